@@ -1,0 +1,1 @@
+"""Measures, alerts and display, and the engine that joins them."""

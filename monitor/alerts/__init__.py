@@ -1,0 +1,1 @@
+"""From measures and technical conditions to alerts."""

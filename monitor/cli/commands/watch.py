@@ -1,0 +1,19 @@
+"""Monitor a live LSL stream."""
+
+import argparse
+from datetime import datetime
+from pathlib import Path
+
+from monitor.cli import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--stream", metavar="NAME", help="name or source id (default: the only EEG stream)")
+    options.add_live(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from monitor.cli.live import run_live
+
+    out = arguments.out or Path("entrowatch-runs", f"{datetime.now():%Y-%m-%d_%H%M%S}")
+    return run_live(arguments, options.settings_from(arguments), arguments.stream, out)

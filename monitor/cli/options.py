@@ -1,0 +1,73 @@
+"""The flags that several commands share."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from monitor.settings import Settings
+
+
+def positive(text: str) -> float:
+    """An argparse type: a finite number above 0."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return value
+
+
+def count(text: str) -> int:
+    """An argparse type: a whole number above 0."""
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def add_input(parser: argparse.ArgumentParser) -> None:
+    names = lambda text: [name.strip() for name in text.split(",") if name.strip()]  # noqa: E731
+    parser.add_argument("--channels", type=names, metavar="A,B", help="use only these channels")
+    parser.add_argument("--rate", type=positive, metavar="HZ", help="sampling frequency, if the input does not say")
+    parser.add_argument("--unit", help="unit of the samples (V, mV, uV, nV), if the input does not say")
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", metavar="PRESET|FILE.toml", help="settings (default: the preset 'default')")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change one setting, e.g. analysis.window=2",
+    )
+    add_input(parser)
+
+
+def add_duration(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--duration", type=positive, default=math.inf, metavar="SECONDS", help="stop after this much signal"
+    )
+
+
+def add_live(parser: argparse.ArgumentParser) -> None:
+    """What every command that runs the live monitor takes."""
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the run's folder")
+    parser.add_argument("--headless", action="store_true", help="show a terminal view instead of a window")
+    add_duration(parser)
+    add_settings(parser)
+
+
+def settings_from(arguments: argparse.Namespace, base: "Settings | None" = None) -> "Settings":
+    """The settings that the flags of ``add_settings`` ask for. Without ``--config`` they apply to ``base``."""
+    from monitor.config import load_settings, parse_assignment, with_overrides
+
+    overrides = dict(map(parse_assignment, arguments.set))
+    for key in ("channels", "rate", "unit"):
+        if getattr(arguments, key) is not None:
+            overrides[f"input.{key}"] = getattr(arguments, key)
+    if base is not None and arguments.config is None:
+        return with_overrides(base, overrides)
+    return load_settings(arguments.config or "default", overrides)

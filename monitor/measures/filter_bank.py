@@ -1,0 +1,93 @@
+"""The causal, undecimated wavelet transform, with its state carried between calls."""
+
+from functools import cache
+
+import numpy as np
+
+from monitor.measures.compiled import Floats, Integers, compiled
+from monitor.measures.wavelets import causal_filters
+
+_PIECE = 32
+"""Samples filtered at a time: few enough to stay in the processor's cache."""
+
+
+class FilterBank:
+    """Splits a signal into octaves. Level 1 is the top octave.
+
+    A coefficient of level j is the orthonormal one times 2^(−j/2), at every sample. Its squares therefore
+    sum to the band's energy, and its magnitude is what wavelet leaders are made of.
+    """
+
+    def __init__(self, wavelet: str, levels: int, channels: int) -> None:
+        self._filters = causal_filters(wavelet)
+        # Each level slides along its own stretch of one array and moves its past back when it gets to the end.
+        self._past = (len(self._filters.low) - 1) * 2 ** np.arange(levels, dtype=np.int64) * channels
+        self._bounds = np.concatenate(([0], np.cumsum(2 * self._past + _PIECE * channels)))
+        self._cursors = self._bounds[:-1] + self._past
+        self._state = np.zeros(self._bounds[-1])
+
+    def process(self, signal: Floats) -> Floats:
+        """(samples, channels) in, (levels, samples, channels) out."""
+        f = self._filters
+        signal = np.ascontiguousarray(signal)
+        return _split(signal, f.low, f.high, f.denominator, self._state, self._bounds, self._past, self._cursors)
+
+
+@cache
+def band_delay(wavelet: str, level: int) -> float:
+    """Samples by which a level trails the signal: the centre of its impulse response's energy."""
+    impulse = np.zeros((2**level * (len(causal_filters(wavelet).low) + 16), 1))
+    impulse[0] = 1
+    energy = FilterBank(wavelet, level, 1).process(impulse)[-1, :, 0] ** 2
+    return float(np.arange(len(energy)) @ energy / energy.sum())
+
+
+@compiled
+def _add_scaled(total: Floats, source: Floats, factor: float) -> None:
+    for i in range(len(total)):
+        total[i] += factor * source[i]
+
+
+@compiled
+def _copy(target: Floats, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@compiled
+def _split(
+    signal: Floats,
+    low: Floats,
+    high: Floats,
+    denominator: Floats,
+    state: Floats,
+    bounds: Integers,
+    past: Integers,
+    cursors: Integers,
+) -> Floats:
+    """Direct form II on (time × channel) laid flat, so that a delay of d samples is a shift by d rows."""
+    samples, channels = signal.shape
+    levels = len(cursors)
+    flat = signal.reshape(samples * channels)
+    details = np.zeros((levels, samples * channels))
+    for first in range(0, len(flat), _PIECE * channels):
+        smooth = flat[first : first + _PIECE * channels].copy()
+        size = len(smooth)
+        for level in range(levels):
+            at, delay = cursors[level], channels << level
+            if at + size > bounds[level + 1]:
+                _copy(state[bounds[level] : bounds[level] + past[level]], state[at - past[level] : at])
+                at = bounds[level] + past[level]
+            _copy(state[at : at + size], smooth)
+            for start in range(at, at + size, 2 * delay):  # the denominator has even powers only
+                run = state[start : min(start + 2 * delay, at + size)]
+                for tap in range(2, len(denominator), 2):
+                    _add_scaled(run, state[start - tap * delay :], -denominator[tap])
+            smooth[:] = 0.0
+            detail = details[level, first : first + size]
+            for tap in range(len(low)):
+                delayed = state[at - tap * delay :]
+                _add_scaled(smooth, delayed, low[tap])
+                _add_scaled(detail, delayed, high[tap])
+            cursors[level] = at + size
+    return details.reshape(levels, samples, channels)

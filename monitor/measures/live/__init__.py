@@ -1,0 +1,14 @@
+"""The live measures. Each module here has a ``Settings`` class, and is ``[measures.<module>]`` in TOML."""
+
+import importlib
+import pkgutil
+from functools import cache
+
+from monitor.measures.measure import MeasureSettings
+
+
+@cache
+def catalogue() -> dict[str, type[MeasureSettings]]:
+    """The settings class of every built-in measure, by name."""
+    names = sorted(module.name for module in pkgutil.iter_modules(__path__))
+    return {name: importlib.import_module(f"{__name__}.{name}").Settings for name in names}

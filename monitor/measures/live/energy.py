@@ -1,0 +1,54 @@
+"""Relative wavelet energy, entropy and statistical complexity (Rosenblatt et al. 2014, section 2.2), live."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from monitor.measures.analysis import Analysis
+from monitor.measures.band_energy import BandEnergy
+from monitor.measures.compiled import Floats
+from monitor.measures.filter_bank import band_delay
+from monitor.measures.information import entropy_and_complexity, relative_energy
+from monitor.measures.measure import Block, Column, Context, MeasureSettings
+
+
+@dataclass(frozen=True)
+class Settings(MeasureSettings):
+    enabled: bool = True
+    stage: ClassVar[int] = 0
+
+    def columns(self, analysis: Analysis) -> tuple[Column, ...]:
+        shares = (
+            Column(f"rwe_{low:g}_{high:g}", f"Share of {low:g}–{high:g} Hz", limits=(0, 1))
+            for low, high in map(analysis.edges, reversed(analysis.levels))
+        )
+        return (
+            Column("entropy", "Entropy", limits=(0, 1)),
+            Column("complexity", "Complexity", limits=(0, 0.4)),
+            *shares,
+        )
+
+    def deepest_level(self, analysis: Analysis) -> int:
+        return analysis.levels[-1]
+
+    def build(self, context: Context) -> "WaveletEntropy":
+        return WaveletEntropy(context, [column.name for column in self.columns(context.analysis)])
+
+
+class WaveletEntropy:
+    def __init__(self, context: Context, names: list[str]) -> None:
+        analysis = context.analysis
+        self._names = names
+        self._energy = BandEnergy(
+            analysis.levels, len(context.channels), analysis.window_samples, analysis.step_samples
+        )
+        # The slowest octave's window is full only once the signal has come through its filters.
+        slowest = band_delay(analysis.wavelet, analysis.levels[-1])
+        self._warm_up = (analysis.window_samples + slowest) / analysis.rate
+
+    def update(self, block: Block) -> dict[str, Floats]:
+        energies = self._energy.update(block.coefficients)
+        energies[block.sound_for < self._warm_up] = np.nan
+        values = (*entropy_and_complexity(energies), *relative_energy(energies).transpose(2, 0, 1))
+        return dict(zip(self._names, values, strict=True))

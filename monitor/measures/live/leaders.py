@@ -1,0 +1,86 @@
+"""Wavelet leaders (Rosenblatt et al. 2014, eq. 19), looking back only."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from monitor.measures.analysis import Analysis
+from monitor.measures.compiled import Floats, compiled
+from monitor.measures.filter_bank import band_delay
+from monitor.measures.measure import Block, Column, Context, MeasureSettings
+from monitor.measures.regularity import leader_measures
+from monitor.measures.validation import require_between
+
+COLUMNS = (
+    Column("leader_entropy", "Leader entropy", limits=(0, 1)),
+    Column("leader_complexity", "Leader complexity", limits=(0, 0.4)),
+    Column("holder", "Hölder exponent", limits=(0, 1.5)),
+)
+
+
+@dataclass(frozen=True)
+class Settings(MeasureSettings):
+    enabled: bool = True
+    levels: int = 6
+    """Octaves from the top of the band downwards. Each one more doubles the memory of an artefact."""
+    stage: ClassVar[int] = 0
+
+    def __post_init__(self) -> None:
+        require_between("levels", self.levels, 2, 10)
+
+    def columns(self, analysis: Analysis) -> tuple[Column, ...]:
+        return COLUMNS
+
+    def deepest_level(self, analysis: Analysis) -> int:
+        return analysis.levels[0] + self.levels - 1
+
+    def build(self, context: Context) -> "TrailingLeaders":
+        return TrailingLeaders(context, self.levels)
+
+
+class TrailingLeaders:
+    """d_j(t) is the largest |coefficient| of level j or finer in the last 3 · 2^j samples."""
+
+    def __init__(self, context: Context, levels: int) -> None:
+        analysis = context.analysis
+        self._first, self._step = analysis.levels[0], analysis.step_samples
+        deepest = self._first + levels - 1
+        self._part = math.gcd(self._step, 3 * 2**self._first)
+        self._peaks = np.zeros((levels, 3 * 2**deepest // self._part, len(context.channels)))
+        self._count = 0
+        self._warm_up = max(3 * 2**deepest, band_delay(analysis.wavelet, deepest)) / analysis.rate
+
+    def update(self, block: Block) -> dict[str, Floats]:
+        leaders = _lead(block.coefficients, self._first, self._step, self._part, self._peaks, self._count)
+        self._count += len(block.signal) // self._part
+        leaders[block.sound_for < self._warm_up] = np.nan
+        return {column.name: values for column, values in zip(COLUMNS, leader_measures(leaders), strict=True)}
+
+
+@compiled
+def _lead(coefficients: Floats, first: int, step: int, part: int, peaks: Floats, count: int) -> Floats:
+    """``peaks`` holds, per level, a ring of the maxima over that level and finer in every ``part`` samples."""
+    levels, _, channels = peaks.shape
+    leaders = np.empty((coefficients.shape[1] // step, channels, levels))
+    peak = np.empty(channels)
+    for start in range(0, coefficients.shape[1], part):
+        peak[:] = 0.0
+        for level in range(levels):
+            for row in range(start, start + part):
+                for c in range(channels):
+                    peak[c] = max(peak[c], abs(coefficients[first - 1 + level, row, c]))
+            slot = count % ((3 << (first + level)) // part)
+            for c in range(channels):
+                peaks[level, slot, c] = peak[c]
+        count += 1
+        if (start + part) % step == 0:
+            for level in range(levels):
+                peak[:] = 0.0
+                for slot in range((3 << (first + level)) // part):
+                    for c in range(channels):
+                        peak[c] = max(peak[c], peaks[level, slot, c])
+                for c in range(channels):
+                    leaders[start // step, c, level] = peak[c]
+    return leaders

@@ -1,0 +1,1 @@
+"""Synthetic patients and the replay of recordings over LSL."""

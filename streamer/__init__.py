@@ -1,0 +1,1 @@
+"""Samples in and out: stream descriptions, ring buffers, LSL, and recordings on disk."""

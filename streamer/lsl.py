@@ -1,0 +1,59 @@
+"""Loading liblsl, and confining it to this machine."""
+
+import importlib
+import uuid
+from typing import Any
+
+from streamer.errors import InputError
+
+
+def load_pylsl() -> Any:
+    """Import pylsl at the moment it is needed, so that file commands work without liblsl."""
+    try:
+        return importlib.import_module("pylsl")
+    except (ImportError, OSError, RuntimeError) as error:
+        raise InputError(
+            "liblsl, the Lab Streaming Layer library, could not be loaded. Install it "
+            "(for example `conda install -c conda-forge liblsl`) and set PYLSL_LIB to its path."
+        ) from error
+
+
+def loopback_config(base_port: int = 16572) -> str:
+    """liblsl settings that send to 127.0.0.1 only, under a session id that nobody else has.
+
+    liblsl falls back to multicast on any parse error, a comment or a repeated key included,
+    so the text is generated and holds nothing else.
+    """
+    loopback = "{127.0.0.1}"
+    sections: dict[str, dict[str, object]] = {
+        "ports": {
+            "IPv6": "disable",
+            "MulticastPort": base_port - 1,
+            "BasePort": base_port,
+            "PortRange": 64,
+            "AllowRandomPorts": 0,
+        },
+        "multicast": {
+            "ResolveScope": "machine",
+            "ListenAddress": "127.0.0.1",
+            "TTLOverride": 0,
+            **dict.fromkeys(("MachineAddresses", "AddressesOverride", "Interfaces"), loopback),
+        },
+        "lab": {"KnownPeers": loopback, "SessionID": f"entrowatch-{uuid.uuid4().hex}"},
+        "tuning": {
+            "MulticastMinRTT": 0.05,
+            "MulticastMaxRTT": 0.5,
+            "UnicastMinRTT": 0.2,
+            "UnicastMaxRTT": 0.5,
+        },
+        "log": {"level": -3},
+    }
+    return "".join(
+        f"[{section}]\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())
+        for section, keys in sections.items()
+    )
+
+
+def confine_to_this_machine() -> None:
+    """Override the user's LSL settings for this process. liblsl reads settings once, so call this first."""
+    load_pylsl().set_config_content(loopback_config())

@@ -1,0 +1,99 @@
+"""Confines LSL to this machine before any test imports pylsl, and offers the shared fixtures."""
+
+import os
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from monitor.cli.main import main
+from streamer.lsl import loopback_config
+from tests.support import COMMAND, ROOT
+
+if "pylsl" in sys.modules:
+    raise pytest.UsageError("pylsl was imported before the tests could confine it to this machine")
+_LSL_TEXT = loopback_config(base_port=random.randrange(17000, 32000, 100))
+_LSL_FILE = Path(tempfile.mkdtemp(prefix="entrowatch-tests-"), "lsl_api.cfg")
+_LSL_FILE.write_text(_LSL_TEXT)
+os.environ["LSLAPICFG"] = str(_LSL_FILE)
+os.environ["PYTHONPATH"] = str(ROOT)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_unconfigure():
+    shutil.rmtree(_LSL_FILE.parent)
+
+
+def pytest_runtest_setup():
+    if os.environ.get("LSLAPICFG") != str(_LSL_FILE) or _LSL_FILE.read_text() != _LSL_TEXT:
+        pytest.exit("the loopback-only LSL settings are no longer in force", returncode=2)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"no test may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real EEG, which is not part of the project."""
+    folder = ROOT.parent / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("needs the real recordings in ../shared/data")
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process: ``cli("analyze", path)`` has ``code``, ``out`` and ``err``."""
+
+    def run(*arguments):
+        try:
+            code = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start a command in a process of its own, with its output in a pipe. It is killed after the test."""
+    processes = []
+
+    def start(*arguments, **options):
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "cwd": tmp_path, **options}
+        processes.append(subprocess.Popen([*COMMAND, *map(str, arguments)], **options))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        with process:
+            process.kill()
+
+
+@pytest.fixture(scope="session")
+def screen():
+    """Points DISPLAY at a virtual 1920×1080 X server, for this process and its children."""
+    if not shutil.which("Xvfb"):
+        pytest.skip("needs Xvfb for a real window")
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1920x1080x24", "-nolisten", "tcp", "-noreset"]
+    server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+    with server, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("DISPLAY", f":{server.stdout.readline().strip()}")
+        patch.setenv("QT_QPA_PLATFORM", "xcb")
+        yield os.environ["DISPLAY"]
+        server.terminate()

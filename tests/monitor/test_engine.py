@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from monitor.config import load_settings
+from monitor.engine import Engine
+from streamer.stream import Chunk
+from tests.support import collect, pink_noise, run_engine, stream_info, tone
+
+RATE = 250
+RULE = {"rules.ordered": {"measure": "entropy", "below": 0.5, "duration": 1}}
+
+
+def episode():
+    signal = pink_noise(50, RATE, 2)
+    signal[20 * RATE : 40 * RATE] += tone(20, RATE, 5, 150)
+    signal[3000:3005, 1] = np.nan
+    return signal
+
+
+def assert_same(steps, expected, count=None):
+    np.testing.assert_array_equal(steps.times[:count], expected.times[:count])
+    for name in expected.values:
+        np.testing.assert_allclose(steps[name][:count], expected[name][:count], atol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("chunk", [1, 7, 10_000])
+def test_chunking_changes_nothing(chunk):
+    expected, expected_alerts = run_engine(episode(), RATE, RULE, chunk=50 * RATE)
+    steps, alerts = run_engine(episode(), RATE, RULE, chunk=chunk)
+    assert_same(steps, expected)
+    assert [alert.state for alert in alerts if alert.rule == "ordered"] == ["raised", "cleared"]
+    assert alerts == expected_alerts
+
+
+@settings(max_examples=12)
+@given(st.integers(5 * RATE, 49 * RATE), st.booleans())
+def test_the_future_changes_nothing(cut, replaced):
+    whole, whole_alerts = run_engine(episode(), RATE, RULE)
+    future = 30 * pink_noise(5, RATE, 2, seed=1) if replaced else np.empty((0, 2))
+    steps, alerts = run_engine(np.vstack((episode()[:cut], future)), RATE, RULE)
+    now = cut / RATE
+    assert_same(steps, whole, count=np.sum(whole.times <= now))
+    assert [a for a in alerts if a.time <= now] == [a for a in whole_alerts if a.time <= now]
+
+
+@pytest.mark.parametrize("gap", [0.048, 30.0])
+def test_a_gap_is_logged_and_never_bridged(gap):
+    info, signal, engine = stream_info(RATE, 1), pink_noise(20, RATE), Engine(load_settings())
+    steps, alerts = collect(map(engine.push, [Chunk(info, 0, signal), Chunk(info, 20 + gap, signal)]))
+    after = steps.times - (20 + gap)
+    assert np.isnan(steps["entropy"][(after > 0) & (after < 2.5)]).all()
+    assert np.isfinite(steps["entropy"][after > 4.1]).all()
+    assert after[-1] == pytest.approx(20, abs=0.32)
+    assert ("gap", "technical", "raised") in [(alert.rule, alert.kind, alert.state) for alert in alerts]

@@ -1,0 +1,73 @@
+"""What many tests share: synthetic EEG, the engine over arrays, and the command line."""
+
+import csv
+import json
+import sys
+import time
+import uuid
+from pathlib import Path
+
+import numpy as np
+
+from monitor.config import load_settings
+from monitor.measures.steps import Steps
+from monitor.playback import play
+from streamer.channels import Channel
+from streamer.files.recording import ArrayRecording
+from streamer.stream import StreamInfo
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "entrowatch"]
+
+
+def unique(prefix="test"):
+    """A stream name or source id that no other test has."""
+    return f"{prefix}-{uuid.uuid4().hex[:8]}"
+
+
+def pink_noise(seconds, rate, channels=1, seed=0):
+    """1/f noise of 20 µV RMS, (samples, channels)."""
+    count = round(seconds * rate)
+    spectrum = np.fft.rfft(np.random.default_rng(seed).normal(size=(count, channels)), axis=0)
+    noise = np.fft.irfft(spectrum / np.sqrt(np.maximum(np.fft.rfftfreq(count, 1 / rate), 0.5))[:, None], count, axis=0)
+    return 20 * noise / noise.std(axis=0)
+
+
+def tone(seconds, rate, frequency, amplitude=50.0):
+    return amplitude * np.sin(2 * np.pi * frequency * np.arange(round(seconds * rate)) / rate)[:, None]
+
+
+def stream_info(rate, channels, unit="uV", name="test"):
+    """``channels`` is a count or a list of names."""
+    names = [f"E{index}" for index in range(channels)] if isinstance(channels, int) else channels
+    return StreamInfo(name, rate, tuple(Channel(label, unit=unit) for label in names), source_id=name)
+
+
+def run_engine(samples, rate, overrides=None, chunk=None, names=None, unit="uV"):
+    """The steps (None if there are none) and alerts of the engine over an array."""
+    recording = ArrayRecording(stream_info(rate, names or samples.shape[1], unit), samples)
+    return collect(play(recording, load_settings(overrides=overrides), chunk))
+
+
+def collect(updates):
+    updates = list(updates)
+    parts = [update.steps for update in updates if update.steps is not None]
+    return Steps.join(parts) if parts else None, [alert for update in updates for alert in update.alerts]
+
+
+def read_measures(folder):
+    with (folder / "measures.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def read_alerts(folder):
+    return [json.loads(line) for line in (folder / "alerts.jsonl").read_text().splitlines()]
+
+
+def wait_until(condition, timeout=60):
+    """Poll until ``condition()`` is true, and return it. The timeout only keeps a failure from hanging."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return result

@@ -1,0 +1,33 @@
+"""The seizure of Rosenblatt et al., from one process to another over LSL, in a real window."""
+
+import numpy as np
+import pytest
+
+from tests.support import read_alerts, read_measures, unique
+
+
+def test_watch_shows_a_replayed_seizure_as_analyze_does(data, screen, spawn, cli, tmp_path):
+    file, name = data / "papers/tonic_clonic_C4.edf", unique()
+    watch = spawn("watch", "--stream", name, "--duration", 180, "--out", tmp_path / "live")
+    spawn("replay", file, "--name", name, "--speed", 40)
+    assert cli("analyze", file, "--out", tmp_path / "file").code == 0
+    output, _ = watch.communicate(timeout=120)
+    assert watch.returncode == 0, output
+    assert "No window" not in output
+
+    rows = read_measures(tmp_path / "live")
+    assert rows == read_measures(tmp_path / "file")
+    time, entropy, complexity = np.array(
+        [[float(r[k] or "nan") for r in rows] for k in ("time", "entropy", "complexity")]
+    )
+    before, during = time < 80, (time > 95) & (time < 145)
+    assert np.nanmean(entropy[before]) == pytest.approx(0.94, abs=0.01)
+    assert entropy[during].mean() == pytest.approx(0.55, abs=0.01)
+    assert complexity[during].mean() > 3 * np.nanmean(complexity[before])
+
+    live, offline = (
+        [a for a in read_alerts(tmp_path / run) if a["kind"] == "physiological"] for run in ("live", "file")
+    )
+    assert live == offline
+    assert live[0]["rule"] == "seizure"
+    assert 80 < live[0]["time"] < 155
