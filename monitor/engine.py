@@ -3,12 +3,14 @@
 It has no clock, thread or I/O: the same items give the same output, however the samples were chunked.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from monitor.alerts.alert import Alert
 from monitor.alerts.board import AlertBoard
+from monitor.alerts.burden import Burden
+from monitor.alerts.limit import Limit
 from monitor.alerts.threshold import ThresholdRule
 from monitor.config import with_overrides
 from monitor.measures.compiled import Floats
@@ -34,7 +36,15 @@ class Update:
     steps: Steps | None = None
     alerts: tuple[Alert, ...] = ()
     standing: tuple[Alert, ...] = ()
-    """The alerts that stand afterwards, most urgent first."""
+    """The alerts that stand afterwards, most urgent first.
+
+    One whose state is ``raised`` wants attention. If its values hold ``ended``, it is over and latched.
+    """
+    audio_paused_until: float | None = None
+    """Run time at which the audio pause ends; None while there is no pause."""
+    burden: Burden = field(default_factory=Burden)
+    limits: tuple[Limit, ...] = ()
+    """The limits that can be drawn over the measures."""
 
 
 class Engine:

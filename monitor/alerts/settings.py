@@ -32,3 +32,8 @@ class RuleSettings:
         """Raise unless every measure that the rule reads is among ``columns``."""
         if self.enabled and self.measure not in columns:
             raise SettingError("measure", f"{self.measure!r} is none of {', '.join(columns)}")
+
+    def adjustable(self) -> dict[str, float]:
+        """The numbers worth offering in a dialog, by their dotted key below ``rules.NAME``."""
+        numbers = {key: getattr(self, key) for key in ("above", "below", "duration", "min_channels")}
+        return {key: value for key, value in numbers.items() if value is not None}
