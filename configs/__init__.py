@@ -1,10 +1,16 @@
-"""The presets, as commented TOML."""
+"""The presets and the simulator's scenarios, as commented TOML."""
 
 from pathlib import Path
 
 DIRECTORY = Path(__file__).parent
+SCENARIOS = DIRECTORY / "scenarios"
 
 
 def presets() -> list[str]:
     """The names that ``--config`` takes."""
     return sorted(path.stem for path in DIRECTORY.glob("*.toml"))
+
+
+def scenarios() -> list[str]:
+    """The names that ``simulate`` takes."""
+    return sorted(path.stem for path in SCENARIOS.glob("*.toml"))

@@ -1,36 +1,56 @@
-"""A synthetic 19-channel patient with a tonic-clonic seizure as Rosenblatt et al. (2014) describe it."""
+"""A synthetic patient: a scenario and a seed as a recording of any length, made piece by piece."""
 
 import numpy as np
 
-from streamer.channels import Channel
+from simulators.events.decoys import alpha_rhythm
+from simulators.head import Head, Tile, pink
+from simulators.scenario import Scenario
+from streamer.channels import describe_channels
 from streamer.events import Seizure
-from streamer.files.recording import ArrayRecording
+from streamer.files.recording import GaplessRecording
 from streamer.stream import Floats, StreamInfo
 
-ELECTRODES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
-_RATE, _DURATION = 256, 150
-SEIZURE = Seizure(30.0, 75.0)
+_TILE_SECONDS = 8
 
 
-def tonic_clonic(seed: int = 0) -> ArrayRecording:
-    random = np.random.default_rng(seed)
-    time = np.arange(_RATE * _DURATION) / _RATE
-    frequency = np.fft.rfftfreq(len(time), 1 / _RATE).astype(np.float64)
+class SyntheticPatient(GaplessRecording):
+    """The same scenario and seed give the same samples, in whatever order they are read."""
 
-    def noise(gain: Floats) -> Floats:
-        white = np.fft.rfft(random.normal(size=(len(ELECTRODES), len(time))))
-        shaped = np.fft.irfft(white * gain).T
-        return np.asarray(shaped / shaped.std(axis=0))
+    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
+        self._scenario, self._seed = scenario, seed
+        self._head = Head(scenario.channels)
+        self._size = round(_TILE_SECONDS * scenario.rate)
+        self._latest: tuple[int, Floats] | None = None
+        channels = describe_channels(scenario.channels, ["uV"] * len(scenario.channels))
+        self.info = StreamInfo(scenario.name, scenario.rate, channels)
+        self.duration = round(scenario.duration * scenario.rate) / scenario.rate
+        markers = (m for n, event in enumerate(scenario.events, 1) for m in event.markers(self._tile(0, n)))
+        self.markers = [marker for marker in markers if marker.time < self.duration]
+        self.seizures = [
+            Seizure(event.onset, min(event.duration, self.duration - event.onset))
+            for event in scenario.events
+            if event.is_seizure and event.onset < self.duration
+        ]
+        """The true labels."""
 
-    def course(seconds: list[float], values: list[float]) -> Floats:
-        return np.interp(time - SEIZURE.onset, seconds, values)[:, None]
+    def read(self, start: int, stop: int) -> Floats:
+        first = start // self._size
+        tiles = [self._render(number) for number in range(first, max(start, stop - 1) // self._size + 1)]
+        return np.concatenate(tiles)[start - first * self._size : stop - first * self._size]
 
-    posterior = np.array([1.0 if name[0] in "OP" else 0.3 for name in ELECTRODES])
-    background = 18 * noise(1 / np.sqrt(frequency + 0.5))
-    background += 8 * posterior * noise(np.exp(-((frequency - 10) ** 2)))
-    phase = 2 * np.pi * np.cumsum(course([8, 30, 45, 65, 75], [10, 7.5, 5, 3.5, 2]), axis=0) / _RATE
-    rhythm = np.sin(phase + random.uniform(0, 2, len(ELECTRODES))) * course([7, 15, 73, 75], [0, 120, 160, 0])
-    slow = noise(np.exp(-((frequency - 1.5) ** 2))) * course([0, 2, 7, 10], [0, 45, 45, 0])
-    muscle = noise((frequency > 20) * 1.0) * course([5, 15, 45, 75], [0, 40, 30, 0])
-    samples = background * course([74, 76, 120], [1, 0.2, 0.8]) + rhythm + slow + muscle
-    return ArrayRecording(StreamInfo("tonic-clonic", _RATE, tuple(map(Channel, ELECTRODES))), samples)
+    def _tile(self, number: int, layer: int) -> Tile:
+        return Tile(self._head, self._scenario.rate, number, self._size, (self._seed, layer))
+
+    def _render(self, number: int) -> Floats:
+        latest = self._latest
+        if latest is not None and latest[0] == number:
+            return latest[1]
+        tile, background = self._tile(number, 0), self._scenario.background
+        eeg = background.amplitude * self._head.blur(tile.noise("background", pink))
+        eeg += background.alpha * alpha_rhythm(tile, background.alpha_frequency)
+        begins, ends = tile.time[[0, -1], 0]
+        for layer, event in enumerate(self._scenario.events, 1):
+            if event.onset <= ends and begins <= event.onset + event.duration + event.aftermath:
+                eeg = event.apply(eeg, self._tile(number, layer))
+        self._latest = number, eeg
+        return eeg

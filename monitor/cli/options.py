@@ -5,6 +5,8 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import configs
+
 if TYPE_CHECKING:
     from monitor.settings import Settings
 
@@ -25,6 +27,18 @@ def count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, 0 or more")
+    return int(text)
+
+
+def add_scenario(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+    text = f"a TOML file, or one of {', '.join(configs.scenarios())}"
+    parser.add_argument("scenario", nargs="?" if default else None, default=default, metavar="SCENARIO", help=text)
+    parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="the same seed gives the same EEG")
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:

@@ -8,23 +8,26 @@ from monitor.cli import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser, default="tonic-clonic")
     parser.add_argument("--speed", type=options.positive, default=1.0, metavar="X", help="times real time")
     options.add_live(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from monitor.cli.live import run_live
-    from simulators.patient import tonic_clonic
+    from simulators.patient import SyntheticPatient
     from simulators.replay import publish
+    from simulators.scenario import load_scenario
     from streamer.lsl import confine_to_this_machine
 
     settings = options.settings_from(arguments)
+    patient = SyntheticPatient(load_scenario(arguments.scenario), arguments.seed)
     confine_to_this_machine()
     name, stop = f"demo-{uuid.uuid4().hex[:4]}", threading.Event()
-    patient = threading.Thread(target=publish, args=(tonic_clonic(), name, stop, arguments.speed, True))
-    patient.start()
+    sender = threading.Thread(target=publish, args=(patient, name, stop, arguments.speed, True))
+    sender.start()
     try:
         return run_live(arguments, settings, name, arguments.out)
     finally:
         stop.set()
-        patient.join()
+        sender.join()
