@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import pydantic
+import pydantic.fields  # now, as PySide6's import hook breaks pydantic's lazy imports
 
 from streamer.errors import InputError
 from streamer.text import read_text

@@ -5,6 +5,7 @@ import json
 import sys
 import time
 import uuid
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from monitor.config import load_settings
 from monitor.measures.steps import Steps
 from monitor.playback import play
+from simulators.patient import SyntheticPatient
+from simulators.scenario import load_scenario
 from streamer.channels import Channel
 from streamer.files.recording import ArrayRecording
 from streamer.stream import StreamInfo
@@ -35,6 +38,11 @@ def pink_noise(seconds, rate, channels=1, seed=0):
 
 def tone(seconds, rate, frequency, amplitude=50.0):
     return amplitude * np.sin(2 * np.pi * frequency * np.arange(round(seconds * rate)) / rate)[:, None]
+
+
+def patient(scenario, seed=0, **changes):
+    """A built-in scenario as a recording; ``changes`` are fields of the scenario, such as ``duration``."""
+    return SyntheticPatient(replace(load_scenario(scenario), **changes), seed)
 
 
 def stream_info(rate, channels, unit="uV", name="test"):

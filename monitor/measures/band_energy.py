@@ -36,14 +36,18 @@ def _slide(coefficients: Floats, first: int, step: int, part: int, sums: Floats,
         count += 1
         newest[:] = 0.0
         for level in range(levels):
+            energy = newest[level]
             for row in range(start, start + part):
+                values = coefficients[first + level, row]
                 for c in range(channels):
-                    newest[level, c] += coefficients[first + level, row, c] ** 2
+                    energy[c] += values[c] * values[c]
         if (start + part) % step == 0:
-            total = energies[start // step]
+            total = np.zeros(levels * channels)
             for age in range(parts):
-                older = sums[(count + age) % parts]
-                for level in range(levels):
-                    for c in range(channels):
-                        total[c, levels - 1 - level] += older[level, c]
+                older = sums[(count + age) % parts].ravel()
+                for i in range(len(total)):
+                    total[i] += older[i]
+            for level in range(levels):
+                for c in range(channels):
+                    energies[start // step, c, levels - 1 - level] = total[level * channels + c]
     return energies

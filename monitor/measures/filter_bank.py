@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from monitor.measures.compiled import Floats, Integers, compiled
+from monitor.measures.vectors import add_filtered, copy
 from monitor.measures.wavelets import causal_filters
 
 _PIECE = 32
@@ -20,6 +21,7 @@ class FilterBank:
 
     def __init__(self, wavelet: str, levels: int, channels: int) -> None:
         self._filters = causal_filters(wavelet)
+        self._feedback = -self._filters.denominator[2::2]  # it has even powers only
         # Each level slides along its own stretch of one array and moves its past back when it gets to the end.
         self._past = (len(self._filters.low) - 1) * 2 ** np.arange(levels, dtype=np.int64) * channels
         self._bounds = np.concatenate(([0], np.cumsum(2 * self._past + _PIECE * channels)))
@@ -30,7 +32,7 @@ class FilterBank:
         """(samples, channels) in, (levels, samples, channels) out."""
         f = self._filters
         signal = np.ascontiguousarray(signal)
-        return _split(signal, f.low, f.high, f.denominator, self._state, self._bounds, self._past, self._cursors)
+        return _split(signal, f.low, f.high, self._feedback, self._state, self._bounds, self._past, self._cursors)
 
 
 @cache
@@ -43,29 +45,17 @@ def band_delay(wavelet: str, level: int) -> float:
 
 
 @compiled
-def _add_scaled(total: Floats, source: Floats, factor: float) -> None:
-    for i in range(len(total)):
-        total[i] += factor * source[i]
-
-
-@compiled
-def _copy(target: Floats, source: Floats) -> None:
-    for i in range(len(target)):
-        target[i] = source[i]
-
-
-@compiled
 def _split(
     signal: Floats,
     low: Floats,
     high: Floats,
-    denominator: Floats,
+    feedback: Floats,
     state: Floats,
     bounds: Integers,
     past: Integers,
     cursors: Integers,
 ) -> Floats:
-    """Direct form II on (time × channel) laid flat, so that a delay of d samples is a shift by d rows."""
+    """Direct form II: the poles first, once, then both numerators. ``feedback`` is −denominator[2::2]."""
     samples, channels = signal.shape
     levels = len(cursors)
     flat = signal.reshape(samples * channels)
@@ -76,18 +66,15 @@ def _split(
         for level in range(levels):
             at, delay = cursors[level], channels << level
             if at + size > bounds[level + 1]:
-                _copy(state[bounds[level] : bounds[level] + past[level]], state[at - past[level] : at])
+                copy(state[bounds[level] : bounds[level] + past[level]], state[at - past[level] : at])
                 at = bounds[level] + past[level]
-            _copy(state[at : at + size], smooth)
-            for start in range(at, at + size, 2 * delay):  # the denominator has even powers only
-                run = state[start : min(start + 2 * delay, at + size)]
-                for tap in range(2, len(denominator), 2):
-                    _add_scaled(run, state[start - tap * delay :], -denominator[tap])
+            copy(state[at : at + size], smooth)
+            for start in range(at, at + size, 2 * delay):
+                add_filtered(
+                    state[start : min(start + 2 * delay, at + size)], state, start - 2 * delay, 2 * delay, feedback
+                )
             smooth[:] = 0.0
-            detail = details[level, first : first + size]
-            for tap in range(len(low)):
-                delayed = state[at - tap * delay :]
-                _add_scaled(smooth, delayed, low[tap])
-                _add_scaled(detail, delayed, high[tap])
+            add_filtered(smooth, state, at, delay, low)
+            add_filtered(details[level, first : first + size], state, at, delay, high)
             cursors[level] = at + size
     return details.reshape(levels, samples, channels)

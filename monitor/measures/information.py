@@ -20,7 +20,7 @@ def entropy_and_complexity(energies: ArrayLike) -> tuple[Floats, Floats]:
     values = np.ascontiguousarray(energies, dtype=np.float64)
     if values.shape[-1] < 2:
         raise ValueError(f"entropy needs at least 2 bands, not {values.shape[-1]}")
-    entropy, complexity = _row_by_row(values.reshape(-1, values.shape[-1]))
+    entropy, complexity = entropy_and_complexity_of_rows(values.reshape(-1, values.shape[-1]))
     return entropy.reshape(values.shape[:-1]), complexity.reshape(values.shape[:-1])
 
 
@@ -30,7 +30,8 @@ def _bits(p: float) -> float:
 
 
 @compiled
-def _row_by_row(energies: Floats) -> tuple[Floats, Floats]:
+def entropy_and_complexity_of_rows(energies: Floats) -> tuple[Floats, Floats]:
+    """``entropy_and_complexity`` of a (rows, bands) array, for compiled callers."""
     rows, bands = energies.shape
     uniform, most = 1 / bands, math.log2(bands)
     one_hot_divergence = _bits((1 + uniform) / 2) + (bands - 1) * _bits(uniform / 2) - most / 2

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from monitor.measures.compiled import Floats, compiled
+from monitor.measures.vectors import add_filtered, copy
 
 # The kernel is a function of time, in periods of the slower rate, so that every amplifier gets the same filter.
 _SPAN = 20
@@ -35,7 +36,7 @@ class Resampler:
         self._ratio = source / target
         self._bypass = math.isclose(source, target, rel_tol=1e-9)
         self._stride = _POINTS_PER_PERIOD / max(self._ratio, 1.0)
-        self._past = np.zeros((math.ceil(_SPAN * max(self._ratio, 1.0)) + 1, channels))
+        self._past = np.zeros((4 * math.ceil(_SPAN * max(self._ratio, 1.0) / 4), channels))
         self._consumed = self._produced = 0
         centre = float(np.average(np.arange(len(_kernel())), weights=_kernel())) / _POINTS_PER_PERIOD
         self.delay = 0.0 if self._bypass else centre / min(source, target)
@@ -55,38 +56,33 @@ class Resampler:
 
 @compiled
 def _resample(
-    past: Floats,
-    samples: Floats,
-    consumed: int,
-    produced: int,
-    count: int,
-    ratio: float,
-    kernel: Floats,
-    stride: float,
+    past: Floats, samples: Floats, consumed: int, produced: int, count: int, ratio: float, kernel: Floats, stride: float
 ) -> Floats:
-    """``past`` is a ring of the input before ``samples``: input i sits in row i modulo its length."""
-    held, channels = past.shape
-    output = np.zeros((count, channels))
+    """``past`` holds the input just before ``samples``, as many rows as the kernel has taps."""
+    taps, channels = past.shape
+    recent = np.empty((taps + len(samples)) * channels)
+    copy(recent[: past.size], past.ravel())
+    copy(recent[past.size :], samples.ravel())
+    copy(past.ravel(), recent[samples.size :])
+    output, weights, phase = np.zeros((count, channels)), np.empty(taps), math.nan
     for m in range(count):
-        total, gain = output[m], 0.0
         position = (produced + m) * ratio
         newest = min(int(position), consumed + len(samples) - 1)
-        for index in range(newest, math.floor(position - (len(kernel) - 2) / stride), -1):
-            place = (position - index) * stride
-            knot = int(place)
-            weight = kernel[knot] + (place - knot) * (kernel[knot + 1] - kernel[knot])
-            gain += weight
-            if index >= consumed:
-                for channel in range(channels):
-                    total[channel] += weight * samples[index - consumed, channel]
-            else:
-                row = index % held
-                for channel in range(channels):
-                    total[channel] += weight * past[row, channel]
-        for channel in range(channels):
-            total[channel] /= gain
-    for index in range(max(0, len(samples) - held), len(samples)):
-        row = (consumed + index) % held
-        for channel in range(channels):
-            past[row, channel] = samples[index, channel]
+        if position - newest != phase:
+            phase = position - newest
+            _sample_kernel(weights, kernel, phase, stride)
+        add_filtered(output[m], recent, (taps + newest - consumed) * channels, channels, weights)
     return output
+
+
+@compiled
+def _sample_kernel(weights: Floats, kernel: Floats, phase: float, stride: float) -> None:
+    """Interpolate the kernel at the inputs' times, and scale it to pass a constant unchanged."""
+    gain = 0.0
+    for tap in range(len(weights)):
+        place = min((phase + tap) * stride, len(kernel) - 2)
+        knot = int(place)
+        weights[tap] = kernel[knot] + (place - knot) * (kernel[knot + 1] - kernel[knot])
+        gain += weights[tap]
+    for tap in range(len(weights)):
+        weights[tap] /= gain

@@ -7,9 +7,9 @@ import numpy as np
 
 from monitor.measures.analysis import Analysis
 from monitor.measures.band_energy import BandEnergy
-from monitor.measures.compiled import Floats
+from monitor.measures.compiled import Floats, compiled
 from monitor.measures.filter_bank import band_delay
-from monitor.measures.information import entropy_and_complexity, relative_energy
+from monitor.measures.information import entropy_and_complexity_of_rows
 from monitor.measures.measure import Block, Column, Context, MeasureSettings
 
 
@@ -49,6 +49,20 @@ class WaveletEntropy:
 
     def update(self, block: Block) -> dict[str, Floats]:
         energies = self._energy.update(block.coefficients)
-        energies[block.sound_for < self._warm_up] = np.nan
-        values = (*entropy_and_complexity(energies), *relative_energy(energies).transpose(2, 0, 1))
-        return dict(zip(self._names, values, strict=True))
+        return dict(zip(self._names, _describe(energies, block.sound_for, self._warm_up), strict=True))
+
+
+@compiled
+def _describe(energies: Floats, sound_for: Floats, warm_up: float) -> Floats:
+    """(columns, steps, channels): entropy, complexity, and each band's share."""
+    steps, channels, bands = energies.shape
+    columns = np.full((2 + bands, steps, channels), np.nan)
+    for step in range(steps):
+        entropy, complexity = entropy_and_complexity_of_rows(energies[step])
+        for c in range(channels):
+            if sound_for[step, c] >= warm_up:
+                columns[0, step, c], columns[1, step, c] = entropy[c], complexity[c]
+                total = energies[step, c].sum()
+                for band in range(bands):
+                    columns[2 + band, step, c] = energies[step, c, band] / total
+    return columns

@@ -10,7 +10,7 @@ from monitor.measures.analysis import Analysis
 from monitor.measures.compiled import Floats, compiled
 from monitor.measures.filter_bank import band_delay
 from monitor.measures.measure import Block, Column, Context, MeasureSettings
-from monitor.measures.regularity import leader_measures
+from monitor.measures.regularity import leader_measures_of_rows
 from monitor.measures.validation import require_between
 
 COLUMNS = (
@@ -18,6 +18,7 @@ COLUMNS = (
     Column("leader_complexity", "Leader complexity", limits=(0, 0.4)),
     Column("holder", "Hölder exponent", limits=(0, 1.5)),
 )
+_NAMES = [column.name for column in COLUMNS]
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,21 @@ class TrailingLeaders:
     def update(self, block: Block) -> dict[str, Floats]:
         leaders = _lead(block.coefficients, self._first, self._step, self._part, self._peaks, self._count)
         self._count += len(block.signal) // self._part
-        leaders[block.sound_for < self._warm_up] = np.nan
-        return {column.name: values for column, values in zip(COLUMNS, leader_measures(leaders), strict=True)}
+        return dict(zip(_NAMES, _describe(leaders, block.sound_for, self._warm_up), strict=True))
+
+
+@compiled
+def _describe(leaders: Floats, sound_for: Floats, warm_up: float) -> Floats:
+    """(columns, steps, channels)."""
+    steps, channels, _ = leaders.shape
+    columns = np.full((3, steps, channels), np.nan)
+    for step in range(steps):
+        measures = leader_measures_of_rows(leaders[step])
+        for column in range(3):
+            for c in range(channels):
+                if sound_for[step, c] >= warm_up:
+                    columns[column, step, c] = measures[column][c]
+    return columns
 
 
 @compiled
