@@ -1,0 +1,123 @@
+"""All that is remembered of a run, live or finished."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from monitor.alerts.burden import Burden
+from monitor.alerts.limit import Limit
+from monitor.display.model.clock import Clock
+from monitor.display.model.events import Events
+from monitor.display.model.samples import RecentSamples, RecordedSamples, Samples, same_layout
+from monitor.display.model.trends import DAY, FLAGS, Trends
+from monitor.engine import Update
+from monitor.measures.artefacts import Artefact
+from monitor.measures.measure import Column
+from monitor.measures.steps import Steps
+from monitor.settings import Settings
+from streamer.stream import Floats, StreamInfo
+
+BURDEN = ("burden",)
+"""The one channel of ``History.burden``."""
+
+
+class History:
+    """Bounded in every part. One thread feeds it updates while another draws."""
+
+    def __init__(self, settings: Settings, trends: Trends | None = None, horizon: float = DAY) -> None:
+        step = settings.analysis.step_seconds
+        self.columns = {column.name: column for column in settings.columns}
+        self.trends = trends or Trends(step)
+        self.guides = Trends(step, horizon, 2 << 20)
+        """Each rule's limits and baselines over time; see ``guides_of``."""
+        self.burden = Trends(step, horizon, 1 << 18)
+        self.events = Events()
+        self.clock = Clock()
+        self.info: StreamInfo | None = None
+        """The measured channels; None until there are samples."""
+        self.end = 0.0
+        """Run time of the newest sample."""
+        self.limits: tuple[Limit, ...] = ()
+        self.recent: RecentSamples | None = None
+        self.recorded: RecordedSamples | None = None
+
+    @property
+    def measures(self) -> list[Column]:
+        """The columns that can be drawn as numbers."""
+        return [column for column in self.columns.values() if column.name != FLAGS]
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return self.info.channel_names if self.info else ()
+
+    def add(self, update: Update) -> None:
+        """Take a live update, samples and all."""
+        if (eeg := update.eeg) is not None:
+            if self.info is None:
+                self.clock = Clock(datetime.now().astimezone() - timedelta(seconds=eeg.end))
+            if self.recent is None or not same_layout(self.recent.info, eeg.info):
+                self.recent = RecentSamples(eeg.info)
+            self.recent.add(eeg)
+            self.info, self.end = eeg.info, eeg.end
+        self.add_results(update)
+
+    def add_results(self, update: Update) -> None:
+        """Take an update's measures, alerts and events, but not its samples."""
+        if update.steps is not None:
+            self.trends.add(update.steps)
+            self.add_limits(update.steps, update.limits)
+            self.add_burden(update.steps.times, update.burden)
+        for alert in update.alerts:
+            self.events.add_alert(alert)
+        for alert in update.standing:
+            if "ended" in alert.values:
+                self.events.end_alert(alert.rule, alert.values["ended"])
+        self.events.add_item(update.item)
+
+    def add_limits(self, steps: Steps, limits: Sequence[Limit]) -> None:
+        """Hold ``limits`` over the times of ``steps``."""
+        shape, rows = (len(steps), len(steps.channels)), {}
+        for limit in limits:
+            for name, row in zip(self.guides_of(limit), (limit.levels, limit.baseline), strict=True):
+                if row is not None:
+                    rows[name] = np.broadcast_to(row, shape)
+        if rows:
+            self.guides.add(Steps(steps.times, steps.channels, rows))
+        self.limits = tuple(limits)
+
+    def add_burden(self, times: Floats, burden: Burden) -> None:
+        shares = {"five_minutes": burden.five_minutes, "hour": burden.hour}
+        self.burden.add(Steps(times, BURDEN, {name: np.full((len(times), 1), v) for name, v in shares.items()}))
+
+    @staticmethod
+    def guides_of(limit: Limit) -> tuple[str, str]:
+        """The names in ``guides`` of a limit and of its baseline."""
+        name = f"{limit.rule} {limit.measure} {limit.above} {limit.baseline is None}"
+        return name, f"{name} baseline"
+
+    def burden_at(self, time: float) -> Burden:
+        shares = {name: float(row[0]) for name, row in self.burden.at(time, BURDEN).items()}
+        return Burden(**{name: share for name, share in shares.items() if math.isfinite(share)})
+
+    def faults_at(self, time: float) -> dict[str, Artefact]:
+        """What was wrong with which channel."""
+        channels = self.channels
+        flags = self.trends.at(time, channels).get(FLAGS, ())
+        return {name: Artefact(int(bits)) for name, bits in zip(channels, flags, strict=False) if bits > 0}
+
+    def holds_samples_at(self, time: float) -> bool:
+        recent, recorded = self.recent, self.recorded
+        in_memory = recent is not None and max(time, 0) * recent.info.sampling_frequency >= recent.oldest
+        return in_memory or (recorded is not None and time < recorded.duration)
+
+    def samples(self, info: StreamInfo, start: int, stop: int) -> Samples:
+        """Rows ``start`` up to ``stop`` in microvolts, NaN where there are none. Row ``n`` is at ``n / rate``."""
+        samples = np.full((stop - start, len(info.channels)), np.nan, np.float32)
+        recent, recorded = self.recent, self.recorded
+        if recorded is not None and (recent is None or max(start, 0) < recent.oldest):
+            recorded.fill(samples, start, info)
+        if recent is not None and same_layout(recent.info, info):
+            recent.fill(samples, start)
+        return samples

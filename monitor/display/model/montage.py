@@ -1,0 +1,63 @@
+"""Which traces a page shows, and in what order: left above right."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from streamer.electrodes import Side, bipolar_pairs, electrodes_of, position, side
+
+REFERENTIAL, AVERAGE, BIPOLAR = "Referential", "Average", "Bipolar"
+_BLOCKS: dict[Side | None, int] = {"left": 0, "midline": 1, "right": 2, None: 3}
+
+
+@dataclass(frozen=True)
+class Row:
+    """One trace: a channel, less another in the bipolar montage."""
+
+    label: str
+    side: Side | None
+    channel: int
+    reference: int | None = None
+
+
+@lru_cache(maxsize=8)
+def by_side(names: tuple[str, ...]) -> tuple[Row, ...]:
+    """Left, midline, right, then the rest; on each side the outer ring before the inner, from front to back."""
+
+    def place(row: Row) -> tuple[int, bool, float]:
+        x, y = position(row.label) or (0.0, 0.0)
+        return _BLOCKS[row.side], row.side != "midline" and x * x + y * y < 0.81, -round(y, 3)
+
+    return tuple(sorted((Row(name, side(name), index) for index, name in enumerate(names)), key=place))
+
+
+@lru_cache(maxsize=8)
+def montages_for(names: tuple[str, ...]) -> tuple[str, ...]:
+    """The montages that make sense for these channels. One that was recorded bipolar cannot be derived again."""
+    if len(names) < 2 or _recorded_bipolar(names):
+        return (REFERENTIAL,)
+    return (REFERENTIAL, AVERAGE, BIPOLAR) if bipolar_pairs(_first_electrodes(names)) else (REFERENTIAL, AVERAGE)
+
+
+@lru_cache(maxsize=8)
+def rows_of(names: tuple[str, ...], montage: str) -> tuple[Row, ...]:
+    if montage == BIPOLAR:
+        plain = _first_electrodes(names)
+        labels = [(f"{plain[one]}-{plain[other]}", one, other) for one, other in bipolar_pairs(plain)]
+        return tuple(Row(label, side(label), one, other) for label, one, other in labels)
+    if _recorded_bipolar(names):  # already in its chains
+        return tuple(Row(name, side(name), index) for index, name in enumerate(names))
+    return by_side(names)
+
+
+def montage_name(names: tuple[str, ...], montage: str) -> str:
+    return "As recorded" if _recorded_bipolar(names) else montage
+
+
+def _recorded_bipolar(names: Sequence[str]) -> bool:
+    """Against one common reference, or the two ears, channels are still referential."""
+    return len({pair[1] for pair in map(electrodes_of, names) if len(pair) == 2} - {"A1", "A2", "M1", "M2"}) > 1
+
+
+def _first_electrodes(names: Sequence[str]) -> list[str]:
+    return [name.partition("-")[0] for name in names]

@@ -1,0 +1,36 @@
+"""Starting Qt without the risk that it aborts the process."""
+
+import importlib
+import os
+from contextlib import suppress
+
+from monitor.display.system import Finding, check_window
+
+_FONTS = ["Inter", "Segoe UI", "Helvetica Neue", "Noto Sans", "Liberation Sans", "DejaVu Sans"]
+
+
+def start_qt(preload: str = "PySide6.QtWidgets") -> Finding | None:
+    """Create the application and return None, or return why no window can open.
+
+    Call it on the main thread. The module ``preload`` is imported while the check runs.
+    """
+
+    def load() -> None:
+        with suppress(ImportError, OSError, RuntimeError):  # the check meets the same fault, and explains it
+            importlib.import_module(preload)
+
+    finding = check_window(load)
+    if not finding.works:
+        return finding
+    os.environ.update(finding.environment)
+
+    from PySide6.QtGui import QFont
+    from PySide6.QtWidgets import QApplication
+
+    if QApplication.instance() is None:
+        QApplication(["entrowatch"])
+    font = QFont(_FONTS)
+    font.setPixelSize(13)
+    QApplication.setStyle("Fusion")
+    QApplication.setFont(font)
+    return None
