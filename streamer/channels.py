@@ -1,10 +1,39 @@
 """What a channel is: its name, whether it holds EEG, and its scale to microvolts."""
 
-from collections import Counter
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from xml.etree.ElementTree import Element
 
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "µv": 1.0, "μv": 1.0, "microvolts": 1.0, "nv": 1e-3}
+from streamer.electrodes import electrode, electrodes_of
+from streamer.limits import require_channel_count
+
+_PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "mu": 1.0, "n": 1e-3, "nano": 1e-3}
+_MICRO_SIGNS = re.compile("â?[µμ]|î¼|\x83ê|ƒê|\ufffd")
+"""µ as it should be, and as it comes out of the wrong code page."""
+_VOLTS = re.compile(f"({'|'.join(_PREFIXES)})(?:v|volts?)")
+_POWER_OF_TEN = re.compile(r"(?:1(?:\.0*)?e|10\^|10\*\*)([+-]?\d{1,2})(?:v|volts?)?|(0|-\d{1,2})(?:\.0*)?")
+
+# Each pattern must match whole words of a label or type. The first kind that matches wins.
+_WORDS = (
+    ("aux", "event marker|marker (hardware|index|type)|cq|eq|hsi|interpolated|validation"),
+    ("trigger", "trig|triggers?|trg|status|sti|stim|stimulus|markers?|mkr|mk ?idx|events?|ttl"),
+    ("counter", "counter|cnt|index|idx|sequence|seq|package|packet|(samples?|frame)( number| no| num| id)?$"),
+    ("clock", "times?|timestamps?|stamps?|clock|date|datetime|seconds|ts"),
+    ("ecg", "e[ck]g[lr]?"),
+    ("eog", "[hvlr]?eog[hvlr]?|^loc|^roc"),
+    ("emg", "emg|chin"),
+    ("motion", "(acc|accel|accelerometer|acceleration|gyro?|gyroscope|magnetometer)[xyz]?|quaternion|motion|imu"),
+    ("aux", "aux|auxiliary|misc|bio|other|analog|digital|not used|unused|batt|battery|impedance|quality|^dc$"),
+    ("aux", "resp|respiration|airflow|flow|thorax|abdomen|snore|temp|temperature|spo|sao|osat|pleth?|ppg|hr|heart"),
+    ("aux", "gsr|eda|photic|vns|erg|headbandon|elements|attention|meditation|(delta|theta|alpha|beta|gamma) (tp|af)"),
+)
+_KINDS = [(kind, re.compile(rf"\b(?:{words})\b")) for kind, words in _WORDS]
+_OWN_KINDS = {"eeg", "dummy", *(kind for kind, _ in _KINDS)}
+_DECORATION = re.compile(r"^(?:eeg|pol)[\s.:_-]+(?=\S*[a-z$])|[\s_-]+(?:ref|le|ar|avg|av|car)$", re.IGNORECASE)
+
+_UNICORN = [*(f"EEG {n}" for n in range(1, 9)), *(f"{s} {axis}" for s in ("Accel", "Gyro") for axis in "XYZ")]
+_UNICORN += ["Battery", "Counter", "Validation"]
 
 
 @dataclass(frozen=True)
@@ -14,7 +43,7 @@ class Channel:
     name: str
     """Tidy and unique within the stream."""
     kind: str = "eeg"
-    """``eeg``, or what else it was recognised as. Only EEG is measured."""
+    """``eeg``, ``trigger``, ``counter``, ``clock``, ``ecg``, ``eog``, ``emg``, ``motion``, ``aux`` or ``dummy``."""
     unit: str = "uV"
     """As the source declared it; may be empty."""
     label: str = ""
@@ -27,21 +56,85 @@ class Channel:
 
 
 def microvolts_per(unit: str) -> float | None:
-    """The number of microvolts in one ``unit``, or None if it is no known voltage."""
-    return _MICROVOLTS.get(unit.strip().lower())
+    """The number of microvolts in one ``unit``, or None if it is no known voltage.
+
+    A bare ``0`` or negative whole number is a power of ten of volts, as mne-lsl declares it.
+    """
+    text = re.sub(r"(?<=[a-z])-(?=v)|[\s_()\[\]\0]", "", _MICRO_SIGNS.sub("u", unit.lower())).replace("−", "-")
+    if volts := _VOLTS.fullmatch(text):
+        return _PREFIXES[volts[1]]
+    if (power := _POWER_OF_TEN.fullmatch(text)) and -12 <= (exponent := int(power[1] or power[2])) <= 0:
+        return float(10.0 ** (exponent + 6))
+    return None
+
+
+def tidy_name(label: str) -> str:
+    """``EEG Fp1-REF`` gives ``Fp1``, ``Fc5.`` gives ``FC5`` and ``FP1-F7`` gives ``Fp1-F7``. T3 stays T3."""
+    name = " ".join("".join(letter if letter.isprintable() else " " for letter in label).split())
+    name = _DECORATION.sub("", name.rstrip(". ")) or name
+    parts = [part.strip(". ") for part in name.split("-")]
+    if len(parts) <= 2 and all(map(electrode, parts)):
+        return "-".join(part.upper().replace("FP", "Fp").replace("Z", "z") for part in parts)
+    return name
+
+
+def kind_of(text: str) -> str | None:
+    """What a label or a declared type says that a channel holds, if that is something other than EEG."""
+    words = " ".join(re.findall("[a-z]+", text.lower()))
+    split_words = " ".join(re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", text)).lower()
+    return next((kind for kind, pattern in _KINDS if pattern.search(words) or pattern.search(split_words)), None)
 
 
 def describe_channels(
     labels: Sequence[str], units: Sequence[str], types: Sequence[str] | None = None
 ) -> tuple[Channel, ...]:
-    """Channels from what a source declares. Missing labels are numbered, repeated ones made unique."""
-    seen: Counter[str] = Counter()
-    channels = []
-    for index, label in enumerate(labels):
-        name = label.strip() or f"Ch{index + 1}"
-        seen[name] += 1
-        if seen[name] > 1:
-            name = f"{name}#{seen[name]}"
-        kind = (types[index].lower() if types else "") or "eeg"
-        channels.append(Channel(name, kind, units[index], label))
-    return tuple(channels)
+    """Channels from what a source declares. Missing labels are numbered, repeated ones made unique.
+
+    A name outranks the type EEG, which senders give to counters too. Where every channel is typed auxiliary,
+    the types say nothing and the names decide.
+    """
+    names = [tidy_name(label) or f"Ch{index + 1}" for index, label in enumerate(labels)]
+    by_name = [_kind_by_name(name, label) for name, label in zip(names, labels, strict=True)]
+    by_type = [text.lower() if text.lower() in _OWN_KINDS else kind_of(text) for text in types or [""] * len(names)]
+    kinds = [named or typed or "eeg" for named, typed in zip(by_name, by_type, strict=True)]
+    if "eeg" not in kinds:
+        kinds = [named or ("eeg" if kind == "aux" else kind) for named, kind in zip(by_name, kinds, strict=True)]
+    if set(kinds) == {"aux"}:
+        kinds = ["eeg"] * len(kinds)
+    return tuple(map(Channel, _unique(names), kinds, units, labels))
+
+
+def channels_in_header(root: Element) -> tuple[Channel, ...]:
+    """The channels of an LSL or XDF stream header, whose description may be missing, too short or too long."""
+    name, text = root.findtext("name", ""), root.findtext("channel_count", "").strip()
+    count = int(text) if text.isdecimal() and len(text) < 20 else 0
+    require_channel_count(count, f"the stream {name!r}")
+    nodes = root.findall("desc/channels/channel")[:count]
+    fields = [{child.tag.lower(): (child.text or "").strip() for child in node} for node in nodes]
+    fields += [{}] * (count - len(fields))
+    labels = [field.get("label") or field.get("name", "") for field in fields]
+    units, types = ([field.get(tag, "") for field in fields] for tag in ("unit", "type"))
+    if not any(labels) and name.upper().startswith(("UN-", "UNICORN")) and count == len(_UNICORN):
+        return tuple(replace(channel, label="") for channel in describe_channels(_UNICORN, units))
+    return describe_channels(labels, units, types)
+
+
+def _kind_by_name(name: str, label: str) -> str | None:
+    if not any(letter.isalnum() for letter in name) or re.fullmatch(r"-+\d+|-+#\d+", name):
+        return "dummy"
+    if electrodes_of(name):
+        return None
+    # Nihon Kohden files mark every input that is not on the scalp with POL.
+    return kind_of(name) or ("aux" if label.startswith("POL ") else None)
+
+
+def _unique(names: Sequence[str]) -> list[str]:
+    taken: dict[str, str] = {}
+    repeats: dict[str, int] = {}
+    for name in names:
+        candidate = name
+        while candidate.lower() in taken:
+            repeats[name] = repeats.get(name, 1) + 1
+            candidate = f"{name}#{repeats[name]}"
+        taken[candidate.lower()] = candidate
+    return list(taken.values())

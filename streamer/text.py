@@ -1,19 +1,61 @@
 """Decoding text files however they were saved."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 
+from streamer import limits
 from streamer.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_END_OF_FILE = "\x1a"
+
+
+def decode(data: bytes) -> str:
+    """Text in UTF-8 or, failing that, in Windows-1252."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def read_lines(path: Path, longest: int = limits.LINE_CHARACTERS) -> Iterator[str]:
+    """The lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    try:
+        with path.open("rb") as raw:
+            wide = _wide_encoding(raw.read(256))
+        # Latin-1 keeps the bytes as they are, for ``decode``.
+        with path.open(encoding=wide or "latin-1", errors="replace") as file:
+            while line := file.readline(longest + 1):
+                if len(line) > longest:
+                    raise InputError(f"{path} has a line of more than {longest} characters, which is the limit")
+                text = line if wide or line.isascii() else decode(line.encode("latin-1"))
+                yield text.lstrip("\ufeff").rstrip(_END_OF_FILE)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
 
 
 def read_text(path: Path) -> str:
-    """The text of a small file in UTF-8, UTF-16 or Windows-1252, with plain line ends."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    try:
-        text = data.decode("utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    """The text of a small file; see ``read_lines``."""
+    lines, size = [], 0
+    for line in read_lines(path, limits.TEXT_BYTES):
+        lines.append(line)
+        if (size := size + len(line)) > limits.TEXT_BYTES:
+            raise InputError(f"{path} is larger than {limits.TEXT_BYTES >> 20} MB, the limit for such a file")
+    return "".join(lines)
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: Latin letters and digits leave every other byte zero.
+    for high, low, encoding in ((start[1::2], start[::2], "utf-16-le"), (start[::2], start[1::2], "utf-16-be")):
+        if high.count(0) > len(high) / 2 > low.count(0) * 4:
+            return encoding
+    return None

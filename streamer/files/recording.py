@@ -2,13 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 from streamer.stream import Chunk, Item, Marker, StreamInfo
+
+_READ_VALUES = 1 << 19
 
 
 class Recording(ABC):
@@ -37,21 +41,62 @@ class Recording(ABC):
         yield from reversed(markers)
 
 
-class GaplessRecording(Recording):
-    """A recording whose samples can be addressed by index."""
+class Segment(NamedTuple):
+    """Rows ``start`` up to ``stop`` of a file, which follow each other without a gap from run time ``time``."""
+
+    info: StreamInfo
+    time: float
+    start: int
+    stop: int
+
+    @property
+    def end(self) -> float:
+        return self.time + (self.stop - self.start) / self.info.sampling_frequency
+
+    def row_at(self, time: float) -> int:
+        """The first row at or after ``time``."""
+        seconds = min(max(time, self.time), self.end) - self.time
+        return min(self.stop, self.start + math.ceil(seconds * self.info.sampling_frequency - 1e-6))
+
+
+class SegmentedRecording(Recording):
+    """A recording whose samples can be addressed by row, and whose segments say when each row was taken."""
+
+    @abstractmethod
+    def segments(self) -> Sequence[Segment]:
+        """In order of time."""
 
     @abstractmethod
     def read(self, start: int, stop: int) -> NDArray[Any]:
-        """Rows ``start`` up to ``stop``."""
+        """Rows ``start`` up to ``stop``, which lie in one segment."""
 
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
-        rate = self.info.sampling_frequency
-        first, last = (math.ceil(min(max(t, 0.0), self.duration) * rate - 1e-6) for t in (start, stop))
-        stride = size * max(1, 8192 // size)  # small chunks still come from large reads
-        for row in range(first, last, stride):
-            rows = self.read(row, min(row + stride, last))
-            for offset in range(0, len(rows), size):
-                yield Chunk(self.info, (row + offset) / rate, rows[offset : offset + size])
+        segments = self.segments()
+        for index in range(max(0, bisect_right(segments, start, key=lambda s: s.time) - 1), len(segments)):
+            segment = segments[index]
+            if segment.time >= stop:
+                return
+            yield from self._rows(segment, segment.row_at(start), segment.row_at(stop), size)
+
+    def _rows(self, segment: Segment, first: int, last: int, size: int) -> Iterator[Chunk]:
+        stride = size * max(1, min(8192, _READ_VALUES // len(segment.info.channels)) // size)
+        for row in range(first, last, stride):  # small chunks still come from large reads
+            time = segment.time + (row - segment.start) / segment.info.sampling_frequency
+            whole = self._chunk(segment.info, time, row, min(row + stride, last))
+            for offset in range(0, len(whole.samples), size):
+                part = whole.part(offset, offset + size)
+                time = segment.time + (row + offset - segment.start) / segment.info.sampling_frequency
+                yield part if part.time == time else replace(part, time=time)
+
+    def _chunk(self, info: StreamInfo, time: float, start: int, stop: int) -> Chunk:
+        return Chunk(info, time, self.read(start, stop))
+
+
+class GaplessRecording(SegmentedRecording):
+    """A recording of one segment."""
+
+    def segments(self) -> Sequence[Segment]:
+        return [Segment(self.info, 0.0, 0, math.ceil(self.duration * self.info.sampling_frequency - 1e-6))]
 
 
 class ArrayRecording(GaplessRecording):
