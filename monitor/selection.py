@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.measures.validation import SettingError, require_between
-from streamer.channels import microvolts_per
+from streamer import limits
+from streamer.channels import microvolts_per, tidy_name
+from streamer.electrodes import electrodes_of
 from streamer.errors import InputError
 from streamer.stream import Chunk, StreamInfo
 
@@ -23,13 +25,15 @@ class InputSettings:
         if self.unit is not None and microvolts_per(self.unit) is None:
             raise SettingError("unit", f"{self.unit!r} is not a voltage such as V, mV or uV")
         if self.rate is not None:
-            require_between("rate", self.rate, 50, 20_000)
+            require_between("rate", self.rate, limits.LOWEST_RATE, limits.HIGHEST_RATE)
 
 
 class Selection:
     """Turns a source's chunks into the measured channels, in microvolts. An unknown unit is taken as µV."""
 
     def __init__(self, source: StreamInfo, settings: InputSettings) -> None:
+        limits.require_channel_count(len(source.channels), source.name)
+        limits.require_rate(source.sampling_frequency, source.name)
         self.source = source
         self._indices = np.array(_find_channels(source, settings.channels))
         chosen = [source.channels[index] for index in self._indices]
@@ -51,8 +55,19 @@ def _find_channels(source: StreamInfo, wanted: tuple[str, ...]) -> list[int]:
         if not indices:
             raise InputError(f"{source.name} has no EEG channel; choose from {available} with --channels")
         return indices
-    known = {text.lower(): i for i, c in reversed(list(enumerate(source.channels))) for text in (c.label, c.name)}
-    for name in wanted:
-        if name.lower() not in known:
-            raise InputError(f"{source.name} has no channel {name!r}; it has {available}")
-    return list(dict.fromkeys(known[name.lower()] for name in wanted))
+    found = [_find_channel(source, name) for name in wanted]
+    if None in found:
+        raise InputError(f"{source.name} has no channel {wanted[found.index(None)]!r}; it has {available}")
+    return [index for index in dict.fromkeys(found) if index is not None]
+
+
+def _find_channel(source: StreamInfo, name: str) -> int | None:
+    """By name, then by declared label, then as another spelling of the same electrodes (T3 for T7)."""
+    tidy = tidy_name(name)
+    electrodes = () if "#" in name else electrodes_of(tidy)
+    channels = list(enumerate(source.channels))
+    matches = [index for index, channel in channels if channel.name.lower() == name.lower()]
+    matches += [index for index, channel in channels if name and channel.label.strip().lower() == name.lower()]
+    matches += [index for index, channel in channels if channel.name.lower() == tidy.lower()]
+    matches += [index for index, channel in channels if electrodes and electrodes_of(channel.name) == electrodes]
+    return matches[0] if matches else None

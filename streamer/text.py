@@ -1,7 +1,7 @@
 """Decoding text files however they were saved."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 
 from streamer import limits
@@ -24,7 +24,7 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
-def read_lines(path: Path, longest: int = limits.LINE_CHARACTERS) -> Iterator[str]:
+def read_lines(path: Path, longest: int = limits.LINE_CHARACTERS) -> Generator[str, None, None]:
     """The lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
     try:
         with path.open("rb") as raw:

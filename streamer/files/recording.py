@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from streamer.stream import Chunk, Item, Marker, StreamInfo
+from streamer.triggers import TriggerDecoder
 
 _READ_VALUES = 1 << 19
 
@@ -39,6 +40,13 @@ class Recording(ABC):
             while markers and markers[-1].time < chunk.end:
                 yield markers.pop()
         yield from reversed(markers)
+
+    def trigger_markers(self) -> list[Marker]:
+        """The markers in the trigger channels. Finding them reads the whole recording, if it has such a channel."""
+        if all(channel.kind != "trigger" for channel in self.info.channels):
+            return []
+        decoder = TriggerDecoder()
+        return [marker for chunk in self.chunks(8192) for marker in decoder.push(chunk)]
 
 
 class Segment(NamedTuple):
