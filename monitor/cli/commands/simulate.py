@@ -1,0 +1,45 @@
+"""Publish synthetic EEG as an LSL stream, or save it as EDF with its true labels.
+
+A stream starts when the first reader connects.
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from monitor.cli import options
+from monitor.cli.sending import add_sending, send
+from streamer.errors import InputError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    parser.add_argument("--out", type=Path, metavar="FILE.edf", help="save instead; the labels go to FILE_events.tsv")
+    add_sending(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from simulators.patient import SyntheticPatient
+    from simulators.scenario import load_scenario
+
+    scenario, out = load_scenario(arguments.scenario), arguments.out
+    if out is None:
+        return send(arguments, SyntheticPatient(scenario, arguments.seed))
+
+    from streamer.files.edf_writer import write_edf
+
+    from streamer.events import write_events
+
+    if arguments.name or arguments.loop:
+        raise InputError("--name and --loop are for a stream, and do not go with --out")
+    if out.suffix.lower() != ".edf":
+        raise InputError(f"--out takes a name that ends in .edf, not {out.name}")
+    labels = out.with_name(f"{out.stem.removesuffix('_eeg')}_events.tsv")
+    if labels.exists():
+        raise InputError(f"{labels} exists already; choose another --out")
+    patient = SyntheticPatient(replace(scenario, duration=min(scenario.duration, arguments.duration)), arguments.seed)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_edf(out, patient)
+    write_events(labels, patient.seizures, patient.duration, None)
+    print(f"Saved {out} and {labels}")
+    return 0
