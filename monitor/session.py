@@ -1,42 +1,34 @@
-"""A live run: the reader thread, the engine thread and the workers that consume its updates."""
+"""A live run: the reader, the engine and the workers that consume its updates, each on a thread, and a watchdog."""
 
 import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from monitor.alerts.alert import Alert
+from monitor.alerts.alert import Alert, Priority
 from monitor.engine import Engine, Update
+from monitor.intake import Intake
 from monitor.settings import Settings
-from monitor.worker import Worker
+from monitor.status import Status
+from monitor.worker import RECOVERY_SECONDS, Worker, explain
 from streamer.channels import Channel
+from streamer.discovery import Offer
+from streamer.errors import InputError
 from streamer.feed import Feed
 from streamer.inlet import LslReader
 from streamer.stream import Chunk, Command, Item, Notice, StreamInfo
 
+__all__ = ["Session", "Status"]
 
-@dataclass(frozen=True)
-class Status:
-    """How the monitor itself is doing, at one moment."""
-
-    info: StreamInfo | None = None
-    """The measured channels; None while waiting for the stream."""
-    source: StreamInfo | None = None
-    """The stream as it was declared."""
-    time: float = 0.0
-    """Run time of the newest sample processed."""
-    silence: float = 0.0
-    """Wall-clock seconds since a sample was last processed."""
-    true_rate: float | None = None
-    """Hz, as measured; None until known."""
-    lag: float = 0.0
-    """Seconds of samples received and not yet processed."""
-    lost_samples: int = 0
-    standing: tuple[Alert, ...] = ()
+_OVERLOAD_SECONDS, _CAUGHT_UP_SECONDS = 2.0, 0.5
+_ENGINE_REST = 2.5
+"""Seconds of samples that a failed engine skips. It takes them for a gap, after which it starts afresh."""
+_LEAST_WAIT_FOR_STREAM = 10.0
+_DRAIN_SECONDS = 30.0
 
 
 class Session:
@@ -46,18 +38,25 @@ class Session:
         self.finished = threading.Event()
         """Set when the duration is over, on a fatal error, or by anyone who wants the run to end."""
         self.error: Exception | None = None
-        self._reader, self._engine, self._duration = reader, Engine(settings), duration
-        self._feed = Feed()
-        self._workers: list[Worker] = []
-        self._status = Status()
-        self._last_sample = time.monotonic()
-        self._threads = [
-            threading.Thread(target=self._guard, args=(body,), name=name, daemon=True)
-            for name, body in (
-                ("reader", lambda: reader.run(self._feed, self.finished)),
-                ("engine", self._run),
-            )
-        ]
+        """Why it could not start. Once samples have been measured, every fault is an alert instead."""
+        self.workers: list[Worker[Any]] = []
+        self.unfinished: list[str] = []
+        """After the run: the names of the workers, or ``engine``, that had to be left with work undone."""
+        self._reader, self._engine = reader, Engine(settings)
+        self._feed, self._intake = Feed(), Intake(duration)
+        self._intake.takers.append(self._feed.put)
+        self._consumers: list[Worker[Update]] = []
+        self._recording: Worker[Item] | None = None
+        self._status, self._audio_paused_until = Status(), 0.0
+        self._troubles: dict[str, str] = {}
+        self._failures = {"reader_failed": "", "engine_failed": ""}
+        self._resting_until = self._last_overflow = self._reader_failed = -math.inf
+        self._overflow = 0
+        self._started = self._last_sample = time.monotonic()
+        self._threads = {
+            name: threading.Thread(target=body, name=name, daemon=True)
+            for name, body in (("reader", self._read), ("watchdog", self._watch), ("engine", self._measure))
+        }
 
     @property
     def settings(self) -> Settings:
@@ -66,65 +65,173 @@ class Session:
 
     @property
     def status(self) -> Status:
-        silence = time.monotonic() - self._last_sample
-        return replace(self._status, silence=silence, lost_samples=self._feed.lost_samples)
+        status, lag = self._status, self._feed.lag
+        failing = self._recording is not None and any(self._recording.troubles().values())
+        return replace(
+            status,
+            silence=time.monotonic() - self._last_sample,
+            true_rate=self._reader.true_rate,
+            lag=lag,
+            standing=self._with_untold_troubles(status) if lag > _OVERLOAD_SECONDS else status.standing,
+            recording="failing" if failing else "on" if self._recording else "off",
+            audio_pause=max(0.0, self._audio_paused_until - self._intake.now),
+        )
 
-    def attach(self, name: str, consume: Callable[[Update], None], capacity: int = 10_000) -> None:
-        """Have ``consume`` called with every update, on a thread of its own."""
-        self._workers.append(Worker(name, consume, self.report, capacity))
+    @property
+    def has_samples(self) -> bool:
+        """Whether any has come, measured or not."""
+        return self._intake.arrival is not None
 
-    def report(self, name: str, active: bool, message: str = "") -> None:
+    @property
+    def offers(self) -> tuple[Offer, ...]:
+        """The EEG streams that are there now."""
+        return self._reader.offers
+
+    def choose(self, offer: Offer) -> None:
+        """Monitor this stream from now on, whichever device it is."""
+        self._reader.choose(offer)
+
+    def wait_for_choice(self) -> None:
+        """Say that someone can ``choose``: two matching streams are then no error."""
+        self._reader.may_ask = True
+
+    def attach(
+        self, name: str, consume: Callable[[Update], None], capacity: int = 10_000, patience: float = 3.0
+    ) -> None:
+        """Have ``consume`` called with every update, on a thread of its own.
+
+        Up to ``capacity`` updates wait for it. At the end of the run it has ``patience`` seconds to finish them.
+        """
+        self._consumers.append(Worker(name, consume, capacity, patience))
+        self.workers.append(self._consumers[-1])
+
+    def record(self, write: Callable[[Item], None]) -> None:
+        """Have ``write`` called with every item as it comes, however far behind the engine is."""
+        self._recording = Worker("recording", write, 30_000, _DRAIN_SECONDS)
+        self._intake.takers.append(self._recording.offer)
+        self.workers.append(self._recording)
+
+    def report(self, name: str, active: bool, message: str = "", priority: Priority = "medium") -> None:
         """Raise or clear a technical alert, from any thread."""
-        self._feed.put(Notice(self._engine.time, name, active, message))
+        self._intake.insert(lambda now: Notice(now, name, active, message, priority))
 
     def command(self, action: str, **details: Any) -> None:
         """Carry out and log something the user did, from any thread. See ``Command``."""
         if action == "set":
             self._engine.changed_settings(details["key"], details["value"])
-        self._feed.put(Command(math.nan, action, details))
+        if action == "acknowledge" and not details.get("rule") and self._feed.lag > _CAUGHT_UP_SECONDS:
+            # It takes effect after the backlog, which may hold alerts that nobody has seen yet.
+            for alert in self.status.standing:
+                self.command(action, rule=alert.rule)
+        else:
+            self._intake.insert(lambda now: Command(now, action, details))
 
     def __enter__(self) -> Self:
         _load_compiled_code(self.settings)
-        self._last_sample = time.monotonic()
-        for thread in self._threads:
+        self._started = self._last_sample = time.monotonic()
+        for worker in self.workers:
+            worker.start()
+        for thread in self._threads.values():
             thread.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.finished.set()
-        for thread in self._threads:
-            thread.join(5)
-        for worker in self._workers:
+        self._threads["reader"].join(5)
+        self._threads["watchdog"].join()
+        self._report_troubles()
+        self._feed.close()
+        self._threads["engine"].join(_DRAIN_SECONDS)
+        for worker in self.workers:
             worker.close()
+        self.unfinished = ["engine"] * self._threads["engine"].is_alive()
+        self.unfinished += [worker.name for worker in self.workers if not worker.wait()]
 
-    def _guard(self, body: Callable[[], None]) -> None:
-        try:
-            body()
-        except Exception as error:
+    def _read(self) -> None:
+        while not self.finished.is_set():
+            try:
+                self._reader.run(self._intake.put, self.finished)
+            except Exception as error:
+                self._reader_failed = time.monotonic()
+                self._fail("reader", error, fatal=not self.has_samples)
+                self.finished.wait(0.5)
+
+    def _measure(self) -> None:
+        while (item := self._feed.take()) is not None:
+            if self.error or (isinstance(item, Chunk) and item.time < self._resting_until):
+                continue
+            try:
+                update = self._engine.push(item)
+            except Exception as error:
+                self._fail("engine", error, fatal=isinstance(error, InputError) and self._status.info is None)
+                self._resting_until = (item.end if isinstance(item, Chunk) else item.time) + _ENGINE_REST
+                continue
+            for worker in self._consumers:
+                worker.offer(update)
+            self._note(update)
+
+    def _note(self, update: Update) -> None:
+        status, item = replace(self._status, standing=update.standing), update.item
+        self._audio_paused_until = update.audio_paused_until or 0.0
+        if update.eeg is not None and isinstance(item, Chunk):
+            lost = status.lost_samples + max(0, round((item.time - status.time) * item.info.sampling_frequency))
+            status = replace(status, info=update.eeg.info, source=item.info, time=item.end, lost_samples=lost)
+            self._last_sample = time.monotonic()
+            if item.time > self._resting_until + RECOVERY_SECONDS:
+                self._failures["engine_failed"] = ""
+        self._status = status
+
+    def _fail(self, part: str, error: Exception, fatal: bool) -> None:
+        if fatal:
             self.error = error
             self.finished.set()
+        else:
+            cause = error if isinstance(error, InputError) else explain(error)
+            self._failures[f"{part}_failed"] = f"Nothing is being measured: the {part} failed ({cause})"
 
-    def _run(self) -> None:
-        while not self.finished.is_set():
-            for item in self._feed.take(0.1):
-                self._process(item)
-            status = self.status
-            limit = self._duration if status.info else max(self._duration, 10.0)
-            if status.time + (status.silence if status.silence > 2 else 0.0) >= limit - 1e-6:
+    def _watch(self) -> None:
+        intake = self._intake
+        while not self.finished.wait(0.05):
+            self._report_troubles()
+            waited = 0.0 if self.has_samples else time.monotonic() - self._started
+            if (
+                intake.is_complete
+                or intake.now >= intake.duration
+                or waited > max(intake.duration, _LEAST_WAIT_FOR_STREAM)
+            ):
                 self.finished.set()
 
-    def _process(self, item: Item) -> None:
-        if isinstance(item, Command):
-            item = replace(item, time=self._engine.time)
-        if isinstance(item, Chunk) and item.end > self._duration:
-            item = item.part(0, max(0, math.ceil((self._duration - item.time) * item.info.sampling_frequency - 1e-6)))
-        update = self._engine.push(item)
-        self._status = replace(self._status, standing=update.standing)
-        if update.eeg is not None and isinstance(item, Chunk):
-            self._last_sample = time.monotonic()
-            self._status = replace(self._status, info=update.eeg.info, source=item.info, time=item.end)
-        for worker in self._workers:
-            worker.offer(update)
+    def _report_troubles(self) -> None:
+        now, feed = time.monotonic(), self._feed
+        if (self._intake.arrival or -math.inf) > self._reader_failed + RECOVERY_SECONDS:
+            self._failures["reader_failed"] = ""
+        if (overflow := feed.lost_samples + feed.lost_markers) > self._overflow:
+            self._overflow, self._last_overflow = overflow, now
+        behind = feed.lag > (_CAUGHT_UP_SECONDS if self._troubles.get("overload") else _OVERLOAD_SECONDS)
+        lost = f"{feed.lost_samples} samples and {feed.lost_markers} markers were dropped unmeasured"
+        troubles = {
+            **self._failures,
+            "overload": f"The monitor is {feed.lag:.1f} s behind" if behind else "",
+            "overflow": lost if now - self._last_overflow < RECOVERY_SECONDS else "",
+        }
+        for worker in self.workers:
+            troubles |= worker.troubles()
+        for name, message in troubles.items():
+            if bool(message) != bool(before := self._troubles.get(name)):
+                self.report(name, bool(message), message or f"Over: {before}", self._priority(name))
+        self._troubles = troubles
+
+    def _priority(self, trouble: str) -> Priority:
+        return "high" if trouble in (*self._failures, "overflow") else "medium"
+
+    def _with_untold_troubles(self, status: Status) -> tuple[Alert, ...]:
+        """Notices queue behind the samples, so an engine that is far behind or hangs cannot tell of them itself."""
+        told = {alert.rule: alert for alert in status.standing}
+        for name, message in self._troubles.items():
+            if message:
+                alert = told.get(name) or Alert(status.time, name, "technical", self._priority(name), "raised")
+                told[name] = replace(alert, message=message)
+        return tuple(told.values())
 
 
 def _load_compiled_code(settings: Settings) -> None:

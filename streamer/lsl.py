@@ -1,21 +1,37 @@
-"""Loading liblsl, and confining it to this machine."""
+"""Loading liblsl, reading its text, and confining it to this machine."""
 
 import importlib
+import re
 import uuid
 from typing import Any
+from xml.etree import ElementTree
 
 from streamer.errors import InputError
+from streamer.text import decode
+
+INSTALL_ADVICE = (
+    "install it (`conda install -c conda-forge liblsl`, or a package from github.com/sccn/liblsl/releases) and set"
+    " PYLSL_LIB to the library's path; on Windows, install the Visual C++ runtime. Commands on files work without it"
+)
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]|&#0*(?:[12]?\d|3[01]);")
 
 
 def load_pylsl() -> Any:
     """Import pylsl at the moment it is needed, so that file commands work without liblsl."""
     try:
         return importlib.import_module("pylsl")
-    except (ImportError, OSError, RuntimeError) as error:
-        raise InputError(
-            "liblsl, the Lab Streaming Layer library, could not be loaded. Install it "
-            "(for example `conda install -c conda-forge liblsl`) and set PYLSL_LIB to its path."
-        ) from error
+    except (ImportError, OSError, RuntimeError, AttributeError) as error:
+        raise InputError(f"liblsl, the Lab Streaming Layer library, could not be loaded: {INSTALL_ADVICE}") from error
+
+
+def read_header(handle: Any) -> ElementTree.Element:
+    """The XML of a pylsl ``StreamInfo``, without control characters. pylsl's accessors fail on other encodings."""
+    text = _CONTROL_CHARACTERS.sub(" ", decode(load_pylsl().lib.lib.lsl_get_xml(handle.obj)))
+    try:
+        return ElementTree.fromstring(text)
+    except ElementTree.ParseError:
+        # liblsl lets a sender give the elements of its description names that XML forbids.
+        return ElementTree.fromstring(re.sub("<desc>.*</desc>", "", text))
 
 
 def loopback_config(base_port: int = 16572) -> str:

@@ -21,3 +21,9 @@ def open_outlet(
         node.append_child_value("unit", channel.unit)
         node.append_child_value("type", channel.kind.upper())
     return pylsl.StreamOutlet(header, max_buffered=buffer_seconds)
+
+
+def open_marker_outlet(name: str, source_id: str) -> Any:
+    """A pylsl outlet for one text at a time."""
+    pylsl = load_pylsl()
+    return pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, pylsl.IRREGULAR_RATE, "string", source_id))

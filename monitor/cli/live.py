@@ -1,33 +1,77 @@
-"""Putting a live run together: session, run folder and view."""
+"""A live run from the command line: signals, the view, and what is said before and after."""
 
 import argparse
-from contextlib import ExitStack
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from monitor.cli.signals import stopping_on_signals
 from monitor.display import open_view
-from monitor.runs.writer import RunWriter
+from monitor.engine import Update
+from monitor.live_run import LiveRun
 from monitor.session import Session
 from monitor.settings import Settings
+from streamer.channels import Channel
 from streamer.errors import InputError
-from streamer.inlet import LslReader
+from streamer.stream import Chunk, StreamInfo
+
+_SWITCH_SECONDS = 0.001
+"""By default a busy thread, such as the window's, keeps the interpreter for 5 ms before the engine gets a turn."""
 
 
-def run_live(arguments: argparse.Namespace, settings: Settings, stream: str | None, out: Path | None) -> int:
-    """Monitor ``stream`` until the duration is over, the window is closed or a signal comes."""
-    session = Session(LslReader(stream, settings.input.rate), settings, arguments.duration)
-    with ExitStack() as stack:
-        stack.enter_context(stopping_on_signals(session.finished))
-        if out is not None:
-            writer = stack.enter_context(RunWriter(out, settings, {"stream": stream}))
-            session.attach("run_folder", writer.write)
-        view = open_view(session, arguments.headless, out)
-        with session:
-            view()
-    if session.error is not None:
-        raise session.error
-    if session.status.info is None and session.status.silence >= arguments.duration:
-        raise InputError(f"no samples came from {stream or 'any EEG stream'}; see `entrowatch streams`")
+def run_live(
+    arguments: argparse.Namespace,
+    settings: Settings,
+    stream: str | None,
+    out: Path | None,
+    markers: Sequence[str] = (),
+    prepare: Callable[[Session], None] | None = None,
+) -> int:
+    """Monitor ``stream`` until the duration is over, the window is closed or a signal comes.
+
+    ``prepare`` can attach further consumers.
+    """
+    run = LiveRun(settings, stream, out, markers, arguments.duration)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    with stopping_on_signals(run.session.finished), run:
+        run.session.attach("description", _Describer(settings))
+        if prepare:
+            prepare(run.session)
+        view = open_view(run.session, arguments.headless, out)
+        print(f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there", flush=True)
+        run.start()
+        view()
+    if run.saved and run.losses:
+        raise InputError(f"the run in {out} is incomplete: {'; '.join(run.losses)}")
     if out is not None:
-        print(f"Saved to {out}")
+        print(f"Saved to {out}" if run.saved else "No samples came, so nothing was saved")
     return 0
+
+
+class _Describer:
+    """Says what is measured, and in which unit, whenever that changes."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._unit = settings.input.unit
+        self._source: StreamInfo | None = None
+
+    def __call__(self, update: Update) -> None:
+        if isinstance(update.item, Chunk) and update.eeg is not None and update.item.info is not self._source:
+            self._source = update.item.info
+            print(self._describe(self._source, update.eeg.info.channel_names), flush=True)
+
+    def _describe(self, source: StreamInfo, measured: Sequence[str]) -> str:
+        units = dict.fromkeys(_unit_of(channel) for channel in source.channels if channel.name in measured)
+        unit = f"unit {self._unit}, as given" if self._unit else "; ".join(units)
+        others = ", ".join(f"{c.name} ({c.kind})" for c in source.channels if c.name not in measured)
+        line = f"Watching {source.name} on {source.hostname} at {source.sampling_frequency:g} Hz"
+        return f"{line}, measuring {len(measured)} of {len(source.channels)} channels; {unit}" + (
+            f"\nNot measured: {others}" if others else ""
+        )
+
+
+def _unit_of(channel: Channel) -> str:
+    if channel.scale:
+        return f"unit {channel.unit!r} = {channel.scale:.12g} uV" if channel.scale != 1 else "unit uV"
+    declared = f"unit {channel.unit!r} is not known" if channel.unit else "no unit is declared"
+    return f"{declared}, uV assumed (see --unit)"

@@ -2,17 +2,31 @@
 
 import argparse
 
+_WAIT_SECONDS = 1.5
+_LIKELY_CAUSES = """No streams found. Likely causes:
+- The device's program is not running, or its LSL output has not been switched on.
+- A firewall, on either machine, blocks UDP port 16571 or TCP and UDP ports 16572 to 16604.
+- The sender is on another subnet or a VPN, or the Wi-Fi drops multicast: list it under KnownPeers in lsl_api.cfg.
+- The sender's lsl_api.cfg has another SessionID, or ours is confined to this machine.
+`entrowatch doctor` shows which settings are in force; `entrowatch watch` keeps searching."""
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """It takes no arguments."""
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from rich.cells import cell_len, set_cell_size
+
     from streamer.discovery import find_streams
 
-    offers = find_streams()
-    for offer in offers:
-        print(f"{offer}: {offer.type or 'no type'}, {offer.channel_count} channels, {offer.sampling_frequency:g} Hz")
-    if not offers:
-        print("No streams found.")
+    rows = [("Name", "Type", "Channels", "Rate", "Format", "Host", "Source id")]
+    for offer in find_streams(_WAIT_SECONDS):
+        rate = f"{offer.sampling_frequency:g} Hz" if offer.sampling_frequency else "irregular"
+        shape = (str(offer.channel_count), rate, "numbers" if offer.is_numeric else "text")
+        rows.append((offer.name, offer.type or "-", *shape, offer.hostname, offer.source_id or "-"))
+    # Never wrapped or cut to the terminal's width: a name has to be copied whole.
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    table = "\n".join("  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows)
+    print(table if rows[1:] else _LIKELY_CAUSES)
     return 0
