@@ -1,9 +1,12 @@
 """What the offline and the live Gabor transform share: spectra, and their dynamics (Blanco et al. 1995, eqs. 1–8)."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.measures.bands import Bands
-from monitor.measures.compiled import Floats
+from monitor.measures.compiled import Floats, Integers
 from monitor.measures.information import relative_energy
 
 GABOR_BANDS: Bands = {
@@ -18,6 +21,7 @@ WIDTH = 4.0
 TOLERANCE = 0.05
 """The deviation, as a fraction of the band's width, up to which a band is engaged."""
 _BIN = 0.1
+_VALUES_AT_A_TIME = 1 << 17
 
 
 class GaborWindow:
@@ -41,6 +45,14 @@ class GaborWindow:
         spectra = np.fft.rfft(centred * self._taper, self._padded)[..., : len(self.frequencies)]
         return np.asarray(spectra.real**2 + spectra.imag**2)
 
+    def spectra(self, frames: Floats, chosen: Integers, spoilt: NDArray[np.bool_]) -> Iterator[Floats]:
+        """The power of ``frames[chosen]`` in one or more bounded batches; NaN where ``spoilt``."""
+        batch = max(1, _VALUES_AT_A_TIME // frames[0].size)
+        for first in range(0, max(1, len(chosen)), batch):
+            power = self.power(frames[chosen[first : first + batch]])
+            power[spoilt[first : first + batch]] = np.nan
+            yield power
+
 
 def mean_and_peak(frequencies: Floats, power: Floats, low: float, high: float) -> tuple[Floats, Floats]:
     """The power-weighted mean and the peak frequency from ``low`` up to ``high`` Hz (eqs. 6 and 7)."""
@@ -51,8 +63,13 @@ def mean_and_peak(frequencies: Floats, power: Floats, low: float, high: float) -
     return mean, np.where(np.isnan(mean), np.nan, frequencies[inside][power[..., inside].argmax(axis=-1)])
 
 
-def band_dynamics(frequencies: Floats, power: Floats, tolerance: float) -> dict[str, Floats]:
-    """``share``, ``mean``, ``peak``, ``deviation`` and ``engaged`` (0 or 1), each (..., bands), from spectra."""
+def band_dynamics(frequencies: Floats, spectra: Iterable[Floats], tolerance: float) -> dict[str, Floats]:
+    """``share``, ``mean``, ``peak``, ``deviation`` and ``engaged`` (0 or 1), each (times, ..., bands)."""
+    parts = [_dynamics(frequencies, power, tolerance) for power in spectra]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _dynamics(frequencies: Floats, power: Floats, tolerance: float) -> dict[str, Floats]:
     rows = []
     for low, high in GABOR_BANDS.values():
         inside = _bins(frequencies, low, high)

@@ -22,7 +22,6 @@ from monitor.measures.gabor_spectra import (
 from monitor.measures.offline.holes import as_signal, bridge, touched, unsound
 
 HOP = 0.25
-_VALUES_AT_A_TIME = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +78,7 @@ def gabor_dynamics(
     """
     values, window = as_signal(signal, rate), GaborWindow(rate, width)
     times = _centres(len(values), rate, window, hop)
-    parts = [band_dynamics(window.frequencies, power, tolerance) for power in _spectra(values, rate, window, times)]
-    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    joined = band_dynamics(window.frequencies, _spectra(values, rate, window, times), tolerance)
     for series in joined.values():
         series[..., out_of_reach(GABOR_BANDS, rate)] = np.nan
     engagement = count_runs(joined.pop("engaged"), np.zeros(())) * hop
@@ -102,9 +100,4 @@ def _spectra(signal: Floats, rate: float, window: GaborWindow, times: Floats) ->
     holes = unsound(signal, rate)
     frames = sliding_window_view(bridge(signal, holes), window.size, axis=0)
     starts = np.rint(times * rate).astype(np.int64) - window.size // 2
-    spoilt = touched(holes, starts, window.size)
-    batch = max(1, _VALUES_AT_A_TIME // frames[0].size)
-    for first in range(0, len(times), batch):
-        power = window.power(frames[starts[first : first + batch]])
-        power[spoilt[first : first + batch]] = np.nan
-        yield power
+    yield from window.spectra(frames, starts, touched(holes, starts, window.size))

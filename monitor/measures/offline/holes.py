@@ -16,11 +16,15 @@ _LARGEST = 1e12
 FLAT_SECONDS = 1.0
 
 
+def check_rate(rate: float) -> None:
+    if not 0 < rate < math.inf:
+        raise ValueError(f"the sampling frequency must be above 0, not {rate}")
+
+
 def as_signal(signal: ArrayLike, rate: float) -> Floats:
     """``signal`` as floats, after checking it and its sampling frequency."""
     values = np.asarray(signal, dtype=np.float64)
-    if not 0 < rate < math.inf:
-        raise ValueError(f"the sampling frequency must be above 0, not {rate}")
+    check_rate(rate)
     if values.ndim == 0 or values.size == 0:
         raise ValueError(f"the signal must have samples along axis 0, but its shape is {values.shape}")
     return values

@@ -26,10 +26,16 @@ def level_below(edge: float, rate: float) -> int:
 
 
 def wavelet_energies(
-    signal: ArrayLike, rate: float, band: tuple[float, float] = PAPER_BAND, window: float = 2.5, wavelet: str = SPLINE
+    signal: ArrayLike,
+    rate: float,
+    band: tuple[float, float] = PAPER_BAND,
+    window: float = 2.5,
+    wavelet: str = SPLINE,
+    first: float = 0.0,
 ) -> BandEnergies:
     """The sum of squared coefficients of each octave within ``band``, in separate windows of ``window`` seconds.
 
+    The first window starts at ``first`` seconds.
     The edges of ``band`` are ``rate`` over powers of 2; the paper's need 102.4 Hz or a power of 2 times that.
     """
     values, levels, size = as_signal(signal, rate), _levels(band, rate)[::-1], round(window * rate)
@@ -37,14 +43,14 @@ def wavelet_energies(
         raise ValueError(f"a window of {window:g} s holds no sample at {rate:g} Hz")
     holes = unsound(values, rate)
     transform = _transform(bridge(values, holes), wavelet, levels[0])
-    count = len(values) // size
+    skipped = max(0, round(first * rate))
+    starts = np.arange(skipped, len(values) - size + 1, size)
+    count = len(starts)
     energies = np.empty((count, *values.shape[1:], len(levels)))
     for index, level in enumerate(levels):
         # A coefficient whose interval straddles two windows is shared between them.
-        part = math.gcd(size, 2**level)
-        squares = np.repeat(transform.coefficients(level) ** 2 * (part / 2**level), 2**level // part, axis=0)
-        energies[..., index] = squares[: count * size // part].reshape(count, size // part, *values.shape[1:]).sum(1)
-    starts = np.arange(count) * size
+        squares = np.repeat(transform.coefficients(level) ** 2 / 2**level, 2**level, axis=0)
+        energies[..., index] = squares[skipped : skipped + count * size].reshape(count, size, *values.shape[1:]).sum(1)
     energies[touched(holes, starts, size)] = np.nan
     bands = {f"{rate / 2 ** (j + 1):g}_{rate / 2**j:g}": (rate / 2 ** (j + 1), rate / 2**j) for j in levels}
     return BandEnergies((starts + size / 2) / rate, bands, energies)

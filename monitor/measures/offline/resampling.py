@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.measures.compiled import Floats, compiled
-from monitor.measures.offline.holes import as_signal, bridge, missing, touched
+from monitor.measures.offline.holes import as_signal, bridge, check_rate, missing, touched
 
 REACH = 24
 """Periods of the slower rate that the kernel spans on either side."""
@@ -22,6 +22,7 @@ def resample(signal: ArrayLike, rate: float, target: float, first: float = 0.0, 
     The ends are mirrored. An output whose period holds a missing sample is NaN.
     """
     values = as_signal(signal, rate)
+    check_rate(target)
     ratio = rate / target
     if count is None:
         count = max(0, math.ceil((len(values) / rate - first) * target - 1e-6))

@@ -1,0 +1,36 @@
+"""The papers' methods on numpy arrays, without LSL or a window. See docs/methods.md.
+
+Time runs along axis 0; further axes (channels, sweeps) are kept, and bands come last. NaN means not evaluated.
+``LiveMeasures`` is causal. The functions are the offline forms, which see the whole signal.
+"""
+
+from monitor.measures.bounds import complexity_bounds
+from monitor.measures.information import entropy_and_complexity
+from monitor.measures.offline.continuous import continuous_energies
+from monitor.measures.offline.correlation import lag_correlation
+from monitor.measures.offline.erp import erp_bands, erp_energies
+from monitor.measures.offline.gabor import gabor_dynamics, gabor_spectrogram
+from monitor.measures.offline.leaders import wavelet_leaders
+from monitor.measures.offline.octaves import rebuild, wavelet_energies
+from monitor.measures.offline.portrait import phase_portrait
+from monitor.measures.offline.resampling import resample
+from monitor.measures.streaming import LiveMeasures
+from monitor.measures.tsallis import tsallis_entropy
+
+__all__ = [
+    "LiveMeasures",
+    "complexity_bounds",
+    "continuous_energies",
+    "entropy_and_complexity",
+    "erp_bands",
+    "erp_energies",
+    "gabor_dynamics",
+    "gabor_spectrogram",
+    "lag_correlation",
+    "phase_portrait",
+    "rebuild",
+    "resample",
+    "tsallis_entropy",
+    "wavelet_energies",
+    "wavelet_leaders",
+]

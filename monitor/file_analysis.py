@@ -1,0 +1,121 @@
+"""From a recording to a run's folder, in the live or the offline form."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from monitor.engine import Update
+from monitor.measures.steps import Steps
+from monitor.playback import play
+from monitor.runs.writer import RunWriter
+from monitor.settings import Settings
+from streamer.errors import InputError
+from streamer.files.recording import Recording
+from streamer.stream import Chunk
+
+
+def analyze(
+    recording: Recording,
+    file: Path,
+    out: Path,
+    settings: Settings,
+    *,
+    offline: bool = False,
+    chunk: int | None = None,
+    duration: float = math.inf,
+    progress: Callable[[float], object] = lambda seconds: None,
+) -> list[str]:
+    """Write the run's folder ``out`` for ``recording``, which was opened from ``file``; return warnings.
+
+    Alerts come from the live engine in either form. If the analysis fails, ``out`` is left as it was found.
+    """
+    length = min(recording.duration, duration)
+    if length <= 0:
+        raise InputError(f"{file} holds no samples")
+    columns = None
+    if offline:
+        from monitor.measures.offline.survey import offline_columns
+
+        columns = offline_columns(settings.analysis, settings.measures)
+    source = {"file": str(file.resolve())}
+    with (
+        _undone_on_failure(out),
+        RunWriter(out, settings, source, recording.started, "offline" if offline else "live", columns) as writer,
+    ):
+        updates = _reported(play(recording, settings, chunk, duration), progress)
+        written = _write_offline(updates, writer, settings) if offline else _write_live(updates, writer)
+        evaluated = _evaluated_channels(written)
+        if offline and not evaluated:
+            window = settings.analysis.window
+            raise InputError(f"{file}: {length:g} s of recording hold no whole window of {window:g} s")
+    if not any(evaluated.values()):
+        return [f"nothing was evaluated: the {length:g} s of {file} are too short, flat or missing"]
+    silent = [channel for channel, any_value in evaluated.items() if not any_value]
+    return [f"not evaluated, being flat or missing: {', '.join(silent)}"] if silent else []
+
+
+def _reported(updates: Iterable[Update], progress: Callable[[float], object]) -> Iterator[Update]:
+    for update in updates:
+        yield update
+        if update.eeg is not None:
+            progress(update.eeg.end)
+
+
+def _write_live(updates: Iterable[Update], writer: RunWriter) -> Iterator[Steps]:
+    for update in updates:
+        writer.write(update)
+        if update.steps is not None:
+            yield update.steps
+
+
+def _write_offline(updates: Iterable[Update], writer: RunWriter, settings: Settings) -> Iterator[Steps]:
+    from monitor.measures.live.wideband import widened
+    from monitor.offline import measure_offline
+    from monitor.runs import offline_tables
+
+    def eeg() -> Iterator[Chunk]:
+        for update in updates:
+            writer.write(replace(update, steps=None))
+            if update.eeg is not None:
+                yield update.eeg
+
+    band_counts = {len(settings.analysis.levels), len(widened(settings.analysis).levels)}
+    offline_tables.start_tables(writer.path)
+    for tables in measure_offline(eeg(), settings):
+        offline_tables.append_tables(writer.path, tables)
+        for steps in offline_tables.in_parts(tables.windows):
+            writer.write_steps(steps)
+            band_counts.update(int(count) for count in np.unique(steps["leader_levels"]) if count > 1)
+            yield steps
+    offline_tables.write_bounds(writer.path, band_counts)
+
+
+def _evaluated_channels(written: Iterable[Steps]) -> dict[str, bool]:
+    """For each channel that has rows: whether its first column, as a rule the entropy, ever has a value."""
+    evaluated: dict[str, bool] = {}
+    for steps in written:
+        if steps.values and not all(map(evaluated.get, steps.channels)):
+            for name, series in zip(steps.channels, next(iter(steps.values.values())).T, strict=True):
+                evaluated[name] = evaluated.get(name) or bool(np.isfinite(series).any())
+    return evaluated
+
+
+@contextmanager
+def _undone_on_failure(folder: Path) -> Iterator[None]:
+    """Empty a folder that was empty, or remove one that was not there. An interrupted run keeps its part."""
+    existed = folder.exists()
+    ours = not existed or (folder.is_dir() and not any(folder.iterdir()))
+    try:
+        yield
+    except Exception:
+        if ours:
+            with suppress(OSError):
+                for path in folder.iterdir():
+                    path.unlink()
+                if not existed:
+                    folder.rmdir()
+        raise

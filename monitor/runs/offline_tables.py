@@ -1,0 +1,49 @@
+"""The files that only an offline run has: ``leaders.csv``, ``rebuilt.csv`` and ``bounds.csv``."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from monitor.measures.bounds import complexity_bounds
+from monitor.measures.offline.survey import LEADER_COLUMNS, Tables
+from monitor.measures.steps import Steps
+from monitor.runs import measures_csv
+
+_VALUES_AT_A_TIME = 1 << 18
+
+
+def start_tables(folder: Path) -> None:
+    for name, columns in (("leaders.csv", LEADER_COLUMNS), ("rebuilt.csv", ("microvolts",))):
+        with _append(folder / name) as file:
+            file.write(measures_csv.header(columns))
+
+
+def append_tables(folder: Path, tables: Tables) -> None:
+    rounded = {name: np.round(values, 4) for name, values in tables.rebuilt.values.items()}
+    rebuilt = Steps(tables.rebuilt.times, tables.rebuilt.channels, rounded)
+    for name, steps in (("leaders.csv", tables.leaders), ("rebuilt.csv", rebuilt)):
+        with _append(folder / name) as file:
+            file.writelines(map(measures_csv.rows, in_parts(steps)))
+
+
+def write_bounds(folder: Path, band_counts: Iterable[int]) -> None:
+    with _append(folder / "bounds.csv") as file:
+        file.write(b"bands,entropy,minimum,maximum\n")
+        for bands in sorted(band_counts):
+            for row in zip(*complexity_bounds(bands), strict=True):
+                file.write(b"%d,%.3f,%.6f,%.6f\n" % (bands, *row))
+
+
+def in_parts(steps: Steps) -> Iterator[Steps]:
+    """``steps`` in parts whose text is small enough to hold."""
+    size = max(1, _VALUES_AT_A_TIME // (len(steps.channels) * len(steps.values)))
+    for first in range(0, len(steps), size):
+        rows = slice(first, first + size)
+        yield Steps(steps.times[rows], steps.channels, {name: series[rows] for name, series in steps.values.items()})
+
+
+def _append(path: Path) -> BinaryIO:
+    return open(path, "ab", opener=lambda path, flags: os.open(path, flags, 0o600))
