@@ -7,8 +7,9 @@ import pywt
 
 from monitor.measures.compiled import Floats
 
-_MARGIN = 4
-"""Intervals of the coarsest level by which each end is mirrored."""
+_MARGIN, _DEEP_MARGIN, _DEEP = 16, 4, 10
+"""Intervals of the coarsest level by which each end is mirrored, so that the periodic transform keeps the two ends
+apart. Beyond level ``_DEEP``, fewer do: the margins would outweigh the signal."""
 
 
 class Multiresolution:
@@ -16,7 +17,7 @@ class Multiresolution:
 
     def __init__(self, signal: Floats, wavelet: pywt.Wavelet, levels: int) -> None:
         self._wavelet, self._levels, self._samples = wavelet, levels, len(signal)
-        self._margin = _MARGIN << levels
+        self._margin = (_MARGIN if levels <= _DEEP else _DEEP_MARGIN) << levels
         ends = (self._margin, self._margin + -len(signal) % (1 << levels))
         smooth = np.pad(signal, [ends] + [(0, 0)] * (signal.ndim - 1), mode="symmetric")
         self._parts: list[Floats] = []
@@ -35,7 +36,8 @@ class Multiresolution:
         # An asymmetric wavelet sits beside the interval that its index names.
         low, high = (_lag(taps) for taps in (self._wavelet.rec_lo, self._wavelet.rec_hi))
         lag = (span // 2 - 1) * low + span // 2 * (high if level <= self._levels else low)
-        first = self._margin // span - max(-_MARGIN, min(round(lag / span), _MARGIN))
+        room = self._margin // span
+        first = room - max(-room, min(round(lag / span), room))
         return self._parts[level - 1][first : first - (-self._samples // span)]
 
     def rebuild(self, levels: Collection[int]) -> Floats:
