@@ -40,7 +40,9 @@ def draw_figures(folder: Path, seizure: Seizure, response: Floats) -> None:
 def _over_time(axes: Axes, title: str, lines: dict[str, Series]) -> None:
     axes.axvspan(80, 155, color="0.92", label="seizure")
     for (label, series), colour in zip(lines.items(), (_BLUE, _ORANGE), strict=True):
-        axes.plot(series.times, series.values, color=colour, linewidth=1, label=label, zorder=3 if colour == _BLUE else 2)
+        axes.plot(
+            series.times, series.values, color=colour, linewidth=1, label=label, zorder=3 if colour == _BLUE else 2
+        )
     axes.set(title=title, xlim=(0, 180))
 
 

@@ -1,5 +1,8 @@
 """Signals whose answer is known exactly."""
 
+from dataclasses import replace
+from typing import SupportsFloat
+
 import numpy as np
 
 from entrowatch import methods
@@ -16,9 +19,10 @@ def truth_rows() -> list[Row]:
     return [*_tones(), *_white_noise(), *_cusps(), *_brownian_motions(), _known_lag()]
 
 
-def _near(what: str, truth: float, offline: float, live: float | None, within: float, digits: int = 2) -> Row:
+def _near(what: str, truth: float, offline: float, live: SupportsFloat | None, within: float, digits: int = 2) -> Row:
     span = truth - within, truth + within
-    return Row(what, f"{truth:.{digits}f}", offline, span, live, None if live is None else span, digits)
+    row = Row(what, f"{truth:.{digits}f}", offline, span, digits=digits)
+    return row if live is None else replace(row, live=float(live), live_accepted=span)
 
 
 def _live(signal: Floats, rate: float, *measures: str) -> Steps:
@@ -60,10 +64,10 @@ def _white_noise() -> list[Row]:
     widths = [high - low for low, high in CONTINUOUS_BANDS.values()]
     entropy = methods.entropy_and_complexity([1, 2, 4, 8])[0].item()
     share = methods.gabor_dynamics(noise, _SOURCE).share[..., 2].mean()
-    tsallis = (methods.tsallis_entropy(powers).item() for powers in (widths, waves, live_waves))
+    true, offline, live = (methods.tsallis_entropy(powers).item() for powers in (widths, waves, live_waves))
     return [
         _near("White noise: entropy of 1:2:4:8", entropy, octaves.entropy.mean(), np.nanmean(steps["entropy"]), 0.04),
-        _near("White noise: Tsallis entropy (q = 2) of the mean powers", *tsallis, 0.02),
+        _near("White noise: Tsallis entropy (q = 2) of the mean powers", true, offline, live, 0.02),
         _near("White noise: continuous beta power, µV²", 19, waves[3], live_waves[3], 0.6, 1),
         Row("White noise: continuous gamma power, µV²", "16.0", waves[4], (15.4, 16.6), live_waves[4], (12.5, 14.5), 1),
         _near("White noise: Gabor share of alpha", 5 / 29.5, share, np.nanmean(steps["gabor_alpha_share"]), 0.01, 3),
