@@ -34,14 +34,12 @@ def analyze(
     Alerts come from the live engine in either form. If the analysis fails, ``out`` is left as it was found.
     """
     length = min(recording.duration, duration)
-    if length <= 0:
-        raise InputError(f"{file} holds no samples")
     columns = None
     if offline:
         from monitor.measures.offline.survey import offline_columns
 
         columns = offline_columns(settings.analysis, settings.measures)
-    source = {"file": str(file.resolve())}
+    source = {"file": str((file / "raw.xdf" if file.is_dir() else file).resolve())}
     with (
         _undone_on_failure(out),
         RunWriter(out, settings, source, recording.started, "offline" if offline else "live", columns) as writer,

@@ -14,8 +14,10 @@ from monitor.measures.offline.pieces import overlapping
 from monitor.measures.steps import Steps
 from monitor.offline import measure_offline
 from monitor.runs.reader import Run
+from monitor.runs.writer import RunWriter
 from streamer.errors import InputError
 from streamer.files.recording import ArrayRecording
+from streamer.recorder import Recorder
 from streamer.stream import Chunk
 from tests.support import pink_noise, read_measures, stream_info, tone
 
@@ -157,3 +159,14 @@ def test_too_little_for_the_live_form_is_said(cli, tmp_path):
     result = cli("analyze", write_edf(tmp_path / "a.edf", pink_noise(1, 250), 250), "--out", tmp_path / "run")
     assert result.code == 0
     assert "nothing was evaluated" in result.err
+
+
+def test_a_live_runs_folder_is_analysed_with_its_settings_and_stays_the_source(cli, tmp_path):
+    live, chunk = tmp_path / "live", Chunk(stream_info(250, 1), 0, pink_noise(10, 250))
+    with RunWriter(live, load_settings(overrides={"analysis.window": 5}), {"stream": "test"}):
+        recorder = Recorder(live / "raw.xdf")
+        recorder.write(chunk)
+        recorder.close()
+    assert cli("analyze", live, "--offline", "--out", tmp_path / "run").code == 0
+    assert [row["time"] for row in read_measures(tmp_path / "run")] == ["2.5", "7.5"]
+    assert Run(tmp_path / "run").recording().duration == pytest.approx(10)
