@@ -26,9 +26,8 @@ def run(arguments: argparse.Namespace) -> int:
     if out is None:
         return send(arguments, SyntheticPatient(scenario, arguments.seed))
 
-    from streamer.files.edf_writer import write_edf
-
     from streamer.events import write_events
+    from streamer.files.edf_writer import write_edf
 
     if arguments.name or arguments.loop:
         raise InputError("--name and --loop are for a stream, and do not go with --out")
