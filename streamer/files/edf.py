@@ -26,8 +26,6 @@ from streamer.text import decode
 from streamer.triggers import TriggerLine
 
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{0,12}(?:\.\d+)?)\.?)?\x14([^\0]*)")
-_UNENDED = re.compile(rb"(?<=\x14\x14)(?=[+-]\d+\.\d+(?:\x15[\d.]+)?\x14[^\0])")
-"""Nihon Kohden leaves out the zero byte after a record's time."""
 _SCAN_SAMPLES = 1 << 16
 
 
@@ -159,7 +157,7 @@ class EdfRecording(SegmentedRecording):
         least = 0.5 if self._header.discontinuous else max(each - 0.5, 0.5 * rate)
         starts, markers, origin, misplaced = [(0.0, 0)], [], 0.0, 0
         for record, fields in enumerate(zip(*(self._fields(s, 0, self._records) for s in signals), strict=True)):
-            lists = _UNENDED.sub(b"\0", b"\0".join(fields).rstrip(b"\0"))
+            lists = b"\0".join(fields).rstrip(b"\0")
             for place, (onset, duration, texts) in enumerate(_ANNOTATION.findall(lists)):
                 if place == 0 and texts.startswith(b"\x14"):
                     origin = origin if record else float(onset)

@@ -15,8 +15,8 @@ from streamer.channels import describe_channels
 from streamer.errors import InputError
 from streamer.files.recording import Segment, SegmentedRecording
 from streamer.files.stamps import StampedRows, rate_from_stamps
-from streamer.files.table_cells import is_missing, is_number, is_time, seconds_in
-from streamer.files.table_layout import TIME_UNITS, Column, find_layout, is_comment
+from streamer.files.table_cells import is_comment, is_missing, is_number, is_time, seconds_in
+from streamer.files.table_layout import TIME_UNITS, Column, find_layout
 from streamer.shapes import recognise_by_shape
 from streamer.stream import Floats, Marker, StreamInfo
 from streamer.text import read_lines

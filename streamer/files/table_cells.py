@@ -7,13 +7,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-COMMENT_MARKS = ("%", "#", "//")
+_COMMENT = re.compile(r'[ "]*(?:%|//|#(?!N/A|[A-Z/0]+[!?]))')
+"""A spreadsheet's #DIV/0! begins no comment."""
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?"))
 _NUMBER = re.compile(
     r"[+\-−]?(?:\d[\d.,'’ \xa0\u202f]*|[.,]\d+)(?<![, ])(?:e[+-]?\d+)?|[+-]?(?:nan|inf)", re.IGNORECASE
 )
-_GROUPED = re.compile(r"[+-]?\d{1,3}(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d*)?")
+_EITHER = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d*)?")
 _TIME = re.compile(r"(?:(\d{1,4}[-./]\d\d?[-./]\d{1,4})[ T])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|[+-]\d\d:?\d\d)?")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
@@ -36,7 +38,13 @@ class Dialect:
         if is_missing(text):
             return math.nan
         text = text.translate(_SWAP_MARKS) if self.decimal_comma else text
-        return float(re.sub(r"[^\d.+-]", "", text) if _GROUPED.fullmatch(text) else text)
+        if _EITHER.fullmatch(text) and "," in text:
+            raise ValueError("the other mark may group thousands or begin decimals")
+        return float(re.sub(r"[^\d.+-]", "", text) if _GROUPED.fullmatch(text) else text.replace(",", "."))
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
 def is_missing(cell: str) -> bool:
@@ -65,21 +73,24 @@ def seconds_in(cell: str) -> float:
 
 def sniff(lines: Sequence[str]) -> Dialect:
     """The dialect in which the first lines of a file hold the most numbers."""
-    body = [line for line in lines if line.strip() and not line.lstrip().startswith(COMMENT_MARKS)]
+    body = [line for line in lines if line.strip() and not is_comment(line)]
 
     def numbers(delimiter: str) -> list[str]:
         cells = (cell for line in body[-100:] for cell in Dialect(delimiter).split(line))
         return [cell for cell in cells if is_number(cell) or is_time(cell)]
 
-    # Cells that keep a delimiter between digits do not count, and the earlier delimiter wins a tie.
+    # The earlier delimiter wins a tie.
     delimiter = max(_DELIMITERS[:-1], key=lambda delimiter: len(numbers(delimiter)))
     if len(numbers(" ")) > 1.5 * len(numbers(delimiter)) or (delimiter == "," and _spaced(body[-1:])):
         delimiter = " "
     if delimiter == "," and _one_column_with_commas(body):
         delimiter = "\t"
-    marked = [cell.strip() for cell in numbers(delimiter) if not is_time(cell) and re.search("[.,]", cell)]
+    # Time stamps have no say: some programs write them as text, in a form of their own.
+    marked = [
+        cell.strip() for cell in numbers(delimiter) if re.search("[.,]", cell) and not re.search(r":|\d{10}[.,]", cell)
+    ]
     # 1.234 could be either; it has a say only where no cell is plainer.
-    plain = [cell for cell in marked if not re.fullmatch(r"[+\-−]?[1-9]\d{0,2}([.,]\d{3})", cell)] or marked
+    plain = [cell for cell in marked if not _EITHER.fullmatch(cell)] or marked
     commas = sum((cell.rfind(",") > cell.rfind(".") and cell.count(",") == 1) or cell.count(".") > 1 for cell in plain)
     return Dialect(delimiter, commas > len(plain) / 2)
 
@@ -93,4 +104,4 @@ def _one_column_with_commas(lines: Sequence[str]) -> bool:
     """One name above rows such as ``10,2679``."""
     rows = [line for line in lines if re.fullmatch(r"[+-]?\d+(,\d+(e[+-]?\d+)?)?", line.strip(), re.IGNORECASE)]
     above = lines[: len(lines) - len(rows)]
-    return bool(above) and "," not in above[-1] and rows == list(lines[len(above) :])
+    return bool(above and rows) and "," not in above[-1] and rows == list(lines[len(above) :])

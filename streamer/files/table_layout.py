@@ -1,6 +1,7 @@
 """What the columns of a table are, from its first lines: plain tables, OpenBCI, BrainFlow, muse-lsl, Mind Monitor."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +9,7 @@ from typing import Literal
 from streamer import limits
 from streamer.channels import kind_of, microvolts_per
 from streamer.errors import InputError
-from streamer.files.table_cells import COMMENT_MARKS, Dialect, is_missing, is_number, is_time, sniff
+from streamer.files.table_cells import Dialect, is_comment, is_missing, is_number, is_time, sniff
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _TIME_SPELLINGS = {"sec": "s", "secs": "s", "seconds": "s", "msec": "ms", "millis": "ms", "milliseconds": "ms"}
@@ -71,10 +72,6 @@ def find_layout(lines: Sequence[str], source: str) -> Layout:
     return Layout(dialect, columns, first, header, rate, ragged=openbci)
 
 
-def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(COMMENT_MARKS) and not line.upper().startswith("#N/A")
-
-
 def _trimmed(cells: Sequence[str]) -> list[str]:
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
@@ -111,6 +108,7 @@ def _find_header(
 ) -> tuple[list[str] | None, list[str]]:
     """The names nearest above the samples, and the units between the two."""
     width, units = sorted(map(len, rows))[len(rows) // 2], list[str]()
+    commented: list[str] | None = None
     for line in reversed(lines):
         cells = _trimmed(dialect.split(line.lstrip("%#/ ") if is_comment(line) else line))
         filled = [cell.strip("()[]") for cell in cells if not is_missing(cell)]
@@ -118,9 +116,12 @@ def _find_header(
             continue
         if not units and sum(map(_is_unit, filled)) > len(filled) / 2:
             units = [cell.strip("()[]") for cell in cells]
-        elif len(cells) == width or (not is_comment(line) and len(cells) > 1):
-            return cells, units
-    return None, units
+        elif is_comment(line):
+            fits = len(cells) == width or (len(cells) > width > 1 and dialect.delimiter != " ")
+            commented = commented or (cells if fits else None)
+        elif len(cells) == width or len(cells) > 1:
+            return commented if commented and len(cells) < width else cells, units
+    return commented, units
 
 
 def _is_unit(text: str) -> bool:
@@ -128,6 +129,7 @@ def _is_unit(text: str) -> bool:
 
 
 def _describe(label: str, unit: str, cells: Sequence[str]) -> Column:
+    label = unicodedata.normalize("NFKC", label)
     if (match := _UNIT_IN_NAME.fullmatch(label)) and _is_unit(match[2] or match[3]):
         label, unit = match[1], match[2] or match[3]
     kind = kind_of(label)

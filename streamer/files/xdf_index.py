@@ -122,7 +122,7 @@ class XdfIndex:
                 file.seek(at + used)
                 body = file.read(length)
                 # After a power cut a file may end in zeros from anywhere inside a chunk.
-                if body[0] == Tag.SAMPLES and body.endswith(b"\0\0") and file.read(1) == b"\0":
+                if body[0] == Tag.SAMPLES and body.endswith(b"\0") and file.read(1) == b"\0":
                     raise ValueError("zeros")
                 self._take(body, at, end)
             except InputError:

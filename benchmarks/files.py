@@ -1,0 +1,106 @@
+"""Time and peak memory of reading 1 h and 24 h of 19 channels at 256 Hz, and the recorder's load.
+
+Run as ``python -m benchmarks.files [FOLDER]``. It needs 2 GB of free disk, in FOLDER or the temporary folder.
+"""
+
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from streamer.channels import Channel
+from streamer.files import open_recording
+from streamer.files import xdf_chunks as xdf
+from streamer.files.edf_writer import write_edf
+from streamer.files.recording import GaplessRecording
+from streamer.recorder import Recorder
+from streamer.stream import Chunk, StreamInfo
+
+RATE, CHANNELS = 256, 19
+
+
+def stream(rate, channels):
+    return StreamInfo("noise", rate, tuple(Channel(f"E{index}") for index in range(channels)))
+
+
+class Noise(GaplessRecording):
+    def __init__(self, hours):
+        self.info, self.duration = stream(RATE, CHANNELS), hours * 3600
+        self._noise = np.random.default_rng(0).normal(0, 20, (1 << 16, CHANNELS)).astype("<f4")
+
+    def read(self, start, stop):
+        return self._noise[: stop - start]
+
+
+def write_own_xdf(path, recording):
+    with Recorder(path) as recorder:
+        for chunk in recording.chunks(RATE // 4):
+            recorder.write(chunk)
+
+
+def write_other_xdf(path, recording):
+    """Half a second a chunk and a clock offset every 5 s, as LabRecorder writes."""
+    fields = f"<channel_count>{CHANNELS}</channel_count><nominal_srate>{RATE}</nominal_srate>"
+    header = f"<info><name>noise</name><type>EEG</type>{fields}<channel_format>float32</channel_format></info>"
+    rows = np.zeros(RATE // 2, xdf.sample_layout("float32", CHANNELS))
+    with path.open("wb") as file:
+        file.write(xdf.MAGIC + xdf.pack_chunk(xdf.Tag.STREAM_HEADER, header.encode(), 1))
+        for chunk in recording.chunks(len(rows)):
+            rows["flag"], rows["values"] = xdf.STAMPED, chunk.samples
+            rows["stamp"] = 1000 + chunk.time + np.arange(len(rows)) / RATE
+            file.write(xdf.pack_chunk(xdf.Tag.SAMPLES, xdf.pack_length(len(rows)) + rows.tobytes(), 1))
+            if chunk.time % 5 == 0:
+                file.write(xdf.pack_chunk(xdf.Tag.CLOCK_OFFSET, np.array([1000 + chunk.time, 0.1]).tobytes(), 1))
+
+
+def read(path):
+    """Runs in a process of its own, whose peak memory (from Linux's /proc) is then the reader's."""
+    times = [time.process_time()]
+    recording = open_recording(path)
+    times.append(time.process_time())
+    rows = sum(len(chunk.samples) for chunk in recording.chunks(8192))
+    times.append(time.process_time())
+    list(recording.chunks(8192, recording.duration / 2, recording.duration / 2 + 10))
+    times.append(time.process_time())
+    assert math.isclose(rows / RATE, recording.duration)
+    peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    print(*np.diff(times), int(peak) / 1024)
+
+
+def record(path, rate=2048, channels=256, seconds=30, rows=32):
+    info, samples = stream(rate, channels), np.ones((rows, channels), "<f4")
+    start = time.process_time()
+    with Recorder(path) as recorder:
+        for row in range(0, seconds * rate, rows):
+            recorder.write(Chunk(info, row / rate, samples, (row + np.arange(rows)) / rate))
+    print(f"Recording {channels} channels at {rate} Hz: {(time.process_time() - start) / seconds:.2%} of one core")
+
+
+def main(parent=None):
+    writers = {"a.edf": write_edf, "a.bdf": write_edf, "raw.xdf": write_own_xdf, "other.xdf": write_other_xdf}
+    with tempfile.TemporaryDirectory(dir=parent) as folder:
+        record(Path(folder, "load.xdf"))
+        for name, write in writers.items():
+            path, results = Path(folder, name), []
+            for hours in (1, 24):
+                write(path, Noise(hours))
+                command = [sys.executable, "-m", "benchmarks.files", "--read", path]
+                results.append([float(number) for number in subprocess.check_output(command).split()])
+                path.unlink()
+            (*_, short), (opening, reading, seeking, long) = results
+            print(
+                f"{name}: 24 h open in {opening:.1f} s and read in {reading:.1f} s of CPU, a seek takes"
+                f" {seeking * 1000:.0f} ms; peak {long:.1f} MB against {short:.1f} MB for 1 h, {long / short:.2f} times",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--read"]:
+        read(Path(sys.argv[2]))
+    else:
+        main(*sys.argv[1:])

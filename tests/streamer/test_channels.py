@@ -1,0 +1,111 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamer.channels import channels_in_header, describe_channels, microvolts_per, tidy_name
+from streamer.errors import InputError
+from streamer.shapes import recognise_by_shape
+from streamer.stream import StreamInfo
+from tests.support import pink_noise
+
+UNITS = {
+    1.0: ["uV", "µV", "μV", "UV", "microvolts", "Micro-Volt", "ÂµV", "\ufffdV", "[uV]", "-6", "1e-6", "10^-6 V", "muV"],
+    1e3: ["mV", "millivolts", "-3"],
+    1e6: ["V", " volts ", "0"],
+    1e-3: ["nV", "-9"],
+    None: ["", "counts", "none", "g", "DegC", "1", "a.u.", "-99", "mV/m"],
+}
+
+
+@pytest.mark.parametrize("scale", UNITS)
+def test_units(scale):
+    assert {unit: microvolts_per(unit) for unit in UNITS[scale]} == dict.fromkeys(UNITS[scale], scale)
+
+
+def test_names_are_tidied():
+    names = {"EEG Fp1-REF": "Fp1", "Fc5.": "FC5", "Cz..": "Cz", "FP1-F7": "Fp1-F7", "EEG Pz-Oz": "Pz-Oz", "t3": "T3"}
+    names |= {"EEG T4-LE": "T4", "EEG.AF3": "AF3", "EEG 001": "EEG 001", "a\x1b\nb": "a b", "C3 - M2": "C3-M2"}
+    assert {label: tidy_name(label) for label in names} == names
+
+
+def test_missing_and_repeated_labels():
+    channels = describe_channels(["T8-P8", "", "t8-p8", "-", "-", "T8-P8#2"], ["uV"] * 6)
+    assert [c.name for c in channels] == ["T8-P8", "Ch2", "T8-P8#2", "-", "-#2", "T8-P8#2#2"]
+    assert [c.kind for c in channels] == ["eeg", "eeg", "eeg", "dummy", "dummy", "eeg"]
+
+
+@given(st.lists(st.text(max_size=8) | st.sampled_from(["Cz", "cz", "Cz#2", "Ch1", ""]), min_size=1, max_size=8))
+def test_any_labels_give_unique_printable_names(labels):
+    names = [channel.name for channel in describe_channels(labels, [""] * len(labels))]
+    assert len({name.lower() for name in names}) == len(labels)
+    assert all(name and name.isprintable() for name in names)
+
+
+def test_names_outrank_the_type_eeg():
+    kinds = {"Timestamp": "clock", "COUNTER": "counter", "Interpolated": "aux", "AF3": "eeg", "Trig1": "trigger"}
+    kinds |= {"AccX": "motion", "EEG EKG1-REF": "ecg", "VEOG": "eog", "Right AUX": "aux", "STI 014": "trigger"}
+    kinds |= {"A17": "eeg", "EXG Channel 0": "eeg", "Temporal left": "eeg", "sampleNumber": "counter"}
+    channels = describe_channels(list(kinds), [""] * len(kinds), ["EEG"] * len(kinds))
+    assert {channel.label: channel.kind for channel in channels} == kinds
+
+
+def test_types_decide_where_names_say_nothing_in_any_case():
+    channels = describe_channels(list("abcdef"), [""] * 6, ["eEg", "Ecg", "MISC", "stim", "", "whatever"])
+    assert [channel.kind for channel in channels] == ["eeg", "ecg", "aux", "trigger", "eeg", "eeg"]
+
+
+def test_a_stream_that_is_all_auxiliary_is_still_measured():
+    kinds = lambda labels: [c.kind for c in describe_channels(labels, [""] * 3, ["AUX"] * 3)]  # noqa: E731
+    assert kinds(["", "Cz", "Counter"]) == ["eeg", "eeg", "counter"]
+    assert kinds(["Aux1", "Aux2", "Aux3"]) == ["eeg"] * 3
+
+
+def header(count, channels="", name="amp"):
+    description = f"<desc><channels>{channels}</channels></desc>"
+    return ElementTree.fromstring(
+        f"<info><name>{name}</name><channel_count>{count}</channel_count>{description}</info>"
+    )
+
+
+def test_headers_with_name_for_label_and_too_few_entries():
+    channels = channels_in_header(header(3, "<channel><name>Cz</name></channel><channel><Label>Pz</Label></channel>"))
+    assert [channel.name for channel in channels] == ["Cz", "Pz", "Ch3"]
+
+
+def test_a_unicorn_has_eight_eeg_channels():
+    assert [c.kind == "eeg" for c in channels_in_header(header(17, name="UN-2019"))] == [True] * 8 + [False] * 9
+
+
+def test_a_huge_channel_count_is_refused():
+    with pytest.raises(InputError, match="2000000000 channels; the limits"):
+        channels_in_header(header(2_000_000_000))
+
+
+def test_shapes():
+    rows = np.arange(64.0)
+    columns = [
+        ("counter", (rows + 240) % 256),
+        ("counter", rows // 2),
+        ("clock", np.float32(1.7e9 + rows / 250)),
+        ("clock", 12.5 + rows / 250),
+        ("trigger", np.full(64, -8_257_536)),
+        ("eeg", np.zeros(64)),  # a dead electrode
+        ("eeg", np.full(64, -8_388_608)),  # one at the converter's limit
+        ("eeg", 9000 * (1 - np.exp(-rows / 20))),  # one that is settling
+        ("eeg", np.full(64, np.nan)),
+        ("eeg", pink_noise(64 / 250, 250)[:, 0].round()),
+    ]
+    samples = np.column_stack([values for _, values in columns])
+    info = StreamInfo("amp", 250, describe_channels([""] * 10, [""] * 10))
+    assert [channel.kind for channel in recognise_by_shape(info, samples).channels] == [kind for kind, _ in columns]
+    assert recognise_by_shape(info, samples[:5]) is info
+
+
+def test_shapes_leave_electrodes_and_the_only_channel_alone():
+    ramps = np.column_stack([np.arange(64)] * 2)
+    for labels in (["Cz", "Pz"], ["", ""]):
+        info = StreamInfo("amp", 250, describe_channels(labels, ["", ""]))
+        assert recognise_by_shape(info, ramps) is info
