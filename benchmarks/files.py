@@ -94,7 +94,7 @@ def main(parent=None):
             (*_, short), (opening, reading, seeking, long) = results
             print(
                 f"{name}: 24 h open in {opening:.1f} s and read in {reading:.1f} s of CPU, a seek takes"
-                f" {seeking * 1000:.0f} ms; peak {long:.1f} MB against {short:.1f} MB for 1 h, {long / short:.2f} times",
+                f" {seeking * 1e3:.0f} ms; peak {long:.1f} MB against {short:.1f} MB for 1 h, {long / short:.2f} times",
                 flush=True,
             )
 

@@ -9,7 +9,7 @@ import threading
 import time
 from collections import deque
 from dataclasses import asdict
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 from xml.etree import ElementTree
@@ -243,7 +243,9 @@ def _numeric_header(number: int, first: Chunk, number_format: str) -> bytes:
         source_id=info.source_id,
         hostname=info.hostname,
     )
-    description = _element("desc", entrowatch=json.dumps({"info": asdict(info), "stamped": first.stamps is not None}))
+    started = datetime.now() - timedelta(seconds=first.end)
+    own = {"info": asdict(info), "stamped": first.stamps is not None, "started": started.isoformat()}
+    description = _element("desc", entrowatch=json.dumps(own))
     channels = (_element("channel", label=c.label or c.name, unit=c.unit, type=c.kind.upper()) for c in info.channels)
     ElementTree.SubElement(description, "channels").extend(list(channels))
     # Without this, pyxdf smooths short gaps away.

@@ -51,7 +51,8 @@ def _open(path: Path, stream: str | None, rate: float | None) -> Recording:
         return xdf.open_xdf(path, rate, stream)
     if start.startswith(b"\x1f\x8b") and not path.name.lower().endswith(".fif.gz"):
         raise InputError(f"{path} is compressed; unpack it first")
-    if start.startswith((b"0       ", b"\xffBIOSEMI")) and (suffix in (".edf", ".bdf") or b"\n" not in start):
+    marks = (b"0", b"\xff") if suffix in (".edf", ".bdf") else (b"0       ", b"\xffBIOSEMI")
+    if start.startswith(marks) and not (suffix in _TABLES and b"\n" in start):
         return edf.EdfRecording(path, rate)
     if suffix in (".edf", ".bdf", ".xdf"):
         raise InputError(f"{path} is no {suffix[1:].upper()} file: it does not begin like one")

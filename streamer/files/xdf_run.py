@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from itertools import accumulate
 from typing import Any
 
@@ -63,7 +64,7 @@ class RunRecording(SegmentedRecording):
     def __init__(self, index: XdfIndex, log: RunLog, rate: float | None = None) -> None:
         if (version := index.header.findtext("entrowatch")) != str(FORMAT_VERSION):
             raise InputError(f"{index.path} has format version {version!r}; this release reads {FORMAT_VERSION}")
-        self._index, self.started = index, index.started
+        self._index = index
         self._streams = streams = [stream for stream in index.streams.values() if stream.rows]
         self._first_rows = [0, *accumulate(stream.rows for stream in streams)]
         stretch = streams[0].rate / rate if rate and streams and streams[0].rate else 1.0
@@ -120,6 +121,7 @@ class RunRecording(SegmentedRecording):
             own = json.loads(stream.text("desc/entrowatch"))
             fields = {key: str(own["info"][key]) for key in ("name", "source_id", "hostname")}
             channels = tuple(Channel(**{k: str(v) for k, v in entry.items()}) for entry in own["info"]["channels"])
+            self.started = self.started or datetime.fromisoformat(own["started"])
             self._stamped[stream.id] = bool(own["stamped"])
             if len(channels) != len(channels_in_header(stream.header)):
                 raise ValueError("wrong number of channels")

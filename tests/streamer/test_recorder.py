@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -89,6 +90,12 @@ def test_pyxdf_gets_exact_stamps_offsets_markers_and_a_stream_for_each_connectio
     assert synchronised[3]["time_stamps"][30] == pytest.approx(5000.05, abs=0.002)
     assert synchronised[1]["time_stamps"] == pytest.approx([5000.05], abs=0.002)
     assert synchronised[1]["time_series"] == [["späť"]]
+
+
+def test_the_start_is_that_of_the_first_sample_not_of_the_file(tmp_path):
+    before = datetime.now()
+    started = open_recording(record(tmp_path / "raw.xdf", [chunk(FIRST, 0.0, 10_000)])).started
+    assert before <= started + timedelta(seconds=100) <= datetime.now()
 
 
 def test_owner_only_and_never_overwritten(tmp_path):
