@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from streamer.inlet import STALL_SECONDS
+from streamer.connection import STALL_SECONDS
 from streamer.stream import Chunk, Item, Marker
 
 

@@ -43,6 +43,8 @@ class Session:
         self.unfinished: list[str] = []
         """After the run: the names of the workers, or ``engine``, that had to be left with work undone."""
         self._reader, self._engine = reader, Engine(settings)
+        self._planned = Engine(settings)
+        """Gets no samples: it has the settings that the engine will have once it has caught up."""
         self._feed, self._intake = Feed(), Intake(duration)
         self._intake.takers.append(self._feed.put)
         self._consumers: list[Worker[Update]] = []
@@ -60,19 +62,20 @@ class Session:
 
     @property
     def settings(self) -> Settings:
-        """In force now."""
-        return self._engine.settings
+        """With every ``set`` command so far."""
+        return self._planned.settings
 
     @property
     def status(self) -> Status:
         status, lag = self._status, self._feed.lag
+        mute = lag > _OVERLOAD_SECONDS or self._failures["engine_failed"]
         failing = self._recording is not None and any(self._recording.troubles().values())
         return replace(
             status,
             silence=time.monotonic() - self._last_sample,
             true_rate=self._reader.true_rate,
             lag=lag,
-            standing=self._with_untold_troubles(status) if lag > _OVERLOAD_SECONDS else status.standing,
+            standing=self._with_untold_troubles(status) if mute else status.standing,
             recording="failing" if failing else "on" if self._recording else "off",
             audio_pause=max(0.0, self._audio_paused_until - self._intake.now),
         )
@@ -118,7 +121,7 @@ class Session:
     def command(self, action: str, **details: Any) -> None:
         """Carry out and log something the user did, from any thread. See ``Command``."""
         if action == "set":
-            self._engine.changed_settings(details["key"], details["value"])
+            self._planned = Engine(self._planned.changed_settings(details["key"], details["value"]))
         if action == "acknowledge" and not details.get("rule") and self._feed.lag > _CAUGHT_UP_SECONDS:
             # It takes effect after the backlog, which may hold alerts that nobody has seen yet.
             for alert in self.status.standing:
@@ -225,7 +228,7 @@ class Session:
         return "high" if trouble in (*self._failures, "overflow") else "medium"
 
     def _with_untold_troubles(self, status: Status) -> tuple[Alert, ...]:
-        """Notices queue behind the samples, so an engine that is far behind or hangs cannot tell of them itself."""
+        """Notices pass through the engine, which cannot tell of them while it is far behind, hangs or fails."""
         told = {alert.rule: alert for alert in status.standing}
         for name, message in self._troubles.items():
             if message:

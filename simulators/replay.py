@@ -12,7 +12,7 @@ import numpy as np
 from simulators.faults import SAMPLE_FAULTS, Fault
 from simulators.injection import inject, spoil_stamps
 from streamer.files.recording import Recording
-from streamer.lsl import load_pylsl
+from streamer.lsl import REPLAY_PREFIX, load_pylsl
 from streamer.outlet import open_marker_outlet, open_outlet
 from streamer.stream import Chunk, Marker, StreamInfo
 
@@ -68,7 +68,7 @@ class _Sender:
         self._name, self._stop, self._speed, self._wait, self._faults = name, stop, speed, wait, faults
         self._clock = load_pylsl().local_clock
         self._start = self._clock()
-        self._markers = open_marker_outlet(f"{name}-markers", f"entrowatch-{name}-markers") if markers else None
+        self._markers = open_marker_outlet(f"{name}-markers", f"{REPLAY_PREFIX}{name}-markers") if markers else None
         self._unsent: deque[tuple[float, str, float]] = deque(maxlen=100_000)
         self._outlet: Any = None
         self._info: StreamInfo | None = None
@@ -106,7 +106,7 @@ class _Sender:
             self._sleep_until(chunk.time)
         declared = (fault.rate for fault in self._faults if fault.kind == "wrong-rate" and fault.rate)
         rate = next(declared, chunk.info.sampling_frequency)
-        header = replace(chunk.info, name=self._name, source_id=f"entrowatch-{self._name}", sampling_frequency=rate)
+        header = replace(chunk.info, name=self._name, source_id=REPLAY_PREFIX + self._name, sampling_frequency=rate)
         self._info, self._outlet = chunk.info, open_outlet(header)
         while self._wait and not self._stop.is_set() and not self._outlet.wait_for_consumers(0.1):
             pass

@@ -1,6 +1,7 @@
 """One connection to a sender, from opening the inlet to losing it."""
 
 import time
+from collections import deque
 from contextlib import suppress
 from typing import Any
 
@@ -11,13 +12,17 @@ from streamer.channels import channels_in_header
 from streamer.discovery import Offer
 from streamer.errors import InputError
 from streamer.limits import require_channel_count, require_rate
-from streamer.lsl import load_pylsl, read_header
+from streamer.lsl import REPLAY_PREFIX, load_pylsl, read_header
+from streamer.shapes import SHAPE_SAMPLES, recognise_by_shape
 from streamer.stream import Chunk, Floats, Notice, StreamInfo
 from streamer.timeline import Stretch, Timeline
 
+STALL_SECONDS = 1.5
 _CONNECT_TIMEOUT = 1.5
 _MOST_SAMPLES = 4096
 _OFFSET_POLL_SECONDS = 0.25
+_LAP_SECONDS = 5.0
+_SLOW = 0.95
 
 
 class SenderLostError(Exception):
@@ -78,7 +83,9 @@ class Connection:
         """``time.monotonic()`` when samples last came."""
         self._ended, self._first_arrival, self._received = ended, 0.0, 0
         self._held: list[tuple[NDArray[Any], Floats]] = []
-        self._pause, self._backlog = 0.0, False
+        self._pause, self._backlog, self._is_open = 0.0, False, False
+        self._lap = (0.0, 0.0)
+        self._lap_paces: deque[float] = deque(maxlen=2)
 
     @property
     def silence(self) -> float:
@@ -95,6 +102,15 @@ class Connection:
         elapsed = (self.arrival or 0.0) - self._first_arrival
         return max(1.0, self._received / self.timeline.rate / max(elapsed, 0.02))
 
+    @property
+    def true_rate(self) -> float | None:
+        """Hz by the stamps; by our own clock where fewer samples come than the stamps would have it."""
+        stamped = self.timeline.true_rate
+        if len(self._lap_paces) < 2 or self.offer.source_id.startswith(REPLAY_PREFIX):
+            return stamped
+        counted = max(self._lap_paces) * self.timeline.rate  # a delay slows one lap, and speeds up the next
+        return counted if counted < _SLOW * (stamped or self.timeline.rate) else stamped
+
     def pull(self, timeout: float) -> list[Chunk | Notice]:
         samples, stamps = self.inlet.pull(timeout)
         if not len(stamps):
@@ -109,13 +125,36 @@ class Connection:
         self._pause = max(self._pause if self._held or self._backlog else 0.0, self.silence)
         self._backlog = len(stamps) == _MOST_SAMPLES
         self._held.append((samples, stamps))
-        items = self._release(self.timeline.push(stamps, self._longest_gap()))
+        if not self._is_open and self._received + len(stamps) < SHAPE_SAMPLES:
+            items = []
+        else:
+            items = self._release(self.timeline.push(stamps if self._is_open else self._open(), self._longest_gap()))
+        self._time_lap(now)
         self.arrival, self._received = now, self._received + len(stamps)
         return items
 
     def flush(self) -> list[Chunk | Notice]:
         """The samples that were held back to see what follows them."""
-        return self._release(self.timeline.flush(self._longest_gap()))
+        first = self.timeline.push(self._open()) if self._held and not self._is_open else []
+        return self._release(first + self.timeline.flush(self._longest_gap()))
+
+    def _open(self) -> Floats:
+        """Look at the first samples for counters and clocks that pass for EEG; returns their stamps."""
+        samples, stamps = self._join_held()
+        self.info, self._is_open = recognise_by_shape(self.info, samples), True
+        return stamps
+
+    def _join_held(self) -> tuple[NDArray[Any], Floats]:
+        samples, stamps = zip(*self._held, strict=True)
+        return self._held[0] if len(samples) == 1 else (np.concatenate(samples), np.concatenate(stamps))
+
+    def _time_lap(self, now: float) -> None:
+        (since, start), reached = self._lap, self.timeline.end + self.held
+        if self.arrival is None or now - self.arrival > STALL_SECONDS:
+            self._lap = (now, reached)
+        elif now - since >= _LAP_SECONDS:
+            self._lap_paces.append((reached - start) / (now - since))
+            self._lap = (now, reached)
 
     def _longest_gap(self) -> float:
         """Stamps that leap much further than the sender was silent for come from a clock that was set."""
@@ -124,7 +163,7 @@ class Connection:
     def _release(self, stretches: list[Stretch]) -> list[Chunk | Notice]:
         if not stretches:
             return []
-        samples, stamps = self._held[0] if len(self._held) == 1 else map(np.concatenate, zip(*self._held, strict=True))
+        samples, stamps = self._join_held()
         items: list[Chunk | Notice] = []
         for length, start, jump in stretches:
             if jump:

@@ -7,6 +7,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from streamer.lsl import settings_places
+
 _ASK = "import pylsl; pylsl.protocol_version(); print(pylsl.__version__, pylsl.library_version())"
 _REJECTED = re.compile(r"Error (?:parsing config file '(.*)': '(.*)',|trying to load config file (.*): )")
 _TIMEOUT = 30
@@ -41,7 +43,7 @@ def examine_lsl() -> LslState:
         rejected.setdefault(Path(parsed or loaded), reason or "a value is not valid")
     named = [Path(os.environ["LSLAPICFG"])] if os.environ.get("LSLAPICFG") else []
     rejected |= {path: "LSLAPICFG names it, but it cannot be read" for path in named if not _is_readable(path)}
-    places = (*named, Path("lsl_api.cfg"), Path.home() / "lsl_api/lsl_api.cfg", Path("/etc/lsl_api/lsl_api.cfg"))
+    places = (*named, *settings_places())
     return LslState(
         f"liblsl {int(liblsl) // 100}.{int(liblsl) % 100} through pylsl {pylsl}",
         settings=next((path.resolve() for path in places if _is_readable(path) and path not in rejected), None),

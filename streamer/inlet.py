@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal
 
-from streamer.connection import Connection, SenderLostError
+from streamer.connection import STALL_SECONDS, Connection, SenderLostError
 from streamer.device import Device
 from streamer.discovery import Offer, Scout, choose_stream, matching
 from streamer.errors import InputError
 from streamer.marker_sources import MarkerSources
 from streamer.stream import Chunk, Item, Notice
+from streamer.timeline import RATE_TOLERANCE
 
-STALL_SECONDS = 1.5
 _FIRST_SAMPLE_SECONDS = 5.0
 _SETTLE_SECONDS = 1.0
 """How long all streams get to answer before the only one is taken."""
@@ -77,7 +77,7 @@ class LslReader:
             if connection.arrival is not None:
                 self._latest = connection
         if self._latest:
-            self._deliver(self._markers.take(self._latest))
+            self._deliver(self._markers.take(self._connection or self._latest))
 
     def _deliver(self, items: Iterable[Item]) -> None:
         for item in items:
@@ -166,15 +166,14 @@ class LslReader:
         return True
 
     def _check_rate(self, connection: Connection) -> None:
-        timeline = connection.timeline
-        if timeline.true_rate is None:
+        declared, self.true_rate = connection.timeline.rate, connection.true_rate
+        if self.true_rate is None:
             return
-        self.true_rate = timeline.true_rate
         message = (
-            f"{connection.offer.name} declares {timeline.rate:g} Hz but its time stamps show {self.true_rate:.1f} Hz,"
+            f"{connection.offer.name} declares {declared:g} Hz but sends at {self.true_rate:.1f} Hz,"
             " so frequencies and times are off; give the true rate with --rate"
         )
-        self._report("wrong_rate", message if timeline.rate_is_off else "")
+        self._report("wrong_rate", message if abs(self.true_rate / declared - 1) > RATE_TOLERANCE else "")
 
     def _report_loss(self, message: str) -> None:
         self._report("stream_lost", message, "high")

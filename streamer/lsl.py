@@ -1,14 +1,18 @@
 """Loading liblsl, reading its text, and confining it to this machine."""
 
 import importlib
+import os
 import re
 import uuid
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from streamer.errors import InputError
 from streamer.text import decode
 
+REPLAY_PREFIX = "entrowatch-"
+"""Begins the source id of our own replays, whose speed says nothing about their rate."""
 INSTALL_ADVICE = (
     "install it (`conda install -c conda-forge liblsl`, or a package from github.com/sccn/liblsl/releases) and set"
     " PYLSL_LIB to the library's path; on Windows, install the Visual C++ runtime. Commands on files work without it"
@@ -22,6 +26,20 @@ def load_pylsl() -> Any:
         return importlib.import_module("pylsl")
     except (ImportError, OSError, RuntimeError, AttributeError) as error:
         raise InputError(f"liblsl, the Lab Streaming Layer library, could not be loaded: {INSTALL_ADVICE}") from error
+
+
+def settings_places() -> list[Path]:
+    """Where liblsl looks for its settings, in order, after the file that ``LSLAPICFG`` names."""
+    homes = dict.fromkeys(filter(None, map(os.environ.get, ("HOME", "USERPROFILE"))))
+    folders = (Path(), *(Path(home, "lsl_api") for home in homes), Path("/etc/lsl_api"))
+    return [folder / "lsl_api.cfg" for folder in folders]
+
+
+def quieten_defaults() -> None:
+    """Keep liblsl's log out of the terminal, unless there is a settings file, which this would replace."""
+    pylsl = load_pylsl()
+    if "LSLAPICFG" not in os.environ and not any(map(os.path.lexists, settings_places())):
+        pylsl.set_config_content("[log]\nlevel = -3\n")
 
 
 def read_header(handle: Any) -> ElementTree.Element:

@@ -41,6 +41,8 @@ class MarkerSources:
         for inlet in self._inlets:
             while inlet.waiting and (place := inlet.waiting[0].place(eeg, final)):
                 marker = Marker(place[0], inlet.waiting.popleft().text)
+                if marker.time < -sample:
+                    continue  # before the run began
                 self._approximate[inlet.name] = not place[1]
                 if not any(t.text == marker.text and abs(t.time - marker.time) < sample for t in self._triggers):
                     markers.append(marker)

@@ -15,7 +15,7 @@ from tests.support import wait_until
 class Sender:
     """Sends noise in real time, whoever listens, until closed. ``channels`` is a count or a list of descriptions."""
 
-    def __init__(self, name, channels=2, rate=250, source_id="", content="EEG", form="float32", epoch=0.0):
+    def __init__(self, name, channels=2, rate=250, source_id="", content="EEG", form="float32", epoch=0.0, pace=1):
         pylsl = load_pylsl()
         count = channels if isinstance(channels, int) else len(channels)
         header = pylsl.StreamInfo(name, content, count, rate, form, source_id)
@@ -27,14 +27,16 @@ class Sender:
         self.outlet = pylsl.StreamOutlet(header)
         self.sent, self.edit = 0, lambda samples, first: samples
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, args=(count, rate, pylsl.local_clock, epoch), daemon=True)
+        self._thread = threading.Thread(
+            target=self._run, args=(count, rate, pylsl.local_clock, epoch, pace), daemon=True
+        )
         self._thread.start()
 
-    def _run(self, count, rate, clock, epoch):
+    def _run(self, count, rate, clock, epoch, pace):
         start, random = clock(), np.random.default_rng(0)
         self.origin = start + epoch
         while not self._stop.wait(0.02):
-            if rate and (due := int((clock() - start) * rate) - self.sent):
+            if rate and (due := int((clock() - start) * rate * pace) - self.sent):
                 samples = self.edit(random.normal(0, 20, (due, count)).round(), self.sent)
                 samples = samples.astype(self.outlet.np_dtype)
                 self.outlet.push_chunk(samples, self.origin + (self.sent + due - 1) / rate)

@@ -30,13 +30,13 @@ def add_sending(parser: argparse.ArgumentParser) -> None:
 def send(arguments: argparse.Namespace, recording: "Recording") -> int:
     from simulators.faults import parse_fault
     from simulators.replay import publish
-    from streamer.lsl import load_pylsl
+    from streamer.lsl import quieten_defaults
 
     faults = [parse_fault(text) for text in arguments.fault]
     name, stop, wait = arguments.name or recording.info.name, threading.Event(), not arguments.no_wait
     if not name.strip() or not name.isprintable():
         raise InputError(f"{name!r} cannot be a stream's name; give another with --name")
-    load_pylsl()
+    quieten_defaults()
     with stopping_on_signals(stop):
         markers = f" and {name}-markers" if recording.markers else ""
         print(f"Publishing {name}{markers}{'; it starts when a reader connects' if wait else ''}", flush=True)

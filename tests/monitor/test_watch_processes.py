@@ -105,7 +105,7 @@ def test_without_liblsl_files_still_work_and_the_fix_is_named(spawn, table, tmp_
     (tmp_path / "pylsl.py").write_text("raise RuntimeError('LSL binary library file was not found.')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
     monkeypatch.delenv("DISPLAY", raising=False)
-    commands = [("analyze", table, "--rate", 250, "--out", "a"), ("watch", "--out", "b"), ("doctor",)]
+    commands = [("analyze", table, "--rate", 250, "--duration", 4, "--out", "a"), ("watch", "--out", "b"), ("doctor",)]
     processes = [spawn(*command) for command in commands]
     outputs = [process.communicate(timeout=120)[0] for process in processes]
     assert [process.returncode for process in processes] == [0, 2, 1]

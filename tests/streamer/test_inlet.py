@@ -111,3 +111,20 @@ def test_two_streams_are_listed_and_never_guessed_between(cli, tmp_path, monkeyp
         ):
             watched.session.finished.wait(60)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_sender_that_is_slower_than_its_own_stamps_is_reported(monkeypatch):
+    monkeypatch.setattr("streamer.connection._LAP_SECONDS", 0.4)
+    name = unique()
+    with Sender(name, pace=0.5), watching(name) as watched:
+        assert "declares 250 Hz" in watched.wait_for("wrong_rate").message
+        wait_until(lambda: watched.session.status.true_rate == pytest.approx(125, rel=0.1))
+
+
+def test_an_unnamed_counter_is_kept_out_of_the_measures():
+    name = unique()
+    with Sender(name, 3) as sender:
+        sender.edit = lambda samples, first: np.c_[(first + np.arange(len(samples))) % 256, samples[:, 1:]]
+        with watching(name) as watched:
+            assert watched.wait_for_samples().samples.shape[1] == 3
+    assert watched.session.status.info.channel_names == ("Ch2", "Ch3")

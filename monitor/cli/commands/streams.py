@@ -19,7 +19,9 @@ def run(arguments: argparse.Namespace) -> int:
     from rich.cells import cell_len, set_cell_size
 
     from streamer.discovery import find_streams
+    from streamer.lsl import quieten_defaults
 
+    quieten_defaults()
     rows = [("Name", "Type", "Channels", "Rate", "Format", "Host", "Source id")]
     for offer in find_streams(_WAIT_SECONDS):
         rate = f"{offer.sampling_frequency:g} Hz" if offer.sampling_frequency else "irregular"

@@ -21,6 +21,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from monitor.cli.live import run_live
+    from streamer.lsl import quieten_defaults
 
+    quieten_defaults()
     out = arguments.out or Path("entrowatch-runs", f"{datetime.now():%Y-%m-%d_%H%M%S}")
     return run_live(arguments, options.settings_from(arguments), arguments.stream, out, arguments.markers)
