@@ -168,8 +168,8 @@ class EdfRecording(SegmentedRecording):
                     elif late > least:
                         starts.append((time, record * each))
                 for text in filter(None, texts.split(b"\x14")):
-                    time, length = (float(onset) - origin) * self._stretch, float(duration or 0) * self._stretch
-                    markers.append(Marker(time, decode(text), length))
+                    time = round((float(onset) - origin) * self._stretch, 9)
+                    markers.append(Marker(time, decode(text), float(duration or 0) * self._stretch))
         if misplaced:
             self.warnings.append(f"{misplaced} data records state an impossible time; each follows the one before it")
         if self.started and abs(origin) < limits.SECONDS:

@@ -75,7 +75,11 @@ def test_another_rate_goes_on_in_a_second_file_and_none_is_overwritten(tmp_path)
     source = recorded(tmp_path, *chunks, Marker(6, "x"))
     assert "a-2.edf" in write_edf(tmp_path / "a.edf", source)[0]
     second = open_recording(tmp_path / "a-2.edf")
-    assert (second.duration, second.markers, (second.started - source.started).seconds) == (2, [Marker(1, "x")], 5)
+    assert (second.duration, second.markers, round((second.started - source.started).total_seconds())) == (
+        2,
+        [Marker(1, "x")],
+        5,
+    )
     (tmp_path / "a.edf").unlink()
     with pytest.raises(InputError, match=r"a-2\.edf exists"):
         write_edf(tmp_path / "a.edf", source)
