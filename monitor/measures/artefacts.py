@@ -13,5 +13,5 @@ class Artefact(IntFlag):
     POP = 64
 
 
-UNUSABLE = Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED | Artefact.MAINS | Artefact.POP
-"""Faults of the electrode or amplifier: such a channel does not vote. Muscle and blinks come from the patient."""
+UNUSABLE = Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED | Artefact.POP
+"""Such a channel does not vote. Under mains, muscle or blinks the EEG is still there, and so is a seizure."""

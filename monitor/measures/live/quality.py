@@ -1,0 +1,58 @@
+"""Signal quality: which artefacts each channel shows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.measures.amplifier_faults import ConverterFaults, MainsPower
+from monitor.measures.analysis import Analysis
+from monitor.measures.artefacts import Artefact
+from monitor.measures.band_energy import BandEnergy
+from monitor.measures.compiled import Floats
+from monitor.measures.live.amplitude import eeg_and_muscle_levels, muscle_energy
+from monitor.measures.measure import Block, Column, Context, MeasureSettings
+from monitor.measures.transients import Transients
+
+_WINDOW = 1.25
+_SILENT = 0.3
+"""Microvolts RMS: the noise of an amplifier whose inputs are shorted."""
+
+
+@dataclass(frozen=True)
+class Settings(MeasureSettings):
+    enabled: bool = True
+
+    def columns(self, analysis: Analysis) -> tuple[Column, ...]:
+        return (Column("artefacts", "Artefacts"),)
+
+    def deepest_level(self, analysis: Analysis) -> int:
+        return eeg_and_muscle_levels(analysis)[-1]
+
+    def build(self, context: Context) -> "SignalQuality":
+        return SignalQuality(context)
+
+
+class SignalQuality:
+    """Mains and muscle are flagged where they outweigh the EEG, so neither depends on the unit."""
+
+    def __init__(self, context: Context) -> None:
+        analysis, channels = context.analysis, len(context.channels)
+        self._window = math.ceil(_WINDOW / analysis.step_seconds - 1e-6) * analysis.step_samples
+        self._energy = BandEnergy(eeg_and_muscle_levels(analysis), channels, self._window, analysis.step_samples)
+        self._converter = ConverterFaults(context.source_rate, channels)
+        self._mains = MainsPower(context.source_rate, channels)
+        self._transients = Transients(context)
+        self._silent = np.where(context.unit_known, _SILENT**2, 0.0)
+
+    def update(self, block: Block) -> dict[str, Floats]:
+        power = self._energy.update(block.coefficients) / self._window
+        eeg = power[..., 0] + power[..., 1] + power[..., 2]
+        flags = self._transients.update(block.signal)
+        flags |= Artefact.MAINS.value * (self._mains.update(block.raw, block.raw_ends) > 2 * (eeg + power[..., 3]))
+        flags |= Artefact.MUSCLE.value * (muscle_energy(power) > eeg)
+        if (silent := eeg < self._silent).any():
+            # If every channel is that small, it is the unit that is wrong.
+            flags |= Artefact.FLAT.value * (silent & (100 * eeg < np.median(eeg, axis=1, keepdims=True)))
+        flags *= block.sound_for >= _WINDOW
+        return {"artefacts": (flags | self._converter.update(block.raw, block.raw_ends)).astype(np.float64)}
