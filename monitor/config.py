@@ -6,26 +6,30 @@ from pathlib import Path
 from typing import Any
 
 import configs
-from monitor.alerts.settings import RuleSettings
+from monitor.alerts.burden import SEIZURE_RULE
+from monitor.alerts.settings import FORMS, LIMITS, SEIZURE_MEASURES, AlarmSettings, BaselineSettings, RuleSettings
+from monitor.baseline_file import read_baseline
 from monitor.measures.analysis import Analysis
 from monitor.measures.live import catalogue
-from monitor.schema import from_table, read_toml, section, to_table
+from monitor.schema import section, to_table
 from monitor.selection import InputSettings
 from monitor.settings import SETTINGS_VERSION, Settings
 from streamer.errors import InputError
+from streamer.tables import from_table, read_toml
 
-_SECTIONS = ("input", "analysis", "measures", "rules")
+_SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline")
+_OUTLASTS_THE_CONDITION = ("priority", "kind", "message", "sensitivity", "enabled")
 
 
 def load_settings(config: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Settings:
     """Settings from a preset's name or a TOML file, with ``overrides`` such as ``{"analysis.window": 2}``."""
-    table = _merge(read_toml(configs.DIRECTORY / "default.toml"), read_toml(_locate(config)))
-    return settings_from_table(_override(table, overrides or {}))
+    table = _apply(read_toml(configs.DIRECTORY / "default.toml"), _read(_locate(config)))
+    return settings_from_table(_apply(table, _nested(overrides or {})))
 
 
 def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
     """A validated copy of ``settings`` with some dotted keys changed."""
-    return settings_from_table(_override(settings_to_table(settings), overrides))
+    return settings_from_table(_apply(settings_to_table(settings), _nested(overrides)))
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -55,20 +59,25 @@ def settings_from_table(table: Mapping[str, Any]) -> Settings:
     kinds, chosen = catalogue(), table.get("measures", {})
     for name in chosen.keys() - kinds.keys():
         raise InputError(f"setting measures.{name}: no such measure; there are {', '.join(kinds)}")
+    analysis = from_table(Analysis, table.get("analysis", {}), "analysis")
     settings = Settings(
         from_table(InputSettings, table.get("input", {}), "input"),
-        from_table(Analysis, table.get("analysis", {}), "analysis"),
+        analysis,
         {name: from_table(kind, chosen.get(name, {}), f"measures.{name}") for name, kind in kinds.items()},
         {name: from_table(RuleSettings, rule, f"rules.{name}") for name, rule in table.get("rules", {}).items()},
+        from_table(AlarmSettings, table.get("alarms", {}), "alarms"),
+        _baseline(table.get("baseline", {}), analysis),
     )
     for name, measure in settings.measures.items():
         if measure.enabled:
             with section(f"measures.{name}"):
                 measure.columns(settings.analysis)
-    columns = [column.name for column in settings.columns]
+    columns = [column.name for column in settings.readable_columns]
     for name, rule in settings.rules.items():
+        if not name or "." in name:
+            raise InputError(f"setting rules.{name}: a rule needs a name, without a dot")
         with section(f"rules.{name}"):
-            rule.check_measures(columns)
+            rule.check_measures(columns if name == SEIZURE_RULE else [*columns, *SEIZURE_MEASURES])
     return settings
 
 
@@ -80,7 +89,24 @@ def _locate(config: str | Path) -> Path:
     return Path(config)
 
 
-def _override(table: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def _read(path: Path) -> dict[str, Any]:
+    """A settings file. The name of a baseline file in it is relative to it."""
+    table = read_toml(path)
+    if isinstance(baseline := table.get("baseline"), dict) and isinstance(baseline.get("file"), str):
+        baseline["file"] = str(path.parent / Path(baseline["file"]).expanduser())
+    return table
+
+
+def _baseline(table: Mapping[str, Any], analysis: Analysis) -> BaselineSettings:
+    """A file's levels become part of the settings, so that a run can be replayed without it."""
+    table = dict(table)
+    if "file" in table:
+        table["levels"] = read_baseline(Path(str(table.pop("file"))).expanduser(), analysis)
+    return from_table(BaselineSettings, table, "baseline")
+
+
+def _nested(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
     for key, value in overrides.items():
         for part in reversed(key.split(".")):
             value = {part: value}
@@ -93,4 +119,35 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     for key, value in changes.items():
         old = merged.get(key)
         merged[key] = _merge(old, value) if isinstance(old, dict) and isinstance(value, dict) else value
+    return merged
+
+
+def _apply(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge two whole tables of settings."""
+    merged = _merge(base, changes)
+    if isinstance(base.get("rules", {}), dict) and isinstance(changes.get("rules"), dict):
+        merged["rules"] = _merge_conditions(base.get("rules", {}), changes["rules"])
+    return merged
+
+
+def _merge_conditions(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {**base, **{name: _merge_condition(base.get(name), change) for name, change in changes.items()}}
+
+
+def _merge_condition(base: Any, changes: Any) -> Any:
+    """A new limit replaces the old one. A new form, or a list of parts, replaces the whole condition."""
+    if not isinstance(changes, dict):
+        return changes
+    merged = dict(base) if isinstance(base, dict) else {}
+    listed = any(isinstance(changes.get(key), list) for key in ("all", "any"))
+    if listed or any(key in changes and key not in merged for key in FORMS):
+        merged = {key: value for key, value in merged.items() if key in _OUTLASTS_THE_CONDITION}
+    if any(key in changes for key in LIMITS):
+        merged = {key: value for key, value in merged.items() if key not in LIMITS}
+    for key, value in changes.items():
+        if key in ("all", "any") and isinstance(value, list):
+            value = {str(number): part for number, part in enumerate(value, start=1)}
+        if key in ("all", "any") and isinstance(value, dict):
+            value = _merge_conditions(merged[key] if isinstance(merged.get(key), dict) else {}, value)
+        merged[key] = _merge_condition(merged.get(key), value) if key == "keep" else value
     return merged

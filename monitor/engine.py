@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.alerts.alert import Alert
+from monitor.alerts.alert import Alert, State
 from monitor.alerts.board import AlertBoard
-from monitor.alerts.burden import Burden
+from monitor.alerts.burden import Burden, RecentSeizures
+from monitor.alerts.gaps import GapLog
 from monitor.alerts.limit import Limit
-from monitor.alerts.threshold import ThresholdRule
+from monitor.alerts.needs import RuleNeeds
+from monitor.alerts.rulebook import Rulebook
 from monitor.config import with_overrides
 from monitor.measures.compiled import Floats
 from monitor.measures.measure import Context
@@ -55,91 +57,110 @@ class Engine:
         self.time = 0.0
         """Run time at which the next sample is due."""
         self._names = [column.name for column in settings.columns]
-        self._board = AlertBoard()
+        self._board, self._gaps, self._seizures = AlertBoard(settings.alarms), GapLog(), RecentSeizures()
         self._selection: Selection | None = None
         self._pipeline: Pipeline | None = None
-        self._rules: dict[str, ThresholdRule] = {}
+        self._needs = RuleNeeds()
+        self._rules: Rulebook | None = None
+
+    @property
+    def baselines(self) -> dict[tuple[str, tuple[str, ...]], Floats]:
+        """The normal levels that the rules hold now, by measure and the channels they are for."""
+        return self._rules.baselines if self._rules else {}
 
     def push(self, item: Item) -> Update:
         eeg = steps = None
         alerts: list[Alert] = []
         if isinstance(item, Chunk) and len(item.samples):
-            eeg, steps = self._take_chunk(item, alerts)
+            changes: list[Alert] = []
+            eeg, steps = self._take_chunk(item, changes)
+            alerts = self._post(sorted(changes, key=lambda alert: alert.time)) + self._advance(self.time)
         elif isinstance(item, Notice):
-            alerts += self._take_notice(item)
+            alerts = self._post([_from_notice(item)])
         elif isinstance(item, Command):
-            alerts += self._take_command(item)
-        return Update(item, eeg, steps, tuple(alerts), self._board.standing)
-
-    def _take_chunk(self, chunk: Chunk, alerts: list[Alert]) -> tuple[Chunk, Steps | None]:
-        rate = chunk.info.sampling_frequency
-        missing = round((chunk.time - self.time) * rate) if self._selection else 0
-        if self._selection is None or (
-            chunk.info is not self._selection.source and chunk.info != self._selection.source
-        ):
-            self._selection = self._adopt(chunk.info)
-        eeg = self._selection.apply(chunk)
-        samples = eeg.samples
-        if missing > 0:
-            message = f"No samples for {missing / rate:.3f} s from {self.time:.3f} s"
-            for active in (True, False):
-                alerts += self._take_notice(Notice(chunk.time, "gap", active, message, "low"))
-        if self._pipeline is None or not 0 <= missing <= _LONGEST_FILLED_GAP * rate:
-            self._pipeline = self._restart(eeg)
-        elif missing:
-            samples = np.concatenate((np.full((missing, samples.shape[1]), np.nan), samples))
-        self.time = chunk.end
-        return eeg, self._measure(self._pipeline, eeg.info, samples, alerts)
-
-    def _adopt(self, source: StreamInfo) -> Selection:
-        selection = Selection(source, self.settings.input)
-        if self._selection is None or selection.info.channels != self._selection.info.channels:
-            channels, step = len(selection.info.channels), self.settings.analysis.step_seconds
-            rules = self.settings.rules.items()
-            self._rules = {name: ThresholdRule(name, rule, channels, step) for name, rule in rules if rule.enabled}
-        self._pipeline = None
-        return selection
-
-    def _restart(self, eeg: Chunk) -> Pipeline:
-        for rule in self._rules.values():
-            rule.interrupt()
-        info = eeg.info
-        known = tuple(channel.scale is not None for channel in info.channels)
-        context = Context(self.settings.analysis, info.channel_names, info.sampling_frequency, known)
-        return Pipeline(context, self.settings.measures.values(), eeg.time)
-
-    def _measure(self, pipeline: Pipeline, info: StreamInfo, samples: Floats, alerts: list[Alert]) -> Steps | None:
-        parts = []
-        for block in pipeline.push(samples):
-            steps = Steps(block.times, info.channel_names, {name: block.values[name] for name in self._names})
-            changes = [alert for rule in self._rules.values() for alert in rule.update(steps)]
-            for alert in sorted(changes, key=lambda alert: alert.time):
-                alerts += self._board.post(alert)
-            parts.append(steps)
-        return Steps.join(parts) if parts else None
-
-    def _take_notice(self, notice: Notice) -> list[Alert]:
-        alert = Alert(
-            notice.time,
-            notice.name,
-            "technical",
-            notice.priority,
-            "raised" if notice.active else "cleared",
-            message=notice.message,
-        )
-        return self._board.post(alert)
-
-    def _take_command(self, command: Command) -> list[Alert]:
-        if command.action == "acknowledge":
-            return self._board.acknowledge(command.time, command.details.get("rule"))
-        if command.action == "set":
-            self.settings = self.changed_settings(command.details["key"], command.details["value"])
-            for name, rule in self._rules.items():
-                rule.settings = self.settings.rules[name]
-        return []
+            alerts = self._advance(item.time) + self._take_command(item)
+        board, limits = self._board, self._rules.limits if self._rules else ()
+        burden = self._seizures.burden(self.time)
+        return Update(item, eeg, steps, tuple(alerts), board.standing, board.audio_paused_until, burden, limits)
 
     def changed_settings(self, key: str, value: object) -> Settings:
         """The settings that a ``set`` command would lead to; raises if it is not allowed."""
         if not key.startswith("rules."):
             raise InputError(f"setting {key}: only rules can be changed while running")
         return with_overrides(self.settings, {key: value})
+
+    def _take_chunk(self, chunk: Chunk, changes: list[Alert]) -> tuple[Chunk, Steps | None]:
+        rate = chunk.info.sampling_frequency
+        missing = round((chunk.time - self.time) * rate) if self._selection else 0
+        if self._selection is None or (
+            chunk.info is not self._selection.source and chunk.info != self._selection.source
+        ):
+            self._selection = self._adopt(chunk, changes)
+        eeg = self._selection.apply(chunk)
+        samples = eeg.samples
+        if missing > 0:
+            changes += self._gaps.add(self.time, missing / rate)
+        if self._pipeline is None or self._rules is None or not 0 <= missing <= _LONGEST_FILLED_GAP * rate:
+            self._pipeline, self._rules = self._restart(eeg, changes)
+        elif missing:
+            samples = np.concatenate((np.full((missing, samples.shape[1]), np.nan), samples))
+        self.time, parts = chunk.end, []
+        for block in self._pipeline.push(samples):
+            changes += self._rules.update(block)
+            parts.append(Steps(block.times, eeg.info.channel_names, {name: block.values[name] for name in self._names}))
+        return eeg, Steps.join(parts) if parts else None
+
+    def _adopt(self, chunk: Chunk, changes: list[Alert]) -> Selection:
+        """Under another name or with other channels it may be another patient, so the rules start afresh."""
+        selection, before = Selection(chunk.info, self.settings.input), self._selection
+        if before and self._rules and _identity(selection.info) != _identity(before.info):
+            changes += self._rules.abandon(chunk.time, "the stream or its channels changed")
+            self._rules = None
+        self._pipeline = None
+        return selection
+
+    def _restart(self, eeg: Chunk, changes: list[Alert]) -> tuple[Pipeline, Rulebook]:
+        info, settings = eeg.info, self.settings
+        known = tuple(channel.scale is not None for channel in info.channels)
+        context = Context(settings.analysis, info.channel_names, info.sampling_frequency, known)
+        if rules := self._rules:
+            rules.restart(context)
+        else:
+            rules = Rulebook(settings, context)
+            message = "The saved baseline is for other channels, and is not used" * rules.ignores_saved_baseline
+            changes.append(_from_notice(Notice(eeg.time, "baseline", rules.ignores_saved_baseline, message)))
+        self._needs = RuleNeeds.of(settings)
+        return Pipeline(context, self._needs.measures(settings), eeg.time), rules
+
+    def _take_command(self, command: Command) -> list[Alert]:
+        if command.action == "acknowledge":
+            return self._board.acknowledge(command.time, command.details.get("rule"))
+        if command.action == "pause_audio":
+            return self._board.pause_audio(command.time)
+        if command.action == "set":
+            self.settings = self.changed_settings(command.details["key"], command.details["value"])
+            if not self._needs.cover(RuleNeeds.of(self.settings)):
+                self._pipeline = None
+            return self._post(self._rules.configure(self.settings, command.time) if self._rules else [])
+        return []
+
+    def _post(self, changes: list[Alert]) -> list[Alert]:
+        lines = []
+        for change in changes:
+            lines += self._advance(change.time) + self._board.post(self._seizures.note(change))
+        return lines
+
+    def _advance(self, time: float) -> list[Alert]:
+        """What ends by itself before ``time``."""
+        return [line for over in self._gaps.advance(time) for line in self._board.post(over)] + self._board.advance(
+            time
+        )
+
+
+def _identity(info: StreamInfo) -> object:
+    return info.name, [(channel.name, channel.unit) for channel in info.channels]
+
+
+def _from_notice(notice: Notice) -> Alert:
+    state: State = "raised" if notice.active else "cleared"
+    return Alert(notice.time, notice.name, "technical", notice.priority, state, message=notice.message)

@@ -1,27 +1,12 @@
-"""From TOML tables to frozen dataclasses, with errors that name the key."""
+"""Between settings and TOML tables: what ``streamer.tables`` lacks."""
 
 import dataclasses
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar, cast
-
-import pydantic
+from typing import Any
 
 from monitor.measures.validation import SettingError
 from streamer.errors import InputError
-from streamer.text import read_text
-
-_T = TypeVar("_T")
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
 
 
 @contextmanager
@@ -31,35 +16,6 @@ def section(name: str) -> Iterator[None]:
         yield
     except SettingError as error:
         raise InputError(f"setting {name}.{error}") from None
-
-
-@cache
-def _adapter(kind: type) -> pydantic.TypeAdapter[Any]:
-    # Wrapped in a tuple, as pydantic takes no configuration for a bare dataclass.
-    return pydantic.TypeAdapter(tuple[kind], config={"extra": "forbid", "allow_inf_nan": False})  # type: ignore[valid-type]
-
-
-def from_table(kind: type[_T], table: object, name: str) -> _T:
-    """The dataclass ``kind`` from the TOML table called ``name``."""
-    try:
-        value: _T = _adapter(cast(type, kind)).validate_python((table,))[0]
-    except pydantic.ValidationError as error:
-        problem = error.errors()[0]
-        key = ".".join(filter(None, (name, *map(str, problem["loc"][1:]))))
-        cause = problem.get("ctx", {}).get("error")
-        if isinstance(cause, SettingError):
-            message = f"{key}.{cause}".lstrip(".")
-        elif problem["type"] == "unexpected_keyword_argument":
-            fields = ", ".join(field.name for field in dataclasses.fields(kind))  # type: ignore[arg-type]
-            message = f"{key}: no such key" + (f"; there are {fields}" if len(problem["loc"]) == 2 else "")
-        elif problem["type"] == "missing":
-            message = f"{key}: is required"
-        elif problem["type"] == "dataclass_type":
-            message = f"{key}: should be a table, not {problem['input']!r}"
-        else:
-            message = f"{key}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}"
-        raise InputError(f"setting {message}") from None
-    return value
 
 
 def to_table(value: Any) -> Any:

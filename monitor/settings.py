@@ -1,12 +1,14 @@
 """All settings, as frozen values. ``monitor.config`` reads them from TOML."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
-from monitor.alerts.settings import RuleSettings
+from monitor.alerts.settings import AlarmSettings, BaselineSettings, RuleSettings
 from monitor.measures.analysis import Analysis
 from monitor.measures.measure import Column, MeasureSettings
 from monitor.measures.pipeline import list_columns
+from monitor.measures.validation import SettingError
 from monitor.selection import InputSettings
 
 SETTINGS_VERSION = 1
@@ -20,8 +22,24 @@ class Settings:
     analysis: Analysis = field(default_factory=Analysis)
     measures: Mapping[str, MeasureSettings] = field(default_factory=dict)
     rules: Mapping[str, RuleSettings] = field(default_factory=dict)
+    alarms: AlarmSettings = field(default_factory=AlarmSettings)
+    baseline: BaselineSettings = field(default_factory=BaselineSettings)
 
     @property
     def columns(self) -> tuple[Column, ...]:
         """The measures in force, in the order of files and outlets."""
         return list_columns(self.measures.values(), self.analysis)
+
+    @property
+    def readable_measures(self) -> dict[str, MeasureSettings]:
+        """What a rule can call for: every measure that fits the analysis, switched on or not."""
+        fitting = {}
+        for name, measure in self.measures.items():
+            with suppress(SettingError):
+                measure.columns(self.analysis)
+                fitting[name] = measure
+        return fitting
+
+    @property
+    def readable_columns(self) -> list[Column]:
+        return [column for measure in self.readable_measures.values() for column in measure.columns(self.analysis)]

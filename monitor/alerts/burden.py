@@ -1,7 +1,7 @@
 """Seizures as the alert log tells them, and the share of time that they take up."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from monitor.alerts.alert import Alert
 from streamer.events import Seizure
@@ -22,7 +22,7 @@ def seizures_in(alerts: Iterable[Alert], now: float) -> list[Seizure]:
     seizures: list[Seizure] = []
     raised = None
     for alert in alerts:
-        if alert.rule != SEIZURE_RULE or alert.time > now:
+        if alert.rule != SEIZURE_RULE or alert.time > now + 1e-6:
             continue
         if alert.state == "raised":
             raised = alert
@@ -41,3 +41,24 @@ def burden_at(alerts: Iterable[Alert], now: float) -> Burden:
 def _seizure(raised: Alert, end: float) -> Seizure:
     onset = raised.values.get("onset", raised.time)
     return Seizure(onset, max(0.0, end - onset), raised.channels)
+
+
+class RecentSeizures:
+    """The seizure alerts that still bear on the burden."""
+
+    def __init__(self) -> None:
+        self._alerts: list[Alert] = []
+
+    def note(self, alert: Alert) -> Alert:
+        """Take any alert. One about a seizure comes back with the burden among its values."""
+        if alert.rule != SEIZURE_RULE:
+            return alert
+        self._alerts.append(alert)
+        burden = self.burden(alert.time)
+        shares = {"burden_5_minutes": round(burden.five_minutes, 4), "burden_hour": round(burden.hour, 4)}
+        return replace(alert, values={**alert.values, **shares})
+
+    def burden(self, now: float) -> Burden:
+        while len(self._alerts) >= 2 and self._alerts[1].time < now - 3600:
+            del self._alerts[:2]
+        return burden_at(self._alerts, now) if self._alerts else Burden()

@@ -1,0 +1,40 @@
+"""Save a patient's baseline from a recording of their ordinary EEG.
+
+Load it with --set baseline.file=FILE.toml, and the rules can compare with it from the first seconds on.
+"""
+
+import argparse
+from pathlib import Path
+
+from monitor.cli import options
+from streamer.errors import InputError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a recording, or a live run's raw.xdf")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE.toml", help="the file to create")
+    options.add_duration(parser)
+    options.add_settings(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from monitor.alerts.baseline import EPOCH
+    from monitor.baseline_file import write_baseline
+    from monitor.calibration import learn_levels
+    from streamer.files import open_recording
+
+    settings = options.settings_from(arguments)
+    if arguments.out.exists():
+        raise InputError(f"{arguments.out} exists, and is never overwritten; choose another --out")
+    recording = open_recording(arguments.file, settings.input.rate)
+    size = round(EPOCH * recording.info.sampling_frequency)
+    levels = learn_levels(recording.chunks(size, stop=arguments.duration), settings)
+    if not levels:
+        raise InputError(
+            f"{arguments.file} gives no baseline: that takes {2 * EPOCH:g} s of usable EEG "
+            "without a seizure, and a rule that compares with a baseline"
+        )
+    write_baseline(arguments.out, levels, settings.analysis)
+    channels = {channel for by_channel in levels.values() for channel in by_channel}
+    print(f"Saved the baseline of {', '.join(levels)} on {len(channels)} channels to {arguments.out}")
+    return 0
