@@ -1,0 +1,85 @@
+"""Score the seizure alerts against labelled recordings.
+
+Every NAME_eeg.edf below DIR is scored against its NAME_events.tsv, by SzCORE's rules.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from monitor.cli import options
+from streamer.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.settings import Settings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="save evaluation.json here, and a sweep's sweep.png")
+    parser.add_argument(
+        "--sweep", metavar="KEY=A,B,C", help="score each value of a setting, e.g. rules.seizure.sensitivity=low,high"
+    )
+    options.add_settings(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from rich.console import Console
+    from rich.progress import track
+
+    from monitor.evaluation import report
+    from monitor.evaluation.dataset import find_cases
+    from monitor.evaluation.scoring import Score, score_case, total
+    from monitor.runs.writer import create_run_folder
+
+    settings = options.settings_from(arguments)
+    key, variants = _variants(settings, arguments.sweep)
+    cases, unlabelled = find_cases(arguments.folder)
+    if arguments.out:
+        create_run_folder(arguments.out)
+    for path in unlabelled:
+        print(report.printable(f"Not scored: {path} has no _events.tsv"), file=sys.stderr)
+
+    results: dict[str, dict[str, Score]] = {value: {} for value in variants}
+    failures = []
+    for case in track(cases, "Scoring", console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()):
+        try:
+            scores = [score_case(case, variant) for variant in variants.values()]
+        except InputError as error:
+            failures.append(str(error))
+            continue
+        for value, score in zip(variants, scores, strict=True):
+            results[value][case.name] = score
+
+    if len(failures) < len(cases):
+        totals = {value: total(scores.values()) for value, scores in results.items()}
+        print(report.table(key, totals) if key else report.table("recording", report.with_totals(results[""])))
+        if arguments.out:
+            report.write_json(arguments.out / "evaluation.json", settings, key, results)
+            if key:
+                report.plot_sweep(arguments.out / "sweep.png", key, totals)
+            print(f"Saved to {arguments.out}")
+        elif key:
+            print("Add --out DIR for the plot.")
+    if failures:
+        raise InputError(f"{len(failures)} of {len(cases)} not scored: {report.printable('; '.join(failures))}")
+    return 0
+
+
+def _variants(settings: "Settings", sweep: str | None) -> "tuple[str | None, dict[str, Settings]]":
+    """The swept key, and the settings for each of its values."""
+    import re
+
+    from monitor.alerts.burden import SEIZURE_RULE
+    from monitor.config import parse_assignment, with_overrides
+
+    if SEIZURE_RULE not in settings.rules or not settings.rules[SEIZURE_RULE].enabled:
+        raise InputError(f"setting rules.{SEIZURE_RULE}.enabled: this is the rule that is scored, and it is off")
+    if sweep is None:
+        return None, {"": settings}
+    key, _, listed = (part.strip() for part in sweep.partition("="))
+    values = [value.strip() for value in re.findall(r"\s*\[[^]]*]|[^,]+", listed)]
+    if not key or not values:
+        raise InputError(f"--sweep takes KEY=A,B,C, not {sweep!r}")
+    return key, {value: with_overrides(settings, dict([parse_assignment(f"{key}={value}")])) for value in values}

@@ -1,0 +1,1 @@
+"""Scoring the seizure rule against labelled recordings."""

@@ -1,0 +1,44 @@
+"""Finding labelled recordings in a folder or a BIDS tree."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from streamer.errors import InputError
+from streamer.events import Seizure, read_events
+
+_RECORDING = re.compile(r"([^.].*)_eeg\.(edf|bdf|vhdr|set)", re.IGNORECASE)
+_COPIES = ("derivatives", "sourcedata")
+"""In a BIDS tree these hold the same recordings again."""
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    """Its path below the folder, without ``_eeg.edf``."""
+    path: Path
+    seizures: tuple[Seizure, ...]
+
+
+def find_cases(folder: Path) -> tuple[list[Case], list[Path]]:
+    """Every ``NAME_eeg.edf`` that has a ``NAME_events.tsv``, and those that have none."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    cases, unlabelled, visited = [], [], set()
+    for root, below, files in os.walk(folder, followlinks=True):
+        here = Path(root)
+        if here.resolve() in visited:
+            below.clear()
+            continue
+        visited.add(here.resolve())
+        below[:] = sorted(name for name in below if not name.startswith(".") and name not in _COPIES)
+        for match in filter(None, map(_RECORDING.fullmatch, sorted(files))):
+            if (labels := here / f"{match[1]}_events.tsv").exists():
+                name = (here / match[1]).relative_to(folder).as_posix()
+                cases.append(Case(name, here / match[0], tuple(read_events(labels))))
+            else:
+                unlabelled.append(here / match[0])
+    if not cases:
+        raise InputError(f"{folder} holds no NAME_eeg.edf with a NAME_events.tsv beside it")
+    return cases, unlabelled
