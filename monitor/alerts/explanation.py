@@ -96,7 +96,7 @@ def _side(names: list[str]) -> str | None:
 
 def _in_words(entry: Mapping[str, Any]) -> str:
     if "artefacts" in entry:
-        return ", ".join(entry["artefacts"])
+        return " or ".join(entry["artefacts"])
     against = {"ratio": " × baseline", "difference": " from baseline", "": ""}[entry.get("baseline", "")]
     limits = " and ".join(f"{name} {entry[name]:.4g}" for name in ("above", "below") if name in entry)
     return f"{entry['measure']} {entry['value']:.3g}{against} ({limits})"

@@ -21,6 +21,8 @@ _LONGEST_BLIND = 60.0
 """Seconds without a usable signal after which an alert is cleared, saying that its end was not seen."""
 _LONGEST_LEAD_IN = 60.0
 """Seconds by which ``keep`` can move the estimated onset back."""
+_WIDEN_AFTER = 60.0
+"""Seconds for which a technical alert stands before it is raised anew to name further channels."""
 
 
 def _anywhere(met: Mask) -> Mask:
@@ -168,7 +170,7 @@ class Rule:
     def _widen(self, episode: _Episode, step: int, readings: Readings) -> list[Alert]:
         """A second bad electrode must not hide behind the alert for the first."""
         check = self._checks["raise"]
-        if not (check.met[step] & ~episode.channels).any() or readings.times[step] < episode.alert.time + 10:
+        if readings.times[step] < episode.alert.time + _WIDEN_AFTER or not (check.met[step] & ~episode.channels).any():
             return []
         alerts = [self._clear(episode, episode.last_met, "more channels have joined"), self._raise(step, readings)]
         if self._episode is not None:

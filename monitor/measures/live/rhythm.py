@@ -56,7 +56,7 @@ class DominantRhythm:
 
     def update(self, block: Block) -> dict[str, Floats]:
         slopes = np.diff(self._past.extend(block.signal), axis=0).T.astype(np.float32, order="C")
-        windows = sliding_window_view(slopes, len(self._taper), axis=1)[:, self._step :: self._step]
+        windows = sliding_window_view(slopes, len(self._taper), axis=1)[:, self._step - 1 :: self._step]
         spectra = self._transform(np.multiply(windows, self._taper, order="C"))
         frequency, rhythm = _peaks(spectra, self._weights, block.sound_for)
         evolution = _evolution(self._frequencies.extend(frequency), rhythm, self._ridge, self._ridge_steps)
