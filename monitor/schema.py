@@ -1,4 +1,4 @@
-"""Between settings and TOML tables: what ``streamer.tables`` lacks."""
+"""Between settings and TOML tables."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -7,6 +7,9 @@ from typing import Any
 
 from monitor.measures.validation import SettingError
 from streamer.errors import InputError
+from streamer.tables import from_table, read_toml
+
+__all__ = ["from_table", "read_toml", "section", "to_table"]
 
 
 @contextmanager
