@@ -1,30 +1,48 @@
 """Reading a run's folder, finished or not."""
 
-import csv
+import copy
+import dataclasses
 import json
-from collections.abc import Iterator
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import datetime
-from itertools import groupby
+from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, TypeVar
 
 from monitor.alerts.alert import Alert
 from monitor.config import settings_from_table
 from monitor.measures.steps import Steps
+from monitor.runs.steps_table import StepsTable
 from monitor.runs.writer import FORMAT_VERSION
-from streamer.cells import from_text_cell
+from monitor.selection import Selection
+from monitor.settings import Settings
+from streamer import limits
+from streamer.channels import Channel
 from streamer.errors import InputError
 from streamer.files import open_recording
 from streamer.files.recording import Recording
-from streamer.stream import Command, Marker
+from streamer.stream import Command, Marker, StreamInfo
+from streamer.tables import from_table
 
-_STEPS_AT_A_TIME = 512
+_T = TypeVar("_T")
+_UNKNOWN_SETTING = re.compile(r"setting (.+?): no such (?:key|measure)")
+
+
+@dataclasses.dataclass(frozen=True)
+class _Header:
+    form: str
+    source: dict[str, Any]
+    settings: dict[str, Any]
+    started: str | None
+    duration: float
+    finished: bool
 
 
 class Run:
-    """A run's folder. A last line that a crash cut short is left out."""
+    """A run's folder. What a crash cut short is left out, and so is any field that this release does not know."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -35,49 +53,126 @@ class Run:
             raise InputError(f"{path} is not a run folder: it has no readable run.json") from error
         if version != FORMAT_VERSION:
             raise InputError(f"{path} has format version {version}; this release reads {FORMAT_VERSION}")
-        self.settings = settings_from_table(self.header["settings"])
-        self.started = datetime.fromisoformat(self.header["started"]) if self.header["started"] else None
-        self.alerts = [Alert(**{**r, "channels": tuple(r["channels"])}) for r in self._records("alerts.jsonl")]
-        log = [(record.pop("type"), record) for record in self._records("log.jsonl")]
-        self.markers = [Marker(**record) for kind, record in log if kind == "marker"]
-        self.commands = [Command(**record) for kind, record in log if kind == "command"]
+        with self._reading("run.json"):
+            header = _build(_Header, self.header)
+            self.header.update(duration=_time(header.duration), finished=header.finished)
+            self.settings = _settings(header.settings)
+            self.started = datetime.fromisoformat(header.started) if header.started else None
+            self.file = Path(header.source["file"]) if header.source.get("file") else None
+            """The file that was analysed; None for a stream."""
+            self.source = _source(header.source)
+            """As it was at the first sample; None if no sample came."""
+        self.alerts: list[Alert] = []
+        self.markers: list[Marker] = []
+        self.commands: list[Command] = []
+        for name, take in (("alerts.jsonl", self._take_alert), ("log.jsonl", self._take_entry)):
+            for number, line in self._whole_lines(name):
+                with self._reading(name, f" at line {number}"):
+                    take(json.loads(line))
+
+    @cached_property
+    def measured(self) -> StreamInfo | None:
+        """The measured channels at the first sample."""
+        return Selection(self.source, self.settings.input).info if self.source else None
+
+    @cached_property
+    def duration(self) -> float:
+        """Run time of the last sample that was measured. A run that was cut short has not written it down."""
+        written = float(self.header["duration"])
+        return written if self.header["finished"] else max(written, self._table("measures.csv").last_time())
 
     def recording(self) -> Recording | None:
-        """The samples behind the run: its own ``raw.xdf``, or the analysed file if that is still there."""
-        source = self.header["source"].get("file")
-        path = Path(source) if source else self.path / "raw.xdf"
-        return open_recording(path, self.settings.input.rate) if path.is_file() else None
+        """The samples behind the run: its own ``raw.xdf``, or the analysed file. None if that cannot be opened.
 
-    def steps(self) -> Iterator[Steps]:
-        """The measures, a bounded number of steps at a time."""
-        table = csv.reader(self._whole_lines("measures.csv"))
-        names = [from_text_cell(name) for name in next(table, [])[2:]]
-        steps = (list(rows) for _, rows in groupby(table, key=lambda row: row[0]))
-        for cells, same in groupby(steps, key=lambda rows: [row[1] for row in rows]):
-            channels, batch = tuple(map(from_text_cell, cells)), []
-            for rows in same:
-                batch.append(rows)
-                if len(batch) == _STEPS_AT_A_TIME:
-                    yield _parse(batch, channels, names)
-                    batch = []
-            if batch:
-                yield _parse(batch, channels, names)
-
-    def _records(self, name: str) -> list[dict[str, Any]]:
+        Raises ``InputError`` if the file's channels, rate, start or length show that it is now another recording.
+        """
         try:
-            return [json.loads(line) for line in self._whole_lines(name)]
-        except ValueError as error:
-            raise InputError(f"{self.path / name} is damaged: {error}") from error
+            recording = open_recording(self.file or self.path / "raw.xdf", self.settings.input.rate)
+        except InputError:
+            return None
+        if self.file and (difference := self._difference(recording)):
+            raise InputError(f"{self.file.name} has changed since it was analysed: {difference}")
+        return recording
 
-    def _whole_lines(self, name: str) -> Iterator[str]:
+    def steps(self, start: float = -math.inf, stop: float = math.inf, table: str = "measures.csv") -> Iterator[Steps]:
+        """The measures between two times, a bounded number of steps at a time. An offline run has other tables too."""
+        return self._table(table).read(start, stop)
+
+    def _table(self, name: str) -> StepsTable:
+        return StepsTable(self.path / name, self.measured.channel_names if self.measured else ())
+
+    def _difference(self, recording: Recording) -> str:
+        now, then = recording.info, self.source or recording.info
+        if now.channel_names != then.channel_names:
+            return "it has other channels"
+        if not math.isclose(now.sampling_frequency, then.sampling_frequency):
+            return "it has another sampling frequency"
+        if recording.started and self.started and recording.started != self.started:
+            return "it starts at another time"
+        return "it is shorter" if recording.duration < self.header["duration"] - 1 / now.sampling_frequency else ""
+
+    def _take_alert(self, record: Any) -> None:
+        alert = _build(Alert, record)
+        for time in (alert.time, *(alert.values.get(key, 0) for key in ("onset", "ended", "start", "length"))):
+            _time(time)
+        self.alerts.append(alert)
+
+    def _take_entry(self, record: Any) -> None:
+        if record["type"] == "marker":
+            self.markers.append(_build(Marker, record))
+        elif record["type"] == "command":
+            self.commands.append(command := _build(Command, record))
+            _time(command.details.get("at", _time(command.time)))
+
+    def _whole_lines(self, name: str) -> Iterator[tuple[int, bytes]]:
         try:
-            with (self.path / name).open(encoding="utf-8", errors="replace", newline="") as file:
-                yield from (line for line in file if line.endswith("\n"))
+            with (self.path / name).open("rb") as file:
+                yield from ((n, line) for n, line in enumerate(file, 1) if line.endswith(b"\n") and line.strip())
         except OSError as error:
             raise InputError(f"{self.path / name}: {error.strerror}") from error
 
+    @contextmanager
+    def _reading(self, name: str, where: str = "") -> Iterator[None]:
+        try:
+            yield
+        except (InputError, ValueError, KeyError, TypeError) as error:
+            why = "it is not valid JSON" if isinstance(error, json.JSONDecodeError | UnicodeError) else str(error)
+            why = f"{why} is missing" if isinstance(error, KeyError) else why.removeprefix("setting ")
+            raise InputError(f"{self.path / name} is damaged{where}: {why}") from error
 
-def _parse(batch: list[list[list[str]]], channels: tuple[str, ...], names: list[str]) -> Steps:
-    numbers = [float(cell or "nan") for rows in batch for row in rows for cell in row[2:]]
-    values = np.array(numbers).reshape(len(batch), len(channels), len(names)).transpose(2, 0, 1)
-    return Steps(np.array([float(rows[0][0]) for rows in batch]), channels, dict(zip(names, values, strict=True)))
+
+def _build(kind: type[_T], record: Mapping[str, Any]) -> _T:
+    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    return from_table(kind, {name: record[name] for name in names if name in record}, "")
+
+
+def _time(value: object) -> float:
+    if not isinstance(value, int | float) or not abs(value) <= limits.SECONDS:
+        raise ValueError(f"{value!r} is no time within a run")
+    return value
+
+
+def _source(table: Mapping[str, Any]) -> StreamInfo | None:
+    if "channels" not in table:
+        return None
+    return _build(StreamInfo, {**table, "channels": [_build(Channel, channel) for channel in table["channels"]]})
+
+
+def _settings(table: dict[str, Any]) -> Settings:
+    """Without the keys that a later release has added."""
+    table = copy.deepcopy(table)
+    while True:
+        try:
+            return settings_from_table(table)
+        except InputError as error:
+            if not (unknown := _UNKNOWN_SETTING.match(str(error))) or not _remove(table, *unknown[1].split(".")):
+                raise
+
+
+def _remove(table: dict[str, Any], key: str, *deeper: str) -> bool:
+    if key not in table:
+        return False
+    if deeper:
+        return _remove(table[key], *deeper)
+    del table[key]
+    return True
