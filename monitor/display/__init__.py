@@ -1,21 +1,38 @@
 """What the user sees of a live run: a window, or a view in the terminal."""
 
-import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from monitor.session import Session
+if TYPE_CHECKING:
+    from monitor.session import Session
 
 
-def open_view(session: Session, headless: bool, folder: Path | None) -> Callable[[], None]:
+def open_view(session: "Session", headless: bool, folder: Path | None) -> Callable[[], None]:
     """Attach a view to a session that has not started. The result shows it until the session is finished."""
-    if not headless:
-        if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
-            from monitor.display.window import Window
-
-            return Window(session).run
-        print("No window: there is no display. Showing the terminal view.", file=sys.stderr)
+    from monitor.display.model.history import History
+    from monitor.display.qt import start_qt
     from monitor.display.terminal import TerminalView
 
-    return TerminalView(session).run
+    columns, step = session.settings.columns, session.settings.analysis.step_seconds
+    if not headless and (obstacle := start_qt("monitor.display.live_window")):
+        print(f"No window: {obstacle}. Showing the terminal view.", file=sys.stderr)
+        headless = True
+    history = History(columns, step, horizon=600, budget=0) if headless else History(columns, step)
+    terminal = TerminalView(session, history, folder)
+    session.attach("display", history.follow if headless else history.add)
+    if headless:
+        return terminal.open()
+
+    from monitor.display.live_window import LiveWindow
+
+    window = LiveWindow(session, history, folder)
+
+    def show() -> None:
+        if (error := window.run(session.finished)) is not None:
+            print(f"The window failed: {error!r}. Showing the terminal view.", file=sys.stderr)
+            session.report("window_failed", True, f"The window failed ({error}); monitoring goes on")
+            terminal.open()()
+
+    return show

@@ -66,6 +66,7 @@ def style_sheet(theme: Theme) -> str:
         QPushButton:hover, QPushButton:default, QLineEdit:focus {{ border-color: {theme.accent}; }}
         QPushButton:disabled, QLabel#hint {{ color: {theme.muted}; }}
         QLabel#problem {{ color: {theme.warning}; }}
+        QLabel#toast {{ background: {theme.text}; color: {theme.panel}; border-radius: 6px; padding: 8px 14px; }}
         QScrollArea {{ border: none; }}
         QScrollBar:vertical {{ background: {theme.panel}; width: 10px; }}
         QScrollBar::handle:vertical {{ background: {theme.grid}; border-radius: 3px; margin: 2px; min-height: 24px; }}

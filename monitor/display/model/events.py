@@ -30,9 +30,13 @@ class Event:
     """The line that raised it."""
 
 
-def title_of(alert: Alert) -> str:
-    words = alert.rule.replace("_", " ")
-    return words[:1].upper() + words[1:]
+def words_of(alert: Alert) -> tuple[str, str]:
+    """A title and the reason. A rule's message begins with its title; a notice has only its name."""
+    title, colon, reason = alert.message.partition(": ")
+    if not (colon and "onset" in alert.values):
+        title, reason = alert.rule, alert.message
+    title = title.replace("_", " ")
+    return title[:1].upper() + title[1:], reason
 
 
 class _Shelf:
@@ -69,25 +73,26 @@ class Events:
         """An alert is one event, from its estimated onset to its end."""
         with self._lock:
             shelf, ended = self._shelves[alert.kind], alert.values.get("ended")
-            if alert.rule in self._open and (alert.state != "acknowledged" or ended is not None):
+            if alert.rule in self._open and alert.state != "acknowledged":
                 number, event = self._open.pop(alert.rule)
                 shelf.put(number, replace(event, stop=max(event.start, alert.time if ended is None else ended)))
-            if alert.state == "raised" and ended is None:
+            if alert.state == "raised":
                 onset = alert.values.get("onset", alert.time)
-                event = Event(alert.kind, onset, math.inf, title_of(alert), alert.message, alert.priority, alert)
+                event = Event(alert.kind, onset, math.inf, *words_of(alert), alert.priority, alert)
                 self._open[alert.rule] = shelf.add(event), event
             self.version += 1
 
-    def end_alert(self, rule: str, time: float) -> None:
-        """A latched alert is over, though no line says so until it is acknowledged."""
-        if rule in self._open and (alert := self._open[rule][1].alert):
-            self.add_alert(replace(alert, time=time, state="cleared"))
+    def start_of(self, alert: Alert) -> float:
+        """When a standing alert began: an acknowledgement carries its own time."""
+        opened = self._open.get(alert.rule)
+        return opened[1].start if opened else alert.time
 
     def add_item(self, item: Item) -> None:
         if isinstance(item, Marker):
             event = Event("marker", item.time, item.time + item.duration, item.text)
         elif isinstance(item, Command) and item.action == "note":
-            event = Event("note", item.time, item.time, str(item.details.get("text", "")))
+            time = item.details.get("at", item.time)
+            event = Event("note", time, time, str(item.details.get("text", "")))
         elif isinstance(item, Command) and item.action == "set":
             event = Event("note", item.time, item.time, f"Set {item.details['key']} = {item.details['value']}")
         else:

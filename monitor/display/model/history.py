@@ -16,9 +16,9 @@ from monitor.engine import Update
 from monitor.measures.artefacts import Artefact
 from monitor.measures.measure import Column
 from monitor.measures.steps import Steps
-from monitor.settings import Settings
 from streamer.stream import Floats, StreamInfo
 
+HEADLINES = ("entropy", "complexity", "leader_entropy")
 BURDEN = ("burden",)
 """The one channel of ``History.burden``."""
 
@@ -26,13 +26,13 @@ BURDEN = ("burden",)
 class History:
     """Bounded in every part. One thread feeds it updates while another draws."""
 
-    def __init__(self, settings: Settings, trends: Trends | None = None, horizon: float = DAY) -> None:
-        step = settings.analysis.step_seconds
-        self.columns = {column.name: column for column in settings.columns}
-        self.trends = trends or Trends(step)
-        self.guides = Trends(step, horizon, 2 << 20)
+    def __init__(self, columns: Sequence[Column], step: float, horizon: float = DAY, budget: int = 16 << 20) -> None:
+        """``horizon`` and ``budget`` are those of ``Trends``."""
+        self.columns = {column.name: column for column in columns}
+        self.trends = Trends(step, horizon, budget)
+        self.guides = Trends(step, horizon, budget // 4)
         """Each rule's limits and baselines over time; see ``guides_of``."""
-        self.burden = Trends(step, horizon, 1 << 18)
+        self.burden = Trends(step, horizon, budget // 64)
         self.events = Events()
         self.clock = Clock()
         self.info: StreamInfo | None = None
@@ -42,11 +42,19 @@ class History:
         self.limits: tuple[Limit, ...] = ()
         self.recent: RecentSamples | None = None
         self.recorded: RecordedSamples | None = None
+        self.why_no_samples = "It has left the memory, and this run is not being recorded"
+        self.form = "live"
+        """Whether the measures look only back, or are the papers' ``offline`` forms."""
 
     @property
     def measures(self) -> list[Column]:
         """The columns that can be drawn as numbers."""
         return [column for column in self.columns.values() if column.name != FLAGS]
+
+    @property
+    def headlines(self) -> list[str]:
+        """The three measures that are shown until others are chosen."""
+        return sorted((column.name for column in self.measures), key=lambda name: name not in HEADLINES)[:3]
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -55,25 +63,27 @@ class History:
     def add(self, update: Update) -> None:
         """Take a live update, samples and all."""
         if (eeg := update.eeg) is not None:
-            if self.info is None:
-                self.clock = Clock(datetime.now().astimezone() - timedelta(seconds=eeg.end))
             if self.recent is None or not same_layout(self.recent.info, eeg.info):
                 self.recent = RecentSamples(eeg.info)
             self.recent.add(eeg)
-            self.info, self.end = eeg.info, eeg.end
+        self.follow(update)
+
+    def follow(self, update: Update) -> None:
+        """Take a live update, but not its samples."""
         self.add_results(update)
+        if (eeg := update.eeg) is not None:
+            if self.info is None:
+                self.clock = Clock(datetime.now().astimezone() - timedelta(seconds=eeg.end))
+            self.info, self.end = eeg.info, eeg.end
 
     def add_results(self, update: Update) -> None:
-        """Take an update's measures, alerts and events, but not its samples."""
+        """Take an update's measures, alerts and events."""
         if update.steps is not None:
             self.trends.add(update.steps)
             self.add_limits(update.steps, update.limits)
             self.add_burden(update.steps.times, update.burden)
         for alert in update.alerts:
             self.events.add_alert(alert)
-        for alert in update.standing:
-            if "ended" in alert.values:
-                self.events.end_alert(alert.rule, alert.values["ended"])
         self.events.add_item(update.item)
 
     def add_limits(self, steps: Steps, limits: Sequence[Limit]) -> None:
@@ -107,10 +117,12 @@ class History:
         flags = self.trends.at(time, channels).get(FLAGS, ())
         return {name: Artefact(int(bits)) for name, bits in zip(channels, flags, strict=False) if bits > 0}
 
-    def holds_samples_at(self, time: float) -> bool:
+    def holds_samples_between(self, start: float, stop: float) -> bool:
         recent, recorded = self.recent, self.recorded
-        in_memory = recent is not None and max(time, 0) * recent.info.sampling_frequency >= recent.oldest
-        return in_memory or (recorded is not None and time < recorded.duration)
+        in_memory_from = recent.oldest / recent.info.sampling_frequency if recent else math.inf
+        return max(start, 0) >= in_memory_from or (
+            recorded is not None and min(stop, in_memory_from) <= recorded.duration
+        )
 
     def samples(self, info: StreamInfo, start: int, stop: int) -> Samples:
         """Rows ``start`` up to ``stop`` in microvolts, NaN where there are none. Row ``n`` is at ``n / rate``."""

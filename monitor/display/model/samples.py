@@ -66,7 +66,7 @@ class RecordedSamples:
         self.duration = recording.duration
         self._recording, self._settings = recording, settings
         self._selection = Selection(recording.info, settings)
-        self.info = self._selection.info
+        self.source, self.info = recording.info, self._selection.info
 
     def fill(self, samples: Samples, start: int, info: StreamInfo) -> None:
         """Copy into ``samples``, whose first row is row ``start`` of a stream like ``info``."""

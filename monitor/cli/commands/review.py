@@ -1,0 +1,42 @@
+"""Scroll through a finished run or a recording.
+
+A run is shown as it was saved. A recording is measured as it opens, with the settings given here.
+"""
+
+import argparse
+import threading
+from pathlib import Path
+
+from monitor.cli import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("path", type=Path, metavar="DIR|FILE", help="a run's folder, or a recording")
+    options.add_settings(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from monitor.cli.signals import stopping_on_signals
+    from monitor.display.qt import start_qt
+    from monitor.review.review import review_recording, review_run
+    from monitor.runs.reader import Run
+    from streamer.errors import InputError
+    from streamer.files import open_recording
+
+    if not arguments.path.is_dir():
+        settings = options.settings_from(arguments)
+        review = review_recording(open_recording(arguments.path, settings.input.rate), settings)
+    elif any((arguments.config, arguments.set, arguments.channels, arguments.rate, arguments.unit)):
+        raise InputError(f"{arguments.path} is shown as it was saved; to try other settings, review its recording")
+    else:
+        review = review_run(Run(arguments.path))
+    if obstacle := start_qt("monitor.display.review_window"):
+        raise InputError(f"review needs a window, but {obstacle}")
+
+    from monitor.display.review_window import ReviewWindow
+
+    finished = threading.Event()
+    with stopping_on_signals(finished):
+        if error := ReviewWindow(review).run(finished):
+            raise InputError(f"the window failed: {error}")
+    return 0

@@ -1,0 +1,44 @@
+"""Single key presses from a terminal, without waiting for them."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+if sys.platform == "win32":
+    import msvcrt
+
+    @contextmanager
+    def pressed_keys() -> Iterator[Callable[[], str] | None]:
+        """Gives a function that returns what was typed since its last call, or None if there is no keyboard."""
+        yield (lambda: msvcrt.getwch() if msvcrt.kbhit() else "") if sys.stdin and sys.stdin.isatty() else None
+
+else:
+    import select
+    import termios
+    import tty
+
+    def _in_foreground() -> bool:
+        """A job in the background is stopped, and monitoring with it, if it touches the keyboard."""
+        try:
+            return os.tcgetpgrp(0) == os.getpgrp()
+        except OSError:
+            return False
+
+    def _read() -> str:
+        ready = _in_foreground() and select.select([0], [], [], 0)[0]
+        return os.read(0, 64).decode(errors="ignore") if ready else ""
+
+    @contextmanager
+    def pressed_keys() -> Iterator[Callable[[], str] | None]:
+        """Gives a function that returns what was typed since its last call, or None if there is no keyboard."""
+        if not _in_foreground():
+            yield None
+            return
+        before = termios.tcgetattr(0)
+        tty.setcbreak(0)
+        try:
+            yield _read
+        finally:
+            if _in_foreground():
+                termios.tcsetattr(0, termios.TCSANOW, before)

@@ -1,0 +1,1 @@
+"""The parts of the window. Each draws what a ``View`` says, and only when that has changed."""

@@ -1,0 +1,213 @@
+"""What opens over the EEG page. None of it covers the banner or stops the window, as a dialog would."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QFrame,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QListWidget,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+
+from monitor.config import with_overrides
+from monitor.display.model.summary import DISCLAIMER
+from monitor.session import Session
+from monitor.version import __version__
+from streamer.discovery import Offer
+from streamer.errors import InputError
+
+
+def plain_label(text: str, role: str = "", bold: bool = False, wrap: bool = False) -> QLabel:
+    label = QLabel()
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setText(text)
+    label.setObjectName(role)
+    label.setWordWrap(wrap)
+    if bold:
+        label.setStyleSheet("font-weight: bold")
+    return label
+
+
+class Card(QFrame):
+    takes_keys = True
+    """Whether the window's keys are off while it is open."""
+
+    def __init__(self, title: str, width: int) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self.setAttribute(Qt.WidgetAttribute.WA_NoMousePropagation)
+        self.setMinimumWidth(width)
+        self.column = QVBoxLayout(self)
+        self.column.setContentsMargins(20, 16, 20, 16)
+        self.column.setSpacing(10)
+        self.column.addWidget(plain_label(title, bold=True))
+
+    def add_buttons(self, text: str = "", act: Callable[[], object] | None = None) -> QPushButton:
+        """Returns the rightmost."""
+        row = QHBoxLayout()
+        row.addStretch()
+        for words, action in (("Close (Esc)", self.hide), (text, act)):
+            if action is not None:
+                button = QPushButton(words)
+                button.clicked.connect(lambda _=False, action=action: action())
+                row.addWidget(button)
+        self.column.addLayout(row)
+        return button
+
+    def refresh(self) -> None:
+        """Called every frame while it is open."""
+
+
+class HelpCard(Card):
+    takes_keys = False
+
+    def __init__(self, keys: Iterable[tuple[str, str, str]]) -> None:
+        """``keys`` are a group, the keys and what they do."""
+        super().__init__("Keys", 600)
+        columns, heights = [QGridLayout(), QGridLayout()], [0, 0]
+        for group, entries in groupby(keys, key=lambda entry: entry[0]):
+            shorter = heights.index(min(heights))
+            columns[shorter].addWidget(plain_label(group.upper(), "hint"), heights[shorter], 0, 1, 2)
+            for _, names, meaning in entries:
+                heights[shorter] += 1
+                columns[shorter].addWidget(plain_label(names, bold=True), heights[shorter], 0)
+                columns[shorter].addWidget(plain_label(meaning), heights[shorter], 1)
+            columns[shorter].setRowMinimumHeight(heights[shorter] + 1, 6)
+            heights[shorter] += 2
+        both = QHBoxLayout()
+        both.setSpacing(36)
+        for column, height in zip(columns, heights, strict=True):
+            column.setHorizontalSpacing(14)
+            column.setVerticalSpacing(4)
+            column.setRowStretch(height, 1)
+            both.addLayout(column)
+        self.column.addLayout(both)
+        mouse = "Click a trace to see its channel, and a trend or an event to go there. The wheel scrolls and zooms."
+        self.column.addWidget(plain_label(f"{mouse}\nentrowatch {__version__}. {DISCLAIMER}.", "hint"))
+        self.add_buttons()
+
+
+class NoteCard(Card):
+    def __init__(self, session: Session, time: float, clock_text: str) -> None:
+        super().__init__(f"Note at {clock_text}", 520)
+        self._session, self._time = session, time
+        self._line = QLineEdit()
+        self._line.setMaxLength(1000)
+        self._line.returnPressed.connect(self._save)
+        self.column.addWidget(self._line)
+        if session.status.recording == "off":
+            self.column.addWidget(plain_label("This run is not being saved, so the note ends with it.", "problem"))
+        self.add_buttons("Save (Enter)", self._save)
+        self.setFocusProxy(self._line)
+
+    def _save(self) -> None:
+        if text := self._line.text().strip():
+            self._session.command("note", text=text, at=self._time)
+        self.hide()
+
+
+class ThresholdCard(Card):
+    def __init__(self, session: Session) -> None:
+        super().__init__("Thresholds", 520)
+        self._session = session
+        self.lines: dict[str, QLineEdit] = {}
+        sheet = QWidget()
+        sheet.setObjectName("sheet")
+        grid = QGridLayout(sheet)
+        grid.setContentsMargins(0, 0, 8, 0)
+        for name, rule in session.settings.rules.items():
+            if rule.enabled:
+                grid.addWidget(plain_label(f"{name} ({rule.priority} priority)", bold=True), grid.rowCount(), 0, 1, 2)
+                for key, value in rule.adjustable().items():
+                    line = self.lines[f"rules.{name}.{key}"] = QLineEdit(f"{value:g}")
+                    line.setFixedWidth(100)
+                    line.returnPressed.connect(self._apply)
+                    grid.addWidget(plain_label(key + " (s)" * key.endswith("duration")), grid.rowCount(), 0)
+                    grid.addWidget(line, grid.rowCount() - 1, 1)
+        self._before = {key: line.text() for key, line in self.lines.items()}
+        scroller = QScrollArea()
+        scroller.setWidget(sheet)
+        scroller.setWidgetResizable(True)
+        self._message = plain_label("A change takes effect at once, and is logged with the run.", "hint", wrap=True)
+        self._problem = plain_label("", "problem", wrap=True)
+        self._problem.hide()
+        for widget in (scroller, self._message, self._problem):
+            self.column.addWidget(widget)
+        self.add_buttons("Apply (Enter)", self._apply)
+        for line in list(self.lines.values())[:1]:
+            self.setFocusProxy(line)
+
+    def _apply(self) -> None:
+        """All or nothing."""
+        try:
+            edited = ((key, line.text()) for key, line in self.lines.items() if line.text() != self._before[key])
+            changes = {key: _number(key, text) for key, text in edited}
+            with_overrides(self._session.settings, changes)
+            for key, value in changes.items():
+                self._session.command("set", key=key, value=value)
+        except InputError as error:
+            self._problem.setText(str(error))
+            self._problem.show()
+        else:
+            self.hide()
+
+
+def _number(key: str, text: str) -> float:
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"setting {key}: {text!r} is not a number")
+    return int(value) if value.is_integer() else value
+
+
+class StreamCard(Card):
+    """Nothing is selected until the user selects it: a stream is a person."""
+
+    _NONE = (
+        "No EEG stream is in sight; still searching. Is the amplifier's LSL program running? A firewall, a VPN or "
+        "another subnet hides streams. `entrowatch doctor` checks this machine."
+    )
+
+    def __init__(self, session: Session) -> None:
+        super().__init__("Choose the stream to monitor", 640)
+        self._session = session
+        self._offers: Sequence[Offer] | None = None
+        self.list = QListWidget()
+        self.list.setFixedHeight(150)
+        self.list.itemActivated.connect(lambda _: self._choose())
+        self._advice = plain_label("", "hint", wrap=True)
+        self.column.addWidget(self.list)
+        self.column.addWidget(self._advice)
+        self._button = self.add_buttons("Monitor (Enter)", self._choose)
+        self.setFocusProxy(self.list)
+
+    def refresh(self) -> None:
+        if (offers := self._session.offers) != self._offers:
+            selected, self._offers = self._selected(), offers
+            self.list.clear()
+            for offer in offers:
+                shape = f"{offer.type or 'no type'}, {offer.channel_count} channels at {offer.sampling_frequency:g} Hz"
+                self.list.addItem(f"{offer}\n{shape}")
+            if selected in offers:
+                self.list.setCurrentRow(offers.index(selected))
+            self._advice.setText("Check the host and the source id against the bed." if offers else self._NONE)
+        self._button.setEnabled(self._selected() is not None)
+
+    def _selected(self) -> Offer | None:
+        return self._offers[self.list.currentRow()] if self._offers and self.list.selectedItems() else None
+
+    def _choose(self) -> None:
+        if (offer := self._selected()) is not None:
+            self._session.choose(offer)
+            self.hide()

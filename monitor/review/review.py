@@ -1,0 +1,137 @@
+"""A run's folder or a recording as a history. Samples stay on disk; measures are read a slice at a time."""
+
+import time
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from monitor.alerts.burden import SEIZURE_RULE, burden_at
+from monitor.display.model.clock import Clock
+from monitor.display.model.history import History
+from monitor.display.model.samples import RecordedSamples
+from monitor.display.model.trends import DAY
+from monitor.measures.measure import Column
+from monitor.measures.steps import Steps
+from monitor.playback import play
+from monitor.runs.reader import Run
+from monitor.settings import Settings
+from streamer.channels import Channel
+from streamer.errors import InputError
+from streamer.files.recording import Recording
+from streamer.stream import Item, Marker, StreamInfo
+
+_BUDGET = 128 << 20
+_PUSHED_SECONDS = 2.0
+_STEPS_A_BURDEN = 16
+
+
+class Review:
+    """The EEG can be read at once; ``load`` fills in the trends."""
+
+    def __init__(self, name: str, history: History, progress: Iterator[float], folder: Path | None = None) -> None:
+        self.name, self.history, self.folder = name, history, folder
+        self.warnings: list[str] = []
+        self.loaded_to = 0.0
+        self.is_loaded = False
+        self.problem = ""
+        """Why loading stopped early."""
+        self._progress = progress
+
+    def load(self, seconds: float) -> None:
+        """Work for about this long."""
+        deadline = time.monotonic() + seconds
+        try:
+            for self.loaded_to in self._progress:  # noqa: B020
+                if time.monotonic() > deadline:
+                    return
+            self.loaded_to = self.history.end
+        except (InputError, OSError, ValueError) as error:
+            self.problem = (
+                self.problem or f"Nothing after {self.history.clock.text(self.loaded_to)} could be read: {error}"
+            )
+        self.is_loaded = True
+
+
+def review_recording(recording: Recording, settings: Settings) -> Review:
+    """The live engine runs over the recording."""
+    if not recording.duration:
+        raise InputError(f"{recording.info.name} holds no samples")
+    history = History(settings.columns, settings.analysis.step_seconds, recording.duration, _BUDGET)
+    history.end, history.clock = recording.duration, Clock(recording.started)
+    _attach(history, recording, settings)
+    for marker in recording.markers:
+        history.events.add_item(marker)
+
+    def progress() -> Iterator[float]:
+        for update in play(recording, settings, round(_PUSHED_SECONDS * recording.info.sampling_frequency)):
+            if not (isinstance(update.item, Marker) and update.item in known):
+                history.add_results(update)
+            if update.eeg is not None:
+                yield update.eeg.end
+
+    known = set(recording.markers)
+    review = Review(recording.info.name, history, progress())
+    review.warnings += recording.warnings
+    return review
+
+
+def review_run(run: Run) -> Review:
+    """Measures, alerts and notes are shown as they were saved."""
+    recording, why = _recording_of(run)
+    batches = run.steps()
+    first = next(batches, None)
+    if first is None and recording is None:
+        raise InputError(f"{run.path} holds no measures and no samples")
+    columns, step = run.settings.columns, run.settings.analysis.step_seconds
+    if first is not None:
+        described = {column.name: column for column in columns}
+        columns = tuple(described.get(name) or Column(name) for name in first.values)
+        if run.header["form"] == "offline" and len(first) > 1:
+            step = float(np.diff(first.times).min())
+    # A run that was cut short has not written its length.
+    end = max(run.header["duration"], recording.duration if recording and not run.header["finished"] else 0)
+    history = History(columns, step, end if run.header["finished"] else max(end, DAY), _BUDGET)
+    history.end, history.clock, history.form = end, Clock(run.started), run.header["form"]
+    history.why_no_samples = why
+    if recording is not None:
+        _attach(history, recording, run.settings)
+    elif first is not None:
+        history.info = StreamInfo(run.path.name, run.settings.analysis.rate, tuple(map(Channel, first.channels)))
+    for alert in run.alerts:
+        history.events.add_alert(alert)
+    items: list[Item] = [*(run.markers or (recording.markers if recording else ())), *run.commands]
+    for item in items:
+        history.events.add_item(item)
+    steps = chain([first] if first else [], batches)
+    review = Review(run.path.resolve().name, history, _read_measures(run, history, steps), run.path)
+    review.warnings += [] if run.header["finished"] else ["the run did not end cleanly, or is still going"]
+    review.warnings += recording.warnings if recording else ()
+    return review
+
+
+def _recording_of(run: Run) -> tuple[Recording | None, str]:
+    """The samples, and what to say where there are none."""
+    try:
+        recording = run.recording()
+    except InputError as error:
+        return None, str(error)
+    name = Path(run.header["source"].get("file") or "raw.xdf").name
+    return recording, "The recording ends before it" if recording else f"{name} is no longer there"
+
+
+def _attach(history: History, recording: Recording, settings: Settings) -> None:
+    history.recorded = RecordedSamples(recording, settings.input)
+    history.info = history.recorded.info
+
+
+def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iterator[float]:
+    seizures = [alert for alert in run.alerts if alert.rule == SEIZURE_RULE]
+    for steps in batches:
+        history.trends.add(steps)
+        for first in range(0, len(steps), _STEPS_A_BURDEN):
+            times = steps.times[first : first + _STEPS_A_BURDEN]
+            history.add_burden(times, burden_at(seizures, float(times[-1])))
+        history.end = max(history.end, float(steps.times[-1]))
+        yield float(steps.times[-1])

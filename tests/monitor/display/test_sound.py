@@ -1,0 +1,66 @@
+"""Alarm sounds, with a script in the place of the platform's player."""
+
+import itertools
+import os
+import wave
+
+import numpy as np
+import pytest
+
+from monitor.alerts.alert import PRIORITIES, Alert
+from monitor.display.sound import RATE, Sounder, burst
+from monitor.display.system import check_audio
+from monitor.status import Status
+from tests.support import wait_until
+
+SEIZURE = Alert(0, "seizure", "physiological", "high", "raised")
+
+
+@pytest.fixture
+def player(tmp_path, monkeypatch):
+    """Installs ``afplay``, the first choice, with the given body."""
+
+    def install(body):
+        (tmp_path / "afplay").write_text(f"#!/bin/sh\nPATH={os.defpath}\n{body}\n")
+        (tmp_path / "afplay").chmod(0o700)
+
+    monkeypatch.setenv("PATH", str(tmp_path))
+    return install
+
+
+def pulses(sound):
+    loud = np.convolve(np.abs(sound), np.ones(RATE // 200), "same") > 0.01
+    return int((np.diff(loud, prepend=False) & loud).sum())
+
+
+def test_the_rhythm_tells_the_priority_and_the_pitch_the_kind():
+    for priority, count in zip(PRIORITIES, (2, 3, 10), strict=True):
+        sounds = [burst(kind, priority) for kind in ("physiological", "technical")]
+        assert list(map(pulses, sounds)) == [count, count]
+        patient, technical = (np.abs(np.fft.rfft(sound)).argmax() for sound in sounds)
+        assert patient > 1.4 * technical
+
+
+def test_only_an_unacknowledged_alert_sounds_and_not_during_a_pause(player, tmp_path):
+    player(f'cp "$1" {tmp_path}/part && mv {tmp_path}/part {tmp_path}/heard.wav')
+    quiet = [
+        Status(standing=(SEIZURE,), audio_pause=9),
+        Status(standing=(Alert(0, "a", "technical", "high", "acknowledged"),)),
+    ]
+    loud = Status(standing=(Alert(0, "b", "technical", "medium", "raised"),))
+    statuses = itertools.chain(quiet * 2, itertools.repeat(loud))
+    asked = []
+    with Sounder(lambda: asked.append(next(statuses)) or asked[-1]) as sounder:
+        wait_until((tmp_path / "heard.wav").exists)
+    with wave.open(str(tmp_path / "heard.wav")) as file:
+        assert pulses(np.frombuffer(file.readframes(RATE * 9), "<i2") / 32767) == 3
+    assert len(asked) > 4
+    assert not sounder.problem
+
+
+def test_a_missing_or_failing_player_is_reported(player):
+    assert "alsa-utils" in str(check_audio())
+    assert Sounder(Status).problem
+    player("exit 1")
+    with Sounder(lambda: Status(standing=(SEIZURE,))) as sounder:
+        assert "failed" in wait_until(lambda: sounder.problem)
