@@ -79,9 +79,9 @@ class LiveRun:
         try:
             self._writer = RunWriter(out, self.session.settings, {"stream": self._stream})
             self._recorder = Recorder(out / "raw.xdf")
-        except OSError:
+        except OSError as error:
             self._made = [*out.iterdir(), *folders] if empty and out.is_dir() else []
-            raise
+            raise InputError(f"cannot write to {out}: {explain(error)}") from error
         self._made = [*out.iterdir(), *folders]
         self.session.attach("run_folder", self._writer.write, patience=30.0)
         self.session.record(self._recorder.write)
