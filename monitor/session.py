@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from monitor.alerts.alert import Alert, Priority
+from monitor.alerts.alert import PRIORITIES, Alert, Priority
 from monitor.engine import Engine, Update
 from monitor.intake import Intake
 from monitor.settings import Settings
@@ -232,9 +232,10 @@ class Session:
         told = {alert.rule: alert for alert in status.standing}
         for name, message in self._troubles.items():
             if message:
-                alert = told.get(name) or Alert(status.time, name, "technical", self._priority(name), "raised")
-                told[name] = replace(alert, message=message)
-        return tuple(told.values())
+                if name not in told or "ended" in told[name].values:
+                    told[name] = Alert(status.time, name, "technical", self._priority(name), "raised")
+                told[name] = replace(told[name], message=message)
+        return tuple(sorted(told.values(), key=lambda alert: -PRIORITIES.index(alert.priority)))
 
 
 def _load_compiled_code(settings: Settings) -> None:

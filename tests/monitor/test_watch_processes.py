@@ -45,6 +45,8 @@ def test_a_frozen_then_killed_sender_is_told_and_the_run_repeats_exactly(spawn, 
         sender.kill()
         wait_until(lambda: len(watched.alerts("stream_lost")) == 2)
         session.command("acknowledge", rule="stream_lost")
+        session.command("pause_audio")
+        wait_until(lambda: session.status.audio_pause > 0)
         spawn(*replay, "--fault", "restart:at=4,for=1,rate=500,channels=2")
         wait_until(lambda: session.status.source.sampling_frequency == 500)
         resumed = session.status.time
@@ -58,16 +60,17 @@ def test_a_frozen_then_killed_sender_is_told_and_the_run_repeats_exactly(spawn, 
     assert {"raised", "acknowledged"} <= {alert["state"] for alert in read_alerts(out) if alert["rule"] == "low"}
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_the_run_with_everything_written(spawn, tmp_path, number):
+@pytest.mark.parametrize(("number", "view"), [(signal.SIGINT, []), (signal.SIGTERM, ["--headless"])])
+def test_a_signal_ends_the_run_with_everything_written(spawn, screen, tmp_path, number, view):
     name, out = unique(), tmp_path / "run"
     with Sender(name):
-        watch = spawn("watch", "--stream", name, "--headless", "--out", out)
+        watch = spawn("watch", "--stream", name, *view, "--out", out)
         wait_until(lambda: has_measures(out))
         watch.send_signal(number)
         output, _ = watch.communicate(timeout=60)
     assert watch.returncode == 0, output
     assert "uV assumed" in output
+    assert "No window" not in output
     summary = json.loads((out / "run.json").read_text())
     (stream,), _ = pyxdf.load_xdf(out / "raw.xdf", [{"name": name}])
     assert summary["finished"]
