@@ -1,0 +1,193 @@
+"""The figures that are drawn from the measures alone: trends, signal quality, and the course of one event."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.patches import Patch
+
+from monitor.alerts.alert import PRIORITIES
+from monitor.display.model.clock import Clock
+from monitor.display.model.history import HEADLINES
+from monitor.display.model.montage import by_side
+from monitor.display.theme import ALARM, LIGHT
+from monitor.measures.measure import Column
+from monitor.report import drawing
+from monitor.report.drawing import NO_DATA, Picture
+from monitor.report.episodes import Episode
+from monitor.report.overview import PRESENT, USABLE, Overview
+from monitor.report.text import length_text, visible
+
+_TRENDS = (*HEADLINES, "amplitude", "cwt_entropy")
+_CLOSE_UP = ("entropy", "amplitude", "frequency")
+_MOST_RULES = 5
+_STATES = {"Clean": "#cfeadd", "Blink": "#5aa7e0", "Muscle": "#f0b429", "Mains": "#9b6fd6", "Not usable": "#3a2328"}
+
+
+def trends(
+    overview: Overview, columns: Mapping[str, Column], episodes: Sequence[Episode], notes: Sequence[float], clock: Clock
+) -> list[Picture]:
+    names = [name for name in _TRENDS if name in overview.measures] or overview.measures[:3]
+    rows = _event_rows(episodes)
+    figure, panels = drawing.stack([0.2 * (len(rows) + bool(notes)), 0.35, *[1.05] * len(names)])
+    _draw_events(panels[0], rows, notes, overview)
+    panels[1].stairs(100 * overview.monitored_share, overview.edges, fill=True, color=LIGHT.good, alpha=0.75, lw=0)
+    panels[1].set(title="Monitored", ylim=(0, 100), yticks=(0, 100), ylabel="%", facecolor=NO_DATA)
+    for panel, name in zip(panels[2:], names, strict=True):
+        _draw_measure(panel, overview, columns.get(name) or Column(name))
+        shade(panel, [episode for episode in episodes if episode.is_seizure])
+    drawing.time_axis(panels, clock, overview.start, overview.stop)
+    caption = (
+        f"Means of the usable channels over {length_text(overview.width)}. Pink: seizure alerts. "
+        "Grey: no usable channel. Alerts are red, amber or cyan for high, medium or low priority."
+    )
+    pictures = [drawing.picture(figure, "Alerts and trends", caption)]
+    return pictures + ([_maps(overview, columns, clock)] if overview.measures else [])
+
+
+def quality(overview: Overview, clock: Clock) -> Picture:
+    channels = _in_order(overview)
+    height = _map_height(channels)
+    figure, (panel,) = drawing.stack([height], gap=0.15)
+    present, usable = (overview.seconds(state, channels) for state in (PRESENT, USABLE))
+    spans = overview.spans
+    shares = [np.ones_like(present), *(overview.seconds(n, channels) / spans for n in ("blink", "muscle", "mains"))]
+    image = np.zeros((*present.shape, 3))
+    layers = zip([*shares, (present - usable) / spans, 1 - present / spans], [*_STATES.values(), NO_DATA], strict=True)
+    for share, colour in layers:
+        image += share.clip(0, 1)[..., None] * (np.array(to_rgb(colour)) - image)
+    _show(panel, image.clip(0, 1), overview, channels, height)
+    states = _STATES if overview.has_flags else {"Evaluated": _STATES["Clean"], "Not evaluated": _STATES["Not usable"]}
+    keys = [Patch(color=colour, label=state) for state, colour in {**states, "No samples": NO_DATA}.items()]
+    panel.legend(handles=keys, loc="center left", bbox_to_anchor=(1.0, 0.5))
+    drawing.time_axis([panel], clock, overview.start, overview.stop)
+    caption = f"The stronger a colour, the more of those {length_text(overview.width)} it applies to."
+    return drawing.picture(figure, "Each channel over time", caption)
+
+
+def close_up(
+    overview: Overview,
+    columns: Mapping[str, Column],
+    episode: Episode,
+    limits: Mapping[str, Sequence[float]],
+    clock: Clock,
+) -> Picture | None:
+    """``limits`` are those that apply to the stored values, by measure."""
+    names = [name for name in dict.fromkeys((*limits, *_CLOSE_UP)) if overview.by_side(name)][:3]
+    if not names:
+        return None
+    figure, panels = drawing.stack([0.62] * len(names), gap=0.27)
+    for panel, name in zip(panels, names, strict=True):
+        _draw_measure(panel, overview, columns.get(name) or Column(name), limits.get(name, ()))
+        shade(panel, [episode])
+        panel.axvline(episode.raised.time, color=LIGHT.text, lw=0.8)
+    drawing.time_axis(panels, clock, overview.start, overview.stop)
+    caption = "Means of the alert's channels, as recorded. Pink: the event. The vertical line is the alert."
+    return drawing.picture(figure, "Course", caption + " Dashed: the limit." * any(map(limits.get, names)))
+
+
+def shade(panel: Axes, episodes: Sequence[Episode]) -> None:
+    spans = [(episode.start, episode.length) for episode in episodes]
+    panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), color="#fbdfe3", lw=0.5, zorder=0.5)
+
+
+def _event_rows(episodes: Sequence[Episode]) -> dict[str, list[Episode]]:
+    rows: dict[str, list[Episode]] = {"Seizure": []}
+    for episode in sorted((e for e in episodes if e.raised.kind != "technical"), key=lambda episode: episode.rank):
+        name = episode.raised.rule.replace("_", " ").capitalize()
+        rows.setdefault(name if name in rows or len(rows) < _MOST_RULES else "Other rules", []).append(episode)
+    return {**rows, "Technical": [episode for episode in episodes if episode.raised.kind == "technical"]}
+
+
+def _draw_events(panel: Axes, rows: Mapping[str, list[Episode]], notes: Sequence[float], overview: Overview) -> None:
+    thinnest = (overview.stop - overview.start) / 500
+    for number, episodes in enumerate(rows.values()):
+        for priority in PRIORITIES:
+            spans = [(e.start, max(e.length, thinnest)) for e in episodes if e.raised.priority == priority]
+            panel.broken_barh(spans, (number - 0.35, 0.7), color=ALARM[priority][0], lw=0)
+    names = [*rows, *["Notes, changes"] * bool(notes)]
+    panel.plot(notes, [len(rows)] * len(notes), "d", color=LIGHT.accent, markersize=4)
+    panel.set_yticks(range(len(names)), [visible(name, 18) for name in names])
+    panel.set(title="Alerts", ylim=(len(names) - 0.5, -0.5))
+    panel.tick_params(axis="y", length=0, labelleft=False, labelright=True, labelcolor=LIGHT.text, pad=8)
+    panel.grid(axis="y", color=LIGHT.raised)
+    panel.set_axisbelow(True)
+
+
+def _draw_measure(panel: Axes, overview: Overview, column: Column, limits: Sequence[float] = ()) -> None:
+    lines = overview.by_side(column.name)
+    lateral = {side: line for side, line in lines.items() if side in ("left", "right")}
+    if len(lines) > 1 and len(lateral) < 2:
+        lateral = {}
+    for side, line in (lateral or lines).items():
+        label = side.capitalize() if side else "Other" if len(lines) > 1 else "All channels"
+        alone = np.isnan(np.append(line[1:], np.nan)) & np.isnan(np.append(np.nan, line[:-1]))
+        colour = LIGHT.of_side(side)
+        panel.plot(overview.times, line, color=colour, label=label, marker=".", markersize=2, markevery=list(alone))
+    for limit in limits:
+        panel.axhline(limit, color=LIGHT.text, lw=0.8, ls="--")
+    empty = np.isnan(overview.mean(column.name)).astype(np.float64)
+    panel.stairs(empty, overview.edges, fill=True, color=NO_DATA, lw=0, transform=panel.get_xaxis_transform(), zorder=0)
+    panel.set(title=visible(column.label or column.name, 80), ylabel=column.unit)
+    known = np.concatenate([np.array(limits), *(line[np.isfinite(line)] for line in (lateral or lines).values())])
+    if column.unit.startswith("µV") and len(known) and known.min() > 0:
+        low, high = np.floor(np.log10(known.min())), np.ceil(np.log10(known.max()) + 1e-9)
+        ticks = 10 ** np.arange(low, high + 1, np.ceil((high - low) / 3))
+        panel.set(yscale="log", ylim=(10**low, 10**high))
+        panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+        panel.minorticks_off()
+    else:
+        low, high = column.limits or (0, 1e-9)
+        panel.set_ylim(known.min(initial=low), max(high, 1.02 * known.max(initial=low)))
+    if lines:
+        drawing.legend(panel)
+
+
+def _maps(overview: Overview, columns: Mapping[str, Column], clock: Clock) -> Picture:
+    channels, first = _in_order(overview), columns.get(overview.measures[0]) or Column(overview.measures[0])
+    shares, height = [name for name in overview.measures if name.startswith("rwe_")], _map_height(channels)
+    figure, panels = drawing.stack([height, *[1.05] * bool(shares)])
+    low, high = first.limits or (None, None)
+    _show(panels[0], overview.by_channel(channels), overview, channels, height, low, high)
+    figure.colorbar(panels[0].images[0], panels[0].inset_axes((1.015, 0, 0.015, 1)))
+    panels[0].set_title(f"{visible(first.label or first.name, 80)} by channel")
+    if shares:
+        draw_shares(panels[1], overview.times, {name: overview.mean(name) for name in shares})
+        panels[1].set(title="Relative energy, mean of all channels", facecolor=NO_DATA)
+    drawing.time_axis(panels, clock, overview.start, overview.stop)
+    caption = "Low entropy means that one octave dominates, as in a seizure, but also in resting alpha or deep sleep."
+    return drawing.picture(figure, "Channels and octaves", caption)
+
+
+def draw_shares(panel: Axes, times: np.ndarray, shares: Mapping[str, np.ndarray]) -> None:
+    """Columns named ``PREFIX_LOW_HIGH``, stacked with the slowest at the bottom."""
+    labels = [visible("–".join(name.split("_")[1:]), 12) + " Hz" for name in shares]
+    areas = panel.stackplot(
+        times, list(shares.values()), labels=labels, colors=drawing.BAND_COLOURS, lw=0, step="mid", alpha=0.85
+    )
+    panel.legend(handles=areas[::-1], loc="center left", bbox_to_anchor=(1.0, 0.5))
+    panel.set_ylim(0, 1)
+
+
+def _in_order(overview: Overview) -> list[str]:
+    return [row.label for row in by_side(overview.channels)]
+
+
+def _map_height(channels: Sequence[str]) -> float:
+    return min(max(0.12 * len(channels), 0.9), 4.0)
+
+
+def _show(
+    panel: Axes,
+    image: np.ndarray,
+    overview: Overview,
+    channels: Sequence[str],
+    height: float,
+    low: float | None = None,
+    high: float | None = None,
+) -> None:
+    extent = overview.edges[0], overview.edges[-1], len(channels) - 0.5, -0.5
+    panel.imshow(image, "viridis_r", aspect="auto", interpolation="nearest", extent=extent, vmin=low, vmax=high)
+    panel.set_facecolor(NO_DATA)
+    drawing.channel_axis(panel, channels, height)
