@@ -10,7 +10,8 @@ from monitor.display.model.history import History
 from monitor.display.model.samples import RecordedSamples
 from monitor.display.model.summary import Field, Verdict
 from monitor.display.model.view import View
-from monitor.display.panels.cards import NoteCard, StreamCard, ThresholdCard
+from monitor.display.panels.cards import NoteCard, StreamCard
+from monitor.display.panels.threshold_card import ThresholdCard
 from monitor.display.panels.toolbar import Button
 from monitor.display.sound import Sounder
 from monitor.display.window import Window

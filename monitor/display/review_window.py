@@ -34,10 +34,10 @@ class ReviewWindow(Window):
                 event = max(events, key=lambda each: (view.is_current(each), PRIORITIES.index(each.priority)))
                 stop = min(event.stop, view.history.end)
                 when = f"{clock.text(event.start)} to {clock.text(stop)} ({duration_text(stop - event.start)})"
-                raised = f"raised at {clock.text(event.alert.time)}" if event.alert else ""
+                raised = f"Raised at {clock.text(event.alert.time)}. " if event.alert else ""
                 others = [each.title.lower() for each in events if each is not event]
                 tag = f"{event.priority} priority" + f" · also {listed(others, 2)}" * bool(others)
-                return Verdict(event.priority, event.title, " · ".join((when, raised, event.detail)), tag.upper())
+                return Verdict(event.priority, event.title, when, tag.upper(), reason=raised + event.detail)
         page = f"{clock.text(max(view.start, 0))} to {clock.text(view.end)}"
         if view.history.form == "offline":
             return Verdict("unknown", "Alerts not evaluated", f"{page} · the offline form has none")
@@ -48,7 +48,7 @@ class ReviewWindow(Window):
     def judge_monitor(self) -> Verdict:
         review, history = self._review, self.view.history
         if review.problem:
-            return Verdict("medium", "Incomplete", review.problem)
+            return Verdict("medium", "Incomplete", reason=review.problem)
         if not review.is_loaded:
             return Verdict("unknown", f"Reading, {100 * review.loaded_to / max(history.end, 1):.0f} %", review.name)
         if history.form == "offline":

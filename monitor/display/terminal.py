@@ -169,7 +169,7 @@ class TerminalView:
 
 
 def _verdict_line(subject: str, verdict: Verdict) -> Text:
-    words = printable("  ".join(filter(None, (verdict.tag, verdict.detail))))
+    words = printable("  ".join(filter(None, (verdict.tag, verdict.detail, verdict.reason))))
     return Text.assemble(
         (f"{subject} ", "dim"), (f" {printable(verdict.headline)} ", _STYLES[verdict.level]), " ", words
     )

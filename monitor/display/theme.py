@@ -54,13 +54,13 @@ def style_sheet(theme: Theme) -> str:
     return f"""
         QWidget {{ color: {theme.text}; }}
         QMainWindow, QSplitter::handle {{ background: {theme.window}; }}
-        QDialog, QMenu, QListWidget, QScrollArea, QWidget#sheet {{ background: {theme.panel}; }}
+        QMenu, QAbstractItemView, QScrollArea, QWidget#sheet {{ background: {theme.panel}; }}
         QMenu, QListWidget, QToolTip, QFrame#card {{ border: 1px solid {theme.grid}; }}
         QFrame#card {{ background: {theme.panel}; border-radius: 8px; }}
         QToolTip {{ background: {theme.raised}; color: {theme.text}; padding: 3px; }}
         QMenu::item, QListWidget::item {{ padding: 5px 14px; }}
         QMenu::item:selected, QListWidget::item:selected {{ background: {theme.grid}; color: {theme.text}; }}
-        QPushButton, QLineEdit {{
+        QPushButton, QLineEdit, QComboBox {{
             background: {theme.raised}; border: 1px solid {theme.grid}; border-radius: 4px; padding: 5px 10px;
         }}
         QPushButton:hover, QPushButton:default, QLineEdit:focus {{ border-color: {theme.accent}; }}

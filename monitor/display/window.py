@@ -212,7 +212,7 @@ class Window(QMainWindow):
         banner = QHBoxLayout(self._banner)
         banner.addWidget(self.patient, 5)
         banner.addLayout(self._button_column)
-        banner.addWidget(self.monitor, 2)
+        banner.addWidget(self.monitor, 3)
         self._side = _splitter(Qt.Orientation.Vertical, (self.detail, 82), (self.event_list, 18))
         main = _splitter(Qt.Orientation.Vertical, (self.eeg, 60), (self.trends, 40))
         self.setCentralWidget(whole := QWidget())

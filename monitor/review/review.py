@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from monitor.alerts.burden import SEIZURE_RULE, burden_at
+from monitor.alerts.limit import Limit
+from monitor.alerts.rulebook import Rulebook
+from monitor.config import with_overrides
 from monitor.display.model.clock import Clock
 from monitor.display.model.history import History
 from monitor.display.model.samples import RecordedSamples
-from monitor.display.model.trends import DAY
-from monitor.measures.measure import Column
+from monitor.measures.measure import Column, Context
 from monitor.measures.steps import Steps
 from monitor.playback import play
 from monitor.runs.reader import Run
@@ -90,15 +92,16 @@ def review_run(run: Run) -> Review:
         columns = tuple(described.get(name) or Column(name) for name in first.values)
         if run.header["form"] == "offline" and len(first) > 1:
             step = float(np.diff(first.times).min())
-    # A run that was cut short has not written its length.
-    end = max(run.header["duration"], recording.duration if recording and not run.header["finished"] else 0)
-    history = History(columns, step, end if run.header["finished"] else max(end, DAY), _BUDGET)
+    end = max(run.duration, recording.duration if recording and not run.header["finished"] else 0)
+    history = History(columns, step, end, _BUDGET)
     history.end, history.clock, history.form = end, Clock(run.started), run.header["form"]
     history.why_no_samples = why
     if recording is not None:
         _attach(history, recording, run.settings)
     elif first is not None:
-        history.info = StreamInfo(run.path.name, run.settings.analysis.rate, tuple(map(Channel, first.channels)))
+        history.adopt(
+            run.measured or StreamInfo(run.path.name, run.settings.analysis.rate, tuple(map(Channel, first.channels)))
+        )
     for alert in run.alerts:
         history.events.add_alert(alert)
     items: list[Item] = [*(run.markers or (recording.markers if recording else ())), *run.commands]
@@ -117,21 +120,38 @@ def _recording_of(run: Run) -> tuple[Recording | None, str]:
         recording = run.recording()
     except InputError as error:
         return None, str(error)
-    name = Path(run.header["source"].get("file") or "raw.xdf").name
-    return recording, "The recording ends before it" if recording else f"{name} is no longer there"
+    name = run.file.name if run.file else "raw.xdf"
+    return recording, "The recording ends before it" if recording else f"{name} is gone, or cannot be read"
 
 
 def _attach(history: History, recording: Recording, settings: Settings) -> None:
     history.recorded = RecordedSamples(recording, settings.input)
-    history.info = history.recorded.info
+    history.adopt(history.recorded.info)
 
 
 def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iterator[float]:
     seizures = [alert for alert in run.alerts if alert.rule == SEIZURE_RULE]
+    changes = [command for command in run.commands if command.action == "set"]
+    settings, limits = run.settings, dict[tuple[str, ...], list[Limit]]()
     for steps in batches:
         history.trends.add(steps)
-        for first in range(0, len(steps), _STEPS_A_BURDEN):
-            times = steps.times[first : first + _STEPS_A_BURDEN]
-            history.add_burden(times, burden_at(seizures, float(times[-1])))
-        history.end = max(history.end, float(steps.times[-1]))
+        if history.form == "live":
+            burdens = [burden_at(seizures, time) for time in steps.times[::_STEPS_A_BURDEN].tolist()]
+            history.add_burden(steps.times, burdens)
+            times = steps.times
+            while len(times):
+                count = int(np.searchsorted(times, changes[0].time, "right")) if changes else len(times)
+                if steps.channels not in limits:
+                    limits[steps.channels] = _fixed_limits(settings, steps.channels)
+                if count:
+                    history.add_limits(Steps(times[:count], steps.channels, {}), limits[steps.channels])
+                if len(times := times[count:]):
+                    details = changes.pop(0).details
+                    settings, limits = with_overrides(settings, {details["key"]: details["value"]}), {}
         yield float(steps.times[-1])
+
+
+def _fixed_limits(settings: Settings, channels: tuple[str, ...]) -> list[Limit]:
+    """A run keeps no baselines, so only the limits that need none can be drawn."""
+    context = Context(settings.analysis, channels, settings.analysis.rate, (True,) * len(channels))
+    return [limit for limit in Rulebook(settings, context).limits if limit.baseline is None]

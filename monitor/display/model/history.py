@@ -35,8 +35,8 @@ class History:
         self.burden = Trends(step, horizon, budget // 64)
         self.events = Events()
         self.clock = Clock()
-        self.info: StreamInfo | None = None
-        """The measured channels; None until there are samples."""
+        self.stream: tuple[StreamInfo | None, tuple[str, ...]] = None, ()
+        """The measured channels and their names; None until there are samples."""
         self.end = 0.0
         """Run time of the newest sample."""
         self.limits: tuple[Limit, ...] = ()
@@ -57,8 +57,16 @@ class History:
         return sorted((column.name for column in self.measures), key=lambda name: name not in HEADLINES)[:3]
 
     @property
+    def info(self) -> StreamInfo | None:
+        return self.stream[0]
+
+    @property
     def channels(self) -> tuple[str, ...]:
-        return self.info.channel_names if self.info else ()
+        return self.stream[1]
+
+    def adopt(self, info: StreamInfo) -> None:
+        if info is not self.info:
+            self.stream = info, info.channel_names
 
     def add(self, update: Update) -> None:
         """Take a live update, samples and all."""
@@ -74,14 +82,15 @@ class History:
         if (eeg := update.eeg) is not None:
             if self.info is None:
                 self.clock = Clock(datetime.now().astimezone() - timedelta(seconds=eeg.end))
-            self.info, self.end = eeg.info, eeg.end
+            self.adopt(eeg.info)
+            self.end = eeg.end
 
     def add_results(self, update: Update) -> None:
         """Take an update's measures, alerts and events."""
         if update.steps is not None:
             self.trends.add(update.steps)
             self.add_limits(update.steps, update.limits)
-            self.add_burden(update.steps.times, update.burden)
+            self.add_burden(update.steps.times, [update.burden])
         for alert in update.alerts:
             self.events.add_alert(alert)
         self.events.add_item(update.item)
@@ -97,9 +106,11 @@ class History:
             self.guides.add(Steps(steps.times, steps.channels, rows))
         self.limits = tuple(limits)
 
-    def add_burden(self, times: Floats, burden: Burden) -> None:
-        shares = {"five_minutes": burden.five_minutes, "hour": burden.hour}
-        self.burden.add(Steps(times, BURDEN, {name: np.full((len(times), 1), v) for name, v in shares.items()}))
+    def add_burden(self, times: Floats, burdens: Sequence[Burden]) -> None:
+        """Spread some burdens evenly over ``times``."""
+        shares = np.array([(burden.five_minutes, burden.hour) for burden in burdens])
+        shares = shares[np.arange(len(times)) * len(burdens) // len(times)]
+        self.burden.add(Steps(times, BURDEN, {"five_minutes": shares[:, :1], "hour": shares[:, 1:]}))
 
     @staticmethod
     def guides_of(limit: Limit) -> tuple[str, str]:
@@ -114,8 +125,8 @@ class History:
     def faults_at(self, time: float) -> dict[str, Artefact]:
         """What was wrong with which channel."""
         channels = self.channels
-        flags = self.trends.at(time, channels).get(FLAGS, ())
-        return {name: Artefact(int(bits)) for name, bits in zip(channels, flags, strict=False) if bits > 0}
+        flags = self.trends.at(time, channels).get(FLAGS, np.empty(0))
+        return {channels[index]: Artefact(int(flags[index])) for index in np.flatnonzero(flags > 0).tolist()}
 
     def holds_samples_between(self, start: float, stop: float) -> bool:
         recent, recorded = self.recent, self.recorded

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -32,6 +33,8 @@ class Verdict:
     tag: str = ""
     """The priority and state of an alert."""
     wants_attention: bool = False
+    reason: str = ""
+    """Where and why, at whatever length."""
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,8 @@ def warm_up(history: History) -> str:
     return "baseline" if any(np.isnan(limit.levels).all() for limit in history.limits) else ""
 
 
-def _bits(history: History) -> list[Artefact]:
-    faults = history.faults_at(history.end)
-    return [faults.get(name, Artefact(0)) for name in history.channels]
+def _unusable(history: History) -> list[str]:
+    return [name for name, faults in history.faults_at(history.end).items() if faults & UNUSABLE]
 
 
 def name_of(column: Column) -> str:
@@ -104,15 +106,16 @@ def alert_verdict(history: History, alerts: Sequence[Alert], now: float) -> Verd
     else:
         when = f"{clock.text(onset)} to {clock.text(ended)} ({duration_text(ended - onset)})"
     title, reason = words_of(alert)
-    parts = [when, reason, "" if any(name in reason for name in alert.channels) else listed(alert.channels)]
+    parts = [reason, "" if any(name in reason for name in alert.channels) else listed(alert.channels)]
     states = ["ended"] * (ended is not None) + ["acknowledged"] * (alert.state == "acknowledged")
     others = [f"also {listed([words_of(other)[0].lower() for other in alerts[1:]], 2)}"] if alerts[1:] else []
     return Verdict(
         alert.priority,
         title,
-        " · ".join(filter(None, parts)),
+        when,
         " · ".join([f"{alert.priority} priority", *states, *others]).upper(),
         any(each.state == "raised" for each in alerts),
+        " · ".join(filter(None, parts)),
     )
 
 
@@ -123,7 +126,7 @@ def patient_verdict(history: History, status: Status) -> Verdict:
     if history.info is None or staleness(history, status):
         return Verdict("unknown", "Not monitored", "No alert can be raised without current EEG")
     entropy = history.trends.at(history.end, history.channels).get("entropy")
-    if all(faults & UNUSABLE for faults in _bits(history)):
+    if len(_unusable(history)) == len(history.channels):
         return Verdict("unknown", "Not evaluated", "No channel has a usable signal")
     if history.trends.newest == 0 or (entropy is not None and np.isnan(entropy).all()):
         return Verdict("unknown", "Not evaluated", "The measures need a few seconds of unbroken signal")
@@ -140,14 +143,13 @@ def monitor_verdict(history: History, status: Status) -> Verdict:
     alerts = _standing(status, "technical")
     if stale := staleness(history, status):
         level: Level = "high" if alerts and alerts[0].priority == "high" else "medium"
-        detail = alerts[0].message if alerts else f"The newest sample is from {history.clock.text(history.end)}"
-        return Verdict(level, stale, detail, "STALE DATA", True)
+        reason = alerts[0].message if alerts else ""
+        return Verdict(level, stale, f"Last sample {history.clock.text(history.end)}", "STALE DATA", True, reason)
     if alerts:
         return alert_verdict(history, alerts, status.time)
     if status.info is None:
         return Verdict("unknown", "Waiting for a stream")
-    bits, names = _bits(history), history.channels
-    bad = [name for name, faults in zip(names, bits, strict=False) if faults & UNUSABLE]
+    bad, names = _unusable(history), history.channels
     usable = f"{len(names) - len(bad)} of {len(names)} channels usable"
     return Verdict("good", "Monitoring", f"{usable}; check {listed(bad, 3)}" if bad else usable)
 
@@ -156,6 +158,7 @@ def _standing(status: Status, kind: str) -> list[Alert]:
     return [alert for alert in status.standing if alert.kind == kind]
 
 
+@lru_cache(maxsize=2)
 def unit_field(measured: StreamInfo, source: StreamInfo) -> Field:
     if any(channel.scale is None for channel in measured.channels):
         return Field("Unit", "unknown, taken as µV", True)

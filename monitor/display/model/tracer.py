@@ -56,6 +56,7 @@ class Tracer:
         self._filter = RunningFilter(derivation.filters, self._rate, len(self._used))
         self._next = max(0, math.floor(start * self._rate / self._bin) - 1) * self._bin
         self._derive(max(0, self._next - round(derivation.filters.settling * self._rate)), self._next)
+        self._swings: Floats = np.empty(0)
         self._last = np.full((2, 1, len(rows)), np.nan)
 
     def advance(self, time: float) -> Strokes | None:
@@ -69,8 +70,16 @@ class Tracer:
         first, self._next = self._next, stop
         return self._thin(self._derive(first, stop), first)
 
-    def forget_gaps_before(self, time: float) -> None:
+    def forget_before(self, time: float) -> None:
         self.gaps = [gap for gap in self.gaps if gap[1] > time]
+        self._swings = self._swings[
+            max(0, len(self._swings) - math.ceil((self._next - time * self._rate) / self._bin)) :
+        ]
+
+    @property
+    def swing(self) -> float:
+        """Microvolts by which the middling row leaves its zero line, on average."""
+        return float(self._swings.mean()) if len(self._swings) else 0.0
 
     def _derive(self, start: int, stop: int) -> Floats:
         info = self._derivation.info
@@ -93,6 +102,8 @@ class Tracer:
         picks = np.stack((np.minimum(*extremes), np.maximum(*extremes)), axis=1)
         times = (first + self._bin * np.arange(len(bins))[:, None, None] + picks) / self._rate
         points = np.stack((times, np.take_along_axis(bins, picks, 1)))  # time or value, bin, early or late, row
+        sizes = np.sort(np.fmax(np.abs(points[1]).max(axis=1), 0))
+        self._swings = np.concatenate((self._swings, sizes[:, (sizes.shape[1] - 1) // 2]))
         # A bin with a hole shows its extremes, but is not joined to its neighbours.
         joints = np.where(missing.any(1, keepdims=True), np.nan, points)
         tails = np.concatenate((self._last, joints[:, :, 1]), axis=1)

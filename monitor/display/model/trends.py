@@ -2,8 +2,9 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,8 @@ from streamer.stream import Floats
 DAY = 86_400.0
 FLAGS = "artefacts"
 """The column that holds bits. They have no mean, so a bin keeps its newest."""
+
+Values: TypeAlias = Mapping[str, NDArray[np.float32]]
 
 _COARSER = 4
 _FEWEST_BINS = 1200
@@ -94,6 +97,7 @@ class Trends:
         self.newest = 0.0
         self._step, self._horizon, self._budget = step, horizon, budget
         self._tiers: list[_Tier] = []
+        self._answers: dict[object, Values] = {}
         self._lock = threading.Lock()
 
     @property
@@ -112,6 +116,7 @@ class Trends:
             for tier in self._tiers:
                 tier.add(steps.times, values, weights, flags)
             self.newest = float(steps.times[-1])
+            self._answers.clear()
 
     def series(self, name: str, start: float, stop: float, most: int, channels: Sequence[str]) -> Series:
         """A measure between two times, as finely as it is still held and as ``most`` bins allow."""
@@ -123,8 +128,8 @@ class Trends:
             values = tier.read(self.names.index(name), first, tier.bin_of(stop))
             return Series(first * tier.width, tier.width, self._select(values, channels))
 
-    def at(self, time: float, channels: Sequence[str]) -> dict[str, NDArray[np.float32]]:
-        """Each measure's newest values, (channels,), that were known at ``time``."""
+    def at(self, time: float, channels: Sequence[str]) -> Values:
+        """Each measure's newest values, (channels,), that were known at ``time``. Many ask, so answers are kept."""
         with self._lock:
             if not self._tiers:
                 return {}
@@ -132,9 +137,12 @@ class Trends:
             index = tier.bin_of(time + self._step * 1e-3)
             if tier.width <= self._step or tier.held[index % tier.capacity] != index:
                 index -= not (index == tier.newest and self.newest <= time)
-            return dict(
-                zip(self.names, self._select(tier.read(slice(None), index, index)[:, 0], channels), strict=True)
-            )
+            if (key := (tier.width, index, tuple(channels))) not in self._answers:
+                if len(self._answers) > 8:
+                    self._answers.clear()
+                values = self._select(tier.read(slice(None), index, index)[:, 0], channels)
+                self._answers[key] = dict(zip(self.names, values, strict=True))
+            return self._answers[key]
 
     def _finest(self, since: float, width: float) -> _Tier:
         fit = (t for t in self._tiers if t.width >= width and max(t.bin_of(since), 0) > t.newest - t.capacity)

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-import numpy as np
-
 from monitor.display.model.events import Event
 from monitor.display.model.filters import Filters
 from monitor.display.model.history import History
@@ -23,12 +21,12 @@ LOW_PASSES = (15.0, 30.0, 40.0, 70.0, 100.0, None)
 NOTCHES = (None, 50.0, 60.0)
 
 _MICROVOLTS_A_ROW = 160
-_ROW_OVER_RMS = 3.5
+_ROW_OVER_SWING = 3.0
 _EVENT_AT = 0.3
 """How far across the page an event is put."""
 _FOLLOWING = 0.15
 """Seconds in which the page catches up with the newest sample: chunks arrive in bursts, but the paper glides."""
-_BEAT = 0.3
+_BEAT = 0.5
 
 _Choice = TypeVar("_Choice")
 
@@ -59,7 +57,7 @@ class View:
     end: float = 0.0
     """Run time at the right edge of the EEG page."""
     newest: float = 0.0
-    """The history's end as of the last beat. What is costly to draw follows this, three times a second."""
+    """The history's end as of the last beat. What is costly to draw follows this, twice a second."""
     event: Event | None = None
     """The one last gone to."""
     room: int = 32
@@ -68,19 +66,19 @@ class View:
     """The page's height."""
 
     def __post_init__(self) -> None:
-        self.info = self.history.info
+        self.info, self.channels = self.history.stream
         """The stream as of this frame: the history's may change at any moment."""
         self.maps = self.history.headlines
         """The measures of the heat maps."""
         self.focus = self.maps[0] if self.maps else ""
         """The measure of the side means, the scalp map and the first curve."""
         self._trend_stop: float | None = None
-        self._since_beat = self._fitted_at = math.inf
+        self._since_beat = math.inf
         self._microvolts_a_row: float = _MICROVOLTS_A_ROW
 
     def advance(self, seconds: float) -> None:
         """Move on by one frame."""
-        self.info = self.history.info
+        self.info, self.channels = self.history.stream
         self._since_beat += seconds
         if self._since_beat >= _BEAT:
             self._since_beat, self.newest = 0.0, self.history.end
@@ -88,23 +86,12 @@ class View:
             behind = self.history.end - self.end
             gliding = 0.002 < behind < 2
             self.end = self.end + behind * (1 - math.exp(-seconds / _FOLLOWING)) if gliding else self.history.end
-        if self.chosen_sensitivity is None and self._fitted_at != self.moment:
-            self._fit_to_amplitude()
 
-    def _fit_to_amplitude(self) -> None:
-        """Make room for traces that would hide each other. Never enlarge small ones: suppression has to look flat."""
-        self._fitted_at = self.moment
-        series = self.history.trends.series(
-            "amplitude", self.moment - self.page_seconds, self.moment, 200, self.channels
-        )
-        known = series.values[np.isfinite(series.values)]
-        wanted = max(_MICROVOLTS_A_ROW, _ROW_OVER_RMS * float(np.median(known)) if len(known) else 0)
-        if self.paused or wanted == _MICROVOLTS_A_ROW or not 0.7 < wanted / self._microvolts_a_row < 1.3:
+    def make_room_for(self, microvolts: float) -> None:
+        """Shrink traces whose usual swing would hide each other. Never enlarge: suppression has to look flat."""
+        wanted = max(_MICROVOLTS_A_ROW, _ROW_OVER_SWING * microvolts)
+        if wanted == _MICROVOLTS_A_ROW or not 0.75 < wanted / self._microvolts_a_row < 1.33:
             self._microvolts_a_row = wanted
-
-    @property
-    def channels(self) -> tuple[str, ...]:
-        return self.info.channel_names if self.info else ()
 
     @property
     def start(self) -> float:
@@ -203,8 +190,10 @@ class View:
     def channel(self) -> str:
         """The one shown in detail."""
         channels = self.channels
-        wanted = (self.chosen_channel, self.suggested_channel, *(row.label for row in by_side(channels)[:1]))
-        return next((name for name in wanted if name in channels), "")
+        for name in (self.chosen_channel, self.suggested_channel):
+            if name in channels:
+                return name
+        return by_side(channels)[0].label if channels else ""
 
     def select(self, channel: str) -> None:
         """Show a channel in detail, and turn to its page."""

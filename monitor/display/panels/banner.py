@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF
 from monitor.display.model.summary import DISCLAIMER, Field, Verdict
 from monitor.display.model.view import View
 from monitor.display.panels.panel import Panel
-from monitor.display.panels.pen import Pen, text_width, tint
+from monitor.display.panels.pen import Pen, text_width, tint, wrapped
 from monitor.display.theme import ALARM
 
 _SIGNS = {"good": "✓", "plain": "i", "unknown": "?", "low": "!", "medium": "!!", "high": "!!!"}
@@ -26,7 +26,7 @@ class Tile(Panel):
         return verdict, verdict.wants_attention and self._flash()
 
     def hint(self, point: QPointF) -> str:
-        return self._judge().detail
+        return self._judge().reason
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         verdict, theme = self._judge(), self.view.theme
@@ -45,16 +45,30 @@ class Tile(Panel):
         pen.disc(12 + radius, height / 2, radius, sign, front if verdict.wants_attention else None)
         pen.label(12 + radius, height / 2, _SIGNS[verdict.level], mark, "centre", round(1.1 * radius), True)
 
-        free = box.adjusted(24 + 2 * radius, 0, -10, 0)
-        caption = " · ".join(filter(None, (self._subject.upper(), verdict.tag)))
-        small, size = (11, 28) if height < 90 else (13, 38)
-        pen.text(QRectF(free.left(), 0.06 * height, free.width(), 0.18 * height), caption, quiet, small, bold=True)
-        while size > 16 and text_width(verdict.headline, size, True) > free.width():
+        self._write(pen, box.adjusted(24 + 2 * radius, 0, -10, 0), verdict, front, quiet)
+
+    def _write(self, pen: Pen, box: QRectF, verdict: Verdict, front: str, quiet: str) -> None:
+        """The reason goes beside the headline where there is room, or else under a smaller one."""
+        small, size = (11, 28) if box.height() < 90 else (13, 38)
+
+        def band(top: float, bottom: float) -> QRectF:
+            return QRectF(box.left(), top * box.height(), box.width(), (bottom - top) * box.height())
+
+        taken = 22 + max(text_width(verdict.headline, size, True), text_width(verdict.detail, small + 2))
+        beside = not verdict.reason or len(wrapped(verdict.reason, box.width() - taken, small + 1)) <= 3
+        size = size if beside else round(0.68 * size)
+        while size > 14 and text_width(verdict.headline, size, True) > box.width():
             size -= 2
-        pen.text(
-            QRectF(free.left(), 0.25 * height, free.width(), 0.44 * height), verdict.headline, front, size, bold=True
-        )
-        pen.text(QRectF(free.left(), 0.71 * height, free.width(), 0.22 * height), verdict.detail, quiet, small + 2)
+        caption = " · ".join(filter(None, (self._subject.upper(), verdict.tag)))
+        pen.text(band(0.05, 0.23), caption, quiet, small, bold=True)
+        pen.text(band(0.25, 0.69 if beside else 0.54), verdict.headline, front, size, bold=True)
+        if beside:
+            pen.text(band(0.71, 0.93), verdict.detail, quiet, small + 2)
+            pen.paragraph(band(0.27, 0.95).adjusted(taken, 0, 0, 0), verdict.reason, quiet, small + 1, 3)
+        else:
+            pen.paragraph(
+                band(0.56, 0.96), " · ".join(filter(None, (verdict.detail, verdict.reason))), quiet, small + 1, 2
+            )
 
     def _flash(self) -> bool:
         return time.monotonic() % 1.2 > 0.8

@@ -1,6 +1,5 @@
 """What opens over the EEG page. None of it covers the banner or stops the window, as a dialog would."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 
@@ -13,17 +12,13 @@ from PySide6.QtWidgets import (
     QLineEdit,
     QListWidget,
     QPushButton,
-    QScrollArea,
     QVBoxLayout,
-    QWidget,
 )
 
-from monitor.config import with_overrides
 from monitor.display.model.summary import DISCLAIMER
 from monitor.session import Session
 from monitor.version import __version__
 from streamer.discovery import Offer
-from streamer.errors import InputError
 
 
 def plain_label(text: str, role: str = "", bold: bool = False, wrap: bool = False) -> QLabel:
@@ -113,62 +108,6 @@ class NoteCard(Card):
         if text := self._line.text().strip():
             self._session.command("note", text=text, at=self._time)
         self.hide()
-
-
-class ThresholdCard(Card):
-    def __init__(self, session: Session) -> None:
-        super().__init__("Thresholds", 520)
-        self._session = session
-        self.lines: dict[str, QLineEdit] = {}
-        sheet = QWidget()
-        sheet.setObjectName("sheet")
-        grid = QGridLayout(sheet)
-        grid.setContentsMargins(0, 0, 8, 0)
-        for name, rule in session.settings.rules.items():
-            if rule.enabled:
-                grid.addWidget(plain_label(f"{name} ({rule.priority} priority)", bold=True), grid.rowCount(), 0, 1, 2)
-                for key, value in rule.adjustable().items():
-                    line = self.lines[f"rules.{name}.{key}"] = QLineEdit(f"{value:g}")
-                    line.setFixedWidth(100)
-                    line.returnPressed.connect(self._apply)
-                    grid.addWidget(plain_label(key + " (s)" * key.endswith("duration")), grid.rowCount(), 0)
-                    grid.addWidget(line, grid.rowCount() - 1, 1)
-        self._before = {key: line.text() for key, line in self.lines.items()}
-        scroller = QScrollArea()
-        scroller.setWidget(sheet)
-        scroller.setWidgetResizable(True)
-        self._message = plain_label("A change takes effect at once, and is logged with the run.", "hint", wrap=True)
-        self._problem = plain_label("", "problem", wrap=True)
-        self._problem.hide()
-        for widget in (scroller, self._message, self._problem):
-            self.column.addWidget(widget)
-        self.add_buttons("Apply (Enter)", self._apply)
-        for line in list(self.lines.values())[:1]:
-            self.setFocusProxy(line)
-
-    def _apply(self) -> None:
-        """All or nothing."""
-        try:
-            edited = ((key, line.text()) for key, line in self.lines.items() if line.text() != self._before[key])
-            changes = {key: _number(key, text) for key, text in edited}
-            with_overrides(self._session.settings, changes)
-            for key, value in changes.items():
-                self._session.command("set", key=key, value=value)
-        except InputError as error:
-            self._problem.setText(str(error))
-            self._problem.show()
-        else:
-            self.hide()
-
-
-def _number(key: str, text: str) -> float:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"setting {key}: {text!r} is not a number")
-    return int(value) if value.is_integer() else value
 
 
 class StreamCard(Card):

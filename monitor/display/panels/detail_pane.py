@@ -21,7 +21,7 @@ SECONDS = 60.0
 _PAD, _LEFT, _RIGHT, _TITLE = 10, 36, 38, 17
 _CURVE = 58
 _BAND_COLOURS = ("#4b3f9e", "#3577b8", "#2fa79b", "#a5cf5d", "#f2d05a", "#f09a4e", "#d9667a", "#b57fc9")
-_DECIBELS = (-5, 35)
+_DECIBELS = (-15, 35)
 _MEAN, _PEAK = "#ffffff", "#ff7ad9"
 
 
@@ -133,6 +133,9 @@ class DetailPane(Panel):
                 legend["baseline"] = theme.muted
             guides.append((level, theme.warning))
             legend[f"{limit.rule} limit"] = theme.warning
+        if "baseline" not in legend and (usual := self._usual(name, times)):
+            guides.append((usual, theme.muted))
+            legend = {"5-min median": theme.muted, **legend}
         axes = Axes(box, times.start, times.stop, *range_of(column, series.values, *(g.values for g, _ in guides)))
         self._draw_title(pen, box, name_and_unit(column), list(legend.items()))
         pen.fill(box, theme.raised)
@@ -145,6 +148,14 @@ class DetailPane(Panel):
         pen.clip(None)
         value = float(history.trends.at(view.moment, [view.channel]).get(name, [math.nan])[0])
         pen.text(QRectF(box.right() + 4, box.top(), _RIGHT - 4, box.height()), number_text(value), colour)
+
+    def _usual(self, name: str, axes: Axes) -> Series | None:
+        """Where no rule keeps a baseline: the channel's median over five minutes that end half a minute ago."""
+        view = self.view
+        past = view.history.trends.series(name, axes.stop - 330, axes.stop - 30, 300, [view.channel]).values
+        if not np.isfinite(past).any():
+            return None
+        return Series(axes.start - SECONDS / 2, SECONDS, np.full((2, 1), np.nanmedian(past), np.float32))
 
     def _draw_bands(self, pen: Pen, axes: Axes) -> None:
         theme, names, box = self.view.theme, self._bands(), axes.box

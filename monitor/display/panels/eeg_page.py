@@ -1,9 +1,7 @@
 """The EEG page: the paper, and the labels, scales and notices around it."""
 
-from functools import partial
-
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QResizeEvent, QWheelEvent
+from PySide6.QtGui import QMouseEvent, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
 from monitor.display.model.clock import duration_text
@@ -27,9 +25,9 @@ def _row_boxes(view: View, box: QRectF) -> list[tuple[Row, QRectF, Artefact]]:
     middles, pitch = row_middles(len(rows))
     boxes = []
     for row, middle in zip(rows, middles.tolist(), strict=True):
-        bits = Artefact(0)
-        for index in (row.channel, row.reference):
-            bits |= 0 if index is None else faults.get(names[index], 0)
+        bits = faults.get(names[row.channel], Artefact(0))
+        if row.reference is not None:
+            bits |= faults.get(names[row.reference], 0)
         top = box.top() + (middle - pitch / 2) * box.height()
         boxes.append((row, QRectF(box.left(), top, box.width(), pitch * box.height()), bits))
     return boxes
@@ -43,10 +41,8 @@ class _Labels(Panel):
         view, theme = self.view, self.view.theme
         pen.fill(box, theme.panel)
         for row, place, faults in _row_boxes(view, box):
-            channel = view.channels[row.channel]
-            self.on_click(place, partial(lambda name, _: view.select(name), channel))
             line = QRectF(4, place.center().y() - min(place.height(), 24) / 2, GUTTER - 6, min(place.height(), 24))
-            if channel == view.channel:
+            if view.channels[row.channel] == view.channel:
                 pen.fill(line, theme.grid, 3)
             colour, size = theme.of_side(row.side), 13 if place.height() >= 18 else 11
             letter = {"left": "L", "right": "R"}.get(row.side or "", "")
@@ -129,14 +125,18 @@ class _Events(Panel):
 class _Veil(Panel):
     """Over the traces: dims bad rows, and says when the page is not the present."""
 
-    def state(self) -> object:
-        bad = [faults & UNUSABLE for _, _, faults in _row_boxes(self.view, QRectF())]
-        return bad, self._notice(), self._pause()
+    def state(self) -> tuple[object, ...]:
+        bad = [name for name, faults in self.view.history.faults_at(self.view.moment).items() if faults & UNUSABLE]
+        return bad, self._notice()[0], self._pause(), bad and self.view.rows
+
+    def refresh(self) -> None:
+        """Hidden while it is empty, as Qt paints it again with every frame beneath."""
+        self.setVisible(any(self.state()))
+        super().refresh()
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         view, theme = self.view, self.view.theme
-        for row, place, faults in _row_boxes(view, box):
-            self.on_click(place, partial(lambda name, _: view.select(name), view.channels[row.channel]))
+        for _, place, faults in _row_boxes(view, box):
             if faults & UNUSABLE:
                 pen.fill(place, tint(theme.panel, 0.55))
                 pen.fill(place, tint(ALARM["medium"][0], 0.13))
@@ -178,6 +178,7 @@ class EegPage(QWidget):
         self._view = view
         self.paper = Paper(view, self)
         self.paper.widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.paper.widget.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self._labels, self._scale, self._times = _Labels(view, self), _Scale(view, self), _Times(view, self)
         self._events, self._veil = _Events(view, self.paper, self), _Veil(view, self)
         self.setMinimumSize(480, 200)
@@ -204,6 +205,11 @@ class EegPage(QWidget):
         reported = self.screen().physicalDotsPerInchY()
         self._view.page_millimetres = 25.4 * height / (reported if 60 <= reported <= 200 else 96)
         self._view.room = min(_MOST_ROWS, height // _LEAST_ROW)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        for row, place, _ in _row_boxes(self._view, QRectF(self.paper.widget.geometry())):
+            if place.top() <= event.position().y() < place.bottom():
+                self._view.select(self._view.channels[row.channel])
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         turn = (event.angleDelta().y() or event.angleDelta().x()) / 120

@@ -1,5 +1,6 @@
-"""The list of alerts, notes and markers, newest first. A click goes to that moment."""
+"""The list of alerts, notes and markers: live the newest first, in a review the oldest. A click goes to that moment."""
 
+import bisect
 import math
 from functools import partial
 
@@ -26,7 +27,8 @@ _FILTERS: dict[str, tuple[Kind, ...]] = {
 class EventList(Panel):
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self._filter = "All events" if view.status is None else "Alerts and notes"
+        self._is_review, self._followed = view.status is None, 0.0
+        self._filter = "All events" if self._is_review else "Alerts and notes"
         self._listed: tuple[object, list[Event]] = None, []
         self._bar = QScrollBar(Qt.Orientation.Vertical, self)
         self.setMinimumHeight(HEADING + 3 * ROW)
@@ -45,7 +47,9 @@ class EventList(Panel):
         if (event := self.view.event_beside(events, by)) is None:
             return False
         self.view.go_to(event)
-        line = next(line for line, other in enumerate(reversed(events)) if other is event)
+        line = next(
+            line for line, other in enumerate(events if self._is_review else reversed(events)) if other is event
+        )
         self._bar.setValue(min(max(self._bar.value(), line - self._bar.pageStep() + 1), line))
         return True
 
@@ -54,6 +58,10 @@ class EventList(Panel):
         self._bar.setPageStep(room)
         self._bar.setMaximum(max(0, len(self.events) - room))
         self._bar.setVisible(self._bar.maximum() > 0)
+        if self._is_review and self._followed != self.view.start:
+            self._followed = self.view.start
+            if self.view.event is None:
+                self._bar.setValue(bisect.bisect(self.events, self.view.start, key=lambda event: event.start) - 1)
         super().refresh()
 
     def state(self) -> object:
@@ -68,7 +76,7 @@ class EventList(Panel):
         choices = [(name, name == self._filter, partial(setattr, self, "_filter", name)) for name in _FILTERS]
         self.on_click(heading, lambda point: offer(self, point.toPoint(), choices))
         if not self.events:
-            pen.text(heading.translated(0, ROW), "None" if view.status is None else "None so far", theme.muted, 12)
+            pen.text(heading.translated(0, ROW), "None" if self._is_review else "None so far", theme.muted, 12)
         for place, event in self._lines():
             self.on_click(place, partial(lambda event, _: view.go_to(event), event))
             if view.is_current(event):
@@ -77,12 +85,12 @@ class EventList(Panel):
             free = place.adjusted(18, 0, -6, 0)
             pen.text(free, view.history.clock.text(max(event.start, 0)), theme.muted, 12)
             free.setLeft(free.left() + text_width("00:00:00", 12) + 8)
-            length = event.stop - event.start
+            length = (min(event.stop, view.history.end) if self._is_review else event.stop) - event.start
             lasted = "goes on" if math.isinf(length) else duration_text(length) if length >= 1 else ""
             free.setRight(free.right() - pen.text(free, lasted, theme.muted, align="right") - 6)
             free.setLeft(free.left() + pen.text(free, event.title, theme.text, 12, bold=event.alert is not None) + 8)
             if free.width() > 30:
-                pen.text(free, f"{event.priority} · {event.detail}" if event.alert else "", theme.muted)
+                pen.text(free, f"{event.priority} · {event.detail}" if event.alert else event.kind, theme.muted)
 
     def hint(self, point: QPointF) -> str:
         found = (event for place, event in self._lines() if place.contains(point))
@@ -96,8 +104,8 @@ class EventList(Panel):
 
     def _lines(self) -> list[tuple[QRectF, Event]]:
         events, width = self.events, self.width() - (14 if self._bar.isVisible() else 8)
-        stop = max(0, len(events) - self._bar.value())
-        shown = reversed(events[max(0, stop - self._bar.pageStep()) : stop])
+        lines = range(self._bar.value(), min(self._bar.value() + self._bar.pageStep(), len(events)))
+        shown = (events[line if self._is_review else -1 - line] for line in lines)
         return [(QRectF(4, HEADING + line * ROW, width, ROW), event) for line, event in enumerate(shown)]
 
     def _burden(self) -> str:

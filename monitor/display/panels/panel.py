@@ -83,6 +83,7 @@ class Panel(QWidget):
             if event.button() == Qt.MouseButton.LeftButton and box.contains(event.position()):
                 act(event.position())
                 return
+        event.ignore()
 
     def event(self, event: QEvent) -> bool:
         if isinstance(event, QHelpEvent) and event.type() == QEvent.Type.ToolTip:

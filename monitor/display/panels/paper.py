@@ -135,6 +135,8 @@ class Paper:
 
     def refresh(self) -> None:
         view, history = self._view, self._view.history
+        if self._tracer is not None:
+            view.make_room_for(self._tracer.swing)
         setup = self._wanted()
         edge = setup and round(view.end * setup.pixels_per_second)
         state = setup, edge, view.theme, history.events.version, min(history.end, view.end + 1)
@@ -189,7 +191,7 @@ class Paper:
                 self._target.resize((setup.height, ring))
             self._setup, self._blank_to = setup, first
             self._tracer = Tracer(view.history, setup.derivation, setup.pixels_per_second, view.start)
-        self._tracer.forget_gaps_before(view.start)
+        self._tracer.forget_before(view.start)
         strokes = self._tracer.advance(view.end)
         with self._target:
             gloo.set_viewport(0, 0, ring, setup.height)
@@ -229,7 +231,7 @@ class Paper:
         bars += [(start, stop, theme.muted, 0.16) for start, stop in self.gaps]
         for kind in ("marker", "note", "physiological"):
             events = view.history.events.between(kind, view.start, view.end, 2 / setup.pixels_per_second)
-            bars += [(event.start, event.start, colour_of(event, theme), 0.85) for event in events]
+            bars += [(event.start, event.start, colour_of(event, theme), 0.55) for event in events]
         if not bars:
             return
         edges = np.floor(np.array([bar[:2] for bar in bars]) * setup.pixels_per_second) - first

@@ -1,6 +1,6 @@
 """Drawing with Qt's painter, in logical pixels and from numpy arrays."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -12,11 +12,7 @@ from PySide6.QtGui import QColor, QFont, QFontMetricsF, QImage, QPainter, QPaint
 Numbers: TypeAlias = NDArray[np.floating]
 Align: TypeAlias = Literal["left", "centre", "right"]
 SMALL = 11
-_ALIGN = {
-    "left": Qt.AlignmentFlag.AlignLeft,
-    "centre": Qt.AlignmentFlag.AlignHCenter,
-    "right": Qt.AlignmentFlag.AlignRight,
-}
+_ALIGN = {"left": 0.0, "centre": 0.5, "right": 1.0}
 
 
 @cache
@@ -27,8 +23,17 @@ def _font(size: int, bold: bool) -> tuple[QFont, QFontMetricsF]:
     return font, QFontMetricsF(font)
 
 
+@lru_cache(maxsize=1024)
 def text_width(text: str, size: int = SMALL, bold: bool = False) -> float:
-    return _font(size, bold)[1].horizontalAdvance(text) + 1
+    return _font(size, bold)[1].horizontalAdvance(text)
+
+
+def wrapped(text: str, width: float, size: int) -> list[str]:
+    lines: list[str] = []
+    for word in text[:600].split(" ") if text else ():
+        fits = lines and text_width(f"{lines[-1]} {word}", size) <= width
+        lines.append(f"{lines.pop()} {word}" if fits else word)
+    return lines
 
 
 def tint(colour: str, opacity: float) -> QColor:
@@ -64,19 +69,30 @@ class Pen:
     ) -> float:
         """Returns the width that it took."""
         font, metrics = _font(size, bold)
-        shown = metrics.elidedText(" ".join(text[:400].split()), Qt.TextElideMode.ElideRight, box.width())
+        shown = " ".join(text[:400].split())
+        if (width := text_width(shown, size, bold)) > box.width() + 1:
+            shown = metrics.elidedText(shown, Qt.TextElideMode.ElideRight, box.width())
+            width = text_width(shown, size, bold)
         self.painter.setFont(font)
         self.painter.setPen(QColor(colour))
-        flags = _ALIGN[align] | Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextDontClip
-        self.painter.drawText(box, flags, shown)
-        return metrics.horizontalAdvance(shown)
+        left = box.left() + _ALIGN[align] * (box.width() - width)
+        self.painter.drawText(QPointF(left, round(box.center().y() + 0.35 * size)), shown)
+        return width
+
+    def paragraph(self, box: QRectF, text: str, colour: str, size: int, most: int) -> int:
+        """From the top of a box that holds ``most`` lines. Returns how many it took."""
+        lines, pitch = wrapped(text, box.width(), size), box.height() / most
+        lines[most - 1 :] = [" ".join(lines[most - 1 :])] if lines[most - 1 :] else []
+        for number, line in enumerate(lines):
+            self.text(QRectF(box.left(), box.top() + number * pitch, box.width(), pitch), line, colour, size)
+        return len(lines)
 
     def label(
         self, x: float, y: float, text: str, colour: str, align: Align = "left", size: int = SMALL, bold: bool = False
     ) -> float:
         """Text beside, or centred on, a point."""
         width = text_width(text, size, bold)
-        left = x - {"left": 0, "centre": width / 2, "right": width}[align]
+        left = x - _ALIGN[align] * width
         return self.text(QRectF(left, y - size / 2, width, size), text, colour, size, align, bold)
 
     def fill(self, box: QRectF, colour: str | QColor, radius: float = 0) -> None:

@@ -67,7 +67,12 @@ class Palette:
         """Upright, with its ends labelled to the right."""
         pen.image(box, self.colours(np.linspace(self.high, self.low, 64)[:, None]))
         pen.label(box.right() + 4, box.top() + 5, f"{self.high:g}", theme.muted)
-        pen.label(box.right() + 4, box.bottom() - 5, f"{self.low:g}", theme.muted)
+        pen.label(
+            box.right() + 4,
+            box.bottom() - 5,
+            f"{self.low:g}".replace("-", "−", 1) if self.low < 0 else f"{self.low:g}",
+            theme.muted,
+        )
 
 
 @dataclass(frozen=True)

@@ -52,8 +52,8 @@ def draw_scalp(
     values = history.trends.at(view.moment, list(places)).get(column.name, np.full(len(places), np.nan))
     palette = Palette.of(column, values)
     _title(pen, view, box, name_and_unit(column))
-    radius = min(box.width() - 8, box.height() - TITLE - FOOT - 6) / 2
-    x, y = box.center().x(), box.top() + TITLE + 5 + radius
+    radius = min(box.width() - 8, box.height() - TITLE - FOOT - 8) / 2
+    x, y = box.center().x(), box.top() + TITLE + 7 + radius
     head = QRectF(x - radius, y - radius, 2 * radius, 2 * radius)
     pen.disc(x, y, radius, theme.raised)
     known = np.isfinite(values)

@@ -10,6 +10,7 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 
 from monitor.display.model.clock import duration_text
+from monitor.display.model.events import Kind
 from monitor.display.model.history import BURDEN
 from monitor.display.model.montage import Row, by_side
 from monitor.display.model.summary import name_and_unit, name_of, number_text
@@ -21,6 +22,13 @@ from monitor.display.panels.plots import Axes, Palette, colour_of, range_of
 from monitor.display.theme import ALARM
 
 _GAP, _AXIS, _LANE = 5, 20, 32
+_BARS: tuple[tuple[Kind, int, int], ...] = (
+    ("physiological", 0, 13),
+    ("technical", 9, 4),
+    ("marker", 0, 4),
+    ("note", 0, 13),
+)
+"""Each kind of event with its top and its height in the lane."""
 
 
 class TrendPane(Panel):
@@ -142,23 +150,18 @@ class TrendPane(Panel):
 
     def _draw_choice(self, pen: Pen, box: QRectF, text: str, name: str, choose: Callable[[str], object]) -> float:
         """A plot's title, on two lines if need be, which opens a menu of the measures. Returns where it ends."""
-        width, rest = GUTTER - 28, f"{text}\u00a0▾".split(" ")
-        first = [rest.pop(0)]
-        while rest and text_width(" ".join([*first, rest[0]]), 12) <= width:
-            first.append(rest.pop(0))
-        lines = [" ".join(words) for words in (first, rest) if words]
-        for number, line in enumerate(lines):
-            pen.text(QRectF(10, box.top() + 14 * number, width, 14), line, self.view.theme.text, 12)
+        place = QRectF(10, box.top(), GUTTER - 26, 28)
+        lines = pen.paragraph(place, f"{text}\u00a0▾", self.view.theme.text, 12, 2)
         choices = [(name_of(c), c.name == name, partial(choose, c.name)) for c in self.view.history.measures]
         self.on_click(QRectF(0, box.top(), GUTTER, box.height()), lambda point: offer(self, point.toPoint(), choices))
-        return box.top() + 14 * len(lines)
+        return box.top() + 14 * lines
 
     def _draw_means(self, pen: Pen, times: Axes) -> None:
         view, theme, box = self.view, self.view.theme, times.box
         column, rows = view.history.columns[view.focus], by_side(view.channels)
         series = self._series(column.name, times)
         sides = {side: [i for i, row in enumerate(rows) if row.side == side] for side in ("left", "right")}
-        groups = {side: members for side, members in sides.items() if members} or {"all": list(range(len(rows)))}
+        groups = sides if all(sides.values()) else {"all": list(range(len(rows)))}
         means = {side: mean_of_known(series.values[:, members]) for side, members in groups.items()}
         axes = Axes(box, times.start, times.stop, *range_of(column, *means.values()))
         pen.fill(box, theme.raised)
@@ -179,21 +182,22 @@ class TrendPane(Panel):
         pen.fill(lane.box, theme.raised)
         pen.label(10, box.top() + 6, "Alerts, events", theme.text, size=12)
         pixel = (axes.stop - axes.start) / box.width()
-        for kind, top, height in (("physiological", 0, 13), ("technical", 9, 4), ("marker", 0, 5), ("note", 0, 13)):
-            for event in view.history.events.between(kind, axes.start, axes.stop, 2 * pixel):  # type: ignore[arg-type]
+        for kind, drop, height in _BARS:
+            for event in view.history.events.between(kind, axes.start, axes.stop, 2 * pixel):
                 bar = lane.stretch(event.start, min(event.stop, view.newest), 2)
-                pen.fill(QRectF(bar.left(), bar.top() + top, bar.width(), height), colour_of(event, theme))
+                pen.fill(QRectF(bar.left(), bar.top() + drop, bar.width(), height), colour_of(event, theme))
                 if kind == "physiological" and bar.width() > text_width(event.title, 10, True) + 8:
                     pen.text(bar.adjusted(4, 0, 0, 0), event.title, ALARM[event.priority][1], 10, bold=True)
-        burden = Axes(box.adjusted(0, 15, 0, 0), axes.start, axes.stop)
         series = view.history.burden.series("five_minutes", axes.start, axes.stop, self._pixels(box.width()), BURDEN)
+        top = next((share for share in (0.2, 0.5) if not (series.values > share).any()), 1.0)
+        burden = Axes(box.adjusted(0, 15, 0, 0), axes.start, axes.stop, 0, top)
         x, y = burden.x(series.times), burden.y(series.values[:, 0])
         pen.fill(burden.box, theme.raised)
         pen.clip(burden.box)
         pen.area(x, np.full(len(x), burden.box.bottom()), y, tint(ALARM["high"][0], 0.8))
         pen.clip(None)
         pen.label(10, burden.box.center().y(), "Burden, 5 min", theme.text, size=12)
-        pen.label(box.right() + 6, burden.box.center().y(), "0–100 %", theme.muted)
+        pen.label(box.right() + 6, burden.box.center().y(), f"0–{100 * top:g} %", theme.muted)
 
     def _draw_axis(self, pen: Pen, axes: Axes) -> None:
         view = self.view

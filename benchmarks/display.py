@@ -1,0 +1,150 @@
+"""The window's frame rate against an empty window's, and a frame's cost against sampling rate and run length.
+
+    xvfb-run -s "-screen 0 1920x1080x24" python benchmarks/display.py
+
+No LSL is involved. The windows take turns, so that a busy machine slows all alike.
+"""
+
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import shiboken6
+
+from monitor.config import load_settings
+from monitor.display.model.history import History
+from monitor.display.model.trends import DAY
+from monitor.display.qt import start_qt
+from monitor.engine import Engine, Update
+from monitor.measures.steps import Steps
+from monitor.session import Session
+from monitor.status import Status
+from streamer.channels import Channel
+from streamer.inlet import LslReader
+from streamer.stream import Chunk, Marker, StreamInfo
+
+SIZE = 1600, 900
+TURNS, TURN_SECONDS, LEAD_IN = 5, 1.5, 70
+ELECTRODES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
+
+
+class Fed(Session):
+    """A session that is never started: the benchmark moves its status on."""
+
+    status = Status()
+
+
+class Monitored:
+    """The live window, with measures computed beforehand and handed to it in real time."""
+
+    def __init__(self, rate=256, channels=19, hours=0):
+        from monitor.display.live_window import LiveWindow
+
+        settings = load_settings()
+        names = ELECTRODES if channels == 19 else [f"E{number}" for number in range(channels)]
+        info, engine = StreamInfo("benchmark", rate, tuple(map(Channel, names))), Engine(settings)
+        self.history, self.session = (
+            History(settings.columns, settings.analysis.step_seconds),
+            Fed(LslReader(), settings),
+        )
+        self.now, size = 3600.0 * hours + LEAD_IN, round(rate / 50)
+        signal = background(LEAD_IN + (TURNS + 1) * TURN_SECONDS + 5, rate, channels)
+        chunks = (
+            Chunk(info, 3600 * hours + row / rate, signal[row : row + size]) for row in range(0, len(signal), size)
+        )
+        self.updates = [engine.push(chunk) for chunk in chunks][::-1]
+        fill_hours(self.history, Steps.join([u.steps for u in self.updates[::-1] if u.steps]), hours)
+        self.feed(0)
+        self.window = LiveWindow(self.session, self.history, None)
+
+    def feed(self, seconds):
+        self.now += seconds
+        while self.updates and self.updates[-1].eeg.end <= self.now:
+            update = self.updates.pop()
+            self.history.add(update)
+            self.session.status = Status(update.eeg.info, update.eeg.info, update.eeg.end)
+
+    def frame(self):
+        self.window.frame()
+
+
+class Empty:
+    """A vispy canvas that only clears itself."""
+
+    def __init__(self):
+        from vispy import app, gloo
+
+        self.canvas = app.Canvas(app="pyside6")
+        self.canvas.events.draw.connect(lambda _: gloo.clear("black"))
+        self.window = self.canvas.native
+
+    def feed(self, seconds):
+        pass
+
+    def frame(self):
+        self.window.repaint()
+
+
+def background(seconds, rate, channels):
+    """1/f noise of 20 µV RMS."""
+    count = round(seconds * rate)
+    spectrum = np.fft.rfft(np.random.default_rng(0).normal(size=(count, channels)), axis=0)
+    noise = np.fft.irfft(spectrum / np.sqrt(np.maximum(np.fft.rfftfreq(count, 1 / rate), 0.5))[:, None], count, axis=0)
+    return 20 * noise / noise.std(axis=0)
+
+
+def fill_hours(history, steps, hours):
+    """Repeat some steps, with a marker for each repeat, as the run's past."""
+    length = len(steps) * (steps.times[1] - steps.times[0])
+    for start in np.arange(0, 3600 * hours - length, length):
+        history.add_results(
+            Update(Marker(start, "marker"), steps=replace(steps, times=steps.times - steps.times[0] + start + 0.3125))
+        )
+
+
+def take_turn(subject, application):
+    """Frames a second, and the longest frame in milliseconds."""
+    subject.window.setGeometry(0, 0, *SIZE)
+    subject.window.show()
+    for _ in range(3):
+        application.sync()
+        subject.frame()
+    costs = []
+    while sum(costs) < TURN_SECONDS:
+        subject.feed(costs[-1] if costs else 0.02)
+        last = time.perf_counter()
+        subject.frame()
+        application.processEvents()
+        costs.append(time.perf_counter() - last)
+    subject.window.hide()
+    return len(costs) / sum(costs), 1000 * max(costs)
+
+
+def main():
+    if obstacle := start_qt():
+        sys.exit(f"No window: {obstacle}")
+    from PySide6.QtWidgets import QApplication
+
+    subjects = {
+        "Empty window": Empty(),
+        "19 channels, 256 Hz": Monitored(),
+        "19 channels, 1024 Hz": Monitored(rate=1024),
+        "19 channels, 8192 Hz": Monitored(rate=8192),
+        "19 channels, 256 Hz, after 24 h": Monitored(hours=DAY // 3600),
+        "256 channels, 256 Hz": Monitored(channels=256),
+    }
+    turns = np.array(
+        [[take_turn(subject, QApplication.instance()) for subject in subjects.values()] for _ in range(TURNS)]
+    )
+    shares = np.median(turns[..., 0] / turns[:, :1, 0], axis=0)
+    print("| Window | Frames a second | Of the empty window's | Slowest frame (ms) |\n|---|---|---|---|")
+    for name, (rate, slowest), share in zip(subjects, np.median(turns, axis=0), shares, strict=True):
+        print(f"| {name} | {rate:.0f} | {share:.2f} | {slowest:.0f} |")
+    for subject in subjects.values():
+        shiboken6.delete(subject.window)
+    return 0 if shares[1] >= 0.5 else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,105 @@
+"""Changing the rules' numbers while the monitor runs."""
+
+import math
+from typing import Any
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QScrollArea, QWidget
+
+from monitor.alerts.burden import SEIZURE_RULE
+from monitor.alerts.settings import SEIZURE_MEASURES, RuleSettings
+from monitor.config import with_overrides
+from monitor.display.model.summary import name_of
+from monitor.display.panels.cards import Card, plain_label
+from monitor.measures.measure import Column
+from monitor.session import Session
+from streamer.errors import InputError
+
+
+class ThresholdCard(Card):
+    def __init__(self, session: Session) -> None:
+        super().__init__("Thresholds", 720)
+        self._session = session
+        self.lines: dict[str, QLineEdit] = {}
+        self.sensitivity = QComboBox()
+        self.sensitivity.addItems(["low", "normal", "high"])
+        sheet = QWidget()
+        sheet.setObjectName("sheet")
+        self._grid = QGridLayout(sheet)
+        self._grid.setContentsMargins(0, 0, 8, 0)
+        self._grid.setVerticalSpacing(4)
+        self._grid.setColumnStretch(1, 1)
+        for name, rule in session.settings.rules.items():
+            if rule.enabled:
+                self._add_rule(name, rule)
+        self._before = self._entries()
+        scroller = QScrollArea()
+        scroller.setWidget(sheet)
+        scroller.setWidgetResizable(True)
+        self._problem = plain_label("", "problem", wrap=True)
+        self._problem.hide()
+        for widget in (scroller, plain_label("A change takes effect at once, and is logged.", "hint"), self._problem):
+            self.column.addWidget(widget)
+        self.add_buttons("Apply (Enter)", self._apply)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self._apply()
+
+    def _add_rule(self, name: str, rule: RuleSettings) -> None:
+        heading = plain_label(f"{rule.message or name} ({rule.priority} priority)", bold=True)
+        heading.setContentsMargins(0, 8, 0, 0)
+        self._grid.addWidget(heading, self._grid.rowCount(), 0, 1, 4)
+        if name == SEIZURE_RULE:
+            self.sensitivity.setCurrentText(rule.sensitivity)
+            self._add_row("", "Sensitivity", self.sensitivity, "")
+        conditions = dict(rule.walk())
+        columns = {column.name: column for column in self._session.settings.readable_columns}
+        for key, value in rule.adjustable().items():
+            *path, last = key.split(".")
+            condition = conditions[key.removesuffix(last)]
+            if last in ("above", "below") and (measure := condition.measure):
+                column = columns.get(measure) or Column(measure, unit="s" * (measure in SEIZURE_MEASURES))
+                units = {"none": column.unit, "ratio": "× baseline", "difference": f"{column.unit} from baseline"}
+                words, unit = f"{name_of(column)} {last}", units[condition.baseline].strip()
+            else:
+                words, unit = {"duration": ("For", "s"), "min_channels": ("In at least", "channels")}.get(
+                    last, (last, "")
+                )
+            line = self.lines[f"rules.{name}.{key}"] = QLineEdit(f"{value:g}")
+            self._add_row(" / ".join(part for part in path if part not in ("all", "any")), words, line, unit)
+
+    def _add_row(self, part: str, words: str, field: QWidget, unit: str) -> None:
+        row = self._grid.rowCount()
+        field.setFixedWidth(100)
+        for column, widget in enumerate((plain_label(part, "hint"), plain_label(words), field, plain_label(unit))):
+            self._grid.addWidget(widget, row, column)
+
+    def _entries(self) -> dict[str, str]:
+        texts = {key: line.text() for key, line in self.lines.items()}
+        return {f"rules.{SEIZURE_RULE}.sensitivity": self.sensitivity.currentText(), **texts}
+
+    def _apply(self) -> None:
+        """All or nothing."""
+        try:
+            edited = ((key, text) for key, text in self._entries().items() if text != self._before[key])
+            changes: dict[str, Any] = {key: _number(key, text) if key in self.lines else text for key, text in edited}
+            with_overrides(self._session.settings, changes)
+            for key, value in changes.items():
+                self._session.command("set", key=key, value=value)
+        except InputError as error:
+            self._problem.setText(str(error))
+            self._problem.show()
+        else:
+            self.hide()
+
+
+def _number(key: str, text: str) -> float:
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"setting {key}: {text!r} is not a number")
+    return int(value) if value.is_integer() else value

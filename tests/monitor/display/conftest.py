@@ -1,0 +1,86 @@
+"""Real windows on the virtual X server."""
+
+import gc
+import threading
+from contextlib import ExitStack
+
+import pytest
+
+from monitor.display.model.history import History
+from monitor.display.qt import start_qt
+from monitor.live_run import LiveRun
+from monitor.review.review import review_recording
+from simulators.replay import publish
+from tests.monitor.display.driver import Driver, one_rule
+from tests.support import unique
+
+
+@pytest.fixture(scope="session")
+def qt(screen):
+    """Qt ends the process when its X server goes, so it has to go first."""
+    assert start_qt() is None
+    from PySide6.QtWidgets import QApplication
+
+    yield
+    gc.collect()
+    QApplication.instance().shutdown()
+
+
+@pytest.fixture
+def drive(qt, monkeypatch):
+    """Show a window, and get its ``Driver``."""
+    with ExitStack() as stack:
+        yield lambda window, size=(1366, 768): stack.enter_context(Driver(window, size, monkeypatch))
+
+
+@pytest.fixture
+def reviewing(drive):
+    """The driver of a review of a recording."""
+    from monitor.display.review_window import ReviewWindow
+
+    def start(recording, size=(1366, 768), settings=None):
+        review = review_recording(recording, settings or one_rule())
+        review.load(200)
+        return drive(ReviewWindow(review), size)
+
+    return start
+
+
+@pytest.fixture
+def send():
+    """Publish a recording over LSL; the result stops it."""
+    senders = []
+
+    def start(recording, name, speed=1.0):
+        stop = threading.Event()
+        senders.append((stop, threading.Thread(target=publish, args=(recording, name, stop, speed, True))))
+        senders[-1][1].start()
+        return stop.set
+
+    yield start
+    for stop, thread in senders:
+        stop.set()
+        thread.join()
+
+
+@pytest.fixture
+def watching(drive, send, tmp_path):
+    """The driver of a live window on a recording. It has ``run`` and ``stop_sending``."""
+    from monitor.display.live_window import LiveWindow
+
+    with ExitStack() as stack:
+
+        def start(recording=None, speed=1.0, name=None):
+            name, settings = name or unique(), one_rule()
+            run = stack.enter_context(LiveRun(settings, name, tmp_path / "run"))
+            history = History(settings.columns, settings.analysis.step_seconds)
+            run.session.attach("display", history.add)
+            driver = drive(LiveWindow(run.session, history, run.out))
+            driver.run, driver.finish = run, stack.close
+            run.start()
+            if recording is not None:
+                driver.stop_sending = send(recording, name, speed)
+                driver.until(lambda: history.end > 0)
+            return driver
+
+        yield start

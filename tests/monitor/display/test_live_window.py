@@ -1,0 +1,126 @@
+"""A live run over LSL, in a real window."""
+
+import threading
+
+import pytest
+
+from monitor.display.model import samples
+from monitor.display.theme import ALARM, DARK
+from monitor.playback import play
+from monitor.runs.reader import Run
+from streamer.files import open_recording
+from tests.monitor.display.driver import inked, matches, one_rule, with_episode
+from tests.senders import Sender
+from tests.support import collect, unique
+
+
+def share_of(driver, widget, colour):
+    return matches(driver.pixels(widget), colour, 10).mean()
+
+
+def test_an_alert_turns_the_banner_while_the_page_is_paused_and_can_be_acknowledged(watching):
+    driver = watching(with_episode(600, 30, 600), speed=10)
+    window, session = driver.window, driver.run.session
+    driver.press("space")
+    held = driver.view.end
+    driver.until(lambda: driver.reads(window.patient, "Order"))
+    assert driver.view.end == held
+    assert driver.reads(window.eeg, "PAUSED")
+    assert driver.reads(window.patient, "HIGH PRIORITY")
+    assert driver.reads(window.patient, "C4")
+    assert share_of(driver, window.patient, ALARM["high"][0]) > 0.7
+
+    driver.press("s")
+    driver.until(lambda: session.status.audio_pause and driver.reads(window.status_line, "paused"))
+    driver.click(window.banner_buttons[0])
+    driver.until(lambda: driver.reads(window.patient, "ACKNOWLEDGED"))
+    assert share_of(driver, window.patient, ALARM["high"][0]) < 0.1
+
+    driver.click_text(window.event_list, "Order")
+    assert driver.view.start < 32 < driver.view.end
+    driver.press("space")
+    driver.until(lambda: not driver.reads(window.eeg, "PAUSED") and driver.view.end > 34)
+
+
+def test_a_threshold_and_a_note_are_logged_and_replay_the_same_way(watching, tmp_path):
+    driver = watching(with_episode(60, 0, 1), speed=5)
+    window = driver.window
+    driver.press("n")
+    driver.type("Patient turns; a <b>map</b>")
+    driver.press("r")
+    driver.click(window.card.lines["rules.order.below"])
+    driver.press("ctrl+a")
+    driver.type("high")
+    assert window.card is not None
+    driver.press("ctrl+a")
+    driver.type("1,5")
+    driver.until(lambda: driver.reads(window.patient, "Order"))
+    assert driver.reads(window.event_list, "Patient turns; a <b>map</b>")
+    assert driver.view.theme is DARK  # the T of "turns" was typed, not obeyed
+    driver.finish()
+
+    run = Run(tmp_path / "run")
+    assert [command.details.get("text") or command.details["value"] for command in run.commands] == [
+        "Patient turns; a <b>map</b>",
+        1.5,
+    ]
+    _, again = collect(play(open_recording(tmp_path / "run/raw.xdf"), one_rule()))
+    live, replayed = ([(a.time, a.state) for a in alerts if a.rule == "order"] for alerts in (run.alerts, again))
+    assert live == replayed != []
+
+
+def test_stale_data_is_unmistakable_within_two_seconds(watching):
+    driver = watching(with_episode(60, 0, 1), speed=10)
+    window, session = driver.window, driver.run.session
+    driver.until(lambda: "No alert" in driver.texts(window.patient) and driver.reads(window.monitor, "Monitoring"))
+    assert {"Stream", "Rate", "Unit", "Lag", "Lost", "Warm-up", "Recording"} <= set(driver.texts(window.status_line))
+    driver.stop_sending()
+    driver.until(lambda: session.status.silence > 1.6)
+    driver.settle()
+    assert driver.reads(window.eeg, "NO DATA")
+    assert driver.reads(window.monitor, "No data")
+    assert "No alert" not in driver.texts(window.patient)
+    assert share_of(driver, window.eeg, ALARM["medium"][0]) > 0.05
+
+
+def test_the_picker_waits_for_a_choice_between_two_streams(watching):
+    name = unique()
+    with Sender(name, 2, source_id=unique("bed-a")), Sender(name, 3, source_id=unique("bed-b")):
+        driver = watching(name=name)
+        card = driver.until(lambda: driver.window.card)
+        rows = lambda: [card.list.item(index) for index in range(card.list.count())]  # noqa: E731
+        driver.until(lambda: sum(name in row.text() for row in rows()) == 2)
+        assert driver.view.history.info is None
+        wanted = next(row for row in rows() if name in row.text() and "bed-b" in row.text())
+        driver.click(card.list.viewport(), card.list.visualItemRect(wanted).center().toPointF())
+        driver.press("Return")
+        driver.until(lambda: driver.view.history.info)
+        assert len(driver.view.rows) == 3
+        assert driver.window.card is None
+
+
+def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, monkeypatch):
+    monkeypatch.setattr(samples, "_LONGEST", 15)
+    recording = with_episode(300, 0, 1)
+    driver = watching(recording, speed=40)
+    history = driver.view.history
+    driver.until(lambda: history.end > 100)
+    driver.press("Home")
+    driver.until(lambda: history.recorded)
+    assert history.recent.oldest > 2560
+    assert history.samples(history.info, 0, 2560) == pytest.approx(recording.samples[:2560], abs=1e-3)
+    assert inked(driver.pixels(driver.window.eeg.paper.widget), DARK.left).any(axis=0).mean() > 0.95
+
+
+def test_closing_ends_the_run_but_a_failure_to_draw_does_not(watching, monkeypatch):
+    from PySide6.QtCore import QTimer
+
+    driver, finished = watching(with_episode(20, 0, 1)), threading.Event()
+    with monkeypatch.context() as patch:
+        patch.setattr(type(driver.window.eeg.paper), "_write", lambda *_: 1 / 0)
+        assert isinstance(driver.window.run(finished), ZeroDivisionError)
+    assert not finished.is_set()
+    driver.window.eeg.paper.error = None
+    QTimer.singleShot(100, driver.window.close)
+    assert super(type(driver.window), driver.window).run(finished) is None
+    assert finished.is_set()

@@ -1,0 +1,111 @@
+"""Trends, details, events and layout, in a real window."""
+
+import itertools
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from monitor.config import load_settings
+from monitor.display.theme import ALARM
+from streamer.stream import Marker
+from tests.monitor.display.driver import TEN_TWENTY, inked, matches, with_episode
+
+
+def test_an_episode_is_bright_in_its_row_of_the_heat_map_and_a_click_goes_there(reviewing):
+    from PySide6.QtCore import QPointF
+
+    driver = reviewing(with_episode(100, 50, 70))
+    window, axes = driver.window, driver.window.trends.map_axes[0]
+    green = driver.pixels(window.trends)[..., 1]
+    left, right = (round(axes.box.top() + share * axes.box.height()) for share in (0.25, 0.75))
+    bright = [axes.time_at(x) for x in range(round(axes.x(12)), round(axes.x(99))) if green[right, x] > 170]
+    assert (min(bright), max(bright)) == pytest.approx((51, 72), abs=1.5)
+    assert green[left, round(axes.x(55)) : round(axes.x(70))].max() < 150
+
+    assert driver.reads(window.patient, "No alert")
+    driver.click(window.trends, QPointF(axes.x(60), right))
+    assert (driver.view.start, driver.view.end) == pytest.approx((55, 65), abs=0.2)
+    assert driver.reads(window.patient, "Order")
+    assert {"C4", "peak 4.5 Hz", "order limit"} <= set(driver.texts(window.detail))
+    assert driver.reads(window.detail, "τ 55 ms")  # a quarter of the rhythm's period
+
+    driver.click_text(window.trends, "Leader entropy")
+    driver.choose("Hölder exponent")
+    assert driver.view.maps[2] == "holder"
+    assert driver.reads(window.trends, "Hölder")
+
+
+def test_next_and_previous_visit_every_event_and_the_list_goes_to_one(reviewing):
+    markers = [Marker(1, "first"), Marker(2, "second"), Marker(79, "last")]
+    driver, visited = reviewing(with_episode(80, 40, 55, markers=markers)), []
+    for key in "kkkkkjj":
+        driver.press(key)
+        assert driver.view.start <= driver.view.event.start <= driver.view.end
+        visited.append(driver.view.event.title)
+    assert visited == ["first", "second", "Order", "last", "last", "Order", "second"]
+    driver.click_text(driver.window.event_list, "Order")
+    assert 35 < driver.view.start < 42
+    assert matches(driver.pixels(driver.window.patient), ALARM["high"][0]).any()
+
+
+@pytest.mark.parametrize("size", [(1366, 700), (1920, 1080)])
+def test_no_text_overlaps_another_or_is_cut_off(reviewing, size):
+    driver = reviewing(with_episode(70, 40, 60, TEN_TWENTY), size, load_settings())
+    driver.press("End")
+    assert (driver.window.width(), driver.window.height()) == size
+    assert sum(map(len, driver.written.values())) > 120
+    for panel, lines in driver.written.items():
+        for text, box, cut in lines:
+            assert panel.rect().toRectF().contains(box), text
+            assert not cut or panel in (driver.window.patient, driver.window.event_list), text
+        for (one, box, _), (other, place, _) in itertools.combinations(lines, 2):
+            assert not box.intersects(place), (one, other)
+    assert driver.reads(driver.window.status_line, "not a medical device")
+
+
+def test_help_lists_the_keys_and_a_screenshot_is_the_window(reviewing, tmp_path, monkeypatch):
+    from PySide6.QtGui import QImage
+    from PySide6.QtWidgets import QLabel
+
+    monkeypatch.chdir(tmp_path)
+    driver = reviewing(with_episode(12, 0, 1))
+    driver.press("question")
+    assert "Previous or next event" in [label.text() for label in driver.window.card.findChildren(QLabel)]
+    driver.press("Escape")
+    assert driver.window.card is None
+    shown = driver.pixels(driver.window)
+    driver.press("p")
+    image = QImage(str(next(tmp_path.glob("screenshot_*.png")))).convertToFormat(QImage.Format.Format_RGB32)
+    saved = np.frombuffer(image.constBits(), np.uint8).reshape(768, 1366, 4)[..., 2::-1]
+    assert (np.abs(saved - shown).max(axis=-1) > 60).mean() < 0.01
+
+
+def test_picture_and_pointer_stay_right_at_a_fractional_scale(screen):
+    """Qt reads the scale once, so this runs in a process of its own."""
+    code = "from tests.monitor.display.test_window import at_scale; at_scale(1.25)"
+    subprocess.run([sys.executable, "-c", code], env={**os.environ, "QT_SCALE_FACTOR": "1.25"}, check=True)
+
+
+def at_scale(scale):
+    from PySide6.QtWidgets import QApplication
+
+    from monitor.display.review_window import ReviewWindow
+    from monitor.display.theme import DARK
+    from monitor.review.review import review_recording
+    from tests.monitor.display.driver import Driver, one_rule, recording_of, white
+    from tests.monitor.display.test_eeg_page import spike, unfiltered, zero_line
+
+    QApplication([])
+    window = ReviewWindow(review_recording(recording_of(spike(white(10), 9, "Fp2", -300)), one_rule()))
+    with Driver(window, (1366, 768), pytest.MonkeyPatch()) as driver:
+        for size in ((1366, 768), (1501, 833)):
+            window.resize(*size)
+            unfiltered(driver).settle()
+            rows, columns = np.nonzero(inked(driver.pixels(window.eeg.paper.widget), DARK.right))
+            assert columns[rows.argmin()] == pytest.approx(scale * zero_line(driver, 9, "Fp2")[0], abs=2)
+            assert rows.max() == pytest.approx(scale * zero_line(driver, 9, "P4")[1], abs=3)
+        driver.click(window.eeg, window.eeg.point_of(9, 18))
+        assert driver.view.channel == "P4"
