@@ -25,14 +25,21 @@ def open_view(session: "Session", headless: bool, folder: Path | None) -> Callab
     if headless:
         return terminal.open()
 
-    from monitor.display.live_window import LiveWindow
-
-    window = LiveWindow(session, history, folder)
-
     def show() -> None:
-        if (error := window.run(session.finished)) is not None:
-            print(f"The window failed: {error!r}. Showing the terminal view.", file=sys.stderr)
-            session.report("window_failed", True, f"The window failed ({error}); monitoring goes on")
-            terminal.open()()
+        try:
+            window.run(session.finished)
+        except Exception as error:
+            give_up(error)()
 
+    def give_up(error: Exception) -> Callable[[], None]:
+        print(f"The window failed: {error!r}. Showing the terminal view.", file=sys.stderr)
+        session.report("window_failed", True, f"The window failed ({error}); monitoring goes on")
+        return terminal.open()
+
+    try:
+        from monitor.display.live_window import LiveWindow
+
+        window = LiveWindow(session, history, folder)
+    except Exception as error:
+        return give_up(error)
     return show

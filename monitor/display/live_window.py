@@ -54,9 +54,9 @@ class LiveWindow(Window):
         )
         session.wait_for_choice()
 
-    def run(self, finished: threading.Event) -> Exception | None:
+    def run(self, finished: threading.Event) -> None:
         with self._sounder:
-            return super().run(finished)
+            super().run(finished)
 
     def judge_patient(self) -> Verdict:
         return summary.patient_verdict(self.view.history, self._status)

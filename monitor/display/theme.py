@@ -55,8 +55,8 @@ def style_sheet(theme: Theme) -> str:
         QWidget {{ color: {theme.text}; }}
         QMainWindow, QSplitter::handle {{ background: {theme.window}; }}
         QMenu, QAbstractItemView, QScrollArea, QWidget#sheet {{ background: {theme.panel}; }}
-        QMenu, QListWidget, QToolTip, QFrame#card {{ border: 1px solid {theme.grid}; }}
-        QFrame#card {{ background: {theme.panel}; border-radius: 8px; }}
+        QMenu, QListWidget, QToolTip {{ border: 1px solid {theme.grid}; }}
+        QFrame#card {{ background: {theme.panel}; border: 1px solid {theme.muted}; border-radius: 8px; }}
         QToolTip {{ background: {theme.raised}; color: {theme.text}; padding: 3px; }}
         QMenu::item, QListWidget::item {{ padding: 5px 14px; }}
         QMenu::item:selected, QListWidget::item:selected {{ background: {theme.grid}; color: {theme.text}; }}

@@ -102,8 +102,8 @@ class Window(QMainWindow):
         ):
             self.toolbar.add(button)
 
-    def run(self, finished: threading.Event) -> Exception | None:
-        """Show frames until ``finished`` is set, which closing the window does. Returns what broke it, if anything."""
+    def run(self, finished: threading.Event) -> None:
+        """Show frames until ``finished`` is set, which closing the window does. It is hidden afterwards."""
         loop, timer = QEventLoop(), QTimer()
         timer.setSingleShot(True)
         timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -133,7 +133,8 @@ class Window(QMainWindow):
         loop.exec()
         sys.setswitchinterval(interval)
         self.hide()
-        return failure
+        if failure is not None:
+            raise failure
 
     def frame(self) -> None:
         """Draw what has changed, now."""
@@ -159,7 +160,7 @@ class Window(QMainWindow):
             self.setFocus()
         self.card = card
         for shortcut in self._shortcuts:
-            shortcut.setEnabled(card is None or not card.takes_keys)
+            shortcut.setEnabled(card is None or not card.takes_keys or shortcut.key() == QKeySequence("Ctrl+Q"))
         if card is not None:
             card.setParent(self)
             card.show()

@@ -37,6 +37,5 @@ def run(arguments: argparse.Namespace) -> int:
 
     finished = threading.Event()
     with stopping_on_signals(finished):
-        if error := ReviewWindow(review).run(finished):
-            raise InputError(f"the window failed: {error}")
+        ReviewWindow(review).run(finished)
     return 0

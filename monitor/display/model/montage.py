@@ -1,8 +1,10 @@
 """Which traces a page shows, and in what order: left above right."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
 
 from streamer.electrodes import Side, bipolar_pairs, electrodes_of, position, side
 
@@ -48,6 +50,22 @@ def rows_of(names: tuple[str, ...], montage: str) -> tuple[Row, ...]:
     if _recorded_bipolar(names):  # already in its chains
         return tuple(Row(name, side(name), index) for index, name in enumerate(names))
     return by_side(names)
+
+
+@lru_cache(maxsize=8)
+def sheets_of(names: tuple[str, ...], montage: str, room: int) -> tuple[tuple[Row, ...], ...]:
+    """A montage in pages of at most ``room`` rows. Where it is sorted by side, each page has its share of each."""
+    rows = rows_of(names, montage)
+    sorted_by_side = rows == by_side(names)
+    blocks = [tuple(block) for _, block in groupby(rows, key=lambda row: sorted_by_side and row.side)]
+    for count in range(max(1, math.ceil(len(rows) / room)), len(rows) + 2):
+        sheets = tuple(
+            tuple(row for block in blocks for row in block[len(block) * n // count : len(block) * (n + 1) // count])
+            for n in range(count)
+        )
+        if max(map(len, sheets)) <= room:
+            break
+    return sheets
 
 
 def montage_name(names: tuple[str, ...], montage: str) -> str:

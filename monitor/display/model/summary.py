@@ -22,6 +22,9 @@ DISCLAIMER = "Research software, not a medical device"
 STALE_AFTER = 1.5
 """Seconds without a sample, or behind the stream."""
 
+LASTING = UNUSABLE & ~Artefact.POP
+"""Faults that need a hand at the electrode; a pop is over in a moment."""
+
 Level: TypeAlias = Literal["good", "plain", "unknown"] | Priority
 
 
@@ -64,8 +67,8 @@ def warm_up(history: History) -> str:
     return "baseline" if any(np.isnan(limit.levels).all() for limit in history.limits) else ""
 
 
-def _unusable(history: History) -> list[str]:
-    return [name for name, faults in history.faults_at(history.end).items() if faults & UNUSABLE]
+def channels_with(history: History, kinds: Artefact, time: float) -> list[str]:
+    return [name for name, faults in history.faults_at(time).items() if faults & kinds]
 
 
 def name_of(column: Column) -> str:
@@ -126,7 +129,7 @@ def patient_verdict(history: History, status: Status) -> Verdict:
     if history.info is None or staleness(history, status):
         return Verdict("unknown", "Not monitored", "No alert can be raised without current EEG")
     entropy = history.trends.at(history.end, history.channels).get("entropy")
-    if len(_unusable(history)) == len(history.channels):
+    if len(channels_with(history, LASTING, history.end)) == len(history.channels):
         return Verdict("unknown", "Not evaluated", "No channel has a usable signal")
     if history.trends.newest == 0 or (entropy is not None and np.isnan(entropy).all()):
         return Verdict("unknown", "Not evaluated", "The measures need a few seconds of unbroken signal")
@@ -149,7 +152,7 @@ def monitor_verdict(history: History, status: Status) -> Verdict:
         return alert_verdict(history, alerts, status.time)
     if status.info is None:
         return Verdict("unknown", "Waiting for a stream")
-    bad, names = _unusable(history), history.channels
+    bad, names = channels_with(history, LASTING, history.end), history.channels
     usable = f"{len(names) - len(bad)} of {len(names)} channels usable"
     return Verdict("good", "Monitoring", f"{usable}; check {listed(bad, 3)}" if bad else usable)
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from monitor.display.model.events import Event
 from monitor.display.model.filters import Filters
 from monitor.display.model.history import History
-from monitor.display.model.montage import REFERENTIAL, Row, by_side, montages_for, rows_of
+from monitor.display.model.montage import REFERENTIAL, Row, by_side, montages_for, sheets_of
 from monitor.display.model.trends import DAY
 from monitor.display.theme import DARK, Theme
 from monitor.status import Status
@@ -20,8 +20,8 @@ HIGH_PASSES = (0.1, 0.3, 0.5, 1.0, 1.6, 5.0)
 LOW_PASSES = (15.0, 30.0, 40.0, 70.0, 100.0, None)
 NOTCHES = (None, 50.0, 60.0)
 
-_MICROVOLTS_A_ROW = 160
-_ROW_OVER_SWING = 3.0
+_MICROVOLTS_A_ROW = 115
+_ROW_OVER_SWING = 3.6
 _EVENT_AT = 0.3
 """How far across the page an event is put."""
 _FOLLOWING = 0.15
@@ -169,11 +169,8 @@ class View:
         return self.chosen_montage if self.chosen_montage in montages_for(self.channels) else REFERENTIAL
 
     @property
-    def sheets(self) -> list[tuple[Row, ...]]:
-        """The montage's rows, cut into pages of nearly equal length."""
-        rows = rows_of(self.channels, self.montage)
-        size = math.ceil(len(rows) / math.ceil(len(rows) / self.room)) if rows else 1
-        return [rows[first : first + size] for first in range(0, len(rows), size)] or [()]
+    def sheets(self) -> tuple[tuple[Row, ...], ...]:
+        return sheets_of(self.channels, self.montage, self.room)
 
     @property
     def rows(self) -> tuple[Row, ...]:
@@ -183,7 +180,7 @@ class View:
     @property
     def sensitivity(self) -> float:
         """µV/mm"""
-        fitted = max(7, self._microvolts_a_row * max(len(self.sheets[0]), 1) / self.page_millimetres)
+        fitted = max(7, self._microvolts_a_row * max(*map(len, self.sheets), 1) / self.page_millimetres)
         return self.chosen_sensitivity or min(SENSITIVITIES, key=lambda choice: abs(math.log(choice / fitted)))
 
     @property

@@ -115,7 +115,7 @@ class StreamCard(Card):
 
     _NONE = (
         "No EEG stream is in sight; still searching. Is the amplifier's LSL program running? A firewall, a VPN or "
-        "another subnet hides streams. `entrowatch doctor` checks this machine."
+        "another subnet hides streams. The command entrowatch doctor checks this machine."
     )
 
     def __init__(self, session: Session) -> None:

@@ -12,7 +12,7 @@ from monitor.display.model.trends import Series, Trends
 from monitor.display.model.view import View
 from monitor.display.panels import shapes
 from monitor.display.panels.panel import Panel
-from monitor.display.panels.pen import Pen, text_width
+from monitor.display.panels.pen import Pen, text_width, tint
 from monitor.display.panels.plots import Axes, Palette, range_of
 from monitor.measures.gabor_spectra import mean_and_peak
 from streamer.electrodes import side
@@ -21,7 +21,7 @@ SECONDS = 60.0
 _PAD, _LEFT, _RIGHT, _TITLE = 10, 36, 38, 17
 _CURVE = 58
 _BAND_COLOURS = ("#4b3f9e", "#3577b8", "#2fa79b", "#a5cf5d", "#f2d05a", "#f09a4e", "#d9667a", "#b57fc9")
-_DECIBELS = (-15, 35)
+_DECIBELS = (-10, 40)
 _MEAN, _PEAK = "#ffffff", "#ff7ad9"
 
 
@@ -34,8 +34,7 @@ class DetailPane(Panel):
     def state(self) -> object:
         view, history = self.view, self.view.history
         known = min(history.trends.newest, view.moment)
-        stale = bool(staleness(history, view.status))
-        return view.moment, known, view.channel, view.focus, tuple(view.maps), history.recorded, stale
+        return view.moment, known, view.channel, view.focus, tuple(view.maps), history.recorded, self._is_stale()
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
@@ -59,11 +58,17 @@ class DetailPane(Panel):
             top += share * unit
         axis = Axes(QRectF(_LEFT, bottom, box.width() - _LEFT - _RIGHT, 20), view.moment - SECONDS, view.moment)
         axis.draw_times(pen, view.history.clock, view.theme)
+        if self._is_stale():
+            pen.fill(box, tint(view.theme.panel, 0.6))
+
+    def _is_stale(self) -> bool:
+        return not self.view.paused and bool(staleness(self.view.history, self.view.status))
 
     def _curves(self) -> list[str]:
         """The chosen measure, then those that rules have limits on."""
         view = self.view
-        limited = [limit.measure for limit in view.history.limits if limit.measure in view.history.columns]
+        limits = sorted(view.history.limits, key=lambda limit: limit.baseline is None)
+        limited = [limit.measure for limit in limits if limit.measure in view.history.columns]
         return list(dict.fromkeys([view.focus, *limited, *view.maps]))
 
     def _bands(self) -> list[str]:
@@ -83,8 +88,7 @@ class DetailPane(Panel):
 
     def _draw_values(self, pen: Pen, box: QRectF) -> None:
         view, theme = self.view, self.view.theme
-        current = view.paused or not staleness(view.history, view.status)
-        values = view.history.trends.at(view.moment, [view.channel]) if current else {}
+        values = {} if self._is_stale() else view.history.trends.at(view.moment, [view.channel])
         width = (box.width() + 6) / len(view.maps)
         for index, name in enumerate(view.maps):
             tile = QRectF(box.left() + index * width, box.top(), width - 6, box.height())
@@ -114,7 +118,7 @@ class DetailPane(Panel):
         """The legend's entries, each a text and the colour of its swatch, end at the right."""
         theme, x, y = self.view.theme, self.width() - float(_PAD), box.top() - 8
         for text, colour in reversed(legend):
-            if x - text_width(text, 10) - 12 < _PAD + min(text_width(title), 110):
+            if x - text_width(text, 10) - 12 < _PAD + min(text_width(title), 190):
                 break
             x -= pen.label(x, y, text, theme.muted, "right", 10) + 11
             pen.fill(QRectF(x - 0.5, y - 4, 9, 9), theme.grid, 2)
@@ -125,23 +129,18 @@ class DetailPane(Panel):
     def _draw_curve(self, pen: Pen, times: Axes, name: str) -> None:
         view, theme, history, box = self.view, self.view.theme, self.view.history, times.box
         column, series = history.columns[name], self._series(history.trends, name, times)
-        guides, legend = [], {}
-        for limit in (limit for limit in history.limits if limit.measure == name):
-            level, baseline = (self._series(history.guides, guide, times) for guide in history.guides_of(limit))
-            if limit.baseline is not None:
-                guides.append((baseline, theme.muted))
-                legend["baseline"] = theme.muted
-            guides.append((level, theme.warning))
-            legend[f"{limit.rule} limit"] = theme.warning
-        if "baseline" not in legend and (usual := self._usual(name, times)):
-            guides.append((usual, theme.muted))
-            legend = {"5-min median": theme.muted, **legend}
-        axes = Axes(box, times.start, times.stop, *range_of(column, series.values, *(g.values for g, _ in guides)))
+        guides = self._guides(name, times)
+        # A limit far beyond the curve would squash it flat.
+        reach = 4 * np.abs(series.values[np.isfinite(series.values)]).max(initial=0)
+        near = (np.where(np.abs(guide.values) <= reach, guide.values, np.nan) for guide, _, _ in guides)
+        axes = Axes(box, times.start, times.stop, *range_of(column, series.values, *near))
+        guides = [each for each in guides if ((each[0].values >= axes.low) & (each[0].values <= axes.high)).any()]
+        legend = {words: colour for _, words, colour in guides}
         self._draw_title(pen, box, name_and_unit(column), list(legend.items()))
         pen.fill(box, theme.raised)
         axes.draw_range(pen, theme)
         pen.clip(box)
-        for guide, colour in guides:
+        for guide, _, colour in guides:
             pen.curve(axes.x(guide.times), axes.y(guide.values[:, 0]), colour, bold=False, dashed=True)
         colour = theme.of_side(side(view.channel))
         pen.curve(axes.x(series.times), axes.y(series.values[:, 0]), colour)
@@ -149,13 +148,22 @@ class DetailPane(Panel):
         value = float(history.trends.at(view.moment, [view.channel]).get(name, [math.nan])[0])
         pen.text(QRectF(box.right() + 4, box.top(), _RIGHT - 4, box.height()), number_text(value), colour)
 
-    def _usual(self, name: str, axes: Axes) -> Series | None:
-        """Where no rule keeps a baseline: the channel's median over five minutes that end half a minute ago."""
-        view = self.view
-        past = view.history.trends.series(name, axes.stop - 330, axes.stop - 30, 300, [view.channel]).values
-        if not np.isfinite(past).any():
-            return None
-        return Series(axes.start - SECONDS / 2, SECONDS, np.full((2, 1), np.nanmedian(past), np.float32))
+    def _guides(self, name: str, axes: Axes) -> list[tuple[Series, str, str]]:
+        """A measure's baseline and limits, each with its words and its colour."""
+        view, history, guides = self.view, self.view.history, []
+        limits = [limit for limit in history.limits if limit.measure == name]
+        if learnt := [limit for limit in limits if limit.baseline is not None]:
+            baseline = self._series(history.guides, history.guides_of(learnt[0])[1], axes)
+            guides.append((baseline, "baseline", view.theme.muted))
+        else:  # no rule keeps one, so show the median of five minutes that end half a minute ago
+            past = history.trends.series(name, axes.stop - 330, axes.stop - 30, 300, [view.channel]).values
+            if np.isfinite(past).any():
+                level = Series(axes.start - SECONDS / 2, SECONDS, np.full((2, 1), np.nanmedian(past), np.float32))
+                guides.append((level, "5-min median", view.theme.muted))
+        for limit in limits:
+            words = f"{limit.rule} limit" if len({each.rule for each in limits}) == 1 else "limits"
+            guides.append((self._series(history.guides, history.guides_of(limit)[0], axes), words, view.theme.warning))
+        return guides
 
     def _draw_bands(self, pen: Pen, axes: Axes) -> None:
         theme, names, box = self.view.theme, self._bands(), axes.box

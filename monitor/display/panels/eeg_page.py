@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QWidget
 
 from monitor.display.model.clock import duration_text
 from monitor.display.model.montage import Row
-from monitor.display.model.summary import fault_text, staleness
+from monitor.display.model.summary import LASTING, channels_with, fault_text, staleness
 from monitor.display.model.view import View
 from monitor.display.panels.panel import GUTTER, MARGIN, Panel
 from monitor.display.panels.paper import Paper, row_middles
@@ -51,7 +51,7 @@ class _Labels(Panel):
             taken = word and pen.text(
                 line.adjusted(16, 0, 0, 0), word, theme.warning if faults & UNUSABLE else theme.muted, 10
             )
-            pen.text(line.adjusted(18 + (taken or 0), 0, -5, 0), row.label, colour, size, "right", bold=not word)
+            pen.text(line.adjusted(18 + (taken or 0), 0, -5, 0), row.label, colour, size, "right", bold=True)
 
 
 class _Scale(Panel):
@@ -126,7 +126,7 @@ class _Veil(Panel):
     """Over the traces: dims bad rows, and says when the page is not the present."""
 
     def state(self) -> tuple[object, ...]:
-        bad = [name for name, faults in self.view.history.faults_at(self.view.moment).items() if faults & UNUSABLE]
+        bad = channels_with(self.view.history, LASTING, self.view.moment)
         return bad, self._notice()[0], self._pause(), bad and self.view.rows
 
     def refresh(self) -> None:
@@ -137,22 +137,21 @@ class _Veil(Panel):
     def draw(self, pen: Pen, box: QRectF) -> None:
         view, theme = self.view, self.view.theme
         for _, place, faults in _row_boxes(view, box):
-            if faults & UNUSABLE:
+            if faults & LASTING:
                 pen.fill(place, tint(theme.panel, 0.55))
                 pen.fill(place, tint(ALARM["medium"][0], 0.13))
         headline, detail, urgent = self._notice()
         if headline:
             pen.fill(box, tint(theme.panel, 0.78))
-            size = int(min(44, box.width() / 18)) if urgent else 20
+            size = int(min(64, box.width() / 15)) if urgent else 20
             back, front = ALARM["medium"] if urgent else (theme.raised, theme.text)
-            card = QRectF(0, 0, max(text_width(headline, size, True), text_width(detail, 14)) + 56, size + 56)
+            card = QRectF(0, 0, max(text_width(headline, size, True), text_width(detail, 14)) + 56, size + 60)
             card.moveCenter(box.center())
             pen.fill(card, back, 8)
             pen.label(card.center().x(), card.top() + 14 + size / 2, headline, front, "centre", size, True)
             pen.label(card.center().x(), card.bottom() - 22, detail, front, "centre", 14)
         if text := self._pause():
-            card = QRectF(0, 4, text_width(text, 13, True) + 24, 26)
-            card.moveRight(box.right() - 6)
+            card = QRectF(6, 4, text_width(text, 13, True) + 24, 26)
             pen.fill(card, theme.accent, 13)
             pen.text(card, text, theme.panel, 13, "centre", True)
             self.on_click(card, lambda _: view.resume())
@@ -160,7 +159,7 @@ class _Veil(Panel):
     def _notice(self) -> tuple[str, str, bool]:
         view, history = self.view, self.view.history
         if not view.paused and (stale := staleness(history, view.status)):
-            return stale.upper(), f"These traces end at {history.clock.text(history.end)}", True
+            return stale, f"These traces end at {history.clock.text(history.end)}", True
         if view.channels and not history.holds_samples_between(view.start, view.end - 0.5):
             return "No EEG for this time", history.why_no_samples, False
         return "", "", False

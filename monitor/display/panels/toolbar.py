@@ -81,9 +81,8 @@ class Toolbar(QWidget):
         self._row.addWidget(button)
 
     def _sheet_text(self, sheet: int) -> str:
-        sheets = self._view.sheets
-        first = sheet * len(sheets[0])
-        return f"{first + 1}–{first + len(sheets[sheet])} of {sum(map(len, sheets))}" if len(sheets) > 1 else ""
+        count = len(self._view.sheets)
+        return f"Channels {sheet + 1}/{count}" if count > 1 else ""
 
     def _add_filter(self, key: str, name: str, tip: str, corners: Iterable[float | None]) -> None:
         view = self._view

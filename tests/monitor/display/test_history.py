@@ -15,7 +15,7 @@ from monitor.display.model.clock import Clock
 from monitor.display.model.events import CAPACITY, Events
 from monitor.display.model.filters import Filters, RunningFilter
 from monitor.display.model.history import History
-from monitor.display.model.montage import AVERAGE, BIPOLAR, REFERENTIAL, montages_for, rows_of
+from monitor.display.model.montage import AVERAGE, BIPOLAR, REFERENTIAL, montages_for, rows_of, sheets_of
 from monitor.display.model.tracer import Derivation, Tracer
 from monitor.display.model.trends import DAY, Trends
 from monitor.engine import Update
@@ -124,6 +124,16 @@ def test_montages_fit_the_labels():
     assert montages_for(muse) == (REFERENTIAL, AVERAGE)
     assert montages_for(("Fp1-F7", "F7-T7", "T7-P7")) == (REFERENTIAL,)
     assert [row.label for row in rows_of(("F7-Cz", "Fp1-Cz", "T3-Cz"), BIPOLAR)] == ["Fp1-F7", "F7-T3"]
+
+
+@given(st.integers(11, 32))
+def test_every_page_of_a_large_cap_has_both_sides(room):
+    names = tuple(f"{row}{place}" for row in ("AF", "F", "FC", "C", "CP", "P", "PO") for place in "1357z2468")
+    sheets = sheets_of(names, REFERENTIAL, room)
+    assert sorted(row.label for sheet in sheets for row in sheet) == sorted(names)
+    for sides in ([row.side for row in sheet] for sheet in sheets):
+        assert sides == sorted(sides)
+        assert 0 < 2 * sides.count("left") == 2 * sides.count("right") <= len(sides) <= room
 
 
 def test_a_flood_of_markers_pushes_out_no_alert():

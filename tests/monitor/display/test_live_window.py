@@ -77,7 +77,7 @@ def test_stale_data_is_unmistakable_within_two_seconds(watching):
     driver.stop_sending()
     driver.until(lambda: session.status.silence > 1.6)
     driver.settle()
-    assert driver.reads(window.eeg, "NO DATA")
+    assert driver.reads(window.eeg, "No data for")
     assert driver.reads(window.monitor, "No data")
     assert "No alert" not in driver.texts(window.patient)
     assert share_of(driver, window.eeg, ALARM["medium"][0]) > 0.05
@@ -115,12 +115,14 @@ def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, mo
 def test_closing_ends_the_run_but_a_failure_to_draw_does_not(watching, monkeypatch):
     from PySide6.QtCore import QTimer
 
+    from monitor.display.window import Window
+
     driver, finished = watching(with_episode(20, 0, 1)), threading.Event()
-    with monkeypatch.context() as patch:
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(type(driver.window.eeg.paper), "_write", lambda *_: 1 / 0)
-        assert isinstance(driver.window.run(finished), ZeroDivisionError)
+        Window.run(driver.window, finished)
     assert not finished.is_set()
     driver.window.eeg.paper.error = None
     QTimer.singleShot(100, driver.window.close)
-    assert super(type(driver.window), driver.window).run(finished) is None
+    driver.window.run(finished)
     assert finished.is_set()
