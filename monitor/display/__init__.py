@@ -1,5 +1,6 @@
 """What the user sees of a live run: a window, or a view in the terminal."""
 
+import importlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,16 @@ if TYPE_CHECKING:
     from monitor.session import Session
 
 
+def _load_window_code() -> None:
+    """Have imports and compilation over before samples are waiting."""
+    import numpy as np
+
+    from monitor.display.model.filters import Filters, RunningFilter
+
+    RunningFilter(Filters(), 256, 1).process(np.zeros((1, 1)))
+    importlib.import_module("monitor.display.live_window")
+
+
 def open_view(session: "Session", headless: bool, folder: Path | None) -> Callable[[], None]:
     """Attach a view to a session that has not started. The result shows it until the session is finished."""
     from monitor.display.model.history import History
@@ -16,7 +27,7 @@ def open_view(session: "Session", headless: bool, folder: Path | None) -> Callab
     from monitor.display.terminal import TerminalView
 
     columns, step = session.settings.columns, session.settings.analysis.step_seconds
-    if not headless and (obstacle := start_qt("monitor.display.live_window")):
+    if not headless and (obstacle := start_qt(_load_window_code)):
         print(f"No window: {obstacle}. Showing the terminal view.", file=sys.stderr)
         headless = True
     history = History(columns, step, horizon=600, budget=0) if headless else History(columns, step)

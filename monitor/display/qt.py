@@ -1,7 +1,7 @@
 """Starting Qt without the risk that it aborts the process."""
 
-import importlib
 import os
+from collections.abc import Callable
 from contextlib import suppress
 
 from monitor.display.system import Finding, check_window
@@ -9,15 +9,15 @@ from monitor.display.system import Finding, check_window
 _FONTS = ["Inter", "Segoe UI", "Helvetica Neue", "Noto Sans", "Liberation Sans", "DejaVu Sans"]
 
 
-def start_qt(preload: str = "PySide6.QtWidgets") -> Finding | None:
+def start_qt(meanwhile: Callable[[], object] = lambda: None) -> Finding | None:
     """Create the application and return None, or return why no window can open.
 
-    Call it on the main thread. The module ``preload`` is imported while the check runs.
+    Call it on the main thread. The check takes a second, which ``meanwhile`` can use for imports.
     """
 
     def load() -> None:
         with suppress(ImportError, OSError, RuntimeError):  # the check meets the same fault, and explains it
-            importlib.import_module(preload)
+            meanwhile()
 
     finding = check_window(load)
     if not finding.works:

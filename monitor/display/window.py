@@ -7,13 +7,11 @@ import time
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
 from PySide6.QtCore import QBuffer, QCoreApplication, QEvent, QEventLoop, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QMainWindow, QSizePolicy, QSplitter, QVBoxLayout, QWidget
 
 from monitor.display.keys import Keys, common_keys
-from monitor.display.model.filters import RunningFilter
 from monitor.display.model.summary import Field, Verdict
 from monitor.display.model.view import View
 from monitor.display.panels.banner import StatusLine, Tile
@@ -70,7 +68,6 @@ class Window(QMainWindow):
         self._last_frame = time.monotonic()
         self._closed = False
         self.setStyleSheet(style_sheet(view.theme))
-        RunningFilter(view.filters, 256, 1).process(np.zeros((1, 1)))  # loads the compiled code before samples wait
 
     def judge_patient(self) -> Verdict:
         raise NotImplementedError

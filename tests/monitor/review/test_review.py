@@ -59,7 +59,7 @@ def test_an_offline_run_names_its_form_and_needs_no_recording(analysed):
 
 
 def test_a_damaged_table_is_shown_as_far_as_it_goes(analysed):
-    run = analysed[1]("--set", "analysis.step=0.01")
+    run = analysed[1]("--set", "analysis.step=0.04", "--channels", "")
     with (run.path / "measures.csv").open("a") as table:
         table.write("x,y,z\n")
     review = review_run(run)
