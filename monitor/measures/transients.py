@@ -12,7 +12,7 @@ from monitor.measures.lookback import Lookback
 from monitor.measures.measure import Context
 
 _POP, _BLINK = Artefact.POP.value, Artefact.BLINK.value
-_NEAR_THE_EYES = re.compile(r"(fp|af|f[78]\b)", re.IGNORECASE)
+_NEAR_THE_EYES = re.compile(r"fp|af", re.IGNORECASE)
 _TICK = 1 / 102.4
 """Seconds. The lags below are in ticks, whatever the analysis rate."""
 _PAST = 52

@@ -17,6 +17,8 @@ _WINDOW = 2.5
 _WARM_UP = 3.0
 _BINS = 47
 """Of 0.4 Hz each, so up to 18.4 Hz: above that, scalp recordings hold mostly muscle."""
+_LOWEST_WITH_HARMONICS = 2.2
+"""Hz. Harmonics make a rhythm sharp, as in spike-and-wave. Those of a slower one would cover the whole spectrum."""
 _RIDGE_SECONDS = 7.5
 _RIDGE_JUMP = 1.2
 """Hz. A peak that moves further in one step is another rhythm."""
@@ -37,7 +39,7 @@ class Settings(MeasureSettings):
 
 
 class DominantRhythm:
-    """From the spectrum of the last 2.5 s: the three adjacent bins that hold the most power."""
+    """From the spectrum of the last 2.5 s: the three adjacent bins that hold the most power, and two harmonics."""
 
     def __init__(self, context: Context) -> None:
         from scipy.fft import rfft  # twice the speed of numpy's on single precision, but slow to import
@@ -77,10 +79,15 @@ def _peaks(spectra: NDArray[Any], weights: Floats, sound_for: Floats) -> tuple[F
                 total += power[k]
                 if k >= 3 and power[k - 2] + power[k - 1] + power[k] > most:
                     most, centre = power[k - 2] + power[k - 1] + power[k], k - 1
-            if sound_for[step, c] < _WARM_UP:
-                most = math.nan
-            frequency[step, c] = (centre + (power[centre + 1] - power[centre - 1]) / most) / _WINDOW
-            rhythm[step, c] = most / total
+            if sound_for[step, c] < _WARM_UP or most == 0:
+                frequency[step, c] = rhythm[step, c] = math.nan
+                continue
+            peak = centre + (power[centre + 1] - power[centre - 1]) / most
+            for multiple in range(2, 4 if peak > _LOWEST_WITH_HARMONICS * _WINDOW else 2):
+                harmonic = int(multiple * peak + 0.5)
+                for k in range(harmonic - 1, min(harmonic + 2, _BINS)):
+                    most += power[k]
+            frequency[step, c], rhythm[step, c] = peak / _WINDOW, most / total
     return frequency, rhythm
 
 
