@@ -1,7 +1,7 @@
 """A condition at work: from readings to the channels that meet it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -16,6 +16,10 @@ from monitor.measures.compiled import Floats, Integers, compiled
 
 STRICTNESS = {"low": 1.3, "normal": 1.0, "high": 0.8}
 """By sensitivity: the factor on durations and on differences from a baseline, and the power of ratios to it."""
+
+
+def bits_of(artefacts: Iterable[str]) -> int:
+    return sum(Artefact[name.upper()].value for name in set(artefacts))
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Check:
         self.parts: dict[str, Check] = {key: Check(p, scope, earlier.get(key)) for key, p in settings.parts.items()}
         self.limits = tuple(None if limit is None else self._scaled(limit) for limit in settings.limits)
         self.duration = settings.duration * scope.strictness
-        self._bits = sum(Artefact[name.upper()].value for name in set(settings.artefacts or ()))
+        self._bits, self._vetoes = bits_of(settings.artefacts or ()), bits_of(settings.without)
         self._quorum = 0
         if votes or settings.min_channels is not None or settings.min_share is not None:
             by_share = math.ceil((settings.min_share or 0) * channels - 1e-9)
@@ -72,6 +76,8 @@ class Check:
             met = (
                 self._compare(readings, settings.measure) if settings.measure else readings.artefacts & self._bits != 0
             )
+        if self._vetoes:
+            met = met & (readings.artefacts & self._vetoes == 0)
         counted = self._quorum or settings.neighbours or self.duration
         if counted and not self._scope.every_channel_votes:
             met = met & readings.usable

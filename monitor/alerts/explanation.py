@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from monitor.alerts.baseline import Baseline
-from monitor.alerts.conditions import Check
+from monitor.alerts.conditions import Check, bits_of
 from monitor.alerts.montage import Montage
 from monitor.alerts.readings import Mask, Readings
-from monitor.measures.artefacts import Artefact
 from monitor.measures.compiled import Floats
 from streamer.electrodes import side
 
@@ -67,7 +66,7 @@ def _evidence(
         yield from _evidence(part, f"{key}.{name}".lstrip("."), step, channels, readings, baselines)
     if settings.artefacts:
         bits = np.bitwise_or.reduce(readings.artefacts[step, channels])
-        flagged = [name for name in settings.artefacts if bits & Artefact[name.upper()].value]
+        flagged = [name for name in settings.artefacts if bits & bits_of([name])]
         yield {"part": key, "artefacts": flagged or list(settings.artefacts)}
     elif settings.measure and (value := _middle(check.values[step], channels)) is not None:
         entry = {"part": key, "measure": settings.measure, "value": value}

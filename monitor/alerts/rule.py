@@ -75,6 +75,7 @@ class Rule:
         scope = Scope(
             self.montage, self._step, STRICTNESS[settings.sensitivity], self.baselines, unscaled, every_channel
         )
+        self._keep_lead = settings.keep.duration * scope.strictness if settings.keep else 0.0
         roots = {"raise": settings, "keep": settings.keep}
         self._checks = {
             role: Check(root, scope, self._checks.get(role), votes=True)
@@ -102,7 +103,7 @@ class Rule:
         alerts: list[Alert] = []
         self.episode_times = np.empty((len(times), 2))
         for step, time in enumerate(times.tolist()):
-            self._stirring_since = min(self._stirring_since, time) if kept[step] else math.inf
+            self._stirring_since = min(self._stirring_since, time - self._keep_lead) if kept[step] else math.inf
             if self._episode is None and met[step]:
                 alerts.append(self._raise(step, readings))
             elif self._episode is not None:

@@ -32,6 +32,8 @@ class Condition:
     """Met also where the value or its baseline is not known."""
     artefacts: tuple[ArtefactName, ...] | None = None
     """Met where any of these is flagged."""
+    without: tuple[ArtefactName, ...] = ()
+    """Not met where any of these is flagged."""
     all: "dict[str, Condition] | None" = None
     any: "dict[str, Condition] | None" = None
     min_channels: int | None = None

@@ -49,7 +49,9 @@ class SignalQuality:
         power = self._energy.update(block.coefficients) / self._window
         eeg = power[..., 0] + power[..., 1] + power[..., 2]
         flags = self._transients.update(block.signal)
-        flags |= Artefact.MAINS.value * (self._mains.update(block.raw, block.raw_ends) > 2 * (eeg + power[..., 3]))
+        mains = self._mains.update(block.raw, block.raw_ends)
+        flags |= Artefact.MAINS.value * (mains > 2 * (eeg + power[..., 3]))
+        power[..., 4] -= mains  # a line at 50 Hz falls into the top octave
         flags |= Artefact.MUSCLE.value * (muscle_energy(power) > eeg)
         if (silent := eeg < self._silent).any():
             # If every channel is that small, it is the unit that is wrong.
