@@ -1,0 +1,52 @@
+"""The settings of ``erp``: the table ``[erp]`` beside the monitor's own, and the flags that stand for its keys."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import configs
+from monitor.cli import options
+from monitor.config import load_settings, parse_assignment
+from monitor.erp.settings import ErpSettings
+from monitor.settings import Settings
+from streamer.errors import InputError
+from streamer.tables import from_table, read_toml
+
+
+def erp_settings_from(arguments: argparse.Namespace) -> tuple[ErpSettings, Settings]:
+    """The file, then ``--set``, then the plain flags."""
+    rest, base, table = argparse.Namespace(**vars(arguments)), None, {}
+    if arguments.config and arguments.config not in configs.presets() and Path(arguments.config).is_file():
+        whole = read_toml(Path(arguments.config))
+        if "erp" in whole:
+            table = _as_table(whole.pop("erp"), "erp")
+            base, rest.config = load_settings(overrides=whole), None
+    rest.set = []
+    for text in arguments.set:
+        key, value = parse_assignment(text)
+        match key.split(".", 2):
+            case ["erp"]:
+                table |= _as_table(value, key)
+            case ["erp", name]:
+                table[name] = value
+            case ["erp", name, part]:
+                table[name] = {**_as_table(table.get(name, {}), f"erp.{name}"), part: value}
+            case _:
+                rest.set.append(text)
+    return from_table(ErpSettings, table | _flags(arguments), "erp"), options.settings_from(rest, base)
+
+
+def _as_table(value: object, key: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"setting {key}: should be a table, not {value!r}")
+    return value
+
+
+def _flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    table = {key: value for key in ("epoch", "baseline", "reject") if (value := getattr(arguments, key)) is not None}
+    if arguments.filter:
+        table["high_pass"], table["low_pass"] = arguments.filter
+    for text in arguments.condition:
+        name, equals, marker = text.partition("=")
+        table.setdefault("conditions", {}).setdefault(" ".join(name.split()), []).append(marker if equals else name)
+    return table

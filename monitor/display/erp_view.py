@@ -1,0 +1,30 @@
+"""What the user sees of a live ``erp``: a window, or a view in the terminal."""
+
+import sys
+from collections.abc import Callable
+
+from monitor.display.erp_terminal import ErpTerminal
+from monitor.display.qt import start_qt
+from monitor.erp.live import LiveStudy
+
+_SWITCH_SECONDS = 0.0005
+"""By default the view's thread keeps the interpreter for 5 ms at a time while a trial waits to be published."""
+
+
+def open_erp_view(live: LiveStudy, headless: bool) -> Callable[[], None]:
+    """The result shows the study until its session is finished."""
+    if not headless and (obstacle := start_qt("monitor.display.erp_window")):
+        print(f"No window: {obstacle}. Showing the terminal view.", file=sys.stderr)
+        headless = True
+
+    def show() -> None:
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        if not headless:
+            from monitor.display.erp_window import ErpWindow
+
+            if (error := ErpWindow(live).run()) is None:
+                return
+            print(f"The window failed: {error!r}. Showing the terminal view.", file=sys.stderr)
+        ErpTerminal(live).run()
+
+    return show

@@ -1,0 +1,101 @@
+"""A study of a live run. It is one of the session's consumers, so it can delay no sample."""
+
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from monitor.alerts.alert import Alert
+from monitor.engine import Update
+from monitor.erp import summary
+from monitor.erp.average import Average
+from monitor.erp.folder import StudyFolder
+from monitor.erp.grid import Grid
+from monitor.erp.outlet import TrialOutlet
+from monitor.erp.results import Results
+from monitor.erp.settings import ErpSettings
+from monitor.erp.study import Study
+from monitor.erp.trial import Trial
+from monitor.session import Session
+from monitor.worker import Worker
+from streamer.channels import Channel
+from streamer.errors import InputError
+from streamer.stream import Chunk, StreamInfo
+
+RECORDING = "raw.xdf"
+_PATIENCE = 30.0
+_MOST_UNSAVED, _MOST_NEWS = 1000, 1000
+
+
+class LiveStudy:
+    """Make it before the session starts, and ``save`` it after the session has ended."""
+
+    def __init__(self, study: Study, session: Session, stream: str | None, out: Path) -> None:
+        self.study, self.session, self.out = study, session, out
+        self.news: deque[str] = deque(maxlen=_MOST_NEWS)
+        """A line for each trial and alert, for a view to take."""
+        self._stream = stream
+        self._warnings: dict[str, str] = {}
+        self._outlet = TrialOutlet(stream.partition("@")[0] or stream) if stream else None
+        self._folder = StudyFolder(out, study)
+        self._saver = Worker("trials", self._folder.add, _MOST_UNSAVED, _PATIENCE)
+        self._saver.start()
+        _load_compiled_code(study.settings)
+        study.begin(RECORDING)
+        session.attach("averaging", self._take, patience=_PATIENCE)
+
+    def finish(self) -> None:
+        """Account for the markers whose epoch the run cut short, and let go of the outlet."""
+        if self.session.error is None and "averaging" not in self.session.unfinished:
+            for trial in self.study.finish():
+                self._pass_on(trial)
+        self._saver.close()
+        if not self._saver.wait() or self._saver.failure or self._saver.dropped:
+            self._warnings["trials"] = f"trials.csv is incomplete: {self._saver.failure or 'the disk was too slow'}"
+        if self._outlet:
+            self._outlet.close()
+
+    def save(self) -> tuple[Results, list[str]]:
+        """After ``finish``. Returns the results and warnings."""
+        results = Results.of(self.study)
+        if results is None or not results.names:
+            raise InputError(f"{summary.why_nothing(self.study)}. The samples are saved in {self.out}")
+        warnings = [*self._warnings.values(), *summary.surprises(self.study, results)]
+        self._folder.save(results, {RECORDING: {"stream": self._stream}}, warnings)
+        return results, warnings
+
+    def _take(self, update: Update) -> None:
+        for alert in update.alerts:
+            self._note(alert)
+        if isinstance(update.item, Chunk) and self._outlet is None:
+            self._stream, self._outlet = update.item.info.name, TrialOutlet(update.item.info.name)
+        try:
+            for trial in self.study.push(update.item):
+                self._pass_on(trial)
+        except InputError as error:  # the settings do not suit this stream, which shows with its first samples
+            self.session.error = error
+            self.session.finished.set()
+
+    def _pass_on(self, trial: Trial) -> None:
+        if self._outlet and self.study.grid:
+            self._outlet.send(trial, self.study.grid, self.study.settings)
+        self._saver.offer(trial)
+        epoch, count = trial.epoch, self.study.pooled[trial.epoch.condition].accepted
+        culprits = f" at {', '.join(epoch.culprits[:4])}" if epoch.culprits else ""
+        outcome = f"rejected ({epoch.rejected}{culprits})" if epoch.rejected else f"{count} averaged"
+        self.news.append(f"{epoch.time:9.1f} s  trial {trial.number}, {epoch.condition}: {outcome}")
+
+    def _note(self, alert: Alert) -> None:
+        self.news.append(f"{alert.time:9.1f} s  {alert.rule} {alert.state}: {alert.message}")
+        if alert.state == "raised" and alert.rule.startswith(("markers_", "averaging_", "wrong_rate")):
+            self._warnings[alert.rule] = alert.message
+
+
+def _load_compiled_code(settings: ErpSettings) -> None:
+    """The first call of a kernel compiles or loads it; have that over before a trial is waiting."""
+    noise, plain = np.random.default_rng(0).normal(size=(257, 2)), ErpSettings()
+    study = Study(replace(plain, high_pass=float(any((settings.high_pass, settings.low_pass, settings.notch)))))
+    study.begin("")
+    list(study.push(Chunk(StreamInfo("", 128.0, (Channel("a"), Channel("b"))), 0.0, noise)))
+    Average(noise, Grid(("a", "b"), 128.0, plain.epoch), plain).means()
