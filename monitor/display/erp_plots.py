@@ -13,7 +13,6 @@ from monitor.display.theme import Theme
 from monitor.erp.panels import Panel
 from monitor.erp.settings import ErpSettings
 
-_ENTROPY = Palette(0.0, 1.0, turned=True)
 _WIDTHS = (0.38, 0.31, 0.31)
 _SCALE, _BAR, _TITLE, _TICKS = 44, 46, 24, 24
 """Pixels."""
@@ -41,7 +40,9 @@ class ErpPlots(QWidget):
                     pen, panels, QRectF(left + _SCALE, 4, width - _SCALE - 4, whole.height() - _TICKS - 4)
                 )
                 left += width
-            _ENTROPY.draw_bar(pen, QRectF(left + 8, 4 + _TITLE, 10, 120), self._theme)
+            Palette(*self.columns[-1][-1].limits, turned=True).draw_bar(
+                pen, QRectF(left + 8, 4 + _TITLE, 10, 120), self._theme
+            )
 
     def _draw_column(self, pen: Pen, panels: Sequence[Panel], box: QRectF) -> None:
         top, unit = box.top(), box.height() / sum(panel.height for panel in panels)
@@ -77,6 +78,6 @@ class ErpPlots(QWidget):
 
     def _draw_image(self, pen: Pen, panel: Panel, axes: Axes) -> None:
         if panel.image is not None and len(panel.image):
-            pen.image(axes.box, _ENTROPY.colours(panel.image[::-1]))
+            pen.image(axes.box, Palette(*panel.limits, turned=True).colours(panel.image[::-1]))
             for y, text in ((axes.box.top() + 5, "new"), (axes.box.bottom() - 5, "old")):
                 pen.label(axes.box.left() - 4, y, text, self._theme.muted, "right")

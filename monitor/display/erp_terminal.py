@@ -21,7 +21,8 @@ _LABEL = 24
 
 def legible(line: str, encoding: str) -> str:
     """Without escape codes, and without letters that the terminal cannot take."""
-    return printable(line).replace("−", "-").encode(encoding, "replace").decode(encoding)
+    line = printable(line).replace("−", "-")
+    return (line if "utf" in encoding.lower() else line.replace("µ", "u")).encode(encoding, "replace").decode(encoding)
 
 
 class ErpTerminal:
@@ -67,7 +68,7 @@ class ErpTerminal:
             for line in panel.lines:
                 label = f"{(line.condition or 'difference')[:_LABEL]:>{_LABEL}} "
                 lines.append(self._text(label + _spark(line, panel.limits, width), tints.get(line.condition or "", "")))
-            scale = f"{summary.span(results.settings.epoch)}, ±{panel.limits[1]:g} uV"
+            scale = f"{summary.span(results.settings.epoch)}, ±{panel.limits[1]:g} µV"
             lines.append(self._text(" " * (_LABEL + 1) + scale, "dim"))
         return lines
 

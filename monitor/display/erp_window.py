@@ -92,7 +92,7 @@ class ErpWindow(QWidget):
         self.advice.setText(printable("  ·  ".join(results.advice)))
         self.advice.setVisible(bool(results.advice))
         if results.contrast:
-            peak = f"peak of {results.contrast[0]}: {summary.peak(results, channel)}".replace(" uV", " µV")
+            peak = f"peak of {results.contrast[0]}: {summary.peak(results, channel)}"
             self.headline.setText(f"{results.grid.channels[channel]}    {peak}")
             self.tests.setText(_tests(results, channel))
             self.plots.columns = channel_panels(results, channel, _NEWEST_SWEEPS)
@@ -161,11 +161,11 @@ def _restyle(label: QLabel, style: str) -> None:
 def _tests(results: Results, channel: int) -> str:
     """Of Shannon entropy in the last interval, where the papers found the difference."""
     last = results.settings.intervals[-1]
-    tests = [test for test in results.main_tests if test.measure == "shannon" and test.side.interval == last]
+    tests = [t for t in results.main_tests if (t.measure, t.of, t.side.interval) == ("shannon", "blocks", last)]
     parts = [
         f"{summary.question(test)}: {test.side.mean[channel] - test.versus.mean[channel]:+.2f},"
         f" p = {test.corrected[channel]:.2g}"
         for test in tests[:4]
         if not np.isnan(test.t[channel])
     ]
-    return f"Shannon entropy of the sweeps so far (corrected p)    {'  ·  '.join(parts)}" if parts else ""
+    return f"{summary.measure_title(tests[0], results.settings)}, corrected:  {'  ·  '.join(parts)}" if parts else ""

@@ -38,5 +38,5 @@ class Adviser:
                 where = ", ".join(names) if len(names) <= 4 else f"{len(names)} channels"
                 lines.append(f"Mains hum is strong in {where} and distorts the entropy; try --set erp.notch={mains}")
         if self._large and not self._settings.reject:
-            lines.append(f"Sweeps that span more than {_LARGE:g} uV were averaged: {self._large}; see --reject")
+            lines.append(f"Sweeps that span more than {_LARGE:g} µV were averaged: {self._large}; see --reject")
         return lines

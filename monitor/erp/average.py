@@ -17,6 +17,13 @@ SMOOTH_BELOW = 30.0
 """Hz."""
 
 
+def smoothed(signal: Floats, rate: float) -> Floats:
+    """Without delay, and without the mains hum that would otherwise decide where a peak is."""
+    gain = 1 / (1 + (np.fft.rfftfreq(2 * len(signal), 1 / rate) / SMOOTH_BELOW) ** 8)
+    spectrum = np.fft.rfft(np.vstack((signal, signal[::-1])), axis=0)
+    return np.fft.irfft(spectrum * gain[:, None], axis=0)[: len(signal)]
+
+
 @dataclass(frozen=True, eq=False)
 class Average:
     """Of a condition, or the difference between two."""
@@ -42,11 +49,7 @@ class Average:
 
     @cached_property
     def smooth(self) -> Floats:
-        """Without delay, and without the mains hum that would otherwise decide where a peak is."""
-        count = len(self.microvolts)
-        gain = 1 / (1 + (np.fft.rfftfreq(2 * count, 1 / self.grid.rate) / SMOOTH_BELOW) ** 8)
-        spectrum = np.fft.rfft(np.vstack((self.microvolts, self.microvolts[::-1])), axis=0)
-        return np.fft.irfft(spectrum * gain[:, None], axis=0)[:count]
+        return smoothed(self.microvolts, self.grid.rate)
 
     def means(self) -> Floats:
         """(intervals, channels, ``AVERAGE_MEASURES``). A 128 ms window counts by how much of it an interval covers."""

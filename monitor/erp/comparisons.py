@@ -1,10 +1,10 @@
 """t-tests over intervals: after against before the stimulus, and each condition against the reference.
 
-Within a recording the sweeps are the observations; across recordings, the recordings are.
+Within a recording the sweeps, or blocks of them, are the observations; across recordings, the recordings are.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Literal, NamedTuple
 
@@ -24,7 +24,7 @@ ALPHA = 0.05
 CORRECTIONS = {"holm": "Holm's method", "fdr": "Benjamini and Hochberg's false discovery rate"}
 FAMILY = "all channels, intervals and conditions of one measure, in one recording or across recordings"
 _OF_SWEEPS = [(measure, "sweeps") for measure in SWEEP_MEASURES]
-_OF_BOTH = [*_OF_SWEEPS, *((measure, "average") for measure in AVERAGE_MEASURES[1:])]
+_OF_ALL = [*_OF_SWEEPS, *((measure, of) for of in ("blocks", "average") for measure in AVERAGE_MEASURES[1:])]
 
 
 class Side(NamedTuple):
@@ -44,13 +44,13 @@ class Comparison:
     """None: across recordings."""
     measure: str
     of: str
-    """``sweeps`` or ``average``."""
+    """``sweeps``, ``blocks`` or ``average``."""
     test: Literal["paired", "welch"]
     side: Side
     versus: Side
     t: Floats
     df: Floats
-    corrected: Floats
+    corrected: Floats = field(default_factory=lambda: np.empty(0))
     """p after the correction for multiple comparisons."""
     family: int = 0
     """The number of tests that it was corrected for."""
@@ -65,14 +65,17 @@ def within(
 ) -> list[Comparison]:
     """The sweeps of two conditions form no pairs and differ in number, so those take Welch's test."""
     found = []
-    for (name, i), (other, j) in _pairs(list(tallies), reference, settings):
-        first, second = tallies[name].means, tallies[other].means
-        t, df = _paired(tallies[name].changes, i) if name == other else _welch(first, second, i)
-        for m, (measure, of) in enumerate(_OF_SWEEPS):
-            side = Side(name, settings.intervals[i], first.count[i, :, m], first.mean[i, :, m])
-            versus = Side(other, settings.intervals[j], second.count[j, :, m], second.mean[j, :, m])
+    for of, measures in (("sweeps", SWEEP_MEASURES), ("blocks", AVERAGE_MEASURES)):
+        levels = {name: tally.sweeps if of == "sweeps" else tally.blocks for name, tally in tallies.items()}
+        for (name, i), (other, j) in _pairs(list(tallies), reference, settings):
+            first, second = levels[name].means, levels[other].means
             test: Literal["paired", "welch"] = "paired" if name == other else "welch"
-            found.append(Comparison(recording, measure, of, test, side, versus, t[:, m], df[:, m], t[:, m]))
+            t, df = _paired(levels[name].changes, i) if name == other else _welch(first, second, i)
+            for m, measure in enumerate(measures):
+                if (measure, of) in _OF_ALL:
+                    side = Side(name, settings.intervals[i], first.count[i, :, m], first.mean[i, :, m])
+                    versus = Side(other, settings.intervals[j], second.count[j, :, m], second.mean[j, :, m])
+                    found.append(Comparison(recording, measure, of, test, side, versus, t[:, m], df[:, m]))
     return _corrected(found, settings.correction)
 
 
@@ -87,16 +90,16 @@ def across(
     values = [{n: _summary(r[n], grid, settings) for n in names if n in r and r[n].accepted} for r in recordings]
     found = []
     for (name, i), (other, j) in _pairs(names, reference, settings):
-        moments = Moments((3, len(grid.channels), len(_OF_BOTH)))
+        moments = Moments((3, len(grid.channels), len(_OF_ALL)))
         for summaries in values:
             if name in summaries and other in summaries:
                 first, second = summaries[name][i], summaries[other][j]
                 moments.add(np.where(np.isnan(first - second), np.nan, (first, second, first - second)))
         t, df = _paired(moments, 2)
-        for m, (measure, of) in enumerate(_OF_BOTH):
+        for m, (measure, of) in enumerate(_OF_ALL):
             side = Side(name, settings.intervals[i], moments.count[0, :, m], moments.mean[0, :, m])
             versus = Side(other, settings.intervals[j], moments.count[1, :, m], moments.mean[1, :, m])
-            found.append(Comparison(None, measure, of, "paired", side, versus, t[:, m], df[:, m], t[:, m]))
+            found.append(Comparison(None, measure, of, "paired", side, versus, t[:, m], df[:, m]))
     return _corrected(found, settings.correction)
 
 
@@ -125,7 +128,9 @@ def _pairs(
 
 
 def _summary(tally: Tally, grid: Grid, settings: ErpSettings) -> Floats:
-    return np.concatenate((tally.means.mean, Average(tally.wave.mean, grid, settings).means()[..., 1:]), axis=-1)
+    """(intervals, channels, ``_OF_ALL``)."""
+    average = Average(tally.wave.mean, grid, settings).means()
+    return np.concatenate((tally.sweeps.means.mean, tally.blocks.means.mean[..., 1:], average[..., 1:]), axis=-1)
 
 
 def _paired(differences: Moments, index: int) -> tuple[Floats, Floats]:

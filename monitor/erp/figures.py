@@ -15,6 +15,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from monitor.erp import summary
 from monitor.erp.comparisons import ALPHA, CORRECTIONS, Comparison
@@ -27,7 +28,8 @@ _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
-    "axes.titlepad": 3,
+    "axes.titlepad": 4,
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": _MUTED,
@@ -35,7 +37,7 @@ _STYLE: dict[Any, Any] = {
     "ytick.color": _MUTED,
     "legend.frameon": False,
 }
-_ENTROPY = ScalarMappable(Normalize(0, 1), "viridis_r")
+_ENTROPY = "viridis_r"
 _MOST_CHANNELS, _LONGEST_NAME, _LARGEST_T = 64, 28, 8
 _TIME = "Seconds from the marker"
 
@@ -55,7 +57,7 @@ def figures(results: Results) -> Iterator[tuple[str, bytes]]:
 
 def _png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110)
+    figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 
@@ -95,7 +97,7 @@ def _draw(axes: Axes, panel: Panel, results: Results) -> None:
         axes.set_ylim(*panel.limits)
     elif count := len(panel.image):
         extent = (start, results.sweep_times[-1], 0.5, count + 0.5)
-        axes.imshow(panel.image, _ENTROPY.cmap, vmin=0, vmax=1, aspect="auto", origin="lower", extent=extent)
+        axes.imshow(panel.image, _ENTROPY, Normalize(*panel.limits), aspect="auto", origin="lower", extent=extent)
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     for line in panel.lines:
         colour = _INK if line.condition is None else colours(results)[line.condition]
@@ -105,6 +107,9 @@ def _draw(axes: Axes, panel: Panel, results: Results) -> None:
         axes.plot(line.times, line.values, color=colour, lw=0.8 if line.condition is None else 1.3)
     axes.axvline(0, color=_MUTED if panel.image is None else "white", lw=0.8)
     axes.set_xlim(start, end)
+    # Labels that place themselves measure every tick to do so.
+    axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + ScaledTranslation(0, -0.28, axes.figure.dpi_scale_trans))
+    axes.yaxis.set_label_coords(0, 0)
 
 
 def _channel(results: Results, channel: int) -> Figure:
@@ -122,7 +127,9 @@ def _channel(results: Results, channel: int) -> Figure:
             axes.tick_params(labelbottom=panel is panels[-1])
             axes.xaxis.set_major_locator(MaxNLocator(6, steps=(1, 2, 5, 10)))
         axes.set_xlabel(_TIME)
-    figure.colorbar(_ENTROPY, figure.add_axes((0.945, 0.3, 0.009, 0.3)), label="Entropy")
+    figure.colorbar(
+        ScalarMappable(Normalize(*panel.limits), _ENTROPY), figure.add_axes((0.945, 0.3, 0.009, 0.3)), label="Entropy"
+    )
     return figure
 
 
@@ -145,7 +152,7 @@ def _averages(results: Results) -> Figure:
         axes.set(ylim=(-limit, limit), title=_short(results.grid.channels[channel]))
         is_lowest = index + across >= len(channels)
         axes.tick_params(labelbottom=is_lowest, labelleft=index % across == 0)
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10), prune="upper"))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=(1, 2, 5, 10), prune="both"))
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=(1, 2, 5, 10), symmetric=True))
         axes.set_xlabel(_TIME if is_lowest else "")
     return figure
@@ -154,11 +161,11 @@ def _averages(results: Results) -> Figure:
 def _tests(results: Results) -> Figure:
     families: dict[str, list[Comparison]] = {}
     for test in results.main_tests:
-        families.setdefault(summary.measure_title(test), []).append(test)
+        families.setdefault(summary.measure_title(test, results.settings), []).append(test)
     channels, count = sorted(results.clearest(_MOST_CHANNELS)), len(results.main_tests)
-    scope = f"across {len(results.recordings)} recordings" if len(results.recordings) > 1 else "over single sweeps"
+    scope = f"across {len(results.recordings)} recordings" if len(results.recordings) > 1 else "within the recording"
     method = CORRECTIONS[results.settings.correction]
-    note = f"Dot: p < {ALPHA} after correction by {method}, over all tests of a measure. Grey: not evaluated."
+    note = f"Dot: p < {ALPHA} after correction by {method}, over all tests of a measure. Grey: not evaluated. Tsallis entropy: see tests.csv."
     width, height = max(12, 6 + 0.22 * len(channels)), 1.7 + 0.19 * count + 0.75 * len(families)
     figure = _sheet(width, min(height, 100), f"t-tests {scope}", summary.processing(results.settings), note)
     margins = _margins(figure, 4.4, max(1.3, width - 4.4 - 0.9 * len(channels)), 1.25, 0.7)

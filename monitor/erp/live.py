@@ -81,9 +81,9 @@ class LiveStudy:
         if self._outlet and self.study.grid:
             self._outlet.send(trial, self.study.grid, self.study.settings)
         self._saver.offer(trial)
-        epoch, count = trial.epoch, self.study.pooled[trial.epoch.condition].accepted
+        epoch = trial.epoch
         culprits = f" at {', '.join(epoch.culprits[:4])}" if epoch.culprits else ""
-        outcome = f"rejected ({epoch.rejected}{culprits})" if epoch.rejected else f"{count} averaged"
+        outcome = f"rejected ({epoch.rejected}{culprits})" if epoch.rejected else "averaged"
         self.news.append(f"{epoch.time:9.1f} s  trial {trial.number}, {epoch.condition}: {outcome}")
 
     def _note(self, alert: Alert) -> None:

@@ -1,5 +1,6 @@
 """What is drawn of one channel, as plain data: the saved figure and the live window show the same."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,6 +38,7 @@ class Panel:
     title: str
     lines: Sequence[Line] = ()
     limits: tuple[float, float] = (0.0, 1.0)
+    """Of the vertical axis, or of the colours."""
     image: NDArray[np.float32] | None = None
     height: float = 1.0
 
@@ -44,7 +46,7 @@ class Panel:
 def average_panel(results: Results, channel: int) -> Panel:
     times, lines = results.grid.times, []
     for name in results.shown:
-        smooth, error = results.averages[name].smooth, results.pooled[name].wave.error
+        smooth, error = results.averages[name].smooth, results.pooled[name].smooth.error
         lines.append(Line(name, times, smooth[:, channel], error[:, channel]))
     if results.differences and results.contrast:
         lines.append(Line(None, times, results.contrast[1].smooth[:, channel]))
@@ -65,8 +67,9 @@ def channel_panels(results: Results, channel: int, newest: int | None = None) ->
         lines = [Line(name, times, average.bands[band][:, 0]) for name, average in averages.items()]
         bands.append(Panel(f"{band.capitalize()}, {low:.0f}–{high:.0f} Hz, µV", lines, _symmetric(lines)))
     images = {name: results.image(name, channel, newest) for name in results.shown[:_MOST_IMAGES]}
+    scale = _spread(np.concatenate([image.ravel() for image in images.values()]))
     sweeps = [
-        Panel(f"{title} of each sweep: {name}", image=image[..., index])
+        Panel(f"{title} of each sweep: {name}", limits=scale, image=image[..., index])
         for index, title in enumerate(("Shannon entropy", tsallis))
         for name, image in images.items()
     ]
@@ -76,6 +79,14 @@ def channel_panels(results: Results, channel: int, newest: int | None = None) ->
 def _steps(name: str, average: Average) -> Line:
     edges = average.windows.times[:, None] + np.array([-0.5, 0.5]) * ERP_WINDOW
     return Line(name, edges.ravel(), average.windows.entropy[:, 0].repeat(2))
+
+
+def _spread(entropies: NDArray[np.float32]) -> tuple[float, float]:
+    """The tenths between which nearly all of them lie."""
+    known = entropies[np.isfinite(entropies)]
+    low, high = np.percentile(known, (1, 99)) if len(known) else (0, 1)
+    bottom = min(math.floor(10 * low), 9)
+    return bottom / 10, max(math.ceil(10 * high), bottom + 1) / 10
 
 
 def _symmetric(lines: Sequence[Line]) -> tuple[float, float]:

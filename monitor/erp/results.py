@@ -86,9 +86,9 @@ class Results:
 
     @property
     def main_tests(self) -> list[Comparison]:
-        """Across recordings if there are several, of the conditions that are shown."""
+        """Across recordings if there are several, of the conditions that are shown; Tsallis follows Shannon closely."""
         tests = (test for test in self.tests if test.recording is None or len(self.recordings) == 1)
-        return [test for test in tests if test.side.condition in self.shown]
+        return [test for test in tests if test.side.condition in self.shown and test.measure != "tsallis"]
 
     @cached_property
     def contrast(self) -> tuple[str, Average] | None:
@@ -100,10 +100,10 @@ class Results:
         return (name, self.averages[name]) if name else None
 
     def clearest(self, count: int) -> list[int]:
-        """The channels whose peak of ``contrast`` is largest against the scatter of their sweeps' slow waves."""
+        """The channels whose peak of ``contrast`` is largest against the scatter of their sweeps."""
         if self.contrast is None:
             return []
-        column = max(self.pooled.values(), key=lambda tally: tally.accepted).means.error[-1, :, 0]
+        column = max(self.pooled.values(), key=lambda tally: tally.accepted).smooth.error.mean(axis=0)
         noise = np.where(column > 1e-9, column, np.inf) if np.isfinite(column).any() else 1.0
         clarity = np.nan_to_num(np.abs(self.contrast[1].peaks()[1]) / noise, nan=-1.0)
         return [int(index) for index in np.argsort(-clarity, kind="stable")[:count]]

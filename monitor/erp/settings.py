@@ -64,6 +64,8 @@ class ErpSettings:
     """Seconds over which the continuous transform's power is averaged."""
     q: float = 2.0
     """Of Tsallis entropy."""
+    block: int = 5
+    """Sweeps in each of the small averages that are tested."""
     correction: Literal["holm", "fdr"] = "holm"
     show: Texts = ()
     """The channels that get a figure of their own. Empty: the four with the clearest peak."""
@@ -107,6 +109,7 @@ class ErpSettings:
         for key in ("reject", "flat"):
             require_between(key, getattr(self, key), 0, 1e12)
         require_between("window", self.window, 0, self.epoch[1] - self.epoch[0])
+        require_between("block", self.block, 1, 1000)
         require_between("q", self.q, 0.1, 10)
         if 0 < self.low_pass <= self.high_pass:
             raise SettingError("low_pass", f"{self.low_pass:g} Hz is not above high_pass, {self.high_pass:g} Hz")

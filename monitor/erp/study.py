@@ -13,7 +13,7 @@ from monitor.erp.conditions import Conditions
 from monitor.erp.epocher import Epoch, Epocher
 from monitor.erp.grid import Grid
 from monitor.erp.settings import ErpSettings
-from monitor.erp.tally import Tally
+from monitor.erp.tally import Blocks, Tally
 from monitor.erp.trial import Trial, curves, interval_means
 from monitor.selection import InputSettings
 from streamer.stream import Item
@@ -55,6 +55,7 @@ class Study:
     def begin(self, recording: str) -> None:
         self._recording, self._earlier = recording, self.trials
         self._epocher = Epocher(self.settings, self.source, self.conditions, self.grid)
+        self._blocks: Blocks | None = None
         with self.lock:
             self.recordings[recording] = {}
 
@@ -71,7 +72,7 @@ class Study:
     @property
     def averaged(self) -> list[str]:
         """The conditions with an accepted trial: in the order in which they were named, or else by name."""
-        order = self.settings.conditions or sorted(self.pooled, key=lambda name: (not name.isdecimal(), name.zfill(9)))
+        order = self.settings.conditions or sorted(self.pooled, key=lambda name: name.zfill(20 * name.isdecimal()))
         return [name for name in order if name in self.pooled and self.pooled[name].accepted]
 
     @property
@@ -100,12 +101,16 @@ class Study:
             means = interval_means(values, grid, self.settings)
             sweeps = [Sweep(self._recording, number, epoch.condition, values[self.sweep_rows, :, 1:].astype("f4"))]
         trial = Trial(self._recording, number, epoch, means)
+        yield trial  # first, so that whoever publishes it does not wait for the sums
+        self._blocks = self._blocks or Blocks(grid, self.settings)
+        block = None if epoch.rejected or epoch.samples is None else self._blocks.add(epoch.condition, epoch.samples)
         with self.lock:
             for tallies in (self.pooled, self.recordings[self._recording]):
                 if epoch.condition not in tallies:
-                    tallies[epoch.condition] = Tally(grid, len(self.settings.intervals))
+                    tallies[epoch.condition] = Tally(grid, self.settings)
                 tallies[epoch.condition].add(trial)
+                if block is not None:
+                    tallies[epoch.condition].blocks.add(block)
             self.sweeps.extend(sweeps)
             self.adviser.add(epoch)
             self.trials += 1
-        yield trial

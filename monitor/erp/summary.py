@@ -13,7 +13,7 @@ from monitor.erp.study import Study
 from monitor.erp.tally import Tally
 from monitor.status import Status
 
-_TITLES = {"microvolts": "Amplitude", "shannon": "Shannon entropy", "tsallis": "Tsallis entropy"}
+_TITLES = {"microvolts": "Amplitude", "shannon": "Shannon entropy", "entropy": "128 ms entropy"}
 
 
 def span(interval: Interval) -> str:
@@ -31,7 +31,7 @@ def processing(settings: ErpSettings) -> str:
             f"Epoch {span(settings.epoch)}",
             f"baseline {span(baseline)}" if baseline else "no baseline",
             f"causal {filters}" if filters else "no filter",
-            f"rejected {limits} uV peak to peak" if limits else "no rejection by amplitude",
+            f"rejected {limits} µV peak to peak" if limits else "no rejection by amplitude",
         )
     )
 
@@ -47,9 +47,9 @@ def counts(tally: Tally) -> str:
     return f"{tally.accepted} averaged{rejected}"
 
 
-def measure_title(test: Comparison) -> str:
-    title = _TITLES.get(test.measure, "128 ms entropy")
-    return title if test.measure == "microvolts" else f"{title} of the {test.of}"
+def measure_title(test: Comparison, settings: ErpSettings) -> str:
+    of = {"sweeps": "single sweeps", "blocks": f"{settings.block}-sweep averages", "average": "the average"}[test.of]
+    return _TITLES[test.measure] + ("" if test.measure == "microvolts" else f" of {of}")
 
 
 def question(test: Comparison) -> str:
@@ -62,7 +62,7 @@ def question(test: Comparison) -> str:
 def peak(results: Results, channel: int) -> str:
     assert results.contrast is not None
     time, microvolts = (values[channel] for values in results.contrast[1].peaks())
-    return f"{microvolts:+.1f} uV at {time * 1000:.0f} ms" if np.isfinite(time) else "none"
+    return f"{microvolts:+.1f} µV at {time * 1000:.0f} ms" if np.isfinite(time) else "none"
 
 
 def progress(study: Study, status: Status) -> str:
@@ -120,7 +120,7 @@ def report(study: Study, results: Results) -> Iterator[str]:
         yield f"Clearest peaks of {results.contrast[0]}, {span(results.settings.peak)}:"
         yield from (f"  {results.grid.channels[index]}: {peak(results, index)}" for index in results.clearest(4))
     if tests := results.main_tests:
-        scope = f"across {len(results.recordings)} recordings" if tests[0].recording is None else "over sweeps"
+        scope = f"across {len(results.recordings)} recordings" if tests[0].recording is None else "within the recording"
         yield f"t-tests {scope} with p < {ALPHA} after correction by {CORRECTIONS[results.settings.correction]}:"
         yield from list(_findings(results, tests)) or ["  none"]
 
@@ -129,7 +129,7 @@ def _findings(results: Results, tests: list[Comparison]) -> Iterator[str]:
     for test in tests:
         for word, found in (("lower", test.t < 0), ("higher", test.t > 0)):
             ranked = sorted(np.flatnonzero(found & (test.corrected < ALPHA)), key=lambda index: -abs(test.t[index]))
-            if ranked and test.measure != "tsallis":  # it follows Shannon's closely
+            if ranked:
                 names = ", ".join(results.grid.channels[index] for index in ranked[:4])
                 more = f" and {len(ranked) - 4} more" if len(ranked) > 4 else ""
-                yield f"  {measure_title(test)}: {question(test)}: {word} at {names}{more}"
+                yield f"  {measure_title(test, results.settings)}: {question(test)}: {word} at {names}{more}"
