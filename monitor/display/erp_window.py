@@ -159,9 +159,9 @@ def _restyle(label: QLabel, style: str) -> None:
 
 
 def _tests(results: Results, channel: int) -> str:
-    """Of Shannon entropy in the last interval, where the papers found the difference."""
+    """Of the entropy in the last interval, where the papers found the difference."""
     last = results.settings.intervals[-1]
-    tests = [t for t in results.main_tests if (t.measure, t.of, t.side.interval) == ("shannon", "blocks", last)]
+    tests = [t for t in results.main_tests if (t.measure, t.of, t.side.interval) == ("entropy", "blocks", last)]
     parts = [
         f"{summary.question(test)}: {test.side.mean[channel] - test.versus.mean[channel]:+.2f},"
         f" p = {test.corrected[channel]:.2g}"

@@ -52,8 +52,13 @@ class Average:
         return smoothed(self.microvolts, self.grid.rate)
 
     def means(self) -> Floats:
-        """(intervals, channels, ``AVERAGE_MEASURES``). A 128 ms window counts by how much of it an interval covers."""
-        entropy, centres, half = self.windows.entropy, self.windows.times, ERP_WINDOW / 2
+        """(intervals, channels, ``AVERAGE_MEASURES``). A 128 ms window counts by how much of it an interval covers.
+
+        The windows are taken about the whole epoch's mean. A baseline moves delta energy from before the marker to
+        after it, and entropy would seem to fall in plain noise.
+        """
+        windows = erp_energies(self.microvolts - self.microvolts.mean(axis=0), self.grid.rate, self.grid.onset)
+        entropy, centres, half = windows.entropy, windows.times, ERP_WINDOW / 2
         windowed = np.full((len(self.settings.intervals), entropy.shape[1], 1), np.nan)
         for index, (start, end) in enumerate(self.settings.intervals):
             overlap = np.minimum(end, centres + half) - np.maximum(start, centres - half)

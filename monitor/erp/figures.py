@@ -165,7 +165,8 @@ def _tests(results: Results) -> Figure:
     channels, count = sorted(results.clearest(_MOST_CHANNELS)), len(results.main_tests)
     scope = f"across {len(results.recordings)} recordings" if len(results.recordings) > 1 else "within the recording"
     method = CORRECTIONS[results.settings.correction]
-    note = f"Dot: p < {ALPHA} after correction by {method}, over all tests of a measure. Grey: not evaluated. Tsallis entropy: see tests.csv."
+    note = f"Dot: p < {ALPHA} after correction by {method}, over all tests of a measure."
+    note += " Grey: not evaluated. Tsallis entropy is in tests.csv."
     width, height = max(12, 6 + 0.22 * len(channels)), 1.7 + 0.19 * count + 0.75 * len(families)
     figure = _sheet(width, min(height, 100), f"t-tests {scope}", summary.processing(results.settings), note)
     margins = _margins(figure, 4.4, max(1.3, width - 4.4 - 0.9 * len(channels)), 1.25, 0.7)

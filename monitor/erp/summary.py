@@ -13,6 +13,7 @@ from monitor.erp.study import Study
 from monitor.erp.tally import Tally
 from monitor.status import Status
 
+_EDGE = 0.4
 _TITLES = {"microvolts": "Amplitude", "shannon": "Shannon entropy", "entropy": "128 ms entropy"}
 
 
@@ -71,7 +72,7 @@ def progress(study: Study, status: Status) -> str:
         return "Waiting for the stream"
     others = dict(study.conditions.unused)
     unused = f"; markers of no condition: {listing(others, 3)}" if others else ""
-    trials = f"{study.trials} trials" if study.trials else "no trial yet"
+    trials = f"trial {study.trials}" if study.trials else "no trial yet"
     return f"{status.info.name} at {status.info.sampling_frequency:g} Hz, {status.time:.0f} s, {trials}{unused}"
 
 
@@ -92,6 +93,9 @@ def surprises(study: Study, results: Results) -> Iterator[str]:
     for name in settings.conditions or filter(None, [settings.reference]):
         if name not in results.pooled:
             yield f"No marker belongs to the condition {name}"
+    start, end = settings.epoch
+    if settings.before and any(min(a - start, end - b) < _EDGE for a, b in settings.intervals):
+        yield f"A tested interval lies within {_EDGE} s of the epoch's edge, which biases entropy against 'before'"
     for name in settings.show:
         if name.lower() not in map(str.lower, results.grid.channels):
             yield f"There is no channel {name} to show"

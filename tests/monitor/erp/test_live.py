@@ -1,0 +1,157 @@
+"""``entrowatch erp --stream`` over real LSL, in a real window and in the terminal."""
+
+import io
+import json
+import signal
+import threading
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from rich.console import Console
+
+from monitor.config import load_settings
+from monitor.display.erp_terminal import ErpTerminal
+from monitor.display.qt import start_qt
+from monitor.erp import figures
+from monitor.erp.live import LiveStudy
+from monitor.erp.settings import ErpSettings
+from monitor.erp.study import Study
+from monitor.live_run import LiveRun
+from simulators.replay import publish
+from streamer.files import open_recording
+from streamer.lsl import load_pylsl
+from streamer.outlet import open_marker_outlet, open_outlet
+from tests.monitor.erp.studies import averages, noise, rows
+from tests.senders import Sender
+from tests.support import pink_noise, stream_info, unique, wait_until
+
+
+@pytest.fixture(autouse=True)
+def no_figures(monkeypatch):
+    monkeypatch.setattr(figures, "figures", lambda results: ())
+
+
+@contextmanager
+def replaying(recording, name, speed):
+    stop = threading.Event()
+    thread = threading.Thread(target=publish, args=(recording, name, stop, speed))
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+@contextmanager
+def studying(name, out, markers=(), **settings):
+    with LiveRun(load_settings(), name, out, markers) as run:
+        live = LiveStudy(Study(ErpSettings(**settings)), run.session, name, out)
+        run.start()
+        yield live
+    live.finish()
+
+
+def subscribe(name):
+    pylsl = load_pylsl()
+    inlet = pylsl.StreamInlet(wait_until(lambda: pylsl.resolve_byprop("name", name, timeout=1))[0], recover=False)
+    inlet.open_stream(60)
+    return lambda timeout=60: (sample := inlet.pull_sample(timeout)[0]) and json.loads(sample[0])
+
+
+def test_replayed_markers_land_within_one_sample_and_the_run_repeats(cli, spawn, data, tmp_path):
+    path, name, out = min((data / "erp" / "muse").glob("*.csv")), unique(), tmp_path / "live"
+    flags = ["--condition", "non-target=1", "--condition", "target=2", "--channels", "TP9", "--filter", 1, 30]
+    erp = spawn("erp", "--stream", name, "--markers", f"{name}-markers", "--headless", "--out", out, *flags)
+    receive, recording = subscribe(f"{name}-trials"), open_recording(path)
+    with replaying(recording, name, speed=20):
+        published = [receive() for _ in range(50)]
+        erp.send_signal(signal.SIGINT)
+        output, _ = erp.communicate(timeout=120)
+    assert erp.returncode == 0 and "trial 23, target: averaged" in output, output
+    trials = rows(out / "trials.csv")
+    for message, row, marker in zip(published, trials, recording.markers, strict=False):
+        assert message["marker"] == row["marker"] == marker.text
+        assert message["time"] == float(row["time"]) == pytest.approx(marker.time, abs=1 / 256)
+    assert published[-1]["values"]["shannon_0.35_0.5"] == pytest.approx(
+        [float(trials[49]["shannon_0.35_0.5"])], abs=1e-6
+    )
+
+    seconds = json.loads((out / "run.json").read_text())["duration"]
+    for source in (out, path):
+        again = tmp_path / f"from-{source.name}"
+        assert cli("erp", source, "--out", again, "--duration", seconds, *flags).code == 0
+        for key, series in averages(out).items():
+            np.testing.assert_allclose(averages(again)[key], series, atol=1e-6)
+
+
+def test_a_trial_is_published_when_its_epoch_ends_even_after_a_late_numeric_marker(tmp_path):
+    pylsl, name, eeg = load_pylsl(), unique(), pink_noise(10, 100, 2)
+    outlet = open_outlet(stream_info(100, ["Cz", "Pz"], name=name))
+    codes = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-codes", "Markers", 1, 0, "int32", f"{name}-codes"))
+    with studying(name, tmp_path, [f"{name}-codes"], baseline=False) as live:
+        receive = subscribe(f"{name}-trials")
+        assert outlet.wait_for_consumers(60) and codes.wait_for_consumers(60)
+        stamps = pylsl.local_clock() - 8 + np.arange(1000) / 100
+        outlet.push_chunk(eeg[:800], stamps[:800].tolist())
+        wait_until(lambda: live.session.status.time > 7.99)
+        codes.push_sample([7], stamps[200])
+        codes.push_sample([9], stamps[700])
+        late = receive()
+        assert (late["condition"], late["time"], late["channels"]) == ("7", 2.0, ["Cz", "Pz"])
+        assert receive(0.2) is None
+        outlet.push_chunk(eeg[800:801], stamps[800:801].tolist())
+        assert receive()["values"]["microvolts_0.35_0.5"] == pytest.approx(eeg[735:751].mean(axis=0), abs=1e-6)
+
+
+def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path):
+    assert start_qt() is None
+    from PySide6.QtCore import Qt, QTimer
+    from PySide6.QtTest import QTest
+
+    from monitor.display.erp_window import ErpWindow
+
+    name, recording = unique(), noise(24, ["Cz", "Pz"], texts=["usual", "usual", "<b>[red]rare"])
+    for marker in recording.markers[2::3]:
+        recording.samples[round(100 * marker.time) + 30 :][:21, 1] += 300 * np.hanning(21)
+
+    def orange_pixels():
+        image = window.plots.grab().toImage()
+        blue, green, red, _ = np.frombuffer(image.constBits(), np.uint8).reshape(-1, 4).T.astype(int)
+        return np.count_nonzero((red > 200) & (abs(green - 150) < 30) & (blue < 100))
+
+    with studying(name, tmp_path) as live:
+        window = ErpWindow(live)
+        window.resize(1400, 800)
+        window.show()
+        window.frame()
+        assert "Waiting" in window.status.text() and orange_pixels() == 0
+        with replaying(recording, name, speed=25):
+            wait_until(lambda: live.study.trials == 24)  # while the window is frozen
+        wait_until(lambda: live.session.status.standing)
+        window.frame()
+        assert window.headline.text().startswith("Pz") and "at 400 ms" in window.headline.text()
+        assert "<b>[red]rare: 8 averaged" in window.keys[0].text() and orange_pixels() > 500
+        assert window.alert.isVisible() and name in window.alert.text()
+        QTest.keyClick(window.channels, Qt.Key.Key_Up)
+        window.frame()
+        assert window.headline.text().startswith("Cz")
+
+        console = Console(file=io.StringIO(), width=100)
+        console.print(ErpTerminal(live, console).picture())
+        assert all(text in console.file.getvalue() for text in ("<b>[red]rare: 8 averaged", "at 400 ms", "▇"))
+        QTimer.singleShot(0, window.close)
+        assert window.run() is None and live.session.finished.is_set()
+    assert live.session.status.lost_samples == 0 and live.save()[0].pooled["usual"].accepted == 16
+
+
+def test_a_run_without_trials_keeps_its_samples_and_unfit_settings_keep_nothing(cli, tmp_path):
+    name = unique()
+    silent = open_marker_outlet(f"{name}-markers", name)
+    with Sender(name):
+        result = cli("erp", "--stream", name, "--headless", "--duration", 0.5, "--out", tmp_path / "empty")
+        assert result.code == 2 and "no markers" in result.err and (tmp_path / "empty" / "raw.xdf").is_file()
+        result = cli("erp", "--stream", name, "--headless", "--filter", 0, 200, "--out", tmp_path / "unfit")
+        assert result.code == 2 and "half the sampling rate" in result.err and not (tmp_path / "unfit").exists()
+    del silent
