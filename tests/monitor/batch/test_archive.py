@@ -1,0 +1,85 @@
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+
+from tests.batches import noise_file, without_workers, workplace  # noqa: F401
+from tests.support import wait_until
+
+pytestmark = pytest.mark.usefixtures("workplace")
+
+
+def contents(folder):
+    files = (path for path in Path(folder).rglob("*") if path.is_file() and path.name != "receipt.json")
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+@pytest.fixture
+def archive():
+    for seed, name in enumerate(("in/a.edf", "in/a.bdf", "in/night/a.edf")):
+        noise_file(name, seed)
+    return {"a.edf": "in/a.edf", "a.bdf": "in/a.bdf", "night/a": "in/night/a.edf"}
+
+
+@pytest.mark.usefixtures("without_workers")
+def test_each_run_equals_a_single_analysis_and_a_bad_file_stops_nothing(cli, archive):
+    Path("in/0\x1b[31m.edf").write_text("not EEG")
+    result = cli("analyze", "in", "in/a.edf", "missing.edf", "--out", "out")
+    assert result.code == 2
+    assert "Saved 3 of 5" in result.out
+    assert ["is no EDF" in result.err, "no such file" in result.err, "\x1b" in result.err] == [True, True, False]
+    for name, file in archive.items():
+        assert cli("analyze", file, "--out", f"single/in/{name}").code == 0
+    assert contents("out") == contents("single")
+
+
+@pytest.mark.usefixtures("without_workers")
+def test_a_second_call_keeps_what_is_whole_and_overwrites_nothing(cli, archive):
+    command = "analyze", "in", "--out", "in/out"
+    assert cli(*command).code == 0
+    before = contents("in/out")
+    assert cli(*command, "--chunk", 7).out.count("kept") == 3
+    for flags, words in ((["--set=analysis.window=2"], "analysis.window was 2.5, is 2.0"), (["--duration=9"], "is 9")):
+        refused = cli(*command, *flags)
+        assert (refused.code, words in refused.err) == (2, True)
+    assert contents("in/out") == before
+
+    stamp = Path("in/a.edf").stat()
+    os.utime(noise_file("in/a.edf", seed=9), ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+    os.truncate("in/out/a.bdf/measures.csv", 100)
+    shutil.rmtree("in/out/night")
+    result = cli(*command)
+    assert result.code == 2
+    assert "a.edf was made from other input" in result.err
+    assert "a.bdf has lost or changed its measures.csv" in result.err
+    assert "done  night/a" in result.out
+    assert "not empty" in cli("analyze", "in/a.edf", "in/a.bdf", "--out", "in").err
+
+
+@pytest.mark.usefixtures("without_workers")
+def test_reports_are_written_for_one_run_and_added_to_a_batch(cli):
+    assert cli("analyze", noise_file("in/a.edf"), "--out", "one", "--report").code == 0
+    assert cli("analyze", "in", "--out", "out").code == 0
+    assert "kept  a" in cli("analyze", "in", "--out", "out", "--report").out
+    assert all("<html" in Path(folder, "report.html").read_text() for folder in ("one", "out/a"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_batch_resumes(cli, spawn, request, number):
+    noise_file("in/a.edf")
+    noise_file("in/b.edf", seconds=3600)
+    process = spawn("analyze", "in", "--out", "out", "--jobs", 1, "--chunk", 1, start_new_session=True)
+    assert process.stdout.readline() == "done  a\n"
+    wait_until(lambda: [path for path in Path("out/.batch").rglob("measures.csv") if path.stat().st_size > 1000])
+    (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+    assert "Traceback" not in process.stdout.read()  # the pipe ends only when the worker has gone too
+    assert process.wait() == (130 if number == signal.SIGINT else -number)
+    assert not Path("out/b").exists()
+
+    noise_file("in/b.edf")
+    request.getfixturevalue("without_workers")
+    assert cli("analyze", "in", "--out", "out").out.startswith("kept  a\ndone  b\n")
+    assert cli("analyze", "in", "--out", "whole").code == 0
+    assert contents("out") == contents("whole")

@@ -1,0 +1,106 @@
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path, PurePosixPath
+
+import psutil
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from monitor.batch import runner
+from monitor.batch.finding import may_be_recording, walk, without_suffixes
+from monitor.batch.fingerprints import input_fingerprint
+from monitor.batch.job import Job
+from monitor.batch.runner import Runner
+from tests.batches import without_workers, workplace  # noqa: F401
+from tests.support import wait_until
+
+pytestmark = pytest.mark.usefixtures("workplace")
+
+
+def test_a_job_that_fails_or_kills_its_worker_costs_only_itself():
+    works = [partial(abs, 0), partial(abs, -1), partial(os._exit, 7), partial(divmod, 1, 0), partial(abs, -4)]
+    outcomes = {o.name: o for o in Runner(2).run([Job(str(n), work, Path()) for n, work in enumerate(works)])}
+    assert [outcomes[str(n)].value for n in range(5)] == [0, 1, None, None, 4]
+    assert "worker died (exit code 7)" in outcomes["2"].error
+    assert outcomes["3"].error.startswith("ZeroDivisionError")
+
+
+def test_workers_do_not_outlive_a_parent_that_is_killed(tmp_path):
+    linger = "import os, time; open(str(os.getpid()), 'w').close(); time.sleep(200)"
+    script = (
+        "from functools import partial; from monitor.batch.processes import Job, run_in_processes;"
+        f"list(run_in_processes([Job('', partial(exec, {linger!r}), None)], 1))"
+    )
+    with subprocess.Popen([sys.executable, "-c", script]) as parent:
+        try:
+            worker = psutil.Process(int(wait_until(lambda: list(tmp_path.glob("[0-9]*")))[0].name))
+        finally:
+            parent.kill()
+
+    def has_ended():
+        try:
+            return worker.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    wait_until(has_ended)
+
+
+@pytest.mark.usefixtures("without_workers")
+@pytest.mark.parametrize("change", [None, "input", "argument", "code", "torn"])
+def test_a_value_is_used_again_only_after_an_interruption_and_if_nothing_changed(tmp_path, monkeypatch, change):
+    source = tmp_path / "a.edf"
+    source.write_bytes(b"one")
+
+    def batch(number=4):
+        return Runner().run_resumably([Job(name, partial(pow, number, 2), source) for name in "ab"], "test")
+
+    interrupted = batch()
+    assert next(interrupted).value == 16
+    interrupted.close()
+    if change == "input":
+        source.write_bytes(b"two")
+    elif change == "code":
+        monkeypatch.setattr(runner, "code_fingerprint", lambda: "edited")
+    elif change == "torn":
+        (entry,) = (path for path in tmp_path.glob(".cache/**/*") if path.is_file())
+        entry.write_bytes(entry.read_bytes()[:-2])
+    number = 5 if change == "argument" else 4
+    assert [(o.value, o.resumed) for o in batch(number)] == [(number**2, change is None), (number**2, False)]
+    assert not any(outcome.resumed for outcome in batch(number))
+
+
+NAMES = st.lists(st.sampled_from(["a", "a.edf", "a.bdf", "a.edf.csv", "b.edf"]), min_size=1, max_size=3).map("/".join)
+
+
+def overlap(names):
+    paths = [PurePosixPath(name) for name in names]
+    return any(one.is_relative_to(other) for i, one in enumerate(paths) for j, other in enumerate(paths) if i != j)
+
+
+@given(st.lists(NAMES, min_size=1, max_size=6))
+def test_no_run_lands_on_or_inside_another(names):
+    files = []
+    for name in names:
+        files += [name] * (not overlap([*files, name]))
+    assert not overlap(without_suffixes(files))
+
+
+def test_the_parts_of_a_recording_are_one_input_and_sidecars_are_none(tmp_path):
+    others = ["a.eeg", "a.vmrk", "README", "x_events.tsv", "participants.tsv", ".DS_Store", "plot.png"]
+    for name in ["lone.eeg", "odd.xyz", *others]:
+        (tmp_path / name).write_text("1")
+    (tmp_path / "loop").symlink_to(tmp_path)
+    header = tmp_path / "a.vhdr"
+    header.write_bytes(b"DataFile=lone.eeg\n")
+    assert [path.name for path in walk(tmp_path) if may_be_recording(path)] == ["a.vhdr", "lone.eeg", "odd.xyz"]
+    seen = {input_fingerprint(header)}
+    header.write_bytes(b"DataFile=lone.eeg\r\n")
+    assert input_fingerprint(header) in seen
+    for name in ("a.eeg", "a.vmrk", "lone.eeg"):
+        (tmp_path / name).write_text("2")
+        seen.add(input_fingerprint(header))
+    assert len(seen) == 4
