@@ -36,10 +36,7 @@ def common_keys(window: "Window") -> list[Keys]:
         return {back: partial(step, -1), forth: partial(step, 1)}
 
     def page(by: int) -> None:
-        view.hold_at(view.end + by * view.page_seconds)
-
-    def second(by: int) -> None:
-        view.hold_at(view.end + by)
+        view.scroll(by * view.page_seconds)
 
     def sensitivity(by: int) -> None:
         view.chosen_sensitivity = neighbour(SENSITIVITIES, view.sensitivity, by)
@@ -67,7 +64,7 @@ def common_keys(window: "Window") -> list[Keys]:
     }
     return [
         Keys("Time", "Back or forward a page", both("Left", "Right", page)),
-        Keys("Time", "Back or forward a second", both("Shift+Left", "Shift+Right", second)),
+        Keys("Time", "Back or forward a second", both("Shift+Left", "Shift+Right", view.scroll)),
         Keys("Time", "Previous or next event", both("J", "K", window.step_event)),
         Keys("Time", "The start, or the newest", {"Home": lambda: view.hold_at(0), "End": view.resume}),
         Keys("Time", "Shorter or longer trends", both("Z", "X", view.zoom_trends)),

@@ -104,7 +104,8 @@ class LiveWindow(Window):
 
         def load() -> None:
             try:
-                history.recorded = RecordedSamples(open_recording(folder / "raw.xdf"), self._session.settings.input)
+                chosen = self._session.settings.input
+                history.recorded = RecordedSamples(open_recording(folder / "raw.xdf", chosen.rate), chosen)
                 history.why_no_samples = "It is missing from the run's recording"
             except (InputError, OSError) as error:
                 history.why_no_samples = f"The run's recording cannot be read: {error}"

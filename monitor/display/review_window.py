@@ -1,5 +1,7 @@
 """The window of a finished run or a recording."""
 
+import numpy as np
+
 from monitor.alerts.alert import PRIORITIES
 from monitor.alerts.burden import SEIZURE_RULE
 from monitor.display.model.clock import duration_text
@@ -41,9 +43,14 @@ class ReviewWindow(Window):
         page = f"{clock.text(max(view.start, 0))} to {clock.text(view.end)}"
         if view.history.form == "offline":
             return Verdict("unknown", "Alerts not evaluated", f"{page} · the offline form has none")
-        if review.loaded_to < view.start or review.problem:
+        if review.loaded_to < view.end:
             return Verdict("unknown", "Not evaluated", f"{page} · {review.problem or 'still being read'}")
-        return Verdict("good", "No alert", page)
+        values = view.history.trends.series(view.focus, view.start, view.end, 200, view.channels).values
+        return (
+            Verdict("good", "No alert", page)
+            if np.isfinite(values).any()
+            else Verdict("unknown", "Not evaluated", page)
+        )
 
     def judge_monitor(self) -> Verdict:
         review, history = self._review, self.view.history

@@ -31,7 +31,8 @@ _STYLES = {
     "high": "bold white on red",
 }
 _SIDES = {"left": "bright_blue", "right": "bright_red"}
-_BARS = "▁▂▃▄▅▆▇█"
+_BARS = "▁▂▃▄▅▆▇"
+_BLOCK_WIDTH = 40
 _SUMMARY_EVERY, _SPARK_SECONDS = 10.0, 120.0
 
 
@@ -133,10 +134,10 @@ class TerminalView:
         history, rows, names = self._history, by_side(self._history.channels), self._history.headlines
         labels, faults = [row.label for row in rows], history.faults_at(history.end)
         values = history.trends.at(history.end, labels)
-        blocks = min(math.ceil(len(rows) / max(room, 1)), max(1, self._console.width // 40))
+        blocks = min(math.ceil(len(rows) / max(room, 1)), max(1, self._console.width // _BLOCK_WIDTH))
         height = min(math.ceil(len(rows) / blocks), max(room, 1))
         sparks = self._sparks(labels, self._console.width - 62) if blocks == 1 and names and not plain else []
-        titles = [name_of(history.columns[name]) if blocks == 1 else name[:6] for name in names]
+        titles = [name_of(history.columns[name]) if blocks == 1 else f"{name[:4].capitalize()}." for name in names]
         table = Table(box=None, pad_edge=False, header_style="dim")
         for _ in range(blocks):
             for title in ("Channel", *titles, "Signal", *[f"{t}, last 2 min" for t in titles[:1] if sparks]):
@@ -164,7 +165,8 @@ class TerminalView:
         low, high = column.limits or (0, 1)
         levels = (np.array([mean_of_known(part, 0) for part in parts]).T - low) / (high - low) * len(_BARS)
         return [
-            "".join(" " if math.isnan(v) else _BARS[int(min(max(v, 0), 7))] for v in row) for row in levels.tolist()
+            "".join(" " if math.isnan(v) else _BARS[int(min(max(v, 0), len(_BARS) - 1))] for v in row)
+            for row in levels.tolist()
         ]
 
 

@@ -12,6 +12,7 @@ from monitor.alerts.limit import Limit
 from monitor.alerts.rulebook import Rulebook
 from monitor.config import with_overrides
 from monitor.display.model.clock import Clock
+from monitor.display.model.events import CAPACITY
 from monitor.display.model.history import History
 from monitor.display.model.samples import RecordedSamples
 from monitor.measures.measure import Column, Context
@@ -25,7 +26,8 @@ from streamer.files.recording import Recording
 from streamer.stream import Item, Marker, StreamInfo
 
 _BUDGET = 128 << 20
-_PUSHED_SECONDS = 2.0
+_PUSHES, _SHORTEST_PUSH, _LARGEST_PUSH = 2000, 2.0, 1 << 18
+"""A recording goes through the engine in this many pieces, within limits in seconds and in values."""
 _STEPS_A_BURDEN = 16
 
 
@@ -34,7 +36,7 @@ class Review:
 
     def __init__(self, name: str, history: History, progress: Iterator[float], folder: Path | None = None) -> None:
         self.name, self.history, self.folder = name, history, folder
-        self.warnings: list[str] = []
+        self.warnings = [f"only the last {CAPACITY} markers are shown"] * (history.events.count("marker") > CAPACITY)
         self.loaded_to = 0.0
         self.is_loaded = False
         self.problem = ""
@@ -67,7 +69,8 @@ def review_recording(recording: Recording, settings: Settings) -> Review:
         history.events.add_item(marker)
 
     def progress() -> Iterator[float]:
-        for update in play(recording, settings, round(_PUSHED_SECONDS * recording.info.sampling_frequency)):
+        size = max(recording.duration / _PUSHES, _SHORTEST_PUSH) * recording.info.sampling_frequency
+        for update in play(recording, settings, round(min(size, _LARGEST_PUSH / len(recording.info.channels)))):
             if not (isinstance(update.item, Marker) and update.item in known):
                 history.add_results(update)
             if update.eeg is not None:

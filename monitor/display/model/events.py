@@ -13,7 +13,7 @@ from streamer.stream import Command, Item, Marker
 
 Kind: TypeAlias = Literal["physiological", "technical", "note", "marker"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-CAPACITY = 5000
+CAPACITY = 20_000
 """Of each kind, so that a flood of markers or dropouts pushes out no seizure."""
 
 
@@ -108,7 +108,8 @@ class Events:
         """Those that touch a stretch of time, oldest first. Of any that ``resolution`` cannot tell apart, one."""
         with self._lock:
             shelf = self._shelves[kind]
-            slots = np.flatnonzero((shelf.spans[0] <= stop) & (shelf.spans[1] >= start))
+            starts, stops = shelf.spans[:, : len(shelf.events)]
+            slots = np.flatnonzero((starts <= stop) & (stops >= start))
             if resolution and len(slots) > 1:
                 cells = np.floor((shelf.spans[:, slots].clip(start, stop) - start) / resolution)
                 slots = slots[np.unique(cells[0] * 1e6 + cells[1], return_index=True)[1]]

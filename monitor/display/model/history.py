@@ -16,6 +16,7 @@ from monitor.engine import Update
 from monitor.measures.artefacts import Artefact
 from monitor.measures.measure import Column
 from monitor.measures.steps import Steps
+from streamer.errors import InputError
 from streamer.stream import Floats, StreamInfo
 
 HEADLINES = ("entropy", "complexity", "leader_entropy")
@@ -140,7 +141,10 @@ class History:
         samples = np.full((stop - start, len(info.channels)), np.nan, np.float32)
         recent, recorded = self.recent, self.recorded
         if recorded is not None and (recent is None or max(start, 0) < recent.oldest):
-            recorded.fill(samples, start, info)
+            try:
+                recorded.fill(samples, start, info)
+            except (InputError, OSError) as error:
+                self.recorded, self.why_no_samples = None, f"The recording can no longer be read: {error}"
         if recent is not None and same_layout(recent.info, info):
             recent.fill(samples, start)
         return samples

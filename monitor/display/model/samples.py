@@ -43,12 +43,13 @@ class RecentSamples:
         return self._ring.written
 
     def add(self, chunk: Chunk) -> None:
-        first = round(chunk.time * self.info.sampling_frequency)
+        first = chunk.time * self.info.sampling_frequency
         with self._lock, np.errstate(over="ignore"):
-            missing = first - self._ring.written
-            if missing > 1:
+            # After a gap the samples may lie halfway between rows, where rounding would make holes.
+            missing = round(first) - self.written if abs(first - self.written) > 0.75 else 0
+            if missing > 0:
                 self._ring.write(_nothing(min(missing, self._ring.capacity), self.info))
-                self._ring.written = first
+                self._ring.written = round(first)
             self._ring.write(chunk.samples[max(0, -missing) :])
 
     def fill(self, samples: Samples, start: int) -> None:

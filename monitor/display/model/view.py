@@ -110,6 +110,13 @@ class View:
             stop = self.end + self.span / 2
             self._trend_stop = stop if stop < self.history.end else None
 
+    def scroll(self, seconds: float) -> None:
+        """Going forward past the newest sample goes live."""
+        if seconds > 0 and (not self.paused or self.end + seconds >= self.history.end):
+            self.resume()
+        else:
+            self.hold_at(self.end + seconds)
+
     def resume(self) -> None:
         """Follow the newest sample again; in a review, go to the end."""
         self.hold_at(self.history.end)

@@ -127,7 +127,7 @@ class _Veil(Panel):
 
     def state(self) -> tuple[object, ...]:
         bad = channels_with(self.view.history, LASTING, self.view.moment)
-        return bad, self._notice()[0], self._pause(), bad and self.view.rows
+        return bad, *self._notice(), self._pause(), bad and self.view.rows
 
     def refresh(self) -> None:
         """Hidden while it is empty, as Qt paints it again with every frame beneath."""
@@ -146,10 +146,11 @@ class _Veil(Panel):
             size = int(min(64, box.width() / 15)) if urgent else 20
             back, front = ALARM["medium"] if urgent else (theme.raised, theme.text)
             card = QRectF(0, 0, max(text_width(headline, size, True), text_width(detail, 14)) + 56, size + 60)
+            card.setWidth(min(card.width(), box.width()))
             card.moveCenter(box.center())
             pen.fill(card, back, 8)
             pen.label(card.center().x(), card.top() + 14 + size / 2, headline, front, "centre", size, True)
-            pen.label(card.center().x(), card.bottom() - 22, detail, front, "centre", 14)
+            pen.text(QRectF(card.left() + 8, card.bottom() - 32, card.width() - 16, 20), detail, front, 14, "centre")
         if text := self._pause():
             card = QRectF(6, 4, text_width(text, 13, True) + 24, 26)
             pen.fill(card, theme.accent, 13)
@@ -212,5 +213,5 @@ class EegPage(QWidget):
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         turn = (event.angleDelta().y() or event.angleDelta().x()) / 120
-        if turn > 0 or self._view.paused:
-            self._view.hold_at(self._view.end - turn * self._view.page_seconds / 10)
+        if turn:
+            self._view.scroll(-turn * self._view.page_seconds / 10)

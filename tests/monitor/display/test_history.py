@@ -140,13 +140,13 @@ def test_a_flood_of_markers_pushes_out_no_alert():
     events = Events()
     events.add_alert(Alert(9, "seizure", "physiological", "high", "raised", values={"onset": 4}))
     assert events.latest("physiological").stop == math.inf
-    for number in range(3 * CAPACITY):
+    for number in range(CAPACITY + 5000):
         events.add_item(Marker(number / 10, "tone"))
     events.add_alert(Alert(20, "seizure", "physiological", "high", "acknowledged"))
     events.add_alert(Alert(40, "seizure", "physiological", "high", "cleared", values={"ended": 31}))
     assert len(events.in_order()) == CAPACITY + 1
     assert [(event.start, event.stop) for event in events.between("physiological", 30, 35)] == [(4, 31)]
-    assert len(events.between("marker", 0, 1500, resolution=10)) == 50
+    assert len(events.between("marker", 0, 2500, resolution=10)) == 200
 
 
 def test_ticks_fall_on_round_clock_times():
