@@ -1,6 +1,5 @@
 """What the user sees of a live run: a window, or a view in the terminal."""
 
-import importlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -10,14 +9,13 @@ if TYPE_CHECKING:
     from monitor.session import Session
 
 
-def _load_window_code() -> None:
-    """Have imports and compilation over before samples are waiting."""
+def _load_filters() -> None:
+    """Have their compilation over before samples are waiting."""
     import numpy as np
 
     from monitor.display.model.filters import Filters, RunningFilter
 
     RunningFilter(Filters(), 256, 1).process(np.zeros((1, 1)))
-    importlib.import_module("monitor.display.live_window")
 
 
 def open_view(session: "Session", headless: bool, folder: Path | None) -> Callable[[], None]:
@@ -27,7 +25,7 @@ def open_view(session: "Session", headless: bool, folder: Path | None) -> Callab
     from monitor.display.terminal import TerminalView
 
     columns, step = session.settings.columns, session.settings.analysis.step_seconds
-    if not headless and (obstacle := start_qt(_load_window_code)):
+    if not headless and (obstacle := start_qt("monitor.display.live_window", _load_filters)):
         print(f"No window: {obstacle}. Showing the terminal view.", file=sys.stderr)
         headless = True
     history = History(columns, step, horizon=600, budget=0) if headless else History(columns, step)

@@ -1,5 +1,6 @@
 """Starting Qt without the risk that it aborts the process."""
 
+import importlib
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,15 +10,16 @@ from monitor.display.system import Finding, check_window
 _FONTS = ["Inter", "Segoe UI", "Helvetica Neue", "Noto Sans", "Liberation Sans", "DejaVu Sans"]
 
 
-def start_qt(meanwhile: Callable[[], object] = lambda: None) -> Finding | None:
+def start_qt(preload: str = "PySide6.QtWidgets", meanwhile: Callable[[], object] = lambda: None) -> Finding | None:
     """Create the application and return None, or return why no window can open.
 
-    Call it on the main thread. The check takes a second, which ``meanwhile`` can use for imports.
+    Call it on the main thread. During the check, ``meanwhile`` is called and the module ``preload`` imported.
     """
 
     def load() -> None:
+        meanwhile()
         with suppress(ImportError, OSError, RuntimeError):  # the check meets the same fault, and explains it
-            meanwhile()
+            importlib.import_module(preload)
 
     finding = check_window(load)
     if not finding.works:

@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.path} is shown as it was saved; to try other settings, review its recording")
     else:
         review = review_run(Run(arguments.path))
-    if obstacle := start_qt(lambda: review.load(0.5)):
+    if obstacle := start_qt("monitor.display.review_window", lambda: review.load(0.5)):
         raise InputError(f"review needs a window, but {obstacle}")
 
     from monitor.display.review_window import ReviewWindow

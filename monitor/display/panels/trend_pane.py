@@ -21,11 +21,11 @@ from monitor.display.panels.pen import Pen, text_width, tint
 from monitor.display.panels.plots import Axes, Palette, colour_of, range_of
 from monitor.display.theme import ALARM
 
-_GAP, _AXIS, _LANE = 5, 20, 32
+_GAP, _AXIS, _LANE = 5, 20, 35
 _BARS: tuple[tuple[Kind, int, int], ...] = (
     ("physiological", 0, 13),
-    ("technical", 9, 4),
-    ("marker", 0, 4),
+    ("technical", 13, 4),
+    ("marker", 0, 3),
     ("note", 0, 13),
 )
 """Each kind of event with its top and its height in the lane."""
@@ -178,19 +178,19 @@ class TrendPane(Panel):
 
     def _draw_alerts(self, pen: Pen, axes: Axes) -> None:
         view, theme, box = self.view, self.view.theme, axes.box
-        lane = Axes(QRectF(box.left(), box.top(), box.width(), 13), axes.start, axes.stop)
+        lane = Axes(QRectF(box.left(), box.top(), box.width(), 17), axes.start, axes.stop)
         pen.fill(lane.box, theme.raised)
-        pen.label(10, box.top() + 6, "Alerts, events", theme.text, size=12)
+        pen.label(10, box.top() + 8, "Alerts, events", theme.text, size=12)
         pixel = (axes.stop - axes.start) / box.width()
         for kind, drop, height in _BARS:
             for event in view.history.events.between(kind, axes.start, axes.stop, 2 * pixel):
                 bar = lane.stretch(event.start, min(event.stop, view.newest), 2)
                 pen.fill(QRectF(bar.left(), bar.top() + drop, bar.width(), height), colour_of(event, theme))
                 if kind == "physiological" and bar.width() > text_width(event.title, 10, True) + 8:
-                    pen.text(bar.adjusted(4, 0, 0, 0), event.title, ALARM[event.priority][1], 10, bold=True)
+                    pen.text(bar.adjusted(4, 0, 0, -4), event.title, ALARM[event.priority][1], 10, bold=True)
         series = view.history.burden.series("five_minutes", axes.start, axes.stop, self._pixels(box.width()), BURDEN)
         top = next((share for share in (0.2, 0.5) if not (series.values > share).any()), 1.0)
-        burden = Axes(box.adjusted(0, 15, 0, 0), axes.start, axes.stop, 0, top)
+        burden = Axes(box.adjusted(0, 19, 0, 0), axes.start, axes.stop, 0, top)
         x, y = burden.x(series.times), burden.y(series.values[:, 0])
         pen.fill(burden.box, theme.raised)
         pen.clip(burden.box)
