@@ -1,5 +1,6 @@
 """What the user sees of a live ``erp``: a window, or a view in the terminal."""
 
+import importlib
 import sys
 from collections.abc import Callable
 
@@ -13,18 +14,20 @@ _SWITCH_SECONDS = 0.0005
 
 def open_erp_view(live: LiveStudy, headless: bool) -> Callable[[], None]:
     """The result shows the study until its session is finished."""
-    if not headless and (obstacle := start_qt("monitor.display.erp_window")):
+    if not headless and (obstacle := start_qt(lambda: importlib.import_module("monitor.display.erp_window"))):
         print(f"No window: {obstacle}. Showing the terminal view.", file=sys.stderr)
         headless = True
 
     def show() -> None:
         sys.setswitchinterval(_SWITCH_SECONDS)
         if not headless:
-            from monitor.display.erp_window import ErpWindow
+            try:
+                from monitor.display.erp_window import ErpWindow
 
-            if (error := ErpWindow(live).run()) is None:
+                ErpWindow(live).run()
                 return
-            print(f"The window failed: {error!r}. Showing the terminal view.", file=sys.stderr)
+            except Exception as error:  # the experiment goes on
+                print(f"The window failed: {error!r}. Showing the terminal view.", file=sys.stderr)
         ErpTerminal(live).run()
 
     return show

@@ -37,8 +37,8 @@ class ErpWindow(QWidget):
         self.channels.currentRowChanged.connect(self._stop_following)
         self.channels.itemPressed.connect(self._stop_following)
 
-    def run(self) -> Exception | None:
-        """Show frames until the session is finished. Returns what broke the window, if anything."""
+    def run(self) -> None:
+        """Show frames until the session is finished. Raises what broke the window."""
         loop, timer, failures = QEventLoop(), QTimer(singleShot=True), list[Exception]()
 
         def tick() -> None:
@@ -58,7 +58,8 @@ class ErpWindow(QWidget):
         timer.start(0)
         loop.exec()
         self.hide()
-        return next(iter(failures), None)
+        if failures:
+            raise failures[0]
 
     def frame(self) -> None:
         """Show what has changed."""

@@ -79,13 +79,15 @@ def _margins(figure: Figure, left: float, right: float, top: float, bottom: floa
 
 
 def _legend(figure: Figure, results: Results) -> None:
-    keys = {f"{_short(n)} ({results.pooled[n].accepted})": colour for n, colour in colours(results).items()}
+    room = 100 // (len(results.shown) + 2)
+    keys = [(f"{_short(name, room)} ({results.pooled[name].accepted})", c) for name, c in colours(results).items()]
     if results.differences and results.contrast:
-        keys[_short(results.contrast[0], 2 * _LONGEST_NAME)] = _INK
+        keys.append((_short(results.contrast[0], 2 * room), _INK))
     width, height = figure.get_size_inches()
-    handles = [Line2D([], [], color=colour, lw=2.5) for colour in keys.values()]
+    handles = [Line2D([], [], color=colour, lw=2.5) for _, colour in keys]
     corner = (0.17 / width, 1 - 0.82 / height)
-    figure.legend(handles, list(keys), loc="upper left", bbox_to_anchor=corner, ncols=len(keys), fontsize=10)
+    names = [name for name, _ in keys]
+    figure.legend(handles, names, loc="upper left", bbox_to_anchor=corner, ncols=len(keys), fontsize=10)
 
 
 def _draw(axes: Axes, panel: Panel, results: Results) -> None:

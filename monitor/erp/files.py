@@ -87,8 +87,7 @@ def _inspect(study: Study, name: str, recording: Recording) -> Iterator[str]:
     """What is assumed about a recording, and how it differs from the first."""
     yield from recording.warnings
     info, grid = Selection(recording.info, study.source).info, study.grid
-    if unknown := [channel.name for channel in info.channels if channel.scale is None]:
-        yield f"The unit of {len(unknown)} channels is not known and is taken as uV (see --unit)"
+    yield from summary.assumed_units(info)
     if grid is None:
         return
     shared = {channel.lower() for channel in grid.channels}

@@ -36,6 +36,7 @@ class LiveStudy:
         self.news: deque[str] = deque(maxlen=_MOST_NEWS)
         """A line for each trial and alert, for a view to take."""
         self._stream = stream
+        self._info: StreamInfo | None = None
         self._warnings: dict[str, str] = {}
         self._outlet = TrialOutlet(stream.partition("@")[0] or stream) if stream else None
         self._folder = StudyFolder(out, study)
@@ -47,7 +48,9 @@ class LiveStudy:
 
     def finish(self) -> None:
         """Account for the markers whose epoch the run cut short, and let go of the outlet."""
-        if self.session.error is None and "averaging" not in self.session.unfinished:
+        if "averaging" in self.session.unfinished:
+            self._warnings["late"] = f"The last trials were not reached; `entrowatch erp {self.out}` analyses them all"
+        elif self.session.error is None:
             for trial in self.study.finish():
                 self._pass_on(trial)
         self._saver.close()
@@ -68,14 +71,21 @@ class LiveStudy:
     def _take(self, update: Update) -> None:
         for alert in update.alerts:
             self._note(alert)
-        if isinstance(update.item, Chunk) and self._outlet is None:
-            self._stream, self._outlet = update.item.info.name, TrialOutlet(update.item.info.name)
+        if update.eeg is not None and update.eeg.info is not self._info:
+            self._adopt(update.eeg.info)
         try:
             for trial in self.study.push(update.item):
                 self._pass_on(trial)
         except InputError as error:  # the settings do not suit this stream, which shows with its first samples
             self.session.error = error
             self.session.finished.set()
+
+    def _adopt(self, info: StreamInfo) -> None:
+        self._info, self._stream = info, self._stream or info.name
+        self._outlet = self._outlet or TrialOutlet(info.name)
+        self.news.append(f"Reading {info.name}: {len(info.channels)} channels at {info.sampling_frequency:g} Hz")
+        for line in summary.assumed_units(info):
+            self.news.append(self._warnings.setdefault("unit", line))
 
     def _pass_on(self, trial: Trial) -> None:
         if self._outlet and self.study.grid:

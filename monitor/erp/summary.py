@@ -12,6 +12,7 @@ from monitor.erp.settings import ErpSettings, Interval
 from monitor.erp.study import Study
 from monitor.erp.tally import Tally
 from monitor.status import Status
+from streamer.stream import StreamInfo
 
 _EDGE = 0.4
 _TITLES = {"microvolts": "Amplitude", "shannon": "Shannon entropy", "entropy": "128 ms entropy"}
@@ -74,6 +75,11 @@ def progress(study: Study, status: Status) -> str:
     unused = f"; markers of no condition: {listing(others, 3)}" if others else ""
     trials = f"trial {study.trials}" if study.trials else "no trial yet"
     return f"{status.info.name} at {status.info.sampling_frequency:g} Hz, {status.time:.0f} s, {trials}{unused}"
+
+
+def assumed_units(eeg: StreamInfo) -> Iterator[str]:
+    if unknown := sum(channel.scale is None for channel in eeg.channels):
+        yield f"The unit of {unknown} channels is not known and is taken as µV (see --unit)"
 
 
 def why_nothing(study: Study) -> str:

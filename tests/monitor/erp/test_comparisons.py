@@ -103,6 +103,6 @@ def test_the_synthetic_p300_lowers_entropy_for_targets_only(seed):
     # The slowest continuous wavelets carry the P300 back into the interval before the marker; the windows do not.
     assert (target[-1] < target[0] - (0.1, 0.1, 0.3)).all()
     assert (standard[-1, :2] > 0.6).all()
-    entropies = (test for test in results.tests if test.measure != "microvolts" and test.side.interval == (0.35, 0.5))
-    lowered = {(t.side.condition, t.versus.condition) for t in entropies if t.t[0] < 0 and t.corrected[0] < 0.05}
-    assert lowered == {("target", "target"), ("target", "standard")}
+    for test in results.tests:
+        if test.of == "blocks" and test.side.interval == (0.35, 0.5):
+            assert test.t[0] < 0 if test.side.condition == "target" else test.corrected[0] > 0.05

@@ -142,7 +142,8 @@ def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path)
         console.print(ErpTerminal(live, console).picture())
         assert all(text in console.file.getvalue() for text in ("<b>[red]rare: 8 averaged", "at 400 ms", "▇"))
         QTimer.singleShot(0, window.close)
-        assert window.run() is None and live.session.finished.is_set()
+        window.run()
+        assert live.session.finished.is_set()
     assert live.session.status.lost_samples == 0 and live.save()[0].pooled["usual"].accepted == 16
 
 
