@@ -1,4 +1,4 @@
-"""A baseline to save: the median of a whole recording, but for its seizures and bad stretches."""
+"""A baseline to save: the median of those that the rules hold in the course of a recording."""
 
 import math
 from collections.abc import Iterable

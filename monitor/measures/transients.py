@@ -55,13 +55,14 @@ def _bump(x: Floats, t: int, c: int, tick: int) -> float:
 
 @compiled
 def _is_blink(x: Floats, t: int, c: int, tick: int, frontal: NDArray[np.bool_]) -> bool:
-    """Round at the top, and three times the size that it has away from the eyes."""
+    """Round at the top, falling off to both sides, and three times the size that it has away from the eyes."""
     height, elsewhere, others = _bump(x, t, c, tick), 0.0, 0
     for other in range(len(frontal)):
         if not frontal[other]:
             elsewhere, others = elsewhere + _bump(x, t, other, tick), others + 1
     drop = max(abs(x[t, c] - x[t - 3 * tick, c]), abs(x[t, c] - x[t + 3 * tick, c]))
-    return bool(drop < 0.3 * height and height * others >= 3 * elsewhere)
+    flanks = (x[t, c] - x[t - 12 * tick, c]) * (x[t, c] - x[t + 12 * tick, c])
+    return bool(drop < 0.3 * height and flanks > (0.3 * height) ** 2 and height * others >= 3 * elsewhere)
 
 
 @compiled
@@ -91,5 +92,5 @@ def _scan(
             for c in range(x.shape[1]):
                 popped = number - last[0, c] < max(_POP_TICKS * tick, step)
                 blinked = number - last[1, c] < max(_BLINK_TICKS * tick, step)
-                flags[(now - past) // step, c] = _POP * popped + _BLINK * blinked
+                flags[(now - past) // step, c] = _POP if popped else _BLINK * blinked
     return flags

@@ -1,3 +1,6 @@
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,8 +8,8 @@ from hypothesis import strategies as st
 
 from monitor.config import load_settings
 from monitor.engine import Engine
-from streamer.stream import Chunk
-from tests.support import collect, pink_noise, run_engine, stream_info, tone
+from streamer.stream import Chunk, Command
+from tests.support import collect, patient, pink_noise, run_engine, stream_info, tone
 
 RATE = 250
 RULE = {"rules.ordered": {"measure": "entropy", "below": 0.5, "duration": 1}}
@@ -54,3 +57,42 @@ def test_a_gap_is_logged_and_never_bridged(gap):
     assert np.isfinite(steps["entropy"][after > 4.1]).all()
     assert after[-1] == pytest.approx(20, abs=0.32)
     assert ("gap", "technical", "raised") in [(alert.rule, alert.kind, alert.state) for alert in alerts]
+
+
+def eventful_run(size):
+    """A seizure, suppression, faults, gaps of both kinds and every command, in chunks of ``size``."""
+    whole = next(patient("tonic-clonic").chunks(10**6))
+    rate, samples = round(whole.info.sampling_frequency), whole.samples.astype(float)
+    samples[20 * rate : 32 * rate, 3] = 0
+    whole = replace(whole, samples=samples)
+    commands = [
+        ("pause_audio", {}),
+        ("acknowledge", {}),
+        ("set", {"key": "rules.seizure.sensitivity", "value": "high"}),
+    ]
+    for (start, stop), (action, details) in zip([(0, 66), (67, 80), (85, 140)], commands, strict=True):
+        for row in range(start * rate, stop * rate, size):
+            yield whole.part(row, min(row + size, stop * rate))
+        yield Command(stop, action, details)
+    yield whole.part(140 * rate)
+
+
+def test_chunking_changes_no_alert_of_an_eventful_run():
+    settings = load_settings(overrides={"alarms.audio_pause": 10, "measures.rhythm.enabled": True})
+    (expected, expected_alerts), *others = (
+        collect(map(Engine(settings).push, eventful_run(size))) for size in (10_000, 333, 7)
+    )
+    assert {alert.rule for alert in expected_alerts} == {"seizure", "suppression", "bad_channel", "gap", "audio_pause"}
+    for steps, alerts in others:
+        assert_same(steps, expected)
+        assert alerts == expected_alerts
+
+
+def test_memory_does_not_grow_with_the_seizures():
+    info, engine, sizes = stream_info(RATE, 2), Engine(load_settings()), []
+    for number in range(24):
+        engine.push(Chunk(info, 1000.0 * number, episode()))
+        engine.push(Chunk(info, 1000.0 * number + 50, pink_noise(20, RATE, 2)))
+        sizes.append(len(pickle.dumps(engine)))
+    assert engine.push(Command(0, "note")).burden.hour > 0
+    assert max(sizes[16:]) < 1.01 * max(sizes[8:16])

@@ -14,6 +14,8 @@ from monitor.measures.live.amplitude import eeg_and_muscle_levels, muscle_energy
 from monitor.measures.measure import Block, Column, Context, MeasureSettings
 from monitor.measures.transients import Transients
 
+_NO_EEG = (Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED).value
+"""Under these, the other flags would describe only the fault."""
 _WINDOW = 1.25
 _SILENT = 0.3
 """Microvolts RMS: the noise of an amplifier whose inputs are shorted."""
@@ -57,4 +59,5 @@ class SignalQuality:
             # If every channel is that small, it is the unit that is wrong.
             flags |= Artefact.FLAT.value * (silent & (100 * eeg < np.median(eeg, axis=1, keepdims=True)))
         flags *= block.sound_for >= _WINDOW
-        return {"artefacts": (flags | self._converter.update(block.raw, block.raw_ends)).astype(np.float64)}
+        flags |= self._converter.update(block.raw, block.raw_ends)
+        return {"artefacts": np.where(flags & _NO_EEG, flags & _NO_EEG, flags).astype(np.float64)}

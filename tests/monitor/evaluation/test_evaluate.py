@@ -1,0 +1,98 @@
+import json
+import pickle
+
+import pytest
+from scipy import stats
+
+from monitor.alerts.alert import Alert
+from monitor.evaluation.dataset import find_cases
+from monitor.evaluation.scoring import Score, score_alerts, score_case
+from streamer.events import Seizure, write_events
+from streamer.files.edf_writer import write_edf
+from streamer.files.recording import ArrayRecording
+from tests.monitor.alerts.signals import RATE, defaults, with_rhythm
+from tests.support import stream_info
+
+
+def episode(onset, raised, ended):
+    return [
+        Alert(raised, "seizure", "physiological", "high", "raised", values={"onset": onset}),
+        Alert(ended + 12, "seizure", "physiological", "high", "cleared", values={"ended": ended}),
+    ]
+
+
+def test_szcores_rules_and_the_delay_of_the_alert():
+    labelled = [Seizure(100, 50), Seizure(1000, 20), Seizure(2000, 20)]
+    late_but_within_60_s, two_that_merge = (
+        episode(1070, 1075, 1090),
+        episode(3000, 3005, 3010) + episode(3050, 3055, 3060),
+    )
+    score = score_alerts(labelled, episode(101, 112, 150) + late_but_within_60_s + two_that_merge, 7200)
+    assert score == Score(hours=2, seizures=3, found=2, false_alerts=1, delays=(12, 75))
+    assert (score.sensitivity, score.precision, score.f1, score.false_per_day) == (2 / 3, 2 / 3, 2 / 3, 12)
+
+
+def test_a_long_seizure_counts_in_pieces_but_has_one_delay():
+    assert score_alerts([Seizure(100, 400)], episode(100, 110, 500), 3600) == Score(1, 2, 2, 0, (10,))
+
+
+def test_the_interval_is_poissons():
+    low, high = Score(hours=24, false_alerts=4).false_per_day_interval
+    assert (stats.poisson.sf(3, low), stats.poisson.cdf(4, high)) == pytest.approx((0.025, 0.025))
+    assert Score(hours=24).false_per_day_interval == pytest.approx((0, 3.689), abs=1e-3)
+
+
+@pytest.fixture
+def bids(tmp_path):
+    """One seizure that is found, one that is missed, and one false alert."""
+    for subject, spans, labels in ((1, [(40, 70)], [(40, 30)]), (2, [], [(40, 30)]), (3, [(40, 70)], [])):
+        folder = tmp_path / f"bids/sub-{subject}/ses-1/eeg"
+        folder.mkdir(parents=True)
+        write_edf(folder / f"sub-{subject}_eeg.edf", ArrayRecording(stream_info(RATE, 2), with_rhythm(90, *spans)))
+        write_events(folder / f"sub-{subject}_events.tsv", [Seizure(*label) for label in labels], 90, None)
+    return tmp_path / "bids"
+
+
+def test_a_bids_tree_is_scored(cli, bids, tmp_path):
+    (bids / "unlabelled_eeg.edf").touch()
+    result = cli("evaluate", bids, "--out", tmp_path / "out")
+    assert result.code == 0
+    assert "unlabelled_eeg.edf" in result.err
+    (overall,) = (line.split() for line in result.out.splitlines() if line.startswith("overall"))
+    assert overall[1:5] == ["1/2", "0.50", "0.50", "0.50"]
+    saved = json.loads((tmp_path / "out/evaluation.json").read_text())
+    assert [(one["found"], one["false_alerts"]) for one in saved["files"].values()] == [(1, 0), (0, 0), (0, 1)]
+    assert 3 < saved["overall"]["median_delay"] < 10
+
+
+def test_a_sweep_is_plotted(cli, bids, tmp_path):
+    rule = ["--set", "rules.seizure.measure=amplitude", "--set", "rules.seizure.above=1"]
+    assert cli("evaluate", bids, *rule, "--sweep", "rules.seizure.above=1,60,900", "--out", tmp_path / "out").code == 0
+    runs = json.loads((tmp_path / "out/evaluation.json").read_text())["sweep"]["runs"]
+    assert [(run["value"], run["overall"]["found"]) for run in runs] == [("1", 2), ("60", 1), ("900", 0)]
+    assert (tmp_path / "out/sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_broken_recording_costs_only_its_own_score(cli, bids):
+    next(bids.rglob("sub-2_eeg.edf")).write_bytes(b"nothing")
+    result = cli("evaluate", bids)
+    assert (result.code, "1 of 3 not scored" in result.err, "overall" in result.out) == (2, True, True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--sweep", "rules.seizure.sensitivity"], "KEY=A,B,C"),
+        (["--sweep", "rules.seizure.sensitivity=low,max"], "rules.seizure.sensitivity"),
+        (["--set", "rules.seizure.enabled=false"], "rules.seizure.enabled"),
+        ([], "holds no NAME_eeg.edf"),
+    ],
+)
+def test_bad_usage_names_its_cause(cli, tmp_path, flags, cause):
+    result = cli("evaluate", tmp_path, *flags)
+    assert (result.code, cause in result.err) == (2, True)
+
+
+def test_scoring_can_be_sent_to_another_process(bids):
+    function, case, settings = pickle.loads(pickle.dumps((score_case, find_cases(bids)[0][0], defaults())))
+    assert pickle.loads(pickle.dumps(function(case, settings))).found == 1
