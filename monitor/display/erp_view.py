@@ -1,6 +1,5 @@
 """What the user sees of a live ``erp``: a window, or a view in the terminal."""
 
-import importlib
 import sys
 from collections.abc import Callable
 
@@ -14,7 +13,7 @@ _SWITCH_SECONDS = 0.0005
 
 def open_erp_view(live: LiveStudy, headless: bool) -> Callable[[], None]:
     """The result shows the study until its session is finished."""
-    if not headless and (obstacle := start_qt(lambda: importlib.import_module("monitor.display.erp_window"))):
+    if not headless and (obstacle := start_qt("monitor.display.erp_window")):
         print(f"No window: {obstacle}. Showing the terminal view.", file=sys.stderr)
         headless = True
 

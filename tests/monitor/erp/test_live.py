@@ -147,12 +147,21 @@ def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path)
     assert live.session.status.lost_samples == 0 and live.save()[0].pooled["usual"].accepted == 16
 
 
-def test_a_run_without_trials_keeps_its_samples_and_unfit_settings_keep_nothing(cli, tmp_path):
+def test_a_run_without_trials_keeps_its_samples(cli, screen, tmp_path):
     name = unique()
     silent = open_marker_outlet(f"{name}-markers", name)
     with Sender(name):
-        result = cli("erp", "--stream", name, "--headless", "--duration", 0.5, "--out", tmp_path / "empty")
-        assert result.code == 2 and "no markers" in result.err and (tmp_path / "empty" / "raw.xdf").is_file()
-        result = cli("erp", "--stream", name, "--headless", "--filter", 0, 200, "--out", tmp_path / "unfit")
-        assert result.code == 2 and "half the sampling rate" in result.err and not (tmp_path / "unfit").exists()
+        result = cli("erp", "--stream", name, "--duration", 0.5, "--out", tmp_path)
+    assert result.code == 2 and "no markers" in result.err and (tmp_path / "raw.xdf").is_file()
+    assert "terminal view" not in result.err
     del silent
+
+
+def test_without_a_display_the_terminal_shows_it_and_unfit_settings_keep_nothing(cli, tmp_path, monkeypatch):
+    for variable in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(variable, raising=False)
+    name = unique()
+    with Sender(name):
+        result = cli("erp", "--stream", name, "--filter", 0, 200, "--out", tmp_path / "out")
+    assert "Showing the terminal view" in result.err and "unit of 2 channels is not known" in result.out
+    assert result.code == 2 and "half the sampling rate" in result.err and not (tmp_path / "out").exists()
