@@ -52,7 +52,7 @@ def read_events(path: Path) -> list[Seizure]:
                 raise ValueError(f"the header needs one column {name}")
         for cells in table:
             row = dict(zip(names, map(str.strip, cells), strict=False))
-            if not any(row.values()) or cells[0].startswith("#"):
+            if not any(row.values()) or (len(cells) == 1 and cells[0].startswith("#")):
                 continue
             if kind not in row or any(cell.strip() for cell in cells[len(names) :]):
                 raise ValueError(f"{len(cells)} cells, where the header has {len(names)}")
@@ -60,6 +60,8 @@ def read_events(path: Path) -> list[Seizure]:
                 channels = from_text_cell(row.get("channels", "")).split(",")
                 named = tuple(name for name in channels if name not in ("", "n/a"))
                 seizures.append(Seizure(_seconds(row, "onset"), _seconds(row, "duration"), named))
+            elif kind == "eventtype" and row[kind].lower() != "bckg":
+                raise ValueError(f"eventType {row[kind]!r} is neither bckg nor a seizure (sz, sz_...)")
     except (ValueError, csv.Error) as error:
         raise InputError(f"{path}, line {start + table.line_num}: {error}") from None
     return sorted(seizures, key=lambda seizure: seizure.onset)

@@ -1,5 +1,6 @@
+import json
 import pickle
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -96,3 +97,20 @@ def test_memory_does_not_grow_with_the_seizures():
         sizes.append(len(pickle.dumps(engine)))
     assert engine.push(Command(0, "note")).burden.hour > 0
     assert max(sizes[16:]) < 1.01 * max(sizes[8:16])
+
+
+@settings(max_examples=10)
+@given(
+    st.sampled_from([50, 102.4, 333]),
+    st.sampled_from([1e-30, 1, 1e9]),
+    st.lists(st.tuples(st.floats(0, 1), st.sampled_from([np.nan, np.inf, 0, 9e11, -1e300])), max_size=3),
+)
+def test_wild_input_gives_alerts_that_are_plain_json(rate, gain, faults):
+    signal = pink_noise(50, rate, 3)
+    signal[round(30 * rate) :] += tone(50, rate, 5, 150)[round(30 * rate) :]
+    signal *= gain
+    for channel, (place, value) in enumerate(faults):
+        signal[int(place * len(signal)) :][:400, channel] = value
+    _, alerts = run_engine(signal, rate, {"rules.any": {"measure": "muscle", "baseline": "ratio", "above": 0.1}})
+    assert alerts
+    json.dumps([asdict(alert) for alert in alerts], allow_nan=False)

@@ -30,9 +30,12 @@ def test_rhythm_agrees_with_a_plain_periodogram():
     steps = measure(samples, 102.4)
     for step in range(20, len(steps), 8):
         time, rhythm, frequency = steps.times[step], steps["rhythm"][step, 0], steps["frequency"][step, 0]
-        hertz, power = filters.periodogram(np.diff(samples[: round(time * 102.4), 0])[-256:], 102.4, ("tukey", 0.4))
+        slopes = np.diff(samples[: round(time * 102.4), 0])[-256:]
+        hertz, power = filters.periodogram(slopes, 102.4, ("tukey", 0.4), detrend=False)
         power = (power / np.sin(np.pi * np.maximum(hertz, 0.8) / 102.4) ** 2)[:47]
-        centres = [round(multiple * frequency / 0.4) for multiple in (1, 2, 3)]
+        peak = np.convolve(power, [1, 1, 1], "same")[2:].argmax() + 2
+        assert frequency == pytest.approx(np.average(hertz[peak - 1 : peak + 2], weights=power[peak - 1 : peak + 2]))
+        centres = [peak, round(2 * frequency / 0.4), round(3 * frequency / 0.4)]
         harmonics = sum(power[centre - 1 : centre + 2].sum() for centre in centres)
         assert rhythm == pytest.approx(harmonics / power[1:].sum(), abs=1e-4)
 
