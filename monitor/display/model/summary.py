@@ -135,7 +135,7 @@ def patient_verdict(history: History, status: Status) -> Verdict:
         return Verdict("unknown", "Not evaluated", "The measures need a few seconds of unbroken signal")
     last = history.events.latest("physiological")
     if last is None:
-        return Verdict("good", "No alert", f"None since monitoring began at {history.clock.text(0)}")
+        return Verdict("good", "No alert", f"None since the run began, {duration_text(status.time)} ago")
     ago = duration_text(status.time - min(last.stop, status.time))
     return Verdict(
         "good", "No alert", f"Last: {last.title.lower()} at {history.clock.text(last.start)}, ended {ago} ago"

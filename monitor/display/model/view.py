@@ -149,7 +149,7 @@ class View:
             return self.chosen_span
         if self.status is None:
             return max(self.history.end, 1.0)
-        return next((span for span in SPANS[1:] if span >= self.newest), DAY)
+        return next((span for span in SPANS if span >= self.newest), DAY)
 
     def set_span(self, span: float | None) -> None:
         self.chosen_span, self._trend_stop = span, None
