@@ -72,4 +72,5 @@ class Average:
         values = self.smooth[rows]
         highest = np.nan_to_num(np.abs(values)).argmax(axis=0)
         microvolts = values[highest, np.arange(len(highest))]
-        return np.where(np.isnan(microvolts), np.nan, self.grid.times[rows][highest]), microvolts
+        found = np.abs(microvolts) > 1e-9
+        return np.where(found, self.grid.times[rows][highest], np.nan), np.where(found, microvolts, np.nan)

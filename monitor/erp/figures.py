@@ -145,8 +145,9 @@ def _averages(results: Results) -> Figure:
     figure = _sheet(max(12, 2.5 * across), 2 + max(5.5, 1.6 * down), "Averages", *notes)
     _legend(figure, results)
     cells = figure.add_gridspec(down, across, hspace=0.25, wspace=0.07, **_margins(figure, 0.6, 0.3, 1.5, 0.6))
-    # One scale for all, which a few channels full of artefacts do not get to set.
-    heights = [panel.limits[1] for panel in panels]
+    # One scale for all, which neither dead channels nor a few full of artefacts get to set.
+    alive = (panel for panel in panels if any((np.abs(line.values) > 1e-9).any() for line in panel.lines))
+    heights = [panel.limits[1] for panel in alive] or [1.0]
     limit = min(max(heights), 4 * float(np.median(heights)))
     for index, (channel, panel) in enumerate(zip(channels, panels, strict=True)):
         axes = figure.add_subplot(cells[index])

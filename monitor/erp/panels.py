@@ -92,6 +92,7 @@ def _spread(entropies: NDArray[np.float32]) -> tuple[float, float]:
 def _symmetric(lines: Sequence[Line]) -> tuple[float, float]:
     """Round limits that hold the lines."""
     largest = max((float(np.nan_to_num(np.abs(line.values)).max()) for line in lines), default=0.0) * 1.05
-    power = 10.0 ** np.floor(np.log10(max(largest, 1e-6)))
+    largest = largest if largest > 1e-9 else 1.0
+    power = 10.0 ** np.floor(np.log10(largest))
     limit = next(float(f * power) for f in (1, 1.5, 2, 3, 4, 6, 8, 10) if f * power >= largest)
     return -limit, limit

@@ -107,12 +107,10 @@ def surprises(study: Study, results: Results) -> Iterator[str]:
             yield f"There is no channel {name} to show"
     if study.conditions.unused and not settings.conditions:
         yield f"Only the first {MOST_CONDITIONS} marker texts became conditions; choose with --condition"
-    for name in results.names:
-        tally = results.pooled[name]
-        if short := {
-            c: n for c, n in zip(results.grid.channels, tally.wave.count[0], strict=True) if n < tally.accepted
-        }:
-            yield f"Samples were missing, so these channels of {name} have fewer sweeps: {listing(short)}"
+    lost = sum((tally.accepted - tally.wave.count[0] for tally in results.pooled.values()), np.zeros(1, int))
+    if lost.any():
+        short = {channel: int(count) for channel, count in zip(results.grid.channels, lost, strict=True) if count}
+        yield f"Sweeps with missing samples are left out of these channels: {listing(short)}"
     if len(results.sweeps) < sum(tally.accepted for tally in results.pooled.values()):
         yield f"The images hold only the last {len(results.sweeps)} sweeps; averages and tests hold all"
 

@@ -132,7 +132,9 @@ def test_conditions_are_merged_chosen_and_missed_aloud(erp, tmp_path):
 def test_recordings_that_differ_are_pooled_by_channel_name(erp, table, tmp_path):
     other = write_table(tmp_path / "b.csv", "111", 200, "Oz,Pz", seed=1)
     both = erp(table, other)
-    assert all(text in both.err for text in ("left out: Oz", "resampled from 200 Hz", "fewer sweeps: Cz (15)"))
+    assert all(
+        text in both.err for text in ("left out: Oz", "resampled from 200 Hz", "left out of these channels: Cz (3)")
+    )
     own = {
         (r["recording"], r["channel"]): r["microvolts"]
         for r in rows(both.folder / "recordings.csv")

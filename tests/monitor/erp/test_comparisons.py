@@ -80,7 +80,9 @@ def test_corrections_follow_their_definitions(values):
 def test_too_few_or_identical_sweeps_give_no_test():
     recording = noise(4, texts="aaab")
     recording.samples[:, 0] = 0.1
-    for test in study_of([recording])[0].tests:
+    results, _ = study_of([recording])
+    assert np.isnan(results.averages["a"].peaks()[0]).tolist() == [True, False]
+    for test in results.tests:
         can_be_tested = test.of == "sweeps" and test.side.condition == "a"
         assert np.isnan(test.corrected).tolist() == [True, not can_be_tested]
 
