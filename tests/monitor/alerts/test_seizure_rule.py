@@ -130,10 +130,10 @@ def test_the_rule_works_under_other_analysis_settings(analysis):
     assert 40 < alerts[0].time < 52
 
 
-def test_the_papers_seizure_raises_one_alert(data):
+def test_the_papers_seizure_raises_one_alert_and_its_suppression_another(data):
     _, alerts = collect(play(open_recording(data / "papers/tonic_clonic_C4.edf"), defaults()))
-    raised, cleared = alerts
-    assert (raised.rule, cleared.rule) == ("seizure", "seizure")
+    raised, cleared = (alert for alert in alerts if alert.rule == "seizure")
+    assert [(alert.rule, alert.time > 155) for alert in alerts if alert.rule != "seizure"] == [("suppression", True)]
     assert 80 <= raised.values["onset"] < raised.time < 100
     assert cleared.values["ended"] == pytest.approx(155, abs=3)
 
