@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -16,6 +17,8 @@ from PIL import Image
 
 from monitor.display.model.clock import Clock
 from monitor.display.theme import LIGHT
+from monitor.measures.compiled import Floats
+from monitor.measures.offline.gabor import HOP, gabor_spectrogram
 from monitor.report.text import visible
 
 WIDTH = 10.0
@@ -103,11 +106,25 @@ def legend(panel: Axes) -> None:
     panel.legend(loc="center left", bbox_to_anchor=(1.0, 0.5))
 
 
+def spectrogram(panel: Axes, signal: Floats, rate: float, start: float, unit: str) -> None:
+    """Up to 30 Hz. ``signal`` begins at run time ``start``."""
+    spectra = gabor_spectrogram(signal, rate)
+    panel.set(ylabel="Hz", facecolor=NO_DATA)
+    if np.isfinite(decibels := 10 * np.log10(spectra.power.T + 1e-30)).any():
+        top, times = float(np.nanquantile(decibels, 0.998)), start + spectra.times
+        extent = times[0] - HOP / 2, times[-1] + HOP / 2, spectra.frequencies[0], spectra.frequencies[-1]
+        image = panel.imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent, vmin=top - 40, vmax=top)
+        panel.figure.colorbar(image, panel.inset_axes((1.015, 0, 0.015, 1)), label=f"dB of {unit}²/Hz")
+
+
 def picture(figure: Figure, title: str, caption: str) -> Picture:
     """With a palette, a page of EEG takes a third of the bytes."""
     canvas, file = FigureCanvasAgg(figure), io.BytesIO()
     pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
     figure.clear()
-    image = Image.frombytes("RGBA", size, pixels).convert("RGB")
-    image.quantize(256, Image.Quantize.FASTOCTREE).save(file, "png")
+    image = Image.frombytes("RGBA", size, pixels).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    palette = np.reshape(image.getpalette() or (), (-1, 3))
+    palette[palette.min(axis=1) >= 252] = 255  # or the paper comes out faintly grey
+    image.putpalette(palette.ravel().tolist())
+    image.save(file, "png")
     return Picture(title, caption, base64.b64encode(file.getvalue()).decode())

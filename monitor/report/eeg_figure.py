@@ -20,13 +20,14 @@ from monitor.report.episodes import Episode
 from monitor.report.samples import Samples
 from monitor.report.text import visible
 from streamer.electrodes import side
+from streamer.stream import StreamInfo
 
-PAGE = 12.0
+PAGE = 15.0
 """Seconds."""
 _MOST_ROWS = 26
 _FEWEST_PAIRS = 4
-_REACH = 2.5
-"""Rows by which a trace may leave its own before it is clipped."""
+_MARGIN, _REACH = 1.5, 2.5
+"""In rows: the room above and below the traces, and how far one may leave its own before it is clipped."""
 _FASTEST_DRAWN = 500.0
 _MAINS = (50.0, 60.0)
 
@@ -41,19 +42,23 @@ class Page:
     times: Floats
     traces: Floats
     """(samples, rows)"""
+    info: StreamInfo
     unit: str
     description: str
 
 
 def page_starts(episode: Episode, end: float, most: int) -> dict[str, float]:
-    """The pages worth showing, by title: as many as ``most`` allows of the alert, the onset and the end."""
+    """The pages worth showing, by title: as many as ``most`` allows of the alert, onset, end and middle."""
     alert, latest = episode.raised.time, max(0.0, end - PAGE)
-    if alert - episode.start <= PAGE - 4:
-        starts = {"Onset and alert": episode.start - 3}
+    if alert - episode.start <= PAGE - 3:
+        starts = {"Onset and alert": episode.start - min(4, (PAGE - (alert - episode.start)) / 2)}
     else:
-        starts = {"Alert": alert - PAGE + 3, "Onset": episode.start - 3}
-    if episode.stop > max(starts.values()) + PAGE and not episode.unseen_end:
-        starts["End"] = episode.stop - PAGE + 4
+        starts = {"Alert": alert + 5 - PAGE, "Onset": episode.start - 4}
+    middle, last = (alert + episode.stop - PAGE) / 2, episode.stop + 5 - PAGE
+    if not episode.unseen_end and episode.stop > max(starts.values()) + PAGE:
+        starts["End"] = last
+    if middle > alert + PAGE / 2 and episode.is_seizure:
+        starts["Middle"] = middle
     chosen = {min(max(0.0, start), latest): title for title, start in list(starts.items())[:most][::-1]}
     return {chosen[start]: start for start in sorted(chosen)}
 
@@ -81,13 +86,15 @@ def read_page(samples: Samples, title: str, start: float, alert: Alert) -> Page 
     words += [f"low-pass {filters.low_pass:g} Hz"] if filters.low_pass and filters.low_pass < rate / 2 else []
     words += [f"notch {filters.notch:g} Hz"] if filters.notch else []
     unit = "µV" if all(info.channels[index].scale for index in used) else "units"
-    return Page(title, start, rows, marked, times[shown], traces[shown], unit, ", ".join(words))
+    return Page(title, start, rows, marked, times[shown], traces[shown], info, unit, ", ".join(words))
 
 
 def draw_pages(pages: Sequence[Page], episode: Episode, clock: Clock) -> list[Picture]:
-    """All at one sensitivity, which fits the first of them that has a signal."""
-    spacing = next((found for page in pages if (found := _spacing(page.traces))), 100.0)
-    return [_draw(page, spacing, episode, clock) for page in pages]
+    """All at the sensitivity of the first that has a signal, except any that is far too large for it."""
+    spacings = [_spacing(page.traces) for page in pages]
+    usual = next(filter(None, spacings), 100.0)
+    spacings = [spacing if spacing > 1.5 * usual else usual for spacing in spacings]
+    return [_draw(page, spacing, episode, clock) for page, spacing in zip(pages, spacings, strict=True)]
 
 
 def _choose_rows(names: tuple[str, ...], alert: Alert) -> tuple[tuple[Row, ...], tuple[bool, ...], str]:
@@ -139,11 +146,11 @@ def _draw(page: Page, spacing: float, episode: Episode, clock: Clock) -> Picture
     rows, stop = page.rows, page.start + PAGE
     breaks = [n > 0 and _is_new_chain(rows[n - 1], row) for n, row in enumerate(rows)]
     places = np.arange(len(rows)) + 0.45 * np.cumsum(breaks)
-    figure, (panel,) = drawing.stack([max(1.7, 0.215 * (places[-1] + 3))], gap=0.25)
+    figure, (panel,) = drawing.stack([max(1.7, 0.245 * (places[-1] + 3))], gap=0.25)
     # The axis points down, so that the first row is on top, and negative is up.
     for row, place, trace in zip(rows, places, page.traces.T, strict=True):
         panel.plot(page.times, place + (trace / spacing).clip(-_REACH, _REACH), color=LIGHT.of_side(row.side), lw=0.5)
-    panel.set_ylim(places[-1] + 1.5, -1.5)
+    panel.set_ylim(places[-1] + _MARGIN, -_MARGIN)
     panel.set_yticks(
         places, [visible(row.label, 11) + " ●" * mark for row, mark in zip(rows, page.marked, strict=True)]
     )
@@ -160,9 +167,9 @@ def _draw(page: Page, spacing: float, episode: Episode, clock: Clock) -> Picture
     _mark_moments(panel, episode, page.start, stop)
     _scale_bar(panel, stop, places[-1], f"{spacing:g} {page.unit}")
     drawing.time_axis([panel], clock, page.start, stop)
-    caption = f"{page.description}; negative up. ● raised the alert."
+    caption = f"{page.description}; negative up; {spacing:g} {page.unit} between rows. ● raised the alert."
     caption += " The source does not say its unit." * (page.unit != "µV")
-    caption += " Clipped where it leaves its row far behind." * bool((np.abs(page.traces) > _REACH * spacing).any())
+    caption += " The largest waves are clipped." * bool((np.abs(page.traces) > _REACH * spacing).any())
     return drawing.picture(figure, f"EEG: {page.title.lower()}", caption)
 
 

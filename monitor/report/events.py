@@ -6,7 +6,7 @@ from typing import Any
 
 from monitor.display.model.clock import Clock
 from monitor.measures.measure import Column
-from monitor.report import eeg_figure, trend_figures
+from monitor.report import course_figure, eeg_figure
 from monitor.report.drawing import Picture
 from monitor.report.episodes import Episode
 from monitor.report.overview import Overview
@@ -19,7 +19,7 @@ MOST_PAGES = 36
 """Of EEG in the whole report."""
 _CONTEXT = 60.0
 """Seconds before and after an event in the figure of its course."""
-_LONGEST_COURSE = 3600.0
+_LONGEST_COURSE = 900.0
 _SEIZURE_COLUMNS = {
     "seizure_duration": Column("seizure_duration", "Length of the seizure", "s"),
     "since_seizure": Column("since_seizure", "Time since the seizure", "s"),
@@ -62,21 +62,23 @@ def draw_events(run: Run, events: Sequence[Event], columns: Mapping[str, Column]
     """The more events there are, the fewer pages each gets; beyond one each, only the most important get any."""
     drawn, clock = sorted(events, key=lambda event: event.episode.rank)[:MOST_PAGES], Clock(run.started)
     spare = MOST_PAGES - len(drawn)
+    for event in drawn:  # before any is drawn, so that a changed file shows nowhere
+        samples.verify(event.episode.raised.time)
     for event in drawn:
         episode = event.episode
         start = max(0.0, episode.start - _CONTEXT)
         stop = max(start + 1, min(episode.stop + _CONTEXT, start + _LONGEST_COURSE, run.duration))
-        overview = Overview(run, start, stop, episode.raised.channels)
-        event.is_drawn = True
-        event.course = trend_figures.close_up(overview, columns, episode, _limits(run, episode), clock)
         starts = eeg_figure.page_starts(episode, run.duration, 1 + spare)
         spare -= len(starts) - 1
         try:
-            pages = [eeg_figure.read_page(samples, *page, episode.raised) for page in starts.items()]
+            pages = [page for each in starts.items() if (page := eeg_figure.read_page(samples, *each, episode.raised))]
+            trace = course_figure.read_trace(samples, pages[0], start, stop) if pages else None
         except (InputError, OSError) as error:
             samples.give_up(f"the recording cannot be read: {error}")
-        else:
-            event.eeg = eeg_figure.draw_pages([page for page in pages if page], episode, clock)
+            pages, trace = [], None
+        overview = Overview(run, start, stop, episode.raised.channels)
+        event.is_drawn, event.eeg = True, eeg_figure.draw_pages(pages, episode, clock)
+        event.course = course_figure.course(overview, trace, columns, episode, _limits(run, episode), clock)
 
 
 def _entries(episode: Episode) -> list[Mapping[str, Any]]:

@@ -11,7 +11,7 @@ from monitor.measures.bands import out_of_reach
 from monitor.measures.compiled import Floats
 from monitor.measures.gabor_spectra import GABOR_BANDS
 from monitor.measures.offline.correlation import lag_correlation
-from monitor.measures.offline.gabor import HOP, BandDynamics, gabor_dynamics, gabor_spectrogram
+from monitor.measures.offline.gabor import HOP, BandDynamics, gabor_dynamics
 from monitor.measures.offline.portrait import phase_portrait
 from monitor.report import drawing
 from monitor.report.drawing import BAND_COLOURS, Picture
@@ -73,13 +73,8 @@ def _dynamics(signal: Floats, found: BandDynamics, bands: list[str], unit: str, 
     panels[0].plot(focus.start + np.arange(len(signal)) / RATE, signal - np.nanmedian(signal), color=LIGHT.text, lw=0.3)
     panels[0].invert_yaxis()
     panels[0].set(title=f"{visible(focus.channel, 40)} as recorded, negative up", ylabel=unit)
-    spectra = gabor_spectrogram(signal, RATE)
-    decibels = 10 * np.log10(spectra.power.T + 1e-30)
-    top = float(np.nanquantile(decibels, 0.998)) if np.isfinite(decibels).any() else 0.0
-    extent = times[0] - HOP / 2, times[-1] + HOP / 2, spectra.frequencies[0], spectra.frequencies[-1]
-    image = panels[1].imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent, vmin=top - 45, vmax=top)
-    figure.colorbar(image, panels[1].inset_axes((1.015, 0, 0.015, 1)), label=f"dB of {unit}²/Hz")
-    panels[1].set(title="Gabor spectrogram", ylabel="Hz", facecolor=drawing.NO_DATA)
+    drawing.spectrogram(panels[1], signal, RATE, focus.start, unit)
+    panels[1].set_title("Gabor spectrogram")
     for n, (band, colour) in enumerate(zip(bands, BAND_COLOURS, strict=False)):
         panels[2].plot(times, found.share[:, n], color=colour, label=band, lw=0.7)
         panels[3].plot(times, found.mean[:, n], color=colour, lw=0.7)

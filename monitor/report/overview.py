@@ -17,7 +17,7 @@ from streamer.electrodes import Side, side
 
 BINS = 720
 HOLES_KEPT = 30
-PRESENT, USABLE = "present", "usable"
+PRESENT, USABLE, FAULTY = "present", "usable", "faulty"
 FAULTS = {str(flag.name).lower(): flag for flag in Artefact}
 SIDES: tuple[Side | None, ...] = (None, "midline", "left", "right")
 
@@ -86,7 +86,7 @@ class Overview:
         return sorted((start, length) for length, start in self._holes)
 
     def seconds(self, state: str, channels: Iterable[str]) -> Floats:
-        """(channels, bins): how long each was ``PRESENT``, ``USABLE`` or had one of the ``FAULTS``."""
+        """(channels, bins): how long each was ``PRESENT``, ``USABLE`` or ``FAULTY``, or had one of the ``FAULTS``."""
         return self.step * np.array([self._by_channel[state, channel] for channel in channels])
 
     def by_channel(self, channels: Collection[str]) -> Floats:
@@ -115,11 +115,12 @@ class Overview:
         shape, starts = (len(steps), len(steps.channels)), steps.times - self._lead
         flags = np.nan_to_num(steps[FLAGS]).astype(np.int64) if self.has_flags else np.zeros(shape, np.int64)
         first = steps[self.measures[0]] if self.measures else np.full(shape, np.nan)
-        usable = np.isfinite(first) & (flags & UNUSABLE.value == 0)
+        faulty = flags & UNUSABLE.value != 0
+        usable = np.isfinite(first) & ~faulty
         bins = ((starts + self.step / 2 - self.start) // self.width).astype(np.int64).clip(0, self._size - 1)
         used, firsts = np.unique(bins, return_index=True)
 
-        states = {PRESENT: np.ones(shape), USABLE: usable, "first": np.where(usable, first, 0)}
+        states = {PRESENT: np.ones(shape), USABLE: usable, FAULTY: faulty, "first": np.where(usable, first, 0)}
         states |= {name: found for name, flag in FAULTS.items() if (found := flags & flag.value != 0).any()}
         for state, values in states.items():
             for channel, sums in zip(steps.channels, _sums(values, firsts).T, strict=True):

@@ -133,8 +133,8 @@ def _plane(windows: Steps, focus: Focus) -> Picture:
     levels = windows["leader_levels"]
     most = int(np.nan_to_num(levels).max())
     planes = [
-        ("Without the muscle bands", "", len(_octaves(windows, "rwe")), np.isfinite(windows.times)),
-        ("With the muscle bands", "wideband_", len(_octaves(windows, "wideband")), np.isfinite(windows.times)),
+        ("Without muscle", "", len(_octaves(windows, "rwe")), np.isfinite(windows.times)),
+        ("With muscle", "wideband_", len(_octaves(windows, "wideband")), np.isfinite(windows.times)),
         *[("Wavelet leaders", "leader_", most, levels == most)] * (most > 1),
     ]
     figure, panels = drawing.row(len(planes), 3.1)
@@ -145,7 +145,7 @@ def _plane(windows: Steps, focus: Focus) -> Picture:
         ):
             points = windows[f"{prefix}entropy"][within & chosen], windows[f"{prefix}complexity"][within & chosen]
             panel.plot(*points, "o", color=colour, markersize=3, alpha=0.7, markeredgewidth=0, label=label)
-        panel.set(title=f"{title}, {bands} bands", xlabel="Entropy", xlim=(0, 1), ylim=(0, None))
+        panel.set(title=f"{title} ({bands} octaves)", xlabel="Entropy", xlim=(0, 1), ylim=(0, None))
     panels[0].set_ylabel("Complexity")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, markerscale=2)
     caption = "One point for each window. The grey area lies between the least and the greatest possible complexity."

@@ -1,30 +1,33 @@
 """The EEG behind a run, given out only if it is the EEG that was measured."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import groupby
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.display.model.samples import RecordedSamples
+from monitor.measures.analysis import Analysis
 from monitor.measures.compiled import Floats
 from monitor.measures.measure import Context
 from monitor.measures.offline.octaves import rebuild
 from monitor.measures.offline.resampling import resample
 from monitor.measures.pipeline import Pipeline
 from monitor.measures.steps import Steps
+from monitor.report.overview import step_of
 from monitor.runs.reader import Run
 from monitor.selection import Selection
 from streamer.errors import InputError
 from streamer.stream import StreamInfo
 
 _VALUES_AT_A_TIME = 1 << 21
-_SETTLING = 12.0
-"""Seconds after which values no longer show where their calculation began."""
-_COMPARED = 20.0
+_COMPARED, _SHORTEST = 20.0, 2.0
 """Seconds."""
-_CHANNELS_COMPARED = 32
-_TOLERANCES = {"entropy": 0.01, "amplitude": 0.05, "microvolts": 0.5}
-"""Of the median difference, over the median size. Two stretches of one patient's EEG differ by several times more."""
+_CHANNELS_COMPARED, _MANY_CHANNELS = 32, 0.25
+_TOLERANCES = {"entropy": 0.005, "amplitude": 0.05, "microvolts": 0.2}
+"""The largest misfit that the same samples give. Another stretch of the same patient gives more."""
 
 
 class Samples:
@@ -67,45 +70,79 @@ class Samples:
         """
         if self.recording is None or self._run.file is None:
             return
-        offline, start = self._run.header["form"] == "offline", max(0.0, time - _COMPARED / 2 - _SETTLING)
-        batches = self._run.steps(start, start + _SETTLING + _COMPARED, "rebuilt.csv" if offline else "measures.csv")
-        parts = list(batches)
-        if not parts or any(part.channels != parts[0].channels for part in parts):
-            return
-        stored, analysis = Steps.join(parts), self._run.settings.analysis
-        step = 1 / analysis.rate if offline else analysis.step_seconds
-        if not np.allclose(np.diff(stored.times), step, atol=1e-4):  # the analysis began afresh after a gap
-            return
-        info = self.info_at(stored.times[0], stored.times[-1] + step)
-        if info is None or info.channel_names != stored.channels or self._differs(stored, info, offline):
-            self.give_up(f"{self._name} has changed since it was analysed: its samples give other measures")
+        offline, analysis = self._run.header["form"] == "offline", self._run.settings.analysis
+        table, step = ("rebuilt.csv", 1 / analysis.rate) if offline else ("measures.csv", analysis.step_seconds)
+        lead = 0.0 if offline else _settling(analysis)
+        start = max(0.0, time - _COMPARED / 2 - lead)
+        for stored in _gapless(self._run.steps(start, start + lead + _COMPARED, table), step):
+            settled = stored.times >= (start + lead if start else 0)
+            if settled.sum() * step >= _SHORTEST and self._differs(stored, settled):
+                self.give_up(f"{self._name} has changed since it was analysed: its samples give other measures")
+                return
 
     def give_up(self, problem: str) -> None:
         self.recording, self.problem = None, problem
 
-    def _differs(self, stored: Steps, info: StreamInfo, offline: bool) -> bool:
+    def _differs(self, stored: Steps, settled: NDArray[np.bool_]) -> bool:
+        info = self.info_at(float(stored.times[len(stored) // 2]), float(stored.times[-1]))
+        if info is None or info.channel_names != stored.channels:
+            return True
         stride = math.ceil(len(stored.channels) / _CHANNELS_COMPARED)
-        channels, analysis, rate = stored.channels[::stride], self._run.settings.analysis, info.sampling_frequency
-        start = float(stored.times[0]) - (0 if offline else analysis.step_seconds)
-        samples = self.read(info, channels, start, float(stored.times[-1]) + 2 / rate)
-        if offline:
-            signal = resample(samples, rate, analysis.rate, start - round(start * rate) / rate, len(stored))
-            again = {"microvolts": rebuild(signal, analysis.rate, analysis.band, analysis.wavelet)}
-        else:
-            context = Context(analysis, channels, rate, (False,) * len(channels))
-            blocks = list(Pipeline(context, self._run.settings.measures.values()).push(samples))
-            again = {name: np.concatenate([b.values[name] for b in blocks]) for b in blocks[:1] for name in b.values}
-        settled = slice(len(stored) // 3, None)
-        return any(
-            _far_apart(stored[name][settled, ::stride], again[name][settled], _TOLERANCES[name])
-            for name in _TOLERANCES.keys() & stored.values.keys() & again.keys()
-        )
+        measure = self._rebuild if "microvolts" in stored.values else self._measure
+        again = measure(info, stored.channels[::stride], stored.times)
+        for name in _TOLERANCES.keys() & stored.values.keys() & again.keys():
+            rows = np.flatnonzero(settled[: len(again[name])])
+            pairs = zip(stored[name][rows, ::stride].T, again[name][rows].T, strict=True)
+            misfits = [_misfit(one, other) for one, other in pairs if np.isfinite(one).mean() > 0.5]
+            if misfits and np.mean(np.greater(misfits, _TOLERANCES[name])) >= _MANY_CHANNELS:
+                return True
+        return False
+
+    def _measure(self, info: StreamInfo, channels: tuple[str, ...], times: Floats) -> dict[str, Floats]:
+        settings, rate = self._run.settings, info.sampling_frequency
+        samples = self.read(info, channels, times[0] - settings.analysis.step_seconds, times[-1] + 2 / rate)
+        context = Context(settings.analysis, channels, rate, (False,) * len(channels))
+        blocks = [block.values for block in Pipeline(context, settings.measures.values()).push(samples)]
+        return {name: np.concatenate([block[name] for block in blocks]) for name in (blocks[0] if blocks else ())}
+
+    def _rebuild(self, info: StreamInfo, channels: tuple[str, ...], times: Floats) -> dict[str, Floats]:
+        """The offline transform gives the same only on the same grid, which starts with the gapless stretch."""
+        analysis, rate = self._run.settings.analysis, info.sampling_frequency
+        origin = max((time for time in self._origins if time < times[0] + 1e-4), default=float(times[0]))
+        cell, margin = 2 ** analysis.levels[-1] / analysis.rate, _settling(analysis)
+        start = origin + cell * max(0, (times[0] - margin - origin) // cell)
+        skipped = round((times[0] - start) * analysis.rate)
+        samples = self.read(info, channels, start, min(times[-1] + margin, self._run.duration))
+        signal = resample(samples, rate, analysis.rate, start - round(start * rate) / rate)
+        return {"microvolts": rebuild(signal, analysis.rate, analysis.band, analysis.wavelet)[skipped:][: len(times)]}
+
+    @cached_property
+    def _origins(self) -> list[float]:
+        """The times at which an offline analysis began, or began afresh."""
+        (window, lead), origins, last, channels = step_of(self._run), [], -math.inf, None
+        for steps in self._run.steps():
+            spacing = np.diff(steps.times, prepend=last if steps.channels == channels else -math.inf)
+            origins += (steps.times[np.abs(spacing - window) > 1e-5] - lead).tolist()
+            last, channels = steps.times[-1], steps.channels
+        return origins
 
 
-def _far_apart(stored: Floats, again: Floats, tolerance: float) -> bool:
-    """In at least a quarter of the channels that have values."""
-    rows, verdicts = min(len(stored), len(again)), []
-    for one, other in zip(stored[:rows].T, again[:rows].T, strict=True):
-        if (both := np.isfinite(one + other)).any():
-            verdicts.append(np.median(np.abs(one - other)[both]) > tolerance * np.median(np.abs(one[both])) + 1e-3)
-    return bool(verdicts) and 4 * sum(verdicts) >= len(verdicts)
+def _settling(analysis: Analysis) -> float:
+    """Seconds after which values no longer show where their calculation began."""
+    return analysis.window + 8 / analysis.band[0]
+
+
+def _gapless(batches: Iterable[Steps], step: float) -> Iterator[Steps]:
+    """The stretches between the moments at which the analysis began afresh."""
+    for channels, parts in groupby(batches, key=lambda steps: steps.channels):
+        steps = Steps.join(list(parts))
+        for rows in np.split(np.arange(len(steps)), np.flatnonzero(np.abs(np.diff(steps.times) - step) > 1e-5) + 1):
+            yield Steps(steps.times[rows], channels, {name: values[rows] for name, values in steps.values.items()})
+
+
+def _misfit(stored: Floats, again: Floats) -> float:
+    """The median difference over the median size; infinite if nothing is left to compare."""
+    both = np.isfinite(stored + again)
+    if not both.any():
+        return math.inf
+    return float(np.median(np.abs(stored - again)[both]) / (np.median(np.abs(stored[both])) + 0.01))

@@ -1,4 +1,4 @@
-"""The figures that are drawn from the measures alone: trends, signal quality, and the course of one event."""
+"""The figures that are drawn from the measures alone: trends and signal quality."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,17 +12,18 @@ from monitor.display.model.clock import Clock
 from monitor.display.model.history import HEADLINES
 from monitor.display.model.montage import by_side
 from monitor.display.theme import ALARM, LIGHT
+from monitor.measures.compiled import Floats
 from monitor.measures.measure import Column
 from monitor.report import drawing
 from monitor.report.drawing import NO_DATA, Picture
 from monitor.report.episodes import Episode
-from monitor.report.overview import PRESENT, USABLE, Overview
+from monitor.report.overview import FAULTY, PRESENT, USABLE, Overview
 from monitor.report.text import length_text, visible
 
 _TRENDS = (*HEADLINES, "amplitude", "cwt_entropy")
-_CLOSE_UP = ("entropy", "amplitude", "frequency")
 _MOST_RULES = 5
-_STATES = {"Clean": "#cfeadd", "Blink": "#5aa7e0", "Muscle": "#f0b429", "Mains": "#9b6fd6", "Not usable": "#3a2328"}
+_STATES = {"Usable": "#cfeadd", "Blink": "#5aa7e0", "Muscle": "#f0b429", "Mains": "#9b6fd6", "Not usable": "#a3121d"}
+_STATES |= {"Not evaluated": "#7d8694", "No samples": NO_DATA}
 
 
 def trends(
@@ -35,12 +36,12 @@ def trends(
     panels[1].stairs(100 * overview.monitored_share, overview.edges, fill=True, color=LIGHT.good, alpha=0.75, lw=0)
     panels[1].set(title="Monitored", ylim=(0, 100), yticks=(0, 100), ylabel="%", facecolor=NO_DATA)
     for panel, name in zip(panels[2:], names, strict=True):
-        _draw_measure(panel, overview, columns.get(name) or Column(name))
+        draw_measure(panel, overview, columns.get(name) or Column(name))
         shade(panel, [episode for episode in episodes if episode.is_seizure])
     drawing.time_axis(panels, clock, overview.start, overview.stop)
     caption = (
         f"Means of the usable channels over {length_text(overview.width)}. Pink: seizure alerts. "
-        "Grey: no usable channel. Alerts are red, amber or cyan for high, medium or low priority."
+        "Grey: no value. Alerts are red, amber or cyan for high, medium or low priority."
     )
     pictures = [drawing.picture(figure, "Alerts and trends", caption)]
     return pictures + ([_maps(overview, columns, clock)] if overview.measures else [])
@@ -48,43 +49,21 @@ def trends(
 
 def quality(overview: Overview, clock: Clock) -> Picture:
     channels = _in_order(overview)
-    height = _map_height(channels)
+    height = max(1.2, _map_height(channels))
     figure, (panel,) = drawing.stack([height], gap=0.15)
-    present, usable = (overview.seconds(state, channels) for state in (PRESENT, USABLE))
-    spans = overview.spans
-    shares = [np.ones_like(present), *(overview.seconds(n, channels) / spans for n in ("blink", "muscle", "mains"))]
-    image = np.zeros((*present.shape, 3))
-    layers = zip([*shares, (present - usable) / spans, 1 - present / spans], [*_STATES.values(), NO_DATA], strict=True)
-    for share, colour in layers:
-        image += share.clip(0, 1)[..., None] * (np.array(to_rgb(colour)) - image)
+    present, usable, faulty = (overview.seconds(state, channels) for state in (PRESENT, USABLE, FAULTY))
+    layers = {name: overview.seconds(name.lower(), channels) for name in ("Blink", "Muscle", "Mains")}
+    layers |= {"Not evaluated": present - usable - faulty, "Not usable": faulty, "No samples": overview.spans - present}
+    image = np.full((*present.shape, 3), to_rgb(_STATES["Usable"]))
+    for state, seconds in layers.items():
+        image += (seconds / overview.spans).clip(0, 1)[..., None] * (np.array(to_rgb(_STATES[state])) - image)
     _show(panel, image.clip(0, 1), overview, channels, height)
-    states = _STATES if overview.has_flags else {"Evaluated": _STATES["Clean"], "Not evaluated": _STATES["Not usable"]}
-    keys = [Patch(color=colour, label=state) for state, colour in {**states, "No samples": NO_DATA}.items()]
+    states = _STATES if overview.has_flags else ("Usable", "Not evaluated", "No samples")
+    keys = [Patch(color=_STATES[state], label=state) for state in states]
     panel.legend(handles=keys, loc="center left", bbox_to_anchor=(1.0, 0.5))
     drawing.time_axis([panel], clock, overview.start, overview.stop)
-    caption = f"The stronger a colour, the more of those {length_text(overview.width)} it applies to."
+    caption = f"In bins of {length_text(overview.width)}; a colour is as strong as its share of the bin."
     return drawing.picture(figure, "Each channel over time", caption)
-
-
-def close_up(
-    overview: Overview,
-    columns: Mapping[str, Column],
-    episode: Episode,
-    limits: Mapping[str, Sequence[float]],
-    clock: Clock,
-) -> Picture | None:
-    """``limits`` are those that apply to the stored values, by measure."""
-    names = [name for name in dict.fromkeys((*limits, *_CLOSE_UP)) if overview.by_side(name)][:3]
-    if not names:
-        return None
-    figure, panels = drawing.stack([0.62] * len(names), gap=0.27)
-    for panel, name in zip(panels, names, strict=True):
-        _draw_measure(panel, overview, columns.get(name) or Column(name), limits.get(name, ()))
-        shade(panel, [episode])
-        panel.axvline(episode.raised.time, color=LIGHT.text, lw=0.8)
-    drawing.time_axis(panels, clock, overview.start, overview.stop)
-    caption = "Means of the alert's channels, as recorded. Pink: the event. The vertical line is the alert."
-    return drawing.picture(figure, "Course", caption + " Dashed: the limit." * any(map(limits.get, names)))
 
 
 def shade(panel: Axes, episodes: Sequence[Episode]) -> None:
@@ -115,7 +94,7 @@ def _draw_events(panel: Axes, rows: Mapping[str, list[Episode]], notes: Sequence
     panel.set_axisbelow(True)
 
 
-def _draw_measure(panel: Axes, overview: Overview, column: Column, limits: Sequence[float] = ()) -> None:
+def draw_measure(panel: Axes, overview: Overview, column: Column, limits: Sequence[float] = ()) -> None:
     lines = overview.by_side(column.name)
     lateral = {side: line for side, line in lines.items() if side in ("left", "right")}
     if len(lines) > 1 and len(lateral) < 2:
@@ -160,12 +139,13 @@ def _maps(overview: Overview, columns: Mapping[str, Column], clock: Clock) -> Pi
     return drawing.picture(figure, "Channels and octaves", caption)
 
 
-def draw_shares(panel: Axes, times: np.ndarray, shares: Mapping[str, np.ndarray]) -> None:
+def draw_shares(panel: Axes, times: Floats, shares: Mapping[str, Floats]) -> None:
     """Columns named ``PREFIX_LOW_HIGH``, stacked with the slowest at the bottom."""
     labels = [visible("–".join(name.split("_")[1:]), 12) + " Hz" for name in shares]
-    areas = panel.stackplot(
-        times, list(shares.values()), labels=labels, colors=drawing.BAND_COLOURS, lw=0, step="mid", alpha=0.85
-    )
+    half = np.diff(times).min(initial=np.ptp(times)) / 2
+    ends = np.concatenate(([times[0] - half], times, [times[-1] + half]))
+    heights = [np.pad(share, 1, "edge") for share in shares.values()]
+    areas = panel.stackplot(ends, heights, labels=labels, colors=drawing.BAND_COLOURS, lw=0, step="mid", alpha=0.85)
     panel.legend(handles=areas[::-1], loc="center left", bbox_to_anchor=(1.0, 0.5))
     panel.set_ylim(0, 1)
 
@@ -180,7 +160,7 @@ def _map_height(channels: Sequence[str]) -> float:
 
 def _show(
     panel: Axes,
-    image: np.ndarray,
+    image: Floats,
     overview: Overview,
     channels: Sequence[str],
     height: float,

@@ -103,8 +103,8 @@ class Run:
 
     def _difference(self, recording: Recording) -> str:
         now, then = recording.info, self.source or recording.info
-        if now.channel_names != then.channel_names:
-            return "it has other channels"
+        if [(c.name, c.scale) for c in now.channels] != [(c.name, c.scale) for c in then.channels]:
+            return "it has other channels or units"
         if not math.isclose(now.sampling_frequency, then.sampling_frequency):
             return "it has another sampling frequency"
         if recording.started and self.started and recording.started != self.started:
