@@ -90,10 +90,10 @@ def read_page(samples: Samples, title: str, start: float, alert: Alert) -> Page 
 
 
 def draw_pages(pages: Sequence[Page], episode: Episode, clock: Clock) -> list[Picture]:
-    """All at the sensitivity of the first that has a signal, except any that is far too large for it."""
-    spacings = [_spacing(page.traces) for page in pages]
+    """All at the sensitivity of the first that has a signal, except any that is too large for it."""
+    spacings = [_spacing(page) for page in pages]
     usual = next(filter(None, spacings), 100.0)
-    spacings = [spacing if spacing > 1.5 * usual else usual for spacing in spacings]
+    spacings = [spacing if spacing >= 1.5 * usual else usual for spacing in spacings]
     return [_draw(page, spacing, episode, clock) for page, spacing in zip(pages, spacings, strict=True)]
 
 
@@ -132,10 +132,13 @@ def _mains_in(traces: Floats, rate: float) -> float | None:
     return max(shares, key=shares.__getitem__) if max(shares.values()) > 0.25 else None
 
 
-def _spacing(traces: Floats) -> float:
-    """The round number of microvolts between rows at which the larger traces just touch; 0 without a signal."""
-    sizes = [np.quantile(np.abs(known), 0.98) for trace in traces.T if len(known := trace[np.isfinite(trace)])]
-    wanted = 1.4 * float(np.quantile(sizes, 0.7)) if sizes else 0.0
+def _spacing(page: Page) -> float:
+    """The round number of microvolts between rows at which the larger traces just touch; 0 without a signal.
+
+    It also leaves room for the rows that raised the alert, however few they are.
+    """
+    sizes = np.quantile(np.abs(np.nan_to_num(page.traces)), 0.98, axis=0)
+    wanted = max(1.8 * float(np.quantile(sizes, 0.7)), 0.9 * float(sizes.max(where=page.marked, initial=0)))
     if wanted < 1e-12:
         return 0.0
     decade = 10.0 ** math.floor(math.log10(wanted))

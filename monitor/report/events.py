@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from os.path import commonprefix
 from typing import Any
 
 from monitor.display.model.clock import Clock
@@ -41,6 +42,8 @@ class Evidence:
 class Event:
     number: int
     episode: Episode
+    setting: str
+    """The key of the part of the rule that holds all the evidence."""
     evidence: list[Evidence]
     is_drawn: bool = False
     course: Picture | None = None
@@ -51,11 +54,7 @@ def list_events(episodes: Sequence[Episode], columns: Mapping[str, Column]) -> l
     """In order of time, and numbered among all. Of too many, the most important."""
     kept = set(sorted(episodes, key=lambda episode: episode.rank)[:MOST_LISTED])
     known = {**columns, **_SEIZURE_COLUMNS}
-    return [
-        Event(number, episode, [_in_words(entry, episode, known) for entry in _entries(episode)])
-        for number, episode in enumerate(episodes, 1)
-        if episode in kept
-    ]
+    return [_event(number, episode, known) for number, episode in enumerate(episodes, 1) if episode in kept]
 
 
 def draw_events(run: Run, events: Sequence[Event], columns: Mapping[str, Column], samples: Samples) -> None:
@@ -81,6 +80,13 @@ def draw_events(run: Run, events: Sequence[Event], columns: Mapping[str, Column]
         event.course = course_figure.course(overview, trace, columns, episode, _limits(run, episode), clock)
 
 
+def _event(number: int, episode: Episode, columns: Mapping[str, Column]) -> Event:
+    entries = _entries(episode)
+    shared = commonprefix([str(entry.get("part", "")) for entry in entries]).rpartition(".")[0]
+    setting = f"rules.{episode.raised.rule}.{shared}".rstrip(".")
+    return Event(number, episode, setting, [_in_words(entry, shared, columns) for entry in entries])
+
+
 def _entries(episode: Episode) -> list[Mapping[str, Any]]:
     entries = episode.raised.values.get("evidence")
     return [entry for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
@@ -99,8 +105,8 @@ def _limits(run: Run, episode: Episode) -> dict[str, list[float]]:
     }
 
 
-def _in_words(entry: Mapping[str, Any], episode: Episode, columns: Mapping[str, Column]) -> Evidence:
-    setting = f"rules.{episode.raised.rule}.{entry.get('part', '')}".rstrip(".")
+def _in_words(entry: Mapping[str, Any], shared: str, columns: Mapping[str, Column]) -> Evidence:
+    setting = str(entry.get("part", "")).removeprefix(shared).lstrip(".")
     if "measure" not in entry:
         return Evidence("Artefacts", ", ".join(map(str, entry.get("artefacts", ()))), "flagged", "", setting)
     column = columns.get(name := str(entry["measure"])) or Column(name)

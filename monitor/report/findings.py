@@ -39,7 +39,8 @@ def tiles(episodes: Sequence[Episode], overview: Overview) -> list[Tile]:
     others = [e for e in episodes if e.raised.kind != "technical" and not e.is_seizure]
     if seizures:
         total, longest = sum(episode.length for episode in seizures), max(episode.length for episode in seizures)
-        detail = length_text(total) + f" in all, the longest {length_text(longest)}" * (len(seizures) > 1)
+        detail = "at least " * any(episode.unseen_end for episode in seizures) + length_text(total)
+        detail += f" in all, the longest {length_text(longest)}" * (len(seizures) > 1)
         detail += f"; {share_text(worst_hour(seizures))} of the worst hour" * (span >= _HOUR)
     else:
         detail = f"in {length_text(monitored)} monitored" if monitored else "nothing was monitored"
@@ -143,7 +144,7 @@ def all_settings(run: Run) -> dict[str, str]:
         table, _, name = key.rpartition(".")
         if table and _is_set(key, value):
             tables[table].append(f"{name} = {value}")
-    return {table: ", ".join(keys) for table, keys in tables.items()}
+    return {table: ", ".join(tables[table]) for table in sorted(tables)}
 
 
 def _is_set(key: str, value: str) -> bool:

@@ -1,0 +1,258 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import asdict, replace
+
+import numpy as np
+import pytest
+
+from monitor.alerts.alert import Alert
+from monitor.config import load_settings
+from monitor.display.model.clock import Clock
+from monitor.display.theme import LIGHT
+from monitor.engine import Engine, Update
+from monitor.file_analysis import analyze
+from monitor.report import drawing, eeg_figure, events, gabor_figures, write_report
+from monitor.report.episodes import episodes_in
+from monitor.report.findings import worst_hour
+from monitor.report.focus import RATE, Focus
+from monitor.report.overview import Overview
+from monitor.report.samples import Samples
+from monitor.report.text import share_text, without_directories
+from monitor.runs.reader import Run
+from monitor.runs.writer import RunWriter
+from streamer.files import open_recording
+from streamer.files.edf_writer import write_edf
+from streamer.files.recording import ArrayRecording
+from streamer.recorder import Recorder
+from streamer.stream import Chunk, Command, Marker, Notice
+from tests.support import patient, pink_noise, read_alerts, read_measures, stream_info, tone
+
+HOSTILE = ["<script>document.title='x'</script>", '"><img src=x onerror=alert(1)>', r"$\bad{$", "{{7*7}}\u202e脳"]
+
+
+def words(page):
+    """What a reader sees of a page."""
+    return " ".join(html.unescape(re.sub(r"<style>.*</style>|<[^>]*>", " ", page, flags=re.S)).split())
+
+
+def report(folder):
+    return write_report(folder).read_text(encoding="utf-8")
+
+
+def analysed(folder, recording, offline=False):
+    folder.mkdir(exist_ok=True)
+    write_edf(folder / "eeg.edf", recording, [])
+    analyze(open_recording(folder / "eeg.edf"), folder / "eeg.edf", folder / "run", load_settings(), offline=offline)
+    return folder / "run"
+
+
+def watched(folder, items, name="test"):
+    """A live run's folder. An alert among the items is logged as it is."""
+    engine = Engine(load_settings())
+    with RunWriter(folder, engine.settings, {"stream": name}) as writer:
+        recorder = Recorder(folder / "raw.xdf")
+        for item in items:
+            if isinstance(item, Alert):
+                writer.write(Update(Notice(item.time, "", False), alerts=(item,)))
+            else:
+                recorder.write(item)
+                writer.write(engine.push(item))
+        recorder.close()
+    return folder
+
+
+def noise(start, seconds, channels=2, seed=0, name="test"):
+    info = stream_info(128, channels, name=name)
+    return Chunk(info, start, pink_noise(seconds, 128, len(info.channels), seed))
+
+
+def seizure(onset, end, channels=("E0",), **values):
+    raised = Alert(
+        onset + 1, "seizure", "physiological", "high", "raised", channels, "Seizure: why", {"onset": onset, **values}
+    )
+    return [raised, replace(raised, time=end + 1, state="cleared", values={"onset": onset, "ended": end})]
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """By title, the figures as they were drawn. They are not rendered, which takes most of a report's time."""
+    kept = {}
+
+    def keep(figure, title, caption):
+        kept[title] = figure
+        return drawing.Picture(title, caption, "")
+
+    monkeypatch.setattr(drawing, "picture", keep)
+    return kept
+
+
+def test_a_seizure_is_shown_with_its_evidence_and_nothing_private(tmp_path, cli):
+    folder = analysed(tmp_path / "ward seven", patient("focal"))
+    with (folder.parent / "eeg.edf").open("r+b") as file:
+        file.seek(8)
+        file.write(b"MCH-0234567 F 02-MAY-1951 Haagse_Harry".ljust(80))
+    assert cli("report", folder).out == f"Saved to {folder / 'report.html'}\n"
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    text, (raised, *_) = words(page), [alert for alert in read_alerts(folder) if alert["rule"] == "seizure"]
+    assert os.name == "nt" or (folder / "report.html").stat().st_mode & 0o777 == 0o600
+    for expected in ("Seizure alerts 1 ", "not a medical device", "Form Live", "Longitudinal bipolar", "Course."):
+        assert expected in text
+    assert raised["values"]["evidence"]
+    for entry in raised["values"]["evidence"]:
+        limit = entry.get("above", entry.get("below"))
+        assert re.search(f" {entry['value']:g} [^.]*{limit:g} .*?{entry['part'].rpartition('.')[2]} ", text)
+    assert not re.search(f"Haagse|0234567|ward seven|{re.escape(tmp_path.name)}", text)
+    assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)', page))
+
+
+def test_the_eeg_is_bipolar_with_negative_up_and_a_true_scale(tmp_path, figures):
+    names = ["Fp1", "F7", "T3", "Fp2", "F8", "T4", "FC5"]
+    samples = np.zeros((40 * 128, 7))
+    samples[:, 3:4] = tone(40, 128, 8, 40.0)
+    samples[20 * 128 : 20 * 128 + 8, 0] = -30
+    alerts = seizure(18, 22, ("Fp2", "F8", "FC5"), derivations=["Fp2-F8", "FC5-F7"])
+    report(watched(tmp_path, [Chunk(stream_info(128, names), 0, samples), *alerts]))
+    (panel,) = figures["EEG: onset and alert"].axes
+    labels = [label.get_text() for label in panel.get_yticklabels()]
+    assert labels == ["Fp1-F7", "F7-T3", "Fp2-F8 ●", "F8-T4", "FC5-F7 ●"]
+    left, _, right = panel.lines[:3]
+    assert (left.get_color(), right.get_color()) == (LIGHT.left, LIGHT.right)
+    heights = panel.transData.transform(left.get_xydata())[:, 1]
+    assert left.get_xdata()[heights.argmax()] == pytest.approx(20, abs=0.03)
+    (bar,) = [float(text.get_text().removesuffix(" µV")) for text in panel.texts if text.get_text().endswith("µV")]
+    assert np.ptp(panel.lines[-1].get_ydata()) == 1
+    assert right.get_ydata().std() * bar == pytest.approx(40 / 2**0.5, rel=0.03)
+
+
+def test_monitored_time_leaves_out_gaps_and_flat_signal(tmp_path, figures):
+    flat = noise(100, 60, 3)
+    flat.samples[20 * 128 : 40 * 128, :2] = 0
+    folder = watched(tmp_path, [noise(0, 40, 3), flat, Notice(160, "stream_lost", True, "gone", "high")])
+    rows = np.array([bool(row["entropy"]) and not int(row["artefacts"]) & 71 for row in read_measures(folder)])
+    expected = (rows.reshape(-1, 3).sum(axis=1) >= 2).sum() * 0.3125
+    overview = Overview(Run(folder), 0, 160)
+    assert 60 < expected < 75 and overview.monitored == pytest.approx(expected)
+    assert sum(length for _, length in overview.holes) == pytest.approx(160 - expected)
+    assert [round(start, -1) for start, _ in overview.holes] == [0, 40, 120]
+    text = words(report(folder))
+    assert f"Monitored {expected / 1.6:.1f} %" in text and "never came back" in text and "No samples for 60" in text
+
+
+def test_trends_are_the_means_of_each_side(tmp_path):
+    folder = watched(tmp_path, [noise(0, 300, ["C3", "P3", "C4"])])
+    overview = Overview(Run(folder), 0, 300)
+    rows = [row for row in read_measures(folder) if 62.5 < float(row["time"]) <= 62.5 + overview.width]
+    assert (overview.width, len(rows)) == (0.625, 6)
+    left = np.mean([float(row["entropy"]) for row in rows if row["channel"] != "C4"])
+    assert overview.by_side("entropy")["left"][100] == pytest.approx(left)
+
+
+@pytest.mark.parametrize(("items", "expected"), [([], "No samples arrived"), ([noise(0, 1)], "Nothing was monitored")])
+def test_an_empty_run_is_not_called_free_of_seizures(tmp_path, items, expected, figures):
+    text = words(report(watched(tmp_path, items)))
+    assert expected in text and "Seizure alerts – nothing was monitored" in text
+
+
+def test_a_killed_run_whose_channels_changed(tmp_path, figures):
+    changes = [Command(9, "set", {"key": "rules.seizure.clear_after", "value": value}) for value in (20, 30)]
+    note = Command(30, "note", {"text": "turned over", "at": 12})
+    items = [noise(0, 30), *changes, note, noise(30, 30, 256), seizure(45, 99, ("E200",))[0]]
+    folder = watched(tmp_path, items)
+    header = json.loads((folder / "run.json").read_text())
+    (folder / "run.json").write_text(json.dumps({**header, "duration": 1.0, "finished": False, "started": None}))
+    os.truncate(folder / "measures.csv", (folder / "measures.csv").stat().st_size - 999)
+    text = words(report(folder))
+    for expected in ("Nothing is known after 0:00:59", "channels changed", "still stood", "0:00:12 Note turned over"):
+        assert expected in text
+    assert "clear_after: 12 → 20" in text and "clear_after: 20 → 30" in text
+    assert "E200 ●" in [label.get_text() for label in figures["EEG: onset and alert"].axes[0].get_yticklabels()]
+
+
+def test_hundreds_of_alerts_get_a_bounded_number_of_pages(tmp_path, figures, monkeypatch):
+    monkeypatch.setattr(events, "MOST_PAGES", 2)
+    alerts = [line for n in range(600) for line in seizure(n / 10, n / 10 + (9 if n in (7, 400) else 0.05))]
+    folder = watched(tmp_path, [noise(0, 70)])
+    (folder / "alerts.jsonl").write_text("".join(f"{json.dumps(asdict(alert))}\n" for alert in alerts))
+    page = report(folder)
+    assert re.findall(r'<article id="event-(\d+)', page) == ["8", "401"] and page.count('alt="EEG') == 2
+    assert "Of 600 events, 500 are listed and 2 drawn" in words(page)
+
+
+@pytest.mark.parametrize("offline", [False, True])
+@pytest.mark.parametrize("change", ["none", "other", "flat", "moved"])
+def test_only_the_eeg_that_was_measured_is_given_out(tmp_path, offline, change):
+    info, samples = stream_info(250, 2), pink_noise(100, 250, 2)
+    folder = analysed(tmp_path, ArrayRecording(info, samples), offline)
+    (tmp_path / "eeg.edf").unlink()
+    samples[50 * 250 :] = {"other": samples[: 50 * 250], "flat": 0}.get(change, samples[50 * 250 :])
+    if change != "moved":
+        write_edf(tmp_path / "eeg.edf", ArrayRecording(info, samples), [])
+    source = Samples(Run(folder))
+    page = eeg_figure.read_page(source, "", 70, seizure(72, 80)[0])
+    assert (page is not None) == (change == "none") == (not source.problem)
+    assert {"none": "", "moved": "has been moved"}.get(change, "has changed") in source.problem
+
+
+def test_an_offline_run_gets_the_papers_figures_or_the_reason(tmp_path, figures):
+    folder = analysed(tmp_path, patient("focal"), offline=True)
+    stored = {"Relative energies, entropy and complexity", "Entropy–complexity plane", "Wavelet leaders"}
+    from_samples = {"Gabor band dynamics", "Phase portraits", "Lag correlation", "EEG: onset and alert"}
+    assert "Form Offline" in words(report(folder)) and stored | from_samples <= set(figures)
+    assert "(contralateral)" in figures["Lag correlation"].axes[0].get_title("left")
+    figures.clear()
+    (tmp_path / "eeg.edf").unlink()
+    assert "No EEG is shown: eeg.edf has been moved" in words(report(folder))
+    assert stored <= set(figures) and not from_samples & set(figures)
+
+
+def test_a_channel_that_follows_by_two_seconds_peaks_at_that_lag(figures):
+    signal, shift = pink_noise(100, RATE)[:, 0], round(2 * RATE)
+    signals = {"C3": signal[shift:], "C4": signal[:-shift]}
+    with drawing.style():
+        gabor_figures.pictures(signals, 256, "µV", Focus("C3", 0, 98, None, (), Clock()))
+    lags, correlations = figures["Lag correlation"].axes[0].lines[0].get_data()
+    assert lags[correlations.argmax()] == 2 and correlations.max() > 0.95
+
+
+def test_the_worst_hour():
+    alerts = [*seizure(0, 60), *seizure(5000, 5600), *seizure(8300, 9000)]
+    assert worst_hour(episodes_in(alerts, 9999)) == pytest.approx((600 + 300) / 3600)
+
+
+def test_a_share_is_never_rounded_to_all_or_none():
+    assert [share_text(share) for share in (0, 1e-5, 0.99999, 1)] == ["0 %", "< 0.1 %", "99.9 %", "100 %"]
+
+
+def test_directories_are_cut_from_text(tmp_path):
+    text = rf"{tmp_path}/a b/raw.xdf: full, /mnt/x/y.edf, C:\Users\me\z.edf; 5 mg/kg/h"
+    assert without_directories(text, [tmp_path / "a b"]) == "…/raw.xdf: full, …/y.edf, …/z.edf; 5 mg/kg/h"
+
+
+def test_a_folder_that_is_no_run_gives_one_message(tmp_path, cli):
+    result = cli("report", tmp_path)
+    assert (result.code, result.err.count("\n")) == (2, 1) and "not a run folder" in result.err
+
+
+def test_hostile_text_stays_text_in_a_browser(tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not browser:
+        pytest.skip("needs chromium on the PATH")
+    items = [noise(0, 30, HOSTILE, name=HOSTILE[0]), *seizure(10, 15, tuple(HOSTILE))]
+    for text in HOSTILE:
+        items += [Marker(1, text), Command(2, "note", {"text": text}), Notice(3, text, True, text)]
+    path = write_report(watched(tmp_path / "run", items))
+    # Without the page's own policy, so that it is the escaping that is tested.
+    path.write_text(re.sub("<meta http-equiv[^>]*>", "", path.read_text(encoding="utf-8")), encoding="utf-8")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    flags += " disable-sync dump-dom" + " no-sandbox" * (os.name != "nt" and os.geteuid() == 0)
+    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'new'}", path.as_uri()]
+    dom = subprocess.run(command, capture_output=True, check=True, timeout=120, encoding="utf-8").stdout
+    assert "<script" not in dom and "\u202e" not in dom
+    assert re.findall("<img [^>]*", dom) == re.findall('<img alt="[^"]*" src="data:image/png[^>]*', dom) != []
+    assert html.unescape(re.search("<title>(.*)</title>", dom)[1]) == f"{HOSTILE[0]}: entrowatch report"
+    for text in HOSTILE[:3]:
+        assert f"Note {text}" in words(dom)
