@@ -69,4 +69,4 @@ def course(
             panel.axvline(episode.raised.time, color=LIGHT.accent, lw=1)
     drawing.time_axis(panels, clock, overview.start, overview.stop)
     caption = "Pink is the event, and the line the alert. Measures are means of the alert's channels, as recorded."
-    return drawing.picture(figure, "Course", caption + " Dashed: the limit." * any(map(limits.get, names)))
+    return drawing.picture(figure, "Course", caption + " Dashed: the limit." * any(map(limits.get, names)), small=True)

@@ -117,14 +117,16 @@ def spectrogram(panel: Axes, signal: Floats, rate: float, start: float, unit: st
         panel.figure.colorbar(image, panel.inset_axes((1.015, 0, 0.015, 1)), label=f"dB of {unit}²/Hz")
 
 
-def picture(figure: Figure, title: str, caption: str) -> Picture:
-    """With a palette, a page of EEG takes a third of the bytes."""
+def picture(figure: Figure, title: str, caption: str, small: bool = False) -> Picture:
+    """A ``small`` one has a palette and a third of the bytes, but a rare colour may come out as another."""
     canvas, file = FigureCanvasAgg(figure), io.BytesIO()
     pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
     figure.clear()
-    image = Image.frombytes("RGBA", size, pixels).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-    palette = np.reshape(image.getpalette() or (), (-1, 3))
-    palette[palette.min(axis=1) >= 252] = 255  # or the paper comes out faintly grey
-    image.putpalette(palette.ravel().tolist())
+    image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+    if small:
+        image = image.quantize(256, Image.Quantize.FASTOCTREE)
+        palette = np.reshape(image.getpalette() or (), (-1, 3))
+        palette[palette.min(axis=1) >= 252] = 255  # or the paper comes out faintly grey
+        image.putpalette(palette.ravel().tolist())
     image.save(file, "png")
     return Picture(title, caption, base64.b64encode(file.getvalue()).decode())

@@ -173,7 +173,7 @@ def _draw(page: Page, spacing: float, episode: Episode, clock: Clock) -> Picture
     caption = f"{page.description}; negative up; {spacing:g} {page.unit} between rows. ● raised the alert."
     caption += " The source does not say its unit." * (page.unit != "µV")
     caption += " The largest waves are clipped." * bool((np.abs(page.traces) > _REACH * spacing).any())
-    return drawing.picture(figure, f"EEG: {page.title.lower()}", caption)
+    return drawing.picture(figure, f"EEG: {page.title.lower()}", caption, small=True)
 
 
 def _is_new_chain(above: Row, row: Row) -> bool:

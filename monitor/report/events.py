@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from os.path import commonprefix
+from itertools import takewhile
 from typing import Any
 
 from monitor.display.model.clock import Clock
@@ -82,7 +82,8 @@ def draw_events(run: Run, events: Sequence[Event], columns: Mapping[str, Column]
 
 def _event(number: int, episode: Episode, columns: Mapping[str, Column]) -> Event:
     entries = _entries(episode)
-    shared = commonprefix([str(entry.get("part", "")) for entry in entries]).rpartition(".")[0]
+    levels = zip(*(str(entry.get("part", "")).split(".")[:-2] for entry in entries), strict=False)
+    shared = ".".join(names[0] for names in takewhile(lambda names: len(set(names)) == 1, levels))
     setting = f"rules.{episode.raised.rule}.{shared}".rstrip(".")
     return Event(number, episode, setting, [_in_words(entry, shared, columns) for entry in entries])
 

@@ -18,6 +18,8 @@ from monitor.runs.reader import Run
 
 MOST_CHANNELS = 32
 _WELL_MONITORED = 0.9
+_MOST_MISSED = 300.0
+"""Seconds that a long run may miss without a warning."""
 _HOUR = 3600.0
 _UNSET = {field.name: field.default for field in fields(Condition)}
 
@@ -41,7 +43,7 @@ def tiles(episodes: Sequence[Episode], overview: Overview) -> list[Tile]:
         total, longest = sum(episode.length for episode in seizures), max(episode.length for episode in seizures)
         detail = "at least " * any(episode.unseen_end for episode in seizures) + length_text(total)
         detail += f" in all, the longest {length_text(longest)}" * (len(seizures) > 1)
-        detail += f"; {share_text(worst_hour(seizures))} of the worst hour" * (span >= _HOUR)
+        detail += f"; burden {share_text(worst_hour(seizures))} in the worst hour" * (span >= _HOUR)
     else:
         detail = f"in {length_text(monitored)} monitored" if monitored else "nothing was monitored"
     watched = f"{length_text(monitored)} of {length_text(span)}"
@@ -49,7 +51,7 @@ def tiles(episodes: Sequence[Episode], overview: Overview) -> list[Tile]:
         Tile(
             "Seizure alerts", f"{len(seizures):,}" if seizures or monitored else "–", detail, "alarm" * bool(seizures)
         ),
-        Tile("Monitored", share_text(share), watched, "warning" * (share < _WELL_MONITORED)),
+        Tile("Monitored", share_text(share), watched, "warning" * _missed_much(overview)),
         Tile("Other EEG alerts", f"{len(others):,}", _commonest(others), "warning" * bool(others)),
         Tile("Technical alerts", f"{len(technical):,}", _commonest(technical)),
     ]
@@ -72,9 +74,11 @@ def caveats(run: Run, episodes: Sequence[Episode], overview: Overview, samples: 
         yield "No samples arrived, so nothing was monitored."
     elif not overview.monitored:
         yield "Nothing was monitored: the signal was too short, flat, missing or unusable throughout."
-    elif overview.monitored < _WELL_MONITORED * overview.stop:
+    elif _missed_much(overview):
         missed = length_text(overview.stop - overview.monitored)
         yield f"{missed} were not monitored. An event in that time may have gone unseen."
+    if overview.channels and not (overview.measures or overview.has_flags):
+        yield "The run stores no measures, so monitored means only that samples arrived."
     if not run.header["finished"]:
         yield f"The run did not end cleanly, or is still going. Nothing is known after {at(run.duration)}."
     for episode in episodes:
@@ -103,7 +107,9 @@ def channel_quality(overview: Overview) -> list[tuple[str, list[str]]]:
         return []
     states = [USABLE, *FAULTS] if overview.has_flags else [USABLE]
     shares = [overview.seconds(state, channels).sum(axis=1) / overview.stop for state in states]
-    worst = sorted(sorted(range(len(channels)), key=shares[0].__getitem__)[:MOST_CHANNELS])
+    worst = sorted(
+        sorted(range(len(channels)), key=lambda n: (shares[0][n], -sum(s[n] for s in shares[1:])))[:MOST_CHANNELS]
+    )
     return [(channels[n], [share_text(min(1, s[n])) if s[n] or s is shares[0] else "" for s in shares]) for n in worst]
 
 
@@ -133,7 +139,7 @@ def changed_settings(run: Run) -> list[tuple[str, str, str]]:
     """The key, the value and the default of each setting that differed from it at the start."""
     used, usual = (dict(_flattened(settings_to_table(each))) for each in (run.settings, load_settings()))
     keys = [key for key in {**used, **usual} if used.get(key) != usual.get(key) and "baseline.levels" not in key]
-    keys = [key for key in keys if key in usual or _is_set(key, used[key])]
+    keys = [key for key in keys if any(_is_set(key, each[key]) for each in (used, usual) if key in each)]
     return [(key, used.get(key, "not set"), usual.get(key, "not set")) for key in keys]
 
 
@@ -145,6 +151,10 @@ def all_settings(run: Run) -> dict[str, str]:
         if table and _is_set(key, value):
             tables[table].append(f"{name} = {value}")
     return {table: ", ".join(tables[table]) for table in sorted(tables)}
+
+
+def _missed_much(overview: Overview) -> bool:
+    return overview.monitored <= max(_WELL_MONITORED * overview.stop, overview.stop - _MOST_MISSED)
 
 
 def _is_set(key: str, value: str) -> bool:

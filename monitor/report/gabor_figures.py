@@ -101,7 +101,7 @@ def _portraits(signal: Floats, unit: str, focus: Focus) -> Picture:
         starts = [("Before", seizure.start - 2 * length), ("Start", seizure.start)]
         starts += [
             ("Middle", (seizure.start + stop - length) / 2),
-            ("End" if stop == seizure.stop else "Later", stop - length),
+            ("End" if stop == seizure.stop and not seizure.unseen_end else "Later", stop - length),
         ]
         starts = [(title, start) for title, start in starts if title != "Before" or start >= focus.start]
     else:

@@ -114,7 +114,7 @@ class Overview:
         self.measures, self.has_flags = [name for name in steps.values if name != FLAGS], FLAGS in steps.values
         shape, starts = (len(steps), len(steps.channels)), steps.times - self._lead
         flags = np.nan_to_num(steps[FLAGS]).astype(np.int64) if self.has_flags else np.zeros(shape, np.int64)
-        first = steps[self.measures[0]] if self.measures else np.full(shape, np.nan)
+        first = steps[self.measures[0]] if self.measures else np.zeros(shape)
         faulty = flags & UNUSABLE.value != 0
         usable = np.isfinite(first) & ~faulty
         bins = ((starts + self.step / 2 - self.start) // self.width).astype(np.int64).clip(0, self._size - 1)

@@ -25,7 +25,7 @@ def without_directories(text: str, known: Iterable[Path]) -> str:
 
 
 def length_text(seconds: float) -> str:
-    return f"{round(seconds, 2):g} s" if seconds < 1 else duration_text(round(seconds))
+    return f"{seconds:.2g} s" if seconds < 9.95 else duration_text(round(seconds))
 
 
 def share_text(share: float) -> str:

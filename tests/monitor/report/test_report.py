@@ -82,7 +82,7 @@ def figures(monkeypatch):
     """By title, the figures as they were drawn. They are not rendered, which takes most of a report's time."""
     kept = {}
 
-    def keep(figure, title, caption):
+    def keep(figure, title, caption, small=False):
         kept[title] = figure
         return drawing.Picture(title, caption, "")
 
