@@ -67,11 +67,13 @@ class StepsTable:
     def _columns(self, file: BinaryIO) -> list[str] | None:
         """None if the run ended before its header was written."""
         line = file.readline(_BLOCK)
+        if b"\r" in line.rstrip():
+            raise InputError(f"{self.path} is damaged: its lines do not end in a line feed")
         if not line.endswith(b"\n") and len(line) < _BLOCK:
             return None
         cells = line.decode("utf-8-sig", "replace").rstrip("\r\n").split(",")
-        if cells[:2] != ["time", "channel"]:
-            raise InputError(f"{self.path} is damaged: it does not begin with time,channel")
+        if cells[:2] != ["time", "channel"] or not all(cells):
+            raise InputError(f"{self.path} is damaged: its first line is not time,channel and the measures' names")
         return [from_text_cell(name) for name in cells[2:]]
 
     def _from(self, file: BinaryIO, names: list[str], start: float) -> Iterator[Steps]:

@@ -101,6 +101,13 @@ def test_numbers_as_other_programs_write_them(tmp_path):
     assert flat(StepsTable(path).read()) == [(1, ("a", "b", "c"), -1.5e-5, 2e10, 0.5)]
 
 
+@pytest.mark.parametrize("text", [b"time,channel,x\r1,a,1\r", b"time,channel,x,\n1,a,1,\n", b"time;channel;x\n"])
+def test_a_table_that_was_saved_in_another_form_is_refused(tmp_path, text):
+    (path := tmp_path / "measures.csv").write_bytes(text)
+    with pytest.raises(InputError, match="is damaged: its"):
+        list(StepsTable(path).read())
+
+
 @pytest.mark.parametrize("row", ["3,a,x", "3,a", "3,a,1,2", "3,a,-", "3,a,1e999", ",a,1", "0.5,a,1", "\0\0", "3"])
 def test_a_damaged_row_is_named(tmp_path, row):
     (path := tmp_path / "measures.csv").write_text(f"time,channel,x\n1,a,1\n{row}\n4,a,1\n")
