@@ -14,7 +14,7 @@ from monitor.alerts.settings import Condition
 from monitor.measures.artefacts import Artefact
 from monitor.measures.compiled import Floats, Integers, compiled
 
-STRICTNESS = {"low": 1.3, "normal": 1.0, "high": 0.8}
+STRICTNESS = {"low": 1.3, "normal": 1.0, "high": 0.9}
 """By sensitivity: the factor on durations and on differences from a baseline, and the power of ratios to it."""
 
 
