@@ -41,8 +41,6 @@ class ReviewWindow(Window):
                 tag = f"{event.priority} priority" + f" · also {listed(others, 2)}" * bool(others)
                 return Verdict(event.priority, event.title, when, tag.upper(), reason=raised + event.detail)
         page = f"{clock.text(max(view.start, 0))} to {clock.text(view.end)}"
-        if view.history.form == "offline":
-            return Verdict("unknown", "Alerts not evaluated", f"{page} · the offline form has none")
         if review.loaded_to < view.end:
             return Verdict("unknown", "Not evaluated", f"{page} · {review.problem or 'still being read'}")
         values = view.history.trends.series(view.focus, view.start, view.end, 200, view.channels).values
@@ -59,7 +57,7 @@ class ReviewWindow(Window):
         if not review.is_loaded:
             return Verdict("unknown", f"Reading, {100 * review.loaded_to / max(history.end, 1):.0f} %", review.name)
         if history.form == "offline":
-            return Verdict("plain", "Offline form", f"{duration_text(history.end)} · values also use later samples")
+            return Verdict("plain", "Offline form", "Measures also use later samples; alerts do not")
         events = history.events.between("physiological", 0, history.end)
         count = sum(event.alert is not None and event.alert.rule == SEIZURE_RULE for event in events)
         return Verdict("plain", f"{count or 'No'} seizure alert{'s' * (count > 1)}", f"in {duration_text(history.end)}")

@@ -25,6 +25,8 @@ from monitor.display.theme import DARK, LIGHT, style_sheet
 
 _FRAME, _LONGEST_REST = 1 / 30, 0.3
 _TOAST_SECONDS = 4.0
+_NARROW = 1340
+"""Up to this width there is no room for buttons that a key can stand in for."""
 _SWITCH_INTERVAL = 0.001
 """Seconds. A frame hands over the interpreter's lock at every OpenGL call, and would wait 5 ms each time."""
 
@@ -45,7 +47,6 @@ class Window(QMainWindow):
     def __init__(self, view: View, folder: Path | None, subjects: tuple[str, str], keys: list[Keys]) -> None:
         super().__init__()
         self.view, self._folder = view, folder
-        self.frames = 0
         self.card: Card | None = None
         self.patient, self.monitor = (
             Tile(view, subjects[0], self.judge_patient),
@@ -68,6 +69,7 @@ class Window(QMainWindow):
         self._last_frame = time.monotonic()
         self._closed = False
         self.setStyleSheet(style_sheet(view.theme))
+        self.toolbar.setMinimumWidth(1000)
 
     def judge_patient(self) -> Verdict:
         raise NotImplementedError
@@ -93,8 +95,8 @@ class Window(QMainWindow):
             self._button_column.addWidget(button)
         for button in (
             *toolbar,
-            Button("Theme", self.switch_theme, "Dark or light (T)"),
-            Button("Screenshot", self.save_screenshot, "Save a screenshot (P)"),
+            Button(lambda: "Theme" * (self.width() > _NARROW), self.switch_theme, "Dark or light (T)"),
+            Button(lambda: "Screenshot" * (self.width() > _NARROW), self.save_screenshot, "Save a screenshot (P)"),
             Button("Keys", self.toggle_help, "Help (?)"),
         ):
             self.toolbar.add(button)
@@ -146,7 +148,6 @@ class Window(QMainWindow):
         self.eeg.refresh()
         self._place_overlays(now)
         QCoreApplication.sendPostedEvents(self, QEvent.Type.UpdateRequest)
-        self.frames += 1
         if self.eeg.paper.error is not None:
             raise self.eeg.paper.error
 

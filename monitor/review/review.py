@@ -1,5 +1,6 @@
 """A run's folder or a recording as a history. Samples stay on disk; measures are read a slice at a time."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -28,7 +29,7 @@ from streamer.stream import Item, Marker, StreamInfo
 _BUDGET = 128 << 20
 _PUSHES, _SHORTEST_PUSH, _LARGEST_PUSH = 2000, 2.0, 1 << 18
 """A recording goes through the engine in this many pieces, within limits in seconds and in values."""
-_STEPS_A_BURDEN = 16
+_BURDEN_SECONDS = 5.0
 
 
 class Review:
@@ -138,9 +139,10 @@ def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iter
     settings, limits = run.settings, dict[tuple[str, ...], list[Limit]]()
     for steps in batches:
         history.trends.add(steps)
-        if history.form == "live":
-            burdens = [burden_at(seizures, time) for time in steps.times[::_STEPS_A_BURDEN].tolist()]
-            history.add_burden(steps.times, burdens)
+        every = math.ceil(_BURDEN_SECONDS * len(steps) / max(np.ptp(steps.times), _BURDEN_SECONDS))
+        burdens = [burden_at(seizures, time) for time in steps.times[::every].tolist()]
+        history.add_burden(steps.times, burdens)
+        if history.form == "live":  # the rules do not read the offline measures
             times = steps.times
             while len(times):
                 count = int(np.searchsorted(times, changes[0].time, "right")) if changes else len(times)

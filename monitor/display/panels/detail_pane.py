@@ -29,7 +29,7 @@ class DetailPane(Panel):
     def __init__(self, view: View) -> None:
         super().__init__(view)
         self._spectrogram: tuple[object, Spectrogram] | None = None
-        self.setMinimumSize(340, 400)
+        self.setMinimumSize(340, 360)
 
     def state(self) -> object:
         view, history = self.view, self.view.history

@@ -31,7 +31,7 @@ class EventList(Panel):
         self._filter = "All events" if self._is_review else "Alerts and notes"
         self._listed: tuple[object, list[Event]] = None, []
         self._bar = QScrollBar(Qt.Orientation.Vertical, self)
-        self.setMinimumHeight(HEADING + 3 * ROW)
+        self.setMinimumHeight(HEADING + 2 * ROW)
 
     @property
     def events(self) -> list[Event]:

@@ -131,7 +131,8 @@ class Paper:
 
     @property
     def gaps(self) -> list[tuple[float, float]]:
-        return self._tracer.gaps if self._tracer else []
+        last = min(self._view.end, self._view.history.end - 0.1)
+        return [gap for gap in self._tracer.gaps if gap[0] < last] if self._tracer else []
 
     def refresh(self) -> None:
         view, history = self._view, self._view.history

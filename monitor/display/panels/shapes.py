@@ -12,7 +12,7 @@ from monitor.display.model.filters import Filters, RunningFilter
 from monitor.display.model.spectrogram import thinned_rate, thinned_signal
 from monitor.display.model.summary import name_and_unit
 from monitor.display.model.view import View
-from monitor.display.panels.pen import Pen, tint
+from monitor.display.panels.pen import Pen, text_width, tint
 from monitor.display.panels.plots import Axes, Palette, round_up
 from monitor.measures.bounds import complexity_bounds
 from monitor.measures.offline.portrait import phase_portrait
@@ -115,7 +115,8 @@ def draw_plane(pen: Pen, view: View, box: QRectF, bands: int) -> None:
 def draw_portrait(pen: Pen, view: View, box: QRectF, colour: str) -> None:
     theme, history, info = view.theme, view.history, view.info
     square = box.adjusted(0, TITLE, 0, -FOOT)
-    _title(pen, view, box, "Phase: x(t + τ) on x(t)")
+    title = "Phase: x(t + τ) on x(t)"
+    _title(pen, view, box, title if text_width(title) <= box.width() else "Phase portrait")
     pen.fill(square, theme.raised)
     pen.line(square.left(), square.center().y(), square.right(), square.center().y(), theme.grid)
     pen.line(square.center().x(), square.top(), square.center().x(), square.bottom(), theme.grid)

@@ -36,7 +36,7 @@ class TrendPane(Panel):
         super().__init__(view)
         self.map_axes: list[Axes] = []
         self._turned = 0
-        self.setMinimumHeight(220)
+        self.setMinimumHeight(215)
 
     def state(self) -> object:
         view, history = self.view, self.view.history
