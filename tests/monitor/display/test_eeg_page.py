@@ -84,8 +84,8 @@ def test_moving_paper_shows_what_a_fresh_page_shows_and_uploads_only_what_is_new
 
 def test_gaps_bad_channels_and_markers_are_shown(reviewing):
     samples = 10 * white(20)
-    samples[12 * RATE : 13 * RATE] = np.nan
     samples[:, TEN_TWENTY.index("O1")] = 0
+    samples[12 * RATE : 13 * RATE] = np.nan
     driver = reviewing(recording_of(samples, markers=[Marker(17.5, "<b>eyes</b> closed")]))
     driver.press("Right")
     traced = ink(driver, DARK.right).any(axis=0)
@@ -95,6 +95,7 @@ def test_gaps_bad_channels_and_markers_are_shown(reviewing):
     assert traced[stop + 3 :].mean() > 0.97
     assert ink(driver, DARK.good)[:, marker - 1 : marker + 2].any(axis=1).mean() > 0.8
     assert {"No data", "<b>eyes</b> closed", "flat", "0:00:14"} <= set(driver.texts(driver.window.eeg))
+    np.testing.assert_allclose(driver.window.eeg.paper.gaps, [(12, 13)], atol=0.03)
 
 
 def test_every_one_of_256_channels_is_on_a_page(reviewing):
