@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from monitor.regression.digest import Series
@@ -12,6 +12,8 @@ from monitor.regression.snapshot import Change, Input, Snapshot
 
 _NOISE = 1e-9
 """Differences below this are rounding, however small the measure."""
+_SINGLE_PRECISION, _SINGLE_PRECISION_SLACK = ("frequency", "rhythm", "evolution"), 1000
+"""These come from the peak of a single-precision spectrum, where now and then rounding decides a tie."""
 _SAME_ALERT_SECONDS = 30.0
 """An alert that is further from its old time is told as one gone and one new."""
 
@@ -92,6 +94,8 @@ def _allowed(size: float, tolerance: Tolerance) -> float:
 
 
 def _drift(measure: str, channel: str, old: Series, new: Series, span: float, tolerance: Tolerance) -> Drift | None:
+    if measure in _SINGLE_PRECISION:
+        tolerance = replace(tolerance, measures=tolerance.measures * _SINGLE_PRECISION_SLACK)
     found = []
     for index, (was, now) in enumerate(zip_longest(old.means, new.means)):
         if was is None or now is None:

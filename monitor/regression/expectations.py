@@ -83,6 +83,8 @@ _KINDS = {"alert": ExpectedAlert, "no_alert": NoAlert, "measure": MeasureRange}
 
 def read_expectations(path: Path) -> Expectations:
     table = read_toml(path)
+    if not table:
+        raise InputError(f"{path.name} is empty; fill it in or delete it")
     try:
         for key, kind in _KINDS.items():
             entries = table.get(key, [])

@@ -80,6 +80,8 @@ def test_input_settings_and_behaviour_are_told_apart(cli, monkeypatch):
     EXPECT.write_text(f'faults = ["drop:at=5"]\n{RULE}')
     says(cli("check", "cases"), 1, "a.toml: input changed\n", "alert: gap raised at 5.05", "is new")
     EXPECT.write_text("")
+    says(cli("check", "cases"), 2, "is empty")
+    EXPECT.write_text("version = 1")
     says(cli("check", "cases"), 1, "a.toml: settings changed\n", "large.above was 55.0, is unset", "is gone")
     EXPECT.write_text(RULE)
     says(cli("check", "cases", "--set", "rules.large.above=55.00001"), 1, "no alert and no measure moved")
@@ -192,3 +194,14 @@ def test_names_stay_text_in_the_terminal_the_drawing_and_the_xml(cli):
     Path(f"cases/{name}.toml").write_text(TEXT)
     cli("check", "cases", "--out", "drawn")
     assert not list(Path("drawn").iterdir())
+
+
+def test_another_machines_single_precision_transform_is_within_tolerance(cli, monkeypatch):
+    from scipy import fft
+
+    case = noise_file("a.edf", seconds=600)
+    assert cli("check", case, "--update").code == 0
+    rfft, calls = fft.rfft, []
+    monkeypatch.setattr(fft, "rfft", lambda x: calls.append(x.dtype) or rfft(x.astype(float)).astype("complex64"))
+    says(cli("check", case), 0)
+    assert calls
