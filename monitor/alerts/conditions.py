@@ -50,8 +50,9 @@ class Check:
         if votes or settings.min_channels is not None or settings.min_share is not None:
             by_share = math.ceil((settings.min_share or 0) * channels - 1e-9)
             self._quorum = min(channels, max(settings.min_channels or 1, by_share))
-        steps = math.ceil(self.duration / scope.step - 1e-9) + 1
-        self._needed = math.ceil(steps * settings.persistence - 1e-9)
+        steps, normal = (math.ceil(seconds / scope.step - 1e-9) + 1 for seconds in (self.duration, settings.duration))
+        # Every sensitivity forgives the same number of steps, so that a higher one can never be met later.
+        self._needed = max(1, steps - (normal - math.ceil(normal * settings.persistence - 1e-9)))
         self._recent: Mask = np.zeros((steps, 1 if self._quorum else channels), dtype=bool)
         self._position: int = 0
         self._past_limit: Mask = np.zeros(channels, dtype=bool)
