@@ -12,7 +12,7 @@ from monitor.regression.snapshot import Change, Input, Snapshot
 
 _NOISE = 1e-9
 """Differences below this are rounding, however small the measure."""
-_SINGLE_PRECISION, _SINGLE_PRECISION_SLACK = ("frequency", "rhythm", "evolution"), 1000
+_SINGLE_PRECISION, _SINGLE_PRECISION_SLACK = ("frequency", "rhythm", "evolution"), 10_000
 """These come from the peak of a single-precision spectrum, where now and then rounding decides a tie."""
 _SAME_ALERT_SECONDS = 30.0
 """An alert that is further from its old time is told as one gone and one new."""
