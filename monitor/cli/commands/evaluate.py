@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.cli import options
+from monitor.cli import batches, options
 from streamer.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,26 +16,25 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("folders", type=Path, nargs="+", metavar="DIR")
     parser.add_argument("--out", type=Path, metavar="DIR", help="save evaluation.json here, and a sweep's sweep.png")
     parser.add_argument(
         "--sweep", metavar="KEY=A,B,C", help="score each value of a setting, e.g. rules.seizure.sensitivity=low,high"
     )
     options.add_settings(parser)
+    batches.add_batch(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from rich.console import Console
-    from rich.progress import track
-
+    from monitor.batch.runner import Runner
+    from monitor.batch.scoring import scores_of, scoring_jobs
     from monitor.evaluation import report
-    from monitor.evaluation.dataset import find_cases
-    from monitor.evaluation.scoring import Score, score_case, total
+    from monitor.evaluation.scoring import Score, total
     from monitor.runs.writer import create_run_folder
 
     settings = options.settings_from(arguments)
     key, variants = _variants(settings, arguments.sweep)
-    cases, unlabelled = find_cases(arguments.folder)
+    jobs, unlabelled = scoring_jobs(arguments.folders, list(variants.values()))
     if arguments.out:
         create_run_folder(arguments.out)
     for path in unlabelled:
@@ -43,16 +42,17 @@ def run(arguments: argparse.Namespace) -> int:
 
     results: dict[str, dict[str, Score]] = {value: {} for value in variants}
     failures = []
-    for case in track(cases, "Scoring", console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()):
-        try:
-            scores = [score_case(case, variant) for variant in variants.values()]
-        except InputError as error:
-            failures.append(str(error))
+    runner, batch = Runner(arguments.jobs, arguments.scheduler), f"evaluate {[p.resolve() for p in arguments.folders]}"
+    with batches.followed(runner.run_resumably(jobs, batch), len(jobs), "Scoring") as coming:
+        outcomes = {outcome.name: outcome for outcome in coming}
+    for outcome in (outcomes[job.name] for job in jobs):
+        if outcome.error is not None:
+            failures.append(f"{outcome.name}: {outcome.error}")
             continue
-        for value, score in zip(variants, scores, strict=True):
-            results[value][case.name] = score
+        for value, score in zip(variants, scores_of(outcome), strict=True):
+            results[value][outcome.name] = score
 
-    if len(failures) < len(cases):
+    if len(failures) < len(jobs):
         totals = {value: total(scores.values()) for value, scores in results.items()}
         print(report.table(key, totals) if key else report.table("recording", report.with_totals(results[""])))
         if arguments.out:
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         elif key:
             print("Add --out DIR for the plot.")
     if failures:
-        raise InputError(f"{len(failures)} of {len(cases)} not scored: {report.printable('; '.join(failures))}")
+        raise InputError(f"{len(failures)} of {len(jobs)} not scored: {report.printable('; '.join(failures))}")
     return 0
 
 

@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 import sys
@@ -5,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from monitor.evaluation.scoring import score_case
+from streamer.events import Seizure, write_events
 from tests.batches import noise_file, without_workers, workplace  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("workplace", "without_workers")
@@ -62,3 +65,26 @@ def test_without_the_extra_the_message_says_what_to_install(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     result = cli("check", noise_file("a.edf"), "--scheduler", "tcp://127.0.0.1:1")
     assert (result.code, "entrowatch[cluster]" in result.err) == (2, True)
+
+
+def test_scores_are_the_same_on_a_cluster_and_after_an_interruption(cli, scheduler, monkeypatch):
+    for seed, folder in enumerate(("one", "two")):
+        noise_file(f"{folder}/a_eeg.edf", seed)
+        write_events(Path(folder, "a_events.tsv"), [Seizure(5, 10)], 20, None)
+    command = "evaluate", "one", "two", "one", "--set=rules.seizure.measure=entropy", "--set=rules.seizure.above=0"
+    assert cli(*command, "--out", "there", "--scheduler", scheduler).code == 0
+    saved = json.loads(Path("there/evaluation.json").read_text())
+    assert (list(saved["files"]), saved["overall"]["found"]) == (["one/a", "two/a"], 2)
+
+    played = []
+
+    def interrupted_once(case, settings):
+        played.append(case.path.parent.name)
+        if len(played) == 2:
+            raise KeyboardInterrupt
+        return score_case(case, settings)
+
+    monkeypatch.setattr("monitor.batch.scoring.score_case", interrupted_once)
+    assert [cli(*command, "--out", "here").code for _ in range(2)] == [130, 0]
+    assert played == ["one", "two", "two"]
+    assert contents("here") == contents("there")
