@@ -57,6 +57,7 @@ class Monitored:
         fill_hours(self.history, Steps.join([u.steps for u in self.updates[::-1] if u.steps]), hours)
         self.feed(0)
         self.window = LiveWindow(self.session, self.history, None)
+        self.surface = self.window.eeg.paper.widget
 
     def feed(self, seconds):
         self.now += seconds
@@ -75,9 +76,9 @@ class Empty:
     def __init__(self):
         from vispy import app, gloo
 
-        self.canvas = app.Canvas(app="pyside6")
-        self.canvas.events.draw.connect(lambda _: gloo.clear("black"))
-        self.window = self.canvas.native
+        self.canvas = app.Canvas(app="pyside6", config={"depth_size": 0})
+        self.canvas.events.draw.connect(lambda _: gloo.clear("black", depth=False, stencil=False))
+        self.window = self.surface = self.canvas.native
 
     def feed(self, seconds):
         pass
@@ -104,21 +105,23 @@ def fill_hours(history, steps, hours):
 
 
 def take_turn(subject, application):
-    """Frames a second, and the longest frame in milliseconds."""
+    """Frames a second that reached the screen, and the longest frame in milliseconds."""
     subject.window.setGeometry(0, 0, *SIZE)
     subject.window.show()
     for _ in range(3):
         application.sync()
         subject.frame()
-    costs = []
+    costs, shown = [], set()
+    counting = subject.surface.frameSwapped.connect(lambda: shown.add(len(costs)))
     while sum(costs) < TURN_SECONDS:
         subject.feed(costs[-1] if costs else 0.02)
         last = time.perf_counter()
         subject.frame()
         application.processEvents()
         costs.append(time.perf_counter() - last)
+    subject.surface.disconnect(counting)
     subject.window.hide()
-    return len(costs) / sum(costs), 1000 * max(costs)
+    return len(shown) / sum(costs), 1000 * max(costs)
 
 
 def main():
