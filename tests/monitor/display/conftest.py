@@ -80,7 +80,7 @@ def watching(drive, send, tmp_path):
             run.start()
             if recording is not None:
                 driver.stop_sending = send(recording, name, speed)
-                driver.until(lambda: history.end > 0)
+                driver.until(lambda: driver.view.info and driver.view.end > 0)
             return driver
 
         yield start
