@@ -1,0 +1,52 @@
+"""``--help`` against importing numpy, and ``demo`` up to its first trace, with warm caches."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+from benchmarks.common import COMMAND, Figures, seconds_each
+
+# The demo, in a process that says when a frame with samples in it has been drawn.
+DEMO = """
+import os, sys, threading, time
+from monitor.cli.main import main
+
+def watch_frames():
+    while not (window := getattr(sys.modules.get("monitor.display.live_window"), "LiveWindow", None)):
+        time.sleep(0.01)
+    draw = window.frame
+
+    def frame(self):
+        has_samples = self.view.history.end > 0
+        draw(self)
+        if has_samples:
+            os._exit(7)
+
+    window.frame = frame
+
+threading.Thread(target=watch_frames, daemon=True).start()
+main(["demo", "--duration", "30"])
+"""
+
+
+def run(*command):
+    return subprocess.run(command, stdout=subprocess.DEVNULL).returncode
+
+
+def first_trace():
+    start = time.perf_counter()
+    if run(sys.executable, "-c", DEMO) != 7:
+        sys.exit("The demo drew no trace")
+    return time.perf_counter() - start
+
+
+if __name__ == "__main__":
+    figures = Figures()
+    ours, numpy = seconds_each(lambda: run(*COMMAND, "--help"), lambda: run(sys.executable, "-c", "import numpy"))
+    text = f"--help: {ours * 1e3:.0f} ms against {numpy * 1e3:.0f} ms, {ours / numpy:.2f} times"
+    figures.add(text, "under 3 times", ours < 3 * numpy)
+    seconds = np.median([first_trace() for _ in range(6)][1:])
+    figures.add(f"demo to its first trace: {seconds:.1f} s", "under 5 s", seconds < 5)
+    sys.exit(figures.missed)
