@@ -1,5 +1,43 @@
-"""entrowatch: real-time EEG entropy monitoring. Research software, not a medical device."""
+"""entrowatch: real-time EEG entropy monitoring. Research software, not a medical device.
+
+The names here, in ``entrowatch.methods`` and in ``entrowatch.testing`` are public and will keep working.
+See docs/python.md.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from monitor.version import __version__
 
-__all__ = ["__version__"]
+if TYPE_CHECKING:
+    from entrowatch._arrays import Engine, Result, analyze
+    from entrowatch._monitor import Monitor
+    from monitor.alerts.alert import Alert
+    from monitor.config import load_settings
+    from monitor.outputs.readings import Reading
+    from streamer.errors import InputError
+
+__all__ = ["Alert", "Engine", "InputError", "Monitor", "Reading", "Result", "__version__", "analyze", "load_settings"]
+
+# Imported on first use: the command line and the pytest plugin come through this package and must start at once.
+_HOMES = {
+    "Alert": "monitor.alerts.alert",
+    "Engine": "entrowatch._arrays",
+    "InputError": "streamer.errors",
+    "Monitor": "entrowatch._monitor",
+    "Reading": "monitor.outputs.readings",
+    "Result": "entrowatch._arrays",
+    "analyze": "entrowatch._arrays",
+    "load_settings": "monitor.config",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

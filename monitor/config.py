@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +10,35 @@ import configs
 from monitor.alerts.burden import SEIZURE_RULE
 from monitor.alerts.settings import FORMS, LIMITS, SEIZURE_MEASURES, AlarmSettings, BaselineSettings, RuleSettings
 from monitor.baseline_file import read_baseline
+from monitor.feedback.settings import FeedbackSettings
+from monitor.feedback.table import read_sham
 from monitor.measures.analysis import Analysis
+from monitor.measures.custom import CustomSettings
 from monitor.measures.live import catalogue
+from monitor.measures.measure import MeasureSettings
 from monitor.schema import section, to_table
 from monitor.selection import InputSettings
 from monitor.settings import SETTINGS_VERSION, Settings
 from streamer.errors import InputError
 from streamer.tables import from_table, read_toml
 
-_SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline")
+_SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline", "feedback")
 _OUTLASTS_THE_CONDITION = ("priority", "kind", "message", "sensitivity", "enabled")
 
 
 def load_settings(config: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Settings:
     """Settings from a preset's name or a TOML file, with ``overrides`` such as ``{"analysis.window": 2}``."""
-    table = _apply(read_toml(configs.DIRECTORY / "default.toml"), _read(_locate(config)))
-    return settings_from_table(_apply(table, _nested(overrides or {})))
+    table = _apply(read_toml(configs.DIRECTORY / "default.toml"), _read(locate(config)))
+    settings = settings_from_table(_apply(table, _nested(overrides or {})))
+    for name, measure in settings.measures.items():
+        if isinstance(measure, CustomSettings) and measure.enabled:
+            with section(f"measures.{name}"):
+                measure.resolve()
+    return settings
+
+
+def as_settings(settings: Settings | str | Path) -> Settings:
+    return settings if isinstance(settings, Settings) else load_settings(settings)
 
 
 def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
@@ -56,23 +70,25 @@ def settings_from_table(table: Mapping[str, Any]) -> Settings:
             raise InputError(f"setting {key}: no such key; the tables are {', '.join(_SECTIONS)}")
         if key != "version" and not isinstance(value, dict):
             raise InputError(f"setting {key}: should be a table, not {value!r}")
-    kinds, chosen = catalogue(), table.get("measures", {})
-    for name in chosen.keys() - kinds.keys():
-        raise InputError(f"setting measures.{name}: no such measure; there are {', '.join(kinds)}")
     analysis = from_table(Analysis, table.get("analysis", {}), "analysis")
     settings = Settings(
         from_table(InputSettings, table.get("input", {}), "input"),
         analysis,
-        {name: from_table(kind, chosen.get(name, {}), f"measures.{name}") for name, kind in kinds.items()},
+        _measures(table.get("measures", {})),
         {name: from_table(RuleSettings, rule, f"rules.{name}") for name, rule in table.get("rules", {}).items()},
         from_table(AlarmSettings, table.get("alarms", {}), "alarms"),
         _baseline(table.get("baseline", {}), analysis),
+        _feedback(table.get("feedback", {}), analysis),
     )
     for name, measure in settings.measures.items():
         if measure.enabled:
             with section(f"measures.{name}"):
                 measure.columns(settings.analysis)
     columns = [column.name for column in settings.readable_columns]
+    for name, measure in settings.measures.items():
+        if isinstance(measure, CustomSettings) and [*columns, "time", "channel", *SEIZURE_MEASURES].count(name) > 1:
+            raise InputError(f"setting measures.{name}: that name is taken; choose another")
+    _check_feedback(settings)
     for name, rule in settings.rules.items():
         if not name or "." in name:
             raise InputError(f"setting rules.{name}: a rule needs a name, without a dot")
@@ -81,7 +97,8 @@ def settings_from_table(table: Mapping[str, Any]) -> Settings:
     return settings
 
 
-def _locate(config: str | Path) -> Path:
+def locate(config: str | Path) -> Path:
+    """The file of a preset's name or a path."""
     if isinstance(config, str) and config in configs.presets():
         return configs.DIRECTORY / f"{config}.toml"
     if not Path(config).is_file():
@@ -90,11 +107,46 @@ def _locate(config: str | Path) -> Path:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    """A settings file. The name of a baseline file in it is relative to it."""
+    """A settings file. Paths in it are relative to it, and its table ``[erp]`` is for that command alone."""
     table = read_toml(path)
-    if isinstance(baseline := table.get("baseline"), dict) and isinstance(baseline.get("file"), str):
-        baseline["file"] = str(path.parent / Path(baseline["file"]).expanduser())
+    table.pop("erp", None)
+    for name, key in (("baseline", "file"), ("feedback", "sham")):
+        if isinstance(part := table.get(name), dict) and isinstance(part.get(key), str):
+            part[key] = str(path.parent / Path(part[key]).expanduser())
     return table
+
+
+def _measures(tables: Mapping[str, Any]) -> dict[str, MeasureSettings]:
+    """Every built-in measure, then the user's own."""
+    kinds = catalogue()
+    measures = {name: from_table(kind, tables.get(name, {}), f"measures.{name}") for name, kind in kinds.items()}
+    for name, table in tables.items():
+        if name not in kinds:
+            if not (isinstance(table, dict) and "function" in table and name.isascii() and name.isidentifier()):
+                raise InputError(
+                    f"setting measures.{name}: no such measure; there are {', '.join(kinds)}."
+                    " One of your own needs a function, and a name of letters, digits and underscores"
+                )
+            measures[name] = from_table(CustomSettings, {**table, "name": name}, f"measures.{name}")
+    return measures
+
+
+def _feedback(table: Mapping[str, Any], analysis: Analysis) -> FeedbackSettings:
+    """As with a baseline, the scores of a sham run become part of the settings."""
+    settings = from_table(FeedbackSettings, {key: table[key] for key in table if key != "sham"}, "feedback")
+    if "sham" not in table:
+        return settings
+    return replace(
+        settings, sham_scores=read_sham(Path(str(table["sham"])).expanduser(), settings.scale, analysis.step)
+    )
+
+
+def _check_feedback(settings: Settings) -> None:
+    feedback, columns = settings.feedback, [column.name for column in settings.columns]
+    if feedback.enabled and feedback.measure not in columns:
+        raise InputError(f"setting feedback.measure: {feedback.measure!r} is none of {', '.join(columns)}")
+    if feedback.enabled and "artefacts" not in columns:
+        raise InputError("setting measures.quality.enabled: feedback needs it, to withhold the reward during artefacts")
 
 
 def _baseline(table: Mapping[str, Any], analysis: Analysis) -> BaselineSettings:

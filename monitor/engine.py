@@ -15,6 +15,7 @@ from monitor.alerts.limit import Limit
 from monitor.alerts.needs import RuleNeeds
 from monitor.alerts.rulebook import Rulebook
 from monitor.config import with_overrides
+from monitor.feedback.scorer import Feedback, Scorer
 from monitor.measures.compiled import Floats
 from monitor.measures.measure import Context
 from monitor.measures.pipeline import Pipeline
@@ -47,6 +48,8 @@ class Update:
     burden: Burden = field(default_factory=Burden)
     limits: tuple[Limit, ...] = ()
     """The limits that can be drawn over the measures."""
+    feedback: tuple[Feedback, ...] = ()
+    """One a step, if feedback is on."""
 
 
 class Engine:
@@ -62,6 +65,7 @@ class Engine:
         self._pipeline: Pipeline | None = None
         self._needs = RuleNeeds()
         self._rules: Rulebook | None = None
+        self._scorer: Scorer | None = None
 
     @property
     def baselines(self) -> dict[tuple[str, tuple[str, ...]], Floats]:
@@ -81,7 +85,10 @@ class Engine:
             alerts = self._advance(item.time) + self._take_command(item)
         board, limits = self._board, self._rules.limits if self._rules else ()
         burden = self._seizures.burden(self.time)
-        return Update(item, eeg, steps, tuple(alerts), board.standing, board.audio_paused_until, burden, limits)
+        feedback = self._scorer.update(steps) if self._scorer and steps else ()
+        return Update(
+            item, eeg, steps, tuple(alerts), board.standing, board.audio_paused_until, burden, limits, feedback
+        )
 
     def changed_settings(self, key: str, value: object) -> Settings:
         """The settings that a ``set`` command would lead to; raises if it is not allowed."""
@@ -107,11 +114,14 @@ class Engine:
         self.time, parts = chunk.end, []
         for block in self._pipeline.push(samples):
             changes += self._rules.update(block)
+            for time, name, fault in block.faults:
+                message = f"The measure {name} failed: {fault}" if fault else f"The measure {name} works again"
+                changes.append(_from_notice(Notice(time, f"measure_{name}", bool(fault), message)))
             parts.append(Steps(block.times, eeg.info.channel_names, {name: block.values[name] for name in self._names}))
         return eeg, Steps.join(parts) if parts else None
 
     def _adopt(self, chunk: Chunk, changes: list[Alert]) -> Selection:
-        """Under another name or with other channels it may be another patient, so the rules start afresh."""
+        """From another device or with other channels it may be another patient, so the rules start afresh."""
         selection, before = Selection(chunk.info, self.settings.input), self._selection
         if before and self._rules and _identity(selection.info) != _identity(before.info):
             changes += self._rules.abandon(chunk.time, "the stream or its channels changed")
@@ -126,6 +136,8 @@ class Engine:
         if rules := self._rules:
             rules.restart(context)
         else:
+            if settings.feedback.enabled:
+                self._scorer = Scorer(settings.feedback, settings.analysis, info.channel_names)
             rules = Rulebook(settings, context)
             message = "The saved baseline is for other channels, and is not used" * rules.ignores_saved_baseline
             changes.append(_from_notice(Notice(eeg.time, "baseline", rules.ignores_saved_baseline, message)))
@@ -158,7 +170,7 @@ class Engine:
 
 
 def _identity(info: StreamInfo) -> object:
-    return info.name, [(channel.name, channel.unit) for channel in info.channels]
+    return info.name, info.source_id, info.hostname, [(channel.name, channel.unit) for channel in info.channels]
 
 
 def _from_notice(notice: Notice) -> Alert:

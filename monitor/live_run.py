@@ -1,4 +1,4 @@
-"""A live run put together: the session, its folder and its recording."""
+"""A live run put together: the session, its folder, its recording and its outputs."""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from monitor.outputs.osc import OscSender
+from monitor.outputs.outlets import LslOutlets
+from monitor.outputs.publisher import Publisher
 from monitor.runs.writer import RunWriter
 from monitor.session import Session
 from monitor.settings import Settings
@@ -32,6 +35,8 @@ class LiveRun:
         out: Path | None = None,
         markers: Sequence[str] = (),
         duration: float = math.inf,
+        publish: bool = False,
+        osc: str | None = None,
     ) -> None:
         load_pylsl()
         self.session = Session(LslReader(stream, settings.input.rate, markers), settings, duration)
@@ -43,10 +48,16 @@ class LiveRun:
         self._writer: RunWriter | None = None
         self._recorder: Recorder | None = None
         self._made: list[Path] = []
-        self._started = False
+        self._publish, self._osc = publish, osc
+        self._publishers: list[Publisher] = []
+        self._running, self._waited = False, 0.0
 
     def __enter__(self) -> Self:
         try:
+            if self._osc is not None:
+                self._publishers.append(Publisher("osc", OscSender(self._osc), self.session))
+            if self._publish:
+                self._publishers.append(Publisher("outlets", LslOutlets(self.session.settings), self.session))
             if self.out is not None:
                 self._open(self.out)
         except BaseException:
@@ -57,20 +68,24 @@ class LiveRun:
 
     def start(self) -> None:
         self.session.__enter__()
-        self._started = True
+        self._running = True
+
+    def stop(self) -> None:
+        """End the session, and let its consumers finish. Leaving does so too."""
+        if self._running:
+            self._running, self._waited = False, self.session.status.silence
+            self.session.__exit__()
 
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
         session = self.session
-        waited = session.status.silence
-        if self._started:
-            session.__exit__()
+        self.stop()
         self._close(clean=kind in (None, KeyboardInterrupt))
         self.saved = self.out is not None and session.has_samples and session.error is None
         if not self.saved:
             self._give_up()
         if kind is None and session.error is not None:
             raise session.error
-        if kind is None and not session.has_samples and waited >= self._duration:
+        if kind is None and not session.has_samples and self._waited >= self._duration:
             raise InputError(f"no samples came from {self._stream or 'any EEG stream'}; see `entrowatch streams`")
 
     def _open(self, out: Path) -> None:
@@ -87,6 +102,8 @@ class LiveRun:
         self.session.record(self._recorder.write)
 
     def _close(self, clean: bool) -> None:
+        for publisher in self._publishers:
+            publisher.close()
         unfinished = self.session.unfinished
         self.losses = [
             f"the {name.replace('_', ' ')} did not finish" for name in unfinished if name in ("engine", *_FILES)

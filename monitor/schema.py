@@ -7,9 +7,6 @@ from typing import Any
 
 from monitor.measures.validation import SettingError
 from streamer.errors import InputError
-from streamer.tables import from_table, read_toml
-
-__all__ = ["from_table", "read_toml", "section", "to_table"]
 
 
 @contextmanager

@@ -11,12 +11,15 @@ import numpy as np
 
 from monitor.alerts.alert import PRIORITIES, Alert, Priority
 from monitor.engine import Engine, Update
+from monitor.feedback.settings import FeedbackSettings
 from monitor.intake import Intake
+from monitor.selection import InputSettings
 from monitor.settings import Settings
 from monitor.status import Status
 from monitor.worker import RECOVERY_SECONDS, Worker, explain
 from streamer.channels import Channel
 from streamer.discovery import Offer
+from streamer.electrodes import CHAINS
 from streamer.errors import InputError
 from streamer.feed import Feed
 from streamer.inlet import LslReader
@@ -240,6 +243,6 @@ class Session:
 
 def _load_compiled_code(settings: Settings) -> None:
     """The first call of a kernel compiles or loads it; have that over before samples are waiting."""
-    info = StreamInfo("", 256.0, (Channel("a"), Channel("b")))
-    noise = np.random.default_rng(0).normal(size=(round(256 * (settings.analysis.step + 1)), 2))
-    Engine(replace(settings, input=type(settings.input)())).push(Chunk(info, 0.0, noise))
+    info = StreamInfo("", 256.0, tuple(map(Channel, CHAINS[0])))
+    noise = np.random.default_rng(0).normal(size=(round(256 * (settings.analysis.step + 1)), len(info.channels)))
+    Engine(replace(settings, input=InputSettings(), feedback=FeedbackSettings())).push(Chunk(info, 0.0, noise))

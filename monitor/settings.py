@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from monitor.alerts.settings import AlarmSettings, BaselineSettings, RuleSettings
+from monitor.feedback.settings import FeedbackSettings
 from monitor.measures.analysis import Analysis
 from monitor.measures.measure import Column, MeasureSettings
 from monitor.measures.pipeline import list_columns
@@ -24,8 +26,9 @@ class Settings:
     rules: Mapping[str, RuleSettings] = field(default_factory=dict)
     alarms: AlarmSettings = field(default_factory=AlarmSettings)
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
+    feedback: FeedbackSettings = field(default_factory=FeedbackSettings)
 
-    @property
+    @cached_property
     def columns(self) -> tuple[Column, ...]:
         """The measures in force, in the order of files and outlets."""
         return list_columns(self.measures.values(), self.analysis)

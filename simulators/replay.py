@@ -13,13 +13,11 @@ from simulators.faults import SAMPLE_FAULTS, Fault
 from simulators.injection import inject, spoil_stamps
 from streamer.files.recording import Recording
 from streamer.lsl import REPLAY_PREFIX, load_pylsl
-from streamer.outlet import open_marker_outlet, open_outlet
+from streamer.outlet import DRAIN_SECONDS, open_marker_outlet, open_outlet
 from streamer.stream import Chunk, Marker, StreamInfo
 
 _CHUNK_SECONDS = 0.02
 _MOST_SAMPLES = 4096
-_DRAIN_SECONDS = 0.5
-"""Closing an outlet discards whatever has not been sent and read yet."""
 _MARKER_WAIT = 1.0
 _MARKER_BACKLOG = 10.0
 """Seconds for which markers are kept for a reader that has the samples already."""
@@ -96,7 +94,7 @@ class _Sender:
         if self._unsent:
             self._await_marker_reader()
             self._send_unsent()
-        self._stop.wait(_DRAIN_SECONDS)
+        self._stop.wait(DRAIN_SECONDS)
 
     def _reopen(self, chunk: Chunk) -> None:
         """LSL cannot change a stream's description, so a new one needs a new outlet."""

@@ -54,6 +54,13 @@ class Sender:
         self.close()
 
 
+def relaxed(name, **options):
+    """A sender whose signal passes for EEG, as white noise passes for muscle."""
+    sender = Sender(name, pace=3, **options)
+    sender.edit = lambda noise, first: noise / 5 + 30 * np.sin((first + np.arange(len(noise)))[:, None] / 4)
+    return sender
+
+
 class Watched:
     """A live run in this process, with all that its engine gave."""
 

@@ -72,7 +72,7 @@ def read_alerts(folder):
     return [json.loads(line) for line in (folder / "alerts.jsonl").read_text().splitlines()]
 
 
-def wait_until(condition, timeout=60):
+def wait_until(condition, timeout=45):
     """Poll until ``condition()`` is true, and return it. The timeout only keeps a failure from hanging."""
     deadline = time.monotonic() + timeout
     while not (result := condition()):

@@ -1,12 +1,10 @@
 """The settings of ``erp``: the table ``[erp]`` beside the monitor's own, and the flags that stand for its keys."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-import configs
 from monitor.cli import options
-from monitor.config import load_settings, parse_assignment
+from monitor.config import locate, parse_assignment
 from monitor.erp.settings import ErpSettings
 from monitor.settings import Settings
 from streamer.errors import InputError
@@ -15,12 +13,8 @@ from streamer.tables import from_table, read_toml
 
 def erp_settings_from(arguments: argparse.Namespace) -> tuple[ErpSettings, Settings]:
     """The file, then ``--set``, then the plain flags."""
-    rest, base, table = argparse.Namespace(**vars(arguments)), None, {}
-    if arguments.config and arguments.config not in configs.presets() and Path(arguments.config).is_file():
-        whole = read_toml(Path(arguments.config))
-        if "erp" in whole:
-            table = _as_table(whole.pop("erp"), "erp")
-            base, rest.config = load_settings(overrides=whole), None
+    rest = argparse.Namespace(**vars(arguments))
+    table = _as_table(read_toml(locate(arguments.config or "default")).get("erp", {}), "erp")
     rest.set = []
     for text in arguments.set:
         key, value = parse_assignment(text)
@@ -33,7 +27,7 @@ def erp_settings_from(arguments: argparse.Namespace) -> tuple[ErpSettings, Setti
                 table[name] = {**_as_table(table.get(name, {}), f"erp.{name}"), part: value}
             case _:
                 rest.set.append(text)
-    return from_table(ErpSettings, table | _flags(arguments), "erp"), options.settings_from(rest, base)
+    return from_table(ErpSettings, table | _flags(arguments), "erp"), options.settings_from(rest)
 
 
 def _as_table(value: object, key: str) -> dict[str, Any]:

@@ -2,14 +2,14 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from monitor.cli.signals import stopping_on_signals
 from monitor.display import open_view
+from monitor.display.participant import open_bar
 from monitor.engine import Update
 from monitor.live_run import LiveRun
-from monitor.session import Session
 from monitor.settings import Settings
 from streamer.channels import Channel
 from streamer.errors import InputError
@@ -25,19 +25,18 @@ def run_live(
     stream: str | None,
     out: Path | None,
     markers: Sequence[str] = (),
-    prepare: Callable[[Session], None] | None = None,
+    publish: bool = False,
 ) -> int:
-    """Monitor ``stream`` until the duration is over, the window is closed or a signal comes.
-
-    ``prepare`` can attach further consumers.
-    """
-    run = LiveRun(settings, stream, out, markers, arguments.duration)
+    """Monitor ``stream`` until the duration is over, the window is closed or a signal comes."""
+    if arguments.bar and not settings.feedback.enabled:
+        raise InputError("--bar shows the feedback, which is off; add --config feedback")
+    if arguments.bar and arguments.headless:
+        raise InputError("--bar is a window, and does not go with --headless")
+    run = LiveRun(settings, stream, out, markers, arguments.duration, publish, arguments.osc)
     sys.setswitchinterval(_SWITCH_SECONDS)
     with stopping_on_signals(run.session.finished), run:
         run.session.attach("description", _Describer(settings))
-        if prepare:
-            prepare(run.session)
-        view = open_view(run.session, arguments.headless, out)
+        view = open_bar(run.session, out) if arguments.bar else open_view(run.session, arguments.headless, out)
         print(f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there", flush=True)
         run.start()
         view()

@@ -66,12 +66,28 @@ def add_duration(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_stream(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--stream", metavar="NAME", help="name, source id or NAME@HOST (default: the only EEG stream)")
+    parser.add_argument(
+        "--markers",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a marker stream; may be repeated (default: <stream>-markers, if its host has one)",
+    )
+
+
 def add_live(parser: argparse.ArgumentParser) -> None:
     """What every command that runs the live monitor takes."""
     parser.add_argument("--out", type=Path, metavar="DIR", help="the run's folder")
     parser.add_argument("--headless", action="store_true", help="show a terminal view instead of a window")
     add_duration(parser)
     add_settings(parser)
+
+
+def add_feedback(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--osc", metavar="[HOST:]PORT", help="send the results by Open Sound Control")
+    parser.add_argument("--bar", action="store_true", help="show the full-screen feedback bar (with --config feedback)")
 
 
 def settings_from(arguments: argparse.Namespace, base: "Settings | None" = None) -> "Settings":

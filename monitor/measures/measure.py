@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Protocol
 
 from monitor.measures.analysis import Analysis
@@ -49,6 +49,8 @@ class Block:
     """(steps, channels): seconds since the start, or since the channel was last missing or flat."""
     values: dict[str, Floats]
     """(steps, channels) by column: the results of the measures that ran earlier."""
+    faults: list[tuple[float, str, str]] = field(default_factory=list)
+    """Time, name and cause, for each step at which a measure failed; no cause once it works again."""
 
 
 class Measure(Protocol):

@@ -31,8 +31,8 @@ def export(
         raise InputError(f"--{error}") from error
     if run and rate and rate != given.rate:
         raise InputError("--rate would move a run's samples away from its alerts; analyze the recording with it first")
-    analysed = run.header["source"].get("file") if run else None
-    recording = open_recording(Path(analysed) if analysed else source, settings.rate)
+    # Where the run cannot give its samples, opening them says why.
+    recording = (run and run.recording()) or open_recording((run and run.file) or source, settings.rate)
     annotations = _annotations(run, recording.duration) if run else []
     return [*recording.warnings, *write_edf(out, _Chosen(recording, settings, given.channels), annotations)]
 

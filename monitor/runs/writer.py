@@ -3,17 +3,19 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, Self
 
 from monitor.alerts.alert import Alert
+from monitor.alerts.burden import SEIZURE_RULE, seizures_in
 from monitor.config import settings_to_table
 from monitor.engine import Update
+from monitor.feedback import table as feedback_table
 from monitor.measures.steps import Steps
 from monitor.runs import measures_csv
-from monitor.runs.seizures import seizures_in
 from monitor.settings import Settings
 from monitor.version import __version__
 from streamer.errors import InputError
@@ -35,7 +37,7 @@ def create_run_folder(path: Path) -> None:
 
 
 class RunWriter:
-    """Writes ``run.json``, ``measures.csv``, ``alerts.jsonl``, ``log.jsonl`` and ``events.tsv``."""
+    """Writes ``run.json``, ``measures.csv``, ``alerts.jsonl``, ``log.jsonl``, ``events.tsv`` and ``feedback.csv``."""
 
     def __init__(
         self,
@@ -59,6 +61,9 @@ class RunWriter:
         }
         self._measures, self._alerts, self._log = map(self._create, ("measures.csv", "alerts.jsonl", "log.jsonl"))
         self._measures.write(measures_csv.header(columns or [column.name for column in settings.columns]))
+        self._feedback = self._create("feedback.csv") if settings.feedback.enabled else None
+        if self._feedback:
+            self._feedback.write(feedback_table.HEADER)
         self._summarise(finished=False)
 
     def write(self, update: Update) -> None:
@@ -71,13 +76,17 @@ class RunWriter:
                 self._summarise(finished=False)
         elif isinstance(item, Marker | Command):
             self._append(self._log, {"type": type(item).__name__.lower(), **asdict(item)})
-        if update.steps is not None:
-            self.write_steps(update.steps)
+        seizure_alerts = [alert for alert in update.alerts if alert.rule == SEIZURE_RULE]
+        self._seizure_alerts += seizure_alerts
         for alert in update.alerts:
             self._append(self._alerts, asdict(alert))
-            if alert.rule == "seizure":
-                self._seizure_alerts.append(alert)
-                self._summarise(finished=False)
+        if seizure_alerts:
+            self._summarise(finished=False)
+        if update.steps is not None:
+            self.write_steps(update.steps)
+        if self._feedback and update.feedback:
+            self._feedback.write(feedback_table.rows(update.feedback))
+            self._feedback.flush()
 
     def write_steps(self, steps: Steps) -> None:
         self._measures.write(measures_csv.rows(steps))
@@ -87,7 +96,7 @@ class RunWriter:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
-        with self._measures, self._alerts, self._log:
+        with self._measures, self._alerts, self._log, self._feedback or nullcontext():
             self._summarise(finished=kind is None)
 
     def _create(self, name: str) -> BinaryIO:
@@ -103,8 +112,13 @@ class RunWriter:
         summary = {**self._header, "started": started, "duration": self.duration, "finished": finished}
         draft = self.path / ".draft"
         draft.touch(0o600)
-        draft.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        draft.write_text(json.dumps(summary, indent=2, default=_name_of) + "\n", encoding="utf-8")
         draft.replace(self.path / "run.json")
         draft.touch(0o600)
         write_events(draft, seizures_in(self._seizure_alerts, self.duration), self.duration, self.started)
         draft.replace(self.path / "events.tsv")
+
+
+def _name_of(function: Any) -> str:
+    """A user's own measure that was given as a function is saved by name."""
+    return f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', type(function).__name__)}"

@@ -10,6 +10,7 @@ from monitor.cli import options
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser, default="tonic-clonic")
     parser.add_argument("--speed", type=options.positive, default=1.0, metavar="X", help="times real time")
+    options.add_feedback(parser)
     options.add_live(parser)
 
 

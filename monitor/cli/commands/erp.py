@@ -20,14 +20,7 @@ if TYPE_CHECKING:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", type=Path, nargs="*", metavar="FILE", help="recordings; without any, a live stream")
-    parser.add_argument("--stream", metavar="NAME", help="name, source id or NAME@HOST (default: the only EEG stream)")
-    parser.add_argument(
-        "--markers",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="a live marker stream; may be repeated (default: <stream>-markers, and trigger channels)",
-    )
+    options.add_stream(parser)
     parser.add_argument(
         "--condition",
         action="append",
@@ -88,7 +81,9 @@ def _from_stream(
     from monitor.display.erp_view import open_erp_view
     from monitor.erp.live import LiveStudy
     from monitor.live_run import LiveRun
+    from streamer.lsl import quieten_defaults
 
+    quieten_defaults()
     run = LiveRun(settings, arguments.stream, out, arguments.markers, arguments.duration)
     with stopping_on_signals(run.session.finished):
         with run:

@@ -25,9 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.schema import from_table
     from monitor.selection import InputSettings
     from streamer.files import open_recording
+    from streamer.tables import from_table
 
     given = {key: value for key in ("channels", "rate", "unit") if (value := getattr(arguments, key))}
     wanted = from_table(InputSettings, given, "input")

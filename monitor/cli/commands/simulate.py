@@ -29,8 +29,8 @@ def run(arguments: argparse.Namespace) -> int:
     from streamer.events import write_events
     from streamer.files.edf_writer import write_edf
 
-    if arguments.name or arguments.loop:
-        raise InputError("--name and --loop are for a stream, and do not go with --out")
+    if arguments.name or arguments.loop or arguments.fault:
+        raise InputError("--name, --loop and --fault are for a stream, and do not go with --out")
     if out.suffix.lower() != ".edf":
         raise InputError(f"--out takes a name that ends in .edf, not {out.name}")
     labels = out.with_name(f"{out.stem.removesuffix('_eeg')}_events.tsv")

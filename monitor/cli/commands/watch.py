@@ -8,14 +8,9 @@ from monitor.cli import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--stream", metavar="NAME", help="name, source id or NAME@HOST (default: the only EEG stream)")
-    parser.add_argument(
-        "--markers",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="record this marker stream; may be repeated (default: <stream>-markers, if its host has one)",
-    )
+    options.add_stream(parser)
+    parser.add_argument("--publish", action="store_true", help="offer the LSL outlets NAME-measures and NAME-alerts")
+    options.add_feedback(parser)
     options.add_live(parser)
 
 
@@ -25,4 +20,6 @@ def run(arguments: argparse.Namespace) -> int:
 
     quieten_defaults()
     out = arguments.out or Path("entrowatch-runs", f"{datetime.now():%Y-%m-%d_%H%M%S}")
-    return run_live(arguments, options.settings_from(arguments), arguments.stream, out, arguments.markers)
+    return run_live(
+        arguments, options.settings_from(arguments), arguments.stream, out, arguments.markers, arguments.publish
+    )

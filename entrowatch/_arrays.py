@@ -1,0 +1,107 @@
+"""The engine without LSL: on arrays, files and MNE objects."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor import engine
+from monitor.alerts.alert import Alert
+from monitor.config import as_settings
+from monitor.feedback.scorer import Feedback
+from monitor.measures.compiled import Floats
+from monitor.playback import play
+from monitor.selection import Selection
+from monitor.settings import Settings
+from streamer.channels import describe_channels
+from streamer.errors import InputError
+from streamer.files import open_recording
+from streamer.files.mne_raw import MneRecording
+from streamer.stream import Chunk, StreamInfo
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Steps and alerts. ``result["entropy"]`` is (steps, channels), NaN where it is not evaluated."""
+
+    times: Floats
+    """Seconds from the first sample to the end of each window."""
+    channels: tuple[str, ...]
+    values: Mapping[str, Floats]
+    alerts: tuple[Alert, ...]
+    """Every change of an alert's state."""
+    feedback: tuple[Feedback, ...]
+    """One a step, if feedback is on."""
+
+    def __getitem__(self, measure: str) -> Floats:
+        return self.values[measure]
+
+
+class Engine:
+    """Push samples, in chunks of any size; get the values and alerts that a live run gives.
+
+    ``channels`` is a count or a list of labels. ``settings`` is a preset's name, a file, or from ``load_settings``.
+    """
+
+    def __init__(
+        self,
+        rate: float,
+        channels: int | Sequence[str],
+        settings: Settings | str | Path = "default",
+        *,
+        unit: str = "uV",
+    ) -> None:
+        if isinstance(channels, str):
+            raise InputError(f"channels is a count or a list of labels, not the text {channels!r}")
+        labels = [""] * channels if isinstance(channels, int | np.integer) else list(channels)
+        self._engine = engine.Engine(as_settings(settings))
+        self._info = StreamInfo("array", float(rate), describe_channels(labels, [unit] * len(labels)))
+        self._measured = Selection(self._info, self._engine.settings.input).info.channel_names
+        self._pushed = 0
+
+    def push(self, samples: ArrayLike) -> Result:
+        """Take (samples, channels), or 1-D for a single channel, with NaN for what is missing."""
+        rows, count = np.asarray(samples, dtype=np.float64), len(self._info.channels)
+        rows = rows[:, None] if rows.ndim == 1 and count == 1 else rows
+        if rows.shape[1:] != (count,):
+            raise InputError(f"the samples must have the shape (samples, {count}), not {rows.shape}")
+        update = self._engine.push(Chunk(self._info, self._pushed / self._info.sampling_frequency, rows))
+        self._pushed += len(rows)
+        return _gather([update], self._measured, self._engine.settings)
+
+
+def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
+    """The live engine over a whole recording: a path, or an ``mne.io.Raw``."""
+    chosen = as_settings(settings)
+    if isinstance(source, str | os.PathLike):
+        recording = open_recording(Path(source), chosen.input.rate)
+    elif hasattr(source, "get_data") and hasattr(source, "n_times"):
+        recording = MneRecording(source, chosen.input.rate)
+    else:
+        raise InputError(f"analyze takes a path or an MNE Raw, not {type(source).__name__}; for arrays use Engine")
+    for warning in recording.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return _gather(play(recording, chosen), Selection(recording.info, chosen.input).info.channel_names, chosen)
+
+
+def _gather(updates: Iterable[engine.Update], channels: tuple[str, ...], settings: Settings) -> Result:
+    times = [np.empty(0)]
+    values = {column.name: [np.empty((0, len(channels)))] for column in settings.columns}
+    alerts: list[Alert] = []
+    feedback: list[Feedback] = []
+    for update in updates:
+        alerts += update.alerts
+        feedback += update.feedback
+        if (steps := update.steps) is not None:
+            if steps.channels != channels:
+                raise InputError(f"the channels change at {steps.times[0]:.1f} s; choose some with input.channels")
+            times.append(steps.times)
+            for name, parts in values.items():
+                parts.append(steps[name])
+    joined = {name: np.concatenate(parts) for name, parts in values.items()}
+    return Result(np.concatenate(times), channels, joined, tuple(alerts), tuple(feedback))

@@ -1,0 +1,1 @@
+"""Results going out to an experiment: readings, LSL outlets and OSC."""

@@ -1,0 +1,93 @@
+import json
+import subprocess
+import sys
+
+import mne
+import numpy as np
+import pytest
+
+import entrowatch
+from tests.support import patient, pink_noise, read_measures, tone
+
+
+def peak_to_peak(window, rate):
+    return np.ptp(window, axis=0)
+
+
+def test_the_public_names_exist_and_importing_the_package_is_light():
+    assert all(hasattr(entrowatch, name) for name in entrowatch.__all__)
+    check = "import entrowatch, sys; assert not {'numpy', 'pylsl'} & set(sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_arrays_raw_and_the_command_agree(cli, tmp_path):
+    cli("simulate", "tonic-clonic", "--duration", 60, "--out", tmp_path / "a.edf")
+    cli("analyze", tmp_path / "a.edf", "--out", tmp_path / "run")
+    saved = np.array([float(row["entropy"] or "nan") for row in read_measures(tmp_path / "run")]).reshape(-1, 19)
+    raw = mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error")
+    engine = entrowatch.Engine(256, raw.ch_names, unit="V")
+    pushed = [engine.push(part) for part in np.array_split(raw.get_data().T, 700)]
+
+    np.testing.assert_allclose(np.concatenate([part["entropy"] for part in pushed]), saved, atol=1e-6)
+    for result in (entrowatch.analyze(raw), entrowatch.analyze(str(tmp_path / "a.edf"))):
+        np.testing.assert_allclose(result["entropy"], saved, atol=1e-6)
+        assert [(a.time, a.rule) for a in result.alerts] == [(a.time, a.rule) for part in pushed for a in part.alerts]
+        assert result.alerts[0].rule == "seizure"
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: entrowatch.Engine(256, 3).push(np.zeros((3, 100))), r"\(samples, 3\), not \(3, 100\)"),
+        (lambda: entrowatch.Engine(0, 3), "0 Hz"),
+        (lambda: entrowatch.Engine(256, "Cz"), "list of labels"),
+        (lambda: entrowatch.analyze(np.zeros(9)), "for arrays use Engine"),
+        (lambda: entrowatch.load_settings(overrides={"measures.x.function": "nowhere:f"}), "measures.x.function"),
+        (lambda: entrowatch.load_settings(overrides={"measures.entropy.function": abs}), "that name is taken"),
+        (lambda: entrowatch.load_settings(overrides={"measures.typo.enabled": True}), "no such measure"),
+    ],
+)
+def test_bad_input_names_its_cause(call, message):
+    with pytest.raises(entrowatch.InputError, match=message):
+        call()
+
+
+def test_an_own_measure_sees_the_last_window_whatever_the_chunks():
+    settings = entrowatch.load_settings(overrides={"measures.swing": {"function": peak_to_peak, "window": 1}})
+    signal = pink_noise(10, 102.4, 2) + 500
+    for pieces in (1, 90):
+        engine = entrowatch.Engine(102.4, 2, settings)
+        swing = np.concatenate([engine.push(part)["swing"] for part in np.array_split(signal, pieces)])
+        assert np.isnan(swing[:3]).all()
+        np.testing.assert_allclose(swing[3:], [np.ptp(signal[end - 102 : end], axis=0) for end in range(128, 1025, 32)])
+
+
+def test_an_own_measure_from_toml_is_saved_and_its_run_opens_without_it(cli, tmp_path, monkeypatch):
+    (tmp_path / "lab_measures.py").write_text("def rms(window, rate):\n    return window.std(axis=0)\n")
+    (tmp_path / "mine.toml").write_text('[measures.rms]\nfunction = "lab_measures:rms"\n')
+    monkeypatch.syspath_prepend(tmp_path)
+    cli("simulate", "background", "--duration", 10, "--out", tmp_path / "a.edf")
+    assert cli("analyze", tmp_path / "a.edf", "--config", tmp_path / "mine.toml", "--out", tmp_path / "run").code == 0
+    expected = patient("background").read(1920, 2560)[:, -1].std()
+    assert float(read_measures(tmp_path / "run")[-1]["rms"]) == pytest.approx(expected, rel=0.05)
+
+    header = tmp_path / "run/run.json"
+    header.write_text(header.read_text().replace("lab_measures", "gone"))
+    assert json.loads(header.read_text())["settings"]["measures"]["rms"]["function"] == "gone:rms"
+    assert cli("export", tmp_path / "run", "--out", tmp_path / "b.edf").code == 0
+
+
+def test_a_failing_own_measure_is_reported_and_harms_no_other():
+    def fragile(window, rate):
+        return np.ones(1) / int(window.max() < 300)  # a division by zero, which pytest turns into an error
+
+    signal = pink_noise(40, 256)
+    signal[2560:3072] += tone(2, 256, 5, 900)
+    settings = entrowatch.load_settings(overrides={"measures.fragile.function": fragile})
+    result = entrowatch.Engine(256, 1, settings).push(signal)
+    raised, cleared = [alert for alert in result.alerts if alert.rule == "measure_fragile"]
+    assert (raised.kind, raised.time, cleared.state) == ("technical", pytest.approx(10.3, abs=0.1), "cleared")
+    assert "divide by zero" in raised.message
+    failing = (result.times > 10.5) & (result.times < 12)
+    assert np.isnan(result["fragile"][failing]).all()
+    assert np.isfinite(result["entropy"][failing]).all()

@@ -1,0 +1,32 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT, unique
+
+
+def example(name, *arguments):
+    command = [sys.executable, ROOT / "examples" / name, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+
+
+def test_read_outlet(spawn, tmp_path):
+    name = unique()
+    spawn("simulate", "background", "--name", name, "--speed", 10)
+    spawn("watch", "--stream", name, "--publish", "--headless", "--out", tmp_path / "run")
+    _, label, value = example("read_outlet.py", name).splitlines()[-1].split()
+    assert label == "Fp1_entropy"
+    assert 0.5 < float(value) <= 1
+
+
+def test_frame_loop(spawn):
+    name = unique()
+    spawn("simulate", "alpha", "--name", name, "--speed", 12, "--loop")
+    assert example("frame_loop.py", name) == "rewarded for 60 frames\n"
+
+
+def test_own_measure(cli, tmp_path):
+    cli("simulate", "tonic-clonic", "--duration", 70, "--out", tmp_path / "a.edf")
+    [line] = [line for line in example("own_measure.py", tmp_path / "a.edf").splitlines() if "jagged raised" in line]
+    assert float(line.split()[0]) == pytest.approx(50, abs=10)

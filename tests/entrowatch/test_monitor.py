@@ -1,0 +1,62 @@
+import threading
+
+import numpy as np
+import pytest
+
+import entrowatch
+from monitor.runs.reader import Run
+from tests.senders import Sender, relaxed
+from tests.support import patient, unique, wait_until
+
+
+def test_iterating_gives_every_reading_of_the_offline_engine(spawn, tmp_path):
+    name, called, alerts = unique(), [], []
+    spawn("simulate", "tonic-clonic", "--name", name, "--speed", 30)
+    options = {"on_reading": called.append, "on_alert": alerts.append, "duration": 60, "out": tmp_path / "run"}
+    with entrowatch.Monitor(name, **options) as monitor:
+        monitor.note("=first")
+        readings = list(monitor)
+        assert monitor.latest() is readings[-1]
+
+    recording = patient("tonic-clonic")
+    expected = entrowatch.Engine(256, recording.info.channel_names).push(recording.read(0, 60 * 256))
+    np.testing.assert_array_equal([reading["entropy"] for reading in readings], expected["entropy"])
+    assert [reading.time for reading in called] == expected.times.tolist()
+    assert [alert for alert in alerts if alert.kind == "physiological"] == list(expected.alerts)
+    assert "seizure" in [alert.rule for alert in readings[-1].alerts]
+    assert Run(tmp_path / "run").commands[0].details["text"] == "=first"
+
+
+def test_latest_does_not_wait_and_ages_when_the_stream_is_lost():
+    name = unique()
+    settings = entrowatch.load_settings("feedback", {"feedback.calibration": 1})
+    with entrowatch.Monitor(name, settings) as monitor:
+        assert monitor.latest() is None
+        with relaxed(name):
+            wait_until(lambda: (reading := monitor.latest()) and reading.feedback.reward)
+        wait_until(lambda: "stream_lost" in [alert.rule for alert in monitor.alerts])
+        wait_until(lambda: monitor.latest().age > 1)
+        assert (monitor.latest().feedback.state, monitor.latest().feedback.reward) == ("stale", False)
+
+
+def test_callbacks_that_fail_or_hang_are_reported_and_acquisition_goes_on(caplog):
+    name, release = unique(), threading.Event()
+    monitor = entrowatch.Monitor(name, on_reading=lambda reading: 1 / 0, on_alert=lambda alert: release.wait())
+    with Sender(name), monitor:
+        wait_until(lambda: {"on_reading_failed", "on_alert_stuck"} <= {alert.rule for alert in monitor.alerts})
+        seen = monitor.latest().time
+        wait_until(lambda: monitor.latest().time > seen)
+    release.set()
+    assert "ZeroDivisionError" in caplog.text
+
+
+def test_two_streams_are_an_error_and_not_a_guess():
+    name = unique()
+    refused = pytest.raises(entrowatch.InputError, match="2 streams")
+    with (
+        Sender(name, source_id=unique()),
+        Sender(name, source_id=unique()),
+        refused,
+        entrowatch.Monitor(name) as monitor,
+    ):
+        list(monitor)

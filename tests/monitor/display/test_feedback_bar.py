@@ -1,0 +1,33 @@
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+
+from monitor.config import load_settings
+from monitor.display.theme import DARK
+from monitor.live_run import LiveRun
+from tests.senders import relaxed
+from tests.support import unique, wait_until
+
+
+@pytest.mark.parametrize(("score", "height", "colour"), [(-1.5, 0.75, DARK.good), (1.5, 0.25, DARK.muted)])
+def test_the_bar_shows_the_score_and_empties_when_the_stream_stops(qt, score, height, colour):
+    from monitor.display.feedback_bar import FeedbackBar
+
+    def filled():
+        QTest.qWait(20)
+        image = bar.grab().toImage()
+        column = [image.pixelColor(image.width() // 2, y).name() for y in range(round(0.84 * image.height()))]
+        return (column.count(colour)) / (0.74 * image.height())
+
+    name = unique()
+    settings = load_settings("feedback", {"feedback": {"calibration": 1, "sham_scores": [score]}})
+    with LiveRun(settings, name) as run:
+        bar = FeedbackBar(run.session)
+        run.start()
+        bar.start()
+        with relaxed(name):
+            wait_until(lambda: filled() == pytest.approx(height, abs=0.01))
+        wait_until(lambda: filled() == 0)
+        assert (bar.width(), bar.height()) == (1920, 1080)
+        QTest.keyClick(bar, Qt.Key.Key_Escape)
+        assert run.session.finished.is_set()
