@@ -50,6 +50,8 @@ class Update:
     """The limits that can be drawn over the measures."""
     feedback: tuple[Feedback, ...] = ()
     """One a step, if feedback is on."""
+    learning: bool = False
+    """A rule has no baseline yet, and so cannot tell a rise."""
 
 
 class Engine:
@@ -83,11 +85,17 @@ class Engine:
             alerts = self._post([_from_notice(item)])
         elif isinstance(item, Command):
             alerts = self._advance(item.time) + self._take_command(item)
-        board, limits = self._board, self._rules.limits if self._rules else ()
-        burden = self._seizures.burden(self.time)
-        feedback = self._scorer.update(steps) if self._scorer and steps else ()
         return Update(
-            item, eeg, steps, tuple(alerts), board.standing, board.audio_paused_until, burden, limits, feedback
+            item,
+            eeg,
+            steps,
+            tuple(alerts),
+            self._board.standing,
+            self._board.audio_paused_until,
+            self._seizures.burden(self.time),
+            self._rules.limits if self._rules else (),
+            self._scorer.update(steps) if self._scorer and steps else (),
+            self._rules is not None and self._rules.is_learning,
         )
 
     def changed_settings(self, key: str, value: object) -> Settings:
@@ -164,9 +172,8 @@ class Engine:
 
     def _advance(self, time: float) -> list[Alert]:
         """What ends by itself before ``time``."""
-        return [line for over in self._gaps.advance(time) for line in self._board.post(over)] + self._board.advance(
-            time
-        )
+        gaps = [line for over in self._gaps.advance(time) for line in self._board.post(over)]
+        return gaps + self._board.advance(time)
 
 
 def _identity(info: StreamInfo) -> object:

@@ -27,7 +27,7 @@ def seizures_in(alerts: Iterable[Alert], now: float) -> list[Seizure]:
         if alert.state == "raised":
             raised = alert
         elif alert.state == "cleared" and raised:
-            seizures.append(_seizure(raised, alert.values.get("ended", alert.time)))
+            seizures.append(_seizure(replace(raised, channels=alert.channels), alert.values.get("ended", alert.time)))
             raised = None
     return [*seizures, _seizure(raised, now)] if raised else seizures
 

@@ -30,23 +30,28 @@ def lead_time(check: Check, step: int, channels: Mask) -> float:
 
 
 def explain(
-    check: Check, step: int, readings: Readings, montage: Montage, baselines: Mapping[str, Baseline]
+    check: Check, step: int, readings: Readings, montage: Montage, baselines: Mapping[str, Baseline], technical: bool
 ) -> tuple[str, dict[str, Any]]:
     """The text and the values of an alert whose condition ``check`` is met at ``step``."""
     channels = check.met[step]
     names = [montage.names[c] for c in np.flatnonzero(channels)]
     values: dict[str, Any] = {} if montage.is_recorded else {"derivations": names}
-    more = f" and {len(names) - _CHANNELS_NAMED} more" if len(names) > _CHANNELS_NAMED else ""
-    where = [", ".join(names[:_CHANNELS_NAMED]) + more]
-    if found := _side(names):
-        values["side"] = found
-        where[0] += f" ({found})"
-    if "frequency" in readings.values and (frequency := _middle(readings.values["frequency"][step], channels)):
+    text, side_values = locate(names)
+    where, values = [text if technical else f"first in {text}"], values | side_values
+    has_rhythm = "frequency" in readings.values and not technical
+    if has_rhythm and (frequency := _middle(readings.values["frequency"][step], channels)):
         values["frequency"] = frequency
         where.append(f"{frequency:.1f} Hz")
     values["evidence"] = list(_evidence(check, "", step, channels, readings, baselines))
     reasons = ", ".join(dict.fromkeys(map(_in_words, values["evidence"])))
     return f"{', '.join(where)}: {reasons}", values
+
+
+def locate(names: list[str]) -> tuple[str, dict[str, str]]:
+    """Some channels in a few words, and their ``side`` where their labels tell."""
+    more = f" and {len(names) - _CHANNELS_NAMED} more" if len(names) > _CHANNELS_NAMED else ""
+    text, found = ", ".join(names[:_CHANNELS_NAMED]) + more, _side(names)
+    return (f"{text} ({found})", {"side": found}) if found else (text, {})
 
 
 def _parts_met(check: Check, step: int, channels: Mask) -> dict[str, Check]:

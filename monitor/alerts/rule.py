@@ -9,7 +9,7 @@ import numpy as np
 from monitor.alerts.alert import Alert
 from monitor.alerts.baseline import Baseline
 from monitor.alerts.conditions import STRICTNESS, Check, Scope
-from monitor.alerts.explanation import explain, lead_time
+from monitor.alerts.explanation import explain, lead_time, locate
 from monitor.alerts.limit import Limit
 from monitor.alerts.montage import Montage
 from monitor.alerts.readings import Mask, Readings
@@ -35,6 +35,8 @@ class _Episode:
     onset: float
     channels: Mask
     """Those that raised it."""
+    reached: Mask
+    """Those that have met the condition at any time since."""
     last_met: float
     quiet: float = 0.0
     """Seconds since then in which the condition was seen not to hold."""
@@ -143,11 +145,11 @@ class Rule:
         channels = check.met[step]
         onset = min(time - lead_time(check, step, channels), max(self._stirring_since, time - _LONGEST_LEAD_IN))
         onset = min(time, round(max(onset, self._last_end, 0.0), 3))
-        text, values = explain(check, step, readings, self.montage, self.baselines)
+        text, values = explain(check, step, readings, self.montage, self.baselines, self._technical)
         sources = self.montage.sources(np.flatnonzero(channels))
         message, values = f"{settings.message or self.name}: {text}", {"onset": onset, **values}
         alert = Alert(time, self.name, settings.kind, settings.priority, "raised", sources, message, values)
-        self._episode, self._last_end = _Episode(alert, onset, channels.copy(), time), time
+        self._episode, self._last_end = _Episode(alert, onset, channels.copy(), channels.copy(), time), time
         return alert
 
     def _follow(self, episode: _Episode, step: int, readings: Readings, lasting: bool) -> list[Alert]:
@@ -159,6 +161,8 @@ class Rule:
         if lasting:
             episode.last_met = self._last_end = time
             episode.quiet = episode.blind = 0.0
+            if not self._technical:
+                episode.reached |= check.met[step]
             return self._widen(episode, step, readings) if self._technical and check.met[step].any() else []
         if self._can_judge(episode.channels, step, readings):
             episode.quiet += self._step
@@ -197,4 +201,9 @@ class Rule:
         elif episode.blind:
             values["unseen"] = round(episode.blind, 3)
             message += f", but {episode.blind:.0f} s since then had no usable signal"
-        return replace(episode.alert, time=time, state="cleared", message=message, values=values)
+        reached = np.flatnonzero(episode.reached)
+        if len(reached) > episode.channels.sum():
+            text, side = locate([self.montage.names[channel] for channel in reached])
+            message, values = f"{message}; it reached {text}", {**values, **side}
+        channels = self.montage.sources(reached)
+        return replace(episode.alert, time=time, state="cleared", channels=channels, message=message, values=values)

@@ -32,6 +32,7 @@ class Rulebook:
         self._epoch_steps, self._at = max(1, round(EPOCH / settings.analysis.step_seconds)), 0
         self._shown = {column.name for column in settings.columns}
         self._limits: tuple[Limit, ...] | None = None
+        self._is_learning: bool | None = None
         self.configure(settings, 0.0)
 
     @property
@@ -39,6 +40,13 @@ class Rulebook:
         if self._limits is None:
             self._limits = tuple(limit for rule in self._rules.values() for limit in rule.limits(self._shown))
         return self._limits
+
+    @property
+    def is_learning(self) -> bool:
+        """Whether some rule still lacks a baseline on every channel."""
+        if self._is_learning is None:
+            self._is_learning = any(np.isnan(levels).all() for levels in self.baselines.values())
+        return self._is_learning
 
     @property
     def baselines(self) -> dict[tuple[str, tuple[str, ...]], Floats]:
@@ -55,6 +63,7 @@ class Rulebook:
     def configure(self, settings: Settings, time: float) -> list[Alert]:
         """Take changed rules. The alert of one that is gone is cleared."""
         self._settings, self._limits, before, self._rules = settings, None, self._rules, {}
+        self._is_learning = None
         in_microvolts = [column.name for column in settings.readable_columns if "µV" in column.unit]
         wanted: dict[Montage, set[str]] = {}
         # The seizure rule goes first, as the others read from it.
@@ -94,7 +103,7 @@ class Rulebook:
             alerts += self._judge({montage: whole.part(start, stop) for montage, whole in readings.items()})
             self._at, start = (self._at + stop - start) % self._epoch_steps, stop
             if self._at == 0:
-                self._limits = None
+                self._limits = self._is_learning = None
         return sorted(alerts, key=lambda alert: alert.time)
 
     def _judge(self, readings: Mapping[Montage, Readings]) -> list[Alert]:

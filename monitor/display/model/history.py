@@ -41,6 +41,7 @@ class History:
         self.end = 0.0
         """Run time of the newest sample."""
         self.limits: tuple[Limit, ...] = ()
+        self.learning = False
         self.recent: RecentSamples | None = None
         self.recorded: RecordedSamples | None = None
         self.why_no_samples = "It has left the memory, and this run is not being recorded"
@@ -80,6 +81,7 @@ class History:
     def follow(self, update: Update) -> None:
         """Take a live update, but not its samples."""
         self.add_results(update)
+        self.learning = update.learning
         if (eeg := update.eeg) is not None:
             if self.info is None:
                 self.clock = Clock(datetime.now().astimezone() - timedelta(seconds=eeg.end))

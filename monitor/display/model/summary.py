@@ -64,7 +64,7 @@ def warm_up(history: History) -> str:
     values = history.trends.at(history.end, history.channels)
     if not values or any(np.isnan(values[name]).all() for name in HEADLINES if name in values):
         return "measures"
-    return "baseline" if any(np.isnan(limit.levels).all() for limit in history.limits) else ""
+    return "baseline" if history.learning else ""
 
 
 def channels_with(history: History, kinds: Artefact, time: float) -> list[str]:

@@ -150,3 +150,13 @@ def test_the_targets_on_real_recordings(data):
     assert (continuous.found, continuous.median_delay <= 15) == (5, True)
     false = {folder.name: score(folder).false_alerts for folder in (data / "seizure-free").iterdir() if folder.is_dir()}
     assert (sum(false.values()) <= 2, false["resting"], false["sham-joined"] <= 1) == (True, 0, True)
+
+
+def test_the_event_names_every_channel_that_a_seizure_reached():
+    recording = patient("tonic-clonic")
+    updates = list(play(recording, load_settings(), chunk=2560))
+    raised, cleared = [alert for update in updates for alert in update.alerts if alert.rule == "seizure"]
+    assert set(raised.channels) < set(cleared.channels) == set(recording.info.channel_names)
+    assert cleared.values["side"] == "bilateral"
+    assert seizures_in([raised, cleared], recording.duration)[0].channels == cleared.channels
+    assert [update.learning for update in updates[:3]] == [True, False, False]
