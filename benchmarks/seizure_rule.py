@@ -16,6 +16,7 @@ from monitor.config import load_settings, with_overrides
 from monitor.evaluation.dataset import find_cases
 from monitor.evaluation.scoring import score_alerts, total
 from monitor.playback import play
+from streamer.events import read_events
 from streamer.files import open_recording
 
 DEFAULTS = load_settings()
@@ -83,7 +84,7 @@ def score_variants(folder, variants):
         alerts = [alert for update in play(recording, replace(DEFAULTS, rules=rules)) for alert in update.alerts]
         for name in variants:
             own = [replace(alert, rule="seizure") for alert in alerts if alert.rule == name]
-            scores[name][case.name] = score_alerts(case.seizures, own, recording.duration)
+            scores[name][case.name] = score_alerts(read_events(case.labels), own, recording.duration)
     return scores
 
 

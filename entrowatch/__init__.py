@@ -7,14 +7,13 @@ See docs/python.md.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from monitor.version import __version__
-
 if TYPE_CHECKING:
     from entrowatch._arrays import Engine, Result, analyze
     from entrowatch._monitor import Monitor
     from monitor.alerts.alert import Alert
     from monitor.config import load_settings
     from monitor.outputs.readings import Reading
+    from monitor.version import __version__
     from streamer.errors import InputError
 
 __all__ = ["Alert", "Engine", "InputError", "Monitor", "Reading", "Result", "__version__", "analyze", "load_settings"]
@@ -27,6 +26,7 @@ _HOMES = {
     "Monitor": "entrowatch._monitor",
     "Reading": "monitor.outputs.readings",
     "Result": "entrowatch._arrays",
+    "__version__": "monitor.version",
     "analyze": "entrowatch._arrays",
     "load_settings": "monitor.config",
 }

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from streamer.electrodes import electrode, electrodes_of
 from streamer.limits import require_channel_count
+from streamer.text import printable
 
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "mu": 1.0, "n": 1e-3, "nano": 1e-3}
 _MICRO_SIGNS = re.compile("â?[µμ]|î¼|\x83ê|ƒê|\ufffd")
@@ -70,7 +71,7 @@ def microvolts_per(unit: str) -> float | None:
 
 def tidy_name(label: str) -> str:
     """``EEG Fp1-REF`` gives ``Fp1``, ``Fc5.`` gives ``FC5`` and ``FP1-F7`` gives ``Fp1-F7``. T3 stays T3."""
-    name = " ".join("".join(letter if letter.isprintable() else " " for letter in label).split())
+    name = " ".join(printable(label, " ").split())
     name = _DECORATION.sub("", name.rstrip(". ")) or name
     parts = [part.strip(". ") for part in name.split("-")]
     if len(parts) <= 2 and all(map(electrode, parts)):

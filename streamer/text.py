@@ -1,4 +1,4 @@
-"""Decoding text files however they were saved."""
+"""Text from outside: decoding it however it was saved, and making it safe to show."""
 
 import codecs
 from collections.abc import Generator
@@ -22,6 +22,11 @@ def decode(data: bytes) -> str:
         return data.decode()
     except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
+
+
+def printable(text: str, instead: str = "?") -> str:
+    """A name, marker or note may hold escape codes and line ends; each such character becomes ``instead``."""
+    return "".join(character if character.isprintable() else instead for character in text)
 
 
 def read_lines(path: Path, longest: int = limits.LINE_CHARACTERS) -> Generator[str, None, None]:

@@ -22,6 +22,7 @@ _LSL_TEXT = loopback_config(base_port=random.randrange(17000, 32000, 100))
 _LSL_FILE = Path(tempfile.mkdtemp(prefix="entrowatch-tests-"), "lsl_api.cfg")
 _LSL_FILE.write_text(_LSL_TEXT)
 os.environ["LSLAPICFG"] = str(_LSL_FILE)
+os.environ["XDG_CACHE_HOME"] = str(_LSL_FILE.parent / "cache")
 os.environ["PYTHONPATH"] = str(ROOT)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -88,8 +89,8 @@ def spawn(tmp_path):
 @pytest.fixture(scope="session")
 def screen():
     """Points DISPLAY at a virtual 1920×1080 X server, for this process and its children."""
-    if not shutil.which("Xvfb"):
-        pytest.skip("needs Xvfb for a real window")
+    if not all(map(shutil.which, ("Xvfb", "xdotool"))):
+        pytest.skip("needs Xvfb and xdotool for a real window")
     command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1920x1080x24", "-nolisten", "tcp", "-noreset"]
     server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
     with server, pytest.MonkeyPatch.context() as patch:

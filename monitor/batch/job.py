@@ -16,6 +16,7 @@ class Job:
     """Can be pickled, names files by absolute paths, and returns JSON types."""
     source: Path
     """The recording that it reads."""
+    also_reads: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ class Runner:
     def run_resumably(self, jobs: Sequence[Job], batch: str) -> Generator[Outcome, None, None]:
         """As ``run``, but values are kept in the user's cache until the batch called ``batch`` is complete.
 
-        One is used again only if the job's arguments, its recording and the code are what they were.
+        One is used again only if the job's arguments, its files and the code are what they were.
         """
         if len(jobs) < 2:
             yield from self.run(jobs)
@@ -62,7 +62,7 @@ def _recipe(job: Job) -> str:
 
 def _unless_done(job: Job, recipe: str, earlier: Any) -> tuple[Any, bool]:
     try:
-        key = f"{recipe} {input_fingerprint(job.source)}"
+        key = " ".join([recipe, *map(input_fingerprint, (job.source, *job.also_reads))])
     except OSError:  # the job has the better message
         return {"key": None, "value": job.work()}, False
     if isinstance(earlier, dict) and earlier.get("key") == key and "value" in earlier:

@@ -20,10 +20,12 @@ def scoring_jobs(folders: Sequence[Path], variants: Sequence[Settings]) -> tuple
     cases, unlabelled = dict[Path, Case](), list[Path]()
     for folder, root in zip(folders, roots, strict=True):
         found, without_labels = find_cases(folder)
-        cases |= {root / case.name: replace(case, path=case.path.absolute()) for case in found}
+        cases |= {
+            root / case.name: replace(case, path=case.path.absolute(), labels=case.labels.absolute()) for case in found
+        }
         unlabelled += without_labels
     named = zip(relative_names(list(cases), roots), cases.values(), strict=True)
-    return [Job(name, partial(_score, case, variants), case.path) for name, case in named], unlabelled
+    return [Job(name, partial(_score, case, variants), case.path, (case.labels,)) for name, case in named], unlabelled
 
 
 def scores_of(outcome: Outcome) -> list[Score]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.cli import options
+from streamer.text import printable
 
 if TYPE_CHECKING:
     from monitor.batch.job import Outcome
@@ -42,10 +43,6 @@ def followed(outcomes: "Generator[Outcome, None, None]", total: int, verb: str) 
     except KeyboardInterrupt:
         complain("interrupted; the same command takes up where this one stopped")
         raise
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def say(text: str) -> None:

@@ -13,7 +13,7 @@ def _load_filters() -> None:
     """Have their compilation over before samples are waiting."""
     import numpy as np
 
-    from monitor.display.model.filters import Filters, RunningFilter
+    from monitor.measures.clinical_filters import Filters, RunningFilter
 
     RunningFilter(Filters(), 256, 1).process(np.zeros((1, 1)))
 

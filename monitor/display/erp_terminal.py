@@ -9,11 +9,11 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
-from monitor.display.terminal import printable
 from monitor.erp import summary
 from monitor.erp.live import LiveStudy
 from monitor.erp.panels import Line, average_panel, colours
 from monitor.erp.results import Results
+from streamer.text import printable
 
 _BARS = "▁▂▃▄▅▆▇█"
 _LABEL = 24

@@ -8,12 +8,12 @@ from PySide6.QtGui import QCloseEvent, QColor, QPalette
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QListWidget, QSizePolicy, QVBoxLayout, QWidget
 
 from monitor.display.erp_plots import ErpPlots
-from monitor.display.terminal import printable
 from monitor.display.theme import ALARM, DARK, style_sheet
 from monitor.erp import summary
 from monitor.erp.live import LiveStudy
 from monitor.erp.panels import channel_panels, colours
 from monitor.erp.results import Results
+from streamer.text import printable
 
 _FRAME_SECONDS, _REST = 0.1, 4
 """After a frame, the window rests at least this many times as long as the frame took."""

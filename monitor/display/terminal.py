@@ -22,6 +22,7 @@ from monitor.display.sound import Sounder
 from monitor.engine import Update
 from monitor.measures.artefacts import UNUSABLE
 from monitor.session import Session
+from streamer.text import printable
 
 _STYLES = {
     "good": "bold green",
@@ -34,11 +35,6 @@ _SIDES = {"left": "bright_blue", "right": "bright_red"}
 _BARS = "▁▂▃▄▅▆▇"
 _BLOCK_WIDTH = 40
 _SUMMARY_EVERY, _SPARK_SECONDS = 10.0, 120.0
-
-
-def printable(text: str) -> str:
-    """A stream's name or a marker may hold escape codes and line ends."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 class TerminalView:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from streamer.stream import Marker
+from streamer.text import printable
 
 MOST_CONDITIONS = 32
 _LONGEST_TEXT, _MOST_UNUSED = 200, 100
@@ -14,7 +15,7 @@ _BAD = re.compile("bad[_ ]", re.IGNORECASE)
 
 def tidy(text: str) -> str:
     """One printable line with single spaces, so that ``Stimulus/S  1`` can be typed. ``2.0`` is ``2``."""
-    line = " ".join("".join(letter if letter.isprintable() else " " for letter in text[:_LONGEST_TEXT]).split())
+    line = " ".join(printable(text[:_LONGEST_TEXT], " ").split())
     return re.sub(r"^(-?\d+)\.0*$", r"\1", line)
 
 

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.display.model.filters import Filters, RunningFilter
 from monitor.erp.grid import Grid
 from monitor.erp.settings import ErpSettings
+from monitor.measures.clinical_filters import Filters, RunningFilter
 from monitor.measures.offline.holes import missing
 from monitor.measures.offline.resampling import resample
 from streamer.errors import InputError

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from streamer.errors import InputError
-from streamer.events import Seizure, read_events
 
 _RECORDING = re.compile(r"([^.].*)_eeg\.(edf|bdf|vhdr|set)", re.IGNORECASE)
 _COPIES = ("derivatives", "sourcedata")
@@ -18,7 +17,7 @@ class Case:
     name: str
     """Its path below the folder, without ``_eeg.edf``."""
     path: Path
-    seizures: tuple[Seizure, ...]
+    labels: Path
 
 
 def find_cases(folder: Path) -> tuple[list[Case], list[Path]]:
@@ -36,7 +35,7 @@ def find_cases(folder: Path) -> tuple[list[Case], list[Path]]:
         for match in filter(None, map(_RECORDING.fullmatch, sorted(files))):
             if (labels := here / f"{match[1]}_events.tsv").exists():
                 name = (here / match[1]).relative_to(folder).as_posix()
-                cases.append(Case(name, here / match[0], tuple(read_events(labels))))
+                cases.append(Case(name, here / match[0], labels))
             else:
                 unlabelled.append(here / match[0])
     if not cases:

@@ -10,6 +10,7 @@ from monitor.config import settings_to_table
 from monitor.evaluation.scoring import Score, total
 from monitor.settings import Settings
 from monitor.version import __version__
+from streamer.text import printable
 
 FORMAT_VERSION = 1
 _HEADER = ("found", "sensitivity", "precision", "F1", "delay s", "false", "hours", "false a day (95 %)")
@@ -32,10 +33,6 @@ def table(title: str, scores: Mapping[str, Score]) -> str:
     rows = [(title, *_HEADER), *((printable(name), *_cells(score)) for name, score in scores.items())]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def write_json(path: Path, settings: Settings, key: str | None, results: Mapping[str, Mapping[str, Score]]) -> None:

@@ -15,7 +15,7 @@ from monitor.evaluation.dataset import Case
 from monitor.playback import play
 from monitor.settings import Settings
 from streamer.errors import InputError
-from streamer.events import Seizure
+from streamer.events import Seizure, read_events
 from streamer.files import open_recording
 
 _RATE = 10
@@ -73,14 +73,15 @@ def total(scores: Iterable[Score]) -> Score:
 
 def score_case(case: Case, settings: Settings) -> Score:
     """Run the engine over one recording and score it. All that goes in and comes out can be pickled."""
+    seizures = read_events(case.labels)
     recording = open_recording(case.path, settings.input.rate)
     if recording.duration < 1:
         raise InputError(f"{case.path} holds less than a second")
-    for seizure in case.seizures:
+    for seizure in seizures:
         if seizure.onset >= recording.duration:
             raise InputError(f"{case.path} ends at {recording.duration:g} s, before its seizure at {seizure.onset:g} s")
     alerts = [alert for update in play(recording, settings) for alert in update.alerts]
-    return score_alerts(case.seizures, alerts, recording.duration)
+    return score_alerts(seizures, alerts, recording.duration)
 
 
 def score_alerts(labelled: Sequence[Seizure], alerts: Sequence[Alert], duration: float) -> Score:

@@ -1,4 +1,4 @@
-"""The causal filters of the EEG page. They change what is drawn, never what is measured or recorded."""
+"""Causal high-pass, low-pass and notch filters, for drawn EEG and for epochs. The live measures do not use them."""
 
 import math
 from dataclasses import dataclass

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from monitor.regression.comparison import Drift
 from monitor.regression.snapshot import Snapshot
+from streamer.text import printable
 
 _OLD, _NEW = "#8c9bab", "#d55e00"
 _MOST_MEASURES = 3
@@ -81,4 +82,4 @@ def _draw_measure(values: Axes, difference: Axes, drift: Drift, old: Snapshot, n
 
 
 def _plain(text: str) -> str:
-    return "".join(character if character.isprintable() else "?" for character in text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.display.model.clock import Clock
-from monitor.display.model.filters import Filters, RunningFilter
 from monitor.display.model.montage import Row
 from monitor.display.theme import LIGHT
+from monitor.measures.clinical_filters import Filters, RunningFilter
 from monitor.measures.compiled import Floats
 from monitor.measures.measure import Column
 from monitor.measures.offline.resampling import resample

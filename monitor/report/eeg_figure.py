@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from monitor.alerts.alert import Alert
 from monitor.alerts.montage import Montage
 from monitor.display.model.clock import Clock
-from monitor.display.model.filters import Filters, RunningFilter
 from monitor.display.model.montage import BIPOLAR, REFERENTIAL, Row, montages_for, rows_of
 from monitor.display.theme import LIGHT
+from monitor.measures.clinical_filters import Filters, RunningFilter
 from monitor.measures.compiled import Floats
 from monitor.report import drawing
 from monitor.report.drawing import NO_DATA, Picture

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from monitor.display.model.clock import Clock, duration_text
+from streamer.text import printable
 
 _DIRECTORY = re.compile(r"""(?<![\w/\\<.:])(?:~|[A-Za-z]:|\\)?(?:[/\\][^\s/\\<>"']+)+[/\\]""")
 
@@ -14,7 +15,7 @@ def visible(text: str, longest: int) -> str:
     """On one line, without control characters or changes of direction, and cut to length."""
     text = " ".join(text.split())
     text = text if len(text) <= longest else f"{text[: longest - 1]}…"
-    return "".join(character if character.isprintable() else "\ufffd" for character in text)
+    return printable(text, "\ufffd")
 
 
 def without_directories(text: str, known: Iterable[Path]) -> str:

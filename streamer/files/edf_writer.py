@@ -20,6 +20,7 @@ from streamer.errors import InputError
 from streamer.files.edf_header import EQUIPMENT, GAP_TEXT, SIGNAL_FIELDS
 from streamer.files.recording import Recording
 from streamer.stream import Chunk, Floats, Marker, StreamInfo
+from streamer.text import printable
 
 _CHUNK_VALUES = 1 << 18
 _COARSE_MICROVOLTS = 1.0
@@ -166,7 +167,7 @@ class _Writer:
         texts = []
         for onset, duration, text in sorted(entries, key=lambda entry: entry[0]):
             length = f"\x15{duration:.6f}" if 0 < duration < math.inf else ""
-            plain = "".join(letter if letter.isprintable() else " " for letter in text)
+            plain = printable(text, " ")
             texts.append(f"{origin + onset:+.6f}{length}\x14{plain}\x14\0".encode())
         return texts
 

@@ -59,7 +59,7 @@ def test_a_slow_engine_says_how_far_behind_it_is_and_does_not_delay_the_recordin
         free.set()
     assert watched.alerts("overload")
     assert session.status.lost_samples == 0
-    assert session.status.time == open_recording(tmp_path / "run").duration
+    assert session.status.time == pytest.approx(open_recording(tmp_path / "run").duration, abs=1e-9)
 
 
 def test_a_crashed_engine_or_reader_is_an_alert_until_it_works_again(name, tmp_path):

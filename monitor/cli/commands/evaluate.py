@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from monitor.cli import batches, options
 from streamer.errors import InputError
+from streamer.text import printable
 
 if TYPE_CHECKING:
     from monitor.settings import Settings
@@ -38,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out:
         create_run_folder(arguments.out)
     for path in unlabelled:
-        print(report.printable(f"Not scored: {path} has no _events.tsv"), file=sys.stderr)
+        print(printable(f"Not scored: {path} has no _events.tsv"), file=sys.stderr)
 
     results: dict[str, dict[str, Score]] = {value: {} for value in variants}
     failures = []
@@ -63,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         elif key:
             print("Add --out DIR for the plot.")
     if failures:
-        raise InputError(f"{len(failures)} of {len(jobs)} not scored: {report.printable('; '.join(failures))}")
+        raise InputError(f"{len(failures)} of {len(jobs)} not scored: {printable('; '.join(failures))}")
     return 0
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from monitor.cli import options
 from monitor.cli.sending import add_sending, send
+from streamer.text import printable
 
 if TYPE_CHECKING:
     from monitor.selection import InputSettings
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     wanted = from_table(InputSettings, given, "input")
     recording = open_recording(arguments.file, wanted.rate)
     for warning in recording.warnings:
-        print("Warning:", "".join(filter(str.isprintable, warning)), file=sys.stderr)
+        print("Warning:", printable(warning), file=sys.stderr)
     return send(arguments, _as_wanted(recording, wanted) if wanted.channels or wanted.unit else recording)
 
 

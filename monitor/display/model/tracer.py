@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.display.model.filters import Filters, RunningFilter
 from monitor.display.model.history import History
 from monitor.display.model.montage import Row
 from monitor.display.model.trends import mean_of_known
+from monitor.measures.clinical_filters import Filters, RunningFilter
 from streamer.stream import Floats, StreamInfo
 
 _VALUES_AT_A_TIME = 1 << 21

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from monitor.display.model.events import Event
-from monitor.display.model.filters import Filters
 from monitor.display.model.history import History
 from monitor.display.model.montage import REFERENTIAL, Row, by_side, montages_for, sheets_of
 from monitor.display.model.trends import DAY
 from monitor.display.theme import DARK, Theme
+from monitor.measures.clinical_filters import Filters
 from monitor.status import Status
 
 PAGE_SECONDS = (2, 5, 10, 15, 20, 30, 60)

@@ -1,6 +1,4 @@
 import pytest
-from PySide6.QtCore import Qt
-from PySide6.QtTest import QTest
 
 from monitor.config import load_settings
 from monitor.display.theme import DARK
@@ -11,6 +9,9 @@ from tests.support import unique, wait_until
 
 @pytest.mark.parametrize(("score", "height", "colour"), [(-1.5, 0.75, DARK.good), (1.5, 0.25, DARK.muted)])
 def test_the_bar_shows_the_score_and_empties_when_the_stream_stops(qt, score, height, colour):
+    from PySide6.QtCore import Qt
+    from PySide6.QtTest import QTest
+
     from monitor.display.feedback_bar import FeedbackBar
 
     def filled():

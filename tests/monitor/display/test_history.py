@@ -13,12 +13,12 @@ from scipy import signal
 from monitor.alerts.alert import Alert
 from monitor.display.model.clock import Clock
 from monitor.display.model.events import CAPACITY, Events
-from monitor.display.model.filters import Filters, RunningFilter
 from monitor.display.model.history import History
 from monitor.display.model.montage import AVERAGE, BIPOLAR, REFERENTIAL, montages_for, rows_of, sheets_of
 from monitor.display.model.tracer import Derivation, Tracer
 from monitor.display.model.trends import DAY, Trends
 from monitor.engine import Update
+from monitor.measures.clinical_filters import Filters, RunningFilter
 from monitor.measures.steps import Steps
 from streamer.stream import Chunk, Marker
 from tests.support import stream_info

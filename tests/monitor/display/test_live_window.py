@@ -94,9 +94,8 @@ def test_the_picker_waits_for_a_choice_between_two_streams(watching):
         wanted = next(row for row in rows() if name in row.text() and "bed-b" in row.text())
         driver.click(card.list.viewport(), card.list.visualItemRect(wanted).center().toPointF())
         driver.press("Return")
-        driver.until(lambda: driver.view.info)
-        assert len(driver.view.rows) == 3
-        assert driver.window.card is None
+        assert len(driver.until(lambda: driver.view.rows)) == 3
+        driver.until(lambda: driver.window.card is None)
 
 
 def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, monkeypatch):
