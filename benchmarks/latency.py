@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import COMMAND, Figures, Looped, confine_lsl
+from entrowatch import Engine
 from monitor.config import load_settings
 from streamer.lsl import load_pylsl
 from streamer.outlet import open_outlet
@@ -90,8 +91,23 @@ def compare(figures, preset, folder):
         figures.add(text, f"at most {allowed} ms more", own - bare <= allowed)
 
 
+def filter_delays():
+    """Seconds to half the change after a 10 Hz rhythm of 50 µV begins and ends, with the feedback preset."""
+    signal, settings = Looped(60, period=60).read(0, 60 * 256), load_settings("feedback", {"feedback.calibration": 5})
+    seconds = np.arange(len(signal))[:, None] / 256
+    rhythm = 50 * np.sin(2 * np.pi * (10 * seconds + np.arange(19) / 19)) * ((seconds >= 20) & (seconds < 40))
+    result = Engine(256, 19, settings).push(signal + rhythm)
+    times, scores = result.times, np.array([step.score for step in result.feedback])
+    for name, values in (("entropy", result["entropy"].mean(axis=1)), ("score", scores)):
+        without, within = (np.nanmean(values[(times > end - 8) & (times < end)]) for end in (20, 40))
+        share = (values - without) / (within - without)
+        begins, ends = times[(times > 20) & (share > 0.5)][0] - 20, times[(times > 40) & (share < 0.5)][0] - 40
+        print(f"feedback, {name}: half its change {begins:.2f} s after a rhythm begins, {ends:.2f} s after it ends")
+
+
 if __name__ == "__main__":
     figures = Figures()
+    filter_delays()
     with confine_lsl() as folder:
         compare(figures, "feedback", folder)
         compare(figures, "default", folder)

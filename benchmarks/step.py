@@ -11,6 +11,7 @@ from monitor.measures.analysis import Analysis
 from monitor.measures.live import catalogue
 from monitor.measures.measure import Context
 from monitor.measures.pipeline import Pipeline
+from monitor.playback import reuse_freed_memory
 
 
 def entropy_and_complexity(energies):
@@ -54,6 +55,7 @@ def compare(figures, channels, rate, target):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Level value")  # the slowest leaders are longer than 10 s allows
+    reuse_freed_memory()  # or the baseline would spend most of its time on page faults
     figures = Figures()
     compare(figures, 64, 1024, 20)
     compare(figures, 19, 256, 5)

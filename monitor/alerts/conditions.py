@@ -82,12 +82,15 @@ class Check:
         counted = self._quorum or settings.neighbours or self.duration
         if counted and not self._scope.every_channel_votes:
             met = met & readings.usable
-        if settings.neighbours and met.any():
+        somewhere = counted and np.count_nonzero(met)  # as a rule it is met nowhere, and there is nothing to count
+        if somewhere and settings.neighbours:
             met = met & (met @ self._scope.montage.adjacent > 0)
         votes = met
-        if self._quorum:
+        if self._quorum and somewhere:
             votes = met.sum(axis=1, keepdims=True) >= self._quorum
             met = met & votes
+        elif self._quorum:
+            votes = met[:, :1]
         self.now = met
         if self.duration:
             lasted = _lasted(np.ascontiguousarray(votes), self._recent, self._counts, self._position, self._needed)

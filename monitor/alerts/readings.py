@@ -40,7 +40,7 @@ class Reader:
         self._wanted: Collection[str] = ()
         self._running: dict[str, Measure] = {}
         self._born: dict[str, float] = {}
-        self._levels = 0
+        self._levels, self._reads_raw = 0, False
 
     def want(self, columns: Collection[str]) -> None:
         """Have these columns in the readings from now on. A measure that is running keeps its state."""
@@ -52,6 +52,7 @@ class Reader:
         self._wanted, self._running = columns, running
         self._born = {name: time for name, time in self._born.items() if name in running}
         self._levels = max((self._settings[name].deepest_level(analysis) for name in running), default=0)
+        self._reads_raw = any(self._settings[name].reads_raw for name in running)
 
     def read(self, block: Block) -> Readings:
         montage, flags = self._montage, block.values.get("artefacts")
@@ -60,9 +61,8 @@ class Reader:
             block = replace(block, values=dict(block.values))
         else:
             artefacts = artefacts[:, montage.first] | artefacts[:, montage.second]
-            raw, signal, coefficients = map(
-                montage.apply, (block.raw, block.signal, block.coefficients[: self._levels])
-            )
+            raw = block.raw if self._reads_raw else block.raw[:0]
+            raw, signal, coefficients = map(montage.apply, (raw, block.signal, block.coefficients[: self._levels]))
             sound_for = np.minimum(block.sound_for[:, montage.first], block.sound_for[:, montage.second])
             values = {"artefacts": artefacts.astype(np.float64)}
             block = Block(block.times, raw, block.raw_ends, signal, coefficients, sound_for, values)

@@ -93,13 +93,15 @@ class Rule:
     def update(self, readings: Readings) -> list[Alert]:
         """Take steps that lie within one epoch of the baselines."""
         check, times = self._checks["raise"], readings.times
-        met, pending = _anywhere(check.update(readings)), _anywhere(check.now)
-        kept = _anywhere(self._checks["keep"].update(readings)) if "keep" in self._checks else pending
-        self._eventful = self._episode is not None or bool(met.any())
-        if not self._eventful and not kept.any():
+        met = check.update(readings)
+        kept = self._checks["keep"].update(readings) if "keep" in self._checks else check.now
+        self._eventful = self._episode is not None or bool(np.count_nonzero(met))
+        if not self._eventful and not np.count_nonzero(kept):
             self._time, self._stirring_since = float(times[-1]), math.inf
-            self.episode_times = np.column_stack((np.zeros(len(times)), times - self._last_end))
+            self.episode_times = np.zeros((len(times), 2))
+            self.episode_times[:, 1] = times - self._last_end
             return []
+        met, pending, kept = map(_anywhere, (met, check.now, kept))
         # With gaps allowed within the duration, one stray step is no reason to go on.
         lasting = (pending if self.settings.persistence == 1 else met) | (kept & ("keep" in self._checks))
         alerts: list[Alert] = []

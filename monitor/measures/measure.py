@@ -67,6 +67,8 @@ class MeasureSettings(ABC):
     enabled: bool = False
     stage: ClassVar[int] = 1
     """Lower stages run first; a later one finds their results in ``Block.values``."""
+    reads_raw: ClassVar[bool] = False
+    """Whether it needs ``Block.raw``, which is otherwise not derived for a rule's montage."""
 
     @abstractmethod
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:

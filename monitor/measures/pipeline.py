@@ -15,7 +15,7 @@ from monitor.measures.resampler import Resampler
 _LEADING_COLUMNS = ("entropy", "complexity", "leader_entropy", "leader_complexity", "holder")
 _FLAT_SECONDS = 1.0
 _BLOCK_VALUES = 1 << 16
-"""Analysis samples × channels in one block: this bounds memory, however large the chunk."""
+"""Analysis samples × channels in one block. This bounds memory, however large the chunk."""
 
 
 def running_order(measures: Iterable[MeasureSettings]) -> list[MeasureSettings]:
@@ -45,7 +45,7 @@ class Pipeline:
         self._start, self._source_rate = start, context.source_rate
         self._step_samples, self._step_seconds = analysis.step_samples, analysis.step_seconds
         self._raw_per_step = analysis.step_samples * (context.source_rate / analysis.rate)
-        self._most_steps = max(1, _BLOCK_VALUES // (channels * analysis.step_samples))
+        self._most_steps = 1 << max(0, (_BLOCK_VALUES // (channels * analysis.step_samples)).bit_length() - 1)
         self._waiting: list[Floats] = []
         self._steps = self._used = 0
         self.received = 0
@@ -67,8 +67,11 @@ class Pipeline:
         return math.ceil(step * self._raw_per_step - 1e-6)
 
     def _complete_steps(self) -> list[int]:
+        """Their ends. Blocks stop at round numbers of steps, where the rules have to stop anyway."""
         ends: list[int] = []
-        while len(ends) < self._most_steps and (end := self._end_of(self._steps + len(ends) + 1)) <= self.received:
+        for step in range(self._steps + 1, (self._steps // self._most_steps + 1) * self._most_steps + 1):
+            if (end := self._end_of(step)) > self.received:
+                break
             ends.append(end - self._used)
         return ends
 

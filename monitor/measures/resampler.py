@@ -81,8 +81,9 @@ def _sample_kernel(weights: Floats, kernel: Floats, phase: float, stride: float)
     gain = 0.0
     for tap in range(len(weights)):
         place = min((phase + tap) * stride, len(kernel) - 2)
-        knot = int(place)
-        weights[tap] = kernel[knot] + (place - knot) * (kernel[knot + 1] - kernel[knot])
+        knot = np.uint64(place)  # unsigned, so that no code is made for negative indices
+        weights[tap] = kernel[knot] + (place - knot) * (kernel[knot + np.uint64(1)] - kernel[knot])
         gain += weights[tap]
+    scale = 1 / gain
     for tap in range(len(weights)):
-        weights[tap] /= gain
+        weights[tap] *= scale

@@ -82,9 +82,7 @@ def _lead(coefficients: Floats, first: int, step: int, part: int, peaks: Floats,
     for start in range(0, coefficients.shape[1], part):
         peak[:] = 0.0
         for level in range(levels):
-            for row in range(start, start + part):
-                for c in range(channels):
-                    peak[c] = max(peak[c], abs(coefficients[first - 1 + level, row, c]))
+            _raise_to(peak, coefficients[first - 1 + level], start, start + part)
             slot = count % ((3 << (first + level)) // part)
             for c in range(channels):
                 peaks[level, slot, c] = peak[c]
@@ -92,9 +90,17 @@ def _lead(coefficients: Floats, first: int, step: int, part: int, peaks: Floats,
         if (start + part) % step == 0:
             for level in range(levels):
                 peak[:] = 0.0
-                for slot in range((3 << (first + level)) // part):
-                    for c in range(channels):
-                        peak[c] = max(peak[c], peaks[level, slot, c])
+                _raise_to(peak, peaks[level], 0, (3 << (first + level)) // part)
                 for c in range(channels):
                     leaders[start // step, c, level] = peak[c]
     return leaders
+
+
+@compiled
+def _raise_to(peak: Floats, rows: Floats, start: int, stop: int) -> None:
+    """Raise each channel's ``peak`` to the magnitudes in some rows, four rows a pass."""
+    for row in range(start, stop, 4):
+        a, b, c, d = row, min(row + 1, stop - 1), min(row + 2, stop - 1), min(row + 3, stop - 1)
+        for i in range(len(peak)):
+            largest = max(max(abs(rows[a, i]), abs(rows[b, i])), max(abs(rows[c, i]), abs(rows[d, i])))
+            peak[i] = max(peak[i], largest)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _SILENT = 0.3
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
     enabled: bool = True
+    reads_raw: ClassVar[bool] = True
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         return (Column("artefacts", "Artefacts"),)
