@@ -12,20 +12,36 @@ if TYPE_CHECKING:
     from entrowatch._monitor import Monitor
     from monitor.alerts.alert import Alert
     from monitor.config import load_settings
+    from monitor.feedback.scorer import Feedback
     from monitor.outputs.readings import Reading
+    from monitor.settings import Settings
     from monitor.version import __version__
     from streamer.errors import InputError
 
-__all__ = ["Alert", "Engine", "InputError", "Monitor", "Reading", "Result", "__version__", "analyze", "load_settings"]
+__all__ = [
+    "Alert",
+    "Engine",
+    "Feedback",
+    "InputError",
+    "Monitor",
+    "Reading",
+    "Result",
+    "Settings",
+    "__version__",
+    "analyze",
+    "load_settings",
+]
 
 # Imported on first use: the command line and the pytest plugin come through this package and must start at once.
 _HOMES = {
     "Alert": "monitor.alerts.alert",
     "Engine": "entrowatch._arrays",
+    "Feedback": "monitor.feedback.scorer",
     "InputError": "streamer.errors",
     "Monitor": "entrowatch._monitor",
     "Reading": "monitor.outputs.readings",
     "Result": "entrowatch._arrays",
+    "Settings": "monitor.settings",
     "__version__": "monitor.version",
     "analyze": "entrowatch._arrays",
     "load_settings": "monitor.config",

@@ -15,10 +15,11 @@ from monitor.alerts.alert import Alert
 from monitor.config import as_settings
 from monitor.feedback.scorer import Feedback
 from monitor.measures.compiled import Floats
+from monitor.outputs.lookup import look_up
 from monitor.playback import play
 from monitor.selection import Selection
 from monitor.settings import Settings
-from streamer.channels import describe_channels
+from streamer.channels import describe_channels, microvolts_per
 from streamer.errors import InputError
 from streamer.files import open_recording
 from streamer.files.mne_raw import MneRecording
@@ -39,7 +40,10 @@ class Result:
     """One a step, if feedback is on."""
 
     def __getitem__(self, measure: str) -> Floats:
-        return self.values[measure]
+        return look_up(self.values, measure)
+
+    def __contains__(self, measure: str) -> bool:
+        return measure in self.values
 
 
 class Engine:
@@ -56,18 +60,21 @@ class Engine:
         *,
         unit: str = "uV",
     ) -> None:
-        if isinstance(channels, str):
-            raise InputError(f"channels is a count or a list of labels, not the text {channels!r}")
-        labels = [""] * channels if isinstance(channels, int | np.integer) else list(channels)
+        if isinstance(channels, str) or not isinstance(channels, int | np.integer | Iterable):
+            raise InputError(f"channels is a count or a list of labels, not {channels!r}")
+        if microvolts_per(unit) is None:
+            raise InputError(f"unit {unit!r} is not a voltage such as V, mV or uV")
+        labels = [""] * channels if isinstance(channels, int | np.integer) else list(map(str, channels))
         self._engine = engine.Engine(as_settings(settings))
         self._info = StreamInfo("array", float(rate), describe_channels(labels, [unit] * len(labels)))
         self._measured = Selection(self._info, self._engine.settings.input).info.channel_names
         self._pushed = 0
 
     def push(self, samples: ArrayLike) -> Result:
-        """Take (samples, channels), or 1-D for a single channel, with NaN for what is missing."""
-        rows, count = np.asarray(samples, dtype=np.float64), len(self._info.channels)
-        rows = rows[:, None] if rows.ndim == 1 and count == 1 else rows
+        """Take (samples, channels), or 1-D for a single channel, with NaN or a mask for what is missing."""
+        rows, count = _as_floats(samples), len(self._info.channels)
+        if rows.ndim == 1 and (count == 1 or not rows.size):  # pylsl gives [] when nothing has come
+            rows = rows.reshape(-1, count)
         if rows.shape[1:] != (count,):
             raise InputError(f"the samples must have the shape (samples, {count}), not {rows.shape}")
         update = self._engine.push(Chunk(self._info, self._pushed / self._info.sampling_frequency, rows))
@@ -87,6 +94,17 @@ def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
     for warning in recording.warnings:
         warnings.warn(warning, stacklevel=2)
     return _gather(play(recording, chosen), Selection(recording.info, chosen.input).info.channel_names, chosen)
+
+
+def _as_floats(samples: ArrayLike) -> Floats:
+    try:
+        if np.iscomplexobj(samples):
+            raise TypeError("they are complex")
+        if isinstance(samples, np.ma.MaskedArray):
+            return np.where(np.ma.getmaskarray(samples), np.nan, np.asarray(samples, dtype=np.float64))
+        return np.asarray(samples, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the samples must be an array of real numbers: {error}") from error
 
 
 def _gather(updates: Iterable[engine.Update], channels: tuple[str, ...], settings: Settings) -> Result:

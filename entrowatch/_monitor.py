@@ -1,10 +1,12 @@
 """A live stream from Python."""
 
+import inspect
 import logging
 import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +17,7 @@ from monitor.live_run import LiveRun
 from monitor.outputs.mailbox import Mailbox
 from monitor.outputs.readings import Reading, readings_of
 from monitor.settings import Settings
+from streamer.errors import InputError
 from streamer.lsl import quieten_defaults
 
 _LOG = logging.getLogger("entrowatch")
@@ -38,19 +41,27 @@ class Monitor:
         out: str | Path | None = None,
         duration: float | None = None,
         publish: bool = False,
-        osc: str | None = None,
+        osc: str | int | None = None,
     ) -> None:
+        if not isinstance(stream, str | None):
+            raise InputError(f"stream is a name, not {stream!r}")
+        if duration is not None and not (isinstance(duration, Real) and duration > 0):
+            raise InputError(f"duration is a number of seconds above 0, not {duration!r}")
+        for name, callback in (("on_reading", on_reading), ("on_alert", on_alert)):
+            if callback is not None and (not callable(callback) or inspect.iscoroutinefunction(callback)):
+                raise InputError(f"{name} takes a plain function, not {callback!r}")
         quieten_defaults()
+        address = None if osc is None else str(osc)
         folder, seconds = None if out is None else Path(out), math.inf if duration is None else duration
-        self._run = LiveRun(as_settings(settings), stream, folder, duration=seconds, publish=publish, osc=osc)
+        self._run = LiveRun(as_settings(settings), stream, folder, duration=seconds, publish=publish, osc=address)
         self._session = session = self._run.session
         self._mailbox = Mailbox(session)
         self._entered = False
         self._ending = threading.Thread(target=self._end_when_finished, name="ending", daemon=True)
         session.attach("log", _each(_log, lambda update: update.alerts))
-        if on_reading:
+        if on_reading is not None:
             session.attach("on_reading", _each(on_reading, lambda update: list(readings_of(update, session))))
-        if on_alert:
+        if on_alert is not None:
             session.attach("on_alert", _each(on_alert, lambda update: update.alerts))
 
     def __enter__(self) -> Self:

@@ -1,5 +1,6 @@
 """Loading settings: the default preset, then a preset or file, then single overrides."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
@@ -99,6 +100,10 @@ def settings_from_table(table: Mapping[str, Any]) -> Settings:
 
 def locate(config: str | Path) -> Path:
     """The file of a preset's name or a path."""
+    if not isinstance(config, str | os.PathLike):
+        raise InputError(
+            f"settings are a preset's name, a file or the result of load_settings(config, overrides), not {config!r}"
+        )
     if isinstance(config, str) and config in configs.presets():
         return configs.DIRECTORY / f"{config}.toml"
     if not Path(config).is_file():
@@ -133,7 +138,11 @@ def _measures(tables: Mapping[str, Any]) -> dict[str, MeasureSettings]:
 
 def _feedback(table: Mapping[str, Any], analysis: Analysis) -> FeedbackSettings:
     """As with a baseline, the scores of a sham run become part of the settings."""
-    settings = from_table(FeedbackSettings, {key: table[key] for key in table if key != "sham"}, "feedback")
+    own = {key: table[key] for key in table if key != "sham"}
+    for key in ("channels", "withhold"):
+        if isinstance(own.get(key), str):  # as for --channels: a list's quotes do not survive every shell
+            own[key] = [name.strip() for name in own[key].split(",") if name.strip()]
+    settings = from_table(FeedbackSettings, own, "feedback")
     if "sham" not in table:
         return settings
     return replace(

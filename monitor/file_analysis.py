@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.engine import Update
+from monitor.feedback.pauses import PauseWatch
 from monitor.measures.steps import Steps
 from monitor.playback import play
 from monitor.runs.writer import RunWriter
@@ -35,6 +36,7 @@ def analyze(
     """
     length = min(recording.duration, duration)
     columns = None
+    warnings: list[str] = []
     if offline:
         from monitor.measures.offline.survey import offline_columns
 
@@ -44,7 +46,7 @@ def analyze(
         _undone_on_failure(out),
         RunWriter(out, settings, source, recording.started, "offline" if offline else "live", columns) as writer,
     ):
-        updates = _reported(play(recording, settings, chunk, duration), progress)
+        updates = _advised(_reported(play(recording, settings, chunk, duration), progress), settings, warnings)
         written = _write_offline(updates, writer, settings) if offline else _write_live(updates, writer)
         evaluated = _evaluated_channels(written)
         if offline and not evaluated:
@@ -53,7 +55,19 @@ def analyze(
     if not any(evaluated.values()):
         return [f"nothing was evaluated: the {length:g} s of {file} are too short, flat or missing"]
     silent = [channel for channel, any_value in evaluated.items() if not any_value]
-    return [f"not evaluated, being flat or missing: {', '.join(silent)}"] if silent else []
+    return [*warnings, f"not evaluated, being flat or missing: {', '.join(silent)}"] if silent else warnings
+
+
+def _advised(updates: Iterable[Update], settings: Settings, warnings: list[str]) -> Iterator[Update]:
+    """Add to ``warnings`` the first long pause of the feedback, and that there never was a score."""
+    watch, scored = PauseWatch(settings), not settings.feedback.enabled
+    for update in updates:
+        if (changes := watch.update(update)) and not warnings:
+            warnings.append(changes[0])
+        scored = scored or any(step.state == "running" for step in update.feedback)
+        yield update
+    if not scored:
+        warnings.append(f"no feedback score: calibration needs {settings.feedback.calibration:g} s of clean signal")
 
 
 def _reported(updates: Iterable[Update], progress: Callable[[float], object]) -> Iterator[Update]:

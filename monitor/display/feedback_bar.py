@@ -7,6 +7,7 @@ from PySide6.QtGui import QCloseEvent, QColor, QKeyEvent, QPainter, QPaintEvent,
 from PySide6.QtWidgets import QApplication, QWidget
 
 from monitor.display.theme import DARK
+from monitor.feedback.pauses import RULE
 from monitor.feedback.scorer import Feedback
 from monitor.feedback.settings import FeedbackSettings
 from monitor.outputs.mailbox import Mailbox
@@ -17,7 +18,7 @@ _Z_RANGE = 3.0
 _WORDS = {
     "calibrating": "Calibrating. Sit still and relax.",
     "running": "",
-    "artefact": "Paused: movement, or a poor contact",
+    "artefact": "Paused: muscle, movement or a poor contact",
     "stale": "No signal",
 }
 
@@ -35,6 +36,7 @@ class FeedbackBar(QWidget):
         super().__init__()
         self._session, self._mailbox = session, Mailbox(session)
         self._feedback: Feedback | None = None
+        self._advice = ""
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._tick)
         self.setWindowTitle("entrowatch feedback")
@@ -72,6 +74,7 @@ class FeedbackBar(QWidget):
             painter.drawLine(round(0.39 * width), goal, round(0.61 * width), goal)
             words = _WORDS[feedback.state] if feedback else "Waiting for the stream"
             self._write(painter, words, 0.85, 0.04, DARK.text)
+            self._write(painter, self._advice, 0.01, 0.022, DARK.muted)
             self._write(painter, "Esc ends the run · research software, not a medical device", 0.95, 0.016, DARK.muted)
 
     def _write(self, painter: QPainter, text: str, top: float, size: float, colour: str) -> None:
@@ -79,14 +82,14 @@ class FeedbackBar(QWidget):
         font.setPixelSize(max(11, round(size * self.height())))
         painter.setFont(font)
         painter.setPen(colour)
-        painter.drawText(
-            QRectF(0, top * self.height(), self.width(), self.height()), Qt.AlignmentFlag.AlignHCenter, text
-        )
+        flags = Qt.AlignmentFlag.AlignHCenter | Qt.TextFlag.TextWordWrap
+        painter.drawText(QRectF(0, top * self.height(), self.width(), self.height()), flags, text)
 
     def _tick(self) -> None:
         feedback = self._mailbox.latest.feedback if self._mailbox.latest else None
+        advice = next((alert.message for alert in self._session.status.standing if alert.rule == RULE), "")
         if self._session.finished.is_set():
             self.close()
-        elif feedback != self._feedback:
-            self._feedback = feedback
+        elif (feedback, advice) != (self._feedback, self._advice):
+            self._feedback, self._advice = feedback, advice
             self.update()

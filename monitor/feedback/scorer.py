@@ -7,11 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.alerts.conditions import bits_of
 from monitor.feedback.settings import FeedbackSettings
 from monitor.measures.analysis import Analysis
 from monitor.measures.compiled import Floats
 from monitor.measures.steps import Steps
+from streamer.channels import tidy_name
+from streamer.electrodes import electrodes_of
 from streamer.errors import InputError
 
 
@@ -26,19 +27,31 @@ class Feedback:
     reward: bool = False
 
 
+def channel_indices(wanted: tuple[str, ...], channels: tuple[str, ...]) -> list[int]:
+    """Where ``wanted`` are, by name or by another spelling (T3 for T7); all, if none is wanted."""
+    indices = []
+    for name in wanted:
+        tidy = tidy_name(name)
+        electrodes = () if "#" in name else electrodes_of(tidy)
+        found = [index for index, channel in enumerate(channels) if channel.lower() in (name.lower(), tidy.lower())]
+        found += [
+            index for index, channel in enumerate(channels) if electrodes and electrodes_of(channel) == electrodes
+        ]
+        if not found:
+            raise InputError(f"setting feedback.channels: {name!r} is none of {', '.join(channels)}")
+        indices.append(found[0])
+    return list(dict.fromkeys(indices or range(len(channels))))
+
+
 class Scorer:
     """Smooths the measure, calibrates on its first clean values, then scores it against them."""
 
     def __init__(self, settings: FeedbackSettings, analysis: Analysis, channels: tuple[str, ...]) -> None:
-        known = [name.lower() for name in channels]
-        for name in settings.channels:
-            if name.lower() not in known:
-                raise InputError(f"setting feedback.channels: {name!r} is none of {', '.join(channels)}")
-        self._indices = [known.index(name.lower()) for name in settings.channels or channels]
+        self._indices = channel_indices(settings.channels, channels)
         self._settings, self._window = settings, analysis.window
         self._weight = -math.expm1(-analysis.step_seconds / settings.smoothing) if settings.smoothing else 1.0
         self._wanted = max(2, round(settings.calibration / analysis.step_seconds))
-        self._withhold = bits_of(("missing", "flat", *settings.withhold))
+        self._withhold = settings.withheld_bits
         self._sham = itertools.cycle(settings.sham_scores) if settings.sham_scores else None
         self._collected: list[float] = []
         self._baseline: Floats = np.empty(0)

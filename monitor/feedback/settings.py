@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from monitor.alerts.conditions import bits_of
 from monitor.alerts.settings import ArtefactName
 from monitor.measures.validation import require_between
 
@@ -34,6 +35,11 @@ class FeedbackSettings:
         require_between("stale_after", self.stale_after, 0.05, 60)
         if self.scale == "percentile":
             require_between("threshold", self.limit, 0, 100)
+
+    @property
+    def withheld_bits(self) -> int:
+        """Those of the column ``artefacts`` that pause the feedback."""
+        return bits_of(("missing", "flat", *self.withhold))
 
     @property
     def limit(self) -> float:

@@ -39,7 +39,7 @@ class CustomSettings(MeasureSettings):
         """Import the function. Merely opening a run does not, as its module may be absent there."""
         try:
             function = pkgutil.resolve_name(self.function) if isinstance(self.function, str) else self.function
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             problem = f"{self.function!r} cannot be imported ({error}); is its folder on PYTHONPATH?"
             raise SettingError("function", problem) from error
         if not callable(function):
@@ -69,11 +69,11 @@ class CustomMeasure:
             window = signal[(step + 1) * self._analysis.step_samples :][: self._size]
             time = float(block.times[step])
             try:
-                result = np.asarray(self._function(window - window.mean(axis=0), self._analysis.rate), np.float64)
-                if result.shape != values[step].shape:
-                    raise ValueError(f"it gave the shape {result.shape}, not one number a channel")
+                result = np.asarray(self._function(window - window.mean(axis=0), self._analysis.rate))
+                if result.shape != values[step].shape or np.iscomplexobj(result):
+                    raise ValueError(f"it gave {result.dtype} of shape {result.shape}, not one real number a channel")
                 values[step] = result
-            except Exception as error:
+            except (Exception, SystemExit) as error:  # sys.exit() would end the engine's thread without a word
                 self._failed, self._told_it_works = time, False
                 block.faults.append((time, self._name, f"{type(error).__name__}: {error}"))
             if time - self._failed > _RECOVERY_SECONDS and not self._told_it_works:

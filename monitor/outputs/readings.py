@@ -9,6 +9,7 @@ from monitor.alerts.alert import Alert
 from monitor.engine import Update
 from monitor.feedback.scorer import Feedback
 from monitor.measures.compiled import Floats
+from monitor.outputs.lookup import look_up
 from monitor.session import Session
 from streamer.lsl import load_pylsl
 from streamer.stream import Chunk
@@ -31,7 +32,10 @@ class Reading:
     _lifetime: float = field(repr=False)
 
     def __getitem__(self, measure: str) -> Floats:
-        return self.values[measure]
+        return look_up(self.values, measure)
+
+    def __contains__(self, measure: str) -> bool:
+        return measure in self.values
 
     @property
     def age(self) -> float:

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import subprocess
 import sys
@@ -41,6 +42,11 @@ def test_arrays_raw_and_the_command_agree(cli, tmp_path):
         (lambda: entrowatch.Engine(256, 3).push(np.zeros((3, 100))), r"\(samples, 3\), not \(3, 100\)"),
         (lambda: entrowatch.Engine(0, 3), "0 Hz"),
         (lambda: entrowatch.Engine(256, "Cz"), "list of labels"),
+        (lambda: entrowatch.Engine(256, 1, unit="volz"), "not a voltage"),
+        (lambda: entrowatch.Engine(256, 1, {"analysis.window": 2}), "load_settings"),
+        (lambda: entrowatch.Engine(256, 1).push([1j]), "real numbers"),
+        (lambda: entrowatch.Monitor(duration=-1), "above 0"),
+        (lambda: entrowatch.Monitor(on_reading=asyncio.sleep), "plain function"),
         (lambda: entrowatch.analyze(np.zeros(9)), "for arrays use Engine"),
         (lambda: entrowatch.load_settings(overrides={"measures.x.function": "nowhere:f"}), "measures.x.function"),
         (lambda: entrowatch.load_settings(overrides={"measures.entropy.function": abs}), "that name is taken"),
@@ -50,6 +56,25 @@ def test_arrays_raw_and_the_command_agree(cli, tmp_path):
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(entrowatch.InputError, match=message):
         call()
+
+
+def test_masked_samples_are_missing_and_an_empty_pull_is_nothing():
+    engine, signal = entrowatch.Engine(256, 2), np.ma.array(pink_noise(10, 256, 2))
+    signal[:, 0] = np.ma.masked
+    assert engine.push([])["entropy"].shape == (0, 2)
+    result = engine.push(signal)
+    assert np.isnan(result["entropy"][-1]).tolist() == [True, False]
+    assert "entropy" in result
+    with pytest.raises(KeyError, match="switched on: entropy"):
+        result["joy"]
+
+
+@pytest.mark.parametrize("function", [lambda window, rate: sys.exit(), lambda window, rate: window[0] * 1j])
+def test_an_own_measure_that_exits_or_is_complex_is_reported(function):
+    settings = entrowatch.load_settings(overrides={"measures.odd.function": function})
+    assert [alert.rule for alert in entrowatch.Engine(256, 1, settings).push(pink_noise(5, 256)).alerts] == [
+        "measure_odd"
+    ]
 
 
 def test_an_own_measure_sees_the_last_window_whatever_the_chunks():

@@ -35,6 +35,11 @@ def test_the_score_is_the_smoothed_measure_against_its_calibration(scale):
     assert not any(step.reward for step in feedback if step.time < 30)
 
 
+def test_channels_may_be_spelt_as_for_the_input():
+    old, new = ({"feedback.channels": names, "feedback.calibration": 1} for names in ("EEG T3-Ref, t7", ["T7"]))
+    assert repr(feedback_of("background", 8, old)[1]) == repr(feedback_of("background", 8, new)[1])
+
+
 def test_chunking_changes_no_feedback():
     assert repr(feedback_of("blinks", 70, BACK, pieces=911)[1]) == repr(feedback_of("blinks", 70, BACK)[1])
 
