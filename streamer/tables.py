@@ -10,14 +10,18 @@ import pydantic
 import pydantic.fields  # now, as PySide6's import hook breaks pydantic's lazy imports
 
 from streamer.errors import InputError
-from streamer.text import read_text
+from streamer.text import explain_garbled, read_text
 
 _T = TypeVar("_T")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    def refuse(line: str) -> None:
+        if not line.partition("#")[0].isascii():
+            raise InputError(f"{path} {explain_garbled(line)}")
+
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(read_text(path, refuse))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
 

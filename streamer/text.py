@@ -1,7 +1,8 @@
 """Text from outside: decoding it however it was saved, and making it safe to show."""
 
 import codecs
-from collections.abc import Generator
+import re
+from collections.abc import Callable, Generator
 from pathlib import Path
 
 from streamer import limits
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _END_OF_FILE = "\x1a"
+_NOT_WESTERN = re.compile(r"\ufffd|[\xc0-\xff]{3}|(?!(.)\1)[^\x00-\x7f]{4}|[A-Za-z][£¥¯³¹¿][a-z]")
+"""What other code pages turn into: undefined bytes, words without a plain letter, and signs within a word."""
 
 
 def decode(data: bytes) -> str:
@@ -29,8 +32,13 @@ def printable(text: str, instead: str = "?") -> str:
     return "".join(character if character.isprintable() else instead for character in text)
 
 
-def read_lines(path: Path, longest: int = limits.LINE_CHARACTERS) -> Generator[str, None, None]:
-    """The lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+def read_lines(
+    path: Path, longest: int = limits.LINE_CHARACTERS, garbled: Callable[[str], None] = lambda line: None
+) -> Generator[str, None, None]:
+    """The lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends.
+
+    ``garbled`` is called with each line that seems to be in yet another code page.
+    """
     try:
         with path.open("rb") as raw:
             wide = _wide_encoding(raw.read(256))
@@ -40,19 +48,26 @@ def read_lines(path: Path, longest: int = limits.LINE_CHARACTERS) -> Generator[s
                 if len(line) > longest:
                     raise InputError(f"{path} has a line of more than {longest} characters, which is the limit")
                 text = line if wide or line.isascii() else decode(line.encode("latin-1"))
+                if text is not line and _NOT_WESTERN.search(text) and text.encode() != line.encode("latin-1"):
+                    garbled(text)
                 yield text.lstrip("\ufeff").rstrip(_END_OF_FILE)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, garbled: Callable[[str], None] = lambda line: None) -> str:
     """The text of a small file; see ``read_lines``."""
     lines, size = [], 0
-    for line in read_lines(path, limits.TEXT_BYTES):
+    for line in read_lines(path, limits.TEXT_BYTES, garbled):
         lines.append(line)
         if (size := size + len(line)) > limits.TEXT_BYTES:
             raise InputError(f"{path} is larger than {limits.TEXT_BYTES >> 20} MB, the limit for such a file")
     return "".join(lines)
+
+
+def explain_garbled(line: str) -> str:
+    """What is wrong with a file that has such a line, and the fix."""
+    return f"seems to be in a code page other than Windows-1252, as in {line.strip()[:60]!r}; save it as UTF-8"
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -2,6 +2,7 @@
 
 import csv
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from datetime import UTC, datetime
@@ -19,7 +20,7 @@ from streamer.files.table_cells import is_comment, is_missing, is_number, is_tim
 from streamer.files.table_layout import TIME_UNITS, Column, find_layout
 from streamer.shapes import recognise_by_shape
 from streamer.stream import Floats, Marker, StreamInfo
-from streamer.text import read_lines
+from streamer.text import explain_garbled, read_lines
 
 _HEAD_LINES, _BLOCK_CELLS = 400, 200_000
 _DAY, _UNIX_TIME = 86_400, 1e9
@@ -32,7 +33,8 @@ class TableRecording(SegmentedRecording):
         self._path = path
         self.warnings: list[str] = []
         self._events: list[tuple[int, str]] = []
-        with closing(read_lines(path)) as lines:
+        garbled: deque[str] = deque(maxlen=1)
+        with closing(read_lines(path, garbled=garbled.append)) as lines:
             head = list(islice(lines, _HEAD_LINES))
             if any("\0" in line for line in head[:10]):
                 raise InputError(f"{path} is not a text file: it holds zero bytes")
@@ -46,6 +48,8 @@ class TableRecording(SegmentedRecording):
                 self._samples, stamps = self._parse(self._cells(chain(head[layout.first_row :], lines)))
             except csv.Error as error:
                 raise InputError(f"{path} is not a readable table: {error}") from error
+        if garbled:
+            self.warnings.append(f"Names, units or markers may be misread: the file {explain_garbled(garbled[0])}")
         if texts := [f"{c.label or i + 1!r}" for i, c in enumerate(layout.columns) if c.role == "text"]:
             self.warnings.append(f"Columns that hold text are left out: {', '.join(texts)}")
         rate = rate or layout.rate
