@@ -124,11 +124,11 @@ class RuleSettings(Condition):
             if condition.measure is not None and condition.measure not in columns:
                 raise SettingError(f"{prefix}measure", f"{condition.measure!r} is none of {', '.join(columns)}")
 
-    def adjustable(self) -> dict[str, float]:
+    def adjustable(self) -> dict[str, float | tuple[float, float]]:
         """The numbers worth offering in a dialog, by their dotted key below ``rules.NAME``."""
         numbers = {}
         for prefix, condition in self.walk():
-            for key in ("above", "below", "duration", "min_channels"):
+            for key in (*LIMITS, "duration", "min_channels"):
                 value = getattr(condition, key)
                 if value is not None and (value or key != "duration" or (condition is self and not self.parts)):
                     numbers[prefix + key] = value

@@ -33,6 +33,7 @@ class LiveWindow(Window):
         self._opener: threading.Thread | None = None
         self._next_opening = 0.0
         self._alerts_seen = 0
+        self._asked_about_stranger = False
         keys = [
             Keys("Alerts", "Acknowledge", {"A": self._acknowledge}),
             Keys("Alerts", "Pause the audio", {"S": self._pause_audio}),
@@ -72,10 +73,7 @@ class LiveWindow(Window):
         self._status = view.status = status
         self.setWindowTitle(f"{status.info.name} – entrowatch" if status.info else "entrowatch")
         self.banner_buttons[0].setEnabled(any(alert.state == "raised" for alert in status.standing))
-        if status.info is None and self._picker is None and status.silence > _PICKER_AFTER:
-            self._pick_stream()
-        elif self.card is not None and self.card is self._picker and not self._lacks_stream():
-            self.show_card(None)
+        self._offer_streams()
         if view.paused and not view.history.holds_samples_between(view.end - _LOOK_BACK, view.end):
             self._open_recording()
         self._turn_to_new_alert()
@@ -83,6 +81,19 @@ class LiveWindow(Window):
     def rest_after(self, cost: float) -> float:
         """Frames are dropped, never samples: an engine that falls behind gets the processor."""
         return max(super().rest_after(cost), 4 * cost if self._status.lag > _ENGINE_BEHIND else 0)
+
+    def _offer_streams(self) -> None:
+        """The picker opens once at the start and once for each stranger, but never over what is being typed."""
+        status = self._status
+        stranger = self._lacks_stream() and any(alert.rule == "other_stream" for alert in status.standing)
+        self._asked_about_stranger &= stranger
+        if self.card is None:
+            none_yet = status.info is None and self._picker is None and status.silence > _PICKER_AFTER
+            if none_yet or (stranger and not self._asked_about_stranger):
+                self._pick_stream()
+        elif self.card is self._picker and not self._lacks_stream():
+            self.show_card(None)
+        self._asked_about_stranger |= stranger and self.card is not None and self.card is self._picker
 
     def _lacks_stream(self) -> bool:
         return self._status.info is None or self._status.silence > summary.STALE_AFTER

@@ -8,7 +8,7 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QScrollArea, QWidget
 
 from monitor.alerts.burden import SEIZURE_RULE
-from monitor.alerts.settings import SEIZURE_MEASURES, RuleSettings
+from monitor.alerts.settings import LIMITS, SEIZURE_MEASURES, RuleSettings
 from monitor.config import with_overrides
 from monitor.display.model.summary import name_of
 from monitor.display.panels.cards import Card, plain_label
@@ -59,7 +59,7 @@ class ThresholdCard(Card):
         for key, value in rule.adjustable().items():
             *path, last = key.split(".")
             condition = conditions[key.removesuffix(last)]
-            if last in ("above", "below") and (measure := condition.measure):
+            if last in LIMITS and (measure := condition.measure):
                 column = columns.get(measure) or Column(measure, unit="s" * (measure in SEIZURE_MEASURES))
                 units = {"none": column.unit, "ratio": "× baseline", "difference": f"{column.unit} from baseline"}
                 words, unit = f"{name_of(column)} {last}", units[condition.baseline].strip()
@@ -67,12 +67,13 @@ class ThresholdCard(Card):
                 words, unit = {"duration": ("For", "s"), "min_channels": ("In at least", "channels")}.get(
                     last, (last, "")
                 )
-            line = self.lines[f"rules.{name}.{key}"] = QLineEdit(f"{value:g}")
+            text = f"{value[0]:g} and {value[1]:g}" if isinstance(value, tuple) else f"{value:g}"
+            line = self.lines[f"rules.{name}.{key}"] = QLineEdit(text)
             self._add_row(" / ".join(part for part in path if part not in ("all", "any")), words, line, unit)
 
     def _add_row(self, part: str, words: str, field: QWidget, unit: str) -> None:
         row = self._grid.rowCount()
-        field.setFixedWidth(100)
+        field.setFixedWidth(120)
         for column, widget in enumerate((plain_label(part, "hint"), plain_label(words), field, plain_label(unit))):
             self._grid.addWidget(widget, row, column)
 
@@ -84,7 +85,7 @@ class ThresholdCard(Card):
         """All or nothing."""
         try:
             edited = ((key, text) for key, text in self._entries().items() if text != self._before[key])
-            changes: dict[str, Any] = {key: _number(key, text) if key in self.lines else text for key, text in edited}
+            changes: dict[str, Any] = {key: _value(key, text) if key in self.lines else text for key, text in edited}
             with_overrides(self._session.settings, changes)
             for key, value in changes.items():
                 self._session.command("set", key=key, value=value)
@@ -93,6 +94,14 @@ class ThresholdCard(Card):
             self._problem.show()
         else:
             self.hide()
+
+
+def _value(key: str, text: str) -> float | list[float]:
+    if not key.endswith(".between"):
+        return _number(key, text)
+    if len(ends := text.replace("and", " ").split()) != 2:
+        raise InputError(f"setting {key}: give two numbers, as in '2 and 7.5', not {text!r}")
+    return [_number(key, end) for end in ends]
 
 
 def _number(key: str, text: str) -> float:

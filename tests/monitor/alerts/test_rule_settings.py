@@ -64,8 +64,9 @@ def test_a_threshold_replaces_the_whole_seizure_rule(tmp_path):
 def test_every_adjustable_number_can_be_set_and_changes_only_itself():
     numbers = defaults().rules["seizure"].adjustable()
     for key, value in numbers.items():
-        changed = with_overrides(defaults(), {f"rules.seizure.{key}": value + 1})
-        assert changed.rules["seizure"].adjustable() == {**numbers, key: value + 1}
+        other = (value[0], value[1] + 1) if key.endswith("between") else value + 1
+        changed = with_overrides(defaults(), {f"rules.seizure.{key}": other})
+        assert changed.rules["seizure"].adjustable() == {**numbers, key: other}
 
 
 def test_settings_survive_json():

@@ -98,6 +98,30 @@ def test_the_picker_waits_for_a_choice_between_two_streams(watching):
         driver.until(lambda: driver.window.card is None)
 
 
+def test_the_picker_opens_once_when_another_device_takes_the_place_of_the_lost_one(watching):
+    name = unique()
+    with Sender(name, 2, source_id=unique()):
+        driver = watching(name=name)
+        driver.until(lambda: driver.view.end > 0 and driver.window.card is None)
+    with Sender(name, 3, source_id=unique()):
+        assert driver.until(lambda: driver.window.card).list.selectedItems() == []
+        driver.press("Escape")
+        driver.settle()
+        assert driver.window.card is None
+
+
+def test_a_range_can_be_changed(watching):
+    rule = {"measure": "entropy", "between": [0.1, 0.2]}
+    driver = watching(with_episode(60, 0, 1))
+    driver.run.session.command("set", key="rules.range", value=rule)
+    driver.press("r")
+    driver.click(driver.window.card.lines["rules.range.between"])
+    for text, between in (("0.3", (0.1, 0.2)), ("0.5 and 0.3", (0.1, 0.2)), ("0,3 and 0.5", (0.3, 0.5))):
+        driver.press("ctrl+a")
+        driver.type(text)
+        assert driver.run.session.settings.rules["range"].between == between
+
+
 def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, monkeypatch):
     monkeypatch.setattr(samples, "_LONGEST", 15)
     recording = with_episode(300, 0, 1)
