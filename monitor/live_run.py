@@ -37,9 +37,10 @@ class LiveRun:
         duration: float = math.inf,
         publish: bool = False,
         osc: str | None = None,
+        private: bool = False,
     ) -> None:
         load_pylsl()
-        self.session = Session(LslReader(stream, settings.input.rate, markers), settings, duration)
+        self.session = Session(LslReader(stream, settings.input.rate, markers, private), settings, duration)
         self.out, self._stream, self._duration = out, stream, duration
         self.saved = False
         """After the run: ``out`` holds it."""

@@ -7,23 +7,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
-
 from monitor.alerts.alert import PRIORITIES, Alert, Priority
 from monitor.engine import Engine, Update
-from monitor.feedback.settings import FeedbackSettings
 from monitor.intake import Intake
-from monitor.selection import InputSettings
+from monitor.rehearsal import rehearse
 from monitor.settings import Settings
 from monitor.status import Status
 from monitor.worker import RECOVERY_SECONDS, Worker, explain
-from streamer.channels import Channel
 from streamer.discovery import Offer
-from streamer.electrodes import CHAINS
 from streamer.errors import InputError
 from streamer.feed import Feed
 from streamer.inlet import LslReader
-from streamer.stream import Chunk, Command, Item, Notice, StreamInfo
+from streamer.stream import Chunk, Command, Item, Notice
 
 __all__ = ["Session", "Status"]
 
@@ -133,7 +128,7 @@ class Session:
             self._intake.insert(lambda now: Command(now, action, details))
 
     def __enter__(self) -> Self:
-        _load_compiled_code(self.settings)
+        rehearse(self.settings)
         self._started = self._last_sample = time.monotonic()
         for worker in self.workers:
             worker.start()
@@ -239,10 +234,3 @@ class Session:
                     told[name] = Alert(status.time, name, "technical", self._priority(name), "raised")
                 told[name] = replace(told[name], message=message)
         return tuple(sorted(told.values(), key=lambda alert: -PRIORITIES.index(alert.priority)))
-
-
-def _load_compiled_code(settings: Settings) -> None:
-    """The first call of a kernel compiles or loads it; have that over before samples are waiting."""
-    info = StreamInfo("", 256.0, tuple(map(Channel, CHAINS[0])))
-    noise = np.random.default_rng(0).normal(size=(round(256 * (settings.analysis.step + 1)), len(info.channels)))
-    Engine(replace(settings, input=InputSettings(), feedback=FeedbackSettings())).push(Chunk(info, 0.0, noise))

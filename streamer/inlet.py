@@ -22,17 +22,20 @@ _LOOK_SECONDS, _RETRY_SECONDS = 0.1, 1.0
 class LslReader:
     """Waits for the stream called ``name`` (None: the only EEG stream) and reads it until told to stop.
 
-    ``rate`` overrides the declared sampling frequency. ``markers`` names marker streams.
+    ``rate`` overrides the declared sampling frequency. ``markers`` names marker streams. A ``private`` stream
+    can have no twin, so it is taken as soon as it is seen.
     """
 
-    def __init__(self, name: str | None = None, rate: float | None = None, markers: Sequence[str] = ()) -> None:
+    def __init__(
+        self, name: str | None = None, rate: float | None = None, markers: Sequence[str] = (), private: bool = False
+    ) -> None:
         self.name = name
         self.offers: tuple[Offer, ...] = ()
         """The streams that ``choose`` can be given."""
         self.may_ask = False
         """Someone can ``choose``, so two matching streams are a reason to wait and not an error."""
         self.true_rate: float | None = None
-        self._rate, self._marker_names = rate, tuple(markers)
+        self._rate, self._marker_names, self._private = rate, tuple(markers), private
         self._chosen: Offer | None = None
         self._device: Device | None = None
         self._connection: Connection | None = None
@@ -123,7 +126,7 @@ class LslReader:
     def _search(self, offers: list[Offer]) -> None:
         if self._device is None:
             matches = matching(offers, self.name)
-            settled = any(time.monotonic() - offer.seen > _SETTLE_SECONDS for offer in matches)
+            settled = self._private or any(time.monotonic() - offer.seen > _SETTLE_SECONDS for offer in matches)
             if settled and not (self.may_ask and len(matches) > 1) and (only := choose_stream(offers, self.name)):
                 self._switch(only)
             return

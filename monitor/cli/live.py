@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from monitor.cli.compiling import telling_of_compilation
 from monitor.cli.signals import stopping_on_signals
 from monitor.display import open_view
 from monitor.display.participant import open_bar
@@ -26,19 +27,22 @@ def run_live(
     out: Path | None,
     markers: Sequence[str] = (),
     publish: bool = False,
+    private: bool = False,
 ) -> int:
     """Monitor ``stream`` until the duration is over, the window is closed or a signal comes."""
     if arguments.bar and not settings.feedback.enabled:
         raise InputError("--bar shows the feedback, which is off; add --config feedback")
     if arguments.bar and arguments.headless:
         raise InputError("--bar is a window, and does not go with --headless")
-    run = LiveRun(settings, stream, out, markers, arguments.duration, publish, arguments.osc)
+    run = LiveRun(settings, stream, out, markers, arguments.duration, publish, arguments.osc, private)
     sys.setswitchinterval(_SWITCH_SECONDS)
     with stopping_on_signals(run.session.finished), run:
         run.session.attach("description", _Describer(settings))
-        view = open_bar(run.session, out) if arguments.bar else open_view(run.session, arguments.headless, out)
-        print(f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there", flush=True)
-        run.start()
+        with telling_of_compilation(run.session.finished):
+            view = open_bar(run.session, out) if arguments.bar else open_view(run.session, arguments.headless, out)
+            run.start()
+        if not private:
+            print(f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there", flush=True)
         view()
     if run.saved and run.losses:
         raise InputError(f"the run in {out} is incomplete: {'; '.join(run.losses)}")

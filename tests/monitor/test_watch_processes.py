@@ -3,6 +3,8 @@
 import json
 import resource
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -24,6 +26,43 @@ def table(tmp_path):
 
 def has_measures(folder):
     return (folder / "measures.csv").exists() and len(read_measures(folder)) > 0
+
+
+def close_window(title):
+    found = subprocess.check_output(["xdotool", "search", "--sync", "--onlyvisible", "--name", title], timeout=45)
+    subprocess.run(["xdotool", "windowfocus", "--sync", found.split()[0], "key", "ctrl+q"], check=True, timeout=45)
+
+
+def test_a_first_start_says_what_it_waits_for_and_can_be_interrupted(spawn, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    watch = spawn("watch", "--stream", unique(), "--headless", "--out", tmp_path / "run")
+    assert "Compiling" in watch.stdout.readline()
+    watch.terminate()
+    assert (watch.communicate(timeout=60)[0], watch.returncode) == ("", 130)
+    assert not (tmp_path / "run").exists()
+
+
+def test_nothing_is_left_to_compile_once_samples_come(tmp_path):
+    script = """
+import gc, numba
+from monitor.config import load_settings
+from monitor.live_run import LiveRun
+from monitor.rehearsal import rehearse
+from tests.senders import Sender
+from tests.support import unique
+import pathlib, sys
+
+def count():
+    return sum(len(f.signatures) for f in gc.get_objects() if type(f) is numba.core.registry.CPUDispatcher)
+
+rehearse(settings := load_settings())
+before, name = count(), unique()
+with Sender(name), LiveRun(settings, name, pathlib.Path(sys.argv[1]), duration=1.5) as run:
+    run.start()
+    run.session.finished.wait()
+assert run.saved and count() == before > 0
+"""
+    subprocess.run([sys.executable, "-c", script, tmp_path / "run"], check=True, timeout=120)
 
 
 def test_a_frozen_then_killed_sender_is_told_and_the_run_repeats_exactly(spawn, cli, table, tmp_path):
@@ -60,13 +99,13 @@ def test_a_frozen_then_killed_sender_is_told_and_the_run_repeats_exactly(spawn, 
     assert {"raised", "acknowledged"} <= {alert["state"] for alert in read_alerts(out) if alert["rule"] == "low"}
 
 
-@pytest.mark.parametrize(("number", "view"), [(signal.SIGINT, []), (signal.SIGTERM, ["--headless"])])
-def test_a_signal_ends_the_run_with_everything_written(spawn, screen, tmp_path, number, view):
+@pytest.mark.parametrize(("number", "view"), [(signal.SIGINT, []), (signal.SIGTERM, ["--headless"]), (None, [])])
+def test_a_signal_or_closing_the_window_ends_the_run_with_everything_written(spawn, screen, tmp_path, number, view):
     name, out = unique(), tmp_path / "run"
     with Sender(name):
         watch = spawn("watch", "--stream", name, *view, "--out", out)
         wait_until(lambda: has_measures(out))
-        watch.send_signal(number)
+        watch.send_signal(number) if number else close_window(name)
         output, _ = watch.communicate(timeout=60)
     assert watch.returncode == 0, output
     assert "uV assumed" in output

@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
     sender = threading.Thread(target=publish, args=(patient, name, stop, arguments.speed, True))
     sender.start()
     try:
-        return run_live(arguments, settings, name, arguments.out)
+        return run_live(arguments, settings, name, arguments.out, private=True)
     finally:
         stop.set()
         sender.join()

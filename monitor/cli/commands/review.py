@@ -16,6 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from monitor.cli.compiling import telling_of_compilation
     from monitor.cli.signals import stopping_on_signals
     from monitor.display.qt import start_qt
     from monitor.review.review import review_recording, review_run
@@ -30,12 +31,13 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.path} is shown as it was saved; to try other settings, review its recording")
     else:
         review = review_run(Run(arguments.path))
-    if obstacle := start_qt("monitor.display.review_window", lambda: review.load(0.5)):
-        raise InputError(f"review needs a window, but {obstacle}")
+    finished = threading.Event()
+    with telling_of_compilation(finished):
+        if obstacle := start_qt("monitor.display.review_window", lambda: review.load(0.5)):
+            raise InputError(f"review needs a window, but {obstacle}")
 
     from monitor.display.review_window import ReviewWindow
 
-    finished = threading.Event()
     with stopping_on_signals(finished):
         ReviewWindow(review).run(finished)
     return 0
