@@ -160,3 +160,10 @@ def test_the_event_names_every_channel_that_a_seizure_reached():
     assert cleared.values["side"] == "bilateral"
     assert seizures_in([raised, cleared], recording.duration)[0].channels == cleared.channels
     assert [update.learning for update in updates[:3]] == [True, False, False]
+
+
+def test_mains_that_clips_the_amplifier_is_no_seizure():
+    """At 256 Hz, the fifth harmonic of 50 Hz appears at 6 Hz."""
+    clipped = np.clip(tone(40, 256, 50, 5000), -1000, 1000) + pink_noise(40, 256, 4)
+    _, alerts = run_engine(clipped, 256)
+    assert {alert.rule for alert in alerts} == {"mains"}
