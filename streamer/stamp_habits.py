@@ -71,6 +71,8 @@ def _steady_period(numbers: Floats, counts: Floats, intervals: Floats, rate: flo
     regular = np.abs(intervals / usual - counts) < 1 / 3
     if regular.mean() <= 0.5:
         return None
+    if np.any(intervals[~regular] < 1.01 * np.median(intervals)):
+        return None  # no longer than the others: a coarse clock, whose ticks hold now more samples and now fewer
     period = float(intervals[regular].sum() / counts[regular].sum())
     excess = intervals / period - counts
     lost, scatter = excess[~regular], np.abs(intervals[regular] / usual - counts[regular])

@@ -18,7 +18,10 @@ def rate_from_stamps(stamps: Floats) -> float | None:
     """Samples a second, whatever the gaps and bunches; a usual rate if a clock's error explains the difference."""
     with np.errstate(all="ignore"):
         steps, lag = np.diff(stamps), max(1, min(len(stamps) // 4, 256))
-        spans = (stamps[lag:] - stamps[:-lag]) / lag
+        rows, ticks = np.arange(len(stamps)), np.flatnonzero(steps > 0) + 1
+        if len(ticks) > 2 and np.any(steps == 0):  # of equal stamps, only the first tells its row's time
+            rows, lag = ticks, max(1, round(lag * len(ticks) / len(stamps)))
+        spans = (stamps[rows[lag:]] - stamps[rows[:-lag]]) / (rows[lag:] - rows[:-lag])
         steps, spans = steps[np.abs(steps) < 1e20], spans[np.abs(spans) < 1e20]
     if not len(steps) or not len(spans):
         return None

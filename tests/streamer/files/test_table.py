@@ -122,3 +122,10 @@ def test_mind_monitor_across_midnight(load):
     np.testing.assert_array_equal(eeg_of(recording), VALUES)
     assert (recording.duration, recording.markers) == (600 / 256, [Marker(0.5, "/muse/elements/blink")])
     assert str(recording.started) == "2020-01-01 23:59:59"
+
+
+@pytest.mark.parametrize(("rate", "decimals"), [(256, 2), (128, 2), (250, 1), (250, 0), (2048, 3)])
+def test_coarsely_rounded_times_give_the_true_rate_and_no_gap(load, rate, decimals):
+    rows = "".join(f"{row / rate:.{decimals}f},{VALUES[row % 600, 0]}\n" for row in range(20 * rate))
+    recording = load("time (s),Cz\n" + rows)
+    assert (recording.info.sampling_frequency, recording.duration, len(recording.warnings)) == (rate, 20, 1)
