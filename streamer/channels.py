@@ -23,11 +23,12 @@ _WORDS = (
     ("clock", "times?|timestamps?|stamps?|clock|date|datetime|seconds|ts"),
     ("ecg", "e[ck]g[lr]?"),
     ("eog", "[hvlr]?eog[hvlr]?|^loc|^roc"),
-    ("emg", "emg|chin"),
+    ("emg", "emg|chin|legs?|tibialis|submental"),
     ("motion", "(acc|accel|accelerometer|acceleration|gyro?|gyroscope|magnetometer)[xyz]?|quaternion|motion|imu"),
     ("aux", "aux|auxiliary|misc|bio|other|analog|digital|not used|unused|batt|battery|impedance|quality|^dc$"),
     ("aux", "resp|respiration|airflow|flow|thorax|abdomen|snore|temp|temperature|spo|sao|osat|pleth?|ppg|hr|heart"),
     ("aux", "gsr|eda|photic|vns|erg|headbandon|elements|attention|meditation|(delta|theta|alpha|beta|gamma) (tp|af)"),
+    ("aux", "thor|abdo?|chest|nasal|thermistor|cannula|sound|position|pulse|ibi|bursts|suppr|epoch|^pow"),
 )
 _KINDS = [(kind, re.compile(rf"\b(?:{words})\b")) for kind, words in _WORDS]
 _OWN_KINDS = {"eeg", "dummy", *(kind for kind, _ in _KINDS)}
@@ -123,6 +124,8 @@ def channels_in_header(root: Element) -> tuple[Channel, ...]:
 def _kind_by_name(name: str, label: str) -> str | None:
     if not any(letter.isalnum() for letter in name) or re.fullmatch(r"-+\d+|-+#\d+", name):
         return "dummy"
+    if re.fullmatch("E[12]-[MA][12]", name, re.IGNORECASE):  # the eye leads of a sleep study
+        return "eog"
     if electrodes_of(name):
         return None
     # Nihon Kohden files mark every input that is not on the scalp with POL.

@@ -48,6 +48,7 @@ def test_names_outrank_the_type_eeg():
     kinds = {"Timestamp": "clock", "COUNTER": "counter", "Interpolated": "aux", "AF3": "eeg", "Trig1": "trigger"}
     kinds |= {"AccX": "motion", "EEG EKG1-REF": "ecg", "VEOG": "eog", "Right AUX": "aux", "STI 014": "trigger"}
     kinds |= {"A17": "eeg", "EXG Channel 0": "eeg", "Temporal left": "eeg", "sampleNumber": "counter"}
+    kinds |= {"THOR RES": "aux", "Leg L": "emg", "E1-M2": "eog", "E1": "eeg", "IBI": "aux", "POW.AF3.Theta": "aux"}
     channels = describe_channels(list(kinds), [""] * len(kinds), ["EEG"] * len(kinds))
     assert {channel.label: channel.kind for channel in channels} == kinds
 
