@@ -1,10 +1,10 @@
 """Save a run or a recording as EDF+, with its alerts, notes and markers as annotations."""
 
 import argparse
-import sys
 from pathlib import Path
 
 from monitor.cli import options
+from monitor.cli.batches import complain
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +19,6 @@ def run(arguments: argparse.Namespace) -> int:
     from monitor.runs.export import export
 
     for message in export(arguments.source, arguments.out, arguments.channels, arguments.unit, arguments.rate):
-        print(f"entrowatch: {message}", file=sys.stderr)
+        complain(f"warning: {message}")
     print(f"Saved to {arguments.out}")
     return 0

@@ -4,15 +4,14 @@ It starts when the first reader connects, so that the reader gets every sample.
 """
 
 import argparse
-import sys
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from monitor.cli import options
+from monitor.cli.batches import complain
 from monitor.cli.sending import add_sending, send
-from streamer.text import printable
 
 if TYPE_CHECKING:
     from monitor.selection import InputSettings
@@ -34,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     wanted = from_table(InputSettings, given, "input")
     recording = open_recording(arguments.file, wanted.rate)
     for warning in recording.warnings:
-        print("Warning:", printable(warning), file=sys.stderr)
+        complain(f"warning: {warning}")
     return send(arguments, _as_wanted(recording, wanted) if wanted.channels or wanted.unit else recording)
 
 
