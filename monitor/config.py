@@ -73,7 +73,7 @@ def settings_from_table(table: Mapping[str, Any]) -> Settings:
             raise InputError(f"setting {key}: should be a table, not {value!r}")
     analysis = from_table(Analysis, table.get("analysis", {}), "analysis")
     settings = Settings(
-        from_table(InputSettings, table.get("input", {}), "input"),
+        from_table(InputSettings, _with_lists(table.get("input", {}), "channels"), "input"),
         analysis,
         _measures(table.get("measures", {})),
         {name: from_table(RuleSettings, rule, f"rules.{name}") for name, rule in table.get("rules", {}).items()},
@@ -107,7 +107,7 @@ def locate(config: str | Path) -> Path:
     if isinstance(config, str) and config in configs.presets():
         return configs.DIRECTORY / f"{config}.toml"
     if not Path(config).is_file():
-        raise InputError(f"{config} is neither a file nor a preset ({', '.join(configs.presets())})")
+        raise InputError(f"{config or repr(config)} is neither a file nor a preset ({', '.join(configs.presets())})")
     return Path(config)
 
 
@@ -117,8 +117,18 @@ def _read(path: Path) -> dict[str, Any]:
     table.pop("erp", None)
     for name, key in (("baseline", "file"), ("feedback", "sham")):
         if isinstance(part := table.get(name), dict) and isinstance(part.get(key), str):
-            part[key] = str(path.parent / Path(part[key]).expanduser())
+            part[key] = str(path.parent / _as_path(part[key]))
     return table
+
+
+def _as_path(value: object) -> Path:
+    return Path(os.path.expanduser(str(value)))  # noqa: PTH111 (pathlib raises for an unknown ~user)
+
+
+def _with_lists(table: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+    """Read ``A,B`` under these keys as a list, as the quotes of a TOML list do not survive every shell."""
+    texts = {key: table[key] for key in keys if isinstance(table.get(key), str)}
+    return {**table, **{key: [*filter(None, map(str.strip, text.split(",")))] for key, text in texts.items()}}
 
 
 def _measures(tables: Mapping[str, Any]) -> dict[str, MeasureSettings]:
@@ -138,16 +148,11 @@ def _measures(tables: Mapping[str, Any]) -> dict[str, MeasureSettings]:
 
 def _feedback(table: Mapping[str, Any], analysis: Analysis) -> FeedbackSettings:
     """As with a baseline, the scores of a sham run become part of the settings."""
-    own = {key: table[key] for key in table if key != "sham"}
-    for key in ("channels", "withhold"):
-        if isinstance(own.get(key), str):  # as for --channels: a list's quotes do not survive every shell
-            own[key] = [name.strip() for name in own[key].split(",") if name.strip()]
+    own = _with_lists({key: table[key] for key in table if key != "sham"}, "channels", "withhold")
     settings = from_table(FeedbackSettings, own, "feedback")
     if "sham" not in table:
         return settings
-    return replace(
-        settings, sham_scores=read_sham(Path(str(table["sham"])).expanduser(), settings.scale, analysis.step)
-    )
+    return replace(settings, sham_scores=read_sham(_as_path(table["sham"]), settings.scale, analysis.step))
 
 
 def _check_feedback(settings: Settings) -> None:
@@ -162,7 +167,7 @@ def _baseline(table: Mapping[str, Any], analysis: Analysis) -> BaselineSettings:
     """A file's levels become part of the settings, so that a run can be replayed without it."""
     table = dict(table)
     if "file" in table:
-        table["levels"] = read_baseline(Path(str(table.pop("file"))).expanduser(), analysis)
+        table["levels"] = read_baseline(_as_path(table.pop("file")), analysis)
     return from_table(BaselineSettings, table, "baseline")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from monitor.engine import Update
 from monitor.feedback.pauses import PauseWatch
+from monitor.measures.custom import CustomSettings
 from monitor.measures.steps import Steps
 from monitor.playback import play
 from monitor.runs.writer import RunWriter
@@ -41,6 +42,7 @@ def analyze(
         from monitor.measures.offline.survey import offline_columns
 
         columns = offline_columns(settings.analysis, settings.measures)
+        warnings += [f"{name} has no offline form, and is not saved" for name in _own_measures(settings)]
     source = {"file": str((file / "raw.xdf" if file.is_dir() else file).resolve())}
     with (
         _undone_on_failure(out),
@@ -59,15 +61,25 @@ def analyze(
 
 
 def _advised(updates: Iterable[Update], settings: Settings, warnings: list[str]) -> Iterator[Update]:
-    """Add to ``warnings`` the first long pause of the feedback, and that there never was a score."""
+    """At the end, add to ``warnings`` how the user's own measures and the feedback first failed."""
     watch, scored = PauseWatch(settings), not settings.feedback.enabled
+    own = {f"measure_{name}" for name in _own_measures(settings)}
+    first: dict[str, str] = {}
     for update in updates:
-        if (changes := watch.update(update)) and not warnings:
-            warnings.append(changes[0])
+        for advice in watch.update(update):
+            first.setdefault("feedback", advice)
+        for alert in update.alerts:
+            if alert.rule in own:
+                first.setdefault(alert.rule, alert.message)
         scored = scored or any(step.state == "running" for step in update.feedback)
         yield update
+    warnings += first.values()
     if not scored:
         warnings.append(f"no feedback score: calibration needs {settings.feedback.calibration:g} s of clean signal")
+
+
+def _own_measures(settings: Settings) -> list[str]:
+    return [name for name, own in settings.measures.items() if isinstance(own, CustomSettings) and own.enabled]
 
 
 def _reported(updates: Iterable[Update], progress: Callable[[float], object]) -> Iterator[Update]:

@@ -35,6 +35,12 @@ def _seed(text: str) -> int:
     return int(text)
 
 
+def _names(text: str) -> list[str]:
+    if not (names := [name.strip() for name in text.split(",") if name.strip()]):
+        raise argparse.ArgumentTypeError(f"{text!r} names no channel")
+    return names
+
+
 def add_scenario(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     text = f"a TOML file, or one of {', '.join(configs.scenarios())}"
     parser.add_argument("scenario", nargs="?" if default else None, default=default, metavar="SCENARIO", help=text)
@@ -42,8 +48,7 @@ def add_scenario(parser: argparse.ArgumentParser, default: str | None = None) ->
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:
-    names = lambda text: [name.strip() for name in text.split(",") if name.strip()]  # noqa: E731
-    parser.add_argument("--channels", type=names, metavar="A,B", help="use only these channels")
+    parser.add_argument("--channels", type=_names, metavar="A,B", help="use only these channels")
     parser.add_argument("--rate", type=positive, metavar="HZ", help="sampling frequency, if the input does not say")
     parser.add_argument("--unit", help="unit of the samples (V, mV, uV, nV), if the input does not say")
 
@@ -100,4 +105,4 @@ def settings_from(arguments: argparse.Namespace, base: "Settings | None" = None)
             overrides[f"input.{key}"] = getattr(arguments, key)
     if base is not None and arguments.config is None:
         return with_overrides(base, overrides)
-    return load_settings(arguments.config or "default", overrides)
+    return load_settings("default" if arguments.config is None else arguments.config, overrides)

@@ -19,8 +19,9 @@ _BARS = "▁▂▃▄▅▆▇█"
 _LABEL = 24
 
 
-def legible(line: str, encoding: str) -> str:
+def legible(line: str, encoding: str | None) -> str:
     """Without escape codes, and without letters that the terminal cannot take."""
+    encoding = encoding or "utf-8"
     line = printable(line).replace("−", "-")
     return (line if "utf" in encoding.lower() else line.replace("µ", "u")).encode(encoding, "replace").decode(encoding)
 

@@ -54,7 +54,8 @@ class CustomMeasure:
     """A function that fails leaves its column empty and is reported; the other measures go on."""
 
     def __init__(self, settings: CustomSettings, context: Context) -> None:
-        self._name, self._function, self._analysis = settings.name, settings.resolve(), context.analysis
+        self._settings, self._name, self._analysis = settings, settings.name, context.analysis
+        self._function: Callable[..., Any] | None = None
         self._size = round((settings.window or context.analysis.window) * context.analysis.rate)
         self._past = np.zeros((self._size, len(context.channels)))
         self._failed = -math.inf
@@ -69,6 +70,7 @@ class CustomMeasure:
             window = signal[(step + 1) * self._analysis.step_samples :][: self._size]
             time = float(block.times[step])
             try:
+                self._function = self._function or self._settings.resolve()  # a run's settings may outlive its module
                 result = np.asarray(self._function(window - window.mean(axis=0), self._analysis.rate))
                 if result.shape != values[step].shape or np.iscomplexobj(result):
                     raise ValueError(f"it gave {result.dtype} of shape {result.shape}, not one real number a channel")

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import entrowatch
+from monitor.config import with_overrides
+from monitor.file_analysis import analyze
 from tests.support import patient, pink_noise, read_measures, tone
 
 
@@ -47,6 +49,8 @@ def test_arrays_raw_and_the_command_agree(cli, tmp_path):
         (lambda: entrowatch.Engine(256, 1).push([1j]), "real numbers"),
         (lambda: entrowatch.Monitor(duration=-1), "above 0"),
         (lambda: entrowatch.Monitor(on_reading=asyncio.sleep), "plain function"),
+        (lambda: entrowatch.load_settings(overrides={"feedback.sham": "~nobody-here/run"}), "not a run folder"),
+        (lambda: entrowatch.load_settings(""), "'' is neither"),
         (lambda: entrowatch.analyze(np.zeros(9)), "for arrays use Engine"),
         (lambda: entrowatch.load_settings(overrides={"measures.x.function": "nowhere:f"}), "measures.x.function"),
         (lambda: entrowatch.load_settings(overrides={"measures.entropy.function": abs}), "that name is taken"),
@@ -100,6 +104,14 @@ def test_an_own_measure_from_toml_is_saved_and_its_run_opens_without_it(cli, tmp
     header.write_text(header.read_text().replace("lab_measures", "gone"))
     assert json.loads(header.read_text())["settings"]["measures"]["rms"]["function"] == "gone:rms"
     assert cli("export", tmp_path / "run", "--out", tmp_path / "b.edf").code == 0
+
+
+def test_analyze_says_when_an_own_measure_is_lost(tmp_path):
+    gone = with_overrides(entrowatch.load_settings(), {"measures.rms.function": "gone:rms"})  # as from a run.json
+    recording = patient("background")
+    warnings = analyze(recording, tmp_path / "a.edf", tmp_path / "run", gone, offline=True, duration=5)
+    assert "rms has no offline form" in warnings[0]
+    assert "'gone:rms' cannot be imported" in warnings[1]
 
 
 def test_a_failing_own_measure_is_reported_and_harms_no_other():

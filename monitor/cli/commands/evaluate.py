@@ -1,6 +1,6 @@
 """Score the seizure alerts against labelled recordings.
 
-Every NAME_eeg.edf below DIR is scored against its NAME_events.tsv, by SzCORE's rules.
+Every NAME_eeg.edf or NAME.edf below DIR is scored against its NAME_events.tsv, by SzCORE's rules.
 """
 
 import argparse

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from streamer.errors import InputError
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder, finished or not")
@@ -11,5 +13,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from monitor.report import write_report
 
+    if not (arguments.folder / "run.json").exists() and (
+        inner := min(arguments.folder.glob("*/run.json"), default=None)
+    ):
+        raise InputError(f"{arguments.folder} is not a run but holds some; name one, such as {inner.parent}")
     print(f"Saved to {write_report(arguments.folder)}")
     return 0

@@ -96,3 +96,11 @@ def test_bad_usage_names_its_cause(cli, tmp_path, flags, cause):
 def test_scoring_can_be_sent_to_another_process(bids):
     function, case, settings = pickle.loads(pickle.dumps((score_case, find_cases(bids)[0][0], defaults())))
     assert pickle.loads(pickle.dumps(function(case, settings))).found == 1
+
+
+def test_a_recording_need_not_be_named_as_in_bids(tmp_path):
+    for name in ("a.edf", "a_events.tsv", "b.edf", "b_eeg.edf", "b_events.tsv", "c.edf"):
+        (tmp_path / name).touch()
+    cases, unlabelled = find_cases(tmp_path)
+    assert [(case.name, case.path.name) for case in cases] == [("a", "a.edf"), ("b", "b_eeg.edf")]
+    assert unlabelled == [tmp_path / "c.edf"]
