@@ -29,7 +29,8 @@ _OUTLASTS_THE_CONDITION = ("priority", "kind", "message", "sensitivity", "enable
 
 def load_settings(config: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Settings:
     """Settings from a preset's name or a TOML file, with ``overrides`` such as ``{"analysis.window": 2}``."""
-    table = _apply(read_toml(configs.DIRECTORY / "default.toml"), _read(locate(config)))
+    path = locate(config)
+    table = _apply(read_toml(configs.DIRECTORY / "default.toml"), as_in_file(read_toml(path), path))
     settings = settings_from_table(_apply(table, _nested(overrides or {})))
     for name, measure in settings.measures.items():
         if isinstance(measure, CustomSettings) and measure.enabled:
@@ -111,9 +112,8 @@ def locate(config: str | Path) -> Path:
     return Path(config)
 
 
-def _read(path: Path) -> dict[str, Any]:
-    """A settings file. Paths in it are relative to it, and its table ``[erp]`` is for that command alone."""
-    table = read_toml(path)
+def as_in_file(table: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Settings read from ``path``: their paths are relative to it, and ``[erp]`` is for that command alone."""
     table.pop("erp", None)
     for name, key in (("baseline", "file"), ("feedback", "sham")):
         if isinstance(part := table.get(name), dict) and isinstance(part.get(key), str):

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import Field
 
 from monitor.alerts.alert import State
+from monitor.config import as_in_file
 from streamer.errors import InputError
 from streamer.tables import from_table, read_toml
 
@@ -85,6 +86,8 @@ def read_expectations(path: Path) -> Expectations:
     table = read_toml(path)
     if not table:
         raise InputError(f"{path.name} is empty; fill it in or delete it")
+    if isinstance(table.get("settings"), dict):
+        table["settings"] = as_in_file(table["settings"], path)
     try:
         for key, kind in _KINDS.items():
             entries = table.get(key, [])

@@ -205,3 +205,9 @@ def test_another_machines_single_precision_transform_is_within_tolerance(cli, mo
     monkeypatch.setattr(fft, "rfft", lambda x: calls.append(x.dtype) or rfft(x.astype(float)).astype("complex64"))
     says(cli("check", case), 0)
     assert calls
+
+
+def test_a_path_in_a_case_s_settings_is_relative_to_its_file(cli):
+    noise_file("cases/a.edf")
+    EXPECT.write_text('[settings]\nbaseline.file = "normal.toml"\n')
+    says(cli("check", "cases"), 2, str(Path("cases", "normal.toml")))
