@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+from monitor.feedback.pauses import report_pauses
 from monitor.outputs.osc import OscSender
 from monitor.outputs.outlets import LslOutlets
 from monitor.outputs.publisher import Publisher
@@ -41,6 +42,7 @@ class LiveRun:
     ) -> None:
         load_pylsl()
         self.session = Session(LslReader(stream, settings.input.rate, markers, private), settings, duration)
+        report_pauses(self.session)
         self.out, self._stream, self._duration = out, stream, duration
         self.saved = False
         """After the run: ``out`` holds it."""

@@ -17,11 +17,10 @@ _RATE = 256.0
 
 
 def rehearse(settings: Settings) -> None:
-    """Measure and format one step, then several at once: their arrays differ in layout, and each is compiled."""
+    """Measure and format a step."""
     info = StreamInfo("", _RATE, tuple(map(Channel, CHAINS[0])))
     step = int(np.ceil(_RATE * settings.analysis.step_seconds))
-    noise = Chunk(info, 0.0, np.random.default_rng(0).normal(size=(4 * step, len(info.channels))))
+    noise = Chunk(info, 0.0, np.random.default_rng(0).normal(size=(step, len(info.channels))))
     engine = Engine(replace(settings, input=InputSettings(), feedback=FeedbackSettings()))
-    for chunk in (noise.part(0, step), noise.part(step, 4 * step)):
-        if (steps := engine.push(chunk).steps) is not None:
-            measures_csv.rows(steps)
+    if (steps := engine.push(noise).steps) is not None:
+        measures_csv.rows(steps)

@@ -27,6 +27,7 @@ _ENGINE_REST = 2.5
 """Seconds of samples that a failed engine skips. It takes them for a gap, after which it starts afresh."""
 _LEAST_WAIT_FOR_STREAM = 10.0
 _DRAIN_SECONDS = 30.0
+_HEAD_START = 0.002
 
 
 class Session:
@@ -46,6 +47,7 @@ class Session:
         self._feed, self._intake = Feed(), Intake(duration)
         self._intake.takers.append(self._feed.put)
         self._consumers: list[Worker[Update]] = []
+        self._urgent: list[Worker[Update]] = []
         self._recording: Worker[Item] | None = None
         self._status, self._audio_paused_until = Status(), 0.0
         self._troubles: dict[str, str] = {}
@@ -97,14 +99,20 @@ class Session:
         self._reader.may_ask = True
 
     def attach(
-        self, name: str, consume: Callable[[Update], None], capacity: int = 10_000, patience: float = 3.0
+        self,
+        name: str,
+        consume: Callable[[Update], None],
+        capacity: int = 10_000,
+        patience: float = 3.0,
+        urgent: bool = False,
     ) -> None:
         """Have ``consume`` called with every update, on a thread of its own.
 
         Up to ``capacity`` updates wait for it. At the end of the run it has ``patience`` seconds to finish them.
+        An ``urgent`` one gets each step a moment before the others, so that it need not compete with them.
         """
-        self._consumers.append(Worker(name, consume, capacity, patience))
-        self.workers.append(self._consumers[-1])
+        self.workers.append(Worker(name, consume, capacity, patience))
+        (self._urgent if urgent else self._consumers).append(self.workers[-1])
 
     def record(self, write: Callable[[Item], None]) -> None:
         """Have ``write`` called with every item as it comes, however far behind the engine is."""
@@ -167,6 +175,10 @@ class Session:
                 self._fail("engine", error, fatal=isinstance(error, InputError) and self._status.info is None)
                 self._resting_until = (item.end if isinstance(item, Chunk) else item.time) + _ENGINE_REST
                 continue
+            for worker in self._urgent:
+                worker.offer(update)
+                if update.steps is not None:
+                    worker.let_finish(_HEAD_START)
             for worker in self._consumers:
                 worker.offer(update)
             self._note(update)

@@ -43,7 +43,12 @@ class Worker(Generic[_T]):
             if len(self._queue) == self._queue.maxlen:
                 self.dropped, self._last_drop = self.dropped + 1, time.monotonic()
             self._queue.append(work)
-            self._ready.notify()
+            self._ready.notify_all()
+
+    def let_finish(self, seconds: float) -> None:
+        """Wait until it has nothing left to do, but no longer than ``seconds``."""
+        with self._ready:
+            self._ready.wait_for(lambda: not self._queue and self._busy_since == math.inf, seconds)
 
     def troubles(self) -> dict[str, str]:
         """By condition, what is wrong now; an empty text where nothing is."""
@@ -59,7 +64,7 @@ class Worker(Generic[_T]):
         """Let it finish what is queued, within its patience."""
         with self._ready:
             self._deadline = min(time.monotonic(), self._busy_since) + self._patience
-            self._ready.notify()
+            self._ready.notify_all()
 
     def wait(self) -> bool:
         """After ``close``: whether it finished in time. If not, it is given nothing more."""
@@ -72,6 +77,7 @@ class Worker(Generic[_T]):
         while True:
             with self._ready:
                 self._busy_since = math.inf
+                self._ready.notify_all()
                 self._ready.wait_for(lambda: self._queue or self._deadline < math.inf)
                 if not self._queue:
                     return

@@ -52,4 +52,7 @@ def from_table(kind: type[_T], table: object, name: str) -> _T:
         else:
             message = f"{key}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}"
         raise InputError(f"setting {message}") from None
+    for key, given in table.items() if isinstance(table, dict) else ():
+        if isinstance(given, bool) and type(getattr(value, key, None)) in (int, float):
+            raise InputError(f"setting {f'{name}.{key}'.lstrip('.')}: should be a number, not {str(given).lower()}")
     return value

@@ -63,7 +63,7 @@ class Reader:
             artefacts = artefacts[:, montage.first] | artefacts[:, montage.second]
             raw = block.raw if self._reads_raw else block.raw[:0]
             raw, signal, coefficients = map(montage.apply, (raw, block.signal, block.coefficients[: self._levels]))
-            sound_for = np.minimum(block.sound_for[:, montage.first], block.sound_for[:, montage.second])
+            sound_for = np.minimum(block.sound_for[:, montage.first], block.sound_for[:, montage.second], order="C")
             values = {"artefacts": artefacts.astype(np.float64)}
             block = Block(block.times, raw, block.raw_ends, signal, coefficients, sound_for, values)
         sound_for = block.sound_for

@@ -1,6 +1,7 @@
 """A live run from the command line: signals, the view, and what is said before and after."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -43,6 +44,7 @@ def run_live(
             run.start()
         if not private:
             print(f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there", flush=True)
+        gc.freeze()  # a full collection over the libraries' objects would hold every thread for tens of milliseconds
         view()
     if run.saved and run.losses:
         raise InputError(f"the run in {out} is incomplete: {'; '.join(run.losses)}")

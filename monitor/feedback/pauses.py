@@ -68,8 +68,8 @@ class PauseWatch:
 
 
 def report_pauses(session: Session) -> None:
-    """Have a session that has not started raise the advice as a technical alert, however often this is called."""
-    if not session.settings.feedback.enabled or any(worker.name == RULE for worker in session.workers):
+    """Have a session that has not started raise the advice as a technical alert."""
+    if not session.settings.feedback.enabled:
         return
     watch = PauseWatch(session.settings)
 

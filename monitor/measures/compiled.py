@@ -18,4 +18,4 @@ def compiled(function: _Function) -> _Function:
 
     There is no fast-math: sums keep their order, so values do not depend on chunking even in the last bit.
     """
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))

@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Iterator
 
 from monitor.engine import Update
-from monitor.feedback.pauses import report_pauses
 from monitor.outputs.readings import Reading, readings_of
 from monitor.session import Session
 
@@ -23,7 +22,6 @@ class Mailbox:
         self._is_read = self._closed = False
         self._missed = self._told = 0
         session.attach("readings", self._consume)
-        report_pauses(session)
 
     def close(self) -> None:
         """Nothing more will come."""

@@ -5,7 +5,6 @@ from typing import Protocol
 
 from monitor.alerts.alert import Alert
 from monitor.engine import Update
-from monitor.feedback.pauses import report_pauses
 from monitor.feedback.scorer import Feedback
 from monitor.outputs.readings import Reading, lsl_time, readings_of
 from monitor.session import Session
@@ -36,8 +35,7 @@ class Publisher:
         self._latest: Reading | None = None
         self._lock = threading.Lock()
         self._closed = False
-        session.attach(name, self._consume)
-        report_pauses(session)
+        session.attach(name, self._consume, urgent=True)
         if session.settings.feedback.enabled:
             threading.Thread(target=self._withhold_while_stale, name=f"{name} watchdog", daemon=True).start()
 

@@ -13,6 +13,7 @@ from streamer.errors import InputError
         ("analysis.window", 0),
         ("analysis.window", "long"),
         ("analysis.window", float("nan")),
+        ("analysis.window", True),
         ("analysis.step", 3),
         ("analysis.rate", 100),
         ("analysis.band", [1, 12.8]),

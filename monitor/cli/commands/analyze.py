@@ -4,6 +4,8 @@ Several files, or a folder of them, give a run folder each below --out. Such a b
 """
 
 import argparse
+import threading
+from contextlib import nullcontext
 from pathlib import Path
 
 from monitor.cli import batches, options
@@ -34,6 +36,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     from rich.console import Console
     from rich.progress import Progress
 
+    from monitor.cli.compiling import telling_of_compilation
     from monitor.file_analysis import analyze
     from streamer.files import open_recording
 
@@ -42,7 +45,8 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     for warning in recording.warnings:
         batches.complain(f"warning: {warning}")
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    notice = telling_of_compilation(threading.Event()) if console.is_terminal else nullcontext()
+    with notice, Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Analysing", total=min(recording.duration, arguments.duration))
         warnings = analyze(
             recording,

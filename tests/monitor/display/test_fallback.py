@@ -13,6 +13,7 @@ from monitor.display.system import check_window
 from tests.support import read_measures
 
 
+@pytest.mark.usefixtures("screen")  # without Qt's system libraries, another cause would be named
 def test_a_dead_display_gives_one_line_and_plain_output(spawn, tmp_path):
     environment = {**os.environ, "DISPLAY": ":4093", "WAYLAND_DISPLAY": "", "QT_QPA_PLATFORM": "xcb"}
     demo = spawn("demo", "--speed", 40, "--duration", 70, "--out", "run", env=environment)
@@ -69,6 +70,7 @@ def test_a_library_that_qts_plugin_cannot_load_is_named(screen, monkeypatch, tmp
     assert "apt install libxcb-cursor0)" in subprocess.check_output([sys.executable, "-c", code], text=True)
 
 
+@pytest.mark.usefixtures("screen")
 @pytest.mark.parametrize("platform", ["", "offscreen"])
 def test_review_without_a_display_says_so(cli, monkeypatch, tmp_path, platform):
     for name, value in (("DISPLAY", ""), ("WAYLAND_DISPLAY", ""), ("QT_QPA_PLATFORM", platform)):

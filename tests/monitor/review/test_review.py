@@ -7,6 +7,7 @@ from monitor.display.model.trends import DAY
 from monitor.playback import play
 from monitor.review.review import review_recording, review_run
 from monitor.runs.reader import Run
+from simulators.scenario import TEN_TWENTY
 from streamer.files import open_recording
 from streamer.files.recording import GaplessRecording
 from tests.monitor.display.driver import one_rule
@@ -60,7 +61,7 @@ def test_an_offline_run_names_its_form_and_needs_no_recording(analysed):
 
 
 def test_a_damaged_table_is_shown_as_far_as_it_goes(analysed):
-    run = analysed[1]("--set", "analysis.step=0.04", "--channels", "")
+    run = analysed[1]("--set", "analysis.step=0.04", "--channels", ",".join(TEN_TWENTY))
     with (run.path / "measures.csv").open("a") as table:
         table.write("x,y,z\n")
     review = review_run(run)
