@@ -1,4 +1,4 @@
-"""Every speed figure beside its baseline: ``python -m benchmarks [NAME...]``. It takes about 20 minutes."""
+"""Every speed figure beside its baseline: ``python -m benchmarks [NAME...]``. It takes about 35 minutes."""
 
 import platform
 import shutil
@@ -19,12 +19,11 @@ NAMES = (
     "erp",
     "display",
     "files",
-    "report",
     "day",
     "endurance",
     "load",
 )
-NEED_A_SCREEN = ("startup", "display")
+NEED_A_SCREEN = ("startup", "erp", "display")
 
 
 def main(names):

@@ -1,35 +1,31 @@
-"""How long after an epoch's last sample its trial arrives from `entrowatch erp`, beside the time of its entropy alone.
-
-python -m benchmarks.erp [--window]
-"""
+"""From an epoch's last sample to its trial from `entrowatch erp`, beside the time of its entropy alone."""
 
 import os
 import signal
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import confine_lsl
 from monitor.erp.grid import Grid
 from monitor.erp.settings import ErpSettings
 from monitor.erp.trial import curves
 from streamer.channels import Channel
-from streamer.lsl import load_pylsl, loopback_config
+from streamer.lsl import load_pylsl
 from streamer.outlet import open_marker_outlet, open_outlet
 from streamer.stream import StreamInfo
 
 RATE, CHUNK, TRIALS = 250, 5, 25
 
 
-def measure(channels, folder, flags):
+def measure(channels, folder):
     """Seconds per trial: from the push to the trial, and for the entropy in this process."""
     pylsl, name, settings = load_pylsl(), f"erp-{os.getpid()}-{channels}", ErpSettings()
     info = StreamInfo(name, RATE, tuple(Channel(f"E{index}") for index in range(channels)), name)
     eeg, markers = open_outlet(info), open_marker_outlet(f"{name}-markers", f"{name}-markers")
-    command = [sys.executable, "-m", "entrowatch", "erp", "--stream", name, "--out", folder / name, *flags]
+    command = [sys.executable, "-m", "entrowatch", "erp", "--stream", name, "--out", folder / name]
     noise, grid = np.random.default_rng(0).normal(0, 20, (3 * RATE, channels)), Grid(info.channel_names, RATE, (-1, 1))
     delays, alone = [], []
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
@@ -57,15 +53,9 @@ def measure(channels, folder, flags):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        config = Path(scratch, "lsl_api.cfg")
-        config.write_text(loopback_config())
-        os.environ["LSLAPICFG"] = str(config)
-        if "pylsl" in sys.modules:
-            sys.exit("pylsl was imported before it could be confined to this machine")
-        flags = [] if "--window" in sys.argv else ["--headless"]
+    with confine_lsl() as scratch:
         for count in (4, 64):
-            delay, entropy = (1000 * t for t in measure(count, Path(scratch), flags))
+            delay, entropy = (1000 * t for t in measure(count, scratch))
             print(
                 f"{count} channels: median {np.median(delay):.0f} ms, longest {delay.max():.0f} ms;"
                 f" the entropy alone {np.median(entropy):.0f} ms; ratio {np.median(delay) / np.median(entropy):.1f}"

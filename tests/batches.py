@@ -6,8 +6,7 @@ import pytest
 
 from monitor.batch.job import attempt
 from streamer.files.edf_writer import write_edf
-from streamer.files.recording import ArrayRecording
-from tests.support import pink_noise, stream_info
+from tests.support import ArrayRecording, pink_noise, stream_info
 
 
 @pytest.fixture

@@ -16,11 +16,22 @@ from monitor.playback import play
 from simulators.patient import SyntheticPatient
 from simulators.scenario import load_scenario
 from streamer.channels import Channel
-from streamer.files.recording import ArrayRecording
+from streamer.files.recording import GaplessRecording
 from streamer.stream import StreamInfo
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "entrowatch"]
+
+
+class ArrayRecording(GaplessRecording):
+    """A recording held in memory."""
+
+    def __init__(self, info, samples, markers=()):
+        self.info, self.samples, self.markers = info, samples, markers
+        self.duration = len(samples) / info.sampling_frequency
+
+    def read(self, start, stop):
+        return self.samples[start:stop]
 
 
 def unique(prefix="test"):

@@ -105,14 +105,3 @@ class GaplessRecording(SegmentedRecording):
 
     def segments(self) -> Sequence[Segment]:
         return [Segment(self.info, 0.0, 0, math.ceil(self.duration * self.info.sampling_frequency - 1e-6))]
-
-
-class ArrayRecording(GaplessRecording):
-    """A recording held in memory."""
-
-    def __init__(self, info: StreamInfo, samples: NDArray[Any], markers: Sequence[Marker] = ()) -> None:
-        self.info, self.samples, self.markers = info, samples, markers
-        self.duration = len(samples) / info.sampling_frequency
-
-    def read(self, start: int, stop: int) -> NDArray[Any]:
-        return self.samples[start:stop]

@@ -16,10 +16,9 @@ from monitor.offline import measure_offline
 from monitor.runs.reader import Run
 from monitor.runs.writer import RunWriter
 from streamer.errors import InputError
-from streamer.files.recording import ArrayRecording
 from streamer.recorder import Recorder
 from streamer.stream import Chunk
-from tests.support import pink_noise, read_measures, stream_info, tone
+from tests.support import ArrayRecording, pink_noise, read_measures, stream_info, tone
 
 EVERYTHING = {"measures.gabor.enabled": True, "measures.continuous.enabled": True}
 DESIGN = ["time", "channel", "entropy", "complexity", "leader_entropy", "leader_complexity", "holder", "rwe_0.8_1.6"]

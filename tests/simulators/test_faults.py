@@ -6,10 +6,9 @@ from hypothesis import strategies as st
 from simulators.faults import SAMPLE_FAULTS, STAMP_FAULTS, parse_fault
 from simulators.injection import inject, sample_times, spoil_stamps
 from streamer.errors import InputError
-from streamer.files.recording import ArrayRecording
 from streamer.stream import Chunk, Notice
 from streamer.timeline import Timeline
-from tests.support import stream_info
+from tests.support import ArrayRecording, stream_info
 
 RAMP = ArrayRecording(stream_info(250, ["C3", "C4"]), np.arange(5000.0)[:, None] * [1, -1])
 

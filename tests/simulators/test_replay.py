@@ -6,11 +6,10 @@ import pytest
 
 from simulators.faults import parse_fault
 from simulators.replay import publish
-from streamer.files.recording import ArrayRecording
 from streamer.lsl import load_pylsl
 from streamer.stream import Chunk, Marker
 from tests.senders import watching
-from tests.support import pink_noise, stream_info, unique, wait_until
+from tests.support import ArrayRecording, pink_noise, stream_info, unique, wait_until
 
 MARKERS = [Marker(time, f"é{time}") for time in (0.0, 0.5, 7.123, 10.02, 19.99)]
 RECORDING = ArrayRecording(stream_info(250, 2), pink_noise(20, 250, 2), MARKERS)

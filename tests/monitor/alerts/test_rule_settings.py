@@ -8,9 +8,8 @@ from monitor.playback import play
 from monitor.runs.reader import Run
 from streamer.errors import InputError
 from streamer.files.edf_writer import write_edf
-from streamer.files.recording import ArrayRecording
 from tests.monitor.alerts.signals import RATE, alerts_of, chunk, defaults, with_rhythm
-from tests.support import collect, stream_info
+from tests.support import ArrayRecording, collect, stream_info
 
 LOW = {"measure": "entropy", "below": 0.5}
 

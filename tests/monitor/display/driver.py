@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.config import load_settings
-from streamer.files.recording import ArrayRecording
-from tests.support import pink_noise, stream_info, tone, wait_until
+from tests.support import ArrayRecording, pink_noise, stream_info, tone, wait_until
 
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
 RATE = 256

@@ -10,9 +10,8 @@ from monitor.erp.results import Results
 from monitor.erp.settings import ErpSettings
 from monitor.erp.study import Study
 from monitor.selection import InputSettings
-from streamer.files.recording import ArrayRecording
 from streamer.stream import Marker
-from tests.support import pink_noise, stream_info
+from tests.support import ArrayRecording, pink_noise, stream_info
 
 MUSE = {"non-target": ("1",), "target": ("2",)}
 

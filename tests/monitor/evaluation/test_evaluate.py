@@ -9,9 +9,8 @@ from monitor.evaluation.dataset import find_cases
 from monitor.evaluation.scoring import Score, score_alerts, score_case
 from streamer.events import Seizure, write_events
 from streamer.files.edf_writer import write_edf
-from streamer.files.recording import ArrayRecording
 from tests.monitor.alerts.signals import RATE, defaults, with_rhythm
-from tests.support import stream_info
+from tests.support import ArrayRecording, stream_info
 
 
 def episode(onset, raised, ended):

@@ -26,10 +26,9 @@ from monitor.runs.reader import Run
 from monitor.runs.writer import RunWriter
 from streamer.files import open_recording
 from streamer.files.edf_writer import write_edf
-from streamer.files.recording import ArrayRecording
 from streamer.recorder import Recorder
 from streamer.stream import Chunk, Command, Marker, Notice
-from tests.support import patient, pink_noise, read_alerts, read_measures, stream_info, tone
+from tests.support import ArrayRecording, patient, pink_noise, read_alerts, read_measures, stream_info, tone
 
 HOSTILE = ["<script>document.title='x'</script>", '"><img src=x onerror=alert(1)>', r"$\bad{$", "{{7*7}}\u202e脳"]
 

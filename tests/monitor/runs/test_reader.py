@@ -15,9 +15,8 @@ from monitor.runs.steps_table import StepsTable
 from streamer.errors import InputError
 from streamer.files import open_recording
 from streamer.files.edf_writer import write_edf
-from streamer.files.recording import ArrayRecording
 from streamer.recorder import Recorder
-from tests.support import pink_noise, read_measures, stream_info
+from tests.support import ArrayRecording, pink_noise, read_measures, stream_info
 
 NAMES = ["Fp1", 'a,"b"', "=sum", "two\nlines", "µ", ""]
 

@@ -10,11 +10,10 @@ from hypothesis import strategies as st
 from streamer.errors import InputError
 from streamer.files import open_recording
 from streamer.files.edf_writer import write_edf
-from streamer.files.recording import ArrayRecording
 from streamer.recorder import Recorder
 from streamer.stream import Chunk, Marker
 from tests.streamer.files.makers import samples_of, times_of
-from tests.support import pink_noise, stream_info
+from tests.support import ArrayRecording, pink_noise, stream_info
 
 
 def recorded(folder, *items):

@@ -10,11 +10,10 @@ import pytest
 from streamer.errors import InputError
 from streamer.files import open_recording
 from streamer.files.edf_writer import write_edf
-from streamer.files.recording import ArrayRecording
 from streamer.recorder import Recorder
 from streamer.stream import Chunk, Command, Marker, Notice
 from tests.streamer.files import makers
-from tests.support import stream_info
+from tests.support import ArrayRecording, stream_info
 
 ROUNDS = 300
 SPLINTERS = [
