@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from simulators.patient import SyntheticPatient
-from simulators.scenario import TEN_TWENTY, load_scenario
-from streamer.channels import Channel
-from streamer.files.recording import GaplessRecording
-from streamer.lsl import loopback_config
-from streamer.stream import StreamInfo
+from entrowatch.simulators.patient import SyntheticPatient
+from entrowatch.simulators.scenario import TEN_TWENTY, load_scenario
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.files.recording import GaplessRecording
+from entrowatch.streamer.items import StreamInfo
+from entrowatch.streamer.lsl.library import loopback_config
 
 COMMAND = [sys.executable, "-m", "entrowatch"]
 

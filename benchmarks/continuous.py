@@ -12,9 +12,9 @@ import numpy as np
 from ezmsg.sigproc.wavelets import CWTSettings, CWTTransformer
 from ezmsg.util.messages.axisarray import AxisArray
 
-from monitor.measures.compiled import Floats
-from monitor.measures.continuous_bands import band_frequencies
-from monitor.measures.continuous_bank import ContinuousBank
+from entrowatch.monitor.measures.bands import band_frequencies
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.cwt import ContinuousBank
 
 RATE, SECONDS, REPEATS = 102.4, 10, 2
 FREQUENCIES = np.concatenate(band_frequencies(RATE))

@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.common import COMMAND, Figures, Looped
-from streamer.files.edf_writer import write_edf
+from entrowatch.streamer.files.edf.writer import write_edf
 
 DAY = 86400
 

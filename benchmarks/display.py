@@ -12,17 +12,17 @@ from dataclasses import replace
 import numpy as np
 import shiboken6
 
-from monitor.config import load_settings
-from monitor.display.model.history import History
-from monitor.display.model.trends import DAY
-from monitor.display.qt import start_qt
-from monitor.engine import Engine, Update
-from monitor.measures.steps import Steps
-from monitor.session import Session
-from monitor.status import Status
-from streamer.channels import Channel
-from streamer.inlet import LslReader
-from streamer.stream import Chunk, Marker, StreamInfo
+from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.engine.engine import Engine, Update
+from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.live.status import Status
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.trends import DAY
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.items import Chunk, Marker, StreamInfo
+from entrowatch.streamer.lsl.reader import LslReader
 
 SIZE = 1600, 900
 TURNS, TURN_SECONDS, LEAD_IN = 5, 1.5, 70
@@ -39,7 +39,7 @@ class Monitored:
     """The live window, with measures computed beforehand and handed to it in real time."""
 
     def __init__(self, rate=256, channels=19, hours=0):
-        from monitor.display.live_window import LiveWindow
+        from entrowatch.monitor.display.live_window import LiveWindow
 
         settings = load_settings()
         names = ELECTRODES if channels == 19 else [f"E{number}" for number in range(channels)]

@@ -7,10 +7,10 @@ import numpy as np
 import psutil
 
 from benchmarks.common import Figures, Looped
-from monitor.config import load_settings
-from monitor.display.model.history import History
-from monitor.engine import Engine
-from monitor.measures.steps import Steps
+from entrowatch.monitor.engine.engine import Engine
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel.history import History
 
 HOURS, CHUNK, COMPARED = 72, 640, 600
 

@@ -9,13 +9,13 @@ import time
 import numpy as np
 
 from benchmarks.common import confine_lsl
-from monitor.erp.grid import Grid
-from monitor.erp.settings import ErpSettings
-from monitor.erp.trial import curves
-from streamer.channels import Channel
-from streamer.lsl import load_pylsl
-from streamer.outlet import open_marker_outlet, open_outlet
-from streamer.stream import StreamInfo
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.trial import curves
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.items import StreamInfo
+from entrowatch.streamer.lsl.library import load_pylsl
+from entrowatch.streamer.lsl.outlet import open_marker_outlet, open_outlet
 
 RATE, CHUNK, TRIALS = 250, 5, 25
 

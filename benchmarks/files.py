@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from streamer.channels import Channel
-from streamer.files import open_recording
-from streamer.files import xdf_chunks as xdf
-from streamer.files.edf_writer import write_edf
-from streamer.files.recording import GaplessRecording
-from streamer.recorder import Recorder
-from streamer.stream import Chunk, StreamInfo
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.files.edf.writer import write_edf
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.recording import GaplessRecording
+from entrowatch.streamer.files.xdf import chunks as xdf
+from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.items import Chunk, StreamInfo
 
 RATE, CHANNELS = 256, 19
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from benchmarks.common import COMMAND, Figures, Looped, confine_lsl
 from entrowatch import Engine
-from monitor.config import load_settings
-from streamer.lsl import load_pylsl
-from streamer.outlet import open_outlet
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.streamer.lsl.library import load_pylsl
+from entrowatch.streamer.lsl.outlet import open_outlet
 
 RATE, CHANNELS, CHUNK, TURNS, SECONDS, WARM_UP = 1024, 64, 10, 3, 22, 10
 

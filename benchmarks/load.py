@@ -12,8 +12,8 @@ import numpy as np
 import psutil
 
 from benchmarks.common import COMMAND, Figures, Looped, confine_lsl
-from monitor.runs.reader import Run
-from streamer.lsl import load_pylsl
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.streamer.lsl.library import load_pylsl
 
 RATE, CHANNELS, CHUNK = 2048, 256, 20
 

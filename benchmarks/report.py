@@ -10,8 +10,8 @@ import time
 from itertools import islice
 from pathlib import Path
 
-from monitor.report import write_report
-from monitor.runs.reader import Run
+from entrowatch.monitor.report import write_report
+from entrowatch.monitor.runs.reader import Run
 
 SAMPLE = 200_000
 """Rows that the csv module is timed on."""

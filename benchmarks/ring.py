@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from benchmarks.common import Figures, seconds_each
-from streamer.ring import RingBuffer
+from entrowatch.streamer.ring_buffer import RingBuffer
 
 CHUNK = np.ones((10, 64), np.float32)
 

@@ -4,8 +4,8 @@ import sys
 from collections import deque
 
 from benchmarks.common import Figures, Looped, seconds_each
-from monitor.config import load_settings
-from monitor.playback import play
+from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.settings.loading import load_settings
 
 if __name__ == "__main__":
     settings, figures = load_settings(), Figures()

@@ -12,12 +12,12 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from monitor.config import load_settings, with_overrides
-from monitor.evaluation.dataset import find_cases
-from monitor.evaluation.scoring import score_alerts, total
-from monitor.playback import play
-from streamer.events import read_events
-from streamer.files import open_recording
+from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.evaluation.dataset import find_cases
+from entrowatch.monitor.evaluation.scoring import score_alerts, total
+from entrowatch.monitor.settings.loading import load_settings, with_overrides
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.szcore import read_events
 
 DEFAULTS = load_settings()
 PARTS = dict(DEFAULTS.rules["seizure"].walk())

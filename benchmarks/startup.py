@@ -14,7 +14,7 @@ import os, sys, threading, time
 from monitor.cli.main import main
 
 def watch_frames():
-    while not (window := getattr(sys.modules.get("monitor.display.live_window"), "LiveWindow", None)):
+    while not (window := getattr(sys.modules.get("entrowatch.monitor.display.live_window"), "LiveWindow", None)):
         time.sleep(0.01)
     draw = window.frame
 

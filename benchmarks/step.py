@@ -7,11 +7,11 @@ import numpy as np
 import pywt
 
 from benchmarks.common import Figures, Looped, seconds_each
-from monitor.measures.analysis import Analysis
-from monitor.measures.live import catalogue
-from monitor.measures.measure import Context
-from monitor.measures.pipeline import Pipeline
-from monitor.playback import reuse_freed_memory
+from entrowatch.monitor.engine.playback import reuse_freed_memory
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.live import catalogue
+from entrowatch.monitor.measures.measure import Context
+from entrowatch.monitor.measures.pipeline import Pipeline
 
 
 def entropy_and_complexity(energies):

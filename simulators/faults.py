@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from streamer.errors import InputError
-from streamer.limits import CHANNELS, HIGHEST_RATE, LOWEST_RATE, SECONDS
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.limits import CHANNELS, HIGHEST_RATE, LOWEST_RATE, SECONDS
 
 _SPAN = {"at": 10.0, "for": 3.0}
 SAMPLE_FAULTS: dict[str, Mapping[str, float | None]] = {

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.electrodes import position
-from streamer.stream import Floats
+from entrowatch.streamer.electrodes import position
+from entrowatch.streamer.items import Floats
 
 Spectrum = Callable[[Floats], Floats]
 """Amplitude as a function of frequency in Hz."""

@@ -9,12 +9,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.faults import SAMPLE_FAULTS, Fault
-from simulators.transformed import TransformedRecording
-from streamer.channels import Channel
-from streamer.errors import InputError
-from streamer.files.recording import Recording
-from streamer.stream import Chunk, Floats, Item, Notice, StreamInfo
+from entrowatch.simulators.faults import SAMPLE_FAULTS, Fault
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.recording import Recording, TransformedRecording
+from entrowatch.streamer.items import Chunk, Floats, Item, Notice, StreamInfo
 
 _UNIX_TIME = 1.8e9
 _ROUNDING = 1e-7

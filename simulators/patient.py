@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from simulators.events.decoys import alpha_rhythm
-from simulators.head import Head, Tile, pink
-from simulators.scenario import Scenario
-from streamer.channels import describe_channels
-from streamer.events import Seizure
-from streamer.files.recording import GaplessRecording
-from streamer.stream import Floats, StreamInfo
+from entrowatch.simulators.events.decoys import alpha_rhythm
+from entrowatch.simulators.head import Head, Tile, pink
+from entrowatch.simulators.scenario import Scenario
+from entrowatch.streamer.channels import describe_channels
+from entrowatch.streamer.files.recording import GaplessRecording
+from entrowatch.streamer.files.szcore import Seizure
+from entrowatch.streamer.items import Floats, StreamInfo
 
 _TILE_SECONDS = 8
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from simulators.faults import SAMPLE_FAULTS, Fault
-from simulators.injection import inject, spoil_stamps
-from streamer.files.recording import Recording
-from streamer.lsl import REPLAY_PREFIX, load_pylsl
-from streamer.outlet import DRAIN_SECONDS, open_marker_outlet, open_outlet
-from streamer.stream import Chunk, Marker, StreamInfo
+from entrowatch.simulators.faults import SAMPLE_FAULTS, Fault
+from entrowatch.simulators.injection import inject, spoil_stamps
+from entrowatch.streamer.files.recording import Recording
+from entrowatch.streamer.items import Chunk, Marker, StreamInfo
+from entrowatch.streamer.lsl.library import REPLAY_PREFIX, load_pylsl
+from entrowatch.streamer.lsl.outlet import DRAIN_SECONDS, open_marker_outlet, open_outlet
 
 _CHUNK_SECONDS = 0.02
 _MOST_SAMPLES = 4096

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-import configs
-from simulators.events import decoys, oddball, seizures
-from simulators.events.event import Electrode, Event, Hertz, Microvolts, Seconds
-from streamer.errors import InputError
-from streamer.tables import from_table, read_toml
+from entrowatch import configs
+from entrowatch.simulators.events import decoys, oddball, seizures
+from entrowatch.simulators.events.event import Electrode, Event, Hertz, Microvolts, Seconds
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.validation import from_table, read_toml
 
 KINDS: dict[str, type[Event]] = {
     "tonic_clonic": seizures.TonicClonic,

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
-from streamer.electrodes import electrode, electrodes_of
-from streamer.limits import require_channel_count
-from streamer.text import printable
+from entrowatch.streamer.electrodes import electrode, electrodes_of
+from entrowatch.streamer.limits import require_channel_count
+from entrowatch.streamer.text import printable
 
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "mu": 1.0, "n": 1e-3, "nano": 1e-3}
 _MICRO_SIGNS = re.compile("â?[µμ]|î¼|\x83ê|ƒê|\ufffd")
@@ -78,6 +78,21 @@ def tidy_name(label: str) -> str:
     if len(parts) <= 2 and all(map(electrode, parts)):
         return "-".join(part.upper().replace("FP", "Fp").replace("Z", "z") for part in parts)
     return name
+
+
+def find_channel(wanted: str, names: Sequence[str], labels: Sequence[str] = ()) -> int | None:
+    """The index of the channel that a user means by ``wanted``, or None. Case does not matter.
+
+    A match among ``names`` is best. Next is a match among ``labels``, which are the same channels as their source
+    declared them. Last comes another spelling of the same electrodes, such as T3 for T7.
+    """
+    tidy = tidy_name(wanted)
+    electrodes = () if "#" in wanted else electrodes_of(tidy)
+    matches = [index for index, name in enumerate(names) if name.lower() == wanted.lower()]
+    matches += [index for index, label in enumerate(labels) if wanted and label.strip().lower() == wanted.lower()]
+    matches += [index for index, name in enumerate(names) if name.lower() == tidy.lower()]
+    matches += [index for index, name in enumerate(names) if electrodes and electrodes_of(name) == electrodes]
+    return matches[0] if matches else None
 
 
 def kind_of(text: str) -> str | None:

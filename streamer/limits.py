@@ -1,6 +1,6 @@
 """The limits on every stream and file. They lie above what users bring, and are checked before any allocation."""
 
-from streamer.errors import InputError
+from entrowatch.streamer.errors import InputError
 
 CHANNELS = 1024
 LOWEST_RATE, HIGHEST_RATE = 50, 20_000

@@ -2,11 +2,11 @@
 
 import codecs
 import re
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
 
-from streamer import limits
-from streamer.errors import InputError
+from entrowatch.streamer import limits
+from entrowatch.streamer.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,6 +30,12 @@ def decode(data: bytes) -> str:
 def printable(text: str, instead: str = "?") -> str:
     """A name, marker or note may hold escape codes and line ends; each such character becomes ``instead``."""
     return "".join(character if character.isprintable() else instead for character in text)
+
+
+def list_names(names: Sequence[str], most: int) -> str:
+    """The first ``most`` names and a count of the others, as in ``Fp1, Fp2 and 3 more``."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
 def read_lines(
@@ -79,3 +85,16 @@ def _wide_encoding(start: bytes) -> str | None:
         if high.count(0) > len(high) / 2 > low.count(0) * 4:
             return encoding
     return None
+
+
+_NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def as_text_cell(text: str) -> str:
+    """``text``, behind an apostrophe if a spreadsheet would evaluate it."""
+    return f"'{text}" if text.startswith(_NEEDS_GUARD) else text
+
+
+def from_text_cell(cell: str) -> str:
+    """The inverse of ``as_text_cell``."""
+    return cell.removeprefix("'")

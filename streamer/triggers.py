@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.stream import Chunk, Marker, StreamInfo
+from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 
 _BIOSEMI_NAMES = ("status", "trig1")
 _BIOSEMI_BITS = 0xFFFF

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from monitor.batch.job import attempt
-from streamer.files.edf_writer import write_edf
+from entrowatch.monitor.batch.job import attempt
+from entrowatch.streamer.files.edf.writer import write_edf
 from tests.support import ArrayRecording, pink_noise, stream_info
 
 
@@ -20,7 +20,9 @@ def workplace(tmp_path, monkeypatch):
 @pytest.fixture
 def without_workers(monkeypatch):
     """Starting a process costs more than a small case does."""
-    monkeypatch.setattr("monitor.batch.runner.run_in_processes", lambda jobs, count: (attempt(job) for job in jobs))
+    monkeypatch.setattr(
+        "entrowatch.monitor.batch.runner.run_in_processes", lambda jobs, count: (attempt(job) for job in jobs)
+    )
 
 
 def noise_file(path, seed=0, seconds=20):

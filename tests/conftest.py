@@ -12,8 +12,8 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
-from monitor.cli.main import main
-from streamer.lsl import loopback_config
+from entrowatch.monitor.cli.main import main
+from entrowatch.streamer.lsl.library import loopback_config
 from tests.support import COMMAND, ROOT
 
 if "pylsl" in sys.modules:
@@ -23,7 +23,7 @@ _LSL_FILE = Path(tempfile.mkdtemp(prefix="entrowatch-tests-"), "lsl_api.cfg")
 _LSL_FILE.write_text(_LSL_TEXT)
 os.environ["LSLAPICFG"] = str(_LSL_FILE)
 os.environ["XDG_CACHE_HOME"] = str(_LSL_FILE.parent / "cache")
-os.environ["PYTHONPATH"] = str(ROOT)
+os.environ["PYTHONPATH"] = os.pathsep.join(map(str, (ROOT / "src", ROOT)))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from monitor.config import load_settings
-from monitor.live_run import LiveRun
-from streamer.lsl import load_pylsl
-from streamer.stream import Chunk
+from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.streamer.items import Chunk
+from entrowatch.streamer.lsl.library import load_pylsl
 from tests.support import wait_until
 
 

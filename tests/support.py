@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.config import load_settings
-from monitor.measures.steps import Steps
-from monitor.playback import play
-from simulators.patient import SyntheticPatient
-from simulators.scenario import load_scenario
-from streamer.channels import Channel
-from streamer.files.recording import GaplessRecording
-from streamer.stream import StreamInfo
+from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.simulators.patient import SyntheticPatient
+from entrowatch.simulators.scenario import load_scenario
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.files.recording import GaplessRecording
+from entrowatch.streamer.items import StreamInfo
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "entrowatch"]

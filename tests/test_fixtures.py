@@ -40,7 +40,7 @@ def test_they_do_nothing_until_requested_and_then_serve_the_process_and_its_chil
         import pytest
 
         def test_unrequested():
-            assert not {"pylsl", "numpy", "pydantic", "streamer", "simulators"} & set(sys.modules)
+            assert not {"pylsl", "numpy", "pydantic", "entrowatch.streamer", "entrowatch.simulators"} & set(sys.modules)
             assert os.environ["LSLAPICFG"].endswith("lab.cfg")
 
         def test_a_recording_arrives_whole(eeg_stream):

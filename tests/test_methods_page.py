@@ -1,7 +1,7 @@
 import re
 
 from entrowatch import methods
-from monitor.config import load_settings
+from entrowatch.monitor.settings.loading import load_settings
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from entrowatch.methods import LiveMeasures
-from monitor.measures.analysis import Analysis
-from monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats
 from validation.rows import Series, markdown
 
 _RATE, _CHANNELS = 256, 48

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal, stats
 
 from entrowatch.methods import continuous_energies, erp_bands, erp_energies
-from monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats
 from validation.rows import Row, Series
 
 RATE, ONSET = 250, 1.024

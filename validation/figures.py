@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from entrowatch.methods import continuous_energies, erp_energies
-from monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats
 from validation.evoked import ONSET, RATE
 from validation.rows import Series
 from validation.seizure import Seizure

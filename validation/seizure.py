@@ -7,12 +7,12 @@ import edfio
 import numpy as np
 
 from entrowatch.methods import LiveMeasures, wavelet_leaders
-from monitor.measures.analysis import Analysis
-from monitor.measures.compiled import Floats
-from monitor.measures.live import continuous, gabor
-from monitor.measures.measure import Context
-from monitor.measures.offline.survey import survey
-from monitor.measures.steps import Steps
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.live import continuous, gabor
+from entrowatch.monitor.measures.measure import Context
+from entrowatch.monitor.measures.offline.survey import survey
+from entrowatch.monitor.measures.steps import Steps
 from validation.rows import Row, Series
 
 RATE = 102.4

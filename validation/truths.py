@@ -6,9 +6,9 @@ from typing import SupportsFloat
 import numpy as np
 
 from entrowatch import methods
-from monitor.measures.compiled import Floats
-from monitor.measures.continuous_bands import CONTINUOUS_BANDS
-from monitor.measures.steps import Steps
+from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.steps import Steps
 from validation.rows import Row
 
 RATE = 102.4

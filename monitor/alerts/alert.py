@@ -7,6 +7,8 @@ from typing import Any, Literal, TypeAlias
 Priority: TypeAlias = Literal["low", "medium", "high"]
 State: TypeAlias = Literal["raised", "cleared", "acknowledged"]
 PRIORITIES: tuple[Priority, ...] = ("low", "medium", "high")
+SEIZURE_RULE = "seizure"
+"""The name of the rule whose alerts count as seizures."""
 
 
 @dataclass(frozen=True)
@@ -23,3 +25,12 @@ class Alert:
     message: str = ""
     values: Mapping[str, Any] = field(default_factory=dict)
     """What caused it, in JSON types."""
+
+
+def title_and_reason(alert: Alert) -> tuple[str, str]:
+    """The two parts of an alert's message, for display. An alert that no rule raised has its name as its title."""
+    title, colon, reason = alert.message.partition(": ")
+    if not (colon and "onset" in alert.values):
+        title, reason = alert.rule, alert.message
+    title = title.replace("_", " ")
+    return title[:1].upper() + title[1:], reason

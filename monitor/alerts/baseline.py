@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from monitor.alerts.readings import Mask
-from monitor.alerts.settings import BaselineSettings
-from monitor.measures.compiled import Floats
+from entrowatch.monitor.alerts.rule_inputs import Mask
+from entrowatch.monitor.alerts.settings import BaselineSettings
+from entrowatch.monitor.measures.compiled import Floats
 
 EPOCH = 10.0
 """Seconds between updates of a baseline."""

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from monitor.alerts.alert import Alert
-from streamer.events import Seizure
-
-SEIZURE_RULE = "seizure"
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
+from entrowatch.monitor.alerts.episodes import episodes_in
+from entrowatch.streamer.files.szcore import Seizure
 
 
 @dataclass(frozen=True)
@@ -19,17 +18,11 @@ class Burden:
 
 def seizures_in(alerts: Iterable[Alert], now: float) -> list[Seizure]:
     """One event for each alert of the rule ``seizure``: from its estimated onset to its end, or to ``now``."""
-    seizures: list[Seizure] = []
-    raised = None
-    for alert in alerts:
-        if alert.rule != SEIZURE_RULE or alert.time > now + 1e-6:
-            continue
-        if alert.state == "raised":
-            raised = alert
-        elif alert.state == "cleared" and raised:
-            seizures.append(_seizure(replace(raised, channels=alert.channels), alert.values.get("ended", alert.time)))
-            raised = None
-    return [*seizures, _seizure(raised, now)] if raised else seizures
+    known = (alert for alert in alerts if alert.rule == SEIZURE_RULE and alert.time <= now + 1e-6)
+    return [
+        Seizure(episode.start, episode.length, (episode.cleared or episode.raised).channels)
+        for episode in episodes_in(known, now)
+    ]
 
 
 def burden_at(alerts: Iterable[Alert], now: float) -> Burden:
@@ -38,12 +31,7 @@ def burden_at(alerts: Iterable[Alert], now: float) -> Burden:
     return Burden(*(sum(max(0.0, end - max(onset, now - last)) for onset, end in spans) / last for last in (300, 3600)))
 
 
-def _seizure(raised: Alert, end: float) -> Seizure:
-    onset = raised.values.get("onset", raised.time)
-    return Seizure(onset, max(0.0, end - onset), raised.channels)
-
-
-class RecentSeizures:
+class BurdenTracker:
     """The seizure alerts that still bear on the burden."""
 
     def __init__(self) -> None:

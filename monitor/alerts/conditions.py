@@ -7,12 +7,12 @@ from functools import reduce
 
 import numpy as np
 
-from monitor.alerts.baseline import Baseline
-from monitor.alerts.montage import Montage
-from monitor.alerts.readings import Mask, Readings
-from monitor.alerts.settings import Condition
-from monitor.measures.artefacts import Artefact
-from monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.alerts.baseline import Baseline
+from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
+from entrowatch.monitor.alerts.settings import Condition
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.quality.artefacts import Artefact
+from entrowatch.monitor.montage import Montage
 
 STRICTNESS = {"low": 1.3, "normal": 1.0, "high": 0.9}
 """By sensitivity: the factor on durations and on differences from a baseline, and the power of ratios to it."""
@@ -68,7 +68,7 @@ class Check:
         self.now = self.met = np.empty((0, channels), dtype=bool)
         """The channels that meet it at each step: before its duration is asked for, and after."""
 
-    def update(self, readings: Readings) -> Mask:
+    def update(self, readings: RuleInputs) -> Mask:
         settings = self.settings
         if self.parts:
             join = np.logical_or if settings.all is None else np.logical_and
@@ -115,7 +115,7 @@ class Check:
             return float(limit**strictness)
         return limit * strictness if self.settings.baseline == "difference" else limit
 
-    def _compare(self, readings: Readings, measure: str) -> Mask:
+    def _compare(self, readings: RuleInputs, measure: str) -> Mask:
         settings, values = self.settings, readings.values[measure]
         if settings.baseline != "none":
             levels = self._scope.baselines[measure].levels

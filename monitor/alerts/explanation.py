@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from monitor.alerts.baseline import Baseline
-from monitor.alerts.conditions import Check, bits_of
-from monitor.alerts.montage import Montage
-from monitor.alerts.readings import Mask, Readings
-from monitor.measures.compiled import Floats
-from streamer.electrodes import side
+from entrowatch.monitor.alerts.baseline import Baseline
+from entrowatch.monitor.alerts.conditions import Check, bits_of
+from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.montage import Montage
+from entrowatch.streamer.electrodes import side
 
 _CHANNELS_NAMED = 6
 _ONE_SIDED = 0.75
@@ -30,7 +30,7 @@ def lead_time(check: Check, step: int, channels: Mask) -> float:
 
 
 def explain(
-    check: Check, step: int, readings: Readings, montage: Montage, baselines: Mapping[str, Baseline], technical: bool
+    check: Check, step: int, readings: RuleInputs, montage: Montage, baselines: Mapping[str, Baseline], technical: bool
 ) -> tuple[str, dict[str, Any]]:
     """The text and the values of an alert whose condition ``check`` is met at ``step``."""
     channels = check.met[step]
@@ -62,7 +62,7 @@ def _parts_met(check: Check, step: int, channels: Mask) -> dict[str, Check]:
 
 
 def _evidence(
-    check: Check, key: str, step: int, channels: Mask, readings: Readings, baselines: Mapping[str, Baseline]
+    check: Check, key: str, step: int, channels: Mask, readings: RuleInputs, baselines: Mapping[str, Baseline]
 ) -> Iterator[dict[str, Any]]:
     """One entry for each limit, with the median over the channels that are past it."""
     settings = check.settings

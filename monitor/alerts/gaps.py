@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import replace
 
-from monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.alert import Alert
 
 _MINUTE = 60.0
 _MOST_A_MINUTE = 5

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats
 
 
 @dataclass(frozen=True, eq=False)

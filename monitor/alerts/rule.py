@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from monitor.alerts.alert import Alert
-from monitor.alerts.baseline import Baseline
-from monitor.alerts.conditions import STRICTNESS, Check, Scope
-from monitor.alerts.explanation import explain, lead_time, locate
-from monitor.alerts.limit import Limit
-from monitor.alerts.montage import Montage
-from monitor.alerts.readings import Mask, Readings
-from monitor.alerts.settings import SEIZURE_MEASURES, BaselineSettings, RuleSettings
-from monitor.measures.compiled import Floats
-from monitor.measures.measure import Context
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.baseline import Baseline
+from entrowatch.monitor.alerts.conditions import STRICTNESS, Check, Scope
+from entrowatch.monitor.alerts.explanation import explain, lead_time, locate
+from entrowatch.monitor.alerts.limit import Limit
+from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
+from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, BaselineSettings, RuleSettings
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.measure import Context
+from entrowatch.monitor.montage import Montage
 
 _LONGEST_BLIND = 60.0
 """Seconds without a usable signal after which an alert is cleared, saying that its end was not seen."""
@@ -90,7 +90,7 @@ class Rule:
         for check in self._checks.values():
             check.interrupt()
 
-    def update(self, readings: Readings) -> list[Alert]:
+    def update(self, readings: RuleInputs) -> list[Alert]:
         """Take steps that lie within one epoch of the baselines."""
         check, times = self._checks["raise"], readings.times
         met = check.update(readings)
@@ -116,7 +116,7 @@ class Rule:
             self.episode_times[step] = episode.last_met - episode.onset if episode else 0, time - self._last_end
         return alerts
 
-    def learn(self, at: int, readings: Readings, during_seizure: bool) -> None:
+    def learn(self, at: int, readings: RuleInputs, during_seizure: bool) -> None:
         """Offer the steps of the last ``update`` to the baselines."""
         for measure, baseline in self.baselines.items():
             ordinary = readings.usable & ~self._checks["raise"].now
@@ -142,7 +142,7 @@ class Rule:
                         levels = normal * limit if baseline == "ratio" else normal + limit
                     yield Limit(self.name, measure, above, levels, normal)
 
-    def _raise(self, step: int, readings: Readings) -> Alert:
+    def _raise(self, step: int, readings: RuleInputs) -> Alert:
         check, settings, time = self._checks["raise"], self.settings, float(readings.times[step])
         channels = check.met[step]
         onset = min(time - lead_time(check, step, channels), max(self._stirring_since, time - _LONGEST_LEAD_IN))
@@ -154,7 +154,7 @@ class Rule:
         self._episode, self._last_end = _Episode(alert, onset, channels.copy(), channels.copy(), time), time
         return alert
 
-    def _follow(self, episode: _Episode, step: int, readings: Readings, lasting: bool) -> list[Alert]:
+    def _follow(self, episode: _Episode, step: int, readings: RuleInputs, lasting: bool) -> list[Alert]:
         time, check = float(readings.times[step]), self._checks["raise"]
         if (skipped := time - self._time - self._step) > 1e-6:
             episode.blind += skipped
@@ -174,7 +174,7 @@ class Rule:
             return [self._clear(episode, time, "the signal was lost" if episode.blind > episode.quiet else None)]
         return []
 
-    def _widen(self, episode: _Episode, step: int, readings: Readings) -> list[Alert]:
+    def _widen(self, episode: _Episode, step: int, readings: RuleInputs) -> list[Alert]:
         """A second bad electrode must not hide behind the alert for the first."""
         check = self._checks["raise"]
         if readings.times[step] < episode.alert.time + _WIDEN_AFTER or not (check.met[step] & ~episode.channels).any():
@@ -184,7 +184,7 @@ class Rule:
             self._episode.channels |= episode.channels
         return alerts
 
-    def _can_judge(self, channels: Mask, step: int, readings: Readings) -> bool:
+    def _can_judge(self, channels: Mask, step: int, readings: RuleInputs) -> bool:
         """Whether most of the channels that raised the alert can be read."""
         if self._technical:
             return True

@@ -4,10 +4,12 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from monitor.alerts.alert import Priority
-from monitor.measures.validation import SettingError, require_between
+from entrowatch.monitor.alerts.alert import Priority
+from entrowatch.monitor.measures.validation import SettingError, require_between
 
 ArtefactName: TypeAlias = Literal["missing", "flat", "saturated", "mains", "muscle", "blink", "pop"]
+Levels: TypeAlias = dict[str, dict[str, float]]
+"""Baseline levels, by measure and channel."""
 FORMS = ("measure", "artefacts", "all", "any")
 """A condition has exactly one of these keys."""
 LIMITS = ("above", "below", "between")
@@ -152,7 +154,7 @@ class BaselineSettings:
     """Seconds of the past whose median is the baseline."""
     adapt: bool = True
     """Whether saved levels give way to what is learnt."""
-    levels: dict[str, dict[str, float]] = field(default_factory=dict)
+    levels: Levels = field(default_factory=dict)
     """Saved levels, by measure and channel. The key ``file`` of the table puts a file's levels here."""
 
     def __post_init__(self) -> None:

@@ -16,16 +16,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from monitor.batch.finding import is_collection, may_be_recording, relative_names, walk, without_suffixes
-from monitor.batch.fingerprints import input_fingerprint
-from monitor.config import settings_to_table
-from monitor.file_analysis import analyze
-from monitor.regression.setting_changes import changes_between
-from monitor.runs.writer import create_run_folder
-from monitor.settings import Settings
-from monitor.version import __version__
-from streamer.errors import InputError
-from streamer.files import open_recording
+from entrowatch.monitor.batch.finding import is_collection, may_be_recording, relative_names, walk, without_suffixes
+from entrowatch.monitor.batch.fingerprints import input_fingerprint
+from entrowatch.monitor.runs.analyze import analyze
+from entrowatch.monitor.runs.writer import create_run_folder
+from entrowatch.monitor.settings.diff import changes_between
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.version import __version__
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
 
 _RECEIPT, _RECEIPT_VERSION = "receipt.json", 1
 _DRAWING = threading.Lock()
@@ -82,7 +82,7 @@ class Analysis:
         kept = self.out.exists()
         receipt = self._verified() if kept else self._analyse()
         if self.report and not (receipt["report"] and (self.out / receipt["report"]).is_file()):
-            from monitor.report import write_report
+            from entrowatch.monitor.report import write_report
 
             with _DRAWING:
                 receipt["report"] = write_report(self.out).name

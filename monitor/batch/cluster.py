@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from typing import Any
 
-from monitor.batch.fingerprints import code_fingerprint
-from monitor.batch.job import Job, Outcome, attempt, describe
-from streamer.errors import InputError
+from entrowatch.monitor.batch.fingerprints import code_fingerprint
+from entrowatch.monitor.batch.job import Job, Outcome, attempt, describe
+from entrowatch.streamer.errors import InputError
 
 _CONNECT_SECONDS = 10
 _MOST_SUBMITTED = 10_000

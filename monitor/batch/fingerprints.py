@@ -5,8 +5,8 @@ import re
 from functools import cache
 from pathlib import Path
 
-from monitor.batch.finding import COMPANIONS
-from streamer.text import read_text
+from entrowatch.monitor.batch.finding import COMPANIONS
+from entrowatch.streamer.text import read_text
 
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".asc", ".toml", ".vhdr", ".vmrk", ".ahdr", ".amrk")
 _PACKAGES = ("configs", "monitor", "simulators", "streamer")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from streamer.errors import InputError
+from entrowatch.streamer.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 
-from monitor.batch.job import Job, Outcome, attempt
+from entrowatch.monitor.batch.job import Job, Outcome, attempt
 
 
 def usable_cores() -> int:

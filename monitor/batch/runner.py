@@ -13,10 +13,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from monitor.batch.cluster import run_on_cluster
-from monitor.batch.fingerprints import code_fingerprint, input_fingerprint
-from monitor.batch.job import Job, Outcome, attempt
-from monitor.batch.processes import run_in_processes, usable_cores
+from entrowatch.monitor.batch.cluster import run_on_cluster
+from entrowatch.monitor.batch.fingerprints import code_fingerprint, input_fingerprint
+from entrowatch.monitor.batch.job import Job, Outcome, attempt
+from entrowatch.monitor.batch.processes import run_in_processes, usable_cores
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.cli import options
-from streamer.text import printable
+from entrowatch.monitor.cli import options
+from entrowatch.streamer.text import printable
 
 if TYPE_CHECKING:
-    from monitor.batch.job import Outcome
-    from monitor.settings import Settings
+    from entrowatch.monitor.batch.job import Outcome
+    from entrowatch.monitor.settings.model import Settings
 
 
 def add_batch(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def add_batch(parser: argparse.ArgumentParser) -> None:
 
 def settings_of_run(path: Path) -> "Settings | None":
     """A live run's recording is analysed with that run's settings, unless ``--config`` says otherwise."""
-    from monitor.runs.reader import Run
+    from entrowatch.monitor.runs.reader import Run
 
     folder = path.parent if path.name == "raw.xdf" else path
     return Run(folder).settings if (folder / "run.json").is_file() else None

@@ -30,7 +30,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
 
 
 @contextmanager
-def telling_of_compilation(stop: threading.Event) -> Iterator[None]:
+def announce_compilation(stop: threading.Event) -> Iterator[None]:
     """Within the block, the first compilation is announced, and none is begun once ``stop`` is set."""
     with event.install_listener("numba:compile", _Listener(stop)):
         yield

@@ -3,12 +3,12 @@
 import argparse
 from typing import Any
 
-from monitor.cli import options
-from monitor.config import locate, parse_assignment
-from monitor.erp.settings import ErpSettings
-from monitor.settings import Settings
-from streamer.errors import InputError
-from streamer.tables import from_table, read_toml
+from entrowatch.monitor.cli import options
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.settings.loading import locate, parse_assignment
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.validation import from_table, read_toml
 
 
 def erp_settings_from(arguments: argparse.Namespace) -> tuple[ErpSettings, Settings]:

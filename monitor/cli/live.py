@@ -6,16 +6,16 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from monitor.cli.compiling import telling_of_compilation
-from monitor.cli.signals import stopping_on_signals
-from monitor.display import open_view
-from monitor.display.participant import open_bar
-from monitor.engine import Update
-from monitor.live_run import LiveRun
-from monitor.settings import Settings
-from streamer.channels import Channel
-from streamer.errors import InputError
-from streamer.stream import Chunk, StreamInfo
+from entrowatch.monitor.cli.compiling import announce_compilation
+from entrowatch.monitor.cli.signals import stopping_on_signals
+from entrowatch.monitor.display import open_view
+from entrowatch.monitor.display.participant import open_bar
+from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Chunk, StreamInfo
 
 _SWITCH_SECONDS = 0.001
 """By default a busy thread, such as the window's, keeps the interpreter for 5 ms before the engine gets a turn."""
@@ -39,7 +39,7 @@ def run_live(
     sys.setswitchinterval(_SWITCH_SECONDS)
     with stopping_on_signals(run.session.finished), run:
         run.session.attach("description", _Describer(settings))
-        with telling_of_compilation(run.session.finished):
+        with announce_compilation(run.session.finished):
             view = open_bar(run.session, out) if arguments.bar else open_view(run.session, arguments.headless, out)
             run.start()
         if not private:

@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from monitor.cli import commands
-from monitor.version import __version__
-from streamer.errors import InputError
+from entrowatch.monitor.cli import commands
+from entrowatch.monitor.version import __version__
+from entrowatch.streamer.errors import InputError
 
 _INTERRUPTED = 130
 

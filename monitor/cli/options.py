@@ -5,10 +5,10 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import configs
+from entrowatch import configs
 
 if TYPE_CHECKING:
-    from monitor.settings import Settings
+    from entrowatch.monitor.settings.model import Settings
 
 
 def positive(text: str) -> float:
@@ -97,7 +97,7 @@ def add_feedback(parser: argparse.ArgumentParser) -> None:
 
 def settings_from(arguments: argparse.Namespace, base: "Settings | None" = None) -> "Settings":
     """The settings that the flags of ``add_settings`` ask for. Without ``--config`` they apply to ``base``."""
-    from monitor.config import load_settings, parse_assignment, with_overrides
+    from entrowatch.monitor.settings.loading import load_settings, parse_assignment, with_overrides
 
     overrides = dict(map(parse_assignment, arguments.set))
     for key in ("channels", "rate", "unit"):

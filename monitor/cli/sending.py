@@ -4,12 +4,12 @@ import argparse
 import threading
 from typing import TYPE_CHECKING
 
-from monitor.cli import options
-from monitor.cli.signals import stopping_on_signals
-from streamer.errors import InputError
+from entrowatch.monitor.cli import options
+from entrowatch.monitor.cli.signals import stopping_on_signals
+from entrowatch.streamer.errors import InputError
 
 if TYPE_CHECKING:
-    from streamer.files.recording import Recording
+    from entrowatch.streamer.files.recording import Recording
 
 
 def add_sending(parser: argparse.ArgumentParser) -> None:
@@ -28,9 +28,9 @@ def add_sending(parser: argparse.ArgumentParser) -> None:
 
 
 def send(arguments: argparse.Namespace, recording: "Recording") -> int:
-    from simulators.faults import parse_fault
-    from simulators.replay import publish
-    from streamer.lsl import quieten_defaults
+    from entrowatch.simulators.faults import parse_fault
+    from entrowatch.simulators.replay import publish
+    from entrowatch.streamer.lsl.library import quieten_defaults
 
     faults = [parse_fault(text) for text in arguments.fault]
     name, stop, wait = arguments.name or recording.info.name, threading.Event(), not arguments.no_wait

@@ -6,26 +6,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from monitor.session import Session
+    from entrowatch.monitor.live.session import Session
 
 
 def _load_filters() -> None:
     """Have their compilation over before samples are waiting."""
     import numpy as np
 
-    from monitor.measures.clinical_filters import Filters, RunningFilter
+    from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 
     RunningFilter(Filters(), 256, 1).process(np.zeros((1, 1)))
 
 
 def open_view(session: "Session", headless: bool, folder: Path | None) -> Callable[[], None]:
     """Attach a view to a session that has not started. The result shows it until the session is finished."""
-    from monitor.display.model.history import History
-    from monitor.display.qt import start_qt
-    from monitor.display.terminal import TerminalView
+    from entrowatch.monitor.display.qt import start_qt
+    from entrowatch.monitor.display.terminal import TerminalView
+    from entrowatch.monitor.viewmodel.history import History
 
     columns, step = session.settings.columns, session.settings.analysis.step_seconds
-    if not headless and (obstacle := start_qt("monitor.display.live_window", _load_filters)):
+    if not headless and (obstacle := start_qt("entrowatch.monitor.display.live_window", _load_filters)):
         print(f"No window: {obstacle}. Showing the terminal view.", file=sys.stderr)
         headless = True
     history = History(columns, step, horizon=600, budget=0) if headless else History(columns, step)
@@ -46,7 +46,7 @@ def open_view(session: "Session", headless: bool, folder: Path | None) -> Callab
         return terminal.open()
 
     try:
-        from monitor.display.live_window import LiveWindow
+        from entrowatch.monitor.display.live_window import LiveWindow
 
         window = LiveWindow(session, history, folder)
     except Exception as error:

@@ -7,11 +7,11 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from monitor.display.panels.pen import Pen, tint
-from monitor.display.panels.plots import Axes, Palette, round_up
-from monitor.display.theme import Theme
-from monitor.erp.panels import Panel
-from monitor.erp.settings import ErpSettings
+from entrowatch.monitor.display.panels.pen import Pen, tint
+from entrowatch.monitor.display.panels.plots import Axes, Palette, round_up
+from entrowatch.monitor.erp.panels import Panel
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.viewmodel.theme import Theme
 
 _WIDTHS = (0.38, 0.31, 0.31)
 _SCALE, _BAR, _TITLE, _TICKS = 44, 46, 24, 24

@@ -9,11 +9,11 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
-from monitor.erp import summary
-from monitor.erp.live import LiveStudy
-from monitor.erp.panels import Line, average_panel, colours
-from monitor.erp.results import Results
-from streamer.text import printable
+from entrowatch.monitor.erp import summary
+from entrowatch.monitor.erp.live import LiveStudy
+from entrowatch.monitor.erp.panels import Line, average_panel, colours
+from entrowatch.monitor.erp.results import Results
+from entrowatch.streamer.text import printable
 
 _BARS = "▁▂▃▄▅▆▇█"
 _LABEL = 24
@@ -45,7 +45,7 @@ class ErpTerminal:
         study, status = self._live.study, self._live.session.status
         if study.trials != self._averages[0] and (results := Results.of(study)):
             self._averages = study.trials, self._describe(results)
-        alerts = [self._text(alert.message or alert.rule, "bold yellow") for alert in status.standing[:3]]
+        alerts = [self._text(alert.message or alert.rule, "bold yellow") for alert in status.active_alerts[:3]]
         return Group(Text(), *self._averages[1], *alerts, self._text(summary.progress(study, status), "dim"))
 
     def _follow(self, say: Callable[[Text], None], refresh: Callable[[], None]) -> None:

@@ -3,9 +3,9 @@
 import sys
 from collections.abc import Callable
 
-from monitor.display.erp_terminal import ErpTerminal
-from monitor.display.qt import start_qt
-from monitor.erp.live import LiveStudy
+from entrowatch.monitor.display.erp_terminal import ErpTerminal
+from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.erp.live import LiveStudy
 
 _SWITCH_SECONDS = 0.0005
 """By default the view's thread keeps the interpreter for 5 ms at a time while a trial waits to be published."""
@@ -13,7 +13,7 @@ _SWITCH_SECONDS = 0.0005
 
 def open_erp_view(live: LiveStudy, headless: bool) -> Callable[[], None]:
     """The result shows the study until its session is finished."""
-    if not headless and (obstacle := start_qt("monitor.display.erp_window")):
+    if not headless and (obstacle := start_qt("entrowatch.monitor.display.erp_window")):
         print(f"No window: {obstacle}. Showing the terminal view.", file=sys.stderr)
         headless = True
 
@@ -21,7 +21,7 @@ def open_erp_view(live: LiveStudy, headless: bool) -> Callable[[], None]:
         sys.setswitchinterval(_SWITCH_SECONDS)
         if not headless:
             try:
-                from monitor.display.erp_window import ErpWindow
+                from entrowatch.monitor.display.erp_window import ErpWindow
 
                 ErpWindow(live).run()
                 return

@@ -7,13 +7,13 @@ from PySide6.QtCore import QEventLoop, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QColor, QPalette
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QListWidget, QSizePolicy, QVBoxLayout, QWidget
 
-from monitor.display.erp_plots import ErpPlots
-from monitor.display.theme import ALARM, DARK, style_sheet
-from monitor.erp import summary
-from monitor.erp.live import LiveStudy
-from monitor.erp.panels import channel_panels, colours
-from monitor.erp.results import Results
-from streamer.text import printable
+from entrowatch.monitor.display.erp_plots import ErpPlots
+from entrowatch.monitor.erp import summary
+from entrowatch.monitor.erp.live import LiveStudy
+from entrowatch.monitor.erp.panels import channel_panels, colours
+from entrowatch.monitor.erp.results import Results
+from entrowatch.monitor.viewmodel.theme import ALARM, DARK, style_sheet
+from entrowatch.streamer.text import printable
 
 _FRAME_SECONDS, _REST = 0.1, 4
 """After a frame, the window rests at least this many times as long as the frame took."""
@@ -65,10 +65,12 @@ class ErpWindow(QWidget):
         """Show what has changed."""
         study, status = self._live.study, self._live.session.status
         self.status.setText(printable(f"{summary.progress(study, status)}  ·  {summary.processing(study.settings)}"))
-        self.alert.setVisible(bool(status.standing))
-        if status.standing:
-            self.alert.setText(printable("  ·  ".join(alert.message or alert.rule for alert in status.standing[:3])))
-            background, text = ALARM[status.standing[0].priority]
+        self.alert.setVisible(bool(status.active_alerts))
+        if status.active_alerts:
+            self.alert.setText(
+                printable("  ·  ".join(alert.message or alert.rule for alert in status.active_alerts[:3]))
+            )
+            background, text = ALARM[status.active_alerts[0].priority]
             _restyle(self.alert, f"background: {background}; color: {text}; padding: 5px 10px; border-radius: 4px")
         if study.trials != self._trials and study.grid is not None:
             self._trials, self._results, self._channel = study.trials, Results.of(study), -1

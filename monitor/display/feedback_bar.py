@@ -6,12 +6,12 @@ from PySide6.QtCore import QRectF, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QColor, QKeyEvent, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QApplication, QWidget
 
-from monitor.display.theme import DARK
-from monitor.feedback.pauses import RULE
-from monitor.feedback.scorer import Feedback
-from monitor.feedback.settings import FeedbackSettings
-from monitor.outputs.mailbox import Mailbox
-from monitor.session import Session
+from entrowatch.monitor.engine.feedback_pauses import RULE
+from entrowatch.monitor.feedback.scorer import Feedback
+from entrowatch.monitor.feedback.settings import FeedbackSettings
+from entrowatch.monitor.live.outputs.mailbox import Mailbox
+from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.viewmodel.theme import DARK
 
 _FRAME_MILLISECONDS = 25
 _Z_RANGE = 3.0
@@ -87,7 +87,7 @@ class FeedbackBar(QWidget):
 
     def _tick(self) -> None:
         feedback = self._mailbox.latest.feedback if self._mailbox.latest else None
-        advice = next((alert.message for alert in self._session.status.standing if alert.rule == RULE), "")
+        advice = next((alert.message for alert in self._session.status.active_alerts if alert.rule == RULE), "")
         if self._session.finished.is_set():
             self.close()
         elif (feedback, advice) != (self._feedback, self._advice):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from monitor.display.model.montage import by_side, montages_for
-from monitor.display.model.view import HIGH_PASSES, LOW_PASSES, NOTCHES, PAGE_SECONDS, SENSITIVITIES, neighbour
+from entrowatch.monitor.viewmodel.rows import by_side, montages_for
+from entrowatch.monitor.viewmodel.view import HIGH_PASSES, LOW_PASSES, NOTCHES, PAGE_SECONDS, SENSITIVITIES, neighbour
 
 if TYPE_CHECKING:
-    from monitor.display.window import Window
+    from entrowatch.monitor.display.window import Window
 
 _SHOWN = {"Left": "←", "Right": "→", "Up": "↑", "Down": "↓", "-": "−", "=": ""}
 

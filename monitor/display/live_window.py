@@ -4,20 +4,20 @@ import threading
 import time
 from pathlib import Path
 
-from monitor.display.keys import Keys
-from monitor.display.model import summary
-from monitor.display.model.history import History
-from monitor.display.model.samples import RecordedSamples
-from monitor.display.model.summary import Field, Verdict
-from monitor.display.model.view import View
-from monitor.display.panels.cards import NoteCard, StreamCard
-from monitor.display.panels.threshold_card import ThresholdCard
-from monitor.display.panels.toolbar import Button
-from monitor.display.sound import Sounder
-from monitor.display.window import Window
-from monitor.session import Session
-from streamer.errors import InputError
-from streamer.files import open_recording
+from entrowatch.monitor.display.keys import Keys
+from entrowatch.monitor.display.panels.cards import NoteCard, StreamCard
+from entrowatch.monitor.display.panels.threshold_card import ThresholdCard
+from entrowatch.monitor.display.panels.toolbar import Button
+from entrowatch.monitor.display.sound import Sounder
+from entrowatch.monitor.display.window import Window
+from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.viewmodel import summary
+from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.samples import RecordedSamples
+from entrowatch.monitor.viewmodel.summary import Field, Verdict
+from entrowatch.monitor.viewmodel.view import View
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
 
 _PICKER_AFTER = 3.0
 _ENGINE_BEHIND = 0.25
@@ -72,7 +72,7 @@ class LiveWindow(Window):
         view, status = self.view, self._session.status
         self._status = view.status = status
         self.setWindowTitle(f"{status.info.name} – entrowatch" if status.info else "entrowatch")
-        self.banner_buttons[0].setEnabled(any(alert.state == "raised" for alert in status.standing))
+        self.banner_buttons[0].setEnabled(any(alert.state == "raised" for alert in status.active_alerts))
         self._offer_streams()
         if view.paused and not view.history.holds_samples_between(view.end - _LOOK_BACK, view.end):
             self._open_recording()
@@ -85,7 +85,7 @@ class LiveWindow(Window):
     def _offer_streams(self) -> None:
         """The picker opens once at the start and once for each stranger, but never over what is being typed."""
         status = self._status
-        stranger = self._lacks_stream() and any(alert.rule == "other_stream" for alert in status.standing)
+        stranger = self._lacks_stream() and any(alert.rule == "other_stream" for alert in status.active_alerts)
         self._asked_about_stranger &= stranger
         if self.card is None:
             none_yet = status.info is None and self._picker is None and status.silence > _PICKER_AFTER
@@ -128,7 +128,7 @@ class LiveWindow(Window):
 
     def _acknowledge(self) -> None:
         """Only what the window has shown, not an alert that came since."""
-        for alert in self._status.standing:
+        for alert in self._status.active_alerts:
             if alert.state == "raised":
                 self._session.command("acknowledge", rule=alert.rule)
 

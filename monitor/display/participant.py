@@ -4,9 +4,9 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from monitor.display import open_view
-from monitor.display.qt import start_qt
-from monitor.session import Session
+from entrowatch.monitor.display import open_view
+from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.live.session import Session
 
 
 def open_bar(session: Session, folder: Path | None) -> Callable[[], None]:
@@ -15,6 +15,6 @@ def open_bar(session: Session, folder: Path | None) -> Callable[[], None]:
         print(f"No window: {obstacle}. Showing the terminal view.", file=sys.stderr)
         return open_view(session, True, folder)
 
-    from monitor.display.feedback_bar import FeedbackBar
+    from entrowatch.monitor.display.feedback_bar import FeedbackBar
 
     return FeedbackBar(session).run

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from monitor.alerts.alert import PRIORITIES
-from monitor.alerts.burden import SEIZURE_RULE
-from monitor.display.model.clock import duration_text
-from monitor.display.model.summary import Field, Verdict, listed, unit_field
-from monitor.display.model.view import View
-from monitor.display.panels.toolbar import Button
-from monitor.display.window import Window
-from monitor.review.review import Review
+from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE
+from entrowatch.monitor.display.panels.toolbar import Button
+from entrowatch.monitor.display.window import Window
+from entrowatch.monitor.viewmodel.clock import duration_text
+from entrowatch.monitor.viewmodel.review import Review
+from entrowatch.monitor.viewmodel.summary import Field, Verdict, listed, unit_field
+from entrowatch.monitor.viewmodel.view import View
 
 _LOADING_SLICE = 0.08
 

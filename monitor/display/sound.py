@@ -11,10 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from monitor.alerts.alert import PRIORITIES, Priority
-from monitor.display.system import audio_players, check_audio
-from monitor.status import Status
-from streamer.stream import Floats
+from entrowatch.monitor.alerts.alert import PRIORITIES, Priority
+from entrowatch.monitor.display.system import audio_players, check_audio
+from entrowatch.monitor.live.status import Status
+from entrowatch.streamer.items import Floats
 
 RATE = 22_050
 _PULSES: dict[Priority, tuple[float, ...]] = {
@@ -66,7 +66,7 @@ class Sounder:
 
     def _wanted(self) -> tuple[str, Priority, str] | None:
         status = self._status()
-        waiting = [alert for alert in status.standing if alert.state == "raised" and not status.audio_pause]
+        waiting = [alert for alert in status.active_alerts if alert.state == "raised" and not status.audio_pause]
         first = max(waiting, key=lambda a: (PRIORITIES.index(a.priority), a.kind == "physiological"), default=None)
         return None if first is None else (first.kind, first.priority, first.rule)
 

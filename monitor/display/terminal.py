@@ -12,17 +12,17 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from monitor.display.keyboard import pressed_keys
-from monitor.display.model import summary
-from monitor.display.model.history import History
-from monitor.display.model.montage import by_side
-from monitor.display.model.summary import Verdict, name_of, number_text
-from monitor.display.model.trends import FLAGS, mean_of_known
-from monitor.display.sound import Sounder
-from monitor.engine import Update
-from monitor.measures.artefacts import UNUSABLE
-from monitor.session import Session
-from streamer.text import printable
+from entrowatch.monitor.display.keyboard import pressed_keys
+from entrowatch.monitor.display.sound import Sounder
+from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
+from entrowatch.monitor.viewmodel import summary
+from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.rows import by_side
+from entrowatch.monitor.viewmodel.summary import Verdict, name_of, number_text
+from entrowatch.monitor.viewmodel.trends import FLAGS, mean_of_known
+from entrowatch.streamer.text import printable
 
 _STYLES = {
     "good": "bold green",
@@ -72,9 +72,9 @@ class TerminalView:
             means = [f"{name} {mean_of_known(steps[name][-1]):.2f}" for name in self._history.headlines]
             bad = np.count_nonzero(np.nan_to_num(steps.values.get(FLAGS, np.zeros((1, 1)))[-1]).astype(int) & UNUSABLE)
             usable = f"{len(steps.channels) - bad} of {len(steps.channels)} channels usable"
-            standing = ", ".join(alert.rule for alert in update.standing) or "none"
+            active_alerts = ", ".join(alert.rule for alert in update.active_alerts) or "none"
             values = ", ".join(means).replace(" nan", " not evaluated")
-            self._say(f"{steps.times[-1]:9.1f} s  mean {values}; {usable}; alerts: {standing}")
+            self._say(f"{steps.times[-1]:9.1f} s  mean {values}; {usable}; alerts: {active_alerts}")
 
     def _follow(self) -> None:
         """Lines come with the updates. This adds one when the stream comes, stops or falls behind."""

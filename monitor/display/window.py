@@ -11,17 +11,17 @@ from PySide6.QtCore import QBuffer, QCoreApplication, QEvent, QEventLoop, Qt, QT
 from PySide6.QtGui import QCloseEvent, QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QMainWindow, QSizePolicy, QSplitter, QVBoxLayout, QWidget
 
-from monitor.display.keys import Keys, common_keys
-from monitor.display.model.summary import Field, Verdict
-from monitor.display.model.view import View
-from monitor.display.panels.banner import StatusLine, Tile
-from monitor.display.panels.cards import Card, HelpCard, plain_label
-from monitor.display.panels.detail_pane import DetailPane
-from monitor.display.panels.eeg_page import EegPage
-from monitor.display.panels.event_list import EventList
-from monitor.display.panels.toolbar import Button, Toolbar
-from monitor.display.panels.trend_pane import TrendPane
-from monitor.display.theme import DARK, LIGHT, style_sheet
+from entrowatch.monitor.display.keys import Keys, common_keys
+from entrowatch.monitor.display.panels.banner import StatusLine, Tile
+from entrowatch.monitor.display.panels.cards import Card, HelpCard, plain_label
+from entrowatch.monitor.display.panels.detail_pane import DetailPane
+from entrowatch.monitor.display.panels.eeg_page import EegPage
+from entrowatch.monitor.display.panels.event_list import EventList
+from entrowatch.monitor.display.panels.toolbar import Button, Toolbar
+from entrowatch.monitor.display.panels.trend_pane import TrendPane
+from entrowatch.monitor.viewmodel.summary import Field, Verdict
+from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, style_sheet
+from entrowatch.monitor.viewmodel.view import View
 
 _FRAME, _LONGEST_REST = 1 / 30, 0.3
 _TOAST_SECONDS = 4.0

@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from monitor.erp.epocher import Epoch
-from monitor.erp.grid import Grid
-from monitor.erp.moments import Moments
-from monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.epocher import Epoch
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.moments import Moments
+from entrowatch.monitor.erp.settings import ErpSettings
 
 _MAINS, _MAINS_WIDTH, _MAINS_SHARE = (50, 60), 2.0, 0.3
 _LARGE = 300.0

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from monitor.erp.grid import Grid
-from monitor.erp.settings import ErpSettings
-from monitor.erp.trial import SWEEP_MEASURES, curves, interval_means
-from monitor.measures.bands import BandEnergies
-from monitor.measures.offline.erp import ERP_WINDOW, erp_bands, erp_energies
-from streamer.stream import Floats
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.trial import SWEEP_MEASURES, curves, interval_means
+from entrowatch.monitor.measures.bands import BandEnergies
+from entrowatch.monitor.measures.offline.erp import ERP_WINDOW, erp_bands, erp_energies
+from entrowatch.streamer.items import Floats
 
 AVERAGE_MEASURES = (*SWEEP_MEASURES, "entropy")
 SMOOTH_BELOW = 30.0

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr
 
-from monitor.erp.average import AVERAGE_MEASURES, Average
-from monitor.erp.grid import Grid
-from monitor.erp.moments import Moments
-from monitor.erp.settings import ErpSettings, Interval
-from monitor.erp.tally import Tally
-from monitor.erp.trial import SWEEP_MEASURES
-from streamer.stream import Floats
+from entrowatch.monitor.erp.average import AVERAGE_MEASURES, Average
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.moments import Moments
+from entrowatch.monitor.erp.settings import ErpSettings, Interval
+from entrowatch.monitor.erp.tally import Tally
+from entrowatch.monitor.erp.trial import SWEEP_MEASURES
+from entrowatch.streamer.items import Floats
 
 ALPHA = 0.05
 CORRECTIONS = {"holm": "Holm's method", "fdr": "Benjamini and Hochberg's false discovery rate"}

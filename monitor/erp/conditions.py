@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 
-from streamer.stream import Marker
-from streamer.text import printable
+from entrowatch.streamer.items import Marker
+from entrowatch.streamer.text import printable
 
 MOST_CONDITIONS = 32
 _LONGEST_TEXT, _MOST_UNUSED = 200, 100

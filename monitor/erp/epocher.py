@@ -12,13 +12,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from monitor.erp.conditions import Conditions, tidy
-from monitor.erp.grid import Grid
-from monitor.erp.past import Past
-from monitor.erp.settings import ErpSettings
-from monitor.selection import InputSettings, Selection
-from streamer import limits
-from streamer.stream import Chunk, Floats, Item, Marker
+from entrowatch.monitor.erp.conditions import Conditions, tidy
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.past import EpochBuffer
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.settings.input import InputSettings, Selection
+from entrowatch.streamer import limits
+from entrowatch.streamer.items import Chunk, Floats, Item, Marker
 
 Cause: TypeAlias = Literal["edge", "gap", "late", "overflow", "repeated", "annotated", "missing", "amplitude", "flat"]
 
@@ -54,7 +54,7 @@ class Epocher:
         self.grid = grid
         self._settings, self._source, self._conditions = settings, source, conditions
         self._selection: Selection | None = None
-        self._past: Past | None = None
+        self._past: EpochBuffer | None = None
         self._waiting: list[tuple[float, str, str]] = []
         self._bad: deque[Marker] = deque(maxlen=MOST_WAITING)
         self._taken: deque[tuple[float, str]] = deque(maxlen=_REMEMBERED)
@@ -81,7 +81,7 @@ class Epocher:
             known = self._selection = Selection(chunk.info, self._source)
         rate = known.info.sampling_frequency
         self.grid = self.grid or Grid(known.info.channel_names, rate, self._settings.epoch)
-        self._past = self._past or Past(self.grid, self._settings, rate)
+        self._past = self._past or EpochBuffer(self.grid, self._settings, rate)
         self._past.write(known.apply(chunk))
 
     def _take_marker(self, marker: Marker) -> Iterator[Epoch]:

@@ -17,10 +17,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from monitor.erp import summary
-from monitor.erp.comparisons import ALPHA, CORRECTIONS, Comparison
-from monitor.erp.panels import Panel, average_panel, channel_panels, colours
-from monitor.erp.results import Results
+from entrowatch.monitor.erp import summary
+from entrowatch.monitor.erp.comparisons import ALPHA, CORRECTIONS, Comparison
+from entrowatch.monitor.erp.panels import Panel, average_panel, channel_panels, colours
+from entrowatch.monitor.erp.results import Results
 
 _INK, _MUTED, _SHADE = "#141922", "#566173", "#eef1f5"
 _STYLE: dict[Any, Any] = {

@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from monitor.erp import summary
-from monitor.erp.folder import StudyFolder
-from monitor.erp.results import Results
-from monitor.erp.study import Study
-from monitor.erp.trial import Trial
-from monitor.runs.writer import create_run_folder
-from monitor.selection import Selection
-from streamer.errors import InputError
-from streamer.files import open_recording
-from streamer.files.recording import Recording
-from streamer.stream import Item
+from entrowatch.monitor.erp import summary
+from entrowatch.monitor.erp.folder import StudyFolder
+from entrowatch.monitor.erp.results import Results
+from entrowatch.monitor.erp.study import Study
+from entrowatch.monitor.erp.trial import Trial
+from entrowatch.monitor.runs.writer import create_run_folder
+from entrowatch.monitor.settings.input import Selection
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.recording import Recording
+from entrowatch.streamer.items import Item
 
 _CHUNK_SECONDS = 0.5
 

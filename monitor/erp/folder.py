@@ -9,15 +9,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from monitor.erp import tables
-from monitor.erp.comparisons import CORRECTIONS, FAMILY
-from monitor.erp.results import Results
-from monitor.erp.study import Study
-from monitor.erp.summary import processing
-from monitor.erp.tally import Tally
-from monitor.erp.trial import Trial
-from monitor.schema import to_table
-from monitor.version import __version__
+from entrowatch.monitor.erp import tables
+from entrowatch.monitor.erp.comparisons import CORRECTIONS, FAMILY
+from entrowatch.monitor.erp.results import Results
+from entrowatch.monitor.erp.study import Study
+from entrowatch.monitor.erp.summary import processing
+from entrowatch.monitor.erp.tally import Tally
+from entrowatch.monitor.erp.trial import Trial
+from entrowatch.monitor.version import __version__
+from entrowatch.streamer.validation import to_table
 
 FORMAT_VERSION = 1
 _TABLES = {
@@ -55,7 +55,7 @@ class StudyFolder:
 
     def save(self, results: Results, sources: Mapping[str, Mapping[str, Any]], warnings: Sequence[str]) -> None:
         """``sources`` says, by recording, where it came from."""
-        from monitor.erp.figures import figures
+        from entrowatch.monitor.erp.figures import figures
 
         several = {"recordings.csv": tables.averages_by_recording} if len(results.recordings) > 1 else {}
         for name, rows in (_TABLES | several).items():

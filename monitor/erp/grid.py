@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.erp.settings import Interval
-from streamer.stream import Floats
+from entrowatch.monitor.erp.settings import Interval
+from entrowatch.streamer.items import Floats
 
 
 @dataclass(frozen=True)

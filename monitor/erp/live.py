@@ -6,22 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.alerts.alert import Alert
-from monitor.engine import Update
-from monitor.erp import summary
-from monitor.erp.average import Average
-from monitor.erp.folder import StudyFolder
-from monitor.erp.grid import Grid
-from monitor.erp.outlet import TrialOutlet
-from monitor.erp.results import Results
-from monitor.erp.settings import ErpSettings
-from monitor.erp.study import Study
-from monitor.erp.trial import Trial
-from monitor.session import Session
-from monitor.worker import Worker
-from streamer.channels import Channel
-from streamer.errors import InputError
-from streamer.stream import Chunk, StreamInfo
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.erp import summary
+from entrowatch.monitor.erp.average import Average
+from entrowatch.monitor.erp.folder import StudyFolder
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.outlet import TrialOutlet
+from entrowatch.monitor.erp.results import Results
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.study import Study
+from entrowatch.monitor.erp.trial import Trial
+from entrowatch.monitor.live.consumer import Consumer
+from entrowatch.monitor.live.session import Session
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Chunk, StreamInfo
 
 RECORDING = "raw.xdf"
 _PATIENCE = 30.0
@@ -40,7 +40,7 @@ class LiveStudy:
         self._warnings: dict[str, str] = {}
         self._outlet = TrialOutlet(stream.partition("@")[0] or stream) if stream else None
         self._folder = StudyFolder(out, study)
-        self._saver = Worker("trials", self._folder.add, _MOST_UNSAVED, _PATIENCE)
+        self._saver = Consumer("trials", self._folder.add, _MOST_UNSAVED, _PATIENCE)
         self._saver.start()
         _load_compiled_code(study.settings)
         study.begin(RECORDING)

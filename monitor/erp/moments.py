@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamer.stream import Floats
+from entrowatch.streamer.items import Floats
 
 
 class Moments:

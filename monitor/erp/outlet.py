@@ -5,11 +5,11 @@ import math
 import time
 from typing import Any
 
-from monitor.erp.grid import Grid
-from monitor.erp.settings import ErpSettings
-from monitor.erp.tables import trial_values
-from monitor.erp.trial import Trial
-from streamer.outlet import open_marker_outlet
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.tables import trial_values
+from entrowatch.monitor.erp.trial import Trial
+from entrowatch.streamer.lsl.outlet import open_marker_outlet
 
 FORMAT_VERSION = 1
 _DRAIN_SECONDS = 0.3

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.erp.average import SMOOTH_BELOW, Average
-from monitor.erp.results import Results
-from monitor.measures.offline.erp import ERP_BANDS, ERP_WINDOW
-from streamer.stream import Floats
+from entrowatch.monitor.erp.average import SMOOTH_BELOW, Average
+from entrowatch.monitor.erp.results import Results
+from entrowatch.monitor.measures.offline.erp import ERP_BANDS, ERP_WINDOW
+from entrowatch.streamer.items import Floats
 
 _ON_LIGHT = ("#1769aa", "#d9590b", "#0a8a5f", "#b0438f", "#8a7400", "#5b4bc4")
 _ON_DARK = ("#5cb8ff", "#ffa04d", "#4fd69c", "#f08ad0", "#e6d45a", "#b9a5ff")

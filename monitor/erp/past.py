@@ -7,14 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.erp.grid import Grid
-from monitor.erp.settings import ErpSettings
-from monitor.measures.clinical_filters import Filters, RunningFilter
-from monitor.measures.offline.holes import missing
-from monitor.measures.offline.resampling import resample
-from streamer.errors import InputError
-from streamer.ring import RingBuffer
-from streamer.stream import Chunk, Floats, StreamInfo
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
+from entrowatch.monitor.measures.offline.holes import missing
+from entrowatch.monitor.measures.offline.resampling import resample
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Chunk, Floats, StreamInfo
+from entrowatch.streamer.ring_buffer import RingBuffer
 
 LATENESS = 60.0
 """Seconds after the end of its epoch for which a marker is still in time."""
@@ -32,7 +32,7 @@ class _Stretch:
     rows: int = 0
 
 
-class Past:
+class EpochBuffer:
     """Holds the grid's channels, by name; one that the stream lacks is NaN."""
 
     def __init__(self, grid: Grid, settings: ErpSettings, rate: float) -> None:

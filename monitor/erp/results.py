@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.erp import comparisons
-from monitor.erp.average import Average
-from monitor.erp.comparisons import Comparison
-from monitor.erp.grid import Grid
-from monitor.erp.settings import ErpSettings
-from monitor.erp.study import Study, Sweep
-from monitor.erp.tally import Tally
-from streamer.stream import Floats
+from entrowatch.monitor.erp import comparisons
+from entrowatch.monitor.erp.average import Average
+from entrowatch.monitor.erp.comparisons import Comparison
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.study import Study, Sweep
+from entrowatch.monitor.erp.tally import Tally
+from entrowatch.streamer.items import Floats
 
 _MOST_SHOWN, _MOST_CHOSEN = 6, 4
 

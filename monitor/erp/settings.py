@@ -5,8 +5,8 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import BeforeValidator
 
-from monitor.erp.conditions import MOST_CONDITIONS, tidy
-from monitor.measures.validation import SettingError, require_between
+from entrowatch.monitor.erp.conditions import MOST_CONDITIONS, tidy
+from entrowatch.monitor.measures.validation import SettingError, require_between
 
 Interval: TypeAlias = tuple[float, float]
 """Seconds from the marker; both ends belong to it."""

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.erp.advice import Adviser
-from monitor.erp.conditions import Conditions
-from monitor.erp.epocher import Epoch, Epocher
-from monitor.erp.grid import Grid
-from monitor.erp.settings import ErpSettings
-from monitor.erp.tally import Blocks, Tally
-from monitor.erp.trial import Trial, curves, interval_means
-from monitor.selection import InputSettings
-from streamer.stream import Item
+from entrowatch.monitor.erp.advice import Adviser
+from entrowatch.monitor.erp.conditions import Conditions
+from entrowatch.monitor.erp.epocher import Epoch, Epocher
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.tally import Blocks, Tally
+from entrowatch.monitor.erp.trial import Trial, curves, interval_means
+from entrowatch.monitor.settings.input import InputSettings
+from entrowatch.streamer.items import Item
 
 _SWEEP_RATE = 64.0
 _MOST_SWEEP_VALUES, _MOST_SWEEPS = 1 << 25, 100_000

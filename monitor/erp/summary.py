@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from monitor.erp.comparisons import ALPHA, CORRECTIONS, Comparison
-from monitor.erp.conditions import MOST_CONDITIONS
-from monitor.erp.results import Results
-from monitor.erp.settings import ErpSettings, Interval
-from monitor.erp.study import Study
-from monitor.erp.tally import Tally
-from monitor.status import Status
-from streamer.stream import StreamInfo
+from entrowatch.monitor.erp.comparisons import ALPHA, CORRECTIONS, Comparison
+from entrowatch.monitor.erp.conditions import MOST_CONDITIONS
+from entrowatch.monitor.erp.results import Results
+from entrowatch.monitor.erp.settings import ErpSettings, Interval
+from entrowatch.monitor.erp.study import Study
+from entrowatch.monitor.erp.tally import Tally
+from entrowatch.monitor.live.status import Status
+from entrowatch.streamer.items import StreamInfo
 
 _EDGE = 0.4
 _TITLES = {"microvolts": "Amplitude", "shannon": "Shannon entropy", "entropy": "128 ms entropy"}

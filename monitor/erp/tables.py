@@ -5,16 +5,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from monitor.erp.grid import Grid
-from monitor.erp.results import Results
-from monitor.erp.settings import ErpSettings
-from monitor.erp.trial import SWEEP_MEASURES, Trial
-from monitor.measures.offline.erp import ERP_BANDS
-from streamer.cells import as_text_cell
-from streamer.stream import Floats
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.results import Results
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.trial import SWEEP_MEASURES, Trial
+from entrowatch.monitor.measures.offline.erp import ERP_BANDS
+from entrowatch.streamer.items import Floats
+from entrowatch.streamer.text import as_text_cell
 
-Row: TypeAlias = Sequence[str]
-Rows: TypeAlias = Iterator[Row]
+Derivation: TypeAlias = Sequence[str]
+Rows: TypeAlias = Iterator[Derivation]
 _KEYS = ("condition", "channel", "time")
 
 
@@ -95,7 +95,7 @@ def trial_values(trial: Trial, settings: ErpSettings) -> Mapping[str, Floats]:
     return values
 
 
-def trials_header(settings: ErpSettings) -> Row:
+def trials_header(settings: ErpSettings) -> Derivation:
     keys = ("recording", "trial", "time", "marker", "condition", "rejected", "channel")
     return (*keys, "peak_to_peak", *mean_columns(settings))
 

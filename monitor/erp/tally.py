@@ -2,12 +2,12 @@
 
 from collections import Counter
 
-from monitor.erp.average import AVERAGE_MEASURES, Average, smoothed
-from monitor.erp.grid import Grid
-from monitor.erp.moments import Moments
-from monitor.erp.settings import ErpSettings
-from monitor.erp.trial import SWEEP_MEASURES, Trial
-from streamer.stream import Floats
+from entrowatch.monitor.erp.average import AVERAGE_MEASURES, Average, smoothed
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.moments import Moments
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.trial import SWEEP_MEASURES, Trial
+from entrowatch.streamer.items import Floats
 
 
 class Levels:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.erp.epocher import Epoch
-from monitor.erp.grid import Grid
-from monitor.erp.settings import ErpSettings
-from monitor.measures.offline.continuous import continuous_energies
-from streamer.stream import Floats
+from entrowatch.monitor.erp.epocher import Epoch
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.measures.offline.continuous import continuous_energies
+from entrowatch.streamer.items import Floats
 
 SWEEP_MEASURES = ("microvolts", "shannon", "tsallis")
 

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from streamer.errors import InputError
+from entrowatch.streamer.errors import InputError
 
 _RECORDING = re.compile(r"([^.].*?)(_eeg)?\.(edf|bdf|vhdr|set)", re.IGNORECASE)
 _COPIES = ("derivatives", "sourcedata")

@@ -6,11 +6,11 @@ from dataclasses import asdict
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from monitor.config import settings_to_table
-from monitor.evaluation.scoring import Score, total
-from monitor.settings import Settings
-from monitor.version import __version__
-from streamer.text import printable
+from entrowatch.monitor.evaluation.scoring import Score, total
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.version import __version__
+from entrowatch.streamer.text import printable
 
 FORMAT_VERSION = 1
 _HEADER = ("found", "sensitivity", "precision", "F1", "delay s", "false", "hours", "false a day (95 %)")

@@ -9,14 +9,14 @@ from scipy.special import gammaincinv
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
-from monitor.alerts.alert import Alert
-from monitor.alerts.burden import SEIZURE_RULE, seizures_in
-from monitor.evaluation.dataset import Case
-from monitor.playback import play
-from monitor.settings import Settings
-from streamer.errors import InputError
-from streamer.events import Seizure, read_events
-from streamer.files import open_recording
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
+from entrowatch.monitor.alerts.burden import seizures_in
+from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.evaluation.dataset import Case
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.szcore import Seizure, read_events
 
 _RATE = 10
 """Hz: the precision at which timescoring works."""

@@ -7,13 +7,13 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.feedback.settings import FeedbackSettings
-from monitor.measures.analysis import Analysis
-from monitor.measures.compiled import Floats
-from monitor.measures.steps import Steps
-from streamer.channels import tidy_name
-from streamer.electrodes import electrodes_of
-from streamer.errors import InputError
+from entrowatch.monitor.feedback.settings import FeedbackSettings
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.streamer.channels import tidy_name
+from entrowatch.streamer.electrodes import electrodes_of
+from entrowatch.streamer.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from monitor.alerts.conditions import bits_of
-from monitor.alerts.settings import ArtefactName
-from monitor.measures.validation import require_between
+from entrowatch.monitor.alerts.conditions import bits_of
+from entrowatch.monitor.alerts.settings import ArtefactName
+from entrowatch.monitor.measures.validation import require_between
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from monitor.feedback.scorer import Feedback
-from streamer.errors import InputError
+from entrowatch.monitor.feedback.scorer import Feedback
+from entrowatch.streamer.errors import InputError
 
 HEADER = b"time,state,score,reward\n"
 

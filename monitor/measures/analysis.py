@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from monitor.measures.validation import SettingError, require_between
-from monitor.measures.wavelets import SPLINE, causal_filters
+from entrowatch.monitor.measures.dsp.wavelets import SPLINE, causal_filters
+from entrowatch.monitor.measures.validation import SettingError, require_between
 
 RATES = (102.4, 204.8, 409.6, 819.2)
 

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from monitor.measures.compiled import Floats
-from monitor.measures.information import entropy_and_complexity, relative_energy
-from monitor.measures.tsallis import tsallis_entropy
+import numpy as np
+
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.entropy import entropy_and_complexity, relative_energy, tsallis_entropy
 
 Bands: TypeAlias = Mapping[str, tuple[float, float]]
 """Lower and upper edge in Hz by name, the lowest band first."""
@@ -49,3 +50,15 @@ class BandEnergies:
     def energy(self, band: str) -> Floats:
         """The energy of one band, (times, ...)."""
         return self.energies[..., {name: index for index, name in enumerate(self.bands)}[band]]
+
+
+CONTINUOUS_BANDS: Bands = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 32), "gamma": (32, 48)}
+FREQUENCY_STEP = 0.5
+
+
+def band_frequencies(rate: float) -> list[Floats]:
+    """Per band, the wavelets' frequencies: the middle of every 0.5 Hz, as far as ``rate`` can hold them."""
+    return [
+        np.arange(low + FREQUENCY_STEP / 2, min(high, rate / 2), FREQUENCY_STEP, dtype=np.float64)
+        for low, high in CONTINUOUS_BANDS.values()
+    ]

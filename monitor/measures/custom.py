@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.compiled import Floats
-from monitor.measures.measure import Block, Column, Context, MeasureSettings
-from monitor.measures.validation import SettingError, require_between
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.validation import SettingError, require_between
 
 _RECOVERY_SECONDS = 10.0
 
@@ -64,7 +64,7 @@ class CustomMeasure:
     def update(self, block: Block) -> dict[str, Floats]:
         signal = np.concatenate((self._past, block.signal))
         self._past = signal[-self._size :]
-        whole = block.sound_for >= self._size / self._analysis.rate
+        whole = block.valid_seconds >= self._size / self._analysis.rate
         values = np.full(whole.shape, np.nan)
         for step in np.flatnonzero(whole.any(axis=1)):
             window = signal[(step + 1) * self._analysis.step_samples :][: self._size]

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.measures.bands import Bands
-from monitor.measures.compiled import Floats, Integers
-from monitor.measures.information import relative_energy
+from entrowatch.monitor.measures.bands import Bands
+from entrowatch.monitor.measures.compiled import Floats, Integers
+from entrowatch.monitor.measures.entropy import relative_energy
 
 GABOR_BANDS: Bands = {
     "delta": (0.5, 3.5),

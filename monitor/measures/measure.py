@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, Protocol
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.compiled import Floats, Integers
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Block:
     """(steps × step_samples, channels) at the analysis rate, levelled, never NaN."""
     coefficients: Floats
     """(levels, steps × step_samples, channels): wavelet level j at index j − 1."""
-    sound_for: Floats
+    valid_seconds: Floats
     """(steps, channels): seconds since the start, or since the channel was last missing or flat."""
     values: dict[str, Floats]
     """(steps, channels) by column: the results of the measures that ran earlier."""

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.compiled import Floats
-from monitor.measures.filter_bank import FilterBank
-from monitor.measures.leveller import Leveller
-from monitor.measures.measure import Block, Column, Context, MeasureSettings
-from monitor.measures.resampler import Resampler
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.filter_bank import FilterBank
+from entrowatch.monitor.measures.dsp.offset_removal import OffsetRemover
+from entrowatch.monitor.measures.dsp.resampler import Resampler
+from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 
 _LEADING_COLUMNS = ("entropy", "complexity", "leader_entropy", "leader_complexity", "holder")
 _FLAT_SECONDS = 1.0
@@ -38,7 +38,7 @@ class Pipeline:
         self._measures = [measure.build(context) for measure in ordered]
         levels = max((measure.deepest_level(analysis) for measure in ordered), default=0)
         flat = math.ceil(min(_FLAT_SECONDS, analysis.window / 2) * context.source_rate)
-        self._leveller = Leveller(channels, flat)
+        self._leveller = OffsetRemover(channels, flat)
         self._resampler = Resampler(context.source_rate, analysis.rate, channels)
         self._bank = FilterBank(analysis.wavelet, levels, channels)
 

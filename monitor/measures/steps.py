@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.live import catalogue
-from monitor.measures.measure import Context
-from monitor.measures.pipeline import Pipeline, list_columns
-from monitor.measures.steps import Steps
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.live import catalogue
+from entrowatch.monitor.measures.measure import Context
+from entrowatch.monitor.measures.pipeline import Pipeline, list_columns
+from entrowatch.monitor.measures.steps import Steps
 
 
 class LiveMeasures:

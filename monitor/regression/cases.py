@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from monitor.batch.finding import is_collection, may_be_recording, relative_names, walk
-from monitor.settings import Settings
-from streamer.errors import InputError
-from streamer.tables import read_toml
+from entrowatch.monitor.batch.finding import is_collection, may_be_recording, relative_names, walk
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.validation import read_toml
 
 SNAPSHOT, EXPECTATIONS = ".snapshot.json", ".expect.toml"
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
-from monitor.regression.digest import Series
-from monitor.regression.expectations import Tolerance
-from monitor.regression.setting_changes import changes_across_releases
-from monitor.regression.snapshot import Change, Input, Snapshot
+from entrowatch.monitor.regression.digest import Series
+from entrowatch.monitor.regression.expectations import Tolerance
+from entrowatch.monitor.regression.snapshot import Change, Input, Snapshot
+from entrowatch.monitor.settings.diff import changes_across_releases
 
 _NOISE = 1e-9
 """Differences below this are rounding, however small the measure."""

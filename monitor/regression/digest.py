@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.measures.steps import Steps
-from streamer.stream import Floats
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.streamer.items import Floats
 
 _SPANS = (5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 _MEANS_PER_MEASURE, _FEWEST_SPANS, _MOST_SPANS = 480, 8, 96

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from monitor.regression.comparison import Drift
-from monitor.regression.snapshot import Snapshot
-from streamer.text import printable
+from entrowatch.monitor.regression.comparison import Drift
+from entrowatch.monitor.regression.snapshot import Snapshot
+from entrowatch.streamer.text import printable
 
 _OLD, _NEW = "#8c9bab", "#d55e00"
 _MOST_MEASURES = 3

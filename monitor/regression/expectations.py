@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
-from monitor.alerts.alert import State
-from monitor.config import as_in_file
-from streamer.errors import InputError
-from streamer.tables import from_table, read_toml
+from entrowatch.monitor.alerts.alert import State
+from entrowatch.monitor.settings.loading import as_in_file
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.validation import from_table, read_toml
 
 _Number: TypeAlias = Annotated[float, Field(strict=True)]
 _Size: TypeAlias = Annotated[float, Field(strict=True, ge=0)]

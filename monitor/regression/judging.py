@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from monitor.measures.steps import Steps
-from monitor.regression.digest import EDGE
-from monitor.regression.expectations import Expectations, ExpectedAlert, MeasureRange, NoAlert, Scope
-from monitor.regression.snapshot import Change
-from monitor.settings import Settings
-from streamer.errors import InputError
-from streamer.stream import Floats
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.regression.digest import EDGE
+from entrowatch.monitor.regression.expectations import Expectations, ExpectedAlert, MeasureRange, NoAlert, Scope
+from entrowatch.monitor.regression.snapshot import Change
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Floats
 
 _BUILT_IN_ALERTS = ("gap", "frequent_gaps", "stream_lost", "baseline")
 """Those that a replay can raise without a rule. A live run's recording may hold more."""

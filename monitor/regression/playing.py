@@ -10,21 +10,21 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from monitor.batch.fingerprints import input_fingerprint
-from monitor.config import settings_to_table
-from monitor.engine import Engine, Update
-from monitor.playback import play
-from monitor.regression.cases import is_scenario
-from monitor.regression.digest import Digest, choose_span, rounded
-from monitor.regression.expectations import Expectations
-from monitor.regression.judging import Judge
-from monitor.regression.snapshot import Change, Input, Snapshot
-from monitor.regression.transport import CHUNK_SECONDS, over_lsl
-from monitor.settings import Settings
-from monitor.version import __version__
-from streamer.errors import InputError
-from streamer.files.recording import Recording
-from streamer.tables import read_toml
+from entrowatch.monitor.batch.fingerprints import input_fingerprint
+from entrowatch.monitor.engine.engine import Engine, Update
+from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.regression.cases import is_scenario
+from entrowatch.monitor.regression.digest import Digest, choose_span, rounded
+from entrowatch.monitor.regression.expectations import Expectations
+from entrowatch.monitor.regression.judging import Judge
+from entrowatch.monitor.regression.snapshot import Change, Input, Snapshot
+from entrowatch.monitor.regression.transport import CHUNK_SECONDS, over_lsl
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.version import __version__
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.recording import Recording
+from entrowatch.streamer.validation import read_toml
 
 Opener: TypeAlias = Callable[[Path, float | None, int, Sequence[str]], Recording]
 """From a path, a rate, a seed and faults. The command line supplies it, as scenarios and faults are the simulators'."""

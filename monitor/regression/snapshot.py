@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import pydantic
 
-from monitor.alerts.alert import Alert
-from monitor.regression.digest import Series
-from streamer.errors import InputError
-from streamer.text import read_lines
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.regression.digest import Series
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.text import read_lines
 
 FORMAT_VERSION = 1
 

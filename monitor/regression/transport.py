@@ -13,12 +13,12 @@ from functools import cache
 
 import numpy as np
 
-from streamer.connection import Connection, SenderLostError
-from streamer.discovery import Scout
-from streamer.errors import InputError
-from streamer.lsl import confine_to_this_machine, load_pylsl
-from streamer.outlet import open_outlet
-from streamer.stream import Chunk, Item, Marker
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Chunk, Item, Marker
+from entrowatch.streamer.lsl.connection import Connection, SenderLostError
+from entrowatch.streamer.lsl.discovery import StreamResolver
+from entrowatch.streamer.lsl.library import confine_to_this_machine, load_pylsl
+from entrowatch.streamer.lsl.outlet import open_outlet
 
 CHUNK_SECONDS = 2.0
 """Well within the buffers of outlet and inlet."""
@@ -76,7 +76,7 @@ class _Link:
 
 
 def _connect(name: str, start: float) -> Connection:
-    scout, deadline = Scout(), time.monotonic() + _PATIENCE
+    scout, deadline = StreamResolver(), time.monotonic() + _PATIENCE
     while time.monotonic() < deadline:
         for offer in scout.offers():
             if offer.name == name:

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from monitor.batch.job import Job, Outcome, describe
-from monitor.regression.cases import Case
-from monitor.regression.comparison import Comparison, compare
-from monitor.regression.expectations import Expectations, read_expectations
-from monitor.regression.playing import Opener, Playing
-from monitor.regression.snapshot import Snapshot, read_snapshot, write_snapshot
-from monitor.regression.verdict import Verdict
-from monitor.settings import Settings
-from streamer.errors import InputError
+from entrowatch.monitor.batch.job import Job, Outcome, describe
+from entrowatch.monitor.regression.cases import Case
+from entrowatch.monitor.regression.comparison import Comparison, compare
+from entrowatch.monitor.regression.expectations import Expectations, read_expectations
+from entrowatch.monitor.regression.playing import Opener, Playing
+from entrowatch.monitor.regression.snapshot import Snapshot, read_snapshot, write_snapshot
+from entrowatch.monitor.regression.verdict import Verdict
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.errors import InputError
 
 _MOST_LINES = 12
 """Of each kind of difference."""
@@ -94,7 +94,7 @@ def _limited(label: str, lines: Sequence[str]) -> list[str]:
 
 
 def _draw(path: Path, title: str, old: Snapshot, new: Snapshot, comparison: Comparison) -> str:
-    from monitor.regression.drawing import draw
+    from entrowatch.monitor.regression.drawing import draw
 
     try:
         draw(path, title, old, new, comparison.drifts)

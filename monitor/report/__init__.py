@@ -1,5 +1,5 @@
 """A run as one HTML page that needs nothing else."""
 
-from monitor.report.page import write_report
+from entrowatch.monitor.report.page import write_report
 
 __all__ = ["write_report"]

@@ -5,27 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.display.model.clock import Clock
-from monitor.display.model.montage import Row
-from monitor.display.theme import LIGHT
-from monitor.measures.clinical_filters import Filters, RunningFilter
-from monitor.measures.compiled import Floats
-from monitor.measures.measure import Column
-from monitor.measures.offline.resampling import resample
-from monitor.report import drawing
-from monitor.report.drawing import Picture
-from monitor.report.eeg_figure import Page
-from monitor.report.episodes import Episode
-from monitor.report.focus import RATE
-from monitor.report.overview import Overview
-from monitor.report.samples import Samples
-from monitor.report.text import visible
-from monitor.report.trend_figures import draw_measure, shade
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
+from entrowatch.monitor.measures.measure import Column
+from entrowatch.monitor.measures.offline.resampling import resample
+from entrowatch.monitor.montage import Derivation
+from entrowatch.monitor.report import drawing
+from entrowatch.monitor.report.drawing import Picture
+from entrowatch.monitor.report.eeg_figure import Page
+from entrowatch.monitor.report.episodes import Episode
+from entrowatch.monitor.report.focus import RATE
+from entrowatch.monitor.report.overview import Overview
+from entrowatch.monitor.report.samples import Samples
+from entrowatch.monitor.report.text import visible
+from entrowatch.monitor.report.trend_figures import draw_measure, shade
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.theme import LIGHT
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    row: Row
+    row: Derivation
     unit: str
     signal: Floats
     """At ``RATE``."""

@@ -15,11 +15,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from monitor.display.model.clock import Clock
-from monitor.display.theme import LIGHT
-from monitor.measures.compiled import Floats
-from monitor.measures.offline.gabor import HOP, gabor_spectrogram
-from monitor.report.text import visible
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.offline.gabor import HOP, gabor_spectrogram
+from entrowatch.monitor.report.text import visible
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.theme import LIGHT
 
 WIDTH = 10.0
 """Inches."""

@@ -7,20 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from monitor.alerts.alert import Alert
-from monitor.alerts.montage import Montage
-from monitor.display.model.clock import Clock
-from monitor.display.model.montage import BIPOLAR, REFERENTIAL, Row, montages_for, rows_of
-from monitor.display.theme import LIGHT
-from monitor.measures.clinical_filters import Filters, RunningFilter
-from monitor.measures.compiled import Floats
-from monitor.report import drawing
-from monitor.report.drawing import NO_DATA, Picture
-from monitor.report.episodes import Episode
-from monitor.report.samples import Samples
-from monitor.report.text import visible
-from streamer.electrodes import side
-from streamer.stream import StreamInfo
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
+from entrowatch.monitor.montage import Derivation, Montage
+from entrowatch.monitor.report import drawing
+from entrowatch.monitor.report.drawing import NO_DATA, Picture
+from entrowatch.monitor.report.episodes import Episode
+from entrowatch.monitor.report.samples import Samples
+from entrowatch.monitor.report.text import visible
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.rows import BIPOLAR, REFERENTIAL, montages_for, rows_of
+from entrowatch.monitor.viewmodel.theme import LIGHT
+from entrowatch.streamer.items import StreamInfo
 
 PAGE = 15.0
 """Seconds."""
@@ -36,7 +35,7 @@ _MAINS = (50.0, 60.0)
 class Page:
     title: str
     start: float
-    rows: tuple[Row, ...]
+    rows: tuple[Derivation, ...]
     marked: tuple[bool, ...]
     """Per row: whether it raised the alert."""
     times: Floats
@@ -97,18 +96,16 @@ def draw_pages(pages: Sequence[Page], episode: Episode, clock: Clock) -> list[Pi
     return [_draw(page, spacing, episode, clock) for page, spacing in zip(pages, spacings, strict=True)]
 
 
-def _choose_rows(names: tuple[str, ...], alert: Alert) -> tuple[tuple[Row, ...], tuple[bool, ...], str]:
+def _choose_rows(names: tuple[str, ...], alert: Alert) -> tuple[tuple[Derivation, ...], tuple[bool, ...], str]:
     """The usual montage, and below it whatever else raised the alert. Of too many rows, those are kept first."""
     bipolar = BIPOLAR in montages_for(names) and len(rows_of(names, BIPOLAR)) >= _FEWEST_PAIRS
     rows = list(rows_of(names, BIPOLAR if bipolar else REFERENTIAL))
     if derivations := alert.values.get("derivations"):
-        seen = Montage(names, bipolar=True)
-        sources = zip(seen.names, seen.first.tolist(), seen.second.tolist(), strict=True)
-        causes = [Row(name, side(name), a, None if a == b else b) for name, a, b in sources if name in derivations]
+        causes = [row for row in Montage(names, bipolar=True).derivations if row.label in derivations]
     else:
-        causes = [Row(name, side(name), index) for index, name in enumerate(names) if name in alert.channels]
+        causes = [Derivation(name, index) for index, name in enumerate(names) if name in alert.channels]
 
-    def shows(row: Row, cause: Row) -> bool:
+    def shows(row: Derivation, cause: Derivation) -> bool:
         ends = (row.channel, row.reference)
         return ends == (cause.channel, cause.reference) or (cause.reference is None and cause.channel in ends)
 
@@ -176,7 +173,7 @@ def _draw(page: Page, spacing: float, episode: Episode, clock: Clock) -> Picture
     return drawing.picture(figure, f"EEG: {page.title.lower()}", caption, small=True)
 
 
-def _is_new_chain(above: Row, row: Row) -> bool:
+def _is_new_chain(above: Derivation, row: Derivation) -> bool:
     return above.side != row.side if row.reference is None else above.reference != row.channel
 
 

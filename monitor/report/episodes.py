@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from monitor.alerts.alert import PRIORITIES, Alert
-from monitor.alerts.burden import SEIZURE_RULE
-from monitor.display.model.events import words_of
+from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE, Alert, title_and_reason
 
 
 @dataclass(eq=False)
@@ -23,11 +21,11 @@ class Episode:
 
     @property
     def title(self) -> str:
-        return words_of(self.raised)[0]
+        return title_and_reason(self.raised)[0]
 
     @property
     def reason(self) -> str:
-        return words_of(self.raised)[1]
+        return title_and_reason(self.raised)[1]
 
     @property
     def is_seizure(self) -> bool:

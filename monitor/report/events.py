@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
 
-from monitor.display.model.clock import Clock
-from monitor.measures.measure import Column
-from monitor.report import course_figure, eeg_figure
-from monitor.report.drawing import Picture
-from monitor.report.episodes import Episode
-from monitor.report.overview import Overview
-from monitor.report.samples import Samples
-from monitor.runs.reader import Run
-from streamer.errors import InputError
+from entrowatch.monitor.measures.measure import Column
+from entrowatch.monitor.report import course_figure, eeg_figure
+from entrowatch.monitor.report.drawing import Picture
+from entrowatch.monitor.report.episodes import Episode
+from entrowatch.monitor.report.overview import Overview
+from entrowatch.monitor.report.samples import Samples
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.streamer.errors import InputError
 
 MOST_LISTED = 500
 MOST_PAGES = 36

@@ -6,15 +6,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from monitor.alerts.burden import SEIZURE_RULE
-from monitor.alerts.settings import Condition
-from monitor.config import load_settings, settings_to_table
-from monitor.display.model.montage import by_side
-from monitor.report.episodes import Episode
-from monitor.report.overview import FAULTS, USABLE, Overview
-from monitor.report.samples import Samples
-from monitor.report.text import Times, counted, length_text, listed, share_text
-from monitor.runs.reader import Run
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE
+from entrowatch.monitor.alerts.settings import Condition
+from entrowatch.monitor.report.episodes import Episode
+from entrowatch.monitor.report.overview import FAULTS, USABLE, Overview
+from entrowatch.monitor.report.samples import Samples
+from entrowatch.monitor.report.text import Times, counted, length_text, listed, share_text
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.viewmodel.rows import by_side
 
 MOST_CHANNELS = 32
 _WELL_MONITORED = 0.9

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.display.model.clock import Clock
-from monitor.measures.compiled import Floats
-from monitor.report.episodes import Episode
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.report.episodes import Episode
+from entrowatch.monitor.viewmodel.clock import Clock
 
 RATE = 102.4
 """Hz, of the samples behind the Gabor figures."""

@@ -5,21 +5,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from monitor.display.model.montage import by_side
-from monitor.display.theme import LIGHT
-from monitor.measures.bands import out_of_reach
-from monitor.measures.compiled import Floats
-from monitor.measures.gabor_spectra import GABOR_BANDS
-from monitor.measures.offline.correlation import lag_correlation
-from monitor.measures.offline.gabor import HOP, BandDynamics, gabor_dynamics
-from monitor.measures.offline.portrait import phase_portrait
-from monitor.report import drawing
-from monitor.report.drawing import BAND_COLOURS, Picture
-from monitor.report.focus import RATE, Focus
-from monitor.report.text import visible
-from monitor.report.trend_figures import shade
-from streamer.electrodes import position
-from streamer.stream import StreamInfo
+from entrowatch.monitor.measures.bands import out_of_reach
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.gabor_spectra import GABOR_BANDS
+from entrowatch.monitor.measures.offline.correlation import lag_correlation
+from entrowatch.monitor.measures.offline.gabor import HOP, BandDynamics, gabor_dynamics
+from entrowatch.monitor.measures.offline.portrait import phase_portrait
+from entrowatch.monitor.report import drawing
+from entrowatch.monitor.report.drawing import BAND_COLOURS, Picture
+from entrowatch.monitor.report.focus import RATE, Focus
+from entrowatch.monitor.report.text import visible
+from entrowatch.monitor.report.trend_figures import shade
+from entrowatch.monitor.viewmodel.rows import by_side
+from entrowatch.monitor.viewmodel.theme import LIGHT
+from entrowatch.streamer.electrodes import position
+from entrowatch.streamer.items import StreamInfo
 
 MOST_CHANNELS = 32
 _SLOW_BANDS = tuple(GABOR_BANDS)[:3]

@@ -8,12 +8,12 @@ from collections.abc import Collection, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.display.model.trends import FLAGS
-from monitor.measures.artefacts import UNUSABLE, Artefact
-from monitor.measures.compiled import Floats, Integers
-from monitor.measures.steps import Steps
-from monitor.runs.reader import Run
-from streamer.electrodes import Side, side
+from entrowatch.monitor.measures.compiled import Floats, Integers
+from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.viewmodel.trends import FLAGS
+from entrowatch.streamer.electrodes import Side, side
 
 BINS = 720
 HOLES_KEPT = 30

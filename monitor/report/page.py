@@ -10,15 +10,15 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from monitor.display.model.clock import Clock
-from monitor.report import drawing, findings, papers, text, trend_figures
-from monitor.report.episodes import episodes_in
-from monitor.report.events import draw_events, list_events
-from monitor.report.overview import FAULTS, Overview
-from monitor.report.samples import Samples
-from monitor.runs.reader import Run
-from monitor.version import __version__
-from streamer.errors import InputError
+from entrowatch.monitor.report import drawing, findings, papers, text, trend_figures
+from entrowatch.monitor.report.episodes import episodes_in
+from entrowatch.monitor.report.events import draw_events, list_events
+from entrowatch.monitor.report.overview import FAULTS, Overview
+from entrowatch.monitor.report.samples import Samples
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.version import __version__
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.streamer.errors import InputError
 
 _MOST_ROWS = 100
 """Of technical alerts and of markers."""

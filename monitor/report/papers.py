@@ -6,23 +6,23 @@ from dataclasses import dataclass, field
 import numpy as np
 from matplotlib.axes import Axes
 
-from monitor.display.model.clock import Clock
-from monitor.display.model.trends import mean_of_known
-from monitor.display.theme import LIGHT
-from monitor.measures.bounds import complexity_bounds
-from monitor.measures.compiled import Floats
-from monitor.measures.live.leaders import COLUMNS as LEADER_COLUMNS
-from monitor.measures.offline.resampling import resample
-from monitor.measures.steps import Steps
-from monitor.report import drawing, gabor_figures
-from monitor.report.drawing import Picture
-from monitor.report.episodes import Episode
-from monitor.report.focus import RATE, Focus
-from monitor.report.overview import Overview
-from monitor.report.samples import Samples
-from monitor.report.text import visible
-from monitor.report.trend_figures import draw_shares, shade
-from monitor.runs.reader import Run
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.entropy import complexity_bounds
+from entrowatch.monitor.measures.live.leaders import COLUMNS as LEADER_COLUMNS
+from entrowatch.monitor.measures.offline.resampling import resample
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.report import drawing, gabor_figures
+from entrowatch.monitor.report.drawing import Picture
+from entrowatch.monitor.report.episodes import Episode
+from entrowatch.monitor.report.focus import RATE, Focus
+from entrowatch.monitor.report.overview import Overview
+from entrowatch.monitor.report.samples import Samples
+from entrowatch.monitor.report.text import visible
+from entrowatch.monitor.report.trend_figures import draw_shares, shade
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.theme import LIGHT
+from entrowatch.monitor.viewmodel.trends import mean_of_known
 
 LONGEST = 600.0
 """Seconds in one set of figures."""

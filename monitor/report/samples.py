@@ -8,19 +8,19 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.display.model.samples import RecordedSamples
-from monitor.measures.analysis import Analysis
-from monitor.measures.compiled import Floats
-from monitor.measures.measure import Context
-from monitor.measures.offline.octaves import rebuild
-from monitor.measures.offline.resampling import resample
-from monitor.measures.pipeline import Pipeline
-from monitor.measures.steps import Steps
-from monitor.report.overview import step_of
-from monitor.runs.reader import Run
-from monitor.selection import Selection
-from streamer.errors import InputError
-from streamer.stream import StreamInfo
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.measure import Context
+from entrowatch.monitor.measures.offline.octaves import rebuild
+from entrowatch.monitor.measures.offline.resampling import resample
+from entrowatch.monitor.measures.pipeline import Pipeline
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.report.overview import step_of
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.input import Selection
+from entrowatch.monitor.viewmodel.samples import RecordedSamples
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import StreamInfo
 
 _VALUES_AT_A_TIME = 1 << 21
 _COMPARED, _SHORTEST = 20.0, 2.0

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from monitor.display.model.clock import Clock, duration_text
-from streamer.text import printable
+from entrowatch.monitor.viewmodel.clock import Clock, duration_text
+from entrowatch.streamer.text import printable
 
 _DIRECTORY = re.compile(r"""(?<![\w/\\<.:])(?:~|[A-Za-z]:|\\)?(?:[/\\][^\s/\\<>"']+)+[/\\]""")
 

@@ -7,18 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
-from monitor.alerts.alert import PRIORITIES
-from monitor.display.model.clock import Clock
-from monitor.display.model.history import HEADLINES
-from monitor.display.model.montage import by_side
-from monitor.display.theme import ALARM, LIGHT
-from monitor.measures.compiled import Floats
-from monitor.measures.measure import Column
-from monitor.report import drawing
-from monitor.report.drawing import NO_DATA, Picture
-from monitor.report.episodes import Episode
-from monitor.report.overview import FAULTY, PRESENT, USABLE, Overview
-from monitor.report.text import length_text, visible
+from entrowatch.monitor.alerts.alert import PRIORITIES
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.measure import Column
+from entrowatch.monitor.report import drawing
+from entrowatch.monitor.report.drawing import NO_DATA, Picture
+from entrowatch.monitor.report.episodes import Episode
+from entrowatch.monitor.report.overview import FAULTY, PRESENT, USABLE, Overview
+from entrowatch.monitor.report.text import length_text, visible
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.history import HEADLINES
+from entrowatch.monitor.viewmodel.rows import by_side
+from entrowatch.monitor.viewmodel.theme import ALARM, LIGHT
 
 _TRENDS = (*HEADLINES, "amplitude", "cwt_entropy")
 _MOST_RULES = 5

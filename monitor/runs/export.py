@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from monitor.alerts.alert import Alert
-from monitor.measures.validation import SettingError
-from monitor.runs.reader import Run
-from monitor.selection import InputSettings, Selection
-from streamer.errors import InputError
-from streamer.files import open_recording
-from streamer.files.edf_writer import write_edf
-from streamer.files.recording import Recording
-from streamer.stream import Chunk, Marker, StreamInfo
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.measures.validation import SettingError
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.input import InputSettings, Selection
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.edf.writer import write_edf
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.recording import Recording
+from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 
 
 def export(
@@ -63,16 +63,16 @@ class _Chosen(Recording):
 def _annotations(run: Run, end: float) -> list[Marker]:
     """An alert lasts from its raising to its clearing, or to ``end``."""
     notes = [Marker(c.time, f"Note: {c.details.get('text', '')}") for c in run.commands if c.action == "note"]
-    standing: dict[str, Alert] = {}
+    active_alerts: dict[str, Alert] = {}
     for alert in run.alerts:
         if alert.state == "acknowledged":
             notes.append(Marker(alert.time, f"Acknowledged: {alert.rule}"))
             continue
-        if raised := standing.pop(alert.rule, None):
+        if raised := active_alerts.pop(alert.rule, None):
             notes.append(_alert_marker(raised, alert.time))
         if alert.state == "raised":
-            standing[alert.rule] = alert
-    return notes + [_alert_marker(alert, end) for alert in standing.values()]
+            active_alerts[alert.rule] = alert
+    return notes + [_alert_marker(alert, end) for alert in active_alerts.values()]
 
 
 def _alert_marker(alert: Alert, end: float) -> Marker:

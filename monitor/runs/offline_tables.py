@@ -7,10 +7,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from monitor.measures.bounds import complexity_bounds
-from monitor.measures.offline.survey import LEADER_COLUMNS, Tables
-from monitor.measures.steps import Steps
-from monitor.runs import measures_csv
+from entrowatch.monitor.measures.entropy import complexity_bounds
+from entrowatch.monitor.measures.offline.survey import LEADER_COLUMNS, Tables
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs import measures_writer
 
 _VALUES_AT_A_TIME = 1 << 18
 
@@ -18,7 +18,7 @@ _VALUES_AT_A_TIME = 1 << 18
 def start_tables(folder: Path) -> None:
     for name, columns in (("leaders.csv", LEADER_COLUMNS), ("rebuilt.csv", ("microvolts",))):
         with _append(folder / name) as file:
-            file.write(measures_csv.header(columns))
+            file.write(measures_writer.header(columns))
 
 
 def append_tables(folder: Path, tables: Tables) -> None:
@@ -26,7 +26,7 @@ def append_tables(folder: Path, tables: Tables) -> None:
     rebuilt = Steps(tables.rebuilt.times, tables.rebuilt.channels, rounded)
     for name, steps in (("leaders.csv", tables.leaders), ("rebuilt.csv", rebuilt)):
         with _append(folder / name) as file:
-            file.writelines(map(measures_csv.rows, in_parts(steps)))
+            file.writelines(map(measures_writer.rows, in_parts(steps)))
 
 
 def write_bounds(folder: Path, band_counts: Iterable[int]) -> None:

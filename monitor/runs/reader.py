@@ -12,20 +12,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-from monitor.alerts.alert import Alert
-from monitor.config import settings_from_table
-from monitor.measures.steps import Steps
-from monitor.runs.steps_table import StepsTable
-from monitor.runs.writer import FORMAT_VERSION
-from monitor.selection import Selection
-from monitor.settings import Settings
-from streamer import limits
-from streamer.channels import Channel
-from streamer.errors import InputError
-from streamer.files import open_recording
-from streamer.files.recording import Recording
-from streamer.stream import Command, Marker, StreamInfo
-from streamer.tables import from_table
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs.measures_reader import StepsTable
+from entrowatch.monitor.runs.writer import FORMAT_VERSION
+from entrowatch.monitor.settings.input import Selection
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.tables import settings_from_table
+from entrowatch.streamer import limits
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.recording import Recording
+from entrowatch.streamer.items import Command, Marker, StreamInfo
+from entrowatch.streamer.validation import from_table
 
 _T = TypeVar("_T")
 _UNKNOWN_SETTING = re.compile(r"setting (.+?): no such (?:key|measure)")

@@ -9,18 +9,18 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, Self
 
-from monitor.alerts.alert import Alert
-from monitor.alerts.burden import SEIZURE_RULE, seizures_in
-from monitor.config import settings_to_table
-from monitor.engine import Update
-from monitor.feedback import table as feedback_table
-from monitor.measures.steps import Steps
-from monitor.runs import measures_csv
-from monitor.settings import Settings
-from monitor.version import __version__
-from streamer.errors import InputError
-from streamer.events import write_events
-from streamer.stream import Chunk, Command, Marker
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
+from entrowatch.monitor.alerts.burden import seizures_in
+from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.feedback import table as feedback_table
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs import measures_writer
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.version import __version__
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.szcore import write_events
+from entrowatch.streamer.items import Chunk, Command, Marker
 
 FORMAT_VERSION = 1
 
@@ -60,7 +60,7 @@ class RunWriter:
             "settings": settings_to_table(settings),
         }
         self._measures, self._alerts, self._log = map(self._create, ("measures.csv", "alerts.jsonl", "log.jsonl"))
-        self._measures.write(measures_csv.header(columns or [column.name for column in settings.columns]))
+        self._measures.write(measures_writer.header(columns or [column.name for column in settings.columns]))
         self._feedback = self._create("feedback.csv") if settings.feedback.enabled else None
         if self._feedback:
             self._feedback.write(feedback_table.HEADER)
@@ -89,7 +89,7 @@ class RunWriter:
             self._feedback.flush()
 
     def write_steps(self, steps: Steps) -> None:
-        self._measures.write(measures_csv.rows(steps))
+        self._measures.write(measures_writer.rows(steps))
         self._measures.flush()
 
     def __enter__(self) -> Self:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.events.event import Electrode, Event, Hertz, Microvolts, bump
-from simulators.head import Tile, around, muscle, pink
-from streamer.stream import Floats
+from entrowatch.simulators.events.event import Electrode, Event, Hertz, Microvolts, bump
+from entrowatch.simulators.head import Tile, around, muscle, pink
+from entrowatch.streamer.items import Floats
 
 
 def alpha_rhythm(tile: Tile, frequency: float) -> Floats:

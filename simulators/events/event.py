@@ -8,9 +8,9 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from simulators.head import Tile
-from streamer.electrodes import position
-from streamer.stream import Floats, Marker
+from entrowatch.simulators.head import Tile
+from entrowatch.streamer.electrodes import position
+from entrowatch.streamer.items import Floats, Marker
 
 LONGEST = 14 * 86400.0
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from simulators.events.event import Event, Microvolts, bump
-from simulators.head import Tile
-from streamer.stream import Floats, Marker
+from entrowatch.simulators.events.event import Event, Microvolts, bump
+from entrowatch.simulators.head import Tile
+from entrowatch.streamer.items import Floats, Marker
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from simulators.events.event import Electrode, Event, Microvolts, bump
-from simulators.head import Tile, around, muscle, pink
-from streamer.stream import Floats
+from entrowatch.simulators.events.event import Electrode, Event, Microvolts, bump
+from entrowatch.simulators.head import Tile, around, muscle, pink
+from entrowatch.streamer.items import Floats
 
 
 def _sharp_wave(cycles: Floats) -> Floats:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from streamer import limits
-from streamer.channels import describe_channels
-from streamer.errors import InputError
-from streamer.files.recording import GaplessRecording
-from streamer.stream import Floats, Marker, StreamInfo
+from entrowatch.streamer import limits
+from entrowatch.streamer.channels import describe_channels
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.recording import GaplessRecording
+from entrowatch.streamer.items import Floats, Marker, StreamInfo
 
 _VOLT = 107
 """FIFF's code for the unit."""

@@ -3,15 +3,16 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from streamer.stream import Chunk, Item, Marker, StreamInfo
-from streamer.triggers import TriggerDecoder
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Chunk, Item, Marker, StreamInfo
+from entrowatch.streamer.triggers import TriggerDecoder
 
 _READ_VALUES = 1 << 19
 
@@ -105,3 +106,21 @@ class GaplessRecording(SegmentedRecording):
 
     def segments(self) -> Sequence[Segment]:
         return [Segment(self.info, 0.0, 0, math.ceil(self.duration * self.info.sampling_frequency - 1e-6))]
+
+
+class TransformedRecording(Recording):
+    """``transform`` makes any number of chunks from each one. It must not depend on how they were cut."""
+
+    def __init__(self, source: Recording, transform: Callable[[Chunk], Iterable[Chunk]]) -> None:
+        self._source, self._transform = source, transform
+        self.duration, self.started = source.duration, source.started
+        self.markers, self.warnings = source.markers, source.warnings
+        first = next(self.chunks(4096), None)
+        if first is None:
+            raise InputError(f"no sample of {source.info.name} is left")
+        self.info = first.info
+
+    def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
+        for chunk in self._source.chunks(size, start, stop):
+            for changed in self._transform(chunk):
+                yield from (changed.part(row, row + size) for row in range(0, len(changed.samples), size))

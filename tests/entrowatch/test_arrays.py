@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import entrowatch
-from monitor.config import with_overrides
-from monitor.file_analysis import analyze
+from entrowatch.monitor.runs.analyze import analyze
+from entrowatch.monitor.settings.loading import with_overrides
 from tests.support import patient, pink_noise, read_measures, tone
 
 

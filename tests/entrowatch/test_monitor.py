@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import entrowatch
-from monitor.runs.reader import Run
+from entrowatch.monitor.runs.reader import Run
 from tests.senders import Sender, relaxed
 from tests.support import patient, unique, wait_until
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from entrowatch.monitor.alerts.conditions import STRICTNESS
+from entrowatch.monitor.measures.dsp import resampler
+from entrowatch.monitor.regression.snapshot import read_snapshot
 from entrowatch.testing import eeg_stream, isolated_lsl  # noqa: F401 (for when the project is not installed)
-from monitor.alerts.conditions import STRICTNESS
-from monitor.measures import resampler
-from monitor.regression.snapshot import read_snapshot
 from tests.batches import without_workers, workplace  # noqa: F401
 from tests.senders import watching
 

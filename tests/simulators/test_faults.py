@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simulators.faults import SAMPLE_FAULTS, STAMP_FAULTS, parse_fault
-from simulators.injection import inject, sample_times, spoil_stamps
-from streamer.errors import InputError
-from streamer.stream import Chunk, Notice
-from streamer.timeline import Timeline
+from entrowatch.simulators.faults import SAMPLE_FAULTS, STAMP_FAULTS, parse_fault
+from entrowatch.simulators.injection import inject, sample_times, spoil_stamps
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Chunk, Notice
+from entrowatch.streamer.timing.timeline import Timeline
 from tests.support import ArrayRecording, stream_info
 
 RAMP = ArrayRecording(stream_info(250, ["C3", "C4"]), np.arange(5000.0)[:, None] * [1, -1])

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import welch
 
-import configs
-from simulators.patient import SyntheticPatient
-from simulators.scenario import TEN_TWENTY, load_scenario
-from streamer.errors import InputError
+from entrowatch import configs
+from entrowatch.simulators.patient import SyntheticPatient
+from entrowatch.simulators.scenario import TEN_TWENTY, load_scenario
+from entrowatch.streamer.errors import InputError
 from tests.support import run_engine
 
 

@@ -4,10 +4,10 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from simulators.faults import parse_fault
-from simulators.replay import publish
-from streamer.lsl import load_pylsl
-from streamer.stream import Chunk, Marker
+from entrowatch.simulators.faults import parse_fault
+from entrowatch.simulators.replay import publish
+from entrowatch.streamer.items import Chunk, Marker
+from entrowatch.streamer.lsl.library import load_pylsl
 from tests.senders import watching
 from tests.support import ArrayRecording, pink_noise, stream_info, unique, wait_until
 
@@ -17,7 +17,7 @@ RECORDING = ArrayRecording(stream_info(250, 2), pink_noise(20, 250, 2), MARKERS)
 
 @pytest.fixture(autouse=True)
 def no_settling(monkeypatch):
-    monkeypatch.setattr("streamer.inlet._SETTLE_SECONDS", 0.0)
+    monkeypatch.setattr("entrowatch.streamer.lsl.reader._SETTLE_SECONDS", 0.0)
 
 
 @contextmanager

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.channels import channels_in_header, describe_channels, microvolts_per, tidy_name
-from streamer.errors import InputError
-from streamer.shapes import recognise_by_shape
-from streamer.stream import StreamInfo
+from entrowatch.streamer.channel_detection import recognise_by_shape
+from entrowatch.streamer.channels import channels_in_header, describe_channels, microvolts_per, tidy_name
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import StreamInfo
 from tests.support import pink_noise
 
 UNITS = {

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from streamer.electrodes import bipolar_pairs, electrode, position, side
+from entrowatch.streamer.electrodes import bipolar_pairs, electrode, position, side
 
 
 @pytest.mark.parametrize(

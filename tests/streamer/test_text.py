@@ -1,9 +1,9 @@
 import pytest
 
-from streamer.errors import InputError
-from streamer.files import open_recording
-from streamer.tables import read_toml
-from streamer.text import read_lines, read_text
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.text import read_lines, read_text
+from entrowatch.streamer.validation import read_toml
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])

@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.channels import describe_channels
-from streamer.stream import Chunk, StreamInfo
-from streamer.triggers import TriggerDecoder
+from entrowatch.streamer.channels import describe_channels
+from entrowatch.streamer.items import Chunk, StreamInfo
+from entrowatch.streamer.triggers import TriggerDecoder
 
 
 def decode(values, name="Trigger", size=1000):

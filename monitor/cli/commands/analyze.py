@@ -8,8 +8,8 @@ import threading
 from contextlib import nullcontext
 from pathlib import Path
 
-from monitor.cli import batches, options
-from streamer.errors import InputError
+from entrowatch.monitor.cli import batches, options
+from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.batch.finding import is_collection
+    from entrowatch.monitor.batch.finding import is_collection
 
     file, *more = arguments.files
     if more or is_collection(file) or arguments.scheduler is not None:
@@ -36,16 +36,16 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     from rich.console import Console
     from rich.progress import Progress
 
-    from monitor.cli.compiling import telling_of_compilation
-    from monitor.file_analysis import analyze
-    from streamer.files import open_recording
+    from entrowatch.monitor.cli.compiling import announce_compilation
+    from entrowatch.monitor.runs.analyze import analyze
+    from entrowatch.streamer.files.formats import open_recording
 
     settings = options.settings_from(arguments, batches.settings_of_run(file))
     recording = open_recording(file, settings.input.rate)
     for warning in recording.warnings:
         batches.complain(f"warning: {warning}")
     console = Console(stderr=True)
-    notice = telling_of_compilation(threading.Event()) if console.is_terminal else nullcontext()
+    notice = announce_compilation(threading.Event()) if console.is_terminal else nullcontext()
     with notice, Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Analysing", total=min(recording.duration, arguments.duration))
         warnings = analyze(
@@ -62,16 +62,16 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
         batches.complain(f"warning: {warning}")
     print(f"Saved to {arguments.out}")
     if arguments.report:
-        from monitor.report import write_report
+        from entrowatch.monitor.report import write_report
 
         print(f"Report: {write_report(arguments.out)}")
     return 0
 
 
 def _run_batch(arguments: argparse.Namespace) -> int:
-    from monitor.batch.archive import Analysis, Archive, name_recordings
-    from monitor.batch.job import Job
-    from monitor.batch.runner import Runner
+    from entrowatch.monitor.batch.archive import Analysis, Archive, name_recordings
+    from entrowatch.monitor.batch.job import Job
+    from entrowatch.monitor.batch.runner import Runner
 
     shared, archive = options.settings_from(arguments), Archive(arguments.out)
     files, jobs, done = name_recordings(arguments.files, arguments.out), [], 0

@@ -6,8 +6,8 @@ Load it with --set baseline.file=FILE.toml, and the rules can compare with it fr
 import argparse
 from pathlib import Path
 
-from monitor.cli import options
-from streamer.errors import InputError
+from entrowatch.monitor.cli import options
+from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,10 +18,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.alerts.baseline import EPOCH
-    from monitor.baseline_file import write_baseline
-    from monitor.calibration import learn_levels
-    from streamer.files import open_recording
+    from entrowatch.monitor.alerts.baseline import EPOCH
+    from entrowatch.monitor.engine.baseline_learning import learn_levels
+    from entrowatch.monitor.settings.baseline_file import write_baseline
+    from entrowatch.streamer.files.formats import open_recording
 
     settings = options.settings_from(arguments)
     if arguments.out.exists():

@@ -10,13 +10,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from monitor.cli import batches, options
-from streamer.errors import InputError
+from entrowatch.monitor.cli import batches, options
+from entrowatch.streamer.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.regression.verdict import Verdict
-    from monitor.settings import Settings
-    from streamer.files.recording import Recording
+    from entrowatch.monitor.regression.verdict import Verdict
+    from entrowatch.monitor.settings.model import Settings
+    from entrowatch.streamer.files.recording import Recording
 
 _MOST_LSL_JOBS = 8
 """They share the 64 ports of the machine-only LSL settings."""
@@ -39,8 +39,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.config import load_settings, parse_assignment
-    from monitor.regression.verdict import write_junit
+    from entrowatch.monitor.regression.verdict import write_junit
+    from entrowatch.monitor.settings.loading import load_settings, parse_assignment
 
     if arguments.lsl and arguments.update:
         raise InputError("--lsl tests LSL against the snapshots of a direct replay, and does not go with --update")
@@ -60,11 +60,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _verdicts(arguments: argparse.Namespace) -> "Iterator[Verdict]":
-    from monitor.batch.processes import usable_cores
-    from monitor.batch.runner import Runner
-    from monitor.regression.cases import find_cases
-    from monitor.regression.trial import Trial
-    from monitor.regression.verdict import Verdict
+    from entrowatch.monitor.batch.processes import usable_cores
+    from entrowatch.monitor.batch.runner import Runner
+    from entrowatch.monitor.regression.cases import find_cases
+    from entrowatch.monitor.regression.trial import Trial
+    from entrowatch.monitor.regression.verdict import Verdict
 
     cases, faults = find_cases(arguments.paths)
     yield from (_told(Verdict(name, "failed", fault)) for name, fault in faults.items())
@@ -94,7 +94,7 @@ def _told(verdict: "Verdict", resumed: bool = False) -> "Verdict":
 
 def _settings_with(arguments: argparse.Namespace, path: Path, own: Mapping[str, Any]) -> "Settings":
     """A case's own settings lie over ``--config``, and under ``--set`` and the other flags."""
-    from monitor.config import load_settings, with_overrides
+    from entrowatch.monitor.settings.loading import load_settings, with_overrides
 
     base = None if arguments.config else batches.settings_of_run(path)
     if isinstance(baseline := own.get("baseline"), dict) and isinstance(baseline.get("file"), str):
@@ -104,12 +104,12 @@ def _settings_with(arguments: argparse.Namespace, path: Path, own: Mapping[str, 
 
 
 def _open_case(path: Path, rate: float | None, seed: int, faults: Sequence[str]) -> "Recording":
-    from monitor.regression.cases import is_scenario
-    from simulators.faults import SAMPLE_FAULTS, parse_fault
-    from simulators.injection import inject
-    from simulators.patient import SyntheticPatient
-    from simulators.scenario import load_scenario
-    from streamer.files import open_recording
+    from entrowatch.monitor.regression.cases import is_scenario
+    from entrowatch.simulators.faults import SAMPLE_FAULTS, parse_fault
+    from entrowatch.simulators.injection import inject
+    from entrowatch.simulators.patient import SyntheticPatient
+    from entrowatch.simulators.scenario import load_scenario
+    from entrowatch.streamer.files.formats import open_recording
 
     parsed = [parse_fault(text) for text in faults]
     recording = SyntheticPatient(load_scenario(path), seed) if is_scenario(path) else open_recording(path, rate)

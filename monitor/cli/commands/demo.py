@@ -4,7 +4,7 @@ import argparse
 import threading
 import uuid
 
-from monitor.cli import options
+from entrowatch.monitor.cli import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,11 +15,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.cli.live import run_live
-    from simulators.patient import SyntheticPatient
-    from simulators.replay import publish
-    from simulators.scenario import load_scenario
-    from streamer.lsl import confine_to_this_machine
+    from entrowatch.monitor.cli.live import run_live
+    from entrowatch.simulators.patient import SyntheticPatient
+    from entrowatch.simulators.replay import publish
+    from entrowatch.simulators.scenario import load_scenario
+    from entrowatch.streamer.lsl.library import confine_to_this_machine
 
     settings = options.settings_from(arguments)
     patient = SyntheticPatient(load_scenario(arguments.scenario), arguments.seed)

@@ -16,9 +16,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.display.system import check_audio, check_window
-    from streamer.diagnosis import examine_lsl
-    from streamer.lsl import INSTALL_ADVICE
+    from entrowatch.monitor.display.system import check_audio, check_window
+    from entrowatch.streamer.lsl.diagnosis import examine_lsl
+    from entrowatch.streamer.lsl.library import INSTALL_ADVICE
 
     lsl = examine_lsl()
     if lsl.error:

@@ -9,13 +9,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.cli import options
-from streamer.errors import InputError
+from entrowatch.monitor.cli import options
+from entrowatch.streamer.errors import InputError
 
 if TYPE_CHECKING:
-    from monitor.erp.results import Results
-    from monitor.erp.study import Study
-    from monitor.settings import Settings
+    from entrowatch.monitor.erp.results import Results
+    from entrowatch.monitor.erp.study import Study
+    from entrowatch.monitor.settings.model import Settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,10 +39,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.cli.erp_settings import erp_settings_from
-    from monitor.display.erp_terminal import legible
-    from monitor.erp.study import Study
-    from monitor.erp.summary import report
+    from entrowatch.monitor.cli.erp_settings import erp_settings_from
+    from entrowatch.monitor.display.erp_terminal import legible
+    from entrowatch.monitor.erp.study import Study
+    from entrowatch.monitor.erp.summary import report
 
     if arguments.files and (arguments.stream or arguments.markers):
         raise InputError("give either files or --stream and --markers; to choose a file's markers, use --condition")
@@ -65,7 +65,7 @@ def _from_files(arguments: argparse.Namespace, study: "Study", out: Path) -> "tu
     from rich.console import Console
     from rich.progress import Progress
 
-    from monitor.erp.files import study_files
+    from entrowatch.monitor.erp.files import study_files
 
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
         task = progress.add_task("Averaging", total=len(arguments.files))
@@ -77,11 +77,11 @@ def _from_files(arguments: argparse.Namespace, study: "Study", out: Path) -> "tu
 def _from_stream(
     arguments: argparse.Namespace, study: "Study", settings: "Settings", out: Path
 ) -> "tuple[Results, list[str]] | None":
-    from monitor.cli.signals import stopping_on_signals
-    from monitor.display.erp_view import open_erp_view
-    from monitor.erp.live import LiveStudy
-    from monitor.live_run import LiveRun
-    from streamer.lsl import quieten_defaults
+    from entrowatch.monitor.cli.signals import stopping_on_signals
+    from entrowatch.monitor.display.erp_view import open_erp_view
+    from entrowatch.monitor.erp.live import LiveStudy
+    from entrowatch.monitor.live.run import LiveRun
+    from entrowatch.streamer.lsl.library import quieten_defaults
 
     quieten_defaults()
     run = LiveRun(settings, arguments.stream, out, arguments.markers, arguments.duration)

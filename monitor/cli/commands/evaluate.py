@@ -8,12 +8,12 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.cli import batches, options
-from streamer.errors import InputError
-from streamer.text import printable
+from entrowatch.monitor.cli import batches, options
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.text import printable
 
 if TYPE_CHECKING:
-    from monitor.settings import Settings
+    from entrowatch.monitor.settings.model import Settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,11 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.batch.runner import Runner
-    from monitor.batch.scoring import scores_of, scoring_jobs
-    from monitor.evaluation import report
-    from monitor.evaluation.scoring import Score, total
-    from monitor.runs.writer import create_run_folder
+    from entrowatch.monitor.batch.runner import Runner
+    from entrowatch.monitor.evaluation import report
+    from entrowatch.monitor.evaluation.jobs import scores_of, scoring_jobs
+    from entrowatch.monitor.evaluation.scoring import Score, total
+    from entrowatch.monitor.runs.writer import create_run_folder
 
     settings = options.settings_from(arguments)
     key, variants = _variants(settings, arguments.sweep)
@@ -72,8 +72,8 @@ def _variants(settings: "Settings", sweep: str | None) -> "tuple[str | None, dic
     """The swept key, and the settings for each of its values."""
     import re
 
-    from monitor.alerts.burden import SEIZURE_RULE
-    from monitor.config import parse_assignment, with_overrides
+    from entrowatch.monitor.alerts.alert import SEIZURE_RULE
+    from entrowatch.monitor.settings.loading import parse_assignment, with_overrides
 
     if SEIZURE_RULE not in settings.rules or not settings.rules[SEIZURE_RULE].enabled:
         raise InputError(f"setting rules.{SEIZURE_RULE}.enabled: this is the rule that is scored, and it is off")

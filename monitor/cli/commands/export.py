@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from monitor.cli import options
-from monitor.cli.batches import complain
+from entrowatch.monitor.cli import options
+from entrowatch.monitor.cli.batches import complain
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.runs.export import export
+    from entrowatch.monitor.runs.export import export
 
     for message in export(arguments.source, arguments.out, arguments.channels, arguments.unit, arguments.rate):
         complain(f"warning: {message}")

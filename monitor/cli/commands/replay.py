@@ -9,13 +9,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from monitor.cli import options
-from monitor.cli.batches import complain
-from monitor.cli.sending import add_sending, send
+from entrowatch.monitor.cli import options
+from entrowatch.monitor.cli.batches import complain
+from entrowatch.monitor.cli.sending import add_sending, send
 
 if TYPE_CHECKING:
-    from monitor.selection import InputSettings
-    from streamer.files.recording import Recording
+    from entrowatch.monitor.settings.input import InputSettings
+    from entrowatch.streamer.files.recording import Recording
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,9 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.selection import InputSettings
-    from streamer.files import open_recording
-    from streamer.tables import from_table
+    from entrowatch.monitor.settings.input import InputSettings
+    from entrowatch.streamer.files.formats import open_recording
+    from entrowatch.streamer.validation import from_table
 
     given = {key: value for key in ("channels", "rate", "unit") if (value := getattr(arguments, key))}
     wanted = from_table(InputSettings, given, "input")
@@ -39,9 +39,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _as_wanted(recording: "Recording", wanted: "InputSettings") -> "Recording":
     """Only the chosen channels; or, with just a unit, all of them, with the EEG declared in that unit."""
-    from monitor.selection import Selection
-    from simulators.transformed import TransformedRecording
-    from streamer.stream import StreamInfo
+    from entrowatch.monitor.settings.input import Selection
+    from entrowatch.streamer.files.recording import TransformedRecording
+    from entrowatch.streamer.items import StreamInfo
 
     @lru_cache(maxsize=1)
     def selection(info: StreamInfo) -> Selection:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from streamer.errors import InputError
+from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,7 +11,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.report import write_report
+    from entrowatch.monitor.report import write_report
 
     if not (arguments.folder / "run.json").exists() and (
         inner := min(arguments.folder.glob("*/run.json"), default=None)

@@ -7,7 +7,7 @@ import argparse
 import threading
 from pathlib import Path
 
-from monitor.cli import options
+from entrowatch.monitor.cli import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,13 +16,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.cli.compiling import telling_of_compilation
-    from monitor.cli.signals import stopping_on_signals
-    from monitor.display.qt import start_qt
-    from monitor.review.review import review_recording, review_run
-    from monitor.runs.reader import Run
-    from streamer.errors import InputError
-    from streamer.files import open_recording
+    from entrowatch.monitor.cli.compiling import announce_compilation
+    from entrowatch.monitor.cli.signals import stopping_on_signals
+    from entrowatch.monitor.display.qt import start_qt
+    from entrowatch.monitor.runs.reader import Run
+    from entrowatch.monitor.viewmodel.review import review_recording, review_run
+    from entrowatch.streamer.errors import InputError
+    from entrowatch.streamer.files.formats import open_recording
 
     if not arguments.path.is_dir():
         settings = options.settings_from(arguments)
@@ -32,11 +32,11 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         review = review_run(Run(arguments.path))
     finished = threading.Event()
-    with telling_of_compilation(finished):
-        if obstacle := start_qt("monitor.display.review_window", lambda: review.load(0.5)):
+    with announce_compilation(finished):
+        if obstacle := start_qt("entrowatch.monitor.display.review_window", lambda: review.load(0.5)):
             raise InputError(f"review needs a window, but {obstacle}")
 
-    from monitor.display.review_window import ReviewWindow
+    from entrowatch.monitor.display.review_window import ReviewWindow
 
     with stopping_on_signals(finished):
         ReviewWindow(review).run(finished)

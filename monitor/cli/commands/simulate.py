@@ -7,9 +7,9 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from monitor.cli import options
-from monitor.cli.sending import add_sending, send
-from streamer.errors import InputError
+from entrowatch.monitor.cli import options
+from entrowatch.monitor.cli.sending import add_sending, send
+from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,15 +19,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from simulators.patient import SyntheticPatient
-    from simulators.scenario import load_scenario
+    from entrowatch.simulators.patient import SyntheticPatient
+    from entrowatch.simulators.scenario import load_scenario
 
     scenario, out = load_scenario(arguments.scenario), arguments.out
     if out is None:
         return send(arguments, SyntheticPatient(scenario, arguments.seed))
 
-    from streamer.events import write_events
-    from streamer.files.edf_writer import write_edf
+    from entrowatch.streamer.files.edf.writer import write_edf
+    from entrowatch.streamer.files.szcore import write_events
 
     if arguments.name or arguments.loop or arguments.fault:
         raise InputError("--name, --loop and --fault are for a stream, and do not go with --out")

@@ -18,8 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from rich.cells import cell_len, set_cell_size
 
-    from streamer.discovery import find_streams
-    from streamer.lsl import quieten_defaults
+    from entrowatch.streamer.lsl.discovery import find_streams
+    from entrowatch.streamer.lsl.library import quieten_defaults
 
     quieten_defaults()
     rows = [("Name", "Type", "Channels", "Rate", "Format", "Host", "Source id")]

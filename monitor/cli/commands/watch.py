@@ -4,7 +4,7 @@ import argparse
 from datetime import datetime
 from pathlib import Path
 
-from monitor.cli import options
+from entrowatch.monitor.cli import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,8 +15,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from monitor.cli.live import run_live
-    from streamer.lsl import quieten_defaults
+    from entrowatch.monitor.cli.live import run_live
+    from entrowatch.streamer.lsl.library import quieten_defaults
 
     quieten_defaults()
     out = arguments.out or Path("entrowatch-runs", f"{datetime.now():%Y-%m-%d_%H%M%S}")

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QPointF, QRectF
 
-from monitor.display.model.summary import DISCLAIMER, Field, Verdict
-from monitor.display.model.view import View
-from monitor.display.panels.panel import Panel
-from monitor.display.panels.pen import Pen, text_width, tint, wrapped
-from monitor.display.theme import ALARM
+from entrowatch.monitor.display.panels.panel import Panel
+from entrowatch.monitor.display.panels.pen import Pen, text_width, tint, wrapped
+from entrowatch.monitor.viewmodel.summary import DISCLAIMER, Field, Verdict
+from entrowatch.monitor.viewmodel.theme import ALARM
+from entrowatch.monitor.viewmodel.view import View
 
 _SIGNS = {"good": "✓", "plain": "i", "unknown": "?", "low": "!", "medium": "!!", "high": "!!!"}
 

@@ -15,10 +15,10 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
 )
 
-from monitor.display.model.summary import DISCLAIMER
-from monitor.session import Session
-from monitor.version import __version__
-from streamer.discovery import Offer
+from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.version import __version__
+from entrowatch.monitor.viewmodel.summary import DISCLAIMER
+from entrowatch.streamer.lsl.discovery import DiscoveredStream
 
 
 def plain_label(text: str, role: str = "", bold: bool = False, wrap: bool = False) -> QLabel:
@@ -121,7 +121,7 @@ class StreamCard(Card):
     def __init__(self, session: Session) -> None:
         super().__init__("Choose the stream to monitor", 640)
         self._session = session
-        self._offers: Sequence[Offer] | None = None
+        self._offers: Sequence[DiscoveredStream] | None = None
         self.list = QListWidget()
         self.list.setFixedHeight(150)
         self.list.itemActivated.connect(lambda _: self._choose())
@@ -143,7 +143,7 @@ class StreamCard(Card):
             self._advice.setText("Check the host and the source id against the bed." if offers else self._NONE)
         self._button.setEnabled(self._selected() is not None)
 
-    def _selected(self) -> Offer | None:
+    def _selected(self) -> DiscoveredStream | None:
         return self._offers[self.list.currentRow()] if self._offers and self.list.selectedItems() else None
 
     def _choose(self) -> None:

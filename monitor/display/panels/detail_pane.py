@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 from PySide6.QtCore import QRectF
 
-from monitor.display.model.spectrogram import HOP, Spectrogram
-from monitor.display.model.summary import fault_text, name_and_unit, number_text, staleness
-from monitor.display.model.trends import Series, Trends
-from monitor.display.model.view import View
-from monitor.display.panels import shapes
-from monitor.display.panels.panel import Panel
-from monitor.display.panels.pen import Pen, text_width, tint
-from monitor.display.panels.plots import Axes, Palette, range_of
-from monitor.measures.gabor_spectra import mean_and_peak
-from streamer.electrodes import side
+from entrowatch.monitor.display.panels import shapes
+from entrowatch.monitor.display.panels.panel import Panel
+from entrowatch.monitor.display.panels.pen import Pen, text_width, tint
+from entrowatch.monitor.display.panels.plots import Axes, Palette, range_of
+from entrowatch.monitor.measures.gabor_spectra import mean_and_peak
+from entrowatch.monitor.viewmodel.spectrogram import HOP, Spectrogram
+from entrowatch.monitor.viewmodel.summary import fault_text, name_and_unit, number_text, staleness
+from entrowatch.monitor.viewmodel.trends import Series, Trends
+from entrowatch.monitor.viewmodel.view import View
+from entrowatch.streamer.electrodes import side
 
 SECONDS = 60.0
 _PAD, _LEFT, _RIGHT, _TITLE = 10, 36, 38, 17

@@ -4,22 +4,22 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
-from monitor.display.model.clock import duration_text
-from monitor.display.model.montage import Row
-from monitor.display.model.summary import LASTING, channels_with, fault_text, staleness
-from monitor.display.model.view import View
-from monitor.display.panels.panel import GUTTER, MARGIN, Panel
-from monitor.display.panels.paper import Paper, row_middles
-from monitor.display.panels.pen import Pen, text_width, tint
-from monitor.display.panels.plots import Axes, colour_of, round_up
-from monitor.display.theme import ALARM
-from monitor.measures.artefacts import UNUSABLE, Artefact
+from entrowatch.monitor.display.panels.panel import GUTTER, MARGIN, Panel
+from entrowatch.monitor.display.panels.paper import TraceCanvas, row_middles
+from entrowatch.monitor.display.panels.pen import Pen, text_width, tint
+from entrowatch.monitor.display.panels.plots import Axes, colour_of, round_up
+from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
+from entrowatch.monitor.montage import Derivation
+from entrowatch.monitor.viewmodel.clock import duration_text
+from entrowatch.monitor.viewmodel.summary import LASTING, channels_with, fault_text, staleness
+from entrowatch.monitor.viewmodel.theme import ALARM
+from entrowatch.monitor.viewmodel.view import View
 
 _STRIP = 20
 _LEAST_ROW, _MOST_ROWS = 14, 32
 
 
-def _row_boxes(view: View, box: QRectF) -> list[tuple[Row, QRectF, Artefact]]:
+def _row_boxes(view: View, box: QRectF) -> list[tuple[Derivation, QRectF, Artefact]]:
     """Each row with its part of ``box`` and what is wrong with its electrodes."""
     rows, names, faults = view.rows, view.channels, view.history.faults_at(view.moment)
     middles, pitch = row_middles(len(rows))
@@ -91,7 +91,7 @@ class _Times(Panel):
 class _Events(Panel):
     """Above the traces: the names of markers, notes and gaps, and a bar for as long as an alert lasts."""
 
-    def __init__(self, view: View, paper: Paper, parent: QWidget) -> None:
+    def __init__(self, view: View, paper: TraceCanvas, parent: QWidget) -> None:
         super().__init__(view, parent)
         self._paper = paper
 
@@ -176,7 +176,7 @@ class EegPage(QWidget):
     def __init__(self, view: View) -> None:
         super().__init__()
         self._view = view
-        self.paper = Paper(view, self)
+        self.paper = TraceCanvas(view, self)
         self.paper.widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.paper.widget.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self._labels, self._scale, self._times = _Labels(view, self), _Scale(view, self), _Times(view, self)

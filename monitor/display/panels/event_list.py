@@ -8,12 +8,12 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
-from monitor.display.model.clock import duration_text
-from monitor.display.model.events import KINDS, Event, Kind
-from monitor.display.model.view import View
-from monitor.display.panels.panel import Panel, offer
-from monitor.display.panels.pen import Pen, text_width
-from monitor.display.panels.plots import colour_of
+from entrowatch.monitor.display.panels.panel import Panel, offer
+from entrowatch.monitor.display.panels.pen import Pen, text_width
+from entrowatch.monitor.display.panels.plots import colour_of
+from entrowatch.monitor.viewmodel.clock import duration_text
+from entrowatch.monitor.viewmodel.events import KINDS, Event, Kind
+from entrowatch.monitor.viewmodel.view import View
 
 HEADING, ROW = 26, 22
 _FILTERS: dict[str, tuple[Kind, ...]] = {

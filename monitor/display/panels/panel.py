@@ -10,8 +10,8 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt
 from PySide6.QtGui import QHelpEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QMenu, QToolTip, QWidget
 
-from monitor.display.model.view import View
-from monitor.display.panels.pen import Pen
+from entrowatch.monitor.display.panels.pen import Pen
+from entrowatch.monitor.viewmodel.view import View
 
 Choices: TypeAlias = Iterable[tuple[str, bool, Callable[[], object]]]
 """Each with its text, whether it is in force, and what choosing it does."""

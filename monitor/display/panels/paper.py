@@ -11,12 +11,12 @@ import numpy as np
 from PySide6.QtWidgets import QWidget
 from vispy import app, gloo
 
-from monitor.display.model.montage import AVERAGE
-from monitor.display.model.tracer import Derivation, Strokes, Tracer
-from monitor.display.model.view import View
-from monitor.display.panels.plots import colour_of
-from monitor.display.theme import rgb
-from monitor.measures.artefacts import Artefact
+from entrowatch.monitor.display.panels.plots import colour_of
+from entrowatch.monitor.measures.quality.artefacts import Artefact
+from entrowatch.monitor.viewmodel.rows import AVERAGE
+from entrowatch.monitor.viewmodel.theme import rgb
+from entrowatch.monitor.viewmodel.tracer import Strokes, Tracer, TraceSource
+from entrowatch.monitor.viewmodel.view import View
 
 _AHEAD = 250
 """Pixels of blank paper beyond the page, for strokes that reach past its edge."""
@@ -96,7 +96,7 @@ def row_middles(count: int) -> tuple[np.typing.NDArray[np.float64], float]:
 class _Setup:
     """When any of this changes, the paper is drawn afresh."""
 
-    derivation: Derivation
+    derivation: TraceSource
     width: int
     height: int
     pixels_per_second: float
@@ -104,7 +104,7 @@ class _Setup:
     source: object
 
 
-class Paper:
+class TraceCanvas:
     """``widget`` shows the page between ``view.start`` and ``view.end``."""
 
     def __init__(self, view: View, parent: QWidget) -> None:
@@ -156,7 +156,7 @@ class Paper:
         ratio = self.widget.devicePixelRatioF()
         width, height = (max(1, int(side * ratio + 0.5)) for side in (self.widget.width(), self.widget.height()))
         gain = height / view.page_millimetres / view.sensitivity
-        derivation = Derivation(info, view.rows, view.filters, average)
+        derivation = TraceSource(info, view.rows, view.filters, average)
         source = history.recent, history.recorded
         return _Setup(derivation, width, height, width / view.page_seconds, gain, source)
 

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 from vispy.color import get_colormap
 
-from monitor.display.model.clock import Clock
-from monitor.display.model.events import Event
-from monitor.display.panels.pen import Numbers, Pen, text_width
-from monitor.display.theme import ALARM, Theme
-from monitor.measures.measure import Column
+from entrowatch.monitor.display.panels.pen import Numbers, Pen, text_width
+from entrowatch.monitor.measures.measure import Column
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.events import Event
+from entrowatch.monitor.viewmodel.theme import ALARM, Theme
 
 
 def round_up(value: float) -> float:

@@ -8,16 +8,16 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor
 
-from monitor.display.model.spectrogram import thinned_rate, thinned_signal
-from monitor.display.model.summary import name_and_unit
-from monitor.display.model.view import View
-from monitor.display.panels.pen import Pen, text_width, tint
-from monitor.display.panels.plots import Axes, Palette, round_up
-from monitor.measures.bounds import complexity_bounds
-from monitor.measures.clinical_filters import Filters, RunningFilter
-from monitor.measures.offline.portrait import phase_portrait
-from streamer.electrodes import position
-from streamer.stream import Floats
+from entrowatch.monitor.display.panels.pen import Pen, text_width, tint
+from entrowatch.monitor.display.panels.plots import Axes, Palette, round_up
+from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
+from entrowatch.monitor.measures.entropy import complexity_bounds
+from entrowatch.monitor.measures.offline.portrait import phase_portrait
+from entrowatch.monitor.viewmodel.spectrogram import thinned_rate, thinned_signal
+from entrowatch.monitor.viewmodel.summary import name_and_unit
+from entrowatch.monitor.viewmodel.view import View
+from entrowatch.streamer.electrodes import position
+from entrowatch.streamer.items import Floats
 
 TITLE, FOOT = 16, 16
 """Heights above and below each square."""

@@ -7,14 +7,14 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QScrollArea, QWidget
 
-from monitor.alerts.burden import SEIZURE_RULE
-from monitor.alerts.settings import LIMITS, SEIZURE_MEASURES, RuleSettings
-from monitor.config import with_overrides
-from monitor.display.model.summary import name_of
-from monitor.display.panels.cards import Card, plain_label
-from monitor.measures.measure import Column
-from monitor.session import Session
-from streamer.errors import InputError
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE
+from entrowatch.monitor.alerts.settings import LIMITS, SEIZURE_MEASURES, RuleSettings
+from entrowatch.monitor.display.panels.cards import Card, plain_label
+from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.measures.measure import Column
+from entrowatch.monitor.settings.loading import with_overrides
+from entrowatch.monitor.viewmodel.summary import name_of
+from entrowatch.streamer.errors import InputError
 
 
 class ThresholdCard(Card):

@@ -7,9 +7,9 @@ from typing import TypeVar
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
-from monitor.display.model.montage import montage_name, montages_for
-from monitor.display.model.view import HIGH_PASSES, LOW_PASSES, NOTCHES, PAGE_SECONDS, SENSITIVITIES, View
-from monitor.display.panels.panel import offer
+from entrowatch.monitor.display.panels.panel import offer
+from entrowatch.monitor.viewmodel.rows import montage_name, montages_for
+from entrowatch.monitor.viewmodel.view import HIGH_PASSES, LOW_PASSES, NOTCHES, PAGE_SECONDS, SENSITIVITIES, View
 
 _Value = TypeVar("_Value")
 

@@ -9,17 +9,18 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 
-from monitor.display.model.clock import duration_text
-from monitor.display.model.events import Kind
-from monitor.display.model.history import BURDEN
-from monitor.display.model.montage import Row, by_side
-from monitor.display.model.summary import name_and_unit, name_of, number_text
-from monitor.display.model.trends import Series, mean_of_known
-from monitor.display.model.view import SPANS, View
-from monitor.display.panels.panel import GUTTER, MARGIN, Panel, offer
-from monitor.display.panels.pen import Pen, text_width, tint
-from monitor.display.panels.plots import Axes, Palette, colour_of, range_of
-from monitor.display.theme import ALARM
+from entrowatch.monitor.display.panels.panel import GUTTER, MARGIN, Panel, offer
+from entrowatch.monitor.display.panels.pen import Pen, text_width, tint
+from entrowatch.monitor.display.panels.plots import Axes, Palette, colour_of, range_of
+from entrowatch.monitor.montage import Derivation
+from entrowatch.monitor.viewmodel.clock import duration_text
+from entrowatch.monitor.viewmodel.events import Kind
+from entrowatch.monitor.viewmodel.history import BURDEN
+from entrowatch.monitor.viewmodel.rows import by_side
+from entrowatch.monitor.viewmodel.summary import name_and_unit, name_of, number_text
+from entrowatch.monitor.viewmodel.theme import ALARM
+from entrowatch.monitor.viewmodel.trends import Series, mean_of_known
+from entrowatch.monitor.viewmodel.view import SPANS, View
 
 _GAP, _AXIS, _LANE = 5, 20, 35
 _BARS: tuple[tuple[Kind, int, int], ...] = (
@@ -105,7 +106,7 @@ class TrendPane(Panel):
             if row := self._row_at(axes, point):
                 view.select(row.label)
 
-    def _row_at(self, axes: Axes, point: QPointF) -> Row | None:
+    def _row_at(self, axes: Axes, point: QPointF) -> Derivation | None:
         rows = by_side(self.view.channels)
         if not rows or not axes.box.contains(point):
             return None
@@ -134,7 +135,7 @@ class TrendPane(Panel):
         palette.draw_bar(pen, QRectF(box.right() + 6, box.top(), 8, box.height()), theme)
         self._draw_choice(pen, box, name_and_unit(column), column.name, partial(view.maps.__setitem__, index))
 
-    def _draw_sides(self, pen: Pen, box: QRectF, rows: tuple[Row, ...]) -> None:
+    def _draw_sides(self, pen: Pen, box: QRectF, rows: tuple[Derivation, ...]) -> None:
         theme, top, pitch = self.view.theme, box.top(), box.height() / len(rows)
         for side, group in groupby(rows, key=lambda row: row.side):
             height = pitch * len(list(group))

@@ -4,7 +4,7 @@ import importlib
 import pkgutil
 from functools import cache
 
-from monitor.measures.measure import MeasureSettings
+from entrowatch.monitor.measures.measure import MeasureSettings
 
 
 @cache

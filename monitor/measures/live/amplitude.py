@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.band_energy import BandEnergy
-from monitor.measures.compiled import Floats
-from monitor.measures.lookback import Lookback
-from monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
+from entrowatch.monitor.measures.dsp.lookback import Lookback
+from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 
 _WINDOW = 2.5
 _PIECE = 0.3125
@@ -59,5 +59,7 @@ class SustainedAmplitude:
         bands = np.stack((energies[..., 0] + theta_alpha, theta_alpha, muscle_energy(energies)), axis=1)
         windows = sliding_window_view(self._past.extend(bands), self._pieces, axis=0)
         rms = np.sqrt(np.sort(windows.astype(np.float32, order="C"))[..., (self._pieces - 1) // 2] / self._piece)
-        eeg, theta_alpha, muscle = np.where(block.sound_for < self._warm_up, np.nan, rms.swapaxes(0, 1).astype(float))
+        eeg, theta_alpha, muscle = np.where(
+            block.valid_seconds < self._warm_up, np.nan, rms.swapaxes(0, 1).astype(float)
+        )
         return {"amplitude": eeg, "theta_alpha": theta_alpha, "muscle": muscle / np.where(eeg > 0, eeg, np.nan)}

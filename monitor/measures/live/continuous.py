@@ -4,16 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.band_energy import BandEnergy
-from monitor.measures.bands import out_of_reach
-from monitor.measures.compiled import Floats
-from monitor.measures.continuous_bands import CONTINUOUS_BANDS, band_frequencies
-from monitor.measures.continuous_bank import ContinuousBank, wavelet_delay
-from monitor.measures.information import entropy_and_complexity, relative_energy
-from monitor.measures.measure import Block, Column, Context, MeasureSettings
-from monitor.measures.tsallis import tsallis_entropy
-from monitor.measures.validation import require_between
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS, band_frequencies, out_of_reach
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
+from entrowatch.monitor.measures.dsp.cwt import ContinuousBank, wavelet_delay
+from entrowatch.monitor.measures.entropy import entropy_and_complexity, relative_energy, tsallis_entropy
+from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.validation import require_between
 
 COLUMNS = (
     Column("cwt_entropy", "Continuous wavelet entropy", limits=(0, 1)),
@@ -59,5 +57,5 @@ class ContinuousEntropy:
 
     def update(self, block: Block) -> dict[str, Floats]:
         powers = self._energy.update(self._bank.process(block.signal)) / self._window
-        powers[block.sound_for < self._warm_up] = np.nan
+        powers[block.valid_seconds < self._warm_up] = np.nan
         return continuous_columns(powers, self._q, self._source_rate)

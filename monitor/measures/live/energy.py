@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.band_energy import BandEnergy
-from monitor.measures.compiled import Floats, compiled
-from monitor.measures.filter_bank import band_delay
-from monitor.measures.information import entropy_and_complexity_of_rows
-from monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
+from entrowatch.monitor.measures.dsp.filter_bank import band_delay
+from entrowatch.monitor.measures.entropy import entropy_and_complexity_of_rows
+from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,18 @@ class WaveletEntropy:
 
     def update(self, block: Block) -> dict[str, Floats]:
         energies = self._energy.update(block.coefficients)
-        return dict(zip(self._names, _describe(energies, block.sound_for, self._warm_up), strict=True))
+        return dict(zip(self._names, _describe(energies, block.valid_seconds, self._warm_up), strict=True))
 
 
 @compiled
-def _describe(energies: Floats, sound_for: Floats, warm_up: float) -> Floats:
+def _describe(energies: Floats, valid_seconds: Floats, warm_up: float) -> Floats:
     """(columns, steps, channels): entropy, complexity, and each band's share."""
     steps, channels, bands = energies.shape
     columns = np.full((2 + bands, steps, channels), np.nan)
     for step in range(steps):
         entropy, complexity = entropy_and_complexity_of_rows(energies[step])
         for c in range(channels):
-            if sound_for[step, c] >= warm_up:
+            if valid_seconds[step, c] >= warm_up:
                 columns[0, step, c], columns[1, step, c] = entropy[c], complexity[c]
                 total = energies[step, c].sum()
                 for band in range(bands):

@@ -6,12 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.bands import out_of_reach
-from monitor.measures.compiled import Floats
-from monitor.measures.gabor_spectra import GABOR_BANDS, TOLERANCE, WIDTH, GaborWindow, band_dynamics, count_runs
-from monitor.measures.measure import Block, Column, Context, MeasureSettings
-from monitor.measures.validation import require_between
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.bands import out_of_reach
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.gabor_spectra import (
+    GABOR_BANDS,
+    TOLERANCE,
+    WIDTH,
+    GaborWindow,
+    band_dynamics,
+    count_runs,
+)
+from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.validation import require_between
 
 COLUMNS = tuple(
     column
@@ -66,7 +73,7 @@ class TrailingGabor:
         signal = np.concatenate((self._past, block.signal))
         self._past = signal[-size:].copy()
         frames = sliding_window_view(signal, size, axis=0)[step::step]
-        spectra = self._window.spectra(frames, np.arange(len(frames)), block.sound_for < size / self._analysis.rate)
+        spectra = self._window.spectra(frames, np.arange(len(frames)), block.valid_seconds < size / self._analysis.rate)
         dynamics = band_dynamics(self._window.frequencies, spectra, self._tolerance)
         runs = count_runs(dynamics.pop("engaged"), self._runs)
         self._runs = runs[-1]

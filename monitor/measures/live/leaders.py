@@ -6,12 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.compiled import Floats, compiled
-from monitor.measures.filter_bank import band_delay
-from monitor.measures.measure import Block, Column, Context, MeasureSettings
-from monitor.measures.regularity import leader_measures_of_rows
-from monitor.measures.validation import require_between
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.dsp.filter_bank import band_delay
+from entrowatch.monitor.measures.entropy import leader_measures_of_rows
+from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.validation import require_between
 
 COLUMNS = (
     Column("leader_entropy", "Leader entropy", limits=(0, 1)),
@@ -56,11 +56,11 @@ class TrailingLeaders:
     def update(self, block: Block) -> dict[str, Floats]:
         leaders = _lead(block.coefficients, self._first, self._step, self._part, self._peaks, self._count)
         self._count += len(block.signal) // self._part
-        return dict(zip(_NAMES, _describe(leaders, block.sound_for, self._warm_up), strict=True))
+        return dict(zip(_NAMES, _describe(leaders, block.valid_seconds, self._warm_up), strict=True))
 
 
 @compiled
-def _describe(leaders: Floats, sound_for: Floats, warm_up: float) -> Floats:
+def _describe(leaders: Floats, valid_seconds: Floats, warm_up: float) -> Floats:
     """(columns, steps, channels)."""
     steps, channels, _ = leaders.shape
     columns = np.full((3, steps, channels), np.nan)
@@ -68,7 +68,7 @@ def _describe(leaders: Floats, sound_for: Floats, warm_up: float) -> Floats:
         measures = leader_measures_of_rows(leaders[step])
         for column in range(3):
             for c in range(channels):
-                if sound_for[step, c] >= warm_up:
+                if valid_seconds[step, c] >= warm_up:
                     columns[column, step, c] = measures[column][c]
     return columns
 

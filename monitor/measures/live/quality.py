@@ -6,14 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from monitor.measures.amplifier_faults import ConverterFaults, MainsPower
-from monitor.measures.analysis import Analysis
-from monitor.measures.artefacts import Artefact
-from monitor.measures.band_energy import BandEnergy
-from monitor.measures.compiled import Floats
-from monitor.measures.live.amplitude import eeg_and_muscle_levels, muscle_energy
-from monitor.measures.measure import Block, Column, Context, MeasureSettings
-from monitor.measures.transients import Transients
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
+from entrowatch.monitor.measures.live.amplitude import eeg_and_muscle_levels, muscle_energy
+from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.quality.amplifier_faults import ConverterFaults, MainsPower
+from entrowatch.monitor.measures.quality.artefacts import Artefact
+from entrowatch.monitor.measures.quality.transients import Transients
 
 _NO_EEG = (Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED).value
 """Under these, the other flags would describe only the fault."""
@@ -60,6 +60,6 @@ class SignalQuality:
         if (silent := eeg < self._silent).any():
             # If every channel is that small, it is the unit that is wrong.
             flags |= Artefact.FLAT.value * (silent & (100 * eeg < np.median(eeg, axis=1, keepdims=True)))
-        flags *= block.sound_for >= _WINDOW
+        flags *= block.valid_seconds >= _WINDOW
         flags |= self._converter.update(block.raw, block.raw_ends)
         return {"artefacts": np.where(flags & _NO_EEG, flags & _NO_EEG, flags).astype(np.float64)}

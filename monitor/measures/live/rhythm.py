@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.compiled import Floats, Integers, compiled
-from monitor.measures.lookback import Lookback
-from monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.dsp.lookback import Lookback
+from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 
 _WINDOW = 2.5
 _WARM_UP = 3.0
@@ -60,15 +60,15 @@ class DominantRhythm:
         slopes = np.diff(self._past.extend(block.signal), axis=0).T.astype(np.float32, order="C")
         windows = sliding_window_view(slopes, len(self._taper), axis=1)[:, self._step - 1 :: self._step]
         spectra = self._transform(np.multiply(windows, self._taper, order="C"))
-        frequency, rhythm = _peaks(spectra, self._weights, block.sound_for)
+        frequency, rhythm = _peaks(spectra, self._weights, block.valid_seconds)
         evolution = _evolution(self._frequencies.extend(frequency), rhythm, self._ridge, self._ridge_steps)
         return {"frequency": frequency, "rhythm": rhythm, "evolution": evolution}
 
 
 @compiled
-def _peaks(spectra: NDArray[Any], weights: Floats, sound_for: Floats) -> tuple[Floats, Floats]:
+def _peaks(spectra: NDArray[Any], weights: Floats, valid_seconds: Floats) -> tuple[Floats, Floats]:
     """``spectra`` is (channels, steps, bins)."""
-    frequency, rhythm, power = np.empty(sound_for.shape), np.empty(sound_for.shape), np.empty(_BINS)
+    frequency, rhythm, power = np.empty(valid_seconds.shape), np.empty(valid_seconds.shape), np.empty(_BINS)
     for c in range(spectra.shape[0]):
         for step in range(spectra.shape[1]):
             total = most = 0.0
@@ -79,7 +79,7 @@ def _peaks(spectra: NDArray[Any], weights: Floats, sound_for: Floats) -> tuple[F
                 total += power[k]
                 if k >= 3 and power[k - 2] + power[k - 1] + power[k] > most:
                     most, centre = power[k - 2] + power[k - 1] + power[k], k - 1
-            if sound_for[step, c] < _WARM_UP or most == 0:
+            if valid_seconds[step, c] < _WARM_UP or most == 0:
                 frequency[step, c] = rhythm[step, c] = math.nan
                 continue
             peak = centre + (power[centre + 1] - power[centre - 1]) / most

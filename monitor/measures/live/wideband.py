@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.live import energy
-from monitor.measures.measure import Column, Context, MeasureSettings
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.live import energy
+from entrowatch.monitor.measures.measure import Column, Context, MeasureSettings
 
 _TOP = 51.2
 

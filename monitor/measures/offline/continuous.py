@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from monitor.measures.bands import BandEnergies
-from monitor.measures.compiled import Floats
-from monitor.measures.continuous_bands import CONTINUOUS_BANDS, FREQUENCY_STEP, band_frequencies
-from monitor.measures.offline.holes import as_signal, bridge, touched, unsound
+from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS, FREQUENCY_STEP, BandEnergies, band_frequencies
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.offline.holes import as_signal, bridge, invalid, touched
 
 _VALUES_AT_A_TIME = 1 << 17
 
@@ -27,7 +26,7 @@ def continuous_energies(signal: ArrayLike, rate: float, window: float = 0.128, o
     values = as_signal(signal, rate)
     if not 0 <= window < math.inf:
         raise ValueError(f"the window must be 0 s or more, not {window}")
-    holes = unsound(values, rate)
+    holes = invalid(values, rate)
     rows = bridge(values, holes).reshape(len(values), -1).T
     energies = np.zeros((len(values), len(rows), len(CONTINUOUS_BANDS)))
     batch = max(1, _VALUES_AT_A_TIME // len(values))

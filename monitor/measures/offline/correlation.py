@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats
 
 _FEWEST_PAIRS = 3
 

@@ -10,12 +10,12 @@ import numpy as np
 import pywt
 from numpy.typing import ArrayLike
 
-from monitor.measures.bands import BandEnergies, Bands
-from monitor.measures.compiled import Floats
-from monitor.measures.offline.holes import as_signal, bridge, missing, touched, unsound
-from monitor.measures.offline.multiresolution import Multiresolution
-from monitor.measures.offline.resampling import resample
-from monitor.measures.offline.splines import quadratic_spline
+from entrowatch.monitor.measures.bands import BandEnergies, Bands
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.offline.holes import as_signal, bridge, invalid, missing, touched
+from entrowatch.monitor.measures.offline.multiresolution import Multiresolution
+from entrowatch.monitor.measures.offline.resampling import resample
+from entrowatch.monitor.measures.offline.splines import quadratic_spline
 
 _RATE = 250.0
 _DEPTH = 5
@@ -54,7 +54,7 @@ def erp_energies(signal: ArrayLike, rate: float, onset: float = 0.0) -> BandEner
     count = math.floor((len(values) / rate - first) / ERP_WINDOW + 1e-6)
     if count < 1:
         raise ValueError(f"{len(values) / rate:g} s of signal hold no whole window of {ERP_WINDOW:g} s")
-    holes = unsound(values, rate)
+    holes = invalid(values, rate)
     transform = Multiresolution(resample(bridge(values, holes), rate, _RATE, first), quadratic_spline(), _DEPTH)
     energies = np.empty((count, *values.shape[1:], len(_LEVELS)))
     for band, level in enumerate(_LEVELS.values()):

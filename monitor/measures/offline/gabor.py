@@ -8,9 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from monitor.measures.bands import Bands, out_of_reach
-from monitor.measures.compiled import Floats
-from monitor.measures.gabor_spectra import (
+from entrowatch.monitor.measures.bands import Bands, out_of_reach
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.gabor_spectra import (
     GABOR_BANDS,
     TOLERANCE,
     WIDTH,
@@ -19,7 +19,7 @@ from monitor.measures.gabor_spectra import (
     count_runs,
     mean_and_peak,
 )
-from monitor.measures.offline.holes import as_signal, bridge, touched, unsound
+from entrowatch.monitor.measures.offline.holes import as_signal, bridge, invalid, touched
 
 HOP = 0.25
 
@@ -97,7 +97,7 @@ def _spectra(signal: Floats, rate: float, window: GaborWindow, times: Floats) ->
     if not len(times):
         yield np.empty((0, *signal.shape[1:], len(window.frequencies)))
         return
-    holes = unsound(signal, rate)
+    holes = invalid(signal, rate)
     frames = sliding_window_view(bridge(signal, holes), window.size, axis=0)
     starts = np.rint(times * rate).astype(np.int64) - window.size // 2
     yield from window.spectra(frames, starts, touched(holes, starts, window.size))

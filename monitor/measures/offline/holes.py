@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats
 
 Flags: TypeAlias = NDArray[np.bool_]
 
@@ -34,7 +34,7 @@ def missing(signal: Floats) -> Flags:
     return ~(np.abs(signal) < _LARGEST)
 
 
-def unsound(signal: Floats, rate: float) -> Flags:
+def invalid(signal: Floats, rate: float) -> Flags:
     """Samples that are missing, or part of a second without change, or of a channel that never changes."""
     unchanged = signal[1:] == signal[:-1]
     holes: Flags = missing(signal) | unchanged.all(axis=0)

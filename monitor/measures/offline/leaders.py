@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter1d
 
-from monitor.measures.compiled import Floats
-from monitor.measures.offline.holes import as_signal, bridge, touched, unsound
-from monitor.measures.offline.multiresolution import Multiresolution
-from monitor.measures.offline.octaves import PAPER_BAND, level_below
-from monitor.measures.offline.splines import orthogonal_wavelet
-from monitor.measures.regularity import leader_measures
-from monitor.measures.wavelets import SPLINE
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.wavelets import SPLINE
+from entrowatch.monitor.measures.entropy import leader_measures
+from entrowatch.monitor.measures.offline.holes import as_signal, bridge, invalid, touched
+from entrowatch.monitor.measures.offline.multiresolution import Multiresolution
+from entrowatch.monitor.measures.offline.octaves import PAPER_BAND, level_below
+from entrowatch.monitor.measures.offline.splines import orthogonal_wavelet
 
 LONGEST_INTERVAL = 160.0
 """Seconds: the paper's coarsest level, the twelfth below 12.8 Hz."""
@@ -49,7 +49,7 @@ def wavelet_leaders(
     levels = leader_levels(len(values), rate, top) if levels is None else levels
     if levels < 2 or 2 ** (finest + levels - 1) > len(values):
         raise ValueError(f"leaders need 2 levels or more that fit the signal; {levels} in {len(values)} samples do not")
-    holes = unsound(values, rate)
+    holes = invalid(values, rate)
     filled = bridge(values, holes)
     transform = Multiresolution(filled - filled.mean(axis=0), orthogonal_wavelet(wavelet), finest + levels - 1)
     starts = np.arange(0, len(values), 2**finest)

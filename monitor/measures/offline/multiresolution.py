@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pywt
 
-from monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats
 
 _MARGIN, _DEEP_MARGIN, _DEEP = 16, 4, 10
 """Intervals of the coarsest level by which each end is mirrored, so that the periodic transform keeps the two ends

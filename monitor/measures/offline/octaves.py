@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.measures.bands import BandEnergies
-from monitor.measures.compiled import Floats
-from monitor.measures.offline.holes import as_signal, bridge, missing, touched, unsound
-from monitor.measures.offline.multiresolution import Multiresolution
-from monitor.measures.offline.splines import orthogonal_wavelet
-from monitor.measures.wavelets import SPLINE
+from entrowatch.monitor.measures.bands import BandEnergies
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.wavelets import SPLINE
+from entrowatch.monitor.measures.offline.holes import as_signal, bridge, invalid, missing, touched
+from entrowatch.monitor.measures.offline.multiresolution import Multiresolution
+from entrowatch.monitor.measures.offline.splines import orthogonal_wavelet
 
 PAPER_BAND = (0.8, 12.8)
 _DEEPEST = 18
@@ -41,7 +41,7 @@ def wavelet_energies(
     values, levels, size = as_signal(signal, rate), _levels(band, rate)[::-1], round(window * rate)
     if size < 1:
         raise ValueError(f"a window of {window:g} s holds no sample at {rate:g} Hz")
-    holes = unsound(values, rate)
+    holes = invalid(values, rate)
     transform = _transform(bridge(values, holes), wavelet, levels[0])
     skipped = max(0, round(first * rate))
     starts = np.arange(skipped, len(values) - size + 1, size)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.measures.compiled import Floats
-from monitor.measures.offline.holes import FLAT_SECONDS, unsound
-from monitor.measures.offline.resampling import REACH, resample
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.offline.holes import FLAT_SECONDS, invalid
+from entrowatch.monitor.measures.offline.resampling import REACH, resample
 
 _RESAMPLED_AT_A_TIME = 30.0
 """Seconds."""
@@ -46,5 +46,5 @@ def resampled(chunks: Iterable[Floats], rate: float, target: float) -> Iterator[
     margin = math.ceil((FLAT_SECONDS + REACH / min(rate, target)) * rate) + 2
     for piece in overlapping(chunks, math.ceil(_RESAMPLED_AT_A_TIME * rate), margin):
         start, stop = (math.ceil(row * target / rate - 1e-6) for row in (piece.own.start, piece.own.stop))
-        sound = np.where(unsound(piece.samples, rate), np.nan, piece.samples)
+        sound = np.where(invalid(piece.samples, rate), np.nan, piece.samples)
         yield resample(sound, rate, target, start / target - piece.first / rate, stop - start)

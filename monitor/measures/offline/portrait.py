@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.measures.compiled import Floats
-from monitor.measures.gabor_spectra import GABOR_BANDS, GaborWindow, mean_and_peak
-from monitor.measures.offline.holes import as_signal, bridge, missing
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.gabor_spectra import GABOR_BANDS, GaborWindow, mean_and_peak
+from entrowatch.monitor.measures.offline.holes import as_signal, bridge, missing
 
 
 def phase_portrait(signal: ArrayLike, rate: float, frequency: float | None = None) -> tuple[Floats, float]:

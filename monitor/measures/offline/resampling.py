@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.measures.compiled import Floats, compiled
-from monitor.measures.offline.holes import as_signal, bridge, check_rate, missing, touched
+from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.offline.holes import as_signal, bridge, check_rate, missing, touched
 
 REACH = 24
 """Periods of the slower rate that the kernel spans on either side."""

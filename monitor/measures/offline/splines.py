@@ -7,8 +7,8 @@ import numpy as np
 import pywt
 from numpy.typing import NDArray
 
-from monitor.measures.compiled import Floats
-from monitor.measures.wavelets import CUBIC_SPLINE_AUTOCORRELATION, SPLINE, causal_filters
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.wavelets import CUBIC_SPLINE_AUTOCORRELATION, SPLINE, causal_filters
 
 _OMEGA = 2 * np.pi * np.fft.rfftfreq(1024)
 _QUADRATIC_SPLINE_AUTOCORRELATION = np.array([1, 26, 66, 26, 1]) / 120

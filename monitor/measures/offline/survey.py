@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.measures.analysis import Analysis
-from monitor.measures.compiled import Floats
-from monitor.measures.information import entropy_and_complexity, relative_energy
-from monitor.measures.live import continuous, energy, gabor, leaders, wideband
-from monitor.measures.measure import Context, MeasureSettings
-from monitor.measures.offline.continuous import continuous_energies
-from monitor.measures.offline.gabor import HOP, gabor_dynamics
-from monitor.measures.offline.leaders import LONGEST_INTERVAL, leader_levels, wavelet_leaders
-from monitor.measures.offline.octaves import rebuild, wavelet_energies
-from monitor.measures.offline.pieces import Piece, overlapping, resampled
-from monitor.measures.pipeline import list_columns
-from monitor.measures.steps import Steps
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.entropy import entropy_and_complexity, relative_energy
+from entrowatch.monitor.measures.live import continuous, energy, gabor, leaders, wideband
+from entrowatch.monitor.measures.measure import Context, MeasureSettings
+from entrowatch.monitor.measures.offline.continuous import continuous_energies
+from entrowatch.monitor.measures.offline.gabor import HOP, gabor_dynamics
+from entrowatch.monitor.measures.offline.leaders import LONGEST_INTERVAL, leader_levels, wavelet_leaders
+from entrowatch.monitor.measures.offline.octaves import rebuild, wavelet_energies
+from entrowatch.monitor.measures.offline.pieces import Piece, overlapping, resampled
+from entrowatch.monitor.measures.pipeline import list_columns
+from entrowatch.monitor.measures.steps import Steps
 
 LEADER_COLUMNS = tuple(column.name for column in leaders.COLUMNS)
 _PIECE, _MARGIN = 10, 4

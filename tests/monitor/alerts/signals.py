@@ -2,9 +2,9 @@
 
 from functools import cache
 
-from monitor.config import load_settings
-from monitor.engine import Engine
-from streamer.stream import Chunk
+from entrowatch.monitor.engine.engine import Engine
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.streamer.items import Chunk
 from tests.support import patient, pink_noise, stream_info, tone
 
 RATE = 128

@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 
-from monitor.alerts.burden import burden_at, seizures_in
-from monitor.config import with_overrides
-from monitor.engine import Engine
-from streamer.stream import Chunk, Command, Notice
+from entrowatch.monitor.alerts.burden import burden_at, seizures_in
+from entrowatch.monitor.engine.engine import Engine
+from entrowatch.monitor.settings.loading import with_overrides
+from entrowatch.streamer.items import Chunk, Command, Notice
 from tests.monitor.alerts.signals import RATE, alerts_of, chunk, defaults, only, states, with_rhythm
 
 ORDERED = {"measure": "entropy", "below": 0.5, "duration": 1}
 
 
-def standing(update):
-    return [(alert.rule, alert.state, "ended" in alert.values) for alert in update.standing]
+def active_alerts(update):
+    return [(alert.rule, alert.state, "ended" in alert.values) for alert in update.active_alerts]
 
 
 def test_a_high_alert_latches_and_its_end_is_logged_on_time():
@@ -22,18 +22,21 @@ def test_a_high_alert_latches_and_its_end_is_logged_on_time():
         ("high", True, True),
         ("medium", True, None),
     ]
-    assert standing(update) == [("high", "raised", True)]
+    assert active_alerts(update) == [("high", "raised", True)]
     update = engine.push(Command(40, "acknowledge"))
-    assert ([(a.rule, a.state, a.time) for a in update.alerts], update.standing) == ([("high", "acknowledged", 40)], ())
+    assert ([(a.rule, a.state, a.time) for a in update.alerts], update.active_alerts) == (
+        [("high", "acknowledged", 40)],
+        (),
+    )
 
 
 def test_an_acknowledged_alert_stands_until_it_ends_and_the_next_one_sounds_again():
     engine, signal = Engine(only(high={**ORDERED, "priority": "high"})), with_rhythm(50, (10, 20), (40, 50))
     engine.push(chunk(signal, 0, 18))
     assert engine.push(Command(18, "acknowledge", {"rule": "other"})).alerts == ()
-    assert standing(engine.push(Command(18, "acknowledge", {"rule": "high"}))) == [("high", "acknowledged", False)]
-    assert standing(engine.push(chunk(signal, 18, 30))) == []
-    assert standing(engine.push(chunk(signal, 30))) == [("high", "raised", False)]
+    assert active_alerts(engine.push(Command(18, "acknowledge", {"rule": "high"}))) == [("high", "acknowledged", False)]
+    assert active_alerts(engine.push(chunk(signal, 18, 30))) == []
+    assert active_alerts(engine.push(chunk(signal, 30))) == [("high", "raised", False)]
 
 
 def test_a_latched_alert_does_not_hide_the_next_episode():
@@ -43,13 +46,13 @@ def test_a_latched_alert_does_not_hide_the_next_episode():
 
 def test_latching_can_be_switched_off():
     settings = with_overrides(only(high={**ORDERED, "priority": "high"}), {"alarms.latch": False})
-    assert Engine(settings).push(chunk(with_rhythm(40, (10, 20)))).standing == ()
+    assert Engine(settings).push(chunk(with_rhythm(40, (10, 20)))).active_alerts == ()
 
 
 def test_the_most_urgent_alert_comes_first():
     engine = Engine(only())
     updates = [engine.push(Notice(0, name, True, priority=name)) for name in ("medium", "low", "high", "low")]
-    assert [alert.rule for alert in updates[-1].standing] == ["high", "medium", "low"]
+    assert [alert.rule for alert in updates[-1].active_alerts] == ["high", "medium", "low"]
     assert updates[-1].alerts == ()
 
 

@@ -3,11 +3,12 @@ import re
 
 import pytest
 
-from monitor.config import load_settings, settings_from_table, settings_to_table, with_overrides
-from monitor.playback import play
-from monitor.runs.reader import Run
-from streamer.errors import InputError
-from streamer.files.edf_writer import write_edf
+from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.loading import load_settings, with_overrides
+from entrowatch.monitor.settings.tables import settings_from_table, settings_to_table
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.edf.writer import write_edf
 from tests.monitor.alerts.signals import RATE, alerts_of, chunk, defaults, with_rhythm
 from tests.support import ArrayRecording, collect, stream_info
 

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from scipy import signal as filters
 
-from monitor.alerts.burden import seizures_in
-from monitor.alerts.montage import Montage
-from monitor.config import load_settings
-from monitor.evaluation.dataset import find_cases
-from monitor.evaluation.scoring import score_case, total
-from monitor.measures.artefacts import Artefact
-from monitor.playback import play
-from streamer.files import open_recording
+from entrowatch.monitor.alerts.burden import seizures_in
+from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.evaluation.dataset import find_cases
+from entrowatch.monitor.evaluation.scoring import score_case, total
+from entrowatch.monitor.measures.quality.artefacts import Artefact
+from entrowatch.monitor.montage import Montage
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.streamer.files.formats import open_recording
 from tests.monitor.alerts.signals import RATE, TEN_TWENTY, alerts_of, chunk, defaults, only, states, with_rhythm
 from tests.support import collect, patient, pink_noise, run_engine, tone
 

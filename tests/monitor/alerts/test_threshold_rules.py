@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.config import with_overrides
-from monitor.engine import Engine
-from streamer.stream import Command
+from entrowatch.monitor.engine.engine import Engine
+from entrowatch.monitor.settings.loading import with_overrides
+from entrowatch.streamer.items import Command
 from tests.monitor.alerts.signals import RATE, alerts_of, chunk, only, states, with_rhythm
 
 STEP = 0.3125

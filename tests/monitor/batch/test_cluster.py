@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from monitor.evaluation.scoring import score_case
-from streamer.events import Seizure, write_events
+from entrowatch.monitor.evaluation.scoring import score_case
+from entrowatch.streamer.files.szcore import Seizure, write_events
 from tests.batches import noise_file, without_workers, workplace  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("workplace", "without_workers")
@@ -56,7 +56,7 @@ def test_a_cluster_gives_identical_runs_and_snapshots(cli, scheduler):
 
 
 def test_a_worker_with_other_code_does_nothing(cli, scheduler, monkeypatch):
-    monkeypatch.setattr("monitor.batch.cluster.code_fingerprint", lambda: "another")
+    monkeypatch.setattr("entrowatch.monitor.batch.cluster.code_fingerprint", lambda: "another")
     result = cli("analyze", noise_file("a.edf"), "--out", "out", "--scheduler", scheduler)
     assert (result.code, "another release" in result.err, contents("out")) == (2, True, {})
 
@@ -84,7 +84,7 @@ def test_scores_are_the_same_on_a_cluster_and_after_an_interruption(cli, schedul
             raise KeyboardInterrupt
         return score_case(case, settings)
 
-    monkeypatch.setattr("monitor.batch.scoring.score_case", interrupted_once)
+    monkeypatch.setattr("entrowatch.monitor.evaluation.jobs.score_case", interrupted_once)
     assert [cli(*command, "--out", "here").code for _ in range(2)] == [130, 0]
     assert played == ["one", "two", "two"]
     assert contents("here") == contents("there")

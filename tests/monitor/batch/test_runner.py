@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.batch import runner
-from monitor.batch.finding import may_be_recording, walk, without_suffixes
-from monitor.batch.fingerprints import input_fingerprint
-from monitor.batch.job import Job
-from monitor.batch.runner import Runner
+from entrowatch.monitor.batch import runner
+from entrowatch.monitor.batch.finding import may_be_recording, walk, without_suffixes
+from entrowatch.monitor.batch.fingerprints import input_fingerprint
+from entrowatch.monitor.batch.job import Job
+from entrowatch.monitor.batch.runner import Runner
 from tests.batches import without_workers, workplace  # noqa: F401
 from tests.support import wait_until
 

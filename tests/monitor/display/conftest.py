@@ -6,11 +6,11 @@ from contextlib import ExitStack
 
 import pytest
 
-from monitor.display.model.history import History
-from monitor.display.qt import start_qt
-from monitor.live_run import LiveRun
-from monitor.review.review import review_recording
-from simulators.replay import publish
+from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.review import review_recording
+from entrowatch.simulators.replay import publish
 from tests.monitor.display.driver import Driver, one_rule
 from tests.support import unique
 
@@ -36,7 +36,7 @@ def drive(qt, monkeypatch):
 @pytest.fixture
 def reviewing(drive):
     """The driver of a review of a recording."""
-    from monitor.display.review_window import ReviewWindow
+    from entrowatch.monitor.display.review_window import ReviewWindow
 
     def start(recording, size=(1366, 768), settings=None):
         review = review_recording(recording, settings or one_rule())
@@ -66,7 +66,7 @@ def send():
 @pytest.fixture
 def watching(drive, send, tmp_path):
     """The driver of a live window on a recording. It has ``run`` and ``stop_sending``."""
-    from monitor.display.live_window import LiveWindow
+    from entrowatch.monitor.display.live_window import LiveWindow
 
     with ExitStack() as stack:
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.config import load_settings
+from entrowatch.monitor.settings.loading import load_settings
 from tests.support import ArrayRecording, pink_noise, stream_info, tone, wait_until
 
 TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
@@ -50,8 +50,8 @@ class Driver:
     def __init__(self, window, size, monkeypatch):
         from PySide6.QtWidgets import QApplication
 
-        from monitor.display.panels.panel import Panel
-        from monitor.display.panels.pen import Pen, text_width
+        from entrowatch.monitor.display.panels.panel import Panel
+        from entrowatch.monitor.display.panels.pen import Pen, text_width
 
         self.window, self.view, self._size, self._application = window, window.view, size, QApplication.instance()
         self.written = {}

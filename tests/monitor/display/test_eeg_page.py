@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from monitor.display.theme import DARK, LIGHT
-from streamer.stream import Marker
+from entrowatch.monitor.viewmodel.theme import DARK, LIGHT
+from entrowatch.streamer.items import Marker
 from tests.monitor.display.driver import RATE, TEN_TWENTY, inked, recording_of, white
 from tests.support import tone
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from monitor.display.system import check_window
+from entrowatch.monitor.display.system import check_window
 from tests.support import read_measures
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from monitor.config import load_settings
-from monitor.display.theme import DARK
-from monitor.live_run import LiveRun
+from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel.theme import DARK
 from tests.senders import relaxed
 from tests.support import unique, wait_until
 
@@ -12,7 +12,7 @@ def test_the_bar_shows_the_score_and_empties_when_the_stream_stops(qt, score, he
     from PySide6.QtCore import Qt
     from PySide6.QtTest import QTest
 
-    from monitor.display.feedback_bar import FeedbackBar
+    from entrowatch.monitor.display.feedback_bar import FeedbackBar
 
     def filled():
         QTest.qWait(20)

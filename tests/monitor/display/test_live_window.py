@@ -4,11 +4,11 @@ import threading
 
 import pytest
 
-from monitor.display.model import samples
-from monitor.display.theme import ALARM, DARK
-from monitor.playback import play
-from monitor.runs.reader import Run
-from streamer.files import open_recording
+from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.viewmodel import samples
+from entrowatch.monitor.viewmodel.theme import ALARM, DARK
+from entrowatch.streamer.files.formats import open_recording
 from tests.monitor.display.driver import inked, matches, one_rule, with_episode
 from tests.senders import Sender
 from tests.support import collect, unique
@@ -138,7 +138,7 @@ def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, mo
 def test_closing_ends_the_run_but_a_failure_to_draw_does_not(watching, monkeypatch):
     from PySide6.QtCore import QTimer
 
-    from monitor.display.window import Window
+    from entrowatch.monitor.display.window import Window
 
     driver, finished = watching(with_episode(20, 0, 1)), threading.Event()
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):

@@ -7,10 +7,10 @@ import wave
 import numpy as np
 import pytest
 
-from monitor.alerts.alert import PRIORITIES, Alert
-from monitor.display.sound import RATE, Sounder, burst
-from monitor.display.system import check_audio
-from monitor.status import Status
+from entrowatch.monitor.alerts.alert import PRIORITIES, Alert
+from entrowatch.monitor.display.sound import RATE, Sounder, burst
+from entrowatch.monitor.display.system import check_audio
+from entrowatch.monitor.live.status import Status
 from tests.support import wait_until
 
 SEIZURE = Alert(0, "seizure", "physiological", "high", "raised")
@@ -44,10 +44,10 @@ def test_the_rhythm_tells_the_priority_and_the_pitch_the_kind():
 def test_only_an_unacknowledged_alert_sounds_and_not_during_a_pause(player, tmp_path):
     player(f'cp "$1" {tmp_path}/part && mv {tmp_path}/part {tmp_path}/heard.wav')
     quiet = [
-        Status(standing=(SEIZURE,), audio_pause=9),
-        Status(standing=(Alert(0, "a", "technical", "high", "acknowledged"),)),
+        Status(active_alerts=(SEIZURE,), audio_pause=9),
+        Status(active_alerts=(Alert(0, "a", "technical", "high", "acknowledged"),)),
     ]
-    loud = Status(standing=(Alert(0, "b", "technical", "medium", "raised"),))
+    loud = Status(active_alerts=(Alert(0, "b", "technical", "medium", "raised"),))
     statuses = itertools.chain(quiet * 2, itertools.repeat(loud))
     asked = []
     with Sounder(lambda: asked.append(next(statuses)) or asked[-1]) as sounder:
@@ -62,5 +62,5 @@ def test_a_missing_or_failing_player_is_reported(player):
     assert "alsa-utils" in str(check_audio())
     assert Sounder(Status).problem
     player("exit 1")
-    with Sounder(lambda: Status(standing=(SEIZURE,))) as sounder:
+    with Sounder(lambda: Status(active_alerts=(SEIZURE,))) as sounder:
         assert "failed" in wait_until(lambda: sounder.problem)

@@ -8,9 +8,9 @@ import sys
 import numpy as np
 import pytest
 
-from monitor.config import load_settings
-from monitor.display.theme import ALARM
-from streamer.stream import Marker
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel.theme import ALARM
+from entrowatch.streamer.items import Marker
 from tests.monitor.display.driver import TEN_TWENTY, inked, matches, with_episode
 
 
@@ -92,9 +92,9 @@ def test_picture_and_pointer_stay_right_at_a_fractional_scale(screen):
 def at_scale(scale):
     from PySide6.QtWidgets import QApplication
 
-    from monitor.display.review_window import ReviewWindow
-    from monitor.display.theme import DARK
-    from monitor.review.review import review_recording
+    from entrowatch.monitor.display.review_window import ReviewWindow
+    from entrowatch.monitor.viewmodel.review import review_recording
+    from entrowatch.monitor.viewmodel.theme import DARK
     from tests.monitor.display.driver import Driver, one_rule, recording_of, white
     from tests.monitor.display.test_eeg_page import spike, unfiltered, zero_line
 

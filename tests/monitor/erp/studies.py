@@ -5,12 +5,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from monitor.erp.files import trials_of
-from monitor.erp.results import Results
-from monitor.erp.settings import ErpSettings
-from monitor.erp.study import Study
-from monitor.selection import InputSettings
-from streamer.stream import Marker
+from entrowatch.monitor.erp.files import trials_of
+from entrowatch.monitor.erp.results import Results
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.study import Study
+from entrowatch.monitor.settings.input import InputSettings
+from entrowatch.streamer.items import Marker
 from tests.support import ArrayRecording, pink_noise, stream_info
 
 MUSE = {"non-target": ("1",), "target": ("2",)}

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from monitor.erp import figures
-from monitor.measures.offline.continuous import continuous_energies
-from monitor.measures.offline.erp import erp_energies
+from entrowatch.monitor.erp import figures
+from entrowatch.monitor.measures.offline.continuous import continuous_energies
+from entrowatch.monitor.measures.offline.erp import erp_energies
 from tests.monitor.erp.studies import averages, rows
 from tests.support import pink_noise
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from monitor.erp.comparisons import correct
-from monitor.measures.offline.continuous import continuous_energies
-from monitor.measures.offline.erp import erp_energies
+from entrowatch.monitor.erp.comparisons import correct
+from entrowatch.monitor.measures.offline.continuous import continuous_energies
+from entrowatch.monitor.measures.offline.erp import erp_energies
 from tests.monitor.erp.studies import noise, study_of
 from tests.support import patient
 

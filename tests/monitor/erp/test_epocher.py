@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from monitor.erp.conditions import MOST_CONDITIONS, Conditions
-from monitor.erp.epocher import MOST_WAITING, Epocher
-from monitor.erp.settings import ErpSettings
-from monitor.selection import InputSettings
-from streamer.errors import InputError
-from streamer.stream import Chunk, Marker, Notice
+from entrowatch.monitor.erp.conditions import MOST_CONDITIONS, Conditions
+from entrowatch.monitor.erp.epocher import MOST_WAITING, Epocher
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.settings.input import InputSettings
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Chunk, Marker, Notice
 from tests.support import pink_noise, stream_info, tone
 
 RATE = 100

@@ -10,18 +10,18 @@ import numpy as np
 import pytest
 from rich.console import Console
 
-from monitor.config import load_settings
-from monitor.display.erp_terminal import ErpTerminal
-from monitor.display.qt import start_qt
-from monitor.erp import figures
-from monitor.erp.live import LiveStudy
-from monitor.erp.settings import ErpSettings
-from monitor.erp.study import Study
-from monitor.live_run import LiveRun
-from simulators.replay import publish
-from streamer.files import open_recording
-from streamer.lsl import load_pylsl
-from streamer.outlet import open_marker_outlet, open_outlet
+from entrowatch.monitor.display.erp_terminal import ErpTerminal
+from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.erp import figures
+from entrowatch.monitor.erp.live import LiveStudy
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.study import Study
+from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.simulators.replay import publish
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.lsl.library import load_pylsl
+from entrowatch.streamer.lsl.outlet import open_marker_outlet, open_outlet
 from tests.monitor.erp.studies import averages, noise, rows
 from tests.senders import Sender
 from tests.support import pink_noise, stream_info, unique, wait_until
@@ -110,7 +110,7 @@ def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path)
     from PySide6.QtCore import Qt, QTimer
     from PySide6.QtTest import QTest
 
-    from monitor.display.erp_window import ErpWindow
+    from entrowatch.monitor.display.erp_window import ErpWindow
 
     name, recording = unique(), noise(24, ["Cz", "Pz"], texts=["usual", "usual", "<b>[red]rare"])
     for marker in recording.markers[2::3]:
@@ -129,7 +129,7 @@ def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path)
         assert "Waiting" in window.status.text() and orange_pixels() == 0
         with replaying(recording, name, speed=25):
             wait_until(lambda: live.study.trials == 24)  # while the window is frozen
-        wait_until(lambda: live.session.status.standing)
+        wait_until(lambda: live.session.status.active_alerts)
         window.frame()
         assert window.headline.text().startswith("Pz") and "at 400 ms" in window.headline.text()
         assert "<b>[red]rare: 8 averaged" in window.keys[0].text() and orange_pixels() > 500

@@ -6,15 +6,15 @@ import mne
 import numpy as np
 import pytest
 
-from monitor.erp import figures
-from monitor.erp.average import Average
-from monitor.erp.conditions import Conditions
-from monitor.erp.epocher import Epocher
-from monitor.erp.grid import Grid
-from monitor.erp.settings import ErpSettings
-from monitor.selection import InputSettings
-from streamer.files import open_recording
-from streamer.files.mne_raw import MneRecording
+from entrowatch.monitor.erp import figures
+from entrowatch.monitor.erp.average import Average
+from entrowatch.monitor.erp.conditions import Conditions
+from entrowatch.monitor.erp.epocher import Epocher
+from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.settings.input import InputSettings
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.mne_raw import MneRecording
 from tests.monitor.erp.studies import MUSE, averages, study_of
 
 

@@ -4,11 +4,11 @@ import pickle
 import pytest
 from scipy import stats
 
-from monitor.alerts.alert import Alert
-from monitor.evaluation.dataset import find_cases
-from monitor.evaluation.scoring import Score, score_alerts, score_case
-from streamer.events import Seizure, write_events
-from streamer.files.edf_writer import write_edf
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.evaluation.dataset import find_cases
+from entrowatch.monitor.evaluation.scoring import Score, score_alerts, score_case
+from entrowatch.streamer.files.edf.writer import write_edf
+from entrowatch.streamer.files.szcore import Seizure, write_events
 from tests.monitor.alerts.signals import RATE, defaults, with_rhythm
 from tests.support import ArrayRecording, stream_info
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample
 
-from monitor.measures.information import entropy_and_complexity
+from entrowatch.monitor.measures.entropy import entropy_and_complexity
 from tests.monitor.measures import reference
 from tests.support import pink_noise, run_engine, tone
 

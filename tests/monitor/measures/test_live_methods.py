@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from entrowatch import methods
-from monitor.config import load_settings
-from monitor.measures.steps import Steps
-from streamer.errors import InputError
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.streamer.errors import InputError
 from tests.support import pink_noise, run_engine, tone
 
 OPTIONAL = ("continuous", "gabor", "wideband")

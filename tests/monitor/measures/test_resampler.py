@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.measures.resampler import Resampler
+from entrowatch.monitor.measures.dsp.resampler import Resampler
 from tests.support import tone
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal as filters
 
-from monitor.measures.artefacts import Artefact
+from entrowatch.monitor.measures.quality.artefacts import Artefact
 from tests.support import pink_noise, run_engine, tone
 
 RATE = 250

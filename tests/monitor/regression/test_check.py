@@ -5,11 +5,11 @@ from xml.etree import ElementTree
 
 import pytest
 
-from monitor.config import load_settings
-from monitor.runs.writer import RunWriter
-from simulators.patient import SyntheticPatient
-from streamer.recorder import Recorder
-from streamer.stream import Command
+from entrowatch.monitor.runs.writer import RunWriter
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.simulators.patient import SyntheticPatient
+from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.items import Command
 from tests.batches import noise_file, without_workers, workplace  # noqa: F401
 from tests.support import patient, read_measures
 
@@ -31,7 +31,7 @@ def stored(cli, workplace):  # noqa: F811
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    monkeypatch.setattr("monitor.regression.drawing.draw", lambda *arguments: None)
+    monkeypatch.setattr("entrowatch.monitor.regression.drawing.draw", lambda *arguments: None)
 
 
 def says(result, code, *words):

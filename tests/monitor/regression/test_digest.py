@@ -5,13 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.config import load_settings, settings_to_table
-from monitor.measures.steps import Steps
-from monitor.regression.comparison import compare
-from monitor.regression.digest import Digest, choose_span
-from monitor.regression.expectations import Tolerance
-from monitor.regression.snapshot import Change, Input, Snapshot, read_snapshot, write_snapshot
-from simulators.scenario import TEN_TWENTY
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.regression.comparison import compare
+from entrowatch.monitor.regression.digest import Digest, choose_span
+from entrowatch.monitor.regression.expectations import Tolerance
+from entrowatch.monitor.regression.snapshot import Change, Input, Snapshot, read_snapshot, write_snapshot
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.simulators.scenario import TEN_TWENTY
 
 SETTINGS = settings_to_table(load_settings())
 

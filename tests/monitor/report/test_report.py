@@ -9,25 +9,25 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from monitor.alerts.alert import Alert
-from monitor.config import load_settings
-from monitor.display.model.clock import Clock
-from monitor.display.theme import LIGHT
-from monitor.engine import Engine, Update
-from monitor.file_analysis import analyze
-from monitor.report import drawing, eeg_figure, events, gabor_figures, write_report
-from monitor.report.episodes import episodes_in
-from monitor.report.findings import worst_hour
-from monitor.report.focus import RATE, Focus
-from monitor.report.overview import Overview
-from monitor.report.samples import Samples
-from monitor.report.text import share_text, without_directories
-from monitor.runs.reader import Run
-from monitor.runs.writer import RunWriter
-from streamer.files import open_recording
-from streamer.files.edf_writer import write_edf
-from streamer.recorder import Recorder
-from streamer.stream import Chunk, Command, Marker, Notice
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.engine.engine import Engine, Update
+from entrowatch.monitor.report import drawing, eeg_figure, events, gabor_figures, write_report
+from entrowatch.monitor.report.episodes import episodes_in
+from entrowatch.monitor.report.findings import worst_hour
+from entrowatch.monitor.report.focus import RATE, Focus
+from entrowatch.monitor.report.overview import Overview
+from entrowatch.monitor.report.samples import Samples
+from entrowatch.monitor.report.text import share_text, without_directories
+from entrowatch.monitor.runs.analyze import analyze
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.runs.writer import RunWriter
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.theme import LIGHT
+from entrowatch.streamer.files.edf.writer import write_edf
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.items import Chunk, Command, Marker, Notice
 from tests.support import ArrayRecording, patient, pink_noise, read_alerts, read_measures, stream_info, tone
 
 HOSTILE = ["<script>document.title='x'</script>", '"><img src=x onerror=alert(1)>', r"$\bad{$", "{{7*7}}\u202e脳"]

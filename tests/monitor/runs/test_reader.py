@@ -6,16 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.config import load_settings
-from monitor.file_analysis import analyze
-from monitor.measures.steps import Steps
-from monitor.runs import measures_csv, steps_table
-from monitor.runs.reader import Run
-from monitor.runs.steps_table import StepsTable
-from streamer.errors import InputError
-from streamer.files import open_recording
-from streamer.files.edf_writer import write_edf
-from streamer.recorder import Recorder
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs import measures_reader, measures_writer
+from entrowatch.monitor.runs.analyze import analyze
+from entrowatch.monitor.runs.measures_reader import StepsTable
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.edf.writer import write_edf
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.xdf.writer import Recorder
 from tests.support import ArrayRecording, pink_noise, read_measures, stream_info
 
 NAMES = ["Fp1", 'a,"b"', "=sum", "two\nlines", "µ", ""]
@@ -48,7 +48,7 @@ def write_table(path, layouts, seed=0):
         values = np.round(random.normal(0, 1000, (count, len(channels))), 7)
         parts.append(Steps((first + np.arange(count)) * 0.25, tuple(channels), {"x": values}))
         first += count
-    path.write_bytes(measures_csv.header(["x"]) + b"".join(map(measures_csv.rows, parts)))
+    path.write_bytes(measures_writer.header(["x"]) + b"".join(map(measures_writer.rows, parts)))
     return flat(parts)
 
 
@@ -73,8 +73,8 @@ def test_any_stretch_of_any_layouts_comes_back(tmp_path_factory, layouts, start,
     path = tmp_path_factory.mktemp("table") / "measures.csv"
     written = write_table(path, layouts)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(steps_table, "_BLOCK", 1000)
-        patch.setattr(steps_table, "_NEAR_ENOUGH", 300)
+        patch.setattr(measures_reader, "_BLOCK", 1000)
+        patch.setattr(measures_reader, "_NEAR_ENOUGH", 300)
         table = StepsTable(path)
         assert flat(table.read()) == written
         assert flat(table.read(start, start + length)) == [row for row in written if start <= row[0] <= start + length]

@@ -4,9 +4,9 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from streamer.errors import InputError
-from streamer.files import open_recording
-from streamer.stream import Marker
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.items import Marker
 from tests.streamer.files.makers import edf_bytes, samples_of, times_of
 
 RAMP = np.arange(300)

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.errors import InputError
-from streamer.files import open_recording
-from streamer.files.edf_writer import write_edf
-from streamer.recorder import Recorder
-from streamer.stream import Chunk, Marker
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.edf.writer import write_edf
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.items import Chunk, Marker
 from tests.streamer.files.makers import samples_of, times_of
 from tests.support import ArrayRecording, pink_noise, stream_info
 

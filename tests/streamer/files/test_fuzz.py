@@ -7,11 +7,11 @@ import struct
 import numpy as np
 import pytest
 
-from streamer.errors import InputError
-from streamer.files import open_recording
-from streamer.files.edf_writer import write_edf
-from streamer.recorder import Recorder
-from streamer.stream import Chunk, Command, Marker, Notice
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.edf.writer import write_edf
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.items import Chunk, Command, Marker, Notice
 from tests.streamer.files import makers
 from tests.support import ArrayRecording, stream_info
 

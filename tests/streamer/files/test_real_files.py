@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import pyxdf
 
-from streamer.errors import InputError
-from streamer.files import open_recording
-from streamer.files.mne_raw import MneRecording
-from streamer.stream import Marker
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.mne_raw import MneRecording
+from entrowatch.streamer.items import Marker
 from tests.streamer.files.makers import samples_of
 
 

@@ -3,9 +3,9 @@ import re
 import numpy as np
 import pytest
 
-from streamer.errors import InputError
-from streamer.files import open_recording
-from streamer.stream import Marker
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.items import Marker
 from tests.streamer.files.makers import samples_of, times_of
 
 VALUES = np.random.default_rng(1).normal(0, 90, (600, 2)).round(3)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from streamer.errors import InputError
-from streamer.files import open_recording
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
 from tests.streamer.files.makers import BOUNDARY, samples_of, times_of, xdf_header, xdf_offset, xdf_samples, xdf_start
 
 SAMPLES = np.random.default_rng(0).normal(size=(1000, 2)).astype("<f4")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.signal import ShortTimeFFT
 
 from entrowatch import methods
-from monitor.measures.continuous_bands import band_frequencies
+from entrowatch.monitor.measures.bands import band_frequencies
 from tests.support import pink_noise, tone
 
 ENERGIES = st.lists(st.floats(0, 1e6), min_size=2, max_size=12).filter(lambda energies: sum(energies) > 1e-6)

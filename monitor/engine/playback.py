@@ -1,0 +1,30 @@
+"""The engine over a recording, at full speed."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from entrowatch.monitor.engine.engine import Engine, Update
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.files.recording import Recording
+
+_CHUNK_VALUES = 1 << 18
+
+
+def play(
+    recording: Recording, settings: Settings, chunk: int | None = None, duration: float = math.inf
+) -> Iterator[Update]:
+    """The updates that a live run on the same samples gives. ``chunk``, in samples, changes only the speed."""
+    reuse_freed_memory()
+    engine = Engine(settings)
+    size = chunk or max(1, min(16384, _CHUNK_VALUES // len(recording.info.channels)))
+    return map(engine.push, recording.items(size, duration))
+
+
+def reuse_freed_memory() -> None:
+    """Keep glibc from handing every large array back to the system, only to fault it in again for the next chunk.
+
+    It raises its threshold for that to the largest block that was freed, up to 32 MB. This one is never touched.
+    """
+    np.empty(30 << 20, np.uint8)

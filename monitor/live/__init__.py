@@ -1,0 +1,1 @@
+"""A live run: the threads and queues around the engine, and its outputs."""

@@ -1,0 +1,45 @@
+"""Causal filter pairs for the live transform."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from entrowatch.monitor.measures.compiled import Floats
+
+SPLINE = "spline"
+CUBIC_SPLINE_AUTOCORRELATION = np.array([1, 120, 1191, 2416, 1191, 120, 1]) / 5040
+"""The Fourier coefficients of A(ω), which makes the cubic B-spline orthogonal."""
+
+
+@dataclass(frozen=True, eq=False)
+class FilterPair:
+    """low(z) / denominator(z) and high(z) / denominator(z), in powers of 1/z; their squared gains sum to 1."""
+
+    low: Floats
+    high: Floats
+    denominator: Floats
+
+
+@cache
+def causal_filters(wavelet: str) -> FilterPair:
+    """The filters of ``spline``, or of an orthogonal wavelet of PyWavelets."""
+    if wavelet == SPLINE:
+        return _recursive_cubic_spline()
+    import pywt
+
+    if wavelet not in pywt.wavelist(kind="discrete") or not pywt.Wavelet(wavelet).orthogonal:
+        raise ValueError(f"{wavelet!r} is neither {SPLINE!r} nor an orthogonal PyWavelets name such as 'db4'")
+    bank = pywt.Wavelet(wavelet)
+    return FilterPair(np.array(bank.dec_lo) / math.sqrt(2), np.array(bank.dec_hi) / math.sqrt(2), np.ones(1))
+
+
+def _recursive_cubic_spline() -> FilterPair:
+    """The minimum-phase factor of the Battle–Lemarié response: ((1 + 1/z) / 2)⁴ · a(z) / a(z²)."""
+    roots = np.roots(CUBIC_SPLINE_AUTOCORRELATION).real
+    a = np.poly(roots[np.abs(roots) < 1]).astype(np.float64)
+    low = np.convolve(np.array([1, 4, 6, 4, 1]) / 16, a)
+    denominator = np.zeros(2 * len(a) - 1)
+    denominator[::2] = a
+    return FilterPair(low, low * (-1.0) ** np.arange(len(low)), denominator)

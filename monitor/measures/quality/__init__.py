@@ -1,0 +1,1 @@
+"""Detectors for amplifier faults and artefacts."""

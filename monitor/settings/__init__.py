@@ -1,0 +1,1 @@
+"""The settings as a whole: their model, and loading and comparing them."""

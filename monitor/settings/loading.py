@@ -1,0 +1,112 @@
+"""Loading settings from files: the default preset, then a preset or a user's file, then single overrides."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from entrowatch import configs
+from entrowatch.monitor.feedback.table import read_sham
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.custom import CustomSettings
+from entrowatch.monitor.settings.baseline_file import read_baseline
+from entrowatch.monitor.settings.merging import merge_settings, nest_keys
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.tables import (
+    check_sections,
+    errors_under,
+    feedback_from_table,
+    settings_from_table,
+    settings_to_table,
+)
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.validation import from_table, read_toml
+
+
+def load_settings(config: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Settings:
+    """Load and check settings.
+
+    Args:
+        config: A preset's name, or the path of a TOML file. It needs only the keys that differ from the defaults.
+        overrides: Values by their dotted key, such as ``{"analysis.window": 2}``. They outrank ``config``.
+
+    Returns:
+        Settings to pass to ``Monitor``, ``Engine`` or ``analyze``.
+
+    Raises:
+        InputError: A file cannot be read, or a key or value is wrong. The message names it.
+    """
+    path = locate(config)
+    table = merge_settings(read_toml(configs.DIRECTORY / "default.toml"), as_in_file(read_toml(path), path))
+    settings = _settings_with_files(merge_settings(table, nest_keys(overrides or {})))
+    for name, measure in settings.measures.items():
+        if isinstance(measure, CustomSettings) and measure.enabled:
+            with errors_under(f"measures.{name}"):
+                measure.resolve()
+    return settings
+
+
+def as_settings(settings: Settings | str | Path) -> Settings:
+    """``settings`` themselves, or those of a preset's name or a file."""
+    return settings if isinstance(settings, Settings) else load_settings(settings)
+
+
+def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
+    """A checked copy of ``settings`` with some dotted keys changed."""
+    return _settings_with_files(merge_settings(settings_to_table(settings), nest_keys(overrides)))
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """The key and the value of ``key=value`` from the command line. A value that is not valid TOML is taken as text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set takes key=value, not {text!r}")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value.strip()
+
+
+def locate(config: str | Path) -> Path:
+    """The file behind a preset's name or a path."""
+    if not isinstance(config, str | os.PathLike):
+        raise InputError(
+            f"settings are a preset's name, a file or the result of load_settings(config, overrides), not {config!r}"
+        )
+    if isinstance(config, str) and config in configs.presets():
+        return configs.DIRECTORY / f"{config}.toml"
+    if not Path(config).is_file():
+        raise InputError(f"{config or repr(config)} is neither a file nor a preset ({', '.join(configs.presets())})")
+    return Path(config)
+
+
+def as_in_file(table: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Prepare a table that was read from ``path``.
+
+    The paths in it are made relative to that file. The table ``[erp]`` is dropped, as only that command reads it.
+    """
+    table.pop("erp", None)
+    for name, key in (("baseline", "file"), ("feedback", "sham")):
+        section = table.get(name)
+        if isinstance(section, dict) and isinstance(section.get(key), str):
+            section[key] = str(path.parent / _as_path(section[key]))
+    return table
+
+
+def _settings_with_files(table: Mapping[str, Any]) -> Settings:
+    """Copy the contents of the files that ``table`` names into the settings, so that a run repeats without them."""
+    check_sections(table)
+    analysis = from_table(Analysis, table.get("analysis", {}), "analysis")
+    baseline = dict(table.get("baseline", {}))
+    if "file" in baseline:
+        baseline["levels"] = read_baseline(_as_path(baseline.pop("file")), analysis)
+    feedback = dict(table.get("feedback", {}))
+    if "sham" in feedback:
+        run = _as_path(feedback.pop("sham"))
+        feedback["sham_scores"] = read_sham(run, feedback_from_table(feedback).scale, analysis.step)
+    return settings_from_table({**table, "baseline": baseline, "feedback": feedback})
+
+
+def _as_path(value: object) -> Path:
+    return Path(os.path.expanduser(str(value)))  # noqa: PTH111 (pathlib raises for an unknown ~user)

@@ -1,0 +1,48 @@
+"""All settings, as frozen values. ``entrowatch.monitor.settings.loading`` reads them from TOML."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from entrowatch.monitor.alerts.settings import AlarmSettings, BaselineSettings, RuleSettings
+from entrowatch.monitor.feedback.settings import FeedbackSettings
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.measure import Column, MeasureSettings
+from entrowatch.monitor.measures.pipeline import list_columns
+from entrowatch.monitor.measures.validation import SettingError
+from entrowatch.monitor.settings.input import InputSettings
+
+SETTINGS_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides the engine's output. Get one from ``load_settings``."""
+
+    input: InputSettings = field(default_factory=InputSettings)
+    analysis: Analysis = field(default_factory=Analysis)
+    measures: Mapping[str, MeasureSettings] = field(default_factory=dict)
+    rules: Mapping[str, RuleSettings] = field(default_factory=dict)
+    alarms: AlarmSettings = field(default_factory=AlarmSettings)
+    baseline: BaselineSettings = field(default_factory=BaselineSettings)
+    feedback: FeedbackSettings = field(default_factory=FeedbackSettings)
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        """The measures in force, in the order of files and outlets."""
+        return list_columns(self.measures.values(), self.analysis)
+
+    @property
+    def readable_measures(self) -> dict[str, MeasureSettings]:
+        """What a rule can call for: every measure that fits the analysis, switched on or not."""
+        fitting = {}
+        for name, measure in self.measures.items():
+            with suppress(SettingError):
+                measure.columns(self.analysis)
+                fitting[name] = measure
+        return fitting
+
+    @property
+    def readable_columns(self) -> list[Column]:
+        return [column for measure in self.readable_measures.values() for column in measure.columns(self.analysis)]

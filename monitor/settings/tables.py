@@ -1,0 +1,131 @@
+"""Between ``Settings`` and plain tables, as TOML and JSON hold them. Nothing here reads a file."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE
+from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, AlarmSettings, BaselineSettings, RuleSettings
+from entrowatch.monitor.feedback.settings import FeedbackSettings
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.custom import CustomSettings
+from entrowatch.monitor.measures.live import catalogue
+from entrowatch.monitor.measures.measure import MeasureSettings
+from entrowatch.monitor.measures.validation import SettingError
+from entrowatch.monitor.settings.input import InputSettings
+from entrowatch.monitor.settings.merging import merge_settings, nest_keys
+from entrowatch.monitor.settings.model import SETTINGS_VERSION, Settings
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.validation import from_table, to_table
+
+_SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline", "feedback")
+
+
+def settings_to_table(settings: Settings) -> dict[str, Any]:
+    """Every setting in force, in the form that ``settings_from_table`` reads."""
+    return {"version": SETTINGS_VERSION, **to_table(settings)}
+
+
+def settings_from_table(table: Mapping[str, Any]) -> Settings:
+    """Checked settings from a complete table. The default preset is not applied."""
+    check_sections(table)
+    settings = Settings(
+        analysis=from_table(Analysis, table.get("analysis", {}), "analysis"),
+        input=from_table(InputSettings, _split_lists(table.get("input", {}), "channels"), "input"),
+        measures=_measures_from_table(table.get("measures", {})),
+        rules={name: from_table(RuleSettings, rule, f"rules.{name}") for name, rule in table.get("rules", {}).items()},
+        alarms=from_table(AlarmSettings, table.get("alarms", {}), "alarms"),
+        baseline=from_table(BaselineSettings, table.get("baseline", {}), "baseline"),
+        feedback=feedback_from_table(table.get("feedback", {})),
+    )
+    _check_measures(settings)
+    _check_feedback(settings)
+    _check_rules(settings)
+    return settings
+
+
+def with_changed_rule(settings: Settings, key: str, value: object) -> Settings:
+    """The settings after a ``set`` command in a live run, which may change rules and nothing else."""
+    if not key.startswith("rules."):
+        raise InputError(f"setting {key}: only rules can be changed while running")
+    return settings_from_table(merge_settings(settings_to_table(settings), nest_keys({key: value})))
+
+
+def feedback_from_table(table: Mapping[str, Any]) -> FeedbackSettings:
+    """The table ``[feedback]`` alone."""
+    return from_table(FeedbackSettings, _split_lists(table, "channels", "withhold"), "feedback")
+
+
+def check_sections(table: Mapping[str, Any]) -> None:
+    """Raise unless ``table`` has this release's version and consists of known tables."""
+    if table.get("version", SETTINGS_VERSION) != SETTINGS_VERSION:
+        raise InputError(f"setting version: this release reads {SETTINGS_VERSION}, not {table['version']!r}")
+    for key, value in table.items():
+        if key not in ("version", *_SECTIONS):
+            raise InputError(f"setting {key}: no such key; the tables are {', '.join(_SECTIONS)}")
+        if key != "version" and not isinstance(value, dict):
+            raise InputError(f"setting {key}: should be a table, not {value!r}")
+
+
+@contextmanager
+def errors_under(name: str) -> Iterator[None]:
+    """Report a ``SettingError`` within the block as bad input under the table ``name``."""
+    try:
+        yield
+    except SettingError as error:
+        raise InputError(f"setting {name}.{error}") from None
+
+
+def _split_lists(table: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+    """Read ``A,B`` under these keys as a list, because the quotes of a TOML list do not survive every shell."""
+    result = dict(table)
+    for key in keys:
+        if isinstance(table.get(key), str):
+            result[key] = [name.strip() for name in table[key].split(",") if name.strip()]
+    return result
+
+
+def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings]:
+    """Every built-in measure, then the user's own."""
+    built_in = catalogue()
+    measures = {name: from_table(kind, tables.get(name, {}), f"measures.{name}") for name, kind in built_in.items()}
+    for name, table in tables.items():
+        if name in built_in:
+            continue
+        if not (isinstance(table, dict) and "function" in table and name.isascii() and name.isidentifier()):
+            raise InputError(
+                f"setting measures.{name}: no such measure; there are {', '.join(built_in)}."
+                " One of your own needs a function, and a name of letters, digits and underscores"
+            )
+        measures[name] = from_table(CustomSettings, {**table, "name": name}, f"measures.{name}")
+    return measures
+
+
+def _check_measures(settings: Settings) -> None:
+    for name, measure in settings.measures.items():
+        if measure.enabled:
+            with errors_under(f"measures.{name}"):
+                measure.columns(settings.analysis)
+    names = [*(column.name for column in settings.readable_columns), "time", "channel", *SEIZURE_MEASURES]
+    for name, measure in settings.measures.items():
+        if isinstance(measure, CustomSettings) and names.count(name) > 1:
+            raise InputError(f"setting measures.{name}: that name is taken; choose another")
+
+
+def _check_feedback(settings: Settings) -> None:
+    if not settings.feedback.enabled:
+        return
+    columns = [column.name for column in settings.columns]
+    if settings.feedback.measure not in columns:
+        raise InputError(f"setting feedback.measure: {settings.feedback.measure!r} is none of {', '.join(columns)}")
+    if "artefacts" not in columns:
+        raise InputError("setting measures.quality.enabled: feedback needs it, to withhold the reward during artefacts")
+
+
+def _check_rules(settings: Settings) -> None:
+    columns = [column.name for column in settings.readable_columns]
+    for name, rule in settings.rules.items():
+        if not name or "." in name:
+            raise InputError(f"setting rules.{name}: a rule needs a name, without a dot")
+        with errors_under(f"rules.{name}"):
+            rule.check_measures(columns if name == SEIZURE_RULE else [*columns, *SEIZURE_MEASURES])

@@ -1,0 +1,75 @@
+"""The colours of every window. Blue and red mean left and right; filled red, amber and cyan mean priority."""
+
+from dataclasses import dataclass
+
+from entrowatch.streamer.electrodes import Side
+
+
+@dataclass(frozen=True)
+class Theme:
+    """Colours as ``#rrggbb``."""
+
+    name: str
+    window: str
+    """Between panels."""
+    panel: str
+    raised: str
+    """Controls, and whatever is selected."""
+    grid: str
+    text: str
+    muted: str
+    accent: str
+    left: str
+    right: str
+    midline: str
+    good: str
+    warning: str
+    """Amber that is legible as text on a panel."""
+
+    def of_side(self, side: Side | None) -> str:
+        return self.left if side == "left" else self.right if side == "right" else self.midline
+
+
+DARK = Theme(
+    "dark", window="#07090d", panel="#10141b", raised="#1e2530", grid="#2c3542", text="#e8ecf2", muted="#96a1b2",
+    accent="#b9a5ff", left="#6fb3ff", right="#ff8a80", midline="#c5cdd8", good="#4fd69c", warning="#ffc233",
+)  # fmt: skip
+LIGHT = Theme(
+    "light", window="#dde2e9", panel="#ffffff", raised="#edf0f5", grid="#ccd3dd", text="#141922", muted="#566173",
+    accent="#6440d0", left="#1257c4", right="#c62828", midline="#2b3340", good="#0a7a4b", warning="#8f5b00",
+)  # fmt: skip
+
+ALARM = {"high": ("#d31f2b", "#ffffff"), "medium": ("#ffc233", "#1a1400"), "low": ("#3cc8dc", "#04191d")}
+"""Background and text by priority, the same in both themes."""
+
+
+def rgb(colour: str) -> tuple[float, float, float]:
+    """From 0 to 1, as OpenGL takes it."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    return red / 255, green / 255, blue / 255
+
+
+def style_sheet(theme: Theme) -> str:
+    """For Qt's own widgets."""
+    return f"""
+        QWidget {{ color: {theme.text}; }}
+        QMainWindow, QSplitter::handle {{ background: {theme.window}; }}
+        QMenu, QAbstractItemView, QScrollArea, QWidget#sheet {{ background: {theme.panel}; }}
+        QMenu, QListWidget, QToolTip {{ border: 1px solid {theme.grid}; }}
+        QFrame#card {{ background: {theme.panel}; border: 1px solid {theme.muted}; border-radius: 8px; }}
+        QToolTip {{ background: {theme.raised}; color: {theme.text}; padding: 3px; }}
+        QMenu::item, QListWidget::item {{ padding: 5px 14px; }}
+        QMenu::item:selected, QListWidget::item:selected {{ background: {theme.grid}; color: {theme.text}; }}
+        QPushButton, QLineEdit, QComboBox {{
+            background: {theme.raised}; border: 1px solid {theme.grid}; border-radius: 4px; padding: 5px 10px;
+        }}
+        QPushButton:hover, QPushButton:default, QLineEdit:focus {{ border-color: {theme.accent}; }}
+        QPushButton:disabled, QLabel#hint {{ color: {theme.muted}; }}
+        QLabel#problem {{ color: {theme.warning}; }}
+        QLabel#toast {{ background: {theme.text}; color: {theme.panel}; border-radius: 6px; padding: 8px 14px; }}
+        QScrollArea {{ border: none; }}
+        QScrollBar:vertical {{ background: {theme.panel}; width: 10px; }}
+        QScrollBar::handle:vertical {{ background: {theme.grid}; border-radius: 3px; margin: 2px; min-height: 24px; }}
+        QScrollBar::add-line, QScrollBar::sub-line {{ height: 0; }}
+        QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
+    """

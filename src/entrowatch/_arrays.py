@@ -1,0 +1,125 @@
+"""The engine without LSL: on arrays, files and MNE objects."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.engine import engine
+from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.feedback.scorer import Feedback
+from entrowatch.monitor.live.outputs.lookup import look_up
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.settings.input import Selection
+from entrowatch.monitor.settings.loading import as_settings
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.channels import describe_channels, microvolts_per
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.mne_raw import MneRecording
+from entrowatch.streamer.items import Chunk, StreamInfo
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Steps and alerts. ``result["entropy"]`` is (steps, channels), NaN where it is not evaluated."""
+
+    times: Floats
+    """Seconds from the first sample to the end of each window."""
+    channels: tuple[str, ...]
+    values: Mapping[str, Floats]
+    alerts: tuple[Alert, ...]
+    """Every change of an alert's state."""
+    feedback: tuple[Feedback, ...]
+    """One a step, if feedback is on."""
+
+    def __getitem__(self, measure: str) -> Floats:
+        return look_up(self.values, measure)
+
+    def __contains__(self, measure: str) -> bool:
+        return measure in self.values
+
+
+class Engine:
+    """Push samples, in chunks of any size; get the values and alerts that a live run gives.
+
+    ``channels`` is a count or a list of labels. ``settings`` is a preset's name, a file, or from ``load_settings``.
+    """
+
+    def __init__(
+        self,
+        rate: float,
+        channels: int | Sequence[str],
+        settings: Settings | str | Path = "default",
+        *,
+        unit: str = "uV",
+    ) -> None:
+        if isinstance(channels, str) or not isinstance(channels, int | np.integer | Iterable):
+            raise InputError(f"channels is a count or a list of labels, not {channels!r}")
+        if microvolts_per(unit) is None:
+            raise InputError(f"unit {unit!r} is not a voltage such as V, mV or uV")
+        labels = [""] * channels if isinstance(channels, int | np.integer) else list(map(str, channels))
+        self._engine = engine.Engine(as_settings(settings))
+        self._info = StreamInfo("array", float(rate), describe_channels(labels, [unit] * len(labels)))
+        self._measured = Selection(self._info, self._engine.settings.input).info.channel_names
+        self._pushed = 0
+
+    def push(self, samples: ArrayLike) -> Result:
+        """Take (samples, channels), or 1-D for a single channel, with NaN or a mask for what is missing."""
+        rows, count = _as_floats(samples), len(self._info.channels)
+        if rows.ndim == 1 and (count == 1 or not rows.size):  # pylsl gives [] when nothing has come
+            rows = rows.reshape(-1, count)
+        if rows.shape[1:] != (count,):
+            raise InputError(f"the samples must have the shape (samples, {count}), not {rows.shape}")
+        update = self._engine.push(Chunk(self._info, self._pushed / self._info.sampling_frequency, rows))
+        self._pushed += len(rows)
+        return _gather([update], self._measured, self._engine.settings)
+
+
+def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
+    """The live engine over a whole recording: a path, or an ``mne.io.Raw``."""
+    chosen = as_settings(settings)
+    if isinstance(source, str | os.PathLike):
+        recording = open_recording(Path(source), chosen.input.rate)
+    elif hasattr(source, "get_data") and hasattr(source, "n_times"):
+        recording = MneRecording(source, chosen.input.rate)
+    else:
+        raise InputError(f"analyze takes a path or an MNE Raw, not {type(source).__name__}; for arrays use Engine")
+    for warning in recording.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return _gather(play(recording, chosen), Selection(recording.info, chosen.input).info.channel_names, chosen)
+
+
+def _as_floats(samples: ArrayLike) -> Floats:
+    try:
+        if np.iscomplexobj(samples):
+            raise TypeError("they are complex")
+        if isinstance(samples, np.ma.MaskedArray):
+            return np.where(np.ma.getmaskarray(samples), np.nan, np.asarray(samples, dtype=np.float64))
+        return np.asarray(samples, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the samples must be an array of real numbers: {error}") from error
+
+
+def _gather(updates: Iterable[engine.Update], channels: tuple[str, ...], settings: Settings) -> Result:
+    times = [np.empty(0)]
+    values = {column.name: [np.empty((0, len(channels)))] for column in settings.columns}
+    alerts: list[Alert] = []
+    feedback: list[Feedback] = []
+    for update in updates:
+        alerts += update.alerts
+        feedback += update.feedback
+        if (steps := update.steps) is not None:
+            if steps.channels != channels:
+                raise InputError(f"the channels change at {steps.times[0]:.1f} s; choose some with input.channels")
+            times.append(steps.times)
+            for name, parts in values.items():
+                parts.append(steps[name])
+    joined = {name: np.concatenate(parts) for name, parts in values.items()}
+    return Result(np.concatenate(times), channels, joined, tuple(alerts), tuple(feedback))

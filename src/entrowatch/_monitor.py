@@ -1,0 +1,140 @@
+"""A live stream from Python."""
+
+import inspect
+import logging
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from numbers import Real
+from pathlib import Path
+from typing import Any, Self
+
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.live.outputs.mailbox import Mailbox
+from entrowatch.monitor.live.outputs.readings import Reading, readings_of
+from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.settings.loading import as_settings
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.lsl.library import quieten_defaults
+
+_LOG = logging.getLogger("entrowatch")
+
+
+class Monitor:
+    """Monitors ``stream`` (None: the only EEG stream) within a ``with`` block, on threads of its own.
+
+    Iterate over it, ask for the ``latest`` reading, or give callbacks. Each callback has a thread to itself:
+    one that fails or hangs becomes a technical alert, and monitoring goes on. The other arguments are
+    those of ``entrowatch watch``.
+    """
+
+    def __init__(
+        self,
+        stream: str | None = None,
+        settings: Settings | str | Path = "default",
+        *,
+        on_reading: Callable[[Reading], object] | None = None,
+        on_alert: Callable[[Alert], object] | None = None,
+        out: str | Path | None = None,
+        duration: float | None = None,
+        publish: bool = False,
+        osc: str | int | None = None,
+    ) -> None:
+        if not isinstance(stream, str | None):
+            raise InputError(f"stream is a name, not {stream!r}")
+        if duration is not None and not (isinstance(duration, Real) and duration > 0):
+            raise InputError(f"duration is a number of seconds above 0, not {duration!r}")
+        for name, callback in (("on_reading", on_reading), ("on_alert", on_alert)):
+            if callback is not None and (not callable(callback) or inspect.iscoroutinefunction(callback)):
+                raise InputError(f"{name} takes a plain function, not {callback!r}")
+        quieten_defaults()
+        address = None if osc is None else str(osc)
+        folder, seconds = None if out is None else Path(out), math.inf if duration is None else duration
+        self._run = LiveRun(as_settings(settings), stream, folder, duration=seconds, publish=publish, osc=address)
+        self._session = session = self._run.session
+        self._mailbox = Mailbox(session)
+        self._entered = False
+        self._ending = threading.Thread(target=self._end_when_finished, name="ending", daemon=True)
+        session.attach("log", _each(_log, lambda update: update.alerts))
+        if on_reading is not None:
+            session.attach("on_reading", _each(on_reading, lambda update: list(readings_of(update, session))))
+        if on_alert is not None:
+            session.attach("on_alert", _each(on_alert, lambda update: update.alerts))
+
+    def __enter__(self) -> Self:
+        if self._entered:
+            raise RuntimeError("a Monitor runs once; make a new one")
+        self._entered = True
+        with ExitStack() as stack:
+            stack.enter_context(self._run)
+            self._run.start()
+            stack.pop_all()
+        self._ending.start()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
+        self._session.finished.set()
+        self._ending.join()
+        self._run.__exit__(kind)
+        for loss in self._run.losses:
+            _LOG.warning("the run is incomplete: %s", loss)
+
+    def __iter__(self) -> Iterator[Reading]:
+        """Every reading in turn, waiting for the next, until the duration is over or the run is stopped."""
+        if not self._entered:
+            raise RuntimeError("use the Monitor in a `with` block")
+        return iter(self._mailbox)
+
+    def latest(self) -> Reading | None:
+        """The newest reading, at once; None before the first. Look at its ``age``."""
+        if self._session.error is not None:
+            raise self._session.error
+        return self._mailbox.latest
+
+    @property
+    def alerts(self) -> tuple[Alert, ...]:
+        """Those that stand now, most urgent first. Unlike readings, they also come while the stream is lost."""
+        return self._session.status.active_alerts
+
+    def acknowledge(self) -> None:
+        """Acknowledge every alert that stands."""
+        self._session.command("acknowledge")
+
+    def note(self, text: str) -> None:
+        """Save a note with the run, at this moment."""
+        self._session.command("note", text=str(text))
+
+    def stop(self) -> None:
+        """End the run, from any thread."""
+        self._session.finished.set()
+
+    def _end_when_finished(self) -> None:
+        self._session.finished.wait()
+        try:
+            self._run.stop()
+        finally:
+            self._mailbox.close()
+
+
+def _each(callback: Callable[[Any], object], events: Callable[[Update], Any]) -> Callable[[Update], None]:
+    """A failure is raised once all of an update's events have been offered."""
+
+    def consume(update: Update) -> None:
+        failure = None
+        for event in events(update):
+            try:
+                callback(event)
+            except Exception as error:
+                failure = error
+        if failure is not None:
+            raise failure
+
+    return consume
+
+
+def _log(alert: Alert) -> None:
+    if alert.kind == "technical" and alert.state == "raised":
+        _LOG.warning("%s: %s", alert.rule, alert.message)

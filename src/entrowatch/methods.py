@@ -1,0 +1,34 @@
+"""The papers' methods on numpy arrays, without LSL or a window. See docs/methods.md.
+
+Time runs along axis 0; further axes (channels, sweeps) are kept, and bands come last. NaN means not evaluated.
+``LiveMeasures`` is causal. The functions are the offline forms, which see the whole signal.
+"""
+
+from entrowatch.monitor.measures.entropy import complexity_bounds, entropy_and_complexity, tsallis_entropy
+from entrowatch.monitor.measures.offline.continuous import continuous_energies
+from entrowatch.monitor.measures.offline.correlation import lag_correlation
+from entrowatch.monitor.measures.offline.erp import erp_bands, erp_energies
+from entrowatch.monitor.measures.offline.gabor import gabor_dynamics, gabor_spectrogram
+from entrowatch.monitor.measures.offline.leaders import wavelet_leaders
+from entrowatch.monitor.measures.offline.octaves import rebuild, wavelet_energies
+from entrowatch.monitor.measures.offline.portrait import phase_portrait
+from entrowatch.monitor.measures.offline.resampling import resample
+from entrowatch.monitor.measures.streaming import LiveMeasures
+
+__all__ = [
+    "LiveMeasures",
+    "complexity_bounds",
+    "continuous_energies",
+    "entropy_and_complexity",
+    "erp_bands",
+    "erp_energies",
+    "gabor_dynamics",
+    "gabor_spectrogram",
+    "lag_correlation",
+    "phase_portrait",
+    "rebuild",
+    "resample",
+    "tsallis_entropy",
+    "wavelet_energies",
+    "wavelet_leaders",
+]

@@ -1,0 +1,157 @@
+"""pytest fixtures: a synthetic or replayed EEG stream on an LSL that no other machine or test run shares.
+
+pytest loads this module wherever entrowatch is installed, so until a test asks for a fixture it imports nothing
+more and changes nothing. See docs/regression.md.
+"""
+
+import os
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+if TYPE_CHECKING:
+    from entrowatch.streamer.files.recording import Recording
+
+__all__ = ["Stream", "eeg_stream", "isolated_lsl"]
+
+_PATIENCE = 30.0
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A stream that is on offer. Its samples start when the first reader connects."""
+
+    name: str
+    sampling_frequency: float
+    channels: tuple[str, ...]
+    duration: float
+    seizures: tuple[tuple[float, float], ...]
+    """A scenario's true seizures: onset and duration in seconds."""
+    _stop: threading.Event = field(repr=False)
+
+    def inlet(self) -> Any:
+        """A ``pylsl.StreamInlet`` on it, which gets every sample if it is the first reader."""
+        from entrowatch.streamer.lsl.library import load_pylsl
+
+        inlet = load_pylsl().StreamInlet(_resolve(self.name, _PATIENCE) or pytest.fail(f"{self.name} has ended"))
+        inlet.info(_PATIENCE)  # without it, a first pull from a sender that has gone waits for ever
+        inlet.open_stream(_PATIENCE)
+        return inlet
+
+    def stop(self) -> None:
+        """End it now, as if the device were switched off."""
+        self._stop.set()
+
+
+@pytest.fixture(scope="session")
+def isolated_lsl(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Path]:
+    """Confines LSL to this machine and this test run, for this process and its children. Gives the settings file."""
+    from entrowatch.streamer.lsl.isolation import isolate
+
+    with pytest.MonkeyPatch.context() as patch:
+        path = _or_refuse(isolate, tmp_path_factory.mktemp("lsl"))
+        patch.setenv("LSLAPICFG", str(path))
+        yield path
+
+
+@pytest.fixture
+def eeg_stream(isolated_lsl: Path) -> Iterator["_Streams"]:
+    """``eeg_stream("tonic-clonic", speed=10)`` publishes a scenario or a recording until the test ends."""
+    streams = _Streams(isolated_lsl)
+    yield streams
+    streams.close()
+
+
+class _Streams:
+    def __init__(self, settings: Path) -> None:
+        self._settings = settings
+        self._senders: list[tuple[threading.Thread, threading.Event]] = []
+        self._errors: list[Exception] = []
+
+    def __call__(
+        self,
+        source: str | os.PathLike[str] = "background",
+        *,
+        name: str | None = None,
+        speed: float = 1.0,
+        loop: bool = False,
+        seed: int = 0,
+        rate: float | None = None,
+        faults: Sequence[str] = (),
+    ) -> Stream:
+        """``source`` is a scenario's name, a scenario's TOML file or a recording. The rest is as for ``replay``."""
+        import uuid
+
+        from entrowatch.simulators.faults import parse_fault
+        from entrowatch.simulators.replay import publish
+        from entrowatch.streamer.lsl.isolation import require_in_force
+
+        _or_refuse(require_in_force, self._settings)
+        name = f"test-{uuid.uuid4().hex[:8]}" if name is None else name
+        if not speed > 0 or not name.strip() or not name.isprintable():
+            raise ValueError(f"a stream needs a speed above 0 and a printable name, not {speed!r} and {name!r}")
+        recording, stop = _open(source, seed, rate), threading.Event()
+        parsed = [parse_fault(text) for text in ([faults] if isinstance(faults, str) else faults)]
+
+        def send() -> None:
+            try:
+                publish(recording, name, stop, speed, loop, faults=parsed)
+            except Exception as error:
+                self._errors.append(error)
+
+        sender = threading.Thread(target=send, name=name, daemon=True)
+        self._senders.append((sender, stop))
+        sender.start()
+        if _resolve(name, _PATIENCE, sender) is None and self._errors:
+            raise self._errors.pop()
+        info, seizures = recording.info, tuple((s.onset, s.duration) for s in getattr(recording, "seizures", ()))
+        return Stream(name, info.sampling_frequency, info.channel_names, recording.duration, seizures, stop)
+
+    def close(self) -> None:
+        for sender, stop in self._senders:
+            stop.set()
+            sender.join()
+        if self._errors:
+            raise self._errors[0]
+
+
+def _open(source: str | os.PathLike[str], seed: int, rate: float | None) -> "Recording":
+    from entrowatch.simulators.patient import SyntheticPatient
+    from entrowatch.simulators.scenario import load_scenario
+    from entrowatch.streamer.files.formats import open_recording
+
+    path = Path(source)
+    if path.suffix.lower() == ".toml" or (isinstance(source, str) and not path.suffix and not path.exists()):
+        if rate is not None:
+            raise ValueError("rate is for a recording that does not say; a scenario's rate is in its file")
+        return SyntheticPatient(load_scenario(source if isinstance(source, str) else path), seed)
+    return open_recording(path, rate)
+
+
+def _resolve(name: str, timeout: float, sender: threading.Thread | None = None) -> Any:
+    """The stream's pylsl description, or None after ``timeout`` or once ``sender`` has ended."""
+    import time
+
+    from entrowatch.streamer.lsl.discovery import StreamResolver
+
+    scout, deadline = StreamResolver(), time.monotonic() + timeout
+    while time.monotonic() < deadline and (sender is None or sender.is_alive()):
+        for offer in scout.offers():
+            if offer.name == name:
+                return offer.handle
+        time.sleep(0.02)
+    return None
+
+
+def _or_refuse(action: Any, path: Path) -> Any:
+    from entrowatch.streamer.errors import InputError
+
+    try:
+        return action(path)
+    except InputError as error:
+        reason = str(error)
+    pytest.fail(f"entrowatch cannot isolate LSL: {reason}", pytrace=False)

@@ -1,0 +1,1 @@
+"""CSV, TSV and text files with one row for each sample."""

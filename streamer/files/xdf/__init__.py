@@ -1,0 +1,1 @@
+"""XDF files, which include the recording of a live run."""

@@ -1,0 +1,94 @@
+"""The items that every source yields, live or recorded, and the description of a stream.
+
+Times are *run times*: seconds since the first sample, gaps included.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from entrowatch.streamer.channels import Channel
+
+Floats: TypeAlias = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """What the columns of a stream are, how fast its rows come, and who sends them."""
+
+    name: str
+    sampling_frequency: float
+    channels: tuple[Channel, ...]
+    source_id: str = ""
+    hostname: str = ""
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Consecutive samples. A chunk that starts later than the last one ended follows a gap."""
+
+    info: StreamInfo
+    time: float
+    """Run time of the first sample."""
+    samples: NDArray[Any]
+    """(samples, channels), in the source's own number type and units."""
+    stamps: Floats | None = None
+    """The sender's time stamps, untouched. Only LSL streams have them."""
+    clock_offset: float = 0.0
+    """Added to ``stamps``, gives this machine's LSL clock."""
+
+    @property
+    def end(self) -> float:
+        """Run time at which the next sample is due."""
+        return self.time + len(self.samples) / self.info.sampling_frequency
+
+    def part(self, start: int, stop: int | None = None) -> "Chunk":
+        """The samples from index ``start`` up to ``stop``."""
+        return replace(
+            self,
+            time=self.time + start / self.info.sampling_frequency,
+            samples=self.samples[start:stop],
+            stamps=None if self.stamps is None else self.stamps[start:stop],
+        )
+
+
+@dataclass(frozen=True)
+class Marker:
+    """An event of the experiment or an annotation of the recording. It may arrive late."""
+
+    time: float
+    text: str
+    duration: float = 0.0
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A technical condition begins or ends: a lost stream, a full disk. It becomes a technical alert."""
+
+    time: float
+    name: str
+    active: bool
+    message: str = ""
+    priority: Literal["low", "medium", "high"] = "medium"
+
+
+@dataclass(frozen=True)
+class Command:
+    """Something the user did. It takes effect after every sample before ``time``.
+
+    ``acknowledge`` (optional ``rule``), ``pause_audio``, ``note`` (``text``), ``set`` (``key``, ``value``).
+    """
+
+    time: float
+    action: str
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+Item: TypeAlias = Chunk | Marker | Notice | Command

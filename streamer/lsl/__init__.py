@@ -1,0 +1,1 @@
+"""Finding, reading and publishing Lab Streaming Layer streams."""

@@ -1,0 +1,93 @@
+"""Loading liblsl, reading its text, and confining it to this machine."""
+
+import importlib
+import os
+import re
+import uuid
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.text import decode
+
+REPLAY_PREFIX = "entrowatch-"
+"""Begins the source id of our own replays, whose speed says nothing about their rate."""
+INSTALL_ADVICE = (
+    "install it (`conda install -c conda-forge liblsl`, or a package from github.com/sccn/liblsl/releases) and set"
+    " PYLSL_LIB to the library's path; on Windows, install the Visual C++ runtime. Commands on files work without it"
+)
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]|&#0*(?:[12]?\d|3[01]);")
+
+
+def load_pylsl() -> Any:
+    """Import pylsl at the moment it is needed, so that file commands work without liblsl."""
+    try:
+        return importlib.import_module("pylsl")
+    except (ImportError, OSError, RuntimeError, AttributeError) as error:
+        raise InputError(f"liblsl, the Lab Streaming Layer library, could not be loaded: {INSTALL_ADVICE}") from error
+
+
+def settings_places() -> list[Path]:
+    """Where liblsl looks for its settings, in order, after the file that ``LSLAPICFG`` names."""
+    homes = dict.fromkeys(filter(None, map(os.environ.get, ("HOME", "USERPROFILE"))))
+    folders = (Path(), *(Path(home, "lsl_api") for home in homes), Path("/etc/lsl_api"))
+    return [folder / "lsl_api.cfg" for folder in folders]
+
+
+def quieten_defaults() -> None:
+    """Keep liblsl's log out of the terminal, unless there is a settings file, which this would replace."""
+    pylsl = load_pylsl()
+    if "LSLAPICFG" not in os.environ and not any(map(os.path.lexists, settings_places())):
+        pylsl.set_config_content("[log]\nlevel = -3\n")
+
+
+def read_header(handle: Any) -> ElementTree.Element:
+    """The XML of a pylsl ``StreamInfo``, without control characters. pylsl's accessors fail on other encodings."""
+    text = _CONTROL_CHARACTERS.sub(" ", decode(load_pylsl().lib.lib.lsl_get_xml(handle.obj)))
+    try:
+        return ElementTree.fromstring(text)
+    except ElementTree.ParseError:
+        # liblsl lets a sender give the elements of its description names that XML forbids.
+        return ElementTree.fromstring(re.sub("<desc>.*</desc>", "", text))
+
+
+def loopback_config(base_port: int = 16572) -> str:
+    """liblsl settings that send to 127.0.0.1 only, under a session id that nobody else has.
+
+    liblsl falls back to multicast on any parse error, a comment or a repeated key included,
+    so the text is generated and holds nothing else.
+    """
+    loopback = "{127.0.0.1}"
+    sections: dict[str, dict[str, object]] = {
+        "ports": {
+            "IPv6": "disable",
+            "MulticastPort": base_port - 1,
+            "BasePort": base_port,
+            "PortRange": 64,
+            "AllowRandomPorts": 0,
+        },
+        "multicast": {
+            "ResolveScope": "machine",
+            "ListenAddress": "127.0.0.1",
+            "TTLOverride": 0,
+            **dict.fromkeys(("MachineAddresses", "AddressesOverride", "Interfaces"), loopback),
+        },
+        "lab": {"KnownPeers": loopback, "SessionID": f"entrowatch-{uuid.uuid4().hex}"},
+        "tuning": {
+            "MulticastMinRTT": 0.05,
+            "MulticastMaxRTT": 0.5,
+            "UnicastMinRTT": 0.2,
+            "UnicastMaxRTT": 0.5,
+        },
+        "log": {"level": -3},
+    }
+    return "".join(
+        f"[{section}]\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())
+        for section, keys in sections.items()
+    )
+
+
+def confine_to_this_machine() -> None:
+    """Override the user's LSL settings for this process. liblsl reads settings once, so call this first."""
+    load_pylsl().set_config_content(loopback_config())

@@ -1,0 +1,1 @@
+"""From a sender's timestamps to the times of a run."""

@@ -1,0 +1,98 @@
+"""The monitor's own faults, with a real stream."""
+
+import sys
+import threading
+
+import pytest
+
+from entrowatch.monitor.engine.engine import Engine
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.items import Chunk
+from entrowatch.streamer.lsl.connection import Connection
+from tests.senders import Sender, watching
+from tests.support import unique, wait_until
+
+
+@pytest.fixture(scope="module")
+def name():
+    name = unique()
+    with Sender(name, source_id=name):
+        yield name
+
+
+@pytest.fixture(autouse=True)
+def short_patience(monkeypatch):
+    for constant in ("consumer.STUCK_SECONDS", "consumer.RECOVERY_SECONDS", "session.RECOVERY_SECONDS"):
+        monkeypatch.setattr(f"entrowatch.monitor.live.{constant}", 0.3)
+    monkeypatch.setattr("entrowatch.monitor.live.session._OVERLOAD_SECONDS", 0.6)
+    monkeypatch.setattr("entrowatch.streamer.lsl.reader._SETTLE_SECONDS", 0.0)
+
+
+def test_consumers_that_fail_or_hang_are_reported_and_hold_up_nothing(name):
+    mended, never = threading.Event(), threading.Event()
+
+    def prepare(session):
+        session.attach("quitter", lambda update: mended.is_set() or sys.exit("enough"))
+        session.attach("sleeper", lambda update: never.wait(), capacity=3, patience=0.2)
+
+    with watching(name, prepare) as watched:
+        assert "enough" in watched.wait_for("quitter_failed").message
+        mended.set()
+        watched.wait_for("quitter_failed", "cleared")
+        watched.wait_for("sleeper_stuck")
+        watched.wait_for("sleeper_behind")
+    assert watched.session.unfinished == ["sleeper"]
+    never.set()
+
+
+def test_a_slow_engine_says_how_far_behind_it_is_and_does_not_delay_the_recording(name, tmp_path, monkeypatch):
+    push, free = Engine.push, threading.Event()
+    with watching(name, out=tmp_path / "run") as watched:
+        session = watched.session
+        watched.wait_for_samples()
+        monkeypatch.setattr(Engine, "push", lambda self, item: free.wait() and push(self, item))
+        wait_until(
+            lambda: [a for a in session.status.active_alerts if a.rule == "overload" and "s behind" in a.message]
+        )
+        wait_until(lambda: session.status.lag > 1)
+        wait_until(lambda: open_recording(tmp_path / "run").duration > session.status.time + 1)
+        session.finished.set()
+        free.set()
+    assert watched.alerts("overload")
+    assert session.status.lost_samples == 0
+    assert session.status.time == pytest.approx(open_recording(tmp_path / "run").duration, abs=1e-9)
+
+
+def test_a_crashed_engine_or_reader_is_an_alert_until_it_works_again(name, tmp_path):
+    def crash(*_):
+        raise ZeroDivisionError("a bug")
+
+    with watching(name, out=tmp_path / "run") as watched:
+        watched.wait_for_samples()
+        push = Engine.push
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(Engine, "push", lambda self, item: crash() if isinstance(item, Chunk) else push(self, item))
+            failure = watched.wait_for("engine_failed")
+        assert (failure.priority, "a bug" in failure.message) == ("high", True)
+        watched.wait_for("engine_failed", "cleared")
+        unbroken = watched.session.status.time
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(Connection, "pull", crash)
+            watched.wait_for("reader_failed")
+        watched.wait_for("reader_failed", "cleared")
+    recorded = open_recording(tmp_path / "run").chunks(10_000, stop=unbroken)
+    assert sum(len(chunk.samples) for chunk in recorded) == round(unbroken * 250)
+
+
+def test_a_run_that_fails_before_any_sample_leaves_no_folder(name, cli, tmp_path):
+    result = cli("watch", "--stream", name, "--headless", "--channels", "Oz", "--out", tmp_path / "new/run")
+    assert (result.code, "no channel 'Oz'" in result.err) == (2, True)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_an_existing_run_is_left_alone(name, tmp_path):
+    (tmp_path / "raw.xdf").write_text("precious")
+    with pytest.raises(InputError, match="never overwritten"), watching(name, out=tmp_path):
+        pass
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]

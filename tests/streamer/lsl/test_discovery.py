@@ -1,0 +1,53 @@
+import time
+from dataclasses import replace
+
+import pytest
+
+from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, choose_stream
+
+OURS = DiscoveredStream("Headset", "EEG", 8, 250.0, True, "serial-1", "ward", uid="first")
+
+
+def later(offer, **changes):
+    return replace(offer, **{"uid": "second", "seen": time.monotonic() + 1, **changes})
+
+
+@pytest.mark.parametrize(
+    ("source_id", "changes", "same"),
+    [
+        ("serial-1", {}, True),
+        ("serial-1", {"channel_count": 4, "sampling_frequency": 500.0}, True),
+        ("serial-1", {"source_id": "serial-2"}, False),
+        ("serial-1", {"hostname": "next-door"}, False),
+        ("serial-1", {"type": "Accelerometer"}, False),
+        ("serial-1", {"seen": 0.0}, False),
+        ("1234", {"source_id": "1235"}, False),
+        ("", {}, True),
+        ("", {"channel_count": 4}, False),
+        ("-4242424242424242424", {"source_id": "171717171717171717"}, True),
+    ],
+)
+def test_a_restart_is_told_from_another_device(source_id, changes, same):
+    ours = replace(OURS, source_id=source_id)
+    assert (Device(ours).find([later(ours, **changes)]) is not None) == same
+
+
+def test_two_candidates_are_doubt():
+    assert Device(OURS).find([later(OURS), later(OURS, uid="third")]) is None
+
+
+def test_once_a_twin_was_seen_no_restart_is_trusted(monkeypatch):
+    monkeypatch.setattr("entrowatch.streamer.lsl.discovery.FORGET_SECONDS", -2)
+    device = Device(OURS)
+    device.is_alive(OURS, [OURS, replace(OURS, uid="twin")])
+    assert device.find([later(OURS)]) is None
+    assert device.find([OURS]) == OURS
+
+
+def test_what_a_name_can_mean():
+    motion, measures = replace(OURS, type="Accelerometer"), replace(OURS, name="Headset-measures", type="Measures")
+    untyped = replace(OURS, type="", hostname="next-door")
+    assert choose_stream([motion, measures, OURS], None) == OURS
+    assert choose_stream([motion, OURS], "HEADSET") == OURS
+    assert choose_stream([measures], "Headset-measures") is None
+    assert choose_stream([OURS, untyped], "headset@next-door") == untyped
