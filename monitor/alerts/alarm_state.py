@@ -1,4 +1,4 @@
-"""Alarm handling: the alerts that stand, latching, acknowledgement and the audio pause."""
+"""Alarm handling: the active alerts, latching, acknowledgement and the audio pause."""
 
 from dataclasses import replace
 
@@ -7,63 +7,79 @@ from entrowatch.monitor.alerts.settings import AlarmSettings
 
 
 class AlarmState:
-    """Takes every change that rules and notices propose, and passes on those that are news.
+    """Takes the changes that rules and notices propose, and returns the lines to log. A repeated change gives none.
 
-    An alert is logged as cleared when its condition ends. If it is of high priority and nobody has
-    acknowledged it, it goes on standing, with ``ended`` among its values, until somebody does.
+    An alert is logged as cleared when its condition ends. One of high priority that nobody has acknowledged is then
+    latched: it stays active, with ``ended`` among its values, until somebody does. Times are run times in seconds.
     """
 
     def __init__(self, settings: AlarmSettings) -> None:
         self._settings = settings
-        self._standing: dict[str, Alert] = {}
+        self._by_rule: dict[str, Alert] = {}
         self.active_alerts: tuple[Alert, ...] = ()
-        """Most urgent first; within a priority, those that still want attention."""
+        """The most urgent comes first. Within a priority, those that are not yet acknowledged come first."""
         self.audio_paused_until: float | None = None
 
     def post(self, alert: Alert) -> list[Alert]:
-        before = self._standing.get(alert.rule)
+        """Raise or clear an alert."""
         lines = self.advance(alert.time)
-        if (alert.state == "raised") == (before is not None and "ended" not in before.values):
-            return lines
-        if before is None or alert.state == "raised":
-            self._put(alert.rule, alert)
-            # A pause silences what has been heard, not what is new.
-            resumed = self._resume(alert.time, f"a new alert, {alert.rule}") if alert.priority != "low" else []
-            return [*lines, alert, *resumed]
-        latched = self._settings.latch and before.priority == "high" and before.state == "raised"
-        ending = {"ended": alert.time, **alert.values}
-        self._put(alert.rule, replace(before, values={**before.values, **ending}) if latched else None)
-        return [*lines, replace(alert, values={**ending, "latched": True}) if latched else alert]
+        active = self._by_rule.get(alert.rule)
+        ongoing = active if active is not None and "ended" not in active.values else None
+        if alert.state == "raised" and ongoing is None:
+            lines += self._raise(alert)
+        elif alert.state != "raised" and ongoing is not None:
+            lines.append(self._clear(ongoing, alert))
+        return lines
 
     def acknowledge(self, time: float, rule: str | None = None) -> list[Alert]:
-        """Acknowledge one rule's alert, or all."""
+        """Acknowledge one rule's alert, or all alerts."""
         waiting = [alert for alert in self.active_alerts if alert.state == "raised" and rule in (None, alert.rule)]
         lines = [replace(alert, time=time, state="acknowledged") for alert in waiting]
         for line in lines:
-            self._put(line.rule, None if "ended" in line.values else line)
+            self._set_active(line.rule, None if "ended" in line.values else line)
         return lines
 
     def pause_audio(self, time: float) -> list[Alert]:
-        """Begin a pause; one that is under way begins afresh."""
-        lines, seconds = self._resume(time, "a new pause"), self._settings.audio_pause
-        self.audio_paused_until = time + seconds
-        message, values = f"Audio paused for {seconds:g} s", {"until": self.audio_paused_until}
+        """Begin an audio pause. One that is under way begins afresh."""
+        lines = self._resume_audio(time, "a new pause")
+        self.audio_paused_until = time + self._settings.audio_pause
+        message = f"Audio paused for {self._settings.audio_pause:g} s"
+        values = {"until": self.audio_paused_until}
         return [*lines, Alert(time, "audio_pause", "technical", "low", "raised", (), message, values)]
 
     def advance(self, time: float) -> list[Alert]:
         """End the audio pause if its time is up."""
-        until = self.audio_paused_until
-        return self._resume(until, "its time") if until is not None and time > until + 1e-6 else []
+        if self.audio_paused_until is None or time <= self.audio_paused_until + 1e-6:
+            return []
+        return self._resume_audio(self.audio_paused_until, "its time")
 
-    def _resume(self, time: float, cause: str) -> list[Alert]:
+    def _raise(self, alert: Alert) -> list[Alert]:
+        self._set_active(alert.rule, alert)
+        if alert.priority == "low":
+            return [alert]
+        # A pause is meant for the alerts that the user has already heard.
+        return [alert, *self._resume_audio(alert.time, f"a new alert, {alert.rule}")]
+
+    def _clear(self, ongoing: Alert, cleared: Alert) -> Alert:
+        if not (self._settings.latch and ongoing.priority == "high" and ongoing.state == "raised"):
+            self._set_active(cleared.rule, None)
+            return cleared
+        ending = {"ended": cleared.time, **cleared.values}
+        self._set_active(cleared.rule, replace(ongoing, values={**ongoing.values, **ending}))
+        return replace(cleared, values={**ending, "latched": True})
+
+    def _resume_audio(self, time: float, cause: str) -> list[Alert]:
         if self.audio_paused_until is None:
             return []
         self.audio_paused_until = None
         return [Alert(time, "audio_pause", "technical", "low", "cleared", (), f"Audio pause ended by {cause}")]
 
-    def _put(self, rule: str, alert: Alert | None) -> None:
-        self._standing.pop(rule, None)
+    def _set_active(self, rule: str, alert: Alert | None) -> None:
+        self._by_rule.pop(rule, None)
         if alert is not None:
-            self._standing[rule] = alert
-        ranked = sorted(self._standing.values(), key=lambda a: (-PRIORITIES.index(a.priority), a.state != "raised"))
-        self.active_alerts = tuple(ranked)
+            self._by_rule[rule] = alert
+        self.active_alerts = tuple(sorted(self._by_rule.values(), key=_display_order))
+
+
+def _display_order(alert: Alert) -> tuple[int, bool]:
+    return -PRIORITIES.index(alert.priority), alert.state != "raised"

@@ -13,16 +13,22 @@ SEIZURE_RULE = "seizure"
 
 @dataclass(frozen=True)
 class Alert:
-    """A line of ``alerts.jsonl``."""
+    """One change in the state of an alert, and one line of ``alerts.jsonl``."""
 
     time: float
     """Seconds from the first sample."""
     rule: str
+    """The name of the rule or of the technical condition, such as ``seizure`` or ``stream_lost``."""
     kind: Literal["physiological", "technical"]
+    """Whether it is about the patient, or about the signal and the monitor."""
     priority: Priority
+    """``low``, ``medium`` or ``high``."""
     state: State
+    """``raised``, ``cleared`` or ``acknowledged``."""
     channels: tuple[str, ...] = ()
+    """The recorded channels that it concerns."""
     message: str = ""
+    """A sentence for people to read. Its wording may change between releases."""
     values: Mapping[str, Any] = field(default_factory=dict)
     """What caused it, in JSON types."""
 

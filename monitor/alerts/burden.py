@@ -1,4 +1,4 @@
-"""Seizures as the alert log tells them, and the share of time that they take up."""
+"""The seizures in an alert log, and the seizure burden: the fraction of time that they take up."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from entrowatch.streamer.files.szcore import Seizure
 
 @dataclass(frozen=True)
 class Burden:
-    """The share, from 0 to 1, of the last 5 minutes and of the last hour that was spent in seizures."""
+    """The fraction of the last 5 minutes and of the last hour that was spent in seizures."""
 
     five_minutes: float = 0.0
     hour: float = 0.0
@@ -27,26 +27,32 @@ def seizures_in(alerts: Iterable[Alert], now: float) -> list[Seizure]:
 
 def burden_at(alerts: Iterable[Alert], now: float) -> Burden:
     """The burden as it was known at ``now``. Time before the run began counts as free of seizures."""
-    spans = [(seizure.onset, seizure.onset + seizure.duration) for seizure in seizures_in(alerts, now)]
-    return Burden(*(sum(max(0.0, end - max(onset, now - last)) for onset, end in spans) / last for last in (300, 3600)))
+    seizures = seizures_in(alerts, now)
+
+    def fraction_of_last(seconds: float) -> float:
+        overlaps = (seizure.onset + seizure.duration - max(seizure.onset, now - seconds) for seizure in seizures)
+        return sum(max(0.0, overlap) for overlap in overlaps) / seconds
+
+    return Burden(fraction_of_last(300), fraction_of_last(3600))
 
 
 class BurdenTracker:
-    """The seizure alerts that still bear on the burden."""
+    """Keeps the seizure alerts of the last hour, to tell the burden."""
 
     def __init__(self) -> None:
         self._alerts: list[Alert] = []
 
     def note(self, alert: Alert) -> Alert:
-        """Take any alert. One about a seizure comes back with the burden among its values."""
+        """Take any alert and return it. If it is about a seizure, the burden is added to its values."""
         if alert.rule != SEIZURE_RULE:
             return alert
         self._alerts.append(alert)
         burden = self.burden(alert.time)
-        shares = {"burden_5_minutes": round(burden.five_minutes, 4), "burden_hour": round(burden.hour, 4)}
-        return replace(alert, values={**alert.values, **shares})
+        fractions = {"burden_5_minutes": round(burden.five_minutes, 4), "burden_hour": round(burden.hour, 4)}
+        return replace(alert, values={**alert.values, **fractions})
 
     def burden(self, now: float) -> Burden:
+        """The burden at the run time ``now``, which must not go backwards."""
         while len(self._alerts) >= 2 and self._alerts[1].time < now - 3600:
             del self._alerts[:2]
         return burden_at(self._alerts, now) if self._alerts else Burden()

@@ -1,7 +1,7 @@
-"""A condition at work: from readings to the channels that meet it."""
+"""Evaluating a condition: from a rule's inputs to the channels that meet it."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 
@@ -9,149 +9,199 @@ import numpy as np
 
 from entrowatch.monitor.alerts.baseline import Baseline
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
-from entrowatch.monitor.alerts.settings import Condition
+from entrowatch.monitor.alerts.settings import Condition, artefact_bits
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
-from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.montage import Montage
 
 STRICTNESS = {"low": 1.3, "normal": 1.0, "high": 0.9}
-"""By sensitivity: the factor on durations and on differences from a baseline, and the power of ratios to it."""
-
-
-def bits_of(artefacts: Iterable[str]) -> int:
-    return sum(Artefact[name.upper()].value for name in set(artefacts))
+"""By sensitivity. It multiplies durations and differences from a baseline, and is the exponent of ratios to one."""
 
 
 @dataclass(frozen=True)
-class Scope:
+class RuleContext:
     """What the conditions of one rule share."""
 
     montage: Montage
     step: float
+    """Seconds."""
     strictness: float
     baselines: Mapping[str, Baseline]
-    unscaled: Mapping[str, Mask]
-    """By measure: the channels on which its absolute value means nothing, as their unit is not known."""
-    every_channel_votes: bool
+    unknown_unit: Mapping[str, Mask]
+    """By measure, the channels on which its absolute value means nothing because their unit is not known."""
+    counts_unusable: bool
+    """Whether missing, flat and saturated channels can meet a condition, as they must for a technical rule."""
 
 
 class Check:
-    """One condition. After ``update``, its attributes describe those steps, for the alert's explanation."""
+    """The running state of one condition.
 
-    def __init__(self, settings: Condition, scope: Scope, before: "Check | None" = None, votes: bool = False) -> None:
-        """``before`` is this condition under the earlier settings: what still fits of its memory is kept."""
-        self.settings, self._scope = settings, scope
-        channels, earlier = len(scope.montage.names), before.parts if before else {}
-        self.parts: dict[str, Check] = {key: Check(p, scope, earlier.get(key)) for key, p in settings.parts.items()}
-        self.limits = tuple(None if limit is None else self._scaled(limit) for limit in settings.limits)
-        self.duration = settings.duration * scope.strictness
-        self._bits, self._vetoes = bits_of(settings.artefacts or ()), bits_of(settings.without)
+    Args:
+        settings: The condition.
+        context: What it shares with the other conditions of its rule.
+        before: This condition under the earlier settings. What still fits of its state is kept.
+        is_root: Whether it is a rule's outermost condition, on which the channels always vote.
+    """
+
+    def __init__(
+        self, settings: Condition, context: RuleContext, before: "Check | None" = None, is_root: bool = False
+    ) -> None:
+        self.settings = settings
+        self._context = context
+        channels = len(context.montage.names)
+        earlier_parts = before.parts if before else {}
+        self.parts: dict[str, Check] = {
+            key: Check(part, context, earlier_parts.get(key)) for key, part in settings.parts.items()
+        }
+        self.limits = tuple(None if limit is None else self._at_sensitivity(limit) for limit in settings.limits)
+        self.duration = settings.duration * context.strictness
+        self._wanted_bits = artefact_bits(settings.artefacts or ())
+        self._vetoed_bits = artefact_bits(settings.without)
         self._quorum = 0
-        if votes or settings.min_channels is not None or settings.min_share is not None:
-            by_share = math.ceil((settings.min_share or 0) * channels - 1e-9)
-            self._quorum = min(channels, max(settings.min_channels or 1, by_share))
-        steps, normal = (math.ceil(seconds / scope.step - 1e-9) + 1 for seconds in (self.duration, settings.duration))
-        # Every sensitivity forgives the same number of steps, so that a higher one can never be met later.
-        self._needed = max(1, steps - (normal - math.ceil(normal * settings.persistence - 1e-9)))
-        self._recent: Mask = np.zeros((steps, 1 if self._quorum else channels), dtype=bool)
-        self._position: int = 0
+        """The number of channels that have to meet it, or 0 if each channel is judged by itself."""
+        if is_root or settings.min_channels is not None or settings.min_share is not None:
+            by_fraction = math.ceil((settings.min_share or 0) * channels - 1e-9)
+            self._quorum = min(channels, max(settings.min_channels or 1, by_fraction))
+        self._persistence = _Persistence(settings, context, 1 if self._quorum else channels)
         self._past_limit: Mask = np.zeros(channels, dtype=bool)
         if before is not None:
+            self._persistence.continue_from(before._persistence)
             if before.settings.measure == settings.measure and before.limits == self.limits:
                 self._past_limit = before._past_limit
-            if before._recent.shape[1] == self._recent.shape[1]:
-                newest = np.roll(before._recent, -before._position, axis=0)[-steps:]
-                self._recent[-len(newest) :] = newest
-        self._counts = self._recent.sum(axis=0, dtype=np.int64)
         self.values = np.empty((0, channels))
-        """What was compared with the limits."""
-        self.now = self.met = np.empty((0, channels), dtype=bool)
-        """The channels that meet it at each step: before its duration is asked for, and after."""
+        """(steps, channels) of the last update: what was compared with the limits."""
+        self.met_now = np.empty((0, channels), dtype=bool)
+        """(steps, channels) of the last update: where it is met, leaving its duration aside."""
+        self.met = self.met_now
+        """(steps, channels) of the last update: where it is met and has lasted for its duration."""
 
-    def update(self, readings: RuleInputs) -> Mask:
-        settings = self.settings
-        if self.parts:
-            join = np.logical_or if settings.all is None else np.logical_and
-            met: Mask = reduce(join, [part.update(readings) for part in self.parts.values()])
-        else:
-            met = (
-                self._compare(readings, settings.measure) if settings.measure else readings.artefacts & self._bits != 0
-            )
-        if self._vetoes:
-            met = met & (readings.artefacts & self._vetoes == 0)
-        counted = self._quorum or settings.neighbours or self.duration
-        if counted and not self._scope.every_channel_votes:
-            met = met & readings.usable
-        somewhere = counted and np.count_nonzero(met)  # as a rule it is met nowhere, and there is nothing to count
-        if somewhere and settings.neighbours:
-            met = met & (met @ self._scope.montage.adjacent > 0)
-        votes = met
-        if self._quorum and somewhere:
-            votes = met.sum(axis=1, keepdims=True) >= self._quorum
-            met = met & votes
-        elif self._quorum:
-            votes = met[:, :1]
-        self.now = met
-        if self.duration:
-            lasted = _lasted(np.ascontiguousarray(votes), self._recent, self._counts, self._position, self._needed)
-            self._position = (self._position + len(votes)) % len(self._recent)
-            met = met & lasted if self._quorum else lasted
+    def update(self, inputs: RuleInputs) -> Mask:
+        """Take the next steps, and return ``met``."""
+        met = self._evaluate(inputs)
+        if self._vetoed_bits:
+            met = met & (inputs.artefacts & self._vetoed_bits == 0)
+        is_counted = self._quorum or self.settings.neighbours or self.duration
+        if is_counted and not self._context.counts_unusable:
+            met = met & inputs.usable
+        # Most of the time a condition is met nowhere, and there is nothing to count.
+        if (self._quorum or self.settings.neighbours) and np.count_nonzero(met):
+            met = self._with_enough_channels(met)
+        self.met_now = met
+        if self.duration and self._quorum:
+            met = met & self._persistence.update(np.asarray(met.any(axis=1, keepdims=True)))
+        elif self.duration:
+            met = self._persistence.update(met)
         self.met = met
         return met
 
     def walk(self) -> Iterator["Check"]:
+        """This check and every one within it."""
         yield self
         for part in self.parts.values():
             yield from part.walk()
 
     def interrupt(self) -> None:
-        """What came before a gap does not count towards a duration."""
+        """Forget the past. What came before a gap does not count towards a duration."""
         for check in self.walk():
-            check._recent[:] = check._past_limit[:] = check._counts[:] = 0
+            check._persistence.reset()
+            check._past_limit[:] = False
 
-    def _scaled(self, limit: float) -> float:
-        strictness = self._scope.strictness
+    def _evaluate(self, inputs: RuleInputs) -> Mask:
+        if self.parts:
+            join = np.logical_or if self.settings.all is None else np.logical_and
+            met: Mask = reduce(join, [part.update(inputs) for part in self.parts.values()])
+        elif self.settings.measure:
+            met = self._compare(inputs, self.settings.measure)
+        else:
+            met = inputs.artefacts & self._wanted_bits != 0
+        return met
+
+    def _with_enough_channels(self, met: Mask) -> Mask:
+        if self.settings.neighbours:
+            met = met & (met @ self._context.montage.adjacent > 0)
+        if self._quorum:
+            met = met & (met.sum(axis=1, keepdims=True) >= self._quorum)
+        return met
+
+    def _at_sensitivity(self, limit: float) -> float:
         if self.settings.baseline == "ratio":
-            return float(limit**strictness)
-        return limit * strictness if self.settings.baseline == "difference" else limit
+            return float(limit**self._context.strictness)
+        if self.settings.baseline == "difference":
+            return limit * self._context.strictness
+        return limit
 
-    def _compare(self, readings: RuleInputs, measure: str) -> Mask:
-        settings, values = self.settings, readings.values[measure]
-        if settings.baseline != "none":
-            levels = self._scope.baselines[measure].levels
-            values = values / np.where(levels > 0, levels, np.nan) if settings.baseline == "ratio" else values - levels
-        if settings.baseline != "ratio" and measure in self._scope.unscaled:
-            values = np.where(self._scope.unscaled[measure], np.nan, values)
+    def _compare(self, inputs: RuleInputs, measure: str) -> Mask:
+        settings = self.settings
+        values = inputs.values[measure]
+        if settings.baseline == "ratio":
+            levels = self._context.baselines[measure].levels
+            values = values / np.where(levels > 0, levels, np.nan)
+        elif settings.baseline == "difference":
+            values = values - self._context.baselines[measure].levels
+        if settings.baseline != "ratio" and measure in self._context.unknown_unit:
+            values = np.where(self._context.unknown_unit[measure], np.nan, values)
         self.values = values
-        met = self._within(values, 0.0)
+        met = self._within_limits(values, 0.0)
         if settings.hysteresis:
-            met = _latched(np.ascontiguousarray(met), self._within(values, settings.hysteresis), self._past_limit)
+            stays = self._within_limits(values, settings.hysteresis)
+            met = _with_hysteresis(np.ascontiguousarray(met), stays, self._past_limit)
         return met | np.isnan(values) if settings.optional else met
 
-    def _within(self, values: Floats, slack: float) -> Mask:
+    def _within_limits(self, values: Floats, slack: float) -> Mask:
         low, high = self.limits
-        if low is not None and high is not None:
-            return (values > low - slack) & (values < high + slack)
-        return values > low - slack if low is not None else values < (high or 0.0) + slack
+        if low is None:
+            return values < (high or 0.0) + slack
+        if high is None:
+            return values > low - slack
+        return (values > low - slack) & (values < high + slack)
+
+
+class _Persistence:
+    """Tells whether a condition was met at enough of the steps within its duration."""
+
+    def __init__(self, settings: Condition, context: RuleContext, columns: int) -> None:
+        steps = math.ceil(settings.duration * context.strictness / context.step - 1e-9) + 1
+        # Every sensitivity forgives the same number of steps, so that a higher one can never be met later.
+        normal_steps = math.ceil(settings.duration / context.step - 1e-9) + 1
+        forgiven = normal_steps - math.ceil(normal_steps * settings.persistence - 1e-9)
+        self._needed = max(1, steps - forgiven)
+        self._ring: Mask = np.zeros((steps, columns), dtype=bool)
+        self._position = 0
+        self._counts = np.zeros(columns, dtype=np.int64)
+
+    def continue_from(self, before: "_Persistence") -> None:
+        if before._ring.shape[1] == self._ring.shape[1]:
+            newest = np.roll(before._ring, -before._position, axis=0)[-len(self._ring) :]
+            self._ring[-len(newest) :] = newest
+            self._counts = self._ring.sum(axis=0, dtype=np.int64)
+
+    def reset(self) -> None:
+        self._ring[:] = False
+        self._counts[:] = 0
+
+    def update(self, met: Mask) -> Mask:
+        lasted = _has_lasted(np.ascontiguousarray(met), self._ring, self._counts, self._position, self._needed)
+        self._position = (self._position + len(met)) % len(self._ring)
+        return lasted
 
 
 @compiled
-def _latched(enters: Mask, stays: Mask, state: Mask) -> Mask:
+def _with_hysteresis(enters: Mask, stays: Mask, state: Mask) -> Mask:
     met = np.empty_like(enters)
     for step in range(len(enters)):
-        for c in range(len(state)):
-            met[step, c] = state[c] = enters[step, c] or (state[c] and stays[step, c])
+        for channel in range(len(state)):
+            state[channel] = enters[step, channel] or (state[channel] and stays[step, channel])
+            met[step, channel] = state[channel]
     return met
 
 
 @compiled
-def _lasted(met: Mask, recent: Mask, counts: Integers, position: int, needed: int) -> Mask:
-    """Whether at least ``needed`` of the steps in the ring ``recent`` were met; ``counts`` are its sums."""
+def _has_lasted(met: Mask, ring: Mask, counts: Integers, position: int, needed: int) -> Mask:
+    """Write ``met`` into ``ring``, keep ``counts`` equal to its column sums, and compare those with ``needed``."""
     lasted = np.empty_like(met)
     for step in range(len(met)):
-        slot = (position + step) % len(recent)
-        for c in range(len(counts)):
-            counts[c] += np.int64(met[step, c]) - np.int64(recent[slot, c])
-            recent[slot, c] = met[step, c]
-            lasted[step, c] = counts[c] >= needed
+        slot = (position + step) % len(ring)
+        for column in range(len(counts)):
+            counts[column] += np.int64(met[step, column]) - np.int64(ring[slot, column])
+            ring[slot, column] = met[step, column]
+            lasted[step, column] = counts[column] >= needed
     return lasted

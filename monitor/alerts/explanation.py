@@ -7,100 +7,111 @@ from typing import Any
 import numpy as np
 
 from entrowatch.monitor.alerts.baseline import Baseline
-from entrowatch.monitor.alerts.conditions import Check, bits_of
+from entrowatch.monitor.alerts.conditions import Check
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
+from entrowatch.monitor.alerts.settings import artefact_bits
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.montage import Montage
 from entrowatch.streamer.electrodes import side
+from entrowatch.streamer.text import list_names
 
 _CHANNELS_NAMED = 6
-_ONE_SIDED = 0.75
-"""The share of the lateral channels that has to lie on one side."""
-
-
-def rounded(value: float) -> float:
-    """Four significant digits, and a finite number whatever came in."""
-    return float(f"{np.clip(value, -1e300, 1e300):.4g}")
+_ONE_SIDED_FRACTION = 0.75
+"""An alert is called left or right if this fraction of its lateral channels lies on that side."""
+_COMPARISON_WORDS = {"ratio": " × baseline", "difference": " from baseline"}
 
 
 def lead_time(check: Check, step: int, channels: Mask) -> float:
-    """Seconds for which the condition must have been building up, to be met at ``step``."""
+    """Seconds for which the condition must have been building up, to be met on ``channels`` at ``step``."""
     within = [lead_time(part, step, channels) for part in _parts_met(check, step, channels).values()]
     return check.duration * check.settings.persistence + max(within, default=0.0)
 
 
 def explain(
-    check: Check, step: int, readings: RuleInputs, montage: Montage, baselines: Mapping[str, Baseline], technical: bool
+    check: Check, step: int, inputs: RuleInputs, montage: Montage, baselines: Mapping[str, Baseline], technical: bool
 ) -> tuple[str, dict[str, Any]]:
     """The text and the values of an alert whose condition ``check`` is met at ``step``."""
     channels = check.met[step]
-    names = [montage.names[c] for c in np.flatnonzero(channels)]
+    names = [montage.names[channel] for channel in np.flatnonzero(channels)]
     values: dict[str, Any] = {} if montage.is_recorded else {"derivations": names}
-    text, side_values = locate(names)
-    where, values = [text if technical else f"first in {text}"], values | side_values
-    has_rhythm = "frequency" in readings.values and not technical
-    if has_rhythm and (frequency := _middle(readings.values["frequency"][step], channels)):
-        values["frequency"] = frequency
-        where.append(f"{frequency:.1f} Hz")
-    values["evidence"] = list(_evidence(check, "", step, channels, readings, baselines))
+    text, side_values = describe_location(names)
+    values |= side_values
+    if not technical:
+        text = f"first in {text}"
+        frequency = _median(inputs.values["frequency"][step], channels) if "frequency" in inputs.values else None
+        if frequency:
+            values["frequency"] = frequency
+            text += f", {frequency:.1f} Hz"
+    values["evidence"] = list(_evidence(check, "", step, channels, inputs, baselines))
     reasons = ", ".join(dict.fromkeys(map(_in_words, values["evidence"])))
-    return f"{', '.join(where)}: {reasons}", values
+    return f"{text}: {reasons}", values
 
 
-def locate(names: list[str]) -> tuple[str, dict[str, str]]:
-    """Some channels in a few words, and their ``side`` where their labels tell."""
-    more = f" and {len(names) - _CHANNELS_NAMED} more" if len(names) > _CHANNELS_NAMED else ""
-    text, found = ", ".join(names[:_CHANNELS_NAMED]) + more, _side(names)
+def describe_location(names: list[str]) -> tuple[str, dict[str, str]]:
+    """Some channels in a few words, and the value ``side`` if their labels tell it."""
+    text = list_names(names, _CHANNELS_NAMED)
+    found = _side_of(names)
     return (f"{text} ({found})", {"side": found}) if found else (text, {})
 
 
 def _parts_met(check: Check, step: int, channels: Mask) -> dict[str, Check]:
-    """Of alternatives, only the one that most channels meet."""
+    """Every part of an ``all``. Of an ``any``, the one part that most of the channels meet."""
     if check.settings.any is None:
         return check.parts
-    return dict([max(check.parts.items(), key=lambda entry: int((entry[1].met[step] & channels).sum()))])
+    best = max(check.parts, key=lambda key: int((check.parts[key].met[step] & channels).sum()))
+    return {best: check.parts[best]}
 
 
 def _evidence(
-    check: Check, key: str, step: int, channels: Mask, readings: RuleInputs, baselines: Mapping[str, Baseline]
+    check: Check, key: str, step: int, channels: Mask, inputs: RuleInputs, baselines: Mapping[str, Baseline]
 ) -> Iterator[dict[str, Any]]:
     """One entry for each limit, with the median over the channels that are past it."""
     settings = check.settings
-    channels = next((some for some in (channels & check.now[step], channels & check.met[step]) if some.any()), channels)
+    if (channels & check.met_now[step]).any():
+        channels = channels & check.met_now[step]
+    elif (channels & check.met[step]).any():
+        channels = channels & check.met[step]
     for name, part in _parts_met(check, step, channels).items():
-        yield from _evidence(part, f"{key}.{name}".lstrip("."), step, channels, readings, baselines)
+        yield from _evidence(part, f"{key}.{name}".lstrip("."), step, channels, inputs, baselines)
     if settings.artefacts:
-        bits = np.bitwise_or.reduce(readings.artefacts[step, channels])
-        flagged = [name for name in settings.artefacts if bits & bits_of([name])]
+        bits = np.bitwise_or.reduce(inputs.artefacts[step, channels])
+        flagged = [name for name in settings.artefacts if bits & artefact_bits([name])]
         yield {"part": key, "artefacts": flagged or list(settings.artefacts)}
-    elif settings.measure and (value := _middle(check.values[step], channels)) is not None:
+    elif settings.measure and (value := _median(check.values[step], channels)) is not None:
         entry = {"part": key, "measure": settings.measure, "value": value}
-        limits = zip(("above", "below"), check.limits, strict=True)
-        entry |= {name: rounded(limit) for name, limit in limits if limit is not None}
+        for name, limit in zip(("above", "below"), check.limits, strict=True):
+            if limit is not None:
+                entry[name] = _rounded(limit)
         if settings.baseline != "none":
-            level = _middle(baselines[settings.measure].levels, channels)
+            level = _median(baselines[settings.measure].levels, channels)
             entry |= {"baseline": settings.baseline, "baseline_level": level}
         yield entry
 
 
-def _middle(row: Floats, channels: Mask) -> float | None:
+def _median(row: Floats, channels: Mask) -> float | None:
     known = [value for value in row[channels].tolist() if math.isfinite(value)]
-    return rounded(float(np.median(known))) if known else None
+    return _rounded(float(np.median(known))) if known else None
 
 
-def _side(names: list[str]) -> str | None:
+def _rounded(value: float) -> float:
+    """Four significant digits. The result is finite, as JSON has no infinity."""
+    return float(f"{np.clip(value, -1e300, 1e300):.4g}")
+
+
+def _side_of(names: list[str]) -> str | None:
     sides = [side(name) for name in names]
-    left, right = sides.count("left"), sides.count("right")
+    left = sides.count("left")
+    right = sides.count("right")
     if not left + right:
         return "midline" if "midline" in sides else None
-    if max(left, right) >= _ONE_SIDED * (left + right):
-        return "left" if left > right else "right"
-    return "bilateral"
+    if max(left, right) < _ONE_SIDED_FRACTION * (left + right):
+        return "bilateral"
+    return "left" if left > right else "right"
 
 
 def _in_words(entry: Mapping[str, Any]) -> str:
     if "artefacts" in entry:
         return " or ".join(entry["artefacts"])
-    against = {"ratio": " × baseline", "difference": " from baseline", "": ""}[entry.get("baseline", "")]
+    comparison = _COMPARISON_WORDS.get(entry.get("baseline", ""), "")
     limits = " and ".join(f"{name} {entry[name]:.4g}" for name in ("above", "below") if name in entry)
-    return f"{entry['measure']} {entry['value']:.3g}{against} ({limits})"
+    return f"{entry['measure']} {entry['value']:.3g}{comparison} ({limits})"

@@ -1,4 +1,4 @@
-"""The values that rules read, on their montage. What the run does not measure anyway is measured here."""
+"""The values that rules read, on their own montage. What the run does not measure anyway is measured here."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -17,62 +17,77 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False)
 class RuleInputs:
-    """Consecutive steps; all but ``times`` is (steps, channels)."""
+    """Consecutive steps on one montage. ``times`` is (steps,), and every other array is (steps, channels)."""
 
     times: Floats
     values: Mapping[str, Floats]
     artefacts: Integers
+    """The flags of both electrodes of each derivation."""
     usable: Mask
 
     def part(self, start: int, stop: int) -> "RuleInputs":
+        """The steps from ``start`` up to ``stop``."""
         values = {name: rows[start:stop] for name, rows in self.values.items()}
         return RuleInputs(self.times[start:stop], values, self.artefacts[start:stop], self.usable[start:stop])
 
 
-class Reader:
-    """Turns the blocks of one gapless stretch into readings on one montage."""
+class MontageMeasures:
+    """Turns the blocks of one gapless stretch into the inputs of the rules that share a montage."""
 
     def __init__(self, montage: Montage, context: Context, measures: Mapping[str, MeasureSettings]) -> None:
-        self._montage, self._settings = montage, measures
+        self._montage = montage
+        self._settings = measures
         known = np.array(context.unit_known)
-        both_known = tuple((known[montage.first] & known[montage.second]).tolist())
-        self.context = replace(context, channels=montage.names, unit_known=both_known)
+        both_known = known[montage.first] & known[montage.second]
+        self.context = replace(context, channels=montage.names, unit_known=tuple(both_known.tolist()))
         self._wanted: Collection[str] = ()
         self._running: dict[str, Measure] = {}
-        self._born: dict[str, float] = {}
-        self._levels, self._reads_raw = 0, False
+        self._start_times: dict[str, float] = {}
+        self._deepest_level = 0
+        self._reads_raw = False
 
-    def want(self, columns: Collection[str]) -> None:
-        """Have these columns in the readings from now on. A measure that is running keeps its state."""
-        analysis, running = self.context.analysis, {}
+    def select(self, columns: Collection[str]) -> None:
+        """Provide these columns from now on. A measure that is running already keeps its state."""
+        analysis = self.context.analysis
+        running = {}
         for name, measure in sorted(self._settings.items(), key=lambda entry: entry[1].stage):
-            in_block = measure.enabled and self._montage.is_recorded
-            if not in_block and any(column.name in columns for column in measure.columns(analysis)):
+            is_in_block = measure.enabled and self._montage.is_recorded
+            if not is_in_block and any(column.name in columns for column in measure.columns(analysis)):
                 running[name] = self._running.get(name) or measure.build(self.context)
-        self._wanted, self._running = columns, running
-        self._born = {name: time for name, time in self._born.items() if name in running}
-        self._levels = max((self._settings[name].deepest_level(analysis) for name in running), default=0)
+        self._wanted = columns
+        self._running = running
+        self._start_times = {name: time for name, time in self._start_times.items() if name in running}
+        self._deepest_level = max((self._settings[name].deepest_level(analysis) for name in running), default=0)
         self._reads_raw = any(self._settings[name].reads_raw for name in running)
 
     def read(self, block: Block) -> RuleInputs:
-        montage, flags = self._montage, block.values.get("artefacts")
+        """The inputs for a block of the recorded channels."""
+        flags = block.values.get("artefacts")
         artefacts = np.zeros(block.valid_seconds.shape, dtype=np.int64) if flags is None else flags.astype(np.int64)
-        if montage.is_recorded:
+        if self._montage.is_recorded:
             block = replace(block, values=dict(block.values))
         else:
-            artefacts = artefacts[:, montage.first] | artefacts[:, montage.second]
-            raw = block.raw if self._reads_raw else block.raw[:0]
-            raw, signal, coefficients = map(montage.apply, (raw, block.signal, block.coefficients[: self._levels]))
-            valid_seconds = np.minimum(
-                block.valid_seconds[:, montage.first], block.valid_seconds[:, montage.second], order="C"
-            )
-            values = {"artefacts": artefacts.astype(np.float64)}
-            block = Block(block.times, raw, block.raw_ends, signal, coefficients, valid_seconds, values)
+            artefacts = artefacts[:, self._montage.first] | artefacts[:, self._montage.second]
+            block = self._derive(block, artefacts)
         valid_seconds = block.valid_seconds
         for name, measure in self._running.items():
-            # One that a changed rule has just called for needs its time to warm up too.
-            age = block.times - self._born.setdefault(name, block.times[0] - self.context.analysis.step_seconds)
-            block.valid_seconds = np.minimum(valid_seconds, age[:, None] + 1e-6)
+            # A measure that a changed rule has just started needs its time to warm up.
+            start = self._start_times.setdefault(name, block.times[0] - self.context.analysis.step_seconds)
+            block.valid_seconds = np.minimum(valid_seconds, (block.times - start)[:, None] + 1e-6)
             block.values.update(measure.update(block))
         values = {name: rows for name, rows in block.values.items() if name in self._wanted}
         return RuleInputs(block.times, values, artefacts, (artefacts & UNUSABLE.value) == 0)
+
+    def _derive(self, block: Block, artefacts: Integers) -> Block:
+        """The same block on the montage. The filters are linear, so their outputs can be subtracted."""
+        montage = self._montage
+        valid_seconds = block.valid_seconds
+        return Block(
+            times=block.times,
+            raw=montage.apply(block.raw if self._reads_raw else block.raw[:0]),
+            raw_ends=block.raw_ends,
+            signal=montage.apply(block.signal),
+            coefficients=montage.apply(block.coefficients[: self._deepest_level]),
+            valid_seconds=np.minimum(valid_seconds[:, montage.first], valid_seconds[:, montage.second], order="C"),
+            values={"artefacts": artefacts.astype(np.float64)},
+        )

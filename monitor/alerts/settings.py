@@ -1,21 +1,27 @@
 """The tables ``[rules.NAME]``, ``[alarms]`` and ``[baseline]``."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from entrowatch.monitor.alerts.alert import Priority
+from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.validation import SettingError, require_between
 
 ArtefactName: TypeAlias = Literal["missing", "flat", "saturated", "mains", "muscle", "blink", "pop"]
 Levels: TypeAlias = dict[str, dict[str, float]]
 """Baseline levels, by measure and channel."""
-FORMS = ("measure", "artefacts", "all", "any")
+CONDITION_KINDS = ("measure", "artefacts", "all", "any")
 """A condition has exactly one of these keys."""
 LIMITS = ("above", "below", "between")
 """A condition on a measure has exactly one of these keys."""
 SEIZURE_MEASURES = ("seizure_duration", "since_seizure")
-"""Seconds, the same on every channel, that other rules can read from the rule ``seizure``."""
+"""Times that other rules can read from the rule ``seizure``. They are in seconds, and the same on every channel."""
+
+
+def artefact_bits(names: Iterable[str]) -> int:
+    """The bits that stand for these artefacts in the column ``artefacts``."""
+    return sum(Artefact[name.upper()].value for name in set(names))
 
 
 @dataclass(frozen=True)
@@ -23,49 +29,42 @@ class Condition:
     """Something that each channel meets or not, at each step."""
 
     measure: str | None = None
+    """The name of a column, which is compared with ``above``, ``below`` or ``between``."""
     above: float | None = None
     below: float | None = None
     between: tuple[float, float] | None = None
     baseline: Literal["none", "difference", "ratio"] = "none"
-    """Compare the value itself, the value minus the channel's baseline, or the value over it."""
+    """Whether to compare the value itself, the value minus the channel's baseline, or the value divided by it."""
     hysteresis: float = 0.0
-    """Once past the limit, a channel has to come back this much further."""
+    """Once a channel is past the limit, it has to come back this much further."""
     optional: bool = False
-    """Met also where the value or its baseline is not known."""
+    """Whether the condition is also met where the value or its baseline is not known."""
     artefacts: tuple[ArtefactName, ...] | None = None
-    """Met where any of these is flagged."""
+    """The condition is met where any of these is flagged."""
     without: tuple[ArtefactName, ...] = ()
-    """Not met where any of these is flagged."""
+    """The condition is not met where any of these is flagged."""
     all: "dict[str, Condition] | None" = None
+    """Parts, by name, which a channel has to meet together."""
     any: "dict[str, Condition] | None" = None
+    """Parts, by name, of which a channel has to meet one."""
     min_channels: int | None = None
-    """With this or ``min_share``, the channels vote and the vote has to last; otherwise each channel has to."""
+    """This many channels have to meet the condition throughout ``duration``, though not always the same ones."""
     min_share: float | None = None
+    """Like ``min_channels``, but as a fraction of the channels. Without either, each channel has to last by itself."""
     neighbours: bool = False
-    """A channel counts only if one next to it does too."""
+    """Whether a channel counts only if one next to it also meets the condition."""
     duration: float = 0.0
+    """Seconds for which the condition has to last."""
     persistence: float = 1.0
-    """The share of ``duration`` for which it has to be met."""
+    """The fraction of ``duration`` for which it has to be met."""
     enabled: bool = True
 
     def __post_init__(self) -> None:
-        limits = [key for key in LIMITS if getattr(self, key) is not None]
-        if limits and self.measure is None:
-            parts = f", or set it in one of the parts: {', '.join(self.parts)}" if self.parts else ""
-            raise SettingError(limits[0], f"needs a measure beside it{parts}")
-        if len(forms := [key for key in FORMS if getattr(self, key) is not None]) != 1:
-            raise SettingError(forms[-1] if forms else "measure", f"give exactly one of {', '.join(FORMS)}")
-        if self.measure is not None and len(limits) != 1:
-            raise SettingError(limits[-1] if limits else "above", f"give exactly one of {', '.join(LIMITS)}")
-        if self.enabled and self.measure is None and not (self.artefacts or self.parts):
-            raise SettingError(forms[0], "needs at least one entry that is enabled")
+        self._check_keys()
         if self.between is not None and not self.between[0] < self.between[1]:
             raise SettingError("between", f"{self.between[0]:g} is not below {self.between[1]:g}")
-        for key, unset in (("baseline", "none"), ("hysteresis", 0), ("optional", False)):
-            if self.measure is None and getattr(self, key) != unset:
-                raise SettingError(key, "needs a measure beside it")
         if self.baseline == "ratio" and min(limit for limit in self.limits if limit is not None) <= 0:
-            raise SettingError(limits[0], "a ratio to the baseline has to be above 0")
+            raise SettingError(self._given(LIMITS)[0], "a ratio to the baseline has to be above 0")
         if self.baseline != "none" and self.measure in SEIZURE_MEASURES:
             raise SettingError("baseline", f"{self.measure} has none")
         require_between("hysteresis", self.hysteresis, 0, 1e9)
@@ -74,19 +73,41 @@ class Condition:
         require_between("min_channels", 1 if self.min_channels is None else self.min_channels, 1, 1024)
         require_between("min_share", self.min_share or 0, 0, 1)
 
+    def _given(self, keys: Iterable[str]) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
+
+    def _check_keys(self) -> None:
+        """Raise unless the keys that are given go together."""
+        limits = self._given(LIMITS)
+        kinds = self._given(CONDITION_KINDS)
+        if limits and self.measure is None:
+            parts = f", or set it in one of the parts: {', '.join(self.parts)}" if self.parts else ""
+            raise SettingError(limits[0], f"needs a measure beside it{parts}")
+        if len(kinds) != 1:
+            raise SettingError(kinds[-1] if kinds else "measure", f"give exactly one of {', '.join(CONDITION_KINDS)}")
+        if self.measure is not None:
+            if len(limits) != 1:
+                raise SettingError(limits[-1] if limits else "above", f"give exactly one of {', '.join(LIMITS)}")
+            return
+        if self.enabled and not (self.artefacts or self.parts):
+            raise SettingError(kinds[0], "needs at least one entry that is enabled")
+        for key, default in (("baseline", "none"), ("hysteresis", 0), ("optional", False)):
+            if getattr(self, key) != default:
+                raise SettingError(key, "needs a measure beside it")
+
     @property
     def limits(self) -> tuple[float | None, float | None]:
-        """The value has to lie above the first and below the second."""
+        """The lower and the upper limit of the value. Either may be None."""
         return self.between or (self.above, self.below)
 
     @property
     def parts(self) -> "dict[str, Condition]":
         """The conditions directly within that are enabled, by their dotted key."""
-        form = "any" if self.all is None else "all"
-        return {f"{form}.{name}": part for name, part in (getattr(self, form) or {}).items() if part.enabled}
+        kind = "any" if self.all is None else "all"
+        return {f"{kind}.{name}": part for name, part in (getattr(self, kind) or {}).items() if part.enabled}
 
     def walk(self, prefix: str = "") -> "Iterator[tuple[str, Condition]]":
-        """This and every enabled condition within, each with what goes before its keys."""
+        """This condition and every enabled one within it, each with the dotted prefix of its keys."""
         yield prefix, self
         for key, part in self.parts.items():
             yield from part.walk(f"{prefix}{key}.")
@@ -99,11 +120,13 @@ class RuleSettings(Condition):
     priority: Priority = "medium"
     kind: Literal["physiological", "technical"] = "physiological"
     message: str = ""
-    """The first words of the alert; by default the rule's name."""
+    """The title of the alert. By default it is the rule's name."""
     montage: Literal["recorded", "bipolar"] = "recorded"
+    """Whether the rule judges the channels as recorded, or the bipolar montage where their labels allow one."""
     sensitivity: Literal["low", "normal", "high"] = "normal"
+    """Tightens or loosens every duration and every limit that is relative to a baseline."""
     keep: Condition | None = None
-    """Too little to raise the alert, but enough to keep it raised."""
+    """A weaker condition, which cannot raise the alert but keeps it raised."""
     clear_after: float = 0.0
     """Seconds without the condition that end an episode."""
 
@@ -118,11 +141,14 @@ class RuleSettings(Condition):
 
     @property
     def measures(self) -> set[str]:
+        """The names of the columns that the rule reads."""
         return {condition.measure for _, condition in self.walk() if condition.measure is not None}
 
     def check_measures(self, columns: Collection[str]) -> None:
         """Raise unless every measure that the rule reads is among ``columns``."""
-        for prefix, condition in self.walk() if self.enabled else ():
+        if not self.enabled:
+            return
+        for prefix, condition in self.walk():
             if condition.measure is not None and condition.measure not in columns:
                 raise SettingError(f"{prefix}measure", f"{condition.measure!r} is none of {', '.join(columns)}")
 
@@ -132,13 +158,17 @@ class RuleSettings(Condition):
         for prefix, condition in self.walk():
             for key in (*LIMITS, "duration", "min_channels"):
                 value = getattr(condition, key)
-                if value is not None and (value or key != "duration" or (condition is self and not self.parts)):
+                # A duration of zero is offered only for a rule that has no parts.
+                is_unused = key == "duration" and not value and (condition is not self or bool(self.parts))
+                if value is not None and not is_unused:
                     numbers[prefix + key] = value
         return numbers
 
 
 @dataclass(frozen=True)
 class AlarmSettings:
+    """How alerts behave once they are raised."""
+
     audio_pause: float = 120.0
     """Seconds after which a pause of the audio ends by itself."""
     latch: bool = True
@@ -150,6 +180,8 @@ class AlarmSettings:
 
 @dataclass(frozen=True)
 class BaselineSettings:
+    """How the normal level of a measure is learnt."""
+
     span: float = 300.0
     """Seconds of the past whose median is the baseline."""
     adapt: bool = True

@@ -1,4 +1,4 @@
-"""A baseline to save: the median of those that the rules hold in the course of a recording."""
+"""Learning a baseline to save. It is the median of the baselines that the rules hold over a whole recording."""
 
 import math
 from collections.abc import Iterable
@@ -17,16 +17,18 @@ _MOST_SNAPSHOTS = 512
 
 
 def learn_levels(items: Iterable[Item], settings: Settings) -> Levels:
-    """The levels of every baseline that the rules use. Each chunk gives one snapshot, so keep them short."""
+    """The levels of every baseline that the rules use. They are sampled once a chunk, so chunks must be short."""
     engine = Engine(replace(settings, baseline=replace(settings.baseline, levels={}, adapt=True)))
     snapshots: dict[tuple[str, tuple[str, ...]], list[Floats]] = {}
     stride = 1
     for number, item in enumerate(items):
         engine.push(item)
-        for key, levels in engine.baselines.items() if number % stride == 0 else ():
-            snapshots.setdefault(key, []).append(levels)
+        if number % stride == 0:
+            for key, levels in engine.baselines.items():
+                snapshots.setdefault(key, []).append(levels)
         if max(map(len, snapshots.values()), default=0) >= _MOST_SNAPSHOTS:
-            snapshots, stride = {key: rows[::2] for key, rows in snapshots.items()}, 2 * stride
+            snapshots = {key: rows[::2] for key, rows in snapshots.items()}
+            stride *= 2
     found: Levels = {}
     for (measure, channels), rows in snapshots.items():
         for channel, level in zip(channels, median_of_known(np.array(rows), 1).tolist(), strict=True):

@@ -24,44 +24,48 @@ from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.streamer.items import Chunk, Command, Item, Notice, StreamInfo
 
-_LONGEST_FILLED_GAP = 2.0
-"""Seconds. A shorter gap becomes missing samples and keeps the steps on their grid; a longer one restarts."""
+_LONGEST_FILLED_GAP_SECONDS = 2.0
+"""A shorter gap is filled with missing samples, which keeps the steps on their grid. A longer one restarts filters."""
 
 
 @dataclass(frozen=True, eq=False)
 class Update:
-    """What one item brought about."""
+    """What the engine made of one item."""
 
     item: Item
     eeg: Chunk | None = None
-    """For a chunk: its measured channels, in microvolts."""
+    """For a chunk, its measured channels in microvolts."""
     steps: Steps | None = None
+    """The steps that the item completed."""
     alerts: tuple[Alert, ...] = ()
+    """The new lines of the alert log."""
     active_alerts: tuple[Alert, ...] = ()
-    """The alerts that stand afterwards, most urgent first.
+    """The alerts that are active afterwards, most urgent first.
 
-    One whose state is ``raised`` wants attention. If its values hold ``ended``, it is over and latched.
+    One whose state is ``raised`` is not yet acknowledged. If its values hold ``ended``, it is over and latched.
     """
     audio_paused_until: float | None = None
-    """Run time at which the audio pause ends; None while there is no pause."""
+    """The run time at which the audio pause ends, or None while there is no pause."""
     burden: Burden = field(default_factory=Burden)
     limits: tuple[Limit, ...] = ()
     """The limits that can be drawn over the measures."""
     feedback: tuple[Feedback, ...] = ()
-    """One a step, if feedback is on."""
+    """One for each step, if feedback is on."""
     learning: bool = False
-    """A rule has no baseline yet, and so cannot tell a rise."""
+    """Whether a rule has no baseline yet, and so cannot detect a rise."""
 
 
 class Engine:
-    """Push a source's items in order; get measures and alerts."""
+    """Takes a source's items in order, and gives measures, alerts and feedback."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.time = 0.0
-        """Run time at which the next sample is due."""
-        self._names = [column.name for column in settings.columns]
-        self._board, self._gaps, self._seizures = AlarmState(settings.alarms), GapLog(), BurdenTracker()
+        """The run time at which the next sample is due."""
+        self._column_names = [column.name for column in settings.columns]
+        self._alarms = AlarmState(settings.alarms)
+        self._gaps = GapLog()
+        self._burden = BurdenTracker()
         self._selection: Selection | None = None
         self._pipeline: Pipeline | None = None
         self._needs = RuleNeeds()
@@ -70,11 +74,13 @@ class Engine:
 
     @property
     def baselines(self) -> dict[tuple[str, tuple[str, ...]], Floats]:
-        """The normal levels that the rules hold now, by measure and the channels they are for."""
+        """The normal levels, (channels,), that the rules hold now, by measure and channel names."""
         return self._rules.baselines if self._rules else {}
 
     def push(self, item: Item) -> Update:
-        eeg = steps = None
+        """Take the next item."""
+        eeg = None
+        steps = None
         alerts: list[Alert] = []
         if isinstance(item, Chunk) and len(item.samples):
             changes: list[Alert] = []
@@ -85,71 +91,77 @@ class Engine:
         elif isinstance(item, Command):
             alerts = self._advance(item.time) + self._take_command(item)
         return Update(
-            item,
-            eeg,
-            steps,
-            tuple(alerts),
-            self._board.active_alerts,
-            self._board.audio_paused_until,
-            self._seizures.burden(self.time),
-            self._rules.limits if self._rules else (),
-            self._scorer.update(steps) if self._scorer and steps else (),
-            self._rules is not None and self._rules.is_learning,
+            item=item,
+            eeg=eeg,
+            steps=steps,
+            alerts=tuple(alerts),
+            active_alerts=self._alarms.active_alerts,
+            audio_paused_until=self._alarms.audio_paused_until,
+            burden=self._burden.burden(self.time),
+            limits=self._rules.limits if self._rules else (),
+            feedback=self._scorer.update(steps) if self._scorer and steps else (),
+            learning=self._rules is not None and self._rules.is_learning,
         )
 
     def _take_chunk(self, chunk: Chunk, changes: list[Alert]) -> tuple[Chunk, Steps | None]:
+        """Measure a chunk. The changes of alerts that it brings are appended to ``changes``."""
         rate = chunk.info.sampling_frequency
         missing = round((chunk.time - self.time) * rate) if self._selection else 0
-        if self._selection is None or (
-            chunk.info is not self._selection.source and chunk.info != self._selection.source
-        ):
-            self._selection = self._adopt(chunk, changes)
-        eeg = self._selection.apply(chunk)
+        eeg = self._selection_for(chunk, changes).apply(chunk)
         samples = eeg.samples
         if missing > 0:
             changes += self._gaps.add(self.time, missing / rate)
-        if self._pipeline is None or self._rules is None or not 0 <= missing <= _LONGEST_FILLED_GAP * rate:
+        if self._pipeline is None or self._rules is None or not 0 <= missing <= _LONGEST_FILLED_GAP_SECONDS * rate:
             self._pipeline, self._rules = self._restart(eeg, changes)
         elif missing:
             samples = np.concatenate((np.full((missing, samples.shape[1]), np.nan), samples))
-        self.time, parts = chunk.end, []
+        self.time = chunk.end
+        parts = []
         for block in self._pipeline.push(samples):
             changes += self._rules.update(block)
             for time, name, fault in block.faults:
                 message = f"The measure {name} failed: {fault}" if fault else f"The measure {name} works again"
                 changes.append(_from_notice(Notice(time, f"measure_{name}", bool(fault), message)))
-            parts.append(Steps(block.times, eeg.info.channel_names, {name: block.values[name] for name in self._names}))
+            values = {name: block.values[name] for name in self._column_names}
+            parts.append(Steps(block.times, eeg.info.channel_names, values))
         return eeg, Steps.join(parts) if parts else None
 
-    def _adopt(self, chunk: Chunk, changes: list[Alert]) -> Selection:
-        """From another device or with other channels it may be another patient, so the rules start afresh."""
-        selection, before = Selection(chunk.info, self.settings.input), self._selection
-        if before and self._rules and _identity(selection.info) != _identity(before.info):
+    def _selection_for(self, chunk: Chunk, changes: list[Alert]) -> Selection:
+        """The selection of channels, which is made anew when the source's description changes."""
+        before = self._selection
+        if before is not None and (chunk.info is before.source or chunk.info == before.source):
+            return before
+        self._selection = Selection(chunk.info, self.settings.input)
+        self._pipeline = None
+        # Another device or other channels may mean another patient, so the rules start afresh.
+        if before and self._rules and _identity(self._selection.info) != _identity(before.info):
             changes += self._rules.abandon(chunk.time, "the stream or its channels changed")
             self._rules = None
-        self._pipeline = None
-        return selection
+        return self._selection
 
     def _restart(self, eeg: Chunk, changes: list[Alert]) -> tuple[Pipeline, RuleSet]:
-        info, settings = eeg.info, self.settings
-        known = tuple(channel.scale is not None for channel in info.channels)
-        context = Context(settings.analysis, info.channel_names, info.sampling_frequency, known)
-        if rules := self._rules:
+        """Begin a gapless stretch, with fresh filters."""
+        settings = self.settings
+        unit_known = tuple(channel.scale is not None for channel in eeg.info.channels)
+        context = Context(settings.analysis, eeg.info.channel_names, eeg.info.sampling_frequency, unit_known)
+        rules = self._rules
+        if rules is not None:
             rules.restart(context)
         else:
             if settings.feedback.enabled:
-                self._scorer = Scorer(settings.feedback, settings.analysis, info.channel_names)
+                self._scorer = Scorer(settings.feedback, settings.analysis, context.channels)
             rules = RuleSet(settings, context)
-            message = "The saved baseline is for other channels, and is not used" * rules.ignores_saved_baseline
-            changes.append(_from_notice(Notice(eeg.time, "baseline", rules.ignores_saved_baseline, message)))
+            ignored = rules.ignores_saved_baseline
+            message = "The saved baseline is for other channels, and is not used" if ignored else ""
+            changes.append(_from_notice(Notice(eeg.time, "baseline", ignored, message)))
         self._needs = RuleNeeds.of(settings)
         return Pipeline(context, self._needs.measures(settings), eeg.time), rules
 
     def _take_command(self, command: Command) -> list[Alert]:
         if command.action == "acknowledge":
-            return self._board.acknowledge(command.time, command.details.get("rule"))
+            return self._alarms.acknowledge(command.time, command.details.get("rule"))
         if command.action == "pause_audio":
-            return self._board.pause_audio(command.time)
+            return self._alarms.pause_audio(command.time)
         if command.action == "set":
             self.settings = with_changed_rule(self.settings, command.details["key"], command.details["value"])
             if not self._needs.cover(RuleNeeds.of(self.settings)):
@@ -158,15 +170,16 @@ class Engine:
         return []
 
     def _post(self, changes: list[Alert]) -> list[Alert]:
+        """The lines of the alert log that these changes lead to."""
         lines = []
         for change in changes:
-            lines += self._advance(change.time) + self._board.post(self._seizures.note(change))
+            lines += self._advance(change.time) + self._alarms.post(self._burden.note(change))
         return lines
 
     def _advance(self, time: float) -> list[Alert]:
-        """What ends by itself before ``time``."""
-        gaps = [line for over in self._gaps.advance(time) for line in self._board.post(over)]
-        return gaps + self._board.advance(time)
+        """The lines for the alerts that end by themselves before ``time``."""
+        gaps = [line for cleared in self._gaps.advance(time) for line in self._alarms.post(cleared)]
+        return gaps + self._alarms.advance(time)
 
 
 def _identity(info: StreamInfo) -> object:

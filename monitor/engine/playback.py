@@ -10,12 +10,16 @@ from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.files.recording import Recording
 
 _CHUNK_VALUES = 1 << 18
+"""Samples × channels in one chunk."""
 
 
 def play(
     recording: Recording, settings: Settings, chunk: int | None = None, duration: float = math.inf
 ) -> Iterator[Update]:
-    """The updates that a live run on the same samples gives. ``chunk``, in samples, changes only the speed."""
+    """The updates that a live run would give on the first ``duration`` seconds of a recording.
+
+    ``chunk`` is the number of samples in each item. It changes the speed, but not the results.
+    """
     reuse_freed_memory()
     engine = Engine(settings)
     size = chunk or max(1, min(16384, _CHUNK_VALUES // len(recording.info.channels)))
@@ -25,6 +29,7 @@ def play(
 def reuse_freed_memory() -> None:
     """Keep glibc from handing every large array back to the system, only to fault it in again for the next chunk.
 
-    It raises its threshold for that to the largest block that was freed, up to 32 MB. This one is never touched.
+    glibc raises its threshold for that to the largest block that was ever freed, up to 32 MB. Freeing one large block
+    is therefore enough. The block is never written to, so it costs no memory.
     """
     np.empty(30 << 20, np.uint8)

@@ -11,31 +11,38 @@ from entrowatch.monitor.settings.model import Settings
 
 @dataclass(frozen=True)
 class RuleNeeds(MeasureSettings):
-    """It joins the pipeline as a measure without columns, which only asks for wavelet levels."""
+    """It joins the pipeline as a measure without columns, so that the filter bank computes enough levels."""
 
     enabled: bool = True
     levels: int = 0
+    """The deepest wavelet level that a rule or an enabled measure reads."""
     quality: bool = False
+    """Whether the artefact flags are needed."""
 
     @staticmethod
     def of(settings: Settings) -> "RuleNeeds":
-        rules, analysis = [rule for rule in settings.rules.values() if rule.enabled], settings.analysis
+        """The needs of the enabled rules and measures."""
+        analysis = settings.analysis
+        rules = [rule for rule in settings.rules.values() if rule.enabled]
         read = {measure for rule in rules for measure in rule.measures}
         levels = [
             measure.deepest_level(analysis)
             for measure in settings.readable_measures.values()
             if measure.enabled or any(column.name in read for column in measure.columns(analysis))
         ]
-        quality = any(measure.enabled for name, measure in settings.measures.items() if name == "quality")
+        quality = "quality" in settings.measures and settings.measures["quality"].enabled
         return RuleNeeds(levels=max(levels, default=0), quality=quality or bool(rules))
 
     def cover(self, other: "RuleNeeds") -> bool:
+        """Whether a pipeline that was built for these needs also serves ``other``."""
         return self.levels >= other.levels and self.quality >= other.quality
 
     def measures(self, settings: Settings) -> list[MeasureSettings]:
-        """What the pipeline is to run."""
-        named = settings.measures.items()
-        return [self, *(replace(m, enabled=self.quality) if name == "quality" else m for name, m in named)]
+        """What the pipeline has to run."""
+        measures = dict(settings.measures)
+        if "quality" in measures:
+            measures["quality"] = replace(measures["quality"], enabled=self.quality)
+        return [self, *measures.values()]
 
     def deepest_level(self, analysis: Analysis) -> int:
         return self.levels

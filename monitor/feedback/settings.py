@@ -3,31 +3,35 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from entrowatch.monitor.alerts.conditions import bits_of
-from entrowatch.monitor.alerts.settings import ArtefactName
+from entrowatch.monitor.alerts.settings import ArtefactName, artefact_bits
 from entrowatch.monitor.measures.validation import require_between
 
 
 @dataclass(frozen=True)
 class FeedbackSettings:
+    """How one measure becomes a score and a reward."""
+
     enabled: bool = False
     measure: str = "entropy"
+    """The name of a column."""
     channels: tuple[str, ...] = ()
-    """The measure is averaged over these. Empty: all."""
+    """The measure is averaged over these channels, or over all if none is named."""
     calibration: float = 60.0
     """Seconds of artefact-free signal that make the baseline."""
     smoothing: float = 0.3
-    """Time constant in seconds."""
+    """The time constant of the smoothing, in seconds."""
     scale: Literal["z", "percentile"] = "z"
+    """How the measure is compared with the calibration."""
     reward: Literal["above", "below"] = "below"
+    """The side of the threshold that is rewarded."""
     threshold: float | None = None
-    """On ``scale``. Unset: the middle of the baseline."""
+    """A value on ``scale``. By default it is the middle of the calibration."""
     withhold: tuple[ArtefactName, ...] = ("saturated", "muscle", "blink", "pop")
     """The artefacts that pause the feedback. Mains is not among them, as it lies outside the measures' bands."""
     stale_after: float = 0.5
     """Seconds, beyond one step, after which a value is too old to be rewarded."""
     sham_scores: tuple[float, ...] | None = None
-    """Played back in place of the participant's own. ``sham = "RUN"`` in TOML fills it from that run."""
+    """Scores to play back in place of the participant's own. ``sham = "RUN"`` in TOML fills it from that run."""
 
     def __post_init__(self) -> None:
         require_between("calibration", self.calibration, 1, 3600)
@@ -38,10 +42,12 @@ class FeedbackSettings:
 
     @property
     def withheld_bits(self) -> int:
-        """Those of the column ``artefacts`` that pause the feedback."""
-        return bits_of(("missing", "flat", *self.withhold))
+        """The bits of the column ``artefacts`` that pause the feedback."""
+        return artefact_bits(("missing", "flat", *self.withhold))
 
     @property
     def limit(self) -> float:
         """The threshold in force."""
-        return self.threshold if self.threshold is not None else 0.0 if self.scale == "z" else 50.0
+        if self.threshold is not None:
+            return self.threshold
+        return 0.0 if self.scale == "z" else 50.0

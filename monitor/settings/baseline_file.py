@@ -12,33 +12,34 @@ BASELINE_VERSION = 1
 
 
 @dataclass(frozen=True)
-class _Saved:
+class _SavedBaseline:
     baseline_version: int
     analysis: Analysis
     levels: Levels
 
 
 def write_baseline(path: Path, levels: Levels, analysis: Analysis) -> None:
+    """Write a new file, with the ``analysis`` under which the levels were measured."""
     import tomli_w
 
     with path.open("xb") as file:
-        tomli_w.dump(to_table(_Saved(BASELINE_VERSION, analysis, levels)), file)
+        tomli_w.dump(to_table(_SavedBaseline(BASELINE_VERSION, analysis, levels)), file)
 
 
 def read_baseline(path: Path, analysis: Analysis) -> Levels:
-    """Levels that were measured with another ``analysis`` would mean something else, and are refused."""
+    """The saved levels. They are refused if they were measured with another ``analysis``, as they would not compare."""
     try:
         table = read_toml(path)
-        if (version := table.get("baseline_version")) != BASELINE_VERSION:
-            raise InputError(
-                f"{path} is not a saved baseline; make one with entrowatch baseline"
-                if version is None
-                else f"{path} has baseline_version {version!r}; this release reads {BASELINE_VERSION}"
-            )
-        saved = from_table(_Saved, table, "")
+        version = table.get("baseline_version")
+        if version is None:
+            raise InputError(f"{path} is not a saved baseline; make one with entrowatch baseline")
+        if version != BASELINE_VERSION:
+            raise InputError(f"{path} has baseline_version {version!r}; this release reads {BASELINE_VERSION}")
+        saved = from_table(_SavedBaseline, table, "")
+        current = to_table(analysis)
         for key, value in to_table(saved.analysis).items():
-            if value != (now := to_table(analysis)[key]):
-                raise InputError(f"{path} was made with analysis.{key} = {value}, not {now}")
+            if value != current[key]:
+                raise InputError(f"{path} was made with analysis.{key} = {value}, not {current[key]}")
     except InputError as error:
         raise InputError(f"setting baseline.file: {error}") from None
     return saved.levels

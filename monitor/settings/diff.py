@@ -12,20 +12,23 @@ _UNSET = "unset"
 
 
 def changes_between(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    """A line for each dotted key."""
+    """One line of text for each dotted key whose value differs."""
     return _describe(dict(_flatten(old)), dict(_flatten(new)))
 
 
 def changes_across_releases(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """As ``changes_between``, but a key that a later release added, and that is at its default, is no change."""
-    before, now = dict(_flatten(old)), dict(_flatten(new))
+    before = dict(_flatten(old))
+    now = dict(_flatten(new))
     try:
         completed = dict(_flatten(settings_to_table(settings_from_table(old))))
     except InputError:  # this release would not accept the old table, so only shared keys can be judged
         shared = before.keys() & now.keys()
         return _describe({key: before[key] for key in shared}, {key: now[key] for key in shared})
     preset = dict(_flatten(settings_to_table(load_settings())))
-    added = {k: v for k, v in now.items() if k not in before and v in (completed.get(k), preset.get(k))}
+    added = {
+        key: value for key, value in now.items() if key not in before and value in (completed.get(key), preset.get(key))
+    }
     implied = {key: value for key, value in completed.items() if key in now}
     return _describe(implied | before | added, now)
 

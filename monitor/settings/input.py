@@ -13,12 +13,14 @@ from entrowatch.streamer.items import Chunk, StreamInfo
 
 @dataclass(frozen=True)
 class InputSettings:
+    """The table ``[input]``."""
+
     channels: tuple[str, ...] = ()
-    """Measure these, whatever they were recognised as. Empty: every EEG channel."""
+    """The channels to measure, whatever kind they seem to be. By default every EEG channel is measured."""
     unit: str | None = None
     """Overrides the unit that the source declares."""
     rate: float | None = None
-    """Hz. Overrides the sampling frequency that the source declares."""
+    """Overrides the sampling frequency that the source declares, in Hz."""
 
     def __post_init__(self) -> None:
         if self.unit is not None and microvolts_per(self.unit) is None:
@@ -42,6 +44,7 @@ class Selection:
         self.info = replace(source, channels=tuple(microvolts))
 
     def apply(self, chunk: Chunk) -> Chunk:
+        """The measured channels of a chunk of the source, in microvolts."""
         with np.errstate(over="ignore", invalid="ignore"):
             samples = chunk.samples.take(self._indices, axis=1) * self._scales
         return Chunk(self.info, chunk.time, samples, chunk.stamps, chunk.clock_offset)

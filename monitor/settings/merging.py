@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from entrowatch.monitor.alerts.settings import FORMS, LIMITS
+from entrowatch.monitor.alerts.settings import CONDITION_KINDS, LIMITS
 
 _KEPT_WITH_A_NEW_CONDITION = ("priority", "kind", "message", "sensitivity", "enabled")
 
@@ -44,7 +44,7 @@ def _merge_condition(base: Any, changes: Any) -> Any:
         return changes
     merged = dict(base) if isinstance(base, dict) else {}
     lists_parts = any(isinstance(changes.get(key), list) for key in ("all", "any"))
-    changes_kind = any(key in changes and key not in merged for key in FORMS)
+    changes_kind = any(key in changes and key not in merged for key in CONDITION_KINDS)
     if lists_parts or changes_kind:
         merged = {key: value for key, value in merged.items() if key in _KEPT_WITH_A_NEW_CONDITION}
     if any(key in changes for key in LIMITS):

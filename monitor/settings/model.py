@@ -1,4 +1,4 @@
-"""All settings, as frozen values. ``entrowatch.monitor.settings.loading`` reads them from TOML."""
+"""All settings, as frozen values. ``loading`` reads them from TOML."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -30,12 +30,12 @@ class Settings:
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:
-        """The measures in force, in the order of files and outlets."""
+        """The columns of the enabled measures, in the order of files and outlets."""
         return list_columns(self.measures.values(), self.analysis)
 
     @property
     def readable_measures(self) -> dict[str, MeasureSettings]:
-        """What a rule can call for: every measure that fits the analysis, switched on or not."""
+        """The measures that a rule can read, by name. These are all that fit the analysis, whether enabled or not."""
         fitting = {}
         for name, measure in self.measures.items():
             with suppress(SettingError):
@@ -45,4 +45,5 @@ class Settings:
 
     @property
     def readable_columns(self) -> list[Column]:
+        """The columns of ``readable_measures``."""
         return [column for measure in self.readable_measures.values() for column in measure.columns(self.analysis)]

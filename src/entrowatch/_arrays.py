@@ -28,16 +28,18 @@ from entrowatch.streamer.items import Chunk, StreamInfo
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Steps and alerts. ``result["entropy"]`` is (steps, channels), NaN where it is not evaluated."""
+    """The steps and alerts of some samples. ``result["entropy"]`` is short for ``result.values["entropy"]``."""
 
     times: Floats
-    """Seconds from the first sample to the end of each window."""
+    """(steps,): seconds from the first sample to the end of each window."""
     channels: tuple[str, ...]
+    """The names of the measured channels."""
     values: Mapping[str, Floats]
+    """For each measure an array (steps, channels), which is NaN where the measure is not evaluated."""
     alerts: tuple[Alert, ...]
-    """Every change of an alert's state."""
+    """Every change of an alert's state, in order."""
     feedback: tuple[Feedback, ...]
-    """One a step, if feedback is on."""
+    """One for each step, if feedback is on."""
 
     def __getitem__(self, measure: str) -> Floats:
         return look_up(self.values, measure)
@@ -47,9 +49,17 @@ class Result:
 
 
 class Engine:
-    """Push samples, in chunks of any size; get the values and alerts that a live run gives.
+    """Takes samples in chunks of any size, and gives the values and alerts that a live run would give.
 
-    ``channels`` is a count or a list of labels. ``settings`` is a preset's name, a file, or from ``load_settings``.
+    Args:
+        rate: The sampling frequency in Hz.
+        channels: The number of channels, or their labels. Labels of the 10–20 system let rules use the bipolar
+            montage. A channel whose label is not EEG, such as ``ECG``, is not measured.
+        settings: A preset's name, a TOML file, or the result of ``load_settings``.
+        unit: The unit of the samples, such as ``V``, ``mV`` or ``uV``.
+
+    Raises:
+        InputError: An argument or a setting is wrong.
     """
 
     def __init__(
@@ -71,8 +81,17 @@ class Engine:
         self._pushed = 0
 
     def push(self, samples: ArrayLike) -> Result:
-        """Take (samples, channels), or 1-D for a single channel, with NaN or a mask for what is missing."""
-        rows, count = _as_floats(samples), len(self._info.channels)
+        """Measure the next samples.
+
+        Args:
+            samples: An array (samples, channels) in ``unit``, or 1-D for a single channel. A sample that is NaN or
+                masked is missing.
+
+        Returns:
+            The steps that these samples completed, which may be none, and their alerts.
+        """
+        rows = _as_floats(samples)
+        count = len(self._info.channels)
         if rows.ndim == 1 and (count == 1 or not rows.size):  # pylsl gives [] when nothing has come
             rows = rows.reshape(-1, count)
         if rows.shape[1:] != (count,):
@@ -83,7 +102,18 @@ class Engine:
 
 
 def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
-    """The live engine over a whole recording: a path, or an ``mne.io.Raw``."""
+    """Run the live engine over a whole recording.
+
+    Args:
+        source: The path of a recording or of a live run's folder, or an ``mne.io.Raw``.
+        settings: A preset's name, a TOML file, or the result of ``load_settings``.
+
+    Returns:
+        Every step and alert, as a live run on the same samples would give them.
+
+    Raises:
+        InputError: The recording cannot be read, or a setting is wrong.
+    """
     chosen = as_settings(settings)
     if isinstance(source, str | os.PathLike):
         recording = open_recording(Path(source), chosen.input.rate)

@@ -24,11 +24,23 @@ _LOG = logging.getLogger("entrowatch")
 
 
 class Monitor:
-    """Monitors ``stream`` (None: the only EEG stream) within a ``with`` block, on threads of its own.
+    """Monitors a live LSL stream within a ``with`` block, on threads of its own.
 
-    Iterate over it, ask for the ``latest`` reading, or give callbacks. Each callback has a thread to itself:
-    one that fails or hangs becomes a technical alert, and monitoring goes on. The other arguments are
-    those of ``entrowatch watch``.
+    To get readings, iterate over it, ask for the ``latest``, or give a callback. Each callback has a thread to itself.
+    One that fails or hangs becomes a technical alert, and monitoring goes on.
+
+    Args:
+        stream: The stream's name, or None for the only EEG stream within reach.
+        settings: A preset's name, a TOML file, or the result of ``load_settings``.
+        on_reading: A function that is called with each ``Reading``.
+        on_alert: A function that is called with each ``Alert``.
+        out: A new folder in which to save the run. Without it, nothing is saved.
+        duration: Seconds of signal after which the run ends. Without it, the run goes on until it is stopped.
+        publish: Whether to publish measures, alerts and feedback as LSL streams.
+        osc: A port, or ``HOST:PORT``, to which they are sent as OSC messages.
+
+    Raises:
+        InputError: An argument or a setting is wrong.
     """
 
     def __init__(
@@ -52,9 +64,11 @@ class Monitor:
                 raise InputError(f"{name} takes a plain function, not {callback!r}")
         quieten_defaults()
         address = None if osc is None else str(osc)
-        folder, seconds = None if out is None else Path(out), math.inf if duration is None else duration
+        folder = None if out is None else Path(out)
+        seconds = math.inf if duration is None else duration
         self._run = LiveRun(as_settings(settings), stream, folder, duration=seconds, publish=publish, osc=address)
-        self._session = session = self._run.session
+        session = self._run.session
+        self._session = session
         self._mailbox = Mailbox(session)
         self._entered = False
         self._ending = threading.Thread(target=self._end_when_finished, name="ending", daemon=True)
@@ -89,22 +103,22 @@ class Monitor:
         return iter(self._mailbox)
 
     def latest(self) -> Reading | None:
-        """The newest reading, at once; None before the first. Look at its ``age``."""
+        """The newest reading, without waiting, or None before the first. Its ``age`` tells whether it is stale."""
         if self._session.error is not None:
             raise self._session.error
         return self._mailbox.latest
 
     @property
     def alerts(self) -> tuple[Alert, ...]:
-        """Those that stand now, most urgent first. Unlike readings, they also come while the stream is lost."""
+        """The active alerts, most urgent first. Unlike readings, they are also updated while the stream is lost."""
         return self._session.status.active_alerts
 
     def acknowledge(self) -> None:
-        """Acknowledge every alert that stands."""
+        """Acknowledge every active alert."""
         self._session.command("acknowledge")
 
     def note(self, text: str) -> None:
-        """Save a note with the run, at this moment."""
+        """Save ``text`` with the run, as a note at this moment."""
         self._session.command("note", text=str(text))
 
     def stop(self) -> None:
@@ -120,7 +134,7 @@ class Monitor:
 
 
 def _each(callback: Callable[[Any], object], events: Callable[[Update], Any]) -> Callable[[Update], None]:
-    """A failure is raised once all of an update's events have been offered."""
+    """A consumer that calls ``callback`` for each event of an update. A failure is raised only after the last one."""
 
     def consume(update: Update) -> None:
         failure = None

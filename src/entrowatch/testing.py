@@ -18,17 +18,21 @@ if TYPE_CHECKING:
 
 __all__ = ["Stream", "eeg_stream", "isolated_lsl"]
 
-_PATIENCE = 30.0
+_TIMEOUT_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
 class Stream:
-    """A stream that is on offer. Its samples start when the first reader connects."""
+    """A stream that ``eeg_stream`` publishes. Its samples start when the first reader connects."""
 
     name: str
+    """The stream's name on LSL."""
     sampling_frequency: float
+    """In Hz."""
     channels: tuple[str, ...]
+    """The channels' names."""
     duration: float
+    """The length of the scenario or recording, in seconds."""
     seizures: tuple[tuple[float, float], ...]
     """A scenario's true seizures: onset and duration in seconds."""
     _stop: threading.Event = field(repr=False)
@@ -37,9 +41,9 @@ class Stream:
         """A ``pylsl.StreamInlet`` on it, which gets every sample if it is the first reader."""
         from entrowatch.streamer.lsl.library import load_pylsl
 
-        inlet = load_pylsl().StreamInlet(_resolve(self.name, _PATIENCE) or pytest.fail(f"{self.name} has ended"))
-        inlet.info(_PATIENCE)  # without it, a first pull from a sender that has gone waits for ever
-        inlet.open_stream(_PATIENCE)
+        inlet = load_pylsl().StreamInlet(_resolve(self.name, _TIMEOUT_SECONDS) or pytest.fail(f"{self.name} has ended"))
+        inlet.info(_TIMEOUT_SECONDS)  # without it, a first pull from a sender that has gone waits for ever
+        inlet.open_stream(_TIMEOUT_SECONDS)
         return inlet
 
     def stop(self) -> None:
@@ -53,20 +57,20 @@ def isolated_lsl(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Path]:
     from entrowatch.streamer.lsl.isolation import isolate
 
     with pytest.MonkeyPatch.context() as patch:
-        path = _or_refuse(isolate, tmp_path_factory.mktemp("lsl"))
+        path = _fail_unless(isolate, tmp_path_factory.mktemp("lsl"))
         patch.setenv("LSLAPICFG", str(path))
         yield path
 
 
 @pytest.fixture
-def eeg_stream(isolated_lsl: Path) -> Iterator["_Streams"]:
+def eeg_stream(isolated_lsl: Path) -> Iterator["_StreamFactory"]:
     """``eeg_stream("tonic-clonic", speed=10)`` publishes a scenario or a recording until the test ends."""
-    streams = _Streams(isolated_lsl)
+    streams = _StreamFactory(isolated_lsl)
     yield streams
     streams.close()
 
 
-class _Streams:
+class _StreamFactory:
     def __init__(self, settings: Path) -> None:
         self._settings = settings
         self._senders: list[tuple[threading.Thread, threading.Event]] = []
@@ -83,18 +87,29 @@ class _Streams:
         rate: float | None = None,
         faults: Sequence[str] = (),
     ) -> Stream:
-        """``source`` is a scenario's name, a scenario's TOML file or a recording. The rest is as for ``replay``."""
+        """Publish a stream, and return once it can be found.
+
+        Args:
+            source: A scenario's name, a scenario's TOML file, or a recording.
+            name: The stream's name. By default it is one that no other test has.
+            speed: How many times faster than real time the samples are sent.
+            loop: Whether to start again at the end.
+            seed: The seed of a scenario's random numbers.
+            rate: A recording's sampling frequency in Hz, in place of what it declares.
+            faults: Faults to inject, written as for ``replay --fault``.
+        """
         import uuid
 
         from entrowatch.simulators.faults import parse_fault
         from entrowatch.simulators.replay import publish
         from entrowatch.streamer.lsl.isolation import require_in_force
 
-        _or_refuse(require_in_force, self._settings)
+        _fail_unless(require_in_force, self._settings)
         name = f"test-{uuid.uuid4().hex[:8]}" if name is None else name
         if not speed > 0 or not name.strip() or not name.isprintable():
             raise ValueError(f"a stream needs a speed above 0 and a printable name, not {speed!r} and {name!r}")
-        recording, stop = _open(source, seed, rate), threading.Event()
+        recording = _open(source, seed, rate)
+        stop = threading.Event()
         parsed = [parse_fault(text) for text in ([faults] if isinstance(faults, str) else faults)]
 
         def send() -> None:
@@ -106,9 +121,10 @@ class _Streams:
         sender = threading.Thread(target=send, name=name, daemon=True)
         self._senders.append((sender, stop))
         sender.start()
-        if _resolve(name, _PATIENCE, sender) is None and self._errors:
+        if _resolve(name, _TIMEOUT_SECONDS, sender) is None and self._errors:
             raise self._errors.pop()
-        info, seizures = recording.info, tuple((s.onset, s.duration) for s in getattr(recording, "seizures", ()))
+        info = recording.info
+        seizures = tuple((seizure.onset, seizure.duration) for seizure in getattr(recording, "seizures", ()))
         return Stream(name, info.sampling_frequency, info.channel_names, recording.duration, seizures, stop)
 
     def close(self) -> None:
@@ -138,16 +154,17 @@ def _resolve(name: str, timeout: float, sender: threading.Thread | None = None) 
 
     from entrowatch.streamer.lsl.discovery import StreamResolver
 
-    scout, deadline = StreamResolver(), time.monotonic() + timeout
+    resolver = StreamResolver()
+    deadline = time.monotonic() + timeout
     while time.monotonic() < deadline and (sender is None or sender.is_alive()):
-        for offer in scout.offers():
-            if offer.name == name:
-                return offer.handle
+        for stream in resolver.offers():
+            if stream.name == name:
+                return stream.handle
         time.sleep(0.02)
     return None
 
 
-def _or_refuse(action: Any, path: Path) -> Any:
+def _fail_unless(action: Any, path: Path) -> Any:
     from entrowatch.streamer.errors import InputError
 
     try:
