@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain, groupby
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Chunk
 
@@ -47,10 +49,13 @@ def analyze(
 
         columns = offline_columns(settings.analysis, settings.measures)
         warnings += [f"{name} has no offline form, and is not saved" for name in _own_measures(settings)]
-    source = {"file": str((file / "raw.xdf" if file.is_dir() else file).resolve())}
+    source = (file / RUN_RECORDING if file.is_dir() else file).resolve()
+    mode: Literal["live", "offline"] = "offline" if offline else "live"
     with (
         _undone_on_failure(out),
-        RunWriter(out, settings, source, recording.started, "offline" if offline else "live", columns) as writer,
+        RunWriter(
+            out, settings, {"file": str(source)}, recording.started, mode, columns, _fingerprint(source)
+        ) as writer,
     ):
         updates = _advised(_reported(play(recording, settings, chunk, duration), progress), settings, warnings)
         written = _write_offline(updates, writer, settings) if offline else _write_live(updates, writer)
@@ -62,6 +67,14 @@ def analyze(
         return [f"nothing was evaluated: the {length:g} s of {file} are too short, flat or missing"]
     silent = [channel for channel, any_value in evaluated.items() if not any_value]
     return [*warnings, f"not evaluated, being flat or missing: {', '.join(silent)}"] if silent else warnings
+
+
+def _fingerprint(source: Path) -> str | None:
+    """None if a file cannot be read. The analysis may not need that file, and reports it if it does."""
+    try:
+        return input_fingerprint(source)
+    except (OSError, InputError):
+        return None
 
 
 def _advised(updates: Iterable[Update], settings: Settings, warnings: list[str]) -> Iterator[Update]:

@@ -39,6 +39,7 @@ class _Header:
     started: str | None
     duration: float
     finished: bool
+    source_sha256: str | None = None
 
 
 class Run:
@@ -60,6 +61,8 @@ class Run:
             self.started = datetime.fromisoformat(header.started) if header.started else None
             self.file = Path(header.source["file"]) if header.source.get("file") else None
             """The file that was analysed; None for a stream."""
+            self.source_sha256: str | None = header.source_sha256
+            """The ``input_fingerprint`` of ``file`` when it was analysed; None for a stream and in older runs."""
             self.source = _source(header.source)
             """As it was at the first sample; None if no sample came."""
         self.alerts: list[Alert] = []

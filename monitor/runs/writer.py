@@ -47,6 +47,7 @@ class RunWriter:
         started: datetime | None = None,
         form: Literal["live", "offline"] = "live",
         columns: Sequence[str] | None = None,
+        source_sha256: str | None = None,
     ) -> None:
         """``source`` is ``{"file": path}`` or ``{"stream": name}``; ``columns`` defaults to the settings' own."""
         create_run_folder(path)
@@ -59,6 +60,8 @@ class RunWriter:
             "source": dict(source),
             "settings": settings_to_table(settings),
         }
+        if source_sha256 is not None:
+            self._header["source_sha256"] = source_sha256
         self._measures, self._alerts, self._log = map(self._create, ("measures.csv", "alerts.jsonl", "log.jsonl"))
         self._measures.write(measures_writer.header(columns or [column.name for column in settings.columns]))
         self._feedback = self._create("feedback.csv") if settings.feedback.enabled else None

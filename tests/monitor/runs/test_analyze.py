@@ -1,4 +1,5 @@
 import csv
+import hashlib
 import json
 
 import edfio
@@ -168,3 +169,5 @@ def test_a_live_runs_folder_is_analysed_with_its_settings_and_stays_the_source(c
     assert cli("analyze", live, "--offline", "--out", tmp_path / "run").code == 0
     assert [row["time"] for row in read_measures(tmp_path / "run")] == ["2.5", "7.5"]
     assert Run(tmp_path / "run").recording().duration == pytest.approx(10)
+    assert Run(live).source_sha256 is None
+    assert Run(tmp_path / "run").source_sha256 == hashlib.sha256((live / "raw.xdf").read_bytes()).hexdigest()

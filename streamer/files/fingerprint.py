@@ -1,0 +1,57 @@
+"""Which files make up a recording, and a hash over them that shows whether the recording has changed."""
+
+import hashlib
+import re
+from pathlib import Path
+
+from entrowatch.streamer.text import read_text
+
+RUN_RECORDING = "raw.xdf"
+"""The file in a live run's folder that holds its samples."""
+COMPANIONS = {".vhdr": (".eeg", ".vmrk", ".dat"), ".ahdr": (".eeg", ".amrk"), ".set": (".fdt",)}
+"""For the suffix of a header, the suffixes of the files of the same name that are read through it."""
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", ".toml", ".vhdr", ".vmrk", ".ahdr", ".amrk")
+_BRAINVISION_FILE_ENTRY = re.compile(r"^(?:Data|Marker)File=(.+)$", re.MULTILINE)
+_BLOCK_BYTES = 1 << 20
+
+
+def input_fingerprint(path: Path) -> str:
+    """The SHA-256, in hexadecimal, of all the files of a recording, a run's folder or ``FILE.xdf#STREAM``.
+
+    Carriage returns in text files do not count, because git adds them on Windows. Raises ``OSError`` if a file
+    cannot be read.
+    """
+    digest = hashlib.sha256()
+    for part in _files_of(path):
+        is_text = part.suffix.lower() in _TEXT_SUFFIXES
+        with part.open("rb") as file:
+            while block := file.read(_BLOCK_BYTES):
+                digest.update(block.replace(b"\r", b"") if is_text else block)
+    return digest.hexdigest()
+
+
+def possible_headers(path: Path) -> list[Path]:
+    """The header files, existing or not, that ``path`` would be a companion of."""
+    suffix = path.suffix.lower()
+    return [path.with_suffix(header) for header, companions in COMPANIONS.items() if suffix in companions]
+
+
+def split_stream_name(path: Path) -> tuple[Path, str | None]:
+    """The file and the stream in ``FILE.xdf#STREAM``. Any other path, and one that exists, names no stream."""
+    stem, separator, stream = path.name.partition(".xdf#")
+    if not separator or path.exists():
+        return path, None
+    return path.with_name(f"{stem}.xdf"), stream
+
+
+def _files_of(path: Path) -> list[Path]:
+    if path.is_dir():
+        return [path / RUN_RECORDING]
+    path, _ = split_stream_name(path)
+    suffix = path.suffix.lower()
+    related = {path.with_suffix(companion) for companion in COMPANIONS.get(suffix, ())}
+    related.update(possible_headers(path))
+    if suffix in (".vhdr", ".ahdr"):
+        related.update(path.parent / name.strip() for name in _BRAINVISION_FILE_ENTRY.findall(read_text(path)))
+    return [path, *sorted(filter(Path.is_file, related), key=lambda file: file.name)]
