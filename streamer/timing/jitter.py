@@ -1,4 +1,7 @@
-"""How a sender's time stamps usually behave, learnt from a few seconds of them."""
+"""The jitter model: how a sender's timestamps usually behave, fitted to a few seconds of them.
+
+The *excess* of an interval between two timestamps is its length minus the sample periods that it spans.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,97 +11,120 @@ import numpy as np
 from entrowatch.streamer.items import Floats
 
 PIECE_SECONDS = 0.375
-"""Long enough to hold a few packets of any common device."""
-_LEAST_UNSTEADY_GAP = 0.01
-_LONG_PACKET = (0.2, 1.5)
-"""Seconds. Packets in this range are too few to show a floor; what is lost of them is lost whole."""
+"""A piece of this length holds a few packets of any common device, so that some of its timestamps are prompt."""
+_MIN_JITTERY_GAP_SECONDS = 0.01
+"""With jittery timestamps, a shorter gap cannot be told from a delay."""
+_MIN_LONG_PACKET_SECONDS = 0.2
+_MAX_LONG_PACKET_SECONDS = 1.5
+_MIN_ADVANCE = 0.03
+"""Timestamps that advance by less than this fraction of the declared period for each sample are stuck."""
+_SLOPE_ITERATIONS = 4
 
 
 @dataclass(frozen=True)
 class JitterModel:
-    """All in the stamps' own unit. An interval's *excess* is its length beyond the sample periods it spans."""
+    """What is usual for a sender's timestamps. All times are in the timestamps' own unit."""
 
     period: float
+    """The time from one sample to the next."""
     late: float
-    """A greater excess is unusual."""
+    """An interval whose excess is greater than this is unusual."""
     early: float
-    """So is an excess below minus this."""
+    """An interval whose excess is below the negative of this is unusual too."""
     tolerance: float
-    """A lasting shift beyond this is no jitter."""
+    """A lasting shift of the timestamps that is greater than this is not jitter."""
     steady: bool = True
-    """Each stamp is its own sample's time."""
+    """Whether each timestamp is the time of its own sample, and not that of a packet's arrival."""
 
     @classmethod
-    def of_clock(cls, period: float) -> "JitterModel":
-        return cls(period, period / 2, period / 2, period / 2)
+    def without_jitter(cls, period: float) -> "JitterModel":
+        """The model of a sender whose timestamps are right to within half a sample."""
+        return cls(period, late=period / 2, early=period / 2, tolerance=period / 2)
 
 
 def units_per_second(period: float, rate: float) -> float:
-    """1 for stamps in seconds, 1000 for milliseconds and so on, judged against the declared rate."""
+    """1 for timestamps in seconds, 1000 for milliseconds and so on, judged against the declared ``rate`` in Hz."""
     return 1000.0 ** max(0, round(math.log(period * rate, 1000)))
 
 
-def floor_of(delays: Floats) -> Floats:
-    """The level of the promptest stamps along the last axis. Delay only ever adds, so this is the true clock."""
+def delay_floor(delays: Floats) -> Floats:
+    """The 10th percentile along the last axis. A delay is never negative, so the lowest values show the true clock."""
     rank = delays.shape[-1] // 10
     return np.partition(delays, rank)[..., rank]
 
 
-def learn_habits(numbers: Floats, stamps: Floats, rate: float) -> JitterModel | None:
-    """The habits of ``stamps``, which belong to the samples ``numbers``; None if they do not advance."""
-    if len(stamps) < 3:
+def fit_jitter_model(numbers: Floats, timestamps: Floats, rate: float) -> JitterModel | None:
+    """Fit a model to the ``timestamps`` of the samples ``numbers``. None if they are too few or do not advance."""
+    if len(timestamps) < 3:
         return None
-    counts, intervals = np.diff(numbers), np.diff(stamps)
+    counts = np.diff(numbers)
+    intervals = np.diff(timestamps)
     period = _steady_period(numbers, counts, intervals, rate)
     if period is not None:
-        return JitterModel.of_clock(period)
-    period, noise = _fit_floors(numbers - numbers[0], stamps - stamps[0], rate)
-    if period * rate < 0.03:
+        return JitterModel.without_jitter(period)
+
+    period, scatter = _fit_delay_floors(numbers - numbers[0], timestamps - timestamps[0], rate)
+    if period * rate < _MIN_ADVANCE:
         return None
     excess = np.sort(intervals - counts * period)
-    rank = min(2, (len(excess) - 1) // 2)  # what happened only twice is no habit
-    least = max(1.5 * period, _LEAST_UNSTEADY_GAP * units_per_second(period, rate))
-    tolerance = max(least + 4 * noise, _long_packet(numbers, counts, intervals / period, rate) * period / 2)
-    late, early = (max(0.0, float(value)) + period / 2 for value in (excess[-1 - rank], -excess[rank]))
-    return JitterModel(period, late, early, tolerance, steady=False)
+    outliers = min(2, (len(excess) - 1) // 2)  # The two most extreme intervals at each end do not count as usual.
+    late = max(0.0, float(excess[-1 - outliers])) + period / 2
+    early = max(0.0, float(-excess[outliers])) + period / 2
+    shortest_gap = max(1.5 * period, _MIN_JITTERY_GAP_SECONDS * units_per_second(period, rate))
+    half_packet = _long_packet_size(numbers, counts, intervals / period, rate) * period / 2
+    return JitterModel(period, late, early, tolerance=max(shortest_gap + 4 * scatter, half_packet), steady=False)
 
 
 def _steady_period(numbers: Floats, counts: Floats, intervals: Floats, rate: float) -> float | None:
-    """The period, if the stamps tick like a clock from which nothing but whole samples is missing."""
-    usual = float(np.median(intervals / counts))
-    if usual <= 0 or not 0.2 < usual * rate / units_per_second(usual, rate) < 5:
+    """The period, if the timestamps are evenly spaced except where whole samples are missing. Otherwise None."""
+    median_period = float(np.median(intervals / counts))
+    if median_period <= 0 or not 0.2 < median_period * rate / units_per_second(median_period, rate) < 5:
         return None
-    regular = np.abs(intervals / usual - counts) < 1 / 3
+    deviations = np.abs(intervals / median_period - counts)
+    regular = deviations < 1 / 3
     if regular.mean() <= 0.5:
         return None
     if np.any(intervals[~regular] < 1.01 * np.median(intervals)):
-        return None  # no longer than the others: a coarse clock, whose ticks hold now more samples and now fewer
-    period = float(intervals[regular].sum() / counts[regular].sum())
-    excess = intervals / period - counts
-    lost, scatter = excess[~regular], np.abs(intervals[regular] / usual - counts[regular])
+        return None  # The odd intervals are no longer than the others: a coarse clock, with several samples to a tick.
+    scatter = deviations[regular]
     if np.median(scatter) < 1e-3 and scatter.max() > 0.01:
-        return None  # exact within packets only: liblsl counts back from each packet's arrival
-    slack = 0.01 + 1.5 * scatter.max()
-    # A shortfall after every packet alike is a sender that is slower than it says.
-    in_step = len(lost) > 3 and np.ptp(np.diff(numbers[1:][~regular])) == 0
-    return None if in_step or np.any(lost < 0.5) or np.any(np.abs(lost - lost.round()) > slack) else period
+        return None  # They are exact only within a packet, because liblsl counts back from each packet's arrival.
+
+    period = float(intervals[regular].sum() / counts[regular].sum())
+    lost_samples = (intervals / period - counts)[~regular]
+    if len(lost_samples) > 3 and np.ptp(np.diff(numbers[1:][~regular])) == 0:
+        return None  # The odd intervals come after every packet alike: the sender is slower than it declares.
+    rounding_error = np.abs(lost_samples - lost_samples.round())
+    if np.any(lost_samples < 0.5) or np.any(rounding_error > 0.01 + 1.5 * scatter.max()):
+        return None  # The odd intervals are not whole numbers of samples.
+    return period
 
 
-def _long_packet(numbers: Floats, counts: Floats, periods: Floats, rate: float) -> float:
-    """The samples in a packet, where packets are long; otherwise 0."""
-    starts = numbers[1:][(np.abs(periods - np.median(periods)) > 0.01) | (counts > 1)]
-    packet = float(np.median(np.diff(starts, prepend=numbers[0], append=numbers[-1])))
-    return packet if _LONG_PACKET[0] < packet / rate < _LONG_PACKET[1] else 0.0
+def _long_packet_size(numbers: Floats, counts: Floats, periods: Floats, rate: float) -> float:
+    """The number of samples in a packet if packets are long, and otherwise 0. ``periods`` are the intervals in periods.
+
+    Long packets are too few to show a delay floor. They are lost whole, so a shift of under half a packet is jitter.
+    """
+    starts_packet = (np.abs(periods - np.median(periods)) > 0.01) | (counts > 1)
+    sizes = np.diff(numbers[1:][starts_packet], prepend=numbers[0], append=numbers[-1])
+    size = float(np.median(sizes))
+    return size if _MIN_LONG_PACKET_SECONDS < size / rate < _MAX_LONG_PACKET_SECONDS else 0.0
 
 
-def _fit_floors(numbers: Floats, stamps: Floats, rate: float) -> tuple[float, float]:
-    """The slope through the floors of short pieces, and their scatter around it. Medians pass over a gap."""
-    pieces = min(len(stamps), max(3, round(numbers[-1] / rate / PIECE_SECONDS)))
-    used = len(stamps) // pieces * pieces
-    numbers, stamps = numbers[-used:].reshape(pieces, -1), stamps[-used:].reshape(pieces, -1)
-    centres, lag = numbers.mean(axis=1), max(1, pieces // 5)
+def _fit_delay_floors(numbers: Floats, timestamps: Floats, rate: float) -> tuple[float, float]:
+    """The period, as the slope through the delay floors of short pieces, and the floors' scatter around that line.
+
+    Both are medians, so that a gap does not disturb them.
+    """
+    pieces = min(len(timestamps), max(3, round(numbers[-1] / rate / PIECE_SECONDS)))
+    used = len(timestamps) // pieces * pieces
+    numbers = numbers[-used:].reshape(pieces, -1)
+    timestamps = timestamps[-used:].reshape(pieces, -1)
+    centres = numbers.mean(axis=1)
+    lag = max(1, pieces // 5)
     period = 0.0
-    for _ in range(4):
-        floors = floor_of(stamps - numbers * period)
+    for _ in range(_SLOPE_ITERATIONS):
+        floors = delay_floor(timestamps - numbers * period)
         period += float(np.median((floors[lag:] - floors[:-lag]) / (centres[lag:] - centres[:-lag])))
-    return period, float(np.median(np.abs(np.diff(floor_of(stamps - numbers * period)))))
+    floors = delay_floor(timestamps - numbers * period)
+    return period, float(np.median(np.abs(np.diff(floors))))

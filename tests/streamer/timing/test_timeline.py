@@ -1,4 +1,4 @@
-"""Stamps are made from known sample times, so the true gaps are known."""
+"""Timestamps are made from known sample times, so the true gaps are known."""
 
 import numpy as np
 import pytest
@@ -22,10 +22,10 @@ def back_dated(times, size, jitter, seed):
     return arrival(times, size, jitter, seed) - (size - 1 - np.arange(len(times)) % size) / RATE
 
 
-def spoil(times, where, values):
-    stamps = times.copy()
-    stamps[where] = values
-    return stamps
+def overwrite(times, where, values):
+    timestamps = times.copy()
+    timestamps[where] = values
+    return timestamps
 
 
 SENDERS = {
@@ -38,27 +38,28 @@ SENDERS = {
     "repeated": lambda t, seed: arrival(t, 12, 0.003, seed),
     "back-dated": lambda t, seed: back_dated(t, 12, 0.003, seed),
     "every fifth": lambda t, seed: t + np.arange(len(t)) % 5 / 4 / RATE,
-    "some NaN": lambda t, seed: spoil(t, slice(5, None, 7), np.nan),
-    "stuck": lambda t, seed: spoil(t, slice(1000, 1700), t[1000]),
-    "strays": lambda t, seed: spoil(t, [0, 700, 2000, 2001, 4000], [0, 1e9, -5, np.inf, 3]),
+    "some NaN": lambda t, seed: overwrite(t, slice(5, None, 7), np.nan),
+    "stuck": lambda t, seed: overwrite(t, slice(1000, 1700), t[1000]),
+    "strays": lambda t, seed: overwrite(t, [0, 700, 2000, 2001, 4000], [0, 1e9, -5, np.inf, 3]),
     "backward": lambda t, seed: t - 3.3 * (np.arange(len(t)) > 1500),
-    "back and forth": lambda t, seed: spoil(t, slice(1000, 2000), t[1000:2000] - 5),
-    "caught up": lambda t, seed: spoil(t, slice(1000, 1750), t[1750] - np.arange(750, 0, -1) * 1e-5),
-    "scrambled": lambda t, seed: spoil(
+    "back and forth": lambda t, seed: overwrite(t, slice(1000, 2000), t[1000:2000] - 5),
+    "caught up": lambda t, seed: overwrite(t, slice(1000, 1750), t[1750] - np.arange(750, 0, -1) * 1e-5),
+    "scrambled": lambda t, seed: overwrite(
         t, slice(900, 1900), np.random.default_rng(seed).permuted(t[900:1900].reshape(-1, 50), axis=1).ravel()
     ),
 }
 
 
-def sample_numbers(stamps, chunk=10):
+def sample_numbers(timestamps, chunk=10):
+    """Push the timestamps in chunks. Returns each sample's number in run time, the timeline and its stretches."""
     timeline = Timeline(RATE)
-    stretches = [s for at in range(0, len(stamps), chunk) for s in timeline.push(stamps[at : at + chunk])]
+    stretches = [s for at in range(0, len(timestamps), chunk) for s in timeline.push(timestamps[at : at + chunk])]
     stretches += timeline.flush()
     return np.concatenate([round(s.time * RATE) + np.arange(s.length) for s in stretches]), timeline, stretches
 
 
 @pytest.mark.parametrize("sender", SENDERS)
-def test_odd_stamps_make_no_gap(sender):
+def test_odd_timestamps_make_no_gap(sender):
     for seed in range(3):
         numbers, timeline, _ = sample_numbers(SENDERS[sender](5000 + np.arange(7500) / RATE, seed), 100)
         assert np.array_equal(numbers, np.arange(7500))
@@ -77,7 +78,7 @@ def test_a_real_gap_is_found_where_it_is(sender, lost):
 
 
 @given(st.sets(st.integers(1, 199), max_size=40), st.sampled_from([1, 12]))
-def test_exact_stamps_show_every_lost_packet(lost, size):
+def test_exact_timestamps_show_every_lost_packet(lost, size):
     kept = np.flatnonzero(~np.isin(np.arange(2500) // size, [packet * (12 // size) for packet in lost]))
     numbers, timeline, _ = sample_numbers(100 + kept / RATE, 500)
     assert np.array_equal(numbers, kept)
@@ -86,8 +87,8 @@ def test_exact_stamps_show_every_lost_packet(lost, size):
 
 @pytest.mark.parametrize("sender", SENDERS)
 def test_chunking_changes_nothing(sender):
-    stamps = SENDERS[sender](5000 + np.r_[:120, 132:2400, 2460:4500] / RATE, 2)
-    assert np.array_equal(sample_numbers(stamps, 7)[0], sample_numbers(stamps, 10_000)[0])
+    timestamps = SENDERS[sender](5000 + np.r_[:120, 132:2400, 2460:4500] / RATE, 2)
+    assert np.array_equal(sample_numbers(timestamps, 7)[0], sample_numbers(timestamps, 10_000)[0])
 
 
 @pytest.mark.parametrize("size", [64, 250])
@@ -114,16 +115,16 @@ def test_a_wrong_declared_rate_is_reported_and_is_no_gap(sender, true_rate):
 
 
 @pytest.mark.parametrize("value", [np.nan, 0.0, 7.0])
-def test_stamps_that_say_nothing_leave_counting(value):
+def test_timestamps_that_never_advance_leave_the_samples_consecutive(value):
     numbers, timeline, _ = sample_numbers(np.full(2000, value))
     assert np.array_equal(numbers, np.arange(2000))
     assert timeline.true_rate is None
 
 
 @given(st.lists(st.floats(), max_size=600), st.integers(1, 200))
-def test_any_stamps_place_each_sample_once_and_in_order(stamps, chunk):
-    numbers, _, _ = sample_numbers(np.array([1.0, *stamps]), chunk)
-    assert len(numbers) == len(stamps) + 1
+def test_any_timestamps_place_each_sample_once_and_in_order(timestamps, chunk):
+    numbers, _, _ = sample_numbers(np.array([1.0, *timestamps]), chunk)
+    assert len(numbers) == len(timestamps) + 1
     assert np.all(np.diff(numbers) >= 1)
 
 
@@ -135,7 +136,9 @@ def test_clock_jumps_are_marked():
 
 
 def test_markers_follow_a_drifting_clock_across_a_gap():
-    clock = lambda number: 5000 + number / RATE * 1.0005  # noqa: E731
+    def clock(number):
+        return 5000 + number / RATE * 1.0005
+
     _, timeline, _ = sample_numbers(clock(np.r_[:50_000, 50_500:150_000]), 5000)
     for number in (0, 49_999, 50_500, 149_000):
         assert timeline.time_of(clock(number)) == pytest.approx(number / RATE, abs=0.5 / RATE)
