@@ -7,10 +7,10 @@ SCENARIOS = DIRECTORY / "scenarios"
 
 
 def presets() -> list[str]:
-    """The names that ``--config`` takes."""
+    """The names of the built-in settings files, which ``--config`` takes."""
     return sorted(path.stem for path in DIRECTORY.glob("*.toml"))
 
 
 def scenarios() -> list[str]:
-    """The names that ``simulate`` takes."""
+    """The names of the built-in scenarios, which ``simulate`` takes."""
     return sorted(path.stem for path in SCENARIOS.glob("*.toml"))

@@ -1,4 +1,4 @@
-"""Recognising counters, clocks and idle trigger lines by their first samples, where names say nothing."""
+"""Recognising counters, clocks and idle trigger lines by their first samples, when their names do not tell."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,42 +11,48 @@ from entrowatch.streamer.items import Floats, StreamInfo
 
 SHAPE_SAMPLES = 32
 """How many samples ``recognise_by_shape`` looks at. With fewer it changes nothing."""
-_UNIX_TIME = 1e9
+_UNIX_TIME_SECONDS = 1e9
+_MAX_VALUE = 1e30
+# An idle BioSemi status word has the top one of its 24 bits set. Values near the converter's limit are saturated EEG.
+_MIN_STATUS_WORD = -(2**23) + 2**16
+_MAX_STATUS_WORD = -6e6
 
 
 def recognise_by_shape(info: StreamInfo, samples: NDArray[Any]) -> StreamInfo:
-    """``info`` with other kinds for supposed EEG channels that plainly are none; the same object if there are none.
+    """Correct the kind of each supposed EEG channel whose ``samples`` (samples, channels) are plainly not EEG.
 
-    A channel named after an electrode is left alone, and so is a flat one: a dead electrode must be reported.
-    If no EEG would be left, nothing changes.
+    A channel named after an electrode is left alone, and so is a flat one, because a dead electrode must be reported.
+    Returns ``info`` itself if nothing is corrected, or if no EEG channel would be left.
     """
     if len(samples) < SHAPE_SAMPLES:
         return info
     columns = samples[:SHAPE_SAMPLES].T.astype(np.float64)
-    channels = tuple(
-        replace(channel, kind=_kind(values, info.sampling_frequency))
-        if channel.kind == "eeg" and not electrodes_of(channel.name)
-        else channel
-        for channel, values in zip(info.channels, columns, strict=True)
-    )
-    if channels == info.channels or all(channel.kind != "eeg" for channel in channels):
+    channels = []
+    for channel, values in zip(info.channels, columns, strict=True):
+        if channel.kind == "eeg" and not electrodes_of(channel.name):
+            channel = replace(channel, kind=_kind_by_values(values, info.sampling_frequency))
+        channels.append(channel)
+    if tuple(channels) == info.channels or all(channel.kind != "eeg" for channel in channels):
         return info
-    return replace(info, channels=channels)
+    return replace(info, channels=tuple(channels))
 
 
-def _kind(values: Floats, rate: float) -> str:
-    if not (np.abs(values) < 1e30).all():
+def _kind_by_values(values: Floats, rate: float) -> str:
+    if not (np.abs(values) < _MAX_VALUE).all():
         return "eeg"
-    steps, whole = np.diff(values), bool((values == np.round(values)).all())
+    steps = np.diff(values)
+    integers = bool((values == np.round(values)).all())
     # A counter may wrap or skip a few times, and some count packets of two samples.
-    if whole and (steps == 1).mean() > 0.4 and ((steps == 1) | (steps == 0)).mean() > 0.85:
+    if integers and (steps == 1).mean() > 0.4 and ((steps == 1) | (steps == 0)).mean() > 0.85:
         return "counter"
     if (steps >= 0).all():
-        seconds = (values[-1] - values[0]) * rate / len(steps)
-        even = np.ptp(steps) <= max(0.3 * steps.mean(), whole)
-        if values[0] > _UNIX_TIME or (even and any(abs(seconds / tick - 1) < 0.05 for tick in (1, 1e3, 1e6))):
+        rise_per_second = (values[-1] - values[0]) * rate / len(steps)
+        rounding = 1 if integers else 0
+        rises_evenly = np.ptp(steps) <= max(0.3 * steps.mean(), rounding)
+        counts_time = any(abs(rise_per_second / unit - 1) < 0.05 for unit in (1, 1e3, 1e6))
+        if values[0] > _UNIX_TIME_SECONDS or (rises_evenly and counts_time):
             return "clock"
-    # BioSemi's status word: the top bit of 24 is set, and the converter's own limit is not what it holds.
-    if whole and (steps == 0).mean() > 0.85 and ((values > -(2**23) + 2**16 - 1) & (values < -6e6)).all():
+    in_status_range = ((values >= _MIN_STATUS_WORD) & (values < _MAX_STATUS_WORD)).all()
+    if integers and (steps == 0).mean() > 0.85 and in_status_range:
         return "trigger"
     return "eeg"

@@ -3,16 +3,17 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 Side: TypeAlias = Literal["left", "right", "midline"]
 
-_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "FT10"}
-_EARS = {"A1": (-1.35, 0.0), "A2": (1.35, 0.0), "M1": (-1.28, -0.42), "M2": (1.28, -0.42)}
+_MODERN_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "FT10"}
+_EAR_POSITIONS = {"A1": (-1.35, 0.0), "A2": (1.35, 0.0), "M1": (-1.28, -0.42), "M2": (1.28, -0.42)}
 # Rows from the back of the head to the front, in steps of 10 % of the nasion–inion arc.
 _ROWS = {"I": -5, "O": -4, "PO": -3, "P": -2, "CP": -1, "TP": -1, "C": 0, "T": 0}
 _ROWS |= {"FC": 1, "FT": 1, "F": 2, "AF": 3, "Fp": 4}
-_PATTERN = re.compile(f"({'|'.join(_ROWS)})(z|10|[1-9])", re.IGNORECASE)
+_SCALP_ELECTRODE = re.compile(f"({'|'.join(_ROWS)})(z|10|[1-9])", re.IGNORECASE)
 
 CHAINS = (
     ("Fp1", "F7", "T7", "P7", "O1"),
@@ -21,58 +22,75 @@ CHAINS = (
     ("Fp2", "F4", "C4", "P4", "O2"),
     ("Fz", "Cz", "Pz"),
 )
-"""The longitudinal bipolar montage, left above right."""
+"""The chains of the longitudinal bipolar montage. Each left chain comes before the matching right one."""
 
 
 def electrode(name: str) -> str | None:
-    """The modern spelling of an electrode's name (``t3`` gives ``T7``), or None if it is none."""
-    name = _OLD_NAMES.get(name.upper(), name.upper())
-    if name in _EARS:
+    """The modern spelling of an electrode's name (``t3`` gives ``T7``), or None if it names no electrode."""
+    name = _MODERN_NAMES.get(name.upper(), name.upper())
+    if name in _EAR_POSITIONS:
         return name
-    return name.replace("FP", "Fp").replace("Z", "z") if _PATTERN.fullmatch(name) else None
+    return name.replace("FP", "Fp").replace("Z", "z") if _SCALP_ELECTRODE.fullmatch(name) else None
 
 
 def electrodes_of(name: str) -> tuple[str, ...]:
-    """One electrode for a referential channel, two for a bipolar one (``F7-T3``), none for any other."""
-    found = [electrode(part) for part in name.partition("#")[0].split("-")]
-    return tuple(filter(None, found)) if len(found) <= 2 and all(found) else ()
+    """The electrodes in a channel's name: one if it is referential, two if it is bipolar (``F7-T3``), else none."""
+    parts = name.partition("#")[0].split("-")
+    found = [electrode(part) for part in parts]
+    if len(found) > 2 or None in found:
+        return ()
+    return tuple(filter(None, found))
 
 
 def position(name: str) -> tuple[float, float] | None:
-    """Seen from above: x to the right, y to the nose, the ring through Fpz and T7 at radius 1.
+    """Where a channel lies on the head, seen from above, or None if its name has no electrode.
 
-    A bipolar channel sits between its electrodes; one against an ear sits at its scalp electrode.
+    x points to the right and y to the nose. The ring through Fpz and T7 has radius 1. A bipolar channel lies between
+    its electrodes, and a channel against an ear lies at its scalp electrode.
     """
-    names = electrodes_of(name)
-    places = [_place(part) for part in [part for part in names if part not in _EARS] or names]
-    return (sum(x for x, _ in places) / len(places), sum(y for _, y in places) / len(places)) if places else None
+    electrodes = electrodes_of(name)
+    if not electrodes:
+        return None
+    on_scalp = [each for each in electrodes if each not in _EAR_POSITIONS]
+    xs, ys = zip(*map(_electrode_position, on_scalp or electrodes), strict=True)
+    return sum(xs) / len(xs), sum(ys) / len(ys)
 
 
 def side(name: str) -> Side | None:
+    """The side of the head on which a channel lies, or None if its name has no electrode."""
     place = position(name)
     if place is None:
         return None
-    return "midline" if abs(place[0]) < 1e-6 else "left" if place[0] < 0 else "right"
+    if abs(place[0]) < 1e-6:
+        return "midline"
+    return "left" if place[0] < 0 else "right"
 
 
 def bipolar_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """Indices into referential ``names`` along each chain. An absent electrode is stepped over."""
-    index = {electrode(name): i for i, name in reversed(list(enumerate(names)))}
-    chains = ([index[name] for name in chain if name in index] for chain in CHAINS)
-    return list(dict.fromkeys((chain[i], chain[i + 1]) for chain in chains for i in range(len(chain) - 1)))
+    """Pairs of indices into the referential ``names``, for neighbours in each chain. Absent electrodes are skipped."""
+    electrodes = [electrode(name) for name in names]
+    pairs: list[tuple[int, int]] = []
+    for chain in CHAINS:
+        pairs += pairwise(electrodes.index(name) for name in chain if name in electrodes)
+    return list(dict.fromkeys(pairs))
 
 
-def _place(name: str) -> tuple[float, float]:
-    match = _PATTERN.fullmatch(name)
+def _electrode_position(name: str) -> tuple[float, float]:
+    match = _SCALP_ELECTRODE.fullmatch(name)
     if match is None:
-        return _EARS[name]
-    row, number = _ROWS[match[1]], 0 if match[2] == "z" else int(match[2])
-    if not number:
+        return _EAR_POSITIONS[name]
+    row = _ROWS[match[1]]
+    if match[2] == "z":
         return 0.0, row / 4
-    sign, column = -1 if number % 2 else 1, (number + 1) // 2
+    number = int(match[2])
+    sign = -1 if number % 2 else 1  # Odd numbers are on the left.
+    column = (number + 1) // 2
+    # The row meets the ring of radius 1 here. The fourth column lies on that ring, and the fifth outside it.
     angle = math.radians(18 * max(row, -4))
-    rim_x, rim_y = sign * math.cos(angle), math.sin(angle)
+    rim_x = sign * math.cos(angle)
+    rim_y = math.sin(angle)
     if abs(row) >= 4 or column >= 4:
         radius = 1.25 if column == 5 or row == -5 else 1.0
         return radius * rim_x, radius * rim_y
+    # Inside the ring, the row follows a parabola from the midline to the ring.
     return column / 4 * rim_x, row / 4 + (column / 4) ** 2 * (rim_y - row / 4)

@@ -1,5 +1,5 @@
-"""The one exception that means "the input is at fault, not the program"."""
+"""The exception for bad input, as opposed to a fault in the program."""
 
 
 class InputError(ValueError):
-    """A file, stream, setting or argument cannot be used. The message names the cause."""
+    """A file, stream, setting or argument cannot be used. The message, ``str(error)``, names the cause."""

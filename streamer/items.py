@@ -17,16 +17,21 @@ Floats: TypeAlias = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class StreamInfo:
-    """What the columns of a stream are, how fast its rows come, and who sends them."""
+    """The description of a stream: its channels, its rate and its sender."""
 
     name: str
     sampling_frequency: float
+    """In Hz."""
     channels: tuple[Channel, ...]
+    """One for each column of the samples."""
     source_id: str = ""
+    """LSL's identifier of the device, often a serial number. It may be empty."""
     hostname: str = ""
+    """The machine that sends the stream. It may be empty."""
 
     @property
     def channel_names(self) -> tuple[str, ...]:
+        """The channels' names, in the order of the columns."""
         return tuple(channel.name for channel in self.channels)
 
 
@@ -36,17 +41,17 @@ class Chunk:
 
     info: StreamInfo
     time: float
-    """Run time of the first sample."""
+    """The run time of the first sample."""
     samples: NDArray[Any]
-    """(samples, channels), in the source's own number type and units."""
+    """An array of shape (samples, channels), in the source's own number type and units."""
     stamps: Floats | None = None
-    """The sender's time stamps, untouched. Only LSL streams have them."""
+    """The sender's timestamp of each sample, unchanged. Only LSL streams have them."""
     clock_offset: float = 0.0
-    """Added to ``stamps``, gives this machine's LSL clock."""
+    """The seconds to add to a timestamp to get the time on this machine's LSL clock."""
 
     @property
     def end(self) -> float:
-        """Run time at which the next sample is due."""
+        """The run time at which the next sample is due."""
         return self.time + len(self.samples) / self.info.sampling_frequency
 
     def part(self, start: int, stop: int | None = None) -> "Chunk":
@@ -66,15 +71,18 @@ class Marker:
     time: float
     text: str
     duration: float = 0.0
+    """In seconds."""
 
 
 @dataclass(frozen=True)
 class Notice:
-    """A technical condition begins or ends: a lost stream, a full disk. It becomes a technical alert."""
+    """A technical condition begins or ends, such as a lost stream or a full disk. It becomes a technical alert."""
 
     time: float
     name: str
+    """The name of the condition, which becomes the name of the alert."""
     active: bool
+    """True when the condition begins, and False when it ends."""
     message: str = ""
     priority: Literal["low", "medium", "high"] = "medium"
 
@@ -83,7 +91,8 @@ class Notice:
 class Command:
     """Something the user did. It takes effect after every sample before ``time``.
 
-    ``acknowledge`` (optional ``rule``), ``pause_audio``, ``note`` (``text``), ``set`` (``key``, ``value``).
+    The actions, with the keys of their ``details``, are ``acknowledge`` (optionally ``rule``), ``pause_audio``,
+    ``note`` (``text``) and ``set`` (``key``, ``value``).
     """
 
     time: float

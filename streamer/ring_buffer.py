@@ -1,4 +1,4 @@
-"""A preallocated ring buffer whose cost follows the rows moved, not the rows held."""
+"""A preallocated ring buffer in which a read or write costs the same however many rows are held."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 class RingBuffer:
     """The newest ``capacity`` rows of an endless array, addressed by their position in it.
 
-    Not thread-safe: its owner holds the lock.
+    It is not thread-safe, so an owner that shares it between threads must hold a lock.
     """
 
     def __init__(self, capacity: int, row_shape: tuple[int, ...] = (), dtype: DTypeLike = np.float64) -> None:
@@ -17,11 +17,12 @@ class RingBuffer:
             raise ValueError(f"a ring buffer needs room for at least 1 row, not {capacity}")
         self.capacity = capacity
         self.written = 0
+        """The number of rows ever written, which is also the position of the next one."""
         self._rows = np.zeros((capacity, *row_shape), dtype)
 
     @property
     def oldest(self) -> int:
-        """Position of the oldest row still held."""
+        """The position of the oldest row still held."""
         return max(0, self.written - self.capacity)
 
     def write(self, rows: NDArray[Any]) -> None:

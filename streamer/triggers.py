@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 
 _BIOSEMI_NAMES = ("status", "trig1")
-_BIOSEMI_BITS = 0xFFFF
-_BIOSEMI_IDLE = -(2**16)
+_BIOSEMI_TRIGGER_BITS = 0xFFFF
+_BIOSEMI_STATUS_BELOW = -(2**16)
 """A value below this is a BioSemi status word, whatever the channel is called."""
+_MAX_CODE = 2**53
+"""Larger values, which a float cannot hold exactly, are skipped like NaN."""
 
 
 class TriggerLine:
@@ -20,31 +22,40 @@ class TriggerLine:
     """
 
     def __init__(self, name: str, level: float | None = None) -> None:
-        self._biosemi = name.lower() in _BIOSEMI_NAMES
+        self._is_biosemi = name.lower() in _BIOSEMI_NAMES
         self._level = level
 
     def push(self, values: NDArray[Any], time: float, rate: float) -> list[Marker]:
-        rows = np.flatnonzero(np.abs(values.astype(np.float64)) < 2**53)
+        """The markers in the next ``values``, whose first is at run time ``time``. ``rate`` is in Hz."""
+        values = values.astype(np.float64)
+        rows = np.flatnonzero(np.abs(values) < _MAX_CODE)
         if not len(rows):
             return []
-        codes = values[rows].astype(np.float64).round(3)
-        codes = np.where(self._biosemi | (codes < _BIOSEMI_IDLE), codes.astype(np.int64) & _BIOSEMI_BITS, codes)
-        changes = np.diff(codes, prepend=codes[0] if self._level is None else self._level) != 0
+        codes = values[rows].round(3)
+        is_status_word = self._is_biosemi | (codes < _BIOSEMI_STATUS_BELOW)
+        codes = np.where(is_status_word, codes.astype(np.int64) & _BIOSEMI_TRIGGER_BITS, codes)
+        previous = codes[0] if self._level is None else self._level
+        changed = np.diff(codes, prepend=previous) != 0
         self._level = codes[-1]
-        return [Marker(time + int(rows[i]) / rate, f"{codes[i]:.15g}") for i in np.flatnonzero(changes & (codes != 0))]
+        onsets = np.flatnonzero(changed & (codes != 0))
+        return [Marker(time + int(rows[onset]) / rate, f"{codes[onset]:.15g}") for onset in onsets]
 
 
 class TriggerDecoder:
-    """The markers in a stream's trigger channels, however the samples were cut into chunks."""
+    """Finds the markers in a stream's trigger channels, however the samples were cut into chunks."""
 
     def __init__(self) -> None:
         self._info: StreamInfo | None = None
         self._lines: dict[int, TriggerLine] = {}
 
     def push(self, chunk: Chunk) -> list[Marker]:
+        """The markers in the next chunk, in order of time."""
         info = chunk.info
         if info is not self._info and info != self._info:
-            self._lines = {i: TriggerLine(c.name) for i, c in enumerate(info.channels) if c.kind == "trigger"}
+            channels = enumerate(info.channels)
+            self._lines = {index: TriggerLine(channel.name) for index, channel in channels if channel.kind == "trigger"}
         self._info = info
-        found = (line.push(chunk.samples[:, i], chunk.time, info.sampling_frequency) for i, line in self._lines.items())
-        return sorted((marker for markers in found for marker in markers), key=lambda marker: marker.time)
+        markers = []
+        for index, line in self._lines.items():
+            markers += line.push(chunk.samples[:, index], chunk.time, info.sampling_frequency)
+        return sorted(markers, key=lambda marker: marker.time)

@@ -1,4 +1,4 @@
-"""From TOML tables to frozen dataclasses, with errors that name the key."""
+"""Reading TOML, and converting its tables to frozen dataclasses and back, with errors that name the key."""
 
 import dataclasses
 import tomllib
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import pydantic
-import pydantic.fields  # now, as PySide6's import hook breaks pydantic's lazy imports
+import pydantic.fields  # This is imported early because PySide6's import hook breaks pydantic's lazy imports.
 
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import explain_garbled, read_text
@@ -16,46 +16,56 @@ _T = TypeVar("_T")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    def refuse(line: str) -> None:
+    """The tables of a TOML file. Raises ``InputError`` if it cannot be read or parsed."""
+
+    def refuse_unless_in_comment(line: str) -> None:
         if not line.partition("#")[0].isascii():
             raise InputError(f"{path} {explain_garbled(line)}")
 
     try:
-        return tomllib.loads(read_text(path, refuse))
+        return tomllib.loads(read_text(path, refuse_unless_in_comment))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
 
 
 @cache
 def _adapter(kind: type) -> pydantic.TypeAdapter[Any]:
-    # Wrapped in a tuple, as pydantic takes no configuration for a bare dataclass.
+    # The type is wrapped in a tuple because pydantic takes no configuration for a bare dataclass.
     return pydantic.TypeAdapter(tuple[kind], config={"extra": "forbid", "allow_inf_nan": False})  # type: ignore[valid-type]
 
 
 def from_table(kind: type[_T], table: object, name: str) -> _T:
-    """The dataclass ``kind`` from the TOML table called ``name``."""
+    """Build the dataclass ``kind`` from the TOML table called ``name``. Raises ``InputError`` with the bad key."""
     try:
         value: _T = _adapter(cast(type, kind)).validate_python((table,))[0]
     except pydantic.ValidationError as error:
-        problem = error.errors()[0]
-        key = ".".join(filter(None, (name, *map(str, problem["loc"][1:]))))
-        cause = problem.get("ctx", {}).get("error")
-        if cause is not None:  # a dataclass's own check; it may name a key of that dataclass
-            message = f"{key}.{cause}".lstrip(".") if hasattr(cause, "key") else f"{key}: {cause}"
-        elif problem["type"] == "unexpected_keyword_argument":
-            fields = ", ".join(field.name for field in dataclasses.fields(kind))  # type: ignore[arg-type]
-            message = f"{key}: no such key" + (f"; there are {fields}" if len(problem["loc"]) == 2 else "")
-        elif problem["type"] == "missing":
-            message = f"{key}: is required"
-        elif problem["type"] == "dataclass_type":
-            message = f"{key}: should be a table, not {problem['input']!r}"
-        else:
-            message = f"{key}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}"
-        raise InputError(f"setting {message}") from None
-    for key, given in table.items() if isinstance(table, dict) else ():
-        if isinstance(given, bool) and type(getattr(value, key, None)) in (int, float):
-            raise InputError(f"setting {f'{name}.{key}'.lstrip('.')}: should be a number, not {str(given).lower()}")
+        raise InputError(f"setting {_explain_first_problem(error, kind, name)}") from None
+    if isinstance(table, dict):
+        for key, given in table.items():
+            # pydantic would take true for 1 and false for 0.
+            if isinstance(given, bool) and type(getattr(value, key, None)) in (int, float):
+                full_key = f"{name}.{key}".lstrip(".")
+                raise InputError(f"setting {full_key}: should be a number, not {str(given).lower()}")
     return value
+
+
+def _explain_first_problem(error: pydantic.ValidationError, kind: type, table_name: str) -> str:
+    problem = error.errors()[0]
+    path = [str(part) for part in problem["loc"][1:]]  # The first part is the index in the adapter's tuple.
+    key = ".".join(part for part in (table_name, *path) if part)
+    cause = problem.get("ctx", {}).get("error")
+    if cause is not None:  # A dataclass's own check failed. Its error may begin with a key of that dataclass.
+        return f"{key}.{cause}".lstrip(".") if hasattr(cause, "key") else f"{key}: {cause}"
+    match problem["type"]:
+        case "unexpected_keyword_argument" if len(path) == 1:
+            return f"{key}: no such key; there are {', '.join(field.name for field in dataclasses.fields(kind))}"
+        case "unexpected_keyword_argument":
+            return f"{key}: no such key"
+        case "missing":
+            return f"{key}: is required"
+        case "dataclass_type":
+            return f"{key}: should be a table, not {problem['input']!r}"
+    return f"{key}: {problem['msg'].removeprefix('Input ')}, not {problem['input']!r}"
 
 
 def to_table(value: Any) -> Any:

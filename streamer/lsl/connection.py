@@ -18,11 +18,14 @@ from entrowatch.streamer.lsl.library import REPLAY_PREFIX, load_pylsl, read_head
 from entrowatch.streamer.timing.timeline import Stretch, Timeline
 
 STALL_SECONDS = 1.5
-_CONNECT_TIMEOUT = 1.5
-_MOST_SAMPLES = 4096
+"""A stream that has sent no sample for this long has stalled."""
+_CONNECT_TIMEOUT_SECONDS = 1.5
+_MAX_PULL_SAMPLES = 4096
 _OFFSET_POLL_SECONDS = 0.25
-_LAP_SECONDS = 5.0
-_SLOW = 0.95
+_SPEED_WINDOW_SECONDS = 5.0
+"""The samples that arrive are counted against this machine's clock over windows of this length."""
+_SLOW_FRACTION = 0.95
+"""If fewer than this fraction of the expected samples arrive, the counted rate is taken for the true one."""
 
 
 class SenderLostError(Exception):
@@ -30,148 +33,191 @@ class SenderLostError(Exception):
 
 
 class Inlet:
-    """A pylsl inlet, used so that no call can hang. Raises ``SenderLostError``."""
+    """A pylsl inlet, used so that no call can hang. Opening and pulling raise ``SenderLostError`` on failure."""
 
-    def __init__(self, offer: DiscoveredStream) -> None:
+    def __init__(self, stream: DiscoveredStream) -> None:
         pylsl = load_pylsl()
-        self.offer = offer
+        self.stream = stream
         self.clock_offset: float | None = None
-        """Added to the sender's stamps, gives this machine's LSL clock. Known within a second."""
-        self._errors = (pylsl.util.LostError, pylsl.util.TimeoutError)
+        """The seconds to add to a timestamp to get this machine's LSL clock. It is None for up to a second."""
+        self._loss_errors = (pylsl.util.LostError, pylsl.util.TimeoutError)
         self._offset_due = 0.0
         # liblsl's own recovery can switch to another device silently, and its dejitter hides gaps.
-        self._inlet = pylsl.StreamInlet(offer.handle, recover=False)
+        self._inlet = pylsl.StreamInlet(stream.handle, recover=False)
         try:
             # Without the description, the first pull would wait for it for ever.
-            self.header = read_header(self._inlet.info(_CONNECT_TIMEOUT))
-            self._inlet.open_stream(_CONNECT_TIMEOUT)
-        except self._errors as error:
+            self.header = read_header(self._inlet.info(_CONNECT_TIMEOUT_SECONDS))
+            self._inlet.open_stream(_CONNECT_TIMEOUT_SECONDS)
+        except self._loss_errors as error:
             raise SenderLostError from error
 
     def pull(self, timeout: float) -> tuple[NDArray[Any], Floats]:
-        """Samples and stamps, as soon as there is one."""
+        """The new samples (samples, channels) and their timestamps. Waits up to ``timeout`` seconds for the first."""
         try:
-            samples, stamps = self._inlet.pull_chunk(timeout, _MOST_SAMPLES, min_samples=1, as_numpy=True)
-        except self._errors as error:
+            samples, timestamps = self._inlet.pull_chunk(timeout, _MAX_PULL_SAMPLES, min_samples=1, as_numpy=True)
+        except self._loss_errors as error:
             raise SenderLostError from error
-        if (now := time.monotonic()) >= self._offset_due:
+        now = time.monotonic()
+        if now >= self._offset_due:
             self._offset_due = now + _OFFSET_POLL_SECONDS
-            with suppress(*self._errors):  # the estimate is under way; a loss shows in the next pull
+            with suppress(*self._loss_errors):  # A timeout means no estimate yet. The next pull reports a loss.
                 self.clock_offset = self._inlet.time_correction(0.0)
-        # Copies, since these are views of a buffer for the most samples.
-        return samples.copy(), stamps.copy()
+        # These are views of a buffer of the largest size, which copying sets free.
+        return samples.copy(), timestamps.copy()
 
 
 class Connection:
-    """Gives a sender's samples their run times.
+    """Pulls a sender's samples and gives them their run times.
 
-    ``end`` is the run time reached before this connection, and ``ended`` the ``time.monotonic()`` of that moment.
+    ``rate``, in Hz, overrides the declared one. ``previous_end`` is the run time reached before this connection, and
+    ``previous_arrival`` is the ``time.monotonic()`` at which the last samples before it arrived.
     """
 
     def __init__(
-        self, offer: DiscoveredStream, rate: float | None, end: float = 0.0, ended: float | None = None
+        self,
+        stream: DiscoveredStream,
+        rate: float | None,
+        previous_end: float = 0.0,
+        previous_arrival: float | None = None,
     ) -> None:
-        if not offer.is_numeric or not (rate or offer.sampling_frequency > 0):
-            advice = "give its rate with --rate" if offer.is_numeric else "for markers, use --markers"
-            raise InputError(f"the stream {offer} has no regular numeric samples; {advice}")
-        rate = rate or offer.sampling_frequency
-        require_rate(rate, f"the stream {offer}")
-        require_channel_count(offer.channel_count, f"the stream {offer}")
-        self.offer, self.inlet = offer, Inlet(offer)
-        self.info = StreamInfo(offer.name, rate, channels_in_header(self.inlet.header), offer.source_id, offer.hostname)
-        self.timeline = Timeline(rate, end)
-        self.opened = time.monotonic()
-        self.arrival: float | None = None
-        """``time.monotonic()`` when samples last came."""
-        self._ended, self._first_arrival, self._received = ended, 0.0, 0
+        if not stream.is_numeric or not (rate or stream.sampling_frequency > 0):
+            advice = "give its rate with --rate" if stream.is_numeric else "for markers, use --markers"
+            raise InputError(f"the stream {stream} has no regular numeric samples; {advice}")
+        rate = rate or stream.sampling_frequency
+        require_rate(rate, f"the stream {stream}")
+        require_channel_count(stream.channel_count, f"the stream {stream}")
+        self.stream = stream
+        self.inlet = Inlet(stream)
+        channels = channels_in_header(self.inlet.header)
+        self.info = StreamInfo(stream.name, rate, channels, stream.source_id, stream.hostname)
+        self.timeline = Timeline(rate, previous_end)
+        self.last_arrival: float | None = None
+        """The ``time.monotonic()`` at which samples last arrived, or None if none have."""
+        self._opened = time.monotonic()
+        self._previous_arrival = previous_arrival
+        self._first_arrival = 0.0
+        self._received = 0
         self._held: list[tuple[NDArray[Any], Floats]] = []
-        self._pause, self._backlog, self._is_open = 0.0, False, False
-        self._lap = (0.0, 0.0)
-        self._lap_paces: deque[float] = deque(maxlen=2)
+        """The samples, with their timestamps, that have arrived and have no run time yet."""
+        self._kinds_detected = False
+        self._longest_silence = 0.0
+        """The longest silence, in seconds, before any of the samples that are held or still in the inlet."""
+        self._has_backlog = False
+        self._window_start = (0.0, 0.0)
+        """The ``time.monotonic()`` and the run time at which the current speed window began."""
+        self._window_speeds: deque[float] = deque(maxlen=2)
 
     @property
     def silence(self) -> float:
-        return time.monotonic() - (self.opened if self.arrival is None else self.arrival)
+        """The seconds since samples last arrived or, if none have, since the connection opened."""
+        return time.monotonic() - (self._opened if self.last_arrival is None else self.last_arrival)
 
     @property
     def held(self) -> float:
-        """Seconds of samples that have come and wait for their place."""
-        return sum(len(stamps) for _, stamps in self._held) / self.timeline.rate
+        """The seconds of samples that have arrived and have no run time yet."""
+        return sum(len(timestamps) for _, timestamps in self._held) / self.timeline.rate
 
     @property
-    def pace(self) -> float:
-        """Seconds of signal that come in a second, at least 1. Replays run faster than the clock."""
-        elapsed = (self.arrival or 0.0) - self._first_arrival
+    def speed(self) -> float:
+        """The seconds of signal that arrive in a second, at least 1. A replay can run faster than real time."""
+        elapsed = (self.last_arrival or 0.0) - self._first_arrival
         return max(1.0, self._received / self.timeline.rate / max(elapsed, 0.02))
 
     @property
     def true_rate(self) -> float | None:
-        """Hz by the stamps; by our own clock where fewer samples come than the stamps would have it."""
-        stamped = self.timeline.true_rate
-        if len(self._lap_paces) < 2 or self.offer.source_id.startswith(REPLAY_PREFIX):
-            return stamped
-        counted = max(self._lap_paces) * self.timeline.rate  # a delay slows one lap, and speeds up the next
-        return counted if counted < _SLOW * (stamped or self.timeline.rate) else stamped
+        """The rate in Hz according to the timestamps, or by this machine's clock if clearly fewer samples arrive."""
+        by_timestamps = self.timeline.true_rate
+        if len(self._window_speeds) < 2 or self.stream.source_id.startswith(REPLAY_PREFIX):
+            return by_timestamps
+        # A delay slows one window and speeds up the next, so the faster of the last two counts.
+        counted = max(self._window_speeds) * self.timeline.rate
+        expected = by_timestamps or self.timeline.rate
+        return counted if counted < _SLOW_FRACTION * expected else by_timestamps
 
     def pull(self, timeout: float) -> list[Chunk | Notice]:
-        samples, stamps = self.inlet.pull(timeout)
-        if not len(stamps):
+        """Wait up to ``timeout`` seconds for samples. Returns those whose run time is known, and any clock jumps."""
+        samples, timestamps = self.inlet.pull(timeout)
+        count = len(timestamps)
+        if not count:
             return []
-        now, rate = time.monotonic(), self.timeline.rate
-        if self.arrival is None:
+        now = time.monotonic()
+        if self.last_arrival is None:
             self._first_arrival = now
-            if self._ended is not None:
-                # A new sender's stamps may count from anywhere, so our own clock measures the outage.
-                missing = max(1, round((now - self._ended) * rate) - len(stamps))
-                self.timeline = Timeline(rate, self.timeline.end + missing / rate)
-        self._pause = max(self._pause if self._held or self._backlog else 0.0, self.silence)
-        self._backlog = len(stamps) == _MOST_SAMPLES
-        self._held.append((samples, stamps))
-        if not self._is_open and self._received + len(stamps) < SHAPE_SAMPLES:
-            items = []
-        else:
-            items = self._release(self.timeline.push(stamps if self._is_open else self._open(), self._longest_gap()))
-        self._time_lap(now)
-        self.arrival, self._received = now, self._received + len(stamps)
+            self._skip_outage(now, count)
+        if not self._held and not self._has_backlog:
+            self._longest_silence = 0.0
+        self._longest_silence = max(self._longest_silence, self.silence)
+        self._has_backlog = count == _MAX_PULL_SAMPLES
+        self._held.append((samples, timestamps))
+
+        stretches = []
+        if self._kinds_detected:
+            stretches = self.timeline.push(timestamps, self._longest_gap())
+        elif self._received + count >= SHAPE_SAMPLES:
+            stretches = self.timeline.push(self._detect_kinds(), self._longest_gap())
+        items = self._release(stretches)
+        self._measure_speed(now)
+        self.last_arrival = now
+        self._received += count
         return items
 
     def flush(self) -> list[Chunk | Notice]:
-        """The samples that were held back to see what follows them."""
-        first = self.timeline.push(self._open()) if self._held and not self._is_open else []
-        return self._release(first + self.timeline.flush(self._longest_gap()))
+        """Release the samples that were held back to see what follows them."""
+        stretches = []
+        if self._held and not self._kinds_detected:
+            stretches = self.timeline.push(self._detect_kinds())
+        return self._release(stretches + self.timeline.flush(self._longest_gap()))
 
-    def _open(self) -> Floats:
-        """Look at the first samples for counters and clocks that pass for EEG; returns their stamps."""
-        samples, stamps = self._join_held()
-        self.info, self._is_open = recognise_by_shape(self.info, samples), True
-        return stamps
+    def _skip_outage(self, now: float, count: int) -> None:
+        """Start the timeline after the outage since the previous connection, now that ``count`` samples have come.
+
+        A new sender's timestamps may count from anywhere, so this machine's clock measures the outage.
+        """
+        if self._previous_arrival is not None:
+            rate = self.timeline.rate
+            missing = max(1, round((now - self._previous_arrival) * rate) - count)
+            self.timeline = Timeline(rate, self.timeline.end + missing / rate)
+
+    def _detect_kinds(self) -> Floats:
+        """Look in the first samples for counters and clocks that are declared as EEG. Returns their timestamps."""
+        samples, timestamps = self._join_held()
+        self.info = recognise_by_shape(self.info, samples)
+        self._kinds_detected = True
+        return timestamps
 
     def _join_held(self) -> tuple[NDArray[Any], Floats]:
-        samples, stamps = zip(*self._held, strict=True)
-        return self._held[0] if len(samples) == 1 else (np.concatenate(samples), np.concatenate(stamps))
+        if len(self._held) == 1:
+            return self._held[0]
+        samples, timestamps = zip(*self._held, strict=True)
+        return np.concatenate(samples), np.concatenate(timestamps)
 
-    def _time_lap(self, now: float) -> None:
-        (since, start), reached = self._lap, self.timeline.end + self.held
-        if self.arrival is None or now - self.arrival > STALL_SECONDS:
-            self._lap = (now, reached)
-        elif now - since >= _LAP_SECONDS:
-            self._lap_paces.append((reached - start) / (now - since))
-            self._lap = (now, reached)
+    def _measure_speed(self, now: float) -> None:
+        """Close the speed window if it is full. A stall starts it afresh."""
+        began, began_run_time = self._window_start
+        run_time = self.timeline.end + self.held
+        if self.last_arrival is None or now - self.last_arrival > STALL_SECONDS:
+            self._window_start = (now, run_time)
+        elif now - began >= _SPEED_WINDOW_SECONDS:
+            self._window_speeds.append((run_time - began_run_time) / (now - began))
+            self._window_start = (now, run_time)
 
     def _longest_gap(self) -> float:
-        """Stamps that leap much further than the sender was silent for come from a clock that was set."""
-        return (10 + 2 * self._pause) * self.pace
+        """The longest believable gap in seconds. A leap far longer than the sender's silence is a clock jump."""
+        return (10 + 2 * self._longest_silence) * self.speed
 
     def _release(self, stretches: list[Stretch]) -> list[Chunk | Notice]:
+        """Turn the oldest held samples into one chunk for each stretch."""
         if not stretches:
             return []
-        samples, stamps = self._join_held()
+        samples, timestamps = self._join_held()
+        clock_offset = self.inlet.clock_offset or 0.0
         items: list[Chunk | Notice] = []
         for length, start, jump in stretches:
             if jump:
                 message = f"The sender's time stamps jumped by {jump:+.3f} s; the samples stay in their order"
                 items += [Notice(start, "clock_jump", active, message, "low") for active in (True, False)]
-            items.append(Chunk(self.info, start, samples[:length], stamps[:length], self.inlet.clock_offset or 0.0))
-            samples, stamps = samples[length:], stamps[length:]
-        self._held = [(samples, stamps)] if len(stamps) else []
+            items.append(Chunk(self.info, start, samples[:length], timestamps[:length], clock_offset))
+            samples = samples[length:]
+            timestamps = timestamps[length:]
+        self._held = [(samples, timestamps)] if len(timestamps) else []
         return items

@@ -1,4 +1,7 @@
-"""Finding streams. Matching happens here, as liblsl's queries are case-sensitive and unescaped."""
+"""Finding streams, and recognising a device after it restarts.
+
+Names are matched here and not by liblsl, whose queries are case-sensitive and do not escape their values.
+"""
 
 import re
 import threading
@@ -12,6 +15,9 @@ from entrowatch.streamer.lsl.library import load_pylsl, read_header
 
 FORGET_SECONDS = 3.0
 """A stream that has gone stays listed for this long."""
+_EEG_TYPES = ("eeg", "exg", "ieeg", "ecog", "seeg", "")
+_UNSTABLE_SOURCE_ID = re.compile(r"(-?\d{16,19})?")
+"""Matches an empty source id, and the hash that pylsl gives a sender without one, which differs on every run."""
 
 
 @dataclass(frozen=True)
@@ -22,42 +28,55 @@ class DiscoveredStream:
     type: str
     channel_count: int
     sampling_frequency: float
+    """The declared rate in Hz, or 0 for an irregular stream."""
     is_numeric: bool
     source_id: str
     hostname: str
     handle: Any = field(default=None, compare=False, repr=False)
+    """The pylsl ``StreamInfo``, from which an inlet can be opened."""
     uid: str = ""
-    """New each time the sender starts."""
-    seen: float = field(default=0.0, compare=False)
-    """``time.monotonic()`` when it was first found."""
+    """LSL's identifier of the outlet, which is new each time the sender starts."""
+    first_seen: float = field(default=0.0, compare=False)
+    """The ``time.monotonic()`` at which it was first found."""
 
     @property
     def is_regular(self) -> bool:
+        """Whether it sends numbers at a declared rate."""
         return self.is_numeric and self.sampling_frequency > 0
 
     @property
     def may_be_eeg(self) -> bool:
-        return self.is_regular and self.type.strip().lower() in ("eeg", "exg", "ieeg", "ecog", "seeg", "")
+        """Whether it is regular, and its type is a kind of EEG or is empty."""
+        return self.is_regular and self.type.strip().lower() in _EEG_TYPES
 
-    def is_called(self, wanted: str) -> bool:
-        """By its name or source id, either of which may be followed by ``@host``."""
-        names = (f"{name}{host}" for name in (self.name, self.source_id) for host in ("", f"@{self.hostname}"))
-        return wanted.casefold() in map(str.casefold, names)
+    def has_name(self, wanted: str) -> bool:
+        """Whether ``wanted`` is its name or its source id, with or without ``@host``. Case does not matter."""
+        names = (self.name, self.source_id, f"{self.name}@{self.hostname}", f"{self.source_id}@{self.hostname}")
+        return any(name.casefold() == wanted.casefold() for name in names)
 
     def __str__(self) -> str:
         return f"{self.name} (source id {self.source_id or 'none'}, on {self.hostname})"
 
 
-def _offer(handle: Any) -> DiscoveredStream:
-    text = read_header(handle).findtext
-    shape = handle.channel_count(), handle.nominal_srate(), text("channel_format") != "string"
-    sender = text("source_id", ""), text("hostname", "")
-    return DiscoveredStream(text("name", ""), text("type", ""), *shape, *sender, handle, handle.uid(), time.monotonic())
+def _describe(handle: Any) -> DiscoveredStream:
+    header = read_header(handle)
+    return DiscoveredStream(
+        name=header.findtext("name", ""),
+        type=header.findtext("type", ""),
+        channel_count=handle.channel_count(),
+        sampling_frequency=handle.nominal_srate(),
+        is_numeric=header.findtext("channel_format") != "string",
+        source_id=header.findtext("source_id", ""),
+        hostname=header.findtext("hostname", ""),
+        handle=handle,
+        uid=handle.uid(),
+        first_seen=time.monotonic(),
+    )
 
 
 def find_streams(wait: float = 1.0) -> list[DiscoveredStream]:
     """Every stream that answers within ``wait`` seconds."""
-    return sorted(map(_offer, load_pylsl().resolve_streams(wait)), key=str)
+    return sorted(map(_describe, load_pylsl().resolve_streams(wait)), key=str)
 
 
 class StreamResolver:
@@ -69,24 +88,29 @@ class StreamResolver:
         self._lock = threading.Lock()
 
     def offers(self) -> tuple[DiscoveredStream, ...]:
-        """What is there now. Never waits for the network."""
+        """The streams that are on the network now. This never waits for the network."""
         with self._lock:
             found = {handle.uid(): handle for handle in self._resolver.results()}
-            self._known = {uid: self._known.get(uid) or _offer(handle) for uid, handle in found.items()}
+            self._known = {uid: self._known.get(uid) or _describe(handle) for uid, handle in found.items()}
             return tuple(sorted(self._known.values(), key=str))
 
 
-def matching(offers: Sequence[DiscoveredStream], wanted: str | None) -> list[DiscoveredStream]:
+def matching_streams(streams: Sequence[DiscoveredStream], wanted: str | None) -> list[DiscoveredStream]:
     """The streams that ``--stream`` could mean. One that is named need not be of type EEG."""
     if wanted is None:
-        return [offer for offer in offers if offer.may_be_eeg]
-    named = [offer for offer in offers if offer.is_called(wanted) and offer.type.lower() != "measures"]
-    return [offer for offer in named if offer.may_be_eeg] or [offer for offer in named if offer.is_regular] or named
+        return [stream for stream in streams if stream.may_be_eeg]
+    named = [stream for stream in streams if stream.has_name(wanted) and stream.type.lower() != "measures"]
+    eeg = [stream for stream in named if stream.may_be_eeg]
+    regular = [stream for stream in named if stream.is_regular]
+    return eeg or regular or named
 
 
-def choose_stream(offers: Sequence[DiscoveredStream], wanted: str | None) -> DiscoveredStream | None:
-    """The one EEG stream that is called ``wanted`` (any, if None), or None while it is absent."""
-    matches = matching(offers, wanted)
+def choose_stream(streams: Sequence[DiscoveredStream], wanted: str | None) -> DiscoveredStream | None:
+    """The one EEG stream that is called ``wanted`` (any, if None), or None while it is absent.
+
+    Raises ``InputError`` if several streams match.
+    """
+    matches = matching_streams(streams, wanted)
     if len(matches) > 1:
         raise InputError(
             f"{len(matches)} streams match: {'; '.join(map(str, matches))}. "
@@ -95,43 +119,48 @@ def choose_stream(offers: Sequence[DiscoveredStream], wanted: str | None) -> Dis
     return matches[0] if matches else None
 
 
-_MADE_UP = re.compile(r"(-?\d{16,19})?")
-"""No source id, or the hash that pylsl gives a sender without one, which differs on every run."""
-
-
 class Device:
-    """The sender of a stream, across its restarts."""
+    """The sender of a stream, across its restarts.
 
-    def __init__(self, offer: DiscoveredStream) -> None:
-        self.offer = offer
-        self._own = {offer.uid}
-        self._since = self._alive = time.monotonic()
-        self._has_twin = False
+    A new stream is taken for a restart only if it has the same identity, it appeared after the device last sent, and
+    no second stream with that identity was seen while the first was running.
+    """
 
-    def is_alive(self, offer: DiscoveredStream, offers: Sequence[DiscoveredStream]) -> None:
-        """Call while the device is sending as ``offer``: whatever else is in ``offers`` then is someone else."""
-        self._alive = time.monotonic()
-        if offer.uid not in self._own:
-            self._own.add(offer.uid)
-            self.offer, self._since = offer, self._alive
-        if self._alive - self._since > FORGET_SECONDS + 1:
-            self._has_twin |= any(self._resembles(other) and other.uid not in self._own for other in offers)
+    def __init__(self, stream: DiscoveredStream) -> None:
+        self.stream = stream
+        """The stream that the device sent most recently."""
+        self._own_uids = {stream.uid}
+        self._stream_started = time.monotonic()
+        self._last_sending = self._stream_started
+        self._identity_is_shared = False
 
-    def find(self, offers: Sequence[DiscoveredStream]) -> DiscoveredStream | None:
-        """The device among ``offers``, if there is no doubt about it."""
-        new = [o for o in offers if self._resembles(o) and o.uid not in self._own and o.seen > self._alive]
-        if len(new) == 1 and not self._has_twin:
-            return new[0]
-        return next((offer for offer in offers if offer.uid == self.offer.uid), None)
+    def note_sending(self, stream: DiscoveredStream, streams: Sequence[DiscoveredStream]) -> None:
+        """Note that the device is sending ``stream`` now, so that the others in ``streams`` are other devices."""
+        self._last_sending = time.monotonic()
+        if stream.uid not in self._own_uids:
+            self._own_uids.add(stream.uid)
+            self.stream = stream
+            self._stream_started = self._last_sending
+        # Until then, a stream that the device sent before this one may still be listed.
+        if self._last_sending - self._stream_started > FORGET_SECONDS + 1:
+            self._identity_is_shared |= any(map(self._has_same_identity, self.other_streams(streams)))
 
-    def other_streams(self, offers: Sequence[DiscoveredStream]) -> list[DiscoveredStream]:
-        """Those of ``offers`` that the device has never sent."""
-        return [offer for offer in offers if offer.uid not in self._own]
+    def find(self, streams: Sequence[DiscoveredStream]) -> DiscoveredStream | None:
+        """The device's stream among ``streams``, or None if it is absent or in doubt."""
+        new = [stream for stream in self.other_streams(streams) if stream.first_seen > self._last_sending]
+        restarts = [stream for stream in new if self._has_same_identity(stream)]
+        if len(restarts) == 1 and not self._identity_is_shared:
+            return restarts[0]
+        return next((stream for stream in streams if stream.uid == self.stream.uid), None)
 
-    def _resembles(self, other: DiscoveredStream) -> bool:
-        own = self.offer
+    def other_streams(self, streams: Sequence[DiscoveredStream]) -> list[DiscoveredStream]:
+        """Those of ``streams`` that the device has never sent."""
+        return [stream for stream in streams if stream.uid not in self._own_uids]
+
+    def _has_same_identity(self, other: DiscoveredStream) -> bool:
+        own = self.stream
         if (other.name, other.type.lower(), other.hostname) != (own.name, own.type.lower(), own.hostname):
             return False
-        if _MADE_UP.fullmatch(own.source_id) and _MADE_UP.fullmatch(other.source_id):
+        if _UNSTABLE_SOURCE_ID.fullmatch(own.source_id) and _UNSTABLE_SOURCE_ID.fullmatch(other.source_id):
             return (other.channel_count, other.sampling_frequency) == (own.channel_count, own.sampling_frequency)
         return other.source_id == own.source_id

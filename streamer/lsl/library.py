@@ -12,7 +12,7 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import decode
 
 REPLAY_PREFIX = "entrowatch-"
-"""Begins the source id of our own replays, whose speed says nothing about their rate."""
+"""The source id of our own replays begins with this. Their speed says nothing about their sampling frequency."""
 INSTALL_ADVICE = (
     "install it (`conda install -c conda-forge liblsl`, or a package from github.com/sccn/liblsl/releases) and set"
     " PYLSL_LIB to the library's path; on Windows, install the Visual C++ runtime. Commands on files work without it"
@@ -30,7 +30,7 @@ def load_pylsl() -> Any:
 
 def settings_places() -> list[Path]:
     """Where liblsl looks for its settings, in order, after the file that ``LSLAPICFG`` names."""
-    homes = dict.fromkeys(filter(None, map(os.environ.get, ("HOME", "USERPROFILE"))))
+    homes = dict.fromkeys(os.environ[name] for name in ("HOME", "USERPROFILE") if os.environ.get(name))
     folders = (Path(), *(Path(home, "lsl_api") for home in homes), Path("/etc/lsl_api"))
     return [folder / "lsl_api.cfg" for folder in folders]
 
@@ -43,8 +43,9 @@ def quieten_defaults() -> None:
 
 
 def read_header(handle: Any) -> ElementTree.Element:
-    """The XML of a pylsl ``StreamInfo``, without control characters. pylsl's accessors fail on other encodings."""
-    text = _CONTROL_CHARACTERS.sub(" ", decode(load_pylsl().lib.lib.lsl_get_xml(handle.obj)))
+    """The XML of a pylsl ``StreamInfo``, without control characters. pylsl's own accessors need UTF-8."""
+    data = load_pylsl().lib.lib.lsl_get_xml(handle.obj)
+    text = _CONTROL_CHARACTERS.sub(" ", decode(data))
     try:
         return ElementTree.fromstring(text)
     except ElementTree.ParseError:
@@ -71,7 +72,9 @@ def loopback_config(base_port: int = 16572) -> str:
             "ResolveScope": "machine",
             "ListenAddress": "127.0.0.1",
             "TTLOverride": 0,
-            **dict.fromkeys(("MachineAddresses", "AddressesOverride", "Interfaces"), loopback),
+            "MachineAddresses": loopback,
+            "AddressesOverride": loopback,
+            "Interfaces": loopback,
         },
         "lab": {"KnownPeers": loopback, "SessionID": f"entrowatch-{uuid.uuid4().hex}"},
         "tuning": {
@@ -82,10 +85,11 @@ def loopback_config(base_port: int = 16572) -> str:
         },
         "log": {"level": -3},
     }
-    return "".join(
-        f"[{section}]\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())
-        for section, keys in sections.items()
-    )
+    lines = []
+    for section, keys in sections.items():
+        lines.append(f"[{section}]\n")
+        lines += [f"{key} = {value}\n" for key, value in keys.items()]
+    return "".join(lines)
 
 
 def confine_to_this_machine() -> None:

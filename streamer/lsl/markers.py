@@ -1,6 +1,5 @@
 """Marker streams: reading one on a thread of its own, and placing its markers among the samples."""
 
-import math
 import threading
 import time
 from collections import deque
@@ -17,162 +16,225 @@ from entrowatch.streamer.lsl.library import load_pylsl
 from entrowatch.streamer.text import decode
 from entrowatch.streamer.triggers import TriggerDecoder, TriggerLine
 
-_CAPACITY = 100_000
-_LONGEST_TEXT = 10_000
-_PATIENCE = 2.0
-"""Seconds that a marker waits for the clock offsets, and for the samples around it."""
-_SAME_CLOCK = 1e-3
-_LATEST, _EARLIEST = 60.0, 5.0
-"""Seconds. A marker further behind or ahead of the samples was stamped by another clock."""
+_MAX_WAITING_MARKERS = 100_000
+_MAX_TEXT_LENGTH = 10_000
+_PLACEMENT_WAIT_SECONDS = 2.0
+"""How long a marker waits for the clock offsets, and for the samples around it."""
+_ABSENCE_SECONDS = 2.0
+"""How long a marker stream is absent before that is a fault."""
+_SAME_CLOCK_SECONDS = 1e-3
+"""On one machine, two clock offsets that differ by less than this differ only by the error of their estimates."""
+# A marker that is further behind or ahead of the samples than this has its timestamp from another clock.
+_MAX_BEHIND_SECONDS = 60.0
+_MAX_AHEAD_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
-class Stamped:
-    """A marker as it came."""
+class ReceivedMarker:
+    """A marker that has arrived and has no run time yet."""
 
     text: str
-    stamp: float
+    timestamp: float
+    """On the marker sender's clock."""
     arrival: float
-    """``time.monotonic()``."""
+    """The ``time.monotonic()`` at which it arrived."""
     inlet: Inlet
 
     def place(self, eeg: Connection, final: bool) -> tuple[float, bool] | None:
-        """Its run time and whether that is exact; None while waiting may tell more."""
-        now = time.monotonic()
-        patient = not final and now - self.arrival < _PATIENCE
-        own, other, shift = self.inlet.clock_offset, eeg.inlet.clock_offset, 0.0
-        exact = self.inlet.offer.hostname == eeg.offer.hostname
-        if own is not None and other is not None:
-            # On one machine, the difference is only the error of the two estimates.
-            shift, exact = 0.0 if exact and abs(own - other) < _SAME_CLOCK else own - other, True
-        placed, end = eeg.timeline.time_of(self.stamp + shift), eeg.timeline.end
-        if placed is None or not math.isfinite(placed):
-            placed, exact = math.nan, False
-        plausible = -_LATEST * eeg.pace < placed - end < (_EARLIEST + eeg.silence) * eeg.pace
-        if patient and (eeg.arrival is None or (plausible and (placed >= end or not exact))):
+        """Its run time and whether that is exact. Unless ``final``, it is None while waiting may tell more."""
+        waited = time.monotonic() - self.arrival
+        may_wait = not final and waited < _PLACEMENT_WAIT_SECONDS
+        if may_wait and eeg.last_arrival is None:
             return None
-        if exact and plausible:
-            return placed, True
-        age = load_pylsl().local_clock() - self.stamp - (own or 0.0)
-        return end + eeg.held + eeg.silence - (age if 0 <= age < _LATEST else now - self.arrival), False
+        shift, exact = self._shift_to_eeg_clock(eeg)
+        run_time = eeg.timeline.time_of(self.timestamp + shift)
+        if run_time is not None and _is_near_samples(run_time, eeg):
+            if may_wait and (run_time >= eeg.timeline.end or not exact):
+                return None
+            if exact:
+                return run_time, True
+        # The timestamps do not place it, so count back from the present by its age.
+        age = load_pylsl().local_clock() - self.timestamp - (self.inlet.clock_offset or 0.0)
+        if not 0 <= age < _MAX_BEHIND_SECONDS:
+            age = waited
+        return eeg.timeline.end + eeg.held + eeg.silence - age, False
+
+    def _shift_to_eeg_clock(self, eeg: Connection) -> tuple[float, bool]:
+        """The seconds to add to the timestamp to get the EEG sender's clock, and whether that is known or assumed."""
+        same_host = self.inlet.stream.hostname == eeg.stream.hostname
+        if self.inlet.clock_offset is None or eeg.inlet.clock_offset is None:
+            return 0.0, same_host
+        shift = self.inlet.clock_offset - eeg.inlet.clock_offset
+        if same_host and abs(shift) < _SAME_CLOCK_SECONDS:
+            return 0.0, True
+        return shift, True
+
+
+def _is_near_samples(run_time: float, eeg: Connection) -> bool:
+    """Whether a marker at this run time can be on the EEG's clock. It is false for NaN and infinity."""
+    ahead = run_time - eeg.timeline.end
+    return -_MAX_BEHIND_SECONDS * eeg.speed < ahead < (_MAX_AHEAD_SECONDS + eeg.silence) * eeg.speed
 
 
 class MarkerInlet:
-    """Follows the marker stream called ``name``, whenever it is there, until closed."""
+    """Reads the marker stream called ``name`` on a thread of its own, whenever it is there, until closed."""
 
-    def __init__(self, name: str, scout: StreamResolver) -> None:
+    def __init__(self, name: str, resolver: StreamResolver) -> None:
         self.name = name
-        self.waiting: deque[Stamped] = deque(maxlen=_CAPACITY)
+        self.waiting: deque[ReceivedMarker] = deque(maxlen=_MAX_WAITING_MARKERS)
         self.dropped = 0
-        self.trouble = ""
-        """Why it is not connected; empty while it is, and in the first seconds."""
-        self.connected = False
-        self._scout, self._stop = scout, threading.Event()
+        """The number of markers that were lost because too many were waiting."""
+        self.fault = ""
+        """Why it is not connected. This is empty while it is connected, and in the first seconds."""
+        self._was_connected = False
+        self._resolver = resolver
+        self._stop = threading.Event()
         self._device: Device | None = None
         self._thread = threading.Thread(target=self._run, name="markers", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
-        """Take what is still on its way, and stop."""
+        """Take the markers that are still on their way, and stop."""
         self._stop.set()
         self._thread.join(0.5)
 
     def _run(self) -> None:
         absent_since = time.monotonic()
         while not self._stop.is_set():
-            trouble = "is lost"
             try:
-                offers = [o for o in self._scout.offers() if o.is_called(self.name) and o.type.lower() != "eeg"]
-                if offer := self._device.find(offers) if self._device else offers[0] if len(offers) == 1 else None:
-                    self._read(offer)
-                elif self._device is None:
-                    trouble = f"could be any of {'; '.join(map(str, offers))}" if offers else "is not there"
+                reason = self._find_and_read()
             except SenderLostError:
-                pass
+                reason = "is lost"
             except Exception as error:
-                trouble = f"cannot be read: {error}"
-            if self.connected:
-                self.connected, absent_since = False, time.monotonic()
-            if time.monotonic() - absent_since > _PATIENCE:
-                self.trouble = f"The marker stream {self.name} {trouble}"
+                reason = f"cannot be read: {error}"
+            if self._was_connected:
+                self._was_connected = False
+                absent_since = time.monotonic()
+            if time.monotonic() - absent_since > _ABSENCE_SECONDS:
+                self.fault = f"The marker stream {self.name} {reason}"
             self._stop.wait(0.1)
 
-    def _read(self, offer: DiscoveredStream) -> None:
-        inlet = Inlet(offer)
-        self._device = self._device or Device(offer)
-        self._device.is_alive(offer, ())
-        self.connected, self.trouble = True, ""
-        lines = [TriggerLine("", 0.0) for _ in range(offer.channel_count)] if offer.is_regular else []
-        last = False
-        while not last:
-            last = self._stop.is_set()
-            samples, stamps = inlet.pull(0.1)
-            for stamp, text in _changes(lines, samples, stamps) if lines else _texts(samples, stamps):
-                self.dropped += len(self.waiting) == _CAPACITY
-                self.waiting.append(Stamped(text[:_LONGEST_TEXT], stamp, time.monotonic(), inlet))
-            # A host that is switched off closes no connection; its stream just stops being offered.
-            if not len(stamps) and offer not in (offers := self._scout.offers()) and self._device.find(offers):
-                return
+    def _find_and_read(self) -> str:
+        """Read the stream for as long as that is possible. Returns the reason why it is not being read."""
+        named = [stream for stream in self._resolver.offers() if stream.has_name(self.name)]
+        streams = [stream for stream in named if stream.type.lower() != "eeg"]
+        if self._device:
+            found = self._device.find(streams)
+        elif not streams:
+            return "is not there"
+        elif len(streams) > 1:
+            return f"could be any of {'; '.join(map(str, streams))}"
+        else:
+            found = streams[0]
+        if found:
+            self._read(found)
+        return "is lost"
+
+    def _read(self, stream: DiscoveredStream) -> None:
+        inlet = Inlet(stream)
+        self._device = self._device or Device(stream)
+        self._device.note_sending(stream, ())
+        self._was_connected = True
+        self.fault = ""
+        # A numeric stream with a sampling rate holds trigger channels.
+        lines = [TriggerLine("", level=0.0) for _ in range(stream.channel_count)] if stream.is_regular else []
+        is_last_pull = False
+        while not is_last_pull:
+            is_last_pull = self._stop.is_set()
+            samples, timestamps = inlet.pull(0.1)
+            markers = _trigger_markers(lines, samples, timestamps) if lines else _sample_markers(samples, timestamps)
+            for timestamp, text in markers:
+                if len(self.waiting) == _MAX_WAITING_MARKERS:
+                    self.dropped += 1
+                self.waiting.append(ReceivedMarker(text[:_MAX_TEXT_LENGTH], timestamp, time.monotonic(), inlet))
+            if not len(timestamps):
+                # A host that is switched off closes no connection, so look whether the device has a new stream.
+                streams = self._resolver.offers()
+                if stream not in streams and self._device.find(streams):
+                    return
 
 
-def _texts(samples: NDArray[Any], stamps: Floats) -> list[tuple[float, str]]:
-    """Each sample is a marker; the values of several channels are joined by commas."""
-    exact = ".7g" if samples.dtype == "float32" else ".15g"
-    rows = ([decode(v) if isinstance(v, bytes) else format(v, exact) for v in row] for row in samples.tolist())
-    return [(stamp, ",".join(row)) for stamp, row in zip(stamps.tolist(), rows, strict=True) if any(row)]
+def _sample_markers(samples: NDArray[Any], timestamps: Floats) -> list[tuple[float, str]]:
+    """A timestamp and a text for each sample that is not empty. The values of several channels are joined by commas."""
+    number_format = ".7g" if samples.dtype == "float32" else ".15g"
+    markers = []
+    for timestamp, row in zip(timestamps.tolist(), samples.tolist(), strict=True):
+        texts = [decode(value) if isinstance(value, bytes) else format(value, number_format) for value in row]
+        if any(texts):
+            markers.append((timestamp, ",".join(texts)))
+    return markers
 
 
-def _changes(lines: list[TriggerLine], samples: NDArray[Any], stamps: Floats) -> list[tuple[float, str]]:
-    """A numeric stream with a sampling rate holds trigger channels."""
-    found = (marker for index, line in enumerate(lines) for marker in line.push(samples[:, index], 0.0, 1.0))
-    return sorted((float(stamps[round(marker.time)]), marker.text) for marker in found)
+def _trigger_markers(lines: list[TriggerLine], samples: NDArray[Any], timestamps: Floats) -> list[tuple[float, str]]:
+    """A timestamp and a text for each trigger, in order of time. There is one line for each channel."""
+    markers = []
+    for channel, line in enumerate(lines):
+        markers += line.push(samples[:, channel], time=0.0, rate=1.0)  # Each marker's time is then its row.
+    return sorted((float(timestamps[round(marker.time)]), marker.text) for marker in markers)
 
 
 class MarkerSources:
-    """Follows the streams in ``names``; without any, ``<EEG name>-markers`` on the EEG's host."""
+    """All markers of a live run: those of the EEG's trigger channels, and those of the marker streams in ``names``.
 
-    def __init__(self, names: Sequence[str], scout: StreamResolver) -> None:
-        self._scout, self._chosen = scout, bool(names)
-        self._inlets = [MarkerInlet(name, scout) for name in dict.fromkeys(names)]
+    Without names, it reads ``<EEG name>-markers`` on the EEG's host, if there is such a stream.
+    """
+
+    def __init__(self, names: Sequence[str], resolver: StreamResolver) -> None:
+        self._resolver = resolver
+        self._named_by_user = bool(names)
+        self._inlets = [MarkerInlet(name, resolver) for name in dict.fromkeys(names)]
         self._decoder = TriggerDecoder()
-        self._triggers: deque[Marker] = deque(maxlen=256)
-        self._approximate: dict[str, bool] = {}
+        self._recent_triggers: deque[Marker] = deque(maxlen=256)
+        self._is_approximate: dict[str, bool] = {}
 
     def follow(self, eeg: DiscoveredStream) -> None:
-        """The samples come from another device from now on."""
-        if not self._chosen:
+        """Switch to the marker stream that belongs to ``eeg``, unless the user has named the marker streams."""
+        if not self._named_by_user:
             self.close()
-            self._inlets = [MarkerInlet(f"{eeg.name}-markers@{eeg.hostname}", self._scout)]
+            self._inlets = [MarkerInlet(f"{eeg.name}-markers@{eeg.hostname}", self._resolver)]
 
     def close(self) -> None:
+        """Stop reading the marker streams. The markers that have arrived can still be taken."""
         for inlet in self._inlets:
             inlet.close()
 
     def triggers(self, chunk: Chunk) -> list[Marker]:
+        """The markers in the trigger channels of the next chunk."""
         markers = self._decoder.push(chunk)
-        self._triggers.extend(markers)
+        self._recent_triggers.extend(markers)
         return markers
 
     def take(self, eeg: Connection, final: bool = False) -> list[Marker]:
-        """The markers whose place is known; all of them if ``final``. The echo of a trigger is left out."""
-        markers, sample = [], 1.01 / eeg.timeline.rate
+        """The streams' markers whose run time is known, or all if ``final``. One that repeats a trigger is left out."""
+        markers = []
+        one_sample = 1.01 / eeg.timeline.rate
         for inlet in self._inlets:
-            while inlet.waiting and (place := inlet.waiting[0].place(eeg, final)):
-                marker = Marker(place[0], inlet.waiting.popleft().text)
-                if marker.time < -sample:
-                    continue  # before the run began
-                self._approximate[inlet.name] = not place[1]
-                if not any(t.text == marker.text and abs(t.time - marker.time) < sample for t in self._triggers):
+            while inlet.waiting:
+                placement = inlet.waiting[0].place(eeg, final)
+                if placement is None:
+                    break
+                run_time, exact = placement
+                marker = Marker(run_time, inlet.waiting.popleft().text)
+                if marker.time < -one_sample:
+                    continue  # It is from before the run began.
+                self._is_approximate[inlet.name] = not exact
+                if not self._repeats_trigger(marker, one_sample):
                     markers.append(marker)
         return markers
 
     def faults(self) -> dict[str, str]:
-        """By condition, what is wrong; an empty text where nothing is."""
-        absent = [inlet.trouble for inlet in self._inlets if self._chosen and inlet.trouble]
-        absent += [f"{inlet.dropped} markers of {inlet.name} were lost" for inlet in self._inlets if inlet.dropped]
+        """The message of each technical condition, by its name. It is empty if that condition is absent."""
+        lost = [inlet.fault for inlet in self._inlets if self._named_by_user and inlet.fault]
+        lost += [f"{inlet.dropped} markers of {inlet.name} were lost" for inlet in self._inlets if inlet.dropped]
         approximate = [
             f"The markers of {inlet.name} and the EEG are stamped by different clocks; their alignment is approximate"
             for inlet in self._inlets
-            if self._approximate.get(inlet.name)
+            if self._is_approximate.get(inlet.name)
         ]
-        return {"markers_lost": "; ".join(absent), "markers_approximate": "; ".join(approximate)}
+        return {"markers_lost": "; ".join(lost), "markers_approximate": "; ".join(approximate)}
+
+    def _repeats_trigger(self, marker: Marker, tolerance: float) -> bool:
+        return any(
+            trigger.text == marker.text and abs(trigger.time - marker.time) < tolerance
+            for trigger in self._recent_triggers
+        )

@@ -7,7 +7,7 @@ from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.lsl.library import load_pylsl
 
 DRAIN_SECONDS = 0.5
-"""The wait before closing an outlet, which discards whatever has not been sent and read yet."""
+"""How long to wait before closing an outlet, because closing discards whatever has not been read yet."""
 
 
 def open_outlet(info: StreamInfo) -> Any:
@@ -15,18 +15,21 @@ def open_outlet(info: StreamInfo) -> Any:
     channels = [
         {"label": channel.name, "unit": channel.unit, "type": channel.kind.upper()} for channel in info.channels
     ]
-    return _open(info.name, info.source_id, "EEG", info.sampling_frequency, channels, "double64", 360)
+    return _open(info.name, info.source_id, "EEG", info.sampling_frequency, channels, "double64", buffer_seconds=360)
 
 
 def open_result_outlet(
-    name: str, source_id: str, content: str, rate: float, channels: Sequence[Mapping[str, str]]
+    name: str, source_id: str, stream_type: str, rate: float, channels: Sequence[Mapping[str, str]]
 ) -> Any:
-    """A pylsl outlet for numbers that we computed. A consumer that falls a minute behind loses the oldest."""
-    return _open(name, source_id, content, rate, channels, "float32", 60)
+    """A pylsl outlet for computed values. A consumer that falls a minute behind loses the oldest.
+
+    ``rate`` is in Hz. Each of ``channels`` maps the tags of a channel's description, such as ``label``, to their text.
+    """
+    return _open(name, source_id, stream_type, rate, channels, "float32", buffer_seconds=60)
 
 
 def open_marker_outlet(name: str, source_id: str) -> Any:
-    """A pylsl outlet for one text at a time."""
+    """A pylsl outlet for markers, each of which is one string."""
     pylsl = load_pylsl()
     return pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, pylsl.IRREGULAR_RATE, "string", source_id))
 
@@ -34,17 +37,17 @@ def open_marker_outlet(name: str, source_id: str) -> Any:
 def _open(
     name: str,
     source_id: str,
-    content: str,
+    stream_type: str,
     rate: float,
     channels: Sequence[Mapping[str, str]],
-    numbers: str,
-    seconds: int,
+    channel_format: str,
+    buffer_seconds: int,
 ) -> Any:
     pylsl = load_pylsl()
-    header = pylsl.StreamInfo(name, content, len(channels), rate, numbers, source_id)
+    header = pylsl.StreamInfo(name, stream_type, len(channels), rate, channel_format, source_id)
     parent = header.desc().append_child("channels")
     for fields in channels:
         node = parent.append_child("channel")
         for tag, text in fields.items():
             node.append_child_value(tag, text)
-    return pylsl.StreamOutlet(header, max_buffered=seconds)
+    return pylsl.StreamOutlet(header, max_buffered=buffer_seconds)

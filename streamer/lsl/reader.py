@@ -8,21 +8,25 @@ from typing import Literal
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Item, Notice
 from entrowatch.streamer.lsl.connection import STALL_SECONDS, Connection, SenderLostError
-from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver, choose_stream, matching
+from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver, choose_stream, matching_streams
 from entrowatch.streamer.lsl.markers import MarkerSources
 from entrowatch.streamer.timing.timeline import RATE_TOLERANCE
 
 _FIRST_SAMPLE_SECONDS = 5.0
+"""How long a new connection gets to deliver its first sample."""
 _SETTLE_SECONDS = 1.0
 """How long all streams get to answer before the only one is taken."""
-_LOOK_SECONDS, _RETRY_SECONDS = 0.1, 1.0
+_CHECK_SECONDS = 0.1
+"""The time between two checks of the connection and of the streams on the network."""
+_RETRY_SECONDS = 1.0
+"""The time between two attempts to connect to the same stream."""
 
 
 class LslReader:
     """Waits for the stream called ``name`` (None: the only EEG stream) and reads it until told to stop.
 
-    ``rate`` overrides the declared sampling frequency. ``markers`` names marker streams. A ``private`` stream
-    can have no twin, so it is taken as soon as it is seen.
+    ``rate``, in Hz, overrides the declared sampling frequency. ``markers`` names marker streams. ``private`` says that
+    no other stream can have this name, so the stream is taken as soon as it is seen.
     """
 
     def __init__(
@@ -32,149 +36,176 @@ class LslReader:
         self.offers: tuple[DiscoveredStream, ...] = ()
         """The streams that ``choose`` can be given."""
         self.may_ask = False
-        """Someone can ``choose``, so two matching streams are a reason to wait and not an error."""
+        """Whether a user can ``choose``. If so, two matching streams are a reason to wait and not an error."""
         self.true_rate: float | None = None
-        self._rate, self._marker_names, self._private = rate, tuple(markers), private
+        """The measured sampling frequency in Hz, or None while it is not known."""
+        self._rate = rate
+        self._marker_names = tuple(markers)
+        self._private = private
         self._chosen: DiscoveredStream | None = None
         self._device: Device | None = None
         self._connection: Connection | None = None
-        self._latest: Connection | None = None
-        """The last connection that gave samples; it may be lost."""
+        self._last_with_samples: Connection | None = None
+        """The last connection that gave samples. It may have been lost since."""
         self._retry_due: dict[str, float] = {}
-        self._standing: set[str] = set()
+        """By a stream's uid, the ``time.monotonic()`` before which it is not tried again."""
+        self._active_conditions: set[str] = set()
         self._end = 0.0
+        """The run time reached, at which notices are dated."""
 
-    def choose(self, offer: DiscoveredStream) -> None:
-        """Read this stream from now on, whichever device it is. From any thread."""
-        self._chosen = offer
+    def choose(self, stream: DiscoveredStream) -> None:
+        """Read this stream from now on, whichever device it is. Any thread may call this."""
+        self._chosen = stream
 
     def run(self, put: Callable[[Item], None], stop: threading.Event) -> None:
-        """The body of the reader thread. It can be called again after an error."""
-        self._put, self._scout = put, StreamResolver()
-        self._markers = MarkerSources(self._marker_names, self._scout)
+        """Pass every item to ``put`` until ``stop`` is set. The reader thread calls this, and again after an error."""
+        self._put = put
+        self._resolver = StreamResolver()
+        self._markers = MarkerSources(self._marker_names, self._resolver)
         if self._device:
-            self._markers.follow(self._device.offer)
-        look_due = 0.0
+            self._markers.follow(self._device.stream)
+        check_due = 0.0
         try:
             while not stop.is_set():
                 if self._connection is None:
-                    stop.wait(_LOOK_SECONDS / 2)
-                self._pull(_LOOK_SECONDS / 2)
-                if time.monotonic() >= look_due:
-                    self._look()
-                    look_due = time.monotonic() + _LOOK_SECONDS
+                    stop.wait(_CHECK_SECONDS / 2)
+                self._pull(_CHECK_SECONDS / 2)
+                if time.monotonic() >= check_due:
+                    self._check()
+                    check_due = time.monotonic() + _CHECK_SECONDS
             self._pull(0.0)
         finally:
             self._markers.close()
             self._disconnect()
 
     def _pull(self, timeout: float) -> None:
-        if connection := self._connection:
+        connection = self._connection
+        if connection:
             try:
                 self._deliver(connection.pull(timeout))
             except SenderLostError:
                 self._disconnect()
-                self._report_loss(f"The connection to {connection.offer} is lost")
-                self._retry_due[connection.offer.uid] = time.monotonic() + _RETRY_SECONDS
-            if connection.arrival is not None:
-                self._latest = connection
-        if self._latest:
-            self._deliver(self._markers.take(self._connection or self._latest))
+                self._report_loss(f"The connection to {connection.stream} is lost")
+                self._retry_due[connection.stream.uid] = time.monotonic() + _RETRY_SECONDS
+            if connection.last_arrival is not None:
+                self._last_with_samples = connection
+        if self._last_with_samples:
+            self._deliver(self._markers.take(self._connection or self._last_with_samples))
 
     def _deliver(self, items: Iterable[Item]) -> None:
         for item in items:
             if not isinstance(item, Chunk):
                 self._put(item)
                 continue
-            if "stream_lost" in self._standing:
+            if "stream_lost" in self._active_conditions:
                 self._end = item.time
-                self._report("stream_lost", "", cleared="Samples are coming again")
+                self._report("stream_lost", "", cleared_message="Samples are coming again")
                 self._report("other_stream", "")
             self._put(item)
             self._end = item.end
             self._deliver(self._markers.triggers(item))
 
     def _disconnect(self) -> None:
-        connection, self._connection = self._connection, None
+        connection = self._connection
+        self._connection = None
         if connection:
             self._deliver(connection.flush())
-        if self._latest:
-            self._deliver(self._markers.take(self._latest, final=True))
+        if self._last_with_samples:
+            self._deliver(self._markers.take(self._last_with_samples, final=True))
 
-    def _look(self) -> None:
-        """What need not happen for every chunk: judge the connection, and find one if there is none that works."""
-        offers, connection = self._scout.offers(), self._connection
-        self.offers = tuple(dict.fromkeys((*matching(offers, None), *matching(offers, self.name))))
+    def _check(self) -> None:
+        """Report faults, follow the user's choice, and look for a stream if there is no connection that works."""
+        streams = self._resolver.offers()
+        self.offers = tuple(dict.fromkeys(matching_streams(streams, None) + matching_streams(streams, self.name)))
         for name, message in self._markers.faults().items():
             self._report(name, message, "low")
-        chosen, self._chosen = self._chosen, None
-        if chosen and not (connection and connection.offer == chosen):
-            self._switch(chosen)
-        elif connection and connection.silence < (STALL_SECONDS if connection.arrival else _FIRST_SAMPLE_SECONDS):
+        chosen = self._chosen
+        self._chosen = None
+        connection = self._connection
+        if chosen and not self._is_connected_to(chosen):
+            self._switch_device(chosen)
+        elif connection is None:
+            self._search(streams)
+        elif connection.silence < (STALL_SECONDS if connection.last_arrival else _FIRST_SAMPLE_SECONDS):
             self._check_rate(connection)
-            if self._device and connection.arrival and connection.silence < 2 * _LOOK_SECONDS:
-                self._device.is_alive(connection.offer, offers)
+            if self._device and connection.last_arrival and connection.silence < 2 * _CHECK_SECONDS:
+                self._device.note_sending(connection.stream, streams)
         else:
-            if connection:
-                self._deliver(connection.flush())
-                self._report_loss(f"No samples are coming from {connection.offer}")
-            now = time.monotonic()
-            self._retry_due = {uid: due for uid, due in self._retry_due.items() if due > now}
-            self._search([offer for offer in offers if offer.uid not in self._retry_due])
+            self._deliver(connection.flush())
+            self._report_loss(f"No samples are coming from {connection.stream}")
+            self._search(streams)
 
-    def _search(self, offers: list[DiscoveredStream]) -> None:
+    def _is_connected_to(self, stream: DiscoveredStream) -> bool:
+        return self._connection is not None and self._connection.stream == stream
+
+    def _search(self, streams: Sequence[DiscoveredStream]) -> None:
+        """Look for a stream to connect to, among those that have not just been tried."""
+        now = time.monotonic()
+        self._retry_due = {uid: due for uid, due in self._retry_due.items() if due > now}
+        streams = [stream for stream in streams if stream.uid not in self._retry_due]
         if self._device is None:
-            matches = matching(offers, self.name)
-            settled = self._private or any(time.monotonic() - offer.seen > _SETTLE_SECONDS for offer in matches)
-            if settled and not (self.may_ask and len(matches) > 1) and (only := choose_stream(offers, self.name)):
-                self._switch(only)
-            return
-        found = self._device.find(offers)
-        if found and not (self._connection and self._connection.offer == found) and self._connect(found):
-            return
-        if self._latest is None and self._connection is None:
-            self._device = None  # it never sent a sample, so there is nobody to stay with
-        elif not found or found == self._device.offer:
-            others = self._device.other_streams(
-                [*matching(offers, self.name), *matching(offers, self._device.offer.name)]
-            )
-            text = f"{others[0]} is there, but may be another device; it is read only if chosen" if others else ""
-            self._report("other_stream", text)
+            self._find_first_device(streams)
+        else:
+            self._find_device_again(self._device, streams)
 
-    def _switch(self, offer: DiscoveredStream) -> None:
-        if self._connect(offer):
-            if self._latest:
+    def _find_first_device(self, streams: Sequence[DiscoveredStream]) -> None:
+        matches = matching_streams(streams, self.name)
+        settled = self._private or any(time.monotonic() - stream.first_seen > _SETTLE_SECONDS for stream in matches)
+        user_will_choose = self.may_ask and len(matches) > 1
+        if settled and not user_will_choose:
+            stream = choose_stream(streams, self.name)
+            if stream:
+                self._switch_device(stream)
+
+    def _find_device_again(self, device: Device, streams: Sequence[DiscoveredStream]) -> None:
+        found = device.find(streams)
+        if found and not self._is_connected_to(found) and self._connect(found):
+            return
+        if self._last_with_samples is None and self._connection is None:
+            self._device = None  # It never sent a sample, so another device may take its place.
+        elif not found or found == device.stream:
+            similar = matching_streams(streams, self.name) + matching_streams(streams, device.stream.name)
+            others = device.other_streams(similar)
+            message = f"{others[0]} is there, but may be another device; it is read only if chosen" if others else ""
+            self._report("other_stream", message)
+
+    def _switch_device(self, stream: DiscoveredStream) -> None:
+        if self._connect(stream):
+            if self._last_with_samples:
                 for active in (True, False):
-                    self._put(Notice(self._end, "stream_changed", active, f"Now reading {offer}", "low"))
-            self._device = Device(offer)
-            self._markers.follow(offer)
+                    self._put(Notice(self._end, "stream_changed", active, f"Now reading {stream}", "low"))
+            self._device = Device(stream)
+            self._markers.follow(stream)
 
-    def _connect(self, offer: DiscoveredStream) -> bool:
-        """Replace the connection, if the new one opens."""
+    def _connect(self, stream: DiscoveredStream) -> bool:
+        """Replace the connection if the new one opens, and return whether it did."""
         if self._connection:
             self._deliver(self._connection.flush())
-        self._retry_due[offer.uid] = time.monotonic() + _RETRY_SECONDS
+        self._retry_due[stream.uid] = time.monotonic() + _RETRY_SECONDS
+        previous_arrival = self._last_with_samples.last_arrival if self._last_with_samples else None
         try:
-            connection = Connection(offer, self._rate, self._end, self._latest.arrival if self._latest else None)
+            connection = Connection(stream, self._rate, self._end, previous_arrival)
         except SenderLostError:
-            if self._latest is None:
-                self._report_loss(f"{offer} is listed but does not let us connect; is a firewall in the way?")
+            if self._last_with_samples is None:
+                self._report_loss(f"{stream} is listed but does not let us connect; is a firewall in the way?")
             return False
         except InputError as error:
-            if self._latest is None:
+            if self._last_with_samples is None:
                 raise
             self._report("other_stream", f"Cannot be read: {error}")
             return False
         self._disconnect()
-        self._connection, self.true_rate = connection, None
+        self._connection = connection
+        self.true_rate = None
         return True
 
     def _check_rate(self, connection: Connection) -> None:
-        declared, self.true_rate = connection.timeline.rate, connection.true_rate
+        declared = connection.timeline.rate
+        self.true_rate = connection.true_rate
         if self.true_rate is None:
             return
         message = (
-            f"{connection.offer.name} declares {declared:g} Hz but sends at {self.true_rate:.1f} Hz,"
+            f"{connection.stream.name} declares {declared:g} Hz but sends at {self.true_rate:.1f} Hz,"
             " so frequencies and times are off; give the true rate with --rate"
         )
         self._report("wrong_rate", message if abs(self.true_rate / declared - 1) > RATE_TOLERANCE else "")
@@ -183,9 +214,14 @@ class LslReader:
         self._report("stream_lost", message, "high")
 
     def _report(
-        self, name: str, message: str, priority: Literal["low", "medium", "high"] = "medium", cleared: str = ""
+        self, name: str, message: str, priority: Literal["low", "medium", "high"] = "medium", cleared_message: str = ""
     ) -> None:
         """Raise a condition, or clear it with an empty message. Only a change is passed on."""
-        if bool(message) != (name in self._standing):
-            self._standing ^= {name}
-            self._put(Notice(self._end, name, bool(message), message or cleared, priority))
+        active = bool(message)
+        if active == (name in self._active_conditions):
+            return
+        if active:
+            self._active_conditions.add(name)
+        else:
+            self._active_conditions.remove(name)
+        self._put(Notice(self._end, name, active, message or cleared_message, priority))

@@ -21,7 +21,7 @@ UNITS = {
 
 
 @pytest.mark.parametrize("scale", UNITS)
-def test_units(scale):
+def test_units_give_their_scale_in_microvolts(scale):
     assert {unit: microvolts_per(unit) for unit in UNITS[scale]} == dict.fromkeys(UNITS[scale], scale)
 
 
@@ -59,7 +59,9 @@ def test_types_decide_where_names_say_nothing_in_any_case():
 
 
 def test_a_stream_that_is_all_auxiliary_is_still_measured():
-    kinds = lambda labels: [c.kind for c in describe_channels(labels, [""] * 3, ["AUX"] * 3)]  # noqa: E731
+    def kinds(labels):
+        return [channel.kind for channel in describe_channels(labels, [""] * 3, ["AUX"] * 3)]
+
     assert kinds(["", "Cz", "Counter"]) == ["eeg", "eeg", "counter"]
     assert kinds(["Aux1", "Aux2", "Aux3"]) == ["eeg"] * 3
 
@@ -85,7 +87,7 @@ def test_a_huge_channel_count_is_refused():
         channels_in_header(header(2_000_000_000))
 
 
-def test_shapes():
+def test_counters_clocks_and_triggers_are_detected_by_their_samples():
     rows = np.arange(64.0)
     columns = [
         ("counter", (rows + 240) % 256),
@@ -105,7 +107,7 @@ def test_shapes():
     assert recognise_by_shape(info, samples[:5]) is info
 
 
-def test_shapes_leave_electrodes_and_the_only_channel_alone():
+def test_detection_leaves_electrodes_and_the_only_channel_alone():
     ramps = np.column_stack([np.arange(64)] * 2)
     for labels in (["Cz", "Pz"], ["", ""]):
         info = StreamInfo("amp", 250, describe_channels(labels, ["", ""]))

@@ -9,7 +9,7 @@ from entrowatch.streamer.electrodes import bipolar_pairs, electrode, position, s
     ("name", "expected"),
     [("t3", "left"), ("FP2", "right"), ("Cz", "midline"), ("FZ-CZ", "midline"), ("C4-A1", "right"), ("ECG", None)],
 )
-def test_side(name, expected):
+def test_a_channel_has_the_side_of_its_electrodes(name, expected):
     assert side(name) == expected
 
 

@@ -8,7 +8,8 @@ from entrowatch.streamer.ring_buffer import RingBuffer
 
 @given(st.integers(1, 20), st.lists(st.integers(0, 50), max_size=12), st.integers(0, 25))
 def test_ring_holds_the_tail_of_a_plain_list(capacity, sizes, wanted):
-    ring, rows = RingBuffer(capacity, (2,)), []
+    ring = RingBuffer(capacity, (2,))
+    rows = []
     for size in sizes:
         new = np.arange(2 * len(rows), 2 * (len(rows) + size)).reshape(size, 2)
         ring.write(new)

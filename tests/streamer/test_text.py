@@ -18,8 +18,9 @@ def test_text_reads_the_same_however_it_was_saved(tmp_path, encoding, end):
     ("word", "encoding"),
     [("Приступ", "cp1251"), ("Κρίση", "cp1253"), ("発作です", "cp932"), ("癫痫", "gbk"), ("Głowa", "cp1250")],
 )
-def test_another_code_page_is_not_misread_in_silence(tmp_path, word, encoding):
-    settings, table = tmp_path / "a.toml", tmp_path / "a.csv"
+def test_another_code_page_is_reported(tmp_path, word, encoding):
+    settings = tmp_path / "a.toml"
+    table = tmp_path / "a.csv"
     settings.write_text(f'message = "{word}"', encoding)
     with pytest.raises(InputError, match="save it as UTF-8"):
         read_toml(settings)

@@ -9,7 +9,8 @@ from entrowatch.streamer.triggers import TriggerDecoder
 
 def decode(values, name="Trigger", size=1000):
     info = StreamInfo("amp", 100, describe_channels([name, "Cz"], ["uV", "uV"]))
-    whole, decoder = Chunk(info, 0.0, np.column_stack((values, np.arange(len(values))))), TriggerDecoder()
+    whole = Chunk(info, 0.0, np.column_stack((values, np.arange(len(values)))))
+    decoder = TriggerDecoder()
     chunks = (whole.part(start, start + size) for start in range(0, len(values), size))
     return [(round(marker.time * 100), marker.text) for chunk in chunks for marker in decoder.push(chunk)]
 
@@ -20,7 +21,7 @@ def test_each_change_to_a_code_is_a_marker_however_the_samples_are_cut(codes, si
     assert decode(codes, size=size) == expected
 
 
-def test_biosemi_status_bits_are_no_triggers():
+def test_biosemi_status_bits_are_not_triggers():
     idle = -8_257_536
     assert decode([idle, idle + 5, idle + 5 + 2**16, idle + 2**16, idle + 300], "Trig1") == [(1, "5"), (4, "300")]
 

@@ -18,7 +18,7 @@ def test_doctor_names_the_settings_in_force(cli, monkeypatch):
 
 
 @pytest.mark.parametrize(("text", "cause"), [("# comment\n", "line 1"), (None, "cannot be read")])
-def test_a_file_that_liblsl_passes_over_is_named(tmp_path, monkeypatch, text, cause):
+def test_a_file_that_liblsl_ignores_is_named(tmp_path, monkeypatch, text, cause):
     (tmp_path / "lsl_api.cfg").write_text(Path(os.environ["LSLAPICFG"]).read_text())
     if text:
         (tmp_path / "lab.cfg").write_text(text)

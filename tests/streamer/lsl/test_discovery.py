@@ -8,8 +8,8 @@ from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, choose_s
 OURS = DiscoveredStream("Headset", "EEG", 8, 250.0, True, "serial-1", "ward", uid="first")
 
 
-def later(offer, **changes):
-    return replace(offer, **{"uid": "second", "seen": time.monotonic() + 1, **changes})
+def appearing_later(stream, **changes):
+    return replace(stream, **{"uid": "second", "first_seen": time.monotonic() + 1, **changes})
 
 
 @pytest.mark.parametrize(
@@ -20,7 +20,7 @@ def later(offer, **changes):
         ("serial-1", {"source_id": "serial-2"}, False),
         ("serial-1", {"hostname": "next-door"}, False),
         ("serial-1", {"type": "Accelerometer"}, False),
-        ("serial-1", {"seen": 0.0}, False),
+        ("serial-1", {"first_seen": 0.0}, False),
         ("1234", {"source_id": "1235"}, False),
         ("", {}, True),
         ("", {"channel_count": 4}, False),
@@ -29,23 +29,24 @@ def later(offer, **changes):
 )
 def test_a_restart_is_told_from_another_device(source_id, changes, same):
     ours = replace(OURS, source_id=source_id)
-    assert (Device(ours).find([later(ours, **changes)]) is not None) == same
+    assert (Device(ours).find([appearing_later(ours, **changes)]) is not None) == same
 
 
-def test_two_candidates_are_doubt():
-    assert Device(OURS).find([later(OURS), later(OURS, uid="third")]) is None
+def test_neither_of_two_candidates_is_taken_for_a_restart():
+    assert Device(OURS).find([appearing_later(OURS), appearing_later(OURS, uid="third")]) is None
 
 
-def test_once_a_twin_was_seen_no_restart_is_trusted(monkeypatch):
+def test_no_restart_is_trusted_once_two_streams_shared_the_identity(monkeypatch):
     monkeypatch.setattr("entrowatch.streamer.lsl.discovery.FORGET_SECONDS", -2)
     device = Device(OURS)
-    device.is_alive(OURS, [OURS, replace(OURS, uid="twin")])
-    assert device.find([later(OURS)]) is None
+    device.note_sending(OURS, [OURS, replace(OURS, uid="duplicate")])
+    assert device.find([appearing_later(OURS)]) is None
     assert device.find([OURS]) == OURS
 
 
-def test_what_a_name_can_mean():
-    motion, measures = replace(OURS, type="Accelerometer"), replace(OURS, name="Headset-measures", type="Measures")
+def test_a_name_selects_the_eeg_stream_and_may_give_the_host():
+    motion = replace(OURS, type="Accelerometer")
+    measures = replace(OURS, name="Headset-measures", type="Measures")
     untyped = replace(OURS, type="", hostname="next-door")
     assert choose_stream([motion, measures, OURS], None) == OURS
     assert choose_stream([motion, OURS], "HEADSET") == OURS

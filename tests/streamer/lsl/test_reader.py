@@ -11,18 +11,25 @@ from tests.support import unique, wait_until
 
 
 @pytest.fixture(autouse=True)
-def no_settling(monkeypatch):
+def connect_at_once(monkeypatch):
     monkeypatch.setattr("entrowatch.streamer.lsl.reader._SETTLE_SECONDS", 0.0)
 
 
 def test_an_odd_header_triggers_and_markers_on_another_clock():
     name = unique("it's <odd> \x1b[31m")
+    serial = unique()
+    events = unique()
     labels = [{"name": "EEG Fp1-REF", "unit": "µV"}, {"label": "Counter", "type": "EEG"}]
     with (
         Sender(
-            name, [*labels, {"label": "Status"}], source_id=(serial := unique()), content="", form="int32", epoch=1.7e9
+            name,
+            [*labels, {"label": "Status"}],
+            source_id=serial,
+            stream_type="",
+            channel_format="int32",
+            clock_offset=1.7e9,
         ) as eeg,
-        Sender(events := unique(), 1, 0, content="Markers", form="int16") as markers,
+        Sender(events, 1, 0, stream_type="Markers", channel_format="int16") as markers,
     ):
 
         def trigger(samples, first):
@@ -51,21 +58,23 @@ def test_an_odd_header_triggers_and_markers_on_another_clock():
     assert before - 0.5 < times["42"][0] < watched.session.status.time + 0.5
 
 
-def test_only_chosen_markers_are_taken_and_their_death_harms_nothing():
-    name, chosen, silent = unique(), unique(), unique()
+def test_only_chosen_markers_are_taken_and_losing_their_stream_leaves_the_eeg_running():
+    name = unique()
+    chosen = unique()
+    silent = unique()
     with (
         Sender(name) as eeg,
-        Sender(chosen, 1, 0, content="Markers", form="string") as markers,
-        Sender(silent, 1, 0, content="Markers", form="string"),
-        Sender(f"{name}-markers", 1, 0, content="Markers", form="string") as other,
+        Sender(chosen, 1, 0, stream_type="Markers", channel_format="string") as markers,
+        Sender(silent, 1, 0, stream_type="Markers", channel_format="string"),
+        Sender(f"{name}-markers", 1, 0, stream_type="Markers", channel_format="string") as other,
         watching(name, markers=[chosen, silent]) as watched,
     ):
         first = watched.wait_for_samples()
         wait_until(markers.outlet.have_consumers)
         pylsl = load_pylsl()
         text = (pylsl.outlet.ctypes.c_char_p * 1)("Reiz ü".encode("latin-1"))
-        stamp = pylsl.outlet.ctypes.c_double(first.stamps[0] + 0.1)
-        pylsl.lib.lib.lsl_push_sample_strtp(markers.outlet.obj, text, stamp, 1)
+        timestamp = pylsl.outlet.ctypes.c_double(first.stamps[0] + 0.1)
+        pylsl.lib.lib.lsl_push_sample_strtp(markers.outlet.obj, text, timestamp, 1)
         (marker,) = wait_until(lambda: watched.items(Marker))
         assert not other.outlet.have_consumers()
         markers.close()
@@ -79,10 +88,11 @@ def test_another_device_is_read_only_when_chosen():
     with Sender(name, source_id=unique()) as first, watching(name) as watched:
         watched.wait_for_samples()
         first.close()
-        with Sender(name, 3, source_id=(serial := unique())) as second:
+        serial = unique()
+        with Sender(name, 3, source_id=serial) as second:
             assert serial in watched.wait_for("other_stream").message
             assert not second.outlet.have_consumers()
-            watched.session.choose(next(offer for offer in watched.session.offers if offer.source_id == serial))
+            watched.session.choose(next(stream for stream in watched.session.offers if stream.source_id == serial))
             watched.wait_for("stream_lost", "cleared")
             assert watched.wait_for_samples().info.source_id == serial
     assert watched.alerts("stream_changed")
@@ -99,7 +109,7 @@ def test_a_sender_without_a_source_id_is_found_again():
             watched.wait_for("gap")
 
 
-def test_two_streams_are_listed_and_never_guessed_between(cli, tmp_path, monkeypatch):
+def test_two_streams_are_listed_and_neither_is_chosen_automatically(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("entrowatch.streamer.lsl.reader._SETTLE_SECONDS", 1.0)
     name = unique("[bold]")
     with Sender(name, source_id=unique("left")), Sender(name, source_id=unique("right")):
@@ -113,8 +123,8 @@ def test_two_streams_are_listed_and_never_guessed_between(cli, tmp_path, monkeyp
     assert not (tmp_path / "run").exists()
 
 
-def test_a_sender_that_is_slower_than_its_own_stamps_is_reported(monkeypatch):
-    monkeypatch.setattr("entrowatch.streamer.lsl.connection._LAP_SECONDS", 0.4)
+def test_a_sender_that_is_slower_than_its_own_timestamps_is_reported(monkeypatch):
+    monkeypatch.setattr("entrowatch.streamer.lsl.connection._SPEED_WINDOW_SECONDS", 0.4)
     name = unique()
     with Sender(name, pace=0.5), watching(name) as watched:
         assert "declares 250 Hz" in watched.wait_for("wrong_rate").message
