@@ -8,15 +8,16 @@ from pydantic import Field
 
 from entrowatch import configs
 from entrowatch.simulators.events import decoys, oddball, seizures
-from entrowatch.simulators.events.event import Electrode, Event, Hertz, Microvolts, Seconds
+from entrowatch.simulators.events.event import Electrode, Hertz, Microvolts, ScenarioEvent, Seconds
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.limits import HIGHEST_RATE, LOWEST_RATE
 from entrowatch.streamer.validation import from_table, read_toml
 
-KINDS: dict[str, type[Event]] = {
+EVENT_KINDS: dict[str, type[ScenarioEvent]] = {
     "tonic_clonic": seizures.TonicClonic,
     "focal": seizures.Focal,
     "absence": seizures.Absence,
-    "status": seizures.Status,
+    "status": seizures.StatusEpilepticus,
     "burst_suppression": seizures.BurstSuppression,
     "alpha": decoys.Alpha,
     "spindles": decoys.Spindles,
@@ -36,26 +37,35 @@ TEN_TWENTY = (
 
 @dataclass(frozen=True)
 class Background:
+    """The EEG on which a scenario's events are laid: the ``[background]`` table."""
+
     amplitude: Microvolts = 16.0
-    """RMS of the 1/f noise."""
+    """The RMS of the 1/f noise."""
     alpha: Microvolts = 7.0
-    """RMS of the alpha rhythm at the back of the head."""
+    """The RMS of the alpha rhythm at the back of the head."""
     alpha_frequency: Hertz = 10.0
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """The contents of a scenario file."""
+
     duration: Seconds
     version: Literal[1] = 1
+    """The version of the file format."""
     name: str = ""
-    rate: Annotated[float, Field(ge=50, le=20_000)] = 256.0
+    """The name of the stream. In a file it defaults to the file's name."""
+    rate: Annotated[float, Field(ge=LOWEST_RATE, le=HIGHEST_RATE)] = 256.0
+    """The sampling frequency in Hz."""
     channels: Annotated[tuple[Electrode, ...], Field(min_length=1, max_length=256)] = TEN_TWENTY
+    """The electrodes, each of which gives one channel."""
     background: Background = Background()
     events: tuple[Any, ...] = ()
+    """The events, each a ``ScenarioEvent`` once loaded. They are applied in this order."""
 
 
 def load_scenario(scenario: str | Path) -> Scenario:
-    """A built-in scenario by its name, or a TOML file."""
+    """Load a built-in scenario by its name, or a TOML file. Raises ``InputError`` with the file and the bad key."""
     name = str(scenario).lower().replace("_", "-")
     path = Path(scenario)
     if isinstance(scenario, str) and name in configs.scenarios():
@@ -65,17 +75,18 @@ def load_scenario(scenario: str | Path) -> Scenario:
     table = read_toml(path)
     try:
         loaded = from_table(Scenario, {"name": path.stem, **table}, "")
-        events = (_event(event, f"events.{n}", loaded.duration) for n, event in enumerate(loaded.events, 1))
+        numbered = enumerate(loaded.events, 1)
+        events = [_load_event(event, f"events.{number}", loaded.duration) for number, event in numbered]
         return replace(loaded, events=tuple(events))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _event(table: Any, key: str, end: float) -> Event:
+def _load_event(table: Any, key: str, end: float) -> ScenarioEvent:
     kind = table.get("kind") if isinstance(table, dict) else None
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise InputError(f"setting {key}.kind: {kind!r} is none of {', '.join(KINDS)}")
-    event = from_table(KINDS[kind], {name: value for name, value in table.items() if name != "kind"}, key)
+    if not isinstance(kind, str) or kind not in EVENT_KINDS:
+        raise InputError(f"setting {key}.kind: {kind!r} is none of {', '.join(EVENT_KINDS)}")
+    event = from_table(EVENT_KINDS[kind], {name: value for name, value in table.items() if name != "kind"}, key)
     if event.onset + event.duration > end:
         raise InputError(f"setting {key}: ends at {event.onset + event.duration:g} s, after the scenario's {end:g} s")
     return event

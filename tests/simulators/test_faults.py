@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from entrowatch.simulators.faults import SAMPLE_FAULTS, STAMP_FAULTS, parse_fault
-from entrowatch.simulators.injection import inject, sample_times, spoil_stamps
+from entrowatch.simulators.faults import SAMPLE_FAULTS, STREAM_FAULTS, parse_fault
+from entrowatch.simulators.injection import faulty_timestamps, inject, sample_times
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Notice
 from entrowatch.streamer.timing.timeline import Timeline
@@ -28,13 +28,19 @@ def test_dropped_samples_leave_the_rest_in_place():
     assert times == pytest.approx(values / 250)
 
 
-def test_nan_harms_one_channel_and_not_the_original():
+def test_nan_changes_one_channel_and_not_the_original():
     (chunk,) = faulty(" NaN: at=1, for=0.1, channel=c4").chunks(5000)
     assert np.argwhere(np.isnan(chunk.samples)).tolist() == [[row, 1] for row in range(250, 275)]
     assert np.isfinite(RAMP.samples).all()
 
 
-def test_a_restart_comes_back_with_another_shape_and_is_told():
+def test_nan_finds_its_channel_under_another_spelling():
+    recording = ArrayRecording(stream_info(250, ["C3", "T7"]), RAMP.samples)
+    (chunk,) = inject(recording, [parse_fault("nan:channel=T3")]).chunks(5000)
+    assert np.isnan(chunk.samples).any(axis=0).tolist() == [False, True]
+
+
+def test_a_restart_comes_back_with_another_shape_and_is_reported():
     before, lost, back, after = faulty("restart:at=10,for=6,rate=500,channels=3").items(5000)
     assert (before.end, after.time, after.end) == (10, 16, 20)
     assert [(type(n), n.time, n.active) for n in (lost, back)] == [(Notice, 10, True), (Notice, 16, False)]
@@ -47,12 +53,13 @@ def test_chunking_changes_nothing(size, rate):
     np.testing.assert_allclose(table(recording, size), table(recording, 5000))
 
 
-@pytest.mark.parametrize("kind", [kind for kind in STAMP_FAULTS if kind.endswith("stamps")])
-def test_stamp_faults_spoil_stamps_and_lose_nothing(kind):
+@pytest.mark.parametrize("kind", [kind for kind in STREAM_FAULTS if kind.endswith("stamps")])
+def test_timestamp_faults_change_the_timestamps_and_lose_no_sample(kind):
     chunk = Chunk(RAMP.info, 0.0, RAMP.samples)
-    stamps, timeline = spoil_stamps(chunk, 100.0, [parse_fault(kind)]), Timeline(250)
-    assert not np.allclose(stamps, spoil_stamps(chunk, 100.0, []))
-    timeline.push(stamps)
+    timestamps = faulty_timestamps(chunk, 100.0, [parse_fault(kind)])
+    timeline = Timeline(250)
+    assert not np.allclose(timestamps, faulty_timestamps(chunk, 100.0, []))
+    timeline.push(timestamps)
     assert timeline.end == 20
 
 
@@ -75,7 +82,7 @@ def test_a_bad_fault_is_refused_with_its_cause(text, cause):
 
 
 @given(st.sampled_from(list(SAMPLE_FAULTS)), st.text("atforevy=,.:-0123456789 ", max_size=14))
-def test_any_text_is_a_fault_or_a_message(kind, rest):
+def test_any_text_is_parsed_or_refused_with_a_message(kind, rest):
     try:
         assert parse_fault(f"{kind}:{rest}").kind == kind
     except InputError as error:

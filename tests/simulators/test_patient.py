@@ -16,7 +16,7 @@ def eeg(scenario, start, stop, channel=None, seed=0):
     return samples if channel is None else samples[:, TEN_TWENTY.index(channel)]
 
 
-def peak(samples):
+def peak_frequency(samples):
     frequency, power = welch(samples, 256, nperseg=512)
     return frequency[power.argmax()]
 
@@ -41,9 +41,9 @@ def test_background_is_one_over_f_with_alpha_at_the_back_and_no_seams():
 
 
 def test_tonic_clonic_seizure_takes_the_published_course():
-    assert peak(eeg("tonic-clonic", 36, 42, "C4")) < 3
-    assert peak(eeg("tonic-clonic", 45, 50, "C4")) == pytest.approx(9.5, abs=1)
-    assert peak(eeg("tonic-clonic", 90, 100, "C4")) == pytest.approx(3.3, abs=1)
+    assert peak_frequency(eeg("tonic-clonic", 36, 42, "C4")) < 3
+    assert peak_frequency(eeg("tonic-clonic", 45, 50, "C4")) == pytest.approx(9.5, abs=1)
+    assert peak_frequency(eeg("tonic-clonic", 90, 100, "C4")) == pytest.approx(3.3, abs=1)
     assert eeg("tonic-clonic", 112, 130, "C4").std() < 5
     steps, _ = run_engine(eeg("tonic-clonic", 0, 80, "C4")[:, None], 256)
     assert np.nanmean(steps["entropy"][steps.times < 35]) > 0.9
@@ -51,10 +51,11 @@ def test_tonic_clonic_seizure_takes_the_published_course():
 
 
 def test_focal_seizure_starts_at_its_focus_slows_and_spreads():
-    early, late = eeg("focal", 72, 80).std(axis=0), eeg("focal", 115, 125).std(axis=0)
+    early = eeg("focal", 72, 80).std(axis=0)
+    late = eeg("focal", 115, 125).std(axis=0)
     assert TEN_TWENTY[early.argmax()] == "T7"
     assert (late > 30).sum() > 2 * (early > 30).sum()
-    assert peak(eeg("focal", 72, 80, "T7")) > peak(eeg("focal", 115, 125, "T7")) + 2
+    assert peak_frequency(eeg("focal", 72, 80, "T7")) > peak_frequency(eeg("focal", 115, 125, "T7")) + 2
 
 
 def test_only_targets_evoke_a_p300():

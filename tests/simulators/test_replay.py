@@ -16,13 +16,14 @@ RECORDING = ArrayRecording(stream_info(250, 2), pink_noise(20, 250, 2), MARKERS)
 
 
 @pytest.fixture(autouse=True)
-def no_settling(monkeypatch):
+def connect_at_once(monkeypatch):
     monkeypatch.setattr("entrowatch.streamer.lsl.reader._SETTLE_SECONDS", 0.0)
 
 
 @contextmanager
 def replaying(*faults, **options):
-    name, stop = unique(), threading.Event()
+    name = unique()
+    stop = threading.Event()
     options["faults"] = [parse_fault(text) for text in faults]
     thread = threading.Thread(target=publish, args=(RECORDING, name, stop), kwargs=options)
     thread.start()
@@ -58,7 +59,7 @@ def test_a_reader_that_asks_for_the_markers_late_still_gets_the_first():
         assert markers.pull_sample(60) == (["é0.0"], start)
 
 
-def test_bad_stamps_and_a_wrong_rate_are_told_and_make_no_gap():
+def test_bad_timestamps_and_a_wrong_rate_are_reported_and_make_no_gap():
     faults = ("bunched-stamps", "unix-stamps", "millisecond-stamps", "jumping-stamps:at=15", "wrong-rate:rate=300")
     with replaying(*faults, speed=20) as name, watching(name) as watched:
         assert "300 Hz" in watched.wait_for("wrong_rate").message
