@@ -1,4 +1,7 @@
-"""72 simulated hours of 19 channels, a seizure every half hour, through engine, alerts and trend history."""
+"""Whether memory, speed or values drift in a long run.
+
+The engine, the alerts and the trend history get 72 simulated hours of 19 channels, with a seizure every half hour.
+"""
 
 import sys
 import time
@@ -12,36 +15,61 @@ from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.history import History
 
-HOURS, CHUNK, COMPARED = 72, 640, 600
+HOURS = 72
+CHUNK_SAMPLES = 640
+COMPARED_SECONDS = 600
+SETTLING_SECONDS = 120
 
-if __name__ == "__main__":
-    settings, recording = load_settings(), Looped(HOURS * 3600, scenario="focal", period=1800)
-    engine, history = Engine(settings), History(settings.columns, settings.analysis.step_seconds)
-    memory, step_time, tail, seizures = {}, {}, [], 0
+
+def run_for_hours(recording, settings):
+    """Returns the memory in MB and a step's µs, both by hour, the number of seizures, and the last steps."""
+    engine = Engine(settings)
+    history = History(settings.columns, settings.analysis.step_seconds)
+    megabytes = {}
+    step_microseconds = {}
+    last_steps = []
+    seizures = 0
     for hour in range(1, HOURS + 1):
-        costs = []
-        for chunk in recording.chunks(CHUNK, 3600 * (hour - 1), 3600 * hour):
+        step_seconds = []
+        for chunk in recording.chunks(CHUNK_SAMPLES, 3600 * (hour - 1), 3600 * hour):
             start = time.perf_counter()
-            history.add(update := engine.push(chunk))
-            costs.append((time.perf_counter() - start) / len(update.steps))
-            seizures += sum((alert.rule, alert.state) == ("seizure", "raised") for alert in update.alerts)
-            if chunk.time >= recording.duration - COMPARED:
-                tail.append(update.steps)
-        memory[hour], step_time[hour] = psutil.Process().memory_info().rss / 1e6, np.median(costs) * 1e6
+            update = engine.push(chunk)
+            history.add(update)
+            step_seconds.append((time.perf_counter() - start) / len(update.steps))
+            seizures += sum(alert.rule == "seizure" and alert.state == "raised" for alert in update.alerts)
+            if chunk.time >= recording.duration - COMPARED_SECONDS:
+                last_steps.append(update.steps)
+        megabytes[hour] = psutil.Process().memory_info().rss / 1e6
+        step_microseconds[hour] = np.median(step_seconds) * 1e6
+    return megabytes, step_microseconds, seizures, Steps.join(last_steps)
 
-    fresh = Engine(settings)
-    anew = Steps.join(
-        [fresh.push(chunk).steps for chunk in recording.chunks(CHUNK, recording.duration - COMPARED - 120)]
-    )
-    old = Steps.join(tail)
-    difference = max(np.abs(old[name] - anew[name][-len(old) :]).max() for name in old.values)
+
+def difference_from_fresh_start(recording, settings, last_steps):
+    """The largest difference of any measure from that of an engine that started shortly before these steps."""
+    engine = Engine(settings)
+    start = recording.duration - COMPARED_SECONDS - SETTLING_SECONDS
+    fresh = Steps.join([engine.push(chunk).steps for chunk in recording.chunks(CHUNK_SAMPLES, start)])
+    return max(np.abs(last_steps[name] - fresh[name][-len(last_steps) :]).max() for name in last_steps.values)
+
+
+def main():
+    """Print the figures, and return whether a target was missed."""
+    settings = load_settings()
+    recording = Looped(HOURS * 3600, scenario="focal", period=1800)
+    memory, step_microseconds, seizures, last_steps = run_for_hours(recording, settings)
+    difference = difference_from_fresh_start(recording, settings, last_steps)
 
     figures = Figures()
     print(f"{seizures} seizures of {2 * HOURS} found; memory in hour 2: {memory[2]:.0f} MB")
     text = f"Memory: {memory[HOURS]:.0f} MB in hour 72 against {memory[25]:.0f} MB in hour 25, with the history full"
     figures.add(text, "within 10 %", memory[HOURS] < 1.1 * memory[25])
-    early, late = (np.median([step_time[hour] for hour in hours]) for hours in (range(2, 7), range(68, 73)))
+    early = np.median([step_microseconds[hour] for hour in range(2, 7)])
+    late = np.median([step_microseconds[hour] for hour in range(68, 73)])
     text = f"A step: {late:.0f} µs in hours 68–72 against {early:.0f} µs in hours 2–6"
     figures.add(text, "flat, under 1.2 times", late < 1.2 * early)
     figures.add(f"Last 10 minutes against a fresh start: at most {difference:.1g} apart", "1e-6", difference <= 1e-6)
-    sys.exit(figures.missed)
+    return figures.missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -10,8 +10,8 @@ from tests.support import ArrayRecording, pink_noise, stream_info
 
 
 @pytest.fixture
-def workplace(tmp_path, monkeypatch):
-    """The test's folder as the current one, and as the home of the cache."""
+def working_folder(tmp_path, monkeypatch):
+    """Make the test's folder the current one, and keep the user's cache in it."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / ".cache"))
     return tmp_path
@@ -19,13 +19,14 @@ def workplace(tmp_path, monkeypatch):
 
 @pytest.fixture
 def without_workers(monkeypatch):
-    """Starting a process costs more than a small case does."""
+    """Run jobs in the test's own process, because starting a worker takes longer than a small case."""
     monkeypatch.setattr(
         "entrowatch.monitor.batch.runner.run_in_processes", lambda jobs, count: (attempt(job) for job in jobs)
     )
 
 
 def noise_file(path, seed=0, seconds=20):
+    """Write two channels of pink noise as EDF, replacing any file that is there, and return the path."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.unlink(missing_ok=True)

@@ -7,7 +7,8 @@ from tests.support import read_alerts, read_measures, unique
 
 
 def test_watch_shows_a_replayed_seizure_as_analyze_does(data, screen, spawn, cli, tmp_path):
-    file, name = data / "papers/tonic_clonic_C4.edf", unique()
+    file = data / "papers/tonic_clonic_C4.edf"
+    name = unique()
     watch = spawn("watch", "--stream", name, "--duration", 180, "--out", tmp_path / "live")
     spawn("replay", file, "--name", name, "--speed", 40)
     assert cli("analyze", file, "--out", tmp_path / "file").code == 0
@@ -20,7 +21,8 @@ def test_watch_shows_a_replayed_seizure_as_analyze_does(data, screen, spawn, cli
     time, entropy, complexity = np.array(
         [[float(r[k] or "nan") for r in rows] for k in ("time", "entropy", "complexity")]
     )
-    before, during = time < 80, (time > 95) & (time < 145)
+    before = time < 80
+    during = (time > 95) & (time < 145)
     assert np.nanmean(entropy[before]) == pytest.approx(0.94, abs=0.01)
     assert entropy[during].mean() == pytest.approx(0.55, abs=0.01)
     assert complexity[during].mean() > 3 * np.nanmean(complexity[before])

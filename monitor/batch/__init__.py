@@ -1,1 +1,1 @@
-"""Many files at once: on this machine's cores or on a Dask cluster, and resumed after an interruption."""
+"""Processing many files, on this machine's cores or on a Dask cluster, and resuming after an interruption."""

@@ -1,4 +1,4 @@
-"""``analyze`` over many recordings: a folder of run folders, in which each is whole or absent.
+"""``analyze`` over many recordings: a folder of run folders, each of which is either complete or absent.
 
 A run is made under ``.batch`` and moved to its place in one step, with a receipt that says what it was made from.
 """
@@ -16,47 +16,60 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from entrowatch.monitor.batch.finding import is_collection, may_be_recording, relative_names, walk, without_suffixes
-from entrowatch.monitor.batch.fingerprints import input_fingerprint
+from entrowatch.monitor.batch.finding import (
+    absolute_paths,
+    is_collection,
+    recordings_below,
+    relative_names,
+    without_suffixes,
+)
 from entrowatch.monitor.runs.analyze import analyze
 from entrowatch.monitor.runs.writer import create_run_folder
 from entrowatch.monitor.settings.diff import changes_between
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.version import __version__
+from entrowatch.streamer.disk import replacing
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 from entrowatch.streamer.files.formats import open_recording
 
-_RECEIPT, _RECEIPT_VERSION = "receipt.json", 1
-_DRAWING = threading.Lock()
+_RECEIPT = "receipt.json"
+_RECEIPT_VERSION = 1
+_MOST_CONFLICTS_NAMED = 3
+_DRAWING_LOCK = threading.Lock()
 """matplotlib's style is global, and a cluster's worker may run several jobs in threads."""
 
 
 def name_recordings(given: Sequence[Path], out: Path) -> dict[str, Path]:
-    """The recordings among and below ``given``, by the path that their run gets below ``out``."""
-    paths = [Path(os.path.abspath(path)) for path in given]  # noqa: PTH100 (a link keeps its own name)
-    folders, found = list(filter(is_collection, paths)), dict[Path, None]()
+    """The recordings among and below ``given``, each by the relative path that its run gets below ``out``."""
+    paths = absolute_paths(given)
+    folders = [path for path in paths if is_collection(path)]
+    found = []
     for path in paths:
-        below = list(filter(may_be_recording, walk(path, out))) if path in folders else [path]
+        below = recordings_below(path, skip=out) if path in folders else [path]
         if not below:
             raise InputError(f"{path} holds no recording")
-        found |= dict.fromkeys(file.parent if file.name == "raw.xdf" and file.is_file() else file for file in below)
-    return dict(zip(without_suffixes(relative_names(list(found), folders)), found, strict=True))
+        found += [file.parent if file.name == RUN_RECORDING and file.is_file() else file for file in below]
+    recordings = list(dict.fromkeys(found))
+    names = without_suffixes(relative_names(recordings, folders))
+    return dict(zip(names, recordings, strict=True))
 
 
 class Archive:
-    """The batch's folder. Entering and leaving it drops what was half done."""
+    """The batch's folder, as a context manager. Entering and leaving it both delete the drafts of unfinished runs."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         self.drafts = self.path / ".batch" / uuid.uuid4().hex
+        """The folder in which this batch makes its runs."""
 
     def __enter__(self) -> None:
         if not self.drafts.parent.is_dir():
             create_run_folder(self.path)
         self.drafts.mkdir(parents=True)
         for stale in set(self.drafts.parent.iterdir()) - {self.drafts}:
-            # Moved first, so that a worker left over on a cluster cannot deliver a run that is being deleted.
+            # It is moved first, so that a worker left over on a cluster cannot deliver a run that is being deleted.
             with suppress(OSError):
                 shutil.rmtree(stale.rename(self.drafts / stale.name))
 
@@ -65,8 +78,11 @@ class Archive:
 
 
 @dataclass(frozen=True)
-class Analysis:
-    """The job for one recording."""
+class AnalysisTask:
+    """The work of one job, which analyses ``file`` in a folder below ``drafts`` and then moves that to ``out``.
+
+    The other fields are the settings and the flags of ``analyze``.
+    """
 
     file: Path
     out: Path
@@ -78,24 +94,28 @@ class Analysis:
     report: bool = False
 
     def __call__(self) -> dict[str, Any]:
-        """The receipt, and under ``kept`` whether the run was there already."""
+        """Make the run unless it exists. Returns its receipt, and under ``kept`` whether it existed."""
         kept = self.out.exists()
-        receipt = self._verified() if kept else self._analyse()
-        if self.report and not (receipt["report"] and (self.out / receipt["report"]).is_file()):
+        receipt = self._verified_receipt() if kept else self._analyse()
+        if self.report and not self._has_report(receipt):
             from entrowatch.monitor.report import write_report
 
-            with _DRAWING:
+            with _DRAWING_LOCK:
                 receipt["report"] = write_report(self.out).name
             _write_receipt(self.out, receipt)
         return {**receipt, "kept": kept}
 
     def conflict(self) -> str | None:
-        """How a finished run in this place was made otherwise than this one would be."""
+        """If ``out`` holds a run with other settings, flags or version, a text that says how they differ."""
         receipt = _read_receipt(self.out)
         changes = changes_between(receipt["recipe"], self._recipe()) if receipt else []
-        return "; ".join(changes[:3]) or None
+        return "; ".join(changes[:_MOST_CONFLICTS_NAMED]) or None
+
+    def _has_report(self, receipt: dict[str, Any]) -> bool:
+        return bool(receipt["report"]) and (self.out / receipt["report"]).is_file()
 
     def _recipe(self) -> dict[str, Any]:
+        """Everything besides the recording that decides the results."""
         flags = {"--offline": self.offline, "--duration": self.duration if self.duration < math.inf else "unset"}
         return {"entrowatch": __version__, **flags, **settings_to_table(self.settings)}
 
@@ -116,20 +136,21 @@ class Analysis:
         draft.rename(self.out)
         return receipt
 
-    def _verified(self) -> dict[str, Any]:
+    def _verified_receipt(self) -> dict[str, Any]:
+        """The receipt of the existing run, if that was made from this recording and its files are intact."""
         receipt = _read_receipt(self.out)
         if receipt is None:
             problem = "is not a finished run of a batch"
         elif receipt["input"] != input_fingerprint(self.file):
             problem = "was made from other input"
-        elif changed := [name for name, size in receipt["sizes"].items() if _size(self.out / name) != size]:
+        elif changed := [name for name, size in receipt["sizes"].items() if _file_size(self.out / name) != size]:
             problem = f"has lost or changed its {changed[0]}"
         else:
             return receipt
         raise InputError(f"{self.out} {problem}, and a run is never overwritten; remove it to have it made again")
 
 
-def _size(path: Path) -> int | None:
+def _file_size(path: Path) -> int | None:
     return path.stat().st_size if path.is_file() else None
 
 
@@ -142,10 +163,7 @@ def _read_receipt(folder: Path) -> dict[str, Any] | None:
 
 
 def _write_receipt(folder: Path, receipt: dict[str, Any]) -> None:
-    draft = folder / f".{_RECEIPT}"
-    draft.touch(0o600)
-    with draft.open("w", encoding="utf-8") as file:
+    with replacing(folder / _RECEIPT) as draft, draft.open("w", encoding="utf-8") as file:
         json.dump(receipt, file, indent=2)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(folder / _RECEIPT)

@@ -18,23 +18,24 @@ from entrowatch.monitor.batch.job import Job, Outcome, attempt
 
 
 def usable_cores() -> int:
+    """How many cores this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_in_processes(jobs: Sequence[Job], count: int) -> Generator[Outcome, None, None]:
-    """The outcomes as they come. No worker is left once the generator is closed."""
+def run_in_processes(jobs: Sequence[Job], most_workers: int) -> Generator[Outcome, None, None]:
+    """Yield the outcomes as they come. No worker is left once the generator is closed."""
     waiting = deque(jobs)
     workers: list[_Worker] = []
     try:
         while waiting or workers:
-            while waiting and len(workers) < count:
+            while waiting and len(workers) < most_workers:
                 workers.append(_Worker())
-                workers[-1].give(waiting.popleft())
+                workers[-1].send_job(waiting.popleft())
             ready = wait([worker.pipe for worker in workers])
             for worker in [worker for worker in workers if worker.pipe in ready]:
-                outcome = worker.take()
+                outcome = worker.receive_outcome()
                 if waiting and worker.process.is_alive():
-                    worker.give(waiting.popleft())
+                    worker.send_job(waiting.popleft())
                 else:
                     worker.end()
                     workers.remove(worker)
@@ -45,50 +46,56 @@ def run_in_processes(jobs: Sequence[Job], count: int) -> Generator[Outcome, None
 
 
 class _Worker:
+    """A process that does one job at a time, and the pipe to it."""
+
     def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")
-        self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        with theirs, _interrupts_held():
+        self.pipe, worker_end = context.Pipe()
+        self.process = context.Process(target=_serve, args=(worker_end,), daemon=True)
+        with worker_end, _interrupts_blocked():
             self.process.start()
 
-    def give(self, job: Job) -> None:
-        self._name = job.name
-        with suppress(OSError):  # a death shows in ``take``
+    def send_job(self, job: Job) -> None:
+        """Have it begin a job."""
+        self._job_name = job.name
+        with suppress(OSError):  # If the worker has died, receive_outcome says so.
             self.pipe.send(job)
 
-    def take(self) -> Outcome:
+    def receive_outcome(self) -> Outcome:
+        """Wait for the outcome of its job, which is an error if the process has died."""
         try:
             outcome: Outcome = self.pipe.recv()
         except (EOFError, OSError):
             self.process.join()
             code = self.process.exitcode or 0
             cause = f"signal {-code}" if code < 0 else f"exit code {code}"
-            return Outcome(self._name, error=f"its worker died ({cause}); if memory ran out, try fewer --jobs")
+            return Outcome(self._job_name, error=f"its worker died ({cause}); if memory ran out, try fewer --jobs")
         return outcome
 
     def end(self) -> None:
+        """Kill the process, whatever it is doing."""
         self.process.kill()
         self.process.join()
         self.pipe.close()
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A worker inherits the mask, so a Ctrl-C while it starts gives no traceback."""
+def _interrupts_blocked() -> Iterator[None]:
+    """Block SIGINT. A new worker inherits that, so a Ctrl-C while it starts gives no traceback."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    resource_tracker.ensure_running()  # starting it lifts the mask
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    resource_tracker.ensure_running()  # If the tracker started later, it would unblock the signal.
+    earlier_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent deals with it
+    """The main function of a worker."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process, and the parent deals with it.
     threading.Thread(target=_die_with_parent, daemon=True).start()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

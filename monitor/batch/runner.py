@@ -1,4 +1,4 @@
-"""Running a batch, wherever that is, and taking it up again after an interruption."""
+"""Running a batch on this machine or on a cluster, and resuming it after an interruption."""
 
 import hashlib
 import json
@@ -14,39 +14,45 @@ from pathlib import Path
 from typing import Any
 
 from entrowatch.monitor.batch.cluster import run_on_cluster
-from entrowatch.monitor.batch.fingerprints import code_fingerprint, input_fingerprint
-from entrowatch.monitor.batch.job import Job, Outcome, attempt
+from entrowatch.monitor.batch.job import Job, Outcome, attempt, code_fingerprint
 from entrowatch.monitor.batch.processes import run_in_processes, usable_cores
+from entrowatch.streamer.files.fingerprint import input_fingerprint
 
 
 @dataclass(frozen=True)
 class Runner:
+    """Where jobs run, and how many at a time."""
+
     workers: int | None = None
-    """Jobs at a time. None: one for each core, or all that the cluster takes."""
+    """How many jobs run at a time. None means one for each core, or as many as the cluster takes."""
     scheduler: str | None = None
-    always_apart: bool = False
-    """Give even a single job a process of its own."""
+    """The address of a Dask scheduler, or None for this machine."""
+    always_in_processes: bool = False
+    """Whether even a single job gets a process of its own."""
 
     def run(self, jobs: Sequence[Job]) -> Generator[Outcome, None, None]:
-        """One outcome for each job, in the order in which they end."""
+        """Yield one outcome for each job, in the order in which they end."""
         if self.scheduler is not None:
             yield from run_on_cluster(jobs, self.scheduler, self.workers)
-        elif len(jobs) > 1 or self.always_apart:
+        elif len(jobs) > 1 or self.always_in_processes:
             yield from run_in_processes(jobs, self.workers or usable_cores())
         else:
             yield from map(attempt, jobs)
 
-    def run_resumably(self, jobs: Sequence[Job], batch: str) -> Generator[Outcome, None, None]:
-        """As ``run``, but values are kept in the user's cache until the batch called ``batch`` is complete.
+    def run_resumably(self, jobs: Sequence[Job], batch_name: str) -> Generator[Outcome, None, None]:
+        """Like ``run``, but the values are kept in the user's cache, under ``batch_name``, until the batch is complete.
 
-        One is used again only if the job's arguments, its files and the code are what they were.
+        A kept value is used again only if the job's arguments, its files and the code are unchanged.
         """
         if len(jobs) < 2:
             yield from self.run(jobs)
             return
-        journal = _Journal(batch)
-        keyed = [replace(job, work=partial(_unless_done, job, _recipe(job), journal.read(job.name))) for job in jobs]
-        with closing(self.run(keyed)) as outcomes:
+        journal = _Journal(batch_name)
+        resumable_jobs = []
+        for job in jobs:
+            work = partial(_reuse_or_compute, job, _work_fingerprint(job), journal.read(job.name))
+            resumable_jobs.append(replace(job, work=work))
+        with closing(self.run(resumable_jobs)) as outcomes:
             for outcome in outcomes:
                 if outcome.error is None:
                     entry, resumed = outcome.value
@@ -56,14 +62,15 @@ class Runner:
         journal.discard()
 
 
-def _recipe(job: Job) -> str:
+def _work_fingerprint(job: Job) -> str:
     return hashlib.sha256(pickle.dumps((code_fingerprint(), job.work))).hexdigest()
 
 
-def _unless_done(job: Job, recipe: str, earlier: Any) -> tuple[Any, bool]:
+def _reuse_or_compute(job: Job, work_fingerprint: str, earlier: Any) -> tuple[Any, bool]:
+    """The job's journal entry, and whether that is the ``earlier`` one. The files are hashed here, in the worker."""
     try:
-        key = " ".join([recipe, *map(input_fingerprint, (job.source, *job.also_reads))])
-    except OSError:  # the job has the better message
+        key = " ".join([work_fingerprint, *map(input_fingerprint, (job.source, *job.also_reads))])
+    except OSError:  # The job itself gives a better message about a file that cannot be read.
         return {"key": None, "value": job.work()}, False
     if isinstance(earlier, dict) and earlier.get("key") == key and "value" in earlier:
         return earlier, True
@@ -71,25 +78,29 @@ def _unless_done(job: Job, recipe: str, earlier: Any) -> tuple[Any, bool]:
 
 
 class _Journal:
-    """A file for each finished job. One that is cut short is no JSON; one that cannot be written costs only time."""
+    """A folder with a JSON file for each finished job. If one is damaged or cannot be written, the job runs again."""
 
-    def __init__(self, batch: str) -> None:
+    def __init__(self, batch_name: str) -> None:
         cache = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME") or "~/.cache"
-        self._folder = Path(os.path.expanduser(cache), "entrowatch", "batches-1", _digest(batch))  # noqa: PTH111
+        cache = os.path.expanduser(cache)  # noqa: PTH111 (Path.expanduser raises if there is no home folder)
+        self._folder = Path(cache, "entrowatch", "batches-1", _file_name_for(batch_name))
 
     def read(self, name: str) -> Any:
+        """The entry of the job of this name, or None."""
         with suppress(OSError, ValueError):
-            return json.loads((self._folder / _digest(name)).read_bytes())
+            return json.loads((self._folder / _file_name_for(name)).read_bytes())
         return None
 
     def write(self, name: str, entry: Any) -> None:
+        """Keep the entry of the job of this name."""
         with suppress(OSError):
             self._folder.mkdir(0o700, parents=True, exist_ok=True)
-            (self._folder / _digest(name)).write_text(json.dumps(entry))
+            (self._folder / _file_name_for(name)).write_text(json.dumps(entry))
 
     def discard(self) -> None:
+        """Delete all entries."""
         shutil.rmtree(self._folder, ignore_errors=True)
 
 
-def _digest(text: str) -> str:
+def _file_name_for(text: str) -> str:
     return hashlib.sha256(os.fsencode(text)).hexdigest()[:32]

@@ -1,4 +1,4 @@
-"""What the commands that take many files share: their flags, their progress and their messages."""
+"""What the commands that take many files share: their flags, the settings of a recorded run, and a progress bar."""
 
 import argparse
 import sys
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from entrowatch.monitor.cli import options
-from entrowatch.streamer.text import printable
+from entrowatch.monitor.cli.messages import print_problem
 
 if TYPE_CHECKING:
     from entrowatch.monitor.batch.job import Outcome
@@ -16,12 +16,15 @@ if TYPE_CHECKING:
 
 
 def add_batch(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--jobs", type=options.count, metavar="N", help="files at a time (default: one for each core)")
+    """Add the flags that say where the jobs run, and how many at a time."""
+    parser.add_argument(
+        "--jobs", type=options.count, metavar="N", help="process this many files at a time (default: one for each core)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, e.g. tcp://127.0.0.1:8786")
 
 
 def settings_of_run(path: Path) -> "Settings | None":
-    """A live run's recording is analysed with that run's settings, unless ``--config`` says otherwise."""
+    """The settings of the run whose folder or ``raw.xdf`` this is, or None for any other recording."""
     from entrowatch.monitor.runs.reader import Run
 
     folder = path.parent if path.name == "raw.xdf" else path
@@ -29,26 +32,23 @@ def settings_of_run(path: Path) -> "Settings | None":
 
 
 @contextmanager
-def followed(outcomes: "Generator[Outcome, None, None]", total: int, verb: str) -> "Iterator[Iterator[Outcome]]":
-    """The outcomes, under a progress bar if there is a terminal. Leaving the block ends the workers."""
+def with_progress(outcomes: "Generator[Outcome, None, None]", total: int, label: str) -> "Iterator[Iterator[Outcome]]":
+    """Yield the outcomes, which move a progress bar if there is a terminal. Leaving the block ends the workers."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    console, hidden = Console(stderr=True, soft_wrap=True), not sys.stderr.isatty()
-    bar = Progress(*columns, console=console, transient=True, disable=hidden, redirect_stdout=sys.stdout.isatty())
+    has_terminal = sys.stderr.isatty()
+    bar = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        disable=not has_terminal,
+        redirect_stdout=sys.stdout.isatty(),
+    )
     try:
         with closing(outcomes), bar:
-            yield iter(outcomes if hidden else bar.track(outcomes, total, description=verb))
+            yield iter(bar.track(outcomes, total, description=label) if has_terminal else outcomes)
     except KeyboardInterrupt:
-        complain("interrupted; the same command takes up where this one stopped")
+        print_problem("interrupted; run the same command again to resume")
         raise
-
-
-def say(text: str) -> None:
-    encoding = sys.stdout.encoding or "utf-8"
-    print(printable(text).encode(encoding, "replace").decode(encoding), flush=True)
-
-
-def complain(text: str) -> None:
-    print(f"entrowatch: {printable(text)}", file=sys.stderr)

@@ -12,10 +12,10 @@ from entrowatch.streamer.validation import from_table, read_toml
 
 
 def erp_settings_from(arguments: argparse.Namespace) -> tuple[ErpSettings, Settings]:
-    """The file, then ``--set``, then the plain flags."""
-    rest = argparse.Namespace(**vars(arguments))
+    """The settings of the study and of the monitor. ``--set`` overrides the file, and the other flags override both."""
     table = _as_table(read_toml(locate(arguments.config or "default")).get("erp", {}), "erp")
-    rest.set = []
+    monitor_arguments = argparse.Namespace(**vars(arguments))
+    monitor_arguments.set = []
     for text in arguments.set:
         key, value = parse_assignment(text)
         match key.split(".", 2):
@@ -26,8 +26,9 @@ def erp_settings_from(arguments: argparse.Namespace) -> tuple[ErpSettings, Setti
             case ["erp", name, part]:
                 table[name] = {**_as_table(table.get(name, {}), f"erp.{name}"), part: value}
             case _:
-                rest.set.append(text)
-    return from_table(ErpSettings, table | _flags(arguments), "erp"), options.settings_from(rest)
+                monitor_arguments.set.append(text)
+    erp_settings = from_table(ErpSettings, table | _table_from_flags(arguments), "erp")
+    return erp_settings, options.settings_from(monitor_arguments)
 
 
 def _as_table(value: object, key: str) -> dict[str, Any]:
@@ -36,11 +37,13 @@ def _as_table(value: object, key: str) -> dict[str, Any]:
     return value
 
 
-def _flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    table = {key: value for key in ("epoch", "baseline", "reject") if (value := getattr(arguments, key)) is not None}
+def _table_from_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    table = options.given_flags(arguments, "epoch", "baseline", "reject")
     if arguments.filter:
         table["high_pass"], table["low_pass"] = arguments.filter
     for text in arguments.condition:
         name, equals, marker = text.partition("=")
-        table.setdefault("conditions", {}).setdefault(" ".join(name.split()), []).append(marker if equals else name)
+        conditions = table.setdefault("conditions", {})
+        markers = conditions.setdefault(" ".join(name.split()), [])
+        markers.append(marker if equals else name)
     return table

@@ -1,15 +1,13 @@
-"""A live run from the command line: signals, the view, and what is said before and after."""
+"""A live run from the command line: the signals that end it, its view, and what is printed before and after."""
 
 import argparse
 import gc
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from entrowatch.monitor.cli.compiling import announce_compilation
 from entrowatch.monitor.cli.signals import stopping_on_signals
-from entrowatch.monitor.display import open_view
-from entrowatch.monitor.display.participant import open_bar
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.settings.model import Settings
@@ -21,7 +19,42 @@ _SWITCH_SECONDS = 0.001
 """By default a busy thread, such as the window's, keeps the interpreter for 5 ms before the engine gets a turn."""
 
 
-def run_live(
+def run_with_view(
+    run: LiveRun,
+    attach_view: Callable[[], Callable[[], None]],
+    waiting_message: str | None,
+    save_results: Callable[[], None] = lambda: None,
+) -> None:
+    """Carry out a live run, until its duration is over, its window is closed or a signal comes.
+
+    Args:
+        run: A run that has not been entered.
+        attach_view: Attaches the command's consumers, and returns a function that shows the run until it is finished.
+        waiting_message: The line to print once the run is looking for its stream.
+        save_results: It is called after the run, while signals still cannot interrupt.
+
+    Raises:
+        InputError: The run could not start, or its folder is incomplete.
+    """
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    with stopping_on_signals(run.session.finished):
+        with run:
+            with announce_compilation(run.session.finished):
+                show = attach_view()
+                run.start()
+            if waiting_message:
+                print(waiting_message, flush=True)
+            # A full garbage collection over the libraries' objects would hold every thread for tens of milliseconds.
+            gc.freeze()
+            show()
+        save_results()
+    if run.saved and run.losses:
+        raise InputError(f"the run in {run.out} is incomplete: {'; '.join(run.losses)}")
+    if run.out is not None and not run.saved:
+        print("No samples came, so nothing was saved")
+
+
+def monitor_stream(
     arguments: argparse.Namespace,
     settings: Settings,
     stream: str | None,
@@ -30,34 +63,32 @@ def run_live(
     publish: bool = False,
     private: bool = False,
 ) -> int:
-    """Monitor ``stream`` until the duration is over, the window is closed or a signal comes."""
+    """Monitor a stream, as ``watch`` and ``demo`` do, and return the exit code. See ``LiveRun`` for the parameters."""
+    from entrowatch.monitor.display import open_view
+    from entrowatch.monitor.display.participant import open_bar
+
     if arguments.bar and not settings.feedback.enabled:
         raise InputError("--bar shows the feedback, which is off; add --config feedback")
     if arguments.bar and arguments.headless:
         raise InputError("--bar is a window, and does not go with --headless")
     run = LiveRun(settings, stream, out, markers, arguments.duration, publish, arguments.osc, private)
-    sys.setswitchinterval(_SWITCH_SECONDS)
-    with stopping_on_signals(run.session.finished), run:
-        run.session.attach("description", _Describer(settings))
-        with announce_compilation(run.session.finished):
-            view = open_bar(run.session, out) if arguments.bar else open_view(run.session, arguments.headless, out)
-            run.start()
-        if not private:
-            print(f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there", flush=True)
-        gc.freeze()  # a full collection over the libraries' objects would hold every thread for tens of milliseconds
-        view()
-    if run.saved and run.losses:
-        raise InputError(f"the run in {out} is incomplete: {'; '.join(run.losses)}")
-    if out is not None:
-        print(f"Saved to {out}" if run.saved else "No samples came, so nothing was saved")
+
+    def attach_view() -> Callable[[], None]:
+        run.session.attach("description", _StreamDescriber(settings))
+        return open_bar(run.session, out) if arguments.bar else open_view(run.session, arguments.headless, out)
+
+    waiting = f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there"
+    run_with_view(run, attach_view, None if private else waiting)
+    if run.saved:
+        print(f"Saved to {out}")
     return 0
 
 
-class _Describer:
-    """Says what is measured, and in which unit, whenever that changes."""
+class _StreamDescriber:
+    """A consumer that prints what is measured, and in which unit, whenever the stream changes."""
 
     def __init__(self, settings: Settings) -> None:
-        self._unit = settings.input.unit
+        self._given_unit = settings.input.unit
         self._source: StreamInfo | None = None
 
     def __call__(self, update: Update) -> None:
@@ -66,17 +97,22 @@ class _Describer:
             print(self._describe(self._source, update.eeg.info.channel_names), flush=True)
 
     def _describe(self, source: StreamInfo, measured: Sequence[str]) -> str:
-        units = dict.fromkeys(_unit_of(channel) for channel in source.channels if channel.name in measured)
-        unit = f"unit {self._unit}, as given" if self._unit else "; ".join(units)
-        others = ", ".join(f"{c.name} ({c.kind})" for c in source.channels if c.name not in measured)
-        line = f"Watching {source.name} on {source.hostname} at {source.sampling_frequency:g} Hz"
-        return f"{line}, measuring {len(measured)} of {len(source.channels)} channels; {unit}" + (
-            f"\nNot measured: {others}" if others else ""
+        declared = dict.fromkeys(_describe_unit(channel) for channel in source.channels if channel.name in measured)
+        units = f"unit {self._given_unit}, as given" if self._given_unit else "; ".join(declared)
+        text = (
+            f"Watching {source.name} on {source.hostname} at {source.sampling_frequency:g} Hz, "
+            f"measuring {len(measured)} of {len(source.channels)} channels; {units}"
         )
+        others = [f"{channel.name} ({channel.kind})" for channel in source.channels if channel.name not in measured]
+        if others:
+            text += f"\nNot measured: {', '.join(others)}"
+        return text
 
 
-def _unit_of(channel: Channel) -> str:
+def _describe_unit(channel: Channel) -> str:
+    if channel.scale == 1:
+        return "unit uV"
     if channel.scale:
-        return f"unit {channel.unit!r} = {channel.scale:.12g} uV" if channel.scale != 1 else "unit uV"
-    declared = f"unit {channel.unit!r} is not known" if channel.unit else "no unit is declared"
-    return f"{declared}, uV assumed (see --unit)"
+        return f"unit {channel.unit!r} = {channel.scale:.12g} uV"
+    problem = f"unit {channel.unit!r} is not known" if channel.unit else "no unit is declared"
+    return f"{problem}, uV assumed (see --unit)"

@@ -11,33 +11,36 @@ from entrowatch.monitor.cli import commands
 from entrowatch.monitor.version import __version__
 from entrowatch.streamer.errors import InputError
 
-_INTERRUPTED = 130
+_EXIT_BAD_INPUT = 2
+_EXIT_INTERRUPTED = 130
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+        """Print one line in place of argparse's whole usage text, and exit."""
+        self.exit(_EXIT_BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """The parser, with a subcommand for each module in ``commands``."""
     parser = _Parser(
         prog="entrowatch",
         description="Real-time EEG entropy monitor. Research software, not a medical device.",
     )
     parser.add_argument("--version", action="version", version=f"entrowatch {__version__}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{found.name}")
-        text = command.__doc__ or ""
-        subparser = subparsers.add_parser(
-            found.name, help=text.partition("\n")[0], description=text, allow_abbrev=False
-        )
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{module.name}")
+        description = command.__doc__ or ""
+        summary = description.partition("\n")[0]
+        subparser = subparsers.add_parser(module.name, help=summary, description=description, allow_abbrev=False)
         command.configure(subparser)
         subparser.set_defaults(run=command.run)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that ``argv`` gives, by default the program's arguments, and return its exit code."""
     arguments = build_parser().parse_args(argv)
     try:
         return int(arguments.run(arguments))
@@ -47,5 +50,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         where = f"{error.filename}: " if error.filename else ""
         print(f"entrowatch: {where}{error.strerror or error}", file=sys.stderr)
     except KeyboardInterrupt:
-        return _INTERRUPTED
-    return 2
+        return _EXIT_INTERRUPTED
+    return _EXIT_BAD_INPUT

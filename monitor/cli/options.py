@@ -1,18 +1,22 @@
-"""The flags that several commands share."""
+"""The flags that several commands share, and the settings that they stand for."""
 
 import argparse
 import math
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from entrowatch import configs
 
 if TYPE_CHECKING:
     from entrowatch.monitor.settings.model import Settings
 
+RUNS_FOLDER = Path("entrowatch-runs")
+"""Results go below this folder if no ``--out`` is given."""
+
 
 def positive(text: str) -> float:
-    """An argparse type: a finite number above 0."""
+    """An argparse type for a finite number above 0."""
     try:
         value = float(text)
     except ValueError:
@@ -23,7 +27,7 @@ def positive(text: str) -> float:
 
 
 def count(text: str) -> int:
-    """An argparse type: a whole number above 0."""
+    """An argparse type for a whole number above 0."""
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
@@ -35,74 +39,117 @@ def _seed(text: str) -> int:
     return int(text)
 
 
-def _names(text: str) -> list[str]:
-    if not (names := [name.strip() for name in text.split(",") if name.strip()]):
+def _channel_names(text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    if not names:
         raise argparse.ArgumentTypeError(f"{text!r} names no channel")
     return names
 
 
 def add_scenario(parser: argparse.ArgumentParser, default: str | None = None) -> None:
-    text = f"a TOML file, or one of {', '.join(configs.scenarios())}"
+    """Add the argument that names a scenario, and ``--seed``. With a ``default``, the scenario is optional."""
+    text = f"a scenario's TOML file, or one of {', '.join(configs.scenarios())}"
+    if default:
+        text += f" (default: {default})"
     parser.add_argument("scenario", nargs="?" if default else None, default=default, metavar="SCENARIO", help=text)
-    parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="the same seed gives the same EEG")
+    parser.add_argument(
+        "--seed", type=_seed, default=0, metavar="N", help="the random seed; the same one gives the same EEG"
+    )
+
+
+def add_speed(parser: argparse.ArgumentParser) -> None:
+    """Add ``--speed``."""
+    parser.add_argument(
+        "--speed", type=positive, default=1.0, metavar="X", help="send the samples X times as fast as real time"
+    )
 
 
 def add_input(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--channels", type=_names, metavar="A,B", help="use only these channels")
-    parser.add_argument("--rate", type=positive, metavar="HZ", help="sampling frequency, if the input does not say")
-    parser.add_argument("--unit", help="unit of the samples (V, mV, uV, nV), if the input does not say")
+    """Add the flags that stand for the settings of the table ``[input]``."""
+    parser.add_argument("--channels", type=_channel_names, metavar="A,B", help="use only these channels")
+    parser.add_argument(
+        "--rate", type=positive, metavar="HZ", help="the sampling frequency; it overrides what the input declares"
+    )
+    parser.add_argument("--unit", help="the unit of the samples (V, mV, uV, nV); it overrides what the input declares")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="PRESET|FILE.toml", help="settings (default: the preset 'default')")
+    """Add the flags that ``settings_from`` reads."""
+    parser.add_argument(
+        "--config", metavar="PRESET|FILE.toml", help="a preset or a file of settings (default: the preset 'default')"
+    )
     parser.add_argument(
         "--set",
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="change one setting, e.g. analysis.window=2",
+        help="change one setting, e.g. analysis.window=2; may be repeated",
     )
     add_input(parser)
 
 
 def add_duration(parser: argparse.ArgumentParser) -> None:
+    """Add ``--duration``, which is infinite by default."""
     parser.add_argument(
-        "--duration", type=positive, default=math.inf, metavar="SECONDS", help="stop after this much signal"
+        "--duration", type=positive, default=math.inf, metavar="SECONDS", help="stop after this many seconds of signal"
     )
 
 
 def add_stream(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--stream", metavar="NAME", help="name, source id or NAME@HOST (default: the only EEG stream)")
+    """Add the flags that choose the EEG stream and its marker streams."""
+    parser.add_argument(
+        "--stream", metavar="NAME", help="the stream's name, source id or NAME@HOST (default: the only EEG stream)"
+    )
     parser.add_argument(
         "--markers",
         action="append",
         default=[],
         metavar="NAME",
-        help="a marker stream; may be repeated (default: <stream>-markers, if its host has one)",
+        help="also read this marker stream; may be repeated (default: <stream>-markers, if the stream's host has one)",
     )
 
 
 def add_live(parser: argparse.ArgumentParser) -> None:
-    """What every command that runs the live monitor takes."""
-    parser.add_argument("--out", type=Path, metavar="DIR", help="the run's folder")
+    """Add the flags of every command that runs the live monitor."""
+    parser.add_argument("--out", type=Path, metavar="DIR", help="save the run in this new folder")
     parser.add_argument("--headless", action="store_true", help="show a terminal view instead of a window")
     add_duration(parser)
     add_settings(parser)
 
 
 def add_feedback(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--osc", metavar="[HOST:]PORT", help="send the results by Open Sound Control")
-    parser.add_argument("--bar", action="store_true", help="show the full-screen feedback bar (with --config feedback)")
+    """Add the flags that pass results to an experiment or its participant."""
+    parser.add_argument("--osc", metavar="[HOST:]PORT", help="send the results to this port by Open Sound Control")
+    parser.add_argument(
+        "--bar", action="store_true", help="show the full-screen feedback bar; it needs --config feedback"
+    )
+
+
+def dated_folder(suffix: str = "") -> Path:
+    """The folder for a run that begins now and has no ``--out``."""
+    return RUNS_FOLDER / f"{datetime.now():%Y-%m-%d_%H%M%S}{suffix}"
+
+
+def given_flags(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """The values of those of these flags that the user gave, by name."""
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+
+
+def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The settings that ``--set`` and the flags of ``add_input`` change, by their dotted keys."""
+    from entrowatch.monitor.settings.loading import parse_assignment
+
+    overrides = dict(map(parse_assignment, arguments.set))
+    for name, value in given_flags(arguments, "channels", "rate", "unit").items():
+        overrides[f"input.{name}"] = value
+    return overrides
 
 
 def settings_from(arguments: argparse.Namespace, base: "Settings | None" = None) -> "Settings":
-    """The settings that the flags of ``add_settings`` ask for. Without ``--config`` they apply to ``base``."""
-    from entrowatch.monitor.settings.loading import load_settings, parse_assignment, with_overrides
+    """The settings that the flags of ``add_settings`` ask for. Without ``--config`` the flags apply to ``base``."""
+    from entrowatch.monitor.settings.loading import load_settings, with_overrides
 
-    overrides = dict(map(parse_assignment, arguments.set))
-    for key in ("channels", "rate", "unit"):
-        if getattr(arguments, key) is not None:
-            overrides[f"input.{key}"] = getattr(arguments, key)
+    overrides = overrides_from(arguments)
     if base is not None and arguments.config is None:
         return with_overrides(base, overrides)
     return load_settings("default" if arguments.config is None else arguments.config, overrides)

@@ -1,4 +1,4 @@
-"""What ``replay`` and ``simulate`` share: the flags of a sender, and sending."""
+"""What ``replay`` and ``simulate`` share: the flags of a sender, and publishing a recording over LSL."""
 
 import argparse
 import threading
@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 
 
 def add_sending(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--name", help="the stream's name (default: the file's or scenario's)")
-    parser.add_argument("--speed", type=options.positive, default=1.0, metavar="X", help="times real time")
+    """Add the flags that ``send`` reads."""
+    parser.add_argument("--name", help="the stream's name (default: the name of the file or scenario)")
+    options.add_speed(parser)
     parser.add_argument("--loop", action="store_true", help="start again at the end")
     parser.add_argument("--no-wait", action="store_true", help="start without waiting for a reader")
     parser.add_argument(
@@ -22,23 +23,31 @@ def add_sending(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KIND[:KEY=VALUE,...]",
-        help="misbehave, e.g. stall:at=10,for=3 or restart:at=20,rate=500; may be repeated (see docs/devices.md)",
+        help="imitate a fault of the device, e.g. stall:at=10,for=3 or restart:at=20,rate=500; may be repeated "
+        "(see docs/devices.md)",
     )
     options.add_duration(parser)
 
 
 def send(arguments: argparse.Namespace, recording: "Recording") -> int:
+    """Publish the recording until it ends or a signal comes, and return the exit code."""
     from entrowatch.simulators.faults import parse_fault
     from entrowatch.simulators.replay import publish
     from entrowatch.streamer.lsl.library import quieten_defaults
 
     faults = [parse_fault(text) for text in arguments.fault]
-    name, stop, wait = arguments.name or recording.info.name, threading.Event(), not arguments.no_wait
+    name = arguments.name or recording.info.name
     if not name.strip() or not name.isprintable():
         raise InputError(f"{name!r} cannot be a stream's name; give another with --name")
     quieten_defaults()
+    stop = threading.Event()
+    wait_for_reader = not arguments.no_wait
     with stopping_on_signals(stop):
-        markers = f" and {name}-markers" if recording.markers else ""
-        print(f"Publishing {name}{markers}{'; it starts when a reader connects' if wait else ''}", flush=True)
-        publish(recording, name, stop, arguments.speed, arguments.loop, arguments.duration, wait, faults)
+        message = f"Publishing {name}"
+        if recording.markers:
+            message += f" and {name}-markers"
+        if wait_for_reader:
+            message += "; it starts when a reader connects"
+        print(message, flush=True)
+        publish(recording, name, stop, arguments.speed, arguments.loop, arguments.duration, wait_for_reader, faults)
     return 0

@@ -5,43 +5,54 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from entrowatch.streamer.disk import walk
 from entrowatch.streamer.errors import InputError
 
-_RECORDING = re.compile(r"([^.].*?)(_eeg)?\.(edf|bdf|vhdr|set)", re.IGNORECASE)
-_COPIES = ("derivatives", "sourcedata")
+_RECORDING = re.compile(r"(?P<name>[^.].*?)(?P<bids_suffix>_eeg)?\.(edf|bdf|vhdr|set)", re.IGNORECASE)
+_FOLDERS_OF_COPIES = ("derivatives", "sourcedata")
 """In a BIDS tree these hold the same recordings again."""
 
 
 @dataclass(frozen=True)
-class Case:
+class LabelledRecording:
+    """A recording, and the file that lists its seizures."""
+
     name: str
-    """Its path below the folder, without ``_eeg.edf``."""
+    """Its path below the folder that was searched, without ``_eeg.edf``."""
     path: Path
     labels: Path
 
 
-def find_cases(folder: Path) -> tuple[list[Case], list[Path]]:
-    """Every ``NAME_eeg.edf`` or ``NAME.edf`` that has a ``NAME_events.tsv``, and those that have none."""
+def find_cases(folder: Path) -> tuple[list[LabelledRecording], list[Path]]:
+    """Every ``NAME_eeg.edf`` or ``NAME.edf`` that has a ``NAME_events.tsv``, and the recordings that have none.
+
+    They are in order of name, with a folder's own files before those of its subfolders.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
-    cases, unlabelled, visited = [], [], set()
-    for root, below, files in os.walk(folder, followlinks=True):
-        here = Path(root)
-        if here.resolve() in visited:
-            below.clear()
-            continue
-        visited.add(here.resolve())
-        below[:] = sorted(name for name in below if not name.startswith(".") and name not in _COPIES)
-        matches = list(filter(None, map(_RECORDING.fullmatch, sorted(files))))
-        in_bids_form = {match[1] for match in matches if match[2]}
-        for match in matches:
-            if not match[2] and match[1] in in_bids_form:
-                continue
-            if (labels := here / f"{match[1]}_events.tsv").exists():
-                name = (here / match[1]).relative_to(folder).as_posix()
-                cases.append(Case(name, here / match[0], labels))
-            else:
-                unlabelled.append(here / match[0])
-    if not cases:
+    files = [path for path in walk(folder, _is_searched) if not path.is_dir()]
+    files.sort(key=lambda path: path.parent.parts)
+    recordings = []
+    for path in files:
+        if match := _RECORDING.fullmatch(path.name):
+            recordings.append((path, path.parent / match["name"], bool(match["bids_suffix"])))
+    bids_stems = {stem for _, stem, has_bids_name in recordings if has_bids_name}
+
+    labelled = []
+    unlabelled = []
+    for path, stem, has_bids_name in recordings:
+        if stem in bids_stems and not has_bids_name:
+            continue  # The labels belong to NAME_eeg.edf, and not to this NAME.edf beside it.
+        labels = stem.with_name(f"{stem.name}_events.tsv")
+        if labels.exists():
+            labelled.append(LabelledRecording(stem.relative_to(folder).as_posix(), path, labels))
+        else:
+            unlabelled.append(path)
+    if not labelled:
         raise InputError(f"{folder} holds no NAME_eeg.edf or NAME.edf with a NAME_events.tsv beside it")
-    return cases, unlabelled
+    return labelled, unlabelled
+
+
+def _is_searched(folder: Path) -> bool:
+    """A folder that cannot be read, such as a disk's ``lost+found``, is passed over."""
+    return folder.name not in _FOLDERS_OF_COPIES and os.access(folder, os.R_OK | os.X_OK)

@@ -10,81 +10,103 @@ from typing import Generic, TypeVar
 _T = TypeVar("_T")
 
 STUCK_SECONDS = 3.0
+"""A consumer counts as stuck when one item has taken it this long."""
 RECOVERY_SECONDS = 3.0
-"""A trouble is over when it has not recurred for this long."""
+"""A fault is over when it has not recurred for this long."""
+_LEAST_JOIN_SECONDS = 0.1
 
 
-def explain(error: BaseException) -> str:
-    """An exception in a few words."""
-    return error.strerror if isinstance(error, OSError) and error.strerror else f"{type(error).__name__}: {error}"
+def explain_error(error: BaseException) -> str:
+    """An exception in a few words, for the message of an alert."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    return f"{type(error).__name__}: {error}"
 
 
 class Consumer(Generic[_T]):
-    """Feeds ``consume`` from a bounded queue. Overflow drops the oldest, and is counted."""
+    """Calls ``consume`` with each item of a queue that holds ``capacity`` items. A full queue drops its oldest item.
 
-    def __init__(self, name: str, consume: Callable[[_T], None], capacity: int, patience: float) -> None:
+    After ``close`` it has ``drain_timeout`` seconds to finish. Its ``name`` begins the names of its alerts.
+    """
+
+    def __init__(self, name: str, consume: Callable[[_T], None], capacity: int, drain_timeout: float) -> None:
         self.name = name
         self.dropped = 0
+        """How many items the full queue has dropped."""
         self.failure = ""
         """The last error of ``consume``, even if it has recovered since."""
-        self._consume, self._patience = consume, patience
+        self._consume = consume
+        self._drain_timeout = drain_timeout
         self._queue: deque[_T] = deque(maxlen=capacity)
-        self._ready = threading.Condition()
-        self._failing = False
-        self._busy_since = self._deadline = math.inf
-        self._last_drop = self._last_failure = -math.inf
+        self._changed = threading.Condition()
+        self._is_failing = False
+        # These are values of time.monotonic(). An infinite one stands for "idle", "not closed" or "never".
+        self._busy_since = math.inf
+        self._deadline = math.inf
+        self._last_drop = -math.inf
+        self._last_failure = -math.inf
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
 
     def start(self) -> None:
+        """Start its thread."""
         self._thread.start()
 
-    def offer(self, work: _T) -> None:
-        with self._ready:
+    def offer(self, item: _T) -> None:
+        """Queue an item, without waiting."""
+        with self._changed:
             if len(self._queue) == self._queue.maxlen:
-                self.dropped, self._last_drop = self.dropped + 1, time.monotonic()
-            self._queue.append(work)
-            self._ready.notify_all()
+                self.dropped += 1
+                self._last_drop = time.monotonic()
+            self._queue.append(item)
+            self._changed.notify_all()
 
-    def let_finish(self, seconds: float) -> None:
-        """Wait until it has nothing left to do, but no longer than ``seconds``."""
-        with self._ready:
-            self._ready.wait_for(lambda: not self._queue and self._busy_since == math.inf, seconds)
+    def wait_until_idle(self, timeout: float) -> None:
+        """Wait until it has nothing left to do, but no longer than ``timeout`` seconds."""
+        with self._changed:
+            self._changed.wait_for(lambda: not self._queue and self._busy_since == math.inf, timeout)
 
     def faults(self) -> dict[str, str]:
-        """By condition, what is wrong now; an empty text where nothing is."""
-        now, title = time.monotonic(), self.name.replace("_", " ").capitalize()
-        stuck, behind = now - self._busy_since > STUCK_SECONDS, now - self._last_drop < RECOVERY_SECONDS
+        """The message of each of its alerts, by the alert's name. The message is empty while nothing is wrong."""
+        now = time.monotonic()
+        name = self.name
+        title = name.replace("_", " ").capitalize()
+        is_stuck = now - self._busy_since > STUCK_SECONDS
+        is_behind = now - self._last_drop < RECOVERY_SECONDS
         return {
-            f"{self.name}_failed": f"{title} failed: {self.failure}" if self._failing else "",
-            f"{self.name}_stuck": f"{title} has not responded for {STUCK_SECONDS:g} s" if stuck else "",
-            f"{self.name}_behind": f"{title} cannot keep up and has missed {self.dropped} updates" if behind else "",
+            f"{name}_failed": f"{title} failed: {self.failure}" if self._is_failing else "",
+            f"{name}_stuck": f"{title} has not responded for {STUCK_SECONDS:g} s" if is_stuck else "",
+            f"{name}_behind": f"{title} cannot keep up and has missed {self.dropped} updates" if is_behind else "",
         }
 
     def close(self) -> None:
-        """Let it finish what is queued, within its patience."""
-        with self._ready:
-            self._deadline = min(time.monotonic(), self._busy_since) + self._patience
-            self._ready.notify_all()
+        """Have it end once its queue is empty. Time that it has spent on the current item counts as draining."""
+        with self._changed:
+            self._deadline = min(time.monotonic(), self._busy_since) + self._drain_timeout
+            self._changed.notify_all()
 
     def wait(self) -> bool:
-        """After ``close``: whether it finished in time. If not, it is given nothing more."""
-        self._thread.join(max(0.1, self._deadline - time.monotonic()))
-        with self._ready:
+        """After ``close``, wait for it to end, and return whether it did in time. What is still queued is dropped."""
+        self._thread.join(max(_LEAST_JOIN_SECONDS, self._deadline - time.monotonic()))
+        with self._changed:
             self._queue.clear()
         return not self._thread.is_alive()
 
     def _run(self) -> None:
         while True:
-            with self._ready:
+            with self._changed:
                 self._busy_since = math.inf
-                self._ready.notify_all()
-                self._ready.wait_for(lambda: self._queue or self._deadline < math.inf)
+                self._changed.notify_all()
+                self._changed.wait_for(lambda: self._queue or self._deadline < math.inf)
                 if not self._queue:
                     return
-                work, self._busy_since = self._queue.popleft(), time.monotonic()
+                item = self._queue.popleft()
+                self._busy_since = time.monotonic()
             try:
-                self._consume(work)
-            except BaseException as error:  # a callback's sys.exit() would end this thread without a word
-                self.failure, self._failing, self._last_failure = explain(error), True, time.monotonic()
+                self._consume(item)
+            except BaseException as error:  # Otherwise a callback's sys.exit() would end this thread silently.
+                self.failure = explain_error(error)
+                self._is_failing = True
+                self._last_failure = time.monotonic()
             else:
-                self._failing = self._failing and time.monotonic() - self._last_failure < RECOVERY_SECONDS
+                if time.monotonic() - self._last_failure >= RECOVERY_SECONDS:
+                    self._is_failing = False

@@ -1,4 +1,4 @@
-"""The hand-over from the reader thread to the engine's: ring buffers for samples, in order with other items."""
+"""From the reader's thread to the engine's: ``Intake`` passes each item on, and ``EngineQueue`` holds it until used."""
 
 import math
 import threading
@@ -14,151 +14,183 @@ from entrowatch.streamer.lsl.connection import STALL_SECONDS
 from entrowatch.streamer.ring_buffer import RingBuffer
 
 _MOST_VALUES = 1 << 25
+"""The limit on samples times channels in a ring buffer."""
 _MOST_ENTRIES = 100_000
-_SPAN_SECONDS = 0.25
-"""Chunks that come within this time are handed over as one, which lets a slow taker catch up."""
+_JOIN_SECONDS = 0.25
+"""Waiting chunks that arrive within this time are joined into one, which lets a slow engine catch up."""
+_ROUNDING = 1e-6
+"""The allowance for rounding, in seconds or in samples, when a chunk is cut at the end of the run."""
 
 
-class _Rings:
-    """Samples and stamps of one stream."""
+class _StreamBuffers:
+    """The ring buffers for the samples and timestamps of one stream."""
 
     def __init__(self, first: Chunk, seconds: float) -> None:
         self.info: StreamInfo = first.info
         capacity = min(int(seconds * first.info.sampling_frequency), _MOST_VALUES // first.samples.shape[1])
         self.samples = RingBuffer(capacity, first.samples.shape[1:], first.samples.dtype)
-        self.stamps = RingBuffer(capacity)
-        self.unread = 0
-        """Position of the oldest row that is still to be taken."""
+        self.timestamps = RingBuffer(capacity)
+        self.first_unread = 0
+        """The position of the oldest row that is still to be taken."""
 
 
 @dataclass
-class _Span:
-    """Unread, gapless rows of a ring."""
+class _BufferedRows:
+    """The rows from ``start`` to ``stop`` of the ring buffers. They have no gap, and begin at the run time ``time``."""
 
-    rings: _Rings
+    buffers: _StreamBuffers
     time: float
     start: int
     stop: int
     clock_offset: float
 
-    def continues_with(self, chunk: Chunk) -> bool:
-        rate = self.rings.info.sampling_frequency
-        return abs((chunk.time - self.time) * rate - (self.stop - self.start)) < 0.5
+    def is_continued_by(self, chunk: Chunk) -> bool:
+        """Whether the chunk is of the same stream and begins with the next sample."""
+        if chunk.info is not self.buffers.info:
+            return False
+        samples_between = (chunk.time - self.time) * chunk.info.sampling_frequency
+        return abs(samples_between - (self.stop - self.start)) < 0.5
+
+    def read(self) -> Chunk | None:
+        """Take the rows that have not been overwritten, or None if all have been."""
+        buffers = self.buffers
+        start = max(self.start, buffers.first_unread)
+        if start >= self.stop:
+            return None
+        buffers.first_unread = self.stop
+        start_time = self.time + (start - self.start) / buffers.info.sampling_frequency
+        samples = buffers.samples.read(start, self.stop)
+        timestamps = buffers.timestamps.read(start, self.stop)
+        return Chunk(buffers.info, start_time, samples, timestamps, self.clock_offset)
 
 
-class Feed:
-    """``put`` never waits for the taker. Samples left for longer than ``seconds`` are lost, and counted."""
+class EngineQueue:
+    """The items that wait for the engine, in order. It holds ``seconds`` of samples, and counts those it overwrites."""
 
     def __init__(self, seconds: float = 300.0) -> None:
-        self.lost_samples = self.lost_markers = 0
+        self.lost_samples = 0
+        self.lost_markers = 0
         self._seconds = seconds
-        self._rings: _Rings | None = None
-        self._waiting: deque[tuple[float, _Span | Item]] = deque()
-        self._in_hand: float | None = None
+        self._buffers: _StreamBuffers | None = None
+        self._waiting: deque[tuple[float, _BufferedRows | Item]] = deque()
+        """Each entry comes with the ``time.monotonic()`` of its arrival."""
+        self._current_arrival: float | None = None
+        """When the item arrived that the engine is working on."""
         self._closed = False
-        self._ready = threading.Condition()
+        self._changed = threading.Condition()
 
     @property
     def lag(self) -> float:
-        """Seconds since the item came that the taker is busy with, or has yet to take."""
-        with self._ready:
-            since = self._in_hand or (self._waiting[0][0] if self._waiting else None)
-        return 0.0 if since is None else time.monotonic() - since
+        """Seconds since the arrival of the oldest item that the engine has not finished."""
+        with self._changed:
+            arrival = self._current_arrival
+            if arrival is None and self._waiting:
+                arrival = self._waiting[0][0]
+        return 0.0 if arrival is None else time.monotonic() - arrival
 
     def put(self, item: Item) -> None:
-        with self._ready:
+        """Queue an item. This never waits for the engine."""
+        with self._changed:
             if isinstance(item, Chunk):
                 self._store(item)
             elif isinstance(item, Marker) and len(self._waiting) >= _MOST_ENTRIES:
                 self.lost_markers += 1
             else:
                 self._waiting.append((time.monotonic(), item))
-            self._ready.notify()
+            self._changed.notify()
 
     def close(self) -> None:
-        with self._ready:
+        """Say that no more items will come."""
+        with self._changed:
             self._closed = True
-            self._ready.notify()
+            self._changed.notify()
 
     def take(self) -> Item | None:
-        """Wait for the oldest item; None once the feed is closed and empty."""
-        with self._ready:
+        """Wait for the oldest item. The result is None once the queue is closed and empty."""
+        with self._changed:
             while True:
-                self._in_hand = None
-                self._ready.wait_for(lambda: self._waiting or self._closed)
+                self._current_arrival = None
+                self._changed.wait_for(lambda: self._waiting or self._closed)
                 if not self._waiting:
                     return None
-                self._in_hand, entry = self._waiting.popleft()
-                item = self._read(entry) if isinstance(entry, _Span) else entry
+                self._current_arrival, entry = self._waiting.popleft()
+                item = entry.read() if isinstance(entry, _BufferedRows) else entry
                 if item is not None:
                     return item
 
     def _store(self, chunk: Chunk) -> None:
-        if self._rings is None or self._rings.info is not chunk.info:
-            self._rings = _Rings(chunk, self._seconds)
-        rings, now = self._rings, time.monotonic()
-        since, span = self._waiting[-1] if self._waiting else (now, None)
-        recent = now - since < _SPAN_SECONDS or len(self._waiting) >= _MOST_ENTRIES
-        if not (recent and isinstance(span, _Span) and span.rings is rings and span.continues_with(chunk)):
-            span = _Span(rings, chunk.time, rings.samples.written, 0, 0.0)
-            self._waiting.append((now, span))
-        room = rings.samples.capacity - (rings.samples.written - rings.unread)
+        if self._buffers is None or self._buffers.info is not chunk.info:
+            self._buffers = _StreamBuffers(chunk, self._seconds)
+        buffers = self._buffers
+        rows = self._entry_for(chunk, buffers)
+        room = buffers.samples.capacity - (buffers.samples.written - buffers.first_unread)
         self.lost_samples += max(0, len(chunk.samples) - room)
-        rings.samples.write(chunk.samples)
-        rings.stamps.write(np.full(len(chunk.samples), np.nan) if chunk.stamps is None else chunk.stamps)
-        rings.unread = max(rings.unread, rings.samples.oldest)
-        span.stop, span.clock_offset = rings.samples.written, chunk.clock_offset
+        buffers.samples.write(chunk.samples)
+        buffers.timestamps.write(np.full(len(chunk.samples), np.nan) if chunk.stamps is None else chunk.stamps)
+        buffers.first_unread = max(buffers.first_unread, buffers.samples.oldest)
+        rows.stop = buffers.samples.written
+        rows.clock_offset = chunk.clock_offset
 
-    def _read(self, span: _Span) -> Chunk | None:
-        rings = span.rings
-        start = max(span.start, rings.unread)
-        if start >= span.stop:
-            return None
-        rings.unread = span.stop
-        start_time = span.time + (start - span.start) / rings.info.sampling_frequency
-        samples, stamps = rings.samples.read(start, span.stop), rings.stamps.read(start, span.stop)
-        return Chunk(rings.info, start_time, samples, stamps, span.clock_offset)
+    def _entry_for(self, chunk: Chunk, buffers: _StreamBuffers) -> _BufferedRows:
+        """The newest entry if the chunk can be joined to it, and otherwise a new entry."""
+        now = time.monotonic()
+        if self._waiting:
+            arrival, newest = self._waiting[-1]
+            may_join = now - arrival < _JOIN_SECONDS or len(self._waiting) >= _MOST_ENTRIES
+            if may_join and isinstance(newest, _BufferedRows) and newest.is_continued_by(chunk):
+                return newest
+        rows = _BufferedRows(buffers, chunk.time, buffers.samples.written, 0, 0.0)
+        self._waiting.append((now, rows))
+        return rows
 
 
 class Intake:
-    """Passes the first ``duration`` seconds of a run to each of ``takers``, none of which may wait."""
+    """Passes the items of the first ``duration`` seconds of a run to each of ``sinks``, in the same order."""
 
     def __init__(self, duration: float) -> None:
-        self.takers: list[Callable[[Item], None]] = []
+        self.sinks: list[Callable[[Item], None]] = []
+        """They are called on the reader's thread, so none of them may wait."""
         self.duration = duration
         self.end = 0.0
-        """Run time at which the next sample is due."""
+        """The run time at which the next sample is due."""
         self.arrival: float | None = None
-        """``time.monotonic()`` when samples last came."""
+        """The ``time.monotonic()`` at which samples last came."""
         self.is_complete = False
+        """Whether the samples have reached ``duration``."""
         self._lock = threading.RLock()
 
     @property
     def now(self) -> float:
-        """The run time of this moment: that of the samples, carried on by the clock while there are none."""
+        """The run time of this moment. It follows the samples, and the wall clock while the stream is stalled."""
         silence = 0.0 if self.arrival is None else time.monotonic() - self.arrival
         return self.end + (silence if silence > STALL_SECONDS else 0.0)
 
     def put(self, item: Item) -> None:
-        """Take an item of the source."""
+        """Pass on an item of the source, unless it lies after the end of the run."""
         with self._lock:
             if isinstance(item, Chunk):
-                if item.end > self.duration - 1e-6:
-                    self.is_complete = True
-                    wanted = (self.duration - item.time) * item.info.sampling_frequency
-                    item = item.part(0, max(0, math.ceil(wanted - 1e-6)))
-                if not len(item.samples):
-                    return
-                self.end, self.arrival = item.end, time.monotonic()
-            elif item.time >= self.duration if isinstance(item, Marker) else self.is_complete:
-                return
-            self._pass_on(item)
+                self._put_chunk(item)
+            elif isinstance(item, Marker):
+                if item.time < self.duration:
+                    self._pass_on(item)
+            elif not self.is_complete:
+                self._pass_on(item)
 
-    def insert(self, make: Callable[[float], Item]) -> None:
-        """Take an item of the monitor's own, made for the run time at which it enters."""
+    def insert(self, make_item: Callable[[float], Item]) -> None:
+        """Pass on an item of the monitor's own. ``make_item`` is called with the run time at which it enters."""
         with self._lock:
-            self._pass_on(make(self.now))
+            self._pass_on(make_item(self.now))
+
+    def _put_chunk(self, chunk: Chunk) -> None:
+        if chunk.end > self.duration - _ROUNDING:
+            self.is_complete = True
+            samples_wanted = (self.duration - chunk.time) * chunk.info.sampling_frequency
+            chunk = chunk.part(0, max(0, math.ceil(samples_wanted - _ROUNDING)))
+        if len(chunk.samples):
+            self.end = chunk.end
+            self.arrival = time.monotonic()
+            self._pass_on(chunk)
 
     def _pass_on(self, item: Item) -> None:
-        for take in self.takers:
-            take(item)
+        for sink in self.sinks:
+            sink(item)

@@ -8,11 +8,11 @@ from typing import Self
 
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.engine.feedback_pauses import RULE, PauseWatch
-from entrowatch.monitor.live.consumer import explain
+from entrowatch.monitor.live.consumer import explain_error
 from entrowatch.monitor.live.outputs.osc import OscSender
 from entrowatch.monitor.live.outputs.outlets import LslOutlets
 from entrowatch.monitor.live.outputs.publisher import Publisher
-from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.live.session import DRAIN_SECONDS, Session
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
@@ -20,14 +20,25 @@ from entrowatch.streamer.files.xdf.writer import Recorder
 from entrowatch.streamer.lsl.library import load_pylsl
 from entrowatch.streamer.lsl.reader import LslReader
 
-_FILES = ("recording", "run_folder")
+_FILE_CONSUMERS = ("recording", "run_folder")
+"""The names of the consumers that write the run's files."""
 
 
 class LiveRun:
     """A context manager. Inside it, attach consumers to ``session``, ``start``, and wait for ``session.finished``.
 
-    Entering creates ``out``, which is given up again if no sample comes. Leaving ends the run, writes what is still
-    waiting, and raises the error that kept the run from starting.
+    Entering creates ``out``, which is removed again if no sample comes. Leaving ends the run, writes what is still
+    waiting, and raises the error that kept the run from starting, if there was one.
+
+    Args:
+        settings: What to measure, and the rules.
+        stream: The stream's name, source id or ``NAME@HOST``, or None for the only EEG stream.
+        out: A new folder for the run, or None to save nothing.
+        markers: The names of marker streams.
+        duration: Seconds of signal after which the run ends.
+        publish: Whether to publish the results as LSL streams.
+        osc: A port, or ``HOST:PORT``, to which the results are sent as OSC messages.
+        private: Whether the stream is this program's own, as in the demo.
     """
 
     def __init__(
@@ -43,18 +54,24 @@ class LiveRun:
     ) -> None:
         load_pylsl()
         self.session = Session(LslReader(stream, settings.input.rate, markers, private), settings, duration)
-        report_pauses(self.session)
-        self.out, self._stream, self._duration = out, stream, duration
+        if settings.feedback.enabled:
+            _report_feedback_pauses(self.session)
+        self.out = out
         self.saved = False
-        """After the run: ``out`` holds it."""
+        """After the run, whether ``out`` holds it."""
         self.losses: list[str] = []
-        """After the run: why ``out`` is incomplete, if it is."""
+        """After the run, the reasons why ``out`` is incomplete, if it is."""
+        self._stream = stream
+        self._duration = duration
+        self._publish = publish
+        self._osc = osc
         self._writer: RunWriter | None = None
         self._recorder: Recorder | None = None
-        self._made: list[Path] = []
-        self._publish, self._osc = publish, osc
+        self._created: list[Path] = []
+        """The files and folders that this run created, innermost first."""
         self._publishers: list[Publisher] = []
-        self._running, self._waited = False, 0.0
+        self._is_running = False
+        self._final_silence = 0.0
 
     def __enter__(self) -> Self:
         try:
@@ -63,21 +80,23 @@ class LiveRun:
             if self._publish:
                 self._publishers.append(Publisher("outlets", LslOutlets(self.session.settings), self.session))
             if self.out is not None:
-                self._open(self.out)
+                self._open_folder(self.out)
         except BaseException:
             self._close(clean=False)
-            self._give_up()
+            self._remove_created()
             raise
         return self
 
     def start(self) -> None:
+        """Start the session's threads."""
         self.session.__enter__()
-        self._running = True
+        self._is_running = True
 
     def stop(self) -> None:
-        """End the session, and let its consumers finish. Leaving does so too."""
-        if self._running:
-            self._running, self._waited = False, self.session.status.silence
+        """End the session, and let its consumers finish. Leaving the ``with`` block does this too."""
+        if self._is_running:
+            self._is_running = False
+            self._final_silence = self.session.status.silence
             self.session.__exit__()
 
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
@@ -86,59 +105,65 @@ class LiveRun:
         self._close(clean=kind in (None, KeyboardInterrupt))
         self.saved = self.out is not None and session.has_samples and session.error is None
         if not self.saved:
-            self._give_up()
+            self._remove_created()
         if kind is None and session.error is not None:
             raise session.error
-        if kind is None and not session.has_samples and self._waited >= self._duration:
+        if kind is None and not session.has_samples and self._final_silence >= self._duration:
             raise InputError(f"no samples came from {self._stream or 'any EEG stream'}; see `entrowatch streams`")
 
-    def _open(self, out: Path) -> None:
-        folders = [folder for folder in (out, *out.parents) if not folder.exists()]
-        empty = not out.is_dir() or not any(out.iterdir())
+    def _open_folder(self, out: Path) -> None:
+        new_folders = [folder for folder in (out, *out.parents) if not folder.exists()]
+        was_empty = not out.is_dir() or not any(out.iterdir())
         try:
             self._writer = RunWriter(out, self.session.settings, {"stream": self._stream})
             self._recorder = Recorder(out / "raw.xdf")
         except OSError as error:
-            self._made = [*out.iterdir(), *folders] if empty and out.is_dir() else []
-            raise InputError(f"cannot write to {out}: {explain(error)}") from error
-        self._made = [*out.iterdir(), *folders]
-        self.session.attach("run_folder", self._writer.write, patience=30.0)
+            if was_empty and out.is_dir():
+                self._created = [*out.iterdir(), *new_folders]
+            raise InputError(f"cannot write to {out}: {explain_error(error)}") from error
+        self._created = [*out.iterdir(), *new_folders]
+        self.session.attach("run_folder", self._writer.write, patience=DRAIN_SECONDS)
         self.session.record(self._recorder.write)
 
     def _close(self, clean: bool) -> None:
+        """Close the outputs and the files. The run is marked as finished if it ended ``clean`` and lost nothing."""
         for publisher in self._publishers:
             publisher.close()
+        losses = self._session_losses()
+        # The file of a consumer that did not finish stays open: it may hang on the disk, and closing would hang too.
         unfinished = self.session.unfinished
-        self.losses = [
-            f"the {name.replace('_', ' ')} did not finish" for name in unfinished if name in ("engine", *_FILES)
-        ]
-        for worker in self.session.workers:
-            if worker.name in _FILES and (worker.failure or worker.dropped):
-                self.losses.append(worker.failure or "the disk was too slow")
-        # A file whose worker hangs on the disk would hang us too.
         try:
             if self._recorder and "recording" not in unfinished:
                 self._recorder.close()
         except OSError as error:
-            self.losses.append(explain(error))
+            losses.append(explain_error(error))
         try:
             if self._writer and "run_folder" not in unfinished:
-                self._writer.__exit__(None if clean and not self.losses else OSError)
+                self._writer.__exit__(None if clean and not losses else OSError)
         except OSError as error:
-            self.losses.append(explain(error))
-        self.losses = list(dict.fromkeys(self.losses))
+            losses.append(explain_error(error))
+        self.losses = list(dict.fromkeys(losses))
 
-    def _give_up(self) -> None:
+    def _session_losses(self) -> list[str]:
+        unfinished = [name for name in self.session.unfinished if name in ("engine", *_FILE_CONSUMERS)]
+        losses = [f"the {name.replace('_', ' ')} did not finish" for name in unfinished]
+        for consumer in self.session.consumers:
+            if consumer.name in _FILE_CONSUMERS and (consumer.failure or consumer.dropped):
+                losses.append(consumer.failure or "the disk was too slow")
+        return losses
+
+    def _remove_created(self) -> None:
         """Remove what this run created and nothing else, so that the next try can use the same folder."""
-        for path in self._made:
+        for path in self._created:
             with suppress(OSError):
-                path.rmdir() if path.is_dir() else path.unlink()
+                if path.is_dir():
+                    path.rmdir()
+                else:
+                    path.unlink()
 
 
-def report_pauses(session: Session) -> None:
-    """Have a session that has not started raise the advice as a technical alert."""
-    if not session.settings.feedback.enabled:
-        return
+def _report_feedback_pauses(session: Session) -> None:
+    """Attach a consumer that raises a technical alert, with advice, while the feedback is mostly paused."""
     watch = PauseWatch(session.settings)
 
     def consume(update: Update) -> None:

@@ -1,16 +1,16 @@
-"""A live run: the reader, the engine and the workers that consume its updates, each on a thread, and a watchdog."""
+"""The threads of a live run: the reader, the engine, one for each consumer of its updates, and a watchdog."""
 
 import math
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
 from entrowatch.monitor.engine.engine import Engine, Update
-from entrowatch.monitor.live.consumer import RECOVERY_SECONDS, Consumer, explain
-from entrowatch.monitor.live.queues import Feed, Intake
+from entrowatch.monitor.live.consumer import RECOVERY_SECONDS, Consumer, explain_error
+from entrowatch.monitor.live.queues import EngineQueue, Intake
 from entrowatch.monitor.live.status import Status
 from entrowatch.monitor.live.warm_up import warm_up_jit
 from entrowatch.monitor.settings.model import Settings
@@ -20,82 +20,98 @@ from entrowatch.streamer.items import Chunk, Command, Item, Notice
 from entrowatch.streamer.lsl.discovery import DiscoveredStream
 from entrowatch.streamer.lsl.reader import LslReader
 
-__all__ = ["Session", "Status"]
-
-_OVERLOAD_SECONDS, _CAUGHT_UP_SECONDS = 2.0, 0.5
-_ENGINE_REST = 2.5
-"""Seconds of samples that a failed engine skips. It takes them for a gap, after which it starts afresh."""
-_LEAST_WAIT_FOR_STREAM = 10.0
-_DRAIN_SECONDS = 30.0
-_HEAD_START = 0.002
+DRAIN_SECONDS = 30.0
+"""At the end of a run, the engine and those who write files each get this long to finish."""
+_OVERLOAD_SECONDS = 2.0
+"""The alert ``overload`` is raised when the engine lags by more than this."""
+_CAUGHT_UP_SECONDS = 0.5
+"""It is cleared when the lag has fallen to this."""
+_SKIP_AFTER_FAILURE_SECONDS = 2.5
+"""An engine that failed skips this much signal. It takes that for a gap, after which it starts afresh."""
+_LEAST_STREAM_WAIT_SECONDS = 10.0
+"""A run waits for its first sample as long as its duration, but at least this long."""
+_HEAD_START_SECONDS = 0.002
+_WATCHDOG_SECONDS = 0.05
+_READER_RETRY_SECONDS = 0.5
+_READER_JOIN_SECONDS = 5.0
+_RECORDING_CAPACITY = 30_000
+_HIGH_PRIORITY_FAULTS = ("reader_failed", "engine_failed", "overflow")
 
 
 class Session:
-    """Runs between ``__enter__`` and ``__exit__``. Attach consumers first."""
+    """Measures what ``reader`` delivers, for ``duration`` seconds of signal.
+
+    It runs between ``__enter__`` and ``__exit__``. Attach its consumers before that.
+    """
 
     def __init__(self, reader: LslReader, settings: Settings, duration: float = math.inf) -> None:
+        self.settings = settings
+        """The settings with every ``set`` command so far, including those that the engine has yet to reach."""
         self.finished = threading.Event()
-        """Set when the duration is over, on a fatal error, or by anyone who wants the run to end."""
+        """It is set when the duration is over, on a fatal error, or by anyone who wants the run to end."""
         self.error: Exception | None = None
-        """Why it could not start. Once samples have been measured, every fault is an alert instead."""
-        self.workers: list[Consumer[Any]] = []
+        """Why the run could not start. Once samples have been measured, every fault is an alert instead."""
+        self.consumers: list[Consumer[Any]] = []
         self.unfinished: list[str] = []
-        """After the run: the names of the workers, or ``engine``, that had to be left with work undone."""
-        self._reader, self._engine = reader, Engine(settings)
-        self._planned = Engine(settings)
-        """Gets no samples: it has the settings that the engine will have once it has caught up."""
-        self._feed, self._intake = Feed(), Intake(duration)
-        self._intake.takers.append(self._feed.put)
-        self._consumers: list[Consumer[Update]] = []
-        self._urgent: list[Consumer[Update]] = []
+        """After the run, the names of the consumers, or ``engine``, that did not finish their work in time."""
+        self._reader = reader
+        self._engine = Engine(settings)
+        self._queue = EngineQueue()
+        self._intake = Intake(duration)
+        self._intake.sinks.append(self._queue.put)
+        self._urgent_consumers: list[Consumer[Update]] = []
+        self._other_consumers: list[Consumer[Update]] = []
         self._recording: Consumer[Item] | None = None
-        self._status, self._audio_paused_until = Status(), 0.0
-        self._troubles: dict[str, str] = {}
+        self._status = Status()
         self._failures = {"reader_failed": "", "engine_failed": ""}
-        self._resting_until = self._last_overflow = self._reader_failed = -math.inf
-        self._overflow = 0
-        self._started = self._last_sample = time.monotonic()
+        self._faults: dict[str, str] = {}
+        """What the watchdog last found: each alert's message by its name, which is empty if nothing was wrong."""
+        self._overflow_count = 0
+        # These two are run times.
+        self._audio_paused_until = 0.0
+        self._skip_until = -math.inf
+        # These are values of time.monotonic().
+        self._last_overflow = -math.inf
+        self._last_reader_failure = -math.inf
+        self._started = time.monotonic()
+        self._last_sample = self._started
         self._threads = {
             name: threading.Thread(target=body, name=name, daemon=True)
             for name, body in (("reader", self._read), ("watchdog", self._watch), ("engine", self._measure))
         }
 
     @property
-    def settings(self) -> Settings:
-        """With every ``set`` command so far."""
-        return self._planned.settings
-
-    @property
     def status(self) -> Status:
-        status, lag = self._status, self._feed.lag
-        mute = lag > _OVERLOAD_SECONDS or self._failures["engine_failed"]
-        failing = self._recording is not None and any(self._recording.faults().values())
+        """The state at this moment. It can be read from any thread."""
+        status = self._status
+        lag = self._queue.lag
+        engine_cannot_report = lag > _OVERLOAD_SECONDS or self._failures["engine_failed"]
         return replace(
             status,
             silence=time.monotonic() - self._last_sample,
             true_rate=self._reader.true_rate,
             lag=lag,
-            active_alerts=self._with_untold_troubles(status) if mute else status.active_alerts,
-            recording="failing" if failing else "on" if self._recording else "off",
+            active_alerts=self._with_pending_faults(status) if engine_cannot_report else status.active_alerts,
+            recording=self._recording_state(),
             audio_pause=max(0.0, self._audio_paused_until - self._intake.now),
         )
 
     @property
     def has_samples(self) -> bool:
-        """Whether any has come, measured or not."""
+        """Whether any sample has arrived, measured or not."""
         return self._intake.arrival is not None
 
     @property
     def offers(self) -> tuple[DiscoveredStream, ...]:
-        """The EEG streams that are there now."""
+        """The EEG streams that are within reach now."""
         return self._reader.offers
 
-    def choose(self, offer: DiscoveredStream) -> None:
+    def choose(self, stream: DiscoveredStream) -> None:
         """Monitor this stream from now on, whichever device it is."""
-        self._reader.choose(offer)
+        self._reader.choose(stream)
 
     def wait_for_choice(self) -> None:
-        """Say that someone can ``choose``: two matching streams are then no error."""
+        """Say that the user can ``choose`` a stream. Two matching streams are then not an error."""
         self._reader.may_ask = True
 
     def attach(
@@ -108,28 +124,37 @@ class Session:
     ) -> None:
         """Have ``consume`` called with every update, on a thread of its own.
 
-        Up to ``capacity`` updates wait for it. At the end of the run it has ``patience`` seconds to finish them.
-        An ``urgent`` one gets each step a moment before the others, so that it need not compete with them.
+        Args:
+            name: It begins the names of the consumer's alerts, such as ``NAME_failed``.
+            consume: The function to call.
+            capacity: How many updates can wait for it.
+            patience: The seconds that it gets to finish them at the end of the run.
+            urgent: Whether it gets each step a moment before the others, so that it need not compete with them.
         """
-        self.workers.append(Consumer(name, consume, capacity, patience))
-        (self._urgent if urgent else self._consumers).append(self.workers[-1])
+        consumer = Consumer(name, consume, capacity, patience)
+        self.consumers.append(consumer)
+        if urgent:
+            self._urgent_consumers.append(consumer)
+        else:
+            self._other_consumers.append(consumer)
 
     def record(self, write: Callable[[Item], None]) -> None:
         """Have ``write`` called with every item as it comes, however far behind the engine is."""
-        self._recording = Consumer("recording", write, 30_000, _DRAIN_SECONDS)
-        self._intake.takers.append(self._recording.offer)
-        self.workers.append(self._recording)
+        self._recording = Consumer("recording", write, _RECORDING_CAPACITY, DRAIN_SECONDS)
+        self._intake.sinks.append(self._recording.offer)
+        self.consumers.append(self._recording)
 
     def report(self, name: str, active: bool, message: str = "", priority: Priority = "medium") -> None:
         """Raise or clear a technical alert, from any thread."""
         self._intake.insert(lambda now: Notice(now, name, active, message, priority))
 
     def command(self, action: str, **details: Any) -> None:
-        """Carry out and log something the user did, from any thread. See ``Command``."""
+        """Carry out and log something that the user did, from any thread. See ``Command``."""
         if action == "set":
-            self._planned = Engine(with_changed_rule(self._planned.settings, details["key"], details["value"]))
-        if action == "acknowledge" and not details.get("rule") and self._feed.lag > _CAUGHT_UP_SECONDS:
-            # It takes effect after the backlog, which may hold alerts that nobody has seen yet.
+            self.settings = with_changed_rule(self.settings, details["key"], details["value"])
+        if action == "acknowledge" and not details.get("rule") and self._queue.lag > _CAUGHT_UP_SECONDS:
+            # The command takes effect after the backlog, which may raise alerts that nobody has seen yet.
+            # So only those that are active now are acknowledged.
             for alert in self.status.active_alerts:
                 self.command(action, rule=alert.rule)
         else:
@@ -137,112 +162,136 @@ class Session:
 
     def __enter__(self) -> Self:
         warm_up_jit(self.settings)
-        self._started = self._last_sample = time.monotonic()
-        for worker in self.workers:
-            worker.start()
+        self._started = time.monotonic()
+        self._last_sample = self._started
+        for consumer in self.consumers:
+            consumer.start()
         for thread in self._threads.values():
             thread.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.finished.set()
-        self._threads["reader"].join(5)
+        self._threads["reader"].join(_READER_JOIN_SECONDS)
         self._threads["watchdog"].join()
-        self._report_troubles()
-        self._feed.close()
-        self._threads["engine"].join(_DRAIN_SECONDS)
-        for worker in self.workers:
-            worker.close()
-        self.unfinished = ["engine"] * self._threads["engine"].is_alive()
-        self.unfinished += [worker.name for worker in self.workers if not worker.wait()]
+        self._report_faults()
+        self._queue.close()
+        self._threads["engine"].join(DRAIN_SECONDS)
+        for consumer in self.consumers:
+            consumer.close()
+        self.unfinished = ["engine"] if self._threads["engine"].is_alive() else []
+        self.unfinished += [consumer.name for consumer in self.consumers if not consumer.wait()]
 
     def _read(self) -> None:
+        """The reader's thread. A reader that fails is started again."""
         while not self.finished.is_set():
             try:
                 self._reader.run(self._intake.put, self.finished)
             except Exception as error:
-                self._reader_failed = time.monotonic()
+                self._last_reader_failure = time.monotonic()
                 self._fail("reader", error, fatal=not self.has_samples)
-                self.finished.wait(0.5)
+                self.finished.wait(_READER_RETRY_SECONDS)
 
     def _measure(self) -> None:
-        while (item := self._feed.take()) is not None:
-            if self.error or (isinstance(item, Chunk) and item.time < self._resting_until):
+        """The engine's thread. It pushes each item, and hands the update to the consumers."""
+        while (item := self._queue.take()) is not None:
+            if self.error or (isinstance(item, Chunk) and item.time < self._skip_until):
                 continue
             try:
                 update = self._engine.push(item)
             except Exception as error:
                 self._fail("engine", error, fatal=isinstance(error, InputError) and self._status.info is None)
-                self._resting_until = (item.end if isinstance(item, Chunk) else item.time) + _ENGINE_REST
+                failed_at = item.end if isinstance(item, Chunk) else item.time
+                self._skip_until = failed_at + _SKIP_AFTER_FAILURE_SECONDS
                 continue
-            for worker in self._urgent:
-                worker.offer(update)
+            for consumer in self._urgent_consumers:
+                consumer.offer(update)
                 if update.steps is not None:
-                    worker.let_finish(_HEAD_START)
-            for worker in self._consumers:
-                worker.offer(update)
-            self._note(update)
+                    consumer.wait_until_idle(_HEAD_START_SECONDS)
+            for consumer in self._other_consumers:
+                consumer.offer(update)
+            self._update_status(update)
 
-    def _note(self, update: Update) -> None:
-        status, item = replace(self._status, active_alerts=update.active_alerts), update.item
+    def _update_status(self, update: Update) -> None:
+        status = replace(self._status, active_alerts=update.active_alerts)
         self._audio_paused_until = update.audio_paused_until or 0.0
-        if update.eeg is not None and isinstance(item, Chunk):
-            lost = status.lost_samples + max(0, round((item.time - status.time) * item.info.sampling_frequency))
-            status = replace(status, info=update.eeg.info, source=item.info, time=item.end, lost_samples=lost)
+        chunk = update.item
+        if update.eeg is not None and isinstance(chunk, Chunk):
+            missing_samples = max(0, round((chunk.time - status.time) * chunk.info.sampling_frequency))
+            lost_samples = status.lost_samples + missing_samples
+            status = replace(status, info=update.eeg.info, source=chunk.info, time=chunk.end, lost_samples=lost_samples)
             self._last_sample = time.monotonic()
-            if item.time > self._resting_until + RECOVERY_SECONDS:
+            if chunk.time > self._skip_until + RECOVERY_SECONDS:
                 self._failures["engine_failed"] = ""
         self._status = status
 
-    def _fail(self, part: str, error: Exception, fatal: bool) -> None:
+    def _fail(self, part: Literal["reader", "engine"], error: Exception, fatal: bool) -> None:
         if fatal:
             self.error = error
             self.finished.set()
         else:
-            cause = error if isinstance(error, InputError) else explain(error)
+            cause = error if isinstance(error, InputError) else explain_error(error)
             self._failures[f"{part}_failed"] = f"Nothing is being measured: the {part} failed ({cause})"
 
     def _watch(self) -> None:
+        """The watchdog's thread. It reports faults, and ends the run when its time is over."""
         intake = self._intake
-        while not self.finished.wait(0.05):
-            self._report_troubles()
-            waited = 0.0 if self.has_samples else time.monotonic() - self._started
-            if (
-                intake.is_complete
-                or intake.now >= intake.duration
-                or waited > max(intake.duration, _LEAST_WAIT_FOR_STREAM)
-            ):
+        longest_wait = max(intake.duration, _LEAST_STREAM_WAIT_SECONDS)
+        while not self.finished.wait(_WATCHDOG_SECONDS):
+            self._report_faults()
+            no_stream_came = not self.has_samples and time.monotonic() - self._started > longest_wait
+            if intake.is_complete or intake.now >= intake.duration or no_stream_came:
                 self.finished.set()
 
-    def _report_troubles(self) -> None:
-        now, feed = time.monotonic(), self._feed
-        if (self._intake.arrival or -math.inf) > self._reader_failed + RECOVERY_SECONDS:
+    def _report_faults(self) -> None:
+        """Raise an alert for each fault that has begun, and clear that of each fault that is over."""
+        faults = self._find_faults()
+        for name, message in faults.items():
+            earlier_message = self._faults.get(name)
+            if bool(message) != bool(earlier_message):
+                self.report(name, bool(message), message or f"Over: {earlier_message}", _priority_of(name))
+        self._faults = faults
+
+    def _find_faults(self) -> dict[str, str]:
+        now = time.monotonic()
+        queue = self._queue
+        arrival = self._intake.arrival
+        if arrival is not None and arrival > self._last_reader_failure + RECOVERY_SECONDS:
             self._failures["reader_failed"] = ""
-        if (overflow := feed.lost_samples + feed.lost_markers) > self._overflow:
-            self._overflow, self._last_overflow = overflow, now
-        behind = feed.lag > (_CAUGHT_UP_SECONDS if self._troubles.get("overload") else _OVERLOAD_SECONDS)
-        lost = f"{feed.lost_samples} samples and {feed.lost_markers} markers were dropped unmeasured"
+        overflow_count = queue.lost_samples + queue.lost_markers
+        if overflow_count > self._overflow_count:
+            self._overflow_count = overflow_count
+            self._last_overflow = now
+        allowed_lag = _CAUGHT_UP_SECONDS if self._faults.get("overload") else _OVERLOAD_SECONDS
+        dropped = f"{queue.lost_samples} samples and {queue.lost_markers} markers were dropped unmeasured"
         faults = {
             **self._failures,
-            "overload": f"The monitor is {feed.lag:.1f} s behind" if behind else "",
-            "overflow": lost if now - self._last_overflow < RECOVERY_SECONDS else "",
+            "overload": f"The monitor is {queue.lag:.1f} s behind" if queue.lag > allowed_lag else "",
+            "overflow": dropped if now - self._last_overflow < RECOVERY_SECONDS else "",
         }
-        for worker in self.workers:
-            faults |= worker.faults()
-        for name, message in faults.items():
-            if bool(message) != bool(before := self._troubles.get(name)):
-                self.report(name, bool(message), message or f"Over: {before}", self._priority(name))
-        self._troubles = faults
+        for consumer in self.consumers:
+            faults |= consumer.faults()
+        return faults
 
-    def _priority(self, trouble: str) -> Priority:
-        return "high" if trouble in (*self._failures, "overflow") else "medium"
+    def _with_pending_faults(self, status: Status) -> tuple[Alert, ...]:
+        """The active alerts, and the faults that the engine has not yet turned into alerts.
 
-    def _with_untold_troubles(self, status: Status) -> tuple[Alert, ...]:
-        """Notices pass through the engine, which cannot tell of them while it is far behind, hangs or fails."""
-        told = {alert.rule: alert for alert in status.active_alerts}
-        for name, message in self._troubles.items():
-            if message:
-                if name not in told or "ended" in told[name].values:
-                    told[name] = Alert(status.time, name, "technical", self._priority(name), "raised")
-                told[name] = replace(told[name], message=message)
-        return tuple(sorted(told.values(), key=lambda alert: -PRIORITIES.index(alert.priority)))
+        A fault's notice passes through the engine, so it is held up while the engine lags, hangs or fails.
+        """
+        alerts = {alert.rule: alert for alert in status.active_alerts}
+        for name, message in self._faults.items():
+            if not message:
+                continue
+            if name not in alerts or "ended" in alerts[name].values:
+                alerts[name] = Alert(status.time, name, "technical", _priority_of(name), "raised")
+            alerts[name] = replace(alerts[name], message=message)
+        return tuple(sorted(alerts.values(), key=lambda alert: -PRIORITIES.index(alert.priority)))
+
+    def _recording_state(self) -> Literal["off", "on", "failing"]:
+        if self._recording is None:
+            return "off"
+        return "failing" if any(self._recording.faults().values()) else "on"
+
+
+def _priority_of(fault: str) -> Priority:
+    return "high" if fault in _HIGH_PRIORITY_FAULTS else "medium"

@@ -1,1 +1,1 @@
-"""Replay regression tests: cases, their snapshots and expectations, and how a difference is told."""
+"""Regression tests by replay: the cases, their snapshots and expectations, and the reports of what differs."""

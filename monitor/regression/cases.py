@@ -2,68 +2,84 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from entrowatch.monitor.batch.finding import is_collection, may_be_recording, relative_names, walk
+from entrowatch.monitor.batch.finding import absolute_paths, is_collection, may_be_recording, relative_names
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.disk import walk
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.validation import read_toml
 
-SNAPSHOT, EXPECTATIONS = ".snapshot.json", ".expect.toml"
+_SNAPSHOT_SUFFIX = ".snapshot.json"
+_EXPECTATIONS_SUFFIX = ".expect.toml"
 
 
 @dataclass(frozen=True)
-class Case:
+class RegressionCase:
+    """One input whose results are held to a snapshot."""
+
     name: str
+    """Its path relative to the folders that were given."""
     path: Path
-    """A recording, a run's folder or a scenario."""
+    """The absolute path of a recording, a run's folder or a scenario."""
 
     @property
     def snapshot(self) -> Path:
-        return self.path.with_name(self.path.name + SNAPSHOT)
+        """The path of its snapshot, which may not exist yet."""
+        return self.path.with_name(self.path.name + _SNAPSHOT_SUFFIX)
 
     @property
     def expectations(self) -> list[Path]:
-        """Named after the case with or without its suffix; more than one is a mistake."""
-        named = (self.path.with_name(name + EXPECTATIONS) for name in dict.fromkeys((self.path.name, self.path.stem)))
-        return list(filter(os.path.lexists, named))
+        """Its files of expectations, named after the case with or without its suffix. More than one is a mistake."""
+        names = dict.fromkeys((self.path.name, self.path.stem))
+        candidates = [self.path.with_name(name + _EXPECTATIONS_SUFFIX) for name in names]
+        return [path for path in candidates if os.path.lexists(path)]
 
 
 def is_scenario(path: Path) -> bool:
+    """Whether the case at this path is a scenario, as opposed to a recording."""
     return path.suffix.lower() == ".toml" and not path.is_dir()
 
 
-def find_cases(given: Sequence[Path]) -> tuple[list[Case], dict[str, str]]:
-    """The cases among and below ``given``; and, by name, what is wrong with the folders themselves."""
-    paths = [Path(os.path.abspath(path)) for path in given]  # noqa: PTH100 (a link keeps its own name)
-    folders, found, beside, empty = list(filter(is_collection, paths)), dict[Path, None](), [], []
+def find_cases(given: Sequence[Path]) -> tuple[list[RegressionCase], dict[str, str]]:
+    """The cases among and below ``given``, and by name a message for each empty folder and each orphaned sidecar."""
+    paths = absolute_paths(given)
+    folders = [path for path in paths if is_collection(path)]
+    case_paths: dict[Path, None] = {}
+    sidecars = []
+    empty_folders = []
     for path, as_given in zip(paths, given, strict=True):
         if not path.exists():
             raise InputError(f"{as_given}: no such file or folder")
-        below = list(walk(path)) if path in folders else [path]
-        beside += [file for file in below if _belongs_to_a_case(file)]
-        cases = [file for file in below if not _belongs_to_a_case(file) and (file == path or _is_case(file))]
-        found |= dict.fromkeys(cases)
-        empty += [str(as_given)] * (path in folders and not cases)
-    names = dict(zip([*found, *beside], relative_names([*found, *beside], folders), strict=True))
-    listed = [Case(names[path], path) for path in found]
-    claimed = {path for case in listed for path in (case.snapshot, *case.expectations)}
-    orphan = "belongs to no case; restore the case, or rename or delete this file"
-    faults = {names[path]: orphan for path in beside if path not in claimed}
-    return listed, faults | dict.fromkeys(empty, "holds no recording and no scenario")
+        files = list(walk(path, enter=is_collection)) if path in folders else [path]
+        sidecars += [file for file in files if _is_sidecar(file)]
+        found = [file for file in files if not _is_sidecar(file) and (file == path or _looks_like_case(file))]
+        case_paths |= dict.fromkeys(found)
+        if path in folders and not found:
+            empty_folders.append(str(as_given))
+
+    all_paths = [*case_paths, *sidecars]
+    names = dict(zip(all_paths, relative_names(all_paths, folders), strict=True))
+    cases = [RegressionCase(names[path], path) for path in case_paths]
+    claimed = {path for case in cases for path in (case.snapshot, *case.expectations)}
+    orphans = [names[path] for path in sidecars if path not in claimed]
+    problems = dict.fromkeys(orphans, "belongs to no case; restore the case, or rename or delete this file")
+    return cases, problems | dict.fromkeys(empty_folders, "holds no recording and no scenario")
 
 
-def _belongs_to_a_case(path: Path) -> bool:
-    return path.name.lower().endswith((SNAPSHOT, EXPECTATIONS))
+def _is_sidecar(path: Path) -> bool:
+    """Whether it is named like a case's snapshot or expectations."""
+    return path.name.lower().endswith((_SNAPSHOT_SUFFIX, _EXPECTATIONS_SUFFIX))
 
 
-def _is_case(path: Path) -> bool:
+def _looks_like_case(path: Path) -> bool:
     """A TOML file is taken for a scenario unless it clearly holds settings or a saved baseline."""
     if not is_scenario(path):
         return path.is_dir() or may_be_recording(path)
-    with suppress(InputError):
+    try:
         keys = read_toml(path).keys() - {"version"}
-        return not (keys and keys <= {field.name for field in fields(Settings)}) and "baseline_version" not in keys
-    return True
+    except InputError:
+        return True  # Playing it reports the error.
+    holds_settings = bool(keys) and keys <= {field.name for field in fields(Settings)}
+    return not holds_settings and "baseline_version" not in keys

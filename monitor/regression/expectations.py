@@ -1,4 +1,4 @@
-"""The file beside a case: how to play it, and what must come out."""
+"""The file ``NAME.expect.toml`` beside a case, which says how to play it and what must come out."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,17 +12,20 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.validation import from_table, read_toml
 
 _Number: TypeAlias = Annotated[float, Field(strict=True)]
-_Size: TypeAlias = Annotated[float, Field(strict=True, ge=0)]
+_NonNegative: TypeAlias = Annotated[float, Field(strict=True, ge=0)]
 _Count: TypeAlias = Annotated[int, Field(strict=True, ge=0)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scope:
-    """A stretch of time, ends included, and some channels. What is not given is not narrowed."""
+class ExpectationScope:
+    """What every expectation has: the times and the channels that it is about."""
 
-    after: _Size = 0.0
-    before: _Size | None = None
+    after: _NonNegative = 0.0
+    """The start of its interval in seconds, which is included."""
+    before: _NonNegative | None = None
+    """The end of its interval in seconds, which is included. By default it is the end of the case."""
     channels: tuple[str, ...] = ()
+    """By default, channels do not narrow it."""
 
     def __post_init__(self) -> None:
         if self.before is not None and self.before <= self.after:
@@ -30,29 +33,42 @@ class Scope:
 
     @property
     def when(self) -> str:
+        """Its interval in words."""
         if self.before is None:
             return f"after {self.after:g} s" if self.after else "in the whole recording"
         return f"between {self.after:g} and {self.before:g} s" if self.after else f"before {self.before:g} s"
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExpectedAlert(Scope):
+class ExpectedAlert(ExpectationScope):
+    """An ``[[alert]]``: the rule must reach this state, with all of ``channels`` among its own."""
+
     rule: str
+    """The name of a rule, or of a technical alert such as ``gap``."""
     state: State = "raised"
+    """``raised``, ``cleared`` or ``acknowledged``."""
     count: Annotated[int, Field(strict=True, ge=1)] | None = None
-    """Exactly so many; otherwise at least one."""
+    """Exactly how often it must happen. By default, at least once."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoAlert(Scope):
+class NoAlert(ExpectationScope):
+    """A ``[[no_alert]]``: no alert may be raised on any of ``channels``."""
+
     rule: str | None = None
+    """The rule that must stay quiet. By default, all must."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class MeasureRange(Scope):
+class MeasureRange(ExpectationScope):
+    """A ``[[measure]]``: a measure must stay within a range on each of ``channels``."""
+
     name: str
+    """The measure, as it is named in ``measures.csv``."""
     within: tuple[_Number, _Number]
+    """The lower and the upper limit, in the measure's unit."""
     of: Literal["every", "mean"] = "every"
+    """Whether the limits hold for every step, or for the mean over the interval."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,38 +78,48 @@ class MeasureRange(Scope):
 
 @dataclass(frozen=True)
 class Tolerance:
-    measures: _Size = 1e-6
-    """As a share of the measure's size."""
-    seconds: _Size = 0.001
+    """The table ``[tolerance]``: how far the results may be from the snapshot."""
+
+    measures: _NonNegative = 1e-6
+    """The allowed difference of a measure, as a fraction of its size."""
+    seconds: _NonNegative = 0.001
+    """The allowed difference of an alert's time."""
 
 
 @dataclass(frozen=True)
 class Expectations:
+    """The content of the file. A case without one has these defaults."""
+
     version: Literal[1] = 1
     seed: _Count = 0
+    """The random seed of a scenario."""
     faults: tuple[str, ...] = ()
+    """Faults to inject, written as for ``--fault``."""
     settings: dict[str, Any] = field(default_factory=dict)
+    """Settings that override those of ``--config`` for this case."""
     tolerance: Tolerance = Tolerance()
     alert: tuple[ExpectedAlert, ...] = ()
     no_alert: tuple[NoAlert, ...] = ()
     measure: tuple[MeasureRange, ...] = ()
 
 
-_KINDS = {"alert": ExpectedAlert, "no_alert": NoAlert, "measure": MeasureRange}
+_EXPECTATION_TABLES = {"alert": ExpectedAlert, "no_alert": NoAlert, "measure": MeasureRange}
 
 
 def read_expectations(path: Path) -> Expectations:
+    """Read and validate the file. Raises ``InputError`` with the file's name and the key that is wrong."""
     table = read_toml(path)
     if not table:
         raise InputError(f"{path.name} is empty; fill it in or delete it")
     if isinstance(table.get("settings"), dict):
         table["settings"] = as_in_file(table["settings"], path)
     try:
-        for key, kind in _KINDS.items():
+        for key, kind in _EXPECTATION_TABLES.items():
             entries = table.get(key, [])
-            # One by one, so that a message counts them from 1 and lists the keys that there are.
-            numbered = enumerate(entries if isinstance(entries, list) else [entries], 1)
-            table[key] = [from_table(kind, entry, f"{key}.{number}") for number, entry in numbered]
+            if not isinstance(entries, list):
+                entries = [entries]
+            # Each is validated by itself, so that a message counts them from 1 and lists the keys that exist.
+            table[key] = [from_table(kind, entry, f"{key}.{number}") for number, entry in enumerate(entries, 1)]
         return from_table(Expectations, table, "")
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None

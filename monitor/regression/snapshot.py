@@ -1,4 +1,7 @@
-"""What a case gave, and its file: JSON with a line for each alert and for each channel of a measure."""
+"""The results of a case, and their file: JSON with a line for each alert and for each channel of a measure.
+
+The fields of the classes here are the keys of that file.
+"""
 
 import json
 from dataclasses import asdict, dataclass
@@ -8,26 +11,34 @@ from typing import Annotated, Any
 import pydantic
 
 from entrowatch.monitor.alerts.alert import Alert
-from entrowatch.monitor.regression.digest import Series
+from entrowatch.monitor.regression.digest import ChannelDigest
+from entrowatch.streamer.disk import replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import read_lines
 
 FORMAT_VERSION = 1
+TIME_DECIMALS = 6
+"""Times are stored to the microsecond."""
 
 
 @dataclass(frozen=True)
-class Input:
+class SnapshotInput:
+    """What was played."""
+
     sha256: str
+    """The fingerprint of the recording or the scenario."""
     seed: int
     faults: tuple[str, ...]
+    """The faults that were injected, as the expectations name them."""
     duration: float
+    """In seconds."""
     level: float
-    """The mean size of the measured samples in µV. It tells if a reader or the simulator has changed."""
+    """The mean absolute value of the measured samples in µV. It shows whether a reader or the simulator has changed."""
 
 
 @dataclass(frozen=True)
-class Change:
-    """An alert without its wording, which may change freely and may name a machine."""
+class SnapshotAlert:
+    """An ``Alert`` without its message, whose wording may change freely and may name a machine."""
 
     time: float
     rule: str
@@ -36,42 +47,63 @@ class Change:
     priority: str
     channels: tuple[str, ...]
     onset: float | None = None
+    """The estimated start of the condition, in seconds. It is kept because it goes into ``events.tsv``."""
     ended: float | None = None
-    """These two become ``events.tsv``."""
+    """The estimated end of the condition, which also goes there."""
 
     @staticmethod
-    def of(alert: Alert) -> "Change":
-        onset, ended = (round(alert.values[key], 6) if key in alert.values else None for key in ("onset", "ended"))
-        what = alert.rule, alert.state, alert.kind, alert.priority
-        return Change(round(alert.time, 6), *what, alert.channels, onset, ended)
+    def from_alert(alert: Alert) -> "SnapshotAlert":
+        """The part of an alert that is compared."""
+        time = round(alert.time, TIME_DECIMALS)
+        times = {key: round(alert.values[key], TIME_DECIMALS) for key in ("onset", "ended") if key in alert.values}
+        return SnapshotAlert(time, alert.rule, alert.state, alert.kind, alert.priority, alert.channels, **times)
+
+    def to_alert(self) -> Alert:
+        """An alert with no message and no values."""
+        fields = asdict(self)
+        del fields["onset"], fields["ended"]
+        return Alert(**fields)
 
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The alerts and the digest of the measures that one case gave, with the input and settings that gave them."""
+
     product_version: str
-    input: Input
-    alerts: tuple[Change, ...]
+    input: SnapshotInput
+    alerts: tuple[SnapshotAlert, ...]
     span: Annotated[float, pydantic.Field(ge=1)]
-    """Seconds behind each mean."""
-    measures: Annotated[dict[str, dict[str, Series]], pydantic.Field(min_length=1)]
+    """The seconds that each mean covers."""
+    measures: Annotated[dict[str, dict[str, ChannelDigest]], pydantic.Field(min_length=1)]
+    """By measure and then by channel."""
     settings: Annotated[dict[str, Any], pydantic.Field(min_length=1)]
 
+    @property
+    def channels(self) -> list[str]:
+        """The channels of all its measures, each once."""
+        return list(dict.fromkeys(channel for by_channel in self.measures.values() for channel in by_channel))
+
     def to_table(self) -> dict[str, Any]:
+        """The content of its file, in JSON types. Fields that are None are left out."""
         table = asdict(self, dict_factory=lambda pairs: {key: value for key, value in pairs if value is not None})
         return {"format_version": FORMAT_VERSION, **table}
 
     @staticmethod
     def from_table(table: object) -> "Snapshot":
+        """The inverse of ``to_table``. It ignores unknown keys, and raises ``ValueError`` for a wrong value."""
         return _ADAPTER.validate_python((table,))[0]
 
 
+# pydantic takes no config for a dataclass itself, so the snapshot is wrapped in a tuple.
 _ADAPTER = pydantic.TypeAdapter(tuple[Snapshot], config={"allow_inf_nan": False, "extra": "ignore"})
 
 
 def read_snapshot(path: Path) -> Snapshot:
+    """Read a snapshot's file. Raises ``InputError`` if it is damaged or has another format version."""
     try:
         table = json.loads("".join(read_lines(path)))
-        if (version := table["format_version"]) == FORMAT_VERSION:
+        version = table["format_version"]
+        if version == FORMAT_VERSION:
             return Snapshot.from_table(table)
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path.name} is damaged; restore it, or store a new one with --update") from error
@@ -79,23 +111,29 @@ def read_snapshot(path: Path) -> Snapshot:
 
 
 def write_snapshot(path: Path, snapshot: Snapshot) -> None:
-    draft = path.with_name(f".{path.name}")
-    draft.write_bytes(f"{_layout(snapshot.to_table())}\n".encode(errors="backslashreplace"))
-    draft.replace(path)
+    """Create or replace a snapshot's file in one step."""
+    with replacing(path) as draft:
+        # The draft is private, but a snapshot is meant for version control. A new file gets ordinary permissions.
+        draft.unlink()
+        with draft.open("xb") as file:
+            file.write(f"{_format_json(snapshot.to_table())}\n".encode(errors="backslashreplace"))
 
 
-def _layout(value: Any, indent: str = "") -> str:
-    """A table or list that holds no table goes on one line."""
+def _format_json(value: Any, indent: str = "") -> str:
+    """Indented JSON, except that a table or list that holds no table goes on one line."""
     if not _holds_table(value):
         return json.dumps(value, ensure_ascii=False, allow_nan=False)
     inner = indent + "  "
     if isinstance(value, dict):
-        brackets, lines = "{}", [f"{_layout(key)}: {_layout(item, inner)}" for key, item in value.items()]
-    else:
-        brackets, lines = "[]", [_layout(item, inner) for item in value]
-    return f"{brackets[0]}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{brackets[1]}"
+        lines = [f"{inner}{_format_json(key)}: {_format_json(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    lines = [inner + _format_json(item, inner) for item in value]
+    return "[\n" + ",\n".join(lines) + f"\n{indent}]"
 
 
 def _holds_table(value: object) -> bool:
-    items = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    """Whether there is a table with entries inside it, at any depth."""
+    if not isinstance(value, dict | list | tuple):
+        return False
+    items = value.values() if isinstance(value, dict) else value
     return any((isinstance(item, dict) and item) or _holds_table(item) for item in items)

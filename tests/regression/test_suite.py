@@ -1,4 +1,7 @@
-"""The project's own regression suite. After an intended change: entrowatch check tests/regression/cases --update"""
+"""The project's own regression suite.
+
+After an intended change, run ``entrowatch check tests/regression/cases --update``.
+"""
 
 import re
 from pathlib import Path
@@ -9,10 +12,10 @@ from entrowatch.monitor.alerts.conditions import STRICTNESS
 from entrowatch.monitor.measures.dsp import resampler
 from entrowatch.monitor.regression.snapshot import read_snapshot
 from entrowatch.testing import eeg_stream, isolated_lsl  # noqa: F401 (for when the project is not installed)
-from tests.batches import without_workers, workplace  # noqa: F401
+from tests.batches import without_workers, working_folder  # noqa: F401
 from tests.senders import watching
 
-pytestmark = pytest.mark.usefixtures("workplace")
+pytestmark = pytest.mark.usefixtures("working_folder")
 
 CASES = Path(__file__).parent / "cases"
 SEIZURE = CASES / "tonic-clonic.toml"

@@ -1,4 +1,5 @@
-"""One module a command. Its docstring is the help, ``configure`` adds its arguments, ``run`` gives the exit code.
+"""Each module here is a command.
 
-Every module here is imported for ``--help``, so numpy and all that is heavier is imported inside ``run``.
+Its docstring is the command's help, ``configure`` adds its arguments, and ``run`` carries it out and returns the exit
+code. ``--help`` imports every module, so numpy and anything heavier is imported inside ``run``.
 """

@@ -1,6 +1,7 @@
-"""Run the live engine over files at full speed, or the papers' offline forms.
+"""Measure recordings at full speed, as a live run would or with the papers' offline methods.
 
-Several files, or a folder of them, give a run folder each below --out. Such a batch resumes if it is run again.
+With several files, or a folder of them, each gets its own run folder below --out. If such a batch is interrupted, the
+same command resumes it.
 """
 
 import argparse
@@ -9,21 +10,26 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from entrowatch.monitor.cli import batches, options
+from entrowatch.monitor.cli.messages import print_problem, print_result, print_warning
 from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="a recording, or a folder of them")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the run's folder, or the batch's")
-    parser.add_argument("--offline", action="store_true", help="the papers' forms, which look ahead")
-    parser.add_argument("--report", action="store_true", help="also write each run's HTML page")
-    parser.add_argument("--chunk", type=options.count, metavar="N", help="samples pushed at a time")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="save the run or runs in this folder")
+    parser.add_argument(
+        "--offline", action="store_true", help="use the papers' offline methods, which also look at later samples"
+    )
+    parser.add_argument("--report", action="store_true", help="also write each run's report.html")
+    parser.add_argument("--chunk", type=options.count, metavar="N", help="give the engine this many samples at a time")
     options.add_duration(parser)
     options.add_settings(parser)
     batches.add_batch(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Analyse one recording or a batch. The exit code is 2 if any could not be analysed."""
     from entrowatch.monitor.batch.finding import is_collection
 
     file, *more = arguments.files
@@ -43,7 +49,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     settings = options.settings_from(arguments, batches.settings_of_run(file))
     recording = open_recording(file, settings.input.rate)
     for warning in recording.warnings:
-        batches.complain(f"warning: {warning}")
+        print_warning(warning)
     console = Console(stderr=True)
     notice = announce_compilation(threading.Event()) if console.is_terminal else nullcontext()
     with notice, Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
@@ -59,7 +65,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
             progress=lambda seconds: progress.update(task, completed=seconds),
         )
     for warning in warnings:
-        batches.complain(f"warning: {warning}")
+        print_warning(warning)
     print(f"Saved to {arguments.out}")
     if arguments.report:
         from entrowatch.monitor.report import write_report
@@ -69,34 +75,37 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
 
 
 def _run_batch(arguments: argparse.Namespace) -> int:
-    from entrowatch.monitor.batch.archive import Analysis, Archive, name_recordings
+    from entrowatch.monitor.batch.archive import AnalysisTask, Archive, name_recordings
     from entrowatch.monitor.batch.job import Job
     from entrowatch.monitor.batch.runner import Runner
 
-    shared, archive = options.settings_from(arguments), Archive(arguments.out)
-    files, jobs, done = name_recordings(arguments.files, arguments.out), [], 0
-    flags = arguments.offline, arguments.chunk, arguments.duration, arguments.report
+    shared_settings = options.settings_from(arguments)
+    archive = Archive(arguments.out)
+    files = name_recordings(arguments.files, arguments.out)
+    flags = options.given_flags(arguments, "offline", "chunk", "duration", "report")
+    jobs = []
     for name, file in files.items():
         try:
-            own = batches.settings_of_run(file)
-            settings = options.settings_from(arguments, own) if own else shared
+            run_settings = batches.settings_of_run(file)
+            settings = options.settings_from(arguments, run_settings) if run_settings else shared_settings
         except InputError as error:
-            batches.complain(f"{name}: {error}")
+            print_problem(f"{name}: {error}")
             continue
-        analysis = Analysis(file, archive.path / name, archive.drafts, settings, *flags)
-        if conflict := analysis.conflict():
+        task = AnalysisTask(file, archive.path / name, archive.drafts, settings, **flags)
+        if conflict := task.conflict():
             raise InputError(f"{arguments.out / name} was made with other settings ({conflict}); choose another --out")
-        jobs.append(Job(name, analysis, file))
+        jobs.append(Job(name, task, file))
 
+    saved = 0
     runner = Runner(arguments.jobs, arguments.scheduler)
-    with archive, batches.followed(runner.run(jobs), len(jobs), "Analysing") as outcomes:
+    with archive, batches.with_progress(runner.run(jobs), len(jobs), "Analysing") as outcomes:
         for outcome in outcomes:
             if outcome.error is not None:
-                batches.complain(f"{outcome.name}: {outcome.error}")
+                print_problem(f"{outcome.name}: {outcome.error}")
                 continue
-            done += 1
-            batches.say(f"{'kept' if outcome.value['kept'] else 'done'}  {outcome.name}")
+            saved += 1
+            print_result(f"{'kept' if outcome.value['kept'] else 'done'}  {outcome.name}")
             for warning in outcome.value["warnings"]:
-                batches.complain(f"warning: {outcome.name}: {warning}")
-    batches.say(f"Saved {done} of {len(files)} runs to {arguments.out}")
-    return 0 if done == len(files) else 2
+                print_warning(f"{outcome.name}: {warning}")
+    print_result(f"Saved {saved} of {len(files)} runs to {arguments.out}")
+    return 0 if saved == len(files) else 2

@@ -1,6 +1,6 @@
 """Save a patient's baseline from a recording of their ordinary EEG.
 
-Load it with --set baseline.file=FILE.toml, and the rules can compare with it from the first seconds on.
+Load it with --set baseline.file=FILE.toml. The rules can then compare with it from the start of a run.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording, or a live run's raw.xdf")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.toml", help="the file to create")
     options.add_duration(parser)
@@ -18,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Learn the baseline and save it."""
     from entrowatch.monitor.alerts.baseline import EPOCH
     from entrowatch.monitor.engine.baseline_learning import learn_levels
     from entrowatch.monitor.settings.baseline_file import write_baseline
@@ -27,11 +29,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out.exists():
         raise InputError(f"{arguments.out} exists, and is never overwritten; choose another --out")
     recording = open_recording(arguments.file, settings.input.rate)
-    size = round(EPOCH * recording.info.sampling_frequency)
-    levels = learn_levels(recording.chunks(size, stop=arguments.duration), settings)
+    epoch_samples = round(EPOCH * recording.info.sampling_frequency)
+    levels = learn_levels(recording.chunks(epoch_samples, stop=arguments.duration), settings)
     if not levels:
         raise InputError(
-            f"{arguments.file} gives no baseline: that takes {2 * EPOCH:g} s of usable EEG "
+            f"{arguments.file} gives no baseline: one needs {2 * EPOCH:g} s of usable EEG "
             "without a seizure, and a rule that compares with a baseline"
         )
     write_baseline(arguments.out, levels, settings.analysis)

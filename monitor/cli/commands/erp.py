@@ -1,13 +1,13 @@
 """Average event-related responses and measure their entropy, from files or live.
 
-Unless told otherwise, every marker text is a condition, and nothing is filtered or rejected.
+By default every marker text is a condition, and nothing is filtered or rejected.
 """
 
 import argparse
 import sys
-from datetime import datetime
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from entrowatch.monitor.cli import options
 from entrowatch.streamer.errors import InputError
@@ -17,28 +17,36 @@ if TYPE_CHECKING:
     from entrowatch.monitor.erp.study import Study
     from entrowatch.monitor.settings.model import Settings
 
+_ResultsAndWarnings: TypeAlias = "tuple[Results, list[str]]"
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", type=Path, nargs="*", metavar="FILE", help="recordings; without any, a live stream")
+    """Add the command's arguments."""
+    parser.add_argument(
+        "files", type=Path, nargs="*", metavar="FILE", help="the recordings; without any, a live stream is read"
+    )
     options.add_stream(parser)
     parser.add_argument(
         "--condition",
         action="append",
         default=[],
         metavar="NAME[=MARKER]",
-        help="average these markers under this name, e.g. target=2; may be repeated; * stands for anything",
+        help="average the trials of this marker under this name, e.g. target=2; * matches any text; may be repeated",
     )
     for flag, names, text in (
-        ("--epoch", ("START", "END"), "seconds from the marker (default: -1 1)"),
+        ("--epoch", ("START", "END"), "the limits of a trial, in seconds from its marker (default: -1 1)"),
         ("--baseline", ("START", "END"), "subtract the mean of this interval (default: the epoch up to the marker)"),
-        ("--filter", ("LOW", "HIGH"), "causal pass band in Hz; 0 leaves that side open (default: no filter)"),
+        ("--filter", ("LOW", "HIGH"), "the pass band of a causal filter in Hz; 0 means no limit (default: no filter)"),
     ):
         parser.add_argument(flag, type=float, nargs=2, metavar=names, help=text)
-    parser.add_argument("--reject", type=float, metavar="UV", help="leave out trials that span more microvolts")
+    parser.add_argument(
+        "--reject", type=float, metavar="UV", help="leave out trials with more microvolts than this from peak to peak"
+    )
     options.add_live(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Average the trials, save the results and print a summary."""
     from entrowatch.monitor.cli.erp_settings import erp_settings_from
     from entrowatch.monitor.display.erp_terminal import legible
     from entrowatch.monitor.erp.study import Study
@@ -46,12 +54,11 @@ def run(arguments: argparse.Namespace) -> int:
 
     if arguments.files and (arguments.stream or arguments.markers):
         raise InputError("give either files or --stream and --markers; to choose a file's markers, use --condition")
-    erp, settings = erp_settings_from(arguments)
-    study = Study(erp, settings.input)
-    out = arguments.out or Path("entrowatch-runs", f"{datetime.now():%Y-%m-%d_%H%M%S}-erp")
+    erp_settings, settings = erp_settings_from(arguments)
+    study = Study(erp_settings, settings.input)
+    out = arguments.out or options.dated_folder("-erp")
     outcome = _from_files(arguments, study, out) if arguments.files else _from_stream(arguments, study, settings, out)
     if outcome is None:
-        print("No samples came, so nothing was saved")
         return 0
     results, warnings = outcome
     for line in (*report(study, results), f"Saved to {out}"):
@@ -61,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _from_files(arguments: argparse.Namespace, study: "Study", out: Path) -> "tuple[Results, list[str]]":
+def _from_files(arguments: argparse.Namespace, study: "Study", out: Path) -> _ResultsAndWarnings:
     from rich.console import Console
     from rich.progress import Progress
 
@@ -76,8 +83,9 @@ def _from_files(arguments: argparse.Namespace, study: "Study", out: Path) -> "tu
 
 def _from_stream(
     arguments: argparse.Namespace, study: "Study", settings: "Settings", out: Path
-) -> "tuple[Results, list[str]] | None":
-    from entrowatch.monitor.cli.signals import stopping_on_signals
+) -> "_ResultsAndWarnings | None":
+    """The result is None if no samples came."""
+    from entrowatch.monitor.cli.live import run_with_view
     from entrowatch.monitor.display.erp_view import open_erp_view
     from entrowatch.monitor.erp.live import LiveStudy
     from entrowatch.monitor.live.run import LiveRun
@@ -85,15 +93,20 @@ def _from_stream(
 
     quieten_defaults()
     run = LiveRun(settings, arguments.stream, out, arguments.markers, arguments.duration)
-    with stopping_on_signals(run.session.finished):
-        with run:
-            live = LiveStudy(study, run.session, arguments.stream, out)
-            view = open_erp_view(live, arguments.headless)
-            print(f"Waiting for {arguments.stream or 'an EEG stream'}; Ctrl-C ends the run and saves it", flush=True)
-            run.start()
-            view()
-        live.finish()
-        outcome = live.save() if run.saved else None
-    if run.saved and run.losses:
-        raise InputError(f"the recording in {out} is incomplete: {'; '.join(run.losses)}")
+    live_study: LiveStudy
+    outcome = None
+
+    def attach_view() -> Callable[[], None]:
+        nonlocal live_study
+        live_study = LiveStudy(study, run.session, arguments.stream, out)
+        return open_erp_view(live_study, arguments.headless)
+
+    def save_results() -> None:
+        nonlocal outcome
+        live_study.finish()
+        if run.saved:
+            outcome = live_study.save()
+
+    waiting = f"Waiting for {arguments.stream or 'an EEG stream'}; Ctrl-C ends the run and saves it"
+    run_with_view(run, attach_view, waiting, save_results)
     return outcome

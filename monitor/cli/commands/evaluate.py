@@ -4,6 +4,7 @@ Every NAME_eeg.edf or NAME.edf below DIR is scored against its NAME_events.tsv, 
 """
 
 import argparse
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,12 +14,19 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import printable
 
 if TYPE_CHECKING:
+    from entrowatch.monitor.evaluation.scoring import Score
     from entrowatch.monitor.settings.model import Settings
+
+_SWEEP_VALUE = re.compile(r"\s*\[[^]]*]|[^,]+")
+"""A list in brackets, which may hold commas, or else the text up to the next comma."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folders", type=Path, nargs="+", metavar="DIR")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="save evaluation.json here, and a sweep's sweep.png")
+    """Add the command's arguments."""
+    parser.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="a folder of labelled recordings")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="save evaluation.json in this folder, and with --sweep also sweep.png"
+    )
     parser.add_argument(
         "--sweep", metavar="KEY=A,B,C", help="score each value of a setting, e.g. rules.seizure.sensitivity=low,high"
     )
@@ -27,51 +35,42 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Score the recordings. Those that cannot be scored are named in an error, after the scores of the others."""
     from entrowatch.monitor.batch.runner import Runner
-    from entrowatch.monitor.evaluation import report
     from entrowatch.monitor.evaluation.jobs import scores_of, scoring_jobs
-    from entrowatch.monitor.evaluation.scoring import Score, total
     from entrowatch.monitor.runs.writer import create_run_folder
 
     settings = options.settings_from(arguments)
-    key, variants = _variants(settings, arguments.sweep)
+    swept_key, variants = _variants(settings, arguments.sweep)
     jobs, unlabelled = scoring_jobs(arguments.folders, list(variants.values()))
     if arguments.out:
         create_run_folder(arguments.out)
     for path in unlabelled:
         print(printable(f"Not scored: {path} has no _events.tsv"), file=sys.stderr)
 
+    runner = Runner(arguments.jobs, arguments.scheduler)
+    batch_name = f"evaluate {[folder.resolve() for folder in arguments.folders]}"
+    with batches.with_progress(runner.run_resumably(jobs, batch_name), len(jobs), "Scoring") as outcomes:
+        outcome_by_name = {outcome.name: outcome for outcome in outcomes}
+
     results: dict[str, dict[str, Score]] = {value: {} for value in variants}
     failures = []
-    runner, batch = Runner(arguments.jobs, arguments.scheduler), f"evaluate {[p.resolve() for p in arguments.folders]}"
-    with batches.followed(runner.run_resumably(jobs, batch), len(jobs), "Scoring") as coming:
-        outcomes = {outcome.name: outcome for outcome in coming}
-    for outcome in (outcomes[job.name] for job in jobs):
+    for job in jobs:
+        outcome = outcome_by_name[job.name]
         if outcome.error is not None:
-            failures.append(f"{outcome.name}: {outcome.error}")
+            failures.append(f"{job.name}: {outcome.error}")
             continue
         for value, score in zip(variants, scores_of(outcome), strict=True):
-            results[value][outcome.name] = score
-
+            results[value][job.name] = score
     if len(failures) < len(jobs):
-        totals = {value: total(scores.values()) for value, scores in results.items()}
-        print(report.table(key, totals) if key else report.table("recording", report.with_totals(results[""])))
-        if arguments.out:
-            report.write_json(arguments.out / "evaluation.json", settings, key, results)
-            if key:
-                report.plot_sweep(arguments.out / "sweep.png", key, totals)
-            print(f"Saved to {arguments.out}")
-        elif key:
-            print("Add --out DIR for the plot.")
+        _print_and_save(results, swept_key, settings, arguments.out)
     if failures:
         raise InputError(f"{len(failures)} of {len(jobs)} not scored: {printable('; '.join(failures))}")
     return 0
 
 
 def _variants(settings: "Settings", sweep: str | None) -> "tuple[str | None, dict[str, Settings]]":
-    """The swept key, and the settings for each of its values."""
-    import re
-
+    """The swept key, and the settings for each of its values. Without a sweep, the only value is an empty text."""
     from entrowatch.monitor.alerts.alert import SEIZURE_RULE
     from entrowatch.monitor.settings.loading import parse_assignment, with_overrides
 
@@ -80,7 +79,27 @@ def _variants(settings: "Settings", sweep: str | None) -> "tuple[str | None, dic
     if sweep is None:
         return None, {"": settings}
     key, _, listed = (part.strip() for part in sweep.partition("="))
-    values = [value.strip() for value in re.findall(r"\s*\[[^]]*]|[^,]+", listed)]
+    values = [value.strip() for value in _SWEEP_VALUE.findall(listed)]
     if not key or not values:
         raise InputError(f"--sweep takes KEY=A,B,C, not {sweep!r}")
     return key, {value: with_overrides(settings, dict([parse_assignment(f"{key}={value}")])) for value in values}
+
+
+def _print_and_save(
+    results: "dict[str, dict[str, Score]]", swept_key: str | None, settings: "Settings", out: Path | None
+) -> None:
+    from entrowatch.monitor.evaluation import report
+    from entrowatch.monitor.evaluation.scoring import total
+
+    totals = {value: total(scores.values()) for value, scores in results.items()}
+    if swept_key:
+        print(report.format_table(swept_key, totals))
+    else:
+        print(report.format_table("recording", report.with_totals(results[""])))
+    if out:
+        report.write_json(out / "evaluation.json", settings, swept_key, results)
+        if swept_key:
+            report.plot_sweep(out / "sweep.png", swept_key, totals)
+        print(f"Saved to {out}")
+    elif swept_key:
+        print("Add --out DIR for the plot.")

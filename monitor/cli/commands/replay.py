@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from entrowatch.monitor.cli import options
-from entrowatch.monitor.cli.batches import complain
+from entrowatch.monitor.cli.messages import print_warning
 from entrowatch.monitor.cli.sending import add_sending, send
 
 if TYPE_CHECKING:
@@ -19,39 +19,44 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE")
+    """Add the command's arguments."""
+    parser.add_argument("file", type=Path, metavar="FILE", help="the recording to publish")
     add_sending(parser)
     options.add_input(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Open the recording and publish it."""
     from entrowatch.monitor.settings.input import InputSettings
     from entrowatch.streamer.files.formats import open_recording
     from entrowatch.streamer.validation import from_table
 
-    given = {key: value for key in ("channels", "rate", "unit") if (value := getattr(arguments, key))}
-    wanted = from_table(InputSettings, given, "input")
-    recording = open_recording(arguments.file, wanted.rate)
+    given = {key: getattr(arguments, key) for key in ("channels", "rate", "unit") if getattr(arguments, key)}
+    input_settings = from_table(InputSettings, given, "input")
+    recording = open_recording(arguments.file, input_settings.rate)
     for warning in recording.warnings:
-        complain(f"warning: {warning}")
-    return send(arguments, _as_wanted(recording, wanted) if wanted.channels or wanted.unit else recording)
+        print_warning(warning)
+    if input_settings.channels or input_settings.unit:
+        recording = _with_input_settings(recording, input_settings)
+    return send(arguments, recording)
 
 
-def _as_wanted(recording: "Recording", wanted: "InputSettings") -> "Recording":
-    """Only the chosen channels; or, with just a unit, all of them, with the EEG declared in that unit."""
+def _with_input_settings(recording: "Recording", input_settings: "InputSettings") -> "Recording":
+    """The chosen channels in microvolts. If only a unit is given, all channels, with the EEG declared in that unit."""
     from entrowatch.monitor.settings.input import Selection
     from entrowatch.streamer.files.recording import TransformedRecording
     from entrowatch.streamer.items import StreamInfo
 
     @lru_cache(maxsize=1)
     def selection(info: StreamInfo) -> Selection:
-        return Selection(info, wanted)
+        return Selection(info, input_settings)
 
     @lru_cache(maxsize=1)
-    def declared(info: StreamInfo) -> StreamInfo:
-        channels = (replace(c, unit=wanted.unit or c.unit) if c.kind == "eeg" else c for c in info.channels)
+    def with_unit(info: StreamInfo) -> StreamInfo:
+        unit = input_settings.unit or ""
+        channels = (replace(channel, unit=unit) if channel.kind == "eeg" else channel for channel in info.channels)
         return replace(info, channels=tuple(channels))
 
-    if wanted.channels:
+    if input_settings.channels:
         return TransformedRecording(recording, lambda chunk: [selection(chunk.info).apply(chunk)])
-    return TransformedRecording(recording, lambda chunk: [replace(chunk, info=declared(chunk.info))])
+    return TransformedRecording(recording, lambda chunk: [replace(chunk, info=with_unit(chunk.info))])

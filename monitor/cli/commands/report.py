@@ -7,15 +7,18 @@ from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder, finished or not")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Write the report."""
     from entrowatch.monitor.report import write_report
 
-    if not (arguments.folder / "run.json").exists() and (
-        inner := min(arguments.folder.glob("*/run.json"), default=None)
-    ):
-        raise InputError(f"{arguments.folder} is not a run but holds some; name one, such as {inner.parent}")
-    print(f"Saved to {write_report(arguments.folder)}")
+    folder = arguments.folder
+    if not (folder / "run.json").exists():
+        inner_run = min(folder.glob("*/run.json"), default=None)
+        if inner_run:
+            raise InputError(f"{folder} is not a run but holds some; name one, such as {inner_run.parent}")
+    print(f"Saved to {write_report(folder)}")
     return 0

@@ -8,20 +8,25 @@ import threading
 from pathlib import Path
 
 from entrowatch.monitor.cli import options
+from entrowatch.streamer.errors import InputError
+
+_PRELOAD_SECONDS = 0.5
+"""How long the review loads before its window opens."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     parser.add_argument("path", type=Path, metavar="DIR|FILE", help="a run's folder, or a recording")
     options.add_settings(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Show the window until it is closed."""
     from entrowatch.monitor.cli.compiling import announce_compilation
     from entrowatch.monitor.cli.signals import stopping_on_signals
     from entrowatch.monitor.display.qt import start_qt
     from entrowatch.monitor.runs.reader import Run
     from entrowatch.monitor.viewmodel.review import review_recording, review_run
-    from entrowatch.streamer.errors import InputError
     from entrowatch.streamer.files.formats import open_recording
 
     if not arguments.path.is_dir():
@@ -33,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
         review = review_run(Run(arguments.path))
     finished = threading.Event()
     with announce_compilation(finished):
-        if obstacle := start_qt("entrowatch.monitor.display.review_window", lambda: review.load(0.5)):
+        if obstacle := start_qt("entrowatch.monitor.display.review_window", lambda: review.load(_PRELOAD_SECONDS)):
             raise InputError(f"review needs a window, but {obstacle}")
 
     from entrowatch.monitor.display.review_window import ReviewWindow

@@ -13,16 +13,24 @@ from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
     options.add_scenario(parser)
-    parser.add_argument("--out", type=Path, metavar="FILE.edf", help="save instead; the labels go to FILE_events.tsv")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE.edf",
+        help="save the EEG in this file instead of publishing it, and its labels in FILE_events.tsv",
+    )
     add_sending(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Publish the scenario, or with ``--out`` save it."""
     from entrowatch.simulators.patient import SyntheticPatient
     from entrowatch.simulators.scenario import load_scenario
 
-    scenario, out = load_scenario(arguments.scenario), arguments.out
+    scenario = load_scenario(arguments.scenario)
+    out = arguments.out
     if out is None:
         return send(arguments, SyntheticPatient(scenario, arguments.seed))
 

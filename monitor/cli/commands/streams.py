@@ -1,4 +1,4 @@
-"""List the LSL streams within reach."""
+"""List the LSL streams that this machine can find."""
 
 import argparse
 
@@ -12,10 +12,11 @@ _LIKELY_CAUSES = """No streams found. Likely causes:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """It takes no arguments."""
+    """The command takes no arguments."""
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Print a table of the streams, or the likely reasons why there are none."""
     from rich.cells import cell_len, set_cell_size
 
     from entrowatch.streamer.lsl.discovery import find_streams
@@ -23,12 +24,15 @@ def run(arguments: argparse.Namespace) -> int:
 
     quieten_defaults()
     rows = [("Name", "Type", "Channels", "Rate", "Format", "Host", "Source id")]
-    for offer in find_streams(_WAIT_SECONDS):
-        rate = f"{offer.sampling_frequency:g} Hz" if offer.sampling_frequency else "irregular"
-        shape = (str(offer.channel_count), rate, "numbers" if offer.is_numeric else "text")
-        rows.append((offer.name, offer.type or "-", *shape, offer.hostname, offer.source_id or "-"))
-    # Never wrapped or cut to the terminal's width: a name has to be copied whole.
+    for stream in find_streams(_WAIT_SECONDS):
+        rate = f"{stream.sampling_frequency:g} Hz" if stream.sampling_frequency else "irregular"
+        data_format = "numbers" if stream.is_numeric else "text"
+        channels = str(stream.channel_count)
+        rows.append(
+            (stream.name, stream.type or "-", channels, rate, data_format, stream.hostname, stream.source_id or "-")
+        )
+    # The table is never wrapped or cut to the terminal's width, because a name has to be copied whole.
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     table = "\n".join("  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows)
-    print(table if rows[1:] else _LIKELY_CAUSES)
+    print(table if len(rows) > 1 else _LIKELY_CAUSES)
     return 0

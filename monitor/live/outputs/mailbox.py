@@ -1,4 +1,4 @@
-"""Readings for a program that asks for them: the latest at once, or all in turn."""
+"""Readings for a program that asks for them, either the latest or all in turn."""
 
 import threading
 from collections import deque
@@ -9,48 +9,54 @@ from entrowatch.monitor.live.outputs.readings import Reading, readings_of
 from entrowatch.monitor.live.session import Session
 
 _HELD_SECONDS = 300
+_WAIT_SECONDS = 0.2
+"""A wait without a time limit cannot be interrupted on Windows."""
 
 
 class Mailbox:
-    """Attaches itself to a session that has not started."""
+    """Holds the readings of the last five minutes. It attaches itself to a session that has not started.
+
+    A loop over it that falls further behind raises the technical alert ``loop_behind``, until it has caught up.
+    """
 
     def __init__(self, session: Session) -> None:
         self.latest: Reading | None = None
         self._session = session
         self._unread: deque[Reading] = deque(maxlen=round(_HELD_SECONDS / session.settings.analysis.step_seconds))
-        self._ready = threading.Condition()
-        self._is_read = self._closed = False
-        self._missed = self._told = 0
+        self._changed = threading.Condition()
+        self._is_iterated = False
+        self._closed = False
+        self._missed = 0
+        self._missed_when_cleared = 0
         session.attach("readings", self._consume)
 
     def close(self) -> None:
-        """Nothing more will come."""
-        with self._ready:
+        """Say that no more readings will come, which ends a loop once it has had the rest."""
+        with self._changed:
             self._closed = True
-            self._ready.notify_all()
+            self._changed.notify_all()
 
     def __iter__(self) -> Iterator[Reading]:
-        self._is_read = True
+        self._is_iterated = True
         while True:
-            with self._ready:
-                # A wait without a time limit cannot be interrupted on Windows.
-                if not self._ready.wait_for(lambda: self._unread or self._closed, 0.2):
+            with self._changed:
+                if not self._changed.wait_for(lambda: self._unread or self._closed, _WAIT_SECONDS):
                     continue
                 if not self._unread:
                     return
                 reading = self._unread.popleft()
-            if self._missed > self._told and not self._unread:
-                self._told = self._missed
+            if self._missed > self._missed_when_cleared and not self._unread:
+                self._missed_when_cleared = self._missed
                 self._session.report("loop_behind", False, f"The loop over the readings missed {self._missed}")
             yield reading
 
     def _consume(self, update: Update) -> None:
         for reading in readings_of(update, self._session):
-            with self._ready:
-                if self._is_read and len(self._unread) == self._unread.maxlen:
-                    self._missed += 1
-                    if self._missed == self._told + 1:
+            with self._changed:
+                if self._is_iterated and len(self._unread) == self._unread.maxlen:
+                    if self._missed == self._missed_when_cleared:
                         self._session.report("loop_behind", True, "The loop over the readings is missing some")
+                    self._missed += 1
                 self._unread.append(reading)
                 self.latest = reading
-                self._ready.notify_all()
+                self._changed.notify_all()

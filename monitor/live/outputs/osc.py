@@ -14,12 +14,12 @@ from entrowatch.monitor.live.outputs.readings import Reading
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import StreamInfo
 
-_NAMES_EVERY = 1.0
-"""Seconds between repeats of the channel names, for a receiver that starts late."""
+_NAMES_EVERY_SECONDS = 1.0
+"""The channel names are repeated this often, for a receiver that starts late."""
 
 
 class OscSender:
-    """Sends to ``HOST:PORT``, or to ``PORT`` on this machine. Nothing waits for a receiver."""
+    """An ``Output`` that sends to ``HOST:PORT``, or to ``PORT`` on this machine. It never waits for a receiver."""
 
     def __init__(self, address: str) -> None:
         host, _, port = address.rpartition(":")
@@ -36,23 +36,29 @@ class OscSender:
         self._names_due = -math.inf
 
     def open(self, eeg: StreamInfo) -> None:
+        """Have the channel names sent with the next measures."""
         self._names_due = -math.inf
 
     def send_measures(self, reading: Reading) -> None:
+        """Send a message for each measure, with one value for each channel."""
         if reading.time >= self._names_due:
-            self._names_due = reading.time + _NAMES_EVERY
+            self._names_due = reading.time + _NAMES_EVERY_SECONDS
             self._send("channels", reading.channels)
         for name, values in reading.values.items():
             self._send(f"measures/{name}", values.tolist())
 
-    def send_feedback(self, feedback: Feedback, stamp: float) -> None:
-        with suppress(OSError):  # it is reported for the measures, and must not end the watchdog or the closing
+    def send_feedback(self, feedback: Feedback, timestamp: float) -> None:
+        """Send the score, the reward as 0 or 1, and the state."""
+        # The same error is reported for the measures. Here it would end the publisher's watchdog or its closing.
+        with suppress(OSError):
             self._send("feedback", (feedback.score, int(feedback.reward), feedback.state))
 
-    def send_alert(self, alert: Alert, stamp: float) -> None:
+    def send_alert(self, alert: Alert, timestamp: float) -> None:
+        """Send the rule, the state, the priority and the message."""
         self._send("alert", (alert.rule, alert.state, alert.priority, alert.message))
 
     def close(self) -> None:
+        """Close the socket."""
         self._socket.close()
 
     def _send(self, path: str, arguments: Iterable[float | str]) -> None:

@@ -16,7 +16,7 @@ from entrowatch.streamer.lsl.outlet import DRAIN_SECONDS, open_marker_outlet, op
 
 
 class LslOutlets:
-    """They open with the first samples, and outlast reconnects unless the name or the channels change."""
+    """An ``Output`` whose outlets open with the first samples."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -25,37 +25,49 @@ class LslOutlets:
         self._outlets: dict[str, Any] = {}
 
     def open(self, eeg: StreamInfo) -> None:
-        settings, rate = self._settings, 1 / self._settings.analysis.step_seconds
+        """Open the outlets. After a reconnection they stay as they are, unless the name or the channels changed."""
+        settings = self._settings
+        rate = 1 / settings.analysis.step_seconds
 
-        def names(part: str) -> tuple[str, str]:
-            return f"{eeg.name}-{part}", f"{eeg.source_id or eeg.name}@{eeg.hostname}-{part}"
+        def name_and_id(suffix: str) -> tuple[str, str]:
+            return f"{eeg.name}-{suffix}", f"{eeg.source_id or eeg.name}@{eeg.hostname}-{suffix}"
 
         if eeg.name != self._name:
-            self._outlets = {"alerts": open_marker_outlet(*names("alerts"))}
+            self._outlets = {"alerts": open_marker_outlet(*name_and_id("alerts"))}
             if settings.feedback.enabled:
                 labels = [{"label": "score", "unit": settings.feedback.scale}, {"label": "reward", "unit": "none"}]
-                self._outlets["feedback"] = open_result_outlet(*names("feedback"), "Feedback", rate, labels)
-        if (eeg.name, eeg.channel_names) != (self._name, self._channels):
+                self._outlets["feedback"] = open_result_outlet(*name_and_id("feedback"), "Feedback", rate, labels)
+        if eeg.name != self._name or eeg.channel_names != self._channels:
             labels = [
-                {"label": f"{channel}_{c.name}", "electrode": channel, "measure": c.name, "unit": c.unit or "none"}
-                for c in settings.columns
+                {
+                    "label": f"{channel}_{column.name}",
+                    "electrode": channel,
+                    "measure": column.name,
+                    "unit": column.unit or "none",
+                }
+                for column in settings.columns
                 for channel in eeg.channel_names
             ]
-            self._outlets["measures"] = open_result_outlet(*names("measures"), "Measures", rate, labels)
-        self._name, self._channels = eeg.name, eeg.channel_names
+            self._outlets["measures"] = open_result_outlet(*name_and_id("measures"), "Measures", rate, labels)
+        self._name = eeg.name
+        self._channels = eeg.channel_names
 
     def send_measures(self, reading: Reading) -> None:
+        """Push one sample, which holds all channels of the first measure, then all of the second, and so on."""
         row = np.concatenate(list(reading.values.values()), dtype=np.float32)
         self._outlets["measures"].push_chunk(row[None], reading.lsl_time)
 
-    def send_feedback(self, feedback: Feedback, stamp: float) -> None:
-        self._outlets["feedback"].push_sample([feedback.score, float(feedback.reward)], stamp)
+    def send_feedback(self, feedback: Feedback, timestamp: float) -> None:
+        """Push the score, and the reward as 0 or 1."""
+        self._outlets["feedback"].push_sample([feedback.score, float(feedback.reward)], timestamp)
 
-    def send_alert(self, alert: Alert, stamp: float) -> None:
+    def send_alert(self, alert: Alert, timestamp: float) -> None:
+        """Push the alert as JSON. One that comes before the first samples is not sent."""
         if self._outlets:
-            self._outlets["alerts"].push_sample([json.dumps(asdict(alert))], stamp)
+            self._outlets["alerts"].push_sample([json.dumps(asdict(alert))], timestamp)
 
     def close(self) -> None:
+        """Give connected inlets a moment to get the last samples, and close the outlets."""
         if any(outlet.have_consumers() for outlet in self._outlets.values()):
             time.sleep(DRAIN_SECONDS)
         self._outlets = {}

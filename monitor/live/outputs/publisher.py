@@ -6,32 +6,37 @@ from typing import Protocol
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.feedback.scorer import Feedback
-from entrowatch.monitor.live.outputs.readings import Reading, lsl_time, readings_of
+from entrowatch.monitor.live.outputs.readings import Reading, lsl_now, lsl_time_at, readings_of
 from entrowatch.monitor.live.session import Session
 from entrowatch.streamer.items import StreamInfo
 
 
 class Output(Protocol):
-    """Somewhere to send results."""
+    """Somewhere to send results. Timestamps are seconds on this machine's LSL clock."""
 
     def open(self, eeg: StreamInfo) -> None:
-        """Called before the first samples, and again when their name or channels change."""
+        """Prepare for these channels. It is called before the first samples, and whenever the stream changes."""
 
-    def send_measures(self, reading: Reading) -> None: ...
+    def send_measures(self, reading: Reading) -> None:
+        """Send the measures of one step."""
 
-    def send_feedback(self, feedback: Feedback, stamp: float) -> None: ...
+    def send_feedback(self, feedback: Feedback, timestamp: float) -> None:
+        """Send a score and a reward."""
 
-    def send_alert(self, alert: Alert, stamp: float) -> None: ...
+    def send_alert(self, alert: Alert, timestamp: float) -> None:
+        """Send a change in an alert's state."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release what was opened."""
 
 
 class Publisher:
-    """Attaches itself to a session that has not started. ``close`` it after the session."""
+    """Sends a session's results to one output. Make it before the session starts, and ``close`` it afterwards."""
 
     def __init__(self, name: str, output: Output, session: Session) -> None:
-        self._output, self._session = output, session
-        self._opened_for: object = None
+        self._output = output
+        self._session = session
+        self._opened_for: StreamInfo | None = None
         self._latest: Reading | None = None
         self._lock = threading.Lock()
         self._closed = False
@@ -40,11 +45,11 @@ class Publisher:
             threading.Thread(target=self._withhold_while_stale, name=f"{name} watchdog", daemon=True).start()
 
     def close(self) -> None:
-        """The last word is "no reward", for consumers that hold their latest value."""
+        """Close the output. The last feedback gives no reward, because a receiver may hold its latest value."""
         with self._lock:
             self._closed = True
             if self._latest and self._latest.feedback:
-                self._output.send_feedback(Feedback(self._latest.time, "stale"), lsl_time(None, 0))
+                self._output.send_feedback(Feedback(self._latest.time, "stale"), lsl_now())
             self._output.close()
 
     def _consume(self, update: Update) -> None:
@@ -60,12 +65,12 @@ class Publisher:
                     self._output.send_feedback(feedback, reading.lsl_time)
                 self._latest = reading
             for alert in update.alerts:
-                self._output.send_alert(alert, lsl_time(update.eeg, alert.time))
+                self._output.send_alert(alert, lsl_time_at(update.eeg, alert.time))
 
     def _withhold_while_stale(self) -> None:
-        """Without it, a stalled stream would leave the last reward standing."""
+        """Send stale feedback once a step while no samples come, so that the last reward does not stay in force."""
         while not self._session.finished.wait(self._session.settings.analysis.step_seconds):
             with self._lock:
                 feedback = self._latest.feedback if self._latest and not self._closed else None
                 if feedback and feedback.state == "stale":
-                    self._output.send_feedback(feedback, lsl_time(None, 0))
+                    self._output.send_feedback(feedback, lsl_now())

@@ -14,22 +14,28 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.streamer.items import Chunk
 from entrowatch.streamer.lsl.library import load_pylsl
 
+_ROUNDING_SAMPLES = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """``reading["entropy"]`` has one value a channel, NaN where it is not evaluated."""
+    """The measures of one step of a live run. ``reading["entropy"]`` is short for ``reading.values["entropy"]``."""
 
     time: float
     """Seconds from the first sample to the end of the window."""
     lsl_time: float
-    """The stamp of the newest sample used, on this machine's LSL clock."""
+    """The timestamp of the newest sample that was used, in seconds on this machine's LSL clock."""
     channels: tuple[str, ...]
+    """The names of the measured channels."""
     values: Mapping[str, Floats]
+    """For each measure an array (channels,), which is NaN where the measure is not evaluated."""
     alerts: tuple[Alert, ...]
-    """Those that stand, most urgent first."""
+    """The active alerts, most urgent first."""
     _feedback: Feedback | None = field(repr=False)
     _arrival: float = field(repr=False)
-    _lifetime: float = field(repr=False)
+    """The ``time.monotonic()`` at which its newest sample arrived."""
+    _stale_age: float = field(repr=False)
+    """The age in seconds beyond which its feedback is stale."""
 
     def __getitem__(self, measure: str) -> Floats:
         return look_up(self.values, measure)
@@ -39,43 +45,58 @@ class Reading:
 
     @property
     def age(self) -> float:
-        """Seconds, as of now, since its newest sample reached this program."""
+        """Seconds from the moment at which its newest sample reached this program until now."""
         return time.monotonic() - self._arrival
 
     @property
     def feedback(self) -> Feedback | None:
-        """As of now: an old reading turns ``stale``, with no score and no reward. None unless feedback is on."""
-        return Feedback(self.time, "stale") if self._feedback and self.age > self._lifetime else self._feedback
+        """The feedback, or None if feedback is off.
+
+        It depends on when it is read: once the reading is old, its state is ``stale``, with no score and no reward.
+        """
+        if self._feedback and self.age > self._stale_age:
+            return Feedback(self.time, "stale")
+        return self._feedback
 
 
 def readings_of(update: Update, session: Session) -> Iterator[Reading]:
-    """The steps of an update. Call it on receipt, as their age is reckoned from how far the session has got."""
-    steps, chunk = update.steps, update.eeg
+    """A reading for each step of an update. Call it at once, because their age comes from the session's status."""
+    steps = update.steps
+    chunk = update.eeg
     if steps is None or chunk is None:
         return
-    status, settings = session.status, session.settings
-    lifetime = settings.analysis.step_seconds + settings.feedback.stale_after
-    # The session notes a chunk only after handing it on; if it has not yet, this chunk has just come.
-    newest = time.monotonic() - status.lag - (status.silence if status.time >= chunk.end else 0.0)
-    for index, end in enumerate(steps.times.tolist()):
+    status = session.status
+    stale_age = session.settings.analysis.step_seconds + session.settings.feedback.stale_after
+    # The session updates its status only after it has handed on a chunk. If it has not yet, this chunk has just come.
+    silence = status.silence if status.time >= chunk.end else 0.0
+    newest_arrival = time.monotonic() - status.lag - silence
+    newest_time = max(status.time, chunk.end)
+    for index, step_time in enumerate(steps.times.tolist()):
         yield Reading(
-            end,
-            lsl_time(chunk, end),
-            steps.channels,
-            {name: values[index] for name, values in steps.values.items()},
-            update.active_alerts,
-            update.feedback[index] if update.feedback else None,
-            newest - (max(status.time, chunk.end) - end),
-            lifetime,
+            time=step_time,
+            lsl_time=lsl_time_at(chunk, step_time),
+            channels=steps.channels,
+            values={name: values[index] for name, values in steps.values.items()},
+            alerts=update.active_alerts,
+            _feedback=update.feedback[index] if update.feedback else None,
+            _arrival=newest_arrival - (newest_time - step_time),
+            _stale_age=stale_age,
         )
 
 
-def lsl_time(chunk: Chunk | None, end: float) -> float:
-    """The stamp of a chunk's last sample before the run time ``end``; the present if there is none."""
+def lsl_time_at(chunk: Chunk | None, run_time: float) -> float:
+    """The local LSL timestamp of a chunk's last sample before ``run_time``, or the present if there is none."""
     if chunk is not None and chunk.stamps is not None:
         rate = chunk.info.sampling_frequency
-        index = min(math.ceil((end - chunk.time) * rate - 1e-4), len(chunk.stamps)) - 1
-        stamp = float(chunk.stamps[max(index, 0)]) + min(index, 0) / rate + chunk.clock_offset
-        if math.isfinite(stamp):
-            return stamp
+        samples_before = math.ceil((run_time - chunk.time) * rate - _ROUNDING_SAMPLES)
+        index = min(samples_before, len(chunk.stamps)) - 1
+        # A negative index is a sample before the chunk, whose timestamp is extrapolated from the first.
+        timestamp = float(chunk.stamps[max(index, 0)]) + min(index, 0) / rate + chunk.clock_offset
+        if math.isfinite(timestamp):
+            return timestamp
+    return lsl_now()
+
+
+def lsl_now() -> float:
+    """The present, in seconds on this machine's LSL clock."""
     return float(load_pylsl().local_clock())

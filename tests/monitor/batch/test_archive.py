@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.batches import noise_file, without_workers, workplace  # noqa: F401
+from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
 from tests.support import wait_until
 
-pytestmark = pytest.mark.usefixtures("workplace")
+pytestmark = pytest.mark.usefixtures("working_folder")
 
 
 def contents(folder):
@@ -36,7 +36,7 @@ def test_each_run_equals_a_single_analysis_and_a_bad_file_stops_nothing(cli, arc
 
 
 @pytest.mark.usefixtures("without_workers")
-def test_a_second_call_keeps_what_is_whole_and_overwrites_nothing(cli, archive):
+def test_a_second_call_keeps_complete_runs_and_overwrites_nothing(cli, archive):
     command = "analyze", "in", "--out", "in/out"
     assert cli(*command).code == 0
     before = contents("in/out")
@@ -46,8 +46,8 @@ def test_a_second_call_keeps_what_is_whole_and_overwrites_nothing(cli, archive):
         assert (refused.code, words in refused.err) == (2, True)
     assert contents("in/out") == before
 
-    stamp = Path("in/a.edf").stat()
-    os.utime(noise_file("in/a.edf", seed=9), ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+    original = Path("in/a.edf").stat()
+    os.utime(noise_file("in/a.edf", seed=9), ns=(original.st_atime_ns, original.st_mtime_ns))
     os.truncate("in/out/a.bdf/measures.csv", 100)
     shutil.rmtree("in/out/night")
     result = cli(*command)
@@ -66,16 +66,16 @@ def test_reports_are_written_for_one_run_and_added_to_a_batch(cli):
     assert all("<html" in Path(folder, "report.html").read_text() for folder in ("one", "out/a"))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_batch_resumes(cli, spawn, request, number):
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_batch_resumes(cli, spawn, request, signal_number):
     noise_file("in/a.edf")
     noise_file("in/b.edf", seconds=3600)
     process = spawn("analyze", "in", "--out", "out", "--jobs", 1, "--chunk", 1, start_new_session=True)
     assert process.stdout.readline() == "done  a\n"
     wait_until(lambda: [path for path in Path("out/.batch").rglob("measures.csv") if path.stat().st_size > 1000])
-    (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+    (os.killpg if signal_number == signal.SIGINT else os.kill)(process.pid, signal_number)
     assert "Traceback" not in process.stdout.read()  # the pipe ends only when the worker has gone too
-    assert process.wait() == (130 if number == signal.SIGINT else -number)
+    assert process.wait() == (130 if signal_number == signal.SIGINT else -signal_number)
     assert not Path("out/b").exists()
 
     noise_file("in/b.edf")

@@ -8,9 +8,9 @@ import pytest
 
 from entrowatch.monitor.evaluation.scoring import score_case
 from entrowatch.streamer.files.szcore import Seizure, write_events
-from tests.batches import noise_file, without_workers, workplace  # noqa: F401
+from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
 
-pytestmark = pytest.mark.usefixtures("workplace", "without_workers")
+pytestmark = pytest.mark.usefixtures("working_folder", "without_workers")
 
 # In a process of its own, and in another folder than the client. Even without a dashboard there is an HTTP port.
 CLUSTER = """

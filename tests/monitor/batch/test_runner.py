@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from functools import partial
@@ -9,15 +10,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import entrowatch
 from entrowatch.monitor.batch import runner
-from entrowatch.monitor.batch.finding import may_be_recording, walk, without_suffixes
-from entrowatch.monitor.batch.fingerprints import input_fingerprint
-from entrowatch.monitor.batch.job import Job
+from entrowatch.monitor.batch.finding import recordings_below, without_suffixes
+from entrowatch.monitor.batch.job import Job, code_fingerprint
 from entrowatch.monitor.batch.runner import Runner
-from tests.batches import without_workers, workplace  # noqa: F401
+from entrowatch.streamer.files.fingerprint import input_fingerprint
+from tests.batches import without_workers, working_folder  # noqa: F401
 from tests.support import wait_until
 
-pytestmark = pytest.mark.usefixtures("workplace")
+pytestmark = pytest.mark.usefixtures("working_folder")
 
 
 def test_a_job_that_fails_or_kills_its_worker_costs_only_itself():
@@ -31,7 +33,8 @@ def test_a_job_that_fails_or_kills_its_worker_costs_only_itself():
 def test_workers_do_not_outlive_a_parent_that_is_killed(tmp_path):
     linger = "import os, time; open(str(os.getpid()), 'w').close(); time.sleep(200)"
     script = (
-        "from functools import partial; from monitor.batch.processes import Job, run_in_processes;"
+        "from functools import partial; "
+        "from entrowatch.monitor.batch.processes import Job, run_in_processes;"
         f"list(run_in_processes([Job('', partial(exec, {linger!r}), None)], 1))"
     )
     with subprocess.Popen([sys.executable, "-c", script]) as parent:
@@ -50,7 +53,7 @@ def test_workers_do_not_outlive_a_parent_that_is_killed(tmp_path):
 
 
 @pytest.mark.usefixtures("without_workers")
-@pytest.mark.parametrize("change", [None, "input", "argument", "code", "torn"])
+@pytest.mark.parametrize("change", [None, "input", "argument", "code", "truncated"])
 def test_a_value_is_used_again_only_after_an_interruption_and_if_nothing_changed(tmp_path, monkeypatch, change):
     source = tmp_path / "a.edf"
     source.write_bytes(b"one")
@@ -65,12 +68,36 @@ def test_a_value_is_used_again_only_after_an_interruption_and_if_nothing_changed
         source.write_bytes(b"two")
     elif change == "code":
         monkeypatch.setattr(runner, "code_fingerprint", lambda: "edited")
-    elif change == "torn":
+    elif change == "truncated":
         (entry,) = (path for path in tmp_path.glob(".cache/**/*") if path.is_file())
         entry.write_bytes(entry.read_bytes()[:-2])
     number = 5 if change == "argument" else 4
     assert [(o.value, o.resumed) for o in batch(number)] == [(number**2, change is None), (number**2, False)]
     assert not any(outcome.resumed for outcome in batch(number))
+
+
+@pytest.mark.parametrize("layout", ["wheel", "checkout without links"])
+def test_the_code_fingerprint_covers_every_package_wherever_it_lies(tmp_path, layout):
+    installed = Path(entrowatch.__file__).parent
+    package = tmp_path / "src/entrowatch"
+    shutil.copytree(installed, package, ignore=shutil.ignore_patterns("__pycache__"))
+    folders = [package / name for name in ("configs", "monitor", "simulators", "streamer")]
+    if layout == "checkout without links":
+        folders = [folder.rename(tmp_path / folder.name) for folder in folders]
+        for folder in folders:
+            (package / folder.name).write_text(f"../../{folder.name}")
+
+    def fingerprint_of_copy():
+        script = "from entrowatch.monitor.batch.job import code_fingerprint; print(code_fingerprint())"
+        environment = {**os.environ, "PYTHONPATH": str(package.parent)}
+        return subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).strip()
+
+    seen = [fingerprint_of_copy()]
+    assert seen == [code_fingerprint()]
+    for folder in (package, *folders):
+        (folder / "added.py").write_text("edited = True")
+        seen.append(fingerprint_of_copy())
+    assert len(set(seen)) == 6
 
 
 NAMES = st.lists(st.sampled_from(["a", "a.edf", "a.bdf", "a.edf.csv", "b.edf"]), min_size=1, max_size=3).map("/".join)
@@ -85,7 +112,8 @@ def overlap(names):
 def test_no_run_lands_on_or_inside_another(names):
     files = []
     for name in names:
-        files += [name] * (not overlap([*files, name]))
+        if not overlap([*files, name]):
+            files.append(name)
     assert not overlap(without_suffixes(files))
 
 
@@ -96,7 +124,8 @@ def test_the_parts_of_a_recording_are_one_input_and_sidecars_are_none(tmp_path):
     (tmp_path / "loop").symlink_to(tmp_path)
     header = tmp_path / "a.vhdr"
     header.write_bytes(b"DataFile=lone.eeg\n")
-    assert [path.name for path in walk(tmp_path) if may_be_recording(path)] == ["a.vhdr", "lone.eeg", "odd.xyz"]
+    found = [path.name for path in recordings_below(tmp_path, skip=tmp_path / "out")]
+    assert found == ["a.vhdr", "lone.eeg", "odd.xyz"]
     seen = {input_fingerprint(header)}
     header.write_bytes(b"DataFile=lone.eeg\r\n")
     assert input_fingerprint(header) in seen

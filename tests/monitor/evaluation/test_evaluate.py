@@ -22,10 +22,8 @@ def episode(onset, raised, ended):
 
 def test_szcores_rules_and_the_delay_of_the_alert():
     labelled = [Seizure(100, 50), Seizure(1000, 20), Seizure(2000, 20)]
-    late_but_within_60_s, two_that_merge = (
-        episode(1070, 1075, 1090),
-        episode(3000, 3005, 3010) + episode(3050, 3055, 3060),
-    )
+    late_but_within_60_s = episode(1070, 1075, 1090)
+    two_that_merge = episode(3000, 3005, 3010) + episode(3050, 3055, 3060)
     score = score_alerts(labelled, episode(101, 112, 150) + late_but_within_60_s + two_that_merge, 7200)
     assert score == Score(hours=2, seizures=3, found=2, false_alerts=1, delays=(12, 75))
     assert (score.sensitivity, score.precision, score.f1, score.false_per_day) == (2 / 3, 2 / 3, 2 / 3, 12)
@@ -35,7 +33,7 @@ def test_a_long_seizure_counts_in_pieces_but_has_one_delay():
     assert score_alerts([Seizure(100, 400)], episode(100, 110, 500), 3600) == Score(1, 2, 2, 0, (10,))
 
 
-def test_the_interval_is_poissons():
+def test_the_interval_of_false_alerts_is_that_of_a_poisson_rate():
     low, high = Score(hours=24, false_alerts=4).false_per_day_interval
     assert (stats.poisson.sf(3, low), stats.poisson.cdf(4, high)) == pytest.approx((0.025, 0.025))
     assert Score(hours=24).false_per_day_interval == pytest.approx((0, 3.689), abs=1e-3)
@@ -103,3 +101,13 @@ def test_a_recording_need_not_be_named_as_in_bids(tmp_path):
     cases, unlabelled = find_cases(tmp_path)
     assert [(case.name, case.path.name) for case in cases] == [("a", "a.edf"), ("b", "b_eeg.edf")]
     assert unlabelled == [tmp_path / "c.edf"]
+
+
+def test_a_folders_own_recordings_come_before_its_subfolders_and_copies_are_left_out(tmp_path):
+    names = ["b", "z", "a/y", "a/b/c", "a-1/x"]
+    for name in (*names, "derivatives/b", ".hidden/b"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / f"{name}.edf").touch()
+        (tmp_path / f"{name}_events.tsv").touch()
+    (tmp_path / "a/loop").symlink_to(tmp_path)
+    assert [recording.name for recording in find_cases(tmp_path)[0]] == names

@@ -25,8 +25,9 @@ def connect(name):
     return inlet
 
 
-def test_a_plain_inlet_gets_labelled_values_stamped_with_their_newest_sample():
-    name, readings = unique(), []
+def test_a_plain_inlet_gets_labelled_values_with_the_timestamp_of_their_newest_sample():
+    name = unique()
+    readings = []
     rule = {"rules.noisy": {"measure": "entropy", "above": 0.1, "duration": 8}}
     settings = entrowatch.load_settings(overrides=rule)
     with (
@@ -34,9 +35,10 @@ def test_a_plain_inlet_gets_labelled_values_stamped_with_their_newest_sample():
         entrowatch.Monitor(name, settings, publish=True, on_reading=readings.append),
     ):
         sender.edit = lambda samples, first: samples * [1, 0]
-        measures, alerts = connect(f"{name}-measures"), connect(f"{name}-alerts")
+        measures = connect(f"{name}-measures")
+        alerts = connect(f"{name}-alerts")
         wait_until(lambda: (text := alerts.pull_sample(0.1)[0]) and json.loads(text[0])["rule"] == "noisy")
-        samples, stamps = measures.pull_chunk(0.0, as_numpy=True)
+        samples, timestamps = measures.pull_chunk(0.0, as_numpy=True)
 
     info = measures.info()
     labels = info.get_channel_labels()
@@ -46,13 +48,13 @@ def test_a_plain_inlet_gets_labelled_values_stamped_with_their_newest_sample():
         ["C3_entropy", "C4_entropy", "C3_complexity"],
     )
     assert np.isnan(samples[-1, labels.index("C4_entropy")])
-    reading = min(readings, key=lambda reading: abs(reading.lsl_time - stamps[-1]))
+    reading = min(readings, key=lambda reading: abs(reading.lsl_time - timestamps[-1]))
     assert samples[-1, labels.index("C3_holder")] == pytest.approx(reading["holder"][0], abs=1e-6)
     # A step is 78.125 samples, so the newest sample's distance from the step's end goes round in eighths.
     newest = np.ceil(np.array([reading.time for reading in readings[-16:]]) * 250 - 1e-9) - 1
     first_samples = [reading.lsl_time for reading in readings[-16:]] - newest / 250
     assert np.ptp(first_samples) < 1e-3
-    assert stamps[-1] == pytest.approx(reading.lsl_time, abs=1e-9)
+    assert timestamps[-1] == pytest.approx(reading.lsl_time, abs=1e-9)
     assert (first_samples[-1] - sender.origin) * 250 == pytest.approx(
         round((first_samples[-1] - sender.origin) * 250), abs=0.2
     )
@@ -91,20 +93,21 @@ def test_a_frozen_consumer_does_not_hold_up_the_monitor():
 
 
 def test_osc_carries_names_values_feedback_and_alerts():
-    name, got = unique(), {}
+    name = unique()
+    received = {}
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
         receiver.bind(("127.0.0.1", 0))
         receiver.settimeout(60)
         rule = {"rules.noisy": {"measure": "entropy", "above": 0.01, "duration": 3}}
         settings = entrowatch.load_settings("feedback", ALWAYS_REWARDED | rule)
         with relaxed(name), entrowatch.Monitor(name, settings, osc=str(receiver.getsockname()[1])):
-            while got.get("/entrowatch/alert", [""])[0] != "noisy":
+            while received.get("/entrowatch/alert", [""])[0] != "noisy":
                 message = OscMessage(receiver.recv(65536))
                 if message.params[-1] != "stale":
-                    got[message.address] = message.params
-    assert got["/entrowatch/channels"] == ["Ch1", "Ch2"]
-    assert got["/entrowatch/measures/entropy"] == pytest.approx([0.1, 0.1], abs=0.05)
-    assert got["/entrowatch/feedback"][1:] == [1, "running"]
+                    received[message.address] = message.params
+    assert received["/entrowatch/channels"] == ["Ch1", "Ch2"]
+    assert received["/entrowatch/measures/entropy"] == pytest.approx([0.1, 0.1], abs=0.05)
+    assert received["/entrowatch/feedback"][1:] == [1, "running"]
 
 
 @pytest.mark.parametrize("address", ["", "nine", "127.0.0.1:0", "127.0.0.1:70000"])
@@ -114,8 +117,9 @@ def test_a_bad_osc_address_leaves_no_folder(cli, tmp_path, address):
 
 
 def test_mne_lsl_as_source_and_as_client(tmp_path):
-    """In processes of their own, as mne-lsl brings its own liblsl."""
-    name, recording = unique(), patient("background")
+    """Both run in another process, because mne-lsl brings its own liblsl."""
+    name = unique()
+    recording = patient("background")
     info = mne.create_info(list(recording.info.channel_names), 256, "eeg")
     mne.io.RawArray(recording.read(0, 60 * 256).T / 1e6, info, verbose="error").save(
         tmp_path / "a_raw.fif", verbose="error"
@@ -136,6 +140,7 @@ print(json.dumps(float(value)))
     with entrowatch.Monitor(name, settings, publish=True, on_reading=readings.append):
         client = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=180)
     assert client.returncode == 0, client.stderr
-    value, cz = json.loads(client.stdout.splitlines()[-1]), readings[0].channels.index("Cz")
+    value = json.loads(client.stdout.splitlines()[-1])
+    cz = readings[0].channels.index("Cz")
     assert np.nanmin([abs(reading["entropy"][cz] - value) for reading in readings]) < 1e-6
     assert 10 < np.nanmedian([reading["size"][cz] for reading in readings]) < 25  # volts became microvolts

@@ -22,7 +22,7 @@ def name():
 
 
 @pytest.fixture(autouse=True)
-def short_patience(monkeypatch):
+def short_timeouts(monkeypatch):
     for constant in ("consumer.STUCK_SECONDS", "consumer.RECOVERY_SECONDS", "session.RECOVERY_SECONDS"):
         monkeypatch.setattr(f"entrowatch.monitor.live.{constant}", 0.3)
     monkeypatch.setattr("entrowatch.monitor.live.session._OVERLOAD_SECONDS", 0.6)
@@ -30,7 +30,8 @@ def short_patience(monkeypatch):
 
 
 def test_consumers_that_fail_or_hang_are_reported_and_hold_up_nothing(name):
-    mended, never = threading.Event(), threading.Event()
+    mended = threading.Event()
+    never = threading.Event()
 
     def prepare(session):
         session.attach("quitter", lambda update: mended.is_set() or sys.exit("enough"))
@@ -47,18 +48,19 @@ def test_consumers_that_fail_or_hang_are_reported_and_hold_up_nothing(name):
 
 
 def test_a_slow_engine_says_how_far_behind_it_is_and_does_not_delay_the_recording(name, tmp_path, monkeypatch):
-    push, free = Engine.push, threading.Event()
+    push = Engine.push
+    released = threading.Event()
     with watching(name, out=tmp_path / "run") as watched:
         session = watched.session
         watched.wait_for_samples()
-        monkeypatch.setattr(Engine, "push", lambda self, item: free.wait() and push(self, item))
+        monkeypatch.setattr(Engine, "push", lambda self, item: released.wait() and push(self, item))
         wait_until(
             lambda: [a for a in session.status.active_alerts if a.rule == "overload" and "s behind" in a.message]
         )
         wait_until(lambda: session.status.lag > 1)
         wait_until(lambda: open_recording(tmp_path / "run").duration > session.status.time + 1)
         session.finished.set()
-        free.set()
+        released.set()
     assert watched.alerts("overload")
     assert session.status.lost_samples == 0
     assert session.status.time == pytest.approx(open_recording(tmp_path / "run").duration, abs=1e-9)

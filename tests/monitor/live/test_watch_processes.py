@@ -45,9 +45,9 @@ def test_a_first_start_says_what_it_waits_for_and_can_be_interrupted(spawn, tmp_
 def test_nothing_is_left_to_compile_once_samples_come(tmp_path):
     script = """
 import gc, numba
-from monitor.config import load_settings
-from monitor.live_run import LiveRun
-from monitor.rehearsal import rehearse
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.live.warm_up import warm_up_jit
 from tests.senders import Sender
 from tests.support import unique
 import pathlib, sys
@@ -55,8 +55,10 @@ import pathlib, sys
 def count():
     return sum(len(f.signatures) for f in gc.get_objects() if type(f) is numba.core.registry.CPUDispatcher)
 
-rehearse(settings := load_settings())
-before, name = count(), unique()
+settings = load_settings()
+warm_up_jit(settings)
+before = count()
+name = unique()
 with Sender(name), LiveRun(settings, name, pathlib.Path(sys.argv[1]), duration=1.5) as run:
     run.start()
     run.session.finished.wait()
@@ -65,8 +67,9 @@ assert run.saved and count() == before > 0
     subprocess.run([sys.executable, "-c", script, tmp_path / "run"], check=True, timeout=120)
 
 
-def test_a_frozen_then_killed_sender_is_told_and_the_run_repeats_exactly(spawn, cli, table, tmp_path):
-    name, out = unique(), tmp_path / "live"
+def test_a_frozen_then_killed_sender_raises_an_alert_and_the_run_repeats_exactly(spawn, cli, table, tmp_path):
+    name = unique()
+    out = tmp_path / "live"
     replay = ["replay", table, "--rate", 250, "--name", name, "--speed", 8]
     sender = spawn(*replay, "--fault", "drop:at=4,for=0.048", "--fault", "nan:at=6,for=0.5,channel=Cz")
     rule = {"rules.low": {"measure": "entropy", "below": 0.01}}
@@ -99,13 +102,19 @@ def test_a_frozen_then_killed_sender_is_told_and_the_run_repeats_exactly(spawn, 
     assert {"raised", "acknowledged"} <= {alert["state"] for alert in read_alerts(out) if alert["rule"] == "low"}
 
 
-@pytest.mark.parametrize(("number", "view"), [(signal.SIGINT, []), (signal.SIGTERM, ["--headless"]), (None, [])])
-def test_a_signal_or_closing_the_window_ends_the_run_with_everything_written(spawn, screen, tmp_path, number, view):
-    name, out = unique(), tmp_path / "run"
+@pytest.mark.parametrize(("signal_number", "view"), [(signal.SIGINT, []), (signal.SIGTERM, ["--headless"]), (None, [])])
+def test_a_signal_or_closing_the_window_ends_the_run_with_everything_written(
+    spawn, screen, tmp_path, signal_number, view
+):
+    name = unique()
+    out = tmp_path / "run"
     with Sender(name):
         watch = spawn("watch", "--stream", name, *view, "--out", out)
         wait_until(lambda: has_measures(out))
-        watch.send_signal(number) if number else close_window(name)
+        if signal_number:
+            watch.send_signal(signal_number)
+        else:
+            close_window(name)
         output, _ = watch.communicate(timeout=60)
     assert watch.returncode == 0, output
     assert "uV assumed" in output
@@ -117,7 +126,8 @@ def test_a_signal_or_closing_the_window_ends_the_run_with_everything_written(spa
 
 
 def test_a_killed_watch_leaves_a_run_that_opens(spawn, cli, tmp_path):
-    name, out = unique(), tmp_path / "run"
+    name = unique()
+    out = tmp_path / "run"
     with Sender(name):
         watch = spawn("watch", "--stream", name, "--headless", "--out", out)
         wait_until(lambda: has_measures(out) and float(read_measures(out)[-1]["time"]) > 2)
@@ -129,7 +139,8 @@ def test_a_killed_watch_leaves_a_run_that_opens(spawn, cli, tmp_path):
 
 
 def test_a_full_disk_is_an_alert_and_monitoring_goes_on(spawn, tmp_path):
-    name, out = unique(), tmp_path / "run"
+    name = unique()
+    out = tmp_path / "run"
     with Sender(name, 16, 1000):
         watch = spawn("watch", "--stream", name, "--headless", "--out", out)
         wait_until(lambda: has_measures(out))

@@ -10,18 +10,20 @@ from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.simulators.patient import SyntheticPatient
 from entrowatch.streamer.files.xdf.writer import Recorder
 from entrowatch.streamer.items import Command
-from tests.batches import noise_file, without_workers, workplace  # noqa: F401
+from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
 from tests.support import patient, read_measures
 
-pytestmark = pytest.mark.usefixtures("workplace", "without_workers")
+pytestmark = pytest.mark.usefixtures("working_folder", "without_workers")
 
-SCENARIO, SNAPSHOT, EXPECT = (Path("cases", f"a.{end}") for end in ("toml", "toml.snapshot.json", "expect.toml"))
+SCENARIO = Path("cases/a.toml")
+SNAPSHOT = Path("cases/a.toml.snapshot.json")
+EXPECT = Path("cases/a.expect.toml")
 TEXT = 'duration = 40\nchannels = ["C3", "C4"]\n[[events]]\nkind = "absence"\nonset = 20\nduration = 10\n'
 RULE = '[settings.rules.large]\nmeasure = "amplitude"\nabove = 55\nduration = 3\n'
 
 
 @pytest.fixture
-def stored(cli, workplace):  # noqa: F811
+def stored(cli, working_folder):  # noqa: F811
     SCENARIO.parent.mkdir()
     SCENARIO.write_text(TEXT)
     EXPECT.write_text(RULE)
@@ -30,11 +32,11 @@ def stored(cli, workplace):  # noqa: F811
 
 
 @pytest.fixture
-def undrawn(monkeypatch):
+def without_drawings(monkeypatch):
     monkeypatch.setattr("entrowatch.monitor.regression.drawing.draw", lambda *arguments: None)
 
 
-def says(result, code, *words):
+def assert_output(result, code, *words):
     assert result.code == code, result.out + result.err
     for word in words:
         assert word in result.out + result.err
@@ -42,8 +44,8 @@ def says(result, code, *words):
 
 def test_a_snapshot_holds_the_means_that_analyze_writes_and_moves_with_its_folder(cli, tmp_path):
     noise_file("cases/deep/a.edf")
-    says(cli("check", "cases"), 1, "deep/a.edf: no snapshot", "--update")
-    says(cli("check", "cases", "--update"), 0, "1 stored")
+    assert_output(cli("check", "cases"), 1, "deep/a.edf: no snapshot", "--update")
+    assert_output(cli("check", "cases", "--update"), 0, "1 stored")
     text = Path("cases/deep/a.edf.snapshot.json").read_text()
     assert tmp_path.name not in text
     assert cli("analyze", "cases/deep/a.edf", "--out", "run").code == 0
@@ -51,8 +53,8 @@ def test_a_snapshot_holds_the_means_that_analyze_writes_and_moves_with_its_folde
     mean = sum(float(row["entropy"]) for row in rows) / len(rows)
     assert json.loads(text)["measures"]["entropy"]["C4"]["means"][2] == pytest.approx(mean, abs=1e-6)
     Path("cases").rename("moved")
-    says(cli("check", "moved"), 0, "1 passed")
-    says(cli("check", "moved", "--update"), 0, "1 passed")
+    assert_output(cli("check", "moved"), 0, "1 passed")
+    assert_output(cli("check", "moved", "--update"), 0, "1 passed")
 
 
 def test_a_live_runs_folder_is_played_with_its_settings_and_commands(cli):
@@ -62,35 +64,35 @@ def test_a_live_runs_folder_is_played_with_its_settings_and_commands(cli):
         for item in [*patient("background", duration=12, channels=("C3",)).items(256), Command(12, "pause_audio")]:
             recorder.write(item)
         recorder.close()
-    says(cli("check", "cases", "--update"), 0, "stored run")
+    assert_output(cli("check", "cases", "--update"), 0, "stored run")
     snapshot = json.loads(Path("cases/run.snapshot.json").read_text())
     assert snapshot["settings"]["analysis"]["window"] == 2
     assert [alert["time"] for alert in snapshot["alerts"]] == [12]
 
 
-@pytest.mark.usefixtures("stored", "undrawn")
+@pytest.mark.usefixtures("stored", "without_drawings")
 def test_input_settings_and_behaviour_are_told_apart(cli, monkeypatch):
     SCENARIO.write_text(f"# A comment is no change.\n{TEXT}")
-    says(cli("check", "cases"), 0)
+    assert_output(cli("check", "cases"), 0)
     SCENARIO.write_text(TEXT.replace("onset = 20", "onset = 21"))
-    says(cli("check", "cases"), 1, "a.toml: input changed\n", "SHA-256", "alert: large raised at", "moved to")
+    assert_output(cli("check", "cases"), 1, "a.toml: input changed\n", "SHA-256", "alert: large raised at", "moved to")
     SCENARIO.write_text(TEXT.replace("40", "600"))
-    says(cli("check", "cases"), 1, "a.toml: input changed\n", "lasted 40 s and lasts 600 s")
+    assert_output(cli("check", "cases"), 1, "a.toml: input changed\n", "lasted 40 s and lasts 600 s")
     SCENARIO.write_text(TEXT)
     EXPECT.write_text(f'faults = ["drop:at=5"]\n{RULE}')
-    says(cli("check", "cases"), 1, "a.toml: input changed\n", "alert: gap raised at 5.05", "is new")
+    assert_output(cli("check", "cases"), 1, "a.toml: input changed\n", "alert: gap raised at 5.05", "is new")
     EXPECT.write_text("")
-    says(cli("check", "cases"), 2, "is empty")
+    assert_output(cli("check", "cases"), 2, "is empty")
     EXPECT.write_text("version = 1")
-    says(cli("check", "cases"), 1, "a.toml: settings changed\n", "large.above was 55.0, is unset", "is gone")
+    assert_output(cli("check", "cases"), 1, "a.toml: settings changed\n", "large.above was 55.0, is unset", "is gone")
     EXPECT.write_text(RULE)
-    says(cli("check", "cases", "--set", "rules.large.above=55.00001"), 1, "no alert and no measure moved")
-    says(cli("check", "cases", "--unit", "uV"), 1, 'input.unit was unset, is "uV"')
-    says(cli("check", "cases", "--channels", "C3"), 1, "a.toml: settings changed\n", "gone: C4")
+    assert_output(cli("check", "cases", "--set", "rules.large.above=55.00001"), 1, "no alert and no measure moved")
+    assert_output(cli("check", "cases", "--unit", "uV"), 1, 'input.unit was unset, is "uV"')
+    assert_output(cli("check", "cases", "--channels", "C3"), 1, "a.toml: settings changed\n", "gone: C4")
 
     read = SyntheticPatient.read
     monkeypatch.setattr(SyntheticPatient, "read", lambda *arguments: 1.001 * read(*arguments))
-    says(cli("check", "cases"), 1, "a.toml: input changed\n", "the same file gives other samples")
+    assert_output(cli("check", "cases"), 1, "a.toml: input changed\n", "the same file gives other samples")
 
 
 def test_a_snapshot_from_before_a_setting_and_a_column_were_added_passes(cli, stored):
@@ -98,47 +100,50 @@ def test_a_snapshot_from_before_a_setting_and_a_column_were_added_passes(cli, st
     del stored["measures"]["holder"], settings["alarms"], settings["measures"]["gabor"], settings["rules"]["mains"]
     del settings["rules"]["large"]["persistence"]
     SNAPSHOT.write_text(json.dumps({**stored, "product_version": "0.0.1", "from_a_later_release": 1}))
-    says(cli("check", "cases"), 0, "not compared until the next --update: holder")
-    says(cli("check", "cases", "--set", "alarms.audio_pause=30"), 1, "alarms.audio_pause was 120")
-    says(cli("check", "cases", "--update"), 0, "measures added")
+    assert_output(cli("check", "cases"), 0, "not compared until the next --update: holder")
+    assert_output(cli("check", "cases", "--set", "alarms.audio_pause=30"), 1, "alarms.audio_pause was 120")
+    assert_output(cli("check", "cases", "--update"), 0, "measures added")
     assert "holder" in json.loads(SNAPSHOT.read_text())["measures"]
 
 
-@pytest.mark.usefixtures("undrawn")
+@pytest.mark.usefixtures("without_drawings")
 def test_tolerances_are_the_stated_ones(cli, stored):
-    series, alert = stored["measures"]["entropy"]["C4"]["means"], stored["alerts"][0]
+    series = stored["measures"]["entropy"]["C4"]["means"]
+    alert = stored["alerts"][0]
     series[2] += 5e-7
     alert["time"] += 0.0009
     SNAPSHOT.write_text(json.dumps(stored))
-    says(cli("check", "cases"), 0)
+    assert_output(cli("check", "cases"), 0)
     series[2] += 2.5e-6
     alert["time"] += 0.0011
     SNAPSHOT.write_text(json.dumps(stored))
-    says(cli("check", "cases"), 1, "behaviour changed", "entropy on C4: the mean of 10–15 s", "(-3e-06)", "(-0.002 s)")
+    assert_output(
+        cli("check", "cases"), 1, "behaviour changed", "entropy on C4: the mean of 10–15 s", "(-3e-06)", "(-0.002 s)"
+    )
     EXPECT.write_text(f"tolerance = {{measures = 1e-5, seconds = 0.01}}\n{RULE}")
-    says(cli("check", "cases"), 0)
+    assert_output(cli("check", "cases"), 0)
 
 
 def test_what_cannot_be_checked_never_passes(cli, stored):
     Path("empty").mkdir()
     for flags in ([], ["--update"]):
-        says(cli("check", "cases", "empty", *flags), 1, "holds no recording", "1 passed")
+        assert_output(cli("check", "cases", "empty", *flags), 1, "holds no recording", "1 passed")
         for name, code in (("b.edf.snapshot.json", 1), ("b.expect.toml", 1), ("b.edf", 2), ("a.expects.toml", 2)):
             Path("cases", name).write_text("seed = 1")
-            says(cli("check", "cases", *flags), code, name, "1 passed")
+            assert_output(cli("check", "cases", *flags), code, name, "1 passed")
             Path("cases", name).unlink()
-    says(cli("check", "nowhere"), 2, "no such file")
-    says(cli("check", "cases", "--lsl", "--update"), 2, "does not go with")
-    says(cli("check", noise_file("short.edf", seconds=1), "--update"), 2, "nothing was evaluated")
+    assert_output(cli("check", "nowhere"), 2, "no such file")
+    assert_output(cli("check", "cases", "--lsl", "--update"), 2, "does not go with")
+    assert_output(cli("check", noise_file("short.edf", seconds=1), "--update"), 2, "nothing was evaluated")
     Path("cases/lab.toml").write_text("[analysis]\nwindow = 2.5")
-    says(cli("check", "cases", "--config", "cases/lab.toml"), 0)
+    assert_output(cli("check", "cases", "--config", "cases/lab.toml"), 0)
     shutil.copy(EXPECT, "cases/a.toml.expect.toml")
-    says(cli("check", "cases"), 2, "keep one")
+    assert_output(cli("check", "cases"), 2, "keep one")
     EXPECT.unlink()
     for text in ("", "[]", json.dumps({**stored, "measures": {}}), json.dumps({**stored, "format_version": 2})):
         SNAPSHOT.write_text(text)
-        says(cli("check", "cases"), 2, SNAPSHOT.name)
-    says(cli("check", "cases", "--update"), 0, "1 stored")
+        assert_output(cli("check", "cases"), 2, SNAPSHOT.name)
+    assert_output(cli("check", "cases", "--update"), 0, "1 stored")
 
 
 @pytest.mark.usefixtures("stored")
@@ -168,7 +173,7 @@ def test_what_cannot_be_checked_never_passes(cli, stored):
 )
 def test_only_met_expectations_let_a_snapshot_be_stored(cli, text, code, words):
     EXPECT.write_text(f"{text}\n{RULE}")
-    says(cli("check", "cases"), code, words)
+    assert_output(cli("check", "cases"), code, words)
     SNAPSHOT.unlink()
     assert (cli("check", "cases", "--update").code, SNAPSHOT.exists()) == (code, code == 0)
 
@@ -181,7 +186,7 @@ def test_names_stay_text_in_the_terminal_the_drawing_and_the_xml(cli):
     Path(f"cases/{name}.toml").write_text(TEXT.replace("onset = 20", "onset = 22"))
     Path("cases/bad.edf").touch()
     result = cli("check", "cases", "--junit", "ci/results.xml", "--out", "drawn")
-    says(result, 1, name.replace("\x1b", "?"), "1 passed, 1 failed, 1 could not be checked")
+    assert_output(result, 1, name.replace("\x1b", "?"), "1 passed, 1 failed, 1 could not be checked")
     assert Path(f"drawn/{name}.toml.png").read_bytes().startswith(b"\x89PNG")
     suite = ElementTree.parse("ci/results.xml").find("testsuite")
     assert [suite.get(key) for key in ("tests", "failures", "errors")] == ["3", "1", "1"]
@@ -201,13 +206,14 @@ def test_another_machines_single_precision_transform_is_within_tolerance(cli, mo
 
     case = noise_file("a.edf", seconds=600)
     assert cli("check", case, "--update").code == 0
-    rfft, calls = fft.rfft, []
+    rfft = fft.rfft
+    calls = []
     monkeypatch.setattr(fft, "rfft", lambda x: calls.append(x.dtype) or rfft(x.astype(float)).astype("complex64"))
-    says(cli("check", case), 0)
+    assert_output(cli("check", case), 0)
     assert calls
 
 
 def test_a_path_in_a_case_s_settings_is_relative_to_its_file(cli):
     noise_file("cases/a.edf")
     EXPECT.write_text('[settings]\nbaseline.file = "normal.toml"\n')
-    says(cli("check", "cases"), 2, str(Path("cases", "normal.toml")))
+    assert_output(cli("check", "cases"), 2, str(Path("cases", "normal.toml")))

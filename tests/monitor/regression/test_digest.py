@@ -9,7 +9,7 @@ from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.regression.comparison import compare
 from entrowatch.monitor.regression.digest import Digest, choose_span
 from entrowatch.monitor.regression.expectations import Tolerance
-from entrowatch.monitor.regression.snapshot import Change, Input, Snapshot, read_snapshot, write_snapshot
+from entrowatch.monitor.regression.snapshot import Snapshot, SnapshotAlert, SnapshotInput, read_snapshot, write_snapshot
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.simulators.scenario import TEN_TWENTY
@@ -22,7 +22,7 @@ def snapshot_of(values, cuts=()):
     digest = Digest(("entropy",), choose_span(times[-1], values.shape[1]))
     for when, part in zip(np.split(times, cuts), np.split(values, cuts), strict=True):
         digest.add(Steps(when, TEN_TWENTY[: values.shape[1]], {"entropy": part}))
-    return Snapshot("0", Input("", 0, (), times[-1], 1.0), (), digest.span, digest.result(), SETTINGS)
+    return Snapshot("0", SnapshotInput("", 0, (), times[-1], 1.0), (), digest.span, digest.result(), SETTINGS)
 
 
 def test_a_day_stays_small_and_still_shows_one_changed_step(tmp_path):
@@ -32,6 +32,13 @@ def test_a_day_stays_small_and_still_shows_one_changed_step(tmp_path):
     values[100_000, 8] += 0.02
     (line,) = compare(read_snapshot(tmp_path / "day"), snapshot_of(values), Tolerance()).measures
     assert line.startswith("entropy on C3: the mean of 28800–32400 s")
+
+
+def test_a_snapshot_has_the_permissions_of_an_ordinary_file(tmp_path):
+    (tmp_path / "ordinary").touch()
+    write_snapshot(tmp_path / "snapshot", snapshot_of(np.ones((16, 1))))
+    assert (tmp_path / "snapshot").stat().st_mode == (tmp_path / "ordinary").stat().st_mode
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["ordinary", "snapshot"]
 
 
 @given(st.lists(st.integers(0, 200), max_size=5), st.integers(0, 99))
@@ -56,10 +63,11 @@ def test_changes_that_leave_the_means_alone(rows, value, words):
 
 def test_one_alert_gone_does_not_make_its_neighbours_look_moved():
     def raised(*times, channels=("C3",)):
-        return tuple(Change(time, "r", "raised", "technical", "low", channels) for time in times)
+        return tuple(SnapshotAlert(time, "r", "raised", "technical", "low", channels) for time in times)
 
     base = snapshot_of(np.ones((16, 1)))
-    old, new = raised(10, 15, 20, 100, 200), raised(15, 20, 101) + raised(200, 400, channels=("C4",))
+    old = raised(10, 15, 20, 100, 200)
+    new = raised(15, 20, 101) + raised(200, 400, channels=("C4",))
     assert compare(replace(base, alerts=old), replace(base, alerts=new), Tolerance()).alerts == [
         "r raised at 10.000 s on C3: is gone",
         "r raised at 100.000 s on C3: moved to 101.000 s (+1.000 s)",
