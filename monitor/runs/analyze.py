@@ -1,4 +1,4 @@
-"""From a recording to a run's folder, in the live or the offline form."""
+"""Analysing a recording into a run's folder, in the live or the offline mode."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -13,10 +13,9 @@ import numpy as np
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.engine.feedback_pauses import PauseWatch
 from entrowatch.monitor.engine.playback import play
-from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.measure import Context
-from entrowatch.monitor.measures.offline.survey import Tables, survey
+from entrowatch.monitor.measures.offline.survey import Tables, offline_columns, survey
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.model import Settings
@@ -24,6 +23,9 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Chunk
+
+_LONGEST_BRIDGED_GAP_SECONDS = 60.0
+"""Offline, a shorter gap becomes missing samples. After a longer one the analysis starts afresh."""
 
 
 def analyze(
@@ -37,27 +39,26 @@ def analyze(
     duration: float = math.inf,
     progress: Callable[[float], object] = lambda seconds: None,
 ) -> list[str]:
-    """Write the run's folder ``out`` for ``recording``, which was opened from ``file``; return warnings.
+    """Write the run's folder ``out`` for ``recording``, which was opened from ``file``, and return warnings.
 
-    Alerts come from the live engine in either form. If the analysis fails, ``out`` is left as it was found.
+    The first ``duration`` seconds are analysed, ``chunk`` samples at a time, and ``progress`` is called with the
+    seconds done. Alerts come from the live engine in either mode. If the analysis fails, ``out`` is left as it was.
     """
     length = min(recording.duration, duration)
     columns = None
     warnings: list[str] = []
     if offline:
-        from entrowatch.monitor.measures.offline.survey import offline_columns
-
         columns = offline_columns(settings.analysis, settings.measures)
-        warnings += [f"{name} has no offline form, and is not saved" for name in _own_measures(settings)]
+        warnings += [f"{name} has no offline form, and is not saved" for name in _custom_measures(settings)]
     source = (file / RUN_RECORDING if file.is_dir() else file).resolve()
+    sha256 = _fingerprint(source)
     mode: Literal["live", "offline"] = "offline" if offline else "live"
     with (
         _undone_on_failure(out),
-        RunWriter(
-            out, settings, {"file": str(source)}, recording.started, mode, columns, _fingerprint(source)
-        ) as writer,
+        RunWriter(out, settings, {"file": str(source)}, recording.started, mode, columns, sha256) as writer,
     ):
-        updates = _advised(_reported(play(recording, settings, chunk, duration), progress), settings, warnings)
+        updates = _reporting_progress(play(recording, settings, chunk, duration), progress)
+        updates = _collecting_warnings(updates, settings, warnings)
         written = _write_offline(updates, writer, settings) if offline else _write_live(updates, writer)
         evaluated = _evaluated_channels(written)
         if offline and not evaluated:
@@ -65,8 +66,10 @@ def analyze(
             raise InputError(f"{file}: {length:g} s of recording hold no whole window of {window:g} s")
     if not any(evaluated.values()):
         return [f"nothing was evaluated: the {length:g} s of {file} are too short, flat or missing"]
-    silent = [channel for channel, any_value in evaluated.items() if not any_value]
-    return [*warnings, f"not evaluated, being flat or missing: {', '.join(silent)}"] if silent else warnings
+    unevaluated = [channel for channel, has_value in evaluated.items() if not has_value]
+    if unevaluated:
+        warnings.append(f"not evaluated, being flat or missing: {', '.join(unevaluated)}")
+    return warnings
 
 
 def _fingerprint(source: Path) -> str | None:
@@ -77,29 +80,31 @@ def _fingerprint(source: Path) -> str | None:
         return None
 
 
-def _advised(updates: Iterable[Update], settings: Settings, warnings: list[str]) -> Iterator[Update]:
-    """At the end, add to ``warnings`` how the user's own measures and the feedback first failed."""
-    watch, scored = PauseWatch(settings), not settings.feedback.enabled
-    own = {f"measure_{name}" for name in _own_measures(settings)}
-    first: dict[str, str] = {}
+def _collecting_warnings(updates: Iterable[Update], settings: Settings, warnings: list[str]) -> Iterator[Update]:
+    """Pass the updates on. At the end, add to ``warnings`` how each custom measure and the feedback first failed."""
+    pause_watch = PauseWatch(settings)
+    measure_rules = {f"measure_{name}" for name in _custom_measures(settings)}
+    first_failures: dict[str, str] = {}
+    has_score = False
     for update in updates:
-        for advice in watch.update(update):
-            first.setdefault("feedback", advice)
+        for advice in pause_watch.update(update):
+            first_failures.setdefault("feedback", advice)
         for alert in update.alerts:
-            if alert.rule in own:
-                first.setdefault(alert.rule, alert.message)
-        scored = scored or any(step.state == "running" for step in update.feedback)
+            if alert.rule in measure_rules:
+                first_failures.setdefault(alert.rule, alert.message)
+        has_score = has_score or any(step.state == "running" for step in update.feedback)
         yield update
-    warnings += first.values()
-    if not scored:
+    warnings += first_failures.values()
+    if settings.feedback.enabled and not has_score:
         warnings.append(f"no feedback score: calibration needs {settings.feedback.calibration:g} s of clean signal")
 
 
-def _own_measures(settings: Settings) -> list[str]:
-    return [name for name, own in settings.measures.items() if isinstance(own, CustomSettings) and own.enabled]
+def _custom_measures(settings: Settings) -> list[str]:
+    measures = settings.measures.items()
+    return [name for name, measure in measures if isinstance(measure, CustomSettings) and measure.enabled]
 
 
-def _reported(updates: Iterable[Update], progress: Callable[[float], object]) -> Iterator[Update]:
+def _reporting_progress(updates: Iterable[Update], progress: Callable[[float], object]) -> Iterator[Update]:
     for update in updates:
         yield update
         if update.eeg is not None:
@@ -114,6 +119,7 @@ def _write_live(updates: Iterable[Update], writer: RunWriter) -> Iterator[Steps]
 
 
 def _write_offline(updates: Iterable[Update], writer: RunWriter, settings: Settings) -> Iterator[Steps]:
+    """Save the updates with the offline measures in place of the live ones, and yield the saved steps."""
     from entrowatch.monitor.measures.live.wideband import widened
     from entrowatch.monitor.runs import offline_tables
 
@@ -135,24 +141,26 @@ def _write_offline(updates: Iterable[Update], writer: RunWriter, settings: Setti
 
 
 def _evaluated_channels(written: Iterable[Steps]) -> dict[str, bool]:
-    """For each channel that has rows: whether its first column, as a rule the entropy, ever has a value."""
+    """For each channel that has rows, whether its first measure, usually the entropy, ever has a value."""
     evaluated: dict[str, bool] = {}
     for steps in written:
-        if steps.values and not all(map(evaluated.get, steps.channels)):
-            for name, series in zip(steps.channels, next(iter(steps.values.values())).T, strict=True):
-                evaluated[name] = evaluated.get(name) or bool(np.isfinite(series).any())
+        if not steps.values or all(evaluated.get(name) for name in steps.channels):
+            continue
+        first_measure = next(iter(steps.values.values()))
+        for name, series in zip(steps.channels, first_measure.T, strict=True):
+            evaluated[name] = evaluated.get(name) or bool(np.isfinite(series).any())
     return evaluated
 
 
 @contextmanager
 def _undone_on_failure(folder: Path) -> Iterator[None]:
-    """Empty a folder that was empty, or remove one that was not there. An interrupted run keeps its part."""
+    """After an error, empty a folder that was empty, or remove one that was not there. Ctrl+C undoes nothing."""
     existed = folder.exists()
-    ours = not existed or (folder.is_dir() and not any(folder.iterdir()))
+    was_empty = not existed or (folder.is_dir() and not any(folder.iterdir()))
     try:
         yield
     except Exception:
-        if ours:
+        if was_empty:
             with suppress(OSError):
                 for path in folder.iterdir():
                     path.unlink()
@@ -161,30 +169,29 @@ def _undone_on_failure(folder: Path) -> Iterator[None]:
         raise
 
 
-_LONGEST_BRIDGED_GAP = 60.0
-"""Seconds. A shorter gap becomes missing samples; after a longer one the analysis starts afresh."""
-
-
 def measure_offline(eeg: Iterable[Chunk], settings: Settings) -> Iterator[Tables]:
-    """The tables of chunks in microvolts, such as the engine's ``Update.eeg``, in bounded pieces."""
-    for _, stretch in groupby(_numbered(eeg), key=lambda entry: entry[0]):
-        entries = ((chunk, samples) for _, chunk, samples in stretch)
-        first, samples = next(entries)
+    """The offline tables, in bounded pieces, for chunks in microvolts such as the engine's ``Update.eeg``."""
+    for _, stretch in groupby(_in_numbered_stretches(eeg), key=lambda entry: entry[0]):
+        chunks = (chunk for _, chunk in stretch)
+        first = next(chunks)
         info = first.info
-        known = tuple(channel.scale is not None for channel in info.channels)
-        context = Context(settings.analysis, info.channel_names, info.sampling_frequency, known)
-        yield from survey(chain([samples], (rest for _, rest in entries)), context, settings.measures, first.time)
+        has_unit = tuple(channel.scale is not None for channel in info.channels)
+        context = Context(settings.analysis, info.channel_names, info.sampling_frequency, has_unit)
+        samples = (chunk.samples for chunk in chain([first], chunks))
+        yield from survey(samples, context, settings.measures, first.time)
 
 
-def _numbered(eeg: Iterable[Chunk]) -> Iterator[tuple[int, Chunk, Floats]]:
-    """The number of its stretch for each chunk, and its samples behind NaN for a short gap before it."""
-    stretch, last = 0, None
+def _in_numbered_stretches(eeg: Iterable[Chunk]) -> Iterator[tuple[int, Chunk]]:
+    """Each chunk with the number of the stretch that is analysed as one. A short gap becomes a chunk of NaN."""
+    stretch = 0
+    previous = None
     for chunk in eeg:
-        rate = chunk.info.sampling_frequency
-        missing = round((chunk.time - last.end) * rate) if last else 0
-        if last and (chunk.info != last.info or not 0 <= missing <= _LONGEST_BRIDGED_GAP * rate):
-            stretch += 1
-        elif missing:
-            yield stretch, chunk, np.full((missing, chunk.samples.shape[1]), np.nan)
-        yield stretch, chunk, chunk.samples
-        last = chunk
+        if previous is not None:
+            rate = chunk.info.sampling_frequency
+            missing = round((chunk.time - previous.end) * rate)
+            if chunk.info != previous.info or not 0 <= missing <= _LONGEST_BRIDGED_GAP_SECONDS * rate:
+                stretch += 1
+            elif missing:
+                yield stretch, Chunk(chunk.info, previous.end, np.full((missing, chunk.samples.shape[1]), np.nan))
+        yield stretch, chunk
+        previous = chunk

@@ -1,16 +1,17 @@
-"""A run or a recording as EDF+."""
+"""Exporting a run or a recording as EDF+ or BDF+."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.measures.validation import SettingError
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.input import InputSettings, Selection
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.writer import write_edf
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
@@ -19,33 +20,44 @@ from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 def export(
     source: Path, out: Path, channels: Sequence[str] | None = None, unit: str | None = None, rate: float | None = None
 ) -> list[str]:
-    """Write every channel, or only ``channels``; return what the user should be told."""
+    """Write every channel of ``source``, or only ``channels``, to ``out``. Return what the user should be told.
+
+    ``unit`` and ``rate``, in Hz, override what the source states. A run's alerts and notes become annotations.
+    """
     if out.suffix.lower() not in (".edf", ".bdf"):
         raise InputError(f"--out {out}: the name must end in .edf or .bdf")
-    folder = source.parent if source.name == "raw.xdf" else source
+    folder = source.parent if source.name == RUN_RECORDING else source
     run = Run(folder) if (folder / "run.json").is_file() else None
-    given = run.settings.input if run else InputSettings()
+    stored = run.settings.input if run else InputSettings()
     try:
-        settings = InputSettings(tuple(channels or ()), unit or given.unit, rate or given.rate)
+        settings = InputSettings(tuple(channels or ()), unit or stored.unit, rate or stored.rate)
     except SettingError as error:
         raise InputError(f"--{error}") from error
-    if run and rate and rate != given.rate:
+    if run and rate and rate != stored.rate:
         raise InputError("--rate would move a run's samples away from its alerts; analyze the recording with it first")
-    # Where the run cannot give its samples, opening them says why.
-    recording = (run and run.recording()) or open_recording((run and run.file) or source, settings.rate)
+    recording = run.recording() if run else None
+    if recording is None:
+        # If a run could not give its samples, opening them here raises the error that says why.
+        recording = open_recording(run.file if run and run.file else source, settings.rate)
     annotations = _annotations(run, recording.duration) if run else []
-    return [*recording.warnings, *write_edf(out, _Chosen(recording, settings, given.channels), annotations)]
+    messages = write_edf(out, _ExportedChannels(recording, settings, stored.channels), annotations)
+    return [*recording.warnings, *messages]
 
 
-class _Chosen(Recording):
-    """Only the channels asked for, if any were; the EEG in the unit given, if one was."""
+class _ExportedChannels(Recording):
+    """A recording with the channels and the unit that ``settings`` choose. ``measured`` is the run's own choice."""
 
     def __init__(self, source: Recording, settings: InputSettings, measured: Sequence[str]) -> None:
-        self._source, self._settings, self._measured = source, settings, measured
-        self.info, self.duration = source.info, source.duration
-        self.started, self.markers = source.started, source.markers
+        self._source = source
+        self._settings = settings
+        self._measured = measured
+        self.info = source.info
+        self.duration = source.duration
+        self.started = source.started
+        self.markers = source.markers
 
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
+        """The chosen channels between two run times, or every channel if none were chosen."""
         for chunk in self._source.chunks(size, start, stop):
             if self._settings.channels:
                 yield Selection(chunk.info, self._settings).apply(chunk)
@@ -53,7 +65,9 @@ class _Chosen(Recording):
                 yield replace(chunk, info=self._with_unit(chunk.info))
 
     def _with_unit(self, info: StreamInfo) -> StreamInfo:
-        if not (unit := self._settings.unit):
+        """Give the chosen unit to the EEG channels, and to any other channel that the run measured."""
+        unit = self._settings.unit
+        if not unit:
             return info
         measured = Selection(info, InputSettings(tuple(self._measured))).info.channel_names
         channels = (replace(c, unit=unit) if c.kind == "eeg" or c.name in measured else c for c in info.channels)
@@ -61,20 +75,15 @@ class _Chosen(Recording):
 
 
 def _annotations(run: Run, end: float) -> list[Marker]:
-    """An alert lasts from its raising to its clearing, or to ``end``."""
-    notes = [Marker(c.time, f"Note: {c.details.get('text', '')}") for c in run.commands if c.action == "note"]
-    active_alerts: dict[str, Alert] = {}
-    for alert in run.alerts:
-        if alert.state == "acknowledged":
-            notes.append(Marker(alert.time, f"Acknowledged: {alert.rule}"))
-            continue
-        if raised := active_alerts.pop(alert.rule, None):
-            notes.append(_alert_marker(raised, alert.time))
-        if alert.state == "raised":
-            active_alerts[alert.rule] = alert
-    return notes + [_alert_marker(alert, end) for alert in active_alerts.values()]
-
-
-def _alert_marker(alert: Alert, end: float) -> Marker:
-    channels = f" ({', '.join(alert.channels)})" if alert.channels else ""
-    return Marker(alert.time, f"Alert: {alert.rule}{channels}", max(0.0, end - alert.time))
+    """The run's notes, acknowledgements and alerts. An alert lasts until it was cleared, or else until ``end``."""
+    notes = (command for command in run.commands if command.action == "note")
+    markers = [Marker(note.time, f"Note: {note.details.get('text', '')}") for note in notes]
+    acknowledgements = (alert for alert in run.alerts if alert.state == "acknowledged")
+    markers += [Marker(alert.time, f"Acknowledged: {alert.rule}") for alert in acknowledgements]
+    for episode in sorted(episodes_in(run.alerts, end), key=lambda episode: episode.active_until):
+        alert = episode.raised
+        channels = f" ({', '.join(alert.channels)})" if alert.channels else ""
+        markers.append(
+            Marker(alert.time, f"Alert: {alert.rule}{channels}", max(0.0, episode.active_until - alert.time))
+        )
+    return markers

@@ -14,7 +14,8 @@ from entrowatch.monitor.measures.steps import Steps
 from entrowatch.streamer.text import as_text_cell
 
 _DECIMALS = 7
-_WIDEST = 32
+_MOST_BYTES_PER_CELL = 32
+_SMALLEST_WITH_EXPONENT = 1e10
 _COMMA, _MINUS, _POINT, _ZERO, _NEWLINE, _EXPONENT = b",-.0\ne"
 
 
@@ -25,71 +26,78 @@ def _csv_line(cells: Sequence[str]) -> bytes:
 
 
 def header(columns: Sequence[str]) -> bytes:
+    """The first line of a table with these measures."""
     return _csv_line(["time", "channel", *columns]) + b"\n"
 
 
 def rows(steps: Steps) -> bytes:
-    """One line per step and channel; what is not evaluated stays empty."""
+    """One line for each step and channel. A value that was not evaluated leaves its cell empty."""
     values = np.array(list(steps.values.values())).reshape(-1, len(steps), len(steps.channels))
-    return _format(steps.times, *_channel_cells(steps.channels), values).tobytes()
+    return _format_rows(steps.times, *_channel_cells(steps.channels), values).tobytes()
 
 
 @lru_cache(maxsize=4)
 def _channel_cells(channels: tuple[str, ...]) -> tuple[NDArray[np.uint8], Integers]:
+    """The cells of the channels end to end, and the positions position which they begin and end."""
     cells = [_csv_line([channel]) for channel in channels]
     return np.frombuffer(b"".join(cells), np.uint8), np.cumsum([0, *map(len, cells)], dtype=np.int64)
 
 
 @compiled
-def _put_digits(text: NDArray[np.uint8], at: int, number: int, digits: int) -> int:
-    """Write ``number``, padded with zeros to at least ``digits``; return the next free place."""
+def _put_digits(text: NDArray[np.uint8], position: int, number: int, digits: int) -> int:
+    """Write ``number``, padded with zeros to at least ``digits``, and return the position after it."""
     bound = 10**digits
     while number >= bound:
-        digits, bound = digits + 1, bound * 10
-    rest, ten = np.uint64(number), np.uint64(10)
-    for place in range(at + digits - 1, at - 1, -1):
-        text[place] = np.uint64(_ZERO) + rest % ten
+        digits += 1
+        bound *= 10
+    # Unsigned division is faster, and numba keeps it unsigned only if both operands are.
+    rest = np.uint64(number)
+    ten = np.uint64(10)
+    for index in range(position + digits - 1, position - 1, -1):
+        text[index] = np.uint64(_ZERO) + rest % ten
         rest //= ten
-    return at + digits
+    return position + digits
 
 
 @compiled
-def _put_number(text: NDArray[np.uint8], at: int, value: float) -> int:
+def _put_number(text: NDArray[np.uint8], position: int, value: float) -> int:
+    """Write ``value`` without trailing zeros, or nothing if it is not finite. Return the position after it."""
     if not math.isfinite(value):
-        return at
-    exponent = int(math.log10(abs(value))) if abs(value) >= 1e10 else 0
-    units = int(abs(value) / 10.0**exponent * 10**_DECIMALS + 0.5)
-    if value < 0 and units:
-        text[at] = _MINUS
-        at += 1
-    at = _put_digits(text, at, units // 10**_DECIMALS, 1)
-    if units % 10**_DECIMALS:
-        text[at] = _POINT
-        at = _put_digits(text, at + 1, units % 10**_DECIMALS, _DECIMALS)
-        while text[at - 1] == _ZERO:
-            at -= 1
+        return position
+    exponent = int(math.log10(abs(value))) if abs(value) >= _SMALLEST_WITH_EXPONENT else 0
+    scaled = int(abs(value) / 10.0**exponent * 10**_DECIMALS + 0.5)
+    if value < 0 and scaled:
+        text[position] = _MINUS
+        position += 1
+    position = _put_digits(text, position, scaled // 10**_DECIMALS, 1)
+    if scaled % 10**_DECIMALS:
+        text[position] = _POINT
+        position = _put_digits(text, position + 1, scaled % 10**_DECIMALS, _DECIMALS)
+        while text[position - 1] == _ZERO:
+            position -= 1
     if exponent:
-        text[at] = _EXPONENT
-        at = _put_digits(text, at + 1, exponent, 1)
-    return at
+        text[position] = _EXPONENT
+        position = _put_digits(text, position + 1, exponent, 1)
+    return position
 
 
 @compiled
-def _format(times: Floats, names: NDArray[np.uint8], bounds: Integers, values: Floats) -> NDArray[np.uint8]:
+def _format_rows(times: Floats, names: NDArray[np.uint8], bounds: Integers, values: Floats) -> NDArray[np.uint8]:
+    """The text of ``values``, which is (measures, steps, channels). ``_channel_cells`` gives names and bounds."""
     columns, steps, channels = values.shape
-    text = np.empty(steps * (len(names) + channels * (columns + 2) * _WIDEST), np.uint8)
-    at = 0
+    text = np.empty(steps * (len(names) + channels * (columns + 2) * _MOST_BYTES_PER_CELL), np.uint8)
+    position = 0
     for step in range(steps):
         for channel in range(channels):
-            at = _put_number(text, at, times[step])
-            text[at] = _COMMA
-            at += 1
-            for place in range(bounds[channel], bounds[channel + 1]):
-                text[at] = names[place]
-                at += 1
+            position = _put_number(text, position, times[step])
+            text[position] = _COMMA
+            position += 1
+            for index in range(bounds[channel], bounds[channel + 1]):
+                text[position] = names[index]
+                position += 1
             for column in range(columns):
-                text[at] = _COMMA
-                at = _put_number(text, at + 1, values[column, step, channel])
-            text[at] = _NEWLINE
-            at += 1
-    return text[:at]
+                text[position] = _COMMA
+                position = _put_number(text, position + 1, values[column, step, channel])
+            text[position] = _NEWLINE
+            position += 1
+    return text[:position]

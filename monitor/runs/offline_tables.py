@@ -1,9 +1,7 @@
 """The files that only an offline run has: ``leaders.csv``, ``rebuilt.csv`` and ``bounds.csv``."""
 
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
@@ -11,26 +9,31 @@ from entrowatch.monitor.measures.entropy import complexity_bounds
 from entrowatch.monitor.measures.offline.survey import LEADER_COLUMNS, Tables
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs import measures_writer
+from entrowatch.streamer.disk import open_private
 
 _VALUES_AT_A_TIME = 1 << 18
+_MICROVOLT_DECIMALS = 4
 
 
 def start_tables(folder: Path) -> None:
+    """Write the headers of ``leaders.csv`` and ``rebuilt.csv``."""
     for name, columns in (("leaders.csv", LEADER_COLUMNS), ("rebuilt.csv", ("microvolts",))):
-        with _append(folder / name) as file:
+        with open_private(folder / name, "ab") as file:
             file.write(measures_writer.header(columns))
 
 
 def append_tables(folder: Path, tables: Tables) -> None:
-    rounded = {name: np.round(values, 4) for name, values in tables.rebuilt.values.items()}
+    """Append the next rows of ``leaders.csv`` and ``rebuilt.csv``."""
+    rounded = {name: np.round(values, _MICROVOLT_DECIMALS) for name, values in tables.rebuilt.values.items()}
     rebuilt = Steps(tables.rebuilt.times, tables.rebuilt.channels, rounded)
     for name, steps in (("leaders.csv", tables.leaders), ("rebuilt.csv", rebuilt)):
-        with _append(folder / name) as file:
+        with open_private(folder / name, "ab") as file:
             file.writelines(map(measures_writer.rows, in_parts(steps)))
 
 
 def write_bounds(folder: Path, band_counts: Iterable[int]) -> None:
-    with _append(folder / "bounds.csv") as file:
+    """Write ``bounds.csv``: the least and the greatest complexity at each entropy, for each number of bands."""
+    with open_private(folder / "bounds.csv", "ab") as file:
         file.write(b"bands,entropy,minimum,maximum\n")
         for bands in sorted(band_counts):
             for row in zip(*complexity_bounds(bands), strict=True):
@@ -38,12 +41,8 @@ def write_bounds(folder: Path, band_counts: Iterable[int]) -> None:
 
 
 def in_parts(steps: Steps) -> Iterator[Steps]:
-    """``steps`` in parts whose text is small enough to hold."""
+    """Split ``steps`` into parts whose text is small enough to hold in memory."""
     size = max(1, _VALUES_AT_A_TIME // (len(steps.channels) * len(steps.values)))
     for first in range(0, len(steps), size):
         rows = slice(first, first + size)
         yield Steps(steps.times[rows], steps.channels, {name: series[rows] for name, series in steps.values.items()})
-
-
-def _append(path: Path) -> BinaryIO:
-    return open(path, "ab", opener=lambda path, flags: os.open(path, flags, 0o600))

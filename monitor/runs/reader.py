@@ -5,7 +5,7 @@ import dataclasses
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property
@@ -22,6 +22,7 @@ from entrowatch.monitor.settings.tables import settings_from_table
 from entrowatch.streamer import limits
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Command, Marker, StreamInfo
@@ -32,7 +33,9 @@ _UNKNOWN_SETTING = re.compile(r"setting (.+?): no such (?:key|measure)")
 
 
 @dataclasses.dataclass(frozen=True)
-class _Header:
+class _RunHeader:
+    """The keys of ``run.json`` that are read, with the types that they must have."""
+
     form: str
     source: dict[str, Any]
     settings: dict[str, Any]
@@ -54,24 +57,22 @@ class Run:
             raise InputError(f"{path} is not a run folder: it has no readable run.json") from error
         if version != FORMAT_VERSION:
             raise InputError(f"{path} has format version {version}; this release reads {FORMAT_VERSION}")
-        with self._reading("run.json"):
-            header = _build(_Header, self.header)
-            self.header.update(duration=_time(header.duration), finished=header.finished)
-            self.settings = _settings(header.settings)
+        with self._reporting_damage("run.json"):
+            header = _from_known_fields(_RunHeader, self.header)
+            self.header.update(duration=_checked_time(header.duration), finished=header.finished)
+            self.settings = _known_settings(header.settings)
             self.started = datetime.fromisoformat(header.started) if header.started else None
             self.file = Path(header.source["file"]) if header.source.get("file") else None
             """The file that was analysed; None for a stream."""
             self.source_sha256: str | None = header.source_sha256
             """The ``input_fingerprint`` of ``file`` when it was analysed; None for a stream and in older runs."""
-            self.source = _source(header.source)
-            """As it was at the first sample; None if no sample came."""
+            self.source = _stream_info(header.source)
+            """The stream as it was at the first sample; None if no sample came."""
         self.alerts: list[Alert] = []
         self.markers: list[Marker] = []
         self.commands: list[Command] = []
-        for name, take in (("alerts.jsonl", self._take_alert), ("log.jsonl", self._take_entry)):
-            for number, line in self._whole_lines(name):
-                with self._reading(name, f" at line {number}"):
-                    take(json.loads(line))
+        self._read_json_lines("alerts.jsonl", self._add_alert)
+        self._read_json_lines("log.jsonl", self._add_log_entry)
 
     @cached_property
     def measured(self) -> StreamInfo | None:
@@ -80,7 +81,7 @@ class Run:
 
     @cached_property
     def duration(self) -> float:
-        """Run time of the last sample that was measured. A run that was cut short has not written it down."""
+        """The run time of the last measured sample, in seconds. For an unfinished run, the measures tell it."""
         written = float(self.header["duration"])
         return written if self.header["finished"] else max(written, self._table("measures.csv").last_time())
 
@@ -90,10 +91,11 @@ class Run:
         Raises ``InputError`` if the file's channels, rate, start or length show that it is now another recording.
         """
         try:
-            recording = open_recording(self.file or self.path / "raw.xdf", self.settings.input.rate)
+            recording = open_recording(self.file or self.path / RUN_RECORDING, self.settings.input.rate)
         except InputError:
             return None
-        if self.file and (difference := self._difference(recording)):
+        difference = self._difference(recording) if self.file else ""
+        if difference:
             raise InputError(f"{self.file.name} has changed since it was analysed: {difference}")
         return recording
 
@@ -105,77 +107,99 @@ class Run:
         return StepsTable(self.path / name, self.measured.channel_names if self.measured else ())
 
     def _difference(self, recording: Recording) -> str:
-        now, then = recording.info, self.source or recording.info
+        """How a recording differs from the one that was analysed; empty if its header shows no difference."""
+        now = recording.info
+        then = self.source or now
         if [(c.name, c.scale) for c in now.channels] != [(c.name, c.scale) for c in then.channels]:
             return "it has other channels or units"
         if not math.isclose(now.sampling_frequency, then.sampling_frequency):
             return "it has another sampling frequency"
         if recording.started and self.started and recording.started != self.started:
             return "it starts at another time"
-        return "it is shorter" if recording.duration < self.header["duration"] - 1 / now.sampling_frequency else ""
+        if recording.duration < self.header["duration"] - 1 / now.sampling_frequency:
+            return "it is shorter"
+        return ""
 
-    def _take_alert(self, record: Any) -> None:
-        alert = _build(Alert, record)
-        for time in (alert.time, *(alert.values.get(key, 0) for key in ("onset", "ended", "start", "length"))):
-            _time(time)
+    def _add_alert(self, record: Any) -> None:
+        alert = _from_known_fields(Alert, record)
+        _checked_time(alert.time)
+        for key in ("onset", "ended", "start", "length"):
+            _checked_time(alert.values.get(key, 0))
         self.alerts.append(alert)
 
-    def _take_entry(self, record: Any) -> None:
+    def _add_log_entry(self, record: Any) -> None:
         if record["type"] == "marker":
-            self.markers.append(_build(Marker, record))
+            self.markers.append(_from_known_fields(Marker, record))
         elif record["type"] == "command":
-            self.commands.append(command := _build(Command, record))
-            _time(command.details.get("at", _time(command.time)))
+            command = _from_known_fields(Command, record)
+            _checked_time(command.time)
+            _checked_time(command.details.get("at", 0))
+            self.commands.append(command)
 
-    def _whole_lines(self, name: str) -> Iterator[tuple[int, bytes]]:
+    def _read_json_lines(self, name: str, add: Callable[[Any], None]) -> None:
+        """Pass each record of a file to ``add``. A last line without its end is left out."""
         try:
             with (self.path / name).open("rb") as file:
-                yield from ((n, line) for n, line in enumerate(file, 1) if line.endswith(b"\n") and line.strip())
+                for number, line in enumerate(file, 1):
+                    if line.endswith(b"\n") and line.strip():
+                        with self._reporting_damage(name, f" at line {number}"):
+                            add(json.loads(line))
         except OSError as error:
             raise InputError(f"{self.path / name}: {error.strerror}") from error
 
     @contextmanager
-    def _reading(self, name: str, where: str = "") -> Iterator[None]:
+    def _reporting_damage(self, name: str, where: str = "") -> Iterator[None]:
         try:
             yield
         except (InputError, ValueError, KeyError, TypeError) as error:
-            why = "it is not valid JSON" if isinstance(error, json.JSONDecodeError | UnicodeError) else str(error)
-            why = f"{why} is missing" if isinstance(error, KeyError) else why.removeprefix("setting ")
-            raise InputError(f"{self.path / name} is damaged{where}: {why}") from error
+            raise InputError(f"{self.path / name} is damaged{where}: {_describe_damage(error)}") from error
 
 
-def _build(kind: type[_T], record: Mapping[str, Any]) -> _T:
+def _describe_damage(error: Exception) -> str:
+    if isinstance(error, json.JSONDecodeError | UnicodeError):
+        return "it is not valid JSON"
+    if isinstance(error, KeyError):
+        return f"{error} is missing"
+    return str(error).removeprefix("setting ")
+
+
+def _from_known_fields(kind: type[_T], record: Mapping[str, Any]) -> _T:
+    """The dataclass ``kind`` from a record, without the fields that a later release has added."""
     names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
     return from_table(kind, {name: record[name] for name in names if name in record}, "")
 
 
-def _time(value: object) -> float:
+def _checked_time(value: object) -> float:
     if not isinstance(value, int | float) or not abs(value) <= limits.SECONDS:
         raise ValueError(f"{value!r} is no time within a run")
     return value
 
 
-def _source(table: Mapping[str, Any]) -> StreamInfo | None:
+def _stream_info(table: Mapping[str, Any]) -> StreamInfo | None:
     if "channels" not in table:
         return None
-    return _build(StreamInfo, {**table, "channels": [_build(Channel, channel) for channel in table["channels"]]})
+    return _from_known_fields(
+        StreamInfo, {**table, "channels": [_from_known_fields(Channel, channel) for channel in table["channels"]]}
+    )
 
 
-def _settings(table: dict[str, Any]) -> Settings:
-    """Without the keys that a later release has added."""
+def _known_settings(table: dict[str, Any]) -> Settings:
+    """The settings of a run, without the keys that a later release has added."""
     table = copy.deepcopy(table)
     while True:
         try:
             return settings_from_table(table)
         except InputError as error:
-            if not (unknown := _UNKNOWN_SETTING.match(str(error))) or not _remove(table, *unknown[1].split(".")):
+            unknown = _UNKNOWN_SETTING.match(str(error))
+            if not unknown or not _remove_key(table, *unknown[1].split(".")):
                 raise
 
 
-def _remove(table: dict[str, Any], key: str, *deeper: str) -> bool:
+def _remove_key(table: dict[str, Any], key: str, *deeper: str) -> bool:
+    """Remove a key from nested tables, and say whether it was there."""
     if key not in table:
         return False
     if deeper:
-        return _remove(table[key], *deeper)
+        return _remove_key(table[key], *deeper)
     del table[key]
     return True

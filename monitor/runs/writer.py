@@ -1,13 +1,12 @@
 """Writing a run's folder as the updates come."""
 
 import json
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from typing import Any, BinaryIO, Literal, Self
+from typing import IO, Any, Literal, Self
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.burden import seizures_in
@@ -18,6 +17,7 @@ from entrowatch.monitor.runs import measures_writer
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.version import __version__
+from entrowatch.streamer.disk import open_private, replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Command, Marker
@@ -45,38 +45,45 @@ class RunWriter:
         settings: Settings,
         source: Mapping[str, Any],
         started: datetime | None = None,
-        form: Literal["live", "offline"] = "live",
+        mode: Literal["live", "offline"] = "live",
         columns: Sequence[str] | None = None,
         source_sha256: str | None = None,
     ) -> None:
-        """``source`` is ``{"file": path}`` or ``{"stream": name}``; ``columns`` defaults to the settings' own."""
+        """Create the folder ``path`` and its files.
+
+        ``source`` is ``{"file": path}`` or ``{"stream": name}``, and ``source_sha256`` is the ``input_fingerprint`` of
+        that file. ``columns`` are the measures in ``measures.csv``; they default to those of the settings.
+        """
         create_run_folder(path)
-        self.path, self.started, self.duration = path, started, 0.0
+        self.path = path
+        self.started = started
+        self.duration = 0.0
         self._seizure_alerts: list[Alert] = []
         self._header: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "product_version": __version__,
-            "form": form,
+            "form": mode,
             "source": dict(source),
             "settings": settings_to_table(settings),
         }
         if source_sha256 is not None:
             self._header["source_sha256"] = source_sha256
-        self._measures, self._alerts, self._log = map(self._create, ("measures.csv", "alerts.jsonl", "log.jsonl"))
+        self._measures = open_private(path / "measures.csv")
+        self._alerts = open_private(path / "alerts.jsonl")
+        self._log = open_private(path / "log.jsonl")
         self._measures.write(measures_writer.header(columns or [column.name for column in settings.columns]))
-        self._feedback = self._create("feedback.csv") if settings.feedback.enabled else None
+        self._feedback = open_private(path / "feedback.csv") if settings.feedback.enabled else None
         if self._feedback:
             self._feedback.write(feedback_table.HEADER)
-        self._summarise(finished=False)
+        self._write_summary(finished=False)
 
     def write(self, update: Update) -> None:
+        """Save what the engine made of one item. The samples themselves are not saved here."""
         item = update.item
         if isinstance(item, Chunk) and update.eeg is not None:
             self.duration = item.end
             if "channels" not in self._header["source"]:
-                self.started = self.started or (datetime.now() if item.stamps is not None else None)
-                self._header["source"].update(asdict(item.info))
-                self._summarise(finished=False)
+                self._note_first_chunk(item)
         elif isinstance(item, Marker | Command):
             self._append(self._log, {"type": type(item).__name__.lower(), **asdict(item)})
         seizure_alerts = [alert for alert in update.alerts if alert.rule == SEIZURE_RULE]
@@ -84,7 +91,7 @@ class RunWriter:
         for alert in update.alerts:
             self._append(self._alerts, asdict(alert))
         if seizure_alerts:
-            self._summarise(finished=False)
+            self._write_summary(finished=False)
         if update.steps is not None:
             self.write_steps(update.steps)
         if self._feedback and update.feedback:
@@ -92,36 +99,38 @@ class RunWriter:
             self._feedback.flush()
 
     def write_steps(self, steps: Steps) -> None:
+        """Append steps to ``measures.csv``."""
         self._measures.write(measures_writer.rows(steps))
         self._measures.flush()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
+    def __exit__(self, error_type: type[BaseException] | None, *exception: object) -> None:
         with self._measures, self._alerts, self._log, self._feedback or nullcontext():
-            self._summarise(finished=kind is None)
+            self._write_summary(finished=error_type is None)
 
-    def _create(self, name: str) -> BinaryIO:
-        return open(self.path / name, "xb", opener=lambda path, flags: os.open(path, flags, 0o600))
+    def _note_first_chunk(self, chunk: Chunk) -> None:
+        is_live = chunk.stamps is not None
+        if is_live and self.started is None:
+            self.started = datetime.now()
+        self._header["source"].update(asdict(chunk.info))
+        self._write_summary(finished=False)
 
-    def _append(self, file: BinaryIO, record: Mapping[str, Any]) -> None:
+    def _append(self, file: IO[bytes], record: Mapping[str, Any]) -> None:
         file.write(json.dumps(record).encode() + b"\n")
         file.flush()
 
-    def _summarise(self, finished: bool) -> None:
+    def _write_summary(self, finished: bool) -> None:
         """Replace the two files that describe the run as a whole, each in one step."""
         started = self.started.isoformat() if self.started else None
         summary = {**self._header, "started": started, "duration": self.duration, "finished": finished}
-        draft = self.path / ".draft"
-        draft.touch(0o600)
-        draft.write_text(json.dumps(summary, indent=2, default=_name_of) + "\n", encoding="utf-8")
-        draft.replace(self.path / "run.json")
-        draft.touch(0o600)
-        write_events(draft, seizures_in(self._seizure_alerts, self.duration), self.duration, self.started)
-        draft.replace(self.path / "events.tsv")
+        with replacing(self.path / "run.json") as draft:
+            draft.write_text(json.dumps(summary, indent=2, default=_function_name) + "\n", encoding="utf-8")
+        with replacing(self.path / "events.tsv") as draft:
+            write_events(draft, seizures_in(self._seizure_alerts, self.duration), self.duration, self.started)
 
 
-def _name_of(function: Any) -> str:
+def _function_name(function: Any) -> str:
     """A user's own measure that was given as a function is saved by name."""
     return f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', type(function).__name__)}"

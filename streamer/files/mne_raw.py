@@ -1,7 +1,7 @@
 """BrainVision, EEGLAB, FIF and every other format that MNE reads, and its Raw objects."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,50 +9,70 @@ from typing import Any
 import numpy as np
 
 from entrowatch.streamer import limits
-from entrowatch.streamer.channels import describe_channels
+from entrowatch.streamer.channels import Channel, describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import GaplessRecording
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
 
-_VOLT = 107
-"""FIFF's code for the unit."""
-_KINDS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "eeg") | {"stim": "trigger"}
-_KINDS |= {kind: kind for kind in ("ecg", "eog", "emg")} | {"misc": "aux"}
+_FIFF_UNIT_VOLT = 107
+_KINDS = {
+    **dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "eeg"),
+    **{kind: kind for kind in ("ecg", "eog", "emg")},
+    "stim": "trigger",
+    "misc": "aux",
+}
+"""The kind of channel for each of MNE's types. Other types, such as MEG, cannot be EEG and are left out."""
 
 
 class MneRecording(GaplessRecording):
     """An ``mne.io.Raw``, loaded or not. Its annotations and trigger channels become markers."""
 
     def __init__(self, raw: Any, rate: float | None = None, name: str = "raw") -> None:
-        self._raw, self._name = raw, name
-        declared, types = float(raw.info["sfreq"]), raw.get_channel_types()
-        rate = rate or declared
+        self._raw = raw
+        self._name = name
+        declared_rate = float(raw.info["sfreq"])
+        rate = rate or declared_rate
         limits.require_rate(rate, name)
-        # MEG and the like are neither EEG nor auxiliary inputs that could be EEG.
-        self._picks = [index for index, kind in enumerate(types) if kind in _KINDS]
+        types = raw.get_channel_types()
+        self._picks = [index for index, mne_type in enumerate(types) if mne_type in _KINDS]
         if not self._picks:
             raise InputError(f"{name} holds no EEG, only {', '.join(sorted(set(types)))}")
         limits.require_channel_count(len(self._picks), name)
-        kept = [(raw.info["chs"][index], _KINDS[types[index]]) for index in self._picks]
-        units = ["V" if channel["unit"] == _VOLT and kind != "trigger" else "" for channel, kind in kept]
-        channels = describe_channels([channel["ch_name"] for channel, _ in kept], units, [kind for _, kind in kept])
-        self.info, self.duration = StreamInfo(name, rate, channels), int(raw.n_times) / rate
-        if others := sorted(set(types) - set(_KINDS)):
-            self.warnings = [f"Channels of type {', '.join(others)} are left out"]
-        self.started = raw.info["meas_date"] and raw.info["meas_date"].replace(tzinfo=None)
-        notes, stretch = raw.annotations, declared / rate
-        markers = [
-            Marker(float(onset - raw.first_time) * stretch, str(text), float(np.nan_to_num(length)) * stretch)
-            for onset, text, length in zip(notes.onset, notes.description, notes.duration, strict=True)
-        ]
-        self.markers = sorted(markers + self.trigger_markers(), key=lambda marker: marker.time)
+        self.info = StreamInfo(name, rate, self._describe_channels(types))
+        self.duration = int(raw.n_times) / rate
+        if left_out := sorted(set(types) - set(_KINDS)):
+            self.warnings = [f"Channels of type {', '.join(left_out)} are left out"]
+        if raw.info["meas_date"]:
+            self.started = raw.info["meas_date"].replace(tzinfo=None)
+        markers = self._annotation_markers(time_scale=declared_rate / rate) + self.trigger_markers()
+        self.markers = sorted(markers, key=lambda marker: marker.time)
 
     def read(self, start: int, stop: int) -> Floats:
+        """Rows ``start`` up to ``stop`` as (samples, channels). Voltages are in volts, as MNE gives them."""
         with _as_input_error(self._name):
             return np.ascontiguousarray(self._raw.get_data(self._picks, start, stop, verbose="error").T)
 
+    def _describe_channels(self, types: Sequence[str]) -> tuple[Channel, ...]:
+        entries = [self._raw.info["chs"][index] for index in self._picks]
+        kinds = [_KINDS[types[index]] for index in self._picks]
+        units = [
+            "V" if entry["unit"] == _FIFF_UNIT_VOLT and kind != "trigger" else ""
+            for entry, kind in zip(entries, kinds, strict=True)
+        ]
+        return describe_channels([entry["ch_name"] for entry in entries], units, kinds)
+
+    def _annotation_markers(self, time_scale: float) -> list[Marker]:
+        annotations = self._raw.annotations
+        onsets = (annotations.onset - self._raw.first_time) * time_scale
+        durations = np.nan_to_num(annotations.duration) * time_scale
+        return [
+            Marker(float(onset), str(text), float(duration))
+            for onset, text, duration in zip(onsets, annotations.description, durations, strict=True)
+        ]
+
 
 def open_with_mne(path: Path, rate: float | None = None) -> MneRecording:
+    """Open a file through MNE, which is an optional dependency. ``rate``, in Hz, overrides its own."""
     try:
         import mne
     except ImportError as error:
@@ -64,7 +84,7 @@ def open_with_mne(path: Path, rate: float | None = None) -> MneRecording:
     recording = MneRecording(raw, rate, path.stem)
     if recording.duration:
         rows = int(raw.n_times)
-        recording.read(rows - 1, rows)  # a cut file fails here rather than hours into a run
+        recording.read(rows - 1, rows)  # A truncated file fails here rather than hours into a run.
     return recording
 
 

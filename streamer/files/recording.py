@@ -15,15 +15,19 @@ from entrowatch.streamer.items import Chunk, Item, Marker, StreamInfo
 from entrowatch.streamer.triggers import TriggerDecoder
 
 _READ_VALUES = 1 << 19
+_READ_ROWS = 8192
+"""A read from the file stays within both limits, unless a single chunk is larger."""
+_ROUNDING_ROWS = 1e-6
+"""A time that is this little past a row still means that row."""
 
 
 class Recording(ABC):
     """A finished stream that can be read piece by piece, from anywhere."""
 
     info: StreamInfo
-    """Of the first samples; every chunk carries its own."""
+    """Describes the first samples. It may change later, so every chunk carries its own."""
     duration: float
-    """Run time of the end, gaps included."""
+    """Seconds from the first sample to the end, gaps included."""
     started: datetime | None = None
     markers: Sequence[Marker] = ()
     warnings: Sequence[str] = ()
@@ -47,7 +51,7 @@ class Recording(ABC):
         if all(channel.kind != "trigger" for channel in self.info.channels):
             return []
         decoder = TriggerDecoder()
-        return [marker for chunk in self.chunks(8192) for marker in decoder.push(chunk)]
+        return [marker for chunk in self.chunks(_READ_ROWS) for marker in decoder.push(chunk)]
 
 
 class Segment(NamedTuple):
@@ -60,12 +64,17 @@ class Segment(NamedTuple):
 
     @property
     def end(self) -> float:
-        return self.time + (self.stop - self.start) / self.info.sampling_frequency
+        """The run time at which the row ``stop`` would follow."""
+        return self.time_of_row(self.stop)
+
+    def time_of_row(self, row: int) -> float:
+        """The run time of a row, which is counted from the start of the file."""
+        return self.time + (row - self.start) / self.info.sampling_frequency
 
     def row_at(self, time: float) -> int:
         """The first row at or after ``time``."""
         seconds = min(max(time, self.time), self.end) - self.time
-        return min(self.stop, self.start + math.ceil(seconds * self.info.sampling_frequency - 1e-6))
+        return min(self.stop, self.start + math.ceil(seconds * self.info.sampling_frequency - _ROUNDING_ROWS))
 
 
 class SegmentedRecording(Recording):
@@ -73,28 +82,32 @@ class SegmentedRecording(Recording):
 
     @abstractmethod
     def segments(self) -> Sequence[Segment]:
-        """In order of time."""
+        """The stretches without a gap, in order of time."""
 
     @abstractmethod
     def read(self, start: int, stop: int) -> NDArray[Any]:
-        """Rows ``start`` up to ``stop``, which lie in one segment."""
+        """Rows ``start`` up to ``stop``, which lie in one segment, as (samples, channels)."""
 
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
+        """The samples between two run times, at most ``size`` at a time."""
         segments = self.segments()
-        for index in range(max(0, bisect_right(segments, start, key=lambda s: s.time) - 1), len(segments)):
+        first = max(0, bisect_right(segments, start, key=lambda segment: segment.time) - 1)
+        for index in range(first, len(segments)):
             segment = segments[index]
             if segment.time >= stop:
                 return
-            yield from self._rows(segment, segment.row_at(start), segment.row_at(stop), size)
+            yield from self._chunks_of_rows(segment, segment.row_at(start), segment.row_at(stop), size)
 
-    def _rows(self, segment: Segment, first: int, last: int, size: int) -> Iterator[Chunk]:
-        stride = size * max(1, min(8192, _READ_VALUES // len(segment.info.channels)) // size)
-        for row in range(first, last, stride):  # small chunks still come from large reads
-            time = segment.time + (row - segment.start) / segment.info.sampling_frequency
-            whole = self._chunk(segment.info, time, row, min(row + stride, last))
-            for offset in range(0, len(whole.samples), size):
-                part = whole.part(offset, offset + size)
-                time = segment.time + (row + offset - segment.start) / segment.info.sampling_frequency
+    def _chunks_of_rows(self, segment: Segment, start: int, stop: int, size: int) -> Iterator[Chunk]:
+        """Small chunks are cut from large reads, which is much faster than reading each one."""
+        most_rows = min(_READ_ROWS, _READ_VALUES // len(segment.info.channels))
+        rows_per_read = size * max(1, most_rows // size)
+        for row in range(start, stop, rows_per_read):
+            block = self._chunk(segment.info, segment.time_of_row(row), row, min(row + rows_per_read, stop))
+            for offset in range(0, len(block.samples), size):
+                part = block.part(offset, offset + size)
+                # Counted from the segment's start, the time is rounded alike for every chunk size.
+                time = segment.time_of_row(row + offset)
                 yield part if part.time == time else replace(part, time=time)
 
     def _chunk(self, info: StreamInfo, time: float, start: int, stop: int) -> Chunk:
@@ -105,22 +118,31 @@ class GaplessRecording(SegmentedRecording):
     """A recording of one segment."""
 
     def segments(self) -> Sequence[Segment]:
-        return [Segment(self.info, 0.0, 0, math.ceil(self.duration * self.info.sampling_frequency - 1e-6))]
+        """The one segment, which holds every row."""
+        rows = math.ceil(self.duration * self.info.sampling_frequency - _ROUNDING_ROWS)
+        return [Segment(self.info, 0.0, 0, rows)]
 
 
 class TransformedRecording(Recording):
-    """``transform`` makes any number of chunks from each one. It must not depend on how they were cut."""
+    """Another recording with each chunk passed through ``transform``.
+
+    ``transform`` makes any number of chunks from one. Its result must not depend on how the samples were cut.
+    """
 
     def __init__(self, source: Recording, transform: Callable[[Chunk], Iterable[Chunk]]) -> None:
-        self._source, self._transform = source, transform
-        self.duration, self.started = source.duration, source.started
-        self.markers, self.warnings = source.markers, source.warnings
+        self._source = source
+        self._transform = transform
+        self.duration = source.duration
+        self.started = source.started
+        self.markers = source.markers
+        self.warnings = source.warnings
         first = next(self.chunks(4096), None)
         if first is None:
             raise InputError(f"no sample of {source.info.name} is left")
         self.info = first.info
 
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
+        """The transformed samples of the source between two run times, at most ``size`` at a time."""
         for chunk in self._source.chunks(size, start, stop):
             for changed in self._transform(chunk):
                 yield from (changed.part(row, row + size) for row in range(0, len(changed.samples), size))

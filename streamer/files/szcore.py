@@ -1,9 +1,9 @@
-"""Seizure events in SzCORE's tab-separated form."""
+"""Seizure events in SzCORE's tab-separated format."""
 
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -11,24 +11,29 @@ from pathlib import Path
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import as_text_cell, from_text_cell, read_text
 
-COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
-_SEIZURE = re.compile(r"sz\b|sz_|seiz", re.IGNORECASE)
+_COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
+_SEIZURE_TYPE = re.compile(r"sz\b|sz_|seiz", re.IGNORECASE)
+_HEADER_LINE = re.compile(r"onset.*duration|duration.*onset")
 
 
 @dataclass(frozen=True)
 class Seizure:
+    """A seizure, with its onset and duration in seconds, and the channels that show it."""
+
     onset: float
     duration: float
     channels: tuple[str, ...] = ()
 
 
 def write_events(path: Path, seizures: Sequence[Seizure], duration: float, started: datetime | None) -> None:
-    """One ``sz`` row a seizure, or one ``bckg`` row for a recording that has none."""
+    """Write one ``sz`` row for each seizure, or one ``bckg`` row if the ``duration`` seconds hold none."""
     date = "n/a" if started is None else f"{started:%Y-%m-%d %H:%M:%S}"
-    rows = [(s.onset, s.duration, "sz", ",".join(s.channels)) for s in seizures] or [(0, duration, "bckg", "")]
+    rows = [(seizure.onset, seizure.duration, "sz", ",".join(seizure.channels)) for seizure in seizures]
+    if not rows:
+        rows = [(0, duration, "bckg", "")]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerow(COLUMNS)
+        writer.writerow(_COLUMNS)
         for onset, length, kind, channels in rows:
             names = as_text_cell(channels) or "n/a"
             writer.writerow((f"{onset:.2f}", f"{length:.2f}", kind, "n/a", names, date, f"{duration:.2f}"))
@@ -37,33 +42,38 @@ def write_events(path: Path, seizures: Sequence[Seizure], duration: float, start
 def read_events(path: Path) -> list[Seizure]:
     """The rows whose ``eventType`` (in plain BIDS, ``trial_type``) is ``sz``, ``sz_...`` or ``seizure``, by onset."""
     lines = read_text(path).split("\n")
-    start = next((n for n, line in enumerate(lines) if re.search(r"onset.*duration|duration.*onset", line.lower())), -1)
-    if start < 0:
+    header = next((index for index, line in enumerate(lines) if _HEADER_LINE.search(line.lower())), None)
+    if header is None:
         raise InputError(f"{path} has no header with the columns onset, duration and eventType")
-    delimiter = next((mark for mark in "\t;,|" if mark in lines[start]), " ")
-    table = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True, strict=True)
-    seizures = []
+    delimiter = next((mark for mark in "\t;,|" if mark in lines[header]), " ")
+    table = csv.reader(lines[header:], delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        names = [name.strip().lower() for name in next(table)]
-        kind = next((name for name in ("eventtype", "trial_type") if name in names), "eventType")
-        for name in ("onset", "duration", kind):
-            if names.count(name) != 1:
-                raise ValueError(f"the header needs one column {name}")
-        for cells in table:
-            row = dict(zip(names, map(str.strip, cells), strict=False))
-            if not any(row.values()) or (len(cells) == 1 and cells[0].startswith("#")):
-                continue
-            if kind not in row or any(cell.strip() for cell in cells[len(names) :]):
-                raise ValueError(f"{len(cells)} cells, where the header has {len(names)}")
-            if _SEIZURE.match(row[kind]):
-                channels = from_text_cell(row.get("channels", "")).split(",")
-                named = tuple(name for name in channels if name not in ("", "n/a"))
-                seizures.append(Seizure(_seconds(row, "onset"), _seconds(row, "duration"), named))
-            elif kind == "eventtype" and row[kind].lower() != "bckg":
-                raise ValueError(f"eventType {row[kind]!r} is neither bckg nor a seizure (sz, sz_...)")
+        return sorted(_seizures_in_table(table), key=lambda seizure: seizure.onset)
     except (ValueError, csv.Error) as error:
-        raise InputError(f"{path}, line {start + table.line_num}: {error}") from None
-    return sorted(seizures, key=lambda seizure: seizure.onset)
+        raise InputError(f"{path}, line {header + table.line_num}: {error}") from None
+
+
+def _seizures_in_table(table: Iterator[list[str]]) -> Iterator[Seizure]:
+    """The first row holds the names of the columns. Raises ``ValueError`` at a row that cannot be trusted."""
+    names = [name.strip().lower() for name in next(table)]
+    type_column = next((name for name in ("eventtype", "trial_type") if name in names), "eventType")
+    for name in ("onset", "duration", type_column):
+        if names.count(name) != 1:
+            raise ValueError(f"the header needs one column {name}")
+    for cells in table:
+        row = dict(zip(names, map(str.strip, cells), strict=False))
+        is_comment = len(cells) == 1 and cells[0].startswith("#")
+        if is_comment or not any(row.values()):
+            continue
+        if type_column not in row or any(cell.strip() for cell in cells[len(names) :]):
+            raise ValueError(f"{len(cells)} cells, where the header has {len(names)}")
+        event_type = row[type_column]
+        if _SEIZURE_TYPE.match(event_type):
+            listed = from_text_cell(row.get("channels", "")).split(",")
+            channels = tuple(name for name in listed if name not in ("", "n/a"))
+            yield Seizure(_seconds(row, "onset"), _seconds(row, "duration"), channels)
+        elif type_column == "eventtype" and event_type.lower() != "bckg":
+            raise ValueError(f"eventType {event_type!r} is neither bckg nor a seizure (sz, sz_...)")
 
 
 def _seconds(row: dict[str, str], column: str) -> float:

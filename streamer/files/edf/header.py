@@ -1,96 +1,136 @@
 """The header of an EDF or BDF file. The patient's field is never read."""
 
+import io
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import accumulate
+from functools import cached_property
 from pathlib import Path
 
 from entrowatch.streamer import limits
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import decode
 
-SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-"""Widths of: label, transducer, unit, physical and digital minimum and maximum, filters, samples a record, spare."""
+SIGNAL_FIELD_BYTES = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_minimum": 8,
+    "physical_maximum": 8,
+    "digital_minimum": 8,
+    "digital_maximum": 8,
+    "filters": 80,
+    "samples_per_record": 8,
+    "reserved": 32,
+}
+"""The fields that describe a signal, in order. The header holds one field for all signals, then the next field."""
+BLOCK_BYTES = 256
+"""The size of the fixed part of the header, and of the fields of each signal."""
 EQUIPMENT = "entrowatch-1"
 """Marks the files of ``write_edf``, with the version of their conventions."""
 GAP_TEXT = "BAD_gap"
+"""The annotation with which ``write_edf`` marks a gap that it has filled."""
+
+_LARGEST_SCALING = 1e100
 
 
 @dataclass(frozen=True)
-class Signal:
+class EdfSignal:
+    """One signal. Its physical value is ``gain * digital + offset``, in ``unit``."""
+
     label: str
     transducer: str
     unit: str
     gain: float
-    """NaN where the header's ranges give none."""
-    zero: float
-    """The physical value of digital 0."""
-    count: int
-    """Samples in each data record."""
+    """NaN where the ranges in the header give no usable gain."""
+    offset: float
+    samples_per_record: int
     start: int
-    """Samples before this signal's in each data record."""
+    """The number of samples of other signals before this one's in each data record."""
 
     @property
     def is_annotations(self) -> bool:
+        """Whether the signal holds the annotations of EDF+ in place of samples."""
         return self.label.lower() in ("edf annotations", "bdf annotations")
 
 
 @dataclass(frozen=True)
-class Header:
-    signals: tuple[Signal, ...]
-    width: int
-    """Bytes a sample."""
+class EdfHeader:
+    """What the header says. A number that cannot be read is NaN."""
+
+    signals: tuple[EdfSignal, ...]
+    sample_bytes: int
+    """2 for EDF, and 3 for BDF."""
     claimed_records: float
     record_seconds: float
     discontinuous: bool
     started: datetime | None
-    ours: bool
+    written_by_entrowatch: bool
 
     @property
     def size(self) -> int:
-        return 256 * (len(self.signals) + 1)
+        """The length of the header in bytes."""
+        return BLOCK_BYTES * (len(self.signals) + 1)
 
-    @property
+    @cached_property
     def record_bytes(self) -> int:
-        return self.width * (self.signals[-1].start + self.signals[-1].count)
+        """The length of one data record."""
+        return self.sample_bytes * sum(signal.samples_per_record for signal in self.signals)
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path) -> EdfHeader:
+    """Raises ``InputError`` if the header is incomplete, damaged or over the limits."""
     with path.open("rb") as file:
-        fixed = file.read(256)
-        if len(fixed) < 256:
+        fixed = file.read(BLOCK_BYTES)
+        if len(fixed) < BLOCK_BYTES:
             raise InputError(f"{path} ends inside its EDF header, after {len(fixed)} bytes")
         count = _count(path, fixed[252:], "number of signals")
-        limits.require_channel_count(count - (count > 1), str(path))  # one may hold annotations
-        block = file.read(256 * count)
-    if len(block) < 256 * count:
+        limits.require_channel_count(count - 1 if count > 1 else count, str(path))  # One may hold annotations.
+        signal_fields = file.read(BLOCK_BYTES * count)
+    if len(signal_fields) < BLOCK_BYTES * count:
         raise InputError(f"{path} ends inside the header of its {count} signals")
-    signals, start = [], 0
-    places = list(zip(accumulate(SIGNAL_FIELDS, initial=0), SIGNAL_FIELDS, strict=False))
-    for index in range(count):
-        fields = [block[at * count + index * size : at * count + (index + 1) * size] for at, size in places]
-        label, transducer, unit = map(_text, fields[:3])
-        low, high, digital_low, digital_high = map(_number, fields[3:7])
-        gain = (high - low) / ((digital_high - digital_low) or math.nan)
-        gain = gain if 0 < abs(gain) < 1e100 and abs(low - gain * digital_low) < 1e100 else math.nan
-        samples = _count(path, fields[8], f"number of samples a record in signal {index + 1}")
-        signals.append(Signal(label, transducer, unit, gain, low - gain * digital_low, samples, start))
-        start += samples
-    header = Header(
-        tuple(signals),
-        width=3 if fixed[0] == 0xFF else 2,
+    header = EdfHeader(
+        _parse_signals(path, signal_fields, count),
+        sample_bytes=3 if fixed[0] == 0xFF else 2,
         claimed_records=_number(fixed[236:244]),
         record_seconds=_number(fixed[244:252]),
         discontinuous=fixed[195:197] == b"+D",
         started=_started(fixed),
-        ours=EQUIPMENT.encode() in fixed[88:168].split(),
+        written_by_entrowatch=EQUIPMENT.encode() in fixed[88:168].split(),
     )
     if not 0 < header.record_bytes <= limits.CHUNK_BYTES:
         raise InputError(
             f"{path} claims data records of {header.record_bytes} bytes; the limits are 1 to {limits.CHUNK_BYTES}"
         )
     return header
+
+
+def _parse_signals(path: Path, data: bytes, count: int) -> tuple[EdfSignal, ...]:
+    buffer = io.BytesIO(data)
+    fields = {name: [buffer.read(size) for _ in range(count)] for name, size in SIGNAL_FIELD_BYTES.items()}
+    signals = []
+    start = 0
+    for index in range(count):
+        own = {name: values[index] for name, values in fields.items()}
+        gain, offset = _scaling(own)
+        samples = _count(path, own["samples_per_record"], f"number of samples a record in signal {index + 1}")
+        label, transducer, unit = (_text(own[name]) for name in ("label", "transducer", "unit"))
+        signals.append(EdfSignal(label, transducer, unit, gain, offset, samples, start))
+        start += samples
+    return tuple(signals)
+
+
+def _scaling(fields: Mapping[str, bytes]) -> tuple[float, float]:
+    """The gain and the offset that map a signal's digital range onto its physical one. Both are NaN if unusable."""
+    physical_minimum = _number(fields["physical_minimum"])
+    digital_minimum = _number(fields["digital_minimum"])
+    digital_range = _number(fields["digital_maximum"]) - digital_minimum
+    gain = (_number(fields["physical_maximum"]) - physical_minimum) / (digital_range or math.nan)
+    offset = physical_minimum - gain * digital_minimum
+    if 0 < abs(gain) < _LARGEST_SCALING and abs(offset) < _LARGEST_SCALING:
+        return gain, offset
+    return math.nan, math.nan
 
 
 def _text(field: bytes) -> str:
@@ -112,6 +152,7 @@ def _count(path: Path, field: bytes, meaning: str) -> int:
 
 
 def _started(fixed: bytes) -> datetime | None:
+    """The start from the fields dd.mm.yy and hh.mm.ss. EDF's two digits stand for the years 1985 to 2084."""
     if fixed[88:100] == b"Startdate X ":
         return None
     try:

@@ -5,44 +5,68 @@ annotated, so every reader shows every sample at its true time.
 """
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
+from itertools import compress, pairwise
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.edf.header import EQUIPMENT, GAP_TEXT, SIGNAL_FIELDS
+from entrowatch.streamer.files.edf.header import BLOCK_BYTES, EQUIPMENT, GAP_TEXT, SIGNAL_FIELD_BYTES
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Chunk, Floats, Marker, StreamInfo
 from entrowatch.streamer.text import printable
 
 _CHUNK_VALUES = 1 << 18
 _COARSE_MICROVOLTS = 1.0
-_LARGEST = 1e30
+"""The user is told if values are rounded to larger steps than this."""
+_LARGEST_VALUE = 1e30
+_RECORD_START_BYTES = 24
+"""The room for the annotation that says when a data record starts."""
+_NUMBER_CHARACTERS = 8
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 @dataclass
-class _Part:
-    """A stretch with one rate and one set of channels, and what a first reading found in it."""
+class _FilePart:
+    """A stretch with one rate and one set of channels, which becomes one file, and what a first pass found in it."""
 
     info: StreamInfo
     start: float
-    low: Floats
-    high: Floats
-    whole: np.ndarray[tuple[int], np.dtype[np.bool]]
+    """The run time of its first row."""
+    minimum: Floats
+    maximum: Floats
+    is_integer: NDArray[np.bool_]
+    """For each channel, whether all its values are whole numbers."""
     rows: int = 0
-    missing: int = 0
+    """Includes the rows that fill gaps."""
+    missing_values: int = 0
     gaps: list[tuple[int, int]] = field(default_factory=list)
+    """The first row of each gap, and the first row after it."""
 
     def row_of(self, chunk: Chunk, earliest: int) -> int:
+        """The row of the file at which a chunk belongs, but none before ``earliest``."""
         return max(earliest, round((chunk.time - self.start) * self.info.sampling_frequency))
+
+    def add(self, chunk: Chunk) -> None:
+        """Take the next chunk into account."""
+        samples = chunk.samples
+        row = self.row_of(chunk, self.rows)
+        if row > self.rows:
+            self.gaps.append((self.rows, row))
+        self.rows = row + len(samples)
+        self.missing_values += int(np.isnan(samples).sum())
+        self.minimum = np.fmin(self.minimum, np.fmin.reduce(samples))
+        self.maximum = np.fmax(self.maximum, np.fmax.reduce(samples))
+        self.is_integer &= ~(samples > np.floor(samples)).any(axis=0)
 
 
 def write_edf(path: Path, recording: Recording, annotations: Sequence[Marker] = ()) -> list[str]:
@@ -52,20 +76,21 @@ def write_edf(path: Path, recording: Recording, annotations: Sequence[Marker] = 
     After a change of rate or channels the recording goes on in ``NAME-2.edf``. No file is ever overwritten.
     """
     _require_new(path)
-    parts = _survey(recording)
-    paths = [path.with_stem(f"{path.stem}-{index + 1}") if index else path for index in range(len(parts))]
+    parts = _find_parts(recording)
+    paths = [path, *(path.with_stem(f"{path.stem}-{number}") for number in range(2, len(parts) + 1))]
     for target in paths:
         _require_new(target)
-    notes = sorted((m for m in (*recording.markers, *annotations) if math.isfinite(m.time)), key=lambda m: m.time)
+    markers = [marker for marker in (*recording.markers, *annotations) if math.isfinite(marker.time)]
+    markers.sort(key=lambda marker: marker.time)
     bounds = [-math.inf, *(part.start for part in parts[1:]), math.inf]
     messages = []
-    for part, target, since, until in zip(parts, paths, bounds, bounds[1:], strict=False):
+    for part, target, (start, stop) in zip(parts, paths, pairwise(bounds), strict=True):
         if target != path:
             messages.append(f"The rate or the channels change at {part.start:.3f} s; from there on see {target}")
-        with open(target, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        with open_private(target) as file:
             try:
-                writer = _Writer(part, 3 if path.suffix.lower() == ".bdf" else 2)
-                writer.write(file, recording, [note for note in notes if since <= note.time < until], until)
+                writer = _PartWriter(part, sample_bytes=3 if path.suffix.lower() == ".bdf" else 2)
+                writer.write(file, recording, [marker for marker in markers if start <= marker.time < stop], stop)
                 file.flush()
             except BaseException:
                 target.unlink()
@@ -79,145 +104,193 @@ def _require_new(path: Path) -> None:
         raise InputError(f"{path} exists and is never overwritten; choose another --out")
 
 
-def _microvolts(recording: Recording, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
-    """Voltages in µV, and NaN for whatever is not a usable number."""
+def _chunks_in_microvolts(recording: Recording, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
+    """The chunks with voltages in µV, and with NaN for whatever is not a usable number."""
     for chunk in recording.chunks(_CHUNK_VALUES // len(recording.info.channels), start, stop):
-        scales = np.array([(channel.kind != "trigger" and channel.scale) or 1.0 for channel in chunk.info.channels])
+        scales = np.array([c.scale if c.scale and c.kind != "trigger" else 1.0 for c in chunk.info.channels])
         with np.errstate(over="ignore", invalid="ignore"):
             samples = chunk.samples * scales
-        samples[~(np.abs(samples) < _LARGEST)] = np.nan
+        samples[~(np.abs(samples) < _LARGEST_VALUE)] = np.nan
         yield replace(chunk, samples=samples)
 
 
-def _survey(recording: Recording) -> list[_Part]:
-    parts: list[_Part] = []
-    for chunk in _microvolts(recording):
-        info, samples = chunk.info, chunk.samples
+def _find_parts(recording: Recording) -> list[_FilePart]:
+    """The first pass over the samples. The header needs their ranges before any of them can be written."""
+    parts: list[_FilePart] = []
+    for chunk in _chunks_in_microvolts(recording):
+        info = chunk.info
         last = parts[-1].info if parts else None
         if last is None or (last.sampling_frequency, last.channels) != (info.sampling_frequency, info.channels):
             unknown = np.full(len(info.channels), np.nan)
-            parts.append(_Part(info, chunk.time if parts else 0.0, unknown, unknown, np.ones(len(unknown), bool)))
-        part = parts[-1]
-        row = part.row_of(chunk, part.rows)
-        if row > part.rows:
-            part.gaps.append((part.rows, row))
-        part.rows, part.missing = row + len(samples), part.missing + int(np.isnan(samples).sum())
-        part.low, part.high = np.fmin(part.low, np.fmin.reduce(samples)), np.fmax(part.high, np.fmax.reduce(samples))
-        part.whole &= ~(samples > np.floor(samples)).any(axis=0)
+            start = chunk.time if parts else 0.0
+            parts.append(_FilePart(info, start, unknown, unknown, np.ones(len(unknown), bool)))
+        parts[-1].add(chunk)
     if not parts:
         raise InputError(f"{recording.info.name} holds no samples")
     return parts
 
 
-class _Writer:
-    def __init__(self, part: _Part, width: int) -> None:
-        self._part, self._width, self._top = part, width, 2 ** (8 * width - 1) - 1
+class _PartWriter:
+    """Writes one file: EDF+ if a sample has 2 bytes, and BDF+ if it has 3."""
+
+    def __init__(self, part: _FilePart, sample_bytes: int) -> None:
+        self._part = part
+        self._sample_bytes = sample_bytes
+        self._digital_maximum: int = 2 ** (8 * sample_bytes - 1) - 1
+        self._digital_minimum = -self._digital_maximum - 1
+        self._digital_range = self._digital_maximum - self._digital_minimum
+        # A record lasts a whole number of seconds, up to 10, if that holds a whole number of samples.
         rate = part.info.sampling_frequency
         ratio = Fraction(rate).limit_denominator(10)
-        self._per_record = ratio.numerator if math.isclose(ratio, rate, rel_tol=1e-12) else math.ceil(rate)
-        self._seconds = Decimal(f"{self._per_record / rate:.7g}")
-        self._records = -(-part.rows // self._per_record)
-        ranges = list(map(self._range, np.nan_to_num(part.low), np.nan_to_num(part.high), part.whole.tolist()))
-        self._lows, self._highs = zip(*ranges, strict=True)
-        self._low, high = np.array(ranges, dtype=np.float64).T
-        self._step = (high - self._low) / (2 * self._top + 1)
+        self._rows_per_record = ratio.numerator if math.isclose(ratio, rate, rel_tol=1e-12) else math.ceil(rate)
+        self._record_seconds = Decimal(f"{self._rows_per_record / rate:.7g}")
+        self._record_count = math.ceil(part.rows / self._rows_per_record)
+        extremes = zip(np.nan_to_num(part.minimum), np.nan_to_num(part.maximum), part.is_integer, strict=True)
+        self._physical_limits = [self._choose_limits(*channel) for channel in extremes]
+        self._physical_minimum, physical_maximum = np.array(self._physical_limits, dtype=np.float64).T
+        self._resolution = (physical_maximum - self._physical_minimum) / self._digital_range
 
     def messages(self) -> list[str]:
-        part, messages = self._part, []
-        steps = zip(part.info.channels, self._step, part.whole, strict=True)
-        coarse = [(c.name, step) for c, step, whole in steps if c.kind != "clock" and step > _COARSE_MICROVOLTS + whole]
-        if coarse:
-            advice = "; a name ending in .bdf gives 24 bits" if self._width == 2 else ""
-            names, step = ", ".join(name for name, _ in coarse), max(step for _, step in coarse)
+        """What the user should be told about rounding, gaps and missing values."""
+        part = self._part
+        messages = []
+        # Whole numbers are exact at a resolution of 1, so they are allowed one unit more.
+        too_coarse = self._resolution > _COARSE_MICROVOLTS + part.is_integer
+        too_coarse &= [channel.kind != "clock" for channel in part.info.channels]
+        if too_coarse.any():
+            names = ", ".join(compress(part.info.channel_names, too_coarse))
+            step = self._resolution[too_coarse].max()
+            advice = "; a name ending in .bdf gives 24 bits" if self._sample_bytes == 2 else ""
             messages.append(f"The range of {names} is so wide that values are rounded to steps of {step:.3g}{advice}")
         if part.gaps:
             messages.append(f"Gaps ({len(part.gaps)}) are filled with a flat line and annotated as {GAP_TEXT}")
-        if part.missing:
-            messages.append(f"Missing values ({part.missing}) are stored as their channel's digital minimum")
+        if part.missing_values:
+            messages.append(f"Missing values ({part.missing_values}) are stored as their channel's digital minimum")
         return messages
 
-    def write(self, file: BinaryIO, recording: Recording, notes: Sequence[Marker], stop: float) -> None:
-        started = recording.started and recording.started + timedelta(seconds=self._part.start)
-        fraction = Decimal(started.microsecond if started else 0) / 10**6
-        texts = self._annotations(notes, float(fraction))
-        share = max(1, -(-len(texts) // self._records))
-        lists = [b"".join(texts[index : index + share]) for index in range(0, len(texts), share)]
-        room = -(-(24 + max(map(len, lists), default=0)) // self._width)
-        file.write(self._header(started, room))
+    def write(self, file: IO[bytes], recording: Recording, markers: Sequence[Marker], stop: float) -> None:
+        """Write the header and the part's samples up to the run time ``stop``, with ``markers`` as annotations."""
+        started = recording.started + timedelta(seconds=self._part.start) if recording.started else None
+        # The header holds whole seconds. The rest of the start is added to the onset of every annotation.
+        subsecond = Decimal(started.microsecond if started else 0) / 10**6
+        annotations = self._encode_annotations(markers, float(subsecond))
+        # Every record has the same room for annotations, so they are spread evenly over the records.
+        per_record = max(1, math.ceil(len(annotations) / self._record_count))
+        groups = [b"".join(annotations[first : first + per_record]) for first in range(0, len(annotations), per_record)]
+        needed_bytes = _RECORD_START_BYTES + max(map(len, groups), default=0)
+        annotation_samples = math.ceil(needed_bytes / self._sample_bytes)
+        file.write(self._header(started, annotation_samples))
         for index, record in enumerate(self._digital_records(recording, stop)):
-            clock = f"+{fraction + index * self._seconds:f}\x14\x14\0".encode()
-            file.write(record + (clock + b"".join(lists[index : index + 1])).ljust(room * self._width, b"\0"))
+            text = f"+{subsecond + index * self._record_seconds:f}\x14\x14\0".encode()
+            if index < len(groups):
+                text += groups[index]
+            file.write(record + text.ljust(annotation_samples * self._sample_bytes, b"\0"))
 
-    def _range(self, low: float, high: float, whole: bool) -> tuple[str, str]:
-        """Physical limits in 8 characters that leave the digital minimum free, to stand for a missing value."""
-        steps = 2 * self._top + 1
-        if whole and high - low < steps:
-            bottom = max(high - steps, min(low - 1, -self._top - 1))
-            if -1e7 < bottom < 1e8 - steps:
-                return f"{bottom:.0f}", f"{bottom + steps:.0f}"
+    def _choose_limits(self, low: float, high: float, is_integer: bool) -> tuple[str, str]:
+        """A channel's physical minimum and maximum as the header holds them.
+
+        They leave the digital minimum free to stand for a missing value. Whole numbers are kept exact if they fit.
+        """
+        if is_integer and high - low < self._digital_range:
+            bottom = max(high - self._digital_range, min(low - 1, self._digital_minimum))
+            if -1e7 < bottom < 1e8 - self._digital_range:  # Both limits fit in eight characters.
+                return f"{bottom:.0f}", f"{bottom + self._digital_range:.0f}"
         margin = max((high - low) * 1e-3, abs(low) * 1e-6) or 1.0
-        return _fit(low - margin, ROUND_FLOOR), _fit(high + margin, ROUND_CEILING)
+        return _header_number(low - margin, ROUND_FLOOR), _header_number(high + margin, ROUND_CEILING)
 
-    def _annotations(self, notes: Sequence[Marker], origin: float) -> list[bytes]:
-        part, period = self._part, float(self._seconds) / self._per_record
-        stretch = part.info.sampling_frequency * period
-        gaps = [*part.gaps, (part.rows, self._records * self._per_record)]
-        entries = [(start * period, (stop - start) * period, GAP_TEXT) for start, stop in gaps if stop > start]
-        entries += [((note.time - part.start) * stretch, note.duration, note.text) for note in notes]
-        texts = []
-        for onset, duration, text in sorted(entries, key=lambda entry: entry[0]):
-            length = f"\x15{duration:.6f}" if 0 < duration < math.inf else ""
-            plain = printable(text, " ")
-            texts.append(f"{origin + onset:+.6f}{length}\x14{plain}\x14\0".encode())
-        return texts
+    def _encode_annotations(self, markers: Sequence[Marker], origin: float) -> list[bytes]:
+        """The gaps, including the filling of the last record, and the markers, in order of time."""
+        part = self._part
+        period = float(self._record_seconds) / self._rows_per_record
+        time_scale = part.info.sampling_frequency * period  # The header's record duration is rounded.
+        gaps = [*part.gaps, (part.rows, self._record_count * self._rows_per_record)]
+        in_file = [Marker(start * period, GAP_TEXT, (stop - start) * period) for start, stop in gaps if stop > start]
+        in_file += [replace(marker, time=(marker.time - part.start) * time_scale) for marker in markers]
+        annotations = []
+        for marker in sorted(in_file, key=lambda marker: marker.time):
+            duration = f"\x15{marker.duration:.6f}" if 0 < marker.duration < math.inf else ""
+            text = printable(marker.text, " ")
+            annotations.append(f"{origin + marker.time:+.6f}{duration}\x14{text}\x14\0".encode())
+        return annotations
 
-    def _header(self, started: datetime | None, room: int) -> bytes:
-        family = "EDF" if self._width == 2 else "BDF"
-        started = started if started and 1985 <= started.year <= 2084 else None
-        date = f"{started.day:02}-{_MONTHS[started.month - 1]}-{started.year}" if started else "X"
-        digital = (-self._top - 1, self._top)
-        signals = [
-            (c.name, c.kind.upper(), "uV" if c.scale else c.unit, low, high, *digital, "", self._per_record, "")
-            for c, low, high in zip(self._part.info.channels, self._lows, self._highs, strict=True)
+    def _header(self, started: datetime | None, annotation_samples: int) -> bytes:
+        family = "EDF" if self._sample_bytes == 2 else "BDF"
+        if started and 1985 <= started.year <= 2084:
+            date = f"{started.day:02}-{_MONTHS[started.month - 1]}-{started.year}"
+        else:
+            date = "X"
+            started = datetime(1985, 1, 1)
+        channels = zip(self._part.info.channels, self._physical_limits, strict=True)
+        signals = [self._signal_fields(channel, limits) for channel, limits in channels]
+        signals.append(
+            {
+                "label": f"{family} Annotations",
+                "physical_minimum": -1,
+                "physical_maximum": 1,
+                "samples_per_record": annotation_samples,
+            }
+        )
+        fields: list[tuple[object, int]] = [
+            ("X X X X", 80),  # The patient stays anonymous.
+            (f"Startdate {date} X X {EQUIPMENT}", 80),
+            (f"{started:%d.%m.%y%H.%M.%S}", 16),
+            (BLOCK_BYTES * (len(signals) + 1), 8),
+            (f"{family}+C", 44),
+            (self._record_count, 8),
+            (self._record_seconds, 8),
+            (len(signals), 4),
         ]
-        signals.append((f"{family} Annotations", "", "", "-1", "1", *digital, "", room, ""))
-        fields: list[tuple[object, int]] = [("X X X X", 80), (f"Startdate {date} X X {EQUIPMENT}", 80)]
-        fields += [(f"{started or datetime(1985, 1, 1):%d.%m.%y%H.%M.%S}", 16), (256 * (len(signals) + 1), 8)]
-        fields += [(f"{family}+C", 44), (self._records, 8), (self._seconds, 8), (len(signals), 4)]
-        fields += [(signal[index], size) for index, size in enumerate(SIGNAL_FIELDS) for signal in signals]
+        shared = {"digital_minimum": self._digital_minimum, "digital_maximum": self._digital_maximum}
+        for name, size in SIGNAL_FIELD_BYTES.items():
+            fields += [(signal.get(name, shared.get(name, "")), size) for signal in signals]
         text = "".join(str(value)[:size].ljust(size) for value, size in fields)
-        plain = "".join(letter if " " <= letter <= "~" else "_" for letter in text)
-        return (b"0       " if self._width == 2 else b"\xffBIOSEMI") + plain.encode()
+        ascii_text = "".join(letter if " " <= letter <= "~" else "_" for letter in text)
+        version = b"0       " if family == "EDF" else b"\xffBIOSEMI"
+        return version + ascii_text.encode()
+
+    def _signal_fields(self, channel: Channel, limits: tuple[str, str]) -> dict[str, object]:
+        return {
+            "label": channel.name,
+            "transducer": channel.kind.upper(),
+            "unit": "uV" if channel.scale else channel.unit,
+            "physical_minimum": limits[0],
+            "physical_maximum": limits[1],
+            "samples_per_record": self._rows_per_record,
+        }
 
     def _digital_records(self, recording: Recording, stop: float) -> Iterator[bytes]:
-        waiting = np.empty((0, len(self._low)), "<i4")
-        for samples in self._filled(recording, stop):
-            levels = np.nan_to_num(np.rint((samples - self._low) / self._step)) - self._top - 1
-            waiting = np.concatenate((waiting, levels.astype("<i4")))
-            count = len(waiting) // self._per_record
-            records = waiting[: count * self._per_record].reshape(count, self._per_record, len(self._low))
-            for record in records:
-                yield record.T.copy().view("u1").reshape(-1, 4)[:, : self._width].tobytes()
-            waiting = waiting[count * self._per_record :]
+        """The samples of each data record, one channel after another."""
+        channel_count = len(self._part.info.channels)
+        pending = np.empty((0, channel_count), "<i4")
+        for samples in self._rows_with_gaps_filled(recording, stop):
+            levels = np.nan_to_num(np.rint((samples - self._physical_minimum) / self._resolution))
+            pending = np.concatenate((pending, (levels + self._digital_minimum).astype("<i4")))
+            complete_rows = len(pending) - len(pending) % self._rows_per_record
+            for record in pending[:complete_rows].reshape(-1, self._rows_per_record, channel_count):
+                four_bytes_each = record.T.copy().view("u1").reshape(-1, 4)
+                yield four_bytes_each[:, : self._sample_bytes].tobytes()
+            pending = pending[complete_rows:]
 
-    def _filled(self, recording: Recording, stop: float) -> Iterator[Floats]:
-        part, row = self._part, 0
-        rest = np.clip(0.0, np.nan_to_num(part.low), np.nan_to_num(part.high))
-
-        def fill(until: int) -> Iterator[Floats]:
-            for start in range(row, until, self._per_record):
-                yield np.tile(rest, (min(self._per_record, until - start), 1))
-
-        for chunk in _microvolts(recording, part.start, stop):
-            first = part.row_of(chunk, row)
-            yield from fill(first)
+    def _rows_with_gaps_filled(self, recording: Recording, stop: float) -> Iterator[Floats]:
+        row = 0
+        for chunk in _chunks_in_microvolts(recording, self._part.start, stop):
+            first = self._part.row_of(chunk, row)
+            yield from self._flat_line(first - row)
             yield chunk.samples
             row = first + len(chunk.samples)
-        yield from fill(self._records * self._per_record)
+        yield from self._flat_line(self._record_count * self._rows_per_record - row)
+
+    def _flat_line(self, rows: int) -> Iterator[Floats]:
+        """Rows that hold the value nearest to zero within each channel's range, at most a record at a time."""
+        for start in range(0, rows, self._rows_per_record):
+            level = np.clip(0.0, np.nan_to_num(self._part.minimum), np.nan_to_num(self._part.maximum))
+            yield np.tile(level, (min(self._rows_per_record, rows - start), 1))
 
 
-def _fit(value: float, rounding: str) -> str:
-    """``value`` in at most 8 characters, rounded in the given direction."""
-    numbers = [Context(digits, rounding).create_decimal_from_float(value) for digits in range(8, 0, -1)]
-    plain = [f"{number:f}" for number in numbers]
-    return next(text for text in (*plain, *(f"{n:E}".replace("+", "") for n in numbers)) if len(text) <= 8)
+def _header_number(value: float, rounding: str) -> str:
+    """``value`` with as many digits as fit in the header, rounded in the given direction."""
+    numbers = [
+        Context(digits, rounding).create_decimal_from_float(value) for digits in range(_NUMBER_CHARACTERS, 0, -1)
+    ]
+    spellings = [f"{number:f}" for number in numbers] + [f"{number:E}".replace("+", "") for number in numbers]
+    return next(text for text in spellings if len(text) <= _NUMBER_CHARACTERS)

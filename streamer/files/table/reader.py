@@ -1,10 +1,10 @@
-"""CSV, TSV and text files with one row a sample. They are held in memory."""
+"""CSV, TSV and text files with one row for each sample. A table is held in memory."""
 
 import csv
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 from itertools import chain, islice
 from pathlib import Path
@@ -17,177 +17,234 @@ from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Segment, SegmentedRecording
 from entrowatch.streamer.files.table.dialect import is_comment, is_missing, is_number, is_time, seconds_in
-from entrowatch.streamer.files.table.layout import TIME_UNITS, Column, find_layout
-from entrowatch.streamer.files.timestamps import StampedRows, rate_from_stamps
+from entrowatch.streamer.files.table.layout import EARLIEST_UNIX_TIME, SECONDS_PER_UNIT, TableColumn, find_layout
+from entrowatch.streamer.files.timestamps import LARGEST_TIMESTAMP, RowTimes, rate_from_timestamps
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
 from entrowatch.streamer.text import explain_garbled, read_lines
 
-_HEAD_LINES, _BLOCK_CELLS = 400, 200_000
-_DAY, _UNIX_TIME = 86_400, 1e9
+_LAYOUT_LINES = 400
+"""The layout is found from this many lines at the top."""
+_BLOCK_CELLS = 200_000
+_TIMESTAMP_BLOCK_ROWS = 1 << 16
+_DAY_SECONDS = 86_400
 
 
 class TableRecording(SegmentedRecording):
-    """Columns of times and markers become gaps and markers; the other columns of numbers are the channels."""
+    """A table whose columns of times and markers give the gaps and markers. Other columns of numbers are channels."""
 
     def __init__(self, path: Path, rate: float | None = None) -> None:
         self._path = path
         self.warnings: list[str] = []
-        self._events: list[tuple[int, str]] = []
-        garbled: deque[str] = deque(maxlen=1)
-        with closing(read_lines(path, garbled=garbled.append)) as lines:
-            head = list(islice(lines, _HEAD_LINES))
-            if any("\0" in line for line in head[:10]):
-                raise InputError(f"{path} is not a text file: it holds zero bytes")
-            try:
-                layout = self._layout = find_layout(head, str(path))
-                self._signals = [index for index, column in enumerate(layout.columns) if column.role == "signal"]
-                if not self._signals:
-                    raise InputError(f"{path} has no column of samples")
-                clocks = (i for role in ("stamp", "time") for i, c in enumerate(layout.columns) if c.role == role)
-                self._clock = next(clocks, None)
-                self._samples, stamps = self._parse(self._cells(chain(head[layout.first_row :], lines)))
-            except csv.Error as error:
-                raise InputError(f"{path} is not a readable table: {error}") from error
-        if garbled:
-            self.warnings.append(f"Names, units or markers may be misread: the file {explain_garbled(garbled[0])}")
-        if texts := [f"{c.label or i + 1!r}" for i, c in enumerate(layout.columns) if c.role == "text"]:
+        self._marked_rows: list[tuple[int, str]] = []
+        self._samples, timestamps = self._read_file()
+        columns = self._layout.columns
+        texts = [repr(column.label or number) for number, column in enumerate(columns, 1) if column.role == "text"]
+        if texts:
             self.warnings.append(f"Columns that hold text are left out: {', '.join(texts)}")
-        rate = rate or layout.rate
-        seconds = None if self._clock is None else self._in_seconds(stamps, layout.columns[self._clock], rate)
-        self._place(rate or self._derive_rate(seconds), seconds)
+
+        rate = rate or self._layout.rate
+        seconds = None
+        if self._time_index is not None:
+            seconds = self._in_seconds(timestamps, columns[self._time_index], rate)
+        self.info = self._describe(rate or self._derive_rate(seconds))
+
+        if seconds is None:
+            seconds = np.full(len(self._samples), np.nan)
+        blocks = np.split(seconds, range(_TIMESTAMP_BLOCK_ROWS, len(seconds), _TIMESTAMP_BLOCK_ROWS))
+        self._row_times = RowTimes(self.info, blocks)
+        self.warnings += self._row_times.warnings
+        self.duration = self._row_times.segments[-1].end
+        self.markers = [Marker(self._row_times.time_of_row(row), text) for row, text in self._marked_rows]
 
     def segments(self) -> Sequence[Segment]:
-        return self._placed.segments
+        """The stretches between the gaps in the column of times."""
+        return self._row_times.segments
 
     def read(self, start: int, stop: int) -> Floats:
+        """Rows ``start`` up to ``stop`` as (samples, channels), in the units of the file."""
         return self._samples[start:stop]
 
-    def _place(self, rate: float, seconds: Floats | None) -> None:
-        limits.require_rate(rate, str(self._path))
-        columns = [self._layout.columns[index] for index in self._signals]
-        channels = describe_channels([c.label for c in columns], [c.unit for c in columns], [c.kind for c in columns])
-        self.info = recognise_by_shape(StreamInfo(self._path.stem, rate, channels), self._samples)
-        stamps = np.full(len(self._samples), np.nan) if seconds is None else seconds
-        self._placed = StampedRows(self.info, np.split(stamps, range(1 << 16, len(stamps), 1 << 16)))
-        self.warnings += self._placed.warnings
-        self.duration = self._placed.segments[-1].end
-        self.markers = [Marker(self._placed.time_of_row(row), text) for row, text in self._events]
+    def _read_file(self) -> tuple[Floats, Floats]:
+        """Find the layout, and return the samples and their timestamps. Without a time column the latter is empty."""
+        garbled: deque[str] = deque(maxlen=1)
+        with closing(read_lines(self._path, garbled=garbled.append)) as lines:
+            head = list(islice(lines, _LAYOUT_LINES))
+            if any("\0" in line for line in head[:10]):
+                raise InputError(f"{self._path} is not a text file: it holds zero bytes")
+            try:
+                self._layout = find_layout(head, str(self._path))
+                self._signal_indices = self._indices_of("signal")
+                if not self._signal_indices:
+                    raise InputError(f"{self._path} has no column of samples")
+                time_indices = self._indices_of("timestamp") + self._indices_of("time_of_day")
+                self._time_index = time_indices[0] if time_indices else None
+                body = chain(head[self._layout.lines_above_samples :], lines)
+                samples, timestamps = self._parse(self._sample_rows(body))
+            except csv.Error as error:
+                raise InputError(f"{self._path} is not a readable table: {error}") from error
+        if garbled:
+            self.warnings.append(f"Names, units or markers may be misread: the file {explain_garbled(garbled[0])}")
+        return samples, timestamps
 
-    def _cells(self, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
-        """Line numbers and cells of the samples; markers are collected on the way."""
-        layout, count, skipped = self._layout, 0, list[int]()
-        width, previous = len(layout.columns), 0
-        levels = {index: "" for index, column in enumerate(layout.columns) if column.role == "marker"}
-        for number, line in enumerate(lines, layout.first_row + 1):
+    def _indices_of(self, role: str) -> list[int]:
+        return [index for index, column in enumerate(self._layout.columns) if column.role == role]
+
+    def _describe(self, rate: float) -> StreamInfo:
+        limits.require_rate(rate, str(self._path))
+        columns = [self._layout.columns[index] for index in self._signal_indices]
+        channels = describe_channels([c.label for c in columns], [c.unit for c in columns], [c.kind for c in columns])
+        return recognise_by_shape(StreamInfo(self._path.stem, rate, channels), self._samples)
+
+    def _split_lines(self, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
+        """The number of each line that is no comment, and exactly one cell for each column."""
+        layout = self._layout
+        width = len(layout.columns)
+        previous_width = 0
+        for line_number, line in enumerate(lines, layout.lines_above_samples + 1):
             if is_comment(line):
                 continue
             cells = layout.dialect.split(line)
-            if len(cells) < previous and not line.endswith("\n") and len(cells) <= self._signals[-1]:
-                self.warnings.append(f"The last line ({number}) is incomplete and left out")
-                break
-            if len(cells) > width and not layout.ragged and any(cell.strip() for cell in cells[width:]):
-                raise InputError(f"{self._path}, line {number}: {len(cells)} cells, but the table has {width} columns")
-            previous, cells = len(cells), cells[:width] + [""] * (width - len(cells))
-            has_values = is_number(cells[self._signals[0]]) or any(map(is_number, (cells[i] for i in self._signals)))
-            if not has_values and not any(is_number(cell) or is_time(cell) for cell in cells):
+            is_truncated = len(cells) < previous_width and not line.endswith("\n")
+            if is_truncated and len(cells) <= self._signal_indices[-1]:
+                self.warnings.append(f"The last line ({line_number}) is incomplete and left out")
+                return
+            if len(cells) > width and not layout.allows_extra_cells and any(cell.strip() for cell in cells[width:]):
+                raise InputError(
+                    f"{self._path}, line {line_number}: {len(cells)} cells, but the table has {width} columns"
+                )
+            previous_width = len(cells)
+            yield line_number, cells[:width] + [""] * (width - len(cells))
+
+    def _sample_rows(self, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
+        """The line number and the cells of each sample. Markers are collected on the way."""
+        signals = self._signal_indices
+        previous_markers = dict.fromkeys(self._indices_of("marker"), "")
+        text_lines = []
+        row = 0
+        for line_number, cells in self._split_lines(lines):
+            # Trying the first signal by itself settles nearly every row, and is faster.
+            has_samples = is_number(cells[signals[0]]) or any(is_number(cells[index]) for index in signals)
+            if not has_samples and not any(is_number(cell) or is_time(cell) for cell in cells):
                 if not all(map(is_missing, cells)):
-                    skipped.append(number)  # a repeated header, or a footer
+                    text_lines.append(line_number)  # This is a repeated header or a footer.
                     continue
                 if not any(cell.strip() for cell in cells):
                     continue
-            marked = self._note_markers(cells, levels, count)
-            if has_values or not marked:  # Mind Monitor gives each marker a row of its own
-                count += 1
-                yield number, cells
-        if skipped:
-            self.warnings.append(f"Lines without numbers are left out: {len(skipped)}, the first is line {skipped[0]}")
+            has_marker = self._collect_markers(cells, previous_markers, row)
+            if has_samples or not has_marker:  # Mind Monitor gives each marker a row of its own, which is no sample.
+                row += 1
+                yield line_number, cells
+        if text_lines:
+            self.warnings.append(
+                f"Lines without numbers are left out: {len(text_lines)}, the first is line {text_lines[0]}"
+            )
 
-    def _note_markers(self, cells: Sequence[str], levels: dict[int, str], row: int) -> bool:
-        marked = False
-        for index, level in levels.items():
-            text = cells[index].strip()
-            if text == "0" or is_missing(text):
-                text = ""
-            elif is_number(text):
-                code = self._number(text, default=math.inf)
-                text = text if math.isinf(code) else f"{code:.15g}" if code else ""
-            if text and text != level:
-                self._events.append((row, text))
-            levels[index], marked = text, marked or bool(text)
-        return marked
+    def _collect_markers(self, cells: Sequence[str], previous: dict[int, str], row: int) -> bool:
+        """Note each marker that differs from the one above it, update ``previous``, and say if the row has any."""
+        for index, text_above in previous.items():
+            text = self._marker_text(cells[index].strip())
+            if text and text != text_above:
+                self._marked_rows.append((row, text))
+            previous[index] = text
+        return any(previous.values())
+
+    def _marker_text(self, cell: str) -> str:
+        """Empty for no marker, which includes the code 0. A code such as 3.000 becomes 3."""
+        if cell == "0" or is_missing(cell):
+            return ""
+        if not is_number(cell):
+            return cell
+        try:
+            code = self._layout.dialect.number(cell)
+        except ValueError:
+            return cell
+        if math.isinf(code):
+            return cell
+        return f"{code:.15g}" if code else ""
 
     def _parse(self, rows: Iterator[tuple[int, list[str]]]) -> tuple[Floats, Floats]:
-        blocks, stamps, values, clock = [], [np.empty(0)], 0, self._clock
+        """Turn the cells into samples and timestamps, a block of rows at a time."""
+        sample_blocks = []
+        timestamp_blocks = [np.empty(0)]
+        value_count = 0
         while block := list(islice(rows, _BLOCK_CELLS // len(self._layout.columns))):
-            numbers, cells = [number for number, _ in block], list(zip(*(row for _, row in block), strict=True))
-            blocks.append(np.column_stack([self._column(cells[index], numbers, index) for index in self._signals]))
-            if clock is not None:
-                written = self._layout.columns[clock].role == "time"
-                stamps.append(
-                    np.array([*map(seconds_in, cells[clock])])
-                    if written
-                    else self._column(cells[clock], numbers, clock)
-                )
-            if (values := values + blocks[-1].size) > limits.TABLE_VALUES:
+            line_numbers, row_cells = zip(*block, strict=True)
+            columns = list(zip(*row_cells, strict=True))
+            signals = [self._parse_column(columns[index], line_numbers, index) for index in self._signal_indices]
+            sample_blocks.append(np.column_stack(signals))
+            if self._time_index is not None:
+                timestamp_blocks.append(self._parse_column(columns[self._time_index], line_numbers, self._time_index))
+            value_count += sample_blocks[-1].size
+            if value_count > limits.TABLE_VALUES:
                 raise InputError(f"{self._path} holds more than {limits.TABLE_VALUES} values, the limit for a table")
-        if not blocks:
+        if not sample_blocks:
             raise InputError(f"{self._path} holds no samples")
-        return np.concatenate(blocks), np.concatenate(stamps)
+        return np.concatenate(sample_blocks), np.concatenate(timestamp_blocks)
 
-    def _column(self, cells: Sequence[str], lines: Sequence[int], index: int) -> Floats:
+    def _parse_column(self, cells: Sequence[str], line_numbers: Sequence[int], index: int) -> Floats:
+        if self._layout.columns[index].role == "time_of_day":
+            return np.array(list(map(seconds_in, cells)))
         if not self._layout.dialect.decimal_comma:
-            try:
+            # This fast way fails at an empty or a bad cell. The slow way below tells the two apart.
+            with suppress(ValueError):
                 return np.array(list(map(float, cells)))
+        values = []
+        for line_number, cell in zip(line_numbers, cells, strict=True):
+            try:
+                values.append(self._layout.dialect.number(cell))
             except ValueError:
-                pass  # an empty cell, or a fault whose line is wanted
-        values = np.array([self._number(cell, default=math.inf) for cell in cells])
-        for row in np.flatnonzero(np.isinf(values)).tolist():
-            if math.isnan(self._number(cells[row], default=math.nan)):
                 mark = "comma" if self._layout.dialect.decimal_comma else "point"
                 raise InputError(
-                    f"{self._path}, line {lines[row]}, column {index + 1}: {cells[row].strip()[:40]!r} is not a number"
+                    f"{self._path}, line {line_number}, column {index + 1}: {cell.strip()[:40]!r} is not a number"
                     f" with a decimal {mark}"
-                )
-        return values
+                ) from None
+        return np.array(values)
 
-    def _number(self, cell: str, default: float) -> float:
-        try:
-            return self._layout.dialect.number(cell)
-        except ValueError:
-            return default
-
-    def _in_seconds(self, stamps: Floats, column: Column, rate: float | None) -> Floats | None:
-        """None where the column tells nothing about time."""
-        stamps = np.where(np.abs(stamps) < 1e20, stamps, np.nan)
-        known = stamps[~np.isnan(stamps)]
+    def _in_seconds(self, timestamps: Floats, column: TableColumn, rate: float | None) -> Floats | None:
+        """The timestamps in seconds, or None if they tell nothing about time. Unix times also set ``started``."""
+        timestamps = np.where(np.abs(timestamps) < LARGEST_TIMESTAMP, timestamps, np.nan)
+        known = timestamps[~np.isnan(timestamps)]
         if len(known) < 2 or known.min() == known.max():
             return None
-        if column.role == "time":
-            stamps = stamps + _DAY * np.cumsum(np.diff(stamps, prepend=stamps[0]) < -0.9 * _DAY)  # past midnight
+        if column.role == "time_of_day":
+            passes_midnight = np.diff(timestamps, prepend=timestamps[0]) < -0.9 * _DAY_SECONDS
+            seconds = timestamps + _DAY_SECONDS * np.cumsum(passes_midnight)
+            first = known[0]
+            zone = UTC  # ``seconds_in`` took the time for UTC, so this gives back what was written.
         else:
-            epoch = (tick for tick in TIME_UNITS.values() if _UNIX_TIME < np.median(known) * tick < 4 * _UNIX_TIME)
-            tick = TIME_UNITS.get(column.unit) or next(epoch, None) or self._guess_tick(known, column, rate)
-            if tick is None:
+            unit = self._seconds_per_unit(known, column, rate)
+            if unit is None:
                 return None
-            stamps, known = stamps * tick, known * tick
-        if _UNIX_TIME < known[0] < 4 * _UNIX_TIME:
-            self.started = datetime.fromtimestamp(known[0], UTC if column.role == "time" else None).replace(tzinfo=None)
-        return stamps
+            seconds = timestamps * unit
+            first = known[0] * unit
+            zone = None
+        if _is_unix_time(first):
+            self.started = datetime.fromtimestamp(first, zone).replace(tzinfo=None)
+        return seconds
 
-    def _guess_tick(self, stamps: Floats, column: Column, rate: float | None) -> float | None:
-        """The unit of a time column that states none. The limits on the rate leave at most one."""
-        per_tick = rate_from_stamps(stamps)
-        if per_tick is None or (per_tick == 1 and rate != 1000):  # it may only number the rows
+    def _seconds_per_unit(self, timestamps: Floats, column: TableColumn, rate: float | None) -> float | None:
+        """The unit that the column states, or else the one that gives Unix times, or else a plausible sampling rate.
+
+        The limits on the rate leave at most one unit. The result is None if the column may only number the rows.
+        """
+        if column.unit in SECONDS_PER_UNIT:
+            return SECONDS_PER_UNIT[column.unit]
+        median = float(np.median(timestamps))
+        for seconds in SECONDS_PER_UNIT.values():
+            if _is_unix_time(median * seconds):
+                return seconds
+        rows_per_unit = rate_from_timestamps(timestamps)
+        if rows_per_unit is None or (rows_per_unit == 1 and rate != 1000):
             return None
-        for unit, tick in TIME_UNITS.items():
-            if limits.LOWEST_RATE <= per_tick / tick <= limits.HIGHEST_RATE:
+        for unit, seconds in SECONDS_PER_UNIT.items():
+            if limits.LOWEST_RATE <= rows_per_unit / seconds <= limits.HIGHEST_RATE:
                 if unit != "s" and rate is None:
                     self.warnings.append(f"The column {column.label!r} states no unit and is taken to be in {unit}")
-                return tick
+                return seconds
         return 1.0
 
     def _derive_rate(self, seconds: Floats | None) -> float:
-        rate = None if seconds is None else rate_from_stamps(seconds)
+        rate = None if seconds is None else rate_from_timestamps(seconds)
         if rate is None:
             raise InputError(
                 f"{self._path} states no sampling rate and has no usable column of times; give it with --rate"
@@ -199,3 +256,7 @@ class TableRecording(SegmentedRecording):
             )
         self.warnings.append(f"The file states no sampling rate; its time stamps give {rate:g} Hz (--rate overrides)")
         return rate
+
+
+def _is_unix_time(seconds: float) -> bool:
+    return EARLIEST_UNIX_TIME < seconds < 4 * EARLIEST_UNIX_TIME

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,162 +14,194 @@ from entrowatch.streamer.channel_detection import SHAPE_SAMPLES, recognise_by_sh
 from entrowatch.streamer.channels import channels_in_header, kind_of
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording, Segment, SegmentedRecording
-from entrowatch.streamer.files.timestamps import StampedRows, rate_from_stamps
-from entrowatch.streamer.files.xdf.index import Stream, XdfIndex
+from entrowatch.streamer.files.timestamps import LARGEST_TIMESTAMP, RowTimes, rate_from_timestamps
+from entrowatch.streamer.files.xdf.index import XdfIndex, XdfStream
 from entrowatch.streamer.files.xdf.run_reader import RunLog, RunRecording
 from entrowatch.streamer.files.xdf.writer import LOG_STREAM
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
 
-_CLOCK_RESET = 1.0
-"""Seconds. A larger step between two clock offsets is a restarted clock, not drift."""
-_OTHER_CLOCK = 86_400.0
-"""Seconds. Markers that lie this far from the samples were stamped by another clock."""
-_SMOOTHING = 9
-_SENDER = ("source_id", "hostname")
+_CLOCK_RESET_SECONDS = 1.0
+"""A larger step between two clock offsets is a restarted clock, not drift."""
+_OTHER_CLOCK_SECONDS = 86_400.0
+"""Markers that lie this far from the samples have timestamps from another clock."""
+_MEDIAN_OFFSETS = 9
+_RATE_ESTIMATE_ROWS = 10_000
+
+_Events = list[tuple[float, str]]
+"""The timestamp and the text of each event in a marker stream."""
 
 
 def open_xdf(path: Path, rate: float | None = None, choice: str | None = None) -> Recording:
-    """``choice`` is the name or number of the stream to read from another recorder's file."""
-    log, texts = RunLog(), defaultdict[int, list[tuple[float, str]]](list)
+    """Open an XDF file. ``choice`` is the name or number of the stream to read from another recorder's file."""
+    log = RunLog()
+    texts: dict[int, _Events] = defaultdict(list)
 
-    def collect(index: XdfIndex, stream: Stream, stamp: float, text: str) -> None:
-        if index.header.find("entrowatch") is None:
-            texts[stream.id].append((stamp, text))
+    def collect(index: XdfIndex, stream: XdfStream, timestamp: float, text: str) -> None:
+        if not _is_run_recording(index):
+            texts[stream.id].append((timestamp, text))
         elif stream.id == LOG_STREAM:
             log.add(index, text)
 
     index = XdfIndex(path, collect)
-    if index.header.find("entrowatch") is not None:
+    if _is_run_recording(index):
         return RunRecording(index, log, rate)
-    return XdfRecording(index, _choose(index, choice), texts, rate)
+    return XdfRecording(index, _choose_stream(index, choice), texts, rate)
 
 
 class XdfRecording(SegmentedRecording):
-    """One numeric stream of another recorder's file."""
+    """One numeric stream of another recorder's file. ``texts`` holds the events of each text stream, by number."""
 
-    def __init__(
-        self, index: XdfIndex, stream: Stream, texts: dict[int, list[tuple[float, str]]], rate: float | None
-    ) -> None:
-        self._index, self._stream, self.started = index, stream, index.started
+    def __init__(self, index: XdfIndex, stream: XdfStream, texts: dict[int, _Events], rate: float | None) -> None:
+        self._index = index
+        self._stream = stream
+        self.started = index.started
         self.warnings: list[str] = list(index.warnings)
         if not stream.has_footer and not index.warnings:
             self.warnings.append("The file was not closed by its recorder; everything in it is read")
         channels = channels_in_header(stream.header)
         rate = rate or stream.rate or self._derive_rate()
         limits.require_rate(rate, f"the stream {_name(stream)} of {index.path}")
-        info = StreamInfo(stream.text("name") or index.path.stem, rate, channels, *map(stream.text, _SENDER))
+        name = stream.text("name") or index.path.stem
+        info = StreamInfo(name, rate, channels, stream.text("source_id"), stream.text("hostname"))
         self.info = recognise_by_shape(info, self.read(0, min(stream.rows, SHAPE_SAMPLES)))
-        self._placed = StampedRows(self.info, self._stamps(stream))
-        self.warnings += self._placed.warnings
-        self.duration = self._placed.segments[-1].end
-        markers, ignored = self.trigger_markers(), []
-        for other in index.streams.values():
-            if other.id in texts or (other is not stream and other.rows and _holds_codes(other)):
-                markers += self._markers(other, texts.get(other.id))
-            elif other is not stream and other.rows:
-                ignored.append(_name(other))
-        if ignored:
-            self.warnings.append(f"Read the stream {_name(stream)}; left out {', '.join(ignored)}")
+        self._row_times = RowTimes(self.info, self._corrected_timestamps(stream))
+        self.warnings += self._row_times.warnings
+        self.duration = self._row_times.segments[-1].end
+        markers = self.trigger_markers() + self._markers_of_other_streams(texts)
         self.markers = sorted(markers, key=lambda marker: marker.time)
 
     def segments(self) -> Sequence[Segment]:
-        return self._placed.segments
+        """The stretches between the gaps that the timestamps show."""
+        return self._row_times.segments
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
+        """Rows ``start`` up to ``stop`` as (samples, channels), in the stream's own number type and units."""
         return self._index.read(self._stream, start, stop)["values"].copy()
 
     def _derive_rate(self) -> float:
-        rate = rate_from_stamps(self._index.read(self._stream, 0, min(self._stream.rows, 10_000))["stamp"])
+        rows = self._index.read(self._stream, 0, min(self._stream.rows, _RATE_ESTIMATE_ROWS))
+        rate = rate_from_timestamps(rows["timestamp"])
         if rate is None:
             raise InputError(f"the stream {_name(self._stream)} states no sampling rate; give it with --rate")
         self.warnings.append(f"The stream states no sampling rate; its time stamps give {rate:g} Hz")
         return rate
 
-    def _stamps(self, stream: Stream) -> Iterator[Floats]:
-        clock = _Clock(stream)
-        for number in range(len(stream.pages)):
-            yield clock.correct(self._index.page(stream, number)["stamp"])
+    def _corrected_timestamps(self, stream: XdfStream) -> Iterator[Floats]:
+        correction = _ClockCorrection(stream)
+        for page in stream.pages:
+            yield correction.apply(self._index.read_page(stream, page)["timestamp"])
 
-    def _markers(self, stream: Stream, texts: list[tuple[float, str]] | None) -> list[Marker]:
-        if texts is None:
-            values = self._index.read(stream, 0, stream.rows)["values"]
-            rows = np.arange(len(values))
-            if stream.rate:  # a sampled trigger line: only changes to a code count
-                changed = np.concatenate(([True], (values[1:] != values[:-1]).any(axis=1)))
-                rows = np.flatnonzero(changed & (values != 0).any(axis=1))
-            stamps = np.concatenate(list(self._stamps(stream)))[rows]
-            names = [", ".join(f"{value:.15g}" for value in row) for row in values[rows].tolist()]
-        else:
-            stamps, names = _Clock(stream).correct(np.array([stamp for stamp, _ in texts])), [t for _, t in texts]
-        events = [(stamp, name) for stamp, name in zip(stamps.tolist(), names, strict=True) if name and stamp == stamp]
-        time_of = self._placed.timeline.time_of
-        markers = [Marker(time, name) for stamp, name in events if (time := time_of(stamp)) is not None]
-        if any(map(self._is_near, markers)) or not events:
-            return list(filter(self._is_near, markers))
+    def _markers_of_other_streams(self, texts: dict[int, _Events]) -> list[Marker]:
+        """Also warns of the numeric streams that hold no markers, and so are left out."""
+        markers = []
+        left_out = []
+        for stream in self._index.streams.values():
+            if stream.id in texts:
+                timestamps, labels = zip(*texts[stream.id], strict=True)
+                markers += self._place_markers(stream, _ClockCorrection(stream).apply(np.array(timestamps)), labels)
+            elif stream is self._stream or not stream.rows:
+                continue
+            elif _holds_marker_codes(stream):
+                markers += self._place_markers(stream, *self._read_codes(stream))
+            else:
+                left_out.append(_name(stream))
+        if left_out:
+            self.warnings.append(f"Read the stream {_name(self._stream)}; left out {', '.join(left_out)}")
+        return markers
+
+    def _read_codes(self, stream: XdfStream) -> tuple[Floats, list[str]]:
+        """The corrected timestamps and the texts of the events in a numeric marker stream."""
+        values = self._index.read(stream, 0, stream.rows)["values"]
+        rows = np.arange(len(values))
+        if stream.rate:  # In a sampled trigger line, only a change to a code other than 0 is an event.
+            changed = np.concatenate(([True], (values[1:] != values[:-1]).any(axis=1)))
+            rows = np.flatnonzero(changed & (values != 0).any(axis=1))
+        timestamps = np.concatenate(list(self._corrected_timestamps(stream)))[rows]
+        return timestamps, [", ".join(f"{value:.15g}" for value in row) for row in values[rows].tolist()]
+
+    def _place_markers(self, stream: XdfStream, timestamps: Floats, texts: Sequence[str]) -> list[Marker]:
+        """Turn events on the recorder's clock into markers in run time."""
+        pairs = zip(timestamps.tolist(), texts, strict=True)
+        events = [(timestamp, text) for timestamp, text in pairs if text and not math.isnan(timestamp)]
+        markers = self._markers_near_samples(events, self._row_times.timeline.time_of)
+        if markers or not events:
+            return markers
         # Clock offsets are timed by LSL's clock and lie among the samples, so they tie the two together roughly.
-        ties = [self._placed.time_of_row(int(row)) - time - value for row, time, value in self._stream.clock_offsets]
-        shift = float(np.median(ties)) if ties else math.nan
-        markers = list(filter(self._is_near, (Marker(stamp + shift, name) for stamp, name in events)))
+        shifts = [
+            self._row_times.time_of_row(int(row)) - time - value for row, time, value in self._stream.clock_offsets
+        ]
+        shift = float(np.median(shifts)) if shifts else math.nan
+        markers = self._markers_near_samples(events, lambda timestamp: timestamp + shift)
         outcome = "their alignment is approximate, to about a second" if markers else "they are left out"
         self.warnings.append(f"The markers of {_name(stream)} were stamped by another clock than the EEG; {outcome}")
         return markers
 
-    def _is_near(self, marker: Marker) -> bool:
-        return -_OTHER_CLOCK < marker.time < self.duration + _OTHER_CLOCK
+    def _markers_near_samples(self, events: _Events, run_time_of: Callable[[float], float | None]) -> list[Marker]:
+        markers = []
+        for timestamp, text in events:
+            time = run_time_of(timestamp)
+            if time is not None and -_OTHER_CLOCK_SECONDS < time < self.duration + _OTHER_CLOCK_SECONDS:
+                markers.append(Marker(time, text))
+        return markers
 
 
-class _Clock:
-    """Turns one stream's stamps, in order, into times on the recorder's clock."""
+class _ClockCorrection:
+    """Turns one stream's timestamps, in order, into times on the recorder's clock."""
 
-    def __init__(self, stream: Stream) -> None:
-        self._period, self._last = 1 / stream.rate if stream.rate > 1e-6 else 0.0, math.nan
-        offsets = stream.clock_offsets
-        resets = np.flatnonzero((np.abs(np.diff(offsets[:, 2])) > _CLOCK_RESET) | (np.diff(offsets[:, 1]) < 0)) + 1
-        self._runs = [(run[:, 1].copy(), _smooth(run[:, 2])) for run in np.split(offsets, resets) if len(run)]
-        self._run = 0
+    def __init__(self, stream: XdfStream) -> None:
+        self._period = 1 / stream.rate if stream.rate > 1e-6 else 0.0
+        self._last_timestamp = math.nan
+        _, times, offsets = stream.clock_offsets.T
+        is_reset = (np.abs(np.diff(offsets)) > _CLOCK_RESET_SECONDS) | (np.diff(times) < 0)
+        groups = np.split(np.arange(len(times)), np.flatnonzero(is_reset) + 1)
+        self._spans = [(times[rows], _running_median(offsets[rows])) for rows in groups if len(rows)]
+        """The times and the offsets between each two resets of the sender's clock. Past spans are dropped."""
 
-    def correct(self, stamps: Floats) -> Floats:
+    def apply(self, timestamps: Floats) -> Floats:
+        """Correct the next timestamps. A sample that has none follows the one before it by one period."""
         with np.errstate(invalid="ignore"):
-            stamps = np.concatenate(([self._last], np.where(np.abs(stamps) < 1e20, stamps, np.nan)))
-        rows = np.arange(len(stamps))
-        known = np.maximum.accumulate(np.where(np.isnan(stamps), 0, rows))
-        stamps = stamps[known] + (rows - known) * self._period  # a sample without a stamp follows the one before
-        self._last = stamps[-1]
-        pieces = np.split(stamps, np.flatnonzero(np.abs(np.diff(stamps)) > _CLOCK_RESET) + 1)
-        return np.concatenate([self._shift(piece) for piece in pieces] if self._runs else pieces)[1:]
+            timestamps = np.where(np.abs(timestamps) < LARGEST_TIMESTAMP, timestamps, np.nan)
+        timestamps = np.concatenate(([self._last_timestamp], timestamps))
+        rows = np.arange(len(timestamps))
+        last_known = np.maximum.accumulate(np.where(np.isnan(timestamps), 0, rows))
+        timestamps = timestamps[last_known] + (rows - last_known) * self._period
+        self._last_timestamp = timestamps[-1]
+        if self._spans:
+            jumps = np.flatnonzero(np.abs(np.diff(timestamps)) > _CLOCK_RESET_SECONDS) + 1
+            timestamps = np.concatenate([self._add_offsets(piece) for piece in np.split(timestamps, jumps)])
+        return timestamps[1:]
 
-    def _shift(self, stamps: Floats) -> Floats:
-        """Add the offsets of the present run of the sender's clock, or of a later one that fits the stamps better."""
-        misses = [max(times[0] - stamps[0], stamps[0] - times[-1], 0) for times, _ in self._runs[self._run :]]
-        self._run += int(np.argmin(misses))
-        return stamps + np.interp(stamps, *self._runs[self._run])
+    def _add_offsets(self, timestamps: Floats) -> Floats:
+        """Use the present span of the sender's clock, or a later one that lies nearer to the timestamps."""
+        first = timestamps[0]
+        distances = [max(times[0] - first, first - times[-1], 0) for times, _ in self._spans]
+        del self._spans[: int(np.argmin(distances))]
+        times, offsets = self._spans[0]
+        return timestamps + np.interp(timestamps, times, offsets)
 
 
-def _smooth(values: Floats) -> Floats:
-    """A running median: a single offset can be off by a network delay."""
-    padded = np.pad(values, _SMOOTHING // 2, mode="edge")
-    return np.asarray(np.median(np.lib.stride_tricks.sliding_window_view(padded, _SMOOTHING), axis=1))
+def _running_median(offsets: Floats) -> Floats:
+    """Smooth clock offsets, because a single one can be off by a network delay."""
+    padded = np.pad(offsets, _MEDIAN_OFFSETS // 2, mode="edge")
+    return np.asarray(np.median(np.lib.stride_tricks.sliding_window_view(padded, _MEDIAN_OFFSETS), axis=1))
 
 
-def _name(stream: Stream) -> str:
+def _is_run_recording(index: XdfIndex) -> bool:
+    return index.header.find("entrowatch") is not None
+
+
+def _name(stream: XdfStream) -> str:
     return f"{stream.text('name')!r} (number {stream.id})"
 
 
-def _holds_codes(stream: Stream) -> bool:
+def _holds_marker_codes(stream: XdfStream) -> bool:
     return kind_of(stream.text("type")) == "trigger" or (not stream.rate and stream.channel_count == 1)
 
 
-def _choose(index: XdfIndex, choice: str | None) -> Stream:
-    streams = list(index.streams.values())
-    filled = [stream for stream in streams if stream.rows]
-    if choice is not None:
-        found = [s for s in filled if str(s.id) == choice] or [
-            s for s in filled if s.text("name").lower() == choice.lower()
-        ]
-    else:
-        regular = [s for s in filled if s.rate and not kind_of(s.text("type")) and s.text("type").lower() != "audio"]
-        found = [s for s in filled if s.text("type").lower() in ("eeg", "exg")]
-        found = found or [s for s in regular if s.rate >= limits.LOWEST_RATE] or regular
+def _choose_stream(index: XdfIndex, choice: str | None) -> XdfStream:
+    """The one stream that ``choice`` names, or without a choice the one EEG stream."""
+    with_samples = [stream for stream in index.streams.values() if stream.rows]
+    found = _likely_eeg_streams(with_samples) if choice is None else _streams_called(choice, with_samples)
     if len(found) == 1:
         return found[0]
     if found:
@@ -177,10 +209,24 @@ def _choose(index: XdfIndex, choice: str | None) -> Stream:
             f"{index.path} holds several EEG streams: {', '.join(map(_name, found))}."
             f" Add the name or number of one to the file's name, as in '{index.path.name}#{found[0].id}'"
         )
-    held = ", ".join(
-        f"{_name(s)} of type {s.text('type')!r}" + " (empty)" * bool(s.layout and not s.rows) for s in streams
-    )
+    contents = ", ".join(map(_name_and_type, index.streams.values())) or "none"
     wanted = "EEG stream" if choice is None else f"numeric stream {choice!r}"
-    raise InputError(
-        ". ".join((f"{index.path} holds no {wanted} with samples; it has {held or 'none'}", *index.warnings))
-    )
+    raise InputError(". ".join((f"{index.path} holds no {wanted} with samples; it has {contents}", *index.warnings)))
+
+
+def _streams_called(choice: str, streams: Sequence[XdfStream]) -> list[XdfStream]:
+    by_number = [stream for stream in streams if str(stream.id) == choice]
+    return by_number or [stream for stream in streams if stream.text("name").lower() == choice.lower()]
+
+
+def _likely_eeg_streams(streams: Sequence[XdfStream]) -> list[XdfStream]:
+    """Those of type EEG, or else the regular ones of no known other type, if possible at a rate that EEG can have."""
+    declared = [stream for stream in streams if stream.text("type").lower() in ("eeg", "exg")]
+    regular = [s for s in streams if s.rate and not kind_of(s.text("type")) and s.text("type").lower() != "audio"]
+    fast_enough = [stream for stream in regular if stream.rate >= limits.LOWEST_RATE]
+    return declared or fast_enough or regular
+
+
+def _name_and_type(stream: XdfStream) -> str:
+    description = f"{_name(stream)} of type {stream.text('type')!r}"
+    return f"{description} (empty)" if stream.layout and not stream.rows else description

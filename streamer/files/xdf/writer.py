@@ -16,19 +16,37 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.xdf import chunks as xdf
-from entrowatch.streamer.files.xdf.chunks import Tag, pack_chunk, pack_length
+from entrowatch.streamer.files.xdf.chunks import (
+    BOUNDARY,
+    HAS_TIMESTAMP,
+    MAGIC,
+    NUMBER_TYPES,
+    Tag,
+    pack_chunk,
+    pack_length,
+    sample_layout,
+)
 from entrowatch.streamer.items import Chunk, Item, Marker
 
 FORMAT_VERSION = 1
-MARKER_STREAM, LOG_STREAM = 1, 2
-_FLUSH_SECONDS, _SYNC_SECONDS, _OFFSET_SECONDS = 0.25, 1.0, 5.0
-_OFFSET_JUMP = 1e-3
+MARKER_STREAM = 1
+LOG_STREAM = 2
+SAME_TIME_SECONDS = 1e-7
+"""A chunk that begins within this of the end of the last one follows it without a gap."""
+
+_FLUSH_SECONDS = 0.25
+_SYNC_SECONDS = 1.0
+_RETRY_SECONDS = 1.0
+_BOUNDARY_SECONDS = 1.0
+_OFFSET_SECONDS = 5.0
+_OFFSET_JUMP_SECONDS = 1e-3
+"""A clock offset that changes by more than this is saved at once."""
 _BATCH_BYTES = 1 << 20
-_EVENTS_KEPT = 10_000
+_MOST_UNSAVED_EVENTS = 10_000
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
-_FORMATS = {np.dtype(code): name for name, code in xdf.NUMBER_TYPES.items()}
+_FORMATS = {np.dtype(code): name for name, code in NUMBER_TYPES.items()}
 
 
 class Recorder:
@@ -41,46 +59,50 @@ class Recorder:
 
     def __init__(self, path: Path) -> None:
         try:
-            self._file = open(path, "xb", 0, opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
+            self._file = open_private(path, buffering=0)
         except FileExistsError as error:
             raise InputError(f"{path} exists, and a recording is never overwritten") from error
-        self._lock, self._closing = threading.Lock(), threading.Event()
-        self._size, self._next_id = 0, LOG_STREAM + 1
-        self._start = _file_start()
-        self._pending: list[bytes] = []
-        self._rows: list[bytes] = []
-        self._unsaved: deque[bytes] = deque(maxlen=_EVENTS_KEPT)
-        self._stream: _Stream | None = None
-        self._clock = 0.0
-        """Added to a run time, gives this machine's LSL clock."""
-        self._anchor_due = -math.inf
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
+        self._saved_bytes = 0
+        self._next_id = LOG_STREAM + 1
+        self._file_start = _file_start()
+        self._pending_chunks: list[bytes] = []
+        self._pending_rows: list[bytes] = []
+        self._unsaved_events: deque[bytes] = deque(maxlen=_MOST_UNSAVED_EVENTS)
+        """The events since the last successful write. They are written again after a failure."""
+        self._stream: _RecordedStream | None = None
+        self._run_time_to_lsl = 0.0
+        """The seconds to add to a run time to get this machine's LSL clock."""
+        self._boundary_due = -math.inf
         self._failure: OSError | None = None
         self._retry_due = 0.0
         self._thread = threading.Thread(target=self._keep_flushing, name="recorder", daemon=True)
         self._thread.start()
 
     def write(self, item: Item) -> None:
+        """Queue an item for the file. Raises ``OSError`` as long as the disk fails."""
         with self._lock:
             if not isinstance(item, Chunk):
                 self._add_event(item)
             elif len(item.samples) and (self._failure is None or time.monotonic() >= self._retry_due):
                 self._add_samples(item)
-                if self._failure or sum(map(len, self._rows)) > _BATCH_BYTES:
+                if self._failure or sum(map(len, self._pending_rows)) > _BATCH_BYTES:
                     self._flush()
             if self._failure:
                 raise self._failure.with_traceback(None)
 
     def close(self) -> None:
-        """Raises OSError if what was still waiting could not be saved, unless the disk had failed before."""
+        """Finish the file. Raises ``OSError`` if that fails, unless the disk had failed before."""
         if self._closing.is_set():
             return
         self._closing.set()
         self._thread.join()
         with self._lock, self._file:
-            known = self._failure
+            had_failed = self._failure is not None
             self._end_stream()
             self._flush()
-            if known is None:
+            if not had_failed:
                 if self._failure:
                     raise self._failure
                 os.fsync(self._file.fileno())
@@ -95,52 +117,60 @@ class Recorder:
         stream = self._stream
         if stream is None or chunk.info is not stream.info or chunk.samples.dtype != stream.dtype:
             self._end_stream()
-            stream = self._stream = _Stream(self._next_id, chunk)
+            stream = _RecordedStream(self._next_id, chunk)
+            self._stream = stream
             self._next_id += 1
-            self._add(stream.header)
+            self._queue(stream.header)
         rows = stream.encode(chunk)
-        stamp = float(rows["stamp"][-1]) + chunk.clock_offset
-        if math.isfinite(stamp):
-            self._clock = stamp - (chunk.end - 1 / chunk.info.sampling_frequency)
-        if not abs(chunk.time - stream.end) < 1e-7 or chunk.time >= self._anchor_due:
+        last_lsl_time = float(rows["timestamp"][-1]) + chunk.clock_offset
+        if math.isfinite(last_lsl_time):
+            last_run_time = chunk.end - 1 / chunk.info.sampling_frequency
+            self._run_time_to_lsl = last_lsl_time - last_run_time
+        follows_directly = abs(chunk.time - stream.end) < SAME_TIME_SECONDS
+        if not follows_directly or chunk.time >= self._boundary_due:
             # A reader resumes at a boundary after damage, and needs the run time there.
-            self._add(pack_chunk(Tag.BOUNDARY, xdf.BOUNDARY))
-            self._add(self._log({"type": "samples", "stream": stream.id, "time": chunk.time}))
-            self._anchor_due = chunk.time + _SYNC_SECONDS
-        jump = abs(chunk.clock_offset - stream.saved_offset)
-        if chunk.time >= stream.offset_due or jump > (_OFFSET_JUMP if stream.saved_offset else 0):
-            self._add(stream.offset_chunk())
-        self._rows.append(rows.tobytes())
+            self._queue(pack_chunk(Tag.BOUNDARY, BOUNDARY))
+            self._queue(self._log_entry({"type": "samples", "stream": stream.id, "time": chunk.time}))
+            self._boundary_due = chunk.time + _BOUNDARY_SECONDS
+        if stream.needs_offset(chunk):
+            self._queue(stream.offset_chunk())
+        self._pending_rows.append(rows.tobytes())
         stream.end = chunk.end
 
     def _add_event(self, item: Item) -> None:
-        data = self._log({"type": type(item).__name__.lower(), **asdict(item)})
+        data = self._log_entry({"type": type(item).__name__.lower(), **asdict(item)})
         if isinstance(item, Marker):
-            data += _text_sample(MARKER_STREAM, self._clock + item.time, item.text)
-        self._unsaved.append(data)
+            data += _text_sample(MARKER_STREAM, self._run_time_to_lsl + item.time, item.text)
+        self._unsaved_events.append(data)
         if self._failure is None:
-            self._add(data)
+            self._queue(data)
 
-    def _log(self, record: dict[str, Any]) -> bytes:
-        text = json.dumps(record, default=lambda value: value.item() if isinstance(value, np.generic) else str(value))
-        return _text_sample(LOG_STREAM, self._clock + record["time"], text)
+    def _log_entry(self, record: dict[str, Any]) -> bytes:
+        text = json.dumps(record, default=_as_json_value)
+        return _text_sample(LOG_STREAM, self._run_time_to_lsl + record["time"], text)
 
-    def _add(self, data: bytes) -> None:
+    def _queue(self, data: bytes) -> None:
         """Queue a chunk behind the samples that came before it."""
-        if self._rows and self._stream:
-            rows, self._rows = b"".join(self._rows), []
+        if self._pending_rows and self._stream:
+            rows = b"".join(self._pending_rows)
+            self._pending_rows = []
             count = pack_length(len(rows) // self._stream.layout.itemsize)
-            self._pending.append(pack_chunk(Tag.SAMPLES, count + rows, self._stream.id))
-        self._pending.append(data)
+            self._pending_chunks.append(pack_chunk(Tag.SAMPLES, count + rows, self._stream.id))
+        self._pending_chunks.append(data)
 
     def _end_stream(self) -> None:
         if self._stream:
-            self._add(self._stream.offset_chunk() + self._stream.footer())
+            self._queue(self._stream.offset_chunk() + self._stream.footer())
 
     def _flush(self) -> None:
-        self._add(b"")
-        parts = [b"" if self._size else self._start, *(self._unsaved if self._failure else ()), *self._pending]
-        data, self._pending = memoryview(b"".join(parts)), []
+        self._queue(b"")  # This packs the pending rows into a chunk.
+        parts = []
+        if not self._saved_bytes:
+            parts.append(self._file_start)
+        if self._failure:
+            parts += self._unsaved_events
+        data = memoryview(b"".join(parts + self._pending_chunks))
+        self._pending_chunks = []
         try:
             written = 0
             while written < len(data):
@@ -148,17 +178,22 @@ class Recorder:
         except OSError as error:
             self._fail(error)
         else:
-            self._size, self._failure = self._size + written, None
-            self._unsaved.clear()
+            self._saved_bytes += written
+            self._failure = None
+            self._unsaved_events.clear()
 
     def _fail(self, error: OSError) -> None:
-        self._failure, self._retry_due = error, time.monotonic() + _SYNC_SECONDS
-        self._stream, self._rows, self._pending = None, [], []
+        """Drop what is pending, and cut the file back to its last whole chunk."""
+        self._failure = error
+        self._retry_due = time.monotonic() + _RETRY_SECONDS
+        self._stream = None
+        self._pending_rows = []
+        self._pending_chunks = []
         try:
-            self._file.truncate(self._size)
-            self._file.seek(self._size)
+            self._file.truncate(self._saved_bytes)
+            self._file.seek(self._saved_bytes)
         except OSError:
-            self._retry_due = math.inf  # anything after a torn chunk would be read as part of it
+            self._retry_due = math.inf  # Anything after an incomplete chunk would be read as part of it.
 
     def _keep_flushing(self) -> None:
         sync_due = 0.0
@@ -176,36 +211,66 @@ class Recorder:
                         self._fail(error)
 
 
-class _Stream:
-    """One connection to a sender."""
+class _RecordedStream:
+    """The XDF stream that holds one connection to a sender."""
 
-    def __init__(self, number: int, first: Chunk) -> None:
-        self.id, self.info, self.dtype = number, first.info, first.samples.dtype
+    def __init__(self, stream_id: int, first: Chunk) -> None:
+        self.id = stream_id
+        self.info = first.info
+        self.dtype = first.samples.dtype
         number_format = _FORMATS.get(self.dtype, "double64")
-        self.layout = xdf.sample_layout(number_format, len(first.info.channels))
-        self.header = _numeric_header(number, first, number_format)
-        self.end, self.offset_due, self.saved_offset = math.nan, first.time + _OFFSET_SECONDS, 0.0
-        self._count, self._first_stamp, self._last_stamp, self._offset, self._time = 0, 0.0, 0.0, 0.0, 0.0
+        self.layout = sample_layout(number_format, len(first.info.channels))
+        self.header = _numeric_header(stream_id, first, number_format)
+        self.end = math.nan
+        """The run time at which the next sample is due."""
+        self._offset_due = first.time + _OFFSET_SECONDS
+        self._saved_offset = 0.0
+        self._sample_count = 0
+        self._first_timestamp = 0.0
+        self._last_timestamp = 0.0
+        self._last_offset = 0.0
+        self._last_chunk_time = 0.0
 
     def encode(self, chunk: Chunk) -> np.ndarray[Any, Any]:
+        """The next samples in ``layout``. Samples without the sender's timestamps get their run times."""
         rows = np.empty(len(chunk.samples), self.layout)
-        rows["flag"], rows["values"] = xdf.STAMPED, chunk.samples
-        own = chunk.stamps
-        rows["stamp"] = chunk.time + np.arange(len(rows)) / self.info.sampling_frequency if own is None else own
-        if not self._count:
-            self._first_stamp = float(rows["stamp"][0])
-        if math.isfinite(last := float(rows["stamp"][-1])):
-            self._last_stamp = last
-        self._count, self._offset, self._time = self._count + len(rows), chunk.clock_offset, chunk.time
+        rows["flag"] = HAS_TIMESTAMP
+        rows["values"] = chunk.samples
+        if chunk.stamps is None:
+            rows["timestamp"] = chunk.time + np.arange(len(rows)) / self.info.sampling_frequency
+        else:
+            rows["timestamp"] = chunk.stamps
+        if not self._sample_count:
+            self._first_timestamp = float(rows["timestamp"][0])
+        last_timestamp = float(rows["timestamp"][-1])
+        if math.isfinite(last_timestamp):
+            self._last_timestamp = last_timestamp
+        self._sample_count += len(rows)
+        self._last_offset = chunk.clock_offset
+        self._last_chunk_time = chunk.time
         return rows
 
+    def needs_offset(self, chunk: Chunk) -> bool:
+        """Whether the chunk's clock offset should be saved: it is due, it has jumped, or it is the first one known."""
+        tolerance = _OFFSET_JUMP_SECONDS if self._saved_offset else 0
+        return chunk.time >= self._offset_due or abs(chunk.clock_offset - self._saved_offset) > tolerance
+
     def offset_chunk(self) -> bytes:
-        self.offset_due, self.saved_offset = self._time + _OFFSET_SECONDS, self._offset
-        return pack_chunk(Tag.CLOCK_OFFSET, struct.pack("<dd", self._last_stamp, self._offset), self.id)
+        """The latest clock offset as an XDF chunk. It then counts as saved."""
+        self._offset_due = self._last_chunk_time + _OFFSET_SECONDS
+        self._saved_offset = self._last_offset
+        return pack_chunk(Tag.CLOCK_OFFSET, struct.pack("<dd", self._last_timestamp, self._last_offset), self.id)
 
     def footer(self) -> bytes:
-        root = _element(first_timestamp=self._first_stamp, last_timestamp=self._last_stamp, sample_count=self._count)
+        """The XDF chunk that closes the stream."""
+        root = _element(
+            first_timestamp=self._first_timestamp, last_timestamp=self._last_timestamp, sample_count=self._sample_count
+        )
         return pack_chunk(Tag.STREAM_FOOTER, _xml(root), self.id)
+
+
+def _as_json_value(value: object) -> object:
+    return value.item() if isinstance(value, np.generic) else str(value)
 
 
 def _element(tag: str = "info", /, **fields: object) -> ElementTree.Element:
@@ -220,19 +285,20 @@ def _xml(root: ElementTree.Element) -> bytes:
 
 
 def _file_start() -> bytes:
+    """The file header, and the headers of the two text streams."""
     now = f"{datetime.now().astimezone():%Y-%m-%dT%H:%M:%S%z}"
-    data = xdf.MAGIC + pack_chunk(Tag.FILE_HEADER, _xml(_element(version=1.0, datetime=now, entrowatch=FORMAT_VERSION)))
-    for number, name, content in (
+    data = MAGIC + pack_chunk(Tag.FILE_HEADER, _xml(_element(version=1.0, datetime=now, entrowatch=FORMAT_VERSION)))
+    for stream_id, name, content in (
         (MARKER_STREAM, "entrowatch-markers", "Markers"),
         (LOG_STREAM, "entrowatch-log", "Log"),
     ):
         root = _element(name=name, type=content, channel_count=1, nominal_srate=0, channel_format="string")
-        data += pack_chunk(Tag.STREAM_HEADER, _xml(root), number)
-        data += pack_chunk(Tag.CLOCK_OFFSET, struct.pack("<dd", 0, 0), number)
+        data += pack_chunk(Tag.STREAM_HEADER, _xml(root), stream_id)
+        data += pack_chunk(Tag.CLOCK_OFFSET, struct.pack("<dd", 0, 0), stream_id)
     return data
 
 
-def _numeric_header(number: int, first: Chunk, number_format: str) -> bytes:
+def _numeric_header(stream_id: int, first: Chunk, number_format: str) -> bytes:
     info = first.info
     root = _element(
         name=info.name,
@@ -244,17 +310,17 @@ def _numeric_header(number: int, first: Chunk, number_format: str) -> bytes:
         hostname=info.hostname,
     )
     started = datetime.now() - timedelta(seconds=first.end)
-    own = {"info": asdict(info), "stamped": first.stamps is not None, "started": started.isoformat()}
-    description = _element("desc", entrowatch=json.dumps(own))
+    saved = {"info": asdict(info), "stamped": first.stamps is not None, "started": started.isoformat()}
+    description = _element("desc", entrowatch=json.dumps(saved))
     channels = (_element("channel", label=c.label or c.name, unit=c.unit, type=c.kind.upper()) for c in info.channels)
     ElementTree.SubElement(description, "channels").extend(list(channels))
     # Without this, pyxdf smooths short gaps away.
     description.append(_element("synchronization", can_drop_samples="true"))
     root.append(description)
-    return pack_chunk(Tag.STREAM_HEADER, _xml(root), number)
+    return pack_chunk(Tag.STREAM_HEADER, _xml(root), stream_id)
 
 
-def _text_sample(stream: int, stamp: float, text: str) -> bytes:
+def _text_sample(stream: int, timestamp: float, text: str) -> bytes:
     data = text.encode(errors="replace")
-    sample = struct.pack("<Bd", xdf.STAMPED, stamp) + pack_length(len(data)) + data
+    sample = struct.pack("<Bd", HAS_TIMESTAMP, timestamp) + pack_length(len(data)) + data
     return pack_chunk(Tag.SAMPLES, pack_length(1) + sample, stream)

@@ -20,8 +20,17 @@ from entrowatch.streamer.files.xdf.writer import Recorder
 from entrowatch.streamer.items import Chunk
 from tests.support import ArrayRecording, pink_noise, read_measures, stream_info, tone
 
-EVERYTHING = {"measures.gabor.enabled": True, "measures.continuous.enabled": True}
-DESIGN = ["time", "channel", "entropy", "complexity", "leader_entropy", "leader_complexity", "holder", "rwe_0.8_1.6"]
+OPTIONAL_MEASURES = {"measures.gabor.enabled": True, "measures.continuous.enabled": True}
+FIRST_COLUMNS = [
+    "time",
+    "channel",
+    "entropy",
+    "complexity",
+    "leader_entropy",
+    "leader_complexity",
+    "holder",
+    "rwe_0.8_1.6",
+]
 
 
 def write_edf(path, samples, rate):
@@ -46,12 +55,12 @@ def test_an_offline_run_holds_every_table(cli, tmp_path):
     wave = tone(41, 250, 4.5)
     file = write_edf(tmp_path / "a.edf", np.hstack((wave + tone(41, 250, 35), 0 * wave)), 250)
     out = tmp_path / "run"
-    result = cli("analyze", file, "--offline", "--out", out, *(f"--set={key}=true" for key in EVERYTHING))
+    result = cli("analyze", file, "--offline", "--out", out, *(f"--set={key}=true" for key in OPTIONAL_MEASURES))
     assert result.code == 0
     assert "flat or missing: C4" in result.err
     header = json.loads((out / "run.json").read_text())
     assert (header["form"], header["finished"], header["duration"]) == ("offline", True, 41)
-    assert list(read_measures(out)[0])[:8] == DESIGN
+    assert list(read_measures(out)[0])[:8] == FIRST_COLUMNS
     steps = Steps.join(list(Run(out).steps()))
     np.testing.assert_allclose(steps.times, 1.25 + 2.5 * np.arange(16))
     assert all(np.isnan(values[:, 1]).all() for values in steps.values.values())
@@ -67,8 +76,9 @@ def test_an_offline_run_holds_every_table(cli, tmp_path):
 
 
 @pytest.mark.parametrize("window", [2.5, 1.93])
-def test_a_long_recording_has_no_seams(window):
-    signal, info = pink_noise(2400, 128), stream_info(128, 1)
+def test_a_long_recording_gives_the_same_in_pieces_as_whole(window):
+    signal = pink_noise(2400, 128)
+    info = stream_info(128, 1)
     chunks = (Chunk(info, row / 128, signal[row : row + 5000]) for row in range(0, len(signal), 5000))
     found = list(measure_offline(chunks, load_settings(overrides={"analysis.window": window})))
     assert len(found) == 2
@@ -90,12 +100,14 @@ def test_pieces_cover_the_whole_once_with_their_margins(rows, size, margin, cuts
         assert list(piece.samples) == list(range(piece.first, min(rows, piece.own.stop + margin)))
 
 
-def test_gaps_holes_and_rails_blank_their_own_windows_alone():
-    signal, info = pink_noise(100, 256, 2) + 4000, stream_info(256, 2)
+def test_gaps_missing_samples_and_saturation_blank_only_their_own_windows():
+    signal = pink_noise(100, 256, 2) + 4000
+    info = stream_info(256, 2)
     whole = windows([Chunk(info, 0, signal)])
-    signal[21 * 256, 0], signal[59 * 256 : 61 * 256, 1] = np.nan, -187500
+    signal[21 * 256, 0] = np.nan
+    signal[59 * 256 : 61 * 256, 1] = -187500
     parts = [Chunk(info, 0, signal[: 41 * 256]), Chunk(info, 44, signal[44 * 256 :]), Chunk(info, 1e7, signal[:999])]
-    steps = windows(parts, EVERYTHING)
+    steps = windows(parts, OPTIONAL_MEASURES)
     assert steps.times[-1] == 1e7 + 1.25
     blank = np.isnan(steps["entropy"])
     assert [list(steps.times[column]) for column in blank.T] == [[21.25, 41.25, 43.75], [41.25, 43.75, 58.75, 61.25]]
@@ -109,7 +121,7 @@ def test_a_change_of_channels_or_rate_starts_afresh():
         Chunk(stream_info(250, 3), 5, pink_noise(1, 250, 3)),
         Chunk(stream_info(64, 2), 6, pink_noise(5, 64, 2)),
     ]
-    found = [tables.windows for tables in measure_offline(chunks, load_settings(overrides=EVERYTHING))]
+    found = [tables.windows for tables in measure_offline(chunks, load_settings(overrides=OPTIONAL_MEASURES))]
     assert [(list(steps.times), len(steps.channels)) for steps in found] == [([1.25, 3.75], 1), ([7.25, 9.75], 2)]
     assert np.isfinite(found[0]["cwt_gamma"]).all()
     assert np.isnan(found[1]["cwt_gamma"]).all()
@@ -120,7 +132,7 @@ def test_a_change_of_channels_or_rate_starts_afresh():
     [{"rate": 204.8, "wavelet": "db4"}, {"window": 0.1, "step": 0.1, "band": [0.1, 0.4]}, {"band": [6.4, 51.2]}],
 )
 def test_other_analysis_settings(analysis):
-    steps = windows([Chunk(stream_info(500, 1), 0, pink_noise(5, 500))], {"analysis": analysis, **EVERYTHING})
+    steps = windows([Chunk(stream_info(500, 1), 0, pink_noise(5, 500))], {"analysis": analysis, **OPTIONAL_MEASURES})
     assert np.isfinite(steps["entropy"]).all()
 
 
@@ -133,7 +145,8 @@ def test_other_analysis_settings(analysis):
     ],
 )
 def test_bad_input_does_not_block_the_next_try(cli, tmp_path, flags, words):
-    file, out = write_edf(tmp_path / "a.edf", pink_noise(5, 250), 250), tmp_path / "run"
+    file = write_edf(tmp_path / "a.edf", pink_noise(5, 250), 250)
+    out = tmp_path / "run"
     result = cli("analyze", file, "--out", out, *flags)
     assert (result.code, words in result.err, out.exists()) == (2, True, False)
     assert cli("analyze", file, "--out", out).code == 0
@@ -154,14 +167,15 @@ def test_a_failure_halfway_leaves_the_users_empty_folder(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_too_little_for_the_live_form_is_said(cli, tmp_path):
+def test_a_recording_too_short_for_the_live_mode_gives_a_warning(cli, tmp_path):
     result = cli("analyze", write_edf(tmp_path / "a.edf", pink_noise(1, 250), 250), "--out", tmp_path / "run")
     assert result.code == 0
     assert "nothing was evaluated" in result.err
 
 
 def test_a_live_runs_folder_is_analysed_with_its_settings_and_stays_the_source(cli, tmp_path):
-    live, chunk = tmp_path / "live", Chunk(stream_info(250, 1), 0, pink_noise(10, 250))
+    live = tmp_path / "live"
+    chunk = Chunk(stream_info(250, 1), 0, pink_noise(10, 250))
     with RunWriter(live, load_settings(overrides={"analysis.window": 5}), {"stream": "test"}):
         recorder = Recorder(live / "raw.xdf")
         recorder.write(chunk)

@@ -9,7 +9,8 @@ from tests.support import pink_noise, stream_info
 
 
 def test_a_run_is_exported_with_alerts_notes_and_markers(cli, tmp_path):
-    info, samples = stream_info(128, ["Cz", "Pz"], ""), pink_noise(4, 128, 2)
+    info = stream_info(128, ["Cz", "Pz"], "")
+    samples = pink_noise(4, 128, 2)
     with Recorder(tmp_path / "a.xdf") as recorder:
         for item in (
             Chunk(info, 0.0, samples[:256] / 1000),

@@ -18,9 +18,11 @@ def times_of(recording):
 
 def edf_bytes(signals, records, annotations=None, reserved="", claimed=None, seconds=1, bdf=False, patient="X"):
     """``signals`` maps labels to digital values, each worth 0.1 µV. ``annotations`` holds each record's bytes."""
-    signals, width = list(signals.items() if isinstance(signals, dict) else signals), 3 if bdf else 2
+    signals = list(signals.items() if isinstance(signals, dict) else signals)
+    width = 3 if bdf else 2
     blocks = [np.asarray(values, "<i4").view("u1").reshape(-1, 4)[:, :width] for _, values in signals]
-    blocks, labels = [block.reshape(records, -1) for block in blocks], [label for label, _ in signals]
+    blocks = [block.reshape(records, -1) for block in blocks]
+    labels = [label for label, _ in signals]
     if annotations:
         blocks.append(np.array([list(text.ljust(120, b"\0")) for text in annotations], "u1"))
         labels.append("EDF Annotations")
@@ -49,11 +51,11 @@ def xdf_header(stream, name, kind="EEG", channels=2, rate=100, number_format="fl
     return xdf_chunk(2, f"<info>{''.join(f'<{k}>{v}</{k}>' for k, v in fields.items())}</info>".encode(), stream)
 
 
-def xdf_samples(stream, stamps, rows):
-    """A stamp of None is left out. A row is an array or a text."""
+def xdf_samples(stream, timestamps, rows):
+    """A timestamp of None is left out. A row is an array or a text."""
     body = struct.pack("<BI", 4, len(rows))
-    for stamp, row in zip(stamps, rows, strict=True):
-        body += b"\0" if stamp is None else struct.pack("<Bd", 8, stamp)
+    for timestamp, row in zip(timestamps, rows, strict=True):
+        body += b"\0" if timestamp is None else struct.pack("<Bd", 8, timestamp)
         body += bytes((1, len(row.encode()))) + row.encode() if isinstance(row, str) else row.tobytes()
     return xdf_chunk(3, body, stream)
 

@@ -38,7 +38,7 @@ def test_discontinuous_records_and_annotations_keep_their_times(load):
     np.testing.assert_allclose(pieces, [(1.5, 50, 15), (10, 25, 20)])
 
 
-def test_mixed_rates_are_kept_openly(load):
+def test_mixed_rates_are_kept_with_a_warning(load):
     signals = {"Resp": [10, 20, 30], "Cz": RAMP, "Pz": RAMP[::2], "EMG": np.arange(600)}
     recording = load(edf_bytes(signals, 3))
     samples = samples_of(recording)

@@ -39,12 +39,13 @@ def test_edfio_reads_the_samples_in_microvolts_and_the_annotations(tmp_path, rat
 
 
 @given(st.floats(-1e12, 1e12), st.floats(1e-9, 1e12), st.booleans(), st.sampled_from([("edf", 16), ("bdf", 24)]))
-def test_nothing_is_clipped_at_any_level(tmp_path_factory, level, spread, whole, form):
+def test_nothing_is_clipped_at_any_level(tmp_path_factory, level, spread, whole, file_format):
+    suffix, bits = file_format
     samples = level + spread * np.linspace(-1, 1, 77)[:, None]
     samples = samples.round() if whole else samples
-    path = tmp_path_factory.mktemp("clip") / f"a.{form[0]}"
+    path = tmp_path_factory.mktemp("clip") / f"a.{suffix}"
     write_edf(path, ArrayRecording(stream_info(50, 1), samples))
-    step = (4 * spread + abs(level) / 10 + 4) / 2 ** form[1]
+    step = (4 * spread + abs(level) / 10 + 4) / 2**bits
     np.testing.assert_allclose(samples_of(open_recording(path)), samples, atol=step, rtol=0)
 
 
@@ -56,7 +57,8 @@ def test_counts_are_exact_and_coarse_steps_are_reported(tmp_path):
 
 
 def test_gaps_and_missing_values_keep_their_times(tmp_path):
-    info, samples = stream_info(100, 2), pink_noise(3, 100, 2)
+    info = stream_info(100, 2)
+    samples = pink_noise(3, 100, 2)
     samples[20, 0] = np.nan
     source = recorded(tmp_path, Chunk(info, 0.0, samples[:130]), Chunk(info, 7.77, samples[130:]), Marker(8, "x"))
     assert len(write_edf(tmp_path / "a.edf", source)) == 2

@@ -16,7 +16,7 @@ from tests.streamer.files import makers
 from tests.support import ArrayRecording, stream_info
 
 ROUNDS = 300
-SPLINTERS = [
+INSERTIONS = [
     b"-1",
     b"0",
     b"nan",
@@ -30,7 +30,7 @@ SPLINTERS = [
     b",",
     b";",
 ]
-SPLINTERS += [
+INSERTIONS += [
     b"\x14",
     b"+",
     b" ",
@@ -41,7 +41,7 @@ SPLINTERS += [
 VALUES = np.random.default_rng(0).normal(0, 50, (40, 2)).astype("<f4")
 
 
-def sound_file(path):
+def intact_file(path):
     signals = {"Cz": np.arange(120), "Resp": [1, 2], "Status": np.arange(120) // 50}
     notes = [b"+0\x14\x14\0+0.5\x151\x14a\x14\0", b"+5\x14\x14\0"]
     match path.name:
@@ -69,14 +69,17 @@ def sound_file(path):
 
 @pytest.mark.parametrize("name", ["a.edf", "a.bdf", "own.edf", "a.xdf", "own.xdf", "a.csv", "a.txt"])
 def test_damaged_files(tmp_path, name):
-    path, chance, opened = tmp_path / name, random.Random(name), 0
-    sound = sound_file(path)
+    path = tmp_path / name
+    generator = random.Random(name)
+    opened = 0
+    intact = intact_file(path)
     for _ in range(ROUNDS):
-        data = bytearray(sound)
-        for _ in range(chance.randint(1, 4)):
-            at, new = chance.randrange(len(data)), chance.choice([chance.randbytes(1), chance.choice(SPLINTERS)])
-            data[at : at + chance.choice([len(new)] * 8 + [0, 30])] = new
-        path.write_bytes(data[: chance.choice([None] * 9 + [chance.randrange(len(data))])])
+        data = bytearray(intact)
+        for _ in range(generator.randint(1, 4)):
+            at = generator.randrange(len(data))
+            new = generator.choice([generator.randbytes(1), generator.choice(INSERTIONS)])
+            data[at : at + generator.choice([len(new)] * 8 + [0, 30])] = new
+        path.write_bytes(data[: generator.choice([None] * 9 + [generator.randrange(len(data))])])
         try:
             recording = open_recording(path)
             chunks = [item for item in recording.items(50) if isinstance(item, Chunk)]

@@ -18,7 +18,8 @@ from tests.streamer.files.makers import samples_of
 @pytest.mark.parametrize("name", ["chtypes_edf", "short_psg", "test_generator_2", "test_utf8_annotations"])
 def test_edf(data, name):
     path = data / f"formats/edf/{name}.edf"
-    recording, reference = open_recording(path), edfio.read_edf(path, lazy_load_data=False)
+    recording = open_recording(path)
+    reference = edfio.read_edf(path, lazy_load_data=False)
     for column, signal in zip(samples_of(recording).T, reference.signals, strict=True):
         np.testing.assert_allclose(column[:: len(column) // len(signal.data)], signal.data, atol=1e-6)
     assert sorted((m.time, m.text) for m in recording.markers) == [(a.onset, a.text) for a in reference.annotations]
@@ -26,7 +27,8 @@ def test_edf(data, name):
 
 def test_bdf(data):
     path = data / "formats/bdf/test_bdf_stim_channel.bdf"
-    recording, raw = open_recording(path), mne.io.read_raw_bdf(path, verbose="error")
+    recording = open_recording(path)
+    raw = mne.io.read_raw_bdf(path, verbose="error")
     np.testing.assert_allclose(samples_of(recording)[:, :3], raw.get_data()[:3].T * 1e6, atol=1e-6)
     events = mne.find_events(raw, shortest_event=1, verbose="error")
     assert [[round(m.time * 500), int(m.text)] for m in recording.markers] == events[:, ::2].tolist()
@@ -69,7 +71,8 @@ def test_tables(data, name, delimiter, skip, eeg, rate):
     ],
 )
 def test_through_mne(data, name):
-    recording, raw = open_recording(data / name), mne.io.read_raw(data / name, preload=True, verbose="error")
+    recording = open_recording(data / name)
+    raw = mne.io.read_raw(data / name, preload=True, verbose="error")
     scales = [channel.scale for channel in recording.info.channels]
     np.testing.assert_allclose(samples_of(recording) * scales, raw.get_data().T * 1e6)
     assert [marker.text for marker in recording.markers] == list(raw.annotations.description)
@@ -94,7 +97,8 @@ def test_files_without_usable_eeg_say_why(data, name, cause):
 
 def test_a_cropped_raw_object():
     samples = np.zeros((3, 1000))
-    samples[0], samples[1, 500:510] = np.arange(1000) * 1e-6, 4
+    samples[0] = np.arange(1000) * 1e-6
+    samples[1, 500:510] = 4
     info = mne.create_info(["Cz", "STI", "MEG1"], 100, ["eeg", "stim", "mag"])
     raw = mne.io.RawArray(samples, info, verbose="error").set_annotations(mne.Annotations([3], [1], ["blink"]))
     recording = MneRecording(raw.crop(2))

@@ -44,10 +44,10 @@ def eeg_of(recording):
 
 
 @pytest.mark.parametrize(
-    ("form", "encoding"), [*((form, "utf-8") for form in SAVED), ("tabs", "utf-16"), ("clean", "cp1252")]
+    ("variant", "encoding"), [*((variant, "utf-8") for variant in SAVED), ("tabs", "utf-16"), ("clean", "cp1252")]
 )
-def test_a_table_saved_another_way_reads_as_the_clean_one(load, form, encoding):
-    recording = load(SAVED[form], encoding=encoding)
+def test_a_table_saved_another_way_reads_as_the_clean_one(load, variant, encoding):
+    recording = load(SAVED[variant], encoding=encoding)
     np.testing.assert_array_equal(samples_of(recording), VALUES)
     assert [(channel.name, channel.scale) for channel in recording.info.channels] == [("Fp1", 1), ("Cz", 1)]
     assert (recording.duration, recording.markers) == (600 / 256, [Marker(0.25, "Tür")])
@@ -82,7 +82,7 @@ def test_gaps_in_the_time_column_stay_and_empty_cells_are_missing_values(load):
     assert np.argwhere(np.isnan(samples_of(recording))).tolist() == [[5, 1]]
 
 
-def test_stamps_with_points_among_decimal_commas(load):
+def test_timestamps_with_points_among_decimal_commas(load):
     text = lines(lambda row, a, b: f"{1.7e9 + row / 256:.3f};" + f"{a:.3f};{b:.3f}".replace(".", ","))
     np.testing.assert_array_equal(samples_of(load("timestamps;A;B\n" + text)), VALUES)
 
@@ -115,8 +115,8 @@ def test_brainflow_cyton(load):
 def test_mind_monitor_across_midnight(load):
     def template(row, a, b):
         second = 59 + row / 256
-        stamp = f"2020-01-01 23:59:{second:06.3f}" if second < 60 else f"2020-01-02 00:00:{second - 60:06.3f}"
-        return f"{stamp},,,,,/muse/elements/blink\n" * (row == 128) + f"{stamp},0.3,{a},{b},1"
+        timestamp = f"2020-01-01 23:59:{second:06.3f}" if second < 60 else f"2020-01-02 00:00:{second - 60:06.3f}"
+        return f"{timestamp},,,,,/muse/elements/blink\n" * (row == 128) + f"{timestamp},0.3,{a},{b},1"
 
     recording = load("TimeStamp,Delta_TP9,RAW_TP9,RAW_AF7,HeadBandOn,Elements\n" + lines(template))
     np.testing.assert_array_equal(eeg_of(recording), VALUES)

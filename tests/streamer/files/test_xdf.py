@@ -19,7 +19,7 @@ def load(tmp_path):
     return load
 
 
-def cues(recording):
+def marker_times(recording):
     return [(pytest.approx(marker.time, abs=0.002), marker.text) for marker in recording.markers]
 
 
@@ -32,10 +32,10 @@ def test_markers_are_placed_by_corrected_clocks_across_a_gap(load):
         xdf_samples(3, [103.0, 104.0], np.array([[7], [7]], "<i4")),
     )
     np.testing.assert_allclose(times_of(recording), times)
-    assert cues(recording) == [(2, "left"), (3, "7"), (4, "7"), (9, "right")]
+    assert marker_times(recording) == [(2, "left"), (3, "7"), (4, "7"), (9, "right")]
 
 
-def test_stamps_may_be_left_out(load):
+def test_timestamps_may_be_left_out(load):
     recording = load(
         xdf_header(1, "amp"), xdf_samples(1, [None if n % 300 else 9 + n / 100 for n in range(1000)], SAMPLES)
     )
@@ -57,7 +57,7 @@ def test_markers_on_another_clock_are_approximate_and_say_so(load):
         xdf_header(1, "amp") + MARKERS + xdf_samples(1, 1.7e9 + TIMES[:500], SAMPLES[:500]) + xdf_offset(1, 105, 0),
         xdf_samples(1, 1.7e9 + TIMES[500:], SAMPLES[500:]) + xdf_samples(2, [107.0], ["go"]),
     )
-    assert cues(recording) == [(7, "go")]
+    assert marker_times(recording) == [(7, "go")]
     assert "approximate" in recording.warnings[-1]
 
 
@@ -86,12 +86,12 @@ def test_everything_intact_opens_around_damage(load, damage):
     assert "torn or damaged" in recording.warnings[0]
 
 
-@pytest.mark.parametrize(("declared", "said"), [(0, "time stamps give 100 Hz"), (200, "show 100 Hz, not 200 Hz")])
-def test_a_missing_or_wrong_rate_is_reported(load, declared, said):
-    assert said in load(xdf_header(1, "amp", rate=declared), xdf_samples(1, 1 + TIMES, SAMPLES)).warnings[-1]
+@pytest.mark.parametrize(("declared", "warning"), [(0, "time stamps give 100 Hz"), (200, "show 100 Hz, not 200 Hz")])
+def test_a_missing_or_wrong_rate_is_reported(load, declared, warning):
+    assert warning in load(xdf_header(1, "amp", rate=declared), xdf_samples(1, 1 + TIMES, SAMPLES)).warnings[-1]
 
 
-def test_limits(load):
+def test_too_many_channels_and_a_huge_header_are_refused(load):
     with pytest.raises(InputError, match="2000000000 channels"):
         load(xdf_header(1, "amp", channels=2_000_000_000))
     with pytest.raises(InputError, match="header of"):

@@ -14,13 +14,14 @@ from entrowatch.streamer.items import Chunk, Command, Marker, Notice
 from tests.streamer.files.makers import samples_of, times_of
 from tests.support import stream_info, wait_until
 
-FIRST, SECOND = stream_info(100, ["Cz", "a<b&\x01"]), stream_info(250, 3, "mV")
+FIRST = stream_info(100, ["Cz", "a<b&\x01"])
+SECOND = stream_info(250, 3, "mV")
 
 
 def chunk(info, time, rows, dtype="float32"):
     random = np.random.default_rng(round(time * 1000))
-    stamps = 5000 + time + np.arange(rows) / info.sampling_frequency + random.uniform(0, 1e-3, rows)
-    return Chunk(info, time, random.uniform(1, 100, (rows, len(info.channels))).astype(dtype), stamps, -0.25)
+    timestamps = 5000 + time + np.arange(rows) / info.sampling_frequency + random.uniform(0, 1e-3, rows)
+    return Chunk(info, time, random.uniform(1, 100, (rows, len(info.channels))).astype(dtype), timestamps, -0.25)
 
 
 ITEMS = [
@@ -72,13 +73,14 @@ def test_seeking_and_stopping(tmp_path):
 
 
 def test_late_commands_and_notices_follow_exactly_the_samples_before_their_time(tmp_path):
-    whole, late = chunk(FIRST, 0.0, 100), [Notice(0.2, "x", True), Command(0.37, "note"), Notice(0.1, "x", False)]
+    whole = chunk(FIRST, 0.0, 100)
+    late = [Notice(0.2, "x", True), Command(0.37, "note"), Notice(0.1, "x", False)]
     recording = open_recording(record(tmp_path / "raw.xdf", [whole, *late]))
     expected = [whole.part(0, 20), late[0], late[2], whole.part(20, 37), late[1], whole.part(37)]
     assert by_sample(recording.items(1000)) == by_sample(expected)
 
 
-def test_pyxdf_gets_exact_stamps_offsets_markers_and_a_stream_for_each_connection(tmp_path):
+def test_pyxdf_gets_exact_timestamps_offsets_markers_and_a_stream_for_each_connection(tmp_path):
     path = record(tmp_path / "raw.xdf", ITEMS)
     streams, _ = pyxdf.load_xdf(path, synchronize_clocks=False)
     eeg = [stream for stream in streams if stream["info"]["type"] == ["EEG"]]
@@ -109,7 +111,9 @@ def test_owner_only_and_never_overwritten(tmp_path):
 @pytest.mark.parametrize("zeros", [0, 4096])
 def test_a_file_cut_anywhere_gives_only_true_samples(tmp_path, zeros):
     chunks = [chunk(FIRST, time, 4) for time in (0.0, 1.0, 2.0)]
-    data, truth, counts = record(tmp_path / "raw.xdf", chunks).read_bytes(), by_sample(chunks), set()
+    data = record(tmp_path / "raw.xdf", chunks).read_bytes()
+    truth = by_sample(chunks)
+    counts = set()
     for cut in range(len(data) - 750, len(data), 3):
         (tmp_path / "cut.xdf").write_bytes(data[:cut] + bytes(zeros))
         try:
@@ -136,9 +140,9 @@ def test_samples_after_damage_keep_their_times(tmp_path):
 CHILD = """
 import resource, signal, sys, time
 import numpy as np
-from streamer.recorder import Recorder
-from streamer.stream import Chunk, Marker, StreamInfo
-from streamer.channels import Channel
+from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.items import Chunk, Marker, StreamInfo
+from entrowatch.streamer.channels import Channel
 info, recorder = StreamInfo("a", 100, (Channel("Cz"),)), Recorder(sys.argv[1])
 def second(n):
     recorder.write(Chunk(info, float(n), np.arange(100.0 * n, 100 * n + 100)[:, None]))
@@ -189,7 +193,7 @@ recorder.close()
 """
 
 
-def test_a_full_disk_raises_and_leaves_a_gap_in_a_sound_file(tmp_path):
+def test_a_full_disk_raises_and_leaves_a_gap_in_an_intact_file(tmp_path):
     subprocess.run([sys.executable, "-B", "-c", CHILD + FULL_DISK, tmp_path / "raw.xdf"], check=True, timeout=100)
     recording = open_recording(tmp_path)
     assert (len(recording.segments()), recording.warnings) == (2, [])
