@@ -168,7 +168,7 @@ def _unquoted(characters: NDArray[np.uint8], wanted: NDArray[np.bool_]) -> NDArr
     """The positions of the wanted characters outside quotes. A quoted channel name may hold commas and line ends."""
     positions = np.flatnonzero(wanted)
     quotes_before = np.searchsorted(np.flatnonzero(characters == _QUOTE), positions)
-    return positions[quotes_before % 2 == 0]
+    return np.compress(quotes_before % 2 == 0, positions)
 
 
 def _row_ends(text: bytes) -> NDArray[np.intp]:

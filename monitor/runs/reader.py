@@ -94,9 +94,10 @@ class Run:
             recording = open_recording(self.file or self.path / RUN_RECORDING, self.settings.input.rate)
         except InputError:
             return None
-        difference = self._difference(recording) if self.file else ""
-        if difference:
-            raise InputError(f"{self.file.name} has changed since it was analysed: {difference}")
+        if self.file:
+            difference = self._difference(recording)
+            if difference:
+                raise InputError(f"{self.file.name} has changed since it was analysed: {difference}")
         return recording
 
     def steps(self, start: float = -math.inf, stop: float = math.inf, table: str = "measures.csv") -> Iterator[Steps]:
