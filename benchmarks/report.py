@@ -13,26 +13,28 @@ from pathlib import Path
 from entrowatch.monitor.report import write_report
 from entrowatch.monitor.runs.reader import Run
 
-SAMPLE = 200_000
-"""Rows that the csv module is timed on."""
+CSV_MODULE_ROWS = 200_000
+"""The number of rows that the csv module is timed on."""
 
 
 def main(folder):
+    """Print the measurements for the run in ``folder``."""
     run = Run(folder)
-    next(run.steps())  # compiles
+    next(run.steps())  # The first read loads the code that it needs.
     start = time.process_time()
     rows = sum(len(steps) * len(steps.channels) for steps in run.steps())
-    ours = time.process_time() - start
+    reader_seconds = time.process_time() - start
     with (folder / "measures.csv").open(encoding="utf-8", newline="") as file:
         start = time.process_time()
-        for row in islice(csv.reader(file), 1, SAMPLE + 1):
+        for row in islice(csv.reader(file), 1, CSV_MODULE_ROWS + 1):
             [float(cell or "nan") for cell in row[2:]]
-        theirs = (time.process_time() - start) * rows / min(rows, SAMPLE)
-    print(f"{rows:,} rows read in {ours:.1f} s, {theirs / ours:.1f} times as fast as with the csv module")
+        csv_seconds = (time.process_time() - start) * rows / min(rows, CSV_MODULE_ROWS)
+    speedup = csv_seconds / reader_seconds
+    print(f"{rows:,} rows read in {reader_seconds:.1f} s, {speedup:.1f} times as fast as with the csv module")
     start = time.process_time()
     size = write_report(folder).stat().st_size
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(f"report: {time.process_time() - start:.0f} s of processor time, {peak / 1e6:.0f} MB of memory")
+    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(f"report: {time.process_time() - start:.0f} s of processor time, {peak_bytes / 1e6:.0f} MB of memory")
     print(f"page: {size / 1e6:.1f} MB for {len(run.alerts)} lines of alerts")
 
 

@@ -4,69 +4,83 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.offline.resampling import resample
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.report import drawing
-from entrowatch.monitor.report.drawing import Picture
-from entrowatch.monitor.report.eeg_figure import Page
-from entrowatch.monitor.report.episodes import Episode
-from entrowatch.monitor.report.focus import RATE
+from entrowatch.monitor.report.drawing import GABOR_RATE_HZ, Picture
+from entrowatch.monitor.report.eeg_figure import EegPage
 from entrowatch.monitor.report.overview import Overview
-from entrowatch.monitor.report.samples import Samples
-from entrowatch.monitor.report.text import visible
-from entrowatch.monitor.report.trend_figures import draw_measure, shade
+from entrowatch.monitor.report.samples import RunSamples
+from entrowatch.monitor.report.text import one_line
+from entrowatch.monitor.report.trend_figures import draw_measure
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.theme import LIGHT
 
+_MAX_MEASURES = 3
+
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class CourseTrace:
+    """The filtered signal of one derivation at ``GABOR_RATE_HZ``."""
+
     row: Derivation
     unit: str
     signal: Floats
-    """At ``RATE``."""
 
 
-def read_trace(samples: Samples, page: Page, start: float, stop: float) -> Trace:
-    """Of the rows of ``page`` that raised the alert, the largest."""
-    sizes = np.median(np.abs(np.nan_to_num(page.traces)), axis=0)
-    row = page.rows[max(range(len(page.rows)), key=lambda n: (page.marked[n], sizes[n]))]
-    names = [page.info.channel_names[index] for index in (row.channel, row.reference) if index is not None]
-    raw, rate = samples.read(page.info, names, start, stop), page.info.sampling_frequency
-    derived = raw[:, :1] - (0 if row.reference is None else raw[:, 1:])
-    return Trace(row, page.unit, resample(RunningFilter(Filters(), rate, 1).process(derived)[:, 0], rate, RATE))
+def read_trace(samples: RunSamples, page: EegPage, start: float, stop: float) -> CourseTrace:
+    """Read, between two run times, the largest of the rows of ``page`` that raised the alert."""
+    amplitudes = np.median(np.abs(np.nan_to_num(page.traces)), axis=0)
+    largest = max(range(len(page.rows)), key=lambda index: (page.raised_alert[index], amplitudes[index]))
+    row = page.rows[largest]
+    rate = page.info.sampling_frequency
+    filtered = RunningFilter(Filters(), rate, 1).process(samples.read_derivations(page.info, [row], start, stop))
+    return CourseTrace(row, page.unit, resample(filtered[:, 0], rate, GABOR_RATE_HZ))
 
 
-def course(
+def draw_course(
     overview: Overview,
-    trace: Trace | None,
+    trace: CourseTrace | None,
     columns: Mapping[str, Column],
     episode: Episode,
     limits: Mapping[str, Sequence[float]],
     clock: Clock,
 ) -> Picture | None:
-    """``limits`` are those that apply to the stored values, by measure."""
-    names = [name for name in dict.fromkeys((*limits, "entropy")) if overview.by_side(name)][:3]
+    """Draw the time of ``overview``, or return None if there is neither a trace nor a measure.
+
+    ``limits`` names the measures to draw before entropy, each with the limits that apply to its stored values.
+    """
+    names = [name for name in dict.fromkeys((*limits, "entropy")) if overview.by_side(name)][:_MAX_MEASURES]
     if not names and trace is None:
         return None
-    figure, panels = drawing.stack([*([0.65, 1.0] if trace else []), *[0.65] * len(names)], gap=0.27)
+    trace_heights = [0.65, 1.0] if trace else []
+    figure, panels = drawing.stacked_panels(trace_heights + [0.65] * len(names), gap=0.27)
     if trace is not None:
-        times, label = overview.start + np.arange(len(trace.signal)) / RATE, visible(trace.row.label, 40)
-        panels[0].plot(times, trace.signal, color=LIGHT.of_side(trace.row.side), lw=0.3)
-        panels[0].set(title=f"{label}, negative up", ylabel=trace.unit)
-        panels[0].invert_yaxis()
-        drawing.spectrogram(panels[1], trace.signal, RATE, overview.start, trace.unit)
-        panels[1].set_title(f"Spectrogram of {label}")
-    for panel, name in zip(panels[2:] if trace else panels, names, strict=True):
+        _draw_trace(panels[0], panels[1], trace, overview.start)
+    for panel, name in zip(panels[len(trace_heights) :], names, strict=True):
         draw_measure(panel, overview, columns.get(name) or Column(name), limits.get(name, ()))
     for panel in panels:
         if not panel.images:
-            shade(panel, [episode])
+            drawing.shade(panel, [episode])
             panel.axvline(episode.raised.time, color=LIGHT.accent, lw=1)
     drawing.time_axis(panels, clock, overview.start, overview.stop)
     caption = "Pink is the event, and the line the alert. Measures are means of the alert's channels, as recorded."
-    return drawing.picture(figure, "Course", caption + " Dashed: the limit." * any(map(limits.get, names)), small=True)
+    if any(limits.get(name) for name in names):
+        caption += " Dashed: the limit."
+    return drawing.render(figure, "Course", caption, use_palette=True)
+
+
+def _draw_trace(signal_panel: Axes, spectrogram_panel: Axes, trace: CourseTrace, start: float) -> None:
+    times = start + np.arange(len(trace.signal)) / GABOR_RATE_HZ
+    label = one_line(trace.row.label, 40)
+    signal_panel.plot(times, trace.signal, color=LIGHT.of_side(trace.row.side), lw=0.3)
+    signal_panel.set(title=f"{label}, negative up", ylabel=trace.unit)
+    signal_panel.invert_yaxis()
+    drawing.spectrogram(spectrogram_panel, trace.signal, start, trace.unit)
+    spectrogram_panel.set_title(f"Spectrogram of {label}")

@@ -1,43 +1,48 @@
-"""What all figures share. They are drawn for the width of a printed page."""
+"""What all figures of the report share. They are drawn for the width of a printed page, and sizes are in inches."""
 
 import base64
 import io
 import math
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-import matplotlib.style
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.figures import OPEN_AXES
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.offline.gabor import HOP, gabor_spectrogram
-from entrowatch.monitor.report.text import visible
+from entrowatch.monitor.report.text import one_line
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.theme import LIGHT
 
-WIDTH = 10.0
-"""Inches."""
-LEFT, RIGHT = 0.95, 1.25
-"""Inches of margin, the same in every figure, so that their time axes line up."""
-NO_DATA = "#d9dde3"
+GABOR_RATE_HZ = 102.4
+"""The rate to which EEG is resampled for spectrograms and the other Gabor figures."""
+NO_DATA_COLOUR = "#d9dde3"
 BAND_COLOURS = ("#2c3e8f", "#1f9e89", "#e0a800", "#d1541f", "#9b3fb5", "#6b7482", "#4aa8e0", "#8a5a2b", "#d96ba4")
+_EPISODE_COLOUR = "#fbdfe3"
 _DPI = 170
-_STYLE = {
-    "text.parse_math": False,
+_WIDTH = 10.0
+# The margins are the same in every figure, so that their time axes line up.
+_LEFT_MARGIN = 0.95
+_RIGHT_MARGIN = 1.25
+_BOTTOM_MARGIN = 0.45
+_CHANNEL_LABEL_HEIGHT = 0.115
+_MAX_TIME_TICKS = 9
+_SPECTROGRAM_RANGE_DB = 40
+STYLE = {
+    **OPEN_AXES,
     "font.size": 9,
     "text.color": LIGHT.text,
     "axes.titlesize": 9,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
     "axes.titlepad": 3,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
     "axes.edgecolor": LIGHT.muted,
     "axes.labelcolor": LIGHT.muted,
     "axes.linewidth": 0.6,
@@ -55,78 +60,99 @@ _STYLE = {
 
 @dataclass(frozen=True)
 class Picture:
+    """A finished figure, with the text that stands below it."""
+
     title: str
     caption: str
     png: str
-    """In base 64."""
+    """The PNG file in base 64."""
 
 
-@contextmanager
-def style() -> Iterator[None]:
-    """Whatever the user's matplotlibrc says. A dollar sign in a label stays a dollar sign."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        yield
-
-
-def stack(heights: Sequence[float], gap: float = 0.3) -> tuple[Figure, list[Axes]]:
-    """Panels of these heights in inches, one above the other."""
-    total = sum(heights) + gap * len(heights) + 0.45
-    figure, panels, top = Figure((WIDTH, total), _DPI), [], total
+def stacked_panels(heights: Sequence[float], gap: float = 0.3) -> tuple[Figure, list[Axes]]:
+    """A figure with panels of these heights, one above the other, each with a ``gap`` above it."""
+    total = sum(heights) + gap * len(heights) + _BOTTOM_MARGIN
+    figure = Figure((_WIDTH, total), _DPI)
+    left = _LEFT_MARGIN / _WIDTH
+    width = 1 - (_LEFT_MARGIN + _RIGHT_MARGIN) / _WIDTH
+    panels = []
+    bottom = total
     for height in heights:
-        top -= gap + height
-        panels.append(figure.add_axes((LEFT / WIDTH, top / total, 1 - (LEFT + RIGHT) / WIDTH, height / total)))
+        bottom -= gap + height
+        panels.append(figure.add_axes((left, bottom / total, width, height / total)))
     return figure, panels
 
 
-def row(count: int, height: float) -> tuple[Figure, list[Axes]]:
-    """Panels side by side."""
-    figure = Figure((WIDTH, height), _DPI, layout="constrained")
+def panels_in_a_row(count: int, height: float) -> tuple[Figure, list[Axes]]:
+    """A figure with ``count`` panels side by side."""
+    figure = Figure((_WIDTH, height), _DPI, layout="constrained")
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
 
 
 def time_axis(panels: Sequence[Axes], clock: Clock, start: float, stop: float) -> None:
-    ticks = clock.ticks(start, stop, 9)
+    """Give all panels the same range of run times. Only the last one gets labels."""
+    ticks = clock.ticks(start, stop, _MAX_TIME_TICKS)
     for panel in panels:
-        panel.set_xticks([time for time, _ in ticks], [text * (panel is panels[-1]) for _, text in ticks])
+        labels = [text if panel is panels[-1] else "" for _, text in ticks]
+        panel.set_xticks([time for time, _ in ticks], labels)
         panel.set_xlim(start, stop)
-    days = dict.fromkeys(filter(None, (clock.date(max(start, 0)), clock.date(stop))))
-    panels[-1].set_xlabel(", ".join(filter(None, (clock.name, " to ".join(days)))))
+    first_day = clock.date(max(start, 0))
+    last_day = clock.date(stop)
+    days = first_day if first_day == last_day else f"{first_day} to {last_day}"
+    panels[-1].set_xlabel(f"{clock.name}, {days}" if days else clock.name)
 
 
 def channel_axis(panel: Axes, channels: Sequence[str], height: float) -> None:
-    """Row ``n`` is centred on ``n``, the first on top. As many are named as fit into ``height`` inches."""
-    rows = range(0, len(channels), math.ceil(len(channels) * 0.115 / height))
-    panel.set_yticks(rows, [visible(channels[row], 12) for row in rows], fontsize=7)
+    """Put channel ``n`` at y = ``n``, with the first on top, and label as many as fit into ``height``."""
+    rows = range(0, len(channels), math.ceil(len(channels) * _CHANNEL_LABEL_HEIGHT / height))
+    panel.set_yticks(rows, [one_line(channels[row], 12) for row in rows], fontsize=7)
     panel.set_ylim(len(channels) - 0.5, -0.5)
     panel.tick_params(axis="y", length=0)
 
 
-def legend(panel: Axes) -> None:
-    panel.legend(loc="center left", bbox_to_anchor=(1.0, 0.5))
+def legend(panel: Axes, handles: Sequence[Artist] | None = None) -> None:
+    """Put a legend of ``handles``, or else of the labelled lines, into the right margin."""
+    panel.legend(handles=handles, loc="center left", bbox_to_anchor=(1.0, 0.5))
 
 
-def spectrogram(panel: Axes, signal: Floats, rate: float, start: float, unit: str) -> None:
-    """Up to 30 Hz. ``signal`` begins at run time ``start``."""
-    spectra = gabor_spectrogram(signal, rate)
-    panel.set(ylabel="Hz", facecolor=NO_DATA)
-    if np.isfinite(decibels := 10 * np.log10(spectra.power.T + 1e-30)).any():
-        top, times = float(np.nanquantile(decibels, 0.998)), start + spectra.times
-        extent = times[0] - HOP / 2, times[-1] + HOP / 2, spectra.frequencies[0], spectra.frequencies[-1]
-        image = panel.imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent, vmin=top - 40, vmax=top)
-        panel.figure.colorbar(image, panel.inset_axes((1.015, 0, 0.015, 1)), label=f"dB of {unit}²/Hz")
+def colour_bar(panel: Axes, label: str = "") -> None:
+    """Put the colour bar of the panel's image into the right margin."""
+    panel.figure.colorbar(panel.images[0], panel.inset_axes((1.015, 0, 0.015, 1)), label=label)
 
 
-def picture(figure: Figure, title: str, caption: str, small: bool = False) -> Picture:
-    """A ``small`` one has a palette and a third of the bytes, but a rare colour may come out as another."""
-    canvas, file = FigureCanvasAgg(figure), io.BytesIO()
-    pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
+def shade(panel: Axes, episodes: Iterable[Episode]) -> None:
+    """Colour the background pink during these episodes."""
+    spans = [(episode.start, episode.length) for episode in episodes]
+    panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), color=_EPISODE_COLOUR, lw=0.5, zorder=0.5)
+
+
+def spectrogram(panel: Axes, signal: Floats, start: float, unit: str) -> None:
+    """Draw the spectrogram up to 30 Hz of one channel at ``GABOR_RATE_HZ``, which begins at run time ``start``."""
+    spectra = gabor_spectrogram(signal, GABOR_RATE_HZ)
+    panel.set(ylabel="Hz", facecolor=NO_DATA_COLOUR)
+    decibels = 10 * np.log10(spectra.power.T + 1e-30)
+    if not np.isfinite(decibels).any():
+        return
+    high = float(np.nanquantile(decibels, 0.998))
+    low = high - _SPECTROGRAM_RANGE_DB
+    times = start + spectra.times
+    extent = times[0] - HOP / 2, times[-1] + HOP / 2, spectra.frequencies[0], spectra.frequencies[-1]
+    panel.imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high)
+    colour_bar(panel, f"dB of {unit}²/Hz")
+
+
+def render(figure: Figure, title: str, caption: str, use_palette: bool = False) -> Picture:
+    """Turn the figure into a picture, and clear it.
+
+    With a palette the picture takes a third of the bytes, but a rare colour may come out as another.
+    """
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
     figure.clear()
     image = Image.frombytes("RGBA", size, pixels).convert("RGB")
-    if small:
+    if use_palette:
         image = image.quantize(256, Image.Quantize.FASTOCTREE)
         palette = np.reshape(image.getpalette() or (), (-1, 3))
-        palette[palette.min(axis=1) >= 252] = 255  # or the paper comes out faintly grey
+        palette[palette.min(axis=1) >= 252] = 255  # Quantising turns the white background faintly grey.
         image.putpalette(palette.ravel().tolist())
+    file = io.BytesIO()
     image.save(file, "png")
     return Picture(title, caption, base64.b64encode(file.getvalue()).decode())

@@ -2,25 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile
 from typing import Any
 
+from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.report import course_figure, eeg_figure
 from entrowatch.monitor.report.drawing import Picture
-from entrowatch.monitor.report.episodes import Episode
+from entrowatch.monitor.report.focus import by_importance
 from entrowatch.monitor.report.overview import Overview
-from entrowatch.monitor.report.samples import Samples
+from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.streamer.errors import InputError
 
-MOST_LISTED = 500
-MOST_PAGES = 36
-"""Of EEG in the whole report."""
-_CONTEXT = 60.0
-"""Seconds before and after an event in the figure of its course."""
-_LONGEST_COURSE = 900.0
+MAX_EEG_PAGES = 36
+"""The limit for the whole report."""
+_MAX_LISTED = 500
+_CONTEXT_SECONDS = 60.0
+"""How much the figure of an event's course shows before and after it."""
+_MAX_COURSE_SECONDS = 900.0
 _SEIZURE_COLUMNS = {
     "seizure_duration": Column("seizure_duration", "Length of the seizure", "s"),
     "since_seizure": Column("since_seizure", "Time since the seizure", "s"),
@@ -28,97 +28,128 @@ _SEIZURE_COLUMNS = {
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """A row of the table, in words."""
+class EvidenceRow:
+    """One condition that an alert met, as the cells of a table."""
 
     measure: str
     value: str
     limit: str
-    baseline: str = ""
-    setting: str = ""
+    baseline: str
+    setting: str
+    """The key of the condition below ``ReportedEvent.setting``."""
 
 
 @dataclass(eq=False)
-class Event:
+class ReportedEvent:
+    """An episode as the page shows it. ``draw_events`` adds the pictures."""
+
     number: int
     episode: Episode
     setting: str
     """The key of the part of the rule that holds all the evidence."""
-    evidence: list[Evidence]
+    evidence: list[EvidenceRow]
     is_drawn: bool = False
     course: Picture | None = None
     eeg: list[Picture] = field(default_factory=list)
 
 
-def list_events(episodes: Sequence[Episode], columns: Mapping[str, Column]) -> list[Event]:
-    """In order of time, and numbered among all. Of too many, the most important."""
-    kept = set(sorted(episodes, key=lambda episode: episode.rank)[:MOST_LISTED])
-    known = {**columns, **_SEIZURE_COLUMNS}
-    return [_event(number, episode, known) for number, episode in enumerate(episodes, 1) if episode in kept]
+def list_events(episodes: Sequence[Episode], columns: Mapping[str, Column]) -> list[ReportedEvent]:
+    """The most important episodes in their given order, each with its number among all episodes."""
+    listed = set(by_importance(episodes)[:_MAX_LISTED])
+    columns = {**columns, **_SEIZURE_COLUMNS}
+    return [_describe(number, episode, columns) for number, episode in enumerate(episodes, 1) if episode in listed]
 
 
-def draw_events(run: Run, events: Sequence[Event], columns: Mapping[str, Column], samples: Samples) -> None:
-    """The more events there are, the fewer pages each gets; beyond one each, only the most important get any."""
-    drawn, clock = sorted(events, key=lambda event: event.episode.rank)[:MOST_PAGES], Clock(run.started)
-    spare = MOST_PAGES - len(drawn)
-    for event in drawn:  # before any is drawn, so that a changed file shows nowhere
-        samples.verify(event.episode.raised.time)
-    for event in drawn:
-        episode = event.episode
-        start = max(0.0, episode.start - _CONTEXT)
-        stop = max(start + 1, min(episode.stop + _CONTEXT, start + _LONGEST_COURSE, run.duration))
-        starts = eeg_figure.page_starts(episode, run.duration, 1 + spare)
-        spare -= len(starts) - 1
-        try:
-            pages = [page for each in starts.items() if (page := eeg_figure.read_page(samples, *each, episode.raised))]
-            trace = course_figure.read_trace(samples, pages[0], start, stop) if pages else None
-        except (InputError, OSError) as error:
-            samples.give_up(f"the recording cannot be read: {error}")
-            pages, trace = [], None
-        overview = Overview(run, start, stop, episode.raised.channels)
-        event.is_drawn, event.eeg = True, eeg_figure.draw_pages(pages, episode, clock)
-        event.course = course_figure.course(overview, trace, columns, episode, _limits(run, episode), clock)
+def draw_events(run: Run, events: Sequence[ReportedEvent], columns: Mapping[str, Column], samples: RunSamples) -> None:
+    """Add pictures to the most important events. Each gets one page of EEG, and more while there are pages to spare."""
+    event_of = {event.episode: event for event in events}
+    drawn = by_importance(event_of)[:MAX_EEG_PAGES]
+    spare_pages = MAX_EEG_PAGES - len(drawn)
+    for episode in drawn:
+        starts = eeg_figure.page_starts(episode, run.duration, 1 + spare_pages)
+        spare_pages -= len(starts) - 1
+        _draw_event(run, event_of[episode], starts, columns, samples)
 
 
-def _event(number: int, episode: Episode, columns: Mapping[str, Column]) -> Event:
-    entries = _entries(episode)
-    levels = zip(*(str(entry.get("part", "")).split(".")[:-2] for entry in entries), strict=False)
-    shared = ".".join(names[0] for names in takewhile(lambda names: len(set(names)) == 1, levels))
-    setting = f"rules.{episode.raised.rule}.{shared}".rstrip(".")
-    return Event(number, episode, setting, [_in_words(entry, shared, columns) for entry in entries])
+def _draw_event(
+    run: Run, event: ReportedEvent, page_starts: Mapping[str, float], columns: Mapping[str, Column], samples: RunSamples
+) -> None:
+    episode = event.episode
+    start = max(0.0, episode.start - _CONTEXT_SECONDS)
+    stop = max(start + 1, min(episode.stop + _CONTEXT_SECONDS, start + _MAX_COURSE_SECONDS, run.duration))
+    try:
+        read = [eeg_figure.read_page(samples, title, time, episode.raised) for title, time in page_starts.items()]
+        pages = [page for page in read if page is not None]
+        trace = course_figure.read_trace(samples, pages[0], start, stop) if pages else None
+    except (InputError, OSError) as error:
+        samples.give_up(f"the recording cannot be read: {error}")
+        pages = []
+        trace = None
+    overview = Overview(run, start, stop, episode.raised.channels)
+    clock = Clock(run.started)
+    event.is_drawn = True
+    event.eeg = eeg_figure.draw_pages(pages, episode, clock)
+    event.course = course_figure.draw_course(overview, trace, columns, episode, _limits(run, episode), clock)
 
 
-def _entries(episode: Episode) -> list[Mapping[str, Any]]:
+def _describe(number: int, episode: Episode, columns: Mapping[str, Column]) -> ReportedEvent:
+    entries = _evidence(episode)
+    common_key = _common_key(entries)
+    setting = f"rules.{episode.raised.rule}.{common_key}".rstrip(".")
+    return ReportedEvent(number, episode, setting, [_evidence_row(entry, common_key, columns) for entry in entries])
+
+
+def _evidence(episode: Episode) -> list[Mapping[str, Any]]:
     entries = episode.raised.values.get("evidence")
     return [entry for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
 
 
-def _limits(run: Run, episode: Episode) -> dict[str, list[float]]:
-    """The measures of the evidence, with those limits that hold for the stored values.
+def _common_key(entries: Sequence[Mapping[str, Any]]) -> str:
+    """The dotted key with which the keys of all conditions begin. Each keeps its last two names for its own row."""
+    keys = [str(entry.get("part", "")).split(".")[:-2] for entry in entries]
+    common = []
+    for names in zip(*keys, strict=False):
+        if len(set(names)) > 1:
+            break
+        common.append(names[0])
+    return ".".join(common)
 
-    A limit on bipolar channels, or against a baseline, does not; nor does any in an offline run.
+
+def _limits(run: Run, episode: Episode) -> dict[str, list[float]]:
+    """By measure, those limits in the evidence that apply to the stored values.
+
+    A limit on bipolar channels or against a baseline does not apply to them, nor does any limit in an offline run.
     """
-    as_stored = "derivations" not in episode.raised.values and run.header["form"] == "live"
+    if "derivations" in episode.raised.values or run.header["form"] != "live":
+        return {}
     return {
         str(entry["measure"]): [entry[key] for key in ("above", "below") if isinstance(entry.get(key), int | float)]
-        for entry in _entries(episode)
-        if "measure" in entry and as_stored and "baseline" not in entry
+        for entry in _evidence(episode)
+        if "measure" in entry and "baseline" not in entry
     }
 
 
-def _in_words(entry: Mapping[str, Any], shared: str, columns: Mapping[str, Column]) -> Evidence:
-    setting = str(entry.get("part", "")).removeprefix(shared).lstrip(".")
+def _evidence_row(entry: Mapping[str, Any], common_key: str, columns: Mapping[str, Column]) -> EvidenceRow:
+    setting = str(entry.get("part", "")).removeprefix(common_key).lstrip(".")
     if "measure" not in entry:
-        return Evidence("Artefacts", ", ".join(map(str, entry.get("artefacts", ()))), "flagged", "", setting)
-    column = columns.get(name := str(entry["measure"])) or Column(name)
-    unit = {"ratio": "× baseline", "difference": f"{column.unit} from baseline"}.get(
-        entry.get("baseline", ""), column.unit
-    )
-    above, below, level = (_number(entry.get(key)) for key in ("above", "below", "baseline_level"))
-    limit = f"{above} to {below}" if above and below else f"above {above}" if above else f"below {below}"
-    value = f"{_number(entry.get('value'))} {unit}"
-    return Evidence(column.label or name, value, f"{limit} {unit}", level and f"{level} {column.unit}", setting)
+        return EvidenceRow("Artefacts", ", ".join(map(str, entry.get("artefacts", ()))), "flagged", "", setting)
+    name = str(entry["measure"])
+    column = columns.get(name) or Column(name)
+    relative_units = {"ratio": "× baseline", "difference": f"{column.unit} from baseline"}
+    unit = relative_units.get(entry.get("baseline", ""), column.unit)
+    above = _number_text(entry.get("above"))
+    below = _number_text(entry.get("below"))
+    if above and below:
+        limit = f"{above} to {below}"
+    elif above:
+        limit = f"above {above}"
+    else:
+        limit = f"below {below}"
+    level = _number_text(entry.get("baseline_level"))
+    baseline = f"{level} {column.unit}" if level else ""
+    value = _number_text(entry.get("value"))
+    return EvidenceRow(column.label or name, f"{value} {unit}", f"{limit} {unit}", baseline, setting)
 
 
-def _number(value: object) -> str:
+def _number_text(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, int | float) else ""

@@ -6,77 +6,196 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
+from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.alerts.settings import Condition
-from entrowatch.monitor.report.episodes import Episode
-from entrowatch.monitor.report.overview import FAULTS, USABLE, Overview
-from entrowatch.monitor.report.samples import Samples
-from entrowatch.monitor.report.text import Times, counted, length_text, listed, share_text
+from entrowatch.monitor.report.overview import ARTEFACTS, USABLE, Overview
+from entrowatch.monitor.report.samples import RunSamples
+from entrowatch.monitor.report.text import (
+    TimeFormatter,
+    count_text,
+    length_text,
+    names_text,
+    percent_text,
+    title_of,
+    why_end_unseen,
+)
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
-from entrowatch.monitor.viewmodel.rows import by_side
 
-MOST_CHANNELS = 32
-_WELL_MONITORED = 0.9
-_MOST_MISSED = 300.0
-"""Seconds that a long run may miss without a warning."""
-_HOUR = 3600.0
-_UNSET = {field.name: field.default for field in fields(Condition)}
+_MAX_QUALITY_ROWS = 32
+# The page warns unless more than this fraction was monitored, and fewer than these seconds were not.
+_MIN_MONITORED_FRACTION = 0.9
+_MAX_UNMONITORED_SECONDS = 300.0
+_HOUR_SECONDS = 3600.0
+_CONDITION_DEFAULTS = {field.name: field.default for field in fields(Condition)}
 
 
 @dataclass(frozen=True)
-class Tile:
+class SummaryTile:
+    """One of the large numbers at the top of the page."""
+
     label: str
     value: str
     detail: str
-    tone: str = ""
-    """``alarm``, ``warning`` or none. Nothing is ever green: no alert is not a finding of health."""
+    css_class: str = ""
+    """``alarm``, ``warning`` or empty. No tile is green, because the absence of an alert does not show health."""
 
 
-def tiles(episodes: Sequence[Episode], overview: Overview) -> list[Tile]:
-    span, monitored = overview.stop, overview.monitored
-    share = monitored / span if span else 0.0
+def summary_tiles(episodes: Sequence[Episode], overview: Overview) -> list[SummaryTile]:
+    """The tiles for seizure alerts, monitored time, other EEG alerts and technical alerts."""
     seizures = [episode for episode in episodes if episode.is_seizure]
     technical = [episode for episode in episodes if episode.raised.kind == "technical"]
-    others = [e for e in episodes if e.raised.kind != "technical" and not e.is_seizure]
-    if seizures:
-        total, longest = sum(episode.length for episode in seizures), max(episode.length for episode in seizures)
-        detail = "at least " * any(episode.unseen_end for episode in seizures) + length_text(total)
-        detail += f" in all, the longest {length_text(longest)}" * (len(seizures) > 1)
-        detail += f"; burden {share_text(worst_hour(seizures))} in the worst hour" * (span >= _HOUR)
-    else:
-        detail = f"in {length_text(monitored)} monitored" if monitored else "nothing was monitored"
-    watched = f"{length_text(monitored)} of {length_text(span)}"
+    others = [episode for episode in episodes if episode.raised.kind != "technical" and not episode.is_seizure]
+    fraction = overview.monitored_seconds / overview.stop if overview.stop else 0.0
+    monitored = f"{length_text(overview.monitored_seconds)} of {length_text(overview.stop)}"
     return [
-        Tile(
-            "Seizure alerts", f"{len(seizures):,}" if seizures or monitored else "–", detail, "alarm" * bool(seizures)
+        _seizure_tile(seizures, overview),
+        SummaryTile(
+            "Monitored", percent_text(fraction), monitored, "warning" if _is_poorly_monitored(overview) else ""
         ),
-        Tile("Monitored", share_text(share), watched, "warning" * _missed_much(overview)),
-        Tile("Other EEG alerts", f"{len(others):,}", _commonest(others), "warning" * bool(others)),
-        Tile("Technical alerts", f"{len(technical):,}", _commonest(technical)),
+        SummaryTile("Other EEG alerts", f"{len(others):,}", _commonest_titles(others), "warning" if others else ""),
+        SummaryTile("Technical alerts", f"{len(technical):,}", _commonest_titles(technical)),
     ]
 
 
-def worst_hour(seizures: Sequence[Episode]) -> float:
-    """The largest share of any 60 minutes. Among the worst hours there is one that begins with a seizure."""
-    worst = 0.0
-    for number, first in enumerate(seizures):
-        total, stop = 0.0, first.start + _HOUR
-        while number < len(seizures) and seizures[number].start < stop:
-            total, number = total + min(seizures[number].stop, stop) - seizures[number].start, number + 1
-        worst = max(worst, total)
-    return worst / _HOUR
+def worst_hour_burden(seizures: Sequence[Episode]) -> float:
+    """The largest fraction of any 60 minutes that these seizures fill. They must be in order of onset.
+
+    Only hours that begin with a seizure are tried, because one of the worst hours always does.
+    """
+    worst_seconds = 0.0
+    for first, seizure in enumerate(seizures):
+        hour_end = seizure.start + _HOUR_SECONDS
+        seconds = 0.0
+        for index in range(first, len(seizures)):
+            if seizures[index].start >= hour_end:
+                break
+            seconds += min(seizures[index].stop, hour_end) - seizures[index].start
+        worst_seconds = max(worst_seconds, seconds)
+    return worst_seconds / _HOUR_SECONDS
 
 
-def caveats(run: Run, episodes: Sequence[Episode], overview: Overview, samples: Samples, at: Times) -> Iterator[str]:
-    """What the reader has to know before trusting the counts."""
+def caveats(
+    run: Run, episodes: Sequence[Episode], overview: Overview, samples: RunSamples, at: TimeFormatter
+) -> Iterator[str]:
+    """The sentences that the reader has to know before trusting the counts."""
+    yield from _coverage_caveats(run, episodes, overview, at)
+    yield from _recording_caveats(run, samples)
+    if SEIZURE_RULE not in run.settings.rules or not run.settings.rules[SEIZURE_RULE].enabled:
+        yield "The seizure rule was switched off at the start."
+    changes = sum(command.action == "set" for command in run.commands)
+    if changes:
+        yield f"The rules were changed during the run ({count_text(changes, 'change')}; see Notes and changes)."
+    if overview.channels_changed:
+        yield "The channels changed during the run. Trends before and after are of different sets of channels."
+    unscaled = [channel.name for channel in run.measured.channels if not channel.scale] if run.measured else []
+    if unscaled:
+        names = names_text(unscaled, 6)
+        yield f"The unit of {names} is unknown: amplitudes are not in µV, and limits in µV did not apply."
+
+
+def channel_quality(overview: Overview) -> list[tuple[str, list[str]]]:
+    """For each channel, or the worst of many: the percentages of the run that were usable and had each artefact."""
+    channels = overview.channels_by_side
+    states = [USABLE, *ARTEFACTS] if overview.has_flags else [USABLE]
+    fractions = np.column_stack([overview.seconds(state, channels).sum(axis=1) / overview.stop for state in states])
+    worst_first = sorted(range(len(channels)), key=lambda index: (fractions[index, 0], -sum(fractions[index, 1:])))
+    rows = []
+    for index in sorted(worst_first[:_MAX_QUALITY_ROWS]):
+        usable, *artefacts = fractions[index].clip(max=1)
+        cells = [percent_text(fraction) if fraction else "" for fraction in artefacts]
+        rows.append((channels[index], [percent_text(usable), *cells]))
+    return rows
+
+
+def totals_by_title(episodes: Sequence[Episode]) -> list[tuple[str, int, float]]:
+    """The title, the count and the total seconds of each kind of episode."""
+    lengths = defaultdict(list)
+    for episode in episodes:
+        lengths[title_of(episode)].append(episode.length)
+    return [(title, len(seconds), sum(seconds)) for title, seconds in lengths.items()]
+
+
+def notes_and_changes(run: Run) -> list[tuple[float, str, str]]:
+    """The run time, the kind and the text of each note and each change to a rule, in order of time."""
+    values = _settings_by_key(run.settings)
+    entries = []
+    for command in run.commands:
+        details = command.details
+        if command.action == "note":
+            entries.append((details.get("at", command.time), "Note", str(details.get("text", ""))))
+        elif command.action == "set":
+            key = str(details.get("key"))
+            value = _toml_text(details.get("value"))
+            entries.append((command.time, "Change", f"{key}: {values.get(key, 'not set')} → {value}"))
+            values[key] = value
+    return sorted(entries, key=lambda entry: entry[0])
+
+
+def changed_settings(run: Run) -> list[tuple[str, str, str]]:
+    """The key, the value and the default of each setting that differed from its default at the start."""
+    used = _settings_by_key(run.settings)
+    defaults = _settings_by_key(load_settings())
+    rows = []
+    for key in used | defaults:
+        if used.get(key) == defaults.get(key) or "baseline.levels" in key:
+            continue
+        if any(key in values and _is_given(key, values[key]) for values in (used, defaults)):
+            rows.append((key, used.get(key, "not set"), defaults.get(key, "not set")))
+    return rows
+
+
+def all_settings(run: Run) -> dict[str, str]:
+    """One line of settings for each table. The keys of a condition that were not given are left out."""
+    tables = defaultdict(list)
+    for key, value in _settings_by_key(run.settings).items():
+        table, _, name = key.rpartition(".")
+        if table and _is_given(key, value):
+            tables[table].append(f"{name} = {value}")
+    return {table: ", ".join(tables[table]) for table in sorted(tables)}
+
+
+def _seizure_tile(seizures: Sequence[Episode], overview: Overview) -> SummaryTile:
+    label = "Seizure alerts"
+    if not seizures and not overview.monitored_seconds:
+        return SummaryTile(label, "–", "nothing was monitored")
+    if not seizures:
+        return SummaryTile(label, "0", f"in {length_text(overview.monitored_seconds)} monitored")
+    lengths = [seizure.length for seizure in seizures]
+    detail = length_text(sum(lengths))
+    if any(why_end_unseen(seizure) for seizure in seizures):
+        detail = f"at least {detail}"
+    if len(seizures) > 1:
+        detail += f" in all, the longest {length_text(max(lengths))}"
+    if overview.stop >= _HOUR_SECONDS:
+        detail += f"; burden {percent_text(worst_hour_burden(seizures))} in the worst hour"
+    return SummaryTile(label, f"{len(seizures):,}", detail, "alarm")
+
+
+def _commonest_titles(episodes: Sequence[Episode]) -> str:
+    counts = Counter(map(title_of, episodes))
+    if len(counts) == 1:
+        return names_text(list(counts))
+    return names_text([f"{title} ({count})" for title, count in counts.most_common()], 2)
+
+
+def _is_poorly_monitored(overview: Overview) -> bool:
+    needed = max(_MIN_MONITORED_FRACTION * overview.stop, overview.stop - _MAX_UNMONITORED_SECONDS)
+    return overview.monitored_seconds <= needed
+
+
+def _coverage_caveats(run: Run, episodes: Sequence[Episode], overview: Overview, at: TimeFormatter) -> Iterator[str]:
     if run.source is None:
         yield "No samples arrived, so nothing was monitored."
-    elif not overview.monitored:
+    elif not overview.monitored_seconds:
         yield "Nothing was monitored: the signal was too short, flat, missing or unusable throughout."
-    elif _missed_much(overview):
-        missed = length_text(overview.stop - overview.monitored)
+    elif _is_poorly_monitored(overview):
+        missed = length_text(overview.stop - overview.monitored_seconds)
         yield f"{missed} were not monitored. An event in that time may have gone unseen."
     if overview.channels and not (overview.measures or overview.has_flags):
         yield "The run stores no measures, so monitored means only that samples arrived."
@@ -87,90 +206,38 @@ def caveats(run: Run, episodes: Sequence[Episode], overview: Overview, samples: 
             yield f"The stream was lost at {at(episode.start)} and never came back. Later time is not counted here."
         elif episode.is_seizure and episode.cleared is None:
             yield f"The seizure alert of {at(episode.raised.time)} still stood when the run ended."
+
+
+def _recording_caveats(run: Run, samples: RunSamples) -> Iterator[str]:
     if run.file and samples.recording and samples.recording.duration > run.duration + 1:
         yield f"Only the first {length_text(run.duration)} of {length_text(samples.recording.duration)} were analysed."
     if run.source and samples.problem:
         yield f"No EEG is shown: {samples.problem}."
-    if SEIZURE_RULE not in run.settings.rules or not run.settings.rules[SEIZURE_RULE].enabled:
-        yield "The seizure rule was switched off at the start."
-    if changes := sum(command.action == "set" for command in run.commands):
-        yield f"The rules were changed during the run ({counted(changes, 'change')}; see Notes and changes)."
-    if overview.channels_changed:
-        yield "The channels changed during the run. Trends before and after are of different sets of channels."
-    if unknown := [channel.name for channel in run.measured.channels if not channel.scale] if run.measured else []:
-        yield f"The unit of {listed(unknown, 6)} is unknown: amplitudes are not in µV, and limits in µV did not apply."
+    if run.file and samples.is_unverified:
+        yield (
+            f"{run.file.name} could not be verified as the file that was analysed, because the run stores no hash of"
+            " it. Its channels, sampling frequency and length fit the run, so any EEG below is taken from it."
+        )
 
 
-def channel_quality(overview: Overview) -> list[tuple[str, list[str]]]:
-    """For each channel, or the worst of many: the share of the run that was usable, then that of each fault."""
-    channels = [row.label for row in by_side(overview.channels)]
-    if not channels:
-        return []
-    states = [USABLE, *FAULTS] if overview.has_flags else [USABLE]
-    shares = [overview.seconds(state, channels).sum(axis=1) / overview.stop for state in states]
-    worst = sorted(
-        sorted(range(len(channels)), key=lambda n: (shares[0][n], -sum(s[n] for s in shares[1:])))[:MOST_CHANNELS]
-    )
-    return [(channels[n], [share_text(min(1, s[n])) if s[n] or s is shares[0] else "" for s in shares]) for n in worst]
+def _is_given(key: str, value: str) -> bool:
+    """False for a key of a rule's condition that merely has its default value."""
+    name = key.rpartition(".")[2]
+    return not key.startswith("rules.") or value != _toml_text(_CONDITION_DEFAULTS.get(name))
 
 
-def totals(episodes: Sequence[Episode]) -> list[tuple[str, int, float]]:
-    """The title, the count and the seconds of each kind."""
-    lengths = defaultdict(list)
-    for episode in episodes:
-        lengths[episode.title].append(episode.length)
-    return [(title, len(each), sum(each)) for title, each in lengths.items()]
+def _settings_by_key(settings: Settings) -> dict[str, str]:
+    """The text of every value, by its dotted key."""
+    return dict(_flatten(settings_to_table(settings)))
 
 
-def notes(run: Run) -> list[tuple[float, str, str]]:
-    """The time, the kind and the text of each note and each change to a rule."""
-    values, entries = dict(_flattened(settings_to_table(run.settings))), []
-    for command in run.commands:
-        details = command.details
-        if command.action == "note":
-            entries.append((details.get("at", command.time), "Note", str(details.get("text", ""))))
-        elif command.action == "set":
-            key, value = str(details.get("key")), _toml(details.get("value"))
-            entries.append((command.time, "Change", f"{key}: {values.get(key, 'not set')} → {value}"))
-            values[key] = value
-    return sorted(entries, key=lambda entry: entry[0])
-
-
-def changed_settings(run: Run) -> list[tuple[str, str, str]]:
-    """The key, the value and the default of each setting that differed from it at the start."""
-    used, usual = (dict(_flattened(settings_to_table(each))) for each in (run.settings, load_settings()))
-    keys = [key for key in {**used, **usual} if used.get(key) != usual.get(key) and "baseline.levels" not in key]
-    keys = [key for key in keys if any(_is_set(key, each[key]) for each in (used, usual) if key in each)]
-    return [(key, used.get(key, "not set"), usual.get(key, "not set")) for key in keys]
-
-
-def all_settings(run: Run) -> dict[str, str]:
-    """One line for each table. The keys of a condition that were not given are left out."""
-    tables = defaultdict(list)
-    for key, value in _flattened(settings_to_table(run.settings)):
-        table, _, name = key.rpartition(".")
-        if table and _is_set(key, value):
-            tables[table].append(f"{name} = {value}")
-    return {table: ", ".join(tables[table]) for table in sorted(tables)}
-
-
-def _missed_much(overview: Overview) -> bool:
-    return overview.monitored <= max(_WELL_MONITORED * overview.stop, overview.stop - _MOST_MISSED)
-
-
-def _is_set(key: str, value: str) -> bool:
-    return not key.startswith("rules.") or value != _toml(_UNSET.get(key.rpartition(".")[2]))
-
-
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in table.items():
-        yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, _toml(value))]
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, _toml_text(value)
 
 
-def _toml(value: object) -> str:
+def _toml_text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
-
-
-def _commonest(episodes: Sequence[Episode]) -> str:
-    counts = Counter(episode.title for episode in episodes).most_common()
-    return listed([title + f" ({count})" * (len(counts) > 1) for title, count in counts], 2)

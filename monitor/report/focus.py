@@ -1,41 +1,53 @@
-"""The stretch and the channel that one set of the papers' figures shows."""
+"""What the page shows when it has no room for everything: which episodes, and which stretch of which channel."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from entrowatch.monitor.alerts.alert import PRIORITIES
+from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.report.episodes import Episode
 from entrowatch.monitor.viewmodel.clock import Clock
 
-RATE = 102.4
-"""Hz, of the samples behind the Gabor figures."""
-_SHORTEST_CORE = 30.0
+_MIN_CORE_SECONDS = 30.0
+
+
+def by_importance(episodes: Iterable[Episode]) -> list[Episode]:
+    """The episodes with the seizures first, then the most urgent, then the longest."""
+
+    def rank(episode: Episode) -> tuple[bool, int, float]:
+        return not episode.is_seizure, -PRIORITIES.index(episode.raised.priority), -episode.length
+
+    return sorted(episodes, key=rank)
 
 
 @dataclass(frozen=True)
 class Focus:
+    """The channel and the stretch, in run times, that one set of the papers' figures shows."""
+
     channel: str
     start: float
     stop: float
     seizure: Episode | None
-    """The one that it was chosen for."""
+    """The seizure for which the stretch was chosen."""
     seizures: tuple[Episode, ...]
-    """All that it touches."""
+    """All seizures that overlap the stretch."""
     clock: Clock
 
     @property
     def core(self) -> tuple[float, float]:
-        """The seizure, drawn out to a length that can be correlated; without one, the whole stretch."""
+        """The start and stop of the seizure, extended to a length that can be correlated, or else of the stretch."""
         if self.seizure is None:
             return self.start, self.stop
-        margin = max(0.0, _SHORTEST_CORE - self.seizure.length) / 2
+        margin = max(0.0, _MIN_CORE_SECONDS - self.seizure.length) / 2
         return max(self.start, self.seizure.start - margin), min(self.stop, self.seizure.stop + margin)
 
     def phases(self, times: Floats) -> dict[str, NDArray[np.bool_]]:
+        """Masks of the ``times`` before, during and after the seizures, by their label in a legend."""
         if not self.seizures:
             return {"No seizure alert": np.ones(len(times), np.bool_)}
-        during = np.logical_or.reduce([(times >= each.start) & (times <= each.stop) for each in self.seizures])
-        before = times < min(each.start for each in self.seizures)
+        during = np.logical_or.reduce([(times >= seizure.start) & (times <= seizure.stop) for seizure in self.seizures])
+        before = times < min(seizure.start for seizure in self.seizures)
         return {"Before": before, "During a seizure alert": during, "After": ~before & ~during}

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from entrowatch.monitor.measures.bands import out_of_reach
 from entrowatch.monitor.measures.compiled import Floats
@@ -11,157 +12,188 @@ from entrowatch.monitor.measures.gabor_spectra import GABOR_BANDS
 from entrowatch.monitor.measures.offline.correlation import lag_correlation
 from entrowatch.monitor.measures.offline.gabor import HOP, BandDynamics, gabor_dynamics
 from entrowatch.monitor.measures.offline.portrait import phase_portrait
+from entrowatch.monitor.measures.offline.resampling import resample
 from entrowatch.monitor.report import drawing
-from entrowatch.monitor.report.drawing import BAND_COLOURS, Picture
-from entrowatch.monitor.report.focus import RATE, Focus
-from entrowatch.monitor.report.text import visible
-from entrowatch.monitor.report.trend_figures import shade
+from entrowatch.monitor.report.drawing import BAND_COLOURS, GABOR_RATE_HZ, Picture
+from entrowatch.monitor.report.focus import Focus
+from entrowatch.monitor.report.samples import RunSamples
+from entrowatch.monitor.report.text import one_line, why_end_unseen
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.streamer.electrodes import position
 from entrowatch.streamer.items import StreamInfo
 
-MOST_CHANNELS = 32
+_MAX_MAP_CHANNELS = 32
 _SLOW_BANDS = tuple(GABOR_BANDS)[:3]
-_LONGEST_LAG = 10.0
+_DELTA = 0
+"""The index of the delta band."""
+_MAX_LAG_SECONDS = 10.0
 _PORTRAIT_SECONDS = 7.0
-_RAW_VALUES_A_SECOND = 1 << 14
-_SHORTEST = 8.0
+_MIN_SIGNAL_SECONDS = 8.0
+_MAX_VALUES_PER_SECOND = 1 << 14
+"""Channels are read in groups of at most this many values a second, which bounds the memory before resampling."""
 
 
-def channel_groups(channel: str, info: StreamInfo) -> list[list[str]]:
-    """The channels that the figures need, in groups small enough to be read at the source's rate."""
+def read_signals(samples: RunSamples, info: StreamInfo, focus: Focus) -> dict[str, Floats]:
+    """The focus's stretch at ``GABOR_RATE_HZ``, of its channel, that channel's partners and a choice of the others."""
     names = [row.label for row in by_side(info.channel_names)]
-    wanted = {channel, *partners(channel, names).values(), *names[:: math.ceil(len(names) / MOST_CHANNELS)]}
-    names, size = (
-        [name for name in names if name in wanted],
-        max(1, int(_RAW_VALUES_A_SECOND / info.sampling_frequency)),
-    )
-    return [names[first : first + size] for first in range(0, len(names), size)]
+    for_map = names[:: math.ceil(len(names) / _MAX_MAP_CHANNELS)]
+    wanted = {focus.channel, *_partners(focus.channel, names).values(), *for_map}
+    names = [name for name in names if name in wanted]
+    group_size = max(1, int(_MAX_VALUES_PER_SECOND / info.sampling_frequency))
+    signals: dict[str, Floats] = {}
+    for first in range(0, len(names), group_size):
+        group = names[first : first + group_size]
+        raw = samples.read(info, group, focus.start, focus.stop)
+        signals.update(zip(group, resample(raw, info.sampling_frequency, GABOR_RATE_HZ).T, strict=True))
+    return signals
 
 
-def partners(channel: str, names: list[str]) -> dict[str, str]:
-    """By role: the channel across the head, and the farthest other one. Without places, the next channels."""
-    others, here = [name for name in names if name != channel], position(channel)
-    places = {name: place for name in others if (place := position(name))}
-    if here is None or not places:
-        return dict(zip(("another channel", "a third channel"), others, strict=False))
-    found = {}
-    if opposite := [name for name, place in places.items() if place[0] * here[0] < 0]:
-        found["contralateral"] = min(opposite, key=lambda name: math.dist(places[name], (-here[0], here[1])))
-        del places[found["contralateral"]]
-    return found | ({"distant": max(places, key=lambda name: math.dist(places[name], here))} if places else {})
-
-
-def pictures(signals: Mapping[str, Floats], source_rate: float, unit: str, focus: Focus) -> list[Picture]:
-    """``signals`` are at ``RATE`` from the focus's start."""
+def draw_figures(signals: Mapping[str, Floats], source_rate: float, unit: str, focus: Focus) -> list[Picture]:
+    """The three figures of the result of ``read_signals``, or none if the focus's channel has too few samples."""
     signal = signals[focus.channel]
-    if np.isfinite(signal).sum() < _SHORTEST * RATE:
+    if np.isfinite(signal).sum() < _MIN_SIGNAL_SECONDS * GABOR_RATE_HZ:
         return []
-    dynamics = {name: gabor_dynamics(each, RATE) for name, each in signals.items()}
+    dynamics = {channel: gabor_dynamics(signals[channel], GABOR_RATE_HZ) for channel in signals}
     bands = [band for band, lost in zip(GABOR_BANDS, out_of_reach(GABOR_BANDS, source_rate), strict=True) if not lost]
     return [
-        _dynamics(signal, dynamics[focus.channel], bands, unit, focus),
-        _portraits(signal, unit, focus),
-        _lags(dynamics, focus),
+        _draw_dynamics(signal, dynamics[focus.channel], bands, unit, focus),
+        _draw_portraits(signal, unit, focus),
+        _draw_lag_correlation(dynamics, focus),
     ]
 
 
-def _dynamics(signal: Floats, found: BandDynamics, bands: list[str], unit: str, focus: Focus) -> Picture:
-    figure, panels = drawing.stack([0.9, 1.4, 1.0, 1.2, *[0.45] * len(_SLOW_BANDS)])
-    times = focus.start + found.times
-    panels[0].plot(focus.start + np.arange(len(signal)) / RATE, signal - np.nanmedian(signal), color=LIGHT.text, lw=0.3)
-    panels[0].invert_yaxis()
-    panels[0].set(title=f"{visible(focus.channel, 40)} as recorded, negative up", ylabel=unit)
-    drawing.spectrogram(panels[1], signal, RATE, focus.start, unit)
-    panels[1].set_title("Gabor spectrogram")
-    for n, (band, colour) in enumerate(zip(bands, BAND_COLOURS, strict=False)):
-        panels[2].plot(times, found.share[:, n], color=colour, label=band, lw=0.7)
-        panels[3].plot(times, found.mean[:, n], color=colour, lw=0.7)
-        panels[3].plot(times, found.peak[:, n], ".", color=colour, markersize=1)
-    panels[2].set(title="Share of the power", ylim=(0, 1))
-    drawing.legend(panels[2])
-    panels[3].set(title="Mean frequency (lines) and peak frequency (dots) of each band", ylabel="Hz", ylim=(0, 30))
-    for n, (panel, band) in enumerate(zip(panels[4:], _SLOW_BANDS, strict=True)):
-        panel.plot(times, found.normalised_deviation[:, n], color=BAND_COLOURS[n], lw=0.7)
+def _partners(channel: str, names: list[str]) -> dict[str, str]:
+    """The channels to correlate ``channel`` with, by their role: the contralateral one, and the farthest other one.
+
+    If the positions of the electrodes are not known, they are the first two other channels.
+    """
+    others = [name for name in names if name != channel]
+    own_position = position(channel)
+    positions = {name: place for name in others if (place := position(name))}
+    if own_position is None or not positions:
+        return dict(zip(("another channel", "a third channel"), others, strict=False))
+    x, y = own_position
+    partners = {}
+    other_side = [name for name in positions if positions[name][0] * x < 0]
+    if other_side:
+        partners["contralateral"] = min(other_side, key=lambda name: math.dist(positions[name], (-x, y)))
+        del positions[partners["contralateral"]]
+    if positions:
+        partners["distant"] = max(positions, key=lambda name: math.dist(positions[name], own_position))
+    return partners
+
+
+def _draw_dynamics(signal: Floats, dynamics: BandDynamics, bands: list[str], unit: str, focus: Focus) -> Picture:
+    figure, panels = drawing.stacked_panels([0.9, 1.4, 1.0, 1.2, *[0.45] * len(_SLOW_BANDS)])
+    eeg, spectrogram, power, frequency, *deviations = panels
+    sample_times = focus.start + np.arange(len(signal)) / GABOR_RATE_HZ
+    eeg.plot(sample_times, signal - np.nanmedian(signal), color=LIGHT.text, lw=0.3)
+    eeg.invert_yaxis()
+    eeg.set(title=f"{one_line(focus.channel, 40)} as recorded, negative up", ylabel=unit)
+    drawing.spectrogram(spectrogram, signal, focus.start, unit)
+    spectrogram.set_title("Gabor spectrogram")
+    times = focus.start + dynamics.times
+    for index, (band, colour) in enumerate(zip(bands, BAND_COLOURS, strict=False)):
+        power.plot(times, dynamics.share[:, index], color=colour, label=band, lw=0.7)
+        frequency.plot(times, dynamics.mean[:, index], color=colour, lw=0.7)
+        frequency.plot(times, dynamics.peak[:, index], ".", color=colour, markersize=1)
+    power.set(title="Share of the power", ylim=(0, 1))
+    drawing.legend(power)
+    frequency.set(title="Mean frequency (lines) and peak frequency (dots) of each band", ylabel="Hz", ylim=(0, 30))
+    for index, (panel, band) in enumerate(zip(deviations, _SLOW_BANDS, strict=True)):
+        panel.plot(times, dynamics.normalised_deviation[:, index], color=BAND_COLOURS[index], lw=0.7)
         panel.set(title=f"Monofrequency deviation of {band}, over its largest value", ylim=(0, 1))
-    for panel in (panels[0], *panels[2:]):
-        shade(panel, focus.seizures)
+    for panel in (eeg, power, frequency, *deviations):
+        drawing.shade(panel, focus.seizures)
     drawing.time_axis(panels, focus.clock, focus.start, focus.stop)
     caption = (
         "A deviation that stays near 0 is an engagement: the band has locked to one frequency (Blanco et al. 1995)."
     )
-    return drawing.picture(figure, "Gabor band dynamics", caption)
+    return drawing.render(figure, "Gabor band dynamics", caption)
 
 
-def _portraits(signal: Floats, unit: str, focus: Focus) -> Picture:
-    length, latest = _PORTRAIT_SECONDS, focus.stop - _PORTRAIT_SECONDS
-    if seizure := focus.seizure:
-        stop = min(seizure.stop, focus.stop)
-        starts = [("Before", seizure.start - 2 * length), ("Start", seizure.start)]
-        starts += [
-            ("Middle", (seizure.start + stop - length) / 2),
-            ("End" if stop == seizure.stop and not seizure.unseen_end else "Later", stop - length),
-        ]
-        starts = [(title, start) for title, start in starts if title != "Before" or start >= focus.start]
-    else:
-        starts = [("From", float(start)) for start in np.linspace(focus.start, latest, 4)]
-    figure, panels = drawing.row(len(starts), 2.7)
-    reach = 1e-9
+def _portrait_starts(focus: Focus) -> list[tuple[str, float]]:
+    """The title and the run time of each portrait: around the seizure, or else spread evenly over the stretch."""
+    seizure = focus.seizure
+    if seizure is None:
+        return [("From", float(start)) for start in np.linspace(focus.start, focus.stop - _PORTRAIT_SECONDS, 4)]
+    before = seizure.start - 2 * _PORTRAIT_SECONDS
+    stop = min(seizure.stop, focus.stop)
+    shows_end = stop == seizure.stop and not why_end_unseen(seizure)
+    starts = [("Before", before)] if before >= focus.start else []
+    starts.append(("Start", seizure.start))
+    starts.append(("Middle", (seizure.start + stop - _PORTRAIT_SECONDS) / 2))
+    starts.append(("End" if shows_end else "Later", stop - _PORTRAIT_SECONDS))
+    return starts
+
+
+def _draw_portraits(signal: Floats, unit: str, focus: Focus) -> Picture:
+    starts = _portrait_starts(focus)
+    figure, panels = drawing.panels_in_a_row(len(starts), 2.7)
+    limit = 1e-9
     for panel, (title, start) in zip(panels, starts, strict=True):
-        start = max(focus.start, min(start, latest))
-        part = signal[round((start - focus.start) * RATE) :][: round(length * RATE)]
-        title = f"{title} {focus.clock.text(start)}"
+        start = max(focus.start, min(start, focus.stop - _PORTRAIT_SECONDS))
+        first = round((start - focus.start) * GABOR_RATE_HZ)
+        part = signal[first : first + round(_PORTRAIT_SECONDS * GABOR_RATE_HZ)]
+        title += f" {focus.clock.text(start)}"
         if np.isfinite(part).any():
-            points, lag = phase_portrait(part - np.nanmean(part), RATE)
+            centred = part - np.nanmean(part)
+            points, lag = phase_portrait(centred, GABOR_RATE_HZ)
             panel.plot(*points.T, color=LIGHT.text, lw=0.4)
-            reach, title = (
-                max(reach, float(np.nanmax(np.abs(part - np.nanmean(part))))),
-                f"{title}, τ = {1000 * lag:.0f} ms",
-            )
+            limit = max(limit, float(np.nanmax(np.abs(centred))))
+            title += f", τ = {1000 * lag:.0f} ms"
         panel.set(title=title, xlabel=f"x(t), {unit}", aspect="equal")
     for panel in panels:
-        panel.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        panel.set(xlim=(-limit, limit), ylim=(-limit, limit))
     panels[0].set_ylabel(f"x(t + τ), {unit}")
-    caption = f"{length:g} s each, on one scale. τ is a quarter period of the strongest slow rhythm."
-    return drawing.picture(figure, "Phase portraits", caption)
+    caption = f"{_PORTRAIT_SECONDS:g} s each, on one scale. τ is a quarter period of the strongest slow rhythm."
+    return drawing.render(figure, "Phase portraits", caption)
 
 
-def _lags(dynamics: Mapping[str, BandDynamics], focus: Focus) -> Picture:
-    own, (start, stop) = dynamics[focus.channel], focus.core
-    within = (focus.start + own.times >= start) & (focus.start + own.times <= stop)
-    longest, name = max(HOP, min(_LONGEST_LAG, (stop - start) / 4)), visible(focus.channel, 14)
+def _draw_lag_correlation(dynamics: Mapping[str, BandDynamics], focus: Focus) -> Picture:
+    start, stop = focus.core
+    times = focus.start + dynamics[focus.channel].times
+    in_core = (times >= start) & (times <= stop)
+    own_delta = dynamics[focus.channel].deviation[in_core, _DELTA]
+    max_lag = max(HOP, min(_MAX_LAG_SECONDS, (stop - start) / 4))
 
     def correlate(channel: str, band: int) -> tuple[Floats, Floats]:
-        return lag_correlation(own.deviation[within, 0], dynamics[channel].deviation[within, band], HOP, longest)
+        return lag_correlation(own_delta, dynamics[channel].deviation[in_core, band], HOP, max_lag)
 
-    chosen = partners(focus.channel, list(dynamics)) or {"itself": focus.channel}
+    name = one_line(focus.channel, 14)
+    partners = _partners(focus.channel, list(dynamics)) or {"itself": focus.channel}
     others = [channel for channel in dynamics if channel != focus.channel]
+    has_map = len(others) > 2
     height = 3.6 if len(others) > 20 else 2.9
-    figure, panels = drawing.row(len(chosen) + (len(others) > 2), height)
-    for panel, (role, channel) in zip(panels, chosen.items(), strict=False):
-        for n, band in enumerate(_SLOW_BANDS):
-            panel.plot(*correlate(channel, n), color=BAND_COLOURS[n], label=f"delta with {band}", lw=1.2)
+    figure, panels = drawing.panels_in_a_row(len(partners) + 1 if has_map else len(partners), height)
+    for panel, (role, channel) in zip(panels, partners.items(), strict=False):
+        for index, band in enumerate(_SLOW_BANDS):
+            panel.plot(*correlate(channel, index), color=BAND_COLOURS[index], label=f"delta with {band}", lw=1.2)
         panel.axhline(0, color=LIGHT.grid, lw=0.7, zorder=0)
         panel.axvline(0, color=LIGHT.grid, lw=0.7, zorder=0)
-        panel.set(title=f"{name} with {visible(channel, 14)} ({role})", xlim=(-longest, longest), ylim=(-1, 1))
+        panel.set(title=f"{name} with {one_line(channel, 14)} ({role})", xlim=(-max_lag, max_lag), ylim=(-1, 1))
     panels[0].set_ylabel("Pearson's r")
     panels[0].legend(loc="lower left")
-    if len(others) > 2:
-        grid = np.array([correlate(channel, 0)[1] for channel in others])
-        edge = HOP * grid.shape[1] / 2
-        extent = -edge, edge, len(others) - 0.5, -0.5
-        image = panels[-1].imshow(
-            grid, "PuOr_r", aspect="auto", interpolation="nearest", extent=extent, vmin=-1, vmax=1
-        )
-        figure.colorbar(image, ax=panels[-1], label="r")
+    if has_map:
+        _draw_correlation_map(panels[-1], np.array([correlate(channel, _DELTA)[1] for channel in others]))
         drawing.channel_axis(panels[-1], others, height - 0.7)
-        panels[-1].set(title=f"Delta of {name} with each delta", facecolor=drawing.NO_DATA)
+        panels[-1].set_title(f"Delta of {name} with each delta")
     for panel in panels:
         panel.set_xlabel("Lag, s")
     caption = (
         f"Of the monofrequency deviations from {focus.clock.text(start)} to {focus.clock.text(stop)}. A peak at a "
         f"positive lag means that {name} changes first, not that it drives the other. Peaks also come by chance."
     )
-    caption += " There is only one channel, so its own bands are compared." * (not others)
-    return drawing.picture(figure, "Lag correlation", caption)
+    if not others:
+        caption += " There is only one channel, so its own bands are compared."
+    return drawing.render(figure, "Lag correlation", caption)
+
+
+def _draw_correlation_map(panel: Axes, correlations: Floats) -> None:
+    """Draw (channels, lags), with the lag of zero in the middle."""
+    channels, lags = correlations.shape
+    extent = -HOP * lags / 2, HOP * lags / 2, channels - 0.5, -0.5
+    image = panel.imshow(correlations, "PuOr_r", aspect="auto", interpolation="nearest", extent=extent, vmin=-1, vmax=1)
+    panel.figure.colorbar(image, ax=panel, label="r")
+    panel.set_facecolor(drawing.NO_DATA_COLOUR)

@@ -12,136 +12,168 @@ from entrowatch.monitor.measures.compiled import Floats, Integers
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.trends import FLAGS
 from entrowatch.streamer.electrodes import Side, side
 
-BINS = 720
-HOLES_KEPT = 30
-PRESENT, USABLE, FAULTY = "present", "usable", "faulty"
-FAULTS = {str(flag.name).lower(): flag for flag in Artefact}
-SIDES: tuple[Side | None, ...] = (None, "midline", "left", "right")
+# These are the states of a channel in a step. It is faulty if an artefact makes it unusable.
+PRESENT = "present"
+USABLE = "usable"
+FAULTY = "faulty"
+ARTEFACTS = {str(flag.name).lower(): flag for flag in Artefact}
 
-
-def step_of(run: Run) -> tuple[float, float]:
-    """The seconds that a row of measures stands for, and how many of them lie before its time."""
-    analysis = run.settings.analysis
-    window = analysis.window_samples / analysis.rate
-    return (window, window / 2) if run.header["form"] == "offline" else (analysis.step_seconds,) * 2
+_FIRST_MEASURE = "first measure"
+_SIDES: tuple[Side | None, ...] = (None, "midline", "left", "right")
+_MAX_BINS = 720
+_MAX_UNMONITORED = 30
 
 
 class Overview:
-    """One pass over the measures between two times, in memory that does not depend on their distance.
+    """One pass over the measures between two run times, in memory that does not grow with the time between them.
 
-    A channel is *usable* in a step if it was evaluated and has no artefact that keeps it from voting. Only usable
+    A channel is *usable* in a step if it was evaluated and has no artefact that makes the rules ignore it. Only usable
     channels enter a mean. A step is *monitored* if more than half of its channels are usable.
+
+    If ``only`` names any channels, just those enter ``by_side`` and ``mean``.
     """
 
     def __init__(self, run: Run, start: float, stop: float, only: Collection[str] = ()) -> None:
-        """``only`` limits the means to some channels."""
-        self.start, self.stop, self._only = start, stop, only
-        self.step, self._lead = step_of(run)
-        self.width = self.step * max(1, math.ceil((stop - start) / self.step / BINS))
-        self._size = max(1, math.ceil((stop - start) / self.width - 1e-6))
-        self.edges: Floats = start + self.width * np.arange(self._size + 1, dtype=np.float64)
+        self.start = start
+        self.stop = stop
+        self._only = only
+        analysis = run.settings.analysis
+        # The time of a row is the centre of its window in an offline run, and the end of its step in a live one.
+        if run.header["form"] == "offline":
+            self._step_seconds = analysis.window_samples / analysis.rate
+            self._seconds_before_row = self._step_seconds / 2
+        else:
+            self._step_seconds = analysis.step_seconds
+            self._seconds_before_row = self._step_seconds
+        self.bin_seconds = self._step_seconds * max(1, math.ceil((stop - start) / self._step_seconds / _MAX_BINS))
+        self._bin_count = max(1, math.ceil((stop - start) / self.bin_seconds - 1e-6))
+        self.edges: Floats = start + self.bin_seconds * np.arange(self._bin_count + 1, dtype=np.float64)
         self.measures: list[str] = []
-        self.has_flags = self.channels_changed = False
-        self.hole_count = 0
-        self._holes: list[tuple[float, float]] = []
-        self._watched_to, self._watched = start, np.zeros(self._size)
-        self._channels: dict[str, None] = {}
-        self._layout: tuple[str, ...] = ()
-        self._by_channel: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(self._size))
-        self._by_side: dict[str, Floats] = defaultdict(lambda: np.zeros((2, self._size, len(SIDES))))
+        self.channels: tuple[str, ...] = ()
+        """All channels that ever had a row."""
+        self.has_flags = False
+        self.channels_changed = False
+        self.unmonitored_count = 0
+        """The number of stretches that were not monitored."""
+        self._longest_unmonitored: list[tuple[float, float]] = []
+        self._monitored_until = start
+        self._monitored_steps = np.zeros(self._bin_count)
+        self._current_channels: tuple[str, ...] = ()
+        self._channel_sums: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(self._bin_count))
+        self._side_sums: dict[str, Floats] = defaultdict(lambda: np.zeros((self._bin_count, len(_SIDES))))
+        self._side_counts: dict[str, Floats] = defaultdict(lambda: np.zeros((self._bin_count, len(_SIDES))))
         for steps in run.steps(start, stop):
             self._add(steps)
-        self._add_holes([(self._watched_to, stop)])
+        self._add_unmonitored([(self._monitored_until, stop)])
 
     @property
-    def channels(self) -> tuple[str, ...]:
-        """All that ever had a row."""
-        return tuple(self._channels)
+    def channels_by_side(self) -> list[str]:
+        """The channels in the order in which they are shown: left, midline, right, and then the rest."""
+        return [row.label for row in by_side(self.channels)]
 
     @property
     def times(self) -> Floats:
-        return self.edges[:-1] + self.width / 2
+        """The run time of the centre of each bin."""
+        return self.edges[:-1] + self.bin_seconds / 2
 
     @property
-    def spans(self) -> Floats:
-        """The seconds in each bin; the last is cut off at ``stop``."""
+    def bin_lengths(self) -> Floats:
+        """The seconds in each bin. The last bin is cut off at ``stop``."""
         return np.asarray(np.diff(np.minimum(self.edges, self.stop)).clip(1e-9))
 
     @property
-    def monitored(self) -> float:
-        """Seconds."""
-        return min(self.stop - self.start, float(self._watched.sum()) * self.step)
+    def monitored_seconds(self) -> float:
+        """How long the run was monitored between ``start`` and ``stop``."""
+        return min(self.stop - self.start, float(self._monitored_steps.sum()) * self._step_seconds)
 
     @property
-    def monitored_share(self) -> Floats:
-        """Of each bin."""
-        return np.asarray(np.minimum(1, self._watched * self.step / self.spans))
+    def monitored_fractions(self) -> Floats:
+        """The fraction of each bin that was monitored."""
+        return np.asarray(np.minimum(1, self._monitored_steps * self._step_seconds / self.bin_lengths))
 
     @property
-    def holes(self) -> list[tuple[float, float]]:
+    def unmonitored(self) -> list[tuple[float, float]]:
         """The start and the length of the longest stretches that were not monitored, in order of time."""
-        return sorted((start, length) for length, start in self._holes)
+        return sorted((start, length) for length, start in self._longest_unmonitored)
 
     def seconds(self, state: str, channels: Iterable[str]) -> Floats:
-        """(channels, bins): how long each was ``PRESENT``, ``USABLE`` or ``FAULTY``, or had one of the ``FAULTS``."""
-        return self.step * np.array([self._by_channel[state, channel] for channel in channels])
+        """(channels, bins): how long each was ``PRESENT``, ``USABLE`` or ``FAULTY``, or had one of ``ARTEFACTS``."""
+        return self._step_seconds * np.array([self._channel_sums[state, channel] for channel in channels])
 
     def by_channel(self, channels: Collection[str]) -> Floats:
         """(channels, bins): the mean of the first measure."""
         with np.errstate(invalid="ignore"):
-            return self.seconds("first", channels) / self.seconds(USABLE, channels)
+            return self.seconds(_FIRST_MEASURE, channels) / self.seconds(USABLE, channels)
 
     def by_side(self, measure: str) -> dict[Side | None, Floats]:
-        """The mean in each bin, for each side that has any value."""
-        sums, counts = self._by_side[measure]
+        """The mean of a measure in each bin, for each side of the head that has any value."""
+        counts = self._side_counts[measure]
         with np.errstate(invalid="ignore"):
-            return {name: sums[:, n] / counts[:, n] for n, name in enumerate(SIDES) if counts[:, n].any()}
+            means = self._side_sums[measure] / counts
+        return {name: means[:, index] for index, name in enumerate(_SIDES) if counts[:, index].any()}
 
     def mean(self, measure: str) -> Floats:
-        sums, counts = self._by_side[measure].sum(axis=2)
+        """The mean of a measure in each bin, over all sides."""
         with np.errstate(invalid="ignore"):
-            return np.asarray(sums / counts)
+            return np.asarray(self._side_sums[measure].sum(axis=1) / self._side_counts[measure].sum(axis=1))
 
     def _add(self, steps: Steps) -> None:
-        if steps.channels != self._layout:
-            self.channels_changed, self._layout = bool(self._layout), steps.channels
-            self._channels.update(dict.fromkeys(steps.channels))
-            chosen = [side(name) if not self._only or name in self._only else "" for name in steps.channels]
-            self._sides = np.array([[one == other for other in SIDES] for one in chosen], dtype=np.float64)
-        self.measures, self.has_flags = [name for name in steps.values if name != FLAGS], FLAGS in steps.values
-        shape, starts = (len(steps), len(steps.channels)), steps.times - self._lead
+        if steps.channels != self._current_channels:
+            self._change_channels(steps.channels)
+        self.measures = [name for name in steps.values if name != FLAGS]
+        self.has_flags = FLAGS in steps.values
+        shape = (len(steps), len(steps.channels))
         flags = np.nan_to_num(steps[FLAGS]).astype(np.int64) if self.has_flags else np.zeros(shape, np.int64)
-        first = steps[self.measures[0]] if self.measures else np.zeros(shape)
-        faulty = flags & UNUSABLE.value != 0
-        usable = np.isfinite(first) & ~faulty
-        bins = ((starts + self.step / 2 - self.start) // self.width).astype(np.int64).clip(0, self._size - 1)
-        used, firsts = np.unique(bins, return_index=True)
+        first_measure = steps[self.measures[0]] if self.measures else np.zeros(shape)
+        faulty = (flags & UNUSABLE.value) != 0
+        usable = np.isfinite(first_measure) & ~faulty
 
-        states = {PRESENT: np.ones(shape), USABLE: usable, FAULTY: faulty, "first": np.where(usable, first, 0)}
-        states |= {name: found for name, flag in FAULTS.items() if (found := flags & flag.value != 0).any()}
-        for state, values in states.items():
-            for channel, sums in zip(steps.channels, _sums(values, firsts).T, strict=True):
-                self._by_channel[state, channel][used] += sums
+        starts = steps.times - self._seconds_before_row
+        centres = starts + self._step_seconds / 2
+        bin_of_step = ((centres - self.start) // self.bin_seconds).astype(np.int64).clip(0, self._bin_count - 1)
+        bins, first_steps = np.unique(bin_of_step, return_index=True)
+
+        per_channel = {PRESENT: np.ones(shape), USABLE: usable, FAULTY: faulty}
+        per_channel[_FIRST_MEASURE] = np.where(usable, first_measure, 0)
+        for name, flag in ARTEFACTS.items():
+            flagged = (flags & flag.value) != 0
+            if flagged.any():
+                per_channel[name] = flagged
+        for name, values in per_channel.items():
+            for channel, sums in zip(steps.channels, _sum_per_bin(values, first_steps).T, strict=True):
+                self._channel_sums[name, channel][bins] += sums
         for name in self.measures:
             known = usable & np.isfinite(steps[name])
-            self._by_side[name][0, used] += _sums(np.where(known, steps[name], 0), firsts) @ self._sides
-            self._by_side[name][1, used] += _sums(known, firsts) @ self._sides
+            self._side_sums[name][bins] += _sum_per_bin(np.where(known, steps[name], 0), first_steps) @ self._on_side
+            self._side_counts[name][bins] += _sum_per_bin(known, first_steps) @ self._on_side
 
-        watched = 2 * usable.sum(axis=1) > len(steps.channels)
-        self._watched[used] += _sums(watched, firsts)
-        ends = np.append(self._watched_to, starts[watched] + self.step)
-        self._add_holes(zip(ends[:-1].tolist(), starts[watched].tolist(), strict=True))
-        self._watched_to = float(ends[-1])
+        monitored = 2 * usable.sum(axis=1) > len(steps.channels)
+        self._monitored_steps[bins] += _sum_per_bin(monitored, first_steps)
+        ends = np.append(self._monitored_until, starts[monitored] + self._step_seconds)
+        self._add_unmonitored(zip(ends[:-1].tolist(), starts[monitored].tolist(), strict=True))
+        self._monitored_until = float(ends[-1])
 
-    def _add_holes(self, candidates: Iterable[tuple[float, float]]) -> None:
-        """The part of a step at the end of a run is no hole."""
-        holes = [(stop - start, start) for start, stop in candidates if stop - start > 0.999 * self.step]
-        self.hole_count += len(holes)
-        self._holes = heapq.nlargest(HOLES_KEPT, self._holes + holes)
+    def _change_channels(self, channels: tuple[str, ...]) -> None:
+        self.channels_changed = bool(self._current_channels)
+        self._current_channels = channels
+        self.channels = tuple(dict.fromkeys(self.channels + channels))
+        self._on_side = np.zeros((len(channels), len(_SIDES)))
+        """(channels, sides): 1 where a channel enters the mean of a side."""
+        for index, name in enumerate(channels):
+            if not self._only or name in self._only:
+                self._on_side[index, _SIDES.index(side(name))] = 1
+
+    def _add_unmonitored(self, stretches: Iterable[tuple[float, float]]) -> None:
+        """Take stretches as start and stop. One shorter than a step, as at the end of a run, does not count."""
+        counted = [(stop - start, start) for start, stop in stretches if stop - start > 0.999 * self._step_seconds]
+        self.unmonitored_count += len(counted)
+        self._longest_unmonitored = heapq.nlargest(_MAX_UNMONITORED, self._longest_unmonitored + counted)
 
 
-def _sums(values: NDArray[np.generic], firsts: Integers) -> Floats:
-    return np.asarray(np.add.reduceat(values, firsts, axis=0, dtype=np.float64))
+def _sum_per_bin(values: NDArray[np.generic], first_steps: Integers) -> Floats:
+    """From (steps, ...) to (bins, ...), given the index of the first step of each bin."""
+    return np.asarray(np.add.reduceat(values, first_steps, axis=0, dtype=np.float64))

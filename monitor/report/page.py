@@ -1,7 +1,6 @@
-"""Putting the page together."""
+"""Putting the page together from the template ``page.html``."""
 
 import os
-import tempfile
 from collections import Counter
 from importlib.resources import files
 from pathlib import Path
@@ -10,91 +9,120 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from entrowatch.monitor.report import drawing, findings, papers, text, trend_figures
-from entrowatch.monitor.report.episodes import episodes_in
+from entrowatch.monitor.alerts.episodes import episodes_in
+from entrowatch.monitor.figures import figure_style
+from entrowatch.monitor.report import drawing, findings, text
 from entrowatch.monitor.report.events import draw_events, list_events
-from entrowatch.monitor.report.overview import FAULTS, Overview
-from entrowatch.monitor.report.samples import Samples
+from entrowatch.monitor.report.focus import by_importance
+from entrowatch.monitor.report.overview import ARTEFACTS, Overview
+from entrowatch.monitor.report.papers import draw_paper_figures
+from entrowatch.monitor.report.samples import RunSamples
+from entrowatch.monitor.report.trend_figures import draw_quality, draw_trends
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.version import __version__
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.streamer.disk import replacing
 from entrowatch.streamer.errors import InputError
 
-_MOST_ROWS = 100
-"""Of technical alerts and of markers."""
-_MOST_NOTES = 1000
-_LONGEST_TEXT = 2000
+_MAX_TABLE_ROWS = 100
+"""The limit for technical alerts, and that for markers."""
+_MAX_NOTES = 1000
+_MAX_TEXT_LENGTH = 2000
+_FILTERS = (text.length_text, text.names_text, text.count_text, text.title_of, text.reason_of, text.why_end_unseen)
 
 
 def write_report(run_folder: Path) -> Path:
-    """Write ``report.html`` into a run's folder, readable only by its owner, and return its path.
+    """Write ``report.html`` into a run's folder. Only its owner can read it, and it replaces any earlier report.
 
-    An earlier report is replaced, in one step.
+    Args:
+        run_folder: The folder of a live or analysed run, finished or not.
+
+    Returns:
+        The path of the page.
+
+    Raises:
+        InputError: The folder holds no readable run, or the page cannot be written.
     """
     run = Run(Path(run_folder))
-    with drawing.style():
-        content = _content(run)
+    with figure_style(drawing.STYLE):
+        variables = _template_variables(run)
+    page = _load_template(run).render(variables)
     path = run.path / "report.html"
     try:
-        _replace(path, _template(run).render(content))
+        with replacing(path) as draft:
+            draft.write_text(page, encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     return path
 
 
-def _content(run: Run) -> dict[str, Any]:
+def _template_variables(run: Run) -> dict[str, Any]:
     # While a stream is lost, the log goes on and the measures do not.
-    end = max(run.duration, *(entry.time for entry in run.alerts), *(entry.time for entry in run.commands), 0.0)
-    clock, samples, overview = Clock(run.started), Samples(run), Overview(run, 0.0, end)
-    at, episodes, notes = text.Times(clock, end), episodes_in(run.alerts, end), findings.notes(run)
+    end = max(run.duration, *(alert.time for alert in run.alerts), *(command.time for command in run.commands), 0.0)
+    clock = Clock(run.started)
+    at = text.TimeFormatter(clock, end)
+    samples = RunSamples(run)
+    overview = Overview(run, 0.0, end)
+    has_measures = bool(overview.channels) and end > 0
+    has_paper_figures = has_measures and run.header["form"] == "offline"
     columns = {column.name: column for column in run.settings.readable_columns}
+    notes = findings.notes_and_changes(run)
+    note_times = [time for time, _, _ in notes]
+    episodes = sorted(episodes_in(run.alerts, end), key=lambda episode: episode.start)
     physiological = [episode for episode in episodes if episode.raised.kind != "technical"]
     technical = [episode for episode in episodes if episode.raised.kind == "technical"]
     events = list_events(physiological, columns)
+    # This comes before the caveats, because it may find that the recording cannot be read.
     draw_events(run, events, columns, samples)
-    has_measures = bool(overview.channels) and end > 0
-    studies = (
-        papers.studies(run, overview, episodes, samples) if run.header["form"] == "offline" and has_measures else []
-    )
-    times = [time for time, _, _ in notes]
     return {
         "run": run,
-        "name": run.file.name if run.file else run.source.name if run.source else run.header["source"].get("stream"),
+        "name": _source_name(run),
         "version": __version__,
         "clock": clock,
         "at": at,
         "end": end,
         "overview": overview,
         "samples": samples,
-        "tiles": findings.tiles(episodes, overview),
+        "tiles": findings.summary_tiles(episodes, overview),
         "caveats": list(findings.caveats(run, episodes, overview, samples, at)),
-        "trends": trend_figures.trends(overview, columns, episodes, times, clock) if has_measures else [],
+        "trends": draw_trends(overview, columns, episodes, note_times, clock) if has_measures else [],
         "events": events,
         "event_count": len(physiological),
-        "studies": studies,
-        "quality": trend_figures.quality(overview, clock) if has_measures else None,
+        "paper_figures": draw_paper_figures(run, overview, episodes, samples) if has_paper_figures else [],
+        "quality": draw_quality(overview, clock) if has_measures else None,
         "channel_quality": findings.channel_quality(overview) if has_measures else [],
-        "faults": list(FAULTS) if overview.has_flags else [],
-        "technical": sorted(sorted(technical, key=lambda e: e.rank)[:_MOST_ROWS], key=lambda e: e.start),
+        "artefacts": list(ARTEFACTS) if overview.has_flags else [],
+        "technical": sorted(by_importance(technical)[:_MAX_TABLE_ROWS], key=lambda episode: episode.start),
         "technical_count": len(technical),
-        "technical_totals": findings.totals(technical),
-        "notes": notes[:_MOST_NOTES],
+        "technical_totals": findings.totals_by_title(technical),
+        "notes": notes[:_MAX_NOTES],
         "note_count": len(notes),
-        "markers": sorted(run.markers, key=lambda marker: marker.time)[:_MOST_ROWS],
+        "markers": sorted(run.markers, key=lambda marker: marker.time)[:_MAX_TABLE_ROWS],
         "marker_counts": Counter(marker.text for marker in run.markers).most_common(20),
         "changed_settings": findings.changed_settings(run),
         "all_settings": findings.all_settings(run),
     }
 
 
-def _template(run: Run) -> jinja2.Template:
-    """Every value is escaped, and loses its directories and control characters."""
-    private = [run.path.resolve(), Path(os.path.expanduser("~")), *([run.file.parent] if run.file else [])]  # noqa: PTH111
+def _source_name(run: Run) -> str | None:
+    """The name of the file or the stream. If no stream came, it is the name that was asked for, if any."""
+    if run.file:
+        return run.file.name
+    return run.source.name if run.source else run.header["source"].get("stream")
+
+
+def _load_template(run: Run) -> jinja2.Template:
+    """The template, which escapes every value and removes its directories and control characters."""
+    # Path.home raises an error if the user has no home directory.
+    private_directories = [run.path.resolve(), Path(os.path.expanduser("~"))]  # noqa: PTH111
+    if run.file:
+        private_directories.append(run.file.parent)
 
     def finalize(value: object) -> object:
         if isinstance(value, Markup):
             return value
-        return text.visible(text.without_directories(str(value)[: 2 * _LONGEST_TEXT], private), _LONGEST_TEXT)
+        bounded = str(value)[: 2 * _MAX_TEXT_LENGTH]
+        return text.one_line(text.without_directories(bounded, private_directories), _MAX_TEXT_LENGTH)
 
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: files(__package__).joinpath(name).read_text("utf-8")),
@@ -104,15 +132,5 @@ def _template(run: Run) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(length_text=text.length_text, listed=text.listed, counted=text.counted)
+    environment.filters.update({function.__name__: function for function in _FILTERS})
     return environment.get_template("page.html")
-
-
-def _replace(path: Path, page: str) -> None:
-    descriptor, draft = tempfile.mkstemp(prefix=".report-", dir=path.parent)
-    try:
-        with open(descriptor, "w", encoding="utf-8") as file:  # noqa: PTH123
-            file.write(page)
-        Path(draft).replace(path)
-    finally:
-        Path(draft).unlink(missing_ok=True)

@@ -1,67 +1,83 @@
 """The figures of an offline run: which stretch and channel they show, and those of Rosenblatt et al. 2014."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.measures.entropy import complexity_bounds
 from entrowatch.monitor.measures.live.leaders import COLUMNS as LEADER_COLUMNS
-from entrowatch.monitor.measures.offline.resampling import resample
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.report import drawing, gabor_figures
 from entrowatch.monitor.report.drawing import Picture
-from entrowatch.monitor.report.episodes import Episode
-from entrowatch.monitor.report.focus import RATE, Focus
+from entrowatch.monitor.report.focus import Focus, by_importance
 from entrowatch.monitor.report.overview import Overview
-from entrowatch.monitor.report.samples import Samples
-from entrowatch.monitor.report.text import visible
-from entrowatch.monitor.report.trend_figures import draw_shares, shade
+from entrowatch.monitor.report.samples import RunSamples
+from entrowatch.monitor.report.text import one_line, unit_text
+from entrowatch.monitor.report.trend_figures import draw_relative_energies
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.monitor.viewmodel.trends import mean_of_known
 
-LONGEST = 600.0
-"""Seconds in one set of figures."""
-MOST_STUDIES = 3
-_CONTEXT = 90.0
+_MAX_STRETCH_SECONDS = 600.0
+_MAX_STRETCHES = 3
+_CONTEXT_SECONDS = 90.0
+"""How much a stretch shows before and after its seizure."""
+_WITH_MUSCLE_COLOUR = "#d1541f"
+_PHASE_COLOURS = ("#1f9e89", "#d31f2b", "#2c3e8f")
 
 
-@dataclass(eq=False)
-class Study:
+@dataclass(frozen=True, eq=False)
+class PaperFigures:
     """The papers' figures for one stretch of one channel."""
 
     focus: Focus
-    stored: list[Picture]
-    """Drawn from the run's tables."""
-    from_samples: list[Picture] = field(default_factory=list)
+    from_tables: list[Picture]
+    from_samples: list[Picture]
 
 
-def studies(run: Run, overview: Overview, episodes: Sequence[Episode], samples: Samples) -> list[Study]:
-    """The whole of a short run; of a long one, its longest seizures, or else its first monitored minutes."""
-    seizures = sorted((episode for episode in episodes if episode.is_seizure), key=lambda episode: episode.rank)
-    stretches: list[tuple[float, float, Episode | None]]
-    if run.duration <= LONGEST or not seizures:
-        start = 0.0 if run.duration <= LONGEST else float(overview.edges[np.argmax(overview.monitored_share > 0.5)])
-        stretches = [(start, start + LONGEST, seizures[0] if seizures else None)]
-    else:
-        stretches = [(max(0.0, each.start - _CONTEXT), each.stop + _CONTEXT, each) for each in seizures[:MOST_STUDIES]]
-    found = []
-    for start, stop, seizure in sorted(stretches, key=lambda stretch: stretch[0]):
-        stop = min(stop, start + LONGEST, run.duration)
-        if channel := _channel(run, start, stop, seizure):
-            shown = tuple(each for each in seizures if each.start < stop and each.stop > start)
-            found.append(_study(run, Focus(channel, start, stop, seizure, shown, Clock(run.started)), samples))
-    return found
+def draw_paper_figures(
+    run: Run, overview: Overview, episodes: Sequence[Episode], samples: RunSamples
+) -> list[PaperFigures]:
+    """One set of figures for each stretch that is worth showing, in order of time."""
+    seizures = by_importance(episode for episode in episodes if episode.is_seizure)
+    figures = []
+    for start, stop, seizure in sorted(_choose_stretches(run, overview, seizures), key=lambda stretch: stretch[0]):
+        stop = min(stop, start + _MAX_STRETCH_SECONDS, run.duration)
+        channel = _choose_channel(run, start, stop, seizure)
+        if channel:
+            overlapping = tuple(other for other in seizures if other.start < stop and other.stop > start)
+            focus = Focus(channel, start, stop, seizure, overlapping, Clock(run.started))
+            figures.append(PaperFigures(focus, _draw_from_tables(run, focus), _draw_from_samples(samples, focus)))
+    return figures
 
 
-def _channel(run: Run, start: float, stop: float, seizure: Episode | None) -> str | None:
-    """The one with the lowest mean entropy: among the seizure's channels and during it, if there is one."""
+def _choose_stretches(
+    run: Run, overview: Overview, seizures: Sequence[Episode]
+) -> list[tuple[float, float, Episode | None]]:
+    """The start, the stop and the seizure of each stretch.
+
+    A short run is shown whole. Of a long run, the longest seizures are shown, or else the first monitored minutes.
+    """
+    if run.duration <= _MAX_STRETCH_SECONDS:
+        return [(0.0, run.duration, seizures[0] if seizures else None)]
+    if not seizures:
+        first_monitored = float(overview.edges[np.argmax(overview.monitored_fractions > 0.5)])
+        return [(first_monitored, run.duration, None)]
+    return [
+        (max(0.0, seizure.start - _CONTEXT_SECONDS), seizure.stop + _CONTEXT_SECONDS, seizure)
+        for seizure in seizures[:_MAX_STRETCHES]
+    ]
+
+
+def _choose_channel(run: Run, start: float, stop: float, seizure: Episode | None) -> str | None:
+    """The channel with the lowest mean entropy. If there is a seizure, only its channels and its time count."""
     if seizure:
-        start, stop = max(start, seizure.start), min(stop, seizure.stop)
+        start = max(start, seizure.start)
+        stop = min(stop, seizure.stop)
     overview = Overview(run, start, stop)
     channels = [name for name in overview.channels if not seizure or name in seizure.raised.channels]
     means = mean_of_known(overview.by_channel(channels)) if channels else np.empty(0)
@@ -70,103 +86,108 @@ def _channel(run: Run, start: float, stop: float, seizure: Episode | None) -> st
     return seizure.raised.channels[0] if seizure and seizure.raised.channels else None
 
 
-def _series(run: Run, focus: Focus, table: str) -> Steps | None:
-    """The focus's channel, with a row of NaN wherever time jumps."""
+def _read_table(run: Run, focus: Focus, table: str) -> Steps | None:
+    """The focus's rows of a table, as one-dimensional arrays. A NaN is inserted at each gap, to break the lines."""
     parts = []
     for steps in run.steps(focus.start, focus.stop, table):
         if focus.channel in steps.channels:
             column = steps.channels.index(focus.channel)
-            parts.append(
-                Steps(steps.times, (focus.channel,), {n: v[:, column].copy() for n, v in steps.values.items()})
-            )
+            values = {name: steps[name][:, column].copy() for name in steps.values}
+            parts.append(Steps(steps.times, (focus.channel,), values))
     if not parts:
         return None
     steps = Steps.join(parts)
     spacing = np.diff(steps.times)
-    jumps = np.flatnonzero(spacing > 1.5 * spacing.min(initial=np.inf)) + 1
-    values = {name: np.insert(series, jumps, np.nan) for name, series in steps.values.items()}
-    return Steps(np.insert(steps.times, jumps, steps.times[jumps - 1] + spacing.min(initial=0)), steps.channels, values)
+    after_gaps = np.flatnonzero(spacing > 1.5 * spacing.min(initial=np.inf)) + 1
+    times = np.insert(steps.times, after_gaps, steps.times[after_gaps - 1])
+    return Steps(times, steps.channels, {name: np.insert(steps[name], after_gaps, np.nan) for name in steps.values})
 
 
-def _study(run: Run, focus: Focus, samples: Samples) -> Study:
-    windows, rebuilt, leaders = (_series(run, focus, f"{name}.csv") for name in ("measures", "rebuilt", "leaders"))
-    study = Study(focus, [])
+def _draw_from_tables(run: Run, focus: Focus) -> list[Picture]:
+    windows = _read_table(run, focus, "measures.csv")
+    rebuilt = _read_table(run, focus, "rebuilt.csv")
+    leaders = _read_table(run, focus, "leaders.csv")
+    pictures = []
     if windows is not None:
-        study.stored += [_energies(windows, rebuilt, focus, run), _plane(windows, focus)]
+        pictures += [_draw_energies(windows, rebuilt, focus, run), _draw_plane(windows, focus)]
     if leaders is not None:
-        study.stored.append(_leaders(leaders, focus))
-    for time in (focus.start, focus.core[0], focus.stop - 1):
-        samples.verify(time)
+        pictures.append(_draw_leaders(leaders, focus))
+    return pictures
+
+
+def _draw_from_samples(samples: RunSamples, focus: Focus) -> list[Picture]:
     info = samples.info_at(*focus.core)
-    if info is not None and focus.channel in info.channel_names:
-        signals, rate = dict[str, Floats](), info.sampling_frequency
-        for group in gabor_figures.channel_groups(focus.channel, info):
-            raw = samples.read(info, group, focus.start, focus.stop)
-            signals.update(zip(group, resample(raw, rate, RATE).T, strict=True))
-        unit = "µV" if info.channels[info.channel_names.index(focus.channel)].scale else "units"
-        study.from_samples = gabor_figures.pictures(signals, rate, unit, focus)
-    return study
+    if info is None or focus.channel not in info.channel_names:
+        return []
+    unit = unit_text(channel for channel in info.channels if channel.name == focus.channel)
+    signals = gabor_figures.read_signals(samples, info, focus)
+    return gabor_figures.draw_figures(signals, info.sampling_frequency, unit, focus)
 
 
-def _energies(windows: Steps, rebuilt: Steps | None, focus: Focus, run: Run) -> Picture:
-    figure, panels = drawing.stack([1.1, 1.15, 1.15, 1.0, 1.0])
-    low, high = run.settings.analysis.band
+def _draw_energies(windows: Steps, rebuilt: Steps | None, focus: Focus, run: Run) -> Picture:
+    figure, panels = drawing.stacked_panels([1.1, 1.15, 1.15, 1.0, 1.0])
+    eeg, without_muscle, with_muscle, entropy, complexity = panels
     if rebuilt is not None:
-        panels[0].plot(rebuilt.times, rebuilt["microvolts"], color=LIGHT.text, lw=0.35)
-    panels[0].invert_yaxis()
-    unit = "µV" if run.measured and all(channel.scale for channel in run.measured.channels) else "units"
-    panels[0].set(title=f"{visible(focus.channel, 40)} rebuilt from {low:g}–{high:g} Hz, negative up", ylabel=unit)
-    for panel, prefix, title in ((panels[1], "rwe", "without"), (panels[2], "wideband", "with")):
-        draw_shares(panel, windows.times, {name: windows[name] for name in _octaves(windows, prefix)})
-        panel.set(title=f"Relative wavelet energy, {title} the muscle bands", facecolor=drawing.NO_DATA)
-    for panel, name in ((panels[3], "entropy"), (panels[4], "complexity")):
+        eeg.plot(rebuilt.times, rebuilt["microvolts"], color=LIGHT.text, lw=0.35)
+    eeg.invert_yaxis()
+    low, high = run.settings.analysis.band
+    unit = unit_text(run.measured.channels) if run.measured else "units"
+    eeg.set(title=f"{one_line(focus.channel, 40)} rebuilt from {low:g}–{high:g} Hz, negative up", ylabel=unit)
+    for panel, prefix, word in ((without_muscle, "rwe", "without"), (with_muscle, "wideband", "with")):
+        draw_relative_energies(panel, windows.times, {name: windows[name] for name in _octaves(windows, prefix)})
+        panel.set_title(f"Relative wavelet energy, {word} the muscle bands")
+    for panel, name, top in ((entropy, "entropy", 1), (complexity, "complexity", None)):
+        wideband = windows[f"wideband_{name}"]
         panel.plot(windows.times, windows[name], color=LIGHT.text, label="Without muscle", lw=1.2, marker=".", ms=2)
-        panel.plot(windows.times, windows[f"wideband_{name}"], color="#d1541f", label="With muscle", marker=".", ms=2)
-        panel.set(title=name.capitalize(), ylim=(0, 1 if name == "entropy" else None))
+        panel.plot(windows.times, wideband, color=_WITH_MUSCLE_COLOUR, label="With muscle", marker=".", ms=2)
+        panel.set(title=name.capitalize(), ylim=(0, top))
         drawing.legend(panel)
-    _finish(panels, focus)
+    _add_seizures_and_time(panels, focus)
     caption = "Separate windows, each at its centre (Rosenblatt et al. 2014). Pink: seizure alerts of the live engine."
-    return drawing.picture(figure, "Relative energies, entropy and complexity", caption)
+    return drawing.render(figure, "Relative energies, entropy and complexity", caption)
 
 
-def _plane(windows: Steps, focus: Focus) -> Picture:
-    levels = windows["leader_levels"]
-    most = int(np.nan_to_num(levels).max())
+def _draw_plane(windows: Steps, focus: Focus) -> Picture:
+    all_windows = np.ones(len(windows), np.bool_)
+    # Each plane has a title, the prefix of its columns, its number of octaves, and a mask of its windows.
     planes = [
-        ("Without muscle", "", len(_octaves(windows, "rwe")), np.isfinite(windows.times)),
-        ("With muscle", "wideband_", len(_octaves(windows, "wideband")), np.isfinite(windows.times)),
-        *[("Wavelet leaders", "leader_", most, levels == most)] * (most > 1),
+        ("Without muscle", "", len(_octaves(windows, "rwe")), all_windows),
+        ("With muscle", "wideband_", len(_octaves(windows, "wideband")), all_windows),
     ]
-    figure, panels = drawing.row(len(planes), 3.1)
-    for panel, (title, prefix, bands, chosen) in zip(panels, planes, strict=True):
-        panel.fill_between(*complexity_bounds(bands), facecolor=LIGHT.raised, edgecolor=LIGHT.muted, lw=0.7)
-        for (label, within), colour in zip(
-            focus.phases(windows.times).items(), ("#1f9e89", "#d31f2b", "#2c3e8f"), strict=False
-        ):
-            points = windows[f"{prefix}entropy"][within & chosen], windows[f"{prefix}complexity"][within & chosen]
-            panel.plot(*points, "o", color=colour, markersize=3, alpha=0.7, markeredgewidth=0, label=label)
-        panel.set(title=f"{title} ({bands} octaves)", xlabel="Entropy", xlim=(0, 1), ylim=(0, None))
+    leader_levels = int(np.nan_to_num(windows["leader_levels"]).max())
+    if leader_levels > 1:
+        planes.append(("Wavelet leaders", "leader_", leader_levels, windows["leader_levels"] == leader_levels))
+    phases = focus.phases(windows.times)
+    figure, panels = drawing.panels_in_a_row(len(planes), 3.1)
+    for panel, (title, prefix, octaves, included) in zip(panels, planes, strict=True):
+        panel.fill_between(*complexity_bounds(octaves), facecolor=LIGHT.raised, edgecolor=LIGHT.muted, lw=0.7)
+        for (label, in_phase), colour in zip(phases.items(), _PHASE_COLOURS, strict=False):
+            entropy = windows[f"{prefix}entropy"][in_phase & included]
+            complexity = windows[f"{prefix}complexity"][in_phase & included]
+            panel.plot(entropy, complexity, "o", color=colour, markersize=3, alpha=0.7, markeredgewidth=0, label=label)
+        panel.set(title=f"{title} ({octaves} octaves)", xlabel="Entropy", xlim=(0, 1), ylim=(0, None))
     panels[0].set_ylabel("Complexity")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, markerscale=2)
     caption = "One point for each window. The grey area lies between the least and the greatest possible complexity."
-    return drawing.picture(figure, "Entropy–complexity plane", caption)
+    return drawing.render(figure, "Entropy–complexity plane", caption)
 
 
-def _leaders(leaders: Steps, focus: Focus) -> Picture:
-    figure, panels = drawing.stack([0.9] * len(LEADER_COLUMNS))
+def _draw_leaders(leaders: Steps, focus: Focus) -> Picture:
+    figure, panels = drawing.stacked_panels([0.9] * len(LEADER_COLUMNS))
     for panel, column in zip(panels, LEADER_COLUMNS, strict=True):
         panel.plot(leaders.times, leaders[column.name], color=LIGHT.text, lw=0.5)
         panel.set_title(column.label)
-    _finish(panels, focus)
+    _add_seizures_and_time(panels, focus)
     caption = "Offline leaders see minutes into the future. A change before a seizure is its echo, not a warning."
-    return drawing.picture(figure, "Wavelet leaders", caption)
+    return drawing.render(figure, "Wavelet leaders", caption)
 
 
 def _octaves(windows: Steps, prefix: str) -> list[str]:
+    """The names of the columns ``PREFIX_LOW_HIGH``, which hold relative energies."""
     return [name for name in windows.values if name.startswith(f"{prefix}_") and name[-1].isdigit()]
 
 
-def _finish(panels: Sequence[Axes], focus: Focus) -> None:
+def _add_seizures_and_time(panels: Sequence[Axes], focus: Focus) -> None:
     for panel in panels:
-        shade(panel, focus.seizures)
+        drawing.shade(panel, focus.seizures)
     drawing.time_axis(panels, focus.clock, focus.start, focus.stop)

@@ -1,54 +1,80 @@
-"""Numbers, times and users' text as the page shows them."""
+"""Numbers, times, episodes and users' text as the page shows them."""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from entrowatch.monitor.alerts.alert import title_and_reason
+from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.viewmodel.clock import Clock, duration_text
-from entrowatch.streamer.text import printable
+from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.text import list_names, printable
 
 _DIRECTORY = re.compile(r"""(?<![\w/\\<.:])(?:~|[A-Za-z]:|\\)?(?:[/\\][^\s/\\<>"']+)+[/\\]""")
+"""Matches a Unix or Windows path up to its last separator, but not a unit such as mg/kg/h."""
 
 
-def visible(text: str, longest: int) -> str:
-    """On one line, without control characters or changes of direction, and cut to length."""
+def one_line(text: str, max_length: int) -> str:
+    """``text`` on one line, without control characters or changes of direction, and cut to ``max_length``."""
     text = " ".join(text.split())
-    text = text if len(text) <= longest else f"{text[: longest - 1]}…"
+    if len(text) > max_length:
+        text = f"{text[: max_length - 1]}…"
     return printable(text, "\ufffd")
 
 
 def without_directories(text: str, known: Iterable[Path]) -> str:
-    """Paths are cut down to their last name. Only the ``known`` directories may have spaces in them."""
+    """``text`` with each path cut down to its last name. Only the ``known`` directories may contain spaces."""
     for directory in sorted({str(path) for path in known if len(path.parts) > 1}, key=len, reverse=True):
         text = re.sub(rf"{re.escape(directory)}(?:[/\\]|(?![\w.-]))", "…/", text)
     return _DIRECTORY.sub("…/", text).replace("……/", "…/")
 
 
 def length_text(seconds: float) -> str:
+    """A length of time, such as ``2.5 s`` or ``2 min 5 s``."""
     return f"{seconds:.2g} s" if seconds < 9.95 else duration_text(round(seconds))
 
 
-def share_text(share: float) -> str:
-    """Never rounded to none or to all."""
-    if share < 1e-9 or share > 1 - 1e-9:
-        return f"{100 * share:.0f} %"
-    return "< 0.1 %" if share < 0.001 else f"{min(100 * share, 99.9):.1f} %"
+def percent_text(fraction: float) -> str:
+    """A fraction as a percentage. It is never rounded to 0 % or to 100 %."""
+    if fraction < 1e-9 or fraction > 1 - 1e-9:
+        return f"{100 * fraction:.0f} %"
+    return "< 0.1 %" if fraction < 0.001 else f"{min(100 * fraction, 99.9):.1f} %"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+def count_text(number: int, noun: str) -> str:
+    """A number with its noun, such as ``1 event`` or ``1,200 events``."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
-def listed(names: Sequence[str], most: int = 20) -> str:
-    return ", ".join(visible(name, 40) for name in names[:most]) + f" and {len(names) - most} more" * (
-        len(names) > most
-    )
+def names_text(names: Sequence[str], most: int = 20) -> str:
+    """The first ``most`` names, each cut to a readable length, and a count of the others."""
+    return list_names([one_line(name, 40) for name in names], most)
+
+
+def unit_text(channels: Iterable[Channel]) -> str:
+    """``µV`` if the scale of all these channels is known, and otherwise ``units``."""
+    return "µV" if all(channel.scale for channel in channels) else "units"
+
+
+def title_of(episode: Episode) -> str:
+    """What the episode is called, such as ``Seizure``."""
+    return title_and_reason(episode.raised)[0]
+
+
+def reason_of(episode: Episode) -> str:
+    """Why the episode's alert was raised."""
+    return title_and_reason(episode.raised)[1]
+
+
+def why_end_unseen(episode: Episode) -> str:
+    """Why the episode may have lasted longer than the log shows. It is empty if the episode was seen to end."""
+    return "the run ended" if episode.cleared is None else str(episode.cleared.values.get("reason", ""))
 
 
 @dataclass(frozen=True)
-class Times:
-    """Times of a run that lasts to ``end``; with their day, if it has more than one."""
+class TimeFormatter:
+    """Turns run times into text. The date is included if the run, which lasts until ``end``, passes midnight."""
 
     clock: Clock
     end: float
@@ -56,5 +82,6 @@ class Times:
     def __call__(self, time: float) -> str:
         if time < 0:
             return "before the start"
-        several_days = self.clock.date(0) != self.clock.date(self.end)
-        return f"{self.clock.date(time) * several_days} {self.clock.text(time)}".strip()
+        if self.clock.date(0) == self.clock.date(self.end):
+            return self.clock.text(time)
+        return f"{self.clock.date(time)} {self.clock.text(time)}"

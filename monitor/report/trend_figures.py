@@ -8,166 +8,196 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
 from entrowatch.monitor.alerts.alert import PRIORITIES
+from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.report import drawing
-from entrowatch.monitor.report.drawing import NO_DATA, Picture
-from entrowatch.monitor.report.episodes import Episode
+from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
+from entrowatch.monitor.report.focus import by_importance
 from entrowatch.monitor.report.overview import FAULTY, PRESENT, USABLE, Overview
-from entrowatch.monitor.report.text import length_text, visible
+from entrowatch.monitor.report.text import length_text, one_line
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.history import HEADLINES
-from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.theme import ALARM, LIGHT
 
-_TRENDS = (*HEADLINES, "amplitude", "cwt_entropy")
-_MOST_RULES = 5
-_STATES = {"Usable": "#cfeadd", "Blink": "#5aa7e0", "Muscle": "#f0b429", "Mains": "#9b6fd6", "Not usable": "#a3121d"}
-_STATES |= {"Not evaluated": "#7d8694", "No samples": NO_DATA}
+_TREND_MEASURES = (*HEADLINES, "amplitude", "cwt_entropy")
+_TREND_HEIGHT = 1.05
+_MAX_RULE_ROWS = 5
+_STATE_COLOURS = {
+    "Usable": "#cfeadd",
+    "Blink": "#5aa7e0",
+    "Muscle": "#f0b429",
+    "Mains": "#9b6fd6",
+    "Not usable": "#a3121d",
+    "Not evaluated": "#7d8694",
+    "No samples": NO_DATA_COLOUR,
+}
 
 
-def trends(
-    overview: Overview, columns: Mapping[str, Column], episodes: Sequence[Episode], notes: Sequence[float], clock: Clock
+def draw_trends(
+    overview: Overview,
+    columns: Mapping[str, Column],
+    episodes: Sequence[Episode],
+    note_times: Sequence[float],
+    clock: Clock,
 ) -> list[Picture]:
-    names = [name for name in _TRENDS if name in overview.measures] or overview.measures[:3]
-    rows = _event_rows(episodes)
-    figure, panels = drawing.stack([0.2 * (len(rows) + bool(notes)), 0.35, *[1.05] * len(names)])
-    _draw_events(panels[0], rows, notes, overview)
-    panels[1].stairs(100 * overview.monitored_share, overview.edges, fill=True, color=LIGHT.good, alpha=0.75, lw=0)
-    panels[1].set(title="Monitored", ylim=(0, 100), yticks=(0, 100), ylabel="%", facecolor=NO_DATA)
-    for panel, name in zip(panels[2:], names, strict=True):
+    """The alerts and the main measures over the whole run, and then the channels and octaves."""
+    names = [name for name in _TREND_MEASURES if name in overview.measures] or overview.measures[:3]
+    rows = _alert_rows(episodes)
+    row_count = len(rows) + 1 if note_times else len(rows)
+    figure, panels = drawing.stacked_panels([0.2 * row_count, 0.35, *[_TREND_HEIGHT] * len(names)])
+    alerts, monitored, *trends = panels
+    _draw_alerts(alerts, rows, note_times, overview)
+    monitored.stairs(100 * overview.monitored_fractions, overview.edges, fill=True, color=LIGHT.good, alpha=0.75, lw=0)
+    monitored.set(title="Monitored", ylim=(0, 100), yticks=(0, 100), ylabel="%", facecolor=NO_DATA_COLOUR)
+    for panel, name in zip(trends, names, strict=True):
         draw_measure(panel, overview, columns.get(name) or Column(name))
-        shade(panel, [episode for episode in episodes if episode.is_seizure])
+        drawing.shade(panel, [episode for episode in episodes if episode.is_seizure])
     drawing.time_axis(panels, clock, overview.start, overview.stop)
     caption = (
-        f"Means of the usable channels over {length_text(overview.width)}. Pink: seizure alerts. "
+        f"Means of the usable channels over {length_text(overview.bin_seconds)}. Pink: seizure alerts. "
         "Grey: no value. Alerts are red, amber or cyan for high, medium or low priority."
     )
-    pictures = [drawing.picture(figure, "Alerts and trends", caption)]
-    return pictures + ([_maps(overview, columns, clock)] if overview.measures else [])
+    pictures = [drawing.render(figure, "Alerts and trends", caption)]
+    if overview.measures:
+        pictures.append(_draw_channels_and_octaves(overview, columns, clock))
+    return pictures
 
 
-def quality(overview: Overview, clock: Clock) -> Picture:
-    channels = _in_order(overview)
+def draw_quality(overview: Overview, clock: Clock) -> Picture:
+    """A map of the state of each channel over time."""
+    channels = overview.channels_by_side
     height = max(1.2, _map_height(channels))
-    figure, (panel,) = drawing.stack([height], gap=0.15)
-    present, usable, faulty = (overview.seconds(state, channels) for state in (PRESENT, USABLE, FAULTY))
+    figure, (panel,) = drawing.stacked_panels([height], gap=0.15)
+    present = overview.seconds(PRESENT, channels)
+    faulty = overview.seconds(FAULTY, channels)
+    # Each state is painted over those before it.
     layers = {name: overview.seconds(name.lower(), channels) for name in ("Blink", "Muscle", "Mains")}
-    layers |= {"Not evaluated": present - usable - faulty, "Not usable": faulty, "No samples": overview.spans - present}
-    image = np.full((*present.shape, 3), to_rgb(_STATES["Usable"]))
+    layers["Not evaluated"] = present - overview.seconds(USABLE, channels) - faulty
+    layers["Not usable"] = faulty
+    layers["No samples"] = overview.bin_lengths - present
+    image = np.full((*present.shape, 3), to_rgb(_STATE_COLOURS["Usable"]))
     for state, seconds in layers.items():
-        image += (seconds / overview.spans).clip(0, 1)[..., None] * (np.array(to_rgb(_STATES[state])) - image)
-    _show(panel, image.clip(0, 1), overview, channels, height)
-    states = _STATES if overview.has_flags else ("Usable", "Not evaluated", "No samples")
-    keys = [Patch(color=_STATES[state], label=state) for state in states]
-    panel.legend(handles=keys, loc="center left", bbox_to_anchor=(1.0, 0.5))
+        opacity = (seconds / overview.bin_lengths).clip(0, 1)[..., None]
+        image += opacity * (np.array(to_rgb(_STATE_COLOURS[state])) - image)
+    _draw_map(panel, image.clip(0, 1), overview, height)
+    states = _STATE_COLOURS if overview.has_flags else ("Usable", "Not evaluated", "No samples")
+    drawing.legend(panel, [Patch(color=_STATE_COLOURS[state], label=state) for state in states])
     drawing.time_axis([panel], clock, overview.start, overview.stop)
-    caption = f"In bins of {length_text(overview.width)}; a colour is as strong as its share of the bin."
-    return drawing.picture(figure, "Each channel over time", caption)
-
-
-def shade(panel: Axes, episodes: Sequence[Episode]) -> None:
-    spans = [(episode.start, episode.length) for episode in episodes]
-    panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), color="#fbdfe3", lw=0.5, zorder=0.5)
-
-
-def _event_rows(episodes: Sequence[Episode]) -> dict[str, list[Episode]]:
-    rows: dict[str, list[Episode]] = {"Seizure": []}
-    for episode in sorted((e for e in episodes if e.raised.kind != "technical"), key=lambda episode: episode.rank):
-        name = episode.raised.rule.replace("_", " ").capitalize()
-        rows.setdefault(name if name in rows or len(rows) < _MOST_RULES else "Other rules", []).append(episode)
-    return {**rows, "Technical": [episode for episode in episodes if episode.raised.kind == "technical"]}
-
-
-def _draw_events(panel: Axes, rows: Mapping[str, list[Episode]], notes: Sequence[float], overview: Overview) -> None:
-    thinnest = (overview.stop - overview.start) / 500
-    for number, episodes in enumerate(rows.values()):
-        for priority in PRIORITIES:
-            spans = [(e.start, max(e.length, thinnest)) for e in episodes if e.raised.priority == priority]
-            panel.broken_barh(spans, (number - 0.35, 0.7), color=ALARM[priority][0], lw=0)
-    names = [*rows, *["Notes, changes"] * bool(notes)]
-    panel.plot(notes, [len(rows)] * len(notes), "d", color=LIGHT.accent, markersize=4)
-    panel.set_yticks(range(len(names)), [visible(name, 18) for name in names])
-    panel.set(title="Alerts", ylim=(len(names) - 0.5, -0.5))
-    panel.tick_params(axis="y", length=0, labelleft=False, labelright=True, labelcolor=LIGHT.text, pad=8)
-    panel.grid(axis="y", color=LIGHT.raised)
-    panel.set_axisbelow(True)
+    caption = f"In bins of {length_text(overview.bin_seconds)}; a colour is as strong as its share of the bin."
+    return drawing.render(figure, "Each channel over time", caption)
 
 
 def draw_measure(panel: Axes, overview: Overview, column: Column, limits: Sequence[float] = ()) -> None:
+    """Draw a line for each side of the head, and a dashed line at each limit.
+
+    If there are channels on both the left and the right, only those two lines are drawn.
+    """
     lines = overview.by_side(column.name)
-    lateral = {side: line for side, line in lines.items() if side in ("left", "right")}
-    if len(lines) > 1 and len(lateral) < 2:
-        lateral = {}
-    for side, line in (lateral or lines).items():
-        label = side.capitalize() if side else "Other" if len(lines) > 1 else "All channels"
-        alone = np.isnan(np.append(line[1:], np.nan)) & np.isnan(np.append(np.nan, line[:-1]))
+    if "left" in lines and "right" in lines:
+        lines = {"left": lines["left"], "right": lines["right"]}
+    sideless_label = "Other" if len(lines) > 1 else "All channels"
+    for side, line in lines.items():
+        label = side.capitalize() if side else sideless_label
+        # A value between two missing ones makes no line, so it gets a dot.
+        isolated = np.isnan(np.append(line[1:], np.nan)) & np.isnan(np.append(np.nan, line[:-1]))
         colour = LIGHT.of_side(side)
-        panel.plot(overview.times, line, color=colour, label=label, marker=".", markersize=2, markevery=list(alone))
+        panel.plot(overview.times, line, color=colour, label=label, marker=".", markersize=2, markevery=list(isolated))
     for limit in limits:
         panel.axhline(limit, color=LIGHT.text, lw=0.8, ls="--")
-    empty = np.isnan(overview.mean(column.name)).astype(np.float64)
-    panel.stairs(empty, overview.edges, fill=True, color=NO_DATA, lw=0, transform=panel.get_xaxis_transform(), zorder=0)
-    panel.set(title=visible(column.label or column.name, 80), ylabel=column.unit)
-    known = np.concatenate([np.array(limits), *(line[np.isfinite(line)] for line in (lateral or lines).values())])
-    if column.unit.startswith("µV") and len(known) and known.min() > 0:
-        low, high = np.floor(np.log10(known.min())), np.ceil(np.log10(known.max()) + 1e-9)
+    is_empty = np.isnan(overview.mean(column.name)).astype(np.float64)
+    full_height = panel.get_xaxis_transform()
+    panel.stairs(is_empty, overview.edges, fill=True, color=NO_DATA_COLOUR, lw=0, transform=full_height, zorder=0)
+    panel.set(title=one_line(column.label or column.name, 80), ylabel=column.unit)
+    values = np.concatenate([np.array(limits), *(line[np.isfinite(line)] for line in lines.values())])
+    _fit_value_axis(panel, column, values)
+    if lines:
+        drawing.legend(panel)
+
+
+def draw_relative_energies(panel: Axes, times: Floats, energies: Mapping[str, Floats]) -> None:
+    """Stack the relative energies, with the first at the bottom. Their names have the form ``PREFIX_LOW_HIGH``."""
+    labels = [one_line("–".join(name.split("_")[1:]), 12) + " Hz" for name in energies]
+    half_step = np.diff(times).min(initial=np.ptp(times)) / 2
+    padded_times = np.concatenate(([times[0] - half_step], times, [times[-1] + half_step]))
+    padded = [np.pad(energy, 1, "edge") for energy in energies.values()]
+    colours = drawing.BAND_COLOURS
+    areas = panel.stackplot(padded_times, padded, labels=labels, colors=colours, lw=0, step="mid", alpha=0.85)
+    drawing.legend(panel, areas[::-1])
+    panel.set(ylim=(0, 1), facecolor=NO_DATA_COLOUR)
+
+
+def _fit_value_axis(panel: Axes, column: Column, values: Floats) -> None:
+    """Amplitudes and powers get a logarithmic axis of whole decades, and other measures a linear one."""
+    if column.unit.startswith("µV") and len(values) and values.min() > 0:
+        low = np.floor(np.log10(values.min()))
+        high = np.ceil(np.log10(values.max()) + 1e-9)
         ticks = 10 ** np.arange(low, high + 1, np.ceil((high - low) / 3))
         panel.set(yscale="log", ylim=(10**low, 10**high))
         panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
         panel.minorticks_off()
     else:
         low, high = column.limits or (0, 1e-9)
-        panel.set_ylim(known.min(initial=low), max(high, 1.02 * known.max(initial=low)))
-    if lines:
-        drawing.legend(panel)
+        panel.set_ylim(values.min(initial=low), max(high, 1.02 * values.max(initial=low)))
 
 
-def _maps(overview: Overview, columns: Mapping[str, Column], clock: Clock) -> Picture:
-    channels, first = _in_order(overview), columns.get(overview.measures[0]) or Column(overview.measures[0])
-    shares, height = [name for name in overview.measures if name.startswith("rwe_")], _map_height(channels)
-    figure, panels = drawing.stack([height, *[1.05] * bool(shares)])
-    low, high = first.limits or (None, None)
-    _show(panels[0], overview.by_channel(channels), overview, channels, height, low, high)
-    figure.colorbar(panels[0].images[0], panels[0].inset_axes((1.015, 0, 0.015, 1)))
-    panels[0].set_title(f"{visible(first.label or first.name, 80)} by channel")
-    if shares:
-        draw_shares(panels[1], overview.times, {name: overview.mean(name) for name in shares})
-        panels[1].set(title="Relative energy, mean of all channels", facecolor=NO_DATA)
+def _alert_rows(episodes: Sequence[Episode]) -> dict[str, list[Episode]]:
+    """The episodes by the label of their row. The less important rules share a row, as do the technical alerts."""
+    rows: dict[str, list[Episode]] = {"Seizure": []}
+    for episode in by_importance(episode for episode in episodes if episode.raised.kind != "technical"):
+        label = episode.raised.rule.replace("_", " ").capitalize()
+        if label not in rows and len(rows) >= _MAX_RULE_ROWS:
+            label = "Other rules"
+        rows.setdefault(label, []).append(episode)
+    rows["Technical"] = [episode for episode in episodes if episode.raised.kind == "technical"]
+    return rows
+
+
+def _draw_alerts(
+    panel: Axes, rows: Mapping[str, list[Episode]], note_times: Sequence[float], overview: Overview
+) -> None:
+    min_visible_seconds = (overview.stop - overview.start) / 500
+    for row, episodes in enumerate(rows.values()):
+        for priority in PRIORITIES:
+            matching = [episode for episode in episodes if episode.raised.priority == priority]
+            spans = [(episode.start, max(episode.length, min_visible_seconds)) for episode in matching]
+            panel.broken_barh(spans, (row - 0.35, 0.7), color=ALARM[priority][0], lw=0)
+    labels = [*rows, "Notes, changes"] if note_times else list(rows)
+    panel.plot(note_times, [len(rows)] * len(note_times), "d", color=LIGHT.accent, markersize=4)
+    panel.set_yticks(range(len(labels)), [one_line(label, 18) for label in labels])
+    panel.set(title="Alerts", ylim=(len(labels) - 0.5, -0.5))
+    panel.tick_params(axis="y", length=0, labelleft=False, labelright=True, labelcolor=LIGHT.text, pad=8)
+    panel.grid(axis="y", color=LIGHT.raised)
+    panel.set_axisbelow(True)
+
+
+def _draw_channels_and_octaves(overview: Overview, columns: Mapping[str, Column], clock: Clock) -> Picture:
+    channels = overview.channels_by_side
+    column = columns.get(overview.measures[0]) or Column(overview.measures[0])
+    energies = {name: overview.mean(name) for name in overview.measures if name.startswith("rwe_")}
+    height = _map_height(channels)
+    figure, panels = drawing.stacked_panels([height, _TREND_HEIGHT] if energies else [height])
+    _draw_map(panels[0], overview.by_channel(channels), overview, height, column.limits)
+    drawing.colour_bar(panels[0])
+    panels[0].set_title(f"{one_line(column.label or column.name, 80)} by channel")
+    if energies:
+        draw_relative_energies(panels[1], overview.times, energies)
+        panels[1].set_title("Relative energy, mean of all channels")
     drawing.time_axis(panels, clock, overview.start, overview.stop)
     caption = "Low entropy means that one octave dominates, as in a seizure, but also in resting alpha or deep sleep."
-    return drawing.picture(figure, "Channels and octaves", caption)
-
-
-def draw_shares(panel: Axes, times: Floats, shares: Mapping[str, Floats]) -> None:
-    """Columns named ``PREFIX_LOW_HIGH``, stacked with the slowest at the bottom."""
-    labels = [visible("–".join(name.split("_")[1:]), 12) + " Hz" for name in shares]
-    half = np.diff(times).min(initial=np.ptp(times)) / 2
-    ends = np.concatenate(([times[0] - half], times, [times[-1] + half]))
-    heights = [np.pad(share, 1, "edge") for share in shares.values()]
-    areas = panel.stackplot(ends, heights, labels=labels, colors=drawing.BAND_COLOURS, lw=0, step="mid", alpha=0.85)
-    panel.legend(handles=areas[::-1], loc="center left", bbox_to_anchor=(1.0, 0.5))
-    panel.set_ylim(0, 1)
-
-
-def _in_order(overview: Overview) -> list[str]:
-    return [row.label for row in by_side(overview.channels)]
+    return drawing.render(figure, "Channels and octaves", caption)
 
 
 def _map_height(channels: Sequence[str]) -> float:
     return min(max(0.12 * len(channels), 0.9), 4.0)
 
 
-def _show(
-    panel: Axes,
-    image: Floats,
-    overview: Overview,
-    channels: Sequence[str],
-    height: float,
-    low: float | None = None,
-    high: float | None = None,
+def _draw_map(
+    panel: Axes, image: Floats, overview: Overview, height: float, limits: tuple[float, float] | None = None
 ) -> None:
-    extent = overview.edges[0], overview.edges[-1], len(channels) - 0.5, -0.5
+    """Draw (channels, bins) of values between ``limits``, or (channels, bins, 3) of colours."""
+    low, high = limits or (None, None)
+    extent = overview.edges[0], overview.edges[-1], len(image) - 0.5, -0.5
     panel.imshow(image, "viridis_r", aspect="auto", interpolation="nearest", extent=extent, vmin=low, vmax=high)
-    panel.set_facecolor(NO_DATA)
-    drawing.channel_axis(panel, channels, height)
+    panel.set_facecolor(NO_DATA_COLOUR)
+    drawing.channel_axis(panel, overview.channels_by_side, height)
