@@ -1,4 +1,4 @@
-"""From an epoch's last sample to its trial from `entrowatch erp`, beside the time of its entropy alone."""
+"""How long `entrowatch erp` takes to publish a trial after its last sample, against the time for its entropy alone."""
 
 import os
 import signal
@@ -9,35 +9,43 @@ import time
 import numpy as np
 
 from benchmarks.common import confine_lsl
-from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.analysis import sweep_measures
+from entrowatch.monitor.erp.epochs import Grid
 from entrowatch.monitor.erp.settings import ErpSettings
-from entrowatch.monitor.erp.trial import curves
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.lsl.library import load_pylsl
 from entrowatch.streamer.lsl.outlet import open_marker_outlet, open_outlet
 
-RATE, CHUNK, TRIALS = 250, 5, 25
+RATE = 250
+CHUNK_SAMPLES = 5
+TRIALS = 25
 
 
 def measure(channels, folder):
-    """Seconds per trial: from the push to the trial, and for the entropy in this process."""
-    pylsl, name, settings = load_pylsl(), f"erp-{os.getpid()}-{channels}", ErpSettings()
+    """For each trial, the seconds from its last sample to its publication, and those for its entropy alone."""
+    pylsl = load_pylsl()
+    name = f"erp-{os.getpid()}-{channels}"
+    settings = ErpSettings()
     info = StreamInfo(name, RATE, tuple(Channel(f"E{index}") for index in range(channels)), name)
-    eeg, markers = open_outlet(info), open_marker_outlet(f"{name}-markers", f"{name}-markers")
+    eeg = open_outlet(info)
+    markers = open_marker_outlet(f"{name}-markers", f"{name}-markers")
     command = [sys.executable, "-m", "entrowatch", "erp", "--stream", name, "--out", folder / name]
-    noise, grid = np.random.default_rng(0).normal(0, 20, (3 * RATE, channels)), Grid(info.channel_names, RATE, (-1, 1))
-    delays, alone = [], []
+    noise = np.random.default_rng(0).normal(0, 20, (3 * RATE, channels))
+    grid = Grid(info.channel_names, RATE, (-1, 1))
+    delays = []
+    entropy_times = []
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         try:
             trials = pylsl.StreamInlet(pylsl.resolve_byprop("name", f"{name}-trials", timeout=120)[0])
             trials.open_stream(60)
             assert eeg.wait_for_consumers(120) and markers.wait_for_consumers(120)
             start = pylsl.local_clock()
-            for row in range(0, (TRIALS + 2) * RATE + CHUNK, CHUNK):
-                time.sleep(max(0, start + (row + CHUNK) / RATE - pylsl.local_clock()))
+            for row in range(0, (TRIALS + 2) * RATE + CHUNK_SAMPLES, CHUNK_SAMPLES):
+                time.sleep(max(0, start + (row + CHUNK_SAMPLES) / RATE - pylsl.local_clock()))
                 pushed = time.perf_counter()
-                eeg.push_chunk(noise[row % len(noise) :][:CHUNK], start + (row + CHUNK - 1) / RATE)
+                eeg.push_chunk(noise[row % len(noise) :][:CHUNK_SAMPLES], start + (row + CHUNK_SAMPLES - 1) / RATE)
+                # There is a marker every second, and its epoch ends one second later.
                 if row % RATE == 0 and row >= 2 * RATE:
                     markers.push_sample(["x"], start + row / RATE)
                 if row % RATE == 0 and row >= 3 * RATE:
@@ -47,15 +55,15 @@ def measure(channels, folder):
             process.send_signal(signal.SIGINT)
     for _ in range(TRIALS):
         began = time.perf_counter()
-        curves(noise[: len(grid.times)], grid, settings)
-        alone.append(time.perf_counter() - began)
-    return np.array(delays), np.array(alone)
+        sweep_measures(noise[: len(grid.times)], grid, settings)
+        entropy_times.append(time.perf_counter() - began)
+    return np.array(delays), np.array(entropy_times)
 
 
 if __name__ == "__main__":
     with confine_lsl() as scratch:
         for count in (4, 64):
-            delay, entropy = (1000 * t for t in measure(count, scratch))
+            delay, entropy = (1000 * seconds for seconds in measure(count, scratch))
             print(
                 f"{count} channels: median {np.median(delay):.0f} ms, longest {delay.max():.0f} ms;"
                 f" the entropy alone {np.median(entropy):.0f} ms; ratio {np.median(delay) / np.median(entropy):.1f}"

@@ -4,39 +4,51 @@ from collections import Counter
 
 import numpy as np
 
-from entrowatch.monitor.erp.epocher import Epoch
-from entrowatch.monitor.erp.grid import Grid
-from entrowatch.monitor.erp.moments import Moments
+from entrowatch.monitor.erp.epochs import Epoch, Grid
 from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.tally import Moments
 
-_MAINS, _MAINS_WIDTH, _MAINS_SHARE = (50, 60), 2.0, 0.3
-_LARGE = 300.0
-"""µV from peak to peak, which no waking EEG reaches."""
+_MAINS_HZ = (50, 60)
+_MAINS_HALF_WIDTH_HZ = 2.0
+_STRONG_HUM_FRACTION = 0.3
+_LARGE_SWEEP_MICROVOLTS = 300.0
+"""No waking EEG spans this much from peak to peak."""
 
 
 class Adviser:
+    """Looks for mains hum and large artefacts in the epochs of a study."""
+
     def __init__(self, grid: Grid, settings: ErpSettings) -> None:
-        self.culprits: Counter[str] = Counter()
-        """How many trials each channel has rejected."""
-        self._grid, self._settings = grid, settings
+        self.rejected_by: Counter[str] = Counter()
+        """The number of trials that each channel has rejected."""
+        self._grid = grid
+        self._settings = settings
         frequencies = np.fft.rfftfreq(len(grid.times), 1 / grid.rate)
-        self._near_mains = np.array([np.abs(frequencies - mains) <= _MAINS_WIDTH for mains in _MAINS])
-        self._hum = Moments((len(_MAINS), len(grid.channels)))
-        self._large = 0
+        self._near_mains = np.array([np.abs(frequencies - mains) <= _MAINS_HALF_WIDTH_HZ for mains in _MAINS_HZ])
+        self._hum_fractions = Moments((len(_MAINS_HZ), len(grid.channels)))
+        self._large_sweeps = 0
 
     def add(self, epoch: Epoch) -> None:
-        self.culprits.update(epoch.culprits)
-        if epoch.samples is not None:
-            self._large += bool((np.ptp(epoch.samples, axis=0) > _LARGE).any())
-            power = np.abs(np.fft.rfft(epoch.samples - epoch.samples.mean(axis=0), axis=0)) ** 2
-            self._hum.add(self._near_mains @ power / np.maximum(power.sum(axis=0), 1e-12))
+        """Inspect the next epoch, whether it was accepted or not."""
+        self.rejected_by.update(epoch.rejected_by)
+        if epoch.samples is None:
+            return
+        if (np.ptp(epoch.samples, axis=0) > _LARGE_SWEEP_MICROVOLTS).any():
+            self._large_sweeps += 1
+        power = np.abs(np.fft.rfft(epoch.samples - epoch.samples.mean(axis=0), axis=0)) ** 2
+        self._hum_fractions.add(self._near_mains @ power / np.maximum(power.sum(axis=0), 1e-12))
 
     def advice(self) -> list[str]:
+        """A sentence for each problem that has been found."""
         lines = []
-        for mains, shares in zip(_MAINS, self._hum.mean, strict=True):
-            if names := [self._grid.channels[index] for index in np.flatnonzero(shares > _MAINS_SHARE)]:
+        for mains, fractions in zip(_MAINS_HZ, self._hum_fractions.mean, strict=True):
+            names = [self._grid.channels[index] for index in np.flatnonzero(fractions > _STRONG_HUM_FRACTION)]
+            if names:
                 where = ", ".join(names) if len(names) <= 4 else f"{len(names)} channels"
                 lines.append(f"Mains hum is strong in {where} and distorts the entropy; try --set erp.notch={mains}")
-        if self._large and not self._settings.reject:
-            lines.append(f"Sweeps that span more than {_LARGE:g} µV were averaged: {self._large}; see --reject")
+        if self._large_sweeps and not self._settings.reject:
+            lines.append(
+                f"Sweeps that span more than {_LARGE_SWEEP_MICROVOLTS:g} µV were averaged: {self._large_sweeps};"
+                " see --reject"
+            )
         return lines

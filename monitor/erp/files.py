@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from entrowatch.monitor.erp import summary
+from entrowatch.monitor.erp.epochs import Trial
 from entrowatch.monitor.erp.folder import StudyFolder
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.study import Study
-from entrowatch.monitor.erp.trial import Trial
 from entrowatch.monitor.runs.writer import create_run_folder
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.streamer.errors import InputError
@@ -20,8 +20,8 @@ from entrowatch.streamer.items import Item
 _CHUNK_SECONDS = 0.5
 
 
-def trials_of(study: Study, name: str, recording: Recording, duration: float = math.inf) -> Iterator[Trial]:
-    """Add a recording to the study, trial by trial."""
+def add_recording(study: Study, name: str, recording: Recording, duration: float = math.inf) -> Iterator[Trial]:
+    """Add the first ``duration`` seconds of a recording to the study, and yield each trial as it is added."""
     study.begin(name)
     for item in _markers_first(recording, duration):
         yield from study.push(item)
@@ -31,40 +31,44 @@ def trials_of(study: Study, name: str, recording: Recording, duration: float = m
 def study_files(
     study: Study, paths: Sequence[Path], out: Path, duration: float, progress: Callable[[float], None]
 ) -> tuple[Results, list[str]]:
-    """Analyse and save; returns the results and warnings. ``progress`` is told how many files are done.
+    """Analyse the first ``duration`` seconds of each file, save the study in ``out``, and return results and warnings.
 
-    Bad input leaves nothing behind, so that the next try can use the same folder.
+    ``progress`` is called with the number of files that are done, which has a fractional part. Bad input leaves
+    nothing behind, so that the next try can use the same folder.
     """
-    named, warnings = _named(paths), list[str]()
-    made = [folder for folder in (out, *out.parents) if not folder.exists()]
+    paths_by_name = _name_recordings(paths)
+    warnings: list[str] = []
+    new_folders = [folder for folder in (out, *out.parents) if not folder.exists()]
     create_run_folder(out)
     folder = StudyFolder(out, study)
     try:
-        for done, (name, path) in enumerate(named.items()):
-            recording = open_recording(path, study.source.rate)
-            warnings += (f"{name}: {warning}" for warning in _inspect(study, name, recording))
-            for trial in trials_of(study, name, recording, duration):
+        for files_done, (name, path) in enumerate(paths_by_name.items()):
+            recording = open_recording(path, study.input_settings.rate)
+            warnings += [f"{name}: {warning}" for warning in _recording_warnings(study, name, recording)]
+            for trial in add_recording(study, name, recording, duration):
                 folder.add(trial)
-                progress(done + min(1.0, max(0.0, trial.epoch.time / min(duration, recording.duration))))
+                fraction = trial.epoch.time / min(duration, recording.duration)
+                progress(files_done + min(1.0, max(0.0, fraction)))
             if not any(tally.accepted for tally in study.recordings[name].values()):
                 warnings.append(f"{name}: no trial was accepted")
         results = Results.of(study)
-        if results is None or not results.names:
-            raise InputError(f"{', '.join(named)}: {summary.why_nothing(study)}")
+        if results is None or not results.averaged:
+            raise InputError(f"{', '.join(paths_by_name)}: {summary.why_no_trials(study)}")
     except BaseException:
         folder.discard()
-        for path in made:
+        for path in new_folders:
             with suppress(OSError):
                 path.rmdir()
         raise
-    warnings += summary.surprises(study, results)
-    folder.save(results, {name: {"file": str(path.resolve())} for name, path in named.items()}, warnings)
+    warnings += summary.warnings(study, results)
+    folder.save(results, {name: {"file": str(path.resolve())} for name, path in paths_by_name.items()}, warnings)
     return results, warnings
 
 
 def _markers_first(recording: Recording, duration: float) -> Iterator[Item]:
-    """Each marker ahead of the samples that it lies in, so that a bad stretch is known before an epoch ends in it."""
-    markers = sorted((m for m in recording.markers if m.time < duration), key=lambda m: m.time, reverse=True)
+    """The items, with each marker ahead of its chunk, so that bad signal is known before an epoch ends in it."""
+    markers = [marker for marker in recording.markers if marker.time < duration]
+    markers.sort(key=lambda marker: marker.time, reverse=True)
     for chunk in recording.chunks(math.ceil(_CHUNK_SECONDS * recording.info.sampling_frequency), stop=duration):
         while markers and markers[-1].time < chunk.end:
             yield markers.pop()
@@ -72,8 +76,8 @@ def _markers_first(recording: Recording, duration: float) -> Iterator[Item]:
     yield from reversed(markers)
 
 
-def _named(paths: Sequence[Path]) -> dict[str, Path]:
-    """By the file's name, or by the whole path where names repeat."""
+def _name_recordings(paths: Sequence[Path]) -> dict[str, Path]:
+    """The paths by the file's name, or by the whole path where names repeat."""
     seen: set[Path] = set()
     for path in paths:
         if path.resolve() in seen:
@@ -83,15 +87,18 @@ def _named(paths: Sequence[Path]) -> dict[str, Path]:
     return {name if names.count(name) == 1 else str(path): path for name, path in zip(names, paths, strict=True)}
 
 
-def _inspect(study: Study, name: str, recording: Recording) -> Iterator[str]:
-    """What is assumed about a recording, and how it differs from the first."""
+def _recording_warnings(study: Study, name: str, recording: Recording) -> Iterator[str]:
+    """What is assumed about a recording, and how it differs from the first. Raises if they share no channel."""
     yield from recording.warnings
-    info, grid = Selection(recording.info, study.source).info, study.grid
-    yield from summary.assumed_units(info)
+    info = Selection(recording.info, study.input_settings).info
+    unit_warning = summary.unit_warning(info)
+    if unit_warning:
+        yield unit_warning
+    grid = study.grid
     if grid is None:
         return
-    shared = {channel.lower() for channel in grid.channels}
-    extra = [channel for channel in info.channel_names if channel.lower() not in shared]
+    known = {channel.lower() for channel in grid.channels}
+    extra = [channel for channel in info.channel_names if channel.lower() not in known]
     if len(extra) == len(info.channels):
         raise InputError(f"{name} has none of the first recording's channels, {', '.join(grid.channels)}")
     if extra:

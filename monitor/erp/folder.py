@@ -1,8 +1,7 @@
-"""Saving a study."""
+"""Saving a study in a folder."""
 
 import csv
 import json
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -11,12 +10,13 @@ import numpy as np
 
 from entrowatch.monitor.erp import tables
 from entrowatch.monitor.erp.comparisons import CORRECTIONS, FAMILY
+from entrowatch.monitor.erp.epochs import Trial
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.study import Study
 from entrowatch.monitor.erp.summary import processing
 from entrowatch.monitor.erp.tally import Tally
-from entrowatch.monitor.erp.trial import Trial
 from entrowatch.monitor.version import __version__
+from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.validation import to_table
 
 FORMAT_VERSION = 1
@@ -34,68 +34,73 @@ class StudyFolder:
     """Writes into an existing folder, never over a file. ``erp.json`` comes last, so it marks a complete result."""
 
     def __init__(self, path: Path, study: Study) -> None:
-        self.path, self._study = path, study
+        self.path = path
+        self._study = study
         self._has_trials = False
 
     def add(self, trial: Trial) -> None:
-        """Append to ``trials.csv`` at once."""
-        grid, settings = self._study.grid, self._study.settings
-        assert grid is not None
-        with self._open("trials.csv", "a" if self._has_trials else "x") as file:
+        """Append a trial to ``trials.csv`` at once."""
+        assert self._study.grid is not None
+        with self._open_text("trials.csv", "a" if self._has_trials else "x") as file:
             writer = csv.writer(file, lineterminator="\n")
             if not self._has_trials:
                 self._has_trials = True
-                writer.writerow(tables.trials_header(settings))
-            writer.writerows(tables.trial_rows(trial, grid, settings))
+                writer.writerow(tables.trials_header(self._study.settings))
+            writer.writerows(tables.trial_rows(trial, self._study.grid, self._study.settings))
 
     def discard(self) -> None:
-        """Take back what ``add`` wrote."""
+        """Delete what ``add`` wrote."""
         if self._has_trials:
             (self.path / "trials.csv").unlink(missing_ok=True)
 
     def save(self, results: Results, sources: Mapping[str, Mapping[str, Any]], warnings: Sequence[str]) -> None:
-        """``sources`` says, by recording, where it came from."""
-        from entrowatch.monitor.erp.figures import figures
+        """Write all other files. ``sources`` gives the file or the stream of each recording, for ``erp.json``."""
+        from entrowatch.monitor.erp.figures import draw_figures
 
-        several = {"recordings.csv": tables.averages_by_recording} if len(results.recordings) > 1 else {}
-        for name, rows in (_TABLES | several).items():
-            with self._open(name, "x") as file:
-                csv.writer(file, lineterminator="\n").writerows(rows(results))
-        with self._open("sweeps.npz", "xb") as file:
+        for name, rows_of in _TABLES.items():
+            self._write_table(name, rows_of(results))
+        if len(results.recordings) > 1:
+            self._write_table("recordings.csv", tables.averages_by_recording(results))
+        with open_private(self.path / "sweeps.npz") as file:
             np.savez(file, **_sweep_arrays(results))
-        for name, picture in figures(results):
-            with self._open(name, "xb") as file:
-                file.write(picture)
-        with self._open("erp.json", "x") as file:
+        for name, png in draw_figures(results).items():
+            with open_private(self.path / name) as file:
+                file.write(png)
+        with self._open_text("erp.json") as file:
             file.write(json.dumps(self._description(results, sources, warnings), indent=2) + "\n")
 
-    def _open(self, name: str, mode: str) -> IO[Any]:
-        text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "errors": "replace", "newline": ""}
-        return open(self.path / name, mode, opener=lambda path, flags: os.open(path, flags, 0o600), **text)
+    def _open_text(self, name: str, mode: str = "x") -> IO[Any]:
+        return open_private(self.path / name, mode, encoding="utf-8", errors="replace", newline="")
+
+    def _write_table(self, name: str, rows: tables.Rows) -> None:
+        with self._open_text(name) as file:
+            csv.writer(file, lineterminator="\n").writerows(rows)
 
     def _description(
         self, results: Results, sources: Mapping[str, Mapping[str, Any]], warnings: Sequence[str]
     ) -> dict[str, Any]:
-        recordings = results.recordings.items()
         return {
             "format_version": FORMAT_VERSION,
             "product_version": __version__,
             "form": "offline",
-            "settings": {"input": to_table(self._study.source), "erp": to_table(results.settings)},
+            "settings": {"input": to_table(self._study.input_settings), "erp": to_table(results.settings)},
             "processing": processing(results.settings),
             "correction": f"{CORRECTIONS[results.settings.correction]}, over {FAMILY}",
             "sampling_frequency": results.grid.rate,
             "channels": results.grid.channels,
             "reference": results.reference,
-            "conditions": _counts(results.pooled),
-            "rejected_by_channel": results.culprits,
+            "conditions": _trial_counts(results.pooled),
+            "rejected_by_channel": results.rejected_by,
             "unused_markers": self._study.conditions.unused,
-            "recordings": [{"name": name, **sources[name], "conditions": _counts(own)} for name, own in recordings],
+            "recordings": [
+                {"name": name, **sources[name], "conditions": _trial_counts(tallies)}
+                for name, tallies in results.recordings.items()
+            ],
             "warnings": [*warnings, *results.advice],
         }
 
 
-def _counts(tallies: Mapping[str, Tally]) -> dict[str, Any]:
+def _trial_counts(tallies: Mapping[str, Tally]) -> dict[str, Any]:
     return {name: {"accepted": tally.accepted, "rejected": tally.rejected} for name, tally in tallies.items()}
 
 

@@ -1,58 +1,74 @@
-"""A study of a live run. It is one of the session's consumers, so it can delay no sample."""
+"""A study of a live run, and the LSL outlet for its trials. It is a consumer of the session, so it delays no sample."""
 
+import json
+import math
+import time
 from collections import deque
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.erp import summary
-from entrowatch.monitor.erp.average import Average
+from entrowatch.monitor.erp.analysis import Average
+from entrowatch.monitor.erp.epochs import Grid, Trial
 from entrowatch.monitor.erp.folder import StudyFolder
-from entrowatch.monitor.erp.grid import Grid
-from entrowatch.monitor.erp.outlet import TrialOutlet
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.erp.study import Study
-from entrowatch.monitor.erp.trial import Trial
+from entrowatch.monitor.erp.tables import trial_values
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.session import Session
-from entrowatch.streamer.channels import Channel
+from entrowatch.monitor.live.warm_up import warm_up_filters
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.items import Chunk, StreamInfo
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING
+from entrowatch.streamer.items import StreamInfo
+from entrowatch.streamer.lsl.outlet import open_marker_outlet
 
-RECORDING = "raw.xdf"
-_PATIENCE = 30.0
-_MOST_UNSAVED, _MOST_NEWS = 1000, 1000
+_OUTLET_FORMAT_VERSION = 1
+_OUTLET_DRAIN_SECONDS = 0.3
+"""Closing an outlet discards whatever has not been sent yet."""
+_DRAIN_TIMEOUT_SECONDS = 30.0
+"""How long the end of a run waits for the remaining trials to be measured, and again for them to be saved."""
+_MAX_UNSAVED_TRIALS = 1000
+_MAX_UNREAD_LINES = 1000
+_ALERTS_THAT_AFFECT_RESULTS = ("markers_", "averaging_", "wrong_rate")
+"""An alert whose name begins with one of these is repeated among the study's warnings."""
 
 
 class LiveStudy:
-    """Make it before the session starts, and ``save`` it after the session has ended."""
+    """Feeds a study from a session. Create it before the session starts, and ``finish`` and ``save`` it afterwards."""
 
     def __init__(self, study: Study, session: Session, stream: str | None, out: Path) -> None:
-        self.study, self.session, self.out = study, session, out
-        self.news: deque[str] = deque(maxlen=_MOST_NEWS)
-        """A line for each trial and alert, for a view to take."""
+        self.study = study
+        self.session = session
+        self.out = out
+        self.news: deque[str] = deque(maxlen=_MAX_UNREAD_LINES)
+        """A line of text for each trial and alert. A view removes those that it has shown."""
         self._stream = stream
         self._info: StreamInfo | None = None
         self._warnings: dict[str, str] = {}
-        self._outlet = TrialOutlet(stream.partition("@")[0] or stream) if stream else None
+        """One warning for each subject."""
+        self._outlet: TrialOutlet | None = None
+        if stream:
+            name_without_host = stream.partition("@")[0]
+            self._outlet = TrialOutlet(name_without_host or stream)
         self._folder = StudyFolder(out, study)
-        self._saver = Consumer("trials", self._folder.add, _MOST_UNSAVED, _PATIENCE)
+        self._saver = Consumer("trials", self._folder.add, _MAX_UNSAVED_TRIALS, _DRAIN_TIMEOUT_SECONDS)
         self._saver.start()
-        _load_compiled_code(study.settings)
-        study.begin(RECORDING)
-        session.attach("averaging", self._take, patience=_PATIENCE)
+        _warm_up_jit(study.settings)
+        study.begin(RUN_RECORDING)
+        session.attach("averaging", self._consume, patience=_DRAIN_TIMEOUT_SECONDS)
 
     def finish(self) -> None:
-        """Account for the markers whose epoch the run cut short, and let go of the outlet."""
+        """Count the markers whose epoch the run cut short, complete ``trials.csv``, and close the outlet."""
         if "averaging" in self.session.unfinished:
             self._warnings["late"] = f"The last trials were not reached; `entrowatch erp {self.out}` analyses them all"
         elif self.session.error is None:
             for trial in self.study.finish():
-                self._pass_on(trial)
+                self._publish(trial)
         self._saver.close()
         if not self._saver.wait() or self._saver.failure or self._saver.dropped:
             self._warnings["trials"] = f"trials.csv is incomplete: {self._saver.failure or 'the disk was too slow'}"
@@ -60,52 +76,88 @@ class LiveStudy:
             self._outlet.close()
 
     def save(self) -> tuple[Results, list[str]]:
-        """After ``finish``. Returns the results and warnings."""
+        """Write the study's files, and return its results and warnings. Raises ``InputError`` without any trial."""
         results = Results.of(self.study)
-        if results is None or not results.names:
-            raise InputError(f"{summary.why_nothing(self.study)}. The samples are saved in {self.out}")
-        warnings = [*self._warnings.values(), *summary.surprises(self.study, results)]
-        self._folder.save(results, {RECORDING: {"stream": self._stream}}, warnings)
+        if results is None or not results.averaged:
+            raise InputError(f"{summary.why_no_trials(self.study)}. The samples are saved in {self.out}")
+        warnings = [*self._warnings.values(), *summary.warnings(self.study, results)]
+        self._folder.save(results, {RUN_RECORDING: {"stream": self._stream}}, warnings)
         return results, warnings
 
-    def _take(self, update: Update) -> None:
+    def _consume(self, update: Update) -> None:
         for alert in update.alerts:
-            self._note(alert)
+            self._report_alert(alert)
         if update.eeg is not None and update.eeg.info is not self._info:
-            self._adopt(update.eeg.info)
+            self._change_stream(update.eeg.info)
         try:
             for trial in self.study.push(update.item):
-                self._pass_on(trial)
-        except InputError as error:  # the settings do not suit this stream, which shows with its first samples
+                self._publish(trial)
+        except InputError as error:  # The first samples have shown that the settings do not suit this stream.
             self.session.error = error
             self.session.finished.set()
 
-    def _adopt(self, info: StreamInfo) -> None:
-        self._info, self._stream = info, self._stream or info.name
+    def _change_stream(self, info: StreamInfo) -> None:
+        self._info = info
+        self._stream = self._stream or info.name
         self._outlet = self._outlet or TrialOutlet(info.name)
         self.news.append(f"Reading {info.name}: {len(info.channels)} channels at {info.sampling_frequency:g} Hz")
-        for line in summary.assumed_units(info):
-            self.news.append(self._warnings.setdefault("unit", line))
+        unit_warning = summary.unit_warning(info)
+        if unit_warning:
+            self._warnings.setdefault("unit", unit_warning)
+            self.news.append(self._warnings["unit"])
 
-    def _pass_on(self, trial: Trial) -> None:
+    def _publish(self, trial: Trial) -> None:
         if self._outlet and self.study.grid:
             self._outlet.send(trial, self.study.grid, self.study.settings)
         self._saver.offer(trial)
         epoch = trial.epoch
-        culprits = f" at {', '.join(epoch.culprits[:4])}" if epoch.culprits else ""
-        outcome = f"rejected ({epoch.rejected}{culprits})" if epoch.rejected else "averaged"
+        channels = f" at {', '.join(epoch.rejected_by[:4])}" if epoch.rejected_by else ""
+        outcome = f"rejected ({epoch.rejected}{channels})" if epoch.rejected else "averaged"
         self.news.append(f"{epoch.time:9.1f} s  trial {trial.number}, {epoch.condition}: {outcome}")
 
-    def _note(self, alert: Alert) -> None:
+    def _report_alert(self, alert: Alert) -> None:
         self.news.append(f"{alert.time:9.1f} s  {alert.rule} {alert.state}: {alert.message}")
-        if alert.state == "raised" and alert.rule.startswith(("markers_", "averaging_", "wrong_rate")):
+        if alert.state == "raised" and alert.rule.startswith(_ALERTS_THAT_AFFECT_RESULTS):
             self._warnings[alert.rule] = alert.message
 
 
-def _load_compiled_code(settings: ErpSettings) -> None:
-    """The first call of a kernel compiles or loads it; have that over before a trial is waiting."""
-    noise, plain = np.random.default_rng(0).normal(size=(257, 2)), ErpSettings()
-    study = Study(replace(plain, high_pass=float(any((settings.high_pass, settings.low_pass, settings.notch)))))
-    study.begin("")
-    list(study.push(Chunk(StreamInfo("", 128.0, (Channel("a"), Channel("b"))), 0.0, noise)))
-    Average(noise, Grid(("a", "b"), 128.0, plain.epoch), plain).means()
+class TrialOutlet:
+    """The LSL outlet ``STREAM-trials``, which sends one JSON text for each trial."""
+
+    def __init__(self, stream: str) -> None:
+        self._outlet: Any = open_marker_outlet(f"{stream}-trials", f"entrowatch-{stream}-trials")
+
+    def send(self, trial: Trial, grid: Grid, settings: ErpSettings) -> None:
+        """Send a trial, without waiting for any receiver."""
+        values = trial_values(trial, settings)
+        message = {
+            "format_version": _OUTLET_FORMAT_VERSION,
+            "trial": trial.number,
+            "time": _json_number(trial.epoch.time),
+            "marker": trial.epoch.marker,
+            "condition": trial.epoch.condition,
+            "rejected": trial.epoch.rejected,
+            "channels": grid.channels,
+            "values": {name: list(map(_json_number, column.tolist())) for name, column in values.items()},
+        }
+        self._outlet.push_sample([json.dumps(message)])
+
+    def close(self) -> None:
+        """Give the last trial time to arrive, and close the outlet."""
+        if self._outlet.have_consumers():
+            time.sleep(_OUTLET_DRAIN_SECONDS)
+        self._outlet = None
+
+
+def _json_number(value: float) -> float | None:
+    return round(value, 6) if math.isfinite(value) else None
+
+
+def _warm_up_jit(settings: ErpSettings) -> None:
+    """Analyse one epoch of noise, so that the first trial does not wait for numba to compile or load its kernels."""
+    if any(settings.filter_corners):
+        warm_up_filters()
+    defaults = ErpSettings()
+    grid = Grid(("a", "b"), 128.0, defaults.epoch)
+    noise = np.random.default_rng(0).normal(size=(len(grid.times), len(grid.channels)))
+    Average(noise, grid, defaults).means()

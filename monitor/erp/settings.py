@@ -1,110 +1,144 @@
-"""The ``[erp]`` table."""
+"""The settings in the ``[erp]`` table."""
 
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, TypeAlias
 
 from pydantic import BeforeValidator
 
-from entrowatch.monitor.erp.conditions import MOST_CONDITIONS, tidy
+from entrowatch.monitor.erp.conditions import MAX_CONDITIONS, tidy_marker
 from entrowatch.monitor.measures.validation import SettingError, require_between
 
 Interval: TypeAlias = tuple[float, float]
-"""Seconds from the marker; both ends belong to it."""
+"""A start and an end in seconds from the marker. Both belong to the interval."""
 
-_BEFORE, _AFTER, _PEAK = (-0.4, -0.2), ((0.05, 0.2), (0.35, 0.5)), (0.25, 0.6)
-_FARTHEST, _SHORTEST_EPOCH, _SHORTEST_INTERVAL, _MOST_INTERVALS = 30.0, 0.3, 0.02, 16
+FILTER_KEYS = ("high_pass", "low_pass", "notch")
+# The intervals before and after the stimulus are those of Çek et al. 2010.
+_DEFAULT_BEFORE = (-0.4, -0.2)
+_DEFAULT_AFTER = ((0.05, 0.2), (0.35, 0.5))
+_DEFAULT_PEAK = (0.25, 0.6)
+_EPOCH_BOUNDS = (-30.0, 30.0)
+_MIN_EPOCH_SECONDS = 0.3
+_MIN_INTERVAL_SECONDS = 0.02
+_MAX_INTERVALS = 16
 
 
-def _texts(value: object) -> list[str]:
-    """One text or number, or a list of them."""
+def _is_number(value: object) -> bool:
+    """Unlike ``isinstance``, this is false for a bool."""
+    return type(value) in (int, float)
+
+
+def _to_texts(value: object) -> list[str]:
+    """Accept one text or number, or a list of them."""
     values = value if isinstance(value, list | tuple) else [value]
-    if any(type(item) not in (str, int, float) for item in values):
+    if not all(isinstance(item, str) or _is_number(item) for item in values):
         raise ValueError(f"should be a text, a number or a list of them, not {value!r}")
     return [item if isinstance(item, str) else f"{item:.15g}" for item in values]
 
 
-def _text(value: object) -> object:
-    return _texts(value)[0] if type(value) in (int, float) else value
+def _number_to_text(value: object) -> object:
+    return _to_texts(value)[0] if _is_number(value) else value
 
 
-def _switch_or_interval(value: object) -> object:
-    is_pair = isinstance(value, list | tuple) and [type(end) in (int, float) for end in value] == [True, True]
-    if not (is_pair or isinstance(value, bool)):
+def _require_bool_or_interval(value: object) -> object:
+    is_interval = isinstance(value, list | tuple) and len(value) == 2 and all(map(_is_number, value))
+    if not (is_interval or isinstance(value, bool)):
         raise ValueError(f"should be true, false or [start, end], not {value!r}")
     return value
 
 
-Texts: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_texts)]
+Texts: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_to_texts)]
 
 
 @dataclass(frozen=True)
 class ErpSettings:
-    """The defaults change no sample except by the baseline, as with ``mne.Epochs``."""
+    """How epochs are cut, measured and tested. As in ``mne.Epochs``, by default only the baseline changes a sample."""
 
     epoch: Interval = (-1.0, 1.0)
-    baseline: Annotated[Interval | bool, BeforeValidator(_switch_or_interval)] = True
-    """Its mean is subtracted. True: from the epoch's first sample to the marker."""
+    """The interval that is cut out around each marker."""
+    baseline: Annotated[Interval | bool, BeforeValidator(_require_bool_or_interval)] = True
+    """The interval whose mean is subtracted. True means from the epoch's start to the marker, and false means none."""
     high_pass: float = 0.0
-    """Hz; 0 is off, as for the next four."""
+    """The corner of a causal high-pass filter in Hz, or 0 for none."""
     low_pass: float = 0.0
+    """The corner of a causal low-pass filter in Hz, or 0 for none."""
     notch: float = 0.0
+    """The centre of a causal notch filter in Hz, or 0 for none."""
     reject: float = 0.0
-    """µV from peak to peak, above which one channel rejects the trial."""
+    """A trial is rejected if any channel spans more µV than this from peak to peak. 0 switches that off."""
     flat: float = 0.0
-    """µV from peak to peak, below which one channel rejects the trial."""
+    """A trial is rejected if any channel spans fewer µV than this from peak to peak."""
     conditions: dict[str, Texts] = field(default_factory=dict)
-    """Markers by the name of their condition. Empty: every marker text is a condition."""
-    reference: Annotated[str, BeforeValidator(_text)] = ""
-    """The condition that the others are compared with. Empty: the commonest."""
+    """The marker texts of each condition, by its name. If it is empty, every marker text is a condition."""
+    reference: Annotated[str, BeforeValidator(_number_to_text)] = ""
+    """The condition that the others are compared with. If it is empty, that is the commonest."""
     before: Interval | None = None
-    """The tests' pre-stimulus interval. By default, this and the next two are what fits into the epoch."""
+    """The pre-stimulus interval of the tests. None is replaced by a default, if one fits into the epoch."""
     after: tuple[Interval, ...] | None = None
+    """The post-stimulus intervals of the tests. None is replaced by defaults that fit into the epoch."""
     peak: Interval | None = None
+    """Where the largest deflection is looked for. None is replaced by a default that fits into the epoch."""
     window: float = 0.128
-    """Seconds over which the continuous transform's power is averaged."""
+    """The seconds over which the power of the continuous transform is averaged."""
     q: float = 2.0
-    """Of Tsallis entropy."""
+    """The parameter of Tsallis entropy."""
     block: int = 5
-    """Sweeps in each of the small averages that are tested."""
+    """The number of sweeps in each of the small averages that are tested."""
     correction: Literal["holm", "fdr"] = "holm"
+    """The correction for multiple comparisons: Holm's method, or the false discovery rate."""
     show: Texts = ()
-    """The channels that get a figure of their own. Empty: the four with the clearest peak."""
+    """The channels that get a figure of their own. If it is empty, these are the four with the clearest peak."""
 
     def __post_init__(self) -> None:
-        start, end = self.epoch
-        _require_within("epoch", self.epoch, (-_FARTHEST, _FARTHEST), _SHORTEST_EPOCH)
-        self._check_filter_and_limits()
+        _require_within("epoch", self.epoch, _EPOCH_BOUNDS, _MIN_EPOCH_SECONDS)
+        self._check_numbers()
         self._check_conditions()
-        pre_stimulus = [(start, min(end, 0.0))] if start <= -_SHORTEST_INTERVAL else []
-        post_stimulus = (max(start, 0.0), end) if end >= _SHORTEST_INTERVAL else self.epoch
+        self._fill_default_intervals()
+        self._check_intervals()
+
+    @property
+    def intervals(self) -> tuple[Interval, ...]:
+        """The distinct intervals that are tested, with ``before`` first."""
+        after = self.after or ()
+        return tuple(dict.fromkeys((self.before, *after) if self.before else after))
+
+    @property
+    def filter_corners(self) -> tuple[float, float, float]:
+        """The values of ``FILTER_KEYS``."""
+        return self.high_pass, self.low_pass, self.notch
+
+    def _fill_default_intervals(self) -> None:
+        """Use the defaults that fit into the epoch, or else its whole part before or after the marker."""
+        start, end = self.epoch
+        pre_stimulus = (start, min(end, 0.0)) if start <= -_MIN_INTERVAL_SECONDS else None
+        post_stimulus = (max(start, 0.0), end) if end >= _MIN_INTERVAL_SECONDS else self.epoch
+        peak = (_DEFAULT_PEAK[0], min(end, _DEFAULT_PEAK[1]))
         defaults = {
-            "before": next(iter(self._fitting(_BEFORE, *pre_stimulus)), None),
-            "after": self._fitting(*_AFTER) or (post_stimulus,),
-            "peak": self._fitting((_PEAK[0], min(end, _PEAK[1])), post_stimulus)[0],
+            "before": _DEFAULT_BEFORE if self._fits(_DEFAULT_BEFORE) else pre_stimulus,
+            "after": tuple(filter(self._fits, _DEFAULT_AFTER)) or (post_stimulus,),
+            "peak": peak if self._fits(peak) else post_stimulus,
         }
         for key, default in defaults.items():
             if getattr(self, key) is None:
                 object.__setattr__(self, key, default)
         if self.baseline is True and start >= 0:
             object.__setattr__(self, "baseline", False)
-        if not 1 <= len(self.after or ()) <= _MOST_INTERVALS:
-            raise SettingError("after", f"takes 1 to {_MOST_INTERVALS} intervals")
-        given = [("baseline", self.baseline), ("before", self.before), ("peak", self.peak)]
-        for key, interval in (*given, *(("after", interval) for interval in self.after or ())):
+
+    def _fits(self, interval: Interval) -> bool:
+        start, end = interval
+        return self.epoch[0] <= start and start + _MIN_INTERVAL_SECONDS - 1e-9 <= end <= self.epoch[1]
+
+    def _check_intervals(self) -> None:
+        if not self.after or len(self.after) > _MAX_INTERVALS:
+            raise SettingError("after", f"takes 1 to {_MAX_INTERVALS} intervals")
+        for key in ("baseline", "before", "peak"):
+            interval = getattr(self, key)
             if isinstance(interval, tuple):
-                _require_within(key, interval, self.epoch, _SHORTEST_INTERVAL)
+                _require_within(key, interval, self.epoch, _MIN_INTERVAL_SECONDS)
+        for interval in self.after:
+            _require_within("after", interval, self.epoch, _MIN_INTERVAL_SECONDS)
 
-    @property
-    def intervals(self) -> tuple[Interval, ...]:
-        """All that are tested, ``before`` first."""
-        return tuple(dict.fromkeys(filter(None, (self.before, *(self.after or ())))))
-
-    def _fitting(self, *intervals: Interval) -> tuple[Interval, ...]:
-        start, end = self.epoch
-        return tuple((a, b) for a, b in intervals if start <= a and a + _SHORTEST_INTERVAL - 1e-9 <= b <= end)
-
-    def _check_filter_and_limits(self) -> None:
-        for key in ("high_pass", "low_pass", "notch"):
+    def _check_numbers(self) -> None:
+        for key in FILTER_KEYS:
             require_between(key, getattr(self, key), 0, 10_000)
         for key in ("reject", "flat"):
             require_between(key, getattr(self, key), 0, 1e12)
@@ -117,24 +151,24 @@ class ErpSettings:
             raise SettingError("reject", f"{self.reject:g} is not above flat, {self.flat:g}")
 
     def _check_conditions(self) -> None:
-        if len(self.conditions) > MOST_CONDITIONS:
-            raise SettingError("conditions", f"there are {len(self.conditions)}; the limit is {MOST_CONDITIONS}")
-        owners: dict[str, str] = {}
+        if len(self.conditions) > MAX_CONDITIONS:
+            raise SettingError("conditions", f"there are {len(self.conditions)}; the limit is {MAX_CONDITIONS}")
+        condition_of: dict[str, str] = {}
         for name, markers in self.conditions.items():
-            if not name or name != tidy(name):
+            if not name or name != tidy_marker(name):
                 raise SettingError("conditions", f"{name!r} cannot be a name")
-            if not markers or not all(map(tidy, markers)):
+            if not markers or not all(map(tidy_marker, markers)):
                 raise SettingError(f"conditions.{name}", "needs at least one marker, and no empty one")
-            for marker in map(tidy, markers):
-                if owners.setdefault(marker, name) != name:
-                    raise SettingError(f"conditions.{name}", f"the marker {marker!r} belongs to {owners[marker]}")
+            for marker in map(tidy_marker, markers):
+                if condition_of.setdefault(marker, name) != name:
+                    raise SettingError(f"conditions.{name}", f"the marker {marker!r} belongs to {condition_of[marker]}")
         if self.reference and self.conditions and self.reference not in self.conditions:
             raise SettingError("reference", f"{self.reference!r} is not one of {', '.join(self.conditions)}")
 
 
-def _require_within(key: str, interval: Interval, bounds: Interval, shortest: float) -> None:
+def _require_within(key: str, interval: Interval, bounds: Interval, min_seconds: float) -> None:
     start, end = interval
-    if not end - start >= shortest - 1e-9:
-        raise SettingError(key, f"{start:g} to {end:g} s should last at least {shortest:g} s")
+    if not end - start >= min_seconds - 1e-9:
+        raise SettingError(key, f"{start:g} to {end:g} s should last at least {min_seconds:g} s")
     if start < bounds[0] or end > bounds[1]:
         raise SettingError(key, f"{start:g} to {end:g} s reaches outside {bounds[0]:g} to {bounds[1]:g} s")

@@ -5,139 +5,167 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from entrowatch.monitor.erp.comparisons import ALPHA, CORRECTIONS, Comparison
-from entrowatch.monitor.erp.conditions import MOST_CONDITIONS
+from entrowatch.monitor.erp.comparisons import ALPHA, CORRECTIONS, TTest
+from entrowatch.monitor.erp.conditions import MAX_CONDITIONS
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings, Interval
 from entrowatch.monitor.erp.study import Study
 from entrowatch.monitor.erp.tally import Tally
 from entrowatch.monitor.live.status import Status
+from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.items import StreamInfo
+from entrowatch.streamer.text import list_names
 
-_EDGE = 0.4
-_TITLES = {"microvolts": "Amplitude", "shannon": "Shannon entropy", "entropy": "128 ms entropy"}
+_EDGE_SECONDS = 0.4
+"""This close to the end of an epoch, the mirroring of the signal biases entropy."""
+_ENTROPY_TITLES = {"shannon": "Shannon entropy", "entropy": "128 ms entropy"}
 
 
 def span(interval: Interval) -> str:
+    """An interval as text, such as ``350 to 500 ms``."""
     return f"{interval[0] * 1000:g} to {interval[1] * 1000:g} ms"
 
 
 def processing(settings: ErpSettings) -> str:
-    """Everything that is done to the samples."""
+    """One line that names everything that is done to the samples."""
     baseline = (settings.epoch[0], min(settings.epoch[1], 0.0)) if settings.baseline is True else settings.baseline
-    corners = (("high-pass", settings.high_pass), ("low-pass", settings.low_pass), ("notch", settings.notch))
+    corners = zip(("high-pass", "low-pass", "notch"), settings.filter_corners, strict=True)
     filters = ", ".join(f"{name} {corner:g} Hz" for name, corner in corners if corner)
-    limits = " or ".join(f"{word} {v:g}" for word, v in (("above", settings.reject), ("below", settings.flat)) if v)
-    return "; ".join(
-        (
-            f"Epoch {span(settings.epoch)}",
-            f"baseline {span(baseline)}" if baseline else "no baseline",
-            f"causal {filters}" if filters else "no filter",
-            f"rejected {limits} µV peak to peak" if limits else "no rejection by amplitude",
-        )
+    limits = {"above": settings.reject, "below": settings.flat}
+    criteria = " or ".join(f"{word} {limit:g}" for word, limit in limits.items() if limit)
+    parts = (
+        f"Epoch {span(settings.epoch)}",
+        f"baseline {span(baseline)}" if baseline else "no baseline",
+        f"causal {filters}" if filters else "no filter",
+        f"rejected {criteria} µV peak to peak" if criteria else "no rejection by amplitude",
     )
-
-
-def listing(counts: Mapping[str, int], most: int = 8) -> str:
-    """``a (3), b (1)``, the commonest first."""
-    shown = ", ".join(f"{name} ({count})" for name, count in Counter(counts).most_common(most))
-    return shown + (" and others" if len(counts) > most else "")
+    return "; ".join(parts)
 
 
 def counts(tally: Tally) -> str:
-    rejected = f", {tally.rejected.total()} rejected: {listing(tally.rejected)}" if tally.rejected else ""
+    """How many trials of a condition were averaged, and how many were rejected for each cause."""
+    rejected = f", {tally.rejected.total()} rejected: {_list_counts(tally.rejected)}" if tally.rejected else ""
     return f"{tally.accepted} averaged{rejected}"
 
 
-def measure_title(test: Comparison, settings: ErpSettings) -> str:
-    of = {"sweeps": "single sweeps", "blocks": f"{settings.block}-sweep averages", "average": "the average"}[test.of]
-    return _TITLES[test.measure] + ("" if test.measure == "microvolts" else f" of {of}")
+def measure_title(test: TTest, settings: ErpSettings) -> str:
+    """What one of the ``Results.main_tests`` measures, such as ``Shannon entropy of single sweeps``."""
+    if test.measure == "microvolts":
+        return "Amplitude"
+    measured = {"sweeps": "single sweeps", "blocks": f"{settings.block}-sweep averages", "average": "the average"}
+    return f"{_ENTROPY_TITLES[test.measure]} of {measured[test.of]}"
 
 
-def question(test: Comparison) -> str:
-    """What is compared with what."""
-    side, versus = test.side, test.versus
-    against = "before" if side.condition == versus.condition else versus.condition
-    return f"{side.condition}, {span(side.interval)}, against {against}"
+def question(test: TTest) -> str:
+    """What a test compares, such as ``target, 350 to 500 ms, against before``."""
+    against = "before" if test.side.condition == test.versus.condition else test.versus.condition
+    return f"{test.side.condition}, {span(test.side.interval)}, against {against}"
+
+
+def scope_of_tests(results: Results) -> str:
+    """Whether the ``Results.main_tests`` are across recordings or within one, in words."""
+    return f"across {len(results.recordings)} recordings" if len(results.recordings) > 1 else "within the recording"
 
 
 def peak(results: Results, channel: int) -> str:
+    """The peak of ``results.contrast``, which must exist, in one channel, such as ``+5.2 µV at 400 ms``."""
     assert results.contrast is not None
-    time, microvolts = (values[channel] for values in results.contrast[1].peaks())
-    return f"{microvolts:+.1f} µV at {time * 1000:.0f} ms" if np.isfinite(time) else "none"
+    times, microvolts = results.contrast[1].peaks()
+    if not np.isfinite(times[channel]):
+        return "none"
+    return f"{microvolts[channel]:+.1f} µV at {times[channel] * 1000:.0f} ms"
 
 
 def progress(study: Study, status: Status) -> str:
-    """Of a live run."""
+    """The status line of a live run."""
     if status.info is None:
         return "Waiting for the stream"
-    others = dict(study.conditions.unused)
-    unused = f"; markers of no condition: {listing(others, 3)}" if others else ""
     trials = f"trial {study.trials}" if study.trials else "no trial yet"
-    return f"{status.info.name} at {status.info.sampling_frequency:g} Hz, {status.time:.0f} s, {trials}{unused}"
+    line = f"{status.info.name} at {status.info.sampling_frequency:g} Hz, {status.time:.0f} s, {trials}"
+    unused = dict(study.conditions.unused)  # It is copied because another thread adds to it.
+    return f"{line}; markers of no condition: {_list_counts(unused, 3)}" if unused else line
 
 
-def assumed_units(eeg: StreamInfo) -> Iterator[str]:
-    if unknown := sum(channel.scale is None for channel in eeg.channels):
-        yield f"The unit of {unknown} channels is not known and is taken as µV (see --unit)"
+def unit_warning(eeg: StreamInfo) -> str | None:
+    """A warning if the unit of any channel is unknown."""
+    unknown = sum(channel.scale is None for channel in eeg.channels)
+    return f"The unit of {unknown} channels is not known and is taken as µV (see --unit)" if unknown else None
 
 
-def why_nothing(study: Study) -> str:
-    """Of a study without an accepted trial."""
-    if rejected := sum((tally.rejected for tally in study.pooled.values()), Counter[str]()):
-        advice = study.adviser.advice() if study.adviser else []
-        culprits = f"; by {listing(study.adviser.culprits)}" if study.adviser and study.adviser.culprits else ""
-        return ". ".join((f"every trial was rejected: {listing(rejected)}{culprits}", *advice))
+def why_no_trials(study: Study) -> str:
+    """Why a study has no accepted trial."""
+    rejected = sum((tally.rejected for tally in study.pooled.values()), Counter[str]())
+    if rejected and study.adviser:
+        reason = f"every trial was rejected: {_list_counts(rejected)}"
+        if study.adviser.rejected_by:
+            reason += f"; by {_list_counts(study.adviser.rejected_by)}"
+        return ". ".join((reason, *study.adviser.advice()))
     if study.conditions.unused:
-        return f"no marker belongs to a condition; there are {listing(study.conditions.unused)}"
+        return f"no marker belongs to a condition; there are {_list_counts(study.conditions.unused)}"
     return "there are no markers, annotations or trigger codes to average on"
 
 
-def surprises(study: Study, results: Results) -> Iterator[str]:
-    """Where the result is less than what was asked for."""
+def warnings(study: Study, results: Results) -> Iterator[str]:
+    """A sentence for each way in which the results fall short of what was asked for."""
     settings = study.settings
-    for name in settings.conditions or filter(None, [settings.reference]):
-        if name not in results.pooled:
+    for name in settings.conditions or [settings.reference]:
+        if name and name not in results.pooled:
             yield f"No marker belongs to the condition {name}"
-    start, end = settings.epoch
-    if settings.before and any(min(a - start, end - b) < _EDGE for a, b in settings.intervals):
-        yield f"A tested interval lies within {_EDGE} s of the epoch's edge, which biases entropy against 'before'"
+    edge_distance = min(min(start - settings.epoch[0], settings.epoch[1] - end) for start, end in settings.intervals)
+    if settings.before and edge_distance < _EDGE_SECONDS:
+        yield (
+            f"A tested interval lies within {_EDGE_SECONDS} s of the epoch's edge,"
+            " which biases entropy against 'before'"
+        )
     for name in settings.show:
-        if name.lower() not in map(str.lower, results.grid.channels):
+        if find_channel(name, results.grid.channels) is None:
             yield f"There is no channel {name} to show"
     if study.conditions.unused and not settings.conditions:
-        yield f"Only the first {MOST_CONDITIONS} marker texts became conditions; choose with --condition"
-    lost = sum((tally.accepted - tally.wave.count[0] for tally in results.pooled.values()), np.zeros(1, int))
-    if lost.any():
-        short = {channel: int(count) for channel, count in zip(results.grid.channels, lost, strict=True) if count}
-        yield f"Sweeps with missing samples are left out of these channels: {listing(short)}"
-    if len(results.sweeps) < sum(tally.accepted for tally in results.pooled.values()):
+        yield f"Only the first {MAX_CONDITIONS} marker texts became conditions; choose with --condition"
+    accepted = sum(tally.accepted for tally in results.pooled.values())
+    left_out = {}
+    for index, channel in enumerate(results.grid.channels):
+        averaged = sum(int(tally.microvolts.count[0, index]) for tally in results.pooled.values())
+        if averaged < accepted:
+            left_out[channel] = accepted - averaged
+    if left_out:
+        yield f"Sweeps with missing samples are left out of these channels: {_list_counts(left_out)}"
+    if len(results.sweeps) < accepted:
         yield f"The images hold only the last {len(results.sweeps)} sweeps; averages and tests hold all"
 
 
 def report(study: Study, results: Results) -> Iterator[str]:
-    """The lines that end a run."""
+    """The lines that are printed at the end of a run."""
     yield processing(results.settings)
-    for name in dict.fromkeys((*results.names, *results.pooled)):
+    for name in dict.fromkeys((*results.averaged, *results.pooled)):
         yield f"  {name}: {counts(results.pooled[name])}"
-    if results.culprits:
-        yield f"  Rejected by {listing(results.culprits)}"
+    if results.rejected_by:
+        yield f"  Rejected by {_list_counts(results.rejected_by)}"
     if study.conditions.unused:
-        yield f"  Markers of no condition: {listing(study.conditions.unused)}"
+        yield f"  Markers of no condition: {_list_counts(study.conditions.unused)}"
     if results.contrast and results.settings.peak:
         yield f"Clearest peaks of {results.contrast[0]}, {span(results.settings.peak)}:"
-        yield from (f"  {results.grid.channels[index]}: {peak(results, index)}" for index in results.clearest(4))
-    if tests := results.main_tests:
-        scope = f"across {len(results.recordings)} recordings" if tests[0].recording is None else "within the recording"
-        yield f"t-tests {scope} with p < {ALPHA} after correction by {CORRECTIONS[results.settings.correction]}:"
-        yield from list(_findings(results, tests)) or ["  none"]
+        for channel in results.clearest(4):
+            yield f"  {results.grid.channels[channel]}: {peak(results, channel)}"
+    if results.main_tests:
+        method = CORRECTIONS[results.settings.correction]
+        yield f"t-tests {scope_of_tests(results)} with p < {ALPHA} after correction by {method}:"
+        yield from _significant_tests(results) or ["  none"]
 
 
-def _findings(results: Results, tests: list[Comparison]) -> Iterator[str]:
-    for test in tests:
-        for word, found in (("lower", test.t < 0), ("higher", test.t > 0)):
-            ranked = sorted(np.flatnonzero(found & (test.corrected < ALPHA)), key=lambda index: -abs(test.t[index]))
-            if ranked:
-                names = ", ".join(results.grid.channels[index] for index in ranked[:4])
-                more = f" and {len(ranked) - 4} more" if len(ranked) > 4 else ""
-                yield f"  {measure_title(test, results.settings)}: {question(test)}: {word} at {names}{more}"
+def _significant_tests(results: Results) -> list[str]:
+    lines = []
+    for test in results.main_tests:
+        for direction, has_direction in (("lower", test.t < 0), ("higher", test.t > 0)):
+            channels = np.flatnonzero(has_direction & (test.corrected < ALPHA))
+            if len(channels):
+                strongest_first = channels[np.argsort(-np.abs(test.t[channels]), kind="stable")]
+                names = list_names([results.grid.channels[channel] for channel in strongest_first], 4)
+                lines.append(f"  {measure_title(test, results.settings)}: {question(test)}: {direction} at {names}")
+    return lines
+
+
+def _list_counts(counts: Mapping[str, int], most: int = 8) -> str:
+    """The ``most`` commonest names with their counts, as in ``a (3), b (1)``."""
+    shown = ", ".join(f"{name} ({count})" for name, count in Counter(counts).most_common(most))
+    return f"{shown} and others" if len(counts) > most else shown

@@ -1,118 +1,137 @@
-"""The rows of the CSV files, each with its header first."""
+"""The rows of a study's CSV files. Each function that makes a whole table yields its header first."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
-from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.analysis import SWEEP_MEASURES
+from entrowatch.monitor.erp.epochs import Grid, Trial
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
-from entrowatch.monitor.erp.trial import SWEEP_MEASURES, Trial
 from entrowatch.monitor.measures.offline.erp import ERP_BANDS
 from entrowatch.streamer.items import Floats
 from entrowatch.streamer.text import as_text_cell
 
-Derivation: TypeAlias = Sequence[str]
-Rows: TypeAlias = Iterator[Derivation]
-_KEYS = ("condition", "channel", "time")
-
-
-def number(value: float, digits: int = 6) -> str:
-    """Empty means not evaluated."""
-    return f"{value + 0.0:.{digits}g}" if np.isfinite(value) else ""
+Rows: TypeAlias = Iterator[Sequence[str]]
+_KEY_COLUMNS = ("condition", "channel", "time")
+_AVERAGE_DIGITS = 10
 
 
 def averages(results: Results) -> Rows:
-    yield (*_KEYS, "microvolts")
+    """The table ``erp.csv``: the average of each condition."""
+    yield (*_KEY_COLUMNS, "microvolts")
     for name, average in results.averages.items():
-        yield from _series([name], results.grid, results.grid.times, [average.microvolts], digits=10)
+        yield from _series_rows([name], results.grid, results.grid.times, [average.microvolts], _AVERAGE_DIGITS)
 
 
 def averages_by_recording(results: Results) -> Rows:
-    yield ("recording", *_KEYS, "microvolts")
+    """The table ``recordings.csv``: the average of each condition in each recording."""
+    yield ("recording", *_KEY_COLUMNS, "microvolts")
     for recording, tallies in results.recordings.items():
-        for name in results.names:
+        for name in results.averaged:
             if name in tallies and tallies[name].accepted:
-                yield from _series([recording, name], results.grid, results.grid.times, [tallies[name].wave.mean], 10)
+                average = tallies[name].microvolts.mean
+                yield from _series_rows([recording, name], results.grid, results.grid.times, [average], _AVERAGE_DIGITS)
 
 
 def bands(results: Results) -> Rows:
-    yield (*_KEYS, *ERP_BANDS)
+    """The table ``bands.csv``: each average rebuilt from each band."""
+    yield (*_KEY_COLUMNS, *ERP_BANDS)
     for name, average in results.averages.items():
-        yield from _series([name], results.grid, results.grid.times, [average.bands[band] for band in ERP_BANDS])
+        yield from _series_rows([name], results.grid, results.grid.times, [average.bands[band] for band in ERP_BANDS])
 
 
 def windowed_entropy(results: Results) -> Rows:
-    yield (*_KEYS, "entropy", *(f"energy_{band}" for band in ERP_BANDS))
+    """The table ``entropy.csv``: the entropy and the band energies of each average in 128 ms windows."""
+    yield (*_KEY_COLUMNS, "entropy", *(f"energy_{band}" for band in ERP_BANDS))
     for name, average in results.averages.items():
         windows = average.windows
-        yield from _series([name], results.grid, windows.times, [windows.entropy, *map(windows.energy, ERP_BANDS)])
+        yield from _series_rows([name], results.grid, windows.times, [windows.entropy, *map(windows.energy, ERP_BANDS)])
 
 
 def continuous_entropy(results: Results) -> Rows:
-    yield (*_KEYS, *SWEEP_MEASURES[1:])
+    """The table ``continuous.csv``: the Shannon and Tsallis entropy of each average at every sample."""
+    yield (*_KEY_COLUMNS, *SWEEP_MEASURES[1:])
     for name, average in results.averages.items():
-        yield from _series([name], results.grid, results.grid.times, [average.curves[..., 1], average.curves[..., 2]])
+        entropies = [average.measures[..., 1], average.measures[..., 2]]
+        yield from _series_rows([name], results.grid, results.grid.times, entropies)
 
 
 def peaks(results: Results) -> Rows:
+    """The table ``peaks.csv``: the peak of each average, and of its difference from the reference."""
     yield ("condition", "minus", "channel", "time", "microvolts", "sweeps")
     for minus, waves in (("", results.averages), (results.reference or "", results.differences)):
         for name, wave in waves.items():
-            columns = zip(results.grid.channels, *wave.peaks(), results.pooled[name].wave.count[0], strict=True)
-            for channel, *values in columns:
-                yield (*map(as_text_cell, (name, minus, channel)), *map(number, values))
+            sweep_counts = results.pooled[name].microvolts.count[0]
+            for channel, *numbers in zip(results.grid.channels, *wave.peaks(), sweep_counts, strict=True):
+                yield (*map(as_text_cell, (name, minus, channel)), *map(_number_cell, numbers))
 
 
 def tests(results: Results) -> Rows:
-    side = ("condition", "start", "end", "n", "mean")
-    yield (
-        *("scope", "recording", "measure", "of", "channel", *side, *(f"versus_{column}" for column in side)),
-        *("test", "t", "df", "p", "p_corrected", "correction", "family_size"),
-    )
+    """The table ``tests.csv``: a row for each test and channel."""
+    group_columns = ("condition", "start", "end", "n", "mean")
+    header = ["scope", "recording", "measure", "of", "channel", *group_columns]
+    header += [f"versus_{column}" for column in group_columns]
+    yield [*header, "test", "t", "df", "p", "p_corrected", "correction", "family_size"]
     for test in results.tests:
         scope = ("across", "") if test.recording is None else ("within", as_text_cell(test.recording))
         statistics = np.column_stack((test.t, test.df, test.p, test.corrected))
         for index, channel in enumerate(results.grid.channels):
             row = [*scope, test.measure, test.of, as_text_cell(channel)]
-            for name, interval, count, mean in (test.side, test.versus):
-                row += [as_text_cell(name), *map(number, (*interval, count[index], mean[index]))]
-            yield (*row, test.test, *map(number, statistics[index]), results.settings.correction, str(test.family))
+            for group in (test.side, test.versus):
+                row.append(as_text_cell(group.condition))
+                row += map(_number_cell, (*group.interval, group.n[index], group.mean[index]))
+            row += [test.kind, *map(_number_cell, statistics[index])]
+            yield [*row, results.settings.correction, str(test.family_size)]
 
 
-def mean_columns(settings: ErpSettings) -> list[str]:
+def trial_values(trial: Trial, settings: ErpSettings) -> Mapping[str, Floats]:
+    """What was measured of a trial, by the name of its column. Each array has a value for each channel."""
+    values = {}
+    if trial.epoch.samples is not None:
+        values["peak_to_peak"] = np.ptp(trial.epoch.samples, axis=0)
+    if trial.means is not None:
+        # This goes from (intervals, channels, measures) to (measures × intervals, channels).
+        means = trial.means.transpose(2, 0, 1).reshape(-1, trial.means.shape[1])
+        values.update(zip(_mean_columns(settings), means, strict=True))
+    return values
+
+
+def trials_header(settings: ErpSettings) -> list[str]:
+    """The header of ``trials.csv``."""
+    keys = ["recording", "trial", "time", "marker", "condition", "rejected", "channel"]
+    return [*keys, "peak_to_peak", *_mean_columns(settings)]
+
+
+def trial_rows(trial: Trial, grid: Grid, settings: ErpSettings) -> Rows:
+    """The rows of one trial in ``trials.csv``, one for each channel."""
+    epoch = trial.epoch
+    keys = [as_text_cell(trial.recording), str(trial.number), _number_cell(round(epoch.time, 6), 14)]
+    keys += [as_text_cell(epoch.marker), as_text_cell(epoch.condition), epoch.rejected or ""]
+    columns = trial_values(trial, settings).values()
+    unmeasured = [""] * (1 + len(_mean_columns(settings)) - len(columns))
+    for index, channel in enumerate(grid.channels):
+        yield (*keys, as_text_cell(channel), *(_number_cell(column[index], 8) for column in columns), *unmeasured)
+
+
+def _mean_columns(settings: ErpSettings) -> list[str]:
     """The names of a trial's means, such as ``shannon_0.35_0.5``."""
     return [f"{measure}_{start:g}_{end:g}" for measure in SWEEP_MEASURES for start, end in settings.intervals]
 
 
-def trial_values(trial: Trial, settings: ErpSettings) -> Mapping[str, Floats]:
-    """Per channel, whatever was measured of it."""
-    values = {} if trial.epoch.samples is None else {"peak_to_peak": np.ptp(trial.epoch.samples, axis=0)}
-    if trial.means is not None:
-        columns = trial.means.transpose(2, 0, 1).reshape(-1, trial.means.shape[1])
-        values.update(zip(mean_columns(settings), columns, strict=True))
-    return values
+def _number_cell(value: float, digits: int = 6) -> str:
+    """An empty cell means that the value was not evaluated. Adding zero turns -0 into 0."""
+    return f"{value + 0.0:.{digits}g}" if np.isfinite(value) else ""
 
 
-def trials_header(settings: ErpSettings) -> Derivation:
-    keys = ("recording", "trial", "time", "marker", "condition", "rejected", "channel")
-    return (*keys, "peak_to_peak", *mean_columns(settings))
-
-
-def trial_rows(trial: Trial, grid: Grid, settings: ErpSettings) -> Rows:
-    epoch, values = trial.epoch, trial_values(trial, settings)
-    keys = [as_text_cell(trial.recording), str(trial.number), number(round(epoch.time, 6), 14)]
-    keys += [as_text_cell(epoch.marker), as_text_cell(epoch.condition), epoch.rejected or ""]
-    blanks = [""] * (1 + len(mean_columns(settings)) - len(values))
+def _series_rows(keys: Sequence[str], grid: Grid, times: Floats, columns: Sequence[Floats], digits: int = 6) -> Rows:
+    """A row for each channel and time. Each of ``columns`` is (times, channels)."""
+    time_cells = [_number_cell(round(time, 9), 11) for time in times.tolist()]
+    number_format = f".{digits}g"
     for index, channel in enumerate(grid.channels):
-        yield (*keys, as_text_cell(channel), *(number(column[index], 8) for column in values.values()), *blanks)
-
-
-def _series(keys: Sequence[str], grid: Grid, times: Floats, columns: Sequence[Floats], digits: int = 6) -> Rows:
-    """A row for each channel and time of arrays that are (times, channels)."""
-    cells, form = [number(round(time, 9), 11) for time in times.tolist()], f".{digits}g"
-    for index, channel in enumerate(grid.channels):
-        texts = [as_text_cell(text) for text in (*keys, channel)]
-        for time, values in zip(cells, np.column_stack([c[:, index] for c in columns]).tolist(), strict=True):
-            yield (*texts, time, *(format(value, form) if value == value else "" for value in values))
+        key_cells = [as_text_cell(text) for text in (*keys, channel)]
+        rows = np.column_stack([column[:, index] for column in columns]).tolist()
+        for time, values in zip(time_cells, rows, strict=True):
+            yield (*key_cells, time, *("" if math.isnan(value) else format(value, number_format) for value in values))

@@ -1,67 +1,102 @@
-"""What the trials of one condition add up to."""
+"""The running means and variances of the trials of one condition."""
 
 from collections import Counter
 
-from entrowatch.monitor.erp.average import AVERAGE_MEASURES, Average, smoothed
-from entrowatch.monitor.erp.grid import Grid
-from entrowatch.monitor.erp.moments import Moments
+import numpy as np
+
+from entrowatch.monitor.erp.analysis import AVERAGE_MEASURES, SWEEP_MEASURES, Average, smooth
+from entrowatch.monitor.erp.epochs import Grid, Trial
 from entrowatch.monitor.erp.settings import ErpSettings
-from entrowatch.monitor.erp.trial import SWEEP_MEASURES, Trial
 from entrowatch.streamer.items import Floats
 
 
-class Levels:
-    """Of observations that are (intervals, channels, measures)."""
+class Moments:
+    """The mean and variance of a series of arrays, element by element, by Welford's method. NaN is left out."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.count = np.zeros(shape, np.int64)
+        self._mean = np.zeros(shape)
+        self._squared_deviations = np.zeros(shape)
+
+    def add(self, values: Floats) -> None:
+        """Add the next array of the series."""
+        known = ~np.isnan(values)
+        self.count += known
+        deviation = np.where(known, values - self._mean, 0.0)
+        change_of_mean = deviation / np.maximum(self.count, 1)
+        self._mean += change_of_mean
+        self._squared_deviations += deviation * (deviation - change_of_mean)
+
+    @property
+    def mean(self) -> Floats:
+        """The mean, which is NaN without any value."""
+        return np.where(self.count > 0, self._mean, np.nan)
+
+    @property
+    def standard_error(self) -> Floats:
+        """The standard error of the mean, which is NaN with fewer than two values."""
+        return np.sqrt(self._squared_deviations / np.where(self.count > 1, self.count * (self.count - 1), np.nan))
+
+
+class IntervalMoments:
+    """The moments that t-tests need, of observations with the shape (intervals, channels, measures)."""
 
     def __init__(self, shape: tuple[int, int, int]) -> None:
-        self.means = Moments(shape)
+        self.values = Moments(shape)
         self.changes = Moments(shape)
-        """Since each observation's first interval."""
+        """The moments of each interval minus the first interval of the same observation, for the paired tests."""
 
-    def add(self, means: Floats) -> None:
-        self.means.add(means)
-        self.changes.add(means - means[0])
+    def add(self, observation: Floats) -> None:
+        """Add the interval means of one sweep or one block."""
+        self.values.add(observation)
+        self.changes.add(observation - observation[0])
 
 
 class Tally:
-    """Its size does not grow with the trials."""
+    """The counts and moments of one condition. Its size does not grow with the number of trials."""
 
     def __init__(self, grid: Grid, settings: ErpSettings) -> None:
         self._rate = grid.rate
         self.accepted = 0
         self.rejected: Counter[str] = Counter()
-        """By cause."""
-        self.wave = Moments((len(grid.times), len(grid.channels)))
-        """Its mean is the average."""
-        self.smooth = Moments(self.wave.count.shape)
-        """Of the smoothed sweeps, whose scatter is not that of the mains hum."""
-        self.sweeps = Levels((len(settings.intervals), len(grid.channels), len(SWEEP_MEASURES)))
-        self.blocks = Levels((len(settings.intervals), len(grid.channels), len(AVERAGE_MEASURES)))
+        """The number of rejected trials by cause."""
+        self.microvolts = Moments((len(grid.times), len(grid.channels)))
+        """The moments of the sweeps. Their mean is the average."""
+        self.smoothed = Moments(self.microvolts.count.shape)
+        """The moments of the smoothed sweeps, whose standard error does not include mains hum."""
+        self.sweeps = IntervalMoments((len(settings.intervals), len(grid.channels), len(SWEEP_MEASURES)))
+        self.blocks = IntervalMoments((len(settings.intervals), len(grid.channels), len(AVERAGE_MEASURES)))
 
-    def add(self, trial: Trial) -> None:
+    def add(self, trial: Trial, block_means: Floats | None) -> None:
+        """Count a trial, and add the ``Average.means`` of the block that it completes, if any."""
         if trial.means is None or trial.epoch.samples is None:
             self.rejected[str(trial.epoch.rejected)] += 1
-        else:
-            self.accepted += 1
-            self.wave.add(trial.epoch.samples)
-            self.smooth.add(smoothed(trial.epoch.samples, self._rate))
-            self.sweeps.add(trial.means)
+            return
+        self.accepted += 1
+        self.microvolts.add(trial.epoch.samples)
+        self.smoothed.add(smooth(trial.epoch.samples, self._rate))
+        self.sweeps.add(trial.means)
+        if block_means is not None:
+            self.blocks.add(block_means)
 
 
-class Blocks:
-    """Averages of successive sweeps of a condition.
+class BlockAverager:
+    """Averages each condition's successive sweeps in blocks of ``settings.block``.
 
-    One average allows no test, and its entropy depends on how many sweeps it holds. Blocks are many, and of one size.
+    A single average cannot be tested, and its entropy depends on how many sweeps it holds. Blocks give many averages
+    of the same size.
     """
 
     def __init__(self, grid: Grid, settings: ErpSettings) -> None:
-        self._grid, self._settings = grid, settings
-        self._open: dict[str, tuple[int, Floats]] = {}
+        self._grid = grid
+        self._settings = settings
+        self._incomplete: dict[str, tuple[int, Floats]] = {}
+        """By condition, the number and the sum of the sweeps in the current block."""
 
     def add(self, condition: str, samples: Floats) -> Floats | None:
-        """The ``Average.means`` of the block that this sweep completes, if it does."""
-        count, total = self._open.pop(condition, (0, 0.0))
+        """Add a sweep. If it completes a block, return that block's ``Average.means``."""
+        count, total = self._incomplete.pop(condition, (0, 0.0))
         if count + 1 < self._settings.block:
-            self._open[condition] = count + 1, total + samples
+            self._incomplete[condition] = count + 1, total + samples
             return None
         return Average((total + samples) / self._settings.block, self._grid, self._settings).means()

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from entrowatch.monitor.erp.files import trials_of
+from entrowatch.monitor.erp.files import add_recording
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.erp.study import Study
@@ -17,9 +17,9 @@ MUSE = {"non-target": ("1",), "target": ("2",)}
 
 
 def study_of(recordings, channels=(), **settings):
-    """The results, and every trial."""
+    """Study the recordings, and return the results and every trial."""
     study = Study(ErpSettings(**settings), InputSettings(channels))
-    trials = [trial for index, one in enumerate(recordings) for trial in trials_of(study, f"run {index}", one)]
+    trials = [trial for index, one in enumerate(recordings) for trial in add_recording(study, f"run {index}", one)]
     return Results.of(study), trials
 
 

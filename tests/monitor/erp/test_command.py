@@ -35,8 +35,8 @@ def table(tmp_path):
 
 @pytest.fixture
 def erp(cli, tmp_path, monkeypatch):
-    """Without figures, which take most of the time."""
-    monkeypatch.setattr(figures, "figures", lambda results: ())
+    """Runs the command without drawing the figures, which take most of the time."""
+    monkeypatch.setattr(figures, "draw_figures", lambda results: {})
 
     def run(*arguments, out="out"):
         result = cli("erp", *arguments, "--out", tmp_path / out)
@@ -80,7 +80,8 @@ def test_every_table_follows_from_the_average(erp, table):
 
     bands = columns("bands.csv", "delta", "theta", "alpha", "beta", "gamma", "high")
     np.testing.assert_allclose(bands.sum(axis=0), wave, atol=1e-3)
-    windows, continuous = erp_energies(wave, 100, 1.0), continuous_energies(wave, 100)
+    windows = erp_energies(wave, 100, 1.0)
+    continuous = continuous_energies(wave, 100)
     np.testing.assert_allclose(columns("entropy.csv", "time", "entropy"), [windows.times, windows.entropy], atol=1e-5)
     np.testing.assert_allclose(
         columns("continuous.csv", "shannon", "tsallis"), [continuous.entropy, continuous.tsallis()], atol=1e-5
@@ -117,7 +118,7 @@ def test_flags_outrank_set_which_outranks_the_file(erp, table, tmp_path):
     assert "causal low-pass 30 Hz" in result.out and result.description["reference"] == "usual"
 
 
-def test_conditions_are_merged_chosen_and_missed_aloud(erp, tmp_path):
+def test_conditions_are_merged_and_chosen_and_one_without_markers_gives_a_warning(erp, tmp_path):
     table = write_table(tmp_path / "a.csv", "abcd" * 3)
     flags = ["--condition", "ab=a", "--condition", "ab=b", "--condition", "c", "--condition", "e"]
     result = erp(table, *flags, "--set", "erp.reference=c", "--duration", 17)

@@ -12,7 +12,8 @@ from entrowatch.monitor.measures.offline.erp import erp_energies
 from tests.monitor.erp.studies import noise, study_of
 from tests.support import patient
 
-RATE, BLOCK = 125, 3
+RATE = 125
+BLOCK = 3
 TIMES = np.arange(-RATE, RATE + 1) / RATE
 INTERVALS = {"before": (-0.384, -0.128), "after": ((0.256, 0.512),)}
 
@@ -21,13 +22,12 @@ def measure(sweeps, name, interval):
     """The mean of a measure for each column, from its definition."""
     if name == "entropy":
         energies = erp_energies(sweeps - sweeps.mean(axis=0), RATE, 1.0)
-        times, values = energies.times, energies.entropy
+        times = energies.times
+        values = energies.entropy
     else:
         energies = continuous_energies(sweeps, RATE)
-        times, values = (
-            TIMES,
-            {"microvolts": sweeps, "shannon": energies.entropy, "tsallis": energies.tsallis(1.25)}[name],
-        )
+        times = TIMES
+        values = {"microvolts": sweeps, "shannon": energies.entropy, "tsallis": energies.tsallis(1.25)}[name]
     return values[(times >= interval[0]) & (times <= interval[1])].mean(axis=0)
 
 
@@ -39,7 +39,7 @@ def observations(trials, recording, test, side):
     return measure(groups.T, test.measure, side.interval)
 
 
-def test_every_kind_of_test_is_scipys():
+def test_every_kind_of_test_agrees_with_scipy():
     recordings = [noise(18 + seed, seed=seed, rate=RATE) for seed in range(3)]
     recordings[0].samples[200, 0] = np.nan
     results, trials = study_of(recordings, q=1.25, block=BLOCK, correction="fdr", **INTERVALS)
@@ -63,7 +63,7 @@ def test_every_kind_of_test_is_scipys():
     family = [
         test for test in results.tests if (test.recording, test.measure, test.of) == ("run 0", "shannon", "sweeps")
     ]
-    assert {test.family for test in family} == {2 * 4}
+    assert {test.family_size for test in family} == {2 * 4}
     assert family[0].side.n.tolist() == [11, 12]
     expected = stats.false_discovery_control(np.ravel([test.p for test in family]))
     np.testing.assert_allclose(np.ravel([test.corrected for test in family]), expected)
@@ -71,7 +71,8 @@ def test_every_kind_of_test_is_scipys():
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=12))
 def test_corrections_follow_their_definitions(values):
-    p, ordered = np.array([np.nan, *values]), sorted(values)
+    p = np.array([np.nan, *values])
+    ordered = sorted(values)
     holm = [min(1, max((len(values) - rank) * q for rank, q in enumerate(ordered) if q <= value)) for value in values]
     np.testing.assert_allclose(correct(p, "holm"), [np.nan, *holm])
     np.testing.assert_allclose(correct(p, "fdr"), [np.nan, *stats.false_discovery_control(values)], atol=1e-300)

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from entrowatch.monitor.erp.conditions import MOST_CONDITIONS, Conditions
-from entrowatch.monitor.erp.epocher import MOST_WAITING, Epocher
+from entrowatch.monitor.erp.conditions import MAX_CONDITIONS, Conditions
+from entrowatch.monitor.erp.epocher import MAX_PENDING_MARKERS, Epocher
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.streamer.errors import InputError
@@ -23,14 +23,14 @@ EEG = pink_noise(100, RATE, 2)
 PLAIN = ErpSettings(epoch=(-0.2, 0.5), baseline=False)
 
 
-def epocher(**changes):
+def make_epocher(**changes):
     settings = replace(PLAIN, before=None, after=None, peak=None, **changes)
     return Epocher(settings, InputSettings(), Conditions(settings.conditions))
 
 
 def cut(items, **changes):
-    cutter = epocher(**changes)
-    return [epoch for item in items for epoch in cutter.push(item)] + list(cutter.finish())
+    epocher = make_epocher(**changes)
+    return [epoch for item in items for epoch in epocher.push(item)] + list(epocher.finish())
 
 
 def samples(start, stop, eeg=EEG):
@@ -68,12 +68,12 @@ def test_neither_chunks_nor_the_arrival_of_markers_change_an_epoch(cuts, markers
 
 
 def test_an_epoch_comes_with_its_last_sample():
-    cutter = epocher()
-    assert not [epoch for item in (Marker(1.0, "x"), samples(0, 150)) for epoch in cutter.push(item)]
-    assert [epoch.rejected for epoch in cutter.push(samples(150, 151))] == [None]
+    epocher = make_epocher()
+    assert not [epoch for item in (Marker(1.0, "x"), samples(0, 150)) for epoch in epocher.push(item)]
+    assert [epoch.rejected for epoch in epocher.push(samples(150, 151))] == [None]
 
 
-def test_a_chunk_longer_than_the_memory_loses_no_waiting_marker():
+def test_a_chunk_longer_than_the_buffer_loses_no_waiting_marker():
     (epoch,) = cut([Marker(1.0, "x"), samples(0, 10_000)])
     np.testing.assert_array_equal(epoch.samples, EEG[80:151])
 
@@ -85,7 +85,8 @@ def test_a_marker_may_be_a_minute_late():
 @pytest.mark.parametrize("early", [True, False])
 def test_only_epochs_that_touch_a_gap_are_lost(early):
     expected = {2.49: None, 2.5: "gap", 3.5: "gap", 4.19: "gap", 4.2: None}
-    markers, chunks = [Marker(time, "x") for time in expected], [samples(0, 300), samples(400, 600)]
+    markers = [Marker(time, "x") for time in expected]
+    chunks = [samples(0, 300), samples(400, 600)]
     epochs = cut(markers + chunks if early else chunks + markers)
     assert {epoch.time: epoch.rejected for epoch in epochs} == expected
     np.testing.assert_array_equal(epochs[-1].samples, EEG[400:471])
@@ -100,11 +101,11 @@ def test_a_sender_that_returns_with_other_channels_rate_and_unit_joins_the_same_
     np.testing.assert_allclose(after.samples[10:-10, 1], tone(4, RATE, 5)[190:241, 0], atol=0.3)
 
 
-@pytest.mark.parametrize("hole", [np.nan, np.inf, -1e300])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1e300])
 @pytest.mark.parametrize("filters", [{}, {"high_pass": 1}])
-def test_a_missing_sample_costs_its_channel_and_its_epoch_only(hole, filters):
+def test_a_missing_sample_affects_only_its_channel_and_its_epoch(value, filters):
     eeg = EEG.copy()
-    eeg[110, 0] = eeg[310] = hole
+    eeg[110, 0] = eeg[310] = value
     one, both, none = cut([samples(0, 700, eeg), *(Marker(time, "x") for time in (1, 3, 5))], baseline=True, **filters)
     assert (one.rejected, both.rejected, none.rejected) == (None, "missing", None)
     assert np.isnan(one.samples[:, 0]).all() and np.isfinite(one.samples[:, 1]).all()
@@ -113,9 +114,10 @@ def test_a_missing_sample_costs_its_channel_and_its_epoch_only(hole, filters):
 
 def test_rejection_names_its_cause_and_channel():
     eeg = EEG.copy()
-    eeg[120, 1], eeg[250:400, 0] = 900, 7
+    eeg[120, 1] = 900
+    eeg[250:400, 0] = 7
     epochs = cut([samples(0, 700, eeg), *(Marker(time, "x") for time in (1, 3, 5))], reject=300, flat=1)
-    assert [(e.rejected, e.culprits) for e in epochs] == [("amplitude", ("Pz",)), ("flat", ("Cz",)), (None, ())]
+    assert [(e.rejected, e.rejected_by) for e in epochs] == [("amplitude", ("Pz",)), ("flat", ("Cz",)), (None, ())]
 
 
 def test_an_offset_leaves_no_transient_and_the_notch_removes_hum():
@@ -130,12 +132,12 @@ def test_one_event_from_two_sources_counts_once():
     assert [epoch.rejected for epoch in epochs] == [None, "repeated", None]
 
 
-def test_markers_that_never_come_due_are_bounded_and_counted():
-    cutter = epocher()
-    lost = [epoch for index in range(MOST_WAITING + 2) for epoch in cutter.push(Marker(1e6 + index, "x"))]
-    lost += [epoch for time in (np.nan, np.inf, 1.0) for epoch in cutter.push(Marker(time, "x"))]
+def test_markers_far_in_the_future_are_bounded_and_counted():
+    epocher = make_epocher()
+    lost = [epoch for index in range(MAX_PENDING_MARKERS + 2) for epoch in epocher.push(Marker(1e6 + index, "x"))]
+    lost += [epoch for time in (np.nan, np.inf, 1.0) for epoch in epocher.push(Marker(time, "x"))]
     assert [epoch.rejected for epoch in lost] == ["overflow", "overflow", "edge", "edge", "overflow"]
-    assert [(epoch.time, epoch.rejected) for epoch in cutter.push(samples(0, 300))] == [(1.0, None)]
+    assert [(epoch.time, epoch.rejected) for epoch in epocher.push(samples(0, 300))] == [(1.0, None)]
 
 
 def test_settings_that_do_not_suit_the_stream_are_refused():
@@ -148,7 +150,7 @@ def test_settings_that_do_not_suit_the_stream_are_refused():
 def test_conditions_by_name_number_and_pattern():
     conditions = Conditions({"rare": ["2", "Stimulus/S 2"], "face": ["face[*]?"], "other": ["f*"], "bad": ["bad word"]})
     texts = ["2.0", " 2\n", "Stimulus/S  2", "face[12]?", "face1x", "20", "20"]
-    assert [conditions.of(Marker(0, text)) for text in texts] == ["rare"] * 3 + ["face", "other", None, None]
+    assert [conditions.assign(Marker(0, text)) for text in texts] == ["rare"] * 3 + ["face", "other", None, None]
     assert conditions.unused == {"20": 2}
     notes = [("BAD_blink", 0), ("bad", 2), ("bad", 0), ("badger", 0), ("bad word", 1)]
     assert [conditions.marks_bad_signal(Marker(0, *note)) for note in notes] == [True, True, False, False, False]
@@ -156,6 +158,6 @@ def test_conditions_by_name_number_and_pattern():
 
 def test_endless_marker_texts_are_bounded():
     conditions = Conditions({})
-    names = {conditions.of(Marker(0, f"trial {index}")) for index in range(1000)}
-    assert len(names - {None}) == MOST_CONDITIONS
-    assert conditions.unused.total() == 1000 - MOST_CONDITIONS and len(conditions.unused) <= 101
+    names = {conditions.assign(Marker(0, f"trial {index}")) for index in range(1000)}
+    assert len(names - {None}) == MAX_CONDITIONS
+    assert conditions.unused.total() == 1000 - MAX_CONDITIONS and len(conditions.unused) <= 101

@@ -29,7 +29,7 @@ from tests.support import pink_noise, stream_info, unique, wait_until
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr(figures, "figures", lambda results: ())
+    monkeypatch.setattr(figures, "draw_figures", lambda results: {})
 
 
 @contextmanager
@@ -61,10 +61,13 @@ def subscribe(name):
 
 
 def test_replayed_markers_land_within_one_sample_and_the_run_repeats(cli, spawn, data, tmp_path):
-    path, name, out = min((data / "erp" / "muse").glob("*.csv")), unique(), tmp_path / "live"
+    path = min((data / "erp" / "muse").glob("*.csv"))
+    name = unique()
+    out = tmp_path / "live"
     flags = ["--condition", "non-target=1", "--condition", "target=2", "--channels", "TP9", "--filter", 1, 30]
     erp = spawn("erp", "--stream", name, "--markers", f"{name}-markers", "--headless", "--out", out, *flags)
-    receive, recording = subscribe(f"{name}-trials"), open_recording(path)
+    receive = subscribe(f"{name}-trials")
+    recording = open_recording(path)
     with replaying(recording, name, speed=20):
         published = [receive() for _ in range(50)]
         erp.send_signal(signal.SIGINT)
@@ -87,21 +90,23 @@ def test_replayed_markers_land_within_one_sample_and_the_run_repeats(cli, spawn,
 
 
 def test_a_trial_is_published_when_its_epoch_ends_even_after_a_late_numeric_marker(tmp_path):
-    pylsl, name, eeg = load_pylsl(), unique(), pink_noise(10, 100, 2)
+    pylsl = load_pylsl()
+    name = unique()
+    eeg = pink_noise(10, 100, 2)
     outlet = open_outlet(stream_info(100, ["Cz", "Pz"], name=name))
     codes = pylsl.StreamOutlet(pylsl.StreamInfo(f"{name}-codes", "Markers", 1, 0, "int32", f"{name}-codes"))
     with studying(name, tmp_path, [f"{name}-codes"], baseline=False) as live:
         receive = subscribe(f"{name}-trials")
         assert outlet.wait_for_consumers(60) and codes.wait_for_consumers(60)
-        stamps = pylsl.local_clock() - 8 + np.arange(1000) / 100
-        outlet.push_chunk(eeg[:800], stamps[:800].tolist())
+        timestamps = pylsl.local_clock() - 8 + np.arange(1000) / 100
+        outlet.push_chunk(eeg[:800], timestamps[:800].tolist())
         wait_until(lambda: live.session.status.time > 7.99)
-        codes.push_sample([7], stamps[200])
-        codes.push_sample([9], stamps[700])
+        codes.push_sample([7], timestamps[200])
+        codes.push_sample([9], timestamps[700])
         late = receive()
         assert (late["condition"], late["time"], late["channels"]) == ("7", 2.0, ["Cz", "Pz"])
         assert receive(0.2) is None
-        outlet.push_chunk(eeg[800:801], stamps[800:801].tolist())
+        outlet.push_chunk(eeg[800:801], timestamps[800:801].tolist())
         assert receive()["values"]["microvolts_0.35_0.5"] == pytest.approx(eeg[735:751].mean(axis=0), abs=1e-6)
 
 
@@ -112,7 +117,8 @@ def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path)
 
     from entrowatch.monitor.display.erp_window import ErpWindow
 
-    name, recording = unique(), noise(24, ["Cz", "Pz"], texts=["usual", "usual", "<b>[red]rare"])
+    name = unique()
+    recording = noise(24, ["Cz", "Pz"], texts=["usual", "usual", "<b>[red]rare"])
     for marker in recording.markers[2::3]:
         recording.samples[round(100 * marker.time) + 30 :][:21, 1] += 300 * np.hanning(21)
 
@@ -157,7 +163,7 @@ def test_a_run_without_trials_keeps_its_samples(cli, screen, tmp_path):
     del silent
 
 
-def test_without_a_display_the_terminal_shows_it_and_unfit_settings_keep_nothing(cli, tmp_path, monkeypatch):
+def test_without_a_display_the_terminal_shows_it_and_unsuitable_settings_leave_no_folder(cli, tmp_path, monkeypatch):
     for variable in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(variable, raising=False)
     name = unique()

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from entrowatch.monitor.erp import figures
-from entrowatch.monitor.erp.average import Average
+from entrowatch.monitor.erp.analysis import Average
 from entrowatch.monitor.erp.conditions import Conditions
 from entrowatch.monitor.erp.epocher import Epocher
-from entrowatch.monitor.erp.grid import Grid
+from entrowatch.monitor.erp.epochs import Grid
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.streamer.files.formats import open_recording
@@ -19,8 +19,8 @@ from tests.monitor.erp.studies import MUSE, averages, study_of
 
 
 @pytest.fixture(autouse=True)
-def quiet(monkeypatch):
-    monkeypatch.setattr(figures, "figures", lambda results: ())
+def no_figures_or_mne_log(monkeypatch):
+    monkeypatch.setattr(figures, "draw_figures", lambda results: {})
     with mne.use_log_level("error"):
         yield
 
@@ -31,7 +31,7 @@ def muse(data):
 
 
 def muse_epochs(path, seconds=1000, **settings):
-    """Read without the product."""
+    """The epochs that MNE cuts from a Muse file, which is read without entrowatch."""
     table = np.loadtxt(path, delimiter=",", skiprows=1, max_rows=256 * seconds)
     raw = mne.io.RawArray(table[:, 1:5].T * 1e-6, mne.create_info(["TP9", "AF7", "AF8", "TP10"], 256, "eeg"))
     rows = np.flatnonzero(table[:, -1])
@@ -40,9 +40,10 @@ def muse_epochs(path, seconds=1000, **settings):
 
 
 def epochs_of(path, **settings):
-    """Without the entropies, which take most of the time."""
-    cutter, recording = Epocher(ErpSettings(**settings), InputSettings(), Conditions(MUSE)), open_recording(path)
-    return [epoch for item in recording.items(1000) for epoch in cutter.push(item)] + list(cutter.finish())
+    """The epochs of a file. Their entropies, which take most of the time, are not measured."""
+    epocher = Epocher(ErpSettings(**settings), InputSettings(), Conditions(MUSE))
+    recording = open_recording(path)
+    return [epoch for item in recording.items(1000) for epoch in epocher.push(item)] + list(epocher.finish())
 
 
 def assert_same_epochs(ours, epochs):
@@ -51,10 +52,11 @@ def assert_same_epochs(ours, epochs):
     np.testing.assert_allclose([epoch.samples.T for epoch in accepted], epochs.get_data(units="uV"), atol=1e-8)
 
 
-def test_with_no_flags_the_averages_are_mnes(cli, muse, tmp_path):
+def test_with_no_flags_the_averages_agree_with_mne(cli, muse, tmp_path):
     assert cli("erp", *muse[:2], "--out", tmp_path, "--duration", 40).code == 0
     epochs = mne.concatenate_epochs([muse_epochs(path, 40, tmin=-1, tmax=1) for path in muse[:2]])
-    saved, description = averages(tmp_path), json.loads((tmp_path / "erp.json").read_text())
+    saved = averages(tmp_path)
+    description = json.loads((tmp_path / "erp.json").read_text())
     assert len(saved) == 2 * 4
     for (condition, channel), series in saved.items():
         evoked = epochs[condition].average()
@@ -63,12 +65,12 @@ def test_with_no_flags_the_averages_are_mnes(cli, muse, tmp_path):
     assert any("TP9, TP10" in line and "erp.notch=50" in line for line in description["warnings"])
 
 
-def test_muse_epochs_and_rejections_are_mnes(muse):
+def test_muse_epochs_and_rejections_agree_with_mne(muse):
     ours = epochs_of(muse[2], epoch=(-0.1, 0.8), baseline=(-0.1, 0.0), reject=200)
     epochs = muse_epochs(muse[2], tmin=-0.1, tmax=0.8, baseline=(-0.1, 0), reject={"eeg": 200e-6})
     assert 10 < len(epochs) < len(ours) - 3
     assert_same_epochs(ours, epochs)
-    assert [epoch.culprits for epoch in ours if epoch.culprits] == [d for d in epochs.drop_log if "TP" in str(d)]
+    assert [epoch.rejected_by for epoch in ours if epoch.rejected_by] == [d for d in epochs.drop_log if "TP" in str(d)]
 
 
 @pytest.mark.parametrize(
@@ -82,7 +84,7 @@ def test_muse_epochs_and_rejections_are_mnes(muse):
         ({"epoch": (-1.3, 0.1), "baseline": False}, {"tmin": -1.3, "tmax": 0.1, "baseline": None}),
     ],
 )
-def test_eeglab_epochs_and_averages_are_mnes(data, ours, theirs):
+def test_eeglab_epochs_and_averages_agree_with_mne(data, ours, theirs):
     """Its events lie between samples. The bad stretches begin and end around the edges of epochs."""
     raw = mne.io.read_raw_eeglab(data / "erp" / "eeglab" / "eeglab_data.set", preload=True).pick(["Fz", "Pz", "O1"])
     events, names = mne.events_from_annotations(raw)

@@ -1,0 +1,99 @@
+"""What is measured of a single sweep (Çek et al. 2010), and of an average (Quian Quiroga et al. 2001)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from entrowatch.monitor.erp.epochs import Grid
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.measures.bands import BandEnergies
+from entrowatch.monitor.measures.offline.continuous import continuous_energies
+from entrowatch.monitor.measures.offline.erp import ERP_WINDOW, erp_bands, erp_energies
+from entrowatch.streamer.items import Floats
+
+SWEEP_MEASURES = ("microvolts", "shannon", "tsallis")
+"""The signal itself, and the two entropies of its continuous wavelet transform."""
+AVERAGE_MEASURES = (*SWEEP_MEASURES, "entropy")
+"""An average also has the entropy of the discrete transform, in 128 ms windows."""
+SMOOTHING_CUTOFF_HZ = 30.0
+
+
+def sweep_measures(signal: Floats, grid: Grid, settings: ErpSettings) -> Floats:
+    """From a sweep or an average as (times, channels) to (times, channels, ``SWEEP_MEASURES``)."""
+    energies = continuous_energies(signal, grid.rate, settings.window, grid.onset)
+    return np.stack((signal, energies.entropy, energies.tsallis(settings.q)), axis=-1)
+
+
+def interval_means(values: Floats, grid: Grid, settings: ErpSettings) -> Floats:
+    """The mean over each tested interval, from (times, ...) to (intervals, ...)."""
+    return np.array([values[grid.within(interval)].mean(axis=0) for interval in settings.intervals])
+
+
+def smooth(signal: Floats, rate: float) -> Floats:
+    """Low-pass (times, channels) without delay. Mains hum would otherwise decide where a peak is."""
+    mirrored = np.vstack((signal, signal[::-1]))
+    gain = 1 / (1 + (np.fft.rfftfreq(len(mirrored), 1 / rate) / SMOOTHING_CUTOFF_HZ) ** 8)
+    return np.fft.irfft(np.fft.rfft(mirrored, axis=0) * gain[:, None], axis=0)[: len(signal)]
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """The average of a condition's sweeps, or the difference between two such averages."""
+
+    microvolts: Floats
+    """(times, channels)"""
+    grid: Grid
+    settings: ErpSettings
+
+    @cached_property
+    def bands(self) -> dict[str, Floats]:
+        """The average rebuilt from each band, as (times, channels). The bands sum to the average."""
+        return erp_bands(self.microvolts, self.grid.rate)
+
+    @cached_property
+    def windows(self) -> BandEnergies:
+        """The energies of the bands in 128 ms windows."""
+        return erp_energies(self.microvolts, self.grid.rate, self.grid.onset)
+
+    @cached_property
+    def measures(self) -> Floats:
+        """The measures at every sample, as (times, channels, ``SWEEP_MEASURES``)."""
+        return sweep_measures(self.microvolts, self.grid, self.settings)
+
+    @cached_property
+    def smoothed(self) -> Floats:
+        """The average below ``SMOOTHING_CUTOFF_HZ``, as (times, channels)."""
+        return smooth(self.microvolts, self.grid.rate)
+
+    def means(self) -> Floats:
+        """The means over the tested intervals, as (intervals, channels, ``AVERAGE_MEASURES``).
+
+        A 128 ms window is weighted by its overlap with the interval. For the windows, the mean of the whole epoch is
+        subtracted. Subtracting a baseline moves delta energy from before the marker to after it, and entropy would
+        then seem to fall even in plain noise.
+        """
+        windows = erp_energies(self.microvolts - self.microvolts.mean(axis=0), self.grid.rate, self.grid.onset)
+        window_starts = windows.times - ERP_WINDOW / 2
+        window_ends = windows.times + ERP_WINDOW / 2
+        entropy = windows.entropy
+        entropy_means = np.full((len(self.settings.intervals), entropy.shape[1], 1), np.nan)
+        for index, (start, end) in enumerate(self.settings.intervals):
+            overlap = np.minimum(end, window_ends) - np.maximum(start, window_starts)
+            overlaps = overlap > 1e-9
+            if overlaps.any():
+                entropy_means[index, :, 0] = np.average(entropy[overlaps], axis=0, weights=overlap[overlaps])
+        return np.concatenate((interval_means(self.measures, self.grid, self.settings), entropy_means), axis=-1)
+
+    def peaks(self) -> tuple[Floats, Floats]:
+        """For each channel, the time and the microvolts of the largest deflection of ``smoothed``, or NaN if flat.
+
+        Only the interval of the setting ``peak`` is searched.
+        """
+        searched = self.grid.within(self.settings.peak or self.grid.epoch)
+        values = self.smoothed[searched]
+        rows = np.nan_to_num(np.abs(values)).argmax(axis=0)
+        times = self.grid.times[searched][rows]
+        microvolts = values[rows, np.arange(len(rows))]
+        found = np.abs(microvolts) > 1e-9
+        return np.where(found, times, np.nan), np.where(found, microvolts, np.nan)
