@@ -1,4 +1,7 @@
-"""Entropy from `entrowatch watch --publish`, with nothing but pylsl: ``python read_outlet.py NAME``."""
+"""Read the published measures with pylsl alone, and print 30 values of the first channel's entropy.
+
+Start the monitor with ``entrowatch watch --stream NAME --publish``, and then run ``python read_outlet.py NAME``.
+"""
 
 import sys
 
@@ -8,5 +11,5 @@ import pylsl
 inlet = pylsl.StreamInlet(stream)
 labels = inlet.info().get_channel_labels()
 for _ in range(30):
-    sample, stamp = inlet.pull_sample()
-    print(f"{stamp:.3f} {labels[0]} {sample[0]:.3f}")
+    sample, timestamp = inlet.pull_sample()
+    print(f"{timestamp:.3f} {labels[0]} {sample[0]:.3f}")
