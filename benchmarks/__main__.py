@@ -1,4 +1,4 @@
-"""Every speed figure beside its baseline: ``python -m benchmarks [NAME...]``. It takes about 35 minutes."""
+"""Runs the named benchmarks, or all of them in about 35 minutes: ``python -m benchmarks [NAME...]``."""
 
 import platform
 import shutil
@@ -27,16 +27,19 @@ NEED_A_SCREEN = ("startup", "erp", "display")
 
 
 def main(names):
-    if unknown := set(names) - set(NAMES):
+    """Run each benchmark in a process of its own. Return 0, or the message to exit with."""
+    unknown = set(names) - set(NAMES)
+    if unknown:
         return f"No benchmark {', '.join(unknown)}; there are {', '.join(NAMES)}"
     print(f"{platform.platform()}, {psutil.cpu_count()} processors, Python {platform.python_version()}")
     missed = []
     with confine_lsl():
         for name in names or NAMES:
             print(f"\n## {name}", flush=True)
-            virtual = name in NEED_A_SCREEN and shutil.which("xvfb-run")
-            screen = ["xvfb-run", "-a", "-s", "-screen 0 1920x1080x24"] if virtual else []
-            if subprocess.run([*screen, sys.executable, "-m", f"benchmarks.{name}"]).returncode:
+            command = [sys.executable, "-m", f"benchmarks.{name}"]
+            if name in NEED_A_SCREEN and shutil.which("xvfb-run"):
+                command = ["xvfb-run", "-a", "-s", "-screen 0 1920x1080x24", *command]
+            if subprocess.run(command).returncode != 0:
                 missed.append(name)
     return f"\nMissed a target, or failed: {', '.join(missed)}" if missed else 0
 

@@ -1,4 +1,4 @@
-"""What the benchmarks share."""
+"""What the benchmarks have in common: their input, their timing, and the printing of results."""
 
 import os
 import sys
@@ -22,7 +22,7 @@ COMMAND = [sys.executable, "-m", "entrowatch"]
 
 @contextmanager
 def confine_lsl():
-    """Loopback-only LSL for this process and its children."""
+    """Restrict LSL to the loopback interface in this process and its children, and yield a temporary folder."""
     if "pylsl" in sys.modules:
         sys.exit("pylsl was imported before it could be confined to this machine")
     with tempfile.TemporaryDirectory() as folder:
@@ -33,38 +33,55 @@ def confine_lsl():
 
 
 class Looped(GaplessRecording):
-    """The first ``period`` seconds of a scenario, over and over. Channels beyond 19 are delayed copies."""
+    """A recording of ``duration`` seconds at ``rate`` Hz that repeats the first ``period`` seconds of a scenario.
+
+    Channels beyond the scenario's 19 are copies of those, delayed by whole seconds.
+    """
 
     def __init__(self, duration, rate=256, channels=19, scenario="background", period=120):
         patient = SyntheticPatient(replace(load_scenario(scenario), rate=rate, duration=period))
-        once = patient.read(0, period * rate).astype(np.float32)
-        self._samples = np.hstack([np.roll(once, copy * rate, axis=0) for copy in range(channels // 19 + 1)])
-        self._samples = np.ascontiguousarray(self._samples[:, :channels])
-        names = [*TEN_TWENTY, *(f"E{number}" for number in range(20, channels + 1))][:channels]
-        self.info, self.duration = StreamInfo("benchmark", rate, tuple(map(Channel, names))), duration
+        one_period = patient.read(0, period * rate).astype(np.float32)
+        copies = [np.roll(one_period, delay * rate, axis=0) for delay in range(channels // len(TEN_TWENTY) + 1)]
+        self._samples = np.ascontiguousarray(np.hstack(copies)[:, :channels])
+        extra_names = [f"E{number}" for number in range(len(TEN_TWENTY) + 1, channels + 1)]
+        names = [*TEN_TWENTY, *extra_names][:channels]
+        self.info = StreamInfo("benchmark", rate, tuple(map(Channel, names)))
+        self.duration = duration
 
     def read(self, start, stop):
+        """The (samples, channels) from row ``start`` up to row ``stop``, in microvolts."""
         return self._samples.take(np.arange(start, stop), axis=0, mode="wrap")
 
 
 def seconds_each(*functions, turns=15, seconds=0.1):
-    """The median time of a call to each. They take turns, so that a busy machine slows all alike."""
+    """The median seconds that one call of each function takes.
+
+    The functions take turns of at least ``seconds`` each, so that a busy machine slows them all alike.
+    An extra first turn warms them up and is not counted.
+    """
     times = np.empty((turns + 1, len(functions)))
     for turn in range(turns + 1):
         for index, function in enumerate(functions):
-            start, calls = time.perf_counter(), 0
-            while (elapsed := time.perf_counter() - start) < seconds or not calls:
+            calls = 0
+            elapsed = 0.0
+            start = time.perf_counter()
+            while calls == 0 or elapsed < seconds:
                 function()
                 calls += 1
+                elapsed = time.perf_counter() - start
             times[turn, index] = elapsed / calls
     return np.median(times[1:], axis=0)
 
 
 class Figures:
-    """Prints each figure with its verdict. ``sys.exit(figures.missed)`` ends a benchmark."""
+    """Prints each result beside its target. A benchmark ends with ``sys.exit(figures.missed)``."""
 
     missed = False
+    """Whether any result so far has missed its target."""
 
     def add(self, text, target, met):
-        print(f"{text} (target: {target}; {'met' if met else 'MISSED'})", flush=True)
-        self.missed |= not met
+        """Print the result ``text``, the ``target`` in words, and whether it was ``met``."""
+        verdict = "met" if met else "MISSED"
+        print(f"{text} (target: {target}; {verdict})", flush=True)
+        if not met:
+            self.missed = True

@@ -1,4 +1,4 @@
-"""``analyze`` on 24 hours of 19 channels at 256 Hz with a seizure every half hour. It needs 2 GB of disk."""
+"""Times ``analyze`` on 24 hours of 19 channels at 256 Hz, with a seizure every half hour. It needs 2 GB of disk."""
 
 import subprocess
 import sys
@@ -12,27 +12,41 @@ import psutil
 from benchmarks.common import COMMAND, Figures, Looped
 from entrowatch.streamer.files.edf.writer import write_edf
 
-DAY = 86400
+DAY_SECONDS = 86400
+SEIZURE_EVERY_SECONDS = 1800
+NO_OUTPUT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+def run_and_measure(command):
+    """Run a command, and return its seconds, its peak memory in bytes, and whether it succeeded."""
+    peak_bytes = 0
+    start = time.perf_counter()
+    with psutil.Popen(command, **NO_OUTPUT) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak_bytes = max(peak_bytes, process.memory_info().rss)
+            time.sleep(0.05)
+    return time.perf_counter() - start, peak_bytes, process.returncode == 0
+
+
+def main():
+    """Print the speed and the memory, and return whether a target was missed."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "day.edf")
+        run = Path(folder, "run")
+        write_edf(file, Looped(DAY_SECONDS, scenario="focal", period=SEIZURE_EVERY_SECONDS))
+        # A short run first fills numba's cache, so that compiling is not timed.
+        subprocess.run([*COMMAND, "analyze", file, "--duration", "60", "--out", f"{run}-warm"], check=True, **NO_OUTPUT)
+        seconds, peak_bytes, succeeded = run_and_measure([*COMMAND, "analyze", file, "--out", run])
+        megabytes = (run / "measures.csv").stat().st_size / 1e6
+        seizures = (run / "events.tsv").read_text().count("\tsz\t")
+        print(f"{megabytes:.0f} MB written, {seizures} seizures of {DAY_SECONDS // SEIZURE_EVERY_SECONDS} found")
+    speed = DAY_SECONDS / seconds
+    figures = Figures()
+    figures.add(f"{seconds:.1f} s, {speed:.0f} times real time", "1000 times", speed >= 1000 and succeeded)
+    figures.add(f"Peak memory {peak_bytes / 1e6:.0f} MB", "under 500 MB", peak_bytes < 500e6)
+    return figures.missed
+
 
 if __name__ == "__main__":
-    figures, peak = Figures(), 0
-    with tempfile.TemporaryDirectory() as folder:
-        file, out = Path(folder, "day.edf"), Path(folder, "run")
-        write_edf(file, Looped(DAY, scenario="focal", period=1800))
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        subprocess.run([*COMMAND, "analyze", file, "--duration", "60", "--out", f"{out}-warm"], check=True, **quiet)
-        start = time.perf_counter()
-        with psutil.Popen([*COMMAND, "analyze", file, "--out", out], **quiet) as process:
-            while process.poll() is None:
-                with suppress(psutil.Error):
-                    peak = max(peak, process.memory_info().rss)
-                time.sleep(0.05)
-        seconds, seizures = time.perf_counter() - start, (out / "events.tsv").read_text().count("\tsz\t")
-        print(f"{(out / 'measures.csv').stat().st_size / 1e6:.0f} MB written, {seizures} seizures of 48 found")
-    figures.add(
-        f"{seconds:.1f} s, {DAY / seconds:.0f} times real time",
-        "1000 times",
-        DAY / seconds >= 1000 and not process.returncode,
-    )
-    figures.add(f"Peak memory {peak / 1e6:.0f} MB", "under 500 MB", peak < 500e6)
-    sys.exit(figures.missed)
+    sys.exit(main())

@@ -1,17 +1,32 @@
-"""The engine with default alerts on ten times the channels, and on ten times the duration."""
+"""Times the engine with the default alerts on ten times the channels, and on ten times the duration."""
 
 import sys
-from collections import deque
+from functools import partial
 
 from benchmarks.common import Figures, Looped, seconds_each
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.settings.loading import load_settings
 
+
+def play_to_end(recording, settings):
+    """Run the engine over a recording and discard its results."""
+    for _ in play(recording, settings):
+        pass
+
+
+def main():
+    """Print the two ratios, and return whether a target was missed."""
+    settings = load_settings()
+    recordings = [Looped(600), Looped(600, channels=190), Looped(6000)]
+    runs = [partial(play_to_end, recording, settings) for recording in recordings]
+    baseline, more_channels, longer = seconds_each(*runs, turns=5)
+    figures = Figures()
+    for name, seconds in (("190 channels", more_channels), ("100 minutes", longer)):
+        ratio = seconds / baseline
+        text = f"{name}: {seconds:.2f} s against {baseline:.2f} s for 10 minutes of 19, {ratio:.1f} times"
+        figures.add(text, "at most 11 times", ratio <= 11)
+    return figures.missed
+
+
 if __name__ == "__main__":
-    settings, figures = load_settings(), Figures()
-    recordings = Looped(600), Looped(600, channels=190), Looped(6000)
-    small, *large = seconds_each(*(lambda r=r: deque(play(r, settings), 0) for r in recordings), turns=5)
-    for name, seconds in zip(("190 channels", "100 minutes"), large, strict=True):
-        text = f"{name}: {seconds:.2f} s against {small:.2f} s for 10 minutes of 19, {seconds / small:.1f} times"
-        figures.add(text, "at most 11 times", seconds / small <= 11)
-    sys.exit(figures.missed)
+    sys.exit(main())

@@ -1,3 +1,5 @@
+"""The examples of docs/methods.md work, and the page names every public method."""
+
 import re
 
 from entrowatch import methods
@@ -7,19 +9,19 @@ from tests.support import ROOT
 PAGE = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
 
 
-def example(language):
+def first_code_block(language):
     return re.search(f"(?s)```{language}\n(.*?)```", PAGE)[1]
 
 
 def test_the_python_example_runs(capsys):
-    exec(example("python"), {})
+    exec(first_code_block("python"), {})
     first, last = capsys.readouterr().out.splitlines()
     assert first.startswith("1.25 [0.")
     assert last.startswith("60.0 [0.")
 
 
 def test_the_settings_example_loads(tmp_path):
-    (tmp_path / "own.toml").write_text(example("toml"))
+    (tmp_path / "own.toml").write_text(first_code_block("toml"))
     assert "locked_theta" in load_settings(tmp_path / "own.toml").rules
 
 

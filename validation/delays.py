@@ -1,46 +1,71 @@
-"""How long the live measures take to follow a change, from the source's samples on."""
+"""Measures how long the live measures take to follow a change in the source's samples."""
 
 import numpy as np
 
 from entrowatch.methods import LiveMeasures
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
-from validation.rows import Series, markdown
+from validation.pages import markdown_table
+from validation.rows import Series
 
-_RATE, _CHANNELS = 256, 48
-_BEGIN, _END, _LENGTH = 15, 30, 45
-_RHYTHMS = {"alpha": 9.0, "delta": 2.3}
+_RATE_HZ = 256
+_CHANNELS = 48
+_RHYTHM_START_SECONDS = 15
+_RHYTHM_END_SECONDS = 30
+_DURATION_SECONDS = 45
+_STEADY_SECONDS = 5
+"""A column's level without and with the rhythm is its mean over this time before the rhythm starts and ends."""
+_RHYTHM_HZ = {"alpha": 9.0, "delta": 2.3}
+_MEASURES = ("energy", "leaders", "wideband", "continuous", "gabor")
 _COLUMNS = (
-    *("entropy", "complexity", "leader_entropy", "leader_complexity", "holder", "wideband_entropy"),
-    *("cwt_entropy", "cwt_tsallis", "gabor_{}_share", "gabor_{}_deviation"),
+    "entropy",
+    "complexity",
+    "leader_entropy",
+    "leader_complexity",
+    "holder",
+    "wideband_entropy",
+    "cwt_entropy",
+    "cwt_tsallis",
+    "gabor_BAND_share",
+    "gabor_BAND_deviation",
 )
 
 
 def measure_delays() -> dict[str, list[float]]:
-    """Per column and rhythm: seconds to half its change after the rhythm begins, and after it ends."""
+    """For each column, the seconds until it has made half its change after each rhythm starts and after it ends."""
     delays: dict[str, list[float]] = {column: [] for column in _COLUMNS}
-    for band, frequency in _RHYTHMS.items():
-        names = ("energy", "leaders", "wideband", "continuous", "gabor")
-        steps = LiveMeasures(_RATE, _CHANNELS, names, step=Analysis.step / 4).push(_signal(frequency))
-        for column, found in delays.items():
-            series = Series(steps.times, steps[column.format(band)].mean(axis=1))
-            without, within = series.mean(_BEGIN - 5, _BEGIN), series.mean(_END - 5, _END)
-            risen = (series.values - without) / (within - without) > 0.5
-            found.append(series.times[(series.times > _BEGIN) & risen][0] - _BEGIN)
-            found.append(series.times[(series.times > _END) & ~risen][0] - _END)
+    for band, frequency in _RHYTHM_HZ.items():
+        steps = LiveMeasures(_RATE_HZ, _CHANNELS, _MEASURES, step=Analysis.step / 4).push(_signal(frequency))
+        for column in _COLUMNS:
+            channel_mean = steps[column.replace("BAND", band)].mean(axis=1)
+            delays[column] += _half_change_delays(Series(steps.times, channel_mean))
     return delays
 
 
+def _half_change_delays(series: Series) -> list[float]:
+    without_rhythm = series.mean(_RHYTHM_START_SECONDS - _STEADY_SECONDS, _RHYTHM_START_SECONDS)
+    with_rhythm = series.mean(_RHYTHM_END_SECONDS - _STEADY_SECONDS, _RHYTHM_END_SECONDS)
+    is_past_half = (series.values - without_rhythm) / (with_rhythm - without_rhythm) > 0.5
+    change_time = series.times[(series.times > _RHYTHM_START_SECONDS) & is_past_half][0]
+    return_time = series.times[(series.times > _RHYTHM_END_SECONDS) & ~is_past_half][0]
+    return [change_time - _RHYTHM_START_SECONDS, return_time - _RHYTHM_END_SECONDS]
+
+
 def delay_table(delays: dict[str, list[float]]) -> str:
-    header = ["Column", *(f"{frequency:g} Hz {edge}" for frequency in _RHYTHMS.values() for edge in ("begins", "ends"))]
-    rows = ([f"`{column.format('BAND')}`", *(f"{delay:.1f} s" for delay in found)] for column, found in delays.items())
-    return markdown(header, rows)
+    """The result of ``measure_delays`` as a Markdown table."""
+    header = ["Column"]
+    for frequency in _RHYTHM_HZ.values():
+        header += [f"{frequency:g} Hz begins", f"{frequency:g} Hz ends"]
+    rows = [[f"`{column}`", *(f"{delay:.1f} s" for delay in delays[column])] for column in delays]
+    return markdown_table(header, rows)
 
 
 def _signal(frequency: float) -> Floats:
-    """1/f noise of 20 µV RMS, and for a while a rhythm of 100 µV with another phase in each channel."""
-    random, time = np.random.default_rng(0), np.arange(_LENGTH * _RATE)[:, None] / _RATE
-    slope = np.maximum(np.fft.rfftfreq(len(time), 1 / _RATE), 0.5)[:, None] ** -0.5
-    noise = np.fft.irfft(np.fft.rfft(random.normal(size=(len(time), _CHANNELS)), axis=0) * slope, axis=0)
+    """1/f noise of 20 µV RMS, and for a while a rhythm of 100 µV that has a different phase in each channel."""
+    time = np.arange(_DURATION_SECONDS * _RATE_HZ)[:, None] / _RATE_HZ
+    white = np.random.default_rng(0).normal(size=(len(time), _CHANNELS))
+    gain = np.maximum(np.fft.rfftfreq(len(time), 1 / _RATE_HZ), 0.5)[:, None] ** -0.5
+    noise = np.fft.irfft(np.fft.rfft(white, axis=0) * gain, axis=0)
     rhythm = 100 * np.sin(2 * np.pi * (frequency * time + np.arange(_CHANNELS) / _CHANNELS))
-    return np.asarray(20 * noise / noise.std() + rhythm * ((time >= _BEGIN) & (time < _END)))
+    has_rhythm = (time >= _RHYTHM_START_SECONDS) & (time < _RHYTHM_END_SECONDS)
+    return np.asarray(20 * noise / noise.std() + np.where(has_rhythm, rhythm, 0))

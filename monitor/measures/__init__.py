@@ -1,1 +1,1 @@
-"""The maths, on numpy arrays. Nothing here knows of LSL, files or windows."""
+"""The mathematics of the measures, on numpy arrays. Nothing here depends on LSL, files or the display."""

@@ -1,65 +1,76 @@
-"""The settings that all live measures share: rate, step, window, wavelet and band."""
+"""The settings that all live measures have in common: rate, step, window, wavelet and band."""
 
 import math
 from dataclasses import dataclass
 
 from entrowatch.monitor.measures.dsp.wavelets import SPLINE, causal_filters
+from entrowatch.monitor.measures.rounding import round_down
 from entrowatch.monitor.measures.validation import SettingError, require_between
 
-RATES = (102.4, 204.8, 409.6, 819.2)
+_RATES_HZ = (102.4, 204.8, 409.6, 819.2)
+_LOWEST_EDGE_HZ = 0.1
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """The table ``[analysis]``. Wavelet levels are numbered from 1, which is the octave just below ``rate / 2``."""
+
     rate: float = 102.4
-    """Hz. Every stream is brought to this rate, so that an octave means the same on every amplifier."""
+    """Every stream is resampled to this rate in Hz, so that an octave means the same on every amplifier."""
     step: float = 0.3125
-    """Seconds between values; rounded down to whole samples."""
+    """The seconds from one value to the next. They are rounded down to whole samples."""
     window: float = 2.5
-    """Seconds of energy behind each value; rounded to whole samples."""
+    """The seconds of signal whose energy gives one value. They are rounded to whole samples."""
     wavelet: str = SPLINE
+    """Either ``spline``, the orthogonal cubic spline, or an orthogonal wavelet of PyWavelets such as ``db4``."""
     band: tuple[float, float] = (0.8, 12.8)
-    """Hz. The octaves between these edges make up the entropy."""
+    """The entropy is computed from the octaves between these two edges, in Hz."""
 
     def __post_init__(self) -> None:
-        if self.rate not in RATES:
-            raise SettingError("rate", f"{self.rate:g} is none of {', '.join(map(str, RATES))}")
+        if self.rate not in _RATES_HZ:
+            raise SettingError("rate", f"{self.rate:g} is none of {', '.join(map(str, _RATES_HZ))}")
         require_between("window", self.window, 0.1, 60)
         require_between("step", self.step, 1 / self.rate, self.window)
         try:
             causal_filters(self.wavelet)
         except ValueError as error:
             raise SettingError("wavelet", str(error)) from None
-        edges = [self.rate / 2**k for k in range(round(math.log2(self.rate / 0.1)), 0, -1)]
+        self._check_band()
+
+    def _check_band(self) -> None:
+        octave_edges = [self.rate / 2**level for level in range(self.level_below(_LOWEST_EDGE_HZ), 0, -1)]
         for edge in self.band:
-            if not any(math.isclose(edge, allowed) for allowed in edges):
-                choices = ", ".join(f"{allowed:g}" for allowed in edges)
+            if not any(math.isclose(edge, allowed) for allowed in octave_edges):
+                choices = ", ".join(f"{allowed:g}" for allowed in octave_edges)
                 raise SettingError("band", f"{edge:g} Hz is not an octave edge; these are {choices}")
         if len(self.levels) < 2:
             raise SettingError("band", f"{self.band[0]:g} to {self.band[1]:g} Hz holds fewer than 2 octaves")
 
     @property
     def step_samples(self) -> int:
-        return int(self.step * self.rate + 1e-6)
+        """The step in samples at the analysis rate."""
+        return round_down(self.step * self.rate)
 
     @property
     def step_seconds(self) -> float:
-        """The step in force, after rounding."""
+        """The step that is in force after rounding to whole samples."""
         return self.step_samples / self.rate
 
     @property
     def window_samples(self) -> int:
+        """The window in samples at the analysis rate."""
         return round(self.window * self.rate)
 
     @property
     def levels(self) -> range:
         """The wavelet levels within ``band``, finest first."""
-        return range(self.level_below(self.band[1]), self.level_below(self.band[0]))
+        low, high = self.band
+        return range(self.level_below(high), self.level_below(low))
 
     def level_below(self, edge: float) -> int:
         """The level whose upper edge is ``edge`` Hz."""
         return round(math.log2(self.rate / edge))
 
     def edges(self, level: int) -> tuple[float, float]:
-        """Lower and upper edge of a level, in Hz."""
+        """The lower and the upper edge of a level, in Hz."""
         return self.rate / 2 ** (level + 1), self.rate / 2**level

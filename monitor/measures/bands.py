@@ -10,55 +10,77 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.entropy import entropy_and_complexity, relative_energy, tsallis_entropy
 
 Bands: TypeAlias = Mapping[str, tuple[float, float]]
-"""Lower and upper edge in Hz by name, the lowest band first."""
+"""The lower and the upper edge of each band in Hz, by name. The lowest band comes first."""
+
+CONTINUOUS_BANDS: Bands = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 32), "gamma": (32, 48)}
+"""The bands of the continuous wavelet entropy (Çek et al. 2010)."""
+WAVELET_SPACING_HZ = 0.5
+"""The distance between the centre frequencies of neighbouring continuous wavelets."""
+_NYQUIST_TOLERANCE = 1.001
+"""A source whose rate is a thousandth too low for a band still counts as covering it."""
+
+
+def wavelet_frequencies(rate: float) -> list[Floats]:
+    """For each continuous band, its wavelets' frequencies in Hz: the middle of every 0.5 Hz below ``rate / 2``."""
+    return [
+        np.arange(low + WAVELET_SPACING_HZ / 2, min(high, rate / 2), WAVELET_SPACING_HZ, dtype=np.float64)
+        for low, high in CONTINUOUS_BANDS.values()
+    ]
 
 
 def out_of_reach(bands: Bands, rate: float) -> list[bool]:
-    """Per band: whether part of it lies above what a source sampled at ``rate`` can hold."""
-    return [high > rate / 2 * 1.001 for _, high in bands.values()]
+    """For each band, whether part of it lies above the Nyquist frequency of a source sampled at ``rate`` Hz."""
+    return [high > rate / 2 * _NYQUIST_TOLERANCE for _, high in bands.values()]
 
 
 @dataclass(frozen=True, eq=False)
 class BandEnergies:
-    """Energy per band over time, and the entropies that follow from it. NaN means not evaluated."""
+    """The energy of each band over time, and the measures that follow from it. NaN means not evaluated.
+
+    In the shapes, ``...`` stands for the signal's further axes, such as channels and sweeps.
+    """
 
     times: Floats
-    """Seconds, at the centre of each window."""
+    """(times,): the centre of each window, in seconds."""
     bands: Bands
+    """The lower and the upper edge of each band in Hz, by name, in the order of the last axis."""
     energies: Floats
-    """(times, ..., bands), the lowest band first."""
+    """(times, ..., bands): the energies in the signal's unit squared, the lowest band first."""
 
     @property
     def shares(self) -> Floats:
-        """Relative energy, (times, ..., bands)."""
+        """(times, ..., bands): each band's fraction of the total energy (Rosenblatt et al. 2014, eq. 8)."""
         return relative_energy(self.energies)
 
     @property
     def entropy(self) -> Floats:
-        """Shannon entropy from 0 to 1, (times, ...)."""
+        """(times, ...): the normalised Shannon entropy, from 0 to 1 (Rosenblatt et al. 2014, eq. 10)."""
         return entropy_and_complexity(self.energies)[0]
 
     @property
     def complexity(self) -> Floats:
-        """Statistical complexity, (times, ...)."""
+        """(times, ...): the statistical complexity (Rosenblatt et al. 2014, eq. 11)."""
         return entropy_and_complexity(self.energies)[1]
 
     def tsallis(self, q: float = 2.0) -> Floats:
-        """Tsallis entropy from 0 to 1, (times, ...)."""
+        """Compute the normalised Tsallis entropy of the bands (Çek et al. 2010, eq. 7).
+
+        Args:
+            q: The order of the entropy, above 0. Higher values discount weak bands, and 1 gives Shannon's entropy.
+
+        Returns:
+            A (times, ...) array of values from 0 to 1.
+        """
         return tsallis_entropy(self.energies, q)
 
     def energy(self, band: str) -> Floats:
-        """The energy of one band, (times, ...)."""
-        return self.energies[..., {name: index for index, name in enumerate(self.bands)}[band]]
+        """Select the energy of one band.
 
+        Args:
+            band: One of the names in ``bands``. Any other raises ``KeyError``.
 
-CONTINUOUS_BANDS: Bands = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 32), "gamma": (32, 48)}
-FREQUENCY_STEP = 0.5
-
-
-def band_frequencies(rate: float) -> list[Floats]:
-    """Per band, the wavelets' frequencies: the middle of every 0.5 Hz, as far as ``rate`` can hold them."""
-    return [
-        np.arange(low + FREQUENCY_STEP / 2, min(high, rate / 2), FREQUENCY_STEP, dtype=np.float64)
-        for low, high in CONTINUOUS_BANDS.values()
-    ]
+        Returns:
+            A (times, ...) array in the signal's unit squared.
+        """
+        index_by_name = {name: index for index, name in enumerate(self.bands)}
+        return self.energies[..., index_by_name[band]]

@@ -1,4 +1,4 @@
-"""A user's own measure: any function of a window of samples."""
+"""A user's own measure, which can be any function of a window of samples."""
 
 import math
 import pkgutil
@@ -10,33 +10,42 @@ import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.lookback import Lookback
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.validation import SettingError, require_between
 
 _RECOVERY_SECONDS = 10.0
+"""A function is reported as working again once it has not failed for this long."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class CustomSettings(MeasureSettings):
-    """A table ``[measures.NAME]`` that has a ``function``. NAME becomes the column."""
+    """A table ``[measures.NAME]`` that has the key ``function``."""
 
     name: str
+    """The NAME of the table, which is also the name of the column."""
     function: str | Callable[..., Any]
-    """``module:function``, or from Python the function itself: (window, rate) in, a number per channel out."""
+    """``module:function``, or from Python the function itself.
+
+    It is given a (samples, channels) window without its mean and the rate in Hz, and returns one number per channel.
+    """
     enabled: bool = True
+    """Whether the measure is computed."""
     window: float | None = None
-    """Seconds. Unset: ``analysis.window``."""
+    """The length of the window in seconds. By default it is ``analysis.window``."""
     unit: str = ""
+    """The unit that is shown beside the values."""
 
     def __post_init__(self) -> None:
         if self.window is not None:
             require_between("window", self.window, 0.05, 60)
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
+        """One column, named after the table."""
         return (Column(self.name, self.name.replace("_", " ").capitalize(), self.unit),)
 
     def resolve(self) -> Callable[..., Any]:
-        """Import the function. Merely opening a run does not, as its module may be absent there."""
+        """Import the function. Opening a stored run does not call this, because the module may be absent by then."""
         try:
             function = pkgutil.resolve_name(self.function) if isinstance(self.function, str) else self.function
         except (Exception, SystemExit) as error:
@@ -47,38 +56,50 @@ class CustomSettings(MeasureSettings):
         return function
 
     def build(self, context: Context) -> "CustomMeasure":
+        """Start the measure for a stream."""
         return CustomMeasure(self, context)
 
 
 class CustomMeasure:
-    """A function that fails leaves its column empty and is reported; the other measures go on."""
+    """Calls a user's function at every step.
+
+    If the function fails, its column is left empty and the fault is reported. The other measures go on.
+    """
 
     def __init__(self, settings: CustomSettings, context: Context) -> None:
-        self._settings, self._name, self._analysis = settings, settings.name, context.analysis
+        self._settings = settings
+        self._analysis = context.analysis
         self._function: Callable[..., Any] | None = None
-        self._size = round((settings.window or context.analysis.window) * context.analysis.rate)
-        self._past = np.zeros((self._size, len(context.channels)))
-        self._failed = -math.inf
-        self._told_it_works = False
+        self._window_samples = round((settings.window or context.analysis.window) * context.analysis.rate)
+        self._lookback = Lookback(self._window_samples, len(context.channels))
+        self._last_failure_time = -math.inf
+        self._reported_working = False
 
     def update(self, block: Block) -> dict[str, Floats]:
-        signal = np.concatenate((self._past, block.signal))
-        self._past = signal[-self._size :]
-        whole = block.valid_seconds >= self._size / self._analysis.rate
-        values = np.full(whole.shape, np.nan)
-        for step in np.flatnonzero(whole.any(axis=1)):
-            window = signal[(step + 1) * self._analysis.step_samples :][: self._size]
+        """The function's (steps, channels) values. Its faults and recoveries are added to ``block.faults``."""
+        name = self._settings.name
+        signal = self._lookback.extend(block.signal)
+        window_is_valid = block.valid_seconds >= self._window_samples / self._analysis.rate
+        values = np.full(window_is_valid.shape, np.nan)
+        for step in np.flatnonzero(window_is_valid.any(axis=1)):
+            start = (step + 1) * self._analysis.step_samples
             time = float(block.times[step])
             try:
-                self._function = self._function or self._settings.resolve()  # a run's settings may outlive its module
-                result = np.asarray(self._function(window - window.mean(axis=0), self._analysis.rate))
-                if result.shape != values[step].shape or np.iscomplexobj(result):
-                    raise ValueError(f"it gave {result.dtype} of shape {result.shape}, not one real number a channel")
-                values[step] = result
-            except (Exception, SystemExit) as error:  # sys.exit() would end the engine's thread without a word
-                self._failed, self._told_it_works = time, False
-                block.faults.append((time, self._name, f"{type(error).__name__}: {error}"))
-            if time - self._failed > _RECOVERY_SECONDS and not self._told_it_works:
-                self._told_it_works = True
-                block.faults.append((time, self._name, ""))
-        return {self._name: np.where(whole & np.isfinite(values), values, np.nan)}
+                values[step] = self._call_function(signal[start : start + self._window_samples])
+            except (Exception, SystemExit) as error:  # sys.exit() would otherwise end the engine's thread silently.
+                self._last_failure_time = time
+                self._reported_working = False
+                block.faults.append((time, name, f"{type(error).__name__}: {error}"))
+            if time - self._last_failure_time > _RECOVERY_SECONDS and not self._reported_working:
+                self._reported_working = True
+                block.faults.append((time, name, ""))
+        return {name: np.where(window_is_valid & np.isfinite(values), values, np.nan)}
+
+    def _call_function(self, window: Floats) -> Floats:
+        # The import happens here, so that a module that a stored run names and that is gone is an ordinary fault.
+        if self._function is None:
+            self._function = self._settings.resolve()
+        result = np.asarray(self._function(window - window.mean(axis=0), self._analysis.rate))
+        if result.shape != window.shape[1:] or np.iscomplexobj(result):
+            raise ValueError(f"it gave {result.dtype} of shape {result.shape}, not one real number a channel")
+        return result

@@ -1,4 +1,4 @@
-"""Entropy and statistical complexity of a distribution of energy (Rosenblatt et al. 2014, eqs. 8–12)."""
+"""Entropy and statistical complexity of a distribution of energy over bands, or of wavelet leaders over levels."""
 
 import math
 
@@ -7,104 +7,150 @@ from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
 
+_SHANNON_Q_TOLERANCE = 1e-7
+"""This close to q = 1, the Tsallis formula is nearly 0 / 0, and its limit is used."""
+_BOUND_CURVE_POINTS = 2000
+"""The number of distributions along each arc of the complexity bounds."""
+
 
 def relative_energy(energies: ArrayLike) -> Floats:
-    """p_j = E_j / ΣE along the last axis; NaN where there is no energy."""
+    """p_j = E_j / ΣE along the last axis (Rosenblatt et al. 2014, eq. 8). It is NaN where there is no energy."""
     values = np.asarray(energies, dtype=np.float64)
     with np.errstate(invalid="ignore"):
         return np.asarray(values / values.sum(axis=-1, keepdims=True))
 
 
 def entropy_and_complexity(energies: ArrayLike) -> tuple[Floats, Floats]:
-    """Normalised Shannon entropy H and complexity C = H · Q along the last axis; NaN where there is no energy."""
+    """Compute the normalised Shannon entropy and the statistical complexity (Rosenblatt et al. 2014, eqs. 8–12).
+
+    For n bands with p_j = E_j / ΣE, the entropy is H = S(p) / log2 n, where S(p) = −Σ p_j log2 p_j.
+    The complexity is C = H · J / J_max. J = S((p + u) / 2) − S(p) / 2 − S(u) / 2 is the Jensen–Shannon divergence
+    of p from the uniform distribution u, and J_max is its value when one band has all the energy.
+
+    Args:
+        energies: A (..., bands) array of energies of 0 or more, in any unit.
+
+    Returns:
+        H and C, each of shape (...) and between 0 and 1. Both are NaN where the total energy is 0 or not finite.
+
+    Raises:
+        ValueError: There are fewer than 2 bands.
+    """
     values = np.ascontiguousarray(energies, dtype=np.float64)
-    if values.shape[-1] < 2:
-        raise ValueError(f"entropy needs at least 2 bands, not {values.shape[-1]}")
-    entropy, complexity = entropy_and_complexity_of_rows(values.reshape(-1, values.shape[-1]))
-    return entropy.reshape(values.shape[:-1]), complexity.reshape(values.shape[:-1])
+    *shape, bands = values.shape
+    if bands < 2:
+        raise ValueError(f"entropy needs at least 2 bands, not {bands}")
+    entropy, complexity = entropy_and_complexity_of_rows(values.reshape(-1, bands))
+    return entropy.reshape(shape), complexity.reshape(shape)
 
 
 @compiled
-def _bits(p: float) -> float:
+def _entropy_term(p: float) -> float:
     return -p * math.log2(p) if p > 0 else 0.0
 
 
 @compiled
 def entropy_and_complexity_of_rows(energies: Floats) -> tuple[Floats, Floats]:
-    """``entropy_and_complexity`` of a (rows, bands) array, for compiled callers."""
+    """``entropy_and_complexity`` of a (rows, bands) array, in a form that compiled code can call."""
     rows, bands = energies.shape
-    uniform, most = 1 / bands, math.log2(bands)
-    one_hot_divergence = _bits((1 + uniform) / 2) + (bands - 1) * _bits(uniform / 2) - most / 2
-    entropy, complexity = np.empty(rows), np.empty(rows)
+    uniform = 1 / bands
+    max_entropy = math.log2(bands)
+    max_divergence = _entropy_term((1 + uniform) / 2) + (bands - 1) * _entropy_term(uniform / 2) - max_entropy / 2
+    entropy = np.empty(rows)
+    complexity = np.empty(rows)
     for row in range(rows):
         total = 0.0
         for band in range(bands):
             total += energies[row, band]
         if not 0 < total < math.inf:
-            entropy[row] = complexity[row] = math.nan
+            entropy[row] = math.nan
+            complexity[row] = math.nan
             continue
-        shannon = mixture = 0.0
+        shannon_entropy = 0.0
+        mixture_entropy = 0.0
         for band in range(bands):
             p = energies[row, band] / total
-            shannon += _bits(p)
-            mixture += _bits((p + uniform) / 2)
-        divergence = max(mixture - shannon / 2 - most / 2, 0.0)
-        entropy[row] = min(shannon / most, 1.0)
-        complexity[row] = entropy[row] * divergence / one_hot_divergence
+            shannon_entropy += _entropy_term(p)
+            mixture_entropy += _entropy_term((p + uniform) / 2)
+        divergence = max(mixture_entropy - shannon_entropy / 2 - max_entropy / 2, 0.0)
+        entropy[row] = min(shannon_entropy / max_entropy, 1.0)
+        complexity[row] = entropy[row] * divergence / max_divergence
     return entropy, complexity
 
 
 def tsallis_entropy(energies: ArrayLike, q: float = 2.0) -> Floats:
-    """(1 − Σ p^q) / (q − 1) along the last axis, over its value for equal shares. q = 1 gives Shannon's."""
+    """Compute the normalised Tsallis entropy (Çek et al. 2010, eq. 7).
+
+    With p_j = E_j / ΣE, it is (1 − Σ p_j^q) / (q − 1), divided by its value when all bands have the same energy.
+
+    Args:
+        energies: A (..., bands) array of energies of 0 or more, in any unit.
+        q: The order of the entropy. Higher values discount weak bands, and 1 gives Shannon's entropy.
+
+    Returns:
+        An array of shape (...) with values from 0 to 1. It is NaN where there is no energy.
+
+    Raises:
+        ValueError: ``q`` is not above 0, or there are fewer than 2 bands.
+    """
     if not 0 < q < math.inf:
         raise ValueError(f"q must be above 0, not {q}")
-    shares = relative_energy(energies)
-    if abs(q - 1) < 1e-7 or shares.shape[-1] < 2:
-        return entropy_and_complexity(energies)[0]
-    return np.asarray(np.clip((1 - (shares**q).sum(axis=-1)) / (1 - shares.shape[-1] ** (1.0 - q)), 0, 1))
-
-
-_DENSITY = 2000
+    p = relative_energy(energies)
+    bands = p.shape[-1]
+    if abs(q - 1) < _SHANNON_Q_TOLERANCE or bands < 2:
+        return entropy_and_complexity(energies)[0]  # It also raises the error for too few bands.
+    entropy = (1 - (p**q).sum(axis=-1)) / (1 - bands ** (1.0 - q))
+    return np.asarray(np.clip(entropy, 0, 1))
 
 
 def complexity_bounds(bands: int, points: int = 201) -> tuple[Floats, Floats, Floats]:
-    """Entropies from 0 to 1, and the least and the greatest complexity that ``bands`` bands allow at each.
+    """Compute the least and the greatest complexity (Rosenblatt et al. 2014, eq. 11) that each entropy allows.
 
-    The least has one strong band and the others equal. The greatest has some bands empty, one weak, the others equal.
+    The complexity is least when one band is strong and the others are equal. It is greatest when some bands are
+    empty, one is weak, and the others are equal.
+
+    Args:
+        bands: The number of bands, 2 or more.
+        points: The number of entropies at which the bounds are given.
+
+    Returns:
+        Three arrays of shape (points,): evenly spaced entropies from 0 to 1, the least complexity at each, and the
+        greatest complexity at each.
+
+    Raises:
+        ValueError: There are fewer than 2 bands.
     """
     if bands < 2:
         raise ValueError(f"complexity needs at least 2 bands, not {bands}")
+    weak_energy = np.linspace(0, 1, _BOUND_CURVE_POINTS) ** 2
+    least_complex = np.ones((_BOUND_CURVE_POINTS, bands))
+    least_complex[:, 1:] = weak_energy[:, None]
+    # The bands are filled one after another: a total of 2.3 gives the energies 1, 1, 0.3, 0, and so on.
+    totals = np.concatenate([full_bands + weak_energy for full_bands in range(1, bands)])
+    most_complex = np.clip(totals[:, None] - np.arange(bands), 0, 1)
     entropy = np.linspace(0, 1, points)
-    rise = np.linspace(0, 1, _DENSITY) ** 2
-    least = np.column_stack((np.ones(_DENSITY), *[rise] * (bands - 1)))
-    greatest = np.clip(np.concatenate([full + rise for full in range(1, bands)])[:, None] - np.arange(bands), 0, 1)
-    return (
-        entropy,
-        np.interp(entropy, *entropy_and_complexity(least)),
-        np.interp(entropy, *entropy_and_complexity(greatest)),
-    )
-
-
-def leader_measures(leaders: Floats) -> tuple[Floats, Floats, Floats]:
-    """Leader entropy, leader complexity and Hölder exponent from leaders along the last axis, finest first."""
-    entropy, complexity, holder = leader_measures_of_rows(np.ascontiguousarray(leaders).reshape(-1, leaders.shape[-1]))
-    return (
-        entropy.reshape(leaders.shape[:-1]),
-        complexity.reshape(leaders.shape[:-1]),
-        holder.reshape(leaders.shape[:-1]),
-    )
+    least = np.interp(entropy, *entropy_and_complexity(least_complex))
+    greatest = np.interp(entropy, *entropy_and_complexity(most_complex))
+    return entropy, least, greatest
 
 
 @compiled
-def leader_measures_of_rows(leaders: Floats) -> tuple[Floats, Floats, Floats]:
-    """``leader_measures`` of a (rows, levels) array. The Hölder exponent is the slope of log2 d_j against j."""
+def leader_measures(leaders: Floats) -> tuple[Floats, Floats, Floats]:
+    """Leader entropy, leader complexity and Hölder exponent of each row of (rows, levels) leaders, finest first.
+
+    Entropy and complexity treat the squared leaders d_j² as energies (Rosenblatt et al. 2014, eqs. 24–26).
+    The Hölder exponent is the least-squares slope of log2 d_j against j, which estimates the limit in eq. 22.
+    """
     rows, levels = leaders.shape
-    spread = levels * (levels**2 - 1) / 12
-    energies, slopes = np.empty((rows, levels)), np.zeros(rows)
+    mean_level = (levels - 1) / 2
+    sum_of_squares = levels * (levels**2 - 1) / 12  # This is Σ (j − mean_level)².
+    energies = np.empty((rows, levels))
+    holder = np.zeros(rows)
     for row in range(rows):
-        for j in range(levels):
-            d = leaders[row, j]
-            energies[row, j] = d * d
-            slopes[row] += (j - (levels - 1) / 2) / spread * (math.log2(d) if d > 0 else math.nan)
+        for level in range(levels):
+            leader = leaders[row, level]
+            energies[row, level] = leader * leader
+            log_leader = math.log2(leader) if leader > 0 else math.nan
+            holder[row] += (level - mean_level) / sum_of_squares * log_leader
     entropy, complexity = entropy_and_complexity_of_rows(energies)
-    return entropy, complexity, slopes
+    return entropy, complexity, holder

@@ -1,4 +1,4 @@
-"""What a live measure is given, and what it gives back."""
+"""The interface of a live measure: what it is given, and what it returns."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -11,73 +11,78 @@ from entrowatch.monitor.measures.compiled import Floats, Integers
 
 @dataclass(frozen=True)
 class Column:
-    """One number per step and channel. Under ``name`` it appears in rules, files, outlets and the display."""
+    """Describes one output of a measure, which has one number per step and channel."""
 
     name: str
+    """The name under which it appears in rules, files, outlets and the display."""
     label: str = ""
+    """The title that is shown to people."""
     unit: str = ""
+    """The unit of its values. It is empty for a pure number."""
     limits: tuple[float, float] | None = None
-    """The range worth drawing, if there is a natural one."""
+    """The range that is worth drawing, if there is a natural one."""
 
 
 @dataclass(frozen=True)
 class Context:
-    """The stream that a measure is built for."""
+    """Describes the stream that a measure is built for."""
 
     analysis: Analysis
     channels: tuple[str, ...]
     source_rate: float
+    """The stream's own sampling frequency in Hz, before resampling."""
     unit_known: tuple[bool, ...]
-    """Per channel: whether its samples really are microvolts."""
+    """For each channel, whether its samples are known to be microvolts."""
 
 
 @dataclass(eq=False, slots=True)
 class Block:
-    """One or more whole steps of input. A measure that treats steps one by one is blind to chunking."""
+    """One or more whole steps of input. A measure must give the same values however steps are grouped into blocks."""
 
     times: Floats
-    """(steps,): run time at the end of each step."""
+    """(steps,): the run time at the end of each step, in seconds."""
     raw: Floats
-    """(samples, channels) at the source's rate, in microvolts, with its offsets and NaNs."""
+    """(samples, channels): the samples in microvolts at the source's rate, with their offsets and NaNs."""
     raw_ends: Integers
-    """(steps,): the row of ``raw`` at which each step ends."""
+    """(steps,): the row of ``raw`` before which each step ends."""
     signal: Floats
-    """(steps × step_samples, channels) at the analysis rate, levelled, never NaN."""
+    """(steps × step_samples, channels): the samples at the analysis rate, without offsets and never NaN."""
     coefficients: Floats
-    """(levels, steps × step_samples, channels): wavelet level j at index j − 1."""
+    """(levels, steps × step_samples, channels): the wavelet coefficients, with level j at index j − 1."""
     valid_seconds: Floats
-    """(steps, channels): seconds since the start, or since the channel was last missing or flat."""
+    """(steps, channels): the seconds since the start, or since the channel was last missing or flat."""
     values: dict[str, Floats]
-    """(steps, channels) by column: the results of the measures that ran earlier."""
+    """The (steps, channels) results of the measures that ran earlier, by column."""
     faults: list[tuple[float, str, str]] = field(default_factory=list)
-    """Time, name and cause, for each step at which a measure failed; no cause once it works again."""
+    """The time, the measure's name and the cause of each failure. An empty cause means that the measure works."""
 
 
 class Measure(Protocol):
-    """The running state of one measure, for one gapless stretch of a stream."""
+    """The running state of one measure, for one stretch of a stream without gaps."""
 
     def update(self, block: Block) -> Mapping[str, Floats]:
-        """A (steps, channels) array for each column, NaN where it is not evaluated."""
+        """Return a (steps, channels) array for each column, with NaN where it is not evaluated."""
 
 
 @dataclass(frozen=True)
 class MeasureSettings(ABC):
-    """The frozen settings of a measure: the table ``[measures.NAME]``."""
+    """The settings of one measure, which are the table ``[measures.NAME]``."""
 
     enabled: bool = False
+    """Whether the measure is computed."""
     stage: ClassVar[int] = 1
-    """Lower stages run first; a later one finds their results in ``Block.values``."""
+    """Measures of lower stages run first, and later ones find their results in ``Block.values``."""
     reads_raw: ClassVar[bool] = False
-    """Whether it needs ``Block.raw``, which is otherwise not derived for a rule's montage."""
+    """Whether the measure needs ``Block.raw``. If none does, that is not derived for a rule's montage."""
 
     @abstractmethod
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
-        """The columns it gives. Raises ``SettingError`` if it does not fit ``analysis``."""
+        """The columns that the measure gives. This raises ``SettingError`` if the settings do not fit ``analysis``."""
 
     @abstractmethod
     def build(self, context: Context) -> Measure:
-        """Fresh running state."""
+        """Start the measure for a stream."""
 
     def deepest_level(self, analysis: Analysis) -> int:
-        """The coarsest wavelet level that it reads from ``Block.coefficients``."""
+        """The coarsest wavelet level that the measure reads from ``Block.coefficients``, or 0 if it reads none."""
         return 0

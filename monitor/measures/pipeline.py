@@ -1,4 +1,4 @@
-"""From raw samples to the values of every measure, for one gapless stretch of a stream."""
+"""Turns raw samples into the values of every live measure, for one stretch of a stream without gaps."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -8,82 +8,97 @@ import numpy as np
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.filter_bank import FilterBank
-from entrowatch.monitor.measures.dsp.offset_removal import OffsetRemover
+from entrowatch.monitor.measures.dsp.offset_removal import FLAT_SECONDS, OffsetRemover
 from entrowatch.monitor.measures.dsp.resampler import Resampler
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.rounding import round_up
 
 _LEADING_COLUMNS = ("entropy", "complexity", "leader_entropy", "leader_complexity", "holder")
-_FLAT_SECONDS = 1.0
-_BLOCK_VALUES = 1 << 16
-"""Analysis samples × channels in one block. This bounds memory, however large the chunk."""
+_MAX_VALUES_PER_BLOCK = 1 << 16
+"""The limit on analysis samples × channels in one block. It bounds memory, however large a chunk is."""
 
 
-def running_order(measures: Iterable[MeasureSettings]) -> list[MeasureSettings]:
-    """The measures that are switched on, by stage."""
+def _enabled_by_stage(measures: Iterable[MeasureSettings]) -> list[MeasureSettings]:
     return sorted((measure for measure in measures if measure.enabled), key=lambda measure: measure.stage)
 
 
 def list_columns(measures: Iterable[MeasureSettings], analysis: Analysis) -> tuple[Column, ...]:
-    """The columns of the measures that are switched on, in the order of files and outlets."""
-    columns = {c.name: c for measure in running_order(measures) for c in measure.columns(analysis)}
-    return *[columns.pop(name) for name in _LEADING_COLUMNS if name in columns], *columns.values()
+    """The columns of the measures that are enabled, in the order that files and outlets have."""
+    columns = {column.name: column for measure in _enabled_by_stage(measures) for column in measure.columns(analysis)}
+    leading = [columns[name] for name in _LEADING_COLUMNS if name in columns]
+    others = [column for name, column in columns.items() if name not in _LEADING_COLUMNS]
+    return tuple(leading + others)
 
 
 class Pipeline:
-    """Gathers samples into whole steps, then levels, resamples, splits into octaves and measures them."""
+    """Gathers samples into whole steps, removes offsets, resamples, splits into octaves, and runs the measures.
+
+    ``start`` is the run time of the first sample in seconds. ``received`` counts the raw samples pushed so far.
+    """
 
     def __init__(self, context: Context, measures: Iterable[MeasureSettings], start: float = 0.0) -> None:
-        analysis, channels = context.analysis, len(context.channels)
-        ordered = running_order(measures)
-        self._measures = [measure.build(context) for measure in ordered]
-        levels = max((measure.deepest_level(analysis) for measure in ordered), default=0)
-        flat = math.ceil(min(_FLAT_SECONDS, analysis.window / 2) * context.source_rate)
-        self._leveller = OffsetRemover(channels, flat)
+        analysis = context.analysis
+        channels = len(context.channels)
+        enabled = _enabled_by_stage(measures)
+        self._measures = [measure.build(context) for measure in enabled]
+        levels = max((measure.deepest_level(analysis) for measure in enabled), default=0)
+        flat_samples = math.ceil(min(FLAT_SECONDS, analysis.window / 2) * context.source_rate)
+        self._offset_remover = OffsetRemover(channels, flat_samples)
         self._resampler = Resampler(context.source_rate, analysis.rate, channels)
-        self._bank = FilterBank(analysis.wavelet, levels, channels)
+        self._filter_bank = FilterBank(analysis.wavelet, levels, channels)
 
-        self._start, self._source_rate = start, context.source_rate
-        self._step_samples, self._step_seconds = analysis.step_samples, analysis.step_seconds
-        self._raw_per_step = analysis.step_samples * (context.source_rate / analysis.rate)
-        self._most_steps = 1 << max(0, (_BLOCK_VALUES // (channels * analysis.step_samples)).bit_length() - 1)
-        self._waiting: list[Floats] = []
-        self._steps = self._used = 0
+        self._start = start
+        self._source_rate = context.source_rate
+        self._step_samples = analysis.step_samples
+        self._step_seconds = analysis.step_seconds
+        self._raw_samples_per_step = analysis.step_samples * (context.source_rate / analysis.rate)
+        steps_that_fit = max(1, _MAX_VALUES_PER_BLOCK // (channels * analysis.step_samples))
+        self._max_steps_per_block = 1 << (steps_that_fit.bit_length() - 1)  # This rounds down to a power of 2.
+        self._pending: list[Floats] = []
+        self._steps_done = 0
+        self._raw_samples_done = 0
         self.received = 0
 
     def push(self, samples: Floats) -> Iterator[Block]:
-        """Take (samples, channels) in microvolts, and yield the steps they complete with their values."""
+        """Take (samples, channels) in microvolts, and yield the steps that they complete, with their values."""
         self.received += len(samples)
-        if self.received < self._end_of(self._steps + 1):
-            self._waiting.append(samples.copy())
+        if self.received < self._end_of_step(self._steps_done + 1):
+            self._pending.append(samples.copy())
             return
-        raw = np.concatenate([*self._waiting, samples]) if self._waiting else np.ascontiguousarray(samples)
-        while ends := self._complete_steps():
-            yield self._measure(raw[: ends[-1]], ends)
+        raw = np.concatenate([*self._pending, samples]) if self._pending else np.ascontiguousarray(samples)
+        while ends := self._next_block_ends():
+            yield self._measure_block(raw[: ends[-1]], ends)
             raw = raw[ends[-1] :]
-        self._waiting = [raw.copy()] if len(raw) else []
+        self._pending = [raw.copy()] if len(raw) else []
 
-    def _end_of(self, step: int) -> int:
-        """The number of raw samples that lie before the end of a step, counted from 1."""
-        return math.ceil(step * self._raw_per_step - 1e-6)
+    def _end_of_step(self, step_number: int) -> int:
+        """How many raw samples lie before the end of a step. The first step has the number 1."""
+        return round_up(step_number * self._raw_samples_per_step)
 
-    def _complete_steps(self) -> list[int]:
-        """Their ends. Blocks stop at round numbers of steps, where the rules have to stop anyway."""
+    def _next_block_ends(self) -> list[int]:
+        """The ends of the complete steps of the next block, as rows of the raw samples that are not yet measured.
+
+        A block stops at a multiple of the largest block size, where the rules have to stop anyway.
+        """
+        last_step = (self._steps_done // self._max_steps_per_block + 1) * self._max_steps_per_block
         ends: list[int] = []
-        for step in range(self._steps + 1, (self._steps // self._most_steps + 1) * self._most_steps + 1):
-            if (end := self._end_of(step)) > self.received:
+        for step_number in range(self._steps_done + 1, last_step + 1):
+            end = self._end_of_step(step_number)
+            if end > self.received:
                 break
-            ends.append(end - self._used)
+            ends.append(end - self._raw_samples_done)
         return ends
 
-    def _measure(self, raw: Floats, ends: list[int]) -> Block:
-        numbers = range(self._steps + 1, self._steps + len(ends) + 1)
-        times = np.array([self._start + number * self._step_seconds for number in numbers])
+    def _measure_block(self, raw: Floats, ends: list[int]) -> Block:
+        step_numbers = range(self._steps_done + 1, self._steps_done + len(ends) + 1)
+        times = np.array([self._start + number * self._step_seconds for number in step_numbers])
         raw_ends = np.array(ends, dtype=np.int64)
-        levelled, sound = self._leveller.process(raw, raw_ends)
-        signal = self._resampler.process(levelled, len(ends) * self._step_samples)
-        block = Block(times, raw, raw_ends, signal, self._bank.process(signal), sound / self._source_rate, {})
+        without_offsets, valid_samples = self._offset_remover.process(raw, raw_ends)
+        signal = self._resampler.process(without_offsets, len(ends) * self._step_samples)
+        coefficients = self._filter_bank.process(signal)
+        block = Block(times, raw, raw_ends, signal, coefficients, valid_samples / self._source_rate, {})
         for measure in self._measures:
             block.values.update(measure.update(block))
-        self._steps += len(ends)
-        self._used += ends[-1]
+        self._steps_done += len(ends)
+        self._raw_samples_done += ends[-1]
         return block

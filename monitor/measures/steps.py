@@ -10,12 +10,17 @@ from entrowatch.monitor.measures.compiled import Floats
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """``steps["entropy"]`` is a (steps, channels) array, NaN where not evaluated."""
+    """The values of some measures at consecutive steps.
+
+    ``len(steps)`` is the number of steps, and ``steps["entropy"]`` is short for ``steps.values["entropy"]``.
+    """
 
     times: Floats
-    """Seconds from the first sample. Live: the end of each window; offline: its centre."""
+    """(steps,): seconds from the first sample to the end of each live window, or to the centre of an offline one."""
     channels: tuple[str, ...]
+    """The names of the channels, in the order of axis 1."""
     values: Mapping[str, Floats]
+    """A (steps, channels) array for each column, by name. NaN means not evaluated."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -25,7 +30,14 @@ class Steps:
 
     @staticmethod
     def join(parts: Sequence["Steps"]) -> "Steps":
-        """Several results with the same channels and measures, end to end."""
+        """Put several results end to end.
+
+        Args:
+            parts: One or more results with the same channels and columns, in the order of time.
+
+        Returns:
+            One result that has all their steps.
+        """
         if len(parts) == 1:
             return parts[0]
         values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].values}

@@ -2,16 +2,18 @@
 
 
 class SettingError(ValueError):
-    """A setting is out of range. The loader puts the section before ``key``."""
+    """A setting has a wrong value. The loader of the settings puts the name of the table in front of ``key``."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(key, problem)
-        self.key, self.problem = key, problem
+        self.key = key
+        self.problem = problem
 
     def __str__(self) -> str:
         return f"{self.key}: {self.problem}"
 
 
 def require_between(key: str, value: float, low: float, high: float) -> None:
+    """Raise ``SettingError`` for ``key`` unless ``low <= value <= high``."""
     if not low <= value <= high:
         raise SettingError(key, f"{value:g} is outside {low:g} to {high:g}")

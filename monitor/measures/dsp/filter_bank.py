@@ -1,80 +1,95 @@
-"""The causal, undecimated wavelet transform, with its state carried between calls."""
+"""The causal, undecimated wavelet transform."""
 
 from functools import cache
 
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
-from entrowatch.monitor.measures.dsp.vectors import add_filtered, copy
+from entrowatch.monitor.measures.dsp.vectors import add_filtered, copy_values
 from entrowatch.monitor.measures.dsp.wavelets import causal_filters
 
-_PIECE = 32
-"""Samples filtered at a time: few enough to stay in the processor's cache."""
+_BATCH_SAMPLES = 32
+"""This many samples are filtered at a time, which is few enough to stay in the processor's cache."""
+_DECAY_COEFFICIENTS = 16
+"""A recursive filter's impulse response has died away this many coefficients after its last tap."""
 
 
 class FilterBank:
     """Splits a signal into octaves. Level 1 is the top octave.
 
-    A coefficient of level j is the orthonormal one times 2^(−j/2), at every sample. Its squares therefore
-    sum to the band's energy, and its magnitude is what wavelet leaders are made of.
+    Each level has a coefficient at every sample, which for level j is the orthonormal one times 2^(−j/2).
+    The squares therefore sum to the octave's energy, and the magnitudes are scaled as wavelet leaders need them.
     """
 
     def __init__(self, wavelet: str, levels: int, channels: int) -> None:
-        self._filters = causal_filters(wavelet)
-        self._feedback = -self._filters.denominator[2::2]  # it has even powers only
-        # Each level slides along its own stretch of one array and moves its past back when it gets to the end.
-        self._past = (len(self._filters.low) - 1) * 2 ** np.arange(levels, dtype=np.int64) * channels
-        self._bounds = np.concatenate(([0], np.cumsum(2 * self._past + _PIECE * channels)))
-        self._cursors = self._bounds[:-1] + self._past
+        filters = causal_filters(wavelet)
+        self._low_pass = filters.low
+        self._high_pass = filters.high
+        self._feedback = -filters.denominator[2::2]  # The denominator has only even powers of 1/z.
+        # Each level writes forwards through its own region of one flat array, from one bound to the next.
+        # At the end of the region, it copies the history that its filters need back to the start.
+        self._history_sizes = (len(filters.low) - 1) * 2 ** np.arange(levels, dtype=np.int64) * channels
+        self._bounds = np.concatenate(([0], np.cumsum(2 * self._history_sizes + _BATCH_SAMPLES * channels)))
+        self._cursors = self._bounds[:-1] + self._history_sizes
         self._state = np.zeros(self._bounds[-1])
 
     def process(self, signal: Floats) -> Floats:
-        """(samples, channels) in, (levels, samples, channels) out."""
-        f = self._filters
-        signal = np.ascontiguousarray(signal)
-        return _split(signal, f.low, f.high, self._feedback, self._state, self._bounds, self._past, self._cursors)
+        """Turn the next (samples, channels) into (levels, samples, channels) coefficients."""
+        return _split_into_octaves(
+            np.ascontiguousarray(signal),
+            self._low_pass,
+            self._high_pass,
+            self._feedback,
+            self._state,
+            self._bounds,
+            self._history_sizes,
+            self._cursors,
+        )
 
 
 @cache
 def band_delay(wavelet: str, level: int) -> float:
-    """Samples by which a level trails the signal: the centre of its impulse response's energy."""
-    impulse = np.zeros((2**level * (len(causal_filters(wavelet).low) + 16), 1))
+    """The samples by which a level lags the signal, taken as the centre of the energy of its impulse response."""
+    impulse = np.zeros((2**level * (len(causal_filters(wavelet).low) + _DECAY_COEFFICIENTS), 1))
     impulse[0] = 1
     energy = FilterBank(wavelet, level, 1).process(impulse)[-1, :, 0] ** 2
     return float(np.arange(len(energy)) @ energy / energy.sum())
 
 
 @compiled
-def _split(
+def _split_into_octaves(
     signal: Floats,
-    low: Floats,
-    high: Floats,
+    low_pass: Floats,
+    high_pass: Floats,
     feedback: Floats,
     state: Floats,
     bounds: Integers,
-    past: Integers,
+    history_sizes: Integers,
     cursors: Integers,
 ) -> Floats:
-    """Direct form II: the poles first, once, then both numerators. ``feedback`` is −denominator[2::2]."""
+    """Each level is filtered in direct form II: the common poles are applied once, and then both numerators."""
     samples, channels = signal.shape
     levels = len(cursors)
-    flat = signal.reshape(samples * channels)
+    flat_signal = signal.reshape(samples * channels)
     details = np.zeros((levels, samples * channels))
-    for first in range(0, len(flat), _PIECE * channels):
-        smooth = flat[first : first + _PIECE * channels].copy()
-        size = len(smooth)
+    for batch_start in range(0, len(flat_signal), _BATCH_SAMPLES * channels):
+        approximation = flat_signal[batch_start : batch_start + _BATCH_SAMPLES * channels].copy()
+        size = len(approximation)
         for level in range(levels):
-            at, delay = cursors[level], channels << level
-            if at + size > bounds[level + 1]:
-                copy(state[bounds[level] : bounds[level] + past[level]], state[at - past[level] : at])
-                at = bounds[level] + past[level]
-            copy(state[at : at + size], smooth)
-            for start in range(at, at + size, 2 * delay):
-                add_filtered(
-                    state[start : min(start + 2 * delay, at + size)], state, start - 2 * delay, 2 * delay, feedback
-                )
-            smooth[:] = 0.0
-            add_filtered(smooth, state, at, delay, low)
-            add_filtered(details[level, first : first + size], state, at, delay, high)
-            cursors[level] = at + size
+            cursor = cursors[level]
+            tap_spacing = channels << level
+            if cursor + size > bounds[level + 1]:
+                history = state[cursor - history_sizes[level] : cursor]
+                cursor = bounds[level] + history_sizes[level]
+                copy_values(state[bounds[level] : cursor], history)
+            end = cursor + size
+            copy_values(state[cursor:end], approximation)
+            # The feedback reads its own output, so it can advance only by its shortest delay at a time.
+            delay = 2 * tap_spacing
+            for start in range(cursor, end, delay):
+                add_filtered(state[start : min(start + delay, end)], state, start - delay, delay, feedback)
+            approximation[:] = 0.0
+            add_filtered(approximation, state, cursor, tap_spacing, low_pass)
+            add_filtered(details[level, batch_start : batch_start + size], state, cursor, tap_spacing, high_pass)
+            cursors[level] = end
     return details.reshape(levels, samples, channels)

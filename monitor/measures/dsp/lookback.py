@@ -1,4 +1,4 @@
-"""The past that a window needs, carried from one block to the next."""
+"""Carries the earlier rows that a sliding window needs from one block to the next."""
 
 import numpy as np
 
@@ -6,12 +6,13 @@ from entrowatch.monitor.measures.compiled import Floats
 
 
 class Lookback:
-    """Puts the ``rows`` rows that came before in front of each new array; zeros at the start."""
+    """Remembers the last ``rows`` rows of a series. Before the series starts, they are zeros."""
 
     def __init__(self, rows: int, *row_shape: int) -> None:
-        self._past = np.zeros((rows, *row_shape))
+        self._history = np.zeros((rows, *row_shape))
 
-    def extend(self, new: Floats) -> Floats:
-        whole = np.concatenate((self._past, new))
-        self._past = whole[len(new) :]
-        return whole
+    def extend(self, new_rows: Floats) -> Floats:
+        """Return the remembered rows followed by ``new_rows``, and remember the end of that."""
+        extended = np.concatenate((self._history, new_rows))
+        self._history = extended[len(new_rows) :]
+        return extended

@@ -1,4 +1,7 @@
-"""Causal, anti-aliased resampling between any two rates."""
+"""Causal, anti-aliased resampling between any two rates.
+
+The kernel is a function of time, measured in periods of the slower rate, so that every amplifier gets the same filter.
+"""
 
 import math
 from functools import cache
@@ -6,83 +9,110 @@ from functools import cache
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
-from entrowatch.monitor.measures.dsp.vectors import add_filtered, copy
+from entrowatch.monitor.measures.dsp.vectors import add_filtered, copy_values
 
-# The kernel is a function of time, in periods of the slower rate, so that every amplifier gets the same filter.
-_SPAN = 20
+_KERNEL_PERIODS = 20
 _POINTS_PER_PERIOD = 256
 _CUTOFF = 0.48
+"""The cutoff frequency, as a fraction of the slower rate."""
 _KAISER_BETA = 7.0
+_CEPSTRUM_SIZE = 1 << 18
+_MIN_GAIN = 1e-9
+"""This is added to the frequency response, so that its logarithm is finite."""
 
 
 @cache
 def _kernel() -> Floats:
-    """A Kaiser-windowed sinc made minimum-phase by folding its cepstrum: a fifth of the linear-phase delay."""
-    time = np.linspace(-_SPAN / 2, _SPAN / 2, _SPAN * _POINTS_PER_PERIOD + 1)
+    """A Kaiser-windowed sinc, made minimum-phase by folding its cepstrum. That cuts its delay to a fifth."""
+    time = np.linspace(-_KERNEL_PERIODS / 2, _KERNEL_PERIODS / 2, _KERNEL_PERIODS * _POINTS_PER_PERIOD + 1)
     taps = np.sinc(2 * _CUTOFF * time) * np.kaiser(len(time), _KAISER_BETA)
-    size = 1 << 18
-    cepstrum = np.fft.irfft(np.log(np.abs(np.fft.rfft(taps / taps.sum(), size)) + 1e-9))
-    cepstrum[1 : size // 2] *= 2
-    cepstrum[size // 2 + 1 :] = 0
+    gain = np.abs(np.fft.rfft(taps / taps.sum(), _CEPSTRUM_SIZE))
+    cepstrum = np.fft.irfft(np.log(gain + _MIN_GAIN))
+    cepstrum[1 : _CEPSTRUM_SIZE // 2] *= 2
+    cepstrum[_CEPSTRUM_SIZE // 2 + 1 :] = 0
     kernel = np.fft.irfft(np.exp(np.fft.rfft(cepstrum)))[: len(taps) + 1]
-    kernel[0] = kernel[-2:] = 0  # continuous at both ends, so rounding cannot decide whether a sample counts
+    # With zeros at both ends, it does not matter on which side of an end rounding puts a sample.
+    kernel[0] = 0
+    kernel[-2:] = 0
     return kernel
 
 
 class Resampler:
-    """Output sample m belongs to time m / target and uses no input later than that. Equal rates pass through."""
+    """Resamples consecutive chunks from ``source_rate`` to ``target_rate`` Hz. Equal rates pass through unchanged.
 
-    def __init__(self, source: float, target: float, channels: int) -> None:
-        self._ratio = source / target
-        self._bypass = math.isclose(source, target, rel_tol=1e-9)
-        self._stride = _POINTS_PER_PERIOD / max(self._ratio, 1.0)
-        self._past = np.zeros((4 * math.ceil(_SPAN * max(self._ratio, 1.0) / 4), channels))
-        self._consumed = self._produced = 0
-        centre = float(np.average(np.arange(len(_kernel())), weights=_kernel())) / _POINTS_PER_PERIOD
-        self.delay = 0.0 if self._bypass else centre / min(source, target)
-        """Seconds by which low frequencies are delayed."""
+    Output sample m belongs to the time m / target_rate, and uses no input later than that.
+    """
+
+    def __init__(self, source_rate: float, target_rate: float, channels: int) -> None:
+        self._ratio = source_rate / target_rate
+        self._rates_are_equal = math.isclose(source_rate, target_rate, rel_tol=1e-9)
+        inputs_per_period = max(self._ratio, 1.0)
+        self._points_per_input = _POINTS_PER_PERIOD / inputs_per_period
+        taps = 4 * math.ceil(_KERNEL_PERIODS * inputs_per_period / 4)  # add_filtered is fastest on multiples of 4.
+        self._history = np.zeros((taps, channels))
+        self._inputs_done = 0
+        self._outputs_done = 0
+        delay_periods = float(np.average(np.arange(len(_kernel())), weights=_kernel())) / _POINTS_PER_PERIOD
+        self.delay = 0.0 if self._rates_are_equal else delay_periods / min(source_rate, target_rate)
+        """The seconds by which low frequencies are delayed."""
 
     def process(self, samples: Floats, count: int) -> Floats:
-        """Take in ``samples`` and return the next ``count`` outputs, all earlier than the next input."""
-        if self._bypass:
+        """Take (samples, channels) and return the next ``count`` outputs, which must all precede the next input."""
+        if self._rates_are_equal:
             return samples
         output = _resample(
-            self._past, samples, self._consumed, self._produced, count, self._ratio, _kernel(), self._stride
+            self._history,
+            samples,
+            self._inputs_done,
+            self._outputs_done,
+            count,
+            self._ratio,
+            _kernel(),
+            self._points_per_input,
         )
-        self._consumed += len(samples)
-        self._produced += count
+        self._inputs_done += len(samples)
+        self._outputs_done += count
         return output
 
 
 @compiled
 def _resample(
-    past: Floats, samples: Floats, consumed: int, produced: int, count: int, ratio: float, kernel: Floats, stride: float
+    history: Floats,
+    samples: Floats,
+    inputs_done: int,
+    outputs_done: int,
+    count: int,
+    ratio: float,
+    kernel: Floats,
+    points_per_input: float,
 ) -> Floats:
-    """``past`` holds the input just before ``samples``, as many rows as the kernel has taps."""
-    taps, channels = past.shape
-    recent = np.empty((taps + len(samples)) * channels)
-    copy(recent[: past.size], past.ravel())
-    copy(recent[past.size :], samples.ravel())
-    copy(past.ravel(), recent[samples.size :])
-    output, weights, phase = np.zeros((count, channels)), np.empty(taps), math.nan
-    for m in range(count):
-        position = (produced + m) * ratio
-        newest = min(int(position), consumed + len(samples) - 1)
-        if position - newest != phase:
-            phase = position - newest
-            _sample_kernel(weights, kernel, phase, stride)
-        add_filtered(output[m], recent, (taps + newest - consumed) * channels, channels, weights)
+    """``history`` holds the input just before ``samples``, one row for each tap, and is updated in place."""
+    taps, channels = history.shape
+    inputs = np.empty((taps + len(samples)) * channels)
+    copy_values(inputs[: history.size], history.ravel())
+    copy_values(inputs[history.size :], samples.ravel())
+    copy_values(history.ravel(), inputs[samples.size :])
+    output = np.zeros((count, channels))
+    weights = np.empty(taps)
+    phase = math.nan
+    for row in range(count):
+        position = (outputs_done + row) * ratio
+        newest_input = min(int(position), inputs_done + len(samples) - 1)
+        if position - newest_input != phase:
+            phase = position - newest_input
+            _fill_weights(weights, kernel, phase, points_per_input)
+        add_filtered(output[row], inputs, (taps + newest_input - inputs_done) * channels, channels, weights)
     return output
 
 
 @compiled
-def _sample_kernel(weights: Floats, kernel: Floats, phase: float, stride: float) -> None:
-    """Interpolate the kernel at the inputs' times, and scale it to pass a constant unchanged."""
+def _fill_weights(weights: Floats, kernel: Floats, phase: float, points_per_input: float) -> None:
+    """Interpolate the kernel at the times of the inputs, and scale the weights so that a constant passes unchanged."""
     gain = 0.0
     for tap in range(len(weights)):
-        place = min((phase + tap) * stride, len(kernel) - 2)
-        knot = np.uint64(place)  # unsigned, so that no code is made for negative indices
-        weights[tap] = kernel[knot] + (place - knot) * (kernel[knot + np.uint64(1)] - kernel[knot])
+        position = min((phase + tap) * points_per_input, len(kernel) - 2)
+        point = np.uint64(position)  # With an unsigned index, numba leaves out its handling of negative ones.
+        weights[tap] = kernel[point] + (position - point) * (kernel[point + np.uint64(1)] - kernel[point])
         gain += weights[tap]
     scale = 1 / gain
     for tap in range(len(weights)):

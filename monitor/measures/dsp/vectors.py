@@ -1,29 +1,38 @@
-"""Inner loops over flat arrays, in the form that the compiler turns into vector instructions.
+"""Inner loops over flat arrays, written so that the compiler turns them into vector instructions.
 
-With (time × channel) laid flat, a delay of d samples is a shift by d × channels.
+When a (samples, channels) array is flattened, a delay of d samples becomes a shift by d × channels.
 """
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
 
 
 @compiled
-def copy(target: Floats, source: Floats) -> None:
-    """Several times faster than slice assignment, in compiled code."""
+def copy_values(target: Floats, source: Floats) -> None:
+    """Fill ``target`` from the start of ``source``. In compiled code this is several times faster than a slice."""
     for i in range(len(target)):
         target[i] = source[i]
 
 
 @compiled
-def add_filtered(total: Floats, source: Floats, at: int, shift: int, taps: Floats) -> None:
-    """total[i] += Σ_k taps[k] · source[at + i − k · shift]. Four taps a pass save memory traffic."""
-    whole = len(taps) - len(taps) % 4
-    for k in range(0, whole, 4):
-        a, b = source[at - k * shift :], source[at - (k + 1) * shift :]
-        c, d = source[at - (k + 2) * shift :], source[at - (k + 3) * shift :]
-        ta, tb, tc, td = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
+def add_filtered(total: Floats, source: Floats, start: int, spacing: int, taps: Floats) -> None:
+    """Compute total[i] += Σ_k taps[k] · source[start + i − k · spacing].
+
+    Each pass over ``total`` applies four taps, which saves memory traffic.
+    """
+    taps_in_fours = len(taps) - len(taps) % 4
+    for k in range(0, taps_in_fours, 4):
+        x0 = source[start - k * spacing :]
+        x1 = source[start - (k + 1) * spacing :]
+        x2 = source[start - (k + 2) * spacing :]
+        x3 = source[start - (k + 3) * spacing :]
+        tap0 = taps[k]
+        tap1 = taps[k + 1]
+        tap2 = taps[k + 2]
+        tap3 = taps[k + 3]
         for i in range(len(total)):
-            total[i] += (ta * a[i] + tb * b[i]) + (tc * c[i] + td * d[i])
-    for k in range(whole, len(taps)):
-        a, ta = source[at - k * shift :], taps[k]
+            total[i] += (tap0 * x0[i] + tap1 * x1[i]) + (tap2 * x2[i] + tap3 * x3[i])
+    for k in range(taps_in_fours, len(taps)):
+        x0 = source[start - k * spacing :]
+        tap0 = taps[k]
         for i in range(len(total)):
-            total[i] += ta * a[i]
+            total[i] += tap0 * x0[i]

@@ -1,4 +1,4 @@
-"""The live measures. Each module here has a ``Settings`` class, and is ``[measures.<module>]`` in TOML."""
+"""The live measures. Each module here has a class ``Settings``, which is the table ``[measures.<module>]``."""
 
 import importlib
 import pkgutil

@@ -1,4 +1,4 @@
-"""Band amplitudes that a single transient cannot raise, and the share of muscle."""
+"""Band amplitudes that a single transient cannot raise, and the amplitude of muscle relative to the EEG."""
 
 from dataclasses import dataclass
 
@@ -11,14 +11,20 @@ from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.dsp.lookback import Lookback
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 
-_WINDOW = 2.5
-_PIECE = 0.3125
-_WARM_UP = 3.0
+DELTA, THETA, ALPHA, BETA, GAMMA = range(5)
+"""The indices of the octaves 1.6–3.2, 3.2–6.4, 6.4–12.8, 12.8–25.6 and 25.6–51.2 Hz in an array of energies."""
+_MAX_GAMMA_TO_BETA = 3
+_WINDOW_SECONDS = 2.5
+_SEGMENT_SECONDS = 0.3125
+_WARM_UP_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
+    """The table ``[measures.amplitude]``."""
+
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
+        """Two RMS amplitudes, and the ratio of the muscle's amplitude to the first of them."""
         return (
             Column("amplitude", "Amplitude of 1.6–12.8 Hz", "µV"),
             Column("theta_alpha", "Amplitude of 3.2–12.8 Hz", "µV"),
@@ -26,40 +32,51 @@ class Settings(MeasureSettings):
         )
 
     def deepest_level(self, analysis: Analysis) -> int:
+        """The level of 1.6–3.2 Hz."""
         return eeg_and_muscle_levels(analysis)[-1]
 
     def build(self, context: Context) -> "SustainedAmplitude":
+        """Start the measure for a stream."""
         return SustainedAmplitude(context)
 
 
 def eeg_and_muscle_levels(analysis: Analysis) -> range:
-    """The five octaves from 51.2 down to 1.6 Hz."""
+    """The wavelet levels of the five octaves from 51.2 down to 1.6 Hz."""
     return range(analysis.level_below(51.2), analysis.level_below(1.6))
 
 
 def muscle_energy(energies: Floats) -> Floats:
-    """The energy of 25.6–51.2 Hz, as far as the octave below bears it out: muscle is broad, and mains is a line."""
-    return np.minimum(energies[..., 4], 3 * energies[..., 3])
+    """The energy of 25.6–51.2 Hz in (..., 5 octaves) energies, limited to three times that of the octave below.
+
+    The limit keeps mains out: muscle has a broad spectrum that fills both octaves, whereas mains is a single line.
+    """
+    return np.minimum(energies[..., GAMMA], _MAX_GAMMA_TO_BETA * energies[..., BETA])
 
 
 class SustainedAmplitude:
-    """The RMS of the median piece of 0.31 s within the last 2.5 s. A blink or a pop fills too few pieces to count."""
+    """Gives the median RMS of the segments of 0.31 s in the last 2.5 s.
+
+    A blink or an electrode pop fills too few segments to move the median.
+    """
 
     def __init__(self, context: Context) -> None:
-        analysis, channels = context.analysis, len(context.channels)
-        self._piece = max(round(_PIECE * analysis.rate), analysis.step_samples)
-        self._pieces = max(1, round(_WINDOW / analysis.step_seconds))
-        self._energy = BandEnergy(eeg_and_muscle_levels(analysis), channels, self._piece, analysis.step_samples)
-        self._past = Lookback(self._pieces - 1, 3, channels)
-        self._warm_up = max(_WARM_UP, analysis.step_seconds)
+        analysis = context.analysis
+        channels = len(context.channels)
+        self._segment_samples = max(round(_SEGMENT_SECONDS * analysis.rate), analysis.step_samples)
+        self._segments = max(1, round(_WINDOW_SECONDS / analysis.step_seconds))
+        levels = eeg_and_muscle_levels(analysis)
+        self._energy = BandEnergy(levels, channels, self._segment_samples, analysis.step_samples)
+        self._lookback = Lookback(self._segments - 1, 3, channels)
+        self._warm_up_seconds = max(_WARM_UP_SECONDS, analysis.step_seconds)
 
     def update(self, block: Block) -> dict[str, Floats]:
+        """The (steps, channels) values of each column."""
         energies = self._energy.update(block.coefficients)
-        theta_alpha = energies[..., 1] + energies[..., 2]
-        bands = np.stack((energies[..., 0] + theta_alpha, theta_alpha, muscle_energy(energies)), axis=1)
-        windows = sliding_window_view(self._past.extend(bands), self._pieces, axis=0)
-        rms = np.sqrt(np.sort(windows.astype(np.float32, order="C"))[..., (self._pieces - 1) // 2] / self._piece)
-        eeg, theta_alpha, muscle = np.where(
-            block.valid_seconds < self._warm_up, np.nan, rms.swapaxes(0, 1).astype(float)
-        )
+        theta_alpha_energy = energies[..., THETA] + energies[..., ALPHA]
+        eeg_energy = energies[..., DELTA] + theta_alpha_energy
+        bands = np.stack((eeg_energy, theta_alpha_energy, muscle_energy(energies)), axis=1)
+        windows = sliding_window_view(self._lookback.extend(bands), self._segments, axis=0)
+        median_energy = np.sort(windows.astype(np.float32, order="C"))[..., (self._segments - 1) // 2]
+        rms = np.sqrt(median_energy / self._segment_samples).swapaxes(0, 1).astype(float)
+        eeg, theta_alpha, muscle = np.where(block.valid_seconds < self._warm_up_seconds, np.nan, rms)
         return {"amplitude": eeg, "theta_alpha": theta_alpha, "muscle": muscle / np.where(eeg > 0, eeg, np.nan)}

@@ -1,19 +1,19 @@
-"""Continuous wavelet energies with Shannon and Tsallis entropy (Çek et al. 2010), live."""
+"""Live continuous wavelet energies, with their Shannon and Tsallis entropy (Çek et al. 2010, eqs. 3–7)."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS, band_frequencies, out_of_reach
+from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS, out_of_reach, wavelet_frequencies
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
-from entrowatch.monitor.measures.dsp.cwt import ContinuousBank, wavelet_delay
+from entrowatch.monitor.measures.dsp.cwt import ContinuousWaveletBank, wavelet_delay
 from entrowatch.monitor.measures.entropy import entropy_and_complexity, relative_energy, tsallis_entropy
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.validation import require_between
 
-COLUMNS = (
+_COLUMNS = (
     Column("cwt_entropy", "Continuous wavelet entropy", limits=(0, 1)),
     Column("cwt_tsallis", "Tsallis entropy", limits=(0, 1)),
     Column("cwt_power", "Power of 1–48 Hz", "µV²"),
@@ -23,39 +23,58 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
+    """The table ``[measures.continuous]``."""
+
     q: float = 2.0
-    """The order of the Tsallis entropy; 1 gives Shannon's."""
+    """The order of the Tsallis entropy. Higher values discount weak bands, and 1 gives Shannon's entropy."""
 
     def __post_init__(self) -> None:
         require_between("q", self.q, 0.1, 10)
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
-        return COLUMNS
+        """The two entropies, the total power, and each band's fraction of it."""
+        return _COLUMNS
 
     def build(self, context: Context) -> "ContinuousEntropy":
+        """Start the measure for a stream."""
         return ContinuousEntropy(context, self.q)
 
 
 def continuous_columns(powers: Floats, q: float, source_rate: float) -> dict[str, Floats]:
-    """The columns from (..., bands) of power. A band wholly beyond the source's reach counts as empty."""
-    powers = powers * [low < source_rate / 2 for low, _ in CONTINUOUS_BANDS.values()]
-    shares = np.where(out_of_reach(CONTINUOUS_BANDS, source_rate), np.nan, relative_energy(powers))
-    entropies = entropy_and_complexity(powers)[0], tsallis_entropy(powers, q)
-    values = (*entropies, powers.sum(axis=-1), *np.moveaxis(shares, -1, 0))
-    return {column.name: series for column, series in zip(COLUMNS, values, strict=True)}
+    """The values of the columns by name, from (..., bands) powers in µV².
+
+    A band that lies wholly above the source's Nyquist frequency counts as empty. The fraction of a band that lies
+    even partly above it is NaN.
+    """
+    band_weights = [1.0 if low < source_rate / 2 else 0.0 for low, _ in CONTINUOUS_BANDS.values()]
+    powers = powers * band_weights
+    fractions = np.where(out_of_reach(CONTINUOUS_BANDS, source_rate), np.nan, relative_energy(powers))
+    return {
+        "cwt_entropy": entropy_and_complexity(powers)[0],
+        "cwt_tsallis": tsallis_entropy(powers, q),
+        "cwt_power": powers.sum(axis=-1),
+        **{f"cwt_{band}": fractions[..., index] for index, band in enumerate(CONTINUOUS_BANDS)},
+    }
 
 
 class ContinuousEntropy:
+    """Averages each band's wavelet power over the last ``analysis.window`` seconds, and gives the entropies of that."""
+
     def __init__(self, context: Context, q: float) -> None:
-        analysis, channels = context.analysis, len(context.channels)
-        bands = band_frequencies(analysis.rate)
-        self._q, self._source_rate, self._window = q, context.source_rate, analysis.window_samples
-        # Highest band first, like the levels of a filter bank.
-        self._bank = ContinuousBank(analysis.rate, bands[::-1], channels)
-        self._energy = BandEnergy(range(1, len(bands) + 1), channels, self._window, analysis.step_samples)
-        self._warm_up = analysis.window + 2 * wavelet_delay(bands[0][0])
+        analysis = context.analysis
+        channels = len(context.channels)
+        bands = wavelet_frequencies(analysis.rate)
+        self._q = q
+        self._source_rate = context.source_rate
+        self._window_samples = analysis.window_samples
+        # BandEnergy expects the highest band first, like the levels of a filter bank.
+        self._bank = ContinuousWaveletBank(analysis.rate, bands[::-1], channels)
+        self._energy = BandEnergy(range(1, len(bands) + 1), channels, self._window_samples, analysis.step_samples)
+        lowest_frequency = bands[0][0]
+        self._warm_up_seconds = analysis.window + 2 * wavelet_delay(lowest_frequency)
 
     def update(self, block: Block) -> dict[str, Floats]:
-        powers = self._energy.update(self._bank.process(block.signal)) / self._window
-        powers[block.valid_seconds < self._warm_up] = np.nan
+        """The (steps, channels) values of each column."""
+        powers = self._energy.update(self._bank.process(block.signal)) / self._window_samples
+        powers[block.valid_seconds < self._warm_up_seconds] = np.nan
         return continuous_columns(powers, self._q, self._source_rate)

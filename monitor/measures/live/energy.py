@@ -1,4 +1,4 @@
-"""Relative wavelet energy, entropy and statistical complexity (Rosenblatt et al. 2014, section 2.2), live."""
+"""Live relative wavelet energy, entropy and statistical complexity (Rosenblatt et al. 2014, eqs. 6–12)."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -15,54 +15,60 @@ from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureS
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
+    """The table ``[measures.energy]``."""
+
     enabled: bool = True
+    """Whether the measure is computed."""
     stage: ClassVar[int] = 0
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
-        shares = (
-            Column(f"rwe_{low:g}_{high:g}", f"Share of {low:g}–{high:g} Hz", limits=(0, 1))
-            for low, high in map(analysis.edges, reversed(analysis.levels))
-        )
-        return (
-            Column("entropy", "Entropy", limits=(0, 1)),
-            Column("complexity", "Complexity", limits=(0, 0.4)),
-            *shares,
-        )
+        """Entropy, complexity, and the relative wavelet energy of each octave in the band, the lowest first."""
+        columns = [Column("entropy", "Entropy", limits=(0, 1)), Column("complexity", "Complexity", limits=(0, 0.4))]
+        for level in reversed(analysis.levels):
+            low, high = analysis.edges(level)
+            columns.append(Column(f"rwe_{low:g}_{high:g}", f"Share of {low:g}–{high:g} Hz", limits=(0, 1)))
+        return tuple(columns)
 
     def deepest_level(self, analysis: Analysis) -> int:
+        """The lowest octave of ``analysis.band``."""
         return analysis.levels[-1]
 
     def build(self, context: Context) -> "WaveletEntropy":
-        return WaveletEntropy(context, [column.name for column in self.columns(context.analysis)])
+        """Start the measure for a stream."""
+        return WaveletEntropy(context, self.columns(context.analysis))
 
 
 class WaveletEntropy:
-    def __init__(self, context: Context, names: list[str]) -> None:
+    """Gives the entropy, the complexity and the relative energies of the octaves over the last window."""
+
+    def __init__(self, context: Context, columns: tuple[Column, ...]) -> None:
         analysis = context.analysis
-        self._names = names
-        self._energy = BandEnergy(
-            analysis.levels, len(context.channels), analysis.window_samples, analysis.step_samples
-        )
-        # The slowest octave's window is full only once the signal has come through its filters.
-        slowest = band_delay(analysis.wavelet, analysis.levels[-1])
-        self._warm_up = (analysis.window_samples + slowest) / analysis.rate
+        channels = len(context.channels)
+        self._names = [column.name for column in columns]
+        self._energy = BandEnergy(analysis.levels, channels, analysis.window_samples, analysis.step_samples)
+        # The window of the lowest octave is full only once the signal has come through that octave's filters.
+        longest_delay = band_delay(analysis.wavelet, analysis.levels[-1])
+        self._warm_up_seconds = (analysis.window_samples + longest_delay) / analysis.rate
 
     def update(self, block: Block) -> dict[str, Floats]:
+        """The (steps, channels) values of each column."""
         energies = self._energy.update(block.coefficients)
-        return dict(zip(self._names, _describe(energies, block.valid_seconds, self._warm_up), strict=True))
+        values = _column_values(energies, block.valid_seconds, self._warm_up_seconds)
+        return dict(zip(self._names, values, strict=True))
 
 
 @compiled
-def _describe(energies: Floats, valid_seconds: Floats, warm_up: float) -> Floats:
-    """(columns, steps, channels): entropy, complexity, and each band's share."""
+def _column_values(energies: Floats, valid_seconds: Floats, warm_up_seconds: float) -> Floats:
+    """The (columns, steps, channels) values: entropy, complexity, and then each octave's relative energy."""
     steps, channels, bands = energies.shape
-    columns = np.full((2 + bands, steps, channels), np.nan)
+    values = np.full((2 + bands, steps, channels), np.nan)
     for step in range(steps):
         entropy, complexity = entropy_and_complexity_of_rows(energies[step])
-        for c in range(channels):
-            if valid_seconds[step, c] >= warm_up:
-                columns[0, step, c], columns[1, step, c] = entropy[c], complexity[c]
-                total = energies[step, c].sum()
+        for channel in range(channels):
+            if valid_seconds[step, channel] >= warm_up_seconds:
+                values[0, step, channel] = entropy[channel]
+                values[1, step, channel] = complexity[channel]
+                total = energies[step, channel].sum()
                 for band in range(bands):
-                    columns[2 + band, step, c] = energies[step, c, band] / total
-    return columns
+                    values[2 + band, step, channel] = energies[step, channel, band] / total
+    return values

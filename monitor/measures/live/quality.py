@@ -1,6 +1,5 @@
 """Signal quality: which artefacts each channel shows."""
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,57 +8,83 @@ import numpy as np
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
-from entrowatch.monitor.measures.live.amplitude import eeg_and_muscle_levels, muscle_energy
+from entrowatch.monitor.measures.live.amplitude import (
+    ALPHA,
+    BETA,
+    DELTA,
+    GAMMA,
+    THETA,
+    eeg_and_muscle_levels,
+    muscle_energy,
+)
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.quality.amplifier_faults import ConverterFaults, MainsPower
 from entrowatch.monitor.measures.quality.artefacts import Artefact
-from entrowatch.monitor.measures.quality.transients import Transients
+from entrowatch.monitor.measures.quality.transients import TransientDetector
+from entrowatch.monitor.measures.rounding import round_up
 
 _NO_EEG = (Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED).value
-"""Under these, the other flags would describe only the fault."""
-_WINDOW = 1.25
-_SILENT = 0.3
-"""Microvolts RMS: the noise of an amplifier whose inputs are shorted."""
+"""These flags clear all others, which would describe only the fault."""
+_WINDOW_SECONDS = 1.25
+_MAINS_TO_EEG_POWER = 2
+"""Mains is flagged above this multiple of the power of 1.6–25.6 Hz."""
+_SILENT_MICROVOLTS = 0.3
+"""The RMS noise of an amplifier whose inputs are shorted."""
+_MEDIAN_TO_SILENT_POWER = 100
+"""A silent channel is flagged only if the median channel has more than this multiple of its power."""
 
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
+    """The table ``[measures.quality]``."""
+
     enabled: bool = True
+    """Whether the measure is computed."""
     reads_raw: ClassVar[bool] = True
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
+        """One column, which holds the bits of ``Artefact``."""
         return (Column("artefacts", "Artefacts"),)
 
     def deepest_level(self, analysis: Analysis) -> int:
+        """The level of 1.6–3.2 Hz."""
         return eeg_and_muscle_levels(analysis)[-1]
 
     def build(self, context: Context) -> "SignalQuality":
+        """Start the measure for a stream."""
         return SignalQuality(context)
 
 
 class SignalQuality:
-    """Mains and muscle are flagged where they outweigh the EEG, so neither depends on the unit."""
+    """Combines all artefact detectors. Mains and muscle are judged against the EEG's power, so any unit will do."""
 
     def __init__(self, context: Context) -> None:
-        analysis, channels = context.analysis, len(context.channels)
-        self._window = math.ceil(_WINDOW / analysis.step_seconds - 1e-6) * analysis.step_samples
-        self._energy = BandEnergy(eeg_and_muscle_levels(analysis), channels, self._window, analysis.step_samples)
-        self._converter = ConverterFaults(context.source_rate, channels)
+        analysis = context.analysis
+        channels = len(context.channels)
+        self._window_samples = round_up(_WINDOW_SECONDS / analysis.step_seconds) * analysis.step_samples
+        levels = eeg_and_muscle_levels(analysis)
+        self._energy = BandEnergy(levels, channels, self._window_samples, analysis.step_samples)
+        self._converter_faults = ConverterFaults(context.source_rate, channels)
         self._mains = MainsPower(context.source_rate, channels)
-        self._transients = Transients(context)
-        self._silent = np.where(context.unit_known, _SILENT**2, 0.0)
+        self._transients = TransientDetector(context)
+        self._silent_power = np.where(context.unit_known, _SILENT_MICROVOLTS**2, 0.0)
 
     def update(self, block: Block) -> dict[str, Floats]:
-        power = self._energy.update(block.coefficients) / self._window
-        eeg = power[..., 0] + power[..., 1] + power[..., 2]
+        """The bits of ``Artefact`` for each step and channel, as floats."""
+        power = self._energy.update(block.coefficients) / self._window_samples
+        eeg_power = power[..., DELTA] + power[..., THETA] + power[..., ALPHA]
+        mains_power = self._mains.update(block.raw, block.raw_ends)
+        power[..., GAMMA] -= mains_power  # Mains at 50 Hz falls into this octave.
+
         flags = self._transients.update(block.signal)
-        mains = self._mains.update(block.raw, block.raw_ends)
-        flags |= Artefact.MAINS.value * (mains > 2 * (eeg + power[..., 3]))
-        power[..., 4] -= mains  # a line at 50 Hz falls into the top octave
-        flags |= Artefact.MUSCLE.value * (muscle_energy(power) > eeg)
-        if (silent := eeg < self._silent).any():
-            # If every channel is that small, it is the unit that is wrong.
-            flags |= Artefact.FLAT.value * (silent & (100 * eeg < np.median(eeg, axis=1, keepdims=True)))
-        flags *= block.valid_seconds >= _WINDOW
-        flags |= self._converter.update(block.raw, block.raw_ends)
-        return {"artefacts": np.where(flags & _NO_EEG, flags & _NO_EEG, flags).astype(np.float64)}
+        flags[mains_power > _MAINS_TO_EEG_POWER * (eeg_power + power[..., BETA])] |= Artefact.MAINS.value
+        flags[muscle_energy(power) > eeg_power] |= Artefact.MUSCLE.value
+        is_silent = eeg_power < self._silent_power
+        if is_silent.any():
+            # If all channels are this small, the unit is wrong and the channels are not flat.
+            is_far_below_others = _MEDIAN_TO_SILENT_POWER * eeg_power < np.median(eeg_power, axis=1, keepdims=True)
+            flags[is_silent & is_far_below_others] |= Artefact.FLAT.value
+        flags[block.valid_seconds < _WINDOW_SECONDS] = 0
+        flags |= self._converter_faults.update(block.raw, block.raw_ends)
+        no_eeg_flags = flags & _NO_EEG
+        return {"artefacts": np.where(no_eeg_flags, no_eeg_flags, flags).astype(np.float64)}

@@ -1,4 +1,4 @@
-"""The dominant frequency, how much of the power it holds, and how far it has moved."""
+"""The dominant frequency, the fraction of the power that it holds, and how far it has moved."""
 
 import math
 from dataclasses import dataclass
@@ -13,21 +13,33 @@ from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
 from entrowatch.monitor.measures.dsp.lookback import Lookback
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 
-_WINDOW = 2.5
-_WARM_UP = 3.0
+_WINDOW_SECONDS = 2.5
+_WARM_UP_SECONDS = 3.0
+_TAPER_FRACTION = 0.2
+"""Only this fraction of the window is tapered at each end, so that the newest second counts almost in full."""
 _BINS = 47
-"""Of 0.4 Hz each, so up to 18.4 Hz: above that, scalp recordings hold mostly muscle."""
-_LOWEST_WITH_HARMONICS = 2.2
-"""Hz. Harmonics make a rhythm sharp, as in spike-and-wave. Those of a slower one would cover the whole spectrum."""
-_RIDGE_SECONDS = 7.5
-_RIDGE_JUMP = 1.2
-"""Hz. A peak that moves further in one step is another rhythm."""
-_RIDGE_RHYTHM = 0.2
+"""The bins are 0.4 Hz apart and reach 18.4 Hz. Above that, scalp recordings hold mostly muscle."""
+_LOWEST_PEAK_BIN = 2
+_MIN_FUNDAMENTAL_HZ = 2.2
+"""Above this frequency, harmonics count as part of a rhythm, as in spike-and-wave.
+
+The harmonics of a slower rhythm would cover the whole spectrum.
+"""
+_HIGHEST_HARMONIC = 3
+_MAX_RIDGE_SECONDS = 7.5
+"""A ridge is an unbroken series of peaks that belong to one rhythm. Only its last part of this length is used."""
+_MAX_RIDGE_JUMP_HZ = 1.2
+"""A peak that moves further than this in one step belongs to another rhythm."""
+_MIN_RIDGE_RHYTHM = 0.2
+"""A peak must hold more than this fraction of the power to continue a ridge."""
 
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
+    """The table ``[measures.rhythm]``."""
+
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
+        """The dominant frequency, its fraction of the power, and its recent change."""
         return (
             Column("frequency", "Dominant frequency", "Hz", (0, 18)),
             Column("rhythm", "Share of the dominant frequency", limits=(0, 1)),
@@ -35,74 +47,98 @@ class Settings(MeasureSettings):
         )
 
     def build(self, context: Context) -> "DominantRhythm":
+        """Start the measure for a stream."""
         return DominantRhythm(context)
 
 
 class DominantRhythm:
-    """From the spectrum of the last 2.5 s: the three adjacent bins that hold the most power, and two harmonics."""
+    """Finds the three adjacent bins with the most power in the spectrum of the last 2.5 s, and adds two harmonics."""
 
     def __init__(self, context: Context) -> None:
-        from scipy.fft import rfft  # twice the speed of numpy's on single precision, but slow to import
+        from scipy.fft import rfft  # It is twice as fast as numpy's in single precision, but slow to import.
 
-        analysis, channels = context.analysis, len(context.channels)
-        self._transform, self._step, size = rfft, analysis.step_samples, round(_WINDOW * analysis.rate)
-        self._past = Lookback(size, channels)
-        # Flat in the middle, so that the newest second counts almost in full.
-        from_edge = np.minimum(np.arange(size), np.arange(size, 0, -1)) / (0.2 * size)
-        self._taper = (np.sin(np.pi / 2 * np.minimum(from_edge, 1)) ** 2).astype(np.float32)
-        # Differences are transformed, so that drift cannot leak upwards. This undoes their gain from 0.8 Hz on.
-        self._weights = np.sin(np.pi * np.maximum(np.arange(_BINS), 2) / size) ** -2.0
-        self._ridge_steps = max(3, round(_RIDGE_SECONDS / analysis.step_seconds))
-        self._frequencies = Lookback(self._ridge_steps, channels)
-        self._ridge = np.zeros(channels, dtype=np.int64)
+        analysis = context.analysis
+        channels = len(context.channels)
+        size = round(_WINDOW_SECONDS * analysis.rate)
+        self._rfft = rfft
+        self._step = analysis.step_samples
+        self._signal_lookback = Lookback(size, channels)
+        samples_from_edge = np.minimum(np.arange(size), np.arange(size, 0, -1))
+        ramp = np.minimum(samples_from_edge / (_TAPER_FRACTION * size), 1)
+        self._taper = (np.sin(np.pi / 2 * ramp) ** 2).astype(np.float32)
+        # The differences between samples are transformed, so that drift cannot leak into higher bins.
+        # These weights undo the gain of that differencing from 0.8 Hz upwards.
+        self._bin_weights = np.sin(np.pi * np.maximum(np.arange(_BINS), _LOWEST_PEAK_BIN) / size) ** -2.0
+        self._max_ridge_steps = max(3, round(_MAX_RIDGE_SECONDS / analysis.step_seconds))
+        self._frequency_lookback = Lookback(self._max_ridge_steps, channels)
+        self._ridge_lengths = np.zeros(channels, dtype=np.int64)
 
     def update(self, block: Block) -> dict[str, Floats]:
-        slopes = np.diff(self._past.extend(block.signal), axis=0).T.astype(np.float32, order="C")
-        windows = sliding_window_view(slopes, len(self._taper), axis=1)[:, self._step - 1 :: self._step]
-        spectra = self._transform(np.multiply(windows, self._taper, order="C"))
-        frequency, rhythm = _peaks(spectra, self._weights, block.valid_seconds)
-        evolution = _evolution(self._frequencies.extend(frequency), rhythm, self._ridge, self._ridge_steps)
+        """The (steps, channels) values of each column."""
+        differences = np.diff(self._signal_lookback.extend(block.signal), axis=0).T.astype(np.float32, order="C")
+        windows = sliding_window_view(differences, len(self._taper), axis=1)[:, self._step - 1 :: self._step]
+        spectra = self._rfft(np.multiply(windows, self._taper, order="C"))
+        frequency, rhythm = _find_peaks(spectra, self._bin_weights, block.valid_seconds)
+        frequencies = self._frequency_lookback.extend(frequency)
+        evolution = _follow_ridges(frequencies, rhythm, self._ridge_lengths, self._max_ridge_steps)
         return {"frequency": frequency, "rhythm": rhythm, "evolution": evolution}
 
 
 @compiled
-def _peaks(spectra: NDArray[Any], weights: Floats, valid_seconds: Floats) -> tuple[Floats, Floats]:
-    """``spectra`` is (channels, steps, bins)."""
-    frequency, rhythm, power = np.empty(valid_seconds.shape), np.empty(valid_seconds.shape), np.empty(_BINS)
-    for c in range(spectra.shape[0]):
+def _find_peaks(spectra: NDArray[Any], bin_weights: Floats, valid_seconds: Floats) -> tuple[Floats, Floats]:
+    """The peak frequency in Hz and its fraction of the power, each (steps, channels), of (channels, steps, bins)."""
+    frequency = np.empty(valid_seconds.shape)
+    rhythm = np.empty(valid_seconds.shape)
+    power = np.empty(_BINS)
+    for channel in range(spectra.shape[0]):
         for step in range(spectra.shape[1]):
-            total = most = 0.0
-            centre = 2
+            total_power = 0.0
+            peak_power = 0.0
+            centre_bin = _LOWEST_PEAK_BIN
             for k in range(1, _BINS):
-                value = spectra[c, step, k]
-                power[k] = weights[k] * (np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
-                total += power[k]
-                if k >= 3 and power[k - 2] + power[k - 1] + power[k] > most:
-                    most, centre = power[k - 2] + power[k - 1] + power[k], k - 1
-            if valid_seconds[step, c] < _WARM_UP or most == 0:
-                frequency[step, c] = rhythm[step, c] = math.nan
+                value = spectra[channel, step, k]
+                power[k] = bin_weights[k] * (np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
+                total_power += power[k]
+                if k > _LOWEST_PEAK_BIN:
+                    power_of_three = power[k - 2] + power[k - 1] + power[k]
+                    if power_of_three > peak_power:
+                        peak_power = power_of_three
+                        centre_bin = k - 1
+            if valid_seconds[step, channel] < _WARM_UP_SECONDS or peak_power == 0:
+                frequency[step, channel] = math.nan
+                rhythm[step, channel] = math.nan
                 continue
-            peak = centre + (power[centre + 1] - power[centre - 1]) / most
-            for multiple in range(2, 4 if peak > _LOWEST_WITH_HARMONICS * _WINDOW else 2):
-                harmonic = int(multiple * peak + 0.5)
-                for k in range(harmonic - 1, min(harmonic + 2, _BINS)):
-                    most += power[k]
-            frequency[step, c], rhythm[step, c] = peak / _WINDOW, most / total
+            peak_bin = centre_bin + (power[centre_bin + 1] - power[centre_bin - 1]) / peak_power
+            if peak_bin > _MIN_FUNDAMENTAL_HZ * _WINDOW_SECONDS:
+                for harmonic in range(2, _HIGHEST_HARMONIC + 1):
+                    harmonic_bin = int(harmonic * peak_bin + 0.5)
+                    for k in range(harmonic_bin - 1, min(harmonic_bin + 2, _BINS)):
+                        peak_power += power[k]
+            frequency[step, channel] = peak_bin / _WINDOW_SECONDS
+            rhythm[step, channel] = peak_power / total_power
     return frequency, rhythm
 
 
 @compiled
-def _evolution(frequencies: Floats, rhythm: Floats, ridge: Integers, longest: int) -> Floats:
-    """How far the newest third of an unbroken ridge of peaks lies from its oldest third; ``ridge`` is its length."""
+def _follow_ridges(frequencies: Floats, rhythm: Floats, ridge_lengths: Integers, max_length: int) -> Floats:
+    """The Hz between the mean frequencies of the newest and the oldest third of each ridge, as (steps, channels).
+
+    ``frequencies`` starts ``max_length`` steps before ``rhythm``. ``ridge_lengths`` is updated in place.
+    A ridge shorter than a quarter of ``max_length`` gives 0.
+    """
     evolution = np.empty(rhythm.shape)
     for step in range(len(rhythm)):
-        now = step + longest
-        for c in range(len(ridge)):
-            goes_on = abs(frequencies[now, c] - frequencies[now - 1, c]) <= _RIDGE_JUMP
-            ridge[c] = min(ridge[c] + 1, longest) if goes_on and rhythm[step, c] > _RIDGE_RHYTHM else 0
-            third, change = ridge[c] // 3, 0.0
-            if 4 * ridge[c] >= longest:
+        newest = step + max_length
+        for channel in range(len(ridge_lengths)):
+            jump = abs(frequencies[newest, channel] - frequencies[newest - 1, channel])
+            continues = jump <= _MAX_RIDGE_JUMP_HZ and rhythm[step, channel] > _MIN_RIDGE_RHYTHM
+            length = min(ridge_lengths[channel] + 1, max_length) if continues else 0
+            ridge_lengths[channel] = length
+            change = 0.0
+            if 4 * length >= max_length:
+                oldest = newest - length + 1
+                third = length // 3
                 for k in range(third):
-                    change += (frequencies[now - k, c] - frequencies[now - ridge[c] + 1 + k, c]) / third
-            evolution[step, c] = math.nan if math.isnan(rhythm[step, c]) else abs(change)
+                    change += (frequencies[newest - k, channel] - frequencies[oldest + k, channel]) / third
+            evolution[step, channel] = math.nan if math.isnan(rhythm[step, channel]) else abs(change)
     return evolution

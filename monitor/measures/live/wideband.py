@@ -1,4 +1,4 @@
-"""Entropy and complexity with the muscle octaves left in (Rosenblatt et al. 2014, figs. 5 and 6), live."""
+"""Live entropy and complexity that include the muscle octaves (Rosenblatt et al. 2014, figs. 5 and 6)."""
 
 from dataclasses import dataclass, replace
 
@@ -6,25 +6,31 @@ from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.live import energy
 from entrowatch.monitor.measures.measure import Column, Context, MeasureSettings
 
-_TOP = 51.2
+_TOP_HZ = 51.2
 
 
 def widened(analysis: Analysis) -> Analysis:
-    """``analysis`` with its band reaching up to 51.2 Hz."""
-    return replace(analysis, band=(analysis.band[0], max(analysis.band[1], _TOP)))
+    """A copy of ``analysis`` whose band reaches up to at least 51.2 Hz."""
+    low, high = analysis.band
+    return replace(analysis, band=(low, max(high, _TOP_HZ)))
 
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
+    """The table ``[measures.wideband]``."""
+
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
+        """The columns of ``[measures.energy]`` for the wider band, under names of their own."""
         return tuple(
             replace(column, name=f"wideband_{column.name.removeprefix('rwe_')}", label=f"{column.label}, wideband")
             for column in energy.Settings().columns(widened(analysis))
         )
 
     def deepest_level(self, analysis: Analysis) -> int:
+        """The lowest octave of ``analysis.band``."""
         return analysis.levels[-1]
 
     def build(self, context: Context) -> energy.WaveletEntropy:
-        names = [column.name for column in self.columns(context.analysis)]
-        return energy.WaveletEntropy(replace(context, analysis=widened(context.analysis)), names)
+        """Start the measure for a stream."""
+        wideband_context = replace(context, analysis=widened(context.analysis))
+        return energy.WaveletEntropy(wideband_context, self.columns(context.analysis))

@@ -1,4 +1,5 @@
-"""The papers' methods as written. They see the whole recording, its future included.
+"""The papers' methods as they were published. They see the whole recording, including what follows each moment.
 
-Signals have time on axis 0; any further axes (channels, sweeps) are kept. Bands or levels come last.
+Signals have time on axis 0. Any further axes, such as channels and sweeps, are kept, and are written ``...`` in the
+shapes. Bands or levels come last.
 """

@@ -1,9 +1,8 @@
 """Bands and wavelet entropy of event-related potentials (Quian Quiroga et al. 2001a and 2001b).
 
-Every sweep is brought to the papers' 250 Hz, so that bands and windows mean the same on every amplifier.
+Every sweep is resampled to the papers' 250 Hz, so that bands and windows mean the same on every amplifier.
 """
 
-import math
 from functools import cache
 
 import numpy as np
@@ -12,62 +11,108 @@ from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.bands import BandEnergies, Bands
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.offline.holes import as_signal, bridge, invalid, missing, touched
+from entrowatch.monitor.measures.offline.holes import (
+    as_signal,
+    interpolate_over,
+    missing,
+    missing_or_flat,
+    windows_containing,
+)
 from entrowatch.monitor.measures.offline.multiresolution import Multiresolution
 from entrowatch.monitor.measures.offline.resampling import resample
 from entrowatch.monitor.measures.offline.splines import quadratic_spline
+from entrowatch.monitor.measures.rounding import round_down
 
-_RATE = 250.0
-_DEPTH = 5
-_LEVELS = {"delta": 6, "theta": 5, "alpha": 4, "beta": 3, "gamma": 2, "high": 1}
-_WINDOW = 1 << _DEPTH
+_RATE_HZ = 250.0
+_DETAIL_LEVELS = 5
+_LEVEL_OF_BAND = {"delta": 6, "theta": 5, "alpha": 4, "beta": 3, "gamma": 2, "high": 1}
+"""Delta is the approximation that remains below the five detail levels."""
+_WINDOW_SAMPLES = 2**_DETAIL_LEVELS
 
-ERP_WINDOW = _WINDOW / _RATE
-"""Seconds: the shortest window that holds a coefficient of every level."""
-ERP_BANDS: Bands = {name: (_RATE / 2 ** (j + 1) if j <= _DEPTH else 0.0, _RATE / 2**j) for name, j in _LEVELS.items()}
+
+def _edges(level: int) -> tuple[float, float]:
+    high = _RATE_HZ / 2**level
+    low = high / 2 if level <= _DETAIL_LEVELS else 0.0
+    return low, high
+
+
+ERP_WINDOW = _WINDOW_SAMPLES / _RATE_HZ
+"""The shortest window, in seconds, that holds a coefficient of every level."""
+ERP_BANDS: Bands = {name: _edges(level) for name, level in _LEVEL_OF_BAND.items()}
 
 
 def erp_bands(signal: ArrayLike, rate: float) -> dict[str, Floats]:
-    """The signal split into delta, theta, alpha, beta, gamma and high: each has its shape, and they sum to it.
+    """Split a signal into six bands with the quadratic B-spline wavelet (Quian Quiroga et al. 2001b, section 4).
 
-    At a rate other than 250 Hz, ``high`` also takes whatever the resampling leaves out.
+    The bands are delta (0–3.9 Hz), theta (3.9–7.8), alpha (7.8–15.6), beta (15.6–31), gamma (31–62) and high (62–125).
+    At a rate other than 250 Hz, high also takes whatever the resampling leaves out.
+
+    Args:
+        signal: A (samples, ...) array in any unit, with NaN for a missing sample.
+        rate: The sampling frequency in Hz.
+
+    Returns:
+        The bands by name, the lowest first. Each has the shape and the unit of ``signal``, and NaN where that is
+        missing. They sum to the signal.
+
+    Raises:
+        ValueError: The signal is empty, or ``rate`` is not above 0.
     """
     values = as_signal(signal, rate)
-    holes = missing(values)
-    filled = bridge(values, holes)
-    transform = Multiresolution(resample(filled, rate, _RATE), quadratic_spline(), _DEPTH)
-    bands = {name: resample(transform.rebuild([j]), _RATE, rate, count=len(values)) for name, j in _LEVELS.items()}
-    if rate != _RATE:
+    is_missing = missing(values)
+    filled = interpolate_over(values, is_missing)
+    transform = Multiresolution(resample(filled, rate, _RATE_HZ), quadratic_spline(), _DETAIL_LEVELS)
+    bands = {
+        name: resample(transform.rebuild([level]), _RATE_HZ, rate, count=len(values))
+        for name, level in _LEVEL_OF_BAND.items()
+    }
+    if rate != _RATE_HZ:
         bands["high"] += filled - sum(bands.values())
-    return {name: np.where(holes, np.nan, band) for name, band in bands.items()}
+    return {name: np.where(is_missing, np.nan, band) for name, band in bands.items()}
 
 
 def erp_energies(signal: ArrayLike, rate: float, onset: float = 0.0) -> BandEnergies:
-    """The mean squared coefficient of each band in separate 128 ms windows (2001a, section 2.4).
+    """Compute the energy of six bands in consecutive windows of 128 ms (Quian Quiroga et al. 2001a, section 2.4).
 
-    ``onset`` is the stimulus, in seconds from the first sample: a window starts there, and times count from it.
-    The transform is linear, so the average sweep gives the paper's mean coefficients. An offset counts as delta:
-    subtract the baseline first.
+    The bands are those of ``erp_bands``, and a band's energy is the mean of its squared coefficients in the window.
+    The transform is linear, so the average sweep gives the paper's mean coefficients.
+
+    Args:
+        signal: A (samples, ...) array in any unit, with NaN for a missing sample. Subtract its baseline first,
+            because an offset counts as delta.
+        rate: The sampling frequency in Hz.
+        onset: The time of the stimulus, in seconds from the first sample. One window starts there, and the result's
+            times count from it.
+
+    Returns:
+        The (windows, ..., 6) ``energies`` in the signal's unit squared, with their ``times`` and entropies.
+        They are NaN where the window holds missing or flat samples.
+
+    Raises:
+        ValueError: The signal holds no whole window, or ``rate`` is not above 0.
     """
     values = as_signal(signal, rate)
-    first = max(0.0, onset - math.floor(onset / ERP_WINDOW + 1e-6) * ERP_WINDOW)
-    count = math.floor((len(values) / rate - first) / ERP_WINDOW + 1e-6)
-    if count < 1:
-        raise ValueError(f"{len(values) / rate:g} s of signal hold no whole window of {ERP_WINDOW:g} s")
-    holes = invalid(values, rate)
-    transform = Multiresolution(resample(bridge(values, holes), rate, _RATE, first), quadratic_spline(), _DEPTH)
-    energies = np.empty((count, *values.shape[1:], len(_LEVELS)))
-    for band, level in enumerate(_LEVELS.values()):
-        each = _WINDOW // transform.span(level)
-        squares = transform.coefficients(level)[: count * each] ** 2 * _wave_energy(level)
-        energies[..., band] = squares.reshape(count, each, *values.shape[1:]).mean(axis=1)
-    starts = first + np.arange(count) * ERP_WINDOW
-    energies[touched(holes, starts * rate, ERP_WINDOW * rate)] = np.nan
+    duration = len(values) / rate
+    first_start = max(0.0, onset - round_down(onset / ERP_WINDOW) * ERP_WINDOW)
+    windows = round_down((duration - first_start) / ERP_WINDOW)
+    if windows < 1:
+        raise ValueError(f"{duration:g} s of signal hold no whole window of {ERP_WINDOW:g} s")
+    invalid = missing_or_flat(values, rate)
+    resampled = resample(interpolate_over(values, invalid), rate, _RATE_HZ, first_start)
+    transform = Multiresolution(resampled, quadratic_spline(), _DETAIL_LEVELS)
+    energies = np.empty((windows, *values.shape[1:], len(_LEVEL_OF_BAND)))
+    for band, level in enumerate(_LEVEL_OF_BAND.values()):
+        per_window = _WINDOW_SAMPLES // transform.interval(level)
+        squares = transform.coefficients(level)[: windows * per_window] ** 2 * _wavelet_energy(level)
+        energies[..., band] = squares.reshape(windows, per_window, *values.shape[1:]).mean(axis=1)
+    starts = first_start + np.arange(windows) * ERP_WINDOW
+    energies[windows_containing(invalid, starts * rate, ERP_WINDOW * rate)] = np.nan
     return BandEnergies(starts + ERP_WINDOW / 2 - onset, ERP_BANDS, energies)
 
 
 @cache
-def _wave_energy(level: int) -> float:
-    """The energy of the wave that a coefficient of 1 rebuilds: it puts the levels on one scale."""
-    wave = pywt.upcoef("d" if level <= _DEPTH else "a", [1.0], quadratic_spline(), level=min(level, _DEPTH))
+def _wavelet_energy(level: int) -> float:
+    """The energy of the wave that a coefficient of 1 stands for. This factor puts all levels on one scale."""
+    detail_or_approximation = "d" if level <= _DETAIL_LEVELS else "a"
+    wave = pywt.upcoef(detail_or_approximation, [1.0], quadratic_spline(), level=min(level, _DETAIL_LEVELS))
     return float(wave @ wave)

@@ -1,4 +1,4 @@
-"""Energy per octave in separate windows, and the signal rebuilt from octaves (Rosenblatt et al. 2014, section 3.2)."""
+"""The energy of octaves, and the signal rebuilt from them (Rosenblatt et al. 2014, section 3.2)."""
 
 import math
 
@@ -8,21 +8,19 @@ from numpy.typing import ArrayLike
 from entrowatch.monitor.measures.bands import BandEnergies
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.wavelets import SPLINE
-from entrowatch.monitor.measures.offline.holes import as_signal, bridge, invalid, missing, touched
+from entrowatch.monitor.measures.offline.holes import (
+    as_signal,
+    interpolate_over,
+    missing,
+    missing_or_flat,
+    windows_containing,
+)
 from entrowatch.monitor.measures.offline.multiresolution import Multiresolution
 from entrowatch.monitor.measures.offline.splines import orthogonal_wavelet
 
 PAPER_BAND = (0.8, 12.8)
-_DEEPEST = 18
-
-
-def level_below(edge: float, rate: float) -> int:
-    """The level whose upper edge is ``edge`` Hz."""
-    level = round(math.log2(rate / edge)) if 0 < edge < math.inf else 0
-    if not (1 <= level <= _DEEPEST and math.isclose(rate / 2**level, edge, rel_tol=1e-6)):
-        edges = ", ".join(f"{rate / 2**j:g}" for j in range(1, 9))
-        raise ValueError(f"{edge:g} Hz is no octave edge at {rate:g} Hz: resample, or choose from {edges}, ...")
-    return level
+"""The edges in Hz of the four octaves that the paper analyses."""
+_MAX_LEVEL = 18
 
 
 def wavelet_energies(
@@ -33,43 +31,92 @@ def wavelet_energies(
     wavelet: str = SPLINE,
     first: float = 0.0,
 ) -> BandEnergies:
-    """The sum of squared coefficients of each octave within ``band``, in separate windows of ``window`` seconds.
+    """Compute the energy E_j = Σ_k |C_jk|² of each octave in consecutive windows (Rosenblatt et al. 2014, eq. 6).
 
-    The first window starts at ``first`` seconds.
-    The edges of ``band`` are ``rate`` over powers of 2; the paper's need 102.4 Hz or a power of 2 times that.
+    Args:
+        signal: A (samples, ...) array in any unit, with NaN for a missing sample.
+        rate: The sampling frequency in Hz.
+        band: The lower edge of the lowest octave and the upper edge of the highest, in Hz. Each must be ``rate``
+            divided by a power of 2, so the default needs a rate of 102.4 Hz or that times a power of 2.
+        window: The length of each window in seconds. The windows do not overlap, and a partial last one is left out.
+        wavelet: Either ``spline``, the paper's orthogonal cubic spline, or an orthogonal wavelet of PyWavelets.
+        first: The start of the first window, in seconds from the first sample.
+
+    Returns:
+        The (windows, ..., octaves) ``energies`` in the signal's unit squared, with their ``times``, entropy and
+        complexity. They are NaN where the window holds missing or flat samples. An octave is named like ``0.8_1.6``.
+
+    Raises:
+        ValueError: The signal is empty, ``rate`` is not above 0, ``band`` does not consist of octaves, the window
+            holds no sample, or the wavelet is unknown or not orthogonal.
     """
-    values, levels, size = as_signal(signal, rate), _levels(band, rate)[::-1], round(window * rate)
-    if size < 1:
+    values = as_signal(signal, rate)
+    levels = _levels_within(band, rate)
+    window_samples = round(window * rate)
+    if window_samples < 1:
         raise ValueError(f"a window of {window:g} s holds no sample at {rate:g} Hz")
-    holes = invalid(values, rate)
-    transform = _transform(bridge(values, holes), wavelet, levels[0])
-    skipped = max(0, round(first * rate))
-    starts = np.arange(skipped, len(values) - size + 1, size)
-    count = len(starts)
-    energies = np.empty((count, *values.shape[1:], len(levels)))
-    for index, level in enumerate(levels):
-        # A coefficient whose interval straddles two windows is shared between them.
-        squares = np.repeat(transform.coefficients(level) ** 2 / 2**level, 2**level, axis=0)
-        energies[..., index] = squares[skipped : skipped + count * size].reshape(count, size, *values.shape[1:]).sum(1)
-    energies[touched(holes, starts, size)] = np.nan
-    bands = {f"{rate / 2 ** (j + 1):g}_{rate / 2**j:g}": (rate / 2 ** (j + 1), rate / 2**j) for j in levels}
-    return BandEnergies((starts + size / 2) / rate, bands, energies)
+    invalid = missing_or_flat(values, rate)
+    transform = orthogonal_transform(interpolate_over(values, invalid), wavelet, levels[-1])
+    first_row = max(0, round(first * rate))
+    starts = np.arange(first_row, len(values) - window_samples + 1, window_samples)
+    rows = slice(first_row, first_row + len(starts) * window_samples)
+    energies = np.empty((len(starts), *values.shape[1:], len(levels)))
+    bands = {}
+    for index, level in enumerate(reversed(levels)):
+        # A coefficient's energy is spread over its interval, so it is divided if that lies in two windows.
+        energy_per_sample = np.repeat(transform.coefficients(level) ** 2 / 2**level, 2**level, axis=0)
+        by_window = energy_per_sample[rows].reshape(len(starts), window_samples, *values.shape[1:])
+        energies[..., index] = by_window.sum(axis=1)
+        high = rate / 2**level
+        low = high / 2
+        bands[f"{low:g}_{high:g}"] = (low, high)
+    energies[windows_containing(invalid, starts, window_samples)] = np.nan
+    return BandEnergies((starts + window_samples / 2) / rate, bands, energies)
 
 
 def rebuild(signal: ArrayLike, rate: float, band: tuple[float, float] = PAPER_BAND, wavelet: str = SPLINE) -> Floats:
-    """The signal made of the octaves within ``band`` alone (the paper's fig. 3)."""
-    values, levels = as_signal(signal, rate), _levels(band, rate)
-    holes = missing(values)
-    return np.where(holes, np.nan, _transform(bridge(values, holes), wavelet, levels[-1]).rebuild(levels))
+    """Rebuild a signal from some of its octaves (Rosenblatt et al. 2014, eq. 5 and fig. 3).
+
+    Args:
+        signal: A (samples, ...) array in any unit, with NaN for a missing sample.
+        rate: The sampling frequency in Hz.
+        band: The edges in Hz between which octaves are kept. Each must be ``rate`` divided by a power of 2, so the
+            default needs a rate of 102.4 Hz or that times a power of 2.
+        wavelet: Either ``spline``, the paper's orthogonal cubic spline, or an orthogonal wavelet of PyWavelets.
+
+    Returns:
+        An array with the shape and the unit of ``signal``, and NaN where that is missing.
+
+    Raises:
+        ValueError: The signal is empty, ``rate`` is not above 0, ``band`` does not consist of octaves, or the wavelet
+            is unknown or not orthogonal.
+    """
+    values = as_signal(signal, rate)
+    levels = _levels_within(band, rate)
+    is_missing = missing(values)
+    transform = orthogonal_transform(interpolate_over(values, is_missing), wavelet, levels[-1])
+    return np.where(is_missing, np.nan, transform.rebuild(levels))
 
 
-def _levels(band: tuple[float, float], rate: float) -> range:
+def orthogonal_transform(signal: Floats, wavelet: str, levels: int) -> Multiresolution:
+    """Transform a (samples, ...) signal that has no missing samples, after subtracting its mean.
+
+    The spline's filters are truncated, so a small part of a large offset would otherwise leak into the octaves.
+    """
+    return Multiresolution(signal - signal.mean(axis=0), orthogonal_wavelet(wavelet), levels)
+
+
+def level_below(edge: float, rate: float) -> int:
+    """The level whose upper edge is ``edge`` Hz. If there is none at this rate, ``ValueError`` is raised."""
+    level = round(math.log2(rate / edge)) if 0 < edge < math.inf else 0
+    if not (1 <= level <= _MAX_LEVEL and math.isclose(rate / 2**level, edge, rel_tol=1e-6)):
+        examples = ", ".join(f"{rate / 2**j:g}" for j in range(1, 9))
+        raise ValueError(f"{edge:g} Hz is no octave edge at {rate:g} Hz: resample, or choose from {examples}, ...")
+    return level
+
+
+def _levels_within(band: tuple[float, float], rate: float) -> range:
     levels = range(level_below(band[1], rate), level_below(band[0], rate))
     if not levels:
         raise ValueError(f"{band[0]:g} to {band[1]:g} Hz holds no octave")
     return levels
-
-
-def _transform(signal: Floats, wavelet: str, levels: int) -> Multiresolution:
-    # The spline's taps are cut off, so a trace of a large offset would otherwise reach the octaves.
-    return Multiresolution(signal - signal.mean(axis=0), orthogonal_wavelet(wavelet), levels)

@@ -1,4 +1,4 @@
-"""Every offline measure of one gapless stretch, piece by piece, as tables."""
+"""Computes every offline measure of a recording without gaps, piece by piece, as tables."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,123 +13,152 @@ from entrowatch.monitor.measures.live import continuous, energy, gabor, leaders,
 from entrowatch.monitor.measures.measure import Context, MeasureSettings
 from entrowatch.monitor.measures.offline.continuous import continuous_energies
 from entrowatch.monitor.measures.offline.gabor import HOP, gabor_dynamics
-from entrowatch.monitor.measures.offline.leaders import LONGEST_INTERVAL, leader_levels, wavelet_leaders
+from entrowatch.monitor.measures.offline.leaders import LONGEST_INTERVAL_SECONDS, default_level_count, wavelet_leaders
 from entrowatch.monitor.measures.offline.octaves import rebuild, wavelet_energies
-from entrowatch.monitor.measures.offline.pieces import Piece, overlapping, resampled
+from entrowatch.monitor.measures.offline.pieces import Piece, overlapping, resample_chunks
 from entrowatch.monitor.measures.pipeline import list_columns
 from entrowatch.monitor.measures.steps import Steps
 
-LEADER_COLUMNS = tuple(column.name for column in leaders.COLUMNS)
-_PIECE, _MARGIN = 10, 4
-"""In intervals of the coarsest leaders."""
+LEADER_COLUMNS = leaders.COLUMN_NAMES
+# The lengths of a piece and of its margins, in intervals of the coarsest leaders.
+_PIECE_INTERVALS = 10
+_MARGIN_INTERVALS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """The results of one piece."""
+    """The offline results for one piece of a recording."""
 
     windows: Steps
     """The columns of ``offline_columns``, at the centre of each window."""
     leaders: Steps
-    """``LEADER_COLUMNS`` for each interval of the finest level."""
+    """The ``LEADER_COLUMNS``, for each interval of the finest level."""
     rebuilt: Steps
-    """``microvolts`` of the octaves in the entropy, at the analysis rate."""
+    """The column ``microvolts``: the signal rebuilt from the octaves of ``analysis.band``, at the analysis rate."""
 
 
 def offline_columns(analysis: Analysis, measures: Mapping[str, MeasureSettings]) -> list[str]:
-    """The seizure paper's measures, then those of the other two methods that are switched on."""
-    always = (energy.Settings(), leaders.Settings(), wideband.Settings(enabled=True))
-    optional = [each for each in measures.values() if isinstance(each, continuous.Settings | gabor.Settings)]
-    names = [column.name for group in (always, optional) for column in list_columns(group, analysis)]
-    return [*names, "leader_levels"]
+    """The names of the columns of ``Tables.windows``.
+
+    The measures of Rosenblatt et al. 2014 are always there. The continuous and Gabor measures follow if enabled.
+    """
+    always = [energy.Settings(), leaders.Settings(), wideband.Settings(enabled=True)]
+    optional = [measure for measure in measures.values() if isinstance(measure, continuous.Settings | gabor.Settings)]
+    columns = list_columns(always, analysis) + list_columns(optional, analysis)
+    return [*(column.name for column in columns), "leader_levels"]
 
 
 def survey(
     chunks: Iterable[Floats], context: Context, measures: Mapping[str, MeasureSettings], start: float = 0.0
 ) -> Iterator[Tables]:
-    """Measure consecutive chunks of (samples, channels) in microvolts, the first of which is at time ``start``."""
+    """Measure consecutive (samples, channels) chunks in microvolts. The first sample is at ``start`` seconds."""
     analysis = context.analysis
-    interval = round(LONGEST_INTERVAL * analysis.rate)
-    signal = resampled(chunks, context.source_rate, analysis.rate)
-    for piece in overlapping(signal, _PIECE * interval, _MARGIN * interval):
+    interval = round(LONGEST_INTERVAL_SECONDS * analysis.rate)
+    resampled = resample_chunks(chunks, context.source_rate, analysis.rate)
+    for piece in overlapping(resampled, _PIECE_INTERVALS * interval, _MARGIN_INTERVALS * interval):
         if len(piece.samples) >= analysis.window_samples:
-            yield _Survey(piece, context, measures).tables(start)
+            yield _PieceAnalysis(piece, context, measures, start).tables()
 
 
-class _Survey:
-    """One piece. Channels go one at a time, so that the transforms' memory does not grow with their number."""
+class _PieceAnalysis:
+    """Measures one piece. It takes one channel at a time, so that the transforms' memory does not grow with channels.
 
-    def __init__(self, piece: Piece, context: Context, measures: Mapping[str, MeasureSettings]) -> None:
-        self._piece, self._context, self._analysis, self._measures = piece, context, context.analysis, measures
-        self._size, self._span = self._analysis.window_samples, 2 ** self._analysis.levels[0]
-        self._own = slice(piece.own.start - piece.first, piece.own.stop - piece.first)
-        # The windows that start in the piece's own rows, on the grid of the whole stretch.
-        self._first = self._own.start + -piece.own.start % self._size
-        starts = np.arange(self._first, min(self._own.stop, len(piece.samples) - self._size + 1), self._size)
-        self._centres: Floats = starts.astype(np.float64) + self._size / 2
+    Rows count from the start of the piece's samples, including its margin.
+    """
 
-    def tables(self, start: float) -> Tables:
-        own, analysis = self._own, self._analysis
-        windows, pointwise, rebuilt = [], [], []
-        for column in self._piece.samples.T:
-            signal = np.ascontiguousarray(column)
-            means, points = self._leaders(signal)
-            windows.append({**self._octaves(signal), **means, **self._continuous(signal), **self._gabor(signal)})
-            pointwise.append(points)
-            rebuilt.append({"microvolts": rebuild(signal, analysis.rate, analysis.band, analysis.wavelet)[own]})
+    def __init__(self, piece: Piece, context: Context, measures: Mapping[str, MeasureSettings], start: float) -> None:
+        self._piece = piece
+        self._context = context
+        self._analysis = context.analysis
+        self._measures = measures
+        self._start = start
+        self._leader_interval = 2 ** self._analysis.levels[0]
+        self._own_rows = slice(piece.own.start - piece.first, piece.own.stop - piece.first)
+        # The piece has the windows that start between its margins. They lie on the grid of the whole recording.
+        window = self._analysis.window_samples
+        self._first_window_row = self._own_rows.start + (-piece.own.start % window)
+        stop = min(self._own_rows.stop, len(piece.samples) - window + 1)
+        self._window_centres: Floats = np.arange(self._first_window_row, stop, window).astype(np.float64) + window / 2
 
-        def table(rows: Floats, channels: list[dict[str, Floats]], names: Iterable[str]) -> Steps:
-            values = {name: np.column_stack([channel[name] for channel in channels]) for name in names}
-            return Steps(start + (self._piece.first + rows) / analysis.rate, self._context.channels, values)
-
-        rows = np.arange(own.start, own.stop, dtype=np.float64)
+    def tables(self) -> Tables:
+        """Compute all three tables."""
+        analysis = self._analysis
+        windows = []
+        pointwise = []
+        rebuilt = []
+        for channel in self._piece.samples.T:
+            signal = np.ascontiguousarray(channel)
+            leader_means, leader_points = self._leaders(signal)
+            windows.append(self._octaves(signal) | leader_means | self._continuous(signal) | self._gabor(signal))
+            pointwise.append(leader_points)
+            microvolts = rebuild(signal, analysis.rate, analysis.band, analysis.wavelet)
+            rebuilt.append({"microvolts": microvolts[self._own_rows]})
+        rows = np.arange(self._own_rows.start, self._own_rows.stop, dtype=np.float64)
+        interval_centres = rows[:: self._leader_interval] + self._leader_interval / 2
         return Tables(
-            table(self._centres, windows, offline_columns(analysis, self._measures)),
-            table(rows[:: self._span] + self._span / 2, pointwise, LEADER_COLUMNS),
-            table(rows, rebuilt, ["microvolts"]),
+            windows=self._table(self._window_centres, windows, offline_columns(analysis, self._measures)),
+            leaders=self._table(interval_centres, pointwise, LEADER_COLUMNS),
+            rebuilt=self._table(rows, rebuilt, ["microvolts"]),
         )
 
+    def _table(self, rows: Floats, channels: list[dict[str, Floats]], names: Iterable[str]) -> Steps:
+        times = self._start + (self._piece.first + rows) / self._analysis.rate
+        values = {name: np.column_stack([channel[name] for channel in channels]) for name in names}
+        return Steps(times, self._context.channels, values)
+
     def _octaves(self, signal: Floats) -> dict[str, Floats]:
-        analysis, bands = self._analysis, len(self._analysis.levels)
-        band, first = wideband.widened(analysis).band, self._first / analysis.rate
-        wide = wavelet_energies(signal, analysis.rate, band, analysis.window, analysis.wavelet, first).energies
-        wide, values = wide[: len(self._centres)], dict[str, Floats]()
-        for settings, energies in ((energy.Settings(), wide[:, :bands]), (wideband.Settings(), wide)):
-            series = (*entropy_and_complexity(energies), *relative_energy(energies).T)
-            values.update(zip((column.name for column in settings.columns(analysis)), series, strict=True))
+        """The columns of ``energy`` and ``wideband``. The octaves of the first are the lowest ones of the second."""
+        analysis = self._analysis
+        band = wideband.widened(analysis).band
+        first = self._first_window_row / analysis.rate
+        octaves = wavelet_energies(signal, analysis.rate, band, analysis.window, analysis.wavelet, first)
+        wideband_energies = octaves.energies[: len(self._window_centres)]
+        band_energies = wideband_energies[:, : len(analysis.levels)]
+        values: dict[str, Floats] = {}
+        for settings, energies in ((energy.Settings(), band_energies), (wideband.Settings(), wideband_energies)):
+            names = [column.name for column in settings.columns(analysis)]
+            entropy, complexity = entropy_and_complexity(energies)
+            values.update(zip(names, (entropy, complexity, *relative_energy(energies).T), strict=True))
         return values
 
     def _leaders(self, signal: Floats) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """Their mean in each window, and their pointwise values."""
-        analysis, count = self._analysis, len(self._centres)
-        levels = leader_levels(len(signal), analysis.rate, analysis.band[1])
-        series = np.full((len(LEADER_COLUMNS), math.ceil(len(signal) / self._span)), np.nan)
+        """The leader columns as means over each window, and for each interval of the finest level."""
+        analysis = self._analysis
+        top = analysis.band[1]
+        levels = default_level_count(len(signal), analysis.rate, top)
+        per_interval = np.full((len(LEADER_COLUMNS), math.ceil(len(signal) / self._leader_interval)), np.nan)
         if levels >= 2:
-            found = wavelet_leaders(signal, analysis.rate, analysis.band[1], levels, analysis.wavelet)
-            series[:] = found.entropy, found.complexity, found.holder
-        samples = np.repeat(series, self._span, axis=1)
-        means = samples[:, self._first : self._first + count * self._size].reshape(len(series), count, self._size)
-        windows = dict(zip(LEADER_COLUMNS, means.mean(axis=2), strict=True))
-        windows["leader_levels"] = np.where(np.isnan(windows["holder"]), np.nan, levels)
-        return windows, dict(zip(LEADER_COLUMNS, samples[:, self._own][:, :: self._span].copy(), strict=True))
+            result = wavelet_leaders(signal, analysis.rate, top, levels, analysis.wavelet)
+            per_interval[:] = (result.entropy, result.complexity, result.holder)
+        per_sample = np.repeat(per_interval, self._leader_interval, axis=1)
+
+        windows = len(self._window_centres)
+        window_rows = slice(self._first_window_row, self._first_window_row + windows * analysis.window_samples)
+        by_window = per_sample[:, window_rows].reshape(len(LEADER_COLUMNS), windows, analysis.window_samples)
+        means = dict(zip(LEADER_COLUMNS, by_window.mean(axis=2), strict=True))
+        means["leader_levels"] = np.where(np.isnan(means["holder"]), np.nan, levels)
+        points = per_sample[:, self._own_rows][:, :: self._leader_interval].copy()
+        return means, dict(zip(LEADER_COLUMNS, points, strict=True))
 
     def _continuous(self, signal: Floats) -> dict[str, Floats]:
         settings = self._measures.get("continuous")
         if not (isinstance(settings, continuous.Settings) and settings.enabled):
             return {}
         powers = continuous_energies(signal, self._analysis.rate, self._analysis.window).energies
-        return continuous.continuous_columns(powers[self._centres.astype(int)], settings.q, self._context.source_rate)
+        powers_at_centres = powers[self._window_centres.astype(int)]
+        return continuous.continuous_columns(powers_at_centres, settings.q, self._context.source_rate)
 
     def _gabor(self, signal: Floats) -> dict[str, Floats]:
         settings = self._measures.get("gabor")
         if not (isinstance(settings, gabor.Settings) and settings.enabled):
             return {}
-        found = gabor_dynamics(signal, self._analysis.rate, settings.width, HOP, settings.tolerance)
-        hops, wanted = np.rint(found.times / HOP), np.rint(self._centres / self._analysis.rate / HOP)
-        # A window too near an end has no spectrum, and gets the blank row after the last.
-        rows = np.where(np.isin(wanted, hops), np.searchsorted(hops, wanted), len(hops))
-        dynamics = {
-            name: np.pad(getattr(found, name), ((0, 1), (0, 0)), constant_values=np.nan)[rows]
-            for name in ("share", "mean", "peak", "deviation", "engagement")
-        }
+        result = gabor_dynamics(signal, self._analysis.rate, settings.width, HOP, settings.tolerance)
+        available_hops = np.rint(result.times / HOP)
+        wanted_hops = np.rint(self._window_centres / self._analysis.rate / HOP)
+        has_spectrum = np.isin(wanted_hops, available_hops)  # A window close to an end of the signal has none.
+        rows = np.searchsorted(available_hops, wanted_hops[has_spectrum])
+        dynamics = {}
+        for quantity in ("share", "mean", "peak", "deviation", "engagement"):
+            dynamics[quantity] = np.full((len(wanted_hops), len(result.bands)), np.nan)
+            dynamics[quantity][has_spectrum] = getattr(result, quantity)[rows]
         return gabor.gabor_columns(dynamics, self._context.source_rate)

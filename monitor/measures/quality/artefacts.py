@@ -1,9 +1,11 @@
-"""What can be wrong with a channel: the bits of the column ``artefacts``."""
+"""The kinds of artefact that a channel can show."""
 
 from enum import IntFlag
 
 
 class Artefact(IntFlag):
+    """The bits of the column ``artefacts``."""
+
     MISSING = 1
     FLAT = 2
     SATURATED = 4
@@ -14,4 +16,4 @@ class Artefact(IntFlag):
 
 
 UNUSABLE = Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED | Artefact.POP
-"""Such a channel does not vote. Under mains, muscle or blinks the EEG is still there, and so is a seizure."""
+"""The rules ignore a channel with one of these. Under mains, muscle or blinks, a seizure can still be seen."""

@@ -1,3 +1,5 @@
+"""The causal wavelet filters, against their formulas and against PyWavelets."""
+
 import numpy as np
 import pytest
 import pywt
@@ -12,23 +14,25 @@ def test_spline_has_the_battle_lemarie_response():
     def a(w):
         return (2416 + 2382 * np.cos(w) + 240 * np.cos(2 * w) + 2 * np.cos(3 * w)) / 5040
 
-    filters, w = causal_filters("spline"), 2 * np.pi * np.fft.rfftfreq(256)
-    low, high = (
-        np.abs(np.fft.rfft(taps, 256) / np.fft.rfft(filters.denominator, 256)) for taps in (filters.low, filters.high)
-    )
+    filters = causal_filters("spline")
+    w = 2 * np.pi * np.fft.rfftfreq(256)
+    denominator = np.fft.rfft(filters.denominator, 256)
+    low = np.abs(np.fft.rfft(filters.low, 256) / denominator)
+    high = np.abs(np.fft.rfft(filters.high, 256) / denominator)
     np.testing.assert_allclose(low, np.cos(w / 2) ** 4 * np.sqrt(a(w) / a(2 * w)), atol=1e-12)
     np.testing.assert_allclose(low**2 + high**2, 1, atol=1e-12)
 
 
 def test_spline_bank_follows_its_transfer_functions_across_calls():
-    signal, bank = pink_noise(40, 102.4, 3), FilterBank("spline", 8, 3)
+    signal = pink_noise(40, 102.4, 3)
+    bank = FilterBank("spline", 8, 3)
     ours = np.concatenate([bank.process(part) for part in np.split(signal, [1, 8, 700, 3000])], axis=1)
     for channel in range(3):
         np.testing.assert_allclose(ours[..., channel], reference.spline_coefficients(signal[:, channel], 8), atol=1e-8)
 
 
 @pytest.mark.parametrize("wavelet", ["haar", "db4", "sym8", "coif3"])
-def test_every_dyadic_coefficient_is_pywavelets_own(wavelet):
+def test_the_decimated_coefficients_equal_those_of_pywavelets(wavelet):
     signal = pink_noise(20, 102.4)
     ours = FilterBank(wavelet, 5, 1).process(signal)[..., 0]
     for level, theirs in enumerate(pywt.wavedec(signal[:, 0], wavelet, mode="zero", level=5)[:0:-1], 1):

@@ -1,3 +1,5 @@
+"""The causal resampler."""
+
 import numpy as np
 import pytest
 

@@ -53,10 +53,11 @@ def test_erp_windows_start_at_the_stimulus_and_agree_between_rates(rate):
         waves = np.sin(2 * np.pi * np.array([2, 5, 9.3, 21, 37]) * time).sum(axis=1)
         return waves + 30 * np.exp(-(((time[:, 0] - 0.192) / 0.04) ** 2)) * np.cos(22 * np.pi * time[:, 0])
 
-    found, standard = (methods.erp_energies(sweep(each), each, onset=0.75) for each in (rate, 500))
-    np.testing.assert_allclose(found.times, 0.128 * np.arange(-5, 9) + 0.064)
-    assert found.times[found.energy("alpha").argmax()] == pytest.approx(0.192)
-    np.testing.assert_allclose(found.entropy[2:-2], standard.entropy[2:-2], atol=0.01)
+    result = methods.erp_energies(sweep(rate), rate, onset=0.75)
+    at_500_hz = methods.erp_energies(sweep(500), 500, onset=0.75)
+    np.testing.assert_allclose(result.times, 0.128 * np.arange(-5, 9) + 0.064)
+    assert result.times[result.energy("alpha").argmax()] == pytest.approx(0.192)
+    np.testing.assert_allclose(result.entropy[2:-2], at_500_hz.entropy[2:-2], atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -69,9 +70,12 @@ def test_erp_windows_start_at_the_stimulus_and_agree_between_rates(rate):
         lambda signal: methods.gabor_dynamics(signal, 256).mean[..., 2],
     ],
 )
-def test_sweeps_and_channels_are_independent_and_holes_are_not_evaluated(method):
+def test_sweeps_and_channels_are_independent_and_missing_samples_are_not_evaluated(method):
     sweeps = pink_noise(16, 256, 6).reshape(-1, 3, 2)
-    sweeps[:, 0, 0], sweeps[:, 0, 1], sweeps[2000:2003, 1, 0], sweeps[1900:2200, 1, 1] = np.nan, 7.0, np.inf, -187500
+    sweeps[:, 0, 0] = np.nan
+    sweeps[:, 0, 1] = 7.0
+    sweeps[2000:2003, 1, 0] = np.inf
+    sweeps[1900:2200, 1, 1] = -187500
     untouched = sweeps.copy()
     values = method(sweeps)
     np.testing.assert_array_equal(sweeps, untouched)
@@ -87,12 +91,12 @@ def test_octaves_keep_the_energy_of_a_burst_and_its_place(wavelet):
     time = np.arange(6144) / 102.4
     burst = np.exp(-(((time - 31.25) / 0.6) ** 2)) * np.sin(2 * np.pi * 2.3 * time)
     signal = burst + 1e-9 * pink_noise(60, 102.4)[:, 0]
-    found = methods.wavelet_energies(signal, 102.4, (0.1, 51.2), 0.7, wavelet)
-    assert found.energies.sum() == pytest.approx(burst @ burst, rel=1e-3)
-    assert np.average(found.times, weights=found.energy("1.6_3.2")) == pytest.approx(31.25, abs=0.2)
+    result = methods.wavelet_energies(signal, 102.4, (0.1, 51.2), 0.7, wavelet)
+    assert result.energies.sum() == pytest.approx(burst @ burst, rel=1e-3)
+    assert np.average(result.times, weights=result.energy("1.6_3.2")) == pytest.approx(31.25, abs=0.2)
 
 
-def test_rebuilding_keeps_the_chosen_octaves_alone():
+def test_rebuilding_keeps_only_the_chosen_octaves():
     kept, muscle, drift = (tone(40, 102.4, frequency)[:, 0] for frequency in (4.5, 35, 0.1))
     rebuilt = methods.rebuild(kept + muscle + drift + 4000, 102.4)
     np.testing.assert_allclose(rebuilt[1000:-1000], kept[1000:-1000], atol=0.5)
@@ -108,23 +112,27 @@ def test_coefficients_are_those_of_pywavelets():
 @pytest.mark.parametrize("samples", [512, 777])
 def test_leaders_follow_their_definition(samples):
     signal = pink_noise(10, 102.4)[:samples, 0]
-    found = methods.wavelet_leaders(signal, 102.4)
+    result = methods.wavelet_leaders(signal, 102.4)
     levels = range(3, 10)
     transform = Multiresolution(signal - signal.mean(), orthogonal_wavelet("spline"), 9)
     intervals = [
-        (j, k << j, (k + 1) << j, abs(c) * 2 ** (-j / 2))
+        (j, k * 2**j, (k + 1) * 2**j, abs(c) * 2 ** (-j / 2))
         for j in levels
         for k, c in enumerate(transform.coefficients(j))
     ]
-    for row, time in enumerate(found.times):
+    for row, time in enumerate(result.times):
         leaders = []
         for j in levels:
-            home = int(time * 102.4) >> j
-            inside = (c for i, a, b, c in intervals if i <= j and (home - 1) << j <= a and b <= (home + 2) << j)
+            index = int(time * 102.4) // 2**j
+            first = (index - 1) * 2**j
+            last = (index + 2) * 2**j
+            inside = [size for level, start, stop, size in intervals if level <= j and first <= start and stop <= last]
             leaders.append(max(inside))
-        np.testing.assert_allclose(found.leaders[row], leaders)
+        np.testing.assert_allclose(result.leaders[row], leaders)
         expected = *reference.entropy_and_complexity(np.square(leaders)), np.polyfit(levels, np.log2(leaders), 1)[0]
-        np.testing.assert_allclose((found.entropy[row], found.complexity[row], found.holder[row]), expected, atol=1e-12)
+        np.testing.assert_allclose(
+            (result.entropy[row], result.complexity[row], result.holder[row]), expected, atol=1e-12
+        )
 
 
 @pytest.mark.parametrize("rate", [64, 100, 102.4, 250, 499.987, 2048])

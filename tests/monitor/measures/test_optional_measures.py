@@ -1,4 +1,4 @@
-"""The live forms that are off by default."""
+"""The live measures that are off by default."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ from entrowatch.streamer.errors import InputError
 from tests.support import pink_noise, run_engine, tone
 
 OPTIONAL = ("continuous", "gabor", "wideband")
-SWITCHED_ON = {f"measures.{name}.enabled": True for name in OPTIONAL}
+ENABLED = {f"measures.{name}.enabled": True for name in OPTIONAL}
 
 
 def measure(signal, rate, cuts=(), names=OPTIONAL):
@@ -22,11 +22,12 @@ def measure(signal, rate, cuts=(), names=OPTIONAL):
 
 @settings(max_examples=10)
 @given(st.lists(st.integers(0, 3500), max_size=30), st.integers(1500, 3400))
-def test_they_are_blind_to_chunking_and_to_the_future(cuts, end):
+def test_values_depend_neither_on_chunking_nor_on_later_samples(cuts, end):
     signal = pink_noise(14, 250, 3) + tone(14, 250, 9)
     signal[1400:1410, 1] = np.nan
     changed = np.concatenate((signal[:end], -9 * signal[end:]))
-    whole, parts = measure(signal, 250), measure(changed, 250, cuts)
+    whole = measure(signal, 250)
+    parts = measure(changed, 250, cuts)
     before = whole.times <= end / 250
     for name in whole.values:
         assert np.isfinite(whole[name][-1]).all()
@@ -35,7 +36,8 @@ def test_they_are_blind_to_chunking_and_to_the_future(cuts, end):
 
 def test_flat_missing_and_early_steps_are_not_evaluated():
     signal = pink_noise(20, 256, 3) + 4000
-    signal[:, 0], signal[2560:2570, 1] = 4000, np.nan
+    signal[:, 0] = 4000
+    signal[2560:2570, 1] = np.nan
     steps = measure(signal, 256)
     for values in steps.values.values():
         assert np.isnan(values[:, 0]).all()
@@ -44,19 +46,20 @@ def test_flat_missing_and_early_steps_are_not_evaluated():
         assert np.isfinite(values[steps.times > 15.5, 1:]).all()
 
 
-def test_they_are_off_by_default_and_can_drive_a_rule():
+def test_the_measures_are_off_by_default_and_can_drive_a_rule():
     assert not [c.name for c in load_settings().columns if c.name.startswith(("cwt_", "gabor_", "wideband_"))]
     signal = pink_noise(40, 250, 2)
     signal[5000:] += tone(20, 250, 5.2, 80)
     rule = {"measure": "gabor_theta_engagement", "above": 8, "duration": 0}
-    _, alerts = run_engine(signal, 250, {**SWITCHED_ON, "rules.locked": rule})
+    _, alerts = run_engine(signal, 250, {**ENABLED, "rules.locked": rule})
     (raised,) = [alert.time for alert in alerts if alert.rule == "locked" and alert.state == "raised"]
     assert 26 < raised < 31
 
 
-def test_live_gabor_is_the_offline_form_half_a_window_later():
+def test_live_gabor_equals_the_offline_mode_half_a_window_later():
     signal = pink_noise(30, 102.4) + tone(30, 102.4, 10, 15)
-    steps, offline = measure(signal, 102.4), methods.gabor_dynamics(signal, 102.4, hop=1 / 102.4)
+    steps = measure(signal, 102.4)
+    offline = methods.gabor_dynamics(signal, 102.4, hop=1 / 102.4)
     later = steps.times > 4.1
     rows = np.searchsorted(offline.times, steps.times[later] - 206.5 / 102.4)
     for index, band in enumerate(offline.bands):
@@ -64,9 +67,10 @@ def test_live_gabor_is_the_offline_form_half_a_window_later():
             np.testing.assert_allclose(steps[f"gabor_{band}_{name}"][later], getattr(offline, name)[rows, :, index])
 
 
-def test_live_continuous_powers_agree_with_the_offline_form():
+def test_live_continuous_powers_agree_with_the_offline_mode():
     signal = pink_noise(120, 250)
-    steps, offline = measure(signal, 250, names=["continuous"]), methods.continuous_energies(signal, 250)
+    steps = measure(signal, 250, names=["continuous"])
+    offline = methods.continuous_energies(signal, 250)
     for band, tolerance in zip(offline.bands, (0.06, 0.06, 0.06, 0.06, 0.2), strict=True):
         live = np.nanmean(steps[f"cwt_{band}"] * steps["cwt_power"])
         assert live == pytest.approx(offline.energy(band).mean(), rel=tolerance)
@@ -78,11 +82,12 @@ def test_wideband_is_the_entropy_of_a_wider_band():
     np.testing.assert_allclose(measure(signal, 250)["wideband_entropy"], wide["entropy"])
 
 
-def test_a_band_beyond_the_source_is_not_evaluated_and_leaves_the_entropy_comparable():
+def test_a_band_above_the_nyquist_frequency_is_not_evaluated_and_leaves_the_entropy_comparable():
     signal = sum(tone(12, 250, frequency) for frequency in (2, 6, 10, 17))
-    full, slow = measure(signal, 250), measure(signal[::5], 50)
-    blank = {name for name, values in slow.values.items() if np.isnan(values[-1, 0])}
-    assert blank == {"cwt_beta", "cwt_gamma"} | {name for name in full.values if name.startswith("gabor_beta2")}
+    full = measure(signal, 250)
+    slow = measure(signal[::5], 50)
+    not_evaluated = {name for name, values in slow.values.items() if np.isnan(values[-1, 0])}
+    assert not_evaluated == {"cwt_beta", "cwt_gamma"} | {name for name in full.values if name.startswith("gabor_beta2")}
     assert slow["cwt_entropy"][-1] == pytest.approx(full["cwt_entropy"][-1], abs=0.01)
 
 
