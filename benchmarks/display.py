@@ -25,17 +25,19 @@ from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 from entrowatch.streamer.lsl.reader import LslReader
 
 SIZE = 1600, 900
-TURNS, TURN_SECONDS, LEAD_IN = 5, 1.5, 70
+TURNS = 5
+TURN_SECONDS = 1.5
+LEAD_IN_SECONDS = 70
 ELECTRODES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
 
 
-class Fed(Session):
-    """A session that is never started: the benchmark moves its status on."""
+class IdleSession(Session):
+    """A session that is never started. The benchmark sets its status."""
 
     status = Status()
 
 
-class Monitored:
+class LiveSubject:
     """The live window, with measures computed beforehand and handed to it in real time."""
 
     def __init__(self, rate=256, channels=19, hours=0):
@@ -43,21 +45,21 @@ class Monitored:
 
         settings = load_settings()
         names = ELECTRODES if channels == 19 else [f"E{number}" for number in range(channels)]
-        info, engine = StreamInfo("benchmark", rate, tuple(map(Channel, names))), Engine(settings)
-        self.history, self.session = (
-            History(settings.columns, settings.analysis.step_seconds),
-            Fed(LslReader(), settings),
-        )
-        self.now, size = 3600.0 * hours + LEAD_IN, round(rate / 50)
-        signal = background(LEAD_IN + (TURNS + 1) * TURN_SECONDS + 5, rate, channels)
+        info = StreamInfo("benchmark", rate, tuple(map(Channel, names)))
+        engine = Engine(settings)
+        self.history = History(settings.columns, settings.analysis.step_seconds)
+        self.session = IdleSession(LslReader(), settings)
+        self.now = 3600.0 * hours + LEAD_IN_SECONDS
+        size = round(rate / 50)
+        signal = background(LEAD_IN_SECONDS + (TURNS + 1) * TURN_SECONDS + 5, rate, channels)
         chunks = (
             Chunk(info, 3600 * hours + row / rate, signal[row : row + size]) for row in range(0, len(signal), size)
         )
         self.updates = [engine.push(chunk) for chunk in chunks][::-1]
-        fill_hours(self.history, Steps.join([u.steps for u in self.updates[::-1] if u.steps]), hours)
+        fill_hours(self.history, Steps.join([update.steps for update in self.updates[::-1] if update.steps]), hours)
         self.feed(0)
         self.window = LiveWindow(self.session, self.history, None)
-        self.surface = self.window.eeg.paper.widget
+        self.surface = self.window.eeg.canvas.widget
 
     def feed(self, seconds):
         self.now += seconds
@@ -70,7 +72,7 @@ class Monitored:
         self.window.frame()
 
 
-class Empty:
+class EmptySubject:
     """A vispy canvas that only clears itself."""
 
     def __init__(self):
@@ -78,7 +80,8 @@ class Empty:
 
         self.canvas = app.Canvas(app="pyside6", config={"depth_size": 0})
         self.canvas.events.draw.connect(lambda _: gloo.clear("black", depth=False, stencil=False))
-        self.window = self.surface = self.canvas.native
+        self.window = self.canvas.native
+        self.surface = self.window
 
     def feed(self, seconds):
         pass
@@ -99,9 +102,8 @@ def fill_hours(history, steps, hours):
     """Repeat some steps, with a marker for each repeat, as the run's past."""
     length = len(steps) * (steps.times[1] - steps.times[0])
     for start in np.arange(0, 3600 * hours - length, length):
-        history.add_results(
-            Update(Marker(start, "marker"), steps=replace(steps, times=steps.times - steps.times[0] + start + 0.3125))
-        )
+        repeat = replace(steps, times=steps.times - steps.times[0] + start + 0.3125)
+        history.add_results(Update(Marker(start, "marker"), steps=repeat))
 
 
 def take_turn(subject, application):
@@ -111,17 +113,18 @@ def take_turn(subject, application):
     for _ in range(3):
         application.sync()
         subject.frame()
-    costs, shown = [], set()
-    counting = subject.surface.frameSwapped.connect(lambda: shown.add(len(costs)))
-    while sum(costs) < TURN_SECONDS:
-        subject.feed(costs[-1] if costs else 0.02)
-        last = time.perf_counter()
+    frame_seconds = []
+    shown = set()
+    counting = subject.surface.frameSwapped.connect(lambda: shown.add(len(frame_seconds)))
+    while sum(frame_seconds) < TURN_SECONDS:
+        subject.feed(frame_seconds[-1] if frame_seconds else 0.02)
+        began = time.perf_counter()
         subject.frame()
         application.processEvents()
-        costs.append(time.perf_counter() - last)
+        frame_seconds.append(time.perf_counter() - began)
     subject.surface.disconnect(counting)
     subject.window.hide()
-    return len(shown) / sum(costs), 1000 * max(costs)
+    return len(shown) / sum(frame_seconds), 1000 * max(frame_seconds)
 
 
 def main():
@@ -130,23 +133,23 @@ def main():
     from PySide6.QtWidgets import QApplication
 
     subjects = {
-        "Empty window": Empty(),
-        "19 channels, 256 Hz": Monitored(),
-        "19 channels, 1024 Hz": Monitored(rate=1024),
-        "19 channels, 8192 Hz": Monitored(rate=8192),
-        "19 channels, 256 Hz, after 24 h": Monitored(hours=DAY // 3600),
-        "256 channels, 256 Hz": Monitored(channels=256),
+        "Empty window": EmptySubject(),
+        "19 channels, 256 Hz": LiveSubject(),
+        "19 channels, 1024 Hz": LiveSubject(rate=1024),
+        "19 channels, 8192 Hz": LiveSubject(rate=8192),
+        "19 channels, 256 Hz, after 24 h": LiveSubject(hours=DAY // 3600),
+        "256 channels, 256 Hz": LiveSubject(channels=256),
     }
     turns = np.array(
         [[take_turn(subject, QApplication.instance()) for subject in subjects.values()] for _ in range(TURNS)]
     )
-    shares = np.median(turns[..., 0] / turns[:, :1, 0], axis=0)
+    ratios = np.median(turns[..., 0] / turns[:, :1, 0], axis=0)
     print("| Window | Frames a second | Of the empty window's | Slowest frame (ms) |\n|---|---|---|---|")
-    for name, (rate, slowest), share in zip(subjects, np.median(turns, axis=0), shares, strict=True):
-        print(f"| {name} | {rate:.0f} | {share:.2f} | {slowest:.0f} |")
+    for name, (rate, slowest), ratio in zip(subjects, np.median(turns, axis=0), ratios, strict=True):
+        print(f"| {name} | {rate:.0f} | {ratio:.2f} | {slowest:.0f} |")
     for subject in subjects.values():
         shiboken6.delete(subject.window)
-    return 0 if shares[1] >= 0.5 else 1
+    return 0 if ratios[1] >= 0.5 else 1
 
 
 if __name__ == "__main__":

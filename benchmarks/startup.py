@@ -1,4 +1,4 @@
-"""``--help`` against importing numpy, and ``demo`` up to its first trace, with warm caches."""
+"""How long ``--help`` takes against importing numpy, and ``demo`` until its first trace, with warm caches."""
 
 import subprocess
 import sys
@@ -8,14 +8,16 @@ import numpy as np
 
 from benchmarks.common import COMMAND, Figures, seconds_each
 
-# The demo, in a process that says when a frame with samples in it has been drawn.
+# This runs the demo, and exits with the code 7 as soon as a frame with samples in it has been drawn.
 DEMO = """
 import os, sys, threading, time
-from monitor.cli.main import main
+from entrowatch.monitor.cli.main import main
 
 def watch_frames():
-    while not (window := getattr(sys.modules.get("entrowatch.monitor.display.live_window"), "LiveWindow", None)):
+    name = "entrowatch.monitor.display.live_window"
+    while not hasattr(sys.modules.get(name), "LiveWindow"):
         time.sleep(0.01)
+    window = sys.modules[name].LiveWindow
     draw = window.frame
 
     def frame(self):
@@ -35,7 +37,7 @@ def run(*command):
     return subprocess.run(command, stdout=subprocess.DEVNULL).returncode
 
 
-def first_trace():
+def seconds_to_first_trace():
     start = time.perf_counter()
     if run(sys.executable, "-c", DEMO) != 7:
         sys.exit("The demo drew no trace")
@@ -47,6 +49,6 @@ if __name__ == "__main__":
     ours, numpy = seconds_each(lambda: run(*COMMAND, "--help"), lambda: run(sys.executable, "-c", "import numpy"))
     text = f"--help: {ours * 1e3:.0f} ms against {numpy * 1e3:.0f} ms, {ours / numpy:.2f} times"
     figures.add(text, "under 3 times", ours < 3 * numpy)
-    seconds = np.median([first_trace() for _ in range(6)][1:])
+    seconds = np.median([seconds_to_first_trace() for _ in range(6)][1:])
     figures.add(f"demo to its first trace: {seconds:.1f} s", "under 5 s", seconds < 5)
     sys.exit(figures.missed)

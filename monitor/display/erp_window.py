@@ -1,13 +1,12 @@
 """The window in which a response builds up trial by trial."""
 
-import time
-
 import numpy as np
-from PySide6.QtCore import QEventLoop, Qt, QTimer
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent, QColor, QPalette
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QListWidget, QSizePolicy, QVBoxLayout, QWidget
 
 from entrowatch.monitor.display.erp_plots import ErpPlots
+from entrowatch.monitor.display.frame_loop import run_frames
 from entrowatch.monitor.erp import summary
 from entrowatch.monitor.erp.live import LiveStudy
 from entrowatch.monitor.erp.panels import channel_panels, colours
@@ -15,112 +14,117 @@ from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.viewmodel.theme import ALARM, DARK, style_sheet
 from entrowatch.streamer.text import printable
 
-_FRAME_SECONDS, _REST = 0.1, 4
+_MIN_REST_SECONDS = 0.1
+_REST_FACTOR = 4
 """After a frame, the window rests at least this many times as long as the frame took."""
-_NEWEST_SWEEPS, _KEYS = 200, 7
+_NEWEST_SWEEPS = 200
+_LEGEND_ENTRIES = 7
+_SEPARATOR = "  ·  "
 
 
 class ErpWindow(QWidget):
-    """Reads the study when it has a moment; nothing waits for it. Closing it ends the run."""
+    """Shows a live study. It reads the study between trials, and nothing waits for it. Closing it ends the run."""
 
     def __init__(self, live: LiveStudy) -> None:
         super().__init__()
         self._live = live
         self._results: Results | None = None
-        self._trials, self._channel = -1, -1
-        self._following = True
+        self._shown_trials = -1
+        self._shown_channel = -1
+        self._follows_clearest = True
         """The clearest channel is shown until the user chooses one."""
-        self.plots, self.channels = ErpPlots(live.study.settings, DARK), QListWidget()
-        self.headline, self.alert, self.tests, self.advice, self.status = (_label() for _ in range(5))
-        self.keys = [_label() for _ in range(_KEYS)]
-        self._arrange()
+        self.plots = ErpPlots(live.study.settings, DARK)
+        self.channels = QListWidget()
+        self.headline = _label()
+        self.alert = _label()
+        self.tests = _label()
+        self.advice = _label()
+        self.status = _label()
+        self.keys = [_label() for _ in range(_LEGEND_ENTRIES)]
+        """The entries of the legend."""
+        self._lay_out()
         self.channels.currentRowChanged.connect(self._stop_following)
         self.channels.itemPressed.connect(self._stop_following)
 
     def run(self) -> None:
         """Show frames until the session is finished. Raises what broke the window."""
-        loop, timer, failures = QEventLoop(), QTimer(singleShot=True), list[Exception]()
-
-        def tick() -> None:
-            began = time.monotonic()
-            try:
-                self.frame()
-            except Exception as error:
-                failures.append(error)
-            if failures or self._live.session.finished.is_set():
-                loop.quit()
-            else:
-                timer.start(round(1000 * max(_FRAME_SECONDS, _REST * (time.monotonic() - began))))
-
-        timer.timeout.connect(tick)
         self.resize(self.screen().availableSize() * 0.92)
         self.show()
-        timer.start(0)
-        loop.exec()
-        self.hide()
-        if failures:
-            raise failures[0]
+        try:
+            run_frames(self.frame, _rest_after, self._live.session.finished)
+        finally:
+            self.hide()
 
     def frame(self) -> None:
         """Show what has changed."""
-        study, status = self._live.study, self._live.session.status
-        self.status.setText(printable(f"{summary.progress(study, status)}  ·  {summary.processing(study.settings)}"))
+        study = self._live.study
+        status = self._live.session.status
+        self.status.setText(
+            printable(summary.progress(study, status) + _SEPARATOR + summary.processing(study.settings))
+        )
         self.alert.setVisible(bool(status.active_alerts))
         if status.active_alerts:
-            self.alert.setText(
-                printable("  ·  ".join(alert.message or alert.rule for alert in status.active_alerts[:3]))
-            )
+            messages = [alert.message or alert.rule for alert in status.active_alerts[:3]]
+            self.alert.setText(printable(_SEPARATOR.join(messages)))
             background, text = ALARM[status.active_alerts[0].priority]
             _restyle(self.alert, f"background: {background}; color: {text}; padding: 5px 10px; border-radius: 4px")
-        if study.trials != self._trials and study.grid is not None:
-            self._trials, self._results, self._channel = study.trials, Results.of(study), -1
-        if self._results and self._channel != max(0, self.channels.currentRow()):
-            self._show(self._results)
+        if study.trials != self._shown_trials and study.grid is not None:
+            self._shown_trials = study.trials
+            self._results = Results.of(study)
+            self._shown_channel = -1
+        if self._results and self._shown_channel != max(0, self.channels.currentRow()):
+            self._show_results(self._results)
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        """End the run."""
         self._live.session.finished.set()
 
     def _stop_following(self) -> None:
-        self._following = False
+        self._follows_clearest = False
 
-    def _show(self, results: Results) -> None:
+    def _show_results(self, results: Results) -> None:
         self.channels.blockSignals(True)
         if not self.channels.count():
             self.channels.addItems(results.grid.channels)
-        if self._following:
-            self.channels.setCurrentRow(self._clearest(results))
+        if self._follows_clearest:
+            self.channels.setCurrentRow(self._clearest_channel(results))
         self.channels.blockSignals(False)
-        channel = self._channel = max(0, self.channels.currentRow())
-        self._show_counts(results)
-        self.advice.setText(printable("  ·  ".join(results.advice)))
+        channel = max(0, self.channels.currentRow())
+        self._shown_channel = channel
+        self._show_legend(results)
+        self.advice.setText(printable(_SEPARATOR.join(results.advice)))
         self.advice.setVisible(bool(results.advice))
         if results.contrast:
             peak = f"peak of {results.contrast[0]}: {summary.peak(results, channel)}"
             self.headline.setText(f"{results.grid.channels[channel]}    {peak}")
-            self.tests.setText(_tests(results, channel))
+            self.tests.setText(_tests_text(results, channel))
             self.plots.columns = channel_panels(results, channel, _NEWEST_SWEEPS)
             self.plots.colours = colours(results, dark=True)
             self.plots.repaint()
 
-    def _clearest(self, results: Results) -> int:
+    def _clearest_channel(self, results: Results) -> int:
         """The channel on show stays while it is among the clearest, so that the picture does not jump about."""
-        current, chosen = self.channels.currentRow(), results.chosen
-        return current if current in chosen and self.plots.columns else next(iter(chosen), 0)
+        current = self.channels.currentRow()
+        if current in results.chosen and self.plots.columns:
+            return current
+        return next(iter(results.chosen), 0)
 
-    def _show_counts(self, results: Results) -> None:
-        tints = colours(results, dark=True)
-        keys = [(f"━ {name}: {summary.counts(results.pooled[name])}", tint) for name, tint in tints.items()]
-        others = [(name, tally) for name, tally in results.pooled.items() if name not in tints]
-        keys += [("━ difference", DARK.text)] if results.differences else []
-        keys += [(f"{name}: {summary.counts(tally)}", DARK.muted) for name, tally in others]
+    def _show_legend(self, results: Results) -> None:
+        drawn = colours(results, dark=True)
+        entries = [(f"━ {name}: {summary.counts(results.pooled[name])}", colour) for name, colour in drawn.items()]
+        if results.differences:
+            entries.append(("━ difference", DARK.text))
+        for name, tally in results.pooled.items():
+            if name not in drawn:
+                entries.append((f"{name}: {summary.counts(tally)}", DARK.muted))
         for index, label in enumerate(self.keys):
-            label.setVisible(index < len(keys))
-            if index < len(keys):
-                label.setText(keys[index][0])
-                label.setMaximumWidth(label.sizeHint().width() + 24)
-                _restyle(label, f"color: {keys[index][1]}; font-size: 14px")
+            label.setVisible(index < len(entries))
+        for label, (text, colour) in zip(self.keys, entries, strict=False):
+            label.setText(text)
+            label.setMaximumWidth(label.sizeHint().width() + 24)
+            _restyle(label, f"color: {colour}; font-size: 14px")
 
-    def _arrange(self) -> None:
+    def _lay_out(self) -> None:
         self.setWindowTitle("entrowatch erp")
         self.setStyleSheet(style_sheet(DARK))
         palette = self.palette()
@@ -134,22 +138,28 @@ class ErpWindow(QWidget):
         self.channels.setFixedWidth(104)
         self.channels.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.channels.setFocus()
-        keys, middle, page = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
+        legend = QHBoxLayout()
         for label in self.keys:
-            keys.addWidget(label, 1)
-        keys.addStretch()
+            legend.addWidget(label, 1)
+        legend.addStretch()
+        middle = QHBoxLayout()
         middle.addWidget(self.channels)
         middle.addWidget(self.plots, 1)
+        page = QVBoxLayout(self)
         page.addWidget(self.alert)
         page.addWidget(self.headline)
-        page.addLayout(keys)
+        page.addLayout(legend)
         page.addLayout(middle, 1)
         for label in (self.tests, self.advice, self.status):
             page.addWidget(label)
 
 
+def _rest_after(frame_seconds: float) -> float:
+    return max(_MIN_REST_SECONDS, _REST_FACTOR * frame_seconds)
+
+
 def _label() -> QLabel:
-    """Markers and names stay plain text, and never widen the window."""
+    """A label that shows markers and names as plain text, and never widens the window."""
     label = QLabel()
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -161,14 +171,15 @@ def _restyle(label: QLabel, style: str) -> None:
         label.setStyleSheet(style)
 
 
-def _tests(results: Results, channel: int) -> str:
-    """Of the entropy in the last interval, where the papers found the difference."""
+def _tests_text(results: Results, channel: int) -> str:
+    """The tests of the entropy in the last interval, which is where the papers found the difference."""
     last = results.settings.intervals[-1]
-    tests = [t for t in results.main_tests if (t.measure, t.of, t.side.interval) == ("entropy", "blocks", last)]
+    wanted = "entropy", "blocks", last
+    tests = [test for test in results.main_tests if (test.measure, test.of, test.side.interval) == wanted]
     parts = [
         f"{summary.question(test)}: {test.side.mean[channel] - test.versus.mean[channel]:+.2f},"
         f" p = {test.corrected[channel]:.2g}"
         for test in tests[:4]
         if not np.isnan(test.t[channel])
     ]
-    return f"{summary.measure_title(tests[0], results.settings)}, corrected:  {'  ·  '.join(parts)}" if parts else ""
+    return f"{summary.measure_title(tests[0], results.settings)}, corrected:  {_SEPARATOR.join(parts)}" if parts else ""

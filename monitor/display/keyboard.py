@@ -8,10 +8,13 @@ from contextlib import contextmanager
 if sys.platform == "win32":
     import msvcrt
 
+    def _read() -> str:
+        return msvcrt.getwch() if msvcrt.kbhit() else ""
+
     @contextmanager
     def pressed_keys() -> Iterator[Callable[[], str] | None]:
-        """Gives a function that returns what was typed since its last call, or None if there is no keyboard."""
-        yield (lambda: msvcrt.getwch() if msvcrt.kbhit() else "") if sys.stdin and sys.stdin.isatty() else None
+        """Yields a function that returns what was typed since its last call, or None if there is no keyboard."""
+        yield _read if sys.stdin and sys.stdin.isatty() else None
 
 else:
     import select
@@ -19,7 +22,7 @@ else:
     import tty
 
     def _in_foreground() -> bool:
-        """A job in the background is stopped, and monitoring with it, if it touches the keyboard."""
+        """Whether the keyboard may be read. A background job that reads it is stopped, and monitoring with it."""
         try:
             return os.tcgetpgrp(0) == os.getpgrp()
         except OSError:
@@ -31,14 +34,14 @@ else:
 
     @contextmanager
     def pressed_keys() -> Iterator[Callable[[], str] | None]:
-        """Gives a function that returns what was typed since its last call, or None if there is no keyboard."""
+        """Yields a function that returns what was typed since its last call, or None if there is no keyboard."""
         if not _in_foreground():
             yield None
             return
-        before = termios.tcgetattr(0)
+        saved_mode = termios.tcgetattr(0)
         tty.setcbreak(0)
         try:
             yield _read
         finally:
             if _in_foreground():
-                termios.tcsetattr(0, termios.TCSANOW, before)
+                termios.tcsetattr(0, termios.TCSANOW, saved_mode)

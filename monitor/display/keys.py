@@ -1,22 +1,28 @@
-"""The keys that every window has. The help card is made from the same table."""
+"""Key bindings, and those that change the view. The help card is made from the same bindings."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 from entrowatch.monitor.viewmodel.rows import by_side, montages_for
-from entrowatch.monitor.viewmodel.view import HIGH_PASSES, LOW_PASSES, NOTCHES, PAGE_SECONDS, SENSITIVITIES, neighbour
+from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View, neighbour
 
-if TYPE_CHECKING:
-    from entrowatch.monitor.display.window import Window
-
-_SHOWN = {"Left": "←", "Right": "→", "Up": "↑", "Down": "↓", "-": "−", "=": ""}
+_KEY_LABELS = {
+    "Left": "←",
+    "Right": "→",
+    "Up": "↑",
+    "Down": "↓",
+    "Shift+Left": "Shift+←",
+    "Shift+Right": "Shift+→",
+    "-": "−",
+}
+_UNLISTED_KEY = "="
+"""It does what + does, on keyboards where + needs Shift."""
 
 
 @dataclass(frozen=True)
-class Keys:
-    """One line of the help card."""
+class KeyBinding:
+    """Some related keys, which make one line of the help card."""
 
     group: str
     meaning: str
@@ -24,60 +30,56 @@ class Keys:
     """By Qt's name of the key."""
 
     @property
-    def shown(self) -> str:
-        names = (name if name in _SHOWN else name.replace("Left", "←").replace("Right", "→") for name in self.actions)
-        return "  ".join(filter(None, (_SHOWN.get(name, name) for name in names)))
+    def label(self) -> str:
+        """The keys as the help card writes them."""
+        return "  ".join(_KEY_LABELS.get(key, key) for key in self.actions if key != _UNLISTED_KEY)
 
 
-def common_keys(window: "Window") -> list[Keys]:
-    view = window.view
+def view_keys(view: View, step_event: Callable[[int], None]) -> list[KeyBinding]:
+    """The keys that move through time and change the EEG page. ``step_event`` goes one event forward or back."""
 
-    def both(back: str, forth: str, step: Callable[[int], object]) -> dict[str, Callable[[], object]]:
-        return {back: partial(step, -1), forth: partial(step, 1)}
+    def pair(back: str, forward: str, step: Callable[[int], object]) -> dict[str, Callable[[], object]]:
+        return {back: partial(step, -1), forward: partial(step, 1)}
 
-    def page(by: int) -> None:
+    def step_page(by: int) -> None:
         view.scroll(by * view.page_seconds)
 
-    def sensitivity(by: int) -> None:
+    def step_sensitivity(by: int) -> None:
         view.chosen_sensitivity = neighbour(SENSITIVITIES, view.sensitivity, by)
 
-    def length(by: int) -> None:
+    def step_page_length(by: int) -> None:
         view.page_seconds = neighbour(PAGE_SECONDS, view.page_seconds, by)
 
-    def sheet(by: int) -> None:
-        view.sheet = (view.sheet + by) % len(view.sheets)
+    def step_channel_page(by: int) -> None:
+        view.channel_page = (view.channel_page + by) % len(view.channel_pages)
 
-    def channel(by: int) -> None:
+    def step_channel(by: int) -> None:
         if labels := [row.label for row in by_side(view.channels)]:
-            view.select(neighbour(labels, view.channel, by, wrap=True))
+            view.select_channel(neighbour(labels, view.channel, by, wrap=True))
 
-    def montage() -> None:
+    def next_montage() -> None:
         view.chosen_montage = neighbour(montages_for(view.channels), view.montage, 1, wrap=True)
 
-    def corner(key: str, corners: tuple[float | None, ...]) -> Callable[[], None]:
-        return lambda: view.set_filter(key, neighbour(corners, getattr(view.filters, key), 1, wrap=True))
+    def next_filter(name: str) -> None:
+        view.set_filter(name, neighbour(FILTER_CHOICES_HZ[name], getattr(view.filters, name), 1, wrap=True))
 
-    filters = {
-        "H": corner("high_pass", HIGH_PASSES),
-        "L": corner("low_pass", LOW_PASSES),
-        "F": corner("notch", NOTCHES),
+    length_keys = pair("-", "+", step_page_length)
+    length_keys[_UNLISTED_KEY] = length_keys["+"]
+    filter_keys = {
+        "H": partial(next_filter, "high_pass"),
+        "L": partial(next_filter, "low_pass"),
+        "F": partial(next_filter, "notch"),
     }
     return [
-        Keys("Time", "Back or forward a page", both("Left", "Right", page)),
-        Keys("Time", "Back or forward a second", both("Shift+Left", "Shift+Right", view.scroll)),
-        Keys("Time", "Previous or next event", both("J", "K", window.step_event)),
-        Keys("Time", "The start, or the newest", {"Home": lambda: view.hold_at(0), "End": view.resume}),
-        Keys("Time", "Shorter or longer trends", both("Z", "X", view.zoom_trends)),
-        Keys("EEG page", "Larger or smaller traces", both("Up", "Down", sensitivity)),
-        Keys("EEG page", "Shorter or longer page", {**both("-", "+", length), "=": partial(length, 1)}),
-        Keys("EEG page", "Montage", {"M": montage}),
-        Keys("EEG page", "High-pass, low-pass, notch", filters),
-        Keys("EEG page", "Other channels", both("PgUp", "PgDown", sheet)),
-        Keys("EEG page", "Channel in detail", both(",", ".", channel)),
-        Keys("Window", "Show or hide the details", {"D": window.toggle_details}),
-        Keys("Window", "Dark or light", {"T": window.switch_theme}),
-        Keys("Window", "Save a screenshot", {"P": window.save_screenshot}),
-        Keys("Window", "Full screen", {"F11": window.toggle_full_screen}),
-        Keys("Window", "This help", {"?": window.toggle_help, "F1": window.toggle_help}),
-        Keys("Window", "Quit", {"Ctrl+Q": window.close}),
+        KeyBinding("Time", "Back or forward a page", pair("Left", "Right", step_page)),
+        KeyBinding("Time", "Back or forward a second", pair("Shift+Left", "Shift+Right", view.scroll)),
+        KeyBinding("Time", "Previous or next event", pair("J", "K", step_event)),
+        KeyBinding("Time", "The start, or the newest", {"Home": lambda: view.pause_at(0), "End": view.resume}),
+        KeyBinding("Time", "Shorter or longer trends", pair("Z", "X", view.zoom_trends)),
+        KeyBinding("EEG page", "Larger or smaller traces", pair("Up", "Down", step_sensitivity)),
+        KeyBinding("EEG page", "Shorter or longer page", length_keys),
+        KeyBinding("EEG page", "Montage", {"M": next_montage}),
+        KeyBinding("EEG page", "High-pass, low-pass, notch", filter_keys),
+        KeyBinding("EEG page", "Other channels", pair("PgUp", "PgDown", step_channel_page)),
+        KeyBinding("EEG page", "Channel in detail", pair(",", ".", step_channel)),
     ]

@@ -4,50 +4,54 @@ import threading
 import time
 from pathlib import Path
 
-from entrowatch.monitor.display.keys import Keys
+from entrowatch.monitor.display.keys import KeyBinding
 from entrowatch.monitor.display.panels.cards import NoteCard, StreamCard
 from entrowatch.monitor.display.panels.threshold_card import ThresholdCard
 from entrowatch.monitor.display.panels.toolbar import Button
-from entrowatch.monitor.display.sound import Sounder
+from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.display.window import Window
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
-from entrowatch.monitor.viewmodel.summary import Field, Verdict
+from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
 
-_PICKER_AFTER = 3.0
-_ENGINE_BEHIND = 0.25
-_LOOK_BACK = 70.0
-"""Seconds before the page's end that the details need."""
+_PICKER_AFTER_SECONDS = 3.0
+_ENGINE_BEHIND_SECONDS = 0.25
+_LOOK_BACK_SECONDS = 70.0
+"""The detail pane needs this much EEG before the end of the page."""
+_RELOAD_SECONDS = 30
 
 
 class LiveWindow(Window):
+    """Shows a session as it runs, sounds its alerts, and passes on the user's commands."""
+
     def __init__(self, session: Session, history: History, folder: Path | None) -> None:
-        self._session, self._status = session, session.status
-        self._sounder = Sounder(lambda: session.status)
+        self._session = session
+        self._status = session.status
+        self._sounder = AlarmSounder(lambda: session.status)
         self._picker: StreamCard | None = None
-        self._opener: threading.Thread | None = None
-        self._next_opening = 0.0
+        self._recording_loader: threading.Thread | None = None
+        self._next_load_time = 0.0
         self._alerts_seen = 0
-        self._asked_about_stranger = False
+        self._asked_about_other_stream = False
         keys = [
-            Keys("Alerts", "Acknowledge", {"A": self._acknowledge}),
-            Keys("Alerts", "Pause the audio", {"S": self._pause_audio}),
-            Keys("Alerts", "Try the sound", {"Shift+S": self._try_sound}),
-            Keys("Alerts", "Thresholds", {"R": self._edit_thresholds}),
-            Keys("Alerts", "Type a note", {"N": self._take_note}),
-            Keys("Time", "Pause the page, or go live", {"Space": self._toggle_pause}),
+            KeyBinding("Alerts", "Acknowledge", {"A": self._acknowledge}),
+            KeyBinding("Alerts", "Pause the audio", {"S": self._pause_audio}),
+            KeyBinding("Alerts", "Try the sound", {"Shift+S": self._test_sound}),
+            KeyBinding("Alerts", "Thresholds", {"R": self._edit_thresholds}),
+            KeyBinding("Alerts", "Type a note", {"N": self._take_note}),
+            KeyBinding("Time", "Pause the page, or go live", {"Space": self._toggle_pause}),
         ]
         view = View(history, self._status)
         super().__init__(view, folder, ("Patient", "Monitor"), keys)
         self.add_buttons(
             [Button("Acknowledge (A)", self._acknowledge), Button("Pause audio (S)", self._pause_audio)],
             [
-                Button(lambda: "Streams" * self._lacks_stream(), self._pick_stream, "Choose the stream"),
+                Button(lambda: "Streams" if self._lacks_stream() else "", self._pick_stream, "Choose the stream"),
                 Button(lambda: "Go live" if view.paused else "Pause", self._toggle_pause, "Alerts go on (Space)"),
                 Button("Note", self._take_note, "Type a note (N)"),
                 Button("Thresholds", self._edit_thresholds, "Change the rules' limits (R)"),
@@ -56,78 +60,94 @@ class LiveWindow(Window):
         session.wait_for_choice()
 
     def run(self, finished: threading.Event) -> None:
+        """Show the window and sound the alerts until ``finished`` is set."""
         with self._sounder:
             super().run(finished)
 
-    def judge_patient(self) -> Verdict:
-        return summary.patient_verdict(self.view.history, self._status)
+    def assess_patient(self) -> Assessment:
+        """The patient's state now, even while the page is paused."""
+        return summary.assess_patient(self.view.history, self._status)
 
-    def judge_monitor(self) -> Verdict:
-        return summary.monitor_verdict(self.view.history, self._status)
+    def assess_monitor(self) -> Assessment:
+        """The state of the stream and the monitor now."""
+        return summary.assess_monitor(self.view.history, self._status)
 
-    def status_fields(self) -> list[Field]:
+    def status_fields(self) -> list[StatusField]:
+        """The state of the stream, the recording and the audio."""
         return summary.status_fields(self.view.history, self._status, self._folder, self._sounder.problem)
 
     def prepare_frame(self) -> None:
-        view, status = self.view, self._session.status
-        self._status = view.status = status
+        """Take the session's status for this frame, and react to it."""
+        view = self.view
+        status = self._session.status
+        self._status = status
+        view.status = status
         self.setWindowTitle(f"{status.info.name} – entrowatch" if status.info else "entrowatch")
         self.banner_buttons[0].setEnabled(any(alert.state == "raised" for alert in status.active_alerts))
         self._offer_streams()
-        if view.paused and not view.history.holds_samples_between(view.end - _LOOK_BACK, view.end):
-            self._open_recording()
-        self._turn_to_new_alert()
+        if view.paused and not view.history.holds_samples_between(view.end - _LOOK_BACK_SECONDS, view.end):
+            self._load_recording()
+        self._suggest_alert_channel()
 
-    def rest_after(self, cost: float) -> float:
-        """Frames are dropped, never samples: an engine that falls behind gets the processor."""
-        return max(super().rest_after(cost), 4 * cost if self._status.lag > _ENGINE_BEHIND else 0)
+    def rest_after(self, frame_seconds: float) -> float:
+        """Rest longer while the engine is behind, so that frames are dropped and samples are not."""
+        rest = super().rest_after(frame_seconds)
+        return max(rest, 4 * frame_seconds) if self._status.lag > _ENGINE_BEHIND_SECONDS else rest
 
     def _offer_streams(self) -> None:
-        """The picker opens once at the start and once for each stranger, but never over what is being typed."""
+        """Open the stream picker once at the start, and once whenever another stream replaces the lost one.
+
+        It never opens over another card, in which the user may be typing.
+        """
         status = self._status
-        stranger = self._lacks_stream() and any(alert.rule == "other_stream" for alert in status.active_alerts)
-        self._asked_about_stranger &= stranger
+        other_stream = self._lacks_stream() and any(alert.rule == "other_stream" for alert in status.active_alerts)
+        if not other_stream:
+            self._asked_about_other_stream = False
         if self.card is None:
-            none_yet = status.info is None and self._picker is None and status.silence > _PICKER_AFTER
-            if none_yet or (stranger and not self._asked_about_stranger):
+            none_yet = status.info is None and self._picker is None and status.silence > _PICKER_AFTER_SECONDS
+            if none_yet or (other_stream and not self._asked_about_other_stream):
                 self._pick_stream()
         elif self.card is self._picker and not self._lacks_stream():
             self.show_card(None)
-        self._asked_about_stranger |= stranger and self.card is not None and self.card is self._picker
+        if other_stream and self.card is not None and self.card is self._picker:
+            self._asked_about_other_stream = True
 
     def _lacks_stream(self) -> bool:
-        return self._status.info is None or self._status.silence > summary.STALE_AFTER
+        return self._status.info is None or self._status.silence > summary.STALE_AFTER_SECONDS
 
-    def _turn_to_new_alert(self) -> None:
-        """Until the user picks a channel, the details are of the first that the latest alert names."""
-        view, events = self.view, self.view.history.events
-        if (count := events.count("physiological")) != self._alerts_seen:
-            self._alerts_seen, event = count, events.latest("physiological")
-            if event and event.alert and event.alert.channels and not view.paused:
-                view.suggested_channel = event.alert.channels[0]
+    def _suggest_alert_channel(self) -> None:
+        """Until the user picks a channel, show the details of the first one that the latest alert names."""
+        events = self.view.history.events
+        count = events.count("physiological")
+        if count != self._alerts_seen:
+            self._alerts_seen = count
+            event = events.latest("physiological")
+            if event and event.alert and event.alert.channels and not self.view.paused:
+                self.view.suggested_channel = event.alert.channels[0]
 
-    def _open_recording(self) -> None:
-        """What has left the memory is read back from the run's own recording, which takes a while to index."""
-        history, folder = self.view.history, self._folder
-        busy = (self._opener is not None and self._opener.is_alive()) or time.monotonic() < self._next_opening
-        if folder is None or self._status.recording == "off" or busy:
+    def _load_recording(self) -> None:
+        """Open the run's own recording for EEG that has left the memory. Indexing it is slow, so a thread does it."""
+        history = self.view.history
+        folder = self._folder
+        is_loading = self._recording_loader is not None and self._recording_loader.is_alive()
+        if folder is None or self._status.recording == "off" or is_loading or time.monotonic() < self._next_load_time:
             return
 
         def load() -> None:
             try:
-                chosen = self._session.settings.input
-                history.recorded = RecordedSamples(open_recording(folder / "raw.xdf", chosen.rate), chosen)
+                settings = self._session.settings.input
+                history.recorded = RecordedSamples(open_recording(folder / "raw.xdf", settings.rate), settings)
                 history.why_no_samples = "It is missing from the run's recording"
             except (InputError, OSError) as error:
                 history.why_no_samples = f"The run's recording cannot be read: {error}"
-            self._next_opening = time.monotonic() + 30
+            self._next_load_time = time.monotonic() + _RELOAD_SECONDS
 
         history.why_no_samples = "Reading it from the run's recording…"
-        self._opener = threading.Thread(target=load, name="scroll-back", daemon=True)
-        self._opener.start()
+        self._recording_loader = threading.Thread(target=load, name="scroll-back", daemon=True)
+        self._recording_loader.start()
 
     def _acknowledge(self) -> None:
-        """Only what the window has shown, not an alert that came since."""
+        """Acknowledge the alerts that the window has shown, but none that came since the last frame."""
         for alert in self._status.active_alerts:
             if alert.state == "raised":
                 self._session.command("acknowledge", rule=alert.rule)
@@ -135,20 +155,21 @@ class LiveWindow(Window):
     def _pause_audio(self) -> None:
         self._session.command("pause_audio")
 
-    def _try_sound(self) -> None:
-        self._sounder.try_out()
-        self.say(f"No sound: {self._sounder.problem}" if self._sounder.problem else "Playing a test sound")
+    def _test_sound(self) -> None:
+        self._sounder.play_test()
+        self.show_toast(f"No sound: {self._sounder.problem}" if self._sounder.problem else "Playing a test sound")
 
     def _toggle_pause(self) -> None:
         if self.view.paused:
             self.view.resume()
         else:
-            self.view.hold_at(self.view.end)
+            self.view.pause_at(self.view.end)
 
     def _take_note(self) -> None:
-        """It belongs to the moment of the key press, or to the middle of a paused page."""
+        """The note belongs to the moment of the key press, or to the middle of a paused page."""
         view = self.view
-        at = round((max(view.start, 0) + view.end) / 2 if view.paused else view.history.end, 3)
+        page_middle = (max(view.start, 0) + view.end) / 2
+        at = round(page_middle if view.paused else view.history.end, 3)
         self.show_card(NoteCard(self._session, at, view.history.clock.text(at)))
 
     def _edit_thresholds(self) -> None:

@@ -1,19 +1,16 @@
 """Opening the participant's view, without importing Qt before it is known to work."""
 
-import sys
-from collections.abc import Callable
 from pathlib import Path
 
 from entrowatch.monitor.display import open_view
-from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.display.fallback import Show, can_open_window
 from entrowatch.monitor.live.session import Session
 
 
-def open_bar(session: Session, folder: Path | None) -> Callable[[], None]:
-    """As ``open_view``, for the feedback bar."""
-    if obstacle := start_qt():
-        print(f"No window: {obstacle}. Showing the terminal view.", file=sys.stderr)
-        return open_view(session, True, folder)
+def open_bar(session: Session, folder: Path | None) -> Show:
+    """Like ``open_view``, but the window is the feedback bar."""
+    if not can_open_window():
+        return open_view(session, headless=True, folder=folder)
 
     from entrowatch.monitor.display.feedback_bar import FeedbackBar
 

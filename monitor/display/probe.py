@@ -1,15 +1,17 @@
-"""Run as a script: start Qt and draw one pixel, in a process that Qt or a graphics driver is free to abort."""
+"""A script that starts Qt and draws one pixel. It runs in its own process, which Qt or a graphics driver may abort."""
 
 import os
 import sys
 
-QT_STARTED, DRAWN = "qt started", "drawn by "
+QT_STARTED = "qt started"
+DRAWN = "drawn by "
 
 _VERTEX = "attribute vec2 corner; void main() { gl_Position = vec4(corner, 0.0, 1.0); }"
 _FRAGMENT = "void main() { gl_FragColor = vec4(1.0); }"
 
 
 def probe() -> None:
+    """Print ``QT_STARTED``, then ``DRAWN`` and the renderer's name, or exit with the reason for failing."""
     from PySide6.QtGui import QOpenGLContext
     from PySide6.QtWidgets import QApplication
 
@@ -36,7 +38,7 @@ def probe() -> None:
         if not target.read().all():
             sys.exit("a test picture came out wrong")
     print(DRAWN + gloo.gl.glGetParameter(gloo.gl.GL_RENDERER), flush=True)
-    os._exit(0)  # unloading Qt takes time that the user would wait for
+    os._exit(0)  # A normal exit would keep the user waiting while Qt is unloaded.
 
 
 if __name__ == "__main__":

@@ -1,78 +1,99 @@
 """The window of a finished run or a recording."""
 
+from functools import partial
+
 import numpy as np
 
 from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE
 from entrowatch.monitor.display.panels.toolbar import Button
 from entrowatch.monitor.display.window import Window
 from entrowatch.monitor.viewmodel.clock import duration_text
+from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.review import Review
-from entrowatch.monitor.viewmodel.summary import Field, Verdict, listed, unit_field
+from entrowatch.monitor.viewmodel.summary import Assessment, StatusField, unit_field
 from entrowatch.monitor.viewmodel.view import View
+from entrowatch.streamer.text import list_names
 
-_LOADING_SLICE = 0.08
+_LOADING_SECONDS_PER_FRAME = 0.08
 
 
 class ReviewWindow(Window):
+    """Shows a review, and goes on loading it between frames."""
+
     def __init__(self, review: Review) -> None:
         self._review = review
         super().__init__(View(review.history), review.folder, ("This page", "Review, not live"), [])
-        self.view.hold_at(0)
+        self.view.pause_at(0)
         self.setWindowTitle(f"{review.name} – entrowatch review")
-        previous, following = (lambda: self.step_event(-1)), (lambda: self.step_event(1))
-        self.add_buttons([Button("Previous event (J)", previous), Button("Next event (K)", following)], [])
+        previous_button = Button("Previous event (J)", partial(self.step_event, -1))
+        next_button = Button("Next event (K)", partial(self.step_event, 1))
+        self.add_buttons([previous_button, next_button], [])
 
     def prepare_frame(self) -> None:
-        self._review.load(_LOADING_SLICE)
+        """Load the next slice of the review."""
+        self._review.load(_LOADING_SECONDS_PER_FRAME)
 
-    def rest_after(self, cost: float) -> float:
-        return super().rest_after(cost) if self._review.is_loaded else 0.0
+    def rest_after(self, frame_seconds: float) -> float:
+        """Do not rest until everything is loaded."""
+        return super().rest_after(frame_seconds) if self._review.is_loaded else 0.0
 
-    def judge_patient(self) -> Verdict:
-        view, review, clock = self.view, self._review, self.view.history.clock
+    def assess_patient(self) -> Assessment:
+        """The alerts on the page that is shown."""
+        view = self.view
+        history = view.history
         for kind in ("physiological", "technical"):
-            if events := view.history.events.between(kind, view.start, view.end):
-                event = max(events, key=lambda each: (view.is_current(each), PRIORITIES.index(each.priority)))
-                stop = min(event.stop, view.history.end)
-                when = f"{clock.text(event.start)} to {clock.text(stop)} ({duration_text(stop - event.start)})"
-                raised = f"Raised at {clock.text(event.alert.time)}. " if event.alert else ""
-                others = [each.title.lower() for each in events if each is not event]
-                tag = f"{event.priority} priority" + f" · also {listed(others, 2)}" * bool(others)
-                return Verdict(event.priority, event.title, when, tag.upper(), reason=raised + event.detail)
-        page = f"{clock.text(max(view.start, 0))} to {clock.text(view.end)}"
-        if review.loaded_to < view.end:
-            return Verdict("unknown", "Not evaluated", f"{page} · {review.problem or 'still being read'}")
-        values = view.history.trends.series(view.focus, view.start, view.end, 200, view.channels).values
-        return (
-            Verdict("good", "No alert", page)
-            if np.isfinite(values).any()
-            else Verdict("unknown", "Not evaluated", page)
-        )
+            if events := history.events.between(kind, view.start, view.end):
+                return self._assess_alerts(events)
+        page = f"{history.clock.text(max(view.start, 0))} to {history.clock.text(view.end)}"
+        if self._review.loaded_to < view.end:
+            return Assessment("unknown", "Not evaluated", f"{page} · {self._review.problem or 'still being read'}")
+        series = history.trends.series(view.focus_measure, view.start, view.end, 200, view.channels)
+        if np.isfinite(series.values).any():
+            return Assessment("good", "No alert", page)
+        return Assessment("unknown", "Not evaluated", page)
 
-    def judge_monitor(self) -> Verdict:
-        review, history = self._review, self.view.history
+    def assess_monitor(self) -> Assessment:
+        """How far loading has come, and afterwards a summary of the whole run."""
+        review = self._review
+        history = review.history
         if review.problem:
-            return Verdict("medium", "Incomplete", reason=review.problem)
+            return Assessment("medium", "Incomplete", reason=review.problem)
         if not review.is_loaded:
-            return Verdict("unknown", f"Reading, {100 * review.loaded_to / max(history.end, 1):.0f} %", review.name)
-        if history.form == "offline":
-            return Verdict("plain", "Offline form", "Measures also use later samples; alerts do not")
+            return Assessment("unknown", f"Reading, {100 * review.loaded_to / max(history.end, 1):.0f} %", review.name)
+        if history.mode == "offline":
+            return Assessment("plain", "Offline form", "Measures also use later samples; alerts do not")
         events = history.events.between("physiological", 0, history.end)
         count = sum(event.alert is not None and event.alert.rule == SEIZURE_RULE for event in events)
-        return Verdict("plain", f"{count or 'No'} seizure alert{'s' * (count > 1)}", f"in {duration_text(history.end)}")
+        noun = "alerts" if count > 1 else "alert"
+        return Assessment("plain", f"{count or 'No'} seizure {noun}", f"in {duration_text(history.end)}")
 
-    def status_fields(self) -> list[Field]:
-        review, history = self._review, self.view.history
+    def status_fields(self) -> list[StatusField]:
+        """What is being reviewed, and any warnings about it."""
+        review = self._review
+        history = review.history
         fields = [
-            Field("Review of", review.name),
-            Field("Form", history.form),
-            Field("Length", duration_text(history.end)),
+            StatusField("Review of", review.name),
+            StatusField("Form", history.mode),
+            StatusField("Length", duration_text(history.end)),
         ]
         if history.recorded is None or history.info is None:
-            fields.append(Field("EEG", "not available", True, history.why_no_samples))
+            fields.append(StatusField("EEG", "not available", True, history.why_no_samples))
         else:
             fields += [
-                Field("Rate", f"{history.info.sampling_frequency:g} Hz"),
+                StatusField("Rate", f"{history.info.sampling_frequency:g} Hz"),
                 unit_field(history.info, history.recorded.source),
             ]
-        return fields + [Field("Warning", "; ".join(review.warnings), True)] * bool(review.warnings)
+        if review.warnings:
+            fields.append(StatusField("Warning", "; ".join(review.warnings), is_wrong=True))
+        return fields
+
+    def _assess_alerts(self, events: list[RunEvent]) -> Assessment:
+        """Describe the alert that the user went to, or else the most urgent one, and name the others."""
+        history = self.view.history
+        event = max(events, key=lambda each: (self.view.is_current(each), PRIORITIES.index(each.priority)))
+        when = history.clock.span_text(event.start, min(event.stop, history.end))
+        raised = f"Raised at {history.clock.text(event.alert.time)}. " if event.alert else ""
+        tag = f"{event.priority} priority"
+        if others := [each.title.lower() for each in events if each is not event]:
+            tag += f" · also {list_names(others, 2)}"
+        return Assessment(event.priority, event.title, when, tag.upper(), reason=raised + event.detail)

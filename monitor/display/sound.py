@@ -1,4 +1,4 @@
-"""Alarm sounds: synthesised, and played by the platform's player from a thread of their own."""
+"""Alarm sounds. They are synthesised here, and a thread of their own hands them to the platform's player."""
 
 import subprocess
 import tempfile
@@ -7,7 +7,7 @@ import time
 import wave
 from collections.abc import Callable
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,45 +16,59 @@ from entrowatch.monitor.display.system import audio_players, check_audio
 from entrowatch.monitor.live.status import Status
 from entrowatch.streamer.items import Floats
 
-RATE = 22_050
-_PULSES: dict[Priority, tuple[float, ...]] = {
+RATE_HZ = 22_050
+_PULSE_STARTS: dict[Priority, tuple[float, ...]] = {
     "high": (0.0, 0.2, 0.4, 0.8, 1.0, 1.8, 2.0, 2.2, 2.6, 2.8),
     "medium": (0.0, 0.35, 0.7),
     "low": (0.0, 0.45),
 }
-"""When each pulse of a burst begins, in seconds: ten, three or two, as on other bedside monitors."""
-_REPEAT: dict[Priority, float] = {"high": 6.0, "medium": 15.0, "low": 60.0}
+"""When each pulse of a burst begins, in seconds. There are ten, three or two, as on other bedside monitors."""
+_REPEAT_SECONDS: dict[Priority, float] = {"high": 6.0, "medium": 15.0, "low": 60.0}
 _LOUDNESS: dict[Priority, float] = {"high": 0.9, "medium": 0.6, "low": 0.35}
-_PITCHES = {"physiological": (660, 660, 660, 880, 880), "technical": (440, 330, 330, 440, 330)}
-_PULSE = 0.15
-_LONGEST_PLAY = 10.0
+_PITCHES_HZ = {"physiological": (660, 660, 660, 880, 880), "technical": (440, 330, 330, 440, 330)}
+_PULSE_SECONDS = 0.15
+_FADE_SECONDS = 0.02
+_MAX_PLAY_SECONDS = 10.0
 
 
-def burst(kind: str, priority: Priority) -> Floats:
-    """The rhythm tells the priority. A patient alert is high and rises; a technical one is low and falls."""
-    moments = np.arange(round(_PULSE * RATE)) / RATE
-    envelope = np.clip(np.minimum(moments, _PULSE - moments) / 0.02, 0, 1)
-    sound = np.zeros(round((_PULSES[priority][-1] + _PULSE + 0.05) * RATE))
-    for index, start in enumerate(_PULSES[priority]):
-        pitch, first = _PITCHES[kind][index % 5], round(start * RATE)
-        tone = sum(np.sin(2 * np.pi * harmonic * pitch * moments) / harmonic for harmonic in range(1, 6))
-        sound[first : first + len(moments)] = tone * envelope
+class _Alarm(NamedTuple):
+    kind: str
+    priority: Priority
+    rule: str
+
+
+def alarm_burst(kind: str, priority: Priority) -> Floats:
+    """The samples of one burst of pulses, between −1 and 1 at ``RATE_HZ``.
+
+    The rhythm tells the priority. A patient alert is high and rises, and a technical one is low and falls.
+    """
+    times = np.arange(round(_PULSE_SECONDS * RATE_HZ)) / RATE_HZ
+    envelope = np.clip(np.minimum(times, _PULSE_SECONDS - times) / _FADE_SECONDS, 0, 1)
+    sound = np.zeros(round((_PULSE_STARTS[priority][-1] + _PULSE_SECONDS + 0.05) * RATE_HZ))
+    pitches = _PITCHES_HZ[kind]
+    for index, start in enumerate(_PULSE_STARTS[priority]):
+        pitch = pitches[index % len(pitches)]
+        first = round(start * RATE_HZ)
+        tone = sum(np.sin(2 * np.pi * harmonic * pitch * times) / harmonic for harmonic in range(1, 6))
+        sound[first : first + len(times)] = tone * envelope
     return np.asarray(_LOUDNESS[priority] * sound / np.abs(sound).max())
 
 
-class Sounder:
+class AlarmSounder:
     """Within a ``with`` block, sounds the most urgent alert that is not acknowledged, unless audio is paused."""
 
     def __init__(self, status: Callable[[], Status]) -> None:
-        self._status, self._players = status, audio_players()
+        self._status = status
+        self._players = audio_players()
         self.problem = "" if self._players else str(check_audio())
-        """Why nothing can be heard; empty while nothing is known to be wrong."""
-        self._stop, self._trial = threading.Event(), threading.Event()
+        """Why nothing can be heard. It is empty while nothing is known to be wrong."""
+        self._stop = threading.Event()
+        self._test_wanted = threading.Event()
         self._thread = threading.Thread(target=self._run, name="sound", daemon=True)
 
-    def try_out(self) -> None:
+    def play_test(self) -> None:
         """Play one burst, so that the user can check the volume."""
-        self._trial.set()
+        self._test_wanted.set()
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -64,42 +78,49 @@ class Sounder:
         self._stop.set()
         self._thread.join(2)
 
-    def _wanted(self) -> tuple[str, Priority, str] | None:
+    def _most_urgent(self) -> _Alarm | None:
+        """What should sound now. At equal priority, a patient alert comes before a technical one."""
         status = self._status()
-        waiting = [alert for alert in status.active_alerts if alert.state == "raised" and not status.audio_pause]
-        first = max(waiting, key=lambda a: (PRIORITIES.index(a.priority), a.kind == "physiological"), default=None)
-        return None if first is None else (first.kind, first.priority, first.rule)
+        waiting = [alert for alert in status.active_alerts if alert.state == "raised"]
+        if status.audio_pause or not waiting:
+            return None
+        first = max(waiting, key=lambda alert: (PRIORITIES.index(alert.priority), alert.kind == "physiological"))
+        return _Alarm(first.kind, first.priority, first.rule)
 
     def _run(self) -> None:
-        last, due = None, 0.0
+        last = None
+        repeat_at = 0.0
         while self._players and not self._stop.wait(0.1):
-            wanted = self._wanted()
-            if wanted and (wanted != last or time.monotonic() >= due):
-                due = time.monotonic() + _REPEAT[wanted[1]]
-                self._play(burst(*wanted[:2]), wanted)
-            elif self._trial.is_set():
-                self._trial.clear()
-                self._play(burst("physiological", "medium"), wanted)
-            last = wanted
+            alarm = self._most_urgent()
+            if alarm and (alarm != last or time.monotonic() >= repeat_at):
+                repeat_at = time.monotonic() + _REPEAT_SECONDS[alarm.priority]
+                self._play(alarm_burst(alarm.kind, alarm.priority), alarm)
+            elif self._test_wanted.is_set():
+                self._test_wanted.clear()
+                self._play(alarm_burst("physiological", "medium"), alarm)
+            last = alarm
 
-    def _play(self, sound: Floats, wanted: object) -> None:
-        """With the first player that works, until it ends or something else is wanted."""
+    def _play(self, sound: Floats, alarm: _Alarm | None) -> None:
+        """Play with the first player that works, until the sound ends or ``alarm`` is no longer the most urgent."""
         try:
             with tempfile.TemporaryDirectory(prefix="entrowatch-", ignore_cleanup_errors=True) as folder:
                 path = Path(folder, "alarm.wav")
                 with wave.open(str(path), "wb") as file:
-                    file.setparams((1, 2, RATE, len(sound), "NONE", ""))
+                    file.setparams((1, 2, RATE_HZ, len(sound), "NONE", ""))
                     file.writeframes((sound * 32767).astype("<i2").tobytes())
-                played = any(self._plays([*player, str(path)], wanted) for player in self._players)
+                played = any(self._run_player([*player, str(path)], alarm) for player in self._players)
             self.problem = "" if played else "the sound player failed (check the audio device)"
         except OSError as error:
             self.problem = f"no sound can be played: {error.strerror}"
 
-    def _plays(self, command: list[str], wanted: object) -> bool:
-        deadline, nowhere = time.monotonic() + _LONGEST_PLAY, subprocess.DEVNULL
+    def _run_player(self, command: list[str], alarm: _Alarm | None) -> bool:
+        """Returns whether the player worked. One that had to be interrupted counts as working, unless it hung."""
+        deadline = time.monotonic() + _MAX_PLAY_SECONDS
+        nowhere = subprocess.DEVNULL
         with subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere) as player:
             while player.poll() is None:
-                if (hung := time.monotonic() > deadline) or self._stop.wait(0.05) or self._wanted() != wanted:
+                hung = time.monotonic() > deadline
+                if hung or self._stop.wait(0.05) or self._most_urgent() != alarm:
                     player.kill()
                     return not hung
         return player.returncode == 0

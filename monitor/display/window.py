@@ -1,93 +1,112 @@
-"""The window's layout and its frames; what live monitoring and review have in common."""
+"""What the live window and the review window have in common: their layout, keys and frames."""
 
-import os
 import sys
 import threading
 import time
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
-from PySide6.QtCore import QBuffer, QCoreApplication, QEvent, QEventLoop, Qt, QTimer
+from PySide6.QtCore import QBuffer, QCoreApplication, QEvent, Qt
 from PySide6.QtGui import QCloseEvent, QKeySequence, QResizeEvent, QShortcut
 from PySide6.QtWidgets import QHBoxLayout, QMainWindow, QSizePolicy, QSplitter, QVBoxLayout, QWidget
 
-from entrowatch.monitor.display.keys import Keys, common_keys
-from entrowatch.monitor.display.panels.banner import StatusLine, Tile
+from entrowatch.monitor.display.frame_loop import run_frames
+from entrowatch.monitor.display.keys import KeyBinding, view_keys
+from entrowatch.monitor.display.panels.banner import BannerTile, StatusLine
 from entrowatch.monitor.display.panels.cards import Card, HelpCard, plain_label
 from entrowatch.monitor.display.panels.detail_pane import DetailPane
 from entrowatch.monitor.display.panels.eeg_page import EegPage
 from entrowatch.monitor.display.panels.event_list import EventList
 from entrowatch.monitor.display.panels.toolbar import Button, Toolbar
 from entrowatch.monitor.display.panels.trend_pane import TrendPane
-from entrowatch.monitor.viewmodel.summary import Field, Verdict
+from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, style_sheet
 from entrowatch.monitor.viewmodel.view import View
+from entrowatch.streamer.disk import open_private
 
-_FRAME, _LONGEST_REST = 1 / 30, 0.3
+_FRAME_SECONDS = 1 / 30
+_MAX_REST_SECONDS = 0.3
 _TOAST_SECONDS = 4.0
-_NARROW = 1340
-"""Up to this width there is no room for buttons that a key can stand in for."""
-_SWITCH_INTERVAL = 0.001
-"""Seconds. A frame hands over the interpreter's lock at every OpenGL call, and would wait 5 ms each time."""
+_NARROW_PIXELS = 1340
+"""Up to this width, the Theme and Screenshot buttons are hidden. Their keys still work."""
+_SWITCH_SECONDS = 0.001
+"""A frame releases the interpreter's lock at every OpenGL call, and by default would wait 5 ms for it each time."""
 
 
 def _splitter(orientation: Qt.Orientation, *parts: tuple[QWidget, int]) -> QSplitter:
+    """A splitter of widgets, each given with the percentage of the space that it has at first."""
     splitter = QSplitter(orientation)
     splitter.setChildrenCollapsible(False)
     splitter.setHandleWidth(4)
     for widget, _ in parts:
         splitter.addWidget(widget)
-    splitter.setSizes([100 * share for _, share in parts])
+    splitter.setSizes([100 * percent for _, percent in parts])
     return splitter
 
 
 class Window(QMainWindow):
-    """A subclass says what the banner and the status line read, and adds its own keys and buttons."""
+    """The main window. A subclass fills in the banner and the status line, and adds its own keys and buttons.
 
-    def __init__(self, view: View, folder: Path | None, subjects: tuple[str, str], keys: list[Keys]) -> None:
+    Args:
+        view: What to show.
+        folder: The run's folder, if there is one. Screenshots are saved in it.
+        captions: The captions of the banner's left and right halves.
+        keys: The subclass's own keys.
+    """
+
+    def __init__(self, view: View, folder: Path | None, captions: tuple[str, str], keys: list[KeyBinding]) -> None:
         super().__init__()
-        self.view, self._folder = view, folder
+        self.view = view
+        self._folder = folder
         self.card: Card | None = None
-        self.patient, self.monitor = (
-            Tile(view, subjects[0], self.judge_patient),
-            Tile(view, subjects[1], self.judge_monitor),
-        )
-        self.toolbar, self.status_line = Toolbar(view), StatusLine(view, self.status_fields)
-        self.eeg, self.trends = EegPage(view), TrendPane(view)
-        self.detail, self.event_list = DetailPane(view), EventList(view)
+        self.patient = BannerTile(view, captions[0], self.assess_patient)
+        self.monitor = BannerTile(view, captions[1], self.assess_monitor)
+        self.toolbar = Toolbar(view)
+        self.status_line = StatusLine(view, self.status_fields)
+        self.eeg = EegPage(view)
+        self.trends = TrendPane(view)
+        self.detail = DetailPane(view)
+        self.event_list = EventList(view)
         self.banner_buttons: list[Button] = []
         self._lay_out()
         self.toast = plain_label("", "toast")
         self.toast.setParent(self)
         self.toast.hide()
         self._toast_until = 0.0
-        self._keys = keys + common_keys(self)
+        self._keys = keys + view_keys(view, self.step_event) + self._window_keys()
         self._shortcuts = [
-            QShortcut(QKeySequence(name), self, act) for line in self._keys for name, act in line.actions.items()
+            QShortcut(QKeySequence(key), self, action)
+            for binding in self._keys
+            for key, action in binding.actions.items()
         ]
         QShortcut(QKeySequence("Esc"), self, lambda: self.show_card(None))
         self._last_frame = time.monotonic()
-        self._closed = False
+        self._finished = threading.Event()
         self.setStyleSheet(style_sheet(view.theme))
         self.toolbar.setMinimumWidth(1000)
 
-    def judge_patient(self) -> Verdict:
+    def assess_patient(self) -> Assessment:
+        """What the left half of the banner says."""
         raise NotImplementedError
 
-    def judge_monitor(self) -> Verdict:
+    def assess_monitor(self) -> Assessment:
+        """What the right half of the banner says."""
         raise NotImplementedError
 
-    def status_fields(self) -> list[Field]:
+    def status_fields(self) -> list[StatusField]:
+        """The entries of the status line."""
         raise NotImplementedError
 
     def prepare_frame(self) -> None:
-        """Bring the view up to date."""
+        """Bring the view up to date before a frame is drawn."""
 
-    def rest_after(self, cost: float) -> float:
-        """Seconds to leave the processor alone after a frame that took ``cost``."""
-        return max(_FRAME - cost, 0.25 * cost)
+    def rest_after(self, frame_seconds: float) -> float:
+        """Seconds to leave the processor alone after a frame that took ``frame_seconds``."""
+        return max(_FRAME_SECONDS - frame_seconds, 0.25 * frame_seconds)
 
     def add_buttons(self, banner: list[Button], toolbar: list[Button]) -> None:
+        """Add a subclass's buttons to the banner and the toolbar, followed by those that every window has."""
         self.banner_buttons = banner
         for button in banner:
             button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Expanding)
@@ -95,48 +114,28 @@ class Window(QMainWindow):
             self._button_column.addWidget(button)
         for button in (
             *toolbar,
-            Button(lambda: "Theme" * (self.width() > _NARROW), self.switch_theme, "Dark or light (T)"),
-            Button(lambda: "Screenshot" * (self.width() > _NARROW), self.save_screenshot, "Save a screenshot (P)"),
-            Button("Keys", self.toggle_help, "Help (?)"),
+            Button(self._if_wide("Theme"), self._switch_theme, "Dark or light (T)"),
+            Button(self._if_wide("Screenshot"), self._save_screenshot, "Save a screenshot (P)"),
+            Button("Keys", self._toggle_help, "Help (?)"),
         ):
             self.toolbar.add(button)
 
     def run(self, finished: threading.Event) -> None:
-        """Show frames until ``finished`` is set, which closing the window does. It is hidden afterwards."""
-        loop, timer = QEventLoop(), QTimer()
-        timer.setSingleShot(True)
-        timer.setTimerType(Qt.TimerType.PreciseTimer)
-        failure: Exception | None = None
-
-        def tick() -> None:
-            nonlocal failure
-            began = time.monotonic()
-            try:
-                self.frame()
-            except Exception as error:
-                failure = error
-            if self._closed:
-                finished.set()
-            if failure or finished.is_set():
-                loop.quit()
-            else:
-                timer.start(round(1000 * min(self.rest_after(time.monotonic() - began), _LONGEST_REST)))
-
-        timer.timeout.connect(tick)
-        interval = sys.getswitchinterval()
-        sys.setswitchinterval(_SWITCH_INTERVAL)
+        """Show frames until ``finished`` is set, which closing the window does. Raises whatever broke the window."""
+        self._finished = finished
+        usual_switch_seconds = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)
         if not self.isVisible():
             self.setGeometry(self.screen().availableGeometry())
             self.showMaximized()
-        timer.start(0)
-        loop.exec()
-        sys.setswitchinterval(interval)
-        self.hide()
-        if failure is not None:
-            raise failure
+        try:
+            run_frames(self.frame, lambda seconds: min(self.rest_after(seconds), _MAX_REST_SECONDS), finished)
+        finally:
+            sys.setswitchinterval(usual_switch_seconds)
+            self.hide()
 
     def frame(self) -> None:
-        """Draw what has changed, now."""
+        """Draw whatever has changed, without waiting for Qt's event loop."""
         self.prepare_frame()
         now = time.monotonic()
         self.view.advance(now - self._last_frame)
@@ -146,12 +145,13 @@ class Window(QMainWindow):
         for button in (*self.toolbar.buttons, *self.banner_buttons):
             button.refresh()
         self.eeg.refresh()
-        self._place_overlays(now)
+        self._place_card_and_toast(now)
         QCoreApplication.sendPostedEvents(self, QEvent.Type.UpdateRequest)
-        if self.eeg.paper.error is not None:
-            raise self.eeg.paper.error
+        if self.eeg.canvas.error is not None:
+            raise self.eeg.canvas.error
 
     def show_card(self, card: Card | None) -> None:
+        """Open a card in place of the one that is open. None only closes it."""
         if self.card is not None:
             self.card.hide()
             self.card.deleteLater()
@@ -164,71 +164,92 @@ class Window(QMainWindow):
             card.show()
             card.setFocus()
 
-    def say(self, text: str) -> None:
+    def show_toast(self, text: str) -> None:
+        """Show a short message over the EEG page for a few seconds."""
         self.toast.setText(text)
         self._toast_until = time.monotonic() + _TOAST_SECONDS
 
     def step_event(self, by: int) -> None:
+        """Go to the next (``by`` is 1) or the previous (−1) event in the list."""
         if not self.event_list.step(by):
-            self.say(f"There is no {'later' if by > 0 else 'earlier'} event")
+            self.show_toast(f"There is no {'later' if by > 0 else 'earlier'} event")
 
-    def toggle_help(self) -> None:
-        lines = sorted(self._keys, key=lambda line: line.group != "Alerts")
-        self.show_card(None if self.card else HelpCard((line.group, line.shown, line.meaning) for line in lines))
+    def closeEvent(self, event: QCloseEvent) -> None:
+        """End the frame loop."""
+        self._finished.set()
 
-    def toggle_details(self) -> None:
-        self._side.setVisible(self._side.isHidden())
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """Make the banner lower in a small window."""
+        self._banner.setFixedHeight(76 if self.height() < 900 else 100)
 
-    def toggle_full_screen(self) -> None:
+    def _window_keys(self) -> list[KeyBinding]:
+        return [
+            KeyBinding("Window", "Show or hide the details", {"D": self._toggle_details}),
+            KeyBinding("Window", "Dark or light", {"T": self._switch_theme}),
+            KeyBinding("Window", "Save a screenshot", {"P": self._save_screenshot}),
+            KeyBinding("Window", "Full screen", {"F11": self._toggle_full_screen}),
+            KeyBinding("Window", "This help", {"?": self._toggle_help, "F1": self._toggle_help}),
+            KeyBinding("Window", "Quit", {"Ctrl+Q": self.close}),
+        ]
+
+    def _if_wide(self, text: str) -> Callable[[], str]:
+        return lambda: text if self.width() > _NARROW_PIXELS else ""
+
+    def _toggle_help(self) -> None:
+        alerts_first = sorted(self._keys, key=lambda binding: binding.group != "Alerts")
+        self.show_card(None if self.card else HelpCard(alerts_first))
+
+    def _toggle_details(self) -> None:
+        self._side_column.setVisible(self._side_column.isHidden())
+
+    def _toggle_full_screen(self) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
 
-    def switch_theme(self) -> None:
+    def _switch_theme(self) -> None:
         self.view.theme = LIGHT if self.view.theme is DARK else DARK
         self.setStyleSheet(style_sheet(self.view.theme))
 
-    def save_screenshot(self) -> None:
-        """Into the run's folder, or else the current one; private like the rest of a run."""
-        path = (self._folder or Path()) / f"screenshot_{datetime.now():%Y-%m-%d_%H%M%S_%f}"[:-3]
-        path, picture = path.with_suffix(".png"), QBuffer()
+    def _save_screenshot(self) -> None:
+        """Save a private picture of the window in the run's folder, or else in the current one."""
+        to_the_millisecond = f"{datetime.now():%Y-%m-%d_%H%M%S_%f}"[:-3]
+        path = (self._folder or Path()) / f"screenshot_{to_the_millisecond}.png"
+        picture = QBuffer()
         self.toast.hide()
         self.grab().save(picture, "PNG")
         try:
-            with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            with open_private(path) as file:
                 file.write(picture.data().data())
         except OSError as error:
-            self.say(f"The screenshot could not be saved as {path}: {error.strerror}")
+            self.show_toast(f"The screenshot could not be saved as {path}: {error.strerror}")
         else:
-            self.say(f"Saved {path}")
-
-    def closeEvent(self, event: QCloseEvent) -> None:
-        self._closed = True
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        self._banner.setFixedHeight(76 if self.height() < 900 else 100)
+            self.show_toast(f"Saved {path}")
 
     def _lay_out(self) -> None:
-        self._banner, self._button_column = QWidget(), QVBoxLayout()
+        self._banner = QWidget()
+        self._button_column = QVBoxLayout()
         banner = QHBoxLayout(self._banner)
         banner.addWidget(self.patient, 5)
         banner.addLayout(self._button_column)
         banner.addWidget(self.monitor, 3)
-        self._side = _splitter(Qt.Orientation.Vertical, (self.detail, 82), (self.event_list, 18))
+        self._side_column = _splitter(Qt.Orientation.Vertical, (self.detail, 82), (self.event_list, 18))
         main = _splitter(Qt.Orientation.Vertical, (self.eeg, 60), (self.trends, 40))
-        self.setCentralWidget(whole := QWidget())
+        whole = QWidget()
+        self.setCentralWidget(whole)
         column = QVBoxLayout(whole)
         column.addWidget(self._banner)
         column.addWidget(self.toolbar)
-        column.addWidget(_splitter(Qt.Orientation.Horizontal, (main, 70), (self._side, 30)), 1)
+        column.addWidget(_splitter(Qt.Orientation.Horizontal, (main, 70), (self._side_column, 30)), 1)
         column.addWidget(self.status_line)
         for layout in (banner, column):
             layout.setContentsMargins(0, 0, 0, 0)
             layout.setSpacing(4)
 
-    def _place_overlays(self, now: float) -> None:
+    def _place_card_and_toast(self, now: float) -> None:
         top = self.toolbar.geometry().bottom() + 12
         if self.card is not None and self.card.isHidden():
             self.show_card(None)
-        if (card := self.card) is not None:
+        card = self.card
+        if card is not None:
             card.refresh()
             width = max(card.sizeHint().width(), card.minimumWidth())
             height = card.heightForWidth(width) if card.hasHeightForWidth() else card.sizeHint().height()

@@ -1,4 +1,4 @@
-"""All that is remembered of a run, live or finished."""
+"""Everything that the views remember of a run, live or finished."""
 
 import math
 from collections.abc import Sequence
@@ -13,40 +13,49 @@ from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.events import Events
-from entrowatch.monitor.viewmodel.samples import RecentSamples, RecordedSamples, Samples, same_layout
-from entrowatch.monitor.viewmodel.trends import DAY, FLAGS, Trends
+from entrowatch.monitor.viewmodel.events import EventStore
+from entrowatch.monitor.viewmodel.samples import RecentSamples, RecordedSamples, SampleArray, nan_samples, same_layout
+from entrowatch.monitor.viewmodel.trends import DAY, DEFAULT_BUDGET_BYTES, FLAGS, Trends
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Floats, StreamInfo
 
 HEADLINES = ("entropy", "complexity", "leader_entropy")
-BURDEN = ("burden",)
-"""The one channel of ``History.burden``."""
+"""The measures that are shown by default, if they are switched on."""
+BURDEN_CHANNELS = ("burden",)
+"""The burden belongs to no electrode, so ``History.burden`` has this one channel."""
 
 
 class History:
-    """Bounded in every part. One thread feeds it updates while another draws."""
+    """The trends, events and samples of a run, in bounded memory. One thread may add while another draws.
 
-    def __init__(self, columns: Sequence[Column], step: float, horizon: float = DAY, budget: int = 16 << 20) -> None:
-        """``horizon`` and ``budget`` are those of ``Trends``."""
+    Args:
+        columns: The columns of the measures.
+        step: Seconds between two steps of the measures.
+        horizon: For how many seconds the trends are kept.
+        budget: Bytes for each resolution of the measures' trends. See ``Trends``.
+    """
+
+    def __init__(
+        self, columns: Sequence[Column], step: float, horizon: float = DAY, budget: int = DEFAULT_BUDGET_BYTES
+    ) -> None:
         self.columns = {column.name: column for column in columns}
         self.trends = Trends(step, horizon, budget)
-        self.guides = Trends(step, horizon, budget // 4)
-        """Each rule's limits and baselines over time; see ``guides_of``."""
+        self.limit_trends = Trends(step, horizon, budget // 4)
+        """The rules' limits and baselines over time, under the names from ``limit_key`` and ``baseline_key``."""
         self.burden = Trends(step, horizon, budget // 64)
-        self.events = Events()
+        self.events = EventStore()
         self.clock = Clock()
         self.stream: tuple[StreamInfo | None, tuple[str, ...]] = None, ()
-        """The measured channels and their names; None until there are samples."""
+        """``info`` and ``channels``, in one attribute so that another thread reads a matching pair."""
         self.end = 0.0
-        """Run time of the newest sample."""
+        """The run time of the newest sample."""
         self.limits: tuple[Limit, ...] = ()
-        self.learning = False
+        self.is_learning_baseline = False
         self.recent: RecentSamples | None = None
         self.recorded: RecordedSamples | None = None
         self.why_no_samples = "It has left the memory, and this run is not being recorded"
-        self.form = "live"
-        """Whether the measures look only back, or are the papers' ``offline`` forms."""
+        self.mode = "live"
+        """``live`` if the measures use only earlier samples, or ``offline`` if they are computed as in the papers."""
 
     @property
     def measures(self) -> list[Column]:
@@ -55,37 +64,43 @@ class History:
 
     @property
     def headlines(self) -> list[str]:
-        """The three measures that are shown until others are chosen."""
-        return sorted((column.name for column in self.measures), key=lambda name: name not in HEADLINES)[:3]
+        """The names of up to three measures to show until the user chooses others."""
+        names = [column.name for column in self.measures]
+        return sorted(names, key=lambda name: name not in HEADLINES)[:3]
 
     @property
     def info(self) -> StreamInfo | None:
+        """The measured channels, or None until there are samples."""
         return self.stream[0]
 
     @property
     def channels(self) -> tuple[str, ...]:
+        """The names of the measured channels."""
         return self.stream[1]
 
-    def adopt(self, info: StreamInfo) -> None:
+    def set_stream(self, info: StreamInfo) -> None:
+        """Take ``info`` as the measured channels from now on."""
         if info is not self.info:
             self.stream = info, info.channel_names
 
     def add(self, update: Update) -> None:
-        """Take a live update, samples and all."""
-        if (eeg := update.eeg) is not None:
+        """Take a live update with its samples."""
+        eeg = update.eeg
+        if eeg is not None:
             if self.recent is None or not same_layout(self.recent.info, eeg.info):
                 self.recent = RecentSamples(eeg.info)
             self.recent.add(eeg)
-        self.follow(update)
+        self.add_without_samples(update)
 
-    def follow(self, update: Update) -> None:
-        """Take a live update, but not its samples."""
+    def add_without_samples(self, update: Update) -> None:
+        """Take a live update, but do not keep its samples."""
         self.add_results(update)
-        self.learning = update.learning
-        if (eeg := update.eeg) is not None:
+        self.is_learning_baseline = update.learning
+        eeg = update.eeg
+        if eeg is not None:
             if self.info is None:
                 self.clock = Clock(datetime.now().astimezone() - timedelta(seconds=eeg.end))
-            self.adopt(eeg.info)
+            self.set_stream(eeg.info)
             self.end = eeg.end
 
     def add_results(self, update: Update) -> None:
@@ -99,54 +114,64 @@ class History:
         self.events.add_item(update.item)
 
     def add_limits(self, steps: Steps, limits: Sequence[Limit]) -> None:
-        """Hold ``limits`` over the times of ``steps``."""
-        shape, rows = (len(steps), len(steps.channels)), {}
+        """Record that ``limits`` were in force at the times of ``steps``."""
+        shape = len(steps), len(steps.channels)
+        values = {}
         for limit in limits:
-            for name, row in zip(self.guides_of(limit), (limit.levels, limit.baseline), strict=True):
-                if row is not None:
-                    rows[name] = np.broadcast_to(row, shape)
-        if rows:
-            self.guides.add(Steps(steps.times, steps.channels, rows))
+            values[limit_key(limit)] = np.broadcast_to(limit.levels, shape)
+            if limit.baseline is not None:
+                values[baseline_key(limit)] = np.broadcast_to(limit.baseline, shape)
+        if values:
+            self.limit_trends.add(Steps(steps.times, steps.channels, values))
         self.limits = tuple(limits)
 
     def add_burden(self, times: Floats, burdens: Sequence[Burden]) -> None:
-        """Spread some burdens evenly over ``times``."""
-        shares = np.array([(burden.five_minutes, burden.hour) for burden in burdens])
-        shares = shares[np.arange(len(times)) * len(burdens) // len(times)]
-        self.burden.add(Steps(times, BURDEN, {"five_minutes": shares[:, :1], "hour": shares[:, 1:]}))
-
-    @staticmethod
-    def guides_of(limit: Limit) -> tuple[str, str]:
-        """The names in ``guides`` of a limit and of its baseline."""
-        name = f"{limit.rule} {limit.measure} {limit.above} {limit.baseline is None}"
-        return name, f"{name} baseline"
+        """Record the seizure burden at ``times``. Fewer burdens than times are spread evenly over them."""
+        fractions = np.array([(burden.five_minutes, burden.hour) for burden in burdens])
+        fractions = fractions[np.arange(len(times)) * len(burdens) // len(times)]
+        self.burden.add(Steps(times, BURDEN_CHANNELS, {"five_minutes": fractions[:, :1], "hour": fractions[:, 1:]}))
 
     def burden_at(self, time: float) -> Burden:
-        shares = {name: float(row[0]) for name, row in self.burden.at(time, BURDEN).items()}
-        return Burden(**{name: share for name, share in shares.items() if math.isfinite(share)})
+        """The seizure burden at a run time. It is zero where it is not known."""
+        values = self.burden.at(time, BURDEN_CHANNELS)
+        return Burden(**{name: float(value[0]) for name, value in values.items() if math.isfinite(value[0])})
 
     def faults_at(self, time: float) -> dict[str, Artefact]:
-        """What was wrong with which channel."""
+        """The artefacts at a run time, by the name of each channel that has any."""
         channels = self.channels
         flags = self.trends.at(time, channels).get(FLAGS, np.empty(0))
         return {channels[index]: Artefact(int(flags[index])) for index in np.flatnonzero(flags > 0).tolist()}
 
     def holds_samples_between(self, start: float, stop: float) -> bool:
-        recent, recorded = self.recent, self.recorded
+        """Whether the memory and the recording together cover the time between two run times."""
+        recent = self.recent
+        recorded = self.recorded
         in_memory_from = recent.oldest / recent.info.sampling_frequency if recent else math.inf
-        return max(start, 0) >= in_memory_from or (
-            recorded is not None and min(stop, in_memory_from) <= recorded.duration
-        )
+        if max(start, 0) >= in_memory_from:
+            return True
+        return recorded is not None and min(stop, in_memory_from) <= recorded.duration
 
-    def samples(self, info: StreamInfo, start: int, stop: int) -> Samples:
-        """Rows ``start`` up to ``stop`` in microvolts, NaN where there are none. Row ``n`` is at ``n / rate``."""
-        samples = np.full((stop - start, len(info.channels)), np.nan, np.float32)
-        recent, recorded = self.recent, self.recorded
+    def samples(self, info: StreamInfo, start: int, stop: int) -> SampleArray:
+        """The rows from ``start`` up to ``stop`` in microvolts, NaN where missing. Row ``n`` is at ``n / rate``."""
+        samples = nan_samples(stop - start, info)
+        recent = self.recent
+        recorded = self.recorded
         if recorded is not None and (recent is None or max(start, 0) < recent.oldest):
             try:
                 recorded.fill(samples, start, info)
             except (InputError, OSError) as error:
-                self.recorded, self.why_no_samples = None, f"The recording can no longer be read: {error}"
+                self.recorded = None
+                self.why_no_samples = f"The recording can no longer be read: {error}"
         if recent is not None and same_layout(recent.info, info):
             recent.fill(samples, start)
         return samples
+
+
+def limit_key(limit: Limit) -> str:
+    """The name of a limit in ``History.limit_trends``."""
+    return f"{limit.rule} {limit.measure} {limit.above} {limit.baseline is None}"
+
+
+def baseline_key(limit: Limit) -> str:
+    """The name of a limit's baseline in ``History.limit_trends``."""
+    return f"{limit_key(limit)} baseline"

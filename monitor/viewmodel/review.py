@@ -1,4 +1,4 @@
-"""A run's folder or a recording as a history. Samples stay on disk; measures are read a slice at a time."""
+"""Loading a run's folder or a recording into a history. Samples stay on disk, and measures are read in slices."""
 
 import math
 import time
@@ -19,7 +19,7 @@ from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.loading import with_overrides
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.events import CAPACITY
+from entrowatch.monitor.viewmodel.events import EVENTS_PER_KIND
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
 from entrowatch.streamer.channels import Channel
@@ -27,137 +27,160 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Item, Marker, StreamInfo
 
-_BUDGET = 128 << 20
-_PUSHES, _SHORTEST_PUSH, _LARGEST_PUSH = 2000, 2.0, 1 << 18
-"""A recording goes through the engine in this many pieces, within limits in seconds and in values."""
-_BURDEN_SECONDS = 5.0
+_BUDGET_BYTES = 128 << 20
+_BURDEN_STEP_SECONDS = 5.0
+_CHUNK_COUNT = 2000
+"""A recording goes through the engine in this many chunks, within the two limits below."""
+_MIN_CHUNK_SECONDS = 2.0
+_MAX_CHUNK_VALUES = 1 << 18
 
 
 class Review:
-    """The EEG can be read at once; ``load`` fills in the trends."""
+    """A history that is being loaded. Its EEG can be read at once, and ``load`` fills in the trends.
 
-    def __init__(self, name: str, history: History, progress: Iterator[float], folder: Path | None = None) -> None:
-        self.name, self.history, self.folder = name, history, folder
-        self.warnings = [f"only the last {CAPACITY} markers are shown"] * (history.events.count("marker") > CAPACITY)
+    Each step of ``loader`` loads a slice into ``history``, and yields the run time that it has reached.
+    """
+
+    def __init__(self, name: str, history: History, loader: Iterator[float], folder: Path | None = None) -> None:
+        self.name = name
+        self.history = history
+        self.folder = folder
+        self.warnings: list[str] = []
+        if history.events.count("marker") > EVENTS_PER_KIND:
+            self.warnings.append(f"only the last {EVENTS_PER_KIND} markers are shown")
         self.loaded_to = 0.0
         self.is_loaded = False
         self.problem = ""
-        """Why loading stopped early."""
-        self._progress = progress
+        """Why loading stopped early, if it did."""
+        self._loader = loader
 
     def load(self, seconds: float) -> None:
-        """Work for about this long."""
+        """Go on loading for about this many seconds."""
         deadline = time.monotonic() + seconds
         try:
-            for self.loaded_to in self._progress:  # noqa: B020
+            for reached in self._loader:
+                self.loaded_to = reached
                 if time.monotonic() > deadline:
                     return
             self.loaded_to = self.history.end
         except (InputError, OSError, ValueError) as error:
-            self.problem = (
-                self.problem or f"Nothing after {self.history.clock.text(self.loaded_to)} could be read: {error}"
-            )
+            self.problem = f"Nothing after {self.history.clock.text(self.loaded_to)} could be read: {error}"
         self.is_loaded = True
 
 
 def review_recording(recording: Recording, settings: Settings) -> Review:
-    """The live engine runs over the recording."""
+    """A review of a recording, which the live engine measures as it loads."""
     if not recording.duration:
         raise InputError(f"{recording.info.name} holds no samples")
-    history = History(settings.columns, settings.analysis.step_seconds, recording.duration, _BUDGET)
-    history.end, history.clock = recording.duration, Clock(recording.started)
-    _attach(history, recording, settings)
+    history = History(settings.columns, settings.analysis.step_seconds, recording.duration, _BUDGET_BYTES)
+    history.end = recording.duration
+    history.clock = Clock(recording.started)
+    _read_samples_from(history, recording, settings)
     for marker in recording.markers:
         history.events.add_item(marker)
-
-    def progress() -> Iterator[float]:
-        size = max(recording.duration / _PUSHES, _SHORTEST_PUSH) * recording.info.sampling_frequency
-        for update in play(recording, settings, round(min(size, _LARGEST_PUSH / len(recording.info.channels)))):
-            if not (isinstance(update.item, Marker) and update.item in known):
-                history.add_results(update)
-            if update.eeg is not None:
-                yield update.eeg.end
-
-    known = set(recording.markers)
-    review = Review(recording.info.name, history, progress())
+    review = Review(recording.info.name, history, _measure(recording, settings, history))
     review.warnings += recording.warnings
     return review
 
 
 def review_run(run: Run) -> Review:
-    """Measures, alerts and notes are shown as they were saved."""
-    recording, why = _recording_of(run)
-    batches = run.steps()
+    """A review of a run, with its measures, alerts and notes as they were saved."""
+    recording, why_no_samples = _recording_of(run)
+    batches: Iterator[Steps] = run.steps()
     first = next(batches, None)
     if first is None and recording is None:
         raise InputError(f"{run.path} holds no measures and no samples")
-    columns, step = run.settings.columns, run.settings.analysis.step_seconds
+    columns = run.settings.columns
+    step = run.settings.analysis.step_seconds
     if first is not None:
         described = {column.name: column for column in columns}
         columns = tuple(described.get(name) or Column(name) for name in first.values)
         if run.header["form"] == "offline" and len(first) > 1:
             step = float(np.diff(first.times).min())
-    end = max(run.duration, recording.duration if recording and not run.header["finished"] else 0)
-    history = History(columns, step, end, _BUDGET)
-    history.end, history.clock, history.form = end, Clock(run.started), run.header["form"]
-    history.why_no_samples = why
+    end = run.duration
+    if recording and not run.header["finished"]:
+        end = max(end, recording.duration)
+    history = History(columns, step, end, _BUDGET_BYTES)
+    history.end = end
+    history.clock = Clock(run.started)
+    history.mode = run.header["form"]
+    history.why_no_samples = why_no_samples
     if recording is not None:
-        _attach(history, recording, run.settings)
+        _read_samples_from(history, recording, run.settings)
     elif first is not None:
-        history.adopt(
-            run.measured or StreamInfo(run.path.name, run.settings.analysis.rate, tuple(map(Channel, first.channels)))
-        )
+        channels = tuple(map(Channel, first.channels))
+        history.set_stream(run.measured or StreamInfo(run.path.name, run.settings.analysis.rate, channels))
     for alert in run.alerts:
         history.events.add_alert(alert)
-    items: list[Item] = [*(run.markers or (recording.markers if recording else ())), *run.commands]
+    recorded_markers = recording.markers if recording else ()
+    items: list[Item] = [*(run.markers or recorded_markers), *run.commands]
     for item in items:
         history.events.add_item(item)
-    steps = chain([first] if first else [], batches)
-    review = Review(run.path.resolve().name, history, _read_measures(run, history, steps), run.path)
-    review.warnings += [] if run.header["finished"] else ["the run did not end cleanly, or is still going"]
-    review.warnings += recording.warnings if recording else ()
+    if first is not None:
+        batches = chain([first], batches)
+    review = Review(run.path.resolve().name, history, _read_measures(run, history, batches), run.path)
+    if not run.header["finished"]:
+        review.warnings.append("the run did not end cleanly, or is still going")
+    if recording:
+        review.warnings += recording.warnings
     return review
 
 
 def _recording_of(run: Run) -> tuple[Recording | None, str]:
-    """The samples, and what to say where there are none."""
+    """The run's recording, if it can be read, and the reason to give for a time that has no samples."""
     try:
         recording = run.recording()
     except InputError as error:
         return None, str(error)
+    if recording:
+        return recording, "The recording ends before it"
     name = run.file.name if run.file else "raw.xdf"
-    return recording, "The recording ends before it" if recording else f"{name} is gone, or cannot be read"
+    return None, f"{name} is gone, or cannot be read"
 
 
-def _attach(history: History, recording: Recording, settings: Settings) -> None:
+def _read_samples_from(history: History, recording: Recording, settings: Settings) -> None:
     history.recorded = RecordedSamples(recording, settings.input)
-    history.adopt(history.recorded.info)
+    history.set_stream(history.recorded.info)
+
+
+def _measure(recording: Recording, settings: Settings, history: History) -> Iterator[float]:
+    chunk_seconds = max(recording.duration / _CHUNK_COUNT, _MIN_CHUNK_SECONDS)
+    most_rows = _MAX_CHUNK_VALUES / len(recording.info.channels)
+    chunk_rows = round(min(chunk_seconds * recording.info.sampling_frequency, most_rows))
+    already_added = set(recording.markers)
+    for update in play(recording, settings, chunk_rows):
+        if not (isinstance(update.item, Marker) and update.item in already_added):
+            history.add_results(update)
+        if update.eeg is not None:
+            yield update.eeg.end
 
 
 def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iterator[float]:
     seizures = [alert for alert in run.alerts if alert.rule == SEIZURE_RULE]
     changes = [command for command in run.commands if command.action == "set"]
-    settings, limits = run.settings, dict[tuple[str, ...], list[Limit]]()
+    settings = run.settings
+    limits_by_channels: dict[tuple[str, ...], list[Limit]] = {}
     for steps in batches:
         history.trends.add(steps)
-        every = math.ceil(_BURDEN_SECONDS * len(steps) / max(np.ptp(steps.times), _BURDEN_SECONDS))
-        burdens = [burden_at(seizures, time) for time in steps.times[::every].tolist()]
-        history.add_burden(steps.times, burdens)
-        if history.form == "live":  # the rules do not read the offline measures
-            times = steps.times
-            while len(times):
-                count = int(np.searchsorted(times, changes[0].time, "right")) if changes else len(times)
-                if steps.channels not in limits:
-                    limits[steps.channels] = _fixed_limits(settings, steps.channels)
-                if count:
-                    history.add_limits(Steps(times[:count], steps.channels, {}), limits[steps.channels])
-                if len(times := times[count:]):
-                    details = changes.pop(0).details
-                    settings, limits = with_overrides(settings, {details["key"]: details["value"]}), {}
+        stride = math.ceil(_BURDEN_STEP_SECONDS * len(steps) / max(np.ptp(steps.times), _BURDEN_STEP_SECONDS))
+        history.add_burden(steps.times, [burden_at(seizures, time) for time in steps.times[::stride].tolist()])
+        # The rules do not read the offline measures, so those have no limits.
+        times = steps.times
+        while history.mode == "live" and len(times):
+            before_change = int(np.searchsorted(times, changes[0].time, "right")) if changes else len(times)
+            if steps.channels not in limits_by_channels:
+                limits_by_channels[steps.channels] = _fixed_limits(settings, steps.channels)
+            if before_change:
+                history.add_limits(Steps(times[:before_change], steps.channels, {}), limits_by_channels[steps.channels])
+            times = times[before_change:]
+            if len(times):
+                change = changes.pop(0).details
+                settings = with_overrides(settings, {change["key"]: change["value"]})
+                limits_by_channels.clear()
         yield float(steps.times[-1])
 
 
 def _fixed_limits(settings: Settings, channels: tuple[str, ...]) -> list[Limit]:
-    """A run keeps no baselines, so only the limits that need none can be drawn."""
+    """The limits that need no baseline. Only these can be drawn, because a run does not store its baselines."""
     context = Context(settings.analysis, channels, settings.analysis.rate, (True,) * len(channels))
     return [limit for limit in RuleSet(settings, context).limits if limit.baseline is None]

@@ -1,4 +1,4 @@
-"""Which traces a page shows, and in what order: left above right."""
+"""Which traces the EEG page shows, and in what order. The left side is above the right."""
 
 import math
 from functools import lru_cache
@@ -7,24 +7,32 @@ from itertools import groupby
 from entrowatch.monitor.montage import Derivation, is_recorded_bipolar, longitudinal_chains
 from entrowatch.streamer.electrodes import Side, position
 
-REFERENTIAL, AVERAGE, BIPOLAR = "Referential", "Average", "Bipolar"
-_BLOCKS: dict[Side | None, int] = {"left": 0, "midline": 1, "right": 2, None: 3}
+REFERENTIAL = "Referential"
+AVERAGE = "Average"
+BIPOLAR = "Bipolar"
+_SIDE_ORDER: dict[Side | None, int] = {"left": 0, "midline": 1, "right": 2, None: 3}
+_OUTER_RING_RADIUS = 0.9
+"""In head radii. Fp1, F7, T7, P7 and O1 lie beyond it."""
 
 
 @lru_cache(maxsize=8)
 def by_side(names: tuple[str, ...]) -> tuple[Derivation, ...]:
-    """Left, midline, right, then the rest; on each side the outer ring before the inner, from front to back."""
+    """The channels in the order left, midline, right, and then those without a side.
 
-    def place(row: Derivation) -> tuple[int, bool, float]:
+    On each side the outer ring of electrodes comes before the inner one, and each runs from front to back.
+    """
+
+    def sort_key(row: Derivation) -> tuple[int, bool, float]:
         x, y = position(row.label) or (0.0, 0.0)
-        return _BLOCKS[row.side], row.side != "midline" and x * x + y * y < 0.81, -round(y, 3)
+        is_inner = row.side != "midline" and x * x + y * y < _OUTER_RING_RADIUS**2
+        return _SIDE_ORDER[row.side], is_inner, -round(y, 3)
 
-    return tuple(sorted((Derivation(name, index) for index, name in enumerate(names)), key=place))
+    return tuple(sorted(_as_recorded(names), key=sort_key))
 
 
 @lru_cache(maxsize=8)
 def montages_for(names: tuple[str, ...]) -> tuple[str, ...]:
-    """The montages that make sense for these channels. One that was recorded bipolar cannot be derived again."""
+    """The montages that suit these channels. Channels that were recorded bipolar are shown as they are."""
     if len(names) < 2 or is_recorded_bipolar(names):
         return (REFERENTIAL,)
     return (REFERENTIAL, AVERAGE, BIPOLAR) if longitudinal_chains(names) else (REFERENTIAL, AVERAGE)
@@ -32,28 +40,40 @@ def montages_for(names: tuple[str, ...]) -> tuple[str, ...]:
 
 @lru_cache(maxsize=8)
 def rows_of(names: tuple[str, ...], montage: str) -> tuple[Derivation, ...]:
+    """The traces of a montage, from top to bottom."""
     if montage == BIPOLAR:
         return longitudinal_chains(names)
-    if is_recorded_bipolar(names):  # already in its chains
-        return tuple(Derivation(name, index) for index, name in enumerate(names))
+    if is_recorded_bipolar(names):  # Such a recording is already in the order of its chains.
+        return _as_recorded(names)
     return by_side(names)
 
 
 @lru_cache(maxsize=8)
-def sheets_of(names: tuple[str, ...], montage: str, room: int) -> tuple[tuple[Derivation, ...], ...]:
-    """A montage in pages of at most ``room`` rows. Where it is sorted by side, each page has its share of each."""
+def channel_pages(names: tuple[str, ...], montage: str, max_rows: int) -> tuple[tuple[Derivation, ...], ...]:
+    """A montage in pages of at most ``max_rows`` rows. If it is sorted by side, each page has part of each side."""
     rows = rows_of(names, montage)
-    sorted_by_side = rows == by_side(names)
-    blocks = [tuple(block) for _, block in groupby(rows, key=lambda row: sorted_by_side and row.side)]
-    for count in range(max(1, math.ceil(len(rows) / room)), len(rows) + 2):
-        sheets = tuple(
-            tuple(row for block in blocks for row in block[len(block) * n // count : len(block) * (n + 1) // count])
-            for n in range(count)
-        )
-        if max(map(len, sheets)) <= room:
+    groups = [rows]
+    if rows == by_side(names):
+        groups = [tuple(group) for _, group in groupby(rows, key=lambda row: row.side)]
+    for page_count in range(max(1, math.ceil(len(rows) / max_rows)), len(rows) + 2):
+        pages = tuple(_page_of(groups, page, page_count) for page in range(page_count))
+        if max(map(len, pages)) <= max_rows:
             break
-    return sheets
+    return pages
 
 
 def montage_name(names: tuple[str, ...], montage: str) -> str:
+    """What the toolbar calls a montage of these channels."""
     return "As recorded" if is_recorded_bipolar(names) else montage
+
+
+def _as_recorded(names: tuple[str, ...]) -> tuple[Derivation, ...]:
+    return tuple(Derivation(name, index) for index, name in enumerate(names))
+
+
+def _page_of(groups: list[tuple[Derivation, ...]], page: int, page_count: int) -> tuple[Derivation, ...]:
+    """Cut each group into ``page_count`` parts, and join the parts with the number ``page``."""
+    rows: tuple[Derivation, ...] = ()
+    for group in groups:
+        rows += group[len(group) * page // page_count : len(group) * (page + 1) // page_count]
+    return rows

@@ -1,4 +1,4 @@
-"""Raw EEG by position: the recent past from memory, any other time from a recording."""
+"""Raw EEG by row number. The recent past comes from memory, and any other time from a recording."""
 
 import threading
 from typing import TypeAlias
@@ -11,14 +11,20 @@ from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Chunk, StreamInfo
 from entrowatch.streamer.ring_buffer import RingBuffer
 
-Samples: TypeAlias = NDArray[np.float32]
+SampleArray: TypeAlias = NDArray[np.float32]
+"""(samples, channels) in microvolts."""
 
-_USUAL_BYTES, _MOST_BYTES = 32 << 20, 256 << 20
-_SHORTEST, _LONGEST = 90, 1800
-_READ = 4096
+VALUES_PER_READ = 1 << 21
+"""A long stretch of samples is read in parts of this many values, which bounds the memory that it takes."""
+_USUAL_BYTES = 32 << 20
+_MAX_BYTES = 256 << 20
+_MIN_SECONDS = 90
+_MAX_SECONDS = 1800
+_ROWS_PER_READ = 4096
 
 
-def _nothing(rows: int, info: StreamInfo) -> Samples:
+def nan_samples(rows: int, info: StreamInfo) -> SampleArray:
+    """``rows`` missing samples of a stream."""
     return np.full((rows, len(info.channels)), np.nan, np.float32)
 
 
@@ -27,35 +33,42 @@ class RecentSamples:
 
     def __init__(self, info: StreamInfo) -> None:
         self.info = info
-        rate, row = info.sampling_frequency, 4 * len(info.channels)
-        capacity = int(min(max(_USUAL_BYTES / row, _SHORTEST * rate), _LONGEST * rate, _MOST_BYTES / row))
+        rate = info.sampling_frequency
+        row_bytes = 4 * len(info.channels)
+        wanted_rows = max(_USUAL_BYTES / row_bytes, _MIN_SECONDS * rate)
+        capacity = int(min(wanted_rows, _MAX_SECONDS * rate, _MAX_BYTES / row_bytes))
         self._ring = RingBuffer(capacity, (len(info.channels),), np.float32)
-        self._ring.write(_nothing(capacity, info))  # claims the memory now, so that it never grows
+        # Writing to all of the ring claims its memory now, so that the process does not grow later.
+        self._ring.write(nan_samples(capacity, info))
         self._ring.written = 0
         self._lock = threading.Lock()
 
     @property
     def oldest(self) -> int:
+        """The number of the oldest row that is still held."""
         return self._ring.oldest
 
     @property
     def written(self) -> int:
+        """The number of the row that will come next."""
         return self._ring.written
 
     def add(self, chunk: Chunk) -> None:
+        """Add the next chunk. Rows that it skips become NaN, and rows that it repeats are ignored."""
         first = chunk.time * self.info.sampling_frequency
         with self._lock, np.errstate(over="ignore"):
-            # After a gap the samples may lie halfway between rows, where rounding would make holes.
+            # After a gap the samples may lie halfway between rows, where rounding alone would skip some rows.
             missing = round(first) - self.written if abs(first - self.written) > 0.75 else 0
             if missing > 0:
-                self._ring.write(_nothing(min(missing, self._ring.capacity), self.info))
+                self._ring.write(nan_samples(min(missing, self._ring.capacity), self.info))
                 self._ring.written = round(first)
             self._ring.write(chunk.samples[max(0, -missing) :])
 
-    def fill(self, samples: Samples, start: int) -> None:
+    def fill(self, samples: SampleArray, start: int) -> None:
         """Copy what is held into ``samples``, whose first row is row ``start``."""
         with self._lock:
-            first, last = max(start, self.oldest), min(start + len(samples), self.written)
+            first = max(start, self.oldest)
+            last = min(start + len(samples), self.written)
             if first < last:
                 samples[first - start : last - start] = self._ring.read(first, last)
 
@@ -65,14 +78,16 @@ class RecordedSamples:
 
     def __init__(self, recording: Recording, settings: InputSettings) -> None:
         self.duration = recording.duration
-        self._recording, self._settings = recording, settings
+        self._recording = recording
+        self._settings = settings
         self._selection = Selection(recording.info, settings)
-        self.source, self.info = recording.info, self._selection.info
+        self.source = recording.info
+        self.info = self._selection.info
 
-    def fill(self, samples: Samples, start: int, info: StreamInfo) -> None:
+    def fill(self, samples: SampleArray, start: int, info: StreamInfo) -> None:
         """Copy into ``samples``, whose first row is row ``start`` of a stream like ``info``."""
         rate = info.sampling_frequency
-        for chunk in self._recording.chunks(_READ, max(start, 0) / rate, (start + len(samples)) / rate):
+        for chunk in self._recording.chunks(_ROWS_PER_READ, max(start, 0) / rate, (start + len(samples)) / rate):
             if chunk.info != self._selection.source:
                 self._selection = Selection(chunk.info, self._settings)
             eeg = self._selection.apply(chunk)
@@ -84,7 +99,7 @@ class RecordedSamples:
 
 
 def same_layout(one: StreamInfo, other: StreamInfo) -> bool:
-    return one is other or (one.sampling_frequency, one.channel_names) == (
-        other.sampling_frequency,
-        other.channel_names,
-    )
+    """Whether two streams have the same rate and the same channels in the same order."""
+    if one is other:
+        return True
+    return one.sampling_frequency == other.sampling_frequency and one.channel_names == other.channel_names

@@ -1,4 +1,4 @@
-"""One channel's recent signal, as the detail panel needs it: a running Gabor transform."""
+"""One channel's recent signal at a reduced rate, and its running Gabor transform, for the detail pane."""
 
 import math
 
@@ -6,46 +6,53 @@ import numpy as np
 
 from entrowatch.monitor.measures.gabor_spectra import GaborWindow
 from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.samples import VALUES_PER_READ
 from entrowatch.streamer.items import Floats, StreamInfo
 
-HOP = 0.5
-_RATE = 128
+HOP_SECONDS = 0.5
+_MIN_RATE_HZ = 128
 
 
-def thinned_signal(history: History, info: StreamInfo, channel: int, stop: float, count: int) -> Floats:
-    """The ``count`` values before ``stop`` at ``thinned_rate``: means of neighbouring samples."""
-    factor = round(info.sampling_frequency / thinned_rate(info))
-    last = math.floor(stop * thinned_rate(info) + 1e-6)
-    size = max(1, (1 << 21) // (factor * len(info.channels)))
-    reads = ((first, min(first + size, last)) for first in range(last - count, last, size))
-    samples = np.concatenate([history.samples(info, a * factor, b * factor)[:, channel].copy() for a, b in reads])
-    return np.asarray(
-        np.where(np.isfinite(samples), samples, np.nan).reshape(count, factor).mean(axis=1, dtype=np.float64)
-    )
+def decimated_rate(info: StreamInfo) -> float:
+    """The stream's rate in Hz, divided by the largest whole number that leaves at least 128 Hz."""
+    return info.sampling_frequency / max(1, info.sampling_frequency // _MIN_RATE_HZ)
 
 
-def thinned_rate(info: StreamInfo) -> float:
-    return info.sampling_frequency / max(1, info.sampling_frequency // _RATE)
+def decimated_signal(history: History, info: StreamInfo, channel: int, stop: float, count: int) -> Floats:
+    """The ``count`` values before the run time ``stop`` at ``decimated_rate``. Each is a mean of adjacent samples."""
+    factor = round(info.sampling_frequency / decimated_rate(info))
+    end = math.floor(stop * decimated_rate(info) + 1e-6)
+    read_size = max(1, VALUES_PER_READ // (factor * len(info.channels)))
+    parts = []
+    for first in range(end - count, end, read_size):
+        all_channels = history.samples(info, first * factor, min(first + read_size, end) * factor)
+        parts.append(all_channels[:, channel].copy())  # A view would keep the other channels in memory.
+    samples = np.concatenate(parts)
+    samples[~np.isfinite(samples)] = np.nan
+    return np.asarray(samples.reshape(count, factor).mean(axis=1, dtype=np.float64))
 
 
-class Spectrogram:
-    """Each spectrum is of the seconds before its time, and is computed once."""
+class ChannelSpectrogram:
+    """The spectra of one channel. Each is of the window that ends at its time, and is computed only once."""
 
     def __init__(self, history: History, info: StreamInfo, channel: int) -> None:
-        self._history, self._info, self._channel = history, info, channel
-        self._window = GaborWindow(thinned_rate(info))
+        self._history = history
+        self._info = info
+        self._channel = channel
+        self._window = GaborWindow(decimated_rate(info))
         self.frequencies = self._window.frequencies
         self._spectra: dict[int, Floats] = {}
 
     def between(self, start: float, stop: float) -> tuple[Floats, Floats]:
-        """Times, and the power at each as (times, frequencies) in µV²/Hz."""
-        hops = range(math.floor(start / HOP) + 1, math.floor(stop / HOP) + 1)
-        if new := [hop for hop in hops if hop not in self._spectra]:
-            ends = np.floor(np.array(new) * HOP * thinned_rate(self._info) + 1e-6).astype(int)
-            size = self._window.size
-            count = ends[-1] - ends[0] + size
-            signal = thinned_signal(self._history, self._info, self._channel, new[-1] * HOP, count)
-            frames = signal[(ends - ends[0])[:, None] + np.arange(size)]
-            self._spectra.update(zip(new, self._window.power(frames), strict=True))
+        """The run times of the spectra between two run times, and their power as (times, frequencies) in µV²/Hz."""
+        hops = range(math.floor(start / HOP_SECONDS) + 1, math.floor(stop / HOP_SECONDS) + 1)
+        new_hops = [hop for hop in hops if hop not in self._spectra]
+        if new_hops:
+            ends = np.floor(np.array(new_hops) * HOP_SECONDS * decimated_rate(self._info) + 1e-6).astype(int)
+            offsets = ends - ends[0]
+            count = offsets[-1] + self._window.size
+            signal = decimated_signal(self._history, self._info, self._channel, new_hops[-1] * HOP_SECONDS, count)
+            frames = signal[offsets[:, None] + np.arange(self._window.size)]
+            self._spectra.update(zip(new_hops, self._window.power(frames), strict=True))
         self._spectra = {hop: self._spectra[hop] for hop in hops}
-        return np.array(hops) * HOP, np.array(list(self._spectra.values()))
+        return np.array(hops) * HOP_SECONDS, np.array(list(self._spectra.values()))

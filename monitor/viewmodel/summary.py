@@ -1,4 +1,4 @@
-"""In words, for the window and the terminal: is the patient all right, and is the monitor working?"""
+"""The state of the patient and of the monitor in words, for the window and the terminal."""
 
 import math
 from collections.abc import Sequence
@@ -16,179 +16,211 @@ from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.history import HEADLINES, History
 from entrowatch.streamer.items import StreamInfo
+from entrowatch.streamer.text import list_names
 
 DISCLAIMER = "Research software, not a medical device"
-STALE_AFTER = 1.5
-"""Seconds without a sample, or behind the stream."""
+STALE_AFTER_SECONDS = 1.5
+"""The data is stale after this long without a sample, or when the engine is this far behind the stream."""
+LASTING_FAULTS = UNUSABLE & ~Artefact.POP
+"""The faults for which somebody has to see to the electrode. A pop is over in a moment."""
 
-LASTING = UNUSABLE & ~Artefact.POP
-"""Faults that need a hand at the electrode; a pop is over in a moment."""
+_RATE_TOLERANCE = 0.02
+_UNIT_BY_MICROVOLTS = {1e6: "V", 1e3: "mV", 1e-3: "nV"}
 
 Level: TypeAlias = Literal["good", "plain", "unknown"] | Priority
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Assessment:
+    """What one half of the banner says about the patient or the monitor."""
+
     level: Level
+    """It decides the colour and the symbol."""
     headline: str
     detail: str = ""
     tag: str = ""
     """The priority and state of an alert."""
     wants_attention: bool = False
     reason: str = ""
-    """Where and why, at whatever length."""
+    """Where and why the alert was raised. It may be long."""
 
 
 @dataclass(frozen=True)
-class Field:
+class StatusField:
     """One entry of the status line."""
 
     name: str
     value: str
     is_wrong: bool = False
-    why: str = ""
+    tooltip: str = ""
 
 
-def staleness(history: History, status: Status | None) -> str:
-    """Why what is shown is not the present; empty if it is."""
+def why_stale(status: Status | None) -> str:
+    """Why the newest data is not current, or an empty string if it is."""
     if status is None or status.info is None:
         return ""
-    if status.silence > STALE_AFTER:
+    if status.silence > STALE_AFTER_SECONDS:
         return f"No data for {duration_text(status.silence)}"
-    return f"{duration_text(status.lag)} behind" if status.lag > STALE_AFTER else ""
+    if status.lag > STALE_AFTER_SECONDS:
+        return f"{duration_text(status.lag)} behind"
+    return ""
 
 
-def warm_up(history: History) -> str:
-    """What the monitor is still waiting for; empty once it has everything."""
-    values = history.trends.at(history.end, history.channels)
-    if not values or any(np.isnan(values[name]).all() for name in HEADLINES if name in values):
-        return "measures"
-    return "baseline" if history.learning else ""
-
-
-def channels_with(history: History, kinds: Artefact, time: float) -> list[str]:
-    return [name for name, faults in history.faults_at(time).items() if faults & kinds]
+def channels_with_lasting_faults(history: History, time: float) -> list[str]:
+    """The names of the channels that have one of the ``LASTING_FAULTS`` at a run time."""
+    return [name for name, faults in history.faults_at(time).items() if faults & LASTING_FAULTS]
 
 
 def name_of(column: Column) -> str:
+    """A measure's name as the user sees it."""
     return column.label or column.name
 
 
 def name_and_unit(column: Column) -> str:
+    """A measure's name, with its unit in brackets if it has one."""
     return f"{name_of(column)} ({column.unit})" if column.unit else name_of(column)
 
 
 def number_text(value: float) -> str:
-    """Short enough for a scale; a dash for what is not evaluated."""
+    """A number that is short enough for a scale, or a dash if it was not evaluated."""
     if not math.isfinite(value):
         return "–"
     size = abs(value)
-    return (
-        f"{value:.{2 if size < 10 else 1 if size < 100 else 0}f}"
-        if size == 0 or 0.005 <= size < 1e5
-        else f"{value:.1g}"
-    )
+    if 0 < size < 0.005 or size >= 1e5:
+        return f"{value:.1g}"
+    if size < 10:
+        return f"{value:.2f}"
+    return f"{value:.1f}" if size < 100 else f"{value:.0f}"
 
 
 def fault_text(faults: Artefact) -> str:
-    """The gravest of a channel's faults, in a word."""
-    return next((str(fault.name).lower() for fault in (faults & UNUSABLE or faults)), "")
+    """The most serious of a channel's faults in one word, or an empty string if it has none."""
+    most_serious = faults & UNUSABLE or faults
+    return next((str(fault.name).lower() for fault in most_serious), "")
 
 
-def listed(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def join_nonempty(separator: str, *parts: str) -> str:
+    """The parts that are not empty, with ``separator`` between them."""
+    return separator.join(part for part in parts if part)
 
 
-def alert_verdict(history: History, alerts: Sequence[Alert], now: float) -> Verdict:
-    """The first of some alerts, which stand at ``now``, with the names of the others."""
-    alert, clock = alerts[0], history.clock
-    onset, ended = alert.values.get("onset", history.events.start_of(alert)), alert.values.get("ended")
-    if ended is None:
-        when = f"Since {clock.text(onset)}" + (f" ({duration_text(now - onset)})" if now - onset >= 1 else "")
-    else:
-        when = f"{clock.text(onset)} to {clock.text(ended)} ({duration_text(ended - onset)})"
-    title, reason = title_and_reason(alert)
-    parts = [reason, "" if any(name in reason for name in alert.channels) else listed(alert.channels)]
-    states = ["ended"] * (ended is not None) + ["acknowledged"] * (alert.state == "acknowledged")
-    others = [f"also {listed([title_and_reason(other)[0].lower() for other in alerts[1:]], 2)}"] if alerts[1:] else []
-    return Verdict(
-        alert.priority,
-        title,
-        when,
-        " · ".join([f"{alert.priority} priority", *states, *others]).upper(),
-        any(each.state == "raised" for each in alerts),
-        " · ".join(filter(None, parts)),
-    )
-
-
-def patient_verdict(history: History, status: Status) -> Verdict:
-    """Never good unless the patient is being measured right now."""
-    if alerts := _standing(status, "physiological"):
-        return alert_verdict(history, alerts, status.time)
-    if history.info is None or staleness(history, status):
-        return Verdict("unknown", "Not monitored", "No alert can be raised without current EEG")
+def assess_patient(history: History, status: Status) -> Assessment:
+    """The patient's half of the banner. It is never good unless the patient is being measured right now."""
+    if alerts := _active_alerts(status, "physiological"):
+        return _assess_alerts(history, alerts, status.time)
+    if history.info is None or why_stale(status):
+        return Assessment("unknown", "Not monitored", "No alert can be raised without current EEG")
+    if len(channels_with_lasting_faults(history, history.end)) == len(history.channels):
+        return Assessment("unknown", "Not evaluated", "No channel has a usable signal")
     entropy = history.trends.at(history.end, history.channels).get("entropy")
-    if len(channels_with(history, LASTING, history.end)) == len(history.channels):
-        return Verdict("unknown", "Not evaluated", "No channel has a usable signal")
     if history.trends.newest == 0 or (entropy is not None and np.isnan(entropy).all()):
-        return Verdict("unknown", "Not evaluated", "The measures need a few seconds of unbroken signal")
+        return Assessment("unknown", "Not evaluated", "The measures need a few seconds of unbroken signal")
     last = history.events.latest("physiological")
     if last is None:
-        return Verdict("good", "No alert", f"None since the run began, {duration_text(status.time)} ago")
+        return Assessment("good", "No alert", f"None since the run began, {duration_text(status.time)} ago")
+    began = history.clock.text(last.start)
     ago = duration_text(status.time - min(last.stop, status.time))
-    return Verdict(
-        "good", "No alert", f"Last: {last.title.lower()} at {history.clock.text(last.start)}, ended {ago} ago"
-    )
+    return Assessment("good", "No alert", f"Last: {last.title.lower()} at {began}, ended {ago} ago")
 
 
-def monitor_verdict(history: History, status: Status) -> Verdict:
-    alerts = _standing(status, "technical")
-    if stale := staleness(history, status):
+def assess_monitor(history: History, status: Status) -> Assessment:
+    """The monitor's half of the banner. Stale data takes precedence over the technical alerts."""
+    alerts = _active_alerts(status, "technical")
+    if stale := why_stale(status):
         level: Level = "high" if alerts and alerts[0].priority == "high" else "medium"
         reason = alerts[0].message if alerts else ""
-        return Verdict(level, stale, f"Last sample {history.clock.text(history.end)}", "STALE DATA", True, reason)
+        last_sample = f"Last sample {history.clock.text(history.end)}"
+        return Assessment(level, stale, last_sample, "STALE DATA", wants_attention=True, reason=reason)
     if alerts:
-        return alert_verdict(history, alerts, status.time)
+        return _assess_alerts(history, alerts, status.time)
     if status.info is None:
-        return Verdict("unknown", "Waiting for a stream")
-    bad, names = channels_with(history, LASTING, history.end), history.channels
-    usable = f"{len(names) - len(bad)} of {len(names)} channels usable"
-    return Verdict("good", "Monitoring", f"{usable}; check {listed(bad, 3)}" if bad else usable)
-
-
-def _standing(status: Status, kind: str) -> list[Alert]:
-    return [alert for alert in status.active_alerts if alert.kind == kind]
+        return Assessment("unknown", "Waiting for a stream")
+    faulty = channels_with_lasting_faults(history, history.end)
+    count = len(history.channels)
+    detail = f"{count - len(faulty)} of {count} channels usable"
+    if faulty:
+        detail += f"; check {list_names(faulty, 3)}"
+    return Assessment("good", "Monitoring", detail)
 
 
 @lru_cache(maxsize=2)
-def unit_field(measured: StreamInfo, source: StreamInfo) -> Field:
+def unit_field(measured: StreamInfo, source: StreamInfo) -> StatusField:
+    """The unit of the measured channels, and the unit that the source declared if that is another."""
     if any(channel.scale is None for channel in measured.channels):
-        return Field("Unit", "unknown, taken as µV", True)
+        return StatusField("Unit", "unknown, taken as µV", is_wrong=True)
     names = set(measured.channel_names)
     scales = {channel.scale for channel in source.channels if channel.name in names}
-    declared = {1e6: "V", 1e3: "mV", 1e-3: "nV"}.get(scales.pop() or 1.0) if len(scales) == 1 else None
-    return Field("Unit", f"µV from {declared}" if declared else "µV")
+    declared = _UNIT_BY_MICROVOLTS.get(scales.pop() or 1.0) if len(scales) == 1 else None
+    return StatusField("Unit", f"µV from {declared}" if declared else "µV")
 
 
-def status_fields(history: History, status: Status, folder: Path | None, sound_problem: str) -> list[Field]:
-    where = f"to {folder.name}" if folder and status.recording == "on" else status.recording
-    recording = Field("Recording", where, status.recording == "failing")
-    pause = f"paused, {duration_text(math.ceil(status.audio_pause))} left" if status.audio_pause else ""
-    silent = pause or "unavailable" * bool(sound_problem)
-    audio = Field("Audio", silent or "on", bool(silent), sound_problem)
+def status_fields(history: History, status: Status, folder: Path | None, sound_problem: str) -> list[StatusField]:
+    """The status line of a live run that is saved in ``folder``."""
+    destination = f"to {folder.name}" if folder and status.recording == "on" else status.recording
+    recording = StatusField("Recording", destination, status.recording == "failing")
+    audio = _audio_field(status, sound_problem)
     if status.info is None or status.source is None:
-        return [Field("Stream", "none yet", True), recording, audio]
-    nominal, true = status.info.sampling_frequency, status.true_rate
-    off = true is not None and abs(true / nominal - 1) > 0.02
-    rate = f"{nominal:g} Hz declared" if true is None else f"{true:.1f} Hz" + f", not {nominal:g}" * off
-    waiting = warm_up(history)
+        return [StatusField("Stream", "none yet", is_wrong=True), recording, audio]
+    awaited = _awaited_in_warm_up(history)
     return [
-        Field("Stream", status.info.name),
-        Field("Rate", rate, off),
+        StatusField("Stream", status.info.name),
+        _rate_field(status.info.sampling_frequency, status.true_rate),
         unit_field(status.info, status.source),
-        Field("Lag", f"{status.lag:.1f} s", status.lag > STALE_AFTER),
-        Field("Lost", f"{status.lost_samples} samples", status.lost_samples > 0),
-        Field("Warm-up", waiting or "done", bool(waiting)),
+        StatusField("Lag", f"{status.lag:.1f} s", status.lag > STALE_AFTER_SECONDS),
+        StatusField("Lost", f"{status.lost_samples} samples", status.lost_samples > 0),
+        StatusField("Warm-up", awaited or "done", bool(awaited)),
         recording,
         audio,
     ]
+
+
+def _active_alerts(status: Status, kind: str) -> list[Alert]:
+    return [alert for alert in status.active_alerts if alert.kind == kind]
+
+
+def _assess_alerts(history: History, alerts: Sequence[Alert], now: float) -> Assessment:
+    """Describe the first of the alerts that are active at the run time ``now``, and name the others."""
+    alert, *others = alerts
+    onset = alert.values.get("onset", history.events.start_of(alert))
+    ended = alert.values.get("ended")
+    tags = [f"{alert.priority} priority"]
+    if ended is None:
+        when = f"Since {history.clock.text(onset)}"
+        if now - onset >= 1:
+            when += f" ({duration_text(now - onset)})"
+    else:
+        when = history.clock.span_text(onset, ended)
+        tags.append("ended")
+    if alert.state == "acknowledged":
+        tags.append("acknowledged")
+    if others:
+        tags.append(f"also {list_names([title_and_reason(other)[0].lower() for other in others], 2)}")
+    title, reason = title_and_reason(alert)
+    if not any(name in reason for name in alert.channels):
+        reason = join_nonempty(" · ", reason, list_names(alert.channels, 6))
+    wants_attention = any(each.state == "raised" for each in alerts)
+    return Assessment(alert.priority, title, when, " · ".join(tags).upper(), wants_attention, reason)
+
+
+def _awaited_in_warm_up(history: History) -> str:
+    """What the monitor is still waiting for, or an empty string once it has everything."""
+    values = history.trends.at(history.end, history.channels)
+    if not values or any(np.isnan(values[name]).all() for name in HEADLINES if name in values):
+        return "measures"
+    return "baseline" if history.is_learning_baseline else ""
+
+
+def _rate_field(declared_hz: float, measured_hz: float | None) -> StatusField:
+    if measured_hz is None:
+        return StatusField("Rate", f"{declared_hz:g} Hz declared")
+    if abs(measured_hz / declared_hz - 1) > _RATE_TOLERANCE:
+        return StatusField("Rate", f"{measured_hz:.1f} Hz, not {declared_hz:g}", is_wrong=True)
+    return StatusField("Rate", f"{measured_hz:.1f} Hz")
+
+
+def _audio_field(status: Status, sound_problem: str) -> StatusField:
+    if status.audio_pause:
+        state = f"paused, {duration_text(math.ceil(status.audio_pause))} left"
+    else:
+        state = "unavailable" if sound_problem else "on"
+    return StatusField("Audio", state, state != "on", sound_problem)

@@ -7,14 +7,14 @@ from entrowatch.streamer.electrodes import Side
 
 @dataclass(frozen=True)
 class Theme:
-    """Colours as ``#rrggbb``."""
+    """A set of colours, each written as ``#rrggbb``."""
 
     name: str
     window: str
-    """Between panels."""
+    """The background between panels."""
     panel: str
     raised: str
-    """Controls, and whatever is selected."""
+    """The background of controls and plots."""
     grid: str
     text: str
     muted: str
@@ -24,10 +24,13 @@ class Theme:
     midline: str
     good: str
     warning: str
-    """Amber that is legible as text on a panel."""
+    """An amber that is legible as text on a panel."""
 
     def of_side(self, side: Side | None) -> str:
-        return self.left if side == "left" else self.right if side == "right" else self.midline
+        """The colour of a side of the head. Channels without a side have that of the midline."""
+        if side == "left":
+            return self.left
+        return self.right if side == "right" else self.midline
 
 
 DARK = Theme(
@@ -40,21 +43,21 @@ LIGHT = Theme(
 )  # fmt: skip
 
 ALARM = {"high": ("#d31f2b", "#ffffff"), "medium": ("#ffc233", "#1a1400"), "low": ("#3cc8dc", "#04191d")}
-"""Background and text by priority, the same in both themes."""
+"""The background and text colours of each priority. They are the same in both themes."""
 
 
 def rgb(colour: str) -> tuple[float, float, float]:
-    """From 0 to 1, as OpenGL takes it."""
+    """A colour as red, green and blue from 0 to 1, as OpenGL takes it."""
     red, green, blue = bytes.fromhex(colour[1:])
     return red / 255, green / 255, blue / 255
 
 
 def style_sheet(theme: Theme) -> str:
-    """For Qt's own widgets."""
+    """The style sheet that gives Qt's own widgets these colours."""
     return f"""
         QWidget {{ color: {theme.text}; }}
         QMainWindow, QSplitter::handle {{ background: {theme.window}; }}
-        QMenu, QAbstractItemView, QScrollArea, QWidget#sheet {{ background: {theme.panel}; }}
+        QMenu, QAbstractItemView, QScrollArea, QWidget#form {{ background: {theme.panel}; }}
         QMenu, QListWidget, QToolTip {{ border: 1px solid {theme.grid}; }}
         QFrame#card {{ background: {theme.panel}; border: 1px solid {theme.muted}; border-radius: 8px; }}
         QToolTip {{ background: {theme.raised}; color: {theme.text}; padding: 3px; }}

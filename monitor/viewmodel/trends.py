@@ -1,4 +1,4 @@
-"""The measures over a day, at several resolutions, in memory that is claimed once."""
+"""The measures over a day, at several resolutions, in memory that is allocated once."""
 
 import math
 import threading
@@ -14,159 +14,191 @@ from entrowatch.streamer.items import Floats
 
 DAY = 86_400.0
 FLAGS = "artefacts"
-"""The column that holds bits. They have no mean, so a bin keeps its newest."""
+"""The column that holds the artefact flags. Flags have no mean, so a bin keeps its newest value."""
+DEFAULT_BUDGET_BYTES = 16 << 20
 
-Values: TypeAlias = Mapping[str, NDArray[np.float32]]
+ValuesByMeasure: TypeAlias = Mapping[str, NDArray[np.float32]]
 
-_COARSER = 4
-_FEWEST_BINS = 1200
+_TIER_RATIO = 4
+"""The bins of each tier are this many times as wide as those of the tier before."""
+_MIN_BINS = 1200
+_MAX_CACHED = 8
+_BIN_TOLERANCE = 1e-4
+"""A time that is this fraction of a bin past the bin's end still belongs to it."""
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
-    """One measure in bins of equal width; NaN where nothing was evaluated."""
+class TrendSeries:
+    """One measure in bins of equal width from the run time ``start``. It is NaN where nothing was evaluated."""
 
     start: float
     width: float
+    """The width of a bin in seconds."""
     values: NDArray[np.float32]
     """(bins, channels)"""
 
     @property
     def stop(self) -> float:
+        """The run time at the end of the last bin."""
         return self.start + self.width * len(self.values)
 
     @property
     def times(self) -> Floats:
-        """The middle of each bin."""
+        """The run time at the middle of each bin."""
         return self.start + self.width * (np.arange(len(self.values), dtype=np.float64) + 0.5)
 
 
 def mean_of_known(values: NDArray[np.floating], axis: int = -1) -> Floats:
-    """The mean of what is finite; NaN where nothing is."""
+    """The mean of the finite values along an axis, or NaN where there are none."""
     known = np.isfinite(values)
     with np.errstate(invalid="ignore"):
         return np.asarray(np.where(known, values, 0).sum(axis, dtype=np.float64) / known.sum(axis))
 
 
 class _Tier:
-    """A ring of means. A slot knows which bin it holds, so gaps need no filling."""
+    """A ring buffer of means at one bin width. Each slot records which bin it holds, so gaps need no filling."""
 
     def __init__(self, width: float, capacity: int, shape: tuple[int, int]) -> None:
-        self.width, self.capacity = width, capacity
+        self.width = width
+        self.capacity = capacity
         self.values = np.full((shape[0], capacity, shape[1]), np.nan, np.float32)
-        self.held = np.full(capacity, np.iinfo(np.int64).min)
+        self.bin_in_slot = np.full(capacity, np.iinfo(np.int64).min)
         self.newest = -1
-        self._sum, self._count = np.zeros(shape), np.zeros(shape)
+        self._newest_sum = np.zeros(shape)
+        self._newest_count = np.zeros(shape)
 
     def bin_of(self, time: float) -> int:
-        return math.ceil(time / self.width - 1e-4) - 1
+        """The number of the bin that holds a run time. A bin includes its end, but not its start."""
+        return math.ceil(time / self.width - _BIN_TOLERANCE) - 1
 
-    def add(self, times: Floats, values: Floats, known: Floats, flags: int | None) -> None:
-        """``values`` is (measures, steps, channels), and 0 where ``known`` is."""
-        bins = np.ceil(times / self.width - 1e-4).astype(np.int64) - 1
-        firsts = np.flatnonzero(np.concatenate(([True], bins[1:] != bins[:-1])))
-        sums, counts = np.add.reduceat(values, firsts, 1), np.add.reduceat(known, firsts, 1)
+    def add(self, times: Floats, values: Floats, weights: Floats, flags_index: int | None) -> None:
+        """Add steps as (measures, steps, channels). A missing value is 0 with a weight of 0; other weights are 1."""
+        bins = np.ceil(times / self.width - _BIN_TOLERANCE).astype(np.int64) - 1
+        first_steps = np.flatnonzero(np.concatenate(([True], bins[1:] != bins[:-1])))
+        sums = np.add.reduceat(values, first_steps, 1)
+        counts = np.add.reduceat(weights, first_steps, 1)
         if bins[0] == self.newest:
-            sums[:, 0] += self._sum
-            counts[:, 0] += self._count
-        self.newest, self._sum, self._count = int(bins[-1]), sums[:, -1].copy(), counts[:, -1].copy()
+            sums[:, 0] += self._newest_sum
+            counts[:, 0] += self._newest_count
+        self.newest = int(bins[-1])
+        self._newest_sum = sums[:, -1].copy()
+        self._newest_count = counts[:, -1].copy()
         means = sums / counts
-        if flags is not None:
-            means[flags] = values[flags, np.append(firsts[1:], len(bins)) - 1]
-        kept = bins[firsts][-self.capacity :]
+        if flags_index is not None:
+            last_steps = np.append(first_steps[1:], len(bins)) - 1
+            means[flags_index] = values[flags_index, last_steps]
+        kept = bins[first_steps][-self.capacity :]
         self.values[:, kept % self.capacity] = means[:, -self.capacity :]
-        self.held[kept % self.capacity] = kept
+        self.bin_in_slot[kept % self.capacity] = kept
 
     def read(self, measure: int | slice, first: int, last: int) -> NDArray[np.float32]:
+        """The bins from ``first`` to ``last`` inclusive as (..., bins, channels), NaN where they are not held."""
         bins = np.arange(first, last + 1)
         slots = bins % self.capacity
         values: NDArray[np.float32] = self.values[measure].take(slots, axis=-2)
-        values[..., self.held[slots] != bins, :] = np.nan
+        values[..., self.bin_in_slot[slots] != bins, :] = np.nan
         return values
 
 
 class Trends:
-    """Every step for as long as ``budget`` bytes allow, then means of 4, 16, … steps, back to ``horizon`` seconds.
+    """Measures over time, in tiers of means of 1, 4, 16, … steps. One thread may add while another reads.
 
-    One thread may add while another reads.
+    A tier reaches back ``horizon`` seconds, or as far as ``budget`` bytes allow. It has at least 1200 bins if the
+    horizon needs them.
     """
 
-    def __init__(self, step: float, horizon: float = DAY, budget: int = 16 << 20) -> None:
+    def __init__(self, step: float, horizon: float = DAY, budget: int = DEFAULT_BUDGET_BYTES) -> None:
         self.channels: tuple[str, ...] = ()
         self.names: tuple[str, ...] = ()
         self.newest = 0.0
-        self._step, self._horizon, self._budget = step, horizon, budget
+        self._step = step
+        self._horizon = horizon
+        self._budget = budget
         self._tiers: list[_Tier] = []
-        self._answers: dict[object, Values] = {}
+        self._cache: dict[object, ValuesByMeasure] = {}
         self._lock = threading.Lock()
 
     @property
     def nbytes(self) -> int:
-        return sum(tier.values.nbytes + tier.held.nbytes for tier in self._tiers)
+        """The bytes that the values take."""
+        return sum(tier.values.nbytes + tier.bin_in_slot.nbytes for tier in self._tiers)
 
     def add(self, steps: Steps) -> None:
+        """Add steps that come after all earlier ones."""
         values = np.array(list(steps.values.values()), dtype=np.float64)
         known = np.isfinite(values)
         values[~known] = 0
         weights = known.astype(np.float64)
         with self._lock, np.errstate(invalid="ignore", over="ignore"):
             if (tuple(steps.values), steps.channels) != (self.names, self.channels):
-                self._lay_out(tuple(steps.values), steps.channels)
-            flags = self.names.index(FLAGS) if FLAGS in self.names else None
+                self._reallocate(tuple(steps.values), steps.channels)
+            flags_index = self.names.index(FLAGS) if FLAGS in self.names else None
             for tier in self._tiers:
-                tier.add(steps.times, values, weights, flags)
+                tier.add(steps.times, values, weights, flags_index)
             self.newest = float(steps.times[-1])
-            self._answers.clear()
+            self._cache.clear()
 
-    def series(self, name: str, start: float, stop: float, most: int, channels: Sequence[str]) -> Series:
-        """A measure between two times, as finely as it is still held and as ``most`` bins allow."""
+    def series(self, name: str, start: float, stop: float, most: int, channels: Sequence[str]) -> TrendSeries:
+        """A measure between two run times, in the finest bins that are still held and that number at most ``most``."""
         with self._lock:
             if name not in self.names:
-                return Series(start, stop - start, np.full((1, len(channels)), np.nan, np.float32))
-            tier = self._finest(start, (stop - start) / max(most - 2, 1))
+                return TrendSeries(start, stop - start, np.full((1, len(channels)), np.nan, np.float32))
+            tier = self._finest_tier(start, (stop - start) / max(most - 2, 1))
             first = tier.bin_of(start)
             values = tier.read(self.names.index(name), first, tier.bin_of(stop))
-            return Series(first * tier.width, tier.width, self._select(values, channels))
+            return TrendSeries(first * tier.width, tier.width, self._select_channels(values, channels))
 
-    def at(self, time: float, channels: Sequence[str]) -> Values:
-        """Each measure's newest values, (channels,), that were known at ``time``. Many ask, so answers are kept."""
+    def at(self, time: float, channels: Sequence[str]) -> ValuesByMeasure:
+        """Each measure's newest values that were known at a run time, as (channels,)."""
         with self._lock:
             if not self._tiers:
                 return {}
-            tier = self._finest(time, 0.0)
+            tier = self._finest_tier(time, 0.0)
             index = tier.bin_of(time + self._step * 1e-3)
-            if tier.width <= self._step or tier.held[index % tier.capacity] != index:
-                index -= not (index == tier.newest and self.newest <= time)
-            if (key := (tier.width, index, tuple(channels))) not in self._answers:
-                if len(self._answers) > 8:
-                    self._answers.clear()
-                values = self._select(tier.read(slice(None), index, index)[:, 0], channels)
-                self._answers[key] = dict(zip(self.names, values, strict=True))
-            return self._answers[key]
+            is_held_mean = tier.width > self._step and tier.bin_in_slot[index % tier.capacity] == index
+            is_newest = index == tier.newest and self.newest <= time
+            if not (is_held_mean or is_newest):
+                index -= 1  # The step in this bin is still to come at that time.
+            # Many panels ask for the same time in one frame.
+            key = tier.width, index, tuple(channels)
+            if key not in self._cache:
+                if len(self._cache) > _MAX_CACHED:
+                    self._cache.clear()
+                values = self._select_channels(tier.read(slice(None), index, index)[:, 0], channels)
+                self._cache[key] = dict(zip(self.names, values, strict=True))
+            return self._cache[key]
 
-    def _finest(self, since: float, width: float) -> _Tier:
-        fit = (t for t in self._tiers if t.width >= width and max(t.bin_of(since), 0) > t.newest - t.capacity)
-        return next(fit, self._tiers[-1])
+    def _finest_tier(self, since: float, width: float) -> _Tier:
+        """The finest tier that still reaches back to ``since``, and whose bins are at least ``width`` seconds."""
+        for tier in self._tiers:
+            if tier.width >= width and max(tier.bin_of(since), 0) > tier.newest - tier.capacity:
+                return tier
+        return self._tiers[-1]
 
-    def _select(self, values: NDArray[np.float32], channels: Sequence[str]) -> NDArray[np.float32]:
-        place = {name: index for index, name in enumerate(self.channels)}
-        indices = np.array([place.get(name, -1) for name in channels], dtype=np.int64)
+    def _select_channels(self, values: NDArray[np.float32], channels: Sequence[str]) -> NDArray[np.float32]:
+        """The columns of ``values`` for these channels. An unknown channel is NaN."""
+        index_of = {name: index for index, name in enumerate(self.channels)}
+        indices = np.array([index_of.get(name, -1) for name in channels], dtype=np.int64)
         chosen = values[:, indices]
         chosen[:, indices < 0] = np.nan
         return chosen
 
-    def _lay_out(self, names: tuple[str, ...], channels: tuple[str, ...]) -> None:
-        """Make room for other measures or channels; those that stay keep their past."""
-        shape, old = (len(names), len(channels)), self._tiers
-        room = max(_FEWEST_BINS, self._budget // (4 * math.prod(shape)))
-        self._tiers, width = [], self._step
-        while not self._tiers or self._horizon / self._tiers[-1].width > _FEWEST_BINS / _COARSER:
-            self._tiers.append(_Tier(width, min(room, math.ceil(self._horizon / width) + 2), shape))
-            width *= _COARSER
-        for before, after in zip(old, self._tiers, strict=False):
-            bins = np.arange(before.newest - after.capacity + 1, before.newest + 1)
-            after.held[bins % after.capacity], after.newest = bins, before.newest
+    def _reallocate(self, names: tuple[str, ...], channels: tuple[str, ...]) -> None:
+        """Make new tiers for other measures or channels. Those that stay keep their past."""
+        shape = len(names), len(channels)
+        old_tiers = self._tiers
+        max_bins = max(_MIN_BINS, self._budget // (4 * math.prod(shape)))
+        self._tiers = []
+        width = self._step
+        while not self._tiers or self._horizon / self._tiers[-1].width > _MIN_BINS / _TIER_RATIO:
+            self._tiers.append(_Tier(width, min(max_bins, math.ceil(self._horizon / width) + 2), shape))
+            width *= _TIER_RATIO
+        for old, new in zip(old_tiers, self._tiers, strict=False):
+            bins = np.arange(old.newest - new.capacity + 1, old.newest + 1)
+            new.bin_in_slot[bins % new.capacity] = bins
+            new.newest = old.newest
             for name in set(names) & set(self.names):
-                past = before.read(self.names.index(name), int(bins[0]), before.newest)
-                after.values[names.index(name), bins % after.capacity] = self._select(past, channels)
-        self.names, self.channels = names, channels
+                past = old.read(self.names.index(name), int(bins[0]), old.newest)
+                new.values[names.index(name), bins % new.capacity] = self._select_channels(past, channels)
+        self.names = names
+        self.channels = channels

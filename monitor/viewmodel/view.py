@@ -8,128 +8,151 @@ from typing import Any, TypeVar
 from entrowatch.monitor.live.status import Status
 from entrowatch.monitor.measures.dsp.iir import Filters
 from entrowatch.monitor.montage import Derivation
-from entrowatch.monitor.viewmodel.events import Event
+from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.rows import REFERENTIAL, by_side, montages_for, sheets_of
+from entrowatch.monitor.viewmodel.rows import REFERENTIAL, by_side, channel_pages, montages_for
 from entrowatch.monitor.viewmodel.theme import DARK, Theme
 from entrowatch.monitor.viewmodel.trends import DAY
 
 PAGE_SECONDS = (2, 5, 10, 15, 20, 30, 60)
 SENSITIVITIES = (0.1, 0.3, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 200, 500, 2000)
-SPANS = (60, 120, 300, 600, 1800, 3600, 7200, 14_400, 28_800, 43_200, DAY)
-HIGH_PASSES = (0.1, 0.3, 0.5, 1.0, 1.6, 5.0)
-LOW_PASSES = (15.0, 30.0, 40.0, 70.0, 100.0, None)
-NOTCHES = (None, 50.0, 60.0)
+"""In µV/mm."""
+TREND_SECONDS = (60, 120, 300, 600, 1800, 3600, 7200, 14_400, 28_800, 43_200, DAY)
+FILTER_CHOICES_HZ: dict[str, tuple[float | None, ...]] = {
+    "high_pass": (0.1, 0.3, 0.5, 1.0, 1.6, 5.0),
+    "low_pass": (15.0, 30.0, 40.0, 70.0, 100.0, None),
+    "notch": (None, 50.0, 60.0),
+}
+"""By the field of ``Filters``. None switches the filter off."""
 
-_MICROVOLTS_A_ROW = 115
-_ROW_OVER_SWING = 3.6
-_EVENT_AT = 0.3
-"""How far across the page an event is put."""
-_FOLLOWING = 0.15
-"""Seconds in which the page catches up with the newest sample: chunks arrive in bursts, but the paper glides."""
-_BEAT = 0.5
+_USUAL_ROW_MICROVOLTS = 115
+_ROW_HEIGHT_IN_AMPLITUDES = 3.6
+_MIN_AUTO_SENSITIVITY = 7
+_EVENT_POSITION = 0.3
+"""The fraction of the page that is to the left of an event that the user goes to."""
+_CATCH_UP_SECONDS = 0.15
+"""The time constant with which the page follows the newest sample. It smooths over the bursts in which chunks come."""
+_THROTTLE_SECONDS = 0.5
 
 _Choice = TypeVar("_Choice")
 
 
 def neighbour(choices: Sequence[_Choice], current: _Choice, by: int, wrap: bool = False) -> _Choice:
-    index = (choices.index(current) if current in choices else 0) + by
-    return choices[index % len(choices) if wrap else min(max(index, 0), len(choices) - 1)]
+    """The choice that is ``by`` places after ``current``. At either end it stops, or with ``wrap`` starts again."""
+    index = choices.index(current) if current in choices else 0
+    if wrap:
+        return choices[(index + by) % len(choices)]
+    return choices[min(max(index + by, 0), len(choices) - 1)]
 
 
 @dataclass(eq=False)
 class View:
+    """The state that all the panels of a window draw from. Its times are run times in seconds."""
+
     history: History
     status: Status | None = None
-    """None in a review."""
+    """It is None in a review."""
     theme: Theme = DARK
     page_seconds: float = 10
     chosen_sensitivity: float | None = None
-    """µV/mm; None fits it to the height of a row, and to large traces."""
+    """In µV/mm. None fits it to the height of a row, and to large traces."""
     filters: Filters = field(default_factory=Filters)
     chosen_montage: str = REFERENTIAL
-    chosen_span: float | None = None
-    """Seconds of trend; None follows the length of the run."""
+    chosen_trend_seconds: float | None = None
+    """None follows the length of the run."""
     chosen_channel: str = ""
     suggested_channel: str = "C3"
-    sheet: int = 0
-    """Which page of channels."""
+    """The channel that is shown in detail until the user chooses one."""
+    channel_page: int = 0
+    """An index into ``channel_pages``, which wraps round."""
     paused: bool = False
     end: float = 0.0
-    """Run time at the right edge of the EEG page."""
-    newest: float = 0.0
-    """The history's end as of the last beat. What is costly to draw follows this, twice a second."""
-    event: Event | None = None
-    """The one last gone to."""
-    room: int = 32
-    """Rows that fit on the page."""
-    page_millimetres: float = 150.0
-    """The page's height."""
+    """The time at the right edge of the EEG page."""
+    throttled_end: float = 0.0
+    """The end of the history, updated only twice a second. Panels that are costly to draw follow it."""
+    current_event: RunEvent | None = None
+    """The event that the user went to, until the page is moved again."""
+    max_rows: int = 32
+    """How many rows fit on the EEG page."""
+    page_height_mm: float = 150.0
 
     def __post_init__(self) -> None:
+        # The stream is copied once a frame, because another thread may change the history's at any moment.
         self.info, self.channels = self.history.stream
-        """The stream as of this frame: the history's may change at any moment."""
-        self.maps = self.history.headlines
+        self.map_measures = self.history.headlines
         """The measures of the heat maps."""
-        self.focus = self.maps[0] if self.maps else ""
+        self.focus_measure = self.map_measures[0] if self.map_measures else ""
         """The measure of the side means, the scalp map and the first curve."""
         self._trend_stop: float | None = None
-        self._since_beat = math.inf
-        self._microvolts_a_row: float = _MICROVOLTS_A_ROW
+        self._since_throttled = math.inf
+        self._row_microvolts: float = _USUAL_ROW_MICROVOLTS
 
     def advance(self, seconds: float) -> None:
-        """Move on by one frame."""
+        """Move on to the next frame, which comes ``seconds`` after the last."""
         self.info, self.channels = self.history.stream
-        self._since_beat += seconds
-        if self._since_beat >= _BEAT:
-            self._since_beat, self.newest = 0.0, self.history.end
-        if not self.paused:
-            behind = self.history.end - self.end
-            gliding = 0.002 < behind < 2
-            self.end = self.end + behind * (1 - math.exp(-seconds / _FOLLOWING)) if gliding else self.history.end
+        self._since_throttled += seconds
+        if self._since_throttled >= _THROTTLE_SECONDS:
+            self._since_throttled = 0.0
+            self.throttled_end = self.history.end
+        if self.paused:
+            return
+        seconds_behind = self.history.end - self.end
+        if 0.002 < seconds_behind < 2:
+            self.end += seconds_behind * (1 - math.exp(-seconds / _CATCH_UP_SECONDS))
+        else:
+            self.end = self.history.end
 
-    def make_room_for(self, microvolts: float) -> None:
-        """Shrink traces whose usual swing would hide each other. Never enlarge: suppression has to look flat."""
-        wanted = max(_MICROVOLTS_A_ROW, _ROW_OVER_SWING * microvolts)
-        if wanted == _MICROVOLTS_A_ROW or not 0.75 < wanted / self._microvolts_a_row < 1.33:
-            self._microvolts_a_row = wanted
+    def fit_amplitude(self, microvolts: float) -> None:
+        """Shrink traces of this typical amplitude if they would hide each other.
+
+        Traces are never enlarged beyond the usual scale, because suppression has to look flat.
+        """
+        wanted = max(_USUAL_ROW_MICROVOLTS, _ROW_HEIGHT_IN_AMPLITUDES * microvolts)
+        is_small_change = 0.75 < wanted / self._row_microvolts < 1.33
+        if wanted == _USUAL_ROW_MICROVOLTS or not is_small_change:
+            self._row_microvolts = wanted
 
     @property
     def start(self) -> float:
+        """The time at the left edge of the EEG page."""
         return self.end - self.page_seconds
 
     @property
-    def moment(self) -> float:
-        """The time that values and details are shown for."""
-        return self.end if self.paused else self.newest
+    def detail_time(self) -> float:
+        """The time for which values, faults and details are shown."""
+        return self.end if self.paused else self.throttled_end
 
-    def hold_at(self, end: float) -> None:
-        self.paused, self.event = True, None
+    def pause_at(self, end: float) -> None:
+        """Hold the page so that it ends at ``end``, and move the trends if they do not include it."""
+        self.paused = True
+        self.current_event = None
         self.end = min(max(end, self.page_seconds), self.history.end)
         start, stop = self.trend_times
         if not start <= max(self.start, 0) <= self.end <= stop:
-            stop = self.end + self.span / 2
+            stop = self.end + self.trend_seconds / 2
             self._trend_stop = stop if stop < self.history.end else None
 
     def scroll(self, seconds: float) -> None:
-        """Going forward past the newest sample goes live."""
+        """Move the page forward, or back if ``seconds`` is negative. Going past the newest sample goes live."""
         if seconds > 0 and (not self.paused or self.end + seconds >= self.history.end):
             self.resume()
         else:
-            self.hold_at(self.end + seconds)
+            self.pause_at(self.end + seconds)
 
     def resume(self) -> None:
-        """Follow the newest sample again; in a review, go to the end."""
-        self.hold_at(self.history.end)
-        self.paused, self._trend_stop = self.status is None, None
+        """Follow the newest sample again. In a review, go to the end."""
+        self.pause_at(self.history.end)
+        self.paused = self.status is None
+        self._trend_stop = None
 
-    def go_to(self, event: Event) -> None:
-        self.hold_at(event.start + (1 - _EVENT_AT) * self.page_seconds)
-        self.event = event
+    def go_to(self, event: RunEvent) -> None:
+        """Show the start of an event, and for an alert one of its channels."""
+        self.pause_at(event.start + (1 - _EVENT_POSITION) * self.page_seconds)
+        self.current_event = event
         if event.alert and event.alert.channels and self.channel not in event.alert.channels:
-            self.select(event.alert.channels[0])
+            self.select_channel(event.alert.channels[0])
 
-    def event_beside(self, events: Sequence[Event], by: int) -> Event | None:
+    def adjacent_event(self, events: Sequence[RunEvent], by: int) -> RunEvent | None:
         """The next (``by`` is 1) or the previous (−1) of ``events``, which are in order of time."""
         for index, event in enumerate(events):
             if self.is_current(event):
@@ -141,70 +164,88 @@ class View:
             return next((event for event in events if event.start >= self.start), None)
         return next((event for event in reversed(events) if event.start <= self.end), None)
 
-    def is_current(self, event: Event) -> bool:
-        return self.event is not None and replace(event, stop=self.event.stop) == self.event
+    def is_current(self, event: RunEvent) -> bool:
+        """Whether the user went to this event. It may have ended since then."""
+        current = self.current_event
+        return current is not None and replace(event, stop=current.stop) == current
 
     @property
-    def span(self) -> float:
-        if self.chosen_span is not None:
-            return self.chosen_span
+    def trend_seconds(self) -> float:
+        """The length of the trends' time axis."""
+        if self.chosen_trend_seconds is not None:
+            return self.chosen_trend_seconds
         if self.status is None:
             return max(self.history.end, 1.0)
-        return next((span for span in SPANS if span >= self.newest), DAY)
+        return next((seconds for seconds in TREND_SECONDS if seconds >= self.throttled_end), DAY)
 
-    def set_span(self, span: float | None) -> None:
-        self.chosen_span, self._trend_stop = span, None
+    def set_trend_seconds(self, seconds: float | None) -> None:
+        """Choose the length of the trends, and keep a paused page within them. None shows the whole run."""
+        self.chosen_trend_seconds = seconds
+        self._trend_stop = None
         if self.paused:
-            event = self.event
-            self.hold_at(self.end)
-            self.event = event
+            event = self.current_event
+            self.pause_at(self.end)
+            self.current_event = event
 
     def zoom_trends(self, by: int) -> None:
-        longer, shorter = [span for span in SPANS if span > self.span], [span for span in SPANS if span < self.span]
-        for span in longer[:1] if by > 0 else shorter[-1:]:
-            self.set_span(span)
+        """Choose the next longer (``by`` is 1) or shorter (−1) trends, if there are any."""
+        longer = [seconds for seconds in TREND_SECONDS if seconds > self.trend_seconds]
+        shorter = [seconds for seconds in TREND_SECONDS if seconds < self.trend_seconds]
+        if by > 0 and longer:
+            self.set_trend_seconds(longer[0])
+        elif by < 0 and shorter:
+            self.set_trend_seconds(shorter[-1])
 
     @property
     def trend_times(self) -> tuple[float, float]:
-        stop = max(self.newest if self._trend_stop is None else self._trend_stop, self.span)
-        return stop - self.span, stop
+        """The times at the left and right edges of the trends."""
+        stop = self.throttled_end if self._trend_stop is None else self._trend_stop
+        stop = max(stop, self.trend_seconds)
+        return stop - self.trend_seconds, stop
 
-    def set_filter(self, key: str, corner: Any) -> None:
-        self.filters = replace(self.filters, **{key: corner})
+    def set_filter(self, name: str, hertz: Any) -> None:
+        """Set one of the page's filters. See ``FILTER_CHOICES_HZ``."""
+        self.filters = replace(self.filters, **{name: hertz})
 
     @property
     def montage(self) -> str:
+        """The chosen montage if the channels allow it, and otherwise the referential one."""
         return self.chosen_montage if self.chosen_montage in montages_for(self.channels) else REFERENTIAL
 
     @property
-    def sheets(self) -> tuple[tuple[Derivation, ...], ...]:
-        return sheets_of(self.channels, self.montage, self.room)
+    def channel_pages(self) -> tuple[tuple[Derivation, ...], ...]:
+        """The rows of the montage, divided into pages that fit."""
+        return channel_pages(self.channels, self.montage, self.max_rows)
 
     @property
     def rows(self) -> tuple[Derivation, ...]:
-        sheets = self.sheets
-        return sheets[self.sheet % len(sheets)]
+        """The rows on the EEG page, from top to bottom."""
+        pages = self.channel_pages
+        return pages[self.channel_page % len(pages)]
 
     @property
     def sensitivity(self) -> float:
-        """µV/mm"""
-        fitted = max(7, self._microvolts_a_row * max(*map(len, self.sheets), 1) / self.page_millimetres)
-        return self.chosen_sensitivity or min(SENSITIVITIES, key=lambda choice: abs(math.log(choice / fitted)))
+        """The sensitivity in force, in µV/mm."""
+        if self.chosen_sensitivity:
+            return self.chosen_sensitivity
+        row_count = max(1, *map(len, self.channel_pages))
+        fitted = max(_MIN_AUTO_SENSITIVITY, self._row_microvolts * row_count / self.page_height_mm)
+        return min(SENSITIVITIES, key=lambda choice: abs(math.log(choice / fitted)))
 
     @property
     def channel(self) -> str:
-        """The one shown in detail."""
-        channels = self.channels
+        """The name of the channel that is shown in detail. It is empty while there are no channels."""
         for name in (self.chosen_channel, self.suggested_channel):
-            if name in channels:
+            if name in self.channels:
                 return name
-        return by_side(channels)[0].label if channels else ""
+        return by_side(self.channels)[0].label if self.channels else ""
 
-    def select(self, channel: str) -> None:
-        """Show a channel in detail, and turn to its page."""
-        channels = self.channels
-        if channel in channels:
-            self.chosen_channel, index = channel, channels.index(channel)
-            pages = [n for n, rows in enumerate(self.sheets) if any(row.channel == index for row in rows)]
-            if pages and self.sheet % len(self.sheets) not in pages:
-                self.sheet = pages[0]
+    def select_channel(self, name: str) -> None:
+        """Show a channel in detail, and turn to a page that has it."""
+        if name not in self.channels:
+            return
+        self.chosen_channel = name
+        index = self.channels.index(name)
+        pages = [page for page, rows in enumerate(self.channel_pages) if any(row.channel == index for row in rows)]
+        if pages and self.channel_page % len(self.channel_pages) not in pages:
+            self.channel_page = pages[0]

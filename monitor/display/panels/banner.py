@@ -1,4 +1,4 @@
-"""What is read from across the room: the patient on the left, the monitor on the right."""
+"""The banner, which can be read from across the room, and the status line."""
 
 import time
 from collections.abc import Callable
@@ -6,97 +6,127 @@ from collections.abc import Callable
 from PySide6.QtCore import QPointF, QRectF
 
 from entrowatch.monitor.display.panels.panel import Panel
-from entrowatch.monitor.display.panels.pen import Pen, text_width, tint, wrapped
-from entrowatch.monitor.viewmodel.summary import DISCLAIMER, Field, Verdict
+from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
+from entrowatch.monitor.viewmodel.summary import DISCLAIMER, Assessment, StatusField, join_nonempty
 from entrowatch.monitor.viewmodel.theme import ALARM
 from entrowatch.monitor.viewmodel.view import View
 
-_SIGNS = {"good": "✓", "plain": "i", "unknown": "?", "low": "!", "medium": "!!", "high": "!!!"}
+_SYMBOLS = {"good": "✓", "plain": "i", "unknown": "?", "low": "!", "medium": "!!", "high": "!!!"}
+_FLASH_PERIOD_SECONDS = 1.2
+_FLASH_START_SECONDS = 0.8
 
 
-class Tile(Panel):
-    """One verdict. An alert fills it with its priority's colour, and its sign flashes until it is acknowledged."""
+class BannerTile(Panel):
+    """One half of the banner. An alert fills it with its priority's colour, and flashes until it is acknowledged."""
 
-    def __init__(self, view: View, subject: str, judge: Callable[[], Verdict]) -> None:
+    def __init__(self, view: View, caption: str, assess: Callable[[], Assessment]) -> None:
         super().__init__(view)
-        self._subject, self._judge = subject, judge
+        self._caption = caption
+        self._assess = assess
 
     def state(self) -> object:
-        verdict = self._judge()
-        return verdict, verdict.wants_attention and self._flash()
+        """The assessment, and the phase of its flashing."""
+        assessment = self._assess()
+        return assessment, assessment.wants_attention and _is_flash_on()
 
-    def hint(self, point: QPointF) -> str:
-        return self._judge().reason
+    def tooltip_at(self, point: QPointF) -> str:
+        """The whole reason, which the tile may have shortened."""
+        return self._assess().reason
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        verdict, theme = self._judge(), self.view.theme
-        sign, mark = theme.good if verdict.level == "good" else theme.muted, theme.panel
-        front, quiet = theme.text if verdict.level == "plain" else sign, theme.muted
+        """Paint the background, a disc with the level's symbol, and the texts."""
+        assessment = self._assess()
+        level = assessment.level
+        theme = self.view.theme
         pen.fill(box, theme.panel)
-        if verdict.level in ALARM and verdict.wants_attention:
-            back, front = ALARM[verdict.level]
-            pen.fill(box, back)
-            quiet, (sign, mark) = front, (back, front) if self._flash() else (front, back)
-        elif verdict.level in ALARM:
-            (sign, mark), front, quiet = ALARM[verdict.level], theme.text, theme.text
-            pen.fill(box, tint(sign, 0.3))
-        height = box.height()
-        radius = 0.3 * height
-        pen.disc(12 + radius, height / 2, radius, sign, front if verdict.wants_attention else None)
-        pen.label(12 + radius, height / 2, _SIGNS[verdict.level], mark, "centre", round(1.1 * radius), True)
-
-        self._write(pen, box.adjusted(24 + 2 * radius, 0, -10, 0), verdict, front, quiet)
-
-    def _write(self, pen: Pen, box: QRectF, verdict: Verdict, front: str, quiet: str) -> None:
-        """The reason goes beside the headline where there is room, or else under a smaller one."""
-        small, size = (11, 28) if box.height() < 90 else (13, 38)
-
-        def band(top: float, bottom: float) -> QRectF:
-            return QRectF(box.left(), top * box.height(), box.width(), (bottom - top) * box.height())
-
-        taken = 22 + max(text_width(verdict.headline, size, True), text_width(verdict.detail, small + 2))
-        beside = not verdict.reason or len(wrapped(verdict.reason, box.width() - taken, small + 1)) <= 3
-        size = size if beside else round(0.68 * size)
-        while size > 14 and text_width(verdict.headline, size, True) > box.width():
-            size -= 2
-        caption = " · ".join(filter(None, (self._subject.upper(), verdict.tag)))
-        pen.text(band(0.05, 0.23), caption, quiet, small, bold=True)
-        pen.text(band(0.25, 0.69 if beside else 0.54), verdict.headline, front, size, bold=True)
-        if beside:
-            pen.text(band(0.71, 0.93), verdict.detail, quiet, small + 2)
-            pen.paragraph(band(0.27, 0.95).adjusted(taken, 0, 0, 0), verdict.reason, quiet, small + 1, 3)
+        if level not in ALARM:
+            disc_colour = theme.good if level == "good" else theme.muted
+            symbol_colour = theme.panel
+            headline_colour = theme.text if level == "plain" else disc_colour
+            detail_colour = theme.muted
+        elif assessment.wants_attention:
+            background, headline_colour = ALARM[level]
+            detail_colour = headline_colour
+            disc_colour, symbol_colour = ALARM[level] if _is_flash_on() else reversed(ALARM[level])
+            pen.fill(box, background)
         else:
-            pen.paragraph(
-                band(0.56, 0.96), " · ".join(filter(None, (verdict.detail, verdict.reason))), quiet, small + 1, 2
-            )
+            disc_colour, symbol_colour = ALARM[level]
+            headline_colour = theme.text
+            detail_colour = theme.text
+            pen.fill(box, with_opacity(disc_colour, 0.3))
+        radius = 0.3 * box.height()
+        x = 12 + radius
+        y = box.height() / 2
+        pen.disc(x, y, radius, disc_colour, rim=headline_colour if assessment.wants_attention else None)
+        pen.label(x, y, _SYMBOLS[level], symbol_colour, "centre", round(1.1 * radius), bold=True)
+        self._draw_texts(pen, box.adjusted(24 + 2 * radius, 0, -10, 0), assessment, headline_colour, detail_colour)
 
-    def _flash(self) -> bool:
-        return time.monotonic() % 1.2 > 0.8
+    def _draw_texts(
+        self, pen: Pen, box: QRectF, assessment: Assessment, headline_colour: str, detail_colour: str
+    ) -> None:
+        """The reason goes beside the headline where there is room, or else under a smaller headline."""
+        caption_size, headline_size = (11, 28) if box.height() < 90 else (13, 38)
+        reason_size = caption_size + 1
+        detail_size = caption_size + 2
+
+        def strip(top_fraction: float, bottom_fraction: float) -> QRectF:
+            height = (bottom_fraction - top_fraction) * box.height()
+            return QRectF(box.left(), top_fraction * box.height(), box.width(), height)
+
+        headline_width = text_width(assessment.headline, headline_size, bold=True)
+        reason_left = 22 + max(headline_width, text_width(assessment.detail, detail_size))
+        reason_fits_beside = len(wrap_lines(assessment.reason, box.width() - reason_left, reason_size)) <= 3
+        if not reason_fits_beside:
+            headline_size = round(0.68 * headline_size)
+        while headline_size > 14 and text_width(assessment.headline, headline_size, bold=True) > box.width():
+            headline_size -= 2
+
+        caption = join_nonempty(" · ", self._caption.upper(), assessment.tag)
+        pen.text(strip(0.05, 0.23), caption, detail_colour, caption_size, bold=True)
+        if reason_fits_beside:
+            pen.text(strip(0.25, 0.69), assessment.headline, headline_colour, headline_size, bold=True)
+            pen.text(strip(0.71, 0.93), assessment.detail, detail_colour, detail_size)
+            reason_box = strip(0.27, 0.95).adjusted(reason_left, 0, 0, 0)
+            pen.paragraph(reason_box, assessment.reason, detail_colour, reason_size, most=3)
+        else:
+            pen.text(strip(0.25, 0.54), assessment.headline, headline_colour, headline_size, bold=True)
+            details = join_nonempty(" · ", assessment.detail, assessment.reason)
+            pen.paragraph(strip(0.56, 0.96), details, detail_colour, reason_size, most=2)
+
+
+def _is_flash_on() -> bool:
+    return time.monotonic() % _FLASH_PERIOD_SECONDS > _FLASH_START_SECONDS
 
 
 class StatusLine(Panel):
     """The state of the stream and the run, always in view."""
 
-    def __init__(self, view: View, fields: Callable[[], list[Field]]) -> None:
+    def __init__(self, view: View, fields: Callable[[], list[StatusField]]) -> None:
         super().__init__(view)
         self._fields = fields
         self.setFixedHeight(24)
 
     def state(self) -> object:
+        """The entries."""
         return self._fields()
 
-    def hint(self, point: QPointF) -> str:
-        return "; ".join(f"{field.name}: {field.why or field.value}" for field in self._fields())
+    def tooltip_at(self, point: QPointF) -> str:
+        """Every entry in full."""
+        return "; ".join(f"{field.name}: {field.tooltip or field.value}" for field in self._fields())
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        theme, fields = self.view.theme, self._fields()
+        """Write the entries from the left, and the disclaimer at the right."""
+        theme = self.view.theme
+        fields = self._fields()
         pen.fill(box, theme.panel)
         free = box.adjusted(10, 0, -10, 0)
-        free.setRight(free.right() - pen.text(free, DISCLAIMER, theme.muted, align="right") - 8)
+        disclaimer_width = pen.text(free, DISCLAIMER, theme.muted, align="right")
+        free.setRight(free.right() - disclaimer_width - 8)
         widths = [text_width(field.value, 12, field.is_wrong) for field in fields]
         room = free.width() - sum(text_width(field.name) + 19 for field in fields)
+        # The longest values are shortened until all of them fit.
         longest = max(widths, default=0.0)
-        while longest > 20 and sum(min(width, longest) for width in widths) > room:  # the longest values give way
+        while longest > 20 and sum(min(width, longest) for width in widths) > room:
             longest -= 4
         x = free.left()
         for field in fields:

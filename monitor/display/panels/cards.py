@@ -1,4 +1,4 @@
-"""What opens over the EEG page. None of it covers the banner or stops the window, as a dialog would."""
+"""Cards open over the EEG page. Unlike a dialog, a card neither covers the banner nor stops the window."""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
 )
 
+from entrowatch.monitor.display.keys import KeyBinding
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.version import __version__
 from entrowatch.monitor.viewmodel.summary import DISCLAIMER
@@ -22,6 +23,7 @@ from entrowatch.streamer.lsl.discovery import DiscoveredStream
 
 
 def plain_label(text: str, role: str = "", bold: bool = False, wrap: bool = False) -> QLabel:
+    """A label whose text is never taken for markup. ``role`` selects its colour in the style sheet."""
     label = QLabel()
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setText(text)
@@ -33,6 +35,11 @@ def plain_label(text: str, role: str = "", bold: bool = False, wrap: bool = Fals
 
 
 class Card(QFrame):
+    """A frame with a title, at least ``width`` pixels wide. Subclasses add widgets to ``column``.
+
+    A card closes by hiding itself.
+    """
+
     takes_keys = True
     """Whether the window's keys are off while it is open."""
 
@@ -46,38 +53,42 @@ class Card(QFrame):
         self.column.setSpacing(10)
         self.column.addWidget(plain_label(title, bold=True))
 
-    def add_buttons(self, text: str = "", act: Callable[[], object] | None = None) -> QPushButton:
-        """Returns the rightmost."""
+    def add_buttons(self, text: str = "", action: Callable[[], object] | None = None) -> QPushButton:
+        """Add a Close button, followed by one for ``action`` if there is any. Returns the last button."""
         row = QHBoxLayout()
         row.addStretch()
-        for words, action in (("Close (Esc)", self.hide), (text, act)):
-            if action is not None:
-                button = QPushButton(words)
-                button.clicked.connect(lambda _=False, action=action: action())
+        for label, on_click in (("Close (Esc)", self.hide), (text, action)):
+            if on_click is not None:
+                button = QPushButton(label)
+                button.clicked.connect(lambda _checked=False, on_click=on_click: on_click())
                 row.addWidget(button)
         self.column.addLayout(row)
         return button
 
     def refresh(self) -> None:
-        """Called every frame while it is open."""
+        """Bring the card up to date. The window calls this every frame while the card is open."""
 
 
 class HelpCard(Card):
+    """Lists the keys by group, in two columns."""
+
     takes_keys = False
 
-    def __init__(self, keys: Iterable[tuple[str, str, str]]) -> None:
-        """``keys`` are a group, the keys and what they do."""
+    def __init__(self, keys: Iterable[KeyBinding]) -> None:
         super().__init__("Keys", 600)
-        columns, heights = [QGridLayout(), QGridLayout()], [0, 0]
-        for group, entries in groupby(keys, key=lambda entry: entry[0]):
+        columns = [QGridLayout(), QGridLayout()]
+        heights = [0, 0]
+        for group, bindings in groupby(keys, key=lambda binding: binding.group):
             shorter = heights.index(min(heights))
-            columns[shorter].addWidget(plain_label(group.upper(), "hint"), heights[shorter], 0, 1, 2)
-            for _, names, meaning in entries:
-                heights[shorter] += 1
-                columns[shorter].addWidget(plain_label(names, bold=True), heights[shorter], 0)
-                columns[shorter].addWidget(plain_label(meaning), heights[shorter], 1)
-            columns[shorter].setRowMinimumHeight(heights[shorter] + 1, 6)
-            heights[shorter] += 2
+            column = columns[shorter]
+            row = heights[shorter]
+            column.addWidget(plain_label(group.upper(), "hint"), row, 0, 1, 2)
+            for binding in bindings:
+                row += 1
+                column.addWidget(plain_label(binding.label, bold=True), row, 0)
+                column.addWidget(plain_label(binding.meaning), row, 1)
+            column.setRowMinimumHeight(row + 1, 6)
+            heights[shorter] = row + 2
         both = QHBoxLayout()
         both.setSpacing(36)
         for column, height in zip(columns, heights, strict=True):
@@ -92,28 +103,32 @@ class HelpCard(Card):
 
 
 class NoteCard(Card):
+    """Takes a note that belongs to the run time ``time``."""
+
     def __init__(self, session: Session, time: float, clock_text: str) -> None:
         super().__init__(f"Note at {clock_text}", 520)
-        self._session, self._time = session, time
-        self._line = QLineEdit()
-        self._line.setMaxLength(1000)
-        self._line.returnPressed.connect(self._save)
-        self.column.addWidget(self._line)
+        self._session = session
+        self._time = time
+        self._input = QLineEdit()
+        self._input.setMaxLength(1000)
+        self._input.returnPressed.connect(self._save)
+        self.column.addWidget(self._input)
         if session.status.recording == "off":
             self.column.addWidget(plain_label("This run is not being saved, so the note ends with it.", "problem"))
         self.add_buttons("Save (Enter)", self._save)
-        self.setFocusProxy(self._line)
+        self.setFocusProxy(self._input)
 
     def _save(self) -> None:
-        if text := self._line.text().strip():
+        if text := self._input.text().strip():
             self._session.command("note", text=text, at=self._time)
         self.hide()
 
 
 class StreamCard(Card):
-    """Nothing is selected until the user selects it: a stream is a person."""
+    """Lets the user choose a stream. None is selected by default, because the wrong stream is the wrong patient."""
 
-    _NONE = (
+    _CHOICE_ADVICE = "Check the host and the source id against the bed."
+    _NO_STREAMS_ADVICE = (
         "No EEG stream is in sight; still searching. Is the amplifier's LSL program running? A firewall, a VPN or "
         "another subnet hides streams. The command entrowatch doctor checks this machine."
     )
@@ -121,7 +136,7 @@ class StreamCard(Card):
     def __init__(self, session: Session) -> None:
         super().__init__("Choose the stream to monitor", 640)
         self._session = session
-        self._offers: Sequence[DiscoveredStream] | None = None
+        self._streams: Sequence[DiscoveredStream] | None = None
         self.list = QListWidget()
         self.list.setFixedHeight(150)
         self.list.itemActivated.connect(lambda _: self._choose())
@@ -132,21 +147,25 @@ class StreamCard(Card):
         self.setFocusProxy(self.list)
 
     def refresh(self) -> None:
-        if (offers := self._session.offers) != self._offers:
-            selected, self._offers = self._selected(), offers
+        """List the streams that are within reach now, and keep the selection."""
+        streams = self._session.offers
+        if streams != self._streams:
+            selected = self._selected()
+            self._streams = streams
             self.list.clear()
-            for offer in offers:
-                shape = f"{offer.type or 'no type'}, {offer.channel_count} channels at {offer.sampling_frequency:g} Hz"
-                self.list.addItem(f"{offer}\n{shape}")
-            if selected in offers:
-                self.list.setCurrentRow(offers.index(selected))
-            self._advice.setText("Check the host and the source id against the bed." if offers else self._NONE)
+            for stream in streams:
+                shape = f"{stream.channel_count} channels at {stream.sampling_frequency:g} Hz"
+                self.list.addItem(f"{stream}\n{stream.type or 'no type'}, {shape}")
+            if selected in streams:
+                self.list.setCurrentRow(streams.index(selected))
+            self._advice.setText(self._CHOICE_ADVICE if streams else self._NO_STREAMS_ADVICE)
         self._button.setEnabled(self._selected() is not None)
 
     def _selected(self) -> DiscoveredStream | None:
-        return self._offers[self.list.currentRow()] if self._offers and self.list.selectedItems() else None
+        return self._streams[self.list.currentRow()] if self._streams and self.list.selectedItems() else None
 
     def _choose(self) -> None:
-        if (offer := self._selected()) is not None:
-            self._session.choose(offer)
+        stream = self._selected()
+        if stream is not None:
+            self._session.choose(stream)
             self.hide()

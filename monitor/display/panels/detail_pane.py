@@ -2,208 +2,287 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from PySide6.QtCore import QRectF
+from PySide6.QtCore import QPointF, QRectF
 
-from entrowatch.monitor.display.panels import shapes
+from entrowatch.monitor.display.panels import square_plots
 from entrowatch.monitor.display.panels.panel import Panel
-from entrowatch.monitor.display.panels.pen import Pen, text_width, tint
-from entrowatch.monitor.display.panels.plots import Axes, Palette, range_of
+from entrowatch.monitor.display.panels.pen import FloatArray, Pen, text_width, with_opacity
+from entrowatch.monitor.display.panels.plots import Axes, ColourScale, plot_range
 from entrowatch.monitor.measures.gabor_spectra import mean_and_peak
-from entrowatch.monitor.viewmodel.spectrogram import HOP, Spectrogram
-from entrowatch.monitor.viewmodel.summary import fault_text, name_and_unit, number_text, staleness
-from entrowatch.monitor.viewmodel.trends import Series, Trends
+from entrowatch.monitor.viewmodel.history import baseline_key, limit_key
+from entrowatch.monitor.viewmodel.spectrogram import HOP_SECONDS, ChannelSpectrogram
+from entrowatch.monitor.viewmodel.summary import fault_text, name_and_unit, number_text, why_stale
+from entrowatch.monitor.viewmodel.trends import Trends, TrendSeries
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.electrodes import side
 
-SECONDS = 60.0
-_PAD, _LEFT, _RIGHT, _TITLE = 10, 36, 38, 17
-_CURVE = 58
+_SECONDS = 60.0
+# These sizes are in pixels.
+_PADDING = 10
+_LEFT_MARGIN = 36
+_RIGHT_MARGIN = 38
+_TITLE_HEIGHT = 17
+_MIN_CURVE_HEIGHT = 58
+
 _BAND_COLOURS = ("#4b3f9e", "#3577b8", "#2fa79b", "#a5cf5d", "#f2d05a", "#f09a4e", "#d9667a", "#b57fc9")
-_DECIBELS = (-10, 40)
-_MEAN, _PEAK = "#ffffff", "#ff7ad9"
+_MEAN_FREQUENCY_COLOUR = "#ffffff"
+_PEAK_FREQUENCY_COLOUR = "#ff7ad9"
+_LOWEST_DECIBELS = -10
+_HIGHEST_DECIBELS = 40
+
+
+class _ReferenceLine(NamedTuple):
+    """A baseline or a limit, which is drawn dashed behind a curve."""
+
+    series: TrendSeries
+    label: str
+    colour: str
 
 
 class DetailPane(Panel):
+    """Shows ``view.channel`` at ``view.detail_time``."""
+
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self._spectrogram: tuple[object, Spectrogram] | None = None
+        self._spectrogram: ChannelSpectrogram | None = None
+        self._spectrogram_key: object = None
         self.setMinimumSize(340, 360)
 
     def state(self) -> object:
-        view, history = self.view, self.view.history
-        known = min(history.trends.newest, view.moment)
-        return view.moment, known, view.channel, view.focus, tuple(view.maps), history.recorded, self._is_stale()
+        """The time, the channel and the measures that are shown, and how much is known of them."""
+        view = self.view
+        measured_to = min(view.history.trends.newest, view.detail_time)
+        measures = view.focus_measure, *view.map_measures
+        return view.detail_time, measured_to, view.channel, measures, view.history.recorded, self._is_stale()
 
     def draw(self, pen: Pen, box: QRectF) -> None:
+        """Paint, from the top: the heading, the values, the square plots and the plots over time."""
         view = self.view
         pen.fill(box, view.theme.panel)
-        if not view.channel or not view.maps:
+        if not view.channel or not view.map_measures:
             return
-        inner = box.adjusted(_PAD, 4, -_PAD, 0)
+        inner = box.adjusted(_PADDING, 4, -_PADDING, 0)
         self._draw_heading(pen, QRectF(inner.left(), inner.top(), inner.width(), 24))
         self._draw_values(pen, QRectF(inner.left(), inner.top() + 26, inner.width(), 42))
-        height = min(inner.width() / 3 + 14, 0.25 * box.height())
-        self._draw_shapes(pen, QRectF(inner.left(), inner.top() + 74, inner.width(), height))
-
-        top, bottom = inner.top() + 78 + height, box.bottom() - 20
-        curves = self._curves()[: max(1, int((bottom - top) / _CURVE - 2.5))]
-        plots = [(partial(self._draw_curve, name=name), 1.0) for name in curves]
-        plots += [(partial(self._draw_bands), 1.0)] * bool(self._bands()) + [(partial(self._draw_spectrum), 1.6)]
-        unit = (bottom - top) / sum(share for _, share in plots)
-        for draw, share in plots:
-            place = QRectF(_LEFT, round(top + _TITLE), box.width() - _LEFT - _RIGHT, round(share * unit - _TITLE))
-            draw(pen, Axes(place, view.moment - SECONDS, view.moment))
-            top += share * unit
-        axis = Axes(QRectF(_LEFT, bottom, box.width() - _LEFT - _RIGHT, 20), view.moment - SECONDS, view.moment)
-        axis.draw_times(pen, view.history.clock, view.theme)
+        squares_height = min(inner.width() / 3 + 14, 0.25 * box.height())
+        self._draw_square_plots(pen, QRectF(inner.left(), inner.top() + 74, inner.width(), squares_height))
+        self._draw_time_plots(pen, inner.top() + 78 + squares_height, box.bottom() - 20)
         if self._is_stale():
-            pen.fill(box, tint(view.theme.panel, 0.6))
+            pen.fill(box, with_opacity(view.theme.panel, 0.6))
 
     def _is_stale(self) -> bool:
-        return not self.view.paused and bool(staleness(self.view.history, self.view.status))
+        return not self.view.paused and bool(why_stale(self.view.status))
 
-    def _curves(self) -> list[str]:
-        """The chosen measure, then those that rules have limits on."""
+    def _curve_measures(self) -> list[str]:
+        """The focus measure, then those that rules have limits on, then those of the heat maps."""
         view = self.view
         limits = sorted(view.history.limits, key=lambda limit: limit.baseline is None)
         limited = [limit.measure for limit in limits if limit.measure in view.history.columns]
-        return list(dict.fromkeys([view.focus, *limited, *view.maps]))
+        return list(dict.fromkeys([view.focus_measure, *limited, *view.map_measures]))
 
-    def _bands(self) -> list[str]:
+    def _band_measures(self) -> list[str]:
         return [name for name in self.view.history.columns if name.startswith("rwe_")]
 
-    def _series(self, trends: Trends, name: str, axes: Axes) -> Series:
+    def _series(self, trends: Trends, name: str, axes: Axes) -> TrendSeries:
         return trends.series(name, axes.start, axes.stop, int(axes.box.width()), [self.view.channel])
 
+    def _value(self, name: str) -> float:
+        values = self.view.history.trends.at(self.view.detail_time, [self.view.channel])
+        return float(values[name][0]) if name in values else math.nan
+
+    def _channel_colour(self) -> str:
+        return self.view.theme.of_side(side(self.view.channel))
+
+    def _set_focus_measure(self, name: str, _point: QPointF) -> None:
+        self.view.focus_measure = name
+
     def _draw_heading(self, pen: Pen, box: QRectF) -> None:
-        view, theme, history = self.view, self.view.theme, self.view.history
-        when = f"{history.clock.text(view.moment)} · {history.form} form"
-        free = box.adjusted(0, 0, -pen.text(box, when, theme.muted, align="right") - 8, 0)
-        free.setLeft(free.left() + pen.text(free, view.channel, theme.of_side(side(view.channel)), 18, bold=True) + 8)
-        free.setLeft(free.left() + pen.text(free, side(view.channel) or "", theme.muted, 12) + 8)
-        if faults := history.faults_at(view.moment).get(view.channel):
-            pen.text(free, fault_text(faults), theme.warning, 12, bold=True)
+        view = self.view
+        when = f"{view.history.clock.text(view.detail_time)} · {view.history.mode} form"
+        when_width = pen.text(box, when, view.theme.muted, align="right")
+        free = box.adjusted(0, 0, -when_width - 8, 0)
+        name_width = pen.text(free, view.channel, self._channel_colour(), 18, bold=True)
+        free.setLeft(free.left() + name_width + 8)
+        side_width = pen.text(free, side(view.channel) or "", view.theme.muted, 12)
+        free.setLeft(free.left() + side_width + 8)
+        if faults := view.history.faults_at(view.detail_time).get(view.channel):
+            pen.text(free, fault_text(faults), view.theme.warning, 12, bold=True)
 
     def _draw_values(self, pen: Pen, box: QRectF) -> None:
-        view, theme = self.view, self.view.theme
-        values = {} if self._is_stale() else view.history.trends.at(view.moment, [view.channel])
-        width = (box.width() + 6) / len(view.maps)
-        for index, name in enumerate(view.maps):
+        view = self.view
+        theme = view.theme
+        width = (box.width() + 6) / len(view.map_measures)
+        for index, name in enumerate(view.map_measures):
             tile = QRectF(box.left() + index * width, box.top(), width - 6, box.height())
             pen.fill(tile, theme.raised, 4)
-            if name == view.focus:
+            if name == view.focus_measure:
                 pen.fill(QRectF(tile.left(), tile.top(), 3, tile.height()), theme.accent, 1.5)
             pen.text(tile.adjusted(9, 2, -2, -25), name_and_unit(view.history.columns[name]), theme.muted)
-            value = float(values[name][0]) if name in values else math.nan
+            value = math.nan if self._is_stale() else self._value(name)
             if math.isfinite(value):
                 pen.text(tile.adjusted(9, 16, -2, -2), number_text(value), theme.text, 20, bold=True)
             else:
                 pen.text(tile.adjusted(9, 16, -2, -2), "not evaluated", theme.muted, 12)
-            self.on_click(tile, partial(lambda name, _: setattr(view, "focus", name), name))
+            self.on_click(tile, partial(self._set_focus_measure, name))
 
-    def _draw_shapes(self, pen: Pen, box: QRectF) -> None:
-        view, plots = self.view, []
-        if len(shapes.places_of(view.channels)) >= 2:
-            plots.append(partial(shapes.draw_scalp, on_click=self.on_click))
-        if len(self._bands()) >= 2 and {"entropy", "complexity"} <= view.history.columns.keys():
-            plots.append(partial(shapes.draw_plane, bands=len(self._bands())))
-        plots.append(partial(shapes.draw_portrait, colour=view.theme.of_side(side(view.channel))))
+    def _draw_square_plots(self, pen: Pen, box: QRectF) -> None:
+        view = self.view
+        band_count = len(self._band_measures())
+        plots = []
+        if len(square_plots.scalp_positions(view.channels)) >= 2:
+            plots.append(partial(square_plots.draw_scalp_map, panel=self))
+        if band_count >= 2 and {"entropy", "complexity"} <= view.history.columns.keys():
+            plots.append(partial(square_plots.draw_complexity_plane, bands=band_count))
+        plots.append(partial(square_plots.draw_phase_portrait, colour=self._channel_colour()))
         width = (box.width() + 8) / len(plots)
         for index, draw in enumerate(plots):
             draw(pen, view, QRectF(box.left() + index * width, box.top(), width - 8, box.height()))
 
+    def _draw_time_plots(self, pen: Pen, top: float, bottom: float) -> None:
+        """Draw as many curves as fit, the band energies and the spectrogram, with the time axis below ``bottom``."""
+        view = self.view
+        # The band energies and the spectrogram together take about as much room as two and a half curves.
+        curve_count = max(1, int((bottom - top) / _MIN_CURVE_HEIGHT - 2.5))
+        plots = [(partial(self._draw_curve, name=name), 1.0) for name in self._curve_measures()[:curve_count]]
+        if self._band_measures():
+            plots.append((partial(self._draw_bands), 1.0))
+        plots.append((partial(self._draw_spectrogram), 1.6))
+        unit_height = (bottom - top) / sum(relative_height for _, relative_height in plots)
+        width = self.width() - _LEFT_MARGIN - _RIGHT_MARGIN
+        times = view.detail_time - _SECONDS, view.detail_time
+        for draw, relative_height in plots:
+            height = relative_height * unit_height
+            box = QRectF(_LEFT_MARGIN, round(top + _TITLE_HEIGHT), width, round(height - _TITLE_HEIGHT))
+            draw(pen, Axes(box, *times))
+            top += height
+        Axes(QRectF(_LEFT_MARGIN, bottom, width, 20), *times).draw_times(pen, view.history.clock, view.theme)
+
     def _draw_title(self, pen: Pen, box: QRectF, title: str, legend: list[tuple[str, str]]) -> None:
-        """The legend's entries, each a text and the colour of its swatch, end at the right."""
-        theme, x, y = self.view.theme, self.width() - float(_PAD), box.top() - 8
+        """Write a title above a plot, and from the right as many of the legend's (text, colour) as fit."""
+        theme = self.view.theme
+        x = self.width() - float(_PADDING)
+        y = box.top() - 8
         for text, colour in reversed(legend):
-            if x - text_width(text, 10) - 12 < _PAD + min(text_width(title), 190):
+            if x - text_width(text, 10) - 12 < _PADDING + min(text_width(title), 190):
                 break
             x -= pen.label(x, y, text, theme.muted, "right", 10) + 11
             pen.fill(QRectF(x - 0.5, y - 4, 9, 9), theme.grid, 2)
             pen.fill(QRectF(x + 0.5, y - 3, 7, 7), colour, 1.5)
             x -= 7
-        pen.text(QRectF(_PAD, y - 7, x - _PAD, 14), title, theme.text)
+        pen.text(QRectF(_PADDING, y - 7, x - _PADDING, 14), title, theme.text)
 
     def _draw_curve(self, pen: Pen, times: Axes, name: str) -> None:
-        view, theme, history, box = self.view, self.view.theme, self.view.history, times.box
-        column, series = history.columns[name], self._series(history.trends, name, times)
-        guides = self._guides(name, times)
-        # A limit far beyond the curve would squash it flat.
-        reach = 4 * np.abs(series.values[np.isfinite(series.values)]).max(initial=0)
-        near = (np.where(np.abs(guide.values) <= reach, guide.values, np.nan) for guide, _, _ in guides)
-        axes = Axes(box, times.start, times.stop, *range_of(column, series.values, *near))
-        guides = [each for each in guides if ((each[0].values >= axes.low) & (each[0].values <= axes.high)).any()]
-        legend = {words: colour for _, words, colour in guides}
+        theme = self.view.theme
+        box = times.box
+        column = self.view.history.columns[name]
+        series = self._series(self.view.history.trends, name, times)
+        lines = self._reference_lines(name, times)
+        # A limit far beyond the curve would squash it flat, so it does not count for the range.
+        farthest = 4 * np.abs(series.values[np.isfinite(series.values)]).max(initial=0)
+        near_values = [line.series.values[np.abs(line.series.values) <= farthest] for line in lines]
+        low, high = plot_range(column, series.values, *near_values)
+        lines = [line for line in lines if ((line.series.values >= low) & (line.series.values <= high)).any()]
+        legend = {line.label: line.colour for line in lines}
+
+        axes = Axes(box, times.start, times.stop, low, high)
         self._draw_title(pen, box, name_and_unit(column), list(legend.items()))
         pen.fill(box, theme.raised)
         axes.draw_range(pen, theme)
         pen.clip(box)
-        for guide, _, colour in guides:
-            pen.curve(axes.x(guide.times), axes.y(guide.values[:, 0]), colour, bold=False, dashed=True)
-        colour = theme.of_side(side(view.channel))
-        pen.curve(axes.x(series.times), axes.y(series.values[:, 0]), colour)
+        for line in lines:
+            pen.curve(axes.x(line.series.times), axes.y(line.series.values[:, 0]), line.colour, bold=False, dashed=True)
+        pen.curve(axes.x(series.times), axes.y(series.values[:, 0]), self._channel_colour())
         pen.clip(None)
-        value = float(history.trends.at(view.moment, [view.channel]).get(name, [math.nan])[0])
-        pen.text(QRectF(box.right() + 4, box.top(), _RIGHT - 4, box.height()), number_text(value), colour)
+        value_box = QRectF(box.right() + 4, box.top(), _RIGHT_MARGIN - 4, box.height())
+        pen.text(value_box, number_text(self._value(name)), self._channel_colour())
 
-    def _guides(self, name: str, axes: Axes) -> list[tuple[Series, str, str]]:
-        """A measure's baseline and limits, each with its words and its colour."""
-        view, history, guides = self.view, self.view.history, []
+    def _reference_lines(self, name: str, axes: Axes) -> list[_ReferenceLine]:
+        """A measure's baseline and limits."""
+        history = self.view.history
+        theme = self.view.theme
         limits = [limit for limit in history.limits if limit.measure == name]
-        if learnt := [limit for limit in limits if limit.baseline is not None]:
-            baseline = self._series(history.guides, history.guides_of(learnt[0])[1], axes)
-            guides.append((baseline, "baseline", view.theme.muted))
-        else:  # no rule keeps one, so show the median of five minutes that end half a minute ago
-            past = history.trends.series(name, axes.stop - 330, axes.stop - 30, 300, [view.channel]).values
+        with_baseline = [limit for limit in limits if limit.baseline is not None]
+        lines = []
+        if with_baseline:
+            baseline = self._series(history.limit_trends, baseline_key(with_baseline[0]), axes)
+            lines.append(_ReferenceLine(baseline, "baseline", theme.muted))
+        else:
+            # No rule keeps a baseline, so show the median of the five minutes that ended half a minute ago.
+            past = history.trends.series(name, axes.stop - 330, axes.stop - 30, 300, [self.view.channel]).values
             if np.isfinite(past).any():
-                level = Series(axes.start - SECONDS / 2, SECONDS, np.full((2, 1), np.nanmedian(past), np.float32))
-                guides.append((level, "5-min median", view.theme.muted))
+                at_both_edges = np.full((2, 1), np.nanmedian(past), np.float32)
+                median = TrendSeries(axes.start - _SECONDS / 2, _SECONDS, at_both_edges)
+                lines.append(_ReferenceLine(median, "5-min median", theme.muted))
+        is_one_rule = len({limit.rule for limit in limits}) == 1
         for limit in limits:
-            words = f"{limit.rule} limit" if len({each.rule for each in limits}) == 1 else "limits"
-            guides.append((self._series(history.guides, history.guides_of(limit)[0], axes), words, view.theme.warning))
-        return guides
+            series = self._series(history.limit_trends, limit_key(limit), axes)
+            lines.append(_ReferenceLine(series, f"{limit.rule} limit" if is_one_rule else "limits", theme.warning))
+        return lines
 
     def _draw_bands(self, pen: Pen, axes: Axes) -> None:
-        theme, names, box = self.view.theme, self._bands(), axes.box
+        names = self._band_measures()
+        box = axes.box
         colours = [_BAND_COLOURS[index % len(_BAND_COLOURS)] for index in range(len(names))]
-        edges = [name.removeprefix("rwe_").replace("_", "–") for name in names]
-        legend = list(zip([*edges[:-1], f"{edges[-1]} Hz"], colours, strict=True))
-        self._draw_title(pen, box, "Energy share", legend)
-        pen.fill(box, theme.raised)
-        axes.draw_range(pen, theme)
-        shares = [self._series(self.view.history.trends, name, axes) for name in names]
-        if len({len(share.values) for share in shares}) == 1:  # unless the finest bins ran out between two reads
-            x, tops = axes.x(shares[0].times), axes.y(np.cumsum([share.values[:, 0] for share in shares], axis=0))
-            pen.clip(box)
-            for top, colour in zip(tops[::-1], colours[::-1], strict=True):
-                pen.area(x, np.full(len(x), box.bottom()), top, colour)
-            pen.clip(None)
-
-    def _draw_spectrum(self, pen: Pen, times: Axes) -> None:
-        view, theme, history, box = self.view, self.view.theme, self.view.history, times.box
-        pen.fill(box, theme.raised)
-        if (info := view.info) is None or view.channel not in info.channel_names:
+        labels = [name.removeprefix("rwe_").replace("_", "–") for name in names]
+        labels[-1] += " Hz"
+        self._draw_title(pen, box, "Energy share", list(zip(labels, colours, strict=True)))
+        pen.fill(box, self.view.theme.raised)
+        axes.draw_range(pen, self.view.theme)
+        bands = [self._series(self.view.history.trends, name, axes) for name in names]
+        if len({len(band.values) for band in bands}) > 1:  # The finest bins ran out between two of the reads.
             return
-        key = info, view.channel, history.recent, history.recorded
-        if self._spectrogram is None or self._spectrogram[0] != key:
-            self._spectrogram = key, Spectrogram(history, info, info.channel_names.index(view.channel))
-        frequencies = self._spectrogram[1].frequencies
-        stamps, power = self._spectrogram[1].between(times.start, times.stop)
+        x = axes.x(bands[0].times)
+        tops = axes.y(np.cumsum([band.values[:, 0] for band in bands], axis=0))
+        pen.clip(box)
+        for top, colour in zip(tops[::-1], colours[::-1], strict=True):
+            pen.area(x, np.full(len(x), box.bottom()), top, colour)
+        pen.clip(None)
+
+    def _draw_spectrogram(self, pen: Pen, times: Axes) -> None:
+        view = self.view
+        theme = view.theme
+        box = times.box
+        pen.fill(box, theme.raised)
+        if view.info is None or view.channel not in view.channels:
+            return
+        key = view.info, view.channel, view.history.recent, view.history.recorded
+        if self._spectrogram is None or key != self._spectrogram_key:
+            self._spectrogram = ChannelSpectrogram(view.history, view.info, view.channels.index(view.channel))
+            self._spectrogram_key = key
+        frequencies = self._spectrogram.frequencies
+        end_times, power = self._spectrogram.between(times.start, times.stop)
         axes = Axes(box, times.start, times.stop, 0, round(frequencies[-1]))
         decibels = 10 * np.log10(power + 1e-20)
-        usual = np.median(decibels[decibels > -150][::7]) if (decibels > -150).any() else 0
-        shift = 20 * round(usual / 20) if abs(usual) > 30 else 0  # for samples that are no microvolts
-        palette = Palette(_DECIBELS[0] + shift, _DECIBELS[1] + shift)
-        axes.draw_image(pen, stamps[0] - HOP, stamps[-1], palette.colours(decibels.T[::-1]), smooth=True)
+        colour_scale = _decibel_scale(decibels)
+        image = colour_scale.colours(decibels.T[::-1])
+        axes.draw_image(pen, end_times[0] - HOP_SECONDS, end_times[-1], image, smooth=True)
+
         mean, peak = mean_and_peak(frequencies, power, 0.5, axes.high)
+        x = axes.x(end_times - HOP_SECONDS / 2)
         pen.clip(box)
-        pen.curve(axes.x(stamps - HOP / 2), axes.y(mean), _MEAN, bold=False)
-        pen.dots(axes.x(stamps - HOP / 2), axes.y(peak), _PEAK)
+        pen.curve(x, axes.y(mean), _MEAN_FREQUENCY_COLOUR, bold=False)
+        pen.dots(x, axes.y(peak), _PEAK_FREQUENCY_COLOUR)
         pen.clip(None)
         axes.draw_range(pen, theme)
         pen.label(box.left() - 4, box.center().y(), "Hz", theme.muted, "right")
-        palette.draw_bar(pen, QRectF(box.right() + 4, box.top(), 7, box.height()), theme)
-        now = [f" {value:.1f} Hz" if math.isfinite(value) else "" for value in (mean[-1], peak[-1])]
-        self._draw_title(pen, box, "Spectrum (dB µV²/Hz)", [(f"mean{now[0]}", _MEAN), (f"peak{now[1]}", _PEAK)])
+        colour_scale.draw_bar(pen, QRectF(box.right() + 4, box.top(), 7, box.height()), theme)
+        legend = [
+            (_frequency_label("mean", mean[-1]), _MEAN_FREQUENCY_COLOUR),
+            (_frequency_label("peak", peak[-1]), _PEAK_FREQUENCY_COLOUR),
+        ]
+        self._draw_title(pen, box, "Spectrum (dB µV²/Hz)", legend)
+
+
+def _decibel_scale(decibels: FloatArray) -> ColourScale:
+    """The usual scale, shifted in steps of 20 dB if the samples are clearly not in microvolts."""
+    not_flat = decibels[decibels > -150]
+    typical = float(np.median(not_flat[::7])) if len(not_flat) else 0.0
+    shift = 20 * round(typical / 20) if abs(typical) > 30 else 0
+    return ColourScale(_LOWEST_DECIBELS + shift, _HIGHEST_DECIBELS + shift)
+
+
+def _frequency_label(name: str, hertz: float) -> str:
+    return f"{name} {hertz:.1f} Hz" if math.isfinite(hertz) else name

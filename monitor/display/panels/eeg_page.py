@@ -1,217 +1,256 @@
-"""The EEG page: the paper, and the labels, scales and notices around it."""
+"""The EEG page: the traces, and the labels, scales and notices around them."""
 
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
-from entrowatch.monitor.display.panels.panel import GUTTER, MARGIN, Panel
-from entrowatch.monitor.display.panels.paper import TraceCanvas, row_middles
-from entrowatch.monitor.display.panels.pen import Pen, text_width, tint
-from entrowatch.monitor.display.panels.plots import Axes, colour_of, round_up
+from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WHEEL_NOTCH, Panel
+from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
+from entrowatch.monitor.display.panels.plots import Axes, event_colour, round_up
+from entrowatch.monitor.display.panels.trace_canvas import TraceCanvas, row_positions
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.clock import duration_text
-from entrowatch.monitor.viewmodel.summary import LASTING, channels_with, fault_text, staleness
+from entrowatch.monitor.viewmodel.summary import LASTING_FAULTS, channels_with_lasting_faults, fault_text, why_stale
 from entrowatch.monitor.viewmodel.theme import ALARM
 from entrowatch.monitor.viewmodel.view import View
 
-_STRIP = 20
-_LEAST_ROW, _MOST_ROWS = 14, 32
+_STRIP_HEIGHT = 20
+"""The height in pixels of the strips above and below the traces."""
+_MIN_ROW_HEIGHT = 14
+_MAX_ROWS = 32
+_MM_PER_INCH = 25.4
+_USUAL_DPI = 96
 
 
 def _row_boxes(view: View, box: QRectF) -> list[tuple[Derivation, QRectF, Artefact]]:
-    """Each row with its part of ``box`` and what is wrong with its electrodes."""
-    rows, names, faults = view.rows, view.channels, view.history.faults_at(view.moment)
-    middles, pitch = row_middles(len(rows))
+    """Each row with its part of ``box`` and the faults of its electrodes."""
+    rows = view.rows
+    faults_by_name = view.history.faults_at(view.detail_time)
+    zero_lines, spacing = row_positions(len(rows))
     boxes = []
-    for row, middle in zip(rows, middles.tolist(), strict=True):
-        bits = faults.get(names[row.channel], Artefact(0))
+    for row, zero_line in zip(rows, zero_lines.tolist(), strict=True):
+        faults = faults_by_name.get(view.channels[row.channel], Artefact(0))
         if row.reference is not None:
-            bits |= faults.get(names[row.reference], 0)
-        top = box.top() + (middle - pitch / 2) * box.height()
-        boxes.append((row, QRectF(box.left(), top, box.width(), pitch * box.height()), bits))
+            faults |= faults_by_name.get(view.channels[row.reference], 0)
+        top = box.top() + (zero_line - spacing / 2) * box.height()
+        boxes.append((row, QRectF(box.left(), top, box.width(), spacing * box.height()), faults))
     return boxes
 
 
-class _Labels(Panel):
+class _RowLabels(Panel):
+    """The side, fault and name of each row, to the left of the traces."""
+
     def state(self) -> object:
-        return self.view.rows, self.view.channel, self.view.history.faults_at(self.view.moment)
+        return self.view.rows, self.view.channel, self.view.history.faults_at(self.view.detail_time)
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        view, theme = self.view, self.view.theme
+        view = self.view
+        theme = view.theme
         pen.fill(box, theme.panel)
-        for row, place, faults in _row_boxes(view, box):
-            line = QRectF(4, place.center().y() - min(place.height(), 24) / 2, GUTTER - 6, min(place.height(), 24))
+        for row, row_box, faults in _row_boxes(view, box):
+            height = min(row_box.height(), 24)
+            line = QRectF(4, row_box.center().y() - height / 2, LABEL_WIDTH - 6, height)
             if view.channels[row.channel] == view.channel:
                 pen.fill(line, theme.grid, 3)
-            colour, size = theme.of_side(row.side), 13 if place.height() >= 18 else 11
+            colour = theme.of_side(row.side)
+            size = 13 if row_box.height() >= 18 else 11
             letter = {"left": "L", "right": "R"}.get(row.side or "", "")
             pen.text(line.adjusted(5, 0, 0, 0), letter, colour, 10)
-            word = fault_text(faults)
-            taken = word and pen.text(
-                line.adjusted(16, 0, 0, 0), word, theme.warning if faults & UNUSABLE else theme.muted, 10
-            )
-            pen.text(line.adjusted(18 + (taken or 0), 0, -5, 0), row.label, colour, size, "right", bold=True)
+            fault_width = 0.0
+            if faults:
+                fault_colour = theme.warning if faults & UNUSABLE else theme.muted
+                fault_width = pen.text(line.adjusted(16, 0, 0, 0), fault_text(faults), fault_colour, 10)
+            pen.text(line.adjusted(18 + fault_width, 0, -5, 0), row.label, colour, size, "right", bold=True)
 
 
-class _Scale(Panel):
+class _ScaleBar(Panel):
+    """The calibration bar, to the right of the traces."""
+
     def state(self) -> object:
-        return self.view.sensitivity, self.view.page_millimetres, self.view.info
+        return self.view.sensitivity, self.view.page_height_mm, self.view.info
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        view, theme = self.view, self.view.theme
+        view = self.view
+        theme = view.theme
         pen.fill(box, theme.panel)
-        per_microvolt = box.height() / view.page_millimetres / view.sensitivity
-        microvolts = round_up(22 / per_microvolt)
+        pixels_per_microvolt = box.height() / view.page_height_mm / view.sensitivity
+        microvolts = round_up(22 / pixels_per_microvolt)
         bottom = box.bottom() - 40
-        top = bottom - microvolts * per_microvolt
+        top = bottom - microvolts * pixels_per_microvolt
         middle = box.center().x()
         pen.line(middle, top, middle, bottom, theme.text, 2)
         for y in (top, bottom):
             pen.line(middle - 4, y, middle + 4, y, theme.text)
         pen.label(middle, top - 9, "−", theme.muted, "centre", 13)
         pen.label(middle, bottom + 9, "+", theme.muted, "centre", 13)
-        known = view.info is None or all(channel.scale for channel in view.info.channels)
         amount = f"{microvolts:g} µV" if microvolts < 1000 else f"{microvolts / 1000:g} mV"
-        pen.label(middle, bottom + 26, amount + "?" * (not known), theme.text, "centre")
+        if view.info is not None and not all(channel.scale for channel in view.info.channels):
+            amount += "?"  # The unit is only assumed.
+        pen.label(middle, bottom + 26, amount, theme.text, "centre")
 
 
-class _Times(Panel):
+class _TimeAxis(Panel):
+    """The date and the times, below the traces."""
+
     def state(self) -> object:
         return self.view.end, self.view.page_seconds, self.view.history.clock
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        view, clock = self.view, self.view.history.clock
+        view = self.view
+        clock = view.history.clock
         pen.fill(box, view.theme.panel)
         if view.info is not None:
             pen.label(10, 11, clock.date(max(view.end, 0)) or clock.name, view.theme.muted)
-            Axes(box.adjusted(GUTTER, 0, -MARGIN, 0), view.start, view.end).draw_times(pen, clock, view.theme)
+            axes = Axes(box.adjusted(LABEL_WIDTH, 0, -SCALE_WIDTH, 0), view.start, view.end)
+            axes.draw_times(pen, clock, view.theme)
 
 
-class _Events(Panel):
-    """Above the traces: the names of markers, notes and gaps, and a bar for as long as an alert lasts."""
+class _EventStrip(Panel):
+    """The names of markers, notes, alerts and gaps above the traces, each with a bar for as long as it lasts."""
 
-    def __init__(self, view: View, paper: TraceCanvas, parent: QWidget) -> None:
+    def __init__(self, view: View, canvas: TraceCanvas, parent: QWidget) -> None:
         super().__init__(view, parent)
-        self._paper = paper
+        self._canvas = canvas
 
     def state(self) -> object:
         marks = self._marks()
-        return marks and (marks, self.view.end, self.view.page_seconds)
+        return (marks, self.view.end, self.view.page_seconds) if marks else None
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         pen.fill(box, view.theme.panel)
         pen.label(10, 11, "EEG", view.theme.muted, bold=True)
-        axes, marks = Axes(box.adjusted(GUTTER, _STRIP - 3, -MARGIN, 0), view.start, view.end), self._marks()
-        free = 0.0
-        for start, stop, text, colour in marks:
-            bar = axes.stretch(start, stop, 2)
+        axes = Axes(box.adjusted(LABEL_WIDTH, _STRIP_HEIGHT - 3, -SCALE_WIDTH, 0), view.start, view.end)
+        free_from = 0.0
+        for start, stop, text, colour in self._marks():
+            bar = axes.box_between(start, stop, 2)
             pen.fill(bar, colour)
-            left = max(bar.left(), free)
-            if left - bar.left() < 130 and left < box.right() - 30 and (left == bar.left() or left < bar.right()):
-                place = QRectF(left, 1, min(box.right() - 4 - left, 260), _STRIP - 5)
-                free = left + pen.text(place, text, view.theme.text) + 10
+            # A name that an earlier one pushes to the right is left out unless it stays near, and over its bar.
+            left = max(bar.left(), free_from)
+            is_near_bar = left == bar.left() or (left < bar.right() and left - bar.left() < 130)
+            if is_near_bar and left < box.right() - 30:
+                text_box = QRectF(left, 1, min(box.right() - 4 - left, 260), _STRIP_HEIGHT - 5)
+                free_from = left + pen.text(text_box, text, view.theme.text) + 10
 
     def _marks(self) -> list[tuple[float, float, str, str]]:
-        view, events = self.view, self.view.history.events
-        marks = [(start, stop, "No data", view.theme.muted) for start, stop in self._paper.gaps]
+        """The start, stop, name and colour of everything on the page, in order of time."""
+        view = self.view
+        events = view.history.events
+        marks = [(start, stop, "No data", view.theme.muted) for start, stop in self._canvas.gaps]
         for kind in ("marker", "note", "physiological"):
             found = events.between(kind, view.start, view.end, view.page_seconds / 200)
-            marks += [(event.start, event.stop, event.title, colour_of(event, view.theme)) for event in found]
+            marks += [(event.start, event.stop, event.title, event_colour(event, view.theme)) for event in found]
         return sorted(marks)
 
 
-class _Veil(Panel):
-    """Over the traces: dims bad rows, and says when the page is not the present."""
+class _Overlay(Panel):
+    """A layer over the traces. It dims faulty rows, and says when the page does not show the present."""
 
     def state(self) -> tuple[object, ...]:
-        bad = channels_with(self.view.history, LASTING, self.view.moment)
-        return bad, *self._notice(), self._pause(), bad and self.view.rows
+        faulty = channels_with_lasting_faults(self.view.history, self.view.detail_time)
+        rows = self.view.rows if faulty else ()
+        return faulty, rows, *self._notice(), self._pause_text()
 
     def refresh(self) -> None:
-        """Hidden while it is empty, as Qt paints it again with every frame beneath."""
+        """Hide the overlay while it is empty, because Qt would paint it again with every frame of the traces."""
         self.setVisible(any(self.state()))
         super().refresh()
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        view, theme = self.view, self.view.theme
-        for _, place, faults in _row_boxes(view, box):
-            if faults & LASTING:
-                pen.fill(place, tint(theme.panel, 0.55))
-                pen.fill(place, tint(ALARM["medium"][0], 0.13))
+        view = self.view
+        theme = view.theme
+        for _, row_box, faults in _row_boxes(view, box):
+            if faults & LASTING_FAULTS:
+                pen.fill(row_box, with_opacity(theme.panel, 0.55))
+                pen.fill(row_box, with_opacity(ALARM["medium"][0], 0.13))
         headline, detail, urgent = self._notice()
         if headline:
-            pen.fill(box, tint(theme.panel, 0.78))
+            pen.fill(box, with_opacity(theme.panel, 0.78))
             size = int(min(64, box.width() / 15)) if urgent else 20
-            back, front = ALARM["medium"] if urgent else (theme.raised, theme.text)
+            background, foreground = ALARM["medium"] if urgent else (theme.raised, theme.text)
             card = QRectF(0, 0, max(text_width(headline, size, True), text_width(detail, 14)) + 56, size + 60)
             card.setWidth(min(card.width(), box.width()))
             card.moveCenter(box.center())
-            pen.fill(card, back, 8)
-            pen.label(card.center().x(), card.top() + 14 + size / 2, headline, front, "centre", size, True)
-            pen.text(QRectF(card.left() + 8, card.bottom() - 32, card.width() - 16, 20), detail, front, 14, "centre")
-        if text := self._pause():
+            pen.fill(card, background, 8)
+            pen.label(card.center().x(), card.top() + 14 + size / 2, headline, foreground, "centre", size, True)
+            detail_box = QRectF(card.left() + 8, card.bottom() - 32, card.width() - 16, 20)
+            pen.text(detail_box, detail, foreground, 14, "centre")
+        if text := self._pause_text():
             card = QRectF(6, 4, text_width(text, 13, True) + 24, 26)
             pen.fill(card, theme.accent, 13)
             pen.text(card, text, theme.panel, 13, "centre", True)
             self.on_click(card, lambda _: view.resume())
 
     def _notice(self) -> tuple[str, str, bool]:
-        view, history = self.view, self.view.history
-        if not view.paused and (stale := staleness(history, view.status)):
+        """The headline and detail of a notice that covers the traces, and whether it is urgent."""
+        view = self.view
+        history = view.history
+        stale = why_stale(view.status)
+        if stale and not view.paused:
             return stale, f"These traces end at {history.clock.text(history.end)}", True
         if view.channels and not history.holds_samples_between(view.start, view.end - 0.5):
             return "No EEG for this time", history.why_no_samples, False
         return "", "", False
 
-    def _pause(self) -> str:
+    def _pause_text(self) -> str:
         view = self.view
         if not view.paused or view.status is None:
             return ""
-        return f"PAUSED, {duration_text(view.newest - view.end)} ago · alerts go on · Space for live"
+        return f"PAUSED, {duration_text(view.throttled_end - view.end)} ago · alerts go on · Space for live"
 
 
 class EegPage(QWidget):
+    """The trace canvas and the panels around it."""
+
     def __init__(self, view: View) -> None:
         super().__init__()
         self._view = view
-        self.paper = TraceCanvas(view, self)
-        self.paper.widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.paper.widget.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-        self._labels, self._scale, self._times = _Labels(view, self), _Scale(view, self), _Times(view, self)
-        self._events, self._veil = _Events(view, self.paper, self), _Veil(view, self)
+        self.canvas = TraceCanvas(view, self)
+        self.canvas.widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.canvas.widget.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self._labels = _RowLabels(view, self)
+        self._scale = _ScaleBar(view, self)
+        self._times = _TimeAxis(view, self)
+        self._events = _EventStrip(view, self.canvas, self)
+        self._overlay = _Overlay(view, self)
         self.setMinimumSize(480, 200)
 
     def refresh(self) -> None:
-        for part in (self.paper, self._labels, self._scale, self._times, self._events, self._veil):
+        """Have the parts that have changed painted again."""
+        for part in (self.canvas, self._labels, self._scale, self._times, self._events, self._overlay):
             part.refresh()
 
     def point_of(self, time: float, row: int) -> QPointF:
-        """Where a row's zero line is at a time."""
-        box = QRectF(self.paper.widget.geometry())
-        return QPointF(
-            Axes(box, self._view.start, self._view.end).x(time), _row_boxes(self._view, box)[row][1].center().y()
-        )
+        """The point of this widget at which a row's zero line is at a run time."""
+        box = QRectF(self.canvas.widget.geometry())
+        _, row_box, _ = _row_boxes(self._view, box)[row]
+        return QPointF(Axes(box, self._view.start, self._view.end).x(time), row_box.center().y())
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        width, height = self.width(), self.height() - 2 * _STRIP
-        for part in (self.paper.widget, self._veil):
-            part.setGeometry(GUTTER, _STRIP, width - GUTTER - MARGIN, height)
-        self._labels.setGeometry(0, _STRIP, GUTTER, height)
-        self._scale.setGeometry(width - MARGIN, _STRIP, MARGIN, height)
-        self._events.setGeometry(0, 0, width, _STRIP)
-        self._times.setGeometry(0, _STRIP + height, width, _STRIP)
-        reported = self.screen().physicalDotsPerInchY()
-        self._view.page_millimetres = 25.4 * height / (reported if 60 <= reported <= 200 else 96)
-        self._view.room = min(_MOST_ROWS, height // _LEAST_ROW)
+        """Place the parts, and tell the view how high the page is."""
+        width = self.width()
+        height = self.height() - 2 * _STRIP_HEIGHT
+        for part in (self.canvas.widget, self._overlay):
+            part.setGeometry(LABEL_WIDTH, _STRIP_HEIGHT, width - LABEL_WIDTH - SCALE_WIDTH, height)
+        self._labels.setGeometry(0, _STRIP_HEIGHT, LABEL_WIDTH, height)
+        self._scale.setGeometry(width - SCALE_WIDTH, _STRIP_HEIGHT, SCALE_WIDTH, height)
+        self._events.setGeometry(0, 0, width, _STRIP_HEIGHT)
+        self._times.setGeometry(0, _STRIP_HEIGHT + height, width, _STRIP_HEIGHT)
+        dpi = self.screen().physicalDotsPerInchY()
+        if not 60 <= dpi <= 200:  # Some screens report a size that cannot be true.
+            dpi = _USUAL_DPI
+        self._view.page_height_mm = _MM_PER_INCH * height / dpi
+        self._view.max_rows = min(_MAX_ROWS, height // _MIN_ROW_HEIGHT)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        for row, place, _ in _row_boxes(self._view, QRectF(self.paper.widget.geometry())):
-            if place.top() <= event.position().y() < place.bottom():
-                self._view.select(self._view.channels[row.channel])
+        """Show the channel of the clicked row in detail."""
+        for row, row_box, _ in _row_boxes(self._view, QRectF(self.canvas.widget.geometry())):
+            if row_box.top() <= event.position().y() < row_box.bottom():
+                self._view.select_channel(self._view.channels[row.channel])
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        turn = (event.angleDelta().y() or event.angleDelta().x()) / 120
-        if turn:
-            self._view.scroll(-turn * self._view.page_seconds / 10)
+        """Scroll by a tenth of a page for each notch of the wheel."""
+        notches = (event.angleDelta().y() or event.angleDelta().x()) / WHEEL_NOTCH
+        if notches:
+            self._view.scroll(-notches * self._view.page_seconds / 10)

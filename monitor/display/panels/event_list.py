@@ -1,4 +1,4 @@
-"""The list of alerts, notes and markers: live the newest first, in a review the oldest. A click goes to that moment."""
+"""The list of alerts, notes and markers."""
 
 import bisect
 import math
@@ -8,16 +8,18 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
-from entrowatch.monitor.display.panels.panel import Panel, offer
+from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width
-from entrowatch.monitor.display.panels.plots import colour_of
+from entrowatch.monitor.display.panels.plots import event_colour
 from entrowatch.monitor.viewmodel.clock import duration_text
-from entrowatch.monitor.viewmodel.events import KINDS, Event, Kind
+from entrowatch.monitor.viewmodel.events import EVENT_KINDS, EventKind, RunEvent
+from entrowatch.monitor.viewmodel.summary import join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 
-HEADING, ROW = 26, 22
-_FILTERS: dict[str, tuple[Kind, ...]] = {
-    "All events": KINDS,
+_HEADING_HEIGHT = 26
+_ROW_HEIGHT = 22
+_FILTERS: dict[str, tuple[EventKind, ...]] = {
+    "All events": EVENT_KINDS,
     "Alerts and notes": ("physiological", "technical", "note"),
     "Patient alerts": ("physiological",),
     "Markers": ("marker",),
@@ -25,89 +27,122 @@ _FILTERS: dict[str, tuple[Kind, ...]] = {
 
 
 class EventList(Panel):
+    """Lists the newest event first in a live run, and the oldest first in a review. A click goes to the event."""
+
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self._is_review, self._followed = view.status is None, 0.0
+        self._is_review = view.status is None
+        self._followed_start = 0.0
         self._filter = "All events" if self._is_review else "Alerts and notes"
-        self._listed: tuple[object, list[Event]] = None, []
-        self._bar = QScrollBar(Qt.Orientation.Vertical, self)
-        self.setMinimumHeight(HEADING + 2 * ROW)
+        self._events: list[RunEvent] = []
+        self._events_key: object = None
+        self._scroll_bar = QScrollBar(Qt.Orientation.Vertical, self)
+        self.setMinimumHeight(_HEADING_HEIGHT + 2 * _ROW_HEIGHT)
 
     @property
-    def events(self) -> list[Event]:
-        """Those that the filter lets through, oldest first."""
-        events = self.view.history.events
-        if (key := (self._filter, events.version)) != self._listed[0]:
-            self._listed = key, events.in_order(_FILTERS[self._filter])
-        return self._listed[1]
+    def events(self) -> list[RunEvent]:
+        """The events that the filter lets through, oldest first."""
+        store = self.view.history.events
+        key = self._filter, store.version
+        if key != self._events_key:
+            self._events_key = key
+            self._events = store.in_order(_FILTERS[self._filter])
+        return self._events
 
     def step(self, by: int) -> bool:
-        """Go to the next or the previous event, if there is one."""
+        """Go to the next (``by`` is 1) or the previous (−1) event, and scroll to it. Returns whether there was one."""
         events = self.events
-        if (event := self.view.event_beside(events, by)) is None:
+        event = self.view.adjacent_event(events, by)
+        if event is None:
             return False
         self.view.go_to(event)
-        line = next(
-            line for line, other in enumerate(events if self._is_review else reversed(events)) if other is event
-        )
-        self._bar.setValue(min(max(self._bar.value(), line - self._bar.pageStep() + 1), line))
+        as_listed = events if self._is_review else reversed(events)
+        row = next(row for row, other in enumerate(as_listed) if other is event)
+        bar = self._scroll_bar
+        bar.setValue(min(max(bar.value(), row - bar.pageStep() + 1), row))
         return True
 
     def refresh(self) -> None:
-        room = max(1, (self.height() - HEADING) // ROW)
-        self._bar.setPageStep(room)
-        self._bar.setMaximum(max(0, len(self.events) - room))
-        self._bar.setVisible(self._bar.maximum() > 0)
-        if self._is_review and self._followed != self.view.start:
-            self._followed = self.view.start
-            if self.view.event is None:
-                self._bar.setValue(bisect.bisect(self.events, self.view.start, key=lambda event: event.start) - 1)
+        """Fit the scroll bar to the list. In a review, also scroll the list along with the EEG page."""
+        visible_rows = max(1, (self.height() - _HEADING_HEIGHT) // _ROW_HEIGHT)
+        self._scroll_bar.setPageStep(visible_rows)
+        self._scroll_bar.setMaximum(max(0, len(self.events) - visible_rows))
+        self._scroll_bar.setVisible(self._scroll_bar.maximum() > 0)
+        if self._is_review and self._followed_start != self.view.start:
+            self._followed_start = self.view.start
+            if self.view.current_event is None:
+                first_on_page = bisect.bisect(self.events, self.view.start, key=lambda event: event.start)
+                self._scroll_bar.setValue(first_on_page - 1)
         super().refresh()
 
     def state(self) -> object:
-        return self._listed[0], self._bar.value(), self.view.event, self._burden()
+        """The listed events, the scroll position, the current event and the burden."""
+        return self._events_key, self._scroll_bar.value(), self.view.current_event, self._burden_text()
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        view, theme = self.view, self.view.theme
+        """Paint the heading, which opens the filter's menu, and the rows that are in view."""
+        theme = self.view.theme
         pen.fill(box, theme.panel)
-        heading = QRectF(10, 0, box.width() - 20, HEADING)
-        taken = pen.text(heading, f"{self._filter} ▾", theme.text, 12, bold=True)
-        pen.text(heading.adjusted(taken + 8, 0, 0, 0), self._burden(), theme.muted, align="right")
+        heading = QRectF(10, 0, box.width() - 20, _HEADING_HEIGHT)
+        filter_width = pen.text(heading, f"{self._filter} ▾", theme.text, 12, bold=True)
+        pen.text(heading.adjusted(filter_width + 8, 0, 0, 0), self._burden_text(), theme.muted, align="right")
         choices = [(name, name == self._filter, partial(setattr, self, "_filter", name)) for name in _FILTERS]
-        self.on_click(heading, lambda point: offer(self, point.toPoint(), choices))
+        self.menu_on_click(heading, choices)
         if not self.events:
-            pen.text(heading.translated(0, ROW), "None" if self._is_review else "None so far", theme.muted, 12)
-        for place, event in self._lines():
-            self.on_click(place, partial(lambda event, _: view.go_to(event), event))
-            if view.is_current(event):
-                pen.fill(place, theme.grid, 3)
-            pen.fill(QRectF(10, place.top() + 4, 4, ROW - 8), colour_of(event, theme), 2)
-            free = place.adjusted(18, 0, -6, 0)
-            pen.text(free, view.history.clock.text(max(event.start, 0)), theme.muted, 12)
-            free.setLeft(free.left() + text_width("00:00:00", 12) + 8)
-            length = (min(event.stop, view.history.end) if self._is_review else event.stop) - event.start
-            lasted = "goes on" if math.isinf(length) else duration_text(length) if length >= 1 else ""
-            free.setRight(free.right() - pen.text(free, lasted, theme.muted, align="right") - 6)
-            free.setLeft(free.left() + pen.text(free, event.title, theme.text, 12, bold=event.alert is not None) + 8)
-            if free.width() > 30:
-                pen.text(free, f"{event.priority} · {event.detail}" if event.alert else event.kind, theme.muted)
+            text = "None" if self._is_review else "None so far"
+            pen.text(heading.translated(0, _ROW_HEIGHT), text, theme.muted, 12)
+        for row_box, event in self._visible_rows():
+            self._draw_row(pen, row_box, event)
 
-    def hint(self, point: QPointF) -> str:
-        found = (event for place, event in self._lines() if place.contains(point))
-        return next((": ".join(filter(None, (event.title, event.detail))) for event in found), "")
+    def tooltip_at(self, point: QPointF) -> str:
+        """The whole text of the event under the pointer."""
+        for row_box, event in self._visible_rows():
+            if row_box.contains(point):
+                return join_nonempty(": ", event.title, event.detail)
+        return ""
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        self._bar.setGeometry(self.width() - 10, HEADING, 10, self.height() - HEADING)
+        """Keep the scroll bar at the right edge."""
+        self._scroll_bar.setGeometry(self.width() - 10, _HEADING_HEIGHT, 10, self.height() - _HEADING_HEIGHT)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        self._bar.event(event)
+        """Scroll the list."""
+        self._scroll_bar.event(event)
 
-    def _lines(self) -> list[tuple[QRectF, Event]]:
-        events, width = self.events, self.width() - (14 if self._bar.isVisible() else 8)
-        lines = range(self._bar.value(), min(self._bar.value() + self._bar.pageStep(), len(events)))
-        shown = (events[line if self._is_review else -1 - line] for line in lines)
-        return [(QRectF(4, HEADING + line * ROW, width, ROW), event) for line, event in enumerate(shown)]
+    def _visible_rows(self) -> list[tuple[QRectF, RunEvent]]:
+        events = self.events
+        width = self.width() - (14 if self._scroll_bar.isVisible() else 8)
+        first = self._scroll_bar.value()
+        rows = []
+        for row in range(first, min(first + self._scroll_bar.pageStep(), len(events))):
+            box = QRectF(4, _HEADING_HEIGHT + (row - first) * _ROW_HEIGHT, width, _ROW_HEIGHT)
+            rows.append((box, events[row] if self._is_review else events[-1 - row]))
+        return rows
 
-    def _burden(self) -> str:
-        burden = self.view.history.burden_at(self.view.moment)
+    def _draw_row(self, pen: Pen, box: QRectF, event: RunEvent) -> None:
+        view = self.view
+        theme = view.theme
+        self.on_click(box, lambda _: view.go_to(event))
+        if view.is_current(event):
+            pen.fill(box, theme.grid, 3)
+        pen.fill(QRectF(10, box.top() + 4, 4, _ROW_HEIGHT - 8), event_colour(event, theme), 2)
+        free = box.adjusted(18, 0, -6, 0)
+        pen.text(free, view.history.clock.text(max(event.start, 0)), theme.muted, 12)
+        free.setLeft(free.left() + text_width("00:00:00", 12) + 8)
+        length_width = pen.text(free, self._length_text(event), theme.muted, align="right")
+        free.setRight(free.right() - length_width - 6)
+        title_width = pen.text(free, event.title, theme.text, 12, bold=event.alert is not None)
+        free.setLeft(free.left() + title_width + 8)
+        if free.width() > 30:
+            pen.text(free, f"{event.priority} · {event.detail}" if event.alert else event.kind, theme.muted)
+
+    def _length_text(self, event: RunEvent) -> str:
+        stop = min(event.stop, self.view.history.end) if self._is_review else event.stop
+        seconds = stop - event.start
+        if math.isinf(seconds):
+            return "goes on"
+        return duration_text(seconds) if seconds >= 1 else ""
+
+    def _burden_text(self) -> str:
+        burden = self.view.history.burden_at(self.view.detail_time)
         return f"Seizure burden {100 * burden.five_minutes:.0f} % of 5 min, {100 * burden.hour:.0f} % of 1 h"

@@ -3,7 +3,6 @@
 import html
 import traceback
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import TypeAlias
 
 from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt
@@ -14,15 +13,17 @@ from entrowatch.monitor.display.panels.pen import Pen
 from entrowatch.monitor.viewmodel.view import View
 
 Choices: TypeAlias = Iterable[tuple[str, bool, Callable[[], object]]]
-"""Each with its text, whether it is in force, and what choosing it does."""
+"""The entries of a menu. Each has its text, whether it is ticked, and what choosing it does."""
 
-GUTTER = 124
-"""Width of the labels to the left of the EEG page and the trends."""
-MARGIN = 62
-"""Width of the scales to their right."""
+LABEL_WIDTH = 124
+"""The width in pixels of the labels to the left of the EEG page and the trends."""
+SCALE_WIDTH = 62
+"""The width in pixels of the scales to their right."""
+WHEEL_NOTCH = 120
+"""The angle that Qt reports for one notch of a mouse wheel."""
 
 
-def offer(parent: QWidget, at: QPoint, choices: Choices) -> None:
+def open_menu(parent: QWidget, at: QPoint, choices: Choices) -> None:
     """Open a menu at a point of ``parent``, without waiting for the answer."""
     menu = QMenu(parent)
     menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -30,47 +31,58 @@ def offer(parent: QWidget, at: QPoint, choices: Choices) -> None:
         action = menu.addAction(text.replace("&", "&&"))
         action.setCheckable(True)
         action.setChecked(chosen)
-        action.triggered.connect(partial(lambda choose, *_: choose(), choose))
+        action.triggered.connect(lambda _checked=False, choose=choose: choose())
     menu.popup(parent.mapToGlobal(at))
 
 
 class Panel(QWidget):
-    """Drawn again when ``state`` has changed."""
+    """A widget that paints itself from a view, and does so again only when its ``state`` has changed."""
 
     def __init__(self, view: View, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.view = view
         self.error: Exception | None = None
-        self._shown: object = None
-        self._targets: list[tuple[QRectF, Callable[[QPointF], object]]] = []
+        self._shown_state: object = None
+        self._click_targets: list[tuple[QRectF, Callable[[QPointF], object]]] = []
 
     def state(self) -> object:
         """Everything that the picture depends on, other than size and theme."""
         raise NotImplementedError
 
     def draw(self, pen: Pen, box: QRectF) -> None:
+        """Paint the panel, which fills ``box``."""
         raise NotImplementedError
 
-    def hint(self, point: QPointF) -> str:
-        """Plain text for a resting pointer."""
+    def tooltip_at(self, point: QPointF) -> str:
+        """The plain text to show when the pointer rests at a point."""
         return ""
 
-    def on_click(self, box: QRectF, act: Callable[[QPointF], object]) -> None:
-        """Call this while drawing. Later targets lie on top."""
-        self._targets.append((box, act))
+    def on_click(self, box: QRectF, action: Callable[[QPointF], object]) -> None:
+        """While drawing, make a box clickable. Where boxes overlap, the later one wins."""
+        self._click_targets.append((box, action))
+
+    def menu_on_click(self, box: QRectF, choices: Choices) -> None:
+        """While drawing, make a click in a box open a menu."""
+        self.on_click(box, lambda point: open_menu(self, point.toPoint(), choices))
 
     def refresh(self) -> None:
-        if self.isVisible() and (state := (self.view.theme, self.state())) != self._shown:
-            self._shown = state
+        """Ask Qt to paint the panel again if it has changed. The window calls this every frame."""
+        if not self.isVisible():
+            return
+        state = self.view.theme, self.state()
+        if state != self._shown_state:
+            self._shown_state = state
             self.update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        self._targets = []
+        """Call ``draw``. If that fails, show the error in the panel, so that the rest of the window goes on."""
+        self._click_targets = []
         with QPainter(self) as painter:
-            pen, box = Pen(painter), QRectF(self.rect())
+            pen = Pen(painter)
+            box = QRectF(self.rect())
             try:
                 self.draw(pen, box)
-            except Exception as error:  # one plot must not take the banner with it, nor fail in silence
+            except Exception as error:
                 if self.error is None:
                     traceback.print_exc()
                 self.error = error
@@ -79,15 +91,17 @@ class Panel(QWidget):
                 pen.text(box, f"This could not be drawn: {error!r}", self.view.theme.warning, 13, "centre")
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        for box, act in reversed(self._targets):
+        """Carry out the action of the box that was clicked."""
+        for box, action in reversed(self._click_targets):
             if event.button() == Qt.MouseButton.LeftButton and box.contains(event.position()):
-                act(event.position())
+                action(event.position())
                 return
         event.ignore()
 
     def event(self, event: QEvent) -> bool:
+        """Show the tooltip, escaped so that users' text is not taken for markup."""
         if isinstance(event, QHelpEvent) and event.type() == QEvent.Type.ToolTip:
-            text = html.escape(self.hint(QPointF(event.pos())))
-            QToolTip.showText(event.globalPos(), text and f"<p>{text}</p>", self)
+            text = html.escape(self.tooltip_at(QPointF(event.pos())))
+            QToolTip.showText(event.globalPos(), f"<p>{text}</p>" if text else "", self)
             return True
         return super().event(event)

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QImage, QPainter, QPainterPath, QPen, QPolygonF
 
-Numbers: TypeAlias = NDArray[np.floating]
+FloatArray: TypeAlias = NDArray[np.floating]
 Align: TypeAlias = Literal["left", "centre", "right"]
-SMALL = 11
-_ALIGN = {"left": 0.0, "centre": 0.5, "right": 1.0}
+_DEFAULT_SIZE = 11
+_LEFT_FRACTION = {"left": 0.0, "centre": 0.5, "right": 1.0}
 
 
 @cache
@@ -24,78 +24,99 @@ def _font(size: int, bold: bool) -> tuple[QFont, QFontMetricsF]:
 
 
 @lru_cache(maxsize=1024)
-def text_width(text: str, size: int = SMALL, bold: bool = False) -> float:
+def text_width(text: str, size: int = _DEFAULT_SIZE, bold: bool = False) -> float:
+    """The width in pixels of one line in a font of ``size`` pixels."""
     return _font(size, bold)[1].horizontalAdvance(text)
 
 
-def wrapped(text: str, width: float, size: int) -> list[str]:
+def wrap_lines(text: str, width: float, size: int) -> list[str]:
+    """Break the start of a text at spaces into lines that fit ``width`` pixels."""
     lines: list[str] = []
-    for word in text[:600].split(" ") if text else ():
-        fits = lines and text_width(f"{lines[-1]} {word}", size) <= width
-        lines.append(f"{lines.pop()} {word}" if fits else word)
+    if not text:
+        return lines
+    for word in text[:600].split(" "):
+        if lines and text_width(f"{lines[-1]} {word}", size) <= width:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
     return lines
 
 
-def tint(colour: str, opacity: float) -> QColor:
-    tinted = QColor(colour)
-    tinted.setAlphaF(opacity)
-    return tinted
+def with_opacity(colour: str, opacity: float) -> QColor:
+    """A ``#rrggbb`` colour with an opacity from 0 to 1."""
+    translucent = QColor(colour)
+    translucent.setAlphaF(opacity)
+    return translucent
 
 
-def _polygon(x: Numbers, y: Numbers) -> QPolygonF:
-    """Filled in place: a Python object for each point would cost more than drawing it."""
+def _polygon(x: FloatArray, y: FloatArray) -> QPolygonF:
+    """The polygon's memory is filled directly, as a Python object for each point would cost more than drawing it."""
     polygon = QPolygonF()
     polygon.resize(len(x))
     memory = shiboken6.VoidPtr(polygon.data(), 16 * len(x), True)  # type: ignore[call-arg, arg-type, unused-ignore]
     points = np.frombuffer(memory, np.float64).reshape(-1, 2)  # type: ignore[call-overload]
-    points[:, 0], points[:, 1] = x, y
+    points[:, 0] = x
+    points[:, 1] = y
     return polygon
 
 
-def _known_stretches(values: Numbers) -> list[slice]:
+def _finite_runs(values: FloatArray) -> list[slice]:
     edges = np.flatnonzero(np.diff(np.isfinite(values), prepend=False, append=False))
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
 class Pen:
-    """Text is always plain, one line, and shortened with an ellipsis where it does not fit."""
+    """Simple shapes and text on a ``QPainter``. Colours are ``#rrggbb``, and text is never taken for markup."""
 
     def __init__(self, painter: QPainter) -> None:
         self.painter = painter
-        self._pixel = 1 / painter.device().devicePixelRatioF()
+        self._device_pixel = 1 / painter.device().devicePixelRatioF()
 
     def text(
-        self, box: QRectF, text: str, colour: str, size: int = SMALL, align: Align = "left", bold: bool = False
+        self, box: QRectF, text: str, colour: str, size: int = _DEFAULT_SIZE, align: Align = "left", bold: bool = False
     ) -> float:
-        """Returns the width that it took."""
+        """Write one line in a box, shortened with an ellipsis if it does not fit. Returns the width that it took."""
         font, metrics = _font(size, bold)
         shown = " ".join(text[:400].split())
-        if (width := text_width(shown, size, bold)) > box.width() + 1:
+        width = text_width(shown, size, bold)
+        if width > box.width() + 1:
             shown = metrics.elidedText(shown, Qt.TextElideMode.ElideRight, box.width())
             width = text_width(shown, size, bold)
         self.painter.setFont(font)
         self.painter.setPen(QColor(colour))
-        left = box.left() + _ALIGN[align] * (box.width() - width)
+        left = box.left() + _LEFT_FRACTION[align] * (box.width() - width)
         self.painter.drawText(QPointF(left, round(box.center().y() + 0.35 * size)), shown)
         return width
 
     def paragraph(self, box: QRectF, text: str, colour: str, size: int, most: int) -> int:
-        """From the top of a box that holds ``most`` lines. Returns how many it took."""
-        lines, pitch = wrapped(text, box.width(), size), box.height() / most
-        lines[most - 1 :] = [" ".join(lines[most - 1 :])] if lines[most - 1 :] else []
+        """Write from the top of a box that holds ``most`` lines. Returns the number of lines written."""
+        lines = wrap_lines(text, box.width(), size)
+        line_height = box.height() / most
+        if len(lines) > most:  # The last line takes all the rest, and ends in an ellipsis.
+            lines[most - 1 :] = [" ".join(lines[most - 1 :])]
         for number, line in enumerate(lines):
-            self.text(QRectF(box.left(), box.top() + number * pitch, box.width(), pitch), line, colour, size)
+            self.text(
+                QRectF(box.left(), box.top() + number * line_height, box.width(), line_height), line, colour, size
+            )
         return len(lines)
 
     def label(
-        self, x: float, y: float, text: str, colour: str, align: Align = "left", size: int = SMALL, bold: bool = False
+        self,
+        x: float,
+        y: float,
+        text: str,
+        colour: str,
+        align: Align = "left",
+        size: int = _DEFAULT_SIZE,
+        bold: bool = False,
     ) -> float:
-        """Text beside, or centred on, a point."""
+        """Write one line beside a point, or centred on it. Returns its width."""
         width = text_width(text, size, bold)
-        left = x - _ALIGN[align] * width
+        left = x - _LEFT_FRACTION[align] * width
         return self.text(QRectF(left, y - size / 2, width, size), text, colour, size, align, bold)
 
     def fill(self, box: QRectF, colour: str | QColor, radius: float = 0) -> None:
+        """Fill a box, whose corners are rounded by ``radius``."""
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, radius > 0)
         if radius:
             self.painter.setPen(Qt.PenStyle.NoPen)
@@ -105,44 +126,50 @@ class Pen:
             self.painter.fillRect(box, QColor(colour))
 
     def line(self, x1: float, y1: float, x2: float, y2: float, colour: str | QColor, width: float = 1) -> None:
-        """Crisp, so level or upright."""
+        """Draw a horizontal or vertical line, without antialiasing."""
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
         self.painter.setPen(QPen(QColor(colour), width))
         self.painter.drawLine(QLineF(x1, y1, x2, y2))
 
     def disc(self, x: float, y: float, radius: float, fill: str | QColor | None, rim: str | None = None) -> None:
+        """Draw a circle with a fill, a rim or both."""
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         self.painter.setPen(QPen(QColor(rim), 1.3) if rim else QPen(Qt.PenStyle.NoPen))
         self.painter.setBrush(Qt.BrushStyle.NoBrush if fill is None else QColor(fill))
         self.painter.drawEllipse(QPointF(x, y), radius, radius)
 
-    def curve(self, x: Numbers, y: Numbers, colour: str | QColor, bold: bool = True, dashed: bool = False) -> None:
-        """Broken wherever a point is NaN. Made of hairlines, which Qt draws many times faster than wide ones."""
+    def curve(
+        self, x: FloatArray, y: FloatArray, colour: str | QColor, bold: bool = True, dashed: bool = False
+    ) -> None:
+        """Draw a line through points, broken at any NaN. It is made of hairlines, which Qt draws much faster."""
         pen = QPen(QColor(colour), 0)
         if dashed:
-            pen.setDashPattern([4 / self._pixel, 3 / self._pixel])
+            pen.setDashPattern([4 / self._device_pixel, 3 / self._device_pixel])
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         self.painter.setPen(pen)
-        passes = round((2 if bold else 1) / self._pixel**0.7)
-        for part in _known_stretches(x + y):
+        # A line is made wider by drawing it several times, a fraction of a pixel apart.
+        passes = round((2 if bold else 1) / self._device_pixel**0.7)
+        for part in _finite_runs(x + y):
             if part.stop - part.start == 1:
                 self.painter.drawPoint(QPointF(x[part.start], y[part.start]))
             polygon = _polygon(x[part], y[part])
             for _ in range(passes):
                 self.painter.drawPolyline(polygon)
-                polygon.translate(0.4 * self._pixel, 0.6 * self._pixel)
+                polygon.translate(0.4 * self._device_pixel, 0.6 * self._device_pixel)
 
-    def dots(self, x: Numbers, y: Numbers, colour: str) -> None:
+    def dots(self, x: FloatArray, y: FloatArray, colour: str) -> None:
+        """Draw a dot at each point that is not NaN."""
         known = np.isfinite(x + y)
         if known.any():
             self.painter.setPen(QPen(QColor(colour), 2))
             self.painter.drawPoints(_polygon(x[known], y[known]))
 
-    def area(self, x: Numbers, low: Numbers, high: Numbers, colour: str | QColor) -> None:
+    def area(self, x: FloatArray, low: FloatArray, high: FloatArray, colour: str | QColor) -> None:
+        """Fill between two curves, except where either is NaN."""
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         self.painter.setPen(Qt.PenStyle.NoPen)
         self.painter.setBrush(QColor(colour))
-        for part in _known_stretches(low + high):
+        for part in _finite_runs(low + high):
             self.painter.drawPolygon(_polygon(np.r_[x[part], x[part][::-1]], np.r_[low[part], high[part][::-1]]))
 
     def image(self, box: QRectF, colours: NDArray[np.uint32], smooth: bool = False) -> None:
@@ -154,12 +181,14 @@ class Pen:
         self.painter.drawImage(box, QImage(colours.data, width, height, QImage.Format.Format_ARGB32_Premultiplied))
 
     def clip(self, box: QRectF | None) -> None:
+        """Confine drawing to a box. None lifts the limit."""
         if box is None:
             self.painter.setClipping(False)
         else:
             self.painter.setClipRect(box)
 
     def clip_to_disc(self, box: QRectF) -> None:
+        """Confine drawing to the ellipse within a box."""
         path = QPainterPath()
         path.addEllipse(box)
         self.painter.setClipPath(path)

@@ -1,4 +1,4 @@
-"""What the plots share: axes, colour scales and how events are marked."""
+"""What the plots share: axes, colour scales and the colours of events."""
 
 import math
 from dataclasses import dataclass
@@ -10,29 +10,39 @@ from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 from vispy.color import get_colormap
 
-from entrowatch.monitor.display.panels.pen import Numbers, Pen, text_width
+from entrowatch.monitor.display.panels.pen import FloatArray, Pen, text_width
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.events import Event
+from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.theme import ALARM, Theme
+
+_RANGE_SAMPLES = 5000
+"""The range of a plot is estimated from at most this many values."""
+_TRANSPARENT = 255
+"""The index of the colour for NaN, which follows those of viridis."""
 
 
 def round_up(value: float) -> float:
-    """The next of 1, 2, 5, 10, … that is no smaller."""
+    """The smallest of …, 0.5, 1, 2, 5, 10, … that is not below a positive ``value``."""
     power = 10.0 ** math.floor(math.log10(value))
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= value * (1 - 1e-9))
 
 
-def range_of(column: Column, *values: Numbers) -> tuple[float, float]:
+def plot_range(column: Column, *values: FloatArray) -> tuple[float, float]:
     """The measure's own range, or else a round one that holds nearly all of ``values``."""
     if column.limits is not None:
         return column.limits
     known = np.concatenate([array[np.isfinite(array)] for array in values])
-    low, high = np.percentile(known[:: 1 + len(known) // 5000], (0.5, 99.5)) if len(known) else (0, 0)
-    return (-round_up(-low) if low < 0 else 0.0), (round_up(high) if high > 0 else 0.0 if low < 0 else 1.0)
+    if not len(known):
+        return 0.0, 1.0
+    low, high = np.percentile(known[:: 1 + len(known) // _RANGE_SAMPLES], (0.5, 99.5))
+    bottom = -round_up(-low) if low < 0 else 0.0
+    top = round_up(high) if high > 0 else 0.0
+    return (bottom, top) if bottom < top else (0.0, 1.0)
 
 
-def colour_of(event: Event, theme: Theme) -> str:
+def event_colour(event: RunEvent, theme: Theme) -> str:
+    """The colour of an alert's priority, or that of notes or markers."""
     if event.kind in ("physiological", "technical"):
         return ALARM[event.priority][0]
     return theme.accent if event.kind == "note" else theme.good
@@ -41,43 +51,42 @@ def colour_of(event: Event, theme: Theme) -> str:
 @cache
 def _viridis() -> NDArray[np.uint32]:
     """255 colours as ARGB, then a transparent one."""
-    red, green, blue = (get_colormap("viridis").colors.rgb[:255] * 255).round().astype(np.uint32).T
+    red, green, blue = (get_colormap("viridis").colors.rgb[:_TRANSPARENT] * 255).round().astype(np.uint32).T
     return np.append(0xFF000000 | red << 16 | green << 8 | blue, 0).astype(np.uint32)
 
 
 @dataclass(frozen=True)
-class Palette:
-    """Viridis, which is perceptually even. It is turned round for entropies, so that order is always bright."""
+class ColourScale:
+    """Viridis, which is perceptually even, from ``low`` to ``high``."""
 
     low: float
     high: float
-    turned: bool = False
+    reverse: bool = False
 
     @staticmethod
-    def of(column: Column, values: Numbers) -> "Palette":
-        return Palette(*range_of(column, values), column.name.endswith("entropy"))
+    def of(column: Column, values: FloatArray) -> "ColourScale":
+        """The scale for a measure. It is reversed for entropies, so that an ordered signal is always bright."""
+        return ColourScale(*plot_range(column, values), column.name.endswith("entropy"))
 
-    def colours(self, values: Numbers) -> NDArray[np.uint32]:
-        shares = np.clip((values - self.low) / (self.high - self.low), 0, 1)
-        return np.asarray(
-            _viridis()[np.nan_to_num(254 * (1 - shares if self.turned else shares), nan=255).astype(np.uint8)]
-        )
+    def colours(self, values: FloatArray) -> NDArray[np.uint32]:
+        """The ARGB colour of each value, in the same shape. NaN is transparent."""
+        fractions = np.clip((values - self.low) / (self.high - self.low), 0, 1)
+        if self.reverse:
+            fractions = 1 - fractions
+        indices = np.nan_to_num((_TRANSPARENT - 1) * fractions, nan=_TRANSPARENT).astype(np.uint8)
+        return np.asarray(_viridis()[indices])
 
     def draw_bar(self, pen: Pen, box: QRectF, theme: Theme) -> None:
-        """Upright, with its ends labelled to the right."""
+        """Draw the scale as a vertical bar, with its ends labelled to the right."""
         pen.image(box, self.colours(np.linspace(self.high, self.low, 64)[:, None]))
+        low_text = f"−{-self.low:g}" if self.low < 0 else f"{self.low:g}"
         pen.label(box.right() + 4, box.top() + 5, f"{self.high:g}", theme.muted)
-        pen.label(
-            box.right() + 4,
-            box.bottom() - 5,
-            f"{self.low:g}".replace("-", "−", 1) if self.low < 0 else f"{self.low:g}",
-            theme.muted,
-        )
+        pen.label(box.right() + 4, box.bottom() - 5, low_text, theme.muted)
 
 
 @dataclass(frozen=True)
 class Axes:
-    """A box, and the values at its left and right, bottom and top."""
+    """A box in pixels, with the values at its left and right (``start``, ``stop``), bottom and top."""
 
     box: QRectF
     start: float
@@ -86,38 +95,44 @@ class Axes:
     high: float = 1.0
 
     def x(self, values: Any) -> Any:
+        """The horizontal position in pixels of a value or an array of values."""
         return self.box.left() + (values - self.start) / (self.stop - self.start) * self.box.width()
 
     def y(self, values: Any) -> Any:
-        """Values beyond the range stay at its edge."""
+        """The vertical position in pixels. Values beyond the range stay at its edge."""
         return self.box.bottom() - np.clip((values - self.low) / (self.high - self.low), 0, 1) * self.box.height()
 
     def time_at(self, x: float) -> float:
+        """The inverse of ``x``."""
         return self.start + (x - self.box.left()) / self.box.width() * (self.stop - self.start)
 
-    def stretch(self, start: float, stop: float, least: float = 0.0) -> QRectF:
-        """The part of the box between two times, at least ``least`` wide."""
-        left, right = self.x(max(start, self.start)), self.x(min(stop, self.stop))
-        return QRectF(min(left, self.box.right() - least), self.box.top(), max(right - left, least), self.box.height())
+    def box_between(self, start: float, stop: float, min_width: float = 0.0) -> QRectF:
+        """The part of the box between two times, at least ``min_width`` pixels wide."""
+        left = self.x(max(start, self.start))
+        width = max(self.x(min(stop, self.stop)) - left, min_width)
+        return QRectF(min(left, self.box.right() - min_width), self.box.top(), width, self.box.height())
 
     def draw_image(
         self, pen: Pen, start: float, stop: float, colours: NDArray[np.uint32], smooth: bool = False
     ) -> None:
+        """Stretch (rows, columns) of ARGB between two times, over the whole height of the box."""
         pen.clip(self.box)
         left = self.x(start)
         pen.image(QRectF(left, self.box.top(), self.x(stop) - left, self.box.height()), colours, smooth)
         pen.clip(None)
 
     def draw_range(self, pen: Pen, theme: Theme, right: bool = False) -> None:
+        """Label the bottom and the top of the box, on its left or its right."""
         x = self.box.right() + 6 if right else self.box.left() - 4
         for y, value in ((self.box.top() + 5, self.high), (self.box.bottom() - 5, self.low)):
             pen.label(x, y, f"{value:g}", theme.muted, "left" if right else "right")
 
     def draw_times(self, pen: Pen, clock: Clock, theme: Theme) -> None:
-        """Ticks from the top of the box, with the labels that fit beneath them."""
+        """Draw ticks from the top of the box, with the labels that fit beneath them."""
         top = self.box.top()
         for time, text in clock.ticks(self.start, self.stop, self.box.width() / 80):
-            x, half = self.x(time), text_width(text) / 2
+            x = self.x(time)
+            half_width = text_width(text) / 2
             pen.line(x, top, x, top + 3, theme.muted)
-            if self.box.left() - 26 <= x - half and x + half <= self.box.right() + 26:
+            if self.box.left() - 26 <= x - half_width and x + half_width <= self.box.right() + 26:
                 pen.label(x, top + 11, text, theme.muted, "centre")

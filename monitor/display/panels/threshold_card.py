@@ -16,26 +16,31 @@ from entrowatch.monitor.settings.loading import with_overrides
 from entrowatch.monitor.viewmodel.summary import name_of
 from entrowatch.streamer.errors import InputError
 
+_LABEL_AND_UNIT = {"duration": ("For", "s"), "min_channels": ("In at least", "channels")}
+
 
 class ThresholdCard(Card):
+    """A form with the adjustable numbers of every rule that is switched on."""
+
     def __init__(self, session: Session) -> None:
         super().__init__("Thresholds", 720)
         self._session = session
         self.lines: dict[str, QLineEdit] = {}
+        """The text boxes, by the key of their setting."""
         self.sensitivity = QComboBox()
         self.sensitivity.addItems(["low", "normal", "high"])
-        sheet = QWidget()
-        sheet.setObjectName("sheet")
-        self._grid = QGridLayout(sheet)
+        form = QWidget()
+        form.setObjectName("form")
+        self._grid = QGridLayout(form)
         self._grid.setContentsMargins(0, 0, 8, 0)
         self._grid.setVerticalSpacing(4)
         self._grid.setColumnStretch(1, 1)
         for name, rule in session.settings.rules.items():
             if rule.enabled:
                 self._add_rule(name, rule)
-        self._before = self._entries()
+        self._initial_entries = self._entries()
         scroller = QScrollArea()
-        scroller.setWidget(sheet)
+        scroller.setWidget(form)
         scroller.setWidgetResizable(True)
         self._problem = plain_label("", "problem", wrap=True)
         self._problem.hide()
@@ -44,6 +49,7 @@ class ThresholdCard(Card):
         self.add_buttons("Apply (Enter)", self._apply)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Apply the changes on Enter."""
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self._apply()
 
@@ -57,24 +63,25 @@ class ThresholdCard(Card):
         conditions = dict(rule.walk())
         columns = {column.name: column for column in self._session.settings.readable_columns}
         for key, value in rule.adjustable().items():
-            *path, last = key.split(".")
-            condition = conditions[key.removesuffix(last)]
-            if last in LIMITS and (measure := condition.measure):
-                column = columns.get(measure) or Column(measure, unit="s" * (measure in SEIZURE_MEASURES))
+            *path, setting = key.split(".")
+            condition = conditions[key.removesuffix(setting)]
+            measure = condition.measure
+            if setting in LIMITS and measure:
+                column = columns.get(measure) or Column(measure, unit="s" if measure in SEIZURE_MEASURES else "")
                 units = {"none": column.unit, "ratio": "× baseline", "difference": f"{column.unit} from baseline"}
-                words, unit = f"{name_of(column)} {last}", units[condition.baseline].strip()
+                label = f"{name_of(column)} {setting}"
+                unit = units[condition.baseline].strip()
             else:
-                words, unit = {"duration": ("For", "s"), "min_channels": ("In at least", "channels")}.get(
-                    last, (last, "")
-                )
+                label, unit = _LABEL_AND_UNIT.get(setting, (setting, ""))
             text = f"{value[0]:g} and {value[1]:g}" if isinstance(value, tuple) else f"{value:g}"
-            line = self.lines[f"rules.{name}.{key}"] = QLineEdit(text)
-            self._add_row(" / ".join(part for part in path if part not in ("all", "any")), words, line, unit)
+            line = QLineEdit(text)
+            self.lines[f"rules.{name}.{key}"] = line
+            self._add_row(" / ".join(part for part in path if part not in ("all", "any")), label, line, unit)
 
-    def _add_row(self, part: str, words: str, field: QWidget, unit: str) -> None:
+    def _add_row(self, part: str, label: str, field: QWidget, unit: str) -> None:
         row = self._grid.rowCount()
         field.setFixedWidth(120)
-        for column, widget in enumerate((plain_label(part, "hint"), plain_label(words), field, plain_label(unit))):
+        for column, widget in enumerate((plain_label(part, "hint"), plain_label(label), field, plain_label(unit))):
             self._grid.addWidget(widget, row, column)
 
     def _entries(self) -> dict[str, str]:
@@ -82,11 +89,13 @@ class ThresholdCard(Card):
         return {f"rules.{SEIZURE_RULE}.sensitivity": self.sensitivity.currentText(), **texts}
 
     def _apply(self) -> None:
-        """All or nothing."""
+        """Apply all of the changes, or none if one of them is not valid."""
         try:
-            edited = ((key, text) for key, text in self._entries().items() if text != self._before[key])
-            changes: dict[str, Any] = {key: _value(key, text) if key in self.lines else text for key, text in edited}
-            with_overrides(self._session.settings, changes)
+            changes: dict[str, Any] = {}
+            for key, text in self._entries().items():
+                if text != self._initial_entries[key]:
+                    changes[key] = _parse_value(key, text) if key in self.lines else text
+            with_overrides(self._session.settings, changes)  # This raises if any change is not valid.
             for key, value in changes.items():
                 self._session.command("set", key=key, value=value)
         except InputError as error:
@@ -96,15 +105,16 @@ class ThresholdCard(Card):
             self.hide()
 
 
-def _value(key: str, text: str) -> float | list[float]:
+def _parse_value(key: str, text: str) -> float | list[float]:
     if not key.endswith(".between"):
-        return _number(key, text)
-    if len(ends := text.replace("and", " ").split()) != 2:
+        return _parse_number(key, text)
+    ends = text.replace("and", " ").split()
+    if len(ends) != 2:
         raise InputError(f"setting {key}: give two numbers, as in '2 and 7.5', not {text!r}")
-    return [_number(key, end) for end in ends]
+    return [_parse_number(key, end) for end in ends]
 
 
-def _number(key: str, text: str) -> float:
+def _parse_number(key: str, text: str) -> float:
     try:
         value = float(text.replace(",", "."))
     except ValueError:

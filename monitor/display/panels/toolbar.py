@@ -7,35 +7,34 @@ from typing import TypeVar
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
-from entrowatch.monitor.display.panels.panel import offer
+from entrowatch.monitor.display.panels.panel import open_menu
 from entrowatch.monitor.viewmodel.rows import montage_name, montages_for
-from entrowatch.monitor.viewmodel.view import HIGH_PASSES, LOW_PASSES, NOTCHES, PAGE_SECONDS, SENSITIVITIES, View
+from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View
 
 _Value = TypeVar("_Value")
 
 
 class Button(QPushButton):
-    """Leaves the keyboard to the window. Its text may follow the view; without any, it is hidden."""
+    """A button that never takes the keyboard. Its text may be a function, and it is hidden while that is empty."""
 
-    def __init__(self, text: str | Callable[[], str], act: Callable[[], object], tip: str = "") -> None:
+    def __init__(self, text: str | Callable[[], str], action: Callable[[], object], tooltip: str = "") -> None:
         super().__init__()
         self._text = text
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.setToolTip(tip)
-        self.clicked.connect(lambda: act())
+        self.setToolTip(tooltip)
+        self.clicked.connect(lambda: action())
 
     def refresh(self) -> None:
+        """Bring the text up to date. The window calls this every frame."""
         text = self._text if isinstance(self._text, str) else self._text()
         if text != self.text() or self.isHidden() == bool(text):
             self.setText(text)
             self.setVisible(bool(text))
 
 
-def _hertz(corner: float | None) -> str:
-    return f"{corner:g} Hz" if corner else "off"
-
-
 class Toolbar(QWidget):
+    """The menus for the EEG page's settings at the left, and the window's buttons at the right."""
+
     def __init__(self, view: View) -> None:
         super().__init__()
         self._view = view
@@ -64,47 +63,54 @@ class Toolbar(QWidget):
             lambda: view.page_seconds,
             partial(setattr, view, "page_seconds"),
         )
-        self._add_filter("high_pass", "HP", "High-pass filter of the page (H)", HIGH_PASSES)
-        self._add_filter("low_pass", "LP", "Low-pass filter of the page (L)", LOW_PASSES)
-        self._add_filter("notch", "Notch", "Mains filter of the page (F)", NOTCHES)
+        self._add_filter("high_pass", "HP", "High-pass filter of the page (H)")
+        self._add_filter("low_pass", "LP", "Low-pass filter of the page (L)")
+        self._add_filter("notch", "Notch", "Mains filter of the page (F)")
         self._add_menu(
             "Page of channels (Page Up, Page Down)",
-            lambda: range(len(view.sheets)),
-            self._sheet_text,
-            lambda: view.sheet % len(view.sheets),
-            partial(setattr, view, "sheet"),
+            lambda: range(len(view.channel_pages)),
+            self._channel_page_text,
+            lambda: view.channel_page % len(view.channel_pages),
+            partial(setattr, view, "channel_page"),
         )
         self._row.addStretch()
 
     def add(self, button: Button) -> None:
+        """Add a button to the right of the others."""
         self.buttons.append(button)
         self._row.addWidget(button)
 
-    def _sheet_text(self, sheet: int) -> str:
-        count = len(self._view.sheets)
-        return f"Channels {sheet + 1}/{count}" if count > 1 else ""
+    def _channel_page_text(self, page: int) -> str:
+        count = len(self._view.channel_pages)
+        return f"Channels {page + 1}/{count}" if count > 1 else ""
 
-    def _add_filter(self, key: str, name: str, tip: str, corners: Iterable[float | None]) -> None:
+    def _add_filter(self, name: str, label: str, tooltip: str) -> None:
         view = self._view
         self._add_menu(
-            tip,
-            lambda: corners,
-            lambda corner: f"{name} {_hertz(corner)}",
-            lambda: getattr(view.filters, key),
-            lambda corner: view.set_filter(key, corner),
+            tooltip,
+            lambda: FILTER_CHOICES_HZ[name],
+            lambda hertz: f"{label} {hertz:g} Hz" if hertz else f"{label} off",
+            lambda: getattr(view.filters, name),
+            lambda hertz: view.set_filter(name, hertz),
         )
 
     def _add_menu(
         self,
-        tip: str,
+        tooltip: str,
         values: Callable[[], Iterable[_Value]],
         text: Callable[[_Value], str],
         current: Callable[[], _Value],
         choose: Callable[[_Value], object],
     ) -> None:
+        """Add a button that shows the ``current`` value as ``text``, and opens a menu of ``values`` to ``choose``."""
+
         def drop_down() -> None:
             choices = [(text(value), value == current(), partial(choose, value)) for value in values()]
-            offer(button, button.rect().bottomLeft(), choices)
+            open_menu(button, button.rect().bottomLeft(), choices)
 
-        button = Button(lambda: (shown := text(current())) and f"{shown} ▾", drop_down, tip)
+        def button_text() -> str:
+            shown = text(current())
+            return f"{shown} ▾" if shown else ""
+
+        button = Button(button_text, drop_down, tooltip)
         self.add(button)

@@ -19,7 +19,7 @@ def one_rule():
     return replace(settings, rules={"order": settings.rules["order"]})
 
 
-def white(seconds, channels=TEN_TWENTY, rate=RATE):
+def white_noise(seconds, channels=TEN_TWENTY, rate=RATE):
     return np.random.default_rng(1).normal(0, 1, (round(seconds * rate), len(channels)))
 
 
@@ -39,38 +39,46 @@ def matches(pixels, colour, tolerance=40):
     return np.abs(pixels - list(bytes.fromhex(colour[1:]))).max(axis=-1) <= tolerance
 
 
-def inked(pixels, colour):
+def has_hue(pixels, colour):
     """Where (rows, columns, 3) has the hue of a thin line of a ``#rrggbb`` colour, whatever the theme."""
-    tint, hue = pixels - pixels.mean(axis=-1, keepdims=True), np.array(list(bytes.fromhex(colour[1:])), float)
+    tint = pixels - pixels.mean(axis=-1, keepdims=True)
+    hue = np.array(list(bytes.fromhex(colour[1:])), float)
     hue -= hue.mean()
     return tint @ hue > np.maximum(0.3 * hue @ hue, 0.95 * np.linalg.norm(tint, axis=-1) * np.linalg.norm(hue))
 
 
 class Driver:
+    """Shows a window, operates it, and records the texts that its panels paint."""
+
     def __init__(self, window, size, monkeypatch):
         from PySide6.QtWidgets import QApplication
 
         from entrowatch.monitor.display.panels.panel import Panel
         from entrowatch.monitor.display.panels.pen import Pen, text_width
 
-        self.window, self.view, self._size, self._application = window, window.view, size, QApplication.instance()
+        self.window = window
+        self.view = window.view
+        self._size = size
+        self._application = QApplication.instance()
         self.written = {}
         """By panel: each text of its last painting, with the box that it takes and whether it was cut short."""
-        paint, write = Panel.paintEvent, Pen.text
+        paint = Panel.paintEvent
+        write = Pen.text
 
-        def noting_paint(panel, event):
+        def recording_paint(panel, event):
             self._lines = self.written[panel] = []
             paint(panel, event)
 
-        def noting_write(pen, box, text, colour, size=11, align="left", bold=False):
+        def recording_write(pen, box, text, colour, size=11, align="left", bold=False):
             width = write(pen, box, text, colour, size, align, bold)
             left = box.left() + {"left": 0, "centre": 0.5, "right": 1}[align] * (box.width() - width)
             place = type(box)(left, box.center().y() - 0.4 * size, width, 0.8 * size)
-            self._lines += [(text, place, text_width(text, size, bold) > box.width() + 1)] * bool(text)
+            if text:
+                self._lines.append((text, place, text_width(text, size, bold) > box.width() + 1))
             return width
 
-        monkeypatch.setattr(Panel, "paintEvent", noting_paint)
-        monkeypatch.setattr(Pen, "text", noting_write)
+        monkeypatch.setattr(Panel, "paintEvent", recording_paint)
+        monkeypatch.setattr(Pen, "text", recording_write)
 
     def __enter__(self):
         self.window.setGeometry(0, 0, *self._size)
@@ -106,7 +114,7 @@ class Driver:
             self._xdotool("key", key)
 
     def type(self, text):
-        """And Enter."""
+        """Type a text, and press Enter."""
         self._xdotool("type", "--delay", 1, text)
         self.press("Return")
 
@@ -119,7 +127,7 @@ class Driver:
         self.click(panel, next(box.center() for text, box, _ in self.written[panel] if words in text))
 
     def choose(self, words):
-        """From the menu that is open."""
+        """Click an entry of the menu that is open."""
         menu = self.until(self._application.activePopupWidget)
         action = next(action for action in menu.actions() if action.text() == words)
         self.click(menu, menu.actionGeometry(action).center().toPointF())

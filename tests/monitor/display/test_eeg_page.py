@@ -5,7 +5,7 @@ import pytest
 
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT
 from entrowatch.streamer.items import Marker
-from tests.monitor.display.driver import RATE, TEN_TWENTY, inked, recording_of, white
+from tests.monitor.display.driver import RATE, TEN_TWENTY, has_hue, recording_of, white_noise
 from tests.support import tone
 
 
@@ -15,14 +15,14 @@ def spike(samples, time, channel, microvolts, rate=RATE):
 
 
 def zero_line(driver, time, label):
-    """Column and row, on the paper, of a trace's zero line."""
+    """The column and row of the canvas that hold a trace's zero line."""
     page = driver.window.eeg
     point = page.point_of(time, [row.label for row in driver.view.rows].index(label))
-    return point.x() - page.paper.widget.x(), point.y() - page.paper.widget.y()
+    return point.x() - page.canvas.widget.x(), point.y() - page.canvas.widget.y()
 
 
-def ink(driver, colour):
-    return inked(driver.pixels(driver.window.eeg.paper.widget), colour)
+def trace_pixels(driver, colour):
+    return has_hue(driver.pixels(driver.window.eeg.canvas.widget), colour)
 
 
 def unfiltered(driver):
@@ -33,27 +33,27 @@ def unfiltered(driver):
 
 @pytest.mark.parametrize("rate", [256, 5000])
 def test_a_spike_of_one_sample_lands_at_its_time_in_its_row_and_negative_is_up(reviewing, rate):
-    samples = spike(white(10, rate=rate) + 4200, 6.5, "Fp2", -300, rate)
+    samples = spike(white_noise(10, rate=rate) + 4200, 6.5, "Fp2", -300, rate)
     driver = unfiltered(reviewing(recording_of(samples, rate=rate)))
-    rows, columns = np.nonzero(ink(driver, DARK.right))
+    rows, columns = np.nonzero(trace_pixels(driver, DARK.right))
     x, y = zero_line(driver, 6.5, "Fp2")
-    paper = driver.window.eeg.paper
+    canvas = driver.window.eeg.canvas
     assert columns[rows.argmin()] == pytest.approx(x, abs=1.5)
-    ten_millimetres = 10 * paper.widget.height() / driver.view.page_millimetres
+    ten_millimetres = 10 * canvas.widget.height() / driver.view.page_height_mm
     assert y - rows.min() == pytest.approx(ten_millimetres, abs=3)
     assert np.ptp(columns[rows < y - 4]) < 6
-    assert np.nonzero(ink(driver, DARK.left))[0].max() < zero_line(driver, 0, "Fz")[1] < y
+    assert np.nonzero(trace_pixels(driver, DARK.left))[0].max() < zero_line(driver, 0, "Fz")[1] < y
 
 
 def test_montages_and_filters_follow_their_keys(reviewing):
-    samples = spike(white(10), 4, "F7", 90)
+    samples = spike(white_noise(10), 4, "F7", 90)
     samples[:, -1:] += tone(10, RATE, 50, 100)
     driver = unfiltered(reviewing(recording_of(samples)))
 
     def swing(label, time, colour):
         """Pixels above and below the zero line."""
         x, y = zero_line(driver, time, label)
-        column = ink(driver, colour)[:, round(x) - 3 : round(x) + 4].any(axis=1)
+        column = trace_pixels(driver, colour)[:, round(x) - 3 : round(x) + 4].any(axis=1)
         return [int(np.argmin(part)) for part in (column[: round(y)][::-1], column[round(y) :])]
 
     assert min(swing("O2", 8, DARK.right)) > 6
@@ -65,43 +65,43 @@ def test_montages_and_filters_follow_their_keys(reviewing):
     assert swing("Fp1-F7", 4, DARK.left)[0] > 8  # a phase reversal around F7
     assert swing("F7-T7", 4, DARK.left)[1] > 8
     driver.press("t")
-    assert np.median(driver.pixels(driver.window.eeg.paper.widget)) == 255
+    assert np.median(driver.pixels(driver.window.eeg.canvas.widget)) == 255
     assert swing("F7-T7", 4, LIGHT.left)[1] > 8
 
 
-def test_moving_paper_shows_what_a_fresh_page_shows_and_uploads_only_what_is_new(reviewing):
-    driver = reviewing(recording_of(20 * white(60)))
-    paper = driver.window.eeg.paper
-    before = paper.uploaded_points
+def test_a_scrolled_page_shows_what_a_fresh_page_shows_and_uploads_only_what_is_new(reviewing):
+    driver = reviewing(recording_of(20 * white_noise(60)))
+    canvas = driver.window.eeg.canvas
+    before = canvas.uploaded_segments
     for end in np.arange(10.7, 40, 0.73):
-        driver.view.hold_at(end)
+        driver.view.pause_at(end)
         driver.window.frame()
-    assert paper.uploaded_points - before <= 19 * 3.0 * paper.widget.width()
-    moved = driver.pixels(paper.widget)
+    assert canvas.uploaded_segments - before <= 19 * 3.0 * canvas.widget.width()
+    moved = driver.pixels(canvas.widget)
     driver.press("Up", "Down")
-    assert (np.abs(driver.pixels(paper.widget) - moved).max(axis=-1) > 60).mean() < 0.001
+    assert (np.abs(driver.pixels(canvas.widget) - moved).max(axis=-1) > 60).mean() < 0.001
 
 
 def test_gaps_bad_channels_and_markers_are_shown(reviewing):
-    samples = 10 * white(20)
+    samples = 10 * white_noise(20)
     samples[:, TEN_TWENTY.index("O1")] = 0
     samples[12 * RATE : 13 * RATE] = np.nan
     driver = reviewing(recording_of(samples, markers=[Marker(17.5, "<b>eyes</b> closed")]))
     driver.press("Right")
-    traced = ink(driver, DARK.right).any(axis=0)
+    traced = trace_pixels(driver, DARK.right).any(axis=0)
     start, stop, marker = (round(zero_line(driver, time, "O1")[0]) for time in (12, 13, 17.5))
     assert not traced[start + 2 : stop - 2].any()
     assert traced[: start - 3].all()
     assert traced[stop + 3 :].mean() > 0.97
-    assert ink(driver, DARK.good)[:, marker - 1 : marker + 2].any(axis=1).mean() > 0.8
+    assert trace_pixels(driver, DARK.good)[:, marker - 1 : marker + 2].any(axis=1).mean() > 0.8
     assert {"No data", "<b>eyes</b> closed", "flat", "0:00:14"} <= set(driver.texts(driver.window.eeg))
-    np.testing.assert_allclose(driver.window.eeg.paper.gaps, [(12, 13)], atol=0.03)
+    np.testing.assert_allclose(driver.window.eeg.canvas.gaps, [(12, 13)], atol=0.03)
 
 
 def test_every_one_of_256_channels_is_on_a_page(reviewing):
     names = [f"E{number}" for number in range(256)]
-    driver, seen = reviewing(recording_of(white(4, names, 128), names, 128)), []
-    for _ in driver.view.sheets:
+    driver, seen = reviewing(recording_of(white_noise(4, names, 128), names, 128)), []
+    for _ in driver.view.channel_pages:
         seen += [text for text in driver.texts(driver.window.eeg) if text in names]
         driver.press("Next")
     assert seen == names

@@ -49,24 +49,24 @@ def test_on_a_terminal_the_view_is_live_and_takes_keys(spawn, tmp_path):
 
 def test_no_opengl_is_named(screen, monkeypatch):
     monkeypatch.setenv("QT_XCB_GL_INTEGRATION", "none")
-    finding = check_window()
-    assert not finding.works
-    assert "OpenGL" in finding.detail
-    assert "libgl1" in finding.fix
+    check = check_window()
+    assert not check.works
+    assert "OpenGL" in check.detail
+    assert "libgl1" in check.fix
 
 
 def test_wayland_that_gives_no_opengl_is_left_for_x11(screen, monkeypatch):
     monkeypatch.setenv("QT_XCB_GL_INTEGRATION", "none")
     monkeypatch.setenv("WAYLAND_DISPLAY", "wayland-none")
-    finding = check_window()
-    assert finding.works
-    assert finding.environment == {"QT_QPA_PLATFORM": "xcb", "QT_XCB_GL_INTEGRATION": "xcb_glx"}
+    check = check_window()
+    assert check.works
+    assert check.environment == {"QT_QPA_PLATFORM": "xcb", "QT_XCB_GL_INTEGRATION": "xcb_glx"}
 
 
 def test_a_library_that_qts_plugin_cannot_load_is_named(screen, monkeypatch, tmp_path):
     (tmp_path / "libxcb-cursor.so.0").write_bytes(b"broken")
     monkeypatch.setenv("LD_LIBRARY_PATH", str(tmp_path))
-    code = "from monitor.display.qt import start_qt; print(start_qt())"
+    code = "from entrowatch.monitor.display.qt import start_qt; print(start_qt())"
     assert "apt install libxcb-cursor0)" in subprocess.check_output([sys.executable, "-c", code], text=True)
 
 

@@ -1,3 +1,5 @@
+"""The participant's feedback bar, in a real window."""
+
 import pytest
 
 from entrowatch.monitor.live.run import LiveRun
@@ -9,12 +11,13 @@ from tests.support import unique, wait_until
 
 @pytest.mark.parametrize(("score", "height", "colour"), [(-1.5, 0.75, DARK.good), (1.5, 0.25, DARK.muted)])
 def test_the_bar_shows_the_score_and_empties_when_the_stream_stops(qt, score, height, colour):
-    from PySide6.QtCore import Qt
+    from PySide6.QtCore import Qt, QTimer
     from PySide6.QtTest import QTest
 
     from entrowatch.monitor.display.feedback_bar import FeedbackBar
 
-    def filled():
+    def filled_fraction():
+        bar.frame()
         QTest.qWait(20)
         image = bar.grab().toImage()
         column = [image.pixelColor(image.width() // 2, y).name() for y in range(round(0.84 * image.height()))]
@@ -25,10 +28,11 @@ def test_the_bar_shows_the_score_and_empties_when_the_stream_stops(qt, score, he
     with LiveRun(settings, name) as run:
         bar = FeedbackBar(run.session)
         run.start()
-        bar.start()
+        bar.fill_screen()
         with relaxed(name):
-            wait_until(lambda: filled() == pytest.approx(height, abs=0.01))
-        wait_until(lambda: filled() == 0)
+            wait_until(lambda: filled_fraction() == pytest.approx(height, abs=0.01))
+        wait_until(lambda: filled_fraction() == 0)
         assert (bar.width(), bar.height()) == (1920, 1080)
-        QTest.keyClick(bar, Qt.Key.Key_Escape)
+        QTimer.singleShot(100, lambda: QTest.keyClick(bar, Qt.Key.Key_Escape))
+        bar.run()
         assert run.session.finished.is_set()

@@ -9,16 +9,16 @@ from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel import samples
 from entrowatch.monitor.viewmodel.theme import ALARM, DARK
 from entrowatch.streamer.files.formats import open_recording
-from tests.monitor.display.driver import inked, matches, one_rule, with_episode
+from tests.monitor.display.driver import has_hue, matches, one_rule, with_episode
 from tests.senders import Sender
 from tests.support import collect, unique
 
 
-def share_of(driver, widget, colour):
+def fraction_in_colour(driver, widget, colour):
     return matches(driver.pixels(widget), colour, 10).mean()
 
 
-def test_an_alert_turns_the_banner_while_the_page_is_paused_and_can_be_acknowledged(watching):
+def test_an_alert_colours_the_banner_while_the_page_is_paused_and_can_be_acknowledged(watching):
     driver = watching(with_episode(600, 30, 600), speed=10)
     window, session = driver.window, driver.run.session
     driver.press("space")
@@ -28,13 +28,13 @@ def test_an_alert_turns_the_banner_while_the_page_is_paused_and_can_be_acknowled
     assert driver.reads(window.eeg, "PAUSED")
     assert driver.reads(window.patient, "HIGH PRIORITY")
     assert driver.reads(window.patient, "C4")
-    assert share_of(driver, window.patient, ALARM["high"][0]) > 0.7
+    assert fraction_in_colour(driver, window.patient, ALARM["high"][0]) > 0.7
 
     driver.press("s")
     driver.until(lambda: session.status.audio_pause and driver.reads(window.status_line, "paused"))
     driver.click(window.banner_buttons[0])
     driver.until(lambda: driver.reads(window.patient, "ACKNOWLEDGED"))
-    assert share_of(driver, window.patient, ALARM["high"][0]) < 0.1
+    assert fraction_in_colour(driver, window.patient, ALARM["high"][0]) < 0.1
 
     driver.click_text(window.event_list, "Order")
     assert driver.view.start < 32 < driver.view.end
@@ -56,7 +56,7 @@ def test_a_threshold_and_a_note_are_logged_and_replay_the_same_way(watching, tmp
     driver.type("1,5")
     driver.until(lambda: driver.reads(window.patient, "Order"))
     assert driver.reads(window.event_list, "Patient turns; a <b>map</b>")
-    assert driver.view.theme is DARK  # the T of "turns" was typed, not obeyed
+    assert driver.view.theme is DARK  # The T of "turns" went into the note, and did not switch the theme.
     driver.finish()
 
     run = Run(tmp_path / "run")
@@ -80,7 +80,7 @@ def test_stale_data_is_unmistakable_within_two_seconds(watching):
     assert driver.reads(window.eeg, "No data for")
     assert driver.reads(window.monitor, "No data")
     assert "No alert" not in driver.texts(window.patient)
-    assert share_of(driver, window.eeg, ALARM["medium"][0]) > 0.05
+    assert fraction_in_colour(driver, window.eeg, ALARM["medium"][0]) > 0.05
 
 
 def test_the_picker_waits_for_a_choice_between_two_streams(watching):
@@ -123,7 +123,7 @@ def test_a_range_can_be_changed(watching):
 
 
 def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, monkeypatch):
-    monkeypatch.setattr(samples, "_LONGEST", 15)
+    monkeypatch.setattr(samples, "_MAX_SECONDS", 15)
     recording = with_episode(300, 0, 1)
     driver = watching(recording, speed=40)
     history = driver.view.history
@@ -132,7 +132,7 @@ def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, mo
     driver.until(lambda: history.recorded)
     assert history.recent.oldest > 2560
     assert history.samples(history.info, 0, 2560) == pytest.approx(recording.samples[:2560], abs=1e-3)
-    assert inked(driver.pixels(driver.window.eeg.paper.widget), DARK.left).any(axis=0).mean() > 0.95
+    assert has_hue(driver.pixels(driver.window.eeg.canvas.widget), DARK.left).any(axis=0).mean() > 0.95
 
 
 def test_closing_ends_the_run_but_a_failure_to_draw_does_not(watching, monkeypatch):
@@ -142,10 +142,10 @@ def test_closing_ends_the_run_but_a_failure_to_draw_does_not(watching, monkeypat
 
     driver, finished = watching(with_episode(20, 0, 1)), threading.Event()
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(type(driver.window.eeg.paper), "_write", lambda *_: 1 / 0)
+        patch.setattr(type(driver.window.eeg.canvas), "_update_texture", lambda *_: 1 / 0)
         Window.run(driver.window, finished)
     assert not finished.is_set()
-    driver.window.eeg.paper.error = None
+    driver.window.eeg.canvas.error = None
     QTimer.singleShot(100, driver.window.close)
     driver.window.run(finished)
     assert finished.is_set()

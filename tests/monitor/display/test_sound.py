@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert
-from entrowatch.monitor.display.sound import RATE, Sounder, burst
+from entrowatch.monitor.display.sound import RATE_HZ, AlarmSounder, alarm_burst
 from entrowatch.monitor.display.system import check_audio
 from entrowatch.monitor.live.status import Status
 from tests.support import wait_until
@@ -28,15 +28,15 @@ def player(tmp_path, monkeypatch):
     return install
 
 
-def pulses(sound):
-    loud = np.convolve(np.abs(sound), np.ones(RATE // 200), "same") > 0.01
+def count_pulses(sound):
+    loud = np.convolve(np.abs(sound), np.ones(RATE_HZ // 200), "same") > 0.01
     return int((np.diff(loud, prepend=False) & loud).sum())
 
 
 def test_the_rhythm_tells_the_priority_and_the_pitch_the_kind():
     for priority, count in zip(PRIORITIES, (2, 3, 10), strict=True):
-        sounds = [burst(kind, priority) for kind in ("physiological", "technical")]
-        assert list(map(pulses, sounds)) == [count, count]
+        sounds = [alarm_burst(kind, priority) for kind in ("physiological", "technical")]
+        assert list(map(count_pulses, sounds)) == [count, count]
         patient, technical = (np.abs(np.fft.rfft(sound)).argmax() for sound in sounds)
         assert patient > 1.4 * technical
 
@@ -50,17 +50,17 @@ def test_only_an_unacknowledged_alert_sounds_and_not_during_a_pause(player, tmp_
     loud = Status(active_alerts=(Alert(0, "b", "technical", "medium", "raised"),))
     statuses = itertools.chain(quiet * 2, itertools.repeat(loud))
     asked = []
-    with Sounder(lambda: asked.append(next(statuses)) or asked[-1]) as sounder:
+    with AlarmSounder(lambda: asked.append(next(statuses)) or asked[-1]) as sounder:
         wait_until((tmp_path / "heard.wav").exists)
     with wave.open(str(tmp_path / "heard.wav")) as file:
-        assert pulses(np.frombuffer(file.readframes(RATE * 9), "<i2") / 32767) == 3
+        assert count_pulses(np.frombuffer(file.readframes(RATE_HZ * 9), "<i2") / 32767) == 3
     assert len(asked) > 4
     assert not sounder.problem
 
 
 def test_a_missing_or_failing_player_is_reported(player):
     assert "alsa-utils" in str(check_audio())
-    assert Sounder(Status).problem
+    assert AlarmSounder(Status).problem
     player("exit 1")
-    with Sounder(lambda: Status(active_alerts=(SEIZURE,))) as sounder:
+    with AlarmSounder(lambda: Status(active_alerts=(SEIZURE,))) as sounder:
         assert "failed" in wait_until(lambda: sounder.problem)

@@ -11,7 +11,7 @@ import pytest
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.theme import ALARM
 from entrowatch.streamer.items import Marker
-from tests.monitor.display.driver import TEN_TWENTY, inked, matches, with_episode
+from tests.monitor.display.driver import TEN_TWENTY, has_hue, matches, with_episode
 
 
 def test_an_episode_is_bright_in_its_row_of_the_heat_map_and_a_click_goes_there(reviewing):
@@ -20,7 +20,7 @@ def test_an_episode_is_bright_in_its_row_of_the_heat_map_and_a_click_goes_there(
     driver = reviewing(with_episode(100, 50, 70))
     window, axes = driver.window, driver.window.trends.map_axes[0]
     green = driver.pixels(window.trends)[..., 1]
-    left, right = (round(axes.box.top() + share * axes.box.height()) for share in (0.25, 0.75))
+    left, right = (round(axes.box.top() + fraction * axes.box.height()) for fraction in (0.25, 0.75))
     bright = [axes.time_at(x) for x in range(round(axes.x(12)), round(axes.x(99))) if green[right, x] > 170]
     assert (min(bright), max(bright)) == pytest.approx((51, 72), abs=1.5)
     assert green[left, round(axes.x(55)) : round(axes.x(70))].max() < 150
@@ -34,7 +34,7 @@ def test_an_episode_is_bright_in_its_row_of_the_heat_map_and_a_click_goes_there(
 
     driver.click_text(window.trends, "Leader entropy")
     driver.choose("Hölder exponent")
-    assert driver.view.maps[2] == "holder"
+    assert driver.view.map_measures[2] == "holder"
     assert driver.reads(window.trends, "Hölder")
 
 
@@ -43,8 +43,8 @@ def test_next_and_previous_visit_every_event_and_the_list_goes_to_one(reviewing)
     driver, visited = reviewing(with_episode(80, 40, 55, markers=markers)), []
     for key in "kkkkkjj":
         driver.press(key)
-        assert driver.view.start <= driver.view.event.start <= driver.view.end
-        visited.append(driver.view.event.title)
+        assert driver.view.start <= driver.view.current_event.start <= driver.view.end
+        visited.append(driver.view.current_event.title)
     assert visited == ["first", "second", "Order", "last", "last", "Order", "second"]
     driver.click_text(driver.window.event_list, "Order")
     assert 35 < driver.view.start < 42
@@ -95,16 +95,16 @@ def at_scale(scale):
     from entrowatch.monitor.display.review_window import ReviewWindow
     from entrowatch.monitor.viewmodel.review import review_recording
     from entrowatch.monitor.viewmodel.theme import DARK
-    from tests.monitor.display.driver import Driver, one_rule, recording_of, white
+    from tests.monitor.display.driver import Driver, one_rule, recording_of, white_noise
     from tests.monitor.display.test_eeg_page import spike, unfiltered, zero_line
 
     QApplication([])
-    window = ReviewWindow(review_recording(recording_of(spike(white(10), 9, "Fp2", -300)), one_rule()))
+    window = ReviewWindow(review_recording(recording_of(spike(white_noise(10), 9, "Fp2", -300)), one_rule()))
     with Driver(window, (1366, 768), pytest.MonkeyPatch()) as driver:
         for size in ((1366, 768), (1501, 833)):
             window.resize(*size)
             unfiltered(driver).settle()
-            rows, columns = np.nonzero(inked(driver.pixels(window.eeg.paper.widget), DARK.right))
+            rows, columns = np.nonzero(has_hue(driver.pixels(window.eeg.canvas.widget), DARK.right))
             assert columns[rows.argmin()] == pytest.approx(scale * zero_line(driver, 9, "Fp2")[0], abs=2)
             assert rows.max() == pytest.approx(scale * zero_line(driver, 9, "P4")[1], abs=3)
         driver.click(window.eeg, window.eeg.point_of(9, 18))

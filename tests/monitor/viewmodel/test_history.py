@@ -11,14 +11,15 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.gaps import GapLog
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.events import CAPACITY, Events
+from entrowatch.monitor.viewmodel.events import EVENTS_PER_KIND, EventStore
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.rows import AVERAGE, BIPOLAR, REFERENTIAL, montages_for, rows_of, sheets_of
-from entrowatch.monitor.viewmodel.tracer import Tracer, TraceSource
+from entrowatch.monitor.viewmodel.rows import AVERAGE, BIPOLAR, REFERENTIAL, channel_pages, montages_for, rows_of
+from entrowatch.monitor.viewmodel.traces import TraceBuilder, TraceDefinition
 from entrowatch.monitor.viewmodel.trends import DAY, Trends
 from entrowatch.streamer.items import Chunk, Marker
 from tests.support import stream_info
@@ -84,7 +85,7 @@ def test_samples_keep_their_places_across_gaps():
 
 
 @pytest.mark.parametrize("rate", [128, 256, 2048])
-def test_filters_are_scipys_in_any_chunks_and_an_offset_or_a_hole_leaves_no_transient(rate):
+def test_filters_are_scipys_in_any_chunks_and_an_offset_or_a_missing_sample_leaves_no_transient(rate):
     noise = np.random.default_rng(0).normal(size=(1000, 1))
     sections = [signal.butter(1, 1, "highpass", fs=rate, output="sos"), signal.butter(2, 30, fs=rate, output="sos")]
     sections.append(signal.tf2sos(*signal.iirnotch(50, 12, rate)))
@@ -100,21 +101,21 @@ def test_no_spike_is_lost_and_there_are_no_more_points_than_pixels(rate, pixels_
     samples = np.zeros((4 * rate, 1))
     samples[round(time * rate)] = 100 * sign
     history = history_of(samples, rate)
-    derivation = TraceSource(history.info, rows_of(history.channels, REFERENTIAL), Filters(0.1, None))
-    strokes = Tracer(history, derivation, pixels_per_second, 0).advance(4)
-    assert len(strokes.rows) <= 4 * pixels_per_second
-    peak = (sign * strokes.microvolts).argmax()
-    assert strokes.microvolts.flat[peak] == pytest.approx(100 * sign, abs=1)
-    assert strokes.times.flat[peak] == pytest.approx(round(time * rate) / rate)
+    definition = TraceDefinition(history.info, rows_of(history.channels, REFERENTIAL), Filters(0.1, None))
+    segments = TraceBuilder(history, definition, pixels_per_second, 0).advance(4)
+    assert len(segments.rows) <= 4 * pixels_per_second
+    peak = (sign * segments.microvolts).argmax()
+    assert segments.microvolts.flat[peak] == pytest.approx(100 * sign, abs=1)
+    assert segments.times.flat[peak] == pytest.approx(round(time * rate) / rate)
 
 
 def test_the_average_reference_leaves_out_what_it_is_told_to():
     samples = np.zeros((400, 3))
     samples[200] = 30, 10, 1000
     history = history_of(samples, 100)
-    derivation = TraceSource(history.info, rows_of(history.channels, AVERAGE), Filters(0.1, None), (0, 1))
-    strokes = Tracer(history, derivation, 100, 0).advance(4)
-    peaks = [strokes.microvolts[(strokes.rows == row)[:, None] & (strokes.times == 2)][0] for row in range(3)]
+    definition = TraceDefinition(history.info, rows_of(history.channels, AVERAGE), Filters(0.1, None), (0, 1))
+    segments = TraceBuilder(history, definition, 100, 0).advance(4)
+    peaks = [segments.microvolts[(segments.rows == row)[:, None] & (segments.times == 2)][0] for row in range(3)]
     assert peaks == pytest.approx([10, -10, 980], rel=0.01)
 
 
@@ -127,26 +128,40 @@ def test_montages_fit_the_labels():
 
 
 @given(st.integers(11, 32))
-def test_every_page_of_a_large_cap_has_both_sides(room):
+def test_every_page_of_a_large_cap_has_both_sides(max_rows):
     names = tuple(f"{row}{place}" for row in ("AF", "F", "FC", "C", "CP", "P", "PO") for place in "1357z2468")
-    sheets = sheets_of(names, REFERENTIAL, room)
-    assert sorted(row.label for sheet in sheets for row in sheet) == sorted(names)
-    for sides in ([row.side for row in sheet] for sheet in sheets):
+    pages = channel_pages(names, REFERENTIAL, max_rows)
+    assert sorted(row.label for page in pages for row in page) == sorted(names)
+    for sides in ([row.side for row in page] for page in pages):
         assert sides == sorted(sides)
-        assert 0 < 2 * sides.count("left") == 2 * sides.count("right") <= len(sides) <= room
+        assert 0 < 2 * sides.count("left") == 2 * sides.count("right") <= len(sides) <= max_rows
 
 
 def test_a_flood_of_markers_pushes_out_no_alert():
-    events = Events()
+    events = EventStore()
     events.add_alert(Alert(9, "seizure", "physiological", "high", "raised", values={"onset": 4}))
     assert events.latest("physiological").stop == math.inf
-    for number in range(CAPACITY + 5000):
+    for number in range(EVENTS_PER_KIND + 5000):
         events.add_item(Marker(number / 10, "tone"))
     events.add_alert(Alert(20, "seizure", "physiological", "high", "acknowledged"))
     events.add_alert(Alert(40, "seizure", "physiological", "high", "cleared", values={"ended": 31}))
-    assert len(events.in_order()) == CAPACITY + 1
+    assert len(events.in_order()) == EVENTS_PER_KIND + 1
     assert [(event.start, event.stop) for event in events.between("physiological", 30, 35)] == [(4, 31)]
     assert len(events.between("marker", 0, 2500, resolution=10)) == 200
+
+
+def test_a_gap_covers_the_time_that_is_missing():
+    events = EventStore()
+    for alert in GapLog().add(start=10, length=3):
+        events.add_alert(alert)
+    assert [(event.start, event.stop) for event in events.in_order()] == [(10, 13)]
+
+
+def test_an_alert_that_is_raised_again_ends_its_earlier_event():
+    events = EventStore()
+    for time in (5, 20):
+        events.add_alert(Alert(time, "disk", "technical", "medium", "raised"))
+    assert [(event.start, event.stop) for event in events.in_order()] == [(5, 20), (20, math.inf)]
 
 
 def test_ticks_fall_on_round_clock_times():

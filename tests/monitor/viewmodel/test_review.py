@@ -5,12 +5,12 @@ import pytest
 
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.review import review_recording, review_run
 from entrowatch.monitor.viewmodel.trends import DAY
 from entrowatch.simulators.scenario import TEN_TWENTY
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import GaplessRecording
-from tests.monitor.display.driver import one_rule
 from tests.support import collect, stream_info
 
 
@@ -48,12 +48,12 @@ def test_a_run_and_its_recording_show_what_the_engine_gives(analysed):
         assert np.isfinite(history.samples(history.info, 0, 256)).all()
 
 
-def test_an_offline_run_names_its_form_and_needs_no_recording(analysed):
+def test_an_offline_run_names_its_mode_and_needs_no_recording(analysed):
     file, analyze = analysed
     run = analyze("--offline")
     file.unlink()
     history = loaded(review_run(run))
-    assert (history.form, history.channels) == ("offline", ("C3", "Cz", "C4"))
+    assert (history.mode, history.channels) == ("offline", ("C3", "Cz", "C4"))
     assert history.burden_at(69).five_minutes > 0.03
     assert "patient.edf" in history.why_no_samples
     for name in history.headlines:
@@ -77,7 +77,8 @@ def test_a_day_long_recording_is_read_only_where_it_is_looked_at():
             self.rows_read += stop - start
             return np.repeat(np.arange(start, stop)[:, None] % 1000, 2, axis=1)
 
-    history = review_recording(day := Day(), one_rule()).history
+    day = Day()
+    history = review_recording(day, load_settings()).history
     assert history.samples(history.info, 20_000_007, 20_002_567)[0, 0] == 7
     assert day.rows_read == 2560
 

@@ -1,0 +1,39 @@
+"""The loop that draws the frames of every window."""
+
+import threading
+import time
+from collections.abc import Callable
+
+from PySide6.QtCore import QEventLoop, Qt, QTimer
+
+
+def run_frames(draw_frame: Callable[[], None], rest_after: Callable[[float], float], finished: threading.Event) -> None:
+    """Draw frames, and handle Qt's events between them, until ``finished`` is set.
+
+    Args:
+        draw_frame: Draws one frame. If it raises, the loop ends and raises the same error, which Qt would only print.
+        rest_after: From the seconds that a frame took to the seconds to wait before the next.
+        finished: Any thread may set it.
+    """
+    loop = QEventLoop()
+    timer = QTimer(singleShot=True)
+    timer.setTimerType(Qt.TimerType.PreciseTimer)
+    failure: Exception | None = None
+
+    def next_frame() -> None:
+        nonlocal failure
+        began = time.monotonic()
+        try:
+            draw_frame()
+        except Exception as error:
+            failure = error
+        if failure is not None or finished.is_set():
+            loop.quit()
+        else:
+            timer.start(round(1000 * rest_after(time.monotonic() - began)))
+
+    timer.timeout.connect(next_frame)
+    timer.start(0)
+    loop.exec()
+    if failure is not None:
+        raise failure
