@@ -32,7 +32,7 @@ def confine_lsl():
         yield Path(folder)
 
 
-class Looped(GaplessRecording):
+class LoopedRecording(GaplessRecording):
     """A recording of ``duration`` seconds at ``rate`` Hz that repeats the first ``period`` seconds of a scenario.
 
     Channels beyond the scenario's 19 are copies of those, delayed by whole seconds.
@@ -53,7 +53,7 @@ class Looped(GaplessRecording):
         return self._samples.take(np.arange(start, stop), axis=0, mode="wrap")
 
 
-def seconds_each(*functions, turns=15, seconds=0.1):
+def seconds_per_call(*functions, turns=15, seconds=0.1):
     """The median seconds that one call of each function takes.
 
     The functions take turns of at least ``seconds`` each, so that a busy machine slows them all alike.
@@ -73,7 +73,7 @@ def seconds_each(*functions, turns=15, seconds=0.1):
     return np.median(times[1:], axis=0)
 
 
-class Figures:
+class TargetReport:
     """Prints each result beside its target. A benchmark ends with ``sys.exit(figures.missed)``."""
 
     missed = False

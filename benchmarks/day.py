@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.common import COMMAND, Figures, Looped
+from benchmarks.common import COMMAND, LoopedRecording, TargetReport
 from entrowatch.streamer.files.edf.writer import write_edf
 
 DAY_SECONDS = 86400
@@ -34,7 +34,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "day.edf")
         run = Path(folder, "run")
-        write_edf(file, Looped(DAY_SECONDS, scenario="focal", period=SEIZURE_EVERY_SECONDS))
+        write_edf(file, LoopedRecording(DAY_SECONDS, scenario="focal", period=SEIZURE_EVERY_SECONDS))
         # A short run first fills numba's cache, so that compiling is not timed.
         subprocess.run([*COMMAND, "analyze", file, "--duration", "60", "--out", f"{run}-warm"], check=True, **NO_OUTPUT)
         seconds, peak_bytes, succeeded = run_and_measure([*COMMAND, "analyze", file, "--out", run])
@@ -42,7 +42,7 @@ def main():
         seizures = (run / "events.tsv").read_text().count("\tsz\t")
         print(f"{megabytes:.0f} MB written, {seizures} seizures of {DAY_SECONDS // SEIZURE_EVERY_SECONDS} found")
     speed = DAY_SECONDS / seconds
-    figures = Figures()
+    figures = TargetReport()
     figures.add(f"{seconds:.1f} s, {speed:.0f} times real time", "1000 times", speed >= 1000 and succeeded)
     figures.add(f"Peak memory {peak_bytes / 1e6:.0f} MB", "under 500 MB", peak_bytes < 500e6)
     return figures.missed

@@ -15,7 +15,7 @@ import shiboken6
 from entrowatch.monitor.display.qt import start_qt
 from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.live.session import Session
-from entrowatch.monitor.live.status import Status
+from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.history import History
@@ -34,7 +34,7 @@ ELECTRODES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split(
 class IdleSession(Session):
     """A session that is never started. The benchmark sets its status."""
 
-    status = Status()
+    status = SessionStatus()
 
 
 class LiveSubject:
@@ -66,7 +66,7 @@ class LiveSubject:
         while self.updates and self.updates[-1].eeg.end <= self.now:
             update = self.updates.pop()
             self.history.add(update)
-            self.session.status = Status(update.eeg.info, update.eeg.info, update.eeg.end)
+            self.session.status = SessionStatus(update.eeg.info, update.eeg.info, update.eeg.end)
 
     def frame(self):
         self.window.frame()

@@ -9,7 +9,7 @@ import time
 import numpy as np
 import psutil
 
-from benchmarks.common import Figures, Looped
+from benchmarks.common import LoopedRecording, TargetReport
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.settings.loading import load_settings
@@ -55,11 +55,11 @@ def difference_from_fresh_start(recording, settings, last_steps):
 def main():
     """Print the figures, and return whether a target was missed."""
     settings = load_settings()
-    recording = Looped(HOURS * 3600, scenario="focal", period=1800)
+    recording = LoopedRecording(HOURS * 3600, scenario="focal", period=1800)
     memory, step_microseconds, seizures, last_steps = run_for_hours(recording, settings)
     difference = difference_from_fresh_start(recording, settings, last_steps)
 
-    figures = Figures()
+    figures = TargetReport()
     print(f"{seizures} seizures of {2 * HOURS} found; memory in hour 2: {memory[2]:.0f} MB")
     text = f"Memory: {memory[HOURS]:.0f} MB in hour 72 against {memory[25]:.0f} MB in hour 25, with the history full"
     figures.add(text, "within 10 %", memory[HOURS] < 1.1 * memory[25])

@@ -17,7 +17,7 @@ from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import GaplessRecording
 from entrowatch.streamer.files.xdf.chunks import HAS_TIMESTAMP, MAGIC, Tag, pack_chunk, pack_length, sample_layout
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, StreamInfo
 
 RATE = 256
@@ -43,7 +43,7 @@ class Noise(GaplessRecording):
 
 def write_own_xdf(path, recording):
     """Write as a live run does, a quarter of a second at a time."""
-    with Recorder(path) as recorder:
+    with XdfRecorder(path) as recorder:
         for chunk in recording.chunks(RATE // 4):
             recorder.write(chunk)
 
@@ -86,7 +86,7 @@ def record(path, rate=2048, channels=256, seconds=30, rows=32):
     info = stream(rate, channels)
     samples = np.ones((rows, channels), "<f4")
     start = time.process_time()
-    with Recorder(path) as recorder:
+    with XdfRecorder(path) as recorder:
         for row in range(0, seconds * rate, rows):
             recorder.write(Chunk(info, row / rate, samples, (row + np.arange(rows)) / rate))
     print(f"Recording {channels} channels at {rate} Hz: {(time.process_time() - start) / seconds:.2%} of one core")

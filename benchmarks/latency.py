@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import COMMAND, Figures, Looped, confine_lsl
+from benchmarks.common import COMMAND, LoopedRecording, TargetReport, confine_lsl
 from entrowatch import Engine
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.streamer.lsl.library import load_pylsl
@@ -80,7 +80,7 @@ def delays(recording, command):
 def compare(figures, preset, folder):
     """Add the figures of ``watch`` with this preset against the relay."""
     settings = load_settings(preset)
-    recording = Looped(SECONDS, RATE, CHANNELS, period=SECONDS)
+    recording = LoopedRecording(SECONDS, RATE, CHANNELS, period=SECONDS)
     step_samples = round(settings.analysis.step_seconds * RATE)
     width = len(settings.columns) * CHANNELS
 
@@ -107,7 +107,7 @@ def filter_delays():
     """Print how long the feedback preset takes to show half the change when a 10 Hz rhythm of 50 µV begins and ends."""
     onset = 20
     offset = 40
-    signal = Looped(60, period=60).read(0, 60 * 256)
+    signal = LoopedRecording(60, period=60).read(0, 60 * 256)
     settings = load_settings("feedback", {"feedback.calibration": 5})
     seconds = np.arange(len(signal))[:, None] / 256
     rhythm = 50 * np.sin(2 * np.pi * (10 * seconds + np.arange(19) / 19))
@@ -123,7 +123,7 @@ def filter_delays():
 
 
 if __name__ == "__main__":
-    figures = Figures()
+    figures = TargetReport()
     filter_delays()
     with confine_lsl() as folder:
         compare(figures, "feedback", folder)

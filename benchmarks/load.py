@@ -12,7 +12,7 @@ import uuid
 import numpy as np
 import psutil
 
-from benchmarks.common import COMMAND, Figures, Looped, confine_lsl
+from benchmarks.common import COMMAND, LoopedRecording, TargetReport, confine_lsl
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.streamer.lsl.library import load_pylsl
 
@@ -47,9 +47,9 @@ def send(recording, name, watch):
 
 def main(seconds):
     """Print the figures, and return whether a target was missed."""
-    recording = Looped(seconds, RATE, CHANNELS, period=20)
+    recording = LoopedRecording(seconds, RATE, CHANNELS, period=20)
     name = f"load-{uuid.uuid4().hex[:8]}"
-    figures = Figures()
+    figures = TargetReport()
     with confine_lsl() as folder:
         flags = ["--stream", name, "--headless", "--publish", "--duration", str(seconds), "--out", folder / "run"]
         with psutil.Popen([*COMMAND, "watch", *flags], stdout=subprocess.DEVNULL) as watch:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.common import Figures, seconds_each
+from benchmarks.common import TargetReport, seconds_per_call
 from entrowatch.streamer.ring_buffer import RingBuffer
 
 RATE = 1000
@@ -35,10 +35,10 @@ def full_ring_buffer(seconds):
 def main():
     """Print the two comparisons, and return whether a target was missed."""
     buffers = [RollingBuffer(60), full_ring_buffer(6), full_ring_buffer(60), full_ring_buffer(600)]
-    rolling_60, ring_6, ring_60, ring_600 = seconds_each(*(partial(buffer.write, CHUNK) for buffer in buffers))
+    rolling_60, ring_6, ring_60, ring_600 = seconds_per_call(*(partial(buffer.write, CHUNK) for buffer in buffers))
     speed_up = rolling_60 / ring_60
     growth = ring_600 / ring_6
-    figures = Figures()
+    figures = TargetReport()
     text = f"60 s held: {ring_60 * 1e6:.2f} µs against {rolling_60 * 1e6:.0f} µs, {speed_up:.0f} times faster"
     figures.add(text, "50 times", speed_up >= 50)
     figures.add(f"600 s held against 6 s: {growth:.2f} times the time", "flat, under 1.5", growth < 1.5)

@@ -3,7 +3,7 @@
 import sys
 from functools import partial
 
-from benchmarks.common import Figures, Looped, seconds_each
+from benchmarks.common import LoopedRecording, TargetReport, seconds_per_call
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.settings.loading import load_settings
 
@@ -17,10 +17,10 @@ def play_to_end(recording, settings):
 def main():
     """Print the two ratios, and return whether a target was missed."""
     settings = load_settings()
-    recordings = [Looped(600), Looped(600, channels=190), Looped(6000)]
+    recordings = [LoopedRecording(600), LoopedRecording(600, channels=190), LoopedRecording(6000)]
     runs = [partial(play_to_end, recording, settings) for recording in recordings]
-    baseline, more_channels, longer = seconds_each(*runs, turns=5)
-    figures = Figures()
+    baseline, more_channels, longer = seconds_per_call(*runs, turns=5)
+    figures = TargetReport()
     for name, seconds in (("190 channels", more_channels), ("100 minutes", longer)):
         ratio = seconds / baseline
         text = f"{name}: {seconds:.2f} s against {baseline:.2f} s for 10 minutes of 19, {ratio:.1f} times"

@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from entrowatch.monitor.engine.playback import play
-from entrowatch.monitor.evaluation.dataset import find_cases
+from entrowatch.monitor.evaluation.dataset import find_labelled_recordings
 from entrowatch.monitor.evaluation.scoring import score_alerts, total
 from entrowatch.monitor.settings.loading import load_settings, with_overrides
 from entrowatch.streamer.files.formats import open_recording
@@ -79,7 +79,7 @@ def score_variants(folder, variants):
         for name, changes in variants.items()
     }
     scores = {name: {} for name in variants}
-    for case in find_cases(folder)[0]:
+    for case in find_labelled_recordings(folder)[0]:
         recording = open_recording(case.path)
         alerts = [alert for update in play(recording, replace(DEFAULTS, rules=rules)) for alert in update.alerts]
         for name in variants:

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from benchmarks.common import COMMAND, Figures, seconds_each
+from benchmarks.common import COMMAND, TargetReport, seconds_per_call
 
 # This runs the demo, and exits with the code 7 as soon as a frame with samples in it has been drawn.
 DEMO = """
@@ -45,8 +45,8 @@ def seconds_to_first_trace():
 
 
 if __name__ == "__main__":
-    figures = Figures()
-    ours, numpy = seconds_each(lambda: run(*COMMAND, "--help"), lambda: run(sys.executable, "-c", "import numpy"))
+    figures = TargetReport()
+    ours, numpy = seconds_per_call(lambda: run(*COMMAND, "--help"), lambda: run(sys.executable, "-c", "import numpy"))
     text = f"--help: {ours * 1e3:.0f} ms against {numpy * 1e3:.0f} ms, {ours / numpy:.2f} times"
     figures.add(text, "under 3 times", ours < 3 * numpy)
     seconds = np.median([seconds_to_first_trace() for _ in range(6)][1:])

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pywt
 
-from benchmarks.common import Figures, Looped, seconds_each
+from benchmarks.common import LoopedRecording, TargetReport, seconds_per_call
 from entrowatch.monitor.engine.playback import reuse_freed_memory
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.live import energy, leaders
@@ -61,13 +61,13 @@ def measure_with_pywavelets(signal, rate):
 
 def compare(figures, channels, rate, target):
     """Time both on one kind of stream, and report whether ours is at least ``target`` times as fast."""
-    recording = Looped(BASELINE_SECONDS, rate, channels, period=BASELINE_SECONDS)
+    recording = LoopedRecording(BASELINE_SECONDS, rate, channels, period=BASELINE_SECONDS)
     signal = recording.read(0, BASELINE_SECONDS * rate).astype(np.float64)
     context = Context(Analysis(), recording.info.channel_names, rate, unit_known=(True,) * channels)
     pipeline = Pipeline(context, [energy.Settings(), leaders.Settings()])
     one_step = signal[: round(Analysis.step * rate)]
     transposed = signal.T.copy()
-    ours, theirs = seconds_each(
+    ours, theirs = seconds_per_call(
         lambda: list(pipeline.push(one_step)), lambda: measure_with_pywavelets(transposed, rate)
     )
     text = f"{channels} channels at {rate} Hz: {ours * 1e6:.0f} µs against {theirs * 1e6:.0f} µs"
@@ -78,7 +78,7 @@ def main():
     """Print the two comparisons, and return whether a target was missed."""
     warnings.filterwarnings("ignore", "Level value")  # The filters of the coarsest leaders are longer than 10 s.
     reuse_freed_memory()  # Without this, the baseline would spend most of its time on page faults.
-    figures = Figures()
+    figures = TargetReport()
     compare(figures, channels=64, rate=1024, target=20)
     compare(figures, channels=19, rate=256, target=5)
     return figures.missed

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from entrowatch.streamer.electrodes import electrodes_of
 from entrowatch.streamer.items import Floats, StreamInfo
 
-SHAPE_SAMPLES = 32
-"""How many samples ``recognise_by_shape`` looks at. With fewer it changes nothing."""
+DETECTION_SAMPLES = 32
+"""How many samples ``detect_channel_kinds`` looks at. With fewer it changes nothing."""
 _UNIX_TIME_SECONDS = 1e9
 _MAX_VALUE = 1e30
 # An idle BioSemi status word has the top one of its 24 bits set. Values near the converter's limit are saturated EEG.
@@ -18,15 +18,15 @@ _MIN_STATUS_WORD = -(2**23) + 2**16
 _MAX_STATUS_WORD = -6e6
 
 
-def recognise_by_shape(info: StreamInfo, samples: NDArray[Any]) -> StreamInfo:
+def detect_channel_kinds(info: StreamInfo, samples: NDArray[Any]) -> StreamInfo:
     """Correct the kind of each supposed EEG channel whose ``samples`` (samples, channels) are plainly not EEG.
 
     A channel named after an electrode is left alone, and so is a flat one, because a dead electrode must be reported.
     Returns ``info`` itself if nothing is corrected, or if no EEG channel would be left.
     """
-    if len(samples) < SHAPE_SAMPLES:
+    if len(samples) < DETECTION_SAMPLES:
         return info
-    columns = samples[:SHAPE_SAMPLES].T.astype(np.float64)
+    columns = samples[:DETECTION_SAMPLES].T.astype(np.float64)
     channels = []
     for channel, values in zip(info.channels, columns, strict=True):
         if channel.kind == "eeg" and not electrodes_of(channel.name):

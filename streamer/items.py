@@ -44,7 +44,7 @@ class Chunk:
     """The run time of the first sample."""
     samples: NDArray[Any]
     """An array of shape (samples, channels), in the source's own number type and units."""
-    stamps: Floats | None = None
+    timestamps: Floats | None = None
     """The sender's timestamp of each sample, unchanged. Only LSL streams have them."""
     clock_offset: float = 0.0
     """The seconds to add to a timestamp to get the time on this machine's LSL clock."""
@@ -60,7 +60,7 @@ class Chunk:
             self,
             time=self.time + start / self.info.sampling_frequency,
             samples=self.samples[start:stop],
-            stamps=None if self.stamps is None else self.stamps[start:stop],
+            timestamps=None if self.timestamps is None else self.timestamps[start:stop],
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import pydantic
 import pydantic.fields  # This is imported early because PySide6's import hook breaks pydantic's lazy imports.
 
-from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.text import explain_garbled, read_text
 
 _T = TypeVar("_T")
@@ -39,7 +39,11 @@ def from_table(kind: type[_T], table: object, name: str) -> _T:
     try:
         value: _T = _adapter(cast(type, kind)).validate_python((table,))[0]
     except pydantic.ValidationError as error:
-        raise InputError(f"setting {_explain_first_problem(error, kind, name)}") from None
+        message = f"setting {_explain_first_problem(error, kind, name)}"
+        problem = error.errors()[0]
+        if problem["type"] == "unexpected_keyword_argument":
+            raise UnknownKeyError(message, ".".join(map(str, (name, *problem["loc"][1:]))).lstrip(".")) from None
+        raise InputError(message) from None
     if isinstance(table, dict):
         for key, given in table.items():
             # pydantic would take true for 1 and false for 0.

@@ -72,7 +72,7 @@ class Sender:
         self.close()
 
 
-def relaxed(name, **options):
+def eeg_like_sender(name, **options):
     """A sender whose signal looks like EEG. White noise would be flagged as muscle activity."""
     sender = Sender(name, pace=3, **options)
     sender.edit = lambda noise, first: noise / 5 + 30 * np.sin((first + np.arange(len(noise)))[:, None] / 4)

@@ -6,7 +6,7 @@ from entrowatch.methods import LiveMeasures
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from validation.pages import markdown_table
-from validation.rows import Series
+from validation.rows import TimeSeries
 
 _RATE_HZ = 256
 _CHANNELS = 48
@@ -38,11 +38,11 @@ def measure_delays() -> dict[str, list[float]]:
         steps = LiveMeasures(_RATE_HZ, _CHANNELS, _MEASURES, step=Analysis.step / 4).push(_signal(frequency))
         for column in _COLUMNS:
             channel_mean = steps[column.replace("BAND", band)].mean(axis=1)
-            delays[column] += _half_change_delays(Series(steps.times, channel_mean))
+            delays[column] += _half_change_delays(TimeSeries(steps.times, channel_mean))
     return delays
 
 
-def _half_change_delays(series: Series) -> list[float]:
+def _half_change_delays(series: TimeSeries) -> list[float]:
     without_rhythm = series.mean(_RHYTHM_START_SECONDS - _STEADY_SECONDS, _RHYTHM_START_SECONDS)
     with_rhythm = series.mean(_RHYTHM_END_SECONDS - _STEADY_SECONDS, _RHYTHM_END_SECONDS)
     is_past_half = (series.values - without_rhythm) / (with_rhythm - without_rhythm) > 0.5

@@ -12,7 +12,7 @@ from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.streamer.files.formats import open_recording
-from validation.rows import Row, Series
+from validation.rows import Row, TimeSeries
 
 RESPONSE_RATE_HZ = 250
 RESPONSE_ONSET_SECONDS = 1.024
@@ -46,16 +46,16 @@ def subtract_baseline(response: Floats) -> Floats:
 def response_rows(response: Floats) -> list[Row]:
     """The paper's statements about its averaged response, beside our results."""
     windows = erp_energies(response, RESPONSE_RATE_HZ, RESPONSE_ONSET_SECONDS)
-    entropy = Series(windows.times, windows.entropy)
+    entropy = TimeSeries(windows.times, windows.entropy)
     lowest_ms = 1000 * entropy.time_of_lowest
-    lowest_delta = Series(windows.times, windows.shares[:, 0]).between(*_P300_SECONDS).min()
-    alpha = Series(windows.times, windows.energy("alpha"))
+    lowest_delta = TimeSeries(windows.times, windows.shares[:, 0]).between(*_P300_SECONDS).min()
+    alpha = TimeSeries(windows.times, windows.energy("alpha"))
     alpha_rise = alpha.mean(0, 0.256) / alpha.mean(stop=0)
     corrected_windows = erp_energies(subtract_baseline(response), RESPONSE_RATE_HZ, RESPONSE_ONSET_SECONDS)
-    corrected = Series(corrected_windows.times, corrected_windows.entropy)
+    corrected = TimeSeries(corrected_windows.times, corrected_windows.entropy)
     highest_corrected = corrected.between(*_P300_SECONDS).max()
     continuous = continuous_energies(response, RESPONSE_RATE_HZ, onset=RESPONSE_ONSET_SECONDS)
-    after_stimulus = Series(continuous.times[_ONSET_SAMPLE:], continuous.entropy[_ONSET_SAMPLE:])
+    after_stimulus = TimeSeries(continuous.times[_ONSET_SAMPLE:], continuous.entropy[_ONSET_SAMPLE:])
     lowest_continuous_ms = 1000 * after_stimulus.time_of_lowest
     band_error = np.abs(sum(erp_bands(response, RESPONSE_RATE_HZ).values()) - response).max()
     return [
@@ -101,7 +101,7 @@ def oddball_rows(non_targets: Floats, targets: Floats) -> list[Row]:
     """The comparison of Çek et al. 2010, on the sweeps from ``read_oddball``."""
     onset_sample = round(_MUSE_ONSET_SECONDS * _MUSE_RATE_HZ)
     after_stimulus = (targets.mean(axis=1) - non_targets.mean(axis=1))[onset_sample:]
-    difference = Series(np.arange(len(after_stimulus)) / _MUSE_RATE_HZ, after_stimulus)
+    difference = TimeSeries(np.arange(len(after_stimulus)) / _MUSE_RATE_HZ, after_stimulus)
     rows = [
         Row("Sweeps of each condition", "27", targets.shape[1], None, digits=0),
         Row("Peak of target minus non-target, µV", "", difference.values.min(), (-6, -3.5), digits=1),
@@ -120,6 +120,6 @@ def oddball_rows(non_targets: Floats, targets: Floats) -> list[Row]:
     return [*rows, Row("Paired t-test of the last, p", "under 0.001", p, None, digits=3)]
 
 
-def _single_sweep_entropy(sweeps: Floats) -> Series:
+def _single_sweep_entropy(sweeps: Floats) -> TimeSeries:
     energies = continuous_energies(sweeps, _MUSE_RATE_HZ, onset=_MUSE_ONSET_SECONDS)
-    return Series(energies.times, energies.entropy)
+    return TimeSeries(energies.times, energies.entropy)

@@ -11,8 +11,8 @@ from entrowatch.methods import continuous_energies, erp_energies
 from entrowatch.monitor.figures import figure_style
 from entrowatch.monitor.measures.compiled import Floats
 from validation.evoked import RESPONSE_ONSET_SECONDS, RESPONSE_RATE_HZ, subtract_baseline
-from validation.rows import Series
-from validation.seizure import Seizure
+from validation.rows import TimeSeries
+from validation.seizure import SeizureMeasures
 
 _BLUE = "#0072b2"
 _ORANGE = "#d55e00"
@@ -30,7 +30,7 @@ _SEIZURE_PANEL_TITLES = {
 }
 
 
-def draw_figures(folder: Path, seizure: Seizure, response: Floats) -> None:
+def draw_figures(folder: Path, seizure: SeizureMeasures, response: Floats) -> None:
     """Write the three figures into ``folder``."""
     folder.mkdir(exist_ok=True)
     with figure_style():
@@ -47,7 +47,7 @@ def _save(figure: Figure, path: Path) -> None:
         image.convert("RGB").quantize(48, Image.Quantize.FASTOCTREE).save(path, optimize=True)
 
 
-def _plot_two_series(axes: Axes, title: str, lines: dict[str, Series]) -> None:
+def _plot_two_series(axes: Axes, title: str, lines: dict[str, TimeSeries]) -> None:
     """Plot two labelled series over the seizure's recording, with the first in front."""
     axes.axvspan(*_SEIZURE_SECONDS, color="0.92", label="seizure")
     for (label, series), colour, zorder in zip(lines.items(), (_BLUE, _ORANGE), (3, 2), strict=True):
@@ -55,7 +55,7 @@ def _plot_two_series(axes: Axes, title: str, lines: dict[str, Series]) -> None:
     axes.set(title=title, xlim=(0, _RECORDING_SECONDS))
 
 
-def _seizure_figure(seizure: Seizure) -> Figure:
+def _seizure_figure(seizure: SeizureMeasures) -> Figure:
     figure = Figure((10, 7.5), layout="constrained")
     panels = figure.subplots(4, 2, sharex=True)
     for axes, (name, title) in zip(panels.flat, _SEIZURE_PANEL_TITLES.items(), strict=True):
@@ -65,10 +65,13 @@ def _seizure_figure(seizure: Seizure) -> Figure:
     return figure
 
 
-def _leaders_figure(seizure: Seizure) -> Figure:
+def _leaders_figure(seizure: SeizureMeasures) -> Figure:
     figure = Figure((10, 3.2), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
-    modes = ("offline", seizure.offline, seizure.offline_without), ("live", seizure.live, seizure.live_without)
+    modes = (
+        ("offline", seizure.offline, seizure.offline_without_seizure),
+        ("live", seizure.live, seizure.live_without_seizure),
+    )
     for axes, (mode, series, without_seizure) in zip(panels, modes, strict=True):
         lines = {"as recorded": series["leader_entropy"], "seizure cut out": without_seizure}
         _plot_two_series(axes, f"Leader entropy, {mode}", lines)

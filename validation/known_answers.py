@@ -8,7 +8,7 @@ from entrowatch import methods
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.offline.gabor import HOP
+from entrowatch.monitor.measures.offline.gabor import HOP_SECONDS
 from entrowatch.monitor.measures.steps import Steps
 from validation.rows import Row
 
@@ -134,7 +134,7 @@ def _known_lag() -> Row:
         in_burst = has_burst[((time - delay) // burst_seconds).astype(int)]
         signal[in_burst, channel] += np.sin(2 * np.pi * frequency * time[in_burst])
     deviation = methods.gabor_dynamics(signal, _SOURCE_HZ).deviation
-    offline = _best_lag(deviation[:, 0, _DELTA], deviation[:, 1, _THETA], HOP)
+    offline = _best_lag(deviation[:, 0, _DELTA], deviation[:, 1, _THETA], HOP_SECONDS)
     steps = _measure_live(signal, _SOURCE_HZ, "gabor")
     live = _best_lag(steps["gabor_delta_deviation"][:, 0], steps["gabor_theta_deviation"][:, 1], Analysis.step)
     return _near("Lag from delta in one channel to theta in another, s", lag_seconds, offline, live, 0.32)

@@ -66,7 +66,7 @@ def results_table(rows: Sequence[Row]) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class TimeSeries:
     """Values along axis 0, with their times in seconds."""
 
     times: Floats

@@ -15,60 +15,68 @@ from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.live import continuous, gabor
 from entrowatch.monitor.measures.measure import Context
-from entrowatch.monitor.measures.offline.survey import survey
+from entrowatch.monitor.measures.offline.tables import measure_in_pieces
 from entrowatch.monitor.measures.steps import Steps
-from validation.rows import Range, Row, Series
+from validation.rows import Range, Row, TimeSeries
 
 _RATE_HZ = 102.4
 _ONSET_ROW = round(80 * _RATE_HZ)
 
 
 @dataclass(frozen=True)
-class Seizure:
+class SeizureMeasures:
     """The measures of the recording in both modes, by column. ``delta`` is the relative energy of 0.8–3.2 Hz."""
 
-    offline: dict[str, Series]
-    live: dict[str, Series]
-    offline_without: Series
+    offline: dict[str, TimeSeries]
+    live: dict[str, TimeSeries]
+    offline_without_seizure: TimeSeries
     """The offline leader entropy when mirror images of the first 80 s replace everything after them."""
-    live_without: Series
+    live_without_seizure: TimeSeries
     """The live leader entropy of that same signal without the seizure."""
 
 
-def measure_seizure(data: Path) -> Seizure:
+def measure_seizure(data: Path) -> SeizureMeasures:
     """Measure the paper's recording, which is in ``papers/`` under the folder ``data``."""
     signal = edfio.read_edf(data / "papers" / "tonic_clonic_C4.edf").signals[0].data
     optional = {"continuous": continuous.Settings(enabled=True), "gabor": gabor.Settings(enabled=True)}
-    (tables,) = survey([signal[:, None]], Context(Analysis(), ("C4",), _RATE_HZ, unit_known=(True,)), optional)
+    (tables,) = measure_in_pieces(
+        [signal[:, None]], Context(Analysis(), ("C4",), _RATE_HZ, unit_known=(True,)), optional
+    )
     without_seizure = np.pad(signal[:_ONSET_ROW], (0, len(signal) - _ONSET_ROW), mode="reflect")
     leaders = wavelet_leaders(without_seizure, _RATE_HZ)
-    return Seizure(
+    return SeizureMeasures(
         offline=_series_by_column(tables.windows) | _series_by_column(tables.leaders),
         live=_measure_live(signal),
-        offline_without=Series(leaders.times, leaders.entropy),
-        live_without=_measure_live(without_seizure)["leader_entropy"],
+        offline_without_seizure=TimeSeries(leaders.times, leaders.entropy),
+        live_without_seizure=_measure_live(without_seizure)["leader_entropy"],
     )
 
 
-def _measure_live(signal: Floats) -> dict[str, Series]:
+def _measure_live(signal: Floats) -> dict[str, TimeSeries]:
     live = LiveMeasures(_RATE_HZ, 1, ("energy", "leaders", "wideband", "continuous", "gabor"))
     return _series_by_column(live.push(signal))
 
 
-def _series_by_column(steps: Steps) -> dict[str, Series]:
-    series = {name: Series(steps.times, values[:, 0]) for name, values in steps.values.items()}
+def _series_by_column(steps: Steps) -> dict[str, TimeSeries]:
+    series = {name: TimeSeries(steps.times, values[:, 0]) for name, values in steps.values.items()}
     if "entropy" in series:
-        series["delta"] = Series(steps.times, (steps["rwe_0.8_1.6"] + steps["rwe_1.6_3.2"])[:, 0])
+        series["delta"] = TimeSeries(steps.times, (steps["rwe_0.8_1.6"] + steps["rwe_1.6_3.2"])[:, 0])
     return series
 
 
-def seizure_rows(seizure: Seizure) -> list[Row]:
+def seizure_rows(seizure: SeizureMeasures) -> list[Row]:
     """Compare the measures with what the paper reports."""
     return _energy_rows(seizure) + _leader_rows(seizure)
 
 
 def _mean_row(
-    seizure: Seizure, title: str, paper: str, column: str, seconds: Range, accepted: Range, check_live: bool = True
+    seizure: SeizureMeasures,
+    title: str,
+    paper: str,
+    column: str,
+    seconds: Range,
+    accepted: Range,
+    check_live: bool = True,
 ) -> Row:
     """The mean of a column between two times."""
     start, stop = seconds
@@ -77,7 +85,7 @@ def _mean_row(
     return Row(f"{title}, {start}–{stop} s", paper, offline, accepted, live, accepted if check_live else None)
 
 
-def _energy_rows(seizure: Seizure) -> list[Row]:
+def _energy_rows(seizure: SeizureMeasures) -> list[Row]:
     mean = partial(_mean_row, seizure)
     peak = float(seizure.offline["delta"].between(80, 90).max())
     live_peak = float(seizure.live["delta"].between(80, 90).max())
@@ -99,7 +107,7 @@ def _energy_rows(seizure: Seizure) -> list[Row]:
     ]
 
 
-def _leader_rows(seizure: Seizure) -> list[Row]:
+def _leader_rows(seizure: SeizureMeasures) -> list[Row]:
     mean = partial(_mean_row, seizure, check_live=False)
     entropy = seizure.offline["leader_entropy"]
     live_entropy = seizure.live["leader_entropy"]
@@ -107,8 +115,8 @@ def _leader_rows(seizure: Seizure) -> list[Row]:
     live_highest = live_entropy.time_of_highest
     lowest_after = entropy.between(155, 165).min()
     live_lowest_after = live_entropy.between(155, 165).min()
-    rise = seizure.offline_without.mean(0, 80) - entropy.mean(0, 80)
-    live_rise = seizure.live_without.mean(0, 80) - live_entropy.mean(0, 80)
+    rise = seizure.offline_without_seizure.mean(0, 80) - entropy.mean(0, 80)
+    live_rise = seizure.live_without_seizure.mean(0, 80) - live_entropy.mean(0, 80)
     return [
         Row("Time of the highest leader entropy, s", "125 to 145", highest, (125, 145), live_highest, digits=0),
         mean("Leader complexity", "", "leader_complexity", (0, 80), (0.23, 0.31)),

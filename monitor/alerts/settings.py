@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from entrowatch.monitor.alerts.alert import Priority
 from entrowatch.monitor.measures.quality.artefacts import Artefact
-from entrowatch.monitor.measures.validation import SettingError, require_between
+from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 
 ArtefactName: TypeAlias = Literal["missing", "flat", "saturated", "mains", "muscle", "blink", "pop"]
 Levels: TypeAlias = dict[str, dict[str, float]]

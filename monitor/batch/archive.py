@@ -8,7 +8,6 @@ import math
 import os
 import shutil
 import tempfile
-import threading
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
@@ -37,8 +36,6 @@ from entrowatch.streamer.files.formats import open_recording
 _RECEIPT = "receipt.json"
 _RECEIPT_VERSION = 1
 _MOST_CONFLICTS_NAMED = 3
-_DRAWING_LOCK = threading.Lock()
-"""matplotlib's style is global, and a cluster's worker may run several jobs in threads."""
 
 
 def name_recordings(given: Sequence[Path], out: Path) -> dict[str, Path]:
@@ -100,8 +97,7 @@ class AnalysisTask:
         if self.report and not self._has_report(receipt):
             from entrowatch.monitor.report import write_report
 
-            with _DRAWING_LOCK:
-                receipt["report"] = write_report(self.out).name
+            receipt["report"] = write_report(self.out).name
             _write_receipt(self.out, receipt)
         return {**receipt, "kept": kept}
 

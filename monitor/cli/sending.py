@@ -33,13 +33,13 @@ def send(arguments: argparse.Namespace, recording: "Recording") -> int:
     """Publish the recording until it ends or a signal comes, and return the exit code."""
     from entrowatch.simulators.faults import parse_fault
     from entrowatch.simulators.replay import publish
-    from entrowatch.streamer.lsl.library import quieten_defaults
+    from entrowatch.streamer.lsl.library import silence_default_log
 
     faults = [parse_fault(text) for text in arguments.fault]
     name = arguments.name or recording.info.name
     if not name.strip() or not name.isprintable():
         raise InputError(f"{name!r} cannot be a stream's name; give another with --name")
-    quieten_defaults()
+    silence_default_log()
     stop = threading.Event()
     wait_for_reader = not arguments.no_wait
     with stopping_on_signals(stop):

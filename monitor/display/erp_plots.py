@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.display.panels.pen import Pen, with_opacity
 from entrowatch.monitor.display.panels.plots import Axes, ColourScale, round_up
-from entrowatch.monitor.erp.panels import Panel
+from entrowatch.monitor.erp.panels import ErpPanel
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.viewmodel.theme import Theme
 
@@ -26,7 +26,7 @@ class ErpPlots(QWidget):
 
     def __init__(self, settings: ErpSettings, theme: Theme) -> None:
         super().__init__()
-        self.columns: Sequence[Sequence[Panel]] = ()
+        self.columns: Sequence[Sequence[ErpPanel]] = ()
         self.colours: Mapping[str, str] = {}
         self._settings = settings
         self._theme = theme
@@ -50,7 +50,7 @@ class ErpPlots(QWidget):
             scale = ColourScale(*self.columns[-1][-1].limits, reverse=True)
             scale.draw_bar(pen, QRectF(left + 8, 4 + _TITLE_HEIGHT, 10, 120), self._theme)
 
-    def _draw_column(self, pen: Pen, panels: Sequence[Panel], box: QRectF) -> None:
+    def _draw_column(self, pen: Pen, panels: Sequence[ErpPanel], box: QRectF) -> None:
         top = box.top()
         unit_height = box.height() / sum(panel.height for panel in panels)
         start, end = self._settings.epoch
@@ -72,7 +72,7 @@ class ErpPlots(QWidget):
             pen.line(axes.x(tick), top, axes.x(tick), top + 3, self._theme.muted)
             pen.label(axes.x(tick), top + 12, f"{tick:g} s", self._theme.muted, "centre")
 
-    def _draw_lines(self, pen: Pen, panel: Panel, axes: Axes) -> None:
+    def _draw_lines(self, pen: Pen, panel: ErpPanel, axes: Axes) -> None:
         theme = self._theme
         box = axes.box
         pen.fill(box, theme.window)
@@ -90,7 +90,7 @@ class ErpPlots(QWidget):
                 pen.area(x, axes.y(values - error), axes.y(values + error), with_opacity(colour, 0.2))
             pen.curve(x, axes.y(values), colour, bold=line.condition is not None)
 
-    def _draw_image(self, pen: Pen, panel: Panel, axes: Axes) -> None:
+    def _draw_image(self, pen: Pen, panel: ErpPanel, axes: Axes) -> None:
         if panel.image is not None and len(panel.image):
             pen.image(axes.box, ColourScale(*panel.limits, reverse=True).colours(panel.image[::-1]))
             for y, text in ((axes.box.top() + 5, "new"), (axes.box.bottom() - 5, "old")):

@@ -63,8 +63,8 @@ class ErpTerminal:
         finished = False
         while not finished:
             finished = self._live.session.finished.wait(0.2)
-            while self._live.news:
-                print_line(self._text(self._live.news.popleft()))
+            while self._live.unread_lines:
+                print_line(self._text(self._live.unread_lines.popleft()))
             refresh()
 
     def _describe(self, results: Results) -> list[Text]:

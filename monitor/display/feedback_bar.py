@@ -10,7 +10,7 @@ from entrowatch.monitor.display.frame_loop import run_frames
 from entrowatch.monitor.engine.feedback_pauses import RULE
 from entrowatch.monitor.feedback.scorer import Feedback
 from entrowatch.monitor.feedback.settings import FeedbackSettings
-from entrowatch.monitor.live.outputs.mailbox import Mailbox
+from entrowatch.monitor.live.outputs.reading_queue import ReadingQueue
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.viewmodel.theme import DARK
 
@@ -39,7 +39,7 @@ class FeedbackBar(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._mailbox = Mailbox(session)
+        self._readings = ReadingQueue(session)
         self._feedback: Feedback | None = None
         self._advice = ""
         self.setWindowTitle("entrowatch feedback")
@@ -58,7 +58,7 @@ class FeedbackBar(QWidget):
 
     def frame(self) -> None:
         """Have the bar painted again if the feedback or the advice has changed."""
-        feedback = self._mailbox.latest.feedback if self._mailbox.latest else None
+        feedback = self._readings.latest.feedback if self._readings.latest else None
         advice = next((alert.message for alert in self._session.status.active_alerts if alert.rule == RULE), "")
         if feedback != self._feedback or advice != self._advice:
             self._feedback = feedback

@@ -57,7 +57,7 @@ class LiveWindow(Window):
                 Button("Thresholds", self._edit_thresholds, "Change the rules' limits (R)"),
             ],
         )
-        session.wait_for_choice()
+        session.let_user_choose()
 
     def run(self, finished: threading.Event) -> None:
         """Show the window and sound the alerts until ``finished`` is set."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import PRIORITIES, Priority
 from entrowatch.monitor.display.system import audio_players, check_audio
-from entrowatch.monitor.live.status import Status
+from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.streamer.items import Floats
 
 RATE_HZ = 22_050
@@ -57,7 +57,7 @@ def alarm_burst(kind: str, priority: Priority) -> Floats:
 class AlarmSounder:
     """Within a ``with`` block, sounds the most urgent alert that is not acknowledged, unless audio is paused."""
 
-    def __init__(self, status: Callable[[], Status]) -> None:
+    def __init__(self, status: Callable[[], SessionStatus]) -> None:
         self._status = status
         self._players = audio_players()
         self.problem = "" if self._players else str(check_audio())

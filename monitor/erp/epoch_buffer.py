@@ -10,7 +10,7 @@ import numpy as np
 from entrowatch.monitor.erp.epochs import Grid
 from entrowatch.monitor.erp.settings import FILTER_KEYS, ErpSettings
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
-from entrowatch.monitor.measures.offline.holes import missing
+from entrowatch.monitor.measures.offline.invalid_samples import missing
 from entrowatch.monitor.measures.offline.resampling import resample
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Floats, StreamInfo

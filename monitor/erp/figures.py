@@ -17,7 +17,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from entrowatch.monitor.erp import summary
 from entrowatch.monitor.erp.comparisons import ALPHA, CORRECTIONS, TTest
-from entrowatch.monitor.erp.panels import Panel, average_panel, channel_panels, colours
+from entrowatch.monitor.erp.panels import ErpPanel, average_panel, channel_panels, colours
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.figures import OPEN_AXES, figure_style
 
@@ -84,7 +84,7 @@ def _averages_figure(results: Results) -> Figure:
     return figure
 
 
-def _common_limit(panels: Sequence[Panel]) -> float:
+def _common_limit(panels: Sequence[ErpPanel]) -> float:
     """One vertical limit for all panels. Neither flat channels nor a few that are full of artefacts decide it."""
     not_flat = [panel for panel in panels if any((np.abs(line.values) > 1e-9).any() for line in panel.lines)]
     limits = [panel.limits[1] for panel in not_flat] or [1.0]
@@ -153,7 +153,7 @@ def _draw_test_map(axes: Axes, tests: Sequence[TTest], channels: list[int], scal
     axes.spines[:].set_visible(True)
 
 
-def _draw_panel(axes: Axes, panel: Panel, results: Results) -> None:
+def _draw_panel(axes: Axes, panel: ErpPanel, results: Results) -> None:
     start, end = results.grid.times[[0, -1]]
     if panel.image is None:
         for interval in results.settings.intervals:

@@ -45,7 +45,7 @@ class LiveStudy:
         self.study = study
         self.session = session
         self.out = out
-        self.news: deque[str] = deque(maxlen=_MAX_UNREAD_LINES)
+        self.unread_lines: deque[str] = deque(maxlen=_MAX_UNREAD_LINES)
         """A line of text for each trial and alert. A view removes those that it has shown."""
         self._stream = stream
         self._info: StreamInfo | None = None
@@ -60,7 +60,7 @@ class LiveStudy:
         self._saver.start()
         _warm_up_jit(study.settings)
         study.begin(RUN_RECORDING)
-        session.attach("averaging", self._consume, patience=_DRAIN_TIMEOUT_SECONDS)
+        session.attach("averaging", self._consume, drain_timeout=_DRAIN_TIMEOUT_SECONDS)
 
     def finish(self) -> None:
         """Count the markers whose epoch the run cut short, complete ``trials.csv``, and close the outlet."""
@@ -100,11 +100,13 @@ class LiveStudy:
         self._info = info
         self._stream = self._stream or info.name
         self._outlet = self._outlet or TrialOutlet(info.name)
-        self.news.append(f"Reading {info.name}: {len(info.channels)} channels at {info.sampling_frequency:g} Hz")
+        self.unread_lines.append(
+            f"Reading {info.name}: {len(info.channels)} channels at {info.sampling_frequency:g} Hz"
+        )
         unit_warning = summary.unit_warning(info)
         if unit_warning:
             self._warnings.setdefault("unit", unit_warning)
-            self.news.append(self._warnings["unit"])
+            self.unread_lines.append(self._warnings["unit"])
 
     def _publish(self, trial: Trial) -> None:
         if self._outlet and self.study.grid:
@@ -113,10 +115,10 @@ class LiveStudy:
         epoch = trial.epoch
         channels = f" at {', '.join(epoch.rejected_by[:4])}" if epoch.rejected_by else ""
         outcome = f"rejected ({epoch.rejected}{channels})" if epoch.rejected else "averaged"
-        self.news.append(f"{epoch.time:9.1f} s  trial {trial.number}, {epoch.condition}: {outcome}")
+        self.unread_lines.append(f"{epoch.time:9.1f} s  trial {trial.number}, {epoch.condition}: {outcome}")
 
     def _report_alert(self, alert: Alert) -> None:
-        self.news.append(f"{alert.time:9.1f} s  {alert.rule} {alert.state}: {alert.message}")
+        self.unread_lines.append(f"{alert.time:9.1f} s  {alert.rule} {alert.state}: {alert.message}")
         if alert.state == "raised" and alert.rule.startswith(_ALERTS_THAT_AFFECT_RESULTS):
             self._warnings[alert.rule] = alert.message
 

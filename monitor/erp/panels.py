@@ -29,7 +29,7 @@ class Line:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class ErpPanel:
     """One plot, which holds either lines or an image."""
 
     title: str
@@ -47,7 +47,7 @@ def colours(results: Results, dark: bool = False) -> dict[str, str]:
     return dict(zip(results.shown_conditions, _COLOURS_ON_DARK if dark else _COLOURS_ON_LIGHT, strict=False))
 
 
-def average_panel(results: Results, channel: int) -> Panel:
+def average_panel(results: Results, channel: int) -> ErpPanel:
     """The smoothed averages of the channel with this index, and their difference."""
     times = results.grid.times
     lines = []
@@ -57,10 +57,10 @@ def average_panel(results: Results, channel: int) -> Panel:
     if results.differences and results.contrast:
         lines.append(Line(None, times, results.contrast[1].smoothed[:, channel]))
     title = f"Average below {SMOOTHING_CUTOFF_HZ:g} Hz ± standard error, µV"
-    return Panel(title, lines, _symmetric_limits(lines), height=2.2)
+    return ErpPanel(title, lines, _symmetric_limits(lines), height=2.2)
 
 
-def channel_panels(results: Results, channel: int, newest: int | None = None) -> list[list[Panel]]:
+def channel_panels(results: Results, channel: int, newest: int | None = None) -> list[list[ErpPanel]]:
     """Three columns of panels: the average and its entropies, its bands, and all or the ``newest`` sweeps."""
     averages = {name: results.channel_average(name, channel) for name in results.shown_conditions}
     return [
@@ -74,33 +74,33 @@ def _entropy_titles(results: Results) -> tuple[str, str]:
     return "Shannon entropy", f"Tsallis entropy (q = {results.settings.q:g})"
 
 
-def _entropy_panels(results: Results, averages: Mapping[str, Average]) -> list[Panel]:
+def _entropy_panels(results: Results, averages: Mapping[str, Average]) -> list[ErpPanel]:
     staircases = []
     for name, average in averages.items():
         edges = average.windows.times[:, None] + np.array([-0.5, 0.5]) * ERP_WINDOW
         staircases.append(Line(name, edges.ravel(), average.windows.entropy[:, 0].repeat(2)))
-    panels = [Panel("Wavelet entropy of the average, 128 ms windows", staircases)]
+    panels = [ErpPanel("Wavelet entropy of the average, 128 ms windows", staircases)]
     for measure, title in enumerate(_entropy_titles(results), start=1):
         lines = [Line(name, results.grid.times, average.measures[:, 0, measure]) for name, average in averages.items()]
-        panels.append(Panel(f"Continuous {title} of the average", lines))
+        panels.append(ErpPanel(f"Continuous {title} of the average", lines))
     return panels
 
 
-def _band_panels(results: Results, averages: Mapping[str, Average]) -> list[Panel]:
+def _band_panels(results: Results, averages: Mapping[str, Average]) -> list[ErpPanel]:
     """A panel for each band except the highest, which lies above gamma."""
     panels = []
     for band, (low, high) in list(ERP_BANDS.items())[:-1]:
         lines = [Line(name, results.grid.times, average.bands[band][:, 0]) for name, average in averages.items()]
-        panels.append(Panel(f"{band.capitalize()}, {low:.0f}–{high:.0f} Hz, µV", lines, _symmetric_limits(lines)))
+        panels.append(ErpPanel(f"{band.capitalize()}, {low:.0f}–{high:.0f} Hz, µV", lines, _symmetric_limits(lines)))
     return panels
 
 
-def _sweep_panels(results: Results, channel: int, newest: int | None) -> list[Panel]:
+def _sweep_panels(results: Results, channel: int, newest: int | None) -> list[ErpPanel]:
     names = results.shown_conditions[:_MAX_CONDITIONS_WITH_IMAGES]
     images = {name: results.sweep_image(name, channel, newest) for name in names}
     limits = _colour_limits(np.concatenate([image.ravel() for image in images.values()]))
     return [
-        Panel(f"{title} of each sweep: {name}", limits=limits, image=image[..., index])
+        ErpPanel(f"{title} of each sweep: {name}", limits=limits, image=image[..., index])
         for index, title in enumerate(_entropy_titles(results))
         for name, image in images.items()
     ]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import BeforeValidator
 
 from entrowatch.monitor.erp.conditions import MAX_CONDITIONS, tidy_marker
-from entrowatch.monitor.measures.validation import SettingError, require_between
+from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 
 Interval: TypeAlias = tuple[float, float]
 """A start and an end in seconds from the marker. Both belong to the interval."""

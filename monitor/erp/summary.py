@@ -11,7 +11,7 @@ from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings, Interval
 from entrowatch.monitor.erp.study import Study
 from entrowatch.monitor.erp.tally import Tally
-from entrowatch.monitor.live.status import Status
+from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.text import list_names
@@ -76,7 +76,7 @@ def peak(results: Results, channel: int) -> str:
     return f"{microvolts[channel]:+.1f} µV at {times[channel] * 1000:.0f} ms"
 
 
-def progress(study: Study, status: Status) -> str:
+def progress(study: Study, status: SessionStatus) -> str:
     """The status line of a live run."""
     if status.info is None:
         return "Waiting for the stream"

@@ -23,7 +23,7 @@ class LabelledRecording:
     labels: Path
 
 
-def find_cases(folder: Path) -> tuple[list[LabelledRecording], list[Path]]:
+def find_labelled_recordings(folder: Path) -> tuple[list[LabelledRecording], list[Path]]:
     """Every ``NAME_eeg.edf`` or ``NAME.edf`` that has a ``NAME_events.tsv``, and the recordings that have none.
 
     They are in order of name, with a folder's own files before those of its subfolders.

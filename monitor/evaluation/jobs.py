@@ -8,8 +8,8 @@ from typing import Any
 
 from entrowatch.monitor.batch.finding import absolute_paths, relative_names
 from entrowatch.monitor.batch.job import Job, Outcome
-from entrowatch.monitor.evaluation.dataset import LabelledRecording, find_cases
-from entrowatch.monitor.evaluation.scoring import Score, score_case
+from entrowatch.monitor.evaluation.dataset import LabelledRecording, find_labelled_recordings
+from entrowatch.monitor.evaluation.scoring import Score, score_recording
 from entrowatch.monitor.settings.model import Settings
 
 
@@ -22,7 +22,7 @@ def scoring_jobs(folders: Sequence[Path], variants: Sequence[Settings]) -> tuple
     recordings: dict[Path, LabelledRecording] = {}
     all_unlabelled = []
     for folder, root in zip(folders, roots, strict=True):
-        labelled, unlabelled = find_cases(folder)
+        labelled, unlabelled = find_labelled_recordings(folder)
         all_unlabelled += unlabelled
         for found in labelled:
             recordings[root / found.name] = replace(found, path=found.path.absolute(), labels=found.labels.absolute())
@@ -40,4 +40,4 @@ def scores_of(outcome: Outcome) -> list[Score]:
 
 
 def _score_variants(recording: LabelledRecording, variants: Sequence[Settings]) -> list[dict[str, Any]]:
-    return [asdict(score_case(recording, settings)) for settings in variants]
+    return [asdict(score_recording(recording, settings)) for settings in variants]

@@ -82,7 +82,7 @@ def total(scores: Iterable[Score]) -> Score:
     )
 
 
-def score_case(labelled: LabelledRecording, settings: Settings) -> Score:
+def score_recording(labelled: LabelledRecording, settings: Settings) -> Score:
     """Run the engine over one recording and score it. The arguments and the result can be pickled."""
     seizures = read_events(labelled.labels)
     recording = open_recording(labelled.path, settings.input.rate)

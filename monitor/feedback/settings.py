@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from entrowatch.monitor.alerts.settings import ArtefactName, artefact_bits
-from entrowatch.monitor.measures.validation import require_between
+from entrowatch.monitor.measures.setting_errors import require_between
 
 
 @dataclass(frozen=True)

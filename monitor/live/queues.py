@@ -126,7 +126,7 @@ class EngineQueue:
         room = buffers.samples.capacity - (buffers.samples.written - buffers.first_unread)
         self.lost_samples += max(0, len(chunk.samples) - room)
         buffers.samples.write(chunk.samples)
-        buffers.timestamps.write(np.full(len(chunk.samples), np.nan) if chunk.stamps is None else chunk.stamps)
+        buffers.timestamps.write(np.full(len(chunk.samples), np.nan) if chunk.timestamps is None else chunk.timestamps)
         buffers.first_unread = max(buffers.first_unread, buffers.samples.oldest)
         rows.stop = buffers.samples.written
         rows.clock_offset = chunk.clock_offset

@@ -16,7 +16,7 @@ from entrowatch.monitor.live.session import DRAIN_SECONDS, Session
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.lsl.library import load_pylsl
 from entrowatch.streamer.lsl.reader import LslReader
 
@@ -66,7 +66,7 @@ class LiveRun:
         self._publish = publish
         self._osc = osc
         self._writer: RunWriter | None = None
-        self._recorder: Recorder | None = None
+        self._recorder: XdfRecorder | None = None
         self._created: list[Path] = []
         """The files and folders that this run created, innermost first."""
         self._publishers: list[Publisher] = []
@@ -116,13 +116,13 @@ class LiveRun:
         was_empty = not out.is_dir() or not any(out.iterdir())
         try:
             self._writer = RunWriter(out, self.session.settings, {"stream": self._stream})
-            self._recorder = Recorder(out / "raw.xdf")
+            self._recorder = XdfRecorder(out / "raw.xdf")
         except OSError as error:
             if was_empty and out.is_dir():
                 self._created = [*out.iterdir(), *new_folders]
             raise InputError(f"cannot write to {out}: {explain_error(error)}") from error
         self._created = [*out.iterdir(), *new_folders]
-        self.session.attach("run_folder", self._writer.write, patience=DRAIN_SECONDS)
+        self.session.attach("run_folder", self._writer.write, drain_timeout=DRAIN_SECONDS)
         self.session.record(self._recorder.write)
 
     def _close(self, clean: bool) -> None:

@@ -11,7 +11,7 @@ from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
 from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.live.consumer import RECOVERY_SECONDS, Consumer, explain_error
 from entrowatch.monitor.live.queues import EngineQueue, Intake
-from entrowatch.monitor.live.status import Status
+from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.live.warm_up import warm_up_jit
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
@@ -62,7 +62,7 @@ class Session:
         self._urgent_consumers: list[Consumer[Update]] = []
         self._other_consumers: list[Consumer[Update]] = []
         self._recording: Consumer[Item] | None = None
-        self._status = Status()
+        self._status = SessionStatus()
         self._failures = {"reader_failed": "", "engine_failed": ""}
         self._faults: dict[str, str] = {}
         """What the watchdog last found: each alert's message by its name, which is empty if nothing was wrong."""
@@ -81,7 +81,7 @@ class Session:
         }
 
     @property
-    def status(self) -> Status:
+    def status(self) -> SessionStatus:
         """The state at this moment. It can be read from any thread."""
         status = self._status
         lag = self._queue.lag
@@ -102,24 +102,24 @@ class Session:
         return self._intake.arrival is not None
 
     @property
-    def offers(self) -> tuple[DiscoveredStream, ...]:
+    def available_streams(self) -> tuple[DiscoveredStream, ...]:
         """The EEG streams that are within reach now."""
-        return self._reader.offers
+        return self._reader.available_streams
 
     def choose(self, stream: DiscoveredStream) -> None:
         """Monitor this stream from now on, whichever device it is."""
         self._reader.choose(stream)
 
-    def wait_for_choice(self) -> None:
+    def let_user_choose(self) -> None:
         """Say that the user can ``choose`` a stream. Two matching streams are then not an error."""
-        self._reader.may_ask = True
+        self._reader.user_can_choose = True
 
     def attach(
         self,
         name: str,
         consume: Callable[[Update], None],
         capacity: int = 10_000,
-        patience: float = 3.0,
+        drain_timeout: float = 3.0,
         urgent: bool = False,
     ) -> None:
         """Have ``consume`` called with every update, on a thread of its own.
@@ -128,10 +128,10 @@ class Session:
             name: It begins the names of the consumer's alerts, such as ``NAME_failed``.
             consume: The function to call.
             capacity: How many updates can wait for it.
-            patience: The seconds that it gets to finish them at the end of the run.
+            drain_timeout: The seconds that it gets to finish them at the end of the run.
             urgent: Whether it gets each step a moment before the others, so that it need not compete with them.
         """
-        consumer = Consumer(name, consume, capacity, patience)
+        consumer = Consumer(name, consume, capacity, drain_timeout)
         self.consumers.append(consumer)
         if urgent:
             self._urgent_consumers.append(consumer)
@@ -273,7 +273,7 @@ class Session:
             faults |= consumer.faults()
         return faults
 
-    def _with_pending_faults(self, status: Status) -> tuple[Alert, ...]:
+    def _with_pending_faults(self, status: SessionStatus) -> tuple[Alert, ...]:
         """The active alerts, and the faults that the engine has not yet turned into alerts.
 
         A fault's notice passes through the engine, so it is held up while the engine lags, hangs or fails.

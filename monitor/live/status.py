@@ -8,7 +8,7 @@ from entrowatch.streamer.items import StreamInfo
 
 
 @dataclass(frozen=True)
-class Status:
+class SessionStatus:
     """The state of the stream, the engine and the recording at one moment."""
 
     info: StreamInfo | None = None

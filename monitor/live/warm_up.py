@@ -30,7 +30,7 @@ def warm_up_jit(settings: "Settings") -> None:
     engine = Engine(replace(settings, input=InputSettings(), feedback=FeedbackSettings()))
     steps = engine.push(Chunk(info, 0.0, noise)).steps
     if steps is not None:
-        measures_writer.rows(steps)
+        measures_writer.format_rows(steps)
 
 
 def warm_up_filters() -> None:

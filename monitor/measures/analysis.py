@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from entrowatch.monitor.measures.dsp.wavelets import SPLINE, causal_filters
 from entrowatch.monitor.measures.rounding import round_down
-from entrowatch.monitor.measures.validation import SettingError, require_between
+from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 
 _RATES_HZ = (102.4, 204.8, 409.6, 819.2)
 _LOWEST_EDGE_HZ = 0.1

@@ -28,7 +28,7 @@ def wavelet_frequencies(rate: float) -> list[Floats]:
     ]
 
 
-def out_of_reach(bands: Bands, rate: float) -> list[bool]:
+def exceeds_nyquist(bands: Bands, rate: float) -> list[bool]:
     """For each band, whether part of it lies above the Nyquist frequency of a source sampled at ``rate`` Hz."""
     return [high > rate / 2 * _NYQUIST_TOLERANCE for _, high in bands.values()]
 

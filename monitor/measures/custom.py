@@ -12,7 +12,7 @@ from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.lookback import Lookback
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
-from entrowatch.monitor.measures.validation import SettingError, require_between
+from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 
 _RECOVERY_SECONDS = 10.0
 """A function is reported as working again once it has not failed for this long."""

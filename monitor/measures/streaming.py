@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.live import catalogue
+from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.pipeline import Pipeline, list_columns
 from entrowatch.monitor.measures.steps import Steps
@@ -45,7 +45,7 @@ class LiveMeasures:
     ) -> None:
         if not (0 < rate < math.inf and channels > 0):
             raise ValueError(f"the sampling frequency and the channels must be above 0, not {rate} and {channels}")
-        built_in = catalogue()
+        built_in = built_in_measures()
         chosen = []
         for name in dict.fromkeys(measures):
             if name not in built_in:

@@ -84,9 +84,9 @@ class _Link:
             if time.monotonic() > deadline:
                 raise InputError(f"LSL lost {outstanding} samples before {chunk.end:g} s")
             # The connection may hold samples back until it knows their place in time. Those have arrived too.
-            held_before = connection.held
+            held_before = connection.held_seconds
             items = connection.pull(_PULL_SECONDS)
-            outstanding -= round((connection.held - held_before) * connection.timeline.rate)
+            outstanding -= round((connection.held_seconds - held_before) * connection.timeline.rate)
             outstanding -= sum(len(item.samples) for item in items if isinstance(item, Chunk))
             yield from items
 
@@ -95,7 +95,7 @@ def _connect(name: str, start: float) -> Connection:
     resolver = StreamResolver()
     deadline = time.monotonic() + _TIMEOUT_SECONDS
     while time.monotonic() < deadline:
-        for stream in resolver.offers():
+        for stream in resolver.available_streams():
             if stream.name == name:
                 with suppress(SenderLostError):
                     return Connection(stream, None, start)

@@ -16,7 +16,7 @@ from PIL import Image
 from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.figures import OPEN_AXES
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.offline.gabor import HOP, gabor_spectrogram
+from entrowatch.monitor.measures.offline.gabor import HOP_SECONDS, gabor_spectrogram
 from entrowatch.monitor.report.text import one_line
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.theme import LIGHT
@@ -135,7 +135,7 @@ def spectrogram(panel: Axes, signal: Floats, start: float, unit: str) -> None:
     high = float(np.nanquantile(decibels, 0.998))
     low = high - _SPECTROGRAM_RANGE_DB
     times = start + spectra.times
-    extent = times[0] - HOP / 2, times[-1] + HOP / 2, spectra.frequencies[0], spectra.frequencies[-1]
+    extent = times[0] - HOP_SECONDS / 2, times[-1] + HOP_SECONDS / 2, spectra.frequencies[0], spectra.frequencies[-1]
     panel.imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high)
     colour_bar(panel, f"dB of {unit}²/Hz")
 

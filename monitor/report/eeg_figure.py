@@ -88,7 +88,7 @@ def read_page(samples: RunSamples, title: str, start: float, alert: Alert) -> Ee
         return None
     rate = info.sampling_frequency
     rows, raised_alert, montage = _choose_rows(info.channel_names, alert)
-    filter_start = start - Filters().settling
+    filter_start = start - Filters().settling_seconds
     unfiltered = samples.read_derivations(info, rows, filter_start, stop)
     filters = Filters(notch=_find_mains(unfiltered, rate))
     traces = RunningFilter(filters, rate, len(rows)).process(unfiltered)

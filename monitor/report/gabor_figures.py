@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from entrowatch.monitor.measures.bands import out_of_reach
+from entrowatch.monitor.measures.bands import exceeds_nyquist
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.gabor_spectra import GABOR_BANDS
 from entrowatch.monitor.measures.offline.correlation import lag_correlation
-from entrowatch.monitor.measures.offline.gabor import HOP, BandDynamics, gabor_dynamics
+from entrowatch.monitor.measures.offline.gabor import HOP_SECONDS, BandDynamics, gabor_dynamics
 from entrowatch.monitor.measures.offline.portrait import phase_portrait
 from entrowatch.monitor.measures.offline.resampling import resample
 from entrowatch.monitor.report import drawing
@@ -55,7 +55,9 @@ def draw_figures(signals: Mapping[str, Floats], source_rate: float, unit: str, f
     if np.isfinite(signal).sum() < _MIN_SIGNAL_SECONDS * GABOR_RATE_HZ:
         return []
     dynamics = {channel: gabor_dynamics(signals[channel], GABOR_RATE_HZ) for channel in signals}
-    bands = [band for band, lost in zip(GABOR_BANDS, out_of_reach(GABOR_BANDS, source_rate), strict=True) if not lost]
+    bands = [
+        band for band, lost in zip(GABOR_BANDS, exceeds_nyquist(GABOR_BANDS, source_rate), strict=True) if not lost
+    ]
     return [
         _draw_dynamics(signal, dynamics[focus.channel], bands, unit, focus),
         _draw_portraits(signal, unit, focus),
@@ -156,10 +158,10 @@ def _draw_lag_correlation(dynamics: Mapping[str, BandDynamics], focus: Focus) ->
     times = focus.start + dynamics[focus.channel].times
     in_core = (times >= start) & (times <= stop)
     own_delta = dynamics[focus.channel].deviation[in_core, _DELTA]
-    max_lag = max(HOP, min(_MAX_LAG_SECONDS, (stop - start) / 4))
+    max_lag = max(HOP_SECONDS, min(_MAX_LAG_SECONDS, (stop - start) / 4))
 
     def correlate(channel: str, band: int) -> tuple[Floats, Floats]:
-        return lag_correlation(own_delta, dynamics[channel].deviation[in_core, band], HOP, max_lag)
+        return lag_correlation(own_delta, dynamics[channel].deviation[in_core, band], HOP_SECONDS, max_lag)
 
     name = one_line(focus.channel, 14)
     partners = _partners(focus.channel, list(dynamics)) or {"itself": focus.channel}
@@ -193,7 +195,7 @@ def _draw_lag_correlation(dynamics: Mapping[str, BandDynamics], focus: Focus) ->
 def _draw_correlation_map(panel: Axes, correlations: Floats) -> None:
     """Draw (channels, lags), with the lag of zero in the middle."""
     channels, lags = correlations.shape
-    extent = -HOP * lags / 2, HOP * lags / 2, channels - 0.5, -0.5
+    extent = -HOP_SECONDS * lags / 2, HOP_SECONDS * lags / 2, channels - 0.5, -0.5
     image = panel.imshow(correlations, "PuOr_r", aspect="auto", interpolation="nearest", extent=extent, vmin=-1, vmax=1)
     panel.figure.colorbar(image, ax=panel, label="r")
     panel.set_facecolor(drawing.NO_DATA_COLOUR)

@@ -15,7 +15,7 @@ from entrowatch.monitor.engine.feedback_pauses import PauseWatch
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.measure import Context
-from entrowatch.monitor.measures.offline.survey import Tables, offline_columns, survey
+from entrowatch.monitor.measures.offline.tables import OfflineTables, measure_in_pieces, offline_columns
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.model import Settings
@@ -120,7 +120,7 @@ def _write_live(updates: Iterable[Update], writer: RunWriter) -> Iterator[Steps]
 
 def _write_offline(updates: Iterable[Update], writer: RunWriter, settings: Settings) -> Iterator[Steps]:
     """Save the updates with the offline measures in place of the live ones, and yield the saved steps."""
-    from entrowatch.monitor.measures.live.wideband import widened
+    from entrowatch.monitor.measures.live.wideband import wideband_analysis
     from entrowatch.monitor.runs import offline_tables
 
     def eeg() -> Iterator[Chunk]:
@@ -129,7 +129,7 @@ def _write_offline(updates: Iterable[Update], writer: RunWriter, settings: Setti
             if update.eeg is not None:
                 yield update.eeg
 
-    band_counts = {len(settings.analysis.levels), len(widened(settings.analysis).levels)}
+    band_counts = {len(settings.analysis.levels), len(wideband_analysis(settings.analysis).levels)}
     offline_tables.start_tables(writer.path)
     for tables in measure_offline(eeg(), settings):
         offline_tables.append_tables(writer.path, tables)
@@ -169,7 +169,7 @@ def _undone_on_failure(folder: Path) -> Iterator[None]:
         raise
 
 
-def measure_offline(eeg: Iterable[Chunk], settings: Settings) -> Iterator[Tables]:
+def measure_offline(eeg: Iterable[Chunk], settings: Settings) -> Iterator[OfflineTables]:
     """The offline tables, in bounded pieces, for chunks in microvolts such as the engine's ``Update.eeg``."""
     for _, stretch in groupby(_in_numbered_stretches(eeg), key=lambda entry: entry[0]):
         chunks = (chunk for _, chunk in stretch)
@@ -178,7 +178,7 @@ def measure_offline(eeg: Iterable[Chunk], settings: Settings) -> Iterator[Tables
         has_unit = tuple(channel.scale is not None for channel in info.channels)
         context = Context(settings.analysis, info.channel_names, info.sampling_frequency, has_unit)
         samples = (chunk.samples for chunk in chain([first], chunks))
-        yield from survey(samples, context, settings.measures, first.time)
+        yield from measure_in_pieces(samples, context, settings.measures, first.time)
 
 
 def _in_numbered_stretches(eeg: Iterable[Chunk]) -> Iterator[tuple[int, Chunk]]:

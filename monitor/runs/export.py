@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from entrowatch.monitor.alerts.episodes import episodes_in
-from entrowatch.monitor.measures.validation import SettingError
+from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.input import InputSettings, Selection
 from entrowatch.streamer.errors import InputError

@@ -25,12 +25,12 @@ def _csv_line(cells: Sequence[str]) -> bytes:
     return text.getvalue().removesuffix("\r\n").encode()
 
 
-def header(columns: Sequence[str]) -> bytes:
+def format_header(columns: Sequence[str]) -> bytes:
     """The first line of a table with these measures."""
     return _csv_line(["time", "channel", *columns]) + b"\n"
 
 
-def rows(steps: Steps) -> bytes:
+def format_rows(steps: Steps) -> bytes:
     """One line for each step and channel. A value that was not evaluated leaves its cell empty."""
     values = np.array(list(steps.values.values())).reshape(-1, len(steps), len(steps.channels))
     return _format_rows(steps.times, *_channel_cells(steps.channels), values).tobytes()

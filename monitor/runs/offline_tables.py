@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from entrowatch.monitor.measures.entropy import complexity_bounds
-from entrowatch.monitor.measures.offline.survey import LEADER_COLUMNS, Tables
+from entrowatch.monitor.measures.offline.tables import LEADER_COLUMNS, OfflineTables
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs import measures_writer
 from entrowatch.streamer.disk import open_private
@@ -19,16 +19,16 @@ def start_tables(folder: Path) -> None:
     """Write the headers of ``leaders.csv`` and ``rebuilt.csv``."""
     for name, columns in (("leaders.csv", LEADER_COLUMNS), ("rebuilt.csv", ("microvolts",))):
         with open_private(folder / name, "ab") as file:
-            file.write(measures_writer.header(columns))
+            file.write(measures_writer.format_header(columns))
 
 
-def append_tables(folder: Path, tables: Tables) -> None:
+def append_tables(folder: Path, tables: OfflineTables) -> None:
     """Append the next rows of ``leaders.csv`` and ``rebuilt.csv``."""
     rounded = {name: np.round(values, _MICROVOLT_DECIMALS) for name, values in tables.rebuilt.values.items()}
     rebuilt = Steps(tables.rebuilt.times, tables.rebuilt.channels, rounded)
     for name, steps in (("leaders.csv", tables.leaders), ("rebuilt.csv", rebuilt)):
         with open_private(folder / name, "ab") as file:
-            file.writelines(map(measures_writer.rows, in_parts(steps)))
+            file.writelines(map(measures_writer.format_rows, in_parts(steps)))
 
 
 def write_bounds(folder: Path, band_counts: Iterable[int]) -> None:

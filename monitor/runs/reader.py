@@ -4,7 +4,6 @@ import copy
 import dataclasses
 import json
 import math
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
@@ -21,7 +20,7 @@ from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_from_table
 from entrowatch.streamer import limits
 from entrowatch.streamer.channels import Channel
-from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
@@ -29,7 +28,6 @@ from entrowatch.streamer.items import Command, Marker, StreamInfo
 from entrowatch.streamer.validation import from_table
 
 _T = TypeVar("_T")
-_UNKNOWN_SETTING = re.compile(r"setting (.+?): no such (?:key|measure)")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -190,9 +188,8 @@ def _known_settings(table: dict[str, Any]) -> Settings:
     while True:
         try:
             return settings_from_table(table)
-        except InputError as error:
-            unknown = _UNKNOWN_SETTING.match(str(error))
-            if not unknown or not _remove_key(table, *unknown[1].split(".")):
+        except UnknownKeyError as error:
+            if not _remove_key(table, *error.key.split(".")):
                 raise
 
 

@@ -71,7 +71,7 @@ class RunWriter:
         self._measures = open_private(path / "measures.csv")
         self._alerts = open_private(path / "alerts.jsonl")
         self._log = open_private(path / "log.jsonl")
-        self._measures.write(measures_writer.header(columns or [column.name for column in settings.columns]))
+        self._measures.write(measures_writer.format_header(columns or [column.name for column in settings.columns]))
         self._feedback = open_private(path / "feedback.csv") if settings.feedback.enabled else None
         if self._feedback:
             self._feedback.write(feedback_table.HEADER)
@@ -100,7 +100,7 @@ class RunWriter:
 
     def write_steps(self, steps: Steps) -> None:
         """Append steps to ``measures.csv``."""
-        self._measures.write(measures_writer.rows(steps))
+        self._measures.write(measures_writer.format_rows(steps))
         self._measures.flush()
 
     def __enter__(self) -> Self:
@@ -111,7 +111,7 @@ class RunWriter:
             self._write_summary(finished=error_type is None)
 
     def _note_first_chunk(self, chunk: Chunk) -> None:
-        is_live = chunk.stamps is not None
+        is_live = chunk.timestamps is not None
         if is_live and self.started is None:
             self.started = datetime.now()
         self._header["source"].update(asdict(chunk.info))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from entrowatch.monitor.measures.validation import SettingError, require_between
+from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 from entrowatch.streamer import limits
 from entrowatch.streamer.channels import find_channel, microvolts_per
 from entrowatch.streamer.errors import InputError
@@ -47,7 +47,7 @@ class Selection:
         """The measured channels of a chunk of the source, in microvolts."""
         with np.errstate(over="ignore", invalid="ignore"):
             samples = chunk.samples.take(self._indices, axis=1) * self._scales
-        return Chunk(self.info, chunk.time, samples, chunk.stamps, chunk.clock_offset)
+        return Chunk(self.info, chunk.time, samples, chunk.timestamps, chunk.clock_offset)
 
 
 def _find_channels(source: StreamInfo, wanted: tuple[str, ...]) -> list[int]:

@@ -10,7 +10,7 @@ from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.measure import Column, MeasureSettings
 from entrowatch.monitor.measures.pipeline import list_columns
-from entrowatch.monitor.measures.validation import SettingError
+from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.settings.input import InputSettings
 
 SETTINGS_VERSION = 1

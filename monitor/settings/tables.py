@@ -9,13 +9,13 @@ from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, AlarmSettings, 
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
-from entrowatch.monitor.measures.live import catalogue
+from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.measure import MeasureSettings
-from entrowatch.monitor.measures.validation import SettingError
+from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.monitor.settings.merging import merge_settings, nest_keys
 from entrowatch.monitor.settings.model import SETTINGS_VERSION, Settings
-from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.validation import from_table, to_table
 
 _SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline", "feedback")
@@ -62,7 +62,7 @@ def check_sections(table: Mapping[str, Any]) -> None:
         raise InputError(f"setting version: this release reads {SETTINGS_VERSION}, not {table['version']!r}")
     for key, value in table.items():
         if key not in ("version", *_SECTIONS):
-            raise InputError(f"setting {key}: no such key; the tables are {', '.join(_SECTIONS)}")
+            raise UnknownKeyError(f"setting {key}: no such key; the tables are {', '.join(_SECTIONS)}", key)
         if key != "version" and not isinstance(value, dict):
             raise InputError(f"setting {key}: should be a table, not {value!r}")
 
@@ -87,15 +87,16 @@ def _split_lists(table: Mapping[str, Any], *keys: str) -> dict[str, Any]:
 
 def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings]:
     """Every built-in measure, then the user's own."""
-    built_in = catalogue()
+    built_in = built_in_measures()
     measures = {name: from_table(kind, tables.get(name, {}), f"measures.{name}") for name, kind in built_in.items()}
     for name, table in tables.items():
         if name in built_in:
             continue
         if not (isinstance(table, dict) and "function" in table and name.isascii() and name.isidentifier()):
-            raise InputError(
+            raise UnknownKeyError(
                 f"setting measures.{name}: no such measure; there are {', '.join(built_in)}."
-                " One of your own needs a function, and a name of letters, digits and underscores"
+                " One of your own needs a function, and a name of letters, digits and underscores",
+                f"measures.{name}",
             )
         measures[name] = from_table(CustomSettings, {**table, "name": name}, f"measures.{name}")
     return measures

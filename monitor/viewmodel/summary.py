@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert, Priority, title_and_reason
-from entrowatch.monitor.live.status import Status
+from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.viewmodel.clock import duration_text
@@ -55,7 +55,7 @@ class StatusField:
     tooltip: str = ""
 
 
-def why_stale(status: Status | None) -> str:
+def why_stale(status: SessionStatus | None) -> str:
     """Why the newest data is not current, or an empty string if it is."""
     if status is None or status.info is None:
         return ""
@@ -104,7 +104,7 @@ def join_nonempty(separator: str, *parts: str) -> str:
     return separator.join(part for part in parts if part)
 
 
-def assess_patient(history: History, status: Status) -> Assessment:
+def assess_patient(history: History, status: SessionStatus) -> Assessment:
     """The patient's half of the banner. It is never good unless the patient is being measured right now."""
     if alerts := _active_alerts(status, "physiological"):
         return _assess_alerts(history, alerts, status.time)
@@ -123,7 +123,7 @@ def assess_patient(history: History, status: Status) -> Assessment:
     return Assessment("good", "No alert", f"Last: {last.title.lower()} at {began}, ended {ago} ago")
 
 
-def assess_monitor(history: History, status: Status) -> Assessment:
+def assess_monitor(history: History, status: SessionStatus) -> Assessment:
     """The monitor's half of the banner. Stale data takes precedence over the technical alerts."""
     alerts = _active_alerts(status, "technical")
     if stale := why_stale(status):
@@ -154,7 +154,9 @@ def unit_field(measured: StreamInfo, source: StreamInfo) -> StatusField:
     return StatusField("Unit", f"µV from {declared}" if declared else "µV")
 
 
-def status_fields(history: History, status: Status, folder: Path | None, sound_problem: str) -> list[StatusField]:
+def status_fields(
+    history: History, status: SessionStatus, folder: Path | None, sound_problem: str
+) -> list[StatusField]:
     """The status line of a live run that is saved in ``folder``."""
     destination = f"to {folder.name}" if folder and status.recording == "on" else status.recording
     recording = StatusField("Recording", destination, status.recording == "failing")
@@ -174,7 +176,7 @@ def status_fields(history: History, status: Status, folder: Path | None, sound_p
     ]
 
 
-def _active_alerts(status: Status, kind: str) -> list[Alert]:
+def _active_alerts(status: SessionStatus, kind: str) -> list[Alert]:
     return [alert for alert in status.active_alerts if alert.kind == kind]
 
 
@@ -218,7 +220,7 @@ def _rate_field(declared_hz: float, measured_hz: float | None) -> StatusField:
     return StatusField("Rate", f"{measured_hz:.1f} Hz")
 
 
-def _audio_field(status: Status, sound_problem: str) -> StatusField:
+def _audio_field(status: SessionStatus, sound_problem: str) -> StatusField:
     if status.audio_pause:
         state = f"paused, {duration_text(math.ceil(status.audio_pause))} left"
     else:

@@ -63,7 +63,7 @@ class TraceBuilder:
         self._filter = RunningFilter(definition.filters, self._rate, len(self._used_channels))
         self._next_sample = max(0, math.floor(start * self._rate / self._bin_size) - 1) * self._bin_size
         # The filters run over some earlier samples first, so that they have settled where the page begins.
-        settling_samples = round(definition.filters.settling * self._rate)
+        settling_samples = round(definition.filters.settling_seconds * self._rate)
         self._derive(max(0, self._next_sample - settling_samples), self._next_sample)
         self._bin_amplitudes: Floats = np.empty(0)
         self._last_point = np.full((2, 1, len(definition.rows)), np.nan)

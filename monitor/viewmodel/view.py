@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from entrowatch.monitor.live.status import Status
+from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.dsp.iir import Filters
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.events import RunEvent
@@ -50,7 +50,7 @@ class View:
     """The state that all the panels of a window draw from. Its times are run times in seconds."""
 
     history: History
-    status: Status | None = None
+    status: SessionStatus | None = None
     """It is None in a review."""
     theme: Theme = DARK
     page_seconds: float = 10

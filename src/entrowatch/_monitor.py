@@ -12,13 +12,13 @@ from typing import Any, Self
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.live.outputs.mailbox import Mailbox
+from entrowatch.monitor.live.outputs.reading_queue import ReadingQueue
 from entrowatch.monitor.live.outputs.readings import Reading, readings_of
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.lsl.library import quieten_defaults
+from entrowatch.streamer.lsl.library import silence_default_log
 
 _LOG = logging.getLogger("entrowatch")
 
@@ -62,14 +62,14 @@ class Monitor:
         for name, callback in (("on_reading", on_reading), ("on_alert", on_alert)):
             if callback is not None and (not callable(callback) or inspect.iscoroutinefunction(callback)):
                 raise InputError(f"{name} takes a plain function, not {callback!r}")
-        quieten_defaults()
+        silence_default_log()
         address = None if osc is None else str(osc)
         folder = None if out is None else Path(out)
         seconds = math.inf if duration is None else duration
         self._run = LiveRun(as_settings(settings), stream, folder, duration=seconds, publish=publish, osc=address)
         session = self._run.session
         self._session = session
-        self._mailbox = Mailbox(session)
+        self._readings = ReadingQueue(session)
         self._entered = False
         self._ending = threading.Thread(target=self._end_when_finished, name="ending", daemon=True)
         session.attach("log", _each(_log, lambda update: update.alerts))
@@ -100,13 +100,13 @@ class Monitor:
         """Every reading in turn, waiting for the next, until the duration is over or the run is stopped."""
         if not self._entered:
             raise RuntimeError("use the Monitor in a `with` block")
-        return iter(self._mailbox)
+        return iter(self._readings)
 
     def latest(self) -> Reading | None:
         """The newest reading, without waiting, or None before the first. Its ``age`` tells whether it is stale."""
         if self._session.error is not None:
             raise self._session.error
-        return self._mailbox.latest
+        return self._readings.latest
 
     @property
     def alerts(self) -> tuple[Alert, ...]:
@@ -130,7 +130,7 @@ class Monitor:
         try:
             self._run.stop()
         finally:
-            self._mailbox.close()
+            self._readings.close()
 
 
 def _each(callback: Callable[[Any], object], events: Callable[[Update], Any]) -> Callable[[Update], None]:

@@ -157,7 +157,7 @@ def _resolve(name: str, timeout: float, sender: threading.Thread | None = None) 
     resolver = StreamResolver()
     deadline = time.monotonic() + timeout
     while time.monotonic() < deadline and (sender is None or sender.is_alive()):
-        for stream in resolver.offers():
+        for stream in resolver.available_streams():
             if stream.name == name:
                 return stream.handle
         time.sleep(0.02)

@@ -83,8 +83,8 @@ class RowTimes:
         """What the user should know about gaps, jumps and a wrong sampling rate."""
         timeline = self.timeline
         warnings = []
-        if timeline.missing:
-            seconds = timeline.missing / timeline.rate
+        if timeline.missing_samples:
+            seconds = timeline.missing_samples / timeline.rate
             warnings.append(f"The time stamps show gaps: {len(self.segments) - 1}, of {seconds:.3f} s in all")
         if self._jumps:
             warnings.append(f"The time stamps jump ({self._jumps} times); samples keep the order of the file")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from entrowatch.streamer.channel_detection import SHAPE_SAMPLES, recognise_by_shape
+from entrowatch.streamer.channel_detection import DETECTION_SAMPLES, detect_channel_kinds
 from entrowatch.streamer.channels import channels_in_header
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Floats, Notice, StreamInfo
@@ -113,7 +113,7 @@ class Connection:
         return time.monotonic() - (self._opened if self.last_arrival is None else self.last_arrival)
 
     @property
-    def held(self) -> float:
+    def held_seconds(self) -> float:
         """The seconds of samples that have arrived and have no run time yet."""
         return sum(len(timestamps) for _, timestamps in self._held) / self.timeline.rate
 
@@ -153,7 +153,7 @@ class Connection:
         stretches = []
         if self._kinds_detected:
             stretches = self.timeline.push(timestamps, self._longest_gap())
-        elif self._received + count >= SHAPE_SAMPLES:
+        elif self._received + count >= DETECTION_SAMPLES:
             stretches = self.timeline.push(self._detect_kinds(), self._longest_gap())
         items = self._release(stretches)
         self._measure_speed(now)
@@ -181,7 +181,7 @@ class Connection:
     def _detect_kinds(self) -> Floats:
         """Look in the first samples for counters and clocks that are declared as EEG. Returns their timestamps."""
         samples, timestamps = self._join_held()
-        self.info = recognise_by_shape(self.info, samples)
+        self.info = detect_channel_kinds(self.info, samples)
         self._kinds_detected = True
         return timestamps
 
@@ -194,7 +194,7 @@ class Connection:
     def _measure_speed(self, now: float) -> None:
         """Close the speed window if it is full. A stall starts it afresh."""
         began, began_run_time = self._window_start
-        run_time = self.timeline.end + self.held
+        run_time = self.timeline.end + self.held_seconds
         if self.last_arrival is None or now - self.last_arrival > STALL_SECONDS:
             self._window_start = (now, run_time)
         elif now - began >= _SPEED_WINDOW_SECONDS:

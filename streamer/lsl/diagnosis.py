@@ -28,7 +28,7 @@ class LslState:
     """The settings files that liblsl ignores, and why."""
 
 
-def examine_lsl() -> LslState:
+def diagnose_lsl() -> LslState:
     """Ask liblsl in a new process, because it reads its settings once and reports a bad file only on stderr."""
     command = [sys.executable, "-P", "-c", _PRINT_VERSIONS]
     try:

@@ -87,7 +87,7 @@ class StreamResolver:
         self._known: dict[str, DiscoveredStream] = {}
         self._lock = threading.Lock()
 
-    def offers(self) -> tuple[DiscoveredStream, ...]:
+    def available_streams(self) -> tuple[DiscoveredStream, ...]:
         """The streams that are on the network now. This never waits for the network."""
         with self._lock:
             found = {handle.uid(): handle for handle in self._resolver.results()}

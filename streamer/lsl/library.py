@@ -35,7 +35,7 @@ def settings_places() -> list[Path]:
     return [folder / "lsl_api.cfg" for folder in folders]
 
 
-def quieten_defaults() -> None:
+def silence_default_log() -> None:
     """Keep liblsl's log out of the terminal, unless there is a settings file, which this would replace."""
     pylsl = load_pylsl()
     if "LSLAPICFG" not in os.environ and not any(map(os.path.lexists, settings_places())):

@@ -57,7 +57,7 @@ class ReceivedMarker:
         age = load_pylsl().local_clock() - self.timestamp - (self.inlet.clock_offset or 0.0)
         if not 0 <= age < _MAX_BEHIND_SECONDS:
             age = waited
-        return eeg.timeline.end + eeg.held + eeg.silence - age, False
+        return eeg.timeline.end + eeg.held_seconds + eeg.silence - age, False
 
     def _shift_to_eeg_clock(self, eeg: Connection) -> tuple[float, bool]:
         """The seconds to add to the timestamp to get the EEG sender's clock, and whether that is known or assumed."""
@@ -116,7 +116,7 @@ class MarkerInlet:
 
     def _find_and_read(self) -> str:
         """Read the stream for as long as that is possible. Returns the reason why it is not being read."""
-        named = [stream for stream in self._resolver.offers() if stream.has_name(self.name)]
+        named = [stream for stream in self._resolver.available_streams() if stream.has_name(self.name)]
         streams = [stream for stream in named if stream.type.lower() != "eeg"]
         if self._device:
             found = self._device.find(streams)
@@ -149,7 +149,7 @@ class MarkerInlet:
                 self.waiting.append(ReceivedMarker(text[:_MAX_TEXT_LENGTH], timestamp, time.monotonic(), inlet))
             if not len(timestamps):
                 # A host that is switched off closes no connection, so look whether the device has a new stream.
-                streams = self._resolver.offers()
+                streams = self._resolver.available_streams()
                 if stream not in streams and self._device.find(streams):
                     return
 

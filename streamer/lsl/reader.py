@@ -33,9 +33,9 @@ class LslReader:
         self, name: str | None = None, rate: float | None = None, markers: Sequence[str] = (), private: bool = False
     ) -> None:
         self.name = name
-        self.offers: tuple[DiscoveredStream, ...] = ()
+        self.available_streams: tuple[DiscoveredStream, ...] = ()
         """The streams that ``choose`` can be given."""
-        self.may_ask = False
+        self.user_can_choose = False
         """Whether a user can ``choose``. If so, two matching streams are a reason to wait and not an error."""
         self.true_rate: float | None = None
         """The measured sampling frequency in Hz, or None while it is not known."""
@@ -115,8 +115,10 @@ class LslReader:
 
     def _check(self) -> None:
         """Report faults, follow the user's choice, and look for a stream if there is no connection that works."""
-        streams = self._resolver.offers()
-        self.offers = tuple(dict.fromkeys(matching_streams(streams, None) + matching_streams(streams, self.name)))
+        streams = self._resolver.available_streams()
+        self.available_streams = tuple(
+            dict.fromkeys(matching_streams(streams, None) + matching_streams(streams, self.name))
+        )
         for name, message in self._markers.faults().items():
             self._report(name, message, "low")
         chosen = self._chosen
@@ -151,7 +153,7 @@ class LslReader:
     def _find_first_device(self, streams: Sequence[DiscoveredStream]) -> None:
         matches = matching_streams(streams, self.name)
         settled = self._private or any(time.monotonic() - stream.first_seen > _SETTLE_SECONDS for stream in matches)
-        user_will_choose = self.may_ask and len(matches) > 1
+        user_will_choose = self.user_can_choose and len(matches) > 1
         if settled and not user_will_choose:
             stream = choose_stream(streams, self.name)
             if stream:

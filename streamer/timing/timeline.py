@@ -104,7 +104,7 @@ class Timeline:
 
     def __init__(self, rate: float, start: float = 0.0) -> None:
         self.rate = rate
-        self.missing = 0
+        self.missing_samples = 0
         """The number of missing samples in all gaps so far."""
         self.true_rate: float | None = None
         """The rate in Hz according to the timestamps. It is None in the first seconds, and if they do not advance."""
@@ -312,7 +312,7 @@ class Timeline:
             self._set_back = 0.0
             self._jump = seconds
         else:
-            self.missing += self._samples_in(shift)
+            self.missing_samples += self._samples_in(shift)
 
     def _samples_in(self, gap: float) -> int:
         """The number of samples in a gap that is given in the timestamps' unit."""
@@ -368,4 +368,4 @@ class Timeline:
             self._jump = 0.0
 
     def _run_time(self, number: float) -> float:
-        return self._start + (number + self.missing) / self.rate
+        return self._start + (number + self.missing_samples) / self.rate

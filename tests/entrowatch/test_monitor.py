@@ -5,7 +5,7 @@ import pytest
 
 import entrowatch
 from entrowatch.monitor.runs.reader import Run
-from tests.senders import Sender, relaxed
+from tests.senders import Sender, eeg_like_sender
 from tests.support import patient, unique, wait_until
 
 
@@ -32,7 +32,7 @@ def test_latest_does_not_wait_and_ages_when_the_stream_is_lost():
     settings = entrowatch.load_settings("feedback", {"feedback.calibration": 1})
     with entrowatch.Monitor(name, settings) as monitor:
         assert monitor.latest() is None
-        with relaxed(name):
+        with eeg_like_sender(name):
             wait_until(lambda: (reading := monitor.latest()) and reading.feedback.reward)
         wait_until(lambda: "stream_lost" in [alert.rule for alert in monitor.alerts])
         wait_until(lambda: monitor.latest().age > 1)

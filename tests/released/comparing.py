@@ -38,8 +38,8 @@ def read_raw_samples(folder):
     """The EEG of a live run as pyxdf reads it, (samples, channels), with NaN in a gap."""
     streams, _ = pyxdf.load_xdf(folder / "raw.xdf", synchronize_clocks=False, dejitter_timestamps=False)
     (eeg,) = (stream for stream in streams if stream["info"]["type"] == ["EEG"])
-    rate, stamps = float(eeg["info"]["nominal_srate"][0]), eeg["time_stamps"]
-    rows = np.round((stamps - stamps[0]) * rate).astype(int)
+    rate, timestamps = float(eeg["info"]["nominal_srate"][0]), eeg["time_stamps"]
+    rows = np.round((timestamps - timestamps[0]) * rate).astype(int)
     samples = np.full((rows[-1] + 1, eeg["time_series"].shape[1]), np.nan)
     samples[rows] = eeg["time_series"]
     return samples

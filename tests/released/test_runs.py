@@ -122,7 +122,6 @@ def test_the_report_tells_every_event_and_draws_the_eeg(examples, succeed, run):
         *set(read_columns(folder / "measures.csv")["channel"]),
     ]
     assert [words for words in expected if words not in text] == []
-    # The report draws the EEG only if measuring the recording again gives the stored values.
     assert page.count('alt="EEG') >= sum(alert["kind"] == "physiological" for alert in alerts)
     assert "has changed since" not in text
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from entrowatch.streamer.channel_detection import recognise_by_shape
+from entrowatch.streamer.channel_detection import detect_channel_kinds
 from entrowatch.streamer.channels import channels_in_header, describe_channels, microvolts_per, tidy_name
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import StreamInfo
@@ -103,12 +103,12 @@ def test_counters_clocks_and_triggers_are_detected_by_their_samples():
     ]
     samples = np.column_stack([values for _, values in columns])
     info = StreamInfo("amp", 250, describe_channels([""] * 10, [""] * 10))
-    assert [channel.kind for channel in recognise_by_shape(info, samples).channels] == [kind for kind, _ in columns]
-    assert recognise_by_shape(info, samples[:5]) is info
+    assert [channel.kind for channel in detect_channel_kinds(info, samples).channels] == [kind for kind, _ in columns]
+    assert detect_channel_kinds(info, samples[:5]) is info
 
 
 def test_detection_leaves_electrodes_and_the_only_channel_alone():
     ramps = np.column_stack([np.arange(64)] * 2)
     for labels in (["Cz", "Pz"], ["", ""]):
         info = StreamInfo("amp", 250, describe_channels(labels, ["", ""]))
-        assert recognise_by_shape(info, ramps) is info
+        assert detect_channel_kinds(info, ramps) is info

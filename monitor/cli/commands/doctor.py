@@ -19,10 +19,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Print a line for each check, and return the exit code."""
     from entrowatch.monitor.display.system import check_audio, check_window
-    from entrowatch.streamer.lsl.diagnosis import examine_lsl
+    from entrowatch.streamer.lsl.diagnosis import diagnose_lsl
     from entrowatch.streamer.lsl.library import INSTALL_ADVICE
 
-    lsl = examine_lsl()
+    lsl = diagnose_lsl()
     if lsl.error:
         _print_check("FAILED", "liblsl", f"cannot be loaded: {lsl.error}", INSTALL_ADVICE)
     else:

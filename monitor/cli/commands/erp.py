@@ -89,9 +89,9 @@ def _from_stream(
     from entrowatch.monitor.display.erp_view import open_erp_view
     from entrowatch.monitor.erp.live import LiveStudy
     from entrowatch.monitor.live.run import LiveRun
-    from entrowatch.streamer.lsl.library import quieten_defaults
+    from entrowatch.streamer.lsl.library import silence_default_log
 
-    quieten_defaults()
+    silence_default_log()
     run = LiveRun(settings, arguments.stream, out, arguments.markers, arguments.duration)
     live_study: LiveStudy
     outcome = None

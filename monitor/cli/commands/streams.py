@@ -20,9 +20,9 @@ def run(arguments: argparse.Namespace) -> int:
     from rich.cells import cell_len, set_cell_size
 
     from entrowatch.streamer.lsl.discovery import find_streams
-    from entrowatch.streamer.lsl.library import quieten_defaults
+    from entrowatch.streamer.lsl.library import silence_default_log
 
-    quieten_defaults()
+    silence_default_log()
     rows = [("Name", "Type", "Channels", "Rate", "Format", "Host", "Source id")]
     for stream in find_streams(_WAIT_SECONDS):
         rate = f"{stream.sampling_frequency:g} Hz" if stream.sampling_frequency else "irregular"

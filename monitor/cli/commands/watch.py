@@ -20,9 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Monitor the stream until the run ends."""
     from entrowatch.monitor.cli.live import monitor_stream
-    from entrowatch.streamer.lsl.library import quieten_defaults
+    from entrowatch.streamer.lsl.library import silence_default_log
 
-    quieten_defaults()
+    silence_default_log()
     out = arguments.out or options.dated_folder()
     settings = options.settings_from(arguments)
     return monitor_stream(arguments, settings, arguments.stream, out, arguments.markers, arguments.publish)

@@ -148,7 +148,7 @@ class StreamCard(Card):
 
     def refresh(self) -> None:
         """List the streams that are within reach now, and keep the selection."""
-        streams = self._session.offers
+        streams = self._session.available_streams
         if streams != self._streams:
             selected = self._selected()
             self._streams = streams

@@ -86,12 +86,12 @@ def readings_of(update: Update, session: Session) -> Iterator[Reading]:
 
 def lsl_time_at(chunk: Chunk | None, run_time: float) -> float:
     """The local LSL timestamp of a chunk's last sample before ``run_time``, or the present if there is none."""
-    if chunk is not None and chunk.stamps is not None:
+    if chunk is not None and chunk.timestamps is not None:
         rate = chunk.info.sampling_frequency
         samples_before = math.ceil((run_time - chunk.time) * rate - _ROUNDING_SAMPLES)
-        index = min(samples_before, len(chunk.stamps)) - 1
+        index = min(samples_before, len(chunk.timestamps)) - 1
         # A negative index is a sample before the chunk, whose timestamp is extrapolated from the first.
-        timestamp = float(chunk.stamps[max(index, 0)]) + min(index, 0) / rate + chunk.clock_offset
+        timestamp = float(chunk.timestamps[max(index, 0)]) + min(index, 0) / rate + chunk.clock_offset
         if math.isfinite(timestamp):
             return timestamp
     return lsl_now()

@@ -26,7 +26,7 @@ class Filters:
     """The centre of a notch filter against mains."""
 
     @property
-    def settling(self) -> float:
+    def settling_seconds(self) -> float:
         """The seconds after which the start of the filtering no longer shows."""
         return max(_MIN_SETTLING_SECONDS, _SETTLING_TIME_CONSTANTS / (2 * math.pi * self.high_pass))
 

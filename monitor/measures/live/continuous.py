@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS, out_of_reach, wavelet_frequencies
+from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS, exceeds_nyquist, wavelet_frequencies
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.dsp.cwt import ContinuousWaveletBank, wavelet_delay
 from entrowatch.monitor.measures.entropy import entropy_and_complexity, relative_energy, tsallis_entropy
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
-from entrowatch.monitor.measures.validation import require_between
+from entrowatch.monitor.measures.setting_errors import require_between
 
 _COLUMNS = (
     Column("cwt_entropy", "Continuous wavelet entropy", limits=(0, 1)),
@@ -48,7 +48,7 @@ def continuous_columns(powers: Floats, q: float, source_rate: float) -> dict[str
     """
     band_weights = [1.0 if low < source_rate / 2 else 0.0 for low, _ in CONTINUOUS_BANDS.values()]
     powers = powers * band_weights
-    fractions = np.where(out_of_reach(CONTINUOUS_BANDS, source_rate), np.nan, relative_energy(powers))
+    fractions = np.where(exceeds_nyquist(CONTINUOUS_BANDS, source_rate), np.nan, relative_energy(powers))
     return {
         "cwt_entropy": entropy_and_complexity(powers)[0],
         "cwt_tsallis": tsallis_entropy(powers, q),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.bands import out_of_reach
+from entrowatch.monitor.measures.bands import exceeds_nyquist
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.lookback import Lookback
 from entrowatch.monitor.measures.gabor_spectra import (
@@ -19,7 +19,7 @@ from entrowatch.monitor.measures.gabor_spectra import (
     count_engaged_steps,
 )
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
-from entrowatch.monitor.measures.validation import require_between
+from entrowatch.monitor.measures.setting_errors import require_between
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Settings(MeasureSettings):
 
 def gabor_columns(dynamics: Mapping[str, Floats], source_rate: float) -> dict[str, Floats]:
     """Split the (..., bands) array of each quantity into columns. A band above the Nyquist frequency gets NaN."""
-    above_nyquist = out_of_reach(GABOR_BANDS, source_rate)
+    above_nyquist = exceeds_nyquist(GABOR_BANDS, source_rate)
     columns = {}
     for index, band in enumerate(GABOR_BANDS):
         for quantity, values in dynamics.items():

@@ -11,7 +11,7 @@ from entrowatch.monitor.measures.compiled import Floats, compiled
 from entrowatch.monitor.measures.dsp.filter_bank import band_delay
 from entrowatch.monitor.measures.entropy import leader_measures
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
-from entrowatch.monitor.measures.validation import require_between
+from entrowatch.monitor.measures.setting_errors import require_between
 
 COLUMNS = (
     Column("leader_entropy", "Leader entropy", limits=(0, 1)),

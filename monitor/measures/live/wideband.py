@@ -9,7 +9,7 @@ from entrowatch.monitor.measures.measure import Column, Context, MeasureSettings
 _TOP_HZ = 51.2
 
 
-def widened(analysis: Analysis) -> Analysis:
+def wideband_analysis(analysis: Analysis) -> Analysis:
     """A copy of ``analysis`` whose band reaches up to at least 51.2 Hz."""
     low, high = analysis.band
     return replace(analysis, band=(low, max(high, _TOP_HZ)))
@@ -23,7 +23,7 @@ class Settings(MeasureSettings):
         """The columns of ``[measures.energy]`` for the wider band, under names of their own."""
         return tuple(
             replace(column, name=f"wideband_{column.name.removeprefix('rwe_')}", label=f"{column.label}, wideband")
-            for column in energy.Settings().columns(widened(analysis))
+            for column in energy.Settings().columns(wideband_analysis(analysis))
         )
 
     def deepest_level(self, analysis: Analysis) -> int:
@@ -32,5 +32,5 @@ class Settings(MeasureSettings):
 
     def build(self, context: Context) -> energy.WaveletEntropy:
         """Start the measure for a stream."""
-        wideband_context = replace(context, analysis=widened(context.analysis))
+        wideband_context = replace(context, analysis=wideband_analysis(context.analysis))
         return energy.WaveletEntropy(wideband_context, self.columns(context.analysis))

@@ -8,7 +8,12 @@ from scipy import fft
 
 from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS, WAVELET_SPACING_HZ, BandEnergies, wavelet_frequencies
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.offline.holes import as_signal, interpolate_over, missing_or_flat, windows_containing
+from entrowatch.monitor.measures.offline.invalid_samples import (
+    as_signal,
+    interpolate_over,
+    missing_or_flat,
+    windows_containing,
+)
 
 _VALUES_PER_BATCH = 1 << 17
 

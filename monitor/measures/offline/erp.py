@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.bands import BandEnergies, Bands
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.offline.holes import (
+from entrowatch.monitor.measures.offline.invalid_samples import (
     as_signal,
     interpolate_over,
     missing,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from entrowatch.monitor.measures.bands import Bands, out_of_reach
+from entrowatch.monitor.measures.bands import Bands, exceeds_nyquist
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.gabor_spectra import (
     GABOR_BANDS,
@@ -19,9 +19,14 @@ from entrowatch.monitor.measures.gabor_spectra import (
     count_engaged_steps,
     mean_and_peak,
 )
-from entrowatch.monitor.measures.offline.holes import as_signal, interpolate_over, missing_or_flat, windows_containing
+from entrowatch.monitor.measures.offline.invalid_samples import (
+    as_signal,
+    interpolate_over,
+    missing_or_flat,
+    windows_containing,
+)
 
-HOP = 0.25
+HOP_SECONDS = 0.25
 """The paper's time from one spectrum to the next, in seconds."""
 
 
@@ -81,7 +86,7 @@ class BandDynamics:
 
 
 def gabor_spectrogram(
-    signal: ArrayLike, rate: float, width: float = WIDTH_SECONDS, hop: float = HOP, top: float = 30.0
+    signal: ArrayLike, rate: float, width: float = WIDTH_SECONDS, hop: float = HOP_SECONDS, top: float = 30.0
 ) -> GaborSpectrogram:
     """Compute power spectra under a sliding Gaussian window (Blanco et al. 1995, eqs. 1 and 2).
 
@@ -108,7 +113,7 @@ def gabor_spectrogram(
 
 
 def gabor_dynamics(
-    signal: ArrayLike, rate: float, width: float = WIDTH_SECONDS, hop: float = HOP, tolerance: float = TOLERANCE
+    signal: ArrayLike, rate: float, width: float = WIDTH_SECONDS, hop: float = HOP_SECONDS, tolerance: float = TOLERANCE
 ) -> BandDynamics:
     """Follow the power and the frequency of five bands over time (Blanco et al. 1995, eqs. 3–8).
 
@@ -134,7 +139,7 @@ def gabor_dynamics(
     times = _window_centres(len(values), rate, window, hop)
     dynamics = band_dynamics(window.frequencies, _power_in_batches(values, rate, window, times), tolerance)
     for series in dynamics.values():
-        series[..., out_of_reach(GABOR_BANDS, rate)] = np.nan
+        series[..., exceeds_nyquist(GABOR_BANDS, rate)] = np.nan
     engagement = count_engaged_steps(dynamics.pop("engaged"), count_before=np.zeros(())) * hop
     return BandDynamics(times, GABOR_BANDS, engagement=engagement, **dynamics)
 

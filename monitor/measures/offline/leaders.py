@@ -10,7 +10,12 @@ from scipy.ndimage import maximum_filter1d
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.wavelets import SPLINE
 from entrowatch.monitor.measures.entropy import leader_measures
-from entrowatch.monitor.measures.offline.holes import as_signal, interpolate_over, missing_or_flat, windows_containing
+from entrowatch.monitor.measures.offline.invalid_samples import (
+    as_signal,
+    interpolate_over,
+    missing_or_flat,
+    windows_containing,
+)
 from entrowatch.monitor.measures.offline.octaves import PAPER_BAND, level_below, orthogonal_transform
 
 LONGEST_INTERVAL_SECONDS = 160.0

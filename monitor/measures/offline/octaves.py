@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from entrowatch.monitor.measures.bands import BandEnergies
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.wavelets import SPLINE
-from entrowatch.monitor.measures.offline.holes import (
+from entrowatch.monitor.measures.offline.invalid_samples import (
     as_signal,
     interpolate_over,
     missing,

@@ -11,7 +11,7 @@ import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.offset_removal import FLAT_SECONDS
-from entrowatch.monitor.measures.offline.holes import missing_or_flat
+from entrowatch.monitor.measures.offline.invalid_samples import missing_or_flat
 from entrowatch.monitor.measures.offline.resampling import KERNEL_HALF_PERIODS, resample
 from entrowatch.monitor.measures.rounding import round_up
 
@@ -26,11 +26,11 @@ class Piece:
     """The (samples, channels) of the piece, including its margins."""
     first: int
     """The row of the whole signal at which ``samples`` starts."""
-    own: range
+    own_rows: range
     """The rows of the whole signal that lie between the margins. Each row is in this range for exactly one piece."""
 
 
-def overlapping(chunks: Iterable[Floats], size: int, margin: int) -> Iterator[Piece]:
+def overlapping_pieces(chunks: Iterable[Floats], size: int, margin: int) -> Iterator[Piece]:
     """Regroup chunks into pieces of ``size`` rows, with up to ``margin`` more rows on either side.
 
     The last piece takes all remaining rows, which may be up to ``size + margin``.
@@ -59,8 +59,8 @@ def resample_chunks(chunks: Iterable[Floats], rate: float, target: float) -> Ite
     """Resample consecutive chunks from ``rate`` to ``target`` Hz without delay. Missing and flat samples become NaN."""
     margin_seconds = FLAT_SECONDS + KERNEL_HALF_PERIODS / min(rate, target)
     margin = math.ceil(margin_seconds * rate) + 2
-    for piece in overlapping(chunks, math.ceil(_RESAMPLING_PIECE_SECONDS * rate), margin):
-        start = round_up(piece.own.start * target / rate)
-        stop = round_up(piece.own.stop * target / rate)
+    for piece in overlapping_pieces(chunks, math.ceil(_RESAMPLING_PIECE_SECONDS * rate), margin):
+        start = round_up(piece.own_rows.start * target / rate)
+        stop = round_up(piece.own_rows.stop * target / rate)
         samples = np.where(missing_or_flat(piece.samples, rate), np.nan, piece.samples)
         yield resample(samples, rate, target, first=start / target - piece.first / rate, count=stop - start)

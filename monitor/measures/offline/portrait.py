@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.gabor_spectra import GABOR_BANDS, GaborWindow, mean_and_peak
-from entrowatch.monitor.measures.offline.holes import as_signal, interpolate_over, missing
+from entrowatch.monitor.measures.offline.invalid_samples import as_signal, interpolate_over, missing
 
 _MIN_SPECTRUM_SAMPLES = 4
 

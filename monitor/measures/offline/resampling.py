@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
-from entrowatch.monitor.measures.offline.holes import (
+from entrowatch.monitor.measures.offline.invalid_samples import (
     as_signal,
     check_rate,
     interpolate_over,

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from entrowatch.streamer import limits
-from entrowatch.streamer.channel_detection import recognise_by_shape
+from entrowatch.streamer.channel_detection import detect_channel_kinds
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Segment, SegmentedRecording
@@ -93,7 +93,7 @@ class TableRecording(SegmentedRecording):
         limits.require_rate(rate, str(self._path))
         columns = [self._layout.columns[index] for index in self._signal_indices]
         channels = describe_channels([c.label for c in columns], [c.unit for c in columns], [c.kind for c in columns])
-        return recognise_by_shape(StreamInfo(self._path.stem, rate, channels), self._samples)
+        return detect_channel_kinds(StreamInfo(self._path.stem, rate, channels), self._samples)
 
     def _split_lines(self, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
         """The number of each line that is no comment, and exactly one cell for each column."""

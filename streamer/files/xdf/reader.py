@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.streamer import limits
-from entrowatch.streamer.channel_detection import SHAPE_SAMPLES, recognise_by_shape
+from entrowatch.streamer.channel_detection import DETECTION_SAMPLES, detect_channel_kinds
 from entrowatch.streamer.channels import channels_in_header, kind_of
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording, Segment, SegmentedRecording
@@ -63,7 +63,7 @@ class XdfRecording(SegmentedRecording):
         limits.require_rate(rate, f"the stream {_name(stream)} of {index.path}")
         name = stream.text("name") or index.path.stem
         info = StreamInfo(name, rate, channels, stream.text("source_id"), stream.text("hostname"))
-        self.info = recognise_by_shape(info, self.read(0, min(stream.rows, SHAPE_SAMPLES)))
+        self.info = detect_channel_kinds(info, self.read(0, min(stream.rows, DETECTION_SAMPLES)))
         self._row_times = RowTimes(self.info, self._corrected_timestamps(stream))
         self.warnings += self._row_times.warnings
         self.duration = self._row_times.segments[-1].end

@@ -49,7 +49,7 @@ _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMATS = {np.dtype(code): name for name, code in NUMBER_TYPES.items()}
 
 
-class Recorder:
+class XdfRecorder:
     """Writes items to a new file that only its owner can read.
 
     A thread hands whole chunks to the system four times a second, also while no item comes. When the disk fails, the
@@ -236,10 +236,10 @@ class _RecordedStream:
         rows = np.empty(len(chunk.samples), self.layout)
         rows["flag"] = HAS_TIMESTAMP
         rows["values"] = chunk.samples
-        if chunk.stamps is None:
+        if chunk.timestamps is None:
             rows["timestamp"] = chunk.time + np.arange(len(rows)) / self.info.sampling_frequency
         else:
-            rows["timestamp"] = chunk.stamps
+            rows["timestamp"] = chunk.timestamps
         if not self._sample_count:
             self._first_timestamp = float(rows["timestamp"][0])
         last_timestamp = float(rows["timestamp"][-1])
@@ -310,7 +310,7 @@ def _numeric_header(stream_id: int, first: Chunk, number_format: str) -> bytes:
         hostname=info.hostname,
     )
     started = datetime.now() - timedelta(seconds=first.end)
-    saved = {"info": asdict(info), "stamped": first.stamps is not None, "started": started.isoformat()}
+    saved = {"info": asdict(info), "stamped": first.timestamps is not None, "started": started.isoformat()}
     description = _element("desc", entrowatch=json.dumps(saved))
     channels = (_element("channel", label=c.label or c.name, unit=c.unit, type=c.kind.upper()) for c in info.channels)
     ElementTree.SubElement(description, "channels").extend(list(channels))

@@ -7,8 +7,8 @@ from scipy import signal as filters
 
 from entrowatch.monitor.alerts.burden import seizures_in
 from entrowatch.monitor.engine.playback import play
-from entrowatch.monitor.evaluation.dataset import find_cases
-from entrowatch.monitor.evaluation.scoring import score_case, total
+from entrowatch.monitor.evaluation.dataset import find_labelled_recordings
+from entrowatch.monitor.evaluation.scoring import score_recording, total
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.montage import Montage
 from entrowatch.monitor.settings.loading import load_settings
@@ -142,7 +142,7 @@ def test_the_targets_on_real_recordings(data):
     settings = only(seizure={})
 
     def score(folder):
-        return total(score_case(case, settings) for case in find_cases(data / folder)[0])
+        return total(score_recording(case, settings) for case in find_labelled_recordings(data / folder)[0])
 
     joined, continuous = score("seizures/joined"), score("seizures/continuous")
     assert sum(delay > 0 for delay in joined.delays) >= 17

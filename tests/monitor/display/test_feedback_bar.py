@@ -5,7 +5,7 @@ import pytest
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.theme import DARK
-from tests.senders import relaxed
+from tests.senders import eeg_like_sender
 from tests.support import unique, wait_until
 
 
@@ -29,7 +29,7 @@ def test_the_bar_shows_the_score_and_empties_when_the_stream_stops(qt, score, he
         bar = FeedbackBar(run.session)
         run.start()
         bar.fill_screen()
-        with relaxed(name):
+        with eeg_like_sender(name):
             wait_until(lambda: filled_fraction() == pytest.approx(height, abs=0.01))
         wait_until(lambda: filled_fraction() == 0)
         assert (bar.width(), bar.height()) == (1920, 1080)

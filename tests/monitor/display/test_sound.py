@@ -10,7 +10,7 @@ import pytest
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert
 from entrowatch.monitor.display.sound import RATE_HZ, AlarmSounder, alarm_burst
 from entrowatch.monitor.display.system import check_audio
-from entrowatch.monitor.live.status import Status
+from entrowatch.monitor.live.status import SessionStatus
 from tests.support import wait_until
 
 SEIZURE = Alert(0, "seizure", "physiological", "high", "raised")
@@ -44,10 +44,10 @@ def test_the_rhythm_tells_the_priority_and_the_pitch_the_kind():
 def test_only_an_unacknowledged_alert_sounds_and_not_during_a_pause(player, tmp_path):
     player(f'cp "$1" {tmp_path}/part && mv {tmp_path}/part {tmp_path}/heard.wav')
     quiet = [
-        Status(active_alerts=(SEIZURE,), audio_pause=9),
-        Status(active_alerts=(Alert(0, "a", "technical", "high", "acknowledged"),)),
+        SessionStatus(active_alerts=(SEIZURE,), audio_pause=9),
+        SessionStatus(active_alerts=(Alert(0, "a", "technical", "high", "acknowledged"),)),
     ]
-    loud = Status(active_alerts=(Alert(0, "b", "technical", "medium", "raised"),))
+    loud = SessionStatus(active_alerts=(Alert(0, "b", "technical", "medium", "raised"),))
     statuses = itertools.chain(quiet * 2, itertools.repeat(loud))
     asked = []
     with AlarmSounder(lambda: asked.append(next(statuses)) or asked[-1]) as sounder:
@@ -60,7 +60,7 @@ def test_only_an_unacknowledged_alert_sounds_and_not_during_a_pause(player, tmp_
 
 def test_a_missing_or_failing_player_is_reported(player):
     assert "alsa-utils" in str(check_audio())
-    assert AlarmSounder(Status).problem
+    assert AlarmSounder(SessionStatus).problem
     player("exit 1")
-    with AlarmSounder(lambda: Status(active_alerts=(SEIZURE,))) as sounder:
+    with AlarmSounder(lambda: SessionStatus(active_alerts=(SEIZURE,))) as sounder:
         assert "failed" in wait_until(lambda: sounder.problem)

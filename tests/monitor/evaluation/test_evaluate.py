@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from entrowatch.monitor.alerts.alert import Alert
-from entrowatch.monitor.evaluation.dataset import find_cases
-from entrowatch.monitor.evaluation.scoring import Score, score_alerts, score_case
+from entrowatch.monitor.evaluation.dataset import find_labelled_recordings
+from entrowatch.monitor.evaluation.scoring import Score, score_alerts, score_recording
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.szcore import Seizure, write_events
 from tests.monitor.alerts.signals import RATE, defaults, with_rhythm
@@ -91,14 +91,16 @@ def test_bad_usage_names_its_cause(cli, tmp_path, flags, cause):
 
 
 def test_scoring_can_be_sent_to_another_process(bids):
-    function, case, settings = pickle.loads(pickle.dumps((score_case, find_cases(bids)[0][0], defaults())))
+    function, case, settings = pickle.loads(
+        pickle.dumps((score_recording, find_labelled_recordings(bids)[0][0], defaults()))
+    )
     assert pickle.loads(pickle.dumps(function(case, settings))).found == 1
 
 
 def test_a_recording_need_not_be_named_as_in_bids(tmp_path):
     for name in ("a.edf", "a_events.tsv", "b.edf", "b_eeg.edf", "b_events.tsv", "c.edf"):
         (tmp_path / name).touch()
-    cases, unlabelled = find_cases(tmp_path)
+    cases, unlabelled = find_labelled_recordings(tmp_path)
     assert [(case.name, case.path.name) for case in cases] == [("a", "a.edf"), ("b", "b_eeg.edf")]
     assert unlabelled == [tmp_path / "c.edf"]
 
@@ -110,4 +112,4 @@ def test_a_folders_own_recordings_come_before_its_subfolders_and_copies_are_left
         (tmp_path / f"{name}.edf").touch()
         (tmp_path / f"{name}_events.tsv").touch()
     (tmp_path / "a/loop").symlink_to(tmp_path)
-    assert [recording.name for recording in find_cases(tmp_path)[0]] == names
+    assert [recording.name for recording in find_labelled_recordings(tmp_path)[0]] == names

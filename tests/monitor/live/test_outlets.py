@@ -11,7 +11,7 @@ from pythonosc.osc_message import OscMessage
 
 import entrowatch
 from entrowatch.streamer.lsl.library import load_pylsl
-from tests.senders import Sender, relaxed
+from tests.senders import Sender, eeg_like_sender
 from tests.support import patient, unique, wait_until
 
 ALWAYS_REWARDED = {"feedback": {"calibration": 1, "threshold": 1e6}}
@@ -63,7 +63,7 @@ def test_a_plain_inlet_gets_labelled_values_with_the_timestamp_of_their_newest_s
 def test_the_reward_is_withdrawn_when_the_samples_stop():
     name = unique()
     with entrowatch.Monitor(name, entrowatch.load_settings("feedback", ALWAYS_REWARDED), publish=True):
-        with relaxed(name):
+        with eeg_like_sender(name):
             inlet = connect(f"{name}-feedback")
             wait_until(lambda: (sample := inlet.pull_sample(0.1)[0]) and sample[1] == 1)
         wait_until(lambda: (sample := inlet.pull_sample(0.1)[0]) and sample[1] == 0 and np.isnan(sample[0]))
@@ -100,7 +100,7 @@ def test_osc_carries_names_values_feedback_and_alerts():
         receiver.settimeout(60)
         rule = {"rules.noisy": {"measure": "entropy", "above": 0.01, "duration": 3}}
         settings = entrowatch.load_settings("feedback", ALWAYS_REWARDED | rule)
-        with relaxed(name), entrowatch.Monitor(name, settings, osc=str(receiver.getsockname()[1])):
+        with eeg_like_sender(name), entrowatch.Monitor(name, settings, osc=str(receiver.getsockname()[1])):
             while received.get("/entrowatch/alert", [""])[0] != "noisy":
                 message = OscMessage(receiver.recv(65536))
                 if message.params[-1] != "stale":

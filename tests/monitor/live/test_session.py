@@ -35,7 +35,7 @@ def test_consumers_that_fail_or_hang_are_reported_and_hold_up_nothing(name):
 
     def prepare(session):
         session.attach("quitter", lambda update: mended.is_set() or sys.exit("enough"))
-        session.attach("sleeper", lambda update: never.wait(), capacity=3, patience=0.2)
+        session.attach("sleeper", lambda update: never.wait(), capacity=3, drain_timeout=0.2)
 
     with watching(name, prepare) as watched:
         assert "enough" in watched.wait_for("quitter_failed").message

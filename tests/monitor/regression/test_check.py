@@ -8,7 +8,7 @@ import pytest
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.simulators.patient import SyntheticPatient
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Command
 from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
 from tests.support import patient, read_measures
@@ -60,7 +60,7 @@ def test_a_snapshot_holds_the_means_that_analyze_writes_and_moves_with_its_folde
 def test_a_live_runs_folder_is_played_with_its_settings_and_commands(cli):
     folder = Path("cases/run")
     with RunWriter(folder, load_settings(overrides={"analysis.window": 2}), {"stream": "x"}):
-        recorder = Recorder(folder / "raw.xdf")
+        recorder = XdfRecorder(folder / "raw.xdf")
         for item in [*patient("background", duration=12, channels=("C3",)).items(256), Command(12, "pause_audio")]:
             recorder.write(item)
         recorder.close()

@@ -29,7 +29,7 @@ from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.formats import open_recording
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
 from tests.support import ArrayRecording, patient, pink_noise, read_alerts, read_measures, stream_info, tone
 
@@ -64,7 +64,7 @@ def live_run(folder, items, name="test"):
     """A live run's folder. An alert among the items is logged as it is."""
     engine = Engine(load_settings())
     with RunWriter(folder, engine.settings, {"stream": name}) as writer:
-        recorder = Recorder(folder / "raw.xdf")
+        recorder = XdfRecorder(folder / "raw.xdf")
         for item in items:
             if isinstance(item, Alert):
                 writer.write(Update(Notice(item.time, "", False), alerts=(item,)))

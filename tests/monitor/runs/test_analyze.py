@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from entrowatch import methods
-from entrowatch.monitor.measures.offline.pieces import overlapping
+from entrowatch.monitor.measures.offline.pieces import overlapping_pieces
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.analyze import analyze, measure_offline
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk
 from tests.support import ArrayRecording, pink_noise, read_measures, stream_info, tone
 
@@ -93,11 +93,11 @@ def test_a_long_recording_gives_the_same_in_pieces_as_whole(window):
 
 @given(st.integers(0, 90), st.integers(1, 20), st.integers(0, 30), st.lists(st.integers(0, 90), max_size=9))
 def test_pieces_cover_the_whole_once_with_their_margins(rows, size, margin, cuts):
-    pieces = list(overlapping(np.split(np.arange(rows), sorted(cuts)), size, margin))
-    assert [row for piece in pieces for row in piece.own] == list(range(rows))
+    pieces = list(overlapping_pieces(np.split(np.arange(rows), sorted(cuts)), size, margin))
+    assert [row for piece in pieces for row in piece.own_rows] == list(range(rows))
     for piece in pieces:
-        assert piece.first == max(0, piece.own.start - margin)
-        assert list(piece.samples) == list(range(piece.first, min(rows, piece.own.stop + margin)))
+        assert piece.first == max(0, piece.own_rows.start - margin)
+        assert list(piece.samples) == list(range(piece.first, min(rows, piece.own_rows.stop + margin)))
 
 
 def test_gaps_missing_samples_and_saturation_blank_only_their_own_windows():
@@ -177,7 +177,7 @@ def test_a_live_runs_folder_is_analysed_with_its_settings_and_stays_the_source(c
     live = tmp_path / "live"
     chunk = Chunk(stream_info(250, 1), 0, pink_noise(10, 250))
     with RunWriter(live, load_settings(overrides={"analysis.window": 5}), {"stream": "test"}):
-        recorder = Recorder(live / "raw.xdf")
+        recorder = XdfRecorder(live / "raw.xdf")
         recorder.write(chunk)
         recorder.close()
     assert cli("analyze", live, "--offline", "--out", tmp_path / "run").code == 0

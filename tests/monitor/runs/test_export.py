@@ -2,7 +2,7 @@ import edfio
 import numpy as np
 import pytest
 
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
 from tests.streamer.files.makers import edf_bytes
 from tests.support import pink_noise, stream_info
@@ -11,7 +11,7 @@ from tests.support import pink_noise, stream_info
 def test_a_run_is_exported_with_alerts_notes_and_markers(cli, tmp_path):
     info = stream_info(128, ["Cz", "Pz"], "")
     samples = pink_noise(4, 128, 2)
-    with Recorder(tmp_path / "a.xdf") as recorder:
+    with XdfRecorder(tmp_path / "a.xdf") as recorder:
         for item in (
             Chunk(info, 0.0, samples[:256] / 1000),
             Marker(0.5, "cue"),

@@ -15,7 +15,7 @@ from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.formats import open_recording
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from tests.support import ArrayRecording, pink_noise, read_measures, stream_info
 
 NAMES = ["Fp1", 'a,"b"', "=sum", "two\nlines", "µ", "", "a,,b,\r\n", "+nan", "#1"]
@@ -50,7 +50,7 @@ def write_table(path, layouts, seed=0):
         values = np.round(random.normal(0, 1000, (count, len(channels))), 7)
         parts.append(Steps((first + np.arange(count)) * 0.25, tuple(channels), {"x": values}))
         first += count
-    path.write_bytes(measures_writer.header(["x"]) + b"".join(map(measures_writer.rows, parts)))
+    path.write_bytes(measures_writer.format_header(["x"]) + b"".join(map(measures_writer.format_rows, parts)))
     return as_rows(parts)
 
 
@@ -230,7 +230,7 @@ def test_a_stream_of_an_xdf_file_is_found_again(tmp_path, data):
 def test_a_live_run_has_its_own_samples(folder):
     edit_header(folder, lambda header: header["source"].pop("file"))
     assert Run(folder).recording() is None
-    recorder = Recorder(folder / "raw.xdf")
+    recorder = XdfRecorder(folder / "raw.xdf")
     for chunk in noise(5).chunks(128):
         recorder.write(chunk)
     recorder.close()

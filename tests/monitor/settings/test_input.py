@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from entrowatch.monitor.measures.validation import SettingError
+from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.settings.input import InputSettings, Selection
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.formats import open_recording
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Marker
 from tests.streamer.files.makers import samples_of, times_of
 from tests.support import ArrayRecording, pink_noise, stream_info
 
 
 def recorded(folder, *items):
-    with Recorder(folder / "raw.xdf") as recorder:
+    with XdfRecorder(folder / "raw.xdf") as recorder:
         for item in items:
             recorder.write(item)
     return open_recording(folder)

@@ -10,7 +10,7 @@ import pytest
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.formats import open_recording
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
 from tests.streamer.files import makers
 from tests.support import ArrayRecording, stream_info
@@ -42,7 +42,7 @@ VALUES = np.random.default_rng(0).normal(0, 50, (40, 2)).astype("<f4")
 
 
 def intact_file(path):
-    signals = {"Cz": np.arange(120), "Resp": [1, 2], "Status": np.arange(120) // 50}
+    signals = {"Cz": np.arange(120), "Resp": [1, 2], "SessionStatus": np.arange(120) // 50}
     notes = [b"+0\x14\x14\0+0.5\x151\x14a\x14\0", b"+5\x14\x14\0"]
     match path.name:
         case "a.edf" | "a.bdf":
@@ -54,7 +54,7 @@ def intact_file(path):
             data += makers.xdf_samples(1, [None if row % 3 else 5 + row / 100 for row in range(40)], VALUES)
             return data + makers.BOUNDARY + makers.xdf_samples(2, [5.1], ["go"]) + makers.xdf_offset(1, 5, 0.1)
         case "own.xdf":
-            with Recorder(path) as recorder:
+            with XdfRecorder(path) as recorder:
                 chunk = Chunk(stream_info(100, 2), 0.0, VALUES[:9], np.arange(9.0))
                 for item in (chunk, Marker(0, "a"), Notice(0.05, "b", True), Command(0.02, "note", {"text": "c"})):
                     recorder.write(item)

@@ -9,7 +9,7 @@ import pyxdf
 
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
 from tests.streamer.files.makers import samples_of, times_of
 from tests.support import stream_info, wait_until
@@ -40,7 +40,7 @@ ITEMS = [
 
 
 def record(path, items):
-    with Recorder(path) as recorder:
+    with XdfRecorder(path) as recorder:
         for item in items:
             recorder.write(item)
     return path
@@ -54,7 +54,7 @@ def by_sample(items):
             continue
         for row, values in enumerate(item.samples):
             time = round(item.time + row / item.info.sampling_frequency, 9)
-            flat.append((item.info, time, values.dtype, values.tolist(), item.stamps[row], item.clock_offset))
+            flat.append((item.info, time, values.dtype, values.tolist(), item.timestamps[row], item.clock_offset))
     return flat
 
 
@@ -87,7 +87,7 @@ def test_pyxdf_gets_exact_timestamps_offsets_markers_and_a_stream_for_each_conne
     assert [len(stream["time_stamps"]) for stream in eeg] == [150, 100, 100]
     written = [ITEMS[1], ITEMS[2], ITEMS[5]]
     np.testing.assert_array_equal(eeg[0]["time_series"], np.concatenate([c.samples for c in written]))
-    np.testing.assert_array_equal(eeg[0]["time_stamps"], np.concatenate([c.stamps for c in written]))
+    np.testing.assert_array_equal(eeg[0]["time_stamps"], np.concatenate([c.timestamps for c in written]))
     synchronised = {stream["info"]["stream_id"]: stream for stream in pyxdf.load_xdf(path)[0]}
     assert synchronised[3]["time_stamps"][30] == pytest.approx(5000.05, abs=0.002)
     assert synchronised[1]["time_stamps"] == pytest.approx([5000.05], abs=0.002)
@@ -104,7 +104,7 @@ def test_owner_only_and_never_overwritten(tmp_path):
     path = record(tmp_path / "raw.xdf", ITEMS)
     before = path.read_bytes()
     with pytest.raises(InputError, match="never overwritten"):
-        Recorder(path)
+        XdfRecorder(path)
     assert (path.stat().st_mode & 0o777, path.read_bytes()) == (0o600, before)
 
 

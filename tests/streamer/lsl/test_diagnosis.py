@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from entrowatch.streamer.lsl.diagnosis import examine_lsl
+from entrowatch.streamer.lsl.diagnosis import diagnose_lsl
 
 
 def test_doctor_names_the_settings_in_force(cli, monkeypatch):
@@ -24,7 +24,7 @@ def test_a_file_that_liblsl_ignores_is_named(tmp_path, monkeypatch, text, cause)
         (tmp_path / "lab.cfg").write_text(text)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LSLAPICFG", "lab.cfg")
-    state = examine_lsl()
+    state = diagnose_lsl()
     assert state.rejected.startswith("lab.cfg is ignored")
     assert cause in state.rejected
     assert state.settings == tmp_path / "lsl_api.cfg"

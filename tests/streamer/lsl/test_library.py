@@ -17,5 +17,5 @@ def test_quietening_never_replaces_a_labs_settings(where, tmp_path, monkeypatch)
     if where:
         (tmp_path / "lsl_api").mkdir()
         (tmp_path / where).touch()
-    lsl.quieten_defaults()
+    lsl.silence_default_log()
     assert bool(given) == (where is None and not lsl.settings_places()[-1].exists())

@@ -50,7 +50,7 @@ def test_an_odd_header_triggers_and_markers_on_another_clock():
     assert [(c.name, c.kind, c.scale) for c in chunk.info.channels] == [
         ("Fp1", "eeg", 1.0),
         ("Counter", "counter", None),
-        ("Status", "trigger", None),
+        ("SessionStatus", "trigger", None),
     ]
     status = np.concatenate([chunk.samples[:, 2] for chunk in watched.items(Chunk)])
     times = {text: [marker.time for marker in watched.items(Marker) if marker.text == text] for text in ("7", "42")}
@@ -73,13 +73,13 @@ def test_only_chosen_markers_are_taken_and_losing_their_stream_leaves_the_eeg_ru
         wait_until(markers.outlet.have_consumers)
         pylsl = load_pylsl()
         text = (pylsl.outlet.ctypes.c_char_p * 1)("Reiz ü".encode("latin-1"))
-        timestamp = pylsl.outlet.ctypes.c_double(first.stamps[0] + 0.1)
+        timestamp = pylsl.outlet.ctypes.c_double(first.timestamps[0] + 0.1)
         pylsl.lib.lib.lsl_push_sample_strtp(markers.outlet.obj, text, timestamp, 1)
         (marker,) = wait_until(lambda: watched.items(Marker))
         assert not other.outlet.have_consumers()
         markers.close()
         assert watched.wait_for("markers_lost").priority == "low"
-        assert watched.wait_for_samples().stamps[0] > eeg.origin
+        assert watched.wait_for_samples().timestamps[0] > eeg.origin
     assert (marker.text, marker.time) == ("Reiz ü", pytest.approx(first.time + 0.1, abs=0.002))
 
 
@@ -92,7 +92,9 @@ def test_another_device_is_read_only_when_chosen():
         with Sender(name, 3, source_id=serial) as second:
             assert serial in watched.wait_for("other_stream").message
             assert not second.outlet.have_consumers()
-            watched.session.choose(next(stream for stream in watched.session.offers if stream.source_id == serial))
+            watched.session.choose(
+                next(stream for stream in watched.session.available_streams if stream.source_id == serial)
+            )
             watched.wait_for("stream_lost", "cleared")
             assert watched.wait_for_samples().info.source_id == serial
     assert watched.alerts("stream_changed")

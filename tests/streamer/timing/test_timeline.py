@@ -82,7 +82,7 @@ def test_exact_timestamps_show_every_lost_packet(lost, size):
     kept = np.flatnonzero(~np.isin(np.arange(2500) // size, [packet * (12 // size) for packet in lost]))
     numbers, timeline, _ = sample_numbers(100 + kept / RATE, 500)
     assert np.array_equal(numbers, kept)
-    assert timeline.missing == 2500 - len(kept)
+    assert timeline.missing_samples == 2500 - len(kept)
 
 
 @pytest.mark.parametrize("sender", SENDERS)
@@ -109,7 +109,7 @@ def test_a_clean_stream_is_never_held():
 @pytest.mark.parametrize("sender", ["exact", "bunched", "back-dated"])
 def test_a_wrong_declared_rate_is_reported_and_is_no_gap(sender, true_rate):
     _, timeline, _ = sample_numbers(SENDERS[sender](5000 + np.arange(4800) / true_rate, 0), 100)
-    assert timeline.missing == 0
+    assert timeline.missing_samples == 0
     assert timeline.rate_is_off
     assert timeline.true_rate == pytest.approx(true_rate, rel=0.005)
 
@@ -132,7 +132,7 @@ def test_clock_jumps_are_marked():
     times = 5000 + np.arange(3000) / RATE
     _, timeline, stretches = sample_numbers(times - 3 * (times >= 5004) + 1.7e9 * (times >= 5008))
     assert [(s.time, round(s.jump)) for s in stretches if s.jump] == [(4, -3), (8, 1.7e9)]
-    assert timeline.missing == 0
+    assert timeline.missing_samples == 0
 
 
 def test_markers_follow_a_drifting_clock_across_a_gap():

@@ -13,7 +13,7 @@ _WAIT_SECONDS = 0.2
 """A wait without a time limit cannot be interrupted on Windows."""
 
 
-class Mailbox:
+class ReadingQueue:
     """Holds the readings of the last five minutes. It attaches itself to a session that has not started.
 
     A loop over it that falls further behind raises the technical alert ``loop_behind``, until it has caught up.

@@ -12,10 +12,10 @@ from entrowatch.monitor.measures.entropy import entropy_and_complexity, relative
 from entrowatch.monitor.measures.live import continuous, energy, gabor, leaders, wideband
 from entrowatch.monitor.measures.measure import Context, MeasureSettings
 from entrowatch.monitor.measures.offline.continuous import continuous_energies
-from entrowatch.monitor.measures.offline.gabor import HOP, gabor_dynamics
+from entrowatch.monitor.measures.offline.gabor import HOP_SECONDS, gabor_dynamics
 from entrowatch.monitor.measures.offline.leaders import LONGEST_INTERVAL_SECONDS, default_level_count, wavelet_leaders
 from entrowatch.monitor.measures.offline.octaves import rebuild, wavelet_energies
-from entrowatch.monitor.measures.offline.pieces import Piece, overlapping, resample_chunks
+from entrowatch.monitor.measures.offline.pieces import Piece, overlapping_pieces, resample_chunks
 from entrowatch.monitor.measures.pipeline import list_columns
 from entrowatch.monitor.measures.steps import Steps
 
@@ -26,7 +26,7 @@ _MARGIN_INTERVALS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Tables:
+class OfflineTables:
     """The offline results for one piece of a recording."""
 
     windows: Steps
@@ -38,7 +38,7 @@ class Tables:
 
 
 def offline_columns(analysis: Analysis, measures: Mapping[str, MeasureSettings]) -> list[str]:
-    """The names of the columns of ``Tables.windows``.
+    """The names of the columns of ``OfflineTables.windows``.
 
     The measures of Rosenblatt et al. 2014 are always there. The continuous and Gabor measures follow if enabled.
     """
@@ -48,14 +48,14 @@ def offline_columns(analysis: Analysis, measures: Mapping[str, MeasureSettings])
     return [*(column.name for column in columns), "leader_levels"]
 
 
-def survey(
+def measure_in_pieces(
     chunks: Iterable[Floats], context: Context, measures: Mapping[str, MeasureSettings], start: float = 0.0
-) -> Iterator[Tables]:
+) -> Iterator[OfflineTables]:
     """Measure consecutive (samples, channels) chunks in microvolts. The first sample is at ``start`` seconds."""
     analysis = context.analysis
     interval = round(LONGEST_INTERVAL_SECONDS * analysis.rate)
     resampled = resample_chunks(chunks, context.source_rate, analysis.rate)
-    for piece in overlapping(resampled, _PIECE_INTERVALS * interval, _MARGIN_INTERVALS * interval):
+    for piece in overlapping_pieces(resampled, _PIECE_INTERVALS * interval, _MARGIN_INTERVALS * interval):
         if len(piece.samples) >= analysis.window_samples:
             yield _PieceAnalysis(piece, context, measures, start).tables()
 
@@ -73,14 +73,14 @@ class _PieceAnalysis:
         self._measures = measures
         self._start = start
         self._leader_interval = 2 ** self._analysis.levels[0]
-        self._own_rows = slice(piece.own.start - piece.first, piece.own.stop - piece.first)
+        self._own_rows = slice(piece.own_rows.start - piece.first, piece.own_rows.stop - piece.first)
         # The piece has the windows that start between its margins. They lie on the grid of the whole recording.
         window = self._analysis.window_samples
-        self._first_window_row = self._own_rows.start + (-piece.own.start % window)
+        self._first_window_row = self._own_rows.start + (-piece.own_rows.start % window)
         stop = min(self._own_rows.stop, len(piece.samples) - window + 1)
         self._window_centres: Floats = np.arange(self._first_window_row, stop, window).astype(np.float64) + window / 2
 
-    def tables(self) -> Tables:
+    def tables(self) -> OfflineTables:
         """Compute all three tables."""
         analysis = self._analysis
         windows = []
@@ -95,7 +95,7 @@ class _PieceAnalysis:
             rebuilt.append({"microvolts": microvolts[self._own_rows]})
         rows = np.arange(self._own_rows.start, self._own_rows.stop, dtype=np.float64)
         interval_centres = rows[:: self._leader_interval] + self._leader_interval / 2
-        return Tables(
+        return OfflineTables(
             windows=self._table(self._window_centres, windows, offline_columns(analysis, self._measures)),
             leaders=self._table(interval_centres, pointwise, LEADER_COLUMNS),
             rebuilt=self._table(rows, rebuilt, ["microvolts"]),
@@ -109,7 +109,7 @@ class _PieceAnalysis:
     def _octaves(self, signal: Floats) -> dict[str, Floats]:
         """The columns of ``energy`` and ``wideband``. The octaves of the first are the lowest ones of the second."""
         analysis = self._analysis
-        band = wideband.widened(analysis).band
+        band = wideband.wideband_analysis(analysis).band
         first = self._first_window_row / analysis.rate
         octaves = wavelet_energies(signal, analysis.rate, band, analysis.window, analysis.wavelet, first)
         wideband_energies = octaves.energies[: len(self._window_centres)]
@@ -152,9 +152,9 @@ class _PieceAnalysis:
         settings = self._measures.get("gabor")
         if not (isinstance(settings, gabor.Settings) and settings.enabled):
             return {}
-        result = gabor_dynamics(signal, self._analysis.rate, settings.width, HOP, settings.tolerance)
-        available_hops = np.rint(result.times / HOP)
-        wanted_hops = np.rint(self._window_centres / self._analysis.rate / HOP)
+        result = gabor_dynamics(signal, self._analysis.rate, settings.width, HOP_SECONDS, settings.tolerance)
+        available_hops = np.rint(result.times / HOP_SECONDS)
+        wanted_hops = np.rint(self._window_centres / self._analysis.rate / HOP_SECONDS)
         has_spectrum = np.isin(wanted_hops, available_hops)  # A window close to an end of the signal has none.
         rows = np.searchsorted(available_hops, wanted_hops[has_spectrum])
         dynamics = {}
