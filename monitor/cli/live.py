@@ -65,7 +65,7 @@ def monitor_stream(
 ) -> int:
     """Monitor a stream, as ``watch`` and ``demo`` do, and return the exit code. See ``LiveRun`` for the parameters."""
     from entrowatch.monitor.display import open_view
-    from entrowatch.monitor.display.participant import open_bar
+    from entrowatch.monitor.display.feedback_view import open_feedback_view
 
     if arguments.bar and not settings.feedback.enabled:
         raise InputError("--bar shows the feedback, which is off; add --config feedback")
@@ -75,7 +75,9 @@ def monitor_stream(
 
     def attach_view() -> Callable[[], None]:
         run.session.attach("description", _StreamDescriber(settings))
-        return open_bar(run.session, out) if arguments.bar else open_view(run.session, arguments.headless, out)
+        return (
+            open_feedback_view(run.session, out) if arguments.bar else open_view(run.session, arguments.headless, out)
+        )
 
     waiting = f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there"
     run_with_view(run, attach_view, None if private else waiting)

@@ -20,7 +20,7 @@ _BARS = "▁▂▃▄▅▆▇█"
 _LABEL_WIDTH = 24
 
 
-def legible(line: str, encoding: str | None) -> str:
+def terminal_safe(line: str, encoding: str | None) -> str:
     """``line`` without escape codes, and without characters that a terminal with this encoding cannot show."""
     encoding = encoding or "utf-8"
     line = printable(line).replace("−", "-")
@@ -91,4 +91,4 @@ class ErpTerminal:
         return lines
 
     def _text(self, line: str, style: str = "") -> Text:
-        return Text(legible(line, self._console.encoding), style)
+        return Text(terminal_safe(line, self._console.encoding), style)

@@ -11,7 +11,7 @@ from entrowatch.monitor.erp import summary
 from entrowatch.monitor.erp.live import LiveStudy
 from entrowatch.monitor.erp.panels import channel_panels, colours
 from entrowatch.monitor.erp.results import Results
-from entrowatch.monitor.viewmodel.theme import ALARM, DARK, style_sheet
+from entrowatch.monitor.viewmodel.theme import DARK, PRIORITY_COLOURS, style_sheet
 from entrowatch.streamer.text import printable
 
 _MIN_REST_SECONDS = 0.1
@@ -66,7 +66,7 @@ class ErpWindow(QWidget):
         if status.active_alerts:
             messages = [alert.message or alert.rule for alert in status.active_alerts[:3]]
             self.alert.setText(printable(_SEPARATOR.join(messages)))
-            background, text = ALARM[status.active_alerts[0].priority]
+            background, text = PRIORITY_COLOURS[status.active_alerts[0].priority]
             _restyle(self.alert, f"background: {background}; color: {text}; padding: 5px 10px; border-radius: 4px")
         if study.trials != self._shown_trials and study.grid is not None:
             self._shown_trials = study.trials

@@ -61,7 +61,7 @@ class ReviewWindow(Window):
         if not review.is_loaded:
             return Assessment("unknown", f"Reading, {100 * review.loaded_to / max(history.end, 1):.0f} %", review.name)
         if history.mode == "offline":
-            return Assessment("plain", "Offline form", "Measures also use later samples; alerts do not")
+            return Assessment("plain", "Offline mode", "Measures also use later samples; alerts do not")
         events = history.events.between("physiological", 0, history.end)
         count = sum(event.alert is not None and event.alert.rule == SEIZURE_RULE for event in events)
         noun = "alerts" if count > 1 else "alert"
@@ -73,7 +73,7 @@ class ReviewWindow(Window):
         history = review.history
         fields = [
             StatusField("Review of", review.name),
-            StatusField("Form", history.mode),
+            StatusField("Mode", history.mode),
             StatusField("Length", duration_text(history.end)),
         ]
         if history.recorded is None or history.info is None:

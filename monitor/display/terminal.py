@@ -23,7 +23,7 @@ from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.summary import Assessment, join_nonempty, name_of, number_text
-from entrowatch.monitor.viewmodel.trends import FLAGS, mean_of_known
+from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN, mean_of_finite
 from entrowatch.streamer.items import Floats
 from entrowatch.streamer.text import printable
 
@@ -86,13 +86,13 @@ class TerminalView:
 
     def _summary_line(self, steps: Steps, active_alerts: Sequence[Alert]) -> str:
         means = []
-        for name in self._history.headlines:
-            mean = mean_of_known(steps[name][-1])
+        for name in self._history.default_measures:
+            mean = mean_of_finite(steps[name][-1])
             means.append(f"{name} not evaluated" if np.isnan(mean) else f"{name} {mean:.2f}")
         count = len(steps.channels)
         usable = count
-        if FLAGS in steps.values:
-            usable -= int(np.count_nonzero(np.nan_to_num(steps[FLAGS][-1]).astype(int) & UNUSABLE))
+        if FLAGS_COLUMN in steps.values:
+            usable -= int(np.count_nonzero(np.nan_to_num(steps[FLAGS_COLUMN][-1]).astype(int) & UNUSABLE))
         rules = ", ".join(alert.rule for alert in active_alerts) or "none"
         return (
             f"{steps.times[-1]:9.1f} s  mean {', '.join(means)}; {usable} of {count} channels usable; alerts: {rules}"
@@ -159,7 +159,7 @@ class TerminalView:
         history = self._history
         rows = by_side(history.channels)
         labels = [row.label for row in rows]
-        names = history.headlines
+        names = history.default_measures
         block_count = min(math.ceil(len(rows) / max_lines), max(1, self._console.width // _BLOCK_WIDTH))
         line_count = min(math.ceil(len(rows) / block_count), max_lines)
         if block_count == 1:
@@ -201,12 +201,12 @@ class TerminalView:
         """The recent course of the first measure on each channel. The list is empty if they cannot be shown."""
         history = self._history
         width = min(self._console.width - _WIDTH_BESIDE_SPARKLINE, _MAX_SPARKLINE_WIDTH)
-        if width < _MIN_SPARKLINE_WIDTH or not history.headlines or self._console.options.ascii_only:
+        if width < _MIN_SPARKLINE_WIDTH or not history.default_measures or self._console.options.ascii_only:
             return []
-        column = history.columns[history.headlines[0]]
+        column = history.columns[history.default_measures[0]]
         series = history.trends.series(column.name, history.end - _SPARKLINE_SECONDS, history.end, 400, labels)
         parts = np.array_split(series.values, min(width, len(series.values)))
-        means = np.array([mean_of_known(part, 0) for part in parts])
+        means = np.array([mean_of_finite(part, 0) for part in parts])
         return [sparkline(channel, column.limits or (0, 1)) for channel in means.T]
 
 

@@ -92,7 +92,7 @@ def _common_limit(panels: Sequence[ErpPanel]) -> float:
 
 
 def _channel_figure(results: Results, channel: int) -> Figure:
-    note = "Shaded: the tested intervals. Entropies run from 0 (order) to 1, in the papers' offline form."
+    note = "Shaded: the tested intervals. Entropies run from 0 (order) to 1, in the papers' offline mode."
     if results.contrast:
         note = f"Peak of {_shorten(results.contrast[0], 60)}: {summary.peak(results, channel)}. {note}"
     figure = _titled_figure(15, 9.5, _shorten(results.grid.channels[channel], 60), results, note)

@@ -13,7 +13,7 @@ from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.rows import by_side
-from entrowatch.monitor.viewmodel.trends import FLAGS
+from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN
 from entrowatch.streamer.electrodes import Side, side
 
 # These are the states of a channel in a step. It is faulty if an artefact makes it unusable.
@@ -124,10 +124,10 @@ class Overview:
     def _add(self, steps: Steps) -> None:
         if steps.channels != self._current_channels:
             self._change_channels(steps.channels)
-        self.measures = [name for name in steps.values if name != FLAGS]
-        self.has_flags = FLAGS in steps.values
+        self.measures = [name for name in steps.values if name != FLAGS_COLUMN]
+        self.has_flags = FLAGS_COLUMN in steps.values
         shape = (len(steps), len(steps.channels))
-        flags = np.nan_to_num(steps[FLAGS]).astype(np.int64) if self.has_flags else np.zeros(shape, np.int64)
+        flags = np.nan_to_num(steps[FLAGS_COLUMN]).astype(np.int64) if self.has_flags else np.zeros(shape, np.int64)
         first_measure = steps[self.measures[0]] if self.measures else np.zeros(shape)
         faulty = (flags & UNUSABLE.value) != 0
         usable = np.isfinite(first_measure) & ~faulty

@@ -20,7 +20,7 @@ from entrowatch.monitor.report.trend_figures import draw_relative_energies
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.theme import LIGHT
-from entrowatch.monitor.viewmodel.trends import mean_of_known
+from entrowatch.monitor.viewmodel.trends import mean_of_finite
 
 _MAX_STRETCH_SECONDS = 600.0
 _MAX_STRETCHES = 3
@@ -80,7 +80,7 @@ def _choose_channel(run: Run, start: float, stop: float, seizure: Episode | None
         stop = min(stop, seizure.stop)
     overview = Overview(run, start, stop)
     channels = [name for name in overview.channels if not seizure or name in seizure.raised.channels]
-    means = mean_of_known(overview.by_channel(channels)) if channels else np.empty(0)
+    means = mean_of_finite(overview.by_channel(channels)) if channels else np.empty(0)
     if np.isfinite(means).any():
         return channels[int(np.nanargmin(means))]
     return seizure.raised.channels[0] if seizure and seizure.raised.channels else None

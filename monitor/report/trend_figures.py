@@ -17,10 +17,10 @@ from entrowatch.monitor.report.focus import by_importance
 from entrowatch.monitor.report.overview import FAULTY, PRESENT, USABLE, Overview
 from entrowatch.monitor.report.text import length_text, one_line
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.history import HEADLINES
-from entrowatch.monitor.viewmodel.theme import ALARM, LIGHT
+from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES
+from entrowatch.monitor.viewmodel.theme import LIGHT, PRIORITY_COLOURS
 
-_TREND_MEASURES = (*HEADLINES, "amplitude", "cwt_entropy")
+_TREND_MEASURES = (*DEFAULT_MEASURES, "amplitude", "cwt_entropy")
 _TREND_HEIGHT = 1.05
 _MAX_RULE_ROWS = 5
 _STATE_COLOURS = {
@@ -161,7 +161,7 @@ def _draw_alerts(
         for priority in PRIORITIES:
             matching = [episode for episode in episodes if episode.raised.priority == priority]
             spans = [(episode.start, max(episode.length, min_visible_seconds)) for episode in matching]
-            panel.broken_barh(spans, (row - 0.35, 0.7), color=ALARM[priority][0], lw=0)
+            panel.broken_barh(spans, (row - 0.35, 0.7), color=PRIORITY_COLOURS[priority][0], lw=0)
     labels = [*rows, "Notes, changes"] if note_times else list(rows)
     panel.plot(note_times, [len(rows)] * len(note_times), "d", color=LIGHT.accent, markersize=4)
     panel.set_yticks(range(len(labels)), [one_line(label, 18) for label in labels])

@@ -49,7 +49,7 @@ def analyze(
     warnings: list[str] = []
     if offline:
         columns = offline_columns(settings.analysis, settings.measures)
-        warnings += [f"{name} has no offline form, and is not saved" for name in _custom_measures(settings)]
+        warnings += [f"{name} has no offline mode, and is not saved" for name in _custom_measures(settings)]
     source = (file / RUN_RECORDING if file.is_dir() else file).resolve()
     sha256 = _fingerprint(source)
     mode: Literal["live", "offline"] = "offline" if offline else "live"

@@ -15,11 +15,11 @@ from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EventStore
 from entrowatch.monitor.viewmodel.samples import RecentSamples, RecordedSamples, SampleArray, nan_samples, same_layout
-from entrowatch.monitor.viewmodel.trends import DAY, DEFAULT_BUDGET_BYTES, FLAGS, Trends
+from entrowatch.monitor.viewmodel.trends import DAY, DEFAULT_BUDGET_BYTES, FLAGS_COLUMN, Trends
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Floats, StreamInfo
 
-HEADLINES = ("entropy", "complexity", "leader_entropy")
+DEFAULT_MEASURES = ("entropy", "complexity", "leader_entropy")
 """The measures that are shown by default, if they are switched on."""
 BURDEN_CHANNELS = ("burden",)
 """The burden belongs to no electrode, so ``History.burden`` has this one channel."""
@@ -60,13 +60,13 @@ class History:
     @property
     def measures(self) -> list[Column]:
         """The columns that can be drawn as numbers."""
-        return [column for column in self.columns.values() if column.name != FLAGS]
+        return [column for column in self.columns.values() if column.name != FLAGS_COLUMN]
 
     @property
-    def headlines(self) -> list[str]:
+    def default_measures(self) -> list[str]:
         """The names of up to three measures to show until the user chooses others."""
         names = [column.name for column in self.measures]
-        return sorted(names, key=lambda name: name not in HEADLINES)[:3]
+        return sorted(names, key=lambda name: name not in DEFAULT_MEASURES)[:3]
 
     @property
     def info(self) -> StreamInfo | None:
@@ -139,7 +139,7 @@ class History:
     def faults_at(self, time: float) -> dict[str, Artefact]:
         """The artefacts at a run time, by the name of each channel that has any."""
         channels = self.channels
-        flags = self.trends.at(time, channels).get(FLAGS, np.empty(0))
+        flags = self.trends.at(time, channels).get(FLAGS_COLUMN, np.empty(0))
         return {channels[index]: Artefact(int(flags[index])) for index in np.flatnonzero(flags > 0).tolist()}
 
     def holds_samples_between(self, start: float, stop: float) -> bool:

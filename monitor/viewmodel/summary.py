@@ -14,7 +14,7 @@ from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.viewmodel.clock import duration_text
-from entrowatch.monitor.viewmodel.history import HEADLINES, History
+from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES, History
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.text import list_names
 
@@ -207,7 +207,7 @@ def _assess_alerts(history: History, alerts: Sequence[Alert], now: float) -> Ass
 def _awaited_in_warm_up(history: History) -> str:
     """What the monitor is still waiting for, or an empty string once it has everything."""
     values = history.trends.at(history.end, history.channels)
-    if not values or any(np.isnan(values[name]).all() for name in HEADLINES if name in values):
+    if not values or any(np.isnan(values[name]).all() for name in DEFAULT_MEASURES if name in values):
         return "measures"
     return "baseline" if history.is_learning_baseline else ""
 

@@ -42,7 +42,7 @@ LIGHT = Theme(
     accent="#6440d0", left="#1257c4", right="#c62828", midline="#2b3340", good="#0a7a4b", warning="#8f5b00",
 )  # fmt: skip
 
-ALARM = {"high": ("#d31f2b", "#ffffff"), "medium": ("#ffc233", "#1a1400"), "low": ("#3cc8dc", "#04191d")}
+PRIORITY_COLOURS = {"high": ("#d31f2b", "#ffffff"), "medium": ("#ffc233", "#1a1400"), "low": ("#3cc8dc", "#04191d")}
 """The background and text colours of each priority. They are the same in both themes."""
 
 

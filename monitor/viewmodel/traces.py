@@ -10,7 +10,7 @@ from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.samples import VALUES_PER_READ
-from entrowatch.monitor.viewmodel.trends import mean_of_known
+from entrowatch.monitor.viewmodel.trends import mean_of_finite
 from entrowatch.streamer.items import Floats, StreamInfo
 
 
@@ -102,7 +102,7 @@ class TraceBuilder:
             if len(self._references):
                 traces -= filtered[:, self._references]
             elif len(self._averaged):
-                traces -= mean_of_known(filtered[:, self._averaged])[:, None]
+                traces -= mean_of_finite(filtered[:, self._averaged])[:, None]
             parts.append(traces)
         return np.concatenate(parts)
 

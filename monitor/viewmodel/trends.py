@@ -13,7 +13,7 @@ from entrowatch.monitor.measures.steps import Steps
 from entrowatch.streamer.items import Floats
 
 DAY = 86_400.0
-FLAGS = "artefacts"
+FLAGS_COLUMN = "artefacts"
 """The column that holds the artefact flags. Flags have no mean, so a bin keeps its newest value."""
 DEFAULT_BUDGET_BYTES = 16 << 20
 
@@ -48,7 +48,7 @@ class TrendSeries:
         return self.start + self.width * (np.arange(len(self.values), dtype=np.float64) + 0.5)
 
 
-def mean_of_known(values: NDArray[np.floating], axis: int = -1) -> Floats:
+def mean_of_finite(values: NDArray[np.floating], axis: int = -1) -> Floats:
     """The mean of the finite values along an axis, or NaN where there are none."""
     known = np.isfinite(values)
     with np.errstate(invalid="ignore"):
@@ -132,7 +132,7 @@ class Trends:
         with self._lock, np.errstate(invalid="ignore", over="ignore"):
             if (tuple(steps.values), steps.channels) != (self.names, self.channels):
                 self._reallocate(tuple(steps.values), steps.channels)
-            flags_index = self.names.index(FLAGS) if FLAGS in self.names else None
+            flags_index = self.names.index(FLAGS_COLUMN) if FLAGS_COLUMN in self.names else None
             for tier in self._tiers:
                 tier.add(steps.times, values, weights, flags_index)
             self.newest = float(steps.times[-1])

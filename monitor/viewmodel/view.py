@@ -79,7 +79,7 @@ class View:
     def __post_init__(self) -> None:
         # The stream is copied once a frame, because another thread may change the history's at any moment.
         self.info, self.channels = self.history.stream
-        self.map_measures = self.history.headlines
+        self.map_measures = self.history.default_measures
         """The measures of the heat maps."""
         self.focus_measure = self.map_measures[0] if self.map_measures else ""
         """The measure of the side means, the scalp map and the first curve."""

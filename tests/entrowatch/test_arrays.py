@@ -110,7 +110,7 @@ def test_analyze_says_when_an_own_measure_is_lost(tmp_path):
     gone = with_overrides(entrowatch.load_settings(), {"measures.rms.function": "gone:rms"})  # as from a run.json
     recording = patient("background")
     warnings = analyze(recording, tmp_path / "a.edf", tmp_path / "run", gone, offline=True, duration=5)
-    assert "rms has no offline form" in warnings[0]
+    assert "rms has no offline mode" in warnings[0]
     assert "'gone:rms' cannot be imported" in warnings[1]
 
 

@@ -48,7 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Average the trials, save the results and print a summary."""
     from entrowatch.monitor.cli.erp_settings import erp_settings_from
-    from entrowatch.monitor.display.erp_terminal import legible
+    from entrowatch.monitor.display.erp_terminal import terminal_safe
     from entrowatch.monitor.erp.study import Study
     from entrowatch.monitor.erp.summary import report
 
@@ -62,9 +62,9 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     results, warnings = outcome
     for line in (*report(study, results), f"Saved to {out}"):
-        print(legible(line, sys.stdout.encoding))
+        print(terminal_safe(line, sys.stdout.encoding))
     for line in (*warnings, *results.advice):
-        print("Warning:", legible(line, sys.stderr.encoding), file=sys.stderr)
+        print("Warning:", terminal_safe(line, sys.stderr.encoding), file=sys.stderr)
     return 0
 
 

@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
 from entrowatch.monitor.viewmodel.summary import DISCLAIMER, Assessment, StatusField, join_nonempty
-from entrowatch.monitor.viewmodel.theme import ALARM
+from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.view import View
 
 _SYMBOLS = {"good": "✓", "plain": "i", "unknown": "?", "low": "!", "medium": "!!", "high": "!!!"}
@@ -39,18 +39,20 @@ class BannerTile(Panel):
         level = assessment.level
         theme = self.view.theme
         pen.fill(box, theme.panel)
-        if level not in ALARM:
+        if level not in PRIORITY_COLOURS:
             disc_colour = theme.good if level == "good" else theme.muted
             symbol_colour = theme.panel
             headline_colour = theme.text if level == "plain" else disc_colour
             detail_colour = theme.muted
         elif assessment.wants_attention:
-            background, headline_colour = ALARM[level]
+            background, headline_colour = PRIORITY_COLOURS[level]
             detail_colour = headline_colour
-            disc_colour, symbol_colour = ALARM[level] if _is_flash_on() else reversed(ALARM[level])
+            disc_colour, symbol_colour = (
+                PRIORITY_COLOURS[level] if _is_flash_on() else reversed(PRIORITY_COLOURS[level])
+            )
             pen.fill(box, background)
         else:
-            disc_colour, symbol_colour = ALARM[level]
+            disc_colour, symbol_colour = PRIORITY_COLOURS[level]
             headline_colour = theme.text
             detail_colour = theme.text
             pen.fill(box, with_opacity(disc_colour, 0.3))

@@ -101,7 +101,7 @@ class DetailPane(Panel):
 
     def _draw_heading(self, pen: Pen, box: QRectF) -> None:
         view = self.view
-        when = f"{view.history.clock.text(view.detail_time)} · {view.history.mode} form"
+        when = f"{view.history.clock.text(view.detail_time)} · {view.history.mode} mode"
         when_width = pen.text(box, when, view.theme.muted, align="right")
         free = box.adjusted(0, 0, -when_width - 8, 0)
         name_width = pen.text(free, view.channel, self._channel_colour(), 18, bold=True)

@@ -12,7 +12,7 @@ from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.summary import LASTING_FAULTS, channels_with_lasting_faults, fault_text, why_stale
-from entrowatch.monitor.viewmodel.theme import ALARM
+from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.view import View
 
 _STRIP_HEIGHT = 20
@@ -163,12 +163,12 @@ class _Overlay(Panel):
         for _, row_box, faults in _row_boxes(view, box):
             if faults & LASTING_FAULTS:
                 pen.fill(row_box, with_opacity(theme.panel, 0.55))
-                pen.fill(row_box, with_opacity(ALARM["medium"][0], 0.13))
+                pen.fill(row_box, with_opacity(PRIORITY_COLOURS["medium"][0], 0.13))
         headline, detail, urgent = self._notice()
         if headline:
             pen.fill(box, with_opacity(theme.panel, 0.78))
             size = int(min(64, box.width() / 15)) if urgent else 20
-            background, foreground = ALARM["medium"] if urgent else (theme.raised, theme.text)
+            background, foreground = PRIORITY_COLOURS["medium"] if urgent else (theme.raised, theme.text)
             card = QRectF(0, 0, max(text_width(headline, size, True), text_width(detail, 14)) + 56, size + 60)
             card.setWidth(min(card.width(), box.width()))
             card.moveCenter(box.center())

@@ -14,7 +14,7 @@ from entrowatch.monitor.display.panels.pen import FloatArray, Pen, text_width
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import RunEvent
-from entrowatch.monitor.viewmodel.theme import ALARM, Theme
+from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, Theme
 
 _RANGE_SAMPLES = 5000
 """The range of a plot is estimated from at most this many values."""
@@ -44,7 +44,7 @@ def plot_range(column: Column, *values: FloatArray) -> tuple[float, float]:
 def event_colour(event: RunEvent, theme: Theme) -> str:
     """The colour of an alert's priority, or that of notes or markers."""
     if event.kind in ("physiological", "technical"):
-        return ALARM[event.priority][0]
+        return PRIORITY_COLOURS[event.priority][0]
     return theme.accent if event.kind == "note" else theme.good
 
 

@@ -19,8 +19,8 @@ from entrowatch.monitor.viewmodel.events import EventKind
 from entrowatch.monitor.viewmodel.history import BURDEN_CHANNELS
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.summary import name_and_unit, name_of, number_text
-from entrowatch.monitor.viewmodel.theme import ALARM
-from entrowatch.monitor.viewmodel.trends import TrendSeries, mean_of_known
+from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
+from entrowatch.monitor.viewmodel.trends import TrendSeries, mean_of_finite
 from entrowatch.monitor.viewmodel.view import TREND_SECONDS, View
 
 # These heights are in pixels.
@@ -146,7 +146,7 @@ class TrendPane(Panel):
             rows_per_pixel = math.ceil(len(rows) / self._device_pixels(box.height()))
             if rows_per_pixel > 1:  # Channels that share a pixel are averaged.
                 padded = np.pad(values, ((0, 0), (0, -len(rows) % rows_per_pixel)), constant_values=np.nan)
-                values = mean_of_known(padded.reshape(len(values), -1, rows_per_pixel)).astype(np.float32)
+                values = mean_of_finite(padded.reshape(len(values), -1, rows_per_pixel)).astype(np.float32)
             axes.draw_image(pen, series.start, series.stop, colour_scale.colours(values.T))
             self._draw_sides(pen, box, rows)
         colour_scale.draw_bar(pen, QRectF(box.right() + 6, box.top(), 8, box.height()), theme)
@@ -188,7 +188,7 @@ class TrendPane(Panel):
         series = self._series(column.name, times)
         sides = {side: [index for index, row in enumerate(rows) if row.side == side] for side in ("left", "right")}
         groups = sides if all(sides.values()) else {"all": list(range(len(rows)))}
-        means = {side: mean_of_known(series.values[:, members]) for side, members in groups.items()}
+        means = {side: mean_of_finite(series.values[:, members]) for side, members in groups.items()}
         axes = Axes(box, times.start, times.stop, *plot_range(column, *means.values()))
         pen.fill(box, theme.raised)
         pen.line(box.left(), box.center().y(), box.right(), box.center().y(), theme.grid)
@@ -217,7 +217,7 @@ class TrendPane(Panel):
                 bar = lane.box_between(event.start, min(event.stop, view.throttled_end), 2)
                 pen.fill(QRectF(bar.left(), bar.top() + top, bar.width(), height), event_colour(event, theme))
                 if kind == "physiological" and bar.width() > text_width(event.title, 10, True) + 8:
-                    pen.text(bar.adjusted(4, 0, 0, -4), event.title, ALARM[event.priority][1], 10, bold=True)
+                    pen.text(bar.adjusted(4, 0, 0, -4), event.title, PRIORITY_COLOURS[event.priority][1], 10, bold=True)
 
     def _draw_burden(self, pen: Pen, axes: Axes) -> None:
         theme = self.view.theme
@@ -230,7 +230,7 @@ class TrendPane(Panel):
         y = burden.y(series.values[:, 0])
         pen.fill(burden.box, theme.raised)
         pen.clip(burden.box)
-        pen.area(x, np.full(len(x), burden.box.bottom()), y, with_opacity(ALARM["high"][0], 0.8))
+        pen.area(x, np.full(len(x), burden.box.bottom()), y, with_opacity(PRIORITY_COLOURS["high"][0], 0.8))
         pen.clip(None)
         pen.label(10, burden.box.center().y(), "Burden, 5 min", theme.text, size=12)
         pen.label(box.right() + 6, burden.box.center().y(), f"0–{100 * top:g} %", theme.muted)

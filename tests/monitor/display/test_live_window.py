@@ -7,7 +7,7 @@ import pytest
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel import samples
-from entrowatch.monitor.viewmodel.theme import ALARM, DARK
+from entrowatch.monitor.viewmodel.theme import DARK, PRIORITY_COLOURS
 from entrowatch.streamer.files.formats import open_recording
 from tests.monitor.display.driver import has_hue, matches, one_rule, with_episode
 from tests.senders import Sender
@@ -28,13 +28,13 @@ def test_an_alert_colours_the_banner_while_the_page_is_paused_and_can_be_acknowl
     assert driver.reads(window.eeg, "PAUSED")
     assert driver.reads(window.patient, "HIGH PRIORITY")
     assert driver.reads(window.patient, "C4")
-    assert fraction_in_colour(driver, window.patient, ALARM["high"][0]) > 0.7
+    assert fraction_in_colour(driver, window.patient, PRIORITY_COLOURS["high"][0]) > 0.7
 
     driver.press("s")
     driver.until(lambda: session.status.audio_pause and driver.reads(window.status_line, "paused"))
     driver.click(window.banner_buttons[0])
     driver.until(lambda: driver.reads(window.patient, "ACKNOWLEDGED"))
-    assert fraction_in_colour(driver, window.patient, ALARM["high"][0]) < 0.1
+    assert fraction_in_colour(driver, window.patient, PRIORITY_COLOURS["high"][0]) < 0.1
 
     driver.click_text(window.event_list, "Order")
     assert driver.view.start < 32 < driver.view.end
@@ -80,7 +80,7 @@ def test_stale_data_is_unmistakable_within_two_seconds(watching):
     assert driver.reads(window.eeg, "No data for")
     assert driver.reads(window.monitor, "No data")
     assert "No alert" not in driver.texts(window.patient)
-    assert fraction_in_colour(driver, window.eeg, ALARM["medium"][0]) > 0.05
+    assert fraction_in_colour(driver, window.eeg, PRIORITY_COLOURS["medium"][0]) > 0.05
 
 
 def test_the_picker_waits_for_a_choice_between_two_streams(watching):

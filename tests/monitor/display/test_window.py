@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from entrowatch.monitor.settings.loading import load_settings
-from entrowatch.monitor.viewmodel.theme import ALARM
+from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.streamer.items import Marker
 from tests.monitor.display.driver import TEN_TWENTY, has_hue, matches, with_episode
 
@@ -48,7 +48,7 @@ def test_next_and_previous_visit_every_event_and_the_list_goes_to_one(reviewing)
     assert visited == ["first", "second", "Order", "last", "last", "Order", "second"]
     driver.click_text(driver.window.event_list, "Order")
     assert 35 < driver.view.start < 42
-    assert matches(driver.pixels(driver.window.patient), ALARM["high"][0]).any()
+    assert matches(driver.pixels(driver.window.patient), PRIORITY_COLOURS["high"][0]).any()
 
 
 @pytest.mark.parametrize("size", [(1366, 700), (1920, 1080)])

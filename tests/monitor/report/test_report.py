@@ -231,7 +231,7 @@ def test_an_offline_run_gets_the_papers_figures_or_the_reason(tmp_path, figures)
     folder = analysed_run(tmp_path, patient("focal"), offline=True)
     stored = {"Relative energies, entropy and complexity", "Entropy–complexity plane", "Wavelet leaders"}
     from_samples = {"Gabor band dynamics", "Phase portraits", "Lag correlation", "EEG: onset and alert"}
-    assert "Form Offline" in visible_text(report(folder)) and stored | from_samples <= set(figures)
+    assert "Mode Offline" in visible_text(report(folder)) and stored | from_samples <= set(figures)
     assert "(contralateral)" in figures["Lag correlation"].axes[0].get_title("left")
     figures.clear()
     (tmp_path / "eeg.edf").unlink()

@@ -56,7 +56,7 @@ def test_an_offline_run_names_its_mode_and_needs_no_recording(analysed):
     assert (history.mode, history.channels) == ("offline", ("C3", "Cz", "C4"))
     assert history.burden_at(69).five_minutes > 0.03
     assert "patient.edf" in history.why_no_samples
-    for name in history.headlines:
+    for name in history.default_measures:
         assert np.isfinite(history.trends.series(name, 20, 50, 1000, ["Cz"]).values).all(), name
 
 

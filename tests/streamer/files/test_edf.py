@@ -52,7 +52,7 @@ def test_the_status_channel_is_unscaled_and_only_its_low_bits_are_triggers(load)
     status = np.full(300, -8_257_536)
     status[120:130] += 513
     status[200:] += 2**16
-    recording = load(edf_bytes({"Cz": RAMP * -9000, "SessionStatus": status}, 3, bdf=True), name="a.bdf")
+    recording = load(edf_bytes({"Cz": RAMP * -9000, "Status": status}, 3, bdf=True), name="a.bdf")
     assert recording.markers == [Marker(1.2, "513")]
     np.testing.assert_allclose(samples_of(recording)[[119, 120]], [[-107_100, 0], [-108_000, 513]])
 

@@ -42,7 +42,7 @@ VALUES = np.random.default_rng(0).normal(0, 50, (40, 2)).astype("<f4")
 
 
 def intact_file(path):
-    signals = {"Cz": np.arange(120), "Resp": [1, 2], "SessionStatus": np.arange(120) // 50}
+    signals = {"Cz": np.arange(120), "Resp": [1, 2], "Status": np.arange(120) // 50}
     notes = [b"+0\x14\x14\0+0.5\x151\x14a\x14\0", b"+5\x14\x14\0"]
     match path.name:
         case "a.edf" | "a.bdf":

@@ -140,10 +140,10 @@ def test_samples_after_damage_keep_their_times(tmp_path):
 CHILD = """
 import resource, signal, sys, time
 import numpy as np
-from entrowatch.streamer.files.xdf.writer import Recorder
+from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 from entrowatch.streamer.channels import Channel
-info, recorder = StreamInfo("a", 100, (Channel("Cz"),)), Recorder(sys.argv[1])
+info, recorder = StreamInfo("a", 100, (Channel("Cz"),)), XdfRecorder(sys.argv[1])
 def second(n):
     recorder.write(Chunk(info, float(n), np.arange(100.0 * n, 100 * n + 100)[:, None]))
 """

@@ -50,7 +50,7 @@ def test_an_odd_header_triggers_and_markers_on_another_clock():
     assert [(c.name, c.kind, c.scale) for c in chunk.info.channels] == [
         ("Fp1", "eeg", 1.0),
         ("Counter", "counter", None),
-        ("SessionStatus", "trigger", None),
+        ("Status", "trigger", None),
     ]
     status = np.concatenate([chunk.samples[:, 2] for chunk in watched.items(Chunk)])
     times = {text: [marker.time for marker in watched.items(Marker) if marker.text == text] for text in ("7", "42")}

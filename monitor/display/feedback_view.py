@@ -7,7 +7,7 @@ from entrowatch.monitor.display.fallback import Show, can_open_window
 from entrowatch.monitor.live.session import Session
 
 
-def open_bar(session: Session, folder: Path | None) -> Show:
+def open_feedback_view(session: Session, folder: Path | None) -> Show:
     """Like ``open_view``, but the window is the feedback bar."""
     if not can_open_window():
         return open_view(session, headless=True, folder=folder)
