@@ -1,123 +1,76 @@
-"""What each part of the default seizure rule adds, and how it holds on a patient who was left out.
+"""What each part of the default seizure rule adds, with every person scored by a model that has not seen them.
 
-    python benchmarks/seizure_rule.py ../shared/data
+    python benchmarks/seizure_rule.py DIR
 
-It prints the tables of docs/alerts.md. All variants run side by side as rules of one engine, so that each
-recording is measured once.
+DIR holds the sets of docs/recordings.md. It prints the tables of docs/evaluation.md, in about 15 minutes on two cores.
 """
 
-import itertools
-import re
 import sys
-from dataclasses import replace
 from pathlib import Path
 
-from entrowatch.monitor.engine.playback import play
-from entrowatch.monitor.evaluation.dataset import find_labelled_recordings
-from entrowatch.monitor.evaluation.scoring import score_alerts, total
-from entrowatch.monitor.settings.loading import load_settings, with_overrides
-from entrowatch.streamer.files.formats import open_recording
-from entrowatch.streamer.files.szcore import read_events
+from entrowatch.monitor.cli.commands.tune import make_tuner
+from entrowatch.monitor.cli.main import build_parser
+from entrowatch.monitor.evaluation import report
+from entrowatch.monitor.evaluation.scoring import total
+from entrowatch.monitor.settings.loading import load_settings
 
-DEFAULTS = load_settings()
-PARTS = dict(DEFAULTS.rules["seizure"].walk())
-
-
-def everywhere(key, value, where):
-    """Set ``key`` in every part of the rule that ``where`` accepts."""
-    return {prefix + key: value for prefix, part in PARTS.items() if prefix.startswith("any.") and where(part)}
-
-
-def without(*measures):
-    """Drop every condition on these measures, and any choice that one of them was an alternative in."""
-    choices = [prefix for prefix, part in PARTS.items() if prefix and part.any]
-    dropped = [key.removesuffix("enabled") for key in everywhere("enabled", False, lambda p: p.measure in measures)]
-    return {next((c for c in choices if prefix.startswith(c)), prefix) + "enabled": False for prefix in dropped}
-
-
-def alone(pattern):
-    return {f"any.{name}.enabled": name == pattern for name in DEFAULTS.rules["seizure"].any}
-
-
-ABLATIONS = {
-    "**Default**": {},
+SHIPPED_FLAGS = (
+    *("--same-person", "chb01,chb21", "--same-person", "SC4001,SC4002", "--same-person", "SC4011,SC4012"),
+    *("--test-only", "tonic_clonic", "--test-only", "nap"),
+)
+GROUPS = {
+    "Joined": ("joined",),
+    "Cold starts": ("cold-start", "cold-start-more"),
+    "Continuous": ("continuous",),
+    "False, many channels": ("sham-joined", "resting", "children", "motor", "awake", "headset"),
+    "False, one channel": ("daytime", "anaesthesia", "nap"),
+    "False, after a seizure": ("after-seizure",),
+}
+PATTERNS = ("sustained", "abrupt", "evolving", "large")
+VARIANTS = {
     "Sensitivity `low`": {"sensitivity": "low"},
     "Sensitivity `high`": {"sensitivity": "high"},
-    **{f"Only `{name}`": alone(name) for name in DEFAULTS.rules["seizure"].any},
-    **{f"No `{name}`": {f"any.{name}.enabled": False} for name in DEFAULTS.rules["seizure"].any},
-    "No limits on frequency": without("frequency"),
-    "No rhythm": without("rhythm"),
-    "No entropy": without("entropy"),
-    "No complexity": without("complexity"),
-    "No leader entropy": without("leader_entropy"),
-    "No muscle veto": without("muscle"),
-    "No blink veto": everywhere("without", [], lambda part: part.without),
-    "No neighbours": everywhere("neighbours", False, lambda part: part.neighbours),
-    "One channel is enough": everywhere("min_channels", 1, lambda part: part.min_channels)
-    | everywhere("neighbours", False, lambda part: part.neighbours),
-    "Montage as recorded": {"montage": "recorded"},
-    "Entropy under 0.65 for 5 s in two channels": {
-        "measure": "entropy",
-        "below": 0.65,
-        "duration": 5,
-        "min_channels": 2,
-    },
+    "The four patterns, without the score": {"confirm.enabled": False, "any.score.enabled": False},
+    "The four patterns, confirmed by the score": {"any.score.enabled": False},
+    "The pattern `score` alone": {f"any.{name}.enabled": False for name in PATTERNS},
 }
-GRID = {
-    f"rise {rise}, {seconds} s, {size} µV": everywhere("above", rise, lambda part: part.measure == "theta_alpha")
-    | {"any.sustained.duration": seconds, "any.large.all.lasting.all.size.between": [size, 1000]}
-    for rise, seconds, size in itertools.product((1.7, 1.9, 2.1), (4, 6, 8), (30, 40, 55))
+WITHOUT_WAVELET_LIMITS = {
+    "any.sustained.all.order.enabled": False,
+    "any.sustained.all.no_transient.enabled": False,
+    "any.evolving.all.structure.enabled": False,
+    "any.large.all.lasting.all.order.enabled": False,
 }
 
 
-def score_variants(folder, variants):
-    """By variant, then by recording."""
-    rules = {
-        name: with_overrides(DEFAULTS, {f"rules.seizure.{key}": value for key, value in changes.items()}).rules[
-            "seizure"
-        ]
-        for name, changes in variants.items()
-    }
-    scores = {name: {} for name in variants}
-    for case in find_labelled_recordings(folder)[0]:
-        recording = open_recording(case.path)
-        alerts = [alert for update in play(recording, replace(DEFAULTS, rules=rules)) for alert in update.alerts]
-        for name in variants:
-            own = [replace(alert, rule="seizure") for alert in alerts if alert.rule == name]
-            scores[name][case.name] = score_alerts(read_events(case.labels), own, recording.duration)
-    return scores
+def with_rule(changes):
+    return load_settings(overrides={f"rules.seizure.{key}": value for key, value in changes.items()})
 
 
-def row(title, scores):
-    def of(folder):
-        return total(score for name, score in scores.items() if folder in name)
-
-    joined, continuous = sum(delay > 0 for delay in of("/joined/").delays), of("/continuous/")
-    delay = f"{continuous.median_delay:.1f} s" if continuous.delays else "–"
-    cells = title, joined, of("/cold-start/").found, continuous.found, delay, of("seizure-free/").false_alerts
-    return "| " + " | ".join(map(str, cells)) + " |"
+def print_row(title, scores):
+    cells = [title]
+    for sets in GROUPS.values():
+        score = total(each for name, each in scores.items() if Path(name).parent.name in sets)
+        cells.append(f"{score.found}, {score.median_delay:.0f} s" if score.found else str(score.false_alarms))
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def patient_of(name):
-    stem = name.rpartition("/")[2]
-    return match[0] if (match := re.match(r"PN\d+|chb\d+|SC4\d\d", stem)) else stem
-
-
-def leave_one_out(grid):
-    """Score each patient with the setting that has the best F1 on all others; of equals, the fastest."""
-    names, held_out, chosen = list(next(iter(grid.values()))), {}, []
-    for patient in sorted(set(map(patient_of, names))):
-        rest = {
-            key: total(s for name, s in scores.items() if patient_of(name) != patient) for key, scores in grid.items()
-        }
-        chosen.append(max(rest, key=lambda key: (rest[key].f1, -rest[key].median_delay)))
-        held_out |= {name: grid[chosen[-1]][name] for name in names if patient_of(name) == patient}
-    return held_out, {key: chosen.count(key) for key in chosen}
+def main(folder):
+    arguments = build_parser().parse_args(["tune", folder, "--out", "unused", *SHIPPED_FLAGS])
+    tuner = make_tuner(arguments, load_settings())
+    tuned = tuner.refit()
+    print(f"Threshold {tuned.model.threshold:g}")
+    models = tuned.for_testing
+    default = tuner.score(models)
+    sets = {name: score for name, score in report.with_totals(default).items() if name not in default}
+    print(report.format_table("set", sets))
+    print(f"\n| Variant | {' | '.join(GROUPS)} |\n{'|---' * (len(GROUPS) + 1)}|")
+    print_row("**Default**", default)
+    for title, changes in VARIANTS.items():
+        print_row(title, tuner.score(models, with_rule(changes)))
+    settings = with_rule(WITHOUT_WAVELET_LIMITS)
+    tuner = make_tuner(arguments, settings)
+    print_row("No entropy or other wavelet measure", tuner.score(tuner.refit(without=["wavelet"]).for_testing))
 
 
 if __name__ == "__main__":
-    scores = score_variants(Path(sys.argv[1]), ABLATIONS | GRID)
-    print("| Variant | Joined | Cold start | Continuous | Median delay | False |\n|---|---|---|---|---|---|")
-    print("\n".join(row(name, by_file) for name, by_file in scores.items()))
-    held_out, chosen = leave_one_out({name: scores[name] for name in GRID})
-    print(row("Leaving one patient out", held_out), f"\nChosen: {chosen}", sep="\n")
+    main(sys.argv[1])

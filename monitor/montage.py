@@ -4,18 +4,27 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
-from entrowatch.streamer.electrodes import Side, bipolar_pairs, electrodes_of, position, side
+from entrowatch.streamer.electrodes import (
+    CHAINS,
+    EARS,
+    Side,
+    electrode,
+    electrode_and_reference,
+    electrodes_of,
+    position,
+    side,
+)
 
 FEWEST_PAIRS = 4
 """A bipolar montage needs this many derivations. With fewer, a headband would be paired across half the head."""
 _NEAR = 0.7
 """In head radii: the distance to the next derivation along a chain, or to the one beside it in the next chain."""
-_EARS = {"A1", "A2", "M1", "M2"}
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,42 @@ class Montage:
         channels = {channel for index in derivations for channel in (self.first[index], self.second[index])}
         return tuple(self.recorded[channel] for channel in sorted(channels))
 
+    def to_recorded(self, values: Floats) -> Floats:
+        """From (steps, derivations) to (steps, recorded channels): the highest of the derivations that each lies in."""
+        return values if self.is_recorded else np.asarray(np.fmax.reduce(values[:, self._containing], axis=2))
+
+    @cached_property
+    def _containing(self) -> Integers:
+        """For each recorded channel, the derivations that it lies in, repeated to fill the row."""
+        rows = []
+        for index, name in enumerate(self.recorded):
+            row = np.flatnonzero((self.first == index) | (self.second == index)).tolist()
+            # A channel that was left out as a repeat takes the values of its twin.
+            twin = set(electrodes_of(name))
+            rows.append(row or [number for number, label in enumerate(self.names) if twin <= set(electrodes_of(label))])
+        width = max(map(len, rows))
+        return np.array([(row * width)[:width] for row in rows], dtype=np.int64)
+
+    def count_witnesses(self, met: NDArray[np.bool_]) -> Integers:
+        """For each row of ``met``, (steps, derivations), the number of derivations that are true in it.
+
+        One bad electrode disturbs every derivation that it lies in. So the largest group of true derivations that
+        share an electrode counts as one.
+        """
+        largest_group = (met @ self._electrodes).max(axis=1).astype(np.int64)
+        return np.asarray(met.sum(axis=1) - np.maximum(largest_group - 1, 0))
+
+    @cached_property
+    def _electrodes(self) -> NDArray[np.float32]:
+        """(derivations, electrodes): 1 where an electrode lies in a derivation. A shared reference is left out."""
+        ends = [name.partition("#")[0].split("-") for name in self.names]
+        is_referential = len({tuple(pair[1:]) for pair in ends if not EARS.intersection(pair[1:])}) <= 1
+        if self.is_recorded and is_referential:
+            return np.eye(len(ends), dtype=np.float32)
+        ends = [[electrode(end) or end for end in pair] for pair in ends]
+        electrodes = sorted({end for pair in ends for end in pair})
+        return np.array([[end in pair for end in electrodes] for pair in ends], dtype=np.float32)
+
     @cached_property
     def adjacent(self) -> NDArray[np.float32]:
         """(derivations, derivations): 1 for neighbours, and otherwise 0.
@@ -82,43 +127,75 @@ class Montage:
 def is_recorded_bipolar(names: Sequence[str]) -> bool:
     """Whether the channels are bipolar already. Against one common reference, or the two ears, they are not."""
     references = {pair[1] for pair in map(electrodes_of, names) if len(pair) == 2}
-    return len(references - _EARS) > 1
+    return len(references - EARS) > 1
 
 
 def longitudinal_chains(names: Sequence[str]) -> tuple[Derivation, ...]:
-    """The longitudinal bipolar montage of referential channels, as far as their electrodes are there."""
-    electrodes = [name.partition("-")[0] for name in names]
-    return tuple(_between(electrodes, one, other) for one, other in bipolar_pairs(electrodes))
+    """The longitudinal bipolar montage, as far as its electrodes are there. An absent electrode is stepped over.
+
+    Only channels with the same reference are subtracted, as the reference would otherwise not cancel.
+    """
+    groups = _group_by_reference(names)
+    pairs: list[tuple[int, int]] = []
+    for chain in CHAINS:
+        for group in groups:
+            pairs += pairwise(group[name] for name in chain if name in group)
+    return tuple(_between(names, one, other) for one, other in dict.fromkeys(pairs))
 
 
-def _between(electrodes: Sequence[str], channel: int, reference: int) -> Derivation:
-    return Derivation(f"{electrodes[channel]}-{electrodes[reference]}", channel, reference)
+def _group_by_reference(names: Sequence[str]) -> list[dict[str, int]]:
+    """For each shared reference, the index of every electrode's first channel."""
+    already_bipolar = is_recorded_bipolar(names)
+    groups: dict[str, dict[str, int]] = {}
+    for index, name in enumerate(names):
+        if (parts := electrode_and_reference(name)) is None:
+            continue
+        measured, reference = parts
+        between_scalp_electrodes = len(electrodes_of(name)) == 2 and reference not in EARS
+        between_ears = measured in EARS and reference in EARS
+        if not between_ears and not (already_bipolar and between_scalp_electrodes):
+            groups.setdefault(reference, {}).setdefault(measured, index)
+    return list(groups.values())
+
+
+def _between(names: Sequence[str], channel: int, reference: int) -> Derivation:
+    label = "-".join(names[index].partition("-")[0] for index in (channel, reference))
+    return Derivation(label, channel, reference)
 
 
 def _cover_all_electrodes(names: Sequence[str]) -> tuple[Derivation, ...]:
-    """The longitudinal chains, then every other electrode against the nearest one in a chain.
+    """The longitudinal chains, then every other electrode against the nearest one in a chain that shares its reference.
 
     Any other channel is taken as it is. A channel that repeats the electrodes of an earlier one is left out.
     """
-    pairs = bipolar_pairs(names)
-    if len(pairs) < FEWEST_PAIRS:
-        pairs = []
-    derivations = [_between(names, one, other) for one, other in pairs]
-    chained = {index: place for pair in pairs for index in pair if (place := position(names[index]))}
-    seen = {frozenset(electrodes_of(names[index])) for index in chained}
-    seen |= {frozenset(electrodes_of(derivation.label)) for derivation in derivations}
+    derivations = list(longitudinal_chains(names))
+    if len(derivations) < FEWEST_PAIRS:
+        derivations = []
+    chained = {index for one in derivations for index in (one.channel, one.reference) if index is not None}
+    partners = {
+        index: sorted(chained.intersection(group.values()))
+        for group in _group_by_reference(names)
+        for index in group.values()
+    }
+    seen = {frozenset(electrodes_of(derivation.label)) for derivation in derivations}
     for index, name in enumerate(names):
         electrodes = frozenset(electrodes_of(name))
-        if electrodes and electrodes in seen:
-            continue
+        is_repeat = bool(electrodes) and electrodes in seen
         seen.add(electrodes)
-        place = position(name)
-        if chained and place and len(electrodes) == 1:
-            _, nearest = min((math.dist(place, other_place), other) for other, other_place in chained.items())
-            derivations.append(_between(names, index, nearest))
+        if is_repeat or index in chained:
+            continue
+        if partners.get(index):
+            distances = {partner: _distance(name, names[partner]) for partner in partners[index]}
+            derivations.append(_between(names, index, min(distances, key=distances.__getitem__)))
         else:
             derivations.append(Derivation(name, index))
     return tuple(derivations)
+
+
+def _distance(one: str, other: str) -> float:
+    """Between the first electrodes of two channels, in head radii."""
+    places = [position(name.partition("-")[0]) or (math.nan, math.nan) for name in (one, other)]
+    return math.dist(*places)
 
 
 @compiled

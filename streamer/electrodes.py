@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Sequence
-from itertools import pairwise
 from typing import Literal, TypeAlias
 
 Side: TypeAlias = Literal["left", "right", "midline"]
 
 _MODERN_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "FT10"}
 _EAR_POSITIONS = {"A1": (-1.35, 0.0), "A2": (1.35, 0.0), "M1": (-1.28, -0.42), "M2": (1.28, -0.42)}
+EARS = frozenset(_EAR_POSITIONS)
+_NAMED_REFERENCES = {"REF", "LE", "AR", "AV", "AVG", "CAR", "A1A2", "A12", "M1M2", "G2"}
+"""References that are no single electrode of the 10–10 system: linked ears, the average, or the amplifier's own."""
 # Rows from the back of the head to the front, in steps of 10 % of the nasion–inion arc.
 _ROWS = {"I": -5, "O": -4, "PO": -3, "P": -2, "CP": -1, "TP": -1, "C": 0, "T": 0}
 _ROWS |= {"FC": 1, "FT": 1, "F": 2, "AF": 3, "Fp": 4}
@@ -33,13 +34,22 @@ def electrode(name: str) -> str | None:
     return name.replace("FP", "Fp").replace("Z", "z") if _SCALP_ELECTRODE.fullmatch(name) else None
 
 
+def electrode_and_reference(name: str) -> tuple[str, str] | None:
+    """What a channel's name says that it measures, or None if it names no electrode.
+
+    ``T3-A1`` gives ``("T7", "A1")`` and ``Fp1-LE`` gives ``("Fp1", "LE")``. An unnamed reference is the empty string.
+    """
+    first, dash, second = name.partition("#")[0].partition("-")
+    measured = electrode(first)
+    reference = second.upper() if second.upper() in _NAMED_REFERENCES else electrode(second)
+    if measured is None or (dash and reference is None):
+        return None
+    return measured, reference or ""
+
+
 def electrodes_of(name: str) -> tuple[str, ...]:
     """The electrodes in a channel's name: one if it is referential, two if it is bipolar (``F7-T3``), else none."""
-    parts = name.partition("#")[0].split("-")
-    found = [electrode(part) for part in parts]
-    if len(found) > 2 or None in found:
-        return ()
-    return tuple(filter(None, found))
+    return tuple(filter(electrode, electrode_and_reference(name) or ()))
 
 
 def position(name: str) -> tuple[float, float] | None:
@@ -64,15 +74,6 @@ def side(name: str) -> Side | None:
     if abs(place[0]) < 1e-6:
         return "midline"
     return "left" if place[0] < 0 else "right"
-
-
-def bipolar_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
-    """Pairs of indices into the referential ``names``, for neighbours in each chain. Absent electrodes are skipped."""
-    electrodes = [electrode(name) for name in names]
-    pairs: list[tuple[int, int]] = []
-    for chain in CHAINS:
-        pairs += pairwise(electrodes.index(name) for name in chain if name in electrodes)
-    return list(dict.fromkeys(pairs))
 
 
 def _electrode_position(name: str) -> tuple[float, float]:

@@ -35,6 +35,8 @@ class Alert:
 
 def title_and_reason(alert: Alert) -> tuple[str, str]:
     """The two parts of an alert's message, for display. An alert that no rule raised has its name as its title."""
+    if "title" in alert.values:
+        return alert.values["title"], alert.message.removeprefix(f"{alert.values['title']}: ")
     title, colon, reason = alert.message.partition(": ")
     if not (colon and "onset" in alert.values):
         title, reason = alert.rule, alert.message

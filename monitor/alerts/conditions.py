@@ -9,12 +9,14 @@ import numpy as np
 
 from entrowatch.monitor.alerts.baseline import Baseline
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
-from entrowatch.monitor.alerts.settings import Condition, artefact_bits
+from entrowatch.monitor.alerts.settings import SCORE, Condition, artefact_bits, shift_score
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
 from entrowatch.monitor.montage import Montage
 
 STRICTNESS = {"low": 1.3, "normal": 1.0, "high": 0.9}
 """By sensitivity. It multiplies durations and differences from a baseline, and is the exponent of ratios to one."""
+SCORE_SHIFT = {"low": 1.0, "normal": 0.0, "high": -1.0}
+"""By sensitivity, the log odds that are added to every limit on the seizure score."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class RuleContext:
     step: float
     """Seconds."""
     strictness: float
+    score_shift: float
     baselines: Mapping[str, Baseline]
     unknown_unit: Mapping[str, Mask]
     """By measure, the channels on which its absolute value means nothing because their unit is not known."""
@@ -118,16 +121,19 @@ class Check:
     def _with_enough_channels(self, met: Mask) -> Mask:
         if self.settings.neighbours:
             met = met & (met @ self._context.montage.adjacent > 0)
-        if self._quorum:
-            met = met & (met.sum(axis=1, keepdims=True) >= self._quorum)
-        return met
+        count = met.sum(axis=1)
+        enough = count >= self._quorum
+        if self._quorum > 1 and self.settings.distinct_electrodes and enough.any():
+            # Where all the derivations share an electrode, their agreement is the best evidence that there can be.
+            enough = (self._context.montage.count_witnesses(met) >= self._quorum) | (count == met.shape[1])
+        return np.asarray(met & enough[:, None])
 
     def _at_sensitivity(self, limit: float) -> float:
         if self.settings.baseline == "ratio":
             return float(limit**self._context.strictness)
         if self.settings.baseline == "difference":
             return limit * self._context.strictness
-        return limit
+        return shift_score(limit, self._context.score_shift) if self.settings.measure == SCORE else limit
 
     def _compare(self, inputs: RuleInputs, measure: str) -> Mask:
         settings = self.settings

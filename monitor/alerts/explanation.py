@@ -1,7 +1,7 @@
 """Why a rule was met, as numbers and in words."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from entrowatch.monitor.alerts.baseline import Baseline
 from entrowatch.monitor.alerts.conditions import Check
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
-from entrowatch.monitor.alerts.settings import artefact_bits
+from entrowatch.monitor.alerts.settings import SCORE, artefact_bits
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.montage import Montage
 from entrowatch.streamer.electrodes import side
@@ -18,6 +18,8 @@ from entrowatch.streamer.text import list_names
 _CHANNELS_NAMED = 6
 _ONE_SIDED_FRACTION = 0.75
 """An alert is called left or right if this fraction of its lateral channels lies on that side."""
+_RHYTHMIC_ABOVE = 0.3
+_RISE_WORTH_TELLING = 1.25
 _COMPARISON_WORDS = {"ratio": " × baseline", "difference": " from baseline"}
 
 
@@ -42,9 +44,56 @@ def explain(
         if frequency:
             values["frequency"] = frequency
             text += f", {frequency:.1f} Hz"
-    values["evidence"] = list(_evidence(check, "", step, channels, inputs, baselines))
+    values["evidence"] = list(evidence(check, "", step, channels, inputs, baselines))
     reasons = ", ".join(dict.fromkeys(map(_in_words, values["evidence"])))
     return f"{text}: {reasons}", values
+
+
+def describe_clinically(
+    channels: Mask,
+    step: int,
+    inputs: RuleInputs,
+    montage: Montage,
+    baselines: Mapping[str, Baseline],
+    unit_known: Sequence[bool],
+) -> tuple[str, dict[str, Any]]:
+    """Describe the strongest of ``channels``, as in "rhythmic 5 Hz at F8-T4, 3× usual amplitude", with its numbers."""
+    now = {name: rows[step] for name, rows in inputs.values.items()}
+    unknown = np.full(len(channels), np.nan)
+    rise = unknown
+    for name in baselines.keys() & {"theta_alpha", "amplitude"}:
+        levels = baselines[name].levels
+        rise = np.fmax(rise, now[name] / np.where(levels > 0, levels, np.nan))
+    strength: Floats = now.get(SCORE, rise)
+    strongest = int(np.where(channels, np.nan_to_num(strength), -np.inf).argmax())
+    is_rhythmic = channels & (now.get("rhythm", unknown) > _RHYTHMIC_ABOVE)
+    numbers = {
+        # On one channel a harmonic can outweigh the rhythm itself, as in spike-and-wave.
+        "frequency": _median(now.get("frequency", unknown), is_rhythmic) or math.nan,
+        "amplitude_ratio": rise[strongest],
+        "amplitude": now.get("amplitude", unknown)[strongest] if unit_known[strongest] else math.nan,
+        "score": now.get(SCORE, unknown)[strongest],
+    }
+    values: dict[str, Any] = {name: _rounded(number) for name, number in numbers.items() if math.isfinite(number)}
+    values["strongest"] = montage.names[strongest]
+    # Which channels pass a limit first is partly chance. So the side also counts those that are not far behind.
+    involved = channels | (strength > strength[strongest] / 2)
+    values |= describe_location([montage.names[channel] for channel in np.flatnonzero(involved)])[1]
+    if "score" in values and inputs.drivers is not None:
+        values["drivers"] = inputs.drivers(step, strongest)
+
+    activity = f"rhythmic {_coarse(values['frequency'])} Hz" if "frequency" in values else "irregular activity"
+    text = f"{activity} at {values['strongest']}"
+    if values.get("amplitude_ratio", 0) > _RISE_WORTH_TELLING:
+        text += f", {_coarse(values['amplitude_ratio'])}× usual amplitude"
+    elif "amplitude" in values:
+        text += f", {values['amplitude']:.0f} µV RMS"
+    return text, values
+
+
+def _coarse(value: float) -> str:
+    """To the nearest half below 4, and to the nearest whole number above."""
+    return f"{round(2 * value) / 2:g}" if value < 4 else f"{value:.0f}"
 
 
 def describe_location(names: list[str]) -> tuple[str, dict[str, str]]:
@@ -62,7 +111,7 @@ def _parts_met(check: Check, step: int, channels: Mask) -> dict[str, Check]:
     return {best: check.parts[best]}
 
 
-def _evidence(
+def evidence(
     check: Check, key: str, step: int, channels: Mask, inputs: RuleInputs, baselines: Mapping[str, Baseline]
 ) -> Iterator[dict[str, Any]]:
     """One entry for each limit, with the median over the channels that are past it."""
@@ -72,7 +121,7 @@ def _evidence(
     elif (channels & check.met[step]).any():
         channels = channels & check.met[step]
     for name, part in _parts_met(check, step, channels).items():
-        yield from _evidence(part, f"{key}.{name}".lstrip("."), step, channels, inputs, baselines)
+        yield from evidence(part, f"{key}.{name}".lstrip("."), step, channels, inputs, baselines)
     if settings.artefacts:
         bits = np.bitwise_or.reduce(inputs.artefacts[step, channels])
         flagged = [name for name in settings.artefacts if bits & artefact_bits([name])]

@@ -8,8 +8,8 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.baseline import Baseline
-from entrowatch.monitor.alerts.conditions import STRICTNESS, Check, RuleContext
-from entrowatch.monitor.alerts.explanation import describe_location, explain, lead_time
+from entrowatch.monitor.alerts.conditions import SCORE_SHIFT, STRICTNESS, Check, RuleContext
+from entrowatch.monitor.alerts.explanation import describe_clinically, describe_location, evidence, explain, lead_time
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, BaselineSettings, RuleSettings
@@ -19,7 +19,9 @@ from entrowatch.monitor.montage import Montage
 _LONGEST_BLIND_SECONDS = 60.0
 """After this long without a usable signal an alert is cleared, saying that its end was not seen."""
 _LONGEST_LEAD_IN_SECONDS = 60.0
-"""The furthest that ``keep`` can move the estimated onset back."""
+"""The furthest that ``keep`` or ``onset`` can move the estimated onset back."""
+_LAG_SECONDS = 1.5
+"""How long a change takes to show in a measure: half of its window, and the delay of the filters."""
 _RAISE_AGAIN_SECONDS = 60.0
 """A technical alert is active for this long before it is raised again to name further channels."""
 
@@ -59,6 +61,8 @@ class Rule:
         self._last_met = -math.inf
         self._kept_since = math.inf
         """When the present unbroken run of the condition ``keep`` began."""
+        self._signs_since = math.inf
+        """Likewise for the condition ``onset``."""
         self._saw_event = False
 
     def configure(self, settings: RuleSettings, context: Context, in_microvolts: Collection[str]) -> None:
@@ -66,6 +70,7 @@ class Rule:
         self.settings = settings
         self.reads_seizures = not settings.measures.isdisjoint(SEIZURE_MEASURES)
         self._step = context.analysis.step_seconds
+        self._unit_known = context.unit_known
         self._is_technical = settings.kind == "technical"
         conditions = [condition for _, condition in settings.walk()]
         self._required = {part.measure for part in conditions if part.measure and not part.optional}
@@ -80,17 +85,20 @@ class Rule:
             unknown_unit = dict.fromkeys(in_microvolts, ~np.array(context.unit_known))
         counts_unusable = self._is_technical or any(condition.artefacts for condition in conditions)
         strictness = STRICTNESS[settings.sensitivity]
-        shared = RuleContext(self.montage, self._step, strictness, self.baselines, unknown_unit, counts_unusable)
+        score_shift = SCORE_SHIFT[settings.sensitivity]
+        shared = RuleContext(
+            self.montage, self._step, strictness, score_shift, self.baselines, unknown_unit, counts_unusable
+        )
         self._keep_duration = settings.keep.duration * strictness if settings.keep else 0.0
         self._checks = {
             role: Check(condition, shared, self._checks.get(role), is_root=True)
-            for role, condition in (("raise", settings), ("keep", settings.keep))
-            if condition is not None and condition.enabled
+            for role, condition in {"raise": settings, **settings.companions}.items()
         }
 
     def interrupt(self) -> None:
         """Tell the rule of a gap, across which no duration counts."""
         self._kept_since = math.inf
+        self._signs_since = math.inf
         for check in self._checks.values():
             check.interrupt()
 
@@ -99,6 +107,9 @@ class Rule:
         check = self._checks["raise"]
         times = inputs.times
         met = check.update(inputs)
+        if "confirm" in self._checks:
+            met = met & _on_any_channel(self._checks["confirm"].update(inputs))[:, None]
+        signs_since = self._follow_signs(inputs)
         kept = self._checks["keep"].update(inputs) if "keep" in self._checks else check.met_now
         self._saw_event = self._ongoing is not None or bool(np.count_nonzero(met))
         self.episode_times = np.zeros((len(times), 2))
@@ -120,7 +131,7 @@ class Rule:
             if self._ongoing is not None:
                 alerts += self._follow(self._ongoing, step, inputs, bool(goes_on[step]))
             elif is_met[step]:
-                alerts.append(self._raise(step, inputs))
+                alerts.append(self._raise(step, inputs, signs_since[step]))
             self._time = time
             if self._ongoing is not None:
                 self.episode_times[step, 0] = self._ongoing.last_met - self._ongoing.onset
@@ -156,24 +167,46 @@ class Rule:
                     levels = normal * limit if comparison == "ratio" else normal + limit
                 yield Limit(self.name, measure, above, levels, normal)
 
-    def _raise(self, step: int, inputs: RuleInputs) -> Alert:
+    def _follow_signs(self, inputs: RuleInputs) -> list[float]:
+        """For each step, when the present run of the condition ``onset`` began. It is infinite where there is none."""
+        if "onset" not in self._checks:
+            return [math.inf] * len(inputs.times)
+        check = self._checks["onset"]
+        starts = []
+        for time, is_met in zip(inputs.times.tolist(), _on_any_channel(check.update(inputs)).tolist(), strict=True):
+            self._signs_since = min(self._signs_since, time - check.duration - _LAG_SECONDS) if is_met else math.inf
+            starts.append(self._signs_since)
+        return starts
+
+    def _raise(self, step: int, inputs: RuleInputs, signs_since: float = math.inf) -> Alert:
         check = self._checks["raise"]
         settings = self.settings
         time = float(inputs.times[step])
         channels = check.met[step]
-        onset = self._estimate_onset(time, lead_time(check, step, channels))
+        onset = self._estimate_onset(time, lead_time(check, step, channels), signs_since)
+        title = settings.message or self.name
         text, values = explain(check, step, inputs, self.montage, self.baselines, self._is_technical)
+        if confirm := self._checks.get("confirm"):
+            values["evidence"] += evidence(confirm, "confirm", step, confirm.met[step], inputs, self.baselines)
+        if settings.wording == "clinical":
+            supporting = channels | confirm.met[step] if confirm else channels
+            text, described = describe_clinically(
+                supporting, step, inputs, self.montage, self.baselines, self._unit_known
+            )
+            values |= described
+            title += f", {values['side']}" if "side" in values else ""
+            values["title"] = title
         sources = self.montage.sources(np.flatnonzero(channels))
-        message = f"{settings.message or self.name}: {text}"
+        message = f"{title}: {text}"
         values = {"onset": onset, **values}
         alert = Alert(time, self.name, settings.kind, settings.priority, "raised", sources, message, values)
         self._ongoing = _Ongoing(alert, onset, channels.copy(), channels.copy(), time)
         self._last_met = time
         return alert
 
-    def _estimate_onset(self, time: float, lead: float) -> float:
-        """When the condition began to build up, or ``keep`` to hold, but not before the last episode's end."""
-        onset = min(time - lead, max(self._kept_since, time - _LONGEST_LEAD_IN_SECONDS))
+    def _estimate_onset(self, time: float, lead: float, signs_since: float) -> float:
+        """When the condition began to build up, or a weaker one to hold, but not before the last episode's end."""
+        onset = min(time - lead, max(min(self._kept_since, signs_since), time - _LONGEST_LEAD_IN_SECONDS))
         return min(time, round(max(onset, self._last_met, 0.0), 3))
 
     def _follow(self, ongoing: _Ongoing, step: int, inputs: RuleInputs, goes_on: bool) -> list[Alert]:

@@ -1,6 +1,6 @@
 """The values that rules read, on their own montage. What the run does not measure anyway is measured here."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -24,6 +24,8 @@ class RuleInputs:
     artefacts: Integers
     """The flags of both electrodes of each derivation."""
     usable: Mask
+    drivers: Callable[[int, int], dict[str, float]] | None = None
+    """For a step and a channel, the inputs that raised its seizure score most, with the log odds that each added."""
 
     def part(self, start: int, stop: int) -> "RuleInputs":
         """The steps from ``start`` up to ``stop``."""

@@ -1,5 +1,6 @@
 """The tables ``[rules.NAME]``, ``[alarms]`` and ``[baseline]``."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
@@ -17,6 +18,17 @@ LIMITS = ("above", "below", "between")
 """A condition on a measure has exactly one of these keys."""
 SEIZURE_MEASURES = ("seizure_duration", "since_seizure")
 """Times that other rules can read from the rule ``seizure``. They are in seconds, and the same on every channel."""
+SCORE = "seizure_score"
+"""The name of the learned score, as a measure and as a column."""
+COMPANIONS = ("confirm", "keep", "onset")
+"""The keys of the conditions that a rule can have beside its own."""
+
+
+def shift_score(limit: float, log_odds: float) -> float:
+    """A limit on the seizure score, moved along the model's own scale. A limit outside 0 to 1 stays."""
+    if not log_odds or not 0 < limit < 1:
+        return limit
+    return 1 / (1 + (1 / limit - 1) * math.exp(-log_odds))
 
 
 def artefact_bits(names: Iterable[str]) -> int:
@@ -51,6 +63,8 @@ class Condition:
     """This many channels have to meet the condition throughout ``duration``, though not always the same ones."""
     min_share: float | None = None
     """Like ``min_channels``, but as a fraction of the channels. Without either, each channel has to last by itself."""
+    distinct_electrodes: bool = False
+    """Whether derivations that share an electrode count as one channel, so that one bad electrode is never two."""
     neighbours: bool = False
     """Whether a channel counts only if one next to it also meets the condition."""
     duration: float = 0.0
@@ -124,9 +138,15 @@ class RuleSettings(Condition):
     montage: Literal["recorded", "bipolar"] = "recorded"
     """Whether the rule judges the channels as recorded, or the bipolar montage where their labels allow one."""
     sensitivity: Literal["low", "normal", "high"] = "normal"
-    """Tightens or loosens every duration and every limit that is relative to a baseline."""
+    """Tightens or loosens every duration, every limit that is relative to a baseline, and every limit on the score."""
     keep: Condition | None = None
     """A weaker condition, which cannot raise the alert but keeps it raised."""
+    confirm: Condition | None = None
+    """A second opinion. The alert is raised only while this is met too, on any channels."""
+    onset: Condition | None = None
+    """A still weaker condition. The estimated onset is no later than the start of its present unbroken run."""
+    wording: Literal["limits", "clinical"] = "limits"
+    """Whether the message lists the limits that were passed, or describes the rhythm as a reader of EEG would."""
     clear_after: float = 0.0
     """Seconds without the condition that end an episode."""
 
@@ -136,8 +156,14 @@ class RuleSettings(Condition):
 
     def walk(self, prefix: str = "") -> Iterator[tuple[str, Condition]]:
         yield from super().walk(prefix)
-        if self.keep is not None and self.keep.enabled:
-            yield from self.keep.walk(f"{prefix}keep.")
+        for key, condition in self.companions.items():
+            yield from condition.walk(f"{prefix}{key}.")
+
+    @property
+    def companions(self) -> dict[str, Condition]:
+        """Those of ``COMPANIONS`` that are given and enabled."""
+        given = {key: getattr(self, key) for key in self._given(COMPANIONS)}
+        return {key: condition for key, condition in given.items() if condition.enabled}
 
     @property
     def measures(self) -> set[str]:

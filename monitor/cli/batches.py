@@ -32,7 +32,9 @@ def settings_of_run(path: Path) -> "Settings | None":
 
 
 @contextmanager
-def with_progress(outcomes: "Generator[Outcome, None, None]", total: int, label: str) -> "Iterator[Iterator[Outcome]]":
+def with_progress(
+    outcomes: "Generator[Outcome, None, None]", total: int, label: str, resumable: bool = True
+) -> "Iterator[Iterator[Outcome]]":
     """Yield the outcomes, which move a progress bar if there is a terminal. Leaving the block ends the workers."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -50,5 +52,5 @@ def with_progress(outcomes: "Generator[Outcome, None, None]", total: int, label:
         with closing(outcomes), bar:
             yield iter(bar.track(outcomes, total, description=label) if has_terminal else outcomes)
     except KeyboardInterrupt:
-        print_problem("interrupted; run the same command again to resume")
+        print_problem("interrupted; run the same command again to resume" if resumable else "interrupted")
         raise

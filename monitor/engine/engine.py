@@ -19,6 +19,7 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.pipeline import Pipeline
 from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.seizure_score.scorer import FeatureObserver
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
@@ -56,10 +57,14 @@ class Update:
 
 
 class Engine:
-    """Takes a source's items in order, and gives measures, alerts and feedback."""
+    """Takes a source's items in order, and gives measures, alerts and feedback.
 
-    def __init__(self, settings: Settings) -> None:
+    ``observer`` is shown the inputs of the seizure score, so that a model can be fitted to exactly what it will see.
+    """
+
+    def __init__(self, settings: Settings, observer: FeatureObserver | None = None) -> None:
         self.settings = settings
+        self._observer = observer
         self.time = 0.0
         """The run time at which the next sample is due."""
         self._column_names = [column.name for column in settings.columns]
@@ -150,7 +155,7 @@ class Engine:
         else:
             if settings.feedback.enabled:
                 self._scorer = Scorer(settings.feedback, settings.analysis, context.channels)
-            rules = RuleSet(settings, context)
+            rules = RuleSet(settings, context, self._observer)
             ignored = rules.ignores_saved_baseline
             message = "The saved baseline is for other channels, and is not used" if ignored else ""
             changes.append(_from_notice(Notice(eeg.time, "baseline", ignored, message)))

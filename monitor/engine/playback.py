@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from entrowatch.monitor.engine.engine import Engine, Update
+from entrowatch.monitor.seizure_score.scorer import FeatureObserver
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.files.recording import Recording
 
@@ -14,14 +15,18 @@ _CHUNK_VALUES = 1 << 18
 
 
 def play(
-    recording: Recording, settings: Settings, chunk: int | None = None, duration: float = math.inf
+    recording: Recording,
+    settings: Settings,
+    chunk: int | None = None,
+    duration: float = math.inf,
+    observer: FeatureObserver | None = None,
 ) -> Iterator[Update]:
     """The updates that a live run would give on the first ``duration`` seconds of a recording.
 
     ``chunk`` is the number of samples in each item. It changes the speed, but not the results.
     """
     reuse_freed_memory()
-    engine = Engine(settings)
+    engine = Engine(settings, observer)
     size = chunk or max(1, min(16384, _CHUNK_VALUES // len(recording.info.channels)))
     return map(engine.push, recording.items(size, duration))
 

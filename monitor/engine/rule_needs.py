@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.model import Settings
 
 
@@ -24,14 +25,14 @@ class RuleNeeds(MeasureSettings):
         """The needs of the enabled rules and measures."""
         analysis = settings.analysis
         rules = [rule for rule in settings.rules.values() if rule.enabled]
-        read = {measure for rule in rules for measure in rule.measures}
+        read = settings.score_inputs.union(*(rule.measures for rule in rules))
         levels = [
             measure.deepest_level(analysis)
             for measure in settings.readable_measures.values()
             if measure.enabled or any(column.name in read for column in measure.columns(analysis))
         ]
         quality = "quality" in settings.measures and settings.measures["quality"].enabled
-        return RuleNeeds(levels=max(levels, default=0), quality=quality or bool(rules))
+        return RuleNeeds(levels=max(levels, default=0), quality=quality or bool(rules) or bool(read))
 
     def cover(self, other: "RuleNeeds") -> bool:
         """Whether a pipeline that was built for these needs also serves ``other``."""
@@ -39,7 +40,7 @@ class RuleNeeds(MeasureSettings):
 
     def measures(self, settings: Settings) -> list[MeasureSettings]:
         """What the pipeline has to run."""
-        measures = dict(settings.measures)
+        measures = {name: each for name, each in settings.measures.items() if not isinstance(each, ScoreSettings)}
         if "quality" in measures:
             measures["quality"] = replace(measures["quality"], enabled=self.quality)
         return [self, *measures.values()]

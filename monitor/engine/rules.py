@@ -10,10 +10,12 @@ from entrowatch.monitor.alerts.baseline import EPOCH
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.rule import Rule
 from entrowatch.monitor.alerts.rule_inputs import MontageMeasures, RuleInputs
-from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES
+from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, Levels
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Block, Context
 from entrowatch.monitor.montage import Montage
+from entrowatch.monitor.seizure_score.scorer import FeatureObserver, SeizureScorer
+from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.model import Settings
 
 _POSTICTAL_SECONDS = 60.0
@@ -21,13 +23,17 @@ _POSTICTAL_SECONDS = 60.0
 
 
 class RuleSet:
-    """The enabled rules, with their montages and baselines."""
+    """The enabled rules, with their montages and baselines, and the seizure score."""
 
-    def __init__(self, settings: Settings, context: Context) -> None:
+    def __init__(self, settings: Settings, context: Context, observer: FeatureObserver | None = None) -> None:
         self._context = context
+        self._observer = observer
+        self._scorer: SeizureScorer | None = None
         recorded = Montage(context.channels, bipolar=False)
         bipolar = Montage(context.channels, bipolar=True)
-        self._montages = {"recorded": recorded, "bipolar": recorded if bipolar.is_recorded else bipolar}
+        if bipolar.is_recorded or _was_saved_as_recorded(settings.baseline.levels, bipolar):
+            bipolar = recorded
+        self._montages = {"recorded": recorded, "bipolar": bipolar}
         self._measures: dict[Montage, MontageMeasures] = {}
         self._rules: dict[str, Rule] = {}
         self._epoch_steps = max(1, round(EPOCH / settings.analysis.step_seconds))
@@ -80,14 +86,13 @@ class RuleSet:
             if not rule_settings.enabled:
                 continue
             montage = self._montages[rule_settings.montage]
-            if montage not in self._measures:
-                self._measures[montage] = MontageMeasures(montage, self._context, settings.readable_measures)
             if name in earlier and earlier[name].montage is montage:
                 self._rules[name] = earlier.pop(name)
             else:
                 self._rules[name] = Rule(name, montage, settings.baseline, self._epoch_steps)
-            self._rules[name].configure(rule_settings, self._measures[montage].context, in_microvolts)
+            self._rules[name].configure(rule_settings, self._measures_on(montage).context, in_microvolts)
             wanted.setdefault(montage, set()).update(rule_settings.measures)
+        self._configure_score(wanted)
         self._measures = {montage: self._measures[montage] for montage in wanted}
         for montage, columns in wanted.items():
             self._measures[montage].select(columns)
@@ -98,6 +103,8 @@ class RuleSet:
         self._context = context
         self._measures = {}
         self.configure(self._settings, 0.0)
+        if self._scorer is not None:
+            self._scorer.restart(self._measures[self._montages["bipolar"]].context, self._settings.score_inputs)
         for rule in self._rules.values():
             rule.interrupt()
 
@@ -106,19 +113,56 @@ class RuleSet:
         return [alert for rule in self._rules.values() for alert in rule.abandon(time, reason)]
 
     def update(self, block: Block) -> list[Alert]:
-        """The changes of alerts that a block brings, in order of time."""
+        """The changes of alerts that a block brings, in order of time. It adds the seizure score to its values."""
         inputs = {montage: measures.read(block) for montage, measures in self._measures.items()}
         alerts: list[Alert] = []
+        scores = []
         start = 0
         while start < len(block.times) and inputs:
             # Baselines change only between epochs, so the steps of one epoch can be judged together.
             stop = min(len(block.times), start + self._epoch_steps - self._step_in_epoch)
-            alerts += self._evaluate({montage: whole.part(start, stop) for montage, whole in inputs.items()})
+            parts = {montage: whole.part(start, stop) for montage, whole in inputs.items()}
+            if self._scorer is not None:
+                scores.append(self._add_score(self._scorer, parts))
+            alerts += self._evaluate(parts)
             self._step_in_epoch = (self._step_in_epoch + stop - start) % self._epoch_steps
             if self._step_in_epoch == 0:
                 self._forget_cached()
             start = stop
+        if scores:
+            block.values[SCORE] = np.concatenate(scores)
         return sorted(alerts, key=lambda alert: alert.time)
+
+    def _measures_on(self, montage: Montage) -> MontageMeasures:
+        if montage not in self._measures:
+            readable = self._settings.readable_measures.items()
+            measures = {name: measure for name, measure in readable if not isinstance(measure, ScoreSettings)}
+            self._measures[montage] = MontageMeasures(montage, self._context, measures)
+        return self._measures[montage]
+
+    def _configure_score(self, wanted: dict[Montage, set[str]]) -> None:
+        """Start or stop the score, and add its inputs to the ``wanted`` columns."""
+        settings = self._settings
+        if settings.score is None:
+            self._scorer = None
+            return
+        montage = self._montages["bipolar"]
+        context = self._measures_on(montage).context
+        wanted.setdefault(montage, set()).update(settings.score_inputs)
+        if self._scorer is None:
+            model = settings.score.load_model()
+            self._scorer = SeizureScorer(model, montage, settings.baseline, self._epoch_steps, self._observer)
+            self._scorer.restart(context, settings.score_inputs)
+
+    def _add_score(self, scorer: SeizureScorer, inputs: dict[Montage, RuleInputs]) -> Floats:
+        """Put the score into the inputs of both montages, and return it for the recorded channels."""
+        bipolar = self._montages["bipolar"]
+        recorded = self._montages["recorded"]
+        inputs[bipolar] = scorer.add_score(self._step_in_epoch, inputs[bipolar])
+        score = bipolar.to_recorded(inputs[bipolar].values[SCORE])
+        if recorded is not bipolar and recorded in inputs:
+            inputs[recorded] = replace(inputs[recorded], values={**inputs[recorded].values, SCORE: score})
+        return score
 
     def _forget_cached(self) -> None:
         self._limits = None
@@ -138,6 +182,18 @@ class RuleSet:
                 during_seizure = bool(seizure_times[:, 1].min() < _POSTICTAL_SECONDS)
             rule.learn(self._step_in_epoch, inputs, during_seizure)
         return alerts
+
+
+def _was_saved_as_recorded(levels: Levels, bipolar: Montage) -> bool:
+    """Whether a saved baseline is for channels such as ``Fp1-A1`` as they are, with none for their bipolar montage.
+
+    Version 0.1 derived no montage from such channels. The rules go on judging them as recorded, to keep it in use.
+    """
+    saved = {channel for by_channel in levels.values() for channel in by_channel}
+    derived = [derivation for derivation in bipolar.derivations if derivation.reference is not None]
+    sources = [bipolar.recorded[derivation.channel] for derivation in derived]
+    has_derived = any(derivation.label in saved for derivation in derived)
+    return not has_derived and any("-" in name and name in saved for name in sources)
 
 
 def _with_seizure_times(inputs: RuleInputs, seizure_times: Floats) -> RuleInputs:

@@ -26,15 +26,18 @@ class LabelledRecording:
 def find_labelled_recordings(folder: Path) -> tuple[list[LabelledRecording], list[Path]]:
     """Every ``NAME_eeg.edf`` or ``NAME.edf`` that has a ``NAME_events.tsv``, and the recordings that have none.
 
+    A live run's folder ``NAME`` is a recording too. Its own ``events.tsv`` is what the monitor said, and is no label.
     They are in order of name, with a folder's own files before those of its subfolders.
     """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
-    files = [path for path in walk(folder, _is_searched) if not path.is_dir()]
+    files = [path for path in walk(folder, _is_searched) if not path.is_dir() or _is_run(path)]
     files.sort(key=lambda path: path.parent.parts)
     recordings = []
     for path in files:
-        if match := _RECORDING.fullmatch(path.name):
+        if path.is_dir():
+            recordings.append((path, path, False))
+        elif match := _RECORDING.fullmatch(path.name):
             recordings.append((path, path.parent / match["name"], bool(match["bids_suffix"])))
     bids_stems = {stem for _, stem, has_bids_name in recordings if has_bids_name}
 
@@ -55,4 +58,8 @@ def find_labelled_recordings(folder: Path) -> tuple[list[LabelledRecording], lis
 
 def _is_searched(folder: Path) -> bool:
     """A folder that cannot be read, such as a disk's ``lost+found``, is passed over."""
-    return folder.name not in _FOLDERS_OF_COPIES and os.access(folder, os.R_OK | os.X_OK)
+    return folder.name not in _FOLDERS_OF_COPIES and os.access(folder, os.R_OK | os.X_OK) and not _is_run(folder)
+
+
+def _is_run(folder: Path) -> bool:
+    return os.access(folder / "raw.xdf", os.F_OK) and not any(folder.glob("*_events.tsv"))

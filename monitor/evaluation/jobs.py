@@ -14,7 +14,17 @@ from entrowatch.monitor.settings.model import Settings
 
 
 def scoring_jobs(folders: Sequence[Path], variants: Sequence[Settings]) -> tuple[list[Job], list[Path]]:
-    """The jobs, and the recordings without labels. Each job scores one recording with every variant of the settings.
+    """The jobs, and the recordings without labels. Each job scores one recording with every variant of the settings."""
+    recordings, unlabelled = named_recordings(folders)
+    jobs = [
+        Job(name, partial(_score_variants, recording, variants), recording.path, (recording.labels,))
+        for name, recording in recordings.items()
+    ]
+    return jobs, unlabelled
+
+
+def named_recordings(folders: Sequence[Path]) -> tuple[dict[str, LabelledRecording], list[Path]]:
+    """The labelled recordings below some folders, each under a name of its own, and the recordings without labels.
 
     A recording that lies below two of the folders counts once.
     """
@@ -27,16 +37,15 @@ def scoring_jobs(folders: Sequence[Path], variants: Sequence[Settings]) -> tuple
         for found in labelled:
             recordings[root / found.name] = replace(found, path=found.path.absolute(), labels=found.labels.absolute())
     names = relative_names(list(recordings), roots)
-    jobs = [
-        Job(name, partial(_score_variants, recording, variants), recording.path, (recording.labels,))
-        for name, recording in zip(names, recordings.values(), strict=True)
-    ]
-    return jobs, all_unlabelled
+    return dict(zip(names, recordings.values(), strict=True)), all_unlabelled
 
 
 def scores_of(outcome: Outcome) -> list[Score]:
     """The scores in the outcome of such a job, one for each variant of the settings."""
-    return [Score(**{**fields, "delays": tuple(fields["delays"])}) for fields in outcome.value]
+    return [
+        Score(**{**fields, "delays": tuple(fields["delays"]), "onset_errors": tuple(fields["onset_errors"])})
+        for fields in outcome.value
+    ]
 
 
 def _score_variants(recording: LabelledRecording, variants: Sequence[Settings]) -> list[dict[str, Any]]:

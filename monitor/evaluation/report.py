@@ -13,8 +13,27 @@ from entrowatch.monitor.version import __version__
 from entrowatch.streamer.text import printable
 
 FORMAT_VERSION = 1
-_HEADER = ("found", "sensitivity", "precision", "F1", "delay s", "false", "hours", "false a day (95 %)")
-_DERIVED_SCORES = ("sensitivity", "precision", "f1", "median_delay", "false_per_day", "false_per_day_interval")
+_HEADER = (
+    "found",
+    "sensitivity",
+    "precision",
+    "F1",
+    "delay s",
+    "false",
+    "hours",
+    "false a day (95 %)",
+    "false alarms",
+    "onset error s",
+)
+_DERIVED_SCORES = (
+    "sensitivity",
+    "precision",
+    "f1",
+    "median_delay",
+    "false_per_day",
+    "false_per_day_interval",
+    "median_onset_error",
+)
 
 
 def with_totals(scores: Mapping[str, Score]) -> dict[str, Score]:
@@ -89,6 +108,8 @@ def _cells(score: Score) -> tuple[str, ...]:
         str(score.false_alerts),
         f"{score.hours:.2f}",
         f"{score.false_per_day:.1f} ({low:.1f} to {high:.1f})",
+        str(score.false_alarms),
+        "-" if score.median_onset_error is None else f"{score.median_onset_error:.1f}",
     )
 
 

@@ -16,6 +16,7 @@ from entrowatch.monitor.evaluation.dataset import LabelledRecording
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.recording import Recording, TransformedRecording
 from entrowatch.streamer.files.szcore import Seizure, read_events
 
 _RATE_HZ = 10
@@ -36,6 +37,15 @@ class Score:
     false_alerts: int = 0
     delays: tuple[float, ...] = ()
     """Seconds from each labelled onset to the moment its alert was raised."""
+    false_alarms: int = 0
+    """How often the alarm sounded for no seizure. ``false_alerts`` merges those that are less than 90 s apart."""
+    onset_errors: tuple[float, ...] = ()
+    """Seconds from each labelled onset to the onset that its alert estimated."""
+
+    @property
+    def median_onset_error(self) -> float | None:
+        """The median of ``onset_errors`` in seconds, or None if there are none."""
+        return statistics.median(self.onset_errors) if self.onset_errors else None
 
     @property
     def sensitivity(self) -> float | None:
@@ -74,16 +84,28 @@ def total(scores: Iterable[Score]) -> Score:
     """The score of all these recordings together."""
     parts = list(scores)
     return Score(
-        sum(part.hours for part in parts),
-        sum(part.seizures for part in parts),
-        sum(part.found for part in parts),
-        sum(part.false_alerts for part in parts),
-        tuple(delay for part in parts for delay in part.delays),
+        hours=sum(part.hours for part in parts),
+        seizures=sum(part.seizures for part in parts),
+        found=sum(part.found for part in parts),
+        false_alerts=sum(part.false_alerts for part in parts),
+        delays=tuple(delay for part in parts for delay in part.delays),
+        false_alarms=sum(part.false_alarms for part in parts),
+        onset_errors=tuple(error for part in parts for error in part.onset_errors),
     )
 
 
 def score_recording(labelled: LabelledRecording, settings: Settings) -> Score:
     """Run the engine over one recording and score it. The arguments and the result can be pickled."""
+    recording, seizures = open_labelled(labelled, settings)
+    alerts = [alert for update in play(recording, settings) for alert in update.alerts]
+    return score_alerts(seizures, alerts, recording.duration)
+
+
+def open_labelled(labelled: LabelledRecording, settings: Settings) -> tuple[Recording, list[Seizure]]:
+    """A recording and its seizures, once they are seen to fit each other.
+
+    Of a run, only the samples are played. The changes that were made to its rules must not alter those under test.
+    """
     seizures = read_events(labelled.labels)
     recording = open_recording(labelled.path, settings.input.rate)
     if recording.duration < 1:
@@ -93,8 +115,7 @@ def score_recording(labelled: LabelledRecording, settings: Settings) -> Score:
             raise InputError(
                 f"{labelled.path} ends at {recording.duration:g} s, before its seizure at {seizure.onset:g} s"
             )
-    alerts = [alert for update in play(recording, settings) for alert in update.alerts]
-    return score_alerts(seizures, alerts, recording.duration)
+    return TransformedRecording(recording, lambda chunk: [chunk]), seizures
 
 
 def score_alerts(labelled: Sequence[Seizure], alerts: Sequence[Alert], duration: float) -> Score:
@@ -108,20 +129,32 @@ def score_alerts(labelled: Sequence[Seizure], alerts: Sequence[Alert], duration:
     rules = EventScoring.Parameters()
     scoring = EventScoring(_annotation(labelled, duration), _annotation(detected, duration), rules)
     delays = []
+    onset_errors = []
+    true_alarms = set()
     previous_end = -math.inf
     for onset, end in scoring.ref.events:
         earliest = onset - rules.toleranceStart
         latest = end + rules.toleranceEnd
-        matching_times = [
-            time
-            for time, detection in zip(raised_times, detected, strict=True)
+        matching = [
+            number
+            for number, detection in enumerate(detected)
             if detection.onset < latest and detection.onset + detection.duration > earliest
         ]
+        true_alarms.update(matching)
         # SzCORE cuts a long seizure into pieces, and only the first of them has an onset.
-        if matching_times and onset > previous_end:
-            delays.append(matching_times[0] - onset)
+        if matching and onset > previous_end:
+            delays.append(float(raised_times[matching[0]] - onset))
+            onset_errors.append(float(detected[matching[0]].onset - onset))
         previous_end = end
-    return Score(duration / 3600, int(scoring.refTrue), int(scoring.tp), int(scoring.fp), tuple(delays))
+    return Score(
+        hours=duration / 3600,
+        seizures=int(scoring.refTrue),
+        found=int(scoring.tp),
+        false_alerts=int(scoring.fp),
+        delays=tuple(delays),
+        false_alarms=len(detected) - len(true_alarms),
+        onset_errors=tuple(onset_errors),
+    )
 
 
 def _annotation(seizures: Sequence[Seizure], duration: float) -> Annotation:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.measures.measure import Column
@@ -13,6 +12,7 @@ from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.evidence import EvidenceRow, evidence_entries, evidence_table
 from entrowatch.streamer.errors import InputError
 
 MAX_EEG_PAGES = 36
@@ -21,22 +21,6 @@ _MAX_LISTED = 500
 _CONTEXT_SECONDS = 60.0
 """How much the figure of an event's course shows before and after it."""
 _MAX_COURSE_SECONDS = 900.0
-_SEIZURE_COLUMNS = {
-    "seizure_duration": Column("seizure_duration", "Length of the seizure", "s"),
-    "since_seizure": Column("since_seizure", "Time since the seizure", "s"),
-}
-
-
-@dataclass(frozen=True)
-class EvidenceRow:
-    """One condition that an alert met, as the cells of a table."""
-
-    measure: str
-    value: str
-    limit: str
-    baseline: str
-    setting: str
-    """The key of the condition below ``ReportedEvent.setting``."""
 
 
 @dataclass(eq=False)
@@ -56,7 +40,6 @@ class ReportedEvent:
 def list_events(episodes: Sequence[Episode], columns: Mapping[str, Column]) -> list[ReportedEvent]:
     """The most important episodes in their given order, each with its number among all episodes."""
     listed = set(by_importance(episodes)[:_MAX_LISTED])
-    columns = {**columns, **_SEIZURE_COLUMNS}
     return [_describe(number, episode, columns) for number, episode in enumerate(episodes, 1) if episode in listed]
 
 
@@ -93,26 +76,7 @@ def _draw_event(
 
 
 def _describe(number: int, episode: Episode, columns: Mapping[str, Column]) -> ReportedEvent:
-    entries = _evidence(episode)
-    common_key = _common_key(entries)
-    setting = f"rules.{episode.raised.rule}.{common_key}".rstrip(".")
-    return ReportedEvent(number, episode, setting, [_evidence_row(entry, common_key, columns) for entry in entries])
-
-
-def _evidence(episode: Episode) -> list[Mapping[str, Any]]:
-    entries = episode.raised.values.get("evidence")
-    return [entry for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
-
-
-def _common_key(entries: Sequence[Mapping[str, Any]]) -> str:
-    """The dotted key with which the keys of all conditions begin. Each keeps its last two names for its own row."""
-    keys = [str(entry.get("part", "")).split(".")[:-2] for entry in entries]
-    common = []
-    for names in zip(*keys, strict=False):
-        if len(set(names)) > 1:
-            break
-        common.append(names[0])
-    return ".".join(common)
+    return ReportedEvent(number, episode, *evidence_table(episode.raised, columns))
 
 
 def _limits(run: Run, episode: Episode) -> dict[str, list[float]]:
@@ -124,32 +88,6 @@ def _limits(run: Run, episode: Episode) -> dict[str, list[float]]:
         return {}
     return {
         str(entry["measure"]): [entry[key] for key in ("above", "below") if isinstance(entry.get(key), int | float)]
-        for entry in _evidence(episode)
+        for entry in evidence_entries(episode.raised)
         if "measure" in entry and "baseline" not in entry
     }
-
-
-def _evidence_row(entry: Mapping[str, Any], common_key: str, columns: Mapping[str, Column]) -> EvidenceRow:
-    setting = str(entry.get("part", "")).removeprefix(common_key).lstrip(".")
-    if "measure" not in entry:
-        return EvidenceRow("Artefacts", ", ".join(map(str, entry.get("artefacts", ()))), "flagged", "", setting)
-    name = str(entry["measure"])
-    column = columns.get(name) or Column(name)
-    relative_units = {"ratio": "× baseline", "difference": f"{column.unit} from baseline"}
-    unit = relative_units.get(entry.get("baseline", ""), column.unit)
-    above = _number_text(entry.get("above"))
-    below = _number_text(entry.get("below"))
-    if above and below:
-        limit = f"{above} to {below}"
-    elif above:
-        limit = f"above {above}"
-    else:
-        limit = f"below {below}"
-    level = _number_text(entry.get("baseline_level"))
-    baseline = f"{level} {column.unit}" if level else ""
-    value = _number_text(entry.get("value"))
-    return EvidenceRow(column.label or name, f"{value} {unit}", f"{limit} {unit}", baseline, setting)
-
-
-def _number_text(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, int | float) else ""

@@ -1,5 +1,6 @@
 """What differs between two tables of settings."""
 
+import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,6 +10,7 @@ from entrowatch.monitor.settings.tables import settings_from_table, settings_to_
 from entrowatch.streamer.errors import InputError
 
 _UNSET = "unset"
+_LONGEST_TEXT = 1000
 
 
 def changes_between(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
@@ -38,8 +40,15 @@ def _describe(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     return [f"{key} was {_show(old.get(key))}, is {_show(new.get(key))}" for key in changed]
 
 
+def value_text(value: object) -> str:
+    """A setting's value as JSON. A very long text, such as a whole model, is given by its hash."""
+    if isinstance(value, str) and len(value) > _LONGEST_TEXT:
+        return f"a text with the SHA-256 {hashlib.sha256(value.encode(errors='replace')).hexdigest()[:12]}…"
+    return json.dumps(value, ensure_ascii=False)
+
+
 def _show(value: object) -> str:
-    return _UNSET if value in (None, _UNSET) else json.dumps(value, ensure_ascii=False)
+    return _UNSET if value in (None, _UNSET) else value_text(value)
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

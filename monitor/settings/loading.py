@@ -3,13 +3,16 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from entrowatch import configs
+from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.feedback.table import read_sham
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
+from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.settings.baseline_file import read_baseline
 from entrowatch.monitor.settings.merging import merge_settings, nest_keys
 from entrowatch.monitor.settings.model import Settings
@@ -17,11 +20,16 @@ from entrowatch.monitor.settings.tables import (
     check_sections,
     errors_under,
     feedback_from_table,
+    has_own_score,
     settings_from_table,
     settings_to_table,
 )
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.text import read_text
 from entrowatch.streamer.validation import from_table, read_toml
+
+_WITHOUT_THE_SCORE = nest_keys({"rules.seizure.confirm.enabled": False, "rules.seizure.any.score.enabled": False})
+"""Applied to the defaults where a user's own measure has the name of the seizure score."""
 
 
 def load_settings(config: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Settings:
@@ -38,8 +46,12 @@ def load_settings(config: str | Path = "default", overrides: Mapping[str, Any] |
         InputError: A file cannot be read, or a key or value is wrong. The message names it.
     """
     path = locate(config)
-    table = merge_settings(read_toml(configs.DIRECTORY / "default.toml"), as_in_file(read_toml(path), path))
-    settings = _settings_with_files(merge_settings(table, nest_keys(overrides or {})))
+    defaults = read_toml(configs.DIRECTORY / "default.toml")
+    changes = [as_in_file(read_toml(path), path), nest_keys(overrides or {})]
+    table = reduce(merge_settings, changes, defaults)
+    if has_own_score(table.get("measures")):
+        table = reduce(merge_settings, [_WITHOUT_THE_SCORE, *changes], defaults)
+    settings = _settings_with_files(table)
     for name, measure in settings.measures.items():
         if isinstance(measure, CustomSettings) and measure.enabled:
             with errors_under(f"measures.{name}"):
@@ -87,9 +99,9 @@ def as_in_file(table: dict[str, Any], path: Path) -> dict[str, Any]:
     The paths in it are made relative to that file. The table ``[erp]`` is dropped, as only that command reads it.
     """
     table.pop("erp", None)
-    for name, key in (("baseline", "file"), ("feedback", "sham")):
-        section = table.get(name)
-        if isinstance(section, dict) and isinstance(section.get(key), str):
+    for *names, key in (("baseline", "file"), ("feedback", "sham"), ("measures", SCORE, "file")):
+        section = _section(table, *names)
+        if isinstance(section.get(key), str):
             section[key] = str(path.parent / _as_path(section[key]))
     return table
 
@@ -105,7 +117,30 @@ def _settings_with_files(table: Mapping[str, Any]) -> Settings:
     if "sham" in feedback:
         run = _as_path(feedback.pop("sham"))
         feedback["sham_scores"] = read_sham(run, feedback_from_table(feedback).scale, analysis.step)
-    return settings_from_table({**table, "baseline": baseline, "feedback": feedback})
+    measures = dict(table.get("measures", {}))
+    score = dict(_section(measures, SCORE))
+    if "file" in score:
+        score["model"] = _read_model(_as_path(score.pop("file")))
+        measures[SCORE] = score
+    return settings_from_table({**table, "baseline": baseline, "feedback": feedback, "measures": measures})
+
+
+def _read_model(path: Path) -> str:
+    try:
+        text = read_text(path)
+        Model.from_text(text)
+    except InputError as error:
+        raise InputError(f"setting measures.{SCORE}.file: {error}") from None
+    except ValueError as error:
+        raise InputError(f"setting measures.{SCORE}.file: {path} {error}") from None
+    return text
+
+
+def _section(table: Any, *names: str) -> dict[str, Any]:
+    """The table under these nested names, or an empty one if there is none."""
+    for name in names:
+        table = table.get(name) if isinstance(table, dict) else None
+    return table if isinstance(table, dict) else {}
 
 
 def _as_path(value: object) -> Path:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from entrowatch.monitor.alerts.settings import CONDITION_KINDS, LIMITS
+from entrowatch.monitor.alerts.settings import COMPANIONS, CONDITION_KINDS, LIMITS
 
 _KEPT_WITH_A_NEW_CONDITION = ("priority", "kind", "message", "sensitivity", "enabled")
 
@@ -54,5 +54,5 @@ def _merge_condition(base: Any, changes: Any) -> Any:
             value = {str(number): part for number, part in enumerate(value, start=1)}
         if key in ("all", "any") and isinstance(value, dict):
             value = _merge_conditions(merged[key] if isinstance(merged.get(key), dict) else {}, value)
-        merged[key] = _merge_condition(merged.get(key), value) if key == "keep" else value
+        merged[key] = _merge_condition(merged.get(key), value) if key in COMPANIONS else value
     return merged

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from entrowatch.monitor.alerts.settings import AlarmSettings, BaselineSettings, RuleSettings
+from entrowatch.monitor.alerts.settings import SCORE, AlarmSettings, BaselineSettings, RuleSettings
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.live import leaders
 from entrowatch.monitor.measures.measure import Column, MeasureSettings
 from entrowatch.monitor.measures.pipeline import list_columns
 from entrowatch.monitor.measures.setting_errors import SettingError
+from entrowatch.monitor.seizure_score.features import COLUMNS, WAVELET_COLUMNS
+from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.input import InputSettings
 
 SETTINGS_VERSION = 1
@@ -32,6 +35,23 @@ class Settings:
     def columns(self) -> tuple[Column, ...]:
         """The columns of the enabled measures, in the order of files and outlets."""
         return list_columns(self.measures.values(), self.analysis)
+
+    @property
+    def score(self) -> ScoreSettings | None:
+        """The settings of the seizure score, if it is enabled or a rule reads it."""
+        score = self.measures.get(SCORE)
+        is_read = any(rule.enabled and SCORE in rule.measures for rule in self.rules.values())
+        return score if isinstance(score, ScoreSettings) and (score.enabled or is_read) else None
+
+    @property
+    def score_inputs(self) -> set[str]:
+        """The columns that the seizure score reads. It does without wavelet measures unlike those it was fitted to."""
+        if self.score is None:
+            return set()
+        usual = Analysis()
+        is_usual = replace(self.analysis, rate=usual.rate, step=usual.step) == usual
+        is_usual &= getattr(self.measures.get("leaders"), "levels", None) == leaders.Settings().levels
+        return set(COLUMNS) if is_usual else set(COLUMNS) - set(WAVELET_COLUMNS)
 
     @property
     def readable_measures(self) -> dict[str, MeasureSettings]:

@@ -5,13 +5,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
-from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, AlarmSettings, BaselineSettings, RuleSettings
+from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, AlarmSettings, BaselineSettings, RuleSettings
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.measure import MeasureSettings
 from entrowatch.monitor.measures.setting_errors import SettingError
+from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.monitor.settings.merging import merge_settings, nest_keys
 from entrowatch.monitor.settings.model import SETTINGS_VERSION, Settings
@@ -56,6 +57,11 @@ def feedback_from_table(table: Mapping[str, Any]) -> FeedbackSettings:
     return from_table(FeedbackSettings, _split_lists(table, "channels", "withhold"), "feedback")
 
 
+def has_own_score(measures: object) -> bool:
+    """Whether, in this table ``[measures]``, the name of the seizure score is that of a user's own function."""
+    return isinstance(measures, dict) and isinstance(measures.get(SCORE), dict) and "function" in measures[SCORE]
+
+
 def check_sections(table: Mapping[str, Any]) -> None:
     """Raise unless ``table`` has this release's version and consists of known tables."""
     if table.get("version", SETTINGS_VERSION) != SETTINGS_VERSION:
@@ -88,6 +94,9 @@ def _split_lists(table: Mapping[str, Any], *keys: str) -> dict[str, Any]:
 def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings]:
     """Every built-in measure, then the user's own."""
     built_in = built_in_measures()
+    # A user's own measure may have had this name before there was a built-in one.
+    if not has_own_score(tables):
+        built_in = {**built_in, SCORE: ScoreSettings}
     measures = {name: from_table(kind, tables.get(name, {}), f"measures.{name}") for name, kind in built_in.items()}
     for name, table in tables.items():
         if name in built_in:

@@ -15,6 +15,11 @@ def alpha_rhythm(block: SignalBlock, frequency: float) -> Floats:
     return np.asarray(block.noise("alpha", band_spectrum(frequency, 0.45), sources=2) @ fields)
 
 
+def _eye_field(block: SignalBlock) -> Floats:
+    """How strongly each electrode sees the eyelids. It is 1 at Fp1 and Fp2."""
+    return np.exp(-2.6 * np.maximum(block.head.distance("Fpz") - 0.31, 0))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Alpha(ScenarioEvent):
     """The eyes close, and a strong alpha rhythm appears."""
@@ -66,8 +71,64 @@ class Blinks(ScenarioEvent):
     def apply(self, eeg: Floats, block: SignalBlock) -> Floats:
         age, _ = self.time_since(block, self.random_times(block, 1, 4))
         blink = gaussian(age, 0.22, 0.055) + 0.35 * gaussian(age, 0.34, 0.08)
-        eye_field = np.exp(-2.6 * np.maximum(block.head.distance("Fpz") - 0.31, 0))
-        return np.asarray(eeg + self.amplitude * self.envelope(block, rise=0.01) * blink * eye_field)
+        return np.asarray(eeg + self.amplitude * self.envelope(block, rise=0.01) * blink * _eye_field(block))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flutter(ScenarioEvent):
+    """The eyelids flutter without a pause, which gives a large, steady rhythm at the front of the head."""
+
+    amplitude: Microvolts = 300.0
+    """The height of a wave at Fp1 and Fp2."""
+    frequency: Hertz = 2.4
+
+    def apply(self, eeg: Floats, block: SignalBlock) -> Floats:
+        cycles = self.count_cycles(block, [0, 1], [self.frequency] * 2, jitter=0.08)
+        waves = gaussian(cycles % 1, 0.5, 0.17) - 0.4
+        return np.asarray(eeg + self.amplitude * self.envelope(block) * waves * _eye_field(block))
+
+
+@dataclass(frozen=True, kw_only=True)
+class EyeMovements(ScenarioEvent):
+    """The eyes move from side to side, as when watching traffic. F7 and F8 swing in opposite directions."""
+
+    amplitude: Microvolts = 150.0
+    """The peak at F7 and F8."""
+    frequency: Hertz = 1.8
+
+    def apply(self, eeg: Floats, block: SignalBlock) -> Floats:
+        gaze = np.tanh(2 * np.sin(2 * np.pi * self.count_cycles(block, [0, 1], [self.frequency] * 2, jitter=0.08)))
+        field = block.head.field("F7", 0.35) - block.head.field("F8", 0.35)
+        return np.asarray(eeg + self.amplitude * self.envelope(block) * gaze * field)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RhythmicElectrode(ScenarioEvent):
+    """The electrode nearest to ``focus`` is rocked by a tremor or a swinging cable. No other electrode sees it."""
+
+    focus: Electrode = "F8"
+    amplitude: Microvolts = 120.0
+    """The peak."""
+    frequency: Hertz = 4.5
+
+    def apply(self, eeg: Floats, block: SignalBlock) -> Floats:
+        wave = np.sin(2 * np.pi * self.count_cycles(block, [0, 1], [self.frequency] * 2))
+        is_rocked = np.arange(eeg.shape[1]) == block.head.distance(self.focus).argmin()
+        return np.asarray(eeg + self.amplitude * self.envelope(block) * wave * is_rocked)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlowBursts(ScenarioEvent):
+    """Every 25 to 40 s, about 6 s of frontal slow waves near 3 Hz, as in drowsiness or under anaesthesia."""
+
+    amplitude: Microvolts = 60.0
+    """The peak at Fz."""
+
+    def apply(self, eeg: Floats, block: SignalBlock) -> Floats:
+        age, _ = self.time_since(block, self.random_times(block, 25, 40))
+        burst = np.exp(-(((np.minimum(age, 20) - 5) / 3.2) ** 6))
+        wave = np.sin(2 * np.pi * self.count_cycles(block, [0, 1], [2.9, 2.9], jitter=0.1))
+        return np.asarray(eeg + self.amplitude * self.envelope(block) * burst * wave * block.head.field("Fz", 0.7))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -71,10 +73,16 @@ def test_only_targets_evoke_a_p300():
 @pytest.mark.parametrize("name", configs.scenarios())
 def test_every_scenario_differs_from_the_background_during_its_events_only(name):
     scenario = load_scenario(name)
+    with_events, background = SyntheticPatient(scenario), SyntheticPatient(replace(scenario, events=()))
+
+    def difference(start, stop):
+        rows = round(start * scenario.rate), round(stop * scenario.rate)
+        return np.abs(with_events.read(*rows) - background.read(*rows)).max()
+
     for event in scenario.events:
         middle = event.onset + event.duration / 2
-        assert np.abs(eeg(name, middle - 7, middle + 7) - eeg("background", middle - 7, middle + 7)).max() > 5
-    np.testing.assert_array_equal(eeg(name, 0, 4), eeg("background", 0, 4))
+        assert difference(middle - 7, middle + 7) > 5
+    assert difference(0, 4) == 0
     assert bool(SyntheticPatient(scenario).seizures) == (name in ("tonic-clonic", "focal", "absence", "status"))
 
 

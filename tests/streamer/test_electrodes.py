@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from entrowatch.streamer.electrodes import bipolar_pairs, electrode, position, side
+from entrowatch.streamer.electrodes import electrode, position, side
 
 
 @pytest.mark.parametrize(
@@ -21,8 +21,3 @@ def test_positions_follow_mne_s_spherical_layout():
         assert position(name) == pytest.approx(flat, abs=0.06), name
         checked += 1
     assert checked == 64
-
-
-def test_bipolar_chains_step_over_absent_electrodes():
-    names = ["ECG", "T3", "O1", "F7", "Cz"]
-    assert [(names[a], names[b]) for a, b in bipolar_pairs(names)] == [("F7", "T3"), ("T3", "O1")]

@@ -8,11 +8,13 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
+from entrowatch.monitor.display.panels.evidence_card import WHY, show_evidence
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width
 from entrowatch.monitor.display.panels.plots import event_colour
 from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.events import EVENT_KINDS, EventKind, RunEvent
+from entrowatch.monitor.viewmodel.evidence import evidence_entries
 from entrowatch.monitor.viewmodel.summary import join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 
@@ -131,6 +133,11 @@ class EventList(Panel):
         free.setLeft(free.left() + text_width("00:00:00", 12) + 8)
         length_width = pen.text(free, self._length_text(event), theme.muted, align="right")
         free.setRight(free.right() - length_width - 6)
+        if (alert := event.alert) is not None and evidence_entries(alert):
+            link_width = pen.text(free, WHY, theme.text, align="right", bold=True)
+            link = QRectF(free.right() - link_width, box.top(), link_width, box.height())
+            self.on_click(link, lambda _: show_evidence(self, alert))
+            free.setRight(link.left() - 8)
         title_width = pen.text(free, event.title, theme.text, 12, bold=event.alert is not None)
         free.setLeft(free.left() + title_width + 8)
         if free.width() > 30:

@@ -20,6 +20,7 @@ from entrowatch.monitor.measures.live.amplitude import (
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.quality.amplifier_faults import ConverterFaults, MainsPower
 from entrowatch.monitor.measures.quality.artefacts import Artefact
+from entrowatch.monitor.measures.quality.field import FieldArtefacts
 from entrowatch.monitor.measures.quality.transients import TransientDetector
 from entrowatch.monitor.measures.rounding import round_up
 
@@ -66,7 +67,8 @@ class SignalQuality:
         self._energy = BandEnergy(levels, channels, self._window_samples, analysis.step_samples)
         self._converter_faults = ConverterFaults(context.source_rate, channels)
         self._mains = MainsPower(context.source_rate, channels)
-        self._transients = TransientDetector(context)
+        self._field = FieldArtefacts(context)
+        self._transients = TransientDetector(context, finds_blinks=not self._field.sees_eyes)
         self._silent_power = np.where(context.unit_known, _SILENT_MICROVOLTS**2, 0.0)
 
     def update(self, block: Block) -> dict[str, Floats]:
@@ -77,6 +79,8 @@ class SignalQuality:
         power[..., GAMMA] -= mains_power  # Mains at 50 Hz falls into this octave.
 
         flags = self._transients.update(block.signal)
+        flags[:, self._field.beside_the_eyes] = 0
+        flags |= self._field.update(block.signal)
         flags[mains_power > _MAINS_TO_EEG_POWER * (eeg_power + power[..., BETA])] |= Artefact.MAINS.value
         flags[muscle_energy(power) > eeg_power] |= Artefact.MUSCLE.value
         is_silent = eeg_power < self._silent_power

@@ -49,14 +49,14 @@ _USUAL_HEIGHT_MAX_RATIO = 2
 
 
 class TransientDetector:
-    """Flags electrode pops in all channels, and blinks in the channels near the eyes."""
+    """Flags electrode pops in all channels, and with ``finds_blinks`` also blinks in the channels near the eyes."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, finds_blinks: bool) -> None:
         channels = len(context.channels)
         self._tick = round(context.analysis.rate * _TICK_SECONDS)
         self._step = context.analysis.step_samples
         self._lookback = Lookback(_HISTORY_TICKS * self._tick, channels)
-        self._is_frontal = np.array([bool(_FRONTAL_NAME.match(name)) for name in context.channels])
+        self._is_frontal = np.array([finds_blinks and bool(_FRONTAL_NAME.match(name)) for name in context.channels])
         self._usual_heights = np.zeros(channels)
         self._last_pops = np.full(channels, -math.inf)
         self._last_blinks = np.full(channels, -math.inf)

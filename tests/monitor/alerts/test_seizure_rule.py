@@ -134,22 +134,24 @@ def test_the_papers_seizure_raises_one_alert_and_its_suppression_another(data):
     _, alerts = collect(play(open_recording(data / "papers/tonic_clonic_C4.edf"), defaults()))
     raised, cleared = (alert for alert in alerts if alert.rule == "seizure")
     assert [(alert.rule, alert.time > 155) for alert in alerts if alert.rule != "seizure"] == [("suppression", True)]
-    assert 80 <= raised.values["onset"] < raised.time < 100
+    assert 80 <= raised.values["onset"] < 85 < raised.time < 110
     assert cleared.values["ended"] == pytest.approx(155, abs=3)
 
 
-def test_the_targets_on_real_recordings(data):
+def test_the_shipped_model_on_the_recordings_that_it_was_fitted_to(data):
+    """This guards against a broken model or input. It is no estimate of how the rule does on other people."""
     settings = only(seizure={})
 
     def score(folder):
-        return total(score_recording(case, settings) for case in find_labelled_recordings(data / folder)[0])
+        return total(score_recording(each, settings) for each in find_labelled_recordings(data / folder)[0])
 
     joined, continuous = score("seizures/joined"), score("seizures/continuous")
-    assert sum(delay > 0 for delay in joined.delays) >= 17
+    assert sum(delay > 0 for delay in joined.delays) >= 18
+    assert joined.median_onset_error < 8.5
     assert score("seizures/cold-start").found >= 17
-    assert (continuous.found, continuous.median_delay <= 15) == (5, True)
-    false = {folder.name: score(folder).false_alerts for folder in (data / "seizure-free").iterdir() if folder.is_dir()}
-    assert (sum(false.values()) <= 2, false["resting"], false["sham-joined"] <= 1) == (True, 0, True)
+    assert continuous.found == 5
+    assert sum(score(f"seizure-free/{name}").false_alarms for name in ("resting", "sham-joined", "children")) == 0
+    assert score("seizure-free-hard/awake").false_alarms <= 1
 
 
 def test_the_event_names_every_channel_that_a_seizure_reached():

@@ -114,6 +114,7 @@ def change(time, key, value):
 def test_a_rule_is_enabled_altered_and_disabled_while_running():
     signal = with_rhythm(60, (5, 60))
     settings = only(mine={"measure": "amplitude", "above": 50, "duration": 2, "enabled": False})
+    settings = with_overrides(settings, {"measures.seizure_score.enabled": False})  # It would keep amplitude running.
     items = [chunk(signal, 0, 20), change(20, "enabled", True), chunk(signal, 20, 30), change(30, "above", 60)]
     raised, cleared = alerts_of(
         settings, *items, chunk(signal, 30, 40), change(40, "enabled", False), chunk(signal, 40)

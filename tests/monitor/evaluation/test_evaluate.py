@@ -25,12 +25,14 @@ def test_szcores_rules_and_the_delay_of_the_alert():
     late_but_within_60_s = episode(1070, 1075, 1090)
     two_that_merge = episode(3000, 3005, 3010) + episode(3050, 3055, 3060)
     score = score_alerts(labelled, episode(101, 112, 150) + late_but_within_60_s + two_that_merge, 7200)
-    assert score == Score(hours=2, seizures=3, found=2, false_alerts=1, delays=(12, 75))
+    assert score == Score(
+        hours=2, seizures=3, found=2, false_alerts=1, delays=(12, 75), false_alarms=2, onset_errors=(1, 70)
+    )
     assert (score.sensitivity, score.precision, score.f1, score.false_per_day) == (2 / 3, 2 / 3, 2 / 3, 12)
 
 
 def test_a_long_seizure_counts_in_pieces_but_has_one_delay():
-    assert score_alerts([Seizure(100, 400)], episode(100, 110, 500), 3600) == Score(1, 2, 2, 0, (10,))
+    assert score_alerts([Seizure(100, 400)], episode(100, 110, 500), 3600) == Score(1, 2, 2, 0, (10,), 0, (0,))
 
 
 def test_the_interval_of_false_alerts_is_that_of_a_poisson_rate():

@@ -107,7 +107,7 @@ def test_a_seizure_is_shown_with_its_evidence_and_nothing_private(tmp_path, cli)
     text = visible_text(page)
     raised = next(alert for alert in read_alerts(folder) if alert["rule"] == "seizure")
     assert os.name == "nt" or (folder / "report.html").stat().st_mode & 0o777 == 0o600
-    for expected in ("Seizure alerts 1 ", "not a medical device", "Form Live", "Longitudinal bipolar", "Course."):
+    for expected in ("Seizure alerts 1 ", "not a medical device", "Mode Live", "Longitudinal bipolar", "Course."):
         assert expected in text
     assert "could not be verified" not in text
     assert raised["values"]["evidence"]
@@ -218,19 +218,19 @@ def test_a_run_without_a_hash_gets_its_eeg_and_a_caveat_if_the_header_fits(tmp_p
     del header["source_sha256"]
     (folder / "run.json").write_text(json.dumps(header))
     assert "eeg.edf could not be verified" in visible_text(report(folder))
-    assert "EEG: onset and alert" in figures
+    assert "EEG: alert" in figures
     figures.clear()
     (tmp_path / "eeg.edf").unlink()
     write_file(tmp_path / "eeg.edf", ArrayRecording(stream_info(250, 2), pink_noise(100, 250, 2)))
     text = visible_text(report(folder))
     assert "No EEG is shown: eeg.edf has changed" in text and "could not be verified" not in text
-    assert "EEG: onset and alert" not in figures
+    assert "EEG: alert" not in figures
 
 
 def test_an_offline_run_gets_the_papers_figures_or_the_reason(tmp_path, figures):
     folder = analysed_run(tmp_path, patient("focal"), offline=True)
     stored = {"Relative energies, entropy and complexity", "Entropy–complexity plane", "Wavelet leaders"}
-    from_samples = {"Gabor band dynamics", "Phase portraits", "Lag correlation", "EEG: onset and alert"}
+    from_samples = {"Gabor band dynamics", "Phase portraits", "Lag correlation", "EEG: alert"}
     assert "Mode Offline" in visible_text(report(folder)) and stored | from_samples <= set(figures)
     assert "(contralateral)" in figures["Lag correlation"].axes[0].get_title("left")
     figures.clear()

@@ -1,0 +1,1 @@
+"""The learned `seizure_score`: its inputs, its model, and running it."""

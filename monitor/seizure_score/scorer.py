@@ -1,0 +1,83 @@
+"""Running the seizure score on a montage."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from entrowatch.monitor.alerts.baseline import Baseline
+from entrowatch.monitor.alerts.rule_inputs import RuleInputs
+from entrowatch.monitor.alerts.settings import SCORE, BaselineSettings
+from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.measure import Context
+from entrowatch.monitor.montage import Montage
+from entrowatch.monitor.seizure_score.features import BASELINE_COLUMNS, FEATURES, Features, Rows, is_scored
+from entrowatch.monitor.seizure_score.model import Model
+
+FeatureObserver: TypeAlias = Callable[[Floats, Rows], None]
+"""Is given the times of some steps, and their inputs (steps, derivations, features)."""
+
+_SMOOTHING_SECONDS = 1.5
+_RESTING_LOG_ODDS = -4.0
+"""The smoothing starts from here, and returns here while a derivation has no signal."""
+_BASELINE_SECONDS = 600.0
+_HOLD_LOG_ODDS = 2.0
+"""Above this on two derivations, the baselines stop learning, so that a seizure does not become the normal level."""
+_DRIVERS_NAMED = 4
+
+
+class SeizureScorer:
+    """Scores each derivation from 0 to 1. Its baselines are its own, so the score does not depend on any rule."""
+
+    def __init__(
+        self,
+        model: Model,
+        montage: Montage,
+        baseline: BaselineSettings,
+        epoch_steps: int,
+        observer: FeatureObserver | None,
+    ) -> None:
+        self._model = model
+        self._montage = montage
+        self._observer = observer
+        settings = replace(baseline, span=_BASELINE_SECONDS)
+        self._baselines = {name: Baseline(settings, name, montage.names, epoch_steps) for name in BASELINE_COLUMNS}
+
+    def restart(self, context: Context, columns: Collection[str]) -> None:
+        """Begin a gapless stretch, in which it may read ``columns``. ``context`` describes the montage."""
+        self._features = Features(self._montage, context, columns)
+        self._smoothed = np.full(len(self._montage.names), _RESTING_LOG_ODDS)
+        self._weight = -np.expm1(-context.analysis.step_seconds / _SMOOTHING_SECONDS)
+
+    def add_score(self, first_step: int, inputs: RuleInputs) -> RuleInputs:
+        """``inputs`` with the score added. They begin at step ``first_step`` of an epoch, and end within it."""
+        features = self._features.update(inputs, {name: baseline.levels for name, baseline in self._baselines.items()})
+        if self._observer is not None:
+            self._observer(inputs.times, features)
+        log_odds = np.where(is_scored(features), self._model.log_odds(features), np.nan)
+        high = np.count_nonzero(log_odds > _HOLD_LOG_ODDS, axis=1)
+        disturbed = bool(high.max() >= min(2, log_odds.shape[1]))
+        for name, baseline in self._baselines.items():
+            if name in inputs.values:
+                baseline.add(first_step, inputs.values[name], inputs.usable, disturbed)
+        score = _smooth_and_squash(log_odds, self._smoothed, self._weight, self._model.threshold)
+        return replace(inputs, values={**inputs.values, SCORE: score}, drivers=partial(self._drivers, features))
+
+    def _drivers(self, features: Rows, step: int, derivation: int) -> dict[str, float]:
+        contributions = self._model.contributions(features[step, derivation])
+        largest = np.argsort(-contributions, kind="stable")[:_DRIVERS_NAMED]
+        return {FEATURES[index]: round(float(contributions[index]), 2) for index in largest if contributions[index] > 0}
+
+
+@compiled
+def _smooth_and_squash(log_odds: Floats, smoothed: Floats, weight: float, threshold: float) -> Floats:
+    score = np.empty_like(log_odds)
+    for step in range(len(log_odds)):
+        for channel in range(len(smoothed)):
+            is_known = not np.isnan(log_odds[step, channel])
+            value = log_odds[step, channel] if is_known else _RESTING_LOG_ODDS
+            smoothed[channel] += weight * (value - smoothed[channel])
+            score[step, channel] = 1 / (1 + np.exp(threshold - smoothed[channel])) if is_known else np.nan
+    return score

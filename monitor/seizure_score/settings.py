@@ -1,0 +1,49 @@
+"""The table ``[measures.seizure_score]``."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib.resources import files
+from typing import ClassVar, NoReturn
+
+from entrowatch.monitor.alerts.settings import SCORE
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.measure import Column, Context, MeasureSettings
+from entrowatch.monitor.measures.setting_errors import SettingError
+from entrowatch.monitor.seizure_score.model import Model
+
+SHIPPED = {name: files(__package__).joinpath(f"{name}.json").read_text("utf-8") for name in ("public-1",)}
+"""The text of each model that comes with entrowatch. Stored runs name theirs, so none may ever change or go."""
+
+
+@dataclass(frozen=True)
+class ScoreSettings(MeasureSettings):
+    """The default preset enables it. Here it is off, so that settings that were stored without it stay without it."""
+
+    model: str = "public-1"
+    """The name of a shipped model, or the text of a model file. The key ``file`` of the table puts that text here."""
+    stage: ClassVar[int] = 9
+
+    def __post_init__(self) -> None:
+        if self.model not in SHIPPED and not self.model.lstrip().startswith("{"):
+            raise SettingError(
+                "model", f"{self.model!r} is none of {', '.join(SHIPPED)}; give your own with the key file"
+            )
+        try:
+            self.load_model()
+        except ValueError as error:
+            raise SettingError("model", str(error)) from None
+
+    def load_model(self) -> Model:
+        """The model that these settings name or hold."""
+        return _parse(SHIPPED.get(self.model, self.model))
+
+    def columns(self, analysis: Analysis) -> tuple[Column, ...]:
+        return (Column(SCORE, "Seizure score", limits=(0, 1)),)
+
+    def build(self, context: Context) -> NoReturn:
+        raise NotImplementedError("the rules run the score, as it needs their montage and outlasts gaps")
+
+
+@lru_cache(maxsize=4)
+def _parse(text: str) -> Model:
+    return Model.from_text(text)
