@@ -33,8 +33,9 @@ _LOWERS = ("frequency_spread", "frequency_spread_now", "eye_movements")
 _DIRECTIONS = dict.fromkeys(_RAISES + _RAISES_IN_THE_FIELD, 1) | dict.fromkeys(_LOWERS, -1)
 """Inputs that may move the score one way only. This keeps it sensible beyond the examples."""
 _MAGNIFIED_FRACTION = 0.1
-_MAGNIFICATION = (1.5, 6.0)
 """Some ordinary rows are given again, as if the gain had been turned up. A seizure is more than a larger signal."""
+_LEAST_GAIN = 1.5
+_MOST_GAIN = 6.0
 _GROWS_WITH_GAIN = ("size", "rise", "rise_now", "rise_lasting", "head_rise", "neighbour_rise", "muscle_rise")
 _NO_LIMIT = 1e30
 
@@ -122,7 +123,7 @@ def _ordinary_rows(recording: Examples, rank: Ranking, random: np.random.Generat
     hardest = np.argsort(-rank(rows), kind="stable")[:half]
     drawn = rows[random.permutation(len(rows))[:half]]
     magnified = drawn[: round(2 * half * _MAGNIFIED_FRACTION)].copy()
-    log_gains = random.uniform(*np.log(_MAGNIFICATION), size=(len(magnified), 1))
+    log_gains = random.uniform(np.log(_LEAST_GAIN), np.log(_MOST_GAIN), size=(len(magnified), 1))
     magnified[:, np.isin(FEATURES, _GROWS_WITH_GAIN)] += log_gains
     return np.concatenate((rows[hardest], drawn, magnified))
 
