@@ -28,7 +28,7 @@ from entrowatch.monitor.settings.diff import changes_between
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.version import __version__
-from entrowatch.streamer.disk import replacing
+from entrowatch.streamer.disk import move, replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 from entrowatch.streamer.files.formats import open_recording
@@ -129,7 +129,7 @@ class AnalysisTask:
         receipt |= {"sizes": sizes, "warnings": [*recording.warnings, *warnings], "recipe": self._recipe()}
         _write_receipt(draft, receipt)
         self.out.parent.mkdir(parents=True, exist_ok=True)
-        draft.rename(self.out)
+        move(draft, self.out)
         return receipt
 
     def _verified_receipt(self) -> dict[str, Any]:

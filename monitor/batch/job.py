@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from entrowatch._failures import log_failure
 from entrowatch.streamer.errors import InputError
 
 _PACKAGES = ("configs", "monitor", "simulators", "streamer")
@@ -43,6 +44,7 @@ def attempt(job: Job) -> Outcome:
     try:
         return Outcome(job.name, job.work())
     except Exception as error:
+        log_failure(f"The job {job.name} failed", error)
         return Outcome(job.name, error=error_message(error))
 
 

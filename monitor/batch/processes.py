@@ -7,6 +7,7 @@ Here each worker holds one job at a time, so a death costs that job alone.
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
@@ -16,6 +17,9 @@ from multiprocessing.connection import Connection, wait
 
 from entrowatch.monitor.batch.job import Job, Outcome, attempt
 
+_MOST_WORKERS_ON_WINDOWS = 60
+"""Windows can wait for at most 63 pipes at once."""
+
 
 def usable_cores() -> int:
     """How many cores this process may run on."""
@@ -24,6 +28,8 @@ def usable_cores() -> int:
 
 def run_in_processes(jobs: Sequence[Job], most_workers: int) -> Generator[Outcome, None, None]:
     """Yield the outcomes as they come. No worker is left once the generator is closed."""
+    if sys.platform == "win32":
+        most_workers = min(most_workers, _MOST_WORKERS_ON_WINDOWS)
     waiting = deque(jobs)
     workers: list[_Worker] = []
     try:
@@ -82,15 +88,15 @@ class _Worker:
 @contextmanager
 def _interrupts_blocked() -> Iterator[None]:
     """Block SIGINT. A new worker inherits that, so a Ctrl-C while it starts gives no traceback."""
-    if not hasattr(signal, "pthread_sigmask"):
+    if sys.platform == "win32":
         yield
-        return
-    resource_tracker.ensure_running()  # If the tracker started later, it would unblock the signal.
-    earlier_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
+    else:
+        resource_tracker.ensure_running()  # If the tracker started later, it would unblock the signal.
+        earlier_mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
 
 
 def _serve(pipe: Connection) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from entrowatch.monitor.cli.compiling import announce_compilation
+from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.run import LiveRun
@@ -41,9 +42,9 @@ def run_with_view(
         with run:
             with announce_compilation(run.session.finished):
                 show = attach_view()
-                run.start()
+                run.start(warn=print_result)
             if waiting_message:
-                print(waiting_message, flush=True)
+                print_result(waiting_message)
             # A full garbage collection over the libraries' objects would hold every thread for tens of milliseconds.
             gc.freeze()
             show()
@@ -82,7 +83,7 @@ def monitor_stream(
     waiting = f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there"
     run_with_view(run, attach_view, None if private else waiting)
     if run.saved:
-        print(f"Saved to {out}")
+        print_result(f"Saved to {out}")
     return 0
 
 
@@ -96,9 +97,10 @@ class _StreamDescriber:
     def __call__(self, update: Update) -> None:
         if isinstance(update.item, Chunk) and update.eeg is not None and update.item.info is not self._source:
             self._source = update.item.info
-            print(self._describe(self._source, update.eeg.info.channel_names), flush=True)
+            for line in self._describe(self._source, update.eeg.info.channel_names):
+                print_result(line)
 
-    def _describe(self, source: StreamInfo, measured: Sequence[str]) -> str:
+    def _describe(self, source: StreamInfo, measured: Sequence[str]) -> list[str]:
         declared = dict.fromkeys(_describe_unit(channel) for channel in source.channels if channel.name in measured)
         units = f"unit {self._given_unit}, as given" if self._given_unit else "; ".join(declared)
         text = (
@@ -106,9 +108,7 @@ class _StreamDescriber:
             f"measuring {len(measured)} of {len(source.channels)} channels; {units}"
         )
         others = [f"{channel.name} ({channel.kind})" for channel in source.channels if channel.name not in measured]
-        if others:
-            text += f"\nNot measured: {', '.join(others)}"
-        return text
+        return [text, f"Not measured: {', '.join(others)}"] if others else [text]
 
 
 def _describe_unit(channel: Channel) -> str:

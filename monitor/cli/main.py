@@ -3,13 +3,15 @@
 import argparse
 import importlib
 import pkgutil
-import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from entrowatch.monitor.cli import commands
+from entrowatch.monitor.cli.messages import print_problem
+from entrowatch.monitor.cli.standard_streams import forgiving_streams
 from entrowatch.monitor.version import __version__
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.text import printable
 
 _EXIT_BAD_INPUT = 2
 _EXIT_INTERRUPTED = 130
@@ -18,7 +20,7 @@ _EXIT_INTERRUPTED = 130
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         """Print one line in place of argparse's whole usage text, and exit."""
-        self.exit(_EXIT_BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help)\n")
+        self.exit(_EXIT_BAD_INPUT, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -41,14 +43,18 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command that ``argv`` gives, by default the program's arguments, and return its exit code."""
-    arguments = build_parser().parse_args(argv)
+    with forgiving_streams():
+        return _run(build_parser().parse_args(argv))
+
+
+def _run(arguments: argparse.Namespace) -> int:
     try:
         return int(arguments.run(arguments))
     except InputError as error:
-        print(f"entrowatch: {error}", file=sys.stderr)
+        print_problem(str(error))
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        print(f"entrowatch: {where}{error.strerror or error}", file=sys.stderr)
+        print_problem(f"{where}{error.strerror or error}")
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
     return _EXIT_BAD_INPUT

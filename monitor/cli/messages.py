@@ -6,9 +6,8 @@ from entrowatch.streamer.text import printable
 
 
 def print_result(text: str) -> None:
-    """Print a line to standard output at once. A character that its encoding lacks becomes a question mark."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(printable(text).encode(encoding, "replace").decode(encoding), flush=True)
+    """Print a line to standard output at once."""
+    print(printable(text), flush=True)
 
 
 def print_problem(text: str) -> None:

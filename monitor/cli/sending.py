@@ -5,6 +5,7 @@ import threading
 from typing import TYPE_CHECKING
 
 from entrowatch.monitor.cli import options
+from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.streamer.errors import InputError
 
@@ -48,6 +49,6 @@ def send(arguments: argparse.Namespace, recording: "Recording") -> int:
             message += f" and {name}-markers"
         if wait_for_reader:
             message += "; it starts when a reader connects"
-        print(message, flush=True)
+        print_result(message)
         publish(recording, name, stop, arguments.speed, arguments.loop, arguments.duration, wait_for_reader, faults)
     return 0

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 from typing import TypeAlias
 
+from entrowatch._failures import log_failure
 from entrowatch.monitor.display.qt import start_qt
 
 Show: TypeAlias = Callable[[], None]
@@ -22,6 +23,7 @@ def window_or_terminal(open_window: Callable[[], Show], open_terminal: Callable[
     """Open a window. If it fails, now or while it is shown, tell the user and call ``open_terminal`` with the error."""
 
     def fall_back(error: Exception) -> Show:
+        log_failure("The window failed", error)
         _announce(f"The window failed: {error!r}")
         return open_terminal(error)
 

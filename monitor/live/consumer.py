@@ -7,6 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from entrowatch._failures import log_failure
+
 _T = TypeVar("_T")
 
 STUCK_SECONDS = 3.0
@@ -24,12 +26,20 @@ def explain_error(error: BaseException) -> str:
 
 
 class Consumer(Generic[_T]):
-    """Calls ``consume`` with each item of a queue that holds ``capacity`` items. A full queue drops its oldest item.
+    """Calls ``consume`` with each item of a queue that holds ``capacity``. A full queue drops its oldest items.
 
+    ``size_of`` says how much of the capacity an item takes up, usually in bytes. The newest item always has room.
     After ``close`` it has ``drain_timeout`` seconds to finish. Its ``name`` begins the names of its alerts.
     """
 
-    def __init__(self, name: str, consume: Callable[[_T], None], capacity: int, drain_timeout: float) -> None:
+    def __init__(
+        self,
+        name: str,
+        consume: Callable[[_T], None],
+        capacity: int,
+        drain_timeout: float,
+        size_of: Callable[[_T], int] = lambda item: 1,
+    ) -> None:
         self.name = name
         self.dropped = 0
         """How many items the full queue has dropped."""
@@ -37,7 +47,10 @@ class Consumer(Generic[_T]):
         """The last error of ``consume``, even if it has recovered since."""
         self._consume = consume
         self._drain_timeout = drain_timeout
-        self._queue: deque[_T] = deque(maxlen=capacity)
+        self._size_of = size_of
+        self._room = capacity
+        self._queue: deque[tuple[_T, int]] = deque()
+        """Each item comes with its size."""
         self._changed = threading.Condition()
         self._is_failing = False
         # These are values of time.monotonic(). An infinite one stands for "idle", "not closed" or "never".
@@ -53,11 +66,14 @@ class Consumer(Generic[_T]):
 
     def offer(self, item: _T) -> None:
         """Queue an item, without waiting."""
+        size = self._size_of(item)
         with self._changed:
-            if len(self._queue) == self._queue.maxlen:
+            while self._queue and size > self._room:
+                self._take_oldest()
                 self.dropped += 1
                 self._last_drop = time.monotonic()
-            self._queue.append(item)
+            self._room -= size
+            self._queue.append((item, size))
             self._changed.notify_all()
 
     def wait_until_idle(self, timeout: float) -> None:
@@ -91,6 +107,11 @@ class Consumer(Generic[_T]):
             self._queue.clear()
         return not self._thread.is_alive()
 
+    def _take_oldest(self) -> _T:
+        item, size = self._queue.popleft()
+        self._room += size
+        return item
+
     def _run(self) -> None:
         while True:
             with self._changed:
@@ -99,11 +120,12 @@ class Consumer(Generic[_T]):
                 self._changed.wait_for(lambda: self._queue or self._deadline < math.inf)
                 if not self._queue:
                     return
-                item = self._queue.popleft()
+                item = self._take_oldest()
                 self._busy_since = time.monotonic()
             try:
                 self._consume(item)
             except BaseException as error:  # Otherwise a callback's sys.exit() would end this thread silently.
+                log_failure(f"The consumer {self.name} failed", error)
                 self.failure = explain_error(error)
                 self._is_failing = True
                 self._last_failure = time.monotonic()

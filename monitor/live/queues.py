@@ -1,25 +1,41 @@
-"""From the reader's thread to the engine's: ``Intake`` passes each item on, and ``EngineQueue`` holds it until used."""
+"""The queue in which items wait for the engine, and the sizes by which every queue is bounded."""
 
-import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from entrowatch.streamer.items import Chunk, Item, Marker, StreamInfo
-from entrowatch.streamer.lsl.connection import STALL_SECONDS
+from entrowatch.monitor.engine.engine import Update
+from entrowatch.streamer.items import Chunk, Item, Marker, Notice, StreamInfo
 from entrowatch.streamer.ring_buffer import RingBuffer
 
 _MOST_VALUES = 1 << 25
 """The limit on samples times channels in a ring buffer."""
-_MOST_ENTRIES = 100_000
+_MOST_BYTES = 64 << 20
+"""The limit on the entries that wait, without their samples. Markers may take up half of it."""
+_ENTRY_BYTES = 400
+_ARRAY_BYTES = 150
 _JOIN_SECONDS = 0.25
 """Waiting chunks that arrive within this time are joined into one, which lets a slow engine catch up."""
-_ROUNDING = 1e-6
-"""The allowance for rounding, in seconds or in samples, when a chunk is cut at the end of the run."""
+
+
+def bytes_of_item(item: Item) -> int:
+    """Roughly the memory that an item takes."""
+    if isinstance(item, Chunk):
+        return _ENTRY_BYTES + item.samples.nbytes + (0 if item.timestamps is None else item.timestamps.nbytes)
+    return _ENTRY_BYTES + len(repr(item))
+
+
+def bytes_of_update(update: Update) -> int:
+    """Roughly the memory that an update takes."""
+    size = _ENTRY_BYTES + bytes_of_item(update.item)
+    if update.eeg is not None:
+        size += bytes_of_item(update.eeg)
+    if update.steps is not None:
+        size += sum(_ARRAY_BYTES + values.nbytes for values in update.steps.values.values())
+    return size
 
 
 class _StreamBuffers:
@@ -69,7 +85,11 @@ class EngineQueue:
 
     def __init__(self, seconds: float = 300.0) -> None:
         self.lost_samples = 0
-        self.lost_markers = 0
+        self.lost_events = 0
+        """How many markers, notices and commands found no room."""
+        self._bytes = 0
+        self._postponed: dict[str, Notice] = {}
+        """The last notice of each condition that found no room. It is taken last, so that no alert is left wrong."""
         self._seconds = seconds
         self._buffers: _StreamBuffers | None = None
         self._waiting: deque[tuple[float, _BufferedRows | Item]] = deque()
@@ -93,10 +113,8 @@ class EngineQueue:
         with self._changed:
             if isinstance(item, Chunk):
                 self._store(item)
-            elif isinstance(item, Marker) and len(self._waiting) >= _MOST_ENTRIES:
-                self.lost_markers += 1
             else:
-                self._waiting.append((time.monotonic(), item))
+                self._store_event(item)
             self._changed.notify()
 
     def close(self) -> None:
@@ -110,19 +128,37 @@ class EngineQueue:
         with self._changed:
             while True:
                 self._current_arrival = None
+                if self._postponed and not self._waiting:
+                    return self._postponed.popitem()[1]
                 self._changed.wait_for(lambda: self._waiting or self._closed)
                 if not self._waiting:
                     return None
                 self._current_arrival, entry = self._waiting.popleft()
+                self._bytes -= _ENTRY_BYTES if isinstance(entry, _BufferedRows) else bytes_of_item(entry)
                 item = entry.read() if isinstance(entry, _BufferedRows) else entry
                 if item is not None:
                     return item
+
+    def _store_event(self, item: Item) -> None:
+        if isinstance(item, Notice) and item.name in self._postponed:
+            del self._postponed[item.name]
+            self.lost_events += 1
+        if self._bytes < (_MOST_BYTES // 2 if isinstance(item, Marker) else _MOST_BYTES):
+            self._bytes += bytes_of_item(item)
+            self._waiting.append((time.monotonic(), item))
+        elif isinstance(item, Notice):
+            self._postponed[item.name] = item
+        else:
+            self.lost_events += 1
 
     def _store(self, chunk: Chunk) -> None:
         if self._buffers is None or self._buffers.info is not chunk.info:
             self._buffers = _StreamBuffers(chunk, self._seconds)
         buffers = self._buffers
         rows = self._entry_for(chunk, buffers)
+        if rows is None:
+            self.lost_samples += len(chunk.samples)
+            return
         room = buffers.samples.capacity - (buffers.samples.written - buffers.first_unread)
         self.lost_samples += max(0, len(chunk.samples) - room)
         buffers.samples.write(chunk.samples)
@@ -131,66 +167,17 @@ class EngineQueue:
         rows.stop = buffers.samples.written
         rows.clock_offset = chunk.clock_offset
 
-    def _entry_for(self, chunk: Chunk, buffers: _StreamBuffers) -> _BufferedRows:
-        """The newest entry if the chunk can be joined to it, and otherwise a new entry."""
+    def _entry_for(self, chunk: Chunk, buffers: _StreamBuffers) -> _BufferedRows | None:
+        """The newest entry if the chunk can be joined to it, and otherwise a new entry if there is room."""
         now = time.monotonic()
         if self._waiting:
             arrival, newest = self._waiting[-1]
-            may_join = now - arrival < _JOIN_SECONDS or len(self._waiting) >= _MOST_ENTRIES
+            may_join = now - arrival < _JOIN_SECONDS or self._bytes >= _MOST_BYTES // 2
             if may_join and isinstance(newest, _BufferedRows) and newest.is_continued_by(chunk):
                 return newest
+        if self._bytes >= _MOST_BYTES:
+            return None
+        self._bytes += _ENTRY_BYTES
         rows = _BufferedRows(buffers, chunk.time, buffers.samples.written, 0, 0.0)
         self._waiting.append((now, rows))
         return rows
-
-
-class Intake:
-    """Passes the items of the first ``duration`` seconds of a run to each of ``sinks``, in the same order."""
-
-    def __init__(self, duration: float) -> None:
-        self.sinks: list[Callable[[Item], None]] = []
-        """They are called on the reader's thread, so none of them may wait."""
-        self.duration = duration
-        self.end = 0.0
-        """The run time at which the next sample is due."""
-        self.arrival: float | None = None
-        """The ``time.monotonic()`` at which samples last came."""
-        self.is_complete = False
-        """Whether the samples have reached ``duration``."""
-        self._lock = threading.RLock()
-
-    @property
-    def now(self) -> float:
-        """The run time of this moment. It follows the samples, and the wall clock while the stream is stalled."""
-        silence = 0.0 if self.arrival is None else time.monotonic() - self.arrival
-        return self.end + (silence if silence > STALL_SECONDS else 0.0)
-
-    def put(self, item: Item) -> None:
-        """Pass on an item of the source, unless it lies after the end of the run."""
-        with self._lock:
-            if isinstance(item, Chunk):
-                self._put_chunk(item)
-            elif isinstance(item, Marker):
-                if item.time < self.duration:
-                    self._pass_on(item)
-            elif not self.is_complete:
-                self._pass_on(item)
-
-    def insert(self, make_item: Callable[[float], Item]) -> None:
-        """Pass on an item of the monitor's own. ``make_item`` is called with the run time at which it enters."""
-        with self._lock:
-            self._pass_on(make_item(self.now))
-
-    def _put_chunk(self, chunk: Chunk) -> None:
-        if chunk.end > self.duration - _ROUNDING:
-            self.is_complete = True
-            samples_wanted = (self.duration - chunk.time) * chunk.info.sampling_frequency
-            chunk = chunk.part(0, max(0, math.ceil(samples_wanted - _ROUNDING)))
-        if len(chunk.samples):
-            self.end = chunk.end
-            self.arrival = time.monotonic()
-            self._pass_on(chunk)
-
-    def _pass_on(self, item: Item) -> None:
-        for sink in self.sinks:
-            sink(item)

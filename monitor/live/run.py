@@ -1,18 +1,22 @@
 """A live run put together: the session, its folder, its recording and its outputs."""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
+from entrowatch._failures import LOG, log_failure
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.engine.feedback_pauses import RULE, PauseWatch
+from entrowatch.monitor.live.awake import keep_awake
 from entrowatch.monitor.live.consumer import explain_error
+from entrowatch.monitor.live.folder_watch import FolderWatch
 from entrowatch.monitor.live.outputs.osc import OscSender
 from entrowatch.monitor.live.outputs.outlets import LslOutlets
 from entrowatch.monitor.live.outputs.publisher import Publisher
-from entrowatch.monitor.live.session import DRAIN_SECONDS, Session
+from entrowatch.monitor.live.session import DRAIN_SECONDS, FILE_QUEUE_BYTES, Session
+from entrowatch.monitor.runs.error_log import ErrorLog
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
@@ -22,6 +26,8 @@ from entrowatch.streamer.lsl.reader import LslReader
 
 _FILE_CONSUMERS = ("recording", "run_folder")
 """The names of the consumers that write the run's files."""
+_LAST_CHECK_SECONDS = 3.0
+"""If the disk has failed or hung already, the last check of the folder gets only this long."""
 
 
 class LiveRun:
@@ -67,6 +73,8 @@ class LiveRun:
         self._osc = osc
         self._writer: RunWriter | None = None
         self._recorder: XdfRecorder | None = None
+        self._folder_watch: FolderWatch | None = None
+        self._error_logging = ExitStack()
         self._created: list[Path] = []
         """The files and folders that this run created, innermost first."""
         self._publishers: list[Publisher] = []
@@ -87,10 +95,11 @@ class LiveRun:
             raise
         return self
 
-    def start(self) -> None:
-        """Start the session's threads."""
+    def start(self, warn: Callable[[str], None] = LOG.warning) -> None:
+        """Start the session's threads, and keep the computer awake. If that fails, ``warn`` is told."""
         self.session.__enter__()
         self._is_running = True
+        keep_awake(self.session.finished, warn)
 
     def stop(self) -> None:
         """End the session, and let its consumers finish. Leaving the ``with`` block does this too."""
@@ -121,8 +130,10 @@ class LiveRun:
             if was_empty and out.is_dir():
                 self._created = [*out.iterdir(), *new_folders]
             raise InputError(f"cannot write to {out}: {explain_error(error)}") from error
-        self._created = [*out.iterdir(), *new_folders]
-        self.session.attach("run_folder", self._writer.write, drain_timeout=DRAIN_SECONDS)
+        error_log = self._error_logging.enter_context(ErrorLog(out))
+        self._created = [*out.iterdir(), error_log.path, *new_folders]
+        self._folder_watch = FolderWatch(self.session, self._writer, self._recorder, error_log, self._duration)
+        self.session.attach("run_folder", self._writer.write, FILE_QUEUE_BYTES, DRAIN_SECONDS)
         self.session.record(self._recorder.write)
 
     def _close(self, clean: bool) -> None:
@@ -130,18 +141,24 @@ class LiveRun:
         for publisher in self._publishers:
             publisher.close()
         losses = self._session_losses()
+        if self._folder_watch and not self._folder_watch.close(_LAST_CHECK_SECONDS if losses else DRAIN_SECONDS):
+            losses.append("its files are no longer there, or cannot be reached")
         # The file of a consumer that did not finish stays open: it may hang on the disk, and closing would hang too.
         unfinished = self.session.unfinished
         try:
             if self._recorder and "recording" not in unfinished:
                 self._recorder.close()
         except OSError as error:
+            log_failure("Closing the recording failed", error)
             losses.append(explain_error(error))
         try:
             if self._writer and "run_folder" not in unfinished:
                 self._writer.__exit__(None if clean and not losses else OSError)
+                losses += filter(None, [self._writer.summary_problem])
         except OSError as error:
+            log_failure("Closing the run's files failed", error)
             losses.append(explain_error(error))
+        self._error_logging.close()
         self.losses = list(dict.fromkeys(losses))
 
     def _session_losses(self) -> list[str]:

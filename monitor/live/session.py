@@ -7,10 +7,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, Self
 
+from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
 from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.live.consumer import RECOVERY_SECONDS, Consumer, explain_error
-from entrowatch.monitor.live.queues import EngineQueue, Intake
+from entrowatch.monitor.live.intake import Intake
+from entrowatch.monitor.live.queues import EngineQueue, bytes_of_item, bytes_of_update
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.live.warm_up import warm_up_jit
 from entrowatch.monitor.settings.model import Settings
@@ -22,6 +24,8 @@ from entrowatch.streamer.lsl.reader import LslReader
 
 DRAIN_SECONDS = 30.0
 """At the end of a run, the engine and those who write files each get this long to finish."""
+FILE_QUEUE_BYTES = 256 << 20
+"""This much can wait for each of those who write files."""
 _OVERLOAD_SECONDS = 2.0
 """The alert ``overload`` is raised when the engine lags by more than this."""
 _CAUGHT_UP_SECONDS = 0.5
@@ -34,7 +38,7 @@ _HEAD_START_SECONDS = 0.002
 _WATCHDOG_SECONDS = 0.05
 _READER_RETRY_SECONDS = 0.5
 _READER_JOIN_SECONDS = 5.0
-_RECORDING_CAPACITY = 30_000
+_CONSUMER_QUEUE_BYTES = 64 << 20
 _HIGH_PRIORITY_FAULTS = ("reader_failed", "engine_failed", "overflow")
 
 
@@ -106,6 +110,11 @@ class Session:
         """The EEG streams that are within reach now."""
         return self._reader.available_streams
 
+    def seconds_since(self, run_time: float) -> float:
+        """How long ago a run time was, by the run's time of day. It is negative where a fast replay is ahead."""
+        origin = self._intake.time_keeper.origin
+        return 0.0 if origin is None else time.time() - origin - run_time
+
     def choose(self, stream: DiscoveredStream) -> None:
         """Monitor this stream from now on, whichever device it is."""
         self._reader.choose(stream)
@@ -118,7 +127,7 @@ class Session:
         self,
         name: str,
         consume: Callable[[Update], None],
-        capacity: int = 10_000,
+        capacity: int = _CONSUMER_QUEUE_BYTES,
         drain_timeout: float = 3.0,
         urgent: bool = False,
     ) -> None:
@@ -127,11 +136,11 @@ class Session:
         Args:
             name: It begins the names of the consumer's alerts, such as ``NAME_failed``.
             consume: The function to call.
-            capacity: How many updates can wait for it.
+            capacity: How many bytes of updates can wait for it.
             drain_timeout: The seconds that it gets to finish them at the end of the run.
             urgent: Whether it gets each step a moment before the others, so that it need not compete with them.
         """
-        consumer = Consumer(name, consume, capacity, drain_timeout)
+        consumer = Consumer(name, consume, capacity, drain_timeout, bytes_of_update)
         self.consumers.append(consumer)
         if urgent:
             self._urgent_consumers.append(consumer)
@@ -140,7 +149,7 @@ class Session:
 
     def record(self, write: Callable[[Item], None]) -> None:
         """Have ``write`` called with every item as it comes, however far behind the engine is."""
-        self._recording = Consumer("recording", write, _RECORDING_CAPACITY, DRAIN_SECONDS)
+        self._recording = Consumer("recording", write, FILE_QUEUE_BYTES, DRAIN_SECONDS, bytes_of_item)
         self._intake.sinks.append(self._recording.offer)
         self.consumers.append(self._recording)
 
@@ -226,6 +235,7 @@ class Session:
         self._status = status
 
     def _fail(self, part: Literal["reader", "engine"], error: Exception, fatal: bool) -> None:
+        log_failure(f"The {part} failed", error)
         if fatal:
             self.error = error
             self.finished.set()
@@ -238,10 +248,12 @@ class Session:
         intake = self._intake
         longest_wait = max(intake.duration, _LEAST_STREAM_WAIT_SECONDS)
         while not self.finished.wait(_WATCHDOG_SECONDS):
+            intake.check_clocks()
             self._report_faults()
             no_stream_came = not self.has_samples and time.monotonic() - self._started > longest_wait
-            if intake.is_complete or intake.now >= intake.duration or no_stream_came:
+            if intake.is_over or no_stream_came:
                 self.finished.set()
+        intake.checks_clocks = False
 
     def _report_faults(self) -> None:
         """Raise an alert for each fault that has begun, and clear that of each fault that is over."""
@@ -258,12 +270,12 @@ class Session:
         arrival = self._intake.arrival
         if arrival is not None and arrival > self._last_reader_failure + RECOVERY_SECONDS:
             self._failures["reader_failed"] = ""
-        overflow_count = queue.lost_samples + queue.lost_markers
+        overflow_count = queue.lost_samples + queue.lost_events
         if overflow_count > self._overflow_count:
             self._overflow_count = overflow_count
             self._last_overflow = now
         allowed_lag = _CAUGHT_UP_SECONDS if self._faults.get("overload") else _OVERLOAD_SECONDS
-        dropped = f"{queue.lost_samples} samples and {queue.lost_markers} markers were dropped unmeasured"
+        dropped = f"{queue.lost_samples} samples and {queue.lost_events} events were dropped unmeasured"
         faults = {
             **self._failures,
             "overload": f"The monitor is {queue.lag:.1f} s behind" if queue.lag > allowed_lag else "",

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from entrowatch._failures import log_failure
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.lookback import Lookback
@@ -87,6 +88,7 @@ class CustomMeasure:
             try:
                 values[step] = self._call_function(signal[start : start + self._window_samples])
             except (Exception, SystemExit) as error:  # sys.exit() would otherwise end the engine's thread silently.
+                log_failure(f"The measure {name} failed", error)
                 self._last_failure_time = time
                 self._reported_working = False
                 block.faults.append((time, name, f"{type(error).__name__}: {error}"))

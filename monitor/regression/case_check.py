@@ -9,7 +9,7 @@ from entrowatch.monitor.regression.cases import RegressionCase
 from entrowatch.monitor.regression.comparison import Comparison, compare
 from entrowatch.monitor.regression.expectations import Expectations, read_expectations
 from entrowatch.monitor.regression.replay import CaseOpener, ReplayTask
-from entrowatch.monitor.regression.snapshot import Snapshot, read_snapshot, write_snapshot
+from entrowatch.monitor.regression.snapshot import OtherFormatError, Snapshot, read_snapshot, write_snapshot
 from entrowatch.monitor.regression.verdict import Verdict
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
@@ -96,8 +96,8 @@ class CaseCheck:
         """The stored snapshot, or None if there is none. When updating, a damaged one counts as none."""
         try:
             return read_snapshot(self._case.snapshot) if self._case.snapshot.exists() else None
-        except InputError:
-            if self._update:
+        except InputError as error:
+            if self._update and not isinstance(error, OtherFormatError):
                 return None
             raise
 

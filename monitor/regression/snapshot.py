@@ -21,6 +21,10 @@ TIME_DECIMALS = 6
 """Times are stored to the microsecond."""
 
 
+class OtherFormatError(InputError):
+    """A snapshot has a format version that this release cannot read, and so must not replace."""
+
+
 @dataclass(frozen=True)
 class SnapshotInput:
     """What was played."""
@@ -107,7 +111,7 @@ def read_snapshot(path: Path) -> Snapshot:
             return Snapshot.from_table(table)
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path.name} is damaged; restore it, or store a new one with --update") from error
-    raise InputError(f"{path.name} has format version {version!r}; this release reads {FORMAT_VERSION}")
+    raise OtherFormatError(f"{path.name} has format version {version!r}; this release reads {FORMAT_VERSION}")
 
 
 def write_snapshot(path: Path, snapshot: Snapshot) -> None:

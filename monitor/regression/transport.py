@@ -15,8 +15,9 @@ import numpy as np
 
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Item, Marker
-from entrowatch.streamer.lsl.connection import Connection, SenderLostError
+from entrowatch.streamer.lsl.connection import Connection
 from entrowatch.streamer.lsl.discovery import StreamResolver
+from entrowatch.streamer.lsl.inlet import SenderLostError
 from entrowatch.streamer.lsl.library import confine_to_this_machine, load_pylsl
 from entrowatch.streamer.lsl.outlet import open_outlet
 

@@ -59,7 +59,7 @@ def write_report(run_folder: Path) -> Path:
 def _template_variables(run: Run) -> dict[str, Any]:
     # While a stream is lost, the log goes on and the measures do not.
     end = max(run.duration, *(alert.time for alert in run.alerts), *(command.time for command in run.commands), 0.0)
-    clock = Clock(run.started)
+    clock = Clock.of_run(run)
     at = text.TimeFormatter(clock, end)
     samples = RunSamples(run)
     overview = Overview(run, 0.0, end)
@@ -79,6 +79,7 @@ def _template_variables(run: Run) -> dict[str, Any]:
         "name": _source_name(run),
         "version": __version__,
         "clock": clock,
+        "zones": [f" ({zone})" if zone else "" for zone in (clock.zone(0), clock.zone(end))],
         "at": at,
         "end": end,
         "overview": overview,

@@ -50,7 +50,7 @@ def draw_paper_figures(
         channel = _choose_channel(run, start, stop, seizure)
         if channel:
             overlapping = tuple(other for other in seizures if other.start < stop and other.stop > start)
-            focus = Focus(channel, start, stop, seizure, overlapping, Clock(run.started))
+            focus = Focus(channel, start, stop, seizure, overlapping, Clock.of_run(run))
             figures.append(PaperFigures(focus, _draw_from_tables(run, focus), _draw_from_samples(samples, focus)))
     return figures
 

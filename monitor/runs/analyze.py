@@ -17,6 +17,7 @@ from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.offline.tables import OfflineTables, measure_in_pieces, offline_columns
 from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs.error_log import ErrorLog
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
@@ -56,6 +57,7 @@ def analyze(
     with (
         _undone_on_failure(out),
         RunWriter(out, settings, {"file": str(source)}, recording.started, mode, columns, sha256) as writer,
+        ErrorLog(out),
     ):
         updates = _reporting_progress(play(recording, settings, chunk, duration), progress)
         updates = _collecting_warnings(updates, settings, warnings)
@@ -64,6 +66,8 @@ def analyze(
         if offline and not evaluated:
             window = settings.analysis.window
             raise InputError(f"{file}: {length:g} s of recording hold no whole window of {window:g} s")
+    if writer.summary_problem:
+        warnings.append(writer.summary_problem)
     if not any(evaluated.values()):
         return [f"nothing was evaluated: the {length:g} s of {file} are too short, flat or missing"]
     unevaluated = [channel for channel, has_value in evaluated.items() if not has_value]

@@ -77,7 +77,7 @@ class _ExportedChannels(Recording):
 def _annotations(run: Run, end: float) -> list[Marker]:
     """The run's notes, acknowledgements and alerts. An alert lasts until it was cleared, or else until ``end``."""
     notes = (command for command in run.commands if command.action == "note")
-    markers = [Marker(note.time, f"Note: {note.details.get('text', '')}") for note in notes]
+    markers = [Marker(note.details.get("at", note.time), f"Note: {note.details.get('text', '')}") for note in notes]
     acknowledgements = (alert for alert in run.alerts if alert.state == "acknowledged")
     markers += [Marker(alert.time, f"Acknowledged: {alert.rule}") for alert in acknowledgements]
     for episode in sorted(episodes_in(run.alerts, end), key=lambda episode: episode.active_until):

@@ -26,6 +26,9 @@ _ROW_START = re.compile(rb"\n(\d+(?:\.\d+)?),")
 _COMMA, _QUOTE, _RETURN, _NEWLINE = b',"\r\n'
 _EMPTY_CELL = "+nan"
 """Put into empty cells, which NumPy cannot parse. A channel of this name would be written behind an apostrophe."""
+_CURE = "If a spreadsheet has changed it, restore the original, or make the run again with `entrowatch analyze`"
+_SPREADSHEET_LINES = (1 << 16, 1 << 20)
+"""Spreadsheets cut a table off after this many lines."""
 
 _Rows = NDArray[Any]
 """Parsed rows, with the fields ``time``, ``channel`` and ``values``."""
@@ -61,6 +64,21 @@ class StepsTable:
         start = near_end if near_end < math.inf else 0
         return max((float(steps.times[-1]) for steps in self.read(start)), default=0.0)
 
+    def require_whole(self, written: object, duration: float) -> None:
+        """Raise ``InputError`` if the table of a finished run has lost lines, which would read as time unmonitored.
+
+        ``written`` is the run's ``measures_size``. An older run has none, and shows only a spreadsheet's cut.
+        """
+        with self._open() as file:
+            self._read_header(file)
+            size = file.seek(0, io.SEEK_END)
+        if isinstance(written, dict) and isinstance(written.get("lines"), int):
+            has_lost_lines = size != written.get("bytes") and self._lines_before(size) < written["lines"]
+        else:
+            has_lost_lines = self.last_time() < duration - 60 and self._lines_before(size) in _SPREADSHEET_LINES
+        if has_lost_lines:
+            raise InputError(f"{self.path} has been changed: it has lost lines since the run ended. {_CURE}")
+
     @contextmanager
     def _open(self) -> Iterator[BinaryIO]:
         try:
@@ -73,12 +91,14 @@ class StepsTable:
         """The names of the measures, or None if the run ended before its header was written."""
         line = file.readline(_BLOCK_BYTES)
         if b"\r" in line.rstrip():
-            raise InputError(f"{self.path} is damaged: its lines do not end in a line feed")
+            raise InputError(f"{self.path} is damaged: its lines do not end in a line feed. {_CURE}")
         if not line.endswith(b"\n") and len(line) < _BLOCK_BYTES:
             return None
-        cells = line.decode("utf-8-sig", "replace").rstrip("\r\n").split(",")
+        cells = [cell.strip('"') for cell in line.decode("utf-8-sig", "replace").rstrip("\r\n").split(",")]
+        if re.match(r'time"?[;\t]"?channel', cells[0]):
+            raise InputError(f"{self.path} is damaged: its cells are no longer separated by commas. {_CURE}")
         if cells[:2] != ["time", "channel"] or not all(cells):
-            raise InputError(f"{self.path} is damaged: its first line is not time,channel and the measures' names")
+            raise InputError(f"{self.path} is damaged: its first line is not time,channel and the measures. {_CURE}")
         return [from_text_cell(name) for name in cells[2:]]
 
     def _read_steps(self, file: BinaryIO, names: Sequence[str]) -> Iterator[Steps]:
@@ -136,11 +156,12 @@ class StepsTable:
             raise self._damaged(offset + bounds[row - 1], problem_before(bounds[row])) from None
 
     def _damaged(self, offset: int, reason: str) -> InputError:
-        line = 1
-        with self.path.open("rb") as file:
-            for start in range(0, offset, _BLOCK_BYTES):
-                line += file.read(min(_BLOCK_BYTES, offset - start)).count(b"\n")
-        return InputError(f"{self.path} is damaged at line {line}: {reason}")
+        return InputError(f"{self.path} is damaged at line {self._lines_before(offset) + 1}: {reason}. {_CURE}")
+
+    def _lines_before(self, offset: int) -> int:
+        with self._open() as file:
+            sizes = (min(_BLOCK_BYTES, offset - start) for start in range(0, offset, _BLOCK_BYTES))
+            return sum(file.read(size).count(b"\n") for size in sizes)
 
 
 def _first_row_after(file: BinaryIO, offset: int) -> tuple[float, int]:

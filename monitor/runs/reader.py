@@ -66,6 +66,7 @@ class Run:
             """The ``input_fingerprint`` of ``file`` when it was analysed; None for a stream and in older runs."""
             self.source = _stream_info(header.source)
             """The stream as it was at the first sample; None if no sample came."""
+        self._measures_are_whole = False
         self.alerts: list[Alert] = []
         self.markers: list[Marker] = []
         self.commands: list[Command] = []
@@ -100,6 +101,9 @@ class Run:
 
     def steps(self, start: float = -math.inf, stop: float = math.inf, table: str = "measures.csv") -> Iterator[Steps]:
         """The measures between two times, a bounded number of steps at a time. An offline run has other tables too."""
+        if table == "measures.csv" and self.header["finished"] and not self._measures_are_whole:
+            self._table(table).require_whole(self.header.get("measures_size"), self.duration)
+            self._measures_are_whole = True
         return self._table(table).read(start, stop)
 
     def _table(self, name: str) -> StepsTable:

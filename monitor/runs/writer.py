@@ -1,13 +1,16 @@
 """Writing a run's folder as the updates come."""
 
 import json
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from typing import IO, Any, Literal, Self
+from typing import Any, Literal, Self
 
+from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.burden import seizures_in
 from entrowatch.monitor.engine.engine import Update
@@ -17,12 +20,18 @@ from entrowatch.monitor.runs import measures_writer
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.version import __version__
-from entrowatch.streamer.disk import open_private, replacing
+from entrowatch.streamer.disk import GrowingFile, is_in_place, put_back, replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Command, Marker
+from entrowatch.streamer.timing.time_of_day import start_in
 
 FORMAT_VERSION = 1
+_SUMMARY_SECONDS = 2.0
+"""The time between two refreshes of ``run.json`` and ``events.tsv``, unless a seizure begins or ends."""
+_SUMMARY_SHARE = 0.05
+"""Those refreshes take at most this share of the time, however many seizures there are to list."""
+_FINAL_PATIENCE_SECONDS = 3.0
 
 
 def create_run_folder(path: Path) -> None:
@@ -68,67 +77,136 @@ class RunWriter:
         }
         if source_sha256 is not None:
             self._header["source_sha256"] = source_sha256
-        self._measures = open_private(path / "measures.csv")
-        self._alerts = open_private(path / "alerts.jsonl")
-        self._log = open_private(path / "log.jsonl")
-        self._measures.write(measures_writer.format_header(columns or [column.name for column in settings.columns]))
-        self._feedback = open_private(path / "feedback.csv") if settings.feedback.enabled else None
+        self.summary_problem = ""
+        """Why ``run.json`` or ``events.tsv`` is out of date. It is empty if the last refresh worked."""
+        # These two are values of time.monotonic().
+        self._summary_allowed = 0.0
+        self._summary_due = 0.0
+        self._lock = threading.RLock()
+        self._measures = GrowingFile(path / "measures.csv")
+        self._alerts = GrowingFile(path / "alerts.jsonl")
+        self._log = GrowingFile(path / "log.jsonl")
+        self._files = [self._alerts, self._log, self._measures]
+        self._measures.add(measures_writer.format_header(columns or [column.name for column in settings.columns]))
+        self._measures_lines = 1
+        self._feedback = GrowingFile(path / "feedback.csv") if settings.feedback.enabled else None
         if self._feedback:
-            self._feedback.write(feedback_table.HEADER)
-        self._write_summary(finished=False)
+            self._feedback.add(feedback_table.HEADER)
+            self._files.append(self._feedback)
+        self._write_summary(finished=False, patience=_FINAL_PATIENCE_SECONDS)
+        self._save()
+
+    @property
+    def size(self) -> int:
+        """The bytes in its files that grow."""
+        return sum(file.size for file in self._files)
+
+    @property
+    def is_in_place(self) -> bool:
+        """Whether its files are still in the folder."""
+        return all(is_in_place(file.file, file.path) for file in self._files)
+
+    def restore(self) -> None:
+        """Put back, whole, the files that have been deleted or moved."""
+        with self._lock:
+            for file in self._files:
+                put_back(file.file, file.path)
+            self._refresh_summary()
 
     def write(self, update: Update) -> None:
         """Save what the engine made of one item. The samples themselves are not saved here."""
-        item = update.item
-        if isinstance(item, Chunk) and update.eeg is not None:
-            self.duration = item.end
-            if "channels" not in self._header["source"]:
-                self._note_first_chunk(item)
-        elif isinstance(item, Marker | Command):
-            self._append(self._log, {"type": type(item).__name__.lower(), **asdict(item)})
-        seizure_alerts = [alert for alert in update.alerts if alert.rule == SEIZURE_RULE]
-        self._seizure_alerts += seizure_alerts
-        for alert in update.alerts:
-            self._append(self._alerts, asdict(alert))
-        if seizure_alerts:
-            self._write_summary(finished=False)
-        if update.steps is not None:
-            self.write_steps(update.steps)
-        if self._feedback and update.feedback:
-            self._feedback.write(feedback_table.rows(update.feedback))
-            self._feedback.flush()
+        with self._lock:
+            self._note_item(update)
+            for alert in update.alerts:
+                self._alerts.add(_json_line(asdict(alert)))
+                if alert.rule == SEIZURE_RULE:
+                    self._seizure_alerts.append(alert)
+                    self._summary_due = 0.0
+            if self._feedback and update.feedback:
+                self._feedback.add(feedback_table.rows(update.feedback))
+            if update.steps is not None:
+                self._add_steps(update.steps)
+            self._save()
+            if time.monotonic() >= max(self._summary_due, self._summary_allowed):
+                self._refresh_summary()
 
     def write_steps(self, steps: Steps) -> None:
         """Append steps to ``measures.csv``."""
-        self._measures.write(measures_writer.format_rows(steps))
-        self._measures.flush()
+        self._add_steps(steps)
+        self._save()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *exception: object) -> None:
-        with self._measures, self._alerts, self._log, self._feedback or nullcontext():
-            self._write_summary(finished=error_type is None)
+        """Close the files. If another program holds a summary open, that sets ``summary_problem`` and is no error."""
+        with ExitStack() as stack:
+            for file in self._files:
+                stack.enter_context(file.file)
+            self._save()
+            self._header["measures_size"] = {"bytes": self._measures.size, "lines": self._measures_lines}
+            self._write_summary(finished=error_type is None, patience=_FINAL_PATIENCE_SECONDS)
 
-    def _note_first_chunk(self, chunk: Chunk) -> None:
-        is_live = chunk.timestamps is not None
-        if is_live and self.started is None:
-            self.started = datetime.now()
-        self._header["source"].update(asdict(chunk.info))
-        self._write_summary(finished=False)
+    def _note_item(self, update: Update) -> None:
+        item = update.item
+        if isinstance(item, Chunk) and update.eeg is not None:
+            self.duration = item.end
+            if "channels" not in self._header["source"]:
+                self._header["source"].update(asdict(item.info))
+                self._refresh_summary()
+        elif started := start_in(item):
+            self.started = started
+        elif isinstance(item, Marker | Command):
+            self._log.add(_json_line({"type": type(item).__name__.lower(), **asdict(item)}))
 
-    def _append(self, file: IO[bytes], record: Mapping[str, Any]) -> None:
-        file.write(json.dumps(record).encode() + b"\n")
-        file.flush()
+    def _add_steps(self, steps: Steps) -> None:
+        self._measures.add(measures_writer.format_rows(steps))
+        self._measures_lines += len(steps) * len(steps.channels)
 
-    def _write_summary(self, finished: bool) -> None:
+    def _save(self) -> None:
+        for file in self._files:
+            file.save()
+
+    def _refresh_summary(self) -> None:
+        """Bring the summary up to date. A failure loses nothing, because the next refresh makes up for it."""
+        began = time.thread_time()
+        try:
+            self._write_summary(finished=False)
+        except OSError as error:
+            self._note_summary_problem("run.json", error)
+        self._summary_allowed = time.monotonic() + (time.thread_time() - began) / _SUMMARY_SHARE
+        self._summary_due = time.monotonic() + _SUMMARY_SECONDS
+
+    def _write_summary(self, finished: bool, patience: float = 0.0) -> None:
         """Replace the two files that describe the run as a whole, each in one step."""
         started = self.started.isoformat() if self.started else None
         summary = {**self._header, "started": started, "duration": self.duration, "finished": finished}
-        with replacing(self.path / "run.json") as draft:
-            draft.write_text(json.dumps(summary, indent=2, default=_function_name) + "\n", encoding="utf-8")
-        with replacing(self.path / "events.tsv") as draft:
-            write_events(draft, seizures_in(self._seizure_alerts, self.duration), self.duration, self.started)
+        text = json.dumps(summary, indent=2, default=_function_name) + "\n"
+        seizures = seizures_in(self._seizure_alerts, self.duration)
+        writers: dict[str, Callable[[Path], object]] = {
+            "run.json": lambda draft: draft.write_text(text, encoding="utf-8"),
+            "events.tsv": lambda draft: write_events(draft, seizures, self.duration, self.started),
+        }
+        refusals = {}
+        for name, write in writers.items():
+            try:
+                with replacing(self.path / name, patience) as draft:
+                    write(draft)
+            except PermissionError as error:
+                refusals[name] = error
+        if not refusals:
+            self.summary_problem = ""
+        for name, refusal in refusals.items():
+            self._note_summary_problem(name, refusal)
+
+    def _note_summary_problem(self, name: str, error: OSError) -> None:
+        advice = "; is it open in another program?" if isinstance(error, PermissionError) else ""
+        self.summary_problem = f"{name} is out of date, as it cannot be replaced ({error.strerror}){advice}"
+        log_failure(f"{name} cannot be replaced", error)
+
+
+def _json_line(record: Mapping[str, Any]) -> bytes:
+    return json.dumps(record).encode() + b"\n"
 
 
 def _function_name(function: Any) -> str:

@@ -16,6 +16,7 @@ from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.settings.baseline_file import read_baseline
 from entrowatch.monitor.settings.merging import merge_settings, nest_keys
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.rule_names import with_distinct_rule_names
 from entrowatch.monitor.settings.tables import (
     check_sections,
     errors_under,
@@ -122,7 +123,8 @@ def _settings_with_files(table: Mapping[str, Any]) -> Settings:
     if "file" in score:
         score["model"] = _read_model(_as_path(score.pop("file")))
         measures[SCORE] = score
-    return settings_from_table({**table, "baseline": baseline, "feedback": feedback, "measures": measures})
+    complete = {**table, "baseline": baseline, "feedback": feedback, "measures": measures}
+    return settings_from_table(with_distinct_rule_names(complete))
 
 
 def _read_model(path: Path) -> str:

@@ -16,6 +16,7 @@ from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.monitor.settings.merging import merge_settings, nest_keys
 from entrowatch.monitor.settings.model import SETTINGS_VERSION, Settings
+from entrowatch.monitor.settings.rule_names import with_distinct_rule_names
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.validation import from_table, to_table
 
@@ -49,7 +50,8 @@ def with_changed_rule(settings: Settings, key: str, value: object) -> Settings:
     """The settings after a ``set`` command in a live run, which may change rules and nothing else."""
     if not key.startswith("rules."):
         raise InputError(f"setting {key}: only rules can be changed while running")
-    return settings_from_table(merge_settings(settings_to_table(settings), nest_keys({key: value})))
+    table = merge_settings(settings_to_table(settings), nest_keys({key: value}))
+    return settings_from_table(with_distinct_rule_names(table))
 
 
 def feedback_from_table(table: Mapping[str, Any]) -> FeedbackSettings:

@@ -1,10 +1,16 @@
 """Run times as the user reads them. A run time is in seconds from the first sample."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.streamer.items import Item
+from entrowatch.streamer.timing.time_of_day import ClockReading, clock_reading_in, start_in
+
 _TICK_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
+_ROUNDING_SECONDS = 1e-5
 
 
 def duration_text(seconds: float) -> str:
@@ -20,6 +26,27 @@ class Clock:
     """Writes a run time as the time of day if the start is known, and otherwise as the time since the start."""
 
     started: datetime | None = None
+    readings: tuple[ClockReading, ...] = ()
+    """The later readings of the computer's clock in a live run, in order."""
+
+    @staticmethod
+    def of_run(run: Run) -> "Clock":
+        """The clock that a run had while it was live."""
+        readings: list[ClockReading] = []
+        for reading in filter(None, map(clock_reading_in, run.commands)):
+            _add_reading(readings, reading)
+        return Clock(run.started, tuple(readings))
+
+    def after(self, item: Item) -> "Clock":
+        """This clock, corrected by the item if that is a reading."""
+        if started := start_in(item):
+            return Clock(started)
+        reading = clock_reading_in(item)
+        if reading is None:
+            return self
+        readings = list(self.readings)
+        _add_reading(readings, reading)
+        return Clock(self.started, tuple(readings))
 
     @property
     def name(self) -> str:
@@ -28,10 +55,10 @@ class Clock:
 
     def text(self, time: float, seconds: bool = True) -> str:
         """A run time as ``14:05:09``. A time of day leaves out its seconds if ``seconds`` is false."""
-        whole = math.floor(time + 1e-6)
         if self.started is None:
+            whole = math.floor(time + _ROUNDING_SECONDS)
             return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
-        return self._datetime_at(whole).strftime("%H:%M:%S" if seconds else "%H:%M")
+        return self._datetime_at(time + _ROUNDING_SECONDS).strftime("%H:%M:%S" if seconds else "%H:%M")
 
     def span_text(self, start: float, stop: float) -> str:
         """Two run times and the time between them, as in ``14:05:09 to 14:05:54 (45 s)``."""
@@ -41,17 +68,38 @@ class Clock:
         """The date at a run time, or an empty string if the start is not known."""
         return f"{self._datetime_at(time):%Y-%m-%d}" if self.started else ""
 
+    def zone(self, time: float) -> str:
+        """The UTC offset at a run time, as ``UTC+01:00``, or an empty string if it is not known."""
+        offset = f"{self._datetime_at(time):%z}"
+        return f"UTC{offset[:3]}:{offset[3:5]}" if offset else ""
+
     def ticks(self, start: float, stop: float, most: float) -> list[tuple[float, str]]:
         """At most ``most`` round times between two run times, with their labels. None is before the run began."""
         step = next((step for step in _TICK_SECONDS if (stop - start) / step <= most), _TICK_SECONDS[-1])
-        origin = self._datetime_at(0)
-        since_midnight = 3600 * origin.hour + 60 * origin.minute + origin.second
-        first = math.ceil((max(start, 0) + since_midnight) / step)
-        last = math.floor((stop + since_midnight) / step)
-        times = [number * step - since_midnight for number in range(first, last + 1)]
-        return [(time, self.text(time, seconds=step < 60)) for time in times]
+        ticks: list[tuple[float, str]] = []
+        time = max(start, 0)
+        while True:
+            time += (_ROUNDING_SECONDS - self._since_midnight(time)) % step
+            # A reading on the way there may have moved the round time.
+            time = round(time - math.remainder(self._since_midnight(time), step), 6)
+            if time > stop:
+                return ticks
+            if time >= max(start, 0):
+                ticks.append((time, self.text(time, seconds=step < 60)))
+            time += 0.6 * step
+
+    def _since_midnight(self, time: float) -> float:
+        moment = self._datetime_at(max(time, 0))
+        return (moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
 
     def _datetime_at(self, time: float) -> datetime:
-        moment = (self.started or datetime.min).replace(microsecond=0) + timedelta(seconds=time)
-        # Converting to the local zone follows a change to or from summer time.
-        return moment.astimezone() if moment.tzinfo else moment
+        count = bisect_right(self.readings, time, key=lambda reading: reading.at)
+        at, time_of_day = self.readings[count - 1] if count else (0.0, self.started or datetime.min)
+        return time_of_day + timedelta(seconds=time - at)
+
+
+def _add_reading(readings: list[ClockReading], reading: ClockReading) -> None:
+    """A new reading holds from its run time on, so it replaces any that are dated later."""
+    while readings and readings[-1].at > reading.at:
+        readings.pop()
+    readings.append(reading)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -98,8 +97,6 @@ class History:
         self.is_learning_baseline = update.learning
         eeg = update.eeg
         if eeg is not None:
-            if self.info is None:
-                self.clock = Clock(datetime.now().astimezone() - timedelta(seconds=eeg.end))
             self.set_stream(eeg.info)
             self.end = eeg.end
 
@@ -112,6 +109,7 @@ class History:
         for alert in update.alerts:
             self.events.add_alert(alert)
         self.events.add_item(update.item)
+        self.clock = self.clock.after(update.item)
 
     def add_limits(self, steps: Steps, limits: Sequence[Limit]) -> None:
         """Record that ``limits`` were in force at the times of ``steps``."""

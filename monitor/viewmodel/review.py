@@ -2,22 +2,23 @@
 
 import math
 import time
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import SEIZURE_RULE
-from entrowatch.monitor.alerts.burden import burden_at
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
+from entrowatch.monitor.alerts.burden import Burden, burden_at
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.engine.rules import RuleSet
 from entrowatch.monitor.measures.measure import Column, Context
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.settings.loading import with_overrides
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EVENTS_PER_KIND
 from entrowatch.monitor.viewmodel.history import History
@@ -102,7 +103,7 @@ def review_run(run: Run) -> Review:
         end = max(end, recording.duration)
     history = History(columns, step, end, _BUDGET_BYTES)
     history.end = end
-    history.clock = Clock(run.started)
+    history.clock = Clock.of_run(run)
     history.mode = run.header["form"]
     history.why_no_samples = why_no_samples
     if recording is not None:
@@ -163,7 +164,7 @@ def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iter
     for steps in batches:
         history.trends.add(steps)
         stride = math.ceil(_BURDEN_STEP_SECONDS * len(steps) / max(np.ptp(steps.times), _BURDEN_STEP_SECONDS))
-        history.add_burden(steps.times, [burden_at(seizures, time) for time in steps.times[::stride].tolist()])
+        history.add_burden(steps.times, [_burden_at(seizures, time) for time in steps.times[::stride].tolist()])
         # The rules do not read the offline measures, so those have no limits.
         times = steps.times
         while history.mode == "live" and len(times):
@@ -175,9 +176,15 @@ def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iter
             times = times[before_change:]
             if len(times):
                 change = changes.pop(0).details
-                settings = with_overrides(settings, {change["key"]: change["value"]})
+                settings = with_changed_rule(settings, change["key"], change["value"])
                 limits_by_channels.clear()
         yield float(steps.times[-1])
+
+
+def _burden_at(seizures: list[Alert], time: float) -> Burden:
+    """The burden from the last hour's alerts alone, and the three before them, which hold any seizure under way."""
+    first, last = (bisect_right(seizures, moment, key=lambda alert: alert.time) for moment in (time - 3600, time + 1))
+    return burden_at(seizures[max(0, first - 3) : last], time)
 
 
 def _fixed_limits(settings: Settings, channels: tuple[str, ...]) -> list[Limit]:

@@ -1,7 +1,6 @@
 """A live stream from Python."""
 
 import inspect
-import logging
 import math
 import threading
 from collections.abc import Callable, Iterator
@@ -10,6 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
+from entrowatch._failures import LOG
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.outputs.reading_queue import ReadingQueue
@@ -19,8 +19,6 @@ from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.lsl.library import silence_default_log
-
-_LOG = logging.getLogger("entrowatch")
 
 
 class Monitor:
@@ -94,7 +92,7 @@ class Monitor:
         self._ending.join()
         self._run.__exit__(kind)
         for loss in self._run.losses:
-            _LOG.warning("the run is incomplete: %s", loss)
+            LOG.warning("the run is incomplete: %s", loss)
 
     def __iter__(self) -> Iterator[Reading]:
         """Every reading in turn, waiting for the next, until the duration is over or the run is stopped."""
@@ -151,4 +149,4 @@ def _each(callback: Callable[[Any], object], events: Callable[[Update], Any]) ->
 
 def _log(alert: Alert) -> None:
     if alert.kind == "technical" and alert.state == "raised":
-        _LOG.warning("%s: %s", alert.rule, alert.message)
+        LOG.warning("%s: %s", alert.rule, alert.message)

@@ -1,8 +1,6 @@
 """One connection to a sender, from opening the inlet to losing it."""
 
-import time
 from collections import deque
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,63 +12,24 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Floats, Notice, StreamInfo
 from entrowatch.streamer.limits import require_channel_count, require_rate
 from entrowatch.streamer.lsl.discovery import DiscoveredStream
-from entrowatch.streamer.lsl.library import REPLAY_PREFIX, load_pylsl, read_header
+from entrowatch.streamer.lsl.inlet import MAX_PULL_SAMPLES, Inlet
+from entrowatch.streamer.lsl.library import REPLAY_PREFIX
 from entrowatch.streamer.timing.timeline import Stretch, Timeline
+from entrowatch.streamer.timing.uptime import uptime
 
 STALL_SECONDS = 1.5
 """A stream that has sent no sample for this long has stalled."""
-_CONNECT_TIMEOUT_SECONDS = 1.5
-_MAX_PULL_SAMPLES = 4096
-_OFFSET_POLL_SECONDS = 0.25
 _SPEED_WINDOW_SECONDS = 5.0
 """The samples that arrive are counted against this machine's clock over windows of this length."""
 _SLOW_FRACTION = 0.95
 """If fewer than this fraction of the expected samples arrive, the counted rate is taken for the true one."""
 
 
-class SenderLostError(Exception):
-    """The sender has gone, or does not answer."""
-
-
-class Inlet:
-    """A pylsl inlet, used so that no call can hang. Opening and pulling raise ``SenderLostError`` on failure."""
-
-    def __init__(self, stream: DiscoveredStream) -> None:
-        pylsl = load_pylsl()
-        self.stream = stream
-        self.clock_offset: float | None = None
-        """The seconds to add to a timestamp to get this machine's LSL clock. It is None for up to a second."""
-        self._loss_errors = (pylsl.util.LostError, pylsl.util.TimeoutError)
-        self._offset_due = 0.0
-        # liblsl's own recovery can switch to another device silently, and its dejitter hides gaps.
-        self._inlet = pylsl.StreamInlet(stream.handle, recover=False)
-        try:
-            # Without the description, the first pull would wait for it for ever.
-            self.header = read_header(self._inlet.info(_CONNECT_TIMEOUT_SECONDS))
-            self._inlet.open_stream(_CONNECT_TIMEOUT_SECONDS)
-        except self._loss_errors as error:
-            raise SenderLostError from error
-
-    def pull(self, timeout: float) -> tuple[NDArray[Any], Floats]:
-        """The new samples (samples, channels) and their timestamps. Waits up to ``timeout`` seconds for the first."""
-        try:
-            samples, timestamps = self._inlet.pull_chunk(timeout, _MAX_PULL_SAMPLES, min_samples=1, as_numpy=True)
-        except self._loss_errors as error:
-            raise SenderLostError from error
-        now = time.monotonic()
-        if now >= self._offset_due:
-            self._offset_due = now + _OFFSET_POLL_SECONDS
-            with suppress(*self._loss_errors):  # A timeout means no estimate yet. The next pull reports a loss.
-                self.clock_offset = self._inlet.time_correction(0.0)
-        # These are views of a buffer of the largest size, which copying sets free.
-        return samples.copy(), timestamps.copy()
-
-
 class Connection:
     """Pulls a sender's samples and gives them their run times.
 
     ``rate``, in Hz, overrides the declared one. ``previous_end`` is the run time reached before this connection, and
-    ``previous_arrival`` is the ``time.monotonic()`` at which the last samples before it arrived.
+    ``previous_arrival`` is the ``uptime()`` at which the last samples before it arrived.
     """
 
     def __init__(
@@ -87,13 +46,13 @@ class Connection:
         require_rate(rate, f"the stream {stream}")
         require_channel_count(stream.channel_count, f"the stream {stream}")
         self.stream = stream
-        self.inlet = Inlet(stream)
+        self.inlet = Inlet(stream, patience=STALL_SECONDS)
         channels = channels_in_header(self.inlet.header)
         self.info = StreamInfo(stream.name, rate, channels, stream.source_id, stream.hostname)
         self.timeline = Timeline(rate, previous_end)
         self.last_arrival: float | None = None
-        """The ``time.monotonic()`` at which samples last arrived, or None if none have."""
-        self._opened = time.monotonic()
+        """The ``uptime()`` at which samples last arrived, or None if none have."""
+        self._opened = uptime()
         self._previous_arrival = previous_arrival
         self._first_arrival = 0.0
         self._received = 0
@@ -104,13 +63,13 @@ class Connection:
         """The longest silence, in seconds, before any of the samples that are held or still in the inlet."""
         self._has_backlog = False
         self._window_start = (0.0, 0.0)
-        """The ``time.monotonic()`` and the run time at which the current speed window began."""
+        """The ``uptime()`` and the run time at which the current speed window began."""
         self._window_speeds: deque[float] = deque(maxlen=2)
 
     @property
     def silence(self) -> float:
         """The seconds since samples last arrived or, if none have, since the connection opened."""
-        return time.monotonic() - (self._opened if self.last_arrival is None else self.last_arrival)
+        return uptime() - (self._opened if self.last_arrival is None else self.last_arrival)
 
     @property
     def held_seconds(self) -> float:
@@ -140,14 +99,14 @@ class Connection:
         count = len(timestamps)
         if not count:
             return []
-        now = time.monotonic()
+        now = uptime()
         if self.last_arrival is None:
             self._first_arrival = now
             self._skip_outage(now, count)
         if not self._held and not self._has_backlog:
             self._longest_silence = 0.0
         self._longest_silence = max(self._longest_silence, self.silence)
-        self._has_backlog = count == _MAX_PULL_SAMPLES
+        self._has_backlog = count == MAX_PULL_SAMPLES
         self._held.append((samples, timestamps))
 
         stretches = []

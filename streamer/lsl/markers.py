@@ -1,5 +1,6 @@
 """Marker streams: reading one on a thread of its own, and placing its markers among the samples."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -9,14 +10,20 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from entrowatch._failures import log_failure
 from entrowatch.streamer.items import Chunk, Floats, Marker
-from entrowatch.streamer.lsl.connection import Connection, Inlet, SenderLostError
+from entrowatch.streamer.lsl.connection import Connection
 from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver
+from entrowatch.streamer.lsl.inlet import Inlet, SenderLostError
 from entrowatch.streamer.lsl.library import load_pylsl
 from entrowatch.streamer.text import decode
 from entrowatch.streamer.triggers import TriggerDecoder, TriggerLine
 
-_MAX_WAITING_MARKERS = 100_000
+_MAX_WAITING_BYTES = 32 << 20
+_MARKER_BYTES = 300
+"""Roughly the memory that a waiting marker takes, without its text."""
+_PATIENCE_SECONDS = 10.0
+"""A marker stream that has been silent for this long gets a spare connection."""
 _MAX_TEXT_LENGTH = 10_000
 _PLACEMENT_WAIT_SECONDS = 2.0
 """How long a marker waits for the clock offsets, and for the samples around it."""
@@ -40,11 +47,16 @@ class ReceivedMarker:
     """The ``time.monotonic()`` at which it arrived."""
     inlet: Inlet
 
+    @property
+    def size(self) -> int:
+        """Roughly the bytes that it takes in memory."""
+        return _MARKER_BYTES + len(self.text)
+
     def place(self, eeg: Connection, final: bool) -> tuple[float, bool] | None:
         """Its run time and whether that is exact. Unless ``final``, it is None while waiting may tell more."""
         waited = time.monotonic() - self.arrival
         may_wait = not final and waited < _PLACEMENT_WAIT_SECONDS
-        if may_wait and eeg.last_arrival is None:
+        if may_wait and None in (eeg.last_arrival, eeg.inlet.clock_offset, self.inlet.clock_offset):
             return None
         shift, exact = self._shift_to_eeg_clock(eeg)
         run_time = eeg.timeline.time_of(self.timestamp + shift)
@@ -53,6 +65,8 @@ class ReceivedMarker:
                 return None
             if exact:
                 return run_time, True
+        elif eeg.held_seconds and not final and waited < _MAX_BEHIND_SECONDS:
+            return None  # The samples that would place it are held back, as at the start and after a gap.
         # The timestamps do not place it, so count back from the present by its age.
         age = load_pylsl().local_clock() - self.timestamp - (self.inlet.clock_offset or 0.0)
         if not 0 <= age < _MAX_BEHIND_SECONDS:
@@ -81,12 +95,18 @@ class MarkerInlet:
 
     def __init__(self, name: str, resolver: StreamResolver) -> None:
         self.name = name
-        self.waiting: deque[ReceivedMarker] = deque(maxlen=_MAX_WAITING_MARKERS)
+        self.waiting: deque[ReceivedMarker] = deque()
         self.dropped = 0
         """The number of markers that were lost because too many were waiting."""
+        self.last_drop = -math.inf
+        """The ``time.monotonic()`` at which one was last lost."""
         self.fault = ""
         """Why it is not connected. This is empty while it is connected, and in the first seconds."""
-        self._was_connected = False
+        # Each of these two is changed by one thread alone.
+        self._bytes_received = 0
+        self._bytes_taken = 0
+        self._absent_since = math.inf
+        self._doubt = threading.Event()
         self._resolver = resolver
         self._stop = threading.Event()
         self._device: Device | None = None
@@ -98,21 +118,49 @@ class MarkerInlet:
         self._stop.set()
         self._thread.join(0.5)
 
+    @property
+    def was_found(self) -> bool:
+        """Whether it has ever been connected."""
+        return self._device is not None
+
+    def doubt_connection(self) -> None:
+        """Have the connection checked, because the network may have been down. Any thread may call this."""
+        self._doubt.set()
+
+    def take_oldest(self) -> ReceivedMarker:
+        """Remove the first of ``waiting``, and return it."""
+        marker = self.waiting.popleft()
+        self._bytes_taken += marker.size
+        return marker
+
     def _run(self) -> None:
-        absent_since = time.monotonic()
         while not self._stop.is_set():
             try:
                 reason = self._find_and_read()
             except SenderLostError:
                 reason = "is lost"
             except Exception as error:
+                log_failure(f"The marker stream {self.name} cannot be read", error)
                 reason = f"cannot be read: {error}"
-            if self._was_connected:
-                self._was_connected = False
-                absent_since = time.monotonic()
-            if time.monotonic() - absent_since > _ABSENCE_SECONDS:
-                self.fault = f"The marker stream {self.name} {reason}"
+            self._note_absence(reason)
             self._stop.wait(0.1)
+
+    def _note_absence(self, reason: str) -> None:
+        self._absent_since = min(self._absent_since, time.monotonic())
+        if time.monotonic() - self._absent_since > _ABSENCE_SECONDS:
+            self.fault = f"The marker stream {self.name} {reason}"
+
+    def _note_presence(self) -> None:
+        self._absent_since = math.inf
+        self.fault = ""
+
+    def _keep(self, marker: ReceivedMarker) -> None:
+        if self._bytes_received - self._bytes_taken > _MAX_WAITING_BYTES:
+            self.dropped += 1
+            self.last_drop = marker.arrival
+        else:
+            self._bytes_received += marker.size
+            self.waiting.append(marker)
 
     def _find_and_read(self) -> str:
         """Read the stream for as long as that is possible. Returns the reason why it is not being read."""
@@ -131,11 +179,10 @@ class MarkerInlet:
         return "is lost"
 
     def _read(self, stream: DiscoveredStream) -> None:
-        inlet = Inlet(stream)
+        inlet = Inlet(stream, _PATIENCE_SECONDS)
         self._device = self._device or Device(stream)
         self._device.note_sending(stream, ())
-        self._was_connected = True
-        self.fault = ""
+        self._note_presence()
         # A numeric stream with a sampling rate holds trigger channels.
         lines = [TriggerLine("", level=0.0) for _ in range(stream.channel_count)] if stream.is_regular else []
         is_last_pull = False
@@ -144,14 +191,16 @@ class MarkerInlet:
             samples, timestamps = inlet.pull(0.1)
             markers = _trigger_markers(lines, samples, timestamps) if lines else _sample_markers(samples, timestamps)
             for timestamp, text in markers:
-                if len(self.waiting) == _MAX_WAITING_MARKERS:
-                    self.dropped += 1
-                self.waiting.append(ReceivedMarker(text[:_MAX_TEXT_LENGTH], timestamp, time.monotonic(), inlet))
-            if not len(timestamps):
-                # A host that is switched off closes no connection, so look whether the device has a new stream.
-                streams = self._resolver.available_streams()
-                if stream not in streams and self._device.find(streams):
-                    return
+                self._keep(ReceivedMarker(text[:_MAX_TEXT_LENGTH], timestamp, time.monotonic(), inlet))
+            if self._doubt.is_set():
+                self._doubt.clear()
+                inlet.doubt_connection()
+            if len(timestamps) or inlet.is_among(self._resolver.available_streams()):
+                self._note_presence()
+            elif self._device.find(self._resolver.available_streams()) not in (None, stream):
+                return  # A host that is switched off closes no connection, but the device has a new stream.
+            else:
+                self._note_absence("does not answer")
 
 
 def _sample_markers(samples: NDArray[Any], timestamps: Floats) -> list[tuple[float, str]]:
@@ -186,6 +235,8 @@ class MarkerSources:
         self._decoder = TriggerDecoder()
         self._recent_triggers: deque[Marker] = deque(maxlen=256)
         self._is_approximate: dict[str, bool] = {}
+        self._eeg_resumed = -math.inf
+        """The ``time.monotonic()`` at which the EEG last came back."""
 
     def follow(self, eeg: DiscoveredStream) -> None:
         """Switch to the marker stream that belongs to ``eeg``, unless the user has named the marker streams."""
@@ -197,6 +248,12 @@ class MarkerSources:
         """Stop reading the marker streams. The markers that have arrived can still be taken."""
         for inlet in self._inlets:
             inlet.close()
+
+    def note_eeg_resumed(self) -> None:
+        """Check the connections, because whatever interrupted the EEG may have broken them too."""
+        self._eeg_resumed = time.monotonic()
+        for inlet in self._inlets:
+            inlet.doubt_connection()
 
     def triggers(self, chunk: Chunk) -> list[Marker]:
         """The markers in the trigger channels of the next chunk."""
@@ -214,7 +271,7 @@ class MarkerSources:
                 if placement is None:
                     break
                 run_time, exact = placement
-                marker = Marker(run_time, inlet.waiting.popleft().text)
+                marker = Marker(run_time, inlet.take_oldest().text)
                 if marker.time < -one_sample:
                     continue  # It is from before the run began.
                 self._is_approximate[inlet.name] = not exact
@@ -222,16 +279,30 @@ class MarkerSources:
                     markers.append(marker)
         return markers
 
-    def faults(self) -> dict[str, str]:
+    def count_dropped(self) -> str:
+        """How many markers of each stream were dropped, in words."""
+        return "; ".join(
+            f"{inlet.dropped} markers of {inlet.name} were dropped" for inlet in self._inlets if inlet.dropped
+        )
+
+    def faults(self, eeg_is_lost: bool) -> dict[str, str]:
         """The message of each technical condition, by its name. It is empty if that condition is absent."""
-        lost = [inlet.fault for inlet in self._inlets if self._named_by_user and inlet.fault]
-        lost += [f"{inlet.dropped} markers of {inlet.name} were lost" for inlet in self._inlets if inlet.dropped]
+        now = time.monotonic()
+        # The EEG's own marker stream comes and goes with it, so it is missed only beside an EEG that runs.
+        eeg_runs = not eeg_is_lost and now - self._eeg_resumed > _ABSENCE_SECONDS
+        expected = [inlet for inlet in self._inlets if self._named_by_user or (inlet.was_found and eeg_runs)]
+        lost = [inlet.fault for inlet in expected if inlet.fault]
+        is_dropping = any(now - inlet.last_drop < _ABSENCE_SECONDS for inlet in self._inlets)
         approximate = [
             f"The markers of {inlet.name} and the EEG are stamped by different clocks; their alignment is approximate"
             for inlet in self._inlets
             if self._is_approximate.get(inlet.name)
         ]
-        return {"markers_lost": "; ".join(lost), "markers_approximate": "; ".join(approximate)}
+        return {
+            "markers_lost": "; ".join(lost),
+            "markers_dropped": self.count_dropped() if is_dropping else "",
+            "markers_approximate": "; ".join(approximate),
+        }
 
     def _repeats_trigger(self, marker: Marker, tolerance: float) -> bool:
         return any(

@@ -7,8 +7,9 @@ from typing import Literal
 
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Item, Notice
-from entrowatch.streamer.lsl.connection import STALL_SECONDS, Connection, SenderLostError
+from entrowatch.streamer.lsl.connection import STALL_SECONDS, Connection
 from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver, choose_stream, matching_streams
+from entrowatch.streamer.lsl.inlet import SenderLostError
 from entrowatch.streamer.lsl.markers import MarkerSources
 from entrowatch.streamer.timing.timeline import RATE_TOLERANCE
 
@@ -101,6 +102,7 @@ class LslReader:
                 self._end = item.time
                 self._report("stream_lost", "", cleared_message="Samples are coming again")
                 self._report("other_stream", "")
+                self._markers.note_eeg_resumed()
             self._put(item)
             self._end = item.end
             self._deliver(self._markers.triggers(item))
@@ -119,11 +121,13 @@ class LslReader:
         self.available_streams = tuple(
             dict.fromkeys(matching_streams(streams, None) + matching_streams(streams, self.name))
         )
-        for name, message in self._markers.faults().items():
-            self._report(name, message, "low")
+        for name, message in self._markers.faults(eeg_is_lost="stream_lost" in self._active_conditions).items():
+            self._report(name, message, "low", self._markers.count_dropped() if name == "markers_dropped" else "")
         chosen = self._chosen
         self._chosen = None
         connection = self._connection
+        if connection:
+            connection.inlet.is_among(streams)
         if chosen and not self._is_connected_to(chosen):
             self._switch_device(chosen)
         elif connection is None:

@@ -61,6 +61,8 @@ _WINDOW_SECONDS = 0.75
 _WHOLE_SAMPLES_WINDOW_SECONDS = 0.25
 """The same, after an interval that is off by a whole number of samples."""
 _MAX_WINDOW_SECONDS = 24.0
+_SET_BACK_SECONDS = 60.0
+"""For this long after the clock was set back, an equal shift forward is taken to undo that."""
 
 _LONGEST_GAP_SECONDS = 7 * 86400.0
 _MAX_TIMESTAMP = 1e20
@@ -125,6 +127,8 @@ class Timeline:
         """The clock jump, in seconds, that the next stretch will report."""
         self._set_back = 0.0
         """How far the clock has been set back, in the timestamps' unit. An equal shift forward is not a gap."""
+        self._set_back_time = 0.0
+        """The run time at which it was last set back."""
         self._anchors: list[tuple[float, float]] = []
         """Pairs of a timestamp and its run time, sorted, for ``time_of``."""
 
@@ -304,8 +308,11 @@ class Timeline:
     def _record_gap_or_jump(self, shift: float, longest_gap: float) -> None:
         """A shift is a clock jump if it goes backward, undoes a backward one or is too long. Otherwise it is a gap."""
         seconds = shift / units_per_second(self._model.period, self.rate)
+        if self.end - self._set_back_time > _SET_BACK_SECONDS:
+            self._set_back = 0.0
         if shift < 0:
             self._set_back -= shift
+            self._set_back_time = self.end
             out_of_order = self._queue[_TIMESTAMP, 0] < self._history[-1][_TIMESTAMP, -1]
             self._jump = seconds if out_of_order else 0.0
         elif abs(shift - self._set_back) <= self._model.tolerance or seconds > longest_gap:

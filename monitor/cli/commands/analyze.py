@@ -8,10 +8,14 @@ import argparse
 import threading
 from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from entrowatch.monitor.cli import batches, options
 from entrowatch.monitor.cli.messages import print_problem, print_result, print_warning
 from entrowatch.streamer.errors import InputError
+
+if TYPE_CHECKING:
+    from entrowatch.monitor.settings.model import Settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +42,19 @@ def run(arguments: argparse.Namespace) -> int:
     return _run_one(arguments, file)
 
 
+def _settings_for(arguments: argparse.Namespace, file: Path) -> "Settings | None":
+    """The settings for a recorded run, or None for any other recording."""
+    from entrowatch.monitor.cli.stored_functions import announce_functions
+    from entrowatch.monitor.settings.tables import settings_to_table
+
+    run_settings = batches.settings_of_run(file)
+    if run_settings is None:
+        return None
+    if arguments.config is None:
+        announce_functions(settings_to_table(run_settings), file)
+    return options.settings_from(arguments, run_settings)
+
+
 def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     from rich.console import Console
     from rich.progress import Progress
@@ -46,7 +63,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     from entrowatch.monitor.runs.analyze import analyze
     from entrowatch.streamer.files.formats import open_recording
 
-    settings = options.settings_from(arguments, batches.settings_of_run(file))
+    settings = _settings_for(arguments, file) or options.settings_from(arguments)
     recording = open_recording(file, settings.input.rate)
     for warning in recording.warnings:
         print_warning(warning)
@@ -66,11 +83,11 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
         )
     for warning in warnings:
         print_warning(warning)
-    print(f"Saved to {arguments.out}")
+    print_result(f"Saved to {arguments.out}")
     if arguments.report:
         from entrowatch.monitor.report import write_report
 
-        print(f"Report: {write_report(arguments.out)}")
+        print_result(f"Report: {write_report(arguments.out)}")
     return 0
 
 
@@ -86,8 +103,7 @@ def _run_batch(arguments: argparse.Namespace) -> int:
     jobs = []
     for name, file in files.items():
         try:
-            run_settings = batches.settings_of_run(file)
-            settings = options.settings_from(arguments, run_settings) if run_settings else shared_settings
+            settings = _settings_for(arguments, file) or shared_settings
         except InputError as error:
             print_problem(f"{name}: {error}")
             continue

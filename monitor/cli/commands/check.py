@@ -106,10 +106,15 @@ def _printed(verdict: "Verdict", resumed: bool = False) -> "Verdict":
 
 def _settings_for_case(arguments: argparse.Namespace, path: Path, case_overrides: Mapping[str, Any]) -> "Settings":
     """``--config`` or a recorded run's settings come first, then the case's own, then ``--set`` and the other flags."""
+    from entrowatch.monitor.cli.stored_functions import announce_functions
     from entrowatch.monitor.settings.loading import load_settings, with_overrides
+    from entrowatch.monitor.settings.merging import nest_keys
+    from entrowatch.monitor.settings.tables import settings_to_table
 
+    announce_functions(nest_keys(case_overrides), path)
     run_settings = None if arguments.config else batches.settings_of_run(path)
     if run_settings:
+        announce_functions(settings_to_table(run_settings), path)
         settings = with_overrides(run_settings, case_overrides)
     else:
         settings = load_settings(arguments.config or "default", case_overrides)

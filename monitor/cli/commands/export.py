@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from entrowatch.monitor.cli import options
-from entrowatch.monitor.cli.messages import print_warning
+from entrowatch.monitor.cli.messages import print_result, print_warning
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,5 +26,5 @@ def run(arguments: argparse.Namespace) -> int:
 
     for warning in export(arguments.source, arguments.out, arguments.channels, arguments.unit, arguments.rate):
         print_warning(warning)
-    print(f"Saved to {arguments.out}")
+    print_result(f"Saved to {arguments.out}")
     return 0

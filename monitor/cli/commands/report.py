@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from entrowatch.monitor.cli.messages import print_result
 from entrowatch.streamer.errors import InputError
 
 
@@ -20,5 +21,5 @@ def run(arguments: argparse.Namespace) -> int:
         inner_run = min(folder.glob("*/run.json"), default=None)
         if inner_run:
             raise InputError(f"{folder} is not a run but holds some; name one, such as {inner_run.parent}")
-    print(f"Saved to {write_report(folder)}")
+    print_result(f"Saved to {write_report(folder)}")
     return 0

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from entrowatch.monitor.cli import options
+from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.sending import add_sending, send
 from entrowatch.streamer.errors import InputError
 
@@ -48,5 +49,5 @@ def run(arguments: argparse.Namespace) -> int:
     out.parent.mkdir(parents=True, exist_ok=True)
     write_edf(out, patient)
     write_events(labels, patient.seizures, patient.duration, None)
-    print(f"Saved {out} and {labels}")
+    print_result(f"Saved {out} and {labels}")
     return 0

@@ -6,6 +6,7 @@ _WAIT_SECONDS = 1.5
 _LIKELY_CAUSES = """No streams found. Likely causes:
 - The device's program is not running, or its LSL output has not been switched on.
 - A firewall, on either machine, blocks UDP port 16571 or TCP and UDP ports 16572 to 16604.
+- On macOS, the terminal lacks the Local Network permission: see System Settings, Privacy & Security.
 - The sender is on another subnet or a VPN, or the Wi-Fi drops multicast: list it under KnownPeers in lsl_api.cfg.
 - The sender's lsl_api.cfg has another SessionID, or ours is confined to this machine.
 `entrowatch doctor` shows which settings are in force; `entrowatch watch` keeps searching."""

@@ -1,8 +1,12 @@
 """Monitor a live LSL stream."""
 
 import argparse
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
 
 from entrowatch.monitor.cli import options
+from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +19,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_feedback(parser)
     options.add_live(parser)
+    parser.add_argument(
+        "--runs",
+        type=Path,
+        metavar="DIR",
+        help=f"make a new dated run in this folder at every start (default: {options.RUNS_FOLDER})",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -22,7 +32,27 @@ def run(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.cli.live import monitor_stream
     from entrowatch.streamer.lsl.library import silence_default_log
 
+    if arguments.out and arguments.runs:
+        raise InputError("--out names one run, and --runs a folder for many; give only one of them")
     silence_default_log()
-    out = arguments.out or options.dated_folder()
     settings = options.settings_from(arguments)
-    return monitor_stream(arguments, settings, arguments.stream, out, arguments.markers, arguments.publish)
+    out = arguments.out or _new_dated_folder(arguments.runs or options.RUNS_FOLDER)
+    try:
+        return monitor_stream(arguments, settings, arguments.stream, out, arguments.markers, arguments.publish)
+    finally:
+        if not arguments.out:
+            with suppress(OSError):
+                out.rmdir()  # This removes it only if nothing was saved.
+
+
+def _new_dated_folder(parent: Path) -> Path:
+    """Create a folder that is named after the present. Two starts within one second get two folders."""
+    name = options.dated_folder().name
+    parent.mkdir(parents=True, exist_ok=True)
+    folder = parent / name
+    numbers = count(2)
+    while True:
+        with suppress(FileExistsError):
+            folder.mkdir(mode=0o700)
+            return folder
+        folder = parent / f"{name}-{next(numbers)}"

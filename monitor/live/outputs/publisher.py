@@ -65,7 +65,7 @@ class Publisher:
                     self._output.send_feedback(feedback, reading.lsl_time)
                 self._latest = reading
             for alert in update.alerts:
-                self._output.send_alert(alert, lsl_time_at(update.eeg, alert.time))
+                self._output.send_alert(alert, lsl_time_at(update.eeg, alert.time, self._session))
 
     def _withhold_while_stale(self) -> None:
         """Send stale feedback once a step while no samples come, so that the last reward does not stay in force."""

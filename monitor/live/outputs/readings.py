@@ -1,6 +1,7 @@
 """One step of a live run, as an experiment sees it."""
 
 import math
+import socket
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -15,6 +16,12 @@ from entrowatch.streamer.items import Chunk
 from entrowatch.streamer.lsl.library import load_pylsl
 
 _ROUNDING_SAMPLES = 1e-4
+# A timestamp that is further than this before or after its sample's arrival is from another clock.
+_MOST_BEHIND_SECONDS = 5.0
+_MOST_AHEAD_SECONDS = 1.0
+_MOST_AHEAD_IN_REPLAY_SECONDS = 600.0
+"""A fast replay may have run ahead before the monitor joined it."""
+_HOSTNAME = socket.gethostname()
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,36 +72,52 @@ def readings_of(update: Update, session: Session) -> Iterator[Reading]:
     chunk = update.eeg
     if steps is None or chunk is None:
         return
-    status = session.status
     stale_age = session.settings.analysis.step_seconds + session.settings.feedback.stale_after
-    # The session updates its status only after it has handed on a chunk. If it has not yet, this chunk has just come.
-    silence = status.silence if status.time >= chunk.end else 0.0
-    newest_arrival = time.monotonic() - status.lag - silence
-    newest_time = max(status.time, chunk.end)
+    chunk_arrival = _arrival_of(chunk, session)
     for index, step_time in enumerate(steps.times.tolist()):
         yield Reading(
             time=step_time,
-            lsl_time=lsl_time_at(chunk, step_time),
+            lsl_time=lsl_time_at(chunk, step_time, session),
             channels=steps.channels,
             values={name: values[index] for name, values in steps.values.items()},
             alerts=update.active_alerts,
             _feedback=update.feedback[index] if update.feedback else None,
-            _arrival=newest_arrival - (newest_time - step_time),
+            _arrival=chunk_arrival - (chunk.end - step_time),
             _stale_age=stale_age,
         )
 
 
-def lsl_time_at(chunk: Chunk | None, run_time: float) -> float:
-    """The local LSL timestamp of a chunk's last sample before ``run_time``, or the present if there is none."""
-    if chunk is not None and chunk.timestamps is not None:
-        rate = chunk.info.sampling_frequency
-        samples_before = math.ceil((run_time - chunk.time) * rate - _ROUNDING_SAMPLES)
-        index = min(samples_before, len(chunk.timestamps)) - 1
-        # A negative index is a sample before the chunk, whose timestamp is extrapolated from the first.
-        timestamp = float(chunk.timestamps[max(index, 0)]) + min(index, 0) / rate + chunk.clock_offset
-        if math.isfinite(timestamp):
-            return timestamp
-    return lsl_now()
+def lsl_time_at(chunk: Chunk | None, run_time: float, session: Session) -> float:
+    """The time on this machine's LSL clock of a chunk's last sample before ``run_time``, or else the present.
+
+    It is the sample's timestamp, unless that is from another clock. It is then the time of the sample's arrival.
+    """
+    now = lsl_now()
+    if chunk is None or chunk.timestamps is None:
+        return now
+    rate = chunk.info.sampling_frequency
+    samples_before = math.ceil((run_time - chunk.time) * rate - _ROUNDING_SAMPLES)
+    index = min(samples_before, len(chunk.timestamps)) - 1
+    # A negative index is a sample before the chunk, whose timestamp is extrapolated from the first.
+    timestamp = float(chunk.timestamps[max(index, 0)]) + min(index, 0) / rate + chunk.clock_offset
+    arrival = now - (time.monotonic() - _arrival_of(chunk, session)) - (chunk.end - run_time)
+    # The timestamps of a backlog are long before its arrival, and those of a fast replay are long after.
+    expected = now - session.seconds_since(run_time)
+    may_be_replay = run_time < 1 or expected - arrival > run_time / 4
+    earliest = min(arrival, expected) - _MOST_BEHIND_SECONDS
+    latest = max(arrival, expected) + (_MOST_AHEAD_IN_REPLAY_SECONDS if may_be_replay else _MOST_AHEAD_SECONDS)
+    offset_is_known = chunk.clock_offset != 0 or chunk.info.hostname == _HOSTNAME
+    if offset_is_known and earliest < timestamp < latest:
+        return timestamp
+    return min(arrival, expected + _MOST_AHEAD_SECONDS)
+
+
+def _arrival_of(chunk: Chunk, session: Session) -> float:
+    """The ``time.monotonic()`` at which the last sample of a chunk arrived."""
+    status = session.status
+    # The session updates its status only after it has handed on a chunk. If it has not yet, this chunk has just come.
+    silence = status.silence if status.time >= chunk.end else 0.0
+    return time.monotonic() - status.lag - silence - max(0.0, status.time - chunk.end)
 
 
 def lsl_now() -> float:

@@ -6,6 +6,7 @@ annotated, so every reader shows every sample at its true time.
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
@@ -93,6 +94,8 @@ def write_edf(path: Path, recording: Recording, annotations: Sequence[Marker] = 
                 writer.write(file, recording, [marker for marker in markers if start <= marker.time < stop], stop)
                 file.flush()
             except BaseException:
+                with suppress(OSError):
+                    file.close()  # Windows cannot delete a file that is open.
                 target.unlink()
                 raise
         messages += writer.messages()

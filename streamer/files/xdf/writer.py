@@ -7,7 +7,6 @@ import re
 import struct
 import threading
 import time
-from collections import deque
 from dataclasses import asdict
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -16,7 +15,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from entrowatch.streamer.disk import open_private
+from entrowatch.streamer.disk import is_in_place, open_private, put_back
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.xdf.chunks import (
     BOUNDARY,
@@ -29,6 +28,7 @@ from entrowatch.streamer.files.xdf.chunks import (
     sample_layout,
 )
 from entrowatch.streamer.items import Chunk, Item, Marker
+from entrowatch.streamer.timing.time_of_day import start_in
 
 FORMAT_VERSION = 1
 MARKER_STREAM = 1
@@ -44,7 +44,7 @@ _OFFSET_SECONDS = 5.0
 _OFFSET_JUMP_SECONDS = 1e-3
 """A clock offset that changes by more than this is saved at once."""
 _BATCH_BYTES = 1 << 20
-_MOST_UNSAVED_EVENTS = 10_000
+_MOST_UNSAVED_BYTES = 16 << 20
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMATS = {np.dtype(code): name for name, code in NUMBER_TYPES.items()}
 
@@ -59,9 +59,11 @@ class XdfRecorder:
 
     def __init__(self, path: Path) -> None:
         try:
-            self._file = open_private(path, buffering=0)
+            self._file = open_private(path, "x+b", buffering=0)
         except FileExistsError as error:
             raise InputError(f"{path} exists, and a recording is never overwritten") from error
+        self.path = path
+        self._started: datetime | None = None
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._saved_bytes = 0
@@ -69,7 +71,7 @@ class XdfRecorder:
         self._file_start = _file_start()
         self._pending_chunks: list[bytes] = []
         self._pending_rows: list[bytes] = []
-        self._unsaved_events: deque[bytes] = deque(maxlen=_MOST_UNSAVED_EVENTS)
+        self._unsaved_events = bytearray()
         """The events since the last successful write. They are written again after a failure."""
         self._stream: _RecordedStream | None = None
         self._run_time_to_lsl = 0.0
@@ -91,6 +93,16 @@ class XdfRecorder:
                     self._flush()
             if self._failure:
                 raise self._failure.with_traceback(None)
+
+    @property
+    def is_in_place(self) -> bool:
+        """Whether the file is still at its path."""
+        return is_in_place(self._file, self.path)
+
+    def restore(self) -> None:
+        """Put the file back, whole, if it has been deleted or moved."""
+        with self._lock:
+            put_back(self._file, self.path)
 
     def close(self) -> None:
         """Finish the file. Raises ``OSError`` if that fails, unless the disk had failed before."""
@@ -117,7 +129,8 @@ class XdfRecorder:
         stream = self._stream
         if stream is None or chunk.info is not stream.info or chunk.samples.dtype != stream.dtype:
             self._end_stream()
-            stream = _RecordedStream(self._next_id, chunk)
+            self._started = self._started or datetime.now() - timedelta(seconds=chunk.end)
+            stream = _RecordedStream(self._next_id, chunk, self._started)
             self._stream = stream
             self._next_id += 1
             self._queue(stream.header)
@@ -138,10 +151,12 @@ class XdfRecorder:
         stream.end = chunk.end
 
     def _add_event(self, item: Item) -> None:
+        self._started = self._started or start_in(item)
         data = self._log_entry({"type": type(item).__name__.lower(), **asdict(item)})
         if isinstance(item, Marker):
             data += _text_sample(MARKER_STREAM, self._run_time_to_lsl + item.time, item.text)
-        self._unsaved_events.append(data)
+        if len(self._unsaved_events) < _MOST_UNSAVED_BYTES:
+            self._unsaved_events += data
         if self._failure is None:
             self._queue(data)
 
@@ -168,7 +183,7 @@ class XdfRecorder:
         if not self._saved_bytes:
             parts.append(self._file_start)
         if self._failure:
-            parts += self._unsaved_events
+            parts.append(bytes(self._unsaved_events))
         data = memoryview(b"".join(parts + self._pending_chunks))
         self._pending_chunks = []
         try:
@@ -214,13 +229,13 @@ class XdfRecorder:
 class _RecordedStream:
     """The XDF stream that holds one connection to a sender."""
 
-    def __init__(self, stream_id: int, first: Chunk) -> None:
+    def __init__(self, stream_id: int, first: Chunk, started: datetime) -> None:
         self.id = stream_id
         self.info = first.info
         self.dtype = first.samples.dtype
         number_format = _FORMATS.get(self.dtype, "double64")
         self.layout = sample_layout(number_format, len(first.info.channels))
-        self.header = _numeric_header(stream_id, first, number_format)
+        self.header = _numeric_header(stream_id, first, number_format, started)
         self.end = math.nan
         """The run time at which the next sample is due."""
         self._offset_due = first.time + _OFFSET_SECONDS
@@ -298,7 +313,7 @@ def _file_start() -> bytes:
     return data
 
 
-def _numeric_header(stream_id: int, first: Chunk, number_format: str) -> bytes:
+def _numeric_header(stream_id: int, first: Chunk, number_format: str, started: datetime) -> bytes:
     info = first.info
     root = _element(
         name=info.name,
@@ -309,7 +324,6 @@ def _numeric_header(stream_id: int, first: Chunk, number_format: str) -> bytes:
         source_id=info.source_id,
         hostname=info.hostname,
     )
-    started = datetime.now() - timedelta(seconds=first.end)
     saved = {"info": asdict(info), "stamped": first.timestamps is not None, "started": started.isoformat()}
     description = _element("desc", entrowatch=json.dumps(saved))
     channels = (_element("channel", label=c.label or c.name, unit=c.unit, type=c.kind.upper()) for c in info.channels)

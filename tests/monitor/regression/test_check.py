@@ -140,7 +140,7 @@ def test_what_cannot_be_checked_never_passes(cli, stored):
     shutil.copy(EXPECT, "cases/a.toml.expect.toml")
     assert_output(cli("check", "cases"), 2, "keep one")
     EXPECT.unlink()
-    for text in ("", "[]", json.dumps({**stored, "measures": {}}), json.dumps({**stored, "format_version": 2})):
+    for text in (json.dumps({**stored, "format_version": 2}), "", "[]", json.dumps({**stored, "measures": {}})):
         SNAPSHOT.write_text(text)
         assert_output(cli("check", "cases"), 2, SNAPSHOT.name)
     assert_output(cli("check", "cases", "--update"), 0, "1 stored")

@@ -98,6 +98,12 @@ def test_long_packets_with_jitter_show_only_the_lost_one(size):
     assert np.flatnonzero(np.diff(numbers) != 1).tolist() == [20 * size - 1]
 
 
+def test_a_gap_long_after_an_equal_jump_back_is_a_gap():
+    kept = np.r_[: 90 * RATE, 92 * RATE : 95 * RATE]
+    numbers, _, _ = sample_numbers(5000 + kept / RATE - 2 * (kept > 10 * RATE), 500)
+    assert np.array_equal(numbers, kept)
+
+
 def test_a_clean_stream_is_never_held():
     timeline = Timeline(RATE)
     for first in range(0, 5000, 5):
