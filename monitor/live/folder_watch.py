@@ -61,7 +61,7 @@ class FolderWatch:
         folder = self._writer.path
         try:
             if not (self._writer.is_in_place and self._recorder.is_in_place):
-                self._raise("folder_lost", f"Files of this run were deleted from {folder}, moved or replaced", "high")
+                self._raise("folder_lost", "Files of this run were deleted or moved, and are put back", "high")
                 self._writer.restore()
                 self._recorder.restore()
         except OSError as error:

@@ -77,20 +77,21 @@ class Clock:
         """At most ``most`` round times between two run times, with their labels. None is before the run began."""
         step = next((step for step in _TICK_SECONDS if (stop - start) / step <= most), _TICK_SECONDS[-1])
         ticks: list[tuple[float, str]] = []
-        time = max(start, 0)
+        time = math.ceil(max(start, 0))
         while True:
-            time += (_ROUNDING_SECONDS - self._since_midnight(time)) % step
+            time += -self._since_midnight(time) % step
             # A reading on the way there may have moved the round time.
-            time = round(time - math.remainder(self._since_midnight(time), step), 6)
+            time -= round(math.remainder(self._since_midnight(time), step))
             if time > stop:
                 return ticks
-            if time >= max(start, 0):
+            if time >= max(start, 0) and self._since_midnight(time) % step == 0:
                 ticks.append((time, self.text(time, seconds=step < 60)))
-            time += 0.6 * step
+            time += step // 2 + 1
 
-    def _since_midnight(self, time: float) -> float:
-        moment = self._datetime_at(max(time, 0))
-        return (moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
+    def _since_midnight(self, time: float) -> int:
+        """Whole seconds, so that the ticks fall on whole run times, like the lines of the EEG's grid."""
+        moment = self._datetime_at(max(time, 0) + _ROUNDING_SECONDS)
+        return 3600 * moment.hour + 60 * moment.minute + moment.second
 
     def _datetime_at(self, time: float) -> datetime:
         count = bisect_right(self.readings, time, key=lambda reading: reading.at)

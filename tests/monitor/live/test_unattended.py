@@ -155,7 +155,8 @@ def test_the_time_of_day_follows_the_computer_through_drift_sleep_a_set_clock_an
     errors = [datetime.fromisoformat(f"{clock.date(at)} {clock.text(at)}") - moment for at, moment in truth.items()]
     assert sum(abs(error.total_seconds()) > 1.7 for error in errors) <= 1  # Summer time begins within a chunk.
     assert (clock.zone(0), clock.zone(1199)) == ("UTC+01:00", "UTC+02:00")
-    assert [label for _, label in clock.ticks(0, 400, 2) + clock.ticks(500, 890, 2)] == ["01:55", "03:05"]
+    ticks = clock.ticks(0, 400, 2) + clock.ticks(500, 890, 2)
+    assert [label for _, label in ticks] == ["01:50", "01:55", "03:05"]
     raised = [(item.name, item.time) for item in items if isinstance(item, Notice) and item.active]
     assert raised == [("standstill", 300), ("clock_set", 900)]
 
