@@ -114,8 +114,10 @@ class Check:
             met: Mask = reduce(join, [part.update(inputs) for part in self.parts.values()])
         elif self.settings.measure:
             met = self._compare(inputs, self.settings.measure)
-        else:
+        elif self.settings.artefacts:
             met = inputs.artefacts & self._wanted_bits != 0
+        else:
+            met = np.ones_like(inputs.usable)
         return met
 
     def _with_enough_channels(self, met: Mask) -> Mask:

@@ -76,9 +76,6 @@ def describe_clinically(
     }
     values: dict[str, Any] = {name: _rounded(number) for name, number in numbers.items() if math.isfinite(number)}
     values["strongest"] = montage.names[strongest]
-    # Which channels pass a limit first is partly chance. So the side also counts those that are not far behind.
-    involved = channels | (strength > strength[strongest] / 2)
-    values |= describe_location([montage.names[channel] for channel in np.flatnonzero(involved)])[1]
     if "score" in values and inputs.drivers is not None:
         values["drivers"] = inputs.drivers(step, strongest)
 

@@ -189,12 +189,12 @@ class Rule:
         if confirm := self._checks.get("confirm"):
             values["evidence"] += evidence(confirm, "confirm", step, confirm.met[step], inputs, self.baselines)
         if settings.wording == "clinical":
-            supporting = channels | confirm.met[step] if confirm else channels
             text, described = describe_clinically(
-                supporting, step, inputs, self.montage, self.baselines, self._unit_known
+                channels, step, inputs, self.montage, self.baselines, self._unit_known
             )
             values |= described
-            title += f", {values['side']}" if "side" in values else ""
+            if "side" in values:
+                title += f", {values['side']}"
             values["title"] = title
         sources = self.montage.sources(np.flatnonzero(channels))
         message = f"{title}: {text}"

@@ -13,7 +13,7 @@ ArtefactName: TypeAlias = Literal["missing", "flat", "saturated", "mains", "musc
 Levels: TypeAlias = dict[str, dict[str, float]]
 """Baseline levels, by measure and channel."""
 CONDITION_KINDS = ("measure", "artefacts", "all", "any")
-"""A condition has exactly one of these keys."""
+"""A condition has exactly one of these keys, unless it consists of ``without``."""
 LIMITS = ("above", "below", "between")
 """A condition on a measure has exactly one of these keys."""
 SEIZURE_MEASURES = ("seizure_duration", "since_seizure")
@@ -54,7 +54,7 @@ class Condition:
     artefacts: tuple[ArtefactName, ...] | None = None
     """The condition is met where any of these is flagged."""
     without: tuple[ArtefactName, ...] = ()
-    """The condition is not met where any of these is flagged."""
+    """The condition is not met where any of these is flagged. On its own, it is met everywhere else."""
     all: "dict[str, Condition] | None" = None
     """Parts, by name, which a channel has to meet together."""
     any: "dict[str, Condition] | None" = None
@@ -97,13 +97,13 @@ class Condition:
         if limits and self.measure is None:
             parts = f", or set it in one of the parts: {', '.join(self.parts)}" if self.parts else ""
             raise SettingError(limits[0], f"needs a measure beside it{parts}")
-        if len(kinds) != 1:
+        if len(kinds) > 1 or not (kinds or self.without):
             raise SettingError(kinds[-1] if kinds else "measure", f"give exactly one of {', '.join(CONDITION_KINDS)}")
         if self.measure is not None:
             if len(limits) != 1:
                 raise SettingError(limits[-1] if limits else "above", f"give exactly one of {', '.join(LIMITS)}")
             return
-        if self.enabled and not (self.artefacts or self.parts):
+        if self.enabled and kinds and not (self.artefacts or self.parts):
             raise SettingError(kinds[0], "needs at least one entry that is enabled")
         for key, default in (("baseline", "none"), ("hysteresis", 0), ("optional", False)):
             if getattr(self, key) != default:
