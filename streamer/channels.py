@@ -1,38 +1,21 @@
 """What a channel is: its name, whether it holds EEG, and its scale to microvolts."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 from entrowatch.streamer.electrodes import electrode, electrodes_of
+from entrowatch.streamer.kinds import EEG_KINDS, judge_kinds
 from entrowatch.streamer.limits import require_channel_count
 from entrowatch.streamer.text import printable
+from entrowatch.streamer.units import is_unstated, microvolts_per, scaled_unit
 
-_MICROVOLTS_BY_PREFIX = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "mu": 1.0, "n": 1e-3, "nano": 1e-3}
-_MICRO_SIGNS = re.compile("â?[µμ]|î¼|\x83ê|ƒê|\ufffd")
-"""Matches the micro sign, and what it turns into when it is decoded with the wrong code page."""
-_VOLTS = re.compile(f"({'|'.join(_MICROVOLTS_BY_PREFIX)})(?:v|volts?)")
-_POWER_OF_TEN = re.compile(r"(?:1(?:\.0*)?e|10\^|10\*\*)([+-]?\d{1,2})(?:v|volts?)?|(0|-\d{1,2})(?:\.0*)?")
-
-# Each pattern must match whole words of a label or type. The first kind that matches wins.
-_KIND_WORDS = (
-    ("aux", "event marker|marker (hardware|index|type)|cq|eq|hsi|interpolated|validation"),
-    ("trigger", "trig|triggers?|trg|status|sti|stim|stimulus|markers?|mkr|mk ?idx|events?|ttl"),
-    ("counter", "counter|cnt|index|idx|sequence|seq|package|packet|(samples?|frame)( number| no| num| id)?$"),
-    ("clock", "times?|timestamps?|stamps?|clock|date|datetime|seconds|ts"),
-    ("ecg", "e[ck]g[lr]?"),
-    ("eog", "[hvlr]?eog[hvlr]?|^loc|^roc"),
-    ("emg", "emg|chin|legs?|tibialis|submental"),
-    ("motion", "(acc|accel|accelerometer|acceleration|gyro?|gyroscope|magnetometer)[xyz]?|quaternion|motion|imu"),
-    ("aux", "aux|auxiliary|misc|bio|other|analog|digital|not used|unused|batt|battery|impedance|quality|^dc$"),
-    ("aux", "resp|respiration|airflow|flow|thorax|abdomen|snore|temp|temperature|spo|sao|osat|pleth?|ppg|hr|heart"),
-    ("aux", "gsr|eda|photic|vns|erg|headbandon|elements|attention|meditation|(delta|theta|alpha|beta|gamma) (tp|af)"),
-    ("aux", "thor|abdo?|chest|nasal|thermistor|cannula|sound|position|pulse|ibi|bursts|suppr|epoch|^pow"),
-)
-_KIND_PATTERNS = [(kind, re.compile(rf"\b(?:{words})\b")) for kind, words in _KIND_WORDS]
-_KIND_NAMES = {"eeg", "dummy", *(kind for kind, _ in _KIND_PATTERNS)}
-_PREFIX_OR_REFERENCE = re.compile(r"^(?:eeg|pol)[\s.:_-]+(?=\S*[a-z$])|[\s_-]+(?:ref|le|ar|avg|av|car)$", re.IGNORECASE)
+_REFERENCE = re.compile(r"[\s_-]+(ref|le|ar|avg|av|car)$", re.IGNORECASE)
+_PREFIX_OR_REFERENCE = re.compile(rf"^(?:eeg|pol)[\s.:_-]+(?=\S*[a-z$])|{_REFERENCE.pattern}", re.IGNORECASE)
+_FACTOR_FIELDS = ("scaling_factor", "scalingfactor", "scale_factor", "scaling", "conversion", "conversion_factor")
+"""The fields of a channel's description in which senders state what a sample must be multiplied by."""
 
 _UNICORN_LABELS = (
     *(f"EEG {number}" for number in range(1, 9)),
@@ -48,9 +31,9 @@ class Channel:
     name: str
     """The tidied label, which is unique within the stream."""
     kind: str = "eeg"
-    """``eeg``, ``trigger``, ``counter``, ``clock``, ``ecg``, ``eog``, ``emg``, ``motion``, ``aux`` or ``dummy``."""
+    """One of ``kinds.EEG_KINDS``, or a key of ``kinds.REASONS``."""
     unit: str = "uV"
-    """The unit as the source declared it. It may be empty."""
+    """The unit as the source declared it, with any factor that it states, as in ``0.1uV``. It may be empty."""
     label: str = ""
     """The label as the source declared it. It may be empty."""
 
@@ -59,22 +42,10 @@ class Channel:
         """Microvolts per unit of the samples, or None where the unit is not known."""
         return microvolts_per(self.unit)
 
-
-def microvolts_per(unit: str) -> float | None:
-    """The number of microvolts in one ``unit``, or None if it is not a known unit of voltage.
-
-    A bare ``0`` or negative whole number is a power of ten of volts, as mne-lsl declares it.
-    """
-    text = _MICRO_SIGNS.sub("u", unit.lower())
-    text = re.sub(r"(?<=[a-z])-(?=v)|[\s_()\[\]\0]", "", text)  # Drops spaces, brackets and the hyphen of micro-volt.
-    text = text.replace("−", "-")
-    if volts := _VOLTS.fullmatch(text):
-        return _MICROVOLTS_BY_PREFIX[volts[1]]
-    if power := _POWER_OF_TEN.fullmatch(text):
-        exponent = int(power[1] or power[2])
-        if -12 <= exponent <= 0:
-            return float(10.0 ** (exponent + 6))
-    return None
+    @property
+    def is_eeg(self) -> bool:
+        """Whether it is of a kind that is measured."""
+        return self.kind in EEG_KINDS
 
 
 def tidy_name(label: str) -> str:
@@ -90,14 +61,16 @@ def tidy_name(label: str) -> str:
     return name
 
 
-def find_channel(wanted: str, names: Sequence[str], labels: Sequence[str] = ()) -> int | None:
+def find_channel(
+    wanted: str, names: Sequence[str], labels: Sequence[str] = (), other_spellings: bool = True
+) -> int | None:
     """The index of the channel that a user means by ``wanted``, or None. Case does not matter.
 
     A match among ``names`` is best. Next is a match among ``labels``, which are the same channels as their source
-    declared them. Last comes another spelling of the same electrodes, such as T3 for T7.
+    declared them. Last, with ``other_spellings``, comes another name of the same electrodes, such as T3 for T7.
     """
     tidy = tidy_name(wanted)
-    electrodes = () if "#" in wanted else electrodes_of(tidy)
+    electrodes = electrodes_of(tidy) if other_spellings and "#" not in wanted else ()
     matches = [index for index, name in enumerate(names) if name.lower() == wanted.lower()]
     matches += [index for index, label in enumerate(labels) if wanted and label.strip().lower() == wanted.lower()]
     matches += [index for index, name in enumerate(names) if name.lower() == tidy.lower()]
@@ -105,33 +78,13 @@ def find_channel(wanted: str, names: Sequence[str], labels: Sequence[str] = ()) 
     return matches[0] if matches else None
 
 
-def kind_of(text: str) -> str | None:
-    """What a label or a declared type says that a channel holds, if that is something other than EEG."""
-    words = " ".join(re.findall("[a-z]+", text.lower()))
-    camel_case_words = " ".join(re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", text)).lower()
-    for kind, pattern in _KIND_PATTERNS:
-        if pattern.search(words) or pattern.search(camel_case_words):
-            return kind
-    return None
-
-
 def describe_channels(
     labels: Sequence[str], units: Sequence[str], types: Sequence[str] | None = None
 ) -> tuple[Channel, ...]:
-    """Build the channels from what a source declares. Missing labels are numbered, and repeated ones made unique.
-
-    A name counts for more than the type EEG, which senders give to counters too. If no channel would be EEG, the type
-    auxiliary is ignored. If every channel is auxiliary even by its name, all are taken for EEG.
-    """
+    """Build the channels from what a source declares. Missing labels are numbered, and repeated ones made unique."""
     names = [tidy_name(label) or f"Ch{index + 1}" for index, label in enumerate(labels)]
-    by_name = [_kind_by_name(name, label) for name, label in zip(names, labels, strict=True)]
-    by_type = [_kind_by_type(declared) for declared in types or [""] * len(names)]
-    kinds = [named or typed or "eeg" for named, typed in zip(by_name, by_type, strict=True)]
-    if "eeg" not in kinds:
-        kinds = ["eeg" if kind == "aux" and not named else kind for named, kind in zip(by_name, kinds, strict=True)]
-    if set(kinds) == {"aux"}:
-        kinds = ["eeg"] * len(kinds)
-    return tuple(map(Channel, _make_unique(names), kinds, units, labels))
+    kinds = judge_kinds(names, labels, units, types or [""] * len(names))
+    return tuple(map(Channel, _make_unique(_with_odd_references(names, labels)), kinds, units, labels))
 
 
 def channels_in_header(root: Element) -> tuple[Channel, ...]:
@@ -144,26 +97,38 @@ def channels_in_header(root: Element) -> tuple[Channel, ...]:
     fields = [{child.tag.lower(): (child.text or "").strip() for child in node} for node in nodes]
     fields += [{}] * (count - len(fields))
     labels = [field.get("label") or field.get("name", "") for field in fields]
-    units = [field.get("unit", "") for field in fields]
+    units = [_stated_unit(field) for field in fields]
     types = [field.get("type", "") for field in fields]
     if not any(labels) and name.upper().startswith(("UN-", "UNICORN")) and count == len(_UNICORN_LABELS):
         return tuple(replace(channel, label="") for channel in describe_channels(_UNICORN_LABELS, units))
     return describe_channels(labels, units, types)
 
 
-def _kind_by_type(declared: str) -> str | None:
-    return declared.lower() if declared.lower() in _KIND_NAMES else kind_of(declared)
+def _stated_unit(fields: dict[str, str]) -> str:
+    """A channel's unit with its factor. A conversion of counts gives microvolts."""
+    unit = fields.get("unit", "")
+    key = next((key for key in _FACTOR_FIELDS if fields.get(key)), None)
+    if key is None:
+        return unit
+    if key.startswith("conversion") and is_unstated(unit) and not microvolts_per(unit):
+        converted = scaled_unit("uV", fields[key])
+        return unit if converted == "uV" else converted
+    return scaled_unit(unit, fields[key])
 
 
-def _kind_by_name(name: str, label: str) -> str | None:
-    if not any(letter.isalnum() for letter in name) or re.fullmatch(r"-+\d+|-+#\d+", name):
-        return "dummy"
-    if re.fullmatch("E[12]-[MA][12]", name, re.IGNORECASE):  # These are the eye leads of a sleep study.
-        return "eog"
-    if electrodes_of(name):
-        return None
-    # Nihon Kohden files mark every input that is not on the scalp with POL.
-    return kind_of(name) or ("aux" if label.startswith("POL ") else None)
+def _with_odd_references(names: Sequence[str], labels: Sequence[str]) -> list[str]:
+    """Where scalp channels name different references, those outside the commonest keep theirs, as in ``T1-LE``.
+
+    A montage would otherwise subtract channels whose references do not cancel.
+    """
+    references = {}
+    for index, (name, label) in enumerate(zip(names, labels, strict=True)):
+        if electrode(name) and (match := _REFERENCE.search(label.rstrip(". "))):
+            references[index] = match[1].upper()
+    counts = Counter(references.values())
+    commonest = max(counts, key=lambda reference: counts[reference], default="")
+    odd = {index: reference for index, reference in references.items() if reference != commonest}
+    return [f"{name}-{odd[index]}" if index in odd else name for index, name in enumerate(names)]
 
 
 def _make_unique(names: Sequence[str]) -> list[str]:

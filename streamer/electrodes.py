@@ -26,8 +26,16 @@ CHAINS = (
 """The chains of the longitudinal bipolar montage. Each left chain comes before the matching right one."""
 
 
+class ContactName(str):
+    """The name of a contact of a depth electrode, a grid or a bank. It has no place on the scalp, even if it is C3."""
+
+    __slots__ = ()
+
+
 def electrode(name: str) -> str | None:
     """The modern spelling of an electrode's name (``t3`` gives ``T7``), or None if it names no electrode."""
+    if isinstance(name, ContactName):
+        return None
     name = _MODERN_NAMES.get(name.upper(), name.upper())
     if name in _EAR_POSITIONS:
         return name
@@ -39,6 +47,8 @@ def electrode_and_reference(name: str) -> tuple[str, str] | None:
 
     ``T3-A1`` gives ``("T7", "A1")`` and ``Fp1-LE`` gives ``("Fp1", "LE")``. An unnamed reference is the empty string.
     """
+    if isinstance(name, ContactName):
+        return None
     first, dash, second = name.partition("#")[0].partition("-")
     measured = electrode(first)
     reference = second.upper() if second.upper() in _NAMED_REFERENCES else electrode(second)

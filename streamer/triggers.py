@@ -13,17 +13,31 @@ _BIOSEMI_STATUS_BELOW = -(2**16)
 """A value below this is a BioSemi status word, whatever the channel is called."""
 _MAX_CODE = 2**53
 """Larger values, which a float cannot hold exactly, are skipped like NaN."""
+_LONGEST_PULSE_SECONDS = 1.0
+"""A line that holds each of its levels for longer has no resting level: every level is a state."""
+_CUT_PULSE_SECONDS = 0.1
+"""A first level that ends sooner may be the rest of a pulse."""
+_LOWEST_IDLE_BITS = 64
 
 
 class TriggerLine:
-    """One trigger channel. Every change to a code other than 0 is a marker, whose text is the code.
+    """One trigger channel. Every change to a code other than 0, -1 or the resting level is a marker.
 
-    A line's first value is its resting level, unless that is given as ``level``.
+    The first value is the resting level, until the line stays at another for longer. If ``level`` is given, the line
+    had that value before, so that its first value can be a marker. Where a port's unused lines rest high, their bits
+    are not part of the codes.
     """
 
     def __init__(self, name: str, level: float | None = None) -> None:
         self._is_biosemi = name.lower() in _BIOSEMI_NAMES
         self._level = level
+        self._held = 0
+        """For how many samples the line has been at its level."""
+        self._rest = 0.0
+        self._rested = 0
+        """For how many samples the line was at its resting level, before its latest change."""
+        self._has_begun = False
+        self._has_marker_since_rest = False
 
     def push(self, values: NDArray[Any], time: float, rate: float) -> list[Marker]:
         """The markers in the next ``values``, whose first is at run time ``time``. ``rate`` is in Hz."""
@@ -32,13 +46,60 @@ class TriggerLine:
         if not len(rows):
             return []
         codes = values[rows].round(3)
+        codes[codes == -1] = 0
         is_status_word = self._is_biosemi | (codes < _BIOSEMI_STATUS_BELOW)
         codes = np.where(is_status_word, codes.astype(np.int64) & _BIOSEMI_TRIGGER_BITS, codes)
-        previous = codes[0] if self._level is None else self._level
-        changed = np.diff(codes, prepend=previous) != 0
-        self._level = codes[-1]
-        onsets = np.flatnonzero(changed & (codes != 0))
-        return [Marker(time + int(rows[onset]) / rate, f"{codes[onset]:.15g}") for onset in onsets]
+        if self._level is None or (not self._has_begun and _is_idle_high(codes[0])):
+            self._level = self._rest = float(codes[0])
+        self._has_begun = True
+        markers = []
+        start = 0
+        for change in np.flatnonzero(np.diff(codes, prepend=self._level)).tolist():
+            self._held += change - start
+            start = change
+            if code := self._change_to(float(codes[change]), rate):
+                markers.append(Marker(time + int(rows[change]) / rate, f"{code:.15g}"))
+        self._held += len(codes) - start
+        return markers
+
+    def _change_to(self, level: float, rate: float) -> float:
+        """Take the line's next level, and return the code of its marker, or 0 if it is none."""
+        if self._rest:
+            self._review_rest(level, rate)
+        self._level = level
+        self._held = 0
+        is_high = _is_idle_high(self._rest)
+        # A code that only ever gives way to 0 is the event itself, however much of the time it fills.
+        if level == self._rest and (is_high or self._has_marker_since_rest):
+            self._has_marker_since_rest = False
+            return 0.0
+        self._has_marker_since_rest |= level not in (0, self._rest)
+        return level - self._rest if _adds_bits(level, self._rest) else level
+
+    def _review_rest(self, next_level: float, rate: float) -> None:
+        """Decide, as a level ends, whether the line really rests where it seemed to."""
+        ending = self._level or 0.0
+        if not self._rested and self._held < _CUT_PULSE_SECONDS * rate and _adds_bits(ending, next_level):
+            self._rest = next_level
+        elif ending == self._rest:
+            self._rested += self._held
+        elif not _adds_bits(ending, self._rest):
+            longest = self._rested if _is_idle_high(self._rest) else min(self._rested, _LONGEST_PULSE_SECONDS * rate)
+            if self._held > longest:
+                self._rest = ending
+                self._rested = self._held
+
+
+def _is_idle_high(level: float) -> bool:
+    """Whether a level is one block of set bits, as in 240, 255 or 65280, which is how unused lines look."""
+    bits = int(level)
+    carried = bits + (bits & -bits)
+    return bits == level and abs(bits) >= _LOWEST_IDLE_BITS and carried & (carried - 1) == 0
+
+
+def _adds_bits(level: float, rest: float) -> bool:
+    """Whether ``level`` is a code on top of unused lines that rest high."""
+    return _is_idle_high(rest) and int(level) & int(rest) == rest
 
 
 class TriggerDecoder:
@@ -55,7 +116,9 @@ class TriggerDecoder:
             channels = enumerate(info.channels)
             self._lines = {index: TriggerLine(channel.name) for index, channel in channels if channel.kind == "trigger"}
         self._info = info
-        markers = []
-        for index, line in self._lines.items():
-            markers += line.push(chunk.samples[:, index], chunk.time, info.sampling_frequency)
-        return sorted(markers, key=lambda marker: marker.time)
+        rate = info.sampling_frequency
+        markers = [
+            m for index, line in self._lines.items() for m in line.push(chunk.samples[:, index], chunk.time, rate)
+        ]
+        # Two channels may carry the same code at the same sample.
+        return sorted(dict.fromkeys(markers), key=lambda marker: marker.time)

@@ -70,7 +70,9 @@ def add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rate", type=positive, metavar="HZ", help="the sampling frequency; it overrides what the input declares"
     )
-    parser.add_argument("--unit", help="the unit of the samples (V, mV, uV, nV); it overrides what the input declares")
+    parser.add_argument(
+        "--unit", help="the unit of the samples, such as V, uV or 0.1uV; it overrides what the input declares"
+    )
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -86,6 +88,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         help="change one setting, e.g. analysis.window=2; may be repeated",
     )
     add_input(parser)
+    parser.add_argument("--exclude", type=_channel_names, metavar="A,B", help="do not measure these channels")
 
 
 def add_duration(parser: argparse.ArgumentParser) -> None:
@@ -136,11 +139,11 @@ def given_flags(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The settings that ``--set`` and the flags of ``add_input`` change, by their dotted keys."""
+    """The settings that ``--set`` and the flags for ``[input]`` change, by their dotted keys."""
     from entrowatch.monitor.settings.loading import parse_assignment
 
     overrides = dict(map(parse_assignment, arguments.set))
-    for name, value in given_flags(arguments, "channels", "rate", "unit").items():
+    for name, value in given_flags(arguments, "channels", "rate", "unit", "exclude").items():
         overrides[f"input.{name}"] = value
     return overrides
 

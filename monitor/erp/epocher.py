@@ -18,6 +18,7 @@ from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.settings.input import InputSettings, Selection
 from entrowatch.streamer import limits
 from entrowatch.streamer.items import Chunk, Floats, Item, Marker
+from entrowatch.streamer.triggers import TriggerLine
 
 MAX_PENDING_MARKERS = 10_000
 _REMEMBERED_EPOCHS = 1000
@@ -47,6 +48,7 @@ class Epocher:
         self._input_settings = input_settings
         self._conditions = conditions
         self._selection: Selection | None = None
+        self._stated_triggers: dict[int, TriggerLine] = {}
         self._buffer: EpochBuffer | None = None
         self._pending: list[_PendingMarker] = []
         """A heap with the earliest marker first."""
@@ -61,7 +63,10 @@ class Epocher:
             # The chunk is added in pieces, so that a long one cannot overwrite an epoch that ends within it.
             size = math.ceil(_PIECE_SECONDS * item.info.sampling_frequency)
             for start in range(0, len(item.samples), size):
-                self._add_samples(item.part(start, start + size))
+                piece = item.part(start, start + size)
+                self._add_samples(piece)
+                for marker in self._markers_in_stated_triggers(piece):
+                    yield from self._add_marker(marker)
                 yield from self._completed_epochs()
 
     def finish(self) -> Iterator[Epoch]:
@@ -75,12 +80,21 @@ class Epocher:
         if selection is None or (chunk.info is not selection.source and chunk.info != selection.source):
             selection = Selection(chunk.info, self._input_settings)
             self._selection = selection
+            pairs = enumerate(zip(selection.source.channels, selection.channels, strict=True))
+            self._stated_triggers = {
+                i: TriggerLine(old.name) for i, (old, new) in pairs if old.kind != new.kind == "trigger"
+            }
         rate = selection.info.sampling_frequency
         if self.grid is None:
             self.grid = Grid(selection.info.channel_names, rate, self._settings.epoch)
         if self._buffer is None:
             self._buffer = EpochBuffer(self.grid, self._settings, rate)
         self._buffer.write(selection.apply(chunk))
+
+    def _markers_in_stated_triggers(self, chunk: Chunk) -> Iterator[Marker]:
+        """The source has read the trigger channels that it knows of, but not those that only the settings name."""
+        for index, line in self._stated_triggers.items():
+            yield from line.push(chunk.samples[:, index], chunk.time, chunk.info.sampling_frequency)
 
     def _add_marker(self, marker: Marker) -> Iterator[Epoch]:
         if self._conditions.marks_bad_signal(marker):

@@ -11,7 +11,7 @@ from entrowatch.monitor.erp.folder import StudyFolder
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.study import Study
 from entrowatch.monitor.runs.writer import create_run_folder
-from entrowatch.monitor.settings.input import Selection
+from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
@@ -90,7 +90,10 @@ def _name_recordings(paths: Sequence[Path]) -> dict[str, Path]:
 def _recording_warnings(study: Study, name: str, recording: Recording) -> Iterator[str]:
     """What is assumed about a recording, and how it differs from the first. Raises if they share no channel."""
     yield from recording.warnings
-    info = Selection(recording.info, study.input_settings).info
+    selection = Selection(recording.info, study.input_settings)
+    if selection.not_measured and not study.input_settings.channels:
+        yield describe_not_measured(selection.not_measured)
+    info = selection.info
     unit_warning = summary.unit_warning(info)
     if unit_warning:
         yield unit_warning

@@ -5,10 +5,16 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from entrowatch.monitor.batch.finding import may_be_recording
 from entrowatch.streamer.disk import walk
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.fingerprint import is_folder_format
 
-_RECORDING = re.compile(r"(?P<name>[^.].*?)(?P<bids_suffix>_eeg)?\.(edf|bdf|vhdr|set)", re.IGNORECASE)
+_RECORDING = re.compile(r"(?P<name>[^.].*?)(?P<bids_suffix>_i?eeg)?(?P<format>\.fif\.gz|\.\w+)", re.IGNORECASE)
+_USUAL_FORMATS = (".edf", ".bdf", ".vhdr", ".set", ".xdf", ".fif", ".fif.gz", ".mefd", ".mff", ".easy", ".csv")
+"""Of several files with one name, the first of these is scored. Any other file is a recording only if it has labels."""
+_OTHER_SIGNALS = re.compile(r"sub-.*_(ecg|emg|mov|physio|stim|meg|beh)")
+"""In a BIDS tree, the names of recordings that hold no EEG."""
 _FOLDERS_OF_COPIES = ("derivatives", "sourcedata")
 """In a BIDS tree these hold the same recordings again."""
 
@@ -24,41 +30,42 @@ class LabelledRecording:
 
 
 def find_labelled_recordings(folder: Path) -> tuple[list[LabelledRecording], list[Path]]:
-    """Every ``NAME_eeg.edf`` or ``NAME.edf`` that has a ``NAME_events.tsv``, and the recordings that have none.
+    """Every recording ``NAME_eeg``, ``NAME_ieeg`` or ``NAME`` with a ``NAME_events.tsv``, and those that have none.
 
     A live run's folder ``NAME`` is a recording too. Its own ``events.tsv`` is what the monitor said, and is no label.
     They are in order of name, with a folder's own files before those of its subfolders.
     """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
-    files = [path for path in walk(folder, _is_searched) if not path.is_dir() or _is_run(path)]
-    files.sort(key=lambda path: path.parent.parts)
-    recordings = []
-    for path in files:
-        if path.is_dir():
-            recordings.append((path, path, False))
-        elif match := _RECORDING.fullmatch(path.name):
-            recordings.append((path, path.parent / match["name"], bool(match["bids_suffix"])))
-    bids_stems = {stem for _, stem, has_bids_name in recordings if has_bids_name}
+    recordings: dict[Path, list[tuple[bool, int, Path]]] = {}
+    for path in sorted(walk(folder, _is_searched), key=lambda path: path.parent.parts):
+        match = _RECORDING.fullmatch(path.name)
+        if path.is_dir() and _is_run(path):
+            recordings.setdefault(path, []).append((True, 0, path))
+        elif match and (is_folder_format(path) or (not path.is_dir() and may_be_recording(path))):
+            suffix = match["format"].lower()
+            rank = _USUAL_FORMATS.index(suffix) if suffix in _USUAL_FORMATS else len(_USUAL_FORMATS)
+            recordings.setdefault(path.parent / match["name"], []).append((not match["bids_suffix"], rank, path))
 
     labelled = []
     unlabelled = []
-    for path, stem, has_bids_name in recordings:
-        if stem in bids_stems and not has_bids_name:
-            continue  # The labels belong to NAME_eeg.edf, and not to this NAME.edf beside it.
+    for stem, candidates in recordings.items():
+        _, rank, path = min(candidates)  # The labels belong to NAME_eeg.edf, and not to a NAME.edf beside it.
         labels = stem.with_name(f"{stem.name}_events.tsv")
         if labels.exists():
             labelled.append(LabelledRecording(stem.relative_to(folder).as_posix(), path, labels))
-        else:
+        elif rank < len(_USUAL_FORMATS) and not _OTHER_SIGNALS.fullmatch(stem.name):
             unlabelled.append(path)
     if not labelled:
-        raise InputError(f"{folder} holds no NAME_eeg.edf or NAME.edf with a NAME_events.tsv beside it")
+        raise InputError(f"{folder} holds no NAME_eeg.edf or other recording with a NAME_events.tsv beside it")
     return labelled, unlabelled
 
 
 def _is_searched(folder: Path) -> bool:
     """A folder that cannot be read, such as a disk's ``lost+found``, is passed over."""
-    return folder.name not in _FOLDERS_OF_COPIES and os.access(folder, os.R_OK | os.X_OK) and not _is_run(folder)
+    if folder.name in _FOLDERS_OF_COPIES or not os.access(folder, os.R_OK | os.X_OK):
+        return False
+    return not (_is_run(folder) or is_folder_format(folder))
 
 
 def _is_run(folder: Path) -> bool:

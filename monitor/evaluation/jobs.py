@@ -9,15 +9,16 @@ from typing import Any
 from entrowatch.monitor.batch.finding import absolute_paths, relative_names
 from entrowatch.monitor.batch.job import Job, Outcome
 from entrowatch.monitor.evaluation.dataset import LabelledRecording, find_labelled_recordings
-from entrowatch.monitor.evaluation.scoring import Score, score_recording
+from entrowatch.monitor.evaluation.scoring import Score, open_labelled, score_recording
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.files.sidecars import sidecars_of
 
 
 def scoring_jobs(folders: Sequence[Path], variants: Sequence[Settings]) -> tuple[list[Job], list[Path]]:
     """The jobs, and the recordings without labels. Each job scores one recording with every variant of the settings."""
     recordings, unlabelled = named_recordings(folders)
     jobs = [
-        Job(name, partial(_score_variants, recording, variants), recording.path, (recording.labels,))
+        Job(name, partial(_score_variants, recording, variants), recording.path, _other_files(recording))
         for name, recording in recordings.items()
     ]
     return jobs, unlabelled
@@ -44,9 +45,19 @@ def scores_of(outcome: Outcome) -> list[Score]:
     """The scores in the outcome of such a job, one for each variant of the settings."""
     return [
         Score(**{**fields, "delays": tuple(fields["delays"]), "onset_errors": tuple(fields["onset_errors"])})
-        for fields in outcome.value
+        for fields in outcome.value["scores"]
     ]
 
 
-def _score_variants(recording: LabelledRecording, variants: Sequence[Settings]) -> list[dict[str, Any]]:
-    return [asdict(score_recording(recording, settings)) for settings in variants]
+def warnings_of(outcome: Outcome) -> list[str]:
+    """What such a job repaired, assumed or left out in its recording and its labels."""
+    return list(outcome.value["warnings"])
+
+
+def _other_files(recording: LabelledRecording) -> tuple[Path, ...]:
+    return (recording.labels, *sidecars_of(recording.path))
+
+
+def _score_variants(recording: LabelledRecording, variants: Sequence[Settings]) -> dict[str, Any]:
+    warnings = list(open_labelled(recording, variants[0])[0].warnings)
+    return {"scores": [asdict(score_recording(recording, settings)) for settings in variants], "warnings": warnings}

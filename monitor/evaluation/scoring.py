@@ -13,6 +13,7 @@ from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.burden import seizures_in
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.evaluation.dataset import LabelledRecording
+from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
@@ -105,8 +106,10 @@ def open_labelled(labelled: LabelledRecording, settings: Settings) -> tuple[Reco
     """A recording and its seizures, once they are seen to fit each other.
 
     Of a run, only the samples are played. The changes that were made to its rules must not alter those under test.
+    The warnings include what is left out of the channels and of the labels.
     """
-    seizures = read_events(labelled.labels)
+    label_warnings: list[str] = []
+    seizures = read_events(labelled.labels, label_warnings.append)
     recording = open_recording(labelled.path, settings.input.rate)
     if recording.duration < 1:
         raise InputError(f"{labelled.path} holds less than a second")
@@ -115,6 +118,7 @@ def open_labelled(labelled: LabelledRecording, settings: Settings) -> tuple[Reco
             raise InputError(
                 f"{labelled.path} ends at {recording.duration:g} s, before its seizure at {seizure.onset:g} s"
             )
+    recording.warnings = [*recording.warnings, *Selection(recording.info, settings.input).warnings, *label_warnings]
     return TransformedRecording(recording, lambda chunk: [chunk]), seizures
 
 

@@ -23,6 +23,7 @@ from entrowatch.monitor.report.text import (
     why_end_unseen,
 )
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
@@ -93,6 +94,9 @@ def caveats(
         yield f"The rules were changed during the run ({count_text(changes, 'change')}; see Notes and changes)."
     if overview.channels_changed:
         yield "The channels changed during the run. Trends before and after are of different sets of channels."
+    not_measured = Selection(run.source, run.settings.input).not_measured if run.source else {}
+    if not_measured:
+        yield f"{describe_not_measured(not_measured)}."
     unscaled = [channel.name for channel in run.measured.channels if not channel.scale] if run.measured else []
     if unscaled:
         names = names_text(unscaled, 6)

@@ -1,14 +1,32 @@
-"""Which channels of a stream are measured, and in what unit."""
+"""Which channels of a stream are measured, under which names, and in what unit."""
 
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 from entrowatch.streamer import limits
-from entrowatch.streamer.channels import find_channel, microvolts_per
+from entrowatch.streamer.caps import CAPS
+from entrowatch.streamer.channels import Channel, find_channel, tidy_name
+from entrowatch.streamer.contacts import find_contacts
+from entrowatch.streamer.electrodes import ContactName, electrodes_of
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, StreamInfo
+from entrowatch.streamer.kinds import EEG_KINDS, REASONS
+from entrowatch.streamer.text import list_names
+from entrowatch.streamer.units import is_unstated, microvolts_per
+
+_NOT_CHOSEN = "not among the chosen channels"
+_MOST_LISTED_NAMES = 12
+
+
+def _as_list(value: object) -> object:
+    """On the command line a list is written as ``T3,T4``."""
+    return [name.strip() for name in str(value).split(",") if name.strip()] if type(value) in (str, int) else value
 
 
 @dataclass(frozen=True)
@@ -18,15 +36,31 @@ class InputSettings:
     channels: tuple[str, ...] = ()
     """The channels to measure, whatever kind they seem to be. By default every EEG channel is measured."""
     unit: str | None = None
-    """Overrides the unit that the source declares."""
+    """Overrides the unit that the source declares, and any factor that it states."""
     rate: float | None = None
     """Overrides the sampling frequency that the source declares, in Hz."""
+    exclude: Annotated[tuple[str, ...] | None, BeforeValidator(_as_list)] = None
+    """Channels that are not measured, such as bad electrodes."""
+    cap: str | None = None
+    """The cap whose electrodes give their names to the numbered inputs of the amplifier."""
+    rename: Mapping[str, str] | None = None
+    """New names, by the names in the source."""
+    kinds: Mapping[str, str] | None = None
+    """Overrides the kinds of the channels with these names."""
 
     def __post_init__(self) -> None:
         if self.unit is not None and microvolts_per(self.unit) is None:
-            raise SettingError("unit", f"{self.unit!r} is not a voltage such as V, mV or uV")
+            raise SettingError("unit", f"{self.unit!r} is not a voltage such as V, mV, uV or 0.1uV")
         if self.rate is not None:
             require_between("rate", self.rate, limits.LOWEST_RATE, limits.HIGHEST_RATE)
+        if self.cap is not None and self.cap not in CAPS:
+            raise SettingError("cap", f"{self.cap!r} is none of {', '.join(CAPS)}; name the channels with input.rename")
+        for old, new in (self.rename or {}).items():
+            if not tidy_name(new):
+                raise SettingError(f"rename.{old}", "the new name is empty")
+        for name, kind in (self.kinds or {}).items():
+            if kind.lower() not in (*EEG_KINDS, *REASONS):
+                raise SettingError(f"kinds.{name}", f"{kind!r} is none of {', '.join((*EEG_KINDS, *REASONS))}")
 
 
 class Selection:
@@ -36,29 +70,111 @@ class Selection:
         limits.require_channel_count(len(source.channels), source.name)
         limits.require_rate(source.sampling_frequency, source.name)
         self.source = source
-        self._indices = np.array(_find_channels(source, settings.channels))
-        chosen = [source.channels[index] for index in self._indices]
+        self._settings = settings
+        self.channels = understood_channels(source, settings)
+        """Every channel of the source, with the name and the kind that the settings give it."""
+        self.indices, self.not_measured = choose_channels(source.name, self.channels, settings)
+        """The columns that are measured, and the reason why each other channel is not, by its name."""
+        if not self.indices:
+            raise InputError(
+                f"{source.name} has no EEG channel; choose from {', '.join(self.not_measured)} with --channels"
+            )
+        self._columns = np.array(self.indices)
+        chosen = [self.channels[index] for index in self.indices]
         chosen = [replace(channel, kind="eeg", unit=settings.unit or channel.unit) for channel in chosen]
         self._scales = np.array([channel.scale or 1.0 for channel in chosen])
         microvolts = (replace(channel, unit="uV") if channel.scale else channel for channel in chosen)
         self.info = replace(source, channels=tuple(microvolts))
+        self.unknown_unit = tuple(str(channel.name) for channel in chosen if channel.scale is None)
+        """The measured channels whose unit is not known."""
 
     def apply(self, chunk: Chunk) -> Chunk:
         """The measured channels of a chunk of the source, in microvolts."""
         with np.errstate(over="ignore", invalid="ignore"):
-            samples = chunk.samples.take(self._indices, axis=1) * self._scales
+            samples = chunk.samples.take(self._columns, axis=1) * self._scales
         return Chunk(self.info, chunk.time, samples, chunk.timestamps, chunk.clock_offset)
 
+    @property
+    def warnings(self) -> list[str]:
+        """What is left out or assumed. A user who has listed the channels to measure is not told of the others."""
+        unasked = {name: reason for name, reason in self.not_measured.items() if reason != _NOT_CHOSEN}
+        warnings = [describe_not_measured(unasked)] if unasked else []
+        if absent := [name for name in self._settings.exclude or () if _index_of(name, self.channels) is None]:
+            warnings.append(f"There is no channel to exclude by the name {', '.join(absent)}")
+        if self.unknown_unit:
+            warnings.append(
+                f"The unit of {list_names(self.unknown_unit, 6)} is not known and is taken as µV. Limits in µV are off"
+                " there, so a rule that needs one may miss a seizure or a suppression (see --unit)"
+            )
+        return warnings
 
-def _find_channels(source: StreamInfo, wanted: tuple[str, ...]) -> list[int]:
-    available = ", ".join(source.channel_names)
-    if not wanted:
-        indices = [index for index, channel in enumerate(source.channels) if channel.kind == "eeg"]
-        if not indices:
-            raise InputError(f"{source.name} has no EEG channel; choose from {available} with --channels")
-        return indices
-    labels = [channel.label for channel in source.channels]
-    found = [find_channel(name, source.channel_names, labels) for name in wanted]
-    if None in found:
-        raise InputError(f"{source.name} has no channel {wanted[found.index(None)]!r}; it has {available}")
-    return [index for index in dict.fromkeys(found) if index is not None]
+
+def describe_not_measured(reasons: Mapping[str, str]) -> str:
+    """A sentence, without its full stop, that lists channels by the reason why they are not measured."""
+    names_by_reason = defaultdict(list)
+    for name, reason in reasons.items():
+        names_by_reason[reason].append(name)
+    groups = (f"{list_names(names, _MOST_LISTED_NAMES)} ({reason})" for reason, names in names_by_reason.items())
+    return f"Not measured: {'; '.join(groups)}"
+
+
+def understood_channels(source: StreamInfo, settings: InputSettings) -> tuple[Channel, ...]:
+    """The channels with the names and kinds that the settings give them. A contact's name is a ``ContactName``."""
+    channels = _renamed(source, settings)
+    stated = {_require(name, channels, source.name): kind.lower() for name, kind in (settings.kinds or {}).items()}
+    channels = [replace(channel, kind=stated.get(index, channel.kind)) for index, channel in enumerate(channels)]
+    contacts = find_contacts([channel.name for channel in channels if channel.is_eeg or channel.kind == "bad"])
+    for index, channel in enumerate(channels):
+        if channel.kind == "depth" or (channel.name in contacts and stated.get(index) != "eeg"):
+            channels[index] = replace(channel, name=ContactName(channel.name))
+    return tuple(channels)
+
+
+def choose_channels(
+    source_name: str, channels: Sequence[Channel], settings: InputSettings
+) -> tuple[list[int], dict[str, str]]:
+    """The indices of the channels to measure, and for the name of each other channel the reason why not."""
+    wanted = [_require(name, channels, source_name) for name in settings.channels]
+    candidates = wanted or [index for index, channel in enumerate(channels) if channel.is_eeg]
+    excluded = {_index_of(name, channels) for name in settings.exclude or ()}
+    indices = [index for index in dict.fromkeys(candidates) if index not in excluded]
+    reasons = {}
+    for index in sorted(set(range(len(channels))) - set(indices)):
+        reason = "excluded in the settings" if index in excluded else _NOT_CHOSEN if wanted else None
+        reasons[str(channels[index].name)] = reason or _why_not_eeg(channels[index])
+    return indices, reasons
+
+
+def _why_not_eeg(channel: Channel) -> str:
+    if channel.kind == "aux" and not (channel.scale or is_unstated(channel.unit)):
+        return f"in {channel.unit}, which is no voltage"
+    return REASONS.get(channel.kind, channel.kind)
+
+
+def _renamed(source: StreamInfo, settings: InputSettings) -> list[Channel]:
+    """A channel that was left out for its name alone is EEG once it has the name of an electrode."""
+    channels = list(source.channels)
+    names = {**CAPS.get(settings.cap or "", {}), **(settings.rename or {})}
+    if not names:
+        return channels
+    for old, new in names.items():
+        index = _require(old, source.channels, source.name)
+        channel = source.channels[index]
+        is_eeg = channel.kind in ("unknown", "aux") and electrodes_of(tidy_name(new))
+        channels[index] = replace(channel, name=tidy_name(new), kind="eeg" if is_eeg else channel.kind)
+    uses = Counter(channel.name.lower() for channel in channels)
+    if repeated := next((channel.name for channel in channels if uses[channel.name.lower()] > 1), None):
+        raise InputError(f"setting input.rename: {source.name} would have two channels called {repeated}")
+    return channels
+
+
+def _index_of(name: str, channels: Sequence[Channel]) -> int | None:
+    return find_channel(name, [channel.name for channel in channels], [channel.label for channel in channels])
+
+
+def _require(name: str, channels: Sequence[Channel], source_name: str) -> int:
+    index = _index_of(name, channels)
+    if index is None:
+        available = ", ".join(channel.name for channel in channels)
+        raise InputError(f"{source_name} has no channel {name!r}; it has {available}")
+    return index

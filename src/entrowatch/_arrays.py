@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +19,12 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
-from entrowatch.streamer.channels import describe_channels, microvolts_per
+from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.mne_raw import MneRecording
 from entrowatch.streamer.items import Chunk, StreamInfo
+from entrowatch.streamer.units import microvolts_per
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,10 @@ class Result:
     """Every change of an alert's state, in order."""
     feedback: tuple[Feedback, ...]
     """One for each step, if feedback is on."""
+    not_measured: Mapping[str, str] = field(default_factory=dict)
+    """The reason why each other channel of the source is not measured, by its name."""
+    unknown_unit: tuple[str, ...] = ()
+    """The measured channels whose unit is not known. They are taken as µV, and limits in µV do not apply to them."""
 
     def __getitem__(self, measure: str) -> Floats:
         return look_up(self.values, measure)
@@ -54,9 +59,10 @@ class Engine:
     Args:
         rate: The sampling frequency in Hz.
         channels: The number of channels, or their labels. Labels of the 10–20 system let rules use the bipolar
-            montage. A channel whose label is not EEG, such as ``ECG``, is not measured.
+            montage. A channel whose label is not EEG, such as ``ECG``, is not measured, and
+            ``Result.not_measured`` says why.
         settings: A preset's name, a TOML file, or the result of ``load_settings``.
-        unit: The unit of the samples, such as ``V``, ``mV`` or ``uV``.
+        unit: The unit of the samples, such as ``V``, ``mV``, ``uV`` or ``0.1uV``.
 
     Raises:
         InputError: An argument or a setting is wrong.
@@ -77,7 +83,10 @@ class Engine:
         labels = [""] * channels if isinstance(channels, int | np.integer) else list(map(str, channels))
         self._engine = engine.Engine(as_settings(settings))
         self._info = StreamInfo("array", float(rate), describe_channels(labels, [unit] * len(labels)))
-        self._measured = Selection(self._info, self._engine.settings.input).info.channel_names
+        self._selection = Selection(self._info, self._engine.settings.input)
+        if any(channel.kind == "unknown" for channel in self._selection.channels):  # The caller may not expect this.
+            for warning in self._selection.warnings:
+                warnings.warn(warning, stacklevel=2)
         self._pushed = 0
 
     def push(self, samples: ArrayLike) -> Result:
@@ -98,7 +107,7 @@ class Engine:
             raise InputError(f"the samples must have the shape (samples, {count}), not {rows.shape}")
         update = self._engine.push(Chunk(self._info, self._pushed / self._info.sampling_frequency, rows))
         self._pushed += len(rows)
-        return _gather([update], self._measured, self._engine.settings)
+        return _gather([update], self._selection, self._engine.settings)
 
 
 def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
@@ -121,9 +130,10 @@ def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
         recording = MneRecording(source, chosen.input.rate)
     else:
         raise InputError(f"analyze takes a path or an MNE Raw, not {type(source).__name__}; for arrays use Engine")
-    for warning in recording.warnings:
+    selection = Selection(recording.info, chosen.input)
+    for warning in (*recording.warnings, *selection.warnings):
         warnings.warn(warning, stacklevel=2)
-    return _gather(play(recording, chosen), Selection(recording.info, chosen.input).info.channel_names, chosen)
+    return _gather(play(recording, chosen), selection, chosen)
 
 
 def _as_floats(samples: ArrayLike) -> Floats:
@@ -137,7 +147,8 @@ def _as_floats(samples: ArrayLike) -> Floats:
         raise InputError(f"the samples must be an array of real numbers: {error}") from error
 
 
-def _gather(updates: Iterable[engine.Update], channels: tuple[str, ...], settings: Settings) -> Result:
+def _gather(updates: Iterable[engine.Update], selection: Selection, settings: Settings) -> Result:
+    channels = tuple(map(str, selection.info.channel_names))
     times = [np.empty(0)]
     values = {column.name: [np.empty((0, len(channels)))] for column in settings.columns}
     alerts: list[Alert] = []
@@ -152,4 +163,12 @@ def _gather(updates: Iterable[engine.Update], channels: tuple[str, ...], setting
             for name, parts in values.items():
                 parts.append(steps[name])
     joined = {name: np.concatenate(parts) for name, parts in values.items()}
-    return Result(np.concatenate(times), channels, joined, tuple(alerts), tuple(feedback))
+    return Result(
+        times=np.concatenate(times),
+        channels=channels,
+        values=joined,
+        alerts=tuple(alerts),
+        feedback=tuple(feedback),
+        not_measured=dict(selection.not_measured),
+        unknown_unit=selection.unknown_unit,
+    )

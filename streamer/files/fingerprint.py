@@ -11,7 +11,8 @@ RUN_RECORDING = "raw.xdf"
 COMPANIONS = {".vhdr": (".eeg", ".vmrk", ".dat"), ".ahdr": (".eeg", ".amrk"), ".set": (".fdt",)}
 """For the suffix of a header, the suffixes of the files of the same name that are read through it."""
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", ".toml", ".vhdr", ".vmrk", ".ahdr", ".amrk")
+_FOLDER_SUFFIXES = (".mff", ".mefd", ".ds")
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", ".easy", ".toml", ".vhdr", ".vmrk", ".ahdr", ".amrk")
 _BRAINVISION_FILE_ENTRY = re.compile(r"^(?:Data|Marker)File=(.+)$", re.MULTILINE)
 _BLOCK_BYTES = 1 << 20
 
@@ -31,6 +32,11 @@ def input_fingerprint(path: Path) -> str:
     return digest.hexdigest()
 
 
+def is_folder_format(path: Path) -> bool:
+    """Whether this is a recording in one of the formats that MNE reads from a folder."""
+    return path.suffix.lower() in _FOLDER_SUFFIXES and path.is_dir() and not (path / RUN_RECORDING).exists()
+
+
 def possible_headers(path: Path) -> list[Path]:
     """The header files, existing or not, that ``path`` would be a companion of."""
     suffix = path.suffix.lower()
@@ -46,6 +52,8 @@ def split_stream_name(path: Path) -> tuple[Path, str | None]:
 
 
 def _files_of(path: Path) -> list[Path]:
+    if is_folder_format(path):
+        return sorted(filter(Path.is_file, path.rglob("*")))
     if path.is_dir():
         return [path / RUN_RECORDING]
     path, _ = split_stream_name(path)

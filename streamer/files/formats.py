@@ -4,10 +4,12 @@ from pathlib import Path
 
 from entrowatch.streamer import limits
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.fingerprint import RUN_RECORDING, possible_headers, split_stream_name
+from entrowatch.streamer.files.edf.header import states_own_size
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING, is_folder_format, possible_headers, split_stream_name
 from entrowatch.streamer.files.recording import Recording
+from entrowatch.streamer.files.sidecars import sidecar_rate, with_sidecars
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", "")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", ".easy", "")
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
@@ -17,7 +19,7 @@ def open_recording(path: Path, rate: float | None = None) -> Recording:
         limits.require_rate(rate, str(path))
     try:
         file, stream = _locate(path)
-        recording = _open_file(file, stream, rate)
+        recording = with_sidecars(_open_file(file, stream, rate), file, check_rate=rate is None)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
     if not 0 < recording.duration <= limits.SECONDS:
@@ -27,6 +29,8 @@ def open_recording(path: Path, rate: float | None = None) -> Recording:
 
 def _locate(path: Path) -> tuple[Path, str | None]:
     """The file to open, and the XDF stream that ``path`` names, if any."""
+    if is_folder_format(path):
+        return path, None
     if path.is_dir():
         if not (path / RUN_RECORDING).is_file():
             raise InputError(f"{path} is a folder without a {RUN_RECORDING}; only a live run keeps its samples")
@@ -47,6 +51,8 @@ def _open_file(path: Path, stream: str | None, rate: float | None) -> Recording:
     from entrowatch.streamer.files.xdf.chunks import MAGIC
     from entrowatch.streamer.files.xdf.reader import open_xdf
 
+    if path.is_dir():
+        return open_with_mne(path, rate)
     with path.open("rb") as file:
         start = file.read(256)
     suffix = path.suffix.lower()
@@ -63,13 +69,13 @@ def _open_file(path: Path, stream: str | None, rate: float | None) -> Recording:
     if suffix in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{path} is a spreadsheet; save it as CSV")
     if suffix in _TABLE_SUFFIXES or (suffix == ".dat" and b"\0" not in start):
-        return TableRecording(path, rate)
+        return TableRecording(path, rate or sidecar_rate(path))
     return open_with_mne(path, rate)
 
 
 def _is_edf(start: bytes, suffix: str) -> bool:
     if suffix in (".edf", ".bdf"):
-        return start.startswith((b"0", b"\xff"))
+        return start.startswith((b"0", b"\xff")) or (suffix == ".edf" and states_own_size(start))
     if suffix in _TABLE_SUFFIXES and b"\n" in start:  # A table, too, may begin with a zero and spaces.
         return False
     return start.startswith((b"0       ", b"\xffBIOSEMI"))

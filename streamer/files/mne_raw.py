@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from entrowatch.streamer import limits
+from entrowatch.streamer.channel_detection import detect_reference
 from entrowatch.streamer.channels import Channel, describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import GaplessRecording
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
+from entrowatch.streamer.marker_sources import merge_markers
 
 _FIFF_UNIT_VOLT = 107
 _KINDS = {
-    **dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), "eeg"),
-    **{kind: kind for kind in ("ecg", "eog", "emg")},
+    **dict.fromkeys(("seeg", "ecog", "dbs"), "depth"),
+    **{kind: kind for kind in ("eeg", "ecg", "eog", "emg")},
     "stim": "trigger",
     "misc": "aux",
 }
@@ -44,8 +46,10 @@ class MneRecording(GaplessRecording):
             self.warnings = [f"Channels of type {', '.join(left_out)} are left out"]
         if raw.info["meas_date"]:
             self.started = raw.info["meas_date"].replace(tzinfo=None)
-        markers = self._annotation_markers(time_scale=declared_rate / rate) + self.trigger_markers()
-        self.markers = sorted(markers, key=lambda marker: marker.time)
+        if raw.n_times:  # Reading the end also makes a truncated file fail here, rather than hours into a run.
+            self.info = detect_reference(self.info, self.read_both_ends(int(raw.n_times)))
+        annotations = self._annotation_markers(time_scale=declared_rate / rate)
+        self.markers = merge_markers([self.trigger_markers(), annotations], rate)
 
     def read(self, start: int, stop: int) -> Floats:
         """Rows ``start`` up to ``stop`` as (samples, channels). Voltages are in volts, as MNE gives them."""
@@ -81,11 +85,7 @@ def open_with_mne(path: Path, rate: float | None = None) -> MneRecording:
         ) from error
     with _as_input_error(str(path)):
         raw = mne.io.read_raw(path, verbose="error")
-    recording = MneRecording(raw, rate, path.stem)
-    if recording.duration:
-        rows = int(raw.n_times)
-        recording.read(rows - 1, rows)  # A truncated file fails here rather than hours into a run.
-    return recording
+    return MneRecording(raw, rate, path.stem)
 
 
 @contextmanager

@@ -8,8 +8,11 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
+from entrowatch.streamer.channel_detection import DETECTION_SAMPLES
+from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Item, Marker, StreamInfo
 from entrowatch.streamer.triggers import TriggerDecoder
@@ -98,6 +101,11 @@ class SegmentedRecording(Recording):
                 return
             yield from self._chunks_of_rows(segment, segment.row_at(start), segment.row_at(stop), size)
 
+    def read_both_ends(self, rows: int) -> NDArray[Any]:
+        """The first and the last few of the recording's ``rows``, by which its channels can be judged."""
+        few = min(rows, DETECTION_SAMPLES)
+        return np.concatenate((self.read(0, few), self.read(rows - few, rows)))
+
     def _chunks_of_rows(self, segment: Segment, start: int, stop: int, size: int) -> Iterator[Chunk]:
         """Small chunks are cut from large reads, which is much faster than reading each one."""
         most_rows = min(_READ_ROWS, _READ_VALUES // len(segment.info.channels))
@@ -146,3 +154,19 @@ class TransformedRecording(Recording):
         for chunk in self._source.chunks(size, start, stop):
             for changed in self._transform(chunk):
                 yield from (changed.part(row, row + size) for row in range(0, len(changed.samples), size))
+
+
+class RedescribedRecording(Recording):
+    """Another recording, whose stream never changes, with other names, kinds or units for its columns."""
+
+    def __init__(self, source: Recording, channels: Sequence[Channel]) -> None:
+        self._source = source
+        self.info = replace(source.info, channels=tuple(channels))
+        self.duration = source.duration
+        self.started = source.started
+        self.markers = source.markers
+        self.warnings = source.warnings
+
+    def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
+        """The samples between two run times, at most ``size`` at a time."""
+        return (replace(chunk, info=self.info) for chunk in self._source.chunks(size, start, stop))

@@ -3,17 +3,20 @@
 import csv
 import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.text import as_text_cell, from_text_cell, read_text
+from entrowatch.streamer.files.bids_table import read_rows
+from entrowatch.streamer.text import as_text_cell, from_text_cell, list_names
 
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
-_SEIZURE_TYPE = re.compile(r"sz\b|sz_|seiz", re.IGNORECASE)
-_HEADER_LINE = re.compile(r"onset.*duration|duration.*onset")
+_SEIZURE_TYPE = re.compile(r"(?:(?:eeg|electrographic|clinical)[ _-])?(?:sz\b|sz_|seiz)(?!.*free)", re.IGNORECASE)
+_ONSET_TYPE = re.compile(r"[ _-](?:onset|start|begin)s?$", re.IGNORECASE)
+_OFFSET_TYPE = re.compile(r"[ _-](?:offset|end|stop)s?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -39,41 +42,55 @@ def write_events(path: Path, seizures: Sequence[Seizure], duration: float, start
             writer.writerow((f"{onset:.2f}", f"{length:.2f}", kind, "n/a", names, date, f"{duration:.2f}"))
 
 
-def read_events(path: Path) -> list[Seizure]:
-    """The rows whose ``eventType`` (in plain BIDS, ``trial_type``) is ``sz``, ``sz_...`` or ``seizure``, by onset."""
-    lines = read_text(path).split("\n")
-    header = next((index for index, line in enumerate(lines) if _HEADER_LINE.search(line.lower())), None)
-    if header is None:
-        raise InputError(f"{path} has no header with the columns onset, duration and eventType")
-    delimiter = next((mark for mark in "\t;,|" if mark in lines[header]), " ")
-    table = csv.reader(lines[header:], delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        return sorted(_seizures_in_table(table), key=lambda seizure: seizure.onset)
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{path}, line {header + table.line_num}: {error}") from None
+def read_events(path: Path, warn: Callable[[str], object] = lambda warning: None) -> list[Seizure]:
+    """The rows whose ``eventType`` (in plain BIDS, ``trial_type``) is ``sz``, ``sz_...`` or ``seizure``, by onset.
 
-
-def _seizures_in_table(table: Iterator[list[str]]) -> Iterator[Seizure]:
-    """The first row holds the names of the columns. Raises ``ValueError`` at a row that cannot be trusted."""
-    names = [name.strip().lower() for name in next(table)]
-    type_column = next((name for name in ("eventtype", "trial_type") if name in names), "eventType")
-    for name in ("onset", "duration", type_column):
-        if names.count(name) != 1:
-            raise ValueError(f"the header needs one column {name}")
-    for cells in table:
-        row = dict(zip(names, map(str.strip, cells), strict=False))
-        is_comment = len(cells) == 1 and cells[0].startswith("#")
-        if is_comment or not any(row.values()):
-            continue
-        if type_column not in row or any(cell.strip() for cell in cells[len(names) :]):
-            raise ValueError(f"{len(cells)} cells, where the header has {len(names)}")
-        event_type = row[type_column]
+    A row such as ``sz onset`` and the next ``sz offset`` are one seizure. ``warn`` is told of the other types of event.
+    """
+    events = []
+    other_types = Counter[str]()
+    for line, row in read_rows(path, ("onset", "duration"), one_of=("eventType", "trial_type")):
+        event_type = row.get("eventtype", row.get("trial_type", ""))
         if _SEIZURE_TYPE.match(event_type):
-            listed = from_text_cell(row.get("channels", "")).split(",")
-            channels = tuple(name for name in listed if name not in ("", "n/a"))
-            yield Seizure(_seconds(row, "onset"), _seconds(row, "duration"), channels)
-        elif type_column == "eventtype" and event_type.lower() != "bckg":
-            raise ValueError(f"eventType {event_type!r} is neither bckg nor a seizure (sz, sz_...)")
+            try:
+                events.append((event_type, _seizure_in(row, event_type)))
+            except ValueError as error:
+                raise InputError(f"{path}, line {line}: {error}") from None
+        elif event_type.lower() != "bckg":
+            other_types[event_type] += 1
+    if other_types:
+        counts = [f"{name!r} ({count})" for name, count in other_types.most_common()]
+        warn(f"Events that are not taken for seizures: {list_names(counts, 8)}")
+    events.sort(key=lambda event: event[1].onset)
+    return _join_onsets_and_offsets(events, warn)
+
+
+def _seizure_in(row: dict[str, str], event_type: str) -> Seizure:
+    """Raises ``ValueError`` if the row cannot be trusted. A row for only one end of a seizure needs no duration."""
+    is_one_end = _ONSET_TYPE.search(event_type) or _OFFSET_TYPE.search(event_type)
+    duration = 0.0 if is_one_end and row["duration"].lower() in ("", "n/a") else _seconds(row, "duration")
+    listed = from_text_cell(row.get("channels", "")).split(",")
+    return Seizure(_seconds(row, "onset"), duration, tuple(name for name in listed if name not in ("", "n/a")))
+
+
+def _join_onsets_and_offsets(events: Sequence[tuple[str, Seizure]], warn: Callable[[str], object]) -> list[Seizure]:
+    """An offset ends the seizure before it. An onset of another type, such as a clinical one, may lie in between."""
+    seizures: list[Seizure] = []
+    open_onsets: set[str] = set()
+    for event_type, event in events:
+        if not _OFFSET_TYPE.search(event_type):
+            is_onset = bool(_ONSET_TYPE.search(event_type))
+            if not (is_onset and open_onsets and event_type.lower() not in open_onsets):
+                seizures.append(event)
+                open_onsets = set()
+            if is_onset:
+                open_onsets.add(event_type.lower())
+        elif seizures and (open_onsets or not seizures[-1].duration):
+            seizures[-1] = replace(seizures[-1], duration=event.onset - seizures[-1].onset)
+            open_onsets = set()
+        else:
+            warn(f"The event {event_type!r} at {event.onset:g} s follows no onset, and is left out")
+    return seizures
 
 
 def _seconds(row: dict[str, str], column: str) -> float:

@@ -12,9 +12,8 @@ LARGEST_TIMESTAMP = 1e20
 """A timestamp or clock offset of this size or more is damaged, whatever its unit."""
 
 _COMMON_LOW_RATES = (50, 64, 100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200)
-_COMMON_RATES = np.array(
-    (*_COMMON_LOW_RATES, 2000, 2048, 2500, 4000, 4096, 5000, 8000, 8192, 10000, 16000, 16384, 20000)
-)
+_COMMON_HIGH_RATES = (10000, 16000, 16384, 20000, 24000, 25000, 30000, 32000, 32768, 40000, 44100, 48000, 50000)
+_COMMON_RATES = np.array((*_COMMON_LOW_RATES, 2000, 2048, 2500, 4000, 4096, 5000, 8000, 8192, *_COMMON_HIGH_RATES))
 _WALL_CLOCK_SECONDS = 1e4
 """Timestamps that begin later than this were read from a clock, not computed from the rate."""
 _LONGEST_LAG_ROWS = 256

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from entrowatch.streamer.channel_detection import detect_channel_kinds
-from entrowatch.streamer.channels import channels_in_header, describe_channels, microvolts_per, tidy_name
+from entrowatch.streamer.channels import channels_in_header, describe_channels, tidy_name
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import StreamInfo
+from entrowatch.streamer.units import microvolts_per
 from tests.support import pink_noise
 
 UNITS = {
@@ -16,7 +17,8 @@ UNITS = {
     1e3: ["mV", "millivolts", "-3"],
     1e6: ["V", " volts ", "0"],
     1e-3: ["nV", "-9"],
-    None: ["", "counts", "none", "g", "DegC", "1", "a.u.", "-99", "mV/m"],
+    0.5: ["0.5uV", ".5 µV", "500nV", "5e-7 V", "0.5*uV"],
+    None: ["", "counts", "none", "g", "DegC", "1", "a.u.", "-99", "mV/m", "0uV", "-2uV"],
 }
 
 

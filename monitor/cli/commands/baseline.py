@@ -7,6 +7,7 @@ import argparse
 from pathlib import Path
 
 from entrowatch.monitor.cli import options
+from entrowatch.monitor.cli.messages import print_warning
 from entrowatch.streamer.errors import InputError
 
 
@@ -23,12 +24,15 @@ def run(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.alerts.baseline import EPOCH
     from entrowatch.monitor.engine.baseline_learning import learn_levels
     from entrowatch.monitor.settings.baseline_file import write_baseline
+    from entrowatch.monitor.settings.input import Selection
     from entrowatch.streamer.files.formats import open_recording
 
     settings = options.settings_from(arguments)
     if arguments.out.exists():
         raise InputError(f"{arguments.out} exists, and is never overwritten; choose another --out")
     recording = open_recording(arguments.file, settings.input.rate)
+    for warning in (*recording.warnings, *Selection(recording.info, settings.input).warnings):
+        print_warning(warning)
     epoch_samples = round(EPOCH * recording.info.sampling_frequency)
     levels = learn_levels(recording.chunks(epoch_samples, stop=arguments.duration), settings)
     if not levels:

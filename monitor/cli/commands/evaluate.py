@@ -1,6 +1,6 @@
 """Score the seizure alerts against labelled recordings.
 
-Every NAME_eeg.edf or NAME.edf below DIR is scored against its NAME_events.tsv, by SzCORE's rules.
+Every recording NAME_eeg, NAME_ieeg or NAME below DIR is scored against its NAME_events.tsv, by SzCORE's rules.
 """
 
 import argparse
@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from entrowatch.monitor.cli import batches, options
+from entrowatch.monitor.cli.messages import print_warning
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.text import printable
+from entrowatch.streamer.text import list_names, printable
 
 if TYPE_CHECKING:
     from entrowatch.monitor.evaluation.scoring import Score
@@ -37,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Score the recordings. Those that cannot be scored are named in an error, after the scores of the others."""
     from entrowatch.monitor.batch.runner import Runner
-    from entrowatch.monitor.evaluation.jobs import scores_of, scoring_jobs
+    from entrowatch.monitor.evaluation.jobs import scores_of, scoring_jobs, warnings_of
     from entrowatch.monitor.runs.writer import create_run_folder
 
     settings = options.settings_from(arguments)
@@ -55,6 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     results: dict[str, dict[str, Score]] = {value: {} for value in variants}
     failures = []
+    names_by_warning: dict[str, list[str]] = {}
     for job in jobs:
         outcome = outcome_by_name[job.name]
         if outcome.error is not None:
@@ -62,6 +64,10 @@ def run(arguments: argparse.Namespace) -> int:
             continue
         for value, score in zip(variants, scores_of(outcome), strict=True):
             results[value][job.name] = score
+        for warning in warnings_of(outcome):
+            names_by_warning.setdefault(warning, []).append(job.name)
+    for warning, names in names_by_warning.items():
+        print_warning(f"{list_names(names, 3)}: {warning}")
     if len(failures) < len(jobs):
         _print_and_save(results, swept_key, settings, arguments.out)
     if failures:

@@ -54,7 +54,7 @@ def _with_input_settings(recording: "Recording", input_settings: "InputSettings"
     @lru_cache(maxsize=1)
     def with_unit(info: StreamInfo) -> StreamInfo:
         unit = input_settings.unit or ""
-        channels = (replace(channel, unit=unit) if channel.kind == "eeg" else channel for channel in info.channels)
+        channels = (replace(channel, unit=unit) if channel.is_eeg else channel for channel in info.channels)
         return replace(info, channels=tuple(channels))
 
     if input_settings.channels:

@@ -2,6 +2,8 @@
 
 import argparse
 
+from entrowatch.monitor.cli.tables import print_table
+
 _WAIT_SECONDS = 1.5
 _LIKELY_CAUSES = """No streams found. Likely causes:
 - The device's program is not running, or its LSL output has not been switched on.
@@ -18,8 +20,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print a table of the streams, or the likely reasons why there are none."""
-    from rich.cells import cell_len, set_cell_size
-
     from entrowatch.streamer.lsl.discovery import find_streams
     from entrowatch.streamer.lsl.library import silence_default_log
 
@@ -32,8 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
         rows.append(
             (stream.name, stream.type or "-", channels, rate, data_format, stream.hostname, stream.source_id or "-")
         )
-    # The table is never wrapped or cut to the terminal's width, because a name has to be copied whole.
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    table = "\n".join("  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows)
-    print(table if len(rows) > 1 else _LIKELY_CAUSES)
+    if len(rows) > 1:
+        print_table(rows)
+    else:
+        print(_LIKELY_CAUSES)
     return 0

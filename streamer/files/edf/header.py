@@ -67,6 +67,8 @@ class EdfHeader:
     discontinuous: bool
     started: datetime | None
     written_by_entrowatch: bool
+    version: str
+    """It should be 0 in EDF."""
 
     @property
     def size(self) -> int:
@@ -77,6 +79,11 @@ class EdfHeader:
     def record_bytes(self) -> int:
         """The length of one data record."""
         return self.sample_bytes * sum(signal.samples_per_record for signal in self.signals)
+
+
+def states_own_size(start: bytes) -> bool:
+    """Whether the first bytes of a file give a size of the header that fits their number of signals."""
+    return _number(start[184:192]) == BLOCK_BYTES * (_number(start[252:256]) + 1)
 
 
 def read_header(path: Path) -> EdfHeader:
@@ -98,6 +105,7 @@ def read_header(path: Path) -> EdfHeader:
         discontinuous=fixed[195:197] == b"+D",
         started=_started(fixed),
         written_by_entrowatch=EQUIPMENT.encode() in fixed[88:168].split(),
+        version=_text(fixed[:8]),
     )
     if not 0 < header.record_bytes <= limits.CHUNK_BYTES:
         raise InputError(

@@ -16,13 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.streamer import limits
+from entrowatch.streamer.channel_detection import detect_reference
 from entrowatch.streamer.channels import Channel, describe_channels
 from entrowatch.streamer.electrodes import electrodes_of
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.header import GAP_TEXT, EdfSignal, read_header
 from entrowatch.streamer.files.recording import Segment, SegmentedRecording
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
-from entrowatch.streamer.text import decode
+from entrowatch.streamer.kinds import EEG_KINDS, REASONS
+from entrowatch.streamer.marker_sources import merge_markers
+from entrowatch.streamer.text import decode, list_names
 from entrowatch.streamer.triggers import TriggerLine
 
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{0,12}(?:\.\d+)?)\.?)?\x14([^\0]*)")
@@ -31,6 +34,8 @@ _TEXT_END = b"\x14"
 _TRIGGER_BLOCK_SAMPLES = 1 << 16
 _BIOSEMI_TRIGGER_BITS = 0xFFFF
 """The higher bits of BioSemi's status channel hold the state of the amplifier."""
+_BIOSEMI_NEW_EPOCH_BIT = 1 << 16
+"""It is set when saving begins, and again when saving resumes after a pause."""
 
 
 class EdfRecording(SegmentedRecording):
@@ -40,6 +45,8 @@ class EdfRecording(SegmentedRecording):
         self._path = path
         self._header = read_header(path)
         self.warnings: list[str] = []
+        if self._header.sample_bytes == 2 and not self._header.version.startswith("0"):
+            self.warnings.append(f"The header's version is {self._header.version!r}, not 0; the file is read as EDF")
         self._signals = [s for s in self._header.signals if s.samples_per_record and not s.is_annotations]
         if not self._signals:
             raise InputError(f"{path} holds annotations only, and no signal")
@@ -57,14 +64,16 @@ class EdfRecording(SegmentedRecording):
         self._time_scale = declared_rate / rate
         """Turns the times in the file into run times. It is 1 unless the rate is overridden."""
         self.info = StreamInfo(path.stem, rate, self._note_other_rates(channels))
+        if not self._header.written_by_entrowatch:
+            self.info = detect_reference(self.info, self.read_both_ends(self._record_count * self._rows_per_record))
         self.started = self._header.started
         self._segments, markers = self._read_annotations()
         if self._header.written_by_entrowatch:
             self._segments = self._segments_between_gaps(markers) or self._segments
-            markers = [marker for marker in markers if marker.text != GAP_TEXT]
+            self.markers = merge_markers([(marker for marker in markers if marker.text != GAP_TEXT)], rate)
         else:
-            markers += self._read_triggers()
-        self.markers = sorted(markers, key=lambda marker: marker.time)
+            self.markers = merge_markers([*self._read_triggers(), markers], rate)
+            self._break_at_pauses()
         self.duration = self._segments[-1].end
 
     def segments(self) -> Sequence[Segment]:
@@ -89,7 +98,7 @@ class EdfRecording(SegmentedRecording):
             positions = np.arange(rows.start, rows.stop) * signal.samples_per_record
             previous, remainder = np.divmod(positions, rows_per_record)
             column[:] = values[previous]
-            if channel.kind == "eeg":
+            if channel.is_eeg:
                 following = np.minimum(previous + 1, len(values) - 1)
                 column += (values[following] - column) * (remainder / rows_per_record)
         return np.ascontiguousarray(columns.T)
@@ -141,12 +150,16 @@ class EdfRecording(SegmentedRecording):
     def _describe_channels(self) -> tuple[Channel, ...]:
         signals = self._signals
         units = ["counts" if math.isnan(signal.gain) else signal.unit for signal in signals]
-        kinds = [signal.transducer for signal in signals] if self._header.written_by_entrowatch else None
-        channels = describe_channels([signal.label for signal in signals], units, kinds)
+        channels = describe_channels([signal.label for signal in signals], units)
+        if self._header.written_by_entrowatch:  # Each channel's kind was saved as its transducer.
+            channels = tuple(
+                replace(channel, kind=kind) if kind in (*EEG_KINDS, *REASONS) else channel
+                for channel, kind in zip(channels, (signal.transducer.lower() for signal in signals), strict=True)
+            )
         unscaled = [
             channel.name
             for channel, signal in zip(channels, signals, strict=True)
-            if channel.kind == "eeg" and math.isnan(signal.gain)
+            if channel.is_eeg and math.isnan(signal.gain)
         ]
         if unscaled:
             self.warnings.append(f"The header gives no usable range for {', '.join(unscaled)}; values stay in counts")
@@ -160,9 +173,9 @@ class EdfRecording(SegmentedRecording):
             if signal.samples_per_record != self._rows_per_record:
                 rate = signal.samples_per_record / self._record_seconds / self._time_scale
                 is_faster = signal.samples_per_record > self._rows_per_record
-                if channel.kind == "eeg" and (rate < limits.LOWEST_RATE or is_faster):
+                if channel.is_eeg and (rate < limits.LOWEST_RATE or is_faster):
                     channel = replace(channel, kind="aux")
-                treatment = "interpolated" if channel.kind == "eeg" else "not measured; each row holds the latest value"
+                treatment = "interpolated" if channel.is_eeg else "not measured; each row holds the latest value"
                 groups.setdefault((rate, treatment), []).append(channel.name)
             result.append(channel)
         for (rate, treatment), names in groups.items():
@@ -236,28 +249,64 @@ class EdfRecording(SegmentedRecording):
             row = max(row, gap_stop)
         return segments
 
-    def _read_triggers(self) -> Iterator[Marker]:
-        """The markers in the trigger channels, each of which is read by itself and at its own rate."""
-        rows_per_record = self._rows_per_record
+    def _read_triggers(self) -> Iterator[list[Marker]]:
+        """The markers of each trigger channel, which is read by itself and at its own rate."""
         for signal, channel in zip(self._signals, self.info.channels, strict=True):
             if channel.kind != "trigger":
                 continue
             line = TriggerLine(channel.name)
-            rate = self.info.sampling_frequency * signal.samples_per_record / rows_per_record
-            records_per_block = max(1, _TRIGGER_BLOCK_SAMPLES // signal.samples_per_record)
+            rate = self.info.sampling_frequency * signal.samples_per_record / self._rows_per_record
+            markers = []
             for segment in self._segments:
-                records = range(segment.start // rows_per_record, segment.stop // rows_per_record)
-                for index in range(0, len(records), records_per_block):
-                    block = records[index : index + records_per_block]
-                    data = np.frombuffer(b"".join(self._signal_bytes(signal, block)), np.uint8)
-                    values = self._physical(self._digital(data), signal, channel)
-                    yield from line.push(values.round(), segment.time_of_row(block.start * rows_per_record), rate)
+                for row, digital in self._blocks_of(signal, segment):
+                    values = self._physical(digital, signal, channel).round()
+                    markers += line.push(values, segment.time_of_row(row), rate)
+            yield markers
+
+    def _blocks_of(self, signal: EdfSignal, segment: Segment) -> Iterator[tuple[int, NDArray[Any]]]:
+        """The digital values of one signal in a segment, in blocks, each with the row at which it begins."""
+        records = range(segment.start // self._rows_per_record, segment.stop // self._rows_per_record)
+        records_per_block = max(1, _TRIGGER_BLOCK_SAMPLES // signal.samples_per_record)
+        for index in range(0, len(records), records_per_block):
+            block = records[index : index + records_per_block]
+            data = np.frombuffer(b"".join(self._signal_bytes(signal, block)), np.uint8)
+            yield block.start * self._rows_per_record, self._digital(data)
+
+    def _break_at_pauses(self) -> None:
+        """End a segment wherever BioSemi's status channel shows that saving was paused.
+
+        The file does not say for how long. The sample before each pause becomes the gap, so that no time is moved.
+        """
+        status = next((signal for signal in self._signals if signal.label.lower() == "status"), None)
+        if status is None or self._header.sample_bytes != 3 or status.samples_per_record != self._rows_per_record:
+            return
+        segments = []
+        times = []
+        for segment in self._segments:
+            for row in list(self._resumed_rows(status, segment)):
+                times.append(f"{segment.time_of_row(row):g} s")
+                segments.append(segment._replace(stop=row - 1))
+                segment = segment._replace(time=segment.time_of_row(row), start=row)
+            segments.append(segment)
+        self._segments = segments
+        if times:
+            self.warnings.append(
+                f"The recording was paused for an unknown time at {list_names(times, 5)}; a gap of one sample marks it"
+            )
+
+    def _resumed_rows(self, status: EdfSignal, segment: Segment) -> Iterator[int]:
+        was_set = True
+        for row, digital in self._blocks_of(status, segment):
+            # A channel that rests at -1 has every bit set, and is no BioSemi status word.
+            is_set = np.concatenate(([was_set], (digital & _BIOSEMI_NEW_EPOCH_BIT != 0) & (digital != -1)))
+            was_set = is_set[-1]
+            yield from (row + np.flatnonzero(is_set[1:] & ~is_set[:-1])).tolist()
 
 
 def _main_samples_per_record(signals: Sequence[EdfSignal], channels: Sequence[Channel]) -> int:
     """That of the fastest channel named after an electrode, or else the one that most EEG samples have."""
     counts = [signal.samples_per_record for signal in signals]
-    eeg = [(count, channel.name) for count, channel in zip(counts, channels, strict=True) if channel.kind == "eeg"]
+    eeg = [(count, channel.name) for count, channel in zip(counts, channels, strict=True) if channel.is_eeg]
     electrode_counts = [count for count, name in eeg if electrodes_of(name)]
     if electrode_counts:
         return max(electrode_counts)

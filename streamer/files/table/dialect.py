@@ -1,11 +1,12 @@
-"""How a table was saved: its delimiter and decimal mark, and the numbers and times in its cells."""
+"""How a table was saved: its delimiter and decimal mark, and the numbers in its cells."""
 
 import csv
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+
+from entrowatch.streamer.files.table.times import is_time
 
 _COMMENT = re.compile(r'[ "]*(?:%|//|#(?!N/A|[A-Z/0]+[!?]))')
 """The start of a comment line. A spreadsheet's error value, such as #DIV/0!, is not one."""
@@ -19,7 +20,6 @@ _NUMBER = re.compile(
 _AMBIGUOUS = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
 """A number such as 1.234 or 1,234, whose mark may begin decimals or group thousands."""
 _GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d*)?")
-_TIME = re.compile(r"(?:(\d{1,4}[-./]\d\d?[-./]\d{1,4})[ T])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(?:Z|[+-]\d\d:?\d\d)?")
 _TIMESTAMP = re.compile(r":|\d{10}[.,]")
 """Found in a time of day, or in a Unix time with decimals."""
 _SWAP_MARKS = str.maketrans(",.", ".,")
@@ -72,27 +72,6 @@ def is_number(cell: str) -> bool:
     return " " not in text or bool(_GROUPED_THOUSANDS.fullmatch(text.replace(",", ".")))
 
 
-def is_time(cell: str) -> bool:
-    """Whether the cell is a time of day, such as 12:00:53.329, with or without a date."""
-    return bool(_TIME.fullmatch(cell.strip()))
-
-
-def seconds_in(cell: str) -> float:
-    """A time as seconds since 1970, or since midnight if it has no ISO date. NaN if the cell is not a time.
-
-    A time zone is ignored.
-    """
-    match = _TIME.fullmatch(cell.strip())
-    if not match:
-        return math.nan
-    date, hours, minutes, seconds = match.groups()
-    since_midnight = int(hours) * 3600 + int(minutes) * 60 + float(seconds.replace(",", "."))
-    try:
-        return since_midnight + datetime.fromisoformat(date or "").replace(tzinfo=UTC).timestamp()
-    except ValueError:
-        return since_midnight
-
-
 def detect_dialect(lines: Sequence[str]) -> Dialect:
     """The dialect in which the first lines of a file hold the most numbers."""
     body = [line for line in lines if line.strip() and not is_comment(line)]
@@ -109,7 +88,9 @@ def _numeric_cells(lines: Sequence[str], delimiter: str) -> list[str]:
 def _detect_delimiter(lines: Sequence[str]) -> str:
     counts = {delimiter: len(_numeric_cells(lines, delimiter)) for delimiter in _DELIMITERS}
     best = max(counts, key=lambda delimiter: counts[delimiter])
-    if len(_numeric_cells(lines, " ")) > 1.5 * counts[best]:
+    # The spaces in a date such as 31 Mar 2024 would give more numbers, too.
+    has_dates = any(is_time(cell) and " " in cell for cell in _numeric_cells(lines, best))
+    if len(_numeric_cells(lines, " ")) > 1.5 * counts[best] and not has_dates:
         return " "
     if best == "," and _is_spaced_with_decimal_commas(lines[-1]):
         return " "

@@ -1,18 +1,26 @@
-"""What the columns of a table are, from its first lines: plain tables, OpenBCI, BrainFlow, muse-lsl, Mind Monitor."""
+"""What the columns of a table are, from its first lines."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median_high
-from typing import Literal
 
 from entrowatch.streamer import limits
-from entrowatch.streamer.channels import kind_of, microvolts_per
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.table.dialect import Dialect, detect_dialect, is_comment, is_missing, is_number, is_time
+from entrowatch.streamer.files.table import statements
+from entrowatch.streamer.files.table.column import TableColumn
+from entrowatch.streamer.files.table.dialect import Dialect, detect_dialect, is_comment, is_missing, is_number
+from entrowatch.streamer.files.table.times import is_time
+from entrowatch.streamer.files.table.vendors import Vendor, apply_rules, find_vendor, give_unit, numbered
+from entrowatch.streamer.kinds import kind_of, kinds_by_name
+from entrowatch.streamer.text import read_text
+from entrowatch.streamer.units import is_other_quantity, microvolts_per
 
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SECONDS_PER_LONG_UNIT = {"min": 60.0, "h": 3600.0}
+"""These are never guessed: a column must state them."""
 EARLIEST_UNIX_TIME = 1e9
 """Seconds since 1970; a day in 2001."""
 
@@ -22,33 +30,19 @@ _TIME_UNIT_SPELLINGS = {
     **dict.fromkeys(("us", "µs", "μs", "microseconds"), "us"),
     "ns": "ns",
 }
-_STATED_RATE = re.compile(
-    r"\b(?:sampl[a-z]*[ _]?(?:rate|freq[a-z]*)|s_?rate|sfreq|fs)(?:[ _]?\(?hz\)?)?"
-    r"\W{1,6}(?:eeg_)?(\d+(?:[.,]\d+)?) ?(k?)",
-    re.IGNORECASE,
-)
-"""A statement such as "Sample Rate = 250 Hz". The groups are the number and the k of kHz."""
+_LONG_TIME_UNIT_SPELLINGS = {
+    **dict.fromkeys(("min", "mins", "minutes"), "min"),
+    **dict.fromkeys(("h", "hr", "hrs", "hours"), "h"),
+}
+"""These are units only in a column of times. Elsewhere they may be a name, or the end of one."""
 _UNIT_IN_NAME = re.compile(r"(.+?)(?:\s*[(\[]([^()\[\]]+)[)\]]|[ _/]+([^ _/]+))")
 """A name such as "Cz (uV)" or "Cz_uV". The groups are the name, a unit in brackets, and a unit without."""
 _MARKER_NAMES = re.compile(r"(elements|labels?|class|target|condition|annotations?|comments?|notes?)\d*", re.IGNORECASE)
-_BRAINFLOW_EEG_COUNTS = {15: 4, 24: 8, 32: 16}
-"""The number of EEG channels for each number of columns: Ganglion, Cyton, and Cyton with Daisy."""
 _OPENBCI_EEG_COUNTS = (16, 8, 4)
 _OPENBCI_ACCELEROMETER_COLUMNS = 3
 _NON_SIGNAL_COLUMNS = 3
 """A counter, a clock and markers may come on top of the limit on channels."""
 _MOST_NUMERIC_TITLE_LINES = 9
-
-
-@dataclass
-class TableColumn:
-    """One column of a table. ``unit`` and ``kind`` are empty where the file does not tell."""
-
-    label: str = ""
-    role: Literal["signal", "timestamp", "time_of_day", "marker", "text", "empty"] = "signal"
-    """A timestamp is a number. A time of day is written out, as in 12:00:53.329."""
-    unit: str = ""
-    kind: str = ""
 
 
 @dataclass(frozen=True)
@@ -64,35 +58,37 @@ class TableLayout:
     """Whether rows may have more cells than there are columns."""
 
 
-def find_layout(lines: Sequence[str], source: str) -> TableLayout:
-    """The layout of a table that begins with ``lines``. ``source`` names the file in errors."""
+def find_layout(lines: Sequence[str], path: Path) -> TableLayout:
+    """The layout of the table at ``path``, which begins with ``lines``."""
     dialect = detect_dialect(lines)
     table = [[] if is_comment(line) else _trimmed(dialect.split(line)) for line in lines]
     first = _first_sample_line(table)
     if first is None:
-        raise InputError(f"{source} has no rows of numbers in its first {len(lines)} lines")
+        raise InputError(f"{path} has no rows of numbers in its first {len(lines)} lines")
     rows = [cells for cells in table[first:] if _holds_numbers(cells)]
     width = max(map(len, rows))
-    limits.require_channel_count(width - _NON_SIGNAL_COLUMNS if width > _NON_SIGNAL_COLUMNS else width, source)
+    limits.require_channel_count(width - _NON_SIGNAL_COLUMNS if width > _NON_SIGNAL_COLUMNS else width, str(path))
 
+    header = "".join(lines[:first])
     names, units = _find_names_and_units(lines[:first], dialect, _usual_width(rows))
-    columns = []
-    for index, label in enumerate(names or [""] * width):
-        unit = units[index] if index < len(units) else ""
-        cells = [row[index] for row in rows if index < len(row) and not is_missing(row[index])]
-        columns.append(_describe_column(label, unit, cells))
-
-    preamble = "".join(lines[:first])
-    is_openbci = "openbci" in preamble.lower()
-    if names is not None:
-        _apply_vendor_names(columns)
-    else:
+    kinds: list[str] = []
+    if names is None or len(names) < width:
+        names, kinds = statements.stated_columns(header, width) or (names, kinds)
+    columns = _describe_columns(names or [""] * width, units, rows)
+    for column, kind in zip(columns, kinds, strict=False):
+        column.kind = kind
+    if names is None:
         _find_unix_timestamps(columns, rows, dialect)
-        if is_openbci:
-            _label_board_columns(columns, _openbci_eeg_count(columns, _usual_width(rows), preamble))
-        else:
-            _recognise_brainflow(columns)
-    return TableLayout(dialect, columns, first, _stated_rate(preamble), allows_extra_cells=is_openbci)
+
+    vendor = find_vendor(path.suffix, header, () if names else columns)
+    if vendor and vendor.header_suffix and path.with_suffix(vendor.header_suffix).is_file():
+        header += read_text(path.with_suffix(vendor.header_suffix))
+    if names is None:
+        _name_columns(columns, vendor, header, _usual_width(rows))
+    give_unit(columns, statements.stated_unit(header))
+    if vendor and (names or columns[0].label):
+        apply_rules(vendor, columns)
+    return TableLayout(dialect, columns, first, statements.stated_rate(header), bool(vendor and vendor.has_ragged_rows))
 
 
 def _trimmed(cells: Sequence[str]) -> list[str]:
@@ -160,10 +156,9 @@ def _find_names_and_units(lines: Sequence[str], dialect: Dialect, width: int) ->
     for line in reversed(lines):
         cells = _trimmed(dialect.split(line.lstrip("%#/ ") if is_comment(line) else line))
         filled = [cell.strip("()[]") for cell in cells if not is_missing(cell)]
-        states_a_setting = "=" in line or _STATED_RATE.search(line)
-        if not filled or all(map(is_number, filled)) or states_a_setting:
+        if not filled or all(map(is_number, filled)) or statements.states_a_setting(line):
             continue
-        if not units and sum(map(_is_unit, filled)) > len(filled) / 2:
+        if not units and sum(_is_unit(cell) or cell == "min" for cell in filled) > len(filled) / 2:
             units = [cell.strip("()[]") for cell in cells]
         elif is_comment(line):
             fits = len(cells) == width or (len(cells) > width > 1 and dialect.delimiter != " ")
@@ -182,50 +177,59 @@ def _is_unit(text: str) -> bool:
     return microvolts_per(text) is not None or text.lower() in (*_TIME_UNIT_SPELLINGS, "counts")
 
 
-def _stated_rate(preamble: str) -> float | None:
-    match = _STATED_RATE.search(preamble)
-    if not match:
-        return None
-    number, kilo = match.groups()
-    rate = float(number.replace(",", "."))
-    return 1000 * rate if kilo else rate
+def _describe_columns(labels: Sequence[str], units: Sequence[str], rows: Sequence[Sequence[str]]) -> list[TableColumn]:
+    columns = []
+    for index, (label, named) in enumerate(zip(labels, kinds_by_name(labels), strict=True)):
+        label, unit = _split_unit(unicodedata.normalize("NFKC", label))
+        unit = unit or (units[index] if index < len(units) else "")
+        cells = [row[index] for row in rows if index < len(row) and not is_missing(row[index])]
+        # The other names may show that one such as TS1 or STI1 is a contact of a depth electrode.
+        columns.append(_describe_column(label, named and kind_of(label), unit, cells))
+    return columns
 
 
-def _describe_column(label: str, unit: str, cells: Sequence[str]) -> TableColumn:
-    """Tell the role of a column from its label and its filled cells."""
-    label = unicodedata.normalize("NFKC", label)
+def _split_unit(label: str) -> tuple[str, str]:
+    """The name and the unit in a label such as "Cz (uV)". The unit is empty if there is none."""
     match = _UNIT_IN_NAME.fullmatch(label)
-    if match and _is_unit(match[2] or match[3]):
-        label = match[1]
+    if match:
         unit = match[2] or match[3]
-    kind = kind_of(label)
+        is_long_time = unit.lower() in _LONG_TIME_UNIT_SPELLINGS and _names_time(match[1], kind_of(match[1]))
+        if _is_unit(unit) or is_long_time or (match[2] and is_other_quantity(unit)):
+            return match[1], unit
+    return label, ""
+
+
+def _names_time(label: str, kind: str | None) -> bool:
+    return kind == "clock" or label.lower() in ("t", "zeit", "temps", "tiempo", "minutes", *_TIME_UNIT_SPELLINGS)
+
+
+def _describe_column(label: str, kind: str | None, unit: str, cells: Sequence[str]) -> TableColumn:
+    """Tell the role of a column from its label, the kind that this names, and its filled cells."""
     if kind == "trigger" or _MARKER_NAMES.fullmatch(label):
         return TableColumn(label, "marker")
     if cells and sum(map(is_time, cells)) > len(cells) / 2:
         return TableColumn(label, "time_of_day")
     if cells and sum(map(is_number, cells)) < len(cells) / 2:
         return TableColumn(label, "text")
-    if kind == "clock" or label.lower() in ("t", "zeit", "temps", "tiempo", *_TIME_UNIT_SPELLINGS):
-        return TableColumn(label, "timestamp", _TIME_UNIT_SPELLINGS.get((unit or label).lower(), ""))
+    if _names_time(label, kind):
+        spellings = _TIME_UNIT_SPELLINGS | _LONG_TIME_UNIT_SPELLINGS
+        return TableColumn(label, "timestamp", spellings.get((unit or label).lower(), ""))
     return TableColumn(label, "signal" if cells or label else "empty", unit)
 
 
-def _apply_vendor_names(columns: Sequence[TableColumn]) -> None:
-    """Fill in the units and kinds that Mind Monitor, muse-lsl and the OpenBCI GUI imply by their names."""
-    labels = {column.label.lower() for column in columns}
-    is_mind_monitor = "raw_tp9" in labels
-    is_muse_lsl = labels >= {"timestamps", "tp9", "af7", "af8", "tp10"}
-    for column in columns:
-        label = column.label.lower()
-        lacks_unit = column.role == "signal" and not column.unit and not kind_of(column.label)
-        if is_mind_monitor and label.startswith("raw_"):
-            column.label = column.label[len("raw_") :]
-            column.unit = "uV"
-        elif is_mind_monitor:
-            column.unit = ""
-            column.kind = "aux"
-        elif lacks_unit and (is_muse_lsl or label.startswith("exg channel")):
-            column.unit = "uV"
+def _name_columns(columns: Sequence[TableColumn], vendor: Vendor | None, header: str, width: int) -> None:
+    """Name the columns of a table that has no row of names, as far as its program or its header tells."""
+    names = vendor.unnamed.get(len(columns), ()) if vendor else ()
+    if vendor and vendor.has_ragged_rows:
+        count = _openbci_eeg_count(columns, width, header)
+        names = ("Counter", *numbered("Ch", min(count, len(columns))), *numbered("Aux", len(columns)))
+    elif not names and len(columns) > 3 and columns[-2].role == "timestamp":
+        columns[-1].role = "marker"  # The rows of every board end like this in BrainFlow.
+    stated = statements.numbered_names(header)
+    for column, name in zip(columns, names, strict=False):
+        column.label = stated.get(name, name)
+        if name == "Marker":
+            column.role = "marker"
 
 
 def _find_unix_timestamps(columns: Sequence[TableColumn], rows: Sequence[Sequence[str]], dialect: Dialect) -> None:
@@ -239,9 +243,9 @@ def _find_unix_timestamps(columns: Sequence[TableColumn], rows: Sequence[Sequenc
             column.role = "timestamp"
 
 
-def _openbci_eeg_count(columns: Sequence[TableColumn], width: int, preamble: str) -> int:
+def _openbci_eeg_count(columns: Sequence[TableColumn], width: int, header: str) -> int:
     """The number of channels that the file states, or else that of the largest board that fits its rows."""
-    stated = re.search(r"number of channels\W+(\d{1,4})", preamble.lower())
+    stated = re.search(r"number of channels\W+(\d{1,4})", header.lower())
     if stated:
         return int(stated[1])
     available = width - 1  # The first column counts the samples.
@@ -249,23 +253,3 @@ def _openbci_eeg_count(columns: Sequence[TableColumn], width: int, preamble: str
     if clocks:
         available -= clocks + _OPENBCI_ACCELEROMETER_COLUMNS
     return next((count for count in _OPENBCI_EEG_COUNTS if count <= available), available)
-
-
-def _recognise_brainflow(columns: Sequence[TableColumn]) -> None:
-    """BrainFlow writes no names. Its rows end in a timestamp and a marker, and their width tells the board."""
-    if len(columns) > 3 and columns[-2].role == "timestamp":
-        columns[-1].role = "marker"
-        if len(columns) in _BRAINFLOW_EEG_COUNTS:
-            _label_board_columns(columns, _BRAINFLOW_EEG_COUNTS[len(columns)])
-
-
-def _label_board_columns(columns: Sequence[TableColumn], eeg_count: int) -> None:
-    """The rows of an OpenBCI board hold a counter, then the EEG in microvolts, then auxiliary values."""
-    for index, column in enumerate(columns):
-        if index == 0:
-            column.label = "Counter"
-        elif index <= eeg_count:
-            column.label = f"Ch{index}"
-            column.unit = "uV"
-        else:
-            column.label = f"Aux{index - eeg_count}"

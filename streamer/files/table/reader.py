@@ -1,11 +1,10 @@
 """CSV, TSV and text files with one row for each sample. A table is held in memory."""
 
 import csv
-import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import chain, islice
 from pathlib import Path
 
@@ -16,10 +15,18 @@ from entrowatch.streamer.channel_detection import detect_channel_kinds
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Segment, SegmentedRecording
-from entrowatch.streamer.files.table.dialect import is_comment, is_missing, is_number, is_time, seconds_in
-from entrowatch.streamer.files.table.layout import EARLIEST_UNIX_TIME, SECONDS_PER_UNIT, TableColumn, find_layout
+from entrowatch.streamer.files.table.column import TableColumn
+from entrowatch.streamer.files.table.dialect import is_comment, is_missing, is_number
+from entrowatch.streamer.files.table.layout import (
+    EARLIEST_UNIX_TIME,
+    SECONDS_PER_LONG_UNIT,
+    SECONDS_PER_UNIT,
+    find_layout,
+)
+from entrowatch.streamer.files.table.markers import MarkerColumns
+from entrowatch.streamer.files.table.times import TimeColumn, is_time
 from entrowatch.streamer.files.timestamps import LARGEST_TIMESTAMP, RowTimes, rate_from_timestamps
-from entrowatch.streamer.items import Floats, Marker, StreamInfo
+from entrowatch.streamer.items import Floats, StreamInfo
 from entrowatch.streamer.text import explain_garbled, read_lines
 
 _LAYOUT_LINES = 400
@@ -35,7 +42,7 @@ class TableRecording(SegmentedRecording):
     def __init__(self, path: Path, rate: float | None = None) -> None:
         self._path = path
         self.warnings: list[str] = []
-        self._marked_rows: list[tuple[int, str]] = []
+        self._times = TimeColumn()
         self._samples, timestamps = self._read_file()
         columns = self._layout.columns
         texts = [repr(column.label or number) for number, column in enumerate(columns, 1) if column.role == "text"]
@@ -54,7 +61,7 @@ class TableRecording(SegmentedRecording):
         self._row_times = RowTimes(self.info, blocks)
         self.warnings += self._row_times.warnings
         self.duration = self._row_times.segments[-1].end
-        self.markers = [Marker(self._row_times.time_of_row(row), text) for row, text in self._marked_rows]
+        self.markers = self._marker_columns.markers(seconds, self._row_times.time_of_row, self.info.sampling_frequency)
 
     def segments(self) -> Sequence[Segment]:
         """The stretches between the gaps in the column of times."""
@@ -72,10 +79,12 @@ class TableRecording(SegmentedRecording):
             if any("\0" in line for line in head[:10]):
                 raise InputError(f"{self._path} is not a text file: it holds zero bytes")
             try:
-                self._layout = find_layout(head, str(self._path))
+                self._layout = find_layout(head, self._path)
+                self._marker_columns = MarkerColumns(self._layout.columns, self._layout.dialect)
                 self._signal_indices = self._indices_of("signal")
                 if not self._signal_indices:
                     raise InputError(f"{self._path} has no column of samples")
+                self._require_few_lines()
                 time_indices = self._indices_of("timestamp") + self._indices_of("time_of_day")
                 self._time_index = time_indices[0] if time_indices else None
                 body = chain(head[self._layout.lines_above_samples :], lines)
@@ -85,6 +94,19 @@ class TableRecording(SegmentedRecording):
         if garbled:
             self.warnings.append(f"Names, units or markers may be misread: the file {explain_garbled(garbled[0])}")
         return samples, timestamps
+
+    def _require_few_lines(self) -> None:
+        """Refuse a table that is over the limit by counting its lines, which is far faster than reading them."""
+        if self._path.stat().st_size <= limits.TABLE_VALUES:
+            return
+        with self._path.open("rb") as file:
+            blocks = iter(lambda: file.read(1 << 20), b"")
+            lines = sum(block.count(b"\n") or block.count(b"\r") for block in blocks)
+        self._require_few_values((lines - self._layout.lines_above_samples) * len(self._signal_indices))
+
+    def _require_few_values(self, count: int) -> None:
+        if count > limits.TABLE_VALUES:
+            raise InputError(f"{self._path} holds more than {limits.TABLE_VALUES} values, the limit for a table")
 
     def _indices_of(self, role: str) -> list[int]:
         return [index for index, column in enumerate(self._layout.columns) if column.role == role]
@@ -118,10 +140,12 @@ class TableRecording(SegmentedRecording):
     def _sample_rows(self, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
         """The line number and the cells of each sample. Markers are collected on the way."""
         signals = self._signal_indices
-        previous_markers = dict.fromkeys(self._indices_of("marker"), "")
         text_lines = []
         row = 0
         for line_number, cells in self._split_lines(lines):
+            if self._time_index is not None and _is_word(cells[self._time_index]):
+                text_lines.append(line_number)  # This is a repeated header, or a row such as Total.
+                continue
             # Trying the first signal by itself settles nearly every row, and is faster.
             has_samples = is_number(cells[signals[0]]) or any(is_number(cells[index]) for index in signals)
             if not has_samples and not any(is_number(cell) or is_time(cell) for cell in cells):
@@ -130,37 +154,14 @@ class TableRecording(SegmentedRecording):
                     continue
                 if not any(cell.strip() for cell in cells):
                     continue
-            has_marker = self._collect_markers(cells, previous_markers, row)
+            has_marker = self._marker_columns.add(cells, row)
             if has_samples or not has_marker:  # Mind Monitor gives each marker a row of its own, which is no sample.
                 row += 1
                 yield line_number, cells
         if text_lines:
             self.warnings.append(
-                f"Lines without numbers are left out: {len(text_lines)}, the first is line {text_lines[0]}"
+                f"Lines that hold no samples are left out: {len(text_lines)}, the first is line {text_lines[0]}"
             )
-
-    def _collect_markers(self, cells: Sequence[str], previous: dict[int, str], row: int) -> bool:
-        """Note each marker that differs from the one above it, update ``previous``, and say if the row has any."""
-        for index, text_above in previous.items():
-            text = self._marker_text(cells[index].strip())
-            if text and text != text_above:
-                self._marked_rows.append((row, text))
-            previous[index] = text
-        return any(previous.values())
-
-    def _marker_text(self, cell: str) -> str:
-        """Empty for no marker, which includes the code 0. A code such as 3.000 becomes 3."""
-        if cell == "0" or is_missing(cell):
-            return ""
-        if not is_number(cell):
-            return cell
-        try:
-            code = self._layout.dialect.number(cell)
-        except ValueError:
-            return cell
-        if math.isinf(code):
-            return cell
-        return f"{code:.15g}" if code else ""
 
     def _parse(self, rows: Iterator[tuple[int, list[str]]]) -> tuple[Floats, Floats]:
         """Turn the cells into samples and timestamps, a block of rows at a time."""
@@ -175,15 +176,14 @@ class TableRecording(SegmentedRecording):
             if self._time_index is not None:
                 timestamp_blocks.append(self._parse_column(columns[self._time_index], line_numbers, self._time_index))
             value_count += sample_blocks[-1].size
-            if value_count > limits.TABLE_VALUES:
-                raise InputError(f"{self._path} holds more than {limits.TABLE_VALUES} values, the limit for a table")
+            self._require_few_values(value_count)
         if not sample_blocks:
             raise InputError(f"{self._path} holds no samples")
         return np.concatenate(sample_blocks), np.concatenate(timestamp_blocks)
 
     def _parse_column(self, cells: Sequence[str], line_numbers: Sequence[int], index: int) -> Floats:
         if self._layout.columns[index].role == "time_of_day":
-            return np.array(list(map(seconds_in, cells)))
+            return np.array(list(map(self._times.seconds_in, cells)))
         if not self._layout.dialect.decimal_comma:
             # This fast way fails at an empty or a bad cell. The slow way below tells the two apart.
             with suppress(ValueError):
@@ -208,27 +208,24 @@ class TableRecording(SegmentedRecording):
             return None
         if column.role == "time_of_day":
             passes_midnight = np.diff(timestamps, prepend=timestamps[0]) < -0.9 * _DAY_SECONDS
-            seconds = timestamps + _DAY_SECONDS * np.cumsum(passes_midnight)
-            first = known[0]
-            zone = UTC  # ``seconds_in`` took the time for UTC, so this gives back what was written.
-        else:
-            unit = self._seconds_per_unit(known, column, rate)
-            if unit is None:
-                return None
-            seconds = timestamps * unit
-            first = known[0] * unit
-            zone = None
-        if _is_unix_time(first):
-            self.started = datetime.fromtimestamp(first, zone).replace(tzinfo=None)
-        return seconds
+            self.started = self._times.started
+            if date := self._times.unclear_date:
+                self.warnings.append(f"The date {date!r} is unclear, so the start is unknown; write year-month-day")
+            return timestamps + _DAY_SECONDS * np.cumsum(passes_midnight)
+        unit = self._seconds_per_unit(known, column, rate)
+        if unit is None:
+            return None
+        if _is_unix_time(known[0] * unit):
+            self.started = datetime.fromtimestamp(known[0] * unit)
+        return timestamps * unit
 
     def _seconds_per_unit(self, timestamps: Floats, column: TableColumn, rate: float | None) -> float | None:
         """The unit that the column states, or else the one that gives Unix times, or else a plausible sampling rate.
 
-        The limits on the rate leave at most one unit. The result is None if the column may only number the rows.
+        The result is None if the column may only number the rows.
         """
-        if column.unit in SECONDS_PER_UNIT:
-            return SECONDS_PER_UNIT[column.unit]
+        if stated := (SECONDS_PER_UNIT | SECONDS_PER_LONG_UNIT).get(column.unit):
+            return stated
         median = float(np.median(timestamps))
         for seconds in SECONDS_PER_UNIT.values():
             if _is_unix_time(median * seconds):
@@ -256,6 +253,11 @@ class TableRecording(SegmentedRecording):
             )
         self.warnings.append(f"The file states no sampling rate; its time stamps give {rate:g} Hz (--rate overrides)")
         return rate
+
+
+def _is_word(cell: str) -> bool:
+    """Whether the cell begins with a letter and holds no digit, and is no word for a missing or infinite value."""
+    return cell.lstrip()[:1].isalpha() and not (any(map(str.isdigit, cell)) or is_missing(cell) or is_number(cell))
 
 
 def _is_unix_time(seconds: float) -> bool:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from entrowatch.streamer import limits
 from entrowatch.streamer.channel_detection import DETECTION_SAMPLES, detect_channel_kinds
-from entrowatch.streamer.channels import channels_in_header, kind_of
+from entrowatch.streamer.channels import channels_in_header
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording, Segment, SegmentedRecording
 from entrowatch.streamer.files.timestamps import LARGEST_TIMESTAMP, RowTimes, rate_from_timestamps
@@ -19,6 +19,9 @@ from entrowatch.streamer.files.xdf.index import XdfIndex, XdfStream
 from entrowatch.streamer.files.xdf.run_reader import RunLog, RunRecording
 from entrowatch.streamer.files.xdf.writer import LOG_STREAM
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
+from entrowatch.streamer.kinds import kind_of
+from entrowatch.streamer.marker_sources import MarkerTexts, merge_markers
+from entrowatch.streamer.triggers import TriggerLine
 
 _CLOCK_RESET_SECONDS = 1.0
 """A larger step between two clock offsets is a restarted clock, not drift."""
@@ -67,8 +70,7 @@ class XdfRecording(SegmentedRecording):
         self._row_times = RowTimes(self.info, self._corrected_timestamps(stream))
         self.warnings += self._row_times.warnings
         self.duration = self._row_times.segments[-1].end
-        markers = self.trigger_markers() + self._markers_of_other_streams(texts)
-        self.markers = sorted(markers, key=lambda marker: marker.time)
+        self.markers = merge_markers([self.trigger_markers(), *self._markers_of_other_streams(texts)], rate)
 
     def segments(self) -> Sequence[Segment]:
         """The stretches between the gaps that the timestamps show."""
@@ -91,18 +93,19 @@ class XdfRecording(SegmentedRecording):
         for page in stream.pages:
             yield correction.apply(self._index.read_page(stream, page)["timestamp"])
 
-    def _markers_of_other_streams(self, texts: dict[int, _Events]) -> list[Marker]:
-        """Also warns of the numeric streams that hold no markers, and so are left out."""
+    def _markers_of_other_streams(self, texts: dict[int, _Events]) -> list[list[Marker]]:
+        """The markers of each stream. Also warns of the numeric streams that hold no markers, and so are left out."""
         markers = []
         left_out = []
         for stream in self._index.streams.values():
             if stream.id in texts:
                 timestamps, labels = zip(*texts[stream.id], strict=True)
-                markers += self._place_markers(stream, _ClockCorrection(stream).apply(np.array(timestamps)), labels)
+                corrected = _ClockCorrection(stream).apply(np.array(timestamps))
+                markers.append(self._place_markers(stream, corrected, labels))
             elif stream is self._stream or not stream.rows:
                 continue
             elif _holds_marker_codes(stream):
-                markers += self._place_markers(stream, *self._read_codes(stream))
+                markers.append(self._place_markers(stream, *self._read_codes(stream)))
             else:
                 left_out.append(_name(stream))
         if left_out:
@@ -112,16 +115,20 @@ class XdfRecording(SegmentedRecording):
     def _read_codes(self, stream: XdfStream) -> tuple[Floats, list[str]]:
         """The corrected timestamps and the texts of the events in a numeric marker stream."""
         values = self._index.read(stream, 0, stream.rows)["values"]
+        timestamps = np.concatenate(list(self._corrected_timestamps(stream)))
+        if stream.rate and stream.channel_count == 1:
+            triggers = TriggerLine("", level=0.0).push(values[:, 0], 0.0, stream.rate)
+            return timestamps[[round(m.time * stream.rate) for m in triggers]], [m.text for m in triggers]
         rows = np.arange(len(values))
-        if stream.rate:  # In a sampled trigger line, only a change to a code other than 0 is an event.
+        if stream.rate:  # Several sampled lines make one event when any changes, unless all are then 0.
             changed = np.concatenate(([True], (values[1:] != values[:-1]).any(axis=1)))
             rows = np.flatnonzero(changed & (values != 0).any(axis=1))
-        timestamps = np.concatenate(list(self._corrected_timestamps(stream)))[rows]
-        return timestamps, [", ".join(f"{value:.15g}" for value in row) for row in values[rows].tolist()]
+        return timestamps[rows], [", ".join(f"{value:.15g}" for value in row) for row in values[rows].tolist()]
 
     def _place_markers(self, stream: XdfStream, timestamps: Floats, texts: Sequence[str]) -> list[Marker]:
         """Turn events on the recorder's clock into markers in run time."""
-        pairs = zip(timestamps.tolist(), texts, strict=True)
+        tidy = MarkerTexts(stream.text("name"), is_numeric=stream.layout is not None).tidy
+        pairs = ((time, tidy(time, text)) for time, text in zip(timestamps.tolist(), texts, strict=True))
         events = [(timestamp, text) for timestamp, text in pairs if text and not math.isnan(timestamp)]
         markers = self._markers_near_samples(events, self._row_times.timeline.time_of)
         if markers or not events:

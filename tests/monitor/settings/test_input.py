@@ -44,7 +44,7 @@ def test_a_stream_without_eeg_names_the_way_out():
         Selection(StreamInfo("amp", 250, INFO.channels[4:]), InputSettings())
 
 
-@pytest.mark.parametrize(("rate", "channels"), [(49, 1), (20_001, 1), (float("nan"), 1), (250, 1025), (250, 0)])
+@pytest.mark.parametrize(("rate", "channels"), [(49, 1), (50_001, 1), (float("nan"), 1), (250, 1025), (250, 0)])
 def test_limits(rate, channels):
     with pytest.raises(InputError, match="the limits are"):
         Selection(stream_info(rate, channels), InputSettings())

@@ -77,7 +77,7 @@ def test_the_rate_can_be_overridden_or_supplied(load):
         (252, b"9999", "9998 channels"),
         (472, b"99999999", "ends before"),
         (472, b"9e8     ", "limits"),
-        (0, b"1", "no EDF"),
+        (0, b"1" * 200, "no EDF"),
     ],
 )
 def test_huge_claims_allocate_nothing(load, at, text, cause):

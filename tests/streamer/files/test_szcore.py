@@ -31,7 +31,6 @@ def test_other_spellings(tmp_path, text, encoding):
         ("onset\tduration\teventType\n1\tn/a\tsz\n", "line 2: duration 'n/a'"),
         ("onset\tduration\teventType\n1,143\t2\tsz\n", "line 2: the comma"),
         ("onset\tduration\teventType\n#N/A\t2\tsz\n", "line 2: onset '#N/A'"),
-        ("onset\tduration\teventType\n1\t2\tfit\n", "line 2: eventType 'fit'"),
         ("onset\tduration\teventType\n1 2 sz\n", "line 2: 1 cells"),
     ],
 )

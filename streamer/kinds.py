@@ -1,0 +1,135 @@
+"""What each channel holds, judged by its name, type and unit, and by the channels beside it."""
+
+import re
+from collections.abc import Sequence
+
+from entrowatch.streamer.contacts import find_contacts, prefix_of, run_lengths
+from entrowatch.streamer.electrodes import electrodes_of
+from entrowatch.streamer.units import is_other_quantity, is_unstated, microvolts_per
+
+EEG_KINDS = ("eeg", "depth")
+"""The kinds that are measured. ``depth`` is EEG that is known to have no place on the scalp, whatever its name."""
+REASONS = {
+    "trigger": "trigger",
+    "counter": "counter",
+    "clock": "clock",
+    "ecg": "ECG",
+    "eog": "eye lead",
+    "emg": "EMG",
+    "motion": "motion sensor",
+    "aux": "auxiliary",
+    "dummy": "placeholder",
+    "reference": "the reference",
+    "bad": "marked as bad",
+    "unknown": "not named like the EEG channels",
+}
+"""Every other kind, and the reason that a user is given for not measuring it."""
+INTRACRANIAL_TYPES = ("seeg", "ecog", "dbs", "ieeg", "lfp", "depth")
+
+# Each pattern must match whole words of a label or type. The first kind that matches wins.
+_KIND_WORDS = (
+    ("aux", "event marker|marker (hardware|index|type)|mk ?idx|cq|eq|hsi|interpolated|validation"),
+    ("trigger", "trig|triggers?|trg|status|sti|stim|stimulus|markers?|mkr|events?|ttl"),
+    ("counter", "counter|cnt|index|idx|sequence|seq|package|packet|(samples?|frame)( number| no| num| id)?$"),
+    ("clock", "times?|timestamps?|stamps?|clock|date|datetime|seconds|ts"),
+    ("ecg", "e[ck]g[lr]?"),
+    ("eog", "[hvlr]?eog[hvlr]?|^loc|^roc"),
+    ("emg", "emg(left|right)?|chin|legs?|tibialis|submental"),
+    ("motion", "(acc|accel|accelerometer|acceleration|gyro?|gyroscope|magnetometer)[xyz]?|quaternion|motion|imu"),
+    ("aux", "aux|auxiliary|misc|bio|other|analog|digital|not used|unused|batt|battery|impedance|quality|^dc$"),
+    ("aux", "resp|respiration|airflow|flow|thorax|abdomen|snore|temp|temperature|spo|sao|osat|pleth?|ppg|hr|heart"),
+    ("aux", "gsr|eda|photic|vns|erg|headbandon|elements|attention|meditation|(delta|theta|alpha|beta|gamma) (tp|af)"),
+    ("aux", "thor|abdo?|chest|nasal|thermistor|cannula|sound|position|pulse|ibi|bursts|suppr|epoch|^pow"),
+)
+_KIND_PATTERNS = [(kind, re.compile(rf"\b(?:{words})\b")) for kind, words in _KIND_WORDS]
+
+_OTHER_EEG_NAME = re.compile(
+    r"(?:(?:N|Fp|AFp?|AFF|F|FF[CT]|F[CT]|FCC|FTT|C|T|[CT]P|CCP|TTP|[CT]PP|P|PPO|POO?|OI?|I|CB|Sp|Zy|[AM])"
+    r"(?:z|\d\d?)[hp'’]?(?:[-:/_ ]?[AM][12]|[-:/].+)?|EEG.*)(?:#\d+)?",
+    re.IGNORECASE,
+)
+"""EEG that may have no known position: the 10–5 system, sphenoidal leads, C3', C3:A2, or any name after EEG."""
+_ABBREVIATION = re.compile(r"(?!E[CKOM]G|DC|AUX|MISC|BIO|TRI?G|TTL|STIM|MKR|GYRO?|RESP|GSR|ERG|CHIN|LEG)[A-Z'_]{1,5}")
+"""A prefix that may stand for a part of the brain, even if it is also a word for a sensor, as ACC and TEMP are."""
+_MOST_SENSORS_OF_A_KIND = 3
+"""An accelerometer has three axes. A longer run under such a prefix is a depth electrode."""
+_EXTERNAL_INPUTS = ("EXG", "EX", "BIP", "PG")
+_SPARE_INPUTS = "X"
+"""The prefixes of an amplifier's sockets for other sensors. X may also be the letter of a depth electrode."""
+_FEWEST_SCALP_CHANNELS = 2
+"""It takes this many channels with the names of electrodes to show that the source names its EEG."""
+
+
+def kind_of(text: str) -> str | None:
+    """What a label or a declared type says that a channel holds, if that is something other than EEG."""
+    words = " ".join(re.findall("[a-z]+", text.lower()))
+    camel_case_words = " ".join(re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", text)).lower()
+    for kind, pattern in _KIND_PATTERNS:
+        if pattern.search(words) or pattern.search(camel_case_words):
+            return kind
+    return None
+
+
+def kind_of_type(declared: str) -> str | None:
+    """The kind that a declared type stands for, or None if it is empty or not known."""
+    word = declared.strip().lower()
+    if word in INTRACRANIAL_TYPES:
+        return "depth"
+    return word if word in (*EEG_KINDS, *REASONS) and word != "unknown" else kind_of(declared)
+
+
+def judge_kinds(names: Sequence[str], labels: Sequence[str], units: Sequence[str], types: Sequence[str]) -> list[str]:
+    """The kind of each channel of one source. ``names`` are the tidied ``labels``."""
+    kinds = _kinds_by_name_and_type(names, types)
+    has_voltage = any(microvolts_per(unit) for unit, kind in zip(units, kinds, strict=True) if kind in EEG_KINDS)
+    for index, (name, unit) in enumerate(zip(names, units, strict=True)):
+        is_odd_unit = has_voltage and not (microvolts_per(unit) or is_unstated(unit) or electrodes_of(name))
+        if kinds[index] in EEG_KINDS and (is_other_quantity(unit) or is_odd_unit):
+            kinds[index] = "aux"
+
+    candidates = [name for name, kind in zip(names, kinds, strict=True) if kind in EEG_KINDS]
+    contacts = find_contacts([name for name in candidates if prefix_of(name) not in (*_EXTERNAL_INPUTS, _SPARE_INPUTS)])
+    has_cap = sum(bool(electrodes_of(name)) for name in candidates if name not in contacts) >= _FEWEST_SCALP_CHANNELS
+    if contacts or not has_cap:
+        contacts = find_contacts([name for name in candidates if prefix_of(name) not in _EXTERNAL_INPUTS])
+    for index, (name, label) in enumerate(zip(names, labels, strict=True)):
+        if kinds[index] == "depth" and (name in contacts or not electrodes_of(name)):
+            kinds[index] = "eeg"  # Its name already gives it no place on the scalp.
+        elif kinds[index] != "eeg" or name in contacts or electrodes_of(name) or not label.strip():
+            continue
+        elif label.startswith("POL "):  # Nihon Kohden marks every input that is not on the scalp in this way.
+            kinds[index] = "aux"
+        elif (has_cap and not _OTHER_EEG_NAME.fullmatch(name)) or (contacts and prefix_of(name) in _EXTERNAL_INPUTS):
+            kinds[index] = "unknown"
+    return kinds
+
+
+def kinds_by_name(names: Sequence[str]) -> list[str | None]:
+    """What each name says that its channel holds, if that is something other than EEG."""
+    runs = run_lengths(names)
+    long_runs = {prefix for prefix in filter(_ABBREVIATION.fullmatch, runs) if runs[prefix] > _MOST_SENSORS_OF_A_KIND}
+    return [None if prefix_of(name) in long_runs else _kind_by_name(name) for name in names]
+
+
+def _kinds_by_name_and_type(names: Sequence[str], types: Sequence[str]) -> list[str]:
+    """A name counts for more than the type EEG, which senders give to counters too.
+
+    If no channel would be EEG, the type auxiliary is ignored. If every channel is auxiliary even by its name, all are
+    taken for EEG.
+    """
+    by_name = kinds_by_name(names)
+    kinds = []
+    for name, named, typed in zip(names, by_name, map(kind_of_type, types), strict=True):
+        is_contact = typed == "depth" and _ABBREVIATION.fullmatch(prefix_of(name))
+        kinds.append("depth" if is_contact else named or typed or "eeg")
+    if set(kinds).isdisjoint(EEG_KINDS):
+        kinds = ["eeg" if kind == "aux" and not named else kind for named, kind in zip(by_name, kinds, strict=True)]
+    return ["eeg"] * len(kinds) if set(kinds) == {"aux"} else kinds
+
+
+def _kind_by_name(name: str) -> str | None:
+    if not any(letter.isalnum() for letter in name) or re.fullmatch(r"-+\d+|-+#\d+", name):
+        return "dummy"
+    if re.fullmatch("E[12]-[MA][12]", name, re.IGNORECASE):  # These are the eye leads of a sleep study.
+        return "eog"
+    return None if electrodes_of(name) else kind_of(name)
