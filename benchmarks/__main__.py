@@ -1,4 +1,4 @@
-"""Runs the named benchmarks, or all of them in about 35 minutes: ``python -m benchmarks [NAME...]``."""
+"""Runs the named benchmarks, or all of them in about 70 minutes: ``python -m benchmarks [NAME...]``."""
 
 import platform
 import shutil
@@ -22,6 +22,7 @@ NAMES = (
     "day",
     "endurance",
     "load",
+    "week",
 )
 NEED_A_SCREEN = ("startup", "erp", "display")
 
