@@ -22,9 +22,10 @@ from entrowatch.monitor.erp.tables import trial_values
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.live.warm_up import warm_up_filters
+from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING
-from entrowatch.streamer.items import StreamInfo
+from entrowatch.streamer.items import Chunk, StreamInfo
 from entrowatch.streamer.lsl.outlet import open_marker_outlet
 
 _OUTLET_FORMAT_VERSION = 1
@@ -87,8 +88,9 @@ class LiveStudy:
     def _consume(self, update: Update) -> None:
         for alert in update.alerts:
             self._report_alert(alert)
-        if update.eeg is not None and update.eeg.info is not self._info:
+        if isinstance(update.item, Chunk) and update.eeg is not None and update.eeg.info is not self._info:
             self._change_stream(update.eeg.info)
+            self._report_not_measured(update.item.info)
         try:
             for trial in self.study.push(update.item):
                 self._publish(trial)
@@ -107,6 +109,13 @@ class LiveStudy:
         if unit_warning:
             self._warnings.setdefault("unit", unit_warning)
             self.unread_lines.append(self._warnings["unit"])
+
+    def _report_not_measured(self, source: StreamInfo) -> None:
+        settings = self.session.settings.input
+        not_measured = Selection(source, settings).not_measured
+        if not_measured and not settings.channels:
+            self._warnings["channels"] = describe_not_measured(not_measured)
+            self.unread_lines.append(self._warnings["channels"])
 
     def _publish(self, trial: Trial) -> None:
         if self._outlet and self.study.grid:
