@@ -1,6 +1,5 @@
 """The words and tables of the page: the summary, its caveats, channel quality, the log and the settings."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -23,6 +22,7 @@ from entrowatch.monitor.report.text import (
     why_end_unseen,
 )
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.diff import value_text
 from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.model import Settings
@@ -244,4 +244,4 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _toml_text(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+    return f"{value:.10g}" if isinstance(value, float) else value_text(value)

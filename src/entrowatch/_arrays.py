@@ -1,5 +1,6 @@
 """The engine without LSL: on arrays, files and MNE objects."""
 
+import logging
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -85,8 +86,7 @@ class Engine:
         self._info = StreamInfo("array", float(rate), describe_channels(labels, [unit] * len(labels)))
         self._selection = Selection(self._info, self._engine.settings.input)
         if any(channel.kind == "unknown" for channel in self._selection.channels):  # The caller may not expect this.
-            for warning in self._selection.warnings:
-                warnings.warn(warning, stacklevel=2)
+            _log_what_is_left_out(self._selection)
         self._pushed = 0
 
     def push(self, samples: ArrayLike) -> Result:
@@ -131,9 +131,16 @@ def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
     else:
         raise InputError(f"analyze takes a path or an MNE Raw, not {type(source).__name__}; for arrays use Engine")
     selection = Selection(recording.info, chosen.input)
-    for warning in (*recording.warnings, *selection.warnings):
+    _log_what_is_left_out(selection)
+    for warning in recording.warnings:
         warnings.warn(warning, stacklevel=2)
     return _gather(play(recording, chosen), selection, chosen)
+
+
+def _log_what_is_left_out(selection: Selection) -> None:
+    """This is no Python warning, as that would stop a program that turns warnings into errors at its first ECG."""
+    for warning in selection.warnings:
+        logging.getLogger("entrowatch").warning("%s", warning)
 
 
 def _as_floats(samples: ArrayLike) -> Floats:

@@ -93,12 +93,12 @@ def test_info_shows_a_stream_and_what_an_unknown_unit_switches_off(cli):
         assert words in result.out
 
 
-def test_the_api_says_what_it_leaves_out(ward):
-    with pytest.warns(UserWarning, match=r"Not measured: ECG \(ECG\); Port"):
-        result = entrowatch.analyze(ward)
+def test_the_api_says_what_it_leaves_out(ward, caplog):
+    result = entrowatch.analyze(ward)
+    assert "Not measured: ECG (ECG); Port" in caplog.text
     assert (result.channels, list(result.not_measured), result.unknown_unit) == (("C3", "C4"), ["ECG", "Port"], ())
-    with pytest.warns(UserWarning, match="Not measured: mine"):
-        entrowatch.Engine(128, ["C3", "C4", "mine"])
+    entrowatch.Engine(128, ["C3", "C4", "mine"])
+    assert "Not measured: mine" in caplog.text
 
 
 def test_erp_reads_a_channel_that_the_settings_make_a_trigger(cli, ward, tmp_path):
