@@ -1,10 +1,10 @@
 """The seizures in an alert log, and the seizure burden: the fraction of time that they take up."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
-from entrowatch.monitor.alerts.episodes import episodes_in
+from entrowatch.monitor.alerts.episodes import Episode, EpisodeTracker, episodes_in
 from entrowatch.streamer.files.szcore import Seizure
 
 
@@ -27,32 +27,44 @@ def seizures_in(alerts: Iterable[Alert], now: float) -> list[Seizure]:
 
 def burden_at(alerts: Iterable[Alert], now: float) -> Burden:
     """The burden as it was known at ``now``. Time before the run began counts as free of seizures."""
-    seizures = seizures_in(alerts, now)
+    return _burden_of([(seizure.onset, seizure.onset + seizure.duration) for seizure in seizures_in(alerts, now)], now)
+
+
+def _burden_of(spans: Sequence[tuple[float, float]], now: float) -> Burden:
+    """The burden of seizures that are given by their onsets and ends."""
 
     def fraction_of_last(seconds: float) -> float:
-        overlaps = (seizure.onset + seizure.duration - max(seizure.onset, now - seconds) for seizure in seizures)
-        return sum(max(0.0, overlap) for overlap in overlaps) / seconds
+        since = now - seconds
+        return sum(stop - max(start, since) for start, stop in spans if stop > since) / seconds
 
     return Burden(fraction_of_last(300), fraction_of_last(3600))
 
 
 class BurdenTracker:
-    """Keeps the seizure alerts of the last hour, to tell the burden."""
+    """Keeps the seizures of the last hour, to tell the burden."""
 
     def __init__(self) -> None:
-        self._alerts: list[Alert] = []
+        self._episodes = EpisodeTracker()
+        self._ongoing: Episode | None = None
+        self._ended: list[tuple[float, float]] = []
 
     def note(self, alert: Alert) -> Alert:
         """Take any alert and return it. If it is about a seizure, the burden is added to its values."""
         if alert.rule != SEIZURE_RULE:
             return alert
-        self._alerts.append(alert)
+        episode = self._episodes.add(alert)
+        if episode is not None and alert.state == "raised":
+            self._ongoing = episode
+        elif episode is not None and alert.state == "cleared":
+            self._ongoing = None
+            self._ended.append((episode.start, episode.stop))
         burden = self.burden(alert.time)
         fractions = {"burden_5_minutes": round(burden.five_minutes, 4), "burden_hour": round(burden.hour, 4)}
         return replace(alert, values={**alert.values, **fractions})
 
     def burden(self, now: float) -> Burden:
         """The burden at the run time ``now``, which must not go backwards."""
-        while len(self._alerts) >= 2 and self._alerts[1].time < now - 3600:
-            del self._alerts[:2]
-        return burden_at(self._alerts, now) if self._alerts else Burden()
+        while self._ended and self._ended[0][1] < now - 3600:
+            del self._ended[0]
+        ongoing = [(self._ongoing.start, max(self._ongoing.start, now))] if self._ongoing else []
+        return _burden_of(self._ended + ongoing, now)

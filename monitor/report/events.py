@@ -69,7 +69,7 @@ def _draw_event(
         pages = []
         trace = None
     overview = Overview(run, start, stop, episode.raised.channels)
-    clock = Clock(run.started)
+    clock = Clock.of_run(run)
     event.is_drawn = True
     event.eeg = eeg_figure.draw_pages(pages, episode, clock)
     event.course = course_figure.draw_course(overview, trace, columns, episode, _limits(run, episode), clock)

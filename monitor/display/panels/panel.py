@@ -1,7 +1,6 @@
 """The base of every painted part of the window."""
 
 import html
-import traceback
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
@@ -9,6 +8,7 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt
 from PySide6.QtGui import QHelpEvent, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QMenu, QToolTip, QWidget
 
+from entrowatch._failures import log_failure
 from entrowatch.monitor.display.panels.pen import Pen
 from entrowatch.monitor.viewmodel.view import View
 
@@ -83,8 +83,7 @@ class Panel(QWidget):
             try:
                 self.draw(pen, box)
             except Exception as error:
-                if self.error is None:
-                    traceback.print_exc()
+                log_failure(f"Drawing {type(self).__name__} failed", error)
                 self.error = error
                 pen.clip(None)
                 pen.fill(box, self.view.theme.panel)
