@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import pydantic
 import pydantic.fields  # This is imported early because PySide6's import hook breaks pydantic's lazy imports.
 
+from entrowatch.streamer import limits
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.text import explain_garbled, read_text
 
@@ -23,9 +24,13 @@ def read_toml(path: Path) -> dict[str, Any]:
             raise InputError(f"{path} {explain_garbled(line)}")
 
     try:
-        return tomllib.loads(read_text(path, refuse_unless_in_comment))
+        table = tomllib.loads(read_text(path, refuse_unless_in_comment))
+    except RecursionError:
+        raise limits.nesting_error(str(path)) from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
+    limits.require_shallow(table, str(path))
+    return table
 
 
 @cache

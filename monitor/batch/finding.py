@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
 
 from entrowatch.streamer.disk import walk
-from entrowatch.streamer.files.fingerprint import RUN_RECORDING, possible_headers
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING, is_folder_format, possible_headers
 
 _NOT_A_RECORDING = re.compile(
-    r".*\.(md|rst|pdf|html?|xml|jsonl?|ya?ml|toml|ini|cfg|log|png|jpe?g|svg|py|ipynb|sh|vmrk|amrk|fdt|21e|pnt|bak|orig)"
+    r".*\.(md|rst|pdf|html?|xml|jsonl?|ya?ml|toml|ini|cfg|log|png|jpe?g|svg|py|ipynb|sh|vmrk|amrk|fdt|21e|info|pnt|bak|orig)"
     r"|(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv"
     r"|(readme|licen[cs]e|changes|notes)(\.txt)?|thumbs\.db|.*~",
     re.IGNORECASE,
@@ -19,13 +19,15 @@ _NOT_A_RECORDING = re.compile(
 
 def is_collection(path: Path) -> bool:
     """Whether this is a folder that may hold recordings, as opposed to a file or the folder of one run."""
+    if is_folder_format(path):
+        return False
     return path.is_dir() and not (path / "run.json").exists() and not (path / RUN_RECORDING).exists()
 
 
 def may_be_recording(path: Path) -> bool:
     """True unless it is known to be something else, so that an unreadable recording is reported and not skipped."""
     if path.is_dir():
-        return (path / RUN_RECORDING).exists()
+        return (path / RUN_RECORDING).exists() or is_folder_format(path)
     is_companion = any(header.exists() for header in possible_headers(path))
     return not is_companion and not _NOT_A_RECORDING.fullmatch(path.name)
 

@@ -11,6 +11,7 @@ from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
@@ -91,24 +92,24 @@ class _StreamDescriber:
     """A consumer that prints what is measured, and in which unit, whenever the stream changes."""
 
     def __init__(self, settings: Settings) -> None:
-        self._given_unit = settings.input.unit
+        self._settings = settings.input
         self._source: StreamInfo | None = None
 
     def __call__(self, update: Update) -> None:
         if isinstance(update.item, Chunk) and update.eeg is not None and update.item.info is not self._source:
             self._source = update.item.info
-            for line in self._describe(self._source, update.eeg.info.channel_names):
+            selection = Selection(self._source, self._settings)
+            for line in (self._describe(selection), *selection.warnings):
                 print_result(line)
 
-    def _describe(self, source: StreamInfo, measured: Sequence[str]) -> list[str]:
-        declared = dict.fromkeys(_describe_unit(channel) for channel in source.channels if channel.name in measured)
-        units = f"unit {self._given_unit}, as given" if self._given_unit else "; ".join(declared)
-        text = (
+    def _describe(self, selection: Selection) -> str:
+        source = selection.source
+        declared = dict.fromkeys(_describe_unit(source.channels[index]) for index in selection.indices)
+        units = f"unit {self._settings.unit}, as given" if self._settings.unit else "; ".join(declared)
+        return (
             f"Watching {source.name} on {source.hostname} at {source.sampling_frequency:g} Hz, "
-            f"measuring {len(measured)} of {len(source.channels)} channels; {units}"
+            f"measuring {len(selection.indices)} of {len(source.channels)} channels; {units}"
         )
-        others = [f"{channel.name} ({channel.kind})" for channel in source.channels if channel.name not in measured]
-        return [text, f"Not measured: {', '.join(others)}"] if others else [text]
 
 
 def _describe_unit(channel: Channel) -> str:

@@ -18,6 +18,7 @@ from entrowatch.monitor.regression.expectation_checker import ExpectationChecker
 from entrowatch.monitor.regression.expectations import Expectations
 from entrowatch.monitor.regression.snapshot import TIME_DECIMALS, Snapshot, SnapshotAlert, SnapshotInput
 from entrowatch.monitor.regression.transport import CHUNK_SECONDS, over_lsl
+from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.version import __version__
@@ -64,7 +65,7 @@ class ReplayTask:
         return {
             "snapshot": snapshot.to_table(),
             "unmet": checker.failures(alerts, duration),
-            "warnings": list(recording.warnings),
+            "warnings": [*recording.warnings, *Selection(recording.info, settings.input).warnings],
             "seconds": time.monotonic() - started,
         }
 

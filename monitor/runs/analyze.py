@@ -19,6 +19,7 @@ from entrowatch.monitor.measures.offline.tables import OfflineTables, measure_in
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.error_log import ErrorLog
 from entrowatch.monitor.runs.writer import RunWriter
+from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
@@ -51,7 +52,7 @@ def analyze(
     if offline:
         columns = offline_columns(settings.analysis, settings.measures)
         warnings += [f"{name} has no offline mode, and is not saved" for name in _custom_measures(settings)]
-    source = (file / RUN_RECORDING if file.is_dir() else file).resolve()
+    source = (file / RUN_RECORDING if (file / RUN_RECORDING).is_file() else file).resolve()
     sha256 = _fingerprint(source)
     mode: Literal["live", "offline"] = "offline" if offline else "live"
     with (
@@ -68,12 +69,13 @@ def analyze(
             raise InputError(f"{file}: {length:g} s of recording hold no whole window of {window:g} s")
     if writer.summary_problem:
         warnings.append(writer.summary_problem)
+    left_out = Selection(recording.info, settings.input).warnings
     if not any(evaluated.values()):
-        return [f"nothing was evaluated: the {length:g} s of {file} are too short, flat or missing"]
+        return [*left_out, f"nothing was evaluated: the {length:g} s of {file} are too short, flat or missing"]
     unevaluated = [channel for channel, has_value in evaluated.items() if not has_value]
     if unevaluated:
         warnings.append(f"not evaluated, being flat or missing: {', '.join(unevaluated)}")
-    return warnings
+    return left_out + warnings
 
 
 def _fingerprint(source: Path) -> str | None:

@@ -15,6 +15,7 @@ from entrowatch.streamer.files.fingerprint import RUN_RECORDING
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
+from entrowatch.streamer.text import list_names
 
 
 def export(
@@ -30,7 +31,7 @@ def export(
     run = Run(folder) if (folder / "run.json").is_file() else None
     stored = run.settings.input if run else InputSettings()
     try:
-        settings = InputSettings(tuple(channels or ()), unit or stored.unit, rate or stored.rate)
+        settings = replace(stored, channels=tuple(channels or ()), unit=unit or stored.unit, rate=rate or stored.rate)
     except SettingError as error:
         raise InputError(f"--{error}") from error
     if run and rate and rate != stored.rate:
@@ -41,6 +42,10 @@ def export(
         recording = open_recording(run.file if run and run.file else source, settings.rate)
     annotations = _annotations(run, recording.duration) if run else []
     messages = write_edf(out, _ExportedChannels(recording, settings, stored.channels), annotations)
+    unknown = [channel.name for channel in recording.info.channels if channel.is_eeg and not channel.scale]
+    if unknown and not settings.unit:
+        names = list_names(unknown, 6)
+        messages.append(f"The unit of {names} is not known; other programs may assume volts (see --unit)")
     return [*recording.warnings, *messages]
 
 
@@ -60,7 +65,7 @@ class _ExportedChannels(Recording):
         """The chosen channels between two run times, or every channel if none were chosen."""
         for chunk in self._source.chunks(size, start, stop):
             if self._settings.channels:
-                yield Selection(chunk.info, self._settings).apply(chunk)
+                yield Selection(chunk.info, replace(self._settings, exclude=None)).apply(chunk)
             else:
                 yield replace(chunk, info=self._with_unit(chunk.info))
 
@@ -69,8 +74,8 @@ class _ExportedChannels(Recording):
         unit = self._settings.unit
         if not unit:
             return info
-        measured = Selection(info, InputSettings(tuple(self._measured))).info.channel_names
-        channels = (replace(c, unit=unit) if c.kind == "eeg" or c.name in measured else c for c in info.channels)
+        measured = Selection(info, replace(self._settings, channels=tuple(self._measured))).indices
+        channels = (replace(c, unit=unit) if c.is_eeg or i in measured else c for i, c in enumerate(info.channels))
         return replace(info, channels=tuple(channels))
 
 

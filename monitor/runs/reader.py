@@ -21,9 +21,10 @@ from entrowatch.monitor.settings.tables import settings_from_table
 from entrowatch.streamer import limits
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError, UnknownKeyError
-from entrowatch.streamer.files.fingerprint import RUN_RECORDING
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
+from entrowatch.streamer.files.stored import with_stored_channels
 from entrowatch.streamer.items import Command, Marker, StreamInfo
 from entrowatch.streamer.validation import from_table
 
@@ -93,7 +94,11 @@ class Run:
             recording = open_recording(self.file or self.path / RUN_RECORDING, self.settings.input.rate)
         except InputError:
             return None
-        if self.file:
+        if file := self.file:
+            if self.source:
+                recording = with_stored_channels(
+                    recording, self.source.channels, lambda: input_fingerprint(file) == self.source_sha256
+                )
             difference = self._difference(recording)
             if difference:
                 raise InputError(f"{self.file.name} has changed since it was analysed: {difference}")
@@ -104,7 +109,12 @@ class Run:
         if table == "measures.csv" and self.header["finished"] and not self._measures_are_whole:
             self._table(table).require_whole(self.header.get("measures_size"), self.duration)
             self._measures_are_whole = True
-        return self._table(table).read(start, stop)
+        # The run's own names, unlike the text in the table, know which channels are contacts.
+        names = {name: name for name in self.measured.channel_names} if self.measured else {}
+        return (
+            Steps(steps.times, tuple(names.get(name, name) for name in steps.channels), steps.values)
+            for steps in self._table(table).read(start, stop)
+        )
 
     def _table(self, name: str) -> StepsTable:
         return StepsTable(self.path / name, self.measured.channel_names if self.measured else ())

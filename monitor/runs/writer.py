@@ -17,6 +17,7 @@ from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.feedback import table as feedback_table
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs import measures_writer
+from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.version import __version__
@@ -67,6 +68,7 @@ class RunWriter:
         self.path = path
         self.started = started
         self.duration = 0.0
+        self._input_settings = settings.input
         self._seizure_alerts: list[Alert] = []
         self._header: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
@@ -153,6 +155,8 @@ class RunWriter:
             self.duration = item.end
             if "channels" not in self._header["source"]:
                 self._header["source"].update(asdict(item.info))
+                selection = Selection(item.info, self._input_settings)
+                self._header.update(not_measured=selection.not_measured, unknown_unit=selection.unknown_unit)
                 self._refresh_summary()
         elif started := start_in(item):
             self.started = started

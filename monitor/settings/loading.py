@@ -26,6 +26,7 @@ from entrowatch.monitor.settings.tables import (
     settings_to_table,
 )
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.limits import nesting_error
 from entrowatch.streamer.text import read_text
 from entrowatch.streamer.validation import from_table, read_toml
 
@@ -77,6 +78,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         raise InputError(f"--set takes key=value, not {text!r}")
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except RecursionError:
+        raise nesting_error(f"setting {key.strip()}") from None
     except tomllib.TOMLDecodeError:
         return key.strip(), value.strip()
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from entrowatch.monitor.alerts.settings import COMPANIONS, CONDITION_KINDS, LIMITS
+from entrowatch.streamer.limits import require_shallow
 
 _KEPT_WITH_A_NEW_CONDITION = ("priority", "kind", "message", "sensitivity", "enabled")
 
@@ -14,6 +15,7 @@ def nest_keys(overrides: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in overrides.items():
         for part in reversed(key.split(".")):
             value = {part: value}
+        require_shallow(value, f"setting {key[:40]}")
         table = _merge(table, value)
     return table
 

@@ -15,9 +15,11 @@ from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.outputs.reading_queue import ReadingQueue
 from entrowatch.monitor.live.outputs.readings import Reading, readings_of
 from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Chunk
 from entrowatch.streamer.lsl.library import silence_default_log
 
 
@@ -71,6 +73,8 @@ class Monitor:
         self._entered = False
         self._ending = threading.Thread(target=self._end_when_finished, name="ending", daemon=True)
         session.attach("log", _each(_log, lambda update: update.alerts))
+        self._selection: Selection | None = None
+        session.attach("description", self._log_what_is_left_out)
         if on_reading is not None:
             session.attach("on_reading", _each(on_reading, lambda update: list(readings_of(update, session))))
         if on_alert is not None:
@@ -111,6 +115,11 @@ class Monitor:
         """The active alerts, most urgent first. Unlike readings, they are also updated while the stream is lost."""
         return self._session.status.active_alerts
 
+    @property
+    def not_measured(self) -> dict[str, str]:
+        """The reason why each of the stream's other channels is not measured, by its name. It is empty at first."""
+        return dict(self._selection.not_measured) if self._selection else {}
+
     def acknowledge(self) -> None:
         """Acknowledge every active alert."""
         self._session.command("acknowledge")
@@ -122,6 +131,13 @@ class Monitor:
     def stop(self) -> None:
         """End the run, from any thread."""
         self._session.finished.set()
+
+    def _log_what_is_left_out(self, update: Update) -> None:
+        item = update.item
+        if isinstance(item, Chunk) and update.eeg and (not self._selection or item.info is not self._selection.source):
+            self._selection = Selection(item.info, self._session.settings.input)
+            for warning in self._selection.warnings:
+                LOG.warning("%s", warning)
 
     def _end_when_finished(self) -> None:
         self._session.finished.wait()

@@ -16,6 +16,8 @@ from entrowatch.streamer.lsl.library import load_pylsl, read_header
 FORGET_SECONDS = 3.0
 """A stream that has gone stays listed for this long."""
 _EEG_TYPES = ("eeg", "exg", "ieeg", "ecog", "seeg", "")
+_SIGNAL_TYPES = ("signal", "lfp")
+"""OpenViBE and Open Ephys use these types. Such a stream is taken only while no stream is of a type of EEG."""
 _UNSTABLE_SOURCE_ID = re.compile(r"(-?\d{16,19})?")
 """Matches an empty source id, and the hash that pylsl gives a sender without one, which differs on every run."""
 
@@ -98,7 +100,8 @@ class StreamResolver:
 def matching_streams(streams: Sequence[DiscoveredStream], wanted: str | None) -> list[DiscoveredStream]:
     """The streams that ``--stream`` could mean. One that is named need not be of type EEG."""
     if wanted is None:
-        return [stream for stream in streams if stream.may_be_eeg]
+        signals = [stream for stream in streams if stream.is_regular and stream.type.lower() in _SIGNAL_TYPES]
+        return [stream for stream in streams if stream.may_be_eeg] or signals
     named = [stream for stream in streams if stream.has_name(wanted) and stream.type.lower() != "measures"]
     eeg = [stream for stream in named if stream.may_be_eeg]
     regular = [stream for stream in named if stream.is_regular]

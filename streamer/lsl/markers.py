@@ -16,6 +16,7 @@ from entrowatch.streamer.lsl.connection import Connection
 from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver
 from entrowatch.streamer.lsl.inlet import Inlet, SenderLostError
 from entrowatch.streamer.lsl.library import load_pylsl
+from entrowatch.streamer.marker_sources import MarkerTexts, is_same_event
 from entrowatch.streamer.text import decode
 from entrowatch.streamer.triggers import TriggerDecoder, TriggerLine
 
@@ -185,12 +186,16 @@ class MarkerInlet:
         self._note_presence()
         # A numeric stream with a sampling rate holds trigger channels.
         lines = [TriggerLine("", level=0.0) for _ in range(stream.channel_count)] if stream.is_regular else []
+        texts = MarkerTexts(stream.name, stream.is_numeric)
         is_last_pull = False
         while not is_last_pull:
             is_last_pull = self._stop.is_set()
             samples, timestamps = inlet.pull(0.1)
             markers = _trigger_markers(lines, samples, timestamps) if lines else _sample_markers(samples, timestamps)
-            for timestamp, text in markers:
+            for timestamp, sent in markers:
+                text = texts.tidy(timestamp, sent)
+                if not text:
+                    continue
                 self._keep(ReceivedMarker(text[:_MAX_TEXT_LENGTH], timestamp, time.monotonic(), inlet))
             if self._doubt.is_set():
                 self._doubt.clear()
@@ -233,7 +238,8 @@ class MarkerSources:
         self._named_by_user = bool(names)
         self._inlets = [MarkerInlet(name, resolver) for name in dict.fromkeys(names)]
         self._decoder = TriggerDecoder()
-        self._recent_triggers: deque[Marker] = deque(maxlen=256)
+        self._recent: deque[tuple[str, Marker]] = deque(maxlen=256)
+        """The latest markers, each with the name of its stream, which is empty for a trigger channel."""
         self._is_approximate: dict[str, bool] = {}
         self._eeg_resumed = -math.inf
         """The ``time.monotonic()`` at which the EEG last came back."""
@@ -258,11 +264,11 @@ class MarkerSources:
     def triggers(self, chunk: Chunk) -> list[Marker]:
         """The markers in the trigger channels of the next chunk."""
         markers = self._decoder.push(chunk)
-        self._recent_triggers.extend(markers)
+        self._recent.extend(("", marker) for marker in markers)
         return markers
 
     def take(self, eeg: Connection, final: bool = False) -> list[Marker]:
-        """The streams' markers whose run time is known, or all if ``final``. One that repeats a trigger is left out."""
+        """The streams' markers whose run time is known, or all if ``final``. An event counts only once."""
         markers = []
         one_sample = 1.01 / eeg.timeline.rate
         for inlet in self._inlets:
@@ -275,7 +281,8 @@ class MarkerSources:
                 if marker.time < -one_sample:
                     continue  # It is from before the run began.
                 self._is_approximate[inlet.name] = not exact
-                if not self._repeats_trigger(marker, one_sample):
+                if not self._repeats_event(marker, inlet.name, eeg.timeline.rate):
+                    self._recent.append((inlet.name, marker))
                     markers.append(marker)
         return markers
 
@@ -304,8 +311,5 @@ class MarkerSources:
             "markers_approximate": "; ".join(approximate),
         }
 
-    def _repeats_trigger(self, marker: Marker, tolerance: float) -> bool:
-        return any(
-            trigger.text == marker.text and abs(trigger.time - marker.time) < tolerance
-            for trigger in self._recent_triggers
-        )
+    def _repeats_event(self, marker: Marker, stream: str, rate: float) -> bool:
+        return any(source != stream and is_same_event(marker, earlier, rate) for source, earlier in self._recent)

@@ -8,6 +8,7 @@ import threading
 from pathlib import Path
 
 from entrowatch.monitor.cli import options
+from entrowatch.monitor.cli.messages import print_warning
 from entrowatch.streamer.errors import InputError
 
 _PRELOAD_SECONDS = 0.5
@@ -26,13 +27,19 @@ def run(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.cli.signals import stopping_on_signals
     from entrowatch.monitor.display.qt import start_qt
     from entrowatch.monitor.runs.reader import Run
+    from entrowatch.monitor.settings.input import Selection
     from entrowatch.monitor.viewmodel.review import review_recording, review_run
+    from entrowatch.streamer.files.fingerprint import is_folder_format
     from entrowatch.streamer.files.formats import open_recording
 
-    if not arguments.path.is_dir():
+    flags = (arguments.config, arguments.set, arguments.channels, arguments.exclude, arguments.rate, arguments.unit)
+    if not arguments.path.is_dir() or is_folder_format(arguments.path):
         settings = options.settings_from(arguments)
-        review = review_recording(open_recording(arguments.path, settings.input.rate), settings)
-    elif any((arguments.config, arguments.set, arguments.channels, arguments.rate, arguments.unit)):
+        recording = open_recording(arguments.path, settings.input.rate)
+        for warning in Selection(recording.info, settings.input).warnings:
+            print_warning(warning)
+        review = review_recording(recording, settings)
+    elif any(flags):
         raise InputError(f"{arguments.path} is shown as it was saved; to try other settings, review its recording")
     else:
         review = review_run(Run(arguments.path))

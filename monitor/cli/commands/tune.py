@@ -7,6 +7,7 @@ has not seen them. With few people or few seizures, it keeps the present model a
 import argparse
 import importlib.util
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import partial
@@ -88,6 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
 def make_tuner(arguments: argparse.Namespace, settings: "Settings") -> "Tuner":
     """A tuner for the recordings and people that the arguments name."""
     from entrowatch.monitor.evaluation.jobs import named_recordings
+    from entrowatch.monitor.evaluation.scoring import open_labelled
     from entrowatch.monitor.tuning.people import person_of
     from entrowatch.monitor.tuning.tuner import Tuner
 
@@ -106,6 +108,10 @@ def make_tuner(arguments: argparse.Namespace, settings: "Settings") -> "Tuner":
         test_only.update(matches)
     if len(test_only) == len(recordings):
         raise InputError("--test-only leaves no recording to learn from")
+    for name, labelled in recordings.items():
+        with suppress(InputError):  # The job that reads the recording reports this.
+            for warning in open_labelled(labelled, settings)[0].warnings:
+                print_warning(f"{name}: {warning}")
     people = {name: person_of(name, same) for name in recordings}
     print_result(f"{len(recordings)} recording(s) of {list_names(sorted(set(people.values())), 12)}")
     return Tuner(recordings, people, test_only, settings, partial(_run_jobs, arguments))
