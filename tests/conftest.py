@@ -1,4 +1,4 @@
-"""Confines LSL to this machine before any test imports pylsl, and offers the shared fixtures."""
+"""Confines LSL to this machine, keeps the tests away from the user's own state, and offers the shared fixtures."""
 
 import os
 import random
@@ -13,6 +13,7 @@ import pytest
 from hypothesis import settings
 
 from entrowatch.monitor.cli.main import main
+from entrowatch.monitor.settings.user_state import FOLDER_VARIABLE
 from entrowatch.streamer.lsl.library import loopback_config
 from tests.support import COMMAND, ROOT
 
@@ -23,6 +24,7 @@ _LSL_FILE = Path(tempfile.mkdtemp(prefix="entrowatch-tests-"), "lsl_api.cfg")
 _LSL_FILE.write_text(_LSL_TEXT)
 os.environ["LSLAPICFG"] = str(_LSL_FILE)
 os.environ["XDG_CACHE_HOME"] = str(_LSL_FILE.parent / "cache")
+os.environ[FOLDER_VARIABLE] = str(_LSL_FILE.parent / "state")
 os.environ["PYTHONPATH"] = os.pathsep.join(map(str, (ROOT / "src", ROOT)))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -44,6 +46,12 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"no test may skip in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def fresh_user_state():
+    """No test finds what an earlier one made entrowatch remember."""
+    shutil.rmtree(_LSL_FILE.parent / "state", ignore_errors=True)
 
 
 @pytest.fixture(scope="session")

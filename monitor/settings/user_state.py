@@ -1,0 +1,80 @@
+"""What entrowatch remembers for each user from one start to the next, such as how the window was set.
+
+Each topic is one small JSON file. Nothing depends on these files, so one that cannot be read or written is passed over.
+"""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_state_path
+
+from entrowatch._failures import LOG, log_failure
+from entrowatch.streamer.disk import replacing
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.text import read_text
+
+STATE_VERSION = 1
+FOLDER_VARIABLE = "ENTROWATCH_STATE_DIR"
+"""This environment variable names a folder to use in place of the platform's own."""
+
+
+def state_folder() -> Path:
+    """The folder of this user's state. It need not exist."""
+    return Path(os.environ.get(FOLDER_VARIABLE) or user_state_path("entrowatch", appauthor=False))
+
+
+def recall(topic: str) -> dict[str, Any]:
+    """What was last remembered under ``topic``. It is empty if the file is absent, damaged or from a later release.
+
+    A user can edit the file, so the caller has to check each value.
+    """
+    stored = _read(topic)
+    if _is_newer(stored):
+        LOG.warning(
+            "%s has version %s, and this release reads %s; it is left as it is, and not used",
+            _path_of(topic),
+            stored["version"],
+            STATE_VERSION,
+        )
+        return {}
+    values = stored.get("values")
+    return values if stored.get("version") == STATE_VERSION and isinstance(values, dict) else {}
+
+
+def remember(topic: str, values: Mapping[str, Any]) -> bool:
+    """Replace what is remembered under ``topic`` by ``values``, in JSON types. Returns whether they were saved.
+
+    The file of a later release is never replaced.
+    """
+    if _is_newer(_read(topic)):
+        return False
+    text = json.dumps({"version": STATE_VERSION, "values": dict(values)}, indent=2) + "\n"
+    path = _path_of(topic)
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with replacing(path, patience=0.0) as draft:
+            draft.write_text(text, encoding="utf-8")
+    except OSError as error:
+        log_failure(f"{path} cannot be saved", error)
+        return False
+    return True
+
+
+def _path_of(topic: str) -> Path:
+    return state_folder() / f"{topic}.json"
+
+
+def _read(topic: str) -> dict[str, Any]:
+    try:
+        stored = json.loads(read_text(_path_of(topic)))
+    except (InputError, ValueError, RecursionError):
+        return {}
+    return stored if isinstance(stored, dict) else {}
+
+
+def _is_newer(stored: Mapping[str, Any]) -> bool:
+    version = stored.get("version")
+    return isinstance(version, int) and version > STATE_VERSION
