@@ -2,7 +2,8 @@
 
 import hashlib
 import importlib.util
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -46,6 +47,16 @@ def attempt(job: Job) -> Outcome:
     except Exception as error:
         log_failure(f"The job {job.name} failed", error)
         return Outcome(job.name, error=error_message(error))
+
+
+def in_order_of(jobs: Sequence[Job], outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+    """Yield the outcomes in the order of their jobs, each as soon as all before it have come."""
+    awaited = deque(job.name for job in jobs)
+    arrived = {}
+    for outcome in outcomes:
+        arrived[outcome.name] = outcome
+        while awaited and awaited[0] in arrived:
+            yield arrived.pop(awaited.popleft())
 
 
 def error_message(error: BaseException) -> str:

@@ -1,14 +1,15 @@
-"""What the commands that take many files share: their flags, the settings of a recorded run, and a progress bar."""
+"""What the commands that take many files share: their flags, the settings of a recorded run, and what they print."""
 
 import argparse
 import sys
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from entrowatch.monitor.cli import options
-from entrowatch.monitor.cli.messages import print_problem
+from entrowatch.monitor.cli.messages import print_problem, print_warning
+from entrowatch.streamer.text import list_names
 
 if TYPE_CHECKING:
     from entrowatch.monitor.batch.job import Outcome
@@ -29,6 +30,16 @@ def settings_of_run(path: Path) -> "Settings | None":
 
     folder = path.parent if path.name == "raw.xdf" else path
     return Run(folder).settings if (folder / "run.json").is_file() else None
+
+
+def print_warnings(warnings: Mapping[str, Sequence[str]]) -> None:
+    """Print the warnings, which are given by the name of their recording. One that several share is printed once."""
+    names_by_warning: dict[str, list[str]] = {}
+    for name, texts in warnings.items():
+        for text in texts:
+            names_by_warning.setdefault(text, []).append(name)
+    for text, names in names_by_warning.items():
+        print_warning(f"{list_names(names, 3)}: {text}")
 
 
 @contextmanager

@@ -88,7 +88,9 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         help="change one setting, e.g. analysis.window=2; may be repeated",
     )
     add_input(parser)
-    parser.add_argument("--exclude", type=_channel_names, metavar="A,B", help="do not measure these channels")
+    parser.add_argument(
+        "--exclude-channels", dest="exclude", type=_channel_names, metavar="A,B", help="do not measure these channels"
+    )
 
 
 def add_duration(parser: argparse.ArgumentParser) -> None:

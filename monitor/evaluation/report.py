@@ -13,6 +13,7 @@ from entrowatch.monitor.version import __version__
 from entrowatch.streamer.text import printable
 
 FORMAT_VERSION = 1
+_MOST_RECORDINGS_LISTED = 15
 _HEADER = (
     "found",
     "sensitivity",
@@ -37,14 +38,36 @@ _DERIVED_SCORES = (
 
 
 def with_totals(scores: Mapping[str, Score]) -> dict[str, Score]:
-    """The score of each recording, then of each folder (in BIDS, each subject) if there are several, then of all."""
+    """The score of each recording, and then ``set_totals``."""
+    return {**scores, **set_totals(scores)}
+
+
+def set_totals(scores: Mapping[str, Score]) -> dict[str, Score]:
+    """From the recordings' scores, that of each folder (in BIDS, each subject) if there are several, then of all."""
     by_folder: dict[str, list[Score]] = {}
     for name, score in scores.items():
         path = PurePosixPath(name)
         folder = next((parent for parent in path.parents if parent.name.startswith("sub-")), path.parent)
         by_folder.setdefault(f"{folder}/", []).append(score)
     folder_totals = {name: total(parts) for name, parts in by_folder.items()} if len(by_folder) > 1 else {}
-    return {**scores, **folder_totals, "overall": total(scores.values())}
+    return {**folder_totals, "overall": total(scores.values())}
+
+
+def format_results(scores: Mapping[str, Score], every_recording: bool) -> str:
+    """A table of the sets, and below it one of the recordings. Of many recordings, it lists only the worst."""
+    sets = format_table("set", set_totals(scores))
+    if every_recording or len(scores) <= _MOST_RECORDINGS_LISTED:
+        return f"{sets}\n\n{format_table('recording', scores)}"
+    mistakes = {name: score.seizures - score.found + score.false_alarms for name, score in scores.items()}
+    wrong = sorted((name for name in scores if mistakes[name]), key=lambda name: -mistakes[name])
+    note = f"{len(wrong)} of {len(scores)} recordings have a missed seizure or a false alarm."
+    if len(wrong) > _MOST_RECORDINGS_LISTED:
+        note += f" These are the worst {_MOST_RECORDINGS_LISTED}."
+    note += " Add --all to list every recording."
+    if not wrong:
+        return f"{sets}\n\n{note}"
+    worst = {name: scores[name] for name in wrong[:_MOST_RECORDINGS_LISTED]}
+    return f"{sets}\n\n{note}\n{format_table('recording', worst)}"
 
 
 def format_table(title: str, scores: Mapping[str, Score]) -> str:

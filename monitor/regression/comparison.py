@@ -1,8 +1,8 @@
 """Comparing an old snapshot with a new one: what moved, by how much, and for what reason."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from entrowatch.monitor.regression.digest import ChannelDigest
@@ -24,31 +24,32 @@ _CHANNELS_NAMED = 5
 
 @dataclass(frozen=True)
 class Drift:
-    """One measure on one channel that is out of tolerance."""
+    """One measure on one channel, or one part of the feedback, that is out of tolerance."""
 
-    measure: str
-    channel: str
+    old: ChannelDigest
+    new: ChannelDigest
     size: float
     """The largest difference as a fraction of the measure's size. It is 1 if a mean appeared or disappeared."""
     text: str
-    """A description for the user."""
+    """A description for the user, which says what drifted."""
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The differences between two snapshots. The first four fields hold a line of text for each."""
+    """The differences between two snapshots. The first five fields hold a line of text for each."""
 
     input: list[str]
     settings: list[str]
     alerts: list[str]
     measures: list[str]
+    feedback: list[str]
     drifts: list[Drift]
-    """The largest drift of each measure, largest first."""
+    """The drifts of the feedback, and then the largest drift of each measure, largest first."""
 
     @property
     def moved(self) -> bool:
         """Whether any result differs."""
-        return bool(self.alerts or self.measures)
+        return bool(self.alerts or self.measures or self.feedback)
 
     @property
     def causes(self) -> list[str]:
@@ -64,22 +65,23 @@ class Comparison:
 
 
 def compare(old: Snapshot, new: Snapshot, tolerance: Tolerance) -> Comparison:
-    """Find the differences that exceed ``tolerance``. A measure that only ``new`` has does not count as one."""
+    """Find the differences that exceed ``tolerance``. Measures and feedback that only ``new`` has are none."""
     settings = changes_across_releases(old.settings, new.settings)
     inputs = list(_input_changes(old.input, new.input))
     if not inputs and not any(line.startswith("input.") for line in settings):
         inputs = list(_sample_changes(old.input, new.input, tolerance))
     alerts = [line for _, line in sorted(_alert_changes(old.alerts, new.alerts, tolerance.seconds))]
     measures = list(_name_changes(old, new))
-    drifts = []
+    feedback = ["is gone"] if old.feedback and not new.feedback else []
     if old.span != new.span:
         measures.append(f"not compared, as the case lasted {old.input.duration:g} s and lasts {new.input.duration:g} s")
-    else:
-        for drift, channel_count in _largest_drifts(old, new, tolerance):
-            among = f" (worst of {channel_count} channels)" if channel_count > 1 else ""
-            measures.append(f"{drift.measure} on {drift.channel}{among}: {drift.text}")
-            drifts.append(drift)
-    return Comparison(inputs, settings, alerts, measures, drifts)
+        return Comparison(inputs, settings, alerts, measures, feedback, [])
+    measure_drifts = _largest_drifts(old, new, tolerance)
+    feedback_drifts = _drifts(old.feedback or {}, new.feedback or {}, old.span, tolerance.measures)
+    measures += [drift.text for drift in measure_drifts]
+    feedback += [f"{name}: {drift.text}" for name, drift in feedback_drifts.items()]
+    drifts = [replace(drift, text=f"feedback {name}: {drift.text}") for name, drift in feedback_drifts.items()]
+    return Comparison(inputs, settings, alerts, measures, feedback, drifts + measure_drifts)
 
 
 def _input_changes(old: SnapshotInput, new: SnapshotInput) -> Iterator[str]:
@@ -112,23 +114,30 @@ def _name_changes(old: Snapshot, new: Snapshot) -> Iterator[str]:
         yield f"new channels: {', '.join(added)}"
 
 
-def _largest_drifts(old: Snapshot, new: Snapshot, tolerance: Tolerance) -> list[tuple[Drift, int]]:
-    """For each measure that drifted, its largest drift and on how many channels it did. The largest comes first."""
+def _largest_drifts(old: Snapshot, new: Snapshot, tolerance: Tolerance) -> list[Drift]:
+    """For each measure that drifted, the drift of its worst channel. The largest comes first."""
     largest = []
     for measure, old_digests in old.measures.items():
-        new_digests = new.measures.get(measure, {})
         relative_tolerance = tolerance.measures
         if measure in _SINGLE_PRECISION_MEASURES:
             relative_tolerance *= _SINGLE_PRECISION_FACTOR
-        drifts = []
-        for channel in old_digests:
-            if channel in new_digests:
-                difference = _difference(old_digests[channel], new_digests[channel], old.span, relative_tolerance)
-                if difference:
-                    drifts.append(Drift(measure, channel, *difference))
+        drifts = _drifts(old_digests, new.measures.get(measure, {}), old.span, relative_tolerance)
         if drifts:
-            largest.append((max(drifts, key=lambda drift: drift.size), len(drifts)))
-    return sorted(largest, key=lambda entry: -entry[0].size)
+            channel, worst = max(drifts.items(), key=lambda entry: entry[1].size)
+            among = f" (worst of {len(drifts)} channels)" if len(drifts) > 1 else ""
+            largest.append(replace(worst, text=f"{measure} on {channel}{among}: {worst.text}"))
+    return sorted(largest, key=lambda drift: -drift.size)
+
+
+def _drifts(
+    old: Mapping[str, ChannelDigest], new: Mapping[str, ChannelDigest], span: float, relative_tolerance: float
+) -> dict[str, Drift]:
+    """The drift under each name that both have, if there is one. Its text does not yet say what drifted."""
+    drifts = {}
+    for name in old:
+        if name in new and (difference := _difference(old[name], new[name], span, relative_tolerance)):
+            drifts[name] = Drift(old[name], new[name], *difference)
+    return drifts
 
 
 def _difference(

@@ -1,9 +1,11 @@
 """Reducing a run's measures to a size that does not grow with the recording: one mean for each span of time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from entrowatch.monitor.feedback.scorer import Feedback
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.streamer.items import Floats
 
@@ -73,6 +75,24 @@ class Digest:
                 rms = np.sqrt(squares.sum() / max(counts.sum(), 1))
                 result[name][channel] = ChannelDigest(int(counts.sum()), rounded(rms), tuple(means))
         return result
+
+
+class FeedbackDigest:
+    """Sums up the feedback like a measure with one channel, over spans of ``span`` seconds."""
+
+    def __init__(self, span: float) -> None:
+        self._digest = Digest(("score", "reward", "running"), span)
+
+    def add(self, feedback: Sequence[Feedback]) -> None:
+        """Take the feedback of the next steps, of which there is at least one."""
+        table = np.array([(each.time, each.score, each.reward, each.state == "running") for each in feedback])
+        times, *columns = table.T
+        values = {name: column[:, np.newaxis] for name, column in zip(self._digest.columns, columns, strict=True)}
+        self._digest.add(Steps(times, ("",), values))
+
+    def result(self) -> dict[str, ChannelDigest] | None:
+        """The summaries of the score and of the fractions of steps rewarded and running, or None without feedback."""
+        return {name: by_channel[""] for name, by_channel in self._digest.result().items() if by_channel} or None
 
 
 def rounded(value: float) -> float:

@@ -37,7 +37,7 @@ def draw(path: Path, title: str, old: Snapshot, new: Snapshot, drifts: Sequence[
         panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
         _draw_alerts(panels[0], rules, old, new)
         for drift, means_panel, difference_panel in zip(drifts, panels[1::2], panels[2::2], strict=True):
-            _draw_measure(means_panel, difference_panel, drift, old, new)
+            _draw_measure(means_panel, difference_panel, drift, old.span)
         panels[-1].set(xlabel="Time (s)", xlim=(0, max(old.input.duration, new.input.duration)))
         figure.suptitle(printable(title), x=0.01, ha="left", fontweight="bold")
         keys = [Patch(color=_OLD_COLOUR, label="old (snapshot)"), Patch(color=_NEW_COLOUR, label="new")]
@@ -77,15 +77,14 @@ def _draw_bars(
             panel.text(time, top + _BAR_HEIGHT / 2, f" {time:.2f} s ", ha=alignment, va="center", fontsize=8)
 
 
-def _draw_measure(means_panel: Axes, difference_panel: Axes, drift: Drift, old: Snapshot, new: Snapshot) -> None:
-    old_means = old.measures[drift.measure][drift.channel].means
-    new_means = new.measures[drift.measure][drift.channel].means
-    was, now = np.array(list(zip_longest(old_means, new_means)), dtype=float).reshape(-1, 2).T  # None becomes NaN.
-    edges = np.arange(len(was) + 1) * old.span
+def _draw_measure(means_panel: Axes, difference_panel: Axes, drift: Drift, span: float) -> None:
+    pairs = list(zip_longest(drift.old.means, drift.new.means))
+    was, now = np.array(pairs, dtype=float).reshape(-1, 2).T  # None becomes NaN.
+    edges = np.arange(len(was) + 1) * span
     means_panel.stairs(was, edges, baseline=None, color=_OLD_COLOUR, linewidth=4)
     means_panel.stairs(now, edges, baseline=None, color=_NEW_COLOUR, linewidth=1.3)
-    means_panel.set_title(printable(f"{drift.measure} on {drift.channel}: {drift.text}"), loc="left", fontsize=10)
-    means_panel.set_ylabel(f"mean of {old.span:g} s")
+    means_panel.set_title(printable(drift.text), loc="left", fontsize=10)
+    means_panel.set_ylabel(f"mean of {span:g} s")
     difference_panel.axhline(0, color="black", linewidth=0.5)
     difference_panel.stairs(np.nan_to_num(now - was), edges, fill=True, color=_NEW_COLOUR, alpha=0.6)
     difference_panel.set_ylabel("new − old")

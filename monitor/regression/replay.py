@@ -13,7 +13,7 @@ import numpy as np
 from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.regression.cases import is_scenario
-from entrowatch.monitor.regression.digest import LARGEST_VALUE, Digest, choose_span, rounded
+from entrowatch.monitor.regression.digest import LARGEST_VALUE, Digest, FeedbackDigest, choose_span, rounded
 from entrowatch.monitor.regression.expectation_checker import ExpectationChecker
 from entrowatch.monitor.regression.expectations import Expectations
 from entrowatch.monitor.regression.snapshot import TIME_DECIMALS, Snapshot, SnapshotAlert, SnapshotInput
@@ -55,13 +55,15 @@ class ReplayTask:
         duration = round(recording.duration, TIME_DECIMALS)
         span = self._span(duration, len(settings.input.channels or recording.info.channels))
         digest = Digest(tuple(column.name for column in settings.columns), span)
-        alerts, level = _gather(self._updates(recording, settings), digest, checker)
+        feedback = FeedbackDigest(span)
+        alerts, level = _gather(self._updates(recording, settings), digest, feedback, checker)
         measures = digest.result()
         first_measure = next(iter(measures.values()))
         if not alerts and not any(channel.evaluated for channel in first_measure.values()):
             raise InputError(f"nothing was evaluated in its {duration:g} s, so it would test nothing")
         source = SnapshotInput(fingerprint, expectations.seed, expectations.faults, duration, rounded(level))
-        snapshot = Snapshot(__version__, source, tuple(alerts), span, measures, settings_to_table(self.settings))
+        settings_table = settings_to_table(self.settings)
+        snapshot = Snapshot(__version__, source, tuple(alerts), span, measures, settings_table, feedback.result())
         return {
             "snapshot": snapshot.to_table(),
             "unmet": checker.failures(alerts, duration),
@@ -91,9 +93,9 @@ class ReplayTask:
 
 
 def _gather(
-    updates: Iterator[Update], digest: Digest, checker: ExpectationChecker
+    updates: Iterator[Update], digest: Digest, feedback: FeedbackDigest, checker: ExpectationChecker
 ) -> tuple[list[SnapshotAlert], float]:
-    """Give the steps to ``digest`` and ``checker``. Returns the alerts, and the samples' mean absolute value in µV."""
+    """Give each update to the other three. Returns the alerts, and the samples' mean absolute value in µV."""
     alerts: list[SnapshotAlert] = []
     total = 0.0
     count = 0
@@ -107,6 +109,8 @@ def _gather(
         if update.steps is not None:
             digest.add(update.steps)
             checker.add(update.steps)
+        if update.feedback:
+            feedback.add(update.feedback)
     return alerts, total / max(count, 1)
 
 

@@ -81,6 +81,8 @@ class Snapshot:
     measures: Annotated[dict[str, dict[str, ChannelDigest]], pydantic.Field(min_length=1)]
     """By measure and then by channel."""
     settings: Annotated[dict[str, Any], pydantic.Field(min_length=1)]
+    feedback: dict[str, ChannelDigest] | None = None
+    """The digests of ``score``, ``reward`` and ``running``. It is None if feedback is off or was not stored."""
 
     @property
     def channels(self) -> list[str]:

@@ -95,6 +95,8 @@ def _run_batch(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.batch.archive import AnalysisTask, Archive, name_recordings
     from entrowatch.monitor.batch.job import Job
     from entrowatch.monitor.batch.runner import Runner
+    from entrowatch.monitor.batch.summary import summary_rows
+    from entrowatch.monitor.cli.tables import print_table
 
     shared_settings = options.settings_from(arguments)
     archive = Archive(arguments.out)
@@ -112,16 +114,17 @@ def _run_batch(arguments: argparse.Namespace) -> int:
             raise InputError(f"{arguments.out / name} was made with other settings ({conflict}); choose another --out")
         jobs.append(Job(name, task, file))
 
-    saved = 0
+    receipts = {}
     runner = Runner(arguments.jobs, arguments.scheduler)
     with archive, batches.with_progress(runner.run(jobs), len(jobs), "Analysing") as outcomes:
         for outcome in outcomes:
-            if outcome.error is not None:
+            if outcome.error is None:
+                receipts[outcome.name] = outcome.value
+                print_result(f"{'kept' if outcome.value['kept'] else 'done'}  {outcome.name}")
+            else:
                 print_problem(f"{outcome.name}: {outcome.error}")
-                continue
-            saved += 1
-            print_result(f"{'kept' if outcome.value['kept'] else 'done'}  {outcome.name}")
-            for warning in outcome.value["warnings"]:
-                print_warning(f"{outcome.name}: {warning}")
-    print_result(f"Saved {saved} of {len(files)} runs to {arguments.out}")
-    return 0 if saved == len(files) else 2
+    batches.print_warnings({name: receipts[name]["warnings"] for name in files if name in receipts})
+    print()
+    print_table(summary_rows(archive.path, {name: receipts.get(name) for name in files}))
+    print_result(f"Saved {len(receipts)} of {len(files)} runs to {arguments.out}")
+    return 0 if len(receipts) == len(files) else 2

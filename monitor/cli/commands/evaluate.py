@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from entrowatch.monitor.cli import batches, options
-from entrowatch.monitor.cli.messages import print_warning
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.text import list_names, printable
+from entrowatch.streamer.text import printable
 
 if TYPE_CHECKING:
     from entrowatch.monitor.evaluation.scoring import Score
@@ -31,6 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sweep", metavar="KEY=A,B,C", help="score each value of a setting, e.g. rules.seizure.sensitivity=low,high"
     )
+    parser.add_argument("--all", action="store_true", help="list every recording, and not only the worst of many")
     options.add_settings(parser)
     batches.add_batch(parser)
 
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     results: dict[str, dict[str, Score]] = {value: {} for value in variants}
     failures = []
-    names_by_warning: dict[str, list[str]] = {}
+    warnings = {}
     for job in jobs:
         outcome = outcome_by_name[job.name]
         if outcome.error is not None:
@@ -64,12 +64,10 @@ def run(arguments: argparse.Namespace) -> int:
             continue
         for value, score in zip(variants, scores_of(outcome), strict=True):
             results[value][job.name] = score
-        for warning in warnings_of(outcome):
-            names_by_warning.setdefault(warning, []).append(job.name)
-    for warning, names in names_by_warning.items():
-        print_warning(f"{list_names(names, 3)}: {warning}")
+        warnings[job.name] = warnings_of(outcome)
+    batches.print_warnings(warnings)
     if len(failures) < len(jobs):
-        _print_and_save(results, swept_key, settings, arguments.out)
+        _print_and_save(results, swept_key, settings, arguments)
     if failures:
         raise InputError(f"{len(failures)} of {len(jobs)} not scored: {printable('; '.join(failures))}")
     return 0
@@ -92,7 +90,7 @@ def _variants(settings: "Settings", sweep: str | None) -> "tuple[str | None, dic
 
 
 def _print_and_save(
-    results: "dict[str, dict[str, Score]]", swept_key: str | None, settings: "Settings", out: Path | None
+    results: "dict[str, dict[str, Score]]", swept_key: str | None, settings: "Settings", arguments: argparse.Namespace
 ) -> None:
     from entrowatch.monitor.evaluation import report
     from entrowatch.monitor.evaluation.scoring import total
@@ -101,8 +99,8 @@ def _print_and_save(
     if swept_key:
         print(report.format_table(swept_key, totals))
     else:
-        print(report.format_table("recording", report.with_totals(results[""])))
-    if out:
+        print(report.format_results(results[""], arguments.all))
+    if out := arguments.out:
         report.write_json(out / "evaluation.json", settings, swept_key, results)
         if swept_key:
             report.plot_sweep(out / "sweep.png", swept_key, totals)

@@ -40,7 +40,7 @@ def test_a_second_call_keeps_complete_runs_and_overwrites_nothing(cli, archive):
     command = "analyze", "in", "--out", "in/out"
     assert cli(*command).code == 0
     before = contents("in/out")
-    assert cli(*command, "--chunk", 7).out.count("kept") == 3
+    assert cli(*command, "--chunk", 7).out.partition("\n\n")[0].count("kept") == 3
     for flags, words in ((["--set=analysis.window=2"], "analysis.window was 2.5, is 2.0"), (["--duration=9"], "is 9")):
         refused = cli(*command, *flags)
         assert (refused.code, words in refused.err) == (2, True)
@@ -83,3 +83,21 @@ def test_an_interrupted_batch_resumes(cli, spawn, request, signal_number):
     assert cli("analyze", "in", "--out", "out").out.startswith("kept  a\ndone  b\n")
     assert cli("analyze", "in", "--out", "whole").code == 0
     assert contents("out") == contents("whole")
+
+
+@pytest.mark.usefixtures("without_workers")
+def test_a_batch_ends_with_one_table_and_gives_a_shared_warning_once(cli):
+    for name in ("in/b.edf", "in/a.edf"):
+        noise_file(name)
+    Path("in/c.edf").write_text("not EEG")
+    rule = ("--set=rules.any.measure=entropy", "--set=rules.any.above=0")
+    result = cli("analyze", "in", "--out", "out", "--exclude-channels", "C4", *rule)
+    rows = [" ".join(line.split()) for line in result.out.partition("\n\n")[2].splitlines()[1:]]
+    assert rows == [
+        "done a 20 s 0 1 0 1",
+        "done b 20 s 0 1 0 1",
+        "FAILED c - - - - -",
+        "total 40 s 0 2 0 2",
+        "Saved 2 of 3 runs to out",
+    ]
+    assert result.err.count("warning: a, b: ") == result.err.count("warning") == 1

@@ -6,6 +6,7 @@ from scipy import stats
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.evaluation.dataset import find_labelled_recordings
+from entrowatch.monitor.evaluation.report import format_results
 from entrowatch.monitor.evaluation.scoring import Score, score_alerts, score_recording
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.szcore import Seizure, write_events
@@ -115,3 +116,23 @@ def test_a_folders_own_recordings_come_before_its_subfolders_and_copies_are_left
         (tmp_path / f"{name}_events.tsv").touch()
     (tmp_path / "a/loop").symlink_to(tmp_path)
     assert [recording.name for recording in find_labelled_recordings(tmp_path)[0]] == names
+
+
+def test_the_sets_come_first_and_of_many_recordings_only_the_worst_are_listed():
+    scores = {f"{folder}/{number}": Score(1, 1, 1) for folder in "ab" for number in range(100)}
+    scores["a/7"] = Score(1, seizures=1, found=0)
+    scores["b/3"] = Score(1, seizures=1, found=1, false_alerts=2, false_alarms=2)
+    lines = format_results(scores, every_recording=False).splitlines()
+    assert [line.partition(" ")[0] for line in lines] == [
+        "set",
+        "a/",
+        "b/",
+        "overall",
+        "",
+        "2",
+        "recording",
+        "b/3",
+        "a/7",
+    ]
+    assert "199/200" in lines[3]
+    assert len(format_results(scores, every_recording=True).splitlines()) == 206

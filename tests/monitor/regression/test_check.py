@@ -3,11 +3,15 @@ import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
+from entrowatch.monitor.batch.job import attempt
+from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.simulators.patient import SyntheticPatient
+from entrowatch.simulators.scenario import load_scenario
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Command
 from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
@@ -217,3 +221,82 @@ def test_a_path_in_a_case_s_settings_is_relative_to_its_file(cli):
     noise_file("cases/a.edf")
     EXPECT.write_text('[settings]\nbaseline.file = "normal.toml"\n')
     assert_output(cli("check", "cases"), 2, str(Path("cases", "normal.toml")))
+
+
+def last_line(result):
+    return result.out.splitlines()[-1]
+
+
+@pytest.mark.usefixtures("stored", "without_drawings")
+def test_the_last_line_says_whether_an_alert_moved_and_alerts_only_fails_for_nothing_else(cli):
+    assert last_line(cli("check", "cases")) == "No alert moved in 1 case."
+    harmless = ("--set", "analysis.window=2")
+    result = cli("check", "cases", *harmless)
+    assert_output(result, 1, "Settings changed in 1 case. Measures moved in 1 case.")
+    assert last_line(result) == "No alert moved in 1 case."
+    result = cli("check", "cases", "--alerts-only", *harmless)
+    assert_output(result, 0, "passed a.toml\n1 passed\nSettings changed in 1 case.")
+    result = cli("check", "cases", "--alerts-only", "--set", "rules.large.duration=4", *harmless)
+    assert_output(result, 1, "setting: rules.large.duration", "alert: large raised at")
+    assert "measure:" not in result.out
+    assert last_line(result) == "Alerts moved in 1 of 1 case: a.toml."
+    noise_file("cases/b.edf")
+    assert last_line(cli("check", "cases")) == "No alert moved in 1 case. Another 1 could not be compared."
+    assert last_line(cli("check", "cases/b.edf")) == "No alerts were compared with a snapshot."
+    assert_output(cli("check", "cases", "--alerts-only", "--update"), 2, "does not go with --update")
+
+
+@pytest.mark.usefixtures("stored")
+def test_alerts_only_keeps_the_expected_alerts_but_not_the_expected_measures(cli):
+    EXPECT.write_text(f'{RULE}[[measure]]\nname = "entropy"\nwithin = [2, 3]\n')
+    assert_output(cli("check", "cases"), 1, "expectation not met")
+    assert_output(cli("check", "cases", "--alerts-only"), 0)
+    EXPECT.write_text(f'{RULE}[[no_alert]]\nrule = "large"\n')
+    assert_output(cli("check", "cases", "--alerts-only"), 1, "expectation not met")
+
+
+@pytest.mark.usefixtures("stored")
+def test_exclude_leaves_out_cases_and_folders(cli):
+    Path("cases/old/deep").mkdir(parents=True)
+    Path("cases/old/deep/broken [1].edf").write_text("no recording")
+    assert_output(cli("check", "cases"), 2, "broken")
+    for pattern in ("old", "old/", "deep", "old/deep", "*.edf", "broken [1].edf", "broken*", "old/deep/broken [1].edf"):
+        assert_output(cli("check", "cases", "--exclude", pattern), 0, "passed a.toml\n1 passed\n")
+    assert_output(cli("check", "cases", "--exclude", "ol"), 2, "--exclude ol matches no case", "broken")
+    assert_output(cli("check", "cases", "--exclude", "old", "--exclude", "a"), 2, "leaves no case")
+
+
+def test_cases_are_printed_in_order_of_name_and_a_bad_setting_is_reported_once(cli, monkeypatch):
+    for name in "cab":
+        noise_file(f"cases/{name}.edf", seconds=8)
+    monkeypatch.setattr(
+        "entrowatch.monitor.batch.runner.run_in_processes", lambda jobs, count: (attempt(job) for job in jobs[::-1])
+    )
+    assert cli("check", "cases", "--update").out.splitlines()[:3] == [f"stored {name}.edf: new" for name in "abc"]
+    for mistake in ("analysis.windw=2", "analysis.window=-1", "rules.nothing.above=1"):
+        result = cli("check", "cases", "--set", mistake)
+        assert (result.code, result.out, len(result.err.splitlines())) == (2, "", 1)
+
+
+def test_feedback_scores_are_stored_and_compared(cli):
+    SCENARIO.parent.mkdir()
+    SCENARIO.write_text('duration = 30\nchannels = ["O1", "O2"]\n')
+    flags = ("--config", "feedback", "--set", "feedback.calibration=5")
+    assert_output(cli("check", "cases", "--update", *flags), 0)
+    snapshot = json.loads(SNAPSHOT.read_text())
+    settings = load_settings("feedback", {"feedback.calibration": 5})
+    updates = play(SyntheticPatient(load_scenario(SCENARIO), 0), settings)
+    scores = [each.score for update in updates for each in update.feedback if each.state == "running"]
+    assert snapshot["feedback"]["score"]["evaluated"] == len(scores) > 100
+    assert snapshot["feedback"]["score"]["rms"] == pytest.approx(np.sqrt(np.mean(np.square(scores))))
+    assert_output(cli("check", "cases", *flags), 0)
+
+    snapshot["feedback"]["score"]["means"][-1] += 0.01
+    SNAPSHOT.write_text(json.dumps(snapshot))
+    result = cli("check", "cases", *flags)
+    assert_output(result, 1, "behaviour changed", "feedback: score: the mean of 25–30 s", "Feedback moved in 1 case.")
+    assert Path("entrowatch-runs/check/a.toml.png").is_file()
+
+    del snapshot["feedback"]
+    SNAPSHOT.write_text(json.dumps(snapshot))
+    assert_output(cli("check", "cases", *flags), 0, "not compared until the next --update: feedback")

@@ -78,7 +78,8 @@ def ward(tmp_path):
 
 
 def test_info_shows_a_file_with_the_settings_applied(cli, ward):
-    lines = [" ".join(line.split()) for line in cli("info", ward, "--unit", "0.1uV", "--exclude", "C4").out.split("\n")]
+    printed = cli("info", ward, "--unit", "0.1uV", "--exclude-channels", "C4").out
+    lines = [" ".join(line.split()) for line in printed.split("\n")]
     assert "Measuring 1 of 4 channels" in lines
     assert "C3 EEG C3-REF eeg 0.1uV (as given) left yes" in lines
     assert "C4 C4 eeg µV - no: excluded in the settings" in lines
