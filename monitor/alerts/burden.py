@@ -27,7 +27,12 @@ def seizures_in(alerts: Iterable[Alert], now: float) -> list[Seizure]:
 
 def burden_at(alerts: Iterable[Alert], now: float) -> Burden:
     """The burden as it was known at ``now``. Time before the run began counts as free of seizures."""
-    return _burden_of([(seizure.onset, seizure.onset + seizure.duration) for seizure in seizures_in(alerts, now)], now)
+    return _burden_of([(seizure.onset, seizure.end) for seizure in seizures_in(alerts, now)], now)
+
+
+def burden_of(seizures: Iterable[Seizure], now: float) -> Burden:
+    """The burden at the run time ``now`` of seizures that do not overlap. Those after ``now`` do not count."""
+    return _burden_of([(seizure.onset, min(seizure.end, now)) for seizure in seizures if seizure.onset < now], now)
 
 
 def _burden_of(spans: Sequence[tuple[float, float]], now: float) -> Burden:

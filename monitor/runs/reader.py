@@ -12,8 +12,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.episodes import episodes_in
+from entrowatch.monitor.alerts.verdicts import ReviewedEvent
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.measures_reader import StepsTable
+from entrowatch.monitor.runs.verdict_file import VerdictFile
 from entrowatch.monitor.runs.writer import FORMAT_VERSION
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
@@ -84,6 +87,17 @@ class Run:
         """The run time of the last measured sample, in seconds. For an unfinished run, the measures tell it."""
         written = float(self.header["duration"])
         return written if self.header["finished"] else max(written, self._table("measures.csv").last_time())
+
+    @cached_property
+    def verdict_file(self) -> VerdictFile:
+        """The verdicts as they were when first asked for. Raises ``InputError`` if they cannot be read."""
+        file = VerdictFile(self.path)
+        file.refresh()
+        return file
+
+    def reviewed_events(self) -> list[ReviewedEvent]:
+        """The patient alerts with their verdicts, and the added seizures, in order of onset."""
+        return self.verdict_file.verdicts.events(episodes_in(self.alerts, self.duration))
 
     def recording(self) -> Recording | None:
         """The samples behind the run: its own ``raw.xdf``, or the analysed file. None if that cannot be opened.

@@ -1,20 +1,30 @@
-"""The events of a run: alerts, notes, changed settings and markers. The number of each kind is bounded."""
+"""The events of a run: alerts with their verdicts, notes, changed settings and markers."""
 
 import threading
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert, Priority, title_and_reason
+from entrowatch.monitor.alerts.burden import Burden, burden_of
 from entrowatch.monitor.alerts.episodes import Episode, EpisodeTracker
+from entrowatch.monitor.alerts.verdicts import EventVerdict, Verdicts, alert_key, remaining_seizures
+from entrowatch.streamer.files.szcore import Seizure
 from entrowatch.streamer.items import Command, Item, Marker
 
 EventKind: TypeAlias = Literal["physiological", "technical", "note", "marker"]
+"""The kind ``note`` is all that people entered: notes, changed settings, added seizures and moved onsets and ends."""
 EVENT_KINDS: tuple[EventKind, ...] = get_args(EventKind)
 EVENTS_PER_KIND = 20_000
 """Each kind has its own limit, so that a flood of markers or dropouts cannot push out a seizure."""
+LEAD_IN_SECONDS = 10.0
+"""How much EEG to show before a patient alert. Its estimated onset is often several seconds late."""
+_LEAST_LEAD_IN = 0.3
+_MOST_LEAD_IN = 0.7
+"""These two are fractions of the page."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,26 @@ class RunEvent:
     priority: Priority = "low"
     alert: Alert | None = None
     """The line of the alert log that raised it, if it is an alert."""
+    key: str = ""
+    """The name by which verdicts refer to it. Only patient alerts and added seizures have one."""
+    verdict: EventVerdict = field(default=EventVerdict(), compare=False)
+
+    @property
+    def reviewed_span(self) -> tuple[float, float]:
+        """The start and the stop, as a reader has moved them."""
+        return self.verdict.span(self.start, self.stop)
+
+    def overlaps(self, start: float, stop: float) -> bool:
+        """Whether it reaches into the time from ``start`` to ``stop``, by the monitor's times or by the reader's."""
+        onset, end = self.reviewed_span
+        return min(self.start, onset) <= stop and max(self.stop, end) >= start
+
+    def page_start(self, page_seconds: float) -> float:
+        """Where a page of this length begins so that it shows the onset, and the EEG that leads up to it."""
+        lead_in = _LEAST_LEAD_IN * page_seconds
+        if self.key:
+            lead_in = min(max(lead_in, LEAD_IN_SECONDS), _MOST_LEAD_IN * page_seconds)
+        return self.reviewed_span[0] - lead_in
 
 
 class _EventRing:
@@ -65,11 +95,19 @@ class EventStore:
     def __init__(self) -> None:
         self.version = 0
         """It grows with every change."""
+        self.verdicts = Verdicts()
+        self.verdict_version = 0
+        """It grows with every change to a patient alert or to the verdicts."""
         self._rings = {kind: _EventRing() for kind in EVENT_KINDS}
         self._episodes = EpisodeTracker()
         self._latest_number: dict[str, int] = {}
         """The number, in its ring, of each rule's latest episode."""
-        self._lock = threading.Lock()
+        self._from_verdicts: list[RunEvent] = []
+        """The notes, added seizures and moved times among the verdicts."""
+        self._judgeable: dict[str, RunEvent] | None = None
+        self._remaining_seizures: list[Seizure] | None = None
+        self._patient_episodes: deque[Episode] = deque(maxlen=EVENTS_PER_KIND)
+        self._lock = threading.RLock()
 
     def add_alert(self, alert: Alert) -> None:
         """Take the next line of the alert log. Each episode is one event, from its estimated onset to its end."""
@@ -79,6 +117,41 @@ class EventStore:
                 self._track(replace(alert, state="cleared"))
             self._track(alert)
             self.version += 1
+
+    def set_verdicts(self, verdicts: Verdicts) -> None:
+        """Show these verdicts in place of any earlier ones. The alerts keep the monitor's own times."""
+        if verdicts is self.verdicts:
+            return
+        with self._lock:
+            self.verdicts = verdicts
+            alerts = self._rings["physiological"].events
+            for slot, event in enumerate(alerts):
+                if event.verdict != verdicts.of(event.key):
+                    alerts[slot] = replace(event, verdict=verdicts.of(event.key))
+            self._from_verdicts = list(_events_from(verdicts, alerts))
+            self._note_verdict_change()
+            self.version += 1
+
+    @property
+    def judgeable(self) -> dict[str, RunEvent]:
+        """The patient alerts and the added seizures by their keys, oldest first."""
+        with self._lock:
+            if self._judgeable is None:
+                events = self.in_order(("physiological", "note"))
+                self._judgeable = {event.key: event for event in events if event.key}
+            return self._judgeable
+
+    def judgeable_between(self, start: float, stop: float) -> list[RunEvent]:
+        """The added seizures and then the patient alerts that overlap the time from ``start`` to ``stop``."""
+        added = [event for event in self._from_verdicts if event.key and event.overlaps(start, stop)]
+        return added + self.between("physiological", start, stop)
+
+    def reviewed_burden(self, time: float) -> Burden:
+        """The seizure burden at a run time, without the rejected alerts and with the reader's seizures and times."""
+        with self._lock:
+            if self._remaining_seizures is None:
+                self._remaining_seizures = remaining_seizures(self.verdicts.events(self._patient_episodes))
+            return burden_of(self._remaining_seizures, time)
 
     def start_of(self, alert: Alert) -> float:
         """When an active alert began. Its own ``time`` is that of the acknowledgement, once there has been one."""
@@ -118,14 +191,20 @@ class EventStore:
                 _, first_of_each = np.unique(start_bins * 1e6 + stop_bins, return_index=True)
                 slots = slots[first_of_each]
             slots = slots[np.argsort(starts[slots], kind="stable")]
-            return [ring.events[slot] for slot in slots.tolist()]
+            events = [ring.events[slot] for slot in slots.tolist()]
+        if kind == "note" and self._from_verdicts:
+            events += [event for event in self._from_verdicts if event.start <= stop and event.stop >= start]
+            events.sort(key=lambda event: event.start)
+        return events
 
     def in_order(self, kinds: Iterable[EventKind] = EVENT_KINDS) -> list[RunEvent]:
         """All events of these kinds, oldest first."""
         with self._lock:
             rings = [self._rings[kind] for kind in kinds]
-            events = [event for ring in rings for event in ring.events]
-            starts = np.concatenate([ring.times[0, : len(ring.events)] for ring in rings])
+            entered = self._from_verdicts if self._rings["note"] in rings else []
+            events = [event for ring in rings for event in ring.events] + entered
+            entered_starts = [event.start for event in entered]
+            starts = np.concatenate([*(ring.times[0, : len(ring.events)] for ring in rings), entered_starts])
         return [events[index] for index in np.argsort(starts, kind="stable").tolist()]
 
     def latest(self, kind: EventKind) -> RunEvent | None:
@@ -144,7 +223,28 @@ class EventStore:
             return
         raised = episode.raised
         event = RunEvent(raised.kind, episode.start, episode.stop, *title_and_reason(raised), raised.priority, raised)
+        if event.kind == "physiological":
+            event = replace(event, key=alert_key(raised), verdict=self.verdicts.of(alert_key(raised)))
+            if alert.state == "raised":
+                self._patient_episodes.append(episode)
+            self._note_verdict_change()
         if alert.state == "raised":
             self._latest_number[alert.rule] = self._rings[event.kind].add(event)
         else:
             self._rings[event.kind].put(self._latest_number[alert.rule], event)
+
+    def _note_verdict_change(self) -> None:
+        self._judgeable = None
+        self._remaining_seizures = None
+        self.verdict_version += 1
+
+
+def _events_from(verdicts: Verdicts, alerts: Iterable[RunEvent]) -> Iterator[RunEvent]:
+    for note in verdicts.notes:
+        yield RunEvent("note", note.at or 0.0, note.at or 0.0, note.text or "")
+    for added in verdicts.added():
+        yield RunEvent("note", added.start, added.stop, "Missed seizure", key=added.key, verdict=added.verdict)
+    for alert in alerts:
+        for title, time in (("Reviewed onset", alert.verdict.onset), ("Reviewed end", alert.verdict.end)):
+            if time is not None and alert.verdict.is_accepted:
+                yield RunEvent("note", time, time, title, alert.title)

@@ -27,6 +27,11 @@ class Seizure:
     duration: float
     channels: tuple[str, ...] = ()
 
+    @property
+    def end(self) -> float:
+        """When it ends, in seconds."""
+        return self.onset + self.duration
+
 
 def write_events(path: Path, seizures: Sequence[Seizure], duration: float, started: datetime | None) -> None:
     """Write one ``sz`` row for each seizure, or one ``bckg`` row if the ``duration`` seconds hold none."""

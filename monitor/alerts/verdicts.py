@@ -1,0 +1,199 @@
+"""What a reader of the EEG made of a run's alerts. It stands beside the alert log, and never changes it.
+
+All times are run times in seconds.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
+from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.streamer.files.szcore import Seizure
+
+Action: TypeAlias = Literal["confirm", "reject", "move", "add", "note", "read", "undo"]
+Status: TypeAlias = Literal["unreviewed", "confirmed", "rejected", "added"]
+
+_REQUIRED_FIELDS: dict[Action, tuple[str, ...]] = {
+    "confirm": ("event",),
+    "reject": ("event", "text"),
+    "move": ("event",),
+    "add": ("onset", "end"),
+    "note": ("at", "text"),
+    "read": ("end",),
+    "undo": ("undoes",),
+}
+
+
+@dataclass(frozen=True)
+class VerdictEntry:
+    """One thing that a reader did, and one line of ``verdicts.jsonl``."""
+
+    action: Action
+    event: str | None = None
+    """What it is about: the ``alert_key`` of an alert, or the ``id`` of the entry that added a seizure."""
+    onset: float | None = None
+    end: float | None = None
+    """The end of the event. For ``read``, the time up to which the whole EEG was read."""
+    at: float | None = None
+    """The time that a note is about."""
+    text: str | None = None
+    """A note, or the reason for a rejection."""
+    undoes: str | None = None
+    """The ``id`` of the entry that is taken back."""
+    id: str = ""
+    """It is unique, and is given when the entry is saved."""
+
+    def __post_init__(self) -> None:
+        for name in _REQUIRED_FIELDS[self.action]:
+            if getattr(self, name) is None:
+                raise ValueError(f"{self.action} needs {name}")
+        if self.onset is not None and self.end is not None and self.end <= self.onset:
+            raise ValueError("the end must be later than the onset")
+
+
+@dataclass(frozen=True)
+class EventVerdict:
+    """Where one event stands after all the entries about it."""
+
+    status: Status = "unreviewed"
+    reason: str = ""
+    """Why it was rejected."""
+    onset: float | None = None
+    """The reader's onset, or None if the monitor's stands. The same goes for ``end``."""
+    end: float | None = None
+
+    @property
+    def is_accepted(self) -> bool:
+        """Whether the reader says that the event took place."""
+        return self.status in ("confirmed", "added")
+
+    @property
+    def is_moved(self) -> bool:
+        """Whether it is a confirmed alert with another onset or end than the monitor's."""
+        return self.status == "confirmed" and (self.onset is not None or self.end is not None)
+
+    @property
+    def text(self) -> str:
+        """The verdict in a few words, such as ``Rejected: electrode``."""
+        if self.status == "rejected":
+            return f"Rejected: {self.reason}"
+        return "No verdict" if self.status == "unreviewed" else self.status.capitalize()
+
+    def span(self, start: float, stop: float) -> tuple[float, float]:
+        """The onset and the end of an event that the monitor saw from ``start`` to ``stop``."""
+        if self.is_accepted:
+            start = start if self.onset is None else self.onset
+            stop = stop if self.end is None else self.end
+        return start, max(start, stop)
+
+
+@dataclass(frozen=True, eq=False)
+class ReviewedEvent:
+    """A patient alert with its verdict, if it has one, or a seizure that a reader added."""
+
+    key: str
+    episode: Episode | None
+    """What the monitor said. It is None for an added seizure."""
+    verdict: EventVerdict
+    start: float
+    """The reader's onset, or else the monitor's. The same goes for ``stop``."""
+    stop: float
+
+    @property
+    def rule(self) -> str:
+        """The rule that raised it, or that should have."""
+        return self.episode.raised.rule if self.episode else SEIZURE_RULE
+
+
+def alert_key(raised: Alert) -> str:
+    """The name by which verdicts refer to an alert: its rule and when it was raised, as in ``seizure@84.250``."""
+    return f"{raised.rule}@{raised.time:.3f}"
+
+
+class Verdicts:
+    """The outcome of some entries, which are given in the order in which they were saved. The later one holds."""
+
+    def __init__(self, entries: Sequence[VerdictEntry] = ()) -> None:
+        undone = {entry.undoes for entry in entries if entry.action == "undo"}
+        self.standing = [entry for entry in entries if entry.action != "undo" and entry.id not in undone]
+        """The entries that have not been taken back."""
+        self.notes = [entry for entry in self.standing if entry.action == "note"]
+        self.read_until = max((entry.end or 0.0 for entry in self.standing if entry.action == "read"), default=0.0)
+        """Up to this time, a reader has looked for missed seizures in the whole EEG."""
+        self._added_keys = [entry.id for entry in self.standing if entry.action == "add"]
+        self._by_key: dict[str, EventVerdict] = {}
+        for entry in self.standing:
+            self._take(entry)
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether they say anything about the events of the run. Notes alone do not."""
+        return len(self.standing) > len(self.notes)
+
+    def of(self, key: str) -> EventVerdict:
+        """The verdict on the event with this key."""
+        return self._by_key.get(key, EventVerdict())
+
+    def added(self) -> list[ReviewedEvent]:
+        """The seizures that were added, and not rejected again."""
+        verdicts = ((key, self.of(key)) for key in self._added_keys)
+        return [ReviewedEvent(key, None, each, *each.span(0, 0)) for key, each in verdicts if each.is_accepted]
+
+    def events(self, episodes: Iterable[Episode]) -> list[ReviewedEvent]:
+        """The patient alerts among ``episodes`` and the added seizures, in order of onset."""
+        events = self.added()
+        for episode in episodes:
+            if episode.raised.kind == "physiological":
+                key = alert_key(episode.raised)
+                verdict = self.of(key)
+                events.append(ReviewedEvent(key, episode, verdict, *verdict.span(episode.start, episode.stop)))
+        return sorted(events, key=lambda event: event.start)
+
+    def _take(self, entry: VerdictEntry) -> None:
+        if entry.action == "add":
+            self._by_key[entry.id] = EventVerdict("added", onset=entry.onset, end=entry.end)
+        elif entry.event is not None and entry.action != "note":
+            verdict = self.of(entry.event)
+            if entry.action == "reject":
+                verdict = replace(verdict, status="rejected", reason=entry.text or "")
+            else:
+                # Whoever moves the onset or the end of an alert thereby confirms it.
+                verdict = EventVerdict(
+                    status="added" if entry.event in self._added_keys else "confirmed",
+                    onset=verdict.onset if entry.onset is None else entry.onset,
+                    end=verdict.end if entry.end is None else entry.end,
+                )
+            self._by_key[entry.event] = verdict
+
+
+def accepted_seizures(events: Iterable[ReviewedEvent]) -> list[Seizure]:
+    """The seizures that were confirmed or added, in order of onset. Those that overlap become one."""
+    return joined_seizures(event for event in events if event.verdict.is_accepted)
+
+
+def unreviewed_seizures(events: Iterable[ReviewedEvent]) -> list[ReviewedEvent]:
+    """The seizure alerts that have no verdict. They are known neither to be seizures nor to be false."""
+    return [event for event in events if event.rule == SEIZURE_RULE and event.verdict.status == "unreviewed"]
+
+
+def remaining_seizures(events: Iterable[ReviewedEvent]) -> list[Seizure]:
+    """The seizures that count towards the reviewed burden. An alert counts until somebody rejects it."""
+    return joined_seizures(event for event in events if event.verdict.status != "rejected")
+
+
+def joined_seizures(events: Iterable[ReviewedEvent]) -> list[Seizure]:
+    """The seizures among ``events`` in order of onset, with those that overlap joined."""
+    seizures: list[Seizure] = []
+    for event in sorted((event for event in events if event.rule == SEIZURE_RULE), key=lambda event: event.start):
+        start = max(event.start, 0.0)
+        stop = event.stop
+        episode = event.episode
+        channels = (episode.cleared or episode.raised).channels if episode else ()
+        if seizures and start <= seizures[-1].end:
+            earlier = seizures.pop()
+            start = earlier.onset
+            stop = max(stop, earlier.end)
+            channels = tuple(dict.fromkeys((*earlier.channels, *channels)))
+        seizures.append(Seizure(start, stop - start, channels))
+    return seizures

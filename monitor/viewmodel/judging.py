@@ -1,0 +1,244 @@
+"""Giving verdicts in a window: which event they are about, what is saved, and where the page goes next."""
+
+import math
+import os
+from pathlib import Path
+
+from entrowatch.monitor.alerts.verdicts import VerdictEntry
+from entrowatch.monitor.runs.verdict_file import VerdictFile
+from entrowatch.monitor.viewmodel.events import RunEvent
+from entrowatch.monitor.viewmodel.view import View
+from entrowatch.streamer.errors import InputError
+
+REJECTION_REASONS = ("muscle or movement", "electrode", "normal or sleep", "interictal")
+"""Each has a key of its own, from 1 upwards."""
+
+_REACH_SECONDS = 60.0
+"""An event stays selected until the page is this far from it."""
+_NO_RUN = "Verdicts are kept in a run. Make one with entrowatch analyze FILE --out DIR, and review that"
+_UNDONE = {
+    "confirm": "the confirmation",
+    "reject": "the rejection",
+    "move": "the moved onset or end",
+    "add": "the added seizure",
+    "note": "the note",
+    "read": "the mark that the whole run was read",
+}
+
+
+class Judging:
+    """The reader's actions on a view of the run in ``folder``, which is None if there is no run.
+
+    Each action returns a sentence that says what it did. If it could do nothing, it raises ``InputError``.
+    """
+
+    def __init__(self, view: View, folder: Path | None) -> None:
+        self._view = view
+        self._events = view.history.events
+        self._is_live = view.status is not None
+        self._file = VerdictFile(folder, puts_back=self._is_live)
+        self._own_ids: set[str] = set()
+        self._selected_key = ""
+        self._read_problem = ""
+        self._is_read_only = False
+
+    def read_file(self) -> None:
+        """Take in what other windows have saved. This may wait for the disk, and may be called on any thread."""
+        path = self._file.path
+        try:
+            self._file.refresh()
+        except InputError as error:
+            self._read_problem = str(error)
+        else:
+            self._read_problem = ""
+        if path is not None:
+            self._is_read_only = not os.access(path if os.path.lexists(path) else path.parent, os.W_OK)
+
+    def follow_view(self) -> None:
+        """Show the newest verdicts, and select the event that the user went to or scrolled to."""
+        view = self._view
+        self._events.set_verdicts(self._file.verdicts)
+        if view.current_event is not None and view.current_event.key:
+            self._selected_key = view.current_event.key
+            return
+        selected = self.selected
+        if selected is None or not selected.overlaps(view.start, view.end):
+            on_page = self._events.judgeable_between(view.start, view.end)
+            if on_page:
+                self._selected_key = on_page[-1].key
+            elif selected and not selected.overlaps(view.start - _REACH_SECONDS, view.end + _REACH_SECONDS):
+                self._selected_key = ""
+
+    @property
+    def selected(self) -> RunEvent | None:
+        """The patient alert or the added seizure that the next verdict is about."""
+        return self._events.judgeable.get(self._selected_key)
+
+    @property
+    def problem(self) -> str:
+        """Why verdicts cannot be saved or were not all read. It is empty if all is well."""
+        if self._file.path is None:
+            return "This run is not being saved, so verdicts end with it" if self._is_live else _NO_RUN
+        if self._is_read_only and not self._read_problem:
+            return "The run's folder is read-only. To give verdicts, review a copy of it"
+        return self._read_problem or self._file.warning
+
+    @property
+    def is_possible(self) -> bool:
+        """False in the review of a recording, which has no run to keep verdicts in."""
+        return self._is_live or self._file.path is not None
+
+    def require_possible(self) -> None:
+        """Raise ``InputError`` if there is no run to keep verdicts in."""
+        if not self.is_possible:
+            raise InputError(_NO_RUN)
+
+    def require_selected(self) -> RunEvent:
+        """The selected event. Raises ``InputError`` if there is none."""
+        self.require_possible()
+        self.follow_view()
+        if self.selected is None:
+            raise InputError("There is no patient alert on this page. V goes to the next one without a verdict")
+        return self.selected
+
+    def confirm(self) -> str:
+        """Confirm the selected event, and go on to the next."""
+        event = self.require_selected()
+        if not event.verdict.is_accepted:
+            self._save(VerdictEntry("confirm", event.key))
+        return self._go_on(f"{self.name_of(event)} confirmed")
+
+    def reject(self, reason: str, event: RunEvent | None = None) -> str:
+        """Reject an event, by default the selected one, and go on to the next. An added seizure is thereby removed."""
+        event = event or self.require_selected()
+        if (event.verdict.status, event.verdict.reason) != ("rejected", reason):
+            self._save(VerdictEntry("reject", event.key, text=reason))
+        if event.alert is None:
+            return f"{self.name_of(event)} removed"
+        return self._go_on(f"{self.name_of(event)} rejected: {reason}")
+
+    def move_onset(self, event: RunEvent, time: float) -> str:
+        """Give an event another onset, which also confirms it."""
+        time = self._within_run(time)
+        self._require_order(time, min(event.reviewed_span[1], self._view.history.end))
+        self._save(VerdictEntry("move", event.key, onset=time))
+        self._select(event.key)
+        return f"Confirmed, with its onset at {self._view.history.clock.text(time)}"
+
+    def move_end(self, event: RunEvent, time: float) -> str:
+        """Give an event another end, which also confirms it."""
+        time = self._within_run(time)
+        self._require_order(event.reviewed_span[0], time)
+        self._save(VerdictEntry("move", event.key, end=time))
+        self._select(event.key)
+        return f"Confirmed, with its end at {self._view.history.clock.text(time)}"
+
+    def add_seizure(self, onset: float, end: float) -> str:
+        """Add a seizure that the monitor missed."""
+        onset = self._within_run(onset)
+        end = self._within_run(end)
+        self._require_order(onset, end)
+        self._select(self._save(VerdictEntry("add", onset=onset, end=end)).id)
+        return f"Seizure added from {self._view.history.clock.span_text(onset, end)}"
+
+    def note_subject(self) -> tuple[float, RunEvent | None]:
+        """The run time and the event, if any, that a note would be about now."""
+        self.require_possible()
+        self.follow_view()
+        view = self._view
+        event = self.selected
+        if event is not None and view.is_current(event):
+            return self._within_run(event.reviewed_span[0]), event
+        time = self._within_run((max(view.start, 0) + view.end) / 2 if view.paused else view.history.end)
+        return time, event if event is not None and event.overlaps(view.start, view.end) else None
+
+    def note(self, time: float, event: RunEvent | None, text: str) -> str:
+        """Save a note about a run time, and about an event if one is given."""
+        self._save(VerdictEntry("note", event.key if event else None, at=time, text=text))
+        return f"Note saved at {self._view.history.clock.text(time)}"
+
+    def mark_read(self) -> str:
+        """Say that the whole EEG so far has been read, so that it holds no seizure beyond those that are listed."""
+        end = round(self._view.history.end, 3)
+        if end > self._file.verdicts.read_until:
+            self._save(VerdictEntry("read", end=end))
+        return f"Marked as read up to {self._view.history.clock.text(end)}, with no further seizure"
+
+    def undo(self) -> str:
+        """Take back this window's last entry, or if there is none the last in the file, and go to its event."""
+        self.require_possible()
+        self._file.refresh()
+        standing = self._file.verdicts.standing
+        if not standing:
+            raise InputError("There is nothing to undo")
+        entry = next((entry for entry in reversed(standing) if entry.id in self._own_ids), standing[-1])
+        self._save(VerdictEntry("undo", undoes=entry.id))
+        event = self._events.judgeable.get(entry.event or "")
+        if event is None:
+            return f"Undid {_UNDONE[entry.action]}"
+        if self._view.paused:
+            self._go_to(event)
+        return f"Undid {_UNDONE[entry.action]}: {self.name_of(event)}"
+
+    def go_to_unreviewed(self) -> str:
+        """Go to the next alert that has no verdict. After the last, that is the first."""
+        self.follow_view()
+        event = self._next_unreviewed()
+        if event is None:
+            raise InputError("Every alert has a verdict" if self._events.judgeable else "There is no patient alert")
+        self._go_to(event)
+        return ""
+
+    def name_of(self, event: RunEvent) -> str:
+        """The title and the time of an event, as in ``Seizure at 02:14:09``."""
+        return f"{event.title} at {self._view.history.clock.text(max(event.start, 0))}"
+
+    def _save(self, entry: VerdictEntry) -> VerdictEntry:
+        self.require_possible()
+        try:
+            entry = self._file.append(entry)
+        except InputError as error:
+            raise InputError(f"Not saved: {error}") from error
+        self._own_ids.add(entry.id)
+        self._events.set_verdicts(self._file.verdicts)
+        return entry
+
+    def _go_on(self, done: str) -> str:
+        """A page that is live stays so, and one that was paused for the verdicts goes live again after the last."""
+        if not self._view.paused:
+            return done
+        if event := self._next_unreviewed():
+            self._go_to(event)
+            return done
+        if self._is_live:
+            self._view.resume()
+        return f"{done}. Every alert has a verdict"
+
+    def _next_unreviewed(self) -> RunEvent | None:
+        view = self._view
+        events = list(self._events.judgeable.values())
+        selected = self.selected
+        if selected is not None and (view.is_current(selected) or selected.verdict.status != "unreviewed"):
+            first = events.index(selected) + 1
+        else:
+            since = min(view.start, selected.start if selected else math.inf)
+            first = sum(event.start < since for event in events)
+        in_turn = events[first:] + events[:first]
+        return next((event for event in in_turn if event.verdict.status == "unreviewed"), None)
+
+    def _go_to(self, event: RunEvent) -> None:
+        self._view.go_to(event)
+        self._selected_key = event.key
+
+    def _select(self, key: str) -> None:
+        """Select an event without moving the page."""
+        self._selected_key = key
+        self._view.current_event = self.selected
+
+    def _within_run(self, time: float) -> float:
+        return round(min(max(time, 0.0), self._view.history.end), 3)
+
+    def _require_order(self, onset: float, end: float) -> None:
+        if end <= onset:
+            clock = self._view.history.clock
+            raise InputError(f"Not saved: the end ({clock.text(end)}) must come after the onset ({clock.text(onset)})")
