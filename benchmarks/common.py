@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from entrowatch.monitor.settings.user_state import FOLDER_VARIABLE
 from entrowatch.simulators.patient import SyntheticPatient
 from entrowatch.simulators.scenario import TEN_TWENTY, load_scenario
 from entrowatch.streamer.channels import Channel
@@ -22,13 +23,17 @@ COMMAND = [sys.executable, "-m", "entrowatch"]
 
 @contextmanager
 def confine_lsl():
-    """Restrict LSL to the loopback interface in this process and its children, and yield a temporary folder."""
+    """Restrict LSL to the loopback interface in this process and its children, and yield a temporary folder.
+
+    That folder also takes the place of the user's own state, such as remembered display settings.
+    """
     if "pylsl" in sys.modules:
         sys.exit("pylsl was imported before it could be confined to this machine")
     with tempfile.TemporaryDirectory() as folder:
         settings = Path(folder, "lsl_api.cfg")
         settings.write_text(loopback_config())
         os.environ["LSLAPICFG"] = str(settings)
+        os.environ[FOLDER_VARIABLE] = str(Path(folder, "state"))
         yield Path(folder)
 
 
