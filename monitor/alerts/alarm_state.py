@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from entrowatch.monitor.alerts.alert import PRIORITIES, Alert
+from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, escalates, is_over
 from entrowatch.monitor.alerts.settings import AlarmSettings
 
 
@@ -21,11 +21,11 @@ class AlarmState:
         self.audio_paused_until: float | None = None
 
     def post(self, alert: Alert) -> list[Alert]:
-        """Raise or clear an alert."""
+        """Raise or clear an alert. One that is raised again at a higher priority escalates, and sounds anew."""
         lines = self.advance(alert.time)
         active = self._by_rule.get(alert.rule)
-        ongoing = active if active is not None and "ended" not in active.values else None
-        if alert.state == "raised" and ongoing is None:
+        ongoing = active if active is not None and not is_over(active) else None
+        if alert.state == "raised" and (ongoing is None or escalates(ongoing, alert)):
             lines += self._raise(alert)
         elif alert.state != "raised" and ongoing is not None:
             lines.append(self._clear(ongoing, alert))
@@ -36,7 +36,7 @@ class AlarmState:
         waiting = [alert for alert in self.active_alerts if alert.state == "raised" and rule in (None, alert.rule)]
         lines = [replace(alert, time=time, state="acknowledged") for alert in waiting]
         for line in lines:
-            self._set_active(line.rule, None if "ended" in line.values else line)
+            self._set_active(line.rule, None if is_over(line) else line)
         return lines
 
     def pause_audio(self, time: float) -> list[Alert]:

@@ -40,5 +40,28 @@ def title_and_reason(alert: Alert) -> tuple[str, str]:
     title, colon, reason = alert.message.partition(": ")
     if not (colon and "onset" in alert.values):
         title, reason = alert.rule, alert.message
-    title = title.replace("_", " ")
-    return title[:1].upper() + title[1:], reason
+    return readable_name(title), reason
+
+
+def readable_name(name: str) -> str:
+    """A name from the settings as words: ``stream_lost`` gives ``Stream lost``."""
+    words = name.replace("_", " ")
+    return words[:1].upper() + words[1:]
+
+
+def is_over(alert: Alert) -> bool:
+    """Whether an active alert is only latched, because its condition has ended."""
+    return "ended" in alert.values
+
+
+def escalates(earlier: Alert, later: Alert) -> bool:
+    """Whether a line that raises an alert which was never cleared only lifts it to a higher priority."""
+    return PRIORITIES.index(later.priority) > PRIORITIES.index(earlier.priority)
+
+
+def needs_attention(alert: Alert) -> bool:
+    """Whether an active alert should sound and flash.
+
+    A patient alert does so until it is acknowledged. A technical one also stops when it is over.
+    """
+    return alert.state == "raised" and not (alert.kind == "technical" and is_over(alert))

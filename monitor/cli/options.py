@@ -118,6 +118,7 @@ def add_live(parser: argparse.ArgumentParser) -> None:
     """Add the flags of every command that runs the live monitor."""
     parser.add_argument("--out", type=Path, metavar="DIR", help="save the run in this new folder")
     parser.add_argument("--headless", action="store_true", help="show a terminal view instead of a window")
+    parser.add_argument("--bed", metavar="LABEL", help="a label for the window and the report, such as 'Bed 4'")
     add_duration(parser)
     add_settings(parser)
 
@@ -141,12 +142,14 @@ def given_flags(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The settings that ``--set`` and the flags for ``[input]`` change, by their dotted keys."""
+    """The settings that ``--set``, ``--bed`` and the flags for ``[input]`` change, by their dotted keys."""
     from entrowatch.monitor.settings.loading import parse_assignment
 
     overrides = dict(map(parse_assignment, arguments.set))
     for name, value in given_flags(arguments, "channels", "rate", "unit", "exclude").items():
         overrides[f"input.{name}"] = value
+    if getattr(arguments, "bed", None) is not None:
+        overrides["display.bed"] = arguments.bed
     return overrides
 
 

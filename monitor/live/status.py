@@ -1,9 +1,13 @@
 """The state of a live session, as its views show it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.readiness import Readiness
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.thresholds import Thresholds
 from entrowatch.streamer.items import StreamInfo
 
 
@@ -31,3 +35,30 @@ class SessionStatus:
     """Whether the samples are being saved."""
     audio_pause: float = 0.0
     """Seconds that are left of the audio pause."""
+    seizure_rule: Readiness = field(default_factory=Readiness)
+    """Whether the seizure rule could raise its alert now."""
+    last_cleared: Mapping[str, Alert] = field(default_factory=dict)
+    """By the name of each alert, the line that last cleared it."""
+    thresholds: Thresholds | None = None
+    """The rules' numbers in force, and how they differ from the defaults."""
+    bed: str = ""
+    """The bed's label. It may be empty."""
+
+    @staticmethod
+    def at_start(settings: Settings) -> "SessionStatus":
+        """The state of a session that has seen nothing yet."""
+        return SessionStatus(thresholds=Thresholds(settings, settings), bed=settings.display.bed or "")
+
+    def with_alerts(
+        self, active: tuple[Alert, ...], lines: Iterable[Alert], seizure_rule: Readiness
+    ) -> "SessionStatus":
+        """This state with the alerts that are ``active`` after some new ``lines`` of the alert log."""
+        cleared = {line.rule: line for line in lines if line.state == "cleared"}
+        last_cleared = {**self.last_cleared, **cleared} if cleared else self.last_cleared
+        return replace(self, active_alerts=active, seizure_rule=seizure_rule, last_cleared=last_cleared)
+
+    def with_settings(self, settings: Settings) -> "SessionStatus":
+        """This state with the settings that are now in force."""
+        if self.thresholds is None or settings is self.thresholds.current:
+            return self
+        return replace(self, thresholds=Thresholds(settings, self.thresholds.initial))

@@ -14,6 +14,7 @@ from entrowatch.monitor.measures.pipeline import list_columns
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.features import COLUMNS, WAVELET_COLUMNS
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
+from entrowatch.monitor.settings.display import DisplaySettings
 from entrowatch.monitor.settings.input import InputSettings
 
 SETTINGS_VERSION = 1
@@ -21,7 +22,7 @@ SETTINGS_VERSION = 1
 
 @dataclass(frozen=True)
 class Settings:
-    """Everything that decides the engine's output. Get one from ``load_settings``."""
+    """Everything that decides the engine's output, and how it is shown. Get one from ``load_settings``."""
 
     input: InputSettings = field(default_factory=InputSettings)
     analysis: Analysis = field(default_factory=Analysis)
@@ -30,6 +31,7 @@ class Settings:
     alarms: AlarmSettings = field(default_factory=AlarmSettings)
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
     feedback: FeedbackSettings = field(default_factory=FeedbackSettings)
+    display: DisplaySettings = field(default_factory=DisplaySettings)
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:

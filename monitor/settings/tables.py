@@ -13,6 +13,7 @@ from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.measure import MeasureSettings
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
+from entrowatch.monitor.settings.display import DisplaySettings
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.monitor.settings.merging import merge_settings, nest_keys
 from entrowatch.monitor.settings.model import SETTINGS_VERSION, Settings
@@ -20,7 +21,7 @@ from entrowatch.monitor.settings.rule_names import with_distinct_rule_names
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.validation import from_table, to_table
 
-_SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline", "feedback")
+_SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline", "feedback", "display")
 
 
 def settings_to_table(settings: Settings) -> dict[str, Any]:
@@ -39,6 +40,7 @@ def settings_from_table(table: Mapping[str, Any]) -> Settings:
         alarms=from_table(AlarmSettings, table.get("alarms", {}), "alarms"),
         baseline=from_table(BaselineSettings, table.get("baseline", {}), "baseline"),
         feedback=feedback_from_table(table.get("feedback", {})),
+        display=from_table(DisplaySettings, table.get("display", {}), "display"),
     )
     _check_measures(settings)
     _check_feedback(settings)
