@@ -12,6 +12,7 @@ from entrowatch.monitor.alerts.alert import Alert, State
 from entrowatch.monitor.alerts.burden import Burden, BurdenTracker
 from entrowatch.monitor.alerts.gaps import GapLog
 from entrowatch.monitor.alerts.limit import Limit
+from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.engine.rule_needs import RuleNeeds
 from entrowatch.monitor.engine.rules import RuleSet
 from entrowatch.monitor.feedback.scorer import Feedback, Scorer
@@ -54,6 +55,8 @@ class Update:
     """One for each step, if feedback is on."""
     learning: bool = False
     """Whether a rule has no baseline yet, and so cannot detect a rise."""
+    seizure_rule: Readiness = field(default_factory=Readiness)
+    """Whether the seizure rule could raise its alert now."""
 
 
 class Engine:
@@ -106,6 +109,7 @@ class Engine:
             limits=self._rules.limits if self._rules else (),
             feedback=self._scorer.update(steps) if self._scorer and steps else (),
             learning=self._rules is not None and self._rules.is_learning,
+            seizure_rule=self._rules.seizure_readiness if self._rules else Readiness(),
         )
 
     def _take_chunk(self, chunk: Chunk, changes: list[Alert]) -> tuple[Chunk, Steps | None]:

@@ -8,6 +8,7 @@ import numpy as np
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.baseline import EPOCH
 from entrowatch.monitor.alerts.limit import Limit
+from entrowatch.monitor.alerts.readiness import Readiness, ReadinessCheck
 from entrowatch.monitor.alerts.rule import Rule
 from entrowatch.monitor.alerts.rule_inputs import MontageMeasures, RuleInputs
 from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, Levels
@@ -93,6 +94,11 @@ class RuleSet:
             self._rules[name].configure(rule_settings, self._measures_on(montage).context, in_microvolts)
             wanted.setdefault(montage, set()).update(rule_settings.measures)
         self._configure_score(wanted)
+        self._readiness_check: ReadinessCheck | None = None
+        if seizure := self._rules.get(SEIZURE_RULE):
+            unit_known = self._measures[seizure.montage].context.unit_known
+            self._readiness_check = ReadinessCheck(seizure, unit_known, in_microvolts)
+        self.seizure_readiness = Readiness("blind" if seizure else "off")
         self._measures = {montage: self._measures[montage] for montage in wanted}
         for montage, columns in wanted.items():
             self._measures[montage].select(columns)
@@ -129,6 +135,8 @@ class RuleSet:
             if self._step_in_epoch == 0:
                 self._forget_cached()
             start = stop
+            if self._readiness_check is not None and start == len(block.times):
+                self.seizure_readiness = self._readiness_check.judge(parts[self._rules[SEIZURE_RULE].montage])
         if scores:
             block.values[SCORE] = np.concatenate(scores)
         return sorted(alerts, key=lambda alert: alert.time)

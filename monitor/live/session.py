@@ -66,7 +66,7 @@ class Session:
         self._urgent_consumers: list[Consumer[Update]] = []
         self._other_consumers: list[Consumer[Update]] = []
         self._recording: Consumer[Item] | None = None
-        self._status = SessionStatus()
+        self._status = SessionStatus.at_start(settings)
         self._failures = {"reader_failed": "", "engine_failed": ""}
         self._faults: dict[str, str] = {}
         """What the watchdog last found: each alert's message by its name, which is empty if nothing was wrong."""
@@ -222,7 +222,8 @@ class Session:
             self._update_status(update)
 
     def _update_status(self, update: Update) -> None:
-        status = replace(self._status, active_alerts=update.active_alerts)
+        status = self._status.with_settings(self._engine.settings)
+        status = status.with_alerts(update.active_alerts, update.alerts, update.seizure_rule)
         self._audio_paused_until = update.audio_paused_until or 0.0
         chunk = update.item
         if update.eeg is not None and isinstance(chunk, Chunk):
