@@ -28,6 +28,8 @@ class KeyBinding:
     meaning: str
     actions: Mapping[str, Callable[[], object]]
     """By Qt's name of the key."""
+    repeats: bool = True
+    """Whether a key that is held down acts again and again."""
 
     @property
     def label(self) -> str:

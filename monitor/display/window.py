@@ -20,6 +20,7 @@ from entrowatch.monitor.display.panels.eeg_page import EegPage
 from entrowatch.monitor.display.panels.event_list import EventList
 from entrowatch.monitor.display.panels.toolbar import Button, Toolbar
 from entrowatch.monitor.display.panels.trend_pane import TrendPane
+from entrowatch.monitor.display.panels.verdict_bar import VerdictBar
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, style_sheet
 from entrowatch.monitor.viewmodel.view import View
@@ -68,15 +69,16 @@ class Window(QMainWindow):
         self.trends = TrendPane(view)
         self.detail = DetailPane(view)
         self.event_list = EventList(view)
+        self.verdict_bar = VerdictBar(view, folder, self.eeg.canvas.widget)
         self.banner_buttons: list[Button] = []
         self._lay_out()
         self.toast = plain_label("", "toast")
         self.toast.setParent(self)
         self.toast.hide()
         self._toast_until = 0.0
-        self._keys = keys + view_keys(view, self.step_event) + self._window_keys()
+        self._keys = keys + view_keys(view, self.step_event) + self.verdict_bar.keys + self._window_keys()
         self._shortcuts = [
-            QShortcut(QKeySequence(key), self, action)
+            QShortcut(QKeySequence(key), self, action, autoRepeat=binding.repeats)
             for binding in self._keys
             for key, action in binding.actions.items()
         ]
@@ -140,6 +142,7 @@ class Window(QMainWindow):
         now = time.monotonic()
         self.view.advance(now - self._last_frame)
         self._last_frame = now
+        self.verdict_bar.refresh()
         for panel in (self.patient, self.monitor, self.status_line, self.trends, self.detail, self.event_list):
             panel.refresh()
         for button in (*self.toolbar.buttons, *self.banner_buttons):
@@ -238,6 +241,7 @@ class Window(QMainWindow):
         column = QVBoxLayout(whole)
         column.addWidget(self._banner)
         column.addWidget(self.toolbar)
+        column.addWidget(self.verdict_bar)
         column.addWidget(_splitter(Qt.Orientation.Horizontal, (main, 70), (self._side_column, 30)), 1)
         column.addWidget(self.status_line)
         for layout in (banner, column):

@@ -28,8 +28,6 @@ FILTER_CHOICES_HZ: dict[str, tuple[float | None, ...]] = {
 _USUAL_ROW_MICROVOLTS = 115
 _ROW_HEIGHT_IN_AMPLITUDES = 3.6
 _MIN_AUTO_SENSITIVITY = 7
-_EVENT_POSITION = 0.3
-"""The fraction of the page that is to the left of an event that the user goes to."""
 _CATCH_UP_SECONDS = 0.15
 """The time constant with which the page follows the newest sample. It smooths over the bursts in which chunks come."""
 _THROTTLE_SECONDS = 0.5
@@ -147,7 +145,7 @@ class View:
 
     def go_to(self, event: RunEvent) -> None:
         """Show the start of an event, and for an alert one of its channels."""
-        self.pause_at(event.start + (1 - _EVENT_POSITION) * self.page_seconds)
+        self.pause_at(event.page_start(self.page_seconds) + self.page_seconds)
         self.current_event = event
         if event.alert and event.alert.channels and self.channel not in event.alert.channels:
             self.select_channel(event.alert.channels[0])

@@ -42,7 +42,9 @@ def plot_range(column: Column, *values: FloatArray) -> tuple[float, float]:
 
 
 def event_colour(event: RunEvent, theme: Theme) -> str:
-    """The colour of an alert's priority, or that of notes or markers."""
+    """The colour of an alert's priority, or that of notes or markers. A rejected alert is grey."""
+    if event.verdict.status == "rejected":
+        return theme.muted
     if event.kind in ("physiological", "technical"):
         return PRIORITY_COLOURS[event.priority][0]
     return theme.accent if event.kind == "note" else theme.good

@@ -47,7 +47,7 @@ def test_next_and_previous_visit_every_event_and_the_list_goes_to_one(reviewing)
         visited.append(driver.view.current_event.title)
     assert visited == ["first", "second", "Order", "last", "last", "Order", "second"]
     driver.click_text(driver.window.event_list, "Order")
-    assert 35 < driver.view.start < 42
+    assert 32 < driver.view.start < 35
     assert matches(driver.pixels(driver.window.patient), PRIORITY_COLOURS["high"][0]).any()
 
 

@@ -1,0 +1,246 @@
+"""The strip above the EEG page in which alerts are confirmed or rejected, and its keys."""
+
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Protocol, cast
+
+from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtWidgets import QLineEdit, QWidget
+
+from entrowatch.monitor.display.keys import KeyBinding
+from entrowatch.monitor.display.panels.cards import Card, plain_label
+from entrowatch.monitor.display.panels.panel import Panel
+from entrowatch.monitor.display.panels.pen import Pen, text_width
+from entrowatch.monitor.display.panels.time_picker import TimePicker
+from entrowatch.monitor.viewmodel.judging import REJECTION_REASONS, Judging
+from entrowatch.monitor.viewmodel.summary import join_nonempty
+from entrowatch.monitor.viewmodel.view import View
+from entrowatch.streamer.errors import InputError
+
+_HEIGHT = 26
+_READ_EVERY_SECONDS = 1.0
+_SHORT_LABELS_BELOW_PIXELS = 1700
+_OTHER_REASON_KEY = str(len(REJECTION_REASONS) + 1)
+_GROUP = "Verdicts"
+
+
+class _Window(Protocol):
+    def show_card(self, card: Card | None) -> None: ...
+
+    def show_toast(self, text: str) -> None: ...
+
+
+class _TextCard(Card):
+    """Takes a line of text. If ``save`` raises ``InputError``, the card stays open with the text and the reason."""
+
+    def __init__(self, title: str, save: Callable[[str], object]) -> None:
+        super().__init__(title, 520)
+        self._save = save
+        self._input = QLineEdit()
+        self._input.setMaxLength(1000)
+        self._input.returnPressed.connect(self._finish)
+        self._problem = plain_label("", "problem", wrap=True)
+        self._problem.hide()
+        self.column.addWidget(self._input)
+        self.column.addWidget(self._problem)
+        self.add_buttons("Save (Enter)", self._finish)
+        self.setFocusProxy(self._input)
+
+    def _finish(self) -> None:
+        try:
+            if text := self._input.text().strip():
+                self._save(text)
+        except InputError as error:
+            self._problem.setText(str(error))
+            self._problem.show()
+        else:
+            self.hide()
+
+
+class VerdictBar(Panel):
+    """Names the selected event and its verdict, and has a button for each key.
+
+    In a live run, it appears with the first patient alert or the first pause.
+
+    Args:
+        view: What the window shows.
+        folder: The run's folder, if there is one.
+        traces: The widget that draws the EEG. Onsets and ends are picked on it.
+    """
+
+    def __init__(self, view: View, folder: Path | None, traces: QWidget) -> None:
+        super().__init__(view)
+        self.judging = Judging(view, folder)
+        self.picker = TimePicker(view, traces)
+        self._reader: threading.Thread | None = None
+        self._next_read = 0.0
+        judging = self.judging
+        rejections = {str(key): partial(judging.reject, reason) for key, reason in enumerate(REJECTION_REASONS, 1)}
+        note_keys = ("Shift+N",) if view.status else ("N", "Shift+N")  # A live window has notes of its own on N.
+        self._note_key = note_keys[0]
+        self.keys = [
+            self._binding("Next alert without a verdict", {"V": judging.go_to_unreviewed}),
+            self._binding("Confirm, and go on", {"Y": judging.confirm}),
+            self._binding("Reject with a reason, and go on", {**rejections, _OTHER_REASON_KEY: self._ask_reason}),
+            self._binding("Move the onset, or the end", {"O": self._ask_onset, "Shift+O": self._ask_end}),
+            self._binding("Insert a missed seizure", {"I": self._ask_missed_seizure}),
+            self._binding("Note on this event or page", dict.fromkeys(note_keys, self._ask_note)),
+            self._binding("Mark the whole run as read", {"Shift+Y": judging.mark_read}),
+            self._binding("Undo", dict.fromkeys(("U", "Ctrl+Z"), judging.undo)),
+        ]
+        self._actions = {key: action for binding in self.keys for key, action in binding.actions.items()}
+        self.setFixedHeight(_HEIGHT)
+        if view.status is None:
+            judging.read_file()
+        if view.status is not None or not judging.is_possible:
+            self.hide()
+
+    def refresh(self) -> None:
+        """Follow the page, and what other windows save."""
+        self._read_in_background()
+        self.judging.follow_view()
+        self.picker.refresh()
+        is_wanted = self.view.paused or self.view.history.events.count("physiological")
+        if self.isHidden() and is_wanted and self.judging.is_possible:
+            self.show()
+        super().refresh()
+
+    def state(self) -> object:
+        """The selected event, the verdicts and any problem."""
+        selected = self.judging.selected
+        return selected and selected.key, self.view.history.events.verdict_version, self.judging.problem
+
+    def tooltip_at(self, point: QPointF) -> str:
+        """The texts in full, and the reasons."""
+        reasons = ", ".join(f"{key} {reason}" for key, reason in enumerate(REJECTION_REASONS, 1))
+        keys = f"Rejecting: {reasons}, {_OTHER_REASON_KEY} a reason that you type"
+        return join_nonempty(". ", self._progress_text(), self._selected_text(), self.judging.problem, keys)
+
+    def draw(self, pen: Pen, box: QRectF) -> None:
+        """Paint the buttons from the right, and the texts in the room that is left."""
+        theme = self.view.theme
+        pen.fill(box, theme.panel)
+        free = box.adjusted(10, 2, -4, -2)
+        if problem := self.judging.problem:
+            # What the buttons do is in the help too, but nothing else tells of the problem.
+            room = free.width() - text_width(problem, 12, bold=True) - 200
+        else:
+            room = free.width() - 340
+        buttons = self._buttons()
+        while buttons and sum(_button_width(key, label) + 4 for key, label in buttons) > room:
+            buttons.pop()
+        for key, label in reversed(buttons):
+            free.setRight(self._draw_button(pen, free, key, label) - 4)
+        free.setLeft(free.left() + pen.text(free, self._progress_text(), theme.muted, 12) + 12)
+        if problem:
+            free.setLeft(free.left() + pen.text(free, problem, theme.warning, 12, bold=True) + 12)
+        if free.width() > 60:
+            pen.text(free, self._selected_text(), theme.text, 12, bold=True)
+
+    def _buttons(self) -> list[tuple[str, str]]:
+        """The key and the label of each button that applies now. The most needed come first."""
+        buttons = []
+        if self.judging.selected is not None:
+            is_narrow = self.width() < _SHORT_LABELS_BELOW_PIXELS
+            buttons.append(("Y", "Confirm"))
+            for key, reason in enumerate(REJECTION_REASONS, 1):
+                buttons.append((str(key), f"✕ {reason.split()[0] if is_narrow else reason}"))
+            buttons += [(_OTHER_REASON_KEY, "✕ other"), ("O", "Onset"), ("Shift+O", "End")]
+        buttons += [("U", "Undo"), ("V", "Next"), ("I", "Missed"), (self._note_key, "Note")]
+        if self.judging.selected is None:
+            buttons.append(("Shift+Y", "Whole run read"))
+        return buttons
+
+    def _draw_button(self, pen: Pen, free: QRectF, key: str, label: str) -> float:
+        """Draw a button at the right of ``free``, and return its left edge."""
+        theme = self.view.theme
+        width = _button_width(key, label)
+        box = QRectF(free.right() - width, free.top(), width, free.height())
+        pen.fill(box, theme.raised, 4)
+        key_width = pen.text(box.adjusted(7, 0, 0, 0), _key_text(key), theme.accent, bold=True)
+        pen.text(box.adjusted(12 + key_width, 0, 0, 0), label, theme.text)
+        self.on_click(box, lambda _: self._actions[key]())
+        return box.left()
+
+    def _progress_text(self) -> str:
+        events = self.view.history.events
+        alerts = [event for event in events.judgeable.values() if event.alert is not None]
+        reviewed = sum(event.verdict.status != "unreviewed" for event in alerts)
+        progress = f"{reviewed} of {len(alerts)} reviewed" if alerts else "No patient alert"
+        read_until = events.verdicts.read_until
+        if read_until and self.judging.selected is None:
+            progress += f" · all EEG read up to {self.view.history.clock.text(read_until)}"
+        return progress
+
+    def _selected_text(self) -> str:
+        event = self.judging.selected
+        return f"{self.judging.name_of(event)} · {event.verdict.text}" if event else ""
+
+    def _binding(self, meaning: str, actions: dict[str, Callable[[], str | None]]) -> KeyBinding:
+        """A key that is held down must not confirm one alert after another."""
+        reported = {key: partial(self._report, action) for key, action in actions.items()}
+        return KeyBinding(_GROUP, meaning, reported, repeats=False)
+
+    def _report(self, action: Callable[[], str | None]) -> None:
+        """Carry out an action, and say what it did or why it could not."""
+        self.picker.dismiss()
+        try:
+            self._say(action())
+        except InputError as error:
+            self._say(str(error))
+
+    def _say(self, text: str | None) -> None:
+        if text:
+            cast(_Window, self.window()).show_toast(text)
+
+    def _ask_text(self, title: str, save: Callable[[str], str]) -> None:
+        cast(_Window, self.window()).show_card(_TextCard(title, lambda text: self._say(save(text))))
+
+    def _ask_time(self, question: str, save: Callable[[float], str | None], since: float | None = None) -> None:
+        self.picker.ask(question, lambda picked: self._report(partial(save, picked)), since)
+
+    def _ask_reason(self) -> None:
+        event = self.judging.require_selected()
+        self._ask_text(f"{self.judging.name_of(event)}: why is it rejected?", partial(self.judging.reject, event=event))
+
+    def _ask_note(self) -> None:
+        at, event = self.judging.note_subject()
+        subject = f"on {self.judging.name_of(event)}" if event else f"at {self.view.history.clock.text(at)}"
+        self._ask_text(f"Note {subject}", partial(self.judging.note, at, event))
+
+    def _ask_onset(self) -> None:
+        self._ask_time("Onset at", partial(self.judging.move_onset, self.judging.require_selected()))
+
+    def _ask_end(self) -> None:
+        """If the page is still where the event began, go to where it is thought to end."""
+        view = self.view
+        event = self.judging.require_selected()
+        end = min(event.reviewed_span[1], view.history.end)
+        if view.is_current(event) and end > view.end:
+            view.pause_at(end + view.page_seconds / 2)
+        self._ask_time("End at", partial(self.judging.move_end, event))
+
+    def _ask_missed_seizure(self) -> None:
+        def ask_end(onset: float) -> None:
+            self._ask_time("The missed seizure ends at", partial(self.judging.add_seizure, onset), since=onset)
+
+        self.judging.require_possible()
+        self._ask_time("The missed seizure begins at", ask_end)
+
+    def _read_in_background(self) -> None:
+        """A disk that hangs must not stop the window."""
+        if time.monotonic() >= self._next_read and not (self._reader and self._reader.is_alive()):
+            self._next_read = time.monotonic() + _READ_EVERY_SECONDS
+            self._reader = threading.Thread(target=self.judging.read_file, name="verdicts", daemon=True)
+            self._reader.start()
+
+
+def _key_text(key: str) -> str:
+    return key.replace("Shift+", "⇧")
+
+
+def _button_width(key: str, label: str) -> float:
+    return text_width(_key_text(key), bold=True) + text_width(label) + 20
