@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert, escalates
 
 
 @dataclass(eq=False)
@@ -57,7 +57,10 @@ class EpisodeTracker:
     def add(self, alert: Alert) -> Episode | None:
         """Take the next line. Returns the episode that it began or changed, or None if it belongs to none."""
         episode = self.latest.get(alert.rule)
-        if alert.state == "raised":
+        if alert.state == "raised" and episode and episode.cleared is None and escalates(episode.raised, alert):
+            episode.raised = replace(alert, time=episode.raised.time)
+            episode.acknowledged = None
+        elif alert.state == "raised":
             episode = self.latest[alert.rule] = Episode(alert, log_end=self._log_end)
         elif episode is not None and alert.state == "acknowledged":
             episode.acknowledged = alert.time
@@ -73,7 +76,8 @@ def episodes_in(alerts: Iterable[Alert], end: float) -> list[Episode]:
     tracker = EpisodeTracker(end)
     episodes = []
     for alert in alerts:
+        earlier = tracker.latest.get(alert.rule)
         episode = tracker.add(alert)
-        if episode is not None and alert.state == "raised":
+        if episode is not None and episode is not earlier:
             episodes.append(episode)
     return episodes

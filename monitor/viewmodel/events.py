@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import Alert, Priority, title_and_reason
+from entrowatch.monitor.alerts.alert import Alert, Priority, escalates, title_and_reason
 from entrowatch.monitor.alerts.burden import Burden, burden_of
 from entrowatch.monitor.alerts.episodes import Episode, EpisodeTracker
 from entrowatch.monitor.alerts.verdicts import EventVerdict, Verdicts, alert_key, remaining_seizures
@@ -112,7 +112,8 @@ class EventStore:
     def add_alert(self, alert: Alert) -> None:
         """Take the next line of the alert log. Each episode is one event, from its estimated onset to its end."""
         with self._lock:
-            if alert.state == "raised" and self._open_episode(alert.rule):
+            earlier = self._open_episode(alert.rule)
+            if alert.state == "raised" and earlier and not escalates(earlier.raised, alert):
                 # An alert that is raised again without having been cleared ends its earlier episode.
                 self._track(replace(alert, state="cleared"))
             self._track(alert)
@@ -218,17 +219,20 @@ class EventStore:
         return episode if episode and episode.cleared is None else None
 
     def _track(self, alert: Alert) -> None:
+        earlier = self._episodes.latest.get(alert.rule)
         episode = self._episodes.add(alert)
         if episode is None:
             return
         raised = episode.raised
         event = RunEvent(raised.kind, episode.start, episode.stop, *title_and_reason(raised), raised.priority, raised)
+        if raised.rule == "stream_lost" and episode.cleared:
+            event = replace(event, detail=f"{episode.cleared.message}. {event.detail}")
         if event.kind == "physiological":
             event = replace(event, key=alert_key(raised), verdict=self.verdicts.of(alert_key(raised)))
             if alert.state == "raised":
                 self._patient_episodes.append(episode)
             self._note_verdict_change()
-        if alert.state == "raised":
+        if episode is not earlier:
             self._latest_number[alert.rule] = self._rings[event.kind].add(event)
         else:
             self._rings[event.kind].put(self._latest_number[alert.rule], event)
