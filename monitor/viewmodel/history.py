@@ -11,9 +11,19 @@ from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.montage import Derivation
+from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EventStore
-from entrowatch.monitor.viewmodel.samples import RecentSamples, RecordedSamples, SampleArray, nan_samples, same_layout
+from entrowatch.monitor.viewmodel.samples import (
+    VALUES_PER_READ,
+    RecentSamples,
+    RecordedSamples,
+    SampleArray,
+    nan_samples,
+    same_layout,
+)
+from entrowatch.monitor.viewmodel.side_trends import ClinicalTrends, ScoreTrend
 from entrowatch.monitor.viewmodel.trends import DAY, DEFAULT_BUDGET_BYTES, FLAGS_COLUMN, Trends
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Floats, StreamInfo
@@ -32,13 +42,30 @@ class History:
         step: Seconds between two steps of the measures.
         horizon: For how many seconds the trends are kept.
         budget: Bytes for each resolution of the measures' trends. See ``Trends``.
+        settings: The run's settings. Without them, the details have no measures for the difference of two channels.
     """
 
     def __init__(
-        self, columns: Sequence[Column], step: float, horizon: float = DAY, budget: int = DEFAULT_BUDGET_BYTES
+        self,
+        columns: Sequence[Column],
+        step: float,
+        horizon: float = DAY,
+        budget: int = DEFAULT_BUDGET_BYTES,
+        settings: Settings | None = None,
     ) -> None:
         self.columns = {column.name: column for column in columns}
+        self.horizon = horizon
+        self.budget = budget
+        self.settings = settings
         self.trends = Trends(step, horizon, budget)
+        self.score = ScoreTrend(step, horizon)
+        self.clinical = ClinicalTrends(horizon, budget // 4)
+        self.computed_columns: frozenset[str] = frozenset()
+        """The columns that a run did not save, and that a review computes from its recording."""
+        self.computed_to: dict[str, float] = {}
+        """While a review still computes the ``clinical`` trends or those ``measures``, the run time of each."""
+        self.why_not_computed = ""
+        """Why that stopped early, if it did."""
         self.limit_trends = Trends(step, horizon, budget // 4)
         """The rules' limits and baselines over time, under the names from ``limit_key`` and ``baseline_key``."""
         self.burden = Trends(step, horizon, budget // 64)
@@ -82,6 +109,11 @@ class History:
         if info is not self.info:
             self.stream = info, info.channel_names
 
+    def add_computed_columns(self, columns: Sequence[Column]) -> None:
+        """Offer columns that the run did not save. Their values go into ``trends.supplement``."""
+        self.columns |= {column.name: column for column in columns}
+        self.computed_columns = frozenset(column.name for column in columns)
+
     def add(self, update: Update) -> None:
         """Take a live update with its samples."""
         eeg = update.eeg
@@ -90,6 +122,8 @@ class History:
                 self.recent = RecentSamples(eeg.info)
             self.recent.add(eeg)
         self.add_without_samples(update)
+        if eeg is not None:
+            self.clinical.add(eeg)
 
     def add_without_samples(self, update: Update) -> None:
         """Take a live update, but do not keep its samples."""
@@ -103,13 +137,18 @@ class History:
     def add_results(self, update: Update) -> None:
         """Take an update's measures, alerts and events."""
         if update.steps is not None:
-            self.trends.add(update.steps)
+            self.add_steps(update.steps)
             self.add_limits(update.steps, update.limits)
             self.add_burden(update.steps.times, [update.burden])
         for alert in update.alerts:
             self.events.add_alert(alert)
         self.events.add_item(update.item)
         self.clock = self.clock.after(update.item)
+
+    def add_steps(self, steps: Steps) -> None:
+        """Add the values of the measures, after all earlier ones."""
+        self.trends.add(steps)
+        self.score.add(steps)
 
     def add_limits(self, steps: Steps, limits: Sequence[Limit]) -> None:
         """Record that ``limits`` were in force at the times of ``steps``."""
@@ -163,6 +202,19 @@ class History:
         if recent is not None and same_layout(recent.info, info):
             recent.fill(samples, start)
         return samples
+
+    def signal(self, info: StreamInfo, derivation: Derivation, start: int, stop: int) -> Floats:
+        """Like ``samples``, but of one derivation, as (samples,). Anything that is not finite is NaN."""
+        signal = np.empty(stop - start)
+        read_size = max(1, VALUES_PER_READ // len(info.channels))
+        for first in range(start, stop, read_size):
+            samples = self.samples(info, first, min(first + read_size, stop))
+            part = signal[first - start : first - start + len(samples)]
+            part[:] = samples[:, derivation.channel]
+            if derivation.reference is not None:
+                with np.errstate(invalid="ignore"):
+                    part -= samples[:, derivation.reference]
+        return np.where(np.isfinite(signal), signal, np.nan)
 
 
 def limit_key(limit: Limit) -> str:

@@ -45,6 +45,9 @@ LIGHT = Theme(
 PRIORITY_COLOURS = {"high": ("#d31f2b", "#ffffff"), "medium": ("#ffc233", "#1a1400"), "low": ("#3cc8dc", "#04191d")}
 """The background and text colours of each priority. They are the same in both themes."""
 
+HEAT_COLOURS = ("#05040f", "#1d1147", "#5a177c", "#a42c6b", "#e4573a", "#fba423", "#fdf6b2")
+"""From low to high, for spectrograms and the seizure score. They grow steadily lighter, in both themes."""
+
 
 def rgb(colour: str) -> tuple[float, float, float]:
     """A colour as red, green and blue from 0 to 1, as OpenGL takes it."""

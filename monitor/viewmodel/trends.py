@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -46,6 +46,23 @@ class TrendSeries:
     def times(self) -> Floats:
         """The run time at the middle of each bin."""
         return self.start + self.width * (np.arange(len(self.values), dtype=np.float64) + 0.5)
+
+    def merged(
+        self, seconds: float, reduce: Callable[[NDArray[np.float32]], NDArray[np.floating]] | None = None
+    ) -> "TrendSeries":
+        """The same in bins of at least ``seconds``, whose edges stay in place as the series moves along.
+
+        ``reduce`` turns (new bins, old bins in each, channels) into the new values. By default it takes the mean.
+        """
+        count = max(1, math.ceil(seconds / self.width - _BIN_TOLERANCE))
+        if count == 1 and reduce is None:
+            return self
+        before = round(self.start / self.width) % count
+        after = -(before + len(self.values)) % count
+        padded = np.pad(self.values, ((before, after), (0, 0)), constant_values=np.nan)
+        groups = padded.reshape(len(padded) // count, count, padded.shape[1])
+        values = reduce(groups) if reduce else mean_of_finite(groups, 1)
+        return TrendSeries(self.start - before * self.width, count * self.width, values.astype(np.float32))
 
 
 def mean_of_finite(values: NDArray[np.floating], axis: int = -1) -> Floats:
@@ -111,6 +128,8 @@ class Trends:
         self.channels: tuple[str, ...] = ()
         self.names: tuple[str, ...] = ()
         self.newest = 0.0
+        self.supplement: Trends | None = None
+        """Further measures, which are filled in at their own pace. ``series`` and ``at`` read them too."""
         self._step = step
         self._horizon = horizon
         self._budget = budget
@@ -140,6 +159,8 @@ class Trends:
 
     def series(self, name: str, start: float, stop: float, most: int, channels: Sequence[str]) -> TrendSeries:
         """A measure between two run times, in the finest bins that are still held and that number at most ``most``."""
+        if self.supplement is not None and name not in self.names:
+            return self.supplement.series(name, start, stop, most, channels)
         with self._lock:
             if name not in self.names:
                 return TrendSeries(start, stop - start, np.full((1, len(channels)), np.nan, np.float32))
@@ -150,6 +171,10 @@ class Trends:
 
     def at(self, time: float, channels: Sequence[str]) -> ValuesByMeasure:
         """Each measure's newest values that were known at a run time, as (channels,)."""
+        own = self._own_at(time, channels)
+        return own if self.supplement is None else {**self.supplement.at(time, channels), **own}
+
+    def _own_at(self, time: float, channels: Sequence[str]) -> ValuesByMeasure:
         with self._lock:
             if not self._tiers:
                 return {}

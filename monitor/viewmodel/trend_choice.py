@@ -1,0 +1,125 @@
+"""Which trends the user has chosen to see, and the baseline against which they can be shown."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from entrowatch.monitor.alerts.baseline import median_of_known
+from entrowatch.monitor.alerts.settings import SCORE
+from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.trends import DAY, TrendSeries
+
+TrendKind: TypeAlias = Literal[
+    "score", "spectrogram", "aeeg", "rhythmicity", "asymmetry", "suppression", "map", "means"
+]
+TREND_NAMES: dict[TrendKind, str] = {
+    "score": "Seizure score",
+    "spectrogram": "Spectrogram",
+    "aeeg": "Amplitude-integrated EEG",
+    "rhythmicity": "Rhythmicity",
+    "asymmetry": "Asymmetry",
+    "suppression": "Suppression ratio",
+    "map": "Maps of the measures",
+    "means": "Mean of each side",
+}
+"""In the order in which the trends are drawn, from the top."""
+STANDARD_SET: tuple[TrendKind, ...] = ("score", "spectrogram", "map")
+CLINICAL_SET: tuple[TrendKind, ...] = ("score", "spectrogram", "aeeg", "rhythmicity", "asymmetry", "suppression")
+
+BASELINE_SECONDS = 300.0
+_MIN_BASELINE_SECONDS = 20.0
+_HOUR = 3600.0
+
+
+@dataclass(frozen=True)
+class Strip:
+    """One trend in the pane."""
+
+    kind: TrendKind
+    measure: str = ""
+    """The column that a map or the means show."""
+    as_change: bool = False
+    """Whether a map or the spectrogram shows the change from the baseline."""
+
+
+class TrendChoice:
+    """The trends on show for one history, from the top."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self.strips: tuple[Strip, ...] = ()
+        self.baseline_end: float | None = None
+        """The run time at which the user's own baseline ends. None takes it from the start of the run."""
+        self.focus_measure = SCORE if SCORE in history.columns else next(iter(history.default_measures), "")
+        """The measure of the scalp map in the details."""
+        self.show(STANDARD_SET)
+
+    @property
+    def kinds(self) -> tuple[TrendKind, ...]:
+        """The kinds of trend that are on show."""
+        return tuple(dict.fromkeys(strip.kind for strip in self.strips))
+
+    @property
+    def map_measures(self) -> list[str]:
+        """The measures of the maps, or the default ones while no map is on show."""
+        return [strip.measure for strip in self.strips if strip.kind == "map"] or self._history.default_measures
+
+    def available(self, kinds: Iterable[TrendKind]) -> tuple[TrendKind, ...]:
+        """Those of ``kinds`` that the run's measures allow, in the order in which they are drawn."""
+        wanted = set(kinds)
+        return tuple(kind for kind in TREND_NAMES if kind in wanted and self._default_strips(kind))
+
+    def show(self, kinds: Iterable[TrendKind]) -> None:
+        """Show just these kinds of trend. Those that are on show already stay as they are."""
+        strips: list[Strip] = []
+        for kind in self.available(kinds):
+            strips += [strip for strip in self.strips if strip.kind == kind] or self._default_strips(kind)
+        self.strips = tuple(strips)
+
+    def toggle(self, kind: TrendKind) -> None:
+        """Show a kind of trend, or hide it."""
+        self.show(set(self.kinds) ^ {kind})
+
+    def set_measure(self, index: int, measure: str) -> None:
+        """Let the map or the means at ``index`` show another measure."""
+        self._put(index, replace(self.strips[index], measure=measure))
+
+    def toggle_change(self, index: int) -> None:
+        """Switch the strip at ``index`` between its values and their change from the baseline."""
+        self._put(index, replace(self.strips[index], as_change=not self.strips[index].as_change))
+
+    @property
+    def baseline_times(self) -> tuple[float, float]:
+        """The start and the stop of the baseline.
+
+        By default it is the first 5 minutes, but at most a third of the run, and it ends before the first patient
+        alert. A live run keeps only a day, so its baseline then moves on once an hour.
+        """
+        if self.baseline_end is not None:
+            stop = max(self.baseline_end, _MIN_BASELINE_SECONDS)
+            return max(stop - BASELINE_SECONDS, 0.0), stop
+        history = self._history
+        forgotten = history.end - max(history.horizon, DAY)
+        start = _HOUR * (forgotten // _HOUR + 1) if forgotten > 0 else 0.0
+        stop = start + min(BASELINE_SECONDS, history.end / 3)
+        onsets = [event.start for event in history.events.between("physiological", start, stop)]
+        return start, max(min([stop, *onsets]), start + _MIN_BASELINE_SECONDS)
+
+    def _default_strips(self, kind: TrendKind) -> list[Strip]:
+        measures = self._history.default_measures
+        if kind == "map":
+            return [Strip(kind, name) for name in measures]
+        if kind == "means":
+            return [Strip(kind, name) for name in measures[:1]]
+        return [] if kind == "score" and SCORE not in self._history.columns else [Strip(kind)]
+
+    def _put(self, index: int, strip: Strip) -> None:
+        self.strips = (*self.strips[:index], strip, *self.strips[index + 1 :])
+
+
+def change_from(baseline: TrendSeries, values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """(bins, channels) minus each channel's median in ``baseline``. A channel without any baseline is NaN."""
+    return (values - median_of_known(baseline.values.astype(np.float64), 1)).astype(np.float32)
