@@ -1,14 +1,21 @@
-"""How long `entrowatch erp` takes to publish a trial after its last sample, against the time for its entropy alone."""
+"""How long `entrowatch erp` takes to publish a trial after its last sample, and to analyse a long file.
 
+With ``--against COMMAND``, the file is also analysed by that installation of entrowatch, such as release 0.1.0.
+"""
+
+import argparse
+import csv
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from benchmarks.common import confine_lsl
+from benchmarks.common import COMMAND, TargetReport, confine_lsl
 from entrowatch.monitor.erp.analysis import sweep_measures
 from entrowatch.monitor.erp.epochs import Grid
 from entrowatch.monitor.erp.settings import ErpSettings
@@ -20,9 +27,14 @@ from entrowatch.streamer.lsl.outlet import open_marker_outlet, open_outlet
 RATE = 250
 CHUNK_SAMPLES = 5
 TRIALS = 25
+FILE_MINUTES = 150
+SCENARIO = f"""version = 1
+duration = {60 * FILE_MINUTES}
+events = [{{kind = "oddball", onset = 5, duration = {60 * FILE_MINUTES - 10}}}]
+"""
 
 
-def measure(channels, folder):
+def measure_latency(channels, folder):
     """For each trial, the seconds from its last sample to its publication, and those for its entropy alone."""
     pylsl = load_pylsl()
     name = f"erp-{os.getpid()}-{channels}"
@@ -30,7 +42,7 @@ def measure(channels, folder):
     info = StreamInfo(name, RATE, tuple(Channel(f"E{index}") for index in range(channels)), name)
     eeg = open_outlet(info)
     markers = open_marker_outlet(f"{name}-markers", f"{name}-markers")
-    command = [sys.executable, "-m", "entrowatch", "erp", "--stream", name, "--out", folder / name]
+    command = [*COMMAND, "erp", "--stream", name, "--out", folder / name]
     noise = np.random.default_rng(0).normal(0, 20, (3 * RATE, channels))
     grid = Grid(info.channel_names, RATE, (-1, 1))
     delays = []
@@ -60,11 +72,74 @@ def measure(channels, folder):
     return np.array(delays), np.array(entropy_times)
 
 
+def report_latency(folder):
+    """Print the latency of a trial for a small and a large montage."""
+    for count in (4, 64):
+        delay, entropy = (1000 * seconds for seconds in measure_latency(count, folder))
+        print(
+            f"{count} channels: median {np.median(delay):.0f} ms, longest {delay.max():.0f} ms;"
+            f" the entropy alone {np.median(entropy):.0f} ms; ratio {np.median(delay) / np.median(entropy):.1f}"
+        )
+
+
+def processor_seconds(command, file, out, *flags):
+    """The processor time that ``command erp`` takes for a file, with all its threads."""
+    shutil.rmtree(out, ignore_errors=True)
+    process = subprocess.Popen([*command, "erp", file, "--out", out, *flags], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return usage.ru_utime + usage.ru_stime
+
+
+def count_changed_cells(old_folder, new_folder):
+    """How many cells of the old folder's tables are other in the new one, and how many cells there are."""
+    changed = 0
+    total = 0
+    for table in old_folder.glob("*.csv"):
+        with table.open(encoding="utf-8") as old, (new_folder / table.name).open(encoding="utf-8") as new:
+            for old_row, new_row in zip(csv.reader(old), csv.reader(new), strict=True):
+                changed += sum(a != b for a, b in zip(old_row, new_row, strict=True))
+                total += len(old_row)
+    return changed, total
+
+
+def report_long_file(folder, other, figures):
+    """Print the processor time for a long oddball run, and its ratio to that of the command ``other``, if given."""
+    scenario = folder / "oddball.toml"
+    scenario.write_text(SCENARIO)
+    file = folder / "oddball.edf"
+    subprocess.run([*COMMAND, "simulate", scenario, "--out", file], stdout=subprocess.DEVNULL, check=True)
+    title = f"{FILE_MINUTES} minutes of 19 channels"
+    processor_seconds(COMMAND, file, folder / "new", "--duration", "30")  # This compiles the kernels.
+    if other is None:
+        print(f"{title}: {processor_seconds(COMMAND, file, folder / 'new'):.1f} s of processor time")
+        return
+    processor_seconds([other], file, folder / "old", "--duration", "30")
+    # This version runs again and again beside the other, so that a busy machine slows both alike.
+    with ThreadPoolExecutor() as pool:
+        old = pool.submit(processor_seconds, [other], file, folder / "old")
+        times = []
+        while not old.done():
+            times.append(processor_seconds(COMMAND, file, folder / "new"))
+    new = np.mean(times[:-1] or times)  # The last run partly had the machine to itself.
+    ratio = new / old.result()
+    figures.add(
+        f"{title}: {new:.1f} s against {old.result():.1f} s of processor time, {ratio:.3f}", "0.2", ratio <= 0.2
+    )
+    changed, total = count_changed_cells(folder / "old", folder / "new")
+    figures.add(f"{changed} of {total} cells differ", "fewer than 1 in 100,000, by rounding", changed < total / 1e5)
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", metavar="COMMAND", help="the command `entrowatch` of another installation")
+    parser.add_argument("--no-latency", action="store_true", help="measure only the long file")
+    arguments = parser.parse_args()
+    figures = TargetReport()
     with confine_lsl() as scratch:
-        for count in (4, 64):
-            delay, entropy = (1000 * seconds for seconds in measure(count, scratch))
-            print(
-                f"{count} channels: median {np.median(delay):.0f} ms, longest {delay.max():.0f} ms;"
-                f" the entropy alone {np.median(entropy):.0f} ms; ratio {np.median(delay) / np.median(entropy):.1f}"
-            )
+        if not arguments.no_latency:
+            report_latency(scratch)
+        report_long_file(scratch, arguments.against, figures)
+    sys.exit(figures.missed)

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+from scipy import fft
 
 from entrowatch.monitor.erp.epochs import Epoch, Grid
 from entrowatch.monitor.erp.settings import ErpSettings
@@ -31,11 +32,13 @@ class Adviser:
     def add(self, epoch: Epoch) -> None:
         """Inspect the next epoch, whether it was accepted or not."""
         self.rejected_by.update(epoch.rejected_by)
-        if epoch.samples is None:
+        if epoch.samples is None or epoch.peak_to_peak is None:
             return
-        if (np.ptp(epoch.samples, axis=0) > _LARGE_SWEEP_MICROVOLTS).any():
+        if (epoch.peak_to_peak > _LARGE_SWEEP_MICROVOLTS).any():
             self._large_sweeps += 1
-        power = np.abs(np.fft.rfft(epoch.samples - epoch.samples.mean(axis=0), axis=0)) ** 2
+        spectrum = fft.rfft(epoch.samples, axis=0)
+        power = spectrum.real**2 + spectrum.imag**2
+        power[0] = 0  # This leaves out the mean.
         self._hum_fractions.add(self._near_mains @ power / np.maximum(power.sum(axis=0), 1e-12))
 
     def advice(self) -> list[str]:

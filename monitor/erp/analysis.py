@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
 from entrowatch.monitor.erp.epochs import Grid
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.measures.bands import BandEnergies
+from entrowatch.monitor.measures.compiled import Floats, Integers
+from entrowatch.monitor.measures.entropy import relative_energy, tsallis_entropy
 from entrowatch.monitor.measures.offline.continuous import continuous_energies
 from entrowatch.monitor.measures.offline.erp import ERP_WINDOW, erp_bands, erp_energies
-from entrowatch.streamer.items import Floats
 
 SWEEP_MEASURES = ("microvolts", "shannon", "tsallis")
 """The signal itself, and the two entropies of its continuous wavelet transform."""
@@ -19,10 +21,32 @@ AVERAGE_MEASURES = (*SWEEP_MEASURES, "entropy")
 SMOOTHING_CUTOFF_HZ = 30.0
 
 
-def sweep_measures(signal: Floats, grid: Grid, settings: ErpSettings) -> Floats:
-    """From a sweep or an average as (times, channels) to (times, channels, ``SWEEP_MEASURES``)."""
-    energies = continuous_energies(signal, grid.rate, settings.window, grid.onset)
-    return np.stack((signal, energies.entropy, energies.tsallis(settings.q)), axis=-1)
+def sweep_measures(signal: Floats, grid: Grid, settings: ErpSettings, rows: Integers | None = None) -> Floats:
+    """From a sweep or an average as (times, channels) to (times, channels, ``SWEEP_MEASURES``).
+
+    With ``rows``, the entropies are evaluated only at those times, which is quicker, and are NaN at the others.
+    """
+    wanted = np.arange(len(signal)) if rows is None else rows
+    all_energies = continuous_energies(signal, grid.rate, settings.window, grid.onset).energies
+    energies = all_energies.T.take(wanted, axis=-1).T  # This keeps their order in memory.
+    measures = np.full((len(SWEEP_MEASURES), *signal.shape), np.nan)
+    measures[0] = signal
+    measures[1, wanted] = _shannon_entropy(energies)
+    measures[2, wanted] = tsallis_entropy(energies, settings.q)
+    return np.moveaxis(measures, 0, -1)
+
+
+def _shannon_entropy(energies: Floats) -> Floats:
+    """The entropy of ``entropy_and_complexity``, of (..., bands). Without the complexity it is much quicker."""
+    shares = relative_energy(energies)
+    terms = shares * np.log(np.maximum(shares, np.finfo(float).tiny))
+    return np.asarray(np.minimum(np.abs(terms.sum(axis=-1)) / np.log(shares.shape[-1]), 1.0))
+
+
+def tested_rows(grid: Grid, settings: ErpSettings) -> Integers:
+    """The samples of an epoch that lie in a tested interval."""
+    rows = np.arange(len(grid.times))
+    return np.unique(np.concatenate([rows[grid.within(interval)] for interval in settings.intervals]))
 
 
 def interval_means(values: Floats, grid: Grid, settings: ErpSettings) -> Floats:
@@ -32,9 +56,9 @@ def interval_means(values: Floats, grid: Grid, settings: ErpSettings) -> Floats:
 
 def smooth(signal: Floats, rate: float) -> Floats:
     """Low-pass (times, channels) without delay. Mains hum would otherwise decide where a peak is."""
-    mirrored = np.vstack((signal, signal[::-1]))
-    gain = 1 / (1 + (np.fft.rfftfreq(len(mirrored), 1 / rate) / SMOOTHING_CUTOFF_HZ) ** 8)
-    return np.fft.irfft(np.fft.rfft(mirrored, axis=0) * gain[:, None], axis=0)[: len(signal)]
+    frequencies = np.arange(len(signal)) * rate / (2 * len(signal))  # The cosine transform mirrors the signal.
+    gain = 1 / (1 + (frequencies / SMOOTHING_CUTOFF_HZ) ** 8)
+    return np.asarray(fft.idct(fft.dct(signal, axis=0) * gain[:, None], axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +107,8 @@ class Average:
             overlaps = overlap > 1e-9
             if overlaps.any():
                 entropy_means[index, :, 0] = np.average(entropy[overlaps], axis=0, weights=overlap[overlaps])
-        return np.concatenate((interval_means(self.measures, self.grid, self.settings), entropy_means), axis=-1)
+        measures = sweep_measures(self.microvolts, self.grid, self.settings, tested_rows(self.grid, self.settings))
+        return np.concatenate((interval_means(measures, self.grid, self.settings), entropy_means), axis=-1)
 
     def peaks(self) -> tuple[Floats, Floats]:
         """For each channel, the time and the microvolts of the largest deflection of ``smoothed``, or NaN if flat.

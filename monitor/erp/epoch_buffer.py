@@ -1,5 +1,6 @@
 """The recent samples of a stream, filtered, from which epochs are cut."""
 
+import math
 from bisect import bisect_right
 from collections import deque
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from entrowatch.streamer.ring_buffer import RingBuffer
 
 _MAX_MARKER_DELAY_SECONDS = 60.0
 """How long after the end of its epoch a marker may arrive."""
+_MIN_WRITE_SECONDS = 0.5
 _MAX_BUFFER_VALUES = 1 << 25
 _MAX_EPOCH_VALUES = 1 << 23
 _MAX_SEGMENTS = 10_000
@@ -72,6 +74,11 @@ class EpochBuffer:
         self._columns: list[int] = []
         """The stream's column for each channel of the grid, or -1 if it has none."""
 
+    def room(self, rate: float) -> int:
+        """How many samples at ``rate`` Hz can be written at once without overwriting an epoch that ends among them."""
+        epoch_samples = math.ceil((self._grid.epoch[1] - self._grid.epoch[0]) * rate) + 2
+        return max(math.ceil(_MIN_WRITE_SECONDS * rate), (self._ring.capacity - epoch_samples) // 2)
+
     def write(self, eeg: Chunk) -> None:
         """Filter and store a chunk in microvolts."""
         if not (self._segments and self._segments[-1].is_continued_by(eeg)):
@@ -92,7 +99,7 @@ class EpochBuffer:
         index = max(0, bisect_right(self._segments, time, key=lambda segment: segment.earliest_marker_time) - 1)
         segment = self._segments[index]
         rate = segment.info.sampling_frequency
-        source_grid = replace(self._grid, rate=rate)
+        source_grid = self._grid if rate == self._grid.rate else replace(self._grid, rate=rate)
         marker_row = round((time - segment.time) * rate)
         first = marker_row + source_grid.first
         last = marker_row + source_grid.last

@@ -17,13 +17,12 @@ from entrowatch.monitor.erp.epochs import Cause, Epoch, Grid
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.settings.input import InputSettings, Selection
 from entrowatch.streamer import limits
-from entrowatch.streamer.items import Chunk, Floats, Item, Marker
+from entrowatch.streamer.items import Chunk, Floats, Item, Marker, StreamInfo
 from entrowatch.streamer.triggers import TriggerLine
 
 MAX_PENDING_MARKERS = 10_000
 _REMEMBERED_EPOCHS = 1000
 """A repeated marker is recognised among this many recent epochs."""
-_PIECE_SECONDS = 0.5
 
 
 class _PendingMarker(NamedTuple):
@@ -59,14 +58,15 @@ class Epocher:
         """Yield the epochs that this item completes. Exhaust them before the next push."""
         if isinstance(item, Marker):
             yield from self._add_marker(item)
-        elif isinstance(item, Chunk):
+        elif isinstance(item, Chunk) and len(item.samples):
+            selection, buffer = self._prepare_for(item.info)
             # The chunk is added in pieces, so that a long one cannot overwrite an epoch that ends within it.
-            size = math.ceil(_PIECE_SECONDS * item.info.sampling_frequency)
+            size = buffer.room(item.info.sampling_frequency)
             for start in range(0, len(item.samples), size):
                 piece = item.part(start, start + size)
-                self._add_samples(piece)
                 for marker in self._markers_in_stated_triggers(piece):
                     yield from self._add_marker(marker)
+                buffer.write(selection.apply(piece))
                 yield from self._completed_epochs()
 
     def finish(self) -> Iterator[Epoch]:
@@ -74,11 +74,11 @@ class Epocher:
         while self._pending:
             yield Epoch(*heapq.heappop(self._pending), "edge")
 
-    def _add_samples(self, chunk: Chunk) -> None:
+    def _prepare_for(self, source: StreamInfo) -> tuple[Selection, EpochBuffer]:
         selection = self._selection
         # The identity is tested first because comparing all the channels is slow.
-        if selection is None or (chunk.info is not selection.source and chunk.info != selection.source):
-            selection = Selection(chunk.info, self._input_settings)
+        if selection is None or (source is not selection.source and source != selection.source):
+            selection = Selection(source, self._input_settings)
             self._selection = selection
             pairs = enumerate(zip(selection.source.channels, selection.channels, strict=True))
             self._stated_triggers = {
@@ -89,7 +89,7 @@ class Epocher:
             self.grid = Grid(selection.info.channel_names, rate, self._settings.epoch)
         if self._buffer is None:
             self._buffer = EpochBuffer(self.grid, self._settings, rate)
-        self._buffer.write(selection.apply(chunk))
+        return selection, self._buffer
 
     def _markers_in_stated_triggers(self, chunk: Chunk) -> Iterator[Marker]:
         """The source has read the trigger channels that it knows of, but not those that only the settings name."""
@@ -131,7 +131,7 @@ class Epocher:
         end = onset + (grid.last + 1) / grid.rate
         if any(bad.time < end and bad.time + bad.duration > start for bad in self._bad_annotations):
             return Epoch(*marker, "annotated")
-        peak_to_peak = np.ptp(samples, axis=0)
+        peak_to_peak = np.ptp(samples.T.copy(), axis=1)  # Along the rows of a copy, this is several times quicker.
         if np.isnan(peak_to_peak).all():
             return Epoch(*marker, "missing")
         samples[:, np.isnan(peak_to_peak)] = np.nan
@@ -145,4 +145,4 @@ class Epocher:
         cause: Cause | None = None
         if rejected_by:
             cause = "amplitude" if too_large.any() else "flat"
-        return Epoch(*marker, cause, samples, rejected_by)
+        return Epoch(*marker, cause, samples, rejected_by, peak_to_peak)

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from entrowatch.monitor.erp.settings import Interval
 from entrowatch.streamer.items import Floats
@@ -43,9 +42,10 @@ class Grid:
         """The time of each sample, in seconds from the marker."""
         return np.arange(self.first, self.last + 1) / self.rate
 
-    def within(self, interval: Interval) -> NDArray[np.bool_]:
-        """A mask of the ``times`` that lie in ``interval``."""
-        return (self.times >= interval[0] - 1e-9) & (self.times <= interval[1] + 1e-9)
+    def within(self, interval: Interval) -> slice:
+        """The rows whose ``times`` lie in ``interval``."""
+        start, stop = self.times.searchsorted((interval[0] - 1e-9, interval[1] + 1e-9)).tolist()
+        return slice(start, stop)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,8 @@ class Epoch:
     """(times, channels) in microvolts, less the baseline. A channel that misses a sample is NaN throughout."""
     rejected_by: tuple[str, ...] = ()
     """The channels that were too large or too flat."""
+    peak_to_peak: Floats | None = None
+    """(channels,): the span of ``samples`` in microvolts."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
+from entrowatch.monitor.engine.playback import reuse_freed_memory
 from entrowatch.monitor.erp import summary
 from entrowatch.monitor.erp.epochs import Trial
 from entrowatch.monitor.erp.folder import StudyFolder
@@ -17,11 +19,14 @@ from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Item
 
-_CHUNK_SECONDS = 0.5
+_TRIALS_AT_A_TIME = 8
+_MAX_CHUNK_SECONDS = 8.0
+_MAX_CHUNK_VALUES = 1 << 20
 
 
 def add_recording(study: Study, name: str, recording: Recording, duration: float = math.inf) -> Iterator[Trial]:
     """Add the first ``duration`` seconds of a recording to the study, and yield each trial as it is added."""
+    reuse_freed_memory()
     study.begin(name)
     for item in _markers_first(recording, duration):
         yield from study.push(item)
@@ -45,9 +50,10 @@ def study_files(
         for files_done, (name, path) in enumerate(paths_by_name.items()):
             recording = open_recording(path, study.input_settings.rate)
             warnings += [f"{name}: {warning}" for warning in _recording_warnings(study, name, recording)]
-            for trial in add_recording(study, name, recording, duration):
-                folder.add(trial)
-                fraction = trial.epoch.time / min(duration, recording.duration)
+            trials = add_recording(study, name, recording, duration)
+            while batch := list(islice(trials, _TRIALS_AT_A_TIME)):
+                folder.add(*batch)
+                fraction = batch[-1].epoch.time / min(duration, recording.duration)
                 progress(files_done + min(1.0, max(0.0, fraction)))
             if not any(tally.accepted for tally in study.recordings[name].values()):
                 warnings.append(f"{name}: no trial was accepted")
@@ -69,7 +75,9 @@ def _markers_first(recording: Recording, duration: float) -> Iterator[Item]:
     """The items, with each marker ahead of its chunk, so that bad signal is known before an epoch ends in it."""
     markers = [marker for marker in recording.markers if marker.time < duration]
     markers.sort(key=lambda marker: marker.time, reverse=True)
-    for chunk in recording.chunks(math.ceil(_CHUNK_SECONDS * recording.info.sampling_frequency), stop=duration):
+    info = recording.info
+    size = math.ceil(min(_MAX_CHUNK_SECONDS * info.sampling_frequency, _MAX_CHUNK_VALUES / len(info.channels)))
+    for chunk in recording.chunks(size, stop=duration):
         while markers and markers[-1].time < chunk.end:
             yield markers.pop()
         yield chunk

@@ -38,15 +38,14 @@ class StudyFolder:
         self._study = study
         self._has_trials = False
 
-    def add(self, trial: Trial) -> None:
-        """Append a trial to ``trials.csv`` at once."""
+    def add(self, *trials: Trial) -> None:
+        """Append trials to ``trials.csv`` at once."""
         assert self._study.grid is not None
         with self._open_text("trials.csv", "a" if self._has_trials else "x") as file:
-            writer = csv.writer(file, lineterminator="\n")
             if not self._has_trials:
                 self._has_trials = True
-                writer.writerow(tables.trials_header(self._study.settings))
-            writer.writerows(tables.trial_rows(trial, self._study.grid, self._study.settings))
+                file.write(tables.csv_line(tables.trials_header(self._study.settings)))
+            file.writelines(tables.trial_lines(trial, self._study.grid, self._study.settings) for trial in trials)
 
     def discard(self) -> None:
         """Delete what ``add`` wrote."""

@@ -19,6 +19,7 @@ from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.erp.study import Study
 from entrowatch.monitor.erp.tables import trial_values
+from entrowatch.monitor.erp.tally import Moments
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.live.warm_up import warm_up_filters
@@ -172,3 +173,4 @@ def _warm_up_jit(settings: ErpSettings) -> None:
     grid = Grid(("a", "b"), 128.0, defaults.epoch)
     noise = np.random.default_rng(0).normal(size=(len(grid.times), len(grid.channels)))
     Average(noise, grid, defaults).means()
+    Moments(noise.shape).add(noise)

@@ -3,13 +3,14 @@
 import threading
 from collections import deque
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.erp.advice import Adviser
-from entrowatch.monitor.erp.analysis import interval_means, sweep_measures
+from entrowatch.monitor.erp.analysis import interval_means, smooth, sweep_measures, tested_rows
 from entrowatch.monitor.erp.conditions import Conditions
 from entrowatch.monitor.erp.epocher import Epocher
 from entrowatch.monitor.erp.epochs import Epoch, Grid, Trial
@@ -67,7 +68,10 @@ class Study:
         self._epocher = Epocher(self.settings, self.input_settings, self.conditions, self.grid)
         self._blocks: BlockAverager | None = None
         with self.lock:
-            self.recordings[recording] = {}
+            # The tallies of the first recording are the pooled ones, until a second recording begins.
+            if len(self.recordings) == 1:
+                self.pooled = deepcopy(self.pooled)
+            self.recordings[recording] = {} if self.recordings else self.pooled
 
     def push(self, item: Item) -> Iterator[Trial]:
         """Yield the trials that this item completes. Exhaust them before the next push."""
@@ -102,6 +106,7 @@ class Study:
             return
         rows = slice(None, None, max(1, int(grid.rate / _SWEEP_RATE_HZ)))
         values_per_sweep = 2 * len(grid.times[rows]) * len(grid.channels)
+        self._measured_rows = np.union1d(np.arange(len(grid.times))[rows], tested_rows(grid, self.settings))
         with self.lock:
             self.grid = grid
             self.adviser = Adviser(grid, self.settings)
@@ -115,23 +120,26 @@ class Study:
         number = self.trials - self._earlier_trials + 1
         means = None
         sweep = None
+        smoothed = None
         block_means = None
         accepted_samples = None if epoch.rejected else epoch.samples
         if accepted_samples is not None:
-            measures = sweep_measures(accepted_samples, self.grid, self.settings)
+            measures = sweep_measures(accepted_samples, self.grid, self.settings, self._measured_rows)
             means = interval_means(measures, self.grid, self.settings)
-            entropies = measures[self.sweep_rows, :, 1:].astype(np.float32)
+            entropies = measures[self.sweep_rows, :, 1:].astype(np.float32, order="C")
             sweep = SweepEntropies(self._recording, number, epoch.condition, entropies)
         trial = Trial(self._recording, number, epoch, means)
         yield trial  # The caller can publish the trial without waiting for the work below.
         if accepted_samples is not None:
+            smoothed = smooth(accepted_samples, self.grid.rate)
             self._blocks = self._blocks or BlockAverager(self.grid, self.settings)
             block_means = self._blocks.add(epoch.condition, accepted_samples)
         with self.lock:
-            for tallies in (self.pooled, self.recordings[self._recording]):
+            own = self.recordings[self._recording]
+            for tallies in (own,) if own is self.pooled else (own, self.pooled):
                 if epoch.condition not in tallies:
                     tallies[epoch.condition] = Tally(self.grid, self.settings)
-                tallies[epoch.condition].add(trial, block_means)
+                tallies[epoch.condition].add(trial, smoothed, block_means)
             if sweep is not None:
                 self.sweeps.append(sweep)
             self.adviser.add(epoch)

@@ -1,7 +1,10 @@
 """The rows of a study's CSV files. Each function that makes a whole table yields its header first."""
 
+import csv
+import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -90,8 +93,8 @@ def tests(results: Results) -> Rows:
 def trial_values(trial: Trial, settings: ErpSettings) -> Mapping[str, Floats]:
     """What was measured of a trial, by the name of its column. Each array has a value for each channel."""
     values = {}
-    if trial.epoch.samples is not None:
-        values["peak_to_peak"] = np.ptp(trial.epoch.samples, axis=0)
+    if trial.epoch.peak_to_peak is not None:
+        values["peak_to_peak"] = trial.epoch.peak_to_peak
     if trial.means is not None:
         # This goes from (intervals, channels, measures) to (measures × intervals, channels).
         means = trial.means.transpose(2, 0, 1).reshape(-1, trial.means.shape[1])
@@ -105,15 +108,29 @@ def trials_header(settings: ErpSettings) -> list[str]:
     return [*keys, "peak_to_peak", *_mean_columns(settings)]
 
 
-def trial_rows(trial: Trial, grid: Grid, settings: ErpSettings) -> Rows:
-    """The rows of one trial in ``trials.csv``, one for each channel."""
+def trial_lines(trial: Trial, grid: Grid, settings: ErpSettings) -> str:
+    """The lines of one trial in ``trials.csv``, one for each channel."""
     epoch = trial.epoch
     keys = [as_text_cell(trial.recording), str(trial.number), _number_cell(round(epoch.time, 6), 14)]
     keys += [as_text_cell(epoch.marker), as_text_cell(epoch.condition), epoch.rejected or ""]
-    columns = trial_values(trial, settings).values()
-    unmeasured = [""] * (1 + len(_mean_columns(settings)) - len(columns))
-    for index, channel in enumerate(grid.channels):
-        yield (*keys, as_text_cell(channel), *(_number_cell(column[index], 8) for column in columns), *unmeasured)
+    numbers = np.full((len(grid.channels), 1 + len(SWEEP_MEASURES) * len(settings.intervals)), np.nan)
+    for index, column in enumerate(trial_values(trial, settings).values()):
+        numbers[:, index] = column
+    start = csv_line(keys).removesuffix("\n")
+    rows = zip(_channel_cells(grid.channels), _number_rows(numbers, 8), strict=True)
+    return "".join([f"{start},{channel},{cells}\n" for channel, cells in rows])
+
+
+def csv_line(cells: Sequence[str]) -> str:
+    """The cells as a line of CSV, quoted where they need it."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(cells)
+    return line.getvalue()
+
+
+@lru_cache(maxsize=1)
+def _channel_cells(channels: tuple[str, ...]) -> list[str]:
+    return [csv_line([as_text_cell(channel)]).removesuffix("\n") for channel in channels]
 
 
 def _mean_columns(settings: ErpSettings) -> list[str]:
@@ -123,15 +140,21 @@ def _mean_columns(settings: ErpSettings) -> list[str]:
 
 def _number_cell(value: float, digits: int = 6) -> str:
     """An empty cell means that the value was not evaluated. Adding zero turns -0 into 0."""
-    return f"{value + 0.0:.{digits}g}" if np.isfinite(value) else ""
+    return f"{value + 0.0:.{digits}g}" if math.isfinite(value) else ""
+
+
+def _number_rows(numbers: Floats, digits: int) -> list[str]:
+    """For each of (rows, columns), its ``_number_cell``s between commas. A row at a time is several times quicker."""
+    row_format = ",".join([f"%.{digits}g"] * numbers.shape[1])
+    rows = np.where(np.isfinite(numbers), numbers + 0.0, np.nan).tolist()
+    return [(row_format % tuple(row)).replace("nan", "") for row in rows]
 
 
 def _series_rows(keys: Sequence[str], grid: Grid, times: Floats, columns: Sequence[Floats], digits: int = 6) -> Rows:
     """A row for each channel and time. Each of ``columns`` is (times, channels)."""
     time_cells = [_number_cell(round(time, 9), 11) for time in times.tolist()]
-    number_format = f".{digits}g"
     for index, channel in enumerate(grid.channels):
         key_cells = [as_text_cell(text) for text in (*keys, channel)]
-        rows = np.column_stack([column[:, index] for column in columns]).tolist()
-        for time, values in zip(time_cells, rows, strict=True):
-            yield (*key_cells, time, *("" if math.isnan(value) else format(value, number_format) for value in values))
+        rows = _number_rows(np.column_stack([column[:, index] for column in columns]), digits)
+        for time, cells in zip(time_cells, rows, strict=True):
+            yield (*key_cells, time, *cells.split(","))

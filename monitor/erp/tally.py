@@ -1,13 +1,14 @@
 """The running means and variances of the trials of one condition."""
 
+import math
 from collections import Counter
 
 import numpy as np
 
-from entrowatch.monitor.erp.analysis import AVERAGE_MEASURES, SWEEP_MEASURES, Average, smooth
+from entrowatch.monitor.erp.analysis import AVERAGE_MEASURES, SWEEP_MEASURES, Average
 from entrowatch.monitor.erp.epochs import Grid, Trial
 from entrowatch.monitor.erp.settings import ErpSettings
-from entrowatch.streamer.items import Floats
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
 
 
 class Moments:
@@ -20,12 +21,8 @@ class Moments:
 
     def add(self, values: Floats) -> None:
         """Add the next array of the series."""
-        known = ~np.isnan(values)
-        self.count += known
-        deviation = np.where(known, values - self._mean, 0.0)
-        change_of_mean = deviation / np.maximum(self.count, 1)
-        self._mean += change_of_mean
-        self._squared_deviations += deviation * (deviation - change_of_mean)
+        moments = (self.count, self._mean, self._squared_deviations)
+        _update_moments(np.ascontiguousarray(values).reshape(-1), *(array.reshape(-1) for array in moments))
 
     @property
     def mean(self) -> Floats:
@@ -36,6 +33,17 @@ class Moments:
     def standard_error(self) -> Floats:
         """The standard error of the mean, which is NaN with fewer than two values."""
         return np.sqrt(self._squared_deviations / np.where(self.count > 1, self.count * (self.count - 1), np.nan))
+
+
+@compiled
+def _update_moments(values: Floats, count: Integers, mean: Floats, squared_deviations: Floats) -> None:
+    for index in range(len(values)):
+        if not math.isnan(values[index]):
+            count[index] += 1
+            deviation = values[index] - mean[index]
+            change_of_mean = deviation / count[index]
+            mean[index] += change_of_mean
+            squared_deviations[index] += deviation * (deviation - change_of_mean)
 
 
 class IntervalMoments:
@@ -56,7 +64,6 @@ class Tally:
     """The counts and moments of one condition. Its size does not grow with the number of trials."""
 
     def __init__(self, grid: Grid, settings: ErpSettings) -> None:
-        self._rate = grid.rate
         self.accepted = 0
         self.rejected: Counter[str] = Counter()
         """The number of rejected trials by cause."""
@@ -67,14 +74,14 @@ class Tally:
         self.sweeps = IntervalMoments((len(settings.intervals), len(grid.channels), len(SWEEP_MEASURES)))
         self.blocks = IntervalMoments((len(settings.intervals), len(grid.channels), len(AVERAGE_MEASURES)))
 
-    def add(self, trial: Trial, block_means: Floats | None) -> None:
-        """Count a trial, and add the ``Average.means`` of the block that it completes, if any."""
-        if trial.means is None or trial.epoch.samples is None:
+    def add(self, trial: Trial, smoothed: Floats | None, block_means: Floats | None) -> None:
+        """Count a trial. An accepted one has its ``smoothed`` sweep, and the ``Average.means`` of a block it ends."""
+        if trial.means is None or trial.epoch.samples is None or smoothed is None:
             self.rejected[str(trial.epoch.rejected)] += 1
             return
         self.accepted += 1
         self.microvolts.add(trial.epoch.samples)
-        self.smoothed.add(smooth(trial.epoch.samples, self._rate))
+        self.smoothed.add(smoothed)
         self.sweeps.add(trial.means)
         if block_means is not None:
             self.blocks.add(block_means)

@@ -3,14 +3,15 @@
 Every sweep is resampled to the papers' 250 Hz, so that bands and windows mean the same on every amplifier.
 """
 
-from functools import cache
+import math
+from functools import cache, lru_cache
 
 import numpy as np
 import pywt
 from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.bands import BandEnergies, Bands
-from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats, compiled
 from entrowatch.monitor.measures.offline.invalid_samples import (
     as_signal,
     interpolate_over,
@@ -28,6 +29,8 @@ _DETAIL_LEVELS = 5
 _LEVEL_OF_BAND = {"delta": 6, "theta": 5, "alpha": 4, "beta": 3, "gamma": 2, "high": 1}
 """Delta is the approximation that remains below the five detail levels."""
 _WINDOW_SAMPLES = 2**_DETAIL_LEVELS
+_MAX_MATRIX_SAMPLES = 640
+"""A sweep of up to this many samples at 250 Hz is transformed by a stored matrix, which is ten times as quick."""
 
 
 def _edges(level: int) -> tuple[float, float]:
@@ -99,15 +102,51 @@ def erp_energies(signal: ArrayLike, rate: float, onset: float = 0.0) -> BandEner
         raise ValueError(f"{duration:g} s of signal hold no whole window of {ERP_WINDOW:g} s")
     invalid = missing_or_flat(values, rate)
     resampled = resample(interpolate_over(values, invalid), rate, _RATE_HZ, first_start)
-    transform = Multiresolution(resampled, quadratic_spline(), _DETAIL_LEVELS)
     energies = np.empty((windows, *values.shape[1:], len(_LEVEL_OF_BAND)))
-    for band, level in enumerate(_LEVEL_OF_BAND.values()):
-        per_window = _WINDOW_SAMPLES // transform.interval(level)
-        squares = transform.coefficients(level)[: windows * per_window] ** 2 * _wavelet_energy(level)
-        energies[..., band] = squares.reshape(windows, per_window, *values.shape[1:]).mean(axis=1)
+    for band, coefficients in enumerate(_coefficients_by_window(resampled, windows)):
+        energies[..., band] = (coefficients**2).mean(axis=1)
     starts = first_start + np.arange(windows) * ERP_WINDOW
     energies[windows_containing(invalid, starts * rate, ERP_WINDOW * rate)] = np.nan
     return BandEnergies(starts + ERP_WINDOW / 2 - onset, ERP_BANDS, energies)
+
+
+def _coefficients_by_window(signal: Floats, windows: int) -> list[Floats]:
+    """For each band, the (windows, coefficients of a window, ...) of a (samples, ...) signal at 250 Hz."""
+    if len(signal) > _MAX_MATRIX_SAMPLES:
+        return _transform(signal, windows)
+    columns = np.ascontiguousarray(signal.reshape(len(signal), -1))
+    matrices = _transform_matrices(len(signal), windows)
+    return [_apply_matrix(matrix, columns).T.reshape(windows, -1, *signal.shape[1:]) for matrix in matrices]
+
+
+def _transform(signal: Floats, windows: int) -> list[Floats]:
+    transform = Multiresolution(signal, quadratic_spline(), _DETAIL_LEVELS)
+    bands = []
+    for level in _LEVEL_OF_BAND.values():
+        per_window = _WINDOW_SAMPLES // transform.interval(level)
+        coefficients = transform.coefficients(level)[: windows * per_window] * math.sqrt(_wavelet_energy(level))
+        bands.append(coefficients.reshape(windows, per_window, *signal.shape[1:]))
+    return bands
+
+
+@lru_cache(maxsize=4)
+def _transform_matrices(samples: int, windows: int) -> list[Floats]:
+    """For each band, what each sample adds to each coefficient, as (samples, coefficients). The transform is linear."""
+    return [np.ascontiguousarray(band.reshape(-1, samples).T) for band in _transform(np.eye(samples), windows)]
+
+
+@compiled
+def _apply_matrix(matrix: Floats, signal: Floats) -> Floats:
+    """``signal.T @ matrix``. BLAS would start threads, which cost more than they save on so small a product."""
+    product = np.zeros((signal.shape[1], matrix.shape[1]))
+    for row in range(len(signal)):
+        weights = matrix[row]
+        for column in range(signal.shape[1]):
+            total = product[column]
+            value = signal[row, column]
+            for index in range(len(total)):
+                total[index] += value * weights[index]
+    return product
 
 
 @cache
