@@ -7,11 +7,12 @@ the kernel's own file. Here the key of a cached kernel also has a fingerprint of
 import dis
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba.core import event
 from numba.core.caching import FunctionCache
 
 
@@ -19,6 +20,25 @@ def cache_on_disk(kernel: Any) -> None:
     """Give a numba dispatcher a cache, unless there is no folder that can be written to."""
     with suppress(RuntimeError, OSError):
         kernel._cache = _KernelCache(kernel.py_func)
+
+
+@contextmanager
+def on_compilation(call: Callable[[], None]) -> Iterator[None]:
+    """Within the block, a thread makes this call before it compiles a kernel that is not in the cache."""
+    with event.install_listener("numba:compile", _CompileListener(call)):
+        yield
+
+
+class _CompileListener(event.Listener):  # type: ignore[misc]
+    def __init__(self, call: Callable[[], None]) -> None:
+        self._call = call
+
+    def on_start(self, _: object) -> None:
+        """Make the call."""
+        self._call()
+
+    def on_end(self, _: object) -> None:
+        """There is nothing to do, but numba requires this method."""
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]

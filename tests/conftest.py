@@ -13,6 +13,8 @@ import pytest
 from hypothesis import settings
 
 from entrowatch.monitor.cli.main import main
+from entrowatch.monitor.live.warm_up import warm_up_jit
+from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.user_state import FOLDER_VARIABLE
 from entrowatch.streamer.lsl.library import loopback_config
 from tests.support import COMMAND, ROOT
@@ -29,6 +31,12 @@ os.environ["PYTHONPATH"] = os.pathsep.join(map(str, (ROOT / "src", ROOT)))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Compile the engine once, so that neither the workers nor the commands that they start have to."""
+    if not hasattr(session.config, "workerinput"):
+        warm_up_jit(load_settings())
 
 
 def pytest_unconfigure():

@@ -39,16 +39,21 @@ def run_with_view(
         InputError: The run could not start, or its folder is incomplete.
     """
     sys.setswitchinterval(_SWITCH_SECONDS)
+    run.session.waits_for_compiler = False
     with stopping_on_signals(run.session.finished):
         with run:
             with announce_compilation(run.session.finished):
                 show = attach_view()
                 run.start(warn=print_result)
+            if run.session.status.is_compiling:
+                print("The EEG is recorded meanwhile. Measures and alerts will catch up.", file=sys.stderr)
             if waiting_message:
                 print_result(waiting_message)
             # A full garbage collection over the libraries' objects would hold every thread for tens of milliseconds.
             gc.freeze()
             show()
+            if run.session.status.is_compiling and run.session.has_samples:
+                print("Finishing the compilation, to measure what was recorded.", file=sys.stderr)
         save_results()
     if run.saved and run.losses:
         raise InputError(f"the run in {run.out} is incomplete: {'; '.join(run.losses)}")
@@ -76,7 +81,7 @@ def monitor_stream(
     run = LiveRun(settings, stream, out, markers, arguments.duration, publish, arguments.osc, private)
 
     def attach_view() -> Callable[[], None]:
-        run.session.attach("description", _StreamDescriber(settings))
+        run.session.attach("description", _StreamDescriber(settings), previews=True)
         return (
             open_feedback_view(run.session, out) if arguments.bar else open_view(run.session, arguments.headless, out)
         )

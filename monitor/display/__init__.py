@@ -30,7 +30,7 @@ def open_view(session: "Session", headless: bool, folder: Path | None) -> Callab
 
     history = History(columns, step)
     terminal = TerminalView(session, history, folder)
-    session.attach("display", history.add)
+    session.attach("display", history.add, previews=True)
 
     def open_window() -> Callable[[], None]:
         from entrowatch.monitor.display.live_window import LiveWindow

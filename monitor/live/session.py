@@ -12,9 +12,10 @@ from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
 from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.live.consumer import RECOVERY_SECONDS, Consumer, explain_error
 from entrowatch.monitor.live.intake import Intake
+from entrowatch.monitor.live.preview import Preview
 from entrowatch.monitor.live.queues import EngineQueue, bytes_of_item, bytes_of_update
 from entrowatch.monitor.live.status import SessionStatus
-from entrowatch.monitor.live.warm_up import warm_up_jit
+from entrowatch.monitor.live.warm_up import BackgroundWarmUp, warm_up_jit
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.streamer.errors import InputError
@@ -58,11 +59,18 @@ class Session:
         self.consumers: list[Consumer[Any]] = []
         self.unfinished: list[str] = []
         """After the run, the names of the consumers, or ``engine``, that did not finish their work in time."""
+        self.waits_for_compiler = True
+        """If it is False, a first start reads and records while the engine is compiled, and the engine catches up."""
         self._reader = reader
         self._engine = Engine(settings)
         self._queue = EngineQueue()
         self._intake = Intake(duration)
         self._intake.sinks.append(self._queue.put)
+        self._preview = Preview(settings.input)
+        self._warm_up = BackgroundWarmUp(settings, self._has_something_to_measure)
+        self._is_compiling = False
+        self._first_backlog = 0.0
+        """The seconds of lag that the compilation caused, until the engine has caught up."""
         self._urgent_consumers: list[Consumer[Update]] = []
         self._other_consumers: list[Consumer[Update]] = []
         self._recording: Consumer[Item] | None = None
@@ -88,6 +96,8 @@ class Session:
     def status(self) -> SessionStatus:
         """The state at this moment. It can be read from any thread."""
         status = self._status
+        if self._is_compiling and (selection := self._preview.selection):
+            status = replace(status, info=selection.info, source=selection.source, time=self._preview.end)
         lag = self._queue.lag
         engine_cannot_report = lag > _OVERLOAD_SECONDS or self._failures["engine_failed"]
         return replace(
@@ -98,6 +108,7 @@ class Session:
             active_alerts=self._with_pending_faults(status) if engine_cannot_report else status.active_alerts,
             recording=self._recording_state(),
             audio_pause=max(0.0, self._audio_paused_until - self._intake.now),
+            is_compiling=self._is_compiling,
         )
 
     @property
@@ -130,6 +141,7 @@ class Session:
         capacity: int = _CONSUMER_QUEUE_BYTES,
         drain_timeout: float = 3.0,
         urgent: bool = False,
+        previews: bool = False,
     ) -> None:
         """Have ``consume`` called with every update, on a thread of its own.
 
@@ -139,11 +151,14 @@ class Session:
             capacity: How many bytes of updates can wait for it.
             drain_timeout: The seconds that it gets to finish them at the end of the run.
             urgent: Whether it gets each step a moment before the others, so that it need not compete with them.
+            previews: Whether it gets the samples at once while the engine is compiled, and their results later.
         """
         consumer = Consumer(name, consume, capacity, drain_timeout, bytes_of_update)
         self.consumers.append(consumer)
         if urgent:
             self._urgent_consumers.append(consumer)
+        elif previews:
+            self._preview.consumers.append(consumer)
         else:
             self._other_consumers.append(consumer)
 
@@ -170,7 +185,12 @@ class Session:
             self._intake.insert(lambda now: Command(now, action, details))
 
     def __enter__(self) -> Self:
-        warm_up_jit(self.settings)
+        if self.waits_for_compiler:
+            warm_up_jit(self.settings)
+        else:
+            self._is_compiling = self._warm_up.start()
+        if self._is_compiling:
+            self._intake.sinks.append(self._put_in_preview)
         self._started = time.monotonic()
         self._last_sample = self._started
         for consumer in self.consumers:
@@ -185,6 +205,7 @@ class Session:
         self._threads["watchdog"].join()
         self._report_faults()
         self._queue.close()
+        self._warm_up.wait()
         self._threads["engine"].join(DRAIN_SECONDS)
         for consumer in self.consumers:
             consumer.close()
@@ -203,6 +224,7 @@ class Session:
 
     def _measure(self) -> None:
         """The engine's thread. It pushes each item, and hands the update to the consumers."""
+        self._wait_for_compiler()
         while (item := self._queue.take()) is not None:
             if self.error or (isinstance(item, Chunk) and item.time < self._skip_until):
                 continue
@@ -219,7 +241,28 @@ class Session:
                     consumer.wait_until_idle(_HEAD_START_SECONDS)
             for consumer in self._other_consumers:
                 consumer.offer(update)
+            for consumer in self._preview.consumers:
+                consumer.offer(self._preview.without_shown_samples(update))
             self._update_status(update)
+
+    def _wait_for_compiler(self) -> None:
+        if error := self._warm_up.wait():
+            self._fail("engine", error, fatal=True)
+        self._preview.stop()
+        self._is_compiling = False
+
+    def _has_something_to_measure(self) -> bool:
+        """Whether there are samples that have to be measured, or some may still come."""
+        return not self.finished.is_set() or (self.has_samples and self.error is None)
+
+    def _put_in_preview(self, item: Item) -> None:
+        try:
+            self._preview.put(item)
+        except InputError as error:
+            self._fail("engine", error, fatal=self._preview.selection is None)
+            self._preview.stop()
+        if isinstance(item, Chunk) and self._is_compiling:
+            self._last_sample = time.monotonic()
 
     def _update_status(self, update: Update) -> None:
         status = self._status.with_settings(self._engine.settings)
@@ -275,16 +318,24 @@ class Session:
         if overflow_count > self._overflow_count:
             self._overflow_count = overflow_count
             self._last_overflow = now
-        allowed_lag = _CAUGHT_UP_SECONDS if self._faults.get("overload") else _OVERLOAD_SECONDS
         dropped = f"{queue.lost_samples} samples and {queue.lost_events} events were dropped unmeasured"
         faults = {
             **self._failures,
-            "overload": f"The monitor is {queue.lag:.1f} s behind" if queue.lag > allowed_lag else "",
+            "overload": f"The monitor is {queue.lag:.1f} s behind" if self._is_overloaded() else "",
             "overflow": dropped if now - self._last_overflow < RECOVERY_SECONDS else "",
         }
         for consumer in self.consumers:
             faults |= consumer.faults()
         return faults
+
+    def _is_overloaded(self) -> bool:
+        """The backlog of a first start is no overload, as long as the engine reduces it."""
+        lag = self._queue.lag
+        if self._is_compiling:
+            self._first_backlog = lag
+        elif lag <= _CAUGHT_UP_SECONDS:
+            self._first_backlog = 0.0
+        return lag > (_CAUGHT_UP_SECONDS if self._faults.get("overload") else self._first_backlog + _OVERLOAD_SECONDS)
 
     def _with_pending_faults(self, status: SessionStatus) -> tuple[Alert, ...]:
         """The active alerts, and the faults that the engine has not yet turned into alerts.

@@ -35,6 +35,8 @@ class SessionStatus:
     """Whether the samples are being saved."""
     audio_pause: float = 0.0
     """Seconds that are left of the audio pause."""
+    is_compiling: bool = False
+    """Whether the engine is still being compiled. The samples are recorded meanwhile, and measured afterwards."""
     seizure_rule: Readiness = field(default_factory=Readiness)
     """Whether the seizure rule could raise its alert now."""
     last_cleared: Mapping[str, Alert] = field(default_factory=dict)

@@ -3,6 +3,9 @@
 The imports are inside the functions, so that importing this module costs nothing.
 """
 
+import threading
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -40,3 +43,54 @@ def warm_up_filters() -> None:
     from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 
     RunningFilter(Filters(), _RATE_HZ, 1).process(np.zeros((1, 1)))
+
+
+class _Abandoned(BaseException):
+    """It ends a warm-up. numba would catch an ordinary exception, and report it as its own."""
+
+
+class BackgroundWarmUp:
+    """Runs ``warm_up_jit`` on a thread of its own, so that a first start need not wait for the compiler.
+
+    Args:
+        settings: Those of the run.
+        is_needed: It is asked before each kernel is compiled. If it says no, the warm-up ends there.
+    """
+
+    def __init__(self, settings: "Settings", is_needed: Callable[[], bool]) -> None:
+        self._settings = settings
+        self._is_needed = is_needed
+        self._error: Exception | None = None
+        self._has_compiled = False
+        self._done_or_compiling = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="compiling", daemon=True)
+
+    def start(self) -> bool:
+        """Start it, and wait while kernels load from the cache, which is quick. Returns whether it is compiling."""
+        self._thread.start()
+        self._done_or_compiling.wait()
+        return self._has_compiled
+
+    def wait(self) -> Exception | None:
+        """Wait for its end if it was started, and return the error that ended it, if any."""
+        if self._thread.is_alive():
+            self._thread.join()
+        return self._error
+
+    def _run(self) -> None:
+        from entrowatch.monitor.kernel_cache import on_compilation
+
+        try:
+            with on_compilation(self._before_compiling), suppress(_Abandoned):
+                warm_up_jit(self._settings)
+        except Exception as error:
+            self._error = error
+        finally:
+            self._done_or_compiling.set()
+
+    def _before_compiling(self) -> None:
+        if threading.current_thread() is self._thread:
+            self._has_compiled = True
+            self._done_or_compiling.set()
+            if not self._is_needed():
+                raise _Abandoned

@@ -38,8 +38,27 @@ def test_a_first_start_says_what_it_waits_for_and_can_be_interrupted(spawn, tmp_
     watch = spawn("watch", "--stream", unique(), "--headless", "--out", tmp_path / "run")
     assert "Compiling" in watch.stdout.readline()
     watch.terminate()
-    assert (watch.communicate(timeout=60)[0], watch.returncode) == ("", 130)
+    assert "nothing was saved" in watch.communicate(timeout=60)[0]
+    assert watch.returncode == 0
     assert not (tmp_path / "run").exists()
+    assert len(list(tmp_path.rglob("*.nbi"))) < 15, "it went on to compile everything"
+
+
+def test_a_first_start_records_while_it_compiles_and_measures_it_all_afterwards(spawn, cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    name = unique()
+    live = tmp_path / "live"
+    with Sender(name):
+        watch = spawn("watch", "--stream", name, "--headless", "--out", live, "--duration", 6)
+        wait_until(lambda: (live / "raw.xdf").exists() and (live / "raw.xdf").stat().st_size > 8000)
+        assert not has_measures(live)
+        printed = watch.communicate(timeout=240)[0]
+    assert watch.returncode == 0, printed
+    assert "will catch up" in printed
+    assert "overload" not in (live / "alerts.jsonl").read_text()
+    assert cli("analyze", live, "--out", tmp_path / "again").code == 0
+    assert has_measures(live)
+    assert read_measures(live) == read_measures(tmp_path / "again")
 
 
 def test_nothing_is_left_to_compile_once_samples_come(tmp_path):
