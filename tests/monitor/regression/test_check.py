@@ -230,7 +230,10 @@ def last_line(result):
 @pytest.mark.usefixtures("stored", "without_drawings")
 def test_the_last_line_says_whether_an_alert_moved_and_alerts_only_fails_for_nothing_else(cli):
     assert last_line(cli("check", "cases")) == "No alert moved in 1 case."
-    harmless = ("--set", "measures.leaders.levels=5")
+    snapshot = json.loads(SNAPSHOT.read_text())
+    snapshot["measures"]["entropy"]["C3"]["rms"] += 0.1
+    SNAPSHOT.write_text(json.dumps(snapshot))
+    harmless = ("--set", "rules.large.above=55.00001")
     result = cli("check", "cases", *harmless)
     assert_output(result, 1, "Settings changed in 1 case. Measures moved in 1 case.")
     assert last_line(result) == "No alert moved in 1 case."
