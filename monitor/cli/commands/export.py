@@ -1,4 +1,7 @@
-"""Save a run or a recording as EDF+, with its alerts, notes and markers as annotations."""
+"""Save a run or a recording as EDF+, with its alerts, verdicts, notes and markers as annotations.
+
+The seizures of a reviewed run also go to FILE_events.tsv, in SzCORE's form.
+"""
 
 import argparse
 from pathlib import Path
@@ -15,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=Path,
         required=True,
         metavar="FILE.edf",
-        help="the file to create; a name that ends in .bdf gives 24-bit samples",
+        help="the file to create; a name that ends in .bdf gives 24-bit samples, and .tsv only the reviewed seizures",
     )
     options.add_input(parser)
 
@@ -24,7 +27,8 @@ def run(arguments: argparse.Namespace) -> int:
     """Write the file, and print any warnings."""
     from entrowatch.monitor.runs.export import export
 
-    for warning in export(arguments.source, arguments.out, arguments.channels, arguments.unit, arguments.rate):
+    files, warnings = export(arguments.source, arguments.out, arguments.channels, arguments.unit, arguments.rate)
+    for warning in warnings:
         print_warning(warning)
-    print_result(f"Saved to {arguments.out}")
+    print_result(f"Saved to {' and '.join(map(str, files))}")
     return 0
