@@ -1,4 +1,4 @@
-"""Scroll through a finished run or a recording.
+"""Scroll through a run or a recording, and confirm or reject the run's alerts.
 
 A run is shown as it was saved. A recording is measured as it opens, with the settings given here.
 """
@@ -8,7 +8,7 @@ import threading
 from pathlib import Path
 
 from entrowatch.monitor.cli import options
-from entrowatch.monitor.cli.messages import print_warning
+from entrowatch.monitor.cli.messages import print_result, print_warning
 from entrowatch.streamer.errors import InputError
 
 _PRELOAD_SECONDS = 0.5
@@ -17,7 +17,9 @@ _PRELOAD_SECONDS = 0.5
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
-    parser.add_argument("path", type=Path, metavar="DIR|FILE", help="a run's folder, or a recording")
+    parser.add_argument(
+        "path", type=Path, nargs="?", metavar="DIR|FILE", help="a run's folder, or a recording (default: the last run)"
+    )
     options.add_settings(parser)
 
 
@@ -33,16 +35,17 @@ def run(arguments: argparse.Namespace) -> int:
     from entrowatch.streamer.files.formats import open_recording
 
     flags = (arguments.config, arguments.set, arguments.channels, arguments.exclude, arguments.rate, arguments.unit)
-    if not arguments.path.is_dir() or is_folder_format(arguments.path):
+    path = arguments.path or _last_run()
+    if not path.is_dir() or is_folder_format(path):
         settings = options.settings_from(arguments)
-        recording = open_recording(arguments.path, settings.input.rate)
+        recording = open_recording(path, settings.input.rate)
         for warning in Selection(recording.info, settings.input).warnings:
             print_warning(warning)
         review = review_recording(recording, settings)
     elif any(flags):
-        raise InputError(f"{arguments.path} is shown as it was saved; to try other settings, review its recording")
+        raise InputError(f"{path} is shown as it was saved; to try other settings, review its recording")
     else:
-        review = review_run(Run(arguments.path))
+        review = review_run(Run(path))
     finished = threading.Event()
     with announce_compilation(finished):
         if obstacle := start_qt("entrowatch.monitor.display.review_window", lambda: review.load(_PRELOAD_SECONDS)):
@@ -53,3 +56,13 @@ def run(arguments: argparse.Namespace) -> int:
     with stopping_on_signals(finished):
         ReviewWindow(review).run(finished)
     return 0
+
+
+def _last_run() -> Path:
+    from entrowatch.monitor.runs.last_run import find_last_run
+
+    folder = find_last_run(options.RUNS_FOLDER)
+    if folder is None:
+        raise InputError(f"no last run is known, and there is none in {options.RUNS_FOLDER}; name a run or a recording")
+    print_result(f"Opening the last run, {folder}")
+    return folder
