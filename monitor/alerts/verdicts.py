@@ -3,6 +3,7 @@
 All times are run times in seconds.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
@@ -125,6 +126,8 @@ class Verdicts:
         self._by_key: dict[str, EventVerdict] = {}
         for entry in self.standing:
             self._take(entry)
+        self.retimed_keys = [key for key, verdict in self._by_key.items() if verdict.is_moved] + self._added_keys
+        """The keys of the events whose times are the reader's."""
 
     @property
     def has_labels(self) -> bool:
@@ -165,6 +168,13 @@ class Verdicts:
                     end=verdict.end if entry.end is None else entry.end,
                 )
             self._by_key[entry.event] = verdict
+
+
+def counts_text(verdicts: Iterable[EventVerdict]) -> str:
+    """How many there are of each status, as in ``3 confirmed, 1 added, 2 without a verdict``."""
+    counts = Counter[str](verdict.status for verdict in verdicts)
+    words = {"confirmed": "confirmed", "rejected": "rejected", "added": "added", "unreviewed": "without a verdict"}
+    return ", ".join(f"{counts[status]:,} {word}" for status, word in words.items() if counts[status])
 
 
 def accepted_seizures(events: Iterable[ReviewedEvent]) -> list[Seizure]:

@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 
 from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE
+from entrowatch.monitor.alerts.verdicts import counts_text
 from entrowatch.monitor.display.panels.toolbar import Button
 from entrowatch.monitor.display.window import Window
 from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.review import Review
-from entrowatch.monitor.viewmodel.summary import Assessment, StatusField, unit_field
+from entrowatch.monitor.viewmodel.summary import Assessment, Level, StatusField, join_nonempty, unit_field
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.text import list_names
 
@@ -41,9 +42,9 @@ class ReviewWindow(Window):
         """The alerts on the page that is shown."""
         view = self.view
         history = view.history
-        for kind in ("physiological", "technical"):
-            if events := history.events.between(kind, view.start, view.end):
-                return self._assess_alerts(events)
+        events = history.events.judgeable_between(view.start, view.end)
+        if events := events or history.events.between("technical", view.start, view.end):
+            return self._assess_alerts(events)
         page = f"{history.clock.text(max(view.start, 0))} to {history.clock.text(view.end)}"
         if self._review.loaded_to < view.end:
             return Assessment("unknown", "Not evaluated", f"{page} · {self._review.problem or 'still being read'}")
@@ -63,9 +64,14 @@ class ReviewWindow(Window):
         if history.mode == "offline":
             return Assessment("plain", "Offline mode", "Measures also use later samples; alerts do not")
         events = history.events.between("physiological", 0, history.end)
-        count = sum(event.alert is not None and event.alert.rule == SEIZURE_RULE for event in events)
-        noun = "alerts" if count > 1 else "alert"
-        return Assessment("plain", f"{count or 'No'} seizure {noun}", f"in {duration_text(history.end)}")
+        seizures = [event for event in events if event.alert is not None and event.alert.rule == SEIZURE_RULE]
+        noun = "alerts" if len(seizures) > 1 else "alert"
+        detail = f"in {duration_text(history.end)}"
+        verdicts = history.events.verdicts
+        if verdicts.has_labels:
+            counts = counts_text([event.verdict for event in (*seizures, *verdicts.added())])
+            detail = join_nonempty(": ", detail, counts)
+        return Assessment("plain", f"{len(seizures) or 'No'} seizure {noun}", detail)
 
     def status_fields(self) -> list[StatusField]:
         """What is being reviewed, and any warnings about it."""
@@ -92,8 +98,15 @@ class ReviewWindow(Window):
         history = self.view.history
         event = max(events, key=lambda each: (self.view.is_current(each), PRIORITIES.index(each.priority)))
         when = history.clock.span_text(event.start, min(event.stop, history.end))
-        raised = f"Raised at {history.clock.text(event.alert.time)}. " if event.alert else ""
-        tag = f"{event.priority} priority"
+        if event.alert is None:
+            return Assessment("plain", event.title, when, "ADDED IN REVIEW", reason="The monitor raised no alert")
+        reason = f"Raised at {history.clock.text(event.alert.time)}. {event.detail}"
+        verdict = event.verdict
+        tag = f"{event.priority} priority" if verdict.status == "unreviewed" else verdict.text
+        if verdict.is_moved:
+            onset, end = event.reviewed_span
+            tag += f" as {history.clock.text(onset)} to {history.clock.text(min(end, history.end))}"
         if others := [each.title.lower() for each in events if each is not event]:
             tag += f" · also {list_names(others, 2)}"
-        return Assessment(event.priority, event.title, when, tag.upper(), reason=raised + event.detail)
+        level: Level = "plain" if verdict.status == "rejected" else event.priority
+        return Assessment(level, event.title, when, tag.upper(), reason=reason)

@@ -12,6 +12,7 @@ from entrowatch.monitor.alerts.alert import Alert, Priority, escalates, title_an
 from entrowatch.monitor.alerts.burden import Burden, burden_of
 from entrowatch.monitor.alerts.episodes import Episode, EpisodeTracker
 from entrowatch.monitor.alerts.verdicts import EventVerdict, Verdicts, alert_key, remaining_seizures
+from entrowatch.monitor.viewmodel.setting_names import change_text
 from entrowatch.streamer.files.szcore import Seizure
 from entrowatch.streamer.items import Command, Item, Marker
 
@@ -143,9 +144,12 @@ class EventStore:
             return self._judgeable
 
     def judgeable_between(self, start: float, stop: float) -> list[RunEvent]:
-        """The added seizures and then the patient alerts that overlap the time from ``start`` to ``stop``."""
-        added = [event for event in self._from_verdicts if event.key and event.overlaps(start, stop)]
-        return added + self.between("physiological", start, stop)
+        """The patient alerts and added seizures that overlap the time from ``start`` to ``stop``, oldest first."""
+        keys = [event.key for event in self.between("physiological", start, stop)]
+        judgeable = self.judgeable
+        keys += [key for key in self.verdicts.retimed_keys if key in judgeable and judgeable[key].overlaps(start, stop)]
+        events = [judgeable[key] for key in dict.fromkeys(keys) if key in judgeable]
+        return sorted(events, key=lambda event: event.start)
 
     def reviewed_burden(self, time: float) -> Burden:
         """The seizure burden at a run time, without the rejected alerts and with the reader's seizures and times."""
@@ -167,7 +171,7 @@ class EventStore:
             time = item.details.get("at", item.time)
             event = RunEvent("note", time, time, str(item.details.get("text", "")))
         elif isinstance(item, Command) and item.action == "set":
-            event = RunEvent("note", item.time, item.time, f"Set {item.details['key']} = {item.details['value']}")
+            event = RunEvent("note", item.time, item.time, change_text(item.details), "changed")
         else:
             return
         with self._lock:

@@ -85,7 +85,7 @@ def review_recording(recording: Recording, settings: Settings) -> Review:
 
 
 def review_run(run: Run) -> Review:
-    """A review of a run, with its measures, alerts and notes as they were saved."""
+    """A review of a run, with its measures, alerts, notes and verdicts as they were saved."""
     recording, why_no_samples = _recording_of(run)
     batches: Iterator[Steps] = run.steps()
     first = next(batches, None)
@@ -113,6 +113,7 @@ def review_run(run: Run) -> Review:
         history.set_stream(run.measured or StreamInfo(run.path.name, run.settings.analysis.rate, channels))
     for alert in run.alerts:
         history.events.add_alert(alert)
+    history.events.set_verdicts(run.verdict_file.verdicts)
     recorded_markers = recording.markers if recording else ()
     items: list[Item] = [*(run.markers or recorded_markers), *run.commands]
     for item in items:

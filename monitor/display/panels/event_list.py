@@ -1,13 +1,14 @@
-"""The list of alerts, notes and markers."""
+"""The list of alerts with their verdicts, notes and markers."""
 
 import bisect
 import math
 from functools import partial
 
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QResizeEvent, QWheelEvent
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
+from entrowatch.monitor.alerts.burden import Burden
 from entrowatch.monitor.display.panels.evidence_card import WHY, show_evidence
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width
@@ -20,10 +21,14 @@ from entrowatch.monitor.viewmodel.view import View
 
 _HEADING_HEIGHT = 26
 _ROW_HEIGHT = 22
+_REVIEWED_BURDEN_HEIGHT = 14
+_UNREVIEWED = "Without a verdict"
+_VERDICT_SIGNS = {"confirmed": "✓", "rejected": "✕", "added": "+"}
 _FILTERS: dict[str, tuple[EventKind, ...]] = {
     "All events": EVENT_KINDS,
     "Alerts and notes": ("physiological", "technical", "note"),
     "Patient alerts": ("physiological",),
+    _UNREVIEWED: ("physiological",),
     "Markers": ("marker",),
 }
 
@@ -35,6 +40,7 @@ class EventList(Panel):
         super().__init__(view)
         self._is_review = view.status is None
         self._followed_start = 0.0
+        self._followed_event: RunEvent | None = None
         self._filter = "All events" if self._is_review else "Alerts and notes"
         self._events: list[RunEvent] = []
         self._events_key: object = None
@@ -49,24 +55,23 @@ class EventList(Panel):
         if key != self._events_key:
             self._events_key = key
             self._events = store.in_order(_FILTERS[self._filter])
+            if self._filter == _UNREVIEWED:
+                self._events = [event for event in self._events if event.verdict.status == "unreviewed"]
         return self._events
 
     def step(self, by: int) -> bool:
-        """Go to the next (``by`` is 1) or the previous (−1) event, and scroll to it. Returns whether there was one."""
-        events = self.events
-        event = self.view.adjacent_event(events, by)
+        """Go to the next (``by`` is 1) or the previous (−1) event. Returns whether there was one."""
+        event = self.view.adjacent_event(self.events, by)
         if event is None:
             return False
         self.view.go_to(event)
-        as_listed = events if self._is_review else reversed(events)
-        row = next(row for row, other in enumerate(as_listed) if other is event)
-        bar = self._scroll_bar
-        bar.setValue(min(max(bar.value(), row - bar.pageStep() + 1), row))
         return True
 
     def refresh(self) -> None:
-        """Fit the scroll bar to the list. In a review, also scroll the list along with the EEG page."""
-        visible_rows = max(1, (self.height() - _HEADING_HEIGHT) // _ROW_HEIGHT)
+        """Fit the scroll bar to the list, and scroll to the current event. A review's list also follows the page."""
+        top = self._rows_top()
+        visible_rows = max(1, (self.height() - top) // _ROW_HEIGHT)
+        self._scroll_bar.setGeometry(self.width() - 10, top, 10, self.height() - top)
         self._scroll_bar.setPageStep(visible_rows)
         self._scroll_bar.setMaximum(max(0, len(self.events) - visible_rows))
         self._scroll_bar.setVisible(self._scroll_bar.maximum() > 0)
@@ -75,11 +80,14 @@ class EventList(Panel):
             if self.view.current_event is None:
                 first_on_page = bisect.bisect(self.events, self.view.start, key=lambda event: event.start)
                 self._scroll_bar.setValue(first_on_page - 1)
+        if self.view.current_event is not self._followed_event:
+            self._followed_event = self.view.current_event
+            self._scroll_to_current()
         super().refresh()
 
     def state(self) -> object:
         """The listed events, the scroll position, the current event and the burden."""
-        return self._events_key, self._scroll_bar.value(), self.view.current_event, self._burden_text()
+        return self._events_key, self._scroll_bar.value(), self.view.current_event, self._burden_texts()
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         """Paint the heading, which opens the filter's menu, and the rows that are in view."""
@@ -87,12 +95,15 @@ class EventList(Panel):
         pen.fill(box, theme.panel)
         heading = QRectF(10, 0, box.width() - 20, _HEADING_HEIGHT)
         filter_width = pen.text(heading, f"{self._filter} ▾", theme.text, 12, bold=True)
-        pen.text(heading.adjusted(filter_width + 8, 0, 0, 0), self._burden_text(), theme.muted, align="right")
+        burden, reviewed_burden = self._burden_texts()
+        pen.text(heading.adjusted(filter_width + 8, 0, 0, 0), burden, theme.muted, align="right")
+        below = QRectF(heading.left(), _HEADING_HEIGHT - 4, heading.width(), _REVIEWED_BURDEN_HEIGHT)
+        pen.text(below, reviewed_burden, theme.accent, align="right")
         choices = [(name, name == self._filter, partial(setattr, self, "_filter", name)) for name in _FILTERS]
         self.menu_on_click(heading, choices)
         if not self.events:
             text = "None" if self._is_review else "None so far"
-            pen.text(heading.translated(0, _ROW_HEIGHT), text, theme.muted, 12)
+            pen.text(heading.translated(0, self._rows_top() - 4), text, theme.muted, 12)
         for row_box, event in self._visible_rows():
             self._draw_row(pen, row_box, event)
 
@@ -100,16 +111,28 @@ class EventList(Panel):
         """The whole text of the event under the pointer."""
         for row_box, event in self._visible_rows():
             if row_box.contains(point):
-                return join_nonempty(": ", event.title, event.detail)
+                verdict = event.verdict.text if event.key else ""
+                return join_nonempty(" · ", join_nonempty(": ", event.title, event.detail), verdict)
         return ""
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        """Keep the scroll bar at the right edge."""
-        self._scroll_bar.setGeometry(self.width() - 10, _HEADING_HEIGHT, 10, self.height() - _HEADING_HEIGHT)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         """Scroll the list."""
         self._scroll_bar.event(event)
+
+    def _rows_top(self) -> int:
+        if self.view.history.events.verdicts.has_labels:
+            return _HEADING_HEIGHT + _REVIEWED_BURDEN_HEIGHT - 2
+        return _HEADING_HEIGHT
+
+    def _scroll_to_current(self) -> None:
+        if self.view.current_event is None:
+            return
+        as_listed = self.events if self._is_review else reversed(self.events)
+        start = self.view.current_event.start
+        bar = self._scroll_bar
+        for row, event in enumerate(as_listed):
+            if event.start == start and self.view.is_current(event):
+                bar.setValue(min(max(bar.value(), row - bar.pageStep() + 1), row))
 
     def _visible_rows(self) -> list[tuple[QRectF, RunEvent]]:
         events = self.events
@@ -117,7 +140,7 @@ class EventList(Panel):
         first = self._scroll_bar.value()
         rows = []
         for row in range(first, min(first + self._scroll_bar.pageStep(), len(events))):
-            box = QRectF(4, _HEADING_HEIGHT + (row - first) * _ROW_HEIGHT, width, _ROW_HEIGHT)
+            box = QRectF(4, self._rows_top() + (row - first) * _ROW_HEIGHT, width, _ROW_HEIGHT)
             rows.append((box, events[row] if self._is_review else events[-1 - row]))
         return rows
 
@@ -138,10 +161,22 @@ class EventList(Panel):
             link = QRectF(free.right() - link_width, box.top(), link_width, box.height())
             self.on_click(link, lambda _: show_evidence(self, alert))
             free.setRight(link.left() - 8)
-        title_width = pen.text(free, event.title, theme.text, 12, bold=event.alert is not None)
+        verdict = event.verdict
+        if sign := _VERDICT_SIGNS.get(verdict.status):
+            pen.text(free, sign, theme.accent if verdict.is_accepted else theme.muted, 12, bold=True)
+            free.setLeft(free.left() + 15)
+        colour = theme.muted if verdict.status == "rejected" else theme.text
+        title_width = pen.text(free, event.title, colour, 12, bold=bool(event.alert or event.key))
         free.setLeft(free.left() + title_width + 8)
         if free.width() > 30:
-            pen.text(free, f"{event.priority} · {event.detail}" if event.alert else event.kind, theme.muted)
+            pen.text(free, self._detail_text(event), theme.muted)
+
+    def _detail_text(self, event: RunEvent) -> str:
+        if event.verdict.status != "unreviewed":
+            return event.verdict.reason or event.verdict.status
+        if event.alert is not None:
+            return f"{event.priority} · {event.detail}"
+        return event.detail or event.kind
 
     def _length_text(self, event: RunEvent) -> str:
         stop = min(event.stop, self.view.history.end) if self._is_review else event.stop
@@ -150,6 +185,15 @@ class EventList(Panel):
             return "goes on"
         return duration_text(seconds) if seconds >= 1 else ""
 
-    def _burden_text(self) -> str:
-        burden = self.view.history.burden_at(self.view.detail_time)
-        return f"Seizure burden {100 * burden.five_minutes:.0f} % of 5 min, {100 * burden.hour:.0f} % of 1 h"
+    def _burden_texts(self) -> tuple[str, str]:
+        """The monitor's burden and, once there are verdicts, the burden that follows from them."""
+        history = self.view.history
+        time = self.view.detail_time
+        burden = f"Seizure burden {_percentages(history.burden_at(time))}"
+        if not history.events.verdicts.has_labels:
+            return burden, ""
+        return burden, f"After review {_percentages(history.events.reviewed_burden(time))}"
+
+
+def _percentages(burden: Burden) -> str:
+    return f"{100 * burden.five_minutes:.0f} % of 5 min, {100 * burden.hour:.0f} % of 1 h"
