@@ -6,9 +6,12 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from entrowatch.monitor.batch.finding import absolute_paths, is_collection, may_be_recording, relative_names
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.runs.verdict_file import has_verdicts
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.disk import walk
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING
 from entrowatch.streamer.validation import read_toml
 
 _SNAPSHOT_SUFFIX = ".snapshot.json"
@@ -35,6 +38,20 @@ class RegressionCase:
         names = dict.fromkeys((self.path.name, self.path.stem))
         candidates = [self.path.with_name(name + _EXPECTATIONS_SUFFIX) for name in names]
         return [path for path in candidates if os.path.lexists(path)]
+
+    @property
+    def reviewed_run(self) -> Path | None:
+        """The run's folder, if the case is a run with verdicts or the recording in one."""
+        folder = self.path.parent if self.path.name == RUN_RECORDING else self.path
+        return folder if has_verdicts(folder) else None
+
+    def find_input(self) -> Path:
+        """What to play: ``path``, or the file that a reviewed run analysed. Raises ``InputError`` if that changed."""
+        run = Run(self.reviewed_run) if self.reviewed_run else None
+        if run is None or run.file is None:
+            return self.path
+        run.verified_recording()
+        return run.file
 
 
 def is_scenario(path: Path) -> bool:

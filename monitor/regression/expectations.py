@@ -26,6 +26,8 @@ class ExpectationScope:
     """The end of its interval in seconds, which is included. By default it is the end of the case."""
     channels: tuple[str, ...] = ()
     """By default, channels do not narrow it."""
+    why: str = ""
+    """The reason for the expectation, which is shown when it is not met."""
 
     def __post_init__(self) -> None:
         if self.before is not None and self.before <= self.after:
@@ -33,7 +35,10 @@ class ExpectationScope:
 
     @property
     def when(self) -> str:
-        """Its interval in words."""
+        """Its interval in words, followed by its reason if it has one."""
+        return f"{self._interval_text()} ({self.why})" if self.why else self._interval_text()
+
+    def _interval_text(self) -> str:
         if self.before is None:
             return f"after {self.after:g} s" if self.after else "in the whole recording"
         return f"between {self.after:g} and {self.before:g} s" if self.after else f"before {self.before:g} s"
@@ -101,6 +106,8 @@ class Expectations:
     alert: tuple[ExpectedAlert, ...] = ()
     no_alert: tuple[NoAlert, ...] = ()
     measure: tuple[MeasureRange, ...] = ()
+    verdicts: Literal["all", "confirmed", "none"] = "all"
+    """Which verdicts of a reviewed run are expected. ``confirmed`` lets known false alerts and missed seizures pass."""
 
 
 _EXPECTATION_TABLES = {"alert": ExpectedAlert, "no_alert": NoAlert, "measure": MeasureRange}

@@ -118,6 +118,22 @@ class Run:
                 raise InputError(f"{self.file.name} has changed since it was analysed: {difference}")
         return recording
 
+    def verified_recording(self) -> Recording:
+        """Like ``recording``, but an analysed file must also have the stored hash, and one that is gone is an error."""
+        name = self.file.name if self.file else RUN_RECORDING
+        gone = f"{name} has been moved or deleted, or can no longer be read"
+        recording = self.recording()
+        if recording is None:
+            raise InputError(gone)
+        if self.file and self.source_sha256:
+            try:
+                fingerprint = input_fingerprint(self.file)
+            except OSError as error:
+                raise InputError(gone) from error
+            if fingerprint != self.source_sha256:
+                raise InputError(f"{name} has changed since it was analysed: its SHA-256 is not the one in run.json")
+        return recording
+
     def steps(self, start: float = -math.inf, stop: float = math.inf, table: str = "measures.csv") -> Iterator[Steps]:
         """The measures between two times, a bounded number of steps at a time. An offline run has other tables too."""
         if table == "measures.csv" and self.header["finished"] and not self._measures_are_whole:

@@ -114,6 +114,21 @@ class VerdictFile:
         raise InputError(f"{self.path} has format version {version}; this release reads {VERSION}. Upgrade entrowatch")
 
 
+def has_verdicts(path: Path) -> bool:
+    """Whether this is the folder of a run whose verdicts can serve as labels.
+
+    It is also true if they cannot be read, so that whoever goes on to read them says why.
+    """
+    if not os.access(path / VERDICTS_FILE, os.F_OK):
+        return False
+    file = VerdictFile(path)
+    try:
+        file.refresh()
+    except InputError:
+        return True
+    return file.verdicts.has_labels
+
+
 def _entry_in(record: dict[str, Any]) -> VerdictEntry:
     """Fields that a later release has added are left out."""
     known = {field.name: record[field.name] for field in fields(VerdictEntry) if field.name in record}
