@@ -69,7 +69,7 @@ class ReviewWindow(Window):
         detail = f"in {duration_text(history.end)}"
         verdicts = history.events.verdicts
         if verdicts.has_labels:
-            counts = counts_text([event.verdict for event in (*seizures, *verdicts.added())])
+            counts = counts_text([event.verdict for event in seizures] + [each.verdict for each in verdicts.added()])
             detail = join_nonempty(": ", detail, counts)
         return Assessment("plain", f"{len(seizures) or 'No'} seizure {noun}", detail)
 

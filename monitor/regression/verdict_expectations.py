@@ -28,7 +28,7 @@ def with_verdicts(expectations: Expectations, case: RegressionCase) -> tuple[Exp
     taken = [event for event in events if event.verdict.status in statuses]
     wanted = [_wanted(event, events) for event in taken if event.verdict.is_accepted]
     unwanted = [_unwanted(event) for event in taken if not event.verdict.is_accepted]
-    counts = Counter(event.verdict.status for event in events)
+    counts = Counter[str](event.verdict.status for event in events)
     line = "verdicts expected: " + ", ".join(f"{counts[status]} {status}" for status in statuses)
     if counts["unreviewed"]:
         line += f"; {counts['unreviewed']} alert(s) without one are held to the snapshot alone"

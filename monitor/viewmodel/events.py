@@ -233,7 +233,7 @@ class EventStore:
             event = replace(event, detail=f"{episode.cleared.message}. {event.detail}")
         if event.kind == "physiological":
             event = replace(event, key=alert_key(raised), verdict=self.verdicts.of(alert_key(raised)))
-            if alert.state == "raised":
+            if episode is not earlier:
                 self._patient_episodes.append(episode)
             self._note_verdict_change()
         if episode is not earlier:
