@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.dsp.lanes import LANES, Lanes, filled, frexp, larger, load, smaller, store, where
 
 _SHANNON_Q_TOLERANCE = 1e-7
 """This close to q = 1, the Tsallis formula is nearly 0 / 0, and its limit is used."""
 _BOUND_CURVE_POINTS = 2000
 """The number of distributions along each arc of the complexity bounds."""
+_LOG2_SERIES = tuple(2 / (power * math.log(2)) for power in range(19, 0, -2))
+"""log2((1 + s) / (1 − s)) = Σ 2 sᵏ / (k ln 2) over odd k. These terms give 16 digits for |s| up to 0.172."""
 
 
 def relative_energy(energies: ArrayLike) -> Floats:
@@ -36,45 +39,56 @@ def entropy_and_complexity(energies: ArrayLike) -> tuple[Floats, Floats]:
     Raises:
         ValueError: There are fewer than 2 bands.
     """
-    values = np.ascontiguousarray(energies, dtype=np.float64)
+    values = np.array(energies, dtype=np.float64, ndmin=1, copy=None)
     *shape, bands = values.shape
     if bands < 2:
         raise ValueError(f"entropy needs at least 2 bands, not {bands}")
-    entropy, complexity = entropy_and_complexity_of_rows(values.reshape(-1, bands))
+    entropy, complexity = entropy_and_complexity_of_columns(values.reshape(-1, bands).T.copy())
     return entropy.reshape(shape), complexity.reshape(shape)
 
 
 @compiled
-def _entropy_term(p: float) -> float:
-    return -p * math.log2(p) if p > 0 else 0.0
+def _log2(x: Lanes) -> Lanes:
+    """log2 x for x above 0. The C library's takes one value at a time, and is several times slower."""
+    mantissa, exponent = frexp(x)
+    is_low = mantissa < math.sqrt(0.5)
+    mantissa = where(is_low, 2 * mantissa, mantissa)
+    s = (mantissa - 1) / (mantissa + 1)
+    series = filled(0.0)
+    for coefficient in _LOG2_SERIES:
+        series = series * (s * s) + coefficient
+    return where(is_low, exponent - 1, exponent) + s * series
 
 
 @compiled
-def entropy_and_complexity_of_rows(energies: Floats) -> tuple[Floats, Floats]:
-    """``entropy_and_complexity`` of a (rows, bands) array, in a form that compiled code can call."""
-    rows, bands = energies.shape
+def _entropy_term(p: Lanes) -> Lanes:
+    return where(p > 0, 0 - p * _log2(p), 0)
+
+
+@compiled
+def entropy_and_complexity_of_columns(energies: Floats) -> tuple[Floats, Floats]:
+    """``entropy_and_complexity`` of a (bands, columns) array, in a form that compiled code can call."""
+    bands, columns = energies.shape
     uniform = 1 / bands
     max_entropy = math.log2(bands)
-    max_divergence = _entropy_term((1 + uniform) / 2) + (bands - 1) * _entropy_term(uniform / 2) - max_entropy / 2
-    entropy = np.empty(rows)
-    complexity = np.empty(rows)
-    for row in range(rows):
-        total = 0.0
+    max_mixture_entropy = _entropy_term(filled((1 + uniform) / 2)) + (bands - 1) * _entropy_term(filled(uniform / 2))
+    max_divergence = max_mixture_entropy - max_entropy / 2
+    entropy = np.empty(columns)
+    complexity = np.empty(columns)
+    for column in range(0, columns, LANES):
+        total = filled(0.0)
         for band in range(bands):
-            total += energies[row, band]
-        if not 0 < total < math.inf:
-            entropy[row] = math.nan
-            complexity[row] = math.nan
-            continue
-        shannon_entropy = 0.0
-        mixture_entropy = 0.0
+            total += load(energies, (band, column))
+        shannon_entropy = filled(0.0)
+        mixture_entropy = filled(0.0)
         for band in range(bands):
-            p = energies[row, band] / total
+            p = load(energies, (band, column)) / total
             shannon_entropy += _entropy_term(p)
             mixture_entropy += _entropy_term((p + uniform) / 2)
-        divergence = max(mixture_entropy - shannon_entropy / 2 - max_entropy / 2, 0.0)
-        entropy[row] = min(shannon_entropy / max_entropy, 1.0)
-        complexity[row] = entropy[row] * divergence / max_divergence
+        divergence = larger(mixture_entropy - shannon_entropy / 2 - max_entropy / 2, 0.0)
+        normalised = where((total > 0) & (total < math.inf), smaller(shannon_entropy / max_entropy, 1.0), math.nan)
+        store(entropy, (column,), normalised)
+        store(complexity, (column,), normalised * divergence / max_divergence)
     return entropy, complexity
 
 
@@ -136,21 +150,22 @@ def complexity_bounds(bands: int, points: int = 201) -> tuple[Floats, Floats, Fl
 
 @compiled
 def leader_measures(leaders: Floats) -> tuple[Floats, Floats, Floats]:
-    """Leader entropy, leader complexity and Hölder exponent of each row of (rows, levels) leaders, finest first.
+    """Leader entropy, leader complexity and Hölder exponent of (levels, columns) leaders, finest first.
 
     Entropy and complexity treat the squared leaders d_j² as energies (Rosenblatt et al. 2014, eqs. 24–26).
     The Hölder exponent is the least-squares slope of log2 d_j against j, which estimates the limit in eq. 22.
     """
-    rows, levels = leaders.shape
+    levels, columns = leaders.shape
     mean_level = (levels - 1) / 2
     sum_of_squares = levels * (levels**2 - 1) / 12  # This is Σ (j − mean_level)².
-    energies = np.empty((rows, levels))
-    holder = np.zeros(rows)
-    for row in range(rows):
+    energies = np.empty((levels, columns))
+    holder = np.empty(columns)
+    for column in range(0, columns, LANES):
+        slope = filled(0.0)
         for level in range(levels):
-            leader = leaders[row, level]
-            energies[row, level] = leader * leader
-            log_leader = math.log2(leader) if leader > 0 else math.nan
-            holder[row] += (level - mean_level) / sum_of_squares * log_leader
-    entropy, complexity = entropy_and_complexity_of_rows(energies)
+            leader = load(leaders, (level, column))
+            store(energies, (level, column), leader * leader)
+            slope += (level - mean_level) / sum_of_squares * where(leader > 0, _log2(leader), math.nan)
+        store(holder, (column,), slope)
+    entropy, complexity = entropy_and_complexity_of_columns(energies)
     return entropy, complexity, holder

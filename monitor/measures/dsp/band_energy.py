@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.dsp.lanes import LANES, filled, load, store
 
 
 class BandEnergy:
@@ -18,11 +19,11 @@ class BandEnergy:
         self._first_index = levels[0] - 1
         self._step = step
         self._segment = math.gcd(window, step)
-        self._segment_sums = np.zeros((window // self._segment, len(levels), channels))
+        self._segment_sums = np.zeros((len(levels), window // self._segment, channels))
         self._segments_done = 0
 
     def update(self, coefficients: Floats) -> Floats:
-        """Turn (all levels, samples, channels) coefficients into (steps, channels, levels) energies, lowest first."""
+        """Turn (all levels, samples, channels) coefficients into (levels, steps, channels) energies, lowest first."""
         energies = _window_energies(
             coefficients, self._first_index, self._step, self._segment, self._segment_sums, self._segments_done
         )
@@ -35,25 +36,23 @@ def _window_energies(
     coefficients: Floats, first_index: int, step: int, segment: int, segment_sums: Floats, segments_done: int
 ) -> Floats:
     """``segment_sums`` is a ring buffer with the energy of each ``segment`` samples of the window."""
-    segments, levels, channels = segment_sums.shape
-    energies = np.zeros((coefficients.shape[1] // step, channels, levels))
-    for start in range(0, coefficients.shape[1], segment):
-        newest_sums = segment_sums[segments_done % segments]
-        segments_done += 1
-        newest_sums[:] = 0.0
-        for level in range(levels):
-            energy = newest_sums[level]
-            for row in range(start, start + segment):
-                values = coefficients[first_index + level, row]
-                for channel in range(channels):
-                    energy[channel] += values[channel] * values[channel]
-        if (start + segment) % step == 0:
-            total = np.zeros(levels * channels)
-            for from_oldest in range(segments):
-                sums = segment_sums[(segments_done + from_oldest) % segments].ravel()
-                for i in range(len(total)):
-                    total[i] += sums[i]
-            for level in range(levels):
-                for channel in range(channels):
-                    energies[start // step, channel, levels - 1 - level] = total[level * channels + channel]
+    levels, segments, channels = segment_sums.shape
+    steps = coefficients.shape[1] // step
+    energies = np.empty((levels, steps, channels))
+    for level in range(levels):
+        slot = segments_done % segments
+        for index in range(steps):
+            for start in range(index * step, (index + 1) * step, segment):
+                for channel in range(0, channels, LANES):
+                    energy = filled(0.0)
+                    for row in range(start, start + segment):
+                        coefficient = load(coefficients, (first_index + level, row, channel))
+                        energy += coefficient * coefficient
+                    store(segment_sums, (level, slot, channel), energy)
+                slot = slot + 1 if slot + 1 < segments else 0
+            for channel in range(0, channels, LANES):
+                energy = filled(0.0)
+                for later in range(slot, slot + segments):
+                    energy += load(segment_sums, (level, later if later < segments else later - segments, channel))
+                store(energies, (levels - 1 - level, index, channel), energy)
     return energies

@@ -4,12 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
-from entrowatch.monitor.measures.dsp.vectors import add_filtered, copy_values
+from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_zeros, load, store
 from entrowatch.monitor.measures.dsp.wavelets import causal_filters
 
-_BATCH_SAMPLES = 32
-"""This many samples are filtered at a time, which is few enough to stay in the processor's cache."""
 _DECAY_COEFFICIENTS = 16
 """A recursive filter's impulse response has died away this many coefficients after its last tap."""
 
@@ -23,28 +21,27 @@ class FilterBank:
 
     def __init__(self, wavelet: str, levels: int, channels: int) -> None:
         filters = causal_filters(wavelet)
-        self._low_pass = filters.low
-        self._high_pass = filters.high
-        self._feedback = -filters.denominator[2::2]  # The denominator has only even powers of 1/z.
-        # Each level writes forwards through its own region of one flat array, from one bound to the next.
-        # At the end of the region, it copies the history that its filters need back to the start.
-        self._history_sizes = (len(filters.low) - 1) * 2 ** np.arange(levels, dtype=np.int64) * channels
-        self._bounds = np.concatenate(([0], np.cumsum(2 * self._history_sizes + _BATCH_SAMPLES * channels)))
-        self._cursors = self._bounds[:-1] + self._history_sizes
-        self._state = np.zeros(self._bounds[-1])
+        self._levels = levels
+        # The length of a tuple is known when the kernel is compiled, so the taps can stay in registers.
+        self._low_pass = tuple(filters.low.tolist())
+        self._high_pass = tuple(filters.high.tolist())
+        self._feedback = tuple((-filters.denominator[2::2]).tolist()) or (0.0,)  # It has only even powers of 1/z.
+        self._delay_lines = aligned_zeros(2**levels - 1, len(filters.low), channels)
+        self._samples_done = 0
 
     def process(self, signal: Floats) -> Floats:
         """Turn the next (samples, channels) into (levels, samples, channels) coefficients."""
-        return _split_into_octaves(
+        details = _split_into_octaves(
             np.ascontiguousarray(signal),
+            self._levels,
             self._low_pass,
             self._high_pass,
             self._feedback,
-            self._state,
-            self._bounds,
-            self._history_sizes,
-            self._cursors,
+            self._delay_lines,
+            self._samples_done,
         )
+        self._samples_done += len(signal)
+        return details
 
 
 @cache
@@ -59,37 +56,38 @@ def band_delay(wavelet: str, level: int) -> float:
 @compiled
 def _split_into_octaves(
     signal: Floats,
-    low_pass: Floats,
-    high_pass: Floats,
-    feedback: Floats,
-    state: Floats,
-    bounds: Integers,
-    history_sizes: Integers,
-    cursors: Integers,
+    levels: int,
+    low_pass: tuple[float, ...],
+    high_pass: tuple[float, ...],
+    feedback: tuple[float, ...],
+    delay_lines: Floats,
+    samples_done: int,
 ) -> Floats:
-    """Each level is filtered in direct form II: the common poles are applied once, and then both numerators."""
+    """Each level is filtered in direct form II: the common poles are applied once, and then both numerators.
+
+    The taps of level j lie 2^(j−1) samples apart, so it has that many ``delay_lines``, which take turns.
+    Each is a ring buffer with one row for each tap.
+    """
     samples, channels = signal.shape
-    levels = len(cursors)
-    flat_signal = signal.reshape(samples * channels)
-    details = np.zeros((levels, samples * channels))
-    for batch_start in range(0, len(flat_signal), _BATCH_SAMPLES * channels):
-        approximation = flat_signal[batch_start : batch_start + _BATCH_SAMPLES * channels].copy()
-        size = len(approximation)
-        for level in range(levels):
-            cursor = cursors[level]
-            tap_spacing = channels << level
-            if cursor + size > bounds[level + 1]:
-                history = state[cursor - history_sizes[level] : cursor]
-                cursor = bounds[level] + history_sizes[level]
-                copy_values(state[bounds[level] : cursor], history)
-            end = cursor + size
-            copy_values(state[cursor:end], approximation)
-            # The feedback reads its own output, so it can advance only by its shortest delay at a time.
-            delay = 2 * tap_spacing
-            for start in range(cursor, end, delay):
-                add_filtered(state[start : min(start + delay, end)], state, start - delay, delay, feedback)
-            approximation[:] = 0.0
-            add_filtered(approximation, state, cursor, tap_spacing, low_pass)
-            add_filtered(details[level, batch_start : batch_start + size], state, cursor, tap_spacing, high_pass)
-            cursors[level] = end
-    return details.reshape(levels, samples, channels)
+    taps = len(low_pass)
+    approximation = signal.copy()
+    details = np.empty((levels, samples, channels))
+    for level in range(levels):
+        spacing = 1 << level
+        for row in range(samples):
+            line = spacing - 1 + ((samples_done + row) & (spacing - 1))
+            now = (samples_done + row) >> level
+            for channel in range(0, channels, LANES):
+                value = load(approximation, (row, channel))
+                for k in range(len(feedback)):
+                    value += feedback[k] * load(delay_lines, (line, (now - 2 * (k + 1)) % taps, channel))
+                low = low_pass[0] * value
+                high = high_pass[0] * value
+                for k in range(1, taps):
+                    earlier = load(delay_lines, (line, (now - k) % taps, channel))
+                    low += low_pass[k] * earlier
+                    high += high_pass[k] * earlier
+                store(delay_lines, (line, now % taps, channel), value)
+                store(approximation, (row, channel), low)
+                store(details, (level, row, channel), high)
+    return details

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
-from entrowatch.monitor.measures.dsp.vectors import add_filtered, copy_values
+from entrowatch.monitor.measures.dsp.lanes import LANES, filled, load, store
 
 _KERNEL_PERIODS = 20
 _POINTS_PER_PERIOD = 256
@@ -19,6 +19,8 @@ _KAISER_BETA = 7.0
 _CEPSTRUM_SIZE = 1 << 18
 _MIN_GAIN = 1e-9
 """This is added to the frequency response, so that its logarithm is finite."""
+_GROUP = 4
+"""This many outputs are computed in one pass over their inputs, most of which they share."""
 
 
 @cache
@@ -48,8 +50,10 @@ class Resampler:
         self._rates_are_equal = math.isclose(source_rate, target_rate, rel_tol=1e-9)
         inputs_per_period = max(self._ratio, 1.0)
         self._points_per_input = _POINTS_PER_PERIOD / inputs_per_period
-        taps = 4 * math.ceil(_KERNEL_PERIODS * inputs_per_period / 4)  # add_filtered is fastest on multiples of 4.
+        taps = math.ceil(_KERNEL_PERIODS * inputs_per_period + (_GROUP - 1) * self._ratio) + 1
         self._history = np.zeros((taps, channels))
+        self._weights = np.zeros((_GROUP, taps))
+        self._phases = np.full(_GROUP, np.nan)
         self._inputs_done = 0
         self._outputs_done = 0
         delay_periods = float(np.average(np.arange(len(_kernel())), weights=_kernel())) / _POINTS_PER_PERIOD
@@ -61,14 +65,16 @@ class Resampler:
         if self._rates_are_equal:
             return samples
         output = _resample(
-            self._history,
             samples,
+            self._history,
             self._inputs_done,
             self._outputs_done,
             count,
             self._ratio,
             _kernel(),
             self._points_per_input,
+            self._weights,
+            self._phases,
         )
         self._inputs_done += len(samples)
         self._outputs_done += count
@@ -77,40 +83,57 @@ class Resampler:
 
 @compiled
 def _resample(
-    history: Floats,
     samples: Floats,
+    history: Floats,
     inputs_done: int,
     outputs_done: int,
     count: int,
     ratio: float,
     kernel: Floats,
     points_per_input: float,
+    weights: Floats,
+    phases: Floats,
 ) -> Floats:
-    """``history`` holds the input just before ``samples``, one row for each tap, and is updated in place."""
+    """``history`` holds the input just before ``samples``, one row for each tap, and is updated in place.
+
+    The outputs of a group all read the same inputs. Each has its row of ``weights``, which stays valid for as long as
+    its phase does. The phase is the time from the group's newest input to the output, in samples of the input.
+    """
     taps, channels = history.shape
-    inputs = np.empty((taps + len(samples)) * channels)
-    copy_values(inputs[: history.size], history.ravel())
-    copy_values(inputs[history.size :], samples.ravel())
-    copy_values(history.ravel(), inputs[samples.size :])
-    output = np.zeros((count, channels))
-    weights = np.empty(taps)
-    phase = math.nan
-    for row in range(count):
-        position = (outputs_done + row) * ratio
-        newest_input = min(int(position), inputs_done + len(samples) - 1)
-        if position - newest_input != phase:
-            phase = position - newest_input
-            _fill_weights(weights, kernel, phase, points_per_input)
-        add_filtered(output[row], inputs, (taps + newest_input - inputs_done) * channels, channels, weights)
-    return output
+    output = np.empty((count + _GROUP, channels))
+    for first in range(0, count, _GROUP):
+        newest = min(int((outputs_done + first + _GROUP - 1) * ratio), inputs_done + len(samples) - 1)
+        for member in range(_GROUP):
+            time = (outputs_done + first + member) * ratio
+            if time - newest != phases[member]:
+                phases[member] = time - newest
+                _fill_weights(weights[member], kernel, time, newest, points_per_input)
+        for channel in range(0, channels, LANES):
+            sum0 = sum1 = sum2 = sum3 = filled(0.0)
+            for tap in range(taps):
+                row = newest - inputs_done - tap
+                value = load(samples, (row, channel)) if row >= 0 else load(history, (taps + row, channel))
+                sum0 += weights[0, tap] * value
+                sum1 += weights[1, tap] * value
+                sum2 += weights[2, tap] * value
+                sum3 += weights[3, tap] * value
+            store(output, (first, channel), sum0)
+            store(output, (first + 1, channel), sum1)
+            store(output, (first + 2, channel), sum2)
+            store(output, (first + 3, channel), sum3)
+    for row in range(len(samples) - taps, len(samples)):
+        for channel in range(0, channels, LANES):
+            value = load(samples, (row, channel)) if row >= 0 else load(history, (taps + row, channel))
+            store(history, (taps + row - len(samples), channel), value)
+    return output[:count]
 
 
 @compiled
-def _fill_weights(weights: Floats, kernel: Floats, phase: float, points_per_input: float) -> None:
+def _fill_weights(weights: Floats, kernel: Floats, time: float, newest: int, points_per_input: float) -> None:
     """Interpolate the kernel at the times of the inputs, and scale the weights so that a constant passes unchanged."""
     gain = 0.0
     for tap in range(len(weights)):
-        position = min((phase + tap) * points_per_input, len(kernel) - 2)
+        position = min(max((time - (newest - tap)) * points_per_input, 0.0), len(kernel) - 2)
         point = np.uint64(position)  # With an unsigned index, numba leaves out its handling of negative ones.
         weights[tap] = kernel[point] + (position - point) * (kernel[point + np.uint64(1)] - kernel[point])
         gain += weights[tap]

@@ -75,6 +75,7 @@ class ContinuousEntropy:
 
     def update(self, block: Block) -> dict[str, Floats]:
         """The (steps, channels) values of each column."""
-        powers = self._energy.update(self._bank.process(block.signal)) / self._window_samples
+        energies = self._energy.update(self._bank.process(block.signal))
+        powers = np.divide(energies.transpose(1, 2, 0), self._window_samples, order="C")
         powers[block.valid_seconds < self._warm_up_seconds] = np.nan
         return continuous_columns(powers, self._q, self._source_rate)

@@ -1,5 +1,6 @@
 """Live relative wavelet energy, entropy and statistical complexity (Rosenblatt et al. 2014, eqs. 6–12)."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,7 +10,8 @@ from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats, compiled
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.dsp.filter_bank import band_delay
-from entrowatch.monitor.measures.entropy import entropy_and_complexity_of_rows
+from entrowatch.monitor.measures.dsp.lanes import LANES, load, store, where
+from entrowatch.monitor.measures.entropy import entropy_and_complexity_of_columns
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 
 
@@ -60,15 +62,18 @@ class WaveletEntropy:
 @compiled
 def _column_values(energies: Floats, valid_seconds: Floats, warm_up_seconds: float) -> Floats:
     """The (columns, steps, channels) values: entropy, complexity, and then each octave's relative energy."""
-    steps, channels, bands = energies.shape
-    values = np.full((2 + bands, steps, channels), np.nan)
+    bands, steps, channels = energies.shape
+    entropy, complexity = entropy_and_complexity_of_columns(energies.reshape(bands, steps * channels))
+    values = np.empty((2 + bands, steps, channels))
     for step in range(steps):
-        entropy, complexity = entropy_and_complexity_of_rows(energies[step])
-        for channel in range(channels):
-            if valid_seconds[step, channel] >= warm_up_seconds:
-                values[0, step, channel] = entropy[channel]
-                values[1, step, channel] = complexity[channel]
-                total = energies[step, channel].sum()
-                for band in range(bands):
-                    values[2 + band, step, channel] = energies[step, channel, band] / total
+        for channel in range(0, channels, LANES):
+            is_ready = load(valid_seconds, (step, channel)) >= warm_up_seconds
+            position = (step * channels + channel,)
+            store(values, (0, step, channel), where(is_ready, load(entropy, position), math.nan))
+            store(values, (1, step, channel), where(is_ready, load(complexity, position), math.nan))
+            total = where(is_ready, 0, math.nan)
+            for band in range(bands):
+                total += load(energies, (band, step, channel))
+            for band in range(bands):
+                store(values, (2 + band, step, channel), load(energies, (band, step, channel)) / total)
     return values

@@ -9,6 +9,7 @@ import numpy as np
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats, compiled
 from entrowatch.monitor.measures.dsp.filter_bank import band_delay
+from entrowatch.monitor.measures.dsp.lanes import LANES, filled, larger, load, store, where
 from entrowatch.monitor.measures.entropy import leader_measures
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.setting_errors import require_between
@@ -75,15 +76,15 @@ class TrailingLeaders:
 
 @compiled
 def _column_values(leaders: Floats, valid_seconds: Floats, warm_up_seconds: float) -> Floats:
-    """The (columns, steps, channels) values of (steps, channels, levels) leaders."""
-    steps, channels, _ = leaders.shape
-    values = np.full((len(COLUMN_NAMES), steps, channels), np.nan)
-    for step in range(steps):
-        measures = leader_measures(leaders[step])
-        for column in range(len(measures)):
-            for channel in range(channels):
-                if valid_seconds[step, channel] >= warm_up_seconds:
-                    values[column, step, channel] = measures[column][channel]
+    """The (columns, steps, channels) values of (levels, steps, channels) leaders."""
+    levels, steps, channels = leaders.shape
+    values = np.empty((len(COLUMN_NAMES), steps, channels))
+    for column, measure in enumerate(leader_measures(leaders.reshape(levels, steps * channels))):
+        for step in range(steps):
+            for channel in range(0, channels, LANES):
+                is_ready = load(valid_seconds, (step, channel)) >= warm_up_seconds
+                value = load(measure, (step * channels + channel,))
+                store(values, (column, step, channel), where(is_ready, value, math.nan))
     return values
 
 
@@ -91,40 +92,30 @@ def _column_values(leaders: Floats, valid_seconds: Floats, warm_up_seconds: floa
 def _find_leaders(
     coefficients: Floats, finest_level: int, step: int, segment: int, segment_maxima: Floats, segments_done: int
 ) -> Floats:
-    """The (steps, channels, levels) leaders.
+    """The (levels, steps, channels) leaders.
 
     For each level, ``segment_maxima`` is a ring buffer of the largest magnitude at that level or a finer one
     in each ``segment`` samples.
     """
     levels, _, channels = segment_maxima.shape
-    leaders = np.empty((coefficients.shape[1] // step, channels, levels))
-    maxima = np.empty(channels)
+    leaders = np.empty((levels, coefficients.shape[1] // step, channels))
     segments_at_finest = (_INTERVALS << finest_level) // segment
     for start in range(0, coefficients.shape[1], segment):
-        maxima[:] = 0.0
+        finer_slot = 0
         for level in range(levels):
-            _update_maxima(maxima, coefficients[finest_level - 1 + level], start, start + segment)
             slot = segments_done % (segments_at_finest << level)
-            for channel in range(channels):
-                segment_maxima[level, slot, channel] = maxima[channel]
+            for channel in range(0, channels, LANES):
+                maximum = load(segment_maxima, (level - 1, finer_slot, channel)) if level else filled(0.0)
+                for row in range(start, start + segment):
+                    maximum = larger(maximum, abs(load(coefficients, (finest_level - 1 + level, row, channel))))
+                store(segment_maxima, (level, slot, channel), maximum)
+            finer_slot = slot
         segments_done += 1
         if (start + segment) % step == 0:
             for level in range(levels):
-                maxima[:] = 0.0
-                _update_maxima(maxima, segment_maxima[level], 0, segments_at_finest << level)
-                for channel in range(channels):
-                    leaders[start // step, channel, level] = maxima[channel]
+                for channel in range(0, channels, LANES):
+                    maximum = filled(0.0)
+                    for slot in range(segments_at_finest << level):
+                        maximum = larger(maximum, load(segment_maxima, (level, slot, channel)))
+                    store(leaders, (level, start // step, channel), maximum)
     return leaders
-
-
-@compiled
-def _update_maxima(maxima: Floats, values: Floats, start: int, stop: int) -> None:
-    """Raise each channel's maximum to the largest magnitude in ``values[start:stop]``, four rows at a time."""
-    for row0 in range(start, stop, 4):
-        row1 = min(row0 + 1, stop - 1)
-        row2 = min(row0 + 2, stop - 1)
-        row3 = min(row0 + 3, stop - 1)
-        for channel in range(len(maxima)):
-            first_pair = max(abs(values[row0, channel]), abs(values[row1, channel]))
-            second_pair = max(abs(values[row2, channel]), abs(values[row3, channel]))
-            maxima[channel] = max(maxima[channel], max(first_pair, second_pair))

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers, compiled
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.live.amplitude import (
     ALPHA,
@@ -24,6 +24,10 @@ from entrowatch.monitor.measures.quality.field import FieldArtefacts
 from entrowatch.monitor.measures.quality.transients import TransientDetector
 from entrowatch.monitor.measures.rounding import round_up
 
+# Compiled code needs the flags as plain integers.
+_FLAT = Artefact.FLAT.value
+_MAINS = Artefact.MAINS.value
+_MUSCLE = Artefact.MUSCLE.value
 _NO_EEG = (Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED).value
 """These flags clear all others, which would describe only the fault."""
 _WINDOW_SECONDS = 1.25
@@ -73,22 +77,69 @@ class SignalQuality:
 
     def update(self, block: Block) -> dict[str, Floats]:
         """The bits of ``Artefact`` for each step and channel, as floats."""
-        power = self._energy.update(block.coefficients) / self._window_samples
-        eeg_power = power[..., DELTA] + power[..., THETA] + power[..., ALPHA]
-        mains_power = self._mains.update(block.raw, block.raw_ends)
-        power[..., GAMMA] -= mains_power  # Mains at 50 Hz falls into this octave.
+        artefacts = _combine(
+            self._energy.update(block.coefficients) / self._window_samples,
+            self._mains.update(block.raw, block.raw_ends),
+            self._transients.update(block.signal),
+            self._field.update(block.signal),
+            self._converter_faults.update(block.raw, block.raw_ends),
+            self._field.beside_the_eyes,
+            self._silent_power,
+            block.valid_seconds,
+        )
+        return {"artefacts": artefacts}
 
-        flags = self._transients.update(block.signal)
-        flags[:, self._field.beside_the_eyes] = 0
-        flags |= self._field.update(block.signal)
-        flags[mains_power > _MAINS_TO_EEG_POWER * (eeg_power + power[..., BETA])] |= Artefact.MAINS.value
-        flags[muscle_energy(power) > eeg_power] |= Artefact.MUSCLE.value
-        is_silent = eeg_power < self._silent_power
-        if is_silent.any():
+
+@compiled
+def _combine(
+    power: Floats,
+    mains_power: Floats,
+    transients: Integers,
+    field_artefacts: Integers,
+    converter_faults: Integers,
+    beside_the_eyes: Booleans,
+    silent_power: Floats,
+    valid_seconds: Floats,
+) -> Floats:
+    """Join the detectors' flags with those that follow from the (5 octaves, steps, channels) ``power``."""
+    steps, channels = valid_seconds.shape
+    artefacts = np.empty((steps, channels))
+    eeg_power = np.empty(channels)
+    for step in range(steps):
+        for channel in range(channels):
+            eeg_power[channel] = power[DELTA, step, channel] + power[THETA, step, channel] + power[ALPHA, step, channel]
+        for channel in range(channels):
+            eeg = eeg_power[channel]
+            mains = mains_power[step, channel]
+            beta = power[BETA, step, channel]
+            gamma = power[GAMMA, step, channel] - mains  # Mains at 50 Hz falls into this octave.
+            flags = field_artefacts[step, channel]
+            if not beside_the_eyes[channel]:
+                flags |= transients[step, channel]
+            if mains > _MAINS_TO_EEG_POWER * (eeg + beta):
+                flags |= _MAINS
+            if muscle_energy(beta, gamma) > eeg:
+                flags |= _MUSCLE
             # If all channels are this small, the unit is wrong and the channels are not flat.
-            is_far_below_others = _MEDIAN_TO_SILENT_POWER * eeg_power < np.median(eeg_power, axis=1, keepdims=True)
-            flags[is_silent & is_far_below_others] |= Artefact.FLAT.value
-        flags[block.valid_seconds < _WINDOW_SECONDS] = 0
-        flags |= self._converter_faults.update(block.raw, block.raw_ends)
-        no_eeg_flags = flags & _NO_EEG
-        return {"artefacts": np.where(no_eeg_flags, no_eeg_flags, flags).astype(np.float64)}
+            if eeg < silent_power[channel] and _is_below_median(_MEDIAN_TO_SILENT_POWER * eeg, eeg_power):
+                flags |= _FLAT
+            if valid_seconds[step, channel] < _WINDOW_SECONDS:
+                flags = 0
+            flags |= converter_faults[step, channel]
+            artefacts[step, channel] = flags & _NO_EEG or flags
+    return artefacts
+
+
+@compiled
+def _is_below_median(limit: float, values: Floats) -> bool:
+    """``limit < np.median(values)``, which takes seconds to compile."""
+    above = 0
+    nearest_above = np.inf
+    nearest_below = -np.inf
+    for value in values:
+        if value > limit:
+            above += 1
+            nearest_above = min(nearest_above, value)
+        else:
+            nearest_below = max(nearest_below, value)
+    return limit < (nearest_below + nearest_above) / 2 if 2 * above == len(values) else 2 * above > len(values)

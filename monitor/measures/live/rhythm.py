@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
 from entrowatch.monitor.measures.dsp.lookback import Lookback
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+
+_Singles: TypeAlias = NDArray[np.float32]
 
 _WINDOW_SECONDS = 2.5
 _WARM_UP_SECONDS = 3.0
@@ -62,7 +63,9 @@ class DominantRhythm:
         size = round(_WINDOW_SECONDS * analysis.rate)
         self._rfft = rfft
         self._step = analysis.step_samples
-        self._signal_lookback = Lookback(size, channels)
+        self._last_samples = np.zeros(channels)
+        self._differences = np.zeros((channels, size), dtype=np.float32)
+        self._samples_done = 0
         samples_from_edge = np.minimum(np.arange(size), np.arange(size, 0, -1))
         ramp = np.minimum(samples_from_edge / (_TAPER_FRACTION * size), 1)
         self._taper = (np.sin(np.pi / 2 * ramp) ** 2).astype(np.float32)
@@ -75,13 +78,40 @@ class DominantRhythm:
 
     def update(self, block: Block) -> dict[str, Floats]:
         """The (steps, channels) values of each column."""
-        differences = np.diff(self._signal_lookback.extend(block.signal), axis=0).T.astype(np.float32, order="C")
-        windows = sliding_window_view(differences, len(self._taper), axis=1)[:, self._step - 1 :: self._step]
-        spectra = self._rfft(np.multiply(windows, self._taper, order="C"))
+        windows = _tapered_windows(
+            block.signal, self._step, self._taper, self._last_samples, self._differences, self._samples_done
+        )
+        self._samples_done += len(block.signal)
+        spectra = self._rfft(windows)
         frequency, rhythm = _find_peaks(spectra, self._bin_weights, block.valid_seconds)
         frequencies = self._frequency_lookback.extend(frequency)
         evolution = _follow_ridges(frequencies, rhythm, self._ridge_lengths, self._max_ridge_steps)
         return {"frequency": frequency, "rhythm": rhythm, "evolution": evolution}
+
+
+@compiled
+def _tapered_windows(
+    signal: Floats, step: int, taper: _Singles, last_samples: Floats, differences: _Singles, samples_done: int
+) -> _Singles:
+    """The (channels, steps, window) differences between samples. ``differences`` is a ring buffer of the window."""
+    channels, size = differences.shape
+    windows = np.empty((channels, len(signal) // step, size), dtype=np.float32)
+    for channel in range(channels):
+        previous = last_samples[channel]
+        oldest = samples_done % size
+        for index in range(len(signal) // step):
+            for row in range(index * step, (index + 1) * step):
+                differences[channel, oldest] = signal[row, channel] - previous
+                previous = signal[row, channel]
+                oldest = oldest + 1 if oldest + 1 < size else 0
+            # With unsigned indices, numba leaves out its handling of negative ones, and these loops are vectorised.
+            for k in range(size - oldest):
+                windows[channel, index, k] = taper[k] * differences[channel, np.uint64(oldest + k)]
+            for k in range(oldest):
+                later = np.uint64(size - oldest + k)
+                windows[channel, index, later] = taper[later] * differences[channel, k]
+        last_samples[channel] = previous
+    return windows
 
 
 @compiled

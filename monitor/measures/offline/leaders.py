@@ -95,6 +95,6 @@ def wavelet_leaders(
         # Each interval of the next level covers two of this one.
         finer_maxima = np.maximum.reduceat(maxima, np.arange(0, len(maxima), 2), axis=0)
     leaders[windows_containing(invalid, starts, 2**finest)] = np.nan
-    measures = leader_measures(leaders.reshape(-1, levels))
+    measures = leader_measures(leaders.reshape(-1, levels).T.copy())
     entropy, complexity, holder = (measure.reshape(leaders.shape[:-1]) for measure in measures)
     return Leaders((starts + 2 ** (finest - 1)) / rate, leaders, entropy, complexity, holder)

@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.dsp.lanes import LANES, Lanes, filled, in_any_lane, larger, load, smaller, store, where
 from entrowatch.monitor.measures.dsp.offset_removal import MAX_MICROVOLTS
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 
@@ -28,19 +30,12 @@ _MAX_MAINS_TO_RATE = 0.49
 _TINY_INPUT = 1e-100
 """This is added to the input, so that a flat channel's state does not decay to subnormal numbers, which are slow."""
 
-_INITIAL_STATE = (
-    math.nan,  # previous: the last sample that was not missing
-    0.0,  # repeats: how often in a row that value has been repeated
-    math.inf,  # since_missing: the number of samples since the last missing one
-    0.0,  # clipped: the running fraction of samples that repeat a recent extreme
-    math.inf,  # resolution: the smallest change between two samples
-    math.inf,  # second_min and second_max: the extremes of the current second
-    -math.inf,
-    math.inf,  # recent_min and recent_max: the extremes of the current and the previous second
-    -math.inf,
-    math.inf,  # overall_min and overall_max: the extremes since the start
-    -math.inf,
-)
+_PREVIOUS, _REPEATS, _SINCE_MISSING, _CLIPPED, _RESOLUTION = range(5)
+"""Rows of the state: the last sample that was not missing, how often in a row it has been repeated, the samples since
+the last missing one, the running fraction of samples that repeat a recent extreme, and the smallest change so far."""
+_SECOND_MIN, _SECOND_MAX, _RECENT_MIN, _RECENT_MAX, _OVERALL_MIN, _OVERALL_MAX = range(5, 11)
+"""Further rows: the extremes of the current second, of that and the previous one, and since the start."""
+_INITIAL_STATE = (math.nan, 0.0, math.inf, 0.0, math.inf, *(math.inf, -math.inf) * 3)
 
 
 class ConverterFaults:
@@ -53,7 +48,7 @@ class ConverterFaults:
     def __init__(self, rate: float, channels: int) -> None:
         self._rate = rate
         self._samples_done = 0
-        self._state = np.tile(_INITIAL_STATE, (channels, 1))
+        self._state = np.repeat(np.array(_INITIAL_STATE)[:, None], channels, axis=1)
 
     def update(self, raw: Floats, ends: Integers) -> Integers:
         """The (steps, channels) bits of ``Artefact`` for raw samples whose steps end before the rows ``ends``."""
@@ -64,59 +59,82 @@ class ConverterFaults:
 
 @compiled
 def _find_faults(raw: Floats, ends: Integers, rate: float, samples_done: int, state: Floats) -> Integers:
-    """Each row of ``state`` is laid out like ``_INITIAL_STATE``. For speed, it is held in local variables meanwhile."""
     flags = np.zeros((len(ends), raw.shape[1]), dtype=np.int64)
     samples_per_second = int(rate)
-    weight = 1 / (_TIME_CONSTANT_SECONDS * rate)
-    for channel in range(raw.shape[1]):
-        previous, repeats, since_missing, clipped, resolution = state[channel, :5]
-        second_min, second_max, recent_min, recent_max, overall_min, overall_max = state[channel, 5:]
-        row = 0
-        next_second_row = -samples_done % samples_per_second
-        for step in range(len(ends)):
-            while row < ends[step]:
-                if row == next_second_row:
-                    recent_min = second_min
-                    recent_max = second_max
-                    second_min = math.inf
-                    second_max = -math.inf
-                    next_second_row += samples_per_second
-                value = raw[row, channel]
-                row += 1
-                if not abs(value) < MAX_MICROVOLTS:
-                    since_missing = 0.0
-                    repeats = 0.0
-                    continue
-                since_missing += 1
-                clipped = clipped * (1 - weight) if clipped > _NEGLIGIBLE_FRACTION else 0.0
-                second_min = min(second_min, value)
-                second_max = max(second_max, value)
-                if value != previous:
-                    change = abs(value - previous)
-                    if change < resolution:
-                        resolution = change
-                    previous = value
-                    repeats = 0.0
-                    recent_min = min(recent_min, value)
-                    recent_max = max(recent_max, value)
-                    overall_min = min(overall_min, value)
-                    overall_max = max(overall_max, value)
-                else:
-                    repeats += 1
-                    is_extreme = value <= recent_min or value >= recent_max
-                    if is_extreme and recent_max - recent_min > _MIN_CLIPPING_LEVELS * resolution:
-                        clipped += weight
-            if since_missing < _MISSING_HOLD_SECONDS * rate:
+    row = 0
+    for step in range(len(ends)):
+        while row < ends[step]:
+            rows_left_in_second = samples_per_second - (samples_done + row) % samples_per_second
+            if rows_left_in_second == samples_per_second:
+                _begin_second(state)
+            stop = min(ends[step], row + rows_left_in_second)
+            _follow_samples(raw, row, stop, 1 / (_TIME_CONSTANT_SECONDS * rate), state)
+            row = stop
+        for channel in range(raw.shape[1]):
+            if state[_SINCE_MISSING, channel] < _MISSING_HOLD_SECONDS * rate:
                 flags[step, channel] = _MISSING
-            if repeats >= samples_per_second:
-                flags[step, channel] |= _flag_for_constant(previous, overall_min, overall_max)
-            elif clipped > _MAX_CLIPPED_FRACTION:
+            if state[_REPEATS, channel] >= samples_per_second:
+                overall_min = state[_OVERALL_MIN, channel]
+                overall_max = state[_OVERALL_MAX, channel]
+                flags[step, channel] |= _flag_for_constant(state[_PREVIOUS, channel], overall_min, overall_max)
+            elif state[_CLIPPED, channel] > _MAX_CLIPPED_FRACTION:
                 flags[step, channel] |= _SATURATED
-        counters = (previous, repeats, since_missing, clipped, resolution)
-        extremes = (second_min, second_max, recent_min, recent_max, overall_min, overall_max)
-        for index, variable in enumerate(counters + extremes):
-            state[channel, index] = variable
     return flags
+
+
+@compiled
+def _begin_second(state: Floats) -> None:
+    for channel in range(state.shape[1]):
+        state[_RECENT_MIN, channel] = state[_SECOND_MIN, channel]
+        state[_RECENT_MAX, channel] = state[_SECOND_MAX, channel]
+        state[_SECOND_MIN, channel] = math.inf
+        state[_SECOND_MAX, channel] = -math.inf
+
+
+@compiled
+def _follow_samples(raw: Floats, start: int, stop: int, weight: float, state: Floats) -> None:
+    """Bring ``state`` up to date with the rows from ``start`` to ``stop``, which lie within one second."""
+    for channel in range(0, raw.shape[1], LANES):
+        previous = load(state, (_PREVIOUS, channel))
+        repeats = load(state, (_REPEATS, channel))
+        since_missing = load(state, (_SINCE_MISSING, channel))
+        clipped = load(state, (_CLIPPED, channel))
+        resolution = load(state, (_RESOLUTION, channel))
+        recent_min = load(state, (_RECENT_MIN, channel))
+        recent_max = load(state, (_RECENT_MAX, channel))
+        lowest = load(state, (_SECOND_MIN, channel))
+        highest = load(state, (_SECOND_MAX, channel))
+        for row in range(start, stop):
+            value = load(raw, (row, channel))
+            is_present = abs(value) < MAX_MICROVOLTS
+            is_repeat = value == previous
+            is_new = is_present & ~is_repeat
+            since_missing = where(is_present, since_missing + 1, 0)
+            repeats = where(is_repeat, repeats + 1, 0)
+            resolution = where(is_new, smaller(resolution, abs(value - previous)), resolution)
+            previous = where(is_present, value, previous)
+            lowest = where(is_present, smaller(lowest, value), lowest)
+            highest = where(is_present, larger(highest, value), highest)
+            recent_min = where(is_new, smaller(recent_min, value), recent_min)
+            recent_max = where(is_new, larger(recent_max, value), recent_max)
+            if in_any_lane(is_repeat | (clipped > 0)):
+                decayed = where(clipped > _NEGLIGIBLE_FRACTION, clipped * (1 - weight), 0)
+                is_extreme = (value <= recent_min) | (value >= recent_max)
+                has_levels = recent_max - recent_min > _MIN_CLIPPING_LEVELS * resolution
+                clipped = where(
+                    is_present, where(is_repeat & is_extreme & has_levels, decayed + weight, decayed), clipped
+                )
+        store(state, (_PREVIOUS, channel), previous)
+        store(state, (_REPEATS, channel), repeats)
+        store(state, (_SINCE_MISSING, channel), since_missing)
+        store(state, (_CLIPPED, channel), clipped)
+        store(state, (_RESOLUTION, channel), resolution)
+        store(state, (_RECENT_MIN, channel), recent_min)
+        store(state, (_RECENT_MAX, channel), recent_max)
+        store(state, (_SECOND_MIN, channel), lowest)
+        store(state, (_SECOND_MAX, channel), highest)
+        store(state, (_OVERALL_MIN, channel), smaller(load(state, (_OVERALL_MIN, channel)), lowest))
+        store(state, (_OVERALL_MAX, channel), larger(load(state, (_OVERALL_MAX, channel)), highest))
 
 
 @compiled
@@ -133,49 +151,50 @@ class MainsPower:
     """Measures the power of the stronger of the lines at 50 and 60 Hz. A line too high for ``rate`` is left out."""
 
     def __init__(self, rate: float, channels: int) -> None:
-        self._omegas = np.array([2 * np.pi * hertz / rate for hertz in _MAINS_HZ if hertz < _MAX_MAINS_TO_RATE * rate])
-        self._decay = math.exp(-1 / (_TIME_CONSTANT_SECONDS * rate))
+        omegas = np.array([2 * np.pi * hertz / rate for hertz in _MAINS_HZ])
+        decay = math.exp(-1 / (_TIME_CONSTANT_SECONDS * rate))
+        self._poles = decay * np.exp(1j * omegas)
+        is_measurable = np.array(_MAINS_HZ) < _MAX_MAINS_TO_RATE * rate
+        self._scales = np.divide((1 - decay) ** 2, 1 - np.cos(omegas), out=np.zeros(2), where=is_measurable)
         self._last_inputs = np.full(channels, np.nan)
-        self._phasors = np.zeros((len(self._omegas), 2, channels))
+        self._phasors = np.zeros((len(omegas), 2, channels))
 
     def update(self, raw: Floats, ends: Integers) -> Floats:
         """The (steps, channels) power in µV², for raw samples whose steps end before the rows ``ends``."""
-        return _line_power(raw, ends, self._omegas, self._decay, self._last_inputs, self._phasors)
+        return _line_power(raw, ends, self._poles, self._scales, self._last_inputs, self._phasors)
 
 
 @compiled
 def _line_power(
-    raw: Floats, ends: Integers, omegas: Floats, decay: float, last_inputs: Floats, phasors: Floats
+    raw: Floats, ends: Integers, poles: NDArray[np.complex128], scales: Floats, last_inputs: Floats, phasors: Floats
 ) -> Floats:
-    """Each line has a resonator z ← decay · e^(iω) · z + Δx. The differences Δx keep an electrode's offset out."""
-    channels = raw.shape[1]
-    lines = len(omegas)
-    power = np.zeros((len(ends), channels))
-    differences = np.empty(channels)
-    cosines = np.empty(lines)
-    sines = np.empty(lines)
-    for line in range(lines):
-        cosines[line] = decay * math.cos(omegas[line])
-        sines[line] = decay * math.sin(omegas[line])
+    """Each line has a resonator z ← pole · z + Δx. The differences Δx keep an electrode's offset out."""
+    power = np.empty((len(ends), raw.shape[1]))
+    pole50 = poles[0]
+    pole60 = poles[1]
     for step in range(len(ends)):
-        start = ends[step - 1] if step else 0
-        for row in range(start, ends[step]):
-            for channel in range(channels):
-                value = raw[row, channel]
-                difference = value - last_inputs[channel]
-                differences[channel] = difference if abs(difference) < MAX_MICROVOLTS else 0.0
-                last_inputs[channel] = value
-            for line in range(lines):
-                cosine = cosines[line]
-                sine = sines[line]
-                for channel in range(channels):
-                    real = phasors[line, 0, channel]
-                    imag = phasors[line, 1, channel]
-                    phasors[line, 0, channel] = cosine * real - sine * imag + (differences[channel] + _TINY_INPUT)
-                    phasors[line, 1, channel] = sine * real + cosine * imag
-        for line in range(lines):
-            scale = (1 - decay) ** 2 / (1 - math.cos(omegas[line]))
-            for channel in range(channels):
-                line_power = scale * (phasors[line, 0, channel] ** 2 + phasors[line, 1, channel] ** 2)
-                power[step, channel] = max(power[step, channel], line_power)
+        for channel in range(0, raw.shape[1], LANES):
+            previous = load(last_inputs, (channel,))
+            z50 = load(phasors, (0, 0, channel)), load(phasors, (0, 1, channel))
+            z60 = load(phasors, (1, 0, channel)), load(phasors, (1, 1, channel))
+            for row in range(ends[step - 1] if step else 0, ends[step]):
+                value = load(raw, (row, channel))
+                change = where(abs(value - previous) < MAX_MICROVOLTS, value - previous, 0) + _TINY_INPUT
+                z50 = _resonate(pole50, z50, change)
+                z60 = _resonate(pole60, z60, change)
+                previous = value
+            store(last_inputs, (channel,), previous)
+            strongest = filled(0.0)
+            for line, (real, imag) in enumerate((z50, z60)):
+                store(phasors, (line, 0, channel), real)
+                store(phasors, (line, 1, channel), imag)
+                strongest = larger(strongest, scales[line] * (real * real + imag * imag))
+            store(power, (step, channel), strongest)
     return power
+
+
+@compiled
+def _resonate(pole: complex, z: tuple[Lanes, Lanes], change: Lanes) -> tuple[Lanes, Lanes]:
+    """pole · z + change, where z is given as its real and its imaginary part."""
+    real, imag = z
+    return (pole.real * real + change) - pole.imag * imag, pole.imag * real + pole.real * imag
