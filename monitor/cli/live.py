@@ -11,6 +11,7 @@ from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.runs.last_run import remember_run
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.channels import Channel
@@ -47,6 +48,8 @@ def run_with_view(
                 run.start(warn=print_result)
             if run.session.status.is_compiling:
                 print("The EEG is recorded meanwhile. Measures and alerts will catch up.", file=sys.stderr)
+            if run.out is not None:
+                remember_run(run.out)
             if waiting_message:
                 print_result(waiting_message)
             # A full garbage collection over the libraries' objects would hold every thread for tens of milliseconds.

@@ -61,6 +61,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
 
     from entrowatch.monitor.cli.compiling import announce_compilation
     from entrowatch.monitor.runs.analyze import analyze
+    from entrowatch.monitor.runs.last_run import remember_run
     from entrowatch.streamer.files.formats import open_recording
 
     settings = _settings_for(arguments, file) or options.settings_from(arguments)
@@ -83,6 +84,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
         )
     for warning in warnings:
         print_warning(warning)
+    remember_run(arguments.out)
     print_result(f"Saved to {arguments.out}")
     if arguments.report:
         from entrowatch.monitor.report import write_report
