@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from entrowatch.monitor.batch.finding import may_be_recording
+from entrowatch.monitor.runs.verdict_file import VERDICTS_FILE, has_verdicts
 from entrowatch.streamer.disk import walk
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import is_folder_format
@@ -27,16 +28,20 @@ class LabelledRecording:
     """Its path below the folder that was searched, without ``_eeg.edf``."""
     path: Path
     labels: Path
+    """A file of events in SzCORE's form, or the ``verdicts.jsonl`` of the run at ``path``."""
 
 
 def find_labelled_recordings(folder: Path) -> tuple[list[LabelledRecording], list[Path]]:
     """Every recording ``NAME_eeg``, ``NAME_ieeg`` or ``NAME`` with a ``NAME_events.tsv``, and those that have none.
 
     A live run's folder ``NAME`` is a recording too. Its own ``events.tsv`` is what the monitor said, and is no label.
+    A run without a ``NAME_events.tsv`` is labelled by its verdicts, if it has any; ``folder`` may be such a run.
     They are in order of name, with a folder's own files before those of its subfolders.
     """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
+    if has_verdicts(folder):
+        return [LabelledRecording(Path(os.path.abspath(folder)).name, folder, folder / VERDICTS_FILE)], []  # noqa: PTH100
     recordings: dict[Path, list[tuple[bool, int, Path]]] = {}
     for path in sorted(walk(folder, _is_searched), key=lambda path: path.parent.parts):
         match = _RECORDING.fullmatch(path.name)
@@ -50,14 +55,22 @@ def find_labelled_recordings(folder: Path) -> tuple[list[LabelledRecording], lis
     labelled = []
     unlabelled = []
     for stem, candidates in recordings.items():
-        _, rank, path = min(candidates)  # The labels belong to NAME_eeg.edf, and not to a NAME.edf beside it.
+        name = stem.relative_to(folder).as_posix()
         labels = stem.with_name(f"{stem.name}_events.tsv")
-        if labels.exists():
-            labelled.append(LabelledRecording(stem.relative_to(folder).as_posix(), path, labels))
+        with_samples = [candidate for candidate in candidates if not _is_analysed_run(candidate[2])]
+        # The labels belong to NAME_eeg.edf, and not to a NAME.edf beside it.
+        _, rank, path = min(with_samples or candidates)
+        if labels.exists() and with_samples:
+            labelled.append(LabelledRecording(name, path, labels))
+        elif has_verdicts(stem):
+            labelled.append(LabelledRecording(name, stem, stem / VERDICTS_FILE))
         elif rank < len(_USUAL_FORMATS) and not _OTHER_SIGNALS.fullmatch(stem.name):
             unlabelled.append(path)
     if not labelled:
-        raise InputError(f"{folder} holds no NAME_eeg.edf or other recording with a NAME_events.tsv beside it")
+        raise InputError(
+            f"{folder} holds no NAME_eeg.edf or other recording with a NAME_events.tsv beside it,"
+            " and no run with verdicts"
+        )
     return labelled, unlabelled
 
 
@@ -69,4 +82,10 @@ def _is_searched(folder: Path) -> bool:
 
 
 def _is_run(folder: Path) -> bool:
+    if has_verdicts(folder):
+        return True
     return os.access(folder / "raw.xdf", os.F_OK) and not any(folder.glob("*_events.tsv"))
+
+
+def _is_analysed_run(path: Path) -> bool:
+    return has_verdicts(path) and not (path / "raw.xdf").exists()

@@ -36,8 +36,9 @@ def named_recordings(folders: Sequence[Path]) -> tuple[dict[str, LabelledRecordi
         labelled, unlabelled = find_labelled_recordings(folder)
         all_unlabelled += unlabelled
         for found in labelled:
-            recordings[root / found.name] = replace(found, path=found.path.absolute(), labels=found.labels.absolute())
-    names = relative_names(list(recordings), roots)
+            place = root if found.path == folder else root / found.name
+            recordings[place] = replace(found, path=found.path.absolute(), labels=found.labels.absolute())
+    names = relative_names(list(recordings), [root for root in roots if root not in recordings])
     return dict(zip(names, recordings.values(), strict=True)), all_unlabelled
 
 

@@ -4,6 +4,7 @@ import math
 import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 from scipy.special import gammaincinv
 from timescoring.annotations import Annotation
@@ -13,12 +14,12 @@ from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.burden import seizures_in
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.evaluation.dataset import LabelledRecording
+from entrowatch.monitor.evaluation.labels import Labels, read_labelled
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording, TransformedRecording
-from entrowatch.streamer.files.szcore import Seizure, read_events
+from entrowatch.streamer.files.szcore import Seizure
 
 _RATE_HZ = 10
 """The resolution at which timescoring works."""
@@ -97,39 +98,44 @@ def total(scores: Iterable[Score]) -> Score:
 
 def score_recording(labelled: LabelledRecording, settings: Settings) -> Score:
     """Run the engine over one recording and score it. The arguments and the result can be pickled."""
-    recording, seizures = open_labelled(labelled, settings)
+    recording, labels = open_labelled(labelled, settings)
     alerts = [alert for update in play(recording, settings) for alert in update.alerts]
-    return score_alerts(seizures, alerts, recording.duration)
+    return score_alerts(labels.seizures, alerts, recording.duration, labels.unknown)
 
 
-def open_labelled(labelled: LabelledRecording, settings: Settings) -> tuple[Recording, list[Seizure]]:
-    """A recording and its seizures, once they are seen to fit each other.
+def open_labelled(labelled: LabelledRecording, settings: Settings) -> tuple[Recording, Labels]:
+    """A recording and its labels, once they are seen to fit each other.
 
     Of a run, only the samples are played. The changes that were made to its rules must not alter those under test.
     The warnings include what is left out of the channels and of the labels.
     """
-    label_warnings: list[str] = []
-    seizures = read_events(labelled.labels, label_warnings.append)
-    recording = open_recording(labelled.path, settings.input.rate)
+    recording, labels = read_labelled(labelled, settings.input)
     if recording.duration < 1:
         raise InputError(f"{labelled.path} holds less than a second")
-    for seizure in seizures:
+    for seizure in labels.seizures:
         if seizure.onset >= recording.duration:
             raise InputError(
                 f"{labelled.path} ends at {recording.duration:g} s, before its seizure at {seizure.onset:g} s"
             )
-    recording.warnings = [*recording.warnings, *Selection(recording.info, settings.input).warnings, *label_warnings]
-    return TransformedRecording(recording, lambda chunk: [chunk]), seizures
+    recording.warnings = [*recording.warnings, *Selection(recording.info, settings.input).warnings, *labels.warnings]
+    return TransformedRecording(recording, lambda chunk: [chunk]), labels
 
 
-def score_alerts(labelled: Sequence[Seizure], alerts: Sequence[Alert], duration: float) -> Score:
+def score_alerts(
+    labelled: Sequence[Seizure], alerts: Sequence[Alert], duration: float, unknown: Sequence[tuple[float, float]] = ()
+) -> Score:
     """Score the alert log of a recording that lasts ``duration`` seconds.
 
     The detections that are scored are the seizures that ``events.tsv`` would list, which begin at their estimated
-    onsets. A delay runs to the moment at which the alert was raised, which is later.
+    onsets. A delay runs to the moment at which the alert was raised, which is later. The ``unknown`` stretches, each
+    a start and a stop in seconds, are not scored, and neither is a detection that touches one and no labelled seizure.
     """
     detected = seizures_in(alerts, duration)
     raised_times = [alert.time for alert in alerts if alert.rule == SEIZURE_RULE and alert.state == "raised"]
+    is_scored = [_is_known(detection, labelled, unknown) for detection in detected]
+    detected = list(compress(detected, is_scored))
+    raised_times = list(compress(raised_times, is_scored))
+    unknown_seconds = sum(min(stop, duration) - min(start, duration) for start, stop in unknown)
     rules = EventScoring.Parameters()
     scoring = EventScoring(_annotation(labelled, duration), _annotation(detected, duration), rules)
     delays = []
@@ -151,7 +157,7 @@ def score_alerts(labelled: Sequence[Seizure], alerts: Sequence[Alert], duration:
             onset_errors.append(float(detected[matching[0]].onset - onset))
         previous_end = end
     return Score(
-        hours=duration / 3600,
+        hours=max(duration - unknown_seconds, 1 / _RATE_HZ) / 3600,
         seizures=int(scoring.refTrue),
         found=int(scoring.tp),
         false_alerts=int(scoring.fp),
@@ -159,6 +165,12 @@ def score_alerts(labelled: Sequence[Seizure], alerts: Sequence[Alert], duration:
         false_alarms=len(detected) - len(true_alarms),
         onset_errors=tuple(onset_errors),
     )
+
+
+def _is_known(detection: Seizure, labelled: Sequence[Seizure], unknown: Sequence[tuple[float, float]]) -> bool:
+    if any(seizure.onset <= detection.end and seizure.end >= detection.onset for seizure in labelled):
+        return True
+    return not any(start <= detection.end and stop >= detection.onset for start, stop in unknown)
 
 
 def _annotation(seizures: Sequence[Seizure], duration: float) -> Annotation:

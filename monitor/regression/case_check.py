@@ -12,6 +12,7 @@ from entrowatch.monitor.regression.expectations import Expectations, read_expect
 from entrowatch.monitor.regression.replay import CaseOpener, ReplayTask
 from entrowatch.monitor.regression.results import CaseResult
 from entrowatch.monitor.regression.snapshot import OtherFormatError, Snapshot, read_snapshot, write_snapshot
+from entrowatch.monitor.regression.verdict_expectations import with_verdicts
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
 
@@ -43,6 +44,8 @@ class CaseCheck:
         if len(files) > 1:
             raise InputError(f"both {files[0].name} and {files[1].name} are its expectations; keep one")
         self._expectations = read_expectations(files[0]) if files else Expectations()
+        self._expectations, self._about_verdicts = with_verdicts(self._expectations, case)
+        self._input = case.find_input()
         if mode == "alerts_only":
             self._expectations = replace(self._expectations, measure=())
         self._settings = settings_for(case.path, self._expectations.settings)
@@ -52,7 +55,7 @@ class CaseCheck:
 
     def job(self, opener: CaseOpener, lsl: bool) -> Job:
         """The job that replays the case, directly or over LSL."""
-        path = self._case.path
+        path = self._input
         task = ReplayTask(path, opener, self._settings, self._expectations, self._stored_duration_and_span, lsl)
         return Job(self._case.name, task, path)
 
@@ -74,7 +77,7 @@ class CaseCheck:
         comparison = compare(old, new, self._expectations.tolerance) if old else None
         not_stored = _not_yet_stored(old, new) if old else []
         causes = self._causes(comparison)
-        details = _first_lines("", unmet)
+        details = _first_lines("", unmet) + self._about_verdicts
         if comparison:
             details += self._describe(comparison)
         details += [f"warning: {warning}" for warning in played["warnings"]]

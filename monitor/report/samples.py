@@ -10,7 +10,6 @@ from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import StreamInfo
 
@@ -30,7 +29,7 @@ class RunSamples:
         self.problem = ""
         """Why there is no ``recording``. It is empty if there is one."""
         try:
-            self.recording = _open_unchanged(run)
+            self.recording = run.verified_recording()
         except InputError as error:
             self.problem = str(error)
 
@@ -80,20 +79,3 @@ class RunSamples:
 def channels_of(rows: Sequence[Derivation]) -> list[int]:
     """The indices of the recorded channels behind these derivations, in ascending order."""
     return sorted({index for row in rows for index in (row.channel, row.reference) if index is not None})
-
-
-def _open_unchanged(run: Run) -> Recording:
-    """The run's recording. Raises ``InputError`` if it is gone or has changed."""
-    name = run.file.name if run.file else RUN_RECORDING
-    gone = f"{name} has been moved or deleted, or can no longer be read"
-    recording = run.recording()
-    if recording is None:
-        raise InputError(gone)
-    if run.file and run.source_sha256:
-        try:
-            fingerprint = input_fingerprint(run.file)
-        except OSError as error:
-            raise InputError(gone) from error
-        if fingerprint != run.source_sha256:
-            raise InputError(f"{name} has changed since it was analysed: its SHA-256 is not the one in run.json")
-    return recording

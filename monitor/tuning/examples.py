@@ -1,6 +1,5 @@
 """Collecting from a labelled recording the examples that the score is fitted to, in bounded memory."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.evaluation.dataset import LabelledRecording
+from entrowatch.monitor.evaluation.labels import Labels
 from entrowatch.monitor.evaluation.scoring import open_labelled
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.seizure_score.features import FEATURES, NEEDS, Rows, is_scored
@@ -20,7 +20,7 @@ from entrowatch.streamer.files.szcore import Seizure
 _SEIZURE_SECONDS = (6.0, 300.0)
 """The part of a seizure that is learnt from, after its onset. The inputs need some seconds to show it."""
 _MARGIN_SECONDS = (10.0, 60.0)
-"""Before and after a seizure, the EEG counts neither as seizure nor as ordinary."""
+"""Before and after a seizure, or an alert without a verdict, the EEG counts neither as seizure nor as ordinary."""
 _NO_BASELINE_SECONDS = 20.0
 """A seizure that begins this early in a recording has no ordinary EEG to be compared with."""
 _HARDEST_ROWS = 1500
@@ -32,10 +32,10 @@ _LONG_RECORDING_WEIGHT = 6
 
 def collect_examples(labelled: LabelledRecording, person: str, settings: Settings) -> Examples:
     """Play a recording through the engine, and keep some of the score's inputs."""
-    recording, seizures = open_labelled(labelled, settings)
+    recording, labels = open_labelled(labelled, settings)
     # With a model that sees nothing, the baselines never pause. So the examples do not depend on any earlier model.
     measures = {**settings.measures, SCORE: ScoreSettings(enabled=True, model=Model.neutral().to_text())}
-    collector = _Collector(seizures)
+    collector = _Collector(labels)
     for _ in play(recording, replace(settings, measures=measures, rules={}), observer=collector.add):
         pass
     weight = _LONG_RECORDING_WEIGHT if recording.duration > _LONG_RECORDING_SECONDS else 1
@@ -43,8 +43,9 @@ def collect_examples(labelled: LabelledRecording, person: str, settings: Setting
 
 
 class _Collector:
-    def __init__(self, seizures: Sequence[Seizure]) -> None:
-        self._seizures: dict[Seizure, list[Rows]] = {seizure: [] for seizure in seizures}
+    def __init__(self, labels: Labels) -> None:
+        self._seizures: dict[Seizure, list[Rows]] = {seizure: [] for seizure in labels.seizures}
+        self._unknown = labels.unknown
         self._steps = 0
         self._random = np.random.default_rng(0)
         self._ordinary = [np.empty((0, len(FEATURES)), dtype=np.float32)]
@@ -59,6 +60,8 @@ class _Collector:
         times = times[every_other]
         features = features[every_other]
         is_ordinary = np.ones(len(times), dtype=bool)
+        for start, stop in self._unknown:
+            is_ordinary &= (times < start - _MARGIN_SECONDS[0]) | (times > stop + _MARGIN_SECONDS[1])
         for seizure, parts in self._seizures.items():
             since = times - seizure.onset
             is_ordinary &= (since < -_MARGIN_SECONDS[0]) | (since > seizure.duration + _MARGIN_SECONDS[1])

@@ -23,12 +23,12 @@ def score_shifts(labelled: LabelledRecording, settings: Settings, shifts: Sequen
 
     To measure the recording only once, copies of the seizure rule with shifted limits run side by side.
     """
-    recording, seizures = open_labelled(labelled, settings)
+    recording, labels = open_labelled(labelled, settings)
     rule = settings.rules[SEIZURE_RULE]
     rules = {SEIZURE_RULE if shift == 0 else f"shift {shift}": _shifted(rule, shift) for shift in shifts}
     alerts = [alert for update in play(recording, replace(settings, rules=rules)) for alert in update.alerts]
     logs = ([replace(alert, rule=SEIZURE_RULE) for alert in alerts if alert.rule == name] for name in rules)
-    return [score_alerts(seizures, log, recording.duration) for log in logs]
+    return [score_alerts(labels.seizures, log, recording.duration, labels.unknown) for log in logs]
 
 
 def best_shift(shifts: Sequence[float], scores: Iterable[Sequence[Score]]) -> float:

@@ -1,6 +1,7 @@
 """Score the seizure alerts against labelled recordings.
 
-Every recording NAME_eeg, NAME_ieeg or NAME below DIR is scored against its NAME_events.tsv, by SzCORE's rules.
+Every recording NAME_eeg, NAME_ieeg or NAME below DIR is scored against its NAME_events.tsv, by SzCORE's rules. A run
+that has none is scored against its verdicts.
 """
 
 import argparse
@@ -47,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out:
         create_run_folder(arguments.out)
     for path in unlabelled:
-        print(printable(f"Not scored: {path} has no _events.tsv"), file=sys.stderr)
+        print(printable(f"Not scored: {path} has no _events.tsv and no verdicts"), file=sys.stderr)
 
     runner = Runner(arguments.jobs, arguments.scheduler)
     batch_name = f"evaluate {[folder.resolve() for folder in arguments.folders]}"

@@ -95,7 +95,7 @@ def make_tuner(arguments: argparse.Namespace, settings: "Settings") -> "Tuner":
 
     recordings, unlabelled = named_recordings(arguments.folders)
     for path in unlabelled:
-        print_warning(f"{path} has no _events.tsv, and is not used")
+        print_warning(f"{path} has no _events.tsv and no verdicts, and is not used")
     same = [[name.strip() for name in names.split(",")] for names in arguments.same_person]
     known = sorted(set(map(person_of, recordings)))
     for person in (person for names in same for person in names if person not in known):
