@@ -149,9 +149,13 @@ class Rule:
         return [self._clear(self._ongoing, time, reason)] if self._ongoing else []
 
     def limits(self, shown: Collection[str]) -> Iterator[Limit]:
-        """The limits on the measures ``shown`` that can be drawn over the recorded channels, each once."""
+        """The limits on the measures ``shown`` that can be drawn over the recorded channels, each once.
+
+        Those of ``confirm`` come first, because every alert has to pass them.
+        """
         drawn = set()
-        for check in self._checks["raise"].walk():
+        roots = [self._checks[key] for key in ("confirm", "raise") if key in self._checks]
+        for check in (check for root in roots for check in root.walk()):
             measure = check.settings.measure
             comparison = check.settings.baseline
             if measure is None or measure not in shown or (comparison != "none" and not self.montage.is_recorded):
