@@ -28,7 +28,7 @@ def open_view(session: "Session", headless: bool, folder: Path | None) -> Callab
         session.attach("display", history.add_without_samples)
         return terminal.open()
 
-    history = History(columns, step)
+    history = History(columns, step, settings=session.settings)
     terminal = TerminalView(session, history, folder)
     session.attach("display", history.add, previews=True)
 

@@ -12,6 +12,7 @@ from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.display.window import Window
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.viewmodel import summary
+from entrowatch.monitor.viewmodel.detail import strongest_label
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
@@ -116,14 +117,15 @@ class LiveWindow(Window):
         return self._status.info is None or self._status.silence > summary.STALE_AFTER_SECONDS
 
     def _suggest_alert_channel(self) -> None:
-        """Until the user picks a channel, show the details of the first one that the latest alert names."""
+        """Unless the page is paused, show the details of a new alert's strongest derivation."""
         events = self.view.history.events
         count = events.count("physiological")
         if count != self._alerts_seen:
             self._alerts_seen = count
             event = events.latest("physiological")
             if event and event.alert and event.alert.channels and not self.view.paused:
-                self.view.suggested_channel = event.alert.channels[0]
+                self.view.chosen_channel = ""
+                self.view.suggested_channel = strongest_label(event.alert, self.view.history)
 
     def _load_recording(self) -> None:
         """Open the run's own recording for EEG that has left the memory. Indexing it is slow, so a thread does it."""

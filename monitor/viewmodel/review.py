@@ -22,6 +22,7 @@ from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EVENTS_PER_KIND
 from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.missing_trends import MissingTrends
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
@@ -53,11 +54,15 @@ class Review:
         self.is_loaded = False
         self.problem = ""
         """Why loading stopped early, if it did."""
+        self.missing_trends: MissingTrends | None = None
+        """``load`` goes on computing these, even once the rest is loaded."""
         self._loader = loader
 
     def load(self, seconds: float) -> None:
         """Go on loading for about this many seconds."""
         deadline = time.monotonic() + seconds
+        if self.missing_trends is not None:
+            self.missing_trends.compute(seconds / 2)
         try:
             for reached in self._loader:
                 self.loaded_to = reached
@@ -73,13 +78,14 @@ def review_recording(recording: Recording, settings: Settings) -> Review:
     """A review of a recording, which the live engine measures as it loads."""
     if not recording.duration:
         raise InputError(f"{recording.info.name} holds no samples")
-    history = History(settings.columns, settings.analysis.step_seconds, recording.duration, _BUDGET_BYTES)
+    history = History(settings.columns, settings.analysis.step_seconds, recording.duration, _BUDGET_BYTES, settings)
     history.end = recording.duration
     history.clock = Clock(recording.started)
     _read_samples_from(history, recording, settings)
     for marker in recording.markers:
         history.events.add_item(marker)
     review = Review(recording.info.name, history, _measure(recording, settings, history))
+    review.missing_trends = MissingTrends(history, recording, settings)
     review.warnings += recording.warnings
     return review
 
@@ -101,7 +107,7 @@ def review_run(run: Run) -> Review:
     end = run.duration
     if recording and not run.header["finished"]:
         end = max(end, recording.duration)
-    history = History(columns, step, end, _BUDGET_BYTES)
+    history = History(columns, step, end, _BUDGET_BYTES, run.settings)
     history.end = end
     history.clock = Clock.of_run(run)
     history.mode = run.header["form"]
@@ -124,6 +130,7 @@ def review_run(run: Run) -> Review:
     if not run.header["finished"]:
         review.warnings.append("the run did not end cleanly, or is still going")
     if recording:
+        review.missing_trends = MissingTrends(history, recording, run.settings)
         review.warnings += recording.warnings
     return review
 
@@ -163,7 +170,7 @@ def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iter
     settings = run.settings
     limits_by_channels: dict[tuple[str, ...], list[Limit]] = {}
     for steps in batches:
-        history.trends.add(steps)
+        history.add_steps(steps)
         stride = math.ceil(_BURDEN_STEP_SECONDS * len(steps) / max(np.ptp(steps.times), _BURDEN_STEP_SECONDS))
         history.add_burden(steps.times, [_burden_at(seizures, time) for time in steps.times[::stride].tolist()])
         # The rules do not read the offline measures, so those have no limits.

@@ -8,10 +8,12 @@ from typing import Any, TypeVar
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.dsp.iir import Filters
 from entrowatch.monitor.montage import Derivation
+from entrowatch.monitor.viewmodel.detail import derivation_named, strongest_label
 from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import REFERENTIAL, by_side, channel_pages, montages_for
 from entrowatch.monitor.viewmodel.theme import DARK, Theme
+from entrowatch.monitor.viewmodel.trend_choice import TrendChoice
 from entrowatch.monitor.viewmodel.trends import DAY
 
 PAGE_SECONDS = (2, 5, 10, 15, 20, 30, 60)
@@ -77,6 +79,7 @@ class View:
     def __post_init__(self) -> None:
         # The stream is copied once a frame, because another thread may change the history's at any moment.
         self.info, self.channels = self.history.stream
+        self.trend_choice = TrendChoice(self.history)
         self.map_measures = self.history.default_measures
         """The measures of the heat maps."""
         self.focus_measure = self.map_measures[0] if self.map_measures else ""
@@ -144,11 +147,11 @@ class View:
         self._trend_stop = None
 
     def go_to(self, event: RunEvent) -> None:
-        """Show the start of an event, and for an alert one of its channels."""
+        """Show the start of an event, and for an alert its strongest derivation in detail."""
         self.pause_at(event.page_start(self.page_seconds) + self.page_seconds)
         self.current_event = event
-        if event.alert and event.alert.channels and self.channel not in event.alert.channels:
-            self.select_channel(event.alert.channels[0])
+        if event.alert:
+            self.select_channel(strongest_label(event.alert, self.history))
 
     def adjacent_event(self, events: Sequence[RunEvent], by: int) -> RunEvent | None:
         """The next (``by`` is 1) or the previous (−1) of ``events``, which are in order of time."""
@@ -231,19 +234,26 @@ class View:
         return min(SENSITIVITIES, key=lambda choice: abs(math.log(choice / fitted)))
 
     @property
-    def channel(self) -> str:
-        """The name of the channel that is shown in detail. It is empty while there are no channels."""
+    def derivation(self) -> Derivation | None:
+        """The channel, or the difference of two, that is shown in detail. It is None while there are no channels."""
         for name in (self.chosen_channel, self.suggested_channel):
-            if name in self.channels:
-                return name
-        return by_side(self.channels)[0].label if self.channels else ""
+            if derivation := derivation_named(name, self.channels):
+                return derivation
+        return by_side(self.channels)[0] if self.channels else None
+
+    @property
+    def channel(self) -> str:
+        """The name of the first recorded channel of ``derivation``. It is empty while there are no channels."""
+        derivation = self.derivation
+        return self.channels[derivation.channel] if derivation else ""
 
     def select_channel(self, name: str) -> None:
-        """Show a channel in detail, and turn to a page that has it."""
-        if name not in self.channels:
+        """Show a channel, or a derivation such as ``F8-T4``, in detail, and turn to a page that has it."""
+        derivation = derivation_named(name, self.channels)
+        if derivation is None:
             return
         self.chosen_channel = name
-        index = self.channels.index(name)
+        index = derivation.channel
         pages = [page for page, rows in enumerate(self.channel_pages) if any(row.channel == index for row in rows)]
         if pages and self.channel_page % len(self.channel_pages) not in pages:
             self.channel_page = pages[0]

@@ -73,7 +73,7 @@ def watching(drive, send, tmp_path):
         def start(recording=None, speed=1.0, name=None):
             name, settings = name or unique(), one_rule()
             run = stack.enter_context(LiveRun(settings, name, tmp_path / "run"))
-            history = History(settings.columns, settings.analysis.step_seconds)
+            history = History(settings.columns, settings.analysis.step_seconds, settings=settings)
             run.session.attach("display", history.add)
             driver = drive(LiveWindow(run.session, history, run.out))
             driver.run, driver.finish = run, stack.close
