@@ -100,7 +100,7 @@ class ReviewWindow(Window):
         when = history.clock.span_text(event.start, min(event.stop, history.end))
         if event.alert is None:
             return Assessment("plain", event.title, when, "ADDED IN REVIEW", reason="The monitor raised no alert")
-        reason = f"Raised at {history.clock.text(event.alert.time)}. {event.detail}"
+        reason = f"Raised at {history.clock.text(event.alert.time)}: {event.detail}"
         verdict = event.verdict
         tag = f"{event.priority} priority" if verdict.status == "unreviewed" else verdict.text
         if verdict.is_moved:

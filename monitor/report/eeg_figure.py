@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from entrowatch.monitor.alerts.alert import Alert
-from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
+from entrowatch.monitor.alerts.verdicts import ReviewedEvent
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.montage import FEWEST_PAIRS, Derivation, Montage, is_recorded_bipolar, longitudinal_chains
@@ -18,12 +18,16 @@ from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.samples import RunSamples, channels_of
 from entrowatch.monitor.report.text import one_line, unit_text, why_end_unseen
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.events import LEAD_IN_SECONDS
 from entrowatch.monitor.viewmodel.rows import REFERENTIAL, rows_of
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.streamer.items import StreamInfo
 
 _PAGE_SECONDS = 15.0
-_SECONDS_BEFORE_ONSET = 4
+_SECONDS_BEFORE_REVIEWED_ONSET = 5
+"""A reader's onset needs less EEG before it than the monitor's estimate, which is often late."""
+_ALERT_MARGIN_SECONDS = 1.5
+"""The alert is at least this far from either edge of its page."""
 _SECONDS_AFTER = 5
 """How much a page shows after the alert, or after the end of the episode."""
 _MAX_ROWS = 26
@@ -55,21 +59,30 @@ class EegPage:
     """The montage and the filters, in words."""
 
 
-def page_starts(episode: Episode, run_end: float, max_pages: int) -> dict[str, float]:
-    """The run times at which the pages of an episode begin, by their title and in order of time.
+def page_starts(event: ReviewedEvent, run_end: float, max_pages: int) -> dict[str, float]:
+    """The run times at which the pages of an event begin, by their title and in order of time.
 
-    The pages show the alert, the onset, the end and the middle, in that order of preference.
+    The pages show the alert, the onset, the end and the middle, in that order of preference. The onset and the end are
+    the reader's, if there are any.
     """
-    alert = episode.raised.time
-    delay = alert - episode.start
-    if delay <= _PAGE_SECONDS - 3:
-        starts = {"Onset and alert": episode.start - min(_SECONDS_BEFORE_ONSET, (_PAGE_SECONDS - delay) / 2)}
+    episode = event.episode
+    alert = episode.raised.time if episode else event.start
+    lead_in = LEAD_IN_SECONDS if event.verdict.onset is None else _SECONDS_BEFORE_REVIEWED_ONSET
+    onset_page = event.start - lead_in
+    if episode is None:
+        starts = {"Onset": onset_page}
+    elif onset_page <= alert <= onset_page + _PAGE_SECONDS - _ALERT_MARGIN_SECONDS:
+        starts = {"Onset and alert": onset_page}
     else:
-        starts = {"Alert": alert + _SECONDS_AFTER - _PAGE_SECONDS, "Onset": episode.start - _SECONDS_BEFORE_ONSET}
-    if not why_end_unseen(episode) and episode.stop > max(starts.values()) + _PAGE_SECONDS:
-        starts["End"] = episode.stop + _SECONDS_AFTER - _PAGE_SECONDS
-    middle = (alert + episode.stop - _PAGE_SECONDS) / 2
-    if episode.is_seizure and middle > alert + _PAGE_SECONDS / 2:
+        # Where there is room for both, the page of the alert repeats little of the one before it.
+        alert_page = alert + _SECONDS_AFTER - _PAGE_SECONDS
+        if max_pages > 1 and onset_page < alert_page:
+            alert_page = max(alert_page, min(onset_page + _PAGE_SECONDS, alert - _ALERT_MARGIN_SECONDS))
+        starts = {"Alert": alert_page, "Onset": onset_page}
+    if _is_end_known(event) and event.stop > max(starts.values()) + _PAGE_SECONDS:
+        starts["End"] = event.stop + _SECONDS_AFTER - _PAGE_SECONDS
+    middle = (alert + event.stop - _PAGE_SECONDS) / 2
+    if event.rule == SEIZURE_RULE and middle > alert + _PAGE_SECONDS / 2:
         starts["Middle"] = middle
     # Pages are moved into the run. Of two that then coincide, the preferred one stays.
     titles: dict[float, str] = {}
@@ -78,11 +91,11 @@ def page_starts(episode: Episode, run_end: float, max_pages: int) -> dict[str, f
     return {titles[start]: start for start in sorted(titles)}
 
 
-def read_page(samples: RunSamples, title: str, start: float, alert: Alert) -> EegPage | None:
+def read_page(samples: RunSamples, title: str, start: float, alert: Alert | None) -> EegPage | None:
     """Read and filter the page that begins at run time ``start``. Returns None if there are no samples."""
     stop = start + _PAGE_SECONDS
     # If the channels change within the page, it shows those that raised the alert.
-    just_before_alert = min(max(start, alert.time - 0.1), stop - 0.1)
+    just_before_alert = min(max(start, alert.time - 0.1 if alert else start), stop - 0.1)
     info = samples.info_at(just_before_alert, stop) or samples.info_at(start, stop)
     if info is None:
         return None
@@ -103,15 +116,15 @@ def read_page(samples: RunSamples, title: str, start: float, alert: Alert) -> Ee
     return EegPage(title, start, rows, raised_alert, times[shown], traces[shown], info, unit, description)
 
 
-def draw_pages(pages: Sequence[EegPage], episode: Episode, clock: Clock) -> list[Picture]:
+def draw_pages(pages: Sequence[EegPage], event: ReviewedEvent, clock: Clock) -> list[Picture]:
     """Draw the pages at the sensitivity of the first that has a signal, except any whose signal is too large for it."""
     spacings = [_row_spacing(page) for page in pages]
     common = next((spacing for spacing in spacings if spacing), 100.0)
     spacings = [spacing if spacing >= 1.5 * common else common for spacing in spacings]
-    return [_draw_page(page, spacing, episode, clock) for page, spacing in zip(pages, spacings, strict=True)]
+    return [_draw_page(page, spacing, event, clock) for page, spacing in zip(pages, spacings, strict=True)]
 
 
-def _choose_rows(names: tuple[str, ...], alert: Alert) -> tuple[tuple[Derivation, ...], tuple[bool, ...], str]:
+def _choose_rows(names: tuple[str, ...], alert: Alert | None) -> tuple[tuple[Derivation, ...], tuple[bool, ...], str]:
     """The rows of a page, whether each raised the alert, and the name of the montage.
 
     The standard montage comes first, and below it any other derivation that raised the alert.
@@ -119,11 +132,11 @@ def _choose_rows(names: tuple[str, ...], alert: Alert) -> tuple[tuple[Derivation
     chains = () if is_recorded_bipolar(names) else longitudinal_chains(names)
     is_bipolar = len(chains) >= FEWEST_PAIRS
     rows = list(chains if is_bipolar else rows_of(names, REFERENTIAL))
-    labels = alert.values.get("derivations")
+    labels = alert.values.get("derivations") if alert else None
     if labels:
         causes = [row for row in Montage(names, bipolar=True).derivations if row.label in labels]
     else:
-        causes = [Derivation(name, index) for index, name in enumerate(names) if name in alert.channels]
+        causes = [Derivation(name, index) for index, name in enumerate(names) if alert and name in alert.channels]
     rows += [cause for cause in causes if not any(_shows(row, cause) for row in rows)]
     raised_alert = {row: any(_shows(row, cause) for cause in causes) for row in rows}
     # Of too many rows, a bipolar page keeps its chains, and any other page keeps those that raised the alert.
@@ -172,7 +185,7 @@ def _row_spacing(page: EegPage) -> float:
     return next(decade * factor for factor in (1, 1.5, 2, 3, 5, 7, 10) if decade * factor >= needed)
 
 
-def _draw_page(page: EegPage, spacing: float, episode: Episode, clock: Clock) -> Picture:
+def _draw_page(page: EegPage, spacing: float, event: ReviewedEvent, clock: Clock) -> Picture:
     stop = page.start + _PAGE_SECONDS
     starts_chain = [False, *(_is_new_chain(above, row) for above, row in pairwise(page.rows))]
     positions = np.arange(len(page.rows)) + _CHAIN_GAP_ROWS * np.cumsum(starts_chain)
@@ -184,10 +197,12 @@ def _draw_page(page: EegPage, spacing: float, episode: Episode, clock: Clock) ->
     panel.vlines(whole_seconds, 0, 1, transform=full_height, color=LIGHT.grid, lw=0.5, zorder=1)
     is_missing = np.isnan(page.traces).all(axis=1).tolist()
     panel.fill_between(page.times, 0, 1, is_missing, transform=full_height, color=NO_DATA_COLOUR, lw=0)
-    _mark_episode(panel, episode, page.start, stop)
+    _mark_event(panel, event, page.start, stop)
     _draw_scale_bar(panel, stop, positions[-1], f"{spacing:g} {page.unit}")
     drawing.time_axis([panel], clock, page.start, stop)
-    caption = f"{page.description}; negative up; {spacing:g} {page.unit} between rows. ● raised the alert."
+    caption = f"{page.description}; negative up; {spacing:g} {page.unit} between rows."
+    if any(page.raised_alert):
+        caption += " ● raised the alert."
     if page.unit != "µV":
         caption += " The source does not say its unit."
     if (np.abs(page.traces) > _CLIP_ROWS * spacing).any():
@@ -213,16 +228,26 @@ def _is_new_chain(above: Derivation, row: Derivation) -> bool:
     return above.side != row.side if row.reference is None else above.reference != row.channel
 
 
-def _mark_episode(panel: Axes, episode: Episode, start: float, stop: float) -> None:
-    """Draw a labelled line at the onset, the alert and the end, where these lie on the page."""
-    marks = [(episode.start, "estimated onset ", "right", "--"), (episode.raised.time, " alert", "left", "-")]
-    if not why_end_unseen(episode) and episode.stop > episode.raised.time + 1:
-        marks.append((episode.stop, " estimated end", "left", "--"))
+def _is_end_known(event: ReviewedEvent) -> bool:
+    return event.episode is None or event.verdict.end is not None or not why_end_unseen(event.episode)
+
+
+def _mark_event(panel: Axes, event: ReviewedEvent, start: float, stop: float) -> None:
+    """Draw a labelled line at each time of the event that lies on the page. Those of the reader are green."""
+    marks = []
+    if episode := event.episode:
+        marks += [(episode.start, "estimated onset ", "right", "--"), (episode.raised.time, " alert", "left", "-")]
+        if not why_end_unseen(episode) and episode.stop > episode.raised.time + 1:
+            marks.append((episode.stop, " estimated end", "left", "--"))
     full_height = panel.get_xaxis_transform()
     for time, label, alignment, line_style in marks:
         if start <= time <= stop:
             panel.axvline(time, color=LIGHT.accent, lw=1, ls=line_style)
             panel.text(time, 1.005, label, transform=full_height, ha=alignment, va="bottom", color=LIGHT.accent)
+    for moved, label in ((event.verdict.onset, " reviewed onset"), (event.verdict.end, " reviewed end")):
+        if event.verdict.is_accepted and moved is not None and start <= moved <= stop:
+            panel.axvline(moved, color=LIGHT.good, lw=1.4)
+            panel.text(moved, 0.995, label, transform=full_height, va="top", color=LIGHT.good, weight="bold")
 
 
 def _draw_scale_bar(panel: Axes, stop: float, bottom: float, label: str) -> None:

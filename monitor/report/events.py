@@ -1,13 +1,15 @@
-"""Each physiological alert with its evidence and, as far as there is room, its EEG."""
+"""Each patient alert and added seizure with its evidence, its notes and, as far as there is room, its EEG."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.verdicts import ReviewedEvent
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.report import course_figure, eeg_figure
 from entrowatch.monitor.report.drawing import Picture
 from entrowatch.monitor.report.focus import by_importance
+from entrowatch.monitor.report.notes import Note
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.reader import Run
@@ -25,58 +27,77 @@ _MAX_COURSE_SECONDS = 900.0
 
 @dataclass(eq=False)
 class ReportedEvent:
-    """An episode as the page shows it. ``draw_events`` adds the pictures."""
+    """An alert or an added seizure as the page shows it. ``draw_events`` adds the pictures."""
 
     number: int
-    episode: Episode
-    setting: str
+    reviewed: ReviewedEvent
+    notes: list[Note]
+    setting: str = ""
     """The key of the part of the rule that holds all the evidence."""
-    evidence: list[EvidenceRow]
+    evidence: list[EvidenceRow] = field(default_factory=list)
     is_drawn: bool = False
     course: Picture | None = None
     eeg: list[Picture] = field(default_factory=list)
 
+    @property
+    def episode(self) -> Episode | None:
+        """What the monitor said. It is None for an added seizure."""
+        return self.reviewed.episode
 
-def list_events(episodes: Sequence[Episode], columns: Mapping[str, Column]) -> list[ReportedEvent]:
-    """The most important episodes in their given order, each with its number among all episodes."""
-    listed = set(by_importance(episodes)[:_MAX_LISTED])
-    return [_describe(number, episode, columns) for number, episode in enumerate(episodes, 1) if episode in listed]
+
+def list_events(
+    events: Sequence[ReviewedEvent], notes: Sequence[Note], columns: Mapping[str, Column]
+) -> list[ReportedEvent]:
+    """The most important events in their given order, each with its notes and its number among all events."""
+    listed = set(_by_importance(events)[:_MAX_LISTED])
+    reported = []
+    for number, event in enumerate(events, 1):
+        if event in listed:
+            own_notes = [note for note in notes if note.event == event.key]
+            evidence = evidence_table(event.episode.raised, columns) if event.episode else ("", [])
+            reported.append(ReportedEvent(number, event, own_notes, *evidence))
+    return reported
 
 
 def draw_events(run: Run, events: Sequence[ReportedEvent], columns: Mapping[str, Column], samples: RunSamples) -> None:
     """Add pictures to the most important events. Each gets one page of EEG, and more while there are pages to spare."""
-    event_of = {event.episode: event for event in events}
-    drawn = by_importance(event_of)[:MAX_EEG_PAGES]
+    reported = {event.reviewed: event for event in events}
+    drawn = _by_importance(list(reported))[:MAX_EEG_PAGES]
     spare_pages = MAX_EEG_PAGES - len(drawn)
-    for episode in drawn:
-        starts = eeg_figure.page_starts(episode, run.duration, 1 + spare_pages)
+    for event in drawn:
+        starts = eeg_figure.page_starts(event, run.duration, 1 + spare_pages)
         spare_pages -= len(starts) - 1
-        _draw_event(run, event_of[episode], starts, columns, samples)
+        _draw_event(run, reported[event], starts, columns, samples)
+
+
+def _by_importance(events: Sequence[ReviewedEvent]) -> list[ReviewedEvent]:
+    """The added seizures, then the alerts in their order of importance, with the rejected ones last."""
+    alerts = {event.episode: event for event in events if event.episode}
+    ordered = [event for event in events if event.episode is None] + [alerts[each] for each in by_importance(alerts)]
+    return sorted(ordered, key=lambda event: event.verdict.status == "rejected")
 
 
 def _draw_event(
     run: Run, event: ReportedEvent, page_starts: Mapping[str, float], columns: Mapping[str, Column], samples: RunSamples
 ) -> None:
     episode = event.episode
-    start = max(0.0, episode.start - _CONTEXT_SECONDS)
-    stop = max(start + 1, min(episode.stop + _CONTEXT_SECONDS, start + _MAX_COURSE_SECONDS, run.duration))
+    alert = episode.raised if episode else None
+    start = max(0.0, event.reviewed.start - _CONTEXT_SECONDS)
+    stop = max(start + 1, min(event.reviewed.stop + _CONTEXT_SECONDS, start + _MAX_COURSE_SECONDS, run.duration))
     try:
-        read = [eeg_figure.read_page(samples, title, time, episode.raised) for title, time in page_starts.items()]
+        read = [eeg_figure.read_page(samples, title, time, alert) for title, time in page_starts.items()]
         pages = [page for page in read if page is not None]
-        trace = course_figure.read_trace(samples, pages[0], start, stop) if pages else None
+        trace = course_figure.read_trace(samples, pages[0], start, stop) if pages and episode else None
     except (InputError, OSError) as error:
         samples.give_up(f"the recording cannot be read: {error}")
         pages = []
         trace = None
-    overview = Overview(run, start, stop, episode.raised.channels)
     clock = Clock.of_run(run)
     event.is_drawn = True
-    event.eeg = eeg_figure.draw_pages(pages, episode, clock)
-    event.course = course_figure.draw_course(overview, trace, columns, episode, _limits(run, episode), clock)
-
-
-def _describe(number: int, episode: Episode, columns: Mapping[str, Column]) -> ReportedEvent:
-    return ReportedEvent(number, episode, *evidence_table(episode.raised, columns))
+    event.eeg = eeg_figure.draw_pages(pages, event.reviewed, clock)
+    if episode is not None:
+        overview = Overview(run, start, stop, episode.raised.channels)
+        event.course = course_figure.draw_course(overview, trace, columns, episode, _limits(run, episode), clock)
 
 
 def _limits(run: Run, episode: Episode) -> dict[str, list[float]]:

@@ -10,6 +10,13 @@ import numpy as np
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.alerts.settings import Condition
+from entrowatch.monitor.alerts.verdicts import (
+    ReviewedEvent,
+    accepted_seizures,
+    counts_text,
+    remaining_seizures,
+    unreviewed_seizures,
+)
 from entrowatch.monitor.report.overview import ARTEFACTS, USABLE, Overview
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.report.text import (
@@ -27,6 +34,7 @@ from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.viewmodel.setting_names import change_text
 
 _MAX_QUALITY_ROWS = 32
 # The page warns unless more than this fraction was monitored, and fewer than these seconds were not.
@@ -47,8 +55,19 @@ class SummaryTile:
     """``alarm``, ``warning`` or empty. No tile is green, because the absence of an alert does not show health."""
 
 
-def summary_tiles(episodes: Sequence[Episode], overview: Overview) -> list[SummaryTile]:
-    """The tiles for seizure alerts, monitored time, other EEG alerts and technical alerts."""
+@dataclass(frozen=True)
+class RuleChange:
+    """A change to a rule at a run time, in words and with the key of its setting."""
+
+    time: float
+    text: str
+    setting: str
+
+
+def summary_tiles(
+    episodes: Sequence[Episode], reviewed: Sequence[ReviewedEvent] | None, overview: Overview
+) -> list[SummaryTile]:
+    """The tiles for seizure alerts, the review if there is one, monitored time, other and technical alerts."""
     seizures = [episode for episode in episodes if episode.is_seizure]
     technical = [episode for episode in episodes if episode.raised.kind == "technical"]
     others = [episode for episode in episodes if episode.raised.kind != "technical" and not episode.is_seizure]
@@ -56,6 +75,7 @@ def summary_tiles(episodes: Sequence[Episode], overview: Overview) -> list[Summa
     monitored = f"{length_text(overview.monitored_seconds)} of {length_text(overview.stop)}"
     return [
         _seizure_tile(seizures, overview),
+        *([] if reviewed is None else [_review_tile(reviewed, overview)]),
         SummaryTile(
             "Monitored", percent_text(fraction), monitored, "warning" if _is_poorly_monitored(overview) else ""
         ),
@@ -64,19 +84,20 @@ def summary_tiles(episodes: Sequence[Episode], overview: Overview) -> list[Summa
     ]
 
 
-def worst_hour_burden(seizures: Sequence[Episode]) -> float:
-    """The largest fraction of any 60 minutes that these seizures fill. They must be in order of onset.
+def worst_hour_burden(seizures: Sequence[tuple[float, float]]) -> float:
+    """The largest fraction of any 60 minutes that seizures with these onsets and ends fill. They must be in order.
 
     Only hours that begin with a seizure are tried, because one of the worst hours always does.
     """
     worst_seconds = 0.0
-    for first, seizure in enumerate(seizures):
-        hour_end = seizure.start + _HOUR_SECONDS
+    for first, (hour_start, _) in enumerate(seizures):
+        hour_end = hour_start + _HOUR_SECONDS
         seconds = 0.0
         for index in range(first, len(seizures)):
-            if seizures[index].start >= hour_end:
+            start, stop = seizures[index]
+            if start >= hour_end:
                 break
-            seconds += min(seizures[index].stop, hour_end) - seizures[index].start
+            seconds += min(stop, hour_end) - start
         worst_seconds = max(worst_seconds, seconds)
     return worst_seconds / _HOUR_SECONDS
 
@@ -87,6 +108,7 @@ def caveats(
     """The sentences that the reader has to know before trusting the counts."""
     yield from _coverage_caveats(run, episodes, overview, at)
     yield from _recording_caveats(run, samples)
+    yield from _review_caveats(run, at)
     if SEIZURE_RULE not in run.settings.rules or not run.settings.rules[SEIZURE_RULE].enabled:
         yield "The seizure rule was switched off at the start."
     changes = sum(command.action == "set" for command in run.commands)
@@ -125,20 +147,19 @@ def totals_by_title(episodes: Sequence[Episode]) -> list[tuple[str, int, float]]
     return [(title, len(seconds), sum(seconds)) for title, seconds in lengths.items()]
 
 
-def notes_and_changes(run: Run) -> list[tuple[float, str, str]]:
-    """The run time, the kind and the text of each note and each change to a rule, in order of time."""
+def rule_changes(run: Run) -> list[RuleChange]:
+    """The changes that were made to the rules during the run, in order of time."""
     values = _settings_by_key(run.settings)
-    entries = []
+    changes = []
     for command in run.commands:
-        details = command.details
-        if command.action == "note":
-            entries.append((details.get("at", command.time), "Note", str(details.get("text", ""))))
-        elif command.action == "set":
-            key = str(details.get("key"))
-            value = _toml_text(details.get("value"))
-            entries.append((command.time, "Change", f"{key}: {values.get(key, 'not set')} → {value}"))
-            values[key] = value
-    return sorted(entries, key=lambda entry: entry[0])
+        if command.action == "set":
+            key = str(command.details.get("key"))
+            old = values.get(key, "not set")
+            values[key] = _toml_text(command.details.get("value"))
+            old_words = old.strip('"')
+            words = f"{change_text(command.details)} (was {old_words})"
+            changes.append(RuleChange(command.time, words, f"{key}: {old} → {values[key]}"))
+    return changes
 
 
 def changed_settings(run: Run) -> list[tuple[str, str, str]]:
@@ -177,8 +198,26 @@ def _seizure_tile(seizures: Sequence[Episode], overview: Overview) -> SummaryTil
     if len(seizures) > 1:
         detail += f" in all, the longest {length_text(max(lengths))}"
     if overview.stop >= _HOUR_SECONDS:
-        detail += f"; burden {percent_text(worst_hour_burden(seizures))} in the worst hour"
+        detail += f"; {_burden_text([(seizure.start, seizure.stop) for seizure in seizures])}"
     return SummaryTile(label, f"{len(seizures):,}", detail, "alarm")
+
+
+def _review_tile(events: Sequence[ReviewedEvent], overview: Overview) -> SummaryTile:
+    seizures = accepted_seizures(events)
+    is_open = bool(unreviewed_seizures(events))
+    details = [counts_text(event.verdict for event in events if event.rule == SEIZURE_RULE) or "none was added"]
+    if seizures:
+        details.append(f"{length_text(sum(seizure.duration for seizure in seizures))} in all")
+    remaining = [(seizure.onset, seizure.end) for seizure in remaining_seizures(events)]
+    if remaining and overview.stop >= _HOUR_SECONDS:
+        details.append(_burden_text(remaining) + (", with those that have no verdict" if is_open else ""))
+    css_class = "alarm" if seizures else ""
+    count = f"≥ {len(seizures):,}" if is_open else f"{len(seizures):,}"
+    return SummaryTile("Seizures after review", count, "; ".join(details), "warning" if is_open else css_class)
+
+
+def _burden_text(seizures: Sequence[tuple[float, float]]) -> str:
+    return f"burden {percent_text(worst_hour_burden(seizures))} in the worst hour"
 
 
 def _commonest_titles(episodes: Sequence[Episode]) -> str:
@@ -222,6 +261,19 @@ def _recording_caveats(run: Run, samples: RunSamples) -> Iterator[str]:
             f"{run.file.name} could not be verified as the file that was analysed, because the run stores no hash of"
             " it. Its channels, sampling frequency and length fit the run, so any EEG below is taken from it."
         )
+
+
+def _review_caveats(run: Run, at: TimeFormatter) -> Iterator[str]:
+    verdicts = run.verdict_file.verdicts
+    if run.verdict_file.warning:
+        yield f"{run.verdict_file.warning}."
+    if not verdicts.has_labels:
+        return
+    if unreviewed := unreviewed_seizures(run.reviewed_events()):
+        yield f"The review is not finished: there is no verdict on {count_text(len(unreviewed), 'seizure alert')}."
+    if verdicts.read_until < run.duration - 1:
+        since = f" after {at(verdicts.read_until)}" if verdicts.read_until else ""
+        yield f"The EEG between the alerts is not marked as read{since}, so the review may lack missed seizures."
 
 
 def _is_given(key: str, value: str) -> bool:

@@ -14,8 +14,10 @@ from entrowatch.monitor.figures import figure_style
 from entrowatch.monitor.report import drawing, findings, text
 from entrowatch.monitor.report.events import draw_events, list_events
 from entrowatch.monitor.report.focus import by_importance
+from entrowatch.monitor.report.notes import Note, notes_of
 from entrowatch.monitor.report.overview import ARTEFACTS, Overview
 from entrowatch.monitor.report.papers import draw_paper_figures
+from entrowatch.monitor.report.review_figure import draw_review
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.report.trend_figures import draw_quality, draw_trends
 from entrowatch.monitor.runs.reader import Run
@@ -66,12 +68,16 @@ def _template_variables(run: Run) -> dict[str, Any]:
     has_measures = bool(overview.channels) and end > 0
     has_paper_figures = has_measures and run.header["form"] == "offline"
     columns = {column.name: column for column in run.settings.readable_columns}
-    notes = findings.notes_and_changes(run)
-    note_times = [time for time, _, _ in notes]
     episodes = sorted(episodes_in(run.alerts, end), key=lambda episode: episode.start)
-    physiological = [episode for episode in episodes if episode.raised.kind != "technical"]
+    verdicts = run.verdict_file.verdicts
+    reviewed = verdicts.events(episodes)
+    notes = notes_of(run, reviewed)
+    changes = findings.rule_changes(run)
+    log: list[Note | findings.RuleChange] = [*notes, *changes]
+    log.sort(key=lambda entry: entry.time)
+    note_times = [entry.time for entry in log]
     technical = [episode for episode in episodes if episode.raised.kind == "technical"]
-    events = list_events(physiological, columns)
+    events = list_events(reviewed, notes, columns)
     # This comes before the caveats, because it may find that the recording cannot be read.
     draw_events(run, events, columns, samples)
     return {
@@ -84,11 +90,14 @@ def _template_variables(run: Run) -> dict[str, Any]:
         "end": end,
         "overview": overview,
         "samples": samples,
-        "tiles": findings.summary_tiles(episodes, overview),
+        "tiles": findings.summary_tiles(episodes, reviewed if verdicts.has_labels else None, overview),
         "caveats": list(findings.caveats(run, episodes, overview, samples, at)),
         "trends": draw_trends(overview, columns, episodes, note_times, clock) if has_measures else [],
         "events": events,
-        "event_count": len(physiological),
+        "event_count": len(reviewed),
+        "listed_events": {event.reviewed.key: event for event in events},
+        "verdicts": verdicts,
+        "review_figure": draw_review(reviewed, end, clock) if verdicts.has_labels and reviewed and end > 0 else None,
         "paper_figures": draw_paper_figures(run, overview, episodes, samples) if has_paper_figures else [],
         "quality": draw_quality(overview, clock) if has_measures else None,
         "channel_quality": findings.channel_quality(overview) if has_measures else [],
@@ -96,8 +105,9 @@ def _template_variables(run: Run) -> dict[str, Any]:
         "technical": sorted(by_importance(technical)[:_MAX_TABLE_ROWS], key=lambda episode: episode.start),
         "technical_count": len(technical),
         "technical_totals": findings.totals_by_title(technical),
-        "notes": notes[:_MAX_NOTES],
-        "note_count": len(notes),
+        "notes": log[:_MAX_NOTES],
+        "note_count": len(log),
+        "changes": changes[:_MAX_NOTES],
         "markers": sorted(run.markers, key=lambda marker: marker.time)[:_MAX_TABLE_ROWS],
         "marker_counts": Counter(marker.text for marker in run.markers).most_common(20),
         "changed_settings": findings.changed_settings(run),

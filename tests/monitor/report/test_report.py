@@ -251,7 +251,9 @@ def test_a_channel_that_follows_by_two_seconds_peaks_at_that_lag(figures):
 
 def test_the_burden_is_that_of_the_worst_hour():
     alerts = [*seizure(0, 60), *seizure(5000, 5600), *seizure(8300, 9000)]
-    assert worst_hour_burden(episodes_in(alerts, 9999)) == pytest.approx((600 + 300) / 3600)
+    assert worst_hour_burden([(each.start, each.stop) for each in episodes_in(alerts, 9999)]) == pytest.approx(
+        (600 + 300) / 3600
+    )
 
 
 def test_a_percentage_is_never_rounded_to_all_or_none():

@@ -1,0 +1,61 @@
+"""The figure that sets the monitor's seizure alerts and burden beside those of the review."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.patches import Patch
+
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE
+from entrowatch.monitor.alerts.verdicts import ReviewedEvent, remaining_seizures
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.report import drawing
+from entrowatch.monitor.report.drawing import Picture
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.theme import LIGHT, PRIORITY_COLOURS
+
+_MONITOR_COLOUR = PRIORITY_COLOURS["high"][0]
+_STATUS_STYLES = {
+    "confirmed": ("Confirmed", LIGHT.accent),
+    "added": ("Added", "#1f9e89"),
+    "rejected": ("Rejected", "#b4bbc6"),
+    "unreviewed": ("No verdict", PRIORITY_COLOURS["medium"][0]),
+}
+_BURDEN_SECONDS = 300.0
+_POINTS = 1500
+_THINNEST_BAR = 1 / 500
+"""As a fraction of the run."""
+
+
+def draw_review(events: Sequence[ReviewedEvent], end: float, clock: Clock) -> Picture:
+    """The seizures among ``events`` and their burden, from the start of the run to the run time ``end``."""
+    seizures = [event for event in events if event.rule == SEIZURE_RULE]
+    by_monitor = [(event.episode.start, event.episode.stop) for event in seizures if event.episode]
+    figure, (bars, burden) = drawing.stacked_panels([0.65, 0.9])
+
+    def draw_bars(spans: Sequence[tuple[float, float]], row: int, colour: str) -> None:
+        widths = [(start, max(stop - start, _THINNEST_BAR * end)) for start, stop in spans]
+        bars.broken_barh(widths, (row - 0.35, 0.7), color=colour, lw=0)
+
+    draw_bars(by_monitor, 0, _MONITOR_COLOUR)
+    for status, (_, colour) in reversed(_STATUS_STYLES.items()):
+        draw_bars([(event.start, event.stop) for event in seizures if event.verdict.status == status], 1, colour)
+    bars.set(title="Seizures", ylim=(1.5, -0.5), yticks=(0, 1), yticklabels=("Monitor", "Review"))
+    drawing.legend(bars, [Patch(color=colour, label=label) for label, colour in _STATUS_STYLES.values()])
+
+    times = np.linspace(0, end, _POINTS)
+    by_review = [(seizure.onset, seizure.end) for seizure in remaining_seizures(seizures)]
+    burden.plot(times, 100 * _burden(by_monitor, times), color=_MONITOR_COLOUR, ls="--", label="Monitor")
+    burden.plot(times, 100 * _burden(by_review, times), color=LIGHT.accent, label="Review")
+    burden.set(title="Seizure burden of the last 5 minutes", ylabel="%", ylim=(0, 102), yticks=(0, 50, 100))
+    drawing.legend(burden)
+    drawing.time_axis([bars, burden], clock, 0.0, end)
+    caption = "The review's burden counts confirmed and added seizures, and any alert that has no verdict."
+    return drawing.render(figure, "Monitor and review", caption)
+
+
+def _burden(spans: Sequence[tuple[float, float]], times: Floats) -> Floats:
+    """The fraction of the five minutes before each of ``times`` that the spans fill."""
+    seconds = np.zeros(len(times))
+    for start, stop in spans:
+        seconds += times.clip(start, stop) - (times - _BURDEN_SECONDS).clip(start, stop)
+    return seconds / _BURDEN_SECONDS
