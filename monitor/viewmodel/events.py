@@ -104,7 +104,9 @@ class EventStore:
         self._latest_number: dict[str, int] = {}
         """The number, in its ring, of each rule's latest episode."""
         self._from_verdicts: list[RunEvent] = []
-        """The notes, added seizures and moved times among the verdicts."""
+        """The notes and the added seizures among the verdicts."""
+        self._moved_times: list[RunEvent] = []
+        """They are marked on the page, but not listed."""
         self._judgeable: dict[str, RunEvent] | None = None
         self._remaining_seizures: list[Seizure] | None = None
         self._patient_episodes: deque[Episode] = deque(maxlen=EVENTS_PER_KIND)
@@ -130,7 +132,8 @@ class EventStore:
             for slot, event in enumerate(alerts):
                 if event.verdict != verdicts.of(event.key):
                     alerts[slot] = replace(event, verdict=verdicts.of(event.key))
-            self._from_verdicts = list(_events_from(verdicts, alerts))
+            self._from_verdicts = list(_events_from(verdicts))
+            self._moved_times = list(_moved_times_of(alerts))
             self._note_verdict_change()
             self.version += 1
 
@@ -197,8 +200,9 @@ class EventStore:
                 slots = slots[first_of_each]
             slots = slots[np.argsort(starts[slots], kind="stable")]
             events = [ring.events[slot] for slot in slots.tolist()]
-        if kind == "note" and self._from_verdicts:
-            events += [event for event in self._from_verdicts if event.start <= stop and event.stop >= start]
+        if kind == "note" and self.verdicts.standing:
+            entered = self._from_verdicts + self._moved_times
+            events += [event for event in entered if event.start <= stop and event.stop >= start]
             events.sort(key=lambda event: event.start)
         return events
 
@@ -247,12 +251,15 @@ class EventStore:
         self.verdict_version += 1
 
 
-def _events_from(verdicts: Verdicts, alerts: Iterable[RunEvent]) -> Iterator[RunEvent]:
+def _events_from(verdicts: Verdicts) -> Iterator[RunEvent]:
     for note in verdicts.notes:
         yield RunEvent("note", note.at or 0.0, note.at or 0.0, note.text or "")
     for added in verdicts.added():
         yield RunEvent("note", added.start, added.stop, "Missed seizure", key=added.key, verdict=added.verdict)
+
+
+def _moved_times_of(alerts: Iterable[RunEvent]) -> Iterator[RunEvent]:
     for alert in alerts:
         for title, time in (("Reviewed onset", alert.verdict.onset), ("Reviewed end", alert.verdict.end)):
             if time is not None and alert.verdict.is_accepted:
-                yield RunEvent("note", time, time, title, alert.title)
+                yield RunEvent("note", time, time, title)

@@ -29,7 +29,8 @@ _UNDONE = {
 class Judging:
     """The reader's actions on a view of the run in ``folder``, which is None if there is no run.
 
-    Each action returns a sentence that says what it did. If it could do nothing, it raises ``InputError``.
+    Each action returns a sentence that says what it did, which is empty if the page shows that well enough. If it
+    could do nothing, it raises ``InputError``.
     """
 
     def __init__(self, view: View, folder: Path | None) -> None:
@@ -147,7 +148,7 @@ class Judging:
         self.follow_view()
         view = self._view
         event = self.selected
-        if event is not None and view.is_current(event):
+        if event is not None and view.is_current(event) and view.start <= event.reviewed_span[0] <= view.end:
             return self._within_run(event.reviewed_span[0]), event
         time = self._within_run((max(view.start, 0) + view.end) / 2 if view.paused else view.history.end)
         return time, event if event is not None and event.overlaps(view.start, view.end) else None
@@ -204,12 +205,15 @@ class Judging:
         return entry
 
     def _go_on(self, done: str) -> str:
-        """A page that is live stays so, and one that was paused for the verdicts goes live again after the last."""
+        """Go to the next alert, and say nothing that would cover its EEG.
+
+        A page that is live stays so, and one that was paused goes live again after the last alert.
+        """
         if not self._view.paused:
             return done
         if event := self._next_unreviewed():
             self._go_to(event)
-            return done
+            return ""
         if self._is_live:
             self._view.resume()
         return f"{done}. Every alert has a verdict"

@@ -172,6 +172,10 @@ class EventList(Panel):
             pen.text(free, self._detail_text(event), theme.muted)
 
     def _detail_text(self, event: RunEvent) -> str:
+        if event.verdict.is_moved:
+            history = self.view.history
+            onset, end = event.reviewed_span
+            return history.clock.span_text(onset, min(end, history.end))
         if event.verdict.status != "unreviewed":
             return event.verdict.reason or event.verdict.status
         if event.alert is not None:
