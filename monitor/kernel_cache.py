@@ -66,7 +66,10 @@ def fingerprint(function: Callable[..., object]) -> str:
 
 
 def _describe(value: Any, seen: set[object]) -> Iterator[str]:
-    """Text that is the same in every process, and changes whenever the value would compile differently."""
+    """Text that is the same in every process, and changes whenever the value would compile differently.
+
+    A function that numba does not compile from its own code names the functions that do it, as ``compiled_by``.
+    """
     if hasattr(value, "py_func"):
         yield repr(sorted(value.targetoptions.items()))
         value = value.py_func
@@ -76,7 +79,9 @@ def _describe(value: Any, seen: set[object]) -> Iterator[str]:
             seen.add(value)
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             used = list(_globals_read(value.__code__, value.__globals__))
-            yield from _describe((value.__code__, value.__defaults__, cells, used), seen)
+            yield from _describe(
+                (value.__code__, value.__defaults__, vars(value).get("compiled_by"), cells, used), seen
+            )
     elif isinstance(value, CodeType):
         yield f"{value.co_code.hex()} {value.co_names}"
         yield from _describe(value.co_consts, seen)

@@ -95,11 +95,10 @@ class Montage:
         One bad electrode disturbs every derivation that it lies in. So the largest group of true derivations that
         share an electrode counts as one.
         """
-        largest_group = (met @ self._electrodes).max(axis=1).astype(np.int64)
-        return np.asarray(met.sum(axis=1) - np.maximum(largest_group - 1, 0))
+        return np.array([count_witnesses(row, self.electrodes) for row in met], dtype=np.int64)
 
     @cached_property
-    def _electrodes(self) -> NDArray[np.float32]:
+    def electrodes(self) -> NDArray[np.float32]:
         """(derivations, electrodes): 1 where an electrode lies in a derivation. A shared reference is left out."""
         ends = [name.partition("#")[0].split("-") for name in self.names]
         is_referential = len({tuple(pair[1:]) for pair in ends if not EARS.intersection(pair[1:])}) <= 1
@@ -196,6 +195,21 @@ def _distance(one: str, other: str) -> float:
     """Between the first electrodes of two channels, in head radii."""
     places = [position(name.partition("-")[0]) or (math.nan, math.nan) for name in (one, other)]
     return math.dist(*places)
+
+
+@compiled
+def count_witnesses(met: NDArray[np.bool_], electrodes: NDArray[np.float32]) -> int:
+    """``Montage.count_witnesses`` of one row, in a form that compiled code can call."""
+    count = 0
+    group_sizes = np.zeros(electrodes.shape[1])
+    largest_group = 1
+    for derivation in range(len(met)):
+        if met[derivation]:
+            count += 1
+            for index in range(len(group_sizes)):
+                group_sizes[index] += electrodes[derivation, index]
+                largest_group = max(largest_group, int(group_sizes[index]))
+    return count - (largest_group - 1)
 
 
 @compiled

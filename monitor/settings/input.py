@@ -83,6 +83,8 @@ class Selection:
         chosen = [self.channels[index] for index in self.indices]
         chosen = [replace(channel, kind="eeg", unit=settings.unit or channel.unit) for channel in chosen]
         self._scales = np.array([channel.scale or 1.0 for channel in chosen])
+        self._takes_all = self.indices == list(range(len(source.channels)))
+        self._needs_scaling = bool((self._scales != 1).any())
         microvolts = (replace(channel, unit="uV") if channel.scale else channel for channel in chosen)
         self.info = replace(source, channels=tuple(microvolts))
         self.unknown_unit = tuple(str(channel.name) for channel in chosen if channel.scale is None)
@@ -90,8 +92,11 @@ class Selection:
 
     def apply(self, chunk: Chunk) -> Chunk:
         """The measured channels of a chunk of the source, in microvolts."""
+        chosen = chunk.samples if self._takes_all else chunk.samples.take(self._columns, axis=1)
         with np.errstate(over="ignore", invalid="ignore"):
-            samples = chunk.samples.take(self._columns, axis=1) * self._scales
+            samples = chosen.astype(np.float64, order="C")
+            if self._needs_scaling:
+                samples *= self._scales
         return Chunk(self.info, chunk.time, samples, chunk.timestamps, chunk.clock_offset)
 
     @property
