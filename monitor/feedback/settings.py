@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from entrowatch.monitor.alerts.settings import ArtefactName, artefact_bits
-from entrowatch.monitor.measures.setting_errors import require_between
+from entrowatch.monitor.feedback.calibration import Calibration
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class FeedbackSettings:
     """Seconds, beyond one step, after which a value is too old to be rewarded."""
     sham_scores: tuple[float, ...] | None = None
     """Scores to play back in place of the participant's own. ``sham = "RUN"`` in TOML fills it from that run."""
+    leave_out: Literal["never", "unless_named", "always"] = "never"
+    """Whether a channel with lasting artefacts is left out, so that the feedback goes on with the others."""
+    saved_calibration: str | None = None
+    """The text of a calibration to start with. ``calibration_file = "RUN"`` in TOML fills it from that run."""
 
     def __post_init__(self) -> None:
         require_between("calibration", self.calibration, 1, 3600)
@@ -39,6 +45,22 @@ class FeedbackSettings:
         require_between("stale_after", self.stale_after, 0.05, 60)
         if self.scale == "percentile":
             require_between("threshold", self.limit, 0, 100)
+
+    def check_saved_calibration(self, analysis: Analysis) -> None:
+        """Raise ``SettingError`` if it is damaged, or was made with settings whose values would not compare."""
+        if self.saved_calibration is None:
+            return
+        try:
+            problem = Calibration.from_text(self.saved_calibration).mismatch(self.measure, self.smoothing, analysis)
+        except ValueError as error:
+            problem = str(error)
+        if problem:
+            raise SettingError("calibration_file", f"the calibration {problem}")
+
+    @property
+    def leaves_out_channels(self) -> bool:
+        """Whether ``leave_out`` applies to these ``channels``."""
+        return self.leave_out == "always" or (self.leave_out == "unless_named" and not self.channels)
 
     @property
     def withheld_bits(self) -> int:

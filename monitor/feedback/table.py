@@ -1,15 +1,24 @@
-"""``feedback.csv``: writing its lines, and reading an earlier run's scores for sham feedback."""
+"""``feedback.csv``: writing its lines, and reading them back."""
 
 import csv
+import io
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
+from typing import cast, get_args
 
-from entrowatch.monitor.feedback.scorer import Feedback
+from entrowatch.monitor.feedback.scorer import Feedback, State
+from entrowatch.streamer import limits
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.text import as_text_cell, from_text_cell, read_lines
 
-HEADER = b"time,state,score,reward\n"
+FEEDBACK_FILE = "feedback.csv"
+HEADER = b"time,state,score,reward,progress,reason,left_out\n"
+_REQUIRED_COLUMNS = ("time", "state", "score", "reward")
+"""Release 0.1.0 wrote only these."""
+_STATES = get_args(State)
 
 
 def rows(feedback: Iterable[Feedback]) -> bytes:
@@ -17,8 +26,76 @@ def rows(feedback: Iterable[Feedback]) -> bytes:
     lines = []
     for step in feedback:
         score = f"{step.score:.5f}" if math.isfinite(step.score) else ""
-        lines.append(f"{step.time:.7f},{step.state},{score},{step.reward:d}\n")
-    return "".join(lines).encode()
+        texts = _text_cells(step.reason, step.left_out)
+        lines.append(f"{step.time:.7f},{step.state},{score},{step.reward:d},{step.progress:.5g},{texts}\n")
+    return "".join(lines).encode(errors="replace")
+
+
+@lru_cache(maxsize=64)
+def _text_cells(reason: str, left_out: tuple[str, ...]) -> str:
+    return _join([as_text_cell(reason), as_text_cell(_join(left_out, ";"))], ",")
+
+
+def _join(cells: Iterable[str], delimiter: str) -> str:
+    """Cells that hold the delimiter, a quotation mark or a line end are quoted."""
+    line = io.StringIO()
+    csv.writer(line, delimiter=delimiter).writerow(cells)
+    return line.getvalue().removesuffix("\r\n")
+
+
+@lru_cache(maxsize=64)
+def _split_names(cell: str) -> tuple[str, ...]:
+    return tuple(next(csv.reader([from_text_cell(cell)], delimiter=";")))
+
+
+def read_feedback(run: Path) -> Iterator[Feedback]:
+    """Each step in the folder ``run``. Raises ``InputError`` if its file is absent or damaged.
+
+    A last line without its end is left out, as a crash may have cut it short.
+    """
+    path = run / FEEDBACK_FILE
+    reader = csv.reader(line for line in read_lines(path) if line.endswith("\n"))
+    try:
+        header = [name.strip() for name in next(reader, _REQUIRED_COLUMNS)]
+        if not set(header) >= set(_REQUIRED_COLUMNS):
+            raise ValueError(f"expected the columns {','.join(_REQUIRED_COLUMNS)}, separated by commas")
+        previous_time = 0.0
+        for cells in filter(any, reader):
+            if len(cells) != len(header):
+                raise ValueError(f"expected {len(header)} cells")
+            step = _parse_step(dict(zip(header, map(str.strip, cells), strict=True)))
+            if not previous_time <= step.time <= limits.SECONDS:
+                raise ValueError("its time is out of order")
+            previous_time = step.time
+            yield step
+    except InputError:
+        raise
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path} is damaged at line {reader.line_num}: {error}") from None
+
+
+def _parse_step(cells: Mapping[str, str]) -> Feedback:
+    if cells["state"] not in _STATES or cells["reward"] not in ("0", "1"):
+        raise ValueError(f"the state must be one of {', '.join(_STATES)}, and the reward 0 or 1")
+    return Feedback(
+        time=_number(cells["time"]),
+        state=cast(State, cells["state"]),
+        score=_number(cells["score"]),
+        reward=cells["reward"] == "1",
+        progress=_number(cells.get("progress", "")),
+        reason=from_text_cell(cells.get("reason", "")),
+        left_out=_split_names(cells.get("left_out", "")),
+    )
+
+
+def _number(cell: str) -> float:
+    try:
+        value = float(cell or "nan")
+    except ValueError:
+        value = math.inf
+    if math.isinf(value):
+        raise ValueError(f"{cell[:40]!r} is not a number")
+    return value
 
 
 def read_sham(run: Path, scale: str, step: float) -> tuple[float, ...]:
@@ -27,10 +104,10 @@ def read_sham(run: Path, scale: str, step: float) -> tuple[float, ...]:
         earlier = json.loads((run / "run.json").read_bytes())["settings"]
         its_scale = earlier["feedback"]["scale"]
         its_step = earlier["analysis"]["step"]
-        with (run / "feedback.csv").open(encoding="utf-8", newline="") as file:
-            complete_rows = csv.DictReader(line for line in file if line.endswith("\n"))
-            scores = tuple(float(row["score"]) for row in complete_rows if row["score"])
-    except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
+        scores = tuple(step.score for step in read_feedback(run) if math.isfinite(step.score))
+    except InputError as error:
+        raise InputError(f"setting feedback.sham: {error}") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"setting feedback.sham: {run} is not a run folder with a readable feedback.csv") from error
     if (its_scale, its_step) != (scale, step):
         raise InputError(

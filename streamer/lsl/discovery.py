@@ -12,12 +12,17 @@ from typing import Any
 
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.lsl.library import load_pylsl, read_header
+from entrowatch.streamer.text import list_names
 
 FORGET_SECONDS = 3.0
 """A stream that has gone stays listed for this long."""
+_STREAMS_NAMED = 20
 _EEG_TYPES = ("eeg", "exg", "ieeg", "ecog", "seeg", "")
 _SIGNAL_TYPES = ("signal", "lfp")
 """OpenViBE and Open Ephys use these types. Such a stream is taken only while no stream is of a type of EEG."""
+_MARKER_TYPES = re.compile(r"marker|event|trigger|stim|annotation", re.IGNORECASE)
+_OWN_OUTLET_SOURCE_ID = re.compile(r".*@.*-alerts|entrowatch-.*-trials", re.DOTALL)
+"""Matches the outlets on which entrowatch publishes its alerts and trials, which have the type of markers."""
 _UNSTABLE_SOURCE_ID = re.compile(r"(-?\d{16,19})?")
 """Matches an empty source id, and the hash that pylsl gives a sender without one, which differs on every run."""
 
@@ -50,6 +55,13 @@ class DiscoveredStream:
     def may_be_eeg(self) -> bool:
         """Whether it is regular, and its type is a kind of EEG or is empty."""
         return self.is_regular and self.type.strip().lower() in _EEG_TYPES
+
+    @property
+    def may_be_markers(self) -> bool:
+        """Whether its type says so, or it sends text at no fixed rate. The results of a monitor do not count."""
+        is_irregular_text = not self.is_numeric and not self.sampling_frequency
+        is_own = _OWN_OUTLET_SOURCE_ID.fullmatch(self.source_id)
+        return bool(_MARKER_TYPES.search(self.type) or is_irregular_text) and not is_own
 
     def has_name(self, wanted: str) -> bool:
         """Whether ``wanted`` is its name or its source id, with or without ``@host``. Case does not matter."""
@@ -106,6 +118,21 @@ def matching_streams(streams: Sequence[DiscoveredStream], wanted: str | None) ->
     eeg = [stream for stream in named if stream.may_be_eeg]
     regular = [stream for stream in named if stream.is_regular]
     return eeg or regular or named
+
+
+def shortest_name(stream: DiscoveredStream, streams: Sequence[DiscoveredStream]) -> str:
+    """The simplest name by which a user can tell ``stream`` from the other ``streams``."""
+    names = (stream.name, f"{stream.name}@{stream.hostname}", stream.source_id or stream.name)
+    others = [other for other in streams if other.uid != stream.uid and other.type.lower() == stream.type.lower()]
+    return next((name for name in names if not any(other.has_name(name) for other in others)), stream.name)
+
+
+def describe_streams(streams: Sequence[DiscoveredStream]) -> str:
+    """A sentence that lists the streams with their types, for a user whose name for one matches nothing."""
+    if not streams:
+        return "No LSL stream is within reach; `entrowatch streams` lists the likely causes"
+    entries = [f"{shortest_name(stream, streams)!r} ({stream.type or 'no type'})" for stream in streams]
+    return f"The streams within reach are {list_names(entries, _STREAMS_NAMED)}"
 
 
 def choose_stream(streams: Sequence[DiscoveredStream], wanted: str | None) -> DiscoveredStream | None:

@@ -4,7 +4,7 @@ import math
 import socket
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
@@ -62,7 +62,7 @@ class Reading:
         It depends on when it is read: once the reading is old, its state is ``stale``, with no score and no reward.
         """
         if self._feedback and self.age > self._stale_age:
-            return Feedback(self.time, "stale")
+            return replace(self._feedback, state="stale", score=math.nan, reward=False, reason="no current EEG")
         return self._feedback
 
 
