@@ -7,6 +7,7 @@ from entrowatch.monitor.alerts.settings import ArtefactName, artefact_bits
 from entrowatch.monitor.feedback.calibration import Calibration
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
+from entrowatch.streamer.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class FeedbackSettings:
         require_between("stale_after", self.stale_after, 0.05, 60)
         if self.scale == "percentile":
             require_between("threshold", self.limit, 0, 100)
+
+    def require_enabled(self) -> None:
+        """Raise ``InputError`` for a caller who wants to recalibrate while feedback is off."""
+        if not self.enabled:
+            raise InputError("there is nothing to recalibrate, as feedback is off; use the settings 'feedback'")
 
     def check_saved_calibration(self, analysis: Analysis) -> None:
         """Raise ``SettingError`` if it is damaged, or was made with settings whose values would not compare."""

@@ -56,6 +56,11 @@ class StepsTable:
                 if steps.times[-1] > stop:
                     return
 
+    def measure_names(self) -> list[str]:
+        """The names of the measures, in the order of the columns."""
+        with self._open() as file:
+            return self._read_header(file) or []
+
     def last_time(self) -> float:
         """The time of the last whole step in seconds, or 0 if there is none."""
         with self._open() as file:

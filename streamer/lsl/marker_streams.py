@@ -22,6 +22,8 @@ class MarkerStreams:
 
     def __init__(self, names: Sequence[str] = ()) -> None:
         self.names = tuple(dict.fromkeys(names))
+        self.awaited = self.names
+        """Those of the ``names`` that have never been connected."""
         self.chosen: tuple[DiscoveredStream, ...] = ()
         """The streams that the user has added since."""
         self.connected: tuple[DiscoveredStream, ...] = ()
@@ -47,6 +49,7 @@ class MarkerStreams:
         """Take the streams of every kind that are ``available``, and those of them that no marker inlet has claimed."""
         settled = time.monotonic() - _SETTLE_SECONDS
         self.connected = tuple(connected)
+        self.awaited = tuple(name for name in self.awaited if not any(stream.has_name(name) for stream in connected))
         self.unrecorded = tuple(stream for stream in unclaimed if stream.may_be_markers and stream.first_seen < settled)
         # On a ward, the markers of the other beds are no reason for an alert.
         of_other_eeg = {(f"{eeg.name}-markers", eeg.hostname) for eeg in available if eeg.may_be_eeg}

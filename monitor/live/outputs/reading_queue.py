@@ -25,7 +25,7 @@ class ReadingQueue:
         self._unread: deque[Reading] = deque(maxlen=round(_HELD_SECONDS / session.settings.analysis.step_seconds))
         self._changed = threading.Condition()
         self._is_iterated = False
-        self._closed = False
+        self.is_closed = False
         self._missed = 0
         self._missed_when_cleared = 0
         session.attach("readings", self._consume)
@@ -33,14 +33,14 @@ class ReadingQueue:
     def close(self) -> None:
         """Say that no more readings will come, which ends a loop once it has had the rest."""
         with self._changed:
-            self._closed = True
+            self.is_closed = True
             self._changed.notify_all()
 
     def __iter__(self) -> Iterator[Reading]:
         self._is_iterated = True
         while True:
             with self._changed:
-                if not self._changed.wait_for(lambda: self._unread or self._closed, _WAIT_SECONDS):
+                if not self._changed.wait_for(lambda: self._unread or self.is_closed, _WAIT_SECONDS):
                     continue
                 if not self._unread:
                     return

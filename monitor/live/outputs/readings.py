@@ -5,6 +5,7 @@ import socket
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any, overload
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
@@ -26,7 +27,10 @@ _HOSTNAME = socket.gethostname()
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The measures of one step of a live run. ``reading["entropy"]`` is short for ``reading.values["entropy"]``."""
+    """The measures of one step of a live run.
+
+    ``reading["entropy"]`` is short for ``reading.values["entropy"]``, and ``reading["entropy", "C3"]`` is one number.
+    """
 
     time: float
     """Seconds from the first sample to the end of the window."""
@@ -44,8 +48,12 @@ class Reading:
     _stale_age: float = field(repr=False)
     """The age in seconds beyond which its feedback is stale."""
 
-    def __getitem__(self, measure: str) -> Floats:
-        return look_up(self.values, measure)
+    @overload
+    def __getitem__(self, measure: str) -> Floats: ...
+    @overload
+    def __getitem__(self, measure: tuple[str, str]) -> float: ...
+    def __getitem__(self, measure: str | tuple[str, str]) -> Any:
+        return look_up(self.values, self.channels, measure)
 
     def __contains__(self, measure: str) -> bool:
         return measure in self.values
