@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine import engine
 from entrowatch.monitor.engine.playback import play
-from entrowatch.monitor.feedback.scorer import Feedback
+from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback
 from entrowatch.monitor.live.outputs.lookup import look_up
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.settings.input import Selection
@@ -24,13 +24,19 @@ from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.mne_raw import MneRecording
-from entrowatch.streamer.items import Chunk, StreamInfo
+from entrowatch.streamer.items import Chunk, Command, StreamInfo
 from entrowatch.streamer.units import microvolts_per
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The steps and alerts of some samples. ``result["entropy"]`` is short for ``result.values["entropy"]``."""
+    """The steps and alerts of some samples.
+
+    ``result["entropy"]`` is short for ``result.values["entropy"]``, and ``result["entropy", "C3"]`` is one channel.
+    """
 
     times: Floats
     """(steps,): seconds from the first sample to the end of each window."""
@@ -47,11 +53,24 @@ class Result:
     unknown_unit: tuple[str, ...] = ()
     """The measured channels whose unit is not known. They are taken as µV, and limits in µV do not apply to them."""
 
-    def __getitem__(self, measure: str) -> Floats:
-        return look_up(self.values, measure)
+    def __getitem__(self, measure: str | tuple[str, str]) -> Floats:
+        return np.asarray(look_up(self.values, self.channels, measure))
 
     def __contains__(self, measure: str) -> bool:
         return measure in self.values
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The measures as a table like ``measures.csv``: ``time``, ``channel`` and a column for each measure.
+
+        It has a row for each step and channel. Raises ``ImportError`` if pandas is not installed.
+        """
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError('to_dataframe needs pandas; install it with: pip install "entrowatch[pandas]"') from error
+        channels = np.array(self.channels, dtype=object)
+        keys = {"time": self.times.repeat(len(channels)), "channel": np.tile(channels, len(self.times))}
+        return pandas.DataFrame(keys | {name: values.ravel() for name, values in self.values.items()})
 
 
 class Engine:
@@ -108,6 +127,11 @@ class Engine:
         update = self._engine.push(Chunk(self._info, self._pushed / self._info.sampling_frequency, rows))
         self._pushed += len(rows)
         return _gather([update], self._selection, self._engine.settings)
+
+    def recalibrate(self) -> None:
+        """Calibrate the feedback anew, on the samples that follow. Raises ``InputError`` if feedback is off."""
+        self._engine.settings.feedback.require_enabled()
+        self._engine.push(Command(self._pushed / self._info.sampling_frequency, RECALIBRATE))
 
 
 def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
