@@ -92,7 +92,7 @@ class Command:
     """Something the user did. It takes effect after every sample before ``time``.
 
     The actions, with the keys of their ``details``, are ``acknowledge`` (optionally ``rule``), ``pause_audio``,
-    ``note`` (``text``) and ``set`` (``key``, ``value``).
+    ``recalibrate``, ``note`` (``text``) and ``set`` (``key``, ``value``).
     """
 
     time: float

@@ -15,7 +15,8 @@ from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.engine.rule_needs import RuleNeeds
 from entrowatch.monitor.engine.rules import RuleSet
-from entrowatch.monitor.feedback.scorer import Feedback, Scorer
+from entrowatch.monitor.feedback.calibration import Calibration
+from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback, Scorer
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.pipeline import Pipeline
@@ -57,6 +58,8 @@ class Update:
     """Whether a rule has no baseline yet, and so cannot detect a rise."""
     seizure_rule: Readiness = field(default_factory=Readiness)
     """Whether the seizure rule could raise its alert now."""
+    calibration: Calibration | None = None
+    """What the feedback is scored against, unless it is off or calibrating."""
 
 
 class Engine:
@@ -110,6 +113,7 @@ class Engine:
             feedback=self._scorer.update(steps) if self._scorer and steps else (),
             learning=self._rules is not None and self._rules.is_learning,
             seizure_rule=self._rules.seizure_readiness if self._rules else Readiness(),
+            calibration=self._scorer.calibration if self._scorer else None,
         )
 
     def _take_chunk(self, chunk: Chunk, changes: list[Alert]) -> tuple[Chunk, Steps | None]:
@@ -171,6 +175,8 @@ class Engine:
             return self._alarms.acknowledge(command.time, command.details.get("rule"))
         if command.action == "pause_audio":
             return self._alarms.pause_audio(command.time)
+        if command.action == RECALIBRATE and self._scorer:
+            self._scorer.recalibrate(command.time)
         if command.action == "set":
             self.settings = with_changed_rule(self.settings, command.details["key"], command.details["value"])
             if not self._needs.cover(RuleNeeds.of(self.settings)):

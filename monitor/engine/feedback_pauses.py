@@ -1,81 +1,110 @@
-"""Telling the experimenter why the feedback is nearly always paused, and what to do about it."""
+"""Telling the experimenter which channels the feedback leaves out, and why it is nearly always paused."""
 
 from collections import deque
 
 import numpy as np
 
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.feedback.scorer import channel_indices
-from entrowatch.monitor.measures.compiled import Integers
+from entrowatch.monitor.feedback.scorer import CHANNELS_NAMED, Feedback, channel_indices, describe_artefacts
+from entrowatch.monitor.measures.compiled import Booleans, Integers
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.items import Notice
 from entrowatch.streamer.text import list_names
 
 RULE = "feedback_paused"
 """The name of the technical alert that carries the advice."""
+_CHANNELS_RULE = "feedback_channels"
+"""The name of the alert for a change of the channels in use. It clears at once, so that it makes no sound."""
 _RECENT_SECONDS = 15.0
 _ADVISE_ABOVE_FRACTION = 0.8
 _WITHDRAW_BELOW_FRACTION = 0.5
 _CLEAN_BELOW_FRACTION = 0.05
 """A channel counts as clean if it was flagged at fewer of the recent steps than this."""
-_CHANNELS_NAMED = 6
 
 
 class PauseWatch:
-    """Follows a run's updates, and gives advice while most of the recent steps were paused."""
+    """Follows a run's updates, and gives notice of a change of channels and of feedback that is mostly paused."""
 
     def __init__(self, settings: Settings) -> None:
-        self.advice = ""
-        """Empty unless the feedback is mostly paused now."""
         self._settings = settings.feedback
         self._channels: tuple[str, ...] = ()
         steps = max(1, round(_RECENT_SECONDS / settings.analysis.step_seconds))
         self._recent: deque[tuple[bool, Integers]] = deque(maxlen=steps)
         """For each step, whether it was paused, and each channel's flags among those that pause."""
         self._paused_steps = 0
+        self._is_advising = False
+        self._left_out: tuple[str, ...] = ()
 
-    def update(self, update: Update) -> list[str]:
-        """Take the next update, and return each new value of ``advice``."""
+    def update(self, update: Update) -> list[Notice]:
+        """Take the next update, and return the notices that it leads to."""
         if update.steps is None or not update.feedback:
             return []
         if update.steps.channels != self._channels:
             self._channels = update.steps.channels
             self._paused_steps = 0
             self._recent.clear()
-        changes = []
+        notices = []
         withheld = update.steps["artefacts"].astype(np.int64) & self._settings.withheld_bits
         for feedback, flags in zip(update.feedback, withheld, strict=True):
-            is_full = len(self._recent) == self._recent.maxlen
-            if is_full:
-                self._paused_steps -= self._recent[0][0]
-            is_paused = feedback.state == "artefact"
-            self._paused_steps += is_paused
-            self._recent.append((is_paused, flags))
-            if not is_full:
-                continue
-            fraction = self._paused_steps / len(self._recent)
-            if self.advice and fraction < _WITHDRAW_BELOW_FRACTION:
-                self.advice = ""
-                changes.append(self.advice)
-            elif not self.advice and fraction > _ADVISE_ABOVE_FRACTION:
-                self.advice = self._advise()
-                changes.append(self.advice)
-        return changes
+            self._remember(feedback, flags)
+            if feedback.left_out != self._left_out:
+                self._left_out = feedback.left_out
+                message = self._describe_channels()
+                notices += [Notice(feedback.time, _CHANNELS_RULE, active, message, "low") for active in (True, False)]
+            if self._should_advise() != self._is_advising:
+                self._is_advising = not self._is_advising
+                message = self._advise() if self._is_advising else "Feedback runs again"
+                notices.append(Notice(feedback.time, RULE, self._is_advising, message))
+        return notices
+
+    def _remember(self, feedback: Feedback, flags: Integers) -> None:
+        if len(self._recent) == self._recent.maxlen:
+            self._paused_steps -= self._recent[0][0]
+        is_paused = feedback.state == "artefact"
+        self._paused_steps += is_paused
+        self._recent.append((is_paused, flags))
+
+    def _should_advise(self) -> bool:
+        if len(self._recent) != self._recent.maxlen:
+            return self._is_advising
+        fraction = self._paused_steps / len(self._recent)
+        return fraction >= _WITHDRAW_BELOW_FRACTION if self._is_advising else fraction > _ADVISE_ABOVE_FRACTION
+
+    def _used(self) -> Booleans:
+        chosen = np.isin(np.arange(len(self._channels)), channel_indices(self._settings.channels, self._channels))
+        return np.asarray(chosen & ~np.isin(self._channels, self._left_out))
+
+    def _recent_artefacts(self, channels: Booleans) -> str:
+        """The artefacts that these channels have often shown lately, in words."""
+        flags = np.array([flags for _, flags in self._recent])
+        frequent = np.zeros(len(self._channels), np.int64)
+        for artefact in Artefact:
+            frequent[channels & ((flags & artefact.value > 0).mean(axis=0) >= _CLEAN_BELOW_FRACTION)] |= artefact.value
+        return describe_artefacts(tuple(frequent.tolist()), self._channels)
+
+    def _describe_channels(self) -> str:
+        used = list_names(np.array(self._channels)[self._used()].tolist(), CHANNELS_NAMED)
+        if not self._left_out:
+            return f"Feedback uses all its channels again: {used}"
+        cause = self._recent_artefacts(np.isin(self._channels, self._left_out)) or "no calibration, or no value"
+        return f"Feedback goes on with {used}, and leaves out {list_names(self._left_out, CHANNELS_NAMED)} ({cause})"
 
     def _advise(self) -> str:
         flags = np.array([flags for _, flags in self._recent])
-        names = np.array(self._channels)
-        used = np.isin(np.arange(len(names)), channel_indices(self._settings.channels, self._channels))
-        causes = []
-        for artefact in Artefact:
-            affected = used & ((flags & artefact.value > 0).mean(axis=0) >= _CLEAN_BELOW_FRACTION)
-            if affected.any():
-                channels = list_names(names[affected].tolist(), _CHANNELS_NAMED)
-                causes.append(f"{str(artefact.name).lower()} on {channels}")
+        used = self._used()
+        causes = self._recent_artefacts(used)
         otherwise = "brief artefacts" if flags[:, used].any() else f"{self._settings.measure} having no value"
-        clean = ",".join(names[(flags > 0).mean(axis=0) < _CLEAN_BELOW_FRACTION][:_CHANNELS_NAMED])
+        clean = ",".join(np.array(self._channels)[(flags > 0).mean(axis=0) < _CLEAN_BELOW_FRACTION][:CHANNELS_NAMED])
         if causes and clean:
             remedy = f"Check those electrodes, or use clean ones: --set feedback.channels={clean}"
         else:
             remedy = "Check the electrodes and ask the participant to relax, or choose fewer feedback.channels"
-        return f"Feedback is mostly paused, by {'; '.join(causes) or otherwise}. {remedy}"
+        return f"Feedback is mostly paused, by {causes or otherwise}. {remedy}"
+
+
+def as_warning(notice: Notice) -> str:
+    """A notice of a ``PauseWatch`` as a warning about a whole recording, in which only the first of a name is shown."""
+    if notice.name != _CHANNELS_RULE:
+        return notice.message
+    return f"At {notice.time:.0f} s: {notice.message}. feedback.csv has the channels of every step"

@@ -180,11 +180,11 @@ class LiveRun:
 
 
 def _report_feedback_pauses(session: Session) -> None:
-    """Attach a consumer that raises a technical alert, with advice, while the feedback is mostly paused."""
+    """Attach a consumer that raises technical alerts when the feedback leaves out channels, or is mostly paused."""
     watch = PauseWatch(session.settings)
 
     def consume(update: Update) -> None:
-        for advice in watch.update(update):
-            session.report(RULE, bool(advice), advice or "Feedback runs again")
+        for notice in watch.update(update):
+            session.report(notice.name, notice.active, notice.message, notice.priority)
 
     session.attach(RULE, consume)

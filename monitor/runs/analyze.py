@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.engine.feedback_pauses import PauseWatch
+from entrowatch.monitor.engine.feedback_pauses import PauseWatch, as_warning
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.measure import Context
@@ -93,8 +93,8 @@ def _collecting_warnings(updates: Iterable[Update], settings: Settings, warnings
     first_failures: dict[str, str] = {}
     has_score = False
     for update in updates:
-        for advice in pause_watch.update(update):
-            first_failures.setdefault("feedback", advice)
+        for notice in pause_watch.update(update):
+            first_failures.setdefault(notice.name, as_warning(notice))
         for alert in update.alerts:
             if alert.rule in measure_rules:
                 first_failures.setdefault(alert.rule, alert.message)

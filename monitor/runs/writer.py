@@ -15,6 +15,7 @@ from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.burden import seizures_in
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.feedback import table as feedback_table
+from entrowatch.monitor.feedback.calibration_file import CalibrationFile
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs import measures_writer
 from entrowatch.monitor.settings.input import Selection
@@ -91,7 +92,8 @@ class RunWriter:
         self._files = [self._alerts, self._log, self._measures]
         self._measures.add(measures_writer.format_header(columns or [column.name for column in settings.columns]))
         self._measures_lines = 1
-        self._feedback = GrowingFile(path / "feedback.csv") if settings.feedback.enabled else None
+        self._calibration = CalibrationFile(path)
+        self._feedback = GrowingFile(path / feedback_table.FEEDBACK_FILE) if settings.feedback.enabled else None
         if self._feedback:
             self._feedback.add(feedback_table.HEADER)
             self._files.append(self._feedback)
@@ -113,6 +115,7 @@ class RunWriter:
         with self._lock:
             for file in self._files:
                 put_back(file.file, file.path)
+            self._calibration.restore()
             self._refresh_summary()
 
     def write(self, update: Update) -> None:
@@ -131,6 +134,7 @@ class RunWriter:
             self._save()
             if time.monotonic() >= max(self._summary_due, self._summary_allowed):
                 self._refresh_summary()
+            self._calibration.save(update.calibration)
 
     def write_steps(self, steps: Steps) -> None:
         """Append steps to ``measures.csv``."""

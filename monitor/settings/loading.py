@@ -9,6 +9,7 @@ from typing import Any
 
 from entrowatch import configs
 from entrowatch.monitor.alerts.settings import SCORE
+from entrowatch.monitor.feedback.calibration_file import read_calibration
 from entrowatch.monitor.feedback.table import read_sham
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
@@ -103,7 +104,8 @@ def as_in_file(table: dict[str, Any], path: Path) -> dict[str, Any]:
     The paths in it are made relative to that file. The table ``[erp]`` is dropped, as only that command reads it.
     """
     table.pop("erp", None)
-    for *names, key in (("baseline", "file"), ("feedback", "sham"), ("measures", SCORE, "file")):
+    files = ("baseline", "file"), ("feedback", "sham"), ("feedback", "calibration_file"), ("measures", SCORE, "file")
+    for *names, key in files:
         section = _section(table, *names)
         if isinstance(section.get(key), str):
             section[key] = str(path.parent / _as_path(section[key]))
@@ -118,6 +120,8 @@ def _settings_with_files(table: Mapping[str, Any]) -> Settings:
     if "file" in baseline:
         baseline["levels"] = read_baseline(_as_path(baseline.pop("file")), analysis)
     feedback = dict(table.get("feedback", {}))
+    if "calibration_file" in feedback:
+        feedback["saved_calibration"] = read_calibration(_as_path(feedback.pop("calibration_file")))
     if "sham" in feedback:
         run = _as_path(feedback.pop("sham"))
         feedback["sham_scores"] = read_sham(run, feedback_from_table(feedback).scale, analysis.step)
