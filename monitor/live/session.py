@@ -61,6 +61,8 @@ class Session:
         """After the run, the names of the consumers, or ``engine``, that did not finish their work in time."""
         self.waits_for_compiler = True
         """If it is False, a first start reads and records while the engine is compiled, and the engine catches up."""
+        self.marker_streams = reader.marker_streams
+        """Which marker streams are recorded, and which could be chosen."""
         self._reader = reader
         self._engine = Engine(settings)
         self._queue = EngineQueue()

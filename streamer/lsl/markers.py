@@ -4,7 +4,6 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +15,7 @@ from entrowatch.streamer.lsl.connection import Connection
 from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver
 from entrowatch.streamer.lsl.inlet import Inlet, SenderLostError
 from entrowatch.streamer.lsl.library import load_pylsl
+from entrowatch.streamer.lsl.marker_streams import MarkerStreams
 from entrowatch.streamer.marker_sources import MarkerTexts, is_same_event
 from entrowatch.streamer.text import decode
 from entrowatch.streamer.triggers import TriggerDecoder, TriggerLine
@@ -92,9 +92,12 @@ def _is_near_samples(run_time: float, eeg: Connection) -> bool:
 
 
 class MarkerInlet:
-    """Reads the marker stream called ``name`` on a thread of its own, whenever it is there, until closed."""
+    """Reads the marker stream called ``name`` on a thread of its own, whenever it is there, until closed.
 
-    def __init__(self, name: str, resolver: StreamResolver) -> None:
+    If a user has ``chosen`` one of the streams with that name, it is that one.
+    """
+
+    def __init__(self, name: str, resolver: StreamResolver, chosen: DiscoveredStream | None = None) -> None:
         self.name = name
         self.waiting: deque[ReceivedMarker] = deque()
         self.dropped = 0
@@ -110,7 +113,8 @@ class MarkerInlet:
         self._doubt = threading.Event()
         self._resolver = resolver
         self._stop = threading.Event()
-        self._device: Device | None = None
+        self._device = Device(chosen) if chosen else None
+        self._reading: DiscoveredStream | None = None
         self._thread = threading.Thread(target=self._run, name="markers", daemon=True)
         self._thread.start()
 
@@ -123,6 +127,17 @@ class MarkerInlet:
     def was_found(self) -> bool:
         """Whether it has ever been connected."""
         return self._device is not None
+
+    @property
+    def connected_to(self) -> DiscoveredStream | None:
+        """The stream whose markers it gets now, if any."""
+        return None if self.fault else self._reading
+
+    def claims(self, stream: DiscoveredStream) -> bool:
+        """Whether it reads this stream, has read it, or may be about to."""
+        if self._device and not self._device.other_streams([stream]):
+            return True
+        return self.connected_to is None and stream.has_name(self.name) and (self._device is None or not self.fault)
 
     def doubt_connection(self) -> None:
         """Have the connection checked, because the network may have been down. Any thread may call this."""
@@ -143,6 +158,7 @@ class MarkerInlet:
             except Exception as error:
                 log_failure(f"The marker stream {self.name} cannot be read", error)
                 reason = f"cannot be read: {error}"
+            self._reading = None
             self._note_absence(reason)
             self._stop.wait(0.1)
 
@@ -184,6 +200,7 @@ class MarkerInlet:
         self._device = self._device or Device(stream)
         self._device.note_sending(stream, ())
         self._note_presence()
+        self._reading = stream
         # A numeric stream with a sampling rate holds trigger channels.
         lines = [TriggerLine("", level=0.0) for _ in range(stream.channel_count)] if stream.is_regular else []
         texts = MarkerTexts(stream.name, stream.is_numeric)
@@ -228,15 +245,19 @@ def _trigger_markers(lines: list[TriggerLine], samples: NDArray[Any], timestamps
 
 
 class MarkerSources:
-    """All markers of a live run: those of the EEG's trigger channels, and those of the marker streams in ``names``.
+    """All markers of a live run: those of the EEG's trigger channels, and those of the wanted marker ``streams``.
 
-    Without names, it reads ``<EEG name>-markers`` on the EEG's host, if there is such a stream.
+    Unless some are named from the start, it also reads ``<EEG name>-markers`` on the EEG's host, if that is there.
     """
 
-    def __init__(self, names: Sequence[str], resolver: StreamResolver) -> None:
+    def __init__(self, streams: MarkerStreams, resolver: StreamResolver) -> None:
+        self._streams = streams
         self._resolver = resolver
-        self._named_by_user = bool(names)
-        self._inlets = [MarkerInlet(name, resolver) for name in dict.fromkeys(names)]
+        self._named = [MarkerInlet(name, resolver) for name in streams.names]
+        self._chosen: list[MarkerInlet] = []
+        self._own: list[MarkerInlet] = []
+        """That of the EEG's own marker stream, if it is read."""
+        self._has_eeg = False
         self._decoder = TriggerDecoder()
         self._recent: deque[tuple[str, Marker]] = deque(maxlen=256)
         """The latest markers, each with the name of its stream, which is empty for a trigger channel."""
@@ -246,9 +267,25 @@ class MarkerSources:
 
     def follow(self, eeg: DiscoveredStream) -> None:
         """Switch to the marker stream that belongs to ``eeg``, unless the user has named the marker streams."""
-        if not self._named_by_user:
-            self.close()
-            self._inlets = [MarkerInlet(f"{eeg.name}-markers@{eeg.hostname}", self._resolver)]
+        self._has_eeg = True
+        if not self._named:
+            for inlet in self._own:
+                inlet.close()
+            self._own = [MarkerInlet(f"{eeg.name}-markers@{eeg.hostname}", self._resolver)]
+
+    def check_streams(self) -> None:
+        """Connect to the streams that the user has just chosen, and note which are recorded. Call it often."""
+        available = self._resolver.available_streams()
+        for stream in self._streams.chosen[len(self._chosen) :]:
+            self._chosen.append(MarkerInlet(stream.name, self._resolver, stream))
+        connected = [stream for inlet in self._inlets if (stream := inlet.connected_to)]
+        unclaimed = [stream for stream in available if not any(inlet.claims(stream) for inlet in self._inlets)]
+        # Until the EEG is found, nothing is recorded, and it is not known which marker stream is its own.
+        self._streams.update(available, connected, unclaimed if self._has_eeg else [])
+
+    @property
+    def _inlets(self) -> list[MarkerInlet]:
+        return self._named + self._chosen + self._own
 
     def close(self) -> None:
         """Stop reading the marker streams. The markers that have arrived can still be taken."""
@@ -297,7 +334,7 @@ class MarkerSources:
         now = time.monotonic()
         # The EEG's own marker stream comes and goes with it, so it is missed only beside an EEG that runs.
         eeg_runs = not eeg_is_lost and now - self._eeg_resumed > _ABSENCE_SECONDS
-        expected = [inlet for inlet in self._inlets if self._named_by_user or (inlet.was_found and eeg_runs)]
+        expected = self._named + self._chosen + [inlet for inlet in self._own if inlet.was_found and eeg_runs]
         lost = [inlet.fault for inlet in expected if inlet.fault]
         is_dropping = any(now - inlet.last_drop < _ABSENCE_SECONDS for inlet in self._inlets)
         approximate = [
@@ -309,6 +346,7 @@ class MarkerSources:
             "markers_lost": "; ".join(lost),
             "markers_dropped": self.count_dropped() if is_dropping else "",
             "markers_approximate": "; ".join(approximate),
+            "markers_unrecorded": self._streams.next_alert_message(),
         }
 
     def _repeats_event(self, marker: Marker, stream: str, rate: float) -> bool:

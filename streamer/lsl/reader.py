@@ -10,6 +10,7 @@ from entrowatch.streamer.items import Chunk, Item, Notice
 from entrowatch.streamer.lsl.connection import STALL_SECONDS, Connection
 from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver, choose_stream, matching_streams
 from entrowatch.streamer.lsl.inlet import SenderLostError
+from entrowatch.streamer.lsl.marker_streams import MarkerStreams
 from entrowatch.streamer.lsl.markers import MarkerSources
 from entrowatch.streamer.timing.timeline import RATE_TOLERANCE
 
@@ -40,8 +41,8 @@ class LslReader:
         """Whether a user can ``choose``. If so, two matching streams are a reason to wait and not an error."""
         self.true_rate: float | None = None
         """The measured sampling frequency in Hz, or None while it is not known."""
+        self.marker_streams = MarkerStreams(markers)
         self._rate = rate
-        self._marker_names = tuple(markers)
         self._private = private
         self._chosen: DiscoveredStream | None = None
         self._device: Device | None = None
@@ -62,7 +63,7 @@ class LslReader:
         """Pass every item to ``put`` until ``stop`` is set. The reader thread calls this, and again after an error."""
         self._put = put
         self._resolver = StreamResolver()
-        self._markers = MarkerSources(self._marker_names, self._resolver)
+        self._markers = MarkerSources(self.marker_streams, self._resolver)
         if self._device:
             self._markers.follow(self._device.stream)
         check_due = 0.0
@@ -121,6 +122,7 @@ class LslReader:
         self.available_streams = tuple(
             dict.fromkeys(matching_streams(streams, None) + matching_streams(streams, self.name))
         )
+        self._markers.check_streams()
         for name, message in self._markers.faults(eeg_is_lost="stream_lost" in self._active_conditions).items():
             self._report(name, message, "low", self._markers.count_dropped() if name == "markers_dropped" else "")
         chosen = self._chosen
