@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from entrowatch._arrays import Engine, Result, analyze
     from entrowatch._monitor import Monitor
+    from entrowatch._saved_run import SavedRun, Verdict, read_run
     from entrowatch.monitor.alerts.alert import Alert
     from entrowatch.monitor.feedback.scorer import Feedback
     from entrowatch.monitor.live.outputs.readings import Reading
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from entrowatch.monitor.settings.model import Settings
     from entrowatch.monitor.version import __version__
     from entrowatch.streamer.errors import InputError
+    from entrowatch.streamer.items import Marker
 
 # In a checkout, monitor, streamer, simulators and configs are symbolic links to the repository's top level. Where Git
 # cannot make links, as on Windows by default, it writes small files instead. The packages are then found directly.
@@ -29,13 +31,17 @@ __all__ = [
     "Engine",
     "Feedback",
     "InputError",
+    "Marker",
     "Monitor",
     "Reading",
     "Result",
+    "SavedRun",
     "Settings",
+    "Verdict",
     "__version__",
     "analyze",
     "load_settings",
+    "read_run",
 ]
 
 # Imported on first use: the command line and the pytest plugin come through this package and must start at once.
@@ -44,13 +50,17 @@ _HOMES = {
     "Engine": "entrowatch._arrays",
     "Feedback": "entrowatch.monitor.feedback.scorer",
     "InputError": "entrowatch.streamer.errors",
+    "Marker": "entrowatch.streamer.items",
     "Monitor": "entrowatch._monitor",
     "Reading": "entrowatch.monitor.live.outputs.readings",
     "Result": "entrowatch._arrays",
+    "SavedRun": "entrowatch._saved_run",
     "Settings": "entrowatch.monitor.settings.model",
+    "Verdict": "entrowatch._saved_run",
     "__version__": "entrowatch.monitor.version",
     "analyze": "entrowatch._arrays",
     "load_settings": "entrowatch.monitor.settings.loading",
+    "read_run": "entrowatch._saved_run",
 }
 
 if not TYPE_CHECKING:

@@ -3,7 +3,8 @@
 import inspect
 import math
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from numbers import Real
 from pathlib import Path
@@ -12,15 +13,19 @@ from typing import Any, Self
 from entrowatch._failures import LOG
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.feedback.scorer import RECALIBRATE
 from entrowatch.monitor.live.outputs.reading_queue import ReadingQueue
 from entrowatch.monitor.live.outputs.readings import Reading, readings_of
+from entrowatch.monitor.live.outputs.stream_search import StreamSearch, StreamTimeoutError
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.items import Chunk
+from entrowatch.streamer.items import Chunk, Marker
 from entrowatch.streamer.lsl.library import silence_default_log
+
+_POLL_SECONDS = 0.01
 
 
 class Monitor:
@@ -38,6 +43,8 @@ class Monitor:
         duration: Seconds of signal after which the run ends. Without it, the run goes on until it is stopped.
         publish: Whether to publish measures, alerts and feedback as LSL streams.
         osc: A port, or ``HOST:PORT``, to which they are sent as OSC messages.
+        markers: The name of a marker stream to record, or a list of names. By default it is ``<stream>-markers``.
+        on_marker: A function that is called with each ``Marker``, once it has been placed among the samples.
 
     Raises:
         InputError: An argument or a setting is wrong.
@@ -54,22 +61,26 @@ class Monitor:
         duration: float | None = None,
         publish: bool = False,
         osc: str | int | None = None,
+        markers: str | Iterable[str] | None = None,
+        on_marker: Callable[[Marker], object] | None = None,
     ) -> None:
         if not isinstance(stream, str | None):
             raise InputError(f"stream is a name, not {stream!r}")
         if duration is not None and not (isinstance(duration, Real) and duration > 0):
             raise InputError(f"duration is a number of seconds above 0, not {duration!r}")
-        for name, callback in (("on_reading", on_reading), ("on_alert", on_alert)):
+        for name, callback in (("on_reading", on_reading), ("on_alert", on_alert), ("on_marker", on_marker)):
             if callback is not None and (not callable(callback) or inspect.iscoroutinefunction(callback)):
                 raise InputError(f"{name} takes a plain function, not {callback!r}")
+        marker_names = _marker_names(markers)
         silence_default_log()
         address = None if osc is None else str(osc)
         folder = None if out is None else Path(out)
         seconds = math.inf if duration is None else duration
-        self._run = LiveRun(as_settings(settings), stream, folder, duration=seconds, publish=publish, osc=address)
+        self._run = LiveRun(as_settings(settings), stream, folder, marker_names, seconds, publish, address)
         session = self._run.session
         self._session = session
         self._readings = ReadingQueue(session)
+        self._search = StreamSearch(session, stream)
         self._entered = False
         self._ending = threading.Thread(target=self._end_when_finished, name="ending", daemon=True)
         session.attach("log", _each(_log, lambda update: update.alerts))
@@ -79,6 +90,8 @@ class Monitor:
             session.attach("on_reading", _each(on_reading, lambda update: list(readings_of(update, session))))
         if on_alert is not None:
             session.attach("on_alert", _each(on_alert, lambda update: update.alerts))
+        if on_marker is not None:
+            session.attach("on_marker", _each(on_marker, _markers_of))
 
     def __enter__(self) -> Self:
         if self._entered:
@@ -89,6 +102,7 @@ class Monitor:
             self._run.start()
             stack.pop_all()
         self._ending.start()
+        threading.Thread(target=self._search.run, args=(LOG.warning,), name="search", daemon=True).start()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *exception: object) -> None:
@@ -100,9 +114,34 @@ class Monitor:
 
     def __iter__(self) -> Iterator[Reading]:
         """Every reading in turn, waiting for the next, until the duration is over or the run is stopped."""
-        if not self._entered:
-            raise RuntimeError("use the Monitor in a `with` block")
+        self._require_entered()
         return iter(self._readings)
+
+    def wait(self, timeout: float | None = 10.0) -> Reading:
+        """Wait until there is a reading, and the streams in ``markers`` are connected. Call it before the first trial.
+
+        Args:
+            timeout: The seconds to wait for the streams, or None for no limit. Finding a stream takes over a second.
+
+        Returns:
+            The newest reading.
+
+        Raises:
+            TimeoutError: They did not come in time. It lists the streams within reach, and is also an ``InputError``.
+                The monitor goes on searching, so it can be called again.
+            InputError: The run could not start, or has ended.
+        """
+        if timeout is not None and not (isinstance(timeout, Real) and timeout >= 0):
+            raise InputError(f"timeout is a number of seconds, or None, not {timeout!r}")
+        self._require_entered()
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        while not ((reading := self.latest()) and self._search.is_complete):
+            if self._readings.is_closed and self.latest() is reading:
+                raise StreamTimeoutError(f"the run has ended. {self._search.describe()}")
+            if time.monotonic() >= deadline:
+                raise StreamTimeoutError(f"gave up after {timeout:g} s. {self._search.describe()}")
+            time.sleep(_POLL_SECONDS)
+        return reading
 
     def latest(self) -> Reading | None:
         """The newest reading, without waiting, or None before the first. Its ``age`` tells whether it is stale."""
@@ -128,9 +167,18 @@ class Monitor:
         """Save ``text`` with the run, as a note at this moment."""
         self._session.command("note", text=str(text))
 
+    def recalibrate(self) -> None:
+        """Calibrate the feedback anew, from this moment. Raises ``InputError`` if feedback is off."""
+        self._session.settings.feedback.require_enabled()
+        self._session.command(RECALIBRATE)
+
     def stop(self) -> None:
         """End the run, from any thread."""
         self._session.finished.set()
+
+    def _require_entered(self) -> None:
+        if not self._entered:
+            raise RuntimeError("use the Monitor in a `with` block")
 
     def _log_what_is_left_out(self, update: Update) -> None:
         item = update.item
@@ -145,6 +193,19 @@ class Monitor:
             self._run.stop()
         finally:
             self._readings.close()
+
+
+def _marker_names(markers: object) -> tuple[str, ...]:
+    if markers is None:
+        return ()
+    names = tuple(markers) if isinstance(markers, Iterable) and not isinstance(markers, str) else (markers,)
+    if not all(isinstance(name, str) and name for name in names):
+        raise InputError(f"markers is the name of a stream, or a list of names, not {markers!r}")
+    return tuple(map(str, names))
+
+
+def _markers_of(update: Update) -> list[Marker]:
+    return [update.item] if isinstance(update.item, Marker) else []
 
 
 def _each(callback: Callable[[Any], object], events: Callable[[Update], Any]) -> Callable[[Update], None]:

@@ -1,0 +1,144 @@
+"""A saved run, read into arrays."""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from numbers import Real
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from entrowatch._arrays import Result
+from entrowatch._failures import LOG
+from entrowatch.monitor.alerts.verdicts import ReviewedEvent
+from entrowatch.monitor.feedback.table import read_feedback
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs.measures_reader import StepsTable
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.input import Selection
+from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Marker
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A patient alert with what a reviewer made of it, or a seizure that a reviewer added."""
+
+    rule: str
+    """The rule that raised it. For an added seizure, it is ``seizure``."""
+    onset: float
+    """In seconds from the first sample: the reviewer's onset, or else the monitor's. The same goes for ``end``."""
+    end: float
+    status: Literal["unreviewed", "confirmed", "rejected", "added"]
+    reason: str
+    """Why it was rejected, or an empty text."""
+    alert_time: float | None
+    """The ``time`` of the ``Alert`` that raised it, or None for an added seizure."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SavedRun(Result):
+    """A ``Result`` that was read from a run's folder, with the rest of what the folder holds."""
+
+    markers: tuple[Marker, ...]
+    """The markers and annotations, in order of time."""
+    notes: tuple[Marker, ...]
+    """What was typed during the run and in a review, in order of time."""
+    verdicts: tuple[Verdict, ...]
+    """One for each patient alert and each added seizure, in order of onset."""
+    settings: Settings
+    """The settings at the start. With them, ``analyze`` repeats the run."""
+    started: datetime | None
+    """The date and time of the first sample, if they are known."""
+    duration: float
+    """The seconds from the first sample to the last."""
+    finished: bool
+    """False if the run is still going on, or was cut short by a crash."""
+    offline: bool
+    """Whether the measures are those of ``analyze --offline``, whose ``times`` are the centres of the windows."""
+
+
+def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: float = math.inf) -> SavedRun:
+    """Read the folder that ``watch``, ``analyze``, a live ``erp`` or a ``Monitor`` saved. Nothing is computed again.
+
+    Args:
+        folder: The run's folder. The run need not have finished.
+        start: Leave out what lies before this time, in seconds from the first sample.
+        stop: Leave out what lies after this time.
+
+    Returns:
+        The measures, alerts, feedback, markers, notes and verdicts. If the channels changed during the run, it has all
+        of them, with NaN for the time in which one was absent.
+
+    Raises:
+        InputError: The folder holds no run, or one of its files is damaged.
+    """
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"read_run takes the path of a run's folder, not {type(folder).__name__}")
+    if not (isinstance(start, Real) and isinstance(stop, Real) and start <= stop):
+        raise InputError(f"start and stop are seconds, with start first, not {start!r} and {stop!r}")
+    run = Run(Path(folder))
+    steps = _on_all_channels(list(run.steps(start, stop)) or [_no_steps(run)])
+    selection = Selection(run.source, run.settings.input) if run.source else None
+    feedback = read_feedback(run.path) if run.settings.feedback.enabled else ()
+    if run.verdict_file.warning:
+        LOG.warning("%s", run.verdict_file.warning)
+    return SavedRun(
+        times=steps.times,
+        channels=steps.channels,
+        values=steps.values,
+        alerts=tuple(alert for alert in run.alerts if start <= alert.time <= stop),
+        feedback=tuple(step for step in feedback if start <= step.time <= stop),
+        not_measured=dict(selection.not_measured) if selection else {},
+        unknown_unit=selection.unknown_unit if selection else (),
+        markers=_between(run.markers, start, stop),
+        notes=_between(_notes(run), start, stop),
+        verdicts=tuple(
+            _verdict(event) for event in run.reviewed_events() if event.start <= stop and event.stop >= start
+        ),
+        settings=run.settings,
+        started=run.started,
+        duration=run.duration,
+        finished=run.header["finished"],
+        offline=run.header["form"] == "offline",
+    )
+
+
+def _no_steps(run: Run) -> Steps:
+    channels = run.measured.channel_names if run.measured else ()
+    names = StepsTable(run.path / "measures.csv").measure_names()
+    return Steps(np.empty(0), channels, {name: np.empty((0, len(channels))) for name in names})
+
+
+def _on_all_channels(parts: Sequence[Steps]) -> Steps:
+    """The parts end to end, on every channel that any of them has."""
+    channels = tuple(dict.fromkeys(str(name) for part in parts for name in part.channels))
+    times = np.concatenate([part.times for part in parts])
+    values = {name: np.full((len(times), len(channels)), np.nan) for name in parts[0].values}
+    row = 0
+    for part in parts:
+        columns = [channels.index(name) for name in part.channels]
+        for name, array in values.items():
+            array[row : row + len(part), columns] = part[name]
+        row += len(part)
+    return Steps(times, channels, values)
+
+
+def _notes(run: Run) -> list[Marker]:
+    typed = [command for command in run.commands if command.action == "note"]
+    notes = [Marker(note.details.get("at", note.time), str(note.details.get("text", ""))) for note in typed]
+    return notes + [Marker(note.at or 0.0, note.text or "") for note in run.verdict_file.verdicts.notes]
+
+
+def _between(markers: Iterable[Marker], start: float, stop: float) -> tuple[Marker, ...]:
+    within = (marker for marker in markers if marker.time <= stop and marker.time + marker.duration >= start)
+    return tuple(sorted(within, key=lambda marker: marker.time))
+
+
+def _verdict(event: ReviewedEvent) -> Verdict:
+    alert_time = event.episode.raised.time if event.episode else None
+    return Verdict(event.rule, event.start, event.stop, event.verdict.status, event.verdict.reason, alert_time)
