@@ -74,8 +74,10 @@ class DerivationMeasures:
     def __init__(self, history: History, info: StreamInfo, derivation: Derivation) -> None:
         self.derivation = derivation
         self.sources = sources_of(derivation, info.channel_names)
+        self.is_in_bipolar_montage = derivation.label in Montage(info.channel_names, bipolar=True).names
+        """Whether the rules that ask for the bipolar montage judge this derivation."""
         self._history = history
-        self._info = info
+        self.info = info
         self._settings = history.settings or Settings()
         self._measures = _measures_of(self._settings)
         own_columns = {column.name: column for column in list_columns(self._measures, self._settings.analysis)}
@@ -115,7 +117,7 @@ class DerivationMeasures:
     def _measured(self) -> Trends:
         """The trends of the derivation, after measuring what is new. As a live run goes on, that is little."""
         start, stop = self._times
-        rate = self._info.sampling_frequency
+        rate = self.info.sampling_frequency
         pipeline = self._pipeline
         reached = (self._first_row + pipeline.received) / rate if pipeline else -math.inf
         if pipeline is None or not max(self._measured_from, reached - _KEPT_SECONDS) <= start <= reached:
@@ -123,14 +125,14 @@ class DerivationMeasures:
         first = self._first_row + pipeline.received
         last = math.floor(min(stop, self._history.end) * rate + 1e-6)
         if first < last:
-            signal = self._history.signal(self._info, self.derivation, first, last)
+            signal = self._history.signal(self.info, self.derivation, first, last)
             for block in pipeline.push(signal[:, None]):
                 self._trends.add(Steps(block.times, (self.derivation.label,), block.values))
         return self._trends
 
     def _restart(self, start: float) -> Pipeline:
         analysis = self._settings.analysis
-        rate = self._info.sampling_frequency
+        rate = self.info.sampling_frequency
         warm_up_steps = (start - max(_WARM_UP_SECONDS, 2 * analysis.window)) // analysis.step_seconds
         first_time = max(0.0, warm_up_steps * analysis.step_seconds)
         context = Context(analysis, (self.derivation.label,), rate, (True,))

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.burden import Burden
 from entrowatch.monitor.alerts.limit import Limit
+from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import Artefact
@@ -172,6 +174,17 @@ class History:
         """The seizure burden at a run time. It is zero where it is not known."""
         values = self.burden.at(time, BURDEN_CHANNELS)
         return Burden(**{name: float(value[0]) for name, value in values.items() if math.isfinite(value[0])})
+
+    def score_threshold(self, times: Floats) -> Floats:
+        """The score that the seizure rule asked for at some ascending run times, or NaN where it asked for none."""
+        limits = [
+            limit for limit in self.limits if (limit.rule, limit.measure, limit.above) == (SEIZURE_RULE, SCORE, True)
+        ]
+        if not limits or not self.channels:
+            return np.full(len(times), np.nan)
+        series = self.limit_trends.series(limit_key(limits[0]), times[0], times[-1], 4 * len(times), self.channels[:1])
+        bins = ((times - series.start) // series.width).astype(np.int64).clip(0, len(series.values) - 1)
+        return series.values[bins, 0].astype(np.float64)
 
     def faults_at(self, time: float) -> dict[str, Artefact]:
         """The artefacts at a run time, by the name of each channel that has any."""

@@ -1,7 +1,7 @@
 """The trends of each side of the head, for the window and the report: the seizure score and the clinical trends."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -27,13 +27,13 @@ ALL = "all"
 """The one group of a head that has no channels on one of its sides."""
 SCORE_GROUPS = ("left", "right", "other")
 """The columns of ``ScoreTrend.peaks``. The last is for the midline, and for channels with no place on the scalp."""
-RHYTHMICITY_RANGE = (0.03, 0.3)
+RHYTHMICITY_RANGE = (0.02, 0.15)
 ASYMMETRY_RANGE = (-80.0, 80.0)
 """The values that the colours of these two trends span."""
 AEEG_TICKS = (0, 5, 10, 25, 50, 100)
 """In µV."""
 MARGIN_SECONDS = 15.0
-"""The margins of the amplitude-integrated EEG are percentiles over this time, or over a longer bin."""
+"""The margins of the amplitude-integrated EEG are percentiles over about this time, or over a longer bin."""
 SUPPRESSION_SECONDS = 60.0
 """The suppression ratio is a mean over this time, or over a longer bin."""
 
@@ -207,9 +207,10 @@ class ClinicalTrends:
 
     def aeeg(self, group: str, start: float, stop: float, most: int) -> TrendSeries:
         """(bins, 2): the lower and the upper margin of the amplitude-integrated EEG, in µV from peak to peak."""
-        seconds = max(MARGIN_SECONDS, (stop - start) / most)
-        series = self._envelopes.series("aeeg", start - seconds, stop + seconds, _EVERY_BIN, [group])
-        return series.merged(seconds, _margins)
+        series = self._envelopes.series("aeeg", start - MARGIN_SECONDS, stop + MARGIN_SECONDS, _EVERY_BIN, [group])
+        # Each bin borrows this many bins on either side, to make up the time that the margins are taken over.
+        reach = round(MARGIN_SECONDS / 2 / max((stop - start) / most, series.width) - 0.5)
+        return series.merged((stop - start) / most, partial(_margins, reach=reach))
 
     def suppression(self, group: str, start: float, stop: float, most: int) -> TrendSeries:
         """(bins, 1): the percentage of the minute up to each moment in which the group's EEG was suppressed."""
@@ -266,9 +267,13 @@ class ClinicalTrends:
         self._spectra.add(Steps(times, _BANDS, spectra))
 
 
-def _margins(groups: Singles) -> Singles:
-    """From (bins, values, 1) to (bins, 2): the 10th and the 90th percentile of the values that are known."""
-    ordered = np.sort(groups[..., 0], axis=1)
+def _margins(groups: Singles, reach: int) -> Singles:
+    """From (bins, values, 1) to (bins, 2): the 10th and the 90th percentile over each bin and ``reach`` on either side.
+
+    A bin that has no value of its own stays NaN.
+    """
+    padded = np.pad(groups[..., 0], ((reach, reach), (0, 0)), constant_values=np.nan)
+    ordered = np.sort(sliding_window_view(padded, 2 * reach + 1, axis=0).reshape(len(groups), -1), axis=1)
     last = np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0)
     ranks = np.round(last[:, None] * _MARGIN_FRACTIONS).astype(np.int64)
-    return np.take_along_axis(ordered, ranks, axis=1)
+    return np.where(np.isfinite(groups).any(axis=1), np.take_along_axis(ordered, ranks, axis=1), np.nan)

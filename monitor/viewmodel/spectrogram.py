@@ -1,12 +1,12 @@
-"""One channel's recent signal at a reduced rate, and its running Gabor transform, for the detail pane."""
+"""One derivation's recent signal at a reduced rate, and its running Gabor transform, for the detail pane."""
 
 import math
 
 import numpy as np
 
 from entrowatch.monitor.measures.gabor_spectra import GaborWindow
+from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.samples import VALUES_PER_READ
 from entrowatch.streamer.items import Floats, StreamInfo
 
 HOP_SECONDS = 0.5
@@ -18,27 +18,21 @@ def decimated_rate(info: StreamInfo) -> float:
     return info.sampling_frequency / max(1, info.sampling_frequency // _MIN_RATE_HZ)
 
 
-def decimated_signal(history: History, info: StreamInfo, channel: int, stop: float, count: int) -> Floats:
+def decimated_signal(history: History, info: StreamInfo, derivation: Derivation, stop: float, count: int) -> Floats:
     """The ``count`` values before the run time ``stop`` at ``decimated_rate``. Each is a mean of adjacent samples."""
     factor = round(info.sampling_frequency / decimated_rate(info))
     end = math.floor(stop * decimated_rate(info) + 1e-6)
-    read_size = max(1, VALUES_PER_READ // (factor * len(info.channels)))
-    parts = []
-    for first in range(end - count, end, read_size):
-        all_channels = history.samples(info, first * factor, min(first + read_size, end) * factor)
-        parts.append(all_channels[:, channel].copy())  # A view would keep the other channels in memory.
-    samples = np.concatenate(parts)
-    samples[~np.isfinite(samples)] = np.nan
-    return np.asarray(samples.reshape(count, factor).mean(axis=1, dtype=np.float64))
+    samples = history.signal(info, derivation, (end - count) * factor, end * factor)
+    return np.asarray(samples.reshape(count, factor).mean(axis=1))
 
 
 class ChannelSpectrogram:
-    """The spectra of one channel. Each is of the window that ends at its time, and is computed only once."""
+    """The spectra of one derivation. Each is of the window that ends at its time, and is computed only once."""
 
-    def __init__(self, history: History, info: StreamInfo, channel: int) -> None:
+    def __init__(self, history: History, info: StreamInfo, derivation: Derivation) -> None:
         self._history = history
         self._info = info
-        self._channel = channel
+        self._derivation = derivation
         self._window = GaborWindow(decimated_rate(info))
         self.frequencies = self._window.frequencies
         self._spectra: dict[int, Floats] = {}
@@ -51,7 +45,7 @@ class ChannelSpectrogram:
             ends = np.floor(np.array(new_hops) * HOP_SECONDS * decimated_rate(self._info) + 1e-6).astype(int)
             offsets = ends - ends[0]
             count = offsets[-1] + self._window.size
-            signal = decimated_signal(self._history, self._info, self._channel, new_hops[-1] * HOP_SECONDS, count)
+            signal = decimated_signal(self._history, self._info, self._derivation, new_hops[-1] * HOP_SECONDS, count)
             frames = signal[offsets[:, None] + np.arange(self._window.size)]
             self._spectra.update(zip(new_hops, self._window.power(frames), strict=True))
         self._spectra = {hop: self._spectra[hop] for hop in hops}

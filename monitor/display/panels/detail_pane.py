@@ -1,4 +1,4 @@
-"""One channel in detail: its values, and the last minute of its curves, band energies and spectrum."""
+"""One derivation in detail: its values, and a minute of its curves, band energies and spectrum."""
 
 import math
 from functools import partial
@@ -7,19 +7,28 @@ from typing import NamedTuple
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF
 
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
+from entrowatch.monitor.alerts.limit import Limit
+from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.display.panels import square_plots
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import FloatArray, Pen, text_width, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes, ColourScale, plot_range
+from entrowatch.monitor.display.panels.plots import Axes, ColourScale, event_colour, plot_range
 from entrowatch.monitor.measures.gabor_spectra import mean_and_peak
+from entrowatch.monitor.measures.quality.artefacts import Artefact
+from entrowatch.monitor.viewmodel.detail import DerivationMeasures
+from entrowatch.monitor.viewmodel.evidence import evidence_entries
 from entrowatch.monitor.viewmodel.history import baseline_key, limit_key
 from entrowatch.monitor.viewmodel.spectrogram import HOP_SECONDS, ChannelSpectrogram
 from entrowatch.monitor.viewmodel.summary import fault_text, name_and_unit, number_text, why_stale
-from entrowatch.monitor.viewmodel.trends import Trends, TrendSeries
+from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS
+from entrowatch.monitor.viewmodel.trends import TrendSeries
 from entrowatch.monitor.viewmodel.view import View
-from entrowatch.streamer.electrodes import side
 
 _SECONDS = 60.0
+_SECONDS_AHEAD = 20.0
+"""While the page is paused, the plots go on for this long after the moment that the values are for."""
+_MAX_EVIDENCE_CURVES = 2
 # These sizes are in pixels.
 _PADDING = 10
 _LEFT_MARGIN = 36
@@ -29,7 +38,7 @@ _MIN_CURVE_HEIGHT = 58
 
 _BAND_COLOURS = ("#4b3f9e", "#3577b8", "#2fa79b", "#a5cf5d", "#f2d05a", "#f09a4e", "#d9667a", "#b57fc9")
 _MEAN_FREQUENCY_COLOUR = "#ffffff"
-_PEAK_FREQUENCY_COLOUR = "#ff7ad9"
+_PEAK_FREQUENCY_COLOUR = "#5fe3d0"
 _LOWEST_DECIBELS = -10
 _HIGHEST_DECIBELS = 40
 
@@ -43,103 +52,194 @@ class _ReferenceLine(NamedTuple):
 
 
 class DetailPane(Panel):
-    """Shows ``view.channel`` at ``view.detail_time``."""
+    """Shows ``view.derivation`` at the alert that the user went to, or else at ``view.detail_time``."""
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self._spectrogram: ChannelSpectrogram | None = None
-        self._spectrogram_key: object = None
+        self._painter: _DetailPainter | None = None
+        self._painter_key: object = None
         self.setMinimumSize(340, 360)
 
     def state(self) -> object:
-        """The time, the channel and the measures that are shown, and how much is known of them."""
+        """The time, the derivation and the measures that are shown, and how much is known of them."""
         view = self.view
-        measured_to = min(view.history.trends.newest, view.detail_time)
-        measures = view.focus_measure, *view.map_measures
-        return view.detail_time, measured_to, view.channel, measures, view.history.recorded, self._is_stale()
+        history = view.history
+        time, stop = _moment_and_stop(view)
+        known_to = [min(reached, stop) for reached in (history.trends.newest, *history.computed_to.values())]
+        measures = view.trend_choice.focus_measure, *view.trend_choice.map_measures
+        return (
+            time,
+            stop,
+            known_to,
+            view.derivation,
+            measures,
+            history.recorded,
+            _is_stale(view),
+            history.events.version,
+        )
+
+    def draw(self, pen: Pen, box: QRectF) -> None:
+        """Paint the details, if there is anything to show."""
+        view = self.view
+        pen.fill(box, view.theme.panel)
+        derivation = view.derivation
+        if view.info is None or derivation is None or not view.trend_choice.focus_measure:
+            return
+        key = view.info, derivation, view.history.recent, view.history.recorded
+        if self._painter is None or key != self._painter_key:
+            self._painter = _DetailPainter(self, DerivationMeasures(view.history, view.info, derivation))
+            self._painter_key = key
+        self._painter.draw(pen, box)
+        if _is_stale(view):
+            pen.fill(box, with_opacity(view.theme.panel, 0.6))
+
+
+def _is_stale(view: View) -> bool:
+    return not view.paused and bool(why_stale(view.status))
+
+
+def _current_alert(view: View) -> Alert | None:
+    """The patient alert that the user went to, if any."""
+    event = view.current_event
+    return event.alert if event is not None and event.kind == "physiological" else None
+
+
+def _moment_and_stop(view: View) -> tuple[float, float]:
+    """The run time that the values are for, and the one at which the plots end."""
+    alert = _current_alert(view)
+    time = alert.time if alert else view.detail_time
+    if not view.paused:
+        return time, time
+    return time, max(time, min(max(time + _SECONDS_AHEAD, _SECONDS), view.throttled_end))
+
+
+class _DetailPainter:
+    """Paints the details of one derivation, and keeps what it has computed for it."""
+
+    def __init__(self, panel: Panel, shown: DerivationMeasures) -> None:
+        self._panel = panel
+        self.view = panel.view
+        self._shown = shown
+        self._spectrogram = ChannelSpectrogram(self.view.history, shown.info, shown.derivation)
+        self._time = 0.0
+        self._stop = 0.0
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         """Paint, from the top: the heading, the values, the square plots and the plots over time."""
-        view = self.view
-        pen.fill(box, view.theme.panel)
-        if not view.channel or not view.map_measures:
-            return
+        self._time, self._stop = _moment_and_stop(self.view)
+        self._shown.look_at(self._stop - _SECONDS, self._stop)
         inner = box.adjusted(_PADDING, 4, -_PADDING, 0)
         self._draw_heading(pen, QRectF(inner.left(), inner.top(), inner.width(), 24))
         self._draw_values(pen, QRectF(inner.left(), inner.top() + 26, inner.width(), 42))
         squares_height = min(inner.width() / 3 + 14, 0.25 * box.height())
         self._draw_square_plots(pen, QRectF(inner.left(), inner.top() + 74, inner.width(), squares_height))
         self._draw_time_plots(pen, inner.top() + 78 + squares_height, box.bottom() - 20)
-        if self._is_stale():
-            pen.fill(box, with_opacity(view.theme.panel, 0.6))
 
-    def _is_stale(self) -> bool:
-        return not self.view.paused and bool(why_stale(self.view.status))
+    def _alerts(self) -> list[Alert]:
+        """The patient alerts of the plots' minute that concern the derivation."""
+        events = self.view.history.events.between("physiological", self._stop - _SECONDS, self._stop)
+        alerts = [event.alert for event in events if event.alert]
+        return [alert for alert in alerts if not alert.channels or set(self._shown.sources) & set(alert.channels)]
+
+    def _tile_measures(self) -> list[str]:
+        score = [SCORE] if SCORE in self.view.history.columns else []
+        return list(dict.fromkeys([*score, *self.view.trend_choice.map_measures]))
 
     def _curve_measures(self) -> list[str]:
-        """The focus measure, then those that rules have limits on, then those of the heat maps."""
-        view = self.view
-        limits = sorted(view.history.limits, key=lambda limit: limit.baseline is None)
-        limited = [limit.measure for limit in limits if limit.measure in view.history.columns]
-        return list(dict.fromkeys([view.focus_measure, *limited, *view.map_measures]))
+        """The score, the focus measure, what an alert on show has judged, what has a limit, and the maps' measures."""
+        choice = self.view.trend_choice
+        judged = [str(entry.get("measure")) for alert in self._alerts()[-1:] for entry in evidence_entries(alert)]
+        judged = [name for name in dict.fromkeys(judged) if name != SCORE and name in self._shown.columns]
+        limits = sorted(self._limits(), key=lambda limit: limit.baseline is None)
+        limited = [limit.measure for limit in limits]
+        names = [SCORE, choice.focus_measure, *judged[:_MAX_EVIDENCE_CURVES], *limited, *choice.map_measures]
+        return [name for name in dict.fromkeys(names) if name in self._shown.columns]
+
+    def _limits(self) -> list[Limit]:
+        """The limits that mean something on the derivation's curves.
+
+        A seizure is a pattern of several measures, and ordinary EEG is past most of their limits, so only the score's
+        is drawn. Any other limit is drawn only in the montage that its rule judges.
+        """
+        history = self.view.history
+        rules = history.settings.rules if history.settings else {}
+        is_recorded = self._shown.derivation.reference is None
+        limits = []
+        for limit in history.limits:
+            rule = rules.get(limit.rule)
+            is_pattern = limit.rule == SEIZURE_RULE and (rule is None or bool(rule.parts))
+            is_judged = self._shown.is_in_bipolar_montage if rule and rule.montage == "bipolar" else is_recorded
+            if limit.measure == SCORE or (is_judged and not is_pattern):
+                limits.append(limit)
+        return limits
 
     def _band_measures(self) -> list[str]:
         return [name for name in self.view.history.columns if name.startswith("rwe_")]
 
-    def _series(self, trends: Trends, name: str, axes: Axes) -> TrendSeries:
-        return trends.series(name, axes.start, axes.stop, int(axes.box.width()), [self.view.channel])
+    def _series(self, name: str, axes: Axes) -> TrendSeries:
+        return self._shown.series(name, axes.start, axes.stop, int(axes.box.width()))
 
-    def _value(self, name: str) -> float:
-        values = self.view.history.trends.at(self.view.detail_time, [self.view.channel])
-        return float(values[name][0]) if name in values else math.nan
+    def _limit_series(self, key: str, axes: Axes) -> TrendSeries:
+        limit_trends = self.view.history.limit_trends
+        return limit_trends.series(key, axes.start, axes.stop, int(axes.box.width()), self._shown.sources[:1])
 
     def _channel_colour(self) -> str:
-        return self.view.theme.of_side(side(self.view.channel))
+        return self.view.theme.of_side(self._shown.derivation.side)
 
     def _set_focus_measure(self, name: str, _point: QPointF) -> None:
-        self.view.focus_measure = name
+        self.view.trend_choice.focus_measure = name
 
     def _draw_heading(self, pen: Pen, box: QRectF) -> None:
         view = self.view
-        when = f"{view.history.clock.text(view.detail_time)} · {view.history.mode} mode"
+        history = view.history
+        derivation = self._shown.derivation
+        clock_text = history.clock.text(self._time)
+        when = f"At the alert, {clock_text}" if _current_alert(view) else clock_text
+        if history.mode != "live":
+            when += f" · {history.mode if derivation.reference is None else 'live'} mode"
         when_width = pen.text(box, when, view.theme.muted, align="right")
         free = box.adjusted(0, 0, -when_width - 8, 0)
-        name_width = pen.text(free, view.channel, self._channel_colour(), 18, bold=True)
+        name_width = pen.text(free, derivation.label, self._channel_colour(), 18, bold=True)
         free.setLeft(free.left() + name_width + 8)
-        side_width = pen.text(free, side(view.channel) or "", view.theme.muted, 12)
+        side_width = pen.text(free, derivation.side or "", view.theme.muted, 12)
         free.setLeft(free.left() + side_width + 8)
-        if faults := view.history.faults_at(view.detail_time).get(view.channel):
-            pen.text(free, fault_text(faults), view.theme.warning, 12, bold=True)
+        faults = Artefact(0)
+        for name, found in history.faults_at(self._time).items():
+            if name in self._shown.sources:
+                faults |= found
+        pen.text(free, fault_text(faults), view.theme.warning, 12, bold=True)
 
     def _draw_values(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         theme = view.theme
-        width = (box.width() + 6) / len(view.map_measures)
-        for index, name in enumerate(view.map_measures):
-            tile = QRectF(box.left() + index * width, box.top(), width - 6, box.height())
+        names = self._tile_measures()
+        width = (box.width() + 4) / len(names)
+        for index, name in enumerate(names):
+            tile = QRectF(box.left() + index * width, box.top(), width - 4, box.height())
             pen.fill(tile, theme.raised, 4)
-            if name == view.focus_measure:
+            if name == view.trend_choice.focus_measure:
                 pen.fill(QRectF(tile.left(), tile.top(), 3, tile.height()), theme.accent, 1.5)
-            pen.text(tile.adjusted(9, 2, -2, -25), name_and_unit(view.history.columns[name]), theme.muted)
-            value = math.nan if self._is_stale() else self._value(name)
+            pen.text(tile.adjusted(7, 2, -1, -25), name_and_unit(view.history.columns[name]), theme.muted)
+            value = math.nan if _is_stale(view) else self._shown.at(name, self._time)
             if math.isfinite(value):
-                pen.text(tile.adjusted(9, 16, -2, -2), number_text(value), theme.text, 20, bold=True)
+                pen.text(tile.adjusted(7, 16, -1, -2), number_text(value), theme.text, 20, bold=True)
             else:
-                pen.text(tile.adjusted(9, 16, -2, -2), "not evaluated", theme.muted, 12)
-            self.on_click(tile, partial(self._set_focus_measure, name))
+                pen.text(tile.adjusted(7, 16, -1, -2), "not evaluated", theme.muted, 12)
+            self._panel.on_click(tile, partial(self._set_focus_measure, name))
 
     def _draw_square_plots(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         band_count = len(self._band_measures())
         plots = []
         if len(square_plots.scalp_positions(view.channels)) >= 2:
-            plots.append(partial(square_plots.draw_scalp_map, panel=self))
+            plots.append(partial(square_plots.draw_scalp_map, panel=self._panel))
         if band_count >= 2 and {"entropy", "complexity"} <= view.history.columns.keys():
             plots.append(partial(square_plots.draw_complexity_plane, bands=band_count))
-        plots.append(partial(square_plots.draw_phase_portrait, colour=self._channel_colour()))
+        plots.append(partial(square_plots.draw_phase_portrait))
         width = (box.width() + 8) / len(plots)
         for index, draw in enumerate(plots):
-            draw(pen, view, QRectF(box.left() + index * width, box.top(), width - 8, box.height()))
+            square = QRectF(box.left() + index * width, box.top(), width - 8, box.height())
+            draw(pen, view, square, self._shown, self._time)
 
     def _draw_time_plots(self, pen: Pen, top: float, bottom: float) -> None:
         """Draw as many curves as fit, the band energies and the spectrogram, with the time axis below ``bottom``."""
@@ -151,19 +251,22 @@ class DetailPane(Panel):
             plots.append((partial(self._draw_bands), 1.0))
         plots.append((partial(self._draw_spectrogram), 1.6))
         unit_height = (bottom - top) / sum(relative_height for _, relative_height in plots)
-        width = self.width() - _LEFT_MARGIN - _RIGHT_MARGIN
-        times = view.detail_time - _SECONDS, view.detail_time
+        width = self._panel.width() - _LEFT_MARGIN - _RIGHT_MARGIN
+        times = self._stop - _SECONDS, self._stop
         for draw, relative_height in plots:
             height = relative_height * unit_height
             box = QRectF(_LEFT_MARGIN, round(top + _TITLE_HEIGHT), width, round(height - _TITLE_HEIGHT))
-            draw(pen, Axes(box, *times))
+            axes = Axes(box, *times)
+            draw(pen, axes)
+            if self._time < self._stop:
+                pen.line(axes.x(self._time), box.top(), axes.x(self._time), box.bottom() - 1, view.theme.text)
             top += height
         Axes(QRectF(_LEFT_MARGIN, bottom, width, 20), *times).draw_times(pen, view.history.clock, view.theme)
 
     def _draw_title(self, pen: Pen, box: QRectF, title: str, legend: list[tuple[str, str]]) -> None:
         """Write a title above a plot, and from the right as many of the legend's (text, colour) as fit."""
         theme = self.view.theme
-        x = self.width() - float(_PADDING)
+        x = self._panel.width() - float(_PADDING)
         y = box.top() - 8
         for text, colour in reversed(legend):
             if x - text_width(text, 10) - 12 < _PADDING + min(text_width(title), 190):
@@ -177,8 +280,8 @@ class DetailPane(Panel):
     def _draw_curve(self, pen: Pen, times: Axes, name: str) -> None:
         theme = self.view.theme
         box = times.box
-        column = self.view.history.columns[name]
-        series = self._series(self.view.history.trends, name, times)
+        column = self._shown.columns[name]
+        series = self._series(name, times)
         lines = self._reference_lines(name, times)
         # A limit far beyond the curve would squash it flat, so it does not count for the range.
         farthest = 4 * np.abs(series.values[np.isfinite(series.values)]).max(initial=0)
@@ -192,34 +295,42 @@ class DetailPane(Panel):
         pen.fill(box, theme.raised)
         axes.draw_range(pen, theme)
         pen.clip(box)
+        if name == SCORE:
+            self._mark_alerts(pen, axes)
         for line in lines:
             pen.curve(axes.x(line.series.times), axes.y(line.series.values[:, 0]), line.colour, bold=False, dashed=True)
         pen.curve(axes.x(series.times), axes.y(series.values[:, 0]), self._channel_colour())
         pen.clip(None)
         value_box = QRectF(box.right() + 4, box.top(), _RIGHT_MARGIN - 4, box.height())
-        pen.text(value_box, number_text(self._value(name)), self._channel_colour())
+        pen.text(value_box, number_text(self._shown.at(name, self._time)), self._channel_colour())
+
+    def _mark_alerts(self, pen: Pen, axes: Axes) -> None:
+        """Tint the time from each alert's onset to its end."""
+        for event in self.view.history.events.between("physiological", axes.start, axes.stop):
+            pen.fill(axes.box_between(event.start, event.stop), with_opacity(event_colour(event, self.view.theme), 0.2))
 
     def _reference_lines(self, name: str, axes: Axes) -> list[_ReferenceLine]:
         """A measure's baseline and limits."""
-        history = self.view.history
         theme = self.view.theme
-        limits = [limit for limit in history.limits if limit.measure == name]
+        limits = [limit for limit in self._limits() if limit.measure == name]
         with_baseline = [limit for limit in limits if limit.baseline is not None]
         lines = []
         if with_baseline:
-            baseline = self._series(history.limit_trends, baseline_key(with_baseline[0]), axes)
+            baseline = self._limit_series(baseline_key(with_baseline[0]), axes)
             lines.append(_ReferenceLine(baseline, "baseline", theme.muted))
-        else:
+        elif name != SCORE and self._shown.is_saved(name):
             # No rule keeps a baseline, so show the median of the five minutes that ended half a minute ago.
-            past = history.trends.series(name, axes.stop - 330, axes.stop - 30, 300, [self.view.channel]).values
+            past = self._shown.series(name, self._time - 330, self._time - 30, 300).values
             if np.isfinite(past).any():
                 at_both_edges = np.full((2, 1), np.nanmedian(past), np.float32)
                 median = TrendSeries(axes.start - _SECONDS / 2, _SECONDS, at_both_edges)
                 lines.append(_ReferenceLine(median, "5-min median", theme.muted))
         is_one_rule = len({limit.rule for limit in limits}) == 1
         for limit in limits:
-            series = self._series(history.limit_trends, limit_key(limit), axes)
-            lines.append(_ReferenceLine(series, f"{limit.rule} limit" if is_one_rule else "limits", theme.warning))
+            label = f"{limit.rule.replace('_', ' ')} limit" if is_one_rule else "limits"
+            if (limit.rule, name) == (SEIZURE_RULE, SCORE):
+                label = "threshold"
+            lines.append(_ReferenceLine(self._limit_series(limit_key(limit), axes), label, theme.warning))
         return lines
 
     def _draw_bands(self, pen: Pen, axes: Axes) -> None:
@@ -231,7 +342,7 @@ class DetailPane(Panel):
         self._draw_title(pen, box, "Energy share", list(zip(labels, colours, strict=True)))
         pen.fill(box, self.view.theme.raised)
         axes.draw_range(pen, self.view.theme)
-        bands = [self._series(self.view.history.trends, name, axes) for name in names]
+        bands = [self._series(name, axes) for name in names]
         if len({len(band.values) for band in bands}) > 1:  # The finest bins ran out between two of the reads.
             return
         x = axes.x(bands[0].times)
@@ -242,16 +353,9 @@ class DetailPane(Panel):
         pen.clip(None)
 
     def _draw_spectrogram(self, pen: Pen, times: Axes) -> None:
-        view = self.view
-        theme = view.theme
+        theme = self.view.theme
         box = times.box
         pen.fill(box, theme.raised)
-        if view.info is None or view.channel not in view.channels:
-            return
-        key = view.info, view.channel, view.history.recent, view.history.recorded
-        if self._spectrogram is None or key != self._spectrogram_key:
-            self._spectrogram = ChannelSpectrogram(view.history, view.info, view.channels.index(view.channel))
-            self._spectrogram_key = key
         frequencies = self._spectrogram.frequencies
         end_times, power = self._spectrogram.between(times.start, times.stop)
         axes = Axes(box, times.start, times.stop, 0, round(frequencies[-1]))
@@ -281,7 +385,7 @@ def _decibel_scale(decibels: FloatArray) -> ColourScale:
     not_flat = decibels[decibels > -150]
     typical = float(np.median(not_flat[::7])) if len(not_flat) else 0.0
     shift = 20 * round(typical / 20) if abs(typical) > 30 else 0
-    return ColourScale(_LOWEST_DECIBELS + shift, _HIGHEST_DECIBELS + shift)
+    return ColourScale(_LOWEST_DECIBELS + shift, _HIGHEST_DECIBELS + shift, stops=HEAT_COLOURS)
 
 
 def _frequency_label(name: str, hertz: float) -> str:

@@ -172,6 +172,13 @@ class Pen:
         for part in _finite_runs(low + high):
             self.painter.drawPolygon(_polygon(np.r_[x[part], x[part][::-1]], np.r_[low[part], high[part][::-1]]))
 
+    def columns(self, left: FloatArray, right: FloatArray, low: FloatArray, high: FloatArray, colour: QColor) -> None:
+        """Fill a row of upright bars, each at least two pixels high. A bar with any NaN is left out."""
+        bars = np.column_stack((left, high, right - left, np.maximum(low - high, 2)))
+        self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+        for bar in bars[np.isfinite(bars).all(axis=1)].tolist():
+            self.painter.fillRect(QRectF(*bar), colour)
+
     def image(self, box: QRectF, colours: NDArray[np.uint32], smooth: bool = False) -> None:
         """Stretch (rows, columns) of ARGB over a box."""
         colours = np.ascontiguousarray(colours)

@@ -14,12 +14,12 @@ from entrowatch.monitor.display.panels.pen import FloatArray, Pen, text_width
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import RunEvent
-from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, Theme
+from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, Theme, rgb
 
 _RANGE_SAMPLES = 5000
 """The range of a plot is estimated from at most this many values."""
 _TRANSPARENT = 255
-"""The index of the colour for NaN, which follows those of viridis."""
+"""The index of the colour for NaN, which follows those of the scale."""
 
 
 def round_up(value: float) -> float:
@@ -51,24 +51,36 @@ def event_colour(event: RunEvent, theme: Theme) -> str:
 
 
 @cache
-def _viridis() -> NDArray[np.uint32]:
-    """255 colours as ARGB, then a transparent one."""
-    red, green, blue = (get_colormap("viridis").colors.rgb[:_TRANSPARENT] * 255).round().astype(np.uint32).T
+def _palette(stops: tuple[str, ...]) -> NDArray[np.uint32]:
+    """255 colours as ARGB that run through ``stops``, or else through viridis, and then a transparent one."""
+    colours = np.array([rgb(stop) for stop in stops]) if stops else get_colormap("viridis").colors.rgb
+    places = np.linspace(0, len(colours) - 1, _TRANSPARENT)
+    parts = [np.interp(places, np.arange(len(colours)), part) for part in colours.T]
+    red, green, blue = (255 * np.array(parts)).round().astype(np.uint32)
     return np.append(0xFF000000 | red << 16 | green << 8 | blue, 0).astype(np.uint32)
 
 
 @dataclass(frozen=True)
 class ColourScale:
-    """Viridis, which is perceptually even, from ``low`` to ``high``."""
+    """Colours for the values from ``low`` to ``high``."""
 
     low: float
     high: float
     reverse: bool = False
+    stops: tuple[str, ...] = ()
+    """Evenly spaced colours to run through. Without any, the scale is viridis, which is perceptually even."""
 
     @staticmethod
     def of(column: Column, values: FloatArray) -> "ColourScale":
         """The scale for a measure. It is reversed for entropies, so that an ordered signal is always bright."""
         return ColourScale(*plot_range(column, values), column.name.endswith("entropy"))
+
+    @staticmethod
+    def of_change(column: Column, changes: FloatArray, theme: Theme) -> "ColourScale":
+        """The scale for a measure's change from its baseline: green for a fall, and violet for a rise."""
+        low, high = plot_range(column, np.abs(changes))
+        reach = high if column.limits is None else (high - low) / 2
+        return ColourScale(-reach, reach, stops=(theme.good, theme.panel, theme.accent))
 
     def colours(self, values: FloatArray) -> NDArray[np.uint32]:
         """The ARGB colour of each value, in the same shape. NaN is transparent."""
@@ -76,14 +88,15 @@ class ColourScale:
         if self.reverse:
             fractions = 1 - fractions
         indices = np.nan_to_num((_TRANSPARENT - 1) * fractions, nan=_TRANSPARENT).astype(np.uint8)
-        return np.asarray(_viridis()[indices])
+        return np.asarray(_palette(self.stops)[indices])
 
-    def draw_bar(self, pen: Pen, box: QRectF, theme: Theme) -> None:
-        """Draw the scale as a vertical bar, with its ends labelled to the right."""
+    def draw_bar(self, pen: Pen, box: QRectF, theme: Theme, ends: tuple[str, str] | None = None) -> None:
+        """Draw the scale as a vertical bar. If there is room, the values or ``ends`` label its bottom and its top."""
         pen.image(box, self.colours(np.linspace(self.high, self.low, 64)[:, None]))
-        low_text = f"−{-self.low:g}" if self.low < 0 else f"{self.low:g}"
-        pen.label(box.right() + 4, box.top() + 5, f"{self.high:g}", theme.muted)
-        pen.label(box.right() + 4, box.bottom() - 5, low_text, theme.muted)
+        low_text, high_text = ends or (f"{self.low:g}".replace("-", "−"), f"{self.high:g}".replace("-", "−"))
+        if box.height() >= 17:
+            pen.label(box.right() + 4, box.top() + 4, high_text, theme.muted, size=10)
+            pen.label(box.right() + 4, box.bottom() - 4, low_text, theme.muted, size=10)
 
 
 @dataclass(frozen=True)

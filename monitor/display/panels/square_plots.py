@@ -13,6 +13,7 @@ from entrowatch.monitor.display.panels.plots import Axes, ColourScale, round_up
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.measures.entropy import complexity_bounds
 from entrowatch.monitor.measures.offline.portrait import phase_portrait
+from entrowatch.monitor.viewmodel.detail import DerivationMeasures
 from entrowatch.monitor.viewmodel.spectrogram import decimated_rate, decimated_signal
 from entrowatch.monitor.viewmodel.summary import name_and_unit
 from entrowatch.monitor.viewmodel.view import View
@@ -54,12 +55,12 @@ def _draw_title(pen: Pen, view: View, box: QRectF, text: str) -> None:
     pen.text(QRectF(box.left(), box.top(), box.width(), _TITLE_HEIGHT - 2), text, view.theme.text)
 
 
-def draw_scalp_map(pen: Pen, view: View, box: QRectF, panel: Panel) -> None:
-    """Draw the focus measure over the head. A click on an electrode within ``panel`` selects its channel."""
+def draw_scalp_map(pen: Pen, view: View, box: QRectF, shown: DerivationMeasures, time: float, panel: Panel) -> None:
+    """Draw the focus measure over the head at a run time. A click on an electrode within ``panel`` selects it."""
     theme = view.theme
-    column = view.history.columns[view.focus_measure]
+    column = view.history.columns[view.trend_choice.focus_measure]
     positions = scalp_positions(view.channels)
-    measures = view.history.trends.at(view.detail_time, list(positions))
+    measures = view.history.trends.at(time, list(positions))
     values = measures.get(column.name, np.full(len(positions), np.nan))
     colour_scale = ColourScale.of(column, values)
     _draw_title(pen, view, box, name_and_unit(column))
@@ -88,12 +89,12 @@ def draw_scalp_map(pen: Pen, view: View, box: QRectF, panel: Panel) -> None:
         dot_y = y - front * scale
         if is_interpolated:
             pen.disc(dot_x, dot_y, 1.3, with_opacity("#ffffff", 0.7))
-            if name == view.channel:
+            if name in shown.sources:
                 pen.disc(dot_x, dot_y, 4.5, None, "#ffffff")
         else:
             dot_radius = min(7, radius / 6)
             pen.disc(dot_x, dot_y, dot_radius, QColor.fromRgba(colour), theme.muted)
-            if name == view.channel:
+            if name in shown.sources:
                 pen.disc(dot_x, dot_y, dot_radius + 2, None, theme.text)
         panel.on_click(QRectF(dot_x - 7, dot_y - 7, 14, 14), partial(_select_channel, view, name))
 
@@ -107,10 +108,11 @@ def _select_channel(view: View, name: str, _point: QPointF) -> None:
     view.select_channel(name)
 
 
-def draw_complexity_plane(pen: Pen, view: View, box: QRectF, bands: int) -> None:
-    """Draw the channel's recent path in the entropy–complexity plane, between the bounds for this many bands."""
+def draw_complexity_plane(
+    pen: Pen, view: View, box: QRectF, shown: DerivationMeasures, time: float, bands: int
+) -> None:
+    """Draw the path up to a run time in the entropy–complexity plane, between the bounds for this many bands."""
     theme = view.theme
-    trends = view.history.trends
     entropy, least, greatest = _cached_complexity_bounds(bands)
     top = np.ceil(greatest.max() * 10) / 10
     axes = Axes(box.adjusted(22, _TITLE_HEIGHT, 0, -_FOOT_HEIGHT), 0, 1, 0, top)
@@ -125,36 +127,35 @@ def draw_complexity_plane(pen: Pen, view: View, box: QRectF, bands: int) -> None
     pen.label(axes.box.center().x(), foot, "Entropy", theme.muted, "centre")
     pen.label(axes.box.right(), foot, "1", theme.muted, "right")
 
-    start = view.detail_time - _TRAIL_SECONDS
-    entropies = trends.series("entropy", start, view.detail_time, 128, [view.channel]).values[:, 0]
-    complexities = trends.series("complexity", start, view.detail_time, 128, [view.channel]).values[:, 0]
+    entropies = shown.series("entropy", time - _TRAIL_SECONDS, time, 128).values[:, 0]
+    complexities = shown.series("complexity", time - _TRAIL_SECONDS, time, 128).values[:, 0]
     count = min(len(entropies), len(complexities))
     x = axes.x(entropies[:count])
     y = axes.y(complexities[:count])
     for shade in range(_TRAIL_SHADES):  # The older parts of the trail are fainter.
         part = slice(count * shade // _TRAIL_SHADES, count * (shade + 1) // _TRAIL_SHADES + 1)
         pen.curve(x[part], y[part], with_opacity(theme.accent, (shade + 1) / _TRAIL_SHADES))
-    now = trends.at(view.detail_time, [view.channel])
-    if now and np.isfinite(now["entropy"][0]):
-        pen.disc(float(axes.x(now["entropy"][0])), float(axes.y(now["complexity"][0])), 3.5, theme.text, theme.panel)
+    now_x = float(axes.x(shown.at("entropy", time)))
+    now_y = float(axes.y(shown.at("complexity", time)))
+    if math.isfinite(now_x + now_y):
+        pen.disc(now_x, now_y, 3.5, theme.text, theme.panel)
 
 
-def draw_phase_portrait(pen: Pen, view: View, box: QRectF, colour: str) -> None:
-    """Draw the channel's last few seconds against themselves a quarter of a period later."""
+def draw_phase_portrait(pen: Pen, view: View, box: QRectF, shown: DerivationMeasures, time: float) -> None:
+    """Draw the few seconds before a run time against themselves a quarter of a period later."""
     theme = view.theme
-    info = view.info
+    info = shown.info
+    colour = theme.of_side(shown.derivation.side)
     square = box.adjusted(0, _TITLE_HEIGHT, 0, -_FOOT_HEIGHT)
     title = "Phase: x(t + τ) on x(t)"
     _draw_title(pen, view, box, title if text_width(title) <= box.width() else "Phase portrait")
     pen.fill(square, theme.raised)
     pen.line(square.left(), square.center().y(), square.right(), square.center().y(), theme.grid)
     pen.line(square.center().x(), square.top(), square.center().x(), square.bottom(), theme.grid)
-    if info is None or view.channel not in info.channel_names:
-        return
     rate = decimated_rate(info)
     # One second more is filtered than is shown, so that the filters have settled.
     count = round((_PORTRAIT_SECONDS + 1) * rate)
-    raw = decimated_signal(view.history, info, info.channel_names.index(view.channel), view.detail_time, count)
+    raw = decimated_signal(view.history, info, shown.derivation, time, count)
     signal = RunningFilter(_PORTRAIT_FILTERS, rate, 1).process(raw[:, None])[round(rate) :, 0]
     if (np.abs(signal) > 1e-9).sum() < rate:  # All but a second of it is flat or missing.
         return

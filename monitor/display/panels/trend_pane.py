@@ -1,32 +1,49 @@
-"""The trends on one time axis: heat maps, the means of each side, alerts and seizure burden."""
+"""The trends on one time axis, above the alerts and the seizure burden."""
 
 import math
-import operator
-from collections.abc import Callable
 from functools import partial
-from itertools import groupby
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 
+from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WHEEL_NOTCH, Panel
-from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes, ColourScale, event_colour, plot_range
+from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
+from entrowatch.monitor.display.panels.plots import Axes, event_colour
+from entrowatch.monitor.display.panels.trend_menus import strip_menu, title_of, trends_menu
+from entrowatch.monitor.display.panels.trend_strips import StripPainter, split_by_side
+from entrowatch.monitor.measures.clinical import FREQUENCIES
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.clock import duration_text
+from entrowatch.monitor.viewmodel.detail import strongest_label
 from entrowatch.monitor.viewmodel.events import EventKind
 from entrowatch.monitor.viewmodel.history import BURDEN_CHANNELS
 from entrowatch.monitor.viewmodel.rows import by_side
-from entrowatch.monitor.viewmodel.summary import name_and_unit, name_of, number_text
+from entrowatch.monitor.viewmodel.side_trends import hemispheres
+from entrowatch.monitor.viewmodel.summary import name_and_unit, number_text
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
-from entrowatch.monitor.viewmodel.trends import TrendSeries, mean_of_finite
+from entrowatch.monitor.viewmodel.trend_choice import Strip, TrendKind
+from entrowatch.monitor.viewmodel.trend_readout import read_out
 from entrowatch.monitor.viewmodel.view import TREND_SECONDS, View
 
+_RELATIVE_HEIGHTS: dict[TrendKind, float] = {
+    "score": 1.6,
+    "spectrogram": 3.4,
+    "aeeg": 2.2,
+    "rhythmicity": 2.4,
+    "asymmetry": 1.2,
+    "suppression": 0.6,
+    "map": 0.9,
+    "means": 1.2,
+}
+"""How the strips share the height that is left when each has ``_LEAST_HEIGHT``."""
 # These heights are in pixels.
-_GAP_HEIGHT = 5
+_LEAST_HEIGHT = 9
+_GAP_HEIGHT = 4
+_LINE_HEIGHT = 13
 _AXIS_HEIGHT = 20
-_ALERTS_HEIGHT = 35
+_ALERTS_HEIGHT = 31
 _EVENT_BARS: tuple[tuple[EventKind, int, int], ...] = (
     ("physiological", 0, 13),
     ("technical", 13, 4),
@@ -41,7 +58,8 @@ class TrendPane(Panel):
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self.map_axes: list[Axes] = []
+        self.strip_axes: list[tuple[Strip, Axes]] = []
+        """The strips as they were last painted, from the top."""
         self._wheel_angle = 0
         self.setMinimumHeight(215)
 
@@ -50,34 +68,34 @@ class TrendPane(Panel):
         view = self.view
         start, stop = view.trend_times
         seconds_per_pixel = (stop - start) / max(self.width(), 1)
-        measured_to = min(view.history.trends.newest, view.throttled_end)
+        history = view.history
+        measured_to = min(history.trends.newest, view.throttled_end)
         columns = [
             round(time / seconds_per_pixel) for time in (start, view.throttled_end, view.detail_time, measured_to)
         ]
-        choices = *view.map_measures, view.focus_measure, view.channel, view.trend_seconds, view.page_seconds
-        return columns, choices, view.paused, view.history.events.version
+        # While a review computes a trend, the pane is painted again for each percent.
+        progress = [round(100 * time / max(history.end, 1)) for time in history.computed_to.values()]
+        choice = view.trend_choice
+        choices = choice.strips, choice.baseline_end, view.channel, view.trend_seconds, view.page_seconds
+        return columns, progress, choices, view.paused, history.events.version
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         """Paint the plots one below the other, and mark where a paused EEG page is."""
         view = self.view
         theme = view.theme
         pen.fill(box, theme.panel)
-        whole = Axes(box.adjusted(LABEL_WIDTH, 8, -SCALE_WIDTH, -_AXIS_HEIGHT), *view.trend_times)
+        whole = Axes(box.adjusted(LABEL_WIDTH, 7, -SCALE_WIDTH, -_AXIS_HEIGHT), *view.trend_times)
         self.on_click(whole.box, self._go_to)
-        height = (whole.box.height() - _ALERTS_HEIGHT) / (len(view.map_measures) + 1)
-
-        def strip(index: int, size: float) -> Axes:
-            top = whole.box.top() + round(index * height)
-            return Axes(QRectF(whole.box.left(), top, whole.box.width(), round(size)), whole.start, whole.stop)
-
-        self.map_axes = [strip(index, height - _GAP_HEIGHT) for index in range(len(view.map_measures))]
-        for index, axes in enumerate(self.map_axes):
-            self._draw_heat_map(pen, axes, index)
-        if view.map_measures:
-            self._draw_side_means(pen, strip(len(view.map_measures), height - _GAP_HEIGHT))
-        alerts = strip(len(view.map_measures) + 1, _ALERTS_HEIGHT)
+        above_alerts = whole.box.adjusted(0, 0, 0, -_ALERTS_HEIGHT)
+        self.strip_axes = _lay_out(view.trend_choice.strips, Axes(above_alerts, whole.start, whole.stop))
+        painter = StripPainter(pen, view, self.devicePixelRatioF())
+        for index, (strip, axes) in enumerate(self.strip_axes):
+            painter.draw(strip, axes)
+            self._draw_title(pen, axes.box, index)
+        alerts = Axes(whole.box.adjusted(0, above_alerts.height(), 0, 0), whole.start, whole.stop)
         self._draw_events(pen, alerts)
         self._draw_burden(pen, alerts)
+        self._draw_trends_button(pen, alerts.box)
         self._draw_axis(pen, Axes(QRectF(whole.box.bottomLeft(), whole.box.size()), whole.start, whole.stop))
         if view.paused and view.start < whole.stop and view.end > whole.start:
             page = whole.box_between(view.start, view.end, 3)
@@ -86,21 +104,25 @@ class TrendPane(Panel):
             pen.fill(QRectF(page.left(), page.top() - 5, page.width() + 1, 4), theme.text)
 
     def tooltip_at(self, point: QPointF) -> str:
-        """The channel, time and value of the heat map under the pointer."""
+        """The time and the values of the trend under the pointer."""
         history = self.view.history
-        for name, axes in zip(self.view.map_measures, self.map_axes, strict=False):
-            row = self._row_at(axes, point)
+        for strip, axes in self.strip_axes:
             time = axes.time_at(point.x())
-            if row and time <= history.end:
-                value = history.trends.at(time, [row.label]).get(name, [math.nan])[0]
-                measure = name_and_unit(history.columns[name])
+            if not axes.box.contains(point) or time > history.end:
+                continue
+            if row := self._row_at(strip, axes, point):
+                value = history.trends.at(time, [row.label]).get(strip.measure, [math.nan])[0]
+                measure = name_and_unit(history.columns[strip.measure])
                 return f"{row.label} at {history.clock.text(time)}: {measure} {number_text(float(value))}"
+            span = axes.start, axes.stop, int(axes.box.width() * self.devicePixelRatioF())
+            if text := read_out(history, strip, span, time, self._band_at(strip, axes, point)):
+                return f"{history.clock.text(time)}: {text}"
         return ""
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         """Move the EEG page along while the pointer is dragged."""
-        if self.map_axes and self.map_axes[0].box.left() <= event.position().x() <= self.map_axes[0].box.right():
-            self._go_to(QPointF(event.position().x(), -1))  # A point above the heat maps selects no channel.
+        if LABEL_WIDTH <= event.position().x() <= self.width() - SCALE_WIDTH:
+            self._go_to(QPointF(event.position().x(), -1))  # A point above the strips selects no channel.
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         """Zoom the time axis by one step for each notch of the wheel."""
@@ -112,97 +134,64 @@ class TrendPane(Panel):
     def _go_to(self, point: QPointF) -> None:
         view = self.view
         time_axis = Axes(QRectF(LABEL_WIDTH, 0, self.width() - LABEL_WIDTH - SCALE_WIDTH, 1), *view.trend_times)
-        view.pause_at(time_axis.time_at(point.x()) + view.page_seconds / 2)
-        for axes in self.map_axes:
-            if row := self._row_at(axes, point):
+        time = time_axis.time_at(point.x())
+        view.pause_at(time + view.page_seconds / 2)
+        for strip, axes in self.strip_axes:
+            if row := self._row_at(strip, axes, point):
                 view.select_channel(row.label)
+                return
+        if point.y() >= 0:
+            reach = 2 * view.trend_seconds / time_axis.box.width()
+            for event in view.history.events.between("physiological", time - reach, time + reach)[-1:]:
+                if event.alert:
+                    view.select_channel(strongest_label(event.alert, view.history))
 
-    def _row_at(self, axes: Axes, point: QPointF) -> Derivation | None:
+    def _row_at(self, strip: Strip, axes: Axes, point: QPointF) -> Derivation | None:
+        """The channel at a point, if that is on a map."""
         rows = by_side(self.view.channels)
-        if not rows or not axes.box.contains(point):
+        if strip.kind != "map" or not rows or not axes.box.contains(point):
             return None
         fraction_down = (point.y() - axes.box.top()) / axes.box.height()
         return rows[min(int(fraction_down * len(rows)), len(rows) - 1)]
 
-    def _series(self, name: str, axes: Axes) -> TrendSeries:
-        labels = [row.label for row in by_side(self.view.channels)]
-        most_bins = self._device_pixels(axes.box.width())
-        return self.view.history.trends.series(name, axes.start, axes.stop, most_bins, labels)
+    def _band_at(self, strip: Strip, axes: Axes, point: QPointF) -> int:
+        """The index into ``FREQUENCIES`` at a point of a strip."""
+        lanes = split_by_side(axes.box, 1 if strip.kind == "asymmetry" else len(self.view.history.clinical.groups))
+        lane = next((lane for lane in lanes if point.y() <= lane.bottom()), lanes[-1])
+        fraction_up = (lane.bottom() - point.y()) / max(lane.height(), 1)
+        return min(max(int(fraction_up * len(FREQUENCIES)), 0), len(FREQUENCIES) - 1)
 
     def _device_pixels(self, length: float) -> int:
         return int(length * self.devicePixelRatioF())
 
-    def _draw_heat_map(self, pen: Pen, axes: Axes, index: int) -> None:
+    def _draw_title(self, pen: Pen, box: QRectF, index: int) -> None:
+        """Write a strip's title, which opens its menu, and below it a key if there is room."""
         view = self.view
         theme = view.theme
-        box = axes.box
-        column = view.history.columns[view.map_measures[index]]
-        rows = by_side(view.channels)
-        series = self._series(column.name, axes)
-        colour_scale = ColourScale.of(column, series.values)
-        pen.fill(box, theme.raised)
-        if rows:
-            values = series.values
-            rows_per_pixel = math.ceil(len(rows) / self._device_pixels(box.height()))
-            if rows_per_pixel > 1:  # Channels that share a pixel are averaged.
-                padded = np.pad(values, ((0, 0), (0, -len(rows) % rows_per_pixel)), constant_values=np.nan)
-                values = mean_of_finite(padded.reshape(len(values), -1, rows_per_pixel)).astype(np.float32)
-            axes.draw_image(pen, series.start, series.stop, colour_scale.colours(values.T))
-            self._draw_sides(pen, box, rows)
-        colour_scale.draw_bar(pen, QRectF(box.right() + 6, box.top(), 8, box.height()), theme)
-        choose = partial(operator.setitem, view.map_measures, index)
-        self._draw_measure_menu(pen, box, name_and_unit(column), column.name, choose)
+        strip = view.trend_choice.strips[index]
+        title = f"{title_of(strip, view)}\u00a0▾"
+        width = LABEL_WIDTH - 24
+        room = max(1, int((box.height() + _GAP_HEIGHT) // _LINE_HEIGHT))
+        size = 12 if room > 1 or text_width(title, 12) <= width else 11
+        lines = min(room, 2, len(wrap_lines(title, width, size)))
+        pen.paragraph(QRectF(8, box.top() - 1, width, lines * _LINE_HEIGHT), title, theme.text, size, lines)
+        self.menu_on_click(QRectF(0, box.top(), LABEL_WIDTH, box.height()), strip_menu(view, index))
+        if room == lines:
+            return
+        y = box.top() + (lines + 0.5) * _LINE_HEIGHT
+        if strip.kind in ("spectrogram", "rhythmicity", "asymmetry"):
+            pen.label(8, y, f"0–{FREQUENCIES[-1]:g} Hz", theme.muted, size=10)
+        elif strip.kind == "score" and SCORE in view.history.computed_columns:
+            pen.label(8, y, "computed afterwards", theme.muted, size=10)
+        elif strip.kind in ("aeeg", "suppression", "means") and len(hemispheres(view.channels)) == 2:
+            left_width = pen.label(8, y, "Left", theme.left, size=10)
+            pen.label(16 + left_width, y, "Right", theme.right, size=10)
 
-    def _draw_sides(self, pen: Pen, box: QRectF, rows: tuple[Derivation, ...]) -> None:
-        """Mark a heat map's sides of the head at its left, and the selected channel at its right."""
-        theme = self.view.theme
-        top = box.top()
-        row_height = box.height() / len(rows)
-        for side, group in groupby(rows, key=lambda row: row.side):
-            height = row_height * len(list(group))
-            pen.fill(QRectF(box.left() - 4, top, 3, height - 1), theme.of_side(side))
-            if height >= 10 and side in ("left", "right"):
-                pen.label(box.left() - 7, top + height / 2, side[0].upper(), theme.of_side(side), "right", 10)
-            if top > box.top():
-                pen.line(box.left(), top, box.right(), top, with_opacity(theme.panel, 0.6))
-            top += height
-        for index, row in enumerate(rows):
-            if row.label == self.view.channel:
-                pen.disc(box.right() + 2.5, box.top() + (index + 0.5) * row_height, 2, theme.text)
-
-    def _draw_measure_menu(self, pen: Pen, box: QRectF, text: str, name: str, choose: Callable[[str], object]) -> float:
-        """Write a plot's title, which opens a menu of the measures. Returns the position of its bottom edge."""
-        title_box = QRectF(10, box.top(), LABEL_WIDTH - 26, 28)
-        lines = pen.paragraph(title_box, f"{text}\u00a0▾", self.view.theme.text, 12, 2)
-        measures = self.view.history.measures
-        choices = [(name_of(column), column.name == name, partial(choose, column.name)) for column in measures]
-        self.menu_on_click(QRectF(0, box.top(), LABEL_WIDTH, box.height()), choices)
-        return box.top() + 14 * lines
-
-    def _draw_side_means(self, pen: Pen, times: Axes) -> None:
-        view = self.view
-        theme = view.theme
-        box = times.box
-        column = view.history.columns[view.focus_measure]
-        rows = by_side(view.channels)
-        series = self._series(column.name, times)
-        sides = {side: [index for index, row in enumerate(rows) if row.side == side] for side in ("left", "right")}
-        groups = sides if all(sides.values()) else {"all": list(range(len(rows)))}
-        means = {side: mean_of_finite(series.values[:, members]) for side, members in groups.items()}
-        axes = Axes(box, times.start, times.stop, *plot_range(column, *means.values()))
-        pen.fill(box, theme.raised)
-        pen.line(box.left(), box.center().y(), box.right(), box.center().y(), theme.grid)
-        axes.draw_range(pen, theme, right=True)
-        measure = name_and_unit(column)
-        title = f"Mean {measure[:1].lower()}{measure[1:]}"
-        title_bottom = self._draw_measure_menu(pen, box, title, column.name, partial(setattr, view, "focus_measure"))
-        x = 10.0
-        for side, mean in means.items():
-            colour = {"left": theme.left, "right": theme.right}.get(side, theme.midline)
-            pen.clip(box)
-            pen.curve(axes.x(series.times), axes.y(mean), colour)
-            pen.clip(None)
-            x += pen.label(x, title_bottom + 7, f"— {side.capitalize()}", colour) + 8
+    def _draw_trends_button(self, pen: Pen, alerts: QRectF) -> None:
+        button = QRectF(alerts.right() + 3, alerts.top(), SCALE_WIDTH - 5, 17)
+        pen.fill(button, self.view.theme.grid, 4)
+        pen.text(button, "Trends ▾", self.view.theme.text, align="centre")
+        self.menu_on_click(button, trends_menu(self.view))
 
     def _draw_events(self, pen: Pen, axes: Axes) -> None:
         view = self.view
@@ -210,7 +199,7 @@ class TrendPane(Panel):
         box = axes.box
         lane = Axes(QRectF(box.left(), box.top(), box.width(), 17), axes.start, axes.stop)
         pen.fill(lane.box, theme.raised)
-        pen.label(10, box.top() + 8, "Alerts, events", theme.text, size=12)
+        pen.label(8, box.top() + 8, "Alerts, events", theme.text, size=12)
         seconds_per_pixel = (axes.stop - axes.start) / box.width()
         for kind, top, height in _EVENT_BARS:
             for event in view.history.events.between(kind, axes.start, axes.stop, 2 * seconds_per_pixel):
@@ -232,17 +221,32 @@ class TrendPane(Panel):
         pen.clip(burden.box)
         pen.area(x, np.full(len(x), burden.box.bottom()), y, with_opacity(PRIORITY_COLOURS["high"][0], 0.8))
         pen.clip(None)
-        pen.label(10, burden.box.center().y(), "Burden, 5 min", theme.text, size=12)
+        pen.label(8, burden.box.center().y(), "Burden, 5 min", theme.text, size=12)
         pen.label(box.right() + 6, burden.box.center().y(), f"0–{100 * top:g} %", theme.muted)
 
     def _draw_axis(self, pen: Pen, axes: Axes) -> None:
         view = self.view
         if view.info is not None:
             axes.draw_times(pen, view.history.clock, view.theme)
-        label_box = QRectF(10, axes.box.top() + 4, LABEL_WIDTH - 38, 14)
+        label_box = QRectF(8, axes.box.top() + 4, LABEL_WIDTH - 38, 14)
         pen.text(label_box, f"{duration_text(view.trend_seconds)} ▾", view.theme.text, 12)
         choices = []
         for seconds in (None, *TREND_SECONDS):
             text = duration_text(seconds) if seconds else "Whole run"
             choices.append((text, seconds == view.chosen_trend_seconds, partial(view.set_trend_seconds, seconds)))
         self.menu_on_click(QRectF(0, axes.box.top(), LABEL_WIDTH, _AXIS_HEIGHT), choices)
+
+
+def _lay_out(strips: tuple[Strip, ...], whole: Axes) -> list[tuple[Strip, Axes]]:
+    """Share the height of ``whole`` among the strips, and leave a gap below each."""
+    box = whole.box
+    spare = max(0.0, box.height() - len(strips) * (_LEAST_HEIGHT + _GAP_HEIGHT))
+    total = sum(_RELATIVE_HEIGHTS[strip.kind] for strip in strips)
+    laid_out = []
+    top = box.top()
+    for strip in strips:
+        height = _LEAST_HEIGHT + spare * _RELATIVE_HEIGHTS[strip.kind] / total
+        strip_box = QRectF(box.left(), round(top), box.width(), round(top + height) - round(top))
+        laid_out.append((strip, Axes(strip_box, whole.start, whole.stop)))
+        top += height + _GAP_HEIGHT
+    return laid_out
