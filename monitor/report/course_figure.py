@@ -1,4 +1,4 @@
-"""One event from before its onset to after its end: its largest trace, that trace's spectrogram, and the measures."""
+"""One event from before its onset to after its end: its strongest trace, that trace's spectrogram, and the measures."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.measures.measure import Column
@@ -17,6 +18,7 @@ from entrowatch.monitor.report.drawing import GABOR_RATE_HZ, Picture
 from entrowatch.monitor.report.eeg_figure import EegPage
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
+from entrowatch.monitor.report.side_figures import SCORE_HEIGHT, draw_score
 from entrowatch.monitor.report.text import one_line
 from entrowatch.monitor.report.trend_figures import draw_measure
 from entrowatch.monitor.viewmodel.clock import Clock
@@ -56,21 +58,29 @@ def draw_course(
 
     ``limits`` names the measures to draw before entropy, each with the limits that apply to its stored values.
     """
-    names = [name for name in dict.fromkeys((*limits, "entropy")) if overview.by_side(name)][:_MAX_MEASURES]
-    if not names and trace is None:
+    if episode.is_seizure and len(limits) > 1:
+        limits = {}  # A seizure is a pattern, and ordinary EEG is past most of its limits taken singly.
+    has_score = SCORE in overview.measures and (episode.is_seizure or SCORE in limits)
+    wanted = dict.fromkeys((*limits, "entropy"))
+    names = [name for name in wanted if name != SCORE and overview.by_side(name)][:_MAX_MEASURES]
+    if not names and not has_score and trace is None:
         return None
-    trace_heights = [0.65, 1.0] if trace else []
-    figure, panels = drawing.stacked_panels(trace_heights + [0.65] * len(names), gap=0.27)
+    upper_heights = [0.65, 1.0] if trace else []
+    if has_score:
+        upper_heights.append(SCORE_HEIGHT)
+    figure, panels = drawing.stacked_panels(upper_heights + [0.65] * len(names), gap=0.27)
     if trace is not None:
         _draw_trace(panels[0], panels[1], trace, overview.start)
-    for panel, name in zip(panels[len(trace_heights) :], names, strict=True):
+    if has_score:
+        draw_score(panels[len(upper_heights) - 1], overview)
+    for panel, name in zip(panels[len(upper_heights) :], names, strict=True):
         draw_measure(panel, overview, columns.get(name) or Column(name), limits.get(name, ()))
     for panel in panels:
         if not panel.images:
             drawing.shade(panel, [episode])
             panel.axvline(episode.raised.time, color=LIGHT.accent, lw=1)
     drawing.time_axis(panels, clock, overview.start, overview.stop)
-    caption = "Pink is the event, and the line the alert. Measures are means of the alert's channels, as recorded."
+    caption = "Pink is the event, and the line the alert. Lines of measures are means of the alert's channels."
     if any(limits.get(name) for name in names):
         caption += " Dashed: the limit."
     return drawing.render(figure, "Course", caption, use_palette=True)

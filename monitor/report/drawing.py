@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -19,12 +20,13 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.offline.gabor import HOP_SECONDS, gabor_spectrogram
 from entrowatch.monitor.report.text import one_line
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.theme import LIGHT
+from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS, LIGHT
 
 GABOR_RATE_HZ = 102.4
 """The rate to which EEG is resampled for spectrograms and the other Gabor figures."""
 NO_DATA_COLOUR = "#d9dde3"
 BAND_COLOURS = ("#2c3e8f", "#1f9e89", "#e0a800", "#d1541f", "#9b3fb5", "#6b7482", "#4aa8e0", "#8a5a2b", "#d96ba4")
+HEAT_MAP = LinearSegmentedColormap.from_list("heat", HEAT_COLOURS)
 _EPISODE_COLOUR = "#fbdfe3"
 _DPI = 170
 _WIDTH = 10.0
@@ -136,7 +138,7 @@ def spectrogram(panel: Axes, signal: Floats, start: float, unit: str) -> None:
     low = high - _SPECTROGRAM_RANGE_DB
     times = start + spectra.times
     extent = times[0] - HOP_SECONDS / 2, times[-1] + HOP_SECONDS / 2, spectra.frequencies[0], spectra.frequencies[-1]
-    panel.imshow(decibels, "magma", aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high)
+    panel.imshow(decibels, HEAT_MAP, aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high)
     colour_bar(panel, f"dB of {unit}²/Hz")
 
 

@@ -1,10 +1,10 @@
-"""The figures that are drawn from the measures alone: trends and signal quality."""
+"""The figures of the whole run: trends and signal quality."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import Colormap, LinearSegmentedColormap, to_rgb
 from matplotlib.patches import Patch
 
 from entrowatch.monitor.alerts.alert import PRIORITIES
@@ -19,10 +19,12 @@ from entrowatch.monitor.report.text import length_text, one_line
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES
 from entrowatch.monitor.viewmodel.theme import LIGHT, PRIORITY_COLOURS
+from entrowatch.monitor.viewmodel.trend_choice import change_from, default_baseline
 
 _TREND_MEASURES = (*DEFAULT_MEASURES, "amplitude", "cwt_entropy")
 _TREND_HEIGHT = 1.05
 _MAX_RULE_ROWS = 5
+_FALL_TO_RISE = LinearSegmentedColormap.from_list("change", (LIGHT.good, LIGHT.panel, LIGHT.accent))
 _STATE_COLOURS = {
     "Usable": "#cfeadd",
     "Blink": "#5aa7e0",
@@ -60,7 +62,7 @@ def draw_trends(
     )
     pictures = [drawing.render(figure, "Alerts and trends", caption)]
     if overview.measures:
-        pictures.append(_draw_channels_and_octaves(overview, columns, clock))
+        pictures.append(_draw_channels_and_octaves(overview, columns, episodes, clock))
     return pictures
 
 
@@ -171,20 +173,35 @@ def _draw_alerts(
     panel.set_axisbelow(True)
 
 
-def _draw_channels_and_octaves(overview: Overview, columns: Mapping[str, Column], clock: Clock) -> Picture:
+def _draw_channels_and_octaves(
+    overview: Overview, columns: Mapping[str, Column], episodes: Sequence[Episode], clock: Clock
+) -> Picture:
     channels = overview.channels_by_side
     column = columns.get(overview.measures[0]) or Column(overview.measures[0])
     energies = {name: overview.mean(name) for name in overview.measures if name.startswith("rwe_")}
     height = _map_height(channels)
-    figure, panels = drawing.stacked_panels([height, _TREND_HEIGHT] if energies else [height])
-    _draw_map(panels[0], overview.by_channel(channels), overview, height, column.limits)
-    drawing.colour_bar(panels[0])
-    panels[0].set_title(f"{one_line(column.label or column.name, 80)} by channel")
+    figure, panels = drawing.stacked_panels([height, height, _TREND_HEIGHT] if energies else [height, height])
+    values = overview.by_channel(channels)
+    title = one_line(column.label or column.name, 80)
+    _draw_map(panels[0], values, overview, height, column.limits)
+    panels[0].set_title(f"{title} by channel")
+
+    onsets = [episode.start for episode in episodes if episode.raised.kind != "technical"]
+    start, stop = default_baseline(overview.start, overview.stop, onsets)
+    changes = change_from(values.T[overview.edges[:-1] < stop], values.T).T
+    reach = float(np.ptp(column.limits) / 2 if column.limits else np.fmax.reduce(np.abs(changes), None, initial=1e-9))
+    _draw_map(panels[1], changes, overview, height, (-reach, reach), _FALL_TO_RISE)
+    panels[1].set_title(f"Change from each channel's baseline, {clock.text(start)} to {clock.text(stop)}")
+    for panel in panels[:2]:
+        drawing.colour_bar(panel)
     if energies:
-        draw_relative_energies(panels[1], overview.times, energies)
-        panels[1].set_title("Relative energy, mean of all channels")
+        draw_relative_energies(panels[2], overview.times, energies)
+        panels[2].set_title("Relative energy, mean of all channels")
     drawing.time_axis(panels, clock, overview.start, overview.stop)
-    caption = "Low entropy means that one octave dominates, as in a seizure, but also in resting alpha or deep sleep."
+    caption = (
+        "Entropy is low when one octave dominates, as in resting alpha or deep sleep. "
+        "In a seizure it can fall, rise or stay as it was."
+    )
     return drawing.render(figure, "Channels and octaves", caption)
 
 
@@ -193,11 +210,16 @@ def _map_height(channels: Sequence[str]) -> float:
 
 
 def _draw_map(
-    panel: Axes, image: Floats, overview: Overview, height: float, limits: tuple[float, float] | None = None
+    panel: Axes,
+    image: Floats,
+    overview: Overview,
+    height: float,
+    limits: tuple[float, float] | None = None,
+    colours: Colormap | str = "viridis_r",
 ) -> None:
     """Draw (channels, bins) of values between ``limits``, or (channels, bins, 3) of colours."""
     low, high = limits or (None, None)
     extent = overview.edges[0], overview.edges[-1], len(image) - 0.5, -0.5
-    panel.imshow(image, "viridis_r", aspect="auto", interpolation="nearest", extent=extent, vmin=low, vmax=high)
+    panel.imshow(image, colours, aspect="auto", interpolation="nearest", extent=extent, vmin=low, vmax=high)
     panel.set_facecolor(NO_DATA_COLOUR)
     drawing.channel_axis(panel, overview.channels_by_side, height)

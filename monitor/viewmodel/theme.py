@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from entrowatch.streamer.electrodes import Side
-
 
 @dataclass(frozen=True)
 class Theme:
@@ -26,8 +24,8 @@ class Theme:
     warning: str
     """An amber that is legible as text on a panel."""
 
-    def of_side(self, side: Side | None) -> str:
-        """The colour of a side of the head. Channels without a side have that of the midline."""
+    def of_side(self, side: str | None) -> str:
+        """The colour of the ``left`` or the ``right`` side of the head. Anything else has that of the midline."""
         if side == "left":
             return self.left
         return self.right if side == "right" else self.midline

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from entrowatch.monitor.alerts.baseline import median_of_known
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.trends import DAY, TrendSeries
+from entrowatch.monitor.viewmodel.trends import DAY
+from entrowatch.streamer.items import Floats
 
 TrendKind: TypeAlias = Literal[
     "score", "spectrogram", "aeeg", "rhythmicity", "asymmetry", "suppression", "map", "means"
@@ -93,20 +94,15 @@ class TrendChoice:
 
     @property
     def baseline_times(self) -> tuple[float, float]:
-        """The start and the stop of the baseline.
-
-        By default it is the first 5 minutes, but at most a third of the run, and it ends before the first patient
-        alert. A live run keeps only a day, so its baseline then moves on once an hour.
-        """
+        """The start and the stop of the baseline. A live run keeps only a day, so its default then moves hourly."""
         if self.baseline_end is not None:
             stop = max(self.baseline_end, _MIN_BASELINE_SECONDS)
             return max(stop - BASELINE_SECONDS, 0.0), stop
         history = self._history
         forgotten = history.end - max(history.horizon, DAY)
         start = _HOUR * (forgotten // _HOUR + 1) if forgotten > 0 else 0.0
-        stop = start + min(BASELINE_SECONDS, history.end / 3)
-        onsets = [event.start for event in history.events.between("physiological", start, stop)]
-        return start, max(min([stop, *onsets]), start + _MIN_BASELINE_SECONDS)
+        alerts = history.events.between("physiological", start, start + BASELINE_SECONDS)
+        return default_baseline(start, history.end, [event.start for event in alerts])
 
     def _default_strips(self, kind: TrendKind) -> list[Strip]:
         measures = self._history.default_measures
@@ -120,6 +116,15 @@ class TrendChoice:
         self.strips = (*self.strips[:index], strip, *self.strips[index + 1 :])
 
 
-def change_from(baseline: TrendSeries, values: NDArray[np.float32]) -> NDArray[np.float32]:
-    """(bins, channels) minus each channel's median in ``baseline``. A channel without any baseline is NaN."""
-    return (values - median_of_known(baseline.values.astype(np.float64), 1)).astype(np.float32)
+def default_baseline(start: float, end: float, onsets: Iterable[float]) -> tuple[float, float]:
+    """The start and the stop of the baseline of a run between two run times, whose patient alerts have these onsets.
+
+    It is the first 5 minutes, but at most a third of the run, and it ends before the first alert.
+    """
+    stop = min(start + BASELINE_SECONDS, start + (end - start) / 3, *onsets)
+    return start, max(stop, start + _MIN_BASELINE_SECONDS)
+
+
+def change_from(baseline: NDArray[np.floating], values: NDArray[np.floating]) -> Floats:
+    """``values`` minus each channel's median in ``baseline``. Both are (bins, channels)."""
+    return np.asarray(values - median_of_known(baseline.astype(np.float64), 1))

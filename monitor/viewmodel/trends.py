@@ -47,6 +47,11 @@ class TrendSeries:
         """The run time at the middle of each bin."""
         return self.start + self.width * (np.arange(len(self.values), dtype=np.float64) + 0.5)
 
+    @property
+    def edges(self) -> Floats:
+        """The run time at the start of each bin, and then ``stop``."""
+        return self.start + self.width * np.arange(len(self.values) + 1, dtype=np.float64)
+
     def merged(
         self, seconds: float, reduce: Callable[[NDArray[np.float32]], NDArray[np.floating]] | None = None
     ) -> "TrendSeries":

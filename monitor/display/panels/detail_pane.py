@@ -179,6 +179,15 @@ class _DetailPainter:
     def _series(self, name: str, axes: Axes) -> TrendSeries:
         return self._shown.series(name, axes.start, axes.stop, int(axes.box.width()))
 
+    def _value(self, name: str) -> float:
+        """A measure at the moment that is shown. An alert holds the exact score of its strongest derivation."""
+        alert = _current_alert(self.view)
+        if name == SCORE and alert and alert.values.get("strongest") == self._shown.derivation.label:
+            score = alert.values.get("score")
+            if isinstance(score, float):
+                return score
+        return self._shown.at(name, self._time)
+
     def _limit_series(self, key: str, axes: Axes) -> TrendSeries:
         limit_trends = self.view.history.limit_trends
         return limit_trends.series(key, axes.start, axes.stop, int(axes.box.width()), self._shown.sources[:1])
@@ -220,7 +229,7 @@ class _DetailPainter:
             if name == view.trend_choice.focus_measure:
                 pen.fill(QRectF(tile.left(), tile.top(), 3, tile.height()), theme.accent, 1.5)
             pen.text(tile.adjusted(7, 2, -1, -25), name_and_unit(view.history.columns[name]), theme.muted)
-            value = math.nan if _is_stale(view) else self._shown.at(name, self._time)
+            value = math.nan if _is_stale(view) else self._value(name)
             if math.isfinite(value):
                 pen.text(tile.adjusted(7, 16, -1, -2), number_text(value), theme.text, 20, bold=True)
             else:
@@ -302,7 +311,7 @@ class _DetailPainter:
         pen.curve(axes.x(series.times), axes.y(series.values[:, 0]), self._channel_colour())
         pen.clip(None)
         value_box = QRectF(box.right() + 4, box.top(), _RIGHT_MARGIN - 4, box.height())
-        pen.text(value_box, number_text(self._shown.at(name, self._time)), self._channel_colour())
+        pen.text(value_box, number_text(self._value(name)), self._channel_colour())
 
     def _mark_alerts(self, pen: Pen, axes: Axes) -> None:
         """Tint the time from each alert's onset to its end."""

@@ -75,9 +75,6 @@ class StripPainter:
     def _baseline_span(self) -> tuple[float, float, int]:
         return *self._view.trend_choice.baseline_times, _BASELINE_BINS
 
-    def _colour_of(self, group: str) -> str:
-        return {"left": self._theme.left, "right": self._theme.right}.get(group, self._theme.midline)
-
     def _draw_score(self, _strip: Strip, axes: Axes) -> None:
         """Each side has a lane of bars. Between them is a narrow one for the midline and for unplaced channels."""
         box = axes.box
@@ -126,8 +123,8 @@ class StripPainter:
         for group in clinical.groups:
             series = clinical.spectrogram(group, *self._span(axes))
             if strip.as_change:
-                change = change_from(clinical.spectrogram(group, *self._baseline_span()), series.values)
-                series = TrendSeries(series.start, series.width, change)
+                change = change_from(clinical.spectrogram(group, *self._baseline_span()).values, series.values)
+                series = TrendSeries(series.start, series.width, change.astype(np.float32))
             images[group] = series
         self._draw_by_frequency(axes, images, ColourScale(low, high, stops=HEAT_COLOURS), "dB")
 
@@ -179,9 +176,9 @@ class StripPainter:
         pen.clip(box)
         for group in self._history.clinical.groups:
             series = self._history.clinical.aeeg(group, *self._span(axes))
-            edges = axes.x(series.start + series.width * np.arange(len(series.values) + 1))
+            edges = axes.x(series.edges)
             lower, upper = axes.y(aeeg_height(series.values)).clip(box.top(), box.bottom() - 1).T
-            pen.columns(edges[:-1], edges[1:], lower, upper, with_opacity(self._colour_of(group), 0.65))
+            pen.columns(edges[:-1], edges[1:], lower, upper, with_opacity(self._theme.of_side(group), 0.65))
         pen.clip(None)
 
     def _draw_suppression(self, _strip: Strip, axes: Axes) -> None:
@@ -205,7 +202,7 @@ class StripPainter:
 
     def _draw_curve(self, axes: Axes, times: FloatArray, values: FloatArray, group: str) -> None:
         self._pen.clip(axes.box.adjusted(0, -1, 0, 2))
-        self._pen.curve(axes.x(times), axes.y(values), self._colour_of(group))
+        self._pen.curve(axes.x(times), axes.y(values), self._theme.of_side(group))
         self._pen.clip(None)
 
     def _measure(self, name: str, span: tuple[float, float, int]) -> TrendSeries:
@@ -216,9 +213,9 @@ class StripPainter:
         box = axes.box
         column = self._history.columns[strip.measure]
         series = self._measure(strip.measure, self._span(axes))
-        values = series.values
+        values: FloatArray = series.values
         if strip.as_change:
-            values = change_from(self._measure(strip.measure, self._baseline_span()), values)
+            values = change_from(self._measure(strip.measure, self._baseline_span()).values, values)
             scale = ColourScale.of_change(column, values, self._theme)
         else:
             scale = ColourScale.of(column, values)
@@ -251,7 +248,7 @@ class StripPainter:
     def _mark_side(self, box: QRectF, group: str) -> None:
         if group not in ("left", "right"):
             return
-        colour = self._colour_of(group)
+        colour = self._theme.of_side(group)
         self._pen.fill(QRectF(box.left() - 4, box.top(), 3, box.height()), colour)
         if box.height() >= 8:
             self._pen.label(box.left() - 7, box.center().y(), group[0].upper(), colour, "right", 10)

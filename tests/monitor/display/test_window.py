@@ -18,7 +18,7 @@ def test_an_episode_is_bright_in_its_row_of_the_heat_map_and_a_click_goes_there(
     from PySide6.QtCore import QPointF
 
     driver = reviewing(with_episode(100, 50, 70))
-    window, axes = driver.window, driver.window.trends.map_axes[0]
+    window, axes = driver.window, next(axes for strip, axes in driver.window.trends.strip_axes if strip.kind == "map")
     green = driver.pixels(window.trends)[..., 1]
     left, right = (round(axes.box.top() + fraction * axes.box.height()) for fraction in (0.25, 0.75))
     bright = [axes.time_at(x) for x in range(round(axes.x(12)), round(axes.x(99))) if green[right, x] > 170]
@@ -34,7 +34,7 @@ def test_an_episode_is_bright_in_its_row_of_the_heat_map_and_a_click_goes_there(
 
     driver.click_text(window.trends, "Leader entropy")
     driver.choose("Hölder exponent")
-    assert driver.view.map_measures[2] == "holder"
+    assert driver.view.trend_choice.map_measures[2] == "holder"
     assert driver.reads(window.trends, "Hölder")
 
 
