@@ -184,7 +184,7 @@ class History:
             return np.full(len(times), np.nan)
         series = self.limit_trends.series(limit_key(limits[0]), times[0], times[-1], 4 * len(times), self.channels[:1])
         bins = ((times - series.start) // series.width).astype(np.int64).clip(0, len(series.values) - 1)
-        return series.values[bins, 0].astype(np.float64)
+        return np.asarray(series.values[bins, 0], np.float64)
 
     def faults_at(self, time: float) -> dict[str, Artefact]:
         """The artefacts at a run time, by the name of each channel that has any."""

@@ -115,7 +115,7 @@ class _Layout:
         part_size = max(1, size // _FLAT_PARTS)
         part_starts = starts[:, None] + part_size * np.arange(size // part_size)
         parts = sliding_window_view(signals[:, 1:] != signals[:, :-1], max(1, part_size - 1), axis=1)[:, part_starts]
-        is_flat = ~parts.any(axis=-1).all(axis=-1)
+        is_flat = ~np.asarray(parts.any(axis=-1).all(axis=-1))
         epochs[is_flat[montage.first] | is_flat[montage.second]] = np.nan
         return epochs
 

@@ -382,9 +382,10 @@ class _DetailPainter:
         axes.draw_range(pen, theme)
         pen.label(box.left() - 4, box.center().y(), "Hz", theme.muted, "right")
         colour_scale.draw_bar(pen, QRectF(box.right() + 4, box.top(), 7, box.height()), theme)
+        now = max(int(np.searchsorted(end_times, self._time, "right")) - 1, 0)
         legend = [
-            (_frequency_label("mean", mean[-1]), _MEAN_FREQUENCY_COLOUR),
-            (_frequency_label("peak", peak[-1]), _PEAK_FREQUENCY_COLOUR),
+            (_frequency_label("mean", mean[now]), _MEAN_FREQUENCY_COLOUR),
+            (_frequency_label("peak", peak[now]), _PEAK_FREQUENCY_COLOUR),
         ]
         self._draw_title(pen, box, "Spectrum (dB µV²/Hz)", legend)
 
