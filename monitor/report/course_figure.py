@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
+from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.compiled import Floats
@@ -36,11 +37,11 @@ class CourseTrace:
     signal: Floats
 
 
-def read_trace(samples: RunSamples, page: EegPage, start: float, stop: float) -> CourseTrace:
-    """Read, between two run times, the largest of the rows of ``page`` that raised the alert."""
+def read_trace(samples: RunSamples, page: EegPage, alert: Alert, start: float, stop: float) -> CourseTrace:
+    """Read, between two run times, the alert's strongest row of ``page``, or else the largest that raised it."""
     amplitudes = np.median(np.abs(np.nan_to_num(page.traces)), axis=0)
     largest = max(range(len(page.rows)), key=lambda index: (page.raised_alert[index], amplitudes[index]))
-    row = page.rows[largest]
+    row = next((row for row in page.rows if row.label == alert.values.get("strongest")), page.rows[largest])
     rate = page.info.sampling_frequency
     filtered = RunningFilter(Filters(), rate, 1).process(samples.read_derivations(page.info, [row], start, stop))
     return CourseTrace(row, page.unit, resample(filtered[:, 0], rate, GABOR_RATE_HZ))

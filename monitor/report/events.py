@@ -87,7 +87,7 @@ def _draw_event(
     try:
         read = [eeg_figure.read_page(samples, title, time, alert) for title, time in page_starts.items()]
         pages = [page for page in read if page is not None]
-        trace = course_figure.read_trace(samples, pages[0], start, stop) if pages and episode else None
+        trace = course_figure.read_trace(samples, pages[0], alert, start, stop) if pages and alert else None
     except (InputError, OSError) as error:
         samples.give_up(f"the recording cannot be read: {error}")
         pages = []

@@ -19,6 +19,7 @@ from entrowatch.monitor.report.overview import ARTEFACTS, Overview
 from entrowatch.monitor.report.papers import draw_paper_figures
 from entrowatch.monitor.report.review_figure import draw_review
 from entrowatch.monitor.report.samples import RunSamples
+from entrowatch.monitor.report.side_figures import read_clinical_trends
 from entrowatch.monitor.report.trend_figures import draw_quality, draw_trends
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.version import __version__
@@ -78,8 +79,9 @@ def _template_variables(run: Run) -> dict[str, Any]:
     note_times = [entry.time for entry in log]
     technical = [episode for episode in episodes if episode.raised.kind == "technical"]
     events = list_events(reviewed, notes, columns)
-    # This comes before the caveats, because it may find that the recording cannot be read.
+    # These come before the caveats, because they may find that the recording cannot be read.
     draw_events(run, events, columns, samples)
+    clinical = read_clinical_trends(run, samples, end) if has_measures else None
     return {
         "run": run,
         "name": _source_name(run),
@@ -92,7 +94,7 @@ def _template_variables(run: Run) -> dict[str, Any]:
         "samples": samples,
         "tiles": findings.summary_tiles(episodes, reviewed if verdicts.has_labels else None, overview),
         "caveats": list(findings.caveats(run, episodes, overview, samples, at)),
-        "trends": draw_trends(overview, columns, episodes, note_times, clock) if has_measures else [],
+        "trends": draw_trends(overview, columns, episodes, note_times, clock, clinical) if has_measures else [],
         "events": events,
         "event_count": len(reviewed),
         "listed_events": {event.reviewed.key: event for event in events},

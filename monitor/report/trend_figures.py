@@ -9,20 +9,29 @@ from matplotlib.patches import Patch
 
 from entrowatch.monitor.alerts.alert import PRIORITIES
 from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.report import drawing
 from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.focus import by_importance
 from entrowatch.monitor.report.overview import FAULTY, PRESENT, USABLE, Overview
+from entrowatch.monitor.report.side_figures import (
+    SCORE_HEIGHT,
+    SPECTRUM_HEIGHT,
+    draw_clinical_set,
+    draw_score,
+    draw_spectrograms,
+)
 from entrowatch.monitor.report.text import length_text, one_line
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES
+from entrowatch.monitor.viewmodel.side_trends import ClinicalTrends
 from entrowatch.monitor.viewmodel.theme import LIGHT, PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.trend_choice import change_from, default_baseline
 
 _TREND_MEASURES = (*DEFAULT_MEASURES, "amplitude", "cwt_entropy")
-_TREND_HEIGHT = 1.05
+_TREND_HEIGHT = 0.85
 _MAX_RULE_ROWS = 5
 _FALL_TO_RISE = LinearSegmentedColormap.from_list("change", (LIGHT.good, LIGHT.panel, LIGHT.accent))
 _STATE_COLOURS = {
@@ -42,13 +51,22 @@ def draw_trends(
     episodes: Sequence[Episode],
     note_times: Sequence[float],
     clock: Clock,
+    clinical: ClinicalTrends | None,
 ) -> list[Picture]:
-    """The alerts and the main measures over the whole run, and then the channels and octaves."""
-    names = [name for name in _TREND_MEASURES if name in overview.measures] or overview.measures[:3]
+    """The alerts and the main trends over the whole run, the clinical trends, and then the channels and octaves."""
+    names = [name for name in _TREND_MEASURES if name in overview.measures]
+    names = names or [name for name in overview.measures if name != SCORE][:3]
     rows = _alert_rows(episodes)
     row_count = len(rows) + 1 if note_times else len(rows)
-    figure, panels = drawing.stacked_panels([0.2 * row_count, 0.35, *[_TREND_HEIGHT] * len(names)])
+    score_heights = [SCORE_HEIGHT] if SCORE in overview.measures else []
+    spectrum_heights = [SPECTRUM_HEIGHT] * len(clinical.groups) if clinical else []
+    heights = [0.2 * row_count, 0.35, *score_heights, *spectrum_heights, *[_TREND_HEIGHT] * len(names)]
+    figure, panels = drawing.stacked_panels(heights)
     alerts, monitored, *trends = panels
+    if score_heights:
+        draw_score(trends.pop(0), overview)
+    if clinical:
+        draw_spectrograms([trends.pop(0) for _ in spectrum_heights], clinical, overview.stop)
     _draw_alerts(alerts, rows, note_times, overview)
     monitored.stairs(100 * overview.monitored_fractions, overview.edges, fill=True, color=LIGHT.good, alpha=0.75, lw=0)
     monitored.set(title="Monitored", ylim=(0, 100), yticks=(0, 100), ylabel="%", facecolor=NO_DATA_COLOUR)
@@ -57,10 +75,14 @@ def draw_trends(
         drawing.shade(panel, [episode for episode in episodes if episode.is_seizure])
     drawing.time_axis(panels, clock, overview.start, overview.stop)
     caption = (
-        f"Means of the usable channels over {length_text(overview.bin_seconds)}. Pink: seizure alerts. "
-        "Grey: no value. Alerts are red, amber or cyan for high, medium or low priority."
+        f"The lines of measures are means of the usable channels over {length_text(overview.bin_seconds)}. "
+        "Pink: seizure alerts. Grey: no value. Alerts are red, amber or cyan for high, medium or low priority."
     )
+    if not score_heights:
+        caption += " The run saved no seizure score; the review window computes it from the recording."
     pictures = [drawing.render(figure, "Alerts and trends", caption)]
+    if clinical:
+        pictures.append(draw_clinical_set(clinical, overview.stop, clock))
     if overview.measures:
         pictures.append(_draw_channels_and_octaves(overview, columns, episodes, clock))
     return pictures
