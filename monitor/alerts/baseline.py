@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from entrowatch.monitor.alerts.rule_inputs import Mask
+from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import BaselineSettings
 from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.running_median import RunningMedian
 
 EPOCH = 10.0
 """Seconds between updates of a baseline."""
@@ -24,35 +25,51 @@ def median_of_known(rows: Floats, fewest: int) -> Floats:
 
 
 class Baseline:
-    """A running median of one measure.
+    """A running median of each of some measures, on every channel.
 
     It trails the signal by one to two epochs, so that an event is recognised before it could enter the median.
     """
 
-    def __init__(self, settings: BaselineSettings, measure: str, channels: Sequence[str], epoch_steps: int) -> None:
-        saved = settings.levels.get(measure, {})
-        self.levels = np.array([saved.get(channel, math.nan) for channel in channels])
-        """(channels,), NaN until known. A channel that gives no values keeps its level."""
+    def __init__(
+        self, settings: BaselineSettings, measures: Sequence[str], channels: Sequence[str], epoch_steps: int
+    ) -> None:
+        self._measures = measures
+        saved = [settings.levels.get(measure, {}) for measure in measures]
+        self.levels = np.array([levels.get(channel, math.nan) for levels in saved for channel in channels])
+        """The channels of each measure in turn, NaN until known. A channel that gives no values keeps its level."""
         self._fixed = ~np.isnan(self.levels) & (not settings.adapt)
+        self._epoch_steps = epoch_steps
         self._stride = max(1, epoch_steps // _VALUES_PER_EPOCH)
-        self._current_epoch = np.full((epoch_steps, len(channels)), np.nan)
+        """It learns from the last step of an epoch, and from those that lie multiples of this before it."""
+        self._current_epoch = np.full((math.ceil(epoch_steps / self._stride), len(measures), len(channels)), np.nan)
         self._previous_epoch: Floats | None = None
         self._disturbed = False
-        rows = max(_FEWEST_VALUES, round(settings.span / EPOCH) * len(self._current_epoch[:: self._stride]))
-        self._history = np.tile(self.levels, (rows, 1))
+        rows = max(_FEWEST_VALUES, round(settings.span / EPOCH) * len(self._current_epoch))
+        self._median = RunningMedian(rows, self.levels)
 
-    def add(self, first_step: int, values: Floats, usable: Mask, disturbed: bool) -> None:
-        """Take ``values``, (steps, channels), from step ``first_step`` of an epoch to at most its end.
+    def add(self, first_step: int, inputs: RuleInputs, disturbed: bool, left_out: Mask | None = None) -> None:
+        """Take ``inputs`` from step ``first_step`` of an epoch to at most its end, where usable and not ``left_out``.
 
         An epoch that an event has ``disturbed`` is not learnt, and neither is the epoch before it.
         """
-        self._current_epoch[first_step : first_step + len(values)] = np.where(usable, values, np.nan)
         self._disturbed |= disturbed
-        if first_step + len(values) < len(self._current_epoch):
+        first = (self._epoch_steps - 1 - first_step) % self._stride
+        if first >= len(inputs.times):
             return
+        kept = slice(first, None, self._stride)
+        usable = inputs.usable[kept] if left_out is None else inputs.usable[kept] & ~left_out[kept]
+        values = inputs.table[kept].take(inputs.locate(self._measures), axis=1)
+        row = (first_step + first) // self._stride
+        self._current_epoch[row : row + len(values)] = np.where(usable[:, None], values, np.nan)
+        if first_step + len(inputs.times) == self._epoch_steps:
+            self._end_epoch()
+
+    def _end_epoch(self) -> None:
         if self._previous_epoch is not None and not self._disturbed:
-            self._history = np.concatenate((self._history[len(self._previous_epoch) :], self._previous_epoch))
-            learnt = median_of_known(self._history, _FEWEST_VALUES)
-            self.levels = np.where(self._fixed | np.isnan(learnt), self.levels, learnt)
-        self._previous_epoch = None if self._disturbed else self._current_epoch[:: -self._stride].copy()
+            lower, upper = self._median.update(self._previous_epoch)[:, -1]
+            learnt = (lower + upper) / 2
+            stays = self._fixed | (self._median.known < _FEWEST_VALUES) | np.isnan(learnt)
+            self.levels = np.where(stays, self.levels, learnt)
+        newest_first = self._current_epoch[::-1].copy()
+        self._previous_epoch = None if self._disturbed else newest_first.reshape(len(newest_first), -1)
         self._disturbed = False

@@ -1,16 +1,18 @@
-"""Evaluating a condition: from a rule's inputs to the channels that meet it."""
+"""Evaluating a rule's conditions: from its inputs to the channels that meet each."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from typing import cast
 
 import numpy as np
 
 from entrowatch.monitor.alerts.baseline import Baseline
+from entrowatch.monitor.alerts.condition_kernel import ABSENT, CONDITION, judge
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import SCORE, Condition, artefact_bits, shift_score
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
 from entrowatch.monitor.montage import Montage
 
 STRICTNESS = {"low": 1.3, "normal": 1.0, "high": 0.9}
@@ -29,72 +31,144 @@ class RuleContext:
     strictness: float
     score_shift: float
     baselines: Mapping[str, Baseline]
-    unknown_unit: Mapping[str, Mask]
-    """By measure, the channels on which its absolute value means nothing because their unit is not known."""
+    columns: Mapping[str, int]
+    """Where each measure lies in ``RuleInputs.table``."""
+    unit_known: Mask
+    needing_unit: Collection[str]
+    """The measures whose absolute value means nothing on a channel whose unit is not known."""
     counts_unusable: bool
     """Whether missing, flat and saturated channels can meet a condition, as they must for a technical rule."""
 
 
-class Check:
-    """The running state of one condition.
+class Checks:
+    """The running state of all the conditions of one rule.
 
     Args:
-        settings: The condition.
-        context: What it shares with the other conditions of its rule.
-        before: This condition under the earlier settings. What still fits of its state is kept.
-        is_root: Whether it is a rule's outermost condition, on which the channels always vote.
+        conditions: The rule's outermost conditions, by their role. The channels always vote on these.
+        context: What they share.
+        before: The state under the earlier settings. What still fits of it is kept.
     """
 
-    def __init__(
-        self, settings: Condition, context: RuleContext, before: "Check | None" = None, is_root: bool = False
-    ) -> None:
-        self.settings = settings
-        self._context = context
+    def __init__(self, conditions: Mapping[str, Condition], context: RuleContext, before: "Checks | None") -> None:
+        self.context = context
+        self.numbered: list[Check] = []
+        """Every check, each before its parts."""
+        self.roles = {role: Check(condition, self, None) for role, condition in conditions.items()}
         channels = len(context.montage.names)
-        earlier_parts = before.parts if before else {}
-        self.parts: dict[str, Check] = {
-            key: Check(part, context, earlier_parts.get(key)) for key, part in settings.parts.items()
-        }
-        self.limits = tuple(None if limit is None else self._at_sensitivity(limit) for limit in settings.limits)
-        self.duration = settings.duration * context.strictness
-        self._wanted_bits = artefact_bits(settings.artefacts or ())
-        self._vetoed_bits = artefact_bits(settings.without)
-        self._quorum = 0
-        """The number of channels that have to meet it, or 0 if each channel is judged by itself."""
-        if is_root or settings.min_channels is not None or settings.min_share is not None:
-            by_fraction = math.ceil((settings.min_share or 0) * channels - 1e-9)
-            self._quorum = min(channels, max(settings.min_channels or 1, by_fraction))
-        self._persistence = _Persistence(settings, context, 1 if self._quorum else channels)
-        self._past_limit: Mask = np.zeros(channels, dtype=bool)
+        self._conditions = np.zeros(len(self.numbered), dtype=CONDITION)
+        for check in self.numbered:
+            for field, value in check.fields().items():
+                self._conditions[field][check.number] = value
+        rows = self._conditions["rows"]
+        self._conditions["first_row"] = np.cumsum(rows) - rows
+        self._history = np.zeros((rows.sum(), channels), dtype=bool)
+        self._counts = np.zeros((len(rows), channels), dtype=np.int64)
+        self._past_limit = np.zeros((len(rows), channels), dtype=bool)
+        self._levels = np.empty((len(context.baselines), channels))
+        self._make_room(0)
         if before is not None:
-            self._persistence.continue_from(before._persistence)
-            if before.settings.measure == settings.measure and before.limits == self.limits:
-                self._past_limit = before._past_limit
-        self.values = np.empty((0, channels))
-        """(steps, channels) of the last update: what was compared with the limits."""
-        self.met_now = np.empty((0, channels), dtype=bool)
-        """(steps, channels) of the last update: where it is met, leaving its duration aside."""
-        self.met = self.met_now
-        """(steps, channels) of the last update: where it is met and has lasted for its duration."""
+            self._continue_from(before, before.roles, self.roles)
 
-    def update(self, inputs: RuleInputs) -> Mask:
-        """Take the next steps, and return ``met``."""
-        met = self._evaluate(inputs)
-        if self._vetoed_bits:
-            met = met & (inputs.artefacts & self._vetoed_bits == 0)
-        is_counted = self._quorum or self.settings.neighbours or self.duration
-        if is_counted and not self._context.counts_unusable:
-            met = met & inputs.usable
-        # Most of the time a condition is met nowhere, and there is nothing to count.
-        if (self._quorum or self.settings.neighbours) and np.count_nonzero(met):
-            met = self._with_enough_channels(met)
-        self.met_now = met
-        if self.duration and self._quorum:
-            met = met & self._persistence.update(np.asarray(met.any(axis=1, keepdims=True)))
-        elif self.duration:
-            met = self._persistence.update(met)
-        self.met = met
-        return met
+    def update(self, inputs: RuleInputs) -> None:
+        """Take the next steps. Each check then has its results for them."""
+        context = self.context
+        if len(inputs.times) != self.met.shape[1]:
+            self._make_room(len(inputs.times))
+        for row, baseline in enumerate(context.baselines.values()):
+            self._levels[row] = baseline.levels
+        judge(
+            self._conditions,
+            inputs.table,
+            inputs.artefacts,
+            self._levels,
+            context.unit_known,
+            context.montage.adjacent,
+            context.montage.electrodes,
+            self._past_limit,
+            self._history,
+            self._counts,
+            self.values,
+            self.met_now,
+            self.met,
+            self.anywhere,
+        )
+
+    def interrupt(self) -> None:
+        """Forget the past. What came before a gap does not count towards a duration."""
+        self._history[:] = False
+        self._counts[:] = 0
+        self._past_limit[:] = False
+
+    def _make_room(self, steps: int) -> None:
+        shape = (len(self.numbered), steps, len(self.context.montage.names))
+        self.values = np.empty(shape)
+        self.met_now = np.empty(shape, dtype=bool)
+        self.met = np.empty(shape, dtype=bool)
+        self.anywhere = np.zeros((len(self.numbered), 2, steps), dtype=bool)
+
+    def _ring_of(self, check: "Check") -> Mask:
+        condition = self._conditions[check.number]
+        return self._history[condition["first_row"] :][: condition["rows"]]
+
+    def _continue_from(self, before: "Checks", earlier: Mapping[str, "Check"], later: Mapping[str, "Check"]) -> None:
+        for key in earlier.keys() & later.keys():
+            old = earlier[key]
+            new = later[key]
+            if bool(old.quorum) == bool(new.quorum) or len(self.context.montage.names) == 1:
+                ring = self._ring_of(new)
+                oldest_row = before._conditions[old.number]["oldest_row"]
+                newest = np.roll(before._ring_of(old), -oldest_row, axis=0)[-len(ring) :]
+                ring[-len(newest) :] = newest
+                self._counts[new.number] = ring.sum(axis=0)
+            if old.settings.measure == new.settings.measure and old.limits == new.limits:
+                self._past_limit[new.number] = before._past_limit[old.number]
+            self._continue_from(before, old.parts, new.parts)
+
+
+class Check:
+    """One of the conditions of ``checks``, at the rule's sensitivity. ``parent`` is the one that it is a part of."""
+
+    def __init__(self, settings: Condition, checks: Checks, parent: "Check | None") -> None:
+        self.settings = settings
+        self._checks = checks
+        self._context = checks.context
+        self._parent = ABSENT if parent is None else parent.number
+        self.number: int = len(checks.numbered)
+        checks.numbered.append(self)
+        self.parts: dict[str, Check] = {key: Check(part, checks, self) for key, part in settings.parts.items()}
+        self.limits = tuple(None if limit is None else self._at_sensitivity(limit) for limit in settings.limits)
+        self.duration = settings.duration * self._context.strictness
+        self.quorum = 0
+        """The number of channels that have to meet it, or 0 if each channel is judged by itself."""
+        if parent is None or settings.min_channels is not None or settings.min_share is not None:
+            channels = len(self._context.montage.names)
+            by_fraction = math.ceil((settings.min_share or 0) * channels - 1e-9)
+            self.quorum = min(channels, max(settings.min_channels or 1, by_fraction))
+
+    @property
+    def values(self) -> Floats:
+        """(steps, channels) of the last update: what was compared with the limits, if it has a measure."""
+        return np.asarray(self._checks.values[self.number])
+
+    @property
+    def met_now(self) -> Mask:
+        """(steps, channels) of the last update: where it is met, leaving its duration aside."""
+        return np.asarray(self._checks.met_now[self.number])
+
+    @property
+    def met(self) -> Mask:
+        """(steps, channels) of the last update: where it is met and has lasted for its duration."""
+        return np.asarray(self._checks.met[self.number])
+
+    @property
+    def is_met_anywhere(self) -> list[bool]:
+        """For each step of the last update, whether an outermost condition is ``met`` on any channel."""
+        return cast(list[bool], self._checks.anywhere[self.number, 1].tolist())
+
+    @property
+    def is_met_now_anywhere(self) -> list[bool]:
+        """Likewise for ``met_now``."""
+        return cast(list[bool], self._checks.anywhere[self.number, 0].tolist())
 
     def walk(self) -> Iterator["Check"]:
         """This check and every one within it."""
@@ -102,33 +176,38 @@ class Check:
         for part in self.parts.values():
             yield from part.walk()
 
-    def interrupt(self) -> None:
-        """Forget the past. What came before a gap does not count towards a duration."""
-        for check in self.walk():
-            check._persistence.reset()
-            check._past_limit[:] = False
-
-    def _evaluate(self, inputs: RuleInputs) -> Mask:
-        if self.parts:
-            join = np.logical_or if self.settings.all is None else np.logical_and
-            met: Mask = reduce(join, [part.update(inputs) for part in self.parts.values()])
-        elif self.settings.measure:
-            met = self._compare(inputs, self.settings.measure)
-        elif self.settings.artefacts:
-            met = inputs.artefacts & self._wanted_bits != 0
-        else:
-            met = np.ones_like(inputs.usable)
-        return met
-
-    def _with_enough_channels(self, met: Mask) -> Mask:
-        if self.settings.neighbours:
-            met = met & (met @ self._context.montage.adjacent > 0)
-        count = met.sum(axis=1)
-        enough = count >= self._quorum
-        if self._quorum > 1 and self.settings.distinct_electrodes and enough.any():
-            # Where all the derivations share an electrode, their agreement is the best evidence that there can be.
-            enough = (self._context.montage.count_witnesses(met) >= self._quorum) | (count == met.shape[1])
-        return np.asarray(met & enough[:, None])
+    def fields(self) -> dict[str, float]:
+        """Its fields of ``CONDITION``."""
+        settings = self.settings
+        context = self._context
+        measure = settings.measure
+        low, high = (math.nan if limit is None else limit for limit in self.limits)
+        vetoed_bits = artefact_bits(settings.without)
+        if (self.quorum or settings.neighbours or self.duration) and not context.counts_unusable:
+            vetoed_bits |= UNUSABLE.value
+        steps = math.ceil(self.duration / context.step - 1e-9) + 1
+        # Every sensitivity forgives the same number of steps, so that a higher one can never be met later.
+        normal_steps = math.ceil(settings.duration / context.step - 1e-9) + 1
+        forgiven = normal_steps - math.ceil(normal_steps * settings.persistence - 1e-9)
+        return {
+            "parent": self._parent,
+            "column": context.columns[measure] if measure else ABSENT,
+            "baseline": list(context.baselines).index(measure) if measure and settings.baseline != "none" else ABSENT,
+            "low": low,
+            "high": high,
+            "hysteresis": settings.hysteresis,
+            "wanted_bits": artefact_bits(settings.artefacts or ()),
+            "vetoed_bits": vetoed_bits,
+            "quorum": self.quorum,
+            "rows": steps,
+            "needed": max(1, steps - forgiven) if self.duration else 0,
+            "is_any": settings.any is not None,
+            "is_ratio": settings.baseline == "ratio",
+            "needs_unit": settings.baseline != "ratio" and measure in context.needing_unit,
+            "optional": settings.optional,
+            "neighbours": settings.neighbours,
+            "distinct_electrodes": settings.distinct_electrodes,
+        }
 
     def _at_sensitivity(self, limit: float) -> float:
         if self.settings.baseline == "ratio":
@@ -136,80 +215,3 @@ class Check:
         if self.settings.baseline == "difference":
             return limit * self._context.strictness
         return shift_score(limit, self._context.score_shift) if self.settings.measure == SCORE else limit
-
-    def _compare(self, inputs: RuleInputs, measure: str) -> Mask:
-        settings = self.settings
-        values = inputs.values[measure]
-        if settings.baseline == "ratio":
-            levels = self._context.baselines[measure].levels
-            values = values / np.where(levels > 0, levels, np.nan)
-        elif settings.baseline == "difference":
-            values = values - self._context.baselines[measure].levels
-        if settings.baseline != "ratio" and measure in self._context.unknown_unit:
-            values = np.where(self._context.unknown_unit[measure], np.nan, values)
-        self.values = values
-        met = self._within_limits(values, 0.0)
-        if settings.hysteresis:
-            stays = self._within_limits(values, settings.hysteresis)
-            met = _with_hysteresis(np.ascontiguousarray(met), stays, self._past_limit)
-        return met | np.isnan(values) if settings.optional else met
-
-    def _within_limits(self, values: Floats, slack: float) -> Mask:
-        low, high = self.limits
-        if low is None:
-            return values < (high or 0.0) + slack
-        if high is None:
-            return values > low - slack
-        return (values > low - slack) & (values < high + slack)
-
-
-class _Persistence:
-    """Tells whether a condition was met at enough of the steps within its duration."""
-
-    def __init__(self, settings: Condition, context: RuleContext, columns: int) -> None:
-        steps = math.ceil(settings.duration * context.strictness / context.step - 1e-9) + 1
-        # Every sensitivity forgives the same number of steps, so that a higher one can never be met later.
-        normal_steps = math.ceil(settings.duration / context.step - 1e-9) + 1
-        forgiven = normal_steps - math.ceil(normal_steps * settings.persistence - 1e-9)
-        self._needed = max(1, steps - forgiven)
-        self._ring: Mask = np.zeros((steps, columns), dtype=bool)
-        self._position = 0
-        self._counts = np.zeros(columns, dtype=np.int64)
-
-    def continue_from(self, before: "_Persistence") -> None:
-        if before._ring.shape[1] == self._ring.shape[1]:
-            newest = np.roll(before._ring, -before._position, axis=0)[-len(self._ring) :]
-            self._ring[-len(newest) :] = newest
-            self._counts = self._ring.sum(axis=0, dtype=np.int64)
-
-    def reset(self) -> None:
-        self._ring[:] = False
-        self._counts[:] = 0
-
-    def update(self, met: Mask) -> Mask:
-        lasted = _has_lasted(np.ascontiguousarray(met), self._ring, self._counts, self._position, self._needed)
-        self._position = (self._position + len(met)) % len(self._ring)
-        return lasted
-
-
-@compiled
-def _with_hysteresis(enters: Mask, stays: Mask, state: Mask) -> Mask:
-    met = np.empty_like(enters)
-    for step in range(len(enters)):
-        for channel in range(len(state)):
-            state[channel] = enters[step, channel] or (state[channel] and stays[step, channel])
-            met[step, channel] = state[channel]
-    return met
-
-
-@compiled
-def _has_lasted(met: Mask, ring: Mask, counts: Integers, position: int, needed: int) -> Mask:
-    """Write ``met`` into ``ring``, keep ``counts`` equal to its column sums, and compare those with ``needed``."""
-    lasted = np.empty_like(met)
-    for step in range(len(met)):
-        slot = (position + step) % len(ring)
-        for column in range(len(counts)):
-            counts[column] += np.int64(met[step, column]) - np.int64(ring[slot, column])
-            ring[slot, column] = met[step, column]
-            lasted[step, column] = counts[column] >= needed
-    return lasted

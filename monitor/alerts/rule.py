@@ -8,12 +8,11 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.baseline import Baseline
-from entrowatch.monitor.alerts.conditions import SCORE_SHIFT, STRICTNESS, Check, RuleContext
+from entrowatch.monitor.alerts.conditions import SCORE_SHIFT, STRICTNESS, Check, Checks, RuleContext
 from entrowatch.monitor.alerts.explanation import describe_clinically, describe_location, evidence, explain, lead_time
 from entrowatch.monitor.alerts.limit import Limit
-from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
+from entrowatch.monitor.alerts.rule_inputs import Mask, MontageMeasures, RuleInputs
 from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, BaselineSettings, RuleSettings
-from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.montage import Montage
 
 _LONGEST_BLIND_SECONDS = 60.0
@@ -51,11 +50,13 @@ class Rule:
         self.montage = montage
         self.baselines: dict[str, Baseline] = {}
         """By measure."""
-        self.episode_times = np.empty((0, 2))
-        """(steps, 2) of the last update: seconds that the alert has lasted (or 0), and since the rule was last met."""
+        self.episode_times: list[tuple[float, float]] = []
+        """For each step of the last update: seconds that the alert has lasted (or 0), and since the rule was met."""
         self._baseline_settings = baseline
         self._epoch_steps = epoch_steps
+        self._all_checks: Checks | None = None
         self._checks: dict[str, Check] = {}
+        """The outermost conditions, by their role."""
         self._ongoing: _Ongoing | None = None
         self._time = -math.inf
         self._last_met = -math.inf
@@ -65,10 +66,12 @@ class Rule:
         """Likewise for the condition ``onset``."""
         self._saw_event = False
 
-    def configure(self, settings: RuleSettings, context: Context, in_microvolts: Collection[str]) -> None:
-        """Take new settings. ``context`` describes the montage, and ``in_microvolts`` are the measures with a unit."""
+    def configure(self, settings: RuleSettings, source: MontageMeasures, in_microvolts: Collection[str]) -> None:
+        """Take new settings. ``source`` gives its inputs, and ``in_microvolts`` are the measures with a unit."""
+        context = source.context
         self.settings = settings
-        self.reads_seizures = not settings.measures.isdisjoint(SEIZURE_MEASURES)
+        self.seizure_measures = [name for name in SEIZURE_MEASURES if name in settings.measures]
+        """Those of the seizure rule's times that it reads."""
         self._step = context.analysis.step_seconds
         self._unit_known = context.unit_known
         self._is_technical = settings.kind == "technical"
@@ -77,72 +80,72 @@ class Rule:
         relative = sorted({part.measure for part in conditions if part.measure and part.baseline != "none"})
         self.baselines = {
             measure: self.baselines.get(measure)
-            or Baseline(self._baseline_settings, measure, context.channels, self._epoch_steps)
+            or Baseline(self._baseline_settings, [measure], context.channels, self._epoch_steps)
             for measure in relative
         }
-        unknown_unit = {}
-        if not self._is_technical and not all(context.unit_known):
-            unknown_unit = dict.fromkeys(in_microvolts, ~np.array(context.unit_known))
-        counts_unusable = self._is_technical or any(condition.artefacts for condition in conditions)
-        strictness = STRICTNESS[settings.sensitivity]
-        score_shift = SCORE_SHIFT[settings.sensitivity]
         shared = RuleContext(
-            self.montage, self._step, strictness, score_shift, self.baselines, unknown_unit, counts_unusable
+            montage=self.montage,
+            step=self._step,
+            strictness=STRICTNESS[settings.sensitivity],
+            score_shift=SCORE_SHIFT[settings.sensitivity],
+            baselines=self.baselines,
+            columns=source.columns,
+            unit_known=np.array(context.unit_known),
+            needing_unit=() if self._is_technical else in_microvolts,
+            counts_unusable=self._is_technical or any(condition.artefacts for condition in conditions),
         )
-        self._keep_duration = settings.keep.duration * strictness if settings.keep else 0.0
-        self._checks = {
-            role: Check(condition, shared, self._checks.get(role), is_root=True)
-            for role, condition in {"raise": settings, **settings.companions}.items()
-        }
+        self._all_checks = Checks({"raise": settings, **settings.companions}, shared, self._all_checks)
+        self._checks = self._all_checks.roles
 
     def interrupt(self) -> None:
         """Tell the rule of a gap, across which no duration counts."""
         self._kept_since = math.inf
         self._signs_since = math.inf
-        for check in self._checks.values():
-            check.interrupt()
+        if self._all_checks is not None:
+            self._all_checks.interrupt()
 
     def update(self, inputs: RuleInputs) -> list[Alert]:
         """Take steps that lie within one epoch of the baselines, and return the changes of the alert."""
-        check = self._checks["raise"]
-        times = inputs.times
-        met = check.update(inputs)
-        if "confirm" in self._checks:
-            met = met & _on_any_channel(self._checks["confirm"].update(inputs))[:, None]
-        signs_since = self._follow_signs(inputs)
-        kept = self._checks["keep"].update(inputs) if "keep" in self._checks else check.met_now
-        self._saw_event = self._ongoing is not None or bool(np.count_nonzero(met))
-        self.episode_times = np.zeros((len(times), 2))
-        if not self._saw_event and not np.count_nonzero(kept):
-            self._time = float(times[-1])
+        assert self._all_checks is not None
+        self._all_checks.update(inputs)
+        checks = self._checks
+        times = inputs.times.tolist()
+        is_met = checks["raise"].is_met_anywhere
+        if "confirm" in checks and any(is_met):
+            is_met = [
+                met and confirmed for met, confirmed in zip(is_met, checks["confirm"].is_met_anywhere, strict=True)
+            ]
+        is_met_now = checks["raise"].is_met_now_anywhere
+        is_kept = checks["keep"].is_met_anywhere if "keep" in checks else is_met_now
+        signs_since = self._follow_signs(times)
+        self._saw_event = self._ongoing is not None or any(is_met)
+        if not self._saw_event and not any(is_kept):
+            self._time = times[-1]
             self._kept_since = math.inf
-            self.episode_times[:, 1] = times - self._last_met
+            self.episode_times = [(0.0, time - self._last_met) for time in times]
             return []
 
-        is_met = _on_any_channel(met)
-        is_kept = _on_any_channel(kept)
+        keep_duration = checks["keep"].duration if "keep" in checks else 0.0
         # Where the duration allows interruptions, one stray step is no reason for the alert to go on.
-        goes_on = _on_any_channel(check.met_now) if self.settings.persistence == 1 else is_met
-        if "keep" in self._checks:
-            goes_on = goes_on | is_kept
+        holds = is_met_now if self.settings.persistence == 1 else is_met
         alerts: list[Alert] = []
-        for step, time in enumerate(times.tolist()):
-            self._kept_since = min(self._kept_since, time - self._keep_duration) if is_kept[step] else math.inf
+        self.episode_times = []
+        for step, time in enumerate(times):
+            self._kept_since = min(self._kept_since, time - keep_duration) if is_kept[step] else math.inf
             if self._ongoing is not None:
-                alerts += self._follow(self._ongoing, step, inputs, bool(goes_on[step]))
+                goes_on = holds[step] or ("keep" in checks and is_kept[step])
+                alerts += self._follow(self._ongoing, step, inputs, goes_on)
             elif is_met[step]:
                 alerts.append(self._raise(step, inputs, signs_since[step]))
             self._time = time
-            if self._ongoing is not None:
-                self.episode_times[step, 0] = self._ongoing.last_met - self._ongoing.onset
-            self.episode_times[step, 1] = time - self._last_met
+            lasted = self._ongoing.last_met - self._ongoing.onset if self._ongoing else 0.0
+            self.episode_times.append((lasted, time - self._last_met))
         return alerts
 
     def learn(self, first_step: int, inputs: RuleInputs, during_seizure: bool) -> None:
         """Give the baselines the steps of the last ``update``, which begin at step ``first_step`` of an epoch."""
-        for measure, baseline in self.baselines.items():
-            ordinary = inputs.usable & ~self._checks["raise"].met_now
-            baseline.add(first_step, inputs.values[measure], ordinary, during_seizure or self._saw_event)
+        for baseline in self.baselines.values():
+            baseline.add(first_step, inputs, during_seizure or self._saw_event, self._checks["raise"].met_now)
 
     def abandon(self, time: float, reason: str) -> list[Alert]:
         """Clear an ongoing alert without claiming that its condition is over."""
@@ -171,13 +174,13 @@ class Rule:
                     levels = normal * limit if comparison == "ratio" else normal + limit
                 yield Limit(self.name, measure, above, levels, normal)
 
-    def _follow_signs(self, inputs: RuleInputs) -> list[float]:
+    def _follow_signs(self, times: list[float]) -> list[float]:
         """For each step, when the present run of the condition ``onset`` began. It is infinite where there is none."""
         if "onset" not in self._checks:
-            return [math.inf] * len(inputs.times)
+            return [math.inf] * len(times)
         check = self._checks["onset"]
         starts = []
-        for time, is_met in zip(inputs.times.tolist(), _on_any_channel(check.update(inputs)).tolist(), strict=True):
+        for time, is_met in zip(times, check.is_met_anywhere, strict=True):
             self._signs_since = min(self._signs_since, time - check.duration - _LAG_SECONDS) if is_met else math.inf
             starts.append(self._signs_since)
         return starts
@@ -277,7 +280,3 @@ class Rule:
         message = f"{self.settings.message or self.name}: {text}"
         channels = self.montage.sources(reached)
         return replace(ongoing.alert, time=time, state="cleared", channels=channels, message=message, values=values)
-
-
-def _on_any_channel(met: Mask) -> Mask:
-    return np.asarray(met.any(axis=1))

@@ -1,7 +1,7 @@
 """Running all the rules on one set of channels."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -91,17 +91,18 @@ class RuleSet:
                 self._rules[name] = earlier.pop(name)
             else:
                 self._rules[name] = Rule(name, montage, settings.baseline, self._epoch_steps)
-            self._rules[name].configure(rule_settings, self._measures_on(montage).context, in_microvolts)
             wanted.setdefault(montage, set()).update(rule_settings.measures)
         self._configure_score(wanted)
+        self._measures = {montage: self._measures_on(montage) for montage in wanted}
+        for montage, columns in wanted.items():
+            self._measures[montage].select(columns)
+        for name, rule in self._rules.items():
+            rule.configure(settings.rules[name], self._measures[rule.montage], in_microvolts)
         self._readiness_check: ReadinessCheck | None = None
         if seizure := self._rules.get(SEIZURE_RULE):
             unit_known = self._measures[seizure.montage].context.unit_known
             self._readiness_check = ReadinessCheck(seizure, unit_known, in_microvolts)
         self.seizure_readiness = Readiness("blind" if seizure else "off")
-        self._measures = {montage: self._measures[montage] for montage in wanted}
-        for montage, columns in wanted.items():
-            self._measures[montage].select(columns)
         return [alert for rule in earlier.values() for alert in rule.abandon(time, "the rule was changed")]
 
     def restart(self, context: Context) -> None:
@@ -138,7 +139,7 @@ class RuleSet:
             if self._readiness_check is not None and start == len(block.times):
                 self.seizure_readiness = self._readiness_check.judge(parts[self._rules[SEIZURE_RULE].montage])
         if scores:
-            block.values[SCORE] = np.concatenate(scores)
+            block.values[SCORE] = np.concatenate(scores) if len(scores) > 1 else scores[0]
         return sorted(alerts, key=lambda alert: alert.time)
 
     def _measures_on(self, montage: Montage) -> MontageMeasures:
@@ -157,6 +158,8 @@ class RuleSet:
         montage = self._montages["bipolar"]
         context = self._measures_on(montage).context
         wanted.setdefault(montage, set()).update(settings.score_inputs)
+        for columns in wanted.values():
+            columns.add(SCORE)
         if self._scorer is None:
             model = settings.score.load_model()
             self._scorer = SeizureScorer(model, montage, settings.baseline, self._epoch_steps, self._observer)
@@ -166,10 +169,9 @@ class RuleSet:
         """Put the score into the inputs of both montages, and return it for the recorded channels."""
         bipolar = self._montages["bipolar"]
         recorded = self._montages["recorded"]
-        inputs[bipolar] = scorer.add_score(self._step_in_epoch, inputs[bipolar])
-        score = bipolar.to_recorded(inputs[bipolar].values[SCORE])
+        score = bipolar.to_recorded(scorer.add_score(self._step_in_epoch, inputs[bipolar]))
         if recorded is not bipolar and recorded in inputs:
-            inputs[recorded] = replace(inputs[recorded], values={**inputs[recorded].values, SCORE: score})
+            inputs[recorded].put(SCORE, score)
         return score
 
     def _forget_cached(self) -> None:
@@ -178,16 +180,17 @@ class RuleSet:
 
     def _evaluate(self, inputs_by_montage: Mapping[Montage, RuleInputs]) -> list[Alert]:
         alerts: list[Alert] = []
-        seizure_times = np.array([[0, np.inf]])
+        seizure_times = [(0.0, math.inf)]
         during_seizure = False
         for name, rule in self._rules.items():
             inputs = inputs_by_montage[rule.montage]
-            if rule.reads_seizures:
-                inputs = _with_seizure_times(inputs, seizure_times)
+            for measure in rule.seizure_measures:
+                which = SEIZURE_MEASURES.index(measure)
+                inputs.put(measure, [[times[which]] for times in seizure_times])
             alerts += rule.update(inputs)
             if name == SEIZURE_RULE:
                 seizure_times = rule.episode_times
-                during_seizure = bool(seizure_times[:, 1].min() < _POSTICTAL_SECONDS)
+                during_seizure = any(since < _POSTICTAL_SECONDS for _, since in seizure_times)
             rule.learn(self._step_in_epoch, inputs, during_seizure)
         return alerts
 
@@ -202,10 +205,3 @@ def _was_saved_as_recorded(levels: Levels, bipolar: Montage) -> bool:
     sources = [bipolar.recorded[derivation.channel] for derivation in derived]
     has_derived = any(derivation.label in saved for derivation in derived)
     return not has_derived and any("-" in name and name in saved for name in sources)
-
-
-def _with_seizure_times(inputs: RuleInputs, seizure_times: Floats) -> RuleInputs:
-    values = dict(inputs.values)
-    for name, column in zip(SEIZURE_MEASURES, seizure_times.T, strict=True):
-        values[name] = np.broadcast_to(column[:, None], inputs.usable.shape)
-    return replace(inputs, values=values)

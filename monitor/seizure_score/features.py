@@ -4,14 +4,15 @@ Every input looks back only. One that cannot be known is NaN, and the model is f
 """
 
 import math
-from collections.abc import Collection, Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Collection
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.dsp.lanes import LANES, load, store, where
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.quality.scalp import TINY
@@ -59,8 +60,8 @@ _SUMMARIES = {
     "leader_entropy": _Summary("leader_entropy", _RECENT, "leader entropy"),
     "leader_entropy_spread": _Summary("leader_entropy", _RECENT, "steadiness of the leader entropy", is_spread=True),
     "holder": _Summary("holder", _RECENT, "Hölder exponent"),
-    "delta_energy": _Summary("rwe_0.8_1.6", _RECENT, "fraction of 0.8–1.6 Hz"),
-    "alpha_energy": _Summary("rwe_6.4_12.8", _RECENT, "fraction of 6.4–12.8 Hz"),
+    "delta_energy": _Summary("delta_energy", _RECENT, "fraction of 0.8–1.6 Hz"),
+    "alpha_energy": _Summary("alpha_energy", _RECENT, "fraction of 6.4–12.8 Hz"),
     "rhythm_now": _Summary("rhythm", _NOW, "rhythmicity just now"),
     "frequency_now": _Summary("frequency", _NOW, "dominant frequency just now"),
     "frequency_spread_now": _Summary("frequency", _NOW, "steadiness of the frequency just now", is_spread=True),
@@ -70,10 +71,13 @@ _SUMMARIES = {
     "muscle_rise": _Summary("muscle_rise", _RECENT, "fast activity, compared with usual"),
     "theta_rise": _Summary("theta_rise", _NOW, "fraction of 3.2–6.4 Hz, compared with usual"),
     "alpha_rise": _Summary("alpha_rise", _NOW, "fraction of 6.4–12.8 Hz, compared with usual"),
-    "theta_energy": _Summary("rwe_3.2_6.4", _NOW, "fraction of 3.2–6.4 Hz"),
+    "theta_energy": _Summary("theta_energy", _NOW, "fraction of 3.2–6.4 Hz"),
     "size_history": _Summary("size", _HISTORY, "variation of the amplitude in the last minute", is_spread=True),
     "eye_movements": _Summary("blink", _RECENT, "absence of eye movements"),
 }
+_QUANTITY_NAMES = tuple(dict.fromkeys(summary.quantity for summary in _SUMMARIES.values()))
+_QUANTITIES = np.dtype([(name, np.float64) for name in _QUANTITY_NAMES], align=True)
+"""What is summarised, at one step of one derivation."""
 # ``_add_field`` fills these in, in this order.
 _FIELD = {
     "head_rise": "rise in amplitude over the whole head",
@@ -109,6 +113,9 @@ NEEDS = {
 
 _RISE, _SIZE, _FREQUENCY, _RHYTHM, _EYES = map(FEATURES.index, ("rise", "size", "frequency", "rhythm", "eye_movements"))
 _FIRST_FIELD = len(_SUMMARIES)
+_FEATURE_COUNT = len(FEATURES)
+_BLINK = Artefact.BLINK.value
+_MEAN, _SPREAD, _TOTAL_WEIGHT = range(3)
 _FEWEST_FOR_A_FIELD = 4
 _NEIGHBOURS = 4
 _BINS = 80
@@ -124,41 +131,23 @@ class Features:
     """
 
     def __init__(self, montage: Montage, context: Context, columns: Collection[str]) -> None:
-        self._columns = columns
+        self._columns = [name if name in columns else "" for name in COLUMNS]
+        self._sources = np.array([_QUANTITY_NAMES.index(summary.quantity) for summary in _SUMMARIES.values()])
         self._unit_known = np.array(context.unit_known)
         self._weights = -np.expm1([-context.analysis.step_seconds / summary.seconds for summary in _SUMMARIES.values()])
-        self._is_spread = np.array([summary.is_spread for summary in _SUMMARIES.values()])
-        self._state = np.zeros((len(montage.names), len(_SUMMARIES), 3))
+        self._is_spread = np.array([summary.is_spread for summary in _SUMMARIES.values()], dtype=np.float64)
+        self._state = np.zeros((len(montage.names), 3, len(_SUMMARIES)))
         self._frontopolar = np.array([_is_frontopolar(name) for name in montage.names])
         self._neighbours = _nearest(montage.names)
 
-    def update(self, inputs: RuleInputs, baselines: Mapping[str, Floats]) -> Rows:
-        """(steps, derivations, features), given each derivation's normal level of the ``BASELINE_COLUMNS``."""
-        unknown = np.full(inputs.usable.shape, np.nan)
-        values = {name: inputs.values[name] if name in self._columns else unknown for name in COLUMNS}
-        with np.errstate(divide="ignore", invalid="ignore"):
-            size = np.log(values["amplitude"])
-            fast_size = np.log(values["theta_alpha"])
-            rise = fast_size - np.log(baselines["theta_alpha"])
-            quantities = values | {
-                "rise": rise,
-                "rhythm_change": values["rhythm"] - baselines["rhythm"],
-                "frequency_change": np.log(values["frequency"] / baselines["frequency"]),
-                "entropy_change": values["entropy"] - baselines["entropy"],
-                "muscle_rise": np.log(values["muscle"] / baselines["muscle"]) + size - np.log(baselines["amplitude"]),
-                "theta_rise": np.log(values["rwe_3.2_6.4"] / baselines["rwe_3.2_6.4"]),
-                "alpha_rise": np.log(values["rwe_6.4_12.8"] / baselines["rwe_6.4_12.8"]),
-                "slow_rise": size - np.log(baselines["amplitude"]) - rise,
-                "size": size,
-                "fast_fraction": fast_size - size,
-                "muscle": np.log(values["muscle"] + 0.05),
-                "frequency": np.log(values["frequency"]),
-                "blink": inputs.artefacts & Artefact.BLINK.value != 0,
-            }
-        current = np.stack([quantities[summary.quantity] for summary in _SUMMARIES.values()], axis=-1)
-        valid = inputs.usable & np.isfinite(size)
-        features = np.full((*valid.shape, len(FEATURES)), np.nan, dtype=np.float32)
-        _summarise(current, valid, self._weights, self._is_spread, self._state, features)
+    def update(self, inputs: RuleInputs, baselines: Floats) -> Rows:
+        """(steps, derivations, features), given the ``Baseline.levels`` of the ``BASELINE_COLUMNS``."""
+        measures = inputs.table.take(inputs.locate(self._columns), axis=1)
+        quantities = np.empty((*inputs.usable.shape, len(_QUANTITY_NAMES)))
+        has_signal = _fill_quantities(
+            quantities.view(_QUANTITIES), measures, baselines, inputs.artefacts, inputs.usable
+        )
+        features = _summarise(quantities, has_signal, self._sources, self._weights, self._is_spread, self._state)
         _add_field(features, self._frontopolar, self._neighbours, self._unit_known)
         return features
 
@@ -183,21 +172,81 @@ def _nearest(names: tuple[str, ...]) -> Integers:
 
 
 @compiled
-def _summarise(current: Floats, valid: Mask, weights: Floats, is_spread: Mask, state: Floats, features: Rows) -> None:
-    """Exponentially weighted means and spreads. ``state`` holds each one's mean, spread and total weight."""
-    for step in range(current.shape[0]):
-        for channel in range(current.shape[1]):
-            for index in range(current.shape[2]):
-                value = current[step, channel, index]
-                total = state[channel, index, 2] * (1 - weights[index])
-                if valid[step, channel] and math.isfinite(value):
-                    total += weights[index]
-                    weight = weights[index] / total
-                    state[channel, index, 0] += weight * (value + TINY - state[channel, index, 0])
-                    deviation = abs(value - state[channel, index, 0]) + TINY
-                    state[channel, index, 1] += weight * (deviation - state[channel, index, 1])
-                    features[step, channel, index] = state[channel, index, 1 if is_spread[index] else 0]
-                state[channel, index, 2] = total if total > 1e-9 else 0.0
+def _fill_quantities(
+    quantities: NDArray[Any], measures: Floats, usual: Floats, artefacts: Integers, usable: Mask
+) -> Mask:
+    """Fill (steps, derivations, 1) ``_QUANTITIES`` from the ``COLUMNS``, and return where there is a signal."""
+    steps, channels = usable.shape
+    has_signal = np.empty((steps, channels), dtype=np.bool_)
+    for channel in range(channels):
+        levels = usual[channel::channels]
+        usual_fast_size = np.log(levels[0])
+        usual_size = np.log(levels[1])
+        usual_muscle, usual_frequency, usual_rhythm, usual_entropy, usual_theta, usual_alpha = levels[2:]
+        for step in range(steps):
+            theta_alpha, amplitude, muscle, frequency, rhythm, evolution = measures[step, :6, channel]
+            entropy, complexity, leader_entropy, holder, delta, _, theta, alpha = measures[step, 6:, channel]
+            size = np.log(amplitude)
+            fast_size = np.log(theta_alpha)
+            rise = fast_size - usual_fast_size
+            now = quantities[step, channel, 0]
+            now.size = size
+            now.rise = rise
+            now.slow_rise = size - usual_size - rise
+            now.fast_fraction = fast_size - size
+            now.muscle = np.log(muscle + 0.05)
+            now.muscle_rise = np.log(muscle / usual_muscle) + size - usual_size
+            now.frequency = np.log(frequency)
+            now.frequency_change = np.log(frequency / usual_frequency)
+            now.rhythm = rhythm
+            now.rhythm_change = rhythm - usual_rhythm
+            now.evolution = evolution
+            now.entropy = entropy
+            now.entropy_change = entropy - usual_entropy
+            now.complexity = complexity
+            now.leader_entropy = leader_entropy
+            now.holder = holder
+            now.delta_energy = delta
+            now.theta_energy = theta
+            now.theta_rise = np.log(theta / usual_theta)
+            now.alpha_energy = alpha
+            now.alpha_rise = np.log(alpha / usual_alpha)
+            now.blink = artefacts[step, channel] & _BLINK != 0
+            has_signal[step, channel] = usable[step, channel] and math.isfinite(size)
+    return has_signal
+
+
+@compiled
+def _summarise(
+    quantities: Floats, has_signal: Mask, sources: Integers, weights: Floats, is_spread: Floats, state: Floats
+) -> Rows:
+    """Exponentially weighted means and spreads of the quantities ``sources``. The other features are left as NaN."""
+    steps, channels = has_signal.shape
+    current = np.empty(len(sources))
+    features = np.empty((steps, channels, _FEATURE_COUNT), dtype=np.float32)
+    summaries = np.full(_FEATURE_COUNT, math.nan)
+    for step in range(steps):
+        for channel in range(channels):
+            for index in range(len(sources)):
+                quantity = quantities[step, channel, np.uint64(sources[index])]
+                current[index] = quantity if has_signal[step, channel] else math.nan
+            for index in range(0, len(sources), LANES):
+                value = load(current, (index,))
+                weight = load(weights, (index,))
+                old_mean = load(state, (channel, _MEAN, index))
+                old_spread = load(state, (channel, _SPREAD, index))
+                is_known = abs(value) < math.inf
+                total = load(state, (channel, _TOTAL_WEIGHT, index)) * (1 - weight) + where(is_known, weight, 0)
+                mean = old_mean + weight / total * (value + TINY - old_mean)
+                spread = old_spread + weight / total * (abs(value - mean) + TINY - old_spread)
+                summary = where(load(is_spread, (index,)) > 0, spread, mean)
+                store(summaries, (index,), where(is_known, summary, math.nan))
+                store(state, (channel, _MEAN, index), where(is_known, mean, old_mean))
+                store(state, (channel, _SPREAD, index), where(is_known, spread, old_spread))
+                store(state, (channel, _TOTAL_WEIGHT, index), where(total > 1e-9, total, 0))
+            for index in range(_FEATURE_COUNT):
+                features[step, channel, index] = summaries[index]
+    return features
 
 
 @compiled

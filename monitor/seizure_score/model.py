@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.dsp.lanes import LANES, Lanes, filled, load, store, where
 from entrowatch.monitor.seizure_score.features import FEATURES
 
 FORMAT_VERSION = 1
@@ -45,7 +46,7 @@ class Model:
     def log_odds(self, features: NDArray[np.float32]) -> Floats:
         """One value for each row of inputs (..., features)."""
         rows = np.ascontiguousarray(features).reshape(-1, len(FEATURES))
-        return _sum_of_leaves(rows, self._columns, self.limits, self.values).reshape(features.shape[:-1])
+        return _sum_of_leaves(rows, self._columns, self._double_limits, self.values).reshape(features.shape[:-1])
 
     def contributions(self, features: NDArray[np.float32]) -> Floats:
         """How far each input of one row moved the log odds: the sum of the changes at the splits that looked at it."""
@@ -65,6 +66,10 @@ class Model:
     def _columns(self) -> NDArray[np.uint64]:
         """Indices into two copies of a row, in which NaN has become minus infinity and plus infinity."""
         return (self.inputs + len(FEATURES) * self.unknown_is_above).astype(np.uint64)
+
+    @cached_property
+    def _double_limits(self) -> Floats:
+        return self.limits.astype(np.float64)
 
     def to_text(self) -> str:
         """JSON with one line for each tree."""
@@ -124,22 +129,30 @@ def _from_table(table: dict[str, Any]) -> Model:
 
 
 @compiled
-def _sum_of_leaves(
-    rows: NDArray[np.float32], columns: NDArray[np.uint64], limits: NDArray[np.float32], values: Floats
-) -> Floats:
-    sums = np.zeros(len(rows))
+def _sum_of_leaves(rows: NDArray[np.float32], columns: NDArray[np.uint64], limits: Floats, values: Floats) -> Floats:
+    """Each lane takes one row. Making all 15 choices of a tree at once is faster than following a row's own four."""
+    sums = np.empty(len(rows))
     width = rows.shape[1]
-    both = np.empty(2 * width, dtype=np.float32)
-    for row in range(len(rows)):
-        for index in range(width):
-            is_known = not math.isnan(rows[row, index])
-            both[index] = rows[row, index] if is_known else -math.inf
-            both[width + index] = rows[row, index] if is_known else math.inf
-        total = 0.0
+    both = np.zeros((2 * width, LANES))
+
+    def choose(tree: int, node: int, below: Lanes | float, above: Lanes | float) -> Lanes:
+        return where(load(both, (columns[tree, node], 0)) > limits[tree, node], above, below)
+
+    def last_two_levels(tree: int, node: int) -> Lanes:
+        below = choose(tree, 2 * node + 1, values[tree, 4 * node + 3], values[tree, 4 * node + 4])
+        above = choose(tree, 2 * node + 2, values[tree, 4 * node + 5], values[tree, 4 * node + 6])
+        return choose(tree, node, below, above)
+
+    for first in range(0, len(rows), LANES):
+        for lane in range(min(LANES, len(rows) - first)):
+            for index in range(width):
+                value = rows[first + lane, index]
+                both[index, lane] = -math.inf if math.isnan(value) else value
+                both[width + index, lane] = math.inf if math.isnan(value) else value
+        total = filled(0.0)
         for tree in range(len(columns)):
-            node = np.uint64(0)
-            for _ in range(DEPTH):
-                node = np.uint64(2) * node + np.uint64(1) + np.uint64(both[columns[tree, node]] > limits[tree, node])
-            total += values[tree, node]
-        sums[row] = total
+            left = choose(tree, 1, last_two_levels(tree, 3), last_two_levels(tree, 4))
+            right = choose(tree, 2, last_two_levels(tree, 5), last_two_levels(tree, 6))
+            total += choose(tree, 0, left, right)
+        store(sums, (first,), total)
     return sums

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from entrowatch.monitor.alerts.baseline import Baseline
-from entrowatch.monitor.alerts.rule_inputs import RuleInputs
+from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import SCORE, BaselineSettings
 from entrowatch.monitor.measures.compiled import Floats, compiled
 from entrowatch.monitor.measures.measure import Context
@@ -43,7 +43,7 @@ class SeizureScorer:
         self._montage = montage
         self._observer = observer
         settings = replace(baseline, span=_BASELINE_SECONDS)
-        self._baselines = {name: Baseline(settings, name, montage.names, epoch_steps) for name in BASELINE_COLUMNS}
+        self._baseline = Baseline(settings, BASELINE_COLUMNS, montage.names, epoch_steps)
 
     def restart(self, context: Context, columns: Collection[str]) -> None:
         """Begin a gapless stretch, in which it may read ``columns``. ``context`` describes the montage."""
@@ -51,19 +51,19 @@ class SeizureScorer:
         self._smoothed = np.full(len(self._montage.names), _RESTING_LOG_ODDS)
         self._weight = -np.expm1(-context.analysis.step_seconds / _SMOOTHING_SECONDS)
 
-    def add_score(self, first_step: int, inputs: RuleInputs) -> RuleInputs:
-        """``inputs`` with the score added. They begin at step ``first_step`` of an epoch, and end within it."""
-        features = self._features.update(inputs, {name: baseline.levels for name, baseline in self._baselines.items()})
+    def add_score(self, first_step: int, inputs: RuleInputs) -> Floats:
+        """Put the score into ``inputs``, and return it. They lie in one epoch, from its step ``first_step``."""
+        features = self._features.update(inputs, self._baseline.levels)
         if self._observer is not None:
             self._observer(inputs.times, features)
-        log_odds = np.where(is_scored(features), self._model.log_odds(features), np.nan)
-        high = np.count_nonzero(log_odds > _HOLD_LOG_ODDS, axis=1)
-        disturbed = bool(high.max() >= min(2, log_odds.shape[1]))
-        for name, baseline in self._baselines.items():
-            if name in inputs.values:
-                baseline.add(first_step, inputs.values[name], inputs.usable, disturbed)
-        score = _smooth_and_squash(log_odds, self._smoothed, self._weight, self._model.threshold)
-        return replace(inputs, values={**inputs.values, SCORE: score}, drivers=partial(self._drivers, features))
+        log_odds = self._model.log_odds(features)
+        score, most_high = _smooth_and_squash(
+            log_odds, is_scored(features), self._smoothed, self._weight, self._model.threshold
+        )
+        self._baseline.add(first_step, inputs, disturbed=most_high >= min(2, len(self._smoothed)))
+        inputs.put(SCORE, score)
+        inputs.drivers = partial(self._drivers, features)
+        return score
 
     def _drivers(self, features: Rows, step: int, derivation: int) -> dict[str, float]:
         contributions = self._model.contributions(features[step, derivation])
@@ -72,12 +72,20 @@ class SeizureScorer:
 
 
 @compiled
-def _smooth_and_squash(log_odds: Floats, smoothed: Floats, weight: float, threshold: float) -> Floats:
-    score = np.empty_like(log_odds)
+def _smooth_and_squash(
+    log_odds: Floats, is_known: Mask, smoothed: Floats, weight: float, threshold: float
+) -> tuple[Floats, int]:
+    """The score, and the most derivations that were above ``_HOLD_LOG_ODDS`` at one step."""
+    score = np.empty(log_odds.shape)
+    most_high = 0
     for step in range(len(log_odds)):
+        high = 0
         for channel in range(len(smoothed)):
-            is_known = not np.isnan(log_odds[step, channel])
-            value = log_odds[step, channel] if is_known else _RESTING_LOG_ODDS
+            value = log_odds[step, channel] if is_known[step, channel] else _RESTING_LOG_ODDS
+            high += value > _HOLD_LOG_ODDS
             smoothed[channel] += weight * (value - smoothed[channel])
-            score[step, channel] = 1 / (1 + np.exp(threshold - smoothed[channel])) if is_known else np.nan
-    return score
+            score[step, channel] = (
+                1 / (1 + np.exp(threshold - smoothed[channel])) if is_known[step, channel] else np.nan
+            )
+        most_high = max(most_high, high)
+    return score, most_high

@@ -1,0 +1,175 @@
+"""Judging all the conditions of a rule in one compiled call. The default rules have some sixty of them."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from entrowatch.monitor.alerts.rule_inputs import Mask
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.montage import count_witnesses
+
+ABSENT = -1
+CONDITION = np.dtype(
+    [
+        ("parent", np.int64),  # The number of the condition that it is a part of, or ABSENT.
+        ("column", np.int64),  # Where its measure lies in the table of the inputs, or ABSENT.
+        ("baseline", np.int64),  # The row of its measure's baseline, or ABSENT.
+        ("low", np.float64),  # A limit that is not given is NaN.
+        ("high", np.float64),
+        ("hysteresis", np.float64),
+        ("wanted_bits", np.int64),  # If any are given, one of these artefacts has to be flagged.
+        ("vetoed_bits", np.int64),
+        ("quorum", np.int64),  # The channels that have to meet it, or 0 if each is judged by itself.
+        ("first_row", np.int64),  # Its ring buffer begins at this row of the history,
+        ("rows", np.int64),  # has a row for each step of its duration,
+        ("oldest_row", np.int64),  # and is written here next.
+        ("needed", np.int64),  # At how many of those steps it has to be met, or 0 if it has no duration.
+        ("is_any", np.bool_),
+        ("is_ratio", np.bool_),
+        ("needs_unit", np.bool_),
+        ("optional", np.bool_),
+        ("neighbours", np.bool_),
+        ("distinct_electrodes", np.bool_),
+    ],
+    align=True,
+)
+"""A condition as the kernel reads it. The parts of a condition have higher numbers than it has."""
+Conditions: TypeAlias = NDArray[np.void]
+_Matrix: TypeAlias = NDArray[np.float32]
+
+
+@compiled
+def judge(
+    conditions: Conditions,
+    table: Floats,
+    artefacts: Integers,
+    baselines: Floats,
+    unit_known: Mask,
+    adjacent: _Matrix,
+    electrodes: _Matrix,
+    past_limit: Mask,
+    history: Mask,
+    counts: Integers,
+    values: Floats,
+    met_now: Mask,
+    met: Mask,
+    anywhere: Mask,
+) -> None:
+    """Take the steps of ``table``, and fill in ``values``, ``met_now`` and ``met``, each (conditions, steps, channels).
+
+    ``anywhere``, (conditions, 2, steps), tells for the outermost conditions whether the last two hold on any channel.
+    ``past_limit`` and ``counts`` are (conditions, channels). With ``history`` they are the state.
+    """
+    steps, channels = artefacts.shape
+    for number in range(len(conditions)):
+        met_now[number] = not conditions[number].is_any
+    for number in range(len(conditions) - 1, -1, -1):
+        condition = conditions[number]
+        for step in range(steps):
+            now = met_now[number, step]
+            lasted = met[number, step]
+            if condition.column != ABSENT:
+                _relate(condition, table[step, condition.column], baselines, unit_known, values[number, step])
+                _compare(condition, values[number, step], past_limit[number], now)
+            if condition.wanted_bits or condition.vetoed_bits:
+                _check_artefacts(condition, artefacts[step], now)
+            if condition.neighbours:
+                _drop_isolated(now, adjacent)
+            if condition.quorum and not _has_quorum(condition, now, electrodes):
+                now[:] = False
+            if condition.needed:
+                _follow_duration(condition, now, history, counts[number], lasted)
+            else:
+                for channel in range(channels):
+                    lasted[channel] = now[channel]
+            if condition.parent == ABSENT:
+                anywhere[number, 0, step] = _count(now) > 0
+                anywhere[number, 1, step] = _count(lasted) > 0
+            else:
+                _join(conditions[condition.parent], met_now[condition.parent, step], lasted)
+
+
+@compiled
+def _relate(condition: Any, measured: Floats, baselines: Floats, unit_known: Mask, values: Floats) -> None:
+    """Fill ``values`` with what is compared with the limits."""
+    for channel in range(len(values)):
+        values[channel] = math.nan if condition.needs_unit & ~unit_known[channel] else measured[channel]
+    if condition.baseline != ABSENT:
+        for channel in range(len(values)):
+            level = baselines[condition.baseline, channel]
+            ratio = values[channel] / level if level > 0 else math.nan
+            values[channel] = ratio if condition.is_ratio else values[channel] - level
+
+
+@compiled
+def _compare(condition: Any, values: Floats, past_limit: Mask, met: Mask) -> None:
+    low = condition.low
+    high = condition.high
+    hysteresis = condition.hysteresis
+    optional = condition.optional
+    for channel in range(len(values)):
+        value = values[channel]
+        slack = hysteresis if past_limit[channel] else 0.0
+        is_within = not (math.isnan(value) | (value <= low - slack) | (value >= high + slack))
+        past_limit[channel] = is_within & (hysteresis > 0)
+        met[channel] = is_within | (optional & math.isnan(value))
+
+
+@compiled
+def _check_artefacts(condition: Any, flags: Integers, met: Mask) -> None:
+    wanted = condition.wanted_bits
+    vetoed = condition.vetoed_bits
+    for channel in range(len(met)):
+        met[channel] &= ((wanted == 0) | (flags[channel] & wanted != 0)) & (flags[channel] & vetoed == 0)
+
+
+@compiled
+def _drop_isolated(met: Mask, adjacent: _Matrix) -> None:
+    """Being neighbours is mutual, so dropping a channel isolates no other."""
+    for channel in range(len(met)):
+        if met[channel]:
+            has_neighbour = False
+            for other in range(len(met)):
+                has_neighbour |= met[other] & (adjacent[channel, other] > 0)
+            met[channel] = has_neighbour
+
+
+@compiled
+def _has_quorum(condition: Any, met: Mask, electrodes: _Matrix) -> bool:
+    count = _count(met)
+    # Where all the derivations share an electrode, their agreement is the best evidence that there can be.
+    if condition.distinct_electrodes and condition.quorum <= count < len(met):
+        count = count_witnesses(met, electrodes)
+    return bool(count >= condition.quorum)
+
+
+@compiled
+def _follow_duration(condition: Any, met: Mask, history: Mask, counts: Integers, lasted: Mask) -> None:
+    """Put ``met`` into the ring buffer, whose column sums are ``counts``. With a quorum, the channels last together."""
+    oldest = history[condition.first_row + condition.oldest_row]
+    condition.oldest_row = (condition.oldest_row + 1) % condition.rows
+    needed = condition.needed
+    each_by_itself = condition.quorum == 0
+    has_quorum = not each_by_itself and _count(met) > 0
+    for channel in range(len(met)):
+        holds = met[channel] | has_quorum
+        counts[channel] += np.int64(holds) - np.int64(oldest[channel])
+        oldest[channel] = holds
+        lasted[channel] = (counts[channel] >= needed) & (each_by_itself | met[channel])
+
+
+@compiled
+def _join(parent: Any, whole: Mask, part: Mask) -> None:
+    is_any = parent.is_any
+    for channel in range(len(whole)):
+        whole[channel] = whole[channel] | part[channel] if is_any else whole[channel] & part[channel]
+
+
+@compiled
+def _count(met: Mask) -> int:
+    count = 0
+    for channel in range(len(met)):
+        count += met[channel]
+    return count
