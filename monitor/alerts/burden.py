@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.episodes import Episode, EpisodeTracker, episodes_in
+from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.streamer.files.szcore import Seizure
 
 
@@ -33,6 +36,14 @@ def burden_at(alerts: Iterable[Alert], now: float) -> Burden:
 def burden_of(seizures: Iterable[Seizure], now: float) -> Burden:
     """The burden at the run time ``now`` of seizures that do not overlap. Those after ``now`` do not count."""
     return _burden_of([(seizure.onset, min(seizure.end, now)) for seizure in seizures if seizure.onset < now], now)
+
+
+def five_minute_burdens(seizures: Iterable[Seizure], times: Floats) -> Floats:
+    """The fraction of the five minutes before each of the run times ``times`` that the seizures fill."""
+    seconds = np.zeros(len(times))
+    for seizure in seizures:
+        seconds += times.clip(seizure.onset, seizure.end) - (times - 300).clip(seizure.onset, seizure.end)
+    return seconds / 300
 
 
 def _burden_of(spans: Sequence[tuple[float, float]], now: float) -> Burden:

@@ -99,7 +99,7 @@ class ReviewWindow(Window):
         event = max(events, key=lambda each: (self.view.is_current(each), PRIORITIES.index(each.priority)))
         when = history.clock.span_text(event.start, min(event.stop, history.end))
         if event.alert is None:
-            return Assessment("plain", event.title, when, "ADDED IN REVIEW", reason="The monitor raised no alert")
+            return Assessment("plain", event.title, when, "ADDED IN REVIEW")
         reason = f"Raised at {history.clock.text(event.alert.time)}: {event.detail}"
         verdict = event.verdict
         tag = f"{event.priority} priority" if verdict.status == "unreviewed" else verdict.text

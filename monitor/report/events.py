@@ -1,5 +1,6 @@
 """Each patient alert and added seizure with its evidence, its notes and, as far as there is room, its EEG."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -60,12 +61,13 @@ def list_events(
 
 
 def draw_events(run: Run, events: Sequence[ReportedEvent], columns: Mapping[str, Column], samples: RunSamples) -> None:
-    """Add pictures to the most important events. Each gets one page of EEG, and more while there are pages to spare."""
+    """Add pictures to the most important events. Each gets one page of EEG, and a fair part of those to spare."""
     reported = {event.reviewed: event for event in events}
     drawn = _by_importance(list(reported))[:MAX_EEG_PAGES]
     spare_pages = MAX_EEG_PAGES - len(drawn)
-    for event in drawn:
-        starts = eeg_figure.page_starts(event, run.duration, 1 + spare_pages)
+    for done, event in enumerate(drawn):
+        own_spare_pages = math.ceil(spare_pages / (len(drawn) - done))
+        starts = eeg_figure.page_starts(event, run.duration, 1 + own_spare_pages)
         spare_pages -= len(starts) - 1
         _draw_event(run, reported[event], starts, columns, samples)
 

@@ -34,7 +34,7 @@ from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
-from entrowatch.monitor.viewmodel.setting_names import change_text
+from entrowatch.monitor.viewmodel.wording import change_text
 
 _MAX_QUALITY_ROWS = 32
 # The page warns unless more than this fraction was monitored, and fewer than these seconds were not.

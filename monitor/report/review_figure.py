@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
+from entrowatch.monitor.alerts.burden import five_minute_burdens
 from entrowatch.monitor.alerts.verdicts import ReviewedEvent, remaining_seizures
-from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.report import drawing
 from entrowatch.monitor.report.drawing import Picture
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.theme import LIGHT, PRIORITY_COLOURS
+from entrowatch.streamer.files.szcore import Seizure
 
 _MONITOR_COLOUR = PRIORITY_COLOURS["high"][0]
 _STATUS_STYLES = {
@@ -20,7 +21,6 @@ _STATUS_STYLES = {
     "rejected": ("Rejected", "#b4bbc6"),
     "unreviewed": ("No verdict", PRIORITY_COLOURS["medium"][0]),
 }
-_BURDEN_SECONDS = 300.0
 _POINTS = 1500
 _THINNEST_BAR = 1 / 500
 """As a fraction of the run."""
@@ -43,19 +43,12 @@ def draw_review(events: Sequence[ReviewedEvent], end: float, clock: Clock) -> Pi
     drawing.legend(bars, [Patch(color=colour, label=label) for label, colour in _STATUS_STYLES.values()])
 
     times = np.linspace(0, end, _POINTS)
-    by_review = [(seizure.onset, seizure.end) for seizure in remaining_seizures(seizures)]
-    burden.plot(times, 100 * _burden(by_monitor, times), color=_MONITOR_COLOUR, ls="--", label="Monitor")
-    burden.plot(times, 100 * _burden(by_review, times), color=LIGHT.accent, label="Review")
+    monitor_burden = five_minute_burdens((Seizure(start, stop - start) for start, stop in by_monitor), times)
+    review_burden = five_minute_burdens(remaining_seizures(seizures), times)
+    burden.plot(times, 100 * monitor_burden, color=_MONITOR_COLOUR, ls="--", label="Monitor")
+    burden.plot(times, 100 * review_burden, color=LIGHT.accent, label="Review")
     burden.set(title="Seizure burden of the last 5 minutes", ylabel="%", ylim=(0, 102), yticks=(0, 50, 100))
     drawing.legend(burden)
     drawing.time_axis([bars, burden], clock, 0.0, end)
     caption = "The review's burden counts confirmed and added seizures, and any alert that has no verdict."
     return drawing.render(figure, "Monitor and review", caption)
-
-
-def _burden(spans: Sequence[tuple[float, float]], times: Floats) -> Floats:
-    """The fraction of the five minutes before each of ``times`` that the spans fill."""
-    seconds = np.zeros(len(times))
-    for start, stop in spans:
-        seconds += times.clip(start, stop) - (times - _BURDEN_SECONDS).clip(start, stop)
-    return seconds / _BURDEN_SECONDS

@@ -8,6 +8,7 @@ from pathlib import Path
 from entrowatch.monitor.alerts.alert import title_and_reason
 from entrowatch.monitor.alerts.episodes import Episode
 from entrowatch.monitor.viewmodel.clock import Clock, duration_text
+from entrowatch.monitor.viewmodel.wording import readable_reason
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.text import list_names, printable
 
@@ -64,7 +65,7 @@ def title_of(episode: Episode) -> str:
 
 def reason_of(episode: Episode) -> str:
     """Why the episode's alert was raised."""
-    return title_and_reason(episode.raised)[1]
+    return readable_reason(episode.raised)
 
 
 def why_end_unseen(episode: Episode) -> str:

@@ -9,10 +9,9 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert, Priority, escalates, title_and_reason
-from entrowatch.monitor.alerts.burden import Burden, burden_of
 from entrowatch.monitor.alerts.episodes import Episode, EpisodeTracker
 from entrowatch.monitor.alerts.verdicts import EventVerdict, Verdicts, alert_key, remaining_seizures
-from entrowatch.monitor.viewmodel.setting_names import change_text
+from entrowatch.monitor.viewmodel.wording import change_text, readable_reason
 from entrowatch.streamer.files.szcore import Seizure
 from entrowatch.streamer.items import Command, Item, Marker
 
@@ -154,12 +153,12 @@ class EventStore:
         events = [judgeable[key] for key in dict.fromkeys(keys) if key in judgeable]
         return sorted(events, key=lambda event: event.start)
 
-    def reviewed_burden(self, time: float) -> Burden:
-        """The seizure burden at a run time, without the rejected alerts and with the reader's seizures and times."""
+    def reviewed_seizures(self) -> list[Seizure]:
+        """The seizures of the reviewed burden: no rejected alert, and the reader's seizures and times."""
         with self._lock:
             if self._remaining_seizures is None:
                 self._remaining_seizures = remaining_seizures(self.verdicts.events(self._patient_episodes))
-            return burden_of(self._remaining_seizures, time)
+            return self._remaining_seizures
 
     def start_of(self, alert: Alert) -> float:
         """When an active alert began. Its own ``time`` is that of the acknowledgement, once there has been one."""
@@ -232,7 +231,10 @@ class EventStore:
         if episode is None:
             return
         raised = episode.raised
-        event = RunEvent(raised.kind, episode.start, episode.stop, *title_and_reason(raised), raised.priority, raised)
+        title = title_and_reason(raised)[0]
+        event = RunEvent(
+            raised.kind, episode.start, episode.stop, title, readable_reason(raised), raised.priority, raised
+        )
         if raised.rule == "stream_lost" and episode.cleared:
             event = replace(event, detail=f"{episode.cleared.message}. {event.detail}")
         if event.kind == "physiological":

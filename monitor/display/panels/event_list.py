@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
-from entrowatch.monitor.alerts.burden import Burden
+from entrowatch.monitor.alerts.burden import Burden, burden_of
 from entrowatch.monitor.display.panels.evidence_card import WHY, show_evidence
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width
@@ -196,7 +196,7 @@ class EventList(Panel):
         burden = f"Seizure burden {_percentages(history.burden_at(time))}"
         if not history.events.verdicts.has_labels:
             return burden, ""
-        return burden, f"After review {_percentages(history.events.reviewed_burden(time))}"
+        return burden, f"After review {_percentages(burden_of(history.events.reviewed_seizures(), time))}"
 
 
 def _percentages(burden: Burden) -> str:

@@ -1,7 +1,12 @@
-"""A change to a rule in words, for those who do not know the settings' keys."""
+"""Alerts and changes to rules in words, for those who do not know the settings' keys."""
 
+import re
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
+
+from entrowatch.monitor.alerts.alert import Alert, title_and_reason
+from entrowatch.monitor.settings.loading import load_settings
 
 _STRUCTURE = ("rules", "all", "any")
 """These parts of a key only join conditions."""
@@ -15,7 +20,16 @@ _WORDS = {
     "keep": "while it lasts",
     "confirm": "confirmation",
 }
+_MEASURE_BEFORE_VALUE = re.compile(r"(?<=[:,] )\w+(?= -?\d)")
 _UNITS = {"duration": " s", "clear_after": " s"}
+
+
+def readable_reason(alert: Alert) -> str:
+    """Why an alert was raised, with the label of each built-in measure in place of its column's name."""
+    reason = title_and_reason(alert)[1]
+    if "evidence" not in alert.values:
+        return reason
+    return _MEASURE_BEFORE_VALUE.sub(lambda name: _measure_labels().get(name[0], name[0]), reason)
 
 
 def change_text(details: Mapping[str, Any]) -> str:
@@ -29,6 +43,12 @@ def change_text(details: Mapping[str, Any]) -> str:
     if setting == "enabled":
         return f"{subject} switched {'on' if value else 'off'}"
     return f"{subject}: {_words(setting)} set to {_value_text(value)}{_UNITS.get(setting, '')}"
+
+
+@cache
+def _measure_labels() -> dict[str, str]:
+    columns = load_settings().readable_columns
+    return {column.name: f"{column.label} =" for column in columns if column.label}
 
 
 def _words(name: str) -> str:
