@@ -16,6 +16,7 @@ def test_a_run_is_exported_with_alerts_notes_and_markers(cli, tmp_path):
             Chunk(info, 0.0, samples[:256] / 1000),
             Marker(0.5, "cue"),
             Command(1.0, "note", {"text": "turned over"}),
+            Command(1.5, "note", {"text": "coughed", "at": 0.25}),
             Notice(2.5, "stream_lost", True),
             Notice(4.0, "stream_lost", False),
             Chunk(info, 4.0, samples[256:] / 1000),
@@ -25,7 +26,7 @@ def test_a_run_is_exported_with_alerts_notes_and_markers(cli, tmp_path):
     assert cli("export", tmp_path / "run", "--out", tmp_path / "a.edf").code == 0
     edf = edfio.read_edf(tmp_path / "a.edf", lazy_load_data=False)
     expected = {(0.5, None, "cue"), (1, None, "Note: turned over"), (2, 2, "BAD_gap"), (2.5, 1.5, "Alert: stream_lost")}
-    assert set(edf.annotations) >= expected
+    assert set(edf.annotations) >= expected | {(0.25, None, "Note: coughed")}
     np.testing.assert_allclose(edf.signals[1].data[512:], samples[256:, 1], atol=0.002)
 
 

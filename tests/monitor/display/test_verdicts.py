@@ -1,0 +1,128 @@
+"""Giving verdicts in a real window, with real keys."""
+
+import shutil
+import subprocess
+import time
+
+import pytest
+
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.viewmodel.review import review_run
+from tests.monitor.display.driver import with_episode
+from tests.reviewed import bursts, keys_of, run_of, say
+
+ONSETS = range(20, 620, 20)
+
+
+@pytest.fixture(scope="module")
+def analysed(tmp_path_factory):
+    return run_of(tmp_path_factory.mktemp("thirty"), bursts(700, ONSETS, length=5))
+
+
+@pytest.fixture
+def driver(drive, analysed, tmp_path):
+    from entrowatch.monitor.display.review_window import ReviewWindow
+
+    run = shutil.copytree(analysed, tmp_path / "run")
+    review = review_run(Run(run))
+    review.load(200)
+    driver = drive(ReviewWindow(review))
+    driver.folder = run
+    return driver
+
+
+def saved(folder):
+    return Run(folder).reviewed_events()
+
+
+def test_thirty_alerts_take_one_key_each_and_change_nothing_else(driver):
+    before = {path.name: path.read_bytes() for path in driver.folder.iterdir()}
+    driver.press("y")
+    assert "no patient alert on this page" in driver.window.toast.text()
+    driver.press("v")
+    assert driver.view.start == pytest.approx(saved(driver.folder)[0].start - 7)
+    driver.press(*"y1y2y3y4yy" * 3)
+    reasons = ["", "muscle or movement", "", "electrode", "", "normal or sleep", "", "interictal", "", ""] * 3
+    assert [event.verdict.reason for event in saved(driver.folder)] == reasons
+    assert driver.reads(driver.window.verdict_bar, "30 of 30 reviewed")
+    assert driver.reads(driver.window.monitor, "18 confirmed, 12 rejected")
+    assert driver.reads(driver.window.event_list, "After review")
+
+    driver.press("u", "u", "ctrl+z")
+    assert [event.verdict.status for event in saved(driver.folder)][-4:] == ["confirmed", *["unreviewed"] * 3]
+    assert driver.view.start < ONSETS[-3] < driver.view.end
+    assert all((driver.folder / name).read_bytes() == content for name, content in before.items())
+
+
+def test_times_are_picked_on_the_page_and_texts_are_typed(driver):
+    eeg = driver.window.eeg
+    driver.press("v", "o")
+    driver.click(eeg, eeg.point_of(17, 0))
+    driver.press("shift+o", "Left", "Left", "Return")
+    assert "must come after the onset" in driver.window.toast.text()
+    driver.press("shift+o", "Right", "Right")
+    driver.click(eeg, eeg.point_of(28, 0))
+    driver.press("n")
+    driver.type("y1 <i>aura")
+    driver.press("y", "5")
+    driver.type("patted by the nurse")
+    driver.press("End", "i", "Escape", "Return", "i")
+    driver.click(eeg, eeg.point_of(692, 0))
+    driver.click(eeg, eeg.point_of(698.5, 0))
+
+    moved, rejected, *others, added = saved(driver.folder)
+    assert (moved.verdict.status, moved.start, moved.stop) == (
+        "confirmed",
+        *[pytest.approx(t, abs=0.05) for t in (17, 28)],
+    )
+    assert (added.episode, added.start, added.stop) == (
+        None,
+        pytest.approx(692, abs=0.05),
+        pytest.approx(698.5, abs=0.05),
+    )
+    assert rejected.verdict.reason == "patted by the nurse"
+    assert {event.verdict.status for event in others} == {"unreviewed"}
+    (note,) = Run(driver.folder).verdict_file.verdicts.notes
+    assert (note.text, note.event) == ("y1 <i>aura", moved.key)
+    assert driver.reads(driver.window.patient, "Missed seizure")
+
+
+def test_a_key_that_is_held_down_gives_one_verdict(driver):
+    driver.press("v")
+    subprocess.run(["xdotool", "keydown", "y"], check=True)
+    release = time.monotonic() + 1.2
+    try:
+        driver.until(lambda: time.monotonic() > release)
+    finally:
+        subprocess.run(["xdotool", "keyup", "y"], check=True)
+    assert len(Run(driver.folder).verdict_file.verdicts.standing) == 1
+
+
+def test_another_windows_verdicts_appear_and_undo_takes_back_ones_own(driver):
+    driver.press("v", "y")
+    say(driver.folder, "reject", 5, text="seen elsewhere")
+    driver.until(lambda: driver.reads(driver.window.verdict_bar, "2 of 30 reviewed"))
+    driver.press("u")
+    assert [entry.event for entry in Run(driver.folder).verdict_file.verdicts.standing] == [keys_of(driver.folder)[5]]
+
+    (driver.folder / "verdicts.jsonl").write_text('{"version": 2}\n')
+    page = driver.view.start
+    driver.press("y")
+    assert driver.window.toast.text().startswith("Not saved") and driver.view.start == page
+    driver.until(lambda: driver.reads(driver.window.verdict_bar, "format version 2"))
+
+
+def test_a_recording_says_where_verdicts_are_kept(reviewing):
+    driver = reviewing(with_episode(30, 10, 20))
+    driver.press("k", "y")
+    assert "entrowatch analyze" in driver.window.toast.text()
+
+
+def test_a_live_verdict_is_saved_and_silences_nothing(watching):
+    driver = watching(with_episode(600, 10, 600), speed=8)
+    driver.until(lambda: driver.reads(driver.window.verdict_bar, "No verdict"))
+    driver.press("2")
+    assert not driver.view.paused
+    assert "raised" in [alert.state for alert in driver.run.session.status.active_alerts if alert.rule == "order"]
+    driver.finish()
+    assert [event.verdict.text for event in saved(driver.run.out)] == ["Rejected: electrode"]
