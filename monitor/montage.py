@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.electrodes import (
     CHAINS,
     EARS,
@@ -25,6 +26,14 @@ FEWEST_PAIRS = 4
 """A bipolar montage needs this many derivations. With fewer, a headband would be paired across half the head."""
 _NEAR = 0.7
 """In head radii: the distance to the next derivation along a chain, or to the one beside it in the next chain."""
+_TRANSVERSE_CHAINS = (
+    ("F7", "Fp1", "Fp2", "F8"),
+    ("F7", "F3", "Fz", "F4", "F8"),
+    ("A1", "T7", "C3", "Cz", "C4", "T8", "A2"),
+    ("P7", "P3", "Pz", "P4", "P8"),
+    ("P7", "O1", "O2", "P8"),
+)
+"""From the front of the head to the back. Each runs from left to right."""
 
 
 @dataclass(frozen=True)
@@ -140,6 +149,38 @@ def longitudinal_chains(names: Sequence[str]) -> tuple[Derivation, ...]:
         for group in groups:
             pairs += pairwise(group[name] for name in chain if name in group)
     return tuple(_between(names, one, other) for one, other in dict.fromkeys(pairs))
+
+
+def transverse_chains(names: Sequence[str]) -> tuple[Derivation, ...]:
+    """The transverse bipolar montage, as far as its electrodes are there. Only the midline is stepped over."""
+    groups = _group_by_reference(names)
+    derivations = []
+    for chain in _TRANSVERSE_CHAINS:
+        for group in groups:
+            links = pairwise(name for name in chain if name in group or not name.endswith("z"))
+            derivations += [
+                _between(names, group[one], group[other]) for one, other in links if {one, other} <= set(group)
+            ]
+    return tuple(derivations)
+
+
+def find_derivation(names: Sequence[str], wanted: str) -> Derivation | None:
+    """The channel, or the difference of two, that a user means by ``wanted``. None if ``names`` do not give it.
+
+    Case and spelling do not matter: ``f7-t7`` is found among F7 and T3, and also among F7-A1 and T3-A1.
+    """
+    wanted = wanted.replace("–", "-").replace("−", "-")
+    if (index := find_channel(wanted, names)) is not None:
+        return Derivation(names[index], index)
+    groups = _group_by_reference(names)
+    for dash in (place for place, character in enumerate(wanted) if character == "-"):
+        ends = wanted[:dash].strip(), wanted[dash + 1 :].strip()
+        candidates = [[find_channel(end, names) for end in ends]]
+        candidates += [[group.get(electrode(end) or "") for end in ends] for group in groups]
+        for one, other in candidates:
+            if one is not None and other is not None and one != other:
+                return _between(names, one, other)
+    return None
 
 
 def _group_by_reference(names: Sequence[str]) -> list[dict[str, int]]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from entrowatch.monitor.viewmodel.rows import by_side, montages_for
+from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View, neighbour
 
 _KEY_LABELS = {
@@ -60,7 +60,7 @@ def view_keys(view: View, step_event: Callable[[int], None]) -> list[KeyBinding]
             view.select_channel(neighbour(labels, view.channel, by, wrap=True))
 
     def next_montage() -> None:
-        view.chosen_montage = neighbour(montages_for(view.channels), view.montage, 1, wrap=True)
+        view.choose_montage(neighbour(view.montages, view.montage, 1, wrap=True))
 
     def next_filter(name: str) -> None:
         view.set_filter(name, neighbour(FILTER_CHOICES_HZ[name], getattr(view.filters, name), 1, wrap=True))

@@ -5,14 +5,16 @@ import time
 from pathlib import Path
 
 from entrowatch.monitor.display.keys import KeyBinding
-from entrowatch.monitor.display.panels.cards import NoteCard, StreamCard
+from entrowatch.monitor.display.panels.cards import NoteCard, QuitCard, StreamCard
 from entrowatch.monitor.display.panels.threshold_card import ThresholdCard
 from entrowatch.monitor.display.panels.toolbar import Button
 from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.display.window import Window
 from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.settings.thresholds import Thresholds
 from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.detail import strongest_label
+from entrowatch.monitor.viewmodel.ecg import EcgSamples
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
@@ -25,19 +27,28 @@ _ENGINE_BEHIND_SECONDS = 0.25
 _LOOK_BACK_SECONDS = 70.0
 """The detail pane needs this much EEG before the end of the page."""
 _RELOAD_SECONDS = 30
+_UNATTENDED_SECONDS = 30.0
+"""A paused page that has not been touched for this long is taken to have no reader."""
 
 
 class LiveWindow(Window):
-    """Shows a session as it runs, sounds its alerts, and passes on the user's commands."""
+    """Shows a session as it runs, sounds its alerts, and passes on the user's commands.
 
-    def __init__(self, session: Session, history: History, folder: Path | None) -> None:
+    ``history`` and ``ecg`` have to be given the session's updates. Without ``ecg``, no live ECG is shown.
+    """
+
+    def __init__(self, session: Session, history: History, folder: Path | None, ecg: EcgSamples | None = None) -> None:
         self._session = session
+        self._initial_settings = session.settings
         self._status = session.status
         self._sounder = AlarmSounder(lambda: session.status)
         self._picker: StreamCard | None = None
         self._recording_loader: threading.Thread | None = None
         self._next_load_time = 0.0
         self._alerts_seen = 0
+        self._alerts_offered = 0
+        self._alert_is_waiting = False
+        """Whether the user has yet to acknowledge the view's ``unseen_alert``."""
         self._asked_about_other_stream = False
         keys = [
             KeyBinding("Alerts", "Acknowledge", {"A": self._acknowledge}),
@@ -47,7 +58,8 @@ class LiveWindow(Window):
             KeyBinding("Alerts", "Type a note", {"N": self._take_note}),
             KeyBinding("Time", "Pause the page, or go live", {"Space": self._toggle_pause}),
         ]
-        view = View(history, self._status)
+        view = View(history, self._status, display=session.settings.display)
+        view.ecg = ecg or view.ecg
         super().__init__(view, folder, ("Patient", "Monitor"), keys)
         self.add_buttons(
             [Button("Acknowledge (A)", self._acknowledge), Button("Pause audio (S)", self._pause_audio)],
@@ -83,12 +95,21 @@ class LiveWindow(Window):
         status = self._session.status
         self._status = status
         view.status = status
-        self.setWindowTitle(f"{status.info.name} – entrowatch" if status.info else "entrowatch")
+        stream_name = status.info.name if status.info else ""
+        self.setWindowTitle(summary.join_nonempty(" – ", status.bed, stream_name, "entrowatch"))
         self.banner_buttons[0].setEnabled(any(alert.state == "raised" for alert in status.active_alerts))
         self._offer_streams()
         if view.paused and not view.history.holds_samples_between(view.end - _LOOK_BACK_SECONDS, view.end):
             self._load_recording()
         self._suggest_alert_channel()
+        self._wake_paused_page()
+
+    def ask_to_quit(self) -> None:
+        """Ask first, unless no sample has come yet."""
+        if self._session.has_samples:
+            self.show_card(QuitCard(self._status.bed, self._status.recording != "off", self.quit))
+        else:
+            self.quit()
 
     def rest_after(self, frame_seconds: float) -> float:
         """Rest longer while the engine is behind, so that frames are dropped and samples are not."""
@@ -127,6 +148,25 @@ class LiveWindow(Window):
                 self.view.chosen_channel = ""
                 self.view.suggested_channel = strongest_label(event.alert, self.view.history)
 
+    def _wake_paused_page(self) -> None:
+        """After a new patient alert, go live if nobody is using the paused page. Otherwise the page offers to."""
+        view = self.view
+        events = view.history.events
+        count = events.count("physiological")
+        if count != self._alerts_offered and view.paused:
+            view.unseen_alert = events.latest("physiological")
+            self._alert_is_waiting = True
+        self._alerts_offered = count
+        if self.card is not None:
+            view.seconds_untouched = 0.0
+        if view.unseen_alert is None:
+            return
+        if view.is_current(view.unseen_alert):
+            view.unseen_alert = None
+        elif self._alert_is_waiting and view.seconds_untouched > _UNATTENDED_SECONDS:
+            self.show_toast(f"The page is live again, because of a new alert: {view.unseen_alert.title}")
+            view.resume()
+
     def _load_recording(self) -> None:
         """Open the run's own recording for EEG that has left the memory. Indexing it is slow, so a thread does it."""
         history = self.view.history
@@ -150,6 +190,7 @@ class LiveWindow(Window):
 
     def _acknowledge(self) -> None:
         """Acknowledge the alerts that the window has shown, but none that came since the last frame."""
+        self._alert_is_waiting = False
         for alert in self._status.active_alerts:
             if alert.state == "raised":
                 self._session.command("acknowledge", rule=alert.rule)
@@ -175,7 +216,7 @@ class LiveWindow(Window):
         self.show_card(NoteCard(self._session, at, view.history.clock.text(at)))
 
     def _edit_thresholds(self) -> None:
-        self.show_card(ThresholdCard(self._session))
+        self.show_card(ThresholdCard(self._session, Thresholds(self._session.settings, self._initial_settings)))
 
     def _pick_stream(self) -> None:
         self._picker = StreamCard(self._session)

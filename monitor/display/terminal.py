@@ -20,6 +20,7 @@ from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.viewmodel import summary
+from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.summary import Assessment, join_nonempty, name_of, number_text
@@ -58,6 +59,8 @@ class TerminalView:
         self._is_open = False
         self._is_interactive = sys.stdout.isatty() and self._console.is_interactive
         self._next_summary = _SUMMARY_SECONDS
+        self._clock = Clock()
+        """The history's clock is set on another thread, and may lag behind the update that is printed."""
         session.attach("terminal", self._print_update)
 
     def open(self) -> Callable[[], None]:
@@ -74,15 +77,28 @@ class TerminalView:
                 print(line, flush=True)
 
     def _print_update(self, update: Update) -> None:
+        self._clock = self._clock.after(update.item)
         if not self._is_open:
             return
         for alert in update.alerts:
-            line = f"{alert.time:9.1f} s  {alert.rule} {alert.state} ({alert.priority} priority): {alert.message}"
-            self._print(line, _STYLES[alert.priority] if alert.state == "raised" else "")
+            self._print(self._alert_line(alert), _STYLES[alert.priority] if alert.state == "raised" else "")
         steps = update.steps
         if steps is not None and not self._is_interactive and steps.times[-1] >= self._next_summary:
             self._next_summary = _SUMMARY_SECONDS * (steps.times[-1] // _SUMMARY_SECONDS + 1)
             self._print(self._summary_line(steps, update.active_alerts))
+
+    def _alert_line(self, alert: Alert) -> str:
+        """A pipe gets the run time and the rule's name, by which scripts find the line in ``alerts.jsonl``."""
+        time = self._clock.text(alert.time)
+        state = f"{alert.state} ({alert.priority} priority)"
+        if not self._is_interactive:
+            return f"{alert.time:9.1f} s  {alert.rule} {state}: {alert.message} [{time}]"
+        title, reason = summary.title_and_readable_reason(alert, self._session.status)
+        if alert.rule == "gap":
+            reason = f"No samples for {alert.values['length']:.3f} s"
+        elif alert.rule == "audio_pause":
+            reason = reason.replace("_", " ")
+        return f"{time}  {title} {state}: {reason}"
 
     def _summary_line(self, steps: Steps, active_alerts: Sequence[Alert]) -> str:
         means = []
@@ -114,7 +130,8 @@ class TerminalView:
             elif info is None:
                 self._print("Waiting for a stream")
             else:
-                self._print(f"Monitoring {info.name}: {len(info.channels)} channels at {info.sampling_frequency:g} Hz")
+                name = f"{info.name} ({status.bed})" if status.bed else info.name
+                self._print(f"Monitoring {name}: {len(info.channels)} channels at {info.sampling_frequency:g} Hz")
 
     def _show_live(self) -> None:
         with (
@@ -145,6 +162,8 @@ class TerminalView:
             _assessment_line("Patient", summary.assess_patient(history, status)),
             _assessment_line("Monitor", summary.assess_monitor(history, status)),
         ]
+        if status.bed:
+            header.insert(0, Text(status.bed, "bold"))
         footer = [status_line, Text(f"{keys}. {summary.DISCLAIMER}.", "dim")]
         if self._console.options.ascii_only:
             for text in header + footer:
@@ -166,7 +185,7 @@ class TerminalView:
             titles = [name_of(history.columns[name]) for name in names]
             sparklines = self._sparklines(labels)
         else:
-            titles = [f"{name[:4].capitalize()}." for name in names]
+            titles = [f"{name_of(history.columns[name])[:4]}." for name in names]
             sparklines = []
         headings = ["Channel", *titles, "Signal"]
         if sparklines:

@@ -13,14 +13,16 @@ from PySide6.QtWidgets import QHBoxLayout, QMainWindow, QSizePolicy, QSplitter, 
 
 from entrowatch.monitor.display.frame_loop import run_frames
 from entrowatch.monitor.display.keys import KeyBinding, view_keys
-from entrowatch.monitor.display.panels.banner import BannerTile, StatusLine
+from entrowatch.monitor.display.panels.banner import BannerTile, BedLabel, StatusLine
 from entrowatch.monitor.display.panels.cards import Card, HelpCard, plain_label
 from entrowatch.monitor.display.panels.detail_pane import DetailPane
 from entrowatch.monitor.display.panels.eeg_page import EegPage
 from entrowatch.monitor.display.panels.event_list import EventList
+from entrowatch.monitor.display.panels.montage_card import MontageCard
 from entrowatch.monitor.display.panels.toolbar import Button, Toolbar
 from entrowatch.monitor.display.panels.trend_pane import TrendPane
 from entrowatch.monitor.display.panels.verdict_bar import VerdictBar
+from entrowatch.monitor.viewmodel.preferences import DisplayMemory
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, style_sheet
 from entrowatch.monitor.viewmodel.view import View
@@ -60,10 +62,12 @@ class Window(QMainWindow):
         super().__init__()
         self.view = view
         self._folder = folder
+        self._memory = DisplayMemory(view)
         self.card: Card | None = None
+        self.bed = BedLabel(view)
         self.patient = BannerTile(view, captions[0], self.assess_patient)
         self.monitor = BannerTile(view, captions[1], self.assess_monitor)
-        self.toolbar = Toolbar(view)
+        self.toolbar = Toolbar(view, self._edit_montage)
         self.status_line = StatusLine(view, self.status_fields)
         self.eeg = EegPage(view)
         self.trends = TrendPane(view)
@@ -82,7 +86,7 @@ class Window(QMainWindow):
             for binding in self._keys
             for key, action in binding.actions.items()
         ]
-        QShortcut(QKeySequence("Esc"), self, lambda: self.show_card(None))
+        QShortcut(QKeySequence("Esc"), self, self._escape)
         self._last_frame = time.monotonic()
         self._finished = threading.Event()
         self.setStyleSheet(style_sheet(view.theme))
@@ -123,15 +127,25 @@ class Window(QMainWindow):
             self.toolbar.add(button)
 
     def run(self, finished: threading.Event) -> None:
-        """Show frames until ``finished`` is set, which closing the window does. Raises whatever broke the window."""
+        """Show frames until ``finished`` is set, which closing the window does. Raises whatever broke the window.
+
+        The user's display settings are restored first, and are remembered whenever they change.
+        """
+
+        def frame_and_remember() -> None:
+            self.frame()
+            self._memory.save_changes()
+
         self._finished = finished
+        self._memory.restore()
+        self.setStyleSheet(style_sheet(self.view.theme))
         usual_switch_seconds = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
         if not self.isVisible():
             self.setGeometry(self.screen().availableGeometry())
             self.showMaximized()
         try:
-            run_frames(self.frame, lambda seconds: min(self.rest_after(seconds), _MAX_REST_SECONDS), finished)
+            run_frames(frame_and_remember, lambda seconds: min(self.rest_after(seconds), _MAX_REST_SECONDS), finished)
         finally:
             sys.setswitchinterval(usual_switch_seconds)
             self.hide()
@@ -143,6 +157,7 @@ class Window(QMainWindow):
         self.view.advance(now - self._last_frame)
         self._last_frame = now
         self.verdict_bar.refresh()
+        self.bed.refresh()
         for panel in (self.patient, self.monitor, self.status_line, self.trends, self.detail, self.event_list):
             panel.refresh()
         for button in (*self.toolbar.buttons, *self.banner_buttons):
@@ -177,9 +192,21 @@ class Window(QMainWindow):
         if not self.event_list.step(by):
             self.show_toast(f"There is no {'later' if by > 0 else 'earlier'} event")
 
-    def closeEvent(self, event: QCloseEvent) -> None:
+    def ask_to_quit(self) -> None:
+        """The user wants to quit. A subclass may ask first."""
+        self.quit()
+
+    def quit(self) -> None:
         """End the frame loop."""
         self._finished.set()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        """The title bar's button is the user's wish to quit. The frame loop hides the window when it ends."""
+        if event.spontaneous():
+            event.ignore()
+            self.ask_to_quit()
+        else:
+            self.quit()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         """Make the banner lower in a small window."""
@@ -189,14 +216,27 @@ class Window(QMainWindow):
         return [
             KeyBinding("Window", "Show or hide the details", {"D": self._toggle_details}),
             KeyBinding("Window", "Dark or light", {"T": self._switch_theme}),
+            KeyBinding("Window", "Default display settings", {"Shift+D": self._reset_display}),
             KeyBinding("Window", "Save a screenshot", {"P": self._save_screenshot}),
             KeyBinding("Window", "Full screen", {"F11": self._toggle_full_screen}),
             KeyBinding("Window", "This help", {"?": self._toggle_help, "F1": self._toggle_help}),
-            KeyBinding("Window", "Quit", {"Ctrl+Q": self.close}),
+            KeyBinding("Window", "Quit", {"Ctrl+Q": self.ask_to_quit}),
         ]
 
     def _if_wide(self, text: str) -> Callable[[], str]:
         return lambda: text if self.width() > _NARROW_PIXELS else ""
+
+    def _escape(self) -> None:
+        self.show_card(None)
+        self.eeg.cursor_layer.caliper = None
+
+    def _edit_montage(self) -> None:
+        self.show_card(MontageCard(self.view, self.show_toast))
+
+    def _reset_display(self) -> None:
+        self._memory.reset()
+        self.setStyleSheet(style_sheet(self.view.theme))
+        self.show_toast("The display has its default settings again")
 
     def _toggle_help(self) -> None:
         alerts_first = sorted(self._keys, key=lambda binding: binding.group != "Alerts")
@@ -231,6 +271,7 @@ class Window(QMainWindow):
         self._banner = QWidget()
         self._button_column = QVBoxLayout()
         banner = QHBoxLayout(self._banner)
+        banner.addWidget(self.bed)
         banner.addWidget(self.patient, 5)
         banner.addLayout(self._button_column)
         banner.addWidget(self.monitor, 3)

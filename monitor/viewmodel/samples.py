@@ -1,12 +1,15 @@
 """Raw EEG by row number. The recent past comes from memory, and any other time from a recording."""
 
 import threading
+from dataclasses import replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.settings.input import InputSettings, Selection
+from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Chunk, StreamInfo
 from entrowatch.streamer.ring_buffer import RingBuffer
@@ -26,6 +29,15 @@ _ROWS_PER_READ = 4096
 def nan_samples(rows: int, info: StreamInfo) -> SampleArray:
     """``rows`` missing samples of a stream."""
     return np.full((rows, len(info.channels)), np.nan, np.float32)
+
+
+def ecg_settings(source: StreamInfo, settings: InputSettings) -> InputSettings | None:
+    """Settings that select the first ECG lead of a source. None if it has none but those that are measured or excluded."""
+    selection = Selection(source, settings)
+    leads = [channel.name for channel in selection.channels if channel.kind == "ecg"]
+    excluded = {find_channel(name, leads) for name in settings.exclude or ()}
+    shown = [name for index, name in enumerate(leads) if name in selection.not_measured and index not in excluded]
+    return replace(settings, channels=(shown[0],), exclude=None) if shown else None
 
 
 class RecentSamples:
@@ -83,6 +95,12 @@ class RecordedSamples:
         self._selection = Selection(recording.info, settings)
         self.source = recording.info
         self.info = self._selection.info
+
+    @cached_property
+    def ecg(self) -> "RecordedSamples | None":
+        """The recording's ECG lead, if it has one."""
+        settings = ecg_settings(self.source, self._settings)
+        return RecordedSamples(self._recording, settings) if settings else None
 
     def fill(self, samples: SampleArray, start: int, info: StreamInfo) -> None:
         """Copy into ``samples``, whose first row is row ``start`` of a stream like ``info``."""

@@ -1,15 +1,17 @@
 """The state of the patient and of the monitor in words, for the window and the terminal."""
 
 import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import Alert, Priority, title_and_reason
+from entrowatch.monitor.alerts.alert import Alert, Priority, is_over, needs_attention, readable_name, title_and_reason
+from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
@@ -24,6 +26,8 @@ STALE_AFTER_SECONDS = 1.5
 LASTING_FAULTS = UNUSABLE & ~Artefact.POP
 """The faults for which somebody has to see to the electrode. A pop is over in a moment."""
 
+_OUTAGE_TOLD_SECONDS = 600.0
+"""The monitor's tile mentions an outage for this long after its end."""
 _RATE_TOLERANCE = 0.02
 _UNIT_BY_MICROVOLTS = {1e6: "V", 1e3: "mV", 1e-3: "nV"}
 
@@ -73,7 +77,7 @@ def channels_with_lasting_faults(history: History, time: float) -> list[str]:
 
 def name_of(column: Column) -> str:
     """A measure's name as the user sees it."""
-    return column.label or column.name
+    return column.label or readable_name(column.name)
 
 
 def name_and_unit(column: Column) -> str:
@@ -105,16 +109,17 @@ def join_nonempty(separator: str, *parts: str) -> str:
 
 
 def assess_patient(history: History, status: SessionStatus) -> Assessment:
-    """The patient's half of the banner. It is never good unless the patient is being measured right now."""
+    """The patient's half of the banner. It is never good unless the seizure rule could raise its alert right now."""
     if alerts := _active_alerts(status, "physiological"):
-        return _assess_alerts(history, alerts, status.time)
+        return _assess_patient_alerts(history, alerts, status)
     if history.info is None or why_stale(status):
         return Assessment("unknown", "Not monitored", "No alert can be raised without current EEG")
     if len(channels_with_lasting_faults(history, history.end)) == len(history.channels):
         return Assessment("unknown", "Not evaluated", "No channel has a usable signal")
-    entropy = history.trends.at(history.end, history.channels).get("entropy")
-    if history.trends.newest == 0 or (entropy is not None and np.isnan(entropy).all()):
+    if history.trends.newest == 0:
         return Assessment("unknown", "Not evaluated", "The measures need a few seconds of unbroken signal")
+    if limitation := _limitation(status.seizure_rule):
+        return Assessment("unknown", *limitation)
     last = history.events.latest("physiological")
     if last is None:
         return Assessment("good", "No alert", f"None since the run began, {duration_text(status.time)} ago")
@@ -124,15 +129,16 @@ def assess_patient(history: History, status: SessionStatus) -> Assessment:
 
 
 def assess_monitor(history: History, status: SessionStatus) -> Assessment:
-    """The monitor's half of the banner. Stale data takes precedence over the technical alerts."""
-    alerts = _active_alerts(status, "technical")
+    """The monitor's half of the banner. Stale data comes first, then technical alerts, then those that are over."""
+    technical = _active_alerts(status, "technical")
+    alerts = [alert for alert in technical if not is_over(alert)]
     if stale := why_stale(status):
         level: Level = "high" if alerts and alerts[0].priority == "high" else "medium"
-        reason = alerts[0].message if alerts else ""
+        reason = title_and_readable_reason(alerts[0], status)[1] if alerts else ""
         last_sample = f"Last sample {history.clock.text(history.end)}"
         return Assessment(level, stale, last_sample, "STALE DATA", wants_attention=True, reason=reason)
     if alerts:
-        return _assess_alerts(history, alerts, status.time)
+        return _assess_alerts(history, alerts, status)
     if status.info is None:
         return Assessment("unknown", "Waiting for a stream")
     faulty = channels_with_lasting_faults(history, history.end)
@@ -140,7 +146,25 @@ def assess_monitor(history: History, status: SessionStatus) -> Assessment:
     detail = f"{count - len(faulty)} of {count} channels usable"
     if faulty:
         detail += f"; check {list_names(faulty, 3)}"
+    if technical:
+        return _assess_ended(history, technical, status, detail)
+    outage = status.last_cleared.get("stream_lost")
+    if outage and status.time - outage.time < _OUTAGE_TOLD_SECONDS:
+        return Assessment("good", "Monitoring", detail, reason=f"{outage.message} at {history.clock.text(outage.time)}")
     return Assessment("good", "Monitoring", detail)
+
+
+def title_and_readable_reason(alert: Alert, status: SessionStatus) -> tuple[str, str]:
+    """The two parts of an alert's message, with each measure that it quotes under its name in words."""
+    title, reason = title_and_reason(alert)
+    if status.thresholds is None or "evidence" not in alert.values:
+        return title, reason
+    columns = status.thresholds.columns
+
+    def in_words(match: re.Match[str]) -> str:
+        return name_of(columns[match[0]]) if match[0] in columns else match[0]
+
+    return title, re.sub(r"(?<=[:,] )[\w.]+(?= -?\d)", in_words, reason)
 
 
 @lru_cache(maxsize=2)
@@ -162,7 +186,7 @@ def status_fields(
     recording = StatusField("Recording", destination, status.recording == "failing")
     audio = _audio_field(status, sound_problem)
     if status.info is None or status.source is None:
-        return [StatusField("Stream", "none yet", is_wrong=True), recording, audio]
+        return [StatusField("Stream", "none yet", is_wrong=True), *_changed_limits(status), recording, audio]
     awaited = _awaited_in_warm_up(history)
     return [
         StatusField("Stream", status.info.name),
@@ -171,6 +195,7 @@ def status_fields(
         StatusField("Lag", f"{status.lag:.1f} s", status.lag > STALE_AFTER_SECONDS),
         StatusField("Lost", f"{status.lost_samples} samples", status.lost_samples > 0),
         StatusField("Warm-up", awaited or "done", bool(awaited)),
+        *_changed_limits(status),
         recording,
         audio,
     ]
@@ -180,8 +205,51 @@ def _active_alerts(status: SessionStatus, kind: str) -> list[Alert]:
     return [alert for alert in status.active_alerts if alert.kind == kind]
 
 
-def _assess_alerts(history: History, alerts: Sequence[Alert], now: float) -> Assessment:
-    """Describe the first of the alerts that are active at the run time ``now``, and name the others."""
+def _limitation(seizure_rule: Readiness) -> tuple[str, str] | None:
+    """A headline and a detail that say why the seizure rule cannot do its work, or None if it can."""
+    match seizure_rule.state:
+        case "off":
+            return "Seizure rule is off", "The settings switch it off, so no seizure will be reported"
+        case "no_unit":
+            return "Seizure rule is blind", "Its limits are in µV, and the unit is not known"
+        case "blind" if not seizure_rule.readable:
+            return "Seizure rule is blind", "It needs a few seconds of unbroken, usable signal"
+        case "blind":
+            return "Seizure rule is blind", f"It can read only {seizure_rule.readable} of {seizure_rule.total} channels"
+        case "learning":
+            return "Learning the baseline", "Until it is known, the seizure rule can miss a seizure"
+    return None
+
+
+def _assess_patient_alerts(history: History, alerts: Sequence[Alert], status: SessionStatus) -> Assessment:
+    """An alert that is on show must not hide that the seizure rule has stopped working."""
+    assessment = _assess_alerts(history, alerts, status)
+    limitation = None if status.seizure_rule.state == "learning" else _limitation(status.seizure_rule)
+    return replace(assessment, tag=f"{assessment.tag} · {limitation[0].upper()}") if limitation else assessment
+
+
+def _assess_ended(history: History, alerts: Sequence[Alert], status: SessionStatus, state_now: str) -> Assessment:
+    """Tell quietly of the latest of some technical alerts that are over, and that nobody has acknowledged."""
+    *others, alert = sorted(alerts, key=lambda each: each.values["ended"])
+    ending = status.last_cleared.get(alert.rule, alert).message
+    if alert.rule == "stream_lost":
+        headline = ending
+        reason = ""
+    else:
+        headline = f"{title_and_reason(alert)[0]}, now over"
+        reason = ending
+    detail = f"At {history.clock.text(alert.time)} · now {state_now}"
+    tag = join_nonempty(" · ", "over", "A to dismiss", _also(others))
+    return Assessment("plain", headline, detail, tag.upper(), reason=reason)
+
+
+def _also(alerts: Sequence[Alert]) -> str:
+    return f"also {list_names([title_and_reason(alert)[0].lower() for alert in alerts], 2)}" if alerts else ""
+
+
+def _assess_alerts(history: History, alerts: Sequence[Alert], status: SessionStatus) -> Assessment:
+    """Describe the first of some active alerts, and name the others."""
+    now = status.time
     alert, *others = alerts
     onset = alert.values.get("onset", history.events.start_of(alert))
     ended = alert.values.get("ended")
@@ -196,11 +264,11 @@ def _assess_alerts(history: History, alerts: Sequence[Alert], now: float) -> Ass
     if alert.state == "acknowledged":
         tags.append("acknowledged")
     if others:
-        tags.append(f"also {list_names([title_and_reason(other)[0].lower() for other in others], 2)}")
-    title, reason = title_and_reason(alert)
+        tags.append(_also(others))
+    title, reason = title_and_readable_reason(alert, status)
     if not any(name in reason for name in alert.channels):
         reason = join_nonempty(" · ", reason, list_names(alert.channels, 6))
-    wants_attention = any(each.state == "raised" for each in alerts)
+    wants_attention = any(map(needs_attention, alerts))
     return Assessment(alert.priority, title, when, " · ".join(tags).upper(), wants_attention, reason)
 
 
@@ -210,6 +278,12 @@ def _awaited_in_warm_up(history: History) -> str:
     if not values or any(np.isnan(values[name]).all() for name in DEFAULT_MEASURES if name in values):
         return "measures"
     return "baseline" if history.is_learning_baseline else ""
+
+
+def _changed_limits(status: SessionStatus) -> list[StatusField]:
+    """An entry while any threshold is not at its default, and otherwise none."""
+    changes = status.thresholds.changes if status.thresholds else []
+    return [StatusField("Limits", f"{len(changes)} changed", True, "; ".join(changes))] if changes else []
 
 
 def _rate_field(declared_hz: float, measured_hz: float | None) -> StatusField:

@@ -2,16 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.montage import Derivation
-from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.samples import VALUES_PER_READ
+from entrowatch.monitor.viewmodel.samples import VALUES_PER_READ, RecentSamples, SampleArray
 from entrowatch.monitor.viewmodel.trends import mean_of_finite
 from entrowatch.streamer.items import Floats, StreamInfo
+
+
+class SampleSource(Protocol):
+    """Where traces get their samples: a ``History`` for the EEG, or ``EcgSamples``."""
+
+    recent: RecentSamples | None
+
+    def samples(self, info: StreamInfo, start: int, stop: int) -> SampleArray:
+        """The rows from ``start`` up to ``stop`` in microvolts, NaN where missing."""
 
 
 @dataclass(frozen=True)
@@ -37,20 +46,14 @@ class LineSegments:
     """(segments, 2): the values at both ends."""
 
 
-class TraceBuilder:
-    """Builds the traces piece by piece, from the run time ``start`` onwards.
+class _TraceFilter:
+    """Filters and derives consecutive samples, from the sample number ``start`` onwards."""
 
-    The samples are grouped into bins of two pixels. The lowest and the highest sample of each bin are kept at their
-    true times, so that no spike is lost.
-    """
-
-    def __init__(self, history: History, definition: TraceDefinition, pixels_per_second: float, start: float) -> None:
-        self.gaps: list[tuple[float, float]] = []
-        """The start and stop, in run time, of each stretch in which no row has a sample."""
-        self._history = history
+    def __init__(self, source: SampleSource, definition: TraceDefinition, start: int) -> None:
+        self._source = source
         self._info = definition.info
-        self._rate = definition.info.sampling_frequency
-        self._bin_size = max(2, math.ceil(2 * self._rate / pixels_per_second))
+        rate = definition.info.sampling_frequency
+        self._differences = np.flatnonzero([row.reference is not None for row in definition.rows])
 
         # Only the channels that the rows need are filtered. The next three arrays are indices into those.
         channels = [row.channel for row in definition.rows]
@@ -60,30 +63,69 @@ class TraceBuilder:
         self._references = np.searchsorted(self._used_channels, references)
         self._averaged = np.searchsorted(self._used_channels, definition.average_of)
 
-        self._filter = RunningFilter(definition.filters, self._rate, len(self._used_channels))
-        self._next_sample = max(0, math.floor(start * self._rate / self._bin_size) - 1) * self._bin_size
-        # The filters run over some earlier samples first, so that they have settled where the page begins.
-        settling_samples = round(definition.filters.settling_seconds * self._rate)
-        self._derive(max(0, self._next_sample - settling_samples), self._next_sample)
+        self._filter = RunningFilter(definition.filters, rate, len(self._used_channels))
+        # The filters run over some earlier samples first, so that they have settled at the start.
+        self.next_sample = max(0, start - round(definition.filters.settling_seconds * rate))
+        self.read_to(start)
+
+    def read_to(self, stop: int) -> Floats:
+        """The traces from ``next_sample`` up to ``stop``, as (samples, rows)."""
+        start = self.next_sample
+        self.next_sample = stop
+        read_size = VALUES_PER_READ // len(self._info.channels)
+        parts = []
+        for first in range(start, max(stop, start + 1), read_size):
+            samples = self._source.samples(self._info, first, min(first + read_size, stop))
+            filtered = self._filter.process(samples[:, self._used_channels])
+            traces = filtered[:, self._channels]
+            if len(self._references):
+                traces[:, self._differences] -= filtered[:, self._references]
+            elif len(self._averaged):
+                traces -= mean_of_finite(filtered[:, self._averaged])[:, None]
+            parts.append(traces)
+        return np.concatenate(parts)
+
+
+def trace_between(source: SampleSource, definition: TraceDefinition, start: int, stop: int) -> Floats:
+    """The traces in microvolts from the sample number ``start`` up to ``stop``, as (samples, rows)."""
+    return _TraceFilter(source, definition, start).read_to(max(start, stop))
+
+
+class TraceBuilder:
+    """Builds the traces piece by piece, from the run time ``start`` onwards.
+
+    The samples are grouped into bins of two pixels. The lowest and the highest sample of each bin are kept at their
+    true times, so that no spike is lost.
+    """
+
+    def __init__(
+        self, source: SampleSource, definition: TraceDefinition, pixels_per_second: float, start: float
+    ) -> None:
+        self.gaps: list[tuple[float, float]] = []
+        """The start and stop, in run time, of each stretch in which no row has a sample."""
+        self._source = source
+        self._rate = definition.info.sampling_frequency
+        self._bin_size = max(2, math.ceil(2 * self._rate / pixels_per_second))
+        first_sample = max(0, math.floor(start * self._rate / self._bin_size) - 1) * self._bin_size
+        self._traces = _TraceFilter(source, definition, first_sample)
         self._bin_amplitudes: Floats = np.empty(0)
         self._last_point = np.full((2, 1, len(definition.rows)), np.nan)
 
     def advance(self, time: float) -> LineSegments | None:
         """The new segments up to a run time, as far as there are samples. Returns None if there is nothing new."""
-        recent = self._history.recent
+        recent = self._source.recent
         stop = (math.ceil(time * self._rate / self._bin_size) + 1) * self._bin_size
         if recent is not None:
             stop = min(stop, recent.written // self._bin_size * self._bin_size)
-        first = self._next_sample
+        first = self._traces.next_sample
         if stop <= first:
             return None
-        self._next_sample = stop
-        return self._segments_of(self._derive(first, stop), first)
+        return self._segments_of(self._traces.read_to(stop), first)
 
     def forget_before(self, time: float) -> None:
         """Drop the gaps and amplitudes from before a run time."""
         self.gaps = [(start, stop) for start, stop in self.gaps if stop > time]
-        bins_to_keep = math.ceil((self._next_sample - time * self._rate) / self._bin_size)
+        bins_to_keep = math.ceil((self._traces.next_sample - time * self._rate) / self._bin_size)
         self._bin_amplitudes = self._bin_amplitudes[max(0, len(self._bin_amplitudes) - bins_to_keep) :]
 
     @property
@@ -91,20 +133,12 @@ class TraceBuilder:
         """The traces' distance from their zero lines in microvolts: the median over rows, averaged over time."""
         return float(self._bin_amplitudes.mean()) if len(self._bin_amplitudes) else 0.0
 
-    def _derive(self, start: int, stop: int) -> Floats:
-        """The filtered traces from sample ``start`` up to ``stop``, as (samples, rows)."""
-        read_size = VALUES_PER_READ // len(self._info.channels)
-        parts = []
-        for first in range(start, max(stop, start + 1), read_size):
-            samples = self._history.samples(self._info, first, min(first + read_size, stop))
-            filtered = self._filter.process(samples[:, self._used_channels])
-            traces = filtered[:, self._channels]
-            if len(self._references):
-                traces -= filtered[:, self._references]
-            elif len(self._averaged):
-                traces -= mean_of_finite(filtered[:, self._averaged])[:, None]
-            parts.append(traces)
-        return np.concatenate(parts)
+    @property
+    def peak_amplitude(self) -> float:
+        """The distance in microvolts that the traces exceed for 1 % of the time. In an ECG it is that of the beats."""
+        amplitudes = self._bin_amplitudes
+        rank = len(amplitudes) * 99 // 100
+        return float(np.partition(amplitudes, rank)[rank]) if len(amplitudes) else 0.0
 
     def _segments_of(self, traces: Floats, first_sample: int) -> LineSegments:
         bins = traces.reshape(-1, self._bin_size, traces.shape[1])

@@ -1,19 +1,23 @@
 """What the user has chosen to see, and the times that follow from it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.dsp.iir import Filters
+from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.detail import derivation_named, strongest_label
+from entrowatch.monitor.settings.display import DisplaySettings
+from entrowatch.monitor.viewmodel.ecg import EcgSamples
 from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.rows import REFERENTIAL, by_side, channel_pages, montages_for
+from entrowatch.monitor.viewmodel.rows import AVERAGE, BUILT_IN_MONTAGES, PageLayout, by_side, channel_pages, montages_for, own_rows
 from entrowatch.monitor.viewmodel.theme import DARK, Theme
 from entrowatch.monitor.viewmodel.trend_choice import TrendChoice
+from entrowatch.monitor.viewmodel.traces import TraceDefinition
 from entrowatch.monitor.viewmodel.trends import DAY
 
 PAGE_SECONDS = (2, 5, 10, 15, 20, 30, 60)
@@ -30,6 +34,10 @@ FILTER_CHOICES_HZ: dict[str, tuple[float | None, ...]] = {
 _USUAL_ROW_MICROVOLTS = 115
 _ROW_HEIGHT_IN_AMPLITUDES = 3.6
 _MIN_AUTO_SENSITIVITY = 7
+_OUT_OF_AVERAGE = Artefact.FLAT | Artefact.SATURATED | Artefact.MAINS
+_ECG_HIGH_PASS_HZ = 0.5
+_ECG_LOW_PASS_HZ = 40.0
+_ECG_ROW_MICROVOLTS = (50, 100, 200, 500, 1000, 2000, 5000, 20_000, 100_000)
 _CATCH_UP_SECONDS = 0.15
 """The time constant with which the page follows the newest sample. It smooths over the bursts in which chunks come."""
 _THROTTLE_SECONDS = 0.5
@@ -57,7 +65,8 @@ class View:
     chosen_sensitivity: float | None = None
     """In µV/mm. None fits it to the height of a row, and to large traces."""
     filters: Filters = field(default_factory=Filters)
-    chosen_montage: str = REFERENTIAL
+    chosen_montage: str = ""
+    """It is empty for the default of these channels."""
     chosen_trend_seconds: float | None = None
     """None follows the length of the run."""
     chosen_channel: str = ""
@@ -75,6 +84,13 @@ class View:
     max_rows: int = 32
     """How many rows fit on the EEG page."""
     page_height_mm: float = 150.0
+    display: DisplaySettings = field(default_factory=DisplaySettings)
+    """The run's bed label and its own montages."""
+    saved_montages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The rows of the montages that the user has made in the window, by name."""
+    shows_ecg: bool = True
+    unseen_alert: RunEvent | None = None
+    """A patient alert that was raised while the page was paused, until the user goes live or goes to it."""
 
     def __post_init__(self) -> None:
         # The stream is copied once a frame, because another thread may change the history's at any moment.
@@ -86,12 +102,18 @@ class View:
         """The measure of the side means, the scalp map and the first curve."""
         self._trend_stop: float | None = None
         self._since_throttled = math.inf
+        self.seconds_untouched = 0.0
+        """How long ago the user last moved the page or worked in it."""
         self._row_microvolts: float = _USUAL_ROW_MICROVOLTS
+        self.ecg = EcgSamples(self.history)
+        self.ecg_microvolts = 1000
+        """How many microvolts of ECG are as high as a row."""
 
     def advance(self, seconds: float) -> None:
         """Move on to the next frame, which comes ``seconds`` after the last."""
         self.info, self.channels = self.history.stream
         self._since_throttled += seconds
+        self.seconds_untouched += seconds
         if self._since_throttled >= _THROTTLE_SECONDS:
             self._since_throttled = 0.0
             self.throttled_end = self.history.end
@@ -113,6 +135,11 @@ class View:
         if wanted == _USUAL_ROW_MICROVOLTS or not is_small_change:
             self._row_microvolts = wanted
 
+    def fit_ecg(self, microvolts: float) -> None:
+        """Make heart beats of this size about as high as a row. The scale stays while they are nearly so."""
+        if microvolts > 0 and not 0.5 < microvolts / self.ecg_microvolts < 1.7:
+            self.ecg_microvolts = min(_ECG_ROW_MICROVOLTS, key=lambda choice: abs(math.log(choice / microvolts)))
+
     @property
     def start(self) -> float:
         """The time at the left edge of the EEG page."""
@@ -126,6 +153,7 @@ class View:
     def pause_at(self, end: float) -> None:
         """Hold the page so that it ends at ``end``, and move the trends if they do not include it."""
         self.paused = True
+        self.seconds_untouched = 0.0
         self.current_event = None
         self.end = min(max(end, self.page_seconds), self.history.end)
         start, stop = self.trend_times
@@ -144,6 +172,7 @@ class View:
         """Follow the newest sample again. In a review, go to the end."""
         self.pause_at(self.history.end)
         self.paused = self.status is None
+        self.unseen_alert = None
         self._trend_stop = None
 
     def go_to(self, event: RunEvent) -> None:
@@ -209,20 +238,76 @@ class View:
         self.filters = replace(self.filters, **{name: hertz})
 
     @property
+    def own_montages(self) -> dict[str, tuple[str, ...]]:
+        """The rows of the montages from the run's settings and of those that the user has made, by name."""
+        montages = {**(self.display.montages or {}), **self.saved_montages}
+        return {f"{name} (own)" if name in BUILT_IN_MONTAGES else name: rows for name, rows in montages.items()}
+
+    @property
+    def montages(self) -> tuple[str, ...]:
+        """The montages that these channels allow, with the default first."""
+        own = [name for name, rows in self.own_montages.items() if own_rows(self.channels, rows)]
+        return (*montages_for(self.channels), *own)
+
+    @property
     def montage(self) -> str:
-        """The chosen montage if the channels allow it, and otherwise the referential one."""
-        return self.chosen_montage if self.chosen_montage in montages_for(self.channels) else REFERENTIAL
+        """The chosen montage if the channels allow it, and otherwise their default."""
+        montages = self.montages
+        return self.chosen_montage if self.chosen_montage in montages else montages[0]
+
+    def choose_montage(self, name: str) -> None:
+        """Show the first page of a montage."""
+        self.chosen_montage = name
+        self.channel_page = 0
 
     @property
     def channel_pages(self) -> tuple[tuple[Derivation, ...], ...]:
         """The rows of the montage, divided into pages that fit."""
-        return channel_pages(self.channels, self.montage, self.max_rows)
+        montage = self.montage
+        return channel_pages(self.channels, montage, self.max_rows, self.own_montages.get(montage, ()))
 
     @property
     def rows(self) -> tuple[Derivation, ...]:
         """The rows on the EEG page, from top to bottom."""
         pages = self.channel_pages
         return pages[self.channel_page % len(pages)]
+
+    @property
+    def trace_definition(self) -> TraceDefinition | None:
+        """How the rows are computed, or None while there are none."""
+        rows = self.rows
+        if self.info is None or not rows:
+            return None
+        averaged: tuple[int, ...] = ()
+        if self.montage == AVERAGE:
+            faults = self.history.faults_at(self.detail_time)
+            usable = [index for index, name in enumerate(self.channels) if not faults.get(name, 0) & _OUT_OF_AVERAGE]
+            averaged = tuple(usable) or (0,)
+        return TraceDefinition(self.info, rows, self.filters, averaged)
+
+    @property
+    def ecg_definition(self) -> TraceDefinition | None:
+        """How the ECG is computed, or None if it is not on the page. Of the page's filters it follows only the notch."""
+        info = self.ecg.info if self.shows_ecg else None
+        if info is None:
+            return None
+        filters = Filters(_ECG_HIGH_PASS_HZ, _ECG_LOW_PASS_HZ, self.filters.notch)
+        return TraceDefinition(info, (Derivation("ECG", 0),), filters)
+
+    @property
+    def page_layout(self) -> PageLayout:
+        """Where the rows and the ECG lie on the page."""
+        return PageLayout(len(self.rows), self.shows_ecg and self.ecg.info is not None)
+
+    @property
+    def eeg_gain(self) -> float:
+        """The fraction of the page's height by which a microvolt moves a trace down. Negative is therefore up."""
+        return 1 / self.page_height_mm / self.sensitivity
+
+    @property
+    def ecg_gain(self) -> float:
+        """Like ``eeg_gain``, but for the ECG, in which positive is up."""
+        return -self.page_layout.spacing / self.ecg_microvolts
 
     @property
     def sensitivity(self) -> float:
@@ -254,6 +339,10 @@ class View:
             return
         self.chosen_channel = name
         index = derivation.channel
-        pages = [page for page, rows in enumerate(self.channel_pages) if any(row.channel == index for row in rows)]
+        pages = [
+            page
+            for page, rows in enumerate(self.channel_pages)
+            if any(index in (row.channel, row.reference) for row in rows)
+        ]
         if pages and self.channel_page % len(self.channel_pages) not in pages:
             self.channel_page = pages[0]

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Item, Notice
@@ -13,9 +13,14 @@ from entrowatch.streamer.lsl.inlet import SenderLostError
 from entrowatch.streamer.lsl.marker_streams import MarkerStreams
 from entrowatch.streamer.lsl.markers import MarkerSources
 from entrowatch.streamer.timing.timeline import RATE_TOLERANCE
+from entrowatch.streamer.timing.uptime import uptime
+
+_Priority: TypeAlias = Literal["low", "medium", "high"]
 
 _FIRST_SAMPLE_SECONDS = 5.0
 """How long a new connection gets to deliver its first sample."""
+_LONG_STALL_SECONDS = 10.0
+"""A silent connection may yet deliver every sample, so its alert has high priority only after this long."""
 _SETTLE_SECONDS = 1.0
 """How long all streams get to answer before the only one is taken."""
 _CHECK_SECONDS = 0.1
@@ -51,7 +56,9 @@ class LslReader:
         """The last connection that gave samples. It may have been lost since."""
         self._retry_due: dict[str, float] = {}
         """By a stream's uid, the ``time.monotonic()`` before which it is not tried again."""
-        self._active_conditions: set[str] = set()
+        self._active_conditions: dict[str, _Priority] = {}
+        self._silent_since: float | None = None
+        """While the stream is lost, the ``uptime()`` at which samples last came, if any ever did."""
         self._end = 0.0
         """The run time reached, at which notices are dated."""
 
@@ -101,7 +108,7 @@ class LslReader:
                 continue
             if "stream_lost" in self._active_conditions:
                 self._end = item.time
-                self._report("stream_lost", "", cleared_message="Samples are coming again")
+                self._report("stream_lost", "", cleared_message=self._describe_outage())
                 self._report("other_stream", "")
                 self._markers.note_eeg_resumed()
             self._put(item)
@@ -140,7 +147,9 @@ class LslReader:
                 self._device.note_sending(connection.stream, streams)
         else:
             self._deliver(connection.flush())
-            self._report_loss(f"No samples are coming from {connection.stream}")
+            # The first report is never high, because the silence may be this program's own standstill.
+            is_long = connection.silence >= _LONG_STALL_SECONDS and "stream_lost" in self._active_conditions
+            self._report_loss(f"No samples are coming from {connection.stream}", "high" if is_long else "medium")
             self._search(streams)
 
     def _is_connected_to(self, stream: DiscoveredStream) -> bool:
@@ -218,18 +227,24 @@ class LslReader:
         )
         self._report("wrong_rate", message if abs(self.true_rate / declared - 1) > RATE_TOLERANCE else "")
 
-    def _report_loss(self, message: str) -> None:
-        self._report("stream_lost", message, "high")
+    def _report_loss(self, message: str, priority: _Priority = "high") -> None:
+        if "stream_lost" not in self._active_conditions:
+            self._silent_since = self._last_with_samples.last_arrival if self._last_with_samples else None
+        self._report("stream_lost", message, priority)
 
-    def _report(
-        self, name: str, message: str, priority: Literal["low", "medium", "high"] = "medium", cleared_message: str = ""
-    ) -> None:
-        """Raise a condition, or clear it with an empty message. Only a change is passed on."""
-        active = bool(message)
-        if active == (name in self._active_conditions):
-            return
-        if active:
-            self._active_conditions.add(name)
-        else:
-            self._active_conditions.remove(name)
-        self._put(Notice(self._end, name, active, message or cleared_message, priority))
+    def _describe_outage(self) -> str:
+        """It is timed by this machine's clock, because a stall that loses no sample takes no run time."""
+        if self._silent_since is None:
+            return "Samples are coming"
+        seconds = max(1, round(uptime() - self._silent_since))
+        return f"Stream was lost for {seconds} s" if seconds < 120 else f"Stream was lost for {seconds / 60:.0f} min"
+
+    def _report(self, name: str, message: str, priority: _Priority = "medium", cleared_message: str = "") -> None:
+        """Raise a condition, or clear it with an empty message. Only a change, or a rise to high, is passed on."""
+        earlier = self._active_conditions.get(name)
+        if message and (earlier is None or (priority == "high" and earlier != "high")):
+            self._active_conditions[name] = priority
+            self._put(Notice(self._end, name, True, message, priority))
+        elif earlier and not message:
+            del self._active_conditions[name]
+            self._put(Notice(self._end, name, False, cleared_message, priority))

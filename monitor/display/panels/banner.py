@@ -100,6 +100,43 @@ def _is_flash_on() -> bool:
     return time.monotonic() % _FLASH_PERIOD_SECONDS > _FLASH_START_SECONDS
 
 
+class BedLabel(Panel):
+    """The bed's label, at the left end of the banner. It takes no room if there is none."""
+
+    _SIZE = 26
+    _SMALL_SIZE = 15
+    _MAX_WIDTH = 170
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._bed = view.display.bed or ""
+        self._width = text_width(self._bed, self._SIZE, bold=True) + 28
+        self.setFixedWidth(round(min(self._width, self._MAX_WIDTH)))
+        if not self._bed:
+            self.hide()
+
+    def state(self) -> object:
+        """The label."""
+        return self._bed
+
+    def tooltip_at(self, point: QPointF) -> str:
+        """The whole label."""
+        return self._bed
+
+    def draw(self, pen: Pen, box: QRectF) -> None:
+        """Write a short label large, and a long one smaller, on up to three lines."""
+        theme = self.view.theme
+        pen.fill(box, theme.raised)
+        if self._width <= self._MAX_WIDTH:
+            pen.text(box, self._bed, theme.text, self._SIZE, "centre", bold=True)
+            return
+        lines = wrap_lines(self._bed, box.width() - 28, self._SMALL_SIZE)[:3]
+        height = self._SMALL_SIZE + 4
+        for number, line in enumerate(lines):
+            top = box.center().y() + (number - len(lines) / 2) * height
+            pen.text(QRectF(6, top, box.width() - 12, height), line, theme.text, self._SMALL_SIZE, "centre", bold=True)
+
+
 class StatusLine(Panel):
     """The state of the stream and the run, always in view."""
 

@@ -1,9 +1,11 @@
 """Cards open over the EEG page. Unlike a dialog, a card neither covers the banner nor stops the window."""
 
+import time
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import (
     QFrame,
     QGridLayout,
@@ -53,16 +55,26 @@ class Card(QFrame):
         self.column.setSpacing(10)
         self.column.addWidget(plain_label(title, bold=True))
 
-    def add_buttons(self, text: str = "", action: Callable[[], object] | None = None) -> QPushButton:
+    def add_buttons(
+        self, text: str = "", action: Callable[[], object] | None = None, close_text: str = "Close (Esc)"
+    ) -> QPushButton:
         """Add a Close button, followed by one for ``action`` if there is any. Returns the last button."""
         row = QHBoxLayout()
         row.addStretch()
-        for label, on_click in (("Close (Esc)", self.hide), (text, action)):
+        for label, on_click in ((close_text, self.hide), (text, action)):
             if on_click is not None:
                 button = QPushButton(label)
                 button.clicked.connect(lambda _checked=False, on_click=on_click: on_click())
                 row.addWidget(button)
         self.column.addLayout(row)
+        self._button_row = row
+        return button
+
+    def add_side_button(self, text: str, action: Callable[[], object]) -> QPushButton:
+        """After ``add_buttons``, add a button at the left end of their row."""
+        button = QPushButton(text)
+        button.clicked.connect(lambda: action())
+        self._button_row.insertWidget(0, button)
         return button
 
     def refresh(self) -> None:
@@ -97,7 +109,10 @@ class HelpCard(Card):
             column.setRowStretch(height, 1)
             both.addLayout(column)
         self.column.addLayout(both)
-        mouse = "Click a trace to see its channel, and a trend or an event to go there. The wheel scrolls and zooms."
+        mouse = (
+            "Click a trace to see its channel, and a trend or an event to go there. The wheel scrolls and zooms.\n"
+            "Drag along a trace to measure µV, seconds and Hz."
+        )
         self.column.addWidget(plain_label(f"{mouse}\nentrowatch {__version__}. {DISCLAIMER}.", "hint"))
         self.add_buttons()
 
@@ -122,6 +137,32 @@ class NoteCard(Card):
         if text := self._input.text().strip():
             self._session.command("note", text=text, at=self._time)
         self.hide()
+
+
+class QuitCard(Card):
+    """Asks before a live run is ended. Left alone, it closes, so that the keys for the alerts work again."""
+
+    _PATIENCE_SECONDS = 20.0
+
+    def __init__(self, bed: str, is_saved: bool, end_run: Callable[[], object]) -> None:
+        super().__init__(f"Stop monitoring {bed}?" if bed else "Stop monitoring?", 460)
+        self._end_run = end_run
+        self._close_at = time.monotonic() + self._PATIENCE_SECONDS
+        fate = "What was recorded stays saved." if is_saved else "This run is not being saved."
+        self.column.addWidget(plain_label(f"The run ends, and no more alerts are raised. {fate}", wrap=True))
+        self.add_buttons("End the run (Q)", end_run, "Keep monitoring (Esc)")
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """End the run on Q. Enter, which people press by habit, keeps it going."""
+        if event.key() == Qt.Key.Key_Q and not event.isAutoRepeat():
+            self._end_run()
+        elif event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.hide()
+
+    def refresh(self) -> None:
+        """Close if nobody has answered."""
+        if time.monotonic() > self._close_at:
+            self.hide()
 
 
 class StreamCard(Card):

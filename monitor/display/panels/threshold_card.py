@@ -1,124 +1,197 @@
 """Changing the rules' numbers while the monitor runs."""
 
-import math
-from typing import Any
+from functools import partial
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QScrollArea, QWidget
+from PySide6.QtWidgets import (
+    QComboBox,
+    QGridLayout,
+    QHBoxLayout,
+    QLineEdit,
+    QListWidget,
+    QListWidgetItem,
+    QPushButton,
+    QScrollArea,
+    QStackedWidget,
+    QWidget,
+)
 
-from entrowatch.monitor.alerts.alert import SEIZURE_RULE
-from entrowatch.monitor.alerts.settings import LIMITS, SEIZURE_MEASURES, RuleSettings
 from entrowatch.monitor.display.panels.cards import Card, plain_label
 from entrowatch.monitor.live.session import Session
-from entrowatch.monitor.measures.measure import Column
-from entrowatch.monitor.settings.loading import with_overrides
-from entrowatch.monitor.viewmodel.summary import name_of
+from entrowatch.monitor.settings.thresholds import Heading, Page, Threshold, Thresholds, Value, as_setting, value_text
 from entrowatch.streamer.errors import InputError
 
-_LABEL_AND_UNIT = {"duration": ("For", "s"), "min_channels": ("In at least", "channels")}
+_SENSITIVITIES = ("low", "normal", "high")
+_INDENT_PIXELS = 18
+_ADVICE = "A change takes effect on Apply, and is logged. A dot marks a page that differs from the defaults."
+_SENSITIVITY_ADVICE = (
+    "The sensitivity moves all of this rule's limits together, and is the first thing to try. "
+    "High finds more seizures, and raises more false alerts."
+)
+
+
+class _Field:
+    """The widgets of one threshold: its box, and a button that shows its default and resets it."""
+
+    def __init__(self, threshold: Threshold, page_number: int) -> None:
+        self.threshold = threshold
+        self.page_number = page_number
+        self.box: QLineEdit | QComboBox
+        if isinstance(threshold.value, str):
+            self.box = QComboBox()
+            self.box.addItems(_SENSITIVITIES)
+            self.edited = self.box.currentTextChanged
+        else:
+            self.box = QLineEdit()
+            self.edited = self.box.textChanged
+        self.box.setFixedWidth(110)
+        self.show(threshold.value)
+        self.default_label = plain_label(f"default {value_text(threshold.default)}", "hint")
+        self.reset_button = QPushButton("Reset")
+        self.reset_button.clicked.connect(lambda: self.show(threshold.default))
+        policy = self.reset_button.sizePolicy()
+        policy.setRetainSizeWhenHidden(True)
+        self.reset_button.setSizePolicy(policy)
+
+    @property
+    def text(self) -> str:
+        return self.box.currentText() if isinstance(self.box, QComboBox) else self.box.text().strip()
+
+    @property
+    def is_default(self) -> bool:
+        return self.text == value_text(self.threshold.default)
+
+    def show(self, value: Value) -> None:
+        if isinstance(self.box, QComboBox):
+            self.box.setCurrentText(value_text(value))
+        else:
+            self.box.setText(value_text(value))
+
+    def value(self) -> Value:
+        """What the box stands for. A known value keeps the digits that its text leaves out."""
+        threshold = self.threshold
+        known = {value_text(value): value for value in (threshold.at_start, threshold.default, threshold.value)}
+        return known[self.text] if self.text in known else threshold.parse(self.text)
 
 
 class ThresholdCard(Card):
-    """A form with the adjustable numbers of every rule that is switched on."""
+    """A list of the rules and their parts, and beside it a form with the numbers of the chosen one."""
 
-    def __init__(self, session: Session) -> None:
-        super().__init__("Thresholds", 720)
+    def __init__(self, session: Session, thresholds: Thresholds) -> None:
+        super().__init__("Thresholds", 960)
         self._session = session
-        self.lines: dict[str, QLineEdit] = {}
-        """The text boxes, by the key of their setting."""
-        self.sensitivity = QComboBox()
-        self.sensitivity.addItems(["low", "normal", "high"])
-        form = QWidget()
-        form.setObjectName("form")
-        self._grid = QGridLayout(form)
-        self._grid.setContentsMargins(0, 0, 8, 0)
-        self._grid.setVerticalSpacing(4)
-        self._grid.setColumnStretch(1, 1)
-        for name, rule in session.settings.rules.items():
-            if rule.enabled:
-                self._add_rule(name, rule)
-        self._initial_entries = self._entries()
-        scroller = QScrollArea()
-        scroller.setWidget(form)
-        scroller.setWidgetResizable(True)
-        self._problem = plain_label("", "problem", wrap=True)
-        self._problem.hide()
-        for widget in (scroller, plain_label("A change takes effect at once, and is logged.", "hint"), self._problem):
-            self.column.addWidget(widget)
+        self._thresholds = thresholds
+        self.fields: dict[str, _Field] = {}
+        """By the key of their setting."""
+        self.page_list = QListWidget()
+        self.page_list.setFixedWidth(280)
+        self.page_list.setMinimumHeight(min(440, 30 * len(thresholds.pages) + 200))
+        self.page_list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        forms = QStackedWidget()
+        for number, page in enumerate(thresholds.pages):
+            self.page_list.addItem(QListWidgetItem())
+            forms.addWidget(self._form_of(page, number))
+        self.page_list.currentRowChanged.connect(forms.setCurrentIndex)
+        self.page_list.setCurrentRow(0)
+        both = QHBoxLayout()
+        both.setSpacing(16)
+        both.addWidget(self.page_list)
+        both.addWidget(forms, 1)
+        self.column.addLayout(both, 1)
+        self.message = plain_label(_ADVICE, "hint", wrap=True)
+        self.problem = plain_label("", "problem", bold=True, wrap=True)
+        self.column.addWidget(self.message)
+        self.column.addWidget(self.problem)
         self.add_buttons("Apply (Enter)", self._apply)
+        self.insist_button = self.add_side_button("Apply anyway", partial(self._apply, insist=True))
+        if any(field.threshold.at_start != field.threshold.default for field in self.fields.values()):
+            self.add_side_button("All as at the start", partial(self._reset_all, to_default=False))
+        self.reset_button = self.add_side_button("All to default", partial(self._reset_all, to_default=True))
+        self._show_changes()
+        self.setFocusProxy(self.page_list)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """Apply the changes on Enter."""
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self._apply()
 
-    def _add_rule(self, name: str, rule: RuleSettings) -> None:
-        heading = plain_label(f"{rule.message or name} ({rule.priority} priority)", bold=True)
-        heading.setContentsMargins(0, 8, 0, 0)
-        self._grid.addWidget(heading, self._grid.rowCount(), 0, 1, 4)
-        if name == SEIZURE_RULE:
-            self.sensitivity.setCurrentText(rule.sensitivity)
-            self._add_row("", "Sensitivity", self.sensitivity, "")
-        conditions = dict(rule.walk())
-        columns = {column.name: column for column in self._session.settings.readable_columns}
-        for key, value in rule.adjustable().items():
-            *path, setting = key.split(".")
-            condition = conditions[key.removesuffix(setting)]
-            measure = condition.measure
-            if setting in LIMITS and measure:
-                column = columns.get(measure) or Column(measure, unit="s" if measure in SEIZURE_MEASURES else "")
-                units = {"none": column.unit, "ratio": "× baseline", "difference": f"{column.unit} from baseline"}
-                label = f"{name_of(column)} {setting}"
-                unit = units[condition.baseline].strip()
-            else:
-                label, unit = _LABEL_AND_UNIT.get(setting, (setting, ""))
-            text = f"{value[0]:g} and {value[1]:g}" if isinstance(value, tuple) else f"{value:g}"
-            line = QLineEdit(text)
-            self.lines[f"rules.{name}.{key}"] = line
-            self._add_row(" / ".join(part for part in path if part not in ("all", "any")), label, line, unit)
+    def _form_of(self, page: Page, number: int) -> QWidget:
+        form = QWidget()
+        form.setObjectName("form")
+        grid = QGridLayout(form)
+        grid.setContentsMargins(0, 0, 8, 0)
+        grid.setVerticalSpacing(4)
+        grid.setColumnStretch(0, 1)
+        grid.addWidget(plain_label(page.title, bold=True), 0, 0, 1, 5)
+        for row, line in enumerate(page.lines, 1):
+            label = plain_label(line.text, "hint") if isinstance(line, Heading) else plain_label(line.label)
+            label.setContentsMargins(_INDENT_PIXELS * line.depth, 0, 0, 0)
+            grid.addWidget(label, row, 0)
+            if isinstance(line, Threshold):
+                field = _Field(line, number)
+                field.edited.connect(self._show_changes)
+                self.fields[line.key] = field
+                cells = (field.box, plain_label(line.unit), field.default_label, field.reset_button)
+                for column, cell in enumerate(cells, 1):
+                    grid.addWidget(cell, row, column)
+        if any(isinstance(threshold.value, str) for threshold in page.thresholds):
+            grid.addWidget(plain_label(_SENSITIVITY_ADVICE, "hint", wrap=True), grid.rowCount(), 0, 1, 5)
+        grid.setRowStretch(grid.rowCount(), 1)
+        scroller = QScrollArea()
+        scroller.setWidget(form)
+        scroller.setWidgetResizable(True)
+        return scroller
 
-    def _add_row(self, part: str, label: str, field: QWidget, unit: str) -> None:
-        row = self._grid.rowCount()
-        field.setFixedWidth(120)
-        for column, widget in enumerate((plain_label(part, "hint"), plain_label(label), field, plain_label(unit))):
-            self._grid.addWidget(widget, row, column)
+    def _show_changes(self) -> None:
+        """Mark what differs from the defaults. Any edit also withdraws the question about the last entry."""
+        for field in self.fields.values():
+            field.reset_button.setVisible(not field.is_default)
+        changed_pages = {field.page_number for field in self.fields.values() if not field.is_default}
+        for number, page in enumerate(self._thresholds.pages):
+            title = f"     {page.part_title}" if page.part_title else page.rule_title
+            self.page_list.item(number).setText(f"{title}  ●" if number in changed_pages else title)
+        self.reset_button.setEnabled(bool(changed_pages))
+        self.problem.hide()
+        self.insist_button.hide()
+        self.message.show()
 
-    def _entries(self) -> dict[str, str]:
-        texts = {key: line.text() for key, line in self.lines.items()}
-        return {f"rules.{SEIZURE_RULE}.sensitivity": self.sensitivity.currentText(), **texts}
+    def _reset_all(self, to_default: bool) -> None:
+        for field in self.fields.values():
+            field.show(field.threshold.default if to_default else field.threshold.at_start)
 
-    def _apply(self) -> None:
-        """Apply all of the changes, or none if one of them is not valid."""
-        try:
-            changes: dict[str, Any] = {}
-            for key, text in self._entries().items():
-                if text != self._initial_entries[key]:
-                    changes[key] = _parse_value(key, text) if key in self.lines else text
-            with_overrides(self._session.settings, changes)  # This raises if any change is not valid.
-            for key, value in changes.items():
-                self._session.command("set", key=key, value=value)
-        except InputError as error:
-            self._problem.setText(str(error))
-            self._problem.show()
-        else:
-            self.hide()
+    def _apply(self, insist: bool = False) -> None:
+        """Apply all of the changes, or none if one is not valid. Doubtful ones need the user to ``insist``."""
+        changes: dict[str, Value] = {}
+        doubts: list[tuple[_Field, str]] = []
+        for key, field in self.fields.items():
+            try:
+                value = field.value()
+                if value != field.threshold.value:
+                    self._thresholds.check(key, value)
+                    changes[key] = value
+            except InputError as error:
+                self._point_out([(field, f"{error}.")], can_insist=False)
+                return
+            if key in changes and (doubt := field.threshold.doubt_about(value)):
+                doubts.append((field, doubt))
+        if doubts and not insist:
+            self._point_out(doubts, can_insist=True)
+            return
+        for key, value in changes.items():
+            self._session.command("set", key=key, value=as_setting(value))
+        self.hide()
 
-
-def _parse_value(key: str, text: str) -> float | list[float]:
-    if not key.endswith(".between"):
-        return _parse_number(key, text)
-    ends = text.replace("and", " ").split()
-    if len(ends) != 2:
-        raise InputError(f"setting {key}: give two numbers, as in '2 and 7.5', not {text!r}")
-    return [_parse_number(key, end) for end in ends]
-
-
-def _parse_number(key: str, text: str) -> float:
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"setting {key}: {text!r} is not a number")
-    return int(value) if value.is_integer() else value
+    def _point_out(self, problems: list[tuple[_Field, str]], can_insist: bool) -> None:
+        """Say what is wrong with each field, and go to the first."""
+        pages = self._thresholds.pages
+        lines = [f"{pages[field.page_number].title} · {field.threshold.label}: {text}" for field, text in problems]
+        self.problem.setText("\n".join(lines))
+        self.problem.show()
+        self.message.hide()
+        self.insist_button.setVisible(can_insist)
+        first, _ = problems[0]
+        self.page_list.setCurrentRow(first.page_number)
+        first.box.setFocus()
+        if isinstance(first.box, QLineEdit):
+            first.box.selectAll()

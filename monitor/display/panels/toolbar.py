@@ -7,8 +7,8 @@ from typing import TypeVar
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
-from entrowatch.monitor.display.panels.panel import open_menu
-from entrowatch.monitor.viewmodel.rows import montage_name, montages_for
+from entrowatch.monitor.display.panels.panel import Choices, open_menu
+from entrowatch.monitor.viewmodel.rows import montage_name
 from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View
 
 _Value = TypeVar("_Value")
@@ -33,9 +33,12 @@ class Button(QPushButton):
 
 
 class Toolbar(QWidget):
-    """The menus for the EEG page's settings at the left, and the window's buttons at the right."""
+    """The menus for the EEG page's settings at the left, and the window's buttons at the right.
 
-    def __init__(self, view: View) -> None:
+    ``edit_montage`` is called when the user asks for a montage of their own.
+    """
+
+    def __init__(self, view: View, edit_montage: Callable[[], object]) -> None:
         super().__init__()
         self._view = view
         self._row = QHBoxLayout(self)
@@ -44,10 +47,11 @@ class Toolbar(QWidget):
         self.buttons: list[Button] = []
         self._add_menu(
             "Montage (M)",
-            lambda: montages_for(view.channels),
+            lambda: view.montages,
             lambda montage: montage_name(view.channels, montage),
             lambda: view.montage,
-            partial(setattr, view, "chosen_montage"),
+            view.choose_montage,
+            lambda: self._beside_the_montages(edit_montage),
         )
         self._add_menu(
             "Sensitivity (↑ ↓)",
@@ -80,6 +84,12 @@ class Toolbar(QWidget):
         self.buttons.append(button)
         self._row.addWidget(button)
 
+    def _beside_the_montages(self, edit_montage: Callable[[], object]) -> Choices:
+        view = self._view
+        yield "Own montage…", False, edit_montage
+        if view.ecg.info is not None:
+            yield "ECG under the traces", view.shows_ecg, partial(setattr, view, "shows_ecg", not view.shows_ecg)
+
     def _channel_page_text(self, page: int) -> str:
         count = len(self._view.channel_pages)
         return f"Channels {page + 1}/{count}" if count > 1 else ""
@@ -101,16 +111,17 @@ class Toolbar(QWidget):
         text: Callable[[_Value], str],
         current: Callable[[], _Value],
         choose: Callable[[_Value], object],
+        further_choices: Callable[[], Choices] = list,
     ) -> None:
         """Add a button that shows the ``current`` value as ``text``, and opens a menu of ``values`` to ``choose``."""
 
         def drop_down() -> None:
             choices = [(text(value), value == current(), partial(choose, value)) for value in values()]
-            open_menu(button, button.rect().bottomLeft(), choices)
+            open_menu(button, button.rect().bottomLeft(), [*choices, *further_choices()])
 
         def button_text() -> str:
             shown = text(current())
-            return f"{shown} ▾" if shown else ""
+            return f"{shown.replace('&', '&&')} ▾" if shown else ""
 
         button = Button(button_text, drop_down, tooltip)
         self.add(button)

@@ -13,19 +13,13 @@ from PySide6.QtWidgets import QWidget
 from vispy import app, gloo
 
 from entrowatch.monitor.display.panels.plots import event_colour
-from entrowatch.monitor.measures.quality.artefacts import Artefact
-from entrowatch.monitor.viewmodel.rows import AVERAGE
+from entrowatch.monitor.viewmodel.rows import PageLayout
 from entrowatch.monitor.viewmodel.theme import rgb
 from entrowatch.monitor.viewmodel.traces import LineSegments, TraceBuilder, TraceDefinition
 from entrowatch.monitor.viewmodel.view import View
 
 _SPARE_COLUMNS = 250
 """The texture is this many pixels wider than the page, for segments that reach past its edge."""
-_MARGIN_ROWS = 0.8
-"""The free space above and below the traces together."""
-_MAX_SWING_ROWS = 3.0
-"""A trace is clipped this far from its zero line."""
-_OUT_OF_AVERAGE = Artefact.FLAT | Artefact.SATURATED | Artefact.MAINS
 _COLOUR_CHANNEL_BY_SIDE = {"left": 0, "right": 1, "midline": 2, None: 2}
 _CORNERS = np.array([(0, -1), (1, -1), (0, 1), (0, 1), (1, -1), (1, 1)], np.float32)
 """The two triangles of a rectangle, as (along, across)."""
@@ -89,21 +83,18 @@ _MARK_SHADERS = (
 )
 
 
-def row_positions(count: int) -> tuple[np.typing.NDArray[np.float64], float]:
-    """Each row's zero line from the top, and the distance between rows, as fractions of the page's height."""
-    spacing = 1 / (count + _MARGIN_ROWS)
-    return (np.arange(count, dtype=np.float64) + 0.5 + _MARGIN_ROWS / 2) * spacing, spacing
-
-
 @dataclass(frozen=True)
 class _PageSetup:
     """When any of this changes, the whole texture is drawn again. Sizes are in device pixels."""
 
     definition: TraceDefinition
+    ecg_definition: TraceDefinition | None
+    layout: PageLayout
     width: int
     height: int
     pixels_per_second: float
-    pixels_per_microvolt: float
+    eeg_gain: float
+    ecg_gain: float
     sample_sources: object
     """The history's samples in memory and on disk."""
 
@@ -130,6 +121,7 @@ class TraceCanvas:
         self._page_program["traces"] = self._texture
         self._setup: _PageSetup | None = None
         self._builder: TraceBuilder | None = None
+        self._ecg_builder: TraceBuilder | None = None
         self._cleared_to = 0
         """The column of pixels, counted from run time 0, up to which the texture has been cleared."""
         self._shown_state: object = None
@@ -148,6 +140,8 @@ class TraceCanvas:
         history = view.history
         if self._builder is not None:
             view.fit_amplitude(self._builder.typical_amplitude)
+        if self._ecg_builder is not None:
+            view.fit_ecg(self._ecg_builder.peak_amplitude)
         setup = self._current_setup()
         last_column = round(view.end * setup.pixels_per_second) if setup else None
         state = setup, last_column, view.theme, history.events.version, min(history.end, view.end + 1)
@@ -158,23 +152,22 @@ class TraceCanvas:
     def _current_setup(self) -> _PageSetup | None:
         view = self._view
         history = view.history
-        info = view.info
-        if info is None or not view.rows:
+        definition = view.trace_definition
+        if definition is None:
             return None
-        averaged: tuple[int, ...] = ()
-        if view.montage == AVERAGE:
-            faults = history.faults_at(view.detail_time)
-            usable = [index for index, name in enumerate(view.channels) if not faults.get(name, 0) & _OUT_OF_AVERAGE]
-            averaged = tuple(usable) or (0,)
+        ecg_definition = view.ecg_definition
         ratio = self.widget.devicePixelRatioF()
         width = max(1, int(self.widget.width() * ratio + 0.5))
         height = max(1, int(self.widget.height() * ratio + 0.5))
         return _PageSetup(
-            TraceDefinition(info, view.rows, view.filters, averaged),
+            definition,
+            ecg_definition,
+            PageLayout(len(definition.rows), ecg_definition is not None),
             width,
             height,
             pixels_per_second=width / view.page_seconds,
-            pixels_per_microvolt=height / view.page_height_mm / view.sensitivity,
+            eeg_gain=view.eeg_gain,
+            ecg_gain=view.ecg_gain if ecg_definition else 0.0,
             sample_sources=(history.recent, history.recorded),
         )
 
@@ -213,8 +206,10 @@ class TraceCanvas:
             self._setup = setup
             self._cleared_to = first_column
             self._builder = TraceBuilder(view.history, setup.definition, setup.pixels_per_second, view.start)
-        self._builder.forget_before(view.start)
-        segments = self._builder.advance(view.end)
+            self._ecg_builder = None
+            if setup.ecg_definition is not None:
+                self._ecg_builder = TraceBuilder(view.ecg, setup.ecg_definition, setup.pixels_per_second, view.start)
+        segments = self._new_segments(setup)
         with self._target:
             gloo.set_viewport(0, 0, ring_width, setup.height)
             gloo.set_state(scissor_test=True, blend=True, depth_test=False, blend_equation="max")
@@ -228,17 +223,30 @@ class TraceCanvas:
                     self._segment_program["shift"] = first_column - origin
                     self._segment_program.draw("triangles")
 
+    def _new_segments(self, setup: _PageSetup) -> LineSegments | None:
+        """The segments that have entered the page. The ECG's row comes after those of the EEG."""
+        parts = []
+        for builder, first_row in ((self._builder, 0), (self._ecg_builder, setup.layout.row_count)):
+            if builder is not None:
+                builder.forget_before(self._view.start)
+                if part := builder.advance(self._view.end):
+                    parts.append((part.rows + first_row, part.times, part.microvolts))
+        return LineSegments(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
+
     def _upload(self, setup: _PageSetup, segments: LineSegments, first_column: int) -> None:
         rows = setup.definition.rows
-        zero_lines, spacing = row_positions(len(rows))
-        swing = _MAX_SWING_ROWS * spacing * setup.height
-        # Negative is up, and OpenGL counts from the bottom.
-        heights = -np.clip(segments.microvolts * setup.pixels_per_microvolt, -swing, swing)
+        layout = setup.layout
+        zero_lines = np.array([*layout.zero_lines, layout.ecg_zero_line])[segments.rows, None]
+        gains = np.where(segments.rows < len(rows), setup.eeg_gain, setup.ecg_gain)[:, None]
+        swings = np.clip(segments.microvolts * gains, -layout.max_swing, layout.max_swing)
+        heights = (1 - zero_lines - swings) * setup.height  # OpenGL counts from the bottom.
         vertices = np.empty((len(segments.rows), 6), _SEGMENT_VERTEX)
         vertices["ends"][..., 0::2] = (segments.times * setup.pixels_per_second - first_column)[:, None]
-        vertices["ends"][..., 1::2] = (heights + (1 - zero_lines[segments.rows, None]) * setup.height)[:, None]
+        vertices["ends"][..., 1::2] = heights[:, None]
         vertices["corner"][..., :2] = _CORNERS
-        colour_channels = np.array([_COLOUR_CHANNEL_BY_SIDE[row.side] for row in rows])
+        colour_channels = np.array(
+            [_COLOUR_CHANNEL_BY_SIDE[row.side] for row in rows] + [_COLOUR_CHANNEL_BY_SIDE[None]]
+        )
         vertices["corner"][..., 2] = colour_channels[segments.rows, None]
         self._segment_buffer.set_data(vertices.ravel())
         self._segment_program.bind(self._segment_buffer)

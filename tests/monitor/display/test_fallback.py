@@ -34,10 +34,21 @@ def test_on_a_terminal_the_view_is_live_and_takes_keys(spawn, tmp_path):
     ours, theirs = pty.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "110", "LINES": "30", "PYTHONUTF8": "1"}
     own_terminal = {"start_new_session": True, "preexec_fn": lambda: os.close(os.open(os.ttyname(0), os.O_RDWR))}
-    demo = spawn("demo", "--headless", "--speed", 20, stdin=theirs, stdout=theirs, env=environment, **own_terminal)
+    demo = spawn(
+        "demo",
+        "--headless",
+        "--speed",
+        20,
+        "--bed",
+        "[b]Bed 4",
+        stdin=theirs,
+        stdout=theirs,
+        env=environment,
+        **own_terminal,
+    )
     os.close(theirs)
     shown = b""
-    for awaited, key in ((b"HIGH PRIORITY", b"a"), (b"seizure acknowledged", b"\x03")):
+    for awaited, key in ((b"HIGH PRIORITY", b"a"), (b"acknowledged (high priority)", b"\x03")):
         while awaited not in shown:
             shown += os.read(ours, 65536)
         os.write(ours, key)
@@ -49,6 +60,8 @@ def test_on_a_terminal_the_view_is_live_and_takes_keys(spawn, tmp_path):
     text = re.sub(r"\x1b\[[\d;?]*\w", "", shown.decode(errors="ignore"))
     assert re.search(r"Fp1 +0\.\d\d +0\.\d\d .* [▁-█]{5}", text)
     assert "not a medical device" in text
+    assert "[b]Bed 4" in text
+    assert re.search(r"\d\d:\d\d:\d\d  Possible seizure, \w+ raised", text)
 
 
 def test_no_opengl_is_named(screen, monkeypatch):

@@ -48,12 +48,17 @@ def test_a_threshold_and_a_note_are_logged_and_replay_the_same_way(watching, tmp
     driver.press("n")
     driver.type("Patient turns; a <b>map</b>")
     driver.press("r")
-    driver.click(window.card.lines["rules.order.below"])
+    driver.click(window.card.fields["rules.order.below"].box)
     driver.press("ctrl+a")
     driver.type("high")
     assert window.card is not None
     driver.press("ctrl+a")
     driver.type("1,5")
+    driver.press("Return")
+    assert "1.5 lies outside" in window.card.problem.text()
+    assert driver.run.session.settings.rules["order"].below == 0.5
+    driver.click(window.card.insist_button)
+    driver.until(lambda: driver.reads(window.status_line, "1 changed"))
     driver.until(lambda: driver.reads(window.patient, "Order"))
     assert driver.reads(window.event_list, "Patient turns; a <b>map</b>")
     assert driver.view.theme is DARK  # The T of "turns" went into the note, and did not switch the theme.
@@ -72,14 +77,14 @@ def test_a_threshold_and_a_note_are_logged_and_replay_the_same_way(watching, tmp
 def test_stale_data_is_unmistakable_within_two_seconds(watching):
     driver = watching(with_episode(60, 0, 1), speed=10)
     window, session = driver.window, driver.run.session
-    driver.until(lambda: "No alert" in driver.texts(window.patient) and driver.reads(window.monitor, "Monitoring"))
+    driver.until(lambda: driver.reads(window.patient, "rule is off") and driver.reads(window.monitor, "Monitoring"))
     assert {"Stream", "Rate", "Unit", "Lag", "Lost", "Warm-up", "Recording"} <= set(driver.texts(window.status_line))
     driver.stop_sending()
     driver.until(lambda: session.status.silence > 1.6)
     driver.settle()
     assert driver.reads(window.eeg, "No data for")
     assert driver.reads(window.monitor, "No data")
-    assert "No alert" not in driver.texts(window.patient)
+    assert "Not monitored" in driver.texts(window.patient)
     assert fraction_in_colour(driver, window.eeg, PRIORITY_COLOURS["medium"][0]) > 0.05
 
 
@@ -110,16 +115,37 @@ def test_the_picker_opens_once_when_another_device_takes_the_place_of_the_lost_o
         assert driver.window.card is None
 
 
-def test_a_range_can_be_changed(watching):
+def test_a_range_can_be_changed_and_a_limit_can_be_reset(watching):
     rule = {"measure": "entropy", "between": [0.1, 0.2]}
     driver = watching(with_episode(60, 0, 1))
     driver.run.session.command("set", key="rules.range", value=rule)
     driver.press("r")
-    driver.click(driver.window.card.lines["rules.range.between"])
-    for text, between in (("0.3", (0.1, 0.2)), ("0.5 and 0.3", (0.1, 0.2)), ("0,3 and 0.5", (0.3, 0.5))):
+    driver.press("Down")
+    driver.click(driver.window.card.fields["rules.range.between"].box)
+    for text, between in (("0.3", (0.1, 0.2)), ("0.5 and 0.3", (0.1, 0.2)), ("0,2 and 0.5", (0.2, 0.5))):
         driver.press("ctrl+a")
         driver.type(text)
         assert driver.run.session.settings.rules["range"].between == between
+
+    driver.run.session.command("set", key="rules.order.below", value=0.4)
+    driver.press("r")
+    field = driver.window.card.fields["rules.order.below"]
+    assert (field.text, field.default_label.text()) == ("0.4", "default 0.5")
+    driver.click(field.reset_button)
+    driver.press("Return")
+    assert driver.run.session.settings.rules["order"].below == 0.5
+
+
+def test_a_new_alert_brings_a_paused_page_back_to_life_once_nobody_is_using_it(watching):
+    driver = watching(with_episode(600, 0, 1), speed=10)
+    driver.press("space")
+    driver.run.session.command("set", key="rules.order.below", value=1.5)
+    driver.until(lambda: driver.reads(driver.window.eeg, "NEW ALERT: Order"))
+    assert driver.view.paused
+    driver.view.advance(31)
+    driver.settle()
+    assert not driver.view.paused
+    assert "new alert: Order" in driver.window.toast.text()
 
 
 def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, monkeypatch):

@@ -41,11 +41,13 @@ def test_the_rhythm_tells_the_priority_and_the_pitch_the_kind():
         assert patient > 1.4 * technical
 
 
-def test_only_an_unacknowledged_alert_sounds_and_not_during_a_pause(player, tmp_path):
+def test_only_an_alert_that_needs_attention_sounds_and_not_during_a_pause(player, tmp_path):
     player(f'cp "$1" {tmp_path}/part && mv {tmp_path}/part {tmp_path}/heard.wav')
     quiet = [
         SessionStatus(active_alerts=(SEIZURE,), audio_pause=9),
         SessionStatus(active_alerts=(Alert(0, "a", "technical", "high", "acknowledged"),)),
+        SessionStatus(active_alerts=(Alert(0, "over", "technical", "high", "raised", values={"ended": 8}),)),
+        SessionStatus(active_alerts=(Alert(0, "stream_lost", "technical", "low", "raised"),), silence=2),
     ]
     loud = SessionStatus(active_alerts=(Alert(0, "b", "technical", "medium", "raised"),))
     statuses = itertools.chain(quiet * 2, itertools.repeat(loud))
@@ -54,7 +56,7 @@ def test_only_an_unacknowledged_alert_sounds_and_not_during_a_pause(player, tmp_
         wait_until((tmp_path / "heard.wav").exists)
     with wave.open(str(tmp_path / "heard.wav")) as file:
         assert count_pulses(np.frombuffer(file.readframes(RATE_HZ * 9), "<i2") / 32767) == 3
-    assert len(asked) > 4
+    assert len(asked) > 8
     assert not sounder.problem
 
 

@@ -30,7 +30,7 @@ def has_measures(folder):
 
 def close_window(title):
     found = subprocess.check_output(["xdotool", "search", "--sync", "--onlyvisible", "--name", title], timeout=45)
-    subprocess.run(["xdotool", "windowfocus", "--sync", found.split()[0], "key", "ctrl+q"], check=True, timeout=45)
+    subprocess.run(["xdotool", "windowfocus", "--sync", found.split()[0], "key", "ctrl+q", "q"], check=True, timeout=45)
 
 
 def test_a_first_start_says_what_it_waits_for_and_can_be_interrupted(spawn, tmp_path, monkeypatch):

@@ -1,8 +1,13 @@
 """The reader against plain pylsl senders."""
 
+import re
+import threading
+import time
+
 import numpy as np
 import pytest
 
+from entrowatch.monitor.alerts.alert import needs_attention
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Marker
 from entrowatch.streamer.lsl.library import load_pylsl
@@ -140,3 +145,33 @@ def test_an_unnamed_counter_is_kept_out_of_the_measures():
         with watching(name) as watched:
             assert watched.wait_for_samples().samples.shape[1] == 3
     assert watched.session.status.info.channel_names == ("Ch2", "Ch3")
+
+
+@pytest.mark.parametrize(("long_stall", "priorities"), [(600.0, ["medium"]), (2.0, ["medium", "high"])])
+def test_a_stall_has_high_priority_only_if_it_lasts_and_its_length_is_told(
+    monkeypatch, cli, tmp_path, long_stall, priorities
+):
+    monkeypatch.setattr("entrowatch.streamer.lsl.reader._LONG_STALL_SECONDS", long_stall)
+    name = unique()
+    goes_on = threading.Event()
+
+    def hold_back(samples, first):
+        goes_on.wait(60)
+        return samples
+
+    with Sender(name) as sender, watching(name, out=tmp_path / "run") as watched:
+        watched.wait_for_samples()
+        sender.edit = hold_back
+        began = time.monotonic()
+        wait_until(lambda: len(watched.alerts("stream_lost")) == len(priorities))
+        goes_on.set()
+        cleared = watched.wait_for("stream_lost", "cleared")
+        longest = time.monotonic() - began
+        watched.wait_for_samples()
+    assert [alert.priority for alert in watched.alerts("stream_lost")] == priorities
+    assert 1 <= int(re.fullmatch(r"Stream was lost for (\d+) s", cleared.message)[1]) <= longest + 1
+    status = watched.session.status
+    assert status.lost_samples == 0
+    assert not [alert for alert in status.active_alerts if alert.rule == "stream_lost" and needs_attention(alert)]
+    assert cli("analyze", tmp_path / "run/raw.xdf", "--out", tmp_path / "again").code == 0
+    assert (tmp_path / "again/alerts.jsonl").read_text() == (tmp_path / "run/alerts.jsonl").read_text()

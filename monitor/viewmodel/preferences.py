@@ -1,0 +1,106 @@
+"""The display settings that are remembered for each user, live and in a review alike."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from entrowatch.monitor.settings.user_state import recall, remember
+from entrowatch.monitor.viewmodel.theme import DARK, LIGHT
+from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View
+
+_TOPIC = "display"
+_MONTAGES_TOPIC = "montages"
+_THEMES = {theme.name: theme for theme in (DARK, LIGHT)}
+
+
+@dataclass(frozen=True)
+class _Preference:
+    """How one setting is read from a view and given to it, in JSON types."""
+
+    get: Callable[[], object]
+    set: Callable[[Any], None]
+    choices: Collection[object] | None
+    """The values that it can take. None allows any text."""
+
+    def accepts(self, value: object) -> bool:
+        return isinstance(value, str) if self.choices is None else value in list(self.choices)
+
+
+class DisplayMemory:
+    """Keeps the settings of a view from one start to the next. Create it while the view still has its defaults."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._preferences = _preferences_of(view)
+        self._defaults = self._values()
+        self._saved = self._defaults
+
+    def restore(self) -> None:
+        """Give the view what was remembered. A value that this release does not offer is passed over."""
+        self._view.saved_montages = _recall_montages()
+        self._apply(recall(_TOPIC))
+        self._saved = self._values()
+
+    def reset(self) -> None:
+        """Give the view its defaults."""
+        self._apply(self._defaults)
+
+    def save_changes(self) -> None:
+        """Remember what has changed since the last call. What another window has changed meanwhile is kept."""
+        values = self._values()
+        if values != self._saved:
+            changes = {name: value for name, value in values.items() if value != self._saved[name]}
+            remember(_TOPIC, recall(_TOPIC) | changes)
+            self._saved = values
+
+    def _values(self) -> dict[str, object]:
+        return {name: preference.get() for name, preference in self._preferences.items()}
+
+    def _apply(self, values: Mapping[str, object]) -> None:
+        view = self._view
+        start = view.start
+        event = view.current_event
+        for name, preference in self._preferences.items():
+            if name in values and preference.accepts(values[name]):
+                preference.set(values[name])
+        if view.paused and view.start != start:
+            if event is None:
+                view.pause_at(start + view.page_seconds)
+            else:
+                view.go_to(event)
+
+
+def save_montage(view: View, name: str, rows: tuple[str, ...]) -> bool:
+    """Give a view an own montage, or without ``rows`` remove it. Returns whether that is remembered, too."""
+
+    def changed(montages: Mapping[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        return {each: wanted for each, wanted in {**montages, name: rows}.items() if wanted}
+
+    view.saved_montages = changed(view.saved_montages)
+    return remember(_MONTAGES_TOPIC, changed(_recall_montages()))
+
+
+def _recall_montages() -> dict[str, tuple[str, ...]]:
+    return {
+        name: tuple(rows)
+        for name, rows in recall(_MONTAGES_TOPIC).items()
+        if name and isinstance(rows, list) and all(isinstance(row, str) for row in rows)
+    }
+
+
+def _preferences_of(view: View) -> dict[str, _Preference]:
+    def attribute(name: str, choices: Collection[object] | None) -> _Preference:
+        return _Preference(partial(getattr, view, name), partial(setattr, view, name), choices)
+
+    def page_filter(name: str) -> _Preference:
+        return _Preference(lambda: getattr(view.filters, name), partial(view.set_filter, name), FILTER_CHOICES_HZ[name])
+
+    return {
+        "montage": attribute("chosen_montage", None),
+        "sensitivity": attribute("chosen_sensitivity", (None, *SENSITIVITIES)),
+        "page_seconds": attribute("page_seconds", PAGE_SECONDS),
+        "ecg": attribute("shows_ecg", (True, False)),
+        **{name: page_filter(name) for name in FILTER_CHOICES_HZ},
+        "theme": _Preference(lambda: view.theme.name, lambda name: setattr(view, "theme", _THEMES[name]), _THEMES),
+    }

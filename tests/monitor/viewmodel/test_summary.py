@@ -1,0 +1,130 @@
+"""What the banner's tiles and the status line say, from the engine's real updates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from entrowatch.monitor.alerts.episodes import episodes_in
+from entrowatch.monitor.engine.engine import Engine
+from entrowatch.monitor.live.status import SessionStatus
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel import summary
+from entrowatch.monitor.viewmodel.history import History
+from entrowatch.streamer.items import Command, Notice
+from tests.monitor.alerts.signals import RATE, TEN_TWENTY, chunk, defaults, with_rhythm
+from tests.support import pink_noise
+
+
+class Bed:
+    """The engine, a history and a status, put together as in a session."""
+
+    def __init__(self, overrides=None):
+        settings = load_settings(overrides=overrides) if overrides else defaults()
+        self.engine = Engine(settings)
+        self.history = History(settings.columns, settings.analysis.step_seconds, horizon=600, budget=0)
+        self.status = SessionStatus.at_start(settings)
+        self.log = []
+
+    def push(self, *items):
+        for item in items:
+            update = self.engine.push(item)
+            self.log += update.alerts
+            self.history.add_without_samples(update)
+            status = self.status.with_settings(self.engine.settings)
+            self.status = status.with_alerts(update.active_alerts, update.alerts, update.seizure_rule)
+            if update.eeg:
+                self.status = replace(self.status, info=update.eeg.info, source=item.info, time=item.end)
+        return self
+
+    @property
+    def patient(self):
+        return summary.assess_patient(self.history, self.status)
+
+    @property
+    def monitor(self):
+        return summary.assess_monitor(self.history, self.status)
+
+    @property
+    def fields(self):
+        return {field.name: field for field in summary.status_fields(self.history, self.status, None, "")}
+
+
+def test_the_patient_is_green_only_once_the_baseline_is_learnt_and_not_just_after_a_gap():
+    bed, signal = Bed(), pink_noise(60, RATE, 2)
+    states = [bed.push(chunk(signal, second, second + 1)).patient for second in range(40)]
+    assert [state.level for state in states[:19]] == ["unknown"] * 19
+    assert {state.headline for state in states[8:19]} == {"Learning the baseline"}
+    assert {state.level for state in states[21:]} == {"good"}
+    assert bed.push(chunk(signal, 45, 46)).patient.headline == "Seizure rule is blind"
+    assert bed.push(chunk(signal, 46, 60)).patient.level == "good"
+
+
+def test_the_patient_is_not_green_while_the_seizure_rule_is_off():
+    bed = Bed().push(chunk(pink_noise(30, RATE, 2)))
+    assert bed.patient.level == "good"
+    bed.push(Command(30, "set", {"key": "rules.seizure.enabled", "value": False}))
+    assert (bed.patient.level, bed.patient.headline) == ("unknown", "Seizure rule is off")
+
+
+def test_the_rule_is_blind_when_dead_electrodes_break_the_chains_though_most_channels_are_usable():
+    signal = pink_noise(45, RATE, len(TEN_TWENTY))
+    signal[30 * RATE :, [TEN_TWENTY.index(name) for name in ("F7", "P7", "F8", "P8", "C3", "C4")]] = 0
+    bed = Bed()
+    assert bed.push(chunk(signal, 0, 30, TEN_TWENTY)).patient.level == "good"
+    patient = bed.push(chunk(signal, 30, 45, TEN_TWENTY)).patient
+    assert (patient.level, patient.detail) == ("unknown", "It can read only 6 of 18 channels")
+
+
+def test_only_a_rule_that_cannot_do_without_microvolts_is_blinded_by_an_unknown_unit():
+    samples = chunk(pink_noise(30, RATE, 2), unit="counts")
+    assert Bed().push(samples).patient.level == "good"
+    in_microvolts = {"rules.seizure": {"measure": "amplitude", "above": 100}}
+    assert "unit is not known" in Bed(in_microvolts).push(samples).patient.detail
+
+
+def test_an_alert_quotes_its_measures_in_words():
+    rule = {"measure": "theta_alpha", "above": 50, "duration": 1}
+    status = Bed({"rules.my_rule": rule}).push(chunk(with_rhythm(10, (4, 10), amplitude=150, channels=1))).status
+    (alert,) = (alert for alert in status.active_alerts if alert.rule == "my_rule")
+    title, text = summary.title_and_readable_reason(alert, status)
+    assert title == "My rule"
+    assert "Amplitude of 3.2–12.8 Hz" in text
+    assert "theta_alpha" not in text
+
+
+@pytest.mark.parametrize("priority", ["medium", "high"])
+def test_an_outage_that_is_over_is_told_quietly_and_hides_no_other_alert(priority):
+    signal = pink_noise(20, RATE, 2)
+    bed = Bed().push(chunk(signal, 0, 10), Notice(10, "stream_lost", True, "gone", priority))
+    assert (bed.monitor.level, bed.monitor.wants_attention) == (priority, True)
+    bed.push(Notice(10, "stream_lost", False, "Stream was lost for 8 s"), chunk(signal, 10, 20))
+    assert bed.monitor.level == {"medium": "good", "high": "plain"}[priority]
+    assert not bed.monitor.wants_attention
+    assert "Stream was lost for 8 s" in bed.monitor.headline + bed.monitor.reason
+    assert bed.push(Notice(20, "disk_low", True, "full", "low")).monitor.headline == "Disk low"
+
+
+def test_an_acknowledged_stall_that_escalates_asks_for_attention_again_in_one_episode():
+    bed = Bed().push(chunk(np.ones((RATE, 1))), Notice(1, "stream_lost", True), Command(4, "acknowledge"))
+    assert not bed.monitor.wants_attention
+    bed.push(Notice(1, "stream_lost", True, "still gone", "high"))
+    assert (bed.monitor.level, bed.monitor.wants_attention) == ("high", True)
+    bed.push(Notice(13, "stream_lost", False))
+    (episode,) = episodes_in(bed.log, 20)
+    (event,) = bed.history.events.in_order(["technical"])
+    assert (episode.start, episode.stop, episode.raised.priority) == (1, 13, "high")
+    assert (event.start, event.stop, event.priority) == (1, 13, "high")
+
+
+def test_the_status_line_counts_the_limits_that_are_not_at_their_defaults():
+    key = "rules.seizure.any.sustained.all.rise.above"
+    bed = Bed().push(chunk(pink_noise(1, RATE)))
+    assert "Limits" not in bed.fields
+    limits = bed.push(Command(1, "set", {"key": key, "value": 19})).fields["Limits"]
+    assert (limits.value, limits.is_wrong) == ("1 changed", True)
+    assert limits.tooltip == (
+        "Possible seizure, sustained pattern: Amplitude of 3.2–12.8 Hz above 19 × baseline, in place of 1.9"
+    )
+    assert "Limits" not in bed.push(Command(1, "set", {"key": key, "value": 1.9})).fields
+    assert Bed({key: 2.5, "rules.seizure.sensitivity": "low"}).fields["Limits"].value == "2 changed"
