@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from entrowatch.monitor.engine.engine import Update
     from entrowatch.monitor.live.session import Session
 
 _TERMINAL_HISTORY_SECONDS = 600
@@ -18,6 +19,7 @@ def open_view(session: "Session", headless: bool, folder: Path | None) -> Callab
     from entrowatch.monitor.display.fallback import can_open_window, window_or_terminal
     from entrowatch.monitor.display.terminal import TerminalView
     from entrowatch.monitor.live.warm_up import warm_up_filters
+    from entrowatch.monitor.viewmodel.ecg import EcgSamples
     from entrowatch.monitor.viewmodel.history import History
 
     columns = session.settings.columns
@@ -30,12 +32,18 @@ def open_view(session: "Session", headless: bool, folder: Path | None) -> Callab
 
     history = History(columns, step, settings=session.settings)
     terminal = TerminalView(session, history, folder)
-    session.attach("display", history.add, previews=True)
+    ecg = EcgSamples(history)
+
+    def add(update: "Update") -> None:
+        ecg.add(update)
+        history.add(update)
+
+    session.attach("display", add, previews=True)
 
     def open_window() -> Callable[[], None]:
         from entrowatch.monitor.display.live_window import LiveWindow
 
-        window = LiveWindow(session, history, folder)
+        window = LiveWindow(session, history, folder, ecg)
         return lambda: window.run(session.finished)
 
     def open_terminal(error: Exception) -> Callable[[], None]:

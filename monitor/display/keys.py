@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View, neighbour
 
 _KEY_LABELS = {
@@ -56,8 +55,9 @@ def view_keys(view: View, step_event: Callable[[int], None]) -> list[KeyBinding]
         view.channel_page = (view.channel_page + by) % len(view.channel_pages)
 
     def step_channel(by: int) -> None:
-        if labels := [row.label for row in by_side(view.channels)]:
-            view.select_channel(neighbour(labels, view.channel, by, wrap=True))
+        if rows := [row for page in view.channel_pages for row in page]:
+            current = next(iter(view.marked_rows), rows[0])
+            view.select_channel(neighbour(rows, current, by, wrap=True).label)
 
     def next_montage() -> None:
         view.choose_montage(neighbour(view.montages, view.montage, 1, wrap=True))

@@ -58,7 +58,7 @@ class LiveWindow(Window):
             KeyBinding("Alerts", "Type a note", {"N": self._take_note}),
             KeyBinding("Time", "Pause the page, or go live", {"Space": self._toggle_pause}),
         ]
-        view = View(history, self._status, display=session.settings.display)
+        view = View(history, self._status)
         view.ecg = ecg or view.ecg
         super().__init__(view, folder, ("Patient", "Monitor"), keys)
         self.add_buttons(
@@ -138,13 +138,13 @@ class LiveWindow(Window):
         return self._status.info is None or self._status.silence > summary.STALE_AFTER_SECONDS
 
     def _suggest_alert_channel(self) -> None:
-        """Unless the page is paused, show the details of a new alert's strongest derivation."""
+        """Show the details of a new alert's strongest derivation, as soon as the page is live."""
         events = self.view.history.events
         count = events.count("physiological")
-        if count != self._alerts_seen:
+        if count != self._alerts_seen and not self.view.paused:
             self._alerts_seen = count
             event = events.latest("physiological")
-            if event and event.alert and event.alert.channels and not self.view.paused:
+            if event and event.alert and event.alert.channels:
                 self.view.chosen_channel = ""
                 self.view.suggested_channel = strongest_label(event.alert, self.view.history)
 

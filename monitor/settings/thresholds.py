@@ -184,7 +184,7 @@ class _RuleForm:
         if self._name == SEIZURE_RULE:
             own.append(self._threshold("", rule, "sensitivity", "Sensitivity", "", 0))
         if is_large and rule.any:
-            own += self._counts("", rule, 0, "One pattern")
+            own += self._counts("", rule, 0, "One pattern met")
             for key, part in rule.parts.items():
                 title = f"{readable_name(key.removeprefix('any.'))} pattern"
                 parts.append((title, list(self._lines(f"{key}.", part, 0))))
@@ -212,7 +212,7 @@ class _RuleForm:
         for key, part in condition.parts.items():
             yield from self._lines(f"{prefix}{key}.", part, depth + 1 if is_group else depth)
         if is_group:
-            yield from self._counts(prefix, condition, depth, "That")
+            yield from self._counts(prefix, condition, depth, "Met")
         else:
             yield from self._counts(prefix, condition, depth + 1, "…")
 

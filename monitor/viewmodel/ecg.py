@@ -2,7 +2,8 @@
 
 from contextlib import suppress
 
-from entrowatch.monitor.settings.input import InputSettings, Selection
+from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.samples import (
     RecentSamples,
@@ -12,7 +13,7 @@ from entrowatch.monitor.viewmodel.samples import (
     same_layout,
 )
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.items import Chunk, Item, StreamInfo
+from entrowatch.streamer.items import Chunk, StreamInfo
 
 
 class EcgSamples:
@@ -36,12 +37,14 @@ class EcgSamples:
         recorded = self._history.recorded
         return recorded.ecg.info if recorded and recorded.ecg else None
 
-    def add(self, item: Item, settings: InputSettings) -> None:
-        """Take the next item of a live source, whose channels are understood by ``settings``."""
-        if not isinstance(item, Chunk) or not len(item.samples):
+    def add(self, update: Update) -> None:
+        """Take the next update of a live run."""
+        item = update.item
+        settings = self._history.settings
+        if not isinstance(item, Chunk) or update.eeg is None or settings is None:
             return
         if item.info is not self._source:
-            for_ecg = ecg_settings(item.info, settings)
+            for_ecg = ecg_settings(item.info, settings.input)
             self._selection = Selection(item.info, for_ecg) if for_ecg else None
             self._source = item.info
         if self._selection is None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from entrowatch.monitor.settings.user_state import recall, remember
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT
+from entrowatch.monitor.viewmodel.trend_choice import TREND_NAMES
 from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View
 
 _TOPIC = "display"
@@ -20,11 +21,7 @@ class _Preference:
 
     get: Callable[[], object]
     set: Callable[[Any], None]
-    choices: Collection[object] | None
-    """The values that it can take. None allows any text."""
-
-    def accepts(self, value: object) -> bool:
-        return isinstance(value, str) if self.choices is None else value in list(self.choices)
+    accepts: Callable[[object], bool]
 
 
 class DisplayMemory:
@@ -89,18 +86,31 @@ def _recall_montages() -> dict[str, tuple[str, ...]]:
     }
 
 
+def _one_of(choices: Collection[object]) -> Callable[[object], bool]:
+    return lambda value: value in list(choices) and not isinstance(value, bool)
+
+
+def _are_trends(value: object) -> bool:
+    return isinstance(value, list) and all(map(_one_of(TREND_NAMES), value))
+
+
 def _preferences_of(view: View) -> dict[str, _Preference]:
-    def attribute(name: str, choices: Collection[object] | None) -> _Preference:
-        return _Preference(partial(getattr, view, name), partial(setattr, view, name), choices)
+    def attribute(name: str, accepts: Callable[[object], bool]) -> _Preference:
+        return _Preference(partial(getattr, view, name), partial(setattr, view, name), accepts)
 
     def page_filter(name: str) -> _Preference:
-        return _Preference(lambda: getattr(view.filters, name), partial(view.set_filter, name), FILTER_CHOICES_HZ[name])
+        accepts = _one_of(FILTER_CHOICES_HZ[name])
+        return _Preference(lambda: getattr(view.filters, name), partial(view.set_filter, name), accepts)
+
+    def set_theme(name: str) -> None:
+        view.theme = _THEMES[name]
 
     return {
-        "montage": attribute("chosen_montage", None),
-        "sensitivity": attribute("chosen_sensitivity", (None, *SENSITIVITIES)),
-        "page_seconds": attribute("page_seconds", PAGE_SECONDS),
-        "ecg": attribute("shows_ecg", (True, False)),
+        "montage": attribute("chosen_montage", lambda value: isinstance(value, str)),
+        "sensitivity": attribute("chosen_sensitivity", _one_of((None, *SENSITIVITIES))),
+        "page_seconds": attribute("page_seconds", _one_of(PAGE_SECONDS)),
+        "ecg": attribute("shows_ecg", lambda value: isinstance(value, bool)),
         **{name: page_filter(name) for name in FILTER_CHOICES_HZ},
-        "theme": _Preference(lambda: view.theme.name, lambda name: setattr(view, "theme", _THEMES[name]), _THEMES),
+        "theme": _Preference(lambda: view.theme.name, set_theme, _one_of(_THEMES)),
+        "trends": _Preference(lambda: list(view.trend_choice.kinds), view.trend_choice.show, _are_trends),
     }

@@ -32,7 +32,7 @@ def nan_samples(rows: int, info: StreamInfo) -> SampleArray:
 
 
 def ecg_settings(source: StreamInfo, settings: InputSettings) -> InputSettings | None:
-    """Settings that select the first ECG lead of a source. None if it has none but those that are measured or excluded."""
+    """Settings that select the first ECG lead that is neither measured nor excluded. None if there is none."""
     selection = Selection(source, settings)
     leads = [channel.name for channel in selection.channels if channel.kind == "ecg"]
     excluded = {find_channel(name, leads) for name in settings.exclude or ()}

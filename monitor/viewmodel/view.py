@@ -9,15 +9,23 @@ from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.dsp.iir import Filters
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.montage import Derivation
-from entrowatch.monitor.viewmodel.detail import derivation_named, strongest_label
 from entrowatch.monitor.settings.display import DisplaySettings
+from entrowatch.monitor.viewmodel.detail import derivation_named, strongest_label
 from entrowatch.monitor.viewmodel.ecg import EcgSamples
 from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.rows import AVERAGE, BUILT_IN_MONTAGES, PageLayout, by_side, channel_pages, montages_for, own_rows
+from entrowatch.monitor.viewmodel.rows import (
+    AVERAGE,
+    BUILT_IN_MONTAGES,
+    PageLayout,
+    by_side,
+    channel_pages,
+    montages_for,
+    own_rows,
+)
 from entrowatch.monitor.viewmodel.theme import DARK, Theme
-from entrowatch.monitor.viewmodel.trend_choice import TrendChoice
 from entrowatch.monitor.viewmodel.traces import TraceDefinition
+from entrowatch.monitor.viewmodel.trend_choice import TrendChoice
 from entrowatch.monitor.viewmodel.trends import DAY
 
 PAGE_SECONDS = (2, 5, 10, 15, 20, 30, 60)
@@ -37,7 +45,8 @@ _MIN_AUTO_SENSITIVITY = 7
 _OUT_OF_AVERAGE = Artefact.FLAT | Artefact.SATURATED | Artefact.MAINS
 _ECG_HIGH_PASS_HZ = 0.5
 _ECG_LOW_PASS_HZ = 40.0
-_ECG_ROW_MICROVOLTS = (50, 100, 200, 500, 1000, 2000, 5000, 20_000, 100_000)
+_ECG_ROW_MICROVOLTS = tuple(step * 10.0**power for power in range(-4, 6) for step in (1, 2, 5))
+"""The range is wide, because files often give the ECG the EEG's unit though it is in mV or V."""
 _CATCH_UP_SECONDS = 0.15
 """The time constant with which the page follows the newest sample. It smooths over the bursts in which chunks come."""
 _THROTTLE_SECONDS = 0.5
@@ -51,6 +60,13 @@ def neighbour(choices: Sequence[_Choice], current: _Choice, by: int, wrap: bool 
     if wrap:
         return choices[(index + by) % len(choices)]
     return choices[min(max(index + by, 0), len(choices) - 1)]
+
+
+def _rows_nearest_to(derivation: Derivation, rows: Sequence[Derivation]) -> list[Derivation]:
+    """The derivation itself if it is among ``rows``, and otherwise the rows that hold its first channel."""
+    if derivation in rows:
+        return [derivation]
+    return [row for row in rows if derivation.channel in (row.channel, row.reference)]
 
 
 @dataclass(eq=False)
@@ -84,8 +100,6 @@ class View:
     max_rows: int = 32
     """How many rows fit on the EEG page."""
     page_height_mm: float = 150.0
-    display: DisplaySettings = field(default_factory=DisplaySettings)
-    """The run's bed label and its own montages."""
     saved_montages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The rows of the montages that the user has made in the window, by name."""
     shows_ecg: bool = True
@@ -105,8 +119,10 @@ class View:
         self.seconds_untouched = 0.0
         """How long ago the user last moved the page or worked in it."""
         self._row_microvolts: float = _USUAL_ROW_MICROVOLTS
+        self.display = self.history.settings.display if self.history.settings else DisplaySettings()
+        """The run's bed label and its own montages."""
         self.ecg = EcgSamples(self.history)
-        self.ecg_microvolts = 1000
+        self.ecg_microvolts = 1000.0
         """How many microvolts of ECG are as high as a row."""
 
     def advance(self, seconds: float) -> None:
@@ -287,7 +303,7 @@ class View:
 
     @property
     def ecg_definition(self) -> TraceDefinition | None:
-        """How the ECG is computed, or None if it is not on the page. Of the page's filters it follows only the notch."""
+        """How the ECG is computed, or None if it is not on the page. It shares only the page's notch filter."""
         info = self.ecg.info if self.shows_ecg else None
         if info is None:
             return None
@@ -332,17 +348,19 @@ class View:
         derivation = self.derivation
         return self.channels[derivation.channel] if derivation else ""
 
+    @property
+    def marked_rows(self) -> list[Derivation]:
+        """The rows on the page that stand for what is shown in detail."""
+        derivation = self.derivation
+        return _rows_nearest_to(derivation, self.rows) if derivation else []
+
     def select_channel(self, name: str) -> None:
         """Show a channel, or a derivation such as ``F8-T4``, in detail, and turn to a page that has it."""
         derivation = derivation_named(name, self.channels)
         if derivation is None:
             return
         self.chosen_channel = name
-        index = derivation.channel
-        pages = [
-            page
-            for page, rows in enumerate(self.channel_pages)
-            if any(index in (row.channel, row.reference) for row in rows)
-        ]
+        nearest = _rows_nearest_to(derivation, [row for rows in self.channel_pages for row in rows])
+        pages = [page for page, rows in enumerate(self.channel_pages) if any(row in rows for row in nearest)]
         if pages and self.channel_page % len(self.channel_pages) not in pages:
             self.channel_page = pages[0]

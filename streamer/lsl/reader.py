@@ -247,4 +247,4 @@ class LslReader:
             self._put(Notice(self._end, name, True, message, priority))
         elif earlier and not message:
             del self._active_conditions[name]
-            self._put(Notice(self._end, name, False, cleared_message, priority))
+            self._put(Notice(self._end, name, False, cleared_message, earlier))

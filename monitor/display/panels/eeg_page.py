@@ -51,16 +51,17 @@ class _RowLabels(Panel):
 
     def state(self) -> object:
         view = self.view
-        return view.rows, view.page_layout, view.channel, view.history.faults_at(view.detail_time)
+        return view.rows, view.page_layout, view.derivation, view.history.faults_at(view.detail_time)
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         theme = view.theme
         pen.fill(box, theme.panel)
+        marked = view.marked_rows
         for row, row_box, faults in _row_boxes(view, box):
             height = min(row_box.height(), 24)
             line = QRectF(4, row_box.center().y() - height / 2, LABEL_WIDTH - 6, height)
-            if view.channels[row.channel] == view.channel:
+            if row in marked:
                 pen.fill(line, theme.grid, 3)
             colour = theme.of_side(row.side)
             size = 13 if row_box.height() >= 18 else 11
@@ -281,13 +282,13 @@ class EegPage(QWidget):
         self._view.max_rows = min(_MAX_ROWS, height // _MIN_ROW_HEIGHT)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        """Show the channel of the clicked row in detail, and drop the last measurement."""
+        """Show the clicked row in detail, and drop the last measurement."""
         self.cursor_layer.caliper = None
         caliper = self._caliper_at(event.position())
         self._pressed = (event.position(), caliper) if caliper and event.button() == Qt.MouseButton.LeftButton else None
         for row, row_box, _ in _row_boxes(self._view, QRectF(self.canvas.widget.geometry())):
             if row_box.top() <= event.position().y() < row_box.bottom():
-                self._view.select_channel(self._view.channels[row.channel])
+                self._view.select_channel(row.label)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         """Follow the pointer. Dragging measures the trace on which it began, and pauses a live page."""

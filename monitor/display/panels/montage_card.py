@@ -34,7 +34,7 @@ class MontageCard(Card):
         self.rows = QPlainTextEdit(", ".join(self._first_rows))
         self.rows.setTabChangesFocus(True)
         self.rows.setFixedHeight(110)
-        self.rows.setObjectName("form")
+        self.rows.setStyleSheet(f"QPlainTextEdit {{ background: {view.theme.raised}; border-radius: 4px; }}")
         advice = (
             "List the rows from top to bottom, with commas between them. A row is a channel, such as Cz, or a "
             f"difference, such as F7-T3. The channels are {list_names(view.channels, _MOST_CHANNELS_LISTED)}."

@@ -79,7 +79,7 @@ class ThresholdCard(Card):
     """A list of the rules and their parts, and beside it a form with the numbers of the chosen one."""
 
     def __init__(self, session: Session, thresholds: Thresholds) -> None:
-        super().__init__("Thresholds", 960)
+        super().__init__("Thresholds", 1060)
         self._session = session
         self._thresholds = thresholds
         self.fields: dict[str, _Field] = {}
@@ -122,6 +122,7 @@ class ThresholdCard(Card):
         grid = QGridLayout(form)
         grid.setContentsMargins(0, 0, 8, 0)
         grid.setVerticalSpacing(4)
+        grid.setHorizontalSpacing(12)
         grid.setColumnStretch(0, 1)
         grid.addWidget(plain_label(page.title, bold=True), 0, 0, 1, 5)
         for row, line in enumerate(page.lines, 1):

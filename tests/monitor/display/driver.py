@@ -123,6 +123,10 @@ class Driver:
         at *= widget.devicePixelRatioF()
         self._xdotool("mousemove", at.x(), at.y(), "click", 1)
 
+    def drag(self, widget, start, stop):
+        first, last = (widget.mapToGlobal(point.toPoint()) for point in (start, stop))
+        self._xdotool("mousemove", first.x(), first.y(), "mousedown", 1, "mousemove", last.x(), last.y(), "mouseup", 1)
+
     def click_text(self, panel, words):
         self.click(panel, next(box.center() for text, box, _ in self.written[panel] if words in text))
 

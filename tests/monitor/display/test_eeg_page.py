@@ -1,12 +1,17 @@
 """What the EEG page draws, read back from the screen."""
 
+import re
+import threading
+
 import numpy as np
 import pytest
 
+from entrowatch.monitor.viewmodel.rows import REFERENTIAL
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT
-from entrowatch.streamer.items import Marker
+from entrowatch.streamer.channels import describe_channels
+from entrowatch.streamer.items import Marker, StreamInfo
 from tests.monitor.display.driver import RATE, TEN_TWENTY, has_hue, recording_of, white_noise
-from tests.support import tone
+from tests.support import ArrayRecording, tone
 
 
 def spike(samples, time, channel, microvolts, rate=RATE):
@@ -26,6 +31,7 @@ def trace_pixels(driver, colour):
 
 
 def unfiltered(driver):
+    driver.view.choose_montage(REFERENTIAL)
     driver.view.set_filter("low_pass", None)
     driver.view.chosen_sensitivity = 30
     return driver
@@ -87,6 +93,7 @@ def test_gaps_bad_channels_and_markers_are_shown(reviewing):
     samples[:, TEN_TWENTY.index("O1")] = 0
     samples[12 * RATE : 13 * RATE] = np.nan
     driver = reviewing(recording_of(samples, markers=[Marker(17.5, "<b>eyes</b> closed")]))
+    driver.view.choose_montage(REFERENTIAL)
     driver.press("Right")
     traced = trace_pixels(driver, DARK.right).any(axis=0)
     start, stop, marker = (round(zero_line(driver, time, "O1")[0]) for time in (12, 13, 17.5))
@@ -105,3 +112,81 @@ def test_every_one_of_256_channels_is_on_a_page(reviewing):
         seen += [text for text in driver.texts(driver.window.eeg) if text in names]
         driver.press("Next")
     assert seen == names
+
+
+def with_ecg(seconds, beat_size):
+    """Noise, and an ECG between the EEG's columns that has a positive beat at each whole second."""
+    names = [*TEN_TWENTY[:3], "EKG", *TEN_TWENTY[3:]]
+    samples = white_noise(seconds, names)
+    samples[:, 3] = beat_size * np.cos(np.pi * np.arange(len(samples)) / RATE) ** 200
+    return ArrayRecording(StreamInfo("test", RATE, describe_channels(names, ["uV"] * len(names))), samples)
+
+
+@pytest.mark.parametrize("beat_size", [1500, 0.8])
+def test_the_ecg_is_under_the_traces_and_fits_its_row_whatever_its_unit(reviewing, beat_size):
+    driver = reviewing(with_ecg(10, beat_size))
+    driver.settle()
+    canvas, layout = driver.window.eeg.canvas.widget, driver.view.page_layout
+    assert driver.texts(driver.window.eeg).count("ECG") == 1
+    row_height = layout.spacing * canvas.height()
+    top = round(layout.ecg_zero_line * canvas.height() - 0.5 * row_height)
+    above_the_line = driver.pixels(canvas)[top - 1 : top + 1].min(axis=-1).max(axis=0) > 100
+    beats = 10 * np.flatnonzero(above_the_line) / canvas.width()
+    assert set(np.round(beats)) >= set(range(1, 10))
+    assert np.abs(beats - np.round(beats)).max() < 0.08
+
+    driver.click(driver.window.toolbar.buttons[0])
+    driver.choose("ECG under the traces")
+    assert "ECG" not in driver.texts(driver.window.eeg)
+
+
+def test_dragging_measures_a_trace_of_the_default_bipolar_montage(reviewing):
+    samples = 0.01 * white_noise(10)
+    samples[:, [TEN_TWENTY.index("F8")]] += tone(10, RATE, 4, 60)
+    samples[:, [TEN_TWENTY.index("T8")]] += tone(10, RATE, 4, 10)
+    driver = reviewing(recording_of(samples))
+    page = driver.window.eeg
+    row = [row.label for row in driver.view.rows].index("F8-T8")
+
+    def numbers():
+        (text,) = driver.texts(page.cursor_layer)
+        assert text.startswith("F8-T8")
+        return [float(number) for number in re.findall(r"[\d.]+(?= (?:s|Hz|µV))", text)]
+
+    driver.drag(page, page.point_of(3, row), page.point_of(6, row))
+    assert numbers() == pytest.approx([3, 4, 100], rel=0.02)
+    driver.drag(page, page.point_of(5.25, row), page.point_of(5, row))
+    assert numbers() == pytest.approx([0.25, 4, 100], rel=0.07)
+    driver.click(page, page.point_of(7.19, row))
+    assert driver.reads(page.cursor_layer, "0:00:07.")
+    assert driver.reads(page.cursor_layer, "−4") or driver.reads(page.cursor_layer, "−5")
+
+
+def test_an_own_montage_and_the_display_settings_are_there_at_the_next_start(reviewing):
+    from PySide6.QtCore import QTimer
+
+    driver = reviewing(recording_of(white_noise(30)))
+    driver.click(driver.window.toolbar.buttons[0])
+    driver.choose("Own montage…")
+    card = driver.window.card
+    card.rows.setPlainText("f8-t4, Cz, F8-X9")
+    driver.click(card.name)
+    driver.type("Mine")
+    assert "F8-X9" in card.problem.text()
+    card.rows.setPlainText("f8-t4, Cz")
+    driver.click(card.save_button)
+
+    def change_and_quit():
+        driver.press("t", "plus", "f")
+        driver.window.quit()
+
+    QTimer.singleShot(0, change_and_quit)
+    driver.window.run(threading.Event())
+
+    again = reviewing(recording_of(white_noise(30)))
+    QTimer.singleShot(0, again.window.quit)
+    again.window.run(threading.Event())
+    view = again.view
+    assert (view.theme, view.start, view.end, view.filters.notch) == (LIGHT, 0, 15, 50)
+    view.choose_montage("Mine")
+    assert [row.label for row in view.rows] == ["F8-T8", "Cz"]

@@ -175,3 +175,19 @@ def test_closing_ends_the_run_but_a_failure_to_draw_does_not(watching, monkeypat
     QTimer.singleShot(100, driver.window.close)
     driver.window.run(finished)
     assert finished.is_set()
+
+
+def test_quitting_asks_first_and_only_its_own_key_ends_the_run(watching):
+    from PySide6.QtCore import QTimer
+
+    driver, finished, ended = watching(with_episode(20, 0, 1)), threading.Event(), []
+
+    def try_to_quit():
+        for answer in ("Escape", "Return", "q"):
+            driver.press("ctrl+q", answer)
+            ended.append(finished.is_set())
+        finished.set()
+
+    QTimer.singleShot(0, try_to_quit)
+    driver.window.run(finished)
+    assert ended == [False, False, True]
