@@ -10,8 +10,18 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import Alert, Priority, is_over, needs_attention, readable_name, title_and_reason
+from entrowatch.monitor.alerts.alert import (
+    SEIZURE_RULE,
+    Alert,
+    Priority,
+    is_over,
+    needs_attention,
+    readable_name,
+    title_and_reason,
+)
+from entrowatch.monitor.alerts.baseline import EPOCH
 from entrowatch.monitor.alerts.readiness import Readiness
+from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
@@ -26,6 +36,7 @@ STALE_AFTER_SECONDS = 1.5
 LASTING_FAULTS = UNUSABLE & ~Artefact.POP
 """The faults for which somebody has to see to the electrode. A pop is over in a moment."""
 
+_FIRST_BASELINE_SECONDS = 2 * EPOCH
 _OUTAGE_TOLD_SECONDS = 600.0
 """The monitor's tile mentions an outage for this long after its end."""
 _RATE_TOLERANCE = 0.02
@@ -126,6 +137,28 @@ def assess_patient(history: History, status: SessionStatus) -> Assessment:
     began = history.clock.text(last.start)
     ago = duration_text(status.time - min(last.stop, status.time))
     return Assessment("good", "No alert", f"Last: {last.title.lower()} at {began}, ended {ago} ago")
+
+
+def limitation_between(history: History, start: float, stop: float) -> str:
+    """Why the seizure rule could not do its work between two run times, as far as a finished run shows it.
+
+    It is empty if nothing is known to have been wrong. A run does not store its baselines, so only their first
+    learning is recognised.
+    """
+    settings = history.settings
+    if settings is None:
+        return ""
+    rule = settings.rules.get(SEIZURE_RULE)
+    if rule is None or not rule.enabled:
+        return "The seizure rule was off"
+    is_relative = any(condition.baseline != "none" for _, condition in rule.walk())
+    if is_relative and not settings.baseline.levels and start < _FIRST_BASELINE_SECONDS:
+        return "The seizure rule was still learning the baseline"
+    if SCORE in rule.measures and SCORE in history.columns and history.mode == "live":
+        scores = history.trends.series(SCORE, start, stop, 200, history.channels).values
+        if 2 * np.isfinite(scores).sum() < scores.size:
+            return "The seizure rule was blind on much of this page"
+    return ""
 
 
 def assess_monitor(history: History, status: SessionStatus) -> Assessment:

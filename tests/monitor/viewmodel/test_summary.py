@@ -11,9 +11,10 @@ from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.review import review_recording
 from entrowatch.streamer.items import Command, Notice
-from tests.monitor.alerts.signals import RATE, TEN_TWENTY, chunk, defaults, with_rhythm
-from tests.support import pink_noise
+from tests.monitor.alerts.signals import RATE, TEN_TWENTY, chunk, defaults, only, with_rhythm
+from tests.support import ArrayRecording, pink_noise, stream_info
 
 
 class Bed:
@@ -128,3 +129,17 @@ def test_the_status_line_counts_the_limits_that_are_not_at_their_defaults():
     )
     assert "Limits" not in bed.push(Command(1, "set", {"key": key, "value": 1.9})).fields
     assert Bed({key: 2.5, "rules.seizure.sensitivity": "low"}).fields["Limits"].value == "2 changed"
+
+
+def test_a_review_knows_the_pages_on_which_the_seizure_rule_could_not_work():
+    signal = pink_noise(60, RATE, 2)
+    signal[40 * RATE : 50 * RATE] = np.nan
+
+    def limitations(settings):
+        review = review_recording(ArrayRecording(stream_info(RATE, 2), signal), settings)
+        review.load(200)
+        return [summary.limitation_between(review.history, start, start + 10) for start in (10, 25, 40)]
+
+    learning, fine, blind = limitations(defaults())
+    assert ("learning" in learning, fine, "blind" in blind) == (True, "", True)
+    assert set(limitations(only())) == {"The seizure rule was off"}
