@@ -1,0 +1,84 @@
+"""The trends and the details of a seizure, in a real window."""
+
+import itertools
+
+import numpy as np
+from PySide6.QtCore import QPointF
+
+from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel.theme import DARK
+from tests.monitor.display.driver import has_hue, with_episode
+from tests.support import patient
+
+
+def pixels_of(driver, kind, start, stop):
+    """(rows, columns, 3) of the first strip of a kind, between two times."""
+    axes = axes_of(driver, kind)
+    rows = slice(round(axes.box.top()), round(axes.box.bottom()))
+    return driver.pixels(driver.window.trends)[rows, round(axes.x(start)) : round(axes.x(stop))]
+
+
+def axes_of(driver, kind):
+    return next(axes for strip, axes in driver.window.trends.strip_axes if strip.kind == kind)
+
+
+def test_a_seizure_glows_on_its_side_and_its_details_agree_with_the_alert(reviewing):
+    driver = reviewing(patient("focal", duration=100), settings=load_settings())
+    window = driver.window
+    alert = driver.view.history.events.latest("physiological").alert
+    assert alert.values["side"] == "left"
+
+    def glow(start, stop):
+        pixels = pixels_of(driver, "score", start, stop)
+        return [half.mean() for half in np.array_split(pixels[..., 0] - pixels[..., 2] > 100, 2)]
+
+    assert glow(12, alert.values["onset"] - 5) == [0, 0]
+    left, right = glow(alert.time, alert.time + 5)
+    assert left > 0.5 > right
+
+    score = axes_of(driver, "score")
+    driver.click(window.trends, QPointF(score.x(alert.time), score.box.center().y()))
+    assert alert.values["strongest"] in driver.texts(window.detail)
+    driver.press("Home", "k")
+    texts = driver.texts(window.detail)
+    clock_text = driver.view.history.clock.text(alert.time)
+    expected = {alert.values["strongest"], f"At the alert, {clock_text}", f"{alert.values['score']:.2f}", "threshold"}
+    assert expected <= set(texts)
+    driver.click_text(window.detail, "Leader entropy")
+    assert not driver.reads(window.detail, "limit")
+
+
+def test_the_clinical_set_and_the_change_from_baseline_are_in_the_menus(reviewing):
+    driver = reviewing(with_episode(100, 50, 70))
+    pane = driver.window.trends
+    driver.click_text(pane, "Entropy")
+    driver.choose("Change from baseline")
+    assert driver.reads(pane, "Δ Entropy")
+    left, right = np.array_split(has_hue(pixels_of(driver, "map", 56, 68), DARK.good), 2)
+    assert right.mean() > 0.9 > 0.2 > left.mean()
+
+    driver.click_text(pane, "Trends")
+    driver.choose("Clinical set")
+    for title in ("Seizure score", "Spectrogram", "aEEG", "Rhythmicity", "Asymmetry", "Suppression"):
+        assert driver.reads(pane, title)
+    assert not driver.reads(pane, "Entropy")
+    for (one, box, _), (other, place, _) in itertools.combinations(driver.written[pane], 2):
+        assert not box.intersects(place), (one, other)
+
+    def tooltip(kind, fraction_up=0.5):
+        axes = axes_of(driver, kind)
+        return pane.tooltip_at(QPointF(axes.x(61), axes.y(fraction_up)))
+
+    assert tooltip("asymmetry", 8.5 / 40) == "0:01:01: Asymmetry at 4.5 Hz: 100 % to the right"
+    assert tooltip("suppression") == "0:01:01: Suppression ratio: left 0.00 %, right 0.00 %"
+    for kind in ("score", "spectrogram", "aeeg", "rhythmicity"):
+        assert ", right " in tooltip(kind)
+
+
+def test_a_live_run_has_the_clinical_trends_from_its_start(watching):
+    driver = watching(with_episode(20, 5, 15), speed=8)
+    driver.until(lambda: driver.view.history.clinical.newest > 14)
+    driver.view.trend_choice.toggle("rhythmicity")
+    driver.until(lambda: driver.reads(driver.window.trends, "Rhythmicity"))
+    series = driver.view.history.clinical.rhythmicity("right", 0, 20, 500)
+    assert np.nanmax(series.values[:, 8]) > 0.9
