@@ -135,10 +135,8 @@ class Epocher:
         if np.isnan(peak_to_peak).all():
             return Epoch(*marker, "missing")
         samples[:, np.isnan(peak_to_peak)] = np.nan
-        baseline = self._settings.baseline
-        if baseline:
-            interval = (-math.inf, 0.0) if baseline is True else baseline
-            samples -= samples[grid.within(interval)].mean(axis=0)
+        if baseline := self._settings.baseline_interval:
+            samples -= samples[grid.within(baseline)].mean(axis=0)
         too_large = peak_to_peak > (self._settings.reject or math.inf)
         too_flat = peak_to_peak < self._settings.flat
         rejected_by = tuple(grid.channels[index] for index in np.flatnonzero(too_large | too_flat))

@@ -34,18 +34,23 @@ def add_recording(study: Study, name: str, recording: Recording, duration: float
 
 
 def study_files(
-    study: Study, paths: Sequence[Path], out: Path, duration: float, progress: Callable[[float], None]
+    study: Study,
+    paths: Sequence[Path],
+    out: Path,
+    duration: float,
+    progress: Callable[[float], None],
+    fif: bool = False,
 ) -> tuple[Results, list[str]]:
     """Analyse the first ``duration`` seconds of each file, save the study in ``out``, and return results and warnings.
 
     ``progress`` is called with the number of files that are done, which has a fractional part. Bad input leaves
-    nothing behind, so that the next try can use the same folder.
+    nothing behind, so that the next try can use the same folder. ``fif`` is as for ``StudyFolder``.
     """
     paths_by_name = _name_recordings(paths)
     warnings: list[str] = []
     new_folders = [folder for folder in (out, *out.parents) if not folder.exists()]
     create_run_folder(out)
-    folder = StudyFolder(out, study)
+    folder = StudyFolder(out, study, fif)
     try:
         for files_done, (name, path) in enumerate(paths_by_name.items()):
             recording = open_recording(path, study.input_settings.rate)

@@ -8,9 +8,11 @@ from typing import IO, Any
 
 import numpy as np
 
+from entrowatch._failures import log_failure
 from entrowatch.monitor.erp import tables
 from entrowatch.monitor.erp.comparisons import CORRECTIONS, FAMILY
 from entrowatch.monitor.erp.epochs import Trial
+from entrowatch.monitor.erp.fif import FifWriter
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.study import Study
 from entrowatch.monitor.erp.summary import processing
@@ -31,9 +33,13 @@ _TABLES = {
 
 
 class StudyFolder:
-    """Writes into an existing folder, never over a file. ``erp.json`` comes last, so it marks a complete result."""
+    """Writes into an existing folder, never over a file. ``erp.json`` comes last, so it marks a complete result.
 
-    def __init__(self, path: Path, study: Study) -> None:
+    With ``fif``, it also writes the averages and the epochs for MNE. End with ``save``, ``discard`` or ``close``.
+    """
+
+    def __init__(self, path: Path, study: Study, fif: bool = False) -> None:
+        self._fif = FifWriter(path) if fif else None
         self.path = path
         self._study = study
         self._has_trials = False
@@ -46,14 +52,26 @@ class StudyFolder:
                 self._has_trials = True
                 file.write(tables.csv_line(tables.trials_header(self._study.settings)))
             file.writelines(tables.trial_lines(trial, self._study.grid, self._study.settings) for trial in trials)
+        if self._fif:
+            for trial in trials:
+                self._fif.add(trial)
+
+    def close(self) -> None:
+        """Release the sweeps that were kept for FIF."""
+        if self._fif:
+            self._fif.close()
 
     def discard(self) -> None:
         """Delete what ``add`` wrote."""
+        self.close()
         if self._has_trials:
             (self.path / "trials.csv").unlink(missing_ok=True)
 
-    def save(self, results: Results, sources: Mapping[str, Mapping[str, Any]], warnings: Sequence[str]) -> None:
-        """Write all other files. ``sources`` gives the file or the stream of each recording, for ``erp.json``."""
+    def save(self, results: Results, sources: Mapping[str, Mapping[str, Any]], warnings: list[str]) -> None:
+        """Write all other files. ``sources`` gives the file or the stream of each recording, for ``erp.json``.
+
+        If the FIF files cannot be written, that is appended to ``warnings``, and the rest is saved all the same.
+        """
         from entrowatch.monitor.erp.figures import draw_figures
 
         for name, rows_of in _TABLES.items():
@@ -65,8 +83,20 @@ class StudyFolder:
         for name, png in draw_figures(results).items():
             with open_private(self.path / name) as file:
                 file.write(png)
+        warnings += self._save_fif(results)
         with self._open_text("erp.json") as file:
             file.write(json.dumps(self._description(results, sources, warnings), indent=2) + "\n")
+
+    def _save_fif(self, results: Results) -> list[str]:
+        try:
+            if self._fif:
+                self._fif.save(results)
+        except Exception as error:
+            log_failure("Writing FIF failed", error)
+            return [f"The FIF files are missing or incomplete: {error}"]
+        finally:
+            self.close()
+        return []
 
     def _open_text(self, name: str, mode: str = "x") -> IO[Any]:
         return open_private(self.path / name, mode, encoding="utf-8", errors="replace", newline="")

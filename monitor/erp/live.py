@@ -15,6 +15,7 @@ from entrowatch.monitor.erp import summary
 from entrowatch.monitor.erp.analysis import Average
 from entrowatch.monitor.erp.epochs import Grid, Trial
 from entrowatch.monitor.erp.folder import StudyFolder
+from entrowatch.monitor.erp.marker_watch import MarkerWatch
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.erp.study import Study
@@ -36,19 +37,23 @@ _DRAIN_TIMEOUT_SECONDS = 30.0
 """How long the end of a run waits for the remaining trials to be measured, and again for them to be saved."""
 _MAX_UNSAVED_TRIALS = 1000
 _MAX_UNREAD_LINES = 1000
-_ALERTS_THAT_AFFECT_RESULTS = ("markers_", "averaging_", "wrong_rate")
+_ALERTS_THAT_AFFECT_RESULTS = ("markers_approximate", "markers_dropped", "markers_lost", "averaging_", "wrong_rate")
 """An alert whose name begins with one of these is repeated among the study's warnings."""
 
 
 class LiveStudy:
-    """Feeds a study from a session. Create it before the session starts, and ``finish`` and ``save`` it afterwards."""
+    """Feeds a study from a session. Create it before the session starts, and ``finish`` and ``save`` it afterwards.
 
-    def __init__(self, study: Study, session: Session, stream: str | None, out: Path) -> None:
+    The results go into the folder ``out``, with ``fif`` also as FIF.
+    """
+
+    def __init__(self, study: Study, session: Session, stream: str | None, out: Path, fif: bool = False) -> None:
         self.study = study
         self.session = session
         self.out = out
         self.unread_lines: deque[str] = deque(maxlen=_MAX_UNREAD_LINES)
         """A line of text for each trial and alert. A view removes those that it has shown."""
+        self.marker_watch = MarkerWatch(session)
         self._stream = stream
         self._info: StreamInfo | None = None
         self._warnings: dict[str, str] = {}
@@ -57,7 +62,7 @@ class LiveStudy:
         if stream:
             name_without_host = stream.partition("@")[0]
             self._outlet = TrialOutlet(name_without_host or stream)
-        self._folder = StudyFolder(out, study)
+        self._folder = StudyFolder(out, study, fif)
         self._saver = Consumer("trials", self._folder.add, _MAX_UNSAVED_TRIALS, _DRAIN_TIMEOUT_SECONDS)
         self._saver.start()
         _warm_up_jit(study.settings)
@@ -80,13 +85,16 @@ class LiveStudy:
     def save(self) -> tuple[Results, list[str]]:
         """Write the study's files, and return its results and warnings. Raises ``InputError`` without any trial."""
         results = Results.of(self.study)
+        missed = self.session.marker_streams.describe_missed()
         if results is None or not results.averaged:
-            raise InputError(f"{summary.why_no_trials(self.study)}. The samples are saved in {self.out}")
-        warnings = [*self._warnings.values(), *summary.warnings(self.study, results)]
+            sentences = (summary.why_no_trials(self.study), missed, f"The samples are saved in {self.out}")
+            raise InputError(". ".join(filter(None, sentences)))
+        warnings = [*filter(None, [missed]), *self._warnings.values(), *summary.warnings(self.study, results)]
         self._folder.save(results, {RUN_RECORDING: {"stream": self._stream}}, warnings)
         return results, warnings
 
     def _consume(self, update: Update) -> None:
+        self.marker_watch.update(update.item, self.study.trials > 0)
         for alert in update.alerts:
             self._report_alert(alert)
         if isinstance(update.item, Chunk) and update.eeg is not None and update.eeg.info is not self._info:

@@ -1,5 +1,6 @@
 """The settings in the ``[erp]`` table."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, TypeAlias
 
@@ -100,6 +101,11 @@ class ErpSettings:
         """The distinct intervals that are tested, with ``before`` first."""
         after = self.after or ()
         return tuple(dict.fromkeys((self.before, *after) if self.before else after))
+
+    @property
+    def baseline_interval(self) -> Interval | None:
+        """The interval whose mean is subtracted, if any. It begins at minus infinity if it is the epoch's start."""
+        return (-math.inf, 0.0) if self.baseline is True else self.baseline or None
 
     @property
     def filter_corners(self) -> tuple[float, float, float]:

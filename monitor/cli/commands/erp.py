@@ -42,6 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--reject", type=float, metavar="UV", help="leave out trials with more microvolts than this from peak to peak"
     )
+    parser.add_argument("--fif", action="store_true", help="also save the averages and the epochs as FIF, for MNE")
     options.add_live(parser)
 
 
@@ -49,11 +50,14 @@ def run(arguments: argparse.Namespace) -> int:
     """Average the trials, save the results and print a summary."""
     from entrowatch.monitor.cli.erp_settings import erp_settings_from
     from entrowatch.monitor.display.erp_terminal import terminal_safe
+    from entrowatch.monitor.erp.fif import require_mne
     from entrowatch.monitor.erp.study import Study
     from entrowatch.monitor.erp.summary import report
 
     if arguments.files and (arguments.stream or arguments.markers):
         raise InputError("give either files or --stream and --markers; to choose a file's markers, use --condition")
+    if arguments.fif:
+        require_mne()
     erp_settings, settings = erp_settings_from(arguments)
     study = Study(erp_settings, settings.input)
     out = arguments.out or options.dated_folder("-erp")
@@ -77,7 +81,12 @@ def _from_files(arguments: argparse.Namespace, study: "Study", out: Path) -> _Re
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
         task = progress.add_task("Averaging", total=len(arguments.files))
         return study_files(
-            study, arguments.files, out, arguments.duration, lambda done: progress.update(task, completed=done)
+            study,
+            arguments.files,
+            out,
+            arguments.duration,
+            lambda done: progress.update(task, completed=done),
+            arguments.fif,
         )
 
 
@@ -98,7 +107,7 @@ def _from_stream(
 
     def attach_view() -> Callable[[], None]:
         nonlocal live_study
-        live_study = LiveStudy(study, run.session, arguments.stream, out)
+        live_study = LiveStudy(study, run.session, arguments.stream, out, arguments.fif)
         return open_erp_view(live_study, arguments.headless)
 
     def save_results() -> None:
