@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.text import Text
 
 from entrowatch.monitor.display.terminal import sparkline
-from entrowatch.monitor.erp import summary
+from entrowatch.monitor.erp import marker_watch, summary
 from entrowatch.monitor.erp.live import LiveStudy
 from entrowatch.monitor.erp.panels import average_panel, colours
 from entrowatch.monitor.erp.results import Results
@@ -56,7 +56,10 @@ class ErpTerminal:
         if results:
             self._described_trials = study.trials
             self._averages = self._describe(results)
-        alerts = [self._text(alert.message or alert.rule, "bold yellow") for alert in status.active_alerts[:3]]
+        others = [alert for alert in status.active_alerts if alert.rule != marker_watch.RULE]
+        alerts = [self._text(alert.message or alert.rule, "bold yellow") for alert in others[:3]]
+        if problem := self._live.marker_watch.problem:
+            alerts.insert(0, self._text(f" {problem} ", "bold white on red"))
         return Group(Text(), *self._averages, *alerts, self._text(summary.progress(study, status), "dim"))
 
     def _print_trials(self, print_line: Callable[[Text], None], refresh: Callable[[], None]) -> None:

@@ -5,9 +5,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent, QColor, QPalette
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QListWidget, QSizePolicy, QVBoxLayout, QWidget
 
+from entrowatch.monitor.display.erp_markers import MarkerBanner
 from entrowatch.monitor.display.erp_plots import ErpPlots
 from entrowatch.monitor.display.frame_loop import run_frames
-from entrowatch.monitor.erp import summary
+from entrowatch.monitor.erp import marker_watch, summary
 from entrowatch.monitor.erp.live import LiveStudy
 from entrowatch.monitor.erp.panels import channel_panels, colours
 from entrowatch.monitor.erp.results import Results
@@ -19,6 +20,7 @@ _REST_FACTOR = 4
 """After a frame, the window rests at least this many times as long as the frame took."""
 _NEWEST_SWEEPS = 200
 _LEGEND_ENTRIES = 7
+_IN_MARKER_BANNER = (marker_watch.RULE, "markers_unrecorded")
 _SEPARATOR = "  ·  "
 
 
@@ -36,6 +38,7 @@ class ErpWindow(QWidget):
         self.plots = ErpPlots(live.study.settings, DARK)
         self.channels = QListWidget()
         self.headline = _label()
+        self.markers = MarkerBanner(live)
         self.alert = _label()
         self.tests = _label()
         self.advice = _label()
@@ -62,11 +65,12 @@ class ErpWindow(QWidget):
         self.status.setText(
             printable(summary.progress(study, status) + _SEPARATOR + summary.processing(study.settings))
         )
-        self.alert.setVisible(bool(status.active_alerts))
-        if status.active_alerts:
-            messages = [alert.message or alert.rule for alert in status.active_alerts[:3]]
-            self.alert.setText(printable(_SEPARATOR.join(messages)))
-            background, text = PRIORITY_COLOURS[status.active_alerts[0].priority]
+        self.markers.refresh()
+        alerts = [alert for alert in status.active_alerts if alert.rule not in _IN_MARKER_BANNER]
+        self.alert.setVisible(bool(alerts))
+        if alerts:
+            self.alert.setText(printable(_SEPARATOR.join(alert.message or alert.rule for alert in alerts[:3])))
+            background, text = PRIORITY_COLOURS[alerts[0].priority]
             _restyle(self.alert, f"background: {background}; color: {text}; padding: 5px 10px; border-radius: 4px")
         if study.trials != self._shown_trials and study.grid is not None:
             self._shown_trials = study.trials
@@ -146,6 +150,7 @@ class ErpWindow(QWidget):
         middle.addWidget(self.channels)
         middle.addWidget(self.plots, 1)
         page = QVBoxLayout(self)
+        page.addWidget(self.markers)
         page.addWidget(self.alert)
         page.addWidget(self.headline)
         page.addLayout(legend)

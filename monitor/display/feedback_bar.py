@@ -2,80 +2,88 @@
 
 import math
 
-from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QCloseEvent, QColor, QKeyEvent, QPainter, QPaintEvent, QPen
+from PySide6.QtCore import QRectF, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QColor, QKeyEvent, QKeySequence, QPainter, QPaintEvent, QPen, QScreen
 from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.display.frame_loop import run_frames
-from entrowatch.monitor.engine.feedback_pauses import RULE
-from entrowatch.monitor.feedback.scorer import Feedback
+from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.live.outputs.reading_queue import ReadingQueue
 from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.viewmodel.feedback import RECALIBRATE_KEY, score_range
 from entrowatch.monitor.viewmodel.theme import DARK
 
-_FRAME_SECONDS = 0.025
-_Z_RANGE = 3.0
-"""The bar spans z-scores from minus this to plus this."""
-_TEXT_BY_STATE = {
-    "calibrating": "Calibrating. Sit still and relax.",
-    "running": "",
-    "artefact": "Paused: muscle, movement or a poor contact",
-    "stale": "No signal",
-}
+_FRAME_MILLISECONDS = 25
+_END_CHECK_SECONDS = 0.1
 
 
 def bar_height(score: float, settings: FeedbackSettings) -> float:
     """The fraction of the bar that a score fills. Up is always towards the reward."""
-    fraction = score / 100 if settings.scale == "percentile" else 0.5 + score / (2 * _Z_RANGE)
+    low, high = score_range(settings)
+    fraction = (score - low) / (high - low)
     if settings.reward != "above":
         fraction = 1 - fraction
     return min(max(fraction, 0.0), 1.0)
 
 
-class FeedbackBar(QWidget):
-    """A full-screen bar, which looks the same under sham feedback. Escape ends the run."""
+def caption_of(feedback: Feedback | None) -> str:
+    """The few words under an empty bar. Causes and remedies are for the experimenter."""
+    if feedback is None or feedback.state == "stale":
+        return "Please wait"
+    if feedback.state == "running":
+        return ""
+    return "Sit still and relax" if feedback.state == "calibrating" or feedback.progress < 1 else "Paused"
 
-    def __init__(self, session: Session) -> None:
+
+class FeedbackBar(QWidget):
+    """A bar that fills ``screen``, and looks the same under sham feedback. Escape ends the run."""
+
+    def __init__(self, session: Session, screen: QScreen | None = None) -> None:
         super().__init__()
         self._session = session
         self._readings = ReadingQueue(session)
         self._feedback: Feedback | None = None
-        self._advice = ""
+        self._timer = QTimer(self, interval=_FRAME_MILLISECONDS)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self.frame)
         self.setWindowTitle("entrowatch feedback")
         self.setCursor(Qt.CursorShape.BlankCursor)
+        if screen is not None:
+            self.setScreen(screen)
 
     def run(self) -> None:
-        """Show the bar until the session is finished."""
+        """Show the bar by itself until the session is finished."""
         self.fill_screen()
-        run_frames(self.frame, lambda seconds: max(_FRAME_SECONDS - seconds, 0), self._session.finished)
+        run_frames(lambda: None, lambda seconds: _END_CHECK_SECONDS, self._session.finished)
         self.hide()
 
     def fill_screen(self) -> None:
-        """Show the window over the whole screen, with or without a window manager."""
+        """Show the bar over its whole screen, with or without a window manager. Any event loop then keeps it moving."""
         self.setGeometry(self.screen().geometry())
         self.showFullScreen()
+        self._timer.start()
 
     def frame(self) -> None:
-        """Have the bar painted again if the feedback or the advice has changed."""
+        """Have the bar painted again if the feedback has changed."""
         feedback = self._readings.latest.feedback if self._readings.latest else None
-        advice = next((alert.message for alert in self._session.status.active_alerts if alert.rule == RULE), "")
-        if feedback != self._feedback or advice != self._advice:
+        if feedback != self._feedback:
             self._feedback = feedback
-            self._advice = advice
             self.update()
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        """Close on Escape."""
+        """Close on Escape, and recalibrate on the same key as the monitor's window."""
         if event.key() == Qt.Key.Key_Escape:
             self.close()
+        elif QKeySequence(event.keyCombination()) == QKeySequence(RECALIBRATE_KEY) and not event.isAutoRepeat():
+            self._session.command(RECALIBRATE)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         """End the run."""
         self._session.finished.set()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        """Paint the bar, the line at which the reward begins, and the texts."""
+        """Paint the bar, the line at which the reward begins, and the caption."""
         settings = self._session.settings.feedback
         feedback = self._feedback
         width = self.width()
@@ -90,16 +98,7 @@ class FeedbackBar(QWidget):
             goal = round(box.bottom() - bar_height(settings.limit, settings) * box.height())
             painter.setPen(QPen(QColor(DARK.text), max(2, height // 270)))
             painter.drawLine(round(0.39 * width), goal, round(0.61 * width), goal)
-            state_text = _TEXT_BY_STATE[feedback.state] if feedback else "Waiting for the stream"
-            self._write(painter, state_text, 0.85, 0.04, DARK.text)
-            self._write(painter, self._advice, 0.01, 0.022, DARK.muted)
-            self._write(painter, "Esc ends the run · research software, not a medical device", 0.95, 0.016, DARK.muted)
-
-    def _write(self, painter: QPainter, text: str, top: float, size: float, colour: str) -> None:
-        """Write centred text. ``top`` and ``size`` are fractions of the window's height."""
-        font = painter.font()
-        font.setPixelSize(max(11, round(size * self.height())))
-        painter.setFont(font)
-        painter.setPen(colour)
-        flags = Qt.AlignmentFlag.AlignHCenter | Qt.TextFlag.TextWordWrap
-        painter.drawText(QRectF(0, top * self.height(), self.width(), self.height()), flags, text)
+            font = painter.font()
+            font.setPixelSize(max(11, round(0.04 * height)))
+            painter.setFont(font)
+            painter.drawText(QRectF(0, 0.85 * height, width, height), Qt.AlignmentFlag.AlignHCenter, caption_of(feedback))

@@ -11,11 +11,10 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.erp import summary
+from entrowatch.monitor.erp import marker_watch, summary
 from entrowatch.monitor.erp.analysis import Average
 from entrowatch.monitor.erp.epochs import Grid, Trial
 from entrowatch.monitor.erp.folder import StudyFolder
-from entrowatch.monitor.erp.marker_watch import MarkerWatch
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.erp.study import Study
@@ -35,6 +34,7 @@ _OUTLET_DRAIN_SECONDS = 0.3
 """Closing an outlet discards whatever has not been sent yet."""
 _DRAIN_TIMEOUT_SECONDS = 30.0
 """How long the end of a run waits for the remaining trials to be measured, and again for them to be saved."""
+_RULED_LINE = "!" * 79
 _MAX_UNSAVED_TRIALS = 1000
 _MAX_UNREAD_LINES = 1000
 _ALERTS_THAT_AFFECT_RESULTS = ("markers_approximate", "markers_dropped", "markers_lost", "averaging_", "wrong_rate")
@@ -53,7 +53,7 @@ class LiveStudy:
         self.out = out
         self.unread_lines: deque[str] = deque(maxlen=_MAX_UNREAD_LINES)
         """A line of text for each trial and alert. A view removes those that it has shown."""
-        self.marker_watch = MarkerWatch(session)
+        self.marker_watch = marker_watch.MarkerWatch(session)
         self._stream = stream
         self._info: StreamInfo | None = None
         self._warnings: dict[str, str] = {}
@@ -136,7 +136,9 @@ class LiveStudy:
         self.unread_lines.append(f"{epoch.time:9.1f} s  trial {trial.number}, {epoch.condition}: {outcome}")
 
     def _report_alert(self, alert: Alert) -> None:
-        self.unread_lines.append(f"{alert.time:9.1f} s  {alert.rule} {alert.state}: {alert.message}")
+        line = f"{alert.time:9.1f} s  {alert.rule} {alert.state}: {alert.message}"
+        is_urgent = alert.rule == marker_watch.RULE and alert.state == "raised"
+        self.unread_lines.extend((_RULED_LINE, line, _RULED_LINE) if is_urgent else (line,))
         if alert.state == "raised" and alert.rule.startswith(_ALERTS_THAT_AFFECT_RESULTS):
             self._warnings[alert.rule] = alert.message
 
