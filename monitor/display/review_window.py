@@ -11,7 +11,14 @@ from entrowatch.monitor.display.window import Window
 from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.review import Review
-from entrowatch.monitor.viewmodel.summary import Assessment, Level, StatusField, join_nonempty, unit_field
+from entrowatch.monitor.viewmodel.summary import (
+    Assessment,
+    Level,
+    StatusField,
+    join_nonempty,
+    limitation_between,
+    unit_field,
+)
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.text import list_names
 
@@ -25,7 +32,7 @@ class ReviewWindow(Window):
         self._review = review
         super().__init__(View(review.history), review.folder, ("This page", "Review, not live"), [])
         self.view.pause_at(0)
-        self.setWindowTitle(f"{review.name} – entrowatch review")
+        self.setWindowTitle(join_nonempty(" – ", self.view.display.bed or "", review.name, "entrowatch review"))
         previous_button = Button("Previous event (J)", partial(self.step_event, -1))
         next_button = Button("Next event (K)", partial(self.step_event, 1))
         self.add_buttons([previous_button, next_button], [])
@@ -50,7 +57,8 @@ class ReviewWindow(Window):
             return Assessment("unknown", "Not evaluated", f"{page} · {self._review.problem or 'still being read'}")
         series = history.trends.series(view.focus_measure, view.start, view.end, 200, view.channels)
         if np.isfinite(series.values).any():
-            return Assessment("good", "No alert", page)
+            limitation = limitation_between(history, view.start, view.end)
+            return Assessment("unknown" if limitation else "good", "No alert", page, reason=limitation)
         return Assessment("unknown", "Not evaluated", page)
 
     def assess_monitor(self) -> Assessment:
