@@ -13,6 +13,7 @@ import numpy as np
 from entrowatch.monitor.settings.user_state import FOLDER_VARIABLE
 from entrowatch.simulators.patient import SyntheticPatient
 from entrowatch.simulators.scenario import TEN_TWENTY, load_scenario
+from entrowatch.streamer.caps import CAPS
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.files.recording import GaplessRecording
 from entrowatch.streamer.items import StreamInfo
@@ -40,7 +41,8 @@ def confine_lsl():
 class LoopedRecording(GaplessRecording):
     """A recording of ``duration`` seconds at ``rate`` Hz that repeats the first ``period`` seconds of a scenario.
 
-    Channels beyond the scenario's 19 are copies of those, delayed by whole seconds.
+    Channels beyond the scenario's 19 are copies of those, delayed by whole seconds. They take the other names of a cap
+    of 64 electrodes as far as those reach, so that the work that depends on positions is done too.
     """
 
     def __init__(self, duration, rate=256, channels=19, scenario="background", period=120):
@@ -48,8 +50,8 @@ class LoopedRecording(GaplessRecording):
         one_period = patient.read(0, period * rate).astype(np.float32)
         copies = [np.roll(one_period, delay * rate, axis=0) for delay in range(channels // len(TEN_TWENTY) + 1)]
         self._samples = np.ascontiguousarray(np.hstack(copies)[:, :channels])
-        extra_names = [f"E{number}" for number in range(len(TEN_TWENTY) + 1, channels + 1)]
-        names = [*TEN_TWENTY, *extra_names][:channels]
+        cap = dict.fromkeys([*TEN_TWENTY, *CAPS["biosemi64"].values()])
+        names = [*cap, *(f"E{number}" for number in range(len(cap) + 1, channels + 1))][:channels]
         self.info = StreamInfo("benchmark", rate, tuple(map(Channel, names)))
         self.duration = duration
 
@@ -59,7 +61,7 @@ class LoopedRecording(GaplessRecording):
 
 
 def seconds_per_call(*functions, turns=15, seconds=0.1):
-    """The median seconds that one call of each function takes.
+    """The median seconds of processor time that one call of each function takes.
 
     The functions take turns of at least ``seconds`` each, so that a busy machine slows them all alike.
     An extra first turn warms them up and is not counted.
@@ -68,13 +70,12 @@ def seconds_per_call(*functions, turns=15, seconds=0.1):
     for turn in range(turns + 1):
         for index, function in enumerate(functions):
             calls = 0
-            elapsed = 0.0
-            start = time.perf_counter()
-            while calls == 0 or elapsed < seconds:
+            start = time.process_time()
+            end_of_turn = time.perf_counter() + seconds
+            while calls == 0 or time.perf_counter() < end_of_turn:
                 function()
                 calls += 1
-                elapsed = time.perf_counter() - start
-            times[turn, index] = elapsed / calls
+            times[turn, index] = (time.process_time() - start) / calls
     return np.median(times[1:], axis=0)
 
 

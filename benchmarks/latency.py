@@ -96,10 +96,10 @@ def compare(figures, preset, folder):
     for _ in range(TURNS):
         watch_delays.extend(delays(recording, watch))
         relay_delays.extend(delays(recording, relay))
-    for label, percentile, allowed in (("median", 50, 5), ("99th percentile", 99, 15)):
+    for label, percentile, allowed in (("median", 50, 2), ("99th percentile", 99, 15)):
         ours = np.percentile(watch_delays, percentile)
         bare = np.percentile(relay_delays, percentile)
-        text = f"{preset}, {label} of {len(watch_delays)} steps: {ours:.1f} ms against {bare:.1f} ms"
+        text = f"{preset}, {label} of {len(watch_delays)} steps: {ours:.2f} ms against {bare:.2f} ms"
         figures.add(text, f"at most {allowed} ms more", ours - bare <= allowed)
 
 

@@ -1,12 +1,18 @@
-"""Times one live step of the energy and leader measures, against transforming the last 10 s anew with PyWavelets."""
+"""Times one live step, against transforming the last 10 s anew with PyWavelets.
+
+The baseline computes only the headline measures: entropy, complexity and the leaders. It is compared with those alone,
+and with the whole default step, which adds the artefacts, the bipolar montage, the seizure score and every rule.
+"""
 
 import sys
 import warnings
+from itertools import cycle
 
 import numpy as np
 import pywt
 
 from benchmarks.common import LoopedRecording, TargetReport, seconds_per_call
+from entrowatch import Engine
 from entrowatch.monitor.engine.playback import reuse_freed_memory
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.live import energy, leaders
@@ -16,6 +22,8 @@ from entrowatch.monitor.measures.pipeline import Pipeline
 BASELINE_SECONDS = 10
 ENERGY_LEVELS = 4
 LEADER_LEVELS = 6
+SETTLING_SECONDS = 900
+"""The engine has run this long before it is timed, so that all its baselines are full."""
 
 
 def shannon_entropy(p):
@@ -59,28 +67,40 @@ def measure_with_pywavelets(signal, rate):
     return fractions, entropy_and_complexity(energies), entropy_and_complexity(leader_values**2), holder
 
 
-def compare(figures, channels, rate, target):
-    """Time both on one kind of stream, and report whether ours is at least ``target`` times as fast."""
+def compare(figures, channels, rate, headline_target, whole_target):
+    """Time all three on one kind of stream, and report whether ours are faster by at least the targets."""
     recording = LoopedRecording(BASELINE_SECONDS, rate, channels, period=BASELINE_SECONDS)
     signal = recording.read(0, BASELINE_SECONDS * rate).astype(np.float64)
-    context = Context(Analysis(), recording.info.channel_names, rate, unit_known=(True,) * channels)
+    names = recording.info.channel_names
+    context = Context(Analysis(), names, rate, unit_known=(True,) * channels)
     pipeline = Pipeline(context, [energy.Settings(), leaders.Settings()])
-    one_step = signal[: round(Analysis.step * rate)]
+    engine = Engine(rate, names)
+    for _ in range(SETTLING_SECONDS // BASELINE_SECONDS):
+        result = engine.push(signal)
+    if not np.isfinite(result["seizure_score"]).all() or len(result.channels) != channels:
+        sys.exit("The engine does not score every channel, so it would be timed on less than the whole step")
+    steps = np.split(signal, round(BASELINE_SECONDS / Analysis.step))
+    pipeline_steps = cycle(steps)
+    engine_steps = cycle(steps)
     transposed = signal.T.copy()
-    ours, theirs = seconds_per_call(
-        lambda: list(pipeline.push(one_step)), lambda: measure_with_pywavelets(transposed, rate)
+    headline, whole, theirs = seconds_per_call(
+        lambda: list(pipeline.push(next(pipeline_steps))),
+        lambda: engine.push(next(engine_steps)),
+        lambda: measure_with_pywavelets(transposed, rate),
+        turns=30,
     )
-    text = f"{channels} channels at {rate} Hz: {ours * 1e6:.0f} µs against {theirs * 1e6:.0f} µs"
-    figures.add(f"{text}, {theirs / ours:.1f} times faster", f"{target} times", theirs / ours >= target)
+    for what, ours, target in (("headline measures", headline, headline_target), ("default step", whole, whole_target)):
+        text = f"{channels} channels at {rate} Hz, {what}: {ours * 1e6:.0f} µs against {theirs * 1e6:.0f} µs"
+        figures.add(f"{text}, {theirs / ours:.1f} times as fast", f"{target} times", theirs / ours >= target)
 
 
 def main():
-    """Print the two comparisons, and return whether a target was missed."""
+    """Print the comparisons, and return whether a target was missed."""
     warnings.filterwarnings("ignore", "Level value")  # The filters of the coarsest leaders are longer than 10 s.
     reuse_freed_memory()  # Without this, the baseline would spend most of its time on page faults.
     figures = TargetReport()
-    compare(figures, channels=64, rate=1024, target=20)
-    compare(figures, channels=19, rate=256, target=5)
+    compare(figures, channels=64, rate=1024, headline_target=50, whole_target=10)
+    compare(figures, channels=19, rate=256, headline_target=5, whole_target=1)
     return figures.missed
 
 

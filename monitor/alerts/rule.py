@@ -76,7 +76,8 @@ class Rule:
         self._unit_known = context.unit_known
         self._is_technical = settings.kind == "technical"
         conditions = [condition for _, condition in settings.walk()]
-        self._required = {part.measure for part in conditions if part.measure and not part.optional}
+        required = {source.columns[part.measure] for part in conditions if part.measure and not part.optional}
+        self._required_columns = np.array(sorted(required), dtype=np.int64)
         relative = sorted({part.measure for part in conditions if part.measure and part.baseline != "none"})
         self.baselines = {
             measure: self.baselines.get(measure)
@@ -146,6 +147,10 @@ class Rule:
         """Give the baselines the steps of the last ``update``, which begin at step ``first_step`` of an epoch."""
         for baseline in self.baselines.values():
             baseline.add(first_step, inputs, during_seizure or self._saw_event, self._checks["raise"].met_now)
+
+    def readable(self, step: int, inputs: RuleInputs) -> Mask:
+        """The channels that are usable at ``step``, and have every measure that the rule cannot do without."""
+        return inputs.readable(step, self._required_columns)
 
     def abandon(self, time: float, reason: str) -> list[Alert]:
         """Clear an ongoing alert without claiming that its condition is over."""
@@ -255,10 +260,7 @@ class Rule:
         """Whether most of the channels that raised the alert can be read."""
         if self._is_technical:
             return True
-        readable = inputs.usable[step] & channels
-        for measure in self._required:
-            readable &= ~np.isnan(inputs.values[measure][step])
-        return bool(2 * readable.sum() > channels.sum())
+        return bool(2 * np.count_nonzero(self.readable(step, inputs) & channels) > np.count_nonzero(channels))
 
     def _clear(self, ongoing: _Ongoing, time: float, unseen_because: str | None) -> Alert:
         self._ongoing = None

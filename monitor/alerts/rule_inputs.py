@@ -8,9 +8,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from entrowatch.monitor.measures.compiled import Floats, Integers
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
 from entrowatch.monitor.measures.measure import Block, Context, Measure, MeasureSettings
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
+from entrowatch.monitor.measures.rounding import ROUNDING_TOLERANCE
 from entrowatch.monitor.montage import Montage
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -42,6 +43,10 @@ class RuleInputs:
         """Where these measures lie in ``table``. One that is not read gets the last column, which is all NaN."""
         return [self.columns.get(name, -1) for name in names]
 
+    def readable(self, step: int, columns: Integers) -> Mask:
+        """The channels that are usable at ``step``, and have a value in each of these columns of ``table``."""
+        return _readable(self.table, self.usable, step, columns)
+
     def put(self, name: str, values: ArrayLike) -> None:
         """Fill in a column with values that broadcast to (steps, channels)."""
         self.table[:, self.columns[name]] = values
@@ -67,8 +72,11 @@ class MontageMeasures:
         """Where each of the selected columns lies in ``RuleInputs.table``."""
         self._running: dict[str, Measure] = {}
         self._start_times: dict[str, float] = {}
+        self._start: float | None = None
+        """The run time at which the first block began."""
         self._deepest_level = 0
         self._reads_raw = False
+        self._no_samples = np.empty((0, len(montage.names)))
 
     def select(self, columns: Collection[str]) -> None:
         """Provide these columns from now on. A measure that is running already keeps its state."""
@@ -86,40 +94,68 @@ class MontageMeasures:
 
     def read(self, block: Block) -> RuleInputs:
         """The inputs for a block of the recorded channels."""
-        flags = block.values.get("artefacts")
-        artefacts = np.zeros(block.valid_seconds.shape, dtype=np.int64) if flags is None else flags.astype(np.int64)
-        if not self._montage.is_recorded:
-            artefacts = artefacts.take(self._montage.first, axis=1) | artefacts.take(self._montage.second, axis=1)
-            block = self._derive(block, artefacts)
+        montage = self._montage
+        start_of_block = float(block.times[0]) - self.context.analysis.step_seconds
+        if self._start is None:
+            self._start = start_of_block
+        flags = block.values["artefacts"] if "artefacts" in block.values else np.zeros(block.valid_seconds.shape)
+        artefacts, usable, valid_seconds = _of_both_channels(
+            flags, block.valid_seconds, montage.first, montage.second, block.times, self._start
+        )
+        if not montage.is_recorded:
+            block = self._derive(block, artefacts, valid_seconds)
         elif self._running:
             block = replace(block, values=dict(block.values))
-        valid_seconds = block.valid_seconds
-        start_of_block = float(block.times[0]) - self.context.analysis.step_seconds
-        limited_from = None
         for name, measure in self._running.items():
-            # A measure that a changed rule has just started needs its time to warm up.
             start = self._start_times.setdefault(name, start_of_block)
-            if start != limited_from:
-                block.valid_seconds = np.minimum(valid_seconds, (block.times - start)[:, None] + 1e-6)
-                limited_from = start
+            block.valid_seconds = valid_seconds
+            if start > self._start:  # A measure that a changed rule has just started needs its time to warm up.
+                block.valid_seconds = np.minimum(valid_seconds, (block.times - start)[:, None] + ROUNDING_TOLERANCE)
             block.values.update(measure.update(block))
         unknown = np.full(artefacts.shape, np.nan)
         columns = [*(block.values.get(name, unknown) for name in self.columns), unknown]
         table = np.concatenate(columns, axis=1).reshape(len(artefacts), len(columns), -1)
-        return RuleInputs(block.times, table, self.columns, artefacts, artefacts & _UNUSABLE_BITS == 0)
+        return RuleInputs(block.times, table, self.columns, artefacts, usable)
 
-    def _derive(self, block: Block, artefacts: Integers) -> Block:
+    def _derive(self, block: Block, artefacts: Integers, valid_seconds: Floats) -> Block:
         """The same block on the montage. The filters are linear, so their outputs can be subtracted."""
         montage = self._montage
-        valid_seconds = block.valid_seconds
         return Block(
             times=block.times,
-            raw=montage.apply(block.raw if self._reads_raw else block.raw[:0]),
+            raw=montage.apply(block.raw) if self._reads_raw else self._no_samples,
             raw_ends=block.raw_ends,
             signal=montage.apply(block.signal),
             coefficients=montage.apply(block.coefficients[: self._deepest_level]),
-            valid_seconds=np.minimum(
-                valid_seconds.take(montage.first, axis=1), valid_seconds.take(montage.second, axis=1)
-            ),
+            valid_seconds=valid_seconds,
             values={"artefacts": artefacts.astype(np.float64)},
         )
+
+
+@compiled
+def _of_both_channels(
+    flags: Floats, valid_seconds: Floats, first: Integers, second: Integers, times: Floats, start: float
+) -> tuple[Integers, Mask, Floats]:
+    """Each derivation's artefacts, whether it is usable, and for how long since ``start`` it has been valid."""
+    shape = (len(times), len(first))
+    artefacts = np.empty(shape, dtype=np.int64)
+    usable = np.empty(shape, dtype=np.bool_)
+    both_valid = np.empty(shape)
+    for step in range(len(times)):
+        running_seconds = times[step] - start + ROUNDING_TOLERANCE
+        for index in range(len(first)):
+            one = first[index]
+            other = second[index]
+            artefacts[step, index] = int(flags[step, one]) | int(flags[step, other])
+            usable[step, index] = artefacts[step, index] & _UNUSABLE_BITS == 0
+            both_valid[step, index] = min(valid_seconds[step, one], valid_seconds[step, other], running_seconds)
+    return artefacts, usable, both_valid
+
+
+@compiled
+def _readable(table: Floats, usable: Mask, step: int, columns: Integers) -> Mask:
+    readable = np.empty(usable.shape[1], dtype=np.bool_)
+    for channel in range(len(readable)):
+        readable[channel] = usable[step, channel]
+        for column in columns:
+            readable[channel] &= not np.isnan(table[step, column, channel])
+    return readable

@@ -56,7 +56,7 @@ class WaveletEntropy:
         """The (steps, channels) values of each column."""
         energies = self._energy.update(block.coefficients)
         values = _column_values(energies, block.valid_seconds, self._warm_up_seconds)
-        return dict(zip(self._names, values, strict=True))
+        return {name: values[index] for index, name in enumerate(self._names)}
 
 
 @compiled

@@ -71,7 +71,7 @@ class TrailingLeaders:
         )
         self._segments_done += len(block.signal) // self._segment
         values = _column_values(leaders, block.valid_seconds, self._warm_up_seconds)
-        return dict(zip(COLUMN_NAMES, values, strict=True))
+        return {name: values[index] for index, name in enumerate(COLUMN_NAMES)}
 
 
 @compiled
