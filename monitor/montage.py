@@ -84,11 +84,11 @@ class Montage:
 
     def to_recorded(self, values: Floats) -> Floats:
         """From (steps, derivations) to (steps, recorded channels): the highest of the derivations that each lies in."""
-        return values if self.is_recorded else np.asarray(np.fmax.reduce(values[:, self._containing], axis=2))
+        return values if self.is_recorded else np.asarray(np.fmax.reduce(values.take(self._containing, 1), axis=1))
 
     @cached_property
     def _containing(self) -> Integers:
-        """For each recorded channel, the derivations that it lies in, repeated to fill the row."""
+        """A column for each recorded channel, with the derivations that it lies in, repeated to fill the column."""
         rows = []
         for index, name in enumerate(self.recorded):
             row = np.flatnonzero((self.first == index) | (self.second == index)).tolist()
@@ -96,7 +96,7 @@ class Montage:
             twin = set(electrodes_of(name))
             rows.append(row or [number for number, label in enumerate(self.names) if twin <= set(electrodes_of(label))])
         width = max(map(len, rows))
-        return np.array([(row * width)[:width] for row in rows], dtype=np.int64)
+        return np.array([(row * width)[:width] for row in rows], dtype=np.int64).T.copy()
 
     def count_witnesses(self, met: NDArray[np.bool_]) -> Integers:
         """For each row of ``met``, (steps, derivations), the number of derivations that are true in it.

@@ -36,7 +36,6 @@ class ReadinessCheck:
         self._rule = rule
         settings = rule.settings
         conditions = [condition for _, condition in settings.walk()]
-        self._measures = sorted({each.measure for each in conditions if each.measure and not each.optional})
         self._fewest_channels = max(each.min_channels or 1 for each in conditions)
         self._wants_witnesses = any(each.distinct_electrodes for each in conditions)
         raising = filter(None, (settings, settings.companions.get("confirm")))
@@ -45,16 +44,15 @@ class ReadinessCheck:
 
     def judge(self, inputs: RuleInputs) -> Readiness:
         """The readiness at the last step of ``inputs``."""
-        readable = inputs.usable[-1]
-        if self._measures:
-            readable = readable & ~np.isnan([inputs.values[name][-1] for name in self._measures]).any(axis=0)
+        readable = self._rule.readable(-1, inputs)
         counts = int(np.count_nonzero(readable)), len(readable)
         if self._lacks_unit:
             return Readiness("no_unit", *counts)
         if not self._is_enough(readable):
             return Readiness("blind", *counts)
         for baseline in self._rule.baselines.values():
-            readable = readable & ~np.isnan(baseline.levels)
+            if not baseline.is_complete:
+                readable = readable & ~np.isnan(baseline.levels)
         return Readiness("ready" if self._is_enough(readable) else "learning", *counts)
 
     def _is_enough(self, channels: Mask) -> bool:
