@@ -101,4 +101,6 @@ class FeedbackBar(QWidget):
             font = painter.font()
             font.setPixelSize(max(11, round(0.04 * height)))
             painter.setFont(font)
-            painter.drawText(QRectF(0, 0.85 * height, width, height), Qt.AlignmentFlag.AlignHCenter, caption_of(feedback))
+            painter.drawText(
+                QRectF(0, 0.85 * height, width, height), Qt.AlignmentFlag.AlignHCenter, caption_of(feedback)
+            )

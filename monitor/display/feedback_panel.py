@@ -120,7 +120,12 @@ class FeedbackPanel(Panel):
         pen.line(box.left(), limit, box.right(), limit, theme.muted)
         pen.curve(x, height_of(np.where(follows_gap, np.nan, [step.score for step in steps])), theme.text)
         left = box.left() + 6
-        legend = {"Last minute:": theme.muted, "reward": theme.good, "paused": theme.warning, "calibrating": theme.accent}
+        legend = {
+            "Last minute:": theme.muted,
+            "reward": theme.good,
+            "paused": theme.warning,
+            "calibrating": theme.accent,
+        }
         for word, colour in legend.items():
             left += 8 + pen.label(left, box.top() + 8, word, colour)
 

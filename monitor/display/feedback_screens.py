@@ -16,7 +16,9 @@ def choose_screens(wanted: str | None) -> tuple[QScreen, QScreen | None]:
         matches = screens[1:] or screens
     else:
         numbered = enumerate(screens, 1)
-        matches = [screen for number, screen in numbered if wanted.casefold() in (str(number), screen.name().casefold())]
+        matches = [
+            screen for number, screen in numbered if wanted.casefold() in (str(number), screen.name().casefold())
+        ]
     if not matches:
         listed = "; ".join(_describe(number, screen) for number, screen in enumerate(screens, 1))
         raise InputError(f"--bar-screen: there is no screen {wanted!r}; the screens are {listed}")

@@ -143,7 +143,9 @@ def _tiles(run: Run, totals: _Totals) -> list[SummaryTile]:
     mean = sum(block.score_sum for block in totals.blocks) / scored
     settings = run.settings.feedback
     return [
-        SummaryTile("Rewarded", percent_text(rewarded / scored), f"of {length_text(scored * step_seconds)} with a score"),
+        SummaryTile(
+            "Rewarded", percent_text(rewarded / scored), f"of {length_text(scored * step_seconds)} with a score"
+        ),
         SummaryTile("Mean score", score_text(mean, settings), "z-score" if settings.scale == "z" else "percentile"),
         pause_tile,
     ]
