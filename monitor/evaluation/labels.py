@@ -61,5 +61,5 @@ def _read_reviewed_run(run: Run, settings: InputSettings) -> tuple[Recording, La
             " so the sensitivity may be too high"
         )
     if replace(settings, rate=own.rate) != own:
-        warnings.append("The run had another --channels, --exclude or --unit than this command, whose own are used")
+        warnings.append("The run had another choice of channels or unit. That of this command is used")
     return recording, Labels(accepted_seizures(events), unknown, warnings)
