@@ -98,7 +98,7 @@ class TerminalView:
             reason = f"No samples for {alert.values['length']:.3f} s"
         elif alert.rule == "audio_pause":
             reason = reason.replace("_", " ")
-        return f"{time}  {title} {state}: {reason}"
+        return f"{time}  {state.capitalize()}  {title}: {reason}"
 
     def _summary_line(self, steps: Steps, active_alerts: Sequence[Alert]) -> str:
         means = []

@@ -51,8 +51,9 @@ def read_caliper(view: View, caliper: Caliper) -> CaliperReading | None:
     known = values[np.isfinite(values)]
     unit = "µV" if all(channel.scale for channel in definition.info.channels) else "µV?"
     if start == stop:
-        hundredths = math.floor(100 * start + 1e-3) % 100
-        parts = [f"{view.history.clock.text(start)}.{hundredths:02}"]
+        # The fraction counts from the grid's line, as the time axis labels those.
+        second, hundredths = divmod(round(100 * start), 100)
+        parts = [f"{view.history.clock.text(second)}.{hundredths:02}"]
         parts.append(f"{_microvolts_text(known[0], '+')} {unit}" if len(known) else "no data")
     else:
         parts = [f"{stop - start:.3f} s" if stop - start < 1 else f"{stop - start:.2f} s"]

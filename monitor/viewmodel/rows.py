@@ -123,9 +123,9 @@ def channel_pages(
     if montage == BIPOLAR and (others := _outside_the_chains(names)):
         if len(rows) + len(others) <= max_rows:
             return (rows + others,)
-        return _pages_of([rows], max_rows) + _pages_of([others], max_rows)
+        return _pages_of([rows], max_rows) + _pages_of(_groups_by_side(others), max_rows)
     if rows == by_side(names):
-        return _pages_of([tuple(group) for _, group in groupby(rows, key=lambda row: row.side)], max_rows)
+        return _pages_of(_groups_by_side(rows), max_rows)
     return _pages_of([rows], max_rows)
 
 
@@ -139,6 +139,10 @@ def _outside_the_chains(names: tuple[str, ...]) -> tuple[Derivation, ...]:
     chained = {index for row in longitudinal_chains(names) for index in (row.channel, row.reference)}
     others = [row for row in Montage(names, bipolar=True).derivations if row.channel not in chained]
     return tuple(sorted(others, key=lambda row: _SIDE_ORDER[row.side]))
+
+
+def _groups_by_side(rows: tuple[Derivation, ...]) -> list[tuple[Derivation, ...]]:
+    return [tuple(group) for _, group in groupby(rows, key=lambda row: row.side)]
 
 
 def _pages_of(groups: list[tuple[Derivation, ...]], max_rows: int) -> tuple[tuple[Derivation, ...], ...]:

@@ -48,7 +48,7 @@ def test_on_a_terminal_the_view_is_live_and_takes_keys(spawn, tmp_path):
     )
     os.close(theirs)
     shown = b""
-    for awaited, key in ((b"HIGH PRIORITY", b"a"), (b"acknowledged (high priority)", b"\x03")):
+    for awaited, key in ((b"HIGH PRIORITY", b"a"), (b"Acknowledged (high priority)", b"\x03")):
         while awaited not in shown:
             shown += os.read(ours, 65536)
         os.write(ours, key)
@@ -61,7 +61,7 @@ def test_on_a_terminal_the_view_is_live_and_takes_keys(spawn, tmp_path):
     assert re.search(r"Fp1 +0\.\d\d +0\.\d\d .* [▁-█]{5}", text)
     assert "not a medical device" in text
     assert "[b]Bed 4" in text
-    assert re.search(r"\d\d:\d\d:\d\d  Possible seizure, \w+ raised", text)
+    assert re.search(r"\d\d:\d\d:\d\d  Raised \(high priority\)  Possible seizure", text)
 
 
 def test_no_opengl_is_named(screen, monkeypatch):
