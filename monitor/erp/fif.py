@@ -133,5 +133,7 @@ def _event_ids(codes: dict[str, int]) -> dict[str, int]:
 def _baseline(results: Results) -> tuple[float, float] | None:
     """The times of the first and the last sample whose mean was subtracted."""
     interval = results.settings.baseline_interval
-    times = results.grid.times[results.grid.within(interval)] if interval else ()
+    if interval is None:
+        return None
+    times = results.grid.times[results.grid.within(interval)]
     return (float(times[0]), float(times[-1])) if len(times) else None

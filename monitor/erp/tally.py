@@ -21,8 +21,7 @@ class Moments:
 
     def add(self, values: Floats) -> None:
         """Add the next array of the series."""
-        moments = (self.count, self._mean, self._squared_deviations)
-        _update_moments(np.ascontiguousarray(values).reshape(-1), *(array.reshape(-1) for array in moments))
+        _update_moments(values.ravel(), self.count.ravel(), self._mean.ravel(), self._squared_deviations.ravel())
 
     @property
     def mean(self) -> Floats:

@@ -94,6 +94,7 @@ class Scorer:
         self._paused_until = np.full(count, -math.inf)
         self._last_flags = np.zeros(count, np.int64)
         """For each channel, the artefacts that it last showed."""
+        self._smoothed: Floats = np.full(count, np.nan)
         self._start_calibration()
         if settings.saved_calibration is not None:
             self._reuse(Calibration.from_text(settings.saved_calibration))
@@ -159,7 +160,7 @@ class Scorer:
         steps = max(2, round(self._settings.calibration / self._analysis.step_seconds))
         self.calibration = None
         self._collector = CalibrationCollector(steps, count)
-        self._smoothed = np.full(count, np.nan)
+        self._smoothed.fill(np.nan)
         self._candidates = np.ones(count, np.bool_)
         """The channels that can be used. After the calibration, they are those that it covers."""
         self._used = self._candidates

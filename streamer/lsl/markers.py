@@ -278,7 +278,7 @@ class MarkerSources:
         available = self._resolver.available_streams()
         for stream in self._streams.chosen[len(self._chosen) :]:
             self._chosen.append(MarkerInlet(stream.name, self._resolver, stream))
-        connected = [stream for inlet in self._inlets if (stream := inlet.connected_to)]
+        connected = list(filter(None, (inlet.connected_to for inlet in self._inlets)))
         unclaimed = [stream for stream in available if not any(inlet.claims(stream) for inlet in self._inlets)]
         # Until the EEG is found, nothing is recorded, and it is not known which marker stream is its own.
         self._streams.update(available, connected, unclaimed if self._has_eeg else [])
