@@ -77,17 +77,18 @@ def monitor_stream(
     from entrowatch.monitor.display import open_view
     from entrowatch.monitor.display.feedback_view import open_feedback_view
 
-    if arguments.bar and not settings.feedback.enabled:
+    shows_bar = arguments.bar or arguments.bar_screen is not None
+    if shows_bar and not settings.feedback.enabled:
         raise InputError("--bar shows the feedback, which is off; add --config feedback")
-    if arguments.bar and arguments.headless:
+    if shows_bar and arguments.headless:
         raise InputError("--bar is a window, and does not go with --headless")
     run = LiveRun(settings, stream, out, markers, arguments.duration, publish, arguments.osc, private)
 
     def attach_view() -> Callable[[], None]:
         run.session.attach("description", _StreamDescriber(settings), previews=True)
-        return (
-            open_feedback_view(run.session, out) if arguments.bar else open_view(run.session, arguments.headless, out)
-        )
+        if shows_bar:
+            return open_feedback_view(run.session, out, arguments.bar_screen)
+        return open_view(run.session, arguments.headless, out)
 
     waiting = f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there"
     run_with_view(run, attach_view, None if private else waiting)

@@ -129,6 +129,9 @@ def add_feedback(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bar", action="store_true", help="show the full-screen feedback bar; it needs --config feedback"
     )
+    parser.add_argument(
+        "--bar-screen", metavar="N|NAME", help="show the bar on this screen, 1 being the primary (default: the second)"
+    )
 
 
 def dated_folder(suffix: str = "") -> Path:

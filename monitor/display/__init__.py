@@ -8,14 +8,25 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from entrowatch.monitor.display.live_window import LiveWindow
+    from entrowatch.monitor.display.terminal import TerminalView
     from entrowatch.monitor.engine.engine import Update
     from entrowatch.monitor.live.session import Session
 
 _TERMINAL_HISTORY_SECONDS = 600
 
 
-def open_view(session: "Session", headless: bool, folder: Path | None) -> Callable[[], None]:
-    """Attach a view to a session that has not started. Returns a function that shows it until the session ends."""
+def open_view(
+    session: "Session",
+    headless: bool,
+    folder: Path | None,
+    prepare_window: Callable[["LiveWindow"], None] = lambda window: None,
+    open_terminal: Callable[["TerminalView"], Callable[[], None]] = lambda terminal: terminal.open(),
+) -> Callable[[], None]:
+    """Attach a view to a session that has not started. Returns a function that shows it until the session ends.
+
+    With ``prepare_window`` and ``open_terminal``, a caller can fit either view in beside a window of its own.
+    """
     from entrowatch.monitor.display.fallback import can_open_window, window_or_terminal
     from entrowatch.monitor.display.terminal import TerminalView
     from entrowatch.monitor.live.warm_up import warm_up_filters
@@ -28,7 +39,7 @@ def open_view(session: "Session", headless: bool, folder: Path | None) -> Callab
         history = History(columns, step, horizon=_TERMINAL_HISTORY_SECONDS, budget=0)
         terminal = TerminalView(session, history, folder)
         session.attach("display", history.add_without_samples)
-        return terminal.open()
+        return open_terminal(terminal)
 
     history = History(columns, step, settings=session.settings)
     terminal = TerminalView(session, history, folder)
@@ -44,10 +55,11 @@ def open_view(session: "Session", headless: bool, folder: Path | None) -> Callab
         from entrowatch.monitor.display.live_window import LiveWindow
 
         window = LiveWindow(session, history, folder, ecg)
+        prepare_window(window)
         return lambda: window.run(session.finished)
 
-    def open_terminal(error: Exception) -> Callable[[], None]:
+    def fall_back(error: Exception) -> Callable[[], None]:
         session.report("window_failed", True, f"The window failed ({error}); monitoring goes on")
-        return terminal.open()
+        return open_terminal(terminal)
 
-    return window_or_terminal(open_window, open_terminal)
+    return window_or_terminal(open_window, fall_back)

@@ -4,6 +4,7 @@ import threading
 import time
 from pathlib import Path
 
+from entrowatch.monitor.display.feedback_panel import FeedbackStrip
 from entrowatch.monitor.display.keys import KeyBinding
 from entrowatch.monitor.display.panels.cards import NoteCard, QuitCard, StreamCard
 from entrowatch.monitor.display.panels.threshold_card import ThresholdCard
@@ -41,7 +42,7 @@ class LiveWindow(Window):
         self._session = session
         self._initial_settings = session.settings
         self._status = session.status
-        self._sounder = AlarmSounder(lambda: session.status)
+        self.sounder = AlarmSounder(lambda: session.status)
         self._picker: StreamCard | None = None
         self._recording_loader: threading.Thread | None = None
         self._next_load_time = 0.0
@@ -60,7 +61,10 @@ class LiveWindow(Window):
         ]
         view = View(history, self._status)
         view.ecg = ecg or view.ecg
-        super().__init__(view, folder, ("Patient", "Monitor"), keys)
+        self.feedback = FeedbackStrip(view, session) if session.settings.feedback.enabled else None
+        super().__init__(view, folder, ("Patient", "Monitor"), keys + (self.feedback.keys if self.feedback else []))
+        if self.feedback:
+            self.add_strip(self.feedback)
         self.add_buttons(
             [Button("Acknowledge (A)", self._acknowledge), Button("Pause audio (S)", self._pause_audio)],
             [
@@ -74,7 +78,7 @@ class LiveWindow(Window):
 
     def run(self, finished: threading.Event) -> None:
         """Show the window and sound the alerts until ``finished`` is set."""
-        with self._sounder:
+        with self.sounder:
             super().run(finished)
 
     def assess_patient(self) -> Assessment:
@@ -87,7 +91,7 @@ class LiveWindow(Window):
 
     def status_fields(self) -> list[StatusField]:
         """The state of the stream, the recording and the audio."""
-        return summary.status_fields(self.view.history, self._status, self._folder, self._sounder.problem)
+        return summary.status_fields(self.view.history, self._status, self._folder, self.sounder.problem)
 
     def prepare_frame(self) -> None:
         """Take the session's status for this frame, and react to it."""
@@ -98,6 +102,8 @@ class LiveWindow(Window):
         stream_name = status.info.name if status.info else ""
         self.setWindowTitle(summary.join_nonempty(" – ", status.bed, stream_name, "entrowatch"))
         self.banner_buttons[0].setEnabled(any(alert.state == "raised" for alert in status.active_alerts))
+        if self.feedback:
+            self.feedback.refresh()
         self._offer_streams()
         if view.paused and not view.history.holds_samples_between(view.end - _LOOK_BACK_SECONDS, view.end):
             self._load_recording()
@@ -199,8 +205,8 @@ class LiveWindow(Window):
         self._session.command("pause_audio")
 
     def _test_sound(self) -> None:
-        self._sounder.play_test()
-        self.show_toast(f"No sound: {self._sounder.problem}" if self._sounder.problem else "Playing a test sound")
+        self.sounder.play_test()
+        self.show_toast(f"No sound: {self.sounder.problem}" if self.sounder.problem else "Playing a test sound")
 
     def _toggle_pause(self) -> None:
         if self.view.paused:

@@ -69,6 +69,7 @@ class AlarmSounder:
         self._players = audio_players()
         self.problem = "" if self._players else str(check_audio())
         """Why nothing can be heard. It is empty while nothing is known to be wrong."""
+        self.only_high_priority = False
         self._stop = threading.Event()
         self._test_wanted = threading.Event()
         self._thread = threading.Thread(target=self._run, name="sound", daemon=True)
@@ -89,6 +90,8 @@ class AlarmSounder:
         """What should sound now. At equal priority, a patient alert comes before a technical one."""
         status = self._status()
         waiting = [alert for alert in status.active_alerts if _is_audible(alert, status)]
+        if self.only_high_priority:
+            waiting = [alert for alert in waiting if alert.priority == "high"]
         if status.audio_pause or not waiting:
             return None
         first = max(waiting, key=lambda alert: (PRIORITIES.index(alert.priority), alert.kind == "physiological"))

@@ -16,11 +16,13 @@ from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.display.keyboard import pressed_keys
 from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.feedback.scorer import RECALIBRATE
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.feedback import FeedbackSummary, summarise_feedback
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.summary import Assessment, join_nonempty, name_of, number_text
@@ -39,6 +41,7 @@ _SIDE_STYLES = {"left": "bright_blue", "right": "bright_red"}
 _BARS = "▁▂▃▄▅▆▇"
 """The full block is left out, so that the lines of two channels do not touch."""
 _ACTION_BY_KEY = {"a": "acknowledge", "s": "pause_audio"}
+_CTRL_R = "\x12"
 _SUMMARY_SECONDS = 10.0
 _SPARKLINE_SECONDS = 120.0
 # These widths are in characters.
@@ -86,6 +89,11 @@ class TerminalView:
         if steps is not None and not self._is_interactive and steps.times[-1] >= self._next_summary:
             self._next_summary = _SUMMARY_SECONDS * (steps.times[-1] // _SUMMARY_SECONDS + 1)
             self._print(self._summary_line(steps, update.active_alerts))
+            if update.feedback:
+                self._print(f"{steps.times[-1]:9.1f} s  feedback: {self._feedback()}")
+
+    def _feedback(self) -> FeedbackSummary:
+        return summarise_feedback(self._history.feedback, self._session.settings, self._session.status)
 
     def _alert_line(self, alert: Alert) -> str:
         """A pipe gets the run time and the rule's name, by which scripts find the line in ``alerts.jsonl``."""
@@ -145,6 +153,8 @@ class TerminalView:
                 for key, action in _ACTION_BY_KEY.items():
                     if key in keys and "\x1b" not in keys:  # The escape code of an arrow key ends in a letter.
                         self._session.command(action)
+                if _CTRL_R in keys and self._session.settings.feedback.enabled:
+                    self._session.command(RECALIBRATE)
                 live.update(self.picture(sounder.problem, read_keys is not None), refresh=True)
         self._session.finished.wait()
 
@@ -162,6 +172,9 @@ class TerminalView:
             _assessment_line("Patient", summary.assess_patient(history, status)),
             _assessment_line("Monitor", summary.assess_monitor(history, status)),
         ]
+        if self._session.settings.feedback.enabled:
+            header.append(Text.assemble(("Feedback  ", "dim"), printable(str(self._feedback()))))
+            keys = f"Ctrl-R recalibrate, {keys}" if has_keys else keys
         if status.bed:
             header.insert(0, Text(status.bed, "bold"))
         footer = [status_line, Text(f"{keys}. {summary.DISCLAIMER}.", "dim")]

@@ -126,6 +126,10 @@ class Window(QMainWindow):
         ):
             self.toolbar.add(button)
 
+    def add_strip(self, strip: QWidget) -> None:
+        """Add a subclass's widget between the banner and the toolbar."""
+        self._column.insertWidget(self._column.indexOf(self.toolbar), strip)
+
     def run(self, finished: threading.Event) -> None:
         """Show frames until ``finished`` is set, which closing the window does. Raises whatever broke the window.
 
@@ -280,6 +284,7 @@ class Window(QMainWindow):
         whole = QWidget()
         self.setCentralWidget(whole)
         column = QVBoxLayout(whole)
+        self._column = column
         column.addWidget(self._banner)
         column.addWidget(self.toolbar)
         column.addWidget(self.verdict_bar)

@@ -13,6 +13,7 @@ from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.figures import figure_style
 from entrowatch.monitor.report import drawing, findings, text
 from entrowatch.monitor.report.events import draw_events, list_events
+from entrowatch.monitor.report.feedback import feedback_findings
 from entrowatch.monitor.report.focus import by_importance
 from entrowatch.monitor.report.notes import Note, notes_of
 from entrowatch.monitor.report.overview import ARTEFACTS, Overview
@@ -95,6 +96,7 @@ def _template_variables(run: Run) -> dict[str, Any]:
         "tiles": findings.summary_tiles(episodes, reviewed if verdicts.has_labels else None, overview),
         "caveats": list(findings.caveats(run, episodes, overview, samples, at)),
         "trends": draw_trends(overview, columns, episodes, note_times, clock, clinical) if has_measures else [],
+        "feedback": feedback_findings(run, clock, end),
         "events": events,
         "event_count": len(reviewed),
         "listed_events": {event.reviewed.key: event for event in events},

@@ -11,6 +11,7 @@ import numpy as np
 from entrowatch.monitor.alerts.alert import Alert, Priority, escalates, title_and_reason
 from entrowatch.monitor.alerts.episodes import Episode, EpisodeTracker
 from entrowatch.monitor.alerts.verdicts import EventVerdict, Verdicts, alert_key, remaining_seizures
+from entrowatch.monitor.feedback.scorer import RECALIBRATE
 from entrowatch.monitor.viewmodel.wording import change_text, readable_reason
 from entrowatch.streamer.files.szcore import Seizure
 from entrowatch.streamer.items import Command, Item, Marker
@@ -174,6 +175,8 @@ class EventStore:
             event = RunEvent("note", time, time, str(item.details.get("text", "")))
         elif isinstance(item, Command) and item.action == "set":
             event = RunEvent("note", item.time, item.time, change_text(item.details), "changed")
+        elif isinstance(item, Command) and item.action == RECALIBRATE:
+            event = RunEvent("note", item.time, item.time, "The feedback calibrates again", "changed")
         else:
             return
         with self._lock:

@@ -17,6 +17,7 @@ from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EventStore
+from entrowatch.monitor.viewmodel.feedback import FeedbackHistory
 from entrowatch.monitor.viewmodel.samples import (
     VALUES_PER_READ,
     RecentSamples,
@@ -71,6 +72,7 @@ class History:
         self.limit_trends = Trends(step, horizon, budget // 4)
         """The rules' limits and baselines over time, under the names from ``limit_key`` and ``baseline_key``."""
         self.burden = Trends(step, horizon, budget // 64)
+        self.feedback = FeedbackHistory(step)
         self.events = EventStore()
         self.clock = Clock()
         self.stream: tuple[StreamInfo | None, tuple[str, ...]] = None, ()
@@ -130,6 +132,7 @@ class History:
     def add_without_samples(self, update: Update) -> None:
         """Take a live update, but do not keep its samples."""
         self.add_results(update)
+        self.feedback.add(update.feedback)
         self.is_learning_baseline = update.learning
         eeg = update.eeg
         if eeg is not None:
