@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.alert import Alert, is_over
 from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.thresholds import Thresholds
@@ -45,6 +45,11 @@ class SessionStatus:
     """The rules' numbers in force, and how they differ from the defaults."""
     bed: str = ""
     """The bed's label. It may be empty."""
+
+    @property
+    def ongoing_alerts(self) -> list[Alert]:
+        """The active alerts, without the technical ones that are over and only latched."""
+        return [alert for alert in self.active_alerts if alert.kind != "technical" or not is_over(alert)]
 
     @staticmethod
     def at_start(settings: Settings) -> "SessionStatus":
