@@ -14,7 +14,6 @@ from entrowatch.monitor.alerts.alert import (
     SEIZURE_RULE,
     Alert,
     Priority,
-    is_over,
     needs_attention,
     readable_name,
     title_and_reason,
@@ -164,7 +163,7 @@ def limitation_between(history: History, start: float, stop: float) -> str:
 def assess_monitor(history: History, status: SessionStatus) -> Assessment:
     """The monitor's half of the banner. Stale data comes first, then technical alerts, then those that are over."""
     technical = _active_alerts(status, "technical")
-    alerts = [alert for alert in technical if not is_over(alert)]
+    alerts = [alert for alert in status.ongoing_alerts if alert.kind == "technical"]
     if stale := why_stale(status):
         level: Level = "high" if alerts and alerts[0].priority == "high" else "medium"
         reason = title_and_readable_reason(alerts[0], status)[1] if alerts else ""
