@@ -56,7 +56,7 @@ class ErpTerminal:
         if results:
             self._described_trials = study.trials
             self._averages = self._describe(results)
-        others = [alert for alert in status.active_alerts if alert.rule != marker_watch.RULE]
+        others = [alert for alert in status.ongoing_alerts if alert.rule != marker_watch.RULE]
         alerts = [self._text(alert.message or alert.rule, "bold yellow") for alert in others[:3]]
         if problem := self._live.marker_watch.problem:
             alerts.insert(0, self._text(f" {problem} ", "bold white on red"))

@@ -66,7 +66,7 @@ class ErpWindow(QWidget):
             printable(summary.progress(study, status) + _SEPARATOR + summary.processing(study.settings))
         )
         self.markers.refresh()
-        alerts = [alert for alert in status.active_alerts if alert.rule not in _IN_MARKER_BANNER]
+        alerts = [alert for alert in status.ongoing_alerts if alert.rule not in _IN_MARKER_BANNER]
         self.alert.setVisible(bool(alerts))
         if alerts:
             self.alert.setText(printable(_SEPARATOR.join(alert.message or alert.rule for alert in alerts[:3])))
