@@ -56,13 +56,15 @@ def judge(
     met_now: Mask,
     met: Mask,
     anywhere: Mask,
-) -> None:
+) -> bool:
     """Take the steps of ``table``, and fill in ``values``, ``met_now`` and ``met``, each (conditions, steps, channels).
 
     ``anywhere``, (conditions, 2, steps), tells for the outermost conditions whether the last two hold on any channel.
+    The result is whether any of that is true.
     ``past_limit`` and ``counts`` are (conditions, channels). With ``history`` they are the state.
     """
     steps, channels = artefacts.shape
+    is_any_met = False
     for number in range(len(conditions)):
         met_now[number] = not conditions[number].is_any
     for number in range(len(conditions) - 1, -1, -1):
@@ -87,8 +89,10 @@ def judge(
             if condition.parent == ABSENT:
                 anywhere[number, 0, step] = _count(now) > 0
                 anywhere[number, 1, step] = _count(lasted) > 0
+                is_any_met |= anywhere[number, 0, step]
             else:
                 _join(conditions[condition.parent], met_now[condition.parent, step], lasted)
+    return is_any_met
 
 
 @compiled

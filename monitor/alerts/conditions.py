@@ -69,14 +69,14 @@ class Checks:
         if before is not None:
             self._continue_from(before, before.roles, self.roles)
 
-    def update(self, inputs: RuleInputs) -> None:
-        """Take the next steps. Each check then has its results for them."""
+    def update(self, inputs: RuleInputs) -> bool:
+        """Take the next steps, and return whether any outermost condition was ``met_now`` anywhere."""
         context = self.context
         if len(inputs.times) != self.met.shape[1]:
             self._make_room(len(inputs.times))
         for row, baseline in enumerate(context.baselines.values()):
             self._levels[row] = baseline.levels
-        judge(
+        return judge(
             self._conditions,
             inputs.table,
             inputs.artefacts,

@@ -108,9 +108,16 @@ class Rule:
     def update(self, inputs: RuleInputs) -> list[Alert]:
         """Take steps that lie within one epoch of the baselines, and return the changes of the alert."""
         assert self._all_checks is not None
-        self._all_checks.update(inputs)
-        checks = self._checks
         times = inputs.times.tolist()
+        if not self._all_checks.update(inputs) and self._ongoing is None:
+            self._saw_event = False
+            self._time = times[-1]
+            self._kept_since = math.inf
+            self._signs_since = math.inf
+            self.episode_times = [(0.0, time - self._last_met) for time in times]
+            return []
+
+        checks = self._checks
         is_met = checks["raise"].is_met_anywhere
         if "confirm" in checks and any(is_met):
             is_met = [
@@ -120,12 +127,6 @@ class Rule:
         is_kept = checks["keep"].is_met_anywhere if "keep" in checks else is_met_now
         signs_since = self._follow_signs(times)
         self._saw_event = self._ongoing is not None or any(is_met)
-        if not self._saw_event and not any(is_kept):
-            self._time = times[-1]
-            self._kept_since = math.inf
-            self.episode_times = [(0.0, time - self._last_met) for time in times]
-            return []
-
         keep_duration = checks["keep"].duration if "keep" in checks else 0.0
         # Where the duration allows interruptions, one stray step is no reason for the alert to go on.
         holds = is_met_now if self.settings.persistence == 1 else is_met

@@ -1,6 +1,5 @@
 """Turns raw samples into the values of every live measure, for one stretch of a stream without gaps."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -42,13 +41,11 @@ class Pipeline:
         enabled = _enabled_by_stage(measures)
         self._measures = [measure.build(context) for measure in enabled]
         levels = max((measure.deepest_level(analysis) for measure in enabled), default=0)
-        flat_samples = math.ceil(min(FLAT_SECONDS, analysis.window / 2) * context.source_rate)
-        self._offset_remover = OffsetRemover(channels, flat_samples)
+        self._offset_remover = OffsetRemover(channels, context.source_rate, min(FLAT_SECONDS, analysis.window / 2))
         self._resampler = Resampler(context.source_rate, analysis.rate, channels)
         self._filter_bank = FilterBank(analysis.wavelet, levels, channels)
 
         self._start = start
-        self._source_rate = context.source_rate
         self._step_samples = analysis.step_samples
         self._step_seconds = analysis.step_seconds
         self._raw_samples_per_step = analysis.step_samples * (context.source_rate / analysis.rate)
@@ -57,16 +54,18 @@ class Pipeline:
         self._pending: list[Floats] = []
         self._steps_done = 0
         self._raw_samples_done = 0
+        self._next_end = self._end_of_step(1)
         self.received = 0
 
     def push(self, samples: Floats) -> Iterator[Block]:
         """Take (samples, channels) in microvolts, and yield the steps that they complete, with their values."""
         self.received += len(samples)
-        if self.received < self._end_of_step(self._steps_done + 1):
+        if self.received < self._next_end:
             self._pending.append(samples.copy())
             return
         raw = np.concatenate([*self._pending, samples]) if self._pending else np.ascontiguousarray(samples)
-        while ends := self._next_block_ends():
+        while self.received >= self._next_end:
+            ends = self._take_block_ends()
             yield self._measure_block(raw[: ends[-1]], ends)
             raw = raw[ends[-1] :]
         self._pending = [raw.copy()] if len(raw) else []
@@ -75,28 +74,29 @@ class Pipeline:
         """How many raw samples lie before the end of a step. The first step has the number 1."""
         return round_up(step_number * self._raw_samples_per_step)
 
-    def _next_block_ends(self) -> list[int]:
+    def _take_block_ends(self) -> list[int]:
         """The ends of the complete steps of the next block, as rows of the raw samples that are not yet measured.
 
         A block stops at a multiple of the largest block size, where the rules have to stop anyway.
+        This moves ``_next_end`` on to the first step after the block.
         """
         last_step = (self._steps_done // self._max_steps_per_block + 1) * self._max_steps_per_block
-        ends: list[int] = []
-        for step_number in range(self._steps_done + 1, last_step + 1):
-            end = self._end_of_step(step_number)
-            if end > self.received:
+        ends = [self._next_end - self._raw_samples_done]
+        for step_number in range(self._steps_done + 2, last_step + 2):
+            self._next_end = self._end_of_step(step_number)
+            if self._next_end > self.received or step_number > last_step:
                 break
-            ends.append(end - self._raw_samples_done)
+            ends.append(self._next_end - self._raw_samples_done)
         return ends
 
     def _measure_block(self, raw: Floats, ends: list[int]) -> Block:
         step_numbers = range(self._steps_done + 1, self._steps_done + len(ends) + 1)
         times = np.array([self._start + number * self._step_seconds for number in step_numbers])
         raw_ends = np.array(ends, dtype=np.int64)
-        without_offsets, valid_samples = self._offset_remover.process(raw, raw_ends)
+        without_offsets, valid_seconds = self._offset_remover.process(raw, raw_ends)
         signal = self._resampler.process(without_offsets, len(ends) * self._step_samples)
         coefficients = self._filter_bank.process(signal)
-        block = Block(times, raw, raw_ends, signal, coefficients, valid_samples / self._source_rate, {})
+        block = Block(times, raw, raw_ends, signal, coefficients, valid_seconds, {})
         for measure in self._measures:
             block.values.update(measure.update(block))
         self._steps_done += len(ends)

@@ -24,7 +24,8 @@ class FilterBank:
         self._levels = levels
         # The length of a tuple is known when the kernel is compiled, so the taps can stay in registers.
         self._low_pass = tuple(filters.low.tolist())
-        self._high_pass = tuple(filters.high.tolist())
+        is_mirrored = np.array_equal(filters.high, filters.low * (-1.0) ** np.arange(len(filters.low)))
+        self._high_pass = None if is_mirrored else tuple(filters.high.tolist())
         self._feedback = tuple((-filters.denominator[2::2]).tolist()) or (0.0,)  # It has only even powers of 1/z.
         self._delay_lines = aligned_zeros(2**levels - 1, len(filters.low), channels)
         self._samples_done = 0
@@ -58,7 +59,7 @@ def _split_into_octaves(
     signal: Floats,
     levels: int,
     low_pass: tuple[float, ...],
-    high_pass: tuple[float, ...],
+    high_pass: tuple[float, ...] | None,
     feedback: tuple[float, ...],
     delay_lines: Floats,
     samples_done: int,
@@ -66,11 +67,11 @@ def _split_into_octaves(
     """Each level is filtered in direct form II: the common poles are applied once, and then both numerators.
 
     The taps of level j lie 2^(j−1) samples apart, so it has that many ``delay_lines``, which take turns.
-    Each is a ring buffer with one row for each tap.
+    Each is a ring buffer with one row for each tap. Without ``high_pass``, it is low(−z), which shares its products.
     """
     samples, channels = signal.shape
     taps = len(low_pass)
-    approximation = signal.copy()
+    approximation = np.empty((samples, delay_lines.shape[2]))
     details = np.empty((levels, samples, channels))
     for level in range(levels):
         spacing = 1 << level
@@ -78,16 +79,20 @@ def _split_into_octaves(
             line = spacing - 1 + ((samples_done + row) & (spacing - 1))
             now = (samples_done + row) >> level
             for channel in range(0, channels, LANES):
-                value = load(approximation, (row, channel))
+                value = load(approximation, (row, channel)) if level else load(signal, (row, channel))
                 for k in range(len(feedback)):
                     value += feedback[k] * load(delay_lines, (line, (now - 2 * (k + 1)) % taps, channel))
-                low = low_pass[0] * value
-                high = high_pass[0] * value
-                for k in range(1, taps):
-                    earlier = load(delay_lines, (line, (now - k) % taps, channel))
-                    low += low_pass[k] * earlier
-                    high += high_pass[k] * earlier
+                even = low_pass[0] * value
+                odd = low_pass[1] * load(delay_lines, (line, (now - 1) % taps, channel))
+                for k in range(2, taps, 2):
+                    even += low_pass[k] * load(delay_lines, (line, (now - k) % taps, channel))
+                    odd += low_pass[k + 1] * load(delay_lines, (line, (now - k - 1) % taps, channel))
+                high = even - odd
+                if high_pass is not None:
+                    high = high_pass[0] * value
+                    for k in range(1, taps):
+                        high += high_pass[k] * load(delay_lines, (line, (now - k) % taps, channel))
                 store(delay_lines, (line, now % taps, channel), value)
-                store(approximation, (row, channel), low)
+                store(approximation, (row, channel), even + odd)
                 store(details, (level, row, channel), high)
     return details

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
-from entrowatch.monitor.measures.dsp.lanes import LANES, filled, load, store
+from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_zeros, filled, load, store
 
 _KERNEL_PERIODS = 20
 _POINTS_PER_PERIOD = 256
@@ -47,11 +47,12 @@ class Resampler:
 
     def __init__(self, source_rate: float, target_rate: float, channels: int) -> None:
         self._ratio = source_rate / target_rate
+        self._kernel = _kernel()
         self._rates_are_equal = math.isclose(source_rate, target_rate, rel_tol=1e-9)
         inputs_per_period = max(self._ratio, 1.0)
         self._points_per_input = _POINTS_PER_PERIOD / inputs_per_period
         taps = math.ceil(_KERNEL_PERIODS * inputs_per_period + (_GROUP - 1) * self._ratio) + 1
-        self._history = np.zeros((taps, channels))
+        self._history = aligned_zeros(taps, channels)
         self._weights = np.zeros((_GROUP, taps))
         self._phases = np.full(_GROUP, np.nan)
         self._inputs_done = 0
@@ -71,7 +72,7 @@ class Resampler:
             self._outputs_done,
             count,
             self._ratio,
-            _kernel(),
+            self._kernel,
             self._points_per_input,
             self._weights,
             self._phases,
@@ -99,7 +100,8 @@ def _resample(
     The outputs of a group all read the same inputs. Each has its row of ``weights``, which stays valid for as long as
     its phase does. The phase is the time from the group's newest input to the output, in samples of the input.
     """
-    taps, channels = history.shape
+    taps = len(history)
+    channels = samples.shape[1]
     output = np.empty((count + _GROUP, channels))
     for first in range(0, count, _GROUP):
         newest = min(int((outputs_done + first + _GROUP - 1) * ratio), inputs_done + len(samples) - 1)
@@ -109,7 +111,10 @@ def _resample(
                 phases[member] = time - newest
                 _fill_weights(weights[member], kernel, time, newest, points_per_input)
         for channel in range(0, channels, LANES):
-            sum0 = sum1 = sum2 = sum3 = filled(0.0)
+            sum0 = filled(0.0)
+            sum1 = filled(0.0)
+            sum2 = filled(0.0)
+            sum3 = filled(0.0)
             for tap in range(taps):
                 row = newest - inputs_done - tap
                 value = load(samples, (row, channel)) if row >= 0 else load(history, (taps + row, channel))
