@@ -5,6 +5,7 @@ Times are *run times*: seconds since the first sample, gaps included.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -29,7 +30,7 @@ class StreamInfo:
     hostname: str = ""
     """The machine that sends the stream. It may be empty."""
 
-    @property
+    @cached_property
     def channel_names(self) -> tuple[str, ...]:
         """The channels' names, in the order of the columns."""
         return tuple(channel.name for channel in self.channels)

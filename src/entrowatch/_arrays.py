@@ -17,6 +17,7 @@ from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback
 from entrowatch.monitor.live.outputs.lookup import look_up
 from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
@@ -180,8 +181,7 @@ def _as_floats(samples: ArrayLike) -> Floats:
 
 def _gather(updates: Iterable[engine.Update], selection: Selection, settings: Settings) -> Result:
     channels = tuple(map(str, selection.info.channel_names))
-    times = [np.empty(0)]
-    values = {column.name: [np.empty((0, len(channels)))] for column in settings.columns}
+    parts: list[Steps] = []
     alerts: list[Alert] = []
     feedback: list[Feedback] = []
     for update in updates:
@@ -190,14 +190,16 @@ def _gather(updates: Iterable[engine.Update], selection: Selection, settings: Se
         if (steps := update.steps) is not None:
             if steps.channels != channels:
                 raise InputError(f"the channels change at {steps.times[0]:.1f} s; choose some with input.channels")
-            times.append(steps.times)
-            for name, parts in values.items():
-                parts.append(steps[name])
-    joined = {name: np.concatenate(parts) for name, parts in values.items()}
+            parts.append(steps)
+    if not parts:
+        parts = [
+            Steps(np.empty(0), channels, {column.name: np.empty((0, len(channels))) for column in settings.columns})
+        ]
+    joined = Steps.join(parts)
     return Result(
-        times=np.concatenate(times),
+        times=joined.times,
         channels=channels,
-        values=joined,
+        values=joined.values,
         alerts=tuple(alerts),
         feedback=tuple(feedback),
         not_measured=dict(selection.not_measured),
