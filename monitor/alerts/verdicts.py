@@ -49,6 +49,8 @@ class VerdictEntry:
         for name in _REQUIRED_FIELDS[self.action]:
             if getattr(self, name) is None:
                 raise ValueError(f"{self.action} needs {name}")
+        if self.action == "move" and self.onset is None and self.end is None:
+            raise ValueError("move needs onset or end")
         if self.onset is not None and self.end is not None and self.end <= self.onset:
             raise ValueError("the end must be later than the onset")
 

@@ -78,7 +78,7 @@ class ReviewWindow(Window):
         verdicts = history.events.verdicts
         if verdicts.has_labels:
             counts = counts_text([event.verdict for event in seizures] + [each.verdict for each in verdicts.added()])
-            detail = join_nonempty(": ", detail, counts)
+            detail = counts or detail
         return Assessment("plain", f"{len(seizures) or 'No'} seizure {noun}", detail)
 
     def status_fields(self) -> list[StatusField]:

@@ -15,7 +15,7 @@ from entrowatch.monitor.alerts.verdicts import VerdictEntry, Verdicts
 from entrowatch.streamer import limits
 from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.text import list_names
+from entrowatch.streamer.text import decode, list_names
 from entrowatch.streamer.validation import from_table, to_table
 
 VERDICTS_FILE = "verdicts.jsonl"
@@ -105,7 +105,7 @@ class VerdictFile:
 
     def _parse(self, line: bytes) -> VerdictEntry | None:
         try:
-            record = json.loads(line)
+            record = json.loads(decode(line.removeprefix(codecs.BOM_UTF8)))
             version = record["version"]
             if version <= VERSION:
                 return _entry_in(record)

@@ -77,12 +77,17 @@ class Judging:
 
     @property
     def problem(self) -> str:
-        """Why verdicts cannot be saved or were not all read. It is empty if all is well."""
+        """Why verdicts cannot be saved. It is empty if they can."""
         if self._file.path is None:
             return "This run is not being saved, so verdicts end with it" if self._is_live else _NO_RUN
         if self._is_read_only and not self._read_problem:
             return "The run's folder is read-only. To give verdicts, review a copy of it"
-        return self._read_problem or self._file.warning
+        return self._read_problem
+
+    @property
+    def warning(self) -> str:
+        """Which lines of the file were left out, if any."""
+        return self._file.warning
 
     @property
     def is_possible(self) -> bool:

@@ -23,6 +23,8 @@ from entrowatch.streamer.errors import InputError
 _HEIGHT = 26
 _READ_EVERY_SECONDS = 1.0
 _SHORT_LABELS_BELOW_PIXELS = 1700
+_TEXT_WIDTH = 340
+"""The pixels that the buttons leave to the progress and the selected event."""
 _OTHER_REASON_KEY = str(len(REJECTION_REASONS) + 1)
 _GROUP = "Verdicts"
 
@@ -110,25 +112,26 @@ class VerdictBar(Panel):
 
     def state(self) -> object:
         """The selected event, the verdicts and any problem."""
-        selected = self.judging.selected
-        return selected and selected.key, self.view.history.events.verdict_version, self.judging.problem
+        judging = self.judging
+        selected = judging.selected
+        return selected and selected.key, self.view.history.events.verdict_version, judging.problem, judging.warning
 
     def tooltip_at(self, point: QPointF) -> str:
         """The texts in full, and the reasons."""
         reasons = ", ".join(f"{key} {reason}" for key, reason in enumerate(REJECTION_REASONS, 1))
         keys = f"Rejecting: {reasons}, {_OTHER_REASON_KEY} a reason that you type"
-        return join_nonempty(". ", self._progress_text(), self._selected_text(), self.judging.problem, keys)
+        problem = self.judging.problem or self.judging.warning
+        return join_nonempty(". ", self._progress_text(), self._selected_text(), problem, keys)
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         """Paint the buttons from the right, and the texts in the room that is left."""
         theme = self.view.theme
         pen.fill(box, theme.panel)
         free = box.adjusted(10, 2, -4, -2)
-        if problem := self.judging.problem:
-            # What the buttons do is in the help too, but nothing else tells of the problem.
-            room = free.width() - text_width(problem, 12, bold=True) - 200
-        else:
-            room = free.width() - 340
+        judging = self.judging
+        problem = judging.problem or ("" if judging.selected else judging.warning)
+        # What the buttons do is in the help too, but nothing else tells of the problem.
+        room = free.width() - _TEXT_WIDTH - text_width(problem, 12, bold=True)
         buttons = self._buttons()
         while buttons and sum(_button_width(key, label) + 4 for key, label in buttons) > room:
             buttons.pop()

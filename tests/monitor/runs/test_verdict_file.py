@@ -81,6 +81,7 @@ def test_a_newer_version_is_neither_read_nor_written_to(tmp_path):
         {"action": "add", "onset": -1, "end": 4},
         {"action": "add", "onset": 1, "end": float("inf")},
         {"action": "reject", "event": "seizure@1.000"},
+        {"action": "move", "event": "seizure@1.000", "onset": None},
         {"action": "bless"},
         {"action": "read", "end": 1, "version": "1"},
         {"action": "read", "end": 1, "id": ""},
