@@ -7,6 +7,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 
+from entrowatch.monitor.alerts.burden import five_minute_burdens
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WHEEL_NOTCH, Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
@@ -213,13 +214,18 @@ class TrendPane(Panel):
         box = axes.box
         most_bins = self._device_pixels(box.width())
         series = self.view.history.burden.series("five_minutes", axes.start, axes.stop, most_bins, BURDEN_CHANNELS)
-        top = next((fraction for fraction in (0.2, 0.5) if not (series.values > fraction).any()), 1.0)
+        events = self.view.history.events
+        reviewed = five_minute_burdens(events.reviewed_seizures() if events.verdicts.has_labels else (), series.times)
+        highest = np.fmax(series.values[:, 0], reviewed)
+        top = next((fraction for fraction in (0.2, 0.5) if not (highest > fraction).any()), 1.0)
         burden = Axes(box.adjusted(0, 19, 0, 0), axes.start, axes.stop, 0, top)
         x = burden.x(series.times)
         y = burden.y(series.values[:, 0])
         pen.fill(burden.box, theme.raised)
         pen.clip(burden.box)
         pen.area(x, np.full(len(x), burden.box.bottom()), y, with_opacity(PRIORITY_COLOURS["high"][0], 0.8))
+        if events.verdicts.has_labels:
+            pen.curve(x, np.where(np.isfinite(y), burden.y(reviewed), np.nan), theme.accent)
         pen.clip(None)
         pen.label(8, burden.box.center().y(), "Burden, 5 min", theme.text, size=12)
         pen.label(box.right() + 6, burden.box.center().y(), f"0–{100 * top:g} %", theme.muted)
