@@ -15,6 +15,8 @@ REJECTION_REASONS = ("muscle or movement", "electrode", "normal or sleep", "inte
 
 _REACH_SECONDS = 60.0
 """An event stays selected until the page is this far from it."""
+_PAGE_SECONDS = 30
+"""A page of this length usually holds the EEG before an event, its estimated onset and its alert."""
 _NO_RUN = "Verdicts are kept in a run. Make one with entrowatch analyze FILE --out DIR, and review that"
 _UNDONE = {
     "confirm": "the confirmation",
@@ -42,6 +44,7 @@ class Judging:
         self._selected_key = ""
         self._read_problem = ""
         self._is_read_only = False
+        self._may_lengthen_page = True
 
     def read_file(self) -> None:
         """Take in what other windows have saved. This may wait for the disk, and may be called on any thread."""
@@ -59,6 +62,7 @@ class Judging:
         """Show the newest verdicts, and select the event that the user went to or scrolled to."""
         view = self._view
         self._events.set_verdicts(self._file.verdicts)
+        self._give_back_page_length()
         if view.current_event is not None and view.current_event.key:
             self._selected_key = view.current_event.key
             return
@@ -236,8 +240,24 @@ class Judging:
         return next((event for event in in_turn if event.verdict.status == "unreviewed"), None)
 
     def _go_to(self, event: RunEvent) -> None:
-        self._view.go_to(event)
+        view = self._view
+        if self._may_lengthen_page and view.page_seconds < _PAGE_SECONDS:
+            view.usual_page_seconds = view.page_seconds
+            view.page_seconds = _PAGE_SECONDS
+        view.go_to(event)
         self._selected_key = event.key
+
+    def _give_back_page_length(self) -> None:
+        """A length that the user chooses meanwhile stays. A page that goes live has its usual length again."""
+        view = self._view
+        if view.usual_page_seconds is None:
+            return
+        if view.page_seconds != _PAGE_SECONDS:
+            self._may_lengthen_page = False
+            view.usual_page_seconds = None
+        elif not view.paused:
+            view.page_seconds = view.usual_page_seconds
+            view.usual_page_seconds = None
 
     def _select(self, key: str) -> None:
         """Select an event without moving the page."""

@@ -108,7 +108,11 @@ def _preferences_of(view: View) -> dict[str, _Preference]:
     return {
         "montage": attribute("chosen_montage", lambda value: isinstance(value, str)),
         "sensitivity": attribute("chosen_sensitivity", _one_of((None, *SENSITIVITIES))),
-        "page_seconds": attribute("page_seconds", _one_of(PAGE_SECONDS)),
+        "page_seconds": _Preference(
+            lambda: view.usual_page_seconds or view.page_seconds,
+            partial(setattr, view, "page_seconds"),
+            _one_of(PAGE_SECONDS),
+        ),
         "ecg": attribute("shows_ecg", lambda value: isinstance(value, bool)),
         **{name: page_filter(name) for name in FILTER_CHOICES_HZ},
         "theme": _Preference(lambda: view.theme.name, set_theme, _one_of(_THEMES)),

@@ -78,6 +78,8 @@ class View:
     """It is None in a review."""
     theme: Theme = DARK
     page_seconds: float = 10
+    usual_page_seconds: float | None = None
+    """The user's own page length, while the page is longer for giving verdicts."""
     chosen_sensitivity: float | None = None
     """In µV/mm. None fits it to the height of a row, and to large traces."""
     filters: Filters = field(default_factory=Filters)

@@ -7,6 +7,7 @@ import time
 import pytest
 
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.user_state import recall
 from entrowatch.monitor.viewmodel.review import review_run
 from tests.monitor.display.driver import with_episode
 from tests.reviewed import bursts, keys_of, run_of, say
@@ -40,7 +41,7 @@ def test_thirty_alerts_take_one_key_each_and_change_nothing_else(driver):
     driver.press("y")
     assert "no patient alert on this page" in driver.window.toast.text()
     driver.press("v")
-    assert driver.view.start == pytest.approx(saved(driver.folder)[0].start - 7)
+    assert driver.view.start == pytest.approx(saved(driver.folder)[0].start - 10)
     driver.press(*"y1y2y3y4yy" * 3)
     reasons = ["", "muscle or movement", "", "electrode", "", "normal or sleep", "", "interictal", "", ""] * 3
     assert [event.verdict.reason for event in saved(driver.folder)] == reasons
@@ -51,6 +52,7 @@ def test_thirty_alerts_take_one_key_each_and_change_nothing_else(driver):
     driver.press("u", "u", "ctrl+z")
     assert [event.verdict.status for event in saved(driver.folder)][-4:] == ["confirmed", *["unreviewed"] * 3]
     assert driver.view.start < ONSETS[-3] < driver.view.end
+    assert driver.view.page_seconds == 30 and "page_seconds" not in recall("display")
     assert all((driver.folder / name).read_bytes() == content for name, content in before.items())
 
 
@@ -58,14 +60,15 @@ def test_times_are_picked_on_the_page_and_texts_are_typed(driver):
     eeg = driver.window.eeg
     driver.press("v", "o")
     driver.click(eeg, eeg.point_of(17, 0))
-    driver.press("shift+o", "Left", "Left", "Return")
+    driver.press("minus", "minus", "minus", "shift+o", "Home", "Return")
     assert "must come after the onset" in driver.window.toast.text()
-    driver.press("shift+o", "Right", "Right")
+    driver.press("Right", "Right", "shift+o")
     driver.click(eeg, eeg.point_of(28, 0))
     driver.press("n")
     driver.type("y1 <i>aura")
     driver.press("y", "5")
     driver.type("patted by the nurse")
+    assert driver.view.page_seconds == 10
     driver.press("End", "i", "Escape", "Return", "i")
     driver.click(eeg, eeg.point_of(692, 0))
     driver.click(eeg, eeg.point_of(698.5, 0))
@@ -121,8 +124,10 @@ def test_a_recording_says_where_verdicts_are_kept(reviewing):
 def test_a_live_verdict_is_saved_and_silences_nothing(watching):
     driver = watching(with_episode(600, 10, 600), speed=8)
     driver.until(lambda: driver.reads(driver.window.verdict_bar, "No verdict"))
+    driver.press("v")
+    assert driver.view.paused
     driver.press("2")
-    assert not driver.view.paused
+    assert (driver.view.paused, driver.view.page_seconds) == (False, 10)
     assert "raised" in [alert.state for alert in driver.run.session.status.active_alerts if alert.rule == "order"]
     driver.finish()
     assert [event.verdict.text for event in saved(driver.run.out)] == ["Rejected: electrode"]
