@@ -50,7 +50,7 @@ class PauseWatch:
             self._remember(feedback, flags)
             if feedback.left_out != self._left_out:
                 self._left_out = feedback.left_out
-                message = self._describe_channels()
+                message = self._describe_channels(feedback)
                 notices += [Notice(feedback.time, _CHANNELS_RULE, active, message, "low") for active in (True, False)]
             if self._should_advise() != self._is_advising:
                 self._is_advising = not self._is_advising
@@ -83,11 +83,12 @@ class PauseWatch:
             frequent[channels & ((flags & artefact.value > 0).mean(axis=0) >= _CLEAN_BELOW_FRACTION)] |= artefact.value
         return describe_artefacts(tuple(frequent.tolist()), self._channels)
 
-    def _describe_channels(self) -> str:
+    def _describe_channels(self, feedback: Feedback) -> str:
         used = list_names(np.array(self._channels)[self._used()].tolist(), CHANNELS_NAMED)
         if not self._left_out:
             return f"Feedback uses all its channels again: {used}"
-        cause = self._recent_artefacts(np.isin(self._channels, self._left_out)) or "no calibration, or no value"
+        otherwise = "not in the calibration" if feedback.progress >= 1 else f"no value of {self._settings.measure}"
+        cause = self._recent_artefacts(np.isin(self._channels, self._left_out)) or otherwise
         return f"Feedback goes on with {used}, and leaves out {list_names(self._left_out, CHANNELS_NAMED)} ({cause})"
 
     def _advise(self) -> str:

@@ -35,6 +35,7 @@ _OUTLET_DRAIN_SECONDS = 0.3
 _DRAIN_TIMEOUT_SECONDS = 30.0
 """How long the end of a run waits for the remaining trials to be measured, and again for them to be saved."""
 _RULED_LINE = "!" * 79
+_MARKERS_ADVICE = "Name your marker stream with --markers NAME. It may start later than the EEG."
 _MAX_UNSAVED_TRIALS = 1000
 _MAX_UNREAD_LINES = 1000
 _ALERTS_THAT_AFFECT_RESULTS = ("markers_approximate", "markers_dropped", "markers_lost", "averaging_", "wrong_rate")
@@ -53,7 +54,7 @@ class LiveStudy:
         self.out = out
         self.unread_lines: deque[str] = deque(maxlen=_MAX_UNREAD_LINES)
         """A line of text for each trial and alert. A view removes those that it has shown."""
-        self.marker_watch = marker_watch.MarkerWatch(session)
+        self.marker_watch = marker_watch.MarkerWatch(session, study)
         self._stream = stream
         self._info: StreamInfo | None = None
         self._warnings: dict[str, str] = {}
@@ -87,6 +88,7 @@ class LiveStudy:
         results = Results.of(self.study)
         missed = self.session.marker_streams.describe_missed()
         if results is None or not results.averaged:
+            self._folder.close()
             sentences = (summary.why_no_trials(self.study), missed, f"The samples are saved in {self.out}")
             raise InputError(". ".join(filter(None, sentences)))
         warnings = [*filter(None, [missed]), *self._warnings.values(), *summary.warnings(self.study, results)]
@@ -94,7 +96,6 @@ class LiveStudy:
         return results, warnings
 
     def _consume(self, update: Update) -> None:
-        self.marker_watch.update(update.item, self.study.trials > 0)
         for alert in update.alerts:
             self._report_alert(alert)
         if isinstance(update.item, Chunk) and update.eeg is not None and update.eeg.info is not self._info:
@@ -137,8 +138,11 @@ class LiveStudy:
 
     def _report_alert(self, alert: Alert) -> None:
         line = f"{alert.time:9.1f} s  {alert.rule} {alert.state}: {alert.message}"
-        is_urgent = alert.rule == marker_watch.RULE and alert.state == "raised"
-        self.unread_lines.extend((_RULED_LINE, line, _RULED_LINE) if is_urgent else (line,))
+        if alert.rule == marker_watch.RULE and alert.state == "raised":
+            advice = [] if self.session.marker_streams.names else [_MARKERS_ADVICE]
+            self.unread_lines.extend((_RULED_LINE, line, *advice, _RULED_LINE))
+        else:
+            self.unread_lines.append(line)
         if alert.state == "raised" and alert.rule.startswith(_ALERTS_THAT_AFFECT_RESULTS):
             self._warnings[alert.rule] = alert.message
 

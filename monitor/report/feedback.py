@@ -124,7 +124,7 @@ def feedback_findings(run: Run, clock: Clock, end: float) -> FeedbackFindings | 
 
     return FeedbackFindings(
         tiles=_tiles(run, totals),
-        protocol=_protocol(run),
+        protocol=_protocol(run, bool(totals.left_out)),
         picture=_draw(run, totals, clock, end),
         blocks=[(block.start, *_describe_block(run, block)) for block in totals.blocks[: 5 * _MAX_ROWS]],
         pauses=longest(totals.pauses),
@@ -151,10 +151,11 @@ def _tiles(run: Run, totals: _Totals) -> list[SummaryTile]:
     ]
 
 
-def _protocol(run: Run) -> str:
+def _protocol(run: Run, has_left_out: bool) -> str:
     settings = run.settings.feedback
     channels = names_text(settings.channels) if settings.channels else "all channels"
-    text = f"The reward was for {reward_text(settings)}, in the mean of {channels}."
+    exception = ", except while one was left out" if has_left_out else ""
+    text = f"The reward was for {reward_text(settings)}, in the mean of {channels}{exception}."
     if settings.sham_scores:
         text += " This was sham feedback: the scores and rewards are those of an earlier run."
     return text

@@ -30,6 +30,8 @@ class MarkerStreams:
         """The streams that are being recorded."""
         self.unrecorded: tuple[DiscoveredStream, ...] = ()
         """The other marker streams within reach."""
+        self.has_triggers = False
+        """Whether a trigger channel of the EEG has given a marker."""
         self._missed: dict[str, DiscoveredStream] = {}
         """By the name to give ``--markers``, the streams that have been reported, and not recorded since."""
         self._to_report: list[str] = []

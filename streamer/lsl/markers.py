@@ -302,6 +302,7 @@ class MarkerSources:
         """The markers in the trigger channels of the next chunk."""
         markers = self._decoder.push(chunk)
         self._recent.extend(("", marker) for marker in markers)
+        self._streams.has_triggers |= bool(markers)
         return markers
 
     def take(self, eeg: Connection, final: bool = False) -> list[Marker]:
