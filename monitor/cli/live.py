@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from entrowatch.monitor.cli.compiling import announce_compilation
+from entrowatch.monitor.cli.early_alerts import print_early_alerts
 from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.engine.engine import Update
@@ -48,6 +49,7 @@ def run_with_view(
                 run.start(warn=print_result)
             if run.session.status.is_compiling:
                 print("The EEG is recorded meanwhile. Measures and alerts will catch up.", file=sys.stderr)
+                print_early_alerts(run.session)
             if run.out is not None:
                 remember_run(run.out)
             if waiting_message:

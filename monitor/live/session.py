@@ -71,6 +71,8 @@ class Session:
         self._preview = Preview(settings.input)
         self._warm_up = BackgroundWarmUp(settings, self._has_something_to_measure)
         self._is_compiling = False
+        self._early_notices: dict[str, Notice] = {}
+        """While the engine is compiled, the latest notice of each name."""
         self._first_backlog = 0.0
         """The seconds of lag that the compilation caused, until the engine has caught up."""
         self._urgent_consumers: list[Consumer[Update]] = []
@@ -258,6 +260,8 @@ class Session:
         return not self.finished.is_set() or (self.has_samples and self.error is None)
 
     def _put_in_preview(self, item: Item) -> None:
+        if isinstance(item, Notice) and self._is_compiling:
+            self._early_notices = {**self._early_notices, item.name: item}
         try:
             self._preview.put(item)
         except InputError as error:
@@ -345,6 +349,11 @@ class Session:
         A fault's notice passes through the engine, so it is held up while the engine lags, hangs or fails.
         """
         alerts = {alert.rule: alert for alert in status.active_alerts}
+        for notice in self._early_notices.values():
+            if notice.active and self._is_compiling:
+                alerts[notice.name] = Alert(
+                    notice.time, notice.name, "technical", notice.priority, "raised", message=notice.message
+                )
         for name, message in self._faults.items():
             if not message:
                 continue
