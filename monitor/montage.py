@@ -179,8 +179,16 @@ def find_derivation(names: Sequence[str], wanted: str) -> Derivation | None:
         candidates += [[group.get(electrode(end) or "") for end in ends] for group in groups]
         for one, other in candidates:
             if one is not None and other is not None and one != other:
-                return _between(names, one, other)
+                return _own_difference(names, one, other)
     return None
+
+
+def _own_difference(names: Sequence[str], channel: int, reference: int) -> Derivation:
+    """Its label leaves out the channels' references only if they cancel."""
+    first, second = (electrode_and_reference(names[index]) for index in (channel, reference))
+    if first and second and first[1] == second[1]:
+        return _between(names, channel, reference)
+    return Derivation(f"{names[channel]}-{names[reference]}", channel, reference)
 
 
 def _group_by_reference(names: Sequence[str]) -> list[dict[str, int]]:

@@ -18,6 +18,7 @@ from entrowatch.monitor.viewmodel.detail import strongest_label
 from entrowatch.monitor.viewmodel.ecg import EcgSamples
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
+from entrowatch.monitor.viewmodel.status_line import status_fields
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.errors import InputError
@@ -91,7 +92,7 @@ class LiveWindow(Window):
 
     def status_fields(self) -> list[StatusField]:
         """The state of the stream, the recording and the audio."""
-        return summary.status_fields(self.view.history, self._status, self._folder, self.sounder.problem)
+        return status_fields(self.view.history, self._status, self._folder, self.sounder.problem)
 
     def prepare_frame(self) -> None:
         """Take the session's status for this frame, and react to it."""

@@ -25,6 +25,7 @@ from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.feedback import FeedbackSummary, summarise_feedback
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import by_side
+from entrowatch.monitor.viewmodel.status_line import status_fields
 from entrowatch.monitor.viewmodel.summary import Assessment, join_nonempty, name_of, number_text
 from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN, mean_of_finite
 from entrowatch.streamer.items import Floats
@@ -163,7 +164,7 @@ class TerminalView:
         history = self._history
         status = self._session.status
         status_line = Text()
-        for field in summary.status_fields(history, status, self._folder, sound_problem):
+        for field in status_fields(history, status, self._folder, sound_problem):
             status_line.append(f"{field.name} ", "dim")
             status_line.append(printable(field.value), "bold yellow" if field.is_wrong else "")
             status_line.append("  ")

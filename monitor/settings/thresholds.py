@@ -16,10 +16,11 @@ from entrowatch.streamer.errors import InputError
 Value: TypeAlias = float | tuple[float, float] | str
 """A number, the two ends of a range, or the name of a sensitivity."""
 
-_SEIZURE_COLUMNS = (
+SEIZURE_COLUMNS = (
     Column("seizure_duration", "Length of the seizure", "s"),
     Column("since_seizure", "Time since the seizure", "s"),
 )
+"""The times that a rule can read from the seizure rule."""
 _COMPANION_TITLES = {"confirm": "Confirmation", "keep": "Staying raised", "onset": "Estimate of the onset"}
 _MOST_ON_ONE_PAGE = 10
 """A rule with more numbers than this gets a page for each of its patterns and companions."""
@@ -113,7 +114,7 @@ class Thresholds:
     @cached_property
     def columns(self) -> dict[str, Column]:
         """Every measure that a rule can read, by name."""
-        return {column.name: column for column in (*self.current.readable_columns, *_SEIZURE_COLUMNS)}
+        return {column.name: column for column in (*self.current.readable_columns, *SEIZURE_COLUMNS)}
 
     @cached_property
     def pages(self) -> list[Page]:

@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -25,7 +24,7 @@ from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.viewmodel.clock import duration_text
-from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES, History
+from entrowatch.monitor.viewmodel.history import History
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.text import list_names
 
@@ -38,7 +37,6 @@ LASTING_FAULTS = UNUSABLE & ~Artefact.POP
 _FIRST_BASELINE_SECONDS = 2 * EPOCH
 _OUTAGE_TOLD_SECONDS = 600.0
 """The monitor's tile mentions an outage for this long after its end."""
-_RATE_TOLERANCE = 0.02
 _UNIT_BY_MICROVOLTS = {1e6: "V", 1e3: "mV", 1e-3: "nV"}
 
 Level: TypeAlias = Literal["good", "plain", "unknown"] | Priority
@@ -210,29 +208,6 @@ def unit_field(measured: StreamInfo, source: StreamInfo) -> StatusField:
     return StatusField("Unit", f"µV from {declared}" if declared else "µV")
 
 
-def status_fields(
-    history: History, status: SessionStatus, folder: Path | None, sound_problem: str
-) -> list[StatusField]:
-    """The status line of a live run that is saved in ``folder``."""
-    destination = f"to {folder.name}" if folder and status.recording == "on" else status.recording
-    recording = StatusField("Recording", destination, status.recording == "failing")
-    audio = _audio_field(status, sound_problem)
-    if status.info is None or status.source is None:
-        return [StatusField("Stream", "none yet", is_wrong=True), *_changed_limits(status), recording, audio]
-    awaited = _awaited_in_warm_up(history)
-    return [
-        StatusField("Stream", status.info.name),
-        _rate_field(status.info.sampling_frequency, status.true_rate),
-        unit_field(status.info, status.source),
-        StatusField("Lag", f"{status.lag:.1f} s", status.lag > STALE_AFTER_SECONDS),
-        StatusField("Lost", f"{status.lost_samples} samples", status.lost_samples > 0),
-        StatusField("Warm-up", awaited or "done", bool(awaited)),
-        *_changed_limits(status),
-        recording,
-        audio,
-    ]
-
-
 def _active_alerts(status: SessionStatus, kind: str) -> list[Alert]:
     return [alert for alert in status.active_alerts if alert.kind == kind]
 
@@ -302,33 +277,3 @@ def _assess_alerts(history: History, alerts: Sequence[Alert], status: SessionSta
         reason = join_nonempty(" · ", reason, list_names(alert.channels, 6))
     wants_attention = any(map(needs_attention, alerts))
     return Assessment(alert.priority, title, when, " · ".join(tags).upper(), wants_attention, reason)
-
-
-def _awaited_in_warm_up(history: History) -> str:
-    """What the monitor is still waiting for, or an empty string once it has everything."""
-    values = history.trends.at(history.end, history.channels)
-    if not values or any(np.isnan(values[name]).all() for name in DEFAULT_MEASURES if name in values):
-        return "measures"
-    return "baseline" if history.is_learning_baseline else ""
-
-
-def _changed_limits(status: SessionStatus) -> list[StatusField]:
-    """An entry while any threshold is not at its default, and otherwise none."""
-    changes = status.thresholds.changes if status.thresholds else []
-    return [StatusField("Limits", f"{len(changes)} changed", True, "; ".join(changes))] if changes else []
-
-
-def _rate_field(declared_hz: float, measured_hz: float | None) -> StatusField:
-    if measured_hz is None:
-        return StatusField("Rate", f"{declared_hz:g} Hz declared")
-    if abs(measured_hz / declared_hz - 1) > _RATE_TOLERANCE:
-        return StatusField("Rate", f"{measured_hz:.1f} Hz, not {declared_hz:g}", is_wrong=True)
-    return StatusField("Rate", f"{measured_hz:.1f} Hz")
-
-
-def _audio_field(status: SessionStatus, sound_problem: str) -> StatusField:
-    if status.audio_pause:
-        state = f"paused, {duration_text(math.ceil(status.audio_pause))} left"
-    else:
-        state = "unavailable" if sound_problem else "on"
-    return StatusField("Audio", state, state != "on", sound_problem)

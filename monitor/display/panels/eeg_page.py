@@ -1,4 +1,4 @@
-"""The EEG page: the traces, and the labels, scales and notices around them."""
+"""The EEG page: the traces, the notices over them, and what the mouse does there."""
 
 from dataclasses import replace
 
@@ -7,166 +7,30 @@ from PySide6.QtGui import QMouseEvent, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.display.panels.cursor_layer import CursorLayer
+from entrowatch.monitor.display.panels.page_margins import (
+    STRIP_HEIGHT,
+    EventStrip,
+    RowLabels,
+    ScaleBar,
+    TimeAxis,
+    row_boxes,
+)
 from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WHEEL_NOTCH, Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes, event_colour, round_up
+from entrowatch.monitor.display.panels.plots import Axes
 from entrowatch.monitor.display.panels.trace_canvas import TraceCanvas
-from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
-from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.cursor import Caliper
-from entrowatch.monitor.viewmodel.summary import LASTING_FAULTS, channels_with_lasting_faults, fault_text, why_stale
+from entrowatch.monitor.viewmodel.summary import LASTING_FAULTS, channels_with_lasting_faults, why_stale
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.view import View
-from entrowatch.streamer.items import StreamInfo
 
-_STRIP_HEIGHT = 20
-"""The height in pixels of the strips above and below the traces."""
 _MIN_ROW_HEIGHT = 14
 _MAX_ROWS = 32
 _MM_PER_INCH = 25.4
 _USUAL_DPI = 96
 _DRAG_PIXELS = 4
 """A click may move the pointer this far without becoming a measurement."""
-
-
-def _row_boxes(view: View, box: QRectF) -> list[tuple[Derivation, QRectF, Artefact]]:
-    """Each row with its part of ``box`` and the faults of its electrodes."""
-    rows = view.rows
-    faults_by_name = view.history.faults_at(view.detail_time)
-    layout = view.page_layout
-    spacing = layout.spacing
-    boxes = []
-    for row, zero_line in zip(rows, layout.zero_lines, strict=True):
-        faults = faults_by_name.get(view.channels[row.channel], Artefact(0))
-        if row.reference is not None:
-            faults |= faults_by_name.get(view.channels[row.reference], 0)
-        top = box.top() + (zero_line - spacing / 2) * box.height()
-        boxes.append((row, QRectF(box.left(), top, box.width(), spacing * box.height()), faults))
-    return boxes
-
-
-class _RowLabels(Panel):
-    """The side, fault and name of each row, to the left of the traces."""
-
-    def state(self) -> object:
-        view = self.view
-        return view.rows, view.page_layout, view.derivation, view.history.faults_at(view.detail_time)
-
-    def draw(self, pen: Pen, box: QRectF) -> None:
-        view = self.view
-        theme = view.theme
-        pen.fill(box, theme.panel)
-        marked = view.marked_rows
-        for row, row_box, faults in _row_boxes(view, box):
-            height = min(row_box.height(), 24)
-            line = QRectF(4, row_box.center().y() - height / 2, LABEL_WIDTH - 6, height)
-            if row in marked:
-                pen.fill(line, theme.grid, 3)
-            colour = theme.of_side(row.side)
-            size = 13 if row_box.height() >= 18 else 11
-            letter = {"left": "L", "right": "R"}.get(row.side or "", "")
-            pen.text(line.adjusted(5, 0, 0, 0), letter, colour, 10)
-            fault_width = 0.0
-            if faults:
-                fault_colour = theme.warning if faults & UNUSABLE else theme.muted
-                fault_width = pen.text(line.adjusted(16, 0, 0, 0), fault_text(faults), fault_colour, 10)
-            pen.text(line.adjusted(18 + fault_width, 0, -5, 0), row.label, colour, size, "right", bold=True)
-        layout = view.page_layout
-        if layout.has_ecg:
-            size = 13 if layout.spacing * box.height() >= 18 else 11
-            pen.label(LABEL_WIDTH - 7, layout.ecg_zero_line * box.height(), "ECG", theme.midline, "right", size, True)
-
-
-def _amount_text(microvolts: float, info: StreamInfo | None) -> str:
-    """The length of a calibration bar, with a question mark if the unit is only assumed."""
-    amount = f"{microvolts:g} µV" if microvolts < 1000 else f"{microvolts / 1000:g} mV"
-    return f"{amount}?" if info is not None and not all(channel.scale for channel in info.channels) else amount
-
-
-class _ScaleBar(Panel):
-    """The calibration bars of the EEG and the ECG, to the right of the traces."""
-
-    def state(self) -> object:
-        view = self.view
-        return view.sensitivity, view.page_height_mm, view.info, view.page_layout, view.ecg_microvolts
-
-    def draw(self, pen: Pen, box: QRectF) -> None:
-        view = self.view
-        theme = view.theme
-        pen.fill(box, theme.panel)
-        layout = view.page_layout
-        free_to = box.bottom()
-        if ecg := view.ecg_definition:
-            zero_line = layout.ecg_zero_line * box.height()
-            free_to = zero_line - layout.spacing * box.height()
-            pen.line(5, free_to, 5, zero_line, theme.muted, 2)
-            pen.label(10, (free_to + zero_line) / 2, _amount_text(view.ecg_microvolts, ecg.info), theme.muted, size=10)
-        pixels_per_microvolt = box.height() * view.eeg_gain
-        microvolts = round_up(22 / pixels_per_microvolt)
-        bottom = free_to - 40
-        top = bottom - microvolts * pixels_per_microvolt
-        middle = box.center().x()
-        pen.line(middle, top, middle, bottom, theme.text, 2)
-        for y in (top, bottom):
-            pen.line(middle - 4, y, middle + 4, y, theme.text)
-        pen.label(middle, top - 9, "−", theme.muted, "centre", 13)
-        pen.label(middle, bottom + 9, "+", theme.muted, "centre", 13)
-        pen.label(middle, bottom + 26, _amount_text(microvolts, view.info), theme.text, "centre")
-
-
-class _TimeAxis(Panel):
-    """The date and the times, below the traces."""
-
-    def state(self) -> object:
-        return self.view.end, self.view.page_seconds, self.view.history.clock
-
-    def draw(self, pen: Pen, box: QRectF) -> None:
-        view = self.view
-        clock = view.history.clock
-        pen.fill(box, view.theme.panel)
-        if view.info is not None:
-            pen.label(10, 11, clock.date(max(view.end, 0)) or clock.name, view.theme.muted)
-            axes = Axes(box.adjusted(LABEL_WIDTH, 0, -SCALE_WIDTH, 0), view.start, view.end)
-            axes.draw_times(pen, clock, view.theme)
-
-
-class _EventStrip(Panel):
-    """The names of markers, notes, alerts and gaps above the traces, each with a bar for as long as it lasts."""
-
-    def __init__(self, view: View, canvas: TraceCanvas, parent: QWidget) -> None:
-        super().__init__(view, parent)
-        self._canvas = canvas
-
-    def state(self) -> object:
-        marks = self._marks()
-        return (marks, self.view.end, self.view.page_seconds) if marks else None
-
-    def draw(self, pen: Pen, box: QRectF) -> None:
-        view = self.view
-        pen.fill(box, view.theme.panel)
-        pen.label(10, 11, "EEG", view.theme.muted, bold=True)
-        axes = Axes(box.adjusted(LABEL_WIDTH, _STRIP_HEIGHT - 3, -SCALE_WIDTH, 0), view.start, view.end)
-        free_from = 0.0
-        for start, stop, text, colour in self._marks():
-            bar = axes.box_between(start, stop, 2)
-            pen.fill(bar, colour)
-            # A name that an earlier one pushes to the right is left out unless it stays near, and over its bar.
-            left = max(bar.left(), free_from)
-            is_near_bar = left == bar.left() or (left < bar.right() and left - bar.left() < 130)
-            if is_near_bar and left < box.right() - 30:
-                text_box = QRectF(left, 1, min(box.right() - 4 - left, 260), _STRIP_HEIGHT - 5)
-                free_from = left + pen.text(text_box, text, view.theme.text) + 10
-
-    def _marks(self) -> list[tuple[float, float, str, str]]:
-        """The start, stop, name and colour of everything on the page, in order of time."""
-        view = self.view
-        events = view.history.events
-        marks = [(start, stop, "No data", view.theme.muted) for start, stop in self._canvas.gaps]
-        for kind in ("marker", "note", "physiological"):
-            found = events.between(kind, view.start, view.end, view.page_seconds / 200)
-            marks += [(event.start, event.stop, event.title, event_colour(event, view.theme)) for event in found]
-        return sorted(marks)
 
 
 class _Overlay(Panel):
@@ -185,7 +49,7 @@ class _Overlay(Panel):
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         theme = view.theme
-        for _, row_box, faults in _row_boxes(view, box):
+        for _, row_box, faults in row_boxes(view, box):
             if faults & LASTING_FAULTS:
                 pen.fill(row_box, with_opacity(theme.panel, 0.55))
                 pen.fill(row_box, with_opacity(PRIORITY_COLOURS["medium"][0], 0.13))
@@ -239,10 +103,10 @@ class EegPage(QWidget):
         self.canvas = TraceCanvas(view, self)
         self.canvas.widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.canvas.widget.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-        self._labels = _RowLabels(view, self)
-        self._scale = _ScaleBar(view, self)
-        self._times = _TimeAxis(view, self)
-        self._events = _EventStrip(view, self.canvas, self)
+        self._labels = RowLabels(view, self)
+        self._scale = ScaleBar(view, self)
+        self._times = TimeAxis(view, self)
+        self._events = EventStrip(view, self.canvas, self)
         self._overlay = _Overlay(view, self)
         self.cursor_layer = CursorLayer(view, self)
         self._pointer: QPointF | None = None
@@ -262,19 +126,19 @@ class EegPage(QWidget):
     def point_of(self, time: float, row: int) -> QPointF:
         """The point of this widget at which a row's zero line is at a run time."""
         box = QRectF(self.canvas.widget.geometry())
-        _, row_box, _ = _row_boxes(self._view, box)[row]
+        _, row_box, _ = row_boxes(self._view, box)[row]
         return QPointF(Axes(box, self._view.start, self._view.end).x(time), row_box.center().y())
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         """Place the parts, and tell the view how high the page is."""
         width = self.width()
-        height = self.height() - 2 * _STRIP_HEIGHT
+        height = self.height() - 2 * STRIP_HEIGHT
         for part in (self.canvas.widget, self._overlay, self.cursor_layer):
-            part.setGeometry(LABEL_WIDTH, _STRIP_HEIGHT, width - LABEL_WIDTH - SCALE_WIDTH, height)
-        self._labels.setGeometry(0, _STRIP_HEIGHT, LABEL_WIDTH, height)
-        self._scale.setGeometry(width - SCALE_WIDTH, _STRIP_HEIGHT, SCALE_WIDTH, height)
-        self._events.setGeometry(0, 0, width, _STRIP_HEIGHT)
-        self._times.setGeometry(0, _STRIP_HEIGHT + height, width, _STRIP_HEIGHT)
+            part.setGeometry(LABEL_WIDTH, STRIP_HEIGHT, width - LABEL_WIDTH - SCALE_WIDTH, height)
+        self._labels.setGeometry(0, STRIP_HEIGHT, LABEL_WIDTH, height)
+        self._scale.setGeometry(width - SCALE_WIDTH, STRIP_HEIGHT, SCALE_WIDTH, height)
+        self._events.setGeometry(0, 0, width, STRIP_HEIGHT)
+        self._times.setGeometry(0, STRIP_HEIGHT + height, width, STRIP_HEIGHT)
         dpi = self.screen().physicalDotsPerInchY()
         if not 60 <= dpi <= 200:  # Some screens report a size that cannot be true.
             dpi = _USUAL_DPI
@@ -286,7 +150,7 @@ class EegPage(QWidget):
         self.cursor_layer.caliper = None
         caliper = self._caliper_at(event.position())
         self._pressed = (event.position(), caliper) if caliper and event.button() == Qt.MouseButton.LeftButton else None
-        for row, row_box, _ in _row_boxes(self._view, QRectF(self.canvas.widget.geometry())):
+        for row, row_box, _ in row_boxes(self._view, QRectF(self.canvas.widget.geometry())):
             if row_box.top() <= event.position().y() < row_box.bottom():
                 self._view.select_channel(row.label)
 

@@ -60,18 +60,18 @@ def test_the_default_montage_shows_every_derivation_that_the_rules_judge(max_row
 @pytest.mark.parametrize(
     ("names", "wanted", "found"),
     [
-        (("F7", "T3"), "f7 – t7", (0, 1)),
-        (("F7-A1", "T3-A1", "F8-A2"), "T3-F7", (1, 0)),
+        (("F7", "T3"), "f7 – t7", ("F7-T3", 0, 1)),
+        (("F7-A1", "T3-A1", "F8-A2"), "T3-F7", ("T3-F7", 1, 0)),
         (("F7-A1", "T3-A1", "F8-A2"), "F7-F8", None),
-        (("Fp1-F7", "F7-T7"), "F7-T3", (1, None)),
-        (("LA-1", "LA-2"), "LA-1-LA-2", (0, 1)),
+        (("Fp1-F7", "F7-T7"), "F7-T3", ("F7-T7", 1, None)),
+        (("LA-1", "LA-2"), "LA-1-LA-2", ("LA-1-LA-2", 0, 1)),
         (("F7", "T3"), "F7-F7", None),
         (("F7", "T3"), "-", None),
     ],
 )
 def test_a_row_of_an_own_montage_is_found_however_it_is_spelt(names, wanted, found):
     row = find_derivation(names, wanted)
-    assert (row and (row.channel, row.reference)) == found
+    assert (row and (row.label, row.channel, row.reference)) == found
 
 
 def test_a_montage_from_the_settings_mixes_channels_and_differences_and_the_cursor_reads_it():

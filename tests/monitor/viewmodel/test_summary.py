@@ -12,6 +12,7 @@ from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.review import review_recording
+from entrowatch.monitor.viewmodel.status_line import status_fields
 from entrowatch.streamer.items import Command, Notice
 from tests.monitor.alerts.signals import RATE, TEN_TWENTY, chunk, defaults, only, with_rhythm
 from tests.support import ArrayRecording, pink_noise, stream_info
@@ -48,7 +49,7 @@ class Bed:
 
     @property
     def fields(self):
-        return {field.name: field for field in summary.status_fields(self.history, self.status, None, "")}
+        return {field.name: field for field in status_fields(self.history, self.status, None, "")}
 
 
 def test_the_patient_is_green_only_once_the_baseline_is_learnt_and_not_just_after_a_gap():
