@@ -65,6 +65,7 @@ class MontageMeasures:
     def __init__(self, montage: Montage, context: Context, measures: Mapping[str, MeasureSettings]) -> None:
         self._montage = montage
         self._settings = measures
+        self._step_seconds = context.analysis.step_seconds
         known = np.array(context.unit_known)
         both_known = known[montage.first] & known[montage.second]
         self.context = replace(context, channels=montage.names, unit_known=tuple(both_known.tolist()))
@@ -95,7 +96,7 @@ class MontageMeasures:
     def read(self, block: Block) -> RuleInputs:
         """The inputs for a block of the recorded channels."""
         montage = self._montage
-        start_of_block = float(block.times[0]) - self.context.analysis.step_seconds
+        start_of_block = float(block.times[0]) - self._step_seconds
         if self._start is None:
             self._start = start_of_block
         flags = block.values["artefacts"] if "artefacts" in block.values else np.zeros(block.valid_seconds.shape)
@@ -112,7 +113,7 @@ class MontageMeasures:
             if start > self._start:  # A measure that a changed rule has just started needs its time to warm up.
                 block.valid_seconds = np.minimum(valid_seconds, (block.times - start)[:, None] + ROUNDING_TOLERANCE)
             block.values.update(measure.update(block))
-        unknown = np.full(artefacts.shape, np.nan)
+        unknown = valid_seconds * np.nan
         columns = [*(block.values.get(name, unknown) for name in self.columns), unknown]
         table = np.concatenate(columns, axis=1).reshape(len(artefacts), len(columns), -1)
         return RuleInputs(block.times, table, self.columns, artefacts, usable)

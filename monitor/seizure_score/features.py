@@ -5,7 +5,7 @@ Every input looks back only. One that cannot be known is NaN, and the model is f
 
 import math
 from collections.abc import Collection
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -143,11 +143,8 @@ class Features:
     def update(self, inputs: RuleInputs, baselines: Floats) -> Rows:
         """(steps, derivations, features), given the ``Baseline.levels`` of the ``BASELINE_COLUMNS``."""
         measures = inputs.table.take(inputs.locate(self._columns), axis=1)
-        quantities = np.empty((*inputs.usable.shape, len(_QUANTITY_NAMES)))
-        has_signal = _fill_quantities(
-            quantities.view(_QUANTITIES), measures, baselines, inputs.artefacts, inputs.usable
-        )
-        features = _summarise(quantities, has_signal, self._sources, self._weights, self._is_spread, self._state)
+        quantities = _quantities(measures, baselines, inputs.artefacts, inputs.usable)
+        features = _summarise(quantities, self._sources, self._weights, self._is_spread, self._state)
         _add_field(features, self._frontopolar, self._neighbours, self._unit_known)
         return features
 
@@ -172,12 +169,11 @@ def _nearest(names: tuple[str, ...]) -> Integers:
 
 
 @compiled
-def _fill_quantities(
-    quantities: NDArray[Any], measures: Floats, usual: Floats, artefacts: Integers, usable: Mask
-) -> Mask:
-    """Fill (steps, derivations, 1) ``_QUANTITIES`` from the ``COLUMNS``, and return where there is a signal."""
+def _quantities(measures: Floats, usual: Floats, artefacts: Integers, usable: Mask) -> Floats:
+    """The (steps, derivations, quantities) of (steps, ``COLUMNS``, derivations). They are NaN without a signal."""
     steps, channels = usable.shape
-    has_signal = np.empty((steps, channels), dtype=np.bool_)
+    by_name = np.empty((steps, channels, 1), dtype=_QUANTITIES)
+    by_number = by_name.view(np.float64)
     for channel in range(channels):
         levels = usual[channel::channels]
         usual_fast_size = np.log(levels[0])
@@ -189,7 +185,7 @@ def _fill_quantities(
             size = np.log(amplitude)
             fast_size = np.log(theta_alpha)
             rise = fast_size - usual_fast_size
-            now = quantities[step, channel, 0]
+            now = by_name[step, channel, 0]
             now.size = size
             now.rise = rise
             now.slow_rise = size - usual_size - rise
@@ -212,24 +208,22 @@ def _fill_quantities(
             now.alpha_energy = alpha
             now.alpha_rise = np.log(alpha / usual_alpha)
             now.blink = artefacts[step, channel] & _BLINK != 0
-            has_signal[step, channel] = usable[step, channel] and math.isfinite(size)
-    return has_signal
+            if not (usable[step, channel] and math.isfinite(size)):
+                by_number[step, channel] = math.nan
+    return by_number
 
 
 @compiled
-def _summarise(
-    quantities: Floats, has_signal: Mask, sources: Integers, weights: Floats, is_spread: Floats, state: Floats
-) -> Rows:
+def _summarise(quantities: Floats, sources: Integers, weights: Floats, is_spread: Floats, state: Floats) -> Rows:
     """Exponentially weighted means and spreads of the quantities ``sources``. The other features are left as NaN."""
-    steps, channels = has_signal.shape
+    steps, channels, _ = quantities.shape
     current = np.empty(len(sources))
     features = np.empty((steps, channels, _FEATURE_COUNT), dtype=np.float32)
     summaries = np.full(_FEATURE_COUNT, math.nan)
     for step in range(steps):
         for channel in range(channels):
             for index in range(len(sources)):
-                quantity = quantities[step, channel, np.uint64(sources[index])]
-                current[index] = quantity if has_signal[step, channel] else math.nan
+                current[index] = quantities[step, channel, np.uint64(sources[index])]
             for index in range(0, len(sources), LANES):
                 value = load(current, (index,))
                 weight = load(weights, (index,))

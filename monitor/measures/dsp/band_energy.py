@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
-from entrowatch.monitor.measures.dsp.lanes import LANES, filled, load, store
+from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_zeros, filled, load, store
 
 
 class BandEnergy:
@@ -19,7 +19,7 @@ class BandEnergy:
         self._first_index = levels[0] - 1
         self._step = step
         self._segment = math.gcd(window, step)
-        self._segment_sums = np.zeros((len(levels), window // self._segment, channels))
+        self._segment_sums = aligned_zeros(len(levels), window // self._segment, channels)
         self._segments_done = 0
 
     def update(self, coefficients: Floats) -> Floats:
@@ -36,7 +36,8 @@ def _window_energies(
     coefficients: Floats, first_index: int, step: int, segment: int, segment_sums: Floats, segments_done: int
 ) -> Floats:
     """``segment_sums`` is a ring buffer with the energy of each ``segment`` samples of the window."""
-    levels, segments, channels = segment_sums.shape
+    levels, segments, _ = segment_sums.shape
+    channels = coefficients.shape[2]
     steps = coefficients.shape[1] // step
     energies = np.empty((levels, steps, channels))
     for level in range(levels):

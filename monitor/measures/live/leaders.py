@@ -9,7 +9,7 @@ import numpy as np
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats, compiled
 from entrowatch.monitor.measures.dsp.filter_bank import band_delay
-from entrowatch.monitor.measures.dsp.lanes import LANES, filled, larger, load, store, where
+from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_zeros, filled, larger, load, store, where
 from entrowatch.monitor.measures.entropy import leader_measures
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.setting_errors import require_between
@@ -60,7 +60,7 @@ class TrailingLeaders:
         deepest_level = self._finest_level + levels - 1
         longest_window = _INTERVALS * 2**deepest_level
         self._segment = math.gcd(self._step, _INTERVALS * 2**self._finest_level)
-        self._segment_maxima = np.zeros((levels, longest_window // self._segment, len(context.channels)))
+        self._segment_maxima = aligned_zeros(levels, longest_window // self._segment, len(context.channels))
         self._segments_done = 0
         self._warm_up_seconds = max(longest_window, band_delay(analysis.wavelet, deepest_level)) / analysis.rate
 
@@ -97,7 +97,8 @@ def _find_leaders(
     For each level, ``segment_maxima`` is a ring buffer of the largest magnitude at that level or a finer one
     in each ``segment`` samples.
     """
-    levels, _, channels = segment_maxima.shape
+    levels = len(segment_maxima)
+    channels = coefficients.shape[2]
     leaders = np.empty((levels, coefficients.shape[1] // step, channels))
     segments_at_finest = (_INTERVALS << finest_level) // segment
     for start in range(0, coefficients.shape[1], segment):

@@ -78,7 +78,8 @@ class SignalQuality:
     def update(self, block: Block) -> dict[str, Floats]:
         """The bits of ``Artefact`` for each step and channel, as floats."""
         artefacts = _combine(
-            self._energy.update(block.coefficients) / self._window_samples,
+            self._energy.update(block.coefficients),
+            self._window_samples,
             self._mains.update(block.raw, block.raw_ends),
             self._transients.update(block.signal),
             self._field.update(block.signal),
@@ -92,7 +93,8 @@ class SignalQuality:
 
 @compiled
 def _combine(
-    power: Floats,
+    energies: Floats,
+    samples: int,
     mains_power: Floats,
     transients: Integers,
     field_artefacts: Integers,
@@ -101,18 +103,19 @@ def _combine(
     silent_power: Floats,
     valid_seconds: Floats,
 ) -> Floats:
-    """Join the detectors' flags with those that follow from the (5 octaves, steps, channels) ``power``."""
+    """Join the detectors' flags with those that follow from (5 octaves, steps, channels) energies of ``samples``."""
     steps, channels = valid_seconds.shape
     artefacts = np.empty((steps, channels))
     eeg_power = np.empty(channels)
     for step in range(steps):
         for channel in range(channels):
-            eeg_power[channel] = power[DELTA, step, channel] + power[THETA, step, channel] + power[ALPHA, step, channel]
+            energy = energies[DELTA, step, channel] + energies[THETA, step, channel] + energies[ALPHA, step, channel]
+            eeg_power[channel] = energy / samples
         for channel in range(channels):
             eeg = eeg_power[channel]
             mains = mains_power[step, channel]
-            beta = power[BETA, step, channel]
-            gamma = power[GAMMA, step, channel] - mains  # Mains at 50 Hz falls into this octave.
+            beta = energies[BETA, step, channel] / samples
+            gamma = energies[GAMMA, step, channel] / samples - mains  # Mains at 50 Hz falls into this octave.
             flags = field_artefacts[step, channel]
             if not beside_the_eyes[channel]:
                 flags |= transients[step, channel]
