@@ -19,12 +19,14 @@ from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.trend_choice import CLINICAL_SET, STANDARD_SET
 from entrowatch.monitor.viewmodel.trends import DAY
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 from entrowatch.streamer.lsl.reader import LslReader
 
 SIZE = 1600, 900
+TARGET_RATIO = 0.8
 TURNS = 5
 TURN_SECONDS = 1.5
 LEAD_IN_SECONDS = 70
@@ -40,14 +42,14 @@ class IdleSession(Session):
 class LiveSubject:
     """The live window, with measures computed beforehand and handed to it in real time."""
 
-    def __init__(self, rate=256, channels=19, hours=0):
+    def __init__(self, rate=256, channels=19, hours=0, trends=STANDARD_SET):
         from entrowatch.monitor.display.live_window import LiveWindow
 
         settings = load_settings()
         names = ELECTRODES if channels == 19 else [f"E{number}" for number in range(channels)]
         info = StreamInfo("benchmark", rate, tuple(map(Channel, names)))
         engine = Engine(settings)
-        self.history = History(settings.columns, settings.analysis.step_seconds)
+        self.history = History(settings.columns, settings.analysis.step_seconds, settings=settings)
         self.session = IdleSession(LslReader(), settings)
         self.now = 3600.0 * hours + LEAD_IN_SECONDS
         size = round(rate / 50)
@@ -57,8 +59,12 @@ class LiveSubject:
         )
         self.updates = [engine.push(chunk) for chunk in chunks][::-1]
         fill_hours(self.history, Steps.join([update.steps for update in self.updates[::-1] if update.steps]), hours)
+        fill_clinical_hours(self.history, info, signal[: 64 * rate], hours)
         self.feed(0)
         self.window = LiveWindow(self.session, self.history, None)
+        self.window.view.trend_choice.show(trends)
+        # The details of a derivation cost more than those of a recorded channel.
+        self.window.view.chosen_channel = f"{names[0]}-{names[2]}"
         self.surface = self.window.eeg.canvas.widget
 
     def feed(self, seconds):
@@ -106,6 +112,13 @@ def fill_hours(history, steps, hours):
         history.add_results(Update(Marker(start, "marker"), steps=repeat))
 
 
+def fill_clinical_hours(history, info, samples, hours):
+    """Repeat some samples as the past of the clinical trends."""
+    length = len(samples) / info.sampling_frequency
+    for start in np.arange(0, 3600 * hours - length, length):
+        history.clinical.add(Chunk(info, start, samples))
+
+
 def take_turn(subject, application):
     """Frames a second that reached the screen, and the longest frame in milliseconds."""
     subject.window.setGeometry(0, 0, *SIZE)
@@ -138,6 +151,7 @@ def main():
         "19 channels, 1024 Hz": LiveSubject(rate=1024),
         "19 channels, 8192 Hz": LiveSubject(rate=8192),
         "19 channels, 256 Hz, after 24 h": LiveSubject(hours=DAY // 3600),
+        "19 channels, 256 Hz, clinical set": LiveSubject(trends=CLINICAL_SET),
         "256 channels, 256 Hz": LiveSubject(channels=256),
     }
     turns = np.array(
@@ -149,7 +163,7 @@ def main():
         print(f"| {name} | {rate:.0f} | {ratio:.2f} | {slowest:.0f} |")
     for subject in subjects.values():
         shiboken6.delete(subject.window)
-    return 0 if ratios[1] >= 0.5 else 1
+    return 0 if ratios[1] >= TARGET_RATIO else 1
 
 
 if __name__ == "__main__":

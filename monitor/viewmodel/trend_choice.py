@@ -51,6 +51,8 @@ class TrendChoice:
 
     def __init__(self, history: History) -> None:
         self._history = history
+        self.kinds: tuple[TrendKind, ...] = ()
+        """The kinds of trend that are chosen. One that this run's measures do not allow gets no strip."""
         self.strips: tuple[Strip, ...] = ()
         self.baseline_end: float | None = None
         """The run time at which the user's own baseline ends. None takes it from the start of the run."""
@@ -59,24 +61,21 @@ class TrendChoice:
         self.show(STANDARD_SET)
 
     @property
-    def kinds(self) -> tuple[TrendKind, ...]:
-        """The kinds of trend that are on show."""
-        return tuple(dict.fromkeys(strip.kind for strip in self.strips))
-
-    @property
     def map_measures(self) -> list[str]:
         """The measures of the maps, or the default ones while no map is on show."""
         return [strip.measure for strip in self.strips if strip.kind == "map"] or self._history.default_measures
 
-    def available(self, kinds: Iterable[TrendKind]) -> tuple[TrendKind, ...]:
-        """Those of ``kinds`` that the run's measures allow, in the order in which they are drawn."""
-        wanted = set(kinds)
-        return tuple(kind for kind in TREND_NAMES if kind in wanted and self._default_strips(kind))
+    @property
+    def available(self) -> list[TrendKind]:
+        """The kinds of trend that the run's measures allow."""
+        return [kind for kind in TREND_NAMES if self._default_strips(kind)]
 
     def show(self, kinds: Iterable[TrendKind]) -> None:
         """Show just these kinds of trend. Those that are on show already stay as they are."""
+        wanted = set(kinds)
+        self.kinds = tuple(kind for kind in TREND_NAMES if kind in wanted)
         strips: list[Strip] = []
-        for kind in self.available(kinds):
+        for kind in self.kinds:
             strips += [strip for strip in self.strips if strip.kind == kind] or self._default_strips(kind)
         self.strips = tuple(strips)
 

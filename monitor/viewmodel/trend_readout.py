@@ -31,7 +31,8 @@ def read_out(history: History, strip: Strip, span: tuple[float, float, int], tim
     at_frequency = f"{name} at {FREQUENCIES[band]:g} Hz"
     if strip.kind == "score":
         groups = [_OTHER if group == "other" else group for group in SCORE_GROUPS]
-        return _listed(name, dict(zip(groups, _row_at(history.score.peaks(*span), time)[:, None], strict=True)))
+        scores = _row_at(history.score.peaks(*span), time).round(2)
+        return _listed(name, dict(zip(groups, scores[:, None], strict=True)))
     if strip.kind == "asymmetry":
         percent = float(_row_at(clinical.asymmetry(*span), time)[band])
         stronger = "right" if percent > 0 else "left"

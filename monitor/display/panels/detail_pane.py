@@ -1,6 +1,7 @@
 """One derivation in detail: its values, and a minute of its curves, band energies and spectrum."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -181,12 +182,14 @@ class _DetailPainter:
 
     def _value(self, name: str) -> float:
         """A measure at the moment that is shown. An alert holds the exact score of its strongest derivation."""
+        value = self._shown.at(name, self._time)
+        if name != SCORE:
+            return value
         alert = _current_alert(self.view)
-        if name == SCORE and alert and alert.values.get("strongest") == self._shown.derivation.label:
-            score = alert.values.get("score")
-            if isinstance(score, float):
-                return score
-        return self._shown.at(name, self._time)
+        if alert and alert.values.get("strongest") == self._shown.derivation.label:
+            exact = alert.values.get("score")
+            value = exact if isinstance(exact, float) else value
+        return round(value, 2)
 
     def _limit_series(self, key: str, axes: Axes) -> TrendSeries:
         limit_trends = self.view.history.limit_trends
@@ -239,12 +242,12 @@ class _DetailPainter:
     def _draw_square_plots(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         band_count = len(self._band_measures())
-        plots = []
+        plots: list[Callable[..., None]] = []
         if len(square_plots.scalp_positions(view.channels)) >= 2:
             plots.append(partial(square_plots.draw_scalp_map, panel=self._panel))
         if band_count >= 2 and {"entropy", "complexity"} <= view.history.columns.keys():
             plots.append(partial(square_plots.draw_complexity_plane, bands=band_count))
-        plots.append(partial(square_plots.draw_phase_portrait))
+        plots.append(square_plots.draw_phase_portrait)
         width = (box.width() + 8) / len(plots)
         for index, draw in enumerate(plots):
             square = QRectF(box.left() + index * width, box.top(), width - 8, box.height())

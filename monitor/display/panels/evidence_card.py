@@ -8,10 +8,9 @@ from PySide6.QtWidgets import QGridLayout
 from entrowatch.monitor.alerts.alert import Alert, title_and_reason
 from entrowatch.monitor.display.panels.cards import Card, plain_label
 from entrowatch.monitor.display.panels.panel import Panel
-from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.live import amplitude, rhythm
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.viewmodel.evidence import evidence_table
+from entrowatch.monitor.viewmodel.wording import readable_reason
 
 WHY = "Why?"
 """The text of the link that opens the card."""
@@ -27,9 +26,8 @@ class EvidenceCard(Card):
     takes_keys = False
 
     def __init__(self, alert: Alert, clock_text: str, columns: Mapping[str, Column]) -> None:
-        title, reason = title_and_reason(alert)
-        super().__init__(f"{title}, raised at {clock_text}", 620)
-        self.column.addWidget(plain_label(reason, wrap=True))
+        super().__init__(f"{title_and_reason(alert)[0]}, raised at {clock_text}", 620)
+        self.column.addWidget(plain_label(readable_reason(alert), wrap=True))
         grid = QGridLayout()
         grid.setHorizontalSpacing(24)
         for column, heading in enumerate(("Evidence", "At the alert", "Limit", "Usual level")):
@@ -45,6 +43,7 @@ def show_evidence(panel: Panel, alert: Alert) -> None:
     """Open the card of a raised alert in the window that holds ``panel``."""
     history = panel.view.history
     # Rules read these even where the run does not save them.
-    unsaved = {column.name: column for each in (amplitude, rhythm) for column in each.Settings().columns(Analysis())}
+    readable = history.settings.readable_columns if history.settings else []
+    unsaved = {column.name: column for column in readable}
     card = EvidenceCard(alert, history.clock.text(alert.time), {**unsaved, **history.columns})
     cast(_ShowsCards, panel.window()).show_card(card)

@@ -26,10 +26,10 @@ def trends_menu(view: View) -> list[MenuEntry]:
     """The two sets of trends, and then each kind of trend to switch on or off."""
     choice = view.trend_choice
     entries: list[MenuEntry] = [
-        (name, choice.kinds == choice.available(kinds), partial(choice.show, kinds))
+        (name, choice.kinds == kinds, partial(choice.show, kinds))
         for name, kinds in (("Standard set", STANDARD_SET), ("Clinical set", CLINICAL_SET))
     ]
-    for kind in choice.available(TREND_NAMES):
+    for kind in choice.available:
         entries.append((TREND_NAMES[kind], kind in choice.kinds, partial(choice.toggle, kind)))
     return entries
 

@@ -134,6 +134,8 @@ class StripPainter:
         self._draw_by_frequency(axes, images, ColourScale(*RHYTHMICITY_RANGE, stops=HEAT_COLOURS), "")
 
     def _draw_asymmetry(self, _strip: Strip, axes: Axes) -> None:
+        if self._history.clinical.lacks_pairs:
+            return
         theme = self._theme
         series = self._history.clinical.asymmetry(*self._span(axes))
         # A small difference is ordinary, so the middle of the scale stays plain.
