@@ -44,7 +44,8 @@ _LOWEST_DECIBELS = -10
 _WHOLE_BUDGET = 1 << 30
 """A trend with so few columns is kept at its finest for the whole horizon."""
 _EVERY_BIN = 1 << 30
-_PEAK_SECONDS = 5.0
+_SCORE_PEAK_SECONDS = 5.0
+_SPECTRUM_PEAK_SECONDS = 30.0
 _MARGIN_FRACTIONS = (0.1, 0.9)
 _LEAD_SECONDS = (EPOCH_SECONDS - HOP_SECONDS) / 2
 _FLAT_PARTS = 4
@@ -82,11 +83,11 @@ class ScoreTrend:
 
         A long bin holds its highest mean over about 5 s. A seizure therefore keeps its height on the scale of a day.
         """
-        mean_seconds = min(_PEAK_SECONDS, (stop - start) / most)
+        mean_seconds = min(_SCORE_PEAK_SECONDS, (stop - start) / most)
         # The finest bins that number at most this many are up to four times as wide as their share of the time.
         bin_count = math.ceil(3.9 * (stop - start) / mean_seconds)
         series = self._trends.series(SCORE, start, stop, bin_count, SCORE_GROUPS)
-        return series.merged((stop - start) / most, lambda groups: np.fmax.reduce(groups, axis=1))
+        return series.merged((stop - start) / most, _highest)
 
 
 class _Layout:
@@ -203,7 +204,7 @@ class ClinicalTrends:
 
     def asymmetry(self, start: float, stop: float, most: int) -> TrendSeries:
         """(bins, ``FREQUENCIES``): (right − left) / (right + left) of the power of mirrored derivations, in percent."""
-        return self._by_frequency("asymmetry", start, stop, most)
+        return self._spectra.series("asymmetry", start, stop, 4 * most, _BANDS).merged((stop - start) / most)
 
     def aeeg(self, group: str, start: float, stop: float, most: int) -> TrendSeries:
         """(bins, 2): the lower and the upper margin of the amplitude-integrated EEG, in µV from peak to peak."""
@@ -223,7 +224,9 @@ class ClinicalTrends:
         return TrendSeries(series.start, series.width, percent[:, None]).merged((stop - start) / most)
 
     def _by_frequency(self, name: str, start: float, stop: float, most: int) -> TrendSeries:
-        return self._spectra.series(name, start, stop, 4 * most, _BANDS).merged((stop - start) / most)
+        """Bins of minutes hold their highest mean over half a minute, as their own mean would hide a seizure."""
+        series = self._spectra.series(name, start, stop, 4 * most, _BANDS)
+        return series.merged((stop - start) / most, _highest if series.width >= _SPECTRUM_PEAK_SECONDS else None)
 
     def _take_epochs(self, layout: _Layout, end: float) -> None:
         """Compute every epoch that the waiting samples complete, and keep the samples that the next one needs."""
@@ -265,6 +268,11 @@ class ClinicalTrends:
         self._envelopes.add(Steps(envelope_ends, self.groups, {"aeeg": by_group(envelope)}))
         self._suppression.add(Steps(times, self.groups, {"suppression": by_group(suppression)}))
         self._spectra.add(Steps(times, _BANDS, spectra))
+
+
+def _highest(groups: Singles) -> Singles:
+    """From (bins, values, channels) to (bins, channels): the highest of the values that are known."""
+    return np.asarray(np.fmax.reduce(groups, axis=1))
 
 
 def _margins(groups: Singles, reach: int) -> Singles:

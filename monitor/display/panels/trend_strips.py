@@ -29,6 +29,8 @@ _CHANGE_DECIBELS = 20
 _BASELINE_BINS = 300
 _USUAL_THRESHOLD = 0.5
 """The score glows above this where the seizure rule had no threshold for it."""
+_WIDENED_SECONDS = 30.0
+"""A seizure may fill only one bin that is longer than this, so a glowing bar is then drawn three bins wide."""
 # These sizes are in pixels.
 _SIDE_GAP = 2
 _TEXT_HEIGHT = 12
@@ -38,6 +40,13 @@ def split_by_side(box: QRectF, count: int) -> list[QRectF]:
     """A strip's box in ``count`` parts, one above the other."""
     height = (box.height() + _SIDE_GAP) // count
     return [QRectF(box.left(), box.top() + index * height, box.width(), height - _SIDE_GAP) for index in range(count)]
+
+
+def _widened(scores: FloatArray, is_high: NDArray[np.bool_]) -> tuple[FloatArray, NDArray[np.bool_]]:
+    """The scores and where they are high, with each high one spread to the bins beside it."""
+    padded = np.pad(np.where(is_high, scores, np.nan), 1, constant_values=np.nan)
+    beside = np.fmax(padded[:-2], padded[2:])
+    return np.where(is_high, scores, np.fmax(scores, beside)), is_high | np.isfinite(beside)
 
 
 class StripPainter:
@@ -99,6 +108,8 @@ class StripPainter:
             lane = Axes(lane_box, axes.start, axes.stop)
             self._pen.fill(lane_box, self._theme.raised)
             is_high = values > np.nan_to_num(threshold, nan=_USUAL_THRESHOLD)
+            if series.width > _WIDENED_SECONDS:
+                values, is_high = _widened(values, is_high)
             heights = np.where(is_high, 1, np.nan) if group == "other" else values
             lane.draw_image(self._pen, series.start, series.stop, self._bars(heights, is_high, lane_box))
             if group != "other":
