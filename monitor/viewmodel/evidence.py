@@ -7,11 +7,9 @@ from typing import Any
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.seizure_score.features import DESCRIPTIONS
+from entrowatch.monitor.settings.thresholds import SEIZURE_COLUMNS
 
-_SEIZURE_COLUMNS = {
-    "seizure_duration": Column("seizure_duration", "Length of the seizure", "s"),
-    "since_seizure": Column("since_seizure", "Time since the seizure", "s"),
-}
+_SEIZURE_COLUMNS = {column.name: column for column in SEIZURE_COLUMNS}
 
 
 @dataclass(frozen=True)
