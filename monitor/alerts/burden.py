@@ -82,5 +82,7 @@ class BurdenTracker:
         """The burden at the run time ``now``, which must not go backwards."""
         while self._ended and self._ended[0][1] < now - 3600:
             del self._ended[0]
+        if not self._ended and not self._ongoing:
+            return Burden()
         ongoing = [(self._ongoing.start, max(self._ongoing.start, now))] if self._ongoing else []
         return _burden_of(self._ended + ongoing, now)

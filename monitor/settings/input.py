@@ -87,16 +87,19 @@ class Selection:
         self._needs_scaling = bool((self._scales != 1).any())
         microvolts = (replace(channel, unit="uV") if channel.scale else channel for channel in chosen)
         self.info = replace(source, channels=tuple(microvolts))
+        self.plain_names = tuple(map(str, self.info.channel_names))
+        """The names of the measured channels, each as a plain ``str``."""
         self.unknown_unit = tuple(str(channel.name) for channel in chosen if channel.scale is None)
         """The measured channels whose unit is not known."""
 
     def apply(self, chunk: Chunk) -> Chunk:
-        """The measured channels of a chunk of the source, in microvolts."""
-        chosen = chunk.samples if self._takes_all else chunk.samples.take(self._columns, axis=1)
-        with np.errstate(over="ignore", invalid="ignore"):
-            samples = chosen.astype(np.float64, order="C")
-            if self._needs_scaling:
-                samples *= self._scales
+        """The measured channels of a chunk of the source, in microvolts. They may be the chunk's own array."""
+        samples = chunk.samples if self._takes_all else chunk.samples.take(self._columns, axis=1)
+        if self._needs_scaling or samples.dtype != np.float64 or not samples.flags.carray:
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples = samples.astype(np.float64, order="C")
+                if self._needs_scaling:
+                    samples *= self._scales
         return Chunk(self.info, chunk.time, samples, chunk.timestamps, chunk.clock_offset)
 
     @property

@@ -180,7 +180,7 @@ def _as_floats(samples: ArrayLike) -> Floats:
 
 
 def _gather(updates: Iterable[engine.Update], selection: Selection, settings: Settings) -> Result:
-    channels = tuple(map(str, selection.info.channel_names))
+    channels = selection.plain_names
     parts: list[Steps] = []
     alerts: list[Alert] = []
     feedback: list[Feedback] = []
