@@ -55,7 +55,8 @@ class ReviewWindow(Window):
         page = f"{history.clock.text(max(view.start, 0))} to {history.clock.text(view.end)}"
         if self._review.loaded_to < view.end:
             return Assessment("unknown", "Not evaluated", f"{page} · {self._review.problem or 'still being read'}")
-        series = history.trends.series(view.focus_measure, view.start, view.end, 200, view.channels)
+        measure = next(iter(history.default_measures), "")
+        series = history.trends.series(measure, view.start, view.end, 200, view.channels)
         if np.isfinite(series.values).any():
             limitation = limitation_between(history, view.start, view.end)
             return Assessment("unknown" if limitation else "good", "No alert", page, reason=limitation)

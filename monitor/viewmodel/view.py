@@ -112,10 +112,6 @@ class View:
         # The stream is copied once a frame, because another thread may change the history's at any moment.
         self.info, self.channels = self.history.stream
         self.trend_choice = TrendChoice(self.history)
-        self.map_measures = self.history.default_measures
-        """The measures of the heat maps."""
-        self.focus_measure = self.map_measures[0] if self.map_measures else ""
-        """The measure of the side means, the scalp map and the first curve."""
         self._trend_stop: float | None = None
         self._since_throttled = math.inf
         self.seconds_untouched = 0.0
