@@ -18,13 +18,14 @@ NAMES = (
     "latency",
     "erp",
     "display",
+    "ward",
     "files",
     "day",
     "endurance",
     "load",
     "week",
 )
-NEED_A_SCREEN = ("startup", "erp", "display")
+NEED_A_SCREEN = ("startup", "erp", "display", "ward")
 
 
 def main(names):

@@ -23,7 +23,7 @@ COMMAND = [sys.executable, "-m", "entrowatch"]
 
 
 @contextmanager
-def confine_lsl():
+def confine_lsl(port_count=64):
     """Restrict LSL to the loopback interface in this process and its children, and yield a temporary folder.
 
     That folder also takes the place of the user's own state, such as remembered display settings.
@@ -32,7 +32,7 @@ def confine_lsl():
         sys.exit("pylsl was imported before it could be confined to this machine")
     with tempfile.TemporaryDirectory() as folder:
         settings = Path(folder, "lsl_api.cfg")
-        settings.write_text(loopback_config())
+        settings.write_text(loopback_config(port_count=port_count))
         os.environ["LSLAPICFG"] = str(settings)
         os.environ[FOLDER_VARIABLE] = str(Path(folder, "state"))
         yield Path(folder)

@@ -4,17 +4,22 @@ import argparse
 import gc
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
+from entrowatch.monitor.cli import options
 from entrowatch.monitor.cli.compiling import announce_compilation
 from entrowatch.monitor.cli.early_alerts import print_early_alerts
 from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.live.outputs.alert_command import AlertCommand
 from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.runs.last_run import remember_run
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.ward.status_outlet import StatusOutlet
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, StreamInfo
@@ -84,6 +89,7 @@ def monitor_stream(
         raise InputError("--bar shows the feedback, which is off; add --config feedback")
     if shows_bar and arguments.headless:
         raise InputError("--bar is a window, and does not go with --headless")
+    command = options.alert_command_from(arguments)
     run = LiveRun(settings, stream, out, markers, arguments.duration, publish, arguments.osc, private)
 
     def attach_view() -> Callable[[], None]:
@@ -93,10 +99,26 @@ def monitor_stream(
         return open_view(run.session, arguments.headless, out)
 
     waiting = f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there"
-    run_with_view(run, attach_view, None if private else waiting)
+    with ExitStack() as outputs:
+        if command:
+            _attach_alert_command(run.session, command)
+            outputs.callback(command.close)
+        if publish:
+            outputs.enter_context(StatusOutlet(run.session, stream))
+        run_with_view(run, attach_view, None if private else waiting)
     if run.saved:
         print_result(f"Saved to {out}")
     return 0
+
+
+def _attach_alert_command(session: Session, command: AlertCommand) -> None:
+    def send_alerts(update: Update) -> None:
+        for alert in update.alerts:
+            status = session.status
+            command.send(alert, status.bed or (status.info.name if status.info else ""))
+
+    command.report = session.report
+    session.attach("alert_command", send_alerts)
 
 
 class _StreamDescriber:

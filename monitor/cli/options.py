@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from entrowatch import configs
+from entrowatch.streamer.errors import InputError
 
 if TYPE_CHECKING:
+    from entrowatch.monitor.live.outputs.alert_command import AlertCommand
     from entrowatch.monitor.settings.model import Settings
 
 RUNS_FOLDER = Path("entrowatch-runs")
@@ -132,6 +134,31 @@ def add_feedback(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bar-screen", metavar="N|NAME", help="show the bar on this screen, 1 being the primary (default: the second)"
     )
+
+
+def add_alert_command(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that ``alert_command_from`` reads."""
+    parser.add_argument(
+        "--on-alert",
+        metavar="COMMAND",
+        help="run this program, without a shell, for each alert; it gets the alert as JSON on standard input",
+    )
+    parser.add_argument(
+        "--on-alert-priority",
+        choices=("low", "medium", "high"),
+        help="the lowest priority for which --on-alert runs (default: high)",
+    )
+
+
+def alert_command_from(arguments: argparse.Namespace) -> "AlertCommand | None":
+    """The program that ``--on-alert`` names. It is no setting, so no file can ask for it."""
+    from entrowatch.monitor.live.outputs.alert_command import AlertCommand
+
+    if arguments.on_alert is not None:
+        return AlertCommand(arguments.on_alert, arguments.on_alert_priority or "high")
+    if arguments.on_alert_priority:
+        raise InputError("--on-alert-priority needs --on-alert")
+    return None
 
 
 def dated_folder(suffix: str = "") -> Path:

@@ -5,15 +5,14 @@ import tempfile
 import threading
 import time
 import wave
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority, needs_attention
+from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
 from entrowatch.monitor.display.system import audio_players, check_audio
-from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.streamer.items import Floats
 
 RATE_HZ = 22_050
@@ -29,8 +28,6 @@ _PITCHES_HZ = {"physiological": (660, 660, 660, 880, 880), "technical": (440, 33
 _PULSE_SECONDS = 0.15
 _FADE_SECONDS = 0.02
 _MAX_PLAY_SECONDS = 10.0
-_SILENT_STALL_SECONDS = 5.0
-"""A stream that has merely stalled is shown at once, but is heard only after this long."""
 
 
 class _Alarm(NamedTuple):
@@ -56,16 +53,11 @@ def alarm_burst(kind: str, priority: Priority) -> Floats:
     return np.asarray(_LOUDNESS[priority] * sound / np.abs(sound).max())
 
 
-def _is_audible(alert: Alert, status: SessionStatus) -> bool:
-    is_hiccup = alert.rule == "stream_lost" and alert.priority != "high" and status.silence < _SILENT_STALL_SECONDS
-    return needs_attention(alert) and not is_hiccup
-
-
 class AlarmSounder:
-    """Within a ``with`` block, sounds the most urgent alert that needs attention, unless audio is paused."""
+    """Within a ``with`` block, sounds the most urgent of the alerts that ``audible_alerts`` gives."""
 
-    def __init__(self, status: Callable[[], SessionStatus]) -> None:
-        self._status = status
+    def __init__(self, audible_alerts: Callable[[], Sequence[Alert]]) -> None:
+        self._audible_alerts = audible_alerts
         self._players = audio_players()
         self.problem = "" if self._players else str(check_audio())
         """Why nothing can be heard. It is empty while nothing is known to be wrong."""
@@ -88,11 +80,10 @@ class AlarmSounder:
 
     def _most_urgent(self) -> _Alarm | None:
         """What should sound now. At equal priority, a patient alert comes before a technical one."""
-        status = self._status()
-        waiting = [alert for alert in status.active_alerts if _is_audible(alert, status)]
+        waiting = self._audible_alerts()
         if self.only_high_priority:
             waiting = [alert for alert in waiting if alert.priority == "high"]
-        if status.audio_pause or not waiting:
+        if not waiting:
             return None
         first = max(waiting, key=lambda alert: (PRIORITIES.index(alert.priority), alert.kind == "physiological"))
         return _Alarm(first.kind, first.priority, first.rule)

@@ -146,7 +146,7 @@ class TerminalView:
         with (
             suppress(OSError),
             pressed_keys() as read_keys,
-            AlarmSounder(lambda: self._session.status) as sounder,
+            AlarmSounder(lambda: summary.audible_alerts(self._session.status)) as sounder,
             Live(console=self._console, auto_refresh=False, vertical_overflow="crop") as live,
         ):
             while not self._session.finished.wait(0.25):

@@ -10,15 +10,26 @@ from typing import Any
 from entrowatch.monitor.settings.merging import merge_settings
 
 _CONSUMERS = (
-    *("averaging", "description", "display", "feedback_paused", "log", "on_alert", "on_reading", "osc", "outlets"),
-    *("on_marker", "readings", "recording", "run_folder", "terminal", "trials"),
+    *(
+        "alert_command",
+        "averaging",
+        "description",
+        "display",
+        "feedback_paused",
+        "log",
+        "on_alert",
+        "on_reading",
+        "osc",
+        "outlets",
+    ),
+    *("on_marker", "readings", "recording", "run_folder", "status", "terminal", "trials"),
 )
 BUILT_IN_ALERTS = frozenset(
     (
         *("audio_pause", "baseline", "feedback_paused", "frequent_gaps", "gap", "loop_behind"),
         *("other_stream", "stream_changed", "stream_lost", "wrong_rate"),
         *("markers_approximate", "markers_dropped", "markers_lost", "markers_none", "markers_unrecorded"),
-        "feedback_channels",
+        *("feedback_channels", "monitor_lost"),
         *("clock_jump", "clock_set", "standstill"),
         *("disk_low", "folder_lost", "summary_stale"),
         *("engine_failed", "overflow", "overload", "reader_failed", "window_failed"),

@@ -37,6 +37,8 @@ LASTING_FAULTS = UNUSABLE & ~Artefact.POP
 _FIRST_BASELINE_SECONDS = 2 * EPOCH
 _OUTAGE_TOLD_SECONDS = 600.0
 """The monitor's tile mentions an outage for this long after its end."""
+_SILENT_STALL_SECONDS = 5.0
+"""A stream that has merely stalled is shown at once, but is heard only after this long."""
 _UNIT_BY_MICROVOLTS = {1e6: "V", 1e3: "mV", 1e-3: "nV"}
 
 Level: TypeAlias = Literal["good", "plain", "unknown"] | Priority
@@ -73,9 +75,20 @@ def why_stale(status: SessionStatus | None) -> str:
         return ""
     if status.silence > STALE_AFTER_SECONDS:
         return f"No data for {duration_text(status.silence)}"
-    if status.lag > STALE_AFTER_SECONDS:
+    if status.lag > STALE_AFTER_SECONDS and not status.is_compiling:
         return f"{duration_text(status.lag)} behind"
     return ""
+
+
+def audible_alerts(status: SessionStatus) -> list[Alert]:
+    """The alerts that should sound now. There are none while the audio is paused."""
+
+    def is_hiccup(alert: Alert) -> bool:
+        return alert.rule == "stream_lost" and alert.priority != "high" and status.silence < _SILENT_STALL_SECONDS
+
+    if status.audio_pause:
+        return []
+    return [alert for alert in status.active_alerts if needs_attention(alert) and not is_hiccup(alert)]
 
 
 def channels_with_lasting_faults(history: History, time: float) -> list[str]:
@@ -120,6 +133,8 @@ def assess_patient(history: History, status: SessionStatus) -> Assessment:
     """The patient's half of the banner. It is never good unless the seizure rule could raise its alert right now."""
     if alerts := _active_alerts(status, "physiological"):
         return _assess_patient_alerts(history, alerts, status)
+    if status.is_compiling:
+        return Assessment("unknown", "Not measured yet", "Measures and alerts will catch up within a minute")
     if history.info is None or why_stale(status):
         return Assessment("unknown", "Not monitored", "No alert can be raised without current EEG")
     if len(channels_with_lasting_faults(history, history.end)) == len(history.channels):
@@ -171,6 +186,8 @@ def assess_monitor(history: History, status: SessionStatus) -> Assessment:
         return _assess_alerts(history, alerts, status)
     if status.info is None:
         return Assessment("unknown", "Waiting for a stream")
+    if status.is_compiling:
+        return Assessment("plain", "First start", "The filters are compiled once; the EEG is kept meanwhile")
     faulty = channels_with_lasting_faults(history, history.end)
     count = len(history.channels)
     detail = f"{count - len(faulty)} of {count} channels usable"

@@ -21,8 +21,8 @@ _EEG_TYPES = ("eeg", "exg", "ieeg", "ecog", "seeg", "")
 _SIGNAL_TYPES = ("signal", "lfp")
 """OpenViBE and Open Ephys use these types. Such a stream is taken only while no stream is of a type of EEG."""
 _MARKER_TYPES = re.compile(r"marker|event|trigger|stim|annotation", re.IGNORECASE)
-_OWN_OUTLET_SOURCE_ID = re.compile(r".*@.*-alerts|entrowatch-.*-trials", re.DOTALL)
-"""Matches the outlets on which entrowatch publishes its alerts and trials, which have the type of markers."""
+_OWN_OUTLET_SOURCE_ID = re.compile(r".*@.*-(alerts|status)|entrowatch-.*-trials", re.DOTALL)
+"""Matches the outlets on which entrowatch publishes its alerts, status and trials, which look like markers."""
 _UNSTABLE_SOURCE_ID = re.compile(r"(-?\d{16,19})?")
 """Matches an empty source id, and the hash that pylsl gives a sender without one, which differs on every run."""
 
@@ -94,10 +94,11 @@ def find_streams(wait: float = 1.0) -> list[DiscoveredStream]:
 
 
 class StreamResolver:
-    """Keeps looking for streams in the background, for as long as it exists."""
+    """Keeps looking for streams in the background, for as long as it exists: all, or those of exactly this type."""
 
-    def __init__(self) -> None:
-        self._resolver = load_pylsl().ContinuousResolver(forget_after=FORGET_SECONDS)
+    def __init__(self, stream_type: str | None = None) -> None:
+        wanted = {"prop": "type", "value": stream_type} if stream_type else {}
+        self._resolver = load_pylsl().ContinuousResolver(**wanted, forget_after=FORGET_SECONDS)
         self._known: dict[str, DiscoveredStream] = {}
         self._lock = threading.Lock()
 

@@ -13,6 +13,8 @@ from entrowatch.streamer.text import decode
 
 REPLAY_PREFIX = "entrowatch-"
 """The source id of our own replays begins with this. Their speed says nothing about their sampling frequency."""
+STATUS_TYPE = "MonitorStatus"
+"""The type of the stream on which a monitor tells the ward of its state."""
 INSTALL_ADVICE = (
     "install it (`conda install -c conda-forge liblsl`, or a package from github.com/sccn/liblsl/releases) and set"
     " PYLSL_LIB to the library's path; on Windows, install the Visual C++ runtime. Commands on files work without it"
@@ -53,8 +55,10 @@ def read_header(handle: Any) -> ElementTree.Element:
         return ElementTree.fromstring(re.sub("<desc>.*</desc>", "", text))
 
 
-def loopback_config(base_port: int = 16572) -> str:
+def loopback_config(base_port: int = 16572, port_count: int = 64) -> str:
     """liblsl settings that send to 127.0.0.1 only, under a session id that nobody else has.
+
+    Each outlet and each search takes one of ``port_count`` ports from ``base_port`` on.
 
     liblsl falls back to multicast on any parse error, a comment or a repeated key included,
     so the text is generated and holds nothing else.
@@ -65,7 +69,7 @@ def loopback_config(base_port: int = 16572) -> str:
             "IPv6": "disable",
             "MulticastPort": base_port - 1,
             "BasePort": base_port,
-            "PortRange": 64,
+            "PortRange": port_count,
             "AllowRandomPorts": 0,
         },
         "multicast": {
@@ -92,6 +96,6 @@ def loopback_config(base_port: int = 16572) -> str:
     return "".join(lines)
 
 
-def confine_to_this_machine() -> None:
+def confine_to_this_machine(port_count: int = 64) -> None:
     """Override the user's LSL settings for this process. liblsl reads settings once, so call this first."""
-    load_pylsl().set_config_content(loopback_config())
+    load_pylsl().set_config_content(loopback_config(port_count=port_count))

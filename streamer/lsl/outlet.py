@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from entrowatch.streamer.items import StreamInfo
-from entrowatch.streamer.lsl.library import load_pylsl
+from entrowatch.streamer.lsl.library import STATUS_TYPE, load_pylsl
 
 DRAIN_SECONDS = 0.5
 """How long to wait before closing an outlet, because closing discards whatever has not been read yet."""
@@ -32,6 +32,13 @@ def open_marker_outlet(name: str, source_id: str) -> Any:
     """A pylsl outlet for markers, each of which is one string."""
     pylsl = load_pylsl()
     return pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, pylsl.IRREGULAR_RATE, "string", source_id))
+
+
+def open_status_outlet(name: str, source_id: str) -> Any:
+    """A pylsl outlet for a monitor's status as text. A consumer that falls 100 messages behind loses the oldest."""
+    pylsl = load_pylsl()
+    header = pylsl.StreamInfo(name, STATUS_TYPE, 1, pylsl.IRREGULAR_RATE, "string", source_id)
+    return pylsl.StreamOutlet(header, max_buffered=1)
 
 
 def _open(

@@ -1,4 +1,4 @@
-"""Monitor a synthetic patient over LSL, confined to this machine."""
+"""Monitor a synthetic patient, or a ward of them, over LSL, confined to this machine."""
 
 import argparse
 import threading
@@ -11,6 +11,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     options.add_scenario(parser, default="tonic-clonic")
     options.add_speed(parser)
+    parser.add_argument("--beds", type=options.count, metavar="N", help="show the ward with this many patients")
+    options.add_alert_command(parser)
     options.add_feedback(parser)
     options.add_live(parser)
 
@@ -23,6 +25,10 @@ def run(arguments: argparse.Namespace) -> int:
     from entrowatch.simulators.scenario import load_scenario
     from entrowatch.streamer.lsl.library import confine_to_this_machine
 
+    if arguments.beds:
+        from entrowatch.monitor.cli.demo_ward import run_demo_ward
+
+        return run_demo_ward(arguments)
     settings = options.settings_from(arguments)
     patient = SyntheticPatient(load_scenario(arguments.scenario), arguments.seed)
     confine_to_this_machine()

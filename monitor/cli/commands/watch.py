@@ -15,8 +15,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--publish",
         action="store_true",
-        help="publish the results as the LSL streams NAME-measures, NAME-alerts and, with feedback, NAME-feedback",
+        help="publish the results over LSL, for experiments and for `entrowatch ward`",
     )
+    options.add_alert_command(parser)
     options.add_feedback(parser)
     options.add_live(parser)
     parser.add_argument(

@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
 from entrowatch.monitor.viewmodel.summary import DISCLAIMER, Assessment, StatusField, join_nonempty
-from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
+from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, Theme
 from entrowatch.monitor.viewmodel.view import View
 
 _SYMBOLS = {"good": "✓", "plain": "i", "unknown": "?", "low": "!", "medium": "!!", "high": "!!!"}
@@ -27,7 +27,7 @@ class BannerTile(Panel):
     def state(self) -> object:
         """The assessment, and the phase of its flashing."""
         assessment = self._assess()
-        return assessment, assessment.wants_attention and _is_flash_on()
+        return assessment, assessment.wants_attention and is_flash_on()
 
     def tooltip_at(self, point: QPointF) -> str:
         """The whole reason, which the tile may have shortened."""
@@ -36,32 +36,8 @@ class BannerTile(Panel):
     def draw(self, pen: Pen, box: QRectF) -> None:
         """Paint the background, a disc with the level's symbol, and the texts."""
         assessment = self._assess()
-        level = assessment.level
-        theme = self.view.theme
-        pen.fill(box, theme.panel)
-        if level not in PRIORITY_COLOURS:
-            disc_colour = theme.good if level == "good" else theme.muted
-            symbol_colour = theme.panel
-            headline_colour = theme.text if level == "plain" else disc_colour
-            detail_colour = theme.muted
-        elif assessment.wants_attention:
-            background, headline_colour = PRIORITY_COLOURS[level]
-            detail_colour = headline_colour
-            disc_colour, symbol_colour = (
-                PRIORITY_COLOURS[level] if _is_flash_on() else reversed(PRIORITY_COLOURS[level])
-            )
-            pen.fill(box, background)
-        else:
-            disc_colour, symbol_colour = PRIORITY_COLOURS[level]
-            headline_colour = theme.text
-            detail_colour = theme.text
-            pen.fill(box, with_opacity(disc_colour, 0.3))
-        radius = 0.3 * box.height()
-        x = 12 + radius
-        y = box.height() / 2
-        pen.disc(x, y, radius, disc_colour, rim=headline_colour if assessment.wants_attention else None)
-        pen.label(x, y, _SYMBOLS[level], symbol_colour, "centre", round(1.1 * radius), bold=True)
-        self._draw_texts(pen, box.adjusted(24 + 2 * radius, 0, -10, 0), assessment, headline_colour, detail_colour)
+        free, headline_colour, detail_colour = draw_level(pen, box, assessment, self.view.theme)
+        self._draw_texts(pen, free, assessment, headline_colour, detail_colour)
 
     def _draw_texts(
         self, pen: Pen, box: QRectF, assessment: Assessment, headline_colour: str, detail_colour: str
@@ -96,7 +72,39 @@ class BannerTile(Panel):
             pen.paragraph(strip(0.56, 0.96), details, detail_colour, reason_size, most=2)
 
 
-def _is_flash_on() -> bool:
+def draw_level(pen: Pen, box: QRectF, assessment: Assessment, theme: Theme) -> tuple[QRectF, str, str]:
+    """Fill a box with the colour of an assessment's level, and draw a disc with its symbol at the left.
+
+    Returns the box that is left for the texts, and the colours of the headline and of the details.
+    """
+    level = assessment.level
+    pen.fill(box, theme.panel)
+    if level not in PRIORITY_COLOURS:
+        disc_colour = theme.good if level == "good" else theme.muted
+        symbol_colour = theme.panel
+        headline_colour = theme.text if level == "plain" else disc_colour
+        detail_colour = theme.muted
+    elif assessment.wants_attention:
+        background, headline_colour = PRIORITY_COLOURS[level]
+        detail_colour = headline_colour
+        disc_colour, symbol_colour = PRIORITY_COLOURS[level] if is_flash_on() else reversed(PRIORITY_COLOURS[level])
+        pen.fill(box, background)
+    else:
+        disc_colour, symbol_colour = PRIORITY_COLOURS[level]
+        headline_colour = theme.text
+        detail_colour = theme.text
+        pen.fill(box, with_opacity(disc_colour, 0.3))
+    radius = 0.3 * box.height()
+    margin = min(12, 0.25 * box.height())
+    x = box.left() + margin + radius
+    y = box.center().y()
+    pen.disc(x, y, radius, disc_colour, rim=headline_colour if assessment.wants_attention else None)
+    pen.label(x, y, _SYMBOLS[level], symbol_colour, "centre", round(1.1 * radius), bold=True)
+    return box.adjusted(2 * (margin + radius), 0, -10, 0), headline_colour, detail_colour
+
+
+def is_flash_on() -> bool:
+    """The phase of the flashing, which all panels share."""
     return time.monotonic() % _FLASH_PERIOD_SECONDS > _FLASH_START_SECONDS
 
 

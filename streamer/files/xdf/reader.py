@@ -20,6 +20,7 @@ from entrowatch.streamer.files.xdf.run_reader import RunLog, RunRecording
 from entrowatch.streamer.files.xdf.writer import LOG_STREAM
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
 from entrowatch.streamer.kinds import kind_of
+from entrowatch.streamer.lsl.library import STATUS_TYPE
 from entrowatch.streamer.marker_sources import MarkerTexts, merge_markers
 from entrowatch.streamer.triggers import TriggerLine
 
@@ -40,10 +41,11 @@ def open_xdf(path: Path, rate: float | None = None, choice: str | None = None) -
     texts: dict[int, _Events] = defaultdict(list)
 
     def collect(index: XdfIndex, stream: XdfStream, timestamp: float, text: str) -> None:
-        if not _is_run_recording(index):
+        if _is_run_recording(index):
+            if stream.id == LOG_STREAM:
+                log.add(index, text)
+        elif stream.text("type") != STATUS_TYPE:
             texts[stream.id].append((timestamp, text))
-        elif stream.id == LOG_STREAM:
-            log.add(index, text)
 
     index = XdfIndex(path, collect)
     if _is_run_recording(index):

@@ -11,6 +11,7 @@ from entrowatch.monitor.alerts.alert import PRIORITIES, Alert
 from entrowatch.monitor.display.sound import RATE_HZ, AlarmSounder, alarm_burst
 from entrowatch.monitor.display.system import check_audio
 from entrowatch.monitor.live.status import SessionStatus
+from entrowatch.monitor.viewmodel.summary import audible_alerts
 from tests.support import wait_until
 
 SEIZURE = Alert(0, "seizure", "physiological", "high", "raised")
@@ -52,7 +53,7 @@ def test_only_an_alert_that_needs_attention_sounds_and_not_during_a_pause(player
     loud = SessionStatus(active_alerts=(Alert(0, "b", "technical", "medium", "raised"),))
     statuses = itertools.chain(quiet * 2, itertools.repeat(loud))
     asked = []
-    with AlarmSounder(lambda: asked.append(next(statuses)) or asked[-1]) as sounder:
+    with AlarmSounder(lambda: asked.append(next(statuses)) or audible_alerts(asked[-1])) as sounder:
         wait_until((tmp_path / "heard.wav").exists)
     with wave.open(str(tmp_path / "heard.wav")) as file:
         assert count_pulses(np.frombuffer(file.readframes(RATE_HZ * 9), "<i2") / 32767) == 3
@@ -62,7 +63,7 @@ def test_only_an_alert_that_needs_attention_sounds_and_not_during_a_pause(player
 
 def test_a_missing_or_failing_player_is_reported(player):
     assert "alsa-utils" in str(check_audio())
-    assert AlarmSounder(SessionStatus).problem
+    assert AlarmSounder(list).problem
     player("exit 1")
-    with AlarmSounder(lambda: SessionStatus(active_alerts=(SEIZURE,))) as sounder:
+    with AlarmSounder(lambda: [SEIZURE]) as sounder:
         assert "failed" in wait_until(lambda: sounder.problem)

@@ -1,0 +1,109 @@
+"""What a monitor tells the ward. The fields of the classes here are the keys of the JSON on ``NAME-status``."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Annotated, TypeAlias
+
+import pydantic
+
+from entrowatch.monitor.alerts.alert import Alert, is_over
+from entrowatch.monitor.alerts.burden import Burden
+from entrowatch.monitor.viewmodel.summary import Assessment, join_nonempty
+from entrowatch.streamer.errors import InputError
+
+FORMAT_VERSION = 1
+HEARTBEAT_SECONDS = 0.5
+"""A monitor sends its status at least this often."""
+
+_Percent: TypeAlias = Annotated[int, pydantic.Field(ge=0, le=100)]
+_Bins: TypeAlias = Annotated[tuple[_Percent | None, ...], pydantic.Field(max_length=1000)]
+
+
+@dataclass(frozen=True)
+class BedAlert:
+    """An active alert, with the words in which the bedside shows it."""
+
+    alert: Alert
+    title: str
+    reason: str = ""
+    is_audible: bool = False
+    """Whether it should sound. It should not once it is acknowledged, or while the bedside has paused its audio."""
+
+    @property
+    def state_text(self) -> str:
+        """Whether it has ended and whether it is acknowledged, in words. It is empty if neither is so."""
+        ended = "ended" if is_over(self.alert) else ""
+        return join_nonempty(", ", ended, "acknowledged" if self.alert.state == "acknowledged" else "")
+
+
+@dataclass(frozen=True)
+class BedTrends:
+    """The recent course of two measures, in percent of their range. A bin in which nothing was evaluated is None."""
+
+    seconds: Annotated[float, pydantic.Field(gt=0, le=86_400)] = 300.0
+    """The time that the bins cover, up to the present."""
+    score: _Bins = ()
+    """The seizure score of the channel in which it is highest."""
+    entropy: _Bins = ()
+    """The mean entropy of the channels."""
+
+
+@dataclass(frozen=True)
+class BedStatus:
+    """The whole state of one bed. Each message stands by itself, so a ward that joins late has missed nothing."""
+
+    host: str
+    """The computer on which the monitor runs."""
+    patient: Assessment
+    monitor: Assessment
+    bed: str = ""
+    """The bed's label, if it was given one."""
+    wanted_stream: str = ""
+    """What ``--stream`` asked for, if anything."""
+    stream: str = ""
+    """The name of the EEG stream. It is empty until the stream is found."""
+    alerts: tuple[BedAlert, ...] = ()
+    """The most urgent comes first."""
+    burden: Burden = field(default_factory=Burden)
+    trends: BedTrends = BedTrends()
+    has_stopped: bool = False
+    """Whether this is the last message of a run that ends in good order."""
+
+    @property
+    def name(self) -> str:
+        """What the ward calls the bed."""
+        return self.bed or self.stream or self.wanted_stream or self.host
+
+    def has_name(self, wanted: str) -> bool:
+        """Whether ``wanted`` is its label or its stream, with or without ``@host``. Case does not matter."""
+        names = [name for name in (self.bed, self.stream, self.wanted_stream) if name]
+        names += [f"{name}@{self.host}" for name in names]
+        return wanted.casefold() in map(str.casefold, names)
+
+    def was_started_like(self, other: "BedStatus") -> bool:
+        """Whether both monitors run on one computer, with the same label and the same ``--stream``."""
+        return (self.host, self.bed, self.wanted_stream) == (other.host, other.bed, other.wanted_stream)
+
+    def is_same_bed(self, other: "BedStatus") -> bool:
+        """Whether one monitor can be a restart of the other. Without ``--stream``, both must have found one stream."""
+        return self.was_started_like(other) and (bool(self.wanted_stream) or self.stream == other.stream)
+
+    def to_json(self) -> str:
+        """The message that is sent."""
+        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, separators=(",", ":"))
+
+    @staticmethod
+    def from_json(message: bytes) -> "BedStatus":
+        """The inverse of ``to_json``. It ignores unknown keys, and raises ``InputError`` for any other fault."""
+        try:
+            table = json.loads(message)
+            version = table["format_version"]
+            if version == FORMAT_VERSION:
+                return _ADAPTER.validate_python((table,))[0]
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            raise InputError("Its status cannot be read") from error
+        raise InputError(f"Its status has format version {version!r}; this release reads {FORMAT_VERSION}")
+
+
+# pydantic takes no config for a dataclass itself, so the status is wrapped in a tuple.
+_ADAPTER = pydantic.TypeAdapter(tuple[BedStatus], config={"allow_inf_nan": False, "extra": "ignore"})

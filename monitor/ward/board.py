@@ -1,0 +1,194 @@
+"""The ward's board: which beds there are, which have fallen silent, and what should sound."""
+
+import re
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import datetime
+from itertools import chain, count
+
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.ward.bed import Bed
+from entrowatch.monitor.ward.bed_status import BedStatus
+from entrowatch.monitor.ward.changes import Change, changes_between
+
+SILENCE_SECONDS = 3.0
+"""A monitor is lost when it has not been heard for this long, and so is one that was named and has not come."""
+PAUSE_SECONDS = 120.0
+"""A pause of the ward's sound ends by itself after this long."""
+
+
+class Board:
+    """Gathers the monitors' statuses. Any thread may use it.
+
+    Args:
+        names: The beds to show, each of which is expected. Without any, every bed is shown.
+        tell: It is called with each change, in order, and must not wait.
+        clock: It gives the time in seconds.
+    """
+
+    def __init__(
+        self, names: Sequence[str], tell: Callable[[Change], None], clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.problem: Alert | None = None
+        """A technical alert of the ward's own."""
+        self._names = list({name.casefold(): name for name in names}.values())
+        self._tell = tell
+        self._clock = clock
+        self._paused_until = 0.0
+        self._lock = threading.RLock()
+        now = clock()
+        self._beds = {f"named {name}": Bed(f"named {name}", name, now, now) for name in self._names}
+
+    @property
+    def beds(self) -> list[Bed]:
+        """The beds in order of name, so that each keeps its place. ``bed2`` comes before ``bed10``."""
+        with self._lock:
+            return sorted(self._beds.values(), key=lambda bed: _natural_order(bed.name))
+
+    @property
+    def pause_left(self) -> float:
+        """The seconds for which the sound is still paused."""
+        return max(0.0, self._paused_until - self._clock())
+
+    def audible_alerts(self) -> list[Alert]:
+        """The alerts that should sound now."""
+        if self.pause_left:
+            return []
+        alerts = [each.alert for bed in self.beds for each in bed.alerts if each.is_audible]
+        return [*alerts, self.problem] if self.problem else alerts
+
+    def receive(self, sender: str, status: BedStatus) -> None:
+        """Take a status from the outlet with the identifier ``sender``."""
+        with self._lock:
+            old = self._bed_of(sender) or self._bed_to_take_over(status)
+            if old is None and not self._is_new_bed(status):
+                return
+            now = self._clock()
+            key = old.key if old else sender
+            if old and old.status and old.status.name == status.name:
+                name = old.name
+            else:
+                name = self._unique_name(key, status.name, status.host)
+            first_heard = old.first_heard if old and old.sender == sender else now
+            new = Bed(key, name, first_heard, now, sender, status)
+            # A bed may have been asked for both by its label and by its stream.
+            for awaited in self._beds_awaiting(status):
+                if awaited is not old:
+                    del self._beds[awaited.key]
+            self._put(_as_lost(new, "It was stopped") if status.has_stopped else new)
+
+    def refuse(self, sender: str, name: str, host: str, problem: str) -> None:
+        """Note that the outlet ``sender``, of the stream ``name`` on ``host``, sent a status that cannot be read."""
+        with self._lock:
+            bed = self._bed_of(sender)
+            if bed is None and not self._names:
+                now = self._clock()
+                bed = Bed(sender, self._unique_name(sender, name, host), now, now, sender)
+            if bed is not None and not bed.lost:
+                self._put(_as_lost(bed, problem))
+
+    def disconnect(self, sender: str) -> None:
+        """Note that the connection to an outlet has broken."""
+        with self._lock:
+            bed = self._bed_of(sender)
+            if bed is not None and not bed.lost:
+                self._lose(bed, "Its connection has closed")
+
+    def check_silence(self) -> None:
+        """Declare lost each monitor that has been silent for too long. Call it several times a second."""
+        with self._lock:
+            for key in list(self._beds):
+                bed = self._beds.get(key)
+                if bed and not bed.lost and self._clock() - bed.last_heard > SILENCE_SECONDS:
+                    self._lose(
+                        bed, "Its computer does not answer" if bed.sender else "None of this name has been found"
+                    )
+
+    def acknowledge_losses(self) -> None:
+        """Silence the alerts about lost monitors. The beds stay on the board."""
+        with self._lock:
+            for bed in list(self._beds.values()):
+                if bed.lost:
+                    self._put(replace(bed, is_loss_acknowledged=True))
+
+    def dismiss(self, key: str) -> None:
+        """Take a bed off the board if its monitor is lost. It comes back when its monitor does."""
+        with self._lock:
+            bed = self._beds.get(key)
+            if bed is not None and bed.lost:
+                del self._beds[key]
+                self._tell(Change(bed.name, "dismissed from the board"))
+
+    def dismiss_lost(self) -> None:
+        """Take every bed whose monitor is lost off the board."""
+        for bed in self.beds:
+            self.dismiss(bed.key)
+
+    def pause_sound(self) -> None:
+        """Pause the ward's own sound. A new alert of medium or high priority ends the pause."""
+        self._paused_until = self._clock() + PAUSE_SECONDS
+
+    def report(self, name: str, active: bool, message: str) -> None:
+        """Raise or clear the ward's own technical alert."""
+        with self._lock:
+            if active != (self.problem is not None):
+                self._tell(Change("ward", message))
+            self.problem = Alert(0.0, name, "technical", "medium", "raised", message=message) if active else None
+
+    def _bed_of(self, sender: str) -> Bed | None:
+        return next((bed for bed in self._beds.values() if bed.sender == sender), None)
+
+    def _bed_to_take_over(self, status: BedStatus) -> Bed | None:
+        """The lost bed whose monitor has restarted, or else the named bed that was waiting for this monitor."""
+        lost = [bed for bed in self._beds.values() if bed.lost and bed.status and status.is_same_bed(bed.status)]
+        return next(iter(lost + self._beds_awaiting(status)), None)
+
+    def _beds_awaiting(self, status: BedStatus) -> list[Bed]:
+        return [bed for bed in self._beds.values() if not bed.sender and status.has_name(bed.name)]
+
+    def _is_new_bed(self, status: BedStatus) -> bool:
+        """Whether a monitor gets a place of its own. One that may be a restart has to find its stream first."""
+        if self._names and not any(map(status.has_name, self._names)):
+            return False
+        lost = [bed.status for bed in self._beds.values() if bed.lost and bed.status]
+        return bool(status.stream) or not any(map(status.was_started_like, lost))
+
+    def _lose(self, bed: Bed, reason: str) -> None:
+        """A monitor may have restarted before its silence was noticed. The bed is then on the board twice."""
+        for other in self._beds.values():
+            came_after = other.first_heard > bed.last_heard and not other.lost
+            if came_after and other.status and bed.status and other.status.is_same_bed(bed.status):
+                del self._beds[bed.key]
+                self._beds[other.key] = replace(other, name=bed.name)
+                self._tell(Change(bed.name, f"monitor has restarted, and was briefly shown as {other.name}"))
+                return
+        self._put(_as_lost(bed, reason))
+
+    def _put(self, bed: Bed) -> None:
+        old = self._beds.get(bed.key)
+        self._beds[bed.key] = bed
+        for change in changes_between(old, bed):
+            if change.raised and change.raised.priority != "low":
+                self._paused_until = 0.0
+            self._tell(change)
+
+    def _unique_name(self, key: str, name: str, host: str) -> str:
+        """A name that no other bed with a monitor has. The second of one name gets its computer's name or a number."""
+        others = [bed for bed in self._beds.values() if bed.sender and bed.key != key]
+        taken = {bed.name.casefold() for bed in others}
+        namesake_hosts = {
+            bed.status.host for bed in others if bed.status and bed.status.name.casefold() == name.casefold()
+        }
+        candidates = [name] if host in namesake_hosts else [name, f"{name}@{host}"]
+        numbered = (f"{name} ({number})" for number in count(2))
+        return next(each for each in chain(candidates, numbered) if each.casefold() not in taken)
+
+
+def _as_lost(bed: Bed, reason: str) -> Bed:
+    return replace(bed, lost=reason, lost_at=datetime.now())
+
+
+def _natural_order(name: str) -> list[tuple[str, int]]:
+    return [(text, int(digits or 0)) for text, digits in re.findall(r"(\D*)(\d{0,9})", name.casefold())]

@@ -1,0 +1,80 @@
+"""Finding the monitors' status outlets, and reading each on a thread of its own. The ward sends them nothing."""
+
+import threading
+from typing import Self
+
+from entrowatch._failures import log_failure
+from entrowatch.monitor.ward.bed_status import BedStatus
+from entrowatch.monitor.ward.board import SILENCE_SECONDS, Board
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.lsl.discovery import DiscoveredStream, StreamResolver
+from entrowatch.streamer.lsl.inlet import Inlet, SenderLostError
+from entrowatch.streamer.lsl.library import STATUS_TYPE
+
+_SEARCH_SECONDS = 0.2
+_PULL_SECONDS = 0.6
+_RETRY_SECONDS = 0.5
+_MOST_MONITORS = 256
+
+
+class Listener:
+    """Keeps ``board`` up to date within a ``with`` block."""
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._resolver = StreamResolver(STATUS_TYPE)
+        self._streams: tuple[DiscoveredStream, ...] = ()
+        self._readers: dict[str, threading.Thread] = {}
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._search, name="search", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stop.set()
+        self._thread.join()
+        for reader in self._readers.values():
+            reader.join()
+
+    def _search(self) -> None:
+        while not self._stop.wait(_SEARCH_SECONDS):
+            try:
+                self._board.check_silence()
+                self._connect_to_new_monitors()
+            except Exception as error:
+                log_failure("Looking for monitors failed", error)
+
+    def _connect_to_new_monitors(self) -> None:
+        self._streams = self._resolver.available_streams()
+        self._readers = {uid: reader for uid, reader in self._readers.items() if reader.is_alive()}
+        for stream in self._streams:
+            if stream.uid not in self._readers and not stream.is_numeric and len(self._readers) < _MOST_MONITORS:
+                reader = threading.Thread(target=self._read, args=(stream,), name=stream.name, daemon=True)
+                self._readers[stream.uid] = reader
+                reader.start()
+
+    def _read(self, stream: DiscoveredStream) -> None:
+        """Read until the outlet has gone. If it is still listed then, the search connects to it again."""
+        try:
+            inlet = Inlet(stream, patience=SILENCE_SECONDS / 2)
+            while not self._stop.is_set():
+                messages, _ = inlet.pull(_PULL_SECONDS)
+                for message in messages[:, 0] if len(messages) else ():
+                    self._take(stream, bytes(message))
+                if not len(messages) and not inlet.is_among(self._streams):
+                    return
+        except SenderLostError:
+            self._board.disconnect(stream.uid)
+        except Exception as error:  # The board reports the silence that follows.
+            log_failure(f"Reading {stream.name} failed", error)
+        self._stop.wait(_RETRY_SECONDS)
+
+    def _take(self, stream: DiscoveredStream, message: bytes) -> None:
+        try:
+            status = BedStatus.from_json(message)
+        except InputError as error:
+            self._board.refuse(stream.uid, stream.name.removesuffix("-status"), stream.hostname, str(error))
+        else:
+            self._board.receive(stream.uid, status)

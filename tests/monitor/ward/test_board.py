@@ -1,0 +1,150 @@
+import json
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from entrowatch.monitor.ward.bed_status import BedStatus
+from entrowatch.monitor.ward.overview import assess_ward
+from entrowatch.streamer.errors import InputError
+from tests.monitor.ward.statuses import SEIZURE, TestBoard, status
+
+ENDED = replace(SEIZURE, values={"onset": 50, "ended": 90})
+ACKNOWLEDGED = replace(SEIZURE, state="acknowledged")
+
+
+def test_a_status_survives_its_json_and_anything_else_is_refused():
+    sent = status("Bett ü <b>", SEIZURE)
+    table = json.loads(sent.to_json())
+    assert BedStatus.from_json(json.dumps({**table, "added_later": 1}).encode()) == sent
+    with pytest.raises(InputError, match="format version 2"):
+        BedStatus.from_json(json.dumps({**table, "format_version": 2}).encode())
+    wrong_level = json.dumps({**table, "patient": {"level": "purple", "headline": ""}}).encode()
+    for message in (b"", b"[]", b"\xff", b'{"format_version": 1}', b"[" * 100_000, wrong_level):
+        with pytest.raises(InputError, match="cannot be read"):
+            BedStatus.from_json(message)
+
+
+def test_each_change_of_an_alert_is_told_once_and_only_its_raising_is_passed_on():
+    board = TestBoard()
+    for alerts in ((SEIZURE,), (SEIZURE,), (ENDED,), (SEIZURE,), (ACKNOWLEDGED,), (ACKNOWLEDGED,), ()):
+        board.receive("a", status("bed1", *alerts))
+    assert [change.raised for change in board.changes if change.raised] == [SEIZURE, SEIZURE]
+    assert board.lines() == [
+        "bed1: monitor found on pc",
+        "bed1: possible seizure (high priority): 5 Hz",
+        "bed1: possible seizure ended",
+        "bed1: possible seizure (high priority): 5 Hz",
+        "bed1: possible seizure acknowledged",
+        "bed1: possible seizure cleared",
+    ]
+
+
+def test_a_silent_bed_sounds_and_stays_until_it_returns_or_is_dismissed():
+    board = TestBoard()
+    board.receive("a", status("bed1", ACKNOWLEDGED))
+    board.dismiss("a")
+    board.wait(2.9)
+    assert (board.summary(), board.audible_alerts()) == ([("bed1", False)], [])
+    board.lines()
+    board.wait(0.2)
+    assert board.lines() == ["bed1: monitor lost (high priority): Its computer does not answer"]
+    assert [alert.rule for alert in board.audible_alerts()] == ["monitor_lost"]
+    assert (board.beds[0].patient.level, board.beds[0].patient.detail) == (
+        "unknown",
+        "When last heard: possible seizure",
+    )
+    board.acknowledge_losses()
+    board.wait(86_400)
+    assert (board.summary(), board.audible_alerts()) == ([("bed1", True)], [])
+    board.receive("restarted", status())
+    assert "bed1: monitor is back on pc" in board.lines()
+    board.disconnect("restarted")
+    assert (board.summary(), len(board.audible_alerts())) == ([("bed1", True)], 1)
+    board.dismiss_lost()
+    assert board.beds == []
+
+
+def test_a_named_bed_that_never_comes_is_lost_and_unnamed_beds_are_left_out():
+    board = TestBoard("BED1", "eeg@pc", "bed2")
+    board.receive("a", status("bed1"))
+    board.receive("b", status("bed3", SEIZURE, stream="other"))
+    board.wait(2)
+    board.receive("a", status("bed1"))
+    board.wait(2)
+    assert board.summary() == [("bed1", False), ("bed2", True)]
+    board.receive("c", status("bed2", stream="second"))
+    assert board.summary() == [("bed1", False), ("bed2", False)]
+
+
+def test_beds_of_one_name_stay_apart_and_a_loss_is_not_hidden_by_the_other():
+    board = TestBoard()
+    beds = {"a": status(), "b": status(host="other"), "c": status(stream="second"), "d": status()}
+    for sender, each in beds.items():
+        board.receive(sender, each)
+    assert [bed.name for bed in board.beds] == ["bed1", "bed1 (2)", "bed1 (3)", "bed1@other"]
+    board.wait(2)
+    for sender, each in beds.items():
+        board.receive(sender, each)
+    board.disconnect("a")
+    board.receive("d", beds["d"])
+    board.receive("e", status(stream=""))  # It could be a restart, until it finds a third stream.
+    board.receive("e", status(stream="third"))
+    assert [name for name, is_lost in board.summary() if is_lost] == ["bed1"]
+    assert len(board.beds) == 5
+
+
+def test_a_monitor_that_restarts_before_its_silence_is_noticed_keeps_its_one_place():
+    board = TestBoard()
+    board.receive("a", status())
+    board.wait(2)
+    board.receive("b", status())
+    board.wait(2)
+    assert (board.summary(), board.audible_alerts()) == ([("bed1", False)], [])
+
+
+def test_a_pause_ends_by_itself_or_with_a_new_alert_and_the_most_urgent_bed_is_named():
+    board = TestBoard()
+    board.receive("a", status("bed10", replace(SEIZURE, priority="medium")))
+    board.pause_sound()
+    board.receive("a", status("bed10", replace(SEIZURE, priority="medium")))
+    assert board.audible_alerts() == []
+    board.receive("b", status("bed9", SEIZURE))
+    assert len(board.audible_alerts()) == 2
+    assert [bed.name for bed in board.beds] == ["bed9", "bed10"]
+    assert (assess_ward(board).headline, assess_ward(board).detail) == (
+        "bed9: Possible seizure",
+        "Also alerts at bed10",
+    )
+    board.pause_sound()
+    board.now += 121
+    assert len(board.audible_alerts()) == 2
+
+
+def test_a_monitor_whose_status_cannot_be_read_is_lost_and_not_ignored():
+    board = TestBoard()
+    for _ in range(2):
+        board.refuse("a", "bed1", "pc", "Its status has format version 2")
+    assert board.lines() == ["bed1: monitor lost (high priority): Its status has format version 2"]
+
+
+@given(st.lists(st.tuples(st.sampled_from(["send", "send", "close", "wait"]), st.integers(0, 5)), max_size=60))
+def test_whatever_happens_each_monitor_that_is_heard_has_its_own_place_and_no_bed_vanishes(events):
+    board = TestBoard()
+    last_heard = {}
+    streams = set()
+    for action, number in events:
+        board.now += 0.01
+        if action == "send":
+            board.receive(str(number), status(stream=f"EEG{number % 3}"))
+            last_heard[str(number)] = board.now
+            streams.add(f"EEG{number % 3}")
+        elif action == "close":
+            board.disconnect(str(number))
+            last_heard.pop(str(number), None)
+        board.wait(number if action == "wait" else 0)
+        heard = {sender for sender, time in last_heard.items() if board.now - time <= 3}
+        assert {bed.sender for bed in board.beds if not bed.lost} == heard
+        assert {bed.status.stream for bed in board.beds} == streams
+        assert len({bed.name for bed in board.beds}) == len(board.beds)
