@@ -68,6 +68,9 @@ def test_a_run_without_verdicts_gives_no_labels(cli, analysed, tmp_path):
     say(run, "note", at=1, text="A note is no label")
     say(run, "undo", undoes=say(run, "confirm", 0).id)
     assert "no run with verdicts" in cli("evaluate", tmp_path).err
+    say(shutil.copytree(analysed, tmp_path / "other"), "read", end=720)
+    labelled, unlabelled = find_labelled_recordings(tmp_path)
+    assert ([each.name for each in labelled], unlabelled) == (["other"], [run])
 
 
 def test_the_report_shows_both_with_each_note_at_its_event(run, monkeypatch):

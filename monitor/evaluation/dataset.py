@@ -84,8 +84,9 @@ def _is_searched(folder: Path) -> bool:
 def _is_run(folder: Path) -> bool:
     if has_verdicts(folder):
         return True
-    return os.access(folder / "raw.xdf", os.F_OK) and not any(folder.glob("*_events.tsv"))
+    has_run_files = any(os.access(folder / name, os.F_OK) for name in ("raw.xdf", "run.json"))
+    return has_run_files and not any(folder.glob("*_events.tsv"))
 
 
 def _is_analysed_run(path: Path) -> bool:
-    return has_verdicts(path) and not (path / "raw.xdf").exists()
+    return path.is_dir() and _is_run(path) and not (path / "raw.xdf").exists()

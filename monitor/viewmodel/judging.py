@@ -225,6 +225,8 @@ class Judging:
             return ""
         if self._is_live:
             self._view.resume()
+        elif not self._file.verdicts.read_until:
+            return f"{done}. Every alert has a verdict. Once you have looked between them too, press Shift+Y"
         return f"{done}. Every alert has a verdict"
 
     def _next_unreviewed(self) -> RunEvent | None:
