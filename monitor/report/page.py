@@ -88,7 +88,7 @@ def _template_variables(run: Run) -> dict[str, Any]:
         "name": _source_name(run),
         "version": __version__,
         "clock": clock,
-        "zones": [f" ({zone})" if zone else "" for zone in (clock.zone(0), clock.zone(end))],
+        "zones": [f"({zone})" if zone else "" for zone in (clock.zone(0), clock.zone(end))],
         "at": at,
         "end": end,
         "overview": overview,
