@@ -175,7 +175,7 @@ class EventList(Panel):
         if event.verdict.is_moved:
             history = self.view.history
             onset, end = event.reviewed_span
-            return history.clock.span_text(onset, min(end, history.end))
+            return f"from {history.clock.text(max(onset, 0))}, {duration_text(min(end, history.end) - onset)}"
         if event.verdict.status != "unreviewed":
             return event.verdict.reason or event.verdict.status
         if event.alert is not None:
