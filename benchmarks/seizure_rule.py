@@ -61,8 +61,7 @@ def main(folder):
     print(f"Threshold {tuned.model.threshold:g}")
     models = tuned.for_testing
     default = tuner.score(models)
-    sets = {name: score for name, score in report.with_totals(default).items() if name not in default}
-    print(report.format_table("set", sets))
+    print(report.format_table("set", report.set_totals(default)))
     print(f"\n| Variant | {' | '.join(GROUPS)} |\n{'|---' * (len(GROUPS) + 1)}|")
     print_row("**Default**", default)
     for title, changes in VARIANTS.items():

@@ -37,11 +37,6 @@ _DERIVED_SCORES = (
 )
 
 
-def with_totals(scores: Mapping[str, Score]) -> dict[str, Score]:
-    """The score of each recording, and then ``set_totals``."""
-    return {**scores, **set_totals(scores)}
-
-
 def set_totals(scores: Mapping[str, Score]) -> dict[str, Score]:
     """From the recordings' scores, that of each folder (in BIDS, each subject) if there are several, then of all."""
     by_folder: dict[str, list[Score]] = {}

@@ -11,7 +11,7 @@ from entrowatch.monitor.runs.verdict_file import has_verdicts
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.disk import walk
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.fingerprint import RUN_RECORDING
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING, split_stream_name
 from entrowatch.streamer.validation import read_toml
 
 _SNAPSHOT_SUFFIX = ".snapshot.json"
@@ -25,7 +25,7 @@ class RegressionCase:
     name: str
     """Its path relative to the folders that were given."""
     path: Path
-    """The absolute path of a recording, a run's folder or a scenario."""
+    """The absolute path of a recording, a run's folder or a scenario, or ``FILE.xdf#STREAM``."""
 
     @property
     def snapshot(self) -> Path:
@@ -35,7 +35,8 @@ class RegressionCase:
     @property
     def expectations(self) -> list[Path]:
         """Its files of expectations, named after the case with or without its suffix. More than one is a mistake."""
-        names = dict.fromkeys((self.path.name, self.path.stem))
+        _, stream = split_stream_name(self.path)
+        names = [self.path.name] if stream else dict.fromkeys((self.path.name, self.path.stem))
         candidates = [self.path.with_name(name + _EXPECTATIONS_SUFFIX) for name in names]
         return [path for path in candidates if os.path.lexists(path)]
 
@@ -67,12 +68,12 @@ def find_cases(given: Sequence[Path]) -> tuple[list[RegressionCase], dict[str, s
     sidecars = []
     empty_folders = []
     for path, as_given in zip(paths, given, strict=True):
-        if not path.exists():
+        if not split_stream_name(path)[0].exists():
             raise InputError(f"{as_given}: no such file or folder")
         files = list(walk(path, enter=is_collection)) if path in folders else [path]
         sidecars += [file for file in files if _is_sidecar(file)]
         found = [file for file in files if not _is_sidecar(file) and (file == path or _looks_like_case(file))]
-        case_paths |= dict.fromkeys(found)
+        case_paths |= dict.fromkeys(_with_named_streams(found, sidecars) if path in folders else found)
         if path in folders and not found:
             empty_folders.append(str(as_given))
 
@@ -83,6 +84,26 @@ def find_cases(given: Sequence[Path]) -> tuple[list[RegressionCase], dict[str, s
     orphans = [names[path] for path in sidecars if path not in claimed]
     problems = dict.fromkeys(orphans, "belongs to no case; restore the case, or rename or delete this file")
     return cases, problems | dict.fromkeys(empty_folders, "holds no recording and no scenario")
+
+
+def _with_named_streams(files: Sequence[Path], sidecars: Sequence[Path]) -> list[Path]:
+    """Sidecars that are named ``FILE.xdf#STREAM…`` make that stream a case, in place of the file as a whole.
+
+    The file stays a case too if it has sidecars of its own.
+    """
+    streams_by_file: dict[Path, list[Path]] = {}
+    for sidecar in sidecars:
+        owner = sidecar.with_name(sidecar.name.removesuffix(_SNAPSHOT_SUFFIX).removesuffix(_EXPECTATIONS_SUFFIX) or "_")
+        file, stream = split_stream_name(owner)
+        if stream:
+            streams_by_file.setdefault(file, []).append(owner)
+    paths = []
+    for file in files:
+        whole = RegressionCase("", file)
+        if file not in streams_by_file or whole.snapshot.exists() or whole.expectations:
+            paths.append(file)
+        paths += streams_by_file.get(file, [])
+    return paths
 
 
 def _is_sidecar(path: Path) -> bool:

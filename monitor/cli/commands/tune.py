@@ -108,10 +108,11 @@ def make_tuner(arguments: argparse.Namespace, settings: "Settings") -> "Tuner":
         test_only.update(matches)
     if len(test_only) == len(recordings):
         raise InputError("--test-only leaves no recording to learn from")
+    warnings = {}
     for name, labelled in recordings.items():
         with suppress(InputError):  # The job that reads the recording reports this.
-            for warning in open_labelled(labelled, settings)[0].warnings:
-                print_warning(f"{name}: {warning}")
+            warnings[name] = open_labelled(labelled, settings)[0].warnings
+    batches.print_warnings(warnings)
     people = {name: person_of(name, same) for name in recordings}
     print_result(f"{len(recordings)} recording(s) of {list_names(sorted(set(people.values())), 12)}")
     return Tuner(recordings, people, test_only, settings, partial(_run_jobs, arguments))
@@ -145,5 +146,4 @@ def _run_jobs(arguments: argparse.Namespace, jobs: "Sequence[Job]", label: str) 
 def _print_sets(heading: str, scores: "dict[str, Score]") -> None:
     from entrowatch.monitor.evaluation import report
 
-    sets = {name: score for name, score in report.with_totals(scores).items() if name not in scores}
-    print(f"\n{heading}:\n{report.format_table('set', sets)}\n", flush=True)
+    print(f"\n{heading}:\n{report.format_table('set', report.set_totals(scores))}\n", flush=True)

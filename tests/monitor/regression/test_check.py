@@ -15,7 +15,8 @@ from entrowatch.simulators.scenario import load_scenario
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Command
 from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
-from tests.support import patient, read_measures
+from tests.streamer.files.makers import xdf_header, xdf_samples, xdf_start
+from tests.support import patient, pink_noise, read_measures
 
 pytestmark = pytest.mark.usefixtures("working_folder", "without_workers")
 
@@ -303,3 +304,22 @@ def test_feedback_scores_are_stored_and_compared(cli):
     del snapshot["feedback"]
     SNAPSHOT.write_text(json.dumps(snapshot))
     assert_output(cli("check", "cases", *flags), 0, "not compared until the next --update: feedback")
+
+
+def test_a_case_can_name_one_stream_of_an_xdf_file(cli):
+    times = np.arange(1000) / 100
+    streams = [
+        xdf_header(number, name) + xdf_samples(number, times, pink_noise(10, 100, 2, number).astype("<f4"))
+        for number, name in ((1, "bed"), (2, "cot v1.2"))
+    ]
+    Path("cases").mkdir()
+    Path("cases/lab.xdf").write_bytes(xdf_start() + b"".join(streams))
+    assert_output(cli("check", "cases", "--update"), 2, "several EEG streams")
+    assert_output(cli("check", "cases/lab.xdf#bed", "--update"), 0, "stored lab.xdf#bed")
+    Path("cases/lab.xdf#cot v1.2.expect.toml").write_text("version = 1")
+    assert_output(cli("check", "cases", "--update"), 0, "passed lab.xdf#bed\nstored lab.xdf#cot v1.2: new\n1 passed, 1")
+    bed, cot = (json.loads(path.read_text()) for path in sorted(Path("cases").glob("*.snapshot.json")))
+    assert bed["measures"]["entropy"] != cot["measures"]["entropy"]
+    assert_output(cli("check", "cases/lab.xdf#other"), 2, "'other'")
+    Path("cases/lab.xdf").unlink()
+    assert_output(cli("check", "cases"), 1, "lab.xdf#bed.snapshot.json: belongs to no case")

@@ -96,3 +96,11 @@ def test_too_many_channels_and_a_huge_header_are_refused(load):
         load(xdf_header(1, "amp", channels=2_000_000_000))
     with pytest.raises(InputError, match="header of"):
         load(xdf_header(1, "amp", description="x" * 5_000_000))
+
+
+def test_a_recorded_heartbeat_of_a_monitor_is_no_marker(load):
+    status = xdf_header(3, "amp-status", "MonitorStatus", 1, 0, "string") + xdf_samples(3, [2.0], ["{}"])
+    recording = load(
+        xdf_header(1, "amp"), xdf_samples(1, TIMES, SAMPLES), MARKERS, xdf_samples(2, [1.0], ["go"]), status
+    )
+    assert marker_times(recording) == [(1, "go")]
