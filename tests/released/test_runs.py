@@ -102,7 +102,8 @@ def test_the_review_shows_every_value_sample_and_event(examples, run):
     for note in logged(folder, "note"):
         assert notes[note["details"].get("at", note["time"])] == note["details"]["text"]
     for change in logged(folder, "set"):
-        assert change["details"]["key"] in notes[change["time"]]
+        words = notes[change["time"]].lower().split()
+        assert {change["details"]["key"].split(".")[1], f"{change['details']['value']:g}"} <= set(words)
 
 
 @pytest.mark.parametrize("run", ["live", "analysed", "offline", "feedback"])

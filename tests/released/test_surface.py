@@ -39,7 +39,11 @@ def test_every_command_keeps_its_arguments_and_flags(cli, monkeypatch, command):
     assert cli(command, "--help").code == 0
     old, new = RELEASED["commands"][command], surface.describe_command(parsers[0])
     count = len(old["arguments"])
-    assert losses(old, {**new, "arguments": new["arguments"][:count]}) == []
+    kept = new["arguments"][:count]
+    for before, now in zip(old["arguments"], kept, strict=False):
+        if (before["nargs"], now["nargs"]) == (None, "?"):  # An argument that was needed may become optional.
+            now.update(nargs=None, required=True)
+    assert losses(old, {**new, "arguments": kept}) == []
     added = [*new["arguments"][count:], *(entry for flag, entry in new["flags"].items() if flag not in old["flags"])]
     assert [entry for entry in added if entry["required"]] == []
 
