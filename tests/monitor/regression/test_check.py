@@ -317,7 +317,9 @@ def test_a_case_can_name_one_stream_of_an_xdf_file(cli):
     assert_output(cli("check", "cases", "--update"), 2, "several EEG streams")
     assert_output(cli("check", "cases/lab.xdf#bed", "--update"), 0, "stored lab.xdf#bed")
     Path("cases/lab.xdf#cot v1.2.expect.toml").write_text("version = 1")
-    assert_output(cli("check", "cases", "--update"), 0, "passed lab.xdf#bed\nstored lab.xdf#cot v1.2: new\n1 passed, 1")
+    assert_output(
+        cli("check", "cases", "--update"), 0, "passed lab.xdf#bed", "stored lab.xdf#cot v1.2: new", "1 passed, 1"
+    )
     bed, cot = (json.loads(path.read_text()) for path in sorted(Path("cases").glob("*.snapshot.json")))
     assert bed["measures"]["entropy"] != cot["measures"]["entropy"]
     assert_output(cli("check", "cases/lab.xdf#other"), 2, "'other'")
