@@ -63,7 +63,7 @@ class Judging:
         view = self._view
         self._events.set_verdicts(self._file.verdicts)
         self._give_back_page_length()
-        if view.current_event is not None and view.current_event.key:
+        if view.current_event is not None and view.current_event.key in self._events.judgeable:
             self._selected_key = view.current_event.key
             return
         selected = self.selected
@@ -231,8 +231,9 @@ class Judging:
 
     def _next_unreviewed(self) -> RunEvent | None:
         view = self._view
-        events = list(self._events.judgeable.values())
-        selected = self.selected
+        judgeable = self._events.judgeable  # It is read once, because another thread may add an alert.
+        events = list(judgeable.values())
+        selected = judgeable.get(self._selected_key)
         if selected is not None and (view.is_current(selected) or selected.verdict.status != "unreviewed"):
             first = events.index(selected) + 1
         else:
