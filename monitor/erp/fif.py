@@ -42,7 +42,9 @@ class FifWriter:
         """Take the next trial, accepted or not."""
         epoch = trial.epoch
         if epoch.rejected or epoch.samples is None:
-            self._drop_log.append(tuple(map(str, epoch.rejected_by)) or (str(epoch.rejected),))
+            self._drop_log.append(
+                tuple(_escaped(name, "ascii") for name in epoch.rejected_by) or (str(epoch.rejected),)
+            )
             return
         if self._sweeps is None:
             self._sweeps = self._open_files.enter_context(tempfile.TemporaryFile(dir=self._folder))  # noqa: SIM115
@@ -61,8 +63,10 @@ class FifWriter:
         import mne
 
         with mne.use_log_level("error"):
-            info = mne.create_info(list(map(str, results.grid.channels)), results.grid.rate, "eeg")
-            info["description"] = f"entrowatch {__version__}. {processing(results.settings)}".replace("µ", "u")
+            info = mne.create_info(
+                [_escaped(name, "ascii") for name in results.grid.channels], results.grid.rate, "eeg"
+            )
+            info["description"] = f"entrowatch {__version__}. {processing(results.settings)}"
             mne.write_evokeds(self._folder / "erp-ave.fif", _averages(results, info))
             if self._accepted:
                 self._epochs(results, info).save(self._folder / "erp-epo.fif")
@@ -114,17 +118,24 @@ def _averages(results: Results, info: Any) -> list[Any]:
     averages = []
     for name, average in results.averages.items():
         volts = average.microvolts.T * _VOLTS_PER_MICROVOLT
-        evoked = mne.EvokedArray(volts, info, results.grid.times[0], name, results.pooled[name].accepted)
+        evoked = mne.EvokedArray(
+            volts, info, results.grid.times[0], _escaped(name, "latin-1"), results.pooled[name].accepted
+        )
         evoked.baseline = _baseline(results)
         averages.append(evoked)
     return averages
+
+
+def _escaped(name: str, encoding: str) -> str:
+    """FIF holds channels' names in ASCII and other texts in Latin-1. Any other character becomes a Python escape."""
+    return name.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _event_ids(codes: dict[str, int]) -> dict[str, int]:
     """FIF separates the names of conditions by semicolons, so a name has a comma in place of each."""
     ids: dict[str, int] = {}
     for name, code in codes.items():
-        safe_name = name.replace(";", ",")
+        safe_name = _escaped(name, "latin-1").replace(";", ",")
         is_taken = safe_name != name and (safe_name in codes or safe_name in ids)
         ids[f"{safe_name} ({code})" if is_taken else safe_name] = code
     return ids

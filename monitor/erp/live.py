@@ -4,6 +4,7 @@ import json
 import math
 import time
 from collections import deque
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,6 @@ from entrowatch.monitor.erp.tables import trial_values
 from entrowatch.monitor.erp.tally import Moments
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.session import Session
-from entrowatch.monitor.live.warm_up import warm_up_filters
 from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING
@@ -66,7 +66,6 @@ class LiveStudy:
         self._folder = StudyFolder(out, study, fif)
         self._saver = Consumer("trials", self._folder.add, _MAX_UNSAVED_TRIALS, _DRAIN_TIMEOUT_SECONDS)
         self._saver.start()
-        _warm_up_jit(study.settings)
         study.begin(RUN_RECORDING)
         session.attach("averaging", self._consume, drain_timeout=_DRAIN_TIMEOUT_SECONDS)
 
@@ -101,9 +100,12 @@ class LiveStudy:
         if isinstance(update.item, Chunk) and update.eeg is not None and update.eeg.info is not self._info:
             self._change_stream(update.eeg.info)
             self._report_not_measured(update.item.info)
+        had_grid = self.study.grid is not None
         try:
             for trial in self.study.push(update.item):
                 self._publish(trial)
+            if self.study.grid is not None and not had_grid:
+                _warm_up(self.study.grid, self.study.settings)
         except InputError as error:  # The first samples have shown that the settings do not suit this stream.
             self.session.error = error
             self.session.finished.set()
@@ -179,12 +181,8 @@ def _json_number(value: float) -> float | None:
     return round(value, 6) if math.isfinite(value) else None
 
 
-def _warm_up_jit(settings: ErpSettings) -> None:
-    """Analyse one epoch of noise, so that the first trial does not wait for numba to compile or load its kernels."""
-    if any(settings.filter_corners):
-        warm_up_filters()
-    defaults = ErpSettings()
-    grid = Grid(("a", "b"), 128.0, defaults.epoch)
-    noise = np.random.default_rng(0).normal(size=(len(grid.times), len(grid.channels)))
-    Average(noise, grid, defaults).means()
+def _warm_up(grid: Grid, settings: ErpSettings) -> None:
+    """Analyse one channel of noise, so that the first trial waits neither for numba nor for the transforms' tables."""
+    noise = np.random.default_rng(0).normal(size=(len(grid.times), 1))
+    Average(noise, replace(grid, channels=grid.channels[:1]), settings).means()
     Moments(noise.shape).add(noise)

@@ -30,3 +30,11 @@ def test_own_measure(cli, tmp_path):
     cli("simulate", "tonic-clonic", "--duration", 70, "--out", tmp_path / "a.edf")
     [line] = [line for line in example("own_measure.py", tmp_path / "a.edf").splitlines() if "jagged raised" in line]
     assert float(line.split()[0]) == pytest.approx(50, abs=10)
+
+
+def test_experiment(spawn, tmp_path):
+    name = unique()
+    spawn("simulate", "alpha", "--name", name, "--loop")
+    rows = [line.split() for line in example("experiment.py", name, tmp_path / "run").splitlines()[1:]]
+    assert [row[2:4] for row in rows] == [["trial", "1"], ["trial", "2"], ["trial", "3"]]
+    assert float(rows[2][1]) - float(rows[0][1]) == pytest.approx(2, abs=0.9)

@@ -5,6 +5,7 @@ import pytest
 
 import entrowatch
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.streamer.lsl.outlet import open_marker_outlet
 from tests.senders import Sender, eeg_like_sender
 from tests.support import patient, unique, wait_until
 
@@ -60,3 +61,35 @@ def test_two_streams_are_an_error_and_not_a_guess():
         entrowatch.Monitor(name) as monitor,
     ):
         list(monitor)
+
+
+def test_wait_lists_the_streams_until_both_are_there_and_then_no_marker_is_lost(caplog, tmp_path):
+    name, wanted, other, markers = unique(), unique(), unique(), []
+    options = {"markers": wanted, "on_marker": markers.append, "out": tmp_path}
+    with Sender(other), entrowatch.Monitor(name, **options) as monitor:
+        wait_until(lambda: f"No stream is called '{name}'" in caplog.text)
+        with pytest.raises(TimeoutError, match=f"within reach are .*'{other}' \\(EEG\\)"):
+            monitor.wait(0)
+        with Sender(name):
+            wait_until(monitor.latest)
+            with pytest.raises(entrowatch.InputError, match=f"No marker stream is called '{wanted}'"):
+                monitor.wait(0.2)
+            outlet = open_marker_outlet(wanted, wanted)
+            reading = monitor.wait(45)
+            outlet.push_sample(["first"])
+            wait_until(lambda: markers)
+    assert entrowatch.read_run(tmp_path).markers == tuple(markers)
+    assert markers[0].text == "first"
+    np.testing.assert_equal(reading["entropy", "ch2"], reading["entropy"][1])
+    assert isinstance(reading["entropy", "Ch2"], float)
+
+
+def test_wait_ends_with_the_run():
+    with entrowatch.Monitor(unique()) as monitor:
+        monitor.stop()
+        with pytest.raises(entrowatch.InputError, match="the run has ended"):
+            monitor.wait(None)
+        with pytest.raises(entrowatch.InputError, match="timeout is a number"):
+            monitor.wait("5")
+    with pytest.raises(entrowatch.InputError, match="markers is the name"):
+        entrowatch.Monitor(markers=[3])

@@ -27,10 +27,15 @@ def test_the_bar_shows_the_score_and_empties_when_the_stream_stops(qt, score, he
     settings = load_settings("feedback", {"feedback": {"calibration": 1, "sham_scores": [score]}})
     with LiveRun(settings, name) as run:
         bar = FeedbackBar(run.session)
+        feedback = []
+        run.session.attach("test", lambda update: feedback.extend(update.feedback))
         run.start()
         bar.fill_screen()
         with eeg_like_sender(name):
             wait_until(lambda: filled_fraction() == pytest.approx(height, abs=0.01))
+            scored = next(index for index, step in enumerate(feedback) if step.state == "running")
+            QTest.keyClick(bar, Qt.Key.Key_R, Qt.KeyboardModifier.ControlModifier)
+            wait_until(lambda: any(step.state == "calibrating" for step in feedback[scored:]))
         wait_until(lambda: filled_fraction() == 0)
         assert (bar.width(), bar.height()) == (1920, 1080)
         QTimer.singleShot(100, lambda: QTest.keyClick(bar, Qt.Key.Key_Escape))

@@ -171,3 +171,31 @@ def test_without_a_display_the_terminal_shows_it_and_unsuitable_settings_leave_n
         result = cli("erp", "--stream", name, "--filter", 0, 200, "--out", tmp_path / "out")
     assert "Showing the terminal view" in result.err and "unit of 2 channels is not known" in result.out
     assert result.code == 2 and "half the sampling rate" in result.err and not (tmp_path / "out").exists()
+
+
+def test_the_window_says_that_no_markers_come_and_records_the_stream_that_is_clicked(screen, tmp_path):
+    assert start_qt() is None
+    from entrowatch.monitor.display.erp_window import ErpWindow
+
+    def offered():
+        window.frame()
+        return live.marker_watch.problem and [button for button in window.markers.buttons if task in button.text()]
+
+    name, task = unique(), unique("<b>task")
+    outlet = open_marker_outlet(task, task)
+    with Sender(name), studying(name, tmp_path, epoch=(-0.2, 0.2)) as live:
+        window = ErpWindow(live)
+        window.show()
+        wait_until(offered)
+        [button] = offered()
+        assert window.markers.headline.isVisible() and "No marker stream" in window.markers.headline.text()
+        wait_until(lambda: all(words in "\n".join(live.unread_lines) for words in ("markers_none", f'"{task}"')))
+        button.click()
+        wait_until(lambda: not live.marker_watch.problem)
+        outlet.push_sample(["go"])
+        wait_until(lambda: live.study.trials)
+        window.frame()
+        assert not window.markers.headline.isVisible()
+        window.close()
+    results, warnings = live.save()
+    assert results.pooled["go"].accepted == 1 and task not in " ".join(warnings)
