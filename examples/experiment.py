@@ -1,6 +1,6 @@
 """Record an experiment's markers with the EEG, and then read the run back as tables.
 
-Start a stream with ``entrowatch simulate alpha --name demo --loop``, and then run ``python experiment.py demo NEW_DIR``.
+Start a stream with ``entrowatch simulate alpha --name demo --loop``, and run ``python experiment.py demo NEW_DIR``.
 It needs pandas.
 """
 
