@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.compiled import Floats
@@ -19,9 +20,11 @@ HOP_SECONDS = 2.0
 BAND_HZ = 0.5
 FREQUENCIES: Floats = BAND_HZ * np.arange(1.0, 41.0)
 """The centres in Hz of the bands of a spectrum."""
-ENVELOPE_SECONDS = 0.5
-"""The amplitude-integrated EEG has one value for each stretch of this length."""
 
+_ENVELOPE_SECONDS = 0.5
+_MARGIN_VALUES = 30
+"""The margins of the amplitude-integrated EEG are taken over this many values of its envelope, which is 15 s."""
+_MARGIN_FRACTIONS = (0.1, 0.9)
 _WAVE_RATE_HZ = 64
 """Filtered waves are rebuilt from the spectrum at this rate, whatever the rate of the source."""
 _WAVE_SAMPLES = round(_WAVE_RATE_HZ * EPOCH_SECONDS)
@@ -36,24 +39,23 @@ class EpochTrends:
     """The trends of some epochs. The leading axes, written as ..., are those of the epochs."""
 
     power: Singles
-    """(..., frequencies): the power density at ``FREQUENCIES`` in µV²/Hz. It is NaN from half the sampling rate up."""
+    """(..., frequencies): the power density at ``FREQUENCIES`` in µV²/Hz."""
     rhythmicity: Singles
     """(..., frequencies): from 0 to 1. See ``rhythmicity``."""
     envelope: Singles
-    """(..., 4): the amplitude-integrated EEG of each half second, in µV from peak to peak."""
+    """(..., 4): the envelope of the amplitude-integrated EEG in each half second, in µV from peak to peak."""
     suppression: Singles
     """(...): the fraction of the time that lies in a stretch of 0.5 s or more within ±5 µV."""
 
 
 def epoch_trends(epochs: Singles, rate: float) -> EpochTrends:
-    """The trends of (..., samples) epochs of ``EPOCH_SECONDS`` in microvolts, which are sampled at ``rate`` Hz."""
+    """The trends of (..., samples) epochs of ``EPOCH_SECONDS`` in microvolts, at a ``rate`` of 50 Hz or more."""
     size = epochs.shape[-1]
     detrended = _without_line(epochs)
     position = np.arange(size) / size
     hann = np.sin(np.pi * position) ** 2
     spectra = _spectra(detrended, hann * np.sqrt(2 / (rate * (hann @ hann))))
     power = _in_bands(spectra.real**2 + spectra.imag**2)
-    power[..., rate / 2 <= FREQUENCIES + BAND_HZ / 2] = np.nan
 
     # This taper leaves all but the ends of the epoch as they are, so that the waves keep their true size.
     ramp = np.minimum(np.minimum(position, 1 - position) * EPOCH_SECONDS / _TAPER_SECONDS, 1)
@@ -69,13 +71,32 @@ def rhythmicity(power: Singles) -> Singles:
     frequency, whatever its size, and a spectrum that only slopes gives 0.
     """
     frequencies = FREQUENCIES.astype(np.float32)
-    known = np.where(np.isnan(power), 0, power)
-    padded = np.pad(known, [(0, 0)] * (power.ndim - 1) + [(4, 4)], mode="edge")
+    padded = np.pad(power, [(0, 0)] * (power.ndim - 1) + [(4, 4)], mode="edge")
     ranges = padded[..., :-2] + padded[..., 1:-1] + padded[..., 2:]
     peaks = ranges[..., 3:-3] - np.maximum(ranges[..., :-6], ranges[..., 6:])
     with np.errstate(invalid="ignore"):
-        fractions = peaks * frequencies / (known @ frequencies)[..., None]
-    return np.where(np.isnan(power), np.nan, fractions.clip(0, 1))
+        fractions = peaks * frequencies / (power @ frequencies)[..., None]
+    return np.asarray(fractions.clip(0, 1))
+
+
+class AeegMargins:
+    """The band of the amplitude-integrated EEG of some derivations, over consecutive epochs."""
+
+    def __init__(self, derivations: int) -> None:
+        self._earlier: Singles = np.full((derivations, _MARGIN_VALUES), np.nan, np.float32)
+
+    def update(self, envelope: Singles) -> Singles:
+        """From (derivations, epochs, 4) to (derivations, epochs, 2): the 10th and 90th percentile of the last 15 s.
+
+        Missing values are passed over, but an epoch that is itself missing gives NaN.
+        """
+        per_epoch = envelope.shape[-1]
+        values = np.hstack((self._earlier, envelope.reshape(len(envelope), -1)))
+        self._earlier = values[:, -_MARGIN_VALUES:]
+        ordered = np.sort(sliding_window_view(values, _MARGIN_VALUES, axis=1)[:, per_epoch::per_epoch])
+        last = np.maximum(np.isfinite(ordered).sum(axis=-1, keepdims=True) - 1, 0)
+        margins = np.take_along_axis(ordered, np.round(last * _MARGIN_FRACTIONS).astype(np.int64), axis=-1)
+        return np.where(np.isfinite(envelope).all(axis=-1, keepdims=True), margins, np.nan)
 
 
 def aeeg_height(microvolts: Any) -> Any:
@@ -124,7 +145,7 @@ def _envelope(spectra: NDArray[np.complex64]) -> Singles:
     peak_to_peak = 4 * np.abs(ifft(spectra * gain.astype(np.float32), norm="forward"))
     quarter = peak_to_peak.shape[-1] // 4
     middle = peak_to_peak[..., quarter:-quarter]
-    return np.asarray(middle.reshape(*middle.shape[:-1], round(HOP_SECONDS / ENVELOPE_SECONDS), -1).mean(axis=-1))
+    return np.asarray(middle.reshape(*middle.shape[:-1], round(HOP_SECONDS / _ENVELOPE_SECONDS), -1).mean(axis=-1))
 
 
 def _suppression(spectra: NDArray[np.complex64]) -> Singles:

@@ -210,7 +210,9 @@ def _draw_channels_and_octaves(
 
     onsets = [episode.start for episode in episodes if episode.raised.kind != "technical"]
     start, stop = default_baseline(overview.start, overview.stop, onsets)
-    changes = change_from(values.T[overview.edges[:-1] < stop], values.T).T
+    # A bin of the whole run can be longer than the baseline, so that is read again in bins of its own.
+    baseline = Overview(overview.run, start, stop).by_channel(channels)
+    changes = change_from(baseline.T, values.T).T
     reach = float(np.ptp(column.limits) / 2 if column.limits else np.fmax.reduce(np.abs(changes), None, initial=1e-9))
     _draw_map(panels[1], changes, overview, height, (-reach, reach), _FALL_TO_RISE)
     panels[1].set_title(f"Change from each channel's baseline, {clock.text(start)} to {clock.text(stop)}")

@@ -1,7 +1,7 @@
 """The trends of each side of the head, for the window and the report: the seizure score and the clinical trends."""
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.clinical import (
-    ENVELOPE_SECONDS,
     EPOCH_SECONDS,
     FREQUENCIES,
     HOP_SECONDS,
+    AeegMargins,
     Singles,
     epoch_trends,
 )
@@ -32,10 +32,8 @@ ASYMMETRY_RANGE = (-80.0, 80.0)
 """The values that the colours of these two trends span."""
 AEEG_TICKS = (0, 5, 10, 25, 50, 100)
 """In µV."""
-MARGIN_SECONDS = 15.0
-"""The margins of the amplitude-integrated EEG are percentiles over about this time, or over a longer bin."""
 SUPPRESSION_SECONDS = 60.0
-"""The suppression ratio is a mean over this time, or over a longer bin."""
+"""The suppression ratio is a mean over this time."""
 
 _BANDS = tuple(f"{frequency:g}" for frequency in FREQUENCIES)
 _LEVEL_BANDS = (FREQUENCIES >= 3) & (FREQUENCIES <= 12)
@@ -46,7 +44,7 @@ _WHOLE_BUDGET = 1 << 30
 _EVERY_BIN = 1 << 30
 _SCORE_PEAK_SECONDS = 5.0
 _SPECTRUM_PEAK_SECONDS = 30.0
-_MARGIN_FRACTIONS = (0.1, 0.9)
+_MARGINS = ("lower", "upper")
 _LEAD_SECONDS = (EPOCH_SECONDS - HOP_SECONDS) / 2
 _FLAT_PARTS = 4
 """An epoch is left out if one of this many parts of it is exactly flat."""
@@ -135,8 +133,9 @@ class ClinicalTrends:
     def __init__(self, horizon: float, budget: int) -> None:
         self._horizon = horizon
         self._spectra = Trends(HOP_SECONDS, horizon, budget)
-        self._envelopes = Trends(ENVELOPE_SECONDS, horizon, _WHOLE_BUDGET)
+        self._margins = Trends(HOP_SECONDS, horizon, _WHOLE_BUDGET)
         self._suppression = Trends(HOP_SECONDS, horizon, _WHOLE_BUDGET)
+        self._aeeg = AeegMargins(0)
         self._layout: _Layout | None = None
         self._waiting: list[NDArray[np.floating]] = []
         """The samples since ``_waiting_from`` that a later epoch needs. They have no gap."""
@@ -185,6 +184,7 @@ class ClinicalTrends:
             follows = follows and self._layout is not None and same_layout(eeg.info, self._layout.info)
             self._layout = _Layout(eeg.info)
         if not follows:
+            self._aeeg = AeegMargins(len(self._layout.montage.names))
             self._waiting = []
             self._waiting_from = eeg.time
             self._waiting_rows = 0
@@ -207,11 +207,9 @@ class ClinicalTrends:
         return self._spectra.series("asymmetry", start, stop, 4 * most, _BANDS).merged((stop - start) / most)
 
     def aeeg(self, group: str, start: float, stop: float, most: int) -> TrendSeries:
-        """(bins, 2): the lower and the upper margin of the amplitude-integrated EEG, in µV from peak to peak."""
-        series = self._envelopes.series("aeeg", start - MARGIN_SECONDS, stop + MARGIN_SECONDS, _EVERY_BIN, [group])
-        # Each bin borrows this many bins on either side, to make up the time that the margins are taken over.
-        reach = round(MARGIN_SECONDS / 2 / max((stop - start) / most, series.width) - 0.5)
-        return series.merged((stop - start) / most, partial(_margins, reach=reach))
+        """(bins, 2): the mean lower and upper margin of the amplitude-integrated EEG, in µV from peak to peak."""
+        columns = [f"{group} {margin}" for margin in _MARGINS]
+        return self._margins.series("aeeg", start, stop, 4 * most, columns).merged((stop - start) / most)
 
     def suppression(self, group: str, start: float, stop: float, most: int) -> TrendSeries:
         """(bins, 1): the percentage of the minute up to each moment in which the group's EEG was suppressed."""
@@ -250,7 +248,7 @@ class ClinicalTrends:
         """Add the trends of (derivations, epochs, samples), whose middles end at the run times ``ends``."""
         trends = epoch_trends(epochs, layout.info.sampling_frequency)
         in_microvolts = np.isfinite(trends.envelope).all(axis=-1) & layout.has_unit[:, None]
-        envelope = np.where(in_microvolts[..., None], trends.envelope, np.nan).reshape(len(epochs), -1)
+        margins = self._aeeg.update(np.where(in_microvolts[..., None], trends.envelope, np.nan))
         suppression = np.where(in_microvolts, trends.suppression, np.nan)
 
         spectra = {}
@@ -264,8 +262,8 @@ class ClinicalTrends:
             return np.column_stack([mean_of_finite(values[members], 0) for members in layout.groups.values()])
 
         times = ends.astype(np.float64)
-        envelope_ends = times[0] - HOP_SECONDS + ENVELOPE_SECONDS * np.arange(1.0, envelope.shape[1] + 1)
-        self._envelopes.add(Steps(envelope_ends, self.groups, {"aeeg": by_group(envelope)}))
+        columns = tuple(f"{group} {margin}" for group in layout.groups for margin in _MARGINS)
+        self._margins.add(Steps(times, columns, {"aeeg": by_group(margins)}))
         self._suppression.add(Steps(times, self.groups, {"suppression": by_group(suppression)}))
         self._spectra.add(Steps(times, _BANDS, spectra))
 
@@ -273,15 +271,3 @@ class ClinicalTrends:
 def _highest(groups: Singles) -> Singles:
     """From (bins, values, channels) to (bins, channels): the highest of the values that are known."""
     return np.asarray(np.fmax.reduce(groups, axis=1))
-
-
-def _margins(groups: Singles, reach: int) -> Singles:
-    """From (bins, values, 1) to (bins, 2): the 10th and the 90th percentile over each bin and ``reach`` on either side.
-
-    A bin that has no value of its own stays NaN.
-    """
-    padded = np.pad(groups[..., 0], ((reach, reach), (0, 0)), constant_values=np.nan)
-    ordered = np.sort(sliding_window_view(padded, 2 * reach + 1, axis=0).reshape(len(groups), -1), axis=1)
-    last = np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0)
-    ranks = np.round(last[:, None] * _MARGIN_FRACTIONS).astype(np.int64)
-    return np.where(np.isfinite(groups).any(axis=1), np.take_along_axis(ordered, ranks, axis=1), np.nan)

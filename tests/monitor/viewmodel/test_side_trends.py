@@ -67,15 +67,16 @@ def test_the_aeeg_of_a_tone_is_its_height_from_peak_to_peak_with_the_usual_slope
 
 
 def test_the_aeeg_of_noise_has_the_margins_of_the_whole_signal_filtered_and_rectified():
-    samples = pink_noise(240, 256)
+    samples = pink_noise(240, 256, 6)
     hertz = np.fft.rfftfreq(len(samples), 1 / 256)
     filters = signal.butter(4, 2, "highpass", analog=True), signal.butter(6, 15, analog=True)
     gain = np.prod([np.abs(signal.freqs(*each, hertz)[1]) for each in filters], axis=0) * (hertz / 10) ** 0.6
-    rectified = np.abs(np.fft.irfft(np.fft.rfft(samples[:, 0]) * gain))
-    envelope = np.pi * rectified.reshape(-1, 128).mean(axis=1)  # A rectified sine has a mean of its height over π.
-    series = trends_of(samples, names=["Cz"]).aeeg("all", 0, 240, 4)
-    expected = np.percentile(envelope.reshape(4, -1), (10, 90), axis=1).T
-    np.testing.assert_allclose(between(series, 0, 240), expected, rtol=0.04)
+    rectified = np.abs(np.fft.irfft(np.fft.rfft(samples.T) * gain))
+    envelope = np.pi * rectified.reshape(6, -1, 128).mean(axis=-1)  # A rectified sine has a mean of its height over π.
+    series = trends_of(samples, names=6).aeeg("all", 0, 240, 500)
+    for end in range(20, 238, 14):
+        margins = np.percentile(envelope[:, 2 * end - 30 : 2 * end], (10, 90), axis=1, method="nearest")
+        np.testing.assert_allclose(between(series, end - 2, end)[0], margins.mean(axis=1), rtol=0.04)
 
 
 def test_suppression_is_the_time_in_stretches_of_half_a_second_within_five_microvolts():
@@ -127,10 +128,10 @@ def test_asymmetry_compares_mirrored_channels_only():
 
 
 def test_channels_without_a_place_or_a_unit_get_what_needs_neither():
-    trends = trends_of(pink_noise(20, 32, 3), 32, ["a", "b", "c"], unit="counts")
+    trends = trends_of(pink_noise(20, 50, 3), 50, ["a", "b", "c"], unit="counts")
     assert (trends.groups, trends.lacks_pairs, trends.lacks_unit) == (("all",), True, True)
     spectra = between(trends.spectrogram("all", 0, 20, 500), 3, 17)
-    np.testing.assert_equal(np.isfinite(spectra).all(axis=0), FREQUENCIES < 16)
+    assert np.isfinite(spectra).all()
     assert np.isnan(trends.aeeg("all", 0, 20, 500).values).all()
     assert np.isnan(trends.suppression("all", 0, 20, 500).values).all()
 
@@ -151,6 +152,14 @@ def test_a_gap_stays_empty_and_other_channels_carry_on():
     trends.add(Chunk(stream_info(128, ["F3", "F4"]), 40.0, pink_noise(20, 128, 2)))
     series = trends.spectrogram("left", 0, 60, 500)
     assert series.times[np.isfinite(series.values[:, 0])].tolist() == [*range(3, 19, 2), *range(43, 59, 2)]
+
+
+def test_a_minute_of_rhythm_keeps_its_power_on_the_scale_of_a_day():
+    samples = pink_noise(600, 64)
+    samples[300 * 64 : 364 * 64] += tone(64, 64, 5, 100)
+    trends = trends_of(samples, 64, ["Cz"])
+    close, day = (np.nanmax(trends.spectrogram("all", 0, stop, 700).values[:, band(5)]) for stop in (600, DAY))
+    assert day == pytest.approx(close, abs=1)
 
 
 def test_a_short_seizure_keeps_its_height_and_its_side_on_the_scale_of_a_day():
