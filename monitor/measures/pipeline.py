@@ -1,5 +1,6 @@
 """Turns raw samples into the values of every live measure, for one stretch of a stream without gaps."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -51,7 +52,8 @@ class Pipeline:
         self._raw_samples_per_step = analysis.step_samples * (context.source_rate / analysis.rate)
         steps_that_fit = max(1, _MAX_VALUES_PER_BLOCK // (channels * analysis.step_samples))
         self._max_steps_per_block = 1 << (steps_that_fit.bit_length() - 1)  # This rounds down to a power of 2.
-        self._pending: list[Floats] = []
+        self._pending = np.empty((0, channels))
+        """It begins with the raw samples that are not yet measured. Gathering them as they come makes a step prompt."""
         self._steps_done = 0
         self._raw_samples_done = 0
         self._next_end = self._end_of_step(1)
@@ -59,16 +61,27 @@ class Pipeline:
 
     def push(self, samples: Floats) -> Iterator[Block]:
         """Take (samples, channels) in microvolts, and yield the steps that they complete, with their values."""
+        raw = self._after_pending(samples)
         self.received += len(samples)
-        if self.received < self._next_end:
-            self._pending.append(samples.copy())
+        if self.received < self._next_end and len(raw) > len(samples):
             return
-        raw = np.concatenate([*self._pending, samples]) if self._pending else np.ascontiguousarray(samples)
         while self.received >= self._next_end:
             ends = self._take_block_ends()
             yield self._measure_block(raw[: ends[-1]], ends)
             raw = raw[ends[-1] :]
-        self._pending = [raw.copy()] if len(raw) else []
+        if len(raw):
+            self._pending = np.empty((2 * math.ceil(self._raw_samples_per_step), raw.shape[1]))
+            self._pending[: len(raw)] = raw
+
+    def _after_pending(self, samples: Floats) -> Floats:
+        """The samples that are not yet measured, followed by ``samples``."""
+        waiting = self.received - self._raw_samples_done
+        if not waiting:
+            return np.ascontiguousarray(samples)
+        if waiting + len(samples) > len(self._pending):
+            return np.concatenate((self._pending[:waiting], samples))
+        self._pending[waiting : waiting + len(samples)] = samples
+        return self._pending[: waiting + len(samples)]
 
     def _end_of_step(self, step_number: int) -> int:
         """How many raw samples lie before the end of a step. The first step has the number 1."""
