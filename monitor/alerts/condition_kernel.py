@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.alerts.rule_inputs import Mask
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
 from entrowatch.monitor.montage import count_witnesses
 
 ABSENT = -1
@@ -95,7 +95,7 @@ def judge(
     return is_any_met
 
 
-@compiled
+@subroutine
 def _relate(condition: Any, measured: Floats, baselines: Floats, unit_known: Mask, values: Floats) -> None:
     """Fill ``values`` with what is compared with the limits."""
     for channel in range(len(values)):
@@ -107,7 +107,7 @@ def _relate(condition: Any, measured: Floats, baselines: Floats, unit_known: Mas
             values[channel] = ratio if condition.is_ratio else values[channel] - level
 
 
-@compiled
+@subroutine
 def _compare(condition: Any, values: Floats, past_limit: Mask, met: Mask) -> None:
     low = condition.low
     high = condition.high
@@ -121,7 +121,7 @@ def _compare(condition: Any, values: Floats, past_limit: Mask, met: Mask) -> Non
         met[channel] = is_within | (optional & math.isnan(value))
 
 
-@compiled
+@subroutine
 def _check_artefacts(condition: Any, flags: Integers, met: Mask) -> None:
     wanted = condition.wanted_bits
     vetoed = condition.vetoed_bits
@@ -129,7 +129,7 @@ def _check_artefacts(condition: Any, flags: Integers, met: Mask) -> None:
         met[channel] &= ((wanted == 0) | (flags[channel] & wanted != 0)) & (flags[channel] & vetoed == 0)
 
 
-@compiled
+@subroutine
 def _drop_isolated(met: Mask, adjacent: _Matrix) -> None:
     """Being neighbours is mutual, so dropping a channel isolates no other."""
     for channel in range(len(met)):
@@ -140,7 +140,7 @@ def _drop_isolated(met: Mask, adjacent: _Matrix) -> None:
             met[channel] = has_neighbour
 
 
-@compiled
+@subroutine
 def _has_quorum(condition: Any, met: Mask, electrodes: _Matrix) -> bool:
     count = _count(met)
     # Where all the derivations share an electrode, their agreement is the best evidence that there can be.
@@ -149,7 +149,7 @@ def _has_quorum(condition: Any, met: Mask, electrodes: _Matrix) -> bool:
     return bool(count >= condition.quorum)
 
 
-@compiled
+@subroutine
 def _follow_duration(condition: Any, met: Mask, history: Mask, counts: Integers, lasted: Mask) -> None:
     """Put ``met`` into the ring buffer, whose column sums are ``counts``. With a quorum, the channels last together."""
     oldest = history[condition.first_row + condition.oldest_row]
@@ -164,14 +164,14 @@ def _follow_duration(condition: Any, met: Mask, history: Mask, counts: Integers,
         lasted[channel] = (counts[channel] >= needed) & (each_by_itself | met[channel])
 
 
-@compiled
+@subroutine
 def _join(parent: Any, whole: Mask, part: Mask) -> None:
     is_any = parent.is_any
     for channel in range(len(whole)):
         whole[channel] = whole[channel] | part[channel] if is_any else whole[channel] & part[channel]
 
 
-@compiled
+@subroutine
 def _count(met: Mask) -> int:
     count = 0
     for channel in range(len(met)):

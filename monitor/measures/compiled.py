@@ -1,10 +1,11 @@
-"""The array types, and the decorator that compiles inner loops with numba."""
+"""The array types, and the decorators that compile inner loops with numba."""
 
 from collections.abc import Callable
 from typing import TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from entrowatch.monitor.kernel_cache import cache_on_disk
@@ -25,3 +26,8 @@ def compiled(function: _Function) -> _Function:
     if kernel is not function:  # With NUMBA_DISABLE_JIT, the function stays as it is.
         cache_on_disk(kernel)
     return cast(_Function, kernel)
+
+
+def subroutine(function: _Function) -> _Function:
+    """Let ``compiled`` functions call this one. It needs no entry from Python or cache, and so compiles sooner."""
+    return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
 from entrowatch.monitor.measures.dsp.lanes import LANES, Lanes, filled, frexp, larger, load, smaller, store, where
 
 _SHANNON_Q_TOLERANCE = 1e-7
@@ -47,7 +47,7 @@ def entropy_and_complexity(energies: ArrayLike) -> tuple[Floats, Floats]:
     return entropy.reshape(shape), complexity.reshape(shape)
 
 
-@compiled
+@subroutine
 def _log2(x: Lanes) -> Lanes:
     """log2 x for x above 0. The C library's takes one value at a time, and is several times slower."""
     mantissa, exponent = frexp(x)
@@ -60,7 +60,7 @@ def _log2(x: Lanes) -> Lanes:
     return where(is_low, exponent - 1, exponent) + s * series
 
 
-@compiled
+@subroutine
 def _entropy_term(p: Lanes) -> Lanes:
     return where(p > 0, 0 - p * _log2(p), 0)
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.streamer.text import as_text_cell
 
@@ -43,7 +43,7 @@ def _channel_cells(channels: tuple[str, ...]) -> tuple[NDArray[np.uint8], Intege
     return np.frombuffer(b"".join(cells), np.uint8), np.cumsum([0, *map(len, cells)], dtype=np.int64)
 
 
-@compiled
+@subroutine
 def _put_digits(text: NDArray[np.uint8], position: int, number: int, digits: int) -> int:
     """Write ``number``, padded with zeros to at least ``digits``, and return the position after it."""
     bound = 10**digits
@@ -59,7 +59,7 @@ def _put_digits(text: NDArray[np.uint8], position: int, number: int, digits: int
     return position + digits
 
 
-@compiled
+@subroutine
 def _put_number(text: NDArray[np.uint8], position: int, value: float) -> int:
     """Write ``value`` without trailing zeros, or nothing if it is not finite. Return the position after it."""
     if not math.isfinite(value):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
 from entrowatch.monitor.measures.dsp.lanes import LANES, load, store, where
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.quality.artefacts import Artefact
@@ -290,7 +290,7 @@ def _add_field(features: Rows, frontopolar: Mask, neighbours: Integers, unit_kno
                 now[channel, _SIZE] = math.nan
 
 
-@compiled
+@subroutine
 def _mean_of_known(rows: Rows, channels: Integers, feature: int) -> float:
     total = 0.0
     count = 0

@@ -75,4 +75,3 @@ def in_any_lane(condition: Booleans) -> bool:
 teach_numba(globals())
 # With this, a change of the instructions renews the cache of the kernels that use them.
 vars(load)["compiled_by"] = fingerprint(teach_numba)
-vars(where)["compiled_by"] = vars(load)["compiled_by"]

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
 from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_zeros, filled, load, store
 
 _KERNEL_PERIODS = 20
@@ -133,7 +133,7 @@ def _resample(
     return output[:count]
 
 
-@compiled
+@subroutine
 def _fill_weights(weights: Floats, kernel: Floats, time: float, newest: int, points_per_input: float) -> None:
     """Interpolate the kernel at the times of the inputs, and scale the weights so that a constant passes unchanged."""
     gain = 0.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.dsp.running_median import RunningMedian
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
@@ -44,7 +44,7 @@ def eeg_and_muscle_levels(analysis: Analysis) -> range:
     return range(analysis.level_below(51.2), analysis.level_below(1.6))
 
 
-@compiled
+@subroutine
 def muscle_energy(beta: float, gamma: float) -> float:
     """The energy of 25.6–51.2 Hz, limited to three times that of the octave below.
 

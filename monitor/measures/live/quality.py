@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers, compiled, subroutine
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.live.amplitude import (
     ALPHA,
@@ -133,7 +133,7 @@ def _combine(
     return artefacts
 
 
-@compiled
+@subroutine
 def _is_below_median(limit: float, values: Floats) -> bool:
     """``limit < np.median(values)``, which takes seconds to compile."""
     above = 0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
 from entrowatch.monitor.measures.dsp.lanes import LANES, Lanes, filled, in_any_lane, larger, load, smaller, store, where
 from entrowatch.monitor.measures.dsp.offset_removal import MAX_MICROVOLTS
 from entrowatch.monitor.measures.quality.artefacts import Artefact
@@ -82,7 +82,7 @@ def _find_faults(raw: Floats, ends: Integers, rate: float, samples_done: int, st
     return flags
 
 
-@compiled
+@subroutine
 def _begin_second(state: Floats) -> None:
     for channel in range(state.shape[1]):
         state[_RECENT_MIN, channel] = state[_SECOND_MIN, channel]
@@ -91,7 +91,7 @@ def _begin_second(state: Floats) -> None:
         state[_SECOND_MAX, channel] = -math.inf
 
 
-@compiled
+@subroutine
 def _follow_samples(raw: Floats, start: int, stop: int, weight: float, state: Floats) -> None:
     """Bring ``state`` up to date with the rows from ``start`` to ``stop``, which lie within one second."""
     for channel in range(0, raw.shape[1], LANES):
@@ -137,7 +137,7 @@ def _follow_samples(raw: Floats, start: int, stop: int, weight: float, state: Fl
         store(state, (_OVERALL_MAX, channel), larger(load(state, (_OVERALL_MAX, channel)), highest))
 
 
-@compiled
+@subroutine
 def _flag_for_constant(value: float, overall_min: float, overall_max: float) -> int:
     """A channel that is stuck at ``value`` is saturated if that looks like the converter's limit, and else flat."""
     has_varied = overall_min < overall_max
@@ -193,7 +193,7 @@ def _line_power(
     return power
 
 
-@compiled
+@subroutine
 def _resonate(pole: complex, z: tuple[Lanes, Lanes], change: Lanes) -> tuple[Lanes, Lanes]:
     """pole · z + change, where z is given as its real and its imaginary part."""
     real, imag = z

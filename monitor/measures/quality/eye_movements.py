@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
 from entrowatch.monitor.measures.quality.scalp import SLOW_RATE_HZ, TINY, Scalp
 
 _MEMORY_SECONDS = 0.3
@@ -114,12 +114,12 @@ def _find_movements(
     return moving
 
 
-@compiled
+@subroutine
 def _pole_power(products: Floats) -> float:
     return float(products[_FP1, _FP1] + products[_FP2, _FP2] + 2 * products[_FP1, _FP2])
 
 
-@compiled
+@subroutine
 def _is_blink(products: Floats) -> bool:
     left = products[_FP1, _FP1]
     right = products[_FP2, _FP2]
@@ -132,7 +132,7 @@ def _is_blink(products: Floats) -> bool:
     return bool(fraction_behind < _LARGEST_FRACTION_BEHIND and left + right > _POLE_OVER_REST_POWER * rest)
 
 
-@compiled
+@subroutine
 def _is_look_to_the_side(products: Floats, is_blink: bool) -> bool:
     left, right, both = _left_and_right(products, _F7, _F8, is_blink)
     if not both < _OPPOSITE_CORRELATION * math.sqrt(left * right):
@@ -144,7 +144,7 @@ def _is_look_to_the_side(products: Floats, is_blink: bool) -> bool:
     return bool(between_sides > _SIDE_OVER_TEMPLE_POWER * (left + right + 2 * max(-both, 0.0)))
 
 
-@compiled
+@subroutine
 def _left_and_right(products: Floats, left: int, right: int, is_blink: bool) -> tuple[float, float, float]:
     """The two variances and the covariance of two derivations. During a blink, its part is taken out."""
     if not is_blink:

@@ -9,7 +9,7 @@ import re
 
 import numpy as np
 
-from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers, compiled, subroutine
 from entrowatch.monitor.measures.dsp.lookback import Lookback
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.quality.artefacts import Artefact
@@ -78,13 +78,13 @@ class TransientDetector:
         return flags
 
 
-@compiled
+@subroutine
 def _rise(x: Floats, t: int, channel: int, tick: int) -> float:
     """The change of the signal over the 40 ms up to ``t``."""
     return float(x[t, channel] - x[t - _EDGE_TICKS * tick, channel])
 
 
-@compiled
+@subroutine
 def _is_pop(x: Floats, t: int, channel: int, tick: int) -> bool:
     """A pop is an edge four times as large as any other nearby, after which the level stays. A spike would return."""
     edge = _rise(x, t, channel, tick)
@@ -97,14 +97,14 @@ def _is_pop(x: Floats, t: int, channel: int, tick: int) -> bool:
     return bool(remaining / edge > _POP_REMAINING_FRACTION)
 
 
-@compiled
+@subroutine
 def _bump_height(x: Floats, t: int, channel: int, tick: int) -> float:
     """How far the signal at ``t`` is from the mean of its values 0.2 s before and after."""
     base = (x[t - _BLINK_BASE_TICKS * tick, channel] + x[t + _BLINK_BASE_TICKS * tick, channel]) / 2
     return float(abs(x[t, channel] - base))
 
 
-@compiled
+@subroutine
 def _is_blink(x: Floats, t: int, channel: int, tick: int, is_frontal: Booleans) -> bool:
     """A blink has a round top, falls off to both sides, and is three times as high as it is away from the eyes."""
     height = _bump_height(x, t, channel, tick)
