@@ -29,5 +29,5 @@ def compiled(function: _Function) -> _Function:
 
 
 def subroutine(function: _Function) -> _Function:
-    """Let ``compiled`` functions call this one. It needs no entry from Python or cache, and so compiles sooner."""
+    """Compile a function only into the ``compiled`` ones that call it, which is quicker. From Python it is plain."""
     return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))

@@ -1,12 +1,11 @@
 """The causal, undecimated wavelet transform."""
 
-import math
 from functools import cache
 
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
-from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_zeros, load, store
+from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_empty, aligned_zeros, load, store
 from entrowatch.monitor.measures.dsp.wavelets import causal_filters
 
 _DECAY_COEFFICIENTS = 16
@@ -28,7 +27,7 @@ class FilterBank:
         is_mirrored = np.array_equal(filters.high, filters.low * (-1.0) ** np.arange(len(filters.low)))
         self._high_pass = None if is_mirrored else tuple(filters.high.tolist())
         self._feedback = tuple((-filters.denominator[2::2]).tolist()) or (0.0,)  # It has only even powers of 1/z.
-        self._delay_lines = aligned_zeros(2**levels - 1, math.ceil(channels / LANES), len(filters.low), LANES)
+        self._delay_lines = aligned_zeros(2**levels - 1, len(filters.low), channels)
         self._samples_done = 0
 
     def process(self, signal: Floats) -> Floats:
@@ -68,34 +67,32 @@ def _split_into_octaves(
     """Each level is filtered in direct form II: the common poles are applied once, and then both numerators.
 
     The taps of level j lie 2^(j−1) samples apart, so it has that many ``delay_lines``, which take turns.
-    Each has a ring buffer of its taps for each group of channels, so that memory is read in order.
-    Without ``high_pass``, it is low(−z), which shares its products.
+    Each is a ring buffer with one row for each tap. Without ``high_pass``, it is low(−z), which shares its products.
     """
     samples, channels = signal.shape
     taps = len(low_pass)
-    approximation = np.empty((samples, delay_lines.shape[1] * LANES))
-    details = np.empty((levels, samples, channels))
+    approximation = aligned_empty((samples, delay_lines.shape[2]))
+    details = aligned_empty((levels, samples, channels))
     for level in range(levels):
         spacing = 1 << level
         for row in range(samples):
             line = spacing - 1 + ((samples_done + row) & (spacing - 1))
             now = (samples_done + row) >> level
-            for group in range(delay_lines.shape[1]):
-                channel = group * LANES
+            for channel in range(0, channels, LANES):
                 value = load(approximation, (row, channel)) if level else load(signal, (row, channel))
                 for k in range(len(feedback)):
-                    value += feedback[k] * load(delay_lines, (line, group, (now - 2 * (k + 1)) % taps, 0))
+                    value += feedback[k] * load(delay_lines, (line, (now - 2 * (k + 1)) % taps, channel))
                 even = low_pass[0] * value
-                odd = low_pass[1] * load(delay_lines, (line, group, (now - 1) % taps, 0))
+                odd = low_pass[1] * load(delay_lines, (line, (now - 1) % taps, channel))
                 for k in range(2, taps, 2):
-                    even += low_pass[k] * load(delay_lines, (line, group, (now - k) % taps, 0))
-                    odd += low_pass[k + 1] * load(delay_lines, (line, group, (now - k - 1) % taps, 0))
+                    even += low_pass[k] * load(delay_lines, (line, (now - k) % taps, channel))
+                    odd += low_pass[k + 1] * load(delay_lines, (line, (now - k - 1) % taps, channel))
                 high = even - odd
                 if high_pass is not None:
                     high = high_pass[0] * value
                     for k in range(1, taps):
-                        high += high_pass[k] * load(delay_lines, (line, group, (now - k) % taps, 0))
-                store(delay_lines, (line, group, now % taps, 0), value)
+                        high += high_pass[k] * load(delay_lines, (line, (now - k) % taps, channel))
+                store(delay_lines, (line, now % taps, channel), value)
                 store(approximation, (row, channel), even + odd)
                 store(details, (level, row, channel), high)
     return details

@@ -14,19 +14,29 @@ from typing import TypeAlias
 import numpy as np
 
 from entrowatch.monitor.kernel_cache import fingerprint
-from entrowatch.monitor.measures.compiled import Booleans, Floats
+from entrowatch.monitor.measures.compiled import Booleans, Floats, subroutine
 from entrowatch.monitor.measures.dsp.lane_instructions import LANES as LANES
 from entrowatch.monitor.measures.dsp.lane_instructions import teach_numba
 
 Lanes: TypeAlias = Floats
 
 
+@subroutine
+def aligned_empty(shape: tuple[int, ...]) -> Floats:
+    """An uninitialised array that begins on a line of the processor's cache. Lanes that straddle two are slower."""
+    size = 1
+    for length in shape:
+        size *= length
+    values = np.empty(size + LANES)
+    start = -np.int64(values.ctypes.data // 8) % LANES
+    return values[start : start + size].reshape(shape)
+
+
 def aligned_zeros(*shape: int) -> Floats:
-    """Zeros whose last axis is lengthened to whole lanes, none of which straddle two lines of the processor's cache."""
-    padded = (*shape[:-1], math.ceil(shape[-1] / LANES) * LANES)
-    values = np.zeros(math.prod(padded) + LANES)
-    start = -(values.ctypes.data // values.itemsize) % LANES
-    return values[start : start - LANES].reshape(padded)
+    """Aligned zeros, whose last axis is lengthened to whole lanes."""
+    zeros = aligned_empty((*shape[:-1], math.ceil(shape[-1] / LANES) * LANES))
+    zeros[:] = 0
+    return zeros
 
 
 def load(array: Floats, index: tuple[int, ...]) -> Lanes:

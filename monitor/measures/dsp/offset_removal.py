@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
-from entrowatch.monitor.measures.dsp.lanes import LANES, in_any_lane, load, store, where
+from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_empty, in_any_lane, load, store, where
 
 MAX_MICROVOLTS = 1e12
 """A sample of this size or more counts as missing. It is a sender's code for "no value", or it is corrupt."""
@@ -41,7 +41,7 @@ class OffsetRemover:
 def _remove_offsets(
     raw: Floats, ends: Integers, rate: float, flat_samples: int, state: Floats
 ) -> tuple[Floats, Floats]:
-    outputs = np.empty(raw.shape)
+    outputs = aligned_empty(raw.shape)
     valid_seconds = np.empty((len(ends), raw.shape[1]))
     for step in range(len(ends)):
         for channel in range(0, raw.shape[1], LANES):

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
-from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_zeros, filled, load, store
+from entrowatch.monitor.measures.dsp.lanes import LANES, filled, load, store
 
 _KERNEL_PERIODS = 20
 _POINTS_PER_PERIOD = 256
@@ -52,7 +52,7 @@ class Resampler:
         inputs_per_period = max(self._ratio, 1.0)
         self._points_per_input = _POINTS_PER_PERIOD / inputs_per_period
         taps = math.ceil(_KERNEL_PERIODS * inputs_per_period + (_GROUP - 1) * self._ratio) + 1
-        self._history = aligned_zeros(taps, channels)
+        self._history = np.zeros((taps, channels))
         self._weights = np.zeros((_GROUP, taps))
         self._phases = np.full(_GROUP, np.nan)
         self._inputs_done = 0
@@ -62,7 +62,10 @@ class Resampler:
         """The seconds by which low frequencies are delayed."""
 
     def process(self, samples: Floats, count: int) -> Floats:
-        """Take (samples, channels) and return the next ``count`` outputs, which must all precede the next input."""
+        """Take (samples, channels) and return the next ``count`` outputs, which must all precede the next input.
+
+        The end of ``samples`` is kept without a copy, so it must not be changed afterwards.
+        """
         if self._rates_are_equal:
             return samples
         output = _resample(
@@ -77,6 +80,8 @@ class Resampler:
             self._weights,
             self._phases,
         )
+        taps = len(self._history)
+        self._history = (samples if len(samples) >= taps else np.concatenate((self._history, samples)))[-taps:]
         self._inputs_done += len(samples)
         self._outputs_done += count
         return output
@@ -95,13 +100,12 @@ def _resample(
     weights: Floats,
     phases: Floats,
 ) -> Floats:
-    """``history`` holds the input just before ``samples``, one row for each tap, and is updated in place.
+    """``history`` holds the input just before ``samples``, one row for each tap.
 
     The outputs of a group all read the same inputs. Each has its row of ``weights``, which stays valid for as long as
     its phase does. The phase is the time from the group's newest input to the output, in samples of the input.
     """
-    taps = len(history)
-    channels = samples.shape[1]
+    taps, channels = history.shape
     output = np.empty((count + _GROUP, channels))
     for first in range(0, count, _GROUP):
         newest = min(int((outputs_done + first + _GROUP - 1) * ratio), inputs_done + len(samples) - 1)
@@ -126,10 +130,6 @@ def _resample(
             store(output, (first + 1, channel), sum1)
             store(output, (first + 2, channel), sum2)
             store(output, (first + 3, channel), sum3)
-    for row in range(len(samples) - taps, len(samples)):
-        for channel in range(0, channels, LANES):
-            value = load(samples, (row, channel)) if row >= 0 else load(history, (taps + row, channel))
-            store(history, (taps + row - len(samples), channel), value)
     return output[:count]
 
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
 from entrowatch.monitor.measures.dsp.filter_bank import band_delay
 from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_zeros, filled, larger, load, store, where
 from entrowatch.monitor.measures.entropy import leader_measures
@@ -66,17 +66,33 @@ class TrailingLeaders:
 
     def update(self, block: Block) -> dict[str, Floats]:
         """The (steps, channels) values of each column."""
-        leaders = _find_leaders(
-            block.coefficients, self._finest_level, self._step, self._segment, self._segment_maxima, self._segments_done
+        values = _column_values(
+            block.coefficients,
+            self._finest_level,
+            self._step,
+            self._segment,
+            self._segment_maxima,
+            self._segments_done,
+            block.valid_seconds,
+            self._warm_up_seconds,
         )
         self._segments_done += len(block.signal) // self._segment
-        values = _column_values(leaders, block.valid_seconds, self._warm_up_seconds)
         return {name: values[index] for index, name in enumerate(COLUMN_NAMES)}
 
 
 @compiled
-def _column_values(leaders: Floats, valid_seconds: Floats, warm_up_seconds: float) -> Floats:
-    """The (columns, steps, channels) values of (levels, steps, channels) leaders."""
+def _column_values(
+    coefficients: Floats,
+    finest_level: int,
+    step_samples: int,
+    segment: int,
+    segment_maxima: Floats,
+    segments_done: int,
+    valid_seconds: Floats,
+    warm_up_seconds: float,
+) -> Floats:
+    """The (columns, steps, channels) values."""
+    leaders = _find_leaders(coefficients, finest_level, step_samples, segment, segment_maxima, segments_done)
     levels, steps, channels = leaders.shape
     values = np.empty((len(COLUMN_NAMES), steps, channels))
     for column, measure in enumerate(leader_measures(leaders.reshape(levels, steps * channels))):
@@ -88,7 +104,7 @@ def _column_values(leaders: Floats, valid_seconds: Floats, warm_up_seconds: floa
     return values
 
 
-@compiled
+@subroutine
 def _find_leaders(
     coefficients: Floats, finest_level: int, step: int, segment: int, segment_maxima: Floats, segments_done: int
 ) -> Floats:
