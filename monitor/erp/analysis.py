@@ -10,7 +10,7 @@ from entrowatch.monitor.erp.epochs import Grid
 from entrowatch.monitor.erp.settings import ErpSettings
 from entrowatch.monitor.measures.bands import BandEnergies
 from entrowatch.monitor.measures.compiled import Floats, Integers
-from entrowatch.monitor.measures.entropy import relative_energy, tsallis_entropy
+from entrowatch.monitor.measures.entropy import entropy_and_complexity, tsallis_entropy
 from entrowatch.monitor.measures.offline.continuous import continuous_energies
 from entrowatch.monitor.measures.offline.erp import ERP_WINDOW, erp_bands, erp_energies
 
@@ -31,16 +31,9 @@ def sweep_measures(signal: Floats, grid: Grid, settings: ErpSettings, rows: Inte
     energies = all_energies.T.take(wanted, axis=-1).T  # This keeps their order in memory.
     measures = np.full((len(SWEEP_MEASURES), *signal.shape), np.nan)
     measures[0] = signal
-    measures[1, wanted] = _shannon_entropy(energies)
+    measures[1, wanted] = entropy_and_complexity(energies)[0]
     measures[2, wanted] = tsallis_entropy(energies, settings.q)
     return np.moveaxis(measures, 0, -1)
-
-
-def _shannon_entropy(energies: Floats) -> Floats:
-    """The entropy of ``entropy_and_complexity``, of (..., bands). Without the complexity it is much quicker."""
-    shares = relative_energy(energies)
-    terms = shares * np.log(np.maximum(shares, np.finfo(float).tiny))
-    return np.asarray(np.minimum(np.abs(terms.sum(axis=-1)) / np.log(shares.shape[-1]), 1.0))
 
 
 def tested_rows(grid: Grid, settings: ErpSettings) -> Integers:

@@ -5,7 +5,7 @@ It has no clock: the same samples and markers give the same epochs, however the 
 
 import heapq
 import math
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -52,7 +52,7 @@ class Epocher:
         self._pending: list[_PendingMarker] = []
         """A heap with the earliest marker first."""
         self._bad_annotations: deque[Marker] = deque(maxlen=MAX_PENDING_MARKERS)
-        self._recent_epochs: deque[tuple[float, str]] = deque(maxlen=_REMEMBERED_EPOCHS)
+        self._recent_epochs: OrderedDict[tuple[float, str], None] = OrderedDict()
 
     def push(self, item: Item) -> Iterator[Epoch]:
         """Yield the epochs that this item completes. Exhaust them before the next push."""
@@ -126,7 +126,9 @@ class Epocher:
         """Subtract the baseline and apply the criteria for rejection. ``onset`` is the time of the marker's sample."""
         if (onset, marker.condition) in self._recent_epochs:
             return Epoch(*marker, "repeated")
-        self._recent_epochs.append((onset, marker.condition))
+        self._recent_epochs[onset, marker.condition] = None
+        if len(self._recent_epochs) > _REMEMBERED_EPOCHS:
+            self._recent_epochs.popitem(last=False)
         start = onset + grid.first / grid.rate
         end = onset + (grid.last + 1) / grid.rate
         if any(bad.time < end and bad.time + bad.duration > start for bad in self._bad_annotations):

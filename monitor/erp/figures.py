@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
+from numpy.typing import NDArray
 
 from entrowatch.monitor.erp import summary
 from entrowatch.monitor.erp.comparisons import ALPHA, CORRECTIONS, TTest
@@ -38,6 +39,7 @@ _STYLE = {
     "legend.frameon": False,
 }
 _MAX_CHANNELS = 64
+_MAX_IMAGE_ROWS = 400
 _MAX_T = 8
 """The colour scale of the tests ends at this t statistic."""
 _TEST_ROW_HEIGHT = 0.19
@@ -163,7 +165,9 @@ def _draw_panel(axes: Axes, panel: ErpPanel, results: Results) -> None:
     elif len(panel.image):
         extent = (start, results.sweep_times[-1], 0.5, len(panel.image) + 0.5)
         scale = Normalize(*panel.limits)
-        axes.imshow(panel.image, _ENTROPY_COLOUR_MAP, scale, aspect="auto", origin="lower", extent=extent)
+        axes.imshow(
+            _with_fewer_rows(panel.image), _ENTROPY_COLOUR_MAP, scale, aspect="auto", origin="lower", extent=extent
+        )
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     for line in panel.lines:
         colour = _TEXT_COLOUR if line.condition is None else colours(results)[line.condition]
@@ -176,6 +180,17 @@ def _draw_panel(axes: Axes, panel: ErpPanel, results: Results) -> None:
     # The labels get fixed positions, because matplotlib would measure every tick to place them, which is slow.
     axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + ScaledTranslation(0, -0.28, axes.figure.dpi_scale_trans))
     axes.yaxis.set_label_coords(0, 0)
+
+
+def _with_fewer_rows(image: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Average neighbouring sweeps if there are more than a panel has pixels for. Matplotlib does that slowly."""
+    if len(image) <= _MAX_IMAGE_ROWS:
+        return image
+    starts = np.arange(_MAX_IMAGE_ROWS) * len(image) // _MAX_IMAGE_ROWS
+    is_known = np.isfinite(image)
+    with np.errstate(invalid="ignore"):
+        means = np.add.reduceat(np.where(is_known, image, 0), starts) / np.add.reduceat(is_known, starts, dtype=int)
+    return np.asarray(means, np.float32)
 
 
 def _titled_figure(width: float, height: float, title: str, results: Results, note: str) -> Figure:

@@ -5,6 +5,7 @@ wavelet with the response R then has the power |W(t)|² = Σ_j Σ_k R_j C_j R_k 
 of cosines, and the amplitude of cosine d is the autocorrelation of R · C at the lag d.
 """
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -16,6 +17,8 @@ from entrowatch.monitor.measures.compiled import Floats, compiled
 
 _MAX_DIRECT_SECONDS = 8.0
 """The direct sum takes a time that grows with the square of a signal's length. For a longer one, FFTs are quicker."""
+_UNROLLED = 4
+"""The kernel takes this many cosines in each pass over the lags, which saves memory traffic."""
 
 
 def band_powers(series: Floats, rate: float, window: float) -> Floats:
@@ -24,14 +27,15 @@ def band_powers(series: Floats, rate: float, window: float) -> Floats:
     ``series`` is (series, samples) at ``rate`` Hz. The power is averaged over ``window`` seconds around each sample.
     """
     samples = series.shape[1]
-    cosines = np.ascontiguousarray(fft.dct(series, norm="forward"))
+    cosines = np.zeros((len(series), samples + 2 * _UNROLLED))  # The kernel reads a little beyond the last one.
+    cosines[:, :samples] = fft.dct(series, norm="forward")
     amplitudes = np.zeros((len(CONTINUOUS_BANDS), *series.shape))
     if samples / rate <= _MAX_DIRECT_SECONDS:
         for band, (first, weights) in enumerate(_product_weights(samples, rate, window)):
             _add_weighted_products(amplitudes[band], cosines, first, weights)
     else:
         for band, frequencies in enumerate(wavelet_frequencies(rate)):
-            sums = _autocorrelation_by_fft(cosines, rate, frequencies)
+            sums = _autocorrelation_by_fft(cosines[:, :samples], rate, frequencies)
             lags = sums.shape[1]
             amplitudes[band, :, :lags] = sums * _moving_average(lags, samples, rate, window)
     powers: Floats = fft.idct(amplitudes, norm="forward", overwrite_x=True)
@@ -74,7 +78,7 @@ def _product_weights(samples: int, rate: float, window: float) -> list[tuple[int
         first = min((passband.start for passband, _ in responses), default=0)
         stop = max((passband.stop for passband, _ in responses), default=0)
         lags = _count_lags(frequencies, samples, rate)
-        weights = np.zeros((stop - first, lags))
+        weights = np.zeros((math.ceil((stop - first) / _UNROLLED) * _UNROLLED, lags))
         for passband, response in responses:
             shifted = np.lib.stride_tricks.sliding_window_view(np.pad(response, (0, lags)), lags)[: len(response)]
             weights[passband.start - first : passband.stop - first] += response[:, None] * shifted
@@ -86,14 +90,21 @@ def _product_weights(samples: int, rate: float, window: float) -> list[tuple[int
 def _add_weighted_products(sums: Floats, cosines: Floats, first: int, weights: Floats) -> None:
     """Add Σ_k weights[k − first, d] · C_k · C_(k+d) to ``sums[series, d]``, for each of (series, cosines)."""
     count, lags = weights.shape
-    for row in range(len(cosines)):
-        total = sums[row]
-        for k in range(count):
-            later = cosines[row, first + k :]
-            weight = weights[k]
-            amplitude = later[0]
-            for lag in range(min(lags, count - k)):
-                total[lag] += amplitude * weight[lag] * later[lag]
+    for k in range(0, count, _UNROLLED):
+        w0 = weights[k]
+        w1 = weights[k + 1]
+        w2 = weights[k + 2]
+        w3 = weights[k + 3]
+        for row in range(len(cosines)):
+            total = sums[row]
+            c = cosines[row, first + k :]
+            c0 = c[0]
+            c1 = c[1]
+            c2 = c[2]
+            c3 = c[3]
+            for d in range(min(lags, count - k)):
+                first_pair = c0 * w0[d] * c[d] + c1 * w1[d] * c[d + 1]
+                total[d] += first_pair + (c2 * w2[d] * c[d + 2] + c3 * w3[d] * c[d + 3])
 
 
 def _autocorrelation_by_fft(cosines: Floats, rate: float, frequencies: Floats) -> Floats:

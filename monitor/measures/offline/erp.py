@@ -29,8 +29,8 @@ _DETAIL_LEVELS = 5
 _LEVEL_OF_BAND = {"delta": 6, "theta": 5, "alpha": 4, "beta": 3, "gamma": 2, "high": 1}
 """Delta is the approximation that remains below the five detail levels."""
 _WINDOW_SAMPLES = 2**_DETAIL_LEVELS
-_MAX_MATRIX_SAMPLES = 640
-"""A sweep of up to this many samples at 250 Hz is transformed by a stored matrix, which is ten times as quick."""
+_MAX_MATRIX_SAMPLES = 1100
+"""A sweep of up to this many samples is transformed by a stored matrix, which is ten times as quick."""
 
 
 def _edges(level: int) -> tuple[float, float]:
@@ -101,26 +101,19 @@ def erp_energies(signal: ArrayLike, rate: float, onset: float = 0.0) -> BandEner
     if windows < 1:
         raise ValueError(f"{duration:g} s of signal hold no whole window of {ERP_WINDOW:g} s")
     invalid = missing_or_flat(values, rate)
-    resampled = resample(interpolate_over(values, invalid), rate, _RATE_HZ, first_start)
+    filled = interpolate_over(values, invalid)
+    transform = _transform if len(values) > _MAX_MATRIX_SAMPLES else _transform_by_matrix
     energies = np.empty((windows, *values.shape[1:], len(_LEVEL_OF_BAND)))
-    for band, coefficients in enumerate(_coefficients_by_window(resampled, windows)):
+    for band, coefficients in enumerate(transform(filled, rate, first_start, windows)):
         energies[..., band] = (coefficients**2).mean(axis=1)
     starts = first_start + np.arange(windows) * ERP_WINDOW
     energies[windows_containing(invalid, starts * rate, ERP_WINDOW * rate)] = np.nan
     return BandEnergies(starts + ERP_WINDOW / 2 - onset, ERP_BANDS, energies)
 
 
-def _coefficients_by_window(signal: Floats, windows: int) -> list[Floats]:
-    """For each band, the (windows, coefficients of a window, ...) of a (samples, ...) signal at 250 Hz."""
-    if len(signal) > _MAX_MATRIX_SAMPLES:
-        return _transform(signal, windows)
-    columns = np.ascontiguousarray(signal.reshape(len(signal), -1))
-    matrices = _transform_matrices(len(signal), windows)
-    return [_apply_matrix(matrix, columns).T.reshape(windows, -1, *signal.shape[1:]) for matrix in matrices]
-
-
-def _transform(signal: Floats, windows: int) -> list[Floats]:
-    transform = Multiresolution(signal, quadratic_spline(), _DETAIL_LEVELS)
+def _transform(signal: Floats, rate: float, start: float, windows: int) -> list[Floats]:
+    """For each band, the (windows, coefficients of a window, ...) of a (samples, ...) signal from ``start`` s on."""
+    transform = Multiresolution(resample(signal, rate, _RATE_HZ, start), quadratic_spline(), _DETAIL_LEVELS)
     bands = []
     for level in _LEVEL_OF_BAND.values():
         per_window = _WINDOW_SAMPLES // transform.interval(level)
@@ -129,23 +122,35 @@ def _transform(signal: Floats, windows: int) -> list[Floats]:
     return bands
 
 
+def _transform_by_matrix(signal: Floats, rate: float, start: float, windows: int) -> list[Floats]:
+    """The same as ``_transform``, which is linear."""
+    columns = np.ascontiguousarray(signal.reshape(len(signal), -1))
+    matrices = _transform_matrices(len(signal), rate, start, windows)
+    return [_apply_matrix(matrix, columns).T.reshape(windows, -1, *signal.shape[1:]) for matrix in matrices]
+
+
 @lru_cache(maxsize=4)
-def _transform_matrices(samples: int, windows: int) -> list[Floats]:
-    """For each band, what each sample adds to each coefficient, as (samples, coefficients). The transform is linear."""
-    return [np.ascontiguousarray(band.reshape(-1, samples).T) for band in _transform(np.eye(samples), windows)]
+def _transform_matrices(samples: int, rate: float, start: float, windows: int) -> list[Floats]:
+    """For each band, what each sample adds to each coefficient, as (samples, coefficients)."""
+    bands = _transform(np.eye(samples), rate, start, windows)
+    return [np.ascontiguousarray(band.reshape(-1, samples).T) for band in bands]
 
 
 @compiled
 def _apply_matrix(matrix: Floats, signal: Floats) -> Floats:
     """``signal.T @ matrix``. BLAS would start threads, which cost more than they save on so small a product."""
-    product = np.zeros((signal.shape[1], matrix.shape[1]))
-    for row in range(len(signal)):
+    samples, columns = signal.shape
+    product = np.zeros((columns, matrix.shape[1]))
+    for row in range(0, samples, 2):  # Two rows in each pass save memory traffic.
+        next_row = min(row + 1, samples - 1)
         weights = matrix[row]
-        for column in range(signal.shape[1]):
+        next_weights = matrix[next_row]
+        for column in range(columns):
             total = product[column]
             value = signal[row, column]
+            next_value = signal[next_row, column] if next_row > row else 0.0
             for index in range(len(total)):
-                total[index] += value * weights[index]
+                total[index] += value * weights[index] + next_value * next_weights[index]
     return product
 
 

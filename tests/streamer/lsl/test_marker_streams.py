@@ -23,6 +23,7 @@ def stream(name, kind="Markers", rate=0, is_numeric=False, source_id="", host="l
         ([stream("task", source_id="a"), stream("task", source_id="b")], "--markers a --markers b"),
         ([stream("bed2-markers"), stream("bed2", "EEG", 256, True)], ""),
         ([stream("a-alerts", source_id="a@lab-alerts"), stream("a-trials", source_id="entrowatch-a-trials")], ""),
+        ([stream("a-status", "MonitorStatus", source_id="a@lab-status")], ""),
         ([stream("gaze", "Gaze", 0, True)], ""),
     ],
 )
