@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.cwt import WAVELET_SPACING_HZ
 from entrowatch.monitor.measures.entropy import entropy_and_complexity, relative_energy, tsallis_entropy
 
 Bands: TypeAlias = Mapping[str, tuple[float, float]]
@@ -14,8 +15,6 @@ Bands: TypeAlias = Mapping[str, tuple[float, float]]
 
 CONTINUOUS_BANDS: Bands = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 32), "gamma": (32, 48)}
 """The bands of the continuous wavelet entropy (Çek et al. 2010)."""
-WAVELET_SPACING_HZ = 0.5
-"""The distance between the centre frequencies of neighbouring continuous wavelets."""
 _NYQUIST_TOLERANCE = 1.001
 """A source whose rate is a thousandth too low for a band still counts as covering it."""
 

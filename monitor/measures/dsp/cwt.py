@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from entrowatch.monitor.measures.bands import WAVELET_SPACING_HZ
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
 
+WAVELET_SPACING_HZ = 0.5
+"""The distance between the centre frequencies of neighbouring continuous wavelets."""
 _POLES = 4
 _DAMPING = 0.33
 """A pole's half width, as a fraction of its frequency."""

@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS, WAVELET_SPACING_HZ, wavelet_frequencies
+from entrowatch.monitor.measures.bands import CONTINUOUS_BANDS, wavelet_frequencies
 from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.dsp.cwt import WAVELET_SPACING_HZ
 
 _MAX_DIRECT_SECONDS = 8.0
 """The direct sum takes a time that grows with the square of a signal's length. For a longer one, FFTs are quicker."""
