@@ -14,6 +14,7 @@ from entrowatch.streamer.channels import Channel, find_channel
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording, TransformedRecording
 from entrowatch.streamer.items import Chunk, Floats, Item, Notice, StreamInfo
+from entrowatch.streamer.kinds import numbered_name
 
 _UNIX_TIME_SECONDS = 1.8e9
 ROUNDING_SECONDS = 1e-7
@@ -131,5 +132,5 @@ def _info_after_restart(info: StreamInfo, rate: float | None, channel_count: int
     channels = list(info.channels[:channel_count])
     for index in range(len(info.channels), channel_count or 0):
         repeated = info.channels[index % len(info.channels)]
-        channels.append(Channel(f"Ch{index + 1}", unit=repeated.unit))
+        channels.append(Channel(numbered_name(index), unit=repeated.unit))
     return replace(info, sampling_frequency=rate or info.sampling_frequency, channels=tuple(channels))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 from entrowatch.streamer.electrodes import electrode, electrodes_of
-from entrowatch.streamer.kinds import EEG_KINDS, judge_kinds
+from entrowatch.streamer.kinds import EEG_KINDS, judge_kinds, numbered_name
 from entrowatch.streamer.limits import require_channel_count
 from entrowatch.streamer.text import printable
 from entrowatch.streamer.units import is_unstated, microvolts_per, scaled_unit
@@ -82,7 +82,7 @@ def describe_channels(
     labels: Sequence[str], units: Sequence[str], types: Sequence[str] | None = None
 ) -> tuple[Channel, ...]:
     """Build the channels from what a source declares. Missing labels are numbered, and repeated ones made unique."""
-    names = [tidy_name(label) or f"Ch{index + 1}" for index, label in enumerate(labels)]
+    names = [tidy_name(label) or numbered_name(index) for index, label in enumerate(labels)]
     kinds = judge_kinds(names, labels, units, types or [""] * len(names))
     return tuple(map(Channel, _make_unique(_with_odd_references(names, labels)), kinds, units, labels))
 

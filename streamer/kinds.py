@@ -93,15 +93,21 @@ def judge_kinds(names: Sequence[str], labels: Sequence[str], units: Sequence[str
     if contacts or not has_cap:
         contacts = find_contacts([name for name in candidates if prefix_of(name) not in _EXTERNAL_INPUTS])
     for index, (name, label) in enumerate(zip(names, labels, strict=True)):
+        is_unnamed = label.strip() in ("", numbered_name(index))  # A replay sends the number that we gave it.
         if kinds[index] == "depth" and (name in contacts or not electrodes_of(name)):
             kinds[index] = "eeg"  # Its name already gives it no place on the scalp.
-        elif kinds[index] != "eeg" or name in contacts or electrodes_of(name) or not label.strip():
+        elif kinds[index] != "eeg" or name in contacts or electrodes_of(name) or is_unnamed:
             continue
         elif label.startswith("POL "):  # Nihon Kohden marks every input that is not on the scalp in this way.
             kinds[index] = "aux"
         elif (has_cap and not _OTHER_EEG_NAME.fullmatch(name)) or (contacts and prefix_of(name) in _EXTERNAL_INPUTS):
             kinds[index] = "unknown"
     return kinds
+
+
+def numbered_name(index: int) -> str:
+    """The name of a channel that its source leaves unnamed. ``index`` counts from 0."""
+    return f"Ch{index + 1}"
 
 
 def kinds_by_name(names: Sequence[str]) -> list[str | None]:

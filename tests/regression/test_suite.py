@@ -24,12 +24,12 @@ SEIZURE = CASES / "tonic-clonic.toml"
 @pytest.mark.usefixtures("without_workers")
 def test_nothing_has_moved(cli):
     result = cli("check", CASES)
-    assert (result.code, result.out.splitlines()[-1]) == (0, "3 passed"), result.out
+    assert (result.code, result.out.splitlines()[-2:]) == (0, ["3 passed", "No alert moved in 3 cases."]), result.out
 
 
 def test_nothing_moves_over_real_lsl(cli):
     result = cli("check", CASES, "--lsl", "--jobs", 1)
-    assert (result.code, result.out.splitlines()[-1]) == (0, "3 passed"), result.out
+    assert (result.code, result.out.splitlines()[-2:]) == (0, ["3 passed", "No alert moved in 3 cases."]), result.out
 
 
 def test_the_live_monitor_raises_the_stored_seizure(eeg_stream):  # noqa: F811

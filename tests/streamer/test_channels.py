@@ -80,6 +80,12 @@ def test_headers_with_name_for_label_and_too_few_entries():
     assert [channel.name for channel in channels] == ["Cz", "Pz", "Ch3"]
 
 
+def test_an_unnamed_channel_is_still_eeg_when_it_is_replayed_under_its_number():
+    first = describe_channels(["Cz", "Pz", "", "Sync"], ["uV"] * 4)
+    again = describe_channels([channel.name for channel in first], ["uV"] * 4)
+    assert [channel.kind == "eeg" for channel in again] == [True, True, True, False]
+
+
 def test_a_unicorn_has_eight_eeg_channels():
     assert [c.kind == "eeg" for c in channels_in_header(header(17, name="UN-2019"))] == [True] * 8 + [False] * 9
 
