@@ -64,9 +64,9 @@ class Epocher:
             size = buffer.room(item.info.sampling_frequency)
             for start in range(0, len(item.samples), size):
                 piece = item.part(start, start + size)
+                buffer.write(selection.apply(piece))
                 for marker in self._markers_in_stated_triggers(piece):
                     yield from self._add_marker(marker)
-                buffer.write(selection.apply(piece))
                 yield from self._completed_epochs()
 
     def finish(self) -> Iterator[Epoch]:
