@@ -1,6 +1,7 @@
 """Analysing a recording into a run's folder, in the live or the offline mode."""
 
 import math
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -58,7 +59,7 @@ def analyze(
     with (
         _undone_on_failure(out),
         RunWriter(out, settings, {"file": str(source)}, recording.started, mode, columns, sha256) as writer,
-        ErrorLog(out),
+        ErrorLog(out, threading.current_thread()),
     ):
         updates = _reporting_progress(play(recording, settings, chunk, duration), progress)
         updates = _collecting_warnings(updates, settings, warnings)

@@ -13,10 +13,14 @@ _MOST_UNSAVED_CHARACTERS = 1 << 20
 
 
 class ErrorLog:
-    """Collects failures within a ``with`` block. Only ``save`` and the block's end wait for the disk."""
+    """Collects failures within a ``with`` block. Only ``save`` and the block's end wait for the disk.
 
-    def __init__(self, folder: Path) -> None:
+    With ``thread``, only that thread's failures are collected, as other threads may be working on other runs.
+    """
+
+    def __init__(self, folder: Path, thread: threading.Thread | None = None) -> None:
         self.path = folder / "errors.log"
+        self._thread = thread
         self._unsaved = ""
         self._lock = threading.Lock()
         self._stack = ExitStack()
@@ -41,6 +45,8 @@ class ErrorLog:
                 self._unsaved = self._unsaved[len(text) :]
 
     def _add(self, text: str) -> None:
+        if self._thread not in (None, threading.current_thread()):
+            return
         with self._lock:
             if len(self._unsaved) < _MOST_UNSAVED_CHARACTERS:
                 self._unsaved += text

@@ -36,7 +36,10 @@ def log_failure(what: str, error: BaseException) -> None:
 
 @contextmanager
 def listening_to_failures(listener: Callable[[str], None]) -> Iterator[None]:
-    """Within the block, call ``listener`` with the text of each failure in this process. It must not wait."""
+    """Within the block, call ``listener`` with the text of each failure in this process.
+
+    It is called on the thread that caught the failure, and must not wait.
+    """
     with _lock:
         _listeners.append(listener)
         _last_logged.clear()
