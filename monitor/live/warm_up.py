@@ -27,7 +27,9 @@ def warm_up_jit(settings: "Settings") -> None:
     from entrowatch.streamer.electrodes import CHAINS
     from entrowatch.streamer.items import Chunk, StreamInfo
 
-    info = StreamInfo("", _RATE_HZ, tuple(map(Channel, CHAINS[0])))
+    # Eye movements and bad electrodes are looked for only on a whole head.
+    electrodes = dict.fromkeys(name for chain in CHAINS for name in chain)
+    info = StreamInfo("", _RATE_HZ, tuple(map(Channel, electrodes)))
     step_samples = int(np.ceil(_RATE_HZ * settings.analysis.step_seconds))
     noise = np.random.default_rng(0).normal(size=(step_samples, len(info.channels)))
     engine = Engine(replace(settings, input=InputSettings(), feedback=FeedbackSettings()))

@@ -76,6 +76,7 @@ class DetailPane(Panel):
             measures,
             history.recorded,
             _is_stale(view),
+            _is_compiling(view),
             history.events.version,
         )
 
@@ -85,6 +86,8 @@ class DetailPane(Panel):
         pen.fill(box, view.theme.panel)
         derivation = view.derivation
         if view.info is None or derivation is None or not view.trend_choice.focus_measure:
+            return
+        if _is_compiling(view):  # Measuring a derivation would make the whole window wait for the compiler.
             return
         key = view.info, derivation, view.history.recent, view.history.recorded
         if self._painter is None or key != self._painter_key:
@@ -97,6 +100,10 @@ class DetailPane(Panel):
 
 def _is_stale(view: View) -> bool:
     return not view.paused and bool(why_stale(view.status))
+
+
+def _is_compiling(view: View) -> bool:
+    return view.status is not None and view.status.is_compiling
 
 
 def _current_alert(view: View) -> Alert | None:

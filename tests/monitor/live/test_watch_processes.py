@@ -67,6 +67,7 @@ import gc, numba
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.live.warm_up import warm_up_jit
+from entrowatch.simulators.scenario import TEN_TWENTY
 from tests.senders import Sender
 from tests.support import unique
 import pathlib, sys
@@ -78,7 +79,8 @@ settings = load_settings()
 warm_up_jit(settings)
 before = count()
 name = unique()
-with Sender(name), LiveRun(settings, name, pathlib.Path(sys.argv[1]), duration=1.5) as run:
+head = [{"label": label, "unit": "uV"} for label in TEN_TWENTY]
+with Sender(name, head), LiveRun(settings, name, pathlib.Path(sys.argv[1]), duration=1.5) as run:
     run.start()
     run.session.finished.wait()
 assert run.saved and count() == before > 0
