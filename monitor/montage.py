@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -164,7 +164,8 @@ def transverse_chains(names: Sequence[str]) -> tuple[Derivation, ...]:
     return tuple(derivations)
 
 
-def find_derivation(names: Sequence[str], wanted: str) -> Derivation | None:
+@lru_cache(maxsize=64)
+def find_derivation(names: tuple[str, ...], wanted: str) -> Derivation | None:
     """The channel, or the difference of two, that a user means by ``wanted``. None if ``names`` do not give it.
 
     Case and spelling do not matter: ``f7-t7`` is found among F7 and T3, and also among F7-A1 and T3-A1.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.measure import Column, Context, MeasureSettings
 from entrowatch.monitor.measures.pipeline import Pipeline, list_columns
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.montage import Derivation, Montage
+from entrowatch.monitor.montage import Derivation, Montage, find_derivation
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.trends import Trends, TrendSeries
@@ -23,24 +22,6 @@ _WARM_UP_SECONDS = 15.0
 """The measures of a derivation start this long before the first value that is shown."""
 _KEPT_SECONDS = 120.0
 _READ_BY_SEIZURE_RULE = ("amplitude", "rhythm")
-
-
-@lru_cache(maxsize=64)
-def derivation_named(label: str, channels: tuple[str, ...]) -> Derivation | None:
-    """The recorded channel, or the difference of two such as ``F8-T4``, that has this label. None if there is none."""
-    if label in channels:
-        index = channels.index(label)
-        return Derivation(channels[index], index)
-    first, dash, second = label.partition("-")
-    if not dash:
-        return None
-    for derivation in Montage(channels, bipolar=True).derivations:
-        if derivation.label == label:
-            return derivation
-    electrodes = [name.partition("-")[0] for name in channels]
-    if first in electrodes and second in electrodes:
-        return Derivation(label, electrodes.index(first), electrodes.index(second))
-    return None
 
 
 def sources_of(derivation: Derivation, channels: Sequence[str]) -> list[str]:
@@ -57,7 +38,7 @@ def strongest_label(alert: Alert, history: History) -> str:
     derivations = alert.values.get("derivations")
     for labels in ([alert.values.get("strongest")], derivations, alert.channels):
         listed = labels if isinstance(labels, list | tuple) else ()
-        if found := [each for label in listed if (each := derivation_named(str(label), channels))]:
+        if found := [each for label in listed if (each := find_derivation(channels, str(label)))]:
             scores = [_score_at(history, sources_of(each, channels), alert.time) for each in found]
             return found[int(np.nan_to_num(scores).argmax())].label
     return ""

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.dsp.iir import Filters
 from entrowatch.monitor.measures.quality.artefacts import Artefact
-from entrowatch.monitor.montage import Derivation
+from entrowatch.monitor.montage import Derivation, find_derivation
 from entrowatch.monitor.settings.display import DisplaySettings
-from entrowatch.monitor.viewmodel.detail import derivation_named, strongest_label
+from entrowatch.monitor.viewmodel.detail import strongest_label
 from entrowatch.monitor.viewmodel.ecg import EcgSamples
 from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.history import History
@@ -336,7 +336,7 @@ class View:
     def derivation(self) -> Derivation | None:
         """The channel, or the difference of two, that is shown in detail. It is None while there are no channels."""
         for name in (self.chosen_channel, self.suggested_channel):
-            if derivation := derivation_named(name, self.channels):
+            if derivation := find_derivation(self.channels, name):
                 return derivation
         return by_side(self.channels)[0] if self.channels else None
 
@@ -354,7 +354,7 @@ class View:
 
     def select_channel(self, name: str) -> None:
         """Show a channel, or a derivation such as ``F8-T4``, in detail, and turn to a page that has it."""
-        derivation = derivation_named(name, self.channels)
+        derivation = find_derivation(self.channels, name)
         if derivation is None:
             return
         self.chosen_channel = name

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.montage import find_derivation
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.loading import load_settings
-from entrowatch.monitor.viewmodel.detail import DerivationMeasures, derivation_named, strongest_label
+from entrowatch.monitor.viewmodel.detail import DerivationMeasures, strongest_label
 from entrowatch.monitor.viewmodel.review import review_recording, review_run
 from entrowatch.monitor.viewmodel.trend_choice import TrendChoice, default_baseline
 from tests.support import ArrayRecording, patient, pink_noise, run_engine, stream_info
@@ -29,7 +30,7 @@ def focal():
 def test_the_details_give_the_numbers_of_the_alert(focal):
     history, alert = focal
     assert strongest_label(alert, history) == alert.values["strongest"]
-    shown = DerivationMeasures(history, history.info, derivation_named(alert.values["strongest"], history.channels))
+    shown = DerivationMeasures(history, history.info, find_derivation(history.channels, alert.values["strongest"]))
     shown.look_at(alert.time - 40, alert.time + 20)
     assert len(shown.sources) == 2
     assert shown.at("seizure_score", alert.time) == pytest.approx(alert.values["score"], abs=0.001)
@@ -50,7 +51,7 @@ def test_a_derivation_has_the_measures_of_the_difference_wherever_it_is_looked_a
     samples = pink_noise(300, 256, 2)
     history = review_recording(ArrayRecording(stream_info(256, ["C3", "P3"]), samples), load_settings()).history
     expected, _ = run_engine(samples[:, :1] - samples[:, 1:], 256)
-    shown = DerivationMeasures(history, history.info, derivation_named("C3-P3", history.channels))
+    shown = DerivationMeasures(history, history.info, find_derivation(history.channels, "C3-P3"))
     for stop in (30, 30.5, 70, 120, 170, 220, 100, 290, 285):
         shown.look_at(stop - 60, stop)
         series = shown.series("entropy", stop - 60, stop, 400)
