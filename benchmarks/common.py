@@ -1,9 +1,12 @@
 """What the benchmarks have in common: their input, their timing, and the printing of results."""
 
+import io
 import os
+import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +23,8 @@ from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.lsl.library import loopback_config
 
 COMMAND = [sys.executable, "-m", "entrowatch"]
+RELEASE = "c5e745a"
+CHECKOUT = Path(__file__).resolve().parent.parent
 
 
 @contextmanager
@@ -36,6 +41,19 @@ def confine_lsl(port_count=64):
         os.environ["LSLAPICFG"] = str(settings)
         os.environ[FOLDER_VARIABLE] = str(Path(folder, "state"))
         yield Path(folder)
+
+
+def unpack_release(folder):
+    """Put the source of the release into ``folder``."""
+    archive = subprocess.run(["git", "archive", "--format=zip", RELEASE], cwd=CHECKOUT, capture_output=True)
+    if archive.returncode != 0:
+        sys.exit(f"This benchmark needs a clone whose history has the commit {RELEASE}")
+    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
+
+
+def running_from(source):
+    """The options with which ``subprocess`` runs ``COMMAND`` from the source in that folder."""
+    return {"cwd": source, "env": os.environ | {"PYTHONPATH": str(source)}}
 
 
 class LoopedRecording(GaplessRecording):
@@ -60,8 +78,8 @@ class LoopedRecording(GaplessRecording):
         return self._samples.take(np.arange(start, stop), axis=0, mode="wrap")
 
 
-def seconds_per_call(*functions, turns=15, seconds=0.1):
-    """The median seconds of processor time that one call of each function takes.
+def seconds_per_call(*functions, turns=15, seconds=0.1, clock=time.process_time):
+    """The median seconds that one call of each function takes, by default in processor time.
 
     The functions take turns of at least ``seconds`` each, so that a busy machine slows them all alike.
     An extra first turn warms them up and is not counted.
@@ -70,12 +88,12 @@ def seconds_per_call(*functions, turns=15, seconds=0.1):
     for turn in range(turns + 1):
         for index, function in enumerate(functions):
             calls = 0
-            start = time.process_time()
+            start = clock()
             end_of_turn = time.perf_counter() + seconds
             while calls == 0 or time.perf_counter() < end_of_turn:
                 function()
                 calls += 1
-            times[turn, index] = (time.process_time() - start) / calls
+            times[turn, index] = (clock() - start) / calls
     return np.median(times[1:], axis=0)
 
 

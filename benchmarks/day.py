@@ -3,27 +3,22 @@
 The baseline is release 0.1.0 on the same file, which is taken from this clone's history. It needs 2 GB of disk.
 """
 
-import io
-import os
 import subprocess
 import sys
 import tempfile
 import time
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
-from benchmarks.common import COMMAND, LoopedRecording, TargetReport
+from benchmarks.common import CHECKOUT, COMMAND, LoopedRecording, TargetReport, running_from, unpack_release
 from entrowatch.streamer.files.edf.writer import write_edf
 
 DAY_SECONDS = 86400
 SEIZURE_EVERY_SECONDS = 1800
 NO_OUTPUT = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-RELEASE = "c5e745a"
-CHECKOUT = Path(__file__).resolve().parent.parent
 
 
 class Figures(NamedTuple):
@@ -34,17 +29,9 @@ class Figures(NamedTuple):
     peak_bytes: int
 
 
-def unpack_release(folder):
-    """Put the source of the release into ``folder``."""
-    archive = subprocess.run(["git", "archive", "--format=zip", RELEASE], cwd=CHECKOUT, capture_output=True)
-    if archive.returncode != 0:
-        sys.exit(f"This benchmark needs a clone whose history has the commit {RELEASE}")
-    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
-
-
 def time_analysis(label, source, file):
     """Analyse ``file`` with the program in the folder ``source``, print what it wrote, and return what it took."""
-    options = {"cwd": source, "env": os.environ | {"PYTHONPATH": str(source)}, **NO_OUTPUT}
+    options = running_from(source) | NO_OUTPUT
     with tempfile.TemporaryDirectory() as folder:
         run = Path(folder, "run")
         # A short run first fills numba's cache, so that compiling is not timed.

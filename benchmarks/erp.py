@@ -1,6 +1,6 @@
 """How long `entrowatch erp` takes to publish a trial after its last sample, and to analyse a long file.
 
-With ``--against COMMAND``, the file is also analysed by that installation of entrowatch, such as release 0.1.0.
+The baseline for the file is release 0.1.0, which is taken from this clone's history.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from benchmarks.common import COMMAND, TargetReport, confine_lsl
+from benchmarks.common import CHECKOUT, COMMAND, TargetReport, confine_lsl, running_from, unpack_release
 from entrowatch.monitor.erp.analysis import sweep_measures
 from entrowatch.monitor.erp.epochs import Grid
 from entrowatch.monitor.erp.settings import ErpSettings
@@ -82,10 +82,11 @@ def report_latency(folder):
         )
 
 
-def processor_seconds(command, file, out, *flags):
-    """The processor time that ``command erp`` takes for a file, with all its threads."""
+def processor_seconds(source, file, out, *flags):
+    """The processor time that ``erp`` from the folder ``source`` takes for a file, with all its threads."""
     shutil.rmtree(out, ignore_errors=True)
-    process = subprocess.Popen([*command, "erp", file, "--out", out, *flags], stdout=subprocess.DEVNULL)
+    command = [*COMMAND, "erp", file, "--out", out, *flags]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, **running_from(source))
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -105,24 +106,23 @@ def count_changed_cells(old_folder, new_folder):
     return changed, total
 
 
-def report_long_file(folder, other, figures):
-    """Print the processor time for a long oddball run, and its ratio to that of the command ``other``, if given."""
+def report_long_file(folder, figures):
+    """Print the processor time for a long oddball run, and its ratio to that of the release."""
+    release = folder / "release"
+    unpack_release(release)
     scenario = folder / "oddball.toml"
     scenario.write_text(SCENARIO)
     file = folder / "oddball.edf"
     subprocess.run([*COMMAND, "simulate", scenario, "--out", file], stdout=subprocess.DEVNULL, check=True)
     title = f"{FILE_MINUTES} minutes of 19 channels"
-    processor_seconds(COMMAND, file, folder / "new", "--duration", "30")  # This compiles the kernels.
-    if other is None:
-        print(f"{title}: {processor_seconds(COMMAND, file, folder / 'new'):.1f} s of processor time")
-        return
-    processor_seconds([other], file, folder / "old", "--duration", "30")
+    processor_seconds(CHECKOUT, file, folder / "new", "--duration", "30")  # This compiles the kernels.
+    processor_seconds(release, file, folder / "old", "--duration", "30")
     # This version runs again and again beside the other, so that a busy machine slows both alike.
     with ThreadPoolExecutor() as pool:
-        old = pool.submit(processor_seconds, [other], file, folder / "old")
+        old = pool.submit(processor_seconds, release, file, folder / "old")
         times = []
         while not old.done():
-            times.append(processor_seconds(COMMAND, file, folder / "new"))
+            times.append(processor_seconds(CHECKOUT, file, folder / "new"))
     new = np.mean(times[:-1] or times)  # The last run partly had the machine to itself.
     ratio = new / old.result()
     figures.add(
@@ -134,12 +134,11 @@ def report_long_file(folder, other, figures):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", metavar="COMMAND", help="the command `entrowatch` of another installation")
     parser.add_argument("--no-latency", action="store_true", help="measure only the long file")
     arguments = parser.parse_args()
     figures = TargetReport()
     with confine_lsl() as scratch:
         if not arguments.no_latency:
             report_latency(scratch)
-        report_long_file(scratch, arguments.against, figures)
+        report_long_file(scratch, figures)
     sys.exit(figures.missed)

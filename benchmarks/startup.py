@@ -66,7 +66,9 @@ def start_demo(is_first):
 
 if __name__ == "__main__":
     figures = TargetReport()
-    ours, numpy = seconds_per_call(lambda: run(*COMMAND, "--help"), lambda: run(sys.executable, "-c", "import numpy"))
+    ours, numpy = seconds_per_call(
+        lambda: run(*COMMAND, "--help"), lambda: run(sys.executable, "-c", "import numpy"), clock=time.perf_counter
+    )
     text = f"--help: {ours * 1e3:.0f} ms against {numpy * 1e3:.0f} ms, {ours / numpy:.2f} times"
     figures.add(text, "under 3 times", ours < 3 * numpy)
     seconds = np.median([start_demo(is_first=False)[0]["trace"] for _ in range(4)][1:])
