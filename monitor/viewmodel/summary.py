@@ -18,6 +18,7 @@ from entrowatch.monitor.alerts.alert import (
     title_and_reason,
 )
 from entrowatch.monitor.alerts.baseline import EPOCH
+from entrowatch.monitor.alerts.burden import Burden
 from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.live.status import SessionStatus
@@ -35,6 +36,8 @@ LASTING_FAULTS = UNUSABLE & ~Artefact.POP
 """The faults for which somebody has to see to the electrode. A pop is over in a moment."""
 
 _FIRST_BASELINE_SECONDS = 2 * EPOCH
+_WARM_UP_SECONDS = 5.0
+"""For this long from the start, a rule that can read no channel is only waiting for its measures."""
 _OUTAGE_TOLD_SECONDS = 600.0
 """The monitor's tile mentions an outage for this long after its end."""
 _SILENT_STALL_SECONDS = 5.0
@@ -139,7 +142,8 @@ def assess_patient(history: History, status: SessionStatus) -> Assessment:
         return Assessment("unknown", "Not monitored", "No alert can be raised without current EEG")
     if len(channels_with_lasting_faults(history, history.end)) == len(history.channels):
         return Assessment("unknown", "Not evaluated", "No channel has a usable signal")
-    if history.trends.newest == 0:
+    is_warming_up = status.seizure_rule.state == "blind" and status.time < _WARM_UP_SECONDS
+    if history.trends.newest == 0 or is_warming_up:
         return Assessment("unknown", "Not evaluated", "The measures need a few seconds of unbroken signal")
     if limitation := _limitation(status.seizure_rule):
         return Assessment("unknown", *limitation)
@@ -199,6 +203,11 @@ def assess_monitor(history: History, status: SessionStatus) -> Assessment:
     if outage and status.time - outage.time < _OUTAGE_TOLD_SECONDS:
         return Assessment("good", "Monitoring", detail, reason=f"{outage.message} at {history.clock.text(outage.time)}")
     return Assessment("good", "Monitoring", detail)
+
+
+def burden_text(burden: Burden) -> str:
+    """Both fractions in percent. The hour's has a decimal, so that one short seizure shows in it."""
+    return f"{100 * burden.five_minutes:.0f} % of 5 min, {100 * burden.hour:.1f} % of 1 h"
 
 
 def title_and_readable_reason(alert: Alert, status: SessionStatus) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
 from entrowatch.monitor.display.panels.plots import Axes
 from entrowatch.monitor.viewmodel.clock import duration_text
-from entrowatch.monitor.viewmodel.summary import Assessment, join_nonempty
+from entrowatch.monitor.viewmodel.summary import Assessment, burden_text, join_nonempty
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.monitor.ward.bed import Bed
@@ -88,8 +88,8 @@ class BedTile(Panel):
         elif bed.status:
             burden = bed.status.burden
             room = free.width() - text_width(bed.name, name_size, bold=True) - _MARGIN
-            full = f"Seizure burden {burden.five_minutes:.0%} of 5 min, {burden.hour:.1%} of 1 h"
-            text = full if text_width(full, size) <= room else f"Burden {burden.five_minutes:.0%}"
+            full = f"Seizure burden {burden_text(burden)}"
+            text = full if text_width(full, size) <= room else f"Burden {100 * burden.five_minutes:.0f} %"
             width = pen.text(free, text, theme.warning if burden.hour else theme.muted, size, "right")
             free.setRight(free.right() - width - _MARGIN)
         free.setLeft(free.left() + pen.text(free, bed.name, theme.text, name_size, bold=True) + 2 * _MARGIN)

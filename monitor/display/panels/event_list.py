@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
-from entrowatch.monitor.alerts.burden import Burden, burden_of
+from entrowatch.monitor.alerts.burden import burden_of
 from entrowatch.monitor.display.panels.evidence_card import WHY, show_evidence
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width
@@ -16,7 +16,7 @@ from entrowatch.monitor.display.panels.plots import event_colour
 from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.events import EVENT_KINDS, EventKind, RunEvent
 from entrowatch.monitor.viewmodel.evidence import evidence_entries
-from entrowatch.monitor.viewmodel.summary import join_nonempty
+from entrowatch.monitor.viewmodel.summary import burden_text, join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 
 _HEADING_HEIGHT = 26
@@ -193,11 +193,7 @@ class EventList(Panel):
         """The monitor's burden and, once there are verdicts, the burden that follows from them."""
         history = self.view.history
         time = self.view.detail_time
-        burden = f"Seizure burden {_percentages(history.burden_at(time))}"
+        burden = f"Seizure burden {burden_text(history.burden_at(time))}"
         if not history.events.verdicts.has_labels:
             return burden, ""
-        return burden, f"After review {_percentages(burden_of(history.events.reviewed_seizures(), time))}"
-
-
-def _percentages(burden: Burden) -> str:
-    return f"{100 * burden.five_minutes:.0f} % of 5 min, {100 * burden.hour:.0f} % of 1 h"
+        return burden, f"After review {burden_text(burden_of(history.events.reviewed_seizures(), time))}"

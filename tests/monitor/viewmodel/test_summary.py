@@ -56,6 +56,7 @@ def test_the_patient_is_green_only_once_the_baseline_is_learnt_and_not_just_afte
     bed, signal = Bed(), pink_noise(60, RATE, 2)
     states = [bed.push(chunk(signal, second, second + 1)).patient for second in range(40)]
     assert [state.level for state in states[:19]] == ["unknown"] * 19
+    assert {state.headline for state in states[:8]} == {"Not evaluated", "Learning the baseline"}
     assert {state.headline for state in states[8:19]} == {"Learning the baseline"}
     assert {state.level for state in states[21:]} == {"good"}
     assert bed.push(chunk(signal, 45, 46)).patient.headline == "Seizure rule is blind"
