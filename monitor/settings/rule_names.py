@@ -10,19 +10,10 @@ from typing import Any
 from entrowatch.monitor.settings.merging import merge_settings
 
 _CONSUMERS = (
-    *(
-        "alert_command",
-        "averaging",
-        "description",
-        "display",
-        "feedback_paused",
-        "log",
-        "on_alert",
-        "on_reading",
-        "osc",
-        "outlets",
-    ),
-    *("on_marker", "readings", "recording", "run_folder", "status", "terminal", "trials"),
+    *("display", "terminal", "description", "recording", "run_folder"),
+    *("outlets", "osc", "status", "alert_command", "feedback_paused"),
+    *("averaging", "trials"),
+    *("log", "readings", "on_alert", "on_marker", "on_reading"),
 )
 BUILT_IN_ALERTS = frozenset(
     (
