@@ -18,7 +18,8 @@ from entrowatch.monitor.viewmodel.history import History
 HOURS = 72
 CHUNK_SAMPLES = 640
 COMPARED_SECONDS = 600
-SETTLING_SECONDS = 120
+SETTLING_SECONDS = 900
+"""The baselines of the seizure score cover 10 minutes, and the fresh start has to fill them first."""
 
 
 def run_for_hours(recording, settings):
@@ -45,7 +46,7 @@ def run_for_hours(recording, settings):
 
 
 def difference_from_fresh_start(recording, settings, last_steps):
-    """The largest difference of any measure from that of an engine that started shortly before these steps."""
+    """The largest difference of any measure from that of an engine that started a while before these steps."""
     engine = Engine(settings)
     start = recording.duration - COMPARED_SECONDS - SETTLING_SECONDS
     fresh = Steps.join([engine.push(chunk).steps for chunk in recording.chunks(CHUNK_SAMPLES, start)])
