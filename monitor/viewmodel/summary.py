@@ -37,7 +37,7 @@ LASTING_FAULTS = UNUSABLE & ~Artefact.POP
 
 _FIRST_BASELINE_SECONDS = 2 * EPOCH
 _WARM_UP_SECONDS = 5.0
-"""For this long from the start, a rule that can read no channel is only waiting for its measures."""
+"""For this long from the start, a blind rule is only waiting for its measures."""
 _OUTAGE_TOLD_SECONDS = 600.0
 """The monitor's tile mentions an outage for this long after its end."""
 _SILENT_STALL_SECONDS = 5.0

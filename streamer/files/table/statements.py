@@ -3,7 +3,7 @@
 import json
 import re
 
-from entrowatch.streamer.kinds import kind_of
+from entrowatch.streamer.kinds import kind_of, numbered_name
 from entrowatch.streamer.units import microvolts_per
 
 _RATE = re.compile(
@@ -59,7 +59,7 @@ def stated_columns(header: str, width: int) -> tuple[list[str], list[str]] | Non
 
 def numbered_names(header: str) -> dict[str, str]:
     """The names in statements such as "Channel 1: P7", by the names that those channels would otherwise have."""
-    return {f"Ch{int(number)}": name for number, name in _NUMBERED_NAME.findall(header)}
+    return {numbered_name(int(number) - 1): name for number, name in _NUMBERED_NAME.findall(header)}
 
 
 def _columns_in_json(line: str) -> tuple[list[str], list[str]]:
