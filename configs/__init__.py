@@ -4,6 +4,8 @@ from pathlib import Path
 
 DIRECTORY = Path(__file__).parent
 SCENARIOS = DIRECTORY / "scenarios"
+DEFAULTS = ("default", "default-0.2")
+"""The presets that are complete: today's defaults, and the frozen ones of earlier releases. The others change these."""
 
 
 def presets() -> list[str]:

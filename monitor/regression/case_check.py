@@ -13,6 +13,7 @@ from entrowatch.monitor.regression.replay import CaseOpener, ReplayTask
 from entrowatch.monitor.regression.results import CaseResult
 from entrowatch.monitor.regression.snapshot import OtherFormatError, Snapshot, read_snapshot, write_snapshot
 from entrowatch.monitor.regression.verdict_expectations import with_verdicts
+from entrowatch.monitor.settings.diff import earlier_defaults
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
 
@@ -91,6 +92,11 @@ class CaseCheck:
 
         if not_stored and self._mode != "alerts_only":
             details.append(f"not compared until the next --update: {', '.join(not_stored)}")
+        if old and causes and (preset := earlier_defaults(old.settings, new.settings)):
+            details.append(
+                f"the defaults have changed since this snapshot; --config {preset} gives the old results,"
+                f' as does based_on = "{preset}" in a settings file'
+            )
         if old and comparison and causes and comparison.moved:
             details.append(_draw(drawing, f"{name}: {', '.join(causes)}", old, new, comparison))
         if unmet and self._mode == "update":

@@ -119,5 +119,5 @@ def _looks_like_case(path: Path) -> bool:
         keys = read_toml(path).keys() - {"version"}
     except InputError:
         return True  # Playing it reports the error.
-    holds_settings = bool(keys) and keys <= {field.name for field in fields(Settings)}
+    holds_settings = bool(keys) and keys <= {"based_on", *(field.name for field in fields(Settings))}
     return not holds_settings and "baseline_version" not in keys

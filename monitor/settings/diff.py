@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from entrowatch import configs
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.tables import settings_from_table, settings_to_table
 from entrowatch.streamer.errors import InputError
@@ -22,12 +23,11 @@ def changes_across_releases(old: Mapping[str, Any], new: Mapping[str, Any]) -> l
     """As ``changes_between``, but a key that a later release added, and that is at its default, is no change."""
     before = dict(_flatten(old))
     now = dict(_flatten(new))
-    try:
-        completed = dict(_flatten(settings_to_table(settings_from_table(old))))
-    except InputError:  # this release would not accept the old table, so only shared keys can be judged
+    completed = _completed(old)
+    if not completed:  # only shared keys can be judged
         shared = before.keys() & now.keys()
         return _describe({key: before[key] for key in shared}, {key: now[key] for key in shared})
-    preset = dict(_flatten(settings_to_table(load_settings())))
+    preset = _preset("default")
     added = {
         key: value for key, value in now.items() if key not in before and value in (completed.get(key), preset.get(key))
     }
@@ -35,9 +35,35 @@ def changes_across_releases(old: Mapping[str, Any], new: Mapping[str, Any]) -> l
     return _describe(implied | before | added, now)
 
 
+def earlier_defaults(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
+    """The frozen preset that ``old`` was based on, if the tables differ, and only because the defaults have changed."""
+    before, now, today = _completed(old), dict(_flatten(new)), _preset("default")
+    changed = _changed_keys(before, now)
+    for name in configs.DEFAULTS:
+        then = _preset(name)
+        if changed and all((before.get(key), now.get(key)) == (then.get(key), today.get(key)) for key in changed):
+            return name
+    return None
+
+
+def _completed(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Stored settings by dotted key, with the keys that are newer than they are. Empty if this release refuses them."""
+    try:
+        return dict(_flatten(settings_to_table(settings_from_table(stored))))
+    except InputError:
+        return {}
+
+
+def _preset(name: str) -> dict[str, Any]:
+    return dict(_flatten(settings_to_table(load_settings(name))))
+
+
+def _changed_keys(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    return [key for key in sorted({*old, *new}) if old.get(key) != new.get(key)]
+
+
 def _describe(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    changed = (key for key in sorted({*old, *new}) if old.get(key) != new.get(key))
-    return [f"{key} was {_show(old.get(key))}, is {_show(new.get(key))}" for key in changed]
+    return [f"{key} was {_show(old.get(key))}, is {_show(new.get(key))}" for key in _changed_keys(old, new)]
 
 
 def value_text(value: object) -> str:

@@ -48,9 +48,7 @@ def load_settings(config: str | Path = "default", overrides: Mapping[str, Any] |
     Raises:
         InputError: A file cannot be read, or a key or value is wrong. The message names it.
     """
-    path = locate(config)
-    defaults = read_toml(configs.DIRECTORY / "default.toml")
-    changes = [as_in_file(read_toml(path), path), nest_keys(overrides or {})]
+    defaults, *changes = *_layers(config), nest_keys(overrides or {})
     table = reduce(merge_settings, changes, defaults)
     if has_own_score(table.get("measures")):
         table = reduce(merge_settings, [_WITHOUT_THE_SCORE, *changes], defaults)
@@ -110,6 +108,18 @@ def as_in_file(table: dict[str, Any], path: Path) -> dict[str, Any]:
         if isinstance(section.get(key), str):
             section[key] = str(path.parent / _as_path(section[key]))
     return table
+
+
+def _layers(config: str | Path) -> list[dict[str, Any]]:
+    """The tables that make up a preset or a file, in the order in which they apply. The first is a set of defaults."""
+    path = locate(config)
+    table = as_in_file(read_toml(path), path)
+    if path.parent == configs.DIRECTORY and path.stem in configs.DEFAULTS:
+        return [table]
+    base = table.pop("based_on", "default")
+    if base not in configs.presets():
+        raise InputError(f"setting based_on: {base!r} is none of the presets {', '.join(configs.presets())}")
+    return [*_layers(base), table]
 
 
 def _settings_with_files(table: Mapping[str, Any]) -> Settings:

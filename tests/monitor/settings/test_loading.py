@@ -45,3 +45,13 @@ def test_layers_change_only_the_keys_they_name(tmp_path, encoding):
     (tmp_path / "mine.toml").write_bytes(text.encode(encoding))
     analysis = load_settings(tmp_path / "mine.toml", {"analysis.step": 0.5}).analysis
     assert (analysis.window, analysis.step, analysis.band) == (4, 0.5, (0.8, 12.8))
+
+
+def test_a_file_is_based_on_the_preset_that_it_names(tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_text('based_on = "feedback"\nanalysis.window = 2\n')
+    assert load_settings(path) == load_settings("feedback", {"analysis.window": 2})
+    for wrong in ('"mine.toml"', "0.2", "[]"):
+        path.write_text(f"based_on = {wrong}\n")
+        with pytest.raises(InputError, match=r"^setting based_on: .* is none of the presets default, "):
+            load_settings(path)
