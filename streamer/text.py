@@ -40,6 +40,13 @@ def list_names(names: Sequence[str], most: int) -> str:
     return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
+def as_names(value: object) -> object:
+    """A setting's list of names, which on the command line is written as ``T3,T4``. A name may be a number."""
+    if type(value) in (str, int):
+        return [name.strip() for name in str(value).split(",") if name.strip()]
+    return [str(name) if type(name) is int else name for name in value] if isinstance(value, list) else value
+
+
 def read_lines(
     path: Path, max_length: int = limits.LINE_CHARACTERS, garbled: Callable[[str], None] = lambda line: None
 ) -> Generator[str, None, None]:

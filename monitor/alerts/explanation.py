@@ -9,8 +9,9 @@ import numpy as np
 from entrowatch.monitor.alerts.baseline import Baseline
 from entrowatch.monitor.alerts.conditions import Check
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
-from entrowatch.monitor.alerts.settings import SCORE, artefact_bits
+from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, artefact_bits
 from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Montage
 from entrowatch.streamer.electrodes import side
 from entrowatch.streamer.text import list_names
@@ -47,6 +48,45 @@ def explain(
     values["evidence"] = list(evidence(check, "", step, channels, inputs, baselines))
     reasons = ", ".join(dict.fromkeys(map(_in_words, values["evidence"])))
     return f"{text}: {reasons}", values
+
+
+def describe_threshold(check: Check, step: int, inputs: RuleInputs, montage: Montage, column: Column) -> str:
+    """A sentence such as "entropy at C4 has been below 0.65 for 5 s, and is now 0.58"."""
+    settings = check.settings
+    channels = check.met[step]
+    limit = describe_limits(check.limits, settings.baseline, column.unit)
+    if column.name in SEIZURE_MEASURES:
+        return f"the {in_running_text(column)} is now {limit}"
+    names = [montage.names[channel] for channel in np.flatnonzero(channels)]
+    text = f"{in_running_text(column)} at {list_names(names, _CHANNELS_NAMED)}"
+    if check.duration:
+        text += f" has been {limit} for {'most of ' if settings.persistence < 1 else ''}{check.duration:.3g} s"
+    else:
+        text += f" is {limit}"
+    value = _median(inputs.values[column.name][step], channels)
+    return text if value is None else f"{text}, and is now {float(f'{value:.3g}'):g} {column.unit}".rstrip()
+
+
+def describe_limits(limits: Sequence[float | None], baseline: str, unit: str) -> str:
+    """A condition's lower and upper limit in words, such as "more than 0.2 below its baseline"."""
+    low, high = limits
+    unit = f" {unit}" if unit else ""
+    ending = {"none": unit, "ratio": " times its baseline", "difference": f"{unit} from its baseline"}[baseline]
+    if low is not None and high is not None:
+        return f"between {low:.4g} and {high:.4g}{ending}"
+    word, limit = ("below", high or 0.0) if low is None else ("above", low)
+    if baseline != "difference":
+        return f"{word} {limit:.4g}{ending}"
+    if not limit:
+        return f"{word} its baseline"
+    comparison = "more" if (limit > 0) == (word == "above") else "less"
+    return f"{comparison} than {abs(limit):.4g}{unit} {'above' if limit > 0 else 'below'} its baseline"
+
+
+def in_running_text(column: Column) -> str:
+    """A measure's label within a sentence, where only the name of a person keeps its capital."""
+    label = column.label or column.name
+    return label if label.startswith(("Gabor", "Hölder", "Tsallis")) else label[0].lower() + label[1:]
 
 
 def describe_clinically(

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import BeforeValidator
 
 from entrowatch.monitor.alerts.alert import Priority
+from entrowatch.monitor.measures.measure import NOT_NEGATIVE, Column
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
+from entrowatch.streamer.text import as_names
 
 ArtefactName: TypeAlias = Literal["missing", "flat", "saturated", "mains", "muscle", "blink", "pop"]
 Levels: TypeAlias = dict[str, dict[str, float]]
@@ -16,8 +20,12 @@ CONDITION_KINDS = ("measure", "artefacts", "all", "any")
 """A condition has exactly one of these keys, unless it consists of ``without``."""
 LIMITS = ("above", "below", "between")
 """A condition on a measure has exactly one of these keys."""
-SEIZURE_MEASURES = ("seizure_duration", "since_seizure")
+SEIZURE_COLUMNS = (
+    Column("seizure_duration", "Length of the seizure", "s", possible=NOT_NEGATIVE),
+    Column("since_seizure", "Time since the seizure", "s", possible=NOT_NEGATIVE),
+)
 """Times that other rules can read from the rule ``seizure``. They are in seconds, and the same on every channel."""
+SEIZURE_MEASURES = tuple(column.name for column in SEIZURE_COLUMNS)
 SCORE = "seizure_score"
 """The name of the learned score, as a measure and as a column."""
 COMPANIONS = ("confirm", "keep", "onset")
@@ -63,6 +71,8 @@ class Condition:
     """This many channels have to meet the condition throughout ``duration``, though not always the same ones."""
     min_share: float | None = None
     """Like ``min_channels``, but as a fraction of the channels. Without either, each channel has to last by itself."""
+    same_channels: bool = False
+    """Whether a channel counts towards those only once it has lasted for ``duration`` by itself."""
     distinct_electrodes: bool = False
     """Whether derivations that share an electrode count as one channel, so that one bad electrode is never two."""
     neighbours: bool = False
@@ -149,6 +159,8 @@ class RuleSettings(Condition):
     """Whether the message lists the limits that were passed, or describes the rhythm as a reader of EEG would."""
     clear_after: float = 0.0
     """Seconds without the condition that end an episode."""
+    channels: Annotated[tuple[str, ...] | None, BeforeValidator(as_names)] = None
+    """The channels or derivations that the rule judges. Without any, it judges them all."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -164,6 +176,11 @@ class RuleSettings(Condition):
         """Those of ``COMPANIONS`` that are given and enabled."""
         given = {key: getattr(self, key) for key in self._given(COMPANIONS)}
         return {key: condition for key, condition in given.items() if condition.enabled}
+
+    @property
+    def is_threshold(self) -> bool:
+        """Whether it is a patient alert with one limit, or one range, on one measure of the EEG."""
+        return self.kind == "physiological" and self.measure not in (None, *SEIZURE_MEASURES)
 
     @property
     def measures(self) -> set[str]:

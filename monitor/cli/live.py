@@ -19,6 +19,7 @@ from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.runs.last_run import remember_run
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.monitor.ward.status_outlet import StatusOutlet
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
@@ -125,20 +126,21 @@ class _StreamDescriber:
     """A consumer that prints what is measured, and in which unit, whenever the stream changes."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings.input
+        self._settings = settings
         self._source: StreamInfo | None = None
 
     def __call__(self, update: Update) -> None:
         if isinstance(update.item, Chunk) and update.eeg is not None and update.item.info is not self._source:
             self._source = update.item.info
-            selection = Selection(self._source, self._settings)
-            for line in (self._describe(selection), *selection.warnings):
+            selection = Selection(self._source, self._settings.input)
+            for line in (self._describe(selection), *list_warnings(self._settings, self._source)):
                 print_result(line)
 
     def _describe(self, selection: Selection) -> str:
         source = selection.source
         declared = dict.fromkeys(_describe_unit(source.channels[index]) for index in selection.indices)
-        units = f"unit {self._settings.unit}, as given" if self._settings.unit else "; ".join(declared)
+        given = self._settings.input.unit
+        units = f"unit {given}, as given" if given else "; ".join(declared)
         return (
             f"Watching {source.name} on {source.hostname} at {source.sampling_frequency:g} Hz, "
             f"measuring {len(selection.indices)} of {len(source.channels)} channels; {units}"

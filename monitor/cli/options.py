@@ -89,6 +89,13 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change one setting, e.g. analysis.window=2; may be repeated",
     )
+    parser.add_argument(
+        "--alert",
+        action="append",
+        default=[],
+        metavar="THRESHOLD",
+        help='add an alert, e.g. "entropy < 0.65 for 5 s at C4" or "complexity > baseline + 0.15"; may be repeated',
+    )
     add_input(parser)
     parser.add_argument(
         "--exclude-channels", dest="exclude", type=_channel_names, metavar="A,B", help="do not measure these channels"
@@ -186,8 +193,9 @@ def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
 def settings_from(arguments: argparse.Namespace, base: "Settings | None" = None) -> "Settings":
     """The settings that the flags of ``add_settings`` ask for. Without ``--config`` the flags apply to ``base``."""
     from entrowatch.monitor.settings.loading import load_settings, with_overrides
+    from entrowatch.monitor.settings.shorthand import with_alerts
 
     overrides = overrides_from(arguments)
     if base is not None and arguments.config is None:
-        return with_overrides(base, overrides)
-    return load_settings("default" if arguments.config is None else arguments.config, overrides)
+        return with_alerts(with_overrides(base, overrides), arguments.alert)
+    return load_settings("default" if arguments.config is None else arguments.config, overrides, alerts=arguments.alert)

@@ -15,8 +15,8 @@ from entrowatch.monitor.alerts.burden import seizures_in
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.evaluation.dataset import LabelledRecording
 from entrowatch.monitor.evaluation.labels import Labels, read_labelled
-from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording, TransformedRecording
 from entrowatch.streamer.files.szcore import Seizure
@@ -117,7 +117,7 @@ def open_labelled(labelled: LabelledRecording, settings: Settings) -> tuple[Reco
             raise InputError(
                 f"{labelled.path} ends at {recording.duration:g} s, before its seizure at {seizure.onset:g} s"
             )
-    recording.warnings = [*recording.warnings, *Selection(recording.info, settings.input).warnings, *labels.warnings]
+    recording.warnings = [*recording.warnings, *list_warnings(settings, recording.info), *labels.warnings]
     return TransformedRecording(recording, lambda chunk: [chunk]), labels
 
 

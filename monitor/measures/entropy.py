@@ -1,6 +1,7 @@
 """Entropy and statistical complexity of a distribution of energy over bands, or of wavelet leaders over levels."""
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -146,6 +147,19 @@ def complexity_bounds(bands: int, points: int = 201) -> tuple[Floats, Floats, Fl
     least = np.interp(entropy, *entropy_and_complexity(least_complex))
     greatest = np.interp(entropy, *entropy_and_complexity(most_complex))
     return entropy, least, greatest
+
+
+@cache
+def greatest_complexity(bands: int) -> float:
+    """The peak of the upper curve of ``complexity_bounds``. Settings need it before anything is compiled."""
+    weights = np.clip(np.linspace(1, bands, 200 * (bands - 1) + 1)[:, None] - np.arange(bands), 0, 1)
+    p = relative_energy(weights)
+
+    def shannon(shares: Floats) -> Floats:
+        return np.asarray(-(shares * np.log2(np.where(shares > 0, shares, 1))).sum(axis=1))
+
+    divergence = shannon((p + 1 / bands) / 2) - shannon(p) / 2 - math.log2(bands) / 2
+    return float((shannon(p) / math.log2(bands) * divergence / divergence[0]).max())
 
 
 @compiled

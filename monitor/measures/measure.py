@@ -1,5 +1,6 @@
 """The interface of a live measure: what it is given, and what it returns."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,6 +8,9 @@ from typing import ClassVar, Protocol
 
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats, Integers
+
+FRACTION = (0.0, 1.0)
+NOT_NEGATIVE = (0.0, math.inf)
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class Column:
     """The unit of its values. It is empty for a pure number."""
     limits: tuple[float, float] | None = None
     """The range that is worth drawing, if there is a natural one."""
+    possible: tuple[float, float] = (-math.inf, math.inf)
+    """The range outside which no value can lie."""
 
 
 @dataclass(frozen=True)

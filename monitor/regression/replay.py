@@ -18,9 +18,9 @@ from entrowatch.monitor.regression.expectation_checker import ExpectationChecker
 from entrowatch.monitor.regression.expectations import Expectations
 from entrowatch.monitor.regression.snapshot import TIME_DECIMALS, Snapshot, SnapshotAlert, SnapshotInput
 from entrowatch.monitor.regression.transport import CHUNK_SECONDS, over_lsl
-from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.monitor.version import __version__
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import input_fingerprint
@@ -67,7 +67,7 @@ class ReplayTask:
         return {
             "snapshot": snapshot.to_table(),
             "unmet": checker.failures(alerts, duration),
-            "warnings": [*recording.warnings, *Selection(recording.info, settings.input).warnings],
+            "warnings": [*recording.warnings, *list_warnings(settings, recording.info)],
             "seconds": time.monotonic() - started,
         }
 

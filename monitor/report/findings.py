@@ -154,6 +154,10 @@ def rule_changes(run: Run) -> list[RuleChange]:
     for command in run.commands:
         if command.action == "set":
             key = str(command.details.get("key"))
+            if key.count(".") == 1:  # A whole rule was added, replaced or removed.
+                changes.append(RuleChange(command.time, change_text(command.details), key))
+                values |= _flatten(command.details.get("value") or {}, f"{key}.")
+                continue
             old = values.get(key, "not set")
             values[key] = _toml_text(command.details.get("value"))
             old_words = old.strip('"')

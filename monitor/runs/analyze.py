@@ -20,8 +20,8 @@ from entrowatch.monitor.measures.offline.tables import OfflineTables, measure_in
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.error_log import ErrorLog
 from entrowatch.monitor.runs.writer import RunWriter
-from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 from entrowatch.streamer.files.recording import Recording
@@ -70,7 +70,7 @@ def analyze(
             raise InputError(f"{file}: {length:g} s of recording hold no whole window of {window:g} s")
     if writer.summary_problem:
         warnings.append(writer.summary_problem)
-    left_out = Selection(recording.info, settings.input).warnings
+    left_out = list_warnings(settings, recording.info)
     if not any(evaluated.values()):
         return [*left_out, f"nothing was evaluated: the {length:g} s of {file} are too short, flat or missing"]
     unevaluated = [channel for channel, has_value in evaluated.items() if not has_value]

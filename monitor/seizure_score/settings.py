@@ -7,7 +7,7 @@ from typing import ClassVar, NoReturn
 
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.measure import Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import FRACTION, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.model import Model
 
@@ -38,7 +38,7 @@ class ScoreSettings(MeasureSettings):
         return _parse(SHIPPED.get(self.model, self.model))
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
-        return (Column(SCORE, "Seizure score", limits=(0, 1)),)
+        return (Column(SCORE, "Seizure score", limits=FRACTION, possible=FRACTION),)
 
     def build(self, context: Context) -> NoReturn:
         raise NotImplementedError("the rules run the score, as it needs their montage and outlasts gaps")

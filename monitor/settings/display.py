@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
@@ -24,6 +24,8 @@ class DisplaySettings:
     """A short label that tells this run from others, such as ``Bed 4``."""
     montages: Mapping[str, tuple[str, ...]] | None = None
     """Further montages for the EEG page, by name. Each row is a channel, or a difference such as ``F7-T3``."""
+    page: Literal["clinical", "measures"] = "clinical"
+    """The page on which the window opens."""
 
     def __post_init__(self) -> None:
         if self.bed is not None and not (self.bed.isprintable() and len(self.bed) <= _LONGEST_LABEL):

@@ -17,16 +17,11 @@ from entrowatch.streamer.electrodes import ContactName, electrodes_of
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, StreamInfo
 from entrowatch.streamer.kinds import EEG_KINDS, REASONS
-from entrowatch.streamer.text import list_names
+from entrowatch.streamer.text import as_names, list_names
 from entrowatch.streamer.units import is_unstated, microvolts_per
 
 _NOT_CHOSEN = "not among the chosen channels"
 _MOST_LISTED_NAMES = 12
-
-
-def _as_list(value: object) -> object:
-    """On the command line a list is written as ``T3,T4``."""
-    return [name.strip() for name in str(value).split(",") if name.strip()] if type(value) in (str, int) else value
 
 
 @dataclass(frozen=True)
@@ -39,7 +34,7 @@ class InputSettings:
     """Overrides the unit that the source declares, and any factor that it states."""
     rate: float | None = None
     """Overrides the sampling frequency that the source declares, in Hz."""
-    exclude: Annotated[tuple[str, ...] | None, BeforeValidator(_as_list)] = None
+    exclude: Annotated[tuple[str, ...] | None, BeforeValidator(as_names)] = None
     """Channels that are not measured, such as bad electrodes."""
     cap: str | None = None
     """The cap whose electrodes give their names to the numbered inputs of the amplifier."""

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from entrowatch.monitor.settings.baseline_file import read_baseline
 from entrowatch.monitor.settings.merging import merge_settings, nest_keys
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.rule_names import with_distinct_rule_names
+from entrowatch.monitor.settings.shorthand import with_alerts
 from entrowatch.monitor.settings.tables import (
     check_sections,
     errors_under,
@@ -35,12 +36,15 @@ _WITHOUT_THE_SCORE = nest_keys({"rules.seizure.confirm.enabled": False, "rules.s
 """Applied to the defaults where a user's own measure has the name of the seizure score."""
 
 
-def load_settings(config: str | Path = "default", overrides: Mapping[str, Any] | None = None) -> Settings:
+def load_settings(
+    config: str | Path = "default", overrides: Mapping[str, Any] | None = None, *, alerts: Iterable[str] = ()
+) -> Settings:
     """Load and check settings.
 
     Args:
         config: A preset's name, or the path of a TOML file. It needs only the keys that differ from the defaults.
         overrides: Values by their dotted key, such as ``{"analysis.window": 2}``. They outrank ``config``.
+        alerts: Further rules, each in one line as ``--alert`` takes it, such as ``"entropy < 0.65 for 5 s at C4"``.
 
     Returns:
         Settings to pass to ``Monitor``, ``Engine`` or ``analyze``.
@@ -57,7 +61,7 @@ def load_settings(config: str | Path = "default", overrides: Mapping[str, Any] |
         if isinstance(measure, CustomSettings) and measure.enabled:
             with errors_under(f"measures.{name}"):
                 measure.resolve()
-    return settings
+    return with_alerts(settings, [alerts] if isinstance(alerts, str) else alerts)
 
 
 def as_settings(settings: Settings | str | Path) -> Settings:

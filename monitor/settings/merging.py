@@ -6,7 +6,7 @@ from typing import Any
 from entrowatch.monitor.alerts.settings import COMPANIONS, CONDITION_KINDS, LIMITS
 from entrowatch.streamer.limits import require_shallow
 
-_KEPT_WITH_A_NEW_CONDITION = ("priority", "kind", "message", "sensitivity", "enabled")
+KEPT_WITH_A_NEW_CONDITION = ("priority", "kind", "message", "sensitivity", "enabled", "channels")
 
 
 def nest_keys(overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -48,7 +48,7 @@ def _merge_condition(base: Any, changes: Any) -> Any:
     lists_parts = any(isinstance(changes.get(key), list) for key in ("all", "any"))
     changes_kind = any(key in changes and key not in merged for key in CONDITION_KINDS)
     if lists_parts or changes_kind:
-        merged = {key: value for key, value in merged.items() if key in _KEPT_WITH_A_NEW_CONDITION}
+        merged = {key: value for key, value in merged.items() if key in KEPT_WITH_A_NEW_CONDITION}
     if any(key in changes for key in LIMITS):
         merged = {key: value for key, value in merged.items() if key not in LIMITS}
     for key, value in changes.items():

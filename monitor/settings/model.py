@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from entrowatch.monitor.alerts.settings import SCORE, AlarmSettings, BaselineSettings, RuleSettings
+from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_COLUMNS, AlarmSettings, BaselineSettings, RuleSettings
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.live import leaders
@@ -69,3 +69,8 @@ class Settings:
     def readable_columns(self) -> list[Column]:
         """The columns of ``readable_measures``."""
         return [column for measure in self.readable_measures.values() for column in measure.columns(self.analysis)]
+
+    @cached_property
+    def rule_columns(self) -> dict[str, Column]:
+        """All that a rule can read, by name: ``readable_columns``, and the times of the seizure rule."""
+        return {column.name: column for column in (*self.readable_columns, *SEIZURE_COLUMNS)}

@@ -17,7 +17,7 @@ _CONSUMERS = (
 )
 BUILT_IN_ALERTS = frozenset(
     (
-        *("audio_pause", "baseline", "feedback_paused", "frequent_gaps", "gap", "loop_behind"),
+        *("audio_pause", "baseline", "feedback_paused", "frequent_gaps", "gap", "loop_behind", "rule_channels"),
         *("other_stream", "stream_changed", "stream_lost", "wrong_rate"),
         *("markers_approximate", "markers_dropped", "markers_lost", "markers_none", "markers_unrecorded"),
         *("feedback_channels", "monitor_lost"),

@@ -49,10 +49,14 @@ def settings_from_table(table: Mapping[str, Any]) -> Settings:
 
 
 def with_changed_rule(settings: Settings, key: str, value: object) -> Settings:
-    """The settings after a ``set`` command in a live run, which may change rules and nothing else."""
+    """The settings after a ``set`` command in a live run, which may change rules and nothing else.
+
+    Under ``rules.NAME``, a table adds a rule or changes several of its keys, and None removes the rule.
+    """
     if not key.startswith("rules."):
         raise InputError(f"setting {key}: only rules can be changed while running")
     table = merge_settings(settings_to_table(settings), nest_keys({key: value}))
+    table["rules"] = {name: rule for name, rule in table["rules"].items() if rule is not None}
     return settings_from_table(with_distinct_rule_names(table))
 
 

@@ -16,11 +16,6 @@ from entrowatch.streamer.errors import InputError
 Value: TypeAlias = float | tuple[float, float] | str
 """A number, the two ends of a range, or the name of a sensitivity."""
 
-SEIZURE_COLUMNS = (
-    Column("seizure_duration", "Length of the seizure", "s"),
-    Column("since_seizure", "Time since the seizure", "s"),
-)
-"""The times that a rule can read from the seizure rule."""
 _COMPANION_TITLES = {"confirm": "Confirmation", "keep": "Staying raised", "onset": "Estimate of the onset"}
 _MOST_ON_ONE_PAGE = 10
 """A rule with more numbers than this gets a page for each of its patterns and companions."""
@@ -65,7 +60,7 @@ class Threshold:
         for number, usual in zip(_numbers(value), _numbers(self.default), strict=True):
             factor = number / usual if usual else 1.0
             if not low <= number <= high:
-                reason = f"{number:g} lies outside the measure's range of {low:g} to {high:g}."
+                reason = f"{number:g} lies outside the measure's range of {low:.3g} to {high:.3g}."
             elif not 1 / _DOUBTFUL_FACTOR < factor < _DOUBTFUL_FACTOR:
                 reason = f"{number:g} is far from the default of {usual:g}."
             else:
@@ -111,10 +106,10 @@ class Thresholds:
     current: Settings
     initial: Settings
 
-    @cached_property
+    @property
     def columns(self) -> dict[str, Column]:
         """Every measure that a rule can read, by name."""
-        return {column.name: column for column in (*self.current.readable_columns, *SEIZURE_COLUMNS)}
+        return self.current.rule_columns
 
     @cached_property
     def pages(self) -> list[Page]:
@@ -222,8 +217,7 @@ class _RuleForm:
         units = {"none": column.unit, "ratio": "× baseline", "difference": f"{column.unit} from baseline".strip()}
         label = f"{column.label or readable_name(column.name)} {setting}"
         threshold = self._threshold(prefix, condition, setting, label, units[condition.baseline], depth)
-        is_fraction = condition.baseline == "none" and column.limits == (0, 1)
-        return replace(threshold, possible=(0, 1)) if is_fraction else threshold
+        return replace(threshold, possible=column.possible) if condition.baseline == "none" else threshold
 
     def _counts(self, prefix: str, condition: Condition, depth: int, subject: str) -> Iterator[Threshold]:
         for setting, words, unit in (("min_channels", "in at least", "channels"), ("duration", "for", "s")):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.settings import SEIZURE_COLUMNS
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.seizure_score.features import DESCRIPTIONS
-from entrowatch.monitor.settings.thresholds import SEIZURE_COLUMNS
 
 _SEIZURE_COLUMNS = {column.name: column for column in SEIZURE_COLUMNS}
 

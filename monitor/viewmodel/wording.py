@@ -2,11 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from entrowatch.monitor.alerts.alert import Alert, title_and_reason
+from entrowatch.monitor.alerts.settings import RuleSettings
 from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.settings.shorthand import describe_rule
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.validation import from_table
 
 _STRUCTURE = ("rules", "all", "any")
 """These parts of a key only join conditions."""
@@ -22,6 +27,7 @@ _WORDS = {
 }
 _MEASURE_BEFORE_VALUE = re.compile(r"(?<=[:,] )\w+(?= -?\d)")
 _UNITS = {"duration": " s", "clear_after": " s"}
+_default_settings = cache(load_settings)
 
 
 def readable_reason(alert: Alert) -> str:
@@ -37,6 +43,10 @@ def change_text(details: Mapping[str, Any]) -> str:
     rule, *parts = [part for part in str(details.get("key")).split(".") if part not in _STRUCTURE] or [""]
     subject = f"{rule.replace('_', ' ').capitalize()} rule"
     value = details.get("value")
+    if not parts and value is None:
+        return f"{subject} removed"
+    if not parts and isinstance(value, dict):
+        return f"{subject}: {_table_text(value)}"
     setting = parts.pop() if parts else "settings"
     if parts:
         subject += f" ({', '.join(map(_words, parts))})"
@@ -47,8 +57,16 @@ def change_text(details: Mapping[str, Any]) -> str:
 
 @cache
 def _measure_labels() -> dict[str, str]:
-    columns = load_settings().readable_columns
+    columns = _default_settings().readable_columns
     return {column.name: f"{column.label} =" for column in columns if column.label}
+
+
+def _table_text(table: Mapping[str, Any]) -> str:
+    """A new threshold as its user would say it, and any other table key by key."""
+    with suppress(InputError):
+        if (rule := from_table(RuleSettings, table, "")).is_threshold:
+            return f"set to “{describe_rule(rule, _default_settings())}”"
+    return ", ".join(f"{_words(key)} set to {_value_text(value)}{_UNITS.get(key, '')}" for key, value in table.items())
 
 
 def _words(name: str) -> str:
@@ -57,5 +75,6 @@ def _words(name: str) -> str:
 
 def _value_text(value: object) -> str:
     if isinstance(value, list | tuple):
-        return " to ".join(map(_value_text, value))
+        separator = ", " if all(isinstance(each, str) for each in value) else " to "
+        return separator.join(map(_value_text, value)) or "all"
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -21,6 +21,7 @@ from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
@@ -105,8 +106,10 @@ class Engine:
         self._engine = engine.Engine(as_settings(settings))
         self._info = StreamInfo("array", float(rate), describe_channels(labels, [unit] * len(labels)))
         self._selection = Selection(self._info, self._engine.settings.input)
-        if any(channel.kind == "unknown" for channel in self._selection.channels):  # The caller may not expect this.
-            _log_what_is_left_out(self._selection)
+        # The caller chose the channels, and is told of those that are left out only if that may be a surprise.
+        is_surprise = any(channel.kind == "unknown" for channel in self._selection.channels)
+        expected = [] if is_surprise else self._selection.warnings
+        _log_warnings(text for text in list_warnings(self._engine.settings, self._info) if text not in expected)
         self._pushed = 0
 
     def push(self, samples: ArrayLike) -> Result:
@@ -156,15 +159,15 @@ def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
     else:
         raise InputError(f"analyze takes a path or an MNE Raw, not {type(source).__name__}; for arrays use Engine")
     selection = Selection(recording.info, chosen.input)
-    _log_what_is_left_out(selection)
+    _log_warnings(list_warnings(chosen, recording.info))
     for warning in recording.warnings:
         warnings.warn(warning, stacklevel=2)
     return _gather(play(recording, chosen), selection, chosen)
 
 
-def _log_what_is_left_out(selection: Selection) -> None:
+def _log_warnings(texts: Iterable[str]) -> None:
     """This is no Python warning, as that would stop a program that turns warnings into errors at its first ECG."""
-    for warning in selection.warnings:
+    for warning in texts:
         logging.getLogger("entrowatch").warning("%s", warning)
 
 

@@ -21,6 +21,7 @@ from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Marker
 from entrowatch.streamer.lsl.library import silence_default_log
@@ -184,7 +185,7 @@ class Monitor:
         item = update.item
         if isinstance(item, Chunk) and update.eeg and (not self._selection or item.info is not self._selection.source):
             self._selection = Selection(item.info, self._session.settings.input)
-            for warning in self._selection.warnings:
+            for warning in list_warnings(self._session.settings, item.info):
                 LOG.warning("%s", warning)
 
     def _end_when_finished(self) -> None:

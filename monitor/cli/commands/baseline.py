@@ -24,14 +24,14 @@ def run(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.alerts.baseline import EPOCH
     from entrowatch.monitor.engine.baseline_learning import learn_levels
     from entrowatch.monitor.settings.baseline_file import write_baseline
-    from entrowatch.monitor.settings.input import Selection
+    from entrowatch.monitor.settings.warnings import list_warnings
     from entrowatch.streamer.files.formats import open_recording
 
     settings = options.settings_from(arguments)
     if arguments.out.exists():
         raise InputError(f"{arguments.out} exists, and is never overwritten; choose another --out")
     recording = open_recording(arguments.file, settings.input.rate)
-    for warning in (*recording.warnings, *Selection(recording.info, settings.input).warnings):
+    for warning in (*recording.warnings, *list_warnings(settings, recording.info)):
         print_warning(warning)
     epoch_samples = round(EPOCH * recording.info.sampling_frequency)
     levels = learn_levels(recording.chunks(epoch_samples, stop=arguments.duration), settings)

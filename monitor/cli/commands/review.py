@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.cli.signals import stopping_on_signals
     from entrowatch.monitor.display.qt import start_qt
     from entrowatch.monitor.runs.reader import Run
-    from entrowatch.monitor.settings.input import Selection
+    from entrowatch.monitor.settings.warnings import list_warnings
     from entrowatch.monitor.viewmodel.review import review_recording, review_run
     from entrowatch.streamer.files.fingerprint import is_folder_format
     from entrowatch.streamer.files.formats import open_recording
@@ -39,10 +39,10 @@ def run(arguments: argparse.Namespace) -> int:
     if not path.is_dir() or is_folder_format(path):
         settings = options.settings_from(arguments)
         recording = open_recording(path, settings.input.rate)
-        for warning in Selection(recording.info, settings.input).warnings:
+        for warning in list_warnings(settings, recording.info):
             print_warning(warning)
         review = review_recording(recording, settings)
-    elif any(flags):
+    elif any(flags) or arguments.alert:
         raise InputError(f"{path} is shown as it was saved; to try other settings, review its recording")
     else:
         review = review_run(Run(path))

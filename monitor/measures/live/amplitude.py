@@ -8,7 +8,7 @@ from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.dsp.running_median import RunningMedian
-from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import NOT_NEGATIVE, Block, Column, Context, MeasureSettings
 
 DELTA, THETA, ALPHA, BETA, GAMMA = range(5)
 """The indices of the octaves 1.6–3.2, 3.2–6.4, 6.4–12.8, 12.8–25.6 and 25.6–51.2 Hz in an array of energies."""
@@ -25,9 +25,9 @@ class Settings(MeasureSettings):
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """Two RMS amplitudes, and the ratio of the muscle's amplitude to the first of them."""
         return (
-            Column("amplitude", "Amplitude of 1.6–12.8 Hz", "µV"),
-            Column("theta_alpha", "Amplitude of 3.2–12.8 Hz", "µV"),
-            Column("muscle", "Muscle over EEG", limits=(0, 3)),
+            Column("amplitude", "Amplitude of 1.6–12.8 Hz", "µV", possible=NOT_NEGATIVE),
+            Column("theta_alpha", "Amplitude of 3.2–12.8 Hz", "µV", possible=NOT_NEGATIVE),
+            Column("muscle", "Muscle over EEG", limits=(0, 3), possible=NOT_NEGATIVE),
         )
 
     def deepest_level(self, analysis: Analysis) -> int:

@@ -10,14 +10,14 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.dsp.cwt import ContinuousWaveletBank, wavelet_delay
 from entrowatch.monitor.measures.entropy import entropy_and_complexity, relative_energy, tsallis_entropy
-from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import FRACTION, NOT_NEGATIVE, Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.setting_errors import require_between
 
 _COLUMNS = (
-    Column("cwt_entropy", "Continuous wavelet entropy", limits=(0, 1)),
-    Column("cwt_tsallis", "Tsallis entropy", limits=(0, 1)),
-    Column("cwt_power", "Power of 1–48 Hz", "µV²"),
-    *(Column(f"cwt_{band}", f"Share of {band}", limits=(0, 1)) for band in CONTINUOUS_BANDS),
+    Column("cwt_entropy", "Continuous wavelet entropy", limits=FRACTION, possible=FRACTION),
+    Column("cwt_tsallis", "Tsallis entropy", limits=FRACTION, possible=FRACTION),
+    Column("cwt_power", "Power of 1–48 Hz", "µV²", possible=NOT_NEGATIVE),
+    *(Column(f"cwt_{band}", f"Share of {band}", limits=FRACTION, possible=FRACTION) for band in CONTINUOUS_BANDS),
 )
 
 

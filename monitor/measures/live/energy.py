@@ -11,8 +11,8 @@ from entrowatch.monitor.measures.compiled import Floats, compiled
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.dsp.filter_bank import band_delay
 from entrowatch.monitor.measures.dsp.lanes import LANES, load, store, where
-from entrowatch.monitor.measures.entropy import entropy_and_complexity_of_columns
-from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.entropy import entropy_and_complexity_of_columns, greatest_complexity
+from entrowatch.monitor.measures.measure import FRACTION, Block, Column, Context, MeasureSettings
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,17 @@ class Settings(MeasureSettings):
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """Entropy, complexity, and the relative wavelet energy of each octave in the band, the lowest first."""
-        columns = [Column("entropy", "Entropy", limits=(0, 1)), Column("complexity", "Complexity", limits=(0, 0.4))]
+        columns = [
+            Column("entropy", "Entropy", limits=FRACTION, possible=FRACTION),
+            Column(
+                "complexity", "Complexity", limits=(0, 0.4), possible=(0, greatest_complexity(len(analysis.levels)))
+            ),
+        ]
         for level in reversed(analysis.levels):
             low, high = analysis.edges(level)
-            columns.append(Column(f"rwe_{low:g}_{high:g}", f"Share of {low:g}–{high:g} Hz", limits=(0, 1)))
+            columns.append(
+                Column(f"rwe_{low:g}_{high:g}", f"Share of {low:g}–{high:g} Hz", limits=FRACTION, possible=FRACTION)
+            )
         return tuple(columns)
 
     def deepest_level(self, analysis: Analysis) -> int:

@@ -18,7 +18,7 @@ from entrowatch.monitor.measures.gabor_spectra import (
     band_dynamics,
     count_engaged_steps,
 )
-from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import FRACTION, NOT_NEGATIVE, Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.setting_errors import require_between
 
 
@@ -40,11 +40,11 @@ class Settings(MeasureSettings):
         columns = []
         for band, (low, high) in GABOR_BANDS.items():
             columns += [
-                Column(f"gabor_{band}_share", f"Gabor share of {band}", limits=(0, 1)),
-                Column(f"gabor_{band}_mean", f"Mean frequency of {band}", "Hz", (low, high)),
-                Column(f"gabor_{band}_peak", f"Peak frequency of {band}", "Hz", (low, high)),
+                Column(f"gabor_{band}_share", f"Gabor share of {band}", limits=FRACTION, possible=FRACTION),
+                Column(f"gabor_{band}_mean", f"Mean frequency of {band}", "Hz", (low, high), (low, high)),
+                Column(f"gabor_{band}_peak", f"Peak frequency of {band}", "Hz", (low, high), (low, high)),
                 Column(f"gabor_{band}_deviation", f"Monofrequency deviation of {band}", "Hz", (0, (high - low) / 2)),
-                Column(f"gabor_{band}_engagement", f"Engagement of {band}", "s"),
+                Column(f"gabor_{band}_engagement", f"Engagement of {band}", "s", possible=NOT_NEGATIVE),
             ]
         return tuple(columns)
 

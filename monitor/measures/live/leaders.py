@@ -1,7 +1,7 @@
 """Live wavelet leaders (Rosenblatt et al. 2014, eqs. 19–26), which use only past samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,12 +10,12 @@ from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
 from entrowatch.monitor.measures.dsp.filter_bank import band_delay
 from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_zeros, filled, larger, load, store, where
-from entrowatch.monitor.measures.entropy import leader_measures
-from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.entropy import greatest_complexity, leader_measures
+from entrowatch.monitor.measures.measure import FRACTION, Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.setting_errors import require_between
 
 COLUMNS = (
-    Column("leader_entropy", "Leader entropy", limits=(0, 1)),
+    Column("leader_entropy", "Leader entropy", limits=FRACTION, possible=FRACTION),
     Column("leader_complexity", "Leader complexity", limits=(0, 0.4)),
     Column("holder", "Hölder exponent", limits=(0, 1.5)),
 )
@@ -39,7 +39,8 @@ class Settings(MeasureSettings):
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """Leader entropy, leader complexity and the Hölder exponent."""
-        return COLUMNS
+        entropy, complexity, holder = COLUMNS
+        return entropy, replace(complexity, possible=(0, greatest_complexity(self.levels))), holder
 
     def deepest_level(self, analysis: Analysis) -> int:
         """The level of the coarsest leader."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
 from entrowatch.monitor.measures.dsp.lookback import Lookback
-from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import FRACTION, NOT_NEGATIVE, Block, Column, Context, MeasureSettings
 
 _Singles: TypeAlias = NDArray[np.float32]
 
@@ -42,9 +42,9 @@ class Settings(MeasureSettings):
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """The dominant frequency, its fraction of the power, and its recent change."""
         return (
-            Column("frequency", "Dominant frequency", "Hz", (0, 18)),
-            Column("rhythm", "Share of the dominant frequency", limits=(0, 1)),
-            Column("evolution", "Change of the dominant frequency", "Hz", (0, 3)),
+            Column("frequency", "Dominant frequency", "Hz", (0, 18), possible=(0, 18.4)),
+            Column("rhythm", "Share of the dominant frequency", limits=FRACTION, possible=FRACTION),
+            Column("evolution", "Change of the dominant frequency", "Hz", (0, 3), possible=NOT_NEGATIVE),
         )
 
     def build(self, context: Context) -> "DominantRhythm":

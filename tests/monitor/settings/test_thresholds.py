@@ -40,7 +40,7 @@ def test_every_number_is_offered_once_with_its_value_and_under_a_name_in_words()
         (RISE, "2.5", ""),
         (ORDER, "90", "90 lies outside the measure's range of 0 to 1. Did you mean 0.9?"),
         (ORDER, "1.2", "1.2 lies outside the measure's range of 0 to 1."),
-        (BAND, "1.5 and 75", "75 is far from the default of 7.5. Did you mean 7.5?"),
+        (BAND, "1.5 and 75", "75 lies outside the measure's range of 0 to 18.4. Did you mean 7.5?"),
         (BAND, "2 and 9", ""),
     ],
 )
