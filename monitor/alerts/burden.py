@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
-from entrowatch.monitor.alerts.episodes import Episode, EpisodeTracker, episodes_in
+from entrowatch.monitor.alerts.episodes import EpisodeTracker, episodes_in
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.streamer.files.szcore import Seizure
 
@@ -22,10 +23,7 @@ class Burden:
 def seizures_in(alerts: Iterable[Alert], now: float) -> list[Seizure]:
     """One event for each alert of the rule ``seizure``: from its estimated onset to its end, or to ``now``."""
     known = (alert for alert in alerts if alert.rule == SEIZURE_RULE and alert.time <= now + 1e-6)
-    return [
-        Seizure(episode.start, episode.length, (episode.cleared or episode.raised).channels)
-        for episode in episodes_in(known, now)
-    ]
+    return [Seizure(episode.start, episode.length, episode.channels) for episode in episodes_in(known, now)]
 
 
 def burden_at(alerts: Iterable[Alert], now: float) -> Burden:
@@ -61,7 +59,7 @@ class BurdenTracker:
 
     def __init__(self) -> None:
         self._episodes = EpisodeTracker()
-        self._ongoing: Episode | None = None
+        self._ongoing: Event | None = None
         self._ended: list[tuple[float, float]] = []
 
     def note(self, alert: Alert) -> Alert:

@@ -8,12 +8,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
-from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.event import Event, EventVerdict
 from entrowatch.streamer.files.szcore import Seizure
 
 Action: TypeAlias = Literal["confirm", "reject", "move", "add", "note", "read", "undo"]
-Status: TypeAlias = Literal["unreviewed", "confirmed", "rejected", "added"]
 
 _REQUIRED_FIELDS: dict[Action, tuple[str, ...]] = {
     "confirm": ("event",),
@@ -55,65 +53,6 @@ class VerdictEntry:
             raise ValueError("the end must be later than the onset")
 
 
-@dataclass(frozen=True)
-class EventVerdict:
-    """Where one event stands after all the entries about it."""
-
-    status: Status = "unreviewed"
-    reason: str = ""
-    """Why it was rejected."""
-    onset: float | None = None
-    """The reader's onset, or None if the monitor's stands. The same goes for ``end``."""
-    end: float | None = None
-
-    @property
-    def is_accepted(self) -> bool:
-        """Whether the reader says that the event took place."""
-        return self.status in ("confirmed", "added")
-
-    @property
-    def is_moved(self) -> bool:
-        """Whether it is a confirmed alert with another onset or end than the monitor's."""
-        return self.status == "confirmed" and (self.onset is not None or self.end is not None)
-
-    @property
-    def text(self) -> str:
-        """The verdict in a few words, such as ``Rejected: electrode``."""
-        if self.status == "rejected":
-            return f"Rejected: {self.reason}"
-        return "No verdict" if self.status == "unreviewed" else self.status.capitalize()
-
-    def span(self, start: float, stop: float) -> tuple[float, float]:
-        """The onset and the end of an event that the monitor saw from ``start`` to ``stop``."""
-        if self.is_accepted:
-            start = start if self.onset is None else self.onset
-            stop = stop if self.end is None else self.end
-        return start, max(start, stop)
-
-
-@dataclass(frozen=True, eq=False)
-class ReviewedEvent:
-    """A patient alert with its verdict, if it has one, or a seizure that a reader added."""
-
-    key: str
-    episode: Episode | None
-    """What the monitor said. It is None for an added seizure."""
-    verdict: EventVerdict
-    start: float
-    """The reader's onset, or else the monitor's. The same goes for ``stop``."""
-    stop: float
-
-    @property
-    def rule(self) -> str:
-        """The rule that raised it, or that should have."""
-        return self.episode.raised.rule if self.episode else SEIZURE_RULE
-
-
-def alert_key(raised: Alert) -> str:
-    """The name by which verdicts refer to an alert: its rule and when it was raised, as in ``seizure@84.250``."""
-    return f"{raised.rule}@{raised.time:.3f}"
-
-
 class Verdicts:
     """The outcome of some entries, which are given in the order in which they were saved. The later one holds."""
 
@@ -140,20 +79,19 @@ class Verdicts:
         """The verdict on the event with this key."""
         return self._by_key.get(key, EventVerdict())
 
-    def added(self) -> list[ReviewedEvent]:
+    def added(self) -> list[Event]:
         """The seizures that were added, and not rejected again."""
         verdicts = ((key, self.of(key)) for key in self._added_keys)
-        return [ReviewedEvent(key, None, each, *each.span(0, 0)) for key, each in verdicts if each.is_accepted]
+        return [
+            Event("note", each.onset or 0.0, each.end or 0.0, "Missed seizure", key=key, verdict=each)
+            for key, each in verdicts
+            if each.is_accepted
+        ]
 
-    def events(self, episodes: Iterable[Episode]) -> list[ReviewedEvent]:
-        """The patient alerts among ``episodes`` and the added seizures, in order of onset."""
-        events = self.added()
-        for episode in episodes:
-            if episode.raised.kind == "physiological":
-                key = alert_key(episode.raised)
-                verdict = self.of(key)
-                events.append(ReviewedEvent(key, episode, verdict, *verdict.span(episode.start, episode.stop)))
-        return sorted(events, key=lambda event: event.start)
+    def events(self, episodes: Iterable[Event]) -> list[Event]:
+        """The patient alerts among ``episodes`` with their verdicts, and the added seizures, in order of onset."""
+        alerts = [replace(episode, verdict=self.of(episode.key)) for episode in episodes if episode.key]
+        return sorted(self.added() + alerts, key=lambda event: event.onset)
 
     def _take(self, entry: VerdictEntry) -> None:
         if entry.action == "add":
@@ -179,29 +117,28 @@ def counts_text(verdicts: Iterable[EventVerdict]) -> str:
     return ", ".join(f"{counts[status]:,} {word}" for status, word in words.items() if counts[status])
 
 
-def accepted_seizures(events: Iterable[ReviewedEvent]) -> list[Seizure]:
+def accepted_seizures(events: Iterable[Event]) -> list[Seizure]:
     """The seizures that were confirmed or added, in order of onset. Those that overlap become one."""
     return joined_seizures(event for event in events if event.verdict.is_accepted)
 
 
-def unreviewed_seizures(events: Iterable[ReviewedEvent]) -> list[ReviewedEvent]:
+def unreviewed_seizures(events: Iterable[Event]) -> list[Event]:
     """The seizure alerts that have no verdict. They are known neither to be seizures nor to be false."""
-    return [event for event in events if event.rule == SEIZURE_RULE and event.verdict.status == "unreviewed"]
+    return [event for event in events if event.is_seizure and event.verdict.status == "unreviewed"]
 
 
-def remaining_seizures(events: Iterable[ReviewedEvent]) -> list[Seizure]:
+def remaining_seizures(events: Iterable[Event]) -> list[Seizure]:
     """The seizures that count towards the reviewed burden. An alert counts until somebody rejects it."""
     return joined_seizures(event for event in events if event.verdict.status != "rejected")
 
 
-def joined_seizures(events: Iterable[ReviewedEvent]) -> list[Seizure]:
+def joined_seizures(events: Iterable[Event]) -> list[Seizure]:
     """The seizures among ``events`` in order of onset, with those that overlap joined."""
     seizures: list[Seizure] = []
-    for event in sorted((event for event in events if event.rule == SEIZURE_RULE), key=lambda event: event.start):
-        start = max(event.start, 0.0)
-        stop = event.stop
-        episode = event.episode
-        channels = (episode.cleared or episode.raised).channels if episode else ()
+    for event in sorted((event for event in events if event.is_seizure), key=lambda event: event.onset):
+        start = max(event.onset, 0.0)
+        stop = event.end
+        channels = event.channels
         if seizures and start <= seizures[-1].end:
             earlier = seizures.pop()
             start = earlier.onset

@@ -7,7 +7,7 @@ from typing import Any
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.viewmodel.clock import duration_text
+from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.streamer.errors import InputError
 
 _COUNTS = ("seizure alerts", "other patient alerts", "technical alerts", "warnings")

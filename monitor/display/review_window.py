@@ -4,21 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE
+from entrowatch.monitor.alerts.alert import PRIORITIES
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import counts_text
 from entrowatch.monitor.display.panels.toolbar import Button
 from entrowatch.monitor.display.window import Window
-from entrowatch.monitor.viewmodel.clock import duration_text
-from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.review import Review
-from entrowatch.monitor.viewmodel.summary import (
-    Assessment,
-    Level,
-    StatusField,
-    join_nonempty,
-    limitation_between,
-    unit_field,
-)
+from entrowatch.monitor.viewmodel.summary import Assessment, Level, StatusField, limitation_between, unit_field
+from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.text import list_names
 
@@ -73,7 +66,7 @@ class ReviewWindow(Window):
         if history.mode == "offline":
             return Assessment("plain", "Offline mode", "Measures also use later samples; alerts do not")
         events = history.events.between("physiological", 0, history.end)
-        seizures = [event for event in events if event.alert is not None and event.alert.rule == SEIZURE_RULE]
+        seizures = [event for event in events if event.is_seizure]
         noun = "alerts" if len(seizures) > 1 else "alert"
         detail = f"in {duration_text(history.end)}"
         verdicts = history.events.verdicts
@@ -102,7 +95,7 @@ class ReviewWindow(Window):
             fields.append(StatusField("Warning", "; ".join(review.warnings), is_wrong=True))
         return fields
 
-    def _assess_alerts(self, events: list[RunEvent]) -> Assessment:
+    def _assess_alerts(self, events: list[Event]) -> Assessment:
         """Describe the alert that the user went to, or else the most urgent one, and name the others."""
         history = self.view.history
         event = max(events, key=lambda each: (self.view.is_current(each), PRIORITIES.index(each.priority)))
@@ -113,8 +106,7 @@ class ReviewWindow(Window):
         verdict = event.verdict
         tag = f"{event.priority} priority" if verdict.status == "unreviewed" else verdict.text
         if verdict.is_moved:
-            onset, end = event.reviewed_span
-            tag += f" as {history.clock.text(onset)} to {history.clock.text(min(end, history.end))}"
+            tag += f" as {history.clock.text(event.onset)} to {history.clock.text(min(event.end, history.end))}"
         if others := [each.title.lower() for each in events if each is not event]:
             tag += f" · also {list_names(others, 2)}"
         level: Level = "plain" if verdict.status == "rejected" else event.priority

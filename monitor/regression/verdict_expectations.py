@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from entrowatch.monitor.alerts.verdicts import ReviewedEvent
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.regression.cases import RegressionCase
 from entrowatch.monitor.regression.expectations import Expectations, ExpectedAlert, NoAlert
 from entrowatch.monitor.runs.reader import Run
@@ -37,20 +37,19 @@ def with_verdicts(expectations: Expectations, case: RegressionCase) -> tuple[Exp
     return replace(expectations, alert=alert, no_alert=(*expectations.no_alert, *unwanted)), lines
 
 
-def _wanted(event: ReviewedEvent, events: Sequence[ReviewedEvent]) -> ExpectedAlert:
+def _wanted(event: Event, events: Sequence[Event]) -> ExpectedAlert:
     """The alert may come wherever the confirmed one did, or that of a confirmed event which this one overlaps."""
-    times = [event.start, event.stop]
+    times = [event.onset, event.end]
     for other in events:
-        overlaps = other.start <= event.stop and other.stop >= event.start
-        if other.episode and overlaps and other.rule == event.rule and other.verdict.is_accepted:
-            times.append(other.episode.raised.time)
+        overlaps = other.onset <= event.end and other.end >= event.onset
+        if other.alert and overlaps and other.rule == event.rule and other.verdict.is_accepted:
+            times.append(other.raised.time)
     after = max(0.0, round(min(times) - _EARLY_SECONDS, 3))
     before = round(max(times) + _LATE_SECONDS, 3)
     return ExpectedAlert(rule=event.rule, after=after, before=before, why=f"{event.verdict.status} in review")
 
 
-def _unwanted(event: ReviewedEvent) -> NoAlert:
-    assert event.episode is not None  # An added seizure that is rejected is no event any more.
-    after = max(0.0, event.start)
-    before = max(event.stop, event.episode.raised.time, after + _SHORTEST_SECONDS)
+def _unwanted(event: Event) -> NoAlert:
+    after = max(0.0, event.onset)
+    before = max(event.end, event.raised.time, after + _SHORTEST_SECONDS)
     return NoAlert(rule=event.rule, after=after, before=before, why=f"rejected in review: {event.verdict.reason}")

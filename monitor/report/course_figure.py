@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from entrowatch.monitor.alerts.alert import Alert
-from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
@@ -20,9 +20,9 @@ from entrowatch.monitor.report.eeg_figure import EegPage
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.report.side_figures import SCORE_HEIGHT, draw_score
-from entrowatch.monitor.report.text import one_line
 from entrowatch.monitor.report.trend_figures import draw_measure
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.text import one_line
 from entrowatch.monitor.viewmodel.theme import LIGHT
 
 _MAX_MEASURES = 3
@@ -51,7 +51,7 @@ def draw_course(
     overview: Overview,
     trace: CourseTrace | None,
     columns: Mapping[str, Column],
-    episode: Episode,
+    episode: Event,
     limits: Mapping[str, Sequence[float]],
     clock: Clock,
 ) -> Picture | None:

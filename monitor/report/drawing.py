@@ -14,12 +14,12 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from PIL import Image
 
-from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.figures import OPEN_AXES
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.offline.gabor import HOP_SECONDS, gabor_spectrogram
-from entrowatch.monitor.report.text import one_line
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.text import one_line
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS, LIGHT
 
 GABOR_RATE_HZ = 102.4
@@ -121,7 +121,7 @@ def colour_bar(panel: Axes, label: str = "") -> None:
     panel.figure.colorbar(panel.images[0], panel.inset_axes((1.015, 0, 0.015, 1)), label=label)
 
 
-def shade(panel: Axes, episodes: Iterable[Episode]) -> None:
+def shade(panel: Axes, episodes: Iterable[Event]) -> None:
     """Colour the background pink during these episodes."""
     spans = [(episode.start, episode.length) for episode in episodes]
     panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), color=_EPISODE_COLOUR, lw=0.5, zorder=0.5)

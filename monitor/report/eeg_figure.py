@@ -8,18 +8,19 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
-from entrowatch.monitor.alerts.verdicts import ReviewedEvent
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.montage import FEWEST_PAIRS, Derivation, Montage, is_recorded_bipolar, longitudinal_chains
 from entrowatch.monitor.report import drawing
 from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.samples import RunSamples, channels_of
-from entrowatch.monitor.report.text import one_line, unit_text, why_end_unseen
+from entrowatch.monitor.report.text import why_end_unseen
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import LEAD_IN_SECONDS
 from entrowatch.monitor.viewmodel.rows import REFERENTIAL, rows_of
+from entrowatch.monitor.viewmodel.text import one_line, unit_text
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.streamer.items import StreamInfo
 
@@ -59,17 +60,16 @@ class EegPage:
     """The montage and the filters, in words."""
 
 
-def page_starts(event: ReviewedEvent, run_end: float, max_pages: int) -> dict[str, float]:
+def page_starts(event: Event, run_end: float, max_pages: int) -> dict[str, float]:
     """The run times at which the pages of an event begin, by their title and in order of time.
 
     The pages show the alert, the onset, the end and the middle, in that order of preference. The onset and the end are
     the reader's, if there are any.
     """
-    episode = event.episode
-    alert = episode.raised.time if episode else event.start
+    alert = event.alert.time if event.alert else event.onset
     lead_in = LEAD_IN_SECONDS if event.verdict.onset is None else _SECONDS_BEFORE_REVIEWED_ONSET
-    onset_page = event.start - lead_in
-    if episode is None:
+    onset_page = event.onset - lead_in
+    if event.alert is None:
         starts = {"Onset": onset_page}
     elif onset_page <= alert <= onset_page + _PAGE_SECONDS - _ALERT_MARGIN_SECONDS:
         starts = {"Onset and alert": onset_page}
@@ -79,10 +79,10 @@ def page_starts(event: ReviewedEvent, run_end: float, max_pages: int) -> dict[st
         if max_pages > 1 and onset_page < alert_page:
             alert_page = max(alert_page, min(onset_page + _PAGE_SECONDS, alert - _ALERT_MARGIN_SECONDS))
         starts = {"Alert": alert_page, "Onset": onset_page}
-    if _is_end_known(event) and event.stop > max(starts.values()) + _PAGE_SECONDS:
-        starts["End"] = event.stop + _SECONDS_AFTER - _PAGE_SECONDS
-    middle = (alert + event.stop - _PAGE_SECONDS) / 2
-    if event.rule == SEIZURE_RULE and middle > alert + _PAGE_SECONDS / 2:
+    if _is_end_known(event) and event.end > max(starts.values()) + _PAGE_SECONDS:
+        starts["End"] = event.end + _SECONDS_AFTER - _PAGE_SECONDS
+    middle = (alert + event.end - _PAGE_SECONDS) / 2
+    if event.is_seizure and middle > alert + _PAGE_SECONDS / 2:
         starts["Middle"] = middle
     # Pages are moved into the run. Of two that then coincide, the preferred one stays.
     titles: dict[float, str] = {}
@@ -116,7 +116,7 @@ def read_page(samples: RunSamples, title: str, start: float, alert: Alert | None
     return EegPage(title, start, rows, raised_alert, times[shown], traces[shown], info, unit, description)
 
 
-def draw_pages(pages: Sequence[EegPage], event: ReviewedEvent, clock: Clock) -> list[Picture]:
+def draw_pages(pages: Sequence[EegPage], event: Event, clock: Clock) -> list[Picture]:
     """Draw the pages at the sensitivity of the first that has a signal, except any whose signal is too large for it."""
     spacings = [_row_spacing(page) for page in pages]
     common = next((spacing for spacing in spacings if spacing), 100.0)
@@ -185,7 +185,7 @@ def _row_spacing(page: EegPage) -> float:
     return next(decade * factor for factor in (1, 1.5, 2, 3, 5, 7, 10) if decade * factor >= needed)
 
 
-def _draw_page(page: EegPage, spacing: float, event: ReviewedEvent, clock: Clock) -> Picture:
+def _draw_page(page: EegPage, spacing: float, event: Event, clock: Clock) -> Picture:
     stop = page.start + _PAGE_SECONDS
     starts_chain = [False, *(_is_new_chain(above, row) for above, row in pairwise(page.rows))]
     positions = np.arange(len(page.rows)) + _CHAIN_GAP_ROWS * np.cumsum(starts_chain)
@@ -228,17 +228,17 @@ def _is_new_chain(above: Derivation, row: Derivation) -> bool:
     return above.side != row.side if row.reference is None else above.reference != row.channel
 
 
-def _is_end_known(event: ReviewedEvent) -> bool:
-    return event.episode is None or event.verdict.end is not None or not why_end_unseen(event.episode)
+def _is_end_known(event: Event) -> bool:
+    return event.alert is None or event.verdict.end is not None or not why_end_unseen(event)
 
 
-def _mark_event(panel: Axes, event: ReviewedEvent, start: float, stop: float) -> None:
+def _mark_event(panel: Axes, event: Event, start: float, stop: float) -> None:
     """Draw a labelled line at each time of the event that lies on the page. Those of the reader are green."""
     marks = []
-    if episode := event.episode:
-        marks += [(episode.start, "estimated onset ", "right", "--"), (episode.raised.time, " alert", "left", "-")]
-        if not why_end_unseen(episode) and episode.stop > episode.raised.time + 1:
-            marks.append((episode.stop, " estimated end", "left", "--"))
+    if alert := event.alert:
+        marks += [(event.start, "estimated onset ", "right", "--"), (alert.time, " alert", "left", "-")]
+        if not why_end_unseen(event) and event.stop > alert.time + 1:
+            marks.append((event.stop, " estimated end", "left", "--"))
     full_height = panel.get_xaxis_transform()
     for time, label, alignment, line_style in marks:
         if start <= time <= stop:

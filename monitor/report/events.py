@@ -4,8 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from entrowatch.monitor.alerts.episodes import Episode
-from entrowatch.monitor.alerts.verdicts import ReviewedEvent
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.report import course_figure, eeg_figure
 from entrowatch.monitor.report.drawing import Picture
@@ -27,11 +26,11 @@ _MAX_COURSE_SECONDS = 900.0
 
 
 @dataclass(eq=False)
-class ReportedEvent:
-    """An alert or an added seizure as the page shows it. ``draw_events`` adds the pictures."""
+class EventSection:
+    """What the page shows of an alert or an added seizure. ``draw_events`` adds the pictures."""
 
     number: int
-    reviewed: ReviewedEvent
+    event: Event
     notes: list[Note]
     setting: str = ""
     """The key of the part of the rule that holds all the evidence."""
@@ -40,54 +39,40 @@ class ReportedEvent:
     course: Picture | None = None
     eeg: list[Picture] = field(default_factory=list)
 
-    @property
-    def episode(self) -> Episode | None:
-        """What the monitor said. It is None for an added seizure."""
-        return self.reviewed.episode
 
-
-def list_events(
-    events: Sequence[ReviewedEvent], notes: Sequence[Note], columns: Mapping[str, Column]
-) -> list[ReportedEvent]:
+def list_events(events: Sequence[Event], notes: Sequence[Note], columns: Mapping[str, Column]) -> list[EventSection]:
     """The most important events in their given order, each with its notes and its number among all events."""
-    listed = set(_by_importance(events)[:_MAX_LISTED])
-    reported = []
+    listed = set(by_importance(events)[:_MAX_LISTED])
+    sections = []
     for number, event in enumerate(events, 1):
         if event in listed:
             own_notes = [note for note in notes if note.event == event.key]
-            evidence = evidence_table(event.episode.raised, columns) if event.episode else ("", [])
-            reported.append(ReportedEvent(number, event, own_notes, *evidence))
-    return reported
+            evidence = evidence_table(event.alert, columns) if event.alert else ("", [])
+            sections.append(EventSection(number, event, own_notes, *evidence))
+    return sections
 
 
-def draw_events(run: Run, events: Sequence[ReportedEvent], columns: Mapping[str, Column], samples: RunSamples) -> None:
+def draw_events(run: Run, sections: Sequence[EventSection], columns: Mapping[str, Column], samples: RunSamples) -> None:
     """Add pictures to the most important events. Each gets one page of EEG, and a fair part of those to spare."""
-    reported = {event.reviewed: event for event in events}
-    drawn = _by_importance(list(reported))[:MAX_EEG_PAGES]
+    section_of = {section.event: section for section in sections}
+    drawn = by_importance(section_of)[:MAX_EEG_PAGES]
     spare_pages = MAX_EEG_PAGES - len(drawn)
     for done, event in enumerate(drawn):
         own_spare_pages = math.ceil(spare_pages / (len(drawn) - done))
         starts = eeg_figure.page_starts(event, run.duration, 1 + own_spare_pages)
         spare_pages -= len(starts) - 1
-        _draw_event(run, reported[event], starts, columns, samples)
-
-
-def _by_importance(events: Sequence[ReviewedEvent]) -> list[ReviewedEvent]:
-    """The added seizures, then the alerts in their order of importance, with the rejected ones last."""
-    alerts = {event.episode: event for event in events if event.episode}
-    ordered = [event for event in events if event.episode is None] + [alerts[each] for each in by_importance(alerts)]
-    return sorted(ordered, key=lambda event: event.verdict.status == "rejected")
+        _draw_event(run, section_of[event], starts, columns, samples)
 
 
 def _draw_event(
-    run: Run, event: ReportedEvent, page_starts: Mapping[str, float], columns: Mapping[str, Column], samples: RunSamples
+    run: Run, section: EventSection, starts: Mapping[str, float], columns: Mapping[str, Column], samples: RunSamples
 ) -> None:
-    episode = event.episode
-    alert = episode.raised if episode else None
-    start = max(0.0, event.reviewed.start - _CONTEXT_SECONDS)
-    stop = max(start + 1, min(event.reviewed.stop + _CONTEXT_SECONDS, start + _MAX_COURSE_SECONDS, run.duration))
+    event = section.event
+    alert = event.alert
+    start = max(0.0, event.onset - _CONTEXT_SECONDS)
+    stop = max(start + 1, min(event.end + _CONTEXT_SECONDS, start + _MAX_COURSE_SECONDS, run.duration))
     try:
-        read = [eeg_figure.read_page(samples, title, time, alert) for title, time in page_starts.items()]
+        read = [eeg_figure.read_page(samples, title, time, alert) for title, time in starts.items()]
         pages = [page for page in read if page is not None]
         trace = course_figure.read_trace(samples, pages[0], alert, start, stop) if pages and alert else None
     except (InputError, OSError) as error:
@@ -95,14 +80,14 @@ def _draw_event(
         pages = []
         trace = None
     clock = Clock.of_run(run)
-    event.is_drawn = True
-    event.eeg = eeg_figure.draw_pages(pages, event.reviewed, clock)
-    if episode is not None:
-        overview = Overview(run, start, stop, episode.raised.channels)
-        event.course = course_figure.draw_course(overview, trace, columns, episode, _limits(run, episode), clock)
+    section.is_drawn = True
+    section.eeg = eeg_figure.draw_pages(pages, event, clock)
+    if alert is not None:
+        overview = Overview(run, start, stop, alert.channels)
+        section.course = course_figure.draw_course(overview, trace, columns, event, _limits(run, event), clock)
 
 
-def _limits(run: Run, episode: Episode) -> dict[str, list[float]]:
+def _limits(run: Run, episode: Event) -> dict[str, list[float]]:
     """By measure, those limits in the evidence that apply to the stored values.
 
     A limit on bipolar channels or against a baseline does not apply to them, nor does any limit in an offline run.

@@ -13,11 +13,12 @@ from entrowatch.monitor.feedback.table import read_feedback
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.report import drawing
 from entrowatch.monitor.report.findings import SummaryTile
-from entrowatch.monitor.report.text import length_text, names_text, percent_text
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.feedback import reward_text, score_range, score_text
+from entrowatch.monitor.viewmodel.text import length_text, names_text, percent_text
 from entrowatch.monitor.viewmodel.theme import LIGHT
+from entrowatch.monitor.viewmodel.trends import Bins
 from entrowatch.streamer.errors import InputError
 
 _MAX_BINS = 1000
@@ -179,11 +180,11 @@ def _draw(run: Run, totals: _Totals, clock: Clock, end: float) -> drawing.Pictur
     scores = np.array(totals.scores)
     end = max(end, times[-1], step_seconds)
     steps_per_bin = math.ceil(end / step_seconds / _MAX_BINS)
-    bins = np.maximum(np.rint(times / step_seconds).astype(np.int64) - 1, 0) // steps_per_bin
-    edges = np.arange(bins[-1] + 2) * steps_per_bin * step_seconds
+    bins = Bins(times - step_seconds / 2, steps_per_bin * step_seconds, _MAX_BINS + 1)
+    edges = np.arange(bins.numbers[-1] + 2) * steps_per_bin * step_seconds
 
     def sum_by_bin(values: Floats) -> Floats:
-        return np.asarray(np.bincount(bins, values), np.float64)
+        return np.asarray(np.bincount(bins.numbers, bins.sums(values)), np.float64)
 
     figure, (score_panel, state_panel) = drawing.stacked_panels([1.7, 0.6])
     has_score = np.isfinite(scores)

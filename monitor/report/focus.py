@@ -7,20 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.alerts.alert import PRIORITIES
-from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.viewmodel.clock import Clock
 
 _MIN_CORE_SECONDS = 30.0
 
 
-def by_importance(episodes: Iterable[Episode]) -> list[Episode]:
-    """The episodes with the seizures first, then the most urgent, then the longest."""
+def by_importance(events: Iterable[Event]) -> list[Event]:
+    """The added seizures, the seizure alerts, the most urgent and then the longest. Rejected alerts come last."""
 
-    def rank(episode: Episode) -> tuple[bool, int, float]:
-        return not episode.is_seizure, -PRIORITIES.index(episode.raised.priority), -episode.length
+    def rank(event: Event) -> tuple[bool, bool, bool, int, float]:
+        is_rejected = event.verdict.status == "rejected"
+        return is_rejected, bool(event.alert), not event.is_seizure, -PRIORITIES.index(event.priority), -event.length
 
-    return sorted(episodes, key=rank)
+    return sorted(events, key=rank)
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,9 @@ class Focus:
     channel: str
     start: float
     stop: float
-    seizure: Episode | None
+    seizure: Event | None
     """The seizure for which the stretch was chosen."""
-    seizures: tuple[Episode, ...]
+    seizures: tuple[Event, ...]
     """All seizures that overlap the stretch."""
     clock: Clock
 

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from entrowatch.monitor.alerts.alert import SEIZURE_RULE
-from entrowatch.monitor.alerts.verdicts import ReviewedEvent
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.runs.reader import Run
 
 _BEFORE_SECONDS = 30.0
@@ -23,7 +22,7 @@ class Note:
     """The key of the event that it belongs to."""
 
 
-def notes_of(run: Run, events: Sequence[ReviewedEvent]) -> list[Note]:
+def notes_of(run: Run, events: Sequence[Event]) -> list[Note]:
     """The notes in the run's log and among its verdicts, in order of time."""
     written: list[tuple[float, str, str | None]] = [
         (command.details.get("at", command.time), str(command.details.get("text", "")), None)
@@ -36,11 +35,11 @@ def notes_of(run: Run, events: Sequence[ReviewedEvent]) -> list[Note]:
     return sorted(notes, key=lambda note: note.time)
 
 
-def _nearest(time: float, events: Sequence[ReviewedEvent]) -> str | None:
+def _nearest(time: float, events: Sequence[Event]) -> str | None:
     """The key of the nearest event that is near enough. A seizure goes before any other."""
 
-    def rank(event: ReviewedEvent) -> tuple[bool, float]:
-        return event.rule != SEIZURE_RULE, max(event.start - time, time - event.stop, 0.0)
+    def rank(event: Event) -> tuple[bool, float]:
+        return not event.is_seizure, max(event.onset - time, time - event.end, 0.0)
 
-    near = [event for event in events if event.start - _BEFORE_SECONDS <= time <= event.stop + _AFTER_SECONDS]
+    near = [event for event in events if event.onset - _BEFORE_SECONDS <= time <= event.end + _AFTER_SECONDS]
     return min(near, key=rank).key if near else None

@@ -6,15 +6,14 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from entrowatch.monitor.measures.compiled import Floats, Integers
+from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.side_trends import ScoreTrend
-from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN
+from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN, Bins
 from entrowatch.streamer.electrodes import Side, side
 
 # These are the states of a channel in a step. It is faulty if an artefact makes it unusable.
@@ -138,8 +137,7 @@ class Overview:
 
         starts = steps.times - self._seconds_before_row
         centres = starts + self._step_seconds / 2
-        bin_of_step = ((centres - self.start) // self.bin_seconds).astype(np.int64).clip(0, self._bin_count - 1)
-        bins, first_steps = np.unique(bin_of_step, return_index=True)
+        bins = Bins(centres - self.start, self.bin_seconds, self._bin_count)
 
         per_channel = {PRESENT: np.ones(shape), USABLE: usable, FAULTY: faulty}
         per_channel[_FIRST_MEASURE] = np.where(usable, first_measure, 0)
@@ -148,15 +146,15 @@ class Overview:
             if flagged.any():
                 per_channel[name] = flagged
         for name, values in per_channel.items():
-            for channel, sums in zip(steps.channels, _sum_per_bin(values, first_steps).T, strict=True):
-                self._channel_sums[name, channel][bins] += sums
+            for channel, sums in zip(steps.channels, bins.sums(values).T, strict=True):
+                self._channel_sums[name, channel][bins.numbers] += sums
         for name in self.measures:
             known = usable & np.isfinite(steps[name])
-            self._side_sums[name][bins] += _sum_per_bin(np.where(known, steps[name], 0), first_steps) @ self._on_side
-            self._side_counts[name][bins] += _sum_per_bin(known, first_steps) @ self._on_side
+            self._side_sums[name][bins.numbers] += bins.sums(np.where(known, steps[name], 0)) @ self._on_side
+            self._side_counts[name][bins.numbers] += bins.sums(known) @ self._on_side
 
         monitored = 2 * usable.sum(axis=1) > len(steps.channels)
-        self._monitored_steps[bins] += _sum_per_bin(monitored, first_steps)
+        self._monitored_steps[bins.numbers] += bins.sums(monitored)
         ends = np.append(self._monitored_until, starts[monitored] + self._step_seconds)
         self._add_unmonitored(zip(ends[:-1].tolist(), starts[monitored].tolist(), strict=True))
         self._monitored_until = float(ends[-1])
@@ -176,8 +174,3 @@ class Overview:
         counted = [(stop - start, start) for start, stop in stretches if stop - start > 0.999 * self._step_seconds]
         self.unmonitored_count += len(counted)
         self._longest_unmonitored = heapq.nlargest(_MAX_UNMONITORED, self._longest_unmonitored + counted)
-
-
-def _sum_per_bin(values: NDArray[np.generic], first_steps: Integers) -> Floats:
-    """From (steps, ...) to (bins, ...), given the index of the first step of each bin."""
-    return np.asarray(np.add.reduceat(values, first_steps, axis=0, dtype=np.float64))

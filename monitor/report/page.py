@@ -25,6 +25,8 @@ from entrowatch.monitor.report.trend_figures import draw_quality, draw_trends
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.version import __version__
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.text import count_text, length_text, names_text, one_line
+from entrowatch.monitor.viewmodel.wording import readable_reason
 from entrowatch.streamer.disk import replacing
 from entrowatch.streamer.errors import InputError
 
@@ -32,7 +34,7 @@ _MAX_TABLE_ROWS = 100
 """The limit for technical alerts, and that for markers."""
 _MAX_NOTES = 1000
 _MAX_TEXT_LENGTH = 2000
-_FILTERS = (text.length_text, text.names_text, text.count_text, text.title_of, text.reason_of, text.why_end_unseen)
+_FILTERS = (length_text, names_text, count_text, readable_reason, text.why_end_unseen)
 
 
 def write_report(run_folder: Path) -> Path:
@@ -99,7 +101,7 @@ def _template_variables(run: Run) -> dict[str, Any]:
         "feedback": feedback_findings(run, clock, end),
         "events": events,
         "event_count": len(reviewed),
-        "listed_events": {event.reviewed.key: event for event in events},
+        "listed_events": {section.event.key: section for section in events},
         "verdicts": verdicts,
         "review_figure": draw_review(reviewed, end, clock) if verdicts.has_labels and reviewed and end > 0 else None,
         "paper_figures": draw_paper_figures(run, overview, episodes, samples) if has_paper_figures else [],
@@ -137,7 +139,7 @@ def _load_template(run: Run) -> jinja2.Template:
         if isinstance(value, Markup):
             return value
         bounded = str(value)[: 2 * _MAX_TEXT_LENGTH]
-        return text.one_line(text.without_directories(bounded, private_directories), _MAX_TEXT_LENGTH)
+        return one_line(text.without_directories(bounded, private_directories), _MAX_TEXT_LENGTH)
 
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: files(__package__).joinpath(name).read_text("utf-8")),

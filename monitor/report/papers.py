@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.measures.entropy import complexity_bounds
 from entrowatch.monitor.measures.live.leaders import COLUMNS as LEADER_COLUMNS
 from entrowatch.monitor.measures.steps import Steps
@@ -15,10 +15,10 @@ from entrowatch.monitor.report.drawing import Picture
 from entrowatch.monitor.report.focus import Focus, by_importance
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
-from entrowatch.monitor.report.text import one_line, unit_text
 from entrowatch.monitor.report.trend_figures import draw_relative_energies
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.text import one_line, unit_text
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.monitor.viewmodel.trends import mean_of_finite
 
@@ -40,7 +40,7 @@ class PaperFigures:
 
 
 def draw_paper_figures(
-    run: Run, overview: Overview, episodes: Sequence[Episode], samples: RunSamples
+    run: Run, overview: Overview, episodes: Sequence[Event], samples: RunSamples
 ) -> list[PaperFigures]:
     """One set of figures for each stretch that is worth showing, in order of time."""
     seizures = by_importance(episode for episode in episodes if episode.is_seizure)
@@ -56,8 +56,8 @@ def draw_paper_figures(
 
 
 def _choose_stretches(
-    run: Run, overview: Overview, seizures: Sequence[Episode]
-) -> list[tuple[float, float, Episode | None]]:
+    run: Run, overview: Overview, seizures: Sequence[Event]
+) -> list[tuple[float, float, Event | None]]:
     """The start, the stop and the seizure of each stretch.
 
     A short run is shown whole. Of a long run, the longest seizures are shown, or else the first monitored minutes.
@@ -73,7 +73,7 @@ def _choose_stretches(
     ]
 
 
-def _choose_channel(run: Run, start: float, stop: float, seizure: Episode | None) -> str | None:
+def _choose_channel(run: Run, start: float, stop: float, seizure: Event | None) -> str | None:
     """The channel with the lowest mean entropy. If there is a seizure, only its channels and its time count."""
     if seizure:
         start = max(start, seizure.start)

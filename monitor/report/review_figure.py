@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.patches import Patch
 
-from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.burden import five_minute_burdens
-from entrowatch.monitor.alerts.verdicts import ReviewedEvent, remaining_seizures
+from entrowatch.monitor.alerts.event import Event
+from entrowatch.monitor.alerts.verdicts import remaining_seizures
 from entrowatch.monitor.report import drawing
 from entrowatch.monitor.report.drawing import Picture
 from entrowatch.monitor.viewmodel.clock import Clock
@@ -26,10 +26,10 @@ _THINNEST_BAR = 1 / 500
 """As a fraction of the run."""
 
 
-def draw_review(events: Sequence[ReviewedEvent], end: float, clock: Clock) -> Picture:
+def draw_review(events: Sequence[Event], end: float, clock: Clock) -> Picture:
     """The seizures among ``events`` and their burden, from the start of the run to the run time ``end``."""
-    seizures = [event for event in events if event.rule == SEIZURE_RULE]
-    by_monitor = [(event.episode.start, event.episode.stop) for event in seizures if event.episode]
+    seizures = [event for event in events if event.is_seizure]
+    by_monitor = [(event.start, event.stop) for event in seizures if event.alert]
     figure, (bars, burden) = drawing.stacked_panels([0.65, 0.9])
 
     def draw_bars(spans: Sequence[tuple[float, float]], row: int, colour: str) -> None:
@@ -38,7 +38,7 @@ def draw_review(events: Sequence[ReviewedEvent], end: float, clock: Clock) -> Pi
 
     draw_bars(by_monitor, 0, _MONITOR_COLOUR)
     for status, (_, colour) in reversed(_STATUS_STYLES.items()):
-        draw_bars([(event.start, event.stop) for event in seizures if event.verdict.status == status], 1, colour)
+        draw_bars([(event.onset, event.end) for event in seizures if event.verdict.status == status], 1, colour)
     bars.set(title="Seizures", ylim=(1.5, -0.5), yticks=(0, 1), yticklabels=("Monitor", "Review"))
     drawing.legend(bars, [Patch(color=colour, label=label) for label, colour in _STATUS_STYLES.values()])
 

@@ -1,27 +1,15 @@
-"""Numbers, times, episodes and users' text as the page shows them."""
+"""What only the page has to put into words: dates, paths, and why an episode was not seen to end."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from entrowatch.monitor.alerts.alert import title_and_reason
-from entrowatch.monitor.alerts.episodes import Episode
-from entrowatch.monitor.viewmodel.clock import Clock, duration_text
-from entrowatch.monitor.viewmodel.wording import readable_reason
-from entrowatch.streamer.channels import Channel
-from entrowatch.streamer.text import list_names, printable
+from entrowatch.monitor.alerts.event import Event
+from entrowatch.monitor.viewmodel.clock import Clock
 
 _DIRECTORY = re.compile(r"""(?<![\w/\\<.:])(?:~|[A-Za-z]:|\\)?(?:[/\\][^\s/\\<>"']+)+[/\\]""")
 """Matches a Unix or Windows path up to its last separator, but not a unit such as mg/kg/h."""
-
-
-def one_line(text: str, max_length: int) -> str:
-    """``text`` on one line, without control characters or changes of direction, and cut to ``max_length``."""
-    text = " ".join(text.split())
-    if len(text) > max_length:
-        text = f"{text[: max_length - 1]}…"
-    return printable(text, "\ufffd")
 
 
 def without_directories(text: str, known: Iterable[Path]) -> str:
@@ -31,44 +19,7 @@ def without_directories(text: str, known: Iterable[Path]) -> str:
     return _DIRECTORY.sub("…/", text).replace("……/", "…/")
 
 
-def length_text(seconds: float) -> str:
-    """A length of time, such as ``2.5 s`` or ``2 min 5 s``."""
-    return f"{seconds:.2g} s" if seconds < 9.95 else duration_text(round(seconds))
-
-
-def percent_text(fraction: float) -> str:
-    """A fraction as a percentage. It is never rounded to 0 % or to 100 %."""
-    if fraction < 1e-9 or fraction > 1 - 1e-9:
-        return f"{100 * fraction:.0f} %"
-    return "< 0.1 %" if fraction < 0.001 else f"{min(100 * fraction, 99.9):.1f} %"
-
-
-def count_text(number: int, noun: str) -> str:
-    """A number with its noun, such as ``1 event`` or ``1,200 events``."""
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
-def names_text(names: Sequence[str], most: int = 20) -> str:
-    """The first ``most`` names, each cut to a readable length, and a count of the others."""
-    return list_names([one_line(name, 40) for name in names], most)
-
-
-def unit_text(channels: Iterable[Channel]) -> str:
-    """``µV`` if the scale of all these channels is known, and otherwise ``units``."""
-    return "µV" if all(channel.scale for channel in channels) else "units"
-
-
-def title_of(episode: Episode) -> str:
-    """What the episode is called, such as ``Seizure``."""
-    return title_and_reason(episode.raised)[0]
-
-
-def reason_of(episode: Episode) -> str:
-    """Why the episode's alert was raised."""
-    return readable_reason(episode.raised)
-
-
-def why_end_unseen(episode: Episode) -> str:
+def why_end_unseen(episode: Event) -> str:
     """Why the episode may have lasted longer than the log shows. It is empty if the episode was seen to end."""
     return "the run ended" if episode.cleared is None else str(episode.cleared.values.get("reason", ""))
 

@@ -8,7 +8,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, to_rgb
 from matplotlib.patches import Patch
 
 from entrowatch.monitor.alerts.alert import PRIORITIES
-from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Column
@@ -23,10 +23,10 @@ from entrowatch.monitor.report.side_figures import (
     draw_score,
     draw_spectrograms,
 )
-from entrowatch.monitor.report.text import length_text, one_line
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES
 from entrowatch.monitor.viewmodel.side_trends import ClinicalTrends
+from entrowatch.monitor.viewmodel.text import length_text, one_line
 from entrowatch.monitor.viewmodel.theme import LIGHT, PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.trend_choice import change_from, default_baseline
 
@@ -48,7 +48,7 @@ _STATE_COLOURS = {
 def draw_trends(
     overview: Overview,
     columns: Mapping[str, Column],
-    episodes: Sequence[Episode],
+    episodes: Sequence[Event],
     note_times: Sequence[float],
     clock: Clock,
     clinical: ClinicalTrends | None,
@@ -165,9 +165,9 @@ def _fit_value_axis(panel: Axes, column: Column, values: Floats) -> None:
         panel.set_ylim(values.min(initial=low), max(high, 1.02 * values.max(initial=low)))
 
 
-def _alert_rows(episodes: Sequence[Episode]) -> dict[str, list[Episode]]:
+def _alert_rows(episodes: Sequence[Event]) -> dict[str, list[Event]]:
     """The episodes by the label of their row. The less important rules share a row, as do the technical alerts."""
-    rows: dict[str, list[Episode]] = {"Seizure": []}
+    rows: dict[str, list[Event]] = {"Seizure": []}
     for episode in by_importance(episode for episode in episodes if episode.raised.kind != "technical"):
         label = episode.raised.rule.replace("_", " ").capitalize()
         if label not in rows and len(rows) >= _MAX_RULE_ROWS:
@@ -177,9 +177,7 @@ def _alert_rows(episodes: Sequence[Episode]) -> dict[str, list[Episode]]:
     return rows
 
 
-def _draw_alerts(
-    panel: Axes, rows: Mapping[str, list[Episode]], note_times: Sequence[float], overview: Overview
-) -> None:
+def _draw_alerts(panel: Axes, rows: Mapping[str, list[Event]], note_times: Sequence[float], overview: Overview) -> None:
     min_visible_seconds = (overview.stop - overview.start) / 500
     for row, episodes in enumerate(rows.values()):
         for priority in PRIORITIES:
@@ -196,7 +194,7 @@ def _draw_alerts(
 
 
 def _draw_channels_and_octaves(
-    overview: Overview, columns: Mapping[str, Column], episodes: Sequence[Episode], clock: Clock
+    overview: Overview, columns: Mapping[str, Column], episodes: Sequence[Event], clock: Clock
 ) -> Picture:
     channels = overview.channels_by_side
     column = columns.get(overview.measures[0]) or Column(overview.measures[0])

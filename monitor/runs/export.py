@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from entrowatch.monitor.alerts.episodes import episodes_in
-from entrowatch.monitor.alerts.verdicts import ReviewedEvent, accepted_seizures, unreviewed_seizures
+from entrowatch.monitor.alerts.event import Event
+from entrowatch.monitor.alerts.verdicts import accepted_seizures, unreviewed_seizures
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.input import InputSettings, Selection
@@ -143,8 +144,8 @@ def _annotations(run: Run, end: float) -> list[Marker]:
     return markers + [_verdict_marker(event) for event in run.reviewed_events() if event.verdict.status != "unreviewed"]
 
 
-def _verdict_marker(event: ReviewedEvent) -> Marker:
+def _verdict_marker(event: Event) -> Marker:
     verdict = event.verdict
     reason = f" ({verdict.reason})" if verdict.reason else ""
-    start = max(event.start, 0.0)
-    return Marker(start, f"{verdict.status.capitalize()}: {event.rule}{reason}", event.stop - start)
+    start = max(event.onset, 0.0)
+    return Marker(start, f"{verdict.status.capitalize()}: {event.rule}{reason}", event.end - start)

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.episodes import episodes_in
-from entrowatch.monitor.alerts.verdicts import ReviewedEvent
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.measures_reader import StepsTable
 from entrowatch.monitor.runs.verdict_file import VerdictFile
@@ -95,7 +95,7 @@ class Run:
         file.refresh()
         return file
 
-    def reviewed_events(self) -> list[ReviewedEvent]:
+    def reviewed_events(self) -> list[Event]:
         """The patient alerts with their verdicts, and the added seizures, in order of onset."""
         return self.verdict_file.verdicts.events(episodes_in(self.alerts, self.duration))
 

@@ -6,19 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.streamer.items import Item
 from entrowatch.streamer.timing.time_of_day import ClockReading, clock_reading_in, start_in
 
 _TICK_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 _ROUNDING_SECONDS = 1e-5
-
-
-def duration_text(seconds: float) -> str:
-    """A duration in at most two units, such as ``45 s``, ``2 min 5 s`` or ``3 h``."""
-    minutes, whole_seconds = divmod(max(0, int(seconds)), 60)
-    hours, minutes = divmod(minutes, 60)
-    parts = {"h": hours, "min": minutes} if hours else {"min": minutes, "s": whole_seconds}
-    return " ".join(f"{number} {unit}" for unit, number in parts.items() if number) or "0 s"
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,21 @@
 """The events of a run: alerts with their verdicts, notes, changed settings and markers."""
 
 import threading
-from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias, get_args
+from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import Alert, Priority, escalates, title_and_reason
-from entrowatch.monitor.alerts.episodes import Episode, EpisodeTracker
-from entrowatch.monitor.alerts.verdicts import EventVerdict, Verdicts, alert_key, remaining_seizures
+from entrowatch.monitor.alerts.alert import Alert, escalates
+from entrowatch.monitor.alerts.episodes import EpisodeTracker
+from entrowatch.monitor.alerts.event import Event, EventKind
+from entrowatch.monitor.alerts.verdicts import Verdicts, remaining_seizures
 from entrowatch.monitor.feedback.scorer import RECALIBRATE
 from entrowatch.monitor.viewmodel.wording import change_text, readable_reason
 from entrowatch.streamer.files.szcore import Seizure
 from entrowatch.streamer.items import Command, Item, Marker
 
-EventKind: TypeAlias = Literal["physiological", "technical", "note", "marker"]
-"""The kind ``note`` is all that people entered: notes, changed settings, added seizures and moved onsets and ends."""
 EVENT_KINDS: tuple[EventKind, ...] = get_args(EventKind)
 EVENTS_PER_KIND = 20_000
 """Each kind has its own limit, so that a flood of markers or dropouts cannot push out a seizure."""
@@ -28,52 +26,25 @@ _MOST_LEAD_IN = 0.7
 """These two are fractions of the page."""
 
 
-@dataclass(frozen=True)
-class RunEvent:
-    """One entry of the event list. Its times are run times in seconds."""
-
-    kind: EventKind
-    start: float
-    stop: float
-    """It is infinite while an alert lasts."""
-    title: str
-    detail: str = ""
-    priority: Priority = "low"
-    alert: Alert | None = None
-    """The line of the alert log that raised it, if it is an alert."""
-    key: str = ""
-    """The name by which verdicts refer to it. Only patient alerts and added seizures have one."""
-    verdict: EventVerdict = field(default=EventVerdict(), compare=False)
-
-    @property
-    def reviewed_span(self) -> tuple[float, float]:
-        """The start and the stop, as a reader has moved them."""
-        return self.verdict.span(self.start, self.stop)
-
-    def overlaps(self, start: float, stop: float) -> bool:
-        """Whether it reaches into the time from ``start`` to ``stop``, by the monitor's times or by the reader's."""
-        onset, end = self.reviewed_span
-        return min(self.start, onset) <= stop and max(self.stop, end) >= start
-
-    def page_start(self, page_seconds: float) -> float:
-        """Where a page of this length begins so that it shows the onset, and the EEG that leads up to it."""
-        lead_in = _LEAST_LEAD_IN * page_seconds
-        if self.key:
-            lead_in = min(max(lead_in, LEAD_IN_SECONDS), _MOST_LEAD_IN * page_seconds)
-        return self.reviewed_span[0] - lead_in
+def page_start(event: Event, page_seconds: float) -> float:
+    """Where a page of this length begins so that it shows an event's onset, and the EEG that leads up to it."""
+    lead_in = _LEAST_LEAD_IN * page_seconds
+    if event.key:
+        lead_in = min(max(lead_in, LEAD_IN_SECONDS), _MOST_LEAD_IN * page_seconds)
+    return event.onset - lead_in
 
 
 class _EventRing:
     """The newest events of one kind. Their times are also kept in an array, which is quick to search."""
 
     def __init__(self) -> None:
-        self.events: list[RunEvent] = []
+        self.events: list[Event] = []
         self.times = np.full((2, EVENTS_PER_KIND), np.nan)
         """The start and the stop of the event in each slot."""
         self.count = 0
         """How many were ever added. Events are numbered from 0 in that order."""
 
-    def add(self, event: RunEvent) -> int:
+    def add(self, event: Event) -> int:
         """Add an event, and return its number."""
         number = self.count
         self.count += 1
@@ -82,7 +53,7 @@ class _EventRing:
         self.put(number, event)
         return number
 
-    def put(self, number: int, event: RunEvent) -> None:
+    def put(self, number: int, event: Event) -> None:
         """Replace the event with this number, unless newer ones have pushed it out."""
         if number >= self.count - EVENTS_PER_KIND:
             slot = number % EVENTS_PER_KIND
@@ -103,13 +74,12 @@ class EventStore:
         self._episodes = EpisodeTracker()
         self._latest_number: dict[str, int] = {}
         """The number, in its ring, of each rule's latest episode."""
-        self._from_verdicts: list[RunEvent] = []
+        self._from_verdicts: list[Event] = []
         """The notes and the added seizures among the verdicts."""
-        self._moved_times: list[RunEvent] = []
+        self._moved_times: list[Event] = []
         """They are marked on the page, but not listed."""
-        self._judgeable: dict[str, RunEvent] | None = None
+        self._judgeable: dict[str, Event] | None = None
         self._remaining_seizures: list[Seizure] | None = None
-        self._patient_episodes: deque[Episode] = deque(maxlen=EVENTS_PER_KIND)
         self._lock = threading.RLock()
 
     def add_alert(self, alert: Alert) -> None:
@@ -129,16 +99,15 @@ class EventStore:
         with self._lock:
             self.verdicts = verdicts
             alerts = self._rings["physiological"].events
-            for slot, event in enumerate(alerts):
-                if event.verdict != verdicts.of(event.key):
-                    alerts[slot] = replace(event, verdict=verdicts.of(event.key))
+            for event in alerts:
+                event.verdict = verdicts.of(event.key)
             self._from_verdicts = list(_events_from(verdicts))
             self._moved_times = list(_moved_times_of(alerts))
             self._note_verdict_change()
             self.version += 1
 
     @property
-    def judgeable(self) -> dict[str, RunEvent]:
+    def judgeable(self) -> dict[str, Event]:
         """The patient alerts and the added seizures by their keys, oldest first."""
         with self._lock:
             if self._judgeable is None:
@@ -146,7 +115,7 @@ class EventStore:
                 self._judgeable = {event.key: event for event in events if event.key}
             return self._judgeable
 
-    def judgeable_between(self, start: float, stop: float) -> list[RunEvent]:
+    def judgeable_between(self, start: float, stop: float) -> list[Event]:
         """The patient alerts and added seizures that overlap the time from ``start`` to ``stop``, oldest first."""
         keys = [event.key for event in self.between("physiological", start, stop)]
         judgeable = self.judgeable
@@ -158,7 +127,7 @@ class EventStore:
         """The seizures of the reviewed burden: no rejected alert, and the reader's seizures and times."""
         with self._lock:
             if self._remaining_seizures is None:
-                self._remaining_seizures = remaining_seizures(self.verdicts.events(self._patient_episodes))
+                self._remaining_seizures = remaining_seizures(self.judgeable.values())
             return self._remaining_seizures
 
     def start_of(self, alert: Alert) -> float:
@@ -169,14 +138,14 @@ class EventStore:
     def add_item(self, item: Item) -> None:
         """Add a marker, a note or a changed setting. Any other item is ignored."""
         if isinstance(item, Marker):
-            event = RunEvent("marker", item.time, item.time + item.duration, item.text)
+            event = Event("marker", item.time, item.time + item.duration, item.text)
         elif isinstance(item, Command) and item.action == "note":
             time = item.details.get("at", item.time)
-            event = RunEvent("note", time, time, str(item.details.get("text", "")))
+            event = Event("note", time, time, str(item.details.get("text", "")))
         elif isinstance(item, Command) and item.action == "set":
-            event = RunEvent("note", item.time, item.time, change_text(item.details), "changed")
+            event = Event("note", item.time, item.time, change_text(item.details), "changed")
         elif isinstance(item, Command) and item.action == RECALIBRATE:
-            event = RunEvent("note", item.time, item.time, "The feedback calibrates again", "changed")
+            event = Event("note", item.time, item.time, "The feedback calibrates again", "changed")
         else:
             return
         with self._lock:
@@ -187,7 +156,7 @@ class EventStore:
         """How many events of a kind there have been, including those that are no longer kept."""
         return self._rings[kind].count
 
-    def between(self, kind: EventKind, start: float, stop: float, resolution: float = 0.0) -> list[RunEvent]:
+    def between(self, kind: EventKind, start: float, stop: float, resolution: float = 0.0) -> list[Event]:
         """The events that overlap the time from ``start`` to ``stop``, oldest first.
 
         Of events whose starts and stops are the same at a ``resolution`` in seconds, only one is returned.
@@ -208,7 +177,7 @@ class EventStore:
             events.sort(key=lambda event: event.start)
         return events
 
-    def in_order(self, kinds: Iterable[EventKind] = EVENT_KINDS) -> list[RunEvent]:
+    def in_order(self, kinds: Iterable[EventKind] = EVENT_KINDS) -> list[Event]:
         """All events of these kinds, oldest first."""
         with self._lock:
             rings = [self._rings[kind] for kind in kinds]
@@ -218,34 +187,28 @@ class EventStore:
             starts = np.concatenate([*(ring.times[0, : len(ring.events)] for ring in rings), entered_starts])
         return [events[index] for index in np.argsort(starts, kind="stable").tolist()]
 
-    def latest(self, kind: EventKind) -> RunEvent | None:
+    def latest(self, kind: EventKind) -> Event | None:
         """The event of this kind that was added last, if there is any."""
         with self._lock:
             ring = self._rings[kind]
             return ring.events[(ring.count - 1) % EVENTS_PER_KIND] if ring.count else None
 
-    def _open_episode(self, rule: str) -> Episode | None:
+    def _open_episode(self, rule: str) -> Event | None:
         episode = self._episodes.latest.get(rule)
         return episode if episode and episode.cleared is None else None
 
     def _track(self, alert: Alert) -> None:
         earlier = self._episodes.latest.get(alert.rule)
-        episode = self._episodes.add(alert)
-        if episode is None:
+        event = self._episodes.add(alert)
+        if event is None:
             return
-        raised = episode.raised
-        title = title_and_reason(raised)[0]
-        event = RunEvent(
-            raised.kind, episode.start, episode.stop, title, readable_reason(raised), raised.priority, raised
-        )
-        if raised.rule == "stream_lost" and episode.cleared:
-            event = replace(event, detail=f"{episode.cleared.message}. {event.detail}")
-        if event.kind == "physiological":
-            event = replace(event, key=alert_key(raised), verdict=self.verdicts.of(alert_key(raised)))
-            if episode is not earlier:
-                self._patient_episodes.append(episode)
+        event.detail = readable_reason(event.raised)
+        if event.rule == "stream_lost" and event.cleared:
+            event.detail = f"{event.cleared.message}. {event.detail}"
+        if event.key:
+            event.verdict = self.verdicts.of(event.key)
             self._note_verdict_change()
-        if episode is not earlier:
+        if event is not earlier:
             self._latest_number[alert.rule] = self._rings[event.kind].add(event)
         else:
             self._rings[event.kind].put(self._latest_number[alert.rule], event)
@@ -256,15 +219,14 @@ class EventStore:
         self.verdict_version += 1
 
 
-def _events_from(verdicts: Verdicts) -> Iterator[RunEvent]:
+def _events_from(verdicts: Verdicts) -> Iterator[Event]:
     for note in verdicts.notes:
-        yield RunEvent("note", note.at or 0.0, note.at or 0.0, note.text or "")
-    for added in verdicts.added():
-        yield RunEvent("note", added.start, added.stop, "Missed seizure", key=added.key, verdict=added.verdict)
+        yield Event("note", note.at or 0.0, note.at or 0.0, note.text or "")
+    yield from verdicts.added()
 
 
-def _moved_times_of(alerts: Iterable[RunEvent]) -> Iterator[RunEvent]:
+def _moved_times_of(alerts: Iterable[Event]) -> Iterator[Event]:
     for alert in alerts:
         for title, time in (("Reviewed onset", alert.verdict.onset), ("Reviewed end", alert.verdict.end)):
             if time is not None and alert.verdict.is_accepted:
-                yield RunEvent("note", time, time, title)
+                yield Event("note", time, time, title)

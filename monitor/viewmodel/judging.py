@@ -4,9 +4,9 @@ import math
 import os
 from pathlib import Path
 
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import VerdictEntry
 from entrowatch.monitor.runs.verdict_file import VerdictFile
-from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.errors import InputError
 
@@ -75,7 +75,7 @@ class Judging:
                 self._selected_key = ""
 
     @property
-    def selected(self) -> RunEvent | None:
+    def selected(self) -> Event | None:
         """The patient alert or the added seizure that the next verdict is about."""
         return self._events.judgeable.get(self._selected_key)
 
@@ -103,7 +103,7 @@ class Judging:
         if not self.is_possible:
             raise InputError(_NO_RUN)
 
-    def require_selected(self) -> RunEvent:
+    def require_selected(self) -> Event:
         """The selected event. Raises ``InputError`` if there is none."""
         self.require_possible()
         self.follow_view()
@@ -118,7 +118,7 @@ class Judging:
             self._save(VerdictEntry("confirm", event.key))
         return self._go_on(f"{self.name_of(event)} confirmed")
 
-    def reject(self, reason: str, event: RunEvent | None = None) -> str:
+    def reject(self, reason: str, event: Event | None = None) -> str:
         """Reject an event, by default the selected one, and go on to the next. An added seizure is thereby removed."""
         event = event or self.require_selected()
         if (event.verdict.status, event.verdict.reason) != ("rejected", reason):
@@ -127,18 +127,18 @@ class Judging:
             return f"{self.name_of(event)} removed"
         return self._go_on(f"{self.name_of(event)} rejected: {reason}")
 
-    def move_onset(self, event: RunEvent, time: float) -> str:
+    def move_onset(self, event: Event, time: float) -> str:
         """Give an event another onset, which also confirms it."""
         time = self._within_run(time)
-        self._require_order(time, min(event.reviewed_span[1], self._view.history.end))
+        self._require_order(time, min(event.end, self._view.history.end))
         self._save(VerdictEntry("move", event.key, onset=time))
         self._select(event.key)
         return f"Confirmed, with its onset at {self._view.history.clock.text(time)}"
 
-    def move_end(self, event: RunEvent, time: float) -> str:
+    def move_end(self, event: Event, time: float) -> str:
         """Give an event another end, which also confirms it."""
         time = self._within_run(time)
-        self._require_order(event.reviewed_span[0], time)
+        self._require_order(event.onset, time)
         self._save(VerdictEntry("move", event.key, end=time))
         self._select(event.key)
         return f"Confirmed, with its end at {self._view.history.clock.text(time)}"
@@ -151,18 +151,18 @@ class Judging:
         self._select(self._save(VerdictEntry("add", onset=onset, end=end)).id)
         return f"Seizure added from {self._view.history.clock.span_text(onset, end)}"
 
-    def note_subject(self) -> tuple[float, RunEvent | None]:
+    def note_subject(self) -> tuple[float, Event | None]:
         """The run time and the event, if any, that a note would be about now."""
         self.require_possible()
         self.follow_view()
         view = self._view
         event = self.selected
-        if event is not None and view.is_current(event) and view.start <= event.reviewed_span[0] <= view.end:
-            return self._within_run(event.reviewed_span[0]), event
+        if event is not None and view.is_current(event) and view.start <= event.onset <= view.end:
+            return self._within_run(event.onset), event
         time = self._within_run((max(view.start, 0) + view.end) / 2 if view.paused else view.history.end)
         return time, event if event is not None and event.overlaps(view.start, view.end) else None
 
-    def note(self, time: float, event: RunEvent | None, text: str) -> str:
+    def note(self, time: float, event: Event | None, text: str) -> str:
         """Save a note about a run time, and about an event if one is given."""
         self._save(VerdictEntry("note", event.key if event else None, at=time, text=text))
         return f"Note saved at {self._view.history.clock.text(time)}"
@@ -199,7 +199,7 @@ class Judging:
         self._go_to(event)
         return ""
 
-    def name_of(self, event: RunEvent) -> str:
+    def name_of(self, event: Event) -> str:
         """The title and the time of an event, as in ``Seizure at 02:14:09``."""
         return f"{event.title} at {self._view.history.clock.text(max(event.start, 0))}"
 
@@ -229,7 +229,7 @@ class Judging:
             return f"{done}. Every alert has a verdict. Once you have looked between them too, press Shift+Y"
         return f"{done}. Every alert has a verdict"
 
-    def _next_unreviewed(self) -> RunEvent | None:
+    def _next_unreviewed(self) -> Event | None:
         view = self._view
         judgeable = self._events.judgeable  # It is read once, because another thread may add an alert.
         events = list(judgeable.values())
@@ -242,7 +242,7 @@ class Judging:
         in_turn = events[first:] + events[:first]
         return next((event for event in in_turn if event.verdict.status == "unreviewed"), None)
 
-    def _go_to(self, event: RunEvent) -> None:
+    def _go_to(self, event: Event) -> None:
         view = self._view
         if self._may_lengthen_page and view.page_seconds < _PAGE_SECONDS:
             view.usual_page_seconds = view.page_seconds

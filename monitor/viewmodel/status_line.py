@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from entrowatch.monitor.live.status import SessionStatus
-from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES, History
 from entrowatch.monitor.viewmodel.summary import STALE_AFTER_SECONDS, StatusField, unit_field
+from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.streamer.timing.timeline import RATE_TOLERANCE
 
 

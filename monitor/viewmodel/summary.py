@@ -1,6 +1,5 @@
 """The state of the patient and of the monitor in words, for the window and the terminal."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +13,6 @@ from entrowatch.monitor.alerts.alert import (
     Alert,
     Priority,
     needs_attention,
-    readable_name,
     title_and_reason,
 )
 from entrowatch.monitor.alerts.baseline import EPOCH
@@ -22,10 +20,9 @@ from entrowatch.monitor.alerts.burden import Burden
 from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.live.status import SessionStatus
-from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
-from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty, name_of
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.text import list_names
 
@@ -97,39 +94,6 @@ def audible_alerts(status: SessionStatus) -> list[Alert]:
 def channels_with_lasting_faults(history: History, time: float) -> list[str]:
     """The names of the channels that have one of the ``LASTING_FAULTS`` at a run time."""
     return [name for name, faults in history.faults_at(time).items() if faults & LASTING_FAULTS]
-
-
-def name_of(column: Column) -> str:
-    """A measure's name as the user sees it."""
-    return column.label or readable_name(column.name)
-
-
-def name_and_unit(column: Column) -> str:
-    """A measure's name, with its unit in brackets if it has one."""
-    return f"{name_of(column)} ({column.unit})" if column.unit else name_of(column)
-
-
-def number_text(value: float) -> str:
-    """A number that is short enough for a scale, or a dash if it was not evaluated."""
-    if not math.isfinite(value):
-        return "–"
-    size = abs(value)
-    if 0 < size < 0.005 or size >= 1e5:
-        return f"{value:.1g}"
-    if size < 10:
-        return f"{value:.2f}"
-    return f"{value:.1f}" if size < 100 else f"{value:.0f}"
-
-
-def fault_text(faults: Artefact) -> str:
-    """The most serious of a channel's faults in one word, or an empty string if it has none."""
-    most_serious = faults & UNUSABLE or faults
-    return next((str(fault.name).lower() for fault in most_serious), "")
-
-
-def join_nonempty(separator: str, *parts: str) -> str:
-    """The parts that are not empty, with ``separator`` between them."""
-    return separator.join(part for part in parts if part)
 
 
 def assess_patient(history: History, status: SessionStatus) -> Assessment:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from entrowatch.monitor.measures.clinical import FREQUENCIES
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.side_trends import ALL, SCORE_GROUPS, hemispheres
-from entrowatch.monitor.viewmodel.summary import name_and_unit, number_text
+from entrowatch.monitor.viewmodel.text import name_and_unit, number_text
 from entrowatch.monitor.viewmodel.trend_choice import TREND_NAMES, Strip
 from entrowatch.monitor.viewmodel.trends import TrendSeries, mean_of_finite
 

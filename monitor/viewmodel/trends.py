@@ -77,6 +77,23 @@ def mean_of_finite(values: NDArray[np.floating], axis: int = -1) -> Floats:
         return np.asarray(np.where(known, values, 0).sum(axis, dtype=np.float64) / known.sum(axis))
 
 
+class Bins:
+    """Ascending times, sorted into bins of ``width`` seconds from time 0. A bin includes its end, but not its start."""
+
+    def __init__(self, times: Floats, width: float, count: int | None = None) -> None:
+        numbers = np.ceil(times / width - _BIN_TOLERANCE).astype(np.int64) - 1
+        if count is not None:  # The outermost bins take what lies beyond them.
+            numbers = numbers.clip(0, count - 1)
+        self.firsts = np.flatnonzero(np.concatenate(([True], numbers[1:] != numbers[:-1])))
+        """The index of the first time in each bin that has any."""
+        self.numbers = numbers[self.firsts]
+        """The numbers of those bins."""
+
+    def sums(self, values: NDArray[np.generic], axis: int = 0) -> Floats:
+        """The sum in each bin of ``values``, which has one entry for each time along ``axis``."""
+        return np.asarray(np.add.reduceat(values, self.firsts, axis, dtype=np.float64))
+
+
 class _Tier:
     """A ring buffer of means at one bin width. Each slot records which bin it holds, so gaps need no filling."""
 
@@ -95,21 +112,20 @@ class _Tier:
 
     def add(self, times: Floats, values: Floats, weights: Floats, flags_index: int | None) -> None:
         """Add steps as (measures, steps, channels). A missing value is 0 with a weight of 0; other weights are 1."""
-        bins = np.ceil(times / self.width - _BIN_TOLERANCE).astype(np.int64) - 1
-        first_steps = np.flatnonzero(np.concatenate(([True], bins[1:] != bins[:-1])))
-        sums = np.add.reduceat(values, first_steps, 1)
-        counts = np.add.reduceat(weights, first_steps, 1)
-        if bins[0] == self.newest:
+        bins = Bins(times, self.width)
+        sums = bins.sums(values, 1)
+        counts = bins.sums(weights, 1)
+        if bins.numbers[0] == self.newest:
             sums[:, 0] += self._newest_sum
             counts[:, 0] += self._newest_count
-        self.newest = int(bins[-1])
+        self.newest = int(bins.numbers[-1])
         self._newest_sum = sums[:, -1].copy()
         self._newest_count = counts[:, -1].copy()
         means = sums / counts
         if flags_index is not None:
-            last_steps = np.append(first_steps[1:], len(bins)) - 1
+            last_steps = np.append(bins.firsts[1:], len(times)) - 1
             means[flags_index] = values[flags_index, last_steps]
-        kept = bins[first_steps][-self.capacity :]
+        kept = bins.numbers[-self.capacity :]
         self.values[:, kept % self.capacity] = means[:, -self.capacity :]
         self.bin_in_slot[kept % self.capacity] = kept
 

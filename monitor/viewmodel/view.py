@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.dsp.iir import Filters
 from entrowatch.monitor.measures.quality.artefacts import Artefact
@@ -12,7 +13,7 @@ from entrowatch.monitor.montage import Derivation, find_derivation
 from entrowatch.monitor.settings.display import DisplaySettings
 from entrowatch.monitor.viewmodel.detail import strongest_label
 from entrowatch.monitor.viewmodel.ecg import EcgSamples
-from entrowatch.monitor.viewmodel.events import RunEvent
+from entrowatch.monitor.viewmodel.events import page_start
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import (
     AVERAGE,
@@ -97,7 +98,7 @@ class View:
     """The time at the right edge of the EEG page."""
     throttled_end: float = 0.0
     """The end of the history, updated only twice a second. Panels that are costly to draw follow it."""
-    current_event: RunEvent | None = None
+    current_event: Event | None = None
     """The event that the user went to, until the page is moved again."""
     max_rows: int = 32
     """How many rows fit on the EEG page."""
@@ -105,7 +106,7 @@ class View:
     saved_montages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The rows of the montages that the user has made in the window, by name."""
     shows_ecg: bool = True
-    unseen_alert: RunEvent | None = None
+    unseen_alert: Event | None = None
     """A patient alert that was raised while the page was paused, until the user goes live or goes to it."""
 
     def __post_init__(self) -> None:
@@ -189,14 +190,14 @@ class View:
         self.unseen_alert = None
         self._trend_stop = None
 
-    def go_to(self, event: RunEvent) -> None:
+    def go_to(self, event: Event) -> None:
         """Show the start of an event, and for an alert its strongest derivation in detail."""
-        self.pause_at(event.page_start(self.page_seconds) + self.page_seconds)
+        self.pause_at(page_start(event, self.page_seconds) + self.page_seconds)
         self.current_event = event
         if event.alert:
             self.select_channel(strongest_label(event.alert, self.history))
 
-    def adjacent_event(self, events: Sequence[RunEvent], by: int) -> RunEvent | None:
+    def adjacent_event(self, events: Sequence[Event], by: int) -> Event | None:
         """The next (``by`` is 1) or the previous (−1) of ``events``, which are in order of time."""
         for index, event in enumerate(events):
             if self.is_current(event):
@@ -208,10 +209,13 @@ class View:
             return next((event for event in events if event.start >= self.start), None)
         return next((event for event in reversed(events) if event.start <= self.end), None)
 
-    def is_current(self, event: RunEvent) -> bool:
-        """Whether the user went to this event. It may have ended since then."""
+    def is_current(self, event: Event) -> bool:
+        """Whether the user went to this event."""
         current = self.current_event
-        return current is not None and replace(event, stop=current.stop) == current
+        if current is None:
+            return False
+        # The notes and the added seizures are made anew whenever the verdicts change.
+        return (event.kind, event.start, event.title) == (current.kind, current.start, current.title)
 
     @property
     def trend_seconds(self) -> float:

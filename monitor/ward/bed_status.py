@@ -8,7 +8,8 @@ import pydantic
 
 from entrowatch.monitor.alerts.alert import Alert, is_over
 from entrowatch.monitor.alerts.burden import Burden
-from entrowatch.monitor.viewmodel.summary import Assessment, join_nonempty
+from entrowatch.monitor.viewmodel.summary import Assessment
+from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.streamer.errors import InputError
 
 FORMAT_VERSION = 1

@@ -13,7 +13,7 @@ import numpy as np
 
 from entrowatch._arrays import Result
 from entrowatch._failures import LOG
-from entrowatch.monitor.alerts.verdicts import ReviewedEvent
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.feedback.table import read_feedback
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.measures_reader import StepsTable
@@ -98,7 +98,7 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
         markers=_between(run.markers, start, stop),
         notes=_between(_notes(run), start, stop),
         verdicts=tuple(
-            _verdict(event) for event in run.reviewed_events() if event.start <= stop and event.stop >= start
+            _verdict(event) for event in run.reviewed_events() if event.onset <= stop and event.end >= start
         ),
         settings=run.settings,
         started=run.started,
@@ -139,6 +139,6 @@ def _between(markers: Iterable[Marker], start: float, stop: float) -> tuple[Mark
     return tuple(sorted(within, key=lambda marker: marker.time))
 
 
-def _verdict(event: ReviewedEvent) -> Verdict:
-    alert_time = event.episode.raised.time if event.episode else None
-    return Verdict(event.rule, event.start, event.stop, event.verdict.status, event.verdict.reason, alert_time)
+def _verdict(event: Event) -> Verdict:
+    alert_time = event.alert.time if event.alert else None
+    return Verdict(event.rule, event.onset, event.end, event.verdict.status, event.verdict.reason, alert_time)

@@ -7,7 +7,8 @@ from PySide6.QtCore import QPointF, QRectF
 
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
-from entrowatch.monitor.viewmodel.summary import DISCLAIMER, Assessment, StatusField, join_nonempty
+from entrowatch.monitor.viewmodel.summary import DISCLAIMER, Assessment, StatusField
+from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, Theme
 from entrowatch.monitor.viewmodel.view import View
 

@@ -9,8 +9,8 @@ from entrowatch.monitor.display.panels.banner import draw_level, is_flash_on
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
 from entrowatch.monitor.display.panels.plots import Axes
-from entrowatch.monitor.viewmodel.clock import duration_text
-from entrowatch.monitor.viewmodel.summary import Assessment, burden_text, join_nonempty
+from entrowatch.monitor.viewmodel.summary import Assessment, burden_text
+from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.monitor.ward.bed import Bed

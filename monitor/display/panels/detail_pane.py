@@ -21,7 +21,8 @@ from entrowatch.monitor.viewmodel.detail import DerivationMeasures
 from entrowatch.monitor.viewmodel.evidence import evidence_entries
 from entrowatch.monitor.viewmodel.history import baseline_key, limit_key
 from entrowatch.monitor.viewmodel.spectrogram import HOP_SECONDS, ChannelSpectrogram
-from entrowatch.monitor.viewmodel.summary import fault_text, name_and_unit, number_text, why_stale
+from entrowatch.monitor.viewmodel.summary import why_stale
+from entrowatch.monitor.viewmodel.text import fault_text, name_and_unit, number_text
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS
 from entrowatch.monitor.viewmodel.trends import TrendSeries
 from entrowatch.monitor.viewmodel.view import View

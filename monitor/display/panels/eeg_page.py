@@ -19,9 +19,9 @@ from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WH
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
 from entrowatch.monitor.display.panels.plots import Axes
 from entrowatch.monitor.display.panels.trace_canvas import TraceCanvas
-from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.cursor import Caliper
 from entrowatch.monitor.viewmodel.summary import LASTING_FAULTS, channels_with_lasting_faults, why_stale
+from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.view import View
 

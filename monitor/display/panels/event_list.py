@@ -9,14 +9,15 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
 from entrowatch.monitor.alerts.burden import burden_of
+from entrowatch.monitor.alerts.event import Event, EventKind
 from entrowatch.monitor.display.panels.evidence_card import WHY, show_evidence
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width
 from entrowatch.monitor.display.panels.plots import event_colour
-from entrowatch.monitor.viewmodel.clock import duration_text
-from entrowatch.monitor.viewmodel.events import EVENT_KINDS, EventKind, RunEvent
+from entrowatch.monitor.viewmodel.events import EVENT_KINDS
 from entrowatch.monitor.viewmodel.evidence import evidence_entries
-from entrowatch.monitor.viewmodel.summary import burden_text, join_nonempty
+from entrowatch.monitor.viewmodel.summary import burden_text
+from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 
 _HEADING_HEIGHT = 26
@@ -40,15 +41,15 @@ class EventList(Panel):
         super().__init__(view)
         self._is_review = view.status is None
         self._followed_start = 0.0
-        self._followed_event: RunEvent | None = None
+        self._followed_event: Event | None = None
         self._filter = "All events" if self._is_review else "Alerts and notes"
-        self._events: list[RunEvent] = []
+        self._events: list[Event] = []
         self._events_key: object = None
         self._scroll_bar = QScrollBar(Qt.Orientation.Vertical, self)
         self.setMinimumHeight(_HEADING_HEIGHT + 2 * _ROW_HEIGHT)
 
     @property
-    def events(self) -> list[RunEvent]:
+    def events(self) -> list[Event]:
         """The events that the filter lets through, oldest first."""
         store = self.view.history.events
         key = self._filter, store.version
@@ -134,7 +135,7 @@ class EventList(Panel):
             if event.start == start and self.view.is_current(event):
                 bar.setValue(min(max(bar.value(), row - bar.pageStep() + 1), row))
 
-    def _visible_rows(self) -> list[tuple[QRectF, RunEvent]]:
+    def _visible_rows(self) -> list[tuple[QRectF, Event]]:
         events = self.events
         width = self.width() - (14 if self._scroll_bar.isVisible() else 8)
         first = self._scroll_bar.value()
@@ -144,7 +145,7 @@ class EventList(Panel):
             rows.append((box, events[row] if self._is_review else events[-1 - row]))
         return rows
 
-    def _draw_row(self, pen: Pen, box: QRectF, event: RunEvent) -> None:
+    def _draw_row(self, pen: Pen, box: QRectF, event: Event) -> None:
         view = self.view
         theme = view.theme
         self.on_click(box, lambda _: view.go_to(event))
@@ -171,18 +172,18 @@ class EventList(Panel):
         if free.width() > 30:
             pen.text(free, self._detail_text(event), theme.muted)
 
-    def _detail_text(self, event: RunEvent) -> str:
+    def _detail_text(self, event: Event) -> str:
         if event.verdict.is_moved:
             history = self.view.history
-            onset, end = event.reviewed_span
-            return f"from {history.clock.text(max(onset, 0))}, {duration_text(min(end, history.end) - onset)}"
+            length = duration_text(min(event.end, history.end) - event.onset)
+            return f"from {history.clock.text(max(event.onset, 0))}, {length}"
         if event.verdict.status != "unreviewed":
             return event.verdict.reason or event.verdict.status
         if event.alert is not None:
             return f"{event.priority} · {event.detail}"
         return event.detail or event.kind
 
-    def _length_text(self, event: RunEvent) -> str:
+    def _length_text(self, event: Event) -> str:
         stop = min(event.stop, self.view.history.end) if self._is_review else event.stop
         seconds = stop - event.start
         if math.isinf(seconds):

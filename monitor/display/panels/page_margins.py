@@ -9,7 +9,7 @@ from entrowatch.monitor.display.panels.plots import Axes, event_colour, round_up
 from entrowatch.monitor.display.panels.trace_canvas import TraceCanvas
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.montage import Derivation
-from entrowatch.monitor.viewmodel.summary import fault_text
+from entrowatch.monitor.viewmodel.text import fault_text
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.items import StreamInfo
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 from vispy.color import get_colormap
 
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.display.panels.pen import FloatArray, Pen, text_width
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.events import RunEvent
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, Theme, rgb
 
 _RANGE_SAMPLES = 5000
@@ -41,7 +41,7 @@ def plot_range(column: Column, *values: FloatArray) -> tuple[float, float]:
     return (bottom, top) if bottom < top else (0.0, 1.0)
 
 
-def event_colour(event: RunEvent, theme: Theme) -> str:
+def event_colour(event: Event, theme: Theme) -> str:
     """The colour of an alert's priority, or that of notes or markers. A rejected alert is grey."""
     if event.verdict.status == "rejected":
         return theme.muted

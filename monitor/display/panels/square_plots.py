@@ -15,7 +15,7 @@ from entrowatch.monitor.measures.entropy import complexity_bounds
 from entrowatch.monitor.measures.offline.portrait import phase_portrait
 from entrowatch.monitor.viewmodel.detail import DerivationMeasures
 from entrowatch.monitor.viewmodel.spectrogram import decimated_rate, decimated_signal
-from entrowatch.monitor.viewmodel.summary import name_and_unit
+from entrowatch.monitor.viewmodel.text import name_and_unit
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.electrodes import position
 from entrowatch.streamer.items import Floats

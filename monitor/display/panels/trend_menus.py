@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from entrowatch.monitor.viewmodel.summary import name_and_unit, name_of
+from entrowatch.monitor.viewmodel.text import name_and_unit, name_of
 from entrowatch.monitor.viewmodel.trend_choice import CLINICAL_SET, STANDARD_SET, TREND_NAMES, Strip
 from entrowatch.monitor.viewmodel.view import View
 

@@ -8,6 +8,7 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 
 from entrowatch.monitor.alerts.burden import five_minute_burdens
+from entrowatch.monitor.alerts.event import EventKind
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WHEEL_NOTCH, Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
@@ -16,13 +17,11 @@ from entrowatch.monitor.display.panels.trend_menus import strip_menu, title_of, 
 from entrowatch.monitor.display.panels.trend_strips import StripPainter, split_by_side
 from entrowatch.monitor.measures.clinical import FREQUENCIES
 from entrowatch.monitor.montage import Derivation
-from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.detail import strongest_label
-from entrowatch.monitor.viewmodel.events import EventKind
 from entrowatch.monitor.viewmodel.history import BURDEN_CHANNELS
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.side_trends import hemispheres
-from entrowatch.monitor.viewmodel.summary import name_and_unit, number_text
+from entrowatch.monitor.viewmodel.text import duration_text, name_and_unit, number_text
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.trend_choice import Strip, TrendKind
 from entrowatch.monitor.viewmodel.trend_readout import read_out

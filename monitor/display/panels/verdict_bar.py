@@ -16,7 +16,7 @@ from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width
 from entrowatch.monitor.display.panels.time_picker import TimePicker
 from entrowatch.monitor.viewmodel.judging import REJECTION_REASONS, Judging
-from entrowatch.monitor.viewmodel.summary import join_nonempty
+from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.errors import InputError
 
@@ -221,7 +221,7 @@ class VerdictBar(Panel):
         """If the page is still where the event began, go to where it is thought to end."""
         view = self.view
         event = self.judging.require_selected()
-        end = min(event.reviewed_span[1], view.history.end)
+        end = min(event.end, view.history.end)
         if view.is_current(event) and end > view.end:
             view.pause_at(end + view.page_seconds / 2)
         self._ask_time("End at", partial(self.judging.move_end, event))

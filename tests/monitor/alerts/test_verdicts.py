@@ -23,7 +23,7 @@ def episodes():
 
 
 def outcome(entries):
-    return [(event.verdict.text, event.start, event.stop) for event in Verdicts(entries).events(episodes())]
+    return [(event.verdict.text, event.onset, event.end) for event in Verdicts(entries).events(episodes())]
 
 
 def test_the_later_entry_holds_and_undoing_it_brings_back_the_earlier():

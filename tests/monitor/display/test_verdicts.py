@@ -74,11 +74,11 @@ def test_times_are_picked_on_the_page_and_texts_are_typed(driver):
     driver.click(eeg, eeg.point_of(698.5, 0))
 
     moved, rejected, *others, added = saved(driver.folder)
-    assert (moved.verdict.status, moved.start, moved.stop) == (
+    assert (moved.verdict.status, moved.onset, moved.end) == (
         "confirmed",
         *[pytest.approx(t, abs=0.05) for t in (17, 28)],
     )
-    assert (added.episode, added.start, added.stop) == (
+    assert (added.alert, added.onset, added.end) == (
         None,
         pytest.approx(692, abs=0.05),
         pytest.approx(698.5, abs=0.05),

@@ -20,12 +20,13 @@ from entrowatch.monitor.report.findings import worst_hour_burden
 from entrowatch.monitor.report.focus import Focus
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
-from entrowatch.monitor.report.text import percent_text, without_directories
+from entrowatch.monitor.report.text import without_directories
 from entrowatch.monitor.runs.analyze import analyze
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.text import percent_text
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.formats import open_recording
