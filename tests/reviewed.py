@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from entrowatch.monitor.alerts.verdicts import VerdictEntry, alert_key
+from entrowatch.monitor.alerts.episodes import alert_key
+from entrowatch.monitor.alerts.verdicts import VerdictEntry
 from entrowatch.monitor.runs.analyze import analyze
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.runs.verdict_file import VerdictFile

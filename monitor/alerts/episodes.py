@@ -22,7 +22,7 @@ class EpisodeTracker:
         if alert.state == "raised" and episode and episode.cleared is None and escalates(episode.raised, alert):
             self._raise(episode, replace(alert, time=episode.raised.time))
         elif alert.state == "raised":
-            episode = Event(alert.kind, alert.time, self._log_end, "", key=_key_of(alert))
+            episode = Event(alert.kind, alert.time, self._log_end, "", key=alert_key(alert))
             self._raise(episode, alert)
             self.latest[alert.rule] = episode
         elif episode is not None and alert.state == "acknowledged":
@@ -44,7 +44,7 @@ class EpisodeTracker:
         episode.acknowledged = None
 
 
-def _key_of(raised: Alert) -> str:
+def alert_key(raised: Alert) -> str:
     """Verdicts refer to a patient alert by its rule and by when it was raised, as in ``seizure@84.250``."""
     return f"{raised.rule}@{raised.time:.3f}" if raised.kind == "physiological" else ""
 
@@ -59,3 +59,6 @@ def episodes_in(alerts: Iterable[Alert], end: float) -> list[Event]:
         if episode is not None and episode is not earlier:
             episodes.append(episode)
     return episodes
+
+
+Episode = Event

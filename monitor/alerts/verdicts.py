@@ -146,3 +146,6 @@ def joined_seizures(events: Iterable[Event]) -> list[Seizure]:
             channels = tuple(dict.fromkeys((*earlier.channels, *channels)))
         seizures.append(Seizure(start, stop - start, channels))
     return seizures
+
+
+ReviewedEvent = Event

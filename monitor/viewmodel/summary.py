@@ -22,7 +22,11 @@ from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty, name_of
+from entrowatch.monitor.viewmodel.text import duration_text
+from entrowatch.monitor.viewmodel.text import fault_text as fault_text
+from entrowatch.monitor.viewmodel.text import join_nonempty as join_nonempty
+from entrowatch.monitor.viewmodel.text import name_of as name_of
+from entrowatch.monitor.viewmodel.text import number_text as number_text
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.text import list_names
 

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import entrowatch
-from entrowatch.monitor.alerts.verdicts import VerdictEntry, alert_key
+from entrowatch.monitor.alerts.episodes import alert_key
+from entrowatch.monitor.alerts.verdicts import VerdictEntry
 from entrowatch.monitor.runs.verdict_file import VerdictFile
 from tests.support import ROOT, pink_noise, read_alerts
 
