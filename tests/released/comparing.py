@@ -9,6 +9,8 @@ import numpy as np
 import pyxdf
 
 EXAMPLES = Path(__file__).parent / "examples"
+"""What release 0.1.0 wrote."""
+EXAMPLES_0_2 = Path(__file__).parent / "examples-0.2"
 FREE_COLUMNS = ("artefacts",)
 """A later release may flag artefacts differently, so this column has to be there but may have other values."""
 SINGLE_PRECISION = ("frequency", "rhythm", "evolution")
@@ -17,6 +19,9 @@ SINGLE_PRECISION = ("frequency", "rhythm", "evolution")
 
 def read_json(path):
     return json.loads(path.read_text(encoding="utf-8"))
+
+
+SURFACES = {"0.1": read_json(EXAMPLES / "surface.json"), "0.2": read_json(EXAMPLES_0_2 / "surface.json")}
 
 
 def read_lines(path):

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from tests.released.comparing import EXAMPLES, read_json
+from tests.released.comparing import EXAMPLES, EXAMPLES_0_2, read_json
 
 WRITTEN_IN = "/srv/eeg/"
 """An analysed run names its recording by an absolute path. This is where the examples were when they were written."""
@@ -11,9 +11,13 @@ WRITTEN_IN = "/srv/eeg/"
 
 @pytest.fixture
 def examples(tmp_path, monkeypatch):
-    """A copy of the examples that a test may change, in which each analysed run finds its recording."""
+    """A copy of the examples that a test may change, in which each analysed run finds its recording.
+
+    Those of release 0.2 are in its folder ``0.2``.
+    """
     copy = shutil.copytree(EXAMPLES, tmp_path / "examples")
-    for path in copy.glob("*/run.json"):
+    shutil.copytree(EXAMPLES_0_2, copy / "0.2")
+    for path in (*copy.glob("*/run.json"), *copy.glob("0.2/*/run.json")):
         header = read_json(path)
         if "file" in header["source"]:
             header["source"]["file"] = str(copy / header["source"]["file"].removeprefix(WRITTEN_IN))

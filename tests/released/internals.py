@@ -1,8 +1,13 @@
 """The only internal names that these tests use. When one is moved or renamed, change it here and nowhere else."""
 
+from entrowatch.monitor.runs import last_run
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.viewmodel.preferences import DisplayMemory
 from entrowatch.monitor.viewmodel.review import review_run
+from entrowatch.monitor.viewmodel.view import View
+from entrowatch.monitor.ward.bed_status import BedStatus
+from entrowatch.monitor.ward.board import Board
 
 
 def as_table(settings):
@@ -22,6 +27,27 @@ def stored_alerts(folder):
 def stored_steps(folder, table):
     """The parts in which the report and the review read one of a run's tables."""
     return list(Run(folder).steps(table=table))
+
+
+def remembered(folder):
+    """What a window on this run starts with, in the form of the user's state files, by topic."""
+    view = View(review_run(Run(folder)).history)
+    memory = DisplayMemory(view)
+    memory.restore()
+    folders = [path.as_posix() for path in last_run._remembered_runs()]
+    return {"display": memory._values(), "montages": view.saved_montages, "last_runs": {"folders": folders}}
+
+
+class Ward:
+    """What a ward makes of one status message, and the ``message`` that a monitor in that state sends today."""
+
+    def __init__(self, message):
+        status, board = BedStatus.from_json(message), Board([], lambda change: None)
+        board.receive("sender", status)
+        (bed,) = board.beds
+        self.bed, self.headline = bed.name, bed.patient.headline
+        self.sounding = [alert.rule for alert in board.audible_alerts()]
+        self.message = status.to_json()
 
 
 class Reviewed:

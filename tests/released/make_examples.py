@@ -139,12 +139,22 @@ def make_surface():
     Path("surface.json").write_text(json.dumps(described, indent=1) + "\n")
 
 
-def main(folder):
-    source = Path(__file__).resolve().parent / "examples"
-    for path in (path for pattern in INPUTS for path in source.glob(pattern)):
+def copy_inputs(examples, patterns, folder):
+    source = Path(__file__).resolve().parent / examples
+    for path in (path for pattern in patterns for path in source.glob(pattern)):
         copy = folder / path.relative_to(source)
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, copy)
+
+
+def write_checksums():
+    files = sorted(path for path in Path().rglob("*") if path.is_file())
+    sums = [f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path}\n" for path in files]
+    Path("SHA256SUMS").write_text("".join(sums))
+
+
+def main(folder):
+    copy_inputs("examples", INPUTS, folder)
     os.chdir(folder)
     sys.path.append(str(folder / "settings"))
     os.environ["PYTHONPATH"] = str(folder / "settings")
@@ -153,9 +163,7 @@ def main(folder):
     shutil.rmtree("settings/__pycache__", ignore_errors=True)
     for picture in folder.rglob("*.png"):
         picture.unlink()
-    files = sorted(path for path in Path().rglob("*") if path.is_file())
-    sums = [f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path}\n" for path in files]
-    Path("SHA256SUMS").write_text("".join(sums))
+    write_checksums()
 
 
 if __name__ == "__main__":

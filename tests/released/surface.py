@@ -148,3 +148,15 @@ def _takes(action, text):
         return action.type is not None and isinstance(action.type(text), int | float)
     except (argparse.ArgumentTypeError, ValueError):
         return False
+
+
+def describe_saved_run(folder):
+    """What ``read_run`` gives for a run. A measure that was never evaluated is left out."""
+    import entrowatch
+
+    run = entrowatch.read_run(folder)
+    members = {name: getattr(run, name) for name in public_members(run) if name not in ("settings", "started")}
+    members["alerts"] = [(alert.time, alert.rule, alert.state, alert.channels) for alert in run.alerts]
+    members["feedback"] = run.feedback[-3:]
+    members["values"] = {name: values for name, values in run.values.items() if np.isfinite(values).any()}
+    return {**describe_value(members), "started": run.started and run.started.isoformat()}

@@ -1,4 +1,4 @@
-"""What the release stored besides runs: exports, scenarios, ERP folders, snapshots, batches and evaluations."""
+"""What the releases stored or sent besides runs, such as exports, ERP folders, snapshots and the ward's status."""
 
 import hashlib
 import json
@@ -7,8 +7,10 @@ import edfio
 import numpy as np
 import pytest
 
+from tests.released import internals
 from tests.released.comparing import (
     EXAMPLES,
+    EXAMPLES_0_2,
     FREE_COLUMNS,
     SINGLE_PRECISION,
     assert_table_kept,
@@ -28,9 +30,10 @@ def checksums(folder):
     return {path.relative_to(folder).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
 
 
-def test_the_examples_are_as_the_release_wrote_them():
-    listed = {name: digest for digest, name in map(str.split, (EXAMPLES / "SHA256SUMS").read_text().splitlines())}
-    assert without(checksums(EXAMPLES), "SHA256SUMS") == listed
+@pytest.mark.parametrize("folder", [EXAMPLES, EXAMPLES_0_2], ids=["0.1", "0.2"])
+def test_the_examples_are_as_the_release_wrote_them(folder):
+    listed = {name: digest for digest, name in map(str.split, (folder / "SHA256SUMS").read_text().splitlines())}
+    assert without(checksums(folder), "SHA256SUMS") == listed
 
 
 def assert_edf_kept(old_path, new_path):
@@ -53,10 +56,11 @@ def test_an_export_is_read_back_with_its_samples_annotations_and_gap(examples, s
     assert losses([{"start": 8.0, "length": 1.0}] * 2, gaps) == []
 
 
-def test_a_scenario_and_seed_give_the_same_samples_and_labels(examples, succeed):
-    succeed("simulate scenarios/every-event.toml --seed 2 --out again.edf")
-    assert_edf_kept(examples / "scenarios" / "every-event.edf", examples / "again.edf")
-    assert_table_kept(examples / "scenarios" / "every-event_events.tsv", examples / "again_events.tsv")
+@pytest.mark.parametrize("scenario", ["scenarios/every-event", "0.2/scenarios/new-events"])
+def test_a_scenario_and_seed_give_the_same_samples_and_labels(examples, succeed, scenario):
+    succeed(f"simulate {scenario}.toml --seed 2 --out again.edf")
+    assert_edf_kept(examples / f"{scenario}.edf", examples / "again.edf")
+    assert_table_kept(examples / f"{scenario}_events.tsv", examples / "again_events.tsv")
 
 
 @pytest.mark.parametrize(
@@ -100,6 +104,13 @@ def test_a_snapshot_and_its_expectations_still_hold(examples, cli, case):
     assert [line for line in told if not line.startswith(allowed)] == []
     assert result.code == (1 if told else 0), result.out + result.err
     assert "expectation not met" not in result.out
+
+
+def test_the_frozen_preset_gives_the_snapshot_of_its_release_and_check_says_so(examples, cli, succeed):
+    succeed("check 0.2/cases --config default-0.2 --jobs 1")
+    today = cli("check", "0.2/cases", "--jobs", 1)
+    assert today.code == 0 or "--config default-0.2 gives the old results" in today.out, today.out + today.err
+    assert "expectation not met" not in today.out
 
 
 def test_every_part_of_a_snapshot_is_compared(examples, cli):
@@ -168,3 +179,26 @@ def test_the_events_of_a_run_serve_as_labels(examples, succeed):
     succeed("evaluate exports --jobs 1 --out again")
     assert read_columns(labels)["eventType"] == ["sz"]
     assert losses({"seizures": 1, "found": 1}, read_json(examples / "again" / "evaluation.json")["overall"]) == []
+
+
+def test_the_verdicts_of_a_run_serve_as_labels(examples, succeed):
+    """The reviewer confirmed the seizure, and added one within 90 s, which by SzCORE's rules is the same event."""
+    succeed("evaluate 0.2/live --config default-0.2 --jobs 1 --out again")
+    overall = read_json(examples / "again" / "evaluation.json")["overall"]
+    assert losses({"seizures": 1, "found": 1, "false_alarms": 0}, overall) == []
+
+
+def test_a_ward_shows_and_sounds_the_status_of_an_older_monitor(examples):
+    message = (examples / "0.2" / "status.json").read_bytes()
+    ward = internals.Ward(message)
+    assert (ward.bed, ward.headline) == ("Bed 4", "Possible seizure, bilateral")
+    assert ward.sounding == ["seizure", "large"]
+    # An older ward needs all of these keys, in this version, from today's monitor.
+    assert losses(json.loads(message), json.loads(ward.message)) == []
+
+
+def test_the_window_and_the_review_find_what_the_user_left(examples, monkeypatch):
+    state = examples / "0.2" / "state"
+    monkeypatch.setenv("ENTROWATCH_STATE_DIR", str(state))
+    stored = {path.stem: read_json(path)["values"] for path in state.glob("*.json")}
+    assert losses(stored, internals.remembered(examples / "0.2" / "live")) == []

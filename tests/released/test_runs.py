@@ -1,4 +1,4 @@
-"""Run folders of the release open whole: in the review, the report and an export, and for another analysis."""
+"""Run folders of the releases open whole: in the review, the report and an export, and for another analysis."""
 
 import dataclasses
 import html
@@ -27,9 +27,11 @@ from tests.released.comparing import (
     without,
 )
 
-LIVE_RUNS = ("live", "erp-live")
-ANALYSED_RUNS = ("analysed", "every-key", "feedback", "sham")
+LIVE_RUNS = ("live", "erp-live", "0.2/live")
+ANALYSED_RUNS = ("analysed", "every-key", "feedback", "sham", "0.2/tuned", "0.2/feedback", "0.2/calibrated")
 RUNS = (*LIVE_RUNS, *ANALYSED_RUNS, "offline")
+"""Each of these measures the same channels throughout, under the names that they have in the source."""
+OTHER_RUNS = ("0.2/changed", "0.2/new-keys")
 RECORDING = "recordings/patient_eeg.edf"
 
 
@@ -60,7 +62,7 @@ def test_the_live_example_holds_every_kind_of_event():
     assert {alert["rule"] for alert in raised_alerts(live)} == {"gap", "seizure", "audio_pause"}
 
 
-@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize("run", [*RUNS, *OTHER_RUNS])
 def test_every_setting_and_alert_is_read(examples, run):
     folder = examples / run
     settings = internals.as_table(internals.stored_settings(folder))
@@ -70,7 +72,8 @@ def test_every_setting_and_alert_is_read(examples, run):
 
 
 @pytest.mark.parametrize(
-    ("run", "table"), [*((run, "measures.csv") for run in RUNS), ("offline", "leaders.csv"), ("offline", "rebuilt.csv")]
+    ("run", "table"),
+    [*((run, "measures.csv") for run in (*RUNS, *OTHER_RUNS)), ("offline", "leaders.csv"), ("offline", "rebuilt.csv")],
 )
 def test_every_row_and_column_is_read(examples, run, table):
     stored, parts = read_columns(examples / run / table), internals.stored_steps(examples / run, table)
@@ -78,7 +81,7 @@ def test_every_row_and_column_is_read(examples, run, table):
     assert [channel for _, channel in rows] == stored["channel"]
     assert_column_kept("time", stored["time"], [time for time, _ in rows], tolerance=1e-9)
     for name, cells in without(stored, "time", "channel").items():
-        values = np.concatenate([part[name] for part in parts]).ravel()
+        values = np.concatenate([part[name].ravel() for part in parts])
         np.testing.assert_allclose(values, as_numbers(cells), rtol=1e-6, err_msg=name)
 
 
@@ -106,7 +109,7 @@ def test_the_review_shows_every_value_sample_and_event(examples, run):
         assert {change["details"]["key"].split(".")[1], f"{change['details']['value']:g}"} <= set(words)
 
 
-@pytest.mark.parametrize("run", ["live", "analysed", "offline", "feedback"])
+@pytest.mark.parametrize("run", ["live", "analysed", "offline", "feedback", "0.2/live"])
 def test_the_report_tells_every_event_and_draws_the_eeg(examples, succeed, run):
     folder = examples / run
     succeed(f"report {run}")
@@ -127,7 +130,7 @@ def test_the_report_tells_every_event_and_draws_the_eeg(examples, succeed, run):
     assert "has changed since" not in text
 
 
-@pytest.mark.parametrize("run", ["live", "analysed"])
+@pytest.mark.parametrize("run", ["live", "analysed", "0.2/live"])
 def test_an_export_has_every_sample_and_event(examples, succeed, run):
     folder = examples / run
     succeed(f"export {run} --out new.edf")
@@ -148,7 +151,7 @@ def test_an_export_has_every_sample_and_event(examples, succeed, run):
         assert is_annotated(f"Note: {note['details']['text']}", note["time"], note["details"].get("at", note["time"]))
 
 
-@pytest.mark.parametrize("run", LIVE_RUNS)
+@pytest.mark.parametrize("run", [*LIVE_RUNS, "0.2/changed"])
 def test_a_live_run_is_analysed_again_with_the_same_result(examples, succeed, run):
     old, new = examples / run, examples / "again"
     succeed(f"analyze {run} --out again")
@@ -156,7 +159,7 @@ def test_a_live_run_is_analysed_again_with_the_same_result(examples, succeed, ru
     # The release took the start once for run.json and once for raw.xdf, so the two can differ by a moment.
     assert losses(without(read_columns(old / "events.tsv"), "dateTime"), read_columns(new / "events.tsv")) == []
     starts = [datetime.fromisoformat(read_json(folder / "run.json")["started"]) for folder in (old, new)]
-    assert abs(starts[1].replace(tzinfo=None) - starts[0]).total_seconds() < 1
+    assert abs(starts[1].replace(tzinfo=starts[0].tzinfo) - starts[0]).total_seconds() < 1
     assert_alerts_kept(old, read_lines(new / "alerts.jsonl"))
     assert losses(read_lines(old / "log.jsonl"), read_lines(new / "log.jsonl")) == []
     header = without(read_json(old / "run.json"), "format_version", "product_version", "started")
@@ -164,12 +167,12 @@ def test_a_live_run_is_analysed_again_with_the_same_result(examples, succeed, ru
     assert losses(header, read_json(new / "run.json")) == []
 
 
-@pytest.mark.parametrize("run", ANALYSED_RUNS)
+@pytest.mark.parametrize("run", [*ANALYSED_RUNS, "0.2/new-keys"])
 def test_stored_settings_give_the_stored_measures_alerts_and_scores(examples, run):
     folder = examples / run
     stored, result = (
         read_columns(folder / "measures.csv"),
-        entrowatch.analyze(RECORDING, internals.stored_settings(folder)),
+        entrowatch.analyze(read_json(folder / "run.json")["source"]["file"], internals.stored_settings(folder)),
     )
     count = len(set(stored["time"]))
     assert_column_kept("time", stored["time"], np.repeat(result.times[:count], len(result.channels)))
@@ -178,7 +181,7 @@ def test_stored_settings_give_the_stored_measures_alerts_and_scores(examples, ru
         assert_column_kept(name, cells, result[name][:count])
     end = read_json(folder / "run.json")["duration"]
     assert_alerts_kept(folder, [dataclasses.asdict(alert) for alert in result.alerts if alert.time <= end])
-    if run != "analysed":
+    if run not in ("analysed", "0.2/tuned", "0.2/new-keys"):
         scores, feedback = read_columns(folder / "feedback.csv"), result.feedback[:count]
         assert [step.state for step in feedback] == scores["state"]
         assert [str(int(step.reward)) for step in feedback] == scores["reward"]
@@ -198,3 +201,40 @@ def test_the_scores_of_a_feedback_run_serve_as_sham(examples, succeed):
     assert len(scores) > 50
     assert flatten(read_json(examples / "again" / "run.json"))["settings.feedback.sham_scores"] == scores
     assert_table_kept(examples / "sham" / "feedback.csv", examples / "again" / "feedback.csv")
+
+
+def test_a_tuned_model_gives_the_same_scores(examples, succeed):
+    flags = "--config default-0.2 --duration 50"
+    succeed(f"analyze 0.2/{RECORDING} {flags} --set measures.seizure_score.file=0.2/model.json --out again")
+    assert_table_kept(examples / "0.2" / "tuned" / "measures.csv", examples / "again" / "measures.csv")
+    succeed(f"analyze 0.2/{RECORDING} {flags} --out untuned")
+    tuned, untuned = (read_columns(examples / run / "measures.csv")["seizure_score"] for run in ("again", "untuned"))
+    assert tuned != untuned
+
+
+def test_a_saved_calibration_gives_the_same_scores(examples, succeed):
+    flags = "--config feedback --channels C4 --set feedback.withhold=saturated --duration 12"
+    succeed(f"analyze 0.2/{RECORDING} {flags} --set feedback.calibration_file=0.2/feedback --out again")
+    assert "calibrating" not in read_columns(examples / "again" / "feedback.csv")["state"]
+    assert_table_kept(examples / "0.2" / "calibrated" / "feedback.csv", examples / "again" / "feedback.csv")
+
+
+def test_the_verdicts_reach_the_report_and_an_export_and_stay_as_they_are(examples, succeed):
+    folder = examples / "0.2" / "live"
+    before = (folder / "verdicts.jsonl").read_bytes()
+    succeed("report 0.2/live")
+    succeed("export 0.2/live --out new.edf")
+    page = html.unescape((folder / "report.html").read_text(encoding="utf-8"))
+    annotations = " ".join(annotation.text for annotation in edfio.read_edf("new.edf").annotations)
+    for words in ('The seizure again, 5 µg <b>&</b> "so on"', "Staring began here"):
+        assert words in page
+        assert words in annotations
+    assert (folder / "verdicts.jsonl").read_bytes() == before
+
+
+@pytest.mark.parametrize("recording", ["live", "0.2/live", f"0.2/{RECORDING}"])
+def test_the_seizure_of_each_release_is_found_with_todays_defaults(examples, recording):
+    """Each has one seizure, from 35 to 55 s. The stored settings would hide a loss that the defaults cause."""
+    alerts = entrowatch.analyze(recording).alerts
+    (raised,) = (alert.time for alert in alerts if (alert.rule, alert.state) == ("seizure", "raised"))
+    assert 35 < raised < 50

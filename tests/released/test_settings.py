@@ -1,46 +1,63 @@
-"""Every settings key of the release keeps its place and meaning, and stored settings and baselines load whole."""
+"""Every settings key of a release keeps its place and meaning, and stored settings and baselines load whole."""
 
 import tomllib
 
 import pytest
 
 from entrowatch import load_settings
-from tests.released.comparing import EXAMPLES, flatten, losses, read_json, without
-from tests.released.internals import as_table
+from tests.released.comparing import SURFACES, flatten, losses, read_json, without
+from tests.released.internals import as_table, stored_settings
 
-RELEASED = read_json(EXAMPLES / "surface.json")["settings"]
+RELEASED = {release: surface["settings"] for release, surface in SURFACES.items()}
 
 
 def read_toml(path):
     return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("preset", RELEASED["presets"])
-def test_a_preset_keeps_its_values_and_its_rules_keep_their_names(preset):
-    assert losses(without(RELEASED["presets"][preset], "version"), as_table(load_settings(preset))) == []
+@pytest.mark.parametrize("release", RELEASED)
+def test_a_preset_keeps_its_values_and_its_rules_keep_their_names(release):
+    for preset, table in RELEASED[release]["presets"].items():
+        assert losses(without(table, "version"), as_table(load_settings(preset))) == []
 
 
-def test_each_key_of_the_default_rules_can_be_set_alone():
+def test_the_frozen_preset_is_the_default_of_its_release(examples):
+    """It has every stored value. A newer key is as in a stored run, which does not have that key."""
+    frozen = load_settings("default-0.2")
+    assert losses(without(RELEASED["0.2"]["default"], "version"), as_table(frozen)) == []
+    assert frozen == stored_settings(examples / "0.2" / "changed")
+
+
+@pytest.mark.parametrize("release", RELEASED)
+def test_each_key_of_the_default_rules_can_be_set_alone(release):
     """A user's file names only the keys that it changes, and so relies on the rest of that part being there."""
-    for key, value in flatten(RELEASED["default_rules"], "rules.").items():
+    for key, value in flatten(RELEASED[release]["default_rules"], "rules.").items():
         assert losses({key: value}, flatten(as_table(load_settings("default", {key: value})))) == []
 
 
-def test_each_choice_is_still_offered(examples):
-    for key, choices in RELEASED["choices"].items():
+@pytest.mark.parametrize("release", RELEASED)
+def test_each_choice_is_still_offered(release):
+    for key, choices in RELEASED[release]["choices"].items():
         for choice in choices:
             rule = {"rules.own.measure": "entropy", "rules.own.above": 1}
             assert flatten(as_table(load_settings("default", {**rule, key: choice})))[key] == choice
 
 
-@pytest.mark.parametrize(("name", "run"), [("ward", "analysed"), ("every-key", "every-key")])
-def test_every_key_of_a_settings_file_arrives(examples, succeed, name, run):
-    succeed(f"analyze recordings/patient_eeg.edf --config settings/{name}.toml --duration 5 --out again")
+@pytest.mark.parametrize(
+    ("file", "run", "recording"),
+    [
+        ("settings/ward.toml", "analysed", "recordings/patient_eeg.edf"),
+        ("settings/every-key.toml", "every-key", "recordings/patient_eeg.edf"),
+        ("0.2/settings/new-keys.toml", "0.2/new-keys", "0.2/scenarios/new-events.edf"),
+    ],
+)
+def test_every_key_of_a_settings_file_arrives(examples, succeed, file, run, recording):
+    succeed(f"analyze {recording} --config {file} --duration 5 --out again")
     old, new = (read_json(examples / folder / "run.json")["settings"] for folder in (run, "again"))
-    own_rules = without(old["rules"], *RELEASED["default_rules"])
+    own_rules = without(old["rules"], *RELEASED["0.1"]["default_rules"])
     assert own_rules
     assert losses({**without(old, "version"), "rules": own_rules}, new) == []
-    rules = read_toml(examples / "settings" / f"{name}.toml")["rules"]
+    rules = read_toml(examples / file)["rules"]
     assert losses(without(rules, *own_rules), new["rules"]) == []
 
 
@@ -59,4 +76,4 @@ def test_a_baseline_is_saved_as_before(examples, succeed):
 
 def test_the_erp_defaults_stay(examples, succeed):
     succeed("erp oddball/run1.edf --channels Pz --duration 6 --out again")
-    assert losses(RELEASED["erp"], read_json(examples / "again" / "erp.json")["settings"]["erp"]) == []
+    assert losses(RELEASED["0.1"]["erp"], read_json(examples / "again" / "erp.json")["settings"]["erp"]) == []

@@ -1,4 +1,4 @@
-"""A program or script that was written for the release keeps working: today's surface only adds to the old one."""
+"""A program or script that was written for a release keeps working: today's surface only adds to the old one."""
 
 import argparse
 
@@ -6,9 +6,8 @@ import pytest
 
 import entrowatch
 from tests.released import surface
-from tests.released.comparing import EXAMPLES, losses, read_json
+from tests.released.comparing import SURFACES, losses
 
-RELEASED = read_json(EXAMPLES / "surface.json")
 FAULTS = (
     "stall:at=9,for=1",
     "restart:at=9,for=1,rate=250,channels=3",
@@ -25,19 +24,28 @@ FAULTS = (
 
 
 def test_every_python_name_keeps_its_parameters_and_members():
-    assert losses(RELEASED["names"], surface.describe_names()) == []
+    names = surface.describe_names()
+    assert [line for old in SURFACES.values() for line in losses(old["names"], names)] == []
 
 
 def test_every_function_returns_the_same_members_shapes_and_values():
-    assert losses(RELEASED["results"], surface.describe_results()) == []
+    results = surface.describe_results()
+    assert [line for old in SURFACES.values() for line in losses(old["results"], results)] == []
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_every_command_keeps_its_arguments_and_flags(cli, monkeypatch, command):
+@pytest.mark.parametrize("run", SURFACES["0.2"]["saved_runs"])
+def test_read_run_gives_the_same_measures_alerts_and_verdicts(examples, run):
+    assert losses(SURFACES["0.2"]["saved_runs"][run], surface.describe_saved_run(f"0.2/{run}")) == []
+
+
+@pytest.mark.parametrize(
+    ("release", "command"), [(release, command) for release, old in SURFACES.items() for command in old["commands"]]
+)
+def test_every_command_keeps_its_arguments_and_flags(cli, monkeypatch, release, command):
     parsers = []
     monkeypatch.setattr(argparse.ArgumentParser, "print_help", lambda parser, file=None: parsers.append(parser))
     assert cli(command, "--help").code == 0
-    old, new = RELEASED["commands"][command], surface.describe_command(parsers[0])
+    old, new = SURFACES[release]["commands"][command], surface.describe_command(parsers[0])
     count = len(old["arguments"])
     kept = new["arguments"][:count]
     for before, now in zip(old["arguments"], kept, strict=False):
@@ -52,7 +60,7 @@ def test_the_version_flag_stays(cli):
     assert cli("--version").out.split() == ["entrowatch", entrowatch.__version__]
 
 
-@pytest.mark.parametrize("scenario", RELEASED["scenarios"])
+@pytest.mark.parametrize("scenario", sorted({name for old in SURFACES.values() for name in old["scenarios"]}))
 def test_every_built_in_scenario_keeps_its_name(cli, tmp_path, scenario):
     assert cli("simulate", scenario, "--duration", 1, "--out", tmp_path / "eeg.edf").code == 0
 
