@@ -19,7 +19,7 @@ from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.trend_choice import CLINICAL_SET, STANDARD_SET
+from entrowatch.monitor.viewmodel.trend_choice import trend_set
 from entrowatch.monitor.viewmodel.trends import DAY
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
@@ -42,7 +42,7 @@ class IdleSession(Session):
 class LiveSubject:
     """The live window, with measures computed beforehand and handed to it in real time."""
 
-    def __init__(self, rate=256, channels=19, hours=0, trends=STANDARD_SET):
+    def __init__(self, rate=256, channels=19, hours=0, trends="standard"):
         from entrowatch.monitor.display.live_window import LiveWindow
 
         settings = load_settings()
@@ -62,7 +62,7 @@ class LiveSubject:
         fill_clinical_hours(self.history, info, signal[: 64 * rate], hours)
         self.feed(0)
         self.window = LiveWindow(self.session, self.history, None)
-        self.window.view.trend_choice.show(trends)
+        self.window.view.trend_choice.show(trend_set(trends))
         # The details of a derivation cost more than those of a recorded channel.
         self.window.view.chosen_channel = f"{names[0]}-{names[2]}"
         self.surface = self.window.eeg.canvas.widget
@@ -151,7 +151,7 @@ def main():
         "19 channels, 1024 Hz": LiveSubject(rate=1024),
         "19 channels, 8192 Hz": LiveSubject(rate=8192),
         "19 channels, 256 Hz, after 24 h": LiveSubject(hours=DAY // 3600),
-        "19 channels, 256 Hz, clinical set": LiveSubject(trends=CLINICAL_SET),
+        "19 channels, 256 Hz, clinical set": LiveSubject(trends="clinical"),
         "256 channels, 256 Hz": LiveSubject(channels=256),
     }
     turns = np.array(

@@ -8,9 +8,10 @@ from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.display.panels.pen import Pen, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes, ColourScale, round_up
+from entrowatch.monitor.display.panels.plots import Axes, colours_of, draw_colour_bar
 from entrowatch.monitor.erp.panels import ErpPanel
 from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.viewmodel.plots import ColourScale, round_up
 from entrowatch.monitor.viewmodel.theme import Theme
 
 _COLUMN_FRACTIONS = (0.38, 0.31, 0.31)
@@ -48,7 +49,7 @@ class ErpPlots(QWidget):
                 self._draw_column(pen, panels, box)
                 left += width
             scale = ColourScale(*self.columns[-1][-1].limits, reverse=True)
-            scale.draw_bar(pen, QRectF(left + 8, 4 + _TITLE_HEIGHT, 10, 120), self._theme)
+            draw_colour_bar(pen, QRectF(left + 8, 4 + _TITLE_HEIGHT, 10, 120), scale, self._theme)
 
     def _draw_column(self, pen: Pen, panels: Sequence[ErpPanel], box: QRectF) -> None:
         top = box.top()
@@ -92,6 +93,6 @@ class ErpPlots(QWidget):
 
     def _draw_image(self, pen: Pen, panel: ErpPanel, axes: Axes) -> None:
         if panel.image is not None and len(panel.image):
-            pen.image(axes.box, ColourScale(*panel.limits, reverse=True).colours(panel.image[::-1]))
+            pen.image(axes.box, colours_of(ColourScale(*panel.limits, reverse=True), panel.image[::-1]))
             for y, text in ((axes.box.top() + 5, "new"), (axes.box.bottom() - 5, "old")):
                 pen.label(axes.box.left() - 4, y, text, self._theme.muted, "right")

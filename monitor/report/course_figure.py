@@ -19,7 +19,7 @@ from entrowatch.monitor.report.drawing import GABOR_RATE_HZ, Picture
 from entrowatch.monitor.report.eeg_figure import EegPage
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
-from entrowatch.monitor.report.side_figures import SCORE_HEIGHT, draw_score
+from entrowatch.monitor.report.side_figures import TrendPanels
 from entrowatch.monitor.report.trend_figures import draw_measure
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.text import one_line
@@ -67,13 +67,12 @@ def draw_course(
     if not names and not has_score and trace is None:
         return None
     upper_heights = [0.65, 1.0] if trace else []
-    if has_score:
-        upper_heights.append(SCORE_HEIGHT)
+    score = TrendPanels([overview.trends["score"]] if has_score else [], overview)
+    upper_heights += score.heights
     figure, panels = drawing.stacked_panels(upper_heights + [0.65] * len(names), gap=0.27)
     if trace is not None:
         _draw_trace(panels[0], panels[1], trace, overview.start)
-    if has_score:
-        draw_score(panels[len(upper_heights) - 1], overview)
+    score.draw(panels[len(upper_heights) - len(score.heights) : len(upper_heights)])
     for panel, name in zip(panels[len(upper_heights) :], names, strict=True):
         draw_measure(panel, overview, columns.get(name) or Column(name), limits.get(name, ()))
     for panel in panels:

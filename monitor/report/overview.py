@@ -12,8 +12,8 @@ from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.rows import by_side
-from entrowatch.monitor.viewmodel.side_trends import ScoreTrend
-from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN, Bins
+from entrowatch.monitor.viewmodel.trend_kinds import new_trends
+from entrowatch.monitor.viewmodel.trends import DEFAULT_BUDGET_BYTES, FLAGS_COLUMN, Bins
 from entrowatch.streamer.electrodes import Side, side
 
 # These are the states of a channel in a step. It is faulty if an artefact makes it unusable.
@@ -53,7 +53,8 @@ class Overview:
         self._bin_count = max(1, math.ceil((stop - start) / self.bin_seconds - 1e-6))
         self.edges: Floats = start + self.bin_seconds * np.arange(self._bin_count + 1, dtype=np.float64)
         self.run = run
-        self.score = ScoreTrend(self._step_seconds, stop - start + 2 * self._step_seconds)
+        self.trends = new_trends(self._step_seconds, stop - start + 2 * self._step_seconds, DEFAULT_BUDGET_BYTES // 12)
+        """Those that are computed from the EEG stay empty until they are given it."""
         self.measures: list[str] = []
         self.channels: tuple[str, ...] = ()
         """All channels that ever had a row."""
@@ -127,7 +128,8 @@ class Overview:
         if steps.channels != self._current_channels:
             self._change_channels(steps.channels)
         self.measures = [name for name in steps.values if name != FLAGS_COLUMN]
-        self.score.add(steps)
+        for trend in self.trends.values():
+            trend.add_steps(steps)
         self.has_flags = FLAGS_COLUMN in steps.values
         shape = (len(steps), len(steps.channels))
         flags = np.nan_to_num(steps[FLAGS_COLUMN]).astype(np.int64) if self.has_flags else np.zeros(shape, np.int64)

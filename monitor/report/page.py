@@ -20,7 +20,7 @@ from entrowatch.monitor.report.overview import ARTEFACTS, Overview
 from entrowatch.monitor.report.papers import draw_paper_figures
 from entrowatch.monitor.report.review_figure import draw_review
 from entrowatch.monitor.report.samples import RunSamples
-from entrowatch.monitor.report.side_figures import read_clinical_trends
+from entrowatch.monitor.report.side_figures import read_trends
 from entrowatch.monitor.report.trend_figures import draw_quality, draw_trends
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.version import __version__
@@ -84,7 +84,7 @@ def _template_variables(run: Run) -> dict[str, Any]:
     events = list_events(reviewed, notes, columns)
     # These come before the caveats, because they may find that the recording cannot be read.
     draw_events(run, events, columns, samples)
-    clinical = read_clinical_trends(run, samples, end) if has_measures else None
+    trends = read_trends(overview, samples) if has_measures else []
     return {
         "run": run,
         "name": _source_name(run),
@@ -97,7 +97,7 @@ def _template_variables(run: Run) -> dict[str, Any]:
         "samples": samples,
         "tiles": findings.summary_tiles(episodes, reviewed if verdicts.has_labels else None, overview),
         "caveats": list(findings.caveats(run, episodes, overview, samples, at)),
-        "trends": draw_trends(overview, columns, episodes, note_times, clock, clinical) if has_measures else [],
+        "trends": draw_trends(overview, columns, episodes, note_times, clock, trends) if has_measures else [],
         "feedback": feedback_findings(run, clock, end),
         "events": events,
         "event_count": len(reviewed),

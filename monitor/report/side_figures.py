@@ -1,158 +1,170 @@
-"""The panels of the trends of each side: the seizure score, the spectrograms and the other clinical trends."""
+"""The report's renderer of trends. It draws a trend's plot into panels."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.rules import RuleSet
-from entrowatch.monitor.measures.clinical import BAND_HZ, FREQUENCIES, aeeg_height
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.report import drawing
-from entrowatch.monitor.report.drawing import HEAT_MAP, NO_DATA_COLOUR, Picture
+from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.missing_trends import measured_chunks
-from entrowatch.monitor.viewmodel.side_trends import (
-    AEEG_TICKS,
+from entrowatch.monitor.viewmodel.epochs import (
     ALL,
-    ASYMMETRY_RANGE,
-    RHYTHMICITY_RANGE,
-    SCORE_GROUPS,
-    ClinicalTrends,
+    BAND_HZ,
+    FREQUENCIES,
+    EpochCutter,
+)
+from entrowatch.monitor.viewmodel.missing_trends import measured_chunks
+from entrowatch.monitor.viewmodel.plots import (
+    Bands,
+    Bars,
+    Curves,
+    Plot,
+    Spectra,
+    Stairs,
 )
 from entrowatch.monitor.viewmodel.theme import LIGHT
-from entrowatch.monitor.viewmodel.trends import DEFAULT_BUDGET_BYTES, TrendSeries
+from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query, Trend
 from entrowatch.streamer.errors import InputError
 
-SCORE_HEIGHT = 0.75
-SPECTRUM_HEIGHT = 0.8
 _BINS = 1300
 """A panel is a little wider than this in pixels, so that no bin is lost."""
-_LEFT_TO_RIGHT = LinearSegmentedColormap.from_list("sides", (LIGHT.left, LIGHT.panel, LIGHT.panel, LIGHT.right))
 
 
-def read_clinical_trends(run: Run, samples: RunSamples, stop: float) -> ClinicalTrends | None:
-    """The clinical trends of a run up to the run time ``stop``, from its samples. None if there are too few."""
-    if samples.recording is None:
-        return None
-    clinical = ClinicalTrends(stop, DEFAULT_BUDGET_BYTES // 4)
-    try:
-        for eeg in measured_chunks(samples.recording, run.settings.input, run.duration):
-            clinical.add(eeg)
-    except (InputError, OSError) as error:
-        samples.give_up(f"the recording cannot be read: {error}")
-        return None
-    return clinical if clinical.newest else None
+class TrendPanels:
+    """The panels of some trends, over the time of an overview. Spectra have a panel for each side."""
+
+    def __init__(self, trends: Sequence[Trend], overview: Overview) -> None:
+        query = Query(overview.start, overview.stop, _BINS, threshold=_thresholds(overview.run, overview.stop))
+        self._panels: list[tuple[str, Plot]] = []
+        self.heights: list[float] = []
+        for trend in trends:
+            plot = trend.plot(query)
+            parts = {ALL: plot}
+            if isinstance(plot, Spectra):
+                parts = {group: replace(plot, series={group: series}) for group, series in plot.series.items()}
+            for group, part in parts.items():
+                self._panels.append((trend.title + ("" if group == ALL else f", {group}") + trend.explanation, part))
+                self.heights.append(trend.inches)
+
+    def draw(self, panels: Sequence[Axes]) -> None:
+        """Draw into one panel for each of ``heights``."""
+        for panel, (title, plot) in zip(panels, self._panels, strict=True):
+            panel.set(title=title, ylabel=plot.unit)
+            match plot:
+                case Bars():
+                    _draw_bars(panel, plot)
+                case Spectra():
+                    _draw_spectra(panel, plot)
+                case Bands():
+                    _draw_bands(panel, plot)
+                case Curves():
+                    _draw_curves(panel, plot)
 
 
-def draw_score(panel: Axes, overview: Overview) -> None:
-    """Draw the highest seizure score on each side, and the threshold that the seizure rule had at each time."""
-    series = overview.score.peaks(overview.start, overview.stop, _BINS)
-    groups = dict(zip(SCORE_GROUPS, series.values.T, strict=True))
+def read_trends(overview: Overview, samples: RunSamples) -> list[Trend]:
+    """The trends that a run has, after computing the clinical ones from its samples if there are enough."""
+    trends = overview.trends.values()
+    cutter = EpochCutter(trend for trend in trends if isinstance(trend, EpochTrend))
+    if samples.recording is not None:
+        try:
+            for eeg in measured_chunks(samples.recording, overview.run.settings.input, overview.run.duration):
+                cutter.add(eeg)
+        except (InputError, OSError) as error:
+            samples.give_up(f"the recording cannot be read: {error}")
+    has_epochs = samples.recording is not None and cutter.newest > 0
+    return [
+        trend
+        for trend in trends
+        if (has_epochs or not isinstance(trend, EpochTrend)) and (not trend.column or trend.column in overview.measures)
+    ]
+
+
+def draw_clinical_set(trends: Sequence[Trend], overview: Overview, clock: Clock) -> Picture:
+    """The figure of these trends, as far as the channels allow them."""
+    caption = "From the bipolar montage where the labels allow one. No rule reads these, and artefacts show in them."
+    lacking = defaultdict(list)
+    for trend in trends:
+        if trend.obstacle:
+            lacking[trend.obstacle.fact].append(trend.title[:1].lower() + trend.title[1:])
+    for fact, titles in lacking.items():
+        caption += f" {fact}, so there is no {' and no '.join(titles)}."
+    plots = TrendPanels([trend for trend in trends if not trend.obstacle], overview)
+    figure, panels = drawing.stacked_panels(plots.heights)
+    plots.draw(panels)
+    drawing.time_axis(panels, clock, overview.start, overview.stop)
+    return drawing.render(figure, "Clinical trends", caption)
+
+
+def _draw_bars(panel: Axes, plot: Bars) -> None:
+    edges = plot.series["left"].edges
+    groups = {group: series.values[:, 0] for group, series in plot.series.items()}
+    is_empty = np.isnan(list(groups.values())).all(axis=0)
+    panel.stairs(np.where(is_empty, 1.0, 0.0), edges, fill=True, color=NO_DATA_COLOUR, lw=0, zorder=0)
     groups = {group: values for group, values in groups.items() if np.isfinite(values).any()}
-    highest = np.fmax.reduce(series.values, axis=1)
-    panel.stairs(np.isnan(highest).astype(np.float64), series.edges, fill=True, color=NO_DATA_COLOUR, lw=0, zorder=0)
     for group, values in reversed(groups.items()):
         label = group.capitalize() if group != "other" or len(groups) > 1 else "All channels"
-        panel.stairs(values, series.edges, fill=True, color=LIGHT.of_side(group), alpha=0.2, lw=0)
-        panel.stairs(values, series.edges, baseline=None, color=LIGHT.of_side(group), lw=0.7, label=label)
-    times, thresholds = _thresholds(overview.run)
-    if np.isfinite(thresholds).any():
-        edges = [*times, max(overview.stop, times[-1])]
-        panel.stairs(thresholds, edges, baseline=None, color=LIGHT.text, lw=0.8, ls="--", label="Threshold")
-    panel.set(title="Seizure score, highest of each side", ylim=(0, 1))
+        panel.stairs(values, edges, fill=True, color=LIGHT.of_side(group), alpha=0.2, lw=0)
+        panel.stairs(values, edges, baseline=None, color=LIGHT.of_side(group), lw=0.7, label=label)
+    times, levels = plot.threshold
+    if np.isfinite(levels).any():
+        panel.stairs(levels, times, baseline=None, color=LIGHT.text, lw=0.8, ls="--", label="Threshold")
+    panel.set_ylim(0, 1)
     if handles := panel.get_legend_handles_labels()[0]:
         drawing.legend(panel, handles[::-1])
 
 
-def draw_spectrograms(panels: list[Axes], clinical: ClinicalTrends, stop: float) -> None:
-    """Draw the spectrogram of each of ``clinical.groups`` into its panel."""
-    unit = "dB" if clinical.lacks_unit else "dB of µV²/Hz"
-    limits = clinical.decibel_range
-    for panel, group in zip(panels, clinical.groups, strict=True):
-        series = clinical.spectrogram(group, 0, stop, _BINS)
-        _draw_by_frequency(panel, series, _titled("Spectrogram", group), HEAT_MAP, limits, unit)
-
-
-def draw_clinical_set(clinical: ClinicalTrends, stop: float, clock: Clock) -> Picture:
-    """Amplitude-integrated EEG, rhythmicity, asymmetry and suppression ratio, as far as the channels allow them."""
-    groups = clinical.groups
-    heights = [SPECTRUM_HEIGHT] * (len(groups) + (0 if clinical.lacks_pairs else 1))
-    if not clinical.lacks_unit:
-        heights = [1.1, *heights, 0.5]
-    figure, panels = drawing.stacked_panels(heights)
-    free = list(panels)
-    caption = "From the bipolar montage where the labels allow one. No rule reads these, and artefacts show in them."
-    if clinical.lacks_unit:
-        caption += " The unit is unknown, so there is no amplitude-integrated EEG and no suppression ratio."
-    else:
-        _draw_aeeg(free.pop(0), clinical, stop)
-        _draw_suppression(free.pop(), clinical, stop)
-    if clinical.lacks_pairs:
-        caption += " There are no matching channels on the left and the right, so there is no asymmetry."
-    else:
-        title = "Asymmetry: blue where the left has more power, red where the right has"
-        _draw_by_frequency(free.pop(), clinical.asymmetry(0, stop, _BINS), title, _LEFT_TO_RIGHT, ASYMMETRY_RANGE, "%")
-    for panel, group in zip(free, groups, strict=True):
-        series = clinical.rhythmicity(group, 0, stop, _BINS)
-        _draw_by_frequency(panel, series, _titled("Rhythmicity", group), HEAT_MAP, RHYTHMICITY_RANGE, "")
-    drawing.time_axis(panels, clock, 0, stop)
-    return drawing.render(figure, "Clinical trends", caption)
-
-
-def _draw_aeeg(panel: Axes, clinical: ClinicalTrends, stop: float) -> None:
-    for group in clinical.groups:
-        series = clinical.aeeg(group, 0, stop, _BINS)
-        lower, upper = aeeg_height(series.values).T
+def _draw_bands(panel: Axes, plot: Bands) -> None:
+    for group, series in plot.series.items():
+        lower, upper = plot.height(series.values).T
         panel.fill_between(series.times, lower, upper, step="mid", color=LIGHT.of_side(group), alpha=0.5, lw=0.4)
-    panel.set_yticks(aeeg_height(np.array(AEEG_TICKS)), map(str, AEEG_TICKS))
-    panel.set(title="Amplitude-integrated EEG", ylabel="µV", ylim=(0, 1.01), axisbelow=True)
+    panel.set_yticks(plot.height(np.array(plot.ticks)), map(str, plot.ticks))
+    panel.set(ylim=(0, 1.01), axisbelow=True)
     panel.grid(axis="y", color=LIGHT.raised)
-    _name_sides(panel, clinical)
+    _name_sides(panel, plot)
 
 
-def _draw_suppression(panel: Axes, clinical: ClinicalTrends, stop: float) -> None:
-    for group in clinical.groups:
-        series = clinical.suppression(group, 0, stop, _BINS)
+def _draw_curves(panel: Axes, plot: Curves) -> None:
+    for group, series in plot.series.items():
         panel.plot(series.times, series.values[:, 0], color=LIGHT.of_side(group))
-    panel.set(title="Suppression ratio", ylabel="%", ylim=(-4, 104), yticks=(0, 100))
-    _name_sides(panel, clinical)
+    margin = 0.04 * (plot.high - plot.low)
+    panel.set(ylim=(plot.low - margin, plot.high + margin), yticks=(plot.low, plot.high))
+    _name_sides(panel, plot)
 
 
-def _draw_by_frequency(
-    panel: Axes, series: TrendSeries, title: str, colours: Colormap, limits: tuple[float, float], unit: str
-) -> None:
+def _draw_spectra(panel: Axes, plot: Spectra) -> None:
+    (series,) = plot.series.values()
+    scale = plot.colours
+    colours = LinearSegmentedColormap.from_list("", scale.stops) if scale.stops else colormaps["viridis"]
     extent = series.start, series.stop, FREQUENCIES[0] - BAND_HZ / 2, FREQUENCIES[-1] + BAND_HZ / 2
-    image = panel.imshow(
-        series.values.T, colours, aspect="auto", interpolation="nearest", origin="lower", extent=extent
-    )
-    image.set_clim(*limits)
-    panel.set(title=title, ylabel="Hz", yticks=(0, 10, 20), facecolor=NO_DATA_COLOUR)
-    drawing.colour_bar(panel, unit)
+    image = panel.imshow(series.values.T, aspect="auto", interpolation="nearest", origin="lower", extent=extent)
+    image.set(cmap=colours.reversed() if scale.reverse else colours, clim=(scale.low, scale.high))
+    panel.set(ylabel="Hz", yticks=(0, 10, 20), facecolor=NO_DATA_COLOUR)
+    drawing.colour_bar(panel, plot.full_unit or plot.unit)
 
 
-def _name_sides(panel: Axes, clinical: ClinicalTrends) -> None:
-    if ALL not in clinical.groups:
-        drawing.legend(
-            panel, [Patch(color=LIGHT.of_side(group), label=group.capitalize()) for group in clinical.groups]
-        )
+def _name_sides(panel: Axes, plot: Plot) -> None:
+    if ALL not in plot.series:
+        drawing.legend(panel, [Patch(color=LIGHT.of_side(group), label=group.capitalize()) for group in plot.series])
 
 
-def _titled(title: str, group: str) -> str:
-    return title if group == ALL else f"{title}, {group}"
-
-
-def _thresholds(run: Run) -> tuple[list[float], list[float]]:
-    """The run times at which the rules were set, and the score's threshold from each on. It is NaN if there is none."""
+def _thresholds(run: Run, stop: float) -> Stairs:
+    """The score's threshold up to the run time ``stop``. It is NaN where there was none."""
     settings = run.settings
     times = [0.0]
     thresholds = [_threshold_of(settings)]
@@ -162,7 +174,7 @@ def _thresholds(run: Run) -> tuple[list[float], list[float]]:
                 settings = with_changed_rule(settings, command.details["key"], command.details["value"])
                 thresholds.append(_threshold_of(settings))
                 times.append(max(command.time, times[-1]))
-    return times, thresholds
+    return Stairs(np.array([*times, max(stop, times[-1])]), np.array(thresholds))
 
 
 def _threshold_of(settings: Settings) -> float:

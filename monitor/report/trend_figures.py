@@ -16,19 +16,13 @@ from entrowatch.monitor.report import drawing
 from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.focus import by_importance
 from entrowatch.monitor.report.overview import FAULTY, PRESENT, USABLE, Overview
-from entrowatch.monitor.report.side_figures import (
-    SCORE_HEIGHT,
-    SPECTRUM_HEIGHT,
-    draw_clinical_set,
-    draw_score,
-    draw_spectrograms,
-)
+from entrowatch.monitor.report.side_figures import TrendPanels, draw_clinical_set
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES
-from entrowatch.monitor.viewmodel.side_trends import ClinicalTrends
 from entrowatch.monitor.viewmodel.text import length_text, one_line
 from entrowatch.monitor.viewmodel.theme import LIGHT, PRIORITY_COLOURS
-from entrowatch.monitor.viewmodel.trend_choice import change_from, default_baseline
+from entrowatch.monitor.viewmodel.trend_choice import default_baseline
+from entrowatch.monitor.viewmodel.trend_kind import Trend, change_from
 
 _TREND_MEASURES = (*DEFAULT_MEASURES, "amplitude", "cwt_entropy")
 _TREND_HEIGHT = 0.85
@@ -51,26 +45,21 @@ def draw_trends(
     episodes: Sequence[Event],
     note_times: Sequence[float],
     clock: Clock,
-    clinical: ClinicalTrends | None,
+    trends: Sequence[Trend],
 ) -> list[Picture]:
     """The alerts and the main trends over the whole run, the clinical trends, and then the channels and octaves."""
     names = [name for name in _TREND_MEASURES if name in overview.measures]
     names = names or [name for name in overview.measures if name != SCORE][:3]
     rows = _alert_rows(episodes)
     row_count = len(rows) + 1 if note_times else len(rows)
-    score_heights = [SCORE_HEIGHT] if SCORE in overview.measures else []
-    spectrum_heights = [SPECTRUM_HEIGHT] * len(clinical.groups) if clinical else []
-    heights = [0.2 * row_count, 0.35, *score_heights, *spectrum_heights, *[_TREND_HEIGHT] * len(names)]
-    figure, panels = drawing.stacked_panels(heights)
-    alerts, monitored, *trends = panels
-    if score_heights:
-        draw_score(trends.pop(0), overview)
-    if clinical:
-        draw_spectrograms([trends.pop(0) for _ in spectrum_heights], clinical, overview.stop)
+    plots = TrendPanels([trend for trend in trends if trend.figure == "main"], overview)
+    figure, panels = drawing.stacked_panels([0.2 * row_count, 0.35, *plots.heights, *[_TREND_HEIGHT] * len(names)])
+    alerts, monitored, *others = panels
+    plots.draw(others[: len(plots.heights)])
     _draw_alerts(alerts, rows, note_times, overview)
     monitored.stairs(100 * overview.monitored_fractions, overview.edges, fill=True, color=LIGHT.good, alpha=0.75, lw=0)
     monitored.set(title="Monitored", ylim=(0, 100), yticks=(0, 100), ylabel="%", facecolor=NO_DATA_COLOUR)
-    for panel, name in zip(trends, names, strict=True):
+    for panel, name in zip(others[len(plots.heights) :], names, strict=True):
         draw_measure(panel, overview, columns.get(name) or Column(name))
         drawing.shade(panel, [episode for episode in episodes if episode.is_seizure])
     drawing.time_axis(panels, clock, overview.start, overview.stop)
@@ -78,11 +67,11 @@ def draw_trends(
         f"The lines of measures are means of the usable channels over {length_text(overview.bin_seconds)}. "
         "Pink: seizure alerts. Grey: no value. Alerts are red, amber or cyan for high, medium or low priority."
     )
-    if not score_heights:
+    if SCORE not in overview.measures:
         caption += " The run saved no seizure score; the review window computes it from the recording."
     pictures = [drawing.render(figure, "Alerts and trends", caption)]
-    if clinical:
-        pictures.append(draw_clinical_set(clinical, overview.stop, clock))
+    if clinical := [trend for trend in trends if trend.figure == "clinical"]:
+        pictures.append(draw_clinical_set(clinical, overview, clock))
     if overview.measures:
         pictures.append(_draw_channels_and_octaves(overview, columns, episodes, clock))
     return pictures

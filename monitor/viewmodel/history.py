@@ -16,8 +16,12 @@ from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.epochs import EpochCutter
 from entrowatch.monitor.viewmodel.events import EventStore
 from entrowatch.monitor.viewmodel.feedback import FeedbackHistory
+from entrowatch.monitor.viewmodel.plots import (
+    Stairs,
+)
 from entrowatch.monitor.viewmodel.samples import (
     VALUES_PER_READ,
     RecentSamples,
@@ -26,7 +30,8 @@ from entrowatch.monitor.viewmodel.samples import (
     nan_samples,
     same_layout,
 )
-from entrowatch.monitor.viewmodel.side_trends import ClinicalTrends, ScoreTrend
+from entrowatch.monitor.viewmodel.trend_kind import EpochTrend
+from entrowatch.monitor.viewmodel.trend_kinds import new_trends
 from entrowatch.monitor.viewmodel.trends import DAY, DEFAULT_BUDGET_BYTES, FLAGS_COLUMN, Trends
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Floats, StreamInfo
@@ -61,8 +66,9 @@ class History:
         self.budget = budget
         self.settings = settings
         self.trends = Trends(step, horizon, budget)
-        self.score = ScoreTrend(step, horizon)
-        self.clinical = ClinicalTrends(horizon, budget // 4)
+        self.kinds = new_trends(step, horizon, budget // 12)
+        """The trends of the trend pane, by name."""
+        self.clinical = EpochCutter(trend for trend in self.kinds.values() if isinstance(trend, EpochTrend))
         self.computed_columns: frozenset[str] = frozenset()
         """The columns that a run did not save, and that a review computes from its recording."""
         self.computed_to: dict[str, float] = {}
@@ -153,7 +159,8 @@ class History:
     def add_steps(self, steps: Steps) -> None:
         """Add the values of the measures, after all earlier ones."""
         self.trends.add(steps)
-        self.score.add(steps)
+        for trend in self.kinds.values():
+            trend.add_steps(steps)
 
     def add_limits(self, steps: Steps, limits: Sequence[Limit]) -> None:
         """Record that ``limits`` were in force at the times of ``steps``."""
@@ -178,16 +185,14 @@ class History:
         values = self.burden.at(time, BURDEN_CHANNELS)
         return Burden(**{name: float(value[0]) for name, value in values.items() if math.isfinite(value[0])})
 
-    def score_threshold(self, times: Floats) -> Floats:
-        """The score that the seizure rule asked for at some ascending run times, or NaN where it asked for none."""
+    def score_threshold(self, start: float, stop: float, most: int) -> Stairs:
+        """The score that the seizure rule asked for between two run times, or NaN where it asked for none."""
         limits = [
             limit for limit in self.limits if (limit.rule, limit.measure, limit.above) == (SEIZURE_RULE, SCORE, True)
         ]
-        if not limits or not self.channels:
-            return np.full(len(times), np.nan)
-        series = self.limit_trends.series(limit_key(limits[0]), times[0], times[-1], 4 * len(times), self.channels[:1])
-        bins = ((times - series.start) // series.width).astype(np.int64).clip(0, len(series.values) - 1)
-        return np.asarray(series.values[bins, 0], np.float64)
+        key = limit_key(limits[0]) if limits else ""
+        series = self.limit_trends.series(key, start, stop, most, self.channels[:1] or ("",))
+        return Stairs(series.edges, series.values[:, 0].astype(np.float64))
 
     def faults_at(self, time: float) -> dict[str, Artefact]:
         """The artefacts at a run time, by the name of each channel that has any."""

@@ -93,7 +93,8 @@ class MissingTrends:
             if steps := engine.push(chunk).steps:
                 missing = Steps(steps.times, steps.channels, {name: steps[name] for name in names})
                 trends.add(missing)
-                self._history.score.add(missing)
+                for trend in self._history.kinds.values():
+                    trend.add_steps(missing)
             yield chunk.end
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from entrowatch.monitor.settings.user_state import recall, remember
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT
-from entrowatch.monitor.viewmodel.trend_choice import TREND_NAMES
+from entrowatch.monitor.viewmodel.trend_kinds import trend_kinds
 from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View
 
 _TOPIC = "display"
@@ -91,7 +91,7 @@ def _one_of(choices: Collection[object]) -> Callable[[object], bool]:
 
 
 def _are_trends(value: object) -> bool:
-    return isinstance(value, list) and all(map(_one_of(TREND_NAMES), value))
+    return isinstance(value, list) and all(map(_one_of(trend_kinds()), value))
 
 
 def _preferences_of(view: View) -> dict[str, _Preference]:

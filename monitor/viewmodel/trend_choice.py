@@ -2,44 +2,27 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
-
-from entrowatch.monitor.alerts.baseline import median_of_known
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.trend_kinds import trend_kinds
 from entrowatch.monitor.viewmodel.trends import DAY
-from entrowatch.streamer.items import Floats
-
-TrendKind: TypeAlias = Literal[
-    "score", "spectrogram", "aeeg", "rhythmicity", "asymmetry", "suppression", "map", "means"
-]
-TREND_NAMES: dict[TrendKind, str] = {
-    "score": "Seizure score",
-    "spectrogram": "Spectrogram",
-    "aeeg": "Amplitude-integrated EEG",
-    "rhythmicity": "Rhythmicity",
-    "asymmetry": "Asymmetry",
-    "suppression": "Suppression ratio",
-    "map": "Maps of the measures",
-    "means": "Mean of each side",
-}
-"""In the order in which the trends are drawn, from the top."""
-STANDARD_SET: tuple[TrendKind, ...] = ("score", "spectrogram", "map")
-CLINICAL_SET: tuple[TrendKind, ...] = ("score", "spectrogram", "aeeg", "rhythmicity", "asymmetry", "suppression")
 
 BASELINE_SECONDS = 300.0
 _MIN_BASELINE_SECONDS = 20.0
 _HOUR = 3600.0
 
 
+def trend_set(name: str) -> tuple[str, ...]:
+    """The names of the trends in the ``standard`` or the ``clinical`` set."""
+    return tuple(kind for kind, trend in trend_kinds().items() if name in trend.sets)
+
+
 @dataclass(frozen=True)
 class Strip:
     """One trend in the pane."""
 
-    kind: TrendKind
+    kind: str
     measure: str = ""
     """The column that a map or the means show."""
     as_change: bool = False
@@ -51,14 +34,14 @@ class TrendChoice:
 
     def __init__(self, history: History) -> None:
         self._history = history
-        self.kinds: tuple[TrendKind, ...] = ()
+        self.kinds: tuple[str, ...] = ()
         """The kinds of trend that are chosen. One that this run's measures do not allow gets no strip."""
         self.strips: tuple[Strip, ...] = ()
         self.baseline_end: float | None = None
         """The run time at which the user's own baseline ends. None takes it from the start of the run."""
         self.focus_measure = SCORE if SCORE in history.columns else next(iter(history.default_measures), "")
         """The measure of the scalp map in the details."""
-        self.show(STANDARD_SET)
+        self.show(trend_set("standard"))
 
     @property
     def map_measures(self) -> list[str]:
@@ -66,20 +49,20 @@ class TrendChoice:
         return [strip.measure for strip in self.strips if strip.kind == "map"] or self._history.default_measures
 
     @property
-    def available(self) -> list[TrendKind]:
+    def available(self) -> list[str]:
         """The kinds of trend that the run's measures allow."""
-        return [kind for kind in TREND_NAMES if self._default_strips(kind)]
+        return [kind for kind in self._history.kinds if self._default_strips(kind)]
 
-    def show(self, kinds: Iterable[TrendKind]) -> None:
+    def show(self, kinds: Iterable[str]) -> None:
         """Show just these kinds of trend. Those that are on show already stay as they are."""
         wanted = set(kinds)
-        self.kinds = tuple(kind for kind in TREND_NAMES if kind in wanted)
+        self.kinds = tuple(kind for kind in self._history.kinds if kind in wanted)
         strips: list[Strip] = []
         for kind in self.kinds:
             strips += [strip for strip in self.strips if strip.kind == kind] or self._default_strips(kind)
         self.strips = tuple(strips)
 
-    def toggle(self, kind: TrendKind) -> None:
+    def toggle(self, kind: str) -> None:
         """Show a kind of trend, or hide it."""
         self.show(set(self.kinds) ^ {kind})
 
@@ -103,13 +86,12 @@ class TrendChoice:
         alerts = history.events.between("physiological", start, start + BASELINE_SECONDS)
         return default_baseline(start, history.end, [event.start for event in alerts])
 
-    def _default_strips(self, kind: TrendKind) -> list[Strip]:
-        measures = self._history.default_measures
-        if kind == "map":
-            return [Strip(kind, name) for name in measures]
-        if kind == "means":
-            return [Strip(kind, name) for name in measures[:1]]
-        return [] if kind == "score" and SCORE not in self._history.columns else [Strip(kind)]
+    def _default_strips(self, kind: str) -> list[Strip]:
+        history = self._history
+        trend = history.kinds[kind]
+        if trend.measure_count:
+            return [Strip(kind, name) for name in history.default_measures[: trend.measure_count]]
+        return [] if trend.column and trend.column not in history.columns else [Strip(kind)]
 
     def _put(self, index: int, strip: Strip) -> None:
         self.strips = (*self.strips[:index], strip, *self.strips[index + 1 :])
@@ -122,8 +104,3 @@ def default_baseline(start: float, end: float, onsets: Iterable[float]) -> tuple
     """
     stop = min(start + BASELINE_SECONDS, start + (end - start) / 3, *onsets)
     return start, max(stop, start + _MIN_BASELINE_SECONDS)
-
-
-def change_from(baseline: NDArray[np.floating], values: NDArray[np.floating]) -> Floats:
-    """``values`` minus each channel's median in ``baseline``. Both are (bins, channels)."""
-    return np.asarray(values - median_of_known(baseline.astype(np.float64), 1))

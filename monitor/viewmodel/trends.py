@@ -52,6 +52,10 @@ class TrendSeries:
         """The run time at the start of each bin, and then ``stop``."""
         return self.start + self.width * np.arange(len(self.values) + 1, dtype=np.float64)
 
+    def row_at(self, time: float) -> NDArray[np.float32]:
+        """(channels,): the bin that is nearest to a run time."""
+        return np.asarray(self.values[min(max(int((time - self.start) // self.width), 0), len(self.values) - 1)])
+
     def merged(
         self, seconds: float, reduce: Callable[[NDArray[np.float32]], NDArray[np.floating]] | None = None
     ) -> "TrendSeries":
@@ -75,6 +79,11 @@ def mean_of_finite(values: NDArray[np.floating], axis: int = -1) -> Floats:
     known = np.isfinite(values)
     with np.errstate(invalid="ignore"):
         return np.asarray(np.where(known, values, 0).sum(axis, dtype=np.float64) / known.sum(axis))
+
+
+def highest_of_finite(groups: NDArray[np.float32]) -> NDArray[np.float32]:
+    """For ``TrendSeries.merged``: the highest of the values that are known."""
+    return np.asarray(np.fmax.reduce(groups, axis=1))
 
 
 class Bins:

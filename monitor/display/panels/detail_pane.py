@@ -14,12 +14,13 @@ from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.display.panels import square_plots
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import FloatArray, Pen, text_width, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes, ColourScale, event_colour, plot_range
+from entrowatch.monitor.display.panels.plots import Axes, colours_of, draw_colour_bar, event_colour
 from entrowatch.monitor.measures.gabor_spectra import mean_and_peak
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.viewmodel.detail import DerivationMeasures
 from entrowatch.monitor.viewmodel.evidence import evidence_entries
 from entrowatch.monitor.viewmodel.history import baseline_key, limit_key
+from entrowatch.monitor.viewmodel.plots import ColourScale, plot_range
 from entrowatch.monitor.viewmodel.spectrogram import HOP_SECONDS, ChannelSpectrogram
 from entrowatch.monitor.viewmodel.summary import why_stale
 from entrowatch.monitor.viewmodel.text import fault_text, name_and_unit, number_text
@@ -381,7 +382,7 @@ class _DetailPainter:
         axes = Axes(box, times.start, times.stop, 0, round(frequencies[-1]))
         decibels = 10 * np.log10(power + 1e-20)
         colour_scale = _decibel_scale(decibels)
-        image = colour_scale.colours(decibels.T[::-1])
+        image = colours_of(colour_scale, decibels.T[::-1])
         axes.draw_image(pen, end_times[0] - HOP_SECONDS, end_times[-1], image, smooth=True)
 
         mean, peak = mean_and_peak(frequencies, power, 0.5, axes.high)
@@ -392,7 +393,7 @@ class _DetailPainter:
         pen.clip(None)
         axes.draw_range(pen, theme)
         pen.label(box.left() - 4, box.center().y(), "Hz", theme.muted, "right")
-        colour_scale.draw_bar(pen, QRectF(box.right() + 4, box.top(), 7, box.height()), theme)
+        draw_colour_bar(pen, QRectF(box.right() + 4, box.top(), 7, box.height()), colour_scale, theme)
         now = max(int(np.searchsorted(end_times, self._time, "right")) - 1, 0)
         legend = [
             (_frequency_label("mean", mean[now]), _MEAN_FREQUENCY_COLOUR),

@@ -5,10 +5,11 @@ from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, Panel
 from entrowatch.monitor.display.panels.pen import Pen
-from entrowatch.monitor.display.panels.plots import Axes, event_colour, round_up
+from entrowatch.monitor.display.panels.plots import Axes, event_colour
 from entrowatch.monitor.display.panels.trace_canvas import TraceCanvas
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.montage import Derivation
+from entrowatch.monitor.viewmodel.plots import round_up
 from entrowatch.monitor.viewmodel.text import fault_text
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.items import StreamInfo

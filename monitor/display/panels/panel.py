@@ -63,7 +63,8 @@ class Panel(QWidget):
 
     def menu_on_click(self, box: QRectF, choices: Choices) -> None:
         """While drawing, make a click in a box open a menu."""
-        self.on_click(box, lambda point: open_menu(self, point.toPoint(), choices))
+        entries = list(choices)
+        self.on_click(box, lambda point: open_menu(self, point.toPoint(), entries))
 
     def refresh(self) -> None:
         """Ask Qt to paint the panel again if it has changed. The window calls this every frame."""

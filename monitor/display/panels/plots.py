@@ -1,6 +1,5 @@
 """What the plots share: axes, colour scales and the colours of events."""
 
-import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -12,33 +11,12 @@ from vispy.color import get_colormap
 
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.display.panels.pen import FloatArray, Pen, text_width
-from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.plots import ColourScale
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, Theme, rgb
 
-_RANGE_SAMPLES = 5000
-"""The range of a plot is estimated from at most this many values."""
 _TRANSPARENT = 255
 """The index of the colour for NaN, which follows those of the scale."""
-
-
-def round_up(value: float) -> float:
-    """The smallest of …, 0.5, 1, 2, 5, 10, … that is not below a positive ``value``."""
-    power = 10.0 ** math.floor(math.log10(value))
-    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= value * (1 - 1e-9))
-
-
-def plot_range(column: Column, *values: FloatArray) -> tuple[float, float]:
-    """The measure's own range, or else a round one that holds nearly all of ``values``."""
-    if column.limits is not None:
-        return column.limits
-    known = np.concatenate([array[np.isfinite(array)] for array in values])
-    if not len(known):
-        return 0.0, 1.0
-    low, high = np.percentile(known[:: 1 + len(known) // _RANGE_SAMPLES], (0.5, 99.5))
-    bottom = -round_up(-low) if low < 0 else 0.0
-    top = round_up(high) if high > 0 else 0.0
-    return (bottom, top) if bottom < top else (0.0, 1.0)
 
 
 def event_colour(event: Event, theme: Theme) -> str:
@@ -60,43 +38,24 @@ def _palette(stops: tuple[str, ...]) -> NDArray[np.uint32]:
     return np.append(0xFF000000 | red << 16 | green << 8 | blue, 0).astype(np.uint32)
 
 
-@dataclass(frozen=True)
-class ColourScale:
-    """Colours for the values from ``low`` to ``high``."""
+def colours_of(scale: ColourScale, values: FloatArray) -> NDArray[np.uint32]:
+    """The ARGB colour of each value, in the same shape. NaN is transparent."""
+    fractions = np.clip((values - scale.low) / (scale.high - scale.low), 0, 1)
+    if scale.reverse:
+        fractions = 1 - fractions
+    indices = np.nan_to_num((_TRANSPARENT - 1) * fractions, nan=_TRANSPARENT).astype(np.uint8)
+    return np.asarray(_palette(scale.stops)[indices])
 
-    low: float
-    high: float
-    reverse: bool = False
-    stops: tuple[str, ...] = ()
-    """Evenly spaced colours to run through. Without any, the scale is viridis, which is perceptually even."""
 
-    @staticmethod
-    def of(column: Column, values: FloatArray) -> "ColourScale":
-        """The scale for a measure. It is reversed for entropies, so that an ordered signal is always bright."""
-        return ColourScale(*plot_range(column, values), column.name.endswith("entropy"))
-
-    @staticmethod
-    def of_change(column: Column, changes: FloatArray, theme: Theme) -> "ColourScale":
-        """The scale for a measure's change from its baseline: green for a fall, and violet for a rise."""
-        low, high = plot_range(column, np.abs(changes))
-        reach = high if column.limits is None else (high - low) / 2
-        return ColourScale(-reach, reach, stops=(theme.good, theme.panel, theme.accent))
-
-    def colours(self, values: FloatArray) -> NDArray[np.uint32]:
-        """The ARGB colour of each value, in the same shape. NaN is transparent."""
-        fractions = np.clip((values - self.low) / (self.high - self.low), 0, 1)
-        if self.reverse:
-            fractions = 1 - fractions
-        indices = np.nan_to_num((_TRANSPARENT - 1) * fractions, nan=_TRANSPARENT).astype(np.uint8)
-        return np.asarray(_palette(self.stops)[indices])
-
-    def draw_bar(self, pen: Pen, box: QRectF, theme: Theme, ends: tuple[str, str] | None = None) -> None:
-        """Draw the scale as a vertical bar. If there is room, the values or ``ends`` label its bottom and its top."""
-        pen.image(box, self.colours(np.linspace(self.high, self.low, 64)[:, None]))
-        low_text, high_text = ends or (f"{self.low:g}".replace("-", "−"), f"{self.high:g}".replace("-", "−"))
-        if box.height() >= 17:
-            pen.label(box.right() + 4, box.top() + 4, high_text, theme.muted, size=10)
-            pen.label(box.right() + 4, box.bottom() - 4, low_text, theme.muted, size=10)
+def draw_colour_bar(
+    pen: Pen, box: QRectF, scale: ColourScale, theme: Theme, ends: tuple[str, str] | None = None
+) -> None:
+    """Draw a scale as a vertical bar. If there is room, the values or ``ends`` label its bottom and its top."""
+    pen.image(box, colours_of(scale, np.linspace(scale.high, scale.low, 64)[:, None]))
+    low_text, high_text = ends or (f"{scale.low:g}".replace("-", "−"), f"{scale.high:g}".replace("-", "−"))
+    if box.height() >= 17:
+        pen.label(box.right() + 4, box.top() + 4, high_text, theme.muted, size=10)
+        pen.label(box.right() + 4, box.bottom() - 4, low_text, theme.muted, size=10)
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,12 @@ from PySide6.QtGui import QColor
 
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes, ColourScale, round_up
+from entrowatch.monitor.display.panels.plots import Axes, colours_of
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.measures.entropy import complexity_bounds
 from entrowatch.monitor.measures.offline.portrait import phase_portrait
 from entrowatch.monitor.viewmodel.detail import DerivationMeasures
+from entrowatch.monitor.viewmodel.plots import ColourScale, round_up
 from entrowatch.monitor.viewmodel.spectrogram import decimated_rate, decimated_signal
 from entrowatch.monitor.viewmodel.text import name_and_unit
 from entrowatch.monitor.viewmodel.view import View
@@ -76,14 +77,16 @@ def draw_scalp_map(pen: Pen, view: View, box: QRectF, shown: DerivationMeasures,
         weights = _interpolation_weights(view.channels)[:, known]
         image = (weights @ values[known] / weights.sum(1)).reshape(_MAP_PIXELS, _MAP_PIXELS)
         pen.clip_to_disc(head)
-        pen.image(head, colour_scale.colours(image), smooth=True)
+        pen.image(head, colours_of(colour_scale, image), smooth=True)
         pen.clip(None)
     pen.disc(x, y, radius, None, theme.muted)
     pen.curve(x + np.array([-6.0, 0, 6]), y - radius - np.array([0.0, 6, 0]), theme.muted)  # This is the nose.
     pen.label(head.left(), head.top() + 4, "L", theme.left, bold=True)
     pen.label(head.right(), head.top() + 4, "R", theme.right, "right", bold=True)
 
-    for (name, (right, front)), colour in zip(positions.items(), colour_scale.colours(values).tolist(), strict=True):
+    for (name, (right, front)), colour in zip(
+        positions.items(), colours_of(colour_scale, values).tolist(), strict=True
+    ):
         scale = radius / max(_MAP_RADIUS, 1.1 * np.hypot(right, front))
         dot_x = x + right * scale
         dot_y = y - front * scale
@@ -99,7 +102,7 @@ def draw_scalp_map(pen: Pen, view: View, box: QRectF, shown: DerivationMeasures,
         panel.on_click(QRectF(dot_x - 7, dot_y - 7, 14, 14), partial(_select_channel, view, name))
 
     bar = QRectF(x - radius / 2, box.bottom() - 10, radius, 6)
-    pen.image(bar, colour_scale.colours(np.linspace(colour_scale.low, colour_scale.high, 64)[None]))
+    pen.image(bar, colours_of(colour_scale, np.linspace(colour_scale.low, colour_scale.high, 64)[None]))
     pen.label(bar.left() - 4, bar.center().y(), f"{colour_scale.low:g}", theme.muted, "right")
     pen.label(bar.right() + 4, bar.center().y(), f"{colour_scale.high:g}", theme.muted)
 

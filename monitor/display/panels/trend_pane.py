@@ -1,6 +1,7 @@
 """The trends on one time axis, above the alerts and the seizure burden."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,36 +9,33 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 
 from entrowatch.monitor.alerts.burden import five_minute_burdens
-from entrowatch.monitor.alerts.event import EventKind
-from entrowatch.monitor.alerts.settings import SCORE
-from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WHEEL_NOTCH, Panel
+from entrowatch.monitor.alerts.event import EventKind, in_painting_order
+from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WHEEL_NOTCH, Choices, Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
 from entrowatch.monitor.display.panels.plots import Axes, event_colour
-from entrowatch.monitor.display.panels.trend_menus import strip_menu, title_of, trends_menu
 from entrowatch.monitor.display.panels.trend_strips import StripPainter, split_by_side
-from entrowatch.monitor.measures.clinical import FREQUENCIES
+from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.detail import strongest_label
+from entrowatch.monitor.viewmodel.epochs import (
+    FREQUENCIES,
+    hemispheres,
+)
 from entrowatch.monitor.viewmodel.history import BURDEN_CHANNELS
+from entrowatch.monitor.viewmodel.plots import (
+    Bands,
+    ChannelMap,
+    Curves,
+    Plot,
+    Spectra,
+)
 from entrowatch.monitor.viewmodel.rows import by_side
-from entrowatch.monitor.viewmodel.side_trends import hemispheres
-from entrowatch.monitor.viewmodel.text import duration_text, name_and_unit, number_text
+from entrowatch.monitor.viewmodel.text import duration_text, name_and_unit, name_of, number_text
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
-from entrowatch.monitor.viewmodel.trend_choice import Strip, TrendKind
-from entrowatch.monitor.viewmodel.trend_readout import read_out
+from entrowatch.monitor.viewmodel.trend_choice import Strip, trend_set
+from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query
 from entrowatch.monitor.viewmodel.view import TREND_SECONDS, View
 
-_RELATIVE_HEIGHTS: dict[TrendKind, float] = {
-    "score": 1.6,
-    "spectrogram": 3.4,
-    "aeeg": 2.2,
-    "rhythmicity": 2.4,
-    "asymmetry": 1.2,
-    "suppression": 0.6,
-    "map": 0.9,
-    "means": 1.2,
-}
-"""How the strips share the height that is left when each has ``_LEAST_HEIGHT``."""
 # These heights are in pixels.
 _LEAST_HEIGHT = 9
 _GAP_HEIGHT = 4
@@ -60,6 +58,7 @@ class TrendPane(Panel):
         super().__init__(view)
         self.strip_axes: list[tuple[Strip, Axes]] = []
         """The strips as they were last painted, from the top."""
+        self._plots: dict[Strip, Plot] = {}
         self._wheel_angle = 0
         self.setMinimumHeight(215)
 
@@ -87,11 +86,20 @@ class TrendPane(Panel):
         whole = Axes(box.adjusted(LABEL_WIDTH, 7, -SCALE_WIDTH, -_AXIS_HEIGHT), *view.trend_times)
         self.on_click(whole.box, self._go_to)
         above_alerts = whole.box.adjusted(0, 0, 0, -_ALERTS_HEIGHT)
-        self.strip_axes = _lay_out(view.trend_choice.strips, Axes(above_alerts, whole.start, whole.stop))
+        self.strip_axes = _lay_out(view, Axes(above_alerts, whole.start, whole.stop))
         painter = StripPainter(pen, view, self.devicePixelRatioF())
         for index, (strip, axes) in enumerate(self.strip_axes):
-            painter.draw(strip, axes)
-            self._draw_title(pen, axes.box, index)
+            trend = view.history.kinds[strip.kind]
+            query = self._query(strip, axes)
+            self._plots[strip] = plot = trend.plot(query)
+            pen.fill(axes.box, theme.raised)
+            if trend.obstacle is None:
+                painter.draw(plot, axes)
+            if query.baseline and query.baseline[0] < axes.stop and query.baseline[1] > axes.start:
+                span = axes.box_between(*query.baseline, 2)
+                pen.fill(QRectF(span.left(), span.bottom(), span.width(), 2), theme.accent)
+            self._draw_notice(pen, axes.box, self._notice(strip))
+            self._draw_title(pen, axes.box, index, trend.heading(query.column))
         alerts = Axes(whole.box.adjusted(0, above_alerts.height(), 0, 0), whole.start, whole.stop)
         self._draw_events(pen, alerts)
         self._draw_burden(pen, alerts)
@@ -114,8 +122,8 @@ class TrendPane(Panel):
                 value = history.trends.at(time, [row.label]).get(strip.measure, [math.nan])[0]
                 measure = name_and_unit(history.columns[strip.measure])
                 return f"{row.label} at {history.clock.text(time)}: {measure} {number_text(float(value))}"
-            span = axes.start, axes.stop, int(axes.box.width() * self.devicePixelRatioF())
-            if text := read_out(history, strip, span, time, self._band_at(strip, axes, point)):
+            query = replace(self._query(strip, axes), baseline=None)
+            if text := history.kinds[strip.kind].readout(query, time, self._band_at(strip, axes, point)):
                 return f"{history.clock.text(time)}: {text}"
         return ""
 
@@ -149,14 +157,14 @@ class TrendPane(Panel):
     def _row_at(self, strip: Strip, axes: Axes, point: QPointF) -> Derivation | None:
         """The channel at a point, if that is on a map."""
         rows = by_side(self.view.channels)
-        if strip.kind != "map" or not rows or not axes.box.contains(point):
+        if not isinstance(self._plots[strip], ChannelMap) or not rows or not axes.box.contains(point):
             return None
         fraction_down = (point.y() - axes.box.top()) / axes.box.height()
         return rows[min(int(fraction_down * len(rows)), len(rows) - 1)]
 
     def _band_at(self, strip: Strip, axes: Axes, point: QPointF) -> int:
         """The index into ``FREQUENCIES`` at a point of a strip."""
-        lanes = split_by_side(axes.box, 1 if strip.kind == "asymmetry" else len(self.view.history.clinical.groups))
+        lanes = split_by_side(axes.box, len(self._plots[strip].series))
         lane = next((lane for lane in lanes if point.y() <= lane.bottom()), lanes[-1])
         fraction_up = (lane.bottom() - point.y()) / max(lane.height(), 1)
         return min(max(int(fraction_up * len(FREQUENCIES)), 0), len(FREQUENCIES) - 1)
@@ -164,26 +172,66 @@ class TrendPane(Panel):
     def _device_pixels(self, length: float) -> int:
         return int(length * self.devicePixelRatioF())
 
-    def _draw_title(self, pen: Pen, box: QRectF, index: int) -> None:
+    def _query(self, strip: Strip, axes: Axes) -> Query:
+        view = self.view
+        history = view.history
+        most = max(1, self._device_pixels(axes.box.width()))
+        return Query(
+            axes.start,
+            axes.stop,
+            most,
+            view.theme,
+            history.score_threshold(axes.start, axes.stop, 4 * most),
+            view.trend_choice.baseline_times if strip.as_change else None,
+            history.columns.get(strip.measure) or Column(""),
+            view.channels,
+            history.trends,
+        )
+
+    def _notice(self, strip: Strip) -> str:
+        """Why a strip is empty, or how far it has been computed."""
+        history = self.view.history
+        trend = history.kinds[strip.kind]
+        is_clinical = isinstance(trend, EpochTrend)
+        if not is_clinical and (trend.column or strip.measure) not in history.computed_columns:
+            return ""
+        reached = history.computed_to.get("clinical" if is_clinical else "measures")
+        if trend.obstacle:
+            return f"This needs {trend.obstacle.need}"
+        if reached is not None:
+            return f"Computing from the recording, {100 * reached / max(history.end, 1):.0f} %"
+        if is_clinical and self.view.status is None and history.recorded is None:
+            return f"This needs the EEG: {history.why_no_samples}"
+        return history.why_not_computed
+
+    def _draw_notice(self, pen: Pen, strip: QRectF, text: str) -> None:
+        if text and strip.height() >= 12:
+            width = min(text_width(text) + 12, strip.width())
+            box = QRectF(strip.right() - width, strip.center().y() - 6, width, 12)
+            pen.fill(box, self.view.theme.raised)
+            pen.text(box, text, self.view.theme.muted, align="centre")
+
+    def _draw_title(self, pen: Pen, box: QRectF, index: int, heading: str) -> None:
         """Write a strip's title, which opens its menu, and below it a key if there is room."""
         view = self.view
         theme = view.theme
         strip = view.trend_choice.strips[index]
-        title = f"{title_of(strip, view)}\u00a0▾"
+        title = f"{'Δ ' if strip.as_change else ''}{heading}\u00a0▾"
         width = LABEL_WIDTH - 24
         room = max(1, int((box.height() + _GAP_HEIGHT) // _LINE_HEIGHT))
         size = 12 if room > 1 or text_width(title, 12) <= width else 11
         lines = min(room, 2, len(wrap_lines(title, width, size)))
         pen.paragraph(QRectF(8, box.top() - 1, width, lines * _LINE_HEIGHT), title, theme.text, size, lines)
-        self.menu_on_click(QRectF(0, box.top(), LABEL_WIDTH, box.height()), strip_menu(view, index))
+        self.menu_on_click(QRectF(0, box.top(), LABEL_WIDTH, box.height()), _strip_menu(view, index))
         if room == lines:
             return
         y = box.top() + (lines + 0.5) * _LINE_HEIGHT
-        if strip.kind in ("spectrogram", "rhythmicity", "asymmetry"):
+        plot = self._plots[strip]
+        if isinstance(plot, Spectra):
             pen.label(8, y, f"0–{FREQUENCIES[-1]:g} Hz", theme.muted, size=10)
-        elif strip.kind == "score" and SCORE in view.history.computed_columns:
+        elif view.history.kinds[strip.kind].column in view.history.computed_columns:
             pen.label(8, y, "computed afterwards", theme.muted, size=10)
-        elif strip.kind in ("aeeg", "suppression", "means") and len(hemispheres(view.channels)) == 2:
+        elif isinstance(plot, Bands | Curves) and len(hemispheres(view.channels)) == 2:
             left_width = pen.label(8, y, "Left", theme.left, size=10)
             pen.label(16 + left_width, y, "Right", theme.right, size=10)
 
@@ -191,7 +239,7 @@ class TrendPane(Panel):
         button = QRectF(alerts.right() + 3, alerts.top(), SCALE_WIDTH - 5, 17)
         pen.fill(button, self.view.theme.grid, 4)
         pen.text(button, "Trends ▾", self.view.theme.text, align="centre")
-        self.menu_on_click(button, trends_menu(self.view))
+        self.menu_on_click(button, _trends_menu(self.view))
 
     def _draw_events(self, pen: Pen, axes: Axes) -> None:
         view = self.view
@@ -202,7 +250,8 @@ class TrendPane(Panel):
         pen.label(8, box.top() + 8, "Alerts, events", theme.text, size=12)
         seconds_per_pixel = (axes.stop - axes.start) / box.width()
         for kind, top, height in _EVENT_BARS:
-            for event in view.history.events.between(kind, axes.start, axes.stop, 2 * seconds_per_pixel):
+            events = view.history.events.between(kind, axes.start, axes.stop, 2 * seconds_per_pixel)
+            for event in in_painting_order(events):
                 bar = lane.box_between(event.start, min(event.stop, view.throttled_end), 2)
                 pen.fill(QRectF(bar.left(), bar.top() + top, bar.width(), height), event_colour(event, theme))
                 if kind == "physiological" and bar.width() > text_width(event.title, 10, True) + 8:
@@ -242,15 +291,42 @@ class TrendPane(Panel):
         self.menu_on_click(QRectF(0, axes.box.top(), LABEL_WIDTH, _AXIS_HEIGHT), choices)
 
 
-def _lay_out(strips: tuple[Strip, ...], whole: Axes) -> list[tuple[Strip, Axes]]:
+def _trends_menu(view: View) -> Choices:
+    """The two sets of trends, and then each kind of trend to switch on or off."""
+    choice = view.trend_choice
+    for name in ("standard", "clinical"):
+        yield f"{name.capitalize()} set", choice.kinds == trend_set(name), partial(choice.show, trend_set(name))
+    for kind in choice.available:
+        yield view.history.kinds[kind].title, kind in choice.kinds, partial(choice.toggle, kind)
+
+
+def _strip_menu(view: View, index: int) -> Choices:
+    """What can be chosen for the strip at ``index``."""
+    choice = view.trend_choice
+    strip = choice.strips[index]
+    if view.history.kinds[strip.kind].can_show_change:
+        yield "Change from baseline", strip.as_change, partial(choice.toggle_change, index)
+    if strip.as_change:
+        is_own = choice.baseline_end is not None
+        yield "Baseline: the start of the run", not is_own, partial(setattr, choice, "baseline_end", None)
+        yield "Baseline: the 5 min up to this page", is_own, lambda: setattr(choice, "baseline_end", view.end)
+    if not strip.measure:
+        yield from _trends_menu(view)
+        return
+    for column in view.history.measures:
+        yield name_of(column), column.name == strip.measure, partial(choice.set_measure, index, column.name)
+
+
+def _lay_out(view: View, whole: Axes) -> list[tuple[Strip, Axes]]:
     """Share the height of ``whole`` among the strips, and leave a gap below each."""
     box = whole.box
+    strips = view.trend_choice.strips
     spare = max(0.0, box.height() - len(strips) * (_LEAST_HEIGHT + _GAP_HEIGHT))
-    total = sum(_RELATIVE_HEIGHTS[strip.kind] for strip in strips)
+    total = sum(view.history.kinds[strip.kind].weight for strip in strips)
     laid_out = []
     top = box.top()
     for strip in strips:
-        height = _LEAST_HEIGHT + spare * _RELATIVE_HEIGHTS[strip.kind] / total
+        height = _LEAST_HEIGHT + spare * view.history.kinds[strip.kind].weight / total
         strip_box = QRectF(box.left(), round(top), box.width(), round(top + height) - round(top))
         laid_out.append((strip, Axes(strip_box, whole.start, whole.stop)))
         top += height + _GAP_HEIGHT

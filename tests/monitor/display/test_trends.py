@@ -3,12 +3,17 @@
 import itertools
 
 import numpy as np
+import pytest
 from PySide6.QtCore import QPointF
 
 from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel import trend_kinds
 from entrowatch.monitor.viewmodel.theme import DARK
-from tests.monitor.display.driver import has_hue, with_episode
-from tests.support import patient
+from entrowatch.monitor.viewmodel.trend_kind import Query
+from entrowatch.streamer.items import Chunk
+from tests.monitor.display.driver import has_hue, recording_of, with_episode
+from tests.monitor.report.test_report import figures, live_run, report  # noqa: F401
+from tests.support import patient, stream_info, tone
 
 
 def pixels_of(driver, kind, start, stop):
@@ -75,10 +80,53 @@ def test_the_clinical_set_and_the_change_from_baseline_are_in_the_menus(reviewin
         assert ", right " in tooltip(kind)
 
 
+POWER_TREND = """
+from entrowatch.monitor.viewmodel.plots import Curves
+from entrowatch.monitor.viewmodel.trend_kind import EpochTrend
+
+class Kind(EpochTrend):
+    title = "Total power"
+
+    def compute(self, epochs, layout):
+        return layout.mean_of_each_group(epochs.power.sum(axis=-1, keepdims=True) / 2)
+
+    def plot(self, query):
+        return Curves({group: self.means(group, query) for group in self.groups}, 0, 10_000, unit="µV²")
+"""
+
+
+def test_a_new_trend_is_one_file_and_appears_in_the_window_its_menu_and_the_report(
+    reviewing,
+    figures,  # noqa: F811
+    tmp_path,
+    monkeypatch,
+    request,
+):
+    (tmp_path / "power.py").write_text(POWER_TREND, encoding="utf-8")
+    monkeypatch.setattr(trend_kinds, "__path__", [*trend_kinds.__path__, str(tmp_path)])
+    trend_kinds.trend_kinds.cache_clear()
+    request.addfinalizer(trend_kinds.trend_kinds.cache_clear)
+    samples = np.hstack((tone(30, 256, 5, 20), tone(30, 256, 5, 100)))  # Their power is 200 and 5000 µV².
+
+    driver = reviewing(recording_of(samples, ["C3", "C4"]))
+    pane = driver.window.trends
+    driver.click_text(pane, "Trends")
+    driver.choose("Total power")
+    assert driver.reads(pane, "Total power")
+    axes = axes_of(driver, "power")
+    assert "Total power: left 200 µV², right 500" in pane.tooltip_at(QPointF(axes.x(15.5), axes.y(0.5)))
+    rows = has_hue(pixels_of(driver, "power", 10, 20), DARK.right).any(axis=1)
+    assert np.flatnonzero(rows).mean() == pytest.approx(len(rows) / 2, abs=2)
+
+    report(live_run(tmp_path, [Chunk(stream_info(256, ["C3", "C4"]), 0, samples)]))
+    (panel,) = [each for each in figures["Clinical trends"].axes if each.get_title("left") == "Total power"]
+    assert [np.nanmedian(line.get_ydata()) for line in panel.lines] == pytest.approx([200, 5000], rel=0.01)
+
+
 def test_a_live_run_has_the_clinical_trends_from_its_start(watching):
     driver = watching(with_episode(20, 5, 15), speed=8)
     driver.until(lambda: driver.view.history.clinical.newest > 14)
     driver.view.trend_choice.toggle("rhythmicity")
     driver.until(lambda: driver.reads(driver.window.trends, "Rhythmicity"))
-    series = driver.view.history.clinical.rhythmicity("right", 0, 20, 500)
+    series = driver.view.history.kinds["rhythmicity"].plot(Query(0, 20, 500)).series["right"]
     assert np.nanmax(series.values[:, 8]) > 0.9

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from entrowatch.monitor.measures.clinical import FREQUENCIES
+from entrowatch.monitor.viewmodel.epochs import FREQUENCIES
 from entrowatch.streamer.items import Chunk, Command
 from tests.monitor.report.test_report import figures, live_run, report, visible_text  # noqa: F401
 from tests.support import pink_noise, stream_info, tone

@@ -12,6 +12,7 @@ from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.detail import DerivationMeasures, strongest_label
 from entrowatch.monitor.viewmodel.review import review_recording, review_run
 from entrowatch.monitor.viewmodel.trend_choice import TrendChoice, default_baseline
+from entrowatch.monitor.viewmodel.trend_kind import Query
 from tests.support import ArrayRecording, patient, pink_noise, run_engine, stream_info
 
 
@@ -35,7 +36,7 @@ def test_the_details_give_the_numbers_of_the_alert(focal):
     assert len(shown.sources) == 2
     assert shown.at("seizure_score", alert.time) == pytest.approx(alert.values["score"], abs=0.001)
     assert shown.at("amplitude", alert.time) == pytest.approx(alert.values["amplitude"], rel=0.01)
-    np.testing.assert_equal(history.score_threshold(np.array([10.0, 90.0])), 0.5)
+    np.testing.assert_equal(history.score_threshold(0, 100, 8).at(np.array([10.0, 90.0])), 0.5)
 
 
 def test_an_alert_that_names_no_strongest_derivation_opens_on_its_highest_score(focal):
@@ -85,7 +86,8 @@ def test_a_review_computes_in_slices_the_trends_that_a_run_did_not_save(analyze)
         one, other = (each.trends.series(name, 0, 70, 500, saved.channels).values for each in (saved, computed))
         assert np.nanmax(one) > 0.5
         np.testing.assert_allclose(one, other, atol=1e-4)
-    np.testing.assert_allclose(*(each.score.peaks(0, 70, 500).values for each in (saved, computed)), atol=1e-4)
+    plots = [each.kinds["score"].plot(Query(0, 70, 500)) for each in (saved, computed)]
+    np.testing.assert_allclose(*([side.values for side in plot.series.values()] for plot in plots), atol=1e-4)
     assert computed.clinical.newest == 68
     assert TrendChoice(computed).kinds == ("score", "spectrogram", "map")
 

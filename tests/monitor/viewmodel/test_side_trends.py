@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from entrowatch.monitor.measures.clinical import FREQUENCIES, aeeg_height, epoch_trends
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.viewmodel.side_trends import ClinicalTrends, ScoreTrend
+from entrowatch.monitor.viewmodel.epochs import (
+    FREQUENCIES,
+    Epochs,
+)
+from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.trend_kind import Query
+from entrowatch.monitor.viewmodel.trend_kinds.aeeg import aeeg_height
+from entrowatch.monitor.viewmodel.trend_kinds.rhythmicity import rhythmicity
 from entrowatch.monitor.viewmodel.trends import DAY
 from entrowatch.streamer.items import Chunk
 from tests.support import pink_noise, stream_info, tone
@@ -16,10 +22,10 @@ CHAINS = ["Fp1", "F7", "T7", "P7", "O1", "Fp2", "F8", "T8", "P8", "O2"]
 
 
 def trends_of(samples, rate=256, names=PAIR, size=4096, unit="uV"):
-    trends = ClinicalTrends(DAY, 0)
+    trends = History((), 1.0, budget=0)
     info = stream_info(rate, names, unit)
     for row in range(0, len(samples), size):
-        trends.add(Chunk(info, row / rate, samples[row : row + size]))
+        trends.clinical.add(Chunk(info, row / rate, samples[row : row + size]))
     return trends
 
 
@@ -31,10 +37,13 @@ def between(series, start, stop):
     return series.values[(series.times > start) & (series.times < stop)]
 
 
+def plot(trends, kind, stop, most=500):
+    return trends.kinds[kind].plot(Query(0, stop, most))
+
+
 def everything(trends, stop):
-    by_side = (trends.spectrogram, trends.rhythmicity, trends.aeeg, trends.suppression)
-    series = [read(group, 0, stop, 500) for read in by_side for group in trends.groups]
-    return [each.values for each in (*series, trends.asymmetry(0, stop, 500))]
+    kinds = ("spectrogram", "rhythmicity", "aeeg", "suppression", "asymmetry")
+    return [series.values for kind in kinds for series in plot(trends, kind, stop).series.values()]
 
 
 @pytest.mark.parametrize("rate", [64, 250, 1024])
@@ -46,7 +55,7 @@ def test_the_spectrogram_is_scipys_on_the_bipolar_chain_of_each_side(rate):
         derivations = np.diff(chain[rate:], axis=1, append=chain[rate:, :1]).T
         hertz, times, power = signal.spectrogram(derivations, rate, "hann", 4 * rate, 2 * rate, detrend="linear")
         smoothed = ndimage.convolve1d(power.mean(axis=0), [0.25, 0.5, 0.25], axis=0)
-        series = trends.spectrogram(group, 0, 21, 500)
+        series = plot(trends, "spectrogram", 21).series[group]
         known = np.isfinite(series.values[:, 0])
         np.testing.assert_allclose(series.times[known], times + 1)
         np.testing.assert_allclose(
@@ -57,7 +66,7 @@ def test_the_spectrogram_is_scipys_on_the_bipolar_chain_of_each_side(rate):
 @pytest.mark.parametrize("rate", [102.4, 256, 2000])
 def test_the_aeeg_of_a_tone_is_its_height_from_peak_to_peak_with_the_usual_slope(rate):
     def margins(hertz):
-        return between(trends_of(tone(30, rate, hertz, 20), rate, ["Cz"]).aeeg("all", 0, 30, 500), 10, 20)
+        return between(plot(trends_of(tone(30, rate, hertz, 20), rate, ["Cz"]), "aeeg", 30).series["all"], 10, 20)
 
     np.testing.assert_allclose(margins(10), 40, rtol=0.01)
     np.testing.assert_allclose(margins(5), 40 * 10 ** (-12 * np.log10(2) / 20), rtol=0.01)
@@ -73,7 +82,7 @@ def test_the_aeeg_of_noise_has_the_margins_of_the_whole_signal_filtered_and_rect
     gain = np.prod([np.abs(signal.freqs(*each, hertz)[1]) for each in filters], axis=0) * (hertz / 10) ** 0.6
     rectified = np.abs(np.fft.irfft(np.fft.rfft(samples.T) * gain))
     envelope = np.pi * rectified.reshape(6, -1, 128).mean(axis=-1)  # A rectified sine has a mean of its height over π.
-    series = trends_of(samples, names=6).aeeg("all", 0, 240, 500)
+    series = plot(trends_of(samples, names=6), "aeeg", 240).series["all"]
     for end in range(20, 238, 14):
         margins = np.percentile(envelope[:, 2 * end - 30 : 2 * end], (10, 90), axis=1, method="nearest")
         np.testing.assert_allclose(between(series, end - 2, end)[0], margins.mean(axis=1), rtol=0.04)
@@ -85,7 +94,7 @@ def test_suppression_is_the_time_in_stretches_of_half_a_second_within_five_micro
     samples = tone(130, 256, 10, 1) * (2 + 30 * ndimage.gaussian_filter1d(is_burst.astype(float), 6))[:, None]
     stretches, _ = ndimage.label(np.abs(samples[:, 0]) <= 5)
     is_suppressed = (stretches > 0) & (np.bincount(stretches)[stretches] >= 128)
-    series = trends_of(samples, names=["Cz"]).suppression("all", 0, 130, 500)
+    series = plot(trends_of(samples, names=["Cz"]), "suppression", 130).series["all"]
     for end in (70, 100, 120):
         expected = 100 * is_suppressed[256 * (end - 60) : 256 * end].mean()
         assert 30 < expected < 70
@@ -97,24 +106,25 @@ def test_a_quiet_eeg_is_suppressed_but_a_flat_or_missing_electrode_is_not():
     samples[:, 1] = 7.0
     samples[15 * 256 :, 1] = np.nan
     trends = trends_of(samples)
-    np.testing.assert_equal(between(trends.suppression("left", 0, 30, 500), 3, 27), 100)
-    assert np.isnan(trends.suppression("right", 0, 30, 500).values).all()
-    assert np.isnan(trends.spectrogram("right", 0, 30, 500).values).all()
-    assert np.isnan(trends.asymmetry(0, 30, 500).values).all()
-    assert trends.decibel_range == (-10, 20)
+    np.testing.assert_equal(between(plot(trends, "suppression", 30).series["left"], 3, 27), 100)
+    assert np.isnan(plot(trends, "suppression", 30).series["right"].values).all()
+    assert np.isnan(plot(trends, "spectrogram", 30).series["right"].values).all()
+    assert np.isnan(plot(trends, "asymmetry", 30).series["all"].values).all()
+    colours = plot(trends, "spectrogram", 30).colours
+    assert (colours.low, colours.high) == (-10, 20)
 
 
 def test_rhythmicity_is_its_plain_definition_and_finds_a_rhythm_of_any_size():
     epochs = (pink_noise(4, 256, 20) + tone(4, 256, 6, 15)).T.astype(np.float32)
-    found = epoch_trends(epochs, 256)
-    for power, rhythmicity in zip(found.power, found.rhythmicity, strict=True):
+    powers = Epochs(epochs, 256, np.zeros(1)).power
+    for power, found in zip(powers, rhythmicity(powers), strict=True):
         for k in range(4, 36):
             peak = power[k - 1 : k + 2].sum() - max(power[k - 4 : k - 1].sum(), power[k + 2 : k + 5].sum())
-            assert rhythmicity[k] == pytest.approx(max(peak, 0) * FREQUENCIES[k] / (power @ FREQUENCIES), abs=1e-5)
+            assert found[k] == pytest.approx(max(peak, 0) * FREQUENCIES[k] / (power @ FREQUENCIES), abs=1e-5)
     for microvolts in (2, 500):
         trends = trends_of(np.hstack((pink_noise(60, 256), tone(60, 256, 5, microvolts))))
-        assert between(trends.rhythmicity("left", 0, 60, 500), 3, 57).mean(axis=0).max() < 0.03
-        rhythm = between(trends.rhythmicity("right", 0, 60, 500), 3, 57)
+        assert between(plot(trends, "rhythmicity", 60).series["left"], 3, 57).mean(axis=0).max() < 0.03
+        rhythm = between(plot(trends, "rhythmicity", 60).series["right"], 3, 57)
         np.testing.assert_allclose(rhythm[:, band(5)], 1, atol=0.01)
         assert rhythm[:, band(7) :].max() < 0.01
 
@@ -123,17 +133,17 @@ def test_asymmetry_compares_mirrored_channels_only():
     noise = pink_noise(20, 256)
     # Twice the amplitude is four times the power, and (4 − 1) / (4 + 1) is 60 %. T7 has no partner.
     trends = trends_of(np.hstack((noise, 2 * noise, 50 * noise)), names=[*PAIR, "T7"])
-    np.testing.assert_allclose(between(trends.asymmetry(0, 20, 500), 3, 17), 60, atol=0.01)
-    assert trends_of(np.hstack((noise, noise)), names=["C3", "F8"]).lacks_pairs
+    np.testing.assert_allclose(between(plot(trends, "asymmetry", 20).series["all"], 3, 17), 60, atol=0.01)
+    assert trends_of(np.hstack((noise, noise)), names=["C3", "F8"]).kinds["asymmetry"].obstacle
 
 
 def test_channels_without_a_place_or_a_unit_get_what_needs_neither():
     trends = trends_of(pink_noise(20, 50, 3), 50, ["a", "b", "c"], unit="counts")
-    assert (trends.groups, trends.lacks_pairs, trends.lacks_unit) == (("all",), True, True)
-    spectra = between(trends.spectrogram("all", 0, 20, 500), 3, 17)
+    assert [name for name, trend in trends.kinds.items() if trend.obstacle] == ["aeeg", "asymmetry", "suppression"]
+    spectra = between(plot(trends, "spectrogram", 20).series["all"], 3, 17)
     assert np.isfinite(spectra).all()
-    assert np.isnan(trends.aeeg("all", 0, 20, 500).values).all()
-    assert np.isnan(trends.suppression("all", 0, 20, 500).values).all()
+    assert np.isnan(plot(trends, "aeeg", 20).series["all"].values).all()
+    assert np.isnan(plot(trends, "suppression", 20).series["all"].values).all()
 
 
 @pytest.mark.parametrize(("rate", "size"), [(256, 1), (256, 777), (250, 8), (102.4, 3), (102.4, 500)])
@@ -149,8 +159,8 @@ def test_the_trends_do_not_depend_on_the_chunks(rate, size):
 
 def test_a_gap_stays_empty_and_other_channels_carry_on():
     trends = trends_of(pink_noise(20, 256, 2))
-    trends.add(Chunk(stream_info(128, ["F3", "F4"]), 40.0, pink_noise(20, 128, 2)))
-    series = trends.spectrogram("left", 0, 60, 500)
+    trends.clinical.add(Chunk(stream_info(128, ["F3", "F4"]), 40.0, pink_noise(20, 128, 2)))
+    series = plot(trends, "spectrogram", 60).series["left"]
     assert series.times[np.isfinite(series.values[:, 0])].tolist() == [*range(3, 19, 2), *range(43, 59, 2)]
 
 
@@ -158,7 +168,9 @@ def test_a_minute_of_rhythm_keeps_its_power_on_the_scale_of_a_day():
     samples = pink_noise(600, 64)
     samples[300 * 64 : 364 * 64] += tone(64, 64, 5, 100)
     trends = trends_of(samples, 64, ["Cz"])
-    close, day = (np.nanmax(trends.spectrogram("all", 0, stop, 700).values[:, band(5)]) for stop in (600, DAY))
+    close, day = (
+        np.nanmax(plot(trends, "spectrogram", stop, 700).series["all"].values[:, band(5)]) for stop in (600, DAY)
+    )
     assert day == pytest.approx(close, abs=1)
 
 
@@ -166,9 +178,10 @@ def test_a_short_seizure_keeps_its_height_and_its_side_on_the_scale_of_a_day():
     times = 0.3125 * np.arange(1, DAY / 0.3125 + 1)
     scores = np.full((len(times), 4), 0.02)
     scores[(times > 50_000) & (times < 50_015), 2] = 0.9
-    trend = ScoreTrend(0.3125, DAY)
-    trend.add(Steps(times, ("C3", "Cz", "C4", "F4"), {"seizure_score": scores}))
-    series = trend.peaks(0, DAY, 700)
+    trends = History((), 0.3125)
+    trends.kinds["score"].add_steps(Steps(times, ("C3", "Cz", "C4", "F4"), {"seizure_score": scores}))
+    sides = plot(trends, "score", DAY, 700).series
+    series = sides["right"]
     assert 600 < len(series.values) <= 702
-    np.testing.assert_allclose(np.nanmax(series.values, axis=0), [0.02, 0.9, 0.02], rtol=1e-6)
-    assert series.times[np.nanargmax(series.values[:, 1])] == pytest.approx(50_000, abs=series.width)
+    np.testing.assert_allclose([np.nanmax(each.values) for each in sides.values()], [0.02, 0.9, 0.02], rtol=1e-6)
+    assert series.times[np.nanargmax(series.values)] == pytest.approx(50_000, abs=series.width)

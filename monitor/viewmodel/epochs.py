@@ -1,0 +1,203 @@
+"""Epochs of EEG, from which the clinical trends are computed. These are for the eye only: no rule reads them.
+
+An epoch is 4 s long, and its values describe its middle 2 s. It needs no other epoch, so the results do not depend on
+how the samples arrived.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from entrowatch.monitor.montage import Montage
+from entrowatch.monitor.viewmodel.samples import same_layout
+from entrowatch.monitor.viewmodel.trends import mean_of_finite
+from entrowatch.streamer.electrodes import position, side
+from entrowatch.streamer.items import Chunk, Floats, StreamInfo
+
+Singles: TypeAlias = NDArray[np.float32]
+
+ALL = "all"
+"""The one group of a head that has no channels on one of its sides."""
+EPOCH_SECONDS = 4.0
+HOP_SECONDS = 2.0
+BAND_HZ = 0.5
+FREQUENCIES: Floats = BAND_HZ * np.arange(1.0, 41.0)
+"""The centres in Hz of the bands of a spectrum."""
+WAVE_RATE_HZ = 64
+"""Filtered waves are rebuilt from the spectrum at this rate, whatever the rate of the source."""
+WAVE_SAMPLES = round(WAVE_RATE_HZ * EPOCH_SECONDS)
+BIN_FREQUENCIES = np.arange(WAVE_SAMPLES // 2) / EPOCH_SECONDS
+
+_TAPER_SECONDS = 0.5
+_LEAD_SECONDS = (EPOCH_SECONDS - HOP_SECONDS) / 2
+_FLAT_PARTS = 4
+"""An epoch is left out if one of this many parts of it is exactly flat."""
+
+
+@lru_cache(maxsize=8)
+def hemispheres(names: tuple[str, ...]) -> dict[str, list[int]]:
+    """The indices of the ``left`` and the ``right`` channels, or of ``ALL`` if either side has none."""
+    groups = {group: [index for index, name in enumerate(names) if side(name) == group] for group in ("left", "right")}
+    return groups if all(groups.values()) else {ALL: list(range(len(names)))}
+
+
+def band_pass(low: float, low_order: int, high: float, high_order: int) -> Floats:
+    """The gain at ``BIN_FREQUENCIES`` of a Butterworth high-pass at ``low`` Hz and a low-pass at ``high`` Hz."""
+    rising = (BIN_FREQUENCIES / low) ** (2 * low_order)
+    falling = (BIN_FREQUENCIES / high) ** (2 * high_order)
+    return np.sqrt(rising / (1 + rising) / (1 + falling))
+
+
+class Layout:
+    """The derivations of one stream, by side. They are those that the seizure rule judges by default."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        self.info = info
+        self.montage = Montage(info.channel_names, bipolar=True)
+        self.groups = hemispheres(self.montage.names)
+        has_unit = np.array([channel.scale is not None for channel in info.channels])
+        self.has_unit = has_unit[self.montage.first] & has_unit[self.montage.second]
+        places = [position(name) for name in self.montage.names]
+        by_place = {(round(place[0], 3), round(place[1], 3)): index for index, place in enumerate(places) if place}
+        pairs = [(index, by_place[-x, y]) for (x, y), index in by_place.items() if x < 0 and (-x, y) in by_place]
+        self.pairs = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+        """(pairs, 2): each left derivation that has a mirror image on the right, and that image."""
+
+    def mean_of_each_group(self, values: NDArray[np.floating]) -> dict[str, Floats]:
+        """From (derivations, ...) to the mean of each group's derivations."""
+        return {group: mean_of_finite(values[members], 0) for group, members in self.groups.items()}
+
+    def epochs(self, samples: NDArray[np.floating], starts: NDArray[np.int64], size: int) -> Singles:
+        """(derivations, epochs, ``size``) from (samples, channels). An epoch is NaN if an electrode was flat in it."""
+        montage = self.montage
+        signals = np.ascontiguousarray(samples.T)
+        is_derived = montage.first != montage.second
+        derived = signals[montage.first]
+        derived[is_derived] -= signals[montage.second[is_derived]]
+        epochs: Singles = sliding_window_view(derived.astype(np.float32), size, axis=1)[:, starts]
+        part_size = max(1, size // _FLAT_PARTS)
+        part_starts = starts[:, None] + part_size * np.arange(size // part_size)
+        parts = sliding_window_view(signals[:, 1:] != signals[:, :-1], max(1, part_size - 1), axis=1)[:, part_starts]
+        is_flat = ~np.asarray(parts.any(axis=-1).all(axis=-1))
+        epochs[is_flat[montage.first] | is_flat[montage.second]] = np.nan
+        return epochs
+
+
+class Epochs:
+    """Consecutive epochs of every derivation, from (derivations, epochs, samples) in µV at 50 Hz or more."""
+
+    def __init__(self, signals: Singles, rate: float, ends: Floats) -> None:
+        self.ends = ends
+        """The run times at which their middles end."""
+        self._rate = rate
+        self._detrended = _without_line(signals)
+        self._position = np.arange(signals.shape[-1]) / signals.shape[-1]
+
+    @cached_property
+    def power(self) -> Singles:
+        """(derivations, epochs, frequencies): the power density at ``FREQUENCIES`` in µV²/Hz."""
+        hann = np.sin(np.pi * self._position) ** 2
+        spectra = _spectra(self._detrended, hann * np.sqrt(2 / (self._rate * (hann @ hann))))
+        return _in_bands(spectra.real**2 + spectra.imag**2)
+
+    @cached_property
+    def waves(self) -> NDArray[np.complex64]:
+        """(derivations, epochs, bins): the coefficients at ``BIN_FREQUENCIES``, to rebuild filtered waves from."""
+        # This taper leaves all but the ends of the epoch as they are, so that the waves keep their true size.
+        ramp = np.minimum(np.minimum(self._position, 1 - self._position) * EPOCH_SECONDS / _TAPER_SECONDS, 1)
+        return _spectra(self._detrended, np.sin(np.pi / 2 * ramp) ** 2 / len(ramp))
+
+
+class EpochReader(Protocol):
+    """Whatever is computed from epochs."""
+
+    def begin(self, layout: Layout) -> None:
+        """The epochs that follow come after a gap, or are of other channels."""
+
+    def add_epochs(self, epochs: Epochs) -> None:
+        """Take the next epochs."""
+
+
+class EpochCutter:
+    """Cuts the EEG into epochs as it comes, and hands them to ``readers``."""
+
+    def __init__(self, readers: Iterable[EpochReader]) -> None:
+        self.newest = 0.0
+        """The run time up to which there have been epochs."""
+        self._readers = list(readers)
+        self._layout: Layout | None = None
+        self._waiting: list[NDArray[np.floating]] = []
+        """The samples since ``_waiting_from`` that a later epoch needs. They have no gap."""
+        self._waiting_from = 0.0
+        self._waiting_rows = 0
+        self._next_hop = 0
+
+    def add(self, eeg: Chunk) -> None:
+        """Add the next chunk of the measured channels, in microvolts."""
+        rate = eeg.info.sampling_frequency
+        follows = abs((eeg.time - self._waiting_from) * rate - self._waiting_rows) < 0.75
+        if self._layout is None or eeg.info is not self._layout.info:
+            follows = follows and self._layout is not None and same_layout(eeg.info, self._layout.info)
+            self._layout = Layout(eeg.info)
+        if not follows:
+            for reader in self._readers:
+                reader.begin(self._layout)
+            self._waiting = []
+            self._waiting_from = eeg.time
+            self._waiting_rows = 0
+            self._next_hop = max(self._next_hop, math.ceil((eeg.time + _LEAD_SECONDS) / HOP_SECONDS))
+        self._waiting.append(eeg.samples)
+        self._waiting_rows += len(eeg.samples)
+        if eeg.end >= (self._next_hop + 1) * HOP_SECONDS + _LEAD_SECONDS - 1 / rate:
+            self._take_epochs(self._layout, eeg.end)
+
+    def _take_epochs(self, layout: Layout, end: float) -> None:
+        """Compute every epoch that the waiting samples complete, and keep the samples that the next one needs."""
+        rate = layout.info.sampling_frequency
+        size = round(EPOCH_SECONDS * rate)
+        hops = np.arange(self._next_hop, math.ceil(end / HOP_SECONDS) + 1)
+        starts = np.round((hops * HOP_SECONDS - _LEAD_SECONDS - self._waiting_from) * rate).astype(np.int64).clip(0)
+        count = int(np.count_nonzero(starts + size <= self._waiting_rows))
+        if not count:
+            return
+        samples = np.concatenate(self._waiting)
+        used_rows = min(int(starts[count]), len(samples))
+        self._waiting = [samples[used_rows:]]
+        self._waiting_from += used_rows / rate
+        self._waiting_rows -= used_rows
+        self._next_hop += count
+        with np.errstate(all="ignore"):  # Missing, infinite and huge samples all end as NaN.
+            epochs = Epochs(layout.epochs(samples, starts[:count], size), rate, (hops[:count] + 1.0) * HOP_SECONDS)
+            for reader in self._readers:
+                reader.add_epochs(epochs)
+        self.newest = float(epochs.ends[-1])
+
+
+def _without_line(epochs: Singles) -> Singles:
+    """Each epoch minus the straight line that fits it best."""
+    ramp = np.linspace(-1, 1, epochs.shape[-1], dtype=np.float32)
+    centred = epochs - epochs.mean(axis=-1, keepdims=True)
+    centred -= (centred @ ramp / (ramp @ ramp))[..., None] * ramp
+    return np.asarray(centred)
+
+
+def _spectra(epochs: Singles, taper: Floats) -> NDArray[np.complex64]:
+    """The Fourier coefficients at ``BIN_FREQUENCIES``. Those that a slow source lacks are 0."""
+    from scipy.fft import rfft  # It is twice as fast as numpy's in single precision, but slow to import.
+
+    known = rfft(epochs * taper.astype(np.float32))[..., : len(BIN_FREQUENCIES)]
+    spectra = np.zeros((*epochs.shape[:-1], len(BIN_FREQUENCIES)), np.complex64)
+    spectra[..., : known.shape[-1]] = known
+    return spectra
+
+
+def _in_bands(power: Singles) -> Singles:
+    """From bins of 0.25 Hz to bands of 0.5 Hz. A bin on the edge between two bands counts half in each."""
+    stop = 2 * len(FREQUENCIES) + 2
+    edges = power[..., 1:stop:2]
+    return np.asarray(power[..., 2:stop:2] / 2 + (edges[..., :-1] + edges[..., 1:]) / 4)

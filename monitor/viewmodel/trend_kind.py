@@ -1,0 +1,204 @@
+"""The interface of a trend: what it is given, and what it returns. The trends are in ``trend_kinds``."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from entrowatch.monitor.alerts.baseline import median_of_known
+from entrowatch.monitor.measures.measure import Column
+from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.viewmodel.epochs import (
+    ALL,
+    FREQUENCIES,
+    HOP_SECONDS,
+    Epochs,
+    Layout,
+)
+from entrowatch.monitor.viewmodel.plots import (
+    Plot,
+    Spectra,
+    Stairs,
+)
+from entrowatch.monitor.viewmodel.rows import by_side
+from entrowatch.monitor.viewmodel.text import name_and_unit, number_text
+from entrowatch.monitor.viewmodel.theme import LIGHT, Theme
+from entrowatch.monitor.viewmodel.trends import Trends, TrendSeries, highest_of_finite
+from entrowatch.streamer.items import Floats
+
+_BASELINE_BINS = 300
+_PEAK_SECONDS = 30.0
+
+
+class Obstacle(NamedTuple):
+    """Why these channels do not give a trend."""
+
+    need: str
+    """It completes the words "This needs"."""
+    fact: str
+    """It begins a sentence, which goes on with "so there is no"."""
+
+
+NO_UNIT = Obstacle("a known unit", "The unit is unknown")
+
+
+@dataclass(frozen=True)
+class Query:
+    """Asks a trend for its plot between two run times, in about ``most`` bins or fewer."""
+
+    start: float
+    stop: float
+    most: int
+    theme: Theme = LIGHT
+    threshold: Stairs = field(default_factory=lambda: Stairs(np.zeros(2), np.full(1, np.nan)))
+    """The score that the seizure rule asked for."""
+    baseline: tuple[float, float] | None = None
+    """The run times of a baseline, if the change from it is wanted."""
+    column: Column = field(default_factory=lambda: Column(""))
+    """The measure that the user chose for the trend."""
+    channels: tuple[str, ...] = ()
+    measures: Trends = field(default_factory=lambda: Trends(1.0))
+
+    @property
+    def bin_seconds(self) -> float:
+        """The least width of a bin."""
+        return (self.stop - self.start) / self.most
+
+    def values_or_change(self, read: "Callable[[Query], TrendSeries]") -> TrendSeries:
+        """What ``read`` gives for this query, less the baseline if there is one."""
+        series = read(self)
+        if self.baseline is None:
+            return series
+        baseline = read(replace(self, start=self.baseline[0], stop=self.baseline[1], most=_BASELINE_BINS))
+        return replace(series, values=change_from(baseline.values, series.values).astype(np.float32))
+
+    def measure(self) -> TrendSeries:
+        """(bins, channels) of the chosen measure, with the channels in the order of ``by_side``."""
+        labels = [row.label for row in by_side(self.channels)]
+        return self.measures.series(self.column.name, self.start, self.stop, self.most, labels)
+
+
+class Trend(ABC):
+    """One trend of one run. One thread may add to it while another plots it.
+
+    Args:
+        step: Seconds between two steps of the measures.
+        horizon: For how many seconds the trend is kept.
+        budget: Bytes for each resolution. See ``Trends``.
+    """
+
+    title: ClassVar[str]
+    short_title: ClassVar[str] = ""
+    """In the window's margin, if ``title`` is too long for it."""
+    explanation: ClassVar[str] = ""
+    """The report writes this after the title."""
+    place: ClassVar[int] = 100
+    """Trends with a lower place are drawn above it."""
+    sets: ClassVar[tuple[Literal["standard", "clinical"], ...]] = ()
+    weight: ClassVar[float] = 1.2
+    """Its share of the height in the window."""
+    inches: ClassVar[float] = 0.8
+    """The height of each of its panels in the report."""
+    figure: ClassVar[Literal["main", "clinical"] | None] = "clinical"
+    """The figure of the report that has it."""
+    column: ClassVar[str] = ""
+    """A column without which a run does not have this trend."""
+    measure_count: ClassVar[int] = 0
+    """If the user chooses its measure, how many of the default measures it shows at first."""
+    can_show_change: ClassVar[bool] = False
+
+    def __init__(self, step: float, horizon: float, budget: int) -> None:
+        self._horizon = horizon
+        self._stored = Trends(step, horizon, budget)
+
+    @property
+    def obstacle(self) -> Obstacle | None:
+        """Why the run's channels do not give this trend, if they do not."""
+        return None
+
+    def heading(self, column: Column) -> str:
+        """The title in the window's margin, with ``column`` as the chosen measure."""
+        return self.short_title or self.title
+
+    def add_steps(self, steps: Steps) -> None:  # noqa: B027
+        """Take the next values of the measures."""
+
+    @abstractmethod
+    def plot(self, query: Query) -> Plot:
+        """The trend as curves, bands, bars or images."""
+
+    def readout(self, query: Query, time: float, band: int) -> str:
+        """The values at a run time, and in spectra at an index into ``FREQUENCIES``. It is empty if there are none."""
+        plot = self.plot(query)
+        values = {group: series.row_at(time) for group, series in plot.series.items()}
+        title = name_and_unit(query.column) if self.measure_count else self.title
+        if isinstance(plot, Spectra):
+            title += f" at {FREQUENCIES[band]:g} Hz"
+            values = {group: row[band : band + 1] for group, row in values.items()}
+        return listed(title, values, plot.unit)
+
+
+class EpochTrend(Trend):
+    """A trend that is computed from epochs of the EEG, on the derivations of its ``layout``."""
+
+    width: ClassVar[int] = 1
+    """How many values it has for each epoch and group."""
+
+    def __init__(self, step: float, horizon: float, budget: int) -> None:
+        super().__init__(HOP_SECONDS, horizon, budget)
+        self.layout: Layout | None = None
+
+    @abstractmethod
+    def compute(self, epochs: Epochs, layout: Layout) -> Mapping[str, Floats]:
+        """(epochs, values) for each group of derivations."""
+
+    def begin(self, layout: Layout) -> None:
+        """The epochs that follow come after a gap, or are of other channels."""
+        self.layout = layout
+
+    def add_epochs(self, epochs: Epochs) -> None:
+        """Compute the trend of the next epochs, and keep it."""
+        assert self.layout is not None
+        values = self.compute(epochs, self.layout)
+        self._stored.add(Steps(epochs.ends, tuple(map(str, range(self.width))), values))
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """``left`` and ``right``, or only ``ALL``."""
+        return tuple(self.layout.groups) if self.layout else (ALL,)
+
+    @property
+    def lacks_unit(self) -> bool:
+        """Whether no derivation is known to be in microvolts."""
+        return self.layout is not None and not self.layout.has_unit.any()
+
+    def finest(self, group: str, start: float, stop: float, most: int) -> TrendSeries:
+        """What ``compute`` gave for a group between two run times, in the finest bins that number at most ``most``."""
+        return self._stored.series(group, start, stop, most, [str(index) for index in range(self.width)])
+
+    def means(self, group: str, query: Query) -> TrendSeries:
+        """What ``compute`` gave for a group, as the mean in each of the query's bins."""
+        return self.finest(group, query.start, query.stop, 4 * query.most).merged(query.bin_seconds)
+
+    def peaks(self, group: str, query: Query) -> TrendSeries:
+        """Bins of minutes hold their highest mean over half a minute, as their own mean would hide a seizure."""
+        series = self.finest(group, query.start, query.stop, 4 * query.most)
+        return series.merged(query.bin_seconds, highest_of_finite if series.width >= _PEAK_SECONDS else None)
+
+
+def change_from(baseline: NDArray[np.floating], values: NDArray[np.floating]) -> Floats:
+    """``values`` minus each channel's median in ``baseline``. Both are (bins, channels)."""
+    return np.asarray(values - median_of_known(baseline.astype(np.float64), 1))
+
+
+def listed(title: str, values: Mapping[str, NDArray[np.floating]], unit: str = "") -> str:
+    """Each group's value, or its range if it has two. It is empty if none is known."""
+    parts = []
+    for group, numbers in values.items():
+        if np.isfinite(numbers).all():
+            text = f"{' to '.join(map(number_text, numbers.tolist()))} {unit}".strip()
+            parts.append(text if group == ALL else f"{group} {text}")
+    return f"{title}: {', '.join(parts)}" if parts else ""
