@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import Alert, escalates
+from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, escalates
 from entrowatch.monitor.alerts.episodes import EpisodeTracker
 from entrowatch.monitor.alerts.event import Event, EventKind
 from entrowatch.monitor.alerts.verdicts import Verdicts, remaining_seizures
@@ -41,6 +41,7 @@ class _EventRing:
         self.events: list[Event] = []
         self.times = np.full((2, EVENTS_PER_KIND), np.nan)
         """The start and the stop of the event in each slot."""
+        self.urgencies = np.zeros(EVENTS_PER_KIND)
         self.count = 0
         """How many were ever added. Events are numbered from 0 in that order."""
 
@@ -59,6 +60,7 @@ class _EventRing:
             slot = number % EVENTS_PER_KIND
             self.events[slot] = event
             self.times[:, slot] = event.start, event.stop
+            self.urgencies[slot] = PRIORITIES.index(event.priority)
 
 
 class EventStore:
@@ -159,13 +161,14 @@ class EventStore:
     def between(self, kind: EventKind, start: float, stop: float, resolution: float = 0.0) -> list[Event]:
         """The events that overlap the time from ``start`` to ``stop``, oldest first.
 
-        Of events whose starts and stops are the same at a ``resolution`` in seconds, only one is returned.
+        Of events whose starts and stops are the same at a ``resolution`` in seconds, only the most urgent is returned.
         """
         with self._lock:
             ring = self._rings[kind]
             starts, stops = ring.times[:, : len(ring.events)]
             slots = np.flatnonzero((starts <= stop) & (stops >= start))
             if resolution and len(slots) > 1:
+                slots = slots[np.argsort(-ring.urgencies[slots], kind="stable")]
                 start_bins, stop_bins = np.floor((ring.times[:, slots].clip(start, stop) - start) / resolution)
                 _, first_of_each = np.unique(start_bins * 1e6 + stop_bins, return_index=True)
                 slots = slots[first_of_each]

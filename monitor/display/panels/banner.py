@@ -13,8 +13,8 @@ from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, Theme
 from entrowatch.monitor.viewmodel.view import View
 
 _SYMBOLS = {"good": "✓", "plain": "i", "unknown": "?", "low": "!", "medium": "!!", "high": "!!!"}
-_FLASH_PERIOD_SECONDS = 1.2
-_FLASH_START_SECONDS = 0.8
+_FLASH_SECONDS = {"high": 0.6, "medium": 1.8}
+"""The period of each priority's flashing. An alert of low priority does not flash."""
 
 
 class BannerTile(Panel):
@@ -28,7 +28,7 @@ class BannerTile(Panel):
     def state(self) -> object:
         """The assessment, and the phase of its flashing."""
         assessment = self._assess()
-        return assessment, assessment.wants_attention and is_flash_on()
+        return assessment, is_flash_on(assessment)
 
     def tooltip_at(self, point: QPointF) -> str:
         """The whole reason, which the tile may have shortened."""
@@ -88,7 +88,7 @@ def draw_level(pen: Pen, box: QRectF, assessment: Assessment, theme: Theme) -> t
     elif assessment.wants_attention:
         background, headline_colour = PRIORITY_COLOURS[level]
         detail_colour = headline_colour
-        disc_colour, symbol_colour = PRIORITY_COLOURS[level] if is_flash_on() else reversed(PRIORITY_COLOURS[level])
+        disc_colour, symbol_colour = PRIORITY_COLOURS[level][:: 1 if is_flash_on(assessment) else -1]
         pen.fill(box, background)
     else:
         disc_colour, symbol_colour = PRIORITY_COLOURS[level]
@@ -104,9 +104,10 @@ def draw_level(pen: Pen, box: QRectF, assessment: Assessment, theme: Theme) -> t
     return box.adjusted(2 * (margin + radius), 0, -10, 0), headline_colour, detail_colour
 
 
-def is_flash_on() -> bool:
-    """The phase of the flashing, which all panels share."""
-    return time.monotonic() % _FLASH_PERIOD_SECONDS > _FLASH_START_SECONDS
+def is_flash_on(assessment: Assessment) -> bool:
+    """The phase of an assessment's flashing, which all those of one priority share."""
+    period = _FLASH_SECONDS.get(assessment.level)
+    return assessment.wants_attention and period is not None and time.monotonic() % period > period / 2
 
 
 class BedLabel(Panel):

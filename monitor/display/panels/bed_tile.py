@@ -38,8 +38,7 @@ class BedTile(Panel):
     def state(self) -> object:
         """What the bed says, and the phase of its flashing."""
         bed = self.bed
-        flashes = bed.patient.wants_attention or bed.monitor.wants_attention
-        return bed.name, bed.status, bed.monitor, flashes and is_flash_on()
+        return bed.name, bed.status, bed.monitor, is_flash_on(bed.patient), is_flash_on(bed.monitor)
 
     def tooltip_at(self, point: QPointF) -> str:
         """Everything that a small tile has no room for."""

@@ -9,6 +9,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
+from entrowatch.monitor.alerts.event import in_painting_order
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.display.panels import square_plots
@@ -327,7 +328,7 @@ class _DetailPainter:
 
     def _mark_alerts(self, pen: Pen, axes: Axes) -> None:
         """Tint the time from each alert's onset to its end."""
-        for event in self.view.history.events.between("physiological", axes.start, axes.stop):
+        for event in in_painting_order(self.view.history.events.between("physiological", axes.start, axes.stop)):
             pen.fill(axes.box_between(event.start, event.stop), with_opacity(event_colour(event, self.view.theme), 0.2))
 
     def _reference_lines(self, name: str, axes: Axes) -> list[_ReferenceLine]:

@@ -3,8 +3,9 @@
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
+from entrowatch.monitor.alerts.event import in_painting_order
 from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, Panel
-from entrowatch.monitor.display.panels.pen import Pen
+from entrowatch.monitor.display.panels.pen import Pen, text_width
 from entrowatch.monitor.display.panels.plots import Axes, event_colour
 from entrowatch.monitor.display.panels.trace_canvas import TraceCanvas
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
@@ -135,23 +136,28 @@ class EventStrip(Panel):
         pen.fill(box, view.theme.panel)
         pen.label(10, 11, "EEG", view.theme.muted, bold=True)
         axes = Axes(box.adjusted(LABEL_WIDTH, STRIP_HEIGHT - 3, -SCALE_WIDTH, 0), view.start, view.end)
-        free_from = 0.0
-        for start, stop, text, colour in self._marks():
+        marks = self._marks()
+        for start, stop, _, colour in marks:
+            pen.fill(axes.box_between(start, stop, 2), colour)
+        taken: list[QRectF] = []
+        for start, stop, text, _ in reversed(marks):
             bar = axes.box_between(start, stop, 2)
-            pen.fill(bar, colour)
-            # A name that an earlier one pushes to the right is left out unless it stays near, and over its bar.
-            left = max(bar.left(), free_from)
-            is_near_bar = left == bar.left() or (left < bar.right() and left - bar.left() < 130)
-            if is_near_bar and left < box.right() - 30:
-                text_box = QRectF(left, 1, min(box.right() - 4 - left, 260), STRIP_HEIGHT - 5)
-                free_from = left + pen.text(text_box, text, view.theme.text) + 10
+            name = QRectF(bar.left(), 1, min(text_width(text), 260) + 10, STRIP_HEIGHT - 5)
+            for other in sorted(taken, key=QRectF.left):
+                if other.intersects(name):
+                    name.moveLeft(other.right())
+            # A name that a more urgent one pushes to the right is left out unless it stays near, and over its bar.
+            shift = name.left() - bar.left()
+            if (not shift or shift < min(bar.width(), 130)) and name.left() < box.right() - 30:
+                taken.append(name)
+                pen.text(name.intersected(box.adjusted(0, 0, -4, 0)), text, view.theme.text)
 
     def _marks(self) -> list[tuple[float, float, str, str]]:
-        """The start, stop, name and colour of everything on the page, in order of time."""
+        """The start, stop, name and colour of everything on the page, in the order in which they are painted."""
         view = self.view
-        events = view.history.events
         marks = [(start, stop, "No data", view.theme.muted) for start, stop in self._canvas.gaps]
         for kind in ("marker", "note", "physiological"):
-            found = events.between(kind, view.start, view.end, view.page_seconds / 200)
-            marks += [(event.start, event.stop, event.title, event_colour(event, view.theme)) for event in found]
-        return sorted(marks)
+            found = view.history.events.between(kind, view.start, view.end, view.page_seconds / 200)
+            for event in in_painting_order(reversed(found)):
+                marks.append((event.start, event.stop, event.title, event_colour(event, view.theme)))
+        return marks

@@ -12,6 +12,7 @@ import numpy as np
 from PySide6.QtWidgets import QWidget
 from vispy import app, gloo
 
+from entrowatch.monitor.alerts.event import in_painting_order
 from entrowatch.monitor.display.panels.plots import event_colour
 from entrowatch.monitor.viewmodel.rows import PageLayout
 from entrowatch.monitor.viewmodel.theme import rgb
@@ -264,7 +265,9 @@ class TraceCanvas:
         bars += [(start, stop, theme.muted, 0.16) for start, stop in self.gaps]
         for kind in ("marker", "note", "physiological"):
             events = view.history.events.between(kind, view.start, view.end, 2 / setup.pixels_per_second)
-            bars += [(event.start, event.start, event_colour(event, theme), 0.55) for event in events]
+            bars += [
+                (event.start, event.start, event_colour(event, theme), 0.55) for event in in_painting_order(events)
+            ]
         if not bars:
             return
         edges = np.floor(np.array([bar[:2] for bar in bars]) * setup.pixels_per_second) - first_column

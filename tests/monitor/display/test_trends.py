@@ -118,7 +118,7 @@ def test_a_new_trend_is_one_file_and_appears_in_the_window_its_menu_and_the_repo
     rows = has_hue(pixels_of(driver, "power", 10, 20), DARK.right).any(axis=1)
     assert np.flatnonzero(rows).mean() == pytest.approx(len(rows) / 2, abs=2)
 
-    report(live_run(tmp_path, [Chunk(stream_info(256, ["C3", "C4"]), 0, samples)]))
+    report(live_run(tmp_path / "run", [Chunk(stream_info(256, ["C3", "C4"]), 0, samples)]))
     (panel,) = [each for each in figures["Clinical trends"].axes if each.get_title("left") == "Total power"]
     assert [np.nanmedian(line.get_ydata()) for line in panel.lines] == pytest.approx([200, 5000], rel=0.01)
 
