@@ -46,6 +46,11 @@ class Settings(MeasureSettings):
         """The level of the coarsest leader."""
         return analysis.levels[0] + self.levels - 1
 
+    def warm_up(self, analysis: Analysis) -> float:
+        """The seconds of unbroken signal that the coarsest leader needs."""
+        level = self.deepest_level(analysis)
+        return float(max(_INTERVALS * 2**level, band_delay(analysis.wavelet, level)) / analysis.rate)
+
     def build(self, context: Context) -> "TrailingLeaders":
         """Start the measure for a stream."""
         return TrailingLeaders(context, self.levels)
@@ -63,7 +68,7 @@ class TrailingLeaders:
         self._segment = math.gcd(self._step, _INTERVALS * 2**self._finest_level)
         self._segment_maxima = aligned_zeros(levels, longest_window // self._segment, len(context.channels))
         self._segments_done = 0
-        self._warm_up_seconds = max(longest_window, band_delay(analysis.wavelet, deepest_level)) / analysis.rate
+        self._warm_up_seconds = Settings(levels=levels).warm_up(analysis)
 
     def update(self, block: Block) -> dict[str, Floats]:
         """The (steps, channels) values of each column."""
