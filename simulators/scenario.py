@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from entrowatch import configs
-from entrowatch.simulators.events import decoys, oddball, seizures
+from entrowatch.simulators.events import decoys, oddball, seizures, signals
 from entrowatch.simulators.events.event import Electrode, Hertz, Microvolts, ScenarioEvent, Seconds
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.limits import HIGHEST_RATE, LOWEST_RATE
@@ -32,6 +32,9 @@ EVENT_KINDS: dict[str, type[ScenarioEvent]] = {
     "mains": decoys.Mains,
     "loose_electrode": decoys.LooseElectrode,
     "oddball": oddball.Oddball,
+    "tone": signals.Tone,
+    "chirp": signals.Chirp,
+    "white_noise": signals.WhiteNoise,
 }
 TEN_TWENTY = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
@@ -80,17 +83,18 @@ def load_scenario(scenario: str | Path) -> Scenario:
     try:
         loaded = from_table(Scenario, {"name": path.stem, **table}, "")
         numbered = enumerate(loaded.events, 1)
-        events = [_load_event(event, f"events.{number}", loaded.duration) for number, event in numbered]
+        events = [_load_event(event, f"events.{number}", loaded) for number, event in numbered]
         return replace(loaded, events=tuple(events))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _load_event(table: Any, key: str, end: float) -> ScenarioEvent:
+def _load_event(table: Any, key: str, scenario: Scenario) -> ScenarioEvent:
     kind = table.get("kind") if isinstance(table, dict) else None
     if not isinstance(kind, str) or kind not in EVENT_KINDS:
         raise InputError(f"setting {key}.kind: {kind!r} is none of {', '.join(EVENT_KINDS)}")
     event = from_table(EVENT_KINDS[kind], {name: value for name, value in table.items() if name != "kind"}, key)
-    if event.onset + event.duration > end:
-        raise InputError(f"setting {key}: ends at {event.onset + event.duration:g} s, after the scenario's {end:g} s")
+    if (end := event.onset + event.duration) > scenario.duration:
+        raise InputError(f"setting {key}: ends at {end:g} s, after the scenario's {scenario.duration:g} s")
+    event.check(key, scenario.rate, scenario.channels)
     return event

@@ -49,6 +49,9 @@ class ScenarioEvent(ABC):
     def apply(self, eeg: Floats, block: SignalBlock) -> Floats:
         """The block's ``eeg``, (samples, channels) in microvolts, with this event added."""
 
+    def check(self, key: str, rate: float, channels: tuple[str, ...]) -> None:  # noqa: B027 (most events fit any)
+        """Raise ``InputError``, under the name ``key``, if it does not fit the scenario's rate or channels."""
+
     def markers(self, block: SignalBlock) -> list[Marker]:
         """The markers of the whole event. ``block`` may be any block, and gives the rate and the seed."""
         return []
