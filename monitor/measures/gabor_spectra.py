@@ -1,5 +1,6 @@
 """Gabor spectra and the dynamics of their bands (Blanco et al. 1995, eqs. 1–8), for the live and the offline mode."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -21,6 +22,7 @@ WIDTH_SECONDS = 4.0
 TOLERANCE = 0.05
 """By default, a band is engaged while its deviation is at most this fraction of its width."""
 _BIN_HZ = 0.1
+_PAPER_RANGE_HZ = (0.5, 30.0)
 _VALUES_PER_BATCH = 1 << 17
 
 
@@ -71,19 +73,36 @@ def mean_and_peak(frequencies: Floats, power: Floats, low: float, high: float) -
     return mean, np.where(np.isnan(mean), np.nan, peak)
 
 
-def band_dynamics(frequencies: Floats, batches: Iterable[Floats], tolerance: float) -> dict[str, Floats]:
-    """Describe every Gabor band in consecutive batches of (times, ..., frequencies) power.
+def check_bands(bands: Bands) -> None:
+    """Raise ``ValueError`` unless there are bands, and each holds at least two bins of the spectrum."""
+    if not bands:
+        raise ValueError("at least one band is needed")
+    for name, (low, high) in bands.items():
+        if not (low >= 0 and low + 2 * _BIN_HZ - ROUNDING_TOLERANCE <= high < math.inf):
+            raise ValueError(
+                f"{name} runs from {low:g} to {high:g} Hz; a band starts at 0 or more and is 0.2 Hz or wider"
+            )
+
+
+def whole_range(bands: Bands) -> tuple[float, float]:
+    """The frequencies of whose power a band has a share: the paper's, and any that the bands reach beyond them."""
+    edges = [edge for band in (_PAPER_RANGE_HZ, *bands.values()) for edge in band]
+    return min(edges), max(edges)
+
+
+def band_dynamics(frequencies: Floats, batches: Iterable[Floats], bands: Bands, tolerance: float) -> dict[str, Floats]:
+    """Describe every band in consecutive batches of (times, ..., frequencies) power.
 
     The result holds ``share`` (eq. 5), ``mean``, ``peak`` and ``deviation`` in Hz (eqs. 6–8), and ``engaged``,
     which is 0, 1 or NaN. Each is (times, ..., bands).
     """
-    parts = [_dynamics_of_batch(frequencies, power, tolerance) for power in batches]
+    parts = [_dynamics_of_batch(frequencies, power, bands, tolerance) for power in batches]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _dynamics_of_batch(frequencies: Floats, power: Floats, tolerance: float) -> dict[str, Floats]:
+def _dynamics_of_batch(frequencies: Floats, power: Floats, bands: Bands, tolerance: float) -> dict[str, Floats]:
     per_band = []
-    for low, high in GABOR_BANDS.values():
+    for low, high in bands.values():
         bins = _bins_between(frequencies, low, high)
         mean, peak = mean_and_peak(frequencies, power, low, high)
         deviation = np.abs(mean - peak)
@@ -94,7 +113,9 @@ def _dynamics_of_batch(frequencies: Floats, power: Floats, tolerance: float) -> 
         engaged = np.where(np.isnan(mean), np.nan, peak_is_inside & (deviation <= tolerance * (high - low)))
         per_band.append((power[..., bins].sum(axis=-1), mean, peak, deviation, engaged))
     energy, mean, peak, deviation, engaged = (np.stack(values, axis=-1) for values in zip(*per_band, strict=True))
-    return {"share": relative_energy(energy), "mean": mean, "peak": peak, "deviation": deviation, "engaged": engaged}
+    total = power[..., _bins_between(frequencies, *whole_range(bands))].sum(axis=-1, keepdims=True)
+    share = energy / np.where(total > 0, total, np.nan)
+    return {"share": share, "mean": mean, "peak": peak, "deviation": deviation, "engaged": engaged}
 
 
 def count_engaged_steps(engaged: Floats, count_before: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.bands import exceeds_nyquist
+from entrowatch.monitor.measures.bands import Bands, exceeds_nyquist
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.lookback import Lookback
 from entrowatch.monitor.measures.gabor_spectra import (
@@ -16,10 +16,12 @@ from entrowatch.monitor.measures.gabor_spectra import (
     WIDTH_SECONDS,
     GaborWindow,
     band_dynamics,
+    check_bands,
     count_engaged_steps,
+    whole_range,
 )
 from entrowatch.monitor.measures.measure import FRACTION, NOT_NEGATIVE, Block, Column, Context, MeasureSettings
-from entrowatch.monitor.measures.setting_errors import require_between
+from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 
 
 @dataclass(frozen=True)
@@ -30,15 +32,31 @@ class Settings(MeasureSettings):
     """The length of the Gaussian window in seconds, which spans six standard deviations."""
     tolerance: float = TOLERANCE
     """A band is engaged while its deviation is at most this fraction of the band's width."""
+    bands: Bands | None = None
+    """The user's own bands, which replace the paper's. They may overlap."""
 
     def __post_init__(self) -> None:
         require_between("width", self.width, 1, 30)
         require_between("tolerance", self.tolerance, 0.001, 0.5)
+        for name in self.bands_in_force:
+            if not (name.isascii() and name.replace("_", "").isalnum()):
+                raise SettingError("bands", f"{name!r} goes into column names; use letters, digits and underscores")
+        try:
+            check_bands(self.bands_in_force)
+        except ValueError as error:
+            raise SettingError("bands", str(error)) from None
+
+    @property
+    def bands_in_force(self) -> Bands:
+        """The user's own bands, or else the paper's."""
+        return GABOR_BANDS if self.bands is None else self.bands
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """Five columns for each band."""
         columns = []
-        for band, (low, high) in GABOR_BANDS.items():
+        for band, (low, high) in self.bands_in_force.items():
+            if high > analysis.rate / 2:
+                raise SettingError("bands", f"{band} reaches {high:g} Hz, above half of analysis.rate; raise that rate")
             columns += [
                 Column(f"gabor_{band}_share", f"Gabor share of {band}", limits=FRACTION, possible=FRACTION),
                 Column(f"gabor_{band}_mean", f"Mean frequency of {band}", "Hz", (low, high), (low, high)),
@@ -53,11 +71,11 @@ class Settings(MeasureSettings):
         return TrailingGabor(context, self)
 
 
-def gabor_columns(dynamics: Mapping[str, Floats], source_rate: float) -> dict[str, Floats]:
+def gabor_columns(dynamics: Mapping[str, Floats], bands: Bands, source_rate: float) -> dict[str, Floats]:
     """Split the (..., bands) array of each quantity into columns. A band above the Nyquist frequency gets NaN."""
-    above_nyquist = exceeds_nyquist(GABOR_BANDS, source_rate)
+    above_nyquist = exceeds_nyquist(bands, source_rate)
     columns = {}
-    for index, band in enumerate(GABOR_BANDS):
+    for index, band in enumerate(bands):
         for quantity, values in dynamics.items():
             column = np.full(values.shape[:-1], np.nan) if above_nyquist[index] else values[..., index]
             columns[f"gabor_{band}_{quantity}"] = column
@@ -71,9 +89,10 @@ class TrailingGabor:
         self._analysis = context.analysis
         self._source_rate = context.source_rate
         self._tolerance = settings.tolerance
-        self._window = GaborWindow(context.analysis.rate, settings.width)
+        self._bands = settings.bands_in_force
+        self._window = GaborWindow(context.analysis.rate, settings.width, top=whole_range(self._bands)[1])
         self._lookback = Lookback(self._window.size, len(context.channels))
-        self._engaged_steps = np.zeros((len(context.channels), len(GABOR_BANDS)))
+        self._engaged_steps = np.zeros((len(context.channels), len(self._bands)))
 
     def update(self, block: Block) -> dict[str, Floats]:
         """The (steps, channels) values of each column."""
@@ -81,8 +100,8 @@ class TrailingGabor:
         frames = sliding_window_view(self._lookback.extend(block.signal), self._window.size, axis=0)[step::step]
         invalid = block.valid_seconds < self._window.size / self._analysis.rate
         batches = self._window.power_in_batches(frames, np.arange(len(frames)), invalid)
-        dynamics = band_dynamics(self._window.frequencies, batches, self._tolerance)
+        dynamics = band_dynamics(self._window.frequencies, batches, self._bands, self._tolerance)
         engaged_steps = count_engaged_steps(dynamics.pop("engaged"), self._engaged_steps)
         self._engaged_steps = engaged_steps[-1]
         dynamics["engagement"] = engaged_steps * self._analysis.step_seconds
-        return gabor_columns(dynamics, self._source_rate)
+        return gabor_columns(dynamics, self._bands, self._source_rate)

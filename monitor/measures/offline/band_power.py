@@ -50,7 +50,7 @@ def _passband(centre: float, samples: int, rate: float) -> range:
     return range(start, stop)
 
 
-def _responses(frequencies: Floats, samples: int, rate: float) -> Iterator[tuple[range, Floats]]:
+def wavelet_responses(frequencies: Floats, samples: int, rate: float) -> Iterator[tuple[range, Floats]]:
     """The passband of each wavelet and its response there, scaled so that the powers add up to that of the signal."""
     for centre in frequencies.tolist():
         passband = _passband(centre, samples, rate)
@@ -75,7 +75,7 @@ def _product_weights(samples: int, rate: float, window: float) -> list[tuple[int
     """For each band, its first cosine and Σ R_k R_(k+d) over its wavelets as (its cosines k, lags d), averaged."""
     bands = []
     for frequencies in wavelet_frequencies(rate):
-        responses = list(_responses(frequencies, samples, rate))
+        responses = list(wavelet_responses(frequencies, samples, rate))
         first = min((passband.start for passband, _ in responses), default=0)
         stop = max((passband.stop for passband, _ in responses), default=0)
         lags = _count_lags(frequencies, samples, rate)
@@ -114,7 +114,7 @@ def _autocorrelation_by_fft(cosines: Floats, rate: float, frequencies: Floats) -
     lags = _count_lags(frequencies, samples, rate)
     size = fft.next_fast_len(2 * lags, real=True)
     power = np.zeros((len(cosines), size // 2 + 1))
-    for passband, response in _responses(frequencies, samples, rate):
+    for passband, response in wavelet_responses(frequencies, samples, rate):
         spectrum = fft.rfft(cosines[:, passband.start : passband.stop] * response, size)
         power += spectrum.real**2 + spectrum.imag**2
     return np.asarray(fft.irfft(power, size)[:, :lags])

@@ -16,8 +16,10 @@ from entrowatch.monitor.measures.gabor_spectra import (
     WIDTH_SECONDS,
     GaborWindow,
     band_dynamics,
+    check_bands,
     count_engaged_steps,
     mean_and_peak,
+    whole_range,
 )
 from entrowatch.monitor.measures.offline.invalid_samples import (
     as_signal,
@@ -67,7 +69,7 @@ class BandDynamics:
     bands: Bands
     """The lower and the upper edge of each band in Hz, by name, in the order of the last axis."""
     share: Floats
-    """The band's fraction of the power from 0.5 to 30 Hz (eq. 5), from 0 to 1."""
+    """The band's fraction of the power from 0.5 to 30 Hz (eq. 5), or of a wider range if the bands need one."""
     mean: Floats
     """The power-weighted mean frequency in Hz (eq. 6)."""
     peak: Floats
@@ -113,11 +115,16 @@ def gabor_spectrogram(
 
 
 def gabor_dynamics(
-    signal: ArrayLike, rate: float, width: float = WIDTH_SECONDS, hop: float = HOP_SECONDS, tolerance: float = TOLERANCE
+    signal: ArrayLike,
+    rate: float,
+    width: float = WIDTH_SECONDS,
+    hop: float = HOP_SECONDS,
+    tolerance: float = TOLERANCE,
+    bands: Bands | None = None,
 ) -> BandDynamics:
-    """Follow the power and the frequency of five bands over time (Blanco et al. 1995, eqs. 3–8).
+    """Follow the power and the frequency of bands over time (Blanco et al. 1995, eqs. 3–8).
 
-    The bands are delta (0.5–3.5 Hz), theta (3.5–7.5), alpha (7.5–12.5), beta1 (12.5–18) and beta2 (18–30).
+    The paper's bands are delta (0.5–3.5 Hz), theta (3.5–7.5), alpha (7.5–12.5), beta1 (12.5–18) and beta2 (18–30).
 
     Args:
         signal: A (samples, ...) array in any unit, with NaN for a missing sample.
@@ -126,22 +133,26 @@ def gabor_dynamics(
         hop: The seconds between values. There is one at each multiple of ``hop`` where the whole window fits.
         tolerance: A band is engaged while its deviation is at most this fraction of the band's width, unless its
             peak is only the flank of a rhythm in a neighbouring band.
+        bands: Your own bands in place of the paper's, as in ``{"mu": (8, 13)}``. They may overlap.
 
     Returns:
-        ``share``, ``mean``, ``peak``, ``deviation`` and ``engagement``, each (times, ..., 5), with their ``times``.
+        ``share``, ``mean``, ``peak``, ``deviation`` and ``engagement``, each (times, ..., bands), and ``times``.
         They are NaN where the window holds missing or flat samples, and for a band that reaches above ``rate / 2``.
 
     Raises:
-        ValueError: The signal is empty, ``rate`` or ``hop`` is not above 0, or the window holds under 3 samples.
+        ValueError: The signal is empty, ``rate`` or ``hop`` is not above 0, the window holds under 3 samples,
+            or a band is under 0.2 Hz wide.
     """
     values = as_signal(signal, rate)
-    window = GaborWindow(rate, width)
+    bands = GABOR_BANDS if bands is None else bands
+    check_bands(bands)
+    window = GaborWindow(rate, width, top=whole_range(bands)[1])
     times = _window_centres(len(values), rate, window, hop)
-    dynamics = band_dynamics(window.frequencies, _power_in_batches(values, rate, window, times), tolerance)
+    dynamics = band_dynamics(window.frequencies, _power_in_batches(values, rate, window, times), bands, tolerance)
     for series in dynamics.values():
-        series[..., exceeds_nyquist(GABOR_BANDS, rate)] = np.nan
+        series[..., exceeds_nyquist(bands, rate)] = np.nan
     engagement = count_engaged_steps(dynamics.pop("engaged"), count_before=np.zeros(())) * hop
-    return BandDynamics(times, GABOR_BANDS, engagement=engagement, **dynamics)
+    return BandDynamics(times, bands, engagement=engagement, **dynamics)
 
 
 def _window_centres(samples: int, rate: float, window: GaborWindow, hop: float) -> Floats:

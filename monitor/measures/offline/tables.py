@@ -152,13 +152,14 @@ class _PieceAnalysis:
         settings = self._measures.get("gabor")
         if not (isinstance(settings, gabor.Settings) and settings.enabled):
             return {}
-        result = gabor_dynamics(signal, self._analysis.rate, settings.width, HOP_SECONDS, settings.tolerance)
+        rate = self._analysis.rate
+        result = gabor_dynamics(signal, rate, settings.width, HOP_SECONDS, settings.tolerance, settings.bands)
         available_hops = np.rint(result.times / HOP_SECONDS)
-        wanted_hops = np.rint(self._window_centres / self._analysis.rate / HOP_SECONDS)
+        wanted_hops = np.rint(self._window_centres / rate / HOP_SECONDS)
         has_spectrum = np.isin(wanted_hops, available_hops)  # A window close to an end of the signal has none.
         rows = np.searchsorted(available_hops, wanted_hops[has_spectrum])
         dynamics = {}
         for quantity in ("share", "mean", "peak", "deviation", "engagement"):
             dynamics[quantity] = np.full((len(wanted_hops), len(result.bands)), np.nan)
             dynamics[quantity][has_spectrum] = getattr(result, quantity)[rows]
-        return gabor.gabor_columns(dynamics, self._context.source_rate)
+        return gabor.gabor_columns(dynamics, result.bands, self._context.source_rate)
