@@ -41,7 +41,8 @@ def _seed(text: str) -> int:
     return int(text)
 
 
-def _channel_names(text: str) -> list[str]:
+def channel_names(text: str) -> list[str]:
+    """An argparse type for names that are separated by commas."""
     names = [name.strip() for name in text.split(",") if name.strip()]
     if not names:
         raise argparse.ArgumentTypeError(f"{text!r} names no channel")
@@ -68,7 +69,7 @@ def add_speed(parser: argparse.ArgumentParser) -> None:
 
 def add_input(parser: argparse.ArgumentParser) -> None:
     """Add the flags that stand for the settings of the table ``[input]``."""
-    parser.add_argument("--channels", type=_channel_names, metavar="A,B", help="use only these channels")
+    parser.add_argument("--channels", type=channel_names, metavar="A,B", help="use only these channels")
     parser.add_argument(
         "--rate", type=positive, metavar="HZ", help="the sampling frequency; it overrides what the input declares"
     )
@@ -98,7 +99,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     )
     add_input(parser)
     parser.add_argument(
-        "--exclude-channels", dest="exclude", type=_channel_names, metavar="A,B", help="do not measure these channels"
+        "--exclude-channels", dest="exclude", type=channel_names, metavar="A,B", help="do not measure these channels"
     )
 
 

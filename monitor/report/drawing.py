@@ -3,21 +3,29 @@
 import base64
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
 from PIL import Image
 
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.figures import OPEN_AXES
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.offline.gabor import HOP_SECONDS, gabor_spectrogram
+from entrowatch.monitor.report import numbers
+from entrowatch.monitor.report.phases import Phases
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.text import one_line
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS, LIGHT
@@ -28,6 +36,10 @@ NO_DATA_COLOUR = "#d9dde3"
 BAND_COLOURS = ("#2c3e8f", "#1f9e89", "#e0a800", "#d1541f", "#9b3fb5", "#6b7482", "#4aa8e0", "#8a5a2b", "#d96ba4")
 HEAT_MAP = LinearSegmentedColormap.from_list("heat", HEAT_COLOURS)
 _EPISODE_COLOUR = "#fbdfe3"
+_SEIZURE_COLOUR = "#d31f2b"
+_PHASE_COLOURS = ("#0072b2", "#e69f00", "#6b7482", "#009e73", "#cc79a7", "#56b4e9", "#8a5a2b", "#000000")
+"""The first few differ from each other and from red for colour-blind readers too."""
+_PHASE_OPACITY = 0.15
 _DPI = 170
 _WIDTH = 10.0
 # The margins are the same in every figure, so that their time axes line up.
@@ -58,6 +70,7 @@ STYLE = {
     "legend.handlelength": 1.2,
     "legend.labelspacing": 0.25,
 }
+_SAVE: ContextVar[Callable[[Figure, str, str], None] | None] = ContextVar("save", default=None)
 
 
 @dataclass(frozen=True)
@@ -90,6 +103,12 @@ def panels_in_a_row(count: int, height: float) -> tuple[Figure, list[Axes]]:
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
 
 
+def panel_grid(rows: int, columns: int, height: float, share_y: bool = True) -> tuple[Figure, NDArray[Any]]:
+    """A figure with a (rows, columns) array of panels on one x axis. With ``share_y``, each column has one y axis."""
+    figure = Figure((_WIDTH, height), _DPI, layout="constrained")
+    return figure, figure.subplots(rows, columns, sharex=True, sharey="col" if share_y else False, squeeze=False)
+
+
 def time_axis(panels: Sequence[Axes], clock: Clock, start: float, stop: float) -> None:
     """Give all panels the same range of run times. Only the last one gets labels."""
     ticks = clock.ticks(start, stop, _MAX_TIME_TICKS)
@@ -108,6 +127,7 @@ def channel_axis(panel: Axes, channels: Sequence[str], height: float) -> None:
     rows = range(0, len(channels), math.ceil(len(channels) * _CHANNEL_LABEL_HEIGHT / height))
     panel.set_yticks(rows, [one_line(channels[row], 12) for row in rows], fontsize=7)
     panel.set_ylim(len(channels) - 0.5, -0.5)
+    numbers.name_rows(panel, channels)
     panel.tick_params(axis="y", length=0)
 
 
@@ -127,6 +147,33 @@ def shade(panel: Axes, episodes: Iterable[Event]) -> None:
     panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), color=_EPISODE_COLOUR, lw=0.5, zorder=0.5)
 
 
+def phase_colours(phases: Phases) -> dict[str, str]:
+    """A colour for each phase. Red is kept for a seizure."""
+    others = cycle(_PHASE_COLOURS)
+    return {name: _SEIZURE_COLOUR if name == phases.seizure else next(others) for name in phases.spans}
+
+
+def shade_phases(panel: Axes, phases: Phases) -> None:
+    """Tint the background of each phase. The time around a seizure stays white."""
+    for name, colour in _tints(phases).items():
+        spans = [(start, stop - start) for start, stop in phases.spans[name]]
+        full_height = panel.get_xaxis_transform()
+        panel.broken_barh(spans, (0, 1), transform=full_height, color=colour, alpha=_PHASE_OPACITY, lw=0, zorder=0.5)
+
+
+def phase_legend(figure: FigureBase, phases: Phases) -> None:
+    """Name the tints of ``shade_phases`` above the panels."""
+    tints = _tints(phases).items()
+    if patches := [Patch(color=colour, alpha=_PHASE_OPACITY, label=one_line(name, 30)) for name, colour in tints]:
+        place: Any = "outside upper right" if figure.figure.get_layout_engine() else "upper right"
+        figure.legend(handles=patches, loc=place, ncols=min(len(patches), 6))
+
+
+def _tints(phases: Phases) -> dict[str, str]:
+    colours = phase_colours(phases) if phases.origin else {}
+    return {name: colour for name, colour in colours.items() if phases.seizure in (None, name)}
+
+
 def spectrogram(panel: Axes, signal: Floats, start: float, unit: str) -> None:
     """Draw the spectrogram up to 30 Hz of one channel at ``GABOR_RATE_HZ``, which begins at run time ``start``."""
     spectra = gabor_spectrogram(signal, GABOR_RATE_HZ)
@@ -142,11 +189,23 @@ def spectrogram(panel: Axes, signal: Floats, start: float, unit: str) -> None:
     colour_bar(panel, f"dB of {unit}²/Hz")
 
 
+@contextmanager
+def also_saving(save: Callable[[Figure, str, str], None]) -> Iterator[None]:
+    """Within this block, ``save`` is given every finished figure with its title and its caption."""
+    token = _SAVE.set(save)
+    try:
+        yield
+    finally:
+        _SAVE.reset(token)
+
+
 def render(figure: Figure, title: str, caption: str, use_palette: bool = False) -> Picture:
     """Turn the figure into a picture, and clear it.
 
     With a palette the picture takes a third of the bytes, but a rare colour may come out as another.
     """
+    if save := _SAVE.get():
+        save(figure, title, caption)
     pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
     figure.clear()
     image = Image.frombytes("RGBA", size, pixels).convert("RGB")

@@ -13,7 +13,7 @@ from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.montage import FEWEST_PAIRS, Derivation, Montage, is_recorded_bipolar, longitudinal_chains
-from entrowatch.monitor.report import drawing
+from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.samples import RunSamples, channels_of
 from entrowatch.monitor.report.text import why_end_unseen
@@ -213,7 +213,8 @@ def _draw_page(page: EegPage, spacing: float, event: Event, clock: Clock) -> Pic
 def _draw_traces(panel: Axes, page: EegPage, positions: Floats, spacing: float) -> None:
     for row, position, trace in zip(page.rows, positions, page.traces.T, strict=True):
         deflection = (trace / spacing).clip(-_CLIP_ROWS, _CLIP_ROWS)
-        panel.plot(page.times, position + deflection, color=LIGHT.of_side(row.side), lw=0.5)
+        lines = panel.plot(page.times, position + deflection, color=LIGHT.of_side(row.side), lw=0.5)
+        numbers.state(panel, row.label, page.times, trace, instead_of=lines)
     # The axis points down, so that the first row is on top and negative is up.
     panel.set_ylim(positions[-1] + _MARGIN_ROWS, -_MARGIN_ROWS)
     marks = [" ●" if raised else "" for raised in page.raised_alert]
@@ -253,7 +254,8 @@ def _mark_event(panel: Axes, event: Event, start: float, stop: float) -> None:
 def _draw_scale_bar(panel: Axes, stop: float, bottom: float, label: str) -> None:
     """Draw a bar in the right margin that is one row high and one second long."""
     left = stop + 0.3
-    panel.plot([left, left, left + 1], [bottom - 1, bottom, bottom], color=LIGHT.text, lw=1.2, clip_on=False)
+    bar = panel.plot([left, left, left + 1], [bottom - 1, bottom, bottom], color=LIGHT.text, lw=1.2, clip_on=False)
+    numbers.state(panel, label, (), (), instead_of=bar)
     panel.annotate(label, (left, bottom - 0.5), (4, 1), textcoords="offset points", va="center", annotation_clip=False)
     panel.annotate(
         "1 s", (left + 0.5, bottom), (0, -11), textcoords="offset points", ha="center", annotation_clip=False

@@ -3,12 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from entrowatch.monitor.alerts.alert import PRIORITIES
 from entrowatch.monitor.alerts.event import Event
-from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.report.phases import Phases
 from entrowatch.monitor.viewmodel.clock import Clock
 
 _MIN_CORE_SECONDS = 30.0
@@ -33,8 +30,7 @@ class Focus:
     stop: float
     seizure: Event | None
     """The seizure for which the stretch was chosen."""
-    seizures: tuple[Event, ...]
-    """All seizures that overlap the stretch."""
+    phases: Phases
     clock: Clock
 
     @property
@@ -44,11 +40,3 @@ class Focus:
             return self.start, self.stop
         margin = max(0.0, _MIN_CORE_SECONDS - self.seizure.length) / 2
         return max(self.start, self.seizure.start - margin), min(self.stop, self.seizure.stop + margin)
-
-    def phases(self, times: Floats) -> dict[str, NDArray[np.bool_]]:
-        """Masks of the ``times`` before, during and after the seizures, by their label in a legend."""
-        if not self.seizures:
-            return {"No seizure alert": np.ones(len(times), np.bool_)}
-        during = np.logical_or.reduce([(times >= seizure.start) & (times <= seizure.stop) for seizure in self.seizures])
-        before = times < min(seizure.start for seizure in self.seizures)
-        return {"Before": before, "During a seizure alert": during, "After": ~before & ~during}

@@ -24,6 +24,7 @@ from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.streamer.electrodes import position
 from entrowatch.streamer.items import StreamInfo
 
+DYNAMICS_TITLE = "Gabor band dynamics"
 _MAX_MAP_CHANNELS = 32
 _SLOW_BANDS = tuple(GABOR_BANDS)[:3]
 _DELTA = 0
@@ -99,8 +100,8 @@ def _draw_dynamics(signal: Floats, dynamics: BandDynamics, bands: list[str], uni
     times = focus.start + dynamics.times
     for index, (band, colour) in enumerate(zip(bands, BAND_COLOURS, strict=False)):
         power.plot(times, dynamics.share[:, index], color=colour, label=band, lw=0.7)
-        frequency.plot(times, dynamics.mean[:, index], color=colour, lw=0.7)
-        frequency.plot(times, dynamics.peak[:, index], ".", color=colour, markersize=1)
+        frequency.plot(times, dynamics.mean[:, index], color=colour, label=f"{band} mean", lw=0.7)
+        frequency.plot(times, dynamics.peak[:, index], ".", color=colour, label=f"{band} peak", markersize=1)
     power.set(title="Share of the power", ylim=(0, 1))
     drawing.legend(power)
     frequency.set(title="Mean frequency (lines) and peak frequency (dots) of each band", ylabel="Hz", ylim=(0, 30))
@@ -108,12 +109,13 @@ def _draw_dynamics(signal: Floats, dynamics: BandDynamics, bands: list[str], uni
         panel.plot(times, dynamics.normalised_deviation[:, index], color=BAND_COLOURS[index], lw=0.7)
         panel.set(title=f"Monofrequency deviation of {band}, over its largest value", ylim=(0, 1))
     for panel in (eeg, power, frequency, *deviations):
-        drawing.shade(panel, focus.seizures)
+        drawing.shade_phases(panel, focus.phases)
+    drawing.phase_legend(figure, focus.phases)
     drawing.time_axis(panels, focus.clock, focus.start, focus.stop)
     caption = (
         "A deviation that stays near 0 is an engagement: the band has locked to one frequency (Blanco et al. 1995)."
     )
-    return drawing.render(figure, "Gabor band dynamics", caption)
+    return drawing.render(figure, DYNAMICS_TITLE, caption)
 
 
 def _portrait_starts(focus: Focus) -> list[tuple[str, float]]:
@@ -123,7 +125,7 @@ def _portrait_starts(focus: Focus) -> list[tuple[str, float]]:
         return [("From", float(start)) for start in np.linspace(focus.start, focus.stop - _PORTRAIT_SECONDS, 4)]
     before = seizure.start - 2 * _PORTRAIT_SECONDS
     stop = min(seizure.stop, focus.stop)
-    shows_end = stop == seizure.stop and not why_end_unseen(seizure)
+    shows_end = stop == seizure.stop and not (seizure.alert and why_end_unseen(seizure))
     starts = [("Before", before)] if before >= focus.start else []
     starts.append(("Start", seizure.start))
     starts.append(("Middle", (seizure.start + stop - _PORTRAIT_SECONDS) / 2))

@@ -1,6 +1,6 @@
 """The figures of an offline run: which stretch and channel they show, and those of Rosenblatt et al. 2014."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +10,12 @@ from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.measures.entropy import complexity_bounds
 from entrowatch.monitor.measures.live.leaders import COLUMNS as LEADER_COLUMNS
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.report import drawing, gabor_figures
+from entrowatch.monitor.report import drawing, gabor_figures, numbers
+from entrowatch.monitor.report.channel_measures import break_at_gaps
 from entrowatch.monitor.report.drawing import Picture
 from entrowatch.monitor.report.focus import Focus, by_importance
 from entrowatch.monitor.report.overview import Overview
+from entrowatch.monitor.report.phases import Phases
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.report.trend_figures import draw_relative_energies
 from entrowatch.monitor.runs.reader import Run
@@ -27,7 +29,6 @@ _MAX_STRETCHES = 3
 _CONTEXT_SECONDS = 90.0
 """How much a stretch shows before and after its seizure."""
 _WITH_MUSCLE_COLOUR = "#d1541f"
-_PHASE_COLOURS = ("#1f9e89", "#d31f2b", "#2c3e8f")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,29 +45,46 @@ def draw_paper_figures(
 ) -> list[PaperFigures]:
     """One set of figures for each stretch that is worth showing, in order of time."""
     seizures = by_importance(episode for episode in episodes if episode.is_seizure)
-    figures = []
-    for start, stop, seizure in sorted(_choose_stretches(run, overview, seizures), key=lambda stretch: stretch[0]):
+    phases = Phases({"No seizure alert": [(0.0, run.duration)]})
+    if seizures:
+        spans = [(seizure.start, seizure.stop) for seizure in seizures]
+        phases = Phases.around(spans, run.duration, "the alerts of the live engine", "During a seizure alert")
+    first_monitored = float(overview.edges[np.argmax(overview.monitored_fractions > 0.5)])
+    focuses = _choose_focuses(run, seizures, first_monitored, phases, (), Clock.of_run(run))
+    return [draw_for_channel(run, focus, samples) for focus in focuses]
+
+
+def focuses_on_phases(run: Run, phases: Phases, channels: Sequence[str]) -> list[Focus]:
+    """What to draw for an author: the stretches around the labelled seizures, or else from the first phase on."""
+    spans = phases.spans.get(phases.seizure or "", ())
+    seizures = by_importance(Event("note", start, stop, "Seizure") for start, stop in spans)
+    first = min(start for spans in phases.spans.values() for start, _ in spans)
+    return list(_choose_focuses(run, seizures, first, phases, channels, Clock()))
+
+
+def draw_for_channel(run: Run, focus: Focus, samples: RunSamples) -> PaperFigures:
+    """The figures of one focus. A live run has no tables for some of them."""
+    return PaperFigures(focus, _draw_from_tables(run, focus), _draw_from_samples(samples, focus))
+
+
+def _choose_focuses(
+    run: Run, seizures: Sequence[Event], first: float, phases: Phases, channels: Sequence[str], clock: Clock
+) -> Iterator[Focus]:
+    for start, stop, seizure in sorted(_choose_stretches(run, first, seizures), key=lambda stretch: stretch[0]):
         stop = min(stop, start + _MAX_STRETCH_SECONDS, run.duration)
-        channel = _choose_channel(run, start, stop, seizure)
-        if channel:
-            overlapping = tuple(other for other in seizures if other.start < stop and other.stop > start)
-            focus = Focus(channel, start, stop, seizure, overlapping, Clock.of_run(run))
-            figures.append(PaperFigures(focus, _draw_from_tables(run, focus), _draw_from_samples(samples, focus)))
-    return figures
+        for channel in channels or filter(None, [_choose_channel(run, start, stop, seizure)]):
+            yield Focus(channel, start, stop, seizure, phases, clock)
 
 
-def _choose_stretches(
-    run: Run, overview: Overview, seizures: Sequence[Event]
-) -> list[tuple[float, float, Event | None]]:
+def _choose_stretches(run: Run, first: float, seizures: Sequence[Event]) -> list[tuple[float, float, Event | None]]:
     """The start, the stop and the seizure of each stretch.
 
-    A short run is shown whole. Of a long run, the longest seizures are shown, or else the first monitored minutes.
+    A short run is shown whole. Of a long run, the longest seizures are shown, or else the minutes from ``first``.
     """
     if run.duration <= _MAX_STRETCH_SECONDS:
         return [(0.0, run.duration, seizures[0] if seizures else None)]
     if not seizures:
-        first_monitored = float(overview.edges[np.argmax(overview.monitored_fractions > 0.5)])
-        return [(first_monitored, run.duration, None)]
+        return [(first, run.duration, None)]
     return [
         (max(0.0, seizure.start - _CONTEXT_SECONDS), seizure.stop + _CONTEXT_SECONDS, seizure)
         for seizure in seizures[:_MAX_STRETCHES]
@@ -79,11 +97,12 @@ def _choose_channel(run: Run, start: float, stop: float, seizure: Event | None) 
         start = max(start, seizure.start)
         stop = min(stop, seizure.stop)
     overview = Overview(run, start, stop)
-    channels = [name for name in overview.channels if not seizure or name in seizure.raised.channels]
+    raising = seizure.alert.channels if seizure and seizure.alert else ()
+    channels = [name for name in overview.channels if not raising or name in raising]
     means = mean_of_finite(overview.by_channel(channels)) if channels else np.empty(0)
     if np.isfinite(means).any():
         return channels[int(np.nanargmin(means))]
-    return seizure.raised.channels[0] if seizure and seizure.raised.channels else None
+    return raising[0] if raising else None
 
 
 def _read_table(run: Run, focus: Focus, table: str) -> Steps | None:
@@ -97,19 +116,19 @@ def _read_table(run: Run, focus: Focus, table: str) -> Steps | None:
     if not parts:
         return None
     steps = Steps.join(parts)
-    spacing = np.diff(steps.times)
-    after_gaps = np.flatnonzero(spacing > 1.5 * spacing.min(initial=np.inf)) + 1
-    times = np.insert(steps.times, after_gaps, steps.times[after_gaps - 1])
-    return Steps(times, steps.channels, {name: np.insert(steps[name], after_gaps, np.nan) for name in steps.values})
+    times, values = break_at_gaps(steps.times, steps.values)
+    return Steps(times, steps.channels, values)
 
 
 def _draw_from_tables(run: Run, focus: Focus) -> list[Picture]:
     windows = _read_table(run, focus, "measures.csv")
+    if run.header["form"] != "offline":
+        return [_draw_plane(windows, focus, run)] if windows is not None and "entropy" in windows.values else []
     rebuilt = _read_table(run, focus, "rebuilt.csv")
     leaders = _read_table(run, focus, "leaders.csv")
     pictures = []
     if windows is not None:
-        pictures += [_draw_energies(windows, rebuilt, focus, run), _draw_plane(windows, focus)]
+        pictures += [_draw_energies(windows, rebuilt, focus, run), _draw_plane(windows, focus, run)]
     if leaders is not None:
         pictures.append(_draw_leaders(leaders, focus))
     return pictures
@@ -143,31 +162,38 @@ def _draw_energies(windows: Steps, rebuilt: Steps | None, focus: Focus, run: Run
         panel.set(title=name.capitalize(), ylim=(0, top))
         drawing.legend(panel)
     _add_seizures_and_time(panels, focus)
-    caption = "Separate windows, each at its centre (Rosenblatt et al. 2014). Pink: seizure alerts of the live engine."
+    caption = "Separate windows, each at its centre (Rosenblatt et al. 2014)."
     return drawing.render(figure, "Relative energies, entropy and complexity", caption)
 
 
-def _draw_plane(windows: Steps, focus: Focus) -> Picture:
+def _draw_plane(windows: Steps, focus: Focus, run: Run) -> Picture:
     all_windows = np.ones(len(windows), np.bool_)
     # Each plane has a title, the prefix of its columns, its number of octaves, and a mask of its windows.
     planes = [
         ("Without muscle", "", len(_octaves(windows, "rwe")), all_windows),
         ("With muscle", "wideband_", len(_octaves(windows, "wideband")), all_windows),
     ]
-    leader_levels = int(np.nan_to_num(windows["leader_levels"]).max())
-    if leader_levels > 1:
-        planes.append(("Wavelet leaders", "leader_", leader_levels, windows["leader_levels"] == leader_levels))
-    phases = focus.phases(windows.times)
+    live_levels = np.full(len(windows), getattr(run.settings.measures["leaders"], "levels", 0))
+    levels = np.nan_to_num(windows.values.get("leader_levels", live_levels))
+    planes.append(("Wavelet leaders", "leader_", int(levels.max()), levels == levels.max()))
+    planes = [plane for plane in planes if f"{plane[1]}entropy" in windows.values and plane[2] > 1]
+    phases = {name: mask for name, mask in focus.phases.masks(windows.times).items() if mask.any()}
+    colours = drawing.phase_colours(focus.phases)
     figure, panels = drawing.panels_in_a_row(len(planes), 3.1)
     for panel, (title, prefix, octaves, included) in zip(panels, planes, strict=True):
-        panel.fill_between(*complexity_bounds(octaves), facecolor=LIGHT.raised, edgecolor=LIGHT.muted, lw=0.7)
-        for (label, in_phase), colour in zip(phases.items(), _PHASE_COLOURS, strict=False):
+        entropies, least, greatest = complexity_bounds(octaves)
+        panel.fill_between(entropies, least, greatest, facecolor=LIGHT.raised, edgecolor=LIGHT.muted, lw=0.7)
+        numbers.state(panel, "Least complexity", entropies, least)
+        numbers.state(panel, "Greatest complexity", entropies, greatest)
+        for phase, in_phase in phases.items():
+            colour = colours[phase]
+            label = one_line(phase, 30)
             entropy = windows[f"{prefix}entropy"][in_phase & included]
             complexity = windows[f"{prefix}complexity"][in_phase & included]
             panel.plot(entropy, complexity, "o", color=colour, markersize=3, alpha=0.7, markeredgewidth=0, label=label)
         panel.set(title=f"{title} ({octaves} octaves)", xlabel="Entropy", xlim=(0, 1), ylim=(0, None))
     panels[0].set_ylabel("Complexity")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, markerscale=2)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, markerscale=2)
     caption = "One point for each window. The grey area lies between the least and the greatest possible complexity."
     return drawing.render(figure, "Entropy–complexity plane", caption)
 
@@ -189,5 +215,6 @@ def _octaves(windows: Steps, prefix: str) -> list[str]:
 
 def _add_seizures_and_time(panels: Sequence[Axes], focus: Focus) -> None:
     for panel in panels:
-        drawing.shade(panel, focus.seizures)
+        drawing.shade_phases(panel, focus.phases)
+    drawing.phase_legend(panels[0].figure, focus.phases)
     drawing.time_axis(panels, focus.clock, focus.start, focus.stop)

@@ -12,7 +12,7 @@ from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Column
-from entrowatch.monitor.report import drawing
+from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.focus import by_importance
 from entrowatch.monitor.report.overview import FAULTY, PRESENT, USABLE, Overview
@@ -92,6 +92,8 @@ def draw_quality(overview: Overview, clock: Clock) -> Picture:
     image = np.full((*present.shape, 3), to_rgb(_STATE_COLOURS["Usable"]))
     for state, seconds in layers.items():
         opacity = (seconds / overview.bin_lengths).clip(0, 1)[..., None]
+        for channel, fractions in zip(channels, opacity[..., 0], strict=True):
+            numbers.state(panel, f"{channel}, {state.lower()}", overview.times, fractions)
         image += opacity * (np.array(to_rgb(_STATE_COLOURS[state])) - image)
     _draw_map(panel, image.clip(0, 1), overview, height)
     states = _STATE_COLOURS if overview.has_flags else ("Usable", "Not evaluated", "No samples")
@@ -136,6 +138,8 @@ def draw_relative_energies(panel: Axes, times: Floats, energies: Mapping[str, Fl
     padded = [np.pad(energy, 1, "edge") for energy in energies.values()]
     colours = drawing.BAND_COLOURS
     areas = panel.stackplot(padded_times, padded, labels=labels, colors=colours, lw=0, step="mid", alpha=0.85)
+    for label, energy in zip(labels, energies.values(), strict=True):
+        numbers.state(panel, label, times, energy)
     drawing.legend(panel, areas[::-1])
     panel.set(ylim=(0, 1), facecolor=NO_DATA_COLOUR)
 
@@ -168,7 +172,10 @@ def _alert_rows(episodes: Sequence[Event]) -> dict[str, list[Event]]:
 
 def _draw_alerts(panel: Axes, rows: Mapping[str, list[Event]], note_times: Sequence[float], overview: Overview) -> None:
     min_visible_seconds = (overview.stop - overview.start) / 500
-    for row, episodes in enumerate(rows.values()):
+    for row, (label, episodes) in enumerate(rows.items()):
+        numbers.state(
+            panel, f"{label}, from x to y", [each.start for each in episodes], [each.stop for each in episodes]
+        )
         for priority in PRIORITIES:
             matching = [episode for episode in episodes if episode.raised.priority == priority]
             spans = [(episode.start, max(episode.length, min_visible_seconds)) for episode in matching]

@@ -18,6 +18,7 @@ from entrowatch.monitor.figures import figure_style
 from entrowatch.monitor.report import drawing, eeg_figure, events, gabor_figures, write_report
 from entrowatch.monitor.report.findings import worst_hour_burden
 from entrowatch.monitor.report.focus import Focus
+from entrowatch.monitor.report.phases import Phases
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.report.text import without_directories
@@ -245,7 +246,7 @@ def test_a_channel_that_follows_by_two_seconds_peaks_at_that_lag(figures):
     shift = round(2 * drawing.GABOR_RATE_HZ)
     signals = {"C3": signal[shift:], "C4": signal[:-shift]}
     with figure_style(drawing.STYLE):
-        gabor_figures.draw_figures(signals, 256, "µV", Focus("C3", 0, 98, None, (), Clock()))
+        gabor_figures.draw_figures(signals, 256, "µV", Focus("C3", 0, 98, None, Phases({}), Clock()))
     lags, correlations = figures["Lag correlation"].axes[0].lines[0].get_data()
     assert lags[correlations.argmax()] == 2 and correlations.max() > 0.95
 
