@@ -84,12 +84,12 @@ class ReviewWindow(Window):
             StatusField("Mode", history.mode),
             StatusField("Length", duration_text(history.end)),
         ]
-        if history.recorded is None or history.info is None:
+        if history.recorded is None or self.view.info is None:
             fields.append(StatusField("EEG", "not available", True, history.why_no_samples))
         else:
             fields += [
-                StatusField("Rate", f"{history.info.sampling_frequency:g} Hz"),
-                unit_field(history.info, history.recorded.source),
+                StatusField("Rate", f"{self.view.info.sampling_frequency:g} Hz"),
+                unit_field(self.view.info, history.recorded.source),
             ]
         if review.warnings:
             fields.append(StatusField("Warning", "; ".join(review.warnings), is_wrong=True))

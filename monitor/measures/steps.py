@@ -28,17 +28,30 @@ class Steps:
     def __getitem__(self, measure: str) -> Floats:
         return self.values[measure]
 
+    def on_channels(self, channels: tuple[str, ...]) -> "Steps":
+        """The same steps for other channels. One that these steps lack is NaN."""
+        if channels == self.channels:
+            return self
+        index_of = {name: index for index, name in enumerate(self.channels)}
+        columns = np.array([index_of.get(name, -1) for name in channels])
+        values = {name: np.where(columns < 0, np.nan, array[:, columns]) for name, array in self.values.items()}
+        return Steps(self.times, channels, values)
+
     @staticmethod
     def join(parts: Sequence["Steps"]) -> "Steps":
         """Put several results end to end.
 
         Args:
-            parts: One or more results with the same channels and columns, in the order of time.
+            parts: One or more results with the same columns, in the order of time.
 
         Returns:
-            One result that has all their steps.
+            One result that has all their steps and all their channels, with NaN while a channel was absent.
         """
         if len(parts) == 1:
             return parts[0]
+        channels = parts[0].channels
+        if any(part.channels != channels for part in parts):
+            channels = tuple(dict.fromkeys(name for part in parts for name in part.channels))
+            parts = [part.on_channels(channels) for part in parts]
         values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].values}
-        return Steps(np.concatenate([part.times for part in parts]), parts[0].channels, values)
+        return Steps(np.concatenate([part.times for part in parts]), channels, values)

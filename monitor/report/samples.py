@@ -46,12 +46,13 @@ class RunSamples:
     def info_at(self, start: float, stop: float) -> StreamInfo | None:
         """The measured channels of the first samples between two run times, or None if there are no samples."""
         chunk = next(self.recording.chunks(1, max(start, 0), stop), None) if self.recording else None
-        return Selection(chunk.info, self._run.settings.input).info if chunk else None
+        info = Selection(chunk.info, self._run.settings.input).info if chunk else None
+        return info if info and info.channels else None
 
     def read(self, info: StreamInfo, channels: Sequence[str], start: float, stop: float) -> Floats:
         """The microvolts of the named channels as (samples, channels), from the sample that is nearest to ``start``.
 
-        They are NaN outside the run, and wherever the stream had other channels or another rate than ``info``.
+        They have the rate of ``info``, and are NaN outside the run and wherever the stream lacked a channel.
         """
         rate = info.sampling_frequency
         first = round(start * rate)

@@ -34,7 +34,7 @@ def strongest_label(alert: Alert, history: History) -> str:
 
     If the alert does not say which was strongest, it is the one with the highest seizure score, or else the first.
     """
-    channels = history.channels
+    _, channels = history.stream_at(alert.time)
     derivations = alert.values.get("derivations")
     for labels in ([alert.values.get("strongest")], derivations, alert.channels):
         listed = labels if isinstance(labels, list | tuple) else ()

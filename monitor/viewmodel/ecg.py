@@ -10,7 +10,7 @@ from entrowatch.monitor.viewmodel.samples import (
     SampleArray,
     ecg_settings,
     nan_samples,
-    same_layout,
+    with_chunk,
 )
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, StreamInfo
@@ -50,19 +50,17 @@ class EcgSamples:
         if self._selection is None:
             self.recent = None
             return
-        if self.recent is None or not same_layout(self.recent.info, self._selection.info):
-            self.recent = RecentSamples(self._selection.info)
-        self.recent.add(self._selection.apply(item))
+        self.recent = with_chunk(self.recent, self._selection.apply(item))
 
     def samples(self, info: StreamInfo, start: int, stop: int) -> SampleArray:
         """(samples, 1) from row ``start`` up to ``stop`` in microvolts, NaN where missing."""
         samples = nan_samples(stop - start, info)
         recent = self.recent
         recorded = self._history.recorded
-        if recorded and recorded.ecg and (recent is None or max(start, 0) < recent.oldest):
+        if recorded and recorded.ecg and (recent is None or max(start, 0) / info.sampling_frequency < recent.start):
             # A part of the recording may lack the lead. If the file has failed, reading the EEG says so.
             with suppress(InputError, OSError):
                 recorded.ecg.fill(samples, start, info)
-        if recent is not None and same_layout(recent.info, info):
-            recent.fill(samples, start)
+        if recent is not None:
+            recent.fill(samples, start, info)
         return samples

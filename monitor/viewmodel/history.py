@@ -1,6 +1,7 @@
 """Everything that the views remember of a run, live or finished."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,6 +30,7 @@ from entrowatch.monitor.viewmodel.samples import (
     SampleArray,
     nan_samples,
     same_layout,
+    with_chunk,
 )
 from entrowatch.monitor.viewmodel.trend_kind import EpochTrend
 from entrowatch.monitor.viewmodel.trend_kinds import new_trends
@@ -40,6 +42,7 @@ DEFAULT_MEASURES = ("entropy", "complexity", "leader_entropy")
 """The measures that are shown by default, if they are switched on."""
 BURDEN_CHANNELS = ("burden",)
 """The burden belongs to no electrode, so ``History.burden`` has this one channel."""
+_MOST_STREAMS = 1000
 
 
 class History:
@@ -83,6 +86,8 @@ class History:
         self.clock = Clock()
         self.stream: tuple[StreamInfo | None, tuple[str, ...]] = None, ()
         """``info`` and ``channels``, in one attribute so that another thread reads a matching pair."""
+        self._earlier_streams: deque[tuple[float, StreamInfo]] = deque(maxlen=_MOST_STREAMS)
+        """The streams with another rate or other channels, each with the run time at which the next one began."""
         self.end = 0.0
         """The run time of the newest sample."""
         self.limits: tuple[Limit, ...] = ()
@@ -106,7 +111,7 @@ class History:
 
     @property
     def info(self) -> StreamInfo | None:
-        """The measured channels, or None until there are samples."""
+        """The newest measured channels, or None until there are samples."""
         return self.stream[0]
 
     @property
@@ -114,10 +119,18 @@ class History:
         """The names of the measured channels."""
         return self.stream[1]
 
-    def set_stream(self, info: StreamInfo) -> None:
-        """Take ``info`` as the measured channels from now on."""
-        if info is not self.info:
+    def set_stream(self, info: StreamInfo, time: float = 0.0) -> None:
+        """Take ``info`` as the measured channels from a run time on."""
+        before = self.info
+        if info is not before:
+            if before is not None and not same_layout(before, info):
+                self._earlier_streams.append((time, before))
             self.stream = info, info.channel_names
+
+    def stream_at(self, time: float) -> tuple[StreamInfo | None, tuple[str, ...]]:
+        """Like ``stream``, but as it was at a run time."""
+        earlier = (info for until, info in tuple(self._earlier_streams) if time < until)
+        return (info, info.channel_names) if (info := next(earlier, None)) else self.stream
 
     def add_computed_columns(self, columns: Sequence[Column]) -> None:
         """Offer columns that the run did not save. Their values go into ``trends.supplement``."""
@@ -128,9 +141,7 @@ class History:
         """Take a live update with its samples."""
         eeg = update.eeg
         if eeg is not None:
-            if self.recent is None or not same_layout(self.recent.info, eeg.info):
-                self.recent = RecentSamples(eeg.info)
-            self.recent.add(eeg)
+            self.recent = with_chunk(self.recent, eeg)
         self.add_without_samples(update)
         if eeg is not None:
             self.clinical.add(eeg)
@@ -142,7 +153,7 @@ class History:
         self.is_learning_baseline = update.learning
         eeg = update.eeg
         if eeg is not None:
-            self.set_stream(eeg.info)
+            self.set_stream(eeg.info, eeg.time)
             self.end = eeg.end
 
     def add_results(self, update: Update) -> None:
@@ -204,7 +215,7 @@ class History:
         """Whether the memory and the recording together cover the time between two run times."""
         recent = self.recent
         recorded = self.recorded
-        in_memory_from = recent.oldest / recent.info.sampling_frequency if recent else math.inf
+        in_memory_from = recent.start if recent else math.inf
         if max(start, 0) >= in_memory_from:
             return True
         return recorded is not None and min(stop, in_memory_from) <= recorded.duration
@@ -214,14 +225,14 @@ class History:
         samples = nan_samples(stop - start, info)
         recent = self.recent
         recorded = self.recorded
-        if recorded is not None and (recent is None or max(start, 0) < recent.oldest):
+        if recorded is not None and (recent is None or max(start, 0) / info.sampling_frequency < recent.start):
             try:
                 recorded.fill(samples, start, info)
             except (InputError, OSError) as error:
                 self.recorded = None
                 self.why_no_samples = f"The recording can no longer be read: {error}"
-        if recent is not None and same_layout(recent.info, info):
-            recent.fill(samples, start)
+        if recent is not None:
+            recent.fill(samples, start, info)
         return samples
 
     def signal(self, info: StreamInfo, derivation: Derivation, start: int, stop: int) -> Floats:

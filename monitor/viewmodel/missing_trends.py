@@ -32,7 +32,8 @@ def measured_chunks(recording: Recording, settings: InputSettings, stop: float) 
     for chunk in recording.chunks(_chunk_rows(recording, _CHUNK_VALUES), stop=stop):
         if chunk.info != selection.source:
             selection = Selection(chunk.info, settings)
-        yield selection.apply(chunk)
+        if selection.indices:
+            yield selection.apply(chunk)
 
 
 class MissingTrends:

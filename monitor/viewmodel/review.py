@@ -17,6 +17,7 @@ from entrowatch.monitor.engine.rules import RuleSet
 from entrowatch.monitor.measures.measure import Column, Context
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.monitor.viewmodel.clock import Clock
@@ -149,7 +150,9 @@ def _recording_of(run: Run) -> tuple[Recording | None, str]:
 
 def _read_samples_from(history: History, recording: Recording, settings: Settings) -> None:
     history.recorded = RecordedSamples(recording, settings.input)
-    history.set_stream(history.recorded.info)
+    for start, source in recording.descriptions():
+        if (measured := Selection(source, settings.input).info).channels:
+            history.set_stream(measured, start)
 
 
 def _measure(recording: Recording, settings: Settings, history: History) -> Iterator[float]:

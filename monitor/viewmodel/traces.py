@@ -116,7 +116,7 @@ class TraceBuilder:
         recent = self._source.recent
         stop = (math.ceil(time * self._rate / self._bin_size) + 1) * self._bin_size
         if recent is not None:
-            stop = min(stop, recent.written // self._bin_size * self._bin_size)
+            stop = min(stop, round(recent.end * self._rate) // self._bin_size * self._bin_size)
         first = self._traces.next_sample
         if stop <= first:
             return None

@@ -173,7 +173,9 @@ class Trends:
         return sum(tier.values.nbytes + tier.bin_in_slot.nbytes for tier in self._tiers)
 
     def add(self, steps: Steps) -> None:
-        """Add steps that come after all earlier ones."""
+        """Add steps that come after all earlier ones. A channel that has gone keeps its past."""
+        if steps.channels != self.channels:
+            steps = steps.on_channels(tuple(dict.fromkeys((*self.channels, *steps.channels))))
         values = np.array(list(steps.values.values()), dtype=np.float64)
         known = np.isfinite(values)
         values[~known] = 0

@@ -126,7 +126,7 @@ class View:
 
     def advance(self, seconds: float) -> None:
         """Move on to the next frame, which comes ``seconds`` after the last."""
-        self.info, self.channels = self.history.stream
+        self._follow_stream()
         self._since_throttled += seconds
         self.seconds_untouched += seconds
         if self._since_throttled >= _THROTTLE_SECONDS:
@@ -139,6 +139,11 @@ class View:
             self.end += seconds_behind * (1 - math.exp(-seconds / _CATCH_UP_SECONDS))
         else:
             self.end = self.history.end
+
+    def _follow_stream(self) -> None:
+        """A paused page has the channels and the rate that the stream had in its middle."""
+        middle = self.end - self.page_seconds / 2
+        self.info, self.channels = self.history.stream_at(middle if self.paused else math.inf)
 
     def fit_amplitude(self, microvolts: float) -> None:
         """Shrink traces of this typical amplitude if they would hide each other.
@@ -171,6 +176,7 @@ class View:
         self.seconds_untouched = 0.0
         self.current_event = None
         self.end = min(max(end, self.page_seconds), self.history.end)
+        self._follow_stream()
         start, stop = self.trend_times
         if not start <= max(self.start, 0) <= self.end <= stop:
             stop = self.end + self.trend_seconds / 2

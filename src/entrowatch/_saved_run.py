@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from numbers import Real
@@ -82,14 +82,14 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
     if not (isinstance(start, Real) and isinstance(stop, Real) and start <= stop):
         raise InputError(f"start and stop are seconds, with start first, not {start!r} and {stop!r}")
     run = Run(Path(folder))
-    steps = _on_all_channels(list(run.steps(start, stop)) or [_no_steps(run)])
+    steps = Steps.join(list(run.steps(start, stop)) or [_no_steps(run)])
     selection = Selection(run.source, run.settings.input) if run.source else None
     feedback = read_feedback(run.path) if run.settings.feedback.enabled else ()
     if run.verdict_file.warning:
         LOG.warning("%s", run.verdict_file.warning)
     return SavedRun(
         times=steps.times,
-        channels=steps.channels,
+        channels=tuple(map(str, steps.channels)),
         values=steps.values,
         alerts=tuple(alert for alert in run.alerts if start <= alert.time <= stop),
         feedback=tuple(step for step in feedback if start <= step.time <= stop),
@@ -112,20 +112,6 @@ def _no_steps(run: Run) -> Steps:
     channels = run.measured.channel_names if run.measured else ()
     names = StepsTable(run.path / "measures.csv").measure_names()
     return Steps(np.empty(0), channels, {name: np.empty((0, len(channels))) for name in names})
-
-
-def _on_all_channels(parts: Sequence[Steps]) -> Steps:
-    """The parts end to end, on every channel that any of them has."""
-    channels = tuple(dict.fromkeys(str(name) for part in parts for name in part.channels))
-    times = np.concatenate([part.times for part in parts])
-    values = {name: np.full((len(times), len(channels)), np.nan) for name in parts[0].values}
-    row = 0
-    for part in parts:
-        columns = [channels.index(name) for name in part.channels]
-        for name, array in values.items():
-            array[row : row + len(part), columns] = part[name]
-        row += len(part)
-    return Steps(times, channels, values)
 
 
 def _notes(run: Run) -> list[Marker]:

@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,10 @@ class Recording(ABC):
             while markers and markers[-1].time < chunk.end:
                 yield markers.pop()
         yield from reversed(markers)
+
+    def descriptions(self) -> list[tuple[float, StreamInfo]]:
+        """The run time from which each description of the stream holds. A sender may have come back with another."""
+        return [(0.0, self.info)]
 
     def trigger_markers(self) -> list[Marker]:
         """The markers in the trigger channels. Finding them reads the whole recording, if it has such a channel."""
@@ -100,6 +105,10 @@ class SegmentedRecording(Recording):
             if segment.time >= stop:
                 return
             yield from self._chunks_of_rows(segment, segment.row_at(start), segment.row_at(stop), size)
+
+    def descriptions(self) -> list[tuple[float, StreamInfo]]:
+        """The run time from which each description of the stream holds."""
+        return [(next(group).time, info) for info, group in groupby(self.segments(), lambda segment: segment.info)]
 
     def read_both_ends(self, rows: int) -> NDArray[Any]:
         """The first and the last few of the recording's ``rows``, by which its channels can be judged."""

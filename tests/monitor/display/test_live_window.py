@@ -156,7 +156,7 @@ def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, mo
     driver.until(lambda: history.end > 100)
     driver.press("Home")
     driver.until(lambda: history.recorded)
-    assert history.recent.oldest > 2560
+    assert history.recent.start > 10
     assert history.samples(history.info, 0, 2560) == pytest.approx(recording.samples[:2560], abs=1e-3)
     assert has_hue(driver.pixels(driver.window.eeg.canvas.widget), DARK.left).any(axis=0).mean() > 0.95
 

@@ -80,7 +80,7 @@ def test_a_day_long_recording_is_read_only_where_it_is_looked_at():
     day = Day()
     history = review_recording(day, load_settings()).history
     assert history.samples(history.info, 20_000_007, 20_002_567)[0, 0] == 7
-    assert day.rows_read == 2560
+    assert day.rows_read == 2560 + 256  # The page, and half a second on either side.
 
 
 def test_bad_input_gives_one_message(cli, tmp_path):
