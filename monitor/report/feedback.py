@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from entrowatch.monitor.feedback.scorer import Feedback
 from entrowatch.monitor.feedback.table import read_feedback
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.report import drawing
+from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.findings import SummaryTile
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
@@ -198,9 +198,10 @@ def _draw(run: Run, totals: _Totals, clock: Clock, end: float) -> drawing.Pictur
     drawing.legend(score_panel)
     kinds = np.array(totals.kinds)
     bottom = np.zeros(len(means))
-    for kind, colour in enumerate(_COLOURS.values()):
+    for kind, (name, colour) in enumerate(_COLOURS.items()):
         top = bottom + sum_by_bin((kinds == kind) * 1.0) / steps_per_bin
         state_panel.stairs(top, edges, baseline=bottom, fill=True, color=colour, linewidth=0)
+        numbers.state(state_panel, name, (edges[:-1] + edges[1:]) / 2, top - bottom)
         bottom = top
     state_panel.set(title="State", ylim=(0, 1), yticks=[])
     drawing.legend(state_panel, [Patch(color=colour, label=name) for name, colour in _COLOURS.items()])

@@ -56,7 +56,8 @@ def _curves(panel: Axes) -> Iterator[_Series]:
         if line not in _REPLACED and line.get_transform() == panel.transData:
             yield _label(line), np.ravel(line.get_xdata()).tolist(), np.ravel(line.get_ydata()).tolist()
     for patch in panel.patches:
-        if isinstance(patch, StepPatch) and patch.get_data_transform() == panel.transData:
+        # Steps without a label only fill the area under others, or mark where there are no values.
+        if isinstance(patch, StepPatch) and _label(patch):
             values, edges, _ = patch.get_data()
             yield _label(patch), ((edges[:-1] + edges[1:]) / 2).tolist(), values.tolist()
 

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from entrowatch.monitor.alerts.burden import five_minute_burdens
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import remaining_seizures
-from entrowatch.monitor.report import drawing
+from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.drawing import Picture
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.theme import LIGHT, PRIORITY_COLOURS
@@ -32,13 +32,15 @@ def draw_review(events: Sequence[Event], end: float, clock: Clock) -> Picture:
     by_monitor = [(event.start, event.stop) for event in seizures if event.alert]
     figure, (bars, burden) = drawing.stacked_panels([0.65, 0.9])
 
-    def draw_bars(spans: Sequence[tuple[float, float]], row: int, colour: str) -> None:
+    def draw_bars(spans: Sequence[tuple[float, float]], row: int, label: str, colour: str) -> None:
         widths = [(start, max(stop - start, _THINNEST_BAR * end)) for start, stop in spans]
         bars.broken_barh(widths, (row - 0.35, 0.7), color=colour, lw=0)
+        numbers.state(bars, f"{label}, from x to y", [start for start, _ in spans], [stop for _, stop in spans])
 
-    draw_bars(by_monitor, 0, _MONITOR_COLOUR)
-    for status, (_, colour) in reversed(_STATUS_STYLES.items()):
-        draw_bars([(event.onset, event.end) for event in seizures if event.verdict.status == status], 1, colour)
+    draw_bars(by_monitor, 0, "Monitor", _MONITOR_COLOUR)
+    for status, (label, colour) in reversed(_STATUS_STYLES.items()):
+        spans = [(event.onset, event.end) for event in seizures if event.verdict.status == status]
+        draw_bars(spans, 1, label, colour)
     bars.set(title="Seizures", ylim=(1.5, -0.5), yticks=(0, 1), yticklabels=("Monitor", "Review"))
     drawing.legend(bars, [Patch(color=colour, label=label) for label, colour in _STATUS_STYLES.values()])
 

@@ -15,7 +15,7 @@ from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.rules import RuleSet
 from entrowatch.monitor.measures.measure import Context
-from entrowatch.monitor.report import drawing
+from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
@@ -133,6 +133,8 @@ def _draw_bands(panel: Axes, plot: Bands) -> None:
     for group, series in plot.series.items():
         lower, upper = plot.height(series.values).T
         panel.fill_between(series.times, lower, upper, step="mid", color=LIGHT.of_side(group), alpha=0.5, lw=0.4)
+        for margin, values in zip(("lower", "upper"), series.values.T, strict=True):
+            numbers.state(panel, f"{group}, {margin} margin", series.times, values)
     panel.set_yticks(plot.height(np.array(plot.ticks)), map(str, plot.ticks))
     panel.set(ylim=(0, 1.01), axisbelow=True)
     panel.grid(axis="y", color=LIGHT.raised)
@@ -141,7 +143,7 @@ def _draw_bands(panel: Axes, plot: Bands) -> None:
 
 def _draw_curves(panel: Axes, plot: Curves) -> None:
     for group, series in plot.series.items():
-        panel.plot(series.times, series.values[:, 0], color=LIGHT.of_side(group))
+        panel.plot(series.times, series.values[:, 0], color=LIGHT.of_side(group), label=group)
     margin = 0.04 * (plot.high - plot.low)
     panel.set(ylim=(plot.low - margin, plot.high + margin), yticks=(plot.low, plot.high))
     _name_sides(panel, plot)

@@ -57,7 +57,8 @@ def draw_trends(
     alerts, monitored, *others = panels
     plots.draw(others[: len(plots.heights)])
     _draw_alerts(alerts, rows, note_times, overview)
-    monitored.stairs(100 * overview.monitored_fractions, overview.edges, fill=True, color=LIGHT.good, alpha=0.75, lw=0)
+    percentages = 100 * overview.monitored_fractions
+    monitored.stairs(percentages, overview.edges, fill=True, color=LIGHT.good, alpha=0.75, lw=0, label="Monitored")
     monitored.set(title="Monitored", ylim=(0, 100), yticks=(0, 100), ylabel="%", facecolor=NO_DATA_COLOUR)
     for panel, name in zip(others[len(plots.heights) :], names, strict=True):
         draw_measure(panel, overview, columns.get(name) or Column(name))
