@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from entrowatch.monitor.measures.bands import exceeds_nyquist
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.gabor_spectra import GABOR_BANDS
+from entrowatch.monitor.measures.gabor_spectra import whole_range
+from entrowatch.monitor.measures.live import gabor
 from entrowatch.monitor.measures.offline.correlation import lag_correlation
 from entrowatch.monitor.measures.offline.gabor import HOP_SECONDS, BandDynamics, gabor_dynamics
 from entrowatch.monitor.measures.offline.portrait import phase_portrait
@@ -26,9 +28,8 @@ from entrowatch.streamer.items import StreamInfo
 
 DYNAMICS_TITLE = "Gabor band dynamics"
 _MAX_MAP_CHANNELS = 32
-_SLOW_BANDS = tuple(GABOR_BANDS)[:3]
-_DELTA = 0
-"""The index of the delta band."""
+_BANDS_IN_DETAIL = 3
+"""The deviations of this many bands are drawn and correlated, from the first on."""
 _MAX_LAG_SECONDS = 10.0
 _PORTRAIT_SECONDS = 7.0
 _MIN_SIGNAL_SECONDS = 8.0
@@ -51,18 +52,26 @@ def read_signals(samples: RunSamples, info: StreamInfo, focus: Focus) -> dict[st
     return signals
 
 
-def draw_figures(signals: Mapping[str, Floats], source_rate: float, unit: str, focus: Focus) -> list[Picture]:
+def draw_figures(
+    signals: Mapping[str, Floats], source_rate: float, unit: str, focus: Focus, settings: gabor.Settings
+) -> list[Picture]:
     """The three figures of the result of ``read_signals``, or none if the focus's channel has too few samples."""
     signal = signals[focus.channel]
     if np.isfinite(signal).sum() < _MIN_SIGNAL_SECONDS * GABOR_RATE_HZ:
         return []
-    dynamics = {channel: gabor_dynamics(signals[channel], GABOR_RATE_HZ) for channel in signals}
-    bands = [
-        band for band, lost in zip(GABOR_BANDS, exceeds_nyquist(GABOR_BANDS, source_rate), strict=True) if not lost
-    ]
+    portraits = _draw_portraits(signal, unit, focus)
+    chosen = settings.bands_in_force
+    is_lost = exceeds_nyquist(chosen, min(source_rate, GABOR_RATE_HZ))
+    bands = {name: chosen[name] for name, lost in zip(chosen, is_lost, strict=True) if not lost}
+    if not bands:
+        return [portraits]
+    dynamics = {
+        channel: gabor_dynamics(signals[channel], GABOR_RATE_HZ, settings.width, HOP_SECONDS, bands=bands)
+        for channel in signals
+    }
     return [
-        _draw_dynamics(signal, dynamics[focus.channel], bands, unit, focus),
-        _draw_portraits(signal, unit, focus),
+        _draw_dynamics(signal, dynamics[focus.channel], unit, focus),
+        portraits,
         _draw_lag_correlation(dynamics, focus),
     ]
 
@@ -88,8 +97,9 @@ def _partners(channel: str, names: list[str]) -> dict[str, str]:
     return partners
 
 
-def _draw_dynamics(signal: Floats, dynamics: BandDynamics, bands: list[str], unit: str, focus: Focus) -> Picture:
-    figure, panels = drawing.stacked_panels([0.9, 1.4, 1.0, 1.2, *[0.45] * len(_SLOW_BANDS)])
+def _draw_dynamics(signal: Floats, dynamics: BandDynamics, unit: str, focus: Focus) -> Picture:
+    in_detail = list(dynamics.bands)[:_BANDS_IN_DETAIL]
+    figure, panels = drawing.stacked_panels([0.9, 1.4, 1.0, 1.2, *[0.45] * len(in_detail)])
     eeg, spectrogram, power, frequency, *deviations = panels
     sample_times = focus.start + np.arange(len(signal)) / GABOR_RATE_HZ
     eeg.plot(sample_times, signal - np.nanmedian(signal), color=LIGHT.text, lw=0.3)
@@ -98,14 +108,15 @@ def _draw_dynamics(signal: Floats, dynamics: BandDynamics, bands: list[str], uni
     drawing.spectrogram(spectrogram, signal, focus.start, unit)
     spectrogram.set_title("Gabor spectrogram")
     times = focus.start + dynamics.times
-    for index, (band, colour) in enumerate(zip(bands, BAND_COLOURS, strict=False)):
+    for index, (band, colour) in enumerate(zip(dynamics.bands, cycle(BAND_COLOURS))):
         power.plot(times, dynamics.share[:, index], color=colour, label=band, lw=0.7)
         frequency.plot(times, dynamics.mean[:, index], color=colour, label=f"{band} mean", lw=0.7)
         frequency.plot(times, dynamics.peak[:, index], ".", color=colour, label=f"{band} peak", markersize=1)
     power.set(title="Share of the power", ylim=(0, 1))
     drawing.legend(power)
-    frequency.set(title="Mean frequency (lines) and peak frequency (dots) of each band", ylabel="Hz", ylim=(0, 30))
-    for index, (panel, band) in enumerate(zip(deviations, _SLOW_BANDS, strict=True)):
+    frequency.set(title="Mean frequency (lines) and peak frequency (dots) of each band", ylabel="Hz")
+    frequency.set_ylim(0, whole_range(dynamics.bands)[1])
+    for index, (panel, band) in enumerate(zip(deviations, in_detail, strict=True)):
         panel.plot(times, dynamics.normalised_deviation[:, index], color=BAND_COLOURS[index], lw=0.7)
         panel.set(title=f"Monofrequency deviation of {band}, over its largest value", ylim=(0, 1))
     for panel in (eeg, power, frequency, *deviations):
@@ -160,11 +171,12 @@ def _draw_lag_correlation(dynamics: Mapping[str, BandDynamics], focus: Focus) ->
     start, stop = focus.core
     times = focus.start + dynamics[focus.channel].times
     in_core = (times >= start) & (times <= stop)
-    own_delta = dynamics[focus.channel].deviation[in_core, _DELTA]
+    bands = list(dynamics[focus.channel].bands)[:_BANDS_IN_DETAIL]
+    own_deviation = dynamics[focus.channel].deviation[in_core, 0]
     max_lag = max(HOP_SECONDS, min(_MAX_LAG_SECONDS, (stop - start) / 4))
 
     def correlate(channel: str, band: int) -> tuple[Floats, Floats]:
-        return lag_correlation(own_delta, dynamics[channel].deviation[in_core, band], HOP_SECONDS, max_lag)
+        return lag_correlation(own_deviation, dynamics[channel].deviation[in_core, band], HOP_SECONDS, max_lag)
 
     name = one_line(focus.channel, 14)
     partners = _partners(focus.channel, list(dynamics)) or {"itself": focus.channel}
@@ -173,17 +185,17 @@ def _draw_lag_correlation(dynamics: Mapping[str, BandDynamics], focus: Focus) ->
     height = 3.6 if len(others) > 20 else 2.9
     figure, panels = drawing.panels_in_a_row(len(partners) + 1 if has_map else len(partners), height)
     for panel, (role, channel) in zip(panels, partners.items(), strict=False):
-        for index, band in enumerate(_SLOW_BANDS):
-            panel.plot(*correlate(channel, index), color=BAND_COLOURS[index], label=f"delta with {band}", lw=1.2)
+        for index, band in enumerate(bands):
+            panel.plot(*correlate(channel, index), color=BAND_COLOURS[index], label=f"{bands[0]} with {band}", lw=1.2)
         panel.axhline(0, color=LIGHT.grid, lw=0.7, zorder=0)
         panel.axvline(0, color=LIGHT.grid, lw=0.7, zorder=0)
         panel.set(title=f"{name} with {one_line(channel, 14)} ({role})", xlim=(-max_lag, max_lag), ylim=(-1, 1))
     panels[0].set_ylabel("Pearson's r")
     panels[0].legend(loc="lower left")
     if has_map:
-        _draw_correlation_map(panels[-1], np.array([correlate(channel, _DELTA)[1] for channel in others]))
+        _draw_correlation_map(panels[-1], np.array([correlate(channel, 0)[1] for channel in others]))
         drawing.channel_axis(panels[-1], others, height - 0.7)
-        panels[-1].set_title(f"Delta of {name} with each delta")
+        panels[-1].set_title(f"{bands[0].capitalize()} of {name} with each {bands[0]}")
     for panel in panels:
         panel.set_xlabel("Lag, s")
     caption = (

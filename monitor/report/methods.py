@@ -6,7 +6,6 @@ import numpy as np
 
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.dsp.wavelets import SPLINE
-from entrowatch.monitor.measures.gabor_spectra import WIDTH_SECONDS
 from entrowatch.monitor.measures.live import continuous, gabor, leaders
 from entrowatch.monitor.measures.live.wideband import wideband_analysis
 from entrowatch.monitor.report.channel_measures import ChannelMeasures
@@ -41,10 +40,8 @@ def describe_methods(run: Run, measures: ChannelMeasures, figure_titles: Collect
         *_describe_table(measures),
     ]
     if DYNAMICS_TITLE in figure_titles:
-        sentences.append(
-            f"The figures of band dynamics were computed offline, under a Gaussian window of {WIDTH_SECONDS:g} s"
-            " (Blanco et al. 1995)."
-        )
+        table = gabor.settings_among(run.settings.measures)
+        sentences.append(f"The figures of band dynamics were computed offline, with {_describe_gabor(table)}.")
     paragraph = " ".join(sentences)
     references = [reference for citation, reference in _REFERENCES.items() if citation in paragraph]
     return "\n\n".join((paragraph, *references)) + "\n"
@@ -114,6 +111,11 @@ def _describe_leaders(run: Run) -> str:
     )
 
 
+def _describe_gabor(table: gabor.Settings) -> str:
+    bands = [f"{name} ({low:g}–{high:g} Hz)" for name, (low, high) in table.bands_in_force.items()]
+    return f"a Gaussian window of {table.width:g} s (Blanco et al. 1995), for {names_text(bands, 64)}"
+
+
 def _describe_other_measures(run: Run, saved: Collection[str]) -> Iterator[str]:
     for name, table in run.settings.measures.items():
         if isinstance(table, CustomSettings):
@@ -126,7 +128,7 @@ def _describe_other_measures(run: Run, saved: Collection[str]) -> Iterator[str]:
                 " bands from 1 to 48 Hz (Çek et al. 2010)."
             )
         elif isinstance(table, gabor.Settings) and table.enabled:
-            yield f"The Gabor measures used a Gaussian window of {table.width:g} s (Blanco et al. 1995)."
+            yield f"The Gabor measures used {_describe_gabor(table)}."
         elif name == "relative_entropy" and name in saved:
             yield (
                 "The relative wavelet entropy is the Kullback–Leibler divergence, in nats, of the relative energies"

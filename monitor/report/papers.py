@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.measures.entropy import complexity_bounds
+from entrowatch.monitor.measures.live import gabor
 from entrowatch.monitor.measures.live.leaders import COLUMNS as LEADER_COLUMNS
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.report import drawing, gabor_figures, numbers
@@ -64,7 +65,7 @@ def focuses_on_phases(run: Run, phases: Phases, channels: Sequence[str]) -> list
 
 def draw_for_channel(run: Run, focus: Focus, samples: RunSamples) -> PaperFigures:
     """The figures of one focus. A live run has no tables for some of them."""
-    return PaperFigures(focus, _draw_from_tables(run, focus), _draw_from_samples(samples, focus))
+    return PaperFigures(focus, _draw_from_tables(run, focus), _draw_from_samples(run, samples, focus))
 
 
 def _choose_focuses(
@@ -134,13 +135,14 @@ def _draw_from_tables(run: Run, focus: Focus) -> list[Picture]:
     return pictures
 
 
-def _draw_from_samples(samples: RunSamples, focus: Focus) -> list[Picture]:
+def _draw_from_samples(run: Run, samples: RunSamples, focus: Focus) -> list[Picture]:
     info = samples.info_at(*focus.core)
     if info is None or focus.channel not in info.channel_names:
         return []
     unit = unit_text(channel for channel in info.channels if channel.name == focus.channel)
     signals = gabor_figures.read_signals(samples, info, focus)
-    return gabor_figures.draw_figures(signals, info.sampling_frequency, unit, focus)
+    settings = gabor.settings_among(run.settings.measures)
+    return gabor_figures.draw_figures(signals, info.sampling_frequency, unit, focus, settings)
 
 
 def _draw_energies(windows: Steps, rebuilt: Steps | None, focus: Focus, run: Run) -> Picture:

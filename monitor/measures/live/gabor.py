@@ -71,6 +71,11 @@ class Settings(MeasureSettings):
         return TrailingGabor(context, self)
 
 
+def settings_among(measures: Mapping[str, MeasureSettings]) -> Settings:
+    """The table ``[measures.gabor]``, which every run's settings have."""
+    return next((table for table in measures.values() if isinstance(table, Settings)), Settings())
+
+
 def gabor_columns(dynamics: Mapping[str, Floats], bands: Bands, source_rate: float) -> dict[str, Floats]:
     """Split the (..., bands) array of each quantity into columns. A band above the Nyquist frequency gets NaN."""
     above_nyquist = exceeds_nyquist(bands, source_rate)
