@@ -4,11 +4,16 @@ import argparse
 from typing import Any
 
 from entrowatch.monitor.cli import options
+from entrowatch.monitor.erp.files import whole_epoch
 from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.settings.diff import changed_from_default, describe_ignored
 from entrowatch.monitor.settings.loading import locate, parse_assignment
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.validation import from_table, read_toml
+
+_ERP_KEYS = {"analysis.wavelet": "erp.wavelet", "analysis.window": "erp.window", "measures.continuous.q": "erp.q"}
+"""The key that does for a study what a key of the monitor does."""
 
 
 def erp_settings_from(arguments: argparse.Namespace) -> tuple[ErpSettings, Settings]:
@@ -27,8 +32,22 @@ def erp_settings_from(arguments: argparse.Namespace) -> tuple[ErpSettings, Setti
                 table[name] = {**_as_table(table.get(name, {}), f"erp.{name}"), part: value}
             case _:
                 monitor_arguments.set.append(text)
-    erp_settings = from_table(ErpSettings, table | _table_from_flags(arguments), "erp")
-    return erp_settings, options.settings_from(monitor_arguments)
+    table |= _table_from_flags(arguments)
+    settings = options.settings_from(monitor_arguments)
+    if "average" in table:
+        if not arguments.files:
+            raise InputError("setting erp.average: it is for files that hold an average, and no file is given")
+        onset = from_table(ErpSettings, {"average": table["average"]}, "erp").average or 0.0
+        table = {"epoch": whole_epoch(arguments.files[0], settings.input.rate, onset), **table}
+    return from_table(ErpSettings, table, "erp"), settings
+
+
+def ignored_settings(settings: Settings, is_live: bool) -> list[str]:
+    """Warnings about the changed settings that have no effect on the event-related results."""
+    # The monitor that runs beside a live study uses all its settings, so only those that may mislead are named.
+    tables = ("analysis.", "measures.") if is_live else ""
+    keys = [key for key in changed_from_default(settings) if key.startswith(tables) and not key.startswith("input.")]
+    return describe_ignored(keys, "The event-related results", _ERP_KEYS)
 
 
 def _as_table(value: object, key: str) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What is measured of a single sweep (Çek et al. 2010), and of an average (Quian Quiroga et al. 2001)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -66,12 +66,12 @@ class Average:
     @cached_property
     def bands(self) -> dict[str, Floats]:
         """The average rebuilt from each band, as (times, channels). The bands sum to the average."""
-        return erp_bands(self.microvolts, self.grid.rate)
+        return erp_bands(self.microvolts, self.grid.rate, self.settings.wavelet)
 
     @cached_property
     def windows(self) -> BandEnergies:
         """The energies of the bands in 128 ms windows."""
-        return erp_energies(self.microvolts, self.grid.rate, self.grid.onset)
+        return erp_energies(self.microvolts, self.grid.rate, self.grid.onset, self.settings.wavelet)
 
     @cached_property
     def measures(self) -> Floats:
@@ -90,7 +90,7 @@ class Average:
         subtracted. Subtracting a baseline moves delta energy from before the marker to after it, and entropy would
         then seem to fall even in plain noise.
         """
-        windows = erp_energies(self.microvolts - self.microvolts.mean(axis=0), self.grid.rate, self.grid.onset)
+        windows = replace(self, microvolts=self.microvolts - self.microvolts.mean(axis=0)).windows
         window_starts = windows.times - ERP_WINDOW / 2
         window_ends = windows.times + ERP_WINDOW / 2
         entropy = windows.entropy

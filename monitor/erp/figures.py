@@ -100,8 +100,10 @@ def _channel_figure(results: Results, channel: int) -> Figure:
     figure = _titled_figure(15, 9.5, _shorten(results.grid.channels[channel], 60), results, note)
     _add_legend(figure, results)
     margins = _margins(figure, left=0.6, right=1, top=1.5, bottom=0.6)
-    column_cells = figure.add_gridspec(1, 3, width_ratios=(1.25, 1, 1), wspace=0.14, **margins)
-    columns = channel_panels(results, channel)
+    has_sweeps = results.settings.average is None
+    columns = channel_panels(results, channel)[: 3 if has_sweeps else 2]
+    widths = (1.25, 1, 1)[: len(columns)]
+    column_cells = figure.add_gridspec(1, len(columns), width_ratios=widths, wspace=0.14, **margins)
     for column, panels in enumerate(columns):
         heights = [panel.height for panel in panels]
         cells = column_cells[column].subgridspec(len(panels), 1, height_ratios=heights, hspace=0.24)
@@ -112,9 +114,9 @@ def _channel_figure(results: Results, channel: int) -> Figure:
             axes.tick_params(labelbottom=panel is panels[-1])
             axes.xaxis.set_major_locator(MaxNLocator(6, steps=_TICK_STEPS))
         axes.set_xlabel(_TIME_LABEL)
-    sweep_image = columns[-1][-1]
-    scale = ScalarMappable(Normalize(*sweep_image.limits), _ENTROPY_COLOUR_MAP)
-    figure.colorbar(scale, figure.add_axes((0.945, 0.3, 0.009, 0.3)), label="Entropy")
+    if has_sweeps:
+        scale = ScalarMappable(Normalize(*columns[-1][-1].limits), _ENTROPY_COLOUR_MAP)
+        figure.colorbar(scale, figure.add_axes((0.945, 0.3, 0.009, 0.3)), label="Entropy")
     return figure
 
 

@@ -11,13 +11,14 @@ from entrowatch.monitor.erp import summary
 from entrowatch.monitor.erp.epochs import Trial
 from entrowatch.monitor.erp.folder import StudyFolder
 from entrowatch.monitor.erp.results import Results
+from entrowatch.monitor.erp.settings import Interval
 from entrowatch.monitor.erp.study import Study
 from entrowatch.monitor.runs.writer import create_run_folder
 from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
-from entrowatch.streamer.items import Item
+from entrowatch.streamer.items import Item, Marker
 
 _TRIALS_AT_A_TIME = 8
 _MAX_CHUNK_SECONDS = 8.0
@@ -54,6 +55,8 @@ def study_files(
     try:
         for files_done, (name, path) in enumerate(paths_by_name.items()):
             recording = open_recording(path, study.input_settings.rate)
+            if study.settings.average is not None:
+                recording.markers = [Marker(study.settings.average, path.stem)]
             warnings += [f"{name}: {warning}" for warning in _recording_warnings(study, name, recording)]
             trials = add_recording(study, name, recording, duration)
             while batch := list(islice(trials, _TRIALS_AT_A_TIME)):
@@ -74,6 +77,16 @@ def study_files(
     warnings += summary.warnings(study, results)
     folder.save(results, {name: {"file": str(path.resolve())} for name, path in paths_by_name.items()}, warnings)
     return results, warnings
+
+
+def whole_epoch(path: Path, rate: float | None, onset: float) -> Interval:
+    """The epoch that covers a file which is an average, and whose stimulus is ``onset`` seconds after its start."""
+    recording = open_recording(path, rate)
+    rate = recording.info.sampling_frequency
+    if not 0 <= onset < recording.duration:
+        raise InputError(f"setting erp.average: {onset:g} s is outside {path}, which lasts {recording.duration:g} s")
+    row = round(onset * rate)
+    return -row / rate, (round(recording.duration * rate) - 1 - row) / rate
 
 
 def _markers_first(recording: Recording, duration: float) -> Iterator[Item]:

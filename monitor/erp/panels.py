@@ -56,7 +56,8 @@ def average_panel(results: Results, channel: int) -> ErpPanel:
         lines.append(Line(name, times, results.averages[name].smoothed[:, channel], error[:, channel]))
     if results.differences and results.contrast:
         lines.append(Line(None, times, results.contrast[1].smoothed[:, channel]))
-    title = f"Average below {SMOOTHING_CUTOFF_HZ:g} Hz ± standard error, µV"
+    has_error = any(results.pooled[name].accepted > 1 for name in results.shown_conditions)
+    title = f"Average below {SMOOTHING_CUTOFF_HZ:g} Hz{' ± standard error' if has_error else ''}, µV"
     return ErpPanel(title, lines, _symmetric_limits(lines), height=2.2)
 
 

@@ -94,6 +94,8 @@ class Results:
         if len(self.recordings) > 1:
             recordings = list(self.recordings.values())
             tests += across_recordings(recordings, self.averaged, self.reference, self.grid, self.settings)
+        if self.settings.average is not None:  # The sweeps are not known, and one average alone cannot be tested.
+            return [test for test in tests if test.of == "average" and test.side.n.max() > 1]
         return tests
 
     @property

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import BeforeValidator
 
 from entrowatch.monitor.erp.conditions import MAX_CONDITIONS, tidy_marker
+from entrowatch.monitor.measures.dsp.wavelets import SPLINE, causal_filters
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 
 Interval: TypeAlias = tuple[float, float]
@@ -88,10 +89,18 @@ class ErpSettings:
     """The correction for multiple comparisons: Holm's method, or the false discovery rate."""
     show: Texts = ()
     """The channels that get a figure of their own. If it is empty, these are the four with the clearest peak."""
+    wavelet: str = SPLINE
+    """The wavelet of the bands and the 128 ms entropy: the papers' quadratic spline, or one of PyWavelets."""
+    average: float | None = None
+    """If each file is an average already, the seconds from its first sample to the stimulus."""
 
     def __post_init__(self) -> None:
         _require_within("epoch", self.epoch, _EPOCH_BOUNDS, _MIN_EPOCH_SECONDS)
         self._check_numbers()
+        try:
+            causal_filters(self.wavelet)
+        except ValueError as error:
+            raise SettingError("wavelet", str(error)) from None
         self._check_conditions()
         self._fill_default_intervals()
         self._check_intervals()

@@ -12,6 +12,7 @@ from entrowatch.monitor.erp.settings import ErpSettings, Interval
 from entrowatch.monitor.erp.study import Study
 from entrowatch.monitor.erp.tally import Tally
 from entrowatch.monitor.live.status import SessionStatus
+from entrowatch.monitor.measures.dsp.wavelets import SPLINE
 from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.text import list_names
@@ -39,7 +40,9 @@ def processing(settings: ErpSettings) -> str:
         f"causal {filters}" if filters else "no filter",
         f"rejected {criteria} µV peak to peak" if criteria else "no rejection by amplitude",
     )
-    return "; ".join(parts)
+    source = [] if settings.average is None else ["each file is an average already"]
+    wavelet = [] if settings.wavelet == SPLINE else [f"bands by the wavelet {settings.wavelet}"]
+    return "; ".join((*parts, *source, *wavelet))
 
 
 def counts(tally: Tally) -> str:

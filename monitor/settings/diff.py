@@ -2,13 +2,15 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from entrowatch import configs
 from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_from_table, settings_to_table
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.text import list_names
 
 _UNSET = "unset"
 _LONGEST_TEXT = 1000
@@ -44,6 +46,20 @@ def earlier_defaults(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | No
         if changed and all((before.get(key), now.get(key)) == (then.get(key), today.get(key)) for key in changed):
             return name
     return None
+
+
+def changed_from_default(settings: Settings) -> list[str]:
+    """The dotted keys whose values are those of no default preset, and so are the user's own choice."""
+    table = dict(_flatten(settings_to_table(settings)))
+    return sorted(set.intersection(*(set(_changed_keys(_preset(name), table)) for name in configs.DEFAULTS)))
+
+
+def describe_ignored(keys: Sequence[str], results: str, counterparts: Mapping[str, str]) -> list[str]:
+    """Warnings that ``results`` do not depend on these keys. They name the key to use instead, if there is one."""
+    warnings = [f"{results} do not depend on {key}; set {counterparts[key]}" for key in keys if key in counterparts]
+    if others := [key for key in keys if key not in counterparts]:
+        warnings.append(f"{results} do not depend on {list_names(others, 4)}")
+    return warnings
 
 
 def _completed(stored: Mapping[str, Any]) -> dict[str, Any]:
