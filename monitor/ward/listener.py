@@ -58,7 +58,7 @@ class Listener:
     def _read(self, stream: DiscoveredStream) -> None:
         """Read until the outlet has gone. If it is still listed then, the search connects to it again."""
         try:
-            inlet = Inlet(stream, patience=SILENCE_SECONDS / 2)
+            inlet = Inlet(stream, patience=SILENCE_SECONDS / 2, has_backup=False)
             while not self._stop.is_set():
                 messages, _ = inlet.pull(_PULL_SECONDS)
                 for message in messages[:, 0] if len(messages) else ():

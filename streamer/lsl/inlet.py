@@ -5,6 +5,10 @@ on which nothing is sent. So a silent inlet opens a *spare* connection beside it
 spare delivers. The old one has the first claim, because it may still bring the samples from during the break.
 
 A sender keeps a thread for each closed connection until it next sends. So the wait doubles with each spare.
+
+When liblsl reports that a sender has closed, it discards what has arrived and has not been pulled. An inlet that is set
+to recover keeps those samples, but it reports no loss, and can switch to another device silently. So such a *backup*
+receives the stream a second time, and is read only after a loss, for the samples that follow the last one pulled.
 """
 
 import math
@@ -15,6 +19,7 @@ from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.streamer.items import Floats
@@ -27,6 +32,10 @@ _RETRY_SECONDS = 0.5
 _FIRST_CLAIM_SECONDS = 1.5
 """Once the spare has samples, the old connection gets this long to deliver."""
 _OFFSET_POLL_SECONDS = 0.25
+_BACKUP_SECONDS = 60
+"""The backup holds this much of the newest signal, or a hundred times as many markers."""
+_BACKUP_WAIT_SECONDS = 0.2
+"""After a loss, the backup gets this long to take the last samples from its socket."""
 
 
 class SenderLostError(Exception):
@@ -36,10 +45,10 @@ class SenderLostError(Exception):
 class Inlet:
     """Reads ``stream``, and opens a spare connection after ``patience`` seconds without a sample.
 
-    Opening and pulling raise ``SenderLostError`` on failure.
+    Opening and pulling raise ``SenderLostError`` on failure. With ``has_backup``, the last samples come before that.
     """
 
-    def __init__(self, stream: DiscoveredStream, patience: float) -> None:
+    def __init__(self, stream: DiscoveredStream, patience: float, has_backup: bool = True) -> None:
         pylsl = load_pylsl()
         self.stream = stream
         self.clock_offset: float | None = None
@@ -47,6 +56,9 @@ class Inlet:
         self._loss_errors = (pylsl.util.LostError, pylsl.util.TimeoutError)
         self._patience = patience
         self._inlet, self.header = self._open()
+        self._wants_backup = has_backup and bool(stream.source_id)  # Without one, liblsl does not recover.
+        self._open_backup()
+        self._last_timestamp: float | None = None
         self._opening: threading.Thread | None = None
         self._opened: Any = None
         """What the thread ``_opening`` has opened, or None if it failed."""
@@ -62,8 +74,11 @@ class Inlet:
         try:
             samples, timestamps = self._inlet.pull_chunk(timeout, MAX_PULL_SAMPLES, min_samples=1, as_numpy=True)
         except self._loss_errors as error:
-            raise SenderLostError from error
+            samples, timestamps = self._rest_in_backup()
+            if not len(timestamps):
+                raise SenderLostError from error
         if len(timestamps):
+            self._last_timestamp = timestamps[-1]
             self._trust_connection()
         else:
             self._tend_spare()
@@ -88,9 +103,9 @@ class Inlet:
             self.doubt_connection()
         return listed is not None
 
-    def _open(self) -> tuple[Any, ElementTree.Element]:
-        # liblsl's own recovery can switch to another device silently, and its dejitter hides gaps.
-        inlet = load_pylsl().StreamInlet(self.stream.handle, recover=False)
+    def _open(self, recover: bool = False, **options: Any) -> tuple[Any, ElementTree.Element]:
+        # No processing is asked for, because liblsl's dejitter hides gaps.
+        inlet = load_pylsl().StreamInlet(self.stream.handle, recover=recover, **options)
         try:
             # Without the description, the first pull would wait for it for ever.
             header = read_header(inlet.info(_CONNECT_TIMEOUT_SECONDS))
@@ -98,6 +113,25 @@ class Inlet:
         except self._loss_errors as error:
             raise SenderLostError from error
         return inlet, header
+
+    def _open_backup(self) -> None:
+        self._backup: Any = None
+        if self._wants_backup:
+            with suppress(SenderLostError):
+                self._backup, _ = self._open(recover=True, max_buflen=_BACKUP_SECONDS)
+
+    def _rest_in_backup(self) -> tuple[NDArray[Any], Floats]:
+        """The samples after the last one that was pulled. A backup that lacks that one may hold another device's."""
+        backup, self._backup = self._backup, None
+        if backup is None:
+            return np.empty(0), np.empty(0)
+        time.sleep(_BACKUP_WAIT_SECONDS)
+        samples, timestamps = backup.pull_chunk(0.0, backup.samples_available() + 1, as_numpy=True)
+        if self._last_timestamp is None:
+            return samples, timestamps
+        matches = np.flatnonzero(timestamps == self._last_timestamp)
+        start = matches[-1] + 1 if len(matches) else len(timestamps)
+        return samples[start:], timestamps[start:]
 
     def _trust_connection(self) -> None:
         self._spare = None
@@ -116,6 +150,7 @@ class Inlet:
             self._takeover_due = min(self._takeover_due, now + _FIRST_CLAIM_SECONDS)
             if now >= self._takeover_due:
                 self._inlet = self._spare
+                self._open_backup()
                 self._trust_connection()
         elif self._opening is None:
             if now >= self._spare_due:

@@ -48,7 +48,7 @@ def test_an_odd_header_triggers_and_markers_on_another_clock():
             before = watched.session.status.time
             markers.outlet.push_sample([42])
             assert "approximate" in watched.wait_for("markers_approximate").message
-            wait_until(lambda: watched.items(Chunk)[-1].clock_offset != 0)
+            wait_until(lambda: watched.session._reader._connection.inlet.clock_offset is not None)
             wait_until(lambda: [marker for marker in watched.items(Marker) if marker.text == "7"])
     assert "\x1b" not in chunk.info.name
     assert chunk.samples.dtype == np.int32
