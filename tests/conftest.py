@@ -27,6 +27,10 @@ _LSL_FILE.write_text(_LSL_TEXT)
 os.environ["LSLAPICFG"] = str(_LSL_FILE)
 os.environ["XDG_CACHE_HOME"] = str(_LSL_FILE.parent / "cache")
 os.environ[FOLDER_VARIABLE] = str(_LSL_FILE.parent / "state")
+# Whatever this machine has, the first choice among the sound players works, and makes no sound.
+(_LSL_FILE.parent / "afplay").write_text("#!/bin/sh\n")
+(_LSL_FILE.parent / "afplay").chmod(0o700)
+os.environ["PATH"] = os.pathsep.join((str(_LSL_FILE.parent), os.environ["PATH"]))
 os.environ["PYTHONPATH"] = os.pathsep.join(map(str, (ROOT / "src", ROOT)))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -7,11 +7,13 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.cli import options
 from entrowatch.monitor.cli.compiling import announce_compilation
 from entrowatch.monitor.cli.early_alerts import print_early_alerts
 from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
+from entrowatch.monitor.display.fallback import ViewFailure
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.outputs.alert_command import AlertCommand
 from entrowatch.monitor.live.run import LiveRun
@@ -62,7 +64,10 @@ def run_with_view(
                 print_result(waiting_message)
             # A full garbage collection over the libraries' objects would hold every thread for tens of milliseconds.
             gc.freeze()
-            show()
+            with ViewFailure(run.session.report).caught():
+                show()
+            while not run.session.finished.wait(0.2):  # On Windows, a wait without a timeout would not notice Ctrl-C.
+                pass
             if run.session.status.is_compiling and run.session.has_samples:
                 print("Finishing the compilation, to measure what was recorded.", file=sys.stderr)
         save_results()
@@ -96,13 +101,13 @@ def monitor_stream(
     def attach_view() -> Callable[[], None]:
         run.session.attach("description", _StreamDescriber(settings), previews=True)
         if shows_bar:
-            return open_feedback_view(run.session, out, arguments.bar_screen)
-        return open_view(run.session, arguments.headless, out)
+            return open_feedback_view(run.session, run.out, arguments.bar_screen)
+        return open_view(run.session, arguments.headless, run.out)
 
     waiting = f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there"
     with ExitStack() as outputs:
         if command:
-            _attach_alert_command(run.session, command)
+            _attach_alert_command(run.session, command, stream)
             outputs.callback(command.close)
         if publish:
             outputs.enter_context(StatusOutlet(run.session, stream))
@@ -112,14 +117,13 @@ def monitor_stream(
     return 0
 
 
-def _attach_alert_command(session: Session, command: AlertCommand) -> None:
-    def send_alerts(update: Update) -> None:
-        for alert in update.alerts:
-            status = session.status
-            command.send(alert, status.bed or (status.info.name if status.info else ""))
+def _attach_alert_command(session: Session, command: AlertCommand, stream: str | None) -> None:
+    def send(alert: Alert) -> None:
+        status = session.status
+        command.send(alert, status.bed or (status.info.name if status.info else stream or ""))
 
     command.report = session.report
-    session.attach("alert_command", send_alerts)
+    session.attach_to_alerts("alert_command", send)
 
 
 class _StreamDescriber:

@@ -1,11 +1,13 @@
 """Falling back to the terminal when a window cannot open or fails, so that the run goes on."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeAlias
 
 from entrowatch._failures import log_failure
 from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.live.consumer import explain_error
 
 Show: TypeAlias = Callable[[], None]
 """A function that shows a run until it is finished."""
@@ -40,6 +42,25 @@ def window_or_terminal(open_window: Callable[[], Show], open_terminal: Callable[
             show_terminal()
 
     return show
+
+
+class ViewFailure:
+    """Turns an exception in a view into the alert ``view_failed``, which it raises once, with ``report``."""
+
+    def __init__(self, report: Callable[[str, bool, str], None]) -> None:
+        self._report = report
+        self._has_failed = False
+
+    @contextmanager
+    def caught(self) -> Iterator[None]:
+        """No exception leaves the block."""
+        try:
+            yield
+        except Exception as error:
+            log_failure("The view failed", error)
+            if not self._has_failed:
+                self._has_failed = True
+                self._report("view_failed", True, f"The view failed ({explain_error(error)}); monitoring goes on")
 
 
 def _announce(reason: str) -> None:

@@ -37,3 +37,5 @@ def run_frames(draw_frame: Callable[[], None], rest_after: Callable[[float], flo
     loop.exec()
     if failure is not None:
         raise failure
+    if not finished.is_set():
+        raise ConnectionError("the display has gone")  # Qt then ends its loop as if all were well.

@@ -43,7 +43,7 @@ class LiveWindow(Window):
         self._session = session
         self._initial_settings = session.settings
         self._status = session.status
-        self.sounder = AlarmSounder(lambda: summary.audible_alerts(session.status))
+        self.sounder = AlarmSounder(lambda: summary.audible_alerts(session.status), session.report)
         self._picker: StreamCard | None = None
         self._recording_loader: threading.Thread | None = None
         self._next_load_time = 0.0

@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.display.fallback import ViewFailure
 from entrowatch.monitor.display.keyboard import pressed_keys
 from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.engine.engine import Update
@@ -33,6 +34,7 @@ from entrowatch.streamer.text import printable
 
 _STYLES = {
     "good": "bold green",
+    "plain": "bold",
     "unknown": "bold",
     "low": "bold black on cyan",
     "medium": "bold black on yellow",
@@ -143,10 +145,12 @@ class TerminalView:
                 self._print(f"Monitoring {name}: {len(info.channels)} channels at {info.sampling_frequency:g} Hz")
 
     def _show_live(self) -> None:
+        """Draw the view, sound the alerts and take the keys. The last two go on if the drawing fails."""
+        failure = ViewFailure(self._session.report)
         with (
             suppress(OSError),
             pressed_keys() as read_keys,
-            AlarmSounder(lambda: summary.audible_alerts(self._session.status)) as sounder,
+            AlarmSounder(lambda: summary.audible_alerts(self._session.status), self._session.report) as sounder,
             Live(console=self._console, auto_refresh=False, vertical_overflow="crop") as live,
         ):
             while not self._session.finished.wait(0.25):
@@ -156,7 +160,10 @@ class TerminalView:
                         self._session.command(action)
                 if _CTRL_R in keys and self._session.settings.feedback.enabled:
                     self._session.command(RECALIBRATE)
-                live.update(self.picture(sounder.problem, read_keys is not None), refresh=True)
+                live.update(Text("The view cannot be drawn. Alerts are printed above, and A acknowledges them."))
+                with failure.caught():
+                    live.update(self.picture(sounder.problem, read_keys is not None))
+                live.refresh()
         self._session.finished.wait()
 
     def picture(self, sound_problem: str = "", has_keys: bool = True) -> RenderableType:

@@ -7,14 +7,14 @@ from contextlib import suppress
 from entrowatch.monitor.display.keyboard import pressed_keys
 from entrowatch.monitor.ward.board import Board
 
-_HELP = "Keys: S pauses the sound, A acknowledges lost monitors, D dismisses them, Ctrl-C stops."
+_HELP = "Keys: S pauses the sound, A acknowledges what no bedside can, D dismisses lost monitors, Ctrl-C stops."
 
 
 def follow_keys(board: Board, finished: threading.Event) -> None:
     """Carry out the keys that are pressed in the terminal, if there is one, until ``finished`` is set."""
     actions: dict[str, Callable[[], None]] = {
         "s": board.pause_sound,
-        "a": board.acknowledge_losses,
+        "a": board.acknowledge,
         "d": board.dismiss_lost,
     }
     with suppress(OSError), pressed_keys() as read_keys:

@@ -42,12 +42,16 @@ class WardWindow(QMainWindow):
         self._finished = threading.Event()
         self._arrangement: tuple[list[str], int] = [], 0
         self._buttons = [
-            Button(self._acknowledge_text, board.acknowledge_losses, "Silence the alerts about lost monitors"),
+            Button(
+                self._acknowledge_text,
+                board.acknowledge,
+                "Silence lost monitors, their alarms and the ward's own alerts",
+            ),
             Button("Pause sound (S)", board.pause_sound, "Only the ward's own sound is paused"),
             Button("Try sound", sounder.play_test, "Shift+S"),
         ]
         keys = {
-            "A": board.acknowledge_losses,
+            "A": board.acknowledge,
             "S": board.pause_sound,
             "Shift+S": sounder.play_test,
             "T": self._switch_theme,
@@ -128,8 +132,7 @@ class WardWindow(QMainWindow):
             self._grid.addWidget(self.tiles[bed.key], *divmod(index, columns))
 
     def _acknowledge_text(self) -> str:
-        is_wanted = any(bed.lost and not bed.is_loss_acknowledged for bed in self._board.beds)
-        return "Acknowledge lost (A)" if is_wanted else ""
+        return "Acknowledge (A)" if self._board.awaits_acknowledgement else ""
 
     def _status_fields(self) -> list[StatusField]:
         pause = math.ceil(self._board.pause_left)
@@ -137,7 +140,7 @@ class WardWindow(QMainWindow):
         return [
             StatusField("Time", time.strftime("%H:%M:%S")),
             StatusField("Sound", sound or "on", is_wrong=bool(sound)),
-            StatusField("Alerts", "are acknowledged at the bedside"),
+            StatusField("Alerts", "are acknowledged at the bedside, unless its monitor was lost"),
         ]
 
     def _switch_theme(self) -> None:

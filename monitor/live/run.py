@@ -1,5 +1,6 @@
 """A live run put together: the session, its folder, its recording and its outputs."""
 
+import errno
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -26,6 +27,7 @@ from entrowatch.streamer.lsl.reader import LslReader
 
 _FILE_CONSUMERS = ("recording", "run_folder")
 """The names of the consumers that write the run's files."""
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _LAST_CHECK_SECONDS = 3.0
 """If the disk has failed or hung already, the last check of the folder gets only this long."""
 
@@ -45,6 +47,7 @@ class LiveRun:
         publish: Whether to publish the results as LSL streams.
         osc: A port, or ``HOST:PORT``, to which the results are sent as OSC messages.
         private: Whether the stream is this program's own, as in the demo.
+        must_save: Whether a full disk keeps the run from starting. Otherwise it raises an alert, and nothing is saved.
     """
 
     def __init__(
@@ -57,6 +60,7 @@ class LiveRun:
         publish: bool = False,
         osc: str | None = None,
         private: bool = False,
+        must_save: bool = False,
     ) -> None:
         load_pylsl()
         self.session = Session(LslReader(stream, settings.input.rate, markers, private), settings, duration)
@@ -71,6 +75,7 @@ class LiveRun:
         self._duration = duration
         self._publish = publish
         self._osc = osc
+        self._must_save = must_save
         self._writer: RunWriter | None = None
         self._recorder: XdfRecorder | None = None
         self._folder_watch: FolderWatch | None = None
@@ -88,7 +93,7 @@ class LiveRun:
             if self._publish:
                 self._publishers.append(Publisher("outlets", LslOutlets(self.session.settings), self.session))
             if self.out is not None:
-                self._open_folder(self.out)
+                self._open_folder_unless_full(self.out)
         except BaseException:
             self._close(clean=False)
             self._remove_created()
@@ -119,6 +124,18 @@ class LiveRun:
             raise session.error
         if kind is None and not session.has_samples and self._final_silence >= self._duration:
             raise InputError(f"no samples came from {self._stream or 'any EEG stream'}; see `entrowatch streams`")
+
+    def _open_folder_unless_full(self, out: Path) -> None:
+        try:
+            self._open_folder(out)
+        except InputError as error:
+            if self._must_save or getattr(error.__cause__, "errno", None) not in _DISK_FULL:
+                raise
+            self._remove_created()
+            self._created = []
+            self.out = None
+            self._writer = None
+            self.session.report("not_saved", True, f"The disk of {out} is full, so this run is not being saved")
 
     def _open_folder(self, out: Path) -> None:
         new_folders = [folder for folder in (out, *out.parents) if not folder.exists()]

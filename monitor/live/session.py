@@ -8,10 +8,11 @@ from dataclasses import replace
 from typing import Any, Literal, Self
 
 from entrowatch._failures import log_failure
-from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
+from entrowatch.monitor.alerts.alert import Alert, Priority
 from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.live.consumer import RECOVERY_SECONDS, Consumer, explain_error
 from entrowatch.monitor.live.intake import Intake
+from entrowatch.monitor.live.notice_alarms import NoticeAlarms
 from entrowatch.monitor.live.preview import Preview
 from entrowatch.monitor.live.queues import EngineQueue, bytes_of_item, bytes_of_update
 from entrowatch.monitor.live.status import SessionStatus
@@ -31,6 +32,8 @@ _OVERLOAD_SECONDS = 2.0
 """The alert ``overload`` is raised when the engine lags by more than this."""
 _CAUGHT_UP_SECONDS = 0.5
 """It is cleared when the lag has fallen to this."""
+_UNWATCHED_SECONDS = 30.0
+"""When no EEG has come for this long, or the engine is this far behind, that is an alert of high priority."""
 _SKIP_AFTER_FAILURE_SECONDS = 2.5
 """An engine that failed skips this much signal. It takes that for a gap, after which it starts afresh."""
 _LEAST_STREAM_WAIT_SECONDS = 10.0
@@ -40,7 +43,8 @@ _WATCHDOG_SECONDS = 0.05
 _READER_RETRY_SECONDS = 0.5
 _READER_JOIN_SECONDS = 5.0
 _CONSUMER_QUEUE_BYTES = 64 << 20
-_HIGH_PRIORITY_FAULTS = ("reader_failed", "engine_failed", "overflow")
+_MOST_WAITING_ALERTS = 10_000
+_HIGH_PRIORITY_FAULTS = ("reader_failed", "engine_failed", "not_measuring", "overflow")
 
 
 class Session:
@@ -67,12 +71,11 @@ class Session:
         self._engine = Engine(settings)
         self._queue = EngineQueue()
         self._intake = Intake(duration)
-        self._intake.sinks.append(self._queue.put)
+        self._notices = NoticeAlarms(settings.alarms)
+        self._intake.sinks += [self._queue.put, self._notices.put]
         self._preview = Preview(settings.input)
         self._warm_up = BackgroundWarmUp(settings, self._has_something_to_measure)
         self._is_compiling = False
-        self._early_notices: dict[str, Notice] = {}
-        """While the engine is compiled, the latest notice of each name."""
         self._first_backlog = 0.0
         """The seconds of lag that the compilation caused, until the engine has caught up."""
         self._urgent_consumers: list[Consumer[Update]] = []
@@ -103,15 +106,17 @@ class Session:
         if self._is_compiling and (selection := self._preview.selection):
             status = replace(status, info=selection.info, source=selection.source, time=self._preview.end)
         lag = self._queue.lag
-        engine_cannot_report = lag > _OVERLOAD_SECONDS or self._failures["engine_failed"]
+        audio_paused_until = self._audio_paused_until
+        if lag > _OVERLOAD_SECONDS or self._is_compiling or self._failures["engine_failed"]:
+            status = replace(status, active_alerts=self._notices.added_to(status.active_alerts))
+            audio_paused_until = self._notices.state.audio_paused_until or 0.0
         return replace(
             status,
             silence=time.monotonic() - self._last_sample,
             true_rate=self._reader.true_rate,
             lag=lag,
-            active_alerts=self._with_pending_faults(status) if engine_cannot_report else status.active_alerts,
             recording=self._recording_state(),
-            audio_pause=max(0.0, self._audio_paused_until - self._intake.now),
+            audio_pause=max(0.0, audio_paused_until - self._intake.now),
             is_compiling=self._is_compiling,
         )
 
@@ -165,6 +170,12 @@ class Session:
             self._preview.consumers.append(consumer)
         else:
             self._other_consumers.append(consumer)
+
+    def attach_to_alerts(self, name: str, consume: Callable[[Alert], None]) -> None:
+        """Like ``attach``, for each change of an alert. A notice's alert does not wait for the engine."""
+        consumer = Consumer(name, consume, _MOST_WAITING_ALERTS, drain_timeout=3.0)
+        self.consumers.append(consumer)
+        self._notices.consumers.append(consumer)
 
     def record(self, write: Callable[[Item], None]) -> None:
         """Have ``write`` called with every item as it comes, however far behind the engine is."""
@@ -220,11 +231,17 @@ class Session:
         """The reader's thread. A reader that fails is started again."""
         while not self.finished.is_set():
             try:
-                self._reader.run(self._intake.put, self.finished)
+                self._reader.run(self._receive, self.finished)
             except Exception as error:
                 self._last_reader_failure = time.monotonic()
                 self._fail("reader", error, fatal=not self.has_samples)
                 self.finished.wait(_READER_RETRY_SECONDS)
+
+    def _receive(self, item: Item) -> None:
+        """Samples end the alert ``stream_lost``, even if it was not the reader that raised it."""
+        if isinstance(item, Chunk) and self._notices.is_ongoing("stream_lost"):
+            self._intake.put(Notice(item.time, "stream_lost", False, "Samples are coming", "high"))
+        self._intake.put(item)
 
     def _measure(self) -> None:
         """The engine's thread. It pushes each item, and hands the update to the consumers."""
@@ -243,6 +260,7 @@ class Session:
                 consumer.offer(update)
                 if update.steps is not None:
                     consumer.wait_until_idle(_HEAD_START_SECONDS)
+            self._notices.pass_on_others(update.alerts)
             for consumer in self._other_consumers:
                 consumer.offer(update)
             for consumer in self._preview.consumers:
@@ -260,8 +278,6 @@ class Session:
         return not self.finished.is_set() or (self.has_samples and self.error is None)
 
     def _put_in_preview(self, item: Item) -> None:
-        if isinstance(item, Notice) and self._is_compiling:
-            self._early_notices = {**self._early_notices, item.name: item}
         try:
             self._preview.put(item)
         except InputError as error:
@@ -300,6 +316,7 @@ class Session:
         while not self.finished.wait(_WATCHDOG_SECONDS):
             intake.check_clocks()
             self._report_faults()
+            self._report_missing_stream()
             no_stream_came = not self.has_samples and time.monotonic() - self._started > longest_wait
             if intake.is_over or no_stream_came:
                 self.finished.set()
@@ -313,6 +330,14 @@ class Session:
             if bool(message) != bool(earlier_message):
                 self.report(name, bool(message), message or f"Over: {earlier_message}", _priority_of(name))
         self._faults = faults
+
+    def _report_missing_stream(self) -> None:
+        """The reader reports a stream that it loses. It cannot report one that it never finds, or its own hang."""
+        silence = time.monotonic() - (self._intake.arrival or self._started)
+        if silence > _UNWATCHED_SECONDS and not self._notices.is_ongoing("stream_lost"):
+            since = f"for {silence:.0f} s" if self.has_samples else "since the monitor started"
+            message = f"No samples have come from {self._reader.name or 'any EEG stream'} {since}"
+            self.report("stream_lost", True, message, "high")
 
     def _find_faults(self) -> dict[str, str]:
         now = time.monotonic()
@@ -328,6 +353,7 @@ class Session:
         faults = {
             **self._failures,
             "overload": f"The monitor is {queue.lag:.1f} s behind" if self._is_overloaded() else "",
+            "not_measuring": self._why_not_measuring(),
             "overflow": dropped if now - self._last_overflow < RECOVERY_SECONDS else "",
         }
         for consumer in self.consumers:
@@ -343,24 +369,12 @@ class Session:
             self._first_backlog = 0.0
         return lag > (_CAUGHT_UP_SECONDS if self._faults.get("overload") else self._first_backlog + _OVERLOAD_SECONDS)
 
-    def _with_pending_faults(self, status: SessionStatus) -> tuple[Alert, ...]:
-        """The active alerts, and the faults that the engine has not yet turned into alerts.
-
-        A fault's notice passes through the engine, so it is held up while the engine lags, hangs or fails.
-        """
-        alerts = {alert.rule: alert for alert in status.active_alerts}
-        for notice in self._early_notices.values():
-            if notice.active and self._is_compiling:
-                alerts[notice.name] = Alert(
-                    notice.time, notice.name, "technical", notice.priority, "raised", message=notice.message
-                )
-        for name, message in self._faults.items():
-            if not message:
-                continue
-            if name not in alerts or "ended" in alerts[name].values:
-                alerts[name] = Alert(status.time, name, "technical", _priority_of(name), "raised")
-            alerts[name] = replace(alerts[name], message=message)
-        return tuple(sorted(alerts.values(), key=lambda alert: -PRIORITIES.index(alert.priority)))
+    def _why_not_measuring(self) -> str:
+        """Why the EEG has long been waiting for the engine. It is empty if it has not, or the engine has caught up."""
+        if self._queue.lag <= (_OVERLOAD_SECONDS if self._faults.get("not_measuring") else _UNWATCHED_SECONDS):
+            return ""
+        cause = "is still being compiled" if self._is_compiling else "hangs or cannot keep up"
+        return f"No patient alert can be raised in time, as the engine {cause}"
 
     def _recording_state(self) -> Literal["off", "on", "failing"]:
         if self._recording is None:

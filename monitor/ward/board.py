@@ -8,13 +8,15 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import chain, count
 
-from entrowatch.monitor.alerts.alert import Alert
-from entrowatch.monitor.ward.bed import Bed
-from entrowatch.monitor.ward.bed_status import BedStatus
+from entrowatch.monitor.alerts.alert import Alert, needs_attention
+from entrowatch.monitor.ward.bed import NO_EEG, Bed
+from entrowatch.monitor.ward.bed_status import BedAlert, BedStatus
 from entrowatch.monitor.ward.changes import Change, changes_between
 
 SILENCE_SECONDS = 3.0
 """A monitor is lost when it has not been heard for this long, and so is one that was named and has not come."""
+NO_EEG_SECONDS = 35.0
+"""A named bed may be without EEG for this long after its monitor's start. The monitor itself allows a little less."""
 PAUSE_SECONDS = 120.0
 """A pause of the ward's sound ends by itself after this long."""
 
@@ -31,8 +33,8 @@ class Board:
     def __init__(
         self, names: Sequence[str], tell: Callable[[Change], None], clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self.problem: Alert | None = None
-        """A technical alert of the ward's own."""
+        self.problems: dict[str, Alert] = {}
+        """The technical alerts of the ward's own, by name. It is replaced whole at each change."""
         self._names = list({name.casefold(): name for name in names}.values())
         self._tell = tell
         self._clock = clock
@@ -57,7 +59,7 @@ class Board:
         if self.pause_left:
             return []
         alerts = [each.alert for bed in self.beds for each in bed.alerts if each.is_audible]
-        return [*alerts, self.problem] if self.problem else alerts
+        return [*alerts, *filter(needs_attention, self.problems.values())]
 
     def receive(self, sender: str, status: BedStatus) -> None:
         """Take a status from the outlet with the identifier ``sender``."""
@@ -72,7 +74,8 @@ class Board:
             else:
                 name = self._unique_name(key, status.name, status.host)
             first_heard = old.first_heard if old and old.sender == sender else now
-            new = Bed(key, name, first_heard, now, sender, status)
+            held = self._held_after(old, sender, status, now)
+            new = Bed(key, name, first_heard, now, sender, status, held=held)
             # A bed may have been asked for both by its label and by its stream.
             for awaited in self._beds_awaiting(status):
                 if awaited is not old:
@@ -106,12 +109,21 @@ class Board:
                         bed, "Its computer does not answer" if bed.sender else "None of this name has been found"
                     )
 
-    def acknowledge_losses(self) -> None:
-        """Silence the alerts about lost monitors. The beds stay on the board."""
+    @property
+    def awaits_acknowledgement(self) -> bool:
+        """Whether ``acknowledge`` has anything to do."""
+        at_beds = any(bed.held or (bed.lost and not bed.is_loss_acknowledged) for bed in self.beds)
+        return at_beds or any(map(needs_attention, self.problems.values()))
+
+    def acknowledge(self) -> None:
+        """Silence what no bedside can: the lost monitors, the alarms that they left, and the ward's own alerts."""
         with self._lock:
             for bed in list(self._beds.values()):
-                if bed.lost:
-                    self._put(replace(bed, is_loss_acknowledged=True))
+                self._put(replace(bed, is_loss_acknowledged=bool(bed.lost), held=()))
+            for alert in filter(needs_attention, self.problems.values()):
+                acknowledged = replace(alert, state="acknowledged")
+                self.problems = {**self.problems, alert.rule: acknowledged}
+                self._tell(Change("ward", f"{alert.rule.replace('_', ' ')} acknowledged", acknowledged=acknowledged))
 
     def dismiss(self, key: str) -> None:
         """Take a bed off the board if its monitor is lost. It comes back when its monitor does."""
@@ -131,11 +143,30 @@ class Board:
         self._paused_until = self._clock() + PAUSE_SECONDS
 
     def report(self, name: str, active: bool, message: str) -> None:
-        """Raise or clear the ward's own technical alert."""
+        """Raise or clear one of the ward's own technical alerts. One that stands takes the new message."""
         with self._lock:
-            if active != (self.problem is not None):
+            problems = {rule: alert for rule, alert in self.problems.items() if rule != name}
+            if active:
+                problems[name] = Alert(0.0, name, "technical", "medium", "raised", message=message)
+            if active or name in self.problems:
                 self._tell(Change("ward", message))
-            self.problem = Alert(0.0, name, "technical", "medium", "raised", message=message) if active else None
+            self.problems = problems
+
+    def _held_after(self, old: Bed | None, sender: str, status: BedStatus, now: float) -> tuple[BedAlert, ...]:
+        """The alarms that the ward holds for a bed once ``status`` has come. The bedside takes over those that it has.
+
+        The monitor that raised an alarm knows whether it was acknowledged meanwhile. One that has restarted may not.
+        """
+        if old is None:
+            return ()
+        held = old.held if old.sender == sender else old.unanswered
+        is_overdue = old.sender == sender and old.last_heard <= old.first_heard + NO_EEG_SECONDS < now
+        if self._names and is_overdue:
+            held = (*held, NO_EEG)
+        at_bedside = {each.alert.rule for each in status.alerts}
+        return tuple(
+            each for each in held if each.alert.rule not in at_bedside and not (each is NO_EEG and status.stream)
+        )
 
     def _bed_of(self, sender: str) -> Bed | None:
         return next((bed for bed in self._beds.values() if bed.sender == sender), None)
@@ -161,7 +192,9 @@ class Board:
             came_after = other.first_heard > bed.last_heard and not other.lost
             if came_after and other.status and bed.status and other.status.is_same_bed(bed.status):
                 del self._beds[bed.key]
-                self._beds[other.key] = replace(other, name=bed.name)
+                left = _as_lost(bed, reason)
+                held = self._held_after(left, other.sender, other.status, other.last_heard)
+                self._beds[other.key] = replace(other, name=bed.name, held=held)
                 self._tell(Change(bed.name, f"monitor has restarted, and was briefly shown as {other.name}"))
                 return
         self._put(_as_lost(bed, reason))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from entrowatch.monitor.alerts.alert import Alert, escalates, is_over
 from entrowatch.monitor.viewmodel.summary import join_nonempty
@@ -18,6 +18,8 @@ class Change:
     text: str
     raised: Alert | None = None
     """The alert, if the change is that one has begun or has risen in priority."""
+    acknowledged: Alert | None = None
+    """The alert, if the change is that somebody has acknowledged it."""
 
     def __str__(self) -> str:
         return f"{self.bed}: {self.text}"
@@ -34,7 +36,9 @@ def changes_between(old: Bed | None, new: Bed) -> Iterator[Change]:
     yield from alert_changes
     for rule, each in before.items():
         if rule not in now and rule != LOST_RULE:
-            yield Change(new.name, f"{_in_sentence(each.title)} cleared")
+            # An alert that was latched goes only when it is acknowledged.
+            acknowledged = replace(each.alert, state="acknowledged") if is_over(each.alert) else None
+            yield Change(new.name, f"{_in_sentence(each.title)} cleared", acknowledged=acknowledged)
     # The assessments of a bed that has just raised an alert would only repeat it.
     is_told = any(change.raised for change in alert_changes)
     if new.status and not new.lost and not is_told and (old is None or _condition(old) != _condition(new)):
@@ -53,7 +57,7 @@ def _alert_changes(bed: str, old: BedAlert | None, new: BedAlert) -> Iterator[Ch
     if is_over(alert) and not is_over(old.alert):
         yield Change(bed, f"{title} ended")
     if is_acknowledged and old.alert.state != "acknowledged":
-        yield Change(bed, f"{title} acknowledged")
+        yield Change(bed, f"{title} acknowledged", acknowledged=alert)
 
 
 def _has_begun_anew(old: Alert, new: Alert) -> bool:

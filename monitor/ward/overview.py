@@ -1,6 +1,6 @@
 """The whole ward in one line, for the top of its window."""
 
-from entrowatch.monitor.alerts.alert import PRIORITIES, is_over, needs_attention
+from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, is_over, needs_attention, readable_name
 from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.ward.bed import LOST_RULE, Bed
 from entrowatch.monitor.ward.bed_status import BedAlert
@@ -8,23 +8,23 @@ from entrowatch.monitor.ward.board import Board
 from entrowatch.streamer.text import list_names
 
 _BEDS_NAMED = 6
+_WARD = "This ward"
 
 
 def assess_ward(board: Board) -> Assessment:
-    """It names the most urgent alert. It is good only while every patient and every monitor is."""
+    """It names the most urgent thing that is happening now. It is good only while every patient and monitor is."""
     beds = board.beds
-    problem = board.problem.message if board.problem else ""
-    alerts = sorted(
-        ((bed, each) for bed in beds for each in bed.alerts if _is_current(bed, each)), key=_urgency, reverse=True
-    )
+    alerts = [(bed.name, each) for bed in beds for each in bed.alerts if _is_current(bed, each)]
+    alerts += [(_WARD, BedAlert(alert, readable_name(rule))) for rule, alert in board.problems.items()]
     if alerts:
-        bed, first = alerts[0]
-        others = list(dict.fromkeys(other.name for other, _ in alerts if other is not bed))
+        alerts.sort(key=lambda entry: _urgency(entry[1].alert), reverse=True)
+        name, first = alerts[0]
+        others = list(dict.fromkeys(other for other, _ in alerts if other not in (name, _WARD)))
         detail = f"Also alerts at {list_names(others, _BEDS_NAMED)}" if others else ""
-        headline = f"{bed.name}: {first.title}"
-        return Assessment(first.alert.priority, headline, detail, "", needs_attention(first.alert), problem)
-    if problem:
-        return Assessment("medium", "The alert command failed", wants_attention=True, reason=problem)
+        headline = f"{name}: {first.title} (ended)" if is_over(first.alert) else f"{name}: {first.title}"
+        wants_attention = any(needs_attention(each.alert) for _, each in alerts)
+        problems = " · ".join(alert.message for alert in board.problems.values())
+        return Assessment(first.alert.priority, headline, detail, "", wants_attention, problems)
     if not beds:
         return Assessment("unknown", "Looking for beds", "Start each bed's monitor with: entrowatch watch --publish")
     if doubtful := [bed.name for bed in beds if bed.patient.level != "good"]:
@@ -33,12 +33,14 @@ def assess_ward(board: Board) -> Assessment:
 
 
 def _is_current(bed: Bed, each: BedAlert) -> bool:
-    """Of a lost bed, only the loss is known. A technical alert that is over needs nobody to come."""
+    """Of a lost bed, only the loss and the unanswered alarms count. A technical alert that is over needs nobody."""
     if bed.lost:
-        return each.alert.rule == LOST_RULE
+        return each.alert.rule == LOST_RULE or each.is_audible
     return each.alert.kind == "physiological" or not is_over(each.alert)
 
 
-def _urgency(entry: tuple[Bed, BedAlert]) -> tuple[bool, int, bool, bool]:
-    alert = entry[1].alert
-    return needs_attention(alert), PRIORITIES.index(alert.priority), alert.kind == "physiological", not is_over(alert)
+def _urgency(alert: Alert) -> tuple[int, bool, bool, bool]:
+    """Within a priority, what goes on comes before what has ended, unless it is a fault that somebody has seen."""
+    is_of_patient = alert.kind == "physiological"
+    is_pressing = not is_over(alert) and (is_of_patient or needs_attention(alert))
+    return PRIORITIES.index(alert.priority), is_pressing, needs_attention(alert), is_of_patient

@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from numbers import Real
 from pathlib import Path
 from typing import Any, Self
@@ -22,6 +22,7 @@ from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.warnings import list_warnings
+from entrowatch.monitor.ward.status_outlet import StatusOutlet
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Marker
 from entrowatch.streamer.lsl.library import silence_default_log
@@ -42,7 +43,7 @@ class Monitor:
         on_alert: A function that is called with each ``Alert``.
         out: A new folder in which to save the run. Without it, nothing is saved.
         duration: Seconds of signal after which the run ends. Without it, the run goes on until it is stopped.
-        publish: Whether to publish measures, alerts and feedback as LSL streams.
+        publish: Whether to publish measures, alerts and feedback as LSL streams, and the bed's status for the ward.
         osc: A port, or ``HOST:PORT``, to which they are sent as OSC messages.
         markers: The name of a marker stream to record, or a list of names. By default it is ``<stream>-markers``.
         on_marker: A function that is called with each ``Marker``, once it has been placed among the samples.
@@ -82,6 +83,8 @@ class Monitor:
         self._session = session
         self._readings = ReadingQueue(session)
         self._search = StreamSearch(session, stream)
+        self._status_outlet = StatusOutlet(session, stream) if publish else nullcontext()
+        self._ward = ExitStack()
         self._entered = False
         self._ending = threading.Thread(target=self._end_when_finished, name="ending", daemon=True)
         session.attach("log", _each(_log, lambda update: update.alerts))
@@ -100,6 +103,7 @@ class Monitor:
         self._entered = True
         with ExitStack() as stack:
             stack.enter_context(self._run)
+            stack.enter_context(self._ward).enter_context(self._status_outlet)
             self._run.start()
             stack.pop_all()
         self._ending.start()
@@ -191,7 +195,8 @@ class Monitor:
     def _end_when_finished(self) -> None:
         self._session.finished.wait()
         try:
-            self._run.stop()
+            with self._ward:
+                self._run.stop()
         finally:
             self._readings.close()
 

@@ -101,7 +101,7 @@ def _from_stream(
     from entrowatch.streamer.lsl.library import silence_default_log
 
     silence_default_log()
-    run = LiveRun(settings, arguments.stream, out, arguments.markers, arguments.duration)
+    run = LiveRun(settings, arguments.stream, out, arguments.markers, arguments.duration, must_save=True)
     live_study: LiveStudy
     outcome = None
 

@@ -49,11 +49,13 @@ def run(arguments: argparse.Namespace) -> int:
 def _new_dated_folder(parent: Path) -> Path:
     """Create a folder that is named after the present. Two starts within one second get two folders."""
     name = options.dated_folder().name
-    parent.mkdir(parents=True, exist_ok=True)
     folder = parent / name
     numbers = count(2)
-    while True:
-        with suppress(FileExistsError):
-            folder.mkdir(mode=0o700)
-            return folder
-        folder = parent / f"{name}-{next(numbers)}"
+    with suppress(OSError):  # The run meets the same error, and knows what to make of it.
+        parent.mkdir(parents=True, exist_ok=True)
+        while True:
+            with suppress(FileExistsError):
+                folder.mkdir(mode=0o700)
+                break
+            folder = parent / f"{name}-{next(numbers)}"
+    return folder

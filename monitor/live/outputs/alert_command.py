@@ -7,35 +7,49 @@ import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
-from typing import IO
 
 from entrowatch._failures import log_failure
-from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
+from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority, title_and_reason
 from entrowatch.monitor.live.consumer import explain_error
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.text import decode, printable
+from entrowatch.streamer.text import decode, list_names, printable
 
 FORMAT_VERSION = 1
 FAILURE = "alert_command_failed"
-"""The name of the technical alert that is raised when the program fails or hangs."""
+"""The name of the technical alert that stands while a page has not gone out."""
 SLOW_SECONDS = 10.0
 """A program that is still running after this long counts as hung."""
 KILL_SECONDS = 60.0
+RETRY_SECONDS = 2.0
+"""The wait before a page is tried again. It doubles with each failure, up to ``_LONGEST_RETRY_SECONDS``."""
+_LONGEST_RETRY_SECONDS = 30.0
 _CLOSE_SECONDS = 5.0
 _POLL_SECONDS = 0.05
+_LAST_WORDS_SECONDS = 0.5
 _MOST_AT_ONCE = 64
 _QUOTED_ERROR_BYTES = 200
 
 
+@dataclass(eq=False)
+class _Page:
+    """One alert on its way out."""
+
+    alert: Alert
+    bed: str
+    problem: str = ""
+    """What the program did wrong at the last try. It is empty if nothing is known to be wrong."""
+    is_settled: threading.Event = field(default_factory=threading.Event)
+    """It is set once there is no need to try again."""
+
+
 class AlertCommand:
-    """Runs a program for each alert that is raised. Each run has its own thread, so none can hold up another.
+    """Runs a program for each alert that is raised, and again until it succeeds. No page can hold up another.
 
     Args:
         command: The program and its arguments, which may be quoted. No shell is involved.
@@ -47,80 +61,112 @@ class AlertCommand:
 
     def __init__(self, command: str, lowest_priority: Priority) -> None:
         self.report: Callable[[str, bool, str], None] = lambda name, active, message: None
-        """It is called to raise the alert ``FAILURE`` with a message, and to clear it when a later run succeeds."""
+        """It is called to raise the alert ``FAILURE`` with a message, and to clear it."""
         self._arguments = _split(command)
         self._lowest_priority = lowest_priority
-        self._runs: list[threading.Thread] = []
-        self._has_failed = False
+        self._unsent: dict[tuple[str, str], _Page] = {}
+        """By bed and rule. A rule's new page takes the place of its last, so that a night's pages cannot pile up."""
+        self._threads: list[threading.Thread] = []
+        self._room = threading.Semaphore(_MOST_AT_ONCE)
+        self._reported = ""
         self._closing_deadline = float("inf")
         self._lock = threading.Lock()
 
     def send(self, alert: Alert, bed: str) -> None:
-        """Start the program, unless the alert is not one for it. This never waits."""
+        """Take any change of an alert, without waiting. One that is raised is paged, if it is urgent enough.
+
+        A page is given up when its alert or the alert ``FAILURE`` is acknowledged, because somebody then knows.
+        """
         is_urgent = PRIORITIES.index(alert.priority) >= PRIORITIES.index(self._lowest_priority)
-        if alert.state != "raised" or not is_urgent or alert.rule in (FAILURE, "audio_pause"):
-            return
-        sent = datetime.now().astimezone().isoformat(timespec="seconds")
-        message = json.dumps({"format_version": FORMAT_VERSION, "bed": bed, "sent": sent, **asdict(alert)})
-        run = threading.Thread(target=self._run, args=(message,), name="alert command", daemon=True)
+        key = bed, alert.rule
         with self._lock:
-            self._runs = [each for each in self._runs if each.is_alive()]
-            has_room = len(self._runs) < _MOST_AT_ONCE
-            if has_room:
-                self._runs.append(run)
-                run.start()
-        if not has_room:
-            self._fail(f"was not started, as it is still running for {_MOST_AT_ONCE} other alerts")
+            if alert.state == "acknowledged":
+                for other, page in list(self._unsent.items()):
+                    if other == key or (alert.rule == FAILURE and page.problem):
+                        self._unsent.pop(other).is_settled.set()
+            elif alert.state == "raised" and is_urgent and alert.rule not in (FAILURE, "audio_pause"):
+                page = _Page(alert, bed)
+                if earlier := self._unsent.get(key):
+                    earlier.is_settled.set()
+                    page.problem = earlier.problem
+                self._unsent[key] = page
+                thread = threading.Thread(target=self._deliver, args=(page,), name="alert command", daemon=True)
+                self._threads = [*filter(threading.Thread.is_alive, self._threads), thread]
+                thread.start()
+        self._report_failures()
 
     def close(self) -> None:
-        """Give the programs that are still running a few seconds, and then kill them."""
+        """Try nothing again. Give the programs that are still running a few seconds, and then kill them."""
         self._closing_deadline = time.monotonic() + _CLOSE_SECONDS
-        for run in self._runs:
-            run.join()
+        with self._lock:
+            for page in self._unsent.values():
+                page.is_settled.set()
+        for thread in self._threads:
+            thread.join()
 
-    def _run(self, message: str) -> None:
-        # These are files and not pipes, so that a program which reads nothing or leaves children cannot block us.
+    def _deliver(self, page: _Page) -> None:
+        wait = RETRY_SECONDS
+        while problem := self._try(page):
+            page.problem = problem
+            self._report_failures()
+            if page.is_settled.wait(wait):
+                return
+            wait = min(2 * wait, _LONGEST_RETRY_SECONDS)
+        with self._lock:
+            self._unsent = {key: other for key, other in self._unsent.items() if other is not page}
+        self._report_failures()
+
+    def _try(self, page: _Page) -> str:
+        """Run the program once. Returns what went wrong, or an empty string."""
+        if not self._room.acquire(blocking=False):
+            return f"was not started, as it is still running for {_MOST_AT_ONCE} other alerts"
         try:
-            with tempfile.TemporaryFile() as alert_file, tempfile.TemporaryFile() as error_file:
-                alert_file.write(f"{message}\n".encode())
-                alert_file.seek(0)
-                exit_code = self._run_program(alert_file, error_file)
-                if exit_code:
-                    self._fail(f"ended with exit code {exit_code}{_last_line(error_file)}")
-                elif exit_code == 0:
-                    self._succeed()
+            return self._run_program(page)
         except OSError as error:
             log_failure("Starting the alert command failed", error)
-            self._fail(f"could not be started: {explain_error(error)}")
+            return f"could not be started: {explain_error(error)}"
+        finally:
+            self._room.release()
 
-    def _run_program(self, alert_file: IO[bytes], error_file: IO[bytes]) -> int | None:
-        """Returns the program's exit code, or None if it had to be killed."""
+    def _run_program(self, page: _Page) -> str:
+        sent = datetime.now().astimezone().isoformat(timespec="seconds")
+        message = json.dumps({"format_version": FORMAT_VERSION, "bed": page.bed, "sent": sent, **asdict(page.alert)})
         started = time.monotonic()
-        has_hung = False
         # Its own session keeps Ctrl-C from it, and lets us kill its children with it.
-        with subprocess.Popen(
-            self._arguments, stdin=alert_file, stdout=subprocess.DEVNULL, stderr=error_file, start_new_session=True
-        ) as process:
-            while process.poll() is None:
-                now = time.monotonic()
-                if now > started + SLOW_SECONDS and not has_hung:
-                    has_hung = True
-                    self._fail(f"has not finished after {SLOW_SECONDS:g} s")
-                if now > min(started + KILL_SECONDS, self._closing_deadline):
-                    _kill(process)
-                    self._fail(f"was killed after {now - started:.0f} s")
-                    return None
-                time.sleep(_POLL_SECONDS)
-        return process.returncode
+        pipe = subprocess.PIPE
+        process = subprocess.Popen(
+            self._arguments, bufsize=0, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe, start_new_session=True
+        )
+        # The pipes get a thread, so that a program which reads nothing or leaves children cannot block this one.
+        errors = bytearray()
+        pipes = threading.Thread(target=_serve_pipes, args=(process, message, errors), name="alert pipes", daemon=True)
+        pipes.start()
+        while process.poll() is None:
+            now = time.monotonic()
+            if now > started + SLOW_SECONDS and not page.problem:
+                page.problem = f"has not finished after {SLOW_SECONDS:g} s"
+                self._report_failures()
+            if now > min(started + KILL_SECONDS, self._closing_deadline):
+                _kill(process)
+                return f"was killed after {now - started:.0f} s"
+            time.sleep(_POLL_SECONDS)
+        if process.returncode == 0:
+            return ""
+        pipes.join(_LAST_WORDS_SECONDS)
+        last_line = printable(decode(bytes(errors)).strip().rpartition("\n")[2])
+        return f"ended with exit code {process.returncode}: {last_line}".removesuffix(": ")
 
-    def _fail(self, problem: str) -> None:
-        self._has_failed = True
-        self.report(FAILURE, True, f"Notice of an alert may not have gone out. The command {problem}")
-
-    def _succeed(self) -> None:
-        if self._has_failed:
-            self._has_failed = False
-            self.report(FAILURE, False, "The alert command works again")
+    def _report_failures(self) -> None:
+        """Raise the alert ``FAILURE`` while any page has a problem, and clear it when none has."""
+        with self._lock:
+            failed = [page for page in self._unsent.values() if page.problem]
+            names = [f"{page.bed} ({title_and_reason(page.alert)[0].lower()})".strip() for page in failed]
+            message = (
+                f"No page has gone out for {list_names(names, 4)}. The command {failed[-1].problem}" if failed else ""
+            )
+            if message != self._reported:
+                self._reported = message
+                self.report(FAILURE, bool(message), message or "Every page has gone out, or has been acknowledged")
 
 
 def _split(command: str) -> list[str]:
@@ -142,11 +188,14 @@ def _kill(process: "subprocess.Popen[bytes]") -> None:
         with suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
     process.kill()
+    process.wait()
 
 
-def _last_line(error_file: IO[bytes]) -> str:
-    """The end of what the program wrote to standard error, after a colon, or an empty string."""
-    size = error_file.seek(0, os.SEEK_END)
-    error_file.seek(max(0, size - _QUOTED_ERROR_BYTES))
-    line = decode(error_file.read()).strip().rpartition("\n")[2]
-    return f": {printable(line)}" if line else ""
+def _serve_pipes(process: "subprocess.Popen[bytes]", message: str, errors: bytearray) -> None:
+    """Write ``message`` to the program, and then keep the end of its standard error in ``errors``."""
+    assert process.stdin is not None and process.stderr is not None
+    with suppress(OSError), process.stdin:
+        process.stdin.write(f"{message}\n".encode())
+    with process.stderr:
+        while written := process.stderr.read(1 << 16):
+            errors[:] = (errors + written)[-_QUOTED_ERROR_BYTES:]

@@ -1,6 +1,7 @@
 """The ward's window, on a real X server."""
 
 import itertools
+import subprocess
 import threading
 
 import pytest
@@ -19,7 +20,7 @@ def ward(drive):
         board = TestBoard()
         for number in range(count):
             board.receive(str(number), status(f"Bed {number + 1}", *([SEIZURE] if number == count - 1 else [])))
-        return board, drive(WardWindow(board, AlarmSounder(board.audible_alerts)), (1366, 768))
+        return board, drive(WardWindow(board, AlarmSounder(board.audible_alerts, board.report)), (1366, 768))
 
     return open_ward
 
@@ -63,3 +64,15 @@ def test_keys_pause_and_acknowledge_a_click_dismisses_and_closing_asks_first(war
     assert not finished.is_set()
     driver.click(next(button for button in question.buttons() if button.text() == "Close the ward"))
     driver.until(finished.is_set)
+
+
+@pytest.mark.usefixtures("screen")
+def test_a_ward_that_loses_its_display_goes_on_in_the_terminal_and_does_not_exit_with_0(spawn):
+    ward = spawn("ward", "Bed 9")
+    search = ["xdotool", "search", "--sync", "--onlyvisible", "--pid", str(ward.pid), "--all", "--name", "ward"]
+    subprocess.run([*search, "windowkill"], check=True, timeout=90)
+    assert any("ward: The ward's window failed (the display has gone)" in line for line in ward.stdout)
+    with pytest.raises(subprocess.TimeoutExpired):
+        ward.wait(0.5)
+    ward.terminate()
+    assert ward.wait(60) == 2

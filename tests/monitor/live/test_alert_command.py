@@ -1,7 +1,9 @@
 import json
 import os
+import queue
 import shlex
 import sys
+import threading
 from dataclasses import replace
 
 import pytest
@@ -52,13 +54,51 @@ def test_only_raised_alerts_from_the_priority_up_are_sent_and_only_on_standard_i
     assert (arguments, saving.reports) == (["a b", "$HOME", ">", "out"], [])
 
 
-def test_a_failure_is_reported_until_a_later_run_succeeds(command):
-    fussy = command("sys.exit(None if alert['bed'] == 'good' else 'x' * 10**6 + '\\nno \\x1b pager')")
-    fussy.send(ALERT, "bad")
-    assert wait_until(lambda: fussy.reports)[0][1].endswith("exit code 1: no ? pager")
-    fussy.send(ALERT, "good")
+def test_a_failed_page_names_its_bed_and_is_tried_again_until_it_has_gone_out(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(alert_command, "RETRY_SECONDS", 0.01)
+    fussy = command(
+        "os.path.exists(alert['bed']) or sys.exit('x' * 10**6 + '\\nno \\x1b pager')\n"
+        "print(alert['rule'], file=open(alert['bed'], 'a'))"
+    )
+    fussy.send(ALERT, "Bed 1")
+    failure = True, "No page has gone out for Bed 1 (order). The command ended with exit code 1: no ? pager"
+    assert wait_until(lambda: fussy.reports) == [failure]
+    (tmp_path / "Bed 2").touch()
+    fussy.send(ALERT, "Bed 2")
+    wait_until((tmp_path / "Bed 2").read_text)
+    assert fussy.reports == [failure], "another bed's success must not hide it"
+    (tmp_path / "Bed 1").touch()
     wait_until(lambda: len(fussy.reports) == 2)
+    fussy.close()
     assert [active for active, _ in fussy.reports] == [True, False]
+    assert [(tmp_path / bed).read_text() for bed in ("Bed 1", "Bed 2")] == ["order\n", "order\n"]
+
+
+@pytest.mark.parametrize("acknowledged", [ALERT.rule, FAILURE])
+def test_a_failed_page_is_given_up_when_somebody_acknowledges(command, acknowledged):
+    failing = command("sys.exit(3)")
+    failing.send(ALERT, "bed")
+    assert wait_until(lambda: failing.reports)[0][1].endswith("exit code 3")
+    failing.send(replace(ALERT, rule="another", state="acknowledged"), "bed")
+    failing.send(ALERT, "bed")
+    assert len(failing.reports) == 1
+    failing.send(replace(ALERT, rule=acknowledged, state="acknowledged"), "bed")
+    wait_until(lambda: "alert command" not in [thread.name for thread in threading.enumerate()])
+    assert [active for active, _ in failing.reports] == [True, False]
+
+
+def test_a_program_that_vanishes_or_finds_no_room_is_a_failure(tmp_path, monkeypatch):
+    program = tmp_path / "page"
+    for most_at_once, words in ((1, "could not be started: No such file"), (0, "was not started")):
+        monkeypatch.setattr(alert_command, "_MOST_AT_ONCE", most_at_once)
+        program.touch(0o700)
+        paging = AlertCommand(str(program), "low")
+        messages = queue.Queue()
+        paging.report = lambda name, active, message, messages=messages: messages.put(message)
+        program.unlink()
+        paging.send(ALERT, "bed")
+        assert words in messages.get(timeout=45)
+        paging.close()
 
 
 def test_a_program_that_hangs_is_reported_holds_up_no_later_alert_and_is_killed(command, tmp_path, monkeypatch):

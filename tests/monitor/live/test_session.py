@@ -1,11 +1,13 @@
 """The monitor's own faults, with a real stream."""
 
+import pkgutil
 import sys
 import threading
 
 import pytest
 
 from entrowatch.monitor.engine.engine import Engine
+from entrowatch.monitor.viewmodel.summary import audible_alerts
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.items import Chunk
@@ -85,6 +87,50 @@ def test_a_crashed_engine_or_reader_is_an_alert_until_it_works_again(name, tmp_p
         watched.wait_for("reader_failed", "cleared")
     recorded = open_recording(tmp_path / "run").chunks(10_000, stop=unbroken)
     assert sum(len(chunk.samples) for chunk in recorded) == round(unbroken * 250)
+
+
+def rules_raised(alerts):
+    return [alert.rule for alert in alerts[:] if alert.state == "raised"]
+
+
+def test_a_stream_that_never_comes_is_an_urgent_alert_until_it_does(monkeypatch):
+    monkeypatch.setattr("entrowatch.monitor.live.session._UNWATCHED_SECONDS", 0.5)
+    name = unique()
+    with watching(name) as watched:
+        alert = watched.wait_for("stream_lost")
+        assert alert.priority == "high"
+        assert alert.message == f"No samples have come from {name} since the monitor started"
+        with Sender(name):
+            watched.wait_for("stream_lost", "cleared")
+
+
+@pytest.mark.parametrize("hang", ["live.session.Session._update_status", "live.warm_up.BackgroundWarmUp.wait"])
+def test_faults_are_passed_on_once_and_can_be_silenced_while_the_engine_does_not_measure(name, monkeypatch, hang):
+    monkeypatch.setattr("entrowatch.monitor.live.session._UNWATCHED_SECONDS", 1.0)
+    released = threading.Event()
+    method = pkgutil.resolve_name(f"entrowatch.monitor.{hang}")
+    monkeypatch.setattr(f"entrowatch.monitor.{hang}", lambda *arguments: released.wait() and method(*arguments))
+    passed_on = []
+    rule = {"rules.always": {"measure": "entropy", "above": 0}}
+    with watching(name, lambda session: session.attach_to_alerts("pager", passed_on.append), rule) as watched:
+        session = watched.session
+        try:
+            wait_until(lambda: session.has_samples)
+            wait_until(lambda: "not_measuring" in rules_raised(passed_on))
+            session.report("disk", True, "The disk is on fire", "high")
+            wait_until(lambda: "disk" in rules_raised(passed_on))
+            assert {"not_measuring", "disk"} <= {each.rule for each in audible_alerts(session.status)}
+            assert {each.priority for each in passed_on if each.rule == "not_measuring"} == {"high"}
+            session.command("pause_audio")
+            assert session.status.audio_pause > 0
+            session.command("acknowledge")
+            assert not rules_raised(session.status.active_alerts)
+        finally:
+            released.set()
+        watched.wait_for("not_measuring", "cleared")
+        watched.wait_for("always")
+    logged = [alert for update in watched.updates for alert in update.alerts]
+    assert sorted(rules_raised(passed_on)) == sorted(rules_raised(logged))
 
 
 def test_a_run_that_fails_before_any_sample_leaves_no_folder(name, cli, tmp_path):

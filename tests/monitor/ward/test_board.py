@@ -55,7 +55,7 @@ def test_a_silent_bed_sounds_and_stays_until_it_returns_or_is_dismissed():
         "unknown",
         "When last heard: possible seizure",
     )
-    board.acknowledge_losses()
+    board.acknowledge()
     board.wait(86_400)
     assert (board.summary(), board.audible_alerts()) == ([("bed1", True)], [])
     board.receive("restarted", status())
@@ -64,6 +64,74 @@ def test_a_silent_bed_sounds_and_stays_until_it_returns_or_is_dismissed():
     assert (board.summary(), len(board.audible_alerts())) == ([("bed1", True)], 1)
     board.dismiss_lost()
     assert board.beds == []
+
+
+@pytest.mark.parametrize("alarm", [SEIZURE, ENDED])
+@pytest.mark.parametrize("loss_is_noticed", [True, False])
+def test_the_unacknowledged_alarm_of_a_lost_bed_outlasts_a_restart_that_forgot_it(alarm, loss_is_noticed):
+    board = TestBoard()
+    board.receive("a", status("bed1", alarm))
+    board.wait(4 if loss_is_noticed else 2)
+    assert alarm in board.audible_alerts()
+    for _ in range(3):
+        board.receive("restarted", status())
+        board.wait(2)
+    assert (board.audible_alerts(), board.beds[0].patient.headline) == ([alarm], "Possible seizure")
+    assert assess_ward(board).headline.startswith("bed1: Possible seizure")
+    assert [change.raised for change in board.changes].count(alarm) == 1
+    assert board.awaits_acknowledgement
+    board.acknowledge()
+    assert (board.audible_alerts(), assess_ward(board).level, board.awaits_acknowledgement) == ([], "good", False)
+
+
+@pytest.mark.parametrize(("sender", "on_return"), [("a", ()), ("restarted", (ENDED,))])
+def test_a_bedside_that_knows_of_its_alarm_has_the_last_word(sender, on_return):
+    board = TestBoard()
+    board.receive("a", status("bed1", SEIZURE))
+    board.disconnect("a")
+    board.receive(sender, status("bed1", *on_return))
+    assert board.audible_alerts() == list(on_return)
+    board.receive(sender, status())
+    assert board.audible_alerts() == []
+    assert [change.raised.rule for change in board.changes if change.raised] == ["seizure", "monitor_lost"]
+
+
+def test_a_named_bed_without_eeg_is_an_alarm_even_if_its_monitor_raises_none():
+    board = TestBoard("bed1")
+    for _ in range(60):
+        board.receive("a", status(stream=""))
+        board.wait(1)
+    assert [(change.raised.rule, change.raised.priority) for change in board.changes if change.raised] == [
+        ("stream_lost", "high")
+    ]
+    assert (assess_ward(board).headline, board.beds[0].monitor.level) == ("bed1: No EEG", "high")
+    board.receive("a", status())
+    assert board.audible_alerts() == []
+
+
+def test_the_headline_is_what_goes_on_and_an_ended_alarm_keeps_it_flashing():
+    board = TestBoard()
+    board.receive("a", status("bed1", ENDED))
+    board.receive("b", status("bed2"))
+    board.disconnect("b")
+    assert assess_ward(board).headline == "bed2: Monitor lost"
+    board.acknowledge()
+    assert assess_ward(board).headline == "bed1: Possible seizure (ended)"
+    board.receive("c", status("bed3", ACKNOWLEDGED))
+    assert (assess_ward(board).headline, assess_ward(board).wants_attention) == ("bed3: Possible seizure", True)
+
+
+def test_the_wards_own_faults_stand_side_by_side_until_each_is_over():
+    board = TestBoard()
+    board.receive("a", status())
+    board.report("sound_failed", True, "No player")
+    board.report("alert_command_failed", True, "No page")
+    board.report("alert_command_failed", False, "Paged")
+    board.acknowledge()
+    assert (assess_ward(board).level, assess_ward(board).reason, board.audible_alerts()) == ("medium", "No player", [])
+    assert [change.acknowledged.rule for change in board.changes if change.acknowledged] == ["sound_failed"]
+    board.report("sound_failed", False, "Sound works")
+    assert assess_ward(board).level == "good"
 
 
 def test_a_named_bed_that_never_comes_is_lost_and_unnamed_beds_are_left_out():

@@ -56,7 +56,6 @@ def test_a_late_ward_sees_the_alert_and_then_a_frozen_killed_and_restarted_monit
         printed.wait_for(f"{bed}: monitor lost")
         monitor = spawn(*watch)
         printed.wait_for(f"{bed}: monitor is back")
-        printed.wait_for(f"{bed}: always cleared")
         printed.wait_for("monitor: monitoring")
         monitor.terminate()
         printed.wait_for(f"{bed}: monitor lost (high priority): It was stopped")
