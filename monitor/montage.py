@@ -1,6 +1,7 @@
 """Montages: the derivations that rules judge, and that the window and the report draw."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -26,6 +27,8 @@ FEWEST_PAIRS = 4
 """A bipolar montage needs this many derivations. With fewer, a headband would be paired across half the head."""
 _NEAR = 0.7
 """In head radii: the distance to the next derivation along a chain, or to the one beside it in the next chain."""
+_FEWEST_FOR_A_REFERENCE = 3
+"""An electrode that is only ever subtracted, and from this many recorded channels, is their shared reference."""
 _TRANSVERSE_CHAINS = (
     ("F7", "Fp1", "Fp2", "F8"),
     ("F7", "F3", "Fz", "F4", "F8"),
@@ -98,14 +101,6 @@ class Montage:
         width = max(map(len, rows))
         return np.array([(row * width)[:width] for row in rows], dtype=np.int64).T.copy()
 
-    def count_witnesses(self, met: NDArray[np.bool_]) -> Integers:
-        """For each row of ``met``, (steps, derivations), the number of derivations that are true in it.
-
-        One bad electrode disturbs every derivation that it lies in. So the largest group of true derivations that
-        share an electrode counts as one.
-        """
-        return np.array([count_witnesses(row, self.electrodes) for row in met], dtype=np.int64)
-
     @cached_property
     def electrodes(self) -> NDArray[np.float32]:
         """(derivations, electrodes): 1 where an electrode lies in a derivation. A shared reference is left out."""
@@ -114,8 +109,16 @@ class Montage:
         if self.is_recorded and is_referential:
             return np.eye(len(ends), dtype=np.float32)
         ends = [[electrode(end) or end for end in pair] for pair in ends]
-        electrodes = sorted({end for pair in ends for end in pair})
+        uses = Counter(pair[-1] for pair, derived in zip(ends, self._references >= 0, strict=True) if not derived)
+        references = {end for end, count in uses.items() if count >= _FEWEST_FOR_A_REFERENCE or end in EARS}
+        electrodes = sorted({pair[0] for pair in ends} | ({end for pair in ends for end in pair} - references))
         return np.array([[end in pair for end in electrodes] for pair in ends], dtype=np.float32)
+
+    @cached_property
+    def sides(self) -> NDArray[np.bool_]:
+        """(3, derivations): those on the left, those on the right, and all of them."""
+        found = np.array([derivation.side or "" for derivation in self.derivations])
+        return np.array([found == "left", found == "right", np.ones(len(found), dtype=bool)])
 
     @cached_property
     def adjacent(self) -> NDArray[np.float32]:
@@ -215,6 +218,7 @@ def _between(names: Sequence[str], channel: int, reference: int) -> Derivation:
 def _cover_all_electrodes(names: Sequence[str]) -> tuple[Derivation, ...]:
     """The longitudinal chains, then every other electrode against the nearest one in a chain that shares its reference.
 
+    An electrode on the midline can have a nearest one on each side, and then gets both.
     Any other channel is taken as it is. A channel that repeats the electrodes of an earlier one is left out.
     """
     derivations = list(longitudinal_chains(names))
@@ -234,22 +238,27 @@ def _cover_all_electrodes(names: Sequence[str]) -> tuple[Derivation, ...]:
         if is_repeat or index in chained:
             continue
         if partners.get(index):
-            distances = {partner: _distance(name, names[partner]) for partner in partners[index]}
-            derivations.append(_between(names, index, min(distances, key=distances.__getitem__)))
+            ranks = {partner: _rank_as_partner(name, names[partner]) for partner in partners[index]}
+            best = min(ranks.values())
+            derivations += [_between(names, index, partner) for partner, rank in ranks.items() if rank == best]
         else:
             derivations.append(Derivation(name, index))
     return tuple(derivations)
 
 
-def _distance(one: str, other: str) -> float:
-    """Between the first electrodes of two channels, in head radii."""
-    places = [position(name.partition("-")[0]) or (math.nan, math.nan) for name in (one, other)]
-    return math.dist(*places)
+def _rank_as_partner(name: str, partner: str) -> tuple[float, float, float]:
+    """The nearest comes first, then the more central. Left and right are therefore ranked alike."""
+    here, (x, y) = (position(each.partition("-")[0]) or (math.nan, math.nan) for each in (name, partner))
+    return round(math.dist(here, (x, y)), 6), round(abs(x), 6), round(abs(y), 6)
 
 
 @compiled
 def count_witnesses(met: NDArray[np.bool_], electrodes: NDArray[np.float32]) -> int:
-    """``Montage.count_witnesses`` of one row, in a form that compiled code can call."""
+    """The number of derivations that are true in ``met``, given ``Montage.electrodes``.
+
+    One bad electrode disturbs every derivation that it lies in. So the largest group of true derivations that share an
+    electrode counts as one.
+    """
     count = 0
     group_sizes = np.zeros(electrodes.shape[1])
     largest_group = 1

@@ -9,6 +9,8 @@ Side: TypeAlias = Literal["left", "right", "midline"]
 _MODERN_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "FT10"}
 _EAR_POSITIONS = {"A1": (-1.35, 0.0), "A2": (1.35, 0.0), "M1": (-1.28, -0.42), "M2": (1.28, -0.42)}
 EARS = frozenset(_EAR_POSITIONS)
+_OFF_GRID_POSITIONS = _EAR_POSITIONS | {"Sp1": (-1.3, 0.42), "Sp2": (1.3, 0.42), "Zy1": (-1.3, 0.6), "Zy2": (1.3, 0.6)}
+"""The ears, and the sphenoidal and zygomatic electrodes, which lie in front of them."""
 _NAMED_REFERENCES = {"REF", "LE", "AR", "AV", "AVG", "CAR", "A1A2", "A12", "M1M2", "G2"}
 """References that are no single electrode of the 10–10 system: linked ears, the average, or the amplifier's own."""
 # Rows from the back of the head to the front, in steps of 10 % of the nasion–inion arc.
@@ -37,8 +39,8 @@ def electrode(name: str) -> str | None:
     if isinstance(name, ContactName):
         return None
     name = _MODERN_NAMES.get(name.upper(), name.upper())
-    if name in _EAR_POSITIONS:
-        return name
+    if name.capitalize() in _OFF_GRID_POSITIONS:
+        return name.capitalize()
     return name.replace("FP", "Fp").replace("Z", "z") if _SCALP_ELECTRODE.fullmatch(name) else None
 
 
@@ -89,7 +91,7 @@ def side(name: str) -> Side | None:
 def _electrode_position(name: str) -> tuple[float, float]:
     match = _SCALP_ELECTRODE.fullmatch(name)
     if match is None:
-        return _EAR_POSITIONS[name]
+        return _OFF_GRID_POSITIONS[name]
     row = _ROWS[match[1]]
     if match[2] == "z":
         return 0.0, row / 4

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, escalates, is_over
+from entrowatch.monitor.alerts.alert import Alert, by_urgency, escalates, is_over
 from entrowatch.monitor.alerts.settings import AlarmSettings
 
 
@@ -17,7 +17,7 @@ class AlarmState:
         self._settings = settings
         self._by_rule: dict[str, Alert] = {}
         self.active_alerts: tuple[Alert, ...] = ()
-        """The most urgent comes first. Within a priority, those that are not yet acknowledged come first."""
+        """The most urgent comes first, as ``by_urgency`` orders them."""
         self.audio_paused_until: float | None = None
 
     def post(self, alert: Alert) -> list[Alert]:
@@ -54,6 +54,7 @@ class AlarmState:
         return self._resume_audio(self.audio_paused_until, "its time")
 
     def _raise(self, alert: Alert) -> list[Alert]:
+        self._by_rule.pop(alert.rule, None)  # This moves it to the end, as the newest.
         self._set_active(alert.rule, alert)
         if alert.priority == "low":
             return [alert]
@@ -75,11 +76,8 @@ class AlarmState:
         return [Alert(time, "audio_pause", "technical", "low", "cleared", (), f"Audio pause ended by {cause}")]
 
     def _set_active(self, rule: str, alert: Alert | None) -> None:
-        self._by_rule.pop(rule, None)
-        if alert is not None:
+        if alert is None:
+            del self._by_rule[rule]
+        else:
             self._by_rule[rule] = alert
-        self.active_alerts = tuple(sorted(self._by_rule.values(), key=_display_order))
-
-
-def _display_order(alert: Alert) -> tuple[int, bool]:
-    return -PRIORITIES.index(alert.priority), alert.state != "raised"
+        self.active_alerts = by_urgency(reversed(self._by_rule.values()))

@@ -1,6 +1,6 @@
 """One change in an alert's state."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -52,6 +52,19 @@ def readable_name(name: str) -> str:
 def is_over(alert: Alert) -> bool:
     """Whether an active alert is only latched, because its condition has ended."""
     return "ended" in alert.values
+
+
+def by_urgency(alerts: Iterable[Alert]) -> tuple[Alert, ...]:
+    """Active alerts with the most urgent first. Those that are equally urgent keep their order.
+
+    What is happening now comes before what has ended, except that an alert of low priority hides no latched alarm.
+    """
+
+    def urgency(alert: Alert) -> tuple[float, bool, bool]:
+        rank = 0.5 if is_over(alert) else PRIORITIES.index(alert.priority)
+        return rank, alert.state == "raised", alert.kind == "physiological"
+
+    return tuple(sorted(alerts, key=urgency, reverse=True))
 
 
 def escalates(earlier: Alert, later: Alert) -> bool:

@@ -37,8 +37,6 @@ class Baseline:
         saved = [settings.levels.get(measure, {}) for measure in measures]
         self.levels = np.array([levels.get(channel, math.nan) for levels in saved for channel in channels])
         """The channels of each measure in turn, NaN until known. A channel that gives no values keeps its level."""
-        self.is_complete = not np.isnan(self.levels).any()
-        """Whether every level is known."""
         self._fixed = ~np.isnan(self.levels) & (not settings.adapt)
         self._epoch_steps = epoch_steps
         self._stride = max(1, epoch_steps // _VALUES_PER_EPOCH)
@@ -72,7 +70,6 @@ class Baseline:
             learnt = (lower + upper) / 2
             stays = self._fixed | (self._median.known < _FEWEST_VALUES) | np.isnan(learnt)
             self.levels = np.where(stays, self.levels, learnt)
-            self.is_complete = self.is_complete or not np.isnan(self.levels).any()
         newest_first = self._current_epoch[::-1].copy()
         self._previous_epoch = None if self._disturbed else newest_first.reshape(len(newest_first), -1)
         self._disturbed = False

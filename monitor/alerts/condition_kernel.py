@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from entrowatch.monitor.alerts.rule_inputs import Mask
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
+from entrowatch.monitor.measures.quality.artefacts import NO_SIGNAL
 from entrowatch.monitor.montage import count_witnesses
 
 ABSENT = -1
+_NO_SIGNAL = NO_SIGNAL.value
 CONDITION = np.dtype(
     [
         ("parent", np.int64),  # The number of the condition that it is a part of, or ABSENT.
@@ -32,6 +34,7 @@ CONDITION = np.dtype(
         ("optional", np.bool_),
         ("neighbours", np.bool_),
         ("distinct_electrodes", np.bool_),
+        ("whole_side", np.bool_),  # Whether all the working channels of one side are enough.
     ],
     align=True,
 )
@@ -45,11 +48,14 @@ def judge(
     conditions: Conditions,
     table: Floats,
     artefacts: Integers,
+    in_hole: Mask,
     baselines: Floats,
     unit_known: Mask,
     adjacent: _Matrix,
     electrodes: _Matrix,
+    sides: Mask,
     past_limit: Mask,
+    last_met: Mask,
     history: Mask,
     counts: Integers,
     values: Floats,
@@ -61,7 +67,7 @@ def judge(
 
     ``anywhere``, (conditions, 2, steps), tells for the outermost conditions whether the last two hold on any channel.
     The result is whether any of that is true.
-    ``past_limit`` and ``counts`` are (conditions, channels). With ``history`` they are the state.
+    ``past_limit``, ``last_met`` and ``counts`` are (conditions, channels). With ``history`` they are the state.
     """
     steps, channels = artefacts.shape
     is_any_met = False
@@ -77,12 +83,13 @@ def judge(
                 _compare(condition, values[number, step], past_limit[number], now)
             if condition.wanted_bits or condition.vetoed_bits:
                 _check_artefacts(condition, artefacts[step], now)
-            if condition.neighbours:
-                _drop_isolated(now, adjacent)
-            if condition.quorum and not _has_quorum(condition, now, electrodes):
-                now[:] = False
+            if not (condition.whole_side and _covers_a_side(now, artefacts[step], sides)):
+                if condition.neighbours:
+                    _drop_isolated(now, adjacent)
+                if condition.quorum and not _has_quorum(condition, now, electrodes):
+                    now[:] = False
             if condition.needed:
-                _follow_duration(condition, now, history, counts[number], lasted)
+                _follow_duration(condition, now, in_hole[step], last_met[number], history, counts[number], lasted)
             else:
                 for channel in range(channels):
                     lasted[channel] = now[channel]
@@ -130,6 +137,22 @@ def _check_artefacts(condition: Any, flags: Integers, met: Mask) -> None:
 
 
 @subroutine
+def _covers_a_side(met: Mask, flags: Integers, sides: Mask) -> bool:
+    """Whether it is met on every channel of some side that has a signal, and those are at least half of that side."""
+    for side in sides:
+        channels = 0
+        working = 0
+        meeting = 0
+        for channel in range(len(met)):
+            channels += side[channel]
+            working += side[channel] & (flags[channel] & _NO_SIGNAL == 0)
+            meeting += side[channel] & met[channel]
+        if meeting > 0 and meeting >= working and 2 * working >= channels:
+            return True
+    return False
+
+
+@subroutine
 def _drop_isolated(met: Mask, adjacent: _Matrix) -> None:
     """Being neighbours is mutual, so dropping a channel isolates no other."""
     for channel in range(len(met)):
@@ -150,18 +173,41 @@ def _has_quorum(condition: Any, met: Mask, electrodes: _Matrix) -> bool:
 
 
 @subroutine
-def _follow_duration(condition: Any, met: Mask, history: Mask, counts: Integers, lasted: Mask) -> None:
-    """Put ``met`` into the ring buffer, whose column sums are ``counts``. With a quorum, the channels last together."""
-    oldest = history[condition.first_row + condition.oldest_row]
-    condition.oldest_row = (condition.oldest_row + 1) % condition.rows
-    needed = condition.needed
+def _follow_duration(
+    condition: Any, met: Mask, in_hole: Mask, last_met: Mask, history: Mask, counts: Integers, lasted: Mask
+) -> None:
+    """Put ``met`` into the ring buffer, whose column sums are ``counts``. With a quorum, the channels last together.
+
+    Time stands still for a channel in a hole. With a quorum, it does so for all if half of those that last met it are.
+    """
+    ring = history[condition.first_row : condition.first_row + condition.rows]
+    row = condition.oldest_row
     each_by_itself = condition.quorum == 0
     has_quorum = not each_by_itself and _count(met) > 0
+    hidden = 0
     for channel in range(len(met)):
-        holds = met[channel] | has_quorum
-        counts[channel] += np.int64(holds) - np.int64(oldest[channel])
-        oldest[channel] = holds
-        lasted[channel] = (counts[channel] >= needed) & (each_by_itself | met[channel])
+        last_met[channel] = met[channel] if has_quorum else last_met[channel]
+        hidden += last_met[channel] & in_hole[channel]
+    if not has_quorum and hidden and 2 * hidden >= _count(last_met):
+        lasted[:] = False
+        return
+    condition.oldest_row = (row + 1) % condition.rows
+    for channel in range(len(met)):
+        if each_by_itself and in_hole[channel]:
+            _turn_column(ring, channel)
+        else:
+            holds = met[channel] | has_quorum
+            counts[channel] += np.int64(holds) - np.int64(ring[row, channel])
+            ring[row, channel] = holds
+        lasted[channel] = (counts[channel] >= condition.needed) & (met[channel] | (each_by_itself & ~in_hole[channel]))
+
+
+@subroutine
+def _turn_column(ring: Mask, channel: int) -> None:
+    """Move one channel's past on by a row, as the oldest row has moved, so that none of it ages."""
+    carried = ring[-1, channel]
+    for row in range(len(ring)):
+        carried, ring[row, channel] = ring[row, channel], carried
 
 
 @subroutine

@@ -1,5 +1,6 @@
 """Evaluating a rule's conditions: from its inputs to the channels that meet each."""
 
+import copy
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from entrowatch.monitor.alerts.baseline import Baseline
 from entrowatch.monitor.alerts.condition_kernel import ABSENT, CONDITION, judge
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import SCORE, Condition, artefact_bits, shift_score
-from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats, Integers
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
 from entrowatch.monitor.montage import Montage
 
@@ -38,6 +39,8 @@ class RuleContext:
     """The measures whose absolute value means nothing on a channel whose unit is not known."""
     counts_unusable: bool
     """Whether missing, flat and saturated channels can meet a condition, as they must for a technical rule."""
+    whole_side: bool
+    """Whether all the working channels of one side are enough, where a condition asks for two."""
 
 
 class Checks:
@@ -64,27 +67,56 @@ class Checks:
         self._history = np.zeros((rows.sum(), channels), dtype=bool)
         self._counts = np.zeros((len(rows), channels), dtype=np.int64)
         self._past_limit = np.zeros((len(rows), channels), dtype=bool)
+        self._last_met = np.zeros((len(rows), channels), dtype=bool)
         self._levels = np.empty((len(context.baselines), channels))
         self._make_room(0)
         if before is not None:
             self._continue_from(before, before.roles, self.roles)
 
-    def update(self, inputs: RuleInputs) -> bool:
+    def update(self, inputs: RuleInputs, in_hole: Mask) -> bool:
         """Take the next steps, and return whether any outermost condition was ``met_now`` anywhere."""
-        context = self.context
         if len(inputs.times) != self.met.shape[1]:
             self._make_room(len(inputs.times))
-        for row, baseline in enumerate(context.baselines.values()):
+        return self._judge(inputs.table, inputs.artefacts, in_hole, self.baseline_levels(), self.context.unit_known)
+
+    def baseline_levels(self) -> Floats:
+        """(baselines, channels): the present levels."""
+        for row, baseline in enumerate(self.context.baselines.values()):
             self._levels[row] = baseline.levels
+        return self._levels
+
+    def could_be_met(self, table: Floats, artefacts: Integers, levels: Floats, unit_is_known: bool) -> Mask:
+        """For each step, whether the alert would be raised if every known value had long been past its limit."""
+        trial = copy.copy(self)
+        trial._conditions = self._conditions.copy()
+        for field, value in ("low", math.nan), ("high", math.nan), ("wanted_bits", 0), ("needed", 0):
+            trial._conditions[field] = value
+        trial._past_limit = self._past_limit.copy()
+        trial._make_room(len(table))
+        trial._judge(table, artefacts, np.zeros(artefacts.shape, bool), levels, self.context.unit_known | unit_is_known)
+        raising = [self.roles[role].number for role in ("raise", "confirm") if role in self.roles]
+        return np.asarray(trial.anywhere[raising, 1].all(axis=0))
+
+    def interrupt(self) -> None:
+        """Forget the past. What came before a gap does not count towards a duration."""
+        self._history[:] = False
+        self._counts[:] = 0
+        self._past_limit[:] = False
+
+    def _judge(self, table: Floats, artefacts: Integers, in_hole: Mask, levels: Floats, unit_known: Mask) -> bool:
+        montage = self.context.montage
         return judge(
             self._conditions,
-            inputs.table,
-            inputs.artefacts,
-            self._levels,
-            context.unit_known,
-            context.montage.adjacent,
-            context.montage.electrodes,
+            table,
+            artefacts,
+            in_hole,
+            levels,
+            unit_known,
+            montage.adjacent,
+            montage.electrodes,
+            montage.sides,
             self._past_limit,
+            self._last_met,
             self._history,
             self._counts,
             self.values,
@@ -92,12 +124,6 @@ class Checks:
             self.met,
             self.anywhere,
         )
-
-    def interrupt(self) -> None:
-        """Forget the past. What came before a gap does not count towards a duration."""
-        self._history[:] = False
-        self._counts[:] = 0
-        self._past_limit[:] = False
 
     def _make_room(self, steps: int) -> None:
         shape = (len(self.numbered), steps, len(self.context.montage.names))
@@ -120,6 +146,7 @@ class Checks:
                 newest = np.roll(before._ring_of(old), -oldest_row, axis=0)[-len(ring) :]
                 ring[-len(newest) :] = newest
                 self._counts[new.number] = ring.sum(axis=0)
+                self._last_met[new.number] = before._last_met[old.number]
             if old.settings.measure == new.settings.measure and old.limits == new.limits:
                 self._past_limit[new.number] = before._past_limit[old.number]
             self._continue_from(before, old.parts, new.parts)
@@ -207,6 +234,7 @@ class Check:
             "optional": settings.optional,
             "neighbours": settings.neighbours,
             "distinct_electrodes": settings.distinct_electrodes,
+            "whole_side": context.whole_side and self.quorum <= 2 and (self.quorum == 2 or settings.neighbours),
         }
 
     def _at_sensitivity(self, limit: float) -> float:

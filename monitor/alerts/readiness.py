@@ -1,74 +1,136 @@
-"""Whether a rule could be met at this moment, if the EEG called for it."""
+"""Whether each rule about the patient could raise its alert, now and at every earlier time of a run.
 
-from collections.abc import Collection, Sequence
+This is the only answer to "is this patient being watched?". The engine works it out in the samples' time, the run
+saves it, and the alerts, the banner, the ward, the burden and the report all read it.
+"""
+
+import bisect
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
-import numpy as np
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, readable_name
+from entrowatch.streamer.text import list_names
 
-from entrowatch.monitor.alerts.rule import Rule
-from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
-from entrowatch.monitor.alerts.settings import Condition
+State: TypeAlias = Literal["off", "blind", "one_side", "learning", "ready"]
+STATES: tuple[State, ...] = ("blind", "one_side", "learning", "ready", "off")
+"""The worst comes first."""
+Cause: TypeAlias = Literal["", "losses", "missing", "electrodes", "artefacts", "no_unit", "no_baseline", "no_values"]
+
+_CHANNELS_NAMED = 6
+_CAUSES: dict[Cause, str] = {
+    "": "",
+    "losses": "Samples are being lost",
+    "missing": "Channels are missing: {}",
+    "electrodes": "Too few electrodes are usable; check {}",
+    "artefacts": "An artefact flag holds it off: {}",
+    "no_unit": "Its limits are in µV, and the unit is not known",
+    "no_baseline": "It has no baseline yet",
+    "no_values": "Its measures have no values yet",
+}
 
 
 @dataclass(frozen=True)
 class Readiness:
-    """How well a rule sees the patient."""
+    """How well one rule sees the patient, from ``time`` until its next readiness."""
 
-    state: Literal["off", "blind", "no_unit", "learning", "ready"] = "blind"
-    """It is ``blind`` while too few channels can be read, and ``no_unit`` if it cannot do without microvolts."""
-    readable: int = 0
-    """How many channels of its montage are usable, and have every measure that it needs."""
-    total: int = 0
-    """How many channels its montage has."""
+    time: float
+    rule: str
+    state: State
+    """A rule that is ``blind`` cannot be met, or has lost most of its channels. With ``one_side``, that is true of one
+    side of the head. A rule that is ``learning`` can be met, but not yet in the ways that need a baseline."""
+    cause: Cause = ""
+    side: str = ""
+    """With the state ``one_side``, the blind side: ``left``, ``right``, or ``either`` if it takes both sides."""
+    names: tuple[str, ...] = ()
+    """The recorded channels that are at fault, or the artefacts that hold the rule off."""
 
+    @property
+    def is_watching(self) -> bool:
+        """Whether the rule could raise its alert."""
+        return self.state not in ("off", "blind")
 
-class ReadinessCheck:
-    """Judges the readiness of one rule, for as long as the rule keeps its settings.
+    @property
+    def is_learning(self) -> bool:
+        """Whether all that it lacks is a baseline."""
+        return self.state == "learning" or self.cause == "no_baseline"
 
-    Args:
-        rule: A rule that has been configured.
-        unit_known: For each channel of the rule's montage, whether its unit is known.
-        in_microvolts: The names of the measures that have a unit.
-    """
+    @property
+    def is_starting(self) -> bool:
+        """Whether it is blind only for want of what every run lacks at first."""
+        return self.cause in ("no_values", "no_baseline")
 
-    def __init__(self, rule: Rule, unit_known: Sequence[bool], in_microvolts: Collection[str]) -> None:
-        self._rule = rule
-        settings = rule.settings
-        conditions = [condition for _, condition in settings.walk()]
-        self._fewest_channels = max(each.min_channels or 1 for each in conditions)
-        self._wants_witnesses = any(each.distinct_electrodes for each in conditions)
-        raising = filter(None, (settings, settings.companions.get("confirm")))
-        needs_unit = any(_needs_unit(condition, in_microvolts) for condition in raising)
-        self._lacks_unit = needs_unit and not self._is_enough(np.array(unit_known))
+    @property
+    def headline(self) -> str:
+        """What is wrong, in a few words. It is empty for a rule that is ready."""
+        name = readable_name(self.rule)
+        subject = f"{name} rule" if self.rule == SEIZURE_RULE else f"Rule “{name}”"
+        if self.is_learning:
+            return "Learning the baseline"
+        if self.state == "one_side":
+            return f"{subject} is blind on {'either side alone' if self.side == 'either' else f'the {self.side}'}"
+        return "" if self.state == "ready" else f"{subject} is {self.state}"
 
-    def judge(self, inputs: RuleInputs) -> Readiness:
-        """The readiness at the last step of ``inputs``."""
-        readable = self._rule.readable(-1, inputs)
-        counts = int(np.count_nonzero(readable)), len(readable)
-        if self._lacks_unit:
-            return Readiness("no_unit", *counts)
-        if not self._is_enough(readable):
-            return Readiness("blind", *counts)
-        for baseline in self._rule.baselines.values():
-            if not baseline.is_complete:
-                readable = readable & ~np.isnan(baseline.levels)
-        return Readiness("ready" if self._is_enough(readable) else "learning", *counts)
-
-    def _is_enough(self, channels: Mask) -> bool:
-        """Whether these are at least half of the channels, and as many as the rule asks to agree."""
-        count = int(np.count_nonzero(channels))
-        if count == len(channels):
-            return True
-        if 2 * count < len(channels):
-            return False
-        if self._wants_witnesses:
-            count = int(self._rule.montage.count_witnesses(channels[None])[0])
-        return count >= self._fewest_channels
+    @property
+    def reason(self) -> str:
+        """Why, as a sentence without its full stop."""
+        if self.state == "off":
+            return "The settings switch it off"
+        if self.state == "learning":
+            return "Until it is known, an event can be missed"
+        return _CAUSES[self.cause].format(list_names(self.names, _CHANNELS_NAMED))
 
 
-def _needs_unit(condition: Condition, in_microvolts: Collection[str]) -> bool:
-    """Whether the condition can never be met on a channel whose unit is not known."""
-    if parts := [_needs_unit(part, in_microvolts) for part in condition.parts.values()]:
-        return all(parts) if condition.all is None else any(parts)
-    return condition.measure in in_microvolts and condition.baseline != "ratio" and not condition.optional
+def worst_of(readinesses: Iterable[Readiness]) -> Readiness | None:
+    """The readiness that speaks for all. Of two that are as bad, it is the seizure rule's."""
+    return min(readinesses, key=lambda each: (STATES.index(each.state), each.rule != SEIZURE_RULE), default=None)
+
+
+class ReadinessLog:
+    """The changes of readiness in a run, of which it keeps at least the last ``horizon`` seconds."""
+
+    def __init__(self, changes: Iterable[Readiness] = (), horizon: float = math.inf) -> None:
+        self._horizon = horizon
+        self._entries: list[tuple[float, dict[str, Readiness]]] = [(-math.inf, {})]
+        """Each has a time, and the readiness of every rule from then on."""
+        self.add(changes)
+
+    def add(self, changes: Iterable[Readiness]) -> None:
+        """Take further changes, in order of time. Another thread may read meanwhile."""
+        for change in changes:
+            time, rules = self._entries[-1]
+            self._entries.append((max(time, change.time), {**rules, change.rule: change}))
+            if self._entries[len(self._entries) // 2][0] < change.time - self._horizon:
+                self._entries = [(-math.inf, {}), *self._entries[len(self._entries) // 2 :]]
+
+    def stretches(
+        self, start: float, stop: float, rule: str | None = None
+    ) -> Iterator[tuple[float, float, Readiness | None]]:
+        """The time between two run times in pieces, each with the readiness of ``rule``, or else the worst of all.
+
+        The readiness is None where the run had no such rule, or had not begun.
+        """
+        entries = self._entries
+        for index in range(self._index_at(entries, start), self._index_at(entries, stop) + 1):
+            time, rules = entries[index]
+            end = min(stop, entries[index + 1][0]) if index + 1 < len(entries) else stop
+            if end > max(start, time):
+                yield max(start, time), end, worst_of(rules.values()) if rule is None else rules.get(rule)
+
+    def unwatched(self, start: float, stop: float, rule: str | None = None) -> list[tuple[float, float]]:
+        """The starts and ends of the times in which ``rule``, or else some rule that was on, could not fire."""
+        spans: list[tuple[float, float]] = []
+        for begin, end, readiness in self.stretches(start, stop, rule):
+            if readiness is None or not readiness.is_watching:
+                joins = bool(spans) and spans[-1][1] == begin
+                spans.append((spans.pop()[0] if joins else begin, end))
+        return spans
+
+    def watched_seconds(self, start: float, stop: float, rule: str | None = None) -> float:
+        """The rest of the time between two run times."""
+        return max(0.0, stop - start - sum(end - begin for begin, end in self.unwatched(start, stop, rule)))
+
+    @staticmethod
+    def _index_at(entries: list[tuple[float, dict[str, Readiness]]], time: float) -> int:
+        return bisect.bisect_right(entries, time, key=lambda entry: entry[0]) - 1

@@ -10,6 +10,7 @@ from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.baseline import Baseline
 from entrowatch.monitor.alerts.conditions import SCORE_SHIFT, STRICTNESS, Check, Checks, RuleContext
 from entrowatch.monitor.alerts.explanation import describe_clinically, describe_location, evidence, explain, lead_time
+from entrowatch.monitor.alerts.holes import Holes
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.rule_inputs import Mask, MontageMeasures, RuleInputs
 from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, BaselineSettings, RuleSettings
@@ -52,9 +53,12 @@ class Rule:
         """By measure."""
         self.episode_times: list[tuple[float, float]] = []
         """For each step of the last update: seconds that the alert has lasted (or 0), and since the rule was met."""
+        self.readable: Mask = np.empty((0, len(montage.names)), dtype=bool)
+        """For each step of the last update, the channels that are usable and have every measure that it needs."""
         self._baseline_settings = baseline
         self._epoch_steps = epoch_steps
         self._all_checks: Checks | None = None
+        self._holes = Holes(len(montage.names))
         self._checks: dict[str, Check] = {}
         """The outermost conditions, by their role."""
         self._ongoing: _Ongoing | None = None
@@ -94,22 +98,32 @@ class Rule:
             unit_known=np.array(context.unit_known),
             needing_unit=() if self._is_technical else in_microvolts,
             counts_unusable=self._is_technical or any(condition.artefacts for condition in conditions),
+            whole_side=settings.whole_side,
         )
         self._all_checks = Checks({"raise": settings, **settings.companions}, shared, self._all_checks)
         self._checks = self._all_checks.roles
 
+    @property
+    def checks(self) -> Checks:
+        """The running state of its conditions, once it has been configured."""
+        assert self._all_checks is not None
+        return self._all_checks
+
     def interrupt(self) -> None:
-        """Tell the rule of a gap, across which no duration counts."""
+        """Make it forget what it has seen so far."""
         self._kept_since = math.inf
         self._signs_since = math.inf
-        if self._all_checks is not None:
-            self._all_checks.interrupt()
+        self.checks.interrupt()
 
-    def update(self, inputs: RuleInputs) -> list[Alert]:
-        """Take steps that lie within one epoch of the baselines, and return the changes of the alert."""
-        assert self._all_checks is not None
+    def update(self, inputs: RuleInputs, keep_evidence: float) -> list[Alert]:
+        """Take steps that lie within one epoch of the baselines, and return the changes of the alert.
+
+        A patient rule keeps what it has seen over a hole of up to ``keep_evidence`` seconds.
+        """
+        self.readable = inputs.usable if self._is_technical else inputs.readable(self._required_columns)
+        in_hole = self._holes.update(inputs, self.readable | self.checks.context.counts_unusable, keep_evidence)
         times = inputs.times.tolist()
-        if not self._all_checks.update(inputs) and self._ongoing is None:
+        if not self.checks.update(inputs, in_hole) and self._ongoing is None:
             self._saw_event = False
             self._time = times[-1]
             self._kept_since = math.inf
@@ -148,10 +162,6 @@ class Rule:
         """Give the baselines the steps of the last ``update``, which begin at step ``first_step`` of an epoch."""
         for baseline in self.baselines.values():
             baseline.add(first_step, inputs, during_seizure or self._saw_event, self._checks["raise"].met_now)
-
-    def readable(self, step: int, inputs: RuleInputs) -> Mask:
-        """The channels that are usable at ``step``, and have every measure that the rule cannot do without."""
-        return inputs.readable(step, self._required_columns)
 
     def abandon(self, time: float, reason: str) -> list[Alert]:
         """Clear an ongoing alert without claiming that its condition is over."""
@@ -238,7 +248,7 @@ class Rule:
                 return self._raise_for_further_channels(ongoing, step, inputs)
             ongoing.reached |= self._checks["raise"].met[step]
             return []
-        if self._can_judge(ongoing.channels, step, inputs):
+        if self._can_judge(ongoing.channels, step):
             ongoing.quiet_seconds += self._step
         else:
             ongoing.blind_seconds += self._step
@@ -257,11 +267,11 @@ class Rule:
             self._ongoing.channels |= ongoing.channels
         return alerts
 
-    def _can_judge(self, channels: Mask, step: int, inputs: RuleInputs) -> bool:
+    def _can_judge(self, channels: Mask, step: int) -> bool:
         """Whether most of the channels that raised the alert can be read."""
         if self._is_technical:
             return True
-        return bool(2 * np.count_nonzero(self.readable(step, inputs) & channels) > np.count_nonzero(channels))
+        return bool(2 * np.count_nonzero(self.readable[step] & channels) > np.count_nonzero(channels))
 
     def _clear(self, ongoing: _Ongoing, time: float, unseen_because: str | None) -> Alert:
         self._ongoing = None

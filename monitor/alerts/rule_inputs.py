@@ -43,9 +43,9 @@ class RuleInputs:
         """Where these measures lie in ``table``. One that is not read gets the last column, which is all NaN."""
         return [self.columns.get(name, -1) for name in names]
 
-    def readable(self, step: int, columns: Integers) -> Mask:
-        """The channels that are usable at ``step``, and have a value in each of these columns of ``table``."""
-        return _readable(self.table, self.usable, step, columns)
+    def readable(self, columns: Integers) -> Mask:
+        """(steps, channels): where a channel is usable, and has a value in each of these columns of ``table``."""
+        return np.asarray(self.usable & ~np.isnan(self.table.take(columns, axis=1)).any(axis=1))
 
     def put(self, name: str, values: ArrayLike) -> None:
         """Fill in a column with values that broadcast to (steps, channels)."""
@@ -150,13 +150,3 @@ def _of_both_channels(
             usable[step, index] = artefacts[step, index] & _UNUSABLE_BITS == 0
             both_valid[step, index] = min(valid_seconds[step, one], valid_seconds[step, other], running_seconds)
     return artefacts, usable, both_valid
-
-
-@compiled
-def _readable(table: Floats, usable: Mask, step: int, columns: Integers) -> Mask:
-    readable = np.empty(usable.shape[1], dtype=np.bool_)
-    for channel in range(len(readable)):
-        readable[channel] = usable[step, channel]
-        for column in columns:
-            readable[channel] &= not np.isnan(table[step, column, channel])
-    return readable

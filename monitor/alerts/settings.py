@@ -1,7 +1,7 @@
 """The tables ``[rules.NAME]``, ``[alarms]`` and ``[baseline]``."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, TypeAlias
 
@@ -13,7 +13,7 @@ from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 from entrowatch.streamer.text import as_names
 
-ArtefactName: TypeAlias = Literal["missing", "flat", "saturated", "mains", "muscle", "blink", "pop"]
+ArtefactName: TypeAlias = Literal["missing", "flat", "saturated", "mains", "muscle", "blink", "pop", "bridged"]
 Levels: TypeAlias = dict[str, dict[str, float]]
 """Baseline levels, by measure and channel."""
 CONDITION_KINDS = ("measure", "artefacts", "all", "any")
@@ -159,6 +159,8 @@ class RuleSettings(Condition):
     """Whether the message lists the limits that were passed, or describes the rhythm as a reader of EEG would."""
     clear_after: float = 0.0
     """Seconds without the condition that end an episode."""
+    whole_side: bool = False
+    """Whether all the working channels of one side are enough, however few, where a condition asks for two."""
     channels: Annotated[tuple[str, ...] | None, BeforeValidator(as_names)] = None
     """The channels or derivations that the rule judges. Without any, it judges them all."""
 
@@ -208,6 +210,12 @@ class RuleSettings(Condition):
         return numbers
 
 
+def watching_rules(rules: Mapping[str, RuleSettings]) -> list[str]:
+    """The enabled rules that watch the patient. One that reads a seizure's times sees only what that rule sees."""
+    about_patient = {name: rule for name, rule in rules.items() if rule.enabled and rule.kind == "physiological"}
+    return [name for name, rule in about_patient.items() if rule.measures.isdisjoint(SEIZURE_MEASURES)]
+
+
 @dataclass(frozen=True)
 class AlarmSettings:
     """How alerts behave once they are raised."""
@@ -216,8 +224,14 @@ class AlarmSettings:
     """Seconds after which a pause of the audio ends by itself."""
     latch: bool = True
     """Whether an alert of high priority stays on show until it is acknowledged."""
+    blind_after: float = 0.0
+    """An alert is raised when a rule could not have fired for most of this many seconds. With 0, none is."""
+    keep_evidence: float = 0.0
+    """Over a hole in the signal of up to this many seconds, the rules keep what they have seen."""
 
     def __post_init__(self) -> None:
+        require_between("blind_after", self.blind_after, 0, 3600)
+        require_between("keep_evidence", self.keep_evidence, 0, 300)
         require_between("audio_pause", self.audio_pause, 1, 600)
 
 

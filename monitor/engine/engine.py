@@ -5,10 +5,9 @@ It has no clock, thread or I/O: the same items give the same output, however the
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from entrowatch.monitor.alerts.alarm_state import AlarmState
 from entrowatch.monitor.alerts.alert import Alert, State
+from entrowatch.monitor.alerts.blindness import Watch
 from entrowatch.monitor.alerts.burden import Burden, BurdenTracker
 from entrowatch.monitor.alerts.gaps import GapLog
 from entrowatch.monitor.alerts.limit import Limit
@@ -54,12 +53,17 @@ class Update:
     """The limits that can be drawn over the measures."""
     feedback: tuple[Feedback, ...] = ()
     """One for each step, if feedback is on."""
-    learning: bool = False
-    """Whether a rule has no baseline yet, and so cannot detect a rise."""
-    seizure_rule: Readiness = field(default_factory=Readiness)
-    """Whether the seizure rule could raise its alert now."""
+    readiness: tuple[Readiness, ...] = ()
+    """For each rule about the patient that is on, whether it could raise its alert now."""
+    readiness_changes: tuple[Readiness, ...] = ()
+    """How that has changed during the item."""
     calibration: Calibration | None = None
     """What the feedback is scored against, unless it is off or calibrating."""
+
+    @property
+    def learning(self) -> bool:
+        """Whether a rule lacks its baseline."""
+        return any(each.is_learning for each in self.readiness)
 
 
 class Engine:
@@ -77,6 +81,10 @@ class Engine:
         self._alarms = AlarmState(settings.alarms)
         self._gaps = GapLog()
         self._burden = BurdenTracker()
+        self._watch = Watch(settings.alarms.blind_after)
+        self._watch.configure(settings.rules, 0.0)
+        self._is_gap_told = False
+        """Whether the stream was reported lost, with high priority, since the last samples."""
         self._selection: Selection | None = None
         self._pipeline: Pipeline | None = None
         self._needs = RuleNeeds()
@@ -98,6 +106,7 @@ class Engine:
             eeg, steps = self._take_chunk(item, changes)
             alerts = self._post(sorted(changes, key=lambda alert: alert.time)) + self._advance(self.time)
         elif isinstance(item, Notice):
+            self._is_gap_told |= item.name == "stream_lost" and item.priority == "high"
             alerts = self._post([_from_notice(item)])
         elif isinstance(item, Command):
             alerts = self._advance(item.time) + self._take_command(item)
@@ -111,8 +120,8 @@ class Engine:
             burden=self._burden.burden(self.time),
             limits=self._rules.limits if self._rules else (),
             feedback=self._scorer.update(steps) if self._scorer and steps else (),
-            learning=self._rules is not None and self._rules.is_learning,
-            seizure_rule=self._rules.seizure_readiness if self._rules else Readiness(),
+            readiness=self._watch.readiness,
+            readiness_changes=self._watch.take_changes(),
             calibration=self._scorer.calibration if self._scorer else None,
         )
 
@@ -121,17 +130,16 @@ class Engine:
         rate = chunk.info.sampling_frequency
         missing = round((chunk.time - self.time) * rate) if self._selection else 0
         eeg = self._selection_for(chunk, changes).apply(chunk)
-        samples = eeg.samples
         if missing > 0:
             changes += self._gaps.add(self.time, missing / rate)
         if self._pipeline is None or self._rules is None or not 0 <= missing <= _LONGEST_FILLED_GAP_SECONDS * rate:
             self._pipeline, self._rules = self._restart(eeg, changes)
-        elif missing:
-            samples = np.concatenate((np.full((missing, samples.shape[1]), np.nan), samples))
+            missing = 0
         self.time = chunk.end
+        self._is_gap_told = False
         parts = []
-        for block in self._pipeline.push(samples):
-            changes += self._rules.update(block)
+        for block in self._pipeline.push(eeg.samples, missing):
+            changes += self._rules.update(block, self._watch)
             for time, name, fault in block.faults:
                 message = f"The measure {name} failed: {fault}" if fault else f"The measure {name} works again"
                 changes.append(_from_notice(Notice(time, f"measure_{name}", bool(fault), message)))
@@ -157,9 +165,12 @@ class Engine:
         settings = self.settings
         unit_known = tuple(channel.scale is not None for channel in eeg.info.channels)
         context = Context(settings.analysis, eeg.info.channel_names, eeg.info.sampling_frequency, unit_known)
+        if eeg.time > self.time:
+            for watched in self._watch.rules.values():
+                changes += watched.skip_to(eeg.time, self._is_gap_told)
         rules = self._rules
         if rules is not None:
-            rules.restart(context)
+            rules.restart(context, eeg.time - self.time)
         else:
             if settings.feedback.enabled:
                 self._scorer = Scorer(settings.feedback, settings.analysis, context.channels)
@@ -181,7 +192,8 @@ class Engine:
             self.settings = with_changed_rule(self.settings, command.details["key"], command.details["value"])
             if not self._needs.cover(RuleNeeds.of(self.settings)):
                 self._pipeline = None
-            return self._post(self._rules.configure(self.settings, command.time) if self._rules else [])
+            changes = self._watch.configure(self.settings.rules, command.time)
+            return self._post(changes + (self._rules.configure(self.settings, command.time) if self._rules else []))
         return []
 
     def _post(self, changes: list[Alert]) -> list[Alert]:

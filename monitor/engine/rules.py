@@ -7,11 +7,12 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.baseline import EPOCH
+from entrowatch.monitor.alerts.blindness import Watch
 from entrowatch.monitor.alerts.limit import Limit
-from entrowatch.monitor.alerts.readiness import Readiness, ReadinessCheck
+from entrowatch.monitor.alerts.readiness_check import ReadinessCheck
 from entrowatch.monitor.alerts.rule import Rule
 from entrowatch.monitor.alerts.rule_inputs import MontageMeasures, RuleInputs
-from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, Levels
+from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, Levels, watching_rules
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Block, Context
 from entrowatch.monitor.montage import Montage
@@ -41,7 +42,6 @@ class RuleSet:
         self._step_in_epoch = 0
         self._shown = {column.name for column in settings.columns}
         self._limits: tuple[Limit, ...] | None = None
-        self._is_learning: bool | None = None
         self.configure(settings, 0.0)
 
     @property
@@ -50,13 +50,6 @@ class RuleSet:
         if self._limits is None:
             self._limits = tuple(limit for rule in self._rules.values() for limit in rule.limits(self._shown))
         return self._limits
-
-    @property
-    def is_learning(self) -> bool:
-        """Whether some rule has no baseline yet on any channel."""
-        if self._is_learning is None:
-            self._is_learning = any(np.isnan(levels).all() for levels in self.baselines.values())
-        return self._is_learning
 
     @property
     def baselines(self) -> dict[tuple[str, tuple[str, ...]], Floats]:
@@ -76,7 +69,7 @@ class RuleSet:
     def configure(self, settings: Settings, time: float) -> list[Alert]:
         """Take changed rules at the run time ``time``. The alert of a rule that is gone is cleared."""
         self._settings = settings
-        self._forget_cached()
+        self._limits = None
         earlier = self._rules
         self._rules = {}
         in_microvolts = [column.name for column in settings.readable_columns if "µV" in column.unit]
@@ -98,29 +91,30 @@ class RuleSet:
             self._measures[montage].select(columns)
         for name, rule in self._rules.items():
             rule.configure(settings.rules[name], self._measures[rule.montage], in_microvolts)
-        self._readiness_check: ReadinessCheck | None = None
-        if seizure := self._rules.get(SEIZURE_RULE):
-            unit_known = self._measures[seizure.montage].context.unit_known
-            self._readiness_check = ReadinessCheck(seizure, unit_known, in_microvolts)
-        self.seizure_readiness = Readiness("blind" if seizure else "off")
+        self.readiness_checks = {name: ReadinessCheck(self._rules[name]) for name in watching_rules(settings.rules)}
         return [alert for rule in earlier.values() for alert in rule.abandon(time, "the rule was changed")]
 
-    def restart(self, context: Context) -> None:
-        """Begin a new gapless stretch. Ongoing alerts and baselines go on."""
+    def restart(self, context: Context, gap: float) -> None:
+        """Begin a new gapless stretch, ``gap`` seconds after the last. Ongoing alerts and baselines go on."""
         self._context = context
         self._measures = {}
         self.configure(self._settings, 0.0)
-        if self._scorer is not None:
+        keeps_evidence = gap < self._settings.alarms.keep_evidence
+        if self._scorer is not None and not keeps_evidence:
             self._scorer.restart(self._measures[self._montages["bipolar"]].context, self._settings.score_inputs)
         for rule in self._rules.values():
-            rule.interrupt()
+            if not keeps_evidence or rule.settings.kind == "technical":
+                rule.interrupt()
 
     def abandon(self, time: float, reason: str) -> list[Alert]:
         """Clear every ongoing alert without claiming that its condition is over."""
         return [alert for rule in self._rules.values() for alert in rule.abandon(time, reason)]
 
-    def update(self, block: Block) -> list[Alert]:
-        """The changes of alerts that a block brings, in order of time. It adds the seizure score to its values."""
+    def update(self, block: Block, watch: Watch) -> list[Alert]:
+        """The changes of alerts that a block brings, in order of time.
+
+        It adds the seizure score to the block's values, and tells ``watch`` how ready each rule is.
+        """
         inputs = {montage: measures.read(block) for montage, measures in self._measures.items()}
         alerts: list[Alert] = []
         scores = []
@@ -131,13 +125,11 @@ class RuleSet:
             parts = {montage: whole.part(start, stop) for montage, whole in inputs.items()}
             if self._scorer is not None:
                 scores.append(self._add_score(self._scorer, parts))
-            alerts += self._evaluate(parts)
+            alerts += self._evaluate(parts, block.values["artefacts"][start:stop], watch) if self._rules else []
             self._step_in_epoch = (self._step_in_epoch + stop - start) % self._epoch_steps
             if self._step_in_epoch == 0:
-                self._forget_cached()
+                self._limits = None
             start = stop
-            if self._readiness_check is not None and start == len(block.times):
-                self.seizure_readiness = self._readiness_check.judge(parts[self._rules[SEIZURE_RULE].montage])
         if scores:
             block.values[SCORE] = np.concatenate(scores) if len(scores) > 1 else scores[0]
         return sorted(alerts, key=lambda alert: alert.time)
@@ -169,16 +161,13 @@ class RuleSet:
         """Put the score into the inputs of both montages, and return it for the recorded channels."""
         bipolar = self._montages["bipolar"]
         recorded = self._montages["recorded"]
-        score = bipolar.to_recorded(scorer.add_score(self._step_in_epoch, inputs[bipolar]))
+        keep_evidence = self._settings.alarms.keep_evidence
+        score = bipolar.to_recorded(scorer.add_score(self._step_in_epoch, inputs[bipolar], keep_evidence))
         if recorded is not bipolar and recorded in inputs:
             inputs[recorded].put(SCORE, score)
         return score
 
-    def _forget_cached(self) -> None:
-        self._limits = None
-        self._is_learning = None
-
-    def _evaluate(self, inputs_by_montage: Mapping[Montage, RuleInputs]) -> list[Alert]:
+    def _evaluate(self, inputs_by_montage: Mapping[Montage, RuleInputs], flags: Floats, watch: Watch) -> list[Alert]:
         alerts: list[Alert] = []
         seizure_times = [(0.0, math.inf)]
         during_seizure = False
@@ -187,7 +176,9 @@ class RuleSet:
             for measure in rule.seizure_measures:
                 which = SEIZURE_MEASURES.index(measure)
                 inputs.put(measure, [[times[which]] for times in seizure_times])
-            alerts += rule.update(inputs)
+            alerts += rule.update(inputs, self._settings.alarms.keep_evidence)
+            if check := self.readiness_checks.get(name):
+                alerts += watch.rules[name].follow(inputs.times.tolist(), check.judge(inputs, flags))
             if name == SEIZURE_RULE:
                 seizure_times = rule.episode_times
                 during_seizure = any(since < _POSTICTAL_SECONDS for _, since in seizure_times)

@@ -288,7 +288,7 @@ class Session:
 
     def _update_status(self, update: Update) -> None:
         status = self._status.with_settings(self._engine.settings)
-        status = status.with_alerts(update.active_alerts, update.alerts, update.seizure_rule)
+        status = status.with_alerts(update.active_alerts, update.alerts, update.readiness)
         self._audio_paused_until = update.audio_paused_until or 0.0
         chunk = update.item
         if update.eeg is not None and isinstance(chunk, Chunk):

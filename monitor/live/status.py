@@ -37,8 +37,8 @@ class SessionStatus:
     """Seconds that are left of the audio pause."""
     is_compiling: bool = False
     """Whether the engine is still being compiled. The samples are recorded meanwhile, and measured afterwards."""
-    seizure_rule: Readiness = field(default_factory=Readiness)
-    """Whether the seizure rule could raise its alert now."""
+    readiness: tuple[Readiness, ...] = ()
+    """For each rule about the patient that is on, whether it could raise its alert now."""
     last_cleared: Mapping[str, Alert] = field(default_factory=dict)
     """By the name of each alert, the line that last cleared it."""
     thresholds: Thresholds | None = None
@@ -57,12 +57,12 @@ class SessionStatus:
         return SessionStatus(thresholds=Thresholds(settings, settings), bed=settings.display.bed or "")
 
     def with_alerts(
-        self, active: tuple[Alert, ...], lines: Iterable[Alert], seizure_rule: Readiness
+        self, active: tuple[Alert, ...], lines: Iterable[Alert], readiness: tuple[Readiness, ...]
     ) -> "SessionStatus":
         """This state with the alerts that are ``active`` after some new ``lines`` of the alert log."""
         cleared = {line.rule: line for line in lines if line.state == "cleared"}
         last_cleared = {**self.last_cleared, **cleared} if cleared else self.last_cleared
-        return replace(self, active_alerts=active, seizure_rule=seizure_rule, last_cleared=last_cleared)
+        return replace(self, active_alerts=active, readiness=readiness, last_cleared=last_cleared)
 
     def with_settings(self, settings: Settings) -> "SessionStatus":
         """This state with the settings that are now in force."""

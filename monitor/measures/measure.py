@@ -59,6 +59,8 @@ class Block:
     """(steps, channels): the seconds since the start, or since the channel was last missing or flat."""
     values: dict[str, Floats]
     """The (steps, channels) results of the measures that ran earlier, by column."""
+    losses: Integers | int = 0
+    """(steps, channels): the flag ``BRIDGED`` where lost samples were made up, and ``MISSING`` where too many were."""
     faults: list[tuple[float, str, str]] = field(default_factory=list)
     """The time, the measure's name and the cause of each failure. An empty cause means that the measure works."""
 

@@ -1,7 +1,7 @@
 """Turns raw samples into the values of every live measure, for one stretch of a stream without gaps."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.filter_bank import FilterBank
 from entrowatch.monitor.measures.dsp.offset_removal import FLAT_SECONDS, OffsetRemover
 from entrowatch.monitor.measures.dsp.resampler import Resampler
+from entrowatch.monitor.measures.live import quality
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.quality.artefacts import Artefact
+from entrowatch.monitor.measures.quality.losses import LossBridge
 from entrowatch.monitor.measures.rounding import round_up
 
 _LEADING_COLUMNS = ("entropy", "complexity", "leader_entropy", "leader_complexity", "holder")
@@ -36,12 +39,14 @@ class Pipeline:
     ``start`` is the run time of the first sample in seconds. ``received`` counts the raw samples pushed so far.
     """
 
-    def __init__(self, context: Context, measures: Iterable[MeasureSettings], start: float = 0.0) -> None:
+    def __init__(self, context: Context, measures: Sequence[MeasureSettings], start: float = 0.0) -> None:
         analysis = context.analysis
         channels = len(context.channels)
         enabled = _enabled_by_stage(measures)
         self._measures = [measure.build(context) for measure in enabled]
         levels = max((measure.deepest_level(analysis) for measure in enabled), default=0)
+        bridge = next((each.bridge for each in measures if isinstance(each, quality.Settings)), 0.0)
+        self._bridge = LossBridge(context, bridge)
         self._offset_remover = OffsetRemover(channels, context.source_rate, min(FLAT_SECONDS, analysis.window / 2))
         self._resampler = Resampler(context.source_rate, analysis.rate, channels)
         self._filter_bank = FilterBank(analysis.wavelet, levels, channels)
@@ -59,8 +64,9 @@ class Pipeline:
         self._next_end = self._end_of_step(1)
         self.received = 0
 
-    def push(self, samples: Floats) -> Iterator[Block]:
-        """Take (samples, channels) in microvolts, and yield the steps that they complete, with their values."""
+    def push(self, samples: Floats, gap: int = 0) -> Iterator[Block]:
+        """Take (samples, channels) in microvolts, which follow ``gap`` lost ones, and yield the steps they complete."""
+        samples = self._bridge.fill(samples, gap)
         raw = self._after_pending(samples)
         self.received += len(samples)
         if self.received < self._next_end and len(raw) > len(samples):
@@ -110,6 +116,10 @@ class Pipeline:
         signal = self._resampler.process(without_offsets, len(ends) * self._step_samples)
         coefficients = self._filter_bank.process(signal)
         block = Block(times, raw, raw_ends, signal, coefficients, valid_seconds, {})
+        if losses := self._bridge.judge_steps(self._raw_samples_done + raw_ends):
+            is_bridged, is_missing = losses
+            block.losses = is_bridged * Artefact.BRIDGED.value | is_missing * Artefact.MISSING.value
+            valid_seconds[is_missing] = 0
         for measure in self._measures:
             block.values.update(measure.update(block))
         self._steps_done += len(ends)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from entrowatch.monitor.alerts.baseline import Baseline
+from entrowatch.monitor.alerts.holes import Holes
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import SCORE, BaselineSettings
 from entrowatch.monitor.measures.compiled import Floats, compiled
@@ -21,7 +22,7 @@ FeatureObserver: TypeAlias = Callable[[Floats, Rows], None]
 
 _SMOOTHING_SECONDS = 1.5
 _RESTING_LOG_ODDS = -4.0
-"""The smoothing starts from here, and returns here while a derivation has no signal."""
+"""The smoothing starts from here, and returns here while a derivation has no signal, unless that is only a hole."""
 _BASELINE_SECONDS = 600.0
 _HOLD_LOG_ODDS = 2.0
 """Above this on two derivations, the baselines stop learning, so that a seizure does not become the normal level."""
@@ -46,19 +47,22 @@ class SeizureScorer:
         self._baseline = Baseline(settings, BASELINE_COLUMNS, montage.names, epoch_steps)
 
     def restart(self, context: Context, columns: Collection[str]) -> None:
-        """Begin a gapless stretch, in which it may read ``columns``. ``context`` describes the montage."""
+        """Begin afresh, but for the baselines. It may read ``columns``. ``context`` describes the montage."""
         self._features = Features(self._montage, context, columns)
         self._smoothed = np.full(len(self._montage.names), _RESTING_LOG_ODDS)
+        self._holes = Holes(len(self._montage.names))
         self._weight = -np.expm1(-context.analysis.step_seconds / _SMOOTHING_SECONDS)
 
-    def add_score(self, first_step: int, inputs: RuleInputs) -> Floats:
+    def add_score(self, first_step: int, inputs: RuleInputs, keep_evidence: float) -> Floats:
         """Put the score into ``inputs``, and return it. They lie in one epoch, from its step ``first_step``."""
         features = self._features.update(inputs, self._baseline.levels)
         if self._observer is not None:
             self._observer(inputs.times, features)
         log_odds = self._model.log_odds(features)
+        is_known = is_scored(features)
+        in_hole = self._holes.update(inputs, is_known, keep_evidence)
         score, most_high = _smooth_and_squash(
-            log_odds, is_scored(features), self._smoothed, self._weight, self._model.threshold
+            log_odds, is_known, in_hole, self._smoothed, self._weight, self._model.threshold
         )
         self._baseline.add(first_step, inputs, disturbed=most_high >= min(2, len(self._smoothed)))
         inputs.put(SCORE, score)
@@ -73,7 +77,7 @@ class SeizureScorer:
 
 @compiled
 def _smooth_and_squash(
-    log_odds: Floats, is_known: Mask, smoothed: Floats, weight: float, threshold: float
+    log_odds: Floats, is_known: Mask, in_hole: Mask, smoothed: Floats, weight: float, threshold: float
 ) -> tuple[Floats, int]:
     """The score, and the most derivations that were above ``_HOLD_LOG_ODDS`` at one step."""
     score = np.empty(log_odds.shape)
@@ -83,7 +87,8 @@ def _smooth_and_squash(
         for channel in range(len(smoothed)):
             value = log_odds[step, channel] if is_known[step, channel] else _RESTING_LOG_ODDS
             high += value > _HOLD_LOG_ODDS
-            smoothed[channel] += weight * (value - smoothed[channel])
+            if not in_hole[step, channel]:
+                smoothed[channel] += weight * (value - smoothed[channel])
             score[step, channel] = (
                 1 / (1 + np.exp(threshold - smoothed[channel])) if is_known[step, channel] else np.nan
             )

@@ -7,6 +7,7 @@ refused, because a later release may take a name that a user's settings already 
 from collections.abc import Mapping
 from typing import Any
 
+from entrowatch.monitor.alerts.blindness import ALERT_SUFFIXES
 from entrowatch.monitor.settings.merging import merge_settings
 
 _CONSUMERS = (
@@ -33,6 +34,7 @@ def with_distinct_rule_names(table: Mapping[str, Any]) -> dict[str, Any]:
     """A table of settings in which a rule with the name of a built-in alert is called ``NAME (rule)``."""
     rules = table.get("rules", {})
     taken = BUILT_IN_ALERTS | {f"measure_{name}" for name in table.get("measures", {})}
+    taken |= {name + suffix for name in rules for suffix in ALERT_SUFFIXES.values()}
     renamed = {f"{name} (rule)": rule for name, rule in rules.items() if name in taken}
     others = {name: rule for name, rule in rules.items() if name not in taken}
     # Merging lets a later change under the old name reach the rule that was renamed before.

@@ -1,10 +1,11 @@
-"""Writing the settings in force as a short file, which holds only what differs from the default preset."""
+"""Writing the settings in force as a short file, which holds only what differs from a complete preset."""
 
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from entrowatch import configs
 from entrowatch.monitor.alerts.settings import COMPANIONS, CONDITION_KINDS, RuleSettings
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.merging import KEPT_WITH_A_NEW_CONDITION
@@ -13,23 +14,28 @@ from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.validation import to_table
 
-_HEADER = "# Settings for entrowatch. Use them with --config. Every other key is as in the preset `default`.\n"
+_HEADER = "# Settings for entrowatch. Use them with --config. Every other key is as in the preset `{}`.\n"
 _UNSET_RULE = {field.name: to_table(field.default) for field in fields(RuleSettings)}
 
 
 def save_settings(settings: Settings, path: Path) -> None:
     """Write a file that ``--config`` takes. A default rule that was removed is switched off in it."""
+    path.write_text(min((_as_text(settings, base) for base in configs.DEFAULTS), key=len), encoding="utf-8")
+
+
+def _as_text(settings: Settings, base: str) -> str:
     import tomli_w
 
     wanted = settings_to_table(settings)
-    default = settings_to_table(load_settings())
+    default = settings_to_table(load_settings(base))
     rules = _changed_conditions(default.pop("rules"), wanted.pop("rules"))
-    table = {"version": SETTINGS_VERSION, **_changes(default, wanted), **({"rules": rules} if rules else {})}
+    head = {"version": SETTINGS_VERSION} | ({} if base == "default" else {"based_on": base})
+    table = {**head, **_changes(default, wanted), **({"rules": rules} if rules else {})}
     try:
         text = tomli_w.dumps(table)
     except TypeError:
         raise InputError("a file cannot hold a Python function; give the measure's as module:function") from None
-    path.write_text(_HEADER + text, encoding="utf-8")
+    return _HEADER.format(base) + text
 
 
 def _changes(default: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:

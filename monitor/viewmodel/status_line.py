@@ -21,7 +21,7 @@ def status_fields(
     audio = _audio_field(status, sound_problem)
     if status.info is None or status.source is None:
         return [StatusField("Stream", "none yet", is_wrong=True), *_changed_limits(status), recording, audio]
-    awaited = _awaited_in_warm_up(history)
+    awaited = _awaited_in_warm_up(history, status)
     return [
         StatusField("Stream", status.info.name),
         _rate_field(status.info.sampling_frequency, status.true_rate),
@@ -35,12 +35,12 @@ def status_fields(
     ]
 
 
-def _awaited_in_warm_up(history: History) -> str:
+def _awaited_in_warm_up(history: History, status: SessionStatus) -> str:
     """What the monitor is still waiting for, or an empty string once it has everything."""
     values = history.trends.at(history.end, history.channels)
     if not values or any(np.isnan(values[name]).all() for name in DEFAULT_MEASURES if name in values):
         return "measures"
-    return "baseline" if history.is_learning_baseline else ""
+    return "baseline" if any(each.is_learning for each in status.readiness) else ""
 
 
 def _changed_limits(status: SessionStatus) -> list[StatusField]:

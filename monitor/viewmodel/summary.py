@@ -13,11 +13,12 @@ from entrowatch.monitor.alerts.alert import (
     Alert,
     Priority,
     needs_attention,
+    readable_name,
     title_and_reason,
 )
 from entrowatch.monitor.alerts.baseline import EPOCH
 from entrowatch.monitor.alerts.burden import Burden
-from entrowatch.monitor.alerts.readiness import Readiness
+from entrowatch.monitor.alerts.readiness import Readiness, worst_of
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
@@ -37,8 +38,6 @@ LASTING_FAULTS = UNUSABLE & ~Artefact.POP
 """The faults for which somebody has to see to the electrode. A pop is over in a moment."""
 
 _FIRST_BASELINE_SECONDS = 2 * EPOCH
-_WARM_UP_SECONDS = 5.0
-"""For this long from the start, a blind rule is only waiting for its measures."""
 _OUTAGE_TOLD_SECONDS = 600.0
 """The monitor's tile mentions an outage for this long after its end."""
 _SILENT_STALL_SECONDS = 5.0
@@ -101,26 +100,37 @@ def channels_with_lasting_faults(history: History, time: float) -> list[str]:
 
 
 def assess_patient(history: History, status: SessionStatus) -> Assessment:
-    """The patient's half of the banner. It is never good unless the seizure rule could raise its alert right now."""
+    """The patient's half of the banner. It is never good unless every rule could raise its alert right now."""
+    readiness = worst_of(status.readiness) or Readiness(0.0, SEIZURE_RULE, "off")
     if alerts := _active_alerts(status, "physiological"):
-        return _assess_patient_alerts(history, alerts, status)
+        # An alert that is on show must not hide that a rule has stopped working.
+        assessment = _assess_alerts(history, alerts, status)
+        limitation = "" if readiness.is_learning else readiness.headline.upper()
+        return replace(assessment, tag=join_nonempty(" · ", assessment.tag, limitation))
     if status.is_compiling:
         return Assessment("unknown", "Not measured yet", "Measures and alerts will catch up within a minute")
     if history.info is None or why_stale(status):
         return Assessment("unknown", "Not monitored", "No alert can be raised without current EEG")
-    if len(channels_with_lasting_faults(history, history.end)) == len(history.channels):
-        return Assessment("unknown", "Not evaluated", "No channel has a usable signal")
-    is_warming_up = status.seizure_rule.state == "blind" and status.time < _WARM_UP_SECONDS
-    if history.trends.newest == 0 or is_warming_up:
+    if readiness.cause == "no_values":
         return Assessment("unknown", "Not evaluated", "The measures need a few seconds of unbroken signal")
-    if limitation := _limitation(status.seizure_rule):
-        return Assessment("unknown", *limitation)
+    if readiness.state != "ready":
+        return Assessment("unknown", readiness.headline, readiness.reason)
+    return _assess_quiet(history, status)
+
+
+def _assess_quiet(history: History, status: SessionStatus) -> Assessment:
+    """Every rule is ready, and none is raised."""
+    rules = [each.rule for each in status.readiness]
+    names = list_names([readable_name(rule).lower() for rule in rules], 4)
+    scope = "" if SEIZURE_RULE in rules else f"Watching for {names}; no rule looks for seizures"
     last = history.events.latest("physiological")
     if last is None:
-        return Assessment("good", "No alert", f"None since the run began, {duration_text(status.time)} ago")
+        return Assessment(
+            "good", "No alert", f"None since the run began, {duration_text(status.time)} ago", reason=scope
+        )
     began = history.clock.text(last.start)
     ago = duration_text(status.time - min(last.stop, status.time))
-    return Assessment("good", "No alert", f"Last: {last.title.lower()} at {began}, ended {ago} ago")
+    return Assessment("good", "No alert", f"Last: {last.title.lower()} at {began}, ended {ago} ago", reason=scope)
 
 
 def limitation_between(history: History, start: float, stop: float) -> str:
@@ -204,29 +214,6 @@ def unit_field(measured: StreamInfo, source: StreamInfo) -> StatusField:
 
 def _active_alerts(status: SessionStatus, kind: str) -> list[Alert]:
     return [alert for alert in status.active_alerts if alert.kind == kind]
-
-
-def _limitation(seizure_rule: Readiness) -> tuple[str, str] | None:
-    """A headline and a detail that say why the seizure rule cannot do its work, or None if it can."""
-    match seizure_rule.state:
-        case "off":
-            return "Seizure rule is off", "The settings switch it off, so no seizure will be reported"
-        case "no_unit":
-            return "Seizure rule is blind", "Its limits are in µV, and the unit is not known"
-        case "blind" if not seizure_rule.readable:
-            return "Seizure rule is blind", "It needs a few seconds of unbroken, usable signal"
-        case "blind":
-            return "Seizure rule is blind", f"It can read only {seizure_rule.readable} of {seizure_rule.total} channels"
-        case "learning":
-            return "Learning the baseline", "Until it is known, the seizure rule can miss a seizure"
-    return None
-
-
-def _assess_patient_alerts(history: History, alerts: Sequence[Alert], status: SessionStatus) -> Assessment:
-    """An alert that is on show must not hide that the seizure rule has stopped working."""
-    assessment = _assess_alerts(history, alerts, status)
-    limitation = None if status.seizure_rule.state == "learning" else _limitation(status.seizure_rule)
-    return replace(assessment, tag=f"{assessment.tag} · {limitation[0].upper()}") if limitation else assessment
 
 
 def _assess_ended(history: History, alerts: Sequence[Alert], status: SessionStatus, state_now: str) -> Assessment:

@@ -95,8 +95,11 @@ def differences_told(result):
 
 @pytest.mark.parametrize("case", CASES)
 def test_a_snapshot_and_its_expectations_still_hold(examples, cli, case):
-    """The scenario follows the default rules, which may change. A run brings its own rules, so its alerts may not."""
+    """The scenario follows the defaults, which may change. A run brings its own rules, so its alerts may not."""
     result = cli("check", case, "--jobs", 1)
+    if case.endswith(".toml"):
+        assert "expectation not met" not in result.out
+        result = cli("check", case, "--jobs", 1, "--config", "default-0.2")
     allowed = tuple(f"measure: {name} " for name in FREE_COLUMNS)
     if case != "live" and "setting: rules." in result.out:
         allowed += ("setting: rules.", "setting: and ", "alert: seizure ", "alert: suppression ")

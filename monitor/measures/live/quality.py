@@ -19,17 +19,17 @@ from entrowatch.monitor.measures.live.amplitude import (
 )
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.quality.amplifier_faults import ConverterFaults, MainsPower
-from entrowatch.monitor.measures.quality.artefacts import Artefact
+from entrowatch.monitor.measures.quality.artefacts import NO_SIGNAL, Artefact
 from entrowatch.monitor.measures.quality.field import FieldArtefacts
 from entrowatch.monitor.measures.quality.transients import TransientDetector
 from entrowatch.monitor.measures.rounding import round_up
+from entrowatch.monitor.measures.setting_errors import require_between
 
 # Compiled code needs the flags as plain integers.
 _FLAT = Artefact.FLAT.value
 _MAINS = Artefact.MAINS.value
 _MUSCLE = Artefact.MUSCLE.value
-_NO_EEG = (Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED).value
-"""These flags clear all others, which would describe only the fault."""
+_NO_SIGNAL = NO_SIGNAL.value
 _WINDOW_SECONDS = 1.25
 _MAINS_TO_EEG_POWER = 2
 """Mains is flagged above this multiple of the power of 1.6–25.6 Hz."""
@@ -45,7 +45,12 @@ class Settings(MeasureSettings):
 
     enabled: bool = True
     """Whether the measure is computed."""
+    bridge: float = 0.0
+    """Losses of up to this many seconds are filled in for all the measures, whether or not this one is enabled."""
     reads_raw: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        require_between("bridge", self.bridge, 0, 0.5)
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """One column, which holds the bits of ``Artefact``."""
@@ -83,7 +88,7 @@ class SignalQuality:
             self._mains.update(block.raw, block.raw_ends),
             self._transients.update(block.signal),
             self._field.update(block.signal),
-            self._converter_faults.update(block.raw, block.raw_ends),
+            self._converter_faults.update(block.raw, block.raw_ends) | block.losses,
             self._field.beside_the_eyes,
             self._silent_power,
             block.valid_seconds,
@@ -129,7 +134,7 @@ def _combine(
             if valid_seconds[step, channel] < _WINDOW_SECONDS:
                 flags = 0
             flags |= converter_faults[step, channel]
-            artefacts[step, channel] = flags & _NO_EEG or flags
+            artefacts[step, channel] = flags & _NO_SIGNAL or flags
     return artefacts
 
 

@@ -13,7 +13,10 @@ class Artefact(IntFlag):
     MUSCLE = 16
     BLINK = 32
     POP = 64
+    BRIDGED = 128
 
 
-UNUSABLE = Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED | Artefact.POP
+NO_SIGNAL = Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED
+"""A channel with one of these carries no EEG. They clear all other flags, which would describe only the fault."""
+UNUSABLE = NO_SIGNAL | Artefact.POP
 """The rules ignore a channel with one of these. Under mains, muscle or blinks, a seizure can still be seen."""

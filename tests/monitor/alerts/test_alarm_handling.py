@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from entrowatch.monitor.alerts.alarm_state import AlarmState
+from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.burden import burden_at, seizures_in
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.settings.loading import with_overrides
@@ -114,7 +116,7 @@ def test_other_channels_clear_what_stands():
     assert (cleared.time, cleared.values["reason"]) == (60, "the stream or its channels changed")
 
 
-def test_frequent_gaps_are_counted_and_announce_that_the_monitor_is_blind():
+def test_frequent_gaps_are_counted():
     signal = with_rhythm(300)
     whole = chunk(signal)
     pieces = [Chunk(whole.info, t, signal[t * RATE : (t + 1) * RATE - 4]) for t in range(200)]
@@ -123,7 +125,7 @@ def test_frequent_gaps_are_counted_and_announce_that_the_monitor_is_blind():
     assert gaps == [{"start": t - 4 / RATE, "length": 4 / RATE} for t in range(1, 6)]
     _, summary = (alert for alert in alerts if alert.rule == "frequent_gaps")
     assert (summary.time, summary.values["count"], summary.values["length"]) == (260, 195, 195 * 4 / RATE)
-    assert states(alert for alert in alerts if alert.rule == "few_channels") == ["raised", "cleared"]
+    assert {alert.rule for alert in alerts} == {"gap", "frequent_gaps"}
     assert len(alerts) < 20
     assert [alert.time for alert in alerts] == sorted(alert.time for alert in alerts)
 
@@ -134,7 +136,7 @@ def test_frequent_gaps_are_counted_and_announce_that_the_monitor_is_blind():
         (1, 4200, set()),
         (1e-6, 0, {"amplitude"}),
         (1e3, 0, {"amplitude"}),
-        (0, -187500, {"few_channels", "bad_channel"}),
+        (0, -187500, {"few_channels", "bad_channel", "seizure_blind"}),
     ],
 )
 def test_a_wrong_unit_and_a_dead_input_are_technical_alerts(gain, offset, rules):
@@ -149,3 +151,20 @@ def test_a_second_bad_electrode_is_named_too():
     signal[90 * RATE :, 5] = np.nan
     raised = [alert.channels for alert in alerts_of(defaults(), chunk(signal)) if alert.state == "raised"]
     assert raised == [("E2",), ("E2", "E5")]
+
+
+def test_the_most_urgent_thing_that_is_happening_now_comes_first():
+    alarms = AlarmState(defaults().alarms)
+
+    def post(rule, priority="high", state="raised"):
+        alarms.post(Alert(0, rule, "physiological", priority, state))
+        return [alert.rule for alert in alarms.active_alerts]
+
+    post("suppression")
+    post("suppression", state="cleared")
+    assert post("change", "low") == ["suppression", "change"]
+    assert post("limit", "medium") == ["limit", "suppression", "change"]
+    assert post("seizure")[0] == "seizure"
+    assert post("prolonged_seizure")[:2] == ["prolonged_seizure", "seizure"]
+    alarms.acknowledge(1)
+    assert [alert.rule for alert in alarms.active_alerts] == ["prolonged_seizure", "seizure", "limit", "change"]

@@ -161,7 +161,7 @@ def test_the_event_names_every_channel_that_a_seizure_reached():
     assert set(raised.channels) < set(cleared.channels) == set(recording.info.channel_names)
     assert cleared.values["side"] == "bilateral"
     assert seizures_in([raised, cleared], recording.duration)[0].channels == cleared.channels
-    assert [update.learning for update in updates[:3]] == [True, False, False]
+    assert [update.readiness[0].state for update in updates[:3]] == ["learning", "learning", "ready"]
 
 
 def test_mains_that_clips_the_amplifier_is_no_seizure():

@@ -76,7 +76,7 @@ def test_the_baseline_follows_a_slow_change():
 @pytest.mark.parametrize(("unit", "count"), [("uV", 2), ("counts", 0)])
 def test_microvolts_count_only_where_the_unit_is_known(unit, count):
     signal = chunk(with_rhythm(40, (10, 20)), unit=unit)
-    assert len(alerts_of(only(mine={"measure": "amplitude", "above": 60}), signal)) == count
+    assert len(alerts_of(only(mine={"measure": "amplitude", "above": 60}), signal, rule="mine")) == count
 
 
 @pytest.mark.parametrize(("on", "count"), [([0, 1], 2), ([0, 5], 0)])
@@ -89,7 +89,7 @@ def test_a_clipping_channel_does_not_vote():
     signal = with_rhythm(40, (10, 30), channels=1)
     rule = only(mine={**ORDERED, "duration": 3})
     assert alerts_of(rule, chunk(signal))
-    assert alerts_of(rule, chunk(signal.clip(-100, 100))) == []
+    assert [alert.rule for alert in alerts_of(rule, chunk(signal.clip(-100, 100)))] == ["mine_blind"]
 
 
 @pytest.mark.parametrize(("clear_after", "episodes"), [(0, 2), (15, 1)])

@@ -49,8 +49,8 @@ def test_the_future_changes_nothing(cut, replaced):
     assert [a for a in alerts if a.time <= now] == [a for a in whole_alerts if a.time <= now]
 
 
-@pytest.mark.parametrize("gap", [0.048, 30.0])
-def test_a_gap_is_logged_and_never_bridged(gap):
+@pytest.mark.parametrize("gap", [0.3, 30.0])
+def test_a_long_gap_is_logged_and_never_bridged(gap):
     info, signal, engine = stream_info(RATE, 1), pink_noise(20, RATE), Engine(load_settings())
     steps, alerts = collect(map(engine.push, [Chunk(info, 0, signal), Chunk(info, 20 + gap, signal)]))
     after = steps.times - (20 + gap)

@@ -34,7 +34,7 @@ class Bed:
             self.log += update.alerts
             self.history.add_without_samples(update)
             status = self.status.with_settings(self.engine.settings)
-            self.status = status.with_alerts(update.active_alerts, update.alerts, update.seizure_rule)
+            self.status = status.with_alerts(update.active_alerts, update.alerts, update.readiness)
             if update.eeg:
                 self.status = replace(self.status, info=update.eeg.info, source=item.info, time=item.end)
         return self
@@ -76,7 +76,7 @@ def test_the_rule_is_blind_when_dead_electrodes_break_the_chains_though_most_cha
     bed = Bed()
     assert bed.push(chunk(signal, 0, 30, TEN_TWENTY)).patient.level == "good"
     patient = bed.push(chunk(signal, 30, 45, TEN_TWENTY)).patient
-    assert (patient.level, patient.detail) == ("unknown", "It can read only 6 of 18 channels")
+    assert (patient.level, patient.detail) == ("unknown", "Too few electrodes are usable; check F7, F8, C3, C4, P7, P8")
 
 
 def test_only_a_rule_that_cannot_do_without_microvolts_is_blinded_by_an_unknown_unit():

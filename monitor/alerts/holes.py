@@ -1,0 +1,45 @@
+"""Telling a short hole in the signal, over which evidence is kept, from a channel that is gone."""
+
+import math
+
+import numpy as np
+
+from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.quality.artefacts import Artefact
+
+_POP = Artefact.POP.value
+_STEADY_SECONDS = 3.0
+"""A hole follows at least this much readable signal. Scraps between bursts of clipping must not add up to an alert."""
+
+
+class Holes:
+    """Follows when each channel could last be read.
+
+    Nothing is known about a channel in a hole, so what it showed before still stands. A popping electrode is no hole:
+    it is a reason to distrust what the channel showed.
+    """
+
+    def __init__(self, channels: int) -> None:
+        self._last_read = np.full(channels, -math.inf)
+        self._last_unread = np.full(channels, -math.inf)
+        self._last_steady = np.full(channels, -math.inf)
+
+    def update(self, inputs: RuleInputs, readable: Mask, seconds: float) -> Mask:
+        """(steps, channels): where a channel is not ``readable``, but steadily was within the last ``seconds``."""
+        times = inputs.times[:, None]
+        if readable.all() and self._last_unread.max() < times[0, 0] - _STEADY_SECONDS:
+            self._last_read[:] = self._last_steady[:] = times[-1]
+            return ~readable
+        last_read = _latest(times, readable, self._last_read)
+        last_unread = _latest(times, ~readable, self._last_unread)
+        last_steady = _latest(times, last_unread < times - _STEADY_SECONDS, self._last_steady)
+        is_recent = (last_steady == last_read) & (times - last_read <= seconds)
+        return np.asarray(~readable & is_recent & (inputs.artefacts & _POP == 0))
+
+
+def _latest(times: Floats, holds: Mask, state: Floats) -> Floats:
+    """At each step, when something last held on each channel. ``state`` carries that from one call to the next."""
+    latest = np.maximum.accumulate(np.where(holds, times, state))
+    state[:] = latest[-1]
+    return latest

@@ -1,0 +1,115 @@
+"""Working out a rule's readiness, by asking whether the rule would be met if every value were past its limit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from entrowatch.monitor.alerts.readiness import Cause, Readiness
+from entrowatch.monitor.alerts.rule import Rule
+from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
+from entrowatch.monitor.alerts.settings import artefact_bits
+from entrowatch.monitor.measures.compiled import Floats, Integers
+from entrowatch.monitor.measures.quality.artefacts import NO_SIGNAL, UNUSABLE, Artefact
+
+SIDES = ("left", "right")
+_MOST_REMEMBERED = 4096
+_UNUSABLE = UNUSABLE.value
+_MISSING = Artefact.MISSING.value
+
+
+class ReadinessCheck:
+    """Judges the readiness of a rule that has been configured, for as long as the rule keeps its settings."""
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+        context = rule.checks.context
+        conditions = [condition for _, condition in rule.settings.walk()]
+        self._columns = sorted({context.columns[each.measure] for each in conditions if each.measure})
+        self._vetoes = artefact_bits(name for each in conditions for name in each.without)
+        self._verdicts: dict[bytes, Readiness] = {}
+        """Few things decide the readiness, and they seldom change. So each verdict is kept, under those things."""
+        channels = len(rule.montage.names)
+        perfect = np.ones((len(context.columns) + 1, channels))
+        levels = np.ones((len(rule.baselines), channels))
+        self._regions = rule.montage.sides
+        could_be_met = self._could_be_met(perfect, np.zeros(channels, np.int64), levels, unit_is_known=True)
+        self.visible_sides = [side for side, is_visible in zip(SIDES, could_be_met, strict=False) if is_visible]
+        """The sides on which an event could meet the rule without the other side, if every electrode worked."""
+        self.lacks_unit = not self._could_be_met(perfect, np.zeros(channels, np.int64), levels)[-1]
+        """Whether it can never be met, because its limits are in microvolts and the unit is not known."""
+
+    def judge(self, inputs: RuleInputs, recorded_flags: Floats) -> list[Readiness]:
+        """The readiness at each step, without its time. ``recorded_flags`` are those of the recorded channels."""
+        levels = self._rule.checks.baseline_levels()
+        known_levels = np.isnan(levels).tobytes()
+        unknown = np.isnan(inputs.table[:, self._columns])
+        flags = recorded_flags.astype(np.int64) & (_UNUSABLE | self._vetoes)
+        if len(self._verdicts) > _MOST_REMEMBERED:
+            self._verdicts.clear()
+        verdicts = []
+        for step in range(len(inputs.times)):
+            key = known_levels + unknown[step].tobytes() + flags[step].tobytes()
+            if key not in self._verdicts:
+                self._verdicts[key] = self._judge_step(inputs, step, flags[step], levels)
+            verdicts.append(self._verdicts[key])
+        return verdicts
+
+    def _judge_step(self, inputs: RuleInputs, step: int, recorded_flags: Integers, levels: Floats) -> Readiness:
+        table = np.where(np.isnan(inputs.table[step]), np.nan, 1.0)
+        levels = np.where(np.isnan(levels), np.nan, 1.0)
+        readable = self._rule.readable[step]
+        flags = inputs.artefacts[step]
+        verdict = self._verdict(table, flags, levels, readable)
+        if verdict.state == "ready":
+            has_baseline = ~np.isnan(levels).any(axis=0)
+            return verdict if self._has_enough(readable & has_baseline).any() else replace(verdict, state="learning")
+
+        # The cause is the first of these whose mending would change the verdict.
+        in_question = self._regions[SIDES.index(verdict.side) if verdict.side in SIDES else -1]
+        cause: Cause = "no_values"
+        names: tuple[str, ...] = ()
+        if self.lacks_unit:
+            cause = "no_unit"
+        elif self._verdict(table, flags, np.ones_like(levels), readable).state == "ready":
+            cause = "no_baseline"
+        elif self._verdict(table, flags & _UNUSABLE, np.ones_like(levels), readable).state == "ready":
+            cause = "artefacts"
+            held_off = Artefact(int(np.bitwise_or.reduce(flags[in_question])) & self._vetoes & ~_UNUSABLE)
+            names = tuple(str(flag.name).lower() for flag in held_off)
+        elif (flags[in_question] & _UNUSABLE).any():
+            cause, names = self._faulty_channels(in_question, recorded_flags)
+        return replace(verdict, cause=cause, names=names)
+
+    def _verdict(self, table: Floats, flags: Integers, levels: Floats, readable: Mask) -> Readiness:
+        """Whether the rule is ``ready``, ``blind`` or blind on ``one_side``, but not why."""
+        could_be_met = self._could_be_met(table, flags, levels)
+        *sees_side, sees_head = (could_be_met & self._has_enough(readable)).tolist()
+        blind_sides = [side for side in self.visible_sides if not sees_side[SIDES.index(side)]]
+        if not could_be_met[-1] or (not sees_head and blind_sides == self.visible_sides):
+            return Readiness(0.0, self._rule.name, "blind")
+        if blind_sides:
+            return Readiness(0.0, self._rule.name, "one_side", side="either" if blind_sides[1:] else blind_sides[0])
+        return Readiness(0.0, self._rule.name, "ready")
+
+    def _has_enough(self, channels: Mask) -> Mask:
+        """For the left, the right and the whole head, whether these are at least half of its channels."""
+        return np.asarray(2 * (self._regions & channels).sum(axis=1) >= self._regions.sum(axis=1).clip(1))
+
+    def _could_be_met(self, table: Floats, flags: Integers, levels: Floats, unit_is_known: bool = False) -> Mask:
+        """For the left, the right and the whole head, whether an event that stays within it could meet the rule."""
+        elsewhere = ~self._regions
+        tables = np.where(elsewhere[:, None], np.nan, table)
+        # Blinks come and go, and may well hold off one side for a while. Only a fault makes a side blind.
+        flags = np.array([flags & _UNUSABLE, flags & _UNUSABLE, flags]) | elsewhere * Artefact.POP.value
+        return self._rule.checks.could_be_met(tables, flags, levels, unit_is_known)
+
+    def _faulty_channels(self, derivations: Mask, recorded_flags: Integers) -> tuple[Cause, tuple[str, ...]]:
+        montage = self._rule.montage
+        sources = montage.sources(np.flatnonzero(derivations))
+        flags = dict(zip(montage.recorded, recorded_flags.tolist(), strict=True))
+        # A pop is often only the echo of a dead electrode beside it.
+        dead, unusable = (tuple(str(name) for name in sources if flags[name] & bits) for bits in (NO_SIGNAL, UNUSABLE))
+        faulty = dead or unusable
+        if (recorded_flags & _MISSING).all():
+            return "losses", ()
+        return "missing" if all(flags[name] & _MISSING for name in faulty) else "electrodes", faulty
