@@ -57,7 +57,7 @@ def _as_table(value: object, key: str) -> dict[str, Any]:
 
 
 def _table_from_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    table = options.given_flags(arguments, "epoch", "baseline", "reject")
+    table = options.given_flags(arguments, "epoch", "baseline", "reject", "average")
     if arguments.filter:
         table["high_pass"], table["low_pass"] = arguments.filter
     for text in arguments.condition:

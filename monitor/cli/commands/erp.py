@@ -42,13 +42,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--reject", type=float, metavar="UV", help="leave out trials with more microvolts than this from peak to peak"
     )
+    parser.add_argument(
+        "--average",
+        type=float,
+        metavar="SECONDS",
+        help="each file is an average already, whose stimulus comes this long after its first sample",
+    )
     parser.add_argument("--fif", action="store_true", help="also save the averages and the epochs as FIF, for MNE")
     options.add_live(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Average the trials, save the results and print a summary."""
-    from entrowatch.monitor.cli.erp_settings import erp_settings_from
+    from entrowatch.monitor.cli.erp_settings import erp_settings_from, ignored_settings
     from entrowatch.monitor.display.erp_terminal import terminal_safe
     from entrowatch.monitor.erp.fif import require_mne
     from entrowatch.monitor.erp.study import Study
@@ -59,6 +65,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.fif:
         require_mne()
     erp_settings, settings = erp_settings_from(arguments)
+    for warning in ignored_settings(settings, is_live=not arguments.files):
+        print("Warning:", terminal_safe(warning, sys.stderr.encoding), file=sys.stderr)
     study = Study(erp_settings, settings.input)
     out = arguments.out or options.dated_folder("-erp")
     outcome = _from_files(arguments, study, out) if arguments.files else _from_stream(arguments, study, settings, out)

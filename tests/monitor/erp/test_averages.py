@@ -33,7 +33,7 @@ def write_average(path, seed):
 
 
 def run_erp(cli, out, *arguments):
-    return cli("erp", *arguments, "--rate", 250, "--unit", "uV", "--set", "erp.average=1.024", "--out", out)
+    return cli("erp", *arguments, "--rate", 250, "--unit", "uV", "--average", 1.024, "--out", out)
 
 
 def test_the_papers_own_average_is_pure_delta_in_its_p300(cli, data, tmp_path):
@@ -77,3 +77,13 @@ def test_a_stimulus_outside_the_file_is_refused(cli, tmp_path):
     result = cli("erp", tmp_path / "a.csv", "--rate", 250, "--set", "erp.average=256", "--out", tmp_path / "out")
     assert result.code == 2
     assert "256 s is outside" in result.err
+
+
+def test_a_setting_of_the_monitor_is_not_ignored_in_silence(cli, tmp_path):
+    write_average(tmp_path / "a.csv", 0)
+    assert run_erp(cli, tmp_path / "plain", tmp_path / "a.csv").err == ""
+    flags = ("--set", "analysis.wavelet=db4", "--set", "measures.gabor.enabled=true")
+    assert run_erp(cli, tmp_path / "out", tmp_path / "a.csv", *flags).err.splitlines() == [
+        "Warning: The event-related results do not depend on analysis.wavelet; set erp.wavelet",
+        "Warning: The event-related results do not depend on measures.gabor.enabled",
+    ]
