@@ -63,7 +63,9 @@ class LiveWindow(Window):
         view = View(history, self._status)
         view.ecg = ecg or view.ecg
         self.feedback = FeedbackStrip(view, session) if session.settings.feedback.enabled else None
-        super().__init__(view, folder, ("Patient", "Monitor"), keys + (self.feedback.keys if self.feedback else []))
+        super().__init__(
+            view, folder, ("Patient", "Monitor"), keys + (self.feedback.keys if self.feedback else []), session
+        )
         if self.feedback:
             self.add_strip(self.feedback)
         self.add_buttons(
@@ -145,14 +147,13 @@ class LiveWindow(Window):
         return self._status.info is None or self._status.silence > summary.STALE_AFTER_SECONDS
 
     def _suggest_alert_channel(self) -> None:
-        """Show the details of a new alert's strongest derivation, as soon as the page is live."""
+        """Show the details of a new alert's strongest derivation, once the page is live, unless the user chose one."""
         events = self.view.history.events
         count = events.count("physiological")
         if count != self._alerts_seen and not self.view.paused:
             self._alerts_seen = count
             event = events.latest("physiological")
             if event and event.alert and event.alert.channels:
-                self.view.chosen_channel = ""
                 self.view.suggested_channel = strongest_label(event.alert, self.view.history)
 
     def _wake_paused_page(self) -> None:

@@ -9,6 +9,7 @@ from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import counts_text
 from entrowatch.monitor.display.panels.toolbar import Button
 from entrowatch.monitor.display.window import Window
+from entrowatch.monitor.viewmodel.limit_editor import TrialRules
 from entrowatch.monitor.viewmodel.review import Review
 from entrowatch.monitor.viewmodel.summary import Assessment, Level, StatusField, limitation_between, unit_field
 from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
@@ -23,7 +24,9 @@ class ReviewWindow(Window):
 
     def __init__(self, review: Review) -> None:
         self._review = review
-        super().__init__(View(review.history), review.folder, ("This page", "Review, not live"), [])
+        super().__init__(
+            View(review.history), review.folder, ("This page", "Review, not live"), [], TrialRules(review.settings)
+        )
         self.view.pause_at(0)
         self.setWindowTitle(join_nonempty(" – ", self.view.display.bed or "", review.name, "entrowatch review"))
         previous_button = Button("Previous event (J)", partial(self.step_event, -1))
@@ -66,14 +69,14 @@ class ReviewWindow(Window):
         if history.mode == "offline":
             return Assessment("plain", "Offline mode", "Measures also use later samples; alerts do not")
         events = history.events.between("physiological", 0, history.end)
-        seizures = [event for event in events if event.is_seizure]
-        noun = "alerts" if len(seizures) > 1 else "alert"
+        seizures = [event for event in events if event.is_seizure or not history.has_seizure_rule]
+        noun = ("seizure " if history.has_seizure_rule else "") + ("alerts" if len(seizures) > 1 else "alert")
         detail = f"in {duration_text(history.end)}"
         verdicts = history.events.verdicts
         if verdicts.has_labels:
             counts = counts_text([event.verdict for event in seizures] + [each.verdict for each in verdicts.added()])
             detail = counts or detail
-        return Assessment("plain", f"{len(seizures) or 'No'} seizure {noun}", detail)
+        return Assessment("plain", f"{len(seizures) or 'No'} {noun}", detail)
 
     def status_fields(self) -> list[StatusField]:
         """What is being reviewed, and any warnings about it."""

@@ -18,10 +18,13 @@ from entrowatch.monitor.display.panels.cards import Card, HelpCard, plain_label
 from entrowatch.monitor.display.panels.detail_pane import DetailPane
 from entrowatch.monitor.display.panels.eeg_page import EegPage
 from entrowatch.monitor.display.panels.event_list import EventList
+from entrowatch.monitor.display.panels.measures_bar import MeasuresBar, WarningLine
+from entrowatch.monitor.display.panels.measures_page import MeasuresPage
 from entrowatch.monitor.display.panels.montage_card import MontageCard
 from entrowatch.monitor.display.panels.toolbar import Button, Toolbar
 from entrowatch.monitor.display.panels.trend_pane import TrendPane
 from entrowatch.monitor.display.panels.verdict_bar import VerdictBar
+from entrowatch.monitor.viewmodel.limit_editor import LimitEditor, RuleHolder
 from entrowatch.monitor.viewmodel.preferences import DisplayMemory
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, style_sheet
@@ -37,15 +40,32 @@ _SWITCH_SECONDS = 0.001
 """A frame releases the interpreter's lock at every OpenGL call, and by default would wait 5 ms for it each time."""
 
 
-def _splitter(orientation: Qt.Orientation, *parts: tuple[QWidget, int]) -> QSplitter:
-    """A splitter of widgets, each given with the percentage of the space that it has at first."""
-    splitter = QSplitter(orientation)
-    splitter.setChildrenCollapsible(False)
-    splitter.setHandleWidth(4)
-    for widget, _ in parts:
-        splitter.addWidget(widget)
-    splitter.setSizes([100 * percent for _, percent in parts])
-    return splitter
+class _Divided(QSplitter):
+    """Widgets with a handle between them, whose place the view keeps under a name."""
+
+    def __init__(self, view: View, *parts: QWidget) -> None:
+        super().__init__()
+        self._view = view
+        self._name = ""
+        self._arranged: object = None
+        self.setChildrenCollapsible(False)
+        self.setHandleWidth(4)
+        for part in parts:
+            self.addWidget(part)
+        self.splitterMoved.connect(self._remember)
+
+    def arrange(self, name: str, orientation: Qt.Orientation, *percentages: int) -> None:
+        """Give the parts the sizes that the user gave them under this name, or else these shares of the space."""
+        self._name = name
+        sizes = self._view.pane_sizes.get(name, ())
+        sizes = sizes if len(sizes) == len(percentages) else percentages
+        if (name, sizes) != self._arranged:
+            self._arranged = name, sizes
+            self.setOrientation(orientation)
+            self.setSizes([100 * size for size in sizes])
+
+    def _remember(self) -> None:
+        self._view.pane_sizes = {**self._view.pane_sizes, self._name: self.sizes()}
 
 
 class Window(QMainWindow):
@@ -56,9 +76,12 @@ class Window(QMainWindow):
         folder: The run's folder, if there is one. Screenshots are saved in it.
         captions: The captions of the banner's left and right halves.
         keys: The subclass's own keys.
+        rules: What takes the changes that the user makes to the limits.
     """
 
-    def __init__(self, view: View, folder: Path | None, captions: tuple[str, str], keys: list[KeyBinding]) -> None:
+    def __init__(
+        self, view: View, folder: Path | None, captions: tuple[str, str], keys: list[KeyBinding], rules: RuleHolder
+    ) -> None:
         super().__init__()
         self.view = view
         self._folder = folder
@@ -73,6 +96,12 @@ class Window(QMainWindow):
         self.trends = TrendPane(view)
         self.detail = DetailPane(view)
         self.event_list = EventList(view)
+        editor = LimitEditor(rules)
+        self.measures = MeasuresPage(view, editor)
+        self.measures_bar = MeasuresBar(view, editor)
+        self.warning_line = WarningLine(view, editor)
+        self._shows_details = {False: True, True: False}
+        """By whether the page is that of the measures."""
         self.verdict_bar = VerdictBar(view, folder, self.eeg.canvas.widget)
         self.banner_buttons: list[Button] = []
         self._lay_out()
@@ -119,6 +148,7 @@ class Window(QMainWindow):
             button.setFixedWidth(150)
             self._button_column.addWidget(button)
         for button in (
+            Button(self._other_page_text, self.view.turn_page, "The other page (E)"),
             *toolbar,
             Button(self._if_wide("Theme"), self._switch_theme, "Dark or light (T)"),
             Button(self._if_wide("Screenshot"), self._save_screenshot, "Save a screenshot (P)"),
@@ -160,9 +190,10 @@ class Window(QMainWindow):
         now = time.monotonic()
         self.view.advance(now - self._last_frame)
         self._last_frame = now
-        self.verdict_bar.refresh()
-        self.bed.refresh()
-        for panel in (self.patient, self.monitor, self.status_line, self.trends, self.detail, self.event_list):
+        self._arrange()
+        for bar in (self.verdict_bar, self.measures_bar, self.warning_line, self.bed, self.status_line):
+            bar.refresh()
+        for panel in (self.patient, self.monitor, self.trends, self.measures, self.detail, self.event_list):
             panel.refresh()
         for button in (*self.toolbar.buttons, *self.banner_buttons):
             button.refresh()
@@ -218,6 +249,8 @@ class Window(QMainWindow):
 
     def _window_keys(self) -> list[KeyBinding]:
         return [
+            KeyBinding("Window", "Page of measures, or clinical page", {"E": self.view.turn_page}),
+            KeyBinding("Window", "Measures of one channel alone", {"C": self.measures_bar.toggle_alone}),
             KeyBinding("Window", "Show or hide the details", {"D": self._toggle_details}),
             KeyBinding("Window", "Dark or light", {"T": self._switch_theme}),
             KeyBinding("Window", "Default display settings", {"Shift+D": self._reset_display}),
@@ -227,12 +260,16 @@ class Window(QMainWindow):
             KeyBinding("Window", "Quit", {"Ctrl+Q": self.ask_to_quit}),
         ]
 
+    def _other_page_text(self) -> str:
+        return "Clinical page (E)" if self.view.shows_measures else "Measures (E)"
+
     def _if_wide(self, text: str) -> Callable[[], str]:
         return lambda: text if self.width() > _NARROW_PIXELS else ""
 
     def _escape(self) -> None:
         self.show_card(None)
         self.eeg.cursor_layer.caliper = None
+        self.measures.let_go()
 
     def _edit_montage(self) -> None:
         self.show_card(MontageCard(self.view, self.show_toast))
@@ -247,7 +284,7 @@ class Window(QMainWindow):
         self.show_card(None if self.card else HelpCard(alerts_first))
 
     def _toggle_details(self) -> None:
-        self._side_column.setVisible(self._side_column.isHidden())
+        self._shows_details[self.view.shows_measures] = self._side_column.isHidden()
 
     def _toggle_full_screen(self) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
@@ -279,20 +316,44 @@ class Window(QMainWindow):
         banner.addWidget(self.patient, 5)
         banner.addLayout(self._button_column)
         banner.addWidget(self.monitor, 3)
-        self._side_column = _splitter(Qt.Orientation.Vertical, (self.detail, 82), (self.event_list, 18))
-        main = _splitter(Qt.Orientation.Vertical, (self.eeg, 60), (self.trends, 40))
+        self._side_column = _Divided(self.view, self.detail, self.event_list)
+        self._page = _Divided(self.view, self.eeg, self.trends, self.measures)
+        self._page_and_side = _Divided(self.view, self._page, self._side_column)
         whole = QWidget()
         self.setCentralWidget(whole)
         column = QVBoxLayout(whole)
         self._column = column
         column.addWidget(self._banner)
         column.addWidget(self.toolbar)
-        column.addWidget(self.verdict_bar)
-        column.addWidget(_splitter(Qt.Orientation.Horizontal, (main, 70), (self._side_column, 30)), 1)
+        for strip in (self.warning_line, self.verdict_bar, self.measures_bar):
+            column.addWidget(strip)
+        column.addWidget(self._page_and_side, 1)
         column.addWidget(self.status_line)
         for layout in (banner, column):
             layout.setContentsMargins(0, 0, 0, 0)
             layout.setSpacing(4)
+        self._arrange()
+
+    def _arrange(self) -> None:
+        """Show the panes of the page that is on show, in the sizes that the user has given them."""
+        view = self.view
+        across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+        shown = {
+            self.trends: not view.shows_measures,
+            self.measures: view.shows_measures,
+            self._side_column: self._shows_details[view.shows_measures],
+        }
+        for pane, is_shown in shown.items():
+            if pane.isHidden() == is_shown:
+                pane.setVisible(is_shown)
+        if view.is_one_channel:
+            self._page.arrange("one channel", down, 22, 0, 78)
+        elif view.shows_measures:
+            self._page.arrange("measures", across, 33, 0, 67)
+        else:
+            self._page.arrange("clinical", down, 60, 40, 0)
+        self._side_column.arrange("details", down, 82, 18)
+        self._page_and_side.arrange("side", across, 70, 30)
 
     def _place_card_and_toast(self, now: float) -> None:
         top = self.toolbar.geometry().bottom() + 12
@@ -307,4 +368,5 @@ class Window(QMainWindow):
         self.toast.setVisible(now < self._toast_until)
         if self.toast.isVisible():
             self.toast.adjustSize()
-            self.toast.move(max(0, (self.eeg.width() - self.toast.width()) // 2), top + self.eeg.height() - 80)
+            pane = self._page if self.view.shows_measures else self.eeg
+            self.toast.move(max(0, (pane.width() - self.toast.width()) // 2), top + pane.height() - 80)

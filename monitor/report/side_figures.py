@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +20,6 @@ from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.model import Settings
-from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.epochs import (
     ALL,
@@ -38,6 +36,7 @@ from entrowatch.monitor.viewmodel.plots import (
     Spectra,
     Stairs,
 )
+from entrowatch.monitor.viewmodel.review import settings_over_time
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query, Trend
 from entrowatch.streamer.errors import InputError
@@ -167,16 +166,8 @@ def _name_sides(panel: Axes, plot: Plot) -> None:
 
 def _thresholds(run: Run, stop: float) -> Stairs:
     """The score's threshold up to the run time ``stop``. It is NaN where there was none."""
-    settings = run.settings
-    times = [0.0]
-    thresholds = [_threshold_of(settings)]
-    for command in run.commands:
-        if command.action == "set":
-            with suppress(InputError, KeyError):  # The page lists a change that cannot be repeated like any other.
-                settings = with_changed_rule(settings, command.details["key"], command.details["value"])
-                thresholds.append(_threshold_of(settings))
-                times.append(max(command.time, times[-1]))
-    return Stairs(np.array([*times, max(stop, times[-1])]), np.array(thresholds))
+    times, settings = zip(*settings_over_time(run), strict=True)
+    return Stairs(np.array([*times, max(stop, times[-1])]), np.array([_threshold_of(each) for each in settings]))
 
 
 def _threshold_of(settings: Settings) -> float:

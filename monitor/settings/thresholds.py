@@ -46,11 +46,11 @@ class Threshold:
         if isinstance(self.value, str):
             return text
         if not isinstance(self.value, tuple):
-            return _parse_number(text)
+            return parse_number(text)
         ends = text.replace("and", " ").split()
         if len(ends) != 2:
             raise InputError(f"give two numbers, as in '2 and 7.5', not {text!r}")
-        return _parse_number(ends[0]), _parse_number(ends[1])
+        return parse_number(ends[0]), parse_number(ends[1])
 
     def doubt_about(self, value: Value) -> str:
         """Why a new value looks like a slip of the finger, as a sentence. It is empty for a plausible one."""
@@ -254,7 +254,8 @@ def _numbers(value: float | tuple[float, float]) -> tuple[float, ...]:
     return value if isinstance(value, tuple) else (value,)
 
 
-def _parse_number(text: str) -> float:
+def parse_number(text: str) -> float:
+    """A number as it is typed, with a point or a comma. Raises ``InputError`` for anything else."""
     try:
         value = float(text.replace(",", ".").replace("−", "-"))
     except ValueError:

@@ -65,6 +65,7 @@ class History:
         settings: Settings | None = None,
     ) -> None:
         self.columns = {column.name: column for column in columns}
+        self.step = step
         self.horizon = horizon
         self.budget = budget
         self.settings = settings
@@ -90,7 +91,8 @@ class History:
         """The streams with another rate or other channels, each with the run time at which the next one began."""
         self.end = 0.0
         """The run time of the newest sample."""
-        self.limits: tuple[Limit, ...] = ()
+        self.known_limits: dict[str, tuple[Limit, float]] = {}
+        """Every limit so far by its ``limit_key``: as it last was, and the run time since which it has been set so."""
         self.is_learning_baseline = False
         self.recent: RecentSamples | None = None
         self.recorded: RecordedSamples | None = None
@@ -108,6 +110,12 @@ class History:
         """The names of up to three measures to show until the user chooses others."""
         names = [column.name for column in self.measures]
         return sorted(names, key=lambda name: name not in DEFAULT_MEASURES)[:3]
+
+    @property
+    def has_seizure_rule(self) -> bool:
+        """False if the run began without it. There is then no burden to show."""
+        rule = self.settings.rules.get(SEIZURE_RULE) if self.settings else None
+        return self.settings is None or (rule is not None and rule.enabled)
 
     @property
     def info(self) -> StreamInfo | None:
@@ -159,8 +167,8 @@ class History:
     def add_results(self, update: Update) -> None:
         """Take an update's measures, alerts and events."""
         if update.steps is not None:
+            self.add_limits(update.steps, update.limits)  # Whoever finds the steps has to find their limits too.
             self.add_steps(update.steps)
-            self.add_limits(update.steps, update.limits)
             self.add_burden(update.steps.times, [update.burden])
         for alert in update.alerts:
             self.events.add_alert(alert)
@@ -173,17 +181,38 @@ class History:
         for trend in self.kinds.values():
             trend.add_steps(steps)
 
-    def add_limits(self, steps: Steps, limits: Sequence[Limit]) -> None:
-        """Record that ``limits`` were in force at the times of ``steps``."""
+    def add_limits(self, steps: Steps, limits: Sequence[Limit], trends: Trends | None = None) -> None:
+        """Record that ``limits`` were in force at the times of ``steps``, by default in ``limit_trends``."""
+        trends = trends or self.limit_trends
         shape = len(steps), len(steps.channels)
-        values = {}
+        values = dict.fromkeys(trends.names, np.full(shape, np.nan))  # A limit that has gone keeps its past.
+        known = dict(self.known_limits)
         for limit in limits:
-            values[limit_key(limit)] = np.broadcast_to(limit.levels, shape)
+            key = limit_key(limit)
+            values[key] = np.broadcast_to(limit.levels, shape)
             if limit.baseline is not None:
                 values[baseline_key(limit)] = np.broadcast_to(limit.baseline, shape)
+            is_unchanged = key in known and known[key][0].condition == limit.condition
+            known[key] = limit, known[key][1] if is_unchanged else float(steps.times[0])
         if values:
-            self.limit_trends.add(Steps(steps.times, steps.channels, values))
-        self.limits = tuple(limits)
+            trends.add(Steps(steps.times, steps.channels, values))
+        self.known_limits = known
+
+    def limits_of(self, is_recorded: bool, is_bipolar: bool) -> list[Limit]:
+        """The limits so far that mean something on a recorded channel, on a derivation of the rules, or on both.
+
+        A seizure is a pattern of several measures, and ordinary EEG is past most of their limits, so only the score's
+        counts. Any other limit counts only in the montage that its rule judges.
+        """
+        rules = self.settings.rules if self.settings else {}
+        limits = []
+        for limit, _ in self.known_limits.values():
+            rule = rules.get(limit.rule)
+            is_pattern = limit.rule == SEIZURE_RULE and (rule is None or bool(rule.parts))
+            is_judged = is_bipolar if rule and rule.montage == "bipolar" else is_recorded
+            if limit.measure == SCORE or (is_judged and not is_pattern):
+                limits.append(limit)
+        return limits
 
     def add_burden(self, times: Floats, burdens: Sequence[Burden]) -> None:
         """Record the seizure burden at ``times``. Fewer burdens than times are spread evenly over them."""
@@ -198,10 +227,7 @@ class History:
 
     def score_threshold(self, start: float, stop: float, most: int) -> Stairs:
         """The score that the seizure rule asked for between two run times, or NaN where it asked for none."""
-        limits = [
-            limit for limit in self.limits if (limit.rule, limit.measure, limit.above) == (SEIZURE_RULE, SCORE, True)
-        ]
-        key = limit_key(limits[0]) if limits else ""
+        key = limit_key(Limit(SEIZURE_RULE, SCORE, True, np.empty(0)))
         series = self.limit_trends.series(key, start, stop, most, self.channels[:1] or ("",))
         return Stairs(series.edges, series.values[:, 0].astype(np.float64))
 

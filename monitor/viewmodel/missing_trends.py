@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from time import monotonic
 
+from entrowatch.monitor.alerts.baseline import EPOCH
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.engine import Engine
+from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.live.warm_up import warm_up_jit
 from entrowatch.monitor.measures.live import built_in_measures
@@ -57,6 +59,13 @@ class MissingTrends:
             self._jobs["measures"] = self._add_measures(recording, engine_settings, names, trends)
         history.computed_to = dict.fromkeys(self._jobs, 0.0)
 
+    def add_baselines(self, recording: Recording) -> None:
+        """Also find the rules' baselines, and the limits that follow them, by judging a run's recording again."""
+        history = self._history
+        history.limit_trends.supplement = trends = Trends(history.step, history.horizon, history.budget // 4)
+        self._jobs["baselines"] = self._add_baselines(recording, trends)
+        history.computed_to["baselines"] = 0.0
+
     def compute(self, seconds: float) -> None:
         """Go on for about this many seconds. The clinical trends come first, as they take least time."""
         deadline = monotonic() + seconds
@@ -85,6 +94,15 @@ class MissingTrends:
         for eeg in measured_chunks(recording, self._settings.input, self._history.end):
             self._history.clinical.add(eeg)
             yield eeg.end
+
+    def _add_baselines(self, recording: Recording, trends: Trends) -> Iterator[float]:
+        settings = replace(self._settings, feedback=FeedbackSettings())
+        rows = min(_chunk_rows(recording, _ENGINE_CHUNK_VALUES), round(EPOCH / 4 * recording.info.sampling_frequency))
+        for update in play(recording, settings, rows, self._history.end):
+            if update.steps is not None:
+                relative = [limit for limit in update.limits if limit.baseline is not None]
+                self._history.add_limits(update.steps, relative, trends)
+                yield float(update.steps.times[-1])
 
     def _add_measures(
         self, recording: Recording, settings: Settings, names: list[str], trends: Trends

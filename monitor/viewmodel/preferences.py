@@ -94,6 +94,16 @@ def _are_trends(value: object) -> bool:
     return isinstance(value, list) and all(map(_one_of(trend_kinds()), value))
 
 
+def _is_list_of(kind: type, value: object) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(each, kind) for each in value)
+
+
+def _are_pane_sizes(value: object) -> bool:
+    return isinstance(value, dict) and all(
+        _is_list_of(int, sizes) and all(0 <= size < 100_000 for size in sizes) for sizes in value.values()
+    )
+
+
 def _preferences_of(view: View) -> dict[str, _Preference]:
     def attribute(name: str, accepts: Callable[[object], bool]) -> _Preference:
         return _Preference(partial(getattr, view, name), partial(setattr, view, name), accepts)
@@ -117,4 +127,6 @@ def _preferences_of(view: View) -> dict[str, _Preference]:
         **{name: page_filter(name) for name in FILTER_CHOICES_HZ},
         "theme": _Preference(lambda: view.theme.name, set_theme, _one_of(_THEMES)),
         "trends": _Preference(lambda: list(view.trend_choice.kinds), view.trend_choice.show, _are_trends),
+        "measures": attribute("chosen_measures", partial(_is_list_of, str)),
+        "panes": attribute("pane_sizes", _are_pane_sizes),
     }

@@ -4,6 +4,7 @@ import math
 import time
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
@@ -12,8 +13,10 @@ import numpy as np
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.burden import Burden, burden_at
 from entrowatch.monitor.alerts.limit import Limit
+from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.engine.rules import RuleSet
+from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.measure import Column, Context
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
@@ -48,6 +51,8 @@ class Review:
         self.name = name
         self.history = history
         self.folder = folder
+        self.settings = history.settings or Settings()
+        """The settings that were in force at the end."""
         self.warnings: list[str] = []
         if history.events.count("marker") > EVENTS_PER_KIND:
             self.warnings.append(f"only the last {EVENTS_PER_KIND} markers are shown")
@@ -128,12 +133,35 @@ def review_run(run: Run) -> Review:
     if first is not None:
         batches = chain([first], batches)
     review = Review(run.path.resolve().name, history, _read_measures(run, history, batches), run.path)
+    review.settings = settings_over_time(run)[-1][1]
     if not run.header["finished"]:
         review.warnings.append("the run did not end cleanly, or is still going")
     if recording:
         review.missing_trends = MissingTrends(history, recording, run.settings)
+        if history.mode == "live" and _has_baselines_to_show(run):
+            review.missing_trends.add_baselines(recording)
         review.warnings += recording.warnings
     return review
+
+
+def settings_over_time(run: Run) -> list[tuple[float, Settings]]:
+    """The settings at the start and after each change to the rules that can be repeated, each with its run time."""
+    steps = [(0.0, run.settings)]
+    for command in run.commands:
+        if command.action == "set":
+            time, settings = steps[-1]
+            with suppress(InputError, KeyError):
+                settings = with_changed_rule(settings, command.details["key"], command.details["value"])
+                steps.append((max(command.time, time), settings))
+    return steps
+
+
+def _has_baselines_to_show(run: Run) -> bool:
+    """Whether a threshold ever followed a baseline. A review never runs a user's own code to find it."""
+    if not run.settings.measures.keys() <= {SCORE, *built_in_measures()}:
+        return False
+    rules = [rule for _, settings in settings_over_time(run) for rule in settings.rules.values()]
+    return any(rule.enabled and rule.is_threshold and rule.baseline != "none" for rule in rules)
 
 
 def _recording_of(run: Run) -> tuple[Recording | None, str]:
@@ -169,8 +197,7 @@ def _measure(recording: Recording, settings: Settings, history: History) -> Iter
 
 def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iterator[float]:
     seizures = [alert for alert in run.alerts if alert.rule == SEIZURE_RULE]
-    changes = [command for command in run.commands if command.action == "set"]
-    settings = run.settings
+    (_, settings), *changes = settings_over_time(run)
     limits_by_channels: dict[tuple[str, ...], list[Limit]] = {}
     for steps in batches:
         history.add_steps(steps)
@@ -179,15 +206,14 @@ def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iter
         # The rules do not read the offline measures, so those have no limits.
         times = steps.times
         while history.mode == "live" and len(times):
-            before_change = int(np.searchsorted(times, changes[0].time, "right")) if changes else len(times)
+            before_change = int(np.searchsorted(times, changes[0][0], "right")) if changes else len(times)
             if steps.channels not in limits_by_channels:
                 limits_by_channels[steps.channels] = _fixed_limits(settings, steps.channels)
             if before_change:
                 history.add_limits(Steps(times[:before_change], steps.channels, {}), limits_by_channels[steps.channels])
             times = times[before_change:]
             if len(times):
-                change = changes.pop(0).details
-                settings = with_changed_rule(settings, change["key"], change["value"])
+                _, settings = changes.pop(0)
                 limits_by_channels.clear()
         yield float(steps.times[-1])
 
@@ -199,6 +225,6 @@ def _burden_at(seizures: list[Alert], time: float) -> Burden:
 
 
 def _fixed_limits(settings: Settings, channels: tuple[str, ...]) -> list[Limit]:
-    """The limits that need no baseline. Only these can be drawn, because a run does not store its baselines."""
+    """The limits that need no baseline. The others have to be computed, because a run does not store its baselines."""
     context = Context(settings.analysis, channels, settings.analysis.rate, (True,) * len(channels))
     return [limit for limit in RuleSet(settings, context).limits if limit.baseline is None]

@@ -129,6 +129,12 @@ def channel_pages(
     return _pages_of([rows], max_rows)
 
 
+@lru_cache(maxsize=8)
+def has_no_bipolar_montage(names: tuple[str, ...]) -> bool:
+    """Whether even the rules that ask for the bipolar montage judge these channels as they were recorded."""
+    return Montage(names, bipolar=True).is_recorded
+
+
 def montage_name(names: tuple[str, ...], montage: str) -> str:
     """What the toolbar calls a montage of these channels."""
     return "As recorded" if montage == REFERENTIAL and is_recorded_bipolar(names) else montage

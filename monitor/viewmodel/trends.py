@@ -191,12 +191,18 @@ class Trends:
 
     def series(self, name: str, start: float, stop: float, most: int, channels: Sequence[str]) -> TrendSeries:
         """A measure between two run times, in the finest bins that are still held and that number at most ``most``."""
+        return self.series_by_width(name, start, stop, (stop - start) / max(most - 2, 1), channels)
+
+    def series_by_width(
+        self, name: str, start: float, stop: float, width: float, channels: Sequence[str]
+    ) -> TrendSeries:
+        """Like ``series``, but in the finest bins that are at least ``width`` seconds wide."""
         if self.supplement is not None and name not in self.names:
-            return self.supplement.series(name, start, stop, most, channels)
+            return self.supplement.series_by_width(name, start, stop, width, channels)
         with self._lock:
             if name not in self.names:
                 return TrendSeries(start, stop - start, np.full((1, len(channels)), np.nan, np.float32))
-            tier = self._finest_tier(start, (stop - start) / max(most - 2, 1))
+            tier = self._finest_tier(start, width)
             first = tier.bin_of(start)
             values = tier.read(self.names.index(name), first, tier.bin_of(stop))
             return TrendSeries(first * tier.width, tier.width, self._select_channels(values, channels))

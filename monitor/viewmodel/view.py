@@ -18,6 +18,7 @@ from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import (
     AVERAGE,
     BUILT_IN_MONTAGES,
+    REFERENTIAL,
     PageLayout,
     by_side,
     channel_pages,
@@ -32,7 +33,7 @@ from entrowatch.monitor.viewmodel.trends import DAY
 PAGE_SECONDS = (2, 5, 10, 15, 20, 30, 60)
 SENSITIVITIES = (0.1, 0.3, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 200, 500, 2000)
 """In µV/mm."""
-TREND_SECONDS = (60, 120, 300, 600, 1800, 3600, 7200, 14_400, 28_800, 43_200, DAY)
+TREND_SECONDS = (30, 60, 120, 300, 600, 1800, 3600, 7200, 14_400, 28_800, 43_200, DAY)
 FILTER_CHOICES_HZ: dict[str, tuple[float | None, ...]] = {
     "high_pass": (0.1, 0.3, 0.5, 1.0, 1.6, 5.0),
     "low_pass": (15.0, 30.0, 40.0, 70.0, 100.0, None),
@@ -51,6 +52,7 @@ _ECG_ROW_MICROVOLTS = tuple(step * 10.0**power for power in range(-4, 6) for ste
 _CATCH_UP_SECONDS = 0.15
 """The time constant with which the page follows the newest sample. It smooths over the bursts in which chunks come."""
 _THROTTLE_SECONDS = 0.5
+_LIVE_MEASURES_SECONDS = 120
 
 _Choice = TypeVar("_Choice")
 
@@ -108,6 +110,16 @@ class View:
     shows_ecg: bool = True
     unseen_alert: Event | None = None
     """A patient alert that was raised while the page was paused, until the user goes live or goes to it."""
+    shows_measures: bool = False
+    """Whether the page of measures is on show, and not the clinical page."""
+    chosen_measures: Sequence[str] = ()
+    """The columns of the page of measures. It is empty for the default ones."""
+    shows_channel_alone: bool = False
+    """Whether ``channel`` fills the page of measures."""
+    cursor: float | None = None
+    """The moment of a paused page that the user has pointed at."""
+    pane_sizes: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    """The sizes that the user has given to the parts of each divided pane."""
 
     def __post_init__(self) -> None:
         # The stream is copied once a frame, because another thread may change the history's at any moment.
@@ -123,6 +135,33 @@ class View:
         self.ecg = EcgSamples(self.history)
         self.ecg_microvolts = 1000.0
         """How many microvolts of ECG are as high as a row."""
+        self._other_trend_seconds: float | None = _LIVE_MEASURES_SECONDS if self.status else None
+        """Each page has a time span of its own. This is that of the page that is not on show."""
+        if self.display.page == "measures":
+            self.turn_page()
+
+    def turn_page(self) -> None:
+        """Go from the clinical page to the page of measures, or back."""
+        self.shows_measures = not self.shows_measures
+        self.channel_page = 0
+        seconds, self._other_trend_seconds = self._other_trend_seconds, self.chosen_trend_seconds
+        self.set_trend_seconds(seconds)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The columns on the page of measures, as far as the run has them."""
+        names = [column.name for column in self.history.measures]
+        return tuple([name for name in self.chosen_measures if name in names] or self.history.default_measures)
+
+    def toggle_measure(self, name: str) -> None:
+        """Add a column to the page of measures, or take it away unless it is the last."""
+        shown = self.measures
+        self.chosen_measures = [each for each in shown if each != name] or shown if name in shown else [*shown, name]
+
+    @property
+    def is_one_channel(self) -> bool:
+        """Whether one channel fills the page of measures."""
+        return self.shows_measures and (self.shows_channel_alone or len(self.channels) == 1)
 
     def advance(self, seconds: float) -> None:
         """Move on to the next frame, which comes ``seconds`` after the last."""
@@ -170,16 +209,31 @@ class View:
         """The time for which values, faults and details are shown."""
         return self.end if self.paused else self.throttled_end
 
+    @property
+    def cursor_time(self) -> float:
+        """The time for which the page of measures gives its values."""
+        return self.detail_time if self.cursor is None else self.cursor
+
+    def put_cursor(self, time: float) -> None:
+        """Hold the page around a run time, and point at it."""
+        self.pause_at(time + self.page_seconds / 2)
+        self.cursor = min(max(time, 0.0), self.end)
+
     def pause_at(self, end: float) -> None:
         """Hold the page so that it ends at ``end``, and move the trends if they do not include it."""
+        if self.shows_measures and not self.paused:
+            self._trend_stop = self.end
+        self.cursor = None
         self.paused = True
         self.seconds_untouched = 0.0
         self.current_event = None
         self.end = min(max(end, self.page_seconds), self.history.end)
         self._follow_stream()
         start, stop = self.trend_times
-        if not start <= max(self.start, 0) <= self.end <= stop:
-            stop = self.end + self.trend_seconds / 2
+        # The measures may span little more than a page, so they move only when its middle has left them.
+        margin = self.page_seconds / 2 if self.shows_measures else 0.0
+        if not (start <= max(self.start + margin, 0) and self.end - margin <= stop):
+            stop = self.end - margin + self.trend_seconds / 2
             self._trend_stop = stop if stop < self.history.end else None
 
     def scroll(self, seconds: float) -> None:
@@ -201,7 +255,8 @@ class View:
         self.pause_at(page_start(event, self.page_seconds) + self.page_seconds)
         self.current_event = event
         if event.alert:
-            self.select_channel(strongest_label(event.alert, self.history))
+            self.select_channel(strongest_label(event.alert, self.history), is_own_choice=False)
+            self.cursor = event.alert.time if self.start <= event.alert.time <= self.end else None
 
     def adjacent_event(self, events: Sequence[Event], by: int) -> Event | None:
         """The next (``by`` is 1) or the previous (−1) of ``events``, which are in order of time."""
@@ -230,7 +285,7 @@ class View:
             return self.chosen_trend_seconds
         if self.status is None:
             return max(self.history.end, 1.0)
-        return next((seconds for seconds in TREND_SECONDS if seconds >= self.throttled_end), DAY)
+        return next((seconds for seconds in TREND_SECONDS if seconds >= max(self.throttled_end, 60)), DAY)
 
     def set_trend_seconds(self, seconds: float | None) -> None:
         """Choose the length of the trends, and keep a paused page within them. None shows the whole run."""
@@ -253,7 +308,8 @@ class View:
     @property
     def trend_times(self) -> tuple[float, float]:
         """The times at the left and right edges of the trends."""
-        stop = self.throttled_end if self._trend_stop is None else self._trend_stop
+        newest = self.end if self.shows_measures and not self.paused else self.throttled_end
+        stop = newest if self._trend_stop is None else self._trend_stop
         stop = max(stop, self.trend_seconds)
         return stop - self.trend_seconds, stop
 
@@ -275,8 +331,11 @@ class View:
 
     @property
     def montage(self) -> str:
-        """The chosen montage if the channels allow it, and otherwise their default."""
-        montages = self.montages
+        """The chosen montage if the channels allow it, and otherwise their default.
+
+        The page of measures has the recorded channels, because those are the ones that a run measures.
+        """
+        montages = (REFERENTIAL,) if self.shows_measures else self.montages
         return self.chosen_montage if self.chosen_montage in montages else montages[0]
 
     def choose_montage(self, name: str) -> None:
@@ -293,6 +352,8 @@ class View:
     @property
     def rows(self) -> tuple[Derivation, ...]:
         """The rows on the EEG page, from top to bottom."""
+        if self.is_one_channel:
+            return tuple(row for row in by_side(self.channels) if row.label == self.channel)
         pages = self.channel_pages
         return pages[self.channel_page % len(pages)]
 
@@ -312,7 +373,7 @@ class View:
     @property
     def ecg_definition(self) -> TraceDefinition | None:
         """How the ECG is computed, or None if it is not on the page. It shares only the page's notch filter."""
-        info = self.ecg.info if self.shows_ecg else None
+        info = self.ecg.info if self.page_layout.has_ecg else None
         if info is None:
             return None
         filters = Filters(_ECG_HIGH_PASS_HZ, _ECG_LOW_PASS_HZ, self.filters.notch)
@@ -321,7 +382,7 @@ class View:
     @property
     def page_layout(self) -> PageLayout:
         """Where the rows and the ECG lie on the page."""
-        return PageLayout(len(self.rows), self.shows_ecg and self.ecg.info is not None)
+        return PageLayout(len(self.rows), self.shows_ecg and not self.shows_measures and self.ecg.info is not None)
 
     @property
     def eeg_gain(self) -> float:
@@ -338,7 +399,7 @@ class View:
         """The sensitivity in force, in µV/mm."""
         if self.chosen_sensitivity:
             return self.chosen_sensitivity
-        row_count = max(1, *map(len, self.channel_pages))
+        row_count = 2 if self.is_one_channel else max(1, *map(len, self.channel_pages))
         fitted = max(_MIN_AUTO_SENSITIVITY, self._row_microvolts * row_count / self.page_height_mm)
         return min(SENSITIVITIES, key=lambda choice: abs(math.log(choice / fitted)))
 
@@ -362,12 +423,16 @@ class View:
         derivation = self.derivation
         return _rows_nearest_to(derivation, self.rows) if derivation else []
 
-    def select_channel(self, name: str) -> None:
-        """Show a channel, or a derivation such as ``F8-T4``, in detail, and turn to a page that has it."""
+    def select_channel(self, name: str, is_own_choice: bool = True) -> None:
+        """Show a channel, or a derivation such as ``F8-T4``, in detail, and turn to a page that has it.
+
+        A new alert shows its own channel instead, unless this one is the user's own choice.
+        """
         derivation = find_derivation(self.channels, name)
         if derivation is None:
             return
-        self.chosen_channel = name
+        self.chosen_channel = name if is_own_choice else ""
+        self.suggested_channel = name
         nearest = _rows_nearest_to(derivation, [row for rows in self.channel_pages for row in rows])
         pages = [page for page, rows in enumerate(self.channel_pages) if any(row in rows for row in nearest)]
         if pages and self.channel_page % len(self.channel_pages) not in pages:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
+from typing import Protocol, cast
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent
@@ -15,12 +16,14 @@ from PySide6.QtWidgets import (
     QListWidget,
     QPushButton,
     QVBoxLayout,
+    QWidget,
 )
 
 from entrowatch.monitor.display.keys import KeyBinding
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.version import __version__
 from entrowatch.monitor.viewmodel.summary import DISCLAIMER
+from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.lsl.discovery import DiscoveredStream
 
 
@@ -77,8 +80,34 @@ class Card(QFrame):
         self._button_row.insertWidget(0, button)
         return button
 
+    def add_problem_line(self) -> None:
+        """Add a line for ``show_problem``, which takes no room until then."""
+        self.problem = plain_label("", "problem", wrap=True)
+        self.problem.hide()
+        self.column.addWidget(self.problem)
+
+    def show_problem(self, text: str) -> None:
+        """Say why what was entered is not taken."""
+        self.problem.setText(text)
+        self.problem.show()
+
     def refresh(self) -> None:
         """Bring the card up to date. The window calls this every frame while the card is open."""
+
+
+class CardHost(Protocol):
+    """The window, as its parts see it."""
+
+    def show_card(self, card: Card | None) -> None:
+        """Open a card in place of the one that is open."""
+
+    def show_toast(self, text: str) -> None:
+        """Show a short message for a few seconds."""
+
+
+def host_of(widget: QWidget) -> CardHost:
+    """The window that holds a widget."""
+    return cast(CardHost, widget.window())
 
 
 class HelpCard(Card):
@@ -111,32 +140,45 @@ class HelpCard(Card):
         self.column.addLayout(both)
         mouse = (
             "Click a trace to see its channel, and a trend or an event to go there. The wheel scrolls and zooms.\n"
-            "Drag along a trace to measure µV, seconds and Hz."
+            "Drag along a trace to measure µV, seconds and Hz.\n"
+            "On the page of measures, double-click a curve to add a limit there, and drag a limit to move it."
         )
         self.column.addWidget(plain_label(f"{mouse}\nentrowatch {__version__}. {DISCLAIMER}.", "hint"))
         self.add_buttons()
 
 
-class NoteCard(Card):
+class TextCard(Card):
+    """Takes a line of text. If ``save`` raises ``InputError``, the card stays open with the text and the reason."""
+
+    def __init__(self, title: str, save: Callable[[str], object], text: str = "") -> None:
+        super().__init__(title, 520)
+        self._save = save
+        self._input = QLineEdit(text)
+        self._input.setMaxLength(1000)
+        self._input.selectAll()
+        self._input.returnPressed.connect(self._finish)
+        self.column.addWidget(self._input)
+        self.add_problem_line()
+        self.add_buttons("Save (Enter)", self._finish)
+        self.setFocusProxy(self._input)
+
+    def _finish(self) -> None:
+        try:
+            if text := self._input.text().strip():
+                self._save(text)
+        except InputError as error:
+            self.show_problem(str(error))
+        else:
+            self.hide()
+
+
+class NoteCard(TextCard):
     """Takes a note that belongs to the run time ``time``."""
 
     def __init__(self, session: Session, time: float, clock_text: str) -> None:
-        super().__init__(f"Note at {clock_text}", 520)
-        self._session = session
-        self._time = time
-        self._input = QLineEdit()
-        self._input.setMaxLength(1000)
-        self._input.returnPressed.connect(self._save)
-        self.column.addWidget(self._input)
+        super().__init__(f"Note at {clock_text}", lambda text: session.command("note", text=text, at=time))
         if session.status.recording == "off":
-            self.column.addWidget(plain_label("This run is not being saved, so the note ends with it.", "problem"))
-        self.add_buttons("Save (Enter)", self._save)
-        self.setFocusProxy(self._input)
-
-    def _save(self) -> None:
-        if text := self._input.text().strip():
-            self._session.command("note", text=text, at=self._time)
-        self.hide()
+            self.show_problem("This run is not being saved, so the note ends with it.")
 
 
 class QuitCard(Card):

@@ -21,6 +21,7 @@ from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.viewmodel.detail import DerivationMeasures
 from entrowatch.monitor.viewmodel.evidence import evidence_entries
 from entrowatch.monitor.viewmodel.history import baseline_key, limit_key
+from entrowatch.monitor.viewmodel.measure_plots import concerns
 from entrowatch.monitor.viewmodel.plots import ColourScale, plot_range
 from entrowatch.monitor.viewmodel.spectrogram import HOP_SECONDS, ChannelSpectrogram
 from entrowatch.monitor.viewmodel.summary import why_stale
@@ -39,6 +40,8 @@ _LEFT_MARGIN = 36
 _RIGHT_MARGIN = 38
 _TITLE_HEIGHT = 17
 _MIN_CURVE_HEIGHT = 58
+_LEAST_PLOT_HEIGHT = 42
+"""The band energies are left out if the curves would otherwise be lower than this."""
 
 _BAND_COLOURS = ("#4b3f9e", "#3577b8", "#2fa79b", "#a5cf5d", "#f2d05a", "#f09a4e", "#d9667a", "#b57fc9")
 _MEAN_FREQUENCY_COLOUR = "#ffffff"
@@ -157,32 +160,15 @@ class _DetailPainter:
         return list(dict.fromkeys([*score, *self.view.trend_choice.map_measures]))
 
     def _curve_measures(self) -> list[str]:
-        """The score, the focus measure, what an alert on show has judged, what has a limit, and the maps' measures."""
-        choice = self.view.trend_choice
+        """The measures of the tiles, which are always drawn, and then what an alert has judged and what has a limit."""
         judged = [str(entry.get("measure")) for alert in self._alerts()[-1:] for entry in evidence_entries(alert)]
-        judged = [name for name in dict.fromkeys(judged) if name != SCORE and name in self._shown.columns]
-        limits = sorted(self._limits(), key=lambda limit: limit.baseline is None)
-        limited = [limit.measure for limit in limits]
-        names = [SCORE, choice.focus_measure, *judged[:_MAX_EVIDENCE_CURVES], *limited, *choice.map_measures]
+        judged = [name for name in dict.fromkeys(judged) if name not in self._tile_measures()]
+        limited = [limit.measure for limit in sorted(self._limits(), key=lambda limit: limit.baseline is None)]
+        names = [*self._tile_measures(), *judged[:_MAX_EVIDENCE_CURVES], *limited]
         return [name for name in dict.fromkeys(names) if name in self._shown.columns]
 
     def _limits(self) -> list[Limit]:
-        """The limits that mean something on the derivation's curves.
-
-        A seizure is a pattern of several measures, and ordinary EEG is past most of their limits, so only the score's
-        is drawn. Any other limit is drawn only in the montage that its rule judges.
-        """
-        history = self.view.history
-        rules = history.settings.rules if history.settings else {}
-        is_recorded = self._shown.derivation.reference is None
-        limits = []
-        for limit in history.limits:
-            rule = rules.get(limit.rule)
-            is_pattern = limit.rule == SEIZURE_RULE and (rule is None or bool(rule.parts))
-            is_judged = self._shown.is_in_bipolar_montage if rule and rule.montage == "bipolar" else is_recorded
-            if limit.measure == SCORE or (is_judged and not is_pattern):
-                limits.append(limit)
-        return limits
+        return self.view.history.limits_of(self._shown.derivation.reference is None, self._shown.is_in_bipolar_montage)
 
     def _band_measures(self) -> list[str]:
         return [name for name in self.view.history.columns if name.startswith("rwe_")]
@@ -264,14 +250,15 @@ class _DetailPainter:
             draw(pen, view, square, self._shown, self._time)
 
     def _draw_time_plots(self, pen: Pen, top: float, bottom: float) -> None:
-        """Draw as many curves as fit, the band energies and the spectrogram, with the time axis below ``bottom``."""
+        """Draw the curves, the band energies and the spectrogram, with the time axis below ``bottom``."""
         view = self.view
         # The band energies and the spectrogram together take about as much room as two and a half curves.
-        curve_count = max(1, int((bottom - top) / _MIN_CURVE_HEIGHT - 2.5))
+        curve_count = max(len(self._tile_measures()), int((bottom - top) / _MIN_CURVE_HEIGHT - 2.5))
         plots = [(partial(self._draw_curve, name=name), 1.0) for name in self._curve_measures()[:curve_count]]
-        if self._band_measures():
+        room = (bottom - top) / _LEAST_PLOT_HEIGHT - curve_count
+        if self._band_measures() and room >= 2.6:
             plots.append((partial(self._draw_bands), 1.0))
-        plots.append((partial(self._draw_spectrogram), 1.6))
+        plots.append((partial(self._draw_spectrogram), 1.6 if room >= 1.6 else 1.2))
         unit_height = (bottom - top) / sum(relative_height for _, relative_height in plots)
         width = self._panel.width() - _LEFT_MARGIN - _RIGHT_MARGIN
         times = self._stop - _SECONDS, self._stop
@@ -317,8 +304,7 @@ class _DetailPainter:
         pen.fill(box, theme.raised)
         axes.draw_range(pen, theme)
         pen.clip(box)
-        if name == SCORE:
-            self._mark_alerts(pen, axes)
+        self._mark_alerts(pen, axes, name)
         for line in lines:
             pen.curve(axes.x(line.series.times), axes.y(line.series.values[:, 0]), line.colour, bold=False, dashed=True)
         pen.curve(axes.x(series.times), axes.y(series.values[:, 0]), self._channel_colour())
@@ -326,10 +312,13 @@ class _DetailPainter:
         value_box = QRectF(box.right() + 4, box.top(), _RIGHT_MARGIN - 4, box.height())
         pen.text(value_box, number_text(self._value(name)), self._channel_colour())
 
-    def _mark_alerts(self, pen: Pen, axes: Axes) -> None:
-        """Tint the time from each alert's onset to its end."""
+    def _mark_alerts(self, pen: Pen, axes: Axes, name: str) -> None:
+        """Tint the score during a seizure, and any measure during an alert that it raised on this derivation."""
         for event in in_painting_order(self.view.history.events.between("physiological", axes.start, axes.stop)):
-            pen.fill(axes.box_between(event.start, event.stop), with_opacity(event_colour(event, self.view.theme), 0.2))
+            is_here = concerns(event, name) and not set(self._shown.sources).isdisjoint(event.channels)
+            if name == SCORE if event.is_seizure else is_here:
+                colour = event_colour(event, self.view.theme)
+                pen.fill(axes.box_between(event.start, event.stop), with_opacity(colour, 0.2))
 
     def _reference_lines(self, name: str, axes: Axes) -> list[_ReferenceLine]:
         """A measure's baseline and limits."""

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.display.panels.cursor_layer import CursorLayer
 from entrowatch.monitor.display.panels.page_margins import (
+    HEADER_HEIGHT,
     STRIP_HEIGHT,
     EventStrip,
     RowLabels,
@@ -26,6 +27,7 @@ from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.view import View
 
 _MIN_ROW_HEIGHT = 14
+_MIN_MEASURES_ROW_HEIGHT = 24
 _MAX_ROWS = 32
 _MM_PER_INCH = 25.4
 _USUAL_DPI = 96
@@ -101,8 +103,6 @@ class EegPage(QWidget):
         super().__init__()
         self._view = view
         self.canvas = TraceCanvas(view, self)
-        self.canvas.widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.canvas.widget.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self._labels = RowLabels(view, self)
         self._scale = ScaleBar(view, self)
         self._times = TimeAxis(view, self)
@@ -112,16 +112,22 @@ class EegPage(QWidget):
         self._pointer: QPointF | None = None
         self._pressed: tuple[QPointF, Caliper] | None = None
         """Where the left button went down on the traces, while it is held."""
+        self._laid_out: object = None
         self.setMouseTracking(True)
         self._overlay.setMouseTracking(True)
-        self.setMinimumSize(480, 200)
+        self.setMinimumSize(420, 130)
 
     def refresh(self) -> None:
         """Have the parts that have changed painted again."""
+        view = self._view
+        if self._laid_out != (view.shows_measures, view.is_one_channel):
+            self._lay_out()
         for part in (self.canvas, self._labels, self._scale, self._times, self._events, self._overlay):
             part.refresh()
         self.cursor_layer.pointer = self._caliper_at(self._pointer) if self._pointer and self._view.paused else None
         self.cursor_layer.refresh()
+        if view.shows_measures and self.cursor_layer.pointer:
+            view.cursor = self.cursor_layer.pointer.start
 
     def point_of(self, time: float, row: int) -> QPointF:
         """The point of this widget at which a row's zero line is at a run time."""
@@ -130,20 +136,27 @@ class EegPage(QWidget):
         return QPointF(Axes(box, self._view.start, self._view.end).x(time), row_box.center().y())
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        """Place the parts, and tell the view how high the page is."""
+        """Place the parts anew."""
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        """Place the parts, level with any measures beside them, and tell the view how high the page is."""
+        view = self._view
+        self._laid_out = view.shows_measures, view.is_one_channel
+        top = HEADER_HEIGHT if view.shows_measures and not view.is_one_channel else STRIP_HEIGHT
         width = self.width()
-        height = self.height() - 2 * STRIP_HEIGHT
+        height = self.height() - top - STRIP_HEIGHT
         for part in (self.canvas.widget, self._overlay, self.cursor_layer):
-            part.setGeometry(LABEL_WIDTH, STRIP_HEIGHT, width - LABEL_WIDTH - SCALE_WIDTH, height)
-        self._labels.setGeometry(0, STRIP_HEIGHT, LABEL_WIDTH, height)
-        self._scale.setGeometry(width - SCALE_WIDTH, STRIP_HEIGHT, SCALE_WIDTH, height)
-        self._events.setGeometry(0, 0, width, STRIP_HEIGHT)
-        self._times.setGeometry(0, STRIP_HEIGHT + height, width, STRIP_HEIGHT)
+            part.setGeometry(LABEL_WIDTH, top, width - LABEL_WIDTH - SCALE_WIDTH, height)
+        self._labels.setGeometry(0, top, LABEL_WIDTH, height)
+        self._scale.setGeometry(width - SCALE_WIDTH, top, SCALE_WIDTH, height)
+        self._events.setGeometry(0, 0, width, top)
+        self._times.setGeometry(0, top + height, width, STRIP_HEIGHT)
         dpi = self.screen().physicalDotsPerInchY()
         if not 60 <= dpi <= 200:  # Some screens report a size that cannot be true.
             dpi = _USUAL_DPI
-        self._view.page_height_mm = _MM_PER_INCH * height / dpi
-        self._view.max_rows = min(_MAX_ROWS, height // _MIN_ROW_HEIGHT)
+        view.page_height_mm = _MM_PER_INCH * height / dpi
+        view.max_rows = min(_MAX_ROWS, height // (_MIN_MEASURES_ROW_HEIGHT if view.shows_measures else _MIN_ROW_HEIGHT))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Show the clicked row in detail, and drop the last measurement."""

@@ -193,6 +193,8 @@ class EventList(Panel):
     def _burden_texts(self) -> tuple[str, str]:
         """The monitor's burden and, once there are verdicts, the burden that follows from them."""
         history = self.view.history
+        if not history.has_seizure_rule:
+            return "", ""
         time = self.view.detail_time
         burden = f"Seizure burden {burden_text(history.burden_at(time))}"
         if not history.events.verdicts.has_labels:

@@ -1,12 +1,11 @@
 """The card that shows the numbers behind an alert."""
 
 from collections.abc import Mapping
-from typing import Protocol, cast
 
 from PySide6.QtWidgets import QGridLayout
 
 from entrowatch.monitor.alerts.alert import Alert, title_and_reason
-from entrowatch.monitor.display.panels.cards import Card, plain_label
+from entrowatch.monitor.display.panels.cards import Card, host_of, plain_label
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.viewmodel.evidence import evidence_table
@@ -14,10 +13,6 @@ from entrowatch.monitor.viewmodel.wording import readable_reason
 
 WHY = "Why?"
 """The text of the link that opens the card."""
-
-
-class _ShowsCards(Protocol):
-    def show_card(self, card: Card | None) -> None: ...
 
 
 class EvidenceCard(Card):
@@ -46,4 +41,4 @@ def show_evidence(panel: Panel, alert: Alert) -> None:
     readable = history.settings.readable_columns if history.settings else []
     unsaved = {column.name: column for column in readable}
     card = EvidenceCard(alert, history.clock.text(alert.time), {**unsaved, **history.columns})
-    cast(_ShowsCards, panel.window()).show_card(card)
+    host_of(panel).show_card(card)

@@ -39,10 +39,9 @@ class MontageCard(Card):
             "List the rows from top to bottom, with commas between them. A row is a channel, such as Cz, or a "
             f"difference, such as F7-T3. The channels are {list_names(view.channels, _MOST_CHANNELS_LISTED)}."
         )
-        self.problem = plain_label("", "problem", wrap=True)
-        self.problem.hide()
-        for widget in (self.name, self.rows, plain_label(advice, "hint", wrap=True), self.problem):
+        for widget in (self.name, self.rows, plain_label(advice, "hint", wrap=True)):
             self.column.addWidget(widget)
+        self.add_problem_line()
         self.save_button = self.add_buttons("Save and show", self._save)
         if self._saved_name:
             self.add_side_button("Delete", lambda: self._finish(self._saved_name, ()))
@@ -52,8 +51,7 @@ class MontageCard(Card):
         name = self.name.text().strip()
         rows = tuple(filter(None, map(str.strip, re.split(r"[,;\n]", self.rows.toPlainText()))))
         if problem := self._problem_with(name, rows):
-            self.problem.setText(problem)
-            self.problem.show()
+            self.show_problem(problem)
         else:
             self._finish(name, rows)
 

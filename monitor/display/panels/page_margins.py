@@ -17,6 +17,8 @@ from entrowatch.streamer.items import StreamInfo
 
 STRIP_HEIGHT = 20
 """The height in pixels of the strips above and below the traces."""
+HEADER_HEIGHT = 50
+"""The upper strip is this high beside columns of measures, which have their titles and limits there."""
 
 
 def row_boxes(view: View, box: QRectF) -> list[tuple[Derivation, QRectF, Artefact]]:
@@ -134,15 +136,20 @@ class EventStrip(Panel):
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         pen.fill(box, view.theme.panel)
-        pen.label(10, 11, "EEG", view.theme.muted, bold=True)
-        axes = Axes(box.adjusted(LABEL_WIDTH, STRIP_HEIGHT - 3, -SCALE_WIDTH, 0), view.start, view.end)
+        if box.height() > STRIP_HEIGHT:
+            pen.label(LABEL_WIDTH, 13, "EEG as recorded", view.theme.text, size=14, bold=True)
+        else:
+            pen.label(10, 11, "EEG", view.theme.muted, bold=True)
+        axes = Axes(box.adjusted(LABEL_WIDTH, box.height() - 3, -SCALE_WIDTH, 0), view.start, view.end)
         marks = self._marks()
         for start, stop, _, colour in marks:
             pen.fill(axes.box_between(start, stop, 2), colour)
         taken: list[QRectF] = []
         for start, stop, text, _ in reversed(marks):
             bar = axes.box_between(start, stop, 2)
-            name = QRectF(bar.left(), 1, min(text_width(text), 260) + 10, STRIP_HEIGHT - 5)
+            name = QRectF(
+                bar.left(), box.height() - STRIP_HEIGHT + 1, min(text_width(text), 260) + 10, STRIP_HEIGHT - 5
+            )
             for other in sorted(taken, key=QRectF.left):
                 if other.intersects(name):
                     name.moveLeft(other.right())

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt
-from PySide6.QtGui import QHelpEvent, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtGui import QHelpEvent, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import QMenu, QToolTip, QWidget
 
 from entrowatch._failures import log_failure
@@ -43,6 +43,7 @@ class Panel(QWidget):
         self.view = view
         self.error: Exception | None = None
         self._shown_state: object = None
+        self._wheel_angle = 0
         self._click_targets: list[tuple[QRectF, Callable[[QPointF], object]]] = []
 
     def state(self) -> object:
@@ -65,6 +66,14 @@ class Panel(QWidget):
         """While drawing, make a click in a box open a menu."""
         entries = list(choices)
         self.on_click(box, lambda point: open_menu(self, point.toPoint(), entries))
+
+    def notches(self, event: QWheelEvent) -> int:
+        """1 or −1 once the wheel has turned up or down by a notch, and otherwise 0. A touchpad takes many events."""
+        self._wheel_angle += event.angleDelta().y()
+        if abs(angle := self._wheel_angle) < WHEEL_NOTCH:
+            return 0
+        self._wheel_angle = 0
+        return 1 if angle > 0 else -1
 
     def refresh(self) -> None:
         """Ask Qt to paint the panel again if it has changed. The window calls this every frame."""

@@ -101,10 +101,10 @@ class Axes:
         for y, value in ((self.box.top() + 5, self.high), (self.box.bottom() - 5, self.low)):
             pen.label(x, y, f"{value:g}", theme.muted, "left" if right else "right")
 
-    def draw_times(self, pen: Pen, clock: Clock, theme: Theme) -> None:
-        """Draw ticks from the top of the box, with the labels that fit beneath them."""
+    def draw_times(self, pen: Pen, clock: Clock, theme: Theme, spacing: float = 80) -> None:
+        """Draw ticks at least ``spacing`` apart from the top of the box, with the labels that fit beneath them."""
         top = self.box.top()
-        for time, text in clock.ticks(self.start, self.stop, self.box.width() / 80):
+        for time, text in clock.ticks(self.start, self.stop, self.box.width() / spacing):
             x = self.x(time)
             half_width = text_width(text) / 2
             pen.line(x, top, x, top + 3, theme.muted)

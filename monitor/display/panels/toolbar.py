@@ -9,7 +9,8 @@ from PySide6.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
 from entrowatch.monitor.display.panels.panel import Choices, open_menu
 from entrowatch.monitor.viewmodel.rows import montage_name
-from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View
+from entrowatch.monitor.viewmodel.text import duration_text
+from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, TREND_SECONDS, View
 
 _Value = TypeVar("_Value")
 
@@ -32,6 +33,24 @@ class Button(QPushButton):
             self.setVisible(bool(text))
 
 
+def menu_button(text: Callable[[], str], choices: Callable[[], Choices], tooltip: str) -> Button:
+    """A button that opens a menu. It is hidden while its text is empty."""
+
+    def button_text() -> str:
+        shown = text()
+        return f"{shown.replace('&', '&&')} ▾" if shown else ""
+
+    button: Button = Button(button_text, lambda: open_menu(button, button.rect().bottomLeft(), choices()), tooltip)
+    return button
+
+
+def span_choices(view: View) -> Choices:
+    """The time spans of the trends, or of the page of measures."""
+    for seconds in (None, *TREND_SECONDS):
+        text = duration_text(seconds) if seconds else "Whole run"
+        yield text, seconds == view.chosen_trend_seconds, partial(view.set_trend_seconds, seconds)
+
+
 class Toolbar(QWidget):
     """The menus for the EEG page's settings at the left, and the window's buttons at the right.
 
@@ -48,7 +67,7 @@ class Toolbar(QWidget):
         self._add_menu(
             "Montage (M)",
             lambda: view.montages,
-            lambda montage: montage_name(view.channels, montage),
+            lambda montage: "" if view.shows_measures else montage_name(view.channels, montage),
             lambda: view.montage,
             view.choose_montage,
             lambda: self._beside_the_montages(edit_montage),
@@ -92,7 +111,7 @@ class Toolbar(QWidget):
 
     def _channel_page_text(self, page: int) -> str:
         count = len(self._view.channel_pages)
-        return f"Channels {page + 1}/{count}" if count > 1 else ""
+        return f"Channels {page + 1}/{count}" if count > 1 and not self._view.is_one_channel else ""
 
     def _add_filter(self, name: str, label: str, tooltip: str) -> None:
         view = self._view
@@ -115,13 +134,8 @@ class Toolbar(QWidget):
     ) -> None:
         """Add a button that shows the ``current`` value as ``text``, and opens a menu of ``values`` to ``choose``."""
 
-        def drop_down() -> None:
-            choices = [(text(value), value == current(), partial(choose, value)) for value in values()]
-            open_menu(button, button.rect().bottomLeft(), [*choices, *further_choices()])
+        def choices() -> Choices:
+            yield from ((text(value), value == current(), partial(choose, value)) for value in values())
+            yield from further_choices()
 
-        def button_text() -> str:
-            shown = text(current())
-            return f"{shown.replace('&', '&&')} ▾" if shown else ""
-
-        button = Button(button_text, drop_down, tooltip)
-        self.add(button)
+        self.add(menu_button(lambda: text(current()), choices, tooltip))

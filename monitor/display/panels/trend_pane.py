@@ -10,9 +10,10 @@ from PySide6.QtGui import QMouseEvent, QWheelEvent
 
 from entrowatch.monitor.alerts.burden import five_minute_burdens
 from entrowatch.monitor.alerts.event import EventKind, in_painting_order
-from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WHEEL_NOTCH, Choices, Panel
+from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, Choices, Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
 from entrowatch.monitor.display.panels.plots import Axes, event_colour
+from entrowatch.monitor.display.panels.toolbar import span_choices
 from entrowatch.monitor.display.panels.trend_strips import StripPainter, split_by_side
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Derivation
@@ -34,7 +35,7 @@ from entrowatch.monitor.viewmodel.text import duration_text, name_and_unit, name
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.trend_choice import Strip, trend_set
 from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query
-from entrowatch.monitor.viewmodel.view import TREND_SECONDS, View
+from entrowatch.monitor.viewmodel.view import View
 
 # These heights are in pixels.
 _LEAST_HEIGHT = 9
@@ -42,6 +43,8 @@ _GAP_HEIGHT = 4
 _LINE_HEIGHT = 13
 _AXIS_HEIGHT = 20
 _ALERTS_HEIGHT = 31
+_BURDEN_HEIGHT = 12
+"""It is part of the height of the alerts."""
 _EVENT_BARS: tuple[tuple[EventKind, int, int], ...] = (
     ("physiological", 0, 13),
     ("technical", 13, 4),
@@ -59,7 +62,6 @@ class TrendPane(Panel):
         self.strip_axes: list[tuple[Strip, Axes]] = []
         """The strips as they were last painted, from the top."""
         self._plots: dict[Strip, Plot] = {}
-        self._wheel_angle = 0
         self.setMinimumHeight(215)
 
     def state(self) -> object:
@@ -85,7 +87,8 @@ class TrendPane(Panel):
         pen.fill(box, theme.panel)
         whole = Axes(box.adjusted(LABEL_WIDTH, 7, -SCALE_WIDTH, -_AXIS_HEIGHT), *view.trend_times)
         self.on_click(whole.box, self._go_to)
-        above_alerts = whole.box.adjusted(0, 0, 0, -_ALERTS_HEIGHT)
+        has_burden = view.history.has_seizure_rule
+        above_alerts = whole.box.adjusted(0, 0, 0, -_ALERTS_HEIGHT + (0 if has_burden else _BURDEN_HEIGHT))
         self.strip_axes = _lay_out(view, Axes(above_alerts, whole.start, whole.stop))
         painter = StripPainter(pen, view, self.devicePixelRatioF())
         for index, (strip, axes) in enumerate(self.strip_axes):
@@ -102,7 +105,8 @@ class TrendPane(Panel):
             self._draw_title(pen, axes.box, index, trend.heading(query.column))
         alerts = Axes(whole.box.adjusted(0, above_alerts.height(), 0, 0), whole.start, whole.stop)
         self._draw_events(pen, alerts)
-        self._draw_burden(pen, alerts)
+        if has_burden:
+            self._draw_burden(pen, alerts)
         self._draw_trends_button(pen, alerts.box)
         self._draw_axis(pen, Axes(QRectF(whole.box.bottomLeft(), whole.box.size()), whole.start, whole.stop))
         if view.paused and view.start < whole.stop and view.end > whole.start:
@@ -134,10 +138,7 @@ class TrendPane(Panel):
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         """Zoom the time axis by one step for each notch of the wheel."""
-        self._wheel_angle += event.angleDelta().y()
-        if abs(self._wheel_angle) >= WHEEL_NOTCH:
-            self.view.zoom_trends(-1 if self._wheel_angle > 0 else 1)
-            self._wheel_angle = 0
+        self.view.zoom_trends(-self.notches(event))
 
     def _go_to(self, point: QPointF) -> None:
         view = self.view
@@ -152,7 +153,7 @@ class TrendPane(Panel):
             reach = 2 * view.trend_seconds / time_axis.box.width()
             for event in view.history.events.between("physiological", time - reach, time + reach)[-1:]:
                 if event.alert:
-                    view.select_channel(strongest_label(event.alert, view.history))
+                    view.select_channel(strongest_label(event.alert, view.history), is_own_choice=False)
 
     def _row_at(self, strip: Strip, axes: Axes, point: QPointF) -> Derivation | None:
         """The channel at a point, if that is on a map."""
@@ -284,11 +285,7 @@ class TrendPane(Panel):
             axes.draw_times(pen, view.history.clock, view.theme)
         label_box = QRectF(8, axes.box.top() + 4, LABEL_WIDTH - 38, 14)
         pen.text(label_box, f"{duration_text(view.trend_seconds)} ▾", view.theme.text, 12)
-        choices = []
-        for seconds in (None, *TREND_SECONDS):
-            text = duration_text(seconds) if seconds else "Whole run"
-            choices.append((text, seconds == view.chosen_trend_seconds, partial(view.set_trend_seconds, seconds)))
-        self.menu_on_click(QRectF(0, axes.box.top(), LABEL_WIDTH, _AXIS_HEIGHT), choices)
+        self.menu_on_click(QRectF(0, axes.box.top(), LABEL_WIDTH, _AXIS_HEIGHT), span_choices(view))
 
 
 def _trends_menu(view: View) -> Choices:

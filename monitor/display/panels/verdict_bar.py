@@ -5,13 +5,12 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Protocol, cast
 
 from PySide6.QtCore import QPointF, QRectF
-from PySide6.QtWidgets import QLineEdit, QWidget
+from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.display.keys import KeyBinding
-from entrowatch.monitor.display.panels.cards import Card, plain_label
+from entrowatch.monitor.display.panels.cards import TextCard, host_of
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width
 from entrowatch.monitor.display.panels.time_picker import TimePicker
@@ -29,43 +28,11 @@ _OTHER_REASON_KEY = str(len(REJECTION_REASONS) + 1)
 _GROUP = "Verdicts"
 
 
-class _Window(Protocol):
-    def show_card(self, card: Card | None) -> None: ...
-
-    def show_toast(self, text: str) -> None: ...
-
-
-class _TextCard(Card):
-    """Takes a line of text. If ``save`` raises ``InputError``, the card stays open with the text and the reason."""
-
-    def __init__(self, title: str, save: Callable[[str], object]) -> None:
-        super().__init__(title, 520)
-        self._save = save
-        self._input = QLineEdit()
-        self._input.setMaxLength(1000)
-        self._input.returnPressed.connect(self._finish)
-        self._problem = plain_label("", "problem", wrap=True)
-        self._problem.hide()
-        self.column.addWidget(self._input)
-        self.column.addWidget(self._problem)
-        self.add_buttons("Save (Enter)", self._finish)
-        self.setFocusProxy(self._input)
-
-    def _finish(self) -> None:
-        try:
-            if text := self._input.text().strip():
-                self._save(text)
-        except InputError as error:
-            self._problem.setText(str(error))
-            self._problem.show()
-        else:
-            self.hide()
-
-
 class VerdictBar(Panel):
     """Names the selected event and its verdict, and has a button for each key.
 
-    In a live run, it appears with the first patient alert or the first pause.
+    In a live run, it appears with the first patient alert or the first pause. The page of measures has it only in a run
+    with the seizure rule.
 
     Args:
         view: What the window shows.
@@ -79,6 +46,7 @@ class VerdictBar(Panel):
         self.picker = TimePicker(view, traces)
         self._reader: threading.Thread | None = None
         self._next_read = 0.0
+        self._is_wanted = False
         judging = self.judging
         rejections = {str(key): partial(judging.reject, reason) for key, reason in enumerate(REJECTION_REASONS, 1)}
         note_keys = ("Shift+N",) if view.status else ("N", "Shift+N")  # A live window has notes of its own on N.
@@ -105,9 +73,10 @@ class VerdictBar(Panel):
         self._read_in_background()
         self.judging.follow_view()
         self.picker.refresh()
-        is_wanted = self.view.paused or self.view.history.events.count("physiological")
-        if self.isHidden() and is_wanted and self.judging.is_possible:
-            self.show()
+        view = self.view
+        self._is_wanted = self._is_wanted or view.paused or bool(view.history.events.count("physiological"))
+        is_beside_the_point = view.shows_measures and not view.history.has_seizure_rule
+        self.setVisible(self._is_wanted and self.judging.is_possible and not is_beside_the_point)
         super().refresh()
 
     def state(self) -> object:
@@ -197,10 +166,10 @@ class VerdictBar(Panel):
 
     def _say(self, text: str | None) -> None:
         if text:
-            cast(_Window, self.window()).show_toast(text)
+            host_of(self).show_toast(text)
 
     def _ask_text(self, title: str, save: Callable[[str], str]) -> None:
-        cast(_Window, self.window()).show_card(_TextCard(title, lambda text: self._say(save(text))))
+        host_of(self).show_card(TextCard(title, lambda text: self._say(save(text))))
 
     def _ask_time(self, question: str, save: Callable[[float], str | None], since: float | None = None) -> None:
         self.picker.ask(question, lambda picked: self._report(partial(save, picked)), since)

@@ -168,7 +168,7 @@ def test_closing_ends_the_run_but_a_failure_to_draw_does_not(watching, monkeypat
 
     driver, finished = watching(with_episode(20, 0, 1)), threading.Event()
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(type(driver.window.eeg.canvas), "_update_texture", lambda *_: 1 / 0)
+        patch.setattr(type(driver.window.eeg.canvas), "scroll_to", lambda *_: 1 / 0)
         Window.run(driver.window, finished)
     assert not finished.is_set()
     driver.window.eeg.canvas.error = None
