@@ -44,6 +44,8 @@ class MeasurePlot:
     column: Column
     axis: tuple[float, float] = (0.0, 1.0)
     is_fixed: bool = False
+    is_dragged: bool = False
+    """Whether a limit is being dragged. The axis then holds still."""
     baseline: Floats = field(default_factory=lambda: np.empty(0))
     """(channels,) at the cursor: a rule's baseline, or else the median over the baseline of the trends."""
     limits: list[Limit] = field(default_factory=list)
@@ -72,20 +74,20 @@ class MeasurePlot:
         self._followed = None
         self.follow()
 
-    def follow(self, may_fit: bool = True) -> None:
+    def follow(self) -> None:
         """Take in new values, new settings and a moved cursor. In a live run that is twice a second."""
         view = self.view
         history = view.history
         known_to = min(self.known_to, view.throttled_end)
         where = view.cursor_time, view.trend_seconds, view.paused and view.trend_times, view.channels, view.rows
-        key = where, known_to, id(self.editor.settings), tuple(history.computed_to), may_fit
+        key = where, known_to, id(self.editor.settings), tuple(history.computed_to), self.is_dragged
         if key == self._followed:
             return
         self._followed = key
         self.version += 1
         self.baseline = self._baseline_now()
         self.limits = self.editor.limits_on(self.column.name, view.channels, self.baseline)
-        if may_fit and not self.is_fixed:
+        if not (self.is_fixed or self.is_dragged):
             self._fit()
 
     def values_at(self, time: float) -> Floats:

@@ -68,6 +68,7 @@ class MeasureCanvas(ScrollingCanvas):
         """Add the new points to the texture, and show it in the colours of the sides over the shaded episodes."""
         view = self._view
         theme = view.theme
+        self.plot.follow()  # Qt also draws a canvas at once when it is resized.
         start, stop = view.trend_times
         if self.scroll_to(self._column_of(start), self._setup_now()):
             self._drawn_to = -math.inf

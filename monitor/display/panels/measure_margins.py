@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-import shiboken6
 from PySide6.QtCore import QPointF, QRectF
 
 from entrowatch.monitor.alerts.event import in_painting_order
@@ -70,7 +69,9 @@ class MeasureMargins(Panel):
         super().__init__(view)
         self.editor = editor
         self.canvases: dict[str, MeasureCanvas] = {}
-        """By the name of the measure."""
+        """Those on show, by the name of the measure."""
+        self._all_canvases: dict[str, MeasureCanvas] = {}
+        """A canvas is only ever hidden. Python would destroy its OpenGL context on whichever thread came by."""
         self.dragged: tuple[str, RuleSettings] | None = None
         """The name of the limit that is being dragged, and what it would be if it were let go."""
         self._times = _TimeAxes(self)
@@ -90,7 +91,8 @@ class MeasureMargins(Panel):
         for canvas in self.canvases.values():
             if canvas.error is not None:
                 raise canvas.error
-            canvas.plot.follow(may_fit=self.dragged is None)
+            canvas.plot.is_dragged = self.dragged is not None
+            canvas.plot.follow()
             canvas.refresh()
         self._times.refresh()
         super().refresh()
@@ -135,13 +137,16 @@ class MeasureMargins(Panel):
     def _lay_out(self) -> None:
         view = self.view
         names = view.measures if view.rows else ()
-        for name in self.canvases.keys() - names:
-            shiboken6.delete(self.canvases.pop(name).widget)
-        self.canvases = {
-            name: self.canvases.get(name)
-            or MeasureCanvas(MeasurePlot(view, self.editor, view.history.columns[name]), self)
-            for name in names
-        }
+        for name in names:
+            if name not in self._all_canvases:
+                self._all_canvases[name] = MeasureCanvas(
+                    MeasurePlot(view, self.editor, view.history.columns[name]), self
+                )
+        self.canvases = {name: self._all_canvases[name] for name in names}
+        for name, canvas in self._all_canvases.items():
+            canvas.held = None
+            if name not in names:
+                canvas.widget.hide()
         bottom = self.height() - STRIP_HEIGHT
         for number, canvas in enumerate(self.canvases.values()):
             if view.is_one_channel:
@@ -157,7 +162,6 @@ class MeasureMargins(Panel):
             canvas.widget.setGeometry(box.adjusted(0, 0, -self._value_width, 0).toRect())
             if canvas.ticks and not view.is_one_channel:
                 canvas.widget.setGeometry(canvas.widget.geometry().adjusted(_TICKS_WIDTH, 0, 0, 0))
-            canvas.held = None
             canvas.widget.show()
             bottom_of_rows = canvas.widget.geometry().bottom()
             self._times.setGeometry(0, bottom_of_rows + 1, self.width(), STRIP_HEIGHT)
