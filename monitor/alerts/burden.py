@@ -1,5 +1,6 @@
 """The seizures in an alert log, and the seizure burden: the fraction of time that they take up."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.episodes import EpisodeTracker, episodes_in
 from entrowatch.monitor.alerts.event import Event
+from entrowatch.monitor.alerts.readiness import ReadinessLog
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.streamer.files.szcore import Seizure
 
@@ -18,6 +20,15 @@ class Burden:
 
     five_minutes: float = 0.0
     hour: float = 0.0
+    watched_five_minutes: float = 1.0
+    """The fraction of those 5 minutes in which the seizure rule could have raised its alert."""
+    watched_hour: float = 1.0
+
+    def as_watched(self, log: ReadinessLog, now: float, last_sample: float = math.inf) -> "Burden":
+        """The same burden at the run time ``now``, with the fractions that were watched."""
+        end = min(now, last_sample)
+        watched = (log.watched_seconds(now - seconds, end, SEIZURE_RULE) / seconds for seconds in (300, 3600))
+        return Burden(self.five_minutes, self.hour, *watched)
 
 
 def seizures_in(alerts: Iterable[Alert], now: float) -> list[Seizure]:

@@ -6,8 +6,9 @@ saves it, and the alerts, the banner, the ward, the burden and the report all re
 
 import bisect
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, readable_name
@@ -20,7 +21,7 @@ Cause: TypeAlias = Literal["", "losses", "missing", "electrodes", "artefacts", "
 
 _CHANNELS_NAMED = 6
 _CAUSES: dict[Cause, str] = {
-    "": "",
+    "": "There was too little usable signal",
     "losses": "Samples are being lost",
     "missing": "Channels are missing: {}",
     "electrodes": "Too few electrodes are usable; check {}",
@@ -62,15 +63,19 @@ class Readiness:
         return self.cause in ("no_values", "no_baseline")
 
     @property
+    def subject(self) -> str:
+        """The rule, as a sentence about it begins."""
+        name = readable_name(self.rule)
+        return f"{name} rule" if self.rule == SEIZURE_RULE else f"Rule “{name}”"
+
+    @property
     def headline(self) -> str:
         """What is wrong, in a few words. It is empty for a rule that is ready."""
-        name = readable_name(self.rule)
-        subject = f"{name} rule" if self.rule == SEIZURE_RULE else f"Rule “{name}”"
         if self.is_learning:
             return "Learning the baseline"
         if self.state == "one_side":
-            return f"{subject} is blind on {'either side alone' if self.side == 'either' else f'the {self.side}'}"
-        return "" if self.state == "ready" else f"{subject} is {self.state}"
+            return f"{self.subject} is blind on {'either side alone' if self.side == 'either' else f'the {self.side}'}"
+        return "" if self.state == "ready" else f"{self.subject} is {self.state}"
 
     @property
     def reason(self) -> str:
@@ -95,6 +100,11 @@ class ReadinessLog:
         self._entries: list[tuple[float, dict[str, Readiness]]] = [(-math.inf, {})]
         """Each has a time, and the readiness of every rule from then on."""
         self.add(changes)
+
+    @property
+    def rules(self) -> Collection[str]:
+        """The names of the rules that have been on at any time."""
+        return self._entries[-1][1].keys()
 
     def add(self, changes: Iterable[Readiness]) -> None:
         """Take further changes, in order of time. Another thread may read meanwhile."""
@@ -130,6 +140,14 @@ class ReadinessLog:
     def watched_seconds(self, start: float, stop: float, rule: str | None = None) -> float:
         """The rest of the time between two run times."""
         return max(0.0, stop - start - sum(end - begin for begin, end in self.unwatched(start, stop, rule)))
+
+    def main_limitation(self, start: float, stop: float) -> Readiness | None:
+        """Between two run times, the worst state, as it was for longest. None if every rule was ready throughout."""
+        lengths: defaultdict[Readiness, float] = defaultdict(float)
+        for begin, end, readiness in self.stretches(start, stop):
+            lengths[replace(readiness or Readiness(0.0, SEIZURE_RULE, "blind"), time=0.0)] += end - begin
+        worst = worst_of(sorted(lengths, key=lengths.__getitem__, reverse=True))
+        return None if worst is None or worst.state == "ready" else worst
 
     @staticmethod
     def _index_at(entries: list[tuple[float, dict[str, Readiness]]], time: float) -> int:

@@ -35,6 +35,9 @@ class ReadinessCheck:
         could_be_met = self._could_be_met(perfect, np.zeros(channels, np.int64), levels, unit_is_known=True)
         self.visible_sides = [side for side, is_visible in zip(SIDES, could_be_met, strict=False) if is_visible]
         """The sides on which an event could meet the rule without the other side, if every electrode worked."""
+        present = [side for side, region in zip(SIDES, self._regions, strict=False) if region.any()]
+        self.hidden_sides = [side for side in present if side not in self.visible_sides]
+        """The other sides that have channels."""
         self.lacks_unit = not self._could_be_met(perfect, np.zeros(channels, np.int64), levels)[-1]
         """Whether it can never be met, because its limits are in microvolts and the unit is not known."""
 

@@ -14,6 +14,7 @@ from entrowatch.monitor.cli.early_alerts import print_early_alerts
 from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.display.fallback import ViewFailure
+from entrowatch.monitor.engine.blind_spots import describe_blind_spots
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.outputs.alert_command import AlertCommand
 from entrowatch.monitor.live.run import LiveRun
@@ -127,11 +128,13 @@ def _attach_alert_command(session: Session, command: AlertCommand, stream: str |
 
 
 class _StreamDescriber:
-    """A consumer that prints what is measured, and in which unit, whenever the stream changes."""
+    """A consumer that prints what is measured, in which unit, and what cannot be seen, whenever the stream changes."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._source: StreamInfo | None = None
+        self._unjudged: StreamInfo | None = None
+        """The measured channels, until their blind spots have been told."""
 
     def __call__(self, update: Update) -> None:
         if isinstance(update.item, Chunk) and update.eeg is not None and update.item.info is not self._source:
@@ -139,6 +142,12 @@ class _StreamDescriber:
             selection = Selection(self._source, self._settings.input)
             for line in (self._describe(selection), *list_warnings(self._settings, self._source)):
                 print_result(line)
+            self._unjudged = selection.info
+        # This runs compiled code, so it waits until the engine has measured something.
+        if self._unjudged and update.steps is not None:
+            for line in describe_blind_spots(self._settings, self._unjudged):
+                print_result(line)
+            self._unjudged = None
 
     def _describe(self, selection: Selection) -> str:
         source = selection.source

@@ -9,7 +9,7 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.episodes import Episode
-from entrowatch.monitor.alerts.settings import Condition
+from entrowatch.monitor.alerts.settings import Condition, watching_rules
 from entrowatch.monitor.alerts.verdicts import (
     ReviewedEvent,
     accepted_seizures,
@@ -40,6 +40,7 @@ _MAX_QUALITY_ROWS = 32
 # The page warns unless more than this fraction was monitored, and fewer than these seconds were not.
 _MIN_MONITORED_FRACTION = 0.9
 _MAX_UNMONITORED_SECONDS = 300.0
+_MAX_ONE_SIDED_SECONDS = 30.0
 _HOUR_SECONDS = 3600.0
 _CONDITION_DEFAULTS = {field.name: field.default for field in fields(Condition)}
 
@@ -71,14 +72,10 @@ def summary_tiles(
     seizures = [episode for episode in episodes if episode.is_seizure]
     technical = [episode for episode in episodes if episode.raised.kind == "technical"]
     others = [episode for episode in episodes if episode.raised.kind != "technical" and not episode.is_seizure]
-    fraction = overview.monitored_seconds / overview.stop if overview.stop else 0.0
-    monitored = f"{length_text(overview.monitored_seconds)} of {length_text(overview.stop)}"
     return [
         _seizure_tile(seizures, overview),
         *([] if reviewed is None else [_review_tile(reviewed, overview)]),
-        SummaryTile(
-            "Monitored", percent_text(fraction), monitored, "warning" if _is_poorly_monitored(overview) else ""
-        ),
+        _monitored_tile(overview),
         SummaryTile("Other EEG alerts", f"{len(others):,}", _commonest_titles(others), "warning" if others else ""),
         SummaryTile("Technical alerts", f"{len(technical):,}", _commonest_titles(technical)),
     ]
@@ -189,12 +186,22 @@ def all_settings(run: Run) -> dict[str, str]:
     return {table: ", ".join(tables[table]) for table in sorted(tables)}
 
 
+def _monitored_tile(overview: Overview) -> SummaryTile:
+    if overview.stop and not overview.run.readiness.rules:
+        return SummaryTile("Monitored", "–", "no rule about the patient was on")
+    fraction = overview.monitored_seconds / overview.stop if overview.stop else 0.0
+    detail = f"{length_text(overview.monitored_seconds)} of {length_text(overview.stop)}"
+    return SummaryTile("Monitored", percent_text(fraction), detail, "warning" if _is_poorly_monitored(overview) else "")
+
+
 def _seizure_tile(seizures: Sequence[Episode], overview: Overview) -> SummaryTile:
     label = "Seizure alerts"
-    if not seizures and not overview.monitored_seconds:
-        return SummaryTile(label, "–", "nothing was monitored")
+    watched = overview.run.readiness.watched_seconds(overview.start, overview.stop, SEIZURE_RULE)
+    if not seizures and not watched:
+        was_on = SEIZURE_RULE in {*overview.run.readiness.rules, *watching_rules(overview.run.settings.rules)}
+        return SummaryTile(label, "–", "nothing was monitored" if was_on else "the seizure rule was off")
     if not seizures:
-        return SummaryTile(label, "0", f"in {length_text(overview.monitored_seconds)} monitored")
+        return SummaryTile(label, "0", f"in {length_text(watched)} monitored")
     lengths = [seizure.length for seizure in seizures]
     detail = length_text(sum(lengths))
     if any(why_end_unseen(seizure) for seizure in seizures):
@@ -239,13 +246,19 @@ def _is_poorly_monitored(overview: Overview) -> bool:
 def _coverage_caveats(run: Run, episodes: Sequence[Episode], overview: Overview, at: TimeFormatter) -> Iterator[str]:
     if run.source is None:
         yield "No samples arrived, so nothing was monitored."
-    elif not overview.monitored_seconds:
-        yield "Nothing was monitored: the signal was too short, flat, missing or unusable throughout."
+    elif not run.readiness.rules:
+        yield "No rule about the patient was on, so no alert about the patient could be raised."
+    elif not overview.monitored_seconds and (limitation := run.readiness.main_limitation(0, overview.stop)):
+        yield f"Nothing was monitored. {limitation.headline}. {limitation.reason}."
     elif _is_poorly_monitored(overview):
         missed = length_text(overview.stop - overview.monitored_seconds)
         yield f"{missed} were not monitored. An event in that time may have gone unseen."
-    if overview.channels and not (overview.measures or overview.has_flags):
-        yield "The run stores no measures, so monitored means only that samples arrived."
+    stretches = run.readiness.stretches(0, overview.stop)
+    one_sided = sum(stop - start for start, stop, each in stretches if each and each.state == "one_side")
+    if one_sided > _MAX_ONE_SIDED_SECONDS:
+        yield f"For {length_text(one_sided)} of the monitored time, one side of the head could not be seen."
+    if run.lacks_readiness:
+        yield "An earlier release saved this run. Monitored means only that half of the channels were usable."
     if not run.header["finished"]:
         yield f"The run did not end cleanly, or is still going. Nothing is known after {at(run.duration)}."
     for episode in episodes:

@@ -4,9 +4,12 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
+from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.measures.steps import Steps
@@ -32,7 +35,7 @@ class Overview:
     """One pass over the measures between two run times, in memory that does not grow with the time between them.
 
     A channel is *usable* in a step if it was evaluated and has no artefact that makes the rules ignore it. Only usable
-    channels enter a mean. A step is *monitored* if more than half of its channels are usable.
+    channels enter a mean. Time is *monitored* if every rule about the patient could have raised its alert.
 
     If ``only`` names any channels, just those enter ``by_side`` and ``mean``.
     """
@@ -41,14 +44,7 @@ class Overview:
         self.start = start
         self.stop = stop
         self._only = only
-        analysis = run.settings.analysis
-        # The time of a row is the centre of its window in an offline run, and the end of its step in a live one.
-        if run.header["form"] == "offline":
-            self._step_seconds = analysis.window_samples / analysis.rate
-            self._seconds_before_row = self._step_seconds / 2
-        else:
-            self._step_seconds = analysis.step_seconds
-            self._seconds_before_row = self._step_seconds
+        self._step_seconds, self._seconds_before_row = run.row_span
         self.bin_seconds = self._step_seconds * max(1, math.ceil((stop - start) / self._step_seconds / _MAX_BINS))
         self._bin_count = max(1, math.ceil((stop - start) / self.bin_seconds - 1e-6))
         self.edges: Floats = start + self.bin_seconds * np.arange(self._bin_count + 1, dtype=np.float64)
@@ -60,18 +56,13 @@ class Overview:
         """All channels that ever had a row."""
         self.has_flags = False
         self.channels_changed = False
-        self.unmonitored_count = 0
-        """The number of stretches that were not monitored."""
-        self._longest_unmonitored: list[tuple[float, float]] = []
-        self._monitored_until = start
-        self._monitored_steps = np.zeros(self._bin_count)
         self._current_channels: tuple[str, ...] = ()
         self._channel_sums: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(self._bin_count))
         self._side_sums: dict[str, Floats] = defaultdict(lambda: np.zeros((self._bin_count, len(_SIDES))))
         self._side_counts: dict[str, Floats] = defaultdict(lambda: np.zeros((self._bin_count, len(_SIDES))))
         for steps in run.steps(start, stop):
+            run.estimate_readiness(steps)
             self._add(steps)
-        self._add_unmonitored([(self._monitored_until, stop)])
 
     @property
     def channels_by_side(self) -> list[str]:
@@ -91,17 +82,24 @@ class Overview:
     @property
     def monitored_seconds(self) -> float:
         """How long the run was monitored between ``start`` and ``stop``."""
-        return min(self.stop - self.start, float(self._monitored_steps.sum()) * self._step_seconds)
+        return self.run.readiness.watched_seconds(self.start, self.stop)
 
     @property
     def monitored_fractions(self) -> Floats:
         """The fraction of each bin that was monitored."""
-        return np.asarray(np.minimum(1, self._monitored_steps * self._step_seconds / self.bin_lengths))
+        edges = np.minimum(self.edges, self.stop).tolist()
+        return np.asarray([self.run.readiness.watched_seconds(*span) for span in pairwise(edges)] / self.bin_lengths)
+
+    @cached_property
+    def unmonitored(self) -> list[tuple[float, float]]:
+        """The start and the end of each stretch that was not monitored."""
+        return self.run.readiness.unwatched(self.start, self.stop)
 
     @property
-    def unmonitored(self) -> list[tuple[float, float]]:
-        """The start and the length of the longest stretches that were not monitored, in order of time."""
-        return sorted((start, length) for length, start in self._longest_unmonitored)
+    def longest_unmonitored(self) -> list[tuple[float, float, Readiness | None]]:
+        """The longest of those, in order of time, each with what was mostly wrong."""
+        longest = heapq.nlargest(_MAX_UNMONITORED, self.unmonitored, key=lambda span: span[1] - span[0])
+        return [(*span, self.run.readiness.main_limitation(*span)) for span in sorted(longest)]
 
     def seconds(self, state: str, channels: Iterable[str]) -> Floats:
         """(channels, bins): how long each was ``PRESENT``, ``USABLE`` or ``FAULTY``, or had one of ``ARTEFACTS``."""
@@ -155,12 +153,6 @@ class Overview:
             self._side_sums[name][bins.numbers] += bins.sums(np.where(known, steps[name], 0)) @ self._on_side
             self._side_counts[name][bins.numbers] += bins.sums(known) @ self._on_side
 
-        monitored = 2 * usable.sum(axis=1) > len(steps.channels)
-        self._monitored_steps[bins.numbers] += bins.sums(monitored)
-        ends = np.append(self._monitored_until, starts[monitored] + self._step_seconds)
-        self._add_unmonitored(zip(ends[:-1].tolist(), starts[monitored].tolist(), strict=True))
-        self._monitored_until = float(ends[-1])
-
     def _change_channels(self, channels: tuple[str, ...]) -> None:
         self.channels_changed = bool(self._current_channels)
         self._current_channels = channels
@@ -170,9 +162,3 @@ class Overview:
         for index, name in enumerate(channels):
             if not self._only or name in self._only:
                 self._on_side[index, _SIDES.index(side(name))] = 1
-
-    def _add_unmonitored(self, stretches: Iterable[tuple[float, float]]) -> None:
-        """Take stretches as start and stop. One shorter than a step, as at the end of a run, does not count."""
-        counted = [(stop - start, start) for start, stop in stretches if stop - start > 0.999 * self._step_seconds]
-        self.unmonitored_count += len(counted)
-        self._longest_unmonitored = heapq.nlargest(_MAX_UNMONITORED, self._longest_unmonitored + counted)

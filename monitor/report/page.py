@@ -103,7 +103,9 @@ def _template_variables(run: Run) -> dict[str, Any]:
         "event_count": len(reviewed),
         "listed_events": {section.event.key: section for section in events},
         "verdicts": verdicts,
-        "review_figure": draw_review(reviewed, end, clock) if verdicts.has_labels and reviewed and end > 0 else None,
+        "review_figure": draw_review(reviewed, end, clock, run.readiness)
+        if verdicts.has_labels and reviewed and end > 0
+        else None,
         "paper_figures": draw_paper_figures(run, overview, episodes, samples) if has_paper_figures else [],
         "quality": draw_quality(overview, clock) if has_measures else None,
         "channel_quality": findings.channel_quality(overview) if has_measures else [],

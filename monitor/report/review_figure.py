@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.patches import Patch
 
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.burden import five_minute_burdens
 from entrowatch.monitor.alerts.event import Event
+from entrowatch.monitor.alerts.readiness import ReadinessLog
 from entrowatch.monitor.alerts.verdicts import remaining_seizures
 from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.drawing import Picture
@@ -26,7 +28,7 @@ _THINNEST_BAR = 1 / 500
 """As a fraction of the run."""
 
 
-def draw_review(events: Sequence[Event], end: float, clock: Clock) -> Picture:
+def draw_review(events: Sequence[Event], end: float, clock: Clock, readiness: ReadinessLog) -> Picture:
     """The seizures among ``events`` and their burden, from the start of the run to the run time ``end``."""
     seizures = [event for event in events if event.is_seizure]
     by_monitor = [(event.start, event.stop) for event in seizures if event.alert]
@@ -47,10 +49,14 @@ def draw_review(events: Sequence[Event], end: float, clock: Clock) -> Picture:
     times = np.linspace(0, end, _POINTS)
     monitor_burden = five_minute_burdens((Seizure(start, stop - start) for start, stop in by_monitor), times)
     review_burden = five_minute_burdens(remaining_seizures(seizures), times)
+    for start, stop in readiness.unwatched(0, end, SEIZURE_RULE):
+        for curve in monitor_burden, review_burden:
+            curve[(times >= start) & (times <= stop) & (curve == 0)] = np.nan
     burden.plot(times, 100 * monitor_burden, color=_MONITOR_COLOUR, ls="--", label="Monitor")
     burden.plot(times, 100 * review_burden, color=LIGHT.accent, label="Review")
     burden.set(title="Seizure burden of the last 5 minutes", ylabel="%", ylim=(0, 102), yticks=(0, 50, 100))
     drawing.legend(burden)
     drawing.time_axis([bars, burden], clock, 0.0, end)
     caption = "The review's burden counts confirmed and added seizures, and any alert that has no verdict."
+    caption += " A burden of zero is drawn only where the seizure rule could have raised its alert."
     return drawing.render(figure, "Monitor and review", caption)

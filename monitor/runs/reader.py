@@ -14,10 +14,13 @@ from typing import Any, TypeVar
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.alerts.event import Event
+from entrowatch.monitor.alerts.readiness import Readiness, ReadinessLog
+from entrowatch.monitor.alerts.settings import watching_rules
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.measures_reader import StepsTable
+from entrowatch.monitor.runs.readiness_estimate import ReadinessEstimate
 from entrowatch.monitor.runs.verdict_file import VerdictFile
-from entrowatch.monitor.runs.writer import FORMAT_VERSION
+from entrowatch.monitor.runs.writer import FORMAT_VERSION, READINESS_FILE
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_from_table
@@ -87,6 +90,42 @@ class Run:
         """The run time of the last measured sample, in seconds. For an unfinished run, the measures tell it."""
         written = float(self.header["duration"])
         return written if self.header["finished"] else max(written, self._table("measures.csv").last_time())
+
+    @property
+    def row_span(self) -> tuple[float, float]:
+        """The seconds that a row of the measures stands for, and how many of them lie before its time."""
+        analysis = self.settings.analysis
+        if self.header["form"] == "offline":
+            seconds = analysis.window_samples / analysis.rate
+            return seconds, seconds / 2
+        return analysis.step_seconds, analysis.step_seconds
+
+    @cached_property
+    def readiness(self) -> ReadinessLog:
+        """When the rules could have raised their alerts. Of an older run, only what ``estimate_readiness`` has seen."""
+        changes: list[Readiness] = []
+        if self.lacks_readiness:
+            return ReadinessLog(Readiness(0.0, rule, "blind") for rule in watching_rules(self.settings.rules))
+        self._read_json_lines(READINESS_FILE, lambda record: changes.append(_from_known_fields(Readiness, record)))
+        last = {change.rule: change for change in changes}.values()
+        # After a crash, the recording can go on for longer than the measures.
+        return ReadinessLog(
+            changes + [Readiness(self.duration, each.rule, "blind") for each in last if each.is_watching]
+        )
+
+    def estimate_readiness(self, steps: Steps) -> None:
+        """If the run was saved without its readiness, take that from its next ``steps``."""
+        if self.lacks_readiness:
+            self._estimate.add(steps)
+
+    @cached_property
+    def lacks_readiness(self) -> bool:
+        """Whether it was saved by a release that did not store when the rules were ready."""
+        return not (self.path / READINESS_FILE).exists()
+
+    @cached_property
+    def _estimate(self) -> ReadinessEstimate:
+        return ReadinessEstimate(self.readiness, watching_rules(self.settings.rules), *self.row_span)
 
     @cached_property
     def verdict_file(self) -> VerdictFile:

@@ -29,6 +29,7 @@ from entrowatch.streamer.items import Chunk, Command, Marker
 from entrowatch.streamer.timing.time_of_day import start_in
 
 FORMAT_VERSION = 1
+READINESS_FILE = "readiness.jsonl"
 _SUMMARY_SECONDS = 2.0
 """The time between two refreshes of ``run.json`` and ``events.tsv``, unless a seizure begins or ends."""
 _SUMMARY_SHARE = 0.05
@@ -48,7 +49,7 @@ def create_run_folder(path: Path) -> None:
 
 
 class RunWriter:
-    """Writes ``run.json``, ``measures.csv``, ``alerts.jsonl``, ``log.jsonl``, ``events.tsv`` and ``feedback.csv``."""
+    """Writes every file of a run but its samples and its verdicts."""
 
     def __init__(
         self,
@@ -89,7 +90,8 @@ class RunWriter:
         self._measures = GrowingFile(path / "measures.csv")
         self._alerts = GrowingFile(path / "alerts.jsonl")
         self._log = GrowingFile(path / "log.jsonl")
-        self._files = [self._alerts, self._log, self._measures]
+        self._readiness = GrowingFile(path / READINESS_FILE)
+        self._files = [self._alerts, self._log, self._readiness, self._measures]
         self._measures.add(measures_writer.format_header(columns or [column.name for column in settings.columns]))
         self._measures_lines = 1
         self._calibration = CalibrationFile(path)
@@ -127,6 +129,8 @@ class RunWriter:
                 if alert.rule == SEIZURE_RULE:
                     self._seizure_alerts.append(alert)
                     self._summary_due = 0.0
+            for change in update.readiness_changes:
+                self._readiness.add(_json_line(asdict(change)))
             if self._feedback and update.feedback:
                 self._feedback.add(feedback_table.rows(update.feedback))
             if update.steps is not None:

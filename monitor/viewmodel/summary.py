@@ -38,6 +38,8 @@ LASTING_FAULTS = UNUSABLE & ~Artefact.POP
 """The faults for which somebody has to see to the electrode. A pop is over in a moment."""
 
 _FIRST_BASELINE_SECONDS = 2 * EPOCH
+_NEARLY_ALL = 0.95
+"""Time counts as watched as a whole if this fraction of it was. An electrode's pop takes away some seconds."""
 _OUTAGE_TOLD_SECONDS = 600.0
 """The monitor's tile mentions an outage for this long after its end."""
 _SILENT_STALL_SECONDS = 5.0
@@ -183,9 +185,24 @@ def assess_monitor(history: History, status: SessionStatus) -> Assessment:
     return Assessment("good", "Monitoring", detail)
 
 
-def burden_text(burden: Burden) -> str:
-    """Both fractions in percent. The hour's has a decimal, so that one short seizure shows in it."""
-    return f"{100 * burden.five_minutes:.0f} % of 5 min, {100 * burden.hour:.1f} % of 1 h"
+def burden_text(burden: Burden, with_hour: bool = True) -> str:
+    """The fractions in percent. The hour's has a decimal, so that one short seizure shows in it.
+
+    No time is given as free of seizures unless it was watched.
+    """
+
+    def describe(fraction: float, watched: float, seconds: int, decimals: int) -> str:
+        if fraction or watched > _NEARLY_ALL:
+            return f"{100 * fraction:.{decimals}f} % of {'1 h' if seconds == 3600 else '5 min'}"
+        watched_seconds = watched * seconds
+        if watched_seconds < 1:
+            return "not known"
+        length = f"{watched_seconds // 60:.0f} min" if watched_seconds >= 60 else f"{watched_seconds:.0f} s"
+        return f"none in {length} watched"
+
+    parts = [describe(burden.five_minutes, burden.watched_five_minutes, 300, 0)]
+    parts += [describe(burden.hour, burden.watched_hour, 3600, 1)] * with_hour
+    return ", ".join(dict.fromkeys(parts))
 
 
 def title_and_readable_reason(alert: Alert, status: SessionStatus) -> tuple[str, str]:

@@ -32,24 +32,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the description. The exit code is 2 if no channel would be measured."""
+    from entrowatch.monitor.engine.blind_spots import describe_blind_spots
     from entrowatch.monitor.settings.input import Selection
+    from entrowatch.monitor.settings.warnings import list_warnings
     from entrowatch.streamer.files.formats import open_recording
 
     stored = batches.settings_of_run(arguments.file) if arguments.file else None
-    settings = options.settings_from(arguments, stored).input
+    settings = options.settings_from(arguments, stored)
     warnings: Sequence[str] = ()
     if arguments.file:
-        recording = open_recording(arguments.file, settings.rate)
+        recording = open_recording(arguments.file, settings.input.rate)
         info = recording.info
         warnings = recording.warnings
         start = f", from {recording.started:%Y-%m-%d %H:%M:%S}" if recording.started else ""
         print_result(f"{arguments.file}: {info.sampling_frequency:g} Hz, {recording.duration:g} s{start}")
         _print_markers(recording.markers)
     else:
-        info = _describe_stream(arguments.stream, settings.rate)
+        info = _describe_stream(arguments.stream, settings.input.rate)
         print_result(f"{info.name} on {info.hostname}: {info.sampling_frequency:g} Hz")
-    _print_channels(info, settings)
-    for warning in (*warnings, *Selection(info, settings).warnings):
+    _print_channels(info, settings.input)
+    blind_spots = describe_blind_spots(settings, Selection(info, settings.input).info)
+    for warning in (*warnings, *list_warnings(settings, info), *blind_spots):
         print_result(f"Note: {warning}")
     return 0
 

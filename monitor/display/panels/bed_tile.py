@@ -88,7 +88,7 @@ class BedTile(Panel):
             burden = bed.status.burden
             room = free.width() - text_width(bed.name, name_size, bold=True) - _MARGIN
             full = f"Seizure burden {burden_text(burden)}"
-            text = full if text_width(full, size) <= room else f"Burden {100 * burden.five_minutes:.0f} %"
+            text = full if text_width(full, size) <= room else f"Burden {burden_text(burden, with_hour=False)}"
             width = pen.text(free, text, theme.warning if burden.hour else theme.muted, size, "right")
             free.setRight(free.right() - width - _MARGIN)
         free.setLeft(free.left() + pen.text(free, bed.name, theme.text, name_size, bold=True) + 2 * _MARGIN)

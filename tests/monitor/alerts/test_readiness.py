@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from entrowatch.monitor.alerts.readiness import Readiness, ReadinessLog
+from entrowatch.monitor.engine.blind_spots import describe_blind_spots
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.settings.loading import load_settings
@@ -13,7 +14,7 @@ from entrowatch.simulators.events.seizures import Focal, StatusEpilepticus
 from entrowatch.streamer.electrodes import side
 from entrowatch.streamer.items import Command, Notice
 from tests.monitor.alerts.signals import RATE, TEN_TWENTY, alerts_of, chunk, defaults, only, states, with_rhythm
-from tests.support import collect, patient, pink_noise
+from tests.support import collect, patient, pink_noise, stream_info
 
 LOW_ENTROPY = {"measure": "entropy", "below": 0.5}
 
@@ -191,3 +192,31 @@ def test_a_seizure_at_the_start_is_alerted_and_not_learnt_as_the_baseline():
     (raised,) = (alert for alert in collect(updates)[1] if alert.rule == "seizure")
     assert raised.time < 30
     assert updates[-1].readiness[0].state == "learning"
+
+
+@pytest.mark.parametrize(
+    ("names", "preset", "expected"),
+    [
+        (TEN_TWENTY, "default", []),
+        (["T7", "T8"], "feedback", []),
+        (["E1", "E2"], "default", ["No channel has a 10–20 label"]),
+        (["F3", "T7", "C3"], "default", ["stays in the right side, or in the left occipital region:"]),
+        (["F7", "T7", "P7", "F8", "T8", "P8"], "default", ["the frontal regions"]),
+        (["F7", "T7", "P7", "F8", "T8", "P8"], "default-0.2", ["occipital regions", "stays on the left or the right"]),
+    ],
+)
+def test_what_a_montage_cannot_see_is_told(names, preset, expected):
+    told = describe_blind_spots(load_settings(preset), stream_info(RATE, names))
+    assert [words in sentence for words, sentence in zip(expected, told, strict=True)] == [True] * len(expected)
+
+
+def test_info_tells_the_blind_spots(cli, tmp_path):
+    cli("simulate", "background", "--duration", 2, "--out", tmp_path / "eeg.edf")
+    alert = "rules.big={measure='amplitude',above=99}"
+    out = cli("info", tmp_path / "eeg.edf", "--channels", "T7,T8", "--set", alert).out
+    assert "cannot see an event that stays in the frontal regions" in out
+    assert "can never be met" not in out
+    (told,) = describe_blind_spots(
+        only(big={"measure": "amplitude", "above": 99}), stream_info(RATE, TEN_TWENTY, "counts")
+    )
+    assert told.startswith("Rule “Big” can never be met")

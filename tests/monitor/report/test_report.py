@@ -139,18 +139,32 @@ def test_the_eeg_is_bipolar_with_negative_up_and_a_true_scale(tmp_path, figures)
     assert right.get_ydata().std() * bar == pytest.approx(40 / 2**0.5, rel=0.03)
 
 
-def test_monitored_time_leaves_out_gaps_and_flat_signal(tmp_path, figures):
+@pytest.mark.parametrize("is_older", [False, True])
+def test_monitored_time_leaves_out_gaps_and_flat_signal(tmp_path, figures, is_older):
     flat = noise(100, 60, 3)
     flat.samples[20 * 128 : 40 * 128, :2] = 0
     folder = live_run(tmp_path, [noise(0, 40, 3), flat, Notice(160, "stream_lost", True, "gone", "high")])
+    if is_older:
+        (folder / "readiness.jsonl").unlink()
     rows = np.array([bool(row["entropy"]) and not int(row["artefacts"]) & 71 for row in read_measures(folder)])
     expected = (rows.reshape(-1, 3).sum(axis=1) >= 2).sum() * 0.3125
     overview = Overview(Run(folder), 0, 160)
     assert 60 < expected < 75 and overview.monitored_seconds == pytest.approx(expected)
-    assert sum(length for _, length in overview.unmonitored) == pytest.approx(160 - expected)
+    assert sum(stop - start for start, stop in overview.unmonitored) == pytest.approx(160 - expected)
     assert [round(start, -1) for start, _ in overview.unmonitored] == [0, 40, 120]
     text = visible_text(report(folder))
     assert f"Monitored {expected / 1.6:.1f} %" in text and "never came back" in text and "No samples for 60" in text
+    assert ("is blind. Too few electrodes are usable; check E0, E1." in text, "An earlier release" in text) == (
+        not is_older,
+        is_older,
+    )
+
+
+def test_a_run_without_the_seizure_rule_is_not_called_free_of_seizures(tmp_path, cli, figures):
+    cli("simulate", "background", "--duration", 8, "--out", tmp_path / "eeg.edf")
+    cli("analyze", tmp_path / "eeg.edf", "--config", "feedback", "--out", tmp_path / "run")
+    text = visible_text(report(tmp_path / "run"))
+    assert "Seizure alerts – the seizure rule was off" in text and "no rule about the patient was on" in text
 
 
 def test_trends_are_the_means_of_each_side(tmp_path):
