@@ -1,6 +1,5 @@
 """The seizures in an alert log, and the seizure burden: the fraction of time that they take up."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -24,12 +23,6 @@ class Burden:
     """The fraction of those 5 minutes in which the seizure rule could have raised its alert."""
     watched_hour: float = 1.0
 
-    def as_watched(self, log: ReadinessLog, now: float, last_sample: float = math.inf) -> "Burden":
-        """The same burden at the run time ``now``, with the fractions that were watched."""
-        end = min(now, last_sample)
-        watched = (log.watched_seconds(now - seconds, end, SEIZURE_RULE) / seconds for seconds in (300, 3600))
-        return Burden(self.five_minutes, self.hour, *watched)
-
 
 def seizures_in(alerts: Iterable[Alert], now: float) -> list[Seizure]:
     """One event for each alert of the rule ``seizure``: from its estimated onset to its end, or to ``now``."""
@@ -37,14 +30,12 @@ def seizures_in(alerts: Iterable[Alert], now: float) -> list[Seizure]:
     return [Seizure(episode.start, episode.length, episode.channels) for episode in episodes_in(known, now)]
 
 
-def burden_at(alerts: Iterable[Alert], now: float) -> Burden:
-    """The burden as it was known at ``now``. Time before the run began counts as free of seizures."""
-    return _burden_of([(seizure.onset, seizure.end) for seizure in seizures_in(alerts, now)], now)
-
-
-def burden_of(seizures: Iterable[Seizure], now: float) -> Burden:
-    """The burden at the run time ``now`` of seizures that do not overlap. Those after ``now`` do not count."""
-    return _burden_of([(seizure.onset, min(seizure.end, now)) for seizure in seizures if seizure.onset < now], now)
+def burden_of(seizures: Iterable[Seizure], readiness: ReadinessLog, now: float, last_sample: float) -> Burden:
+    """The burden at the run time ``now`` of seizures that do not overlap. Nothing is known after ``last_sample``."""
+    end = min(now, last_sample)
+    burden = _burden_of([(seizure.onset, min(seizure.end, end)) for seizure in seizures if seizure.onset < end], now)
+    watched = (readiness.watched_seconds(now - seconds, end, SEIZURE_RULE) / seconds for seconds in (300, 3600))
+    return Burden(burden.five_minutes, burden.hour, *watched)
 
 
 def five_minute_burdens(seizures: Iterable[Seizure], times: Floats) -> Floats:

@@ -7,9 +7,10 @@ saves it, and the alerts, the banner, the ward, the burden and the report all re
 import bisect
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from itertools import pairwise
+from typing import Literal, NamedTuple, TypeAlias
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, readable_name
 from entrowatch.streamer.text import list_names
@@ -92,54 +93,78 @@ def worst_of(readinesses: Iterable[Readiness]) -> Readiness | None:
     return min(readinesses, key=lambda each: (STATES.index(each.state), each.rule != SEIZURE_RULE), default=None)
 
 
+class _Entry(NamedTuple):
+    time: float
+    rules: Mapping[str | None, Readiness]
+    """The readiness of each rule from then on. Under None is the worst of all."""
+    watched: Mapping[str | None, float]
+    """For how many seconds each had been watching until then."""
+
+    def watched_until(self, time: float, rule: str | None) -> float:
+        is_watching = rule in self.rules and self.rules[rule].is_watching
+        return self.watched.get(rule, 0.0) + (time - self.time if is_watching else 0.0)
+
+
 class ReadinessLog:
-    """The changes of readiness in a run, of which it keeps at least the last ``horizon`` seconds."""
+    """The changes of readiness in a run, of which it keeps at least the last ``horizon`` seconds.
+
+    Where a method takes a ``rule``, None stands for all the rules that were on.
+    """
 
     def __init__(self, changes: Iterable[Readiness] = (), horizon: float = math.inf) -> None:
         self._horizon = horizon
-        self._entries: list[tuple[float, dict[str, Readiness]]] = [(-math.inf, {})]
-        """Each has a time, and the readiness of every rule from then on."""
+        self._entries = [_Entry(-math.inf, {}, {})]
         self.add(changes)
 
     @property
-    def rules(self) -> Collection[str]:
+    def rules(self) -> list[str]:
         """The names of the rules that have been on at any time."""
-        return self._entries[-1][1].keys()
+        return [rule for rule in self._entries[-1].rules if rule]
 
     def add(self, changes: Iterable[Readiness]) -> None:
         """Take further changes, in order of time. Another thread may read meanwhile."""
         for change in changes:
-            time, rules = self._entries[-1]
-            self._entries.append((max(time, change.time), {**rules, change.rule: change}))
-            if self._entries[len(self._entries) // 2][0] < change.time - self._horizon:
-                self._entries = [(-math.inf, {}), *self._entries[len(self._entries) // 2 :]]
+            last = self._entries[-1]
+            time = max(last.time, change.time)
+            rules = {**last.rules, change.rule: change}
+            rules[None] = worst_of(each for rule, each in rules.items() if rule) or change
+            self._entries.append(_Entry(time, rules, {rule: last.watched_until(time, rule) for rule in rules}))
+            middle = len(self._entries) // 2
+            if self._entries[middle].time < time - self._horizon:
+                self._entries = [self._entries[0], *self._entries[middle:]]
+
+    def watched_seconds(self, start: float, stop: float, rule: str | None = None) -> float:
+        """For how long ``rule`` could have fired between two run times. ``start`` is 0, or within the horizon."""
+        entries = self._entries
+        before, after = (entries[_index_at(entries, time)].watched_until(time, rule) for time in (start, stop))
+        return max(0.0, after - before)
+
+    def watched_fractions(self, edges: Iterable[float], rule: str | None = None) -> list[float]:
+        """The watched fraction of the time from each of some run times to the next."""
+        return [self.watched_seconds(start, stop, rule) / max(stop - start, 1e-9) for start, stop in pairwise(edges)]
 
     def stretches(
         self, start: float, stop: float, rule: str | None = None
     ) -> Iterator[tuple[float, float, Readiness | None]]:
-        """The time between two run times in pieces, each with the readiness of ``rule``, or else the worst of all.
+        """The time between two run times in pieces, each with the readiness of ``rule``.
 
         The readiness is None where the run had no such rule, or had not begun.
         """
         entries = self._entries
-        for index in range(self._index_at(entries, start), self._index_at(entries, stop) + 1):
-            time, rules = entries[index]
-            end = min(stop, entries[index + 1][0]) if index + 1 < len(entries) else stop
-            if end > max(start, time):
-                yield max(start, time), end, worst_of(rules.values()) if rule is None else rules.get(rule)
+        within = entries[_index_at(entries, start) : _index_at(entries, stop) + 1]
+        edges = [start, *(entry.time for entry in within[1:]), stop]
+        for (begin, end), entry in zip(pairwise(edges), within, strict=False):
+            if end > begin:
+                yield begin, end, entry.rules.get(rule)
 
     def unwatched(self, start: float, stop: float, rule: str | None = None) -> list[tuple[float, float]]:
-        """The starts and ends of the times in which ``rule``, or else some rule that was on, could not fire."""
+        """The starts and ends of the times in which ``rule`` could not fire."""
         spans: list[tuple[float, float]] = []
         for begin, end, readiness in self.stretches(start, stop, rule):
             if readiness is None or not readiness.is_watching:
                 joins = bool(spans) and spans[-1][1] == begin
                 spans.append((spans.pop()[0] if joins else begin, end))
         return spans
-
-    def watched_seconds(self, start: float, stop: float, rule: str | None = None) -> float:
-        """The rest of the time between two run times."""
-        return max(0.0, stop - start - sum(end - begin for begin, end in self.unwatched(start, stop, rule)))
 
     def main_limitation(self, start: float, stop: float) -> Readiness | None:
         """Between two run times, the worst state, as it was for longest. None if every rule was ready throughout."""
@@ -149,6 +174,6 @@ class ReadinessLog:
         worst = worst_of(sorted(lengths, key=lengths.__getitem__, reverse=True))
         return None if worst is None or worst.state == "ready" else worst
 
-    @staticmethod
-    def _index_at(entries: list[tuple[float, dict[str, Readiness]]], time: float) -> int:
-        return bisect.bisect_right(entries, time, key=lambda entry: entry[0]) - 1
+
+def _index_at(entries: list[_Entry], time: float) -> int:
+    return bisect.bisect_right(entries, time, key=lambda entry: entry.time) - 1

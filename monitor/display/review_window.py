@@ -2,16 +2,14 @@
 
 from functools import partial
 
-import numpy as np
-
-from entrowatch.monitor.alerts.alert import PRIORITIES
+from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import counts_text
 from entrowatch.monitor.display.panels.toolbar import Button
 from entrowatch.monitor.display.window import Window
 from entrowatch.monitor.viewmodel.limit_editor import TrialRules
 from entrowatch.monitor.viewmodel.review import Review
-from entrowatch.monitor.viewmodel.summary import Assessment, Level, StatusField, limitation_between, unit_field
+from entrowatch.monitor.viewmodel.summary import Assessment, Level, StatusField, assess_quiet_page, unit_field
 from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.text import list_names
@@ -48,15 +46,11 @@ class ReviewWindow(Window):
         events = history.events.judgeable_between(view.start, view.end)
         if events := events or history.events.between("technical", view.start, view.end):
             return self._assess_alerts(events)
-        page = f"{history.clock.text(max(view.start, 0))} to {history.clock.text(view.end)}"
-        if self._review.loaded_to < view.end:
-            return Assessment("unknown", "Not evaluated", f"{page} · {self._review.problem or 'still being read'}")
-        measure = next(iter(history.default_measures), "")
-        series = history.trends.series(measure, view.start, view.end, 200, view.channels)
-        if np.isfinite(series.values).any():
-            limitation = limitation_between(history, view.start, view.end)
-            return Assessment("unknown" if limitation else "good", "No alert", page, reason=limitation)
-        return Assessment("unknown", "Not evaluated", page)
+        page = assess_quiet_page(history, view.start, view.end)
+        if self._review.loaded_to < min(view.end, history.end):
+            reason = self._review.problem or "still being read"
+            return Assessment("unknown", "Not evaluated", f"{page.detail} · {reason}")
+        return page
 
     def assess_monitor(self) -> Assessment:
         """How far loading has come, and afterwards a summary of the whole run."""
@@ -71,7 +65,8 @@ class ReviewWindow(Window):
         events = history.events.between("physiological", 0, history.end)
         seizures = [event for event in events if event.is_seizure or not history.has_seizure_rule]
         noun = ("seizure " if history.has_seizure_rule else "") + ("alerts" if len(seizures) > 1 else "alert")
-        detail = f"in {duration_text(history.end)}"
+        watched = history.readiness.watched_seconds(0, history.end, SEIZURE_RULE if history.has_seizure_rule else None)
+        detail = f"in {duration_text(history.end)}, of which {duration_text(watched)} were monitored"
         verdicts = history.events.verdicts
         if verdicts.has_labels:
             counts = counts_text([event.verdict for event in seizures] + [each.verdict for each in verdicts.added()])

@@ -5,7 +5,6 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -87,8 +86,7 @@ class Overview:
     @property
     def monitored_fractions(self) -> Floats:
         """The fraction of each bin that was monitored."""
-        edges = np.minimum(self.edges, self.stop).tolist()
-        return np.asarray([self.run.readiness.watched_seconds(*span) for span in pairwise(edges)] / self.bin_lengths)
+        return np.array(self.run.readiness.watched_fractions(np.minimum(self.edges, self.stop).tolist()))
 
     @cached_property
     def unmonitored(self) -> list[tuple[float, float]]:

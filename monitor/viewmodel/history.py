@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import SEIZURE_RULE
-from entrowatch.monitor.alerts.burden import Burden
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
+from entrowatch.monitor.alerts.burden import Burden, burden_of, seizures_in
 from entrowatch.monitor.alerts.limit import Limit
+from entrowatch.monitor.alerts.readiness import ReadinessLog
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.measures.measure import Column
@@ -36,13 +37,13 @@ from entrowatch.monitor.viewmodel.trend_kind import EpochTrend
 from entrowatch.monitor.viewmodel.trend_kinds import new_trends
 from entrowatch.monitor.viewmodel.trends import DAY, DEFAULT_BUDGET_BYTES, FLAGS_COLUMN, Trends
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.szcore import Seizure
 from entrowatch.streamer.items import Floats, StreamInfo
 
 DEFAULT_MEASURES = ("entropy", "complexity", "leader_entropy")
 """The measures that are shown by default, if they are switched on."""
-BURDEN_CHANNELS = ("burden",)
-"""The burden belongs to no electrode, so ``History.burden`` has this one channel."""
 _MOST_STREAMS = 1000
+_BURDEN_SECONDS = 3600.0
 
 
 class History:
@@ -81,7 +82,10 @@ class History:
         """Why that stopped early, if it did."""
         self.limit_trends = Trends(step, horizon, budget // 4)
         """The rules' limits and baselines over time, under the names from ``limit_key`` and ``baseline_key``."""
-        self.burden = Trends(step, horizon, budget // 64)
+        self.readiness = ReadinessLog(horizon=max(horizon, _BURDEN_SECONDS))
+        self.seizures: list[Seizure] = []
+        """Those that the monitor found. One that goes on has no end."""
+        self._seizure_alerts: list[Alert] = []
         self.feedback = FeedbackHistory(step)
         self.events = EventStore()
         self.clock = Clock()
@@ -93,7 +97,6 @@ class History:
         """The run time of the newest sample."""
         self.known_limits: dict[str, tuple[Limit, float]] = {}
         """Every limit so far by its ``limit_key``: as it last was, and the run time since which it has been set so."""
-        self.is_learning_baseline = False
         self.recent: RecentSamples | None = None
         self.recorded: RecordedSamples | None = None
         self.why_no_samples = "It has left the memory, and this run is not being recorded"
@@ -158,7 +161,6 @@ class History:
         """Take a live update, but do not keep its samples."""
         self.add_results(update)
         self.feedback.add(update.feedback)
-        self.is_learning_baseline = update.learning
         eeg = update.eeg
         if eeg is not None:
             self.set_stream(eeg.info, eeg.time)
@@ -169,9 +171,8 @@ class History:
         if update.steps is not None:
             self.add_limits(update.steps, update.limits)  # Whoever finds the steps has to find their limits too.
             self.add_steps(update.steps)
-            self.add_burden(update.steps.times, [update.burden])
-        for alert in update.alerts:
-            self.events.add_alert(alert)
+        self.readiness.add(update.readiness_changes)
+        self.add_alerts(update.alerts)
         self.events.add_item(update.item)
         self.clock = self.clock.after(update.item)
 
@@ -214,16 +215,18 @@ class History:
                 limits.append(limit)
         return limits
 
-    def add_burden(self, times: Floats, burdens: Sequence[Burden]) -> None:
-        """Record the seizure burden at ``times``. Fewer burdens than times are spread evenly over them."""
-        fractions = np.array([(burden.five_minutes, burden.hour) for burden in burdens])
-        fractions = fractions[np.arange(len(times)) * len(burdens) // len(times)]
-        self.burden.add(Steps(times, BURDEN_CHANNELS, {"five_minutes": fractions[:, :1], "hour": fractions[:, 1:]}))
+    def add_alerts(self, alerts: Sequence[Alert]) -> None:
+        """Take further lines of the alert log."""
+        for alert in alerts:
+            self.events.add_alert(alert)
+        if about_seizures := [alert for alert in alerts if alert.rule == SEIZURE_RULE]:
+            self._seizure_alerts += about_seizures
+            self.seizures = seizures_in(self._seizure_alerts, math.inf)
 
-    def burden_at(self, time: float) -> Burden:
-        """The seizure burden at a run time. It is zero where it is not known."""
-        values = self.burden.at(time, BURDEN_CHANNELS)
-        return Burden(**{name: float(value[0]) for name, value in values.items() if math.isfinite(value[0])})
+    def burden_at(self, time: float, is_reviewed: bool = False) -> Burden:
+        """The burden at a run time, of the monitor's seizures or of those that remain after the review."""
+        seizures = self.events.reviewed_seizures() if is_reviewed else self.seizures
+        return burden_of(seizures, self.readiness, time, self.end)
 
     def score_threshold(self, start: float, stop: float, most: int) -> Stairs:
         """The score that the seizure rule asked for between two run times, or NaN where it asked for none."""

@@ -1,8 +1,6 @@
 """Loading a run's folder or a recording into a history. Samples stay on disk, and measures are read in slices."""
 
-import math
 import time
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
@@ -10,8 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
-from entrowatch.monitor.alerts.burden import Burden, burden_at
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.playback import play
@@ -34,7 +30,6 @@ from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Item, Marker, StreamInfo
 
 _BUDGET_BYTES = 128 << 20
-_BURDEN_STEP_SECONDS = 5.0
 _CHUNK_COUNT = 2000
 """A recording goes through the engine in this many chunks, within the two limits below."""
 _MIN_CHUNK_SECONDS = 2.0
@@ -123,8 +118,8 @@ def review_run(run: Run) -> Review:
     elif first is not None:
         channels = tuple(map(Channel, first.channels))
         history.set_stream(run.measured or StreamInfo(run.path.name, run.settings.analysis.rate, channels))
-    for alert in run.alerts:
-        history.events.add_alert(alert)
+    history.add_alerts(run.alerts)
+    history.readiness = run.readiness
     history.events.set_verdicts(run.verdict_file.verdicts)
     recorded_markers = recording.markers if recording else ()
     items: list[Item] = [*(run.markers or recorded_markers), *run.commands]
@@ -196,13 +191,11 @@ def _measure(recording: Recording, settings: Settings, history: History) -> Iter
 
 
 def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iterator[float]:
-    seizures = [alert for alert in run.alerts if alert.rule == SEIZURE_RULE]
     (_, settings), *changes = settings_over_time(run)
     limits_by_channels: dict[tuple[str, ...], list[Limit]] = {}
     for steps in batches:
         history.add_steps(steps)
-        stride = math.ceil(_BURDEN_STEP_SECONDS * len(steps) / max(np.ptp(steps.times), _BURDEN_STEP_SECONDS))
-        history.add_burden(steps.times, [_burden_at(seizures, time) for time in steps.times[::stride].tolist()])
+        run.estimate_readiness(steps)
         # The rules do not read the offline measures, so those have no limits.
         times = steps.times
         while history.mode == "live" and len(times):
@@ -216,12 +209,6 @@ def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iter
                 _, settings = changes.pop(0)
                 limits_by_channels.clear()
         yield float(steps.times[-1])
-
-
-def _burden_at(seizures: list[Alert], time: float) -> Burden:
-    """The burden from the last hour's alerts alone, and the three before them, which hold any seizure under way."""
-    first, last = (bisect_right(seizures, moment, key=lambda alert: alert.time) for moment in (time - 3600, time + 1))
-    return burden_at(seizures[max(0, first - 3) : last], time)
 
 
 def _fixed_limits(settings: Settings, channels: tuple[str, ...]) -> list[Limit]:

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-import numpy as np
-
 from entrowatch.monitor.alerts.alert import (
     SEIZURE_RULE,
     Alert,
@@ -16,10 +14,8 @@ from entrowatch.monitor.alerts.alert import (
     readable_name,
     title_and_reason,
 )
-from entrowatch.monitor.alerts.baseline import EPOCH
 from entrowatch.monitor.alerts.burden import Burden
 from entrowatch.monitor.alerts.readiness import Readiness, worst_of
-from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.viewmodel.history import History
@@ -37,7 +33,8 @@ STALE_AFTER_SECONDS = 1.5
 LASTING_FAULTS = UNUSABLE & ~Artefact.POP
 """The faults for which somebody has to see to the electrode. A pop is over in a moment."""
 
-_FIRST_BASELINE_SECONDS = 2 * EPOCH
+_UNWATCHED_TOLD_SECONDS = 30.0
+"""Every run begins with some seconds that are not watched. The banner tells of them if they add up to this."""
 _NEARLY_ALL = 0.95
 """Time counts as watched as a whole if this fraction of it was. An electrode's pop takes away some seconds."""
 _OUTAGE_TOLD_SECONDS = 600.0
@@ -125,36 +122,30 @@ def _assess_quiet(history: History, status: SessionStatus) -> Assessment:
     rules = [each.rule for each in status.readiness]
     names = list_names([readable_name(rule).lower() for rule in rules], 4)
     scope = "" if SEIZURE_RULE in rules else f"Watching for {names}; no rule looks for seizures"
-    last = history.events.latest("physiological")
-    if last is None:
-        return Assessment(
-            "good", "No alert", f"None since the run began, {duration_text(status.time)} ago", reason=scope
-        )
-    began = history.clock.text(last.start)
-    ago = duration_text(status.time - min(last.stop, status.time))
-    return Assessment("good", "No alert", f"Last: {last.title.lower()} at {began}, ended {ago} ago", reason=scope)
+    unwatched = status.time - history.readiness.watched_seconds(0, status.time)
+    if last := history.events.latest("physiological"):
+        ago = duration_text(status.time - min(last.stop, status.time))
+        detail = f"Last: {last.title.lower()} at {history.clock.text(last.start)}, ended {ago} ago"
+    elif unwatched < _UNWATCHED_TOLD_SECONDS:
+        detail = f"None since the run began, {duration_text(status.time)} ago"
+    else:
+        detail = f"None in the {duration_text(status.time - unwatched)} that could be watched"
+    missed = f"Not watched for {duration_text(unwatched)} in all" if unwatched >= _UNWATCHED_TOLD_SECONDS else ""
+    return Assessment("good", "No alert", detail, reason=join_nonempty(" · ", missed, scope))
 
 
-def limitation_between(history: History, start: float, stop: float) -> str:
-    """Why the seizure rule could not do its work between two run times, as far as a finished run shows it.
-
-    It is empty if nothing is known to have been wrong. A run does not store its baselines, so only their first
-    learning is recognised.
-    """
-    settings = history.settings
-    if settings is None:
-        return ""
-    rule = settings.rules.get(SEIZURE_RULE)
-    if rule is None or not rule.enabled:
-        return "The seizure rule was off"
-    is_relative = any(condition.baseline != "none" for _, condition in rule.walk())
-    if is_relative and not settings.baseline.levels and start < _FIRST_BASELINE_SECONDS:
-        return "The seizure rule was still learning the baseline"
-    if SCORE in rule.measures and SCORE in history.columns and history.mode == "live":
-        scores = history.trends.series(SCORE, start, stop, 200, history.channels).values
-        if 2 * np.isfinite(scores).sum() < scores.size:
-            return "The seizure rule was blind on much of this page"
-    return ""
+def assess_quiet_page(history: History, start: float, stop: float) -> Assessment:
+    """The patient's half of the banner in a review, for a page that has no alert."""
+    start = max(start, 0)
+    page = f"{history.clock.text(start)} to {history.clock.text(stop)}"
+    stop = min(stop, history.end)
+    if not history.readiness.rules:
+        return Assessment("unknown", "Not monitored", page, reason="No rule about the patient was on")
+    limitation = history.readiness.main_limitation(start, stop)
+    if limitation is None:
+        return Assessment("good", "No alert", page)
+    headline = "Partly monitored" if history.readiness.watched_seconds(start, stop) else "Not monitored"
+    return Assessment("unknown", headline, page, reason=f"{limitation.headline}. {limitation.reason}")
 
 
 def assess_monitor(history: History, status: SessionStatus) -> Assessment:

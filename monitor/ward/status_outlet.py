@@ -10,7 +10,6 @@ from typing import Self
 import numpy as np
 
 from entrowatch._failures import log_failure
-from entrowatch.monitor.alerts.burden import Burden
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.session import Session
@@ -49,7 +48,6 @@ class StatusOutlet:
         self._wanted_stream = stream or ""
         self._host = socket.gethostname()
         self._history = History(columns, settings.analysis.step_seconds, _TREND_SPANS_SECONDS[-1], budget=0)
-        self._burden = Burden()
         self._trends = BedTrends()
         self._trends_due = 0.0
         self._stop = threading.Event()
@@ -77,7 +75,6 @@ class StatusOutlet:
             values = {name: steps[name] for name in self._history.columns}
             steps = Steps(steps.times, steps.channels, values) if values else None
         self._history.add_without_samples(replace(update, steps=steps, limits=()))
-        self._burden = update.burden
 
     def _run(self) -> None:
         sent_alerts = None
@@ -112,16 +109,20 @@ class StatusOutlet:
             wanted_stream=self._wanted_stream,
             stream=status.info.name if status.info else "",
             alerts=tuple(alerts),
-            burden=self._burden,
+            burden=self._history.burden_at(self._present(status)),
             trends=self._trends,
         )
+
+    def _present(self, status: SessionStatus) -> float:
+        """The run time of this moment, which goes on while no samples come."""
+        return self._history.end + (status.silence if summary.why_stale(status) else 0.0)
 
     def _recent_trends(self, status: SessionStatus) -> BedTrends:
         """They run up to the present, so that a stream which has stalled leaves a growing gap."""
         history = self._history
         if not history.channels:
             return BedTrends()
-        now = history.end + (status.silence if summary.why_stale(status) else 0.0)
+        now = self._present(status)
         span = next((span for span in _TREND_SPANS_SECONDS if span >= now), _TREND_SPANS_SECONDS[-1])
         score, entropy = (
             history.trends.series(name, now - span, now, _TREND_BINS, history.channels).values

@@ -8,7 +8,6 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QScrollBar
 
-from entrowatch.monitor.alerts.burden import burden_of
 from entrowatch.monitor.alerts.event import Event, EventKind
 from entrowatch.monitor.display.panels.evidence_card import WHY, show_evidence
 from entrowatch.monitor.display.panels.panel import Panel
@@ -199,4 +198,4 @@ class EventList(Panel):
         burden = f"Seizure burden {burden_text(history.burden_at(time))}"
         if not history.events.verdicts.has_labels:
             return burden, ""
-        return burden, f"After review {burden_text(burden_of(history.events.reviewed_seizures(), time))}"
+        return burden, f"After review {burden_text(history.burden_at(time, is_reviewed=True))}"

@@ -8,6 +8,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.burden import five_minute_burdens
 from entrowatch.monitor.alerts.event import EventKind, in_painting_order
 from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, Choices, Panel
@@ -22,7 +23,6 @@ from entrowatch.monitor.viewmodel.epochs import (
     FREQUENCIES,
     hemispheres,
 )
-from entrowatch.monitor.viewmodel.history import BURDEN_CHANNELS
 from entrowatch.monitor.viewmodel.plots import (
     Bands,
     ChannelMap,
@@ -261,20 +261,24 @@ class TrendPane(Panel):
     def _draw_burden(self, pen: Pen, axes: Axes) -> None:
         theme = self.view.theme
         box = axes.box
-        most_bins = self._device_pixels(box.width())
-        series = self.view.history.burden.series("five_minutes", axes.start, axes.stop, most_bins, BURDEN_CHANNELS)
-        events = self.view.history.events
-        reviewed = five_minute_burdens(events.reviewed_seizures() if events.verdicts.has_labels else (), series.times)
-        highest = np.fmax(series.values[:, 0], reviewed)
-        top = next((fraction for fraction in (0.2, 0.5) if not (highest > fraction).any()), 1.0)
+        history = self.view.history
+        has_review = history.events.verdicts.has_labels
+        times = np.linspace(max(axes.start, 0), min(axes.stop, history.end), max(2, round(box.width() / 2)))
+        found = five_minute_burdens(history.seizures, times)
+        reviewed = five_minute_burdens(history.events.reviewed_seizures() if has_review else (), times)
+        top = next((fraction for fraction in (0.2, 0.5) if max(found.max(), reviewed.max()) <= fraction), 1.0)
         burden = Axes(box.adjusted(0, 19, 0, 0), axes.start, axes.stop, 0, top)
-        x = burden.x(series.times)
-        y = burden.y(series.values[:, 0])
-        pen.fill(burden.box, theme.raised)
+        x = burden.x(times)
+        bottom = np.full(len(x), burden.box.bottom())
+        # Only watched time gets a ground, so that an empty lane is not taken for a burden of zero.
+        fractions = np.array(history.readiness.watched_fractions(times.tolist(), SEIZURE_RULE))
+        is_watched = np.r_[fractions, fractions[-1]] > 0.5
         pen.clip(burden.box)
-        pen.area(x, np.full(len(x), burden.box.bottom()), y, with_opacity(PRIORITY_COLOURS["high"][0], 0.8))
-        if events.verdicts.has_labels:
-            pen.curve(x, np.where(np.isfinite(y), burden.y(reviewed), np.nan), theme.accent)
+        pen.area(x, bottom, np.where(is_watched, burden.box.top(), np.nan), theme.raised)
+        pen.curve(x, np.where(is_watched, bottom - 1, np.nan), theme.muted)
+        pen.area(x, bottom, burden.y(found), with_opacity(PRIORITY_COLOURS["high"][0], 0.8))
+        if has_review:
+            pen.curve(x, np.where(is_watched | (reviewed > 0), burden.y(reviewed), np.nan), theme.accent)
         pen.clip(None)
         pen.label(8, burden.box.center().y(), "Burden, 5 min", theme.text, size=12)
         pen.label(box.right() + 6, burden.box.center().y(), f"0–{100 * top:g} %", theme.muted)

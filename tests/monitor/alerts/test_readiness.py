@@ -129,7 +129,8 @@ def test_the_log_tells_which_time_was_watched():
 def test_the_log_forgets_only_what_lies_beyond_its_horizon():
     log = ReadinessLog((Readiness(time, "a", ("ready", "blind")[time % 2]) for time in range(1000)), horizon=10)
     assert log.watched_seconds(990, 1000) == 5
-    assert log.watched_seconds(0, 900) == 0
+    assert log.watched_seconds(0, 1000) == 500
+    assert len(list(log.stretches(0, 1000))) < 30
 
 
 @pytest.mark.parametrize("hole", ["nan", "saturation", "gap"])

@@ -135,13 +135,42 @@ def test_the_status_line_counts_the_limits_that_are_not_at_their_defaults():
 
 def test_a_review_knows_the_pages_on_which_the_seizure_rule_could_not_work():
     signal = pink_noise(60, RATE, 2)
-    signal[40 * RATE : 50 * RATE] = np.nan
+    signal[40 * RATE : 55 * RATE] = np.nan
 
-    def limitations(settings):
+    def pages(settings):
         review = review_recording(ArrayRecording(stream_info(RATE, 2), signal), settings)
         review.load(200)
-        return [summary.limitation_between(review.history, start, start + 10) for start in (10, 25, 40)]
+        return [summary.assess_quiet_page(review.history, start, start + 10) for start in (10, 25, 35, 45)]
 
-    learning, fine, blind = limitations(defaults())
-    assert ("learning" in learning, fine, "blind" in blind) == (True, "", True)
-    assert set(limitations(only())) == {"The seizure rule was off"}
+    learning, fine, partly, blind = pages(defaults())
+    assert (learning.level, "Learning the baseline" in learning.reason) == ("unknown", True)
+    assert (fine.level, fine.headline, partly.headline) == ("good", "No alert", "Partly monitored")
+    assert (blind.headline, blind.reason) == ("Not monitored", "Seizure rule is blind. Samples are being lost")
+    assert {page.reason for page in pages(only())} == {"No rule about the patient was on"}
+
+
+def test_time_that_was_not_watched_is_never_given_as_free_of_seizures():
+    signal = pink_noise(800, RATE)
+    signal[310 * RATE : 700 * RATE] = 0
+    bed = Bed().push(chunk(signal, 0, 700))
+    assert summary.burden_text(bed.history.burden_at(305)) == "0 % of 5 min, none in 5 min watched"
+    assert summary.burden_text(bed.history.burden_at(700)) == "not known, none in 5 min watched"
+    patient = bed.push(chunk(signal, 700)).patient
+    assert (patient.level, patient.detail[:17]) == ("good", "None in the 6 min")
+    assert patient.reason.startswith("Not watched for 6 min")
+    # The stream has stalled for five minutes.
+    assert summary.burden_text(bed.history.burden_at(1100), with_hour=False) == "not known"
+
+
+def test_without_the_seizure_rule_the_banner_is_about_the_users_own():
+    bed = Bed({"rules.seizure.enabled": False, "rules.low_entropy": {"measure": "entropy", "below": 0.1}})
+    patient = bed.push(chunk(pink_noise(10, RATE))).patient
+    assert (patient.level, patient.reason) == ("good", "Watching for low entropy; no rule looks for seizures")
+
+
+def test_an_ended_alarm_does_not_hide_the_next_seizure():
+    signal = with_rhythm(200, (40, 60), (170, 200))
+    signal[60 * RATE : 100 * RATE] *= 0.1
+    bed = Bed().push(chunk(signal))
+    assert {alert.rule for alert in bed.status.active_alerts} == {"seizure", "suppression"}
+    assert bed.patient.headline == "Possible seizure"
