@@ -28,6 +28,8 @@ CONDITION = np.dtype(
         ("rows", np.int64),  # has a row for each step of its duration,
         ("oldest_row", np.int64),  # and is written here next.
         ("needed", np.int64),  # At how many of those steps it has to be met, or 0 if it has no duration.
+        ("channels", np.int64),  # How many the rule judges.
+        ("same_channels", np.bool_),  # Whether the quorum counts the channels that have lasted, each by itself.
         ("is_any", np.bool_),
         ("is_ratio", np.bool_),
         ("needs_unit", np.bool_),
@@ -49,6 +51,7 @@ def judge(
     table: Floats,
     artefacts: Integers,
     in_hole: Mask,
+    judged: Mask,
     baselines: Floats,
     unit_known: Mask,
     adjacent: _Matrix,
@@ -83,16 +86,20 @@ def judge(
                 _compare(condition, values[number, step], past_limit[number], now)
             if condition.wanted_bits or condition.vetoed_bits:
                 _check_artefacts(condition, artefacts[step], now)
+            for channel in range(channels):
+                now[channel] &= judged[channel]
             if not (condition.whole_side and _covers_a_side(now, artefacts[step], sides)):
                 if condition.neighbours:
                     _drop_isolated(now, adjacent)
-                if condition.quorum and not _has_quorum(condition, now, electrodes):
+                if condition.quorum and not condition.same_channels and not _has_quorum(condition, now, electrodes):
                     now[:] = False
             if condition.needed:
                 _follow_duration(condition, now, in_hole[step], last_met[number], history, counts[number], lasted)
             else:
                 for channel in range(channels):
                     lasted[channel] = now[channel]
+            if condition.same_channels and not _has_quorum(condition, lasted, electrodes):
+                lasted[:] = False
             if condition.parent == ABSENT:
                 anywhere[number, 0, step] = _count(now) > 0
                 anywhere[number, 1, step] = _count(lasted) > 0
@@ -167,7 +174,7 @@ def _drop_isolated(met: Mask, adjacent: _Matrix) -> None:
 def _has_quorum(condition: Any, met: Mask, electrodes: _Matrix) -> bool:
     count = _count(met)
     # Where all the derivations share an electrode, their agreement is the best evidence that there can be.
-    if condition.distinct_electrodes and condition.quorum <= count < len(met):
+    if condition.distinct_electrodes and condition.quorum <= count < condition.channels:
         count = count_witnesses(met, electrodes)
     return bool(count >= condition.quorum)
 
@@ -182,7 +189,7 @@ def _follow_duration(
     """
     ring = history[condition.first_row : condition.first_row + condition.rows]
     row = condition.oldest_row
-    each_by_itself = condition.quorum == 0
+    each_by_itself = condition.quorum == 0 or condition.same_channels
     has_quorum = not each_by_itself and _count(met) > 0
     hidden = 0
     for channel in range(len(met)):

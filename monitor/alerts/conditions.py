@@ -27,6 +27,8 @@ class RuleContext:
     """What the conditions of one rule share."""
 
     montage: Montage
+    judged: Mask
+    """The derivations that the rule judges. No other meets any condition."""
     step: float
     """Seconds."""
     strictness: float
@@ -56,7 +58,10 @@ class Checks:
         self.context = context
         self.numbered: list[Check] = []
         """Every check, each before its parts."""
-        self.roles = {role: Check(condition, self, None) for role, condition in conditions.items()}
+        self.roles = {
+            role: Check(condition, self, None, "" if role == "raise" else role)
+            for role, condition in conditions.items()
+        }
         channels = len(context.montage.names)
         self._conditions = np.zeros(len(self.numbered), dtype=CONDITION)
         for check in self.numbered:
@@ -69,6 +74,7 @@ class Checks:
         self._past_limit = np.zeros((len(rows), channels), dtype=bool)
         self._last_met = np.zeros((len(rows), channels), dtype=bool)
         self._levels = np.empty((len(context.baselines), channels))
+        self._sides = context.montage.sides & context.judged
         self._make_room(0)
         if before is not None:
             self._continue_from(before, before.roles, self.roles)
@@ -110,11 +116,12 @@ class Checks:
             table,
             artefacts,
             in_hole,
+            self.context.judged,
             levels,
             unit_known,
             montage.adjacent,
             montage.electrodes,
-            montage.sides,
+            self._sides,
             self._past_limit,
             self._last_met,
             self._history,
@@ -140,7 +147,7 @@ class Checks:
         for key in earlier.keys() & later.keys():
             old = earlier[key]
             new = later[key]
-            if bool(old.quorum) == bool(new.quorum) or len(self.context.montage.names) == 1:
+            if old.lasts_together == new.lasts_together or len(self.context.montage.names) == 1:
                 ring = self._ring_of(new)
                 oldest_row = before._conditions[old.number]["oldest_row"]
                 newest = np.roll(before._ring_of(old), -oldest_row, axis=0)[-len(ring) :]
@@ -155,22 +162,28 @@ class Checks:
 class Check:
     """One of the conditions of ``checks``, at the rule's sensitivity. ``parent`` is the one that it is a part of."""
 
-    def __init__(self, settings: Condition, checks: Checks, parent: "Check | None") -> None:
+    def __init__(self, settings: Condition, checks: Checks, parent: "Check | None", key: str) -> None:
         self.settings = settings
+        self.key = key
+        """Its dotted key within the rule, which is empty for the rule's own condition."""
         self._checks = checks
         self._context = checks.context
         self._parent = ABSENT if parent is None else parent.number
         self.number: int = len(checks.numbered)
         checks.numbered.append(self)
-        self.parts: dict[str, Check] = {key: Check(part, checks, self) for key, part in settings.parts.items()}
+        self.parts: dict[str, Check] = {
+            name: Check(part, checks, self, f"{key}.{name}".lstrip(".")) for name, part in settings.parts.items()
+        }
         self.limits = tuple(None if limit is None else self._at_sensitivity(limit) for limit in settings.limits)
         self.duration = settings.duration * self._context.strictness
+        self._channels = max(1, int(self._context.judged.sum()))
         self.quorum = 0
         """The number of channels that have to meet it, or 0 if each channel is judged by itself."""
         if parent is None or settings.min_channels is not None or settings.min_share is not None:
-            channels = len(self._context.montage.names)
-            by_fraction = math.ceil((settings.min_share or 0) * channels - 1e-9)
-            self.quorum = min(channels, max(settings.min_channels or 1, by_fraction))
+            by_fraction = math.ceil((settings.min_share or 0) * self._channels - 1e-9)
+            self.quorum = min(self._channels, max(settings.min_channels or 1, by_fraction))
+        self.lasts_together = bool(self.quorum) and not settings.same_channels
+        """Whether channels can take turns in making up its duration."""
 
     @property
     def values(self) -> Floats:
@@ -232,7 +245,9 @@ class Check:
             "is_ratio": settings.baseline == "ratio",
             "needs_unit": settings.baseline != "ratio" and measure in context.needing_unit,
             "optional": settings.optional,
-            "neighbours": settings.neighbours,
+            "neighbours": settings.neighbours and self._channels > 1,
+            "channels": self._channels,
+            "same_channels": settings.same_channels,
             "distinct_electrodes": settings.distinct_electrodes,
             "whole_side": context.whole_side and self.quorum <= 2 and (self.quorum == 2 or settings.neighbours),
         }

@@ -31,14 +31,14 @@ class ReadinessCheck:
         channels = len(rule.montage.names)
         perfect = np.ones((len(context.columns) + 1, channels))
         levels = np.ones((len(rule.baselines), channels))
-        self._regions = rule.montage.sides
+        self._regions = rule.montage.sides & context.judged
         could_be_met = self._could_be_met(perfect, np.zeros(channels, np.int64), levels, unit_is_known=True)
         self.visible_sides = [side for side, is_visible in zip(SIDES, could_be_met, strict=False) if is_visible]
         """The sides on which an event could meet the rule without the other side, if every electrode worked."""
         present = [side for side, region in zip(SIDES, self._regions, strict=False) if region.any()]
         self.hidden_sides = [side for side in present if side not in self.visible_sides]
         """The other sides that have channels."""
-        self.lacks_unit = not self._could_be_met(perfect, np.zeros(channels, np.int64), levels)[-1]
+        self.lacks_unit = could_be_met[-1] and not self._could_be_met(perfect, np.zeros(channels, np.int64), levels)[-1]
         """Whether it can never be met, because its limits are in microvolts and the unit is not known."""
 
     def judge(self, inputs: RuleInputs, recorded_flags: Floats) -> list[Readiness]:
@@ -71,7 +71,9 @@ class ReadinessCheck:
         in_question = self._regions[SIDES.index(verdict.side) if verdict.side in SIDES else -1]
         cause: Cause = "no_values"
         names: tuple[str, ...] = ()
-        if self.lacks_unit:
+        if not in_question.any():
+            cause, names = "missing", self._rule.settings.channels or ()
+        elif self.lacks_unit:
             cause = "no_unit"
         elif self._verdict(table, flags, np.ones_like(levels), readable).state == "ready":
             cause = "no_baseline"

@@ -1,7 +1,7 @@
 """Running one rule: it raises an alert when its condition is met, and clears it when the condition is over."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +9,20 @@ import numpy as np
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.baseline import Baseline
 from entrowatch.monitor.alerts.conditions import SCORE_SHIFT, STRICTNESS, Check, Checks, RuleContext
-from entrowatch.monitor.alerts.explanation import describe_clinically, describe_location, evidence, explain, lead_time
+from entrowatch.monitor.alerts.explanation import (
+    describe_clinically,
+    describe_location,
+    describe_threshold,
+    evidence,
+    explain,
+    lead_time,
+)
 from entrowatch.monitor.alerts.holes import Holes
 from entrowatch.monitor.alerts.limit import Limit
+from entrowatch.monitor.alerts.rule_channels import judged_channels
 from entrowatch.monitor.alerts.rule_inputs import Mask, MontageMeasures, RuleInputs
 from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, BaselineSettings, RuleSettings
+from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Montage
 
 _LONGEST_BLIND_SECONDS = 60.0
@@ -70,12 +79,13 @@ class Rule:
         """Likewise for the condition ``onset``."""
         self._saw_event = False
 
-    def configure(self, settings: RuleSettings, source: MontageMeasures, in_microvolts: Collection[str]) -> None:
-        """Take new settings. ``source`` gives its inputs, and ``in_microvolts`` are the measures with a unit."""
+    def configure(self, settings: RuleSettings, source: MontageMeasures, columns: Mapping[str, Column]) -> None:
+        """Take new settings. ``source`` gives its inputs, and ``columns`` describes them."""
         context = source.context
         self.settings = settings
         self.seizure_measures = [name for name in SEIZURE_MEASURES if name in settings.measures]
         """Those of the seizure rule's times that it reads."""
+        self._column = columns.get(settings.measure or "")
         self._step = context.analysis.step_seconds
         self._unit_known = context.unit_known
         self._is_technical = settings.kind == "technical"
@@ -90,13 +100,14 @@ class Rule:
         }
         shared = RuleContext(
             montage=self.montage,
+            judged=judged_channels(settings.channels, self.montage),
             step=self._step,
             strictness=STRICTNESS[settings.sensitivity],
             score_shift=SCORE_SHIFT[settings.sensitivity],
             baselines=self.baselines,
             columns=source.columns,
             unit_known=np.array(context.unit_known),
-            needing_unit=() if self._is_technical else in_microvolts,
+            needing_unit=() if self._is_technical else [name for name in columns if "µV" in columns[name].unit],
             counts_unusable=self._is_technical or any(condition.artefacts for condition in conditions),
             whole_side=settings.whole_side,
         )
@@ -149,7 +160,8 @@ class Rule:
         for step, time in enumerate(times):
             self._kept_since = min(self._kept_since, time - keep_duration) if is_kept[step] else math.inf
             if self._ongoing is not None:
-                goes_on = holds[step] or ("keep" in checks and is_kept[step])
+                goes_on = holds[step] and (is_met[step] or self._holds_where_it_lasted(self._ongoing, step))
+                goes_on = goes_on or ("keep" in checks and is_kept[step])
                 alerts += self._follow(self._ongoing, step, inputs, goes_on)
             elif is_met[step]:
                 alerts.append(self._raise(step, inputs, signs_since[step]))
@@ -173,6 +185,8 @@ class Rule:
         Those of ``confirm`` come first, because every alert has to pass them.
         """
         drawn = set()
+        context = self.checks.context
+        judged = np.isin(self.montage.recorded, self.montage.sources(np.flatnonzero(context.judged)))
         roots = [self._checks[key] for key in ("confirm", "raise") if key in self._checks]
         for check in (check for root in roots for check in root.walk()):
             measure = check.settings.measure
@@ -188,7 +202,11 @@ class Rule:
                     levels = np.full(len(self.montage.recorded), limit)
                 else:
                     levels = normal * limit if comparison == "ratio" else normal + limit
-                yield Limit(self.name, measure, above, levels, normal)
+                if self.settings.channels:
+                    levels[~judged] = np.nan
+                key = f"rules.{self.name}.{check.key}".rstrip(".")
+                sensitivity = context.strictness, context.score_shift
+                yield Limit(self.name, measure, above, levels, normal, key, check.settings, *sensitivity)
 
     def _follow_signs(self, times: list[float]) -> list[float]:
         """For each step, when the present run of the condition ``onset`` began. It is infinite where there is none."""
@@ -219,6 +237,8 @@ class Rule:
             if "side" in values:
                 title += f", {values['side']}"
             values["title"] = title
+        elif self._column and not self._is_technical:
+            text = describe_threshold(check, step, inputs, self.montage, self._column)
         sources = self.montage.sources(np.flatnonzero(channels))
         message = f"{title}: {text}"
         values = {"onset": onset, **values}
@@ -266,6 +286,11 @@ class Rule:
         if self._ongoing is not None:
             self._ongoing.channels |= ongoing.channels
         return alerts
+
+    def _holds_where_it_lasted(self, ongoing: _Ongoing, step: int) -> bool:
+        """Where channels cannot take turns to raise the alert, they cannot take turns to keep it raised."""
+        check = self._checks["raise"]
+        return check.lasts_together or bool((check.met_now[step] & ongoing.reached).sum() >= check.quorum)
 
     def _can_judge(self, channels: Mask, step: int) -> bool:
         """Whether most of the channels that raised the alert can be read."""

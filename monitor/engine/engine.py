@@ -12,6 +12,7 @@ from entrowatch.monitor.alerts.burden import Burden, BurdenTracker
 from entrowatch.monitor.alerts.gaps import GapLog
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness import Readiness
+from entrowatch.monitor.alerts.rule_channels import describe_absent_channels
 from entrowatch.monitor.engine.rule_needs import RuleNeeds
 from entrowatch.monitor.engine.rules import RuleSet
 from entrowatch.monitor.feedback.calibration import Calibration
@@ -85,6 +86,8 @@ class Engine:
         self._watch.configure(settings.rules, 0.0)
         self._is_gap_told = False
         """Whether the stream was reported lost, with high priority, since the last samples."""
+        self._absent_channels = ""
+        """What the user was last told of the channels that rules name and the stream lacks."""
         self._selection: Selection | None = None
         self._pipeline: Pipeline | None = None
         self._needs = RuleNeeds()
@@ -178,6 +181,7 @@ class Engine:
             ignored = rules.ignores_saved_baseline
             message = "The saved baseline is for other channels, and is not used" if ignored else ""
             changes.append(_from_notice(Notice(eeg.time, "baseline", ignored, message)))
+            changes += self._check_rule_channels(eeg.time)
         self._needs = RuleNeeds.of(settings)
         return Pipeline(context, self._needs.measures(settings), eeg.time), rules
 
@@ -192,9 +196,19 @@ class Engine:
             self.settings = with_changed_rule(self.settings, command.details["key"], command.details["value"])
             if not self._needs.cover(RuleNeeds.of(self.settings)):
                 self._pipeline = None
-            changes = self._watch.configure(self.settings.rules, command.time)
+            changes = self._watch.configure(self.settings.rules, command.time) + self._check_rule_channels(command.time)
             return self._post(changes + (self._rules.configure(self.settings, command.time) if self._rules else []))
         return []
+
+    def _check_rule_channels(self, time: float) -> list[Alert]:
+        """Raise, reword or clear the alert about names in the rules that match no channel."""
+        names = self._selection.info.channel_names if self._selection else ()
+        absent = describe_absent_channels(self.settings.rules, names) if names else ""
+        if absent == self._absent_channels:
+            return []
+        self._absent_channels = absent
+        notices = [Notice(time, "rule_channels", False), Notice(time, "rule_channels", bool(absent), absent)]
+        return list(map(_from_notice, notices))
 
     def _post(self, changes: list[Alert]) -> list[Alert]:
         """The lines of the alert log that these changes lead to."""

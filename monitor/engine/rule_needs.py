@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
-from entrowatch.monitor.seizure_score.settings import ScoreSettings
+from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings, RuleSetMeasure
 from entrowatch.monitor.settings.model import Settings
 
 
@@ -32,6 +31,7 @@ class RuleNeeds(MeasureSettings):
             if measure.enabled or any(column.name in read for column in measure.columns(analysis))
         ]
         quality = "quality" in settings.measures and settings.measures["quality"].enabled
+        quality |= any(each.enabled for each in settings.measures.values() if isinstance(each, RuleSetMeasure))
         return RuleNeeds(levels=max(levels, default=0), quality=quality or bool(rules) or bool(read))
 
     def cover(self, other: "RuleNeeds") -> bool:
@@ -40,7 +40,7 @@ class RuleNeeds(MeasureSettings):
 
     def measures(self, settings: Settings) -> list[MeasureSettings]:
         """What the pipeline has to run."""
-        measures = {name: each for name, each in settings.measures.items() if not isinstance(each, ScoreSettings)}
+        measures = {name: each for name, each in settings.measures.items() if not isinstance(each, RuleSetMeasure)}
         if "quality" in measures:
             measures["quality"] = replace(measures["quality"], enabled=self.quality)
         return [self, *measures.values()]

@@ -1,5 +1,6 @@
 """Running all the rules on one set of channels."""
 
+import copy
 import math
 from collections.abc import Mapping
 
@@ -10,14 +11,14 @@ from entrowatch.monitor.alerts.baseline import EPOCH
 from entrowatch.monitor.alerts.blindness import Watch
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness_check import ReadinessCheck
+from entrowatch.monitor.alerts.relative_entropy import RELATIVE_ENTROPY, RelativeEntropy, RelativeEntropySettings
 from entrowatch.monitor.alerts.rule import Rule
 from entrowatch.monitor.alerts.rule_inputs import MontageMeasures, RuleInputs
 from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, Levels, watching_rules
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.measure import Block, Context
+from entrowatch.monitor.measures.measure import Block, Context, RuleSetMeasure
 from entrowatch.monitor.montage import Montage
 from entrowatch.monitor.seizure_score.scorer import FeatureObserver, SeizureScorer
-from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.model import Settings
 
 _POSTICTAL_SECONDS = 60.0
@@ -38,6 +39,7 @@ class RuleSet:
         self._montages = {"recorded": recorded, "bipolar": bipolar}
         self._measures: dict[Montage, MontageMeasures] = {}
         self._rules: dict[str, Rule] = {}
+        self._relative_entropies: dict[Montage, RelativeEntropy] = {}
         self._epoch_steps = max(1, round(EPOCH / settings.analysis.step_seconds))
         self._step_in_epoch = 0
         self._shown = {column.name for column in settings.columns}
@@ -54,7 +56,12 @@ class RuleSet:
     @property
     def baselines(self) -> dict[tuple[str, tuple[str, ...]], Floats]:
         """Levels, (channels,), by measure and channel names. Where several rules have one, it is the first rule's."""
-        return {
+        of_octaves = {
+            (octave, montage.names): levels
+            for montage, relative in self._relative_entropies.items()
+            for octave, levels in zip(relative.octaves, relative.levels, strict=True)
+        }
+        return of_octaves | {
             (measure, rule.montage.names): baseline.levels
             for rule in reversed(self._rules.values())
             for measure, baseline in rule.baselines.items()
@@ -72,7 +79,7 @@ class RuleSet:
         self._limits = None
         earlier = self._rules
         self._rules = {}
-        in_microvolts = [column.name for column in settings.readable_columns if "µV" in column.unit]
+        before = list(earlier.values())
         wanted: dict[Montage, set[str]] = {}
         # The seizure rule goes first, as the others read from it.
         for name in sorted(settings.rules, key=lambda name: name != SEIZURE_RULE):
@@ -84,13 +91,18 @@ class RuleSet:
                 self._rules[name] = earlier.pop(name)
             else:
                 self._rules[name] = Rule(name, montage, settings.baseline, self._epoch_steps)
+                # A new rule starts with what another has learnt, so that it works at once.
+                for other in before:
+                    if other.montage is montage:
+                        self._rules[name].baselines |= copy.deepcopy(other.baselines)
             wanted.setdefault(montage, set()).update(rule_settings.measures)
+        self._configure_relative_entropy(wanted)
         self._configure_score(wanted)
         self._measures = {montage: self._measures_on(montage) for montage in wanted}
         for montage, columns in wanted.items():
             self._measures[montage].select(columns)
         for name, rule in self._rules.items():
-            rule.configure(settings.rules[name], self._measures[rule.montage], in_microvolts)
+            rule.configure(settings.rules[name], self._measures[rule.montage], settings.rule_columns)
         self.readiness_checks = {name: ReadinessCheck(self._rules[name]) for name in watching_rules(settings.rules)}
         return [alert for rule in earlier.values() for alert in rule.abandon(time, "the rule was changed")]
 
@@ -113,7 +125,8 @@ class RuleSet:
     def update(self, block: Block, watch: Watch) -> list[Alert]:
         """The changes of alerts that a block brings, in order of time.
 
-        It adds the seizure score to the block's values, and tells ``watch`` how ready each rule is.
+        It adds the seizure score and the relative entropy to the block's values.
+        It tells ``watch`` how ready each rule is.
         """
         inputs = {montage: measures.read(block) for montage, measures in self._measures.items()}
         alerts: list[Alert] = []
@@ -123,6 +136,8 @@ class RuleSet:
             # Baselines change only between epochs, so the steps of one epoch can be judged together.
             stop = min(len(block.times), start + self._epoch_steps - self._step_in_epoch)
             parts = {montage: whole.part(start, stop) for montage, whole in inputs.items()}
+            for montage, relative in self._relative_entropies.items():
+                relative.add_to(self._step_in_epoch, parts[montage])
             if self._scorer is not None:
                 scores.append(self._add_score(self._scorer, parts))
             alerts += self._evaluate(parts, block.values["artefacts"][start:stop], watch) if self._rules else []
@@ -132,14 +147,33 @@ class RuleSet:
             start = stop
         if scores:
             block.values[SCORE] = np.concatenate(scores) if len(scores) > 1 else scores[0]
+        if (recorded := self._montages["recorded"]) in self._relative_entropies:
+            block.values[RELATIVE_ENTROPY] = inputs[recorded].values[RELATIVE_ENTROPY].copy()
         return sorted(alerts, key=lambda alert: alert.time)
 
     def _measures_on(self, montage: Montage) -> MontageMeasures:
         if montage not in self._measures:
             readable = self._settings.readable_measures.items()
-            measures = {name: measure for name, measure in readable if not isinstance(measure, ScoreSettings)}
+            measures = {name: measure for name, measure in readable if not isinstance(measure, RuleSetMeasure)}
             self._measures[montage] = MontageMeasures(montage, self._context, measures)
         return self._measures[montage]
+
+    def _configure_relative_entropy(self, wanted: dict[Montage, set[str]]) -> None:
+        """Start or stop it on each montage, and add its inputs to the ``wanted`` columns."""
+        settings = self._settings
+        table = settings.measures.get(RELATIVE_ENTROPY)
+        if not isinstance(table, RelativeEntropySettings):
+            return
+        if table.enabled:
+            wanted.setdefault(self._montages["recorded"], set()).add(RELATIVE_ENTROPY)
+        self._relative_entropies = {
+            montage: self._relative_entropies.get(montage)
+            or RelativeEntropy(settings.analysis, settings.baseline, montage.names, self._epoch_steps)
+            for montage, columns in wanted.items()
+            if RELATIVE_ENTROPY in columns
+        }
+        for montage, relative in self._relative_entropies.items():
+            wanted[montage].update(relative.octaves)
 
     def _configure_score(self, wanted: dict[Montage, set[str]]) -> None:
         """Start or stop the score, and add its inputs to the ``wanted`` columns."""

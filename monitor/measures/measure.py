@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import ClassVar, NoReturn, Protocol
 
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats, Integers
@@ -94,3 +94,12 @@ class MeasureSettings(ABC):
     def deepest_level(self, analysis: Analysis) -> int:
         """The coarsest wavelet level that the measure reads from ``Block.coefficients``, or 0 if it reads none."""
         return 0
+
+
+@dataclass(frozen=True)
+class RuleSetMeasure(MeasureSettings):
+    """The settings of a column that needs a baseline. That has to outlast gaps, so the rules compute the column."""
+
+    def build(self, context: Context) -> NoReturn:
+        """No pipeline holds such a measure, so nothing calls this."""
+        raise TypeError(f"{type(self).__name__} is computed by the RuleSet")

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.resources import files
-from typing import ClassVar, NoReturn
+from typing import ClassVar
 
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.measure import FRACTION, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import FRACTION, Column, RuleSetMeasure
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.model import Model
 
@@ -16,7 +16,7 @@ SHIPPED = {name: files(__package__).joinpath(f"{name}.json").read_text("utf-8") 
 
 
 @dataclass(frozen=True)
-class ScoreSettings(MeasureSettings):
+class ScoreSettings(RuleSetMeasure):
     """The default preset enables it. Here it is off, so that settings that were stored without it stay without it."""
 
     model: str = "public-1"
@@ -39,9 +39,6 @@ class ScoreSettings(MeasureSettings):
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         return (Column(SCORE, "Seizure score", limits=FRACTION, possible=FRACTION),)
-
-    def build(self, context: Context) -> NoReturn:
-        raise NotImplementedError("the rules run the score, as it needs their montage and outlasts gaps")
 
 
 @lru_cache(maxsize=4)

@@ -13,6 +13,7 @@ from entrowatch.monitor.feedback.calibration_file import read_calibration
 from entrowatch.monitor.feedback.table import read_sham
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
+from entrowatch.monitor.measures.measure import RuleSetMeasure
 from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.settings.baseline_file import read_baseline
 from entrowatch.monitor.settings.merging import merge_settings, nest_keys
@@ -23,7 +24,7 @@ from entrowatch.monitor.settings.tables import (
     check_sections,
     errors_under,
     feedback_from_table,
-    has_own_score,
+    has_own_measure,
     settings_from_table,
     settings_to_table,
 )
@@ -54,7 +55,7 @@ def load_settings(
     """
     defaults, *changes = *_layers(config), nest_keys(overrides or {})
     table = reduce(merge_settings, changes, defaults)
-    if has_own_score(table.get("measures")):
+    if has_own_measure(table.get("measures"), SCORE):
         table = reduce(merge_settings, [_WITHOUT_THE_SCORE, *changes], defaults)
     settings = _settings_with_files(table)
     for name, measure in settings.measures.items():
@@ -71,7 +72,13 @@ def as_settings(settings: Settings | str | Path) -> Settings:
 
 def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
     """A checked copy of ``settings`` with some dotted keys changed."""
-    return _settings_with_files(merge_settings(settings_to_table(settings), nest_keys(overrides)))
+    table = settings_to_table(settings)
+    changes = nest_keys(overrides)
+    for name, measure in settings.measures.items():
+        # A user's own function takes nothing over from the built-in measure whose name it has.
+        if isinstance(measure, RuleSetMeasure) and has_own_measure(changes.get("measures"), name):
+            del table["measures"][name]
+    return _settings_with_files(merge_settings(table, changes))
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_COLUMNS, AlarmSettings, BaselineSettings, RuleSettings
@@ -50,10 +50,14 @@ class Settings:
         """The columns that the seizure score reads. It does without wavelet measures unlike those it was fitted to."""
         if self.score is None:
             return set()
-        usual = Analysis()
-        is_usual = replace(self.analysis, rate=usual.rate, step=usual.step) == usual
-        is_usual &= getattr(self.measures.get("leaders"), "levels", None) == leaders.Settings().levels
-        return set(COLUMNS) if is_usual else set(COLUMNS) - set(WAVELET_COLUMNS)
+        return set(COLUMNS) - set(WAVELET_COLUMNS) if self.unlike_the_score else set(COLUMNS)
+
+    @property
+    def unlike_the_score(self) -> list[str]:
+        """The keys that make the wavelet measures differ from those that the seizure score was fitted to."""
+        keys = [key for key in ("window", "wavelet", "band") if getattr(self.analysis, key) != getattr(Analysis, key)]
+        has_usual_levels = getattr(self.measures.get("leaders"), "levels", None) == leaders.Settings.levels
+        return [f"analysis.{key}" for key in keys] + ([] if has_usual_levels else ["measures.leaders.levels"])
 
     @property
     def readable_measures(self) -> dict[str, MeasureSettings]:

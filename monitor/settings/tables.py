@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
+from entrowatch.monitor.alerts.relative_entropy import RELATIVE_ENTROPY, RelativeEntropySettings
 from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, AlarmSettings, BaselineSettings, RuleSettings
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
@@ -65,9 +66,9 @@ def feedback_from_table(table: Mapping[str, Any]) -> FeedbackSettings:
     return from_table(FeedbackSettings, _split_lists(table, "channels", "withhold"), "feedback")
 
 
-def has_own_score(measures: object) -> bool:
-    """Whether, in this table ``[measures]``, the name of the seizure score is that of a user's own function."""
-    return isinstance(measures, dict) and isinstance(measures.get(SCORE), dict) and "function" in measures[SCORE]
+def has_own_measure(measures: object, name: str) -> bool:
+    """Whether, in this table ``[measures]``, ``name`` is that of a user's own function."""
+    return isinstance(measures, dict) and isinstance(measures.get(name), dict) and "function" in measures[name]
 
 
 def check_sections(table: Mapping[str, Any]) -> None:
@@ -101,10 +102,9 @@ def _split_lists(table: Mapping[str, Any], *keys: str) -> dict[str, Any]:
 
 def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings]:
     """Every built-in measure, then the user's own."""
-    built_in = built_in_measures()
-    # A user's own measure may have had this name before there was a built-in one.
-    if not has_own_score(tables):
-        built_in = {**built_in, SCORE: ScoreSettings}
+    # A user's own measure may have had one of these names before there was a built-in one.
+    later: dict[str, type[MeasureSettings]] = {SCORE: ScoreSettings, RELATIVE_ENTROPY: RelativeEntropySettings}
+    built_in = built_in_measures() | {name: kind for name, kind in later.items() if not has_own_measure(tables, name)}
     measures = {name: from_table(kind, tables.get(name, {}), f"measures.{name}") for name, kind in built_in.items()}
     for name, table in tables.items():
         if name in built_in:
