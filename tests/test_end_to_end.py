@@ -33,3 +33,18 @@ def test_watch_shows_a_replayed_seizure_as_analyze_does(data, screen, spawn, cli
     assert live == offline
     assert live[0]["rule"] == "seizure"
     assert 80 < live[0]["time"] < 155
+
+
+def test_watch_alerts_on_a_real_seizure_with_losses_a_reconnection_and_six_electrodes(data, spawn, tmp_path):
+    name = unique()
+    watch = spawn(
+        *("watch", "--headless", "--stream", name, "--channels", "F7,T3,T5,F8,T4,T6", "--duration", 120, "--out", "run")
+    )
+    faults = "--fault", "drop:at=3,for=0.1,every=2", "--fault", "restart:at=64,for=4"
+    spawn("replay", data / "seizures/joined/PN00-1_eeg.edf", "--name", name, "--speed", 8, *faults)
+    output, _ = watch.communicate(timeout=120)
+    assert watch.returncode == 0, output
+    assert "cannot see an event that stays in the frontal regions" in output
+    raised = {alert["rule"]: alert for alert in read_alerts(tmp_path / "run") if alert["state"] == "raised"}
+    assert {"stream_lost", "frequent_gaps", "seizure"} <= set(raised)
+    assert 68 < raised["seizure"]["time"] < 120
