@@ -232,7 +232,7 @@ def test_the_verdicts_reach_the_report_and_an_export_and_stay_as_they_are(exampl
     assert (folder / "verdicts.jsonl").read_bytes() == before
 
 
-@pytest.mark.parametrize("recording", ["live", "0.2/live", f"0.2/{RECORDING}"])
+@pytest.mark.parametrize("recording", ["live", RECORDING, "0.2/live", f"0.2/{RECORDING}"])
 def test_the_seizure_of_each_release_is_found_with_todays_defaults(examples, recording):
     """Each has one seizure, from 35 to 55 s. The stored settings would hide a loss that the defaults cause."""
     alerts = entrowatch.analyze(recording).alerts
