@@ -59,6 +59,3 @@ def episodes_in(alerts: Iterable[Alert], end: float) -> list[Event]:
         if episode is not None and episode is not earlier:
             episodes.append(episode)
     return episodes
-
-
-Episode = Event

@@ -146,6 +146,3 @@ def joined_seizures(events: Iterable[Event]) -> list[Seizure]:
             channels = tuple(dict.fromkeys((*earlier.channels, *channels)))
         seizures.append(Seizure(start, stop - start, channels))
     return seizures
-
-
-ReviewedEvent = Event

@@ -20,6 +20,7 @@ from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
 from entrowatch.monitor.viewmodel.status_line import status_fields
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
+from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
@@ -103,7 +104,7 @@ class LiveWindow(Window):
         self._status = status
         view.status = status
         stream_name = status.info.name if status.info else ""
-        self.setWindowTitle(summary.join_nonempty(" – ", status.bed, stream_name, "entrowatch"))
+        self.setWindowTitle(join_nonempty(" – ", status.bed, stream_name, "entrowatch"))
         self.banner_buttons[0].setEnabled(any(alert.state == "raised" for alert in status.active_alerts))
         if self.feedback:
             self.feedback.refresh()

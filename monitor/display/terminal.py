@@ -27,7 +27,8 @@ from entrowatch.monitor.viewmodel.feedback import FeedbackSummary, summarise_fee
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.status_line import status_fields
-from entrowatch.monitor.viewmodel.summary import Assessment, join_nonempty, name_of, number_text
+from entrowatch.monitor.viewmodel.summary import Assessment
+from entrowatch.monitor.viewmodel.text import fault_text, join_nonempty, name_of, number_text
 from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN, mean_of_finite
 from entrowatch.streamer.items import Floats
 from entrowatch.streamer.text import printable
@@ -222,7 +223,7 @@ class TerminalView:
             for name in names:
                 value = float(values[name][index]) if name in values else math.nan
                 cells.append(Text(number_text(value).replace("–", "-")))
-            cells.append(Text(summary.fault_text(faults[label]), "yellow") if label in faults else Text("ok", "dim"))
+            cells.append(Text(fault_text(faults[label]), "yellow") if label in faults else Text("ok", "dim"))
             if sparklines:
                 cells.append(Text(sparklines[index], style))
             return cells

@@ -13,9 +13,9 @@ from entrowatch.monitor.display.panels.banner import BannerTile, StatusLine
 from entrowatch.monitor.display.panels.bed_tile import BedTile
 from entrowatch.monitor.display.panels.toolbar import Button
 from entrowatch.monitor.display.sound import AlarmSounder
-from entrowatch.monitor.viewmodel.clock import duration_text
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.summary import StatusField
+from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, style_sheet
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.monitor.ward.bed import Bed

@@ -8,32 +8,19 @@ from typing import Any
 import numpy as np
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
-from entrowatch.monitor.alerts.episodes import Episode
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.settings import Condition, watching_rules
-from entrowatch.monitor.alerts.verdicts import (
-    ReviewedEvent,
-    accepted_seizures,
-    counts_text,
-    remaining_seizures,
-    unreviewed_seizures,
-)
+from entrowatch.monitor.alerts.verdicts import accepted_seizures, counts_text, remaining_seizures, unreviewed_seizures
 from entrowatch.monitor.report.overview import ARTEFACTS, USABLE, Overview
 from entrowatch.monitor.report.samples import RunSamples
-from entrowatch.monitor.report.text import (
-    TimeFormatter,
-    count_text,
-    length_text,
-    names_text,
-    percent_text,
-    title_of,
-    why_end_unseen,
-)
+from entrowatch.monitor.report.text import TimeFormatter, why_end_unseen
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.diff import value_text
 from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.viewmodel.text import count_text, length_text, names_text, percent_text
 from entrowatch.monitor.viewmodel.wording import change_text
 
 _MAX_QUALITY_ROWS = 32
@@ -65,9 +52,7 @@ class RuleChange:
     setting: str
 
 
-def summary_tiles(
-    episodes: Sequence[Episode], reviewed: Sequence[ReviewedEvent] | None, overview: Overview
-) -> list[SummaryTile]:
+def summary_tiles(episodes: Sequence[Event], reviewed: Sequence[Event] | None, overview: Overview) -> list[SummaryTile]:
     """The tiles for seizure alerts, the review if there is one, monitored time, other and technical alerts."""
     seizures = [episode for episode in episodes if episode.is_seizure]
     technical = [episode for episode in episodes if episode.raised.kind == "technical"]
@@ -100,7 +85,7 @@ def worst_hour_burden(seizures: Sequence[tuple[float, float]]) -> float:
 
 
 def caveats(
-    run: Run, episodes: Sequence[Episode], overview: Overview, samples: RunSamples, at: TimeFormatter
+    run: Run, episodes: Sequence[Event], overview: Overview, samples: RunSamples, at: TimeFormatter
 ) -> Iterator[str]:
     """The sentences that the reader has to know before trusting the counts."""
     yield from _coverage_caveats(run, episodes, overview, at)
@@ -136,11 +121,11 @@ def channel_quality(overview: Overview) -> list[tuple[str, list[str]]]:
     return rows
 
 
-def totals_by_title(episodes: Sequence[Episode]) -> list[tuple[str, int, float]]:
+def totals_by_title(episodes: Sequence[Event]) -> list[tuple[str, int, float]]:
     """The title, the count and the total seconds of each kind of episode."""
     lengths = defaultdict(list)
     for episode in episodes:
-        lengths[title_of(episode)].append(episode.length)
+        lengths[episode.title].append(episode.length)
     return [(title, len(seconds), sum(seconds)) for title, seconds in lengths.items()]
 
 
@@ -194,7 +179,7 @@ def _monitored_tile(overview: Overview) -> SummaryTile:
     return SummaryTile("Monitored", percent_text(fraction), detail, "warning" if _is_poorly_monitored(overview) else "")
 
 
-def _seizure_tile(seizures: Sequence[Episode], overview: Overview) -> SummaryTile:
+def _seizure_tile(seizures: Sequence[Event], overview: Overview) -> SummaryTile:
     label = "Seizure alerts"
     watched = overview.run.readiness.watched_seconds(overview.start, overview.stop, SEIZURE_RULE)
     if not seizures and not watched:
@@ -213,10 +198,10 @@ def _seizure_tile(seizures: Sequence[Episode], overview: Overview) -> SummaryTil
     return SummaryTile(label, f"{len(seizures):,}", detail, "alarm")
 
 
-def _review_tile(events: Sequence[ReviewedEvent], overview: Overview) -> SummaryTile:
+def _review_tile(events: Sequence[Event], overview: Overview) -> SummaryTile:
     seizures = accepted_seizures(events)
     is_open = bool(unreviewed_seizures(events))
-    details = [counts_text(event.verdict for event in events if event.rule == SEIZURE_RULE) or "none was added"]
+    details = [counts_text(event.verdict for event in events if event.is_seizure) or "none was added"]
     if seizures:
         details.append(f"{length_text(sum(seizure.duration for seizure in seizures))} in all")
     remaining = [(seizure.onset, seizure.end) for seizure in remaining_seizures(events)]
@@ -231,8 +216,8 @@ def _burden_text(seizures: Sequence[tuple[float, float]]) -> str:
     return f"burden {percent_text(worst_hour_burden(seizures))} in the worst hour"
 
 
-def _commonest_titles(episodes: Sequence[Episode]) -> str:
-    counts = Counter(map(title_of, episodes))
+def _commonest_titles(episodes: Sequence[Event]) -> str:
+    counts = Counter(episode.title for episode in episodes)
     if len(counts) == 1:
         return names_text(list(counts))
     return names_text([f"{title} ({count})" for title, count in counts.most_common()], 2)
@@ -243,7 +228,7 @@ def _is_poorly_monitored(overview: Overview) -> bool:
     return overview.monitored_seconds <= needed
 
 
-def _coverage_caveats(run: Run, episodes: Sequence[Episode], overview: Overview, at: TimeFormatter) -> Iterator[str]:
+def _coverage_caveats(run: Run, episodes: Sequence[Event], overview: Overview, at: TimeFormatter) -> Iterator[str]:
     if run.source is None:
         yield "No samples arrived, so nothing was monitored."
     elif not run.readiness.rules:

@@ -21,21 +21,9 @@ from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.epochs import (
-    ALL,
-    BAND_HZ,
-    FREQUENCIES,
-    EpochCutter,
-)
+from entrowatch.monitor.viewmodel.epochs import ALL, BAND_HZ, FREQUENCIES, EpochCutter
 from entrowatch.monitor.viewmodel.missing_trends import measured_chunks
-from entrowatch.monitor.viewmodel.plots import (
-    Bands,
-    Bars,
-    Curves,
-    Plot,
-    Spectra,
-    Stairs,
-)
+from entrowatch.monitor.viewmodel.plots import Bands, Bars, Curves, Plot, Spectra, Stairs
 from entrowatch.monitor.viewmodel.review import settings_over_time
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query, Trend

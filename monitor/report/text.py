@@ -7,10 +7,6 @@ from pathlib import Path
 
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.text import count_text as count_text
-from entrowatch.monitor.viewmodel.text import length_text as length_text
-from entrowatch.monitor.viewmodel.text import names_text as names_text
-from entrowatch.monitor.viewmodel.text import percent_text as percent_text
 
 _DIRECTORY = re.compile(r"""(?<![\w/\\<.:])(?:~|[A-Za-z]:|\\)?(?:[/\\][^\s/\\<>"']+)+[/\\]""")
 """Matches a Unix or Windows path up to its last separator, but not a unit such as mg/kg/h."""
@@ -41,8 +37,3 @@ class TimeFormatter:
         if self.clock.date(0) == self.clock.date(self.end):
             return self.clock.text(time)
         return f"{self.clock.date(time)} {self.clock.text(time)}"
-
-
-def title_of(episode: Event) -> str:
-    """What the episode is called."""
-    return episode.title

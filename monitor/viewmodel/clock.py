@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.viewmodel.text import duration_text as duration_text
+from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.streamer.items import Item
 from entrowatch.streamer.timing.time_of_day import ClockReading, clock_reading_in, start_in
 

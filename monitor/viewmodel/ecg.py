@@ -5,13 +5,7 @@ from contextlib import suppress
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.samples import (
-    RecentSamples,
-    SampleArray,
-    ecg_settings,
-    nan_samples,
-    with_chunk,
-)
+from entrowatch.monitor.viewmodel.samples import RecentSamples, SampleArray, ecg_settings, nan_samples, with_chunk
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, StreamInfo
 

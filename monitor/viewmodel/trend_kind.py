@@ -11,18 +11,8 @@ from numpy.typing import NDArray
 from entrowatch.monitor.alerts.baseline import median_of_known
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.viewmodel.epochs import (
-    ALL,
-    FREQUENCIES,
-    HOP_SECONDS,
-    Epochs,
-    Layout,
-)
-from entrowatch.monitor.viewmodel.plots import (
-    Plot,
-    Spectra,
-    Stairs,
-)
+from entrowatch.monitor.viewmodel.epochs import ALL, FREQUENCIES, HOP_SECONDS, Epochs, Layout
+from entrowatch.monitor.viewmodel.plots import Plot, Spectra, Stairs
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.text import name_and_unit, number_text
 from entrowatch.monitor.viewmodel.theme import LIGHT, Theme

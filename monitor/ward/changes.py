@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from entrowatch.monitor.alerts.alert import Alert, escalates, is_over
-from entrowatch.monitor.viewmodel.summary import join_nonempty
+from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.monitor.ward.bed import LOST_RULE, Bed
 from entrowatch.monitor.ward.bed_status import BedAlert
 

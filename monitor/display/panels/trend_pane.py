@@ -19,17 +19,8 @@ from entrowatch.monitor.display.panels.trend_strips import StripPainter, split_b
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.detail import strongest_label
-from entrowatch.monitor.viewmodel.epochs import (
-    FREQUENCIES,
-    hemispheres,
-)
-from entrowatch.monitor.viewmodel.plots import (
-    Bands,
-    ChannelMap,
-    Curves,
-    Plot,
-    Spectra,
-)
+from entrowatch.monitor.viewmodel.epochs import FREQUENCIES, hemispheres
+from entrowatch.monitor.viewmodel.plots import Bands, ChannelMap, Curves, Plot, Spectra
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.text import duration_text, name_and_unit, name_of, number_text
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS

@@ -9,20 +9,8 @@ from PySide6.QtCore import QRectF
 
 from entrowatch.monitor.display.panels.pen import FloatArray, Pen, with_opacity
 from entrowatch.monitor.display.panels.plots import Axes, colours_of, draw_colour_bar
-from entrowatch.monitor.viewmodel.epochs import (
-    BAND_HZ,
-    FREQUENCIES,
-    hemispheres,
-)
-from entrowatch.monitor.viewmodel.plots import (
-    Bands,
-    Bars,
-    ChannelMap,
-    ColourScale,
-    Curves,
-    Plot,
-    Spectra,
-)
+from entrowatch.monitor.viewmodel.epochs import BAND_HZ, FREQUENCIES, hemispheres
+from entrowatch.monitor.viewmodel.plots import Bands, Bars, ChannelMap, ColourScale, Curves, Plot, Spectra
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS
 from entrowatch.monitor.viewmodel.view import View

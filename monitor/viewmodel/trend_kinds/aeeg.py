@@ -6,17 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from entrowatch.monitor.viewmodel.epochs import (
-    BIN_FREQUENCIES,
-    HOP_SECONDS,
-    Epochs,
-    Layout,
-    Singles,
-    band_pass,
-)
-from entrowatch.monitor.viewmodel.plots import (
-    Bands,
-)
+from entrowatch.monitor.viewmodel.epochs import BIN_FREQUENCIES, HOP_SECONDS, Epochs, Layout, Singles, band_pass
+from entrowatch.monitor.viewmodel.plots import Bands
 from entrowatch.monitor.viewmodel.trend_kind import NO_UNIT, EpochTrend, Obstacle, Query
 from entrowatch.streamer.items import Floats
 

@@ -2,16 +2,8 @@
 
 import math
 
-from entrowatch.monitor.viewmodel.epochs import (
-    ALL,
-    FREQUENCIES,
-    Epochs,
-    Layout,
-)
-from entrowatch.monitor.viewmodel.plots import (
-    ColourScale,
-    Spectra,
-)
+from entrowatch.monitor.viewmodel.epochs import ALL, FREQUENCIES, Epochs, Layout
+from entrowatch.monitor.viewmodel.plots import ColourScale, Spectra
 from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Obstacle, Query
 from entrowatch.monitor.viewmodel.trends import mean_of_finite
 from entrowatch.streamer.items import Floats

@@ -1,13 +1,8 @@
 """A map of a measure, with a row for each recorded channel."""
 
 from entrowatch.monitor.measures.measure import Column
-from entrowatch.monitor.viewmodel.epochs import (
-    ALL,
-)
-from entrowatch.monitor.viewmodel.plots import (
-    ChannelMap,
-    ColourScale,
-)
+from entrowatch.monitor.viewmodel.epochs import ALL
+from entrowatch.monitor.viewmodel.plots import ChannelMap, ColourScale
 from entrowatch.monitor.viewmodel.text import name_and_unit
 from entrowatch.monitor.viewmodel.trend_kind import Query, Trend
 

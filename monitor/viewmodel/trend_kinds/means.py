@@ -5,13 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from entrowatch.monitor.measures.measure import Column
-from entrowatch.monitor.viewmodel.epochs import (
-    hemispheres,
-)
-from entrowatch.monitor.viewmodel.plots import (
-    Curves,
-    plot_range,
-)
+from entrowatch.monitor.viewmodel.epochs import hemispheres
+from entrowatch.monitor.viewmodel.plots import Curves, plot_range
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.text import name_and_unit
 from entrowatch.monitor.viewmodel.trend_kind import Query, Trend

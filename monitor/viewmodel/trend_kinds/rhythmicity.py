@@ -2,16 +2,8 @@
 
 import numpy as np
 
-from entrowatch.monitor.viewmodel.epochs import (
-    FREQUENCIES,
-    Epochs,
-    Layout,
-    Singles,
-)
-from entrowatch.monitor.viewmodel.plots import (
-    ColourScale,
-    Spectra,
-)
+from entrowatch.monitor.viewmodel.epochs import FREQUENCIES, Epochs, Layout, Singles
+from entrowatch.monitor.viewmodel.plots import ColourScale, Spectra
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS
 from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query
 from entrowatch.streamer.items import Floats

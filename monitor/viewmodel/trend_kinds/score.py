@@ -8,9 +8,7 @@ import numpy as np
 
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.viewmodel.plots import (
-    Bars,
-)
+from entrowatch.monitor.viewmodel.plots import Bars
 from entrowatch.monitor.viewmodel.trend_kind import Query, Trend, listed
 from entrowatch.monitor.viewmodel.trends import highest_of_finite
 from entrowatch.streamer.electrodes import side

@@ -4,15 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from entrowatch.monitor.viewmodel.epochs import (
-    FREQUENCIES,
-    Epochs,
-    Layout,
-)
-from entrowatch.monitor.viewmodel.plots import (
-    ColourScale,
-    Spectra,
-)
+from entrowatch.monitor.viewmodel.epochs import FREQUENCIES, Epochs, Layout
+from entrowatch.monitor.viewmodel.plots import ColourScale, Spectra
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS
 from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query
 from entrowatch.monitor.viewmodel.trends import mean_of_finite

@@ -6,17 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from entrowatch.monitor.viewmodel.epochs import (
-    WAVE_RATE_HZ,
-    WAVE_SAMPLES,
-    Epochs,
-    Layout,
-    Singles,
-    band_pass,
-)
-from entrowatch.monitor.viewmodel.plots import (
-    Curves,
-)
+from entrowatch.monitor.viewmodel.epochs import WAVE_RATE_HZ, WAVE_SAMPLES, Epochs, Layout, Singles, band_pass
+from entrowatch.monitor.viewmodel.plots import Curves
 from entrowatch.monitor.viewmodel.trend_kind import NO_UNIT, EpochTrend, Obstacle, Query
 from entrowatch.monitor.viewmodel.trends import TrendSeries
 from entrowatch.streamer.items import Floats
