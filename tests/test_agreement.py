@@ -44,7 +44,7 @@ def test_a_live_run_its_replay_and_any_chunking_agree(preset, spawn, tmp_path):
     chance = random.Random(preset)
     name = unique()
     (tmp_path / "patient.toml").write_text(SCENARIO)
-    settings = load_settings(preset, {"feedback.calibration": 3})
+    settings = load_settings(preset, {"feedback.calibration": 3, "measures.relative_entropy.enabled": True})
     with LiveRun(settings, name, tmp_path / "run", duration=95) as run:
         watched = WatchedRun(run)
         run.start()
@@ -52,10 +52,12 @@ def test_a_live_run_its_replay_and_any_chunking_agree(preset, spawn, tmp_path):
         spawn("simulate", "patient.toml", "--name", name, "--speed", 25, *faults)
         wait_until(lambda: run.session.status.time > 20)
         run.session.command("set", key="rules.mine", value={"measure": "entropy", "below": 0.8, "duration": 2})
+        for key, value in (("mine.channels", ["T4", "Cz"]), ("mine.below", 0.9), ("mains", None)):
+            run.session.command("set", key=f"rules.{key}", value=value)
         assert run.session.finished.wait(60)
     values, *events = results(watched.updates)
     alerts, changes, _ = events
-    assert "gap" in {alert.rule for alert in alerts}
+    assert {"gap", "rule_channels"} <= {alert.rule for alert in alerts}
     assert {"ready", "blind"} <= {change.state for change in changes}
 
     saved = Run(tmp_path / "run")

@@ -64,6 +64,8 @@ def _describe_signal(run: Run, channels: Sequence[str]) -> Iterator[str]:
         yield "The analysis was offline, so a value can depend on later samples."
     else:
         yield "Each channel's offset was removed. All filters were causal, so a value depends only on earlier samples."
+        if bridge := getattr(run.settings.measures.get("quality"), "bridge", 0):
+            yield f"Any loss of samples of up to {bridge:g} s was filled in."
 
 
 def _describe_wavelet_measures(run: Run, saved: Collection[str]) -> Iterator[str]:
