@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 
+from entrowatch.monitor.alerts.relative_entropy import RELATIVE_ENTROPY
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.engine.feedback_pauses import PauseWatch, as_warning
 from entrowatch.monitor.engine.playback import play
@@ -52,7 +53,10 @@ def analyze(
     warnings: list[str] = []
     if offline:
         columns = offline_columns(settings.analysis, settings.measures)
-        warnings += [f"{name} has no offline mode, and is not saved" for name in _custom_measures(settings)]
+        # The seizure score has none either, but it is on by default, and was not asked for.
+        live_only = {*_custom_measures(settings), RELATIVE_ENTROPY}
+        unsaved = [column.name for column in settings.columns if column.name in live_only]
+        warnings += [f"{name} has no offline mode, and is not saved" for name in unsaved]
     source = (file / RUN_RECORDING if (file / RUN_RECORDING).is_file() else file).resolve()
     sha256 = _fingerprint(source)
     mode: Literal["live", "offline"] = "offline" if offline else "live"

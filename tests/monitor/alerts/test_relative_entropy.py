@@ -76,5 +76,12 @@ def test_it_comes_after_the_older_columns_and_gives_way_to_a_users_measure():
         assert (Engine(settings).push(chunk(SIGNAL, 0, 10)).steps["relative_entropy"][-1] == 7).all()
 
 
+def test_an_offline_analysis_says_that_it_lacks_it(cli, tmp_path):
+    cli("simulate", "background", "--duration", 10, "--out", tmp_path / "eeg.edf")
+    flags = "--offline", "--set", "measures.relative_entropy.enabled=true"
+    result = cli("analyze", tmp_path / "eeg.edf", "--out", tmp_path / "run", *flags)
+    assert "relative_entropy has no offline mode" in result.err
+
+
 def sevens(window, rate):
     return np.full(window.shape[1], 7.0)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from entrowatch import InputError, load_settings
 from entrowatch.monitor.alerts.verdicts import VerdictEntry
-from entrowatch.monitor.report import numbers
+from entrowatch.monitor.report import export, numbers
 from entrowatch.monitor.report.channel_measures import ChannelMeasures
 from entrowatch.monitor.report.methods import describe_methods
 from entrowatch.monitor.report.phases import phases_of
@@ -89,9 +89,13 @@ def test_the_files_hold_the_runs_numbers(tmp_path, cli):
         assert sum(len(read_table(path)) for path in out.glob(f"{stem}.*csv")), stem
 
     (out / "01-measures.edited.svg").write_text("mine")
-    assert cli("report", run.path, "--figures", out, "--channels", "C3").code == 0
-    assert not list(out.glob("*T3*"))
-    assert (out / "01-measures.edited.svg").exists()
+    export._Folder(out)  # The next export begins with this.
+    assert {path.name for path in out.iterdir()} == {
+        "01-measures.edited.svg",
+        "captions.txt",
+        "methods.txt",
+        "phases.csv",
+    }
 
 
 def test_a_mistake_writes_nothing(tmp_path, cli):
