@@ -24,6 +24,7 @@ NAMES = (
     "endurance",
     "load",
     "week",
+    "process_faults",
 )
 NEED_A_SCREEN = ("startup", "erp", "display", "ward")
 

@@ -1,8 +1,9 @@
 """Alarm handling: the active alerts, latching, acknowledgement and the audio pause."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
-from entrowatch.monitor.alerts.alert import Alert, by_urgency, escalates, is_over
+from entrowatch.monitor.alerts.alert import BEFORE_RESTART, Alert, by_urgency, escalates, is_over
 from entrowatch.monitor.alerts.settings import AlarmSettings
 
 
@@ -30,6 +31,16 @@ class AlarmState:
         elif alert.state != "raised" and ongoing is not None:
             lines.append(self._clear(ongoing, alert))
         return lines
+
+    def carry_over(self, alerts: Iterable[Alert]) -> None:
+        """Have these alerts of the last run stand, in place of any that were carried over before.
+
+        They are not logged again, because each is an event of that run and must not count twice.
+        """
+        for rule in [alert.rule for alert in self.active_alerts if BEFORE_RESTART in alert.values]:
+            self._set_active(rule, None)
+        for alert in alerts:
+            self._set_active(alert.rule, alert)
 
     def acknowledge(self, time: float, rule: str | None = None) -> list[Alert]:
         """Acknowledge one rule's alert, or all alerts."""

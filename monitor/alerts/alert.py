@@ -9,6 +9,8 @@ State: TypeAlias = Literal["raised", "cleared", "acknowledged"]
 PRIORITIES: tuple[Priority, ...] = ("low", "medium", "high")
 SEIZURE_RULE = "seizure"
 """The name of the rule whose alerts count as seizures."""
+BEFORE_RESTART = "before_restart"
+"""An alert that was carried over from the last run has the time of day at which it began under this key."""
 
 
 @dataclass(frozen=True)
@@ -54,16 +56,17 @@ def is_over(alert: Alert) -> bool:
     return "ended" in alert.values
 
 
-def by_urgency(alerts: Iterable[Alert]) -> tuple[Alert, ...]:
-    """Active alerts with the most urgent first. Those that are equally urgent keep their order.
+def urgency(alert: Alert) -> tuple[float, bool, bool]:
+    """A key that is greater for a more urgent active alert.
 
     What is happening now comes before what has ended, except that an alert of low priority hides no latched alarm.
     """
+    rank = 0.5 if is_over(alert) else PRIORITIES.index(alert.priority)
+    return rank, alert.state == "raised", alert.kind == "physiological"
 
-    def urgency(alert: Alert) -> tuple[float, bool, bool]:
-        rank = 0.5 if is_over(alert) else PRIORITIES.index(alert.priority)
-        return rank, alert.state == "raised", alert.kind == "physiological"
 
+def by_urgency(alerts: Iterable[Alert]) -> tuple[Alert, ...]:
+    """Active alerts with the most urgent first. Those that are equally urgent keep their order."""
     return tuple(sorted(alerts, key=urgency, reverse=True))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
-from entrowatch.monitor.alerts.settings import BaselineSettings
+from entrowatch.monitor.alerts.settings import BaselineSettings, Levels
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.running_median import RunningMedian
 
@@ -34,8 +34,8 @@ class Baseline:
         self, settings: BaselineSettings, measures: Sequence[str], channels: Sequence[str], epoch_steps: int
     ) -> None:
         self._measures = measures
-        saved = [settings.levels.get(measure, {}) for measure in measures]
-        self.levels = np.array([levels.get(channel, math.nan) for levels in saved for channel in channels])
+        self._channels = channels
+        self.levels = self._in_order(settings.levels)
         """The channels of each measure in turn, NaN until known. A channel that gives no values keeps its level."""
         self._fixed = ~np.isnan(self.levels) & (not settings.adapt)
         self._epoch_steps = epoch_steps
@@ -44,8 +44,23 @@ class Baseline:
         self._current_epoch = np.full((math.ceil(epoch_steps / self._stride), len(measures), len(channels)), np.nan)
         self._previous_epoch: Floats | None = None
         self._disturbed = False
-        rows = max(_FEWEST_VALUES, round(settings.span / EPOCH) * len(self._current_epoch))
-        self._median = RunningMedian(rows, self.levels)
+        self._rows = max(_FEWEST_VALUES, round(settings.span / EPOCH) * len(self._current_epoch))
+        self._median = RunningMedian(self._rows, self.levels)
+
+    @property
+    def known_levels(self) -> Levels:
+        """The levels that are known, by measure and channel."""
+        rows = self.levels.reshape(len(self._measures), -1).tolist()
+        return {
+            measure: {name: level for name, level in zip(self._channels, row, strict=True) if math.isfinite(level)}
+            for measure, row in zip(self._measures, rows, strict=True)
+        }
+
+    def resume(self, levels: Levels) -> None:
+        """Go on from the ``known_levels`` of an earlier run. They stand for the whole span, and give way as it does."""
+        carried = self._in_order(levels)
+        self.levels = np.where(np.isnan(carried), self.levels, carried)
+        self._median = RunningMedian(self._rows, self.levels)
 
     def add(self, first_step: int, inputs: RuleInputs, disturbed: bool, left_out: Mask | None = None) -> None:
         """Take ``inputs`` from step ``first_step`` of an epoch to at most its end, where usable and not ``left_out``.
@@ -63,6 +78,10 @@ class Baseline:
         self._current_epoch[row : row + len(values)] = np.where(usable[:, None], values, np.nan)
         if first_step + len(inputs.times) == self._epoch_steps:
             self._end_epoch()
+
+    def _in_order(self, levels: Levels) -> Floats:
+        by_measure = [levels.get(measure, {}) for measure in self._measures]
+        return np.array([known.get(channel, math.nan) for known in by_measure for channel in self._channels])
 
     def _end_epoch(self) -> None:
         if self._previous_epoch is not None and not self._disturbed:

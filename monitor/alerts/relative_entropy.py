@@ -43,16 +43,16 @@ class RelativeEntropy:
     ) -> None:
         self.octaves = [column.name for column in energy.Settings().columns(analysis) if column.name.startswith("rwe_")]
         """The columns that it reads."""
-        self._baseline = Baseline(baseline, self.octaves, channels, epoch_steps)
+        self.baseline = Baseline(baseline, self.octaves, channels, epoch_steps)
 
     @property
     def levels(self) -> Floats:
         """(octaves, channels): the baseline."""
-        return self._baseline.levels.reshape(len(self.octaves), -1)
+        return self.baseline.levels.reshape(len(self.octaves), -1)
 
     def add_to(self, first_step: int, inputs: RuleInputs) -> None:
         """Put its values into ``inputs``. They lie in one epoch, from its step ``first_step``."""
         now = inputs.table.take(inputs.locate(self.octaves), axis=1).clip(_SMALLEST_SHARE)
         usual = self.levels.clip(_SMALLEST_SHARE)
         inputs.put(RELATIVE_ENTROPY, (now * np.log(now * usual.sum(axis=0) / usual)).sum(axis=1).clip(0))
-        self._baseline.add(first_step, inputs, disturbed=False)
+        self.baseline.add(first_step, inputs, disturbed=False)

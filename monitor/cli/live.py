@@ -5,6 +5,7 @@ import gc
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
 
 from entrowatch.monitor.alerts.alert import Alert
@@ -15,8 +16,9 @@ from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.display.fallback import ViewFailure
 from entrowatch.monitor.engine.blind_spots import describe_blind_spots
+from entrowatch.monitor.engine.carry_over import CARRY_OVER, CarryOver
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.live.outputs.alert_command import AlertCommand
+from entrowatch.monitor.live.outputs.alert_command import FAILURE, AlertCommand
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.runs.last_run import remember_run
@@ -86,8 +88,12 @@ def monitor_stream(
     markers: Sequence[str] = (),
     publish: bool = False,
     private: bool = False,
+    carried: CarryOver | None = None,
 ) -> int:
-    """Monitor a stream, as ``watch`` and ``demo`` do, and return the exit code. See ``LiveRun`` for the parameters."""
+    """Monitor a stream, as ``watch`` and ``demo`` do, and return the exit code.
+
+    ``carried`` is what the last run hands on. See ``LiveRun`` for the other parameters.
+    """
     from entrowatch.monitor.display import open_view
     from entrowatch.monitor.display.feedback_view import open_feedback_view
 
@@ -100,6 +106,8 @@ def monitor_stream(
     run = LiveRun(settings, stream, out, markers, arguments.duration, publish, arguments.osc, private)
 
     def attach_view() -> Callable[[], None]:
+        if carried:
+            run.session.command(CARRY_OVER, **asdict(carried))
         run.session.attach("description", _StreamDescriber(settings), previews=True)
         if shows_bar:
             return open_feedback_view(run.session, run.out, arguments.bar_screen)
@@ -108,7 +116,7 @@ def monitor_stream(
     waiting = f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there"
     with ExitStack() as outputs:
         if command:
-            _attach_alert_command(run.session, command, stream)
+            _attach_alert_command(run.session, command, stream, carried)
             outputs.callback(command.close)
         if publish:
             outputs.enter_context(StatusOutlet(run.session, stream))
@@ -118,13 +126,20 @@ def monitor_stream(
     return 0
 
 
-def _attach_alert_command(session: Session, command: AlertCommand, stream: str | None) -> None:
+def _attach_alert_command(
+    session: Session, command: AlertCommand, stream: str | None, carried: CarryOver | None
+) -> None:
+    """Page each alert. Those that are ``carried`` over have been paged, unless the last run's paging was failing."""
+
     def send(alert: Alert) -> None:
         status = session.status
         command.send(alert, status.bed or (status.info.name if status.info else stream or ""))
 
     command.report = session.report
     session.attach_to_alerts("alert_command", send)
+    if carried and any(alert.rule == FAILURE for alert in carried.alerts):
+        for alert in carried.alarms:
+            send(alert)
 
 
 class _StreamDescriber:

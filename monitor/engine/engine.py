@@ -13,6 +13,7 @@ from entrowatch.monitor.alerts.gaps import GapLog
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.alerts.rule_channels import describe_absent_channels
+from entrowatch.monitor.engine.carry_over import CarryOver
 from entrowatch.monitor.engine.rule_needs import RuleNeeds
 from entrowatch.monitor.engine.rules import RuleSet
 from entrowatch.monitor.feedback.calibration import Calibration
@@ -60,6 +61,8 @@ class Update:
     """How that has changed during the item."""
     calibration: Calibration | None = None
     """What the feedback is scored against, unless it is off or calibrating."""
+    carry_over: CarryOver = field(default_factory=CarryOver)
+    """What the next run would go on from after a crash, apart from the alerts."""
 
     @property
     def learning(self) -> bool:
@@ -93,6 +96,8 @@ class Engine:
         self._needs = RuleNeeds()
         self._rules: RuleSet | None = None
         self._scorer: Scorer | None = None
+        self._carry_over = CarryOver()
+        """Until the first samples, it is what the last run has handed on."""
 
     @property
     def baselines(self) -> dict[tuple[str, tuple[str, ...]], Floats]:
@@ -110,9 +115,11 @@ class Engine:
             alerts = self._post(sorted(changes, key=lambda alert: alert.time)) + self._advance(self.time)
         elif isinstance(item, Notice):
             self._is_gap_told |= item.name == "stream_lost" and item.priority == "high"
-            alerts = self._post([_from_notice(item)])
+            alerts = self._post([alert_of(item)])
         elif isinstance(item, Command):
             alerts = self._advance(item.time) + self._take_command(item)
+        if eeg is not None and self._rules and self._rules.learnt is not self._carry_over.baselines:
+            self._carry_over = CarryOver.of(eeg.info, self._rules.learnt)
         return Update(
             item=item,
             eeg=eeg,
@@ -126,6 +133,7 @@ class Engine:
             readiness=self._watch.readiness,
             readiness_changes=self._watch.take_changes(),
             calibration=self._scorer.calibration if self._scorer else None,
+            carry_over=self._carry_over,
         )
 
     def _take_chunk(self, chunk: Chunk, changes: list[Alert]) -> tuple[Chunk, Steps | None]:
@@ -145,7 +153,7 @@ class Engine:
             changes += self._rules.update(block, self._watch)
             for time, name, fault in block.faults:
                 message = f"The measure {name} failed: {fault}" if fault else f"The measure {name} works again"
-                changes.append(_from_notice(Notice(time, f"measure_{name}", bool(fault), message)))
+                changes.append(alert_of(Notice(time, f"measure_{name}", bool(fault), message)))
             values = {name: block.values[name] for name in self._column_names}
             parts.append(Steps(block.times, eeg.info.channel_names, values))
         return eeg, Steps.join(parts) if parts else None
@@ -160,6 +168,7 @@ class Engine:
         # Another device or other channels may mean another patient, so the rules start afresh.
         if before and self._rules and _identity(self._selection.info) != _identity(before.info):
             changes += self._rules.abandon(chunk.time, "the stream or its channels changed")
+            self._carry_over = CarryOver()
             self._rules = None
         return self._selection
 
@@ -178,14 +187,29 @@ class Engine:
             if settings.feedback.enabled:
                 self._scorer = Scorer(settings.feedback, settings.analysis, context.channels)
             rules = RuleSet(settings, context, self._observer)
+            changes += self._resume(rules, eeg)
             ignored = rules.ignores_saved_baseline
             message = "The saved baseline is for other channels, and is not used" if ignored else ""
-            changes.append(_from_notice(Notice(eeg.time, "baseline", ignored, message)))
+            changes.append(alert_of(Notice(eeg.time, "baseline", ignored, message)))
             changes += self._check_rule_channels(eeg.time)
         self._needs = RuleNeeds.of(settings)
         return Pipeline(context, self._needs.measures(settings), eeg.time), rules
 
+    def _resume(self, rules: RuleSet, eeg: Chunk) -> list[Alert]:
+        """Give new rules the last run's baselines. If that run was of other channels, its alarms are withdrawn."""
+        if self._carry_over.fits(eeg.info):
+            rules.resume(self._carry_over.baselines)
+            return []
+        self._alarms.carry_over(())
+        return _restart_note(
+            eeg.time, "Nothing is carried over from the last run, as the stream or its channels differ"
+        )
+
     def _take_command(self, command: Command) -> list[Alert]:
+        if carried := CarryOver.in_item(command):
+            self._carry_over = carried
+            self._alarms.carry_over(carried.alarms)
+            return self._post(_restart_note(command.time, carried.summary))
         if command.action == "acknowledge":
             return self._alarms.acknowledge(command.time, command.details.get("rule"))
         if command.action == "pause_audio":
@@ -208,7 +232,7 @@ class Engine:
             return []
         self._absent_channels = absent
         notices = [Notice(time, "rule_channels", False), Notice(time, "rule_channels", bool(absent), absent)]
-        return list(map(_from_notice, notices))
+        return list(map(alert_of, notices))
 
     def _post(self, changes: list[Alert]) -> list[Alert]:
         """The lines of the alert log that these changes lead to."""
@@ -227,6 +251,11 @@ def _identity(info: StreamInfo) -> object:
     return info.name, info.source_id, info.hostname, [(channel.name, channel.unit) for channel in info.channels]
 
 
-def _from_notice(notice: Notice) -> Alert:
+def _restart_note(time: float, message: str) -> list[Alert]:
+    return [alert_of(Notice(time, "restart", active, message, "low")) for active in (True, False)]
+
+
+def alert_of(notice: Notice) -> Alert:
+    """The change of a technical alert that a notice stands for."""
     state: State = "raised" if notice.active else "cleared"
     return Alert(notice.time, notice.name, "technical", notice.priority, state, message=notice.message)

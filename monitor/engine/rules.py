@@ -2,12 +2,12 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
-from entrowatch.monitor.alerts.baseline import EPOCH
+from entrowatch.monitor.alerts.baseline import EPOCH, Baseline
 from entrowatch.monitor.alerts.blindness import Watch
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness_check import ReadinessCheck
@@ -44,6 +44,7 @@ class RuleSet:
         self._step_in_epoch = 0
         self._shown = {column.name for column in settings.columns}
         self._limits: tuple[Limit, ...] | None = None
+        self._learnt: dict[str, Levels] | None = None
         self.configure(settings, 0.0)
 
     @property
@@ -66,6 +67,20 @@ class RuleSet:
             for rule in reversed(self._rules.values())
             for measure, baseline in rule.baselines.items()
         }
+
+    @property
+    def learnt(self) -> dict[str, Levels]:
+        """The levels of every baseline, by its owner. It is the same object until they may have changed."""
+        if self._learnt is None:
+            self._learnt = {}
+            for owner, baseline in self._owned_baselines():
+                self._learnt.setdefault(owner, {}).update(baseline.known_levels)
+        return self._learnt
+
+    def resume(self, learnt: Mapping[str, Levels]) -> None:
+        """Go on from what an earlier run has ``learnt``. Call it before the first block."""
+        for owner, baseline in self._owned_baselines():
+            baseline.resume(learnt.get(owner, {}))
 
     @property
     def ignores_saved_baseline(self) -> bool:
@@ -144,12 +159,22 @@ class RuleSet:
             self._step_in_epoch = (self._step_in_epoch + stop - start) % self._epoch_steps
             if self._step_in_epoch == 0:
                 self._limits = None
+                self._learnt = None
             start = stop
         if scores:
             block.values[SCORE] = np.concatenate(scores) if len(scores) > 1 else scores[0]
         if (recorded := self._montages["recorded"]) in self._relative_entropies:
             block.values[RELATIVE_ENTROPY] = inputs[recorded].values[RELATIVE_ENTROPY].copy()
         return sorted(alerts, key=lambda alert: alert.time)
+
+    def _owned_baselines(self) -> Iterator[tuple[str, Baseline]]:
+        for name, rule in self._rules.items():
+            yield from ((f"rules.{name}", baseline) for baseline in rule.baselines.values())
+        for montage, relative in self._relative_entropies.items():
+            kind = "recorded" if montage is self._montages["recorded"] else "bipolar"
+            yield f"{RELATIVE_ENTROPY}.{kind}", relative.baseline
+        if self._scorer is not None:
+            yield SCORE, self._scorer.baseline
 
     def _measures_on(self, montage: Montage) -> MontageMeasures:
         if montage not in self._measures:

@@ -71,6 +71,7 @@ class FolderWatch:
             self._clear("folder_lost", f"The files are back in {folder}, with nothing lost", "high")
 
     def _check_summary(self) -> None:
+        self._writer.refresh_if_due()
         problem = self._writer.summary_problem
         if not problem:
             self._summary_was_fresh = time.monotonic()

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 
 from entrowatch.monitor.alerts.alarm_state import AlarmState
-from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, State, is_over
+from entrowatch.monitor.alerts.alert import Alert, by_urgency, is_over
 from entrowatch.monitor.alerts.settings import AlarmSettings
+from entrowatch.monitor.engine.carry_over import CarryOver
+from entrowatch.monitor.engine.engine import alert_of
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.streamer.items import Command, Item, Notice
 
@@ -23,8 +25,9 @@ class NoticeAlarms:
         lines = []
         if isinstance(item, Notice):
             self._names.add(item.name)
-            state: State = "raised" if item.active else "cleared"
-            lines = self.state.post(Alert(item.time, item.name, "technical", item.priority, state, (), item.message))
+            lines = self.state.post(alert_of(item))
+        elif carried := CarryOver.in_item(item):
+            self.state.carry_over(carried.alarms)
         elif isinstance(item, Command) and item.action == "acknowledge":
             lines = self.state.acknowledge(item.time, item.details.get("rule"))
         elif isinstance(item, Command) and item.action == "pause_audio":
@@ -42,7 +45,7 @@ class NoticeAlarms:
     def added_to(self, alerts: Iterable[Alert]) -> tuple[Alert, ...]:
         """The active alerts of an engine that has fallen behind, brought up to date with these."""
         others = [alert for alert in alerts if alert.rule not in self._names]
-        return tuple(sorted((*others, *self.state.active_alerts), key=lambda alert: -PRIORITIES.index(alert.priority)))
+        return by_urgency(others + [alert for alert in self.state.active_alerts if alert.rule in self._names])
 
     def _pass_on(self, lines: Iterable[Alert]) -> None:
         for line in lines:

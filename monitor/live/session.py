@@ -108,8 +108,10 @@ class Session:
         lag = self._queue.lag
         audio_paused_until = self._audio_paused_until
         if lag > _OVERLOAD_SECONDS or self._is_compiling or self._failures["engine_failed"]:
-            status = replace(status, active_alerts=self._notices.added_to(status.active_alerts))
-            audio_paused_until = self._notices.state.audio_paused_until or 0.0
+            notices = self._notices
+            alerts = notices.state.active_alerts if self._is_compiling else notices.added_to(status.active_alerts)
+            status = replace(status, active_alerts=alerts)
+            audio_paused_until = notices.state.audio_paused_until or 0.0
         return replace(
             status,
             silence=time.monotonic() - self._last_sample,

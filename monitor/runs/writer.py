@@ -13,11 +13,13 @@ from typing import Any, Literal, Self
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.burden import seizures_in
+from entrowatch.monitor.engine.carry_over import CARRY_OVER
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.feedback import table as feedback_table
 from entrowatch.monitor.feedback.calibration_file import CalibrationFile
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs import measures_writer
+from entrowatch.monitor.runs.cut_short import carry_over_after
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
@@ -26,12 +28,12 @@ from entrowatch.streamer.disk import GrowingFile, is_in_place, put_back, replaci
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Command, Marker
-from entrowatch.streamer.timing.time_of_day import start_in
+from entrowatch.streamer.timing.time_of_day import ClockReading, clock_reading_in, start_in
 
 FORMAT_VERSION = 1
 READINESS_FILE = "readiness.jsonl"
 _SUMMARY_SECONDS = 2.0
-"""The time between two refreshes of ``run.json`` and ``events.tsv``, unless a seizure begins or ends."""
+"""The time between two refreshes of ``run.json`` and ``events.tsv``, unless an alert changes."""
 _SUMMARY_SHARE = 0.05
 """Those refreshes take at most this share of the time, however many seizures there are to list."""
 _FINAL_PATIENCE_SECONDS = 3.0
@@ -71,7 +73,10 @@ class RunWriter:
         self.started = started
         self.duration = 0.0
         self._input_settings = settings.input
+        self._is_of_stream = "stream" in source
         self._seizure_alerts: list[Alert] = []
+        self._last_update: Update | None = None
+        self._clock: ClockReading | None = None
         self._header: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "product_version": __version__,
@@ -124,10 +129,13 @@ class RunWriter:
         """Save what the engine made of one item. The samples themselves are not saved here."""
         with self._lock:
             self._note_item(update)
+            self._last_update = update
+            self._clock = clock_reading_in(update.item) or self._clock
             for alert in update.alerts:
                 self._alerts.add(_json_line(asdict(alert)))
                 if alert.rule == SEIZURE_RULE:
                     self._seizure_alerts.append(alert)
+                if alert.rule == SEIZURE_RULE or self._is_of_stream:
                     self._summary_due = 0.0
             for change in update.readiness_changes:
                 self._readiness.add(_json_line(asdict(change)))
@@ -136,9 +144,14 @@ class RunWriter:
             if update.steps is not None:
                 self._add_steps(update.steps)
             self._save()
+            self.refresh_if_due()
+            self._calibration.save(update.calibration)
+
+    def refresh_if_due(self) -> None:
+        """Keep the summary up to date. Call it also while no update comes, to show that the run is alive."""
+        with self._lock:
             if time.monotonic() >= max(self._summary_due, self._summary_allowed):
                 self._refresh_summary()
-            self._calibration.save(update.calibration)
 
     def write_steps(self, steps: Steps) -> None:
         """Append steps to ``measures.csv``."""
@@ -193,6 +206,8 @@ class RunWriter:
         """Replace the two files that describe the run as a whole, each in one step."""
         started = self.started.isoformat() if self.started else None
         summary = {**self._header, "started": started, "duration": self.duration, "finished": finished}
+        if self._is_of_stream and self._last_update and not finished:
+            summary[CARRY_OVER] = carry_over_after(self._last_update, self._clock)
         text = json.dumps(summary, indent=2, default=_function_name) + "\n"
         seizures = seizures_in(self._seizure_alerts, self.duration)
         writers: dict[str, Callable[[Path], object]] = {

@@ -44,7 +44,7 @@ class SeizureScorer:
         self._montage = montage
         self._observer = observer
         settings = replace(baseline, span=_BASELINE_SECONDS)
-        self._baseline = Baseline(settings, BASELINE_COLUMNS, montage.names, epoch_steps)
+        self.baseline = Baseline(settings, BASELINE_COLUMNS, montage.names, epoch_steps)
 
     def restart(self, context: Context, columns: Collection[str]) -> None:
         """Begin afresh, but for the baselines. It may read ``columns``. ``context`` describes the montage."""
@@ -55,7 +55,7 @@ class SeizureScorer:
 
     def add_score(self, first_step: int, inputs: RuleInputs, keep_evidence: float) -> Floats:
         """Put the score into ``inputs``, and return it. They lie in one epoch, from its step ``first_step``."""
-        features = self._features.update(inputs, self._baseline.levels)
+        features = self._features.update(inputs, self.baseline.levels)
         if self._observer is not None:
             self._observer(inputs.times, features)
         log_odds = self._model.log_odds(features)
@@ -64,7 +64,7 @@ class SeizureScorer:
         score, most_high = _smooth_and_squash(
             log_odds, is_known, in_hole, self._smoothed, self._weight, self._model.threshold
         )
-        self._baseline.add(first_step, inputs, disturbed=most_high >= min(2, len(self._smoothed)))
+        self.baseline.add(first_step, inputs, disturbed=most_high >= min(2, len(self._smoothed)))
         inputs.put(SCORE, score)
         inputs.drivers = partial(self._drivers, features)
         return score

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from entrowatch.monitor.alerts.alert import (
+    BEFORE_RESTART,
     SEIZURE_RULE,
     Alert,
     Priority,
@@ -234,7 +235,7 @@ def _assess_ended(history: History, alerts: Sequence[Alert], status: SessionStat
     else:
         headline = f"{title_and_reason(alert)[0]}, now over"
         reason = ending
-    detail = f"At {history.clock.text(alert.time)} · now {state_now}"
+    detail = f"At {alert.values.get(BEFORE_RESTART) or history.clock.text(alert.time)} · now {state_now}"
     tag = join_nonempty(" · ", "over", "A to dismiss", _also(others))
     return Assessment("plain", headline, detail, tag.upper(), reason=reason)
 
@@ -257,6 +258,8 @@ def _assess_alerts(history: History, alerts: Sequence[Alert], status: SessionSta
     else:
         when = history.clock.span_text(onset, ended)
         tags.append("ended")
+    if BEFORE_RESTART in alert.values:
+        when = f"From {alert.values[BEFORE_RESTART]}, before the monitor restarted"
     if alert.state == "acknowledged":
         tags.append("acknowledged")
     if others:

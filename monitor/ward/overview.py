@@ -1,6 +1,6 @@
 """The whole ward in one line, for the top of its window."""
 
-from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, is_over, needs_attention, readable_name
+from entrowatch.monitor.alerts.alert import Alert, is_over, needs_attention, readable_name, urgency
 from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.ward.bed import LOST_RULE, Bed
 from entrowatch.monitor.ward.bed_status import BedAlert
@@ -39,8 +39,6 @@ def _is_current(bed: Bed, each: BedAlert) -> bool:
     return each.alert.kind == "physiological" or not is_over(each.alert)
 
 
-def _urgency(alert: Alert) -> tuple[int, bool, bool, bool]:
-    """Within a priority, what goes on comes before what has ended, unless it is a fault that somebody has seen."""
-    is_of_patient = alert.kind == "physiological"
-    is_pressing = not is_over(alert) and (is_of_patient or needs_attention(alert))
-    return PRIORITIES.index(alert.priority), is_pressing, needs_attention(alert), is_of_patient
+def _urgency(alert: Alert) -> tuple[bool, tuple[float, bool, bool]]:
+    """The bedside's order, except that an acknowledged fault comes last: an empty bed must not hide another's alarm."""
+    return alert.kind == "physiological" or needs_attention(alert), urgency(alert)

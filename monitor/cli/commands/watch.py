@@ -31,15 +31,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Monitor the stream until the run ends."""
     from entrowatch.monitor.cli.live import monitor_stream
+    from entrowatch.monitor.runs.cut_short import find_carry_over
     from entrowatch.streamer.lsl.library import silence_default_log
 
     if arguments.out and arguments.runs:
         raise InputError("--out names one run, and --runs a folder for many; give only one of them")
     silence_default_log()
     settings = options.settings_from(arguments)
-    out = arguments.out or _new_dated_folder(arguments.runs or options.RUNS_FOLDER)
+    runs = arguments.runs or options.RUNS_FOLDER
+    carried = None if arguments.out else find_carry_over(runs, arguments.stream, settings)
+    out = arguments.out or _new_dated_folder(runs)
     try:
-        return monitor_stream(arguments, settings, arguments.stream, out, arguments.markers, arguments.publish)
+        return monitor_stream(
+            arguments, settings, arguments.stream, out, arguments.markers, arguments.publish, carried=carried
+        )
     finally:
         if not arguments.out:
             with suppress(OSError):

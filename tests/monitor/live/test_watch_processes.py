@@ -159,7 +159,8 @@ def test_a_killed_watch_leaves_a_run_that_opens(spawn, cli, tmp_path):
     assert cli("analyze", out / "raw.xdf", "--out", tmp_path / "again").code == 0
 
 
-def test_a_full_disk_is_an_alert_and_monitoring_goes_on(spawn, tmp_path):
+def test_a_full_disk_is_an_alert_and_monitoring_goes_on(spawn, tmp_path, monkeypatch):
+    monkeypatch.delenv("COVERAGE_PROCESS_START", raising=False)  # It could not save its data either.
     name = unique()
     out = tmp_path / "run"
     with Sender(name, 16, 1000):

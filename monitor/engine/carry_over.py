@@ -1,0 +1,59 @@
+"""What a run that was cut short hands on to the next: its unacknowledged alarms and its baselines.
+
+It enters the new run as a command, so that run replays without the old one.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from entrowatch.monitor.alerts.alert import BEFORE_RESTART, Alert, title_and_reason
+from entrowatch.monitor.alerts.settings import Levels
+from entrowatch.streamer.items import Command, Item, StreamInfo
+from entrowatch.streamer.validation import from_table
+
+CARRY_OVER = "carry_over"
+"""The action of the command, and the key in ``run.json``."""
+
+
+@dataclass(frozen=True)
+class CarryOver:
+    """Its fields are the details of the command."""
+
+    version: Literal[1] = 1
+    stream: str = ""
+    """The name of the stream. It is empty if no sample has come."""
+    channels: tuple[tuple[str, str], ...] = ()
+    """The name and the unit of each measured channel."""
+    baselines: dict[str, Levels] = field(default_factory=dict)
+    """By their owner, such as ``seizure_score`` or ``rules.NAME``."""
+    alerts: tuple[Alert, ...] = ()
+    """Those that nobody had acknowledged, as the next run would hold them."""
+
+    @staticmethod
+    def in_item(item: Item) -> "CarryOver | None":
+        """What an item carries, or None if it is another item. Raises ``InputError`` if it is damaged."""
+        if isinstance(item, Command) and item.action == CARRY_OVER:
+            return from_table(CarryOver, item.details, CARRY_OVER)
+        return None
+
+    @staticmethod
+    def of(measured: StreamInfo, baselines: dict[str, Levels]) -> "CarryOver":
+        """That of a run on these channels, as yet without its alerts."""
+        channels = tuple((channel.name, channel.unit) for channel in measured.channels)
+        return CarryOver(stream=measured.name, channels=channels, baselines=baselines)
+
+    @property
+    def alarms(self) -> list[Alert]:
+        """The alerts that stand after the restart. A lesser technical alert is raised anew if its cause remains."""
+        return [alert for alert in self.alerts if alert.kind == "physiological" or alert.priority == "high"]
+
+    @property
+    def summary(self) -> str:
+        """A sentence for the new run's alert log."""
+        titles = [f"{title_and_reason(each)[0].lower()} from {each.values.get(BEFORE_RESTART)}" for each in self.alarms]
+        return f"The last run was cut short. Not yet acknowledged: {'; '.join(titles) or 'no alarm'}"
+
+    def fits(self, measured: StreamInfo) -> bool:
+        """Whether it is from this stream and these channels, or from none."""
+        other = CarryOver.of(measured, {})
+        return not self.stream or (self.stream, self.channels) == (other.stream, other.channels)
