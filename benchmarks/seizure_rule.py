@@ -32,7 +32,7 @@ VARIANTS = {
     "Sensitivity `high`": {"sensitivity": "high"},
     "The four patterns, without the score": {"confirm.enabled": False, "any.score.enabled": False},
     "The four patterns, confirmed by the score": {"any.score.enabled": False},
-    "The pattern `score` alone": {f"any.{name}.enabled": False for name in PATTERNS},
+    "The patterns `score` and `interrupted` alone": {f"any.{name}.enabled": False for name in PATTERNS},
 }
 WITHOUT_WAVELET_LIMITS = {
     "any.sustained.all.order.enabled": False,
@@ -54,9 +54,12 @@ def print_row(title, scores):
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
+def tuner_for(folder, settings):
+    return make_tuner(build_parser().parse_args(["tune", str(folder), "--out", "unused", *SHIPPED_FLAGS]), settings)
+
+
 def main(folder):
-    arguments = build_parser().parse_args(["tune", folder, "--out", "unused", *SHIPPED_FLAGS])
-    tuner = make_tuner(arguments, load_settings())
+    tuner = tuner_for(folder, load_settings())
     tuned = tuner.refit()
     print(f"Threshold {tuned.model.threshold:g}")
     models = tuned.for_testing
@@ -66,8 +69,7 @@ def main(folder):
     print_row("**Default**", default)
     for title, changes in VARIANTS.items():
         print_row(title, tuner.score(models, with_rule(changes)))
-    settings = with_rule(WITHOUT_WAVELET_LIMITS)
-    tuner = make_tuner(arguments, settings)
+    tuner = tuner_for(folder, with_rule(WITHOUT_WAVELET_LIMITS))
     print_row("No entropy or other wavelet measure", tuner.score(tuner.refit(without=["wavelet"]).for_testing))
 
 

@@ -1,8 +1,9 @@
 """Real seizures × signal faults × montages: is each seizure alerted, or is it announced that it could not be?
 
-    python -m benchmarks.signal_faults DIR [PRESET]
+    python -m benchmarks.signal_faults DIR
 
-DIR holds the sets of docs/recordings.md. It prints the tables of docs/evaluation.md, in about 10 minutes.
+DIR holds the sets of docs/recordings.md. It prints the tables of docs/watching.md, in about 20 minutes on two cores.
+As in benchmarks/seizure_rule.py, every person is judged with a seizure score that was fitted without them.
 """
 
 import math
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.seizure_rule import tuner_for
 from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.settings.input import InputSettings, Selection
@@ -191,12 +193,12 @@ def outcomes(case, settings, faults=FAULTS):
     return found
 
 
-def each_case(folder, sets):
+def each_case(folder, sets, settings_by_path):
     for path in (path for name in sets for path in sorted((folder / name).glob("*.edf"))):
         for case in read_cases(path):
             for montage, electrodes in MONTAGES.items():
                 if reduced := case.with_electrodes(electrodes):
-                    yield montage, reduced
+                    yield montage, reduced, settings_by_path[path]
 
 
 def print_table(title, columns, rows):
@@ -205,10 +207,10 @@ def print_table(title, columns, rows):
         print(f"| {name} | {' | '.join(f'{counts[column]:.4g}' for column in columns)} |")
 
 
-def sweep_seizures(folder, settings):
+def sweep_seizures(folder, settings_by_path):
     by_fault = defaultdict(Counter)
     by_montage = defaultdict(Counter)
-    for montage, case in each_case(folder, SEIZURE_SETS):
+    for montage, case, settings in each_case(folder, SEIZURE_SETS, settings_by_path):
         found = outcomes(case, settings)
         by_montage[montage].update(["seizures", *["found when clean"] * bool(found), *found.values()])
         for fault, outcome in found.items():
@@ -222,10 +224,10 @@ def sweep_seizures(folder, settings):
     return short["alerted"] >= 0.95 * short.total() and whole["silent"] < 0.02 * whole.total()
 
 
-def sweep_controls(folder, settings):
+def sweep_controls(folder, settings_by_path):
     """Each control is judged clean and under two faults, which take turns."""
     rows = defaultdict(Counter)
-    for number, (montage, case) in enumerate(each_case(folder, CONTROL_SETS)):
+    for number, (montage, case, settings) in enumerate(each_case(folder, CONTROL_SETS, settings_by_path)):
         clean = episodes_of([case.eeg], settings)
         row = rows[montage]
         row["hours"] += case.eeg.end / 3600
@@ -239,6 +241,11 @@ def sweep_controls(folder, settings):
     return not any(row["more with faults"] or row["blind when clean"] for row in rows.values())
 
 
+def main(folder):
+    tuner = tuner_for(folder, load_settings())
+    settings_by_path = tuner.settings_by_path(tuner.refit().for_testing)
+    return 0 if all([sweep_seizures(folder, settings_by_path), sweep_controls(folder, settings_by_path)]) else 1
+
+
 if __name__ == "__main__":
-    chosen = load_settings(*sys.argv[2:])
-    sys.exit(not all([sweep_seizures(Path(sys.argv[1]), chosen), sweep_controls(Path(sys.argv[1]), chosen)]))
+    sys.exit(main(Path(sys.argv[1])))

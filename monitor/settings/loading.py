@@ -14,6 +14,7 @@ from entrowatch.monitor.feedback.table import read_sham
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.measure import RuleSetMeasure
+from entrowatch.monitor.measures.live.since_loss import SINCE_LOSS
 from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.settings.baseline_file import read_baseline
 from entrowatch.monitor.settings.merging import merge_settings, nest_keys
@@ -56,7 +57,14 @@ def load_settings(
     defaults, *changes = *_layers(config), nest_keys(overrides or {})
     table = reduce(merge_settings, changes, defaults)
     if has_own_measure(table.get("measures"), SCORE):
-        table = reduce(merge_settings, [_WITHOUT_THE_SCORE, *changes], defaults)
+        changes = [_WITHOUT_THE_SCORE, *changes]
+        table = reduce(merge_settings, changes, defaults)
+    is_score_off = _section(table, "rules", "seizure", "any", "score").get("enabled") is False
+    if is_score_off or has_own_measure(table.get("measures"), SINCE_LOSS):
+        # Settings that switch off the pattern `score` mean to do without the score, also in parts that came later.
+        _section(defaults, "rules", "seizure", "any").pop("interrupted", None)
+        _section(defaults, "rules", "seizure", "keep", "any").pop("likely", None)
+        table = reduce(merge_settings, changes, defaults)
     settings = _settings_with_files(table)
     for name, measure in settings.measures.items():
         if isinstance(measure, CustomSettings) and measure.enabled:

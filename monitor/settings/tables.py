@@ -11,6 +11,7 @@ from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import built_in_measures
+from entrowatch.monitor.measures.live.since_loss import SINCE_LOSS
 from entrowatch.monitor.measures.measure import MeasureSettings
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
@@ -104,7 +105,8 @@ def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings
     """Every built-in measure, then the user's own."""
     # A user's own measure may have had one of these names before there was a built-in one.
     later: dict[str, type[MeasureSettings]] = {SCORE: ScoreSettings, RELATIVE_ENTROPY: RelativeEntropySettings}
-    built_in = built_in_measures() | {name: kind for name, kind in later.items() if not has_own_measure(tables, name)}
+    taken = {name for name in (*later, SINCE_LOSS) if has_own_measure(tables, name)}
+    built_in = {name: kind for name, kind in (built_in_measures() | later).items() if name not in taken}
     measures = {name: from_table(kind, tables.get(name, {}), f"measures.{name}") for name, kind in built_in.items()}
     for name, table in tables.items():
         if name in built_in:

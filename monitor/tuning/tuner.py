@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from entrowatch.monitor.alerts.settings import SCORE
@@ -118,6 +119,11 @@ class Tuner:
             for name, person in self._people.items()
         }
         return self._on_recordings(work, "Scoring")
+
+    def settings_by_path(self, models: Mapping[str, Model]) -> dict[Path, Settings]:
+        """For each recording, the settings with its person's model."""
+        by_person = _with_models(self._settings, models)
+        return {self._recordings[name].path: by_person[person] for name, person in self._people.items()}
 
     def _curves(self, models: Mapping[str, Model], shifts: Sequence[float]) -> dict[str, list[Score]]:
         by_person = _with_models(self._settings, models)

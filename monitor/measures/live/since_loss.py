@@ -10,6 +10,7 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 
+SINCE_LOSS = "since_loss"
 _BRIDGED = Artefact.BRIDGED.value
 
 
@@ -21,7 +22,7 @@ class Settings(MeasureSettings):
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """One column, in seconds."""
-        return (Column("since_loss", "Time since the start or a loss", "s"),)
+        return (Column(SINCE_LOSS, "Time since the start or a loss", "s"),)
 
     def build(self, context: Context) -> "SinceLoss":
         """Start the measure for a stream."""
@@ -40,4 +41,4 @@ class SinceLoss:
         times = block.times[:, None]
         last_bridged = np.maximum.accumulate(np.where(flags & _BRIDGED, times, self._last_bridged))
         self._last_bridged = last_bridged[-1]
-        return {"since_loss": np.minimum(block.valid_seconds, times - last_bridged)}
+        return {SINCE_LOSS: np.minimum(block.valid_seconds, times - last_bridged)}
