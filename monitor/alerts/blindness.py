@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from entrowatch.monitor.alerts.alert import Alert, Priority
 from entrowatch.monitor.alerts.readiness import Readiness, State
+from entrowatch.monitor.alerts.readiness_check import StepVerdict
 from entrowatch.monitor.alerts.settings import RuleSettings, watching_rules
 
 ALERT_SUFFIXES: dict[State, str] = {"blind": "_blind", "one_side": "_side_blind"}
@@ -16,6 +17,9 @@ _SEEING_SECONDS = 10.0
 """An alert clears when its rule has been out of that state for this long without a break."""
 _START_SECONDS = 90.0
 """A rule has this long from its start to get its first values and its baseline."""
+_SIGNS_SECONDS = 3.0
+"""A rule of high priority that loses its signal this soon after the first signs of an event says so at once."""
+_SIGNAL_FAULTS = ("losses", "missing", "electrodes")
 _TOLD_GAP_SECONDS = 10.0
 """Only this much counts of a gap that has had its own alarm. The stream's return must not set off another."""
 
@@ -65,18 +69,21 @@ class RuleWatch:
         self._changes.append(self.readiness)
         self._start = start
         self._time = start
+        self._last_signs = -math.inf
         self._verdict: Readiness | None = None
         self._alarms = [_Alarm(rule, state, seconds) for state in ALERT_SUFFIXES if seconds]
 
-    def follow(self, times: Sequence[float], verdicts: Sequence[Readiness]) -> list[Alert]:
-        """Take the rule's readiness in the steps that end at ``times``, and return the changes of its alerts."""
+    def follow(self, times: Sequence[float], verdicts: Sequence[StepVerdict]) -> list[Alert]:
+        """Take the verdicts on the steps that end at ``times``, and return the changes of its alerts."""
         alerts = []
-        for time, verdict in zip(times, verdicts, strict=True):
+        for time, (verdict, shows_signs, is_raised) in zip(times, verdicts, strict=True):
             if verdict is not self._verdict:
                 self._verdict = verdict
                 self._change_to(verdict)
             alerts += self._count(self._time, time)
             self._time = time
+            if is_raised or shows_signs:
+                self._last_signs = -math.inf if is_raised else time
         return alerts
 
     def skip_to(self, time: float, is_told: bool) -> list[Alert]:
@@ -95,7 +102,7 @@ class RuleWatch:
     def _change_to(self, verdict: Readiness) -> None:
         before = self.readiness
         # The measures need some seconds to recover from a fault, and the fault is still the cause of that.
-        if verdict.cause == "no_values" and before.cause in ("losses", "missing", "electrodes"):
+        if verdict.cause == "no_values" and before.cause in _SIGNAL_FAULTS:
             verdict = replace(verdict, cause=before.cause, names=before.names)
         if replace(verdict, time=before.time) != before:
             self.readiness = replace(verdict, time=round(self._time, 6))
@@ -105,7 +112,9 @@ class RuleWatch:
         readiness = self.readiness
         if readiness.is_starting and stop < self._start + _START_SECONDS:
             return []
-        return [alert for alarm in self._alarms for alert in alarm.count(start, stop, readiness, self.priority)]
+        is_cut_off = readiness.state == "blind" and readiness.cause in _SIGNAL_FAULTS
+        at_once = is_cut_off and self.priority == "high" and readiness.time - self._last_signs <= _SIGNS_SECONDS
+        return [alert for each in self._alarms for alert in each.count(start, stop, readiness, self.priority, at_once)]
 
 
 class _Alarm:
@@ -119,7 +128,7 @@ class _Alarm:
         """The recent starts and ends of that state."""
         self._raised: Alert | None = None
 
-    def count(self, start: float, stop: float, readiness: Readiness, priority: Priority) -> list[Alert]:
+    def count(self, start: float, stop: float, readiness: Readiness, priority: Priority, at_once: bool) -> list[Alert]:
         if readiness.state != self._state:
             # A rule that has lost its other side too has not recovered.
             is_over = self._raised and readiness.is_watching and stop - self._spans[-1][1] >= _SEEING_SECONDS
@@ -129,7 +138,8 @@ class _Alarm:
         since = stop - self._seconds
         while spans[0][1] <= since:
             spans.popleft()
-        if self._raised or 2 * sum(end - max(begin, since) for begin, end in spans) <= self._seconds:
+        is_mostly = 2 * sum(end - max(begin, since) for begin, end in spans) > self._seconds
+        if self._raised or not (is_mostly or at_once):
             return []
         if self._state == "one_side" and priority == "high":
             priority = "medium"
@@ -137,6 +147,8 @@ class _Alarm:
         values = {"onset": round(spans[0][0], 6), "title": title, "cause": readiness.cause}
         channels = () if readiness.cause == "artefacts" else readiness.names
         message = f"{title}: {readiness.reason}"
+        if at_once:
+            message += ". Just before, the EEG had begun to meet the rule"
         self._raised = Alert(stop, self._name, "technical", priority, "raised", channels, message, values)
         return [self._raised]
 

@@ -62,6 +62,7 @@ class Checks:
             role: Check(condition, self, None, "" if role == "raise" else role)
             for role, condition in conditions.items()
         }
+        self._raising = [self.roles[role].number for role in ("raise", "confirm") if role in self.roles]
         channels = len(context.montage.names)
         self._conditions = np.zeros(len(self.numbered), dtype=CONDITION)
         for check in self.numbered:
@@ -100,8 +101,12 @@ class Checks:
         trial._past_limit = self._past_limit.copy()
         trial._make_room(len(table))
         trial._judge(table, artefacts, np.zeros(artefacts.shape, bool), levels, self.context.unit_known | unit_is_known)
-        raising = [self.roles[role].number for role in ("raise", "confirm") if role in self.roles]
-        return np.asarray(trial.anywhere[raising, 1].all(axis=0))
+        return np.asarray(trial.anywhere[self._raising, 1].all(axis=0))
+
+    @property
+    def shows_signs(self) -> list[bool]:
+        """For each step of the last update, whether the rule's condition or its confirmation was ``met_now``."""
+        return cast(list[bool], self.anywhere[self._raising, 0].any(axis=0).tolist())
 
     def interrupt(self) -> None:
         """Forget the past. What came before a gap does not count towards a duration."""

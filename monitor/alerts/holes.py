@@ -9,8 +9,9 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 
 _POP = Artefact.POP.value
+_DISTURBED = (Artefact.SATURATED | Artefact.POP).value
 _STEADY_SECONDS = 3.0
-"""A hole follows at least this much readable signal. Scraps between bursts of clipping must not add up to an alert."""
+"""A hole begins at least this long after the last clipping or pop. Scraps between those must not add up to an alert."""
 
 
 class Holes:
@@ -22,18 +23,18 @@ class Holes:
 
     def __init__(self, channels: int) -> None:
         self._last_read = np.full(channels, -math.inf)
-        self._last_unread = np.full(channels, -math.inf)
+        self._last_disturbed = np.full(channels, -math.inf)
         self._last_steady = np.full(channels, -math.inf)
 
     def update(self, inputs: RuleInputs, readable: Mask, seconds: float) -> Mask:
         """(steps, channels): where a channel is not ``readable``, but steadily was within the last ``seconds``."""
         times = inputs.times[:, None]
-        if readable.all() and self._last_unread.max() < times[0, 0] - _STEADY_SECONDS:
+        if readable.all() and self._last_disturbed.max() < times[0, 0] - _STEADY_SECONDS:
             self._last_read[:] = self._last_steady[:] = times[-1]
             return ~readable
         last_read = _latest(times, readable, self._last_read)
-        last_unread = _latest(times, ~readable, self._last_unread)
-        last_steady = _latest(times, last_unread < times - _STEADY_SECONDS, self._last_steady)
+        last_disturbed = _latest(times, inputs.artefacts & _DISTURBED > 0, self._last_disturbed)
+        last_steady = _latest(times, readable & (last_disturbed < times - _STEADY_SECONDS), self._last_steady)
         is_recent = (last_steady == last_read) & (times - last_read <= seconds)
         return np.asarray(~readable & is_recent & (inputs.artefacts & _POP == 0))
 

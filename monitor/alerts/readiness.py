@@ -18,7 +18,9 @@ from entrowatch.streamer.text import list_names
 State: TypeAlias = Literal["off", "blind", "one_side", "learning", "ready"]
 STATES: tuple[State, ...] = ("blind", "one_side", "learning", "ready", "off")
 """The worst comes first."""
-Cause: TypeAlias = Literal["", "losses", "missing", "electrodes", "artefacts", "no_unit", "no_baseline", "no_values"]
+Cause: TypeAlias = Literal[
+    "", "losses", "missing", "electrodes", "pops", "artefacts", "no_unit", "no_baseline", "no_values"
+]
 
 _CHANNELS_NAMED = 6
 _CAUSES: dict[Cause, str] = {
@@ -26,6 +28,7 @@ _CAUSES: dict[Cause, str] = {
     "losses": "Samples are being lost",
     "missing": "Channels are missing: {}",
     "electrodes": "Too few electrodes are usable; check {}",
+    "pops": "Too few electrodes are usable, as some make poor contact; check {}",
     "artefacts": "An artefact flag holds it off: {}",
     "no_unit": "Its limits are in µV, and the unit is not known",
     "no_baseline": "It has no baseline yet",

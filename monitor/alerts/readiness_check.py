@@ -1,6 +1,7 @@
 """Working out a rule's readiness, by asking whether the rule would be met if every value were past its limit."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,16 @@ SIDES = ("left", "right")
 _MOST_REMEMBERED = 4096
 _UNUSABLE = UNUSABLE.value
 _MISSING = Artefact.MISSING.value
+
+
+class StepVerdict(NamedTuple):
+    """What one step showed of a rule."""
+
+    readiness: Readiness
+    """Its time is not filled in."""
+    shows_signs: bool
+    """Whether the rule's condition or its confirmation was met, for however short a time."""
+    is_raised: bool
 
 
 class ReadinessCheck:
@@ -41,8 +52,8 @@ class ReadinessCheck:
         self.lacks_unit = could_be_met[-1] and not self._could_be_met(perfect, np.zeros(channels, np.int64), levels)[-1]
         """Whether it can never be met, because its limits are in microvolts and the unit is not known."""
 
-    def judge(self, inputs: RuleInputs, recorded_flags: Floats) -> list[Readiness]:
-        """The readiness at each step, without its time. ``recorded_flags`` are those of the recorded channels."""
+    def judge(self, inputs: RuleInputs, recorded_flags: Floats) -> list[StepVerdict]:
+        """Judge the steps that the rule has just taken. ``recorded_flags`` are those of the recorded channels."""
         levels = self._rule.checks.baseline_levels()
         known_levels = np.isnan(levels).tobytes()
         unknown = np.isnan(inputs.table[:, self._columns])
@@ -55,7 +66,8 @@ class ReadinessCheck:
             if key not in self._verdicts:
                 self._verdicts[key] = self._judge_step(inputs, step, flags[step], levels)
             verdicts.append(self._verdicts[key])
-        return verdicts
+        is_raised = (lasted > 0 for lasted, _ in self._rule.episode_times)
+        return list(map(StepVerdict, verdicts, self._rule.checks.shows_signs, is_raised))
 
     def _judge_step(self, inputs: RuleInputs, step: int, recorded_flags: Integers, levels: Floats) -> Readiness:
         table = np.where(np.isnan(inputs.table[step]), np.nan, 1.0)
@@ -114,7 +126,8 @@ class ReadinessCheck:
         flags = dict(zip(montage.recorded, recorded_flags.tolist(), strict=True))
         # A pop is often only the echo of a dead electrode beside it.
         dead, unusable = (tuple(str(name) for name in sources if flags[name] & bits) for bits in (NO_SIGNAL, UNUSABLE))
-        faulty = dead or unusable
         if (recorded_flags & _MISSING).all():
             return "losses", ()
-        return "missing" if all(flags[name] & _MISSING for name in faulty) else "electrodes", faulty
+        if not dead:
+            return "pops", unusable
+        return "missing" if all(flags[name] & _MISSING for name in dead) else "electrodes", dead

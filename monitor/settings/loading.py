@@ -13,8 +13,8 @@ from entrowatch.monitor.feedback.calibration_file import read_calibration
 from entrowatch.monitor.feedback.table import read_sham
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
-from entrowatch.monitor.measures.measure import RuleSetMeasure
 from entrowatch.monitor.measures.live.since_loss import SINCE_LOSS
+from entrowatch.monitor.measures.measure import RuleSetMeasure
 from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.settings.baseline_file import read_baseline
 from entrowatch.monitor.settings.merging import merge_settings, nest_keys

@@ -59,6 +59,15 @@ def test_one_blind_side_is_a_medium_alert(names):
     assert raised.message.startswith("Seizure rule is blind on the right")
 
 
+@pytest.mark.parametrize(("rhythm_from", "is_raised"), [(36, True), (50, False), (25, False)])
+def test_a_short_loss_is_announced_only_if_it_cuts_off_the_first_signs_of_an_event(rhythm_from, is_raised):
+    signal = with_rhythm(60, (rhythm_from, 60))
+    signal[40 * RATE : 42 * RATE] = np.nan
+    settings = only(mine={"measure": "amplitude", "above": 50, "duration": 8, "priority": "high"})
+    raised = [alert for alert in blindness(alerts_of(settings, chunk(signal))) if alert.state == "raised"]
+    assert [(round(alert.time), "had begun to meet" in alert.message) for alert in raised] == [(40, True)] * is_raised
+
+
 def test_a_side_has_not_recovered_when_the_other_goes_too():
     item = spoilt(["T7", "T8"], ["T8"], 0, stop=100)
     item.samples[55 * RATE :] = 0
