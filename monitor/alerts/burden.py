@@ -74,15 +74,13 @@ class BurdenTracker:
         elif episode is not None and alert.state == "cleared":
             self._ongoing = None
             self._ended.append((episode.start, episode.stop))
-        burden = self.burden(alert.time)
+        burden = self._burden(alert.time)
         fractions = {"burden_5_minutes": round(burden.five_minutes, 4), "burden_hour": round(burden.hour, 4)}
         return replace(alert, values={**alert.values, **fractions})
 
-    def burden(self, now: float) -> Burden:
+    def _burden(self, now: float) -> Burden:
         """The burden at the run time ``now``, which must not go backwards."""
         while self._ended and self._ended[0][1] < now - 3600:
             del self._ended[0]
-        if not self._ended and not self._ongoing:
-            return Burden()
         ongoing = [(self._ongoing.start, max(self._ongoing.start, now))] if self._ongoing else []
         return _burden_of(self._ended + ongoing, now)

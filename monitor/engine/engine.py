@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from entrowatch.monitor.alerts.alarm_state import AlarmState
 from entrowatch.monitor.alerts.alert import Alert, State
 from entrowatch.monitor.alerts.blindness import Watch
-from entrowatch.monitor.alerts.burden import Burden, BurdenTracker
+from entrowatch.monitor.alerts.burden import BurdenTracker
 from entrowatch.monitor.alerts.gaps import GapLog
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness import Readiness
@@ -50,7 +50,6 @@ class Update:
     """
     audio_paused_until: float | None = None
     """The run time at which the audio pause ends, or None while there is no pause."""
-    burden: Burden = field(default_factory=Burden)
     limits: tuple[Limit, ...] = ()
     """The limits that can be drawn over the measures."""
     feedback: tuple[Feedback, ...] = ()
@@ -63,11 +62,6 @@ class Update:
     """What the feedback is scored against, unless it is off or calibrating."""
     carry_over: CarryOver = field(default_factory=CarryOver)
     """What the next run would go on from after a crash, apart from the alerts."""
-
-    @property
-    def learning(self) -> bool:
-        """Whether a rule lacks its baseline."""
-        return any(each.is_learning for each in self.readiness)
 
 
 class Engine:
@@ -127,7 +121,6 @@ class Engine:
             alerts=tuple(alerts),
             active_alerts=self._alarms.active_alerts,
             audio_paused_until=self._alarms.audio_paused_until,
-            burden=self._burden.burden(self.time),
             limits=self._rules.limits if self._rules else (),
             feedback=self._scorer.update(steps) if self._scorer and steps else (),
             readiness=self._watch.readiness,

@@ -3,7 +3,8 @@ import pytest
 
 from entrowatch.monitor.alerts.alarm_state import AlarmState
 from entrowatch.monitor.alerts.alert import Alert
-from entrowatch.monitor.alerts.burden import burden_at, seizures_in
+from entrowatch.monitor.alerts.burden import Burden, burden_of, seizures_in
+from entrowatch.monitor.alerts.readiness import ReadinessLog
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.settings.loading import with_overrides
 from entrowatch.streamer.items import Chunk, Command, Notice
@@ -75,10 +76,16 @@ def test_burden_is_the_share_of_time_in_seizures():
     update = engine.push(chunk(signal))
     first, second = seizures_in(update.alerts, 500)
     np.testing.assert_allclose([first.onset, first.duration, second.onset, second.duration], [60, 60, 300, 30], atol=4)
-    assert update.burden == burden_at(update.alerts, 500)
-    assert update.burden.five_minutes == pytest.approx(second.duration / 300)
-    assert update.burden.hour == pytest.approx((first.duration + second.duration) / 3600)
-    assert engine.push(chunk(signal, 0, 5, time=4000)).burden.hour == 0
+    log = ReadinessLog(update.readiness_changes)
+    burden = burden_of([first, second], log, 500, 500)
+    assert burden.five_minutes == pytest.approx(second.duration / 300)
+    assert burden.hour == pytest.approx((first.duration + second.duration) / 3600)
+    assert (burden.watched_five_minutes, burden.watched_hour) == pytest.approx((1, 496 / 3600), abs=0.01)
+    last = [alert for alert in update.alerts if alert.rule == "seizure"][-1]
+    assert last.values["burden_hour"] == pytest.approx(burden.hour, abs=1e-4)
+    assert burden_of([first, second], log, 4200, 500) == Burden(0, 0, 0, 0)
+    # A seizure that reaches out of the window counts only within it.
+    assert burden_of([second], log, second.end + 290, 900).five_minutes == pytest.approx(10 / 300)
 
 
 @pytest.mark.parametrize("fault", [np.nan, 0.0, "gap"])

@@ -95,7 +95,7 @@ def test_memory_does_not_grow_with_the_seizures():
         engine.push(Chunk(info, 1000.0 * number, episode()))
         engine.push(Chunk(info, 1000.0 * number + 50, pink_noise(20, RATE, 2)))
         sizes.append(len(pickle.dumps(engine)))
-    assert engine.push(Command(0, "note")).burden.hour > 0
+    assert any(alert.values.get("burden_hour") for alert in engine.push(Chunk(info, 24_000.0, episode())).alerts)
     assert max(sizes[16:]) < 1.01 * max(sizes[8:16])
 
 
