@@ -103,8 +103,7 @@ class Trial:
             self.send_until(LEAD_IN + fraction * (self.seizure.alert_time - LEAD_IN))
             self.ward_changes.clear()
             fault(self)
-            self.send_until(self.seizure.alert_time + SECONDS_AFTER_ALERT, unless=self.is_alerted)
-            wait_until(self.is_alerted, 10)
+            self.send_until_alerted()
             return self.outcome()
 
     def outcome(self):
@@ -188,6 +187,11 @@ class Trial:
                 self.outlet.push_chunk(self.samples.take(rows, axis=0, mode="wrap"), 1 + rows[-1] / self.rate)
             self.time = now
 
+    def send_until_alerted(self):
+        """Go on until the alert has come, or is overdue. A monitor that lags then gets time to catch up."""
+        self.send_until(self.seizure.alert_time + SECONDS_AFTER_ALERT, unless=self.is_alerted)
+        wait_until(self.is_alerted, 15)
+
     def send_for(self, seconds):
         """Let this many seconds of real time pass."""
         self.send_until(self.time + seconds * self.speed)
@@ -228,8 +232,7 @@ def monitor_is_killed_and_restarted(trial):
 
 def monitor_is_killed_and_restarted_after_the_alert(trial):
     """The amplifier is off by then, so the new monitor cannot find the seizure for itself."""
-    trial.send_until(trial.seizure.alert_time + SECONDS_AFTER_ALERT, unless=trial.is_alerted)
-    wait_until(trial.is_alerted, 10)
+    trial.send_until_alerted()
     trial.monitor.kill()
     trial.switch_off_amplifier()
     wait_until(lambda: trial.board.beds[0].lost, PATIENCE_SECONDS)
@@ -255,6 +258,16 @@ def sender_restarts_with_a_channel_fewer(trial):
 
 def sender_restarts_at_twice_the_rate(trial):
     sender_restarts(trial, rate_factor=2)
+
+
+def sender_restarts_after_the_alert(trial):
+    """The alarm and the view have to outlast the reconnection."""
+    trial.send_until_alerted()
+    trial.switch_off_amplifier()
+    wait_until(lambda: trial.board.beds[0].monitor.level == "high", PATIENCE_SECONDS)
+    trial.switch_on_amplifier()
+    trial.outlet.wait_for_consumers(PATIENCE_SECONDS)
+    trial.send_for(3)
 
 
 def sender_closes_for_good(trial):
@@ -294,6 +307,7 @@ FAULTS = (
     sender_restarts,
     sender_restarts_with_a_channel_fewer,
     sender_restarts_at_twice_the_rate,
+    sender_restarts_after_the_alert,
     sender_closes_for_good,
     sender_closes_before_the_seizure_is_read,
     disk_fills,

@@ -108,6 +108,8 @@ def monitor_stream(
     def attach_view() -> Callable[[], None]:
         if carried:
             run.session.command(CARRY_OVER, **asdict(carried))
+        if publish:  # Not before this, or the ward would see the carried alarms go and come again.
+            outputs.enter_context(StatusOutlet(run.session, stream))
         run.session.attach("description", _StreamDescriber(settings), previews=True)
         if shows_bar:
             return open_feedback_view(run.session, run.out, arguments.bar_screen)
@@ -118,8 +120,6 @@ def monitor_stream(
         if command:
             _attach_alert_command(run.session, command, stream, carried)
             outputs.callback(command.close)
-        if publish:
-            outputs.enter_context(StatusOutlet(run.session, stream))
         run_with_view(run, attach_view, None if private else waiting)
     if run.saved:
         print_result(f"Saved to {out}")

@@ -76,6 +76,7 @@ class Session:
         self._preview = Preview(settings.input)
         self._warm_up = BackgroundWarmUp(settings, self._has_something_to_measure)
         self._is_compiling = False
+        self._has_updates = False
         self._first_backlog = 0.0
         """The seconds of lag that the compilation caused, until the engine has caught up."""
         self._urgent_consumers: list[Consumer[Update]] = []
@@ -102,14 +103,15 @@ class Session:
     @property
     def status(self) -> SessionStatus:
         """The state at this moment. It can be read from any thread."""
+        has_updates = self._has_updates
         status = self._status
         if self._is_compiling and (selection := self._preview.selection):
             status = replace(status, info=selection.info, source=selection.source, time=self._preview.end)
         lag = self._queue.lag
         audio_paused_until = self._audio_paused_until
-        if lag > _OVERLOAD_SECONDS or self._is_compiling or self._failures["engine_failed"]:
+        if lag > _OVERLOAD_SECONDS or not has_updates or self._failures["engine_failed"]:
             notices = self._notices
-            alerts = notices.state.active_alerts if self._is_compiling else notices.added_to(status.active_alerts)
+            alerts = notices.added_to(status.active_alerts) if has_updates else notices.state.active_alerts
             status = replace(status, active_alerts=alerts)
             audio_paused_until = notices.state.audio_paused_until or 0.0
         return replace(
@@ -301,6 +303,7 @@ class Session:
             if chunk.time > self._skip_until + RECOVERY_SECONDS:
                 self._failures["engine_failed"] = ""
         self._status = status
+        self._has_updates = True
 
     def _fail(self, part: Literal["reader", "engine"], error: Exception, fatal: bool) -> None:
         log_failure(f"The {part} failed", error)

@@ -104,8 +104,13 @@ class RunWriter:
         if self._feedback:
             self._feedback.add(feedback_table.HEADER)
             self._files.append(self._feedback)
-        self._write_summary(finished=False, patience=_FINAL_PATIENCE_SECONDS)
-        self._save()
+        try:
+            self._write_summary(finished=False, patience=_FINAL_PATIENCE_SECONDS)
+            self._save()
+        except OSError:
+            for file in self._files:
+                file.file.close()
+            raise
 
     @property
     def size(self) -> int:
