@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.burden import burden_of, five_minute_burdens
 from entrowatch.monitor.alerts.episodes import episodes_in
+from entrowatch.monitor.alerts.readiness import ReadinessLog
 from entrowatch.monitor.alerts.verdicts import VerdictEntry, Verdicts, accepted_seizures, remaining_seizures
 
 SPANS = [(100, 130), (200, 260), (400, 410)]
@@ -61,5 +62,5 @@ def test_seizures_and_burden_agree_with_a_count_of_seconds(statuses, added, now)
     edges = np.flatnonzero(np.diff(accepted, prepend=False, append=False)).reshape(-1, 2).tolist()
     assert [[seizure.onset, seizure.end] for seizure in accepted_seizures(events)] == edges
     expected = (accepted | open_question)[max(0, now - 300) : now].sum() / 300
-    assert burden_of(remaining_seizures(events), now).five_minutes == pytest.approx(expected)
+    assert burden_of(remaining_seizures(events), ReadinessLog(), now, now).five_minutes == pytest.approx(expected)
     assert five_minute_burdens(remaining_seizures(events), np.array([now])) == pytest.approx([expected])

@@ -92,7 +92,7 @@ def test_an_alert_quotes_its_measures_in_words():
     (alert,) = (alert for alert in status.active_alerts if alert.rule == "my_rule")
     title, text = summary.title_and_readable_reason(alert, status)
     assert title == "My rule"
-    assert "Amplitude of 3.2–12.8 Hz" in text
+    assert text.startswith("amplitude of 3.2–12.8 Hz at E0 has been above 50 µV")
     assert "theta_alpha" not in text
 
 
