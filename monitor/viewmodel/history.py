@@ -194,7 +194,7 @@ class History:
             if limit.baseline is not None:
                 values[baseline_key(limit)] = np.broadcast_to(limit.baseline, shape)
             is_unchanged = key in known and known[key][0].condition == limit.condition
-            known[key] = limit, known[key][1] if is_unchanged else float(steps.times[0])
+            known[key] = limit, known[key][1] if is_unchanged else float(steps.times[0]) - self.step
         if values:
             trends.add(Steps(steps.times, steps.channels, values))
         self.known_limits = known

@@ -120,6 +120,8 @@ def short_text(rule: RuleSettings) -> str:
     parts = [" to ".join(numbers) if rule.between else f"{'<' if rule.above is None else '>'} {numbers[0]}"]
     if rule.duration:
         parts.append(f"{rule.duration:g} s")
+    if (rule.min_channels or 1) > 1:
+        parts.append(f"in {rule.min_channels} channels")
     if rule.channels:
         parts.append(list_names(rule.channels, 2))
     if rule.montage == "bipolar":

@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from entrowatch.monitor.alerts.limit import Limit
-from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.engine.rules import RuleSet
-from entrowatch.monitor.measures.live import built_in_measures
+from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.measure import Column, Context
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
@@ -153,7 +152,7 @@ def settings_over_time(run: Run) -> list[tuple[float, Settings]]:
 
 def _has_baselines_to_show(run: Run) -> bool:
     """Whether a threshold ever followed a baseline. A review never runs a user's own code to find it."""
-    if not run.settings.measures.keys() <= {SCORE, *built_in_measures()}:
+    if any(isinstance(measure, CustomSettings) for measure in run.settings.measures.values()):
         return False
     rules = [rule for _, settings in settings_over_time(run) for rule in settings.rules.values()]
     return any(rule.enabled and rule.is_threshold and rule.baseline != "none" for rule in rules)

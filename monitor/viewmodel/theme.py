@@ -25,6 +25,8 @@ class Theme:
     good: str
     warning: str
     """An amber that is legible as text on a panel."""
+    limit: str
+    """The amber of the lines and the areas of limits."""
 
     def of_side(self, side: str | None) -> str:
         """The colour of the ``left`` or the ``right`` side of the head. Anything else has that of the midline."""
@@ -36,12 +38,12 @@ class Theme:
 DARK = Theme(
     "dark", window="#07090d", panel="#10141b", raised="#1e2530", plot="#19202a", grid="#2c3542", text="#e8ecf2",
     muted="#96a1b2", accent="#b9a5ff", left="#6fb3ff", right="#ff8a80", midline="#c5cdd8", good="#4fd69c",
-    warning="#ffc233",
+    warning="#ffc233", limit="#ffc233",
 )  # fmt: skip
 LIGHT = Theme(
     "light", window="#dde2e9", panel="#ffffff", raised="#edf0f5", plot="#f2f4f8", grid="#ccd3dd", text="#141922",
     muted="#566173", accent="#6440d0", left="#1257c4", right="#c62828", midline="#2b3340", good="#0a7a4b",
-    warning="#8f5b00",
+    warning="#8f5b00", limit="#e08e00",
 )  # fmt: skip
 
 PRIORITY_COLOURS = {"high": ("#d31f2b", "#ffffff"), "medium": ("#ffc233", "#1a1400"), "low": ("#3cc8dc", "#04191d")}
@@ -70,6 +72,8 @@ def style_sheet(theme: Theme) -> str:
         QMenu::item:selected, QListWidget::item:selected {{ background: {theme.grid}; color: {theme.text}; }}
         QListWidget#choices::item {{ padding: 5px 8px; border-radius: 4px; }}
         QListWidget#choices::item:selected {{ background: {theme.accent}; color: {theme.panel}; }}
+        QCheckBox::indicator {{ width: 12px; height: 12px; border: 2px solid {theme.muted}; border-radius: 4px; }}
+        QCheckBox::indicator:checked {{ background: {theme.accent}; border-color: {theme.accent}; }}
         QPushButton, QLineEdit, QComboBox {{
             background: {theme.raised}; border: 1px solid {theme.grid}; border-radius: 4px; padding: 5px 10px;
         }}

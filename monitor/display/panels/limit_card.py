@@ -1,10 +1,11 @@
 """Everything about one threshold, and saving the thresholds for next time."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QMargins, QSize, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
@@ -12,6 +13,7 @@ from entrowatch.monitor.alerts.alert import PRIORITIES
 from entrowatch.monitor.alerts.rule_channels import judged_channels
 from entrowatch.monitor.alerts.settings import LIMITS, RuleSettings
 from entrowatch.monitor.display.panels.cards import Card, TextCard, plain_label
+from entrowatch.monitor.display.panels.pen import text_width
 from entrowatch.monitor.montage import Montage
 from entrowatch.monitor.settings.shorthand import new_rule
 from entrowatch.monitor.settings.thresholds import parse_number, value_text
@@ -41,17 +43,18 @@ class LimitCard(Card):
         self.level = _number_box(value_text(getattr(rule, direction)), 110)
         self.comparison = _combo(_COMPARISONS, rule.baseline)
         self.duration = _number_box(f"{rule.duration:g}")
+        self.count = _number_box(str(rule.min_channels or 1), 50)
         self.hysteresis = _number_box(f"{rule.hysteresis:g}")
         self.priority = _combo({key: f"{key} priority" for key in PRIORITIES}, rule.priority)
         self.is_on = QCheckBox("Switched on")
         self.is_on.setChecked(rule.enabled)
-        self.all_channels = QCheckBox("All channels")
+        self.all_channels = QCheckBox("all of them")
         self.channels = QListWidget()
         self._list_channels(plot.view.channels)
         self._add_row("Alert when it is", self.direction, self.level, self.comparison)
-        self._add_row("for", self.duration, "s, with a hysteresis of", self.hysteresis, "and", self.priority)
-        self._add_row(self.is_on, self.all_channels)
+        self._add_row("for", self.duration, "s, in at least", self.count, "of these channels:", self.all_channels)
         self.column.addWidget(self.channels)
+        self._add_row("Hysteresis", self.hysteresis, self.priority, self.is_on)
         advice = _TRIAL_ADVICE if self._editor.is_trial else "A change takes effect at once, and is logged."
         self.column.addWidget(plain_label(f"{_HYSTERESIS_ADVICE} {advice}", "hint", wrap=True))
         self.add_problem_line()
@@ -84,9 +87,14 @@ class LimitCard(Card):
         self.channels.setWrapping(True)
         self.channels.setSelectionMode(QListWidget.SelectionMode.MultiSelection)
         self.channels.setObjectName("choices")
-        self.channels.setFixedHeight(min(34 + 28 * (len(choices) // 11), 190))
+        cell = QSize(round(max(map(text_width, choices), default=0) * 1.2) + 30, 28)
+        self.channels.setGridSize(cell)
+        self.channels.setResizeMode(QListWidget.ResizeMode.Adjust)
+        self.channels.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.channels.setFixedHeight(6 + cell.height() * min(math.ceil(len(choices) / max(1, 560 // cell.width())), 7))
         for label, is_chosen in choices.items():
             item = QListWidgetItem(label, self.channels)
+            item.setSizeHint(cell.shrunkBy(QMargins(1, 1, 1, 1)))
             item.setSelected(bool(is_chosen))
         self.all_channels.setChecked(not named)
         self.all_channels.clicked.connect(self.channels.clearSelection)
@@ -104,7 +112,11 @@ class LimitCard(Card):
         channels = [item.text() for item in items if item.isSelected()]
         if not channels and not self.all_channels.isChecked():
             raise InputError("click the channels that the limit is for, or choose all")
+        count = parse_number(self.count.text())
+        if count != (self._rule.min_channels or 1) and count > (len(channels) or self.channels.count()):
+            raise InputError(f"there are fewer than {count:g} channels")
         return {
+            **({"min_channels": count} if count != 1 or self._rule.min_channels else {}),
             direction: numbers if direction == "between" else numbers[0],
             "baseline": self.comparison.currentData(),
             "duration": parse_number(self.duration.text()),
@@ -124,7 +136,7 @@ class LimitCard(Card):
                 was = {key: getattr(rule, key) for key in keys} | {"channels": rule.channels or ()}
                 changed = {key: value for key, value in keys.items() if _plain(value) != was[key]}
                 # A title such as "Low entropy" must not outlive the kind of limit that it tells of.
-                if "baseline" in changed or None in was.values():
+                if "baseline" in changed or was[self.direction.currentData()] is None:
                     changed["message"] = table["message"]
                 name, table = self._name, changed
             warnings = editor.with_change(f"rules.{name}", table).warnings

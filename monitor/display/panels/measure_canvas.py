@@ -14,6 +14,7 @@ from entrowatch.monitor.display.panels.scrolling_canvas import Mark, ScrollingCa
 from entrowatch.monitor.viewmodel.history import limit_key
 from entrowatch.monitor.viewmodel.measure_plots import Lines, MeasurePlot
 from entrowatch.monitor.viewmodel.plots import round_up
+from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.streamer.items import Floats
 
 TALL_ROW_PIXELS = 64
@@ -82,14 +83,14 @@ class MeasureCanvas(ScrollingCanvas):
         edges = self._row_edges()
         for side, group in groupby(range(len(view.rows)), key=lambda row: view.rows[row].side):
             rows = list(group)
-            inks = theme.of_side(side), theme.warning, theme.muted
+            inks = theme.of_side(side), theme.limit, theme.muted
             self.show(None, inks, edges[rows[0]], edges[rows[-1] + 1])
         self.mark(list(self._frame_marks()))
 
     @property
     def _limit_opacity(self) -> float:
-        """The limits of many low rows would outshine their curves."""
-        return 0.95 if self.ticks else 0.6
+        """The limits of many low rows would outshine their curves on a dark ground."""
+        return 0.95 if self.ticks or self._view.theme is LIGHT else 0.6
 
     def _setup_now(self) -> object:
         view = self._view
@@ -132,7 +133,7 @@ class MeasureCanvas(ScrollingCanvas):
                 y = np.column_stack([np.interp(columns, x, each[:, row]) for each in (heights, curves)])
                 filled = y[:, 1] < y[:, 0] if above else y[:, 1] > y[:, 0]
                 self.add_segments(
-                    np.column_stack((columns, columns))[filled], y[filled], _LIMIT, 0.5, 0.5 if self.ticks else 0.7
+                    np.column_stack((columns, columns))[filled], y[filled], _LIMIT, 0.5, 0.45 if self.ticks else 0.6
                 )
 
     def _join(self, x: Floats, y: Floats, ink: int, radius: float, strength: float = 1.0) -> None:
@@ -170,13 +171,13 @@ class MeasureCanvas(ScrollingCanvas):
             yield from lines(plot.baseline[channels], thin)
         for limit in plot.limits:
             if self.held is not None and limit_key(limit) == limit_key(self.held):
-                yield from lines(self.held.levels[channels], Mark(0, width, 0, round(2 * ratio), theme.warning, 1.0))
+                yield from lines(self.held.levels[channels], Mark(0, width, 0, round(2 * ratio), theme.limit, 1.0))
             else:
                 since = math.inf if limit.baseline is None else plot.in_force_since(limit)
                 right = min(width, float(self._x(np.array(since))))
                 yield from lines(
                     limit.levels[channels],
-                    Mark(0, right, 0, thin.bottom, theme.warning, self._limit_opacity, 8 * ratio),
+                    Mark(0, right, 0, thin.bottom, theme.limit, self._limit_opacity, 8 * ratio),
                 )
 
     def _frame_marks(self) -> Iterator[Mark]:

@@ -21,6 +21,7 @@ from entrowatch.monitor.viewmodel.limit_editor import USUAL_DURATION_SECONDS, Li
 from entrowatch.monitor.viewmodel.measure_plots import MeasurePlot
 from entrowatch.monitor.viewmodel.summary import why_stale
 from entrowatch.monitor.viewmodel.text import name_and_unit, number_text
+from entrowatch.monitor.viewmodel.theme import DARK
 from entrowatch.monitor.viewmodel.view import View
 
 # These sizes are in pixels.
@@ -247,9 +248,10 @@ class MeasureMargins(Panel):
             lines = lines[: max(0, int((axes.box.height() - size - 8) // 15))]
             top = axes.box.center().y() - (size + 6 + 15 * len(lines)) / 2
             box = QRectF(axes.box.right() + 4, top, self._value_width - 10, size + 6)
+            colour = theme.text if math.isfinite(value) else theme.muted
             if is_past:
-                pen.fill(box, theme.warning, 4)
-            colour = theme.panel if is_past else theme.text if math.isfinite(value) else theme.muted
+                pen.fill(box, DARK.limit, 4)
+                colour = DARK.panel
             pen.text(box, number_text(value), colour, size, "centre", bold=is_past or view.is_one_channel)
             for index, (text, colour) in enumerate(lines):
                 pen.text(

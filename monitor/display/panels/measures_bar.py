@@ -69,9 +69,9 @@ class MeasuresBar(Panel):
             pen.text(free.adjusted(0, 0, -method - 16, 0), "The baselines are still being computed", theme.warning, 12)
         elif free.width() - method > _KEY_WIDTH:
             x, y = free.left(), round(box.center().y())
-            for text, colour in (("baseline", theme.muted), ("limit", theme.warning)):
+            for text, colour in (("baseline", theme.muted), ("limit", theme.limit)):
                 pen.line(x, y, x + 18, y, colour)
-                x += 36 + pen.label(x + 23, y, text, colour, size=12)
+                x += 36 + pen.label(x + 23, y, text, theme.muted, size=12)
 
     def _span_text(self) -> str:
         seconds = self.view.chosen_trend_seconds

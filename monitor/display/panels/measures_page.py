@@ -52,16 +52,16 @@ class _Spot:
 
     @property
     def limit(self) -> Limit | None:
-        """The nearest limit within reach, as it is set now or as it is drawn at this time."""
+        """The nearest limit within reach, as it is drawn at this time."""
         plot = self.canvas.plot
         axes = self.canvas.row_axes(self.row)
         then = plot.view.history.limit_trends.at(self.time, plot.view.channels)
 
         def distance(limit: Limit) -> float:
-            levels = np.array([each[self.channel] for each in (limit.levels, then.get(limit_key(limit), limit.levels))])
-            if np.isnan(levels[0]):
-                return math.inf
-            return float(np.nanmin(np.abs(axes.y(levels[: 1 if limit.baseline is None else 2]) - self.point.y())))
+            level = limit.levels[self.channel]
+            if limit.baseline is not None and self.time > plot.in_force_since(limit) and math.isfinite(level):
+                level = np.nan_to_num(then.get(limit_key(limit), limit.levels)[self.channel], nan=level)
+            return abs(float(axes.y(level)) - self.point.y()) if math.isfinite(level) else math.inf
 
         nearest = min(plot.limits, key=distance, default=None)
         return nearest if nearest is not None and distance(nearest) <= _GRIP_PIXELS else None
@@ -76,7 +76,8 @@ class MeasuresPage(MeasureMargins):
         """Where the left button went down on a limit, while it is held."""
         self._change: tuple[str, object] | None = None
         """The key and the value that letting go would set."""
-        self._was_live = False
+        self._first_click: tuple[bool, Limit | None] = False, None
+        """Whether the page was live at the last press, and the limit there. A press may change both."""
         self.setMouseTracking(True)
 
     def tooltip_at(self, point: QPointF) -> str:
@@ -96,7 +97,7 @@ class MeasuresPage(MeasureMargins):
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Take hold of a limit, or else put the cursor at that time and channel."""
         spot = self._spot_at(event.position())
-        self._was_live = not self.view.paused
+        self._first_click = not self.view.paused, spot.limit if spot else None
         if spot is None or event.button() != Qt.MouseButton.LeftButton:
             super().mousePressEvent(event)
         elif limit := spot.limit:
@@ -128,12 +129,13 @@ class MeasuresPage(MeasureMargins):
         spot = self._spot_at(event.position())
         if spot is None or event.button() != Qt.MouseButton.LeftButton:
             return
-        if limit := spot.limit:
+        was_live, limit = self._first_click
+        if limit is not None:
             self.open_limit(spot.canvas.plot, limit.rule)
             return
-        if self._was_live:  # The first of the two clicks has paused the page.
+        if was_live:
             self.view.resume()
-        self._add(spot, bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier) or self.view.is_one_channel)
+        self._add(spot, bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier) or self.view.shows_channel_alone)
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         """Offer what can be done with the limit there, or the kinds of limit that can be added there."""
