@@ -27,6 +27,7 @@ from entrowatch.streamer.lsl.reader import LslReader
 
 SIZE = 1600, 900
 TARGET_RATIO = 0.8
+MEASURES = "Page of measures, 19 channels, 2 min"
 TURNS = 5
 TURN_SECONDS = 1.5
 LEAD_IN_SECONDS = 70
@@ -42,10 +43,10 @@ class IdleSession(Session):
 class LiveSubject:
     """The live window, with measures computed beforehand and handed to it in real time."""
 
-    def __init__(self, rate=256, channels=19, hours=0, trends="standard"):
+    def __init__(self, rate=256, channels=19, hours=0, trends="standard", measures_span=None):
         from entrowatch.monitor.display.live_window import LiveWindow
 
-        settings = load_settings()
+        settings = load_settings("entropy") if measures_span else load_settings()
         names = ELECTRODES if channels == 19 else [f"E{number}" for number in range(channels)]
         info = StreamInfo("benchmark", rate, tuple(map(Channel, names)))
         engine = Engine(settings)
@@ -58,13 +59,20 @@ class LiveSubject:
             Chunk(info, 3600 * hours + row / rate, signal[row : row + size]) for row in range(0, len(signal), size)
         )
         self.updates = [engine.push(chunk) for chunk in chunks][::-1]
-        fill_hours(self.history, Steps.join([update.steps for update in self.updates[::-1] if update.steps]), hours)
+        fill_hours(
+            self.history,
+            Steps.join([update.steps for update in self.updates[::-1] if update.steps]),
+            hours,
+            self.updates[0].limits,
+        )
         fill_clinical_hours(self.history, info, signal[: 64 * rate], hours)
         self.feed(0)
         self.window = LiveWindow(self.session, self.history, None)
         self.window.view.trend_choice.show(trend_set(trends))
         # The details of a derivation cost more than those of a recorded channel.
-        self.window.view.chosen_channel = f"{names[0]}-{names[2]}"
+        self.window.view.chosen_channel = "-".join(names[:3:2])
+        if measures_span:
+            self.window.view.set_trend_seconds(measures_span)
         self.surface = self.window.eeg.canvas.widget
 
     def feed(self, seconds):
@@ -104,12 +112,12 @@ def background(seconds, rate, channels):
     return 20 * noise / noise.std(axis=0)
 
 
-def fill_hours(history, steps, hours):
+def fill_hours(history, steps, hours, limits):
     """Repeat some steps, with a marker for each repeat, as the run's past."""
     length = len(steps) * (steps.times[1] - steps.times[0])
     for start in np.arange(0, 3600 * hours - length, length):
         repeat = replace(steps, times=steps.times - steps.times[0] + start + 0.3125)
-        history.add_results(Update(Marker(start, "marker"), steps=repeat))
+        history.add_results(Update(Marker(start, "marker"), steps=repeat, limits=limits))
 
 
 def fill_clinical_hours(history, info, samples, hours):
@@ -153,6 +161,10 @@ def main():
         "19 channels, 256 Hz, after 24 h": LiveSubject(hours=DAY // 3600),
         "19 channels, 256 Hz, clinical set": LiveSubject(trends="clinical"),
         "256 channels, 256 Hz": LiveSubject(channels=256),
+        MEASURES: LiveSubject(hours=1, measures_span=120),
+        "Page of measures, 19 channels, 30 s": LiveSubject(measures_span=30),
+        "Page of measures, 19 channels, 24 h": LiveSubject(hours=DAY // 3600, measures_span=DAY),
+        "Page of measures, 1 channel, 30 s": LiveSubject(channels=1, measures_span=30),
     }
     turns = np.array(
         [[take_turn(subject, QApplication.instance()) for subject in subjects.values()] for _ in range(TURNS)]
@@ -163,7 +175,7 @@ def main():
         print(f"| {name} | {rate:.0f} | {ratio:.2f} | {slowest:.0f} |")
     for subject in subjects.values():
         shiboken6.delete(subject.window)
-    return 0 if ratios[1] >= TARGET_RATIO else 1
+    return 0 if min(ratios[1], ratios[list(subjects).index(MEASURES)]) >= TARGET_RATIO else 1
 
 
 if __name__ == "__main__":

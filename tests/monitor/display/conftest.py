@@ -70,8 +70,8 @@ def watching(drive, send, tmp_path):
 
     with ExitStack() as stack:
 
-        def start(recording=None, speed=1.0, name=None):
-            name, settings = name or unique(), one_rule()
+        def start(recording=None, speed=1.0, name=None, settings=None):
+            name, settings = name or unique(), settings or one_rule()
             run = stack.enter_context(LiveRun(settings, name, tmp_path / "run"))
             history = History(settings.columns, settings.analysis.step_seconds, settings=settings)
             run.session.attach("display", history.add)

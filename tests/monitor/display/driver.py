@@ -118,10 +118,10 @@ class Driver:
         self._xdotool("type", "--delay", 1, text)
         self.press("Return")
 
-    def click(self, widget, point=None):
+    def click(self, widget, point=None, button=1, times=1):
         at = widget.mapToGlobal(widget.rect().center() if point is None else point.toPoint())
         at *= widget.devicePixelRatioF()
-        self._xdotool("mousemove", at.x(), at.y(), "click", 1)
+        self._xdotool("mousemove", at.x(), at.y(), "click", "--repeat", times, "--delay", 20 * (times - 1), button)
 
     def drag(self, widget, start, stop):
         first, last = (widget.mapToGlobal(point.toPoint()) for point in (start, stop))
