@@ -126,11 +126,11 @@ class DerivationMeasures:
 
 def _measures_of(settings: Settings) -> list[MeasureSettings]:
     """The built-in measures of one channel that are switched on, or that the default seizure rule reads."""
-    names = built_in_measures().keys() - {"quality"}
+    names = built_in_measures().keys()
     return [
-        replace(measure, enabled=True)
+        replace(measure, enabled=name != "quality")  # It is there only to have losses bridged.
         for name, measure in settings.readable_measures.items()
-        if name in names and (measure.enabled or name in _READ_BY_SEIZURE_RULE)
+        if name in names and (measure.enabled or name in ("quality", *_READ_BY_SEIZURE_RULE))
     ]
 
 

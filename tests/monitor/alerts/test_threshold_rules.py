@@ -1,5 +1,5 @@
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from entrowatch.monitor.engine.engine import Engine
+from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.loading import with_overrides
 from entrowatch.streamer.items import Command
 from tests.monitor.alerts.signals import RATE, alerts_of, chunk, only, states, with_rhythm
@@ -130,3 +131,20 @@ def test_a_rule_can_call_for_octaves_that_were_not_computed():
     updates = [engine.push(item) for item in (chunk(signal, 0, 10), change(10, "enabled", True), chunk(signal, 10))]
     assert states(updates[-1].alerts) == ["raised"]
     assert "holder" not in updates[-1].steps.values
+
+
+def test_a_measure_that_a_new_rule_starts_has_no_value_until_its_window_is_full():
+    signal = with_rhythm(30, (0, 30), channels=1)
+    add = Command(10, "set", {"key": "rules.big", "value": {"measure": "amplitude", "above": 1}})
+    settings = only(other={"measure": "leader_entropy", "above": 2})
+    settings = replace(settings, measures={**settings.measures, "seizure_score": ScoreSettings(enabled=False)})
+    (raised,) = alerts_of(settings, chunk(signal, 0, 10), add, chunk(signal, 10), rule="big")
+    assert 12.4 < raised.time < 14
+
+
+def test_an_alert_names_the_channels_that_had_lasted_even_if_they_miss_the_step_that_raises_it():
+    signal = with_rhythm(40, (5, 17), channels=3, on=slice(1))
+    signal[20 * RATE :, 0] += 300 * np.sin(2 * np.pi * 50 * np.arange(20 * RATE) / RATE)
+    earlier = {"measure": "amplitude", "above": 60, "duration": 20, "persistence": 0.4}
+    (raised, *_) = alerts_of(only(mine={"all": {"was_large": earlier, "hum": {"artefacts": ["mains"]}}}), chunk(signal))
+    assert (raised.channels, raised.time > 20) == (("E0",), True)

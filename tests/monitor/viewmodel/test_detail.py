@@ -48,6 +48,15 @@ def test_an_alert_that_names_no_strongest_derivation_opens_on_its_highest_score(
     assert strongest_label(Alert(1, "disk", "technical", "low", "raised"), history) == ""
 
 
+def test_the_details_go_on_through_short_losses():
+    samples = pink_noise(40, 256, 2)
+    samples[::512] = np.nan
+    history = review_recording(ArrayRecording(stream_info(256, ["C3", "P3"]), samples), load_settings()).history
+    shown = DerivationMeasures(history, history.info, find_derivation(history.channels, "C3-P3"))
+    shown.look_at(10, 40)
+    assert np.isfinite(shown.series("entropy", 10, 39, 50).values).all()
+
+
 def test_a_derivation_has_the_measures_of_the_difference_wherever_it_is_looked_at():
     samples = pink_noise(300, 256, 2)
     history = review_recording(ArrayRecording(stream_info(256, ["C3", "P3"]), samples), load_settings()).history
