@@ -14,6 +14,8 @@ from entrowatch.monitor.evaluation import report
 from entrowatch.monitor.evaluation.scoring import total
 from entrowatch.monitor.settings.loading import load_settings
 
+FITTED_WITH = "default-0.2"
+"""The shipped model and its threshold were fitted under this preset. The variants are of its rule."""
 SHIPPED_FLAGS = (
     *("--same-person", "chb01,chb21", "--same-person", "SC4001,SC4002", "--same-person", "SC4011,SC4012"),
     *("--test-only", "tonic_clonic", "--test-only", "nap"),
@@ -32,7 +34,7 @@ VARIANTS = {
     "Sensitivity `high`": {"sensitivity": "high"},
     "The four patterns, without the score": {"confirm.enabled": False, "any.score.enabled": False},
     "The four patterns, confirmed by the score": {"any.score.enabled": False},
-    "The patterns `score` and `interrupted` alone": {f"any.{name}.enabled": False for name in PATTERNS},
+    "The pattern `score` alone": {f"any.{name}.enabled": False for name in PATTERNS},
 }
 WITHOUT_WAVELET_LIMITS = {
     "any.sustained.all.order.enabled": False,
@@ -43,7 +45,7 @@ WITHOUT_WAVELET_LIMITS = {
 
 
 def with_rule(changes):
-    return load_settings(overrides={f"rules.seizure.{key}": value for key, value in changes.items()})
+    return load_settings(FITTED_WITH, {f"rules.seizure.{key}": value for key, value in changes.items()})
 
 
 def print_row(title, scores):
@@ -59,14 +61,15 @@ def tuner_for(folder, settings):
 
 
 def main(folder):
-    tuner = tuner_for(folder, load_settings())
+    tuner = tuner_for(folder, load_settings(FITTED_WITH))
     tuned = tuner.refit()
     print(f"Threshold {tuned.model.threshold:g}")
     models = tuned.for_testing
-    default = tuner.score(models)
+    default = tuner.score(models, load_settings())
     print(report.format_table("set", report.set_totals(default)))
     print(f"\n| Variant | {' | '.join(GROUPS)} |\n{'|---' * (len(GROUPS) + 1)}|")
     print_row("**Default**", default)
+    print_row(f"`{FITTED_WITH}`", tuner.score(models))
     for title, changes in VARIANTS.items():
         print_row(title, tuner.score(models, with_rule(changes)))
     tuner = tuner_for(folder, with_rule(WITHOUT_WAVELET_LIMITS))

@@ -120,9 +120,9 @@ class Tuner:
         }
         return self._on_recordings(work, "Scoring")
 
-    def settings_by_path(self, models: Mapping[str, Model]) -> dict[Path, Settings]:
-        """For each recording, the settings with its person's model."""
-        by_person = _with_models(self._settings, models)
+    def settings_by_path(self, models: Mapping[str, Model], settings: Settings) -> dict[Path, Settings]:
+        """For each recording, ``settings`` with its person's model."""
+        by_person = _with_models(settings, models)
         return {self._recordings[name].path: by_person[person] for name, person in self._people.items()}
 
     def _curves(self, models: Mapping[str, Model], shifts: Sequence[float]) -> dict[str, list[Score]]:
