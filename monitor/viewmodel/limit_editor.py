@@ -112,16 +112,16 @@ class LimitEditor:
         save_settings(replace(settings, display=replace(settings.display, page="measures")), path)
 
 
-def short_text(rule: RuleSettings) -> str:
-    """A threshold in few signs, as in ``< baseline − 0.3, 5 s, C4``."""
+def short_text(rule: RuleSettings, channel_count: int) -> str:
+    """A threshold in few signs, for a run with this many channels, as in ``< baseline − 0.3, 5 s, C4``."""
     values = [value for value in rule.limits if value is not None]
     forms = {"none": "{:g}", "ratio": "{:g} × baseline", "difference": "baseline {:+g}"}
     numbers = [forms[rule.baseline].format(value).replace(" +", " + ").replace(" -", " − ") for value in values]
     parts = [" to ".join(numbers) if rule.between else f"{'<' if rule.above is None else '>'} {numbers[0]}"]
     if rule.duration:
         parts.append(f"{rule.duration:g} s")
-    if (rule.min_channels or 1) > 1:
-        parts.append(f"in {rule.min_channels} channels")
+    if (needed := min(rule.min_channels or 1, len(rule.channels or ()) or channel_count)) > 1:
+        parts.append(f"in {needed} channels")
     if rule.channels:
         parts.append(list_names(rule.channels, 2))
     if rule.montage == "bipolar":

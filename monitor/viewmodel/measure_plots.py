@@ -8,6 +8,7 @@ import numpy as np
 from entrowatch.monitor.alerts.baseline import median_of_known
 from entrowatch.monitor.alerts.event import Event, in_painting_order
 from entrowatch.monitor.alerts.limit import Limit
+from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.live import leaders
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.viewmodel.evidence import evidence_entries
@@ -79,7 +80,7 @@ class MeasurePlot:
         view = self.view
         history = view.history
         known_to = min(self.known_to, view.throttled_end)
-        where = view.cursor_time, view.trend_seconds, view.paused and view.trend_times, view.channels, view.rows
+        where = view.detail_time, view.trend_seconds, view.paused and view.trend_times, view.channels, view.rows
         key = where, known_to, id(self.editor.settings), tuple(history.computed_to), self.is_dragged
         if key == self._followed:
             return
@@ -141,7 +142,7 @@ class MeasurePlot:
         history = view.history
         early = history.trends.series(self.column.name, *view.trend_choice.baseline_times, 300, view.channels)
         baseline = median_of_known(early.values.astype(np.float64), 1)
-        levels = history.limit_trends.at(view.cursor_time, view.channels)
+        levels = history.limit_trends.at(view.detail_time, view.channels)
         for limit in reversed(self.recorded_limits):
             if (learnt := levels.get(baseline_key(limit))) is not None:
                 baseline = np.where(np.isnan(learnt), baseline, learnt)
@@ -172,7 +173,9 @@ class MeasurePlot:
 
 
 def concerns(event: Event, measure: str) -> bool:
-    """Whether a measure is among the evidence for an alert."""
+    """Whether a measure is among the evidence for an alert. A seizure is a pattern, so only the score stands for it."""
+    if event.is_seizure:
+        return measure == SCORE
     return event.alert is not None and any(entry.get("measure") == measure for entry in evidence_entries(event.alert))
 
 

@@ -24,9 +24,7 @@ BUILT_IN_MONTAGES = (BIPOLAR, TRANSVERSE, REFERENTIAL, AVERAGE)
 _SIDE_ORDER: dict[Side | None, int] = {"left": 0, "midline": 1, "right": 2, None: 3}
 _OUTER_RING_RADIUS = 0.9
 """In head radii. Fp1, F7, T7, P7 and O1 lie beyond it."""
-# These three are in rows.
-_MARGIN_ROWS = 0.8
-"""The free space above and below the traces together."""
+# These two are in rows.
 _ECG_ROWS = 1.5
 _MAX_SWING_ROWS = 3.0
 
@@ -37,22 +35,24 @@ class PageLayout:
 
     row_count: int
     has_ecg: bool
+    margin: float = 0.8
+    """The free space above and below the traces together, in rows."""
 
     @property
     def spacing(self) -> float:
         """The distance between two rows."""
-        return 1 / (self.row_count + _MARGIN_ROWS + (_ECG_ROWS if self.has_ecg else 0))
+        return 1 / (self.row_count + self.margin + (_ECG_ROWS if self.has_ecg else 0))
 
     @property
     def zero_lines(self) -> list[float]:
         """The zero line of each row of EEG."""
         spacing = self.spacing
-        return [(row + 0.5 + _MARGIN_ROWS / 2) * spacing for row in range(self.row_count)]
+        return [(row + 0.5 + self.margin / 2) * spacing for row in range(self.row_count)]
 
     @property
     def ecg_zero_line(self) -> float:
         """The zero line of the ECG."""
-        return (self.row_count + _ECG_ROWS - 0.5 + _MARGIN_ROWS / 2) * self.spacing
+        return (self.row_count + _ECG_ROWS - 0.5 + self.margin / 2) * self.spacing
 
     @property
     def max_swing(self) -> float:

@@ -207,12 +207,9 @@ class View:
     @property
     def detail_time(self) -> float:
         """The time for which values, faults and details are shown."""
+        if self.shows_measures and self.cursor is not None:
+            return self.cursor
         return self.end if self.paused else self.throttled_end
-
-    @property
-    def cursor_time(self) -> float:
-        """The time for which the page of measures gives its values."""
-        return self.detail_time if self.cursor is None else self.cursor
 
     def put_cursor(self, time: float) -> None:
         """Hold the page around a run time, and point at it."""
@@ -382,7 +379,10 @@ class View:
     @property
     def page_layout(self) -> PageLayout:
         """Where the rows and the ECG lie on the page."""
-        return PageLayout(len(self.rows), self.shows_ecg and not self.shows_measures and self.ecg.info is not None)
+        count = len(self.rows)
+        if self.shows_measures and not self.is_one_channel:  # A few tall rows would otherwise have wide margins.
+            return PageLayout(count, False, 0.03 * (count + 1))
+        return PageLayout(count, self.shows_ecg and not self.shows_measures and self.ecg.info is not None)
 
     @property
     def eeg_gain(self) -> float:

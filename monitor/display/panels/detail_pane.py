@@ -315,8 +315,7 @@ class _DetailPainter:
     def _mark_alerts(self, pen: Pen, axes: Axes, name: str) -> None:
         """Tint the score during a seizure, and any measure during an alert that it raised on this derivation."""
         for event in in_painting_order(self.view.history.events.between("physiological", axes.start, axes.stop)):
-            is_here = concerns(event, name) and not set(self._shown.sources).isdisjoint(event.channels)
-            if name == SCORE if event.is_seizure else is_here:
+            if concerns(event, name) and (event.is_seizure or set(self._shown.sources) & set(event.channels)):
                 colour = event_colour(event, self.view.theme)
                 pen.fill(axes.box_between(event.start, event.stop), with_opacity(colour, 0.2))
 

@@ -60,7 +60,7 @@ class MeasureCanvas(ScrollingCanvas):
         """Ask Qt to draw the canvas again if it has changed. The window calls this every frame."""
         view = self._view
         start, stop = view.trend_times
-        columns = np.floor(self._x(np.array([min(self.plot.known_to, stop), view.start, view.cursor_time])))
+        columns = np.floor(self._x(np.array([min(self.plot.known_to, stop), view.start, view.detail_time])))
         moving = self._column_of(start), *(columns if view.paused else columns[:1])
         versions = self.plot.version, view.history.events.version
         self.update_if_changed((self._setup_now(), moving, versions, view.paused, view.theme, self.held))
@@ -186,7 +186,7 @@ class MeasureCanvas(ScrollingCanvas):
         width, height = self.size
         ratio = self.widget.devicePixelRatioF()
         if view.paused:
-            left, right, cursor = np.floor(self._x(np.array([view.start, view.end, view.cursor_time]))).tolist()
+            left, right, cursor = np.floor(self._x(np.array([view.start, view.end, view.detail_time]))).tolist()
             cursor = min(cursor, width - 1)
             yield Mark(left, right, 0, height, view.theme.text, 0.06)
             yield Mark(cursor, cursor + round(ratio), 0, height, view.theme.text, 0.8)

@@ -204,7 +204,7 @@ class MeasureMargins(Panel):
             room = free.width() - text_width(add_text, bold=True) - 20
             if room > 50:  # The menu has those that there is no room for.
                 colour = theme.warning if rule.enabled else theme.muted
-                button = self._draw_button(pen, free, short_text(shown), colour, room)
+                button = self._draw_button(pen, free, short_text(shown, len(view.channels)), colour, room)
                 self.on_click(button, lambda _, name=name: self.open_limit(plot, name))  # type: ignore[misc]
                 self._tips.append((button, f"{describe_rule(rule, self.editor.settings)}. Click to change it."))
         button = self._draw_button(pen, free, add_text, theme.accent, free.width())
@@ -225,7 +225,7 @@ class MeasureMargins(Panel):
             is_chosen = plot.is_fixed and axis == plot.axis
             yield f"Fix the axis at {axis[0]:g} to {axis[1]:g}", is_chosen, partial(plot.fix_axis, axis)
         for name, rule in self.editor.rules_on(plot.column.name).items():
-            yield f"Limit {short_text(rule)}…", False, partial(self.open_limit, plot, name)
+            yield f"Limit {short_text(rule, len(self.view.channels))}…", False, partial(self.open_limit, plot, name)
         yield "Add a limit…", False, partial(self.open_limit, plot)
 
     def _draw_numbers(self, pen: Pen, canvas: MeasureCanvas) -> None:
@@ -233,8 +233,8 @@ class MeasureMargins(Panel):
         view = self.view
         theme = view.theme
         plot = canvas.plot
-        values = plot.values_at(view.cursor_time) * (np.nan if self._is_stale else 1)
-        limits = plot.limits_at(view.cursor_time)
+        values = plot.values_at(view.detail_time) * (np.nan if self._is_stale else 1)
+        limits = plot.limits_at(view.detail_time)
         ticks = canvas.ticks
         for number, row in enumerate(view.rows):
             axes = canvas.row_axes(number)
@@ -252,7 +252,14 @@ class MeasureMargins(Panel):
             if is_past:
                 pen.fill(box, DARK.limit, 4)
                 colour = DARK.panel
-            pen.text(box, number_text(value), colour, size, "centre", bold=is_past or view.is_one_channel)
+            pen.text(
+                box,
+                number_text(round(value, 2) if plot.column.limits else value),
+                colour,
+                size,
+                "centre",
+                bold=is_past or view.is_one_channel,
+            )
             for index, (text, colour) in enumerate(lines):
                 pen.text(
                     QRectF(box.left(), box.bottom() + 2 + 15 * index, box.width(), 15), text, colour, align="centre"

@@ -1,7 +1,7 @@
 """The traces of the EEG page."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PySide6.QtWidgets import QWidget
@@ -75,7 +75,7 @@ class TraceCanvas(ScrollingCanvas):
         return _PageSetup(
             definition,
             ecg_definition,
-            PageLayout(len(definition.rows), ecg_definition is not None),
+            replace(view.page_layout, has_ecg=ecg_definition is not None),
             pixels_per_second=self.size[0] / view.page_seconds,
             eeg_gain=view.eeg_gain,
             ecg_gain=view.ecg_gain if ecg_definition else 0.0,
