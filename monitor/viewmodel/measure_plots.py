@@ -79,7 +79,7 @@ class MeasurePlot:
         """Take in new values, new settings and a moved cursor. In a live run that is twice a second."""
         view = self.view
         history = view.history
-        known_to = min(self.known_to, view.throttled_end)
+        known_to = self.known_to if view.status is None else view.throttled_end
         where = view.detail_time, view.trend_seconds, view.paused and view.trend_times, view.channels, view.rows
         key = where, known_to, id(self.editor.settings), tuple(history.computed_to), self.is_dragged
         if key == self._followed:

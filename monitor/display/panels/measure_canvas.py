@@ -59,11 +59,13 @@ class MeasureCanvas(ScrollingCanvas):
     def refresh(self) -> None:
         """Ask Qt to draw the canvas again if it has changed. The window calls this every frame."""
         view = self._view
+        plot = self.plot
         start, stop = view.trend_times
-        columns = np.floor(self._x(np.array([min(self.plot.known_to, stop), view.start, view.detail_time])))
-        moving = self._column_of(start), *(columns if view.paused else columns[:1])
-        versions = self.plot.version, view.history.events.version
-        self.update_if_changed((self._setup_now(), moving, versions, view.paused, view.theme, self.held))
+        # While the curves scroll, new points come in with the next column of pixels.
+        times = [start] if start > 0 and not view.paused else [start, min(plot.known_to, stop)]
+        columns = [self._column_of(time) for time in times + [view.start, view.detail_time] * view.paused]
+        levels = [each.tobytes() for each in (plot.baseline, *(limit.levels for limit in plot.limits))]
+        self.update_if_changed((self._setup_now(), columns, levels, view.history.events.version, view.theme, self.held))
 
     def draw(self) -> None:
         """Add the new points to the texture, and show it in the colours of the sides over the shaded episodes."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtCore import QPointF, QRectF, Qt
 
 from entrowatch.monitor.alerts.event import in_painting_order
 from entrowatch.monitor.alerts.settings import RuleSettings
@@ -38,6 +38,7 @@ class _TimeAxes(Panel):
     def __init__(self, page: "MeasureMargins") -> None:
         super().__init__(page.view, page)
         self._page = page
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)  # Qt would otherwise paint the whole page with it.
 
     def _axes(self) -> list[Axes]:
         spans = {(canvas.widget.x(), canvas.widget.width()) for canvas in self._page.canvases.values()}
