@@ -81,7 +81,7 @@ class MeasurePlot:
         history = view.history
         known_to = self.known_to if view.status is None else view.throttled_end
         where = view.detail_time, view.trend_seconds, view.paused and view.trend_times, view.channels, view.rows
-        key = where, known_to, id(self.editor.settings), tuple(history.computed_to), self.is_dragged
+        key = where, known_to, self.editor.settings, tuple(history.computed_to), self.is_dragged
         if key == self._followed:
             return
         self._followed = key

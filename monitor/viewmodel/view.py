@@ -232,6 +232,8 @@ class View:
         if not (start <= max(self.start + margin, 0) and self.end - margin <= stop):
             stop = self.end - margin + self.trend_seconds / 2
             self._trend_stop = stop if stop < self.history.end else None
+        if self.shows_measures and self.status is not None:
+            self._trend_stop = self.trend_times[1]  # The cursor must not scroll away.
 
     def scroll(self, seconds: float) -> None:
         """Move the page forward, or back if ``seconds`` is negative. Going past the newest sample goes live."""
@@ -289,9 +291,9 @@ class View:
         self.chosen_trend_seconds = seconds
         self._trend_stop = None
         if self.paused:
-            event = self.current_event
+            pointed_at = self.current_event, self.cursor
             self.pause_at(self.end)
-            self.current_event = event
+            self.current_event, self.cursor = pointed_at
 
     def zoom_trends(self, by: int) -> None:
         """Choose the next longer (``by`` is 1) or shorter (−1) trends, if there are any."""

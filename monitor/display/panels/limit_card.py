@@ -1,6 +1,7 @@
 """Everything about one threshold, and saving the thresholds for next time."""
 
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -141,7 +142,7 @@ class LimitCard(Card):
                 name, table = self._name, changed
             warnings = editor.with_change(f"rules.{name}", table).warnings
         except InputError as error:
-            reason = str(error).rpartition(f"{self._name or 'rules'}.")[2] if "setting " in str(error) else str(error)
+            reason = re.sub(r"^setting rules\.[^.]*\.", "", str(error))
             self.show_problem(f"Not applied: {reason}.")
             return
         doubts = [warning for warning in warnings if warning not in editor.warnings]

@@ -212,7 +212,10 @@ class MeasuresPage(MeasureMargins):
             keys["baseline"] = "difference"
         value = float(f"{spot.value - baseline:.2g}") if is_relative else spot.value
         keys["above" if spot.value > baseline else "below"] = value
-        self._tell(self.editor.add(plot.column.name, **keys))
+        try:
+            self._tell(self.editor.add(plot.column.name, **keys))
+        except InputError:  # Only a review has such columns, from an offline run.
+            host_of(self).show_toast(f"No rule can read {name_of(plot.column)}")
 
     def _set(self, name: str, key: str, value: object) -> None:
         self.editor.set(key, value)

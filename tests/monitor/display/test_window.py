@@ -25,6 +25,7 @@ def test_an_episode_is_bright_in_its_row_of_the_heat_map_and_a_click_goes_there(
     assert (min(bright), max(bright)) == pytest.approx((51, 72), abs=1.5)
     assert green[left, round(axes.x(55)) : round(axes.x(70))].max() < 150
 
+    driver.press("Right")
     assert driver.reads(window.patient, "No alert")
     driver.click(window.trends, QPointF(axes.x(60), right))
     assert (driver.view.start, driver.view.end) == pytest.approx((55, 65), abs=0.2)

@@ -5,10 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.viewmodel.epochs import (
-    FREQUENCIES,
-    Epochs,
-)
+from entrowatch.monitor.viewmodel.epochs import FREQUENCIES, Epochs
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.trend_kind import Query
 from entrowatch.monitor.viewmodel.trend_kinds.aeeg import aeeg_height
