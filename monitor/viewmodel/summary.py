@@ -1,6 +1,5 @@
 """The state of the patient and of the monitor in words, for the window and the terminal."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -20,11 +19,8 @@ from entrowatch.monitor.alerts.readiness import Readiness, worst_of
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.text import duration_text
-from entrowatch.monitor.viewmodel.text import fault_text as fault_text
-from entrowatch.monitor.viewmodel.text import join_nonempty as join_nonempty
-from entrowatch.monitor.viewmodel.text import name_of as name_of
-from entrowatch.monitor.viewmodel.text import number_text as number_text
+from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
+from entrowatch.monitor.viewmodel.wording import readable_reason
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.text import list_names
 
@@ -199,15 +195,7 @@ def burden_text(burden: Burden, with_hour: bool = True) -> str:
 
 def title_and_readable_reason(alert: Alert, status: SessionStatus) -> tuple[str, str]:
     """The two parts of an alert's message, with each measure that it quotes under its name in words."""
-    title, reason = title_and_reason(alert)
-    if status.thresholds is None or "evidence" not in alert.values:
-        return title, reason
-    columns = status.thresholds.columns
-
-    def in_words(match: re.Match[str]) -> str:
-        return name_of(columns[match[0]]) if match[0] in columns else match[0]
-
-    return title, re.sub(r"(?<=[:,] )[\w.]+(?= -?\d)", in_words, reason)
+    return title_and_reason(alert)[0], readable_reason(alert, status.thresholds.columns if status.thresholds else None)
 
 
 @lru_cache(maxsize=2)

@@ -8,8 +8,10 @@ from typing import Any
 
 from entrowatch.monitor.alerts.alert import Alert, title_and_reason
 from entrowatch.monitor.alerts.settings import RuleSettings
+from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.shorthand import describe_rule
+from entrowatch.monitor.viewmodel.text import name_of
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.validation import from_table
 
@@ -25,17 +27,20 @@ _WORDS = {
     "keep": "while it lasts",
     "confirm": "confirmation",
 }
-_MEASURE_BEFORE_VALUE = re.compile(r"(?<=[:,] )\w+(?= -?\d)")
+_MEASURE_BEFORE_VALUE = re.compile(r"(?<=[:,] )[\w.]+(?= -?\d)")
 _UNITS = {"duration": " s", "clear_after": " s"}
 _default_settings = cache(load_settings)
 
 
-def readable_reason(alert: Alert) -> str:
-    """Why an alert was raised, with the label of each built-in measure in place of its column's name."""
+def readable_reason(alert: Alert, columns: Mapping[str, Column] | None = None) -> str:
+    """Why an alert was raised, with a label in place of each name of ``columns``, or else of the default ones."""
     reason = title_and_reason(alert)[1]
     if "evidence" not in alert.values:
         return reason
-    return _MEASURE_BEFORE_VALUE.sub(lambda name: _measure_labels().get(name[0], name[0]), reason)
+    known = columns or _default_settings().rule_columns
+    return _MEASURE_BEFORE_VALUE.sub(
+        lambda name: f"{name_of(known[name[0]])} =" if name[0] in known else name[0], reason
+    )
 
 
 def change_text(details: Mapping[str, Any]) -> str:
@@ -53,12 +58,6 @@ def change_text(details: Mapping[str, Any]) -> str:
     if setting == "enabled":
         return f"{subject} switched {'on' if value else 'off'}"
     return f"{subject}: {_words(setting)} set to {_value_text(value)}{_UNITS.get(setting, '')}"
-
-
-@cache
-def _measure_labels() -> dict[str, str]:
-    columns = _default_settings().readable_columns
-    return {column.name: f"{column.label} =" for column in columns if column.label}
 
 
 def _table_text(table: Mapping[str, Any]) -> str:
