@@ -60,7 +60,8 @@ def view_keys(view: View, step_event: Callable[[int], None]) -> list[KeyBinding]
             view.select_channel(neighbour(rows, current, by, wrap=True).label)
 
     def next_montage() -> None:
-        view.choose_montage(neighbour(view.montages, view.montage, 1, wrap=True))
+        if not view.shows_measures:
+            view.choose_montage(neighbour(view.montages, view.montage, 1, wrap=True))
 
     def next_filter(name: str) -> None:
         view.set_filter(name, neighbour(FILTER_CHOICES_HZ[name], getattr(view.filters, name), 1, wrap=True))

@@ -249,8 +249,6 @@ class Window(QMainWindow):
 
     def _window_keys(self) -> list[KeyBinding]:
         return [
-            KeyBinding("Window", "Page of measures, or clinical page", {"E": self.view.turn_page}),
-            KeyBinding("Window", "Measures of one channel alone", {"C": self.measures_bar.toggle_alone}),
             KeyBinding("Window", "Show or hide the details", {"D": self._toggle_details}),
             KeyBinding("Window", "Dark or light", {"T": self._switch_theme}),
             KeyBinding("Window", "Default display settings", {"Shift+D": self._reset_display}),
@@ -258,6 +256,8 @@ class Window(QMainWindow):
             KeyBinding("Window", "Full screen", {"F11": self._toggle_full_screen}),
             KeyBinding("Window", "This help", {"?": self._toggle_help, "F1": self._toggle_help}),
             KeyBinding("Window", "Quit", {"Ctrl+Q": self.ask_to_quit}),
+            KeyBinding("Page of measures", "Go there, or back", {"E": self.view.turn_page}),
+            KeyBinding("Page of measures", "One channel alone, or all", {"C": self.measures_bar.toggle_alone}),
         ]
 
     def _other_page_text(self) -> str:

@@ -316,8 +316,8 @@ class _DetailPainter:
         """Tint the score during a seizure, and any measure during an alert that it raised on this derivation."""
         for event in in_painting_order(self.view.history.events.between("physiological", axes.start, axes.stop)):
             if concerns(event, name) and (event.is_seizure or set(self._shown.sources) & set(event.channels)):
-                colour = event_colour(event, self.view.theme)
-                pen.fill(axes.box_between(event.start, event.stop), with_opacity(colour, 0.2))
+                for colour in (self.view.theme.raised, with_opacity(event_colour(event, self.view.theme), 0.2)):
+                    pen.fill(axes.box_between(event.start, event.stop), colour)
 
     def _reference_lines(self, name: str, axes: Axes) -> list[_ReferenceLine]:
         """A measure's baseline and limits."""

@@ -152,7 +152,9 @@ class MeasureCanvas(ScrollingCanvas):
             colour = event_colour(event, view.theme)
             for row, derivation in enumerate(view.rows):
                 if derivation.label in event.channels:
-                    yield Mark(left, max(right, left + 2), edges[row], edges[row + 1], colour, 0.24)
+                    # It hides any less urgent episode, because their mixed colour would mean nothing.
+                    ground = Mark(left, max(right, left + 2), edges[row], edges[row + 1], view.theme.plot, 1.0)
+                    yield from (ground, ground._replace(colour=colour, opacity=0.22))
 
     def _level_marks(self) -> Iterator[Mark]:
         """The grid, a baseline that no rule has learnt, and each limit as it is set now over the time before that."""

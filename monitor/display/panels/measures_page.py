@@ -44,9 +44,9 @@ class _Spot:
 
     @property
     def value(self) -> float:
-        """The value at the point's height, in steps of about a hundredth of the axis."""
+        """The value at the point's height, in steps of about a hundredth of the measure's range."""
         axes = self.canvas.row_axes(self.row)
-        step = round_up((axes.high - axes.low) / 120)
+        step = round_up(np.ptp(self.canvas.plot.column.limits or (axes.low, axes.high)) / 100)
         value = axes.low + (axes.box.bottom() - self.point.y()) / axes.box.height() * (axes.high - axes.low)
         return round(step * round(value / step), 9)
 
