@@ -15,6 +15,7 @@ from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.live import continuous, gabor
 from entrowatch.monitor.measures.measure import Context
+from entrowatch.monitor.measures.offline.settings import OfflineSettings
 from entrowatch.monitor.measures.offline.tables import measure_in_pieces
 from entrowatch.monitor.measures.steps import Steps
 from validation.rows import Range, Row, TimeSeries
@@ -40,7 +41,7 @@ def measure_seizure(data: Path) -> SeizureMeasures:
     signal = edfio.read_edf(data / "papers" / "tonic_clonic_C4.edf").signals[0].data
     optional = {"continuous": continuous.Settings(enabled=True), "gabor": gabor.Settings(enabled=True)}
     (tables,) = measure_in_pieces(
-        [signal[:, None]], Context(Analysis(), ("C4",), _RATE_HZ, unit_known=(True,)), optional
+        [signal[:, None]], Context(Analysis(), ("C4",), _RATE_HZ, unit_known=(True,)), optional, OfflineSettings()
     )
     without_seizure = np.pad(signal[:_ONSET_ROW], (0, len(signal) - _ONSET_ROW), mode="reflect")
     leaders = wavelet_leaders(without_seizure, _RATE_HZ)

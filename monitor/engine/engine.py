@@ -3,6 +3,7 @@
 It has no clock, thread or I/O: the same items give the same output, however the samples were chunked.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from entrowatch.monitor.alerts.alarm_state import AlarmState
@@ -23,10 +24,11 @@ from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.pipeline import Pipeline
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.seizure_score.scorer import FeatureObserver
-from entrowatch.monitor.settings.input import Selection
+from entrowatch.monitor.settings.input import Selection, require_named_channels
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.streamer.items import Chunk, Command, Item, Notice, StreamInfo
+from entrowatch.streamer.text import list_names
 
 _LONGEST_FILLED_GAP_SECONDS = 2.0
 """A shorter gap is filled with missing samples, which keeps the steps on their grid. A longer one restarts filters."""
@@ -68,9 +70,13 @@ class Engine:
     """Takes a source's items in order, and gives measures, alerts and feedback.
 
     ``observer`` is shown the inputs of the seizure score, so that a model can be fitted to exactly what it will see.
+    ``sources`` are the descriptions that the stream will have, if they are known. A channel that the settings name
+    must be in one of them, or else in the first chunk.
     """
 
-    def __init__(self, settings: Settings, observer: FeatureObserver | None = None) -> None:
+    def __init__(
+        self, settings: Settings, observer: FeatureObserver | None = None, sources: Sequence[StreamInfo] = ()
+    ) -> None:
         self.settings = settings
         self._observer = observer
         self.time = 0.0
@@ -85,7 +91,10 @@ class Engine:
         """Whether the stream was reported lost, with high priority, since the last samples."""
         self._absent_channels = ""
         """What the user was last told of the channels that rules name and the stream lacks."""
+        self._sources = sources
         self._selection: Selection | None = None
+        self._measured: StreamInfo | None = None
+        """The channels of the last samples that were measured."""
         self._pipeline: Pipeline | None = None
         self._needs = RuleNeeds()
         self._rules: RuleSet | None = None
@@ -105,7 +114,9 @@ class Engine:
         alerts: list[Alert] = []
         if isinstance(item, Chunk) and len(item.samples):
             changes: list[Alert] = []
-            eeg, steps = self._take_chunk(item, changes)
+            if (selection := self._selection_for(item, changes)).indices:
+                eeg = selection.apply(item)
+                steps = self._take_chunk(eeg, changes)
             alerts = self._post(sorted(changes, key=lambda alert: alert.time)) + self._advance(self.time)
         elif isinstance(item, Notice):
             self._is_gap_told |= item.name == "stream_lost" and item.priority == "high"
@@ -129,17 +140,17 @@ class Engine:
             carry_over=self._carry_over,
         )
 
-    def _take_chunk(self, chunk: Chunk, changes: list[Alert]) -> tuple[Chunk, Steps | None]:
-        """Measure a chunk. The changes of alerts that it brings are appended to ``changes``."""
-        rate = chunk.info.sampling_frequency
-        missing = round((chunk.time - self.time) * rate) if self._selection else 0
-        eeg = self._selection_for(chunk, changes).apply(chunk)
+    def _take_chunk(self, eeg: Chunk, changes: list[Alert]) -> Steps | None:
+        """Measure the selected channels. The changes of alerts that it brings are appended to ``changes``."""
+        rate = eeg.info.sampling_frequency
+        missing = round((eeg.time - self.time) * rate) if self._measured else 0
+        self._measured = eeg.info
         if missing > 0:
             changes += self._gaps.add(self.time, missing / rate)
         if self._pipeline is None or self._rules is None or not 0 <= missing <= _LONGEST_FILLED_GAP_SECONDS * rate:
             self._pipeline, self._rules = self._restart(eeg, changes)
             missing = 0
-        self.time = chunk.end
+        self.time = eeg.end
         self._is_gap_told = False
         parts = []
         for block in self._pipeline.push(eeg.samples, missing):
@@ -149,17 +160,28 @@ class Engine:
                 changes.append(alert_of(Notice(time, f"measure_{name}", bool(fault), message)))
             values = {name: block.values[name] for name in self._column_names}
             parts.append(Steps(block.times, eeg.info.channel_names, values))
-        return eeg, Steps.join(parts) if parts else None
+        return Steps.join(parts) if parts else None
 
     def _selection_for(self, chunk: Chunk, changes: list[Alert]) -> Selection:
         """The selection of channels, which is made anew when the source's description changes."""
         before = self._selection
         if before is not None and (chunk.info is before.source or chunk.info == before.source):
             return before
-        self._selection = Selection(chunk.info, self.settings.input)
+        if before is None:
+            require_named_channels([chunk.info, *self._sources], self.settings.input)
+        self._selection = selection = Selection(chunk.info, self.settings.input)
         self._pipeline = None
+        if before and before.absent and before.absent != selection.absent:
+            changes.append(_absence_alert(before, chunk.time, is_active=False))
+        if selection.absent:
+            changes.append(_absence_alert(selection, chunk.time, is_active=True))
         # Another device or other channels may mean another patient, so the rules start afresh.
-        if before and self._rules and _identity(self._selection.info) != _identity(before.info):
+        if (
+            self._measured
+            and self._rules
+            and selection.indices
+            and _identity(selection.info) != _identity(self._measured)
+        ):
             changes += self._rules.abandon(chunk.time, "the stream or its channels changed")
             self._carry_over = CarryOver()
             self._rules = None
@@ -242,6 +264,13 @@ class Engine:
 
 def _identity(info: StreamInfo) -> object:
     return info.name, info.source_id, info.hostname, [(channel.name, channel.unit) for channel in info.channels]
+
+
+def _absence_alert(selection: Selection, time: float, is_active: bool) -> Alert:
+    """The alert about the channels that the input settings name and the stream lacks."""
+    names = list_names(selection.absent, 6)
+    message = f"The stream has no {names}" if is_active else f"The stream was without {names}"
+    return alert_of(Notice(time, "channels_absent", is_active, message, "medium" if selection.indices else "high"))
 
 
 def _restart_note(time: float, message: str) -> list[Alert]:

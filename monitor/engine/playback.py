@@ -26,7 +26,7 @@ def play(
     ``chunk`` is the number of samples in each item. It changes the speed, but not the results.
     """
     reuse_freed_memory()
-    engine = Engine(settings, observer)
+    engine = Engine(settings, observer, recording.sources())
     size = chunk or max(1, min(16384, _CHUNK_VALUES // len(recording.info.channels)))
     return map(engine.push, recording.items(size, duration))
 

@@ -14,7 +14,7 @@ from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import Interval
 from entrowatch.monitor.erp.study import Study
 from entrowatch.monitor.runs.writer import create_run_folder
-from entrowatch.monitor.settings.input import Selection, describe_not_measured
+from entrowatch.monitor.settings.input import Selection, describe_not_measured, require_named_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
@@ -116,6 +116,7 @@ def _name_recordings(paths: Sequence[Path]) -> dict[str, Path]:
 def _recording_warnings(study: Study, name: str, recording: Recording) -> Iterator[str]:
     """What is assumed about a recording, and how it differs from the first. Raises if they share no channel."""
     yield from recording.warnings
+    require_named_channels(recording.sources(), study.input_settings)
     selection = Selection(recording.info, study.input_settings)
     if selection.not_measured and not study.input_settings.channels:
         yield describe_not_measured(selection.not_measured)

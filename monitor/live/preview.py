@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.consumer import Consumer
-from entrowatch.monitor.settings.input import InputSettings, Selection
+from entrowatch.monitor.settings.input import InputSettings, Selection, require_named_channels
 from entrowatch.streamer.items import Chunk, Item
 from entrowatch.streamer.timing.time_of_day import clock_reading_in, start_in
 
@@ -33,9 +33,11 @@ class Preview:
             if self._is_stopped:
                 return
             if isinstance(item, Chunk):
+                if self.selection is None:
+                    require_named_channels([item.info], self._settings)
                 if self.selection is None or self.selection.source is not item.info:
                     self.selection = Selection(item.info, self._settings)
-                update = Update(item, self.selection.apply(item))
+                update = Update(item, self.selection.apply(item) if self.selection.indices else None)
                 self.end = item.end
             elif start_in(item) or clock_reading_in(item):
                 update = Update(item)

@@ -75,7 +75,7 @@ def _describe_wavelet_measures(run: Run, saved: Collection[str]) -> Iterator[str
     window = f"{analysis.window_samples / analysis.rate:.4g} s"
     if _is_offline(run):
         yield f"The signal was split into octaves by a discrete wavelet transform with {wavelet}."
-        windows = f"non-overlapping windows of {window}, each dated at its centre"
+        windows = f"{run.settings.offline.describe_windows(analysis)}, each dated at its centre"
     else:
         yield f"The signal was split into octaves by undecimated filters with the magnitude response of {wavelet}."
         windows = f"a window of {window}, which moved on by {analysis.step_seconds:.4g} s and was dated at its end"

@@ -164,7 +164,8 @@ def _draw_energies(windows: Steps, rebuilt: Steps | None, focus: Focus, run: Run
         panel.set(title=name.capitalize(), ylim=(0, top))
         drawing.legend(panel)
     _add_seizures_and_time(panels, focus)
-    caption = "Separate windows, each at its centre (Rosenblatt et al. 2014)."
+    spacing = run.settings.offline.describe_windows(run.settings.analysis)
+    caption = f"In {spacing}, each at its centre (Rosenblatt et al. 2014)."
     return drawing.render(figure, "Relative energies, entropy and complexity", caption)
 
 

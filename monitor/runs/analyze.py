@@ -17,10 +17,12 @@ from entrowatch.monitor.engine.feedback_pauses import PauseWatch, as_warning
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.measure import Context
+from entrowatch.monitor.measures.offline.leaders import default_level_count
 from entrowatch.monitor.measures.offline.tables import OfflineTables, measure_in_pieces, offline_columns
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.error_log import ErrorLog
 from entrowatch.monitor.runs.writer import RunWriter
+from entrowatch.monitor.settings.diff import changed_from_default, describe_ignored
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.streamer.errors import InputError
@@ -30,6 +32,8 @@ from entrowatch.streamer.items import Chunk
 
 _LONGEST_BRIDGED_GAP_SECONDS = 60.0
 """Offline, a shorter gap becomes missing samples. After a longer one the analysis starts afresh."""
+_OFFLINE_KEYS = {"analysis.step": "offline.step", "measures.leaders.levels": "offline.leader_levels"}
+"""The key that does for the offline measures what a key does for the live ones."""
 
 
 def analyze(
@@ -49,14 +53,8 @@ def analyze(
     seconds done. Alerts come from the live engine in either mode. If the analysis fails, ``out`` is left as it was.
     """
     length = min(recording.duration, duration)
-    columns = None
-    warnings: list[str] = []
-    if offline:
-        columns = offline_columns(settings.analysis, settings.measures)
-        # The seizure score has none either, but it is on by default, and was not asked for.
-        live_only = {*_custom_measures(settings), RELATIVE_ENTROPY}
-        unsaved = [column.name for column in settings.columns if column.name in live_only]
-        warnings += [f"{name} has no offline mode, and is not saved" for name in unsaved]
+    columns = offline_columns(settings.analysis, settings.measures) if offline else None
+    warnings = mode_warnings(settings, offline, length)
     source = (file / RUN_RECORDING if (file / RUN_RECORDING).is_file() else file).resolve()
     sha256 = _fingerprint(source)
     mode: Literal["live", "offline"] = "offline" if offline else "live"
@@ -83,6 +81,27 @@ def analyze(
     return left_out + warnings
 
 
+def mode_warnings(settings: Settings, offline: bool, seconds: float) -> list[str]:
+    """Warnings about the settings that this mode cannot follow on a recording of so many ``seconds``."""
+    changed = changed_from_default(settings)
+    if not offline:
+        return describe_ignored([key for key in changed if key.startswith("offline.")], "The live measures", {})
+    # The seizure score has no offline mode either, but it is on by default, and was not asked for.
+    live_only = {*_custom_measures(settings), RELATIVE_ENTROPY}
+    unsaved = [column.name for column in settings.columns if column.name in live_only]
+    warnings = [f"{name} has no offline mode, and is not saved" for name in unsaved]
+    told_or_used = tuple(f"measures.{name}." for name in (*unsaved, "continuous", "gabor", "wideband"))
+    keys = [
+        key for key in changed if key.startswith(("analysis.step", "measures.")) and not key.startswith(told_or_used)
+    ]
+    warnings += describe_ignored(keys, "The offline measures", _OFFLINE_KEYS)
+    analysis = settings.analysis
+    fitting = default_level_count(round(seconds * analysis.rate), analysis.rate, analysis.band[1])
+    if (asked := settings.offline.leader_levels) and asked > fitting:
+        warnings.append(f"offline.leader_levels is {asked}, but only {max(fitting, 0)} levels fit into {seconds:g} s")
+    return warnings
+
+
 def _fingerprint(source: Path) -> str | None:
     """None if a file cannot be read. The analysis may not need that file, and reports it if it does."""
     try:
@@ -92,16 +111,16 @@ def _fingerprint(source: Path) -> str | None:
 
 
 def _collecting_warnings(updates: Iterable[Update], settings: Settings, warnings: list[str]) -> Iterator[Update]:
-    """Pass the updates on. At the end, add to ``warnings`` how each custom measure and the feedback first failed."""
+    """Pass the updates on. At the end, add to ``warnings`` how the channels, measures or feedback first failed."""
     pause_watch = PauseWatch(settings)
-    measure_rules = {f"measure_{name}" for name in _custom_measures(settings)}
+    told_rules = {"channels_absent", *(f"measure_{name}" for name in _custom_measures(settings))}
     first_failures: dict[str, str] = {}
     has_score = False
     for update in updates:
         for notice in pause_watch.update(update):
             first_failures.setdefault(notice.name, as_warning(notice))
         for alert in update.alerts:
-            if alert.rule in measure_rules:
+            if alert.rule in told_rules:
                 first_failures.setdefault(alert.rule, alert.message)
         has_score = has_score or any(step.state == "running" for step in update.feedback)
         yield update
@@ -189,7 +208,7 @@ def measure_offline(eeg: Iterable[Chunk], settings: Settings) -> Iterator[Offlin
         has_unit = tuple(channel.scale is not None for channel in info.channels)
         context = Context(settings.analysis, info.channel_names, info.sampling_frequency, has_unit)
         samples = (chunk.samples for chunk in chain([first], chunks))
-        yield from measure_in_pieces(samples, context, settings.measures, first.time)
+        yield from measure_in_pieces(samples, context, settings.measures, settings.offline, first.time)
 
 
 def _in_numbered_stretches(eeg: Iterable[Chunk]) -> Iterator[tuple[int, Chunk]]:

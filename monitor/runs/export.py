@@ -10,7 +10,7 @@ from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import accepted_seizures, unreviewed_seizures
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.settings.input import InputSettings, Selection
+from entrowatch.monitor.settings.input import InputSettings, Selection, require_named_channels
 from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.writer import write_edf
@@ -89,6 +89,7 @@ def _export_samples(
     if recording is None:
         # If a run could not give its samples, opening them here raises the error that says why.
         recording = open_recording(run.file if run and run.file else source, settings.rate)
+    require_named_channels(recording.sources(), settings)
     annotations = _annotations(run, recording.duration) if run else []
     messages = write_edf(out, _ExportedChannels(recording, settings, stored.channels), annotations)
     unknown = [channel.name for channel in recording.info.channels if channel.is_eeg and not channel.scale]
@@ -114,7 +115,8 @@ class _ExportedChannels(Recording):
         """The chosen channels between two run times, or every channel if none were chosen."""
         for chunk in self._source.chunks(size, start, stop):
             if self._settings.channels:
-                yield Selection(chunk.info, replace(self._settings, exclude=None)).apply(chunk)
+                if (selection := Selection(chunk.info, replace(self._settings, exclude=None))).indices:
+                    yield selection.apply(chunk)
             else:
                 yield replace(chunk, info=self._with_unit(chunk.info))
 

@@ -96,7 +96,7 @@ class Run:
         """The seconds that a row of the measures stands for, and how many of them lie before its time."""
         analysis = self.settings.analysis
         if self.header["form"] == "offline":
-            seconds = analysis.window_samples / analysis.rate
+            seconds = self.settings.offline.step_samples(analysis) / analysis.rate
             return seconds, seconds / 2
         return analysis.step_seconds, analysis.step_seconds
 
@@ -190,7 +190,7 @@ class Run:
 
     def _difference(self, recording: Recording) -> str:
         """How a recording differs from the one that was analysed; empty if its header shows no difference."""
-        now = recording.info
+        now = next((info for info in recording.sources() if info == self.source), recording.info)
         then = self.source or now
         if [(c.name, c.scale) for c in now.channels] != [(c.name, c.scale) for c in then.channels]:
             return "it has other channels or units"

@@ -59,7 +59,11 @@ class InputSettings:
 
 
 class Selection:
-    """Turns a source's chunks into the measured channels, in microvolts. An unknown unit is taken as µV."""
+    """Turns a source's chunks into the measured channels, in microvolts. An unknown unit is taken as µV.
+
+    A sender may come back without a channel that the settings name. The others are then measured, which may be none.
+    Whoever first applies settings to a source therefore calls ``require_named_channels``, to catch a mistyped name.
+    """
 
     def __init__(self, source: StreamInfo, settings: InputSettings) -> None:
         limits.require_channel_count(len(source.channels), source.name)
@@ -68,13 +72,15 @@ class Selection:
         self._settings = settings
         self.channels = understood_channels(source, settings)
         """Every channel of the source, with the name and the kind that the settings give it."""
-        self.indices, self.not_measured = choose_channels(source.name, self.channels, settings)
+        self.indices, self.not_measured = choose_channels(self.channels, settings)
         """The columns that are measured, and the reason why each other channel is not, by its name."""
-        if not self.indices:
+        self.absent = _absent_names(source, settings)
+        """The names in the settings that match no channel."""
+        if not self.indices and not self.absent:
             raise InputError(
                 f"{source.name} has no EEG channel; choose from {', '.join(self.not_measured)} with --channels"
             )
-        self._columns = np.array(self.indices)
+        self._columns = np.array(self.indices, dtype=np.intp)
         chosen = [self.channels[index] for index in self.indices]
         chosen = [replace(channel, kind="eeg", unit=settings.unit or channel.unit) for channel in chosen]
         self._scales = np.array([channel.scale or 1.0 for channel in chosen])
@@ -112,6 +118,15 @@ class Selection:
         return warnings
 
 
+def require_named_channels(sources: Sequence[StreamInfo], settings: InputSettings) -> None:
+    """Raise ``InputError`` if the settings name a channel that none of these descriptions of one stream has."""
+    absent = [_absent_names(source, settings) for source in sources]
+    for name in absent[0]:
+        if all(name in names for names in absent):
+            available = dict.fromkeys(channel.name for source in sources for channel in _renamed(source, settings))
+            raise InputError(f"{sources[0].name} has no channel {name!r}; it has {', '.join(available)}")
+
+
 def describe_not_measured(reasons: Mapping[str, str]) -> str:
     """A sentence, without its full stop, that lists channels by the reason why they are not measured."""
     names_by_reason = defaultdict(list)
@@ -124,7 +139,7 @@ def describe_not_measured(reasons: Mapping[str, str]) -> str:
 def understood_channels(source: StreamInfo, settings: InputSettings) -> tuple[Channel, ...]:
     """The channels with the names and kinds that the settings give them. A contact's name is a ``ContactName``."""
     channels = _renamed(source, settings)
-    stated = {_require(name, channels, source.name): kind.lower() for name, kind in (settings.kinds or {}).items()}
+    stated = {_index_of(name, channels): kind.lower() for name, kind in (settings.kinds or {}).items()}
     channels = [replace(channel, kind=stated.get(index, channel.kind)) for index, channel in enumerate(channels)]
     contacts = find_contacts([channel.name for channel in channels if channel.is_eeg or channel.kind == "bad"])
     for index, channel in enumerate(channels):
@@ -133,14 +148,12 @@ def understood_channels(source: StreamInfo, settings: InputSettings) -> tuple[Ch
     return tuple(channels)
 
 
-def choose_channels(
-    source_name: str, channels: Sequence[Channel], settings: InputSettings
-) -> tuple[list[int], dict[str, str]]:
+def choose_channels(channels: Sequence[Channel], settings: InputSettings) -> tuple[list[int], dict[str, str]]:
     """The indices of the channels to measure, and for the name of each other channel the reason why not."""
-    wanted = [_require(name, channels, source_name) for name in settings.channels]
+    wanted = [_index_of(name, channels) for name in settings.channels]
     candidates = wanted or [index for index, channel in enumerate(channels) if channel.is_eeg]
     excluded = {_index_of(name, channels) for name in settings.exclude or ()}
-    indices = [index for index in dict.fromkeys(candidates) if index not in excluded]
+    indices = [index for index in dict.fromkeys(candidates) if index is not None and index not in excluded]
     reasons = {}
     for index in sorted(set(range(len(channels))) - set(indices)):
         reason = "excluded in the settings" if index in excluded else _NOT_CHOSEN if wanted else None
@@ -157,11 +170,12 @@ def _why_not_eeg(channel: Channel) -> str:
 def _renamed(source: StreamInfo, settings: InputSettings) -> list[Channel]:
     """A channel that was left out for its name alone is EEG once it has the name of an electrode."""
     channels = list(source.channels)
-    names = {**CAPS.get(settings.cap or "", {}), **(settings.rename or {})}
+    names = _new_names(settings)
     if not names:
         return channels
     for old, new in names.items():
-        index = _require(old, source.channels, source.name)
+        if (index := _index_of(old, source.channels)) is None:
+            continue
         channel = source.channels[index]
         is_eeg = channel.kind in ("unknown", "aux") and electrodes_of(tidy_name(new))
         channels[index] = replace(channel, name=tidy_name(new), kind="eeg" if is_eeg else channel.kind)
@@ -175,9 +189,11 @@ def _index_of(name: str, channels: Sequence[Channel]) -> int | None:
     return find_channel(name, [channel.name for channel in channels], [channel.label for channel in channels])
 
 
-def _require(name: str, channels: Sequence[Channel], source_name: str) -> int:
-    index = _index_of(name, channels)
-    if index is None:
-        available = ", ".join(channel.name for channel in channels)
-        raise InputError(f"{source_name} has no channel {name!r}; it has {available}")
-    return index
+def _new_names(settings: InputSettings) -> dict[str, str]:
+    return {**CAPS.get(settings.cap or "", {}), **(settings.rename or {})}
+
+
+def _absent_names(source: StreamInfo, settings: InputSettings) -> list[str]:
+    renamed = _renamed(source, settings)
+    absent = [name for name in _new_names(settings) if _index_of(name, source.channels) is None]
+    return absent + [name for name in (*(settings.kinds or ()), *settings.channels) if _index_of(name, renamed) is None]

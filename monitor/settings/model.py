@@ -10,6 +10,7 @@ from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.live import leaders
 from entrowatch.monitor.measures.measure import Column, MeasureSettings
+from entrowatch.monitor.measures.offline.settings import OfflineSettings
 from entrowatch.monitor.measures.pipeline import list_columns
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.features import COLUMNS, WAVELET_COLUMNS
@@ -32,6 +33,7 @@ class Settings:
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
     feedback: FeedbackSettings = field(default_factory=FeedbackSettings)
     display: DisplaySettings = field(default_factory=DisplaySettings)
+    offline: OfflineSettings = field(default_factory=OfflineSettings)
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:

@@ -13,6 +13,7 @@ from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.live.since_loss import SINCE_LOSS
 from entrowatch.monitor.measures.measure import MeasureSettings
+from entrowatch.monitor.measures.offline.settings import OfflineSettings
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.display import DisplaySettings
@@ -23,7 +24,7 @@ from entrowatch.monitor.settings.rule_names import with_distinct_rule_names
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.validation import from_table, to_table
 
-_SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline", "feedback", "display")
+_SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline", "feedback", "display", "offline")
 
 
 def settings_to_table(settings: Settings) -> dict[str, Any]:
@@ -43,7 +44,10 @@ def settings_from_table(table: Mapping[str, Any]) -> Settings:
         baseline=from_table(BaselineSettings, table.get("baseline", {}), "baseline"),
         feedback=feedback_from_table(table.get("feedback", {})),
         display=from_table(DisplaySettings, table.get("display", {}), "display"),
+        offline=from_table(OfflineSettings, table.get("offline", {}), "offline"),
     )
+    with errors_under("offline"):
+        settings.offline.check(settings.analysis)
     _check_measures(settings)
     _check_feedback(settings)
     _check_rules(settings)

@@ -107,7 +107,7 @@ class MissingTrends:
     def _add_measures(
         self, recording: Recording, settings: Settings, names: list[str], trends: Trends
     ) -> Iterator[float]:
-        engine = Engine(settings)
+        engine = Engine(settings, sources=recording.sources())
         for chunk in recording.chunks(_chunk_rows(recording, _ENGINE_CHUNK_VALUES), stop=self._history.end):
             if steps := engine.push(chunk).steps:
                 missing = Steps(steps.times, steps.channels, {name: steps[name] for name in names})

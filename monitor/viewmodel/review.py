@@ -15,7 +15,7 @@ from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.measure import Column, Context
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.settings.input import Selection
+from entrowatch.monitor.settings.input import Selection, require_named_channels
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.monitor.viewmodel.clock import Clock
@@ -78,6 +78,7 @@ def review_recording(recording: Recording, settings: Settings) -> Review:
     """A review of a recording, which the live engine measures as it loads."""
     if not recording.duration:
         raise InputError(f"{recording.info.name} holds no samples")
+    require_named_channels(recording.sources(), settings.input)
     history = History(settings.columns, settings.analysis.step_seconds, recording.duration, _BUDGET_BYTES, settings)
     history.end = recording.duration
     history.clock = Clock(recording.started)

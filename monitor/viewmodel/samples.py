@@ -13,7 +13,6 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from entrowatch.monitor.measures.offline.resampling import resample
 from entrowatch.monitor.settings.input import InputSettings, Selection
 from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.files.recording import Recording
@@ -171,6 +170,8 @@ def _copy(eeg: Chunk, samples: SampleArray, start: int, info: StreamInfo) -> Non
     if own_rate == rate:
         rows = eeg.samples[first - first_row : last - first_row]
     else:
+        from entrowatch.monitor.measures.offline.resampling import resample
+
         near = eeg.part(*(max(0, round((time - eeg.time) * own_rate)) for time in _times_around(samples, start, info)))
         rows = resample(near.samples, own_rate, rate, first / rate - near.time, last - first)
     place = samples[first - start : last - start]

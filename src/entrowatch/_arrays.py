@@ -3,7 +3,7 @@
 import logging
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,7 @@ from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback
 from entrowatch.monitor.live.outputs.lookup import look_up
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.settings.input import Selection
+from entrowatch.monitor.settings.input import Selection, require_named_channels
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.warnings import list_warnings
@@ -41,7 +41,7 @@ class Result:
     """
 
     times: Floats
-    """(steps,): seconds from the first sample to the end of each window."""
+    """(steps,): seconds from the first sample to the end of each live window, or to the centre of an offline one."""
     channels: tuple[str, ...]
     """The names of the measured channels."""
     values: Mapping[str, Floats]
@@ -105,6 +105,7 @@ class Engine:
         labels = [""] * channels if isinstance(channels, int | np.integer) else list(map(str, channels))
         self._engine = engine.Engine(as_settings(settings))
         self._info = StreamInfo("array", float(rate), describe_channels(labels, [unit] * len(labels)))
+        require_named_channels([self._info], self._engine.settings.input)
         self._selection = Selection(self._info, self._engine.settings.input)
         # The caller chose the channels, and is told of those that are left out only if that may be a surprise.
         is_surprise = any(channel.kind == "unknown" for channel in self._selection.channels)
@@ -138,19 +139,24 @@ class Engine:
         self._engine.push(Command(self._pushed / self._info.sampling_frequency, RECALIBRATE))
 
 
-def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
-    """Run the live engine over a whole recording.
+def analyze(source: Any, settings: Settings | str | Path = "default", *, offline: bool = False) -> Result:
+    """Measure a whole recording, as a live run would or with the papers' offline methods.
 
     Args:
         source: The path of a recording or of a live run's folder, or an ``mne.io.Raw``.
         settings: A preset's name, a TOML file, or the result of ``load_settings``.
+        offline: Whether the measures are those of ``entrowatch analyze --offline``. They also use later samples, and
+            their ``times`` are the centres of the windows.
 
     Returns:
-        Every step and alert, as a live run on the same samples would give them.
+        The measures, with NaN while a channel was absent. The alerts and the feedback are always those that a live run
+        on the same samples would give.
 
     Raises:
         InputError: The recording cannot be read, or a setting is wrong.
     """
+    from entrowatch.monitor.runs.analyze import mode_warnings
+
     chosen = as_settings(settings)
     if isinstance(source, str | os.PathLike):
         recording = open_recording(Path(source), chosen.input.rate)
@@ -159,10 +165,10 @@ def analyze(source: Any, settings: Settings | str | Path = "default") -> Result:
     else:
         raise InputError(f"analyze takes a path or an MNE Raw, not {type(source).__name__}; for arrays use Engine")
     selection = Selection(recording.info, chosen.input)
-    _log_warnings(list_warnings(chosen, recording.info))
+    _log_warnings([*list_warnings(chosen, recording.info), *mode_warnings(chosen, offline, recording.duration)])
     for warning in recording.warnings:
         warnings.warn(warning, stacklevel=2)
-    return _gather(play(recording, chosen), selection, chosen)
+    return _gather(play(recording, chosen), selection, chosen, offline)
 
 
 def _log_warnings(texts: Iterable[str]) -> None:
@@ -182,26 +188,33 @@ def _as_floats(samples: ArrayLike) -> Floats:
         raise InputError(f"the samples must be an array of real numbers: {error}") from error
 
 
-def _gather(updates: Iterable[engine.Update], selection: Selection, settings: Settings) -> Result:
-    channels = selection.plain_names
-    parts: list[Steps] = []
+def _gather(
+    updates: Iterable[engine.Update], selection: Selection, settings: Settings, offline: bool = False
+) -> Result:
     alerts: list[Alert] = []
     feedback: list[Feedback] = []
-    for update in updates:
-        alerts += update.alerts
-        feedback += update.feedback
-        if (steps := update.steps) is not None:
-            if steps.channels != channels:
-                raise InputError(f"the channels change at {steps.times[0]:.1f} s; choose some with input.channels")
-            parts.append(steps)
-    if not parts:
-        parts = [
-            Steps(np.empty(0), channels, {column.name: np.empty((0, len(channels))) for column in settings.columns})
-        ]
-    joined = Steps.join(parts)
+
+    def noted() -> Iterator[engine.Update]:
+        for update in updates:
+            alerts.extend(update.alerts)
+            feedback.extend(update.feedback)
+            yield update
+
+    if offline:
+        from entrowatch.monitor.measures.offline.tables import offline_columns
+        from entrowatch.monitor.runs.analyze import measure_offline
+
+        eeg = (update.eeg for update in noted() if update.eeg is not None)
+        parts = [tables.windows for tables in measure_offline(eeg, settings)]
+        names = offline_columns(settings.analysis, settings.measures)
+    else:
+        parts = [update.steps for update in noted() if update.steps is not None]
+        names = [column.name for column in settings.columns]
+    channels = selection.plain_names
+    joined = Steps.join(parts or [Steps(np.empty(0), channels, {name: np.empty((0, len(channels))) for name in names})])
     return Result(
         times=joined.times,
-        channels=channels,
+        channels=tuple(map(str, joined.channels)),
         values=joined.values,
         alerts=tuple(alerts),
         feedback=tuple(feedback),

@@ -54,6 +54,10 @@ class Recording(ABC):
         """The run time from which each description of the stream holds. A sender may have come back with another."""
         return [(0.0, self.info)]
 
+    def sources(self) -> list[StreamInfo]:
+        """The ``descriptions`` without their times."""
+        return [info for _, info in self.descriptions()]
+
     def trigger_markers(self) -> list[Marker]:
         """The markers in the trigger channels. Finding them reads the whole recording, if it has such a channel."""
         if all(channel.kind != "trigger" for channel in self.info.channels):

@@ -71,11 +71,12 @@ def _print_markers(markers: "Sequence[Marker]") -> None:
 
 
 def _print_channels(info: "StreamInfo", settings: "InputSettings") -> None:
-    from entrowatch.monitor.settings.input import choose_channels, understood_channels
+    from entrowatch.monitor.settings.input import choose_channels, require_named_channels, understood_channels
     from entrowatch.streamer.electrodes import side
 
+    require_named_channels([info], settings)
     channels = understood_channels(info, settings)
-    measured, reasons = choose_channels(info.name, channels, settings)
+    measured, reasons = choose_channels(channels, settings)
     print_result(f"Measuring {len(measured)} of {len(channels)} channels")
     rows = [("Channel", "Label", "Kind", "Unit", "Scalp", "Measured")]
     for channel in channels:

@@ -43,12 +43,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _with_input_settings(recording: "Recording", input_settings: "InputSettings") -> "Recording":
     """The chosen channels in microvolts. If only a unit is given, all channels, with the EEG declared in that unit."""
-    from entrowatch.monitor.settings.input import Selection
+    from entrowatch.monitor.settings.input import Selection, require_named_channels
     from entrowatch.streamer.files.recording import TransformedRecording
     from entrowatch.streamer.items import StreamInfo
 
     @lru_cache(maxsize=1)
     def selection(info: StreamInfo) -> Selection:
+        require_named_channels([info], input_settings)
         return Selection(info, input_settings)
 
     @lru_cache(maxsize=1)

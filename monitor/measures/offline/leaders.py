@@ -17,9 +17,7 @@ from entrowatch.monitor.measures.offline.invalid_samples import (
     windows_containing,
 )
 from entrowatch.monitor.measures.offline.octaves import PAPER_BAND, level_below, orthogonal_transform
-
-LONGEST_INTERVAL_SECONDS = 160.0
-"""The dyadic interval of the paper's coarsest level, which is the twelfth below 12.8 Hz."""
+from entrowatch.monitor.measures.offline.settings import LONGEST_INTERVAL_SECONDS
 
 
 @dataclass(frozen=True, eq=False)

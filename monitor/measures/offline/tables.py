@@ -13,9 +13,10 @@ from entrowatch.monitor.measures.live import continuous, energy, gabor, leaders,
 from entrowatch.monitor.measures.measure import Context, MeasureSettings
 from entrowatch.monitor.measures.offline.continuous import continuous_energies
 from entrowatch.monitor.measures.offline.gabor import HOP_SECONDS, gabor_dynamics
-from entrowatch.monitor.measures.offline.leaders import LONGEST_INTERVAL_SECONDS, default_level_count, wavelet_leaders
-from entrowatch.monitor.measures.offline.octaves import rebuild, wavelet_energies
+from entrowatch.monitor.measures.offline.leaders import default_level_count, wavelet_leaders
+from entrowatch.monitor.measures.offline.octaves import rebuild, wavelet_energies, window_sums
 from entrowatch.monitor.measures.offline.pieces import Piece, overlapping_pieces, resample_chunks
+from entrowatch.monitor.measures.offline.settings import LONGEST_INTERVAL_SECONDS, OfflineSettings
 from entrowatch.monitor.measures.pipeline import list_columns
 from entrowatch.monitor.measures.steps import Steps
 
@@ -49,7 +50,11 @@ def offline_columns(analysis: Analysis, measures: Mapping[str, MeasureSettings])
 
 
 def measure_in_pieces(
-    chunks: Iterable[Floats], context: Context, measures: Mapping[str, MeasureSettings], start: float = 0.0
+    chunks: Iterable[Floats],
+    context: Context,
+    measures: Mapping[str, MeasureSettings],
+    offline: OfflineSettings,
+    start: float = 0.0,
 ) -> Iterator[OfflineTables]:
     """Measure consecutive (samples, channels) chunks in microvolts. The first sample is at ``start`` seconds."""
     analysis = context.analysis
@@ -57,7 +62,7 @@ def measure_in_pieces(
     resampled = resample_chunks(chunks, context.source_rate, analysis.rate)
     for piece in overlapping_pieces(resampled, _PIECE_INTERVALS * interval, _MARGIN_INTERVALS * interval):
         if len(piece.samples) >= analysis.window_samples:
-            yield _PieceAnalysis(piece, context, measures, start).tables()
+            yield _PieceAnalysis(piece, context, measures, offline, start).tables()
 
 
 class _PieceAnalysis:
@@ -66,19 +71,28 @@ class _PieceAnalysis:
     Rows count from the start of the piece's samples, including its margin.
     """
 
-    def __init__(self, piece: Piece, context: Context, measures: Mapping[str, MeasureSettings], start: float) -> None:
+    def __init__(
+        self,
+        piece: Piece,
+        context: Context,
+        measures: Mapping[str, MeasureSettings],
+        offline: OfflineSettings,
+        start: float,
+    ) -> None:
         self._piece = piece
         self._context = context
         self._analysis = context.analysis
         self._measures = measures
         self._start = start
+        self._leader_levels = offline.leader_levels
         self._leader_interval = 2 ** self._analysis.levels[0]
         self._own_rows = slice(piece.own_rows.start - piece.first, piece.own_rows.stop - piece.first)
         # The piece has the windows that start between its margins. They lie on the grid of the whole recording.
         window = self._analysis.window_samples
-        self._first_window_row = self._own_rows.start + (-piece.own_rows.start % window)
-        stop = min(self._own_rows.stop, len(piece.samples) - window + 1)
-        self._window_centres: Floats = np.arange(self._first_window_row, stop, window).astype(np.float64) + window / 2
+        step = offline.step_samples(self._analysis)
+        first = self._own_rows.start + (-piece.own_rows.start % step)
+        self._window_starts = range(first, min(self._own_rows.stop, len(piece.samples) - window + 1), step)
+        self._window_centres: Floats = np.array(self._window_starts, dtype=np.float64) + window / 2
 
     def tables(self) -> OfflineTables:
         """Compute all three tables."""
@@ -110,8 +124,9 @@ class _PieceAnalysis:
         """The columns of ``energy`` and ``wideband``. The octaves of the first are the lowest ones of the second."""
         analysis = self._analysis
         band = wideband.wideband_analysis(analysis).band
-        first = self._first_window_row / analysis.rate
-        octaves = wavelet_energies(signal, analysis.rate, band, analysis.window, analysis.wavelet, first)
+        first = self._window_starts.start / analysis.rate
+        step = self._window_starts.step / analysis.rate
+        octaves = wavelet_energies(signal, analysis.rate, band, analysis.window, analysis.wavelet, first, step)
         wideband_energies = octaves.energies[: len(self._window_centres)]
         band_energies = wideband_energies[:, : len(analysis.levels)]
         values: dict[str, Floats] = {}
@@ -125,17 +140,16 @@ class _PieceAnalysis:
         """The leader columns as means over each window, and for each interval of the finest level."""
         analysis = self._analysis
         top = analysis.band[1]
-        levels = default_level_count(len(signal), analysis.rate, top)
+        fitting = default_level_count(len(signal), analysis.rate, top)
+        levels = min(fitting, self._leader_levels or fitting)
         per_interval = np.full((len(LEADER_COLUMNS), math.ceil(len(signal) / self._leader_interval)), np.nan)
         if levels >= 2:
             result = wavelet_leaders(signal, analysis.rate, top, levels, analysis.wavelet)
             per_interval[:] = (result.entropy, result.complexity, result.holder)
         per_sample = np.repeat(per_interval, self._leader_interval, axis=1)
 
-        windows = len(self._window_centres)
-        window_rows = slice(self._first_window_row, self._first_window_row + windows * analysis.window_samples)
-        by_window = per_sample[:, window_rows].reshape(len(LEADER_COLUMNS), windows, analysis.window_samples)
-        means = dict(zip(LEADER_COLUMNS, by_window.mean(axis=2), strict=True))
+        sums = window_sums(per_sample.T, self._window_starts, analysis.window_samples)
+        means = dict(zip(LEADER_COLUMNS, sums.T / analysis.window_samples, strict=True))
         means["leader_levels"] = np.where(np.isnan(means["holder"]), np.nan, levels)
         points = per_sample[:, self._own_rows][:, :: self._leader_interval].copy()
         return means, dict(zip(LEADER_COLUMNS, points, strict=True))

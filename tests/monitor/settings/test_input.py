@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from entrowatch.monitor.measures.setting_errors import SettingError
-from entrowatch.monitor.settings.input import InputSettings, Selection
+from entrowatch.monitor.settings.input import InputSettings, Selection, require_named_channels
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, StreamInfo
@@ -36,7 +36,7 @@ def test_channels_are_found_by_any_spelling_and_measured_whatever_their_kind(spe
 @pytest.mark.parametrize("name", ["Pz", "Cz#3"])
 def test_an_unknown_channel_lists_the_known_ones(name):
     with pytest.raises(InputError, match=f"no channel '{name}'; it has Counter, T3, Cz"):
-        measured(channels=(name,))
+        require_named_channels([INFO], InputSettings(channels=(name,)))
 
 
 def test_a_stream_without_eeg_names_the_way_out():

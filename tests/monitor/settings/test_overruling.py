@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import entrowatch
-from entrowatch.monitor.settings.input import Selection
+from entrowatch.monitor.settings.input import Selection, require_named_channels
 from entrowatch.streamer.caps import CAPS
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.electrodes import side
@@ -22,7 +22,9 @@ NOISE = np.random.default_rng(0).normal(0, 200, (4, 128 * 20)).round()
 
 def select(labels, **settings):
     source = StreamInfo("amp", 250, describe_channels(labels, ["uV"] * len(labels)))
-    return Selection(source, entrowatch.load_settings(overrides={"input": settings}).input)
+    chosen = entrowatch.load_settings(overrides={"input": settings}).input
+    require_named_channels([source], chosen)
+    return Selection(source, chosen)
 
 
 def sides(selection):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import entrowatch
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.report.eeg_figure import read_page
 from entrowatch.monitor.report.samples import RunSamples
@@ -90,3 +91,37 @@ def test_a_review_and_the_report_show_each_side_of_the_changes(recording, cli, t
     columns = [index for index, row in enumerate(page.rows) if row.label in ("C3", "C4")]
     after = page.traces[page.times > 22][:, columns]
     assert after.std(axis=0) == pytest.approx([35, 35], abs=3)
+
+
+@pytest.mark.parametrize(
+    ("names", "alerts"),
+    [
+        ("C3,Cz", [(21, "raised", "medium"), (41, "cleared", "medium")]),
+        ("Cz", [(21, "raised", "high"), (41, "cleared", "high")]),
+        ("Pz", [(0, "raised", "high"), (21, "cleared", "high"), (41, "raised", "high")]),
+    ],
+)
+def test_a_named_channel_is_measured_whenever_it_is_there(recording, cli, tmp_path, names, alerts):
+    folder = tmp_path / "run"
+    result = cli("analyze", recording, "--channels", names, "--out", folder)
+    assert result.code == 0
+    assert f"The stream has no {names[-2:]}" in result.err
+    saved, everything = entrowatch.read_run(folder), entrowatch.analyze(recording)
+    assert [(each.time, each.state, each.priority) for each in saved.alerts if each.rule == "channels_absent"] == alerts
+    for name in names.split(","):
+        named, whole = saved["entropy", name], everything["entropy", name]
+        assert np.isfinite(whole).sum() > 40
+        np.testing.assert_allclose(named[np.isfinite(named)], whole[np.isfinite(whole)], atol=1e-5)
+    review = review_run(Run(folder))
+    review.load(200)
+    assert (review.problem, review.history.why_not_computed, bool(review.history.recorded)) == ("", "", True)
+    assert cli("export", folder, "--channels", names, "--out", tmp_path / "out.edf").code == 0
+
+
+@pytest.mark.parametrize("command", ["analyze --out new", "export --out new.edf", "erp --out new", "info", "replay"])
+def test_a_name_that_no_connection_has_is_still_refused(recording, cli, monkeypatch, command):
+    monkeypatch.chdir(recording.parent)
+    name, *flags = command.split()
+    result = cli(name, recording, "--channels", "C3,O9", *flags)
+    assert result.code == 2
+    assert "has no channel 'O9'; it has C3, Cz, C4" in result.err
