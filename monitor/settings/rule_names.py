@@ -19,9 +19,10 @@ _CONSUMERS = (
 BUILT_IN_ALERTS = frozenset(
     (
         *("audio_pause", "baseline", "feedback_paused", "frequent_gaps", "gap", "loop_behind", "rule_channels"),
-        *("other_stream", "stream_changed", "stream_lost", "wrong_rate"),
+        *("channels_absent", "other_stream", "stream_changed", "stream_lost", "wrong_rate"),
         *("markers_approximate", "markers_dropped", "markers_lost", "markers_none", "markers_unrecorded"),
         *("feedback_channels", "monitor_lost"),
+        *("not_measuring", "not_saved", "restart", "sound_failed", "view_failed"),
         *("clock_jump", "clock_set", "standstill"),
         *("disk_low", "folder_lost", "summary_stale"),
         *("engine_failed", "overflow", "overload", "reader_failed", "window_failed"),
