@@ -10,6 +10,7 @@ from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.measures.entropy import complexity_bounds
 from entrowatch.monitor.measures.live import gabor
 from entrowatch.monitor.measures.live.leaders import COLUMNS as LEADER_COLUMNS
+from entrowatch.monitor.measures.live.wideband import wideband_analysis
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.report import drawing, gabor_figures, numbers
 from entrowatch.monitor.report.channel_measures import break_at_gaps
@@ -29,6 +30,7 @@ _MAX_STRETCH_SECONDS = 600.0
 _MAX_STRETCHES = 3
 _CONTEXT_SECONDS = 90.0
 """How much a stretch shows before and after its seizure."""
+_MUSCLE_FROM_HZ = 12.8
 _WITH_MUSCLE_COLOUR = "#d1541f"
 
 
@@ -145,22 +147,30 @@ def _draw_from_samples(run: Run, samples: RunSamples, focus: Focus) -> list[Pict
     return gabor_figures.draw_figures(signals, info.sampling_frequency, unit, focus, settings)
 
 
+def _band_texts(run: Run) -> list[str]:
+    """The band of the analysis, and that of the wideband measures."""
+    analysis = run.settings.analysis
+    return [f"{low:g}–{high:g} Hz" for low, high in (analysis.band, wideband_analysis(analysis).band)]
+
+
 def _draw_energies(windows: Steps, rebuilt: Steps | None, focus: Focus, run: Run) -> Picture:
     figure, panels = drawing.stacked_panels([1.1, 1.15, 1.15, 1.0, 1.0])
-    eeg, without_muscle, with_muscle, entropy, complexity = panels
+    eeg, own_energies, wide_energies, entropy, complexity = panels
     if rebuilt is not None:
         eeg.plot(rebuilt.times, rebuilt["microvolts"], color=LIGHT.text, lw=0.35)
     eeg.invert_yaxis()
     low, high = run.settings.analysis.band
     unit = unit_text(run.measured.channels) if run.measured else "units"
     eeg.set(title=f"{one_line(focus.channel, 40)} rebuilt from {low:g}–{high:g} Hz, negative up", ylabel=unit)
-    for panel, prefix, word in ((without_muscle, "rwe", "without"), (with_muscle, "wideband", "with")):
+    own_band, wide_band = _band_texts(run)
+    for panel, prefix, band in ((own_energies, "rwe", own_band), (wide_energies, "wideband", wide_band)):
         draw_relative_energies(panel, windows.times, {name: windows[name] for name in _octaves(windows, prefix)})
-        panel.set_title(f"Relative wavelet energy, {word} the muscle bands")
+        has_muscle = prefix == "wideband" or high > _MUSCLE_FROM_HZ
+        panel.set_title(f"Relative wavelet energy of {band}, {'with' if has_muscle else 'without'} muscle bands")
     for panel, name, top in ((entropy, "entropy", 1), (complexity, "complexity", None)):
         wideband = windows[f"wideband_{name}"]
-        panel.plot(windows.times, windows[name], color=LIGHT.text, label="Without muscle", lw=1.2, marker=".", ms=2)
-        panel.plot(windows.times, wideband, color=_WITH_MUSCLE_COLOUR, label="With muscle", marker=".", ms=2)
+        panel.plot(windows.times, windows[name], color=LIGHT.text, label=own_band, lw=1.2, marker=".", ms=2)
+        panel.plot(windows.times, wideband, color=_WITH_MUSCLE_COLOUR, label=wide_band, marker=".", ms=2)
         panel.set(title=name.capitalize(), ylim=(0, top))
         drawing.legend(panel)
     _add_seizures_and_time(panels, focus)
@@ -171,10 +181,11 @@ def _draw_energies(windows: Steps, rebuilt: Steps | None, focus: Focus, run: Run
 
 def _draw_plane(windows: Steps, focus: Focus, run: Run) -> Picture:
     all_windows = np.ones(len(windows), np.bool_)
+    own_band, wide_band = _band_texts(run)
     # Each plane has a title, the prefix of its columns, its number of octaves, and a mask of its windows.
     planes = [
-        ("Without muscle", "", len(_octaves(windows, "rwe")), all_windows),
-        ("With muscle", "wideband_", len(_octaves(windows, "wideband")), all_windows),
+        (own_band, "", len(_octaves(windows, "rwe")), all_windows),
+        (wide_band, "wideband_", len(_octaves(windows, "wideband")), all_windows),
     ]
     live_levels = np.full(len(windows), getattr(run.settings.measures["leaders"], "levels", 0))
     levels = np.nan_to_num(windows.values.get("leader_levels", live_levels))
