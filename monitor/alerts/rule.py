@@ -179,6 +179,11 @@ class Rule:
         """Clear an ongoing alert without claiming that its condition is over."""
         return [self._clear(self._ongoing, time, reason)] if self._ongoing else []
 
+    @property
+    def reached(self) -> tuple[str, ...]:
+        """The recorded channels that have met the condition during the ongoing alert, if there is one."""
+        return self.montage.sources(np.flatnonzero(self._ongoing.reached)) if self._ongoing else ()
+
     def limits(self, shown: Collection[str]) -> Iterator[Limit]:
         """The limits on the measures ``shown`` that can be drawn over the recorded channels, each once.
 

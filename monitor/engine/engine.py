@@ -54,6 +54,8 @@ class Update:
     """The run time at which the audio pause ends, or None while there is no pause."""
     limits: tuple[Limit, ...] = ()
     """The limits that can be drawn over the measures."""
+    reached: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """If there are steps: for each rule whose alert goes on, the channels that have met it so far."""
     feedback: tuple[Feedback, ...] = ()
     """One for each step, if feedback is on."""
     readiness: tuple[Readiness, ...] = ()
@@ -133,6 +135,7 @@ class Engine:
             active_alerts=self._alarms.active_alerts,
             audio_paused_until=self._alarms.audio_paused_until,
             limits=self._rules.limits if self._rules else (),
+            reached=self._rules.reached if self._rules and steps else {},
             feedback=self._scorer.update(steps) if self._scorer and steps else (),
             readiness=self._watch.readiness,
             readiness_changes=self._watch.take_changes(),

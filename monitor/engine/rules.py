@@ -55,6 +55,11 @@ class RuleSet:
         return self._limits
 
     @property
+    def reached(self) -> dict[str, tuple[str, ...]]:
+        """For each rule whose alert goes on, the recorded channels that have met it so far."""
+        return {name: channels for name, rule in self._rules.items() if (channels := rule.reached)}
+
+    @property
     def baselines(self) -> dict[tuple[str, tuple[str, ...]], Floats]:
         """Levels, (channels,), by measure and channel names. Where several rules have one, it is the first rule's."""
         of_octaves = {

@@ -94,6 +94,13 @@ class EventStore:
             self._track(alert)
             self.version += 1
 
+    def spread(self, rule: str, channels: tuple[str, ...]) -> None:
+        """A rule's ongoing alert has reached these channels. The log tells that only once it has ended."""
+        with self._lock:
+            if (episode := self._open_episode(rule)) and episode.channels != channels:
+                episode.channels = channels
+                self.version += 1
+
     def set_verdicts(self, verdicts: Verdicts) -> None:
         """Show these verdicts in place of any earlier ones. The alerts keep the monitor's own times."""
         if verdicts is self.verdicts:

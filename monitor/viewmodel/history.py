@@ -173,6 +173,8 @@ class History:
             self.add_steps(update.steps)
         self.readiness.add(update.readiness_changes)
         self.add_alerts(update.alerts)
+        for rule, channels in update.reached.items():
+            self.events.spread(rule, channels)
         self.events.add_item(update.item)
         self.clock = self.clock.after(update.item)
 

@@ -75,11 +75,12 @@ class MeasureCanvas(ScrollingCanvas):
         start, stop = view.trend_times
         if self.scroll_to(self._column_of(start), self._setup_now()):
             self._drawn_to = -math.inf
-        bin_seconds = (stop - start) / self.size[0] / _BINS_PER_PIXEL
-        reach = max(4 * bin_seconds, view.history.step)
-        lines = self.plot.lines(max(self._drawn_to, start) - reach, stop + reach, bin_seconds)
-        self._add_lines(lines, max(0, int(np.searchsorted(lines.times, self._drawn_to + 1e-6)) - 1))
-        self._drawn_to = float(lines.times.max(initial=self._drawn_to))
+        if self._drawn_to < min(self.plot.known_to, stop) - 1e-6:
+            bin_seconds = (stop - start) / self.size[0] / _BINS_PER_PIXEL
+            reach = max(4 * bin_seconds, view.history.step)
+            lines = self.plot.lines(max(self._drawn_to, start) - reach, stop + reach, bin_seconds)
+            self._add_lines(lines, max(0, int(np.searchsorted(lines.times, self._drawn_to + 1e-6)) - 1))
+            self._drawn_to = float(lines.times.max(initial=self._drawn_to))
         self.fill(theme.plot)
         self.mark([*self._episode_marks(), *self._level_marks()])
         edges = self._row_edges()
