@@ -45,6 +45,7 @@ def test_a_first_start_says_what_it_waits_for_and_can_be_interrupted(spawn, tmp_
 
 
 def test_a_first_start_records_while_it_compiles_and_measures_it_all_afterwards(spawn, cli, tmp_path, monkeypatch):
+    monkeypatch.delenv("COVERAGE_PROCESS_START", raising=False)  # It nearly doubles the time to compile.
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     name = unique()
     live = tmp_path / "live"
