@@ -1,6 +1,6 @@
 """Real seizures, sent over LSL to real ``watch`` processes, while a process, the disk or the pager fails.
 
-    python -m benchmarks.process_faults [--seizures N] [--seed N] [--source CHECKOUT]
+    python -m benchmarks.process_faults [--seizures N] [--seed N]
 
 It needs Linux, and the recordings in ``../shared/data``. ``docs/unattended.md`` gives the method.
 """
@@ -71,13 +71,12 @@ class Trial:
     The amplifier is this object. The patient's time passes only in ``send_until``, at ``speed`` times real time.
     """
 
-    def __init__(self, seizure, folder, in_terminal, speed=1.0, source=CHECKOUT):
+    def __init__(self, seizure, folder, in_terminal, speed=1.0):
         require_in_force(Path(os.environ.get("LSLAPICFG", "")))
         self.seizure = seizure
         self.folder = folder
         self.in_terminal = in_terminal
         self.speed = speed
-        self.source = source
         self.name = f"bed-{uuid.uuid4().hex[:8]}"
         self.time = 0.0
         self.outlet = None
@@ -146,7 +145,7 @@ class Trial:
                 disk,
                 *command,
             ]
-        options = running_from(self.source)
+        options = running_from(CHECKOUT)
         options["env"] |= {"PATH": f"{self.folder}:{os.environ['PATH']}", "TMPDIR": str(disk), "TERM": "xterm"}
         ours, theirs = pty.openpty() if self.in_terminal else os.pipe()
         self.screen = bytearray()
@@ -315,13 +314,13 @@ FAULTS = (
 )
 
 
-def sweep(seizures, faults, folder, seed=0, **options):
+def sweep(seizures, faults, folder, seed=0, speed=1.0):
     """The outcomes of each fault, counted over the seizures. Every other trial runs in a terminal."""
     draw = random.Random(seed)
     with ThreadPoolExecutor(TRIALS_AT_ONCE) as pool:
 
         def run(row, column, fraction):
-            trial = Trial(seizures[column], folder / f"{row}-{column}", (row + column) % 2 == 0, **options)
+            trial = Trial(seizures[column], folder / f"{row}-{column}", (row + column) % 2 == 0, speed)
             return trial.run(faults[row], fraction)
 
         rows = [
@@ -333,9 +332,8 @@ def sweep(seizures, faults, folder, seed=0, **options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--seizures", type=int, default=4, help="how many of those that are found when clean")
+    parser.add_argument("--seizures", type=int, default=2, help="how many of those that are found when clean")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--source", type=Path, default=CHECKOUT, help="run the monitors from this checkout")
     arguments = parser.parse_args()
     found = list(found_when_clean(sorted((CHECKOUT.parent / "shared/data/seizures/joined").glob("*.edf"))))
     if len(found) < arguments.seizures:
@@ -343,7 +341,7 @@ def main():
     seizures = random.Random(arguments.seed).sample(found, arguments.seizures)
     print(f"{len(seizures)} of the {len(found)} seizures that are found when clean", flush=True)
     with confine_lsl() as folder:
-        results = sweep(seizures, FAULTS, folder, arguments.seed, source=arguments.source.resolve())
+        results = sweep(seizures, FAULTS, folder, arguments.seed)
     print(f"{'':50}{', '.join(OUTCOMES)}")
     for fault, counts in results.items():
         print(f"{fault.__name__.replace('_', ' '):50}{', '.join(str(counts[outcome]) for outcome in OUTCOMES)}")

@@ -38,7 +38,7 @@ class BedTile(Panel):
     def state(self) -> object:
         """What the bed says, and the phase of its flashing."""
         bed = self.bed
-        return bed.name, bed.status, bed.monitor, is_flash_on(bed.patient), is_flash_on(bed.monitor)
+        return bed.name, bed.status, bed.patient, bed.monitor, is_flash_on(bed.patient), is_flash_on(bed.monitor)
 
     def tooltip_at(self, point: QPointF) -> str:
         """Everything that a small tile has no room for."""

@@ -82,7 +82,7 @@ def test_carried_baselines_are_those_of_the_last_run_and_find_a_seizure_as_soon(
     assert all(levels for owner in ("seizure_score", "rules.seizure") for levels in learnt[owner].values())
     updates = crash(tmp_path / "second", [command_from(tmp_path), *from_second(recording, start, alert.time + 10)])
     assert updates[1].carry_over.baselines == learnt
-    assert not updates[2].learning
+    assert not any(each.is_learning for each in updates[2].readiness)
     raised = next(each for update in updates for each in update.alerts if each.rule == "seizure")
     assert raised.time + start == pytest.approx(alert.time, abs=2)
 
