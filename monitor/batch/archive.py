@@ -23,6 +23,7 @@ from entrowatch.monitor.batch.finding import (
     without_suffixes,
 )
 from entrowatch.monitor.runs.analyze import analyze
+from entrowatch.monitor.runs.sources import open_source
 from entrowatch.monitor.runs.writer import create_run_folder
 from entrowatch.monitor.settings.diff import changes_between
 from entrowatch.monitor.settings.model import Settings
@@ -31,7 +32,6 @@ from entrowatch.monitor.version import __version__
 from entrowatch.streamer.disk import move, replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
-from entrowatch.streamer.files.formats import open_recording
 
 _RECEIPT = "receipt.json"
 _RECEIPT_VERSION = 1
@@ -89,6 +89,7 @@ class AnalysisTask:
     chunk: int | None = None
     duration: float = math.inf
     report: bool = False
+    seed: int | None = None
 
     def __call__(self) -> dict[str, Any]:
         """Make the run unless it exists. Returns its receipt, and under ``kept`` whether it existed."""
@@ -113,14 +114,21 @@ class AnalysisTask:
     def _recipe(self) -> dict[str, Any]:
         """Everything besides the recording that decides the results."""
         flags = {"--offline": self.offline, "--duration": self.duration if self.duration < math.inf else "unset"}
-        return {"entrowatch": __version__, **flags, **settings_to_table(self.settings)}
+        return {"entrowatch": __version__, **flags, "--seed": self.seed, **settings_to_table(self.settings)}
 
     def _analyse(self) -> dict[str, Any]:
-        recording = open_recording(self.file, self.settings.input.rate)
+        recording = open_source(self.file, self.settings.input.rate, self.seed)
         receipt = {"format_version": _RECEIPT_VERSION, "input": input_fingerprint(self.file), "report": None}
         draft = Path(tempfile.mkdtemp(dir=self.drafts))
         warnings = analyze(
-            recording, self.file, draft, self.settings, offline=self.offline, chunk=self.chunk, duration=self.duration
+            recording,
+            self.file,
+            draft,
+            self.settings,
+            offline=self.offline,
+            chunk=self.chunk,
+            duration=self.duration,
+            seed=self.seed,
         )
         for path in draft.iterdir():
             with path.open("r+b") as file:

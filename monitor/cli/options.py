@@ -55,8 +55,13 @@ def add_scenario(parser: argparse.ArgumentParser, default: str | None = None) ->
     if default:
         text += f" (default: {default})"
     parser.add_argument("scenario", nargs="?" if default else None, default=default, metavar="SCENARIO", help=text)
+    add_seed(parser, default=0)
+
+
+def add_seed(parser: argparse.ArgumentParser, default: int | None = None) -> None:
+    """Add ``--seed``."""
     parser.add_argument(
-        "--seed", type=_seed, default=0, metavar="N", help="the random seed; the same one gives the same EEG"
+        "--seed", type=_seed, default=default, metavar="N", help="a scenario's seed; the same one gives the same EEG"
     )
 
 

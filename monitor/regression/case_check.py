@@ -46,7 +46,8 @@ class CaseCheck:
             raise InputError(f"both {files[0].name} and {files[1].name} are its expectations; keep one")
         self._expectations = read_expectations(files[0]) if files else Expectations()
         self._expectations, self._about_verdicts = with_verdicts(self._expectations, case)
-        self._input = case.find_input()
+        self._input, seed = case.find_input()
+        self._expectations = replace(self._expectations, seed=seed or self._expectations.seed)
         if mode == "alerts_only":
             self._expectations = replace(self._expectations, measure=())
         self._settings = settings_for(case.path, self._expectations.settings)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from entrowatch.monitor.batch.finding import absolute_paths, is_collection, may_be_recording, relative_names
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.runs.sources import is_scenario
 from entrowatch.monitor.runs.verdict_file import has_verdicts
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.disk import walk
@@ -46,18 +47,13 @@ class RegressionCase:
         folder = self.path.parent if self.path.name == RUN_RECORDING else self.path
         return folder if has_verdicts(folder) else None
 
-    def find_input(self) -> Path:
-        """What to play: ``path``, or the file that a reviewed run analysed. Raises ``InputError`` if that changed."""
+    def find_input(self) -> tuple[Path, int]:
+        """What to play: ``path``, or the file and seed of a reviewed run. Raises ``InputError`` if it has changed."""
         run = Run(self.reviewed_run) if self.reviewed_run else None
         if run is None or run.file is None:
-            return self.path
+            return self.path, 0
         run.verified_recording()
-        return run.file
-
-
-def is_scenario(path: Path) -> bool:
-    """Whether the case at this path is a scenario, as opposed to a recording."""
-    return path.suffix.lower() == ".toml" and not path.is_dir()
+        return run.file, run.seed
 
 
 def find_cases(given: Sequence[Path]) -> tuple[list[RegressionCase], dict[str, str]]:

@@ -12,12 +12,12 @@ import numpy as np
 
 from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.engine.playback import play
-from entrowatch.monitor.regression.cases import is_scenario
 from entrowatch.monitor.regression.digest import LARGEST_VALUE, Digest, FeedbackDigest, choose_span, rounded
 from entrowatch.monitor.regression.expectation_checker import ExpectationChecker
 from entrowatch.monitor.regression.expectations import Expectations
 from entrowatch.monitor.regression.snapshot import TIME_DECIMALS, Snapshot, SnapshotAlert, SnapshotInput
 from entrowatch.monitor.regression.transport import CHUNK_SECONDS, over_lsl
+from entrowatch.monitor.runs.sources import is_scenario
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.settings.warnings import list_warnings

@@ -21,6 +21,7 @@ from entrowatch.monitor.measures.offline.leaders import default_level_count
 from entrowatch.monitor.measures.offline.tables import OfflineTables, measure_in_pieces, offline_columns
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.error_log import ErrorLog
+from entrowatch.monitor.runs.sources import is_scenario
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.diff import changed_from_default, describe_ignored
 from entrowatch.monitor.settings.model import Settings
@@ -45,22 +46,27 @@ def analyze(
     offline: bool = False,
     chunk: int | None = None,
     duration: float = math.inf,
+    seed: int | None = None,
     progress: Callable[[float], object] = lambda seconds: None,
 ) -> list[str]:
     """Write the run's folder ``out`` for ``recording``, which was opened from ``file``, and return warnings.
 
     The first ``duration`` seconds are analysed, ``chunk`` samples at a time, and ``progress`` is called with the
     seconds done. Alerts come from the live engine in either mode. If the analysis fails, ``out`` is left as it was.
+    ``seed`` is the one with which a scenario was opened.
     """
     length = min(recording.duration, duration)
     columns = offline_columns(settings.analysis, settings.measures) if offline else None
     warnings = mode_warnings(settings, offline, length)
+    if seed is not None and not is_scenario(file):
+        warnings.append("--seed is ignored, because this is no scenario")
     source = (file / RUN_RECORDING if (file / RUN_RECORDING).is_file() else file).resolve()
     sha256 = _fingerprint(source)
+    origin = {"file": str(source), **({"seed": seed or 0} if is_scenario(file) else {})}
     mode: Literal["live", "offline"] = "offline" if offline else "live"
     with (
         _undone_on_failure(out),
-        RunWriter(out, settings, {"file": str(source)}, recording.started, mode, columns, sha256) as writer,
+        RunWriter(out, settings, origin, recording.started, mode, columns, sha256) as writer,
         ErrorLog(out, threading.current_thread()),
     ):
         updates = _reporting_progress(play(recording, settings, chunk, duration), progress)

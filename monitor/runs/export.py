@@ -10,12 +10,12 @@ from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import accepted_seizures, unreviewed_seizures
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.runs.sources import open_source
 from entrowatch.monitor.settings.input import InputSettings, Selection, require_named_channels
 from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING
-from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
@@ -88,7 +88,7 @@ def _export_samples(
     recording = run.recording() if run else None
     if recording is None:
         # If a run could not give its samples, opening them here raises the error that says why.
-        recording = open_recording(run.file if run and run.file else source, settings.rate)
+        recording = open_source(run.file if run and run.file else source, settings.rate, run.seed if run else None)
     require_named_channels(recording.sources(), settings)
     annotations = _annotations(run, recording.duration) if run else []
     messages = write_edf(out, _ExportedChannels(recording, settings, stored.channels), annotations)

@@ -19,6 +19,7 @@ from entrowatch.monitor.alerts.settings import watching_rules
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.measures_reader import StepsTable
 from entrowatch.monitor.runs.readiness_estimate import ReadinessEstimate
+from entrowatch.monitor.runs.sources import open_source
 from entrowatch.monitor.runs.verdict_file import VerdictFile
 from entrowatch.monitor.runs.writer import FORMAT_VERSION, READINESS_FILE
 from entrowatch.monitor.settings.input import Selection
@@ -28,7 +29,6 @@ from entrowatch.streamer import limits
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
-from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.files.stored import with_stored_channels
 from entrowatch.streamer.items import Command, Marker, StreamInfo
@@ -69,6 +69,8 @@ class Run:
             self.started = datetime.fromisoformat(header.started) if header.started else None
             self.file = Path(header.source["file"]) if header.source.get("file") else None
             """The file that was analysed; None for a stream."""
+            self.seed = abs(int(header.source.get("seed", 0)))
+            """If that file is a scenario, the seed of its EEG."""
             self.source_sha256: str | None = header.source_sha256
             """The ``input_fingerprint`` of ``file`` when it was analysed; None for a stream and in older runs."""
             self.source = _stream_info(header.source)
@@ -144,7 +146,7 @@ class Run:
         Raises ``InputError`` if the file's channels, rate, start or length show that it is now another recording.
         """
         try:
-            recording = open_recording(self.file or self.path / RUN_RECORDING, self.settings.input.rate)
+            recording = open_source(self.file or self.path / RUN_RECORDING, self.settings.input.rate, self.seed)
         except InputError:
             return None
         if file := self.file:

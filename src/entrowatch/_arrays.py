@@ -18,13 +18,13 @@ from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback
 from entrowatch.monitor.live.outputs.lookup import look_up
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs.sources import locate_source, open_source
 from entrowatch.monitor.settings.input import Selection, require_named_channels
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.mne_raw import MneRecording
 from entrowatch.streamer.items import Chunk, Command, StreamInfo
 from entrowatch.streamer.units import microvolts_per
@@ -143,7 +143,7 @@ def analyze(source: Any, settings: Settings | str | Path = "default", *, offline
     """Measure a whole recording, as a live run would or with the papers' offline methods.
 
     Args:
-        source: The path of a recording or of a live run's folder, or an ``mne.io.Raw``.
+        source: The path of a recording or of a live run's folder, a scenario's name or file, or an ``mne.io.Raw``.
         settings: A preset's name, a TOML file, or the result of ``load_settings``.
         offline: Whether the measures are those of ``entrowatch analyze --offline``. They also use later samples, and
             their ``times`` are the centres of the windows.
@@ -159,7 +159,7 @@ def analyze(source: Any, settings: Settings | str | Path = "default", *, offline
 
     chosen = as_settings(settings)
     if isinstance(source, str | os.PathLike):
-        recording = open_recording(Path(source), chosen.input.rate)
+        recording = open_source(locate_source(Path(source)), chosen.input.rate)
     elif hasattr(source, "get_data") and hasattr(source, "n_times"):
         recording = MneRecording(source, chosen.input.rate)
     else:

@@ -20,13 +20,20 @@ if TYPE_CHECKING:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="a recording, or a folder of them")
+    parser.add_argument(
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="a recording, a folder of them, or a scenario's name or file",
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="save the run or runs in this folder")
     parser.add_argument(
         "--offline", action="store_true", help="use the papers' offline methods, which also look at later samples"
     )
     parser.add_argument("--report", action="store_true", help="also write each run's report.html")
     parser.add_argument("--chunk", type=options.count, metavar="N", help="give the engine this many samples at a time")
+    options.add_seed(parser)
     options.add_duration(parser)
     options.add_settings(parser)
     batches.add_batch(parser)
@@ -35,7 +42,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Analyse one recording or a batch. The exit code is 2 if any could not be analysed."""
     from entrowatch.monitor.batch.finding import is_collection
+    from entrowatch.monitor.runs.sources import locate_source
 
+    arguments.files = list(map(locate_source, arguments.files))
     file, *more = arguments.files
     if more or is_collection(file) or arguments.scheduler is not None:
         return _run_batch(arguments)
@@ -62,10 +71,10 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     from entrowatch.monitor.cli.compiling import announce_compilation
     from entrowatch.monitor.runs.analyze import analyze
     from entrowatch.monitor.runs.last_run import remember_run
-    from entrowatch.streamer.files.formats import open_recording
+    from entrowatch.monitor.runs.sources import open_source
 
     settings = _settings_for(arguments, file) or options.settings_from(arguments)
-    recording = open_recording(file, settings.input.rate)
+    recording = open_source(file, settings.input.rate, arguments.seed)
     for warning in recording.warnings:
         print_warning(warning)
     console = Console(stderr=True)
@@ -80,6 +89,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
             offline=arguments.offline,
             chunk=arguments.chunk,
             duration=arguments.duration,
+            seed=arguments.seed,
             progress=lambda seconds: progress.update(task, completed=seconds),
         )
     for warning in warnings:
@@ -103,7 +113,7 @@ def _run_batch(arguments: argparse.Namespace) -> int:
     shared_settings = options.settings_from(arguments)
     archive = Archive(arguments.out)
     files = name_recordings(arguments.files, arguments.out)
-    flags = options.given_flags(arguments, "offline", "chunk", "duration", "report")
+    flags = options.given_flags(arguments, "offline", "chunk", "duration", "report", "seed")
     jobs = []
     for name, file in files.items():
         try:

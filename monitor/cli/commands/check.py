@@ -187,15 +187,12 @@ def _settings_for_case(arguments: argparse.Namespace, path: Path, case_overrides
 
 
 def _open_case(path: Path, rate: float | None, seed: int, fault_texts: Sequence[str]) -> "Recording":
-    from entrowatch.monitor.regression.cases import is_scenario
+    from entrowatch.monitor.runs.sources import open_source
     from entrowatch.simulators.faults import SAMPLE_FAULTS, parse_fault
     from entrowatch.simulators.injection import inject
-    from entrowatch.simulators.patient import SyntheticPatient
-    from entrowatch.simulators.scenario import load_scenario
-    from entrowatch.streamer.files.formats import open_recording
 
     faults = [parse_fault(text) for text in fault_texts]
-    recording = SyntheticPatient(load_scenario(path), seed) if is_scenario(path) else open_recording(path, rate)
+    recording = open_source(path, rate, seed)
     for fault in faults:
         if fault.kind not in SAMPLE_FAULTS:
             raise InputError(f"the fault {fault.kind} is for replay; a case takes {', '.join(SAMPLE_FAULTS)}")

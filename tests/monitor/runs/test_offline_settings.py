@@ -9,6 +9,7 @@ import pytest
 
 import entrowatch
 from entrowatch import methods
+from entrowatch.monitor.runs.reader import Run
 from entrowatch.streamer.files.edf.writer import write_edf
 from tests.support import ArrayRecording, pink_noise, stream_info
 
@@ -59,6 +60,7 @@ def test_the_command_python_and_the_report_agree_on_what_was_used(cli, tmp_path,
         ("--offline --set measures.leaders.enabled=false", "do not depend on measures.leaders.enabled"),
         ("--offline --set offline.leader_levels=12", "only 8 levels fit into 10 s"),
         ("--set offline.step=1", "The live measures do not depend on offline.step"),
+        ("--seed 3", "--seed is ignored"),
     ],
 )
 def test_a_setting_that_the_mode_cannot_follow_is_named(cli, tmp_path, flags, words):
@@ -70,3 +72,19 @@ def test_a_setting_that_the_mode_cannot_follow_is_named(cli, tmp_path, flags, wo
 def test_a_bad_offline_setting_is_named(key, value):
     with pytest.raises(entrowatch.InputError, match=f"^setting offline.{key}: "):
         entrowatch.load_settings("default", {f"offline.{key}": value})
+
+
+def test_a_scenario_is_analysed_like_its_file_and_its_run_finds_the_eeg_again(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = ("--seed", 3, "--duration", 12)
+    assert cli("simulate", "test-signals", *flags, "--out", "file.edf").code == 0
+    assert cli("analyze", "test-signals", *flags, "--out", "run").code == 0
+    assert cli("analyze", "test-signals", "alpha", *flags, "--jobs", 1, "--out", "batch").code == 0
+    expected = entrowatch.analyze("file.edf")["entropy"]
+    for folder in ("run", "batch/test-signals"):
+        np.testing.assert_allclose(entrowatch.read_run(folder)["entropy"], expected, atol=2e-3)
+    samples = np.array([signal.data for signal in edfio.read_edf("file.edf").signals]).T
+    np.testing.assert_allclose(Run(tmp_path / "run").verified_recording().read(0, len(samples)), samples, atol=0.02)
+    assert cli("export", "run", "--out", "again.edf").code == 0
+    np.testing.assert_allclose(edfio.read_edf("again.edf").signals[2].data[: len(samples)], samples[:, 2], atol=0.05)
+    assert entrowatch.analyze("test-signals").channels == ("C3", "Cz", "C4")
