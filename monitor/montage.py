@@ -89,6 +89,10 @@ class Montage:
         """From (steps, derivations) to (steps, recorded channels): the highest of the derivations that each lies in."""
         return values if self.is_recorded else np.asarray(np.fmax.reduce(values.take(self._containing, 1), axis=1))
 
+    def from_recorded(self, values: Floats) -> Floats:
+        """The reverse of ``to_recorded``, as far as there is one: the most that each derivation can have had."""
+        return np.asarray(np.minimum(values[:, self.first], values[:, self.second]))
+
     @cached_property
     def _containing(self) -> Integers:
         """A column for each recorded channel, with the derivations that it lies in, repeated to fill the column."""

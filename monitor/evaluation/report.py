@@ -25,6 +25,8 @@ _HEADER = (
     "false a day (95 %)",
     "false alarms",
     "onset error s",
+    "with candidates",
+    "false candidates",
 )
 _DERIVED_SCORES = (
     "sensitivity",
@@ -128,6 +130,8 @@ def _cells(score: Score) -> tuple[str, ...]:
         f"{score.false_per_day:.1f} ({low:.1f} to {high:.1f})",
         str(score.false_alarms),
         "-" if score.median_onset_error is None else f"{score.median_onset_error:.1f}",
+        f"{score.held}/{score.seizures}",
+        str(score.false_candidates),
     )
 
 

@@ -3,8 +3,9 @@
 import math
 import statistics
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Any, TypeVar
 
 from scipy.special import gammaincinv
 from timescoring.annotations import Annotation
@@ -12,6 +13,8 @@ from timescoring.scoring import EventScoring
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.burden import seizures_in
+from entrowatch.monitor.alerts.settings import SCORE, Condition, shift_score
+from entrowatch.monitor.engine.candidates import Candidate, CandidateFinder, without_alarm
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.evaluation.dataset import LabelledRecording
 from entrowatch.monitor.evaluation.labels import Labels, read_labelled
@@ -25,6 +28,7 @@ _RATE_HZ = 10
 """The resolution at which timescoring works."""
 _SHORTEST_SECONDS = 1.5 / _RATE_HZ
 """A shorter seizure is lengthened to this, so that it does not vanish at that resolution."""
+_Condition = TypeVar("_Condition", bound=Condition)
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class Score:
     """How often the alarm sounded for no seizure. ``false_alerts`` merges those that are less than 90 s apart."""
     onset_errors: tuple[float, ...] = ()
     """Seconds from each labelled onset to the onset that its alert estimated."""
+    held: int = 0
+    """How many of the seizures the alarms and the candidates hold together."""
+    false_candidates: int = 0
+    """How many candidates match no seizure."""
 
     @property
     def median_onset_error(self) -> float | None:
@@ -85,22 +93,48 @@ class Score:
 def total(scores: Iterable[Score]) -> Score:
     """The score of all these recordings together."""
     parts = list(scores)
-    return Score(
-        hours=sum(part.hours for part in parts),
-        seizures=sum(part.seizures for part in parts),
-        found=sum(part.found for part in parts),
-        false_alerts=sum(part.false_alerts for part in parts),
-        delays=tuple(delay for part in parts for delay in part.delays),
-        false_alarms=sum(part.false_alarms for part in parts),
-        onset_errors=tuple(error for part in parts for error in part.onset_errors),
-    )
+    nothing = vars(Score())
+    return Score(**{name: sum((getattr(part, name) for part in parts), zero) for name, zero in nothing.items()})
 
 
 def score_recording(labelled: LabelledRecording, settings: Settings) -> Score:
     """Run the engine over one recording and score it. The arguments and the result can be pickled."""
+    return score_shifts(labelled, settings, [0.0])[0]
+
+
+def score_shifts(labelled: LabelledRecording, settings: Settings, shifts: Sequence[float]) -> list[Score]:
+    """How a recording scores with the seizure rule's limits on the score raised by each of ``shifts``, in log odds.
+
+    To measure the recording only once, copies of the rule with shifted limits run beside the rule itself.
+    """
     recording, labels = open_labelled(labelled, settings)
-    alerts = [alert for update in play(recording, settings) for alert in update.alerts]
-    return score_alerts(labels.seizures, alerts, recording.duration, labels.unknown)
+    rule = settings.rules[SEIZURE_RULE]
+    names = [f"shift {shift}" if shift else SEIZURE_RULE for shift in shifts]
+    rules = {SEIZURE_RULE: rule} | {name: _shifted(rule, shift) for name, shift in zip(names, shifts, strict=True)}
+    finder = CandidateFinder(settings)
+    alerts: list[Alert] = []
+    candidates = []
+    for update in play(recording, replace(settings, rules=rules)):
+        alerts += update.alerts
+        candidates += finder.take(update)
+    candidates += finder.finish()
+    logs = ([replace(alert, rule=SEIZURE_RULE) for alert in alerts if alert.rule == name] for name in names)
+    return [
+        score_alerts(labels.seizures, log, recording.duration, labels.unknown, without_alarm(candidates, log))
+        for log in logs
+    ]
+
+
+def _shifted(condition: _Condition, shift: float) -> _Condition:
+    changes: dict[str, Any] = {}
+    for key, value in vars(condition).items():
+        if isinstance(value, Condition):
+            changes[key] = _shifted(value, shift)
+        elif isinstance(value, dict):
+            changes[key] = {name: _shifted(part, shift) for name, part in value.items()}
+    if condition.measure == SCORE and condition.above is not None:
+        changes["above"] = shift_score(condition.above, shift)
+    return replace(condition, **changes)
 
 
 def open_labelled(labelled: LabelledRecording, settings: Settings) -> tuple[Recording, Labels]:
@@ -122,9 +156,13 @@ def open_labelled(labelled: LabelledRecording, settings: Settings) -> tuple[Reco
 
 
 def score_alerts(
-    labelled: Sequence[Seizure], alerts: Sequence[Alert], duration: float, unknown: Sequence[tuple[float, float]] = ()
+    labelled: Sequence[Seizure],
+    alerts: Sequence[Alert],
+    duration: float,
+    unknown: Sequence[tuple[float, float]] = (),
+    candidates: Iterable[Candidate] = (),
 ) -> Score:
-    """Score the alert log of a recording that lasts ``duration`` seconds.
+    """Score the alert log and the candidates of a recording that lasts ``duration`` seconds.
 
     The detections that are scored are the seizures that ``events.tsv`` would list, which begin at their estimated
     onsets. A delay runs to the moment at which the alert was raised, which is later. The ``unknown`` stretches, each
@@ -135,22 +173,23 @@ def score_alerts(
     is_scored = [_is_known(detection, labelled, unknown) for detection in detected]
     detected = list(compress(detected, is_scored))
     raised_times = list(compress(raised_times, is_scored))
+    offered = [Seizure(candidate.onset, candidate.end - candidate.onset) for candidate in candidates]
+    offered = [each for each in offered if _is_known(each, labelled, unknown)]
     unknown_seconds = sum(min(stop, duration) - min(start, duration) for start, stop in unknown)
     rules = EventScoring.Parameters()
-    scoring = EventScoring(_annotation(labelled, duration), _annotation(detected, duration), rules)
+    reference = _annotation(labelled, duration)
+    scoring = EventScoring(reference, _annotation(detected, duration), rules)
+    with_candidates = EventScoring(reference, _annotation(detected + offered, duration), rules) if offered else scoring
     delays = []
     onset_errors = []
     true_alarms = set()
+    true_candidates = set()
     previous_end = -math.inf
     for onset, end in scoring.ref.events:
-        earliest = onset - rules.toleranceStart
-        latest = end + rules.toleranceEnd
-        matching = [
-            number
-            for number, detection in enumerate(detected)
-            if detection.onset < latest and detection.onset + detection.duration > earliest
-        ]
+        span = onset - rules.toleranceStart, end + rules.toleranceEnd
+        matching = _within(detected, *span)
         true_alarms.update(matching)
+        true_candidates.update(_within(offered, *span))
         # SzCORE cuts a long seizure into pieces, and only the first of them has an onset.
         if matching and onset > previous_end:
             delays.append(float(raised_times[matching[0]] - onset))
@@ -164,7 +203,14 @@ def score_alerts(
         delays=tuple(delays),
         false_alarms=len(detected) - len(true_alarms),
         onset_errors=tuple(onset_errors),
+        held=int(with_candidates.tp),
+        false_candidates=len(offered) - len(true_candidates),
     )
+
+
+def _within(detections: Sequence[Seizure], start: float, stop: float) -> list[int]:
+    """The indices of the detections that overlap a span of time."""
+    return [index for index, detection in enumerate(detections) if detection.onset < stop and detection.end > start]
 
 
 def _is_known(detection: Seizure, labelled: Sequence[Seizure], unknown: Sequence[tuple[float, float]]) -> bool:

@@ -1,7 +1,7 @@
 """Between ``Settings`` and plain tables, as TOML and JSON hold them. Nothing here reads a file."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
@@ -22,6 +22,7 @@ from entrowatch.monitor.settings.merging import merge_settings, nest_keys
 from entrowatch.monitor.settings.model import SETTINGS_VERSION, Settings
 from entrowatch.monitor.settings.rule_names import with_distinct_rule_names
 from entrowatch.streamer.errors import InputError, UnknownKeyError
+from entrowatch.streamer.items import Command
 from entrowatch.streamer.validation import from_table, to_table
 
 _SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline", "feedback", "display", "offline")
@@ -64,6 +65,14 @@ def with_changed_rule(settings: Settings, key: str, value: object) -> Settings:
     table = merge_settings(settings_to_table(settings), nest_keys({key: value}))
     table["rules"] = {name: rule for name, rule in table["rules"].items() if rule is not None}
     return settings_from_table(with_distinct_rule_names(table))
+
+
+def after_command(settings: Settings, command: Command) -> Settings:
+    """The settings after any command of a stored run. A change that cannot be repeated is left out."""
+    if command.action == "set":
+        with suppress(InputError, KeyError):
+            return with_changed_rule(settings, command.details["key"], command.details["value"])
+    return settings
 
 
 def feedback_from_table(table: Mapping[str, Any]) -> FeedbackSettings:

@@ -9,14 +9,14 @@ from typing import Any, TypeAlias
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.batch.job import Job
 from entrowatch.monitor.evaluation.dataset import LabelledRecording
-from entrowatch.monitor.evaluation.scoring import Score, score_recording
+from entrowatch.monitor.evaluation.people import split_into_groups
+from entrowatch.monitor.evaluation.scoring import Score, score_recording, score_shifts
 from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.tuning.examples import collect_examples
 from entrowatch.monitor.tuning.fitting import Examples, fit
-from entrowatch.monitor.tuning.people import split_into_groups
-from entrowatch.monitor.tuning.threshold import best_shift, score_shifts
+from entrowatch.monitor.tuning.threshold import best_shift
 
 RunJobs: TypeAlias = Callable[[Sequence[Job], str], dict[str, Any]]
 """Runs jobs under a label for the progress bar, and gives their values by name, in order."""

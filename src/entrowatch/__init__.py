@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from entrowatch._monitor import Monitor
     from entrowatch._saved_run import SavedRun, Verdict, read_run
     from entrowatch.monitor.alerts.alert import Alert
+    from entrowatch.monitor.engine.candidates import Candidate
     from entrowatch.monitor.feedback.scorer import Feedback
     from entrowatch.monitor.live.outputs.readings import Reading
     from entrowatch.monitor.settings.loading import load_settings
@@ -28,6 +29,7 @@ if Path(__file__).with_name("monitor").is_file():
 
 __all__ = [
     "Alert",
+    "Candidate",
     "Engine",
     "Feedback",
     "InputError",
@@ -47,6 +49,7 @@ __all__ = [
 # Imported on first use: the command line and the pytest plugin come through this package and must start at once.
 _HOMES = {
     "Alert": "entrowatch.monitor.alerts.alert",
+    "Candidate": "entrowatch.monitor.engine.candidates",
     "Engine": "entrowatch._arrays",
     "Feedback": "entrowatch.monitor.feedback.scorer",
     "InputError": "entrowatch.streamer.errors",

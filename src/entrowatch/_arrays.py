@@ -4,15 +4,16 @@ import logging
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.engine import engine
+from entrowatch.monitor.engine.candidates import Candidate, CandidateFinder, without_alarm
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback
 from entrowatch.monitor.live.outputs.lookup import look_up
@@ -54,6 +55,8 @@ class Result:
     """The reason why each other channel of the source is not measured, by its name."""
     unknown_unit: tuple[str, ...] = ()
     """The measured channels whose unit is not known. They are taken as µV, and limits in µV do not apply to them."""
+    candidates: tuple[Candidate, ...] = ()
+    """The stretches with a raised seizure score and no alarm, in order of time. Without the score there are none."""
 
     def __getitem__(self, measure: str | tuple[str, str]) -> Floats:
         return np.asarray(look_up(self.values, self.channels, measure))
@@ -112,6 +115,8 @@ class Engine:
         expected = [] if is_surprise else self._selection.warnings
         _log_warnings(text for text in list_warnings(self._engine.settings, self._info) if text not in expected)
         self._pushed = 0
+        self._finder = CandidateFinder(self._engine.settings)
+        self._seizure_alerts: list[Alert] = []
 
     def push(self, samples: ArrayLike) -> Result:
         """Measure the next samples.
@@ -121,7 +126,8 @@ class Engine:
                 masked is missing.
 
         Returns:
-            The steps that these samples completed, which may be none, and their alerts.
+            The steps that these samples completed, which may be none, and their alerts. A candidate comes once, 12 s
+            after its end, when it is known to be over.
         """
         rows = _as_floats(samples)
         count = len(self._info.channels)
@@ -131,7 +137,11 @@ class Engine:
             raise InputError(f"the samples must have the shape (samples, {count}), not {rows.shape}")
         update = self._engine.push(Chunk(self._info, self._pushed / self._info.sampling_frequency, rows))
         self._pushed += len(rows)
-        return _gather([update], self._selection, self._engine.settings)
+        # The last two lines of the log hold the last alarm, and no earlier one can account for a new candidate.
+        self._seizure_alerts = self._seizure_alerts[-2:] + [each for each in update.alerts if each.rule == SEIZURE_RULE]
+        result = _gather([update], self._selection, self._engine.settings)
+        found = self._finder.take(update)
+        return replace(result, candidates=tuple(without_alarm(found, self._seizure_alerts))) if found else result
 
     def recalibrate(self) -> None:
         """Calibrate the feedback anew, on the samples that follow. Raises ``InputError`` if feedback is off."""
@@ -149,8 +159,8 @@ def analyze(source: Any, settings: Settings | str | Path = "default", *, offline
             their ``times`` are the centres of the windows.
 
     Returns:
-        The measures, with NaN while a channel was absent. The alerts and the feedback are always those that a live run
-        on the same samples would give.
+        The measures, with NaN while a channel was absent. The alerts, the candidates and the feedback are always those
+        that a live run on the same samples would give.
 
     Raises:
         InputError: The recording cannot be read, or a setting is wrong.
@@ -168,7 +178,16 @@ def analyze(source: Any, settings: Settings | str | Path = "default", *, offline
     _log_warnings([*list_warnings(chosen, recording.info), *mode_warnings(chosen, offline, recording.duration)])
     for warning in recording.warnings:
         warnings.warn(warning, stacklevel=2)
-    return _gather(play(recording, chosen), selection, chosen, offline)
+    finder = CandidateFinder(chosen)
+    found: list[Candidate] = []
+
+    def searched() -> Iterator[engine.Update]:
+        for update in play(recording, chosen):
+            found.extend(finder.take(update))
+            yield update
+
+    result = _gather(searched(), selection, chosen, offline)
+    return replace(result, candidates=tuple(without_alarm(found + finder.finish(), result.alerts)))
 
 
 def _log_warnings(texts: Iterable[str]) -> None:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
 from numbers import Real
 from pathlib import Path
 from typing import Literal
@@ -14,6 +15,7 @@ import numpy as np
 from entrowatch._arrays import Result
 from entrowatch._failures import LOG
 from entrowatch.monitor.alerts.event import Event
+from entrowatch.monitor.engine.candidates import LONGEST_SECONDS, Candidate, CandidateFinder, without_alarm
 from entrowatch.monitor.feedback.table import read_feedback
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.measures_reader import StepsTable
@@ -71,8 +73,8 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
         stop: Leave out what lies after this time.
 
     Returns:
-        The measures, alerts, feedback, markers, notes and verdicts. If the channels changed during the run, it has all
-        of them, with NaN for the time in which one was absent.
+        The measures, alerts, candidates, feedback, markers, notes and verdicts. If the channels changed during the run,
+        it has all of them, with NaN for the time in which one was absent.
 
     Raises:
         InputError: The folder holds no run, or one of its files is damaged.
@@ -82,7 +84,8 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
     if not (isinstance(start, Real) and isinstance(stop, Real) and start <= stop):
         raise InputError(f"start and stop are seconds, with start first, not {start!r} and {stop!r}")
     run = Run(Path(folder))
-    steps = Steps.join(list(run.steps(start, stop)) or [_no_steps(run)])
+    parts = list(run.steps(start, stop))
+    steps = Steps.join(parts or [_no_steps(run)])
     selection = Selection(run.source, run.settings.input) if run.source else None
     feedback = read_feedback(run.path) if run.settings.feedback.enabled else ()
     if run.verdict_file.warning:
@@ -95,6 +98,7 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
         feedback=tuple(step for step in feedback if start <= step.time <= stop),
         not_measured=dict(selection.not_measured) if selection else {},
         unknown_unit=selection.unknown_unit if selection else (),
+        candidates=_candidates(run, parts, start, stop),
         markers=_between(run.markers, start, stop),
         notes=_between(_notes(run), start, stop),
         verdicts=tuple(
@@ -112,6 +116,15 @@ def _no_steps(run: Run) -> Steps:
     channels = run.measured.channel_names if run.measured else ()
     names = StepsTable(run.path / "measures.csv").measure_names()
     return Steps(np.empty(0), channels, {name: np.empty((0, len(channels))) for name in names})
+
+
+def _candidates(run: Run, parts: Iterable[Steps], start: float, stop: float) -> tuple[Candidate, ...]:
+    """Those that reach into the span whose steps are ``parts``. They may begin before it, and end after it."""
+    before = run.steps(start - LONGEST_SECONDS, start) if start > 0 else ()
+    after = run.steps(stop, stop + LONGEST_SECONDS) if stop < run.duration else ()
+    finder = CandidateFinder(run.settings, run.commands)
+    found = [each for steps in chain(before, parts, after) for each in finder.add(steps)] + finder.finish()
+    return tuple(each for each in without_alarm(found, run.alerts) if each.onset <= stop and each.end >= start)
 
 
 def _notes(run: Run) -> list[Marker]:

@@ -51,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Tune, save the model, and print how it does."""
-    from entrowatch.monitor.tuning.people import MOST_GROUPS
+    from entrowatch.monitor.evaluation.people import MOST_GROUPS
 
     if arguments.out.exists():
         raise InputError(f"{arguments.out} exists already; give --out a new name")
@@ -89,8 +89,8 @@ def run(arguments: argparse.Namespace) -> int:
 def make_tuner(arguments: argparse.Namespace, settings: "Settings") -> "Tuner":
     """A tuner for the recordings and people that the arguments name."""
     from entrowatch.monitor.evaluation.jobs import named_recordings
+    from entrowatch.monitor.evaluation.people import person_of
     from entrowatch.monitor.evaluation.scoring import open_labelled
-    from entrowatch.monitor.tuning.people import person_of
     from entrowatch.monitor.tuning.tuner import Tuner
 
     recordings, unlabelled = named_recordings(arguments.folders)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.engine.candidates import Candidate
 from entrowatch.monitor.evaluation.dataset import find_labelled_recordings
 from entrowatch.monitor.evaluation.report import format_results
 from entrowatch.monitor.evaluation.scoring import Score, score_alerts, score_recording
@@ -27,13 +28,20 @@ def test_szcores_rules_and_the_delay_of_the_alert():
     two_that_merge = episode(3000, 3005, 3010) + episode(3050, 3055, 3060)
     score = score_alerts(labelled, episode(101, 112, 150) + late_but_within_60_s + two_that_merge, 7200)
     assert score == Score(
-        hours=2, seizures=3, found=2, false_alerts=1, delays=(12, 75), false_alarms=2, onset_errors=(1, 70)
+        hours=2, seizures=3, found=2, false_alerts=1, delays=(12, 75), false_alarms=2, onset_errors=(1, 70), held=2
     )
     assert (score.sensitivity, score.precision, score.f1, score.false_per_day) == (2 / 3, 2 / 3, 2 / 3, 12)
 
 
+def test_candidates_hold_missed_seizures_and_are_false_elsewhere():
+    labelled = [Seizure(100, 50), Seizure(1000, 20), Seizure(2000, 20)]
+    candidates = [Candidate(onset, onset + 5, 0.5, (), "") for onset in (1005, 1040, 3000, 3030, 5000)]
+    score = score_alerts(labelled, episode(101, 112, 150), 7200, [(4990, 5010)], candidates)
+    assert (score.found, score.held, score.false_alerts, score.false_candidates) == (1, 2, 0, 2)
+
+
 def test_a_long_seizure_counts_in_pieces_but_has_one_delay():
-    assert score_alerts([Seizure(100, 400)], episode(100, 110, 500), 3600) == Score(1, 2, 2, 0, (10,), 0, (0,))
+    assert score_alerts([Seizure(100, 400)], episode(100, 110, 500), 3600) == Score(1, 2, 2, 0, (10,), 0, (0,), 2)
 
 
 def test_the_interval_of_false_alerts_is_that_of_a_poisson_rate():

@@ -7,12 +7,12 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 
 from entrowatch.monitor.batch.job import attempt
 from entrowatch.monitor.evaluation.jobs import named_recordings
+from entrowatch.monitor.evaluation.people import person_of
 from entrowatch.monitor.seizure_score.features import FEATURES
 from entrowatch.monitor.seizure_score.model import DEPTH, Model
 from entrowatch.monitor.seizure_score.settings import SHIPPED
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.tuning import fitting, tuner
-from entrowatch.monitor.tuning.people import person_of
 from entrowatch.streamer.files.szcore import Seizure, write_events
 from tests.support import ROOT
 
