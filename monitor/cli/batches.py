@@ -24,6 +24,17 @@ def add_batch(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, e.g. tcp://127.0.0.1:8786")
 
 
+def add_same_person(parser: argparse.ArgumentParser) -> None:
+    """Add the flag that corrects whose recording is whose."""
+    parser.add_argument(
+        "--same-person",
+        action="append",
+        default=[],
+        metavar="A,B",
+        help="these names are one person; may be repeated (a person is the BIDS subject, or how a file's name begins)",
+    )
+
+
 def settings_of_run(path: Path) -> "Settings | None":
     """The settings of the run whose folder or ``raw.xdf`` this is, or None for any other recording."""
     from entrowatch.monitor.runs.reader import Run

@@ -9,16 +9,21 @@ from typing import Any
 from entrowatch.monitor.batch.finding import absolute_paths, relative_names
 from entrowatch.monitor.batch.job import Job, Outcome
 from entrowatch.monitor.evaluation.dataset import LabelledRecording, find_labelled_recordings
-from entrowatch.monitor.evaluation.scoring import Score, open_labelled, score_recording
+from entrowatch.monitor.evaluation.scoring import Score, open_labelled, score_shifts
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.files.sidecars import sidecars_of
 
 
-def scoring_jobs(folders: Sequence[Path], variants: Sequence[Settings]) -> tuple[list[Job], list[Path]]:
-    """The jobs, and the recordings without labels. Each job scores one recording with every variant of the settings."""
+def scoring_jobs(
+    folders: Sequence[Path], variants: Sequence[Settings], shifts: Sequence[float]
+) -> tuple[list[Job], list[Path]]:
+    """The jobs, and the recordings without labels.
+
+    Each job scores one recording with every variant of the settings, and with each variant at all the ``shifts``.
+    """
     recordings, unlabelled = named_recordings(folders)
     jobs = [
-        Job(name, partial(_score_variants, recording, variants), recording.path, _other_files(recording))
+        Job(name, partial(_score_variants, recording, variants, shifts), recording.path, _other_files(recording))
         for name, recording in recordings.items()
     ]
     return jobs, unlabelled
@@ -43,7 +48,7 @@ def named_recordings(folders: Sequence[Path]) -> tuple[dict[str, LabelledRecordi
 
 
 def scores_of(outcome: Outcome) -> list[Score]:
-    """The scores in the outcome of such a job, one for each variant of the settings."""
+    """The scores in the outcome of such a job, one for each variant of the settings and each shift."""
     return [
         Score(**{**fields, "delays": tuple(fields["delays"]), "onset_errors": tuple(fields["onset_errors"])})
         for fields in outcome.value["scores"]
@@ -59,6 +64,9 @@ def _other_files(recording: LabelledRecording) -> tuple[Path, ...]:
     return (recording.labels, *sidecars_of(recording.path))
 
 
-def _score_variants(recording: LabelledRecording, variants: Sequence[Settings]) -> dict[str, Any]:
+def _score_variants(
+    recording: LabelledRecording, variants: Sequence[Settings], shifts: Sequence[float]
+) -> dict[str, Any]:
     warnings = list(open_labelled(recording, variants[0])[0].warnings)
-    return {"scores": [asdict(score_recording(recording, settings)) for settings in variants], "warnings": warnings}
+    scores = [asdict(score) for settings in variants for score in score_shifts(recording, settings, shifts)]
+    return {"scores": scores, "warnings": warnings}

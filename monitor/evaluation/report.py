@@ -1,16 +1,20 @@
 """Scores as a table, as JSON and as a plot."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, TypeAlias
 
+from entrowatch.monitor.evaluation.people import AVERAGED, mean_over_people, totals_by
 from entrowatch.monitor.evaluation.scoring import Score, total
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.version import __version__
 from entrowatch.streamer.text import printable
+
+Results: TypeAlias = Mapping[str, Mapping[str, Score]]
+"""The scores by the value of the swept key, and then by recording. Without a sweep there is one value."""
 
 FORMAT_VERSION = 1
 _MOST_RECORDINGS_LISTED = 15
@@ -41,13 +45,12 @@ _DERIVED_SCORES = (
 
 def set_totals(scores: Mapping[str, Score]) -> dict[str, Score]:
     """From the recordings' scores, that of each folder (in BIDS, each subject) if there are several, then of all."""
-    by_folder: dict[str, list[Score]] = {}
-    for name, score in scores.items():
+    folders = {}
+    for name in scores:
         path = PurePosixPath(name)
-        folder = next((parent for parent in path.parents if parent.name.startswith("sub-")), path.parent)
-        by_folder.setdefault(f"{folder}/", []).append(score)
-    folder_totals = {name: total(parts) for name, parts in by_folder.items()} if len(by_folder) > 1 else {}
-    return {**folder_totals, "overall": total(scores.values())}
+        folders[name] = f"{next((parent for parent in path.parents if parent.name.startswith('sub-')), path.parent)}/"
+    by_folder = totals_by(scores, folders)
+    return {**(by_folder if len(by_folder) > 1 else {}), "overall": total(scores.values())}
 
 
 def format_results(scores: Mapping[str, Score], every_recording: bool) -> str:
@@ -69,21 +72,36 @@ def format_results(scores: Mapping[str, Score], every_recording: bool) -> str:
 
 def format_table(title: str, scores: Mapping[str, Score]) -> str:
     """Plain text with one line for each score, however narrow the terminal is. ``title`` heads the column of names."""
-    rows: list[tuple[str, ...]] = [(title, *_HEADER)]
-    rows += [(printable(name), *_cells(score)) for name, score in scores.items()]
+    return _aligned([(title, *_HEADER), *((printable(name), *_cells(score)) for name, score in scores.items())])
+
+
+def format_means(title: str, results: Results, people: Mapping[str, str]) -> str:
+    """A table with one line for each of the ``results``: the mean over the people, and its standard deviation."""
+    rows = [[title, "people", "sensitivity", "precision", "F1", "false a day"]]
+    for value, scores in results.items():
+        by_person = totals_by(scores, people)
+        means = mean_over_people(by_person.values())
+        cells = ("{:.2f} ({:.2f})".format(*means[name]) if name in means else "-" for name in AVERAGED)
+        rows.append([printable(value) or "overall", str(len(by_person)), *cells])
+    return _aligned(rows)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
     name_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return "\n".join("  ".join([name.ljust(name_width), *map(str.rjust, cells, widths)]) for name, *cells in rows)
 
 
-def write_json(path: Path, settings: Settings, key: str | None, results: Mapping[str, Mapping[str, Score]]) -> None:
-    """Write ``evaluation.json``. ``results`` holds the scores by the value of the swept ``key``, and then by recording.
-
-    Without a sweep, ``key`` is None and ``results`` has one entry.
-    """
+def write_json(path: Path, settings: Settings, key: str | None, results: Results, people: Mapping[str, str]) -> None:
+    """Write ``evaluation.json``. Without a sweep ``key`` is None. Without means by person ``people`` is empty."""
     runs = {}
     for value, scores in results.items():
         files = {name: _as_record(score) for name, score in scores.items()}
         runs[value] = {"overall": _as_record(total(scores.values())), "files": files}
+        if people:
+            by_person = totals_by(scores, people)
+            means = mean_over_people(by_person.values())
+            runs[value]["people"] = {person: _as_record(score) for person, score in by_person.items()}
+            runs[value]["mean_over_people"] = {name: {"mean": mean, "sd": sd} for name, (mean, sd) in means.items()}
     content: dict[str, Any] = {"format_version": FORMAT_VERSION, "product_version": __version__}
     if key:
         content["sweep"] = {"key": key, "runs": [{"value": value, **run} for value, run in runs.items()]}
@@ -93,8 +111,8 @@ def write_json(path: Path, settings: Settings, key: str | None, results: Mapping
     path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
 
-def plot_sweep(path: Path, key: str, scores: Mapping[str, Score]) -> None:
-    """Plot sensitivity against false alerts a day, with their 95 % interval, for each value of the setting ``key``."""
+def plot_sweep(path: Path, key: str, results: Results, people: Mapping[str, str]) -> None:
+    """Plot sensitivity against false alerts a day, for each value of ``key``. With ``people``, both are their means."""
     from matplotlib.figure import Figure
 
     from entrowatch.monitor.figures import figure_style
@@ -103,17 +121,27 @@ def plot_sweep(path: Path, key: str, scores: Mapping[str, Score]) -> None:
         figure = Figure(figsize=(7.5, 5), layout="constrained")
         axes = figure.subplots()
         points: dict[tuple[float, float], list[str]] = {}
-        for value, score in scores.items():
-            percent_found = 100 * (score.sensitivity or 0)
-            points.setdefault((score.false_per_day, percent_found), []).append(printable(value))
-            axes.hlines(percent_found, *score.false_per_day_interval, color="tab:blue", alpha=0.3)
+        for value, scores in results.items():
+            score = total(scores.values())
+            if people:
+                means = mean_over_people(totals_by(scores, people).values())
+                point = means["false_per_day"][0], 100 * means.get("sensitivity", (0,))[0]
+            else:
+                point = score.false_per_day, 100 * (score.sensitivity or 0)
+                axes.hlines(point[1], *score.false_per_day_interval, color="tab:blue", alpha=0.3)
+            points.setdefault(point, []).append(printable(value))
         axes.plot(*zip(*points, strict=True), "o-", color="tab:blue", clip_on=False)
         for point, values in points.items():
-            axes.annotate(", ".join(values), point, xytext=(7, -11), textcoords="offset points")
+            label = ", ".join(values) if len(values) < 4 else f"{values[0]} … {values[-1]}"
+            axes.annotate(label, point, xytext=(7, -11), textcoords="offset points")
         axes.set_title(printable(key))
-        any_score = next(iter(scores.values()))  # All have the same hours and seizures.
-        axes.set_xlabel(f"False alerts a day, with 95 % interval ({any_score.hours:.1f} h)")
-        axes.set_ylabel(f"Sensitivity, % of {any_score.seizures} seizures")
+        # Every value has the same hours and seizures.
+        how = f"mean over {len(set(people.values()))} people" if people else "with 95 % interval"
+        axes.set_xlabel(f"False alerts a day, {how} ({score.hours:.1f} h)")
+        axes.set_ylabel(f"Sensitivity, % of {score.seizures} seizures{', mean over people' if people else ''}")
+        # The rates of useful settings lie far below those of the loosest.
+        axes.set_xscale("symlog", linthresh=max(1, 24 / score.hours))
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.set(xlim=(0, None), ylim=(0, 100))
         axes.grid(alpha=0.2)
         figure.savefig(path, dpi=120)

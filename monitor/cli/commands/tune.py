@@ -31,13 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="a folder of labelled recordings or runs")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="save the model as this new JSON file")
-    parser.add_argument(
-        "--same-person",
-        action="append",
-        default=[],
-        metavar="A,B",
-        help="these names are one person; may be repeated (a person is the BIDS subject, or how a file's name begins)",
-    )
+    batches.add_same_person(parser)
     parser.add_argument(
         "--test-only",
         action="append",
@@ -51,14 +45,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Tune, save the model, and print how it does."""
+    from entrowatch.monitor.alerts.settings import shift_score
     from entrowatch.monitor.evaluation.people import MOST_GROUPS
+    from entrowatch.monitor.evaluation.scoring import total
+    from entrowatch.monitor.tuning.threshold import count_errors
 
     if arguments.out.exists():
         raise InputError(f"{arguments.out} exists already; give --out a new name")
     if not arguments.out.parent.is_dir():
         raise InputError(f"{arguments.out.parent} is not a folder")
     settings = options.settings_from(arguments)
-    present = _present_model(settings)
+    present, level = _present_model_and_level(settings)
     tuner = make_tuner(arguments, settings)
     about = {"seizures": tuner.seizure_count, "people_with_seizures": len(tuner.people_with_seizures)}
     events = f"{tuner.seizure_count} seizure(s) in {len(tuner.people_with_seizures)} person(s)"
@@ -66,9 +63,13 @@ def run(arguments: argparse.Namespace) -> int:
         tuned = tuner.adjust_threshold(present)
         model = replace(tuned.model, about={**present.about, "threshold_adjusted_on": about})
         heading = "After, on the same events that set the threshold"
+        chosen = shift_score(level, model.threshold - present.threshold)
+        change = (
+            f"from {level:.3g} to {chosen:.3g} on the present score" if chosen != level else f"and stays at {level:.3g}"
+        )
         conclusion = (
-            f"With {events} to learn from, only the threshold was adjusted, from {present.threshold:g} to"
-            f" {model.threshold:g}. This proves little: it was chosen on these very events, and the next may differ."
+            f"With {events} to learn from, only the threshold was adjusted, {change}."
+            " This proves little: it was chosen on these very events, and the next may differ."
         )
     elif importlib.util.find_spec("sklearn") is None:
         raise InputError('fitting needs scikit-learn; in the clone, run pip install ".[tune]"')
@@ -76,30 +77,37 @@ def run(arguments: argparse.Namespace) -> int:
         tuned = tuner.refit()
         model = replace(tuned.model, about={**about, "people": len({each.person for each in tuner.examples})})
         heading = f"After, each person scored by a model fitted without them (in up to {MOST_GROUPS} groups of people)"
-        conclusion = f"The saved model is fitted to everyone, with {events}. Its threshold is {model.threshold:g}."
+        chosen = shift_score(level, model.threshold)
+        conclusion = f"The saved model is fitted to everyone, with {events}. Its best threshold is {chosen:.3g}."
+    if chosen != level:
+        conclusion += f" The saved model shows that level as {level:.3g}, so the rule needs no change."
     with arguments.out.open("x", encoding="utf-8", newline="\n") as file:
         file.write(model.to_text())
-    _print_sets("Before, with the present model, which may have been fitted to these people", tuner.score(None))
-    _print_sets(heading, tuner.score(tuned.for_testing))
+    before, after = tuner.score(None), tuner.score(tuned.for_testing)
+    _print_sets("Before, with the present model, which may have been fitted to these people", before)
+    _print_sets(heading, after)
     print(conclusion)
-    print_result(f"Saved to {arguments.out}. Use it with --set measures.seizure_score.file={arguments.out}")
+    if count_errors(total(after.values())) < count_errors(total(before.values())):
+        print_result(f"Saved to {arguments.out}. Use it with --set measures.seizure_score.file={arguments.out}")
+    else:
+        print_result(
+            "Tuning gained nothing: the result makes no fewer errors than the present model, so keep the present one."
+            f" The result is saved to {arguments.out} for the record."
+        )
     return 0
 
 
 def make_tuner(arguments: argparse.Namespace, settings: "Settings") -> "Tuner":
     """A tuner for the recordings and people that the arguments name."""
     from entrowatch.monitor.evaluation.jobs import named_recordings
-    from entrowatch.monitor.evaluation.people import person_of
+    from entrowatch.monitor.evaluation.people import people_of
     from entrowatch.monitor.evaluation.scoring import open_labelled
     from entrowatch.monitor.tuning.tuner import Tuner
 
     recordings, unlabelled = named_recordings(arguments.folders)
     for path in unlabelled:
         print_warning(f"{path} has no _events.tsv and no verdicts, and is not used")
-    same = [[name.strip() for name in names.split(",")] for names in arguments.same_person]
-    known = sorted(set(map(person_of, recordings)))
-    for person in (person for names in same for person in names if person not in known):
-        raise InputError(f"--same-person: {person!r} is none of {list_names(known, 12)}")
+    people = people_of(recordings, arguments.same_person)
     test_only = set()
     for pattern in arguments.test_only:
         matches = [name for name in recordings if fnmatchcase(name, pattern) or fnmatchcase(Path(name).name, pattern)]
@@ -113,21 +121,22 @@ def make_tuner(arguments: argparse.Namespace, settings: "Settings") -> "Tuner":
         with suppress(InputError):  # The job that reads the recording reports this.
             warnings[name] = open_labelled(labelled, settings)[0].warnings
     batches.print_warnings(warnings)
-    people = {name: person_of(name, same) for name in recordings}
     print_result(f"{len(recordings)} recording(s) of {list_names(sorted(set(people.values())), 12)}")
     return Tuner(recordings, people, test_only, settings, partial(_run_jobs, arguments))
 
 
-def _present_model(settings: "Settings") -> "Model":
+def _present_model_and_level(settings: "Settings") -> "tuple[Model, float]":
+    from entrowatch.monitor.alerts.alarm_level import alarm_level
     from entrowatch.monitor.alerts.alert import SEIZURE_RULE
     from entrowatch.monitor.alerts.settings import SCORE
 
     rule = settings.rules.get(SEIZURE_RULE)
-    if settings.score is None or rule is None or not rule.enabled or SCORE not in rule.measures:
+    level = alarm_level(rule) if rule and rule.enabled else None
+    if settings.score is None or level is None:
         raise InputError(
             f"setting rules.{SEIZURE_RULE}: the threshold is chosen for this rule, so it must read {SCORE}"
         )
-    return settings.score.load_model()
+    return settings.score.load_model(), level.score
 
 
 def _run_jobs(arguments: argparse.Namespace, jobs: "Sequence[Job]", label: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from entrowatch.monitor.evaluation.scoring import score_recording
+from entrowatch.monitor.evaluation.scoring import score_shifts
 from entrowatch.streamer.files.szcore import Seizure, write_events
 from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
 
@@ -78,13 +78,13 @@ def test_scores_are_the_same_on_a_cluster_and_after_an_interruption(cli, schedul
 
     played = []
 
-    def interrupted_once(case, settings):
+    def interrupted_once(case, settings, shifts):
         played.append(case.path.parent.name)
         if len(played) == 2:
             raise KeyboardInterrupt
-        return score_recording(case, settings)
+        return score_shifts(case, settings, shifts)
 
-    monkeypatch.setattr("entrowatch.monitor.evaluation.jobs.score_recording", interrupted_once)
+    monkeypatch.setattr("entrowatch.monitor.evaluation.jobs.score_shifts", interrupted_once)
     assert [cli(*command, "--out", "here").code for _ in range(2)] == [130, 0]
     assert played == ["one", "two", "two"]
     assert contents("here") == contents("there")

@@ -1,12 +1,14 @@
 import json
 import pickle
 
+import numpy as np
 import pytest
 from scipy import stats
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.candidates import Candidate
 from entrowatch.monitor.evaluation.dataset import find_labelled_recordings
+from entrowatch.monitor.evaluation.people import mean_over_people, people_of, totals_by
 from entrowatch.monitor.evaluation.report import format_results
 from entrowatch.monitor.evaluation.scoring import Score, score_alerts, score_recording
 from entrowatch.streamer.files.edf.writer import write_edf
@@ -144,3 +146,31 @@ def test_the_sets_come_first_and_of_many_recordings_only_the_worst_are_listed():
     ]
     assert "199/200" in lines[3]
     assert len(format_results(scores, every_recording=True).splitlines()) == 206
+
+
+def test_each_level_scores_as_a_rule_with_that_level_does(cli, bids, tmp_path):
+    rule = ["--set", "rules.seizure.measure=seizure_score", "--set", "rules.seizure.above=0.77"]
+    assert cli("evaluate", bids, *rule, "--levels", "--out", tmp_path / "levels").code == 0
+    cli("evaluate", bids, *rule, "--sweep", "rules.seizure.above=0.05,0.77,0.99", "--out", tmp_path / "sweep")
+    levels, sweep = (
+        {run["value"]: run for run in json.loads((tmp_path / name / "evaluation.json").read_text())["sweep"]["runs"]}
+        for name in ("levels", "sweep")
+    )
+    assert {value: levels[value] for value in sweep} == sweep
+    assert sweep["0.05"]["overall"] != sweep["0.99"]["overall"]
+    assert (tmp_path / "levels/sweep.png").exists()
+
+
+def test_each_person_weighs_the_same_in_the_mean():
+    scores = {"a1_x": Score(12, 8, 8), "a1_y": Score(12, 1, 1, 2), "b2": Score(6, 1, 0), "c3": Score(1, 0, 0, 1)}
+    means = mean_over_people(totals_by(scores, people_of(scores, [])).values())
+    assert means["sensitivity"] == (0.5, 0.5)
+    assert means["false_per_day"] == pytest.approx((np.mean([2, 0, 24]), np.std([2, 0, 24])))
+
+
+def test_the_means_over_people_are_printed_and_saved(cli, bids, tmp_path):
+    result = cli("evaluate", bids, "--by-person", "--same-person", "sub-1,sub-3", "--out", tmp_path / "out")
+    assert result.out.splitlines()[-2].split()[:4] == ["overall", "2", "0.50", "(0.50)"]
+    saved = json.loads((tmp_path / "out/evaluation.json").read_text())
+    assert list(saved["people"]) == ["sub-1", "sub-2"]
+    assert saved["mean_over_people"]["precision"] == {"mean": 0.5, "sd": 0}

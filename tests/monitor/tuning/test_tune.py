@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -126,3 +127,12 @@ def test_bad_arguments_are_named(cli, folder, tmp_path, flags, message):
     result = cli("tune", folder, "--out", tmp_path / "model.json", *flags)
     assert (result.code, message in result.err) == (2, True), result.err
     assert not (tmp_path / "model.json").exists()
+
+
+@pytest.mark.parametrize("is_gain", [False, True])
+def test_only_a_gain_is_advised_and_its_threshold_is_on_the_scale_of_the_score(cli, folder, tmp_path, is_gain):
+    level = 0.999 if is_gain else 0.5
+    rule = ["--set", "rules.seizure.measure=seizure_score", "--set", f"rules.seizure.above={level}"]
+    result = cli("tune", folder, *rule, "--same-person", "p0,p1,p2,p3", "--out", tmp_path / "model.json")
+    assert ("Use it with" in result.out, "gained nothing" in result.out) == (is_gain, not is_gain)
+    assert re.search(r"from 0\.999 to 0\.\d+ on the present score" if is_gain else "stays at 0.5", result.out)
