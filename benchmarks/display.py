@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 import shiboken6
 
-from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.display.system import start_qt
 from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.live.status import SessionStatus

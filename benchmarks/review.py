@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import shiboken6
 
-from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.display.system import start_qt
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.review import review_run
 

@@ -94,8 +94,7 @@ def monitor_stream(
 
     ``carried`` is what the last run hands on. See ``LiveRun`` for the other parameters.
     """
-    from entrowatch.monitor.display import open_view
-    from entrowatch.monitor.display.feedback_view import open_feedback_view
+    from entrowatch.monitor.display.opening import open_feedback_view, open_view
 
     shows_bar = arguments.bar or arguments.bar_screen is not None
     if shows_bar and not settings.feedback.enabled:

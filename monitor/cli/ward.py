@@ -2,15 +2,15 @@
 
 import math
 import threading
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from datetime import datetime
 
 from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.display.fallback import Show, can_open_window, window_or_terminal
+from entrowatch.monitor.display.keyboard import pressed_keys
 from entrowatch.monitor.display.sound import AlarmSounder
-from entrowatch.monitor.display.ward_keys import follow_keys
 from entrowatch.monitor.live.awake import keep_awake
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.outputs.alert_command import AlertCommand
@@ -22,6 +22,7 @@ from entrowatch.streamer.errors import InputError
 _MOST_WAITING_CHANGES = 10_000
 _DRAIN_SECONDS = 2.0
 _WINDOW_FAILED = "window_failed"
+_KEYS_HELP = "Keys: S pauses the sound, A acknowledges what no bedside can, D dismisses lost monitors, Ctrl-C stops."
 
 
 def run_ward(names: Sequence[str], headless: bool, duration: float, command: AlertCommand | None) -> None:
@@ -73,7 +74,7 @@ def run_ward(names: Sequence[str], headless: bool, duration: float, command: Ale
 
 def _open_view(board: Board, sounder: AlarmSounder, finished: threading.Event, has_window: bool) -> Show:
     def show_terminal() -> None:
-        follow_keys(board, finished)
+        _follow_keys(board, finished)
 
     def fall_back(error: Exception) -> Show:
         board.report(_WINDOW_FAILED, True, f"The ward's window failed ({error})")
@@ -86,3 +87,22 @@ def _open_view(board: Board, sounder: AlarmSounder, finished: threading.Event, h
         return lambda: window.run(finished)
 
     return window_or_terminal(open_window, fall_back) if has_window else show_terminal
+
+
+def _follow_keys(board: Board, finished: threading.Event) -> None:
+    """Carry out the keys that are pressed in the terminal, if there is one, until ``finished`` is set."""
+    actions: dict[str, Callable[[], None]] = {
+        "s": board.pause_sound,
+        "a": board.acknowledge,
+        "d": board.dismiss_lost,
+    }
+    with suppress(OSError), pressed_keys() as read_keys:
+        if read_keys:
+            print(_KEYS_HELP, flush=True)
+        while read_keys and not finished.wait(0.2):
+            keys = read_keys().lower()
+            for key, action in actions.items():
+                if key in keys and "\x1b" not in keys:  # The escape code of an arrow key ends in a letter.
+                    action()
+    while not finished.wait(0.2):  # On Windows, a wait without a timeout would not notice Ctrl-C.
+        pass

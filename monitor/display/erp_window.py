@@ -1,18 +1,33 @@
 """The window in which a response builds up trial by trial."""
 
-import numpy as np
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QCloseEvent, QColor, QPalette
-from PySide6.QtWidgets import QHBoxLayout, QLabel, QListWidget, QSizePolicy, QVBoxLayout, QWidget
+from collections.abc import Mapping, Sequence
 
-from entrowatch.monitor.display.erp_markers import MarkerBanner
-from entrowatch.monitor.display.erp_plots import ErpPlots
+import numpy as np
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QCloseEvent, QColor, QPainter, QPaintEvent, QPalette
+from PySide6.QtWidgets import (
+    QFrame,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QListWidget,
+    QPushButton,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
 from entrowatch.monitor.display.frame_loop import run_frames
+from entrowatch.monitor.display.panels.cards import plain_label
+from entrowatch.monitor.display.panels.pen import Axes, Pen, colours_of, draw_colour_bar, with_opacity
 from entrowatch.monitor.erp import marker_watch, summary
 from entrowatch.monitor.erp.live import LiveStudy
-from entrowatch.monitor.erp.panels import channel_panels, colours
+from entrowatch.monitor.erp.panels import ErpPanel, channel_panels, colours
 from entrowatch.monitor.erp.results import Results
-from entrowatch.monitor.viewmodel.theme import DARK, PRIORITY_COLOURS, style_sheet
+from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.viewmodel.plots import ColourScale, round_up
+from entrowatch.monitor.viewmodel.theme import DARK, PRIORITY_COLOURS, Theme, style_sheet
+from entrowatch.streamer.lsl.discovery import DiscoveredStream, shortest_name
 from entrowatch.streamer.text import printable
 
 _MIN_REST_SECONDS = 0.1
@@ -22,6 +37,17 @@ _NEWEST_SWEEPS = 200
 _LEGEND_ENTRIES = 7
 _IN_MARKER_BANNER = (marker_watch.RULE, "markers_unrecorded")
 _SEPARATOR = "  ·  "
+
+_MAX_NAME_LENGTH = 40
+_BUTTONS_IN_A_ROW = 3
+_MAX_BUTTONS = 12
+
+_COLUMN_FRACTIONS = (0.38, 0.31, 0.31)
+# These sizes are in pixels.
+_SCALE_WIDTH = 44
+_COLOUR_BAR_WIDTH = 46
+_TITLE_HEIGHT = 24
+_TICKS_HEIGHT = 24
 
 
 class ErpWindow(QWidget):
@@ -53,13 +79,9 @@ class ErpWindow(QWidget):
         """Show frames until the session is finished. Raises what broke the window."""
         self.resize(self.screen().availableSize() * 0.92)
         self.show()
-        try:
-            run_frames(self.frame, _rest_after, self._live.session.finished)
-        finally:
-            self.hide()
+        run_frames(self, self.frame, _rest_after, self._live.session.finished)
 
     def frame(self) -> None:
-        """Show what has changed."""
         study = self._live.study
         status = self._live.session.status
         self.status.setText(
@@ -159,14 +181,148 @@ class ErpWindow(QWidget):
             page.addWidget(label)
 
 
+class ErpPlots(QWidget):
+    """Paints ``columns`` of panels, with each condition in its colour from ``colours``.
+
+    Qt paints them much faster than matplotlib draws the saved figure.
+    """
+
+    def __init__(self, settings: ErpSettings, theme: Theme) -> None:
+        super().__init__()
+        self.columns: Sequence[Sequence[ErpPanel]] = ()
+        self.colours: Mapping[str, str] = {}
+        self._settings = settings
+        self._theme = theme
+        self.setMinimumSize(640, 360)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """Paint every panel, and the colour bar of the sweeps."""
+        with QPainter(self) as painter:
+            pen = Pen(painter)
+            whole = QRectF(self.rect())
+            pen.fill(whole, self._theme.panel, 6)
+            if not self.columns:
+                pen.text(whole, "The averages appear with the first accepted trial", self._theme.muted, 16, "centre")
+                return
+            left = 0.0
+            for panels, fraction in zip(self.columns, _COLUMN_FRACTIONS, strict=True):
+                width = fraction * (whole.width() - _COLOUR_BAR_WIDTH)
+                box = QRectF(left + _SCALE_WIDTH, 4, width - _SCALE_WIDTH - 4, whole.height() - _TICKS_HEIGHT - 4)
+                self._draw_column(pen, panels, box)
+                left += width
+            scale = ColourScale(*self.columns[-1][-1].limits, reverse=True)
+            draw_colour_bar(pen, QRectF(left + 8, 4 + _TITLE_HEIGHT, 10, 120), scale, self._theme)
+
+    def _draw_column(self, pen: Pen, panels: Sequence[ErpPanel], box: QRectF) -> None:
+        top = box.top()
+        unit_height = box.height() / sum(panel.height for panel in panels)
+        start, end = self._settings.epoch
+        step = round_up((end - start) / max(2, box.width() // 60))
+        # Adding zero turns a tick at −0 into 0.
+        ticks = np.arange(np.ceil(start / step - 1e-9), np.floor(end / step + 1e-9) + 1) * step + 0.0
+        for panel in panels:
+            pen.text(QRectF(box.left(), top + 4, box.width(), _TITLE_HEIGHT - 4), panel.title, self._theme.text, 12)
+            area = QRectF(box.left(), top + _TITLE_HEIGHT, box.width(), unit_height * panel.height - _TITLE_HEIGHT)
+            axes = Axes(area, start, end, *panel.limits)
+            if panel.image is None:
+                self._draw_lines(pen, panel, axes)
+            else:
+                self._draw_image(pen, panel, axes)
+            if start <= 0 <= end:
+                pen.line(axes.x(0), area.top(), axes.x(0), area.bottom(), self._theme.muted)
+            top += unit_height * panel.height
+        for tick in ticks:
+            pen.line(axes.x(tick), top, axes.x(tick), top + 3, self._theme.muted)
+            pen.label(axes.x(tick), top + 12, f"{tick:g} s", self._theme.muted, "centre")
+
+    def _draw_lines(self, pen: Pen, panel: ErpPanel, axes: Axes) -> None:
+        theme = self._theme
+        box = axes.box
+        pen.fill(box, theme.window)
+        for interval in self._settings.intervals:
+            pen.fill(axes.box_between(*interval), with_opacity(theme.raised, 0.8))
+        pen.line(box.left(), axes.y(0), box.right(), axes.y(0), theme.grid)
+        axes.draw_range(pen, theme)
+        for line in panel.lines:
+            colour = theme.text if line.condition is None else self.colours[line.condition]
+            stride = max(1, len(line.times) // max(1, int(box.width())))
+            x = axes.x(line.times[::stride])
+            values = line.values[::stride]
+            if line.error is not None:
+                error = line.error[::stride]
+                pen.area(x, axes.y(values - error), axes.y(values + error), with_opacity(colour, 0.2))
+            pen.curve(x, axes.y(values), colour, bold=line.condition is not None)
+
+    def _draw_image(self, pen: Pen, panel: ErpPanel, axes: Axes) -> None:
+        if panel.image is not None and len(panel.image):
+            pen.image(axes.box, colours_of(ColourScale(*panel.limits, reverse=True), panel.image[::-1]))
+            for y, text in ((axes.box.top() + 5, "new"), (axes.box.bottom() - 5, "old")):
+                pen.label(axes.box.left() - 4, y, text, self._theme.muted, "right")
+
+
+class MarkerBanner(QFrame):
+    """Says that markers are lacking, and offers the marker streams that there are.
+
+    It is large and red while no marker can arrive, and small while there are merely more streams to record.
+    """
+
+    def __init__(self, live: LiveStudy) -> None:
+        super().__init__()
+        self._live = live
+        self._shown: tuple[str, tuple[DiscoveredStream, ...]] = "", ()
+        self.headline = plain_label("", wrap=True)
+        self.advice = plain_label("", wrap=True)
+        self.buttons: list[QPushButton] = []
+        self._grid = QGridLayout()
+        self._grid.setColumnStretch(_BUTTONS_IN_A_ROW, 1)
+        column = QVBoxLayout(self)
+        column.addWidget(self.headline)
+        column.addWidget(self.advice)
+        column.addLayout(self._grid)
+        self.headline.setStyleSheet("font-size: 24px; font-weight: bold")
+        self.setObjectName("markers")
+        self.hide()
+
+    def refresh(self) -> None:
+        """Bring the banner up to date. The window calls this every frame."""
+        problem = self._live.marker_watch.problem
+        marker_streams = self._live.session.marker_streams
+        streams = marker_streams.unrecorded
+        if (problem, streams) == self._shown:
+            return
+        self._shown = problem, streams
+        self.setVisible(bool(problem or streams))
+        self.headline.setVisible(bool(problem))
+        self.headline.setText(printable(problem))
+        if streams:
+            self.advice.setText("These marker streams are there but not recorded. Earlier markers cannot be recovered.")
+        else:
+            self.advice.setText("No other marker stream is within reach. It will be offered here as soon as it starts.")
+        background, text = PRIORITY_COLOURS["high" if problem else "low"]
+        self.setStyleSheet(f"#markers {{ background: {background}; border-radius: 4px }} QLabel {{ color: {text} }}")
+        for button in self.buttons:
+            button.hide()
+            button.deleteLater()
+        self.buttons = [_stream_button(stream, streams) for stream in streams[:_MAX_BUTTONS]]
+        for index, (button, stream) in enumerate(zip(self.buttons, streams, strict=False)):
+            button.clicked.connect(lambda _checked=False, stream=stream: marker_streams.choose(stream))
+            self._grid.addWidget(button, *divmod(index, _BUTTONS_IN_A_ROW))
+
+
+def _stream_button(stream: DiscoveredStream, streams: Sequence[DiscoveredStream]) -> QPushButton:
+    name = shortest_name(stream, streams)
+    label = stream.name if name == stream.name else f"{stream.name}: {name}"
+    text = f"Record {label[:_MAX_NAME_LENGTH]} (on {stream.hostname[:_MAX_NAME_LENGTH]})"
+    return QPushButton(printable(text).replace("&", "&&"))
+
+
 def _rest_after(frame_seconds: float) -> float:
     return max(_MIN_REST_SECONDS, _REST_FACTOR * frame_seconds)
 
 
 def _label() -> QLabel:
     """A label that shows markers and names as plain text, and never widens the window."""
-    label = QLabel()
-    label.setTextFormat(Qt.TextFormat.PlainText)
+    label = plain_label("")
     label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
     return label
 

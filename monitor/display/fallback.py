@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import TypeAlias
 
 from entrowatch._failures import log_failure
-from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.display.system import start_qt
 from entrowatch.monitor.live.consumer import explain_error
 
 Show: TypeAlias = Callable[[], None]

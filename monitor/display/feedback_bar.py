@@ -1,9 +1,19 @@
-"""The participant's view: one bar that rises towards the reward."""
+"""The participant's view: one bar that rises towards the reward, on a screen of its own if there is one."""
 
 import math
 
 from PySide6.QtCore import QRectF, Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QColor, QKeyEvent, QKeySequence, QPainter, QPaintEvent, QPen, QScreen
+from PySide6.QtGui import (
+    QCloseEvent,
+    QColor,
+    QGuiApplication,
+    QKeyEvent,
+    QKeySequence,
+    QPainter,
+    QPaintEvent,
+    QPen,
+    QScreen,
+)
 from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.display.frame_loop import run_frames
@@ -13,6 +23,7 @@ from entrowatch.monitor.live.outputs.reading_queue import ReadingQueue
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.viewmodel.feedback import RECALIBRATE_KEY, score_range
 from entrowatch.monitor.viewmodel.theme import DARK
+from entrowatch.streamer.errors import InputError
 
 _FRAME_MILLISECONDS = 25
 _END_CHECK_SECONDS = 0.1
@@ -36,6 +47,30 @@ def caption_of(feedback: Feedback | None) -> str:
     return "Sit still and relax" if feedback.state == "calibrating" or feedback.progress < 1 else "Paused"
 
 
+def choose_screens(wanted: str | None) -> tuple[QScreen, QScreen | None]:
+    """The participant's screen, and the experimenter's if there is a second.
+
+    ``wanted`` is a screen's number, from 1 for the primary one, or its name. Without it, the participant gets the
+    second screen, or the only one. Raises ``InputError``, which lists the screens, if there is no such screen.
+    """
+    screens = QGuiApplication.screens()  # The primary one comes first.
+    if wanted is None:
+        matches = screens[1:] or screens
+    else:
+        numbered = enumerate(screens, 1)
+        matches = [
+            screen for number, screen in numbered if wanted.casefold() in (str(number), screen.name().casefold())
+        ]
+    if not matches:
+        listed = "; ".join(_describe_screen(number, screen) for number, screen in enumerate(screens, 1))
+        raise InputError(f"--bar-screen: there is no screen {wanted!r}; the screens are {listed}")
+    return matches[0], next((screen for screen in screens if screen is not matches[0]), None)
+
+
+def _describe_screen(number: int, screen: QScreen) -> str:
+    return f"{number} ({screen.name()}, {screen.size().width()}×{screen.size().height()})"
+
+
 class FeedbackBar(QWidget):
     """A bar that fills ``screen``, and looks the same under sham feedback. Escape ends the run."""
 
@@ -55,8 +90,7 @@ class FeedbackBar(QWidget):
     def run(self) -> None:
         """Show the bar by itself until the session is finished."""
         self.fill_screen()
-        run_frames(lambda: None, lambda seconds: _END_CHECK_SECONDS, self._session.finished)
-        self.hide()
+        run_frames(self, lambda: None, lambda seconds: _END_CHECK_SECONDS, self._session.finished)
 
     def fill_screen(self) -> None:
         """Show the bar over its whole screen, with or without a window manager. Any event loop then keeps it moving."""

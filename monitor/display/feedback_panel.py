@@ -59,7 +59,6 @@ class FeedbackPanel(Panel):
         self._settings = session.settings
 
     def state(self) -> object:
-        """The newest step, and what is said about it."""
         return self.view.history.feedback.latest, self._summary()
 
     def draw(self, pen: Pen, box: QRectF) -> None:

@@ -5,12 +5,16 @@ import time
 from collections.abc import Callable
 
 from PySide6.QtCore import QEventLoop, Qt, QTimer
+from PySide6.QtWidgets import QWidget
 
 
-def run_frames(draw_frame: Callable[[], None], rest_after: Callable[[float], float], finished: threading.Event) -> None:
+def run_frames(
+    window: QWidget, draw_frame: Callable[[], None], rest_after: Callable[[float], float], finished: threading.Event
+) -> None:
     """Draw frames, and handle Qt's events between them, until ``finished`` is set.
 
     Args:
+        window: It fills its screen unless it is on show already, and is hidden at the end.
         draw_frame: Draws one frame. If it raises, the loop ends and raises the same error, which Qt would only print.
         rest_after: From the seconds that a frame took to the seconds to wait before the next.
         finished: Any thread may set it.
@@ -34,7 +38,11 @@ def run_frames(draw_frame: Callable[[], None], rest_after: Callable[[float], flo
 
     timer.timeout.connect(next_frame)
     timer.start(0)
+    if not window.isVisible():
+        window.setGeometry(window.screen().availableGeometry())
+        window.showMaximized()
     loop.exec()
+    window.hide()
     if failure is not None:
         raise failure
     if not finished.is_set():

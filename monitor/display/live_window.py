@@ -15,11 +15,9 @@ from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.settings.thresholds import Thresholds
 from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.detail import strongest_label
-from entrowatch.monitor.viewmodel.ecg import EcgSamples
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
-from entrowatch.monitor.viewmodel.status_line import status_fields
-from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
+from entrowatch.monitor.viewmodel.summary import Assessment, StatusField, status_fields
 from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.errors import InputError
@@ -37,10 +35,10 @@ _UNATTENDED_SECONDS = 30.0
 class LiveWindow(Window):
     """Shows a session as it runs, sounds its alerts, and passes on the user's commands.
 
-    ``history`` and ``ecg`` have to be given the session's updates. Without ``ecg``, no live ECG is shown.
+    ``history`` has to be given the session's updates.
     """
 
-    def __init__(self, session: Session, history: History, folder: Path | None, ecg: EcgSamples | None = None) -> None:
+    def __init__(self, session: Session, history: History, folder: Path | None) -> None:
         self._session = session
         self._initial_settings = session.settings
         self._status = session.status
@@ -62,7 +60,6 @@ class LiveWindow(Window):
             KeyBinding("Time", "Pause the page, or go live", {"Space": self._toggle_pause}),
         ]
         view = View(history, self._status)
-        view.ecg = ecg or view.ecg
         self.feedback = FeedbackStrip(view, session) if session.settings.feedback.enabled else None
         super().__init__(
             view, folder, ("Patient", "Monitor"), keys + (self.feedback.keys if self.feedback else []), session
@@ -90,11 +87,9 @@ class LiveWindow(Window):
         return summary.assess_patient(self.view.history, self._status)
 
     def assess_monitor(self) -> Assessment:
-        """The state of the stream and the monitor now."""
         return summary.assess_monitor(self.view.history, self._status)
 
     def status_fields(self) -> list[StatusField]:
-        """The state of the stream, the recording and the audio."""
         return status_fields(self.view.history, self._status, self._folder, self.sounder.problem)
 
     def prepare_frame(self) -> None:

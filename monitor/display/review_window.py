@@ -32,7 +32,6 @@ class ReviewWindow(Window):
         self.add_buttons([previous_button, next_button], [])
 
     def prepare_frame(self) -> None:
-        """Load the next slice of the review."""
         self._review.load(_LOADING_SECONDS_PER_FRAME)
 
     def rest_after(self, frame_seconds: float) -> float:

@@ -9,7 +9,6 @@ from typing import Literal, NamedTuple, Self
 
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
-from entrowatch.monitor.display.sounds import sound_file
 from entrowatch.monitor.display.system import audio_players, check_audio
 
 FAILURE = "sound_failed"
@@ -17,6 +16,11 @@ FAILURE = "sound_failed"
 _REPEAT_SECONDS: dict[Priority, float] = {"high": 6.0, "medium": 15.0, "low": 60.0}
 _MAX_PLAY_SECONDS = 6.0
 """A player has hung if it takes this long. The longest sound lasts 3 s."""
+
+
+def sound_file(kind: str, priority: str) -> Path:
+    """The WAV file with one burst of pulses for an alert. It is shipped, so an alarm needs no room on any disk."""
+    return Path(__file__).with_name("sounds") / f"{kind}-{priority}.wav"
 
 
 class _Alarm(NamedTuple):

@@ -1,12 +1,17 @@
-"""Checking whether this machine can show a window and play a sound. Qt is never started in this process."""
+"""Checking whether this machine can show a window and play a sound, and starting Qt once it is known to work.
+
+The check runs in another process, because Qt or a graphics driver may abort the one that it starts in.
+"""
 
 import ctypes
+import importlib
 import os
 import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from entrowatch.monitor.display import probe
@@ -24,6 +29,7 @@ _XCB_PACKAGES = {
 }
 _PLAYERS = (("afplay",), ("pw-play",), ("paplay",), ("aplay", "-q"), ("play", "-q"))
 _WINDOWS_PLAYER = "import sys, winsound; winsound.PlaySound(sys.argv[1], winsound.SND_FILENAME)"
+_FONTS = ["Inter", "Segoe UI", "Helvetica Neue", "Noto Sans", "Liberation Sans", "DejaVu Sans"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,34 @@ class SystemCheck:
 
     def __str__(self) -> str:
         return f"{self.detail} ({self.fix})" if self.fix else self.detail
+
+
+def start_qt(preload: str = "PySide6.QtWidgets", meanwhile: Callable[[], object] = lambda: None) -> SystemCheck | None:
+    """Create the application and return None, or return why no window can open.
+
+    Call it on the main thread. During the check, ``meanwhile`` is called and the module ``preload`` imported.
+    """
+
+    def load() -> None:
+        meanwhile()
+        with suppress(ImportError, OSError, RuntimeError):  # The check meets the same fault, and explains it.
+            importlib.import_module(preload)
+
+    check = check_window(load)
+    if not check.works:
+        return check
+    os.environ.update(check.environment)
+
+    from PySide6.QtGui import QFont
+    from PySide6.QtWidgets import QApplication
+
+    if QApplication.instance() is None:
+        QApplication(["entrowatch"])
+    font = QFont(_FONTS)
+    font.setPixelSize(13)
+    QApplication.setStyle("Fusion")
+    QApplication.setFont(font)
+    return None
 
 
 def check_window(meanwhile: Callable[[], object] = lambda: None) -> SystemCheck:

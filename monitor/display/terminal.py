@@ -26,8 +26,7 @@ from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.feedback import FeedbackSummary, summarise_feedback
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import by_side
-from entrowatch.monitor.viewmodel.status_line import status_fields
-from entrowatch.monitor.viewmodel.summary import Assessment
+from entrowatch.monitor.viewmodel.summary import Assessment, status_fields
 from entrowatch.monitor.viewmodel.text import fault_text, join_nonempty, name_of, number_text
 from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN, mean_of_finite
 from entrowatch.streamer.items import Floats

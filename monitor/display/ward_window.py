@@ -66,15 +66,9 @@ class WardWindow(QMainWindow):
     def run(self, finished: threading.Event) -> None:
         """Show frames until ``finished`` is set, which closing the window does."""
         self._finished = finished
-        self.setGeometry(self.screen().availableGeometry())
-        self.showMaximized()
-        try:
-            run_frames(self.frame, lambda seconds: _FRAME_SECONDS, finished)
-        finally:
-            self.hide()
+        run_frames(self, self.frame, lambda seconds: _FRAME_SECONDS, finished)
 
     def frame(self) -> None:
-        """Bring the tiles up to date with the board."""
         beds = self._board.beds
         self._arrange(beds)
         for bed in beds:

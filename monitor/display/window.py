@@ -20,7 +20,6 @@ from entrowatch.monitor.display.panels.eeg_page import EegPage
 from entrowatch.monitor.display.panels.event_list import EventList
 from entrowatch.monitor.display.panels.measures_bar import MeasuresBar, WarningLine
 from entrowatch.monitor.display.panels.measures_page import MeasuresPage
-from entrowatch.monitor.display.panels.montage_card import MontageCard
 from entrowatch.monitor.display.panels.toolbar import Button, Toolbar
 from entrowatch.monitor.display.panels.trend_pane import TrendPane
 from entrowatch.monitor.display.panels.verdict_bar import VerdictBar
@@ -90,7 +89,7 @@ class Window(QMainWindow):
         self.bed = BedLabel(view)
         self.patient = BannerTile(view, captions[0], self.assess_patient)
         self.monitor = BannerTile(view, captions[1], self.assess_monitor)
-        self.toolbar = Toolbar(view, self._edit_montage)
+        self.toolbar = Toolbar(view)
         self.status_line = StatusLine(view, self.status_fields)
         self.eeg = EegPage(view)
         self.trends = TrendPane(view)
@@ -130,7 +129,6 @@ class Window(QMainWindow):
         raise NotImplementedError
 
     def status_fields(self) -> list[StatusField]:
-        """The entries of the status line."""
         raise NotImplementedError
 
     def prepare_frame(self) -> None:
@@ -175,14 +173,10 @@ class Window(QMainWindow):
         self.setStyleSheet(style_sheet(self.view.theme))
         usual_switch_seconds = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
-        if not self.isVisible():
-            self.setGeometry(self.screen().availableGeometry())
-            self.showMaximized()
         try:
-            run_frames(frame_and_remember, lambda seconds: min(self.rest_after(seconds), _MAX_REST_SECONDS), finished)
+            run_frames(self, frame_and_remember, lambda taken: min(self.rest_after(taken), _MAX_REST_SECONDS), finished)
         finally:
             sys.setswitchinterval(usual_switch_seconds)
-            self.hide()
 
     def frame(self) -> None:
         """Draw whatever has changed, without waiting for Qt's event loop."""
@@ -270,9 +264,6 @@ class Window(QMainWindow):
         self.show_card(None)
         self.eeg.cursor_layer.caliper = None
         self.measures.let_go()
-
-    def _edit_montage(self) -> None:
-        self.show_card(MontageCard(self.view, self.show_toast))
 
     def _reset_display(self) -> None:
         self._memory.reset()

@@ -98,7 +98,6 @@ def stacked_panels(heights: Sequence[float], gap: float = 0.3) -> tuple[Figure, 
 
 
 def panels_in_a_row(count: int, height: float) -> tuple[Figure, list[Axes]]:
-    """A figure with ``count`` panels side by side."""
     figure = Figure((_WIDTH, height), _DPI, layout="constrained")
     return figure, list(figure.subplots(1, count, squeeze=False)[0])
 

@@ -16,9 +16,8 @@ from entrowatch.monitor.montage import FEWEST_PAIRS, Derivation, Montage, is_rec
 from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.samples import RunSamples, channels_of
-from entrowatch.monitor.report.text import why_end_unseen
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.events import LEAD_IN_SECONDS
+from entrowatch.monitor.viewmodel.events import LEAD_IN_SECONDS, why_end_unseen
 from entrowatch.monitor.viewmodel.rows import REFERENTIAL, rows_of
 from entrowatch.monitor.viewmodel.text import one_line, unit_text
 from entrowatch.monitor.viewmodel.theme import LIGHT

@@ -41,8 +41,6 @@ class FeedbackBlock:
 
 @dataclass
 class FeedbackFindings:
-    """What the section shows."""
-
     problem: str = ""
     """Why ``feedback.csv`` cannot be read. There is then nothing else."""
     tiles: list[SummaryTile] = field(default_factory=list)

@@ -13,13 +13,14 @@ from entrowatch.monitor.alerts.settings import Condition, watching_rules
 from entrowatch.monitor.alerts.verdicts import accepted_seizures, counts_text, remaining_seizures, unreviewed_seizures
 from entrowatch.monitor.report.overview import ARTEFACTS, USABLE, Overview
 from entrowatch.monitor.report.samples import RunSamples
-from entrowatch.monitor.report.text import TimeFormatter, why_end_unseen
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.diff import value_text
 from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.events import why_end_unseen
 from entrowatch.monitor.viewmodel.text import count_text, length_text, names_text, percent_text
 from entrowatch.monitor.viewmodel.wording import change_text
 
@@ -50,6 +51,21 @@ class RuleChange:
     time: float
     text: str
     setting: str
+
+
+@dataclass(frozen=True)
+class TimeFormatter:
+    """Turns run times into text. The date is included if the run, which lasts until ``end``, passes midnight."""
+
+    clock: Clock
+    end: float
+
+    def __call__(self, time: float) -> str:
+        if time < 0:
+            return "before the start"
+        if self.clock.date(0) == self.clock.date(self.end):
+            return self.clock.text(time)
+        return f"{self.clock.date(time)} {self.clock.text(time)}"
 
 
 def summary_tiles(episodes: Sequence[Event], reviewed: Sequence[Event] | None, overview: Overview) -> list[SummaryTile]:

@@ -17,9 +17,9 @@ from entrowatch.monitor.measures.offline.portrait import phase_portrait
 from entrowatch.monitor.measures.offline.resampling import resample
 from entrowatch.monitor.report import drawing
 from entrowatch.monitor.report.drawing import BAND_COLOURS, GABOR_RATE_HZ, Picture
-from entrowatch.monitor.report.focus import Focus
+from entrowatch.monitor.report.phases import Focus
 from entrowatch.monitor.report.samples import RunSamples
-from entrowatch.monitor.report.text import why_end_unseen
+from entrowatch.monitor.viewmodel.events import why_end_unseen
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.text import one_line
 from entrowatch.monitor.viewmodel.theme import LIGHT

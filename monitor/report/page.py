@@ -1,7 +1,9 @@
 """Putting the page together from the template ``page.html``."""
 
 import os
+import re
 from collections import Counter
+from collections.abc import Iterable
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -11,20 +13,18 @@ from markupsafe import Markup
 
 from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.figures import figure_style
-from entrowatch.monitor.report import drawing, findings, text
-from entrowatch.monitor.report.events import draw_events, list_events
+from entrowatch.monitor.report import drawing, findings
+from entrowatch.monitor.report.events import Note, draw_events, list_events, notes_of
 from entrowatch.monitor.report.feedback import feedback_findings
-from entrowatch.monitor.report.focus import by_importance
-from entrowatch.monitor.report.notes import Note, notes_of
 from entrowatch.monitor.report.overview import ARTEFACTS, Overview
 from entrowatch.monitor.report.papers import draw_paper_figures
-from entrowatch.monitor.report.review_figure import draw_review
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.report.side_figures import read_trends
-from entrowatch.monitor.report.trend_figures import draw_quality, draw_trends
+from entrowatch.monitor.report.trend_figures import draw_quality, draw_review, draw_trends
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.version import __version__
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.events import by_importance, why_end_unseen
 from entrowatch.monitor.viewmodel.text import count_text, length_text, names_text, one_line
 from entrowatch.monitor.viewmodel.wording import readable_reason
 from entrowatch.streamer.disk import replacing
@@ -34,7 +34,9 @@ _MAX_TABLE_ROWS = 100
 """The limit for technical alerts, and that for markers."""
 _MAX_NOTES = 1000
 _MAX_TEXT_LENGTH = 2000
-_FILTERS = (length_text, names_text, count_text, readable_reason, text.why_end_unseen)
+_FILTERS = (length_text, names_text, count_text, readable_reason, why_end_unseen)
+_DIRECTORY = re.compile(r"""(?<![\w/\\<.:])(?:~|[A-Za-z]:|\\)?(?:[/\\][^\s/\\<>"']+)+[/\\]""")
+"""Matches a Unix or Windows path up to its last separator, but not a unit such as mg/kg/h."""
 
 
 def write_report(run_folder: Path) -> Path:
@@ -66,7 +68,7 @@ def _template_variables(run: Run) -> dict[str, Any]:
     # While a stream is lost, the log goes on and the measures do not.
     end = max(run.duration, *(alert.time for alert in run.alerts), *(command.time for command in run.commands), 0.0)
     clock = Clock.of_run(run)
-    at = text.TimeFormatter(clock, end)
+    at = findings.TimeFormatter(clock, end)
     samples = RunSamples(run)
     overview = Overview(run, 0.0, end)
     has_measures = bool(overview.channels) and end > 0
@@ -141,7 +143,7 @@ def _load_template(run: Run) -> jinja2.Template:
         if isinstance(value, Markup):
             return value
         bounded = str(value)[: 2 * _MAX_TEXT_LENGTH]
-        return one_line(text.without_directories(bounded, private_directories), _MAX_TEXT_LENGTH)
+        return one_line(without_directories(bounded, private_directories), _MAX_TEXT_LENGTH)
 
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: files(__package__).joinpath(name).read_text("utf-8")),
@@ -153,3 +155,10 @@ def _load_template(run: Run) -> jinja2.Template:
     )
     environment.filters.update({function.__name__: function for function in _FILTERS})
     return environment.get_template("page.html")
+
+
+def without_directories(text: str, known: Iterable[Path]) -> str:
+    """``text`` with each path cut down to its last name. Only the ``known`` directories may contain spaces."""
+    for directory in sorted({str(path) for path in known if len(path.parts) > 1}, key=len, reverse=True):
+        text = re.sub(rf"{re.escape(directory)}(?:[/\\]|(?![\w.-]))", "…/", text)
+    return _DIRECTORY.sub("…/", text).replace("……/", "…/")

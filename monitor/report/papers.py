@@ -15,13 +15,13 @@ from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.report import drawing, gabor_figures, numbers
 from entrowatch.monitor.report.channel_measures import break_at_gaps
 from entrowatch.monitor.report.drawing import Picture
-from entrowatch.monitor.report.focus import Focus, by_importance
 from entrowatch.monitor.report.overview import Overview
-from entrowatch.monitor.report.phases import Phases
+from entrowatch.monitor.report.phases import Focus, Phases
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.report.trend_figures import draw_relative_energies
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.events import by_importance
 from entrowatch.monitor.viewmodel.text import one_line, unit_text
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.monitor.viewmodel.trends import mean_of_finite

@@ -1,4 +1,4 @@
-"""The phases of a run, such as before, during and after a seizure, as its user has labelled or marked them."""
+"""The phases of a run, such as before, during and after a seizure, and the stretch that a set of figures shows."""
 
 import math
 import re
@@ -11,9 +11,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import accepted_seizures
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.text import names_text
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.szcore import read_events
@@ -26,6 +28,7 @@ _MOST_MARKER_TEXTS = 8
 _TIME = r"(\d+(?::\d\d){0,2}(?:[.,]\d+)?)\s*s?"
 _SPAN = re.compile(rf"\s*(.+?)\s*=\s*{_TIME}\s*(?:[-–−]|to|\.\.)\s*(?:{_TIME}|end)?\s*", re.IGNORECASE)
 _EXAMPLE = 'Give a marker\'s text, or a name and its seconds as in --phase "seizure=80-155"'
+_MIN_CORE_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,27 @@ class Phases:
             for first, last in np.searchsorted(times, np.reshape(spans, (-1, 2)), "right").tolist():
                 masks[name][first:last] = True
         return masks
+
+
+@dataclass(frozen=True)
+class Focus:
+    """The channel and the stretch, in run times, that one set of the papers' figures shows."""
+
+    channel: str
+    start: float
+    stop: float
+    seizure: Event | None
+    """The seizure for which the stretch was chosen."""
+    phases: Phases
+    clock: Clock
+
+    @property
+    def core(self) -> tuple[float, float]:
+        """The start and stop of the seizure, extended to a length that can be correlated, or else of the stretch."""
+        if self.seizure is None:
+            return self.start, self.stop
+        margin = max(0.0, _MIN_CORE_SECONDS - self.seizure.length) / 2
+        return max(self.start, self.seizure.start - margin), min(self.stop, self.seizure.stop + margin)
 
 
 def phases_of(run: Run, wanted: Sequence[str] = ()) -> Phases:

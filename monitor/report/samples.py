@@ -8,12 +8,10 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.input import Selection
-from entrowatch.monitor.viewmodel.samples import RecordedSamples
+from entrowatch.monitor.viewmodel.samples import VALUES_PER_READ, RecordedSamples
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import StreamInfo
-
-_VALUES_PER_READ = 1 << 21
 
 
 class RunSamples:
@@ -61,7 +59,7 @@ class RunSamples:
             return samples
         recorded = RecordedSamples(self.recording, self._run.settings.input)
         columns = [info.channel_names.index(name) for name in channels]
-        rows_per_read = max(1, _VALUES_PER_READ // len(info.channels))
+        rows_per_read = max(1, VALUES_PER_READ // len(info.channels))
         end_row = min(len(samples), round(self._run.duration * rate) - first)
         for row in range(max(0, -first), end_row, rows_per_read):
             part = np.full((min(rows_per_read, end_row - row), len(info.channels)), np.nan, np.float32)

@@ -12,8 +12,6 @@ from matplotlib.patches import Patch
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.settings import SCORE
-from entrowatch.monitor.engine.rules import RuleSet
-from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.overview import Overview
@@ -21,12 +19,11 @@ from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.epochs import ALL, BAND_HZ, FREQUENCIES, EpochCutter
-from entrowatch.monitor.viewmodel.missing_trends import measured_chunks
+from entrowatch.monitor.viewmodel.epochs import ALL, BAND_HZ, FREQUENCIES
 from entrowatch.monitor.viewmodel.plots import Bands, Bars, Curves, Plot, Spectra, Stairs
-from entrowatch.monitor.viewmodel.review import settings_over_time
+from entrowatch.monitor.viewmodel.review import fixed_limits, measured_chunks, settings_over_time
 from entrowatch.monitor.viewmodel.theme import LIGHT
-from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query, Trend
+from entrowatch.monitor.viewmodel.trend_kind import EpochCutter, EpochTrend, Query, Trend
 from entrowatch.streamer.errors import InputError
 
 _BINS = 1300
@@ -67,7 +64,7 @@ class TrendPanels:
 def read_trends(overview: Overview, samples: RunSamples) -> list[Trend]:
     """The trends that a run has, after computing the clinical ones from its samples if there are enough."""
     trends = overview.trends.values()
-    cutter = EpochCutter(trend for trend in trends if isinstance(trend, EpochTrend))
+    cutter = EpochCutter(trends)
     if samples.recording is not None:
         try:
             for eeg in measured_chunks(samples.recording, overview.run.settings.input, overview.run.duration):
@@ -159,8 +156,6 @@ def _thresholds(run: Run, stop: float) -> Stairs:
 
 
 def _threshold_of(settings: Settings) -> float:
-    rules = RuleSet(settings, Context(settings.analysis, ("",), settings.analysis.rate, (True,)))
-    limits = [
-        limit for limit in rules.limits if (limit.rule, limit.measure, limit.above) == (SEIZURE_RULE, SCORE, True)
-    ]
+    wanted = SEIZURE_RULE, SCORE, True
+    limits = [limit for limit in fixed_limits(settings, ("",)) if (limit.rule, limit.measure, limit.above) == wanted]
     return float(limits[0].levels[0]) if limits else np.nan

@@ -1,4 +1,4 @@
-"""The figures of the whole run: trends and signal quality."""
+"""The figures of the whole run: trends, signal quality, and the review beside the monitor."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,22 +7,26 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap, to_rgb
 from matplotlib.patches import Patch
 
-from entrowatch.monitor.alerts.alert import PRIORITIES
+from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE
+from entrowatch.monitor.alerts.burden import five_minute_burdens
 from entrowatch.monitor.alerts.event import Event
+from entrowatch.monitor.alerts.readiness import ReadinessLog
 from entrowatch.monitor.alerts.settings import SCORE
+from entrowatch.monitor.alerts.verdicts import remaining_seizures
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
-from entrowatch.monitor.report.focus import by_importance
 from entrowatch.monitor.report.overview import FAULTY, PRESENT, USABLE, Overview
 from entrowatch.monitor.report.side_figures import TrendPanels, draw_clinical_set
 from entrowatch.monitor.viewmodel.clock import Clock
+from entrowatch.monitor.viewmodel.events import by_importance
 from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES
 from entrowatch.monitor.viewmodel.text import length_text, one_line
 from entrowatch.monitor.viewmodel.theme import LIGHT, PRIORITY_COLOURS
 from entrowatch.monitor.viewmodel.trend_choice import default_baseline
 from entrowatch.monitor.viewmodel.trend_kind import Trend, change_from
+from entrowatch.streamer.files.szcore import Seizure
 
 _TREND_MEASURES = (*DEFAULT_MEASURES, "amplitude", "cwt_entropy")
 _TREND_HEIGHT = 0.85
@@ -37,6 +41,17 @@ _STATE_COLOURS = {
     "Not evaluated": "#7d8694",
     "No samples": NO_DATA_COLOUR,
 }
+
+_MONITOR_COLOUR = PRIORITY_COLOURS["high"][0]
+_STATUS_STYLES = {
+    "confirmed": ("Confirmed", LIGHT.accent),
+    "added": ("Added", "#1f9e89"),
+    "rejected": ("Rejected", "#b4bbc6"),
+    "unreviewed": ("No verdict", PRIORITY_COLOURS["medium"][0]),
+}
+_BURDEN_POINTS = 1500
+_THINNEST_BAR = 1 / 500
+"""As a fraction of the run."""
 
 
 def draw_trends(
@@ -102,6 +117,40 @@ def draw_quality(overview: Overview, clock: Clock) -> Picture:
     drawing.time_axis([panel], clock, overview.start, overview.stop)
     caption = f"In bins of {length_text(overview.bin_seconds)}; a colour is as strong as its share of the bin."
     return drawing.render(figure, "Each channel over time", caption)
+
+
+def draw_review(events: Sequence[Event], end: float, clock: Clock, readiness: ReadinessLog) -> Picture:
+    """The monitor's seizure alerts and burden beside those of the review, up to the run time ``end``."""
+    seizures = [event for event in events if event.is_seizure]
+    by_monitor = [(event.start, event.stop) for event in seizures if event.alert]
+    figure, (bars, burden) = drawing.stacked_panels([0.65, 0.9])
+
+    def draw_bars(spans: Sequence[tuple[float, float]], row: int, label: str, colour: str) -> None:
+        widths = [(start, max(stop - start, _THINNEST_BAR * end)) for start, stop in spans]
+        bars.broken_barh(widths, (row - 0.35, 0.7), color=colour, lw=0)
+        numbers.state(bars, f"{label}, from x to y", [start for start, _ in spans], [stop for _, stop in spans])
+
+    draw_bars(by_monitor, 0, "Monitor", _MONITOR_COLOUR)
+    for status, (label, colour) in reversed(_STATUS_STYLES.items()):
+        spans = [(event.onset, event.end) for event in seizures if event.verdict.status == status]
+        draw_bars(spans, 1, label, colour)
+    bars.set(title="Seizures", ylim=(1.5, -0.5), yticks=(0, 1), yticklabels=("Monitor", "Review"))
+    drawing.legend(bars, [Patch(color=colour, label=label) for label, colour in _STATUS_STYLES.values()])
+
+    times = np.linspace(0, end, _BURDEN_POINTS)
+    monitor_burden = five_minute_burdens((Seizure(start, stop - start) for start, stop in by_monitor), times)
+    review_burden = five_minute_burdens(remaining_seizures(seizures), times)
+    for start, stop in readiness.unwatched(0, end, SEIZURE_RULE):
+        for curve in monitor_burden, review_burden:
+            curve[(times >= start) & (times <= stop) & (curve == 0)] = np.nan
+    burden.plot(times, 100 * monitor_burden, color=_MONITOR_COLOUR, ls="--", label="Monitor")
+    burden.plot(times, 100 * review_burden, color=LIGHT.accent, label="Review")
+    burden.set(title="Seizure burden of the last 5 minutes", ylabel="%", ylim=(0, 102), yticks=(0, 50, 100))
+    drawing.legend(burden)
+    drawing.time_axis([bars, burden], clock, 0.0, end)
+    caption = "The review's burden counts confirmed and added seizures, and any alert that has no verdict."
+    caption += " A burden of zero is drawn only where the seizure rule could have raised its alert."
+    return drawing.render(figure, "Monitor and review", caption)
 
 
 def draw_measure(panel: Axes, overview: Overview, column: Column, limits: Sequence[float] = ()) -> None:
@@ -172,7 +221,7 @@ def _alert_rows(episodes: Sequence[Event]) -> dict[str, list[Event]]:
 
 
 def _draw_alerts(panel: Axes, rows: Mapping[str, list[Event]], note_times: Sequence[float], overview: Overview) -> None:
-    min_visible_seconds = (overview.stop - overview.start) / 500
+    min_visible_seconds = (overview.stop - overview.start) * _THINNEST_BAR
     for row, (label, episodes) in enumerate(rows.items()):
         numbers.state(
             panel, f"{label}, from x to y", [each.start for each in episodes], [each.stop for each in episodes]

@@ -1,4 +1,4 @@
-"""What the details show: which derivation, and its measures. A run measures only the recorded channels."""
+"""What the details show: which derivation, its measures and its spectra. A run measures only the recorded channels."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.settings import SCORE
+from entrowatch.monitor.measures.gabor_spectra import GaborWindow
 from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.measure import Column, Context, MeasureSettings
 from entrowatch.monitor.measures.pipeline import Pipeline, list_columns
@@ -16,12 +17,15 @@ from entrowatch.monitor.montage import Derivation, Montage, find_derivation
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.trends import Trends, TrendSeries
-from entrowatch.streamer.items import StreamInfo
+from entrowatch.streamer.items import Floats, StreamInfo
 
 _WARM_UP_SECONDS = 15.0
 """The measures of a derivation start this long before the first value that is shown."""
 _KEPT_SECONDS = 120.0
 _READ_BY_SEIZURE_RULE = ("amplitude", "rhythm")
+
+HOP_SECONDS = 0.5
+_MIN_RATE_HZ = 128
 
 
 def sources_of(derivation: Derivation, channels: Sequence[str]) -> list[str]:
@@ -122,6 +126,45 @@ class DerivationMeasures:
         self._first_row = round(first_time * rate)
         self._measured_from = start if first_time else -math.inf
         return self._pipeline
+
+
+def decimated_rate(info: StreamInfo) -> float:
+    """The stream's rate in Hz, divided by the largest whole number that leaves at least 128 Hz."""
+    return info.sampling_frequency / max(1, info.sampling_frequency // _MIN_RATE_HZ)
+
+
+def decimated_signal(history: History, info: StreamInfo, derivation: Derivation, stop: float, count: int) -> Floats:
+    """The ``count`` values before the run time ``stop`` at ``decimated_rate``. Each is a mean of adjacent samples."""
+    factor = round(info.sampling_frequency / decimated_rate(info))
+    end = math.floor(stop * decimated_rate(info) + 1e-6)
+    samples = history.signal(info, derivation, (end - count) * factor, end * factor)
+    return np.asarray(samples.reshape(count, factor).mean(axis=1))
+
+
+class ChannelSpectrogram:
+    """The spectra of one derivation. Each is of the window that ends at its time, and is computed only once."""
+
+    def __init__(self, history: History, info: StreamInfo, derivation: Derivation) -> None:
+        self._history = history
+        self._info = info
+        self._derivation = derivation
+        self._window = GaborWindow(decimated_rate(info))
+        self.frequencies = self._window.frequencies
+        self._spectra: dict[int, Floats] = {}
+
+    def between(self, start: float, stop: float) -> tuple[Floats, Floats]:
+        """The run times of the spectra between two run times, and their power as (times, frequencies) in µV²/Hz."""
+        hops = range(math.floor(start / HOP_SECONDS) + 1, math.floor(stop / HOP_SECONDS) + 1)
+        new_hops = [hop for hop in hops if hop not in self._spectra]
+        if new_hops:
+            ends = np.floor(np.array(new_hops) * HOP_SECONDS * decimated_rate(self._info) + 1e-6).astype(int)
+            offsets = ends - ends[0]
+            count = offsets[-1] + self._window.size
+            signal = decimated_signal(self._history, self._info, self._derivation, new_hops[-1] * HOP_SECONDS, count)
+            frames = signal[offsets[:, None] + np.arange(self._window.size)]
+            self._spectra.update(zip(new_hops, self._window.power(frames), strict=True))
+        self._spectra = {hop: self._spectra[hop] for hop in hops}
+        return np.array(hops) * HOP_SECONDS, np.array(list(self._spectra.values()))
 
 
 def _measures_of(settings: Settings) -> list[MeasureSettings]:

@@ -4,20 +4,17 @@ An epoch is 4 s long, and its values describe its middle 2 s. It needs no other 
 how the samples arrived.
 """
 
-import math
-from collections.abc import Iterable
 from functools import cached_property, lru_cache
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from entrowatch.monitor.montage import Montage
-from entrowatch.monitor.viewmodel.samples import same_layout
 from entrowatch.monitor.viewmodel.trends import mean_of_finite
 from entrowatch.streamer.electrodes import position, side
-from entrowatch.streamer.items import Chunk, Floats, StreamInfo
+from entrowatch.streamer.items import Floats, StreamInfo
 
 Singles: TypeAlias = NDArray[np.float32]
 
@@ -34,7 +31,7 @@ WAVE_SAMPLES = round(WAVE_RATE_HZ * EPOCH_SECONDS)
 BIN_FREQUENCIES = np.arange(WAVE_SAMPLES // 2) / EPOCH_SECONDS
 
 _TAPER_SECONDS = 0.5
-_LEAD_SECONDS = (EPOCH_SECONDS - HOP_SECONDS) / 2
+LEAD_SECONDS = (EPOCH_SECONDS - HOP_SECONDS) / 2
 _FLAT_PARTS = 4
 """An epoch is left out if one of this many parts of it is exactly flat."""
 
@@ -111,71 +108,6 @@ class Epochs:
         # This taper leaves all but the ends of the epoch as they are, so that the waves keep their true size.
         ramp = np.minimum(np.minimum(self._position, 1 - self._position) * EPOCH_SECONDS / _TAPER_SECONDS, 1)
         return _spectra(self._detrended, np.sin(np.pi / 2 * ramp) ** 2 / len(ramp))
-
-
-class EpochReader(Protocol):
-    """Whatever is computed from epochs."""
-
-    def begin(self, layout: Layout) -> None:
-        """The epochs that follow come after a gap, or are of other channels."""
-
-    def add_epochs(self, epochs: Epochs) -> None:
-        """Take the next epochs."""
-
-
-class EpochCutter:
-    """Cuts the EEG into epochs as it comes, and hands them to ``readers``."""
-
-    def __init__(self, readers: Iterable[EpochReader]) -> None:
-        self.newest = 0.0
-        """The run time up to which there have been epochs."""
-        self._readers = list(readers)
-        self._layout: Layout | None = None
-        self._waiting: list[NDArray[np.floating]] = []
-        """The samples since ``_waiting_from`` that a later epoch needs. They have no gap."""
-        self._waiting_from = 0.0
-        self._waiting_rows = 0
-        self._next_hop = 0
-
-    def add(self, eeg: Chunk) -> None:
-        """Add the next chunk of the measured channels, in microvolts."""
-        rate = eeg.info.sampling_frequency
-        follows = abs((eeg.time - self._waiting_from) * rate - self._waiting_rows) < 0.75
-        if self._layout is None or eeg.info is not self._layout.info:
-            follows = follows and self._layout is not None and same_layout(eeg.info, self._layout.info)
-            self._layout = Layout(eeg.info)
-        if not follows:
-            for reader in self._readers:
-                reader.begin(self._layout)
-            self._waiting = []
-            self._waiting_from = eeg.time
-            self._waiting_rows = 0
-            self._next_hop = max(self._next_hop, math.ceil((eeg.time + _LEAD_SECONDS) / HOP_SECONDS))
-        self._waiting.append(eeg.samples)
-        self._waiting_rows += len(eeg.samples)
-        if eeg.end >= (self._next_hop + 1) * HOP_SECONDS + _LEAD_SECONDS - 1 / rate:
-            self._take_epochs(self._layout, eeg.end)
-
-    def _take_epochs(self, layout: Layout, end: float) -> None:
-        """Compute every epoch that the waiting samples complete, and keep the samples that the next one needs."""
-        rate = layout.info.sampling_frequency
-        size = round(EPOCH_SECONDS * rate)
-        hops = np.arange(self._next_hop, math.ceil(end / HOP_SECONDS) + 1)
-        starts = np.round((hops * HOP_SECONDS - _LEAD_SECONDS - self._waiting_from) * rate).astype(np.int64).clip(0)
-        count = int(np.count_nonzero(starts + size <= self._waiting_rows))
-        if not count:
-            return
-        samples = np.concatenate(self._waiting)
-        used_rows = min(int(starts[count]), len(samples))
-        self._waiting = [samples[used_rows:]]
-        self._waiting_from += used_rows / rate
-        self._waiting_rows -= used_rows
-        self._next_hop += count
-        with np.errstate(all="ignore"):  # Missing, infinite and huge samples all end as NaN.
-            epochs = Epochs(layout.epochs(samples, starts[:count], size), rate, (hops[:count] + 1.0) * HOP_SECONDS)
-            for reader in self._readers:
-                reader.add_epochs(epochs)
-        self.newest = float(epochs.ends[-1])
 
 
 def _without_line(epochs: Singles) -> Singles:

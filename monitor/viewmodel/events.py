@@ -34,6 +34,21 @@ def page_start(event: Event, page_seconds: float) -> float:
     return event.onset - lead_in
 
 
+def by_importance(events: Iterable[Event]) -> list[Event]:
+    """The added seizures, the seizure alerts, the most urgent and then the longest. Rejected alerts come last."""
+
+    def rank(event: Event) -> tuple[bool, bool, bool, int, float]:
+        is_rejected = event.verdict.status == "rejected"
+        return is_rejected, bool(event.alert), not event.is_seizure, -PRIORITIES.index(event.priority), -event.length
+
+    return sorted(events, key=rank)
+
+
+def why_end_unseen(episode: Event) -> str:
+    """Why the episode may have lasted longer than the log shows. It is empty if the episode was seen to end."""
+    return "the run ended" if episode.cleared is None else str(episode.cleared.values.get("reason", ""))
+
+
 class _EventRing:
     """The newest events of one kind. Their times are also kept in an array, which is quick to search."""
 
@@ -46,7 +61,6 @@ class _EventRing:
         """How many were ever added. Events are numbered from 0 in that order."""
 
     def add(self, event: Event) -> int:
-        """Add an event, and return its number."""
         number = self.count
         self.count += 1
         if number < EVENTS_PER_KIND:
@@ -198,7 +212,6 @@ class EventStore:
         return [events[index] for index in np.argsort(starts, kind="stable").tolist()]
 
     def latest(self, kind: EventKind) -> Event | None:
-        """The event of this kind that was added last, if there is any."""
         with self._lock:
             ring = self._rings[kind]
             return ring.events[(ring.count - 1) % EVENTS_PER_KIND] if ring.count else None

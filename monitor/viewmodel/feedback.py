@@ -27,7 +27,6 @@ class FeedbackHistory:
         self._recent: deque[Feedback] = deque(maxlen=math.ceil(RECENT_SECONDS / step) + 1)
 
     def add(self, feedback: Sequence[Feedback]) -> None:
-        """Take the feedback of the next steps."""
         if feedback:
             self._recent.extend(feedback)
             self.latest = feedback[-1]
@@ -40,8 +39,6 @@ class FeedbackHistory:
 
 @dataclass(frozen=True)
 class FeedbackSummary:
-    """The state of the feedback in words."""
-
     level: Literal["reward", "plain", "problem"]
     headline: str
     detail: str = ""

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.montage import Derivation
+from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.clock import Clock
-from entrowatch.monitor.viewmodel.epochs import EpochCutter
 from entrowatch.monitor.viewmodel.events import EventStore
 from entrowatch.monitor.viewmodel.feedback import FeedbackHistory
 from entrowatch.monitor.viewmodel.plots import (
@@ -29,16 +30,17 @@ from entrowatch.monitor.viewmodel.samples import (
     RecentSamples,
     RecordedSamples,
     SampleArray,
+    ecg_settings,
     nan_samples,
     same_layout,
     with_chunk,
 )
-from entrowatch.monitor.viewmodel.trend_kind import EpochTrend
+from entrowatch.monitor.viewmodel.trend_kind import EpochCutter
 from entrowatch.monitor.viewmodel.trend_kinds import new_trends
 from entrowatch.monitor.viewmodel.trends import DAY, DEFAULT_BUDGET_BYTES, FLAGS_COLUMN, Trends
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.szcore import Seizure
-from entrowatch.streamer.items import Floats, StreamInfo
+from entrowatch.streamer.items import Chunk, Floats, StreamInfo
 
 DEFAULT_MEASURES = ("entropy", "complexity", "leader_entropy")
 """The measures that are shown by default, if they are switched on."""
@@ -73,7 +75,7 @@ class History:
         self.trends = Trends(step, horizon, budget)
         self.kinds = new_trends(step, horizon, budget // 12)
         """The trends of the trend pane, by name."""
-        self.clinical = EpochCutter(trend for trend in self.kinds.values() if isinstance(trend, EpochTrend))
+        self.clinical = EpochCutter(self.kinds.values())
         self.computed_columns: frozenset[str] = frozenset()
         """The columns that a run did not save, and that a review computes from its recording."""
         self.computed_to: dict[str, float] = {}
@@ -99,6 +101,7 @@ class History:
         """Every limit so far by its ``limit_key``: as it last was, and the run time since which it has been set so."""
         self.recent: RecentSamples | None = None
         self.recorded: RecordedSamples | None = None
+        self.ecg = EcgSamples(self)
         self.why_no_samples = "It has left the memory, and this run is not being recorded"
         self.mode = "live"
         """``live`` if the measures use only earlier samples, or ``offline`` if they are computed as in the papers."""
@@ -127,7 +130,6 @@ class History:
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """The names of the measured channels."""
         return self.stream[1]
 
     def set_stream(self, info: StreamInfo, time: float = 0.0) -> None:
@@ -150,6 +152,7 @@ class History:
 
     def add(self, update: Update) -> None:
         """Take a live update with its samples."""
+        self.ecg.add(update)
         eeg = update.eeg
         if eeg is not None:
             self.recent = with_chunk(self.recent, eeg)
@@ -278,6 +281,55 @@ class History:
                 with np.errstate(invalid="ignore"):
                     part -= samples[:, derivation.reference]
         return np.where(np.isfinite(signal), signal, np.nan)
+
+
+class EcgSamples:
+    """The first ECG lead of a run, which is drawn under the EEG and never measured.
+
+    The recent past is kept here, and the rest comes from the history's recording.
+    """
+
+    def __init__(self, history: History) -> None:
+        self.recent: RecentSamples | None = None
+        self._history = history
+        self._source: StreamInfo | None = None
+        self._selection: Selection | None = None
+
+    @property
+    def info(self) -> StreamInfo | None:
+        """The lead as a stream of one channel, or None if the source has no ECG."""
+        if self._source is not None:
+            recent = self.recent
+            return recent.info if recent else None
+        recorded = self._history.recorded
+        return recorded.ecg.info if recorded and recorded.ecg else None
+
+    def add(self, update: Update) -> None:
+        item = update.item
+        settings = self._history.settings
+        if not isinstance(item, Chunk) or update.eeg is None or settings is None:
+            return
+        if item.info is not self._source:
+            for_ecg = ecg_settings(item.info, settings.input)
+            self._selection = Selection(item.info, for_ecg) if for_ecg else None
+            self._source = item.info
+        if self._selection is None:
+            self.recent = None
+            return
+        self.recent = with_chunk(self.recent, self._selection.apply(item))
+
+    def samples(self, info: StreamInfo, start: int, stop: int) -> SampleArray:
+        """(samples, 1) from row ``start`` up to ``stop`` in microvolts, NaN where missing."""
+        samples = nan_samples(stop - start, info)
+        recent = self.recent
+        recorded = self._history.recorded
+        if recorded and recorded.ecg and (recent is None or max(start, 0) / info.sampling_frequency < recent.start):
+            # A part of the recording may lack the lead. If the file has failed, reading the EEG says so.
+            with suppress(InputError, OSError):
+                recorded.ecg.fill(samples, start, info)
+        if recent is not None:
+            recent.fill(samples, start, info)
+        return samples
 
 
 def limit_key(limit: Limit) -> str:

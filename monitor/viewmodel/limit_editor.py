@@ -40,7 +40,6 @@ class TrialRules:
     settings: Settings
 
     def command(self, action: str, **details: Any) -> None:
-        """Carry out the command ``set``."""
         self.settings = with_changed_rule(self.settings, details["key"], details["value"])
 
 

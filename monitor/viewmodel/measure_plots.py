@@ -11,12 +11,12 @@ from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.live import leaders
 from entrowatch.monitor.measures.measure import Column
-from entrowatch.monitor.viewmodel.evidence import evidence_entries
 from entrowatch.monitor.viewmodel.history import History, baseline_key, limit_key
 from entrowatch.monitor.viewmodel.limit_editor import LimitEditor
 from entrowatch.monitor.viewmodel.plots import round_up
 from entrowatch.monitor.viewmodel.rows import has_no_bipolar_montage
 from entrowatch.monitor.viewmodel.view import View
+from entrowatch.monitor.viewmodel.wording import evidence_entries
 from entrowatch.streamer.items import Floats
 
 _LEAST_FITTED_FRACTION = 0.2

@@ -40,7 +40,6 @@ class DisplayMemory:
         self._saved = self._values()
 
     def reset(self) -> None:
-        """Give the view its defaults."""
         self._apply(self._defaults)
 
     def save_changes(self) -> None:

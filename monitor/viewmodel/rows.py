@@ -45,13 +45,11 @@ class PageLayout:
 
     @property
     def zero_lines(self) -> list[float]:
-        """The zero line of each row of EEG."""
         spacing = self.spacing
         return [(row + 0.5 + self.margin / 2) * spacing for row in range(self.row_count)]
 
     @property
     def ecg_zero_line(self) -> float:
-        """The zero line of the ECG."""
         return (self.row_count + _ECG_ROWS - 0.5 + self.margin / 2) * self.spacing
 
     @property

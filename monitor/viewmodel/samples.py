@@ -139,7 +139,6 @@ class RecordedSamples:
 
     @cached_property
     def ecg(self) -> "RecordedSamples | None":
-        """The recording's ECG lead, if it has one."""
         settings = ecg_settings(self.source, self._settings)
         return RecordedSamples(self._recording, settings) if settings else None
 

@@ -1,9 +1,13 @@
-"""The state of the patient and of the monitor in words, for the window and the terminal."""
+"""The state of the patient and of the monitor in words: the banner and the status line of the window and terminal."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Literal, TypeAlias
+
+import numpy as np
 
 from entrowatch.monitor.alerts.alert import (
     BEFORE_RESTART,
@@ -18,11 +22,12 @@ from entrowatch.monitor.alerts.burden import Burden
 from entrowatch.monitor.alerts.readiness import Readiness, worst_of
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
-from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES, History
 from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.wording import readable_reason
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.text import list_names
+from entrowatch.streamer.timing.timeline import RATE_TOLERANCE
 
 DISCLAIMER = "Research software, not a medical device"
 STALE_AFTER_SECONDS = 1.5
@@ -60,8 +65,6 @@ class Assessment:
 
 @dataclass(frozen=True)
 class StatusField:
-    """One entry of the status line."""
-
     name: str
     value: str
     is_wrong: bool = False
@@ -91,7 +94,6 @@ def audible_alerts(status: SessionStatus) -> list[Alert]:
 
 
 def channels_with_lasting_faults(history: History, time: float) -> list[str]:
-    """The names of the channels that have one of the ``LASTING_FAULTS`` at a run time."""
     return [name for name, faults in history.faults_at(time).items() if faults & LASTING_FAULTS]
 
 
@@ -171,6 +173,59 @@ def assess_monitor(history: History, status: SessionStatus) -> Assessment:
     if outage and status.time - outage.time < _OUTAGE_TOLD_SECONDS:
         return Assessment("good", "Monitoring", detail, reason=f"{outage.message} at {history.clock.text(outage.time)}")
     return Assessment("good", "Monitoring", detail)
+
+
+def status_fields(
+    history: History, status: SessionStatus, folder: Path | None, sound_problem: str
+) -> list[StatusField]:
+    """The status line of a live run that is saved in ``folder``."""
+    destination = f"to {folder.name}" if folder and status.recording == "on" else status.recording
+    recording = StatusField("Recording", destination, status.recording == "failing")
+    audio = _audio_field(status, sound_problem)
+    if status.info is None or status.source is None:
+        return [StatusField("Stream", "none yet", is_wrong=True), *_changed_limits(status), recording, audio]
+    awaited = _awaited_in_warm_up(history, status)
+    return [
+        StatusField("Stream", status.info.name),
+        _rate_field(status.info.sampling_frequency, status.true_rate),
+        unit_field(status.info, status.source),
+        StatusField("Lag", f"{status.lag:.1f} s", status.lag > STALE_AFTER_SECONDS),
+        StatusField("Lost", f"{status.lost_samples} samples", status.lost_samples > 0),
+        StatusField("Warm-up", awaited or "done", bool(awaited)),
+        *_changed_limits(status),
+        recording,
+        audio,
+    ]
+
+
+def _awaited_in_warm_up(history: History, status: SessionStatus) -> str:
+    """What the monitor is still waiting for, or an empty string once it has everything."""
+    values = history.trends.at(history.end, history.channels)
+    if not values or any(np.isnan(values[name]).all() for name in DEFAULT_MEASURES if name in values):
+        return "measures"
+    return "baseline" if any(each.is_learning for each in status.readiness) else ""
+
+
+def _changed_limits(status: SessionStatus) -> list[StatusField]:
+    """An entry while any threshold is not at its default, and otherwise none."""
+    changes = status.thresholds.changes if status.thresholds else []
+    return [StatusField("Limits", f"{len(changes)} changed", True, "; ".join(changes))] if changes else []
+
+
+def _rate_field(declared_hz: float, measured_hz: float | None) -> StatusField:
+    if measured_hz is None:
+        return StatusField("Rate", f"{declared_hz:g} Hz declared")
+    if abs(measured_hz / declared_hz - 1) > RATE_TOLERANCE:
+        return StatusField("Rate", f"{measured_hz:.1f} Hz, not {declared_hz:g}", is_wrong=True)
+    return StatusField("Rate", f"{measured_hz:.1f} Hz")
+
+
+def _audio_field(status: SessionStatus, sound_problem: str) -> StatusField:
+    if status.audio_pause:
+        state = f"paused, {duration_text(math.ceil(status.audio_pause))} left"
+    else:
+        state = "unavailable" if sound_problem else "on"
+    return StatusField("Audio", state, state != "on", sound_problem)
 
 
 def burden_text(burden: Burden, with_hour: bool = True) -> str:

@@ -64,7 +64,6 @@ def fault_text(faults: Artefact) -> str:
 
 
 def join_nonempty(separator: str, *parts: str) -> str:
-    """The parts that are not empty, with ``separator`` between them."""
     return separator.join(part for part in parts if part)
 
 

@@ -123,7 +123,6 @@ class TraceBuilder:
         return self._segments_of(self._traces.read_to(stop), first)
 
     def forget_before(self, time: float) -> None:
-        """Drop the gaps and amplitudes from before a run time."""
         self.gaps = [(start, stop) for start, stop in self.gaps if stop > time]
         bins_to_keep = math.ceil((self._traces.next_sample - time * self._rate) / self._bin_size)
         self._bin_amplitudes = self._bin_amplitudes[max(0, len(self._bin_amplitudes) - bins_to_keep) :]

@@ -20,8 +20,6 @@ def trend_set(name: str) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Strip:
-    """One trend in the pane."""
-
     kind: str
     measure: str = ""
     """The column that a map or the means show."""
@@ -63,7 +61,6 @@ class TrendChoice:
         self.strips = tuple(strips)
 
     def toggle(self, kind: str) -> None:
-        """Show a kind of trend, or hide it."""
         self.show(set(self.kinds) ^ {kind})
 
     def set_measure(self, index: int, measure: str) -> None:

@@ -1,7 +1,8 @@
 """The interface of a trend: what it is given, and what it returns. The trends are in ``trend_kinds``."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, NamedTuple
 
@@ -11,13 +12,22 @@ from numpy.typing import NDArray
 from entrowatch.monitor.alerts.baseline import median_of_known
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.viewmodel.epochs import ALL, FREQUENCIES, HOP_SECONDS, Epochs, Layout
+from entrowatch.monitor.viewmodel.epochs import (
+    ALL,
+    EPOCH_SECONDS,
+    FREQUENCIES,
+    HOP_SECONDS,
+    LEAD_SECONDS,
+    Epochs,
+    Layout,
+)
 from entrowatch.monitor.viewmodel.plots import Plot, Spectra, Stairs
 from entrowatch.monitor.viewmodel.rows import by_side
+from entrowatch.monitor.viewmodel.samples import same_layout
 from entrowatch.monitor.viewmodel.text import name_and_unit, number_text
 from entrowatch.monitor.viewmodel.theme import LIGHT, Theme
 from entrowatch.monitor.viewmodel.trends import Trends, TrendSeries, highest_of_finite
-from entrowatch.streamer.items import Floats
+from entrowatch.streamer.items import Chunk, Floats
 
 _BASELINE_BINS = 300
 _PEAK_SECONDS = 30.0
@@ -150,7 +160,6 @@ class EpochTrend(Trend):
         self.layout = layout
 
     def add_epochs(self, epochs: Epochs) -> None:
-        """Compute the trend of the next epochs, and keep it."""
         assert self.layout is not None
         values = self.compute(epochs, self.layout)
         self._stored.add(Steps(epochs.ends, tuple(map(str, range(self.width))), values))
@@ -177,6 +186,61 @@ class EpochTrend(Trend):
         """Bins of minutes hold their highest mean over half a minute, as their own mean would hide a seizure."""
         series = self.finest(group, query.start, query.stop, 4 * query.most)
         return series.merged(query.bin_seconds, highest_of_finite if series.width >= _PEAK_SECONDS else None)
+
+
+class EpochCutter:
+    """Cuts the EEG into epochs as it comes, and hands them to those of ``trends`` that are computed from epochs."""
+
+    def __init__(self, trends: Iterable[Trend]) -> None:
+        self.newest = 0.0
+        """The run time up to which there have been epochs."""
+        self._trends = [trend for trend in trends if isinstance(trend, EpochTrend)]
+        self._layout: Layout | None = None
+        self._waiting: list[NDArray[np.floating]] = []
+        """The samples since ``_waiting_from`` that a later epoch needs. They have no gap."""
+        self._waiting_from = 0.0
+        self._waiting_rows = 0
+        self._next_hop = 0
+
+    def add(self, eeg: Chunk) -> None:
+        """Add the next chunk of the measured channels, in microvolts."""
+        rate = eeg.info.sampling_frequency
+        follows = abs((eeg.time - self._waiting_from) * rate - self._waiting_rows) < 0.75
+        if self._layout is None or eeg.info is not self._layout.info:
+            follows = follows and self._layout is not None and same_layout(eeg.info, self._layout.info)
+            self._layout = Layout(eeg.info)
+        if not follows:
+            for trend in self._trends:
+                trend.begin(self._layout)
+            self._waiting = []
+            self._waiting_from = eeg.time
+            self._waiting_rows = 0
+            self._next_hop = max(self._next_hop, math.ceil((eeg.time + LEAD_SECONDS) / HOP_SECONDS))
+        self._waiting.append(eeg.samples)
+        self._waiting_rows += len(eeg.samples)
+        if eeg.end >= (self._next_hop + 1) * HOP_SECONDS + LEAD_SECONDS - 1 / rate:
+            self._take_epochs(self._layout, eeg.end)
+
+    def _take_epochs(self, layout: Layout, end: float) -> None:
+        """Compute every epoch that the waiting samples complete, and keep the samples that the next one needs."""
+        rate = layout.info.sampling_frequency
+        size = round(EPOCH_SECONDS * rate)
+        hops = np.arange(self._next_hop, math.ceil(end / HOP_SECONDS) + 1)
+        starts = np.round((hops * HOP_SECONDS - LEAD_SECONDS - self._waiting_from) * rate).astype(np.int64).clip(0)
+        count = int(np.count_nonzero(starts + size <= self._waiting_rows))
+        if not count:
+            return
+        samples = np.concatenate(self._waiting)
+        used_rows = min(int(starts[count]), len(samples))
+        self._waiting = [samples[used_rows:]]
+        self._waiting_from += used_rows / rate
+        self._waiting_rows -= used_rows
+        self._next_hop += count
+        with np.errstate(all="ignore"):  # Missing, infinite and huge samples all end as NaN.
+            epochs = Epochs(layout.epochs(samples, starts[:count], size), rate, (hops[:count] + 1.0) * HOP_SECONDS)
+            for trend in self._trends:
+                trend.add_epochs(epochs)
+        self.newest = float(epochs.ends[-1])
 
 
 def change_from(baseline: NDArray[np.floating], values: NDArray[np.floating]) -> Floats:

@@ -169,7 +169,6 @@ class Trends:
 
     @property
     def nbytes(self) -> int:
-        """The bytes that the values take."""
         return sum(tier.values.nbytes + tier.bin_in_slot.nbytes for tier in self._tiers)
 
     def add(self, steps: Steps) -> None:

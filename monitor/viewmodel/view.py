@@ -12,7 +12,6 @@ from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.montage import Derivation, find_derivation
 from entrowatch.monitor.settings.display import DisplaySettings
 from entrowatch.monitor.viewmodel.detail import strongest_label
-from entrowatch.monitor.viewmodel.ecg import EcgSamples
 from entrowatch.monitor.viewmodel.events import page_start
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import (
@@ -25,6 +24,7 @@ from entrowatch.monitor.viewmodel.rows import (
     montages_for,
     own_rows,
 )
+from entrowatch.monitor.viewmodel.summary import why_stale
 from entrowatch.monitor.viewmodel.theme import DARK, Theme
 from entrowatch.monitor.viewmodel.traces import TraceDefinition
 from entrowatch.monitor.viewmodel.trend_choice import TrendChoice
@@ -132,7 +132,7 @@ class View:
         self._row_microvolts: float = _USUAL_ROW_MICROVOLTS
         self.display = self.history.settings.display if self.history.settings else DisplaySettings()
         """The run's bed label and its own montages."""
-        self.ecg = EcgSamples(self.history)
+        self.ecg = self.history.ecg
         self.ecg_microvolts = 1000.0
         """How many microvolts of ECG are as high as a row."""
         self._other_trend_seconds: float | None = _LIVE_MEASURES_SECONDS if self.status else None
@@ -160,8 +160,12 @@ class View:
 
     @property
     def is_one_channel(self) -> bool:
-        """Whether one channel fills the page of measures."""
         return self.shows_measures and (self.shows_channel_alone or len(self.channels) == 1)
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the page is live, but its data is not current."""
+        return not self.paused and bool(why_stale(self.status))
 
     def advance(self, seconds: float) -> None:
         """Move on to the next frame, which comes ``seconds`` after the last."""
@@ -344,7 +348,6 @@ class View:
 
     @property
     def channel_pages(self) -> tuple[tuple[Derivation, ...], ...]:
-        """The rows of the montage, divided into pages that fit."""
         montage = self.montage
         return channel_pages(self.channels, montage, self.max_rows, self.own_montages.get(montage, ()))
 

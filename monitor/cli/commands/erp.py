@@ -55,7 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Average the trials, save the results and print a summary."""
     from entrowatch.monitor.cli.erp_settings import erp_settings_from, ignored_settings
-    from entrowatch.monitor.display.erp_terminal import terminal_safe
+    from entrowatch.monitor.display.erp_view import terminal_safe
     from entrowatch.monitor.erp.fif import require_mne
     from entrowatch.monitor.erp.study import Study
     from entrowatch.monitor.erp.summary import report

@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Show the window until it is closed."""
     from entrowatch.monitor.cli.compiling import announce_compilation
     from entrowatch.monitor.cli.signals import stopping_on_signals
-    from entrowatch.monitor.display.qt import start_qt
+    from entrowatch.monitor.display.system import start_qt
     from entrowatch.monitor.runs.reader import Run
     from entrowatch.monitor.settings.warnings import list_warnings
     from entrowatch.monitor.viewmodel.review import review_recording, review_run

@@ -26,7 +26,6 @@ class BannerTile(Panel):
         self._assess = assess
 
     def state(self) -> object:
-        """The assessment, and the phase of its flashing."""
         assessment = self._assess()
         return assessment, is_flash_on(assessment)
 
@@ -126,11 +125,9 @@ class BedLabel(Panel):
             self.hide()
 
     def state(self) -> object:
-        """The label."""
         return self._bed
 
     def tooltip_at(self, point: QPointF) -> str:
-        """The whole label."""
         return self._bed
 
     def draw(self, pen: Pen, box: QRectF) -> None:
@@ -156,7 +153,6 @@ class StatusLine(Panel):
         self.setFixedHeight(24)
 
     def state(self) -> object:
-        """The entries."""
         return self._fields()
 
     def tooltip_at(self, point: QPointF) -> str:

@@ -7,8 +7,7 @@ from PySide6.QtCore import QPointF, QRectF
 
 from entrowatch.monitor.display.panels.banner import draw_level, is_flash_on
 from entrowatch.monitor.display.panels.panel import Panel
-from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes
+from entrowatch.monitor.display.panels.pen import Axes, Pen, text_width, with_opacity
 from entrowatch.monitor.viewmodel.summary import Assessment, burden_text
 from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
@@ -36,7 +35,6 @@ class BedTile(Panel):
         self._dismiss = dismiss
 
     def state(self) -> object:
-        """What the bed says, and the phase of its flashing."""
         bed = self.bed
         return bed.name, bed.status, bed.patient, bed.monitor, is_flash_on(bed.patient), is_flash_on(bed.monitor)
 

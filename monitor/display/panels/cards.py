@@ -106,7 +106,6 @@ class CardHost(Protocol):
 
 
 def host_of(widget: QWidget) -> CardHost:
-    """The window that holds a widget."""
     return cast(CardHost, widget.window())
 
 

@@ -14,21 +14,27 @@ from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.display.panels import square_plots
 from entrowatch.monitor.display.panels.panel import Panel
-from entrowatch.monitor.display.panels.pen import FloatArray, Pen, text_width, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes, colours_of, draw_colour_bar, event_colour
+from entrowatch.monitor.display.panels.pen import (
+    Axes,
+    FloatArray,
+    Pen,
+    colours_of,
+    draw_colour_bar,
+    event_colour,
+    text_width,
+    with_opacity,
+)
 from entrowatch.monitor.measures.gabor_spectra import mean_and_peak
 from entrowatch.monitor.measures.quality.artefacts import Artefact
-from entrowatch.monitor.viewmodel.detail import DerivationMeasures
-from entrowatch.monitor.viewmodel.evidence import evidence_entries
+from entrowatch.monitor.viewmodel.detail import HOP_SECONDS, ChannelSpectrogram, DerivationMeasures
 from entrowatch.monitor.viewmodel.history import baseline_key, limit_key
 from entrowatch.monitor.viewmodel.measure_plots import concerns
 from entrowatch.monitor.viewmodel.plots import ColourScale, plot_range
-from entrowatch.monitor.viewmodel.spectrogram import HOP_SECONDS, ChannelSpectrogram
-from entrowatch.monitor.viewmodel.summary import why_stale
 from entrowatch.monitor.viewmodel.text import fault_text, name_and_unit, number_text
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS
 from entrowatch.monitor.viewmodel.trends import TrendSeries
 from entrowatch.monitor.viewmodel.view import View
+from entrowatch.monitor.viewmodel.wording import evidence_entries
 
 _SECONDS = 60.0
 _SECONDS_AHEAD = 20.0
@@ -63,8 +69,11 @@ class DetailPane(Panel):
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self._painter: _DetailPainter | None = None
-        self._painter_key: object = None
+        self._shown: DerivationMeasures
+        self._spectrogram: ChannelSpectrogram
+        self._computed_for: object = None
+        """The derivation and the samples that those two belong to. They keep what they have computed."""
+        self._time = self._stop = 0.0
         self.setMinimumSize(340, 360)
 
     def state(self) -> object:
@@ -81,13 +90,13 @@ class DetailPane(Panel):
             view.derivation,
             measures,
             history.recorded,
-            _is_stale(view),
+            view.is_stale,
             _is_compiling(view),
             history.events.version,
         )
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """Paint the details, if there is anything to show."""
+        """Paint, from the top: the heading, the values, the square plots and the plots over time."""
         view = self.view
         pen.fill(box, view.theme.panel)
         derivation = view.derivation
@@ -96,50 +105,10 @@ class DetailPane(Panel):
         if _is_compiling(view):  # Measuring a derivation would make the whole window wait for the compiler.
             return
         key = view.info, derivation, view.history.recent, view.history.recorded
-        if self._painter is None or key != self._painter_key:
-            self._painter = _DetailPainter(self, DerivationMeasures(view.history, view.info, derivation))
-            self._painter_key = key
-        self._painter.draw(pen, box)
-        if _is_stale(view):
-            pen.fill(box, with_opacity(view.theme.panel, 0.6))
-
-
-def _is_stale(view: View) -> bool:
-    return not view.paused and bool(why_stale(view.status))
-
-
-def _is_compiling(view: View) -> bool:
-    return view.status is not None and view.status.is_compiling
-
-
-def _current_alert(view: View) -> Alert | None:
-    """The patient alert that the user went to, if any."""
-    event = view.current_event
-    return event.alert if event is not None and event.kind == "physiological" else None
-
-
-def _moment_and_stop(view: View) -> tuple[float, float]:
-    """The run time that the values are for, and the one at which the plots end."""
-    alert = _current_alert(view)
-    time = alert.time if alert else view.detail_time
-    if not view.paused:
-        return time, time
-    return time, max(time, min(max(time + _SECONDS_AHEAD, _SECONDS), view.throttled_end))
-
-
-class _DetailPainter:
-    """Paints the details of one derivation, and keeps what it has computed for it."""
-
-    def __init__(self, panel: Panel, shown: DerivationMeasures) -> None:
-        self._panel = panel
-        self.view = panel.view
-        self._shown = shown
-        self._spectrogram = ChannelSpectrogram(self.view.history, shown.info, shown.derivation)
-        self._time = 0.0
-        self._stop = 0.0
-
-    def draw(self, pen: Pen, box: QRectF) -> None:
-        """Paint, from the top: the heading, the values, the square plots and the plots over time."""
+        if key != self._computed_for:
+            self._shown = DerivationMeasures(view.history, view.info, derivation)
+            self._spectrogram = ChannelSpectrogram(view.history, view.info, derivation)
+            self._computed_for = key
         self._time, self._stop = _moment_and_stop(self.view)
         self._shown.look_at(self._stop - _SECONDS, self._stop)
         inner = box.adjusted(_PADDING, 4, -_PADDING, 0)
@@ -148,6 +117,8 @@ class _DetailPainter:
         squares_height = min(inner.width() / 3 + 14, 0.25 * box.height())
         self._draw_square_plots(pen, QRectF(inner.left(), inner.top() + 74, inner.width(), squares_height))
         self._draw_time_plots(pen, inner.top() + 78 + squares_height, box.bottom() - 20)
+        if view.is_stale:
+            pen.fill(box, with_opacity(view.theme.panel, 0.6))
 
     def _alerts(self) -> list[Alert]:
         """The patient alerts of the plots' minute that concern the derivation."""
@@ -228,19 +199,19 @@ class _DetailPainter:
             if name == view.trend_choice.focus_measure:
                 pen.fill(QRectF(tile.left(), tile.top(), 3, tile.height()), theme.accent, 1.5)
             pen.text(tile.adjusted(7, 2, -1, -25), name_and_unit(view.history.columns[name]), theme.muted)
-            value = math.nan if _is_stale(view) else self._value(name)
+            value = math.nan if view.is_stale else self._value(name)
             if math.isfinite(value):
                 pen.text(tile.adjusted(7, 16, -1, -2), number_text(value), theme.text, 20, bold=True)
             else:
                 pen.text(tile.adjusted(7, 16, -1, -2), "not evaluated", theme.muted, 12)
-            self._panel.on_click(tile, partial(self._set_focus_measure, name))
+            self.on_click(tile, partial(self._set_focus_measure, name))
 
     def _draw_square_plots(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         band_count = len(self._band_measures())
         plots: list[Callable[..., None]] = []
         if len(square_plots.scalp_positions(view.channels)) >= 2:
-            plots.append(partial(square_plots.draw_scalp_map, panel=self._panel))
+            plots.append(partial(square_plots.draw_scalp_map, panel=self))
         if band_count >= 2 and {"entropy", "complexity"} <= view.history.columns.keys():
             plots.append(partial(square_plots.draw_complexity_plane, bands=band_count))
         plots.append(square_plots.draw_phase_portrait)
@@ -260,7 +231,7 @@ class _DetailPainter:
             plots.append((partial(self._draw_bands), 1.0))
         plots.append((partial(self._draw_spectrogram), 1.6 if room >= 1.6 else 1.2))
         unit_height = (bottom - top) / sum(relative_height for _, relative_height in plots)
-        width = self._panel.width() - _LEFT_MARGIN - _RIGHT_MARGIN
+        width = self.width() - _LEFT_MARGIN - _RIGHT_MARGIN
         times = self._stop - _SECONDS, self._stop
         for draw, relative_height in plots:
             height = relative_height * unit_height
@@ -275,7 +246,7 @@ class _DetailPainter:
     def _draw_title(self, pen: Pen, box: QRectF, title: str, legend: list[tuple[str, str]]) -> None:
         """Write a title above a plot, and from the right as many of the legend's (text, colour) as fit."""
         theme = self.view.theme
-        x = self._panel.width() - float(_PADDING)
+        x = self.width() - float(_PADDING)
         y = box.top() - 8
         for text, colour in reversed(legend):
             if x - text_width(text, 10) - 12 < _PADDING + min(text_width(title), 190):
@@ -389,6 +360,25 @@ class _DetailPainter:
             (_frequency_label("peak", peak[now]), _PEAK_FREQUENCY_COLOUR),
         ]
         self._draw_title(pen, box, "Spectrum (dB µV²/Hz)", legend)
+
+
+def _is_compiling(view: View) -> bool:
+    return view.status is not None and view.status.is_compiling
+
+
+def _current_alert(view: View) -> Alert | None:
+    """The patient alert that the user went to, if any."""
+    event = view.current_event
+    return event.alert if event is not None and event.kind == "physiological" else None
+
+
+def _moment_and_stop(view: View) -> tuple[float, float]:
+    """The run time that the values are for, and the one at which the plots end."""
+    alert = _current_alert(view)
+    time = alert.time if alert else view.detail_time
+    if not view.paused:
+        return time, time
+    return time, max(time, min(max(time + _SECONDS_AHEAD, _SECONDS), view.throttled_end))
 
 
 def _decibel_scale(decibels: FloatArray) -> ColourScale:

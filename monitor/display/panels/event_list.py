@@ -1,23 +1,25 @@
-"""The list of alerts with their verdicts, notes and markers."""
+"""The list of alerts with their verdicts, notes and markers, and the card with the numbers behind an alert."""
 
 import bisect
 import math
+from collections.abc import Mapping
 from functools import partial
 
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QScrollBar
+from PySide6.QtWidgets import QGridLayout, QScrollBar
 
+from entrowatch.monitor.alerts.alert import Alert, title_and_reason
 from entrowatch.monitor.alerts.event import Event, EventKind
-from entrowatch.monitor.display.panels.evidence_card import WHY, show_evidence
+from entrowatch.monitor.display.panels.cards import Card, host_of, plain_label
 from entrowatch.monitor.display.panels.panel import Panel
-from entrowatch.monitor.display.panels.pen import Pen, text_width
-from entrowatch.monitor.display.panels.plots import event_colour
+from entrowatch.monitor.display.panels.pen import Pen, event_colour, text_width
+from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.viewmodel.events import EVENT_KINDS
-from entrowatch.monitor.viewmodel.evidence import evidence_entries
 from entrowatch.monitor.viewmodel.summary import burden_text
 from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.view import View
+from entrowatch.monitor.viewmodel.wording import evidence_entries, evidence_table, readable_reason
 
 _HEADING_HEIGHT = 26
 _ROW_HEIGHT = 22
@@ -86,7 +88,6 @@ class EventList(Panel):
         super().refresh()
 
     def state(self) -> object:
-        """The listed events, the scroll position, the current event and the burden."""
         return self._events_key, self._scroll_bar.value(), self.view.current_event, self._burden_texts()
 
     def draw(self, pen: Pen, box: QRectF) -> None:
@@ -116,7 +117,6 @@ class EventList(Panel):
         return ""
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        """Scroll the list."""
         self._scroll_bar.event(event)
 
     def _rows_top(self) -> int:
@@ -157,7 +157,7 @@ class EventList(Panel):
         length_width = pen.text(free, self._length_text(event), theme.muted, align="right")
         free.setRight(free.right() - length_width - 6)
         if (alert := event.alert) is not None and evidence_entries(alert):
-            link_width = pen.text(free, WHY, theme.text, align="right", bold=True)
+            link_width = pen.text(free, "Why?", theme.text, align="right", bold=True)
             link = QRectF(free.right() - link_width, box.top(), link_width, box.height())
             self.on_click(link, lambda _: show_evidence(self, alert))
             free.setRight(link.left() - 8)
@@ -199,3 +199,32 @@ class EventList(Panel):
         if not history.events.verdicts.has_labels:
             return burden, ""
         return burden, f"After review {burden_text(history.burden_at(time, is_reviewed=True))}"
+
+
+class EvidenceCard(Card):
+    """Lists the limits that an alert passed and what raised its score. The window's keys stay on."""
+
+    takes_keys = False
+
+    def __init__(self, alert: Alert, clock_text: str, columns: Mapping[str, Column]) -> None:
+        super().__init__(f"{title_and_reason(alert)[0]}, raised at {clock_text}", 620)
+        self.column.addWidget(plain_label(readable_reason(alert), wrap=True))
+        grid = QGridLayout()
+        grid.setHorizontalSpacing(24)
+        for column, heading in enumerate(("Evidence", "At the alert", "Limit", "Usual level")):
+            grid.addWidget(plain_label(heading.upper(), "hint"), 0, column)
+        for number, row in enumerate(evidence_table(alert, columns)[1], 1):
+            for column, text in enumerate((row.measure, row.value, row.limit, row.baseline)):
+                grid.addWidget(plain_label(text, bold=column == 1), number, column)
+        self.column.addLayout(grid)
+        self.add_buttons()
+
+
+def show_evidence(panel: Panel, alert: Alert) -> None:
+    """Open the card of a raised alert in the window that holds ``panel``."""
+    history = panel.view.history
+    # Rules read these even where the run does not save them.
+    readable = history.settings.readable_columns if history.settings else []
+    unsaved = {column.name: column for column in readable}
+    card = EvidenceCard(alert, history.clock.text(alert.time), {**unsaved, **history.columns})
+    host_of(panel).show_card(card)

@@ -66,7 +66,6 @@ class LimitCard(Card):
         self.setFocusProxy(self.level)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        """Apply the changes on Enter."""
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self._apply()
 
@@ -104,7 +103,6 @@ class LimitCard(Card):
         )
 
     def _keys(self) -> dict[str, Any]:
-        """The keys of the rule, as the card has them."""
         direction = self.direction.currentData()
         numbers = [parse_number(text) for text in self.level.text().replace("and", " ").split()]
         if len(numbers) != (2 if direction == "between" else 1):

@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.alerts.limit import Limit
-from entrowatch.monitor.display.panels.plots import Axes, event_colour
+from entrowatch.monitor.display.panels.pen import Axes, event_colour
 from entrowatch.monitor.display.panels.scrolling_canvas import Mark, ScrollingCanvas
 from entrowatch.monitor.viewmodel.history import limit_key
 from entrowatch.monitor.viewmodel.measure_plots import Lines, MeasurePlot

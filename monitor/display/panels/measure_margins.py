@@ -14,12 +14,10 @@ from entrowatch.monitor.display.panels.limit_card import LimitCard
 from entrowatch.monitor.display.panels.measure_canvas import MeasureCanvas
 from entrowatch.monitor.display.panels.page_margins import HEADER_HEIGHT, STRIP_HEIGHT
 from entrowatch.monitor.display.panels.panel import Choices, Panel
-from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes, event_colour
+from entrowatch.monitor.display.panels.pen import Axes, Pen, event_colour, text_width, with_opacity
 from entrowatch.monitor.settings.shorthand import describe_rule
 from entrowatch.monitor.viewmodel.limit_editor import USUAL_DURATION_SECONDS, LimitEditor, short_text
 from entrowatch.monitor.viewmodel.measure_plots import MeasurePlot
-from entrowatch.monitor.viewmodel.summary import why_stale
 from entrowatch.monitor.viewmodel.text import name_and_unit, number_text
 from entrowatch.monitor.viewmodel.theme import DARK
 from entrowatch.monitor.viewmodel.view import View
@@ -102,7 +100,7 @@ class MeasureMargins(Panel):
     def state(self) -> object:
         """The layout, how far each plot has been followed, and what is selected or dragged."""
         versions = [canvas.plot.version for canvas in self.canvases.values()]
-        return self._laid_out, versions, self.view.channel, self.dragged, self._is_stale
+        return self._laid_out, versions, self.view.channel, self.dragged, self.view.is_stale
 
     def tooltip_at(self, point: QPointF) -> str:
         """What a click on a limit or on a channel's name does."""
@@ -127,10 +125,6 @@ class MeasureMargins(Panel):
             channels = (self.view.channel,) if self.view.shows_channel_alone else None
             rule = RuleSettings(plot.column.name, below=level, duration=USUAL_DURATION_SECONDS, channels=channels)
         host_of(self).show_card(LimitCard(plot, rule, name))
-
-    @property
-    def _is_stale(self) -> bool:
-        return not self.view.paused and bool(why_stale(self.view.status))
 
     @property
     def _value_width(self) -> int:
@@ -234,7 +228,7 @@ class MeasureMargins(Panel):
         view = self.view
         theme = view.theme
         plot = canvas.plot
-        values = plot.values_at(view.detail_time) * (np.nan if self._is_stale else 1)
+        values = plot.values_at(view.detail_time) * (np.nan if self.view.is_stale else 1)
         limits = plot.limits_at(view.detail_time)
         ticks = canvas.ticks
         for number, row in enumerate(view.rows):

@@ -52,11 +52,9 @@ class MeasuresBar(Panel):
         super().refresh()
 
     def state(self) -> object:
-        """The room that the buttons leave, and what a review is still computing."""
         return self.buttons[-1].geometry().right(), "baselines" in self.view.history.computed_to
 
     def tooltip_at(self, point: QPointF) -> str:
-        """The method in full."""
         return method_text(self.view.history)
 
     def draw(self, pen: Pen, box: QRectF) -> None:
@@ -108,11 +106,9 @@ class WarningLine(Panel):
         super().refresh()
 
     def state(self) -> object:
-        """The warnings."""
         return self._editor.warnings
 
     def tooltip_at(self, point: QPointF) -> str:
-        """All of the warnings."""
         return " ".join(f"{warning}." for warning in self._editor.warnings)
 
     def draw(self, pen: Pen, box: QRectF) -> None:

@@ -5,8 +5,7 @@ from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.alerts.event import in_painting_order
 from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, Panel
-from entrowatch.monitor.display.panels.pen import Pen, text_width
-from entrowatch.monitor.display.panels.plots import Axes, event_colour
+from entrowatch.monitor.display.panels.pen import Axes, Pen, event_colour, text_width
 from entrowatch.monitor.display.panels.trace_canvas import TraceCanvas
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.montage import Derivation

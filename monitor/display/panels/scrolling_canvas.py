@@ -131,7 +131,6 @@ class ScrollingCanvas:
 
     @property
     def size(self) -> tuple[int, int]:
-        """The width and the height."""
         ratio = self.widget.devicePixelRatioF()
         return max(1, int(self.widget.width() * ratio + 0.5)), max(1, int(self.widget.height() * ratio + 0.5))
 

@@ -8,14 +8,12 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor
 
 from entrowatch.monitor.display.panels.panel import Panel
-from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes, colours_of
+from entrowatch.monitor.display.panels.pen import Axes, Pen, colours_of, text_width, with_opacity
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.measures.entropy import complexity_bounds
 from entrowatch.monitor.measures.offline.portrait import phase_portrait
-from entrowatch.monitor.viewmodel.detail import DerivationMeasures
+from entrowatch.monitor.viewmodel.detail import DerivationMeasures, decimated_rate, decimated_signal
 from entrowatch.monitor.viewmodel.plots import ColourScale, round_up
-from entrowatch.monitor.viewmodel.spectrogram import decimated_rate, decimated_signal
 from entrowatch.monitor.viewmodel.text import name_and_unit
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.electrodes import position

@@ -112,7 +112,6 @@ class ThresholdCard(Card):
         self.setFocusProxy(self.page_list)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        """Apply the changes on Enter."""
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self._apply()
 

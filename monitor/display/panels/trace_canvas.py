@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.alerts.event import in_painting_order
-from entrowatch.monitor.display.panels.plots import event_colour
+from entrowatch.monitor.display.panels.pen import event_colour
 from entrowatch.monitor.display.panels.scrolling_canvas import Mark, ScrollingCanvas
 from entrowatch.monitor.viewmodel.rows import PageLayout
 from entrowatch.monitor.viewmodel.traces import LineSegments, TraceBuilder, TraceDefinition

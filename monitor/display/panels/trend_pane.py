@@ -12,8 +12,7 @@ from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.burden import five_minute_burdens
 from entrowatch.monitor.alerts.event import EventKind, in_painting_order
 from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, Choices, Panel
-from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
-from entrowatch.monitor.display.panels.plots import Axes, event_colour
+from entrowatch.monitor.display.panels.pen import Axes, Pen, event_colour, text_width, with_opacity, wrap_lines
 from entrowatch.monitor.display.panels.toolbar import span_choices
 from entrowatch.monitor.display.panels.trend_strips import StripPainter, split_by_side
 from entrowatch.monitor.measures.measure import Column

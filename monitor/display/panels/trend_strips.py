@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 
-from entrowatch.monitor.display.panels.pen import FloatArray, Pen, with_opacity
-from entrowatch.monitor.display.panels.plots import Axes, colours_of, draw_colour_bar
+from entrowatch.monitor.display.panels.pen import Axes, FloatArray, Pen, colours_of, draw_colour_bar, with_opacity
 from entrowatch.monitor.viewmodel.epochs import BAND_HZ, FREQUENCIES, hemispheres
 from entrowatch.monitor.viewmodel.plots import Bands, Bars, ChannelMap, ColourScale, Curves, Plot, Spectra
 from entrowatch.monitor.viewmodel.rows import by_side

@@ -6,16 +6,16 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
+from PySide6.QtGui import QKeyEvent, QMouseEvent
 from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.display.keys import KeyBinding
 from entrowatch.monitor.display.panels.cards import TextCard, host_of
 from entrowatch.monitor.display.panels.panel import Panel
-from entrowatch.monitor.display.panels.pen import Pen, text_width
-from entrowatch.monitor.display.panels.time_picker import TimePicker
-from entrowatch.monitor.viewmodel.judging import REJECTION_REASONS, Judging
+from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
 from entrowatch.monitor.viewmodel.text import join_nonempty
+from entrowatch.monitor.viewmodel.verdict_editor import REJECTION_REASONS, VerdictEditor
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.errors import InputError
 
@@ -26,6 +26,7 @@ _TEXT_WIDTH = 340
 """The pixels that the buttons leave to the progress and the selected event."""
 _OTHER_REASON_KEY = str(len(REJECTION_REASONS) + 1)
 _GROUP = "Verdicts"
+_ENTER_KEYS = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 
 
 class VerdictBar(Panel):
@@ -42,54 +43,53 @@ class VerdictBar(Panel):
 
     def __init__(self, view: View, folder: Path | None, traces: QWidget) -> None:
         super().__init__(view)
-        self.judging = Judging(view, folder)
+        self.editor = VerdictEditor(view, folder)
         self.picker = TimePicker(view, traces)
         self._reader: threading.Thread | None = None
         self._next_read = 0.0
         self._is_wanted = False
-        judging = self.judging
-        rejections = {str(key): partial(judging.reject, reason) for key, reason in enumerate(REJECTION_REASONS, 1)}
+        editor = self.editor
+        rejections = {str(key): partial(editor.reject, reason) for key, reason in enumerate(REJECTION_REASONS, 1)}
         note_keys = ("Shift+N",) if view.status else ("N", "Shift+N")  # A live window has notes of its own on N.
         self._note_key = note_keys[0]
         self.keys = [
-            self._binding("Next alert without a verdict", {"V": judging.go_to_unreviewed}),
-            self._binding("Confirm, and go on", {"Y": judging.confirm}),
+            self._binding("Next alert without a verdict", {"V": editor.go_to_unreviewed}),
+            self._binding("Confirm, and go on", {"Y": editor.confirm}),
             self._binding("Reject with a reason, and go on", {**rejections, _OTHER_REASON_KEY: self._ask_reason}),
             self._binding("Move the onset, or the end", {"O": self._ask_onset, "Shift+O": self._ask_end}),
             self._binding("Insert a missed seizure", {"I": self._ask_missed_seizure}),
             self._binding("Note on this event or page", dict.fromkeys(note_keys, self._ask_note)),
-            self._binding("Mark the whole run as read", {"Shift+Y": judging.mark_read}),
-            self._binding("Undo", dict.fromkeys(("U", "Ctrl+Z"), judging.undo)),
+            self._binding("Mark the whole run as read", {"Shift+Y": editor.mark_read}),
+            self._binding("Undo", dict.fromkeys(("U", "Ctrl+Z"), editor.undo)),
         ]
         self._actions = {key: action for binding in self.keys for key, action in binding.actions.items()}
         self.setFixedHeight(_HEIGHT)
         if view.status is None:
-            judging.read_file()
-        if view.status is not None or not judging.is_possible:
+            editor.read_file()
+        if view.status is not None or not editor.is_possible:
             self.hide()
 
     def refresh(self) -> None:
         """Follow the page, and what other windows save."""
         self._read_in_background()
-        self.judging.follow_view()
+        self.editor.follow_view()
         self.picker.refresh()
         view = self.view
         self._is_wanted = self._is_wanted or view.paused or bool(view.history.events.count("physiological"))
         is_beside_the_point = view.shows_measures and not view.history.has_seizure_rule
-        self.setVisible(self._is_wanted and self.judging.is_possible and not is_beside_the_point)
+        self.setVisible(self._is_wanted and self.editor.is_possible and not is_beside_the_point)
         super().refresh()
 
     def state(self) -> object:
-        """The selected event, the verdicts and any problem."""
-        judging = self.judging
-        selected = judging.selected
-        return selected and selected.key, self.view.history.events.verdict_version, judging.problem, judging.warning
+        editor = self.editor
+        selected = editor.selected
+        return selected and selected.key, self.view.history.events.verdict_version, editor.problem, editor.warning
 
     def tooltip_at(self, point: QPointF) -> str:
         """The texts in full, and the reasons."""
         reasons = ", ".join(f"{key} {reason}" for key, reason in enumerate(REJECTION_REASONS, 1))
         keys = f"Rejecting: {reasons}, {_OTHER_REASON_KEY} a reason that you type"
-        problem = self.judging.problem or self.judging.warning
+        problem = self.editor.problem or self.editor.warning
         return join_nonempty(". ", self._progress_text(), self._selected_text(), problem, keys)
 
     def draw(self, pen: Pen, box: QRectF) -> None:
@@ -97,8 +97,8 @@ class VerdictBar(Panel):
         theme = self.view.theme
         pen.fill(box, theme.panel)
         free = box.adjusted(10, 2, -4, -2)
-        judging = self.judging
-        problem = judging.problem or ("" if judging.selected else judging.warning)
+        editor = self.editor
+        problem = editor.problem or ("" if editor.selected else editor.warning)
         # What the buttons do is in the help too, but nothing else tells of the problem.
         room = free.width() - _TEXT_WIDTH - text_width(problem, 12, bold=True)
         buttons = self._buttons()
@@ -115,14 +115,14 @@ class VerdictBar(Panel):
     def _buttons(self) -> list[tuple[str, str]]:
         """The key and the label of each button that applies now. The most needed come first."""
         buttons = []
-        if self.judging.selected is not None:
+        if self.editor.selected is not None:
             is_narrow = self.width() < _SHORT_LABELS_BELOW_PIXELS
             buttons.append(("Y", "Confirm"))
             for key, reason in enumerate(REJECTION_REASONS, 1):
                 buttons.append((str(key), f"✕ {reason.split()[0] if is_narrow else reason}"))
             buttons += [(_OTHER_REASON_KEY, "✕ other"), ("O", "Onset"), ("Shift+O", "End")]
         buttons += [("U", "Undo"), ("V", "Next"), ("I", "Missed"), (self._note_key, "Note")]
-        if self.judging.selected is None:
+        if self.editor.selected is None:
             buttons.append(("Shift+Y", "Whole run read"))
         return buttons
 
@@ -143,13 +143,13 @@ class VerdictBar(Panel):
         reviewed = sum(event.verdict.status != "unreviewed" for event in alerts)
         progress = f"{reviewed} of {len(alerts)} reviewed" if alerts else "No patient alert"
         read_until = events.verdicts.read_until
-        if read_until and self.judging.selected is None:
+        if read_until and self.editor.selected is None:
             progress += f" · all EEG read up to {self.view.history.clock.text(read_until)}"
         return progress
 
     def _selected_text(self) -> str:
-        event = self.judging.selected
-        return f"{self.judging.name_of(event)} · {event.verdict.text}" if event else ""
+        event = self.editor.selected
+        return f"{self.editor.name_of(event)} · {event.verdict.text}" if event else ""
 
     def _binding(self, meaning: str, actions: dict[str, Callable[[], str | None]]) -> KeyBinding:
         """A key that is held down must not confirm one alert after another."""
@@ -175,39 +175,135 @@ class VerdictBar(Panel):
         self.picker.ask(question, lambda picked: self._report(partial(save, picked)), since)
 
     def _ask_reason(self) -> None:
-        event = self.judging.require_selected()
-        self._ask_text(f"{self.judging.name_of(event)}: why is it rejected?", partial(self.judging.reject, event=event))
+        event = self.editor.require_selected()
+        self._ask_text(f"{self.editor.name_of(event)}: why is it rejected?", partial(self.editor.reject, event=event))
 
     def _ask_note(self) -> None:
-        at, event = self.judging.note_subject()
-        subject = f"on {self.judging.name_of(event)}" if event else f"at {self.view.history.clock.text(at)}"
-        self._ask_text(f"Note {subject}", partial(self.judging.note, at, event))
+        at, event = self.editor.note_subject()
+        subject = f"on {self.editor.name_of(event)}" if event else f"at {self.view.history.clock.text(at)}"
+        self._ask_text(f"Note {subject}", partial(self.editor.note, at, event))
 
     def _ask_onset(self) -> None:
-        self._ask_time("Onset at", partial(self.judging.move_onset, self.judging.require_selected()))
+        self._ask_time("Onset at", partial(self.editor.move_onset, self.editor.require_selected()))
 
     def _ask_end(self) -> None:
         """If the page is still where the event began, go to where it is thought to end."""
         view = self.view
-        event = self.judging.require_selected()
+        event = self.editor.require_selected()
         end = min(event.end, view.history.end)
         if view.is_current(event) and end > view.end:
             view.pause_at(end + view.page_seconds / 2)
-        self._ask_time("End at", partial(self.judging.move_end, event))
+        self._ask_time("End at", partial(self.editor.move_end, event))
 
     def _ask_missed_seizure(self) -> None:
         def ask_end(onset: float) -> None:
-            self._ask_time("The missed seizure ends at", partial(self.judging.add_seizure, onset), since=onset)
+            self._ask_time("The missed seizure ends at", partial(self.editor.add_seizure, onset), since=onset)
 
-        self.judging.require_possible()
+        self.editor.require_possible()
         self._ask_time("The missed seizure begins at", ask_end)
 
     def _read_in_background(self) -> None:
         """A disk that hangs must not stop the window."""
         if time.monotonic() >= self._next_read and not (self._reader and self._reader.is_alive()):
             self._next_read = time.monotonic() + _READ_EVERY_SECONDS
-            self._reader = threading.Thread(target=self.judging.read_file, name="verdicts", daemon=True)
+            self._reader = threading.Thread(target=self.editor.read_file, name="verdicts", daemon=True)
             self._reader.start()
+
+
+class TimePicker(Panel):
+    """A line over the ``traces`` that follows the pointer. A click or Enter takes its time, and Esc gives up.
+
+    The window's keys stay on, so that the page can be scrolled beneath the line.
+    """
+
+    def __init__(self, view: View, traces: QWidget) -> None:
+        super().__init__(view, traces.parentWidget())
+        self._traces = traces
+        self._question = ""
+        self._on_picked: Callable[[float], object] = lambda time: None
+        self._since: float | None = None
+        self._fraction = 0.5
+        """Where the line is, from the left edge of the page to the right."""
+        self.setMouseTracking(True)
+        self.hide()
+
+    @property
+    def time(self) -> float:
+        """The run time under the line, in seconds."""
+        return self.view.start + self._fraction * self.view.page_seconds
+
+    def ask(self, question: str, on_picked: Callable[[float], object], since: float | None = None) -> None:
+        """Hold the page and ask for a run time. The stretch from the run time ``since`` to the line is shaded."""
+        if not self.view.paused:
+            self.view.pause_at(self.view.end)
+        if since is None:
+            self._fraction = 0.5
+        self._question = question
+        self._on_picked = on_picked
+        self._since = since
+        self.setGeometry(self._traces.geometry())
+        self.show()
+        self.raise_()
+        self.setFocus()
+
+    def dismiss(self) -> None:
+        if self.isVisible():
+            self.window().setFocus()
+            self.hide()
+
+    def refresh(self) -> None:
+        """Stay over the traces, and give up if the page goes live."""
+        if not self.view.paused:
+            self.dismiss()
+        if self.isVisible():
+            self.setGeometry(self._traces.geometry())
+        super().refresh()
+
+    def state(self) -> object:
+        return self._question, self.view.start, self.view.end, self._fraction
+
+    def draw(self, pen: Pen, box: QRectF) -> None:
+        """Paint the line with its time, and the question."""
+        view = self.view
+        theme = view.theme
+        x = self._fraction * box.width()
+        if self._since is not None:
+            left = max(0.0, (self._since - view.start) / view.page_seconds * box.width())
+            pen.fill(QRectF(left, 0, max(0.0, x - left), box.height()), with_opacity(theme.accent, 0.18))
+        pen.line(x, 0, x, box.height(), theme.accent, 2)
+        text = f"{self._question} {view.history.clock.text(max(self.time, 0))} · click or Enter · Esc cancels"
+        label = QRectF(0, box.height() - 28, text_width(text, 12, True) + 20, 24)
+        label.moveLeft(max(0.0, min(x - label.width() / 2, box.width() - label.width())))
+        pen.fill(label, theme.accent, 12)
+        pen.text(label, text, theme.panel, 12, "centre", bold=True)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        self._fraction = min(max(event.position().x() / self.width(), 0.0), 1.0)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        """Take the time under the pointer."""
+        if event.button() == Qt.MouseButton.LeftButton:
+            self.mouseMoveEvent(event)
+            self._pick()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """Take the time under the line on Enter, and give up on Esc."""
+        if event.key() in _ENTER_KEYS and not event.isAutoRepeat():
+            self._pick()
+        elif event.key() == Qt.Key.Key_Escape:
+            self.dismiss()
+
+    def event(self, event: QEvent) -> bool:
+        """Claim Esc, which would otherwise go to the window's shortcut."""
+        is_override = event.type() == QEvent.Type.ShortcutOverride
+        if is_override and isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Escape:
+            event.accept()
+            return True
+        return super().event(event)
+
+    def _pick(self) -> None:
+        self.dismiss()
+        self._on_picked(self.time)
 
 
 def _key_text(key: str) -> str:

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.display.system import start_qt
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.review import review_recording

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from entrowatch.monitor.display import open_view
+from entrowatch.monitor.display.opening import open_view
 from entrowatch.monitor.display.system import check_window
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.settings.loading import load_settings
@@ -83,7 +83,7 @@ def test_wayland_that_gives_no_opengl_is_left_for_x11(screen, monkeypatch):
 def test_a_library_that_qts_plugin_cannot_load_is_named(screen, monkeypatch, tmp_path):
     (tmp_path / "libxcb-cursor.so.0").write_bytes(b"broken")
     monkeypatch.setenv("LD_LIBRARY_PATH", str(tmp_path))
-    code = "from entrowatch.monitor.display.qt import start_qt; print(start_qt())"
+    code = "from entrowatch.monitor.display.system import start_qt; print(start_qt())"
     assert "apt install libxcb-cursor0)" in subprocess.check_output([sys.executable, "-c", code], text=True)
 
 

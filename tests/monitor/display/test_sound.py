@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert
-from entrowatch.monitor.display.sound import AlarmSounder
-from entrowatch.monitor.display.sounds import sound_file
-from entrowatch.monitor.display.sounds.synthesis import RATE_HZ, alarm_burst
+from entrowatch.monitor.display.sound import AlarmSounder, sound_file
+from entrowatch.monitor.display.sound_synthesis import RATE_HZ, alarm_burst
 from entrowatch.monitor.display.system import check_audio
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.viewmodel.summary import audible_alerts

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from rich.console import Console
 
-from entrowatch.monitor.display.erp_terminal import ErpTerminal
-from entrowatch.monitor.display.qt import start_qt
+from entrowatch.monitor.display.erp_view import ErpTerminal
+from entrowatch.monitor.display.system import start_qt
 from entrowatch.monitor.erp import figures
 from entrowatch.monitor.erp.live import LiveStudy
 from entrowatch.monitor.erp.settings import ErpSettings

@@ -17,11 +17,10 @@ from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.figures import figure_style
 from entrowatch.monitor.report import drawing, eeg_figure, events, gabor_figures, write_report
 from entrowatch.monitor.report.findings import worst_hour_burden
-from entrowatch.monitor.report.focus import Focus
 from entrowatch.monitor.report.overview import Overview
-from entrowatch.monitor.report.phases import Phases
+from entrowatch.monitor.report.page import without_directories
+from entrowatch.monitor.report.phases import Focus, Phases
 from entrowatch.monitor.report.samples import RunSamples
-from entrowatch.monitor.report.text import without_directories
 from entrowatch.monitor.runs.analyze import analyze
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.runs.writer import RunWriter

@@ -29,7 +29,6 @@ def live_view(names=("C3", "Cz"), samples=None, overrides=None, units=None):
     view = View(History(settings.columns, settings.analysis.step_seconds, 60, 0, settings))
     info = StreamInfo("test", RATE, describe_channels(names, units or ["uV"] * len(names)))
     update = Engine(settings).push(Chunk(info, 0, pink_noise(10, RATE, len(names)) if samples is None else samples))
-    view.ecg.add(update)
     view.history.add(update)
     view.advance(1)
     return view

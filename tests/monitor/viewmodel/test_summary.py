@@ -12,7 +12,7 @@ from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.review import review_recording
-from entrowatch.monitor.viewmodel.status_line import status_fields
+from entrowatch.monitor.viewmodel.summary import status_fields
 from entrowatch.streamer.items import Command, Notice
 from tests.monitor.alerts.signals import RATE, TEN_TWENTY, chunk, defaults, only, with_rhythm
 from tests.support import ArrayRecording, pink_noise, stream_info

@@ -28,7 +28,7 @@ _UNDONE = {
 }
 
 
-class Judging:
+class VerdictEditor:
     """The reader's actions on a view of the run in ``folder``, which is None if there is no run.
 
     Each action returns a sentence that says what it did, which is empty if the page shows that well enough. If it
@@ -99,7 +99,6 @@ class Judging:
         return self._is_live or self._file.path is not None
 
     def require_possible(self) -> None:
-        """Raise ``InputError`` if there is no run to keep verdicts in."""
         if not self.is_possible:
             raise InputError(_NO_RUN)
 

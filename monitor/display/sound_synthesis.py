@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from entrowatch.monitor.alerts.alert import PRIORITIES, Priority
-from entrowatch.monitor.display.sounds import sound_file
+from entrowatch.monitor.display.sound import sound_file
 from entrowatch.streamer.items import Floats
 
 RATE_HZ = 11_025
