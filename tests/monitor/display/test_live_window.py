@@ -77,7 +77,7 @@ def test_a_threshold_and_a_note_are_logged_and_replay_the_same_way(watching, tmp
 def test_stale_data_is_unmistakable_within_two_seconds(watching):
     driver = watching(with_episode(60, 0, 1), speed=10)
     window, session = driver.window, driver.run.session
-    driver.until(lambda: driver.reads(window.patient, "rule is off") and driver.reads(window.monitor, "Monitoring"))
+    driver.until(lambda: driver.reads(window.patient, "No alert") and driver.reads(window.monitor, "Monitoring"))
     assert {"Stream", "Rate", "Unit", "Lag", "Lost", "Warm-up", "Recording"} <= set(driver.texts(window.status_line))
     driver.stop_sending()
     driver.until(lambda: session.status.silence > 1.6)

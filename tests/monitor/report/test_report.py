@@ -15,6 +15,7 @@ from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.figures import figure_style
+from entrowatch.monitor.measures.live import gabor
 from entrowatch.monitor.report import drawing, eeg_figure, events, gabor_figures, write_report
 from entrowatch.monitor.report.findings import worst_hour_burden
 from entrowatch.monitor.report.overview import Overview
@@ -259,7 +260,7 @@ def test_a_channel_that_follows_by_two_seconds_peaks_at_that_lag(figures):
     shift = round(2 * drawing.GABOR_RATE_HZ)
     signals = {"C3": signal[shift:], "C4": signal[:-shift]}
     with figure_style(drawing.STYLE):
-        gabor_figures.draw_figures(signals, 256, "µV", Focus("C3", 0, 98, None, Phases({}), Clock()))
+        gabor_figures.draw_figures(signals, 256, "µV", Focus("C3", 0, 98, None, Phases({}), Clock()), gabor.Settings())
     lags, correlations = figures["Lag correlation"].axes[0].lines[0].get_data()
     assert lags[correlations.argmax()] == 2 and correlations.max() > 0.95
 
