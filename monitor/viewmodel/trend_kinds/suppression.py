@@ -1,4 +1,7 @@
-"""The suppression ratio of each side: the time that lies in a stretch of 0.5 s or more within ±5 µV."""
+"""The suppression ratio of each side: the time in which all of it stays within ±5 µV, for 0.5 s or more.
+
+In a person who is awake, single derivations are often that quiet, but a whole side is not.
+"""
 
 import math
 from dataclasses import replace
@@ -6,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from entrowatch.monitor.viewmodel.epochs import WAVE_RATE_HZ, WAVE_SAMPLES, Epochs, Layout, Singles, band_pass
+from entrowatch.monitor.viewmodel.epochs import WAVE_RATE_HZ, WAVE_SAMPLES, Epochs, Layout, band_pass
 from entrowatch.monitor.viewmodel.plots import Curves
 from entrowatch.monitor.viewmodel.trend_kind import NO_UNIT, EpochTrend, Obstacle, Query
 from entrowatch.monitor.viewmodel.trends import TrendSeries
@@ -33,8 +36,13 @@ class Kind(EpochTrend):
         return NO_UNIT if self.lacks_unit else None
 
     def compute(self, epochs: Epochs, layout: Layout) -> dict[str, Floats]:
-        in_microvolts = np.isfinite(epochs.waves).all(axis=-1) & layout.has_unit[:, None]
-        return layout.mean_of_each_group(np.where(in_microvolts, _suppression(epochs.waves), np.nan)[..., None])
+        is_known = np.isfinite(epochs.waves).all(axis=-1) & layout.has_unit[:, None]
+        is_large = _is_large(epochs.waves) & is_known[..., None]
+        fractions = {}
+        for group, members in layout.groups.items():
+            quiet = _quiet_fraction(is_large[members].any(axis=0))
+            fractions[group] = np.where(is_known[members].any(axis=0), quiet, np.nan)[:, None]
+        return fractions
 
     def plot(self, query: Query) -> Curves:
         return Curves({group: self._percentages(group, query) for group in self.groups}, 0, 100, unit="%")
@@ -49,15 +57,18 @@ class Kind(EpochTrend):
         return replace(series, values=percent[:, None]).merged(query.bin_seconds)
 
 
-def _suppression(spectra: NDArray[np.complex64]) -> Singles:
-    """The filter passes 0.5–20 Hz."""
+def _is_large(spectra: NDArray[np.complex64]) -> NDArray[np.bool_]:
+    """For the middle of each epoch and a stretch on either side, where the EEG of 0.5–30 Hz is not suppressed."""
     from scipy.fft import irfft
 
-    waves = irfft(spectra * band_pass(0.5, 2, 20, 6).astype(np.float32), WAVE_SAMPLES, norm="forward")
+    waves = irfft(spectra * band_pass(0.5, 2, 30, 6).astype(np.float32), WAVE_SAMPLES, norm="forward")
     margin = WAVE_SAMPLES // 4 - (_SUPPRESSED_SAMPLES - 1)
-    is_large = np.abs(waves[..., margin:-margin]) > _SUPPRESSED_MICROVOLTS
+    return np.asarray(np.abs(waves[..., margin:-margin]) > _SUPPRESSED_MICROVOLTS)
+
+
+def _quiet_fraction(is_large: NDArray[np.bool_]) -> Floats:
     starts_quiet_stretch = ~_any_in_stretch(is_large)
-    return np.asarray(_any_in_stretch(starts_quiet_stretch).mean(axis=-1, dtype=np.float32))
+    return np.asarray(_any_in_stretch(starts_quiet_stretch).mean(axis=-1))
 
 
 def _any_in_stretch(flags: NDArray[np.bool_]) -> NDArray[np.bool_]:

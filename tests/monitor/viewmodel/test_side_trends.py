@@ -98,6 +98,15 @@ def test_suppression_is_the_time_in_stretches_of_half_a_second_within_five_micro
         assert between(series, end - 2, end).item() == pytest.approx(expected, abs=1.5)
 
 
+def test_a_side_is_suppressed_only_if_all_of_it_is():
+    samples = pink_noise(30, 256, len(CHAINS)) / 50
+    samples[:, 4:5] += tone(30, 256, 10, 20)
+    samples[:, 9] = np.nan
+    sides = plot(trends_of(samples, names=CHAINS), "suppression", 30).series
+    np.testing.assert_equal(between(sides["left"], 3, 27), 0)
+    np.testing.assert_equal(between(sides["right"], 3, 27), 100)
+
+
 def test_a_quiet_eeg_is_suppressed_but_a_flat_or_missing_electrode_is_not():
     samples = pink_noise(30, 256, 2) / 20
     samples[:, 1] = 7.0
