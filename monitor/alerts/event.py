@@ -1,4 +1,4 @@
-"""An event of a run: an episode of an alert, a seizure that a reader added, a note, a changed setting or a marker."""
+"""An event of a run: an episode of an alert, a candidate, an added seizure, a note, a changed setting or a marker."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE, Alert, Priority
 
-EventKind: TypeAlias = Literal["physiological", "technical", "note", "marker"]
+EventKind: TypeAlias = Literal["physiological", "technical", "note", "marker", "candidate"]
 """The kind ``note`` is all that people entered: notes, changed settings, added seizures and moved onsets and ends."""
 Status: TypeAlias = Literal["unreviewed", "confirmed", "rejected", "added"]
 
@@ -62,8 +62,12 @@ class Event:
     channels: tuple[str, ...] = ()
     """The recorded channels that it is known to have reached."""
     key: str = ""
-    """The name by which verdicts refer to it. Only patient alerts and added seizures have one."""
+    """The name by which verdicts refer to it. Only patient alerts, candidates and added seizures have one."""
     verdict: EventVerdict = field(default_factory=EventVerdict)
+    score: float = 0.0
+    """That of a candidate."""
+    peak: float = 0.0
+    """The time at which a candidate's score was highest."""
 
     @property
     def raised(self) -> Alert:
@@ -73,10 +77,10 @@ class Event:
 
     @property
     def rule(self) -> str:
-        """The rule that raised it, or that should have. It is empty for a note or a marker."""
+        """The rule that raised it, or that should have. It is empty for a candidate, a note or a marker."""
         if self.alert is not None:
             return self.alert.rule
-        return SEIZURE_RULE if self.key else ""
+        return SEIZURE_RULE if self.key and self.kind != "candidate" else ""
 
     @property
     def is_seizure(self) -> bool:

@@ -30,7 +30,7 @@ class VerdictEntry:
 
     action: Action
     event: str | None = None
-    """What it is about: the ``alert_key`` of an alert, or the ``id`` of the entry that added a seizure."""
+    """What it is about: the key of an alert or a candidate, or the ``id`` of the entry that added a seizure."""
     onset: float | None = None
     end: float | None = None
     """The end of the event. For ``read``, the time up to which the whole EEG was read."""
@@ -63,11 +63,12 @@ class Verdicts:
         self.notes = [entry for entry in self.standing if entry.action == "note"]
         self.read_until = max((entry.end or 0.0 for entry in self.standing if entry.action == "read"), default=0.0)
         """Up to this time, a reader has looked for missed seizures in the whole EEG."""
-        self._added_keys = [entry.id for entry in self.standing if entry.action == "add"]
+        self._added = {entry.id: entry.event for entry in self.standing if entry.action == "add"}
+        """By the key of each added seizure, that of the candidate which it came from, if any."""
         self._by_key: dict[str, EventVerdict] = {}
         for entry in self.standing:
             self._take(entry)
-        self.retimed_keys = [key for key, verdict in self._by_key.items() if verdict.is_moved] + self._added_keys
+        self.retimed_keys = [key for key, verdict in self._by_key.items() if verdict.is_moved] + list(self._added)
         """The keys of the events whose times are the reader's."""
 
     @property
@@ -81,7 +82,7 @@ class Verdicts:
 
     def added(self) -> list[Event]:
         """The seizures that were added, and not rejected again."""
-        verdicts = ((key, self.of(key)) for key in self._added_keys)
+        verdicts = ((key, self.of(key)) for key in self._added)
         return [
             Event("note", each.onset or 0.0, each.end or 0.0, "Missed seizure", key=key, verdict=each)
             for key, each in verdicts
@@ -100,10 +101,12 @@ class Verdicts:
             verdict = self.of(entry.event)
             if entry.action == "reject":
                 verdict = replace(verdict, status="rejected", reason=entry.text or "")
+                if candidate := self._added.get(entry.event):
+                    self._by_key[candidate] = verdict
             else:
                 # Whoever moves the onset or the end of an alert thereby confirms it.
                 verdict = EventVerdict(
-                    status="added" if entry.event in self._added_keys else "confirmed",
+                    status="added" if entry.event in self._added else "confirmed",
                     onset=verdict.onset if entry.onset is None else entry.onset,
                     end=verdict.end if entry.end is None else entry.end,
                 )

@@ -43,6 +43,8 @@ class ReviewWindow(Window):
         view = self.view
         history = view.history
         events = history.events.judgeable_between(view.start, view.end)
+        if (current := view.current_event) and current.kind == "candidate" and not current.verdict.is_accepted:
+            events = [current]
         if events := events or history.events.between("technical", view.start, view.end):
             return self._assess_alerts(events)
         page = assess_quiet_page(history, view.start, view.end)
@@ -70,6 +72,8 @@ class ReviewWindow(Window):
         if verdicts.has_labels:
             counts = counts_text([event.verdict for event in seizures] + [each.verdict for each in verdicts.added()])
             detail = counts or detail
+        if count := history.events.count("candidate"):
+            noun += f", {count} candidate{'s' if count > 1 else ''}"
         return Assessment("plain", f"{len(seizures) or 'No'} {noun}", detail)
 
     def status_fields(self) -> list[StatusField]:
@@ -97,6 +101,10 @@ class ReviewWindow(Window):
         history = self.view.history
         event = max(events, key=lambda each: (self.view.is_current(each), PRIORITIES.index(each.priority)))
         when = history.clock.span_text(event.start, min(event.stop, history.end))
+        if event.kind == "candidate":
+            tag = "no alarm sounded" if event.verdict.status == "unreviewed" else event.verdict.text
+            reason = f"Clearest at {history.clock.text(event.peak)}, on {', '.join(event.channels[:3])}. {event.detail}"
+            return Assessment("plain", event.title, when, tag.upper(), reason=reason)
         if event.alert is None:
             return Assessment("plain", event.title, when, "ADDED IN REVIEW")
         reason = f"Raised at {history.clock.text(event.alert.time)}: {event.detail}"

@@ -5,7 +5,7 @@ nowhere, they change no output, and any run that saved the score has them.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +47,8 @@ class Candidate:
     """The recorded channels on which the score was raised, with the highest first."""
     reason: str
     """A sentence on why the alarm did not sound. Its wording may change between releases."""
+    peak: float
+    """The time at which the score was highest."""
 
 
 class CandidateFinder:
@@ -110,6 +112,7 @@ class CandidateFinder:
                 score=round(float(np.sort(levels)[-needed]), 3),
                 channels=tuple(raised),
                 reason=why_no_alarm(settings.rules.get(SEIZURE_RULE), steps, step_seconds),
+                peak=round(float(times[levels.round(3).argmax()]), 3),
             )
         ]
 
@@ -122,8 +125,10 @@ class CandidateFinder:
         self._settings.append((command.time, after_command(self._settings[-1][1], command)))
 
 
-def without_alarm(candidates: Iterable[Candidate], alerts: Iterable[Alert]) -> list[Candidate]:
+def without_alarm(candidates: Sequence[Candidate], alerts: Iterable[Alert]) -> list[Candidate]:
     """The candidates during which, and in the pause after which, no seizure alert was active."""
+    if not candidates:
+        return []
     alarms = episodes_in((alert for alert in alerts if alert.rule == SEIZURE_RULE), math.inf)
     return [
         candidate

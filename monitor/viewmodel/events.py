@@ -1,4 +1,4 @@
-"""The events of a run: alerts with their verdicts, notes, changed settings and markers."""
+"""The events of a run: alerts and candidates with their verdicts, notes, changed settings and markers."""
 
 import threading
 from collections.abc import Iterable, Iterator
@@ -9,14 +9,17 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, escalates
 from entrowatch.monitor.alerts.episodes import EpisodeTracker
-from entrowatch.monitor.alerts.event import Event, EventKind
+from entrowatch.monitor.alerts.event import Event, EventKind, EventVerdict
 from entrowatch.monitor.alerts.verdicts import Verdicts, remaining_seizures
+from entrowatch.monitor.engine.candidates import Candidate
 from entrowatch.monitor.feedback.scorer import RECALIBRATE
 from entrowatch.monitor.viewmodel.wording import change_text, readable_reason
 from entrowatch.streamer.files.szcore import Seizure
 from entrowatch.streamer.items import Command, Item, Marker
 
 EVENT_KINDS: tuple[EventKind, ...] = get_args(EventKind)
+MARKED_KINDS: tuple[EventKind, ...] = ("marker", "candidate", "note", "physiological")
+"""The kinds that are marked on the traces, in the order of painting."""
 EVENTS_PER_KIND = 20_000
 """Each kind has its own limit, so that a flood of markers or dropouts cannot push out a seizure."""
 LEAD_IN_SECONDS = 10.0
@@ -108,6 +111,20 @@ class EventStore:
             self._track(alert)
             self.version += 1
 
+    def add_candidates(self, candidates: Iterable[Candidate]) -> None:
+        """Add candidates. One that an added seizure overlaps is left out of every list, as that stands for it."""
+        for each in candidates:
+            title = f"Candidate, score {each.score:.2f}"
+            event = Event("candidate", each.onset, each.end, title, each.reason, channels=each.channels)
+            event.key = f"candidate@{each.onset:.3f}"
+            event.score = each.score
+            event.peak = each.peak
+            with self._lock:
+                self._rings["candidate"].add(event)
+                self._give_verdicts_to([event])
+                self._note_verdict_change()
+                self.version += 1
+
     def spread(self, rule: str, channels: tuple[str, ...]) -> None:
         """A rule's ongoing alert has reached these channels. The log tells that only once it has ended."""
         with self._lock:
@@ -124,6 +141,7 @@ class EventStore:
             alerts = self._rings["physiological"].events
             for event in alerts:
                 event.verdict = verdicts.of(event.key)
+            self._give_verdicts_to(self._rings["candidate"].events)
             self._from_verdicts = list(_events_from(verdicts))
             self._moved_times = list(_moved_times_of(alerts))
             self._note_verdict_change()
@@ -131,20 +149,24 @@ class EventStore:
 
     @property
     def judgeable(self) -> dict[str, Event]:
-        """The patient alerts and the added seizures by their keys, oldest first."""
+        """The patient alerts, the candidates and the added seizures by their keys, oldest first."""
         with self._lock:
             if self._judgeable is None:
-                events = self.in_order(("physiological", "note"))
+                events = self.in_order(("physiological", "note", "candidate"))
                 self._judgeable = {event.key: event for event in events if event.key}
             return self._judgeable
 
     def judgeable_between(self, start: float, stop: float) -> list[Event]:
-        """The patient alerts and added seizures that overlap the time from ``start`` to ``stop``, oldest first."""
+        """The patient alerts and added seizures between two times, oldest first. Without any, the candidates."""
         keys = [event.key for event in self.between("physiological", start, stop)]
         judgeable = self.judgeable
         keys += [key for key in self.verdicts.retimed_keys if key in judgeable and judgeable[key].overlaps(start, stop)]
         events = [judgeable[key] for key in dict.fromkeys(keys) if key in judgeable]
-        return sorted(events, key=lambda event: event.start)
+        return sorted(events, key=lambda event: event.start) or self.between("candidate", start, stop)
+
+    def ranked_candidates(self) -> list[Event]:
+        """The candidates, with the likeliest first."""
+        return sorted(self.in_order(["candidate"]), key=lambda event: -event.score)
 
     def reviewed_seizures(self) -> list[Seizure]:
         """The seizures of the reviewed burden: no rejected alert, and the reader's seizures and times."""
@@ -199,7 +221,7 @@ class EventStore:
             entered = self._from_verdicts + self._moved_times
             events += [event for event in entered if event.start <= stop and event.stop >= start]
             events.sort(key=lambda event: event.start)
-        return events
+        return _without_taken_candidates(events)
 
     def in_order(self, kinds: Iterable[EventKind] = EVENT_KINDS) -> list[Event]:
         """All events of these kinds, oldest first."""
@@ -209,7 +231,7 @@ class EventStore:
             events = [event for ring in rings for event in ring.events] + entered
             entered_starts = [event.start for event in entered]
             starts = np.concatenate([*(ring.times[0, : len(ring.events)] for ring in rings), entered_starts])
-        return [events[index] for index in np.argsort(starts, kind="stable").tolist()]
+        return _without_taken_candidates(events[index] for index in np.argsort(starts, kind="stable").tolist())
 
     def latest(self, kind: EventKind) -> Event | None:
         with self._lock:
@@ -236,10 +258,20 @@ class EventStore:
         else:
             self._rings[event.kind].put(self._latest_number[alert.rule], event)
 
+    def _give_verdicts_to(self, candidates: Iterable[Event]) -> None:
+        added = self.verdicts.added()
+        for event in candidates:
+            is_taken = any(seizure.overlaps(event.start, event.stop) for seizure in added)
+            event.verdict = EventVerdict("added") if is_taken else self.verdicts.of(event.key)
+
     def _note_verdict_change(self) -> None:
         self._judgeable = None
         self._remaining_seizures = None
         self.verdict_version += 1
+
+
+def _without_taken_candidates(events: Iterable[Event]) -> list[Event]:
+    return [event for event in events if not (event.kind == "candidate" and event.verdict.is_accepted)]
 
 
 def _events_from(verdicts: Verdicts) -> Iterator[Event]:

@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
+from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.baseline import EPOCH
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.settings import SCORE
+from entrowatch.monitor.engine.candidates import CandidateFinder, without_alarm
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.engine.rules import RuleSet
@@ -25,7 +26,7 @@ from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.input import InputSettings, Selection, require_named_channels
 from entrowatch.monitor.settings.model import Settings
-from entrowatch.monitor.settings.tables import with_changed_rule
+from entrowatch.monitor.settings.tables import after_command
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EVENTS_PER_KIND
 from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES, History
@@ -260,11 +261,9 @@ def settings_over_time(run: Run) -> list[tuple[float, Settings]]:
     """The settings at the start and after each change to the rules that can be repeated, each with its run time."""
     steps = [(0.0, run.settings)]
     for command in run.commands:
-        if command.action == "set":
-            time, settings = steps[-1]
-            with suppress(InputError, KeyError):
-                settings = with_changed_rule(settings, command.details["key"], command.details["value"])
-                steps.append((max(command.time, time), settings))
+        time, settings = steps[-1]
+        if (changed := after_command(settings, command)) is not settings:
+            steps.append((max(command.time, time), changed))
     return steps
 
 
@@ -300,18 +299,25 @@ def _measure(recording: Recording, settings: Settings, history: History) -> Iter
     most_rows = _MAX_CHUNK_VALUES / len(recording.info.channels)
     chunk_rows = round(min(chunk_seconds * recording.info.sampling_frequency, most_rows))
     already_added = set(recording.markers)
+    finder = CandidateFinder(settings)
+    alerts: list[Alert] = []
     for update in play(recording, settings, chunk_rows):
+        alerts += update.alerts
+        history.events.add_candidates(without_alarm(finder.take(update), alerts))
         if not (isinstance(update.item, Marker) and update.item in already_added):
             history.add_results(update)
         if update.eeg is not None:
             yield update.eeg.end
+    history.events.add_candidates(without_alarm(finder.finish(), alerts))
 
 
 def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iterator[float]:
     (_, settings), *changes = settings_over_time(run)
     limits_by_channels: dict[tuple[str, ...], list[Limit]] = {}
+    finder = CandidateFinder(run.settings, run.commands)
     for steps in batches:
         history.add_steps(steps)
+        history.events.add_candidates(without_alarm(finder.add(steps), run.alerts))
         run.estimate_readiness(steps)
         # The rules do not read the offline measures, so those have no limits.
         times = steps.times
@@ -326,6 +332,7 @@ def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iter
                 _, settings = changes.pop(0)
                 limits_by_channels.clear()
         yield float(steps.times[-1])
+    history.events.add_candidates(without_alarm(finder.finish(), run.alerts))
 
 
 def fixed_limits(settings: Settings, channels: tuple[str, ...]) -> list[Limit]:

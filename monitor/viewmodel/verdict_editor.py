@@ -76,7 +76,7 @@ class VerdictEditor:
 
     @property
     def selected(self) -> Event | None:
-        """The patient alert or the added seizure that the next verdict is about."""
+        """The patient alert, the candidate or the added seizure that the next verdict is about."""
         return self._events.judgeable.get(self._selected_key)
 
     @property
@@ -111,8 +111,10 @@ class VerdictEditor:
         return self.selected
 
     def confirm(self) -> str:
-        """Confirm the selected event, and go on to the next."""
+        """Confirm the selected event, and go on to the next. A candidate becomes an added seizure."""
         event = self.require_selected()
+        if event.kind == "candidate":
+            return self._go_on(self.add_seizure(event.onset, event.end, event.key))
         if not event.verdict.is_accepted:
             self._save(VerdictEntry("confirm", event.key))
         return self._go_on(f"{self.name_of(event)} confirmed")
@@ -122,12 +124,14 @@ class VerdictEditor:
         event = event or self.require_selected()
         if (event.verdict.status, event.verdict.reason) != ("rejected", reason):
             self._save(VerdictEntry("reject", event.key, text=reason))
-        if event.alert is None:
+        if event.kind == "note":
             return f"{self.name_of(event)} removed"
         return self._go_on(f"{self.name_of(event)} rejected: {reason}")
 
     def move_onset(self, event: Event, time: float) -> str:
         """Give an event another onset, which also confirms it."""
+        if event.kind == "candidate":
+            return self.add_seizure(time, event.end, event.key)
         time = self._within_run(time)
         self._require_order(time, min(event.end, self._view.history.end))
         self._save(VerdictEntry("move", event.key, onset=time))
@@ -136,18 +140,20 @@ class VerdictEditor:
 
     def move_end(self, event: Event, time: float) -> str:
         """Give an event another end, which also confirms it."""
+        if event.kind == "candidate":
+            return self.add_seizure(event.onset, time, event.key)
         time = self._within_run(time)
         self._require_order(event.onset, time)
         self._save(VerdictEntry("move", event.key, end=time))
         self._select(event.key)
         return f"Confirmed, with its end at {self._view.history.clock.text(time)}"
 
-    def add_seizure(self, onset: float, end: float) -> str:
-        """Add a seizure that the monitor missed."""
+    def add_seizure(self, onset: float, end: float, candidate: str | None = None) -> str:
+        """Add a seizure that the monitor missed. If a candidate led to it, give that one's key."""
         onset = self._within_run(onset)
         end = self._within_run(end)
         self._require_order(onset, end)
-        self._select(self._save(VerdictEntry("add", onset=onset, end=end)).id)
+        self._select(self._save(VerdictEntry("add", candidate, onset=onset, end=end)).id)
         return f"Seizure added from {self._view.history.clock.span_text(onset, end)}"
 
     def note_subject(self) -> tuple[float, Event | None]:
@@ -190,17 +196,18 @@ class VerdictEditor:
         return f"Undid {_UNDONE[entry.action]}: {self.name_of(event)}"
 
     def go_to_unreviewed(self) -> str:
-        """Go to the next alert that has no verdict. After the last, that is the first."""
+        """Go to the next alert that has no verdict. After the alerts come the candidates, with the likeliest first."""
         self.follow_view()
         event = self._next_unreviewed()
         if event is None:
-            raise InputError("Every alert has a verdict" if self._events.judgeable else "There is no patient alert")
+            raise InputError(self._all_done() if self._events.judgeable else "There is no patient alert")
         self._go_to(event)
         return ""
 
     def name_of(self, event: Event) -> str:
         """The title and the time of an event, as in ``Seizure at 02:14:09``."""
-        return f"{event.title} at {self._view.history.clock.text(max(event.start, 0))}"
+        title = "Candidate" if event.kind == "candidate" else event.title
+        return f"{title} at {self._view.history.clock.text(max(event.start, 0))}"
 
     def _save(self, entry: VerdictEntry) -> VerdictEntry:
         self.require_possible()
@@ -225,20 +232,26 @@ class VerdictEditor:
         if self._is_live:
             self._view.resume()
         elif not self._file.verdicts.read_until:
-            return f"{done}. Every alert has a verdict. Once you have looked between them too, press Shift+Y"
-        return f"{done}. Every alert has a verdict"
+            return f"{done}. {self._all_done()}. Once you have looked between them too, press Shift+Y"
+        return f"{done}. {self._all_done()}"
+
+    def _all_done(self) -> str:
+        return f"Every alert {'and candidate ' if self._events.count('candidate') else ''}has a verdict"
 
     def _next_unreviewed(self) -> Event | None:
         view = self._view
         judgeable = self._events.judgeable  # It is read once, because another thread may add an alert.
-        events = list(judgeable.values())
+        events = [event for event in judgeable.values() if event.kind != "candidate"]
+        candidates = self._events.ranked_candidates()
         selected = judgeable.get(self._selected_key)
         if selected is not None and (view.is_current(selected) or selected.verdict.status != "unreviewed"):
-            first = events.index(selected) + 1
+            own = candidates if selected.kind == "candidate" else events
+            others = [event for event in events + candidates if event is not selected]
+            in_turn = [*own[own.index(selected) + 1 :], *others, selected]
         else:
             since = min(view.start, selected.start if selected else math.inf)
             first = sum(event.start < since for event in events)
-        in_turn = events[first:] + events[:first]
+            in_turn = events[first:] + events[:first] + candidates
         return next((event for event in in_turn if event.verdict.status == "unreviewed"), None)
 
     def _go_to(self, event: Event) -> None:

@@ -25,12 +25,14 @@ _HEADING_HEIGHT = 26
 _ROW_HEIGHT = 22
 _REVIEWED_BURDEN_HEIGHT = 14
 _UNREVIEWED = "Without a verdict"
+_CANDIDATES = "Candidates by score"
 _VERDICT_SIGNS = {"confirmed": "✓", "rejected": "✕", "added": "+"}
 _FILTERS: dict[str, tuple[EventKind, ...]] = {
     "All events": EVENT_KINDS,
     "Alerts and notes": ("physiological", "technical", "note"),
     "Patient alerts": ("physiological",),
-    _UNREVIEWED: ("physiological",),
+    _CANDIDATES: ("candidate",),
+    _UNREVIEWED: ("physiological", "candidate"),
     "Markers": ("marker",),
 }
 
@@ -51,12 +53,13 @@ class EventList(Panel):
 
     @property
     def events(self) -> list[Event]:
-        """The events that the filter lets through, oldest first."""
+        """The events that the filter lets through, oldest first. Candidates by themselves are ranked."""
         store = self.view.history.events
         key = self._filter, store.version
         if key != self._events_key:
             self._events_key = key
-            self._events = store.in_order(_FILTERS[self._filter])
+            is_ranked = self._filter == _CANDIDATES
+            self._events = store.ranked_candidates() if is_ranked else store.in_order(_FILTERS[self._filter])
             if self._filter == _UNREVIEWED:
                 self._events = [event for event in self._events if event.verdict.status == "unreviewed"]
         return self._events
@@ -100,7 +103,8 @@ class EventList(Panel):
         pen.text(heading.adjusted(filter_width + 8, 0, 0, 0), burden, theme.muted, align="right")
         below = QRectF(heading.left(), _HEADING_HEIGHT - 4, heading.width(), _REVIEWED_BURDEN_HEIGHT)
         pen.text(below, reviewed_burden, theme.accent, align="right")
-        choices = [(name, name == self._filter, partial(setattr, self, "_filter", name)) for name in _FILTERS]
+        names = [name for name in _FILTERS if self._is_review or name != _CANDIDATES]
+        choices = [(name, name == self._filter, partial(setattr, self, "_filter", name)) for name in names]
         self.menu_on_click(heading, choices)
         if not self.events:
             text = "None" if self._is_review else "None so far"

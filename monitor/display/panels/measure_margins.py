@@ -16,6 +16,7 @@ from entrowatch.monitor.display.panels.page_margins import HEADER_HEIGHT, STRIP_
 from entrowatch.monitor.display.panels.panel import Choices, Panel
 from entrowatch.monitor.display.panels.pen import Axes, Pen, event_colour, text_width, with_opacity
 from entrowatch.monitor.settings.shorthand import describe_rule
+from entrowatch.monitor.viewmodel.events import MARKED_KINDS
 from entrowatch.monitor.viewmodel.limit_editor import USUAL_DURATION_SECONDS, LimitEditor, short_text
 from entrowatch.monitor.viewmodel.measure_plots import MeasurePlot
 from entrowatch.monitor.viewmodel.text import name_and_unit, number_text
@@ -52,7 +53,7 @@ class _TimeAxes(Panel):
         pen.fill(box, view.theme.panel)
         for axes in self._axes():
             axes.draw_times(pen, view.history.clock, view.theme, spacing=62)
-            for kind in ("marker", "note", "physiological"):
+            for kind in MARKED_KINDS:
                 events = view.history.events.between(kind, axes.start, axes.stop, view.trend_seconds / 200)
                 for event in in_painting_order(events):
                     bar = axes.box_between(event.start, min(event.stop, view.throttled_end), 2)

@@ -9,6 +9,7 @@ from entrowatch.monitor.display.panels.pen import Axes, Pen, event_colour, text_
 from entrowatch.monitor.display.panels.trace_canvas import TraceCanvas
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.montage import Derivation
+from entrowatch.monitor.viewmodel.events import MARKED_KINDS
 from entrowatch.monitor.viewmodel.plots import round_up
 from entrowatch.monitor.viewmodel.text import fault_text
 from entrowatch.monitor.viewmodel.view import View
@@ -162,7 +163,7 @@ class EventStrip(Panel):
         """The start, stop, name and colour of everything on the page, in the order in which they are painted."""
         view = self.view
         marks = [(start, stop, "No data", view.theme.muted) for start, stop in self._canvas.gaps]
-        for kind in ("marker", "note", "physiological"):
+        for kind in MARKED_KINDS:
             found = view.history.events.between(kind, view.start, view.end, view.page_seconds / 200)
             for event in in_painting_order(reversed(found)):
                 marks.append((event.start, event.stop, event.title, event_colour(event, view.theme)))

@@ -211,12 +211,12 @@ class Pen:
 
 
 def event_colour(event: Event, theme: Theme) -> str:
-    """The colour of an alert's priority, or that of notes or markers. A rejected alert is grey."""
+    """The colour of an alert's priority, or that of its kind. A rejected alert is grey."""
     if event.verdict.status == "rejected":
         return theme.muted
     if event.kind in ("physiological", "technical"):
         return PRIORITY_COLOURS[event.priority][0]
-    return theme.accent if event.kind == "note" else theme.good
+    return {"note": theme.accent, "candidate": theme.text}.get(event.kind, theme.good)
 
 
 @cache

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QWidget
 from entrowatch.monitor.alerts.event import in_painting_order
 from entrowatch.monitor.display.panels.pen import event_colour
 from entrowatch.monitor.display.panels.scrolling_canvas import Mark, ScrollingCanvas
+from entrowatch.monitor.viewmodel.events import MARKED_KINDS
 from entrowatch.monitor.viewmodel.rows import PageLayout
 from entrowatch.monitor.viewmodel.traces import LineSegments, TraceBuilder, TraceDefinition
 from entrowatch.monitor.viewmodel.view import View
@@ -129,7 +130,7 @@ class TraceCanvas(ScrollingCanvas):
         # Each bar has a start, a stop, a colour and an opacity.
         bars = [(second, second, theme.muted, 0.2) for second in seconds]
         bars += [(start, stop, theme.muted, 0.16) for start, stop in self.gaps]
-        for kind in ("marker", "note", "physiological"):
+        for kind in MARKED_KINDS:
             events = view.history.events.between(kind, view.start, view.end, 2 / setup.pixels_per_second)
             bars += [
                 (event.start, event.start, event_colour(event, theme), 0.55) for event in in_painting_order(events)

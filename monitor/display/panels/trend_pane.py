@@ -36,6 +36,7 @@ _ALERTS_HEIGHT = 31
 _BURDEN_HEIGHT = 12
 """It is part of the height of the alerts."""
 _EVENT_BARS: tuple[tuple[EventKind, int, int], ...] = (
+    ("candidate", 7, 6),
     ("physiological", 0, 13),
     ("technical", 13, 4),
     ("marker", 0, 3),

@@ -53,7 +53,7 @@ class VerdictBar(Panel):
         note_keys = ("Shift+N",) if view.status else ("N", "Shift+N")  # A live window has notes of its own on N.
         self._note_key = note_keys[0]
         self.keys = [
-            self._binding("Next alert without a verdict", {"V": editor.go_to_unreviewed}),
+            self._binding("Next alert or candidate without a verdict", {"V": editor.go_to_unreviewed}),
             self._binding("Confirm, and go on", {"Y": editor.confirm}),
             self._binding("Reject with a reason, and go on", {**rejections, _OTHER_REASON_KEY: self._ask_reason}),
             self._binding("Move the onset, or the end", {"O": self._ask_onset, "Shift+O": self._ask_end}),
@@ -142,6 +142,9 @@ class VerdictBar(Panel):
         alerts = [event for event in events.judgeable.values() if event.alert is not None]
         reviewed = sum(event.verdict.status != "unreviewed" for event in alerts)
         progress = f"{reviewed} of {len(alerts)} reviewed" if alerts else "No patient alert"
+        if count := events.count("candidate"):
+            waiting = sum(event.verdict.status == "unreviewed" for event in events.ranked_candidates())
+            progress += f" · {count - waiting} of {count} candidates"
         read_until = events.verdicts.read_until
         if read_until and self.editor.selected is None:
             progress += f" · all EEG read up to {self.view.history.clock.text(read_until)}"

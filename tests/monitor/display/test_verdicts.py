@@ -4,8 +4,10 @@ import shutil
 import subprocess
 import time
 
+import pandas as pd
 import pytest
 
+import entrowatch
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.user_state import recall
 from entrowatch.monitor.viewmodel.review import review_run
@@ -131,3 +133,42 @@ def test_a_live_verdict_is_saved_and_silences_nothing(watching):
     assert "raised" in [alert.state for alert in driver.run.session.status.active_alerts if alert.rule == "order"]
     driver.finish()
     assert [event.verdict.text for event in saved(driver.run.out)] == ["Rejected: electrode"]
+
+
+def test_the_candidates_come_after_the_alerts_and_take_the_same_keys(drive, tmp_path):
+    from entrowatch.monitor.display.review_window import ReviewWindow
+
+    folder = run_of(tmp_path, bursts(300, [250]))
+    table = pd.read_csv(folder / "measures.csv").assign(seizure_score=0.01)
+    for onset, score in ((30, 0.7), (80, 0.9), (130, 0.8), (180, 0.6), (250, 0.99)):
+        table.loc[table.time.between(onset, onset + 10), "seizure_score"] = score
+    table.to_csv(folder / "measures.csv", index=False)
+    weak, strong, middle, weakest = entrowatch.read_run(folder).candidates
+    review = review_run(Run(folder))
+    review.load(200)
+    driver = drive(ReviewWindow(review))
+    window = driver.window
+    assert driver.reads(window.monitor, "1 seizure alert, 4 candidates")
+
+    driver.press("v", "y")
+    assert driver.reads(window.patient, "Candidate, score 0.90")
+    assert strong.reason in " ".join(driver.texts(window.patient))
+    driver.press("y", "u")
+    assert driver.reads(window.patient, "Candidate, score 0.90")
+    driver.press("y", "2", "o")
+    driver.click(window.eeg, window.eeg.point_of(25, 0))
+    driver.press("v", "y", "1")
+    assert [(event.verdict.status, event.onset, event.end) for event in saved(folder)[:-1]] == [
+        ("added", pytest.approx(25, abs=0.05), weak.end),
+        ("added", strong.onset, strong.end),
+    ]
+    assert driver.reads(window.verdict_bar, "4 of 4 candidates")
+
+    again = review_run(Run(folder))
+    again.load(200)
+    events = again.history.events
+    assert [(event.start, event.verdict.reason) for event in events.ranked_candidates()] == [
+        (middle.onset, "electrode"),
+        (weakest.onset, "muscle or movement"),
+    ]
+    assert len(events.reviewed_seizures()) == 3

@@ -54,7 +54,7 @@ def test_a_candidate_needs_the_level_the_channels_and_the_time():
     too_narrow = (50, 70, 0.99, APART[:1])
     too_short = (90, 90.5, 0.99, APART)
     (candidate,) = find(steps_with(too_low, too_narrow, too_short, (120, 130, 0.85, APART), (138, 140, 0.7, APART)))
-    assert (candidate.onset, candidate.end, candidate.score) == (117.5, 140, 0.85)
+    assert (candidate.onset, candidate.peak, candidate.end, candidate.score) == (117.5, 120, 140, 0.85)
     assert candidate.channels == ("Fp1", "F7", "T7", "P7")
 
 
@@ -115,7 +115,7 @@ def test_what_sounded_is_no_candidate():
         Alert(150, "seizure", "physiological", "high", "cleared", values={"ended": 138}),
         Alert(200, "suppression", "physiological", "high", "raised"),
     ]
-    candidates = [Candidate(onset, onset + 10, 0.5, (), "") for onset in (50, 85, 120, 145, 200)]
+    candidates = [Candidate(onset, onset + 10, 0.5, (), "", onset) for onset in (50, 85, 120, 145, 200)]
     assert [candidate.onset for candidate in without_alarm(candidates, alarm)] == [50, 200]
 
 

@@ -37,7 +37,7 @@ def test_szcores_rules_and_the_delay_of_the_alert():
 
 def test_candidates_hold_missed_seizures_and_are_false_elsewhere():
     labelled = [Seizure(100, 50), Seizure(1000, 20), Seizure(2000, 20)]
-    candidates = [Candidate(onset, onset + 5, 0.5, (), "") for onset in (1005, 1040, 3000, 3030, 5000)]
+    candidates = [Candidate(onset, onset + 5, 0.5, (), "", onset) for onset in (1005, 1040, 3000, 3030, 5000)]
     score = score_alerts(labelled, episode(101, 112, 150), 7200, [(4990, 5010)], candidates)
     assert (score.found, score.held, score.false_alerts, score.false_candidates) == (1, 2, 0, 2)
 
