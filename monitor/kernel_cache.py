@@ -1,19 +1,30 @@
 """numba's cache on disk, made safe: it is never out of date, and a failure of it only costs time.
 
 numba compiles into a kernel the kernels that it calls and the constants that it reads, but notices a change only in
-the kernel's own file. Here the key of a cached kernel also has a fingerprint of everything that it uses.
+the kernel's own file. It also runs whatever machine code it finds in its files, damaged or not. So the files here
+have a checksum, and a digest of all the source that the kernel's module imports.
+
+This is the only module that uses private parts of numba, whose version ``pyproject.toml`` therefore bounds.
 """
 
-import dis
 import hashlib
+import pickle
+import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from types import CodeType, FunctionType, ModuleType
+from functools import cache
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
+import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, serialize
 from numba.core.caching import FunctionCache
+
+_IMPORT = re.compile(rb"^(?:from|import) ([\w.]+)", re.MULTILINE)
+_DIGEST_BYTES = 32
 
 
 def cache_on_disk(kernel: Any) -> None:
@@ -42,76 +53,69 @@ class _CompileListener(event.Listener):  # type: ignore[misc]
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
-    def load_overload(self, signature: object, context: object) -> object:
-        """The cached kernel, or None if it has to be compiled."""
-        try:
-            return super().load_overload(signature, context)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            with suppress(OSError):
-                self.flush()
-            return None
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(Path(self.cache_path), function)
 
     def save_overload(self, signature: object, result: object) -> None:
-        """Save a kernel, if the disk and the index allow it."""
-        with suppress(Exception):
+        """Save a kernel, if the disk allows it."""
+        with suppress(OSError):
             super().save_overload(signature, result)
 
-    def _index_key(self, signature: object, codegen: object) -> object:
-        return super()._index_key(signature, codegen), fingerprint(self._py_func)
 
+class _CheckedFiles:
+    """Stores a kernel for numba, in one file for each signature and kind of processor.
 
-def fingerprint(function: Callable[..., object]) -> str:
-    """The SHA-256 of a function's code, and of all the functions and constants that it reaches."""
-    return hashlib.sha256("\n".join(_describe(function, set())).encode()).hexdigest()
-
-
-def _describe(value: Any, seen: set[object]) -> Iterator[str]:
-    """Text that is the same in every process, and changes whenever the value would compile differently.
-
-    A function that numba does not compile from its own code names the functions that do it, as ``compiled_by``.
+    A file begins with a digest of the source, the libraries' versions and the rest of the file. If that does not match,
+    the file is out of date or damaged, and the kernel is compiled and saved again.
     """
-    if hasattr(value, "py_func"):
-        yield repr(sorted(value.targetoptions.items()))
-        value = value.py_func
-    if isinstance(value, FunctionType):
-        yield value.__qualname__
-        if value not in seen:
-            seen.add(value)
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            used = list(_globals_read(value.__code__, value.__globals__))
-            yield from _describe(
-                (value.__code__, value.__defaults__, vars(value).get("compiled_by"), cells, used), seen
-            )
-    elif isinstance(value, CodeType):
-        yield f"{value.co_code.hex()} {value.co_names}"
-        yield from _describe(value.co_consts, seen)
-    elif isinstance(value, tuple | list):
-        yield f"{len(value)} {getattr(value, '_fields', '')}"
-        for item in value:
-            yield from _describe(item, seen)
-    elif isinstance(value, np.ndarray):
-        yield f"{value.dtype} {value.shape} {value.tobytes().hex()}"
-    elif isinstance(value, frozenset):
-        yield repr(sorted(map(repr, value)))
-    elif isinstance(value, ModuleType) or callable(value):
-        yield f"{getattr(value, '__name__', type(value))} {getattr(value, '_fields', '')}"
-    else:
-        yield repr(value)
+
+    def __init__(self, folder: Path, function: Callable[..., object]) -> None:
+        self._stem = folder / f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        self._source = source_digest(function.__module__) + f"{numba.__version__} {np.__version__}".encode()
+
+    def load(self, key: tuple[object, ...]) -> object:
+        """The saved kernel, or None if it has to be compiled."""
+        with suppress(OSError):
+            content = self._path(key).read_bytes()
+            if content[:_DIGEST_BYTES] == self._digest(content[_DIGEST_BYTES:]):
+                return pickle.loads(content[_DIGEST_BYTES:])
+        return None
+
+    def save(self, key: tuple[object, ...], kernel: object) -> None:
+        """Save a kernel. A file that is half written fails its digest, like a damaged one."""
+        content = serialize.dumps(kernel)
+        self._path(key).write_bytes(self._digest(content) + content)
+
+    def _path(self, key: tuple[object, ...]) -> Path:
+        signature, processor, *_ = key
+        name = hashlib.sha256(f"{signature} {processor} {sys.implementation.cache_tag}".encode()).hexdigest()[:16]
+        return Path(f"{self._stem}.{name}.kernel")
+
+    def _digest(self, content: bytes) -> bytes:
+        return hashlib.sha256(self._source + content).digest()
 
 
-def _globals_read(code: CodeType, namespace: dict[str, Any]) -> Iterator[object]:
-    """The globals that the code reads, and those attributes of modules and classes, such as ``Artefact.FLAT``."""
-    last = None
-    for instruction in dis.get_instructions(code):
-        if instruction.opname == "LOAD_GLOBAL":
-            last = namespace.get(instruction.argval)
-            yield last
-        elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(last, ModuleType | type):
-            is_library = getattr(last, "__name__", "").partition(".")[0] in ("numpy", "numba")
-            last = None if is_library else getattr(last, instruction.argval, None)
-            yield last
-        elif instruction.opname != "EXTENDED_ARG":
-            last = None
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _globals_read(constant, namespace)
+def source_digest(module: str) -> bytes:
+    """The SHA-256 of the source of a module, and of all that it imports from its own package, directly or not."""
+    digests = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in digests:
+            digests[name], imported = _read_module(name)
+            waiting += imported
+    return hashlib.sha256(b"".join(digests[name] for name in sorted(digests))).digest()
+
+
+@cache
+def _read_module(name: str) -> tuple[bytes, list[str]]:
+    """The digest of a module's source, and the modules of the same package that it imports at its top level."""
+    module = sys.modules[name]
+    source = Path(module.__file__).read_bytes() if module.__file__ else b""
+    imported = [match.decode() for match in _IMPORT.findall(source)]
+    if not hasattr(module, "__path__"):
+        # This finds "from package import module". A package has as attributes whichever modules happen to be loaded.
+        imported += [value.__name__ for value in vars(module).values() if isinstance(value, ModuleType)]
+    package = name.partition(".")[0]
+    return hashlib.sha256(source).digest(), [other for other in imported if other.partition(".")[0] == package]

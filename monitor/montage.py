@@ -78,7 +78,9 @@ class Montage:
     def apply(self, samples: Floats) -> Floats:
         """From (..., recorded channels) to (..., derivations), for anything that is linear in the signal."""
         rows = np.ascontiguousarray(samples).reshape(-1, samples.shape[-1])
-        return _subtract(rows, self.first, self._references).reshape(*samples.shape[:-1], len(self.names))
+        derived = np.empty((len(rows), len(self.names)))
+        _subtract(rows, self.first, self._references, derived)
+        return derived.reshape(*samples.shape[:-1], len(self.names))
 
     def sources(self, derivations: Iterable[int]) -> tuple[str, ...]:
         """The names of the recorded channels behind the derivations with these indices."""
@@ -93,6 +95,14 @@ class Montage:
         """The reverse of ``to_recorded``, as far as there is one: the most that each derivation can have had."""
         return np.asarray(np.minimum(values[:, self.first], values[:, self.second]))
 
+    def count_independent(self, chosen: NDArray[np.bool_]) -> Integers:
+        """How many derivations are true in (..., derivations), if the largest group with a common electrode is one.
+
+        One bad electrode disturbs every derivation that it lies in, so those do not confirm each other.
+        """
+        largest_group = (chosen @ self._electrodes).max(axis=-1, initial=1).astype(np.int64)
+        return np.asarray(chosen.sum(axis=-1) - (largest_group - 1))
+
     @cached_property
     def _containing(self) -> Integers:
         """A column for each recorded channel, with the derivations that it lies in, repeated to fill the column."""
@@ -106,7 +116,7 @@ class Montage:
         return np.array([(row * width)[:width] for row in rows], dtype=np.int64).T.copy()
 
     @cached_property
-    def electrodes(self) -> NDArray[np.float32]:
+    def _electrodes(self) -> NDArray[np.float32]:
         """(derivations, electrodes): 1 where an electrode lies in a derivation. A shared reference is left out."""
         ends = [name.partition("#")[0].split("-") for name in self.names]
         is_referential = len({tuple(pair[1:]) for pair in ends if not EARS.intersection(pair[1:])}) <= 1
@@ -257,29 +267,8 @@ def _rank_as_partner(name: str, partner: str) -> tuple[float, float, float]:
 
 
 @compiled
-def count_witnesses(met: NDArray[np.bool_], electrodes: NDArray[np.float32]) -> int:
-    """The number of derivations that are true in ``met``, given ``Montage.electrodes``.
-
-    One bad electrode disturbs every derivation that it lies in. So the largest group of true derivations that share an
-    electrode counts as one.
-    """
-    count = 0
-    group_sizes = np.zeros(electrodes.shape[1])
-    largest_group = 1
-    for derivation in range(len(met)):
-        if met[derivation]:
-            count += 1
-            for index in range(len(group_sizes)):
-                group_sizes[index] += electrodes[derivation, index]
-                largest_group = max(largest_group, int(group_sizes[index]))
-    return count - (largest_group - 1)
-
-
-@compiled
-def _subtract(rows: Floats, channels: Integers, references: Integers) -> Floats:
-    derived = np.empty((len(rows), len(channels)))
+def _subtract(rows: Floats, channels: Integers, references: Integers, derived: Floats) -> None:
     for row in range(len(rows)):
         for index in range(len(channels)):
             reference = rows[row, np.uint64(references[index])] if references[index] >= 0 else 0.0
             derived[row, index] = rows[row, np.uint64(channels[index])] - reference
-    return derived

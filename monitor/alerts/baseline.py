@@ -8,7 +8,6 @@ import numpy as np
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import BaselineSettings, Levels
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.dsp.running_median import RunningMedian
 
 EPOCH = 10.0
 """Seconds between updates of a baseline."""
@@ -35,8 +34,7 @@ class Baseline:
     ) -> None:
         self._measures = measures
         self._channels = channels
-        self.levels = self._in_order(settings.levels)
-        """The channels of each measure in turn, NaN until known. A channel that gives no values keeps its level."""
+        self._set_levels(self._in_order(settings.levels))
         self._fixed = ~np.isnan(self.levels) & (not settings.adapt)
         self._epoch_steps = epoch_steps
         self._stride = max(1, epoch_steps // _VALUES_PER_EPOCH)
@@ -44,8 +42,10 @@ class Baseline:
         self._current_epoch = np.full((math.ceil(epoch_steps / self._stride), len(measures), len(channels)), np.nan)
         self._previous_epoch: Floats | None = None
         self._disturbed = False
-        self._rows = max(_FEWEST_VALUES, round(settings.span / EPOCH) * len(self._current_epoch))
-        self._median = RunningMedian(self._rows, self.levels)
+        rows = max(_FEWEST_VALUES, round(settings.span / EPOCH) * len(self._current_epoch))
+        self._window = np.full((rows, len(self.levels)), self.levels, order="F")
+        """A ring buffer of the values whose median is the level. Its columns are contiguous, to be sorted quickly."""
+        self._rows_done = 0
 
     @property
     def known_levels(self) -> Levels:
@@ -59,8 +59,8 @@ class Baseline:
     def resume(self, levels: Levels) -> None:
         """Go on from the ``known_levels`` of an earlier run. They stand for the whole span, and give way as it does."""
         carried = self._in_order(levels)
-        self.levels = np.where(np.isnan(carried), self.levels, carried)
-        self._median = RunningMedian(self._rows, self.levels)
+        self._set_levels(np.where(np.isnan(carried), self.levels, carried))
+        self._window[:] = self.levels
 
     def add(self, first_step: int, inputs: RuleInputs, disturbed: bool, left_out: Mask | None = None) -> None:
         """Take ``inputs`` from step ``first_step`` of an epoch to at most its end, where usable and not ``left_out``.
@@ -79,16 +79,23 @@ class Baseline:
         if first_step + len(inputs.times) == self._epoch_steps:
             self._end_epoch()
 
+    def _set_levels(self, levels: Floats) -> None:
+        self.levels = levels
+        """The channels of each measure in turn, NaN until known. A channel that gives no values keeps its level."""
+        self.positive_levels = np.where(levels > 0, levels, np.nan)[None]
+        """The same as one row, but NaN wherever a ratio to the level would mean nothing."""
+
     def _in_order(self, levels: Levels) -> Floats:
         by_measure = [levels.get(measure, {}) for measure in self._measures]
         return np.array([known.get(channel, math.nan) for known in by_measure for channel in self._channels])
 
     def _end_epoch(self) -> None:
         if self._previous_epoch is not None and not self._disturbed:
-            lower, upper = self._median.update(self._previous_epoch)[:, -1]
-            learnt = (lower + upper) / 2
-            stays = self._fixed | (self._median.known < _FEWEST_VALUES) | np.isnan(learnt)
-            self.levels = np.where(stays, self.levels, learnt)
+            rows = self._rows_done + np.arange(len(self._previous_epoch))
+            self._window[rows % len(self._window)] = self._previous_epoch
+            self._rows_done += len(rows)
+            learnt = median_of_known(self._window, _FEWEST_VALUES)
+            self._set_levels(np.where(self._fixed | np.isnan(learnt), self.levels, learnt))
         newest_first = self._current_epoch[::-1].copy()
         self._previous_epoch = None if self._disturbed else newest_first.reshape(len(newest_first), -1)
         self._disturbed = False

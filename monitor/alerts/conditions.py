@@ -1,19 +1,19 @@
 """Evaluating a rule's conditions: from its inputs to the channels that meet each."""
 
-import copy
 import math
+import operator
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from typing import cast
+from functools import reduce
 
 import numpy as np
 
 from entrowatch.monitor.alerts.baseline import Baseline
-from entrowatch.monitor.alerts.condition_kernel import ABSENT, CONDITION, judge
+from entrowatch.monitor.alerts.duration import Duration
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import SCORE, Condition, artefact_bits, shift_score
-from entrowatch.monitor.measures.compiled import Floats, Integers
-from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
+from entrowatch.monitor.measures.compiled import Floats, Integers, is_any
+from entrowatch.monitor.measures.quality.artefacts import NO_SIGNAL, UNUSABLE
 from entrowatch.monitor.montage import Montage
 
 STRICTNESS = {"low": 1.3, "normal": 1.0, "high": 0.9}
@@ -45,217 +45,161 @@ class RuleContext:
     """Whether all the working channels of one side are enough, where a condition asks for two."""
 
 
-class Checks:
-    """The running state of all the conditions of one rule.
+class RunningCondition:
+    """One of a rule's conditions at the rule's sensitivity, with its parts and with what it remembers.
 
     Args:
-        conditions: The rule's outermost conditions, by their role. The channels always vote on these.
-        context: What they share.
-        before: The state under the earlier settings. What still fits of it is kept.
+        settings: The condition.
+        context: What the conditions of the rule share.
+        key: Its dotted key within the rule, which is empty for the rule's own condition.
+        is_part: Whether it lies within another. If not, the channels always vote on it.
     """
 
-    def __init__(self, conditions: Mapping[str, Condition], context: RuleContext, before: "Checks | None") -> None:
-        self.context = context
-        self.numbered: list[Check] = []
-        """Every check, each before its parts."""
-        self.roles = {
-            role: Check(condition, self, None, "" if role == "raise" else role)
-            for role, condition in conditions.items()
-        }
-        self._raising = [self.roles[role].number for role in ("raise", "confirm") if role in self.roles]
-        channels = len(context.montage.names)
-        self._conditions = np.zeros(len(self.numbered), dtype=CONDITION)
-        for check in self.numbered:
-            for field, value in check.fields().items():
-                self._conditions[field][check.number] = value
-        rows = self._conditions["rows"]
-        self._conditions["first_row"] = np.cumsum(rows) - rows
-        self._history = np.zeros((rows.sum(), channels), dtype=bool)
-        self._counts = np.zeros((len(rows), channels), dtype=np.int64)
-        self._past_limit = np.zeros((len(rows), channels), dtype=bool)
-        self._last_met = np.zeros((len(rows), channels), dtype=bool)
-        self._levels = np.empty((len(context.baselines), channels))
-        self._sides = context.montage.sides & context.judged
-        self._make_room(0)
-        if before is not None:
-            self._continue_from(before, before.roles, self.roles)
+    values: Floats
+    """(steps, channels) of the last update: what was compared with the limits, if it has a measure."""
+    met_now: Mask
+    """Likewise, where it is met, leaving its duration aside."""
+    met: Mask
+    """Likewise, where it is met and has lasted for its duration."""
 
-    def update(self, inputs: RuleInputs, in_hole: Mask) -> bool:
-        """Take the next steps, and return whether any outermost condition was ``met_now`` anywhere."""
-        if len(inputs.times) != self.met.shape[1]:
-            self._make_room(len(inputs.times))
-        return self._judge(inputs.table, inputs.artefacts, in_hole, self.baseline_levels(), self.context.unit_known)
-
-    def baseline_levels(self) -> Floats:
-        """(baselines, channels): the present levels."""
-        for row, baseline in enumerate(self.context.baselines.values()):
-            self._levels[row] = baseline.levels
-        return self._levels
-
-    def could_be_met(self, table: Floats, artefacts: Integers, levels: Floats, unit_is_known: bool) -> Mask:
-        """For each step, whether the alert would be raised if every known value had long been past its limit."""
-        trial = copy.copy(self)
-        trial._conditions = self._conditions.copy()
-        for field, value in ("low", math.nan), ("high", math.nan), ("wanted_bits", 0), ("needed", 0):
-            trial._conditions[field] = value
-        trial._past_limit = self._past_limit.copy()
-        trial._make_room(len(table))
-        trial._judge(table, artefacts, np.zeros(artefacts.shape, bool), levels, self.context.unit_known | unit_is_known)
-        return np.asarray(trial.anywhere[self._raising, 1].all(axis=0))
-
-    @property
-    def shows_signs(self) -> list[bool]:
-        """For each step of the last update, whether the rule's condition or its confirmation was ``met_now``."""
-        return cast(list[bool], self.anywhere[self._raising, 0].any(axis=0).tolist())
-
-    def interrupt(self) -> None:
-        """Forget the past. What came before a gap does not count towards a duration."""
-        self._history[:] = False
-        self._counts[:] = 0
-        self._past_limit[:] = False
-
-    def _judge(self, table: Floats, artefacts: Integers, in_hole: Mask, levels: Floats, unit_known: Mask) -> bool:
-        montage = self.context.montage
-        return judge(
-            self._conditions,
-            table,
-            artefacts,
-            in_hole,
-            self.context.judged,
-            levels,
-            unit_known,
-            montage.adjacent,
-            montage.electrodes,
-            self._sides,
-            self._past_limit,
-            self._last_met,
-            self._history,
-            self._counts,
-            self.values,
-            self.met_now,
-            self.met,
-            self.anywhere,
-        )
-
-    def _make_room(self, steps: int) -> None:
-        shape = (len(self.numbered), steps, len(self.context.montage.names))
-        self.values = np.empty(shape)
-        self.met_now = np.empty(shape, dtype=bool)
-        self.met = np.empty(shape, dtype=bool)
-        self.anywhere = np.zeros((len(self.numbered), 2, steps), dtype=bool)
-
-    def _ring_of(self, check: "Check") -> Mask:
-        condition = self._conditions[check.number]
-        return self._history[condition["first_row"] :][: condition["rows"]]
-
-    def _continue_from(self, before: "Checks", earlier: Mapping[str, "Check"], later: Mapping[str, "Check"]) -> None:
-        for key in earlier.keys() & later.keys():
-            old = earlier[key]
-            new = later[key]
-            if old.lasts_together == new.lasts_together or len(self.context.montage.names) == 1:
-                ring = self._ring_of(new)
-                oldest_row = before._conditions[old.number]["oldest_row"]
-                newest = np.roll(before._ring_of(old), -oldest_row, axis=0)[-len(ring) :]
-                ring[-len(newest) :] = newest
-                self._counts[new.number] = ring.sum(axis=0)
-                self._last_met[new.number] = before._last_met[old.number]
-            if old.settings.measure == new.settings.measure and old.limits == new.limits:
-                self._past_limit[new.number] = before._past_limit[old.number]
-            self._continue_from(before, old.parts, new.parts)
-
-
-class Check:
-    """One of the conditions of ``checks``, at the rule's sensitivity. ``parent`` is the one that it is a part of."""
-
-    def __init__(self, settings: Condition, checks: Checks, parent: "Check | None", key: str) -> None:
+    def __init__(self, settings: Condition, context: RuleContext, key: str, is_part: bool = False) -> None:
         self.settings = settings
         self.key = key
-        """Its dotted key within the rule, which is empty for the rule's own condition."""
-        self._checks = checks
-        self._context = checks.context
-        self._parent = ABSENT if parent is None else parent.number
-        self.number: int = len(checks.numbered)
-        checks.numbered.append(self)
-        self.parts: dict[str, Check] = {
-            name: Check(part, checks, self, f"{key}.{name}".lstrip(".")) for name, part in settings.parts.items()
+        self._context = context
+        self.parts: dict[str, RunningCondition] = {
+            name: RunningCondition(part, context, f"{key}.{name}".lstrip("."), is_part=True)
+            for name, part in settings.parts.items()
         }
+        self._join = operator.and_ if settings.any is None else operator.or_
         self.limits = tuple(None if limit is None else self._at_sensitivity(limit) for limit in settings.limits)
-        self.duration = settings.duration * self._context.strictness
-        self._channels = max(1, int(self._context.judged.sum()))
+        self._bounds = _as_bounds(*self.limits, slack=0.0)
+        self._wider_bounds = _as_bounds(*self.limits, slack=settings.hysteresis)
+        self.duration = settings.duration * context.strictness
+        needs_unit = settings.baseline != "ratio" and settings.measure in context.needing_unit
+        self._lacks_unit = needs_unit and not context.unit_known.all()
+        self._past_limit = np.zeros(len(context.judged), dtype=bool)
+
+        self._channels = max(1, int(context.judged.sum()))
         self.quorum = 0
         """The number of channels that have to meet it, or 0 if each channel is judged by itself."""
-        if parent is None or settings.min_channels is not None or settings.min_share is not None:
+        if not is_part or settings.min_channels is not None or settings.min_share is not None:
             by_fraction = math.ceil((settings.min_share or 0) * self._channels - 1e-9)
             self.quorum = min(self._channels, max(settings.min_channels or 1, by_fraction))
         self.lasts_together = bool(self.quorum) and not settings.same_channels
         """Whether channels can take turns in making up its duration."""
+        self._needs_neighbour = settings.neighbours and self._channels > 1
+        self._side_is_enough = context.whole_side and (self.quorum == 2 or (self.quorum < 2 and settings.neighbours))
+        self._sides = (context.montage.sides & context.judged).T.astype(np.float32)
 
-    @property
-    def values(self) -> Floats:
-        """(steps, channels) of the last update: what was compared with the limits, if it has a measure."""
-        return np.asarray(self._checks.values[self.number])
-
-    @property
-    def met_now(self) -> Mask:
-        """(steps, channels) of the last update: where it is met, leaving its duration aside."""
-        return np.asarray(self._checks.met_now[self.number])
-
-    @property
-    def met(self) -> Mask:
-        """(steps, channels) of the last update: where it is met and has lasted for its duration."""
-        return np.asarray(self._checks.met[self.number])
-
-    @property
-    def is_met_anywhere(self) -> list[bool]:
-        """For each step of the last update, whether an outermost condition is ``met`` on any channel."""
-        return cast(list[bool], self._checks.anywhere[self.number, 1].tolist())
-
-    @property
-    def is_met_now_anywhere(self) -> list[bool]:
-        """Likewise for ``met_now``."""
-        return cast(list[bool], self._checks.anywhere[self.number, 0].tolist())
-
-    def walk(self) -> Iterator["Check"]:
-        """This check and every one within it."""
-        yield self
-        for part in self.parts.values():
-            yield from part.walk()
-
-    def fields(self) -> dict[str, float]:
-        """Its fields of ``CONDITION``."""
-        settings = self.settings
-        context = self._context
-        measure = settings.measure
-        low, high = (math.nan if limit is None else limit for limit in self.limits)
-        vetoed_bits = artefact_bits(settings.without)
+        self._wanted_bits = artefact_bits(settings.artefacts or ())
+        self._vetoed_bits = artefact_bits(settings.without)
         if (self.quorum or settings.neighbours or self.duration) and not context.counts_unusable:
-            vetoed_bits |= UNUSABLE.value
+            self._vetoed_bits |= UNUSABLE.value
+        self._leaves_out_channels = not context.judged.all()
+
         steps = math.ceil(self.duration / context.step - 1e-9) + 1
         # Every sensitivity forgives the same number of steps, so that a higher one can never be met later.
         normal_steps = math.ceil(settings.duration / context.step - 1e-9) + 1
         forgiven = normal_steps - math.ceil(normal_steps * settings.persistence - 1e-9)
-        return {
-            "parent": self._parent,
-            "column": context.columns[measure] if measure else ABSENT,
-            "baseline": list(context.baselines).index(measure) if measure and settings.baseline != "none" else ABSENT,
-            "low": low,
-            "high": high,
-            "hysteresis": settings.hysteresis,
-            "wanted_bits": artefact_bits(settings.artefacts or ()),
-            "vetoed_bits": vetoed_bits,
-            "quorum": self.quorum,
-            "rows": steps,
-            "needed": max(1, steps - forgiven) if self.duration else 0,
-            "is_any": settings.any is not None,
-            "is_ratio": settings.baseline == "ratio",
-            "needs_unit": settings.baseline != "ratio" and measure in context.needing_unit,
-            "optional": settings.optional,
-            "neighbours": settings.neighbours and self._channels > 1,
-            "channels": self._channels,
-            "same_channels": settings.same_channels,
-            "distinct_electrodes": settings.distinct_electrodes,
-            "whole_side": context.whole_side and self.quorum <= 2 and (self.quorum == 2 or settings.neighbours),
-        }
+        self._duration = Duration(steps, max(1, steps - forgiven), len(context.judged), self.lasts_together)
+
+    def update(self, inputs: RuleInputs, in_hole: Mask) -> Mask:
+        """Take the next steps, and return ``met``."""
+        if measure := self.settings.measure:
+            met = self._compare(measure, inputs.values[measure])
+        elif self.parts:
+            met = reduce(self._join, [part.update(inputs, in_hole) for part in self.parts.values()])
+        elif self._wanted_bits:
+            met = ~inputs.free_of(self._wanted_bits)
+        else:
+            met = inputs.free_of(self._vetoed_bits)
+        self.met_now = met = self._agreed(met, inputs)
+        if self.duration:
+            met = self._duration.update(met, in_hole)
+        self.met = self._with_quorum(met) if self.settings.same_channels else met
+        return self.met
+
+    def could_be_met(self, inputs: RuleInputs, has_baseline: Mapping[str, Mask], unit_is_known: bool) -> Mask:
+        """(steps, channels): where it would be met if every known value had long been past its limit."""
+        met = np.ones(inputs.artefacts.shape, dtype=bool)
+        if self.parts:
+            met = reduce(
+                self._join, [part.could_be_met(inputs, has_baseline, unit_is_known) for part in self.parts.values()]
+            )
+        elif (measure := self.settings.measure) and not self.settings.optional:
+            met = ~np.isnan(inputs.values[measure])
+            if self.settings.baseline != "none":
+                met &= has_baseline[measure]
+            if self._lacks_unit and not unit_is_known:
+                met &= self._context.unit_known
+        met = self._agreed(met, inputs)
+        return self._with_quorum(met) if self.settings.same_channels else met
+
+    def walk(self) -> Iterator["RunningCondition"]:
+        """This condition and every one within it."""
+        yield self
+        for part in self.parts.values():
+            yield from part.walk()
+
+    def forget(self) -> None:
+        """Forget the past, in its parts too. What came before a gap does not count towards a duration."""
+        for condition in self.walk():
+            condition._duration.forget()
+            condition._past_limit[:] = False
+
+    def continue_from(self, earlier: "RunningCondition") -> None:
+        """Take over what still fits of the state that it had under earlier settings."""
+        self._duration.continue_from(earlier._duration)
+        if (earlier.settings.measure, earlier.limits) == (self.settings.measure, self.limits):
+            self._past_limit = earlier._past_limit
+        for name in self.parts.keys() & earlier.parts.keys():
+            self.parts[name].continue_from(earlier.parts[name])
+
+    def _compare(self, measure: str, values: Floats) -> Mask:
+        """Where the measure is within its limits. This sets ``values``."""
+        settings = self.settings
+        if self._lacks_unit:
+            values = np.where(self._context.unit_known, values, np.nan)
+        if settings.baseline == "ratio":
+            values = values / self._context.baselines[measure].positive_levels
+        elif settings.baseline == "difference":
+            values = values - self._context.baselines[measure].levels
+        self.values = values
+        met = _is_within(values, *self._bounds)
+        if settings.hysteresis:
+            for step, stays in enumerate(_is_within(values, *self._wider_bounds)):
+                met[step] |= stays & self._past_limit
+                self._past_limit = met[step].copy()
+        return met | np.isnan(values) if settings.optional else met
+
+    def _agreed(self, met: Mask, inputs: RuleInputs) -> Mask:
+        """What is left of ``met`` without the channels that do not count, and those that too few others support."""
+        if self._vetoed_bits:
+            met = met & inputs.free_of(self._vetoed_bits)
+        if self._leaves_out_channels:
+            met = met & self._context.judged
+        if not (self.quorum > 1 or self._needs_neighbour) or not is_any(met):
+            return met
+        agreed = met & (met @ self._context.montage.adjacent > 0) if self._needs_neighbour else met
+        if self.lasts_together:
+            agreed = self._with_quorum(agreed)
+        if self._side_is_enough and is_any(agreed != met):
+            agreed = agreed | (met & self._covers_a_side(met, inputs)[:, None])
+        return agreed
+
+    def _with_quorum(self, met: Mask) -> Mask:
+        """``met`` at the steps at which enough channels meet it, and false at the others."""
+        count: Integers = met.sum(axis=1)
+        if self.settings.distinct_electrodes:
+            # Where all the derivations share an electrode, their agreement is the best evidence that there can be.
+            count = np.where(count == self._channels, count, self._context.montage.count_independent(met))
+        return met & (count >= self.quorum)[:, None]
+
+    def _covers_a_side(self, met: Mask, inputs: RuleInputs) -> Mask:
+        """For each step, whether every channel of a side that has a signal meets it, and those are half of the side."""
+        meeting = met @ self._sides
+        working = inputs.free_of(NO_SIGNAL.value) @ self._sides
+        return np.asarray(((meeting > 0) & (meeting >= working) & (2 * working >= self._sides.sum(axis=0))).any(axis=1))
 
     def _at_sensitivity(self, limit: float) -> float:
         if self.settings.baseline == "ratio":
@@ -263,3 +207,14 @@ class Check:
         if self.settings.baseline == "difference":
             return limit * self._context.strictness
         return shift_score(limit, self._context.score_shift) if self.settings.measure == SCORE else limit
+
+
+def _as_bounds(low: float | None, high: float | None, slack: float) -> tuple[Floats | None, Floats | None]:
+    """The limits, each moved outwards by ``slack``. They are arrays, with which NumPy compares faster."""
+    return None if low is None else np.array(low - slack), None if high is None else np.array(high + slack)
+
+
+def _is_within(values: Floats, low: Floats | None, high: Floats | None) -> Mask:
+    if low is None:
+        return values < high
+    return values > low if high is None else (values > low) & (values < high)

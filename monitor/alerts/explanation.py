@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from entrowatch.monitor.alerts.baseline import Baseline
-from entrowatch.monitor.alerts.conditions import Check
+from entrowatch.monitor.alerts.conditions import RunningCondition
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, artefact_bits
 from entrowatch.monitor.measures.compiled import Floats
@@ -24,17 +24,22 @@ _RISE_WORTH_TELLING = 1.25
 _COMPARISON_WORDS = {"ratio": " × baseline", "difference": " from baseline"}
 
 
-def lead_time(check: Check, step: int, channels: Mask) -> float:
+def lead_time(condition: RunningCondition, step: int, channels: Mask) -> float:
     """Seconds for which the condition must have been building up, to be met on ``channels`` at ``step``."""
-    within = [lead_time(part, step, channels) for part in _parts_met(check, step, channels).values()]
-    return check.duration * check.settings.persistence + max(within, default=0.0)
+    within = [lead_time(part, step, channels) for part in _parts_met(condition, step, channels).values()]
+    return condition.duration * condition.settings.persistence + max(within, default=0.0)
 
 
 def explain(
-    check: Check, step: int, inputs: RuleInputs, montage: Montage, baselines: Mapping[str, Baseline], technical: bool
+    condition: RunningCondition,
+    step: int,
+    inputs: RuleInputs,
+    montage: Montage,
+    baselines: Mapping[str, Baseline],
+    technical: bool,
 ) -> tuple[str, dict[str, Any]]:
-    """The text and the values of an alert whose condition ``check`` is met at ``step``."""
-    channels = check.met[step]
+    """The text and the values of an alert whose ``condition`` is met at ``step``."""
+    channels = condition.met[step]
     names = [montage.names[channel] for channel in np.flatnonzero(channels)]
     values: dict[str, Any] = {} if montage.is_recorded else {"derivations": names}
     text, side_values = describe_location(names)
@@ -45,22 +50,24 @@ def explain(
         if frequency:
             values["frequency"] = frequency
             text += f", {frequency:.1f} Hz"
-    values["evidence"] = list(evidence(check, "", step, channels, inputs, baselines))
+    values["evidence"] = list(evidence(condition, "", step, channels, inputs, baselines))
     reasons = ", ".join(dict.fromkeys(map(_in_words, values["evidence"])))
     return f"{text}: {reasons}", values
 
 
-def describe_threshold(check: Check, step: int, inputs: RuleInputs, montage: Montage, column: Column) -> str:
+def describe_threshold(
+    condition: RunningCondition, step: int, inputs: RuleInputs, montage: Montage, column: Column
+) -> str:
     """A sentence such as "entropy at C4 has been below 0.65 for 5 s, and is now 0.58"."""
-    settings = check.settings
-    channels = check.met[step]
-    limit = describe_limits(check.limits, settings.baseline, column.unit)
+    settings = condition.settings
+    channels = condition.met[step]
+    limit = describe_limits(condition.limits, settings.baseline, column.unit)
     if column.name in SEIZURE_MEASURES:
         return f"the {in_running_text(column)} is now {limit}"
     names = [montage.names[channel] for channel in np.flatnonzero(channels)]
     text = f"{in_running_text(column)} at {list_names(names, _CHANNELS_NAMED)}"
-    if check.duration:
-        text += f" has been {limit} for {'most of ' if settings.persistence < 1 else ''}{check.duration:.3g} s"
+    if condition.duration:
+        text += f" has been {limit} for {'most of ' if settings.persistence < 1 else ''}{condition.duration:.3g} s"
     else:
         text += f" is {limit}"
     value = _median(inputs.values[column.name][step], channels)
@@ -140,32 +147,37 @@ def describe_location(names: list[str]) -> tuple[str, dict[str, str]]:
     return (f"{text} ({found})", {"side": found}) if found else (text, {})
 
 
-def _parts_met(check: Check, step: int, channels: Mask) -> dict[str, Check]:
+def _parts_met(condition: RunningCondition, step: int, channels: Mask) -> dict[str, RunningCondition]:
     """Every part of an ``all``. Of an ``any``, the one part that most of the channels meet."""
-    if check.settings.any is None:
-        return check.parts
-    best = max(check.parts, key=lambda key: int((check.parts[key].met[step] & channels).sum()))
-    return {best: check.parts[best]}
+    if condition.settings.any is None:
+        return condition.parts
+    best = max(condition.parts, key=lambda key: int((condition.parts[key].met[step] & channels).sum()))
+    return {best: condition.parts[best]}
 
 
 def evidence(
-    check: Check, key: str, step: int, channels: Mask, inputs: RuleInputs, baselines: Mapping[str, Baseline]
+    condition: RunningCondition,
+    key: str,
+    step: int,
+    channels: Mask,
+    inputs: RuleInputs,
+    baselines: Mapping[str, Baseline],
 ) -> Iterator[dict[str, Any]]:
     """One entry for each limit, with the median over the channels that are past it."""
-    settings = check.settings
-    if (channels & check.met_now[step]).any():
-        channels = channels & check.met_now[step]
-    elif (channels & check.met[step]).any():
-        channels = channels & check.met[step]
-    for name, part in _parts_met(check, step, channels).items():
+    settings = condition.settings
+    if (channels & condition.met_now[step]).any():
+        channels = channels & condition.met_now[step]
+    elif (channels & condition.met[step]).any():
+        channels = channels & condition.met[step]
+    for name, part in _parts_met(condition, step, channels).items():
         yield from evidence(part, f"{key}.{name}".lstrip("."), step, channels, inputs, baselines)
     if settings.artefacts:
         bits = np.bitwise_or.reduce(inputs.artefacts[step, channels])
         flagged = [name for name in settings.artefacts if bits & artefact_bits([name])]
         yield {"part": key, "artefacts": flagged or list(settings.artefacts)}
-    elif settings.measure and (value := _median(check.values[step], channels)) is not None:
+    elif settings.measure and (value := _median(condition.values[step], channels)) is not None:
         entry = {"part": key, "measure": settings.measure, "value": value}
-        for name, limit in zip(("above", "below"), check.limits, strict=True):
+        for name, limit in zip(("above", "below"), condition.limits, strict=True):
             if limit is not None:
                 entry[name] = _rounded(limit)
         if settings.baseline != "none":

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
-from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats, is_any
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 
 _POP = Artefact.POP.value
@@ -24,19 +24,22 @@ class Holes:
     def __init__(self, channels: int) -> None:
         self._last_read = np.full(channels, -math.inf)
         self._last_disturbed = np.full(channels, -math.inf)
+        self._last_disturbed_anywhere = -math.inf
         self._last_steady = np.full(channels, -math.inf)
 
     def update(self, inputs: RuleInputs, readable: Mask, seconds: float) -> Mask:
         """(steps, channels): where a channel is not ``readable``, but steadily was within the last ``seconds``."""
+        unreadable = ~readable
+        if not is_any(unreadable) and self._last_disturbed_anywhere < inputs.times[0] - _STEADY_SECONDS:
+            self._last_read[:] = self._last_steady[:] = inputs.times[-1]
+            return unreadable
         times = inputs.times[:, None]
-        if readable.all() and self._last_disturbed.max() < times[0, 0] - _STEADY_SECONDS:
-            self._last_read[:] = self._last_steady[:] = times[-1]
-            return ~readable
         last_read = _latest(times, readable, self._last_read)
         last_disturbed = _latest(times, inputs.artefacts & _DISTURBED > 0, self._last_disturbed)
+        self._last_disturbed_anywhere = self._last_disturbed.max()
         last_steady = _latest(times, readable & (last_disturbed < times - _STEADY_SECONDS), self._last_steady)
         is_recent = (last_steady == last_read) & (times - last_read <= seconds)
-        return np.asarray(~readable & is_recent & (inputs.artefacts & _POP == 0))
+        return np.asarray(unreadable & is_recent & (inputs.artefacts & _POP == 0))
 
 
 def _latest(times: Floats, holds: Mask, state: Floats) -> Floats:

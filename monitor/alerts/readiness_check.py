@@ -33,50 +33,51 @@ class ReadinessCheck:
 
     def __init__(self, rule: Rule) -> None:
         self._rule = rule
-        context = rule.checks.context
+        context = rule.context
         conditions = [condition for _, condition in rule.settings.walk()]
-        self._columns = sorted({context.columns[each.measure] for each in conditions if each.measure})
+        self._columns = np.array(
+            sorted({context.columns[each.measure] for each in conditions if each.measure}), np.int64
+        )
         self._vetoes = artefact_bits(name for each in conditions for name in each.without)
         self._verdicts: dict[bytes, Readiness] = {}
         """Few things decide the readiness, and they seldom change. So each verdict is kept, under those things."""
         channels = len(rule.montage.names)
         perfect = np.ones((len(context.columns) + 1, channels))
-        levels = np.ones((len(rule.baselines), channels))
+        learnt = np.ones((len(rule.baselines), channels), dtype=bool)
         self._regions = rule.montage.sides & context.judged
-        could_be_met = self._could_be_met(perfect, np.zeros(channels, np.int64), levels, unit_is_known=True)
+        could_be_met = self._could_be_met(perfect, np.zeros(channels, np.int64), learnt, unit_is_known=True)
         self.visible_sides = [side for side, is_visible in zip(SIDES, could_be_met, strict=False) if is_visible]
         """The sides on which an event could meet the rule without the other side, if every electrode worked."""
         present = [side for side, region in zip(SIDES, self._regions, strict=False) if region.any()]
         self.hidden_sides = [side for side in present if side not in self.visible_sides]
         """The other sides that have channels."""
-        self.lacks_unit = could_be_met[-1] and not self._could_be_met(perfect, np.zeros(channels, np.int64), levels)[-1]
+        self.lacks_unit = could_be_met[-1] and not self._could_be_met(perfect, np.zeros(channels, np.int64), learnt)[-1]
         """Whether it can never be met, because its limits are in microvolts and the unit is not known."""
 
     def judge(self, inputs: RuleInputs, recorded_flags: Floats) -> list[StepVerdict]:
         """Judge the steps that the rule has just taken. ``recorded_flags`` are those of the recorded channels."""
-        levels = self._rule.checks.baseline_levels()
-        known_levels = np.isnan(levels).tobytes()
-        unknown = np.isnan(inputs.table[:, self._columns])
+        levels = np.array([baseline.levels for baseline in self._rule.baselines.values()])
+        learnt = ~np.isnan(levels).reshape(-1, inputs.usable.shape[1])
+        unknown = np.isnan(inputs.table.take(self._columns, axis=1))
         flags = recorded_flags.astype(np.int64) & (_UNUSABLE | self._vetoes)
         if len(self._verdicts) > _MOST_REMEMBERED:
             self._verdicts.clear()
         verdicts = []
         for step in range(len(inputs.times)):
-            key = known_levels + unknown[step].tobytes() + flags[step].tobytes()
+            key = learnt.tobytes() + unknown[step].tobytes() + flags[step].tobytes()
             if key not in self._verdicts:
-                self._verdicts[key] = self._judge_step(inputs, step, flags[step], levels)
+                self._verdicts[key] = self._judge_step(inputs, step, flags[step], learnt)
             verdicts.append(self._verdicts[key])
         is_raised = (lasted > 0 for lasted, _ in self._rule.episode_times)
-        return list(map(StepVerdict, verdicts, self._rule.checks.shows_signs, is_raised))
+        return list(map(StepVerdict, verdicts, self._rule.shows_signs, is_raised))
 
-    def _judge_step(self, inputs: RuleInputs, step: int, recorded_flags: Integers, levels: Floats) -> Readiness:
-        table = np.where(np.isnan(inputs.table[step]), np.nan, 1.0)
-        levels = np.where(np.isnan(levels), np.nan, 1.0)
+    def _judge_step(self, inputs: RuleInputs, step: int, recorded_flags: Integers, learnt: Mask) -> Readiness:
+        table = inputs.table[step]
         readable = self._rule.readable[step]
         flags = inputs.artefacts[step]
-        verdict = self._verdict(table, flags, levels, readable)
+        verdict = self._verdict(table, flags, learnt, readable)
         if verdict.state == "ready":
-            has_baseline = ~np.isnan(levels).any(axis=0)
+            has_baseline = learnt.all(axis=0)
             return verdict if self._has_enough(readable & has_baseline).any() else replace(verdict, state="learning")
 
         # The cause is the first of these whose mending would change the verdict.
@@ -87,9 +88,9 @@ class ReadinessCheck:
             cause, names = "missing", self._rule.settings.channels or ()
         elif self.lacks_unit:
             cause = "no_unit"
-        elif self._verdict(table, flags, np.ones_like(levels), readable).state == "ready":
+        elif self._verdict(table, flags, np.ones_like(learnt), readable).state == "ready":
             cause = "no_baseline"
-        elif self._verdict(table, flags & _UNUSABLE, np.ones_like(levels), readable).state == "ready":
+        elif self._verdict(table, flags & _UNUSABLE, np.ones_like(learnt), readable).state == "ready":
             cause = "artefacts"
             held_off = Artefact(int(np.bitwise_or.reduce(flags[in_question])) & self._vetoes & ~_UNUSABLE)
             names = tuple(str(flag.name).lower() for flag in held_off)
@@ -97,9 +98,9 @@ class ReadinessCheck:
             cause, names = self._faulty_channels(in_question, recorded_flags)
         return replace(verdict, cause=cause, names=names)
 
-    def _verdict(self, table: Floats, flags: Integers, levels: Floats, readable: Mask) -> Readiness:
+    def _verdict(self, table: Floats, flags: Integers, learnt: Mask, readable: Mask) -> Readiness:
         """Whether the rule is ``ready``, ``blind`` or blind on ``one_side``, but not why."""
-        could_be_met = self._could_be_met(table, flags, levels)
+        could_be_met = self._could_be_met(table, flags, learnt)
         *sees_side, sees_head = (could_be_met & self._has_enough(readable)).tolist()
         blind_sides = [side for side in self.visible_sides if not sees_side[SIDES.index(side)]]
         if not could_be_met[-1] or (not sees_head and blind_sides == self.visible_sides):
@@ -112,13 +113,17 @@ class ReadinessCheck:
         """For the left, the right and the whole head, whether these are at least half of its channels."""
         return np.asarray(2 * (self._regions & channels).sum(axis=1) >= self._regions.sum(axis=1).clip(1))
 
-    def _could_be_met(self, table: Floats, flags: Integers, levels: Floats, unit_is_known: bool = False) -> Mask:
-        """For the left, the right and the whole head, whether an event that stays within it could meet the rule."""
+    def _could_be_met(self, table: Floats, flags: Integers, learnt: Mask, unit_is_known: bool = False) -> Mask:
+        """For the left, the right and the whole head, whether an event that stays within it could meet the rule.
+
+        ``learnt`` tells, for each of the rule's baselines, which channels have a level.
+        """
         elsewhere = ~self._regions
         tables = np.where(elsewhere[:, None], np.nan, table)
         # Blinks come and go, and may well hold off one side for a while. Only a fault makes a side blind.
         flags = np.array([flags & _UNUSABLE, flags & _UNUSABLE, flags]) | elsewhere * Artefact.POP.value
-        return self._rule.checks.could_be_met(tables, flags, levels, unit_is_known)
+        trials = RuleInputs(np.zeros(len(tables)), tables, self._rule.context.columns, flags, flags & _UNUSABLE == 0)
+        return self._rule.could_be_met(trials, learnt, unit_is_known)
 
     def _faulty_channels(self, derivations: Mask, recorded_flags: Integers) -> tuple[Cause, tuple[str, ...]]:
         montage = self._rule.montage

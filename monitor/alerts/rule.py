@@ -8,7 +8,7 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.baseline import Baseline
-from entrowatch.monitor.alerts.conditions import SCORE_SHIFT, STRICTNESS, Check, Checks, RuleContext
+from entrowatch.monitor.alerts.conditions import SCORE_SHIFT, STRICTNESS, RuleContext, RunningCondition
 from entrowatch.monitor.alerts.explanation import (
     describe_clinically,
     describe_location,
@@ -22,6 +22,7 @@ from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.rule_channels import judged_channels
 from entrowatch.monitor.alerts.rule_inputs import Mask, MontageMeasures, RuleInputs
 from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, BaselineSettings, RuleSettings
+from entrowatch.monitor.measures.compiled import is_any
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Montage
 
@@ -66,10 +67,9 @@ class Rule:
         """For each step of the last update, the channels that are usable and have every measure that it needs."""
         self._baseline_settings = baseline
         self._epoch_steps = epoch_steps
-        self._all_checks: Checks | None = None
         self._holes = Holes(len(montage.names))
-        self._checks: dict[str, Check] = {}
-        """The outermost conditions, by their role."""
+        self._conditions: dict[str, RunningCondition] = {}
+        """The outermost conditions, by their role: ``raise``, and any of ``confirm``, ``keep`` and ``onset``."""
         self._ongoing: _Ongoing | None = None
         self._time = -math.inf
         self._last_met = -math.inf
@@ -98,7 +98,7 @@ class Rule:
             or Baseline(self._baseline_settings, [measure], context.channels, self._epoch_steps)
             for measure in relative
         }
-        shared = RuleContext(
+        self.context = RuleContext(
             montage=self.montage,
             judged=judged_channels(settings.channels, self.montage),
             step=self._step,
@@ -111,20 +111,36 @@ class Rule:
             counts_unusable=self._is_technical or any(condition.artefacts for condition in conditions),
             whole_side=settings.whole_side,
         )
-        self._all_checks = Checks({"raise": settings, **settings.companions}, shared, self._all_checks)
-        self._checks = self._all_checks.roles
+        earlier = self._conditions
+        self._conditions = {"raise": RunningCondition(settings, self.context, key="")}
+        self._conditions |= {
+            role: RunningCondition(each, self.context, role) for role, each in settings.companions.items()
+        }
+        for role in self._conditions.keys() & earlier.keys():
+            self._conditions[role].continue_from(earlier[role])
+        self._raising = [self._conditions[role] for role in ("confirm", "raise") if role in self._conditions]
+        """The conditions that an alert has to pass."""
 
     @property
-    def checks(self) -> Checks:
-        """The running state of its conditions, once it has been configured."""
-        assert self._all_checks is not None
-        return self._all_checks
+    def shows_signs(self) -> list[bool]:
+        """For each step of the last update, whether its condition or its confirmation was met, however briefly."""
+        return _anywhere(self._raising[0].met_now | self._raising[-1].met_now)
+
+    def could_be_met(self, inputs: RuleInputs, has_baseline: Mask, unit_is_known: bool) -> Mask:
+        """For each step, whether the alert would be raised if every known value had long been past its limit.
+
+        ``has_baseline`` has a row of channels for each of the ``baselines``.
+        """
+        by_measure = dict(zip(self.baselines, has_baseline, strict=True))
+        met = [condition.could_be_met(inputs, by_measure, unit_is_known) for condition in self._raising]
+        return np.asarray(np.any(met, axis=2).all(axis=0))
 
     def interrupt(self) -> None:
         """Make it forget what it has seen so far."""
         self._kept_since = math.inf
         self._signs_since = math.inf
-        self.checks.interrupt()
+        for condition in self._conditions.values():
+            condition.forget()
 
     def update(self, inputs: RuleInputs, keep_evidence: float) -> list[Alert]:
         """Take steps that lie within one epoch of the baselines, and return the changes of the alert.
@@ -132,9 +148,17 @@ class Rule:
         A patient rule keeps what it has seen over a hole of up to ``keep_evidence`` seconds.
         """
         self.readable = inputs.usable if self._is_technical else inputs.readable(self._required_columns)
-        in_hole = self._holes.update(inputs, self.readable | self.checks.context.counts_unusable, keep_evidence)
+        if self.context.counts_unusable:
+            in_hole = np.zeros(inputs.usable.shape, dtype=bool)
+        else:
+            in_hole = self._holes.update(inputs, self.readable, keep_evidence)
+        conditions = self._conditions
+        is_quiet = self._ongoing is None
+        for condition in conditions.values():
+            condition.update(inputs, in_hole)
+            is_quiet = is_quiet and not is_any(condition.met_now)
         times = inputs.times.tolist()
-        if not self.checks.update(inputs, in_hole) and self._ongoing is None:
+        if is_quiet:
             self._saw_event = False
             self._time = times[-1]
             self._kept_since = math.inf
@@ -142,17 +166,15 @@ class Rule:
             self.episode_times = [(0.0, time - self._last_met) for time in times]
             return []
 
-        checks = self._checks
-        is_met = checks["raise"].is_met_anywhere
-        if "confirm" in checks and any(is_met):
-            is_met = [
-                met and confirmed for met, confirmed in zip(is_met, checks["confirm"].is_met_anywhere, strict=True)
-            ]
-        is_met_now = checks["raise"].is_met_now_anywhere
-        is_kept = checks["keep"].is_met_anywhere if "keep" in checks else is_met_now
-        signs_since = self._follow_signs(times)
+        is_met = _anywhere(conditions["raise"].met)
+        if "confirm" in conditions and any(is_met):
+            is_confirmed = _anywhere(conditions["confirm"].met)
+            is_met = [met and confirmed for met, confirmed in zip(is_met, is_confirmed, strict=True)]
+        is_met_now = _anywhere(conditions["raise"].met_now)
+        is_kept = _anywhere(conditions["keep"].met) if "keep" in conditions else is_met_now
+        signs_since = self._starts_of_onset_condition(times)
         self._saw_event = self._ongoing is not None or any(is_met)
-        keep_duration = checks["keep"].duration if "keep" in checks else 0.0
+        keep_duration = conditions["keep"].duration if "keep" in conditions else 0.0
         # Where the duration allows interruptions, one stray step is no reason for the alert to go on.
         holds = is_met_now if self.settings.persistence == 1 else is_met
         alerts: list[Alert] = []
@@ -161,7 +183,7 @@ class Rule:
             self._kept_since = min(self._kept_since, time - keep_duration) if is_kept[step] else math.inf
             if self._ongoing is not None:
                 goes_on = holds[step] and (is_met[step] or self._holds_where_it_lasted(self._ongoing, step))
-                goes_on = goes_on or ("keep" in checks and is_kept[step])
+                goes_on = goes_on or ("keep" in conditions and is_kept[step])
                 alerts += self._follow(self._ongoing, step, inputs, goes_on)
             elif is_met[step]:
                 alerts.append(self._raise(step, inputs, signs_since[step]))
@@ -173,7 +195,7 @@ class Rule:
     def learn(self, first_step: int, inputs: RuleInputs, during_seizure: bool) -> None:
         """Give the baselines the steps of the last ``update``, which begin at step ``first_step`` of an epoch."""
         for baseline in self.baselines.values():
-            baseline.add(first_step, inputs, during_seizure or self._saw_event, self._checks["raise"].met_now)
+            baseline.add(first_step, inputs, during_seizure or self._saw_event, self._conditions["raise"].met_now)
 
     def abandon(self, time: float, reason: str) -> list[Alert]:
         """Clear an ongoing alert without claiming that its condition is over."""
@@ -190,16 +212,14 @@ class Rule:
         Those of ``confirm`` come first, because every alert has to pass them.
         """
         drawn = set()
-        context = self.checks.context
-        judged = np.isin(self.montage.recorded, self.montage.sources(np.flatnonzero(context.judged)))
-        roots = [self._checks[key] for key in ("confirm", "raise") if key in self._checks]
-        for check in (check for root in roots for check in root.walk()):
-            measure = check.settings.measure
-            comparison = check.settings.baseline
+        context = self.context
+        for condition in (condition for root in self._raising for condition in root.walk()):
+            measure = condition.settings.measure
+            comparison = condition.settings.baseline
             if measure is None or measure not in shown or (comparison != "none" and not self.montage.is_recorded):
                 continue
             normal = None if comparison == "none" else self.baselines[measure].levels
-            for above, limit in zip((True, False), check.limits, strict=True):
+            for above, limit in zip((True, False), condition.limits, strict=True):
                 if limit is None or (measure, above) in drawn:
                     continue
                 drawn.add((measure, above))
@@ -208,31 +228,32 @@ class Rule:
                 else:
                     levels = normal * limit if comparison == "ratio" else normal + limit
                 if self.settings.channels:
-                    levels[~judged] = np.nan
-                key = f"rules.{self.name}.{check.key}".rstrip(".")
+                    judged = self.montage.sources(np.flatnonzero(context.judged))
+                    levels[~np.isin(self.montage.recorded, judged)] = np.nan
+                key = f"rules.{self.name}.{condition.key}".rstrip(".")
                 sensitivity = context.strictness, context.score_shift
-                yield Limit(self.name, measure, above, levels, normal, key, check.settings, *sensitivity)
+                yield Limit(self.name, measure, above, levels, normal, key, condition.settings, *sensitivity)
 
-    def _follow_signs(self, times: list[float]) -> list[float]:
+    def _starts_of_onset_condition(self, times: list[float]) -> list[float]:
         """For each step, when the present run of the condition ``onset`` began. It is infinite where there is none."""
-        if "onset" not in self._checks:
+        if "onset" not in self._conditions:
             return [math.inf] * len(times)
-        check = self._checks["onset"]
+        condition = self._conditions["onset"]
         starts = []
-        for time, is_met in zip(times, check.is_met_anywhere, strict=True):
-            self._signs_since = min(self._signs_since, time - check.duration - _LAG_SECONDS) if is_met else math.inf
+        for time, is_met in zip(times, _anywhere(condition.met), strict=True):
+            self._signs_since = min(self._signs_since, time - condition.duration - _LAG_SECONDS) if is_met else math.inf
             starts.append(self._signs_since)
         return starts
 
     def _raise(self, step: int, inputs: RuleInputs, signs_since: float = math.inf) -> Alert:
-        check = self._checks["raise"]
+        condition = self._conditions["raise"]
         settings = self.settings
         time = float(inputs.times[step])
-        channels = check.met[step]
-        onset = self._estimate_onset(time, lead_time(check, step, channels), signs_since)
+        channels = condition.met[step]
+        onset = self._estimate_onset(time, lead_time(condition, step, channels), signs_since)
         title = settings.message or self.name
-        text, values = explain(check, step, inputs, self.montage, self.baselines, self._is_technical)
-        if confirm := self._checks.get("confirm"):
+        text, values = explain(condition, step, inputs, self.montage, self.baselines, self._is_technical)
+        if confirm := self._conditions.get("confirm"):
             values["evidence"] += evidence(confirm, "confirm", step, confirm.met[step], inputs, self.baselines)
         if settings.wording == "clinical":
             text, described = describe_clinically(
@@ -243,7 +264,7 @@ class Rule:
                 title += f", {values['side']}"
             values["title"] = title
         elif self._column and not self._is_technical:
-            text = describe_threshold(check, step, inputs, self.montage, self._column)
+            text = describe_threshold(condition, step, inputs, self.montage, self._column)
         sources = self.montage.sources(np.flatnonzero(channels))
         message = f"{title}: {text}"
         values = {"onset": onset, **values}
@@ -271,7 +292,7 @@ class Rule:
             ongoing.blind_seconds = 0.0
             if self._is_technical:
                 return self._raise_for_further_channels(ongoing, step, inputs)
-            ongoing.reached |= self._checks["raise"].met[step]
+            ongoing.reached |= self._conditions["raise"].met[step]
             return []
         if self._can_judge(ongoing.channels, step):
             ongoing.quiet_seconds += self._step
@@ -284,7 +305,7 @@ class Rule:
 
     def _raise_for_further_channels(self, ongoing: _Ongoing, step: int, inputs: RuleInputs) -> list[Alert]:
         """Raise a technical alert again, so that a second bad electrode is not hidden by the alert for the first."""
-        further = self._checks["raise"].met[step] & ~ongoing.channels
+        further = self._conditions["raise"].met[step] & ~ongoing.channels
         if inputs.times[step] < ongoing.alert.time + _RAISE_AGAIN_SECONDS or not further.any():
             return []
         alerts = [self._clear(ongoing, ongoing.last_met, "more channels have joined"), self._raise(step, inputs)]
@@ -294,8 +315,8 @@ class Rule:
 
     def _holds_where_it_lasted(self, ongoing: _Ongoing, step: int) -> bool:
         """Where channels cannot take turns to raise the alert, they cannot take turns to keep it raised."""
-        check = self._checks["raise"]
-        return check.lasts_together or bool((check.met_now[step] & ongoing.reached).sum() >= check.quorum)
+        condition = self._conditions["raise"]
+        return condition.lasts_together or bool((condition.met_now[step] & ongoing.reached).sum() >= condition.quorum)
 
     def _can_judge(self, channels: Mask, step: int) -> bool:
         """Whether most of the channels that raised the alert can be read."""
@@ -323,3 +344,8 @@ class Rule:
         message = f"{self.settings.message or self.name}: {text}"
         channels = self.montage.sources(reached)
         return replace(ongoing.alert, time=time, state="cleared", channels=channels, message=message, values=values)
+
+
+def _anywhere(met: Mask) -> list[bool]:
+    """For each step of (steps, channels), whether it is true on any channel."""
+    return list(np.logical_or.reduce(met, axis=1).tolist())

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Floats, Integers, is_any
 from entrowatch.monitor.measures.measure import Block, Context, Measure, MeasureSettings
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
 from entrowatch.monitor.measures.rounding import ROUNDING_TOLERANCE
@@ -34,10 +33,16 @@ class RuleInputs:
     drivers: Callable[[int, int], dict[str, float]] | None = None
     """For a step and a channel, the inputs that raised its seizure score most, with the log odds that each added."""
 
-    @cached_property
-    def values(self) -> dict[str, Floats]:
+    def __post_init__(self) -> None:
+        self.values: dict[str, Floats] = {name: self.table[:, column] for name, column in self.columns.items()}
         """The (steps, channels) view of each column of ``table``, by name."""
-        return {name: self.table[:, column] for name, column in self.columns.items()}
+        self._free_of = {_UNUSABLE_BITS: self.usable}
+
+    def free_of(self, bits: int) -> Mask:
+        """(steps, channels): where none of these artefacts is flagged. The array is shared, so do not change it."""
+        if bits not in self._free_of:
+            self._free_of[bits] = np.logical_not(self.artefacts & bits)
+        return self._free_of[bits]
 
     def locate(self, names: Iterable[str]) -> list[int]:
         """Where these measures lie in ``table``. One that is not read gets the last column, which is all NaN."""
@@ -45,7 +50,8 @@ class RuleInputs:
 
     def readable(self, columns: Integers) -> Mask:
         """(steps, channels): where a channel is usable, and has a value in each of these columns of ``table``."""
-        return np.asarray(self.usable & ~np.isnan(self.table.take(columns, axis=1)).any(axis=1))
+        is_unknown = np.isnan(self.table.take(columns, axis=1))
+        return np.asarray(self.usable & ~is_unknown.any(axis=1)) if is_any(is_unknown) else self.usable
 
     def put(self, name: str, values: ArrayLike) -> None:
         """Fill in a column with values that broadcast to (steps, channels)."""
@@ -100,9 +106,11 @@ class MontageMeasures:
         if self._start is None:
             self._start = start_of_block
         flags = block.values["artefacts"] if "artefacts" in block.values else np.zeros(block.valid_seconds.shape)
-        artefacts, usable, valid_seconds = _of_both_channels(
-            flags, block.valid_seconds, montage.first, montage.second, block.times, self._start
-        )
+        bits = flags.astype(np.int64)
+        artefacts = bits.take(montage.first, axis=1) | bits.take(montage.second, axis=1)
+        usable = np.logical_not(artefacts & _UNUSABLE_BITS)
+        both_valid = np.minimum(block.valid_seconds.take(montage.first, 1), block.valid_seconds.take(montage.second, 1))
+        valid_seconds = np.minimum(both_valid, (block.times - self._start)[:, None] + ROUNDING_TOLERANCE)
         if not montage.is_recorded:
             block = self._derive(block, artefacts, valid_seconds)
         elif self._running:
@@ -130,23 +138,3 @@ class MontageMeasures:
             valid_seconds=valid_seconds,
             values={"artefacts": artefacts.astype(np.float64)},
         )
-
-
-@compiled
-def _of_both_channels(
-    flags: Floats, valid_seconds: Floats, first: Integers, second: Integers, times: Floats, start: float
-) -> tuple[Integers, Mask, Floats]:
-    """Each derivation's artefacts, whether it is usable, and for how long since ``start`` it has been valid."""
-    shape = (len(times), len(first))
-    artefacts = np.empty(shape, dtype=np.int64)
-    usable = np.empty(shape, dtype=np.bool_)
-    both_valid = np.empty(shape)
-    for step in range(len(times)):
-        running_seconds = times[step] - start + ROUNDING_TOLERANCE
-        for index in range(len(first)):
-            one = first[index]
-            other = second[index]
-            artefacts[step, index] = int(flags[step, one]) | int(flags[step, other])
-            usable[step, index] = artefacts[step, index] & _UNUSABLE_BITS == 0
-            both_valid[step, index] = min(valid_seconds[step, one], valid_seconds[step, other], running_seconds)
-    return artefacts, usable, both_valid

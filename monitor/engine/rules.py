@@ -231,6 +231,7 @@ class RuleSet:
             inputs[recorded].put(SCORE, score)
         return score
 
+    @np.errstate(over="ignore", invalid="ignore")  # A measure of the user's can be infinite.
     def _evaluate(self, inputs_by_montage: Mapping[Montage, RuleInputs], flags: Floats, watch: Watch) -> list[Alert]:
         alerts: list[Alert] = []
         seizure_times = [(0.0, math.inf)]

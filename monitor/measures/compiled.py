@@ -17,6 +17,11 @@ Booleans: TypeAlias = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
+def is_any(mask: Booleans) -> bool:
+    """``mask.any()``. A live step asks this of some sixty small arrays, for which this way is ten times as fast."""
+    return 1 in mask.tobytes()
+
+
 def compiled(function: _Function) -> _Function:
     """Compile a function at its first use, cache the result on disk, and release the GIL while it runs.
 

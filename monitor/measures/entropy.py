@@ -7,14 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
-from entrowatch.monitor.measures.dsp.lanes import LANES, Lanes, filled, frexp, larger, load, smaller, store, where
 
 _SHANNON_Q_TOLERANCE = 1e-7
 """This close to q = 1, the Tsallis formula is nearly 0 / 0, and its limit is used."""
 _BOUND_CURVE_POINTS = 2000
 """The number of distributions along each arc of the complexity bounds."""
-_LOG2_SERIES = tuple(2 / (power * math.log(2)) for power in range(19, 0, -2))
-"""log2((1 + s) / (1 − s)) = Σ 2 sᵏ / (k ln 2) over odd k. These terms give 16 digits for |s| up to 0.172."""
 
 
 def relative_energy(energies: ArrayLike) -> Floats:
@@ -41,56 +38,81 @@ def entropy_and_complexity(energies: ArrayLike) -> tuple[Floats, Floats]:
         ValueError: There are fewer than 2 bands.
     """
     values = np.array(energies, dtype=np.float64, ndmin=1, copy=None)
-    *shape, bands = values.shape
-    if bands < 2:
-        raise ValueError(f"entropy needs at least 2 bands, not {bands}")
-    entropy, complexity = entropy_and_complexity_of_columns(values.reshape(-1, bands).T.copy())
-    return entropy.reshape(shape), complexity.reshape(shape)
+    if values.shape[-1] < 2:
+        raise ValueError(f"entropy needs at least 2 bands, not {values.shape[-1]}")
+    entropy, complexity, _ = energy_measures(np.moveaxis(values, -1, 0))
+    return entropy, complexity
 
 
-@subroutine
-def _log2(x: Lanes) -> Lanes:
-    """log2 x for x above 0. The C library's takes one value at a time, and is several times slower."""
-    mantissa, exponent = frexp(x)
-    is_low = mantissa < math.sqrt(0.5)
-    mantissa = where(is_low, 2 * mantissa, mantissa)
-    s = (mantissa - 1) / (mantissa + 1)
-    series = filled(0.0)
-    for coefficient in _LOG2_SERIES:
-        series = series * (s * s) + coefficient
-    return where(is_low, exponent - 1, exponent) + s * series
+def energy_measures(energies: Floats) -> tuple[Floats, Floats, Floats]:
+    """Entropy and complexity of (bands, ...) energies, and the relative energies, which have the same shape."""
+    bands = len(energies)
+    shares = np.array(energies, order="C")
+    results = np.empty((2, *energies.shape[1:]))
+    _measure_columns(shares.reshape(bands, -1), results.reshape(2, -1))
+    return results[0, ...], results[1, ...], shares
 
 
-@subroutine
-def _entropy_term(p: Lanes) -> Lanes:
-    return where(p > 0, 0 - p * _log2(p), 0)
+def leader_measures(leaders: Floats) -> tuple[Floats, Floats, Floats]:
+    """Leader entropy, leader complexity and Hölder exponent of (levels, ...) leaders, finest first.
+
+    Entropy and complexity treat the squared leaders d_j² as energies (Rosenblatt et al. 2014, eqs. 24–26).
+    The Hölder exponent is the least-squares slope of log2 d_j against j, which estimates the limit in eq. 22.
+    """
+    entropy, complexity, _ = energy_measures(leaders**2)
+    holder = np.zeros(leaders.shape[1:])
+    _add_slopes(leaders.reshape(len(leaders), -1), holder.reshape(-1))
+    return entropy, complexity, holder
 
 
 @compiled
-def entropy_and_complexity_of_columns(energies: Floats) -> tuple[Floats, Floats]:
-    """``entropy_and_complexity`` of a (bands, columns) array, in a form that compiled code can call."""
+def _add_slopes(leaders: Floats, slopes: Floats) -> None:
+    """Add Σ (j − j̄) log2 d_j / Σ (j − j̄)² of each column of ``leaders`` to ``slopes``."""
+    n = len(leaders)
+    for j in range(n):
+        weight = (j - (n - 1) / 2) / (n * (n * n - 1) / 12)
+        for column in range(len(slopes)):
+            d = leaders[j, column]
+            slopes[column] += weight * math.log2(d) if d > 0 else math.nan
+
+
+@subroutine
+def _entropy_term(p: float) -> float:
+    """−p log2 p, which is 0 for p = 0."""
+    return 0.0 if p == 0 else 0.0 - p * math.log2(p)
+
+
+@subroutine
+def _entropy_and_complexity_of(p: Floats) -> tuple[float, float]:
+    """H and C of one distribution p. Here u is the uniform distribution, and m = (p + u) / 2."""
+    n = len(p)
+    s_p = 0.0
+    s_m = 0.0
+    for j in range(n):
+        s_p += _entropy_term(p[j])
+        s_m += _entropy_term((p[j] + 1 / n) / 2)
+    s_u = math.log2(n)
+    entropy = s_p / s_u
+    divergence = s_m - s_p / 2 - s_u / 2
+    # The divergence is greatest when one band has all the energy.
+    max_divergence = _entropy_term((1 + 1 / n) / 2) + (n - 1) * _entropy_term(1 / n / 2) - s_u / 2
+    # Rounding can take these just out of their ranges.
+    entropy = 1.0 if entropy > 1 else entropy
+    divergence = 0.0 if divergence < 0 else divergence
+    return entropy, entropy * divergence / max_divergence
+
+
+@compiled
+def _measure_columns(energies: Floats, results: Floats) -> None:
+    """Turn each column of ``energies`` into p_j = E_j / ΣE, and put its H and C into that column of ``results``."""
     bands, columns = energies.shape
-    uniform = 1 / bands
-    max_entropy = math.log2(bands)
-    max_mixture_entropy = _entropy_term(filled((1 + uniform) / 2)) + (bands - 1) * _entropy_term(filled(uniform / 2))
-    max_divergence = max_mixture_entropy - max_entropy / 2
-    entropy = np.empty(columns)
-    complexity = np.empty(columns)
-    for column in range(0, columns, LANES):
-        total = filled(0.0)
-        for band in range(bands):
-            total += load(energies, (band, column))
-        shannon_entropy = filled(0.0)
-        mixture_entropy = filled(0.0)
-        for band in range(bands):
-            p = load(energies, (band, column)) / total
-            shannon_entropy += _entropy_term(p)
-            mixture_entropy += _entropy_term((p + uniform) / 2)
-        divergence = larger(mixture_entropy - shannon_entropy / 2 - max_entropy / 2, 0.0)
-        normalised = where((total > 0) & (total < math.inf), smaller(shannon_entropy / max_entropy, 1.0), math.nan)
-        store(entropy, (column,), normalised)
-        store(complexity, (column,), normalised * divergence / max_divergence)
-    return entropy, complexity
+    for column in range(columns):
+        total = 0.0
+        for j in range(bands):
+            total += energies[j, column]
+        for j in range(bands):
+            energies[j, column] /= total if 0 < total < math.inf else math.nan
+        results[0, column], results[1, column] = _entropy_and_complexity_of(energies[:, column])
 
 
 def tsallis_entropy(energies: ArrayLike, q: float = 2.0) -> Floats:
@@ -153,33 +175,4 @@ def complexity_bounds(bands: int, points: int = 201) -> tuple[Floats, Floats, Fl
 def greatest_complexity(bands: int) -> float:
     """The peak of the upper curve of ``complexity_bounds``. Settings need it before anything is compiled."""
     weights = np.clip(np.linspace(1, bands, 200 * (bands - 1) + 1)[:, None] - np.arange(bands), 0, 1)
-    p = relative_energy(weights)
-
-    def shannon(shares: Floats) -> Floats:
-        return np.asarray(-(shares * np.log2(np.where(shares > 0, shares, 1))).sum(axis=1))
-
-    divergence = shannon((p + 1 / bands) / 2) - shannon(p) / 2 - math.log2(bands) / 2
-    return float((shannon(p) / math.log2(bands) * divergence / divergence[0]).max())
-
-
-@compiled
-def leader_measures(leaders: Floats) -> tuple[Floats, Floats, Floats]:
-    """Leader entropy, leader complexity and Hölder exponent of (levels, columns) leaders, finest first.
-
-    Entropy and complexity treat the squared leaders d_j² as energies (Rosenblatt et al. 2014, eqs. 24–26).
-    The Hölder exponent is the least-squares slope of log2 d_j against j, which estimates the limit in eq. 22.
-    """
-    levels, columns = leaders.shape
-    mean_level = (levels - 1) / 2
-    sum_of_squares = levels * (levels**2 - 1) / 12  # This is Σ (j − mean_level)².
-    energies = np.empty((levels, columns))
-    holder = np.empty(columns)
-    for column in range(0, columns, LANES):
-        slope = filled(0.0)
-        for level in range(levels):
-            leader = load(leaders, (level, column))
-            store(energies, (level, column), leader * leader)
-            slope += (level - mean_level) / sum_of_squares * where(leader > 0, _log2(leader), math.nan)
-        store(holder, (column,), slope)
-    entropy, complexity = entropy_and_complexity_of_columns(energies)
-    return entropy, complexity, holder
+    return max(_entropy_and_complexity_of(p)[1] for p in relative_energy(weights).tolist())

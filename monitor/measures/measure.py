@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, NoReturn, Protocol
 
+import numpy as np
+
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.compiled import Floats, Integers
+from entrowatch.monitor.measures.compiled import Floats, Integers, is_any
 
 FRACTION = (0.0, 1.0)
 NOT_NEGATIVE = (0.0, math.inf)
@@ -63,6 +65,11 @@ class Block:
     """(steps, channels): the flag ``BRIDGED`` where lost samples were made up, and ``MISSING`` where too many were."""
     faults: list[tuple[float, str, str]] = field(default_factory=list)
     """The time, the measure's name and the cause of each failure. An empty cause means that the measure works."""
+
+    def once_valid(self, values: Floats, seconds: float) -> Floats:
+        """(..., steps, channels) ``values``, with NaN until their channel has been valid for ``seconds``."""
+        is_early = self.valid_seconds < seconds
+        return np.where(is_early, np.nan, values) if is_any(is_early) else values
 
 
 class Measure(Protocol):

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
-from entrowatch.monitor.measures.dsp.lanes import LANES, load, store, where
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.quality.scalp import TINY
@@ -113,7 +112,6 @@ NEEDS = {
 
 _RISE, _SIZE, _FREQUENCY, _RHYTHM, _EYES = map(FEATURES.index, ("rise", "size", "frequency", "rhythm", "eye_movements"))
 _FIRST_FIELD = len(_SUMMARIES)
-_FEATURE_COUNT = len(FEATURES)
 _BLINK = Artefact.BLINK.value
 _MEAN, _SPREAD, _TOTAL_WEIGHT = range(3)
 _FEWEST_FOR_A_FIELD = 4
@@ -135,7 +133,7 @@ class Features:
         self._sources = np.array([_QUANTITY_NAMES.index(summary.quantity) for summary in _SUMMARIES.values()])
         self._unit_known = np.array(context.unit_known)
         self._weights = -np.expm1([-context.analysis.step_seconds / summary.seconds for summary in _SUMMARIES.values()])
-        self._is_spread = np.array([summary.is_spread for summary in _SUMMARIES.values()], dtype=np.float64)
+        self._is_spread = np.array([summary.is_spread for summary in _SUMMARIES.values()])
         self._state = np.zeros((len(montage.names), 3, len(_SUMMARIES)))
         self._frontopolar = np.array([_is_frontopolar(name) for name in montage.names])
         self._neighbours = _nearest(montage.names)
@@ -143,8 +141,12 @@ class Features:
     def update(self, inputs: RuleInputs, baselines: Floats) -> Rows:
         """(steps, derivations, features), given the ``Baseline.levels`` of the ``BASELINE_COLUMNS``."""
         measures = inputs.table.take(inputs.locate(self._columns), axis=1)
-        quantities = _quantities(measures, baselines, inputs.artefacts, inputs.usable)
-        features = _summarise(quantities, self._sources, self._weights, self._is_spread, self._state)
+        by_name = np.empty(inputs.usable.shape, dtype=_QUANTITIES)
+        _fill_quantities(measures, baselines.reshape(len(BASELINE_COLUMNS), -1), inputs.artefacts, by_name)
+        quantities = by_name.view(np.float64).reshape(*by_name.shape, -1)
+        quantities[~(inputs.usable & np.isfinite(by_name["size"]))] = np.nan
+        features = np.full((*inputs.usable.shape, len(FEATURES)), np.nan, dtype=np.float32)
+        _summarise(quantities, self._sources, self._weights, self._is_spread, self._state, features)
         _add_field(features, self._frontopolar, self._neighbours, self._unit_known)
         return features
 
@@ -169,13 +171,11 @@ def _nearest(names: tuple[str, ...]) -> Integers:
 
 
 @compiled
-def _quantities(measures: Floats, usual: Floats, artefacts: Integers, usable: Mask) -> Floats:
-    """The (steps, derivations, quantities) of (steps, ``COLUMNS``, derivations). They are NaN without a signal."""
-    steps, channels = usable.shape
-    by_name = np.empty((steps, channels, 1), dtype=_QUANTITIES)
-    by_number = by_name.view(np.float64)
+def _fill_quantities(measures: Floats, usual: Floats, artefacts: Integers, quantities: NDArray[np.void]) -> None:
+    """Fill in the (steps, derivations) ``_QUANTITIES`` from (steps, ``COLUMNS``, derivations) and their baselines."""
+    steps, channels = artefacts.shape
     for channel in range(channels):
-        levels = usual[channel::channels]
+        levels = usual[:, channel]
         usual_fast_size = np.log(levels[0])
         usual_size = np.log(levels[1])
         usual_muscle, usual_frequency, usual_rhythm, usual_entropy, usual_theta, usual_alpha = levels[2:]
@@ -185,7 +185,7 @@ def _quantities(measures: Floats, usual: Floats, artefacts: Integers, usable: Ma
             size = np.log(amplitude)
             fast_size = np.log(theta_alpha)
             rise = fast_size - usual_fast_size
-            now = by_name[step, channel, 0]
+            now = quantities[step, channel]
             now.size = size
             now.rise = rise
             now.slow_rise = size - usual_size - rise
@@ -208,46 +208,37 @@ def _quantities(measures: Floats, usual: Floats, artefacts: Integers, usable: Ma
             now.alpha_energy = alpha
             now.alpha_rise = np.log(alpha / usual_alpha)
             now.blink = artefacts[step, channel] & _BLINK != 0
-            if not (usable[step, channel] and math.isfinite(size)):
-                by_number[step, channel] = math.nan
-    return by_number
 
 
 @compiled
-def _summarise(quantities: Floats, sources: Integers, weights: Floats, is_spread: Floats, state: Floats) -> Rows:
-    """Exponentially weighted means and spreads of the quantities ``sources``. The other features are left as NaN."""
+def _summarise(
+    quantities: Floats, sources: Integers, weights: Floats, is_spread: Mask, state: Floats, features: Rows
+) -> None:
+    """Put the exponentially weighted means and spreads of the quantities ``sources`` into ``features``, if known."""
     steps, channels, _ = quantities.shape
-    current = np.empty(len(sources))
-    features = np.empty((steps, channels, _FEATURE_COUNT), dtype=np.float32)
-    summaries = np.full(_FEATURE_COUNT, math.nan)
     for step in range(steps):
         for channel in range(channels):
             for index in range(len(sources)):
-                current[index] = quantities[step, channel, np.uint64(sources[index])]
-            for index in range(0, len(sources), LANES):
-                value = load(current, (index,))
-                weight = load(weights, (index,))
-                old_mean = load(state, (channel, _MEAN, index))
-                old_spread = load(state, (channel, _SPREAD, index))
-                is_known = abs(value) < math.inf
-                total = load(state, (channel, _TOTAL_WEIGHT, index)) * (1 - weight) + where(is_known, weight, 0)
-                mean = old_mean + weight / total * (value + TINY - old_mean)
-                spread = old_spread + weight / total * (abs(value - mean) + TINY - old_spread)
-                summary = where(load(is_spread, (index,)) > 0, spread, mean)
-                store(summaries, (index,), where(is_known, summary, math.nan))
-                store(state, (channel, _MEAN, index), where(is_known, mean, old_mean))
-                store(state, (channel, _SPREAD, index), where(is_known, spread, old_spread))
-                store(state, (channel, _TOTAL_WEIGHT, index), where(total > 1e-9, total, 0))
-            for index in range(_FEATURE_COUNT):
-                features[step, channel, index] = summaries[index]
-    return features
+                value = quantities[step, channel, sources[index]]
+                weight = weights[index]
+                total = state[channel, _TOTAL_WEIGHT, index] * (1 - weight)
+                if abs(value) < math.inf:
+                    total += weight
+                    mean = state[channel, _MEAN, index]
+                    spread = state[channel, _SPREAD, index]
+                    mean += weight / total * (value + TINY - mean)
+                    spread += weight / total * (abs(value - mean) + TINY - spread)
+                    state[channel, _MEAN, index] = mean
+                    state[channel, _SPREAD, index] = spread
+                    features[step, channel, index] = spread if is_spread[index] else mean
+                state[channel, _TOTAL_WEIGHT, index] = total if total > 1e-9 else 0.0
 
 
 @compiled
 def _add_field(features: Rows, frontopolar: Mask, neighbours: Integers, unit_known: Mask) -> None:
     """Fill in the inputs that compare derivations, and blank those that cannot be known."""
-    bins = np.zeros(features.shape[1], dtype=np.int64)
-    histogram = np.zeros(_BINS)
+    bins = np.empty(features.shape[1], dtype=np.int64)
+    histogram = np.empty(_BINS)
     for step in range(len(features)):
         now = features[step]
         histogram[:] = 0

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
-from entrowatch.monitor.measures.dsp.lanes import LANES, Lanes, filled, load, store, where
 from entrowatch.monitor.seizure_score.features import FEATURES
 
 FORMAT_VERSION = 1
@@ -45,12 +44,14 @@ class Model:
 
     def log_odds(self, features: NDArray[np.float32]) -> Floats:
         """One value for each row of inputs (..., features)."""
-        rows = np.ascontiguousarray(features).reshape(-1, len(FEATURES))
-        return _sum_of_leaves(rows, self._columns, self._double_limits, self.values).reshape(features.shape[:-1])
+        both = _with_unknown_at_both_ends(features.reshape(-1, len(FEATURES)))
+        sums = np.zeros(len(both))
+        _add_leaves(both, self._columns, self.limits, self.values, sums)
+        return sums.reshape(features.shape[:-1])
 
     def contributions(self, features: NDArray[np.float32]) -> Floats:
         """How far each input of one row moved the log odds: the sum of the changes at the splits that looked at it."""
-        both = np.concatenate([np.where(np.isnan(features), unknown, features) for unknown in (-np.inf, np.inf)])
+        both = _with_unknown_at_both_ends(features)
         contributions = np.zeros(len(FEATURES))
         trees = np.arange(len(self.inputs))
         nodes = np.zeros_like(trees)
@@ -64,12 +65,8 @@ class Model:
 
     @cached_property
     def _columns(self) -> NDArray[np.uint64]:
-        """Indices into two copies of a row, in which NaN has become minus infinity and plus infinity."""
+        """The indices of the splits into a row of ``_with_unknown_at_both_ends``."""
         return (self.inputs + len(FEATURES) * self.unknown_is_above).astype(np.uint64)
-
-    @cached_property
-    def _double_limits(self) -> Floats:
-        return self.limits.astype(np.float64)
 
     def to_text(self) -> str:
         """JSON with one line for each tree."""
@@ -128,31 +125,20 @@ def _from_table(table: dict[str, Any]) -> Model:
     )
 
 
+def _with_unknown_at_both_ends(rows: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Two copies of each row side by side, in which NaN has become minus infinity and plus infinity."""
+    return np.concatenate((np.fmax(rows, -np.inf), np.fmin(rows, np.inf)), axis=-1)
+
+
 @compiled
-def _sum_of_leaves(rows: NDArray[np.float32], columns: NDArray[np.uint64], limits: Floats, values: Floats) -> Floats:
-    """Each lane takes one row. Making all 15 choices of a tree at once is faster than following a row's own four."""
-    sums = np.empty(len(rows))
-    width = rows.shape[1]
-    both = np.zeros((2 * width, LANES))
-
-    def choose(tree: int, node: int, below: Lanes | float, above: Lanes | float) -> Lanes:
-        return where(load(both, (columns[tree, node], 0)) > limits[tree, node], above, below)
-
-    def last_two_levels(tree: int, node: int) -> Lanes:
-        below = choose(tree, 2 * node + 1, values[tree, 4 * node + 3], values[tree, 4 * node + 4])
-        above = choose(tree, 2 * node + 2, values[tree, 4 * node + 5], values[tree, 4 * node + 6])
-        return choose(tree, node, below, above)
-
-    for first in range(0, len(rows), LANES):
-        for lane in range(min(LANES, len(rows) - first)):
-            for index in range(width):
-                value = rows[first + lane, index]
-                both[index, lane] = -math.inf if math.isnan(value) else value
-                both[width + index, lane] = math.inf if math.isnan(value) else value
-        total = filled(0.0)
-        for tree in range(len(columns)):
-            left = choose(tree, 1, last_two_levels(tree, 3), last_two_levels(tree, 4))
-            right = choose(tree, 2, last_two_levels(tree, 5), last_two_levels(tree, 6))
-            total += choose(tree, 0, left, right)
-        store(sums, (first,), total)
-    return sums
+def _add_leaves(
+    rows: NDArray[np.float32], columns: NDArray[np.uint64], limits: NDArray[np.float32], values: Floats, sums: Floats
+) -> None:
+    """Add to ``sums`` the leaf that each row reaches in each tree."""
+    for tree in range(len(columns)):
+        for row in range(len(rows)):
+            node = np.uint64(0)  # With an unsigned index, numba leaves out its handling of negative ones.
+            for _ in range(DEPTH):
+                is_above = rows[row, columns[tree, node]] > limits[tree, node]
+                node = node + node + np.uint64(1) + np.uint64(is_above)
+            sums[row] += values[tree, node]

@@ -61,8 +61,9 @@ class SeizureScorer:
         log_odds = self._model.log_odds(features)
         is_known = is_scored(features)
         in_hole = self._holes.update(inputs, is_known, keep_evidence)
-        score, most_high = _smooth_and_squash(
-            log_odds, is_known, in_hole, self._smoothed, self._weight, self._model.threshold
+        score = np.empty(log_odds.shape)
+        most_high = _smooth_and_squash(
+            log_odds, is_known, in_hole, self._smoothed, self._weight, self._model.threshold, score
         )
         self.baseline.add(first_step, inputs, disturbed=most_high >= min(2, len(self._smoothed)))
         inputs.put(SCORE, score)
@@ -77,10 +78,9 @@ class SeizureScorer:
 
 @compiled
 def _smooth_and_squash(
-    log_odds: Floats, is_known: Mask, in_hole: Mask, smoothed: Floats, weight: float, threshold: float
-) -> tuple[Floats, int]:
-    """The score, and the most derivations that were above ``_HOLD_LOG_ODDS`` at one step."""
-    score = np.empty(log_odds.shape)
+    log_odds: Floats, is_known: Mask, in_hole: Mask, smoothed: Floats, weight: float, threshold: float, score: Floats
+) -> int:
+    """Fill in ``score``, and return the most derivations that were above ``_HOLD_LOG_ODDS`` at one step."""
     most_high = 0
     for step in range(len(log_odds)):
         high = 0
@@ -93,4 +93,4 @@ def _smooth_and_squash(
                 1 / (1 + np.exp(threshold - smoothed[channel])) if is_known[step, channel] else np.nan
             )
         most_high = max(most_high, high)
-    return score, most_high
+    return most_high

@@ -233,7 +233,7 @@ def _gather(
     joined = Steps.join(parts or [Steps(np.empty(0), channels, {name: np.empty((0, len(channels))) for name in names})])
     return Result(
         times=joined.times,
-        channels=tuple(map(str, joined.channels)),
+        channels=channels if joined.channels is selection.info.channel_names else tuple(map(str, joined.channels)),
         values=joined.values,
         alerts=tuple(alerts),
         feedback=tuple(feedback),

@@ -6,50 +6,70 @@ import sys
 import pytest
 from numba.core import caching
 
-INNER = """
+from entrowatch.monitor import kernel_cache
+
+SOURCES = {
+    "constants": "FACTOR = {factor}",
+    "inner": """
 from entrowatch.monitor.measures.compiled import compiled
-FACTOR = {factor}
+from cached import constants
 @compiled
 def inner(x):
-    return FACTOR * x + {offset}
-"""
-OUTER = """
+    return constants.FACTOR * x + {offset}
+""",
+    "outer": """
 from entrowatch.monitor.measures.compiled import compiled
-from cached_inner import inner
+from cached.inner import inner
 @compiled
 def outer(x):
     return inner(x)
-"""
+""",
+}
 
 
 @pytest.fixture
 def start(tmp_path, monkeypatch):
-    """Import the two modules afresh. Returns ``outer(1)`` and whether it came from the cache."""
+    """Import the package afresh. Returns ``outer(1)`` and whether it came from the cache."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
-    (tmp_path / "cached_outer.py").write_text(OUTER)
+    (tmp_path / "cached").mkdir()
 
     def start(factor=2, offset=0):
-        (tmp_path / "cached_inner.py").write_text(INNER.format(factor=factor, offset=offset))
+        for name, source in SOURCES.items():
+            (tmp_path / "cached" / f"{name}.py").write_text(source.format(factor=factor, offset=offset))
         importlib.invalidate_caches()
-        outer = importlib.import_module("cached_outer").outer
+        kernel_cache._read_module.cache_clear()
+        outer = importlib.import_module("cached.outer").outer
         result = outer(1), bool(outer.stats.cache_hits)
-        del sys.modules["cached_outer"], sys.modules["cached_inner"]
+        for name in ("cached", *(f"cached.{name}" for name in SOURCES)):
+            del sys.modules[name]
         return result
 
     return start
 
 
 def test_a_change_of_a_kernel_or_a_constant_in_another_file_is_noticed(start):
-    assert [start(), start(), start(offset=1), start(factor=7)] == [(2, False), (2, True), (3, False), (7, False)]
+    results = [start(), start(), start(offset=1), start(offset=1, factor=7)]
+    assert results == [(2, False), (2, True), (3, False), (8, False)]
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_an_emptied_file_is_made_again(start, tmp_path, suffix):
+@pytest.mark.parametrize("library", ["numba", "numpy"])
+def test_another_version_of_a_library_compiles_again(start, monkeypatch, library):
     start()
-    for path in tmp_path.rglob(f"*.{suffix}"):
-        path.write_bytes(b"")
+    monkeypatch.setattr(f"{library}.__version__", "99.0.0")
+    assert start() == (2, False)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda _: b"", lambda content: content[:-100], lambda content: content[:512] + bytes(512) + content[1024:]],
+    ids=["emptied", "cut short", "a zeroed block of machine code"],
+)
+def test_a_damaged_file_is_made_again(start, tmp_path, damage):
+    start()
+    for path in tmp_path.rglob("*.kernel"):
+        path.write_bytes(damage(path.read_bytes()))
     assert [start(), start()] == [(2, False), (2, True)]
 
 

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from entrowatch.monitor.montage import Montage, count_witnesses, longitudinal_chains
+from entrowatch.monitor.montage import Montage, longitudinal_chains
 from entrowatch.simulators.scenario import TEN_TWENTY
 from entrowatch.streamer.electrodes import side
 
@@ -40,7 +40,7 @@ def test_each_side_against_its_own_ear_gives_both_sides():
 
 
 @pytest.mark.parametrize(
-    ("recorded", "met", "witnesses"),
+    ("recorded", "met", "count"),
     [
         (TEN_TWENTY, [], 0),
         (TEN_TWENTY, ["F8-T8", "T8-P8"], 1),
@@ -56,9 +56,9 @@ def test_each_side_against_its_own_ear_gives_both_sides():
         (["T7-P7", "P7-O1", "C3-P3", "P3-O1"], ["P7-O1", "P3-O1"], 1),
     ],
 )
-def test_derivations_that_share_an_electrode_are_one_witness(recorded, met, witnesses):
+def test_derivations_that_share_an_electrode_count_as_one(recorded, met, count):
     montage = Montage(recorded, bipolar=True)
-    assert count_witnesses(np.isin(montage.names, met), montage.electrodes) == witnesses
+    assert montage.count_independent(np.isin(montage.names, met)) == count
 
 
 def test_a_recorded_channel_takes_the_highest_of_its_derivations():

@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Floats, compiled
-from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_empty, aligned_zeros, load, store
 from entrowatch.monitor.measures.dsp.wavelets import causal_filters
 
 _DECAY_COEFFICIENTS = 16
@@ -27,14 +26,15 @@ class FilterBank:
         is_mirrored = np.array_equal(filters.high, filters.low * (-1.0) ** np.arange(len(filters.low)))
         self._high_pass = None if is_mirrored else tuple(filters.high.tolist())
         self._feedback = tuple((-filters.denominator[2::2]).tolist()) or (0.0,)  # It has only even powers of 1/z.
-        self._delay_lines = aligned_zeros(2**levels - 1, len(filters.low), channels)
+        self._delay_lines = np.zeros((2**levels - 1, len(filters.low), channels))
         self._samples_done = 0
 
     def process(self, signal: Floats) -> Floats:
         """Turn the next (samples, channels) into (levels, samples, channels) coefficients."""
-        details = _split_into_octaves(
-            np.ascontiguousarray(signal),
-            self._levels,
+        details = np.empty((self._levels, *signal.shape))
+        _split_into_octaves(
+            np.array(signal, order="C"),
+            details,
             self._low_pass,
             self._high_pass,
             self._feedback,
@@ -56,43 +56,43 @@ def band_delay(wavelet: str, level: int) -> float:
 
 @compiled
 def _split_into_octaves(
-    signal: Floats,
-    levels: int,
+    approximation: Floats,
+    details: Floats,
     low_pass: tuple[float, ...],
     high_pass: tuple[float, ...] | None,
     feedback: tuple[float, ...],
     delay_lines: Floats,
     samples_done: int,
-) -> Floats:
-    """Each level is filtered in direct form II: the common poles are applied once, and then both numerators.
+) -> None:
+    """Fill in ``details``. ``approximation`` is the signal at first, and each level replaces it with its lower half.
+
+    Each level is filtered in direct form II: the common poles are applied once, and then both numerators.
 
     The taps of level j lie 2^(j−1) samples apart, so it has that many ``delay_lines``, which take turns.
     Each is a ring buffer with one row for each tap. Without ``high_pass``, it is low(−z), which shares its products.
     """
-    samples, channels = signal.shape
+    levels, samples, channels = details.shape
     taps = len(low_pass)
-    approximation = aligned_empty((samples, delay_lines.shape[2]))
-    details = aligned_empty((levels, samples, channels))
     for level in range(levels):
         spacing = 1 << level
         for row in range(samples):
-            line = spacing - 1 + ((samples_done + row) & (spacing - 1))
+            line = delay_lines[spacing - 1 + (samples_done + row) % spacing]
             now = (samples_done + row) >> level
-            for channel in range(0, channels, LANES):
-                value = load(approximation, (row, channel)) if level else load(signal, (row, channel))
+            for channel in range(channels):
                 for k in range(len(feedback)):
-                    value += feedback[k] * load(delay_lines, (line, (now - 2 * (k + 1)) % taps, channel))
-                even = low_pass[0] * value
-                odd = low_pass[1] * load(delay_lines, (line, (now - 1) % taps, channel))
-                for k in range(2, taps, 2):
-                    even += low_pass[k] * load(delay_lines, (line, (now - k) % taps, channel))
-                    odd += low_pass[k + 1] * load(delay_lines, (line, (now - k - 1) % taps, channel))
+                    approximation[row, channel] += feedback[k] * line[(now - 2 * (k + 1)) % taps, channel]
+            for channel in range(channels):
+                line[now % taps, channel] = approximation[row, channel]
+            for channel in range(channels):
+                even = 0.0
+                odd = 0.0
+                for k in range(0, taps, 2):
+                    even += low_pass[k] * line[(now - k) % taps, channel]
+                    odd += low_pass[k + 1] * line[(now - k - 1) % taps, channel]
                 high = even - odd
                 if high_pass is not None:
-                    high = high_pass[0] * value
-                    for k in range(1, taps):
-                        high += high_pass[k] * load(delay_lines, (line, (now - k) % taps, channel))
-                store(delay_lines, (line, now % taps, channel), value)
-                store(approximation, (row, channel), even + odd)
-                store(details, (level, row, channel), high)
-    return details
+                    high = 0.0
+                    for k in range(taps):
+                        high += high_pass[k] * line[(now - k) % taps, channel]
+                approximation[row, channel] = even + odd
+                details[level, row, channel] = high

@@ -8,8 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
-from entrowatch.monitor.measures.dsp.lanes import LANES, filled, load, store
+from entrowatch.monitor.measures.compiled import Floats, compiled
 
 _KERNEL_PERIODS = 20
 _POINTS_PER_PERIOD = 256
@@ -19,8 +18,8 @@ _KAISER_BETA = 7.0
 _CEPSTRUM_SIZE = 1 << 18
 _MIN_GAIN = 1e-9
 """This is added to the frequency response, so that its logarithm is finite."""
-_GROUP = 4
-"""This many outputs are computed in one pass over their inputs, most of which they share."""
+_TAPS_AT_ONCE = 8
+"""This many products are added up before the sum is stored, which is several times as fast as storing each."""
 
 
 @cache
@@ -51,10 +50,9 @@ class Resampler:
         self._rates_are_equal = math.isclose(source_rate, target_rate, rel_tol=1e-9)
         inputs_per_period = max(self._ratio, 1.0)
         self._points_per_input = _POINTS_PER_PERIOD / inputs_per_period
-        taps = math.ceil(_KERNEL_PERIODS * inputs_per_period + (_GROUP - 1) * self._ratio) + 1
+        taps = _TAPS_AT_ONCE * math.ceil((_KERNEL_PERIODS * inputs_per_period + 1) / _TAPS_AT_ONCE)
         self._history = np.zeros((taps, channels))
-        self._weights = np.zeros((_GROUP, taps))
-        self._phases = np.full(_GROUP, np.nan)
+        self._weights = np.empty(taps)
         self._inputs_done = 0
         self._outputs_done = 0
         delay_periods = float(np.average(np.arange(len(_kernel())), weights=_kernel())) / _POINTS_PER_PERIOD
@@ -62,26 +60,15 @@ class Resampler:
         """The seconds by which low frequencies are delayed."""
 
     def process(self, samples: Floats, count: int) -> Floats:
-        """Take (samples, channels) and return the next ``count`` outputs, which must all precede the next input.
-
-        The end of ``samples`` is kept without a copy, so it must not be changed afterwards.
-        """
+        """Take (samples, channels) and return the next ``count`` outputs, which must all precede the next input."""
         if self._rates_are_equal:
             return samples
-        output = _resample(
-            samples,
-            self._history,
-            self._inputs_done,
-            self._outputs_done,
-            count,
-            self._ratio,
-            self._kernel,
-            self._points_per_input,
-            self._weights,
-            self._phases,
-        )
-        taps = len(self._history)
-        self._history = (samples if len(samples) >= taps else np.concatenate((self._history, samples)))[-taps:]
+        taps, channels = self._history.shape
+        inputs = np.concatenate((self._history, samples))
+        times = np.arange(self._outputs_done, self._outputs_done + count) * self._ratio
+        output = np.zeros((count, channels))
+        _resample(inputs, self._inputs_done - taps, times, self._kernel, self._points_per_input, self._weights, output)
+        self._history = inputs[-taps:]
         self._inputs_done += len(samples)
         self._outputs_done += count
         return output
@@ -89,59 +76,35 @@ class Resampler:
 
 @compiled
 def _resample(
-    samples: Floats,
-    history: Floats,
-    inputs_done: int,
-    outputs_done: int,
-    count: int,
-    ratio: float,
+    inputs: Floats,
+    first_input: int,
+    times: Floats,
     kernel: Floats,
     points_per_input: float,
     weights: Floats,
-    phases: Floats,
-) -> Floats:
-    """``history`` holds the input just before ``samples``, one row for each tap.
+    output: Floats,
+) -> None:
+    """Add the signal at ``times`` to ``output``. Time is counted in inputs, and ``inputs`` begins at ``first_input``.
 
-    The outputs of a group all read the same inputs. Each has its row of ``weights``, which stays valid for as long as
-    its phase does. The phase is the time from the group's newest input to the output, in samples of the input.
+    The kernel is interpolated at the times of the inputs, and scaled so that a constant passes unchanged.
     """
-    taps, channels = history.shape
-    output = np.empty((count + _GROUP, channels))
-    for first in range(0, count, _GROUP):
-        newest = min(int((outputs_done + first + _GROUP - 1) * ratio), inputs_done + len(samples) - 1)
-        for member in range(_GROUP):
-            time = (outputs_done + first + member) * ratio
-            if time - newest != phases[member]:
-                phases[member] = time - newest
-                _fill_weights(weights[member], kernel, time, newest, points_per_input)
-        for channel in range(0, channels, LANES):
-            sum0 = filled(0.0)
-            sum1 = filled(0.0)
-            sum2 = filled(0.0)
-            sum3 = filled(0.0)
-            for tap in range(taps):
-                row = newest - inputs_done - tap
-                value = load(samples, (row, channel)) if row >= 0 else load(history, (taps + row, channel))
-                sum0 += weights[0, tap] * value
-                sum1 += weights[1, tap] * value
-                sum2 += weights[2, tap] * value
-                sum3 += weights[3, tap] * value
-            store(output, (first, channel), sum0)
-            store(output, (first + 1, channel), sum1)
-            store(output, (first + 2, channel), sum2)
-            store(output, (first + 3, channel), sum3)
-    return output[:count]
-
-
-@subroutine
-def _fill_weights(weights: Floats, kernel: Floats, time: float, newest: int, points_per_input: float) -> None:
-    """Interpolate the kernel at the times of the inputs, and scale the weights so that a constant passes unchanged."""
-    gain = 0.0
-    for tap in range(len(weights)):
-        position = min(max((time - (newest - tap)) * points_per_input, 0.0), len(kernel) - 2)
-        point = np.uint64(position)  # With an unsigned index, numba leaves out its handling of negative ones.
-        weights[tap] = kernel[point] + (position - point) * (kernel[point + np.uint64(1)] - kernel[point])
-        gain += weights[tap]
-    scale = 1 / gain
-    for tap in range(len(weights)):
-        weights[tap] *= scale
+    last_phase = -1.0
+    for row in range(len(times)):
+        newest = min(int(times[row]), first_input + len(inputs) - 1)
+        phase = times[row] - newest
+        if phase != last_phase:
+            last_phase = phase
+            gain = 0.0
+            for tap in range(len(weights)):
+                position = min((phase + tap) * points_per_input, len(kernel) - 2.0)
+                point = int(position)
+                weights[tap] = kernel[point] + (position - point) * (kernel[point + 1] - kernel[point])
+                gain += weights[tap]
+            for tap in range(len(weights)):
+                weights[tap] /= gain
+        for first_tap in range(0, len(weights), _TAPS_AT_ONCE):
+            for channel in range(output.shape[1]):
+                total = output[row, channel]
+                for k in range(_TAPS_AT_ONCE):
+                    total += weights[first_tap + k] * inputs[newest - first_input - first_tap - k, channel]
+                output[row, channel] = total

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
+from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
-from entrowatch.monitor.measures.dsp.running_median import RunningMedian
+from entrowatch.monitor.measures.dsp.lookback import Lookback
 from entrowatch.monitor.measures.measure import NOT_NEGATIVE, Block, Column, Context, MeasureSettings
 
 DELTA, THETA, ALPHA, BETA, GAMMA = range(5)
@@ -44,13 +44,12 @@ def eeg_and_muscle_levels(analysis: Analysis) -> range:
     return range(analysis.level_below(51.2), analysis.level_below(1.6))
 
 
-@subroutine
-def muscle_energy(beta: float, gamma: float) -> float:
+def muscle_energy(beta: Floats, gamma: Floats) -> Floats:
     """The energy of 25.6–51.2 Hz, limited to three times that of the octave below.
 
     The limit keeps mains out: muscle has a broad spectrum that fills both octaves, whereas mains is a single line.
     """
-    return min(gamma, _MAX_GAMMA_TO_BETA * beta)
+    return np.minimum(gamma, _MAX_GAMMA_TO_BETA * beta)
 
 
 class SustainedAmplitude:
@@ -63,46 +62,23 @@ class SustainedAmplitude:
         analysis = context.analysis
         channels = len(context.channels)
         self._segment_samples = max(round(_SEGMENT_SECONDS * analysis.rate), analysis.step_samples)
-        segments = max(1, round(_WINDOW_SECONDS / analysis.step_seconds))
+        self._segments = max(1, round(_WINDOW_SECONDS / analysis.step_seconds))
         levels = eeg_and_muscle_levels(analysis)
         self._energy = BandEnergy(levels, channels, self._segment_samples, analysis.step_samples)
-        self._median = RunningMedian(segments, np.zeros(3 * channels))
+        self._lookback = Lookback(self._segments - 1, 3 * channels)
         self._warm_up_seconds = max(_WARM_UP_SECONDS, analysis.step_seconds)
 
     def update(self, block: Block) -> dict[str, Floats]:
         """The (steps, channels) values of each column."""
-        middles = self._median.update(_band_energies(self._energy.update(block.coefficients)))
-        values = _column_values(middles, self._segment_samples, block.valid_seconds, self._warm_up_seconds)
-        return {"amplitude": values[0], "theta_alpha": values[1], "muscle": values[2]}
-
-
-@compiled
-def _band_energies(octaves: Floats) -> Floats:
-    """From (5 octaves, steps, channels) to (steps, 3 × channels): all of the EEG, theta and alpha, and muscle."""
-    _, steps, channels = octaves.shape
-    bands = np.empty((steps, 3 * channels))
-    for step in range(steps):
-        for channel in range(channels):
-            theta_alpha = octaves[THETA, step, channel] + octaves[ALPHA, step, channel]
-            muscle = muscle_energy(octaves[BETA, step, channel], octaves[GAMMA, step, channel])
-            bands[step, channel] = octaves[DELTA, step, channel] + theta_alpha
-            bands[step, channels + channel] = theta_alpha
-            bands[step, 2 * channels + channel] = muscle
-    return bands
-
-
-@compiled
-def _column_values(middles: Floats, samples: int, valid_seconds: Floats, warm_up_seconds: float) -> Floats:
-    """The (columns, steps, channels) values, from the lower middle of each band's energies in ``samples`` samples."""
-    steps, channels = valid_seconds.shape
-    values = np.empty((3, steps, channels))
-    for step in range(steps):
-        for channel in range(channels):
-            is_ready = valid_seconds[step, channel] >= warm_up_seconds
-            for band in range(3):
-                # Stored runs were measured in single precision, and have to repeat.
-                power = np.float32(middles[0, step, band * channels + channel]) / np.float32(samples)
-                values[band, step, channel] = np.sqrt(power) if is_ready else np.nan
-            eeg = values[0, step, channel]
-            values[2, step, channel] = values[2, step, channel] / eeg if eeg > 0 else np.nan
-    return values
+        octaves = self._energy.update(block.coefficients)
+        theta_alpha = octaves[THETA] + octaves[ALPHA]
+        bands = (octaves[DELTA] + theta_alpha, theta_alpha, muscle_energy(octaves[BETA], octaves[GAMMA]))
+        energies = self._lookback.extend(np.concatenate(bands, axis=1))
+        windows = np.array([energies[step : step + self._segments] for step in range(len(block.times))])
+        windows.sort(axis=1)
+        lower_middle = windows[:, (self._segments - 1) // 2]
+        # Stored runs were measured in single precision, and have to repeat.
+        rms = np.sqrt(lower_middle.astype(np.float32) / self._segment_samples).astype(np.float64)
+        by_band = rms.reshape(len(rms), len(bands), -1).swapaxes(0, 1)
+        eeg, theta_alpha, muscle = block.once_valid(by_band, self._warm_up_seconds)
+        return {"amplitude": eeg, "theta_alpha": theta_alpha, "muscle": muscle / np.where(eeg > 0, eeg, np.nan)}

@@ -1,17 +1,13 @@
 """Live relative wavelet energy, entropy and statistical complexity (Rosenblatt et al. 2014, eqs. 6–12)."""
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.compiled import Floats, compiled
+from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.dsp.filter_bank import band_delay
-from entrowatch.monitor.measures.dsp.lanes import LANES, load, store, where
-from entrowatch.monitor.measures.entropy import entropy_and_complexity_of_columns, greatest_complexity
+from entrowatch.monitor.measures.entropy import energy_measures, greatest_complexity
 from entrowatch.monitor.measures.measure import FRACTION, Block, Column, Context, MeasureSettings
 
 
@@ -62,25 +58,5 @@ class WaveletEntropy:
     def update(self, block: Block) -> dict[str, Floats]:
         """The (steps, channels) values of each column."""
         energies = self._energy.update(block.coefficients)
-        values = _column_values(energies, block.valid_seconds, self._warm_up_seconds)
-        return {name: values[index] for index, name in enumerate(self._names)}
-
-
-@compiled
-def _column_values(energies: Floats, valid_seconds: Floats, warm_up_seconds: float) -> Floats:
-    """The (columns, steps, channels) values: entropy, complexity, and then each octave's relative energy."""
-    bands, steps, channels = energies.shape
-    entropy, complexity = entropy_and_complexity_of_columns(energies.reshape(bands, steps * channels))
-    values = np.empty((2 + bands, steps, channels))
-    for step in range(steps):
-        for channel in range(0, channels, LANES):
-            is_ready = load(valid_seconds, (step, channel)) >= warm_up_seconds
-            position = (step * channels + channel,)
-            store(values, (0, step, channel), where(is_ready, load(entropy, position), math.nan))
-            store(values, (1, step, channel), where(is_ready, load(complexity, position), math.nan))
-            total = where(is_ready, 0, math.nan)
-            for band in range(bands):
-                total += load(energies, (band, step, channel))
-            for band in range(bands):
-                store(values, (2 + band, step, channel), load(energies, (band, step, channel)) / total)
-    return values
+        entropy, complexity, shares = energy_measures(block.once_valid(energies, self._warm_up_seconds))
+        return dict(zip(self._names, (entropy, complexity, *shares), strict=True))

@@ -7,9 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.compiled import Floats, compiled, subroutine
+from entrowatch.monitor.measures.compiled import Floats, compiled
 from entrowatch.monitor.measures.dsp.filter_bank import band_delay
-from entrowatch.monitor.measures.dsp.lanes import LANES, aligned_zeros, filled, larger, load, store, where
 from entrowatch.monitor.measures.entropy import greatest_complexity, leader_measures
 from entrowatch.monitor.measures.measure import FRACTION, Block, Column, Context, MeasureSettings
 from entrowatch.monitor.measures.setting_errors import require_between
@@ -66,79 +65,58 @@ class TrailingLeaders:
         deepest_level = self._finest_level + levels - 1
         longest_window = _INTERVALS * 2**deepest_level
         self._segment = math.gcd(self._step, _INTERVALS * 2**self._finest_level)
-        self._segment_maxima = aligned_zeros(levels, longest_window // self._segment, len(context.channels))
+        self._segment_maxima = np.zeros((levels, longest_window // self._segment, len(context.channels)))
         self._segments_done = 0
         self._warm_up_seconds = Settings(levels=levels).warm_up(analysis)
 
     def update(self, block: Block) -> dict[str, Floats]:
         """The (steps, channels) values of each column."""
-        values = _column_values(
+        leaders = np.zeros((len(self._segment_maxima), *block.valid_seconds.shape))
+        _find_leaders(
             block.coefficients,
             self._finest_level,
             self._step,
             self._segment,
             self._segment_maxima,
             self._segments_done,
-            block.valid_seconds,
-            self._warm_up_seconds,
+            leaders,
         )
         self._segments_done += len(block.signal) // self._segment
-        return {name: values[index] for index, name in enumerate(COLUMN_NAMES)}
+        leaders = block.once_valid(leaders, self._warm_up_seconds)
+        return dict(zip(COLUMN_NAMES, leader_measures(leaders), strict=True))
 
 
 @compiled
-def _column_values(
+def _find_leaders(
     coefficients: Floats,
     finest_level: int,
-    step_samples: int,
+    step: int,
     segment: int,
     segment_maxima: Floats,
     segments_done: int,
-    valid_seconds: Floats,
-    warm_up_seconds: float,
-) -> Floats:
-    """The (columns, steps, channels) values."""
-    leaders = _find_leaders(coefficients, finest_level, step_samples, segment, segment_maxima, segments_done)
-    levels, steps, channels = leaders.shape
-    values = np.empty((len(COLUMN_NAMES), steps, channels))
-    for column, measure in enumerate(leader_measures(leaders.reshape(levels, steps * channels))):
-        for step in range(steps):
-            for channel in range(0, channels, LANES):
-                is_ready = load(valid_seconds, (step, channel)) >= warm_up_seconds
-                value = load(measure, (step * channels + channel,))
-                store(values, (column, step, channel), where(is_ready, value, math.nan))
-    return values
-
-
-@subroutine
-def _find_leaders(
-    coefficients: Floats, finest_level: int, step: int, segment: int, segment_maxima: Floats, segments_done: int
-) -> Floats:
-    """The (levels, steps, channels) leaders.
+    leaders: Floats,
+) -> None:
+    """Fill in the (levels, steps, channels) ``leaders``, which are 0 at first.
 
     For each level, ``segment_maxima`` is a ring buffer of the largest magnitude at that level or a finer one
     in each ``segment`` samples.
     """
-    levels = len(segment_maxima)
-    channels = coefficients.shape[2]
-    leaders = np.empty((levels, coefficients.shape[1] // step, channels))
+    levels, _, channels = leaders.shape
     segments_at_finest = (_INTERVALS << finest_level) // segment
+    largest = np.empty(channels)
     for start in range(0, coefficients.shape[1], segment):
-        finer_slot = 0
+        for channel in range(channels):
+            largest[channel] = 0
         for level in range(levels):
-            slot = segments_done % (segments_at_finest << level)
-            for channel in range(0, channels, LANES):
-                maximum = load(segment_maxima, (level - 1, finer_slot, channel)) if level else filled(0.0)
-                for row in range(start, start + segment):
-                    maximum = larger(maximum, abs(load(coefficients, (finest_level - 1 + level, row, channel))))
-                store(segment_maxima, (level, slot, channel), maximum)
-            finer_slot = slot
+            segments = segments_at_finest << level
+            for row in range(start, start + segment):
+                for channel in range(channels):
+                    largest[channel] = max(largest[channel], abs(coefficients[finest_level - 1 + level, row, channel]))
+            for channel in range(channels):
+                segment_maxima[level, segments_done % segments, channel] = largest[channel]
+            if (start + segment) % step == 0:
+                leader = leaders[level, start // step]
+                for slot in range(segments):
+                    for channel in range(channels):
+                        leader[channel] = max(leader[channel], segment_maxima[level, slot, channel])
         segments_done += 1
-        if (start + segment) % step == 0:
-            for level in range(levels):
-                for channel in range(0, channels, LANES):
-                    maximum = filled(0.0)
-                    for slot in range(segments_at_finest << level):
-                        maximum = larger(maximum, load(segment_maxima, (level, slot, channel)))
-                    store(leaders, (level, start // step, channel), maximum)
-    return leaders

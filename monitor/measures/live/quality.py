@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers, compiled, subroutine
+from entrowatch.monitor.measures.compiled import Floats, is_any
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
 from entrowatch.monitor.measures.live.amplitude import (
     ALPHA,
@@ -25,7 +25,6 @@ from entrowatch.monitor.measures.quality.transients import TransientDetector
 from entrowatch.monitor.measures.rounding import round_up
 from entrowatch.monitor.measures.setting_errors import require_between
 
-# Compiled code needs the flags as plain integers.
 _FLAT = Artefact.FLAT.value
 _MAINS = Artefact.MAINS.value
 _MUSCLE = Artefact.MUSCLE.value
@@ -82,72 +81,19 @@ class SignalQuality:
 
     def update(self, block: Block) -> dict[str, Floats]:
         """The bits of ``Artefact`` for each step and channel, as floats."""
-        artefacts = _combine(
-            self._energy.update(block.coefficients),
-            self._window_samples,
-            self._mains.update(block.raw, block.raw_ends),
-            self._transients.update(block.signal),
-            self._field.update(block.signal),
-            self._converter_faults.update(block.raw, block.raw_ends) | block.losses,
-            self._field.beside_the_eyes,
-            self._silent_power,
-            block.valid_seconds,
-        )
-        return {"artefacts": artefacts}
-
-
-@compiled
-def _combine(
-    energies: Floats,
-    samples: int,
-    mains_power: Floats,
-    transients: Integers,
-    field_artefacts: Integers,
-    converter_faults: Integers,
-    beside_the_eyes: Booleans,
-    silent_power: Floats,
-    valid_seconds: Floats,
-) -> Floats:
-    """Join the detectors' flags with those that follow from (5 octaves, steps, channels) energies of ``samples``."""
-    steps, channels = valid_seconds.shape
-    artefacts = np.empty((steps, channels))
-    eeg_power = np.empty(channels)
-    for step in range(steps):
-        for channel in range(channels):
-            energy = energies[DELTA, step, channel] + energies[THETA, step, channel] + energies[ALPHA, step, channel]
-            eeg_power[channel] = energy / samples
-        for channel in range(channels):
-            eeg = eeg_power[channel]
-            mains = mains_power[step, channel]
-            beta = energies[BETA, step, channel] / samples
-            gamma = energies[GAMMA, step, channel] / samples - mains  # Mains at 50 Hz falls into this octave.
-            flags = field_artefacts[step, channel]
-            if not beside_the_eyes[channel]:
-                flags |= transients[step, channel]
-            if mains > _MAINS_TO_EEG_POWER * (eeg + beta):
-                flags |= _MAINS
-            if muscle_energy(beta, gamma) > eeg:
-                flags |= _MUSCLE
+        energies = self._energy.update(block.coefficients)
+        eeg = (energies[DELTA] + energies[THETA] + energies[ALPHA]) / self._window_samples
+        mains = self._mains.update(block.raw, block.raw_ends)
+        beta = energies[BETA] / self._window_samples
+        gamma = energies[GAMMA] / self._window_samples - mains  # Mains at 50 Hz falls into this octave.
+        flags = self._field.update(block.signal) | self._transients.update(block.signal) * ~self._field.beside_the_eyes
+        flags[mains > _MAINS_TO_EEG_POWER * (eeg + beta)] |= _MAINS
+        flags[muscle_energy(beta, gamma) > eeg] |= _MUSCLE
+        is_silent = eeg < self._silent_power
+        if is_any(is_silent):
             # If all channels are this small, the unit is wrong and the channels are not flat.
-            if eeg < silent_power[channel] and _is_below_median(_MEDIAN_TO_SILENT_POWER * eeg, eeg_power):
-                flags |= _FLAT
-            if valid_seconds[step, channel] < _WINDOW_SECONDS:
-                flags = 0
-            flags |= converter_faults[step, channel]
-            artefacts[step, channel] = flags & _NO_SIGNAL or flags
-    return artefacts
-
-
-@subroutine
-def _is_below_median(limit: float, values: Floats) -> bool:
-    """``limit < np.median(values)``, which takes seconds to compile."""
-    above = 0
-    nearest_above = np.inf
-    nearest_below = -np.inf
-    for value in values:
-        if value > limit:
-            above += 1
-            nearest_above = min(nearest_above, value)
-        else:
-            nearest_below = max(nearest_below, value)
-    return limit < (nearest_below + nearest_above) / 2 if 2 * above == len(values) else 2 * above > len(values)
+            flags[is_silent & (_MEDIAN_TO_SILENT_POWER * eeg < np.median(eeg, axis=1, keepdims=True))] |= _FLAT
+        flags[block.valid_seconds < _WINDOW_SECONDS] = 0
+        flags |= self._converter_faults.update(block.raw, block.raw_ends) | block.losses
+        no_signal = flags & _NO_SIGNAL
+        return {"artefacts": np.where(no_signal, no_signal, flags).astype(np.float64)}

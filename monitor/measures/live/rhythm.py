@@ -62,7 +62,6 @@ class DominantRhythm:
         channels = len(context.channels)
         size = round(_WINDOW_SECONDS * analysis.rate)
         self._rfft = rfft
-        self._step = analysis.step_samples
         self._last_samples = np.zeros(channels)
         self._differences = np.zeros((channels, size), dtype=np.float32)
         self._samples_done = 0
@@ -78,28 +77,28 @@ class DominantRhythm:
 
     def update(self, block: Block) -> dict[str, Floats]:
         """The (steps, channels) values of each column."""
-        windows = _tapered_windows(
-            block.signal, self._step, self._taper, self._last_samples, self._differences, self._samples_done
-        )
+        steps, channels = block.valid_seconds.shape
+        windows = np.empty((channels, steps, len(self._taper)), dtype=np.float32)
+        _fill_windows(block.signal, self._taper, self._last_samples, self._differences, self._samples_done, windows)
         self._samples_done += len(block.signal)
-        spectra = self._rfft(windows)
-        frequency, rhythm = _find_peaks(spectra, self._bin_weights, block.valid_seconds)
+        frequency, rhythm, evolution = np.empty((3, steps, channels))
+        _find_peaks(self._rfft(windows), self._bin_weights, block.valid_seconds, frequency, rhythm)
         frequencies = self._frequency_lookback.extend(frequency)
-        evolution = _follow_ridges(frequencies, rhythm, self._ridge_lengths, self._max_ridge_steps)
+        _follow_ridges(frequencies, rhythm, self._ridge_lengths, self._max_ridge_steps, evolution)
         return {"frequency": frequency, "rhythm": rhythm, "evolution": evolution}
 
 
 @compiled
-def _tapered_windows(
-    signal: Floats, step: int, taper: _Singles, last_samples: Floats, differences: _Singles, samples_done: int
-) -> _Singles:
-    """The (channels, steps, window) differences between samples. ``differences`` is a ring buffer of the window."""
-    channels, size = differences.shape
-    windows = np.empty((channels, len(signal) // step, size), dtype=np.float32)
+def _fill_windows(
+    signal: Floats, taper: _Singles, last_samples: Floats, differences: _Singles, samples_done: int, windows: _Singles
+) -> None:
+    """``windows`` gets the tapered differences between samples. ``differences`` is a ring buffer of one window."""
+    channels, steps, size = windows.shape
+    step = len(signal) // steps
     for channel in range(channels):
         previous = last_samples[channel]
         oldest = samples_done % size
-        for index in range(len(signal) // step):
+        for index in range(steps):
             for row in range(index * step, (index + 1) * step):
                 differences[channel, oldest] = signal[row, channel] - previous
                 previous = signal[row, channel]
@@ -111,14 +110,13 @@ def _tapered_windows(
                 later = np.uint64(size - oldest + k)
                 windows[channel, index, later] = taper[later] * differences[channel, k]
         last_samples[channel] = previous
-    return windows
 
 
 @compiled
-def _find_peaks(spectra: NDArray[Any], bin_weights: Floats, valid_seconds: Floats) -> tuple[Floats, Floats]:
-    """The peak frequency in Hz and its fraction of the power, each (steps, channels), of (channels, steps, bins)."""
-    frequency = np.empty(valid_seconds.shape)
-    rhythm = np.empty(valid_seconds.shape)
+def _find_peaks(
+    spectra: NDArray[Any], bin_weights: Floats, valid_seconds: Floats, frequency: Floats, rhythm: Floats
+) -> None:
+    """From (channels, steps, bins), fill in the peak's ``frequency`` in Hz and ``rhythm``, its share of the power."""
     power = np.empty(_BINS)
     for channel in range(spectra.shape[0]):
         for step in range(spectra.shape[1]):
@@ -146,17 +144,17 @@ def _find_peaks(spectra: NDArray[Any], bin_weights: Floats, valid_seconds: Float
                         peak_power += power[k]
             frequency[step, channel] = peak_bin / _WINDOW_SECONDS
             rhythm[step, channel] = peak_power / total_power
-    return frequency, rhythm
 
 
 @compiled
-def _follow_ridges(frequencies: Floats, rhythm: Floats, ridge_lengths: Integers, max_length: int) -> Floats:
-    """The Hz between the mean frequencies of the newest and the oldest third of each ridge, as (steps, channels).
+def _follow_ridges(
+    frequencies: Floats, rhythm: Floats, ridge_lengths: Integers, max_length: int, evolution: Floats
+) -> None:
+    """Fill in ``evolution``: the Hz between the mean frequencies of the newest and the oldest third of each ridge.
 
     ``frequencies`` starts ``max_length`` steps before ``rhythm``. ``ridge_lengths`` is updated in place.
     A ridge shorter than a quarter of ``max_length`` gives 0.
     """
-    evolution = np.empty(rhythm.shape)
     for step in range(len(rhythm)):
         newest = step + max_length
         for channel in range(len(ridge_lengths)):
@@ -171,4 +169,3 @@ def _follow_ridges(frequencies: Floats, rhythm: Floats, ridge_lengths: Integers,
                 for k in range(third):
                     change += (frequencies[newest - k, channel] - frequencies[oldest + k, channel]) / third
             evolution[step, channel] = math.nan if math.isnan(rhythm[step, channel]) else abs(change)
-    return evolution

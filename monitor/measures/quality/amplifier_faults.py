@@ -3,10 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
-from entrowatch.monitor.measures.dsp.lanes import LANES, Lanes, filled, in_any_lane, larger, load, smaller, store, where
 from entrowatch.monitor.measures.dsp.offset_removal import MAX_MICROVOLTS
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 
@@ -52,14 +50,14 @@ class ConverterFaults:
 
     def update(self, raw: Floats, ends: Integers) -> Integers:
         """The (steps, channels) bits of ``Artefact`` for raw samples whose steps end before the rows ``ends``."""
-        flags = _find_faults(raw, ends, self._rate, self._samples_done, self._state)
+        flags = np.zeros((len(ends), raw.shape[1]), dtype=np.int64)
+        _find_faults(raw, ends, self._rate, self._samples_done, self._state, flags)
         self._samples_done += len(raw)
         return flags
 
 
 @compiled
-def _find_faults(raw: Floats, ends: Integers, rate: float, samples_done: int, state: Floats) -> Integers:
-    flags = np.zeros((len(ends), raw.shape[1]), dtype=np.int64)
+def _find_faults(raw: Floats, ends: Integers, rate: float, samples_done: int, state: Floats, flags: Integers) -> None:
     samples_per_second = int(rate)
     row = 0
     for step in range(len(ends)):
@@ -79,7 +77,6 @@ def _find_faults(raw: Floats, ends: Integers, rate: float, samples_done: int, st
                 flags[step, channel] |= _flag_for_constant(state[_PREVIOUS, channel], overall_min, overall_max)
             elif state[_CLIPPED, channel] > _MAX_CLIPPED_FRACTION:
                 flags[step, channel] |= _SATURATED
-    return flags
 
 
 @subroutine
@@ -94,47 +91,49 @@ def _begin_second(state: Floats) -> None:
 @subroutine
 def _follow_samples(raw: Floats, start: int, stop: int, weight: float, state: Floats) -> None:
     """Bring ``state`` up to date with the rows from ``start`` to ``stop``, which lie within one second."""
-    for channel in range(0, raw.shape[1], LANES):
-        previous = load(state, (_PREVIOUS, channel))
-        repeats = load(state, (_REPEATS, channel))
-        since_missing = load(state, (_SINCE_MISSING, channel))
-        clipped = load(state, (_CLIPPED, channel))
-        resolution = load(state, (_RESOLUTION, channel))
-        recent_min = load(state, (_RECENT_MIN, channel))
-        recent_max = load(state, (_RECENT_MAX, channel))
-        lowest = load(state, (_SECOND_MIN, channel))
-        highest = load(state, (_SECOND_MAX, channel))
+    for channel in range(raw.shape[1]):
+        previous = state[_PREVIOUS, channel]
+        repeats = state[_REPEATS, channel]
+        since_missing = state[_SINCE_MISSING, channel]
+        clipped = state[_CLIPPED, channel]
+        resolution = state[_RESOLUTION, channel]
+        recent_min = state[_RECENT_MIN, channel]
+        recent_max = state[_RECENT_MAX, channel]
+        lowest = state[_SECOND_MIN, channel]
+        highest = state[_SECOND_MAX, channel]
         for row in range(start, stop):
-            value = load(raw, (row, channel))
-            is_present = abs(value) < MAX_MICROVOLTS
-            is_repeat = value == previous
-            is_new = is_present & ~is_repeat
-            since_missing = where(is_present, since_missing + 1, 0)
-            repeats = where(is_repeat, repeats + 1, 0)
-            resolution = where(is_new, smaller(resolution, abs(value - previous)), resolution)
-            previous = where(is_present, value, previous)
-            lowest = where(is_present, smaller(lowest, value), lowest)
-            highest = where(is_present, larger(highest, value), highest)
-            recent_min = where(is_new, smaller(recent_min, value), recent_min)
-            recent_max = where(is_new, larger(recent_max, value), recent_max)
-            if in_any_lane(is_repeat | (clipped > 0)):
-                decayed = where(clipped > _NEGLIGIBLE_FRACTION, clipped * (1 - weight), 0)
-                is_extreme = (value <= recent_min) | (value >= recent_max)
+            value = raw[row, channel]
+            if not abs(value) < MAX_MICROVOLTS:
+                since_missing = repeats = 0.0
+                continue
+            since_missing += 1
+            lowest = min(lowest, value)
+            highest = max(highest, value)
+            if clipped:
+                clipped = clipped * (1 - weight) if clipped > _NEGLIGIBLE_FRACTION else 0.0
+            if value == previous:
+                repeats += 1
                 has_levels = recent_max - recent_min > _MIN_CLIPPING_LEVELS * resolution
-                clipped = where(
-                    is_present, where(is_repeat & is_extreme & has_levels, decayed + weight, decayed), clipped
-                )
-        store(state, (_PREVIOUS, channel), previous)
-        store(state, (_REPEATS, channel), repeats)
-        store(state, (_SINCE_MISSING, channel), since_missing)
-        store(state, (_CLIPPED, channel), clipped)
-        store(state, (_RESOLUTION, channel), resolution)
-        store(state, (_RECENT_MIN, channel), recent_min)
-        store(state, (_RECENT_MAX, channel), recent_max)
-        store(state, (_SECOND_MIN, channel), lowest)
-        store(state, (_SECOND_MAX, channel), highest)
-        store(state, (_OVERALL_MIN, channel), smaller(load(state, (_OVERALL_MIN, channel)), lowest))
-        store(state, (_OVERALL_MAX, channel), larger(load(state, (_OVERALL_MAX, channel)), highest))
+                if has_levels and not recent_min < value < recent_max:
+                    clipped += weight
+            else:
+                repeats = 0.0
+                if abs(value - previous) < resolution:
+                    resolution = abs(value - previous)
+                recent_min = min(recent_min, value)
+                recent_max = max(recent_max, value)
+                previous = value
+        state[_PREVIOUS, channel] = previous
+        state[_REPEATS, channel] = repeats
+        state[_SINCE_MISSING, channel] = since_missing
+        state[_CLIPPED, channel] = clipped
+        state[_RESOLUTION, channel] = resolution
+        state[_RECENT_MIN, channel] = recent_min
+        state[_RECENT_MAX, channel] = recent_max
+        state[_SECOND_MIN, channel] = lowest
+        state[_SECOND_MAX, channel] = highest
+        state[_OVERALL_MIN, channel] = min(state[_OVERALL_MIN, channel], lowest)
+        state[_OVERALL_MAX, channel] = max(state[_OVERALL_MAX, channel], highest)
 
 
 @subroutine
@@ -153,7 +152,7 @@ class MainsPower:
     def __init__(self, rate: float, channels: int) -> None:
         omegas = np.array([2 * np.pi * hertz / rate for hertz in _MAINS_HZ])
         decay = math.exp(-1 / (_TIME_CONSTANT_SECONDS * rate))
-        self._poles = decay * np.exp(1j * omegas)
+        self._poles = decay * np.array([np.cos(omegas), np.sin(omegas)])
         is_measurable = np.array(_MAINS_HZ) < _MAX_MAINS_TO_RATE * rate
         self._scales = np.divide((1 - decay) ** 2, 1 - np.cos(omegas), out=np.zeros(2), where=is_measurable)
         self._last_inputs = np.full(channels, np.nan)
@@ -161,40 +160,35 @@ class MainsPower:
 
     def update(self, raw: Floats, ends: Integers) -> Floats:
         """The (steps, channels) power in µV², for raw samples whose steps end before the rows ``ends``."""
-        return _line_power(raw, ends, self._poles, self._scales, self._last_inputs, self._phasors)
+        power = np.zeros((len(ends), raw.shape[1]))
+        _find_line_power(raw, ends, self._poles, self._scales, self._last_inputs, self._phasors, power)
+        if len(raw):
+            self._last_inputs[:] = raw[-1]
+        return power
 
 
 @compiled
-def _line_power(
-    raw: Floats, ends: Integers, poles: NDArray[np.complex128], scales: Floats, last_inputs: Floats, phasors: Floats
-) -> Floats:
-    """Each line has a resonator z ← pole · z + Δx. The differences Δx keep an electrode's offset out."""
-    power = np.empty((len(ends), raw.shape[1]))
-    pole50 = poles[0]
-    pole60 = poles[1]
+def _find_line_power(
+    raw: Floats, ends: Integers, poles: Floats, scales: Floats, last_inputs: Floats, phasors: Floats, power: Floats
+) -> None:
+    """Each line has a resonator z ← pole · z + Δx. The differences Δx keep an electrode's offset out.
+
+    Real and imaginary parts are kept apart, so that the loop over channels is vectorised.
+    """
     for step in range(len(ends)):
-        for channel in range(0, raw.shape[1], LANES):
-            previous = load(last_inputs, (channel,))
-            z50 = load(phasors, (0, 0, channel)), load(phasors, (0, 1, channel))
-            z60 = load(phasors, (1, 0, channel)), load(phasors, (1, 1, channel))
+        for line in range(len(scales)):
+            pole_real = poles[0, line]
+            pole_imag = poles[1, line]
             for row in range(ends[step - 1] if step else 0, ends[step]):
-                value = load(raw, (row, channel))
-                change = where(abs(value - previous) < MAX_MICROVOLTS, value - previous, 0) + _TINY_INPUT
-                z50 = _resonate(pole50, z50, change)
-                z60 = _resonate(pole60, z60, change)
-                previous = value
-            store(last_inputs, (channel,), previous)
-            strongest = filled(0.0)
-            for line, (real, imag) in enumerate((z50, z60)):
-                store(phasors, (line, 0, channel), real)
-                store(phasors, (line, 1, channel), imag)
-                strongest = larger(strongest, scales[line] * (real * real + imag * imag))
-            store(power, (step, channel), strongest)
-    return power
-
-
-@subroutine
-def _resonate(pole: complex, z: tuple[Lanes, Lanes], change: Lanes) -> tuple[Lanes, Lanes]:
-    """pole · z + change, where z is given as its real and its imaginary part."""
-    real, imag = z
-    return (pole.real * real + change) - pole.imag * imag, pole.imag * real + pole.real * imag
+                previous = raw[row - 1] if row else last_inputs
+                for channel in range(len(previous)):
+                    difference = raw[row, channel] - previous[channel]
+                    change = (difference if abs(difference) < MAX_MICROVOLTS else 0.0) + _TINY_INPUT
+                    real = phasors[line, 0, channel]
+                    imag = phasors[line, 1, channel]
+                    phasors[line, 0, channel] = (pole_real * real + change) - pole_imag * imag
+                    phasors[line, 1, channel] = pole_imag * real + pole_real * imag
+            for channel in range(raw.shape[1]):
+                real = phasors[line, 0, channel]
+                imag = phasors[line, 1, channel]
+                power[step, channel] = max(power[step, channel], scales[line] * (real * real + imag * imag))

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers, compiled
 from entrowatch.monitor.measures.quality.scalp import SLOW_RATE_HZ, TINY, Scalp
 
 _MEMORY_SECONDS = 0.6
@@ -40,15 +40,16 @@ class BadElectrodes:
         """The electrodes that have enough neighbours to be judged."""
         self._powers = np.zeros(len(self._pairs))
 
-    def update(self, potentials: Floats) -> Integers:
-        """For slow potentials (samples, electrodes), 1 where an electrode is bad and 0 elsewhere."""
-        return _find_bad(potentials, self._pairs, self._rows, self._powers)
+    def update(self, potentials: Floats) -> Booleans:
+        """For slow potentials (samples, electrodes), where an electrode is bad."""
+        is_bad = np.zeros(potentials.shape, dtype=bool)
+        _find_bad(potentials, self._pairs, self._rows, self._powers, is_bad)
+        return is_bad
 
 
 @compiled
-def _find_bad(potentials: Floats, pairs: Integers, rows: Integers, powers: Floats) -> Integers:
-    """``powers`` is the running power of each pair's difference."""
-    is_bad = np.zeros(potentials.shape, dtype=np.int64)
+def _find_bad(potentials: Floats, pairs: Integers, rows: Integers, powers: Floats, is_bad: Booleans) -> None:
+    """Fill in ``is_bad``. ``powers`` is the running power of each pair's difference."""
     weight = 1 / (_MEMORY_SECONDS * SLOW_RATE_HZ)
     for sample in range(len(potentials)):
         for pair in range(len(pairs)):
@@ -63,4 +64,3 @@ def _find_bad(potentials: Floats, pairs: Integers, rows: Integers, powers: Float
                 agreeing += own > _POWER_RATIO * powers[rows[row, column]]
             # Half of the neighbours' pairs are enough, as one of the neighbours may be bad too.
             is_bad[sample, rows[row, 0]] = 2 * agreeing >= _NEIGHBOUR_PAIRS
-    return is_bad

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
+from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers, compiled, subroutine
 from entrowatch.monitor.measures.quality.scalp import SLOW_RATE_HZ, TINY, Scalp
 
 _MEMORY_SECONDS = 0.3
@@ -49,9 +49,13 @@ class EyeMovements:
         self._products = np.zeros((len(self._pairs), len(self._pairs)))
         self._with_poles = np.zeros((2, len(scalp.names)))
 
-    def update(self, potentials: Floats) -> Integers:
-        """For slow potentials (samples, electrodes), 1 where an eye movement dominates and 0 elsewhere."""
-        return _find_movements(potentials, self._pairs, self._zones, self._backs, self._products, self._with_poles)
+    def update(self, potentials: Floats) -> Booleans:
+        """For slow potentials (samples, electrodes), where an eye movement dominates."""
+        moving = np.zeros(potentials.shape, dtype=bool)
+        if self.is_possible:
+            derived = potentials.take(self._pairs[:, 0], axis=1) - potentials.take(self._pairs[:, 1], axis=1)
+            _find_movements(potentials, derived, self._zones, self._backs, self._products, self._with_poles, moving)
+        return moving
 
 
 def _derivations(scalp: Scalp, sign: int, targets: tuple[str, ...]) -> list[tuple[int, int]]:
@@ -81,37 +85,36 @@ def _zone(x: float, y: float) -> int:
 
 @compiled
 def _find_movements(
-    potentials: Floats, pairs: Integers, zones: Integers, backs: Integers, products: Floats, with_poles: Floats
-) -> Integers:
-    """``products`` is the upper triangle of the running covariance of the derivations ``pairs``.
+    potentials: Floats,
+    derived: Floats,
+    zones: Integers,
+    backs: Integers,
+    products: Floats,
+    with_poles: Floats,
+    moving: Booleans,
+) -> None:
+    """Fill in ``moving``. ``products`` is the upper triangle of the running covariance of the columns of ``derived``.
 
     ``with_poles`` holds, for each electrode against the one in ``backs``, its running power and its covariance with the
     sum of the poles.
     """
-    moving = np.zeros(potentials.shape, dtype=np.int64)
-    if len(pairs) == 0:
-        return moving
     weight = 1 / (_MEMORY_SECONDS * SLOW_RATE_HZ)
-    derived = np.empty(len(pairs))
     for sample in range(len(potentials)):
-        now = potentials[sample]
-        for i in range(len(pairs)):
-            derived[i] = now[pairs[i, 0]] - now[pairs[i, 1]]
+        for i in range(len(products)):
             for j in range(i + 1):
-                products[j, i] += weight * (derived[i] * derived[j] + TINY**2 - products[j, i])
+                products[j, i] += weight * (derived[sample, i] * derived[sample, j] + TINY**2 - products[j, i])
         is_blink = _is_blink(products)
         is_look = _is_look_to_the_side(products, is_blink)
-        poles = derived[_FP1] + derived[_FP2]
+        poles = derived[sample, _FP1] + derived[sample, _FP2]
         for electrode in range(len(zones)):
             if zones[electrode] == _FAR:
                 continue
-            own = now[electrode] - now[backs[electrode]]
+            own = potentials[sample, electrode] - potentials[sample, backs[electrode]]
             with_poles[0, electrode] += weight * (own**2 + TINY**2 - with_poles[0, electrode])
             with_poles[1, electrode] += weight * (own * poles + TINY**2 - with_poles[1, electrode])
             explained = with_poles[1, electrode] ** 2 / (_pole_power(products) * with_poles[0, electrode])
             blinks_here = is_blink and (zones[electrode] == _POLE or explained > _FRACTION_EXPLAINED)
             moving[sample, electrode] = blinks_here or (is_look and zones[electrode] >= _SIDE)
-    return moving
 
 
 @subroutine

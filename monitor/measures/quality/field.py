@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers, compiled
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.quality.bad_electrodes import BadElectrodes
@@ -60,8 +60,8 @@ class FieldArtefacts:
 @compiled
 def _flag_channels(
     flags: Integers,
-    eyes: Integers,
-    bad: Integers,
+    eyes: Booleans,
+    bad: Booleans,
     of_channel: Integers,
     last_seen: Floats,
     hold_samples: Integers,
@@ -81,7 +81,8 @@ def _flag_channels(
                     last_seen[1, electrode] = number
             row += 1
         for channel in range(len(of_channel)):
-            for electrode in of_channel[channel]:
+            for side in range(2):
+                electrode = of_channel[channel, side]
                 if electrode >= 0 and end - last_seen[0, electrode] < hold_samples[0]:
                     flags[index, channel] |= _BLINK
                 if electrode >= 0 and end - last_seen[1, electrode] < hold_samples[1]:

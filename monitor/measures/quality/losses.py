@@ -43,7 +43,7 @@ class LossBridge:
             samples = np.concatenate((np.full((gap, samples.shape[1]), math.nan), samples))
         if not self._longest or not len(samples):
             return samples
-        if np.abs(samples).max() < MAX_MICROVOLTS:
+        if samples.min() > -MAX_MICROVOLTS and samples.max() < MAX_MICROVOLTS:
             self._last_value = samples[-1].copy()
             self._lost_since[:] = 0
         else:
@@ -56,7 +56,7 @@ class LossBridge:
 
         ``ends`` are the numbers of samples before the end of each step. The result is None if nothing was bridged.
         """
-        if not len(self._bridged_rows) and not self._counts.any():
+        if not len(self._bridged_rows) and not np.count_nonzero(self._counts):
             return None
         done = np.searchsorted(self._bridged_rows, ends[-1])
         new_counts = np.zeros((len(ends), self._counts.shape[1]), dtype=np.int64)

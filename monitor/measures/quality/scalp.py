@@ -88,14 +88,16 @@ class SlowPotentials:
 
     def update(self, signal: Floats, samples_done: int) -> Floats:
         """From the next (samples, channels) to (slow samples, electrodes)."""
-        return _slow_potentials(signal, samples_done, self.stride, self._weights, self._filters, self._paths)
+        rows = (samples_done + len(signal)) // self.stride - samples_done // self.stride
+        potentials = np.zeros((rows, len(self._paths)))
+        _fill_potentials(signal, samples_done, self.stride, self._weights, self._filters, self._paths, potentials)
+        return potentials
 
 
 @compiled
-def _slow_potentials(
-    signal: Floats, done: int, stride: int, weights: Floats, filters: Floats, paths: Integers
-) -> Floats:
-    potentials = np.zeros(((done + len(signal)) // stride - done // stride, len(paths)))
+def _fill_potentials(
+    signal: Floats, done: int, stride: int, weights: Floats, filters: Floats, paths: Integers, potentials: Floats
+) -> None:
     drift, smooth, smoother = filters[0], filters[1], filters[2]
     row = 0
     for sample in range(len(signal)):
@@ -109,4 +111,3 @@ def _slow_potentials(
                 earlier, channel, sign = paths[electrode, 0], paths[electrode, 1], paths[electrode, 2]
                 potentials[row, electrode] = potentials[row, earlier] + sign * smoother[channel]
             row += 1
-    return potentials

@@ -64,7 +64,8 @@ class TransientDetector:
 
     def update(self, signal: Floats) -> Integers:
         """The (steps, channels) bits of ``Artefact`` for the next (samples, channels) at the analysis rate."""
-        flags = _find_transients(
+        flags = np.zeros((len(signal) // self._step, signal.shape[1]), dtype=np.int64)
+        _find_transients(
             self._lookback.extend(signal),
             self._tick,
             self._step,
@@ -73,6 +74,7 @@ class TransientDetector:
             self._usual_heights,
             self._last_pops,
             self._last_blinks,
+            flags,
         )
         self._samples_done += len(signal)
         return flags
@@ -134,13 +136,13 @@ def _find_transients(
     usual_heights: Floats,
     last_pops: Floats,
     last_blinks: Floats,
-) -> Integers:
-    """``x`` starts with the history. ``last_pops`` and ``last_blinks`` hold the sample numbers of the detections."""
+    flags: Integers,
+) -> None:
+    """Fill in ``flags``. ``x`` starts with the history. ``last_pops`` and ``last_blinks`` hold sample numbers."""
     history = _HISTORY_TICKS * tick
     check_interval = _CHECK_EVERY_TICKS * tick
     edge = _EDGE_TICKS * tick
     channels = x.shape[1]
-    flags = np.zeros(((len(x) - history) // step, channels), dtype=np.int64)
     for now in range(history, len(x)):
         sample_number = samples_done + now - history
         if sample_number >= history and sample_number % check_interval == 0:
@@ -171,4 +173,3 @@ def _find_transients(
                     flags[step_index, channel] = _POP
                 elif sample_number - last_blinks[channel] < max(_BLINK_HOLD_TICKS * tick, step):
                     flags[step_index, channel] = _BLINK
-    return flags

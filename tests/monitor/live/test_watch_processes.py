@@ -41,7 +41,7 @@ def test_a_first_start_says_what_it_waits_for_and_can_be_interrupted(spawn, tmp_
     assert "nothing was saved" in watch.communicate(timeout=60)[0]
     assert watch.returncode == 0
     assert not (tmp_path / "run").exists()
-    assert len(list(tmp_path.rglob("*.nbi"))) < 15, "it went on to compile everything"
+    assert len(list(tmp_path.rglob("*.kernel"))) < 15, "it went on to compile everything"
 
 
 def test_a_first_start_records_while_it_compiles_and_measures_it_all_afterwards(spawn, cli, tmp_path, monkeypatch):

@@ -90,7 +90,7 @@ def test_missing_samples_affect_only_their_channel_and_only_briefly():
     with_missing = signal.copy()
     with_missing[5120:5130, 0] = np.nan
     complete, _ = run_engine(signal, 256)
-    steps, _ = run_engine(with_missing, 256)
+    steps, _ = run_engine(with_missing, 256, {"measures.quality.bridge": 0})
     np.testing.assert_array_equal(steps["entropy"][:, 1], complete["entropy"][:, 1])
     assert np.isnan(steps["entropy"][(steps.times > 20) & (steps.times < 22.5), 0]).all()
     later = steps.times > 24.1
