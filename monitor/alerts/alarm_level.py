@@ -9,7 +9,7 @@ from entrowatch.monitor.alerts.rule_channels import judged_channels
 from entrowatch.monitor.alerts.settings import SCORE, Condition, RuleSettings, artefact_bits, shift_score
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.montage import Montage, count_witnesses
+from entrowatch.monitor.montage import Montage
 
 _VETOES = {"blink": "Eye movements", "muscle": "Muscle activity", "mains": "Mains interference"}
 _VETOING_SHARE = 0.4
@@ -72,9 +72,7 @@ def why_no_alarm(rule: RuleSettings | None, steps: Steps, step_seconds: float) -
     if not high.any():
         # Rounding down keeps a near miss from reading as the limit itself.
         return f"The score reached {np.floor(100 * scores.max()) / 100:.2f}, and the alarm needs {limit}."
-    counts = (
-        [count_witnesses(row, montage.electrodes) for row in high] if level.distinct_electrodes else high.sum(axis=1)
-    )
+    counts = montage.count_independent(high) if level.distinct_electrodes else high.sum(axis=1)
     is_widespread = np.greater_equal(counts, level.channels)
     for side in (montage.sides if rule.whole_side else montage.sides[-1:]) & judged:
         is_widespread |= side.any() & high[:, side].all(axis=1)

@@ -72,8 +72,8 @@ class RunningCondition:
         }
         self._join = operator.and_ if settings.any is None else operator.or_
         self.limits = tuple(None if limit is None else self._at_sensitivity(limit) for limit in settings.limits)
-        self._bounds = _as_bounds(*self.limits, slack=0.0)
-        self._wider_bounds = _as_bounds(*self.limits, slack=settings.hysteresis)
+        self._bounds = _as_bounds(self.limits, slack=0.0)
+        self._wider_bounds = _as_bounds(self.limits, slack=settings.hysteresis)
         self.duration = settings.duration * context.strictness
         needs_unit = settings.baseline != "ratio" and settings.measure in context.needing_unit
         self._lacks_unit = needs_unit and not context.unit_known.all()
@@ -209,12 +209,14 @@ class RunningCondition:
         return shift_score(limit, self._context.score_shift) if self.settings.measure == SCORE else limit
 
 
-def _as_bounds(low: float | None, high: float | None, slack: float) -> tuple[Floats | None, Floats | None]:
+def _as_bounds(limits: tuple[float | None, ...], slack: float) -> tuple[Floats | None, Floats | None]:
     """The limits, each moved outwards by ``slack``. They are arrays, with which NumPy compares faster."""
+    low, high = limits
     return None if low is None else np.array(low - slack), None if high is None else np.array(high + slack)
 
 
 def _is_within(values: Floats, low: Floats | None, high: Floats | None) -> Mask:
     if low is None:
+        assert high is not None
         return values < high
     return values > low if high is None else (values > low) & (values < high)

@@ -92,7 +92,7 @@ def _last_together(
             met_before += last_met[channel]
             hidden += last_met[channel] & in_hole[step, channel]
         if meeting or not hidden or 2 * hidden < met_before:
-            _remember(meeting > 0, np.int64(0), history, oldest, counts)
+            _remember(meeting > 0, 0, history, oldest, counts)
         for channel in range(len(last_met)):
             if meeting:
                 last_met[channel] = met[step, channel]

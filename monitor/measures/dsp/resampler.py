@@ -65,7 +65,7 @@ class Resampler:
             return samples
         taps, channels = self._history.shape
         inputs = np.concatenate((self._history, samples))
-        times = np.arange(self._outputs_done, self._outputs_done + count) * self._ratio
+        times = np.arange(self._outputs_done, self._outputs_done + count, dtype=np.float64) * self._ratio
         output = np.zeros((count, channels))
         _resample(inputs, self._inputs_done - taps, times, self._kernel, self._points_per_input, self._weights, output)
         self._history = inputs[-taps:]
