@@ -14,10 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from entrowatch.monitor.settings.user_state import FOLDER_VARIABLE
-from entrowatch.simulators.patient import SyntheticPatient
-from entrowatch.simulators.scenario import TEN_TWENTY, load_scenario
-from entrowatch.streamer.caps import CAPS
+from entrowatch.simulators.patient import TEN_TWENTY, SyntheticPatient, load_scenario
 from entrowatch.streamer.channels import Channel
+from entrowatch.streamer.electrodes import CAPS
 from entrowatch.streamer.files.recording import GaplessRecording
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.lsl.library import loopback_config

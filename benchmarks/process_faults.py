@@ -32,7 +32,7 @@ from entrowatch.monitor.ward.board import Board
 from entrowatch.monitor.ward.listener import Listener
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.items import StreamInfo
-from entrowatch.streamer.lsl.isolation import require_in_force
+from entrowatch.streamer.lsl.library import require_in_force
 from entrowatch.streamer.lsl.outlet import open_outlet
 
 ALERTED, ANNOUNCED, SILENT = OUTCOMES = "alerted", "blindness was announced", "silent miss"

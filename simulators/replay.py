@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from entrowatch.simulators.faults import SAMPLE_FAULTS, Fault
-from entrowatch.simulators.injection import ROUNDING_SECONDS, faulty_timestamps, inject
+from entrowatch.simulators.faults import ROUNDING_SECONDS, SAMPLE_FAULTS, Fault, faulty_timestamps, inject
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 from entrowatch.streamer.lsl.library import REPLAY_PREFIX, load_pylsl

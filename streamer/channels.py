@@ -26,8 +26,6 @@ _UNICORN_LABELS = (
 
 @dataclass(frozen=True)
 class Channel:
-    """One column of a stream."""
-
     name: str
     """The tidied label, which is unique within the stream."""
     kind: str = "eeg"
@@ -44,7 +42,6 @@ class Channel:
 
     @property
     def is_eeg(self) -> bool:
-        """Whether it is of a kind that is measured."""
         return self.kind in EEG_KINDS
 
 

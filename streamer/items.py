@@ -32,7 +32,6 @@ class StreamInfo:
 
     @cached_property
     def channel_names(self) -> tuple[str, ...]:
-        """The channels' names, in the order of the columns."""
         return tuple(channel.name for channel in self.channels)
 
 
@@ -56,7 +55,6 @@ class Chunk:
         return self.time + len(self.samples) / self.info.sampling_frequency
 
     def part(self, start: int, stop: int | None = None) -> "Chunk":
-        """The samples from index ``start`` up to ``stop``."""
         return replace(
             self,
             time=self.time + start / self.info.sampling_frequency,

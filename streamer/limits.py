@@ -52,5 +52,4 @@ def require_shallow(value: object, source: str) -> None:
 
 
 def nesting_error(source: str) -> InputError:
-    """The error for tables or lists that are nested too deeply."""
     return InputError(f"{source} nests tables or lists more than {NESTING} deep, which is the limit")

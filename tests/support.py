@@ -13,8 +13,7 @@ import numpy as np
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.settings.loading import load_settings
-from entrowatch.simulators.patient import SyntheticPatient
-from entrowatch.simulators.scenario import load_scenario
+from entrowatch.simulators.patient import SyntheticPatient, load_scenario
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.files.recording import GaplessRecording
 from entrowatch.streamer.items import StreamInfo

@@ -11,8 +11,8 @@ import tomli_w
 
 from entrowatch.monitor.evaluation.dataset import find_labelled_recordings
 from entrowatch.monitor.report import drawing, write_report
-from entrowatch.monitor.runs.last_run import find_last_run
 from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.settings.user_state import find_last_run
 from entrowatch.monitor.tuning.examples import collect_examples
 from tests.monitor.report.test_report import visible_text
 from tests.reviewed import LOUD_RULE, bursts, run_of, say

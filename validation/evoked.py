@@ -6,9 +6,8 @@ import numpy as np
 from scipy import stats
 
 from entrowatch.methods import continuous_energies, erp_bands, erp_energies
-from entrowatch.monitor.erp.conditions import Conditions
 from entrowatch.monitor.erp.epocher import Epocher
-from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.settings import Conditions, ErpSettings
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.streamer.files.formats import open_recording

@@ -9,12 +9,14 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.batch.finding import (
     absolute_paths,
     is_collection,
@@ -23,12 +25,14 @@ from entrowatch.monitor.batch.finding import (
     without_suffixes,
 )
 from entrowatch.monitor.runs.analyze import analyze
+from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.runs.sources import open_source
 from entrowatch.monitor.runs.writer import create_run_folder
 from entrowatch.monitor.settings.diff import changes_between
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.version import __version__
+from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.streamer.disk import move, replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
@@ -36,6 +40,7 @@ from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerpri
 _RECEIPT = "receipt.json"
 _RECEIPT_VERSION = 1
 _MOST_CONFLICTS_NAMED = 3
+_COUNTS = ("seizure alerts", "other patient alerts", "technical alerts", "warnings")
 
 
 def name_recordings(given: Sequence[Path], out: Path) -> dict[str, Path]:
@@ -152,6 +157,45 @@ class AnalysisTask:
         else:
             return receipt
         raise InputError(f"{self.out} {problem}, and a run is never overwritten; remove it to have it made again")
+
+
+def summary_rows(folder: Path, receipts: Mapping[str, Mapping[str, Any] | None]) -> list[list[str]]:
+    """A heading, a row for each run below ``folder``, and the totals. The receipt of a run that failed is None."""
+    rows = [["result", "run", "length", *_COUNTS]]
+    total_seconds = 0.0
+    totals = Counter[str]()
+    for name, receipt in receipts.items():
+        try:
+            run = Run(folder / name) if receipt else None
+        except InputError:
+            run = None
+        if receipt is None or run is None:
+            rows.append(["FAILED" if receipt is None else "DAMAGED", name, "-", *("-" for _ in _COUNTS)])
+            continue
+        counts = _count_alerts(run)
+        counts["warnings"] = len(receipt["warnings"])
+        rows.append(["kept" if receipt["kept"] else "done", name, *_cells(run.duration, counts)])
+        total_seconds += run.duration
+        totals += counts
+    return [*rows, ["", "total", *_cells(total_seconds, totals)]]
+
+
+def _count_alerts(run: Run) -> Counter[str]:
+    counts = Counter[str]()
+    for alert in run.alerts:
+        if alert.state != "raised":
+            continue
+        if alert.rule == SEIZURE_RULE:
+            counts["seizure alerts"] += 1
+        elif alert.kind == "technical":
+            counts["technical alerts"] += 1
+        else:
+            counts["other patient alerts"] += 1
+    return counts
+
+
+def _cells(seconds: float, counts: Counter[str]) -> list[str]:
+    return [duration_text(seconds), *(str(counts[name]) for name in _COUNTS)]
 
 
 def _file_size(path: Path) -> int | None:

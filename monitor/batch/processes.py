@@ -62,7 +62,6 @@ class _Worker:
             self.process.start()
 
     def send_job(self, job: Job) -> None:
-        """Have it begin a job."""
         self._job_name = job.name
         with suppress(OSError):  # If the worker has died, receive_outcome says so.
             self.pipe.send(job)

@@ -2,10 +2,13 @@
 
 import hashlib
 import json
+import logging
 import os
 import pickle
 import shutil
 import sys
+import time
+from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
@@ -13,10 +16,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from entrowatch.monitor.batch.cluster import run_on_cluster
-from entrowatch.monitor.batch.job import Job, Outcome, attempt, code_fingerprint
+from entrowatch.monitor.batch.job import Job, Outcome, attempt, code_fingerprint, error_message
 from entrowatch.monitor.batch.processes import run_in_processes, usable_cores
+from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import input_fingerprint
+
+_CONNECT_SECONDS = 10
+_RESULT_SECONDS = 60
+_POLL_SECONDS = 0.05
+_MOST_SUBMITTED = 10_000
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,53 @@ class Runner:
         journal.discard()
 
 
+def run_on_cluster(jobs: Sequence[Job], address: str, most_jobs: int | None) -> Generator[Outcome, None, None]:
+    """Yield the outcomes as they come. At most ``most_jobs`` are under way at the Dask scheduler at ``address``.
+
+    Its workers have to see the same files under the same paths.
+    """
+    if not address.strip():
+        raise InputError("--scheduler takes an address such as tcp://127.0.0.1:8786")
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError("--scheduler needs Dask: pip install 'entrowatch[cluster]'") from error
+    # Otherwise the client logs a lost scheduler with tracebacks.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
+    with client:
+        waiting = deque(jobs)
+        running: dict[Any, str] = {}  # The name of each future's job.
+        # The futures are polled, because a blocking wait may never return once the scheduler has gone.
+        while waiting or running:
+            ended = [future for future in running if future.done()]
+            if client.status != "running":
+                raise InputError(f"the scheduler at {address} is lost; run the command again to resume")
+            for future in ended:
+                name = running.pop(future)
+                try:
+                    outcome = future.result(_RESULT_SECONDS)
+                except distributed.KilledWorker:
+                    outcome = Outcome(name, error="every worker that tried it died")
+                except Exception as error:
+                    outcome = Outcome(name, error=error_message(error))
+                yield outcome
+            while waiting and len(running) < (most_jobs or _MOST_SUBMITTED) and client.status == "running":
+                job = waiting.popleft()
+                future = client.submit(_attempt_if_same_code, code_fingerprint(), job, pure=False)
+                running[future] = job.name
+            time.sleep(_POLL_SECONDS)
+
+
+def _attempt_if_same_code(fingerprint: str, job: Job) -> Outcome:
+    if fingerprint != code_fingerprint():
+        return Outcome(job.name, error="its worker has another release of entrowatch than this machine")
+    return attempt(job)
+
+
 def _work_fingerprint(job: Job) -> str:
     return hashlib.sha256(pickle.dumps((code_fingerprint(), job.work))).hexdigest()
 
@@ -86,19 +141,16 @@ class _Journal:
         self._folder = Path(cache, "entrowatch", "batches-1", _file_name_for(batch_name))
 
     def read(self, name: str) -> Any:
-        """The entry of the job of this name, or None."""
         with suppress(OSError, ValueError):
             return json.loads((self._folder / _file_name_for(name)).read_bytes())
         return None
 
     def write(self, name: str, entry: Any) -> None:
-        """Keep the entry of the job of this name."""
         with suppress(OSError):
             self._folder.mkdir(0o700, parents=True, exist_ok=True)
             (self._folder / _file_name_for(name)).write_text(json.dumps(entry))
 
     def discard(self) -> None:
-        """Delete all entries."""
         shutil.rmtree(self._folder, ignore_errors=True)
 
 

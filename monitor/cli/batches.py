@@ -5,7 +5,7 @@ import sys
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from entrowatch.monitor.cli import options
 from entrowatch.monitor.cli.messages import print_problem, print_warning
@@ -41,6 +41,14 @@ def settings_of_run(path: Path) -> "Settings | None":
 
     folder = path.parent if path.name == "raw.xdf" else path
     return Run(folder).settings if (folder / "run.json").is_file() else None
+
+
+def announce_functions(settings: Mapping[str, Any], origin: Path) -> None:
+    """Name each function that the settings of ``origin`` ask for, before any is imported. They need not be valid."""
+    measures = settings.get("measures")
+    for name, measure in measures.items() if isinstance(measures, dict) else ():
+        if isinstance(measure, dict) and "function" in measure:
+            print_problem(f"{origin} asks for the Python function {measure['function']}, as the measure {name}")
 
 
 def print_warnings(warnings: Mapping[str, Sequence[str]]) -> None:

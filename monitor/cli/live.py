@@ -21,9 +21,9 @@ from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.outputs.alert_command import FAILURE, AlertCommand
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.live.session import Session
-from entrowatch.monitor.runs.last_run import remember_run
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.user_state import remember_run
 from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.monitor.ward.status_outlet import StatusOutlet
 from entrowatch.streamer.channels import Channel

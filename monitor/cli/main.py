@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from entrowatch.monitor.cli import commands
-from entrowatch.monitor.cli.messages import print_problem
-from entrowatch.monitor.cli.standard_streams import forgiving_streams
+from entrowatch.monitor.cli.messages import forgiving_streams, print_problem
 from entrowatch.monitor.version import __version__
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import printable

@@ -59,14 +59,12 @@ def add_scenario(parser: argparse.ArgumentParser, default: str | None = None) ->
 
 
 def add_seed(parser: argparse.ArgumentParser, default: int | None = None) -> None:
-    """Add ``--seed``."""
     parser.add_argument(
         "--seed", type=_seed, default=default, metavar="N", help="a scenario's seed; the same one gives the same EEG"
     )
 
 
 def add_speed(parser: argparse.ArgumentParser) -> None:
-    """Add ``--speed``."""
     parser.add_argument(
         "--speed", type=positive, default=1.0, metavar="X", help="send the samples X times as fast as real time"
     )

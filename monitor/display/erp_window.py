@@ -20,8 +20,8 @@ from PySide6.QtWidgets import (
 from entrowatch.monitor.display.frame_loop import run_frames
 from entrowatch.monitor.display.panels.cards import plain_label
 from entrowatch.monitor.display.panels.pen import Axes, Pen, colours_of, draw_colour_bar, with_opacity
-from entrowatch.monitor.erp import marker_watch, summary
-from entrowatch.monitor.erp.live import LiveStudy
+from entrowatch.monitor.erp import summary
+from entrowatch.monitor.erp.live import NO_MARKERS, LiveStudy
 from entrowatch.monitor.erp.panels import ErpPanel, channel_panels, colours
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
@@ -35,7 +35,7 @@ _REST_FACTOR = 4
 """After a frame, the window rests at least this many times as long as the frame took."""
 _NEWEST_SWEEPS = 200
 _LEGEND_ENTRIES = 7
-_IN_MARKER_BANNER = (marker_watch.RULE, "markers_unrecorded")
+_IN_MARKER_BANNER = (NO_MARKERS, "markers_unrecorded")
 _SEPARATOR = "  ·  "
 
 _MAX_NAME_LENGTH = 40
@@ -102,7 +102,6 @@ class ErpWindow(QWidget):
             self._show_results(self._results)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        """End the run."""
         self._live.session.finished.set()
 
     def _stop_following(self) -> None:

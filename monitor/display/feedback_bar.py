@@ -113,7 +113,6 @@ class FeedbackBar(QWidget):
             self._session.command(RECALIBRATE)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        """End the run."""
         self._session.finished.set()
 
     def paintEvent(self, event: QPaintEvent) -> None:

@@ -3,28 +3,41 @@
 import math
 import threading
 import time
+from collections.abc import Callable
 
-from PySide6.QtCore import Qt
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QMainWindow, QMessageBox, QVBoxLayout, QWidget
 
 from entrowatch.monitor.display.frame_loop import run_frames
-from entrowatch.monitor.display.panels.banner import BannerTile, StatusLine
-from entrowatch.monitor.display.panels.bed_tile import BedTile
+from entrowatch.monitor.display.panels.banner import BannerTile, StatusLine, draw_level, is_flash_on
+from entrowatch.monitor.display.panels.panel import Panel
+from entrowatch.monitor.display.panels.pen import Axes, Pen, text_width, with_opacity
 from entrowatch.monitor.display.panels.toolbar import Button
 from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.viewmodel.history import History
-from entrowatch.monitor.viewmodel.summary import StatusField
-from entrowatch.monitor.viewmodel.text import duration_text
-from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, style_sheet
+from entrowatch.monitor.viewmodel.summary import Assessment, StatusField, burden_text
+from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
+from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, PRIORITY_COLOURS, style_sheet
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.monitor.ward.bed import Bed
-from entrowatch.monitor.ward.board import Board
-from entrowatch.monitor.ward.overview import assess_ward
+from entrowatch.monitor.ward.bed_status import BedAlert, BedTrends
+from entrowatch.monitor.ward.board import Board, assess_ward
+from entrowatch.streamer.items import Floats
 
 _FRAME_SECONDS = 0.1
 _TILE_ASPECT = 1.8
 """The width of a tile over its height, at which it reads best."""
+
+_MARGIN = 8
+_GAP = 3
+_LINE_HEIGHT = 19
+_LEAST_HEIGHT_FOR_ALERT_LIST = 280
+_MOST_ALERTS_LISTED = 4
+_LEAST_HEIGHT_FOR_DETAIL = 38
+_SCORE_THRESHOLD = 0.5
+_TAGS_SHOWN = ("ENDED", "ACKNOWLEDGED")
 
 
 class WardWindow(QMainWindow):
@@ -140,6 +153,159 @@ class WardWindow(QMainWindow):
     def _switch_theme(self) -> None:
         self.view.theme = LIGHT if self.view.theme is DARK else DARK
         self.setStyleSheet(style_sheet(self.view.theme))
+
+
+class BedTile(Panel):
+    """Shows ``bed``, which the window keeps up to date. ``dismiss`` is called with its key.
+
+    The less room it has, the less it says, but both assessments always show.
+    """
+
+    def __init__(self, view: View, bed: Bed, dismiss: Callable[[str], None]) -> None:
+        super().__init__(view)
+        self.bed = bed
+        self._dismiss = dismiss
+
+    def state(self) -> object:
+        bed = self.bed
+        return bed.name, bed.status, bed.patient, bed.monitor, is_flash_on(bed.patient), is_flash_on(bed.monitor)
+
+    def tooltip_at(self, point: QPointF) -> str:
+        """Everything that a small tile has no room for."""
+        bed = self.bed
+        lines = [join_nonempty(": ", each.headline, each.detail) for each in (bed.patient, bed.monitor)]
+        return join_nonempty(". ", bed.name, _source_text(bed), *lines, *map(_alert_text, bed.alerts))
+
+    def draw(self, pen: Pen, box: QRectF) -> None:
+        """From the top: the name, the patient, the monitor, the list of alerts and the trends."""
+        bed = self.bed
+        height = box.height()
+        pen.fill(box, self.view.theme.panel)
+        top = 0.0
+
+        def next_strip(strip_height: float) -> QRectF:
+            nonlocal top
+            strip = QRectF(0, top, box.width(), strip_height)
+            top += strip_height + _GAP
+            return strip
+
+        self._draw_heading(pen, next_strip(_clamp(0.14 * height, 20, 56)))
+        self._draw_assessment(pen, next_strip(_clamp(0.25 * height, 24, 110)), "Patient", bed.patient)
+        self._draw_assessment(pen, next_strip(_clamp(0.16 * height, 18, 72)), "Monitor", bed.monitor)
+        if height >= _LEAST_HEIGHT_FOR_ALERT_LIST:
+            line_count = int(min(0.125 * height // _LINE_HEIGHT, _MOST_ALERTS_LISTED))
+            self._draw_alerts(pen, next_strip(line_count * _LINE_HEIGHT), line_count)
+        trends_box = next_strip(height - top).adjusted(_MARGIN, 0, -_MARGIN, -_GAP)
+        if bed.status and trends_box.height() > 24:
+            self._draw_trends(pen, trends_box, bed.status.trends)
+
+    def _draw_heading(self, pen: Pen, box: QRectF) -> None:
+        """The name, and at the right the burden, or a button to dismiss a lost bed."""
+        bed = self.bed
+        theme = self.view.theme
+        pen.fill(box, theme.grid)
+        free = box.adjusted(_MARGIN, 0, -_MARGIN, 0)
+        name_size = round(0.72 * box.height())
+        size = 11 if box.height() < 36 else 14
+        if bed.lost:
+            width = text_width("Dismiss", size) + 16
+            button = QRectF(free.right() - width, box.center().y() - 0.75 * size, width, 1.5 * size)
+            pen.fill(button, theme.panel, 4)
+            pen.text(button, "Dismiss", theme.text, size, "centre")
+            self.on_click(button, lambda _: self._dismiss(bed.key))
+            free.setRight(button.left() - _MARGIN)
+        elif bed.status:
+            burden = bed.status.burden
+            room = free.width() - text_width(bed.name, name_size, bold=True) - _MARGIN
+            full = f"Seizure burden {burden_text(burden)}"
+            text = full if text_width(full, size) <= room else f"Burden {burden_text(burden, with_hour=False)}"
+            width = pen.text(free, text, theme.warning if burden.hour else theme.muted, size, "right")
+            free.setRight(free.right() - width - _MARGIN)
+        free.setLeft(free.left() + pen.text(free, bed.name, theme.text, name_size, bold=True) + 2 * _MARGIN)
+        if text_width(_source_text(bed), size) <= free.width():
+            pen.text(free, _source_text(bed), theme.muted, size)
+
+    def _draw_assessment(self, pen: Pen, box: QRectF, caption: str, assessment: Assessment) -> None:
+        """The headline, with the details beneath it, or beside it if the box is low."""
+        free, headline_colour, detail_colour = draw_level(pen, box, assessment, self.view.theme)
+        height = box.height()
+        has_two_lines = height >= _LEAST_HEIGHT_FOR_DETAIL
+        headline_size = round(height * (0.4 if has_two_lines else 0.55))
+        detail_size = round(_clamp(0.2 * height, 11, 16))
+        headline_box = QRectF(free.left(), box.top(), free.width(), 0.66 * height if has_two_lines else height)
+        while headline_size > 11 and text_width(assessment.headline, headline_size, bold=True) > free.width():
+            headline_size -= 1
+        used = pen.text(headline_box, assessment.headline, headline_colour, headline_size, bold=True)
+        beside = headline_box.adjusted(used + _MARGIN, 0, 0, 0)
+        details = join_nonempty(" · ", assessment.detail, assessment.reason)
+        if has_two_lines:
+            pen.text(
+                QRectF(free.left(), box.top() + 0.62 * height, free.width(), 0.3 * height),
+                details,
+                detail_colour,
+                detail_size,
+            )
+            # The tag's first part is the priority, which the colour and the symbol give.
+            tags = [tag for tag in assessment.tag.split(" · ") if tag in _TAGS_SHOWN or tag.startswith("ALSO")]
+            note = " · ".join(tags) or caption.upper()
+            if beside.width() > text_width(caption.upper(), 11, bold=True):
+                pen.text(beside, note, detail_colour, 11, "right", bold=True)
+        elif beside.width() > 60:
+            pen.text(beside, details, detail_colour, detail_size)
+
+    def _draw_alerts(self, pen: Pen, box: QRectF, line_count: int) -> None:
+        theme = self.view.theme
+        alerts = self.bed.alerts
+        for number, each in enumerate(alerts[:line_count]):
+            line = QRectF(_MARGIN + 16, box.top() + number * _LINE_HEIGHT, box.width() - 2 * _MARGIN - 16, _LINE_HEIGHT)
+            pen.disc(_MARGIN + 5, line.center().y(), 4, PRIORITY_COLOURS[each.alert.priority][0])
+            if number == line_count - 1 and len(alerts) > line_count:
+                more = pen.text(line, f"and {len(alerts) - line_count} more", theme.warning, 13, "right")
+                line.setRight(line.right() - more - _MARGIN)
+            pen.text(line, _alert_text(each), theme.text, 13)
+
+    def _draw_trends(self, pen: Pen, box: QRectF, trends: BedTrends) -> None:
+        """The score as an area and the entropy as a line, both from 0 to 1, with their legend beneath."""
+        theme = self.view.theme
+        size = 10 if box.height() < 90 else 12
+        legend = QRectF(box.left(), box.bottom() - size - 3, box.width(), size + 3)
+        axes = Axes(box.adjusted(0, 0, 0, -legend.height()), 0, 1, 0, 100)
+        pen.fill(axes.box, theme.raised)
+        threshold_y = axes.y(100 * _SCORE_THRESHOLD)
+        pen.line(box.left(), threshold_y, box.right(), threshold_y, theme.grid)
+        score_colour, entropy_colour = (theme.muted, theme.muted) if self.bed.lost else (theme.accent, theme.midline)
+        x, score = _points(axes, trends.score)
+        pen.area(x, np.full_like(score, axes.box.bottom()), score, with_opacity(score_colour, 0.5))
+        pen.curve(x, score, score_colour)
+        pen.curve(*_points(axes, trends.entropy), entropy_colour, bold=False)
+        span = duration_text(trends.seconds)
+        used = pen.text(
+            legend, f"{span} before the loss" if self.bed.lost else f"last {span}", theme.muted, size, "right"
+        )
+        legend.setRight(legend.right() - used - _MARGIN)
+        for name, colour in (("Seizure score", score_colour), ("Entropy", entropy_colour)):
+            legend.setLeft(legend.left() + pen.text(legend, name, colour, size) + 10)
+
+
+def _points(axes: Axes, percent: tuple[int | None, ...]) -> tuple[Floats, Floats]:
+    """The positions in pixels of the bins. That of a bin without a value is NaN."""
+    return axes.x(np.linspace(0, 1, len(percent))), axes.y(np.array(percent, dtype=float))
+
+
+def _alert_text(each: BedAlert) -> str:
+    title = f"{each.title} ({each.state_text})" if each.state_text else each.title
+    return join_nonempty(": ", title, each.reason)
+
+
+def _source_text(bed: Bed) -> str:
+    if bed.status is None:
+        return ""
+    stream = bed.status.stream if bed.status.stream != bed.name else ""
+    return join_nonempty(" ", stream, f"on {bed.status.host}")
+
+
+def _clamp(value: float, lowest: float, highest: float) -> float:
+    return min(max(value, lowest), highest)
 
 
 def best_column_count(count: int, width: float, height: float) -> int:

@@ -13,13 +13,12 @@ from PySide6.QtWidgets import QHBoxLayout, QMainWindow, QSizePolicy, QSplitter, 
 
 from entrowatch.monitor.display.frame_loop import run_frames
 from entrowatch.monitor.display.keys import KeyBinding, view_keys
-from entrowatch.monitor.display.panels.banner import BannerTile, BedLabel, StatusLine
+from entrowatch.monitor.display.panels.banner import BannerTile, BedLabel, StatusLine, WarningLine
 from entrowatch.monitor.display.panels.cards import Card, HelpCard, plain_label
 from entrowatch.monitor.display.panels.detail_pane import DetailPane
 from entrowatch.monitor.display.panels.eeg_page import EegPage
 from entrowatch.monitor.display.panels.event_list import EventList
-from entrowatch.monitor.display.panels.measures_bar import MeasuresBar, WarningLine
-from entrowatch.monitor.display.panels.measures_page import MeasuresPage
+from entrowatch.monitor.display.panels.measures_page import MeasuresBar, MeasuresPage
 from entrowatch.monitor.display.panels.toolbar import Button, Toolbar
 from entrowatch.monitor.display.panels.trend_pane import TrendPane
 from entrowatch.monitor.display.panels.verdict_bar import VerdictBar

@@ -15,7 +15,7 @@ from scipy.special import stdtr
 from entrowatch.monitor.erp.analysis import AVERAGE_MEASURES, SWEEP_MEASURES, Average
 from entrowatch.monitor.erp.epochs import Grid
 from entrowatch.monitor.erp.settings import ErpSettings, Interval
-from entrowatch.monitor.erp.tally import Moments, Tally
+from entrowatch.monitor.erp.study import Moments, Tally
 from entrowatch.streamer.items import Floats
 
 ALPHA = 0.05

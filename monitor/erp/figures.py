@@ -50,7 +50,6 @@ _TIME_LABEL = "Seconds from the marker"
 
 
 def draw_figures(results: Results) -> dict[str, bytes]:
-    """The PNG files of a study, by their names."""
     with figure_style(_STYLE):
         files = {"averages.png": _to_png(_averages_figure(results))}
         if results.main_tests:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import threading
 import time
 from collections import deque
 from dataclasses import replace
@@ -12,15 +13,13 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.erp import marker_watch, summary
+from entrowatch.monitor.erp import summary
 from entrowatch.monitor.erp.analysis import Average
 from entrowatch.monitor.erp.epochs import Grid, Trial
-from entrowatch.monitor.erp.folder import StudyFolder
+from entrowatch.monitor.erp.folder import StudyFolder, trial_values
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
-from entrowatch.monitor.erp.study import Study
-from entrowatch.monitor.erp.tables import trial_values
-from entrowatch.monitor.erp.tally import Moments
+from entrowatch.monitor.erp.study import Moments, Study
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.settings.input import Selection, describe_not_measured
@@ -28,6 +27,7 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING
 from entrowatch.streamer.items import Chunk, StreamInfo
 from entrowatch.streamer.lsl.outlet import open_marker_outlet
+from entrowatch.streamer.text import list_names
 
 _OUTLET_FORMAT_VERSION = 1
 _OUTLET_DRAIN_SECONDS = 0.3
@@ -40,6 +40,11 @@ _MAX_UNSAVED_TRIALS = 1000
 _MAX_UNREAD_LINES = 1000
 _ALERTS_THAT_AFFECT_RESULTS = ("markers_approximate", "markers_dropped", "markers_lost", "averaging_", "wrong_rate")
 """An alert whose name begins with one of these is repeated among the study's warnings."""
+
+NO_MARKERS = "markers_none"
+_GRACE_SECONDS = 2.0
+"""A marker stream gets this long to connect, after the first samples and after it was lost."""
+_POLL_SECONDS = 0.1
 
 
 class LiveStudy:
@@ -54,7 +59,7 @@ class LiveStudy:
         self.out = out
         self.unread_lines: deque[str] = deque(maxlen=_MAX_UNREAD_LINES)
         """A line of text for each trial and alert. A view removes those that it has shown."""
-        self.marker_watch = marker_watch.MarkerWatch(session, study)
+        self.marker_watch = MarkerWatch(session, study)
         self._stream = stream
         self._info: StreamInfo | None = None
         self._warnings: dict[str, str] = {}
@@ -140,13 +145,55 @@ class LiveStudy:
 
     def _report_alert(self, alert: Alert) -> None:
         line = f"{alert.time:9.1f} s  {alert.rule} {alert.state}: {alert.message}"
-        if alert.rule == marker_watch.RULE and alert.state == "raised":
+        if alert.rule == NO_MARKERS and alert.state == "raised":
             advice = [] if self.session.marker_streams.names else [_MARKERS_ADVICE]
             self.unread_lines.extend((_RULED_LINE, line, *advice, _RULED_LINE))
         else:
             self.unread_lines.append(line)
         if alert.state == "raised" and alert.rule.startswith(_ALERTS_THAT_AFFECT_RESULTS):
             self._warnings[alert.rule] = alert.message
+
+
+class MarkerWatch:
+    """Raises the alert ``markers_none`` once samples have come, while no marker stream is connected.
+
+    A trigger channel counts once it has had a trigger, because many amplifiers have one with nothing plugged in.
+    The watch has a thread of its own until the session ends, as the engine may be far behind on a first start.
+    """
+
+    def __init__(self, session: Session, study: Study) -> None:
+        self.problem = ""
+        """What is wrong, or an empty text. Any thread may read it."""
+        self._session = session
+        self._study = study
+        self._source: StreamInfo | None = None
+        self._trigger_channels: list[str] = []
+        threading.Thread(target=self._run, name="marker watch", daemon=True).start()
+
+    def _run(self) -> None:
+        last_good = time.monotonic()
+        while not self._session.finished.wait(_POLL_SECONDS):
+            source = self._session.status.source
+            if source is None or self._can_get_markers(source):
+                last_good = time.monotonic()
+            is_lacking = time.monotonic() - last_good > _GRACE_SECONDS
+            if is_lacking != bool(self.problem):
+                self.problem = self._describe() if is_lacking else ""
+                self._session.report(NO_MARKERS, is_lacking, self.problem or "Markers are recorded from now on")
+
+    def _can_get_markers(self, source: StreamInfo) -> bool:
+        if source is not self._source:
+            self._source = source
+            channels = Selection(source, self._session.settings.input).channels
+            self._trigger_channels = [channel.name for channel in channels if channel.kind == "trigger"]
+        streams = self._session.marker_streams
+        # The reader does not know of a trigger channel that only the settings name, but the study does.
+        has_triggers = streams.has_triggers or bool(self._trigger_channels and self._study.trials)
+        return bool(streams.connected) or has_triggers
+
+    def _describe(self) -> str:
+        silent = f", and {list_names(self._trigger_channels, 3)} has had no trigger" if self._trigger_channels else ""
+        return f"No marker stream is connected{silent}, so no trial is being recorded"
 
 
 class TrialOutlet:

@@ -12,8 +12,7 @@ from entrowatch.monitor.erp.analysis import Average
 from entrowatch.monitor.erp.comparisons import TTest, across_recordings, within_recording
 from entrowatch.monitor.erp.epochs import Grid
 from entrowatch.monitor.erp.settings import ErpSettings
-from entrowatch.monitor.erp.study import Study, SweepEntropies
-from entrowatch.monitor.erp.tally import Tally
+from entrowatch.monitor.erp.study import Study, SweepEntropies, Tally
 from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.items import Floats
 
@@ -69,7 +68,6 @@ class Results:
 
     @cached_property
     def averages(self) -> dict[str, Average]:
-        """The average of each condition over all recordings."""
         return {name: Average(self.pooled[name].microvolts.mean, self.grid, self.settings) for name in self.averaged}
 
     @cached_property

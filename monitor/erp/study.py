@@ -1,21 +1,29 @@
-"""The trials of one or more recordings, added up as they come."""
+"""The trials of one or more recordings, added up as they come into running means, variances and advice."""
 
+import math
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
-from entrowatch.monitor.erp.advice import Adviser
-from entrowatch.monitor.erp.analysis import interval_means, smooth, sweep_measures, tested_rows
-from entrowatch.monitor.erp.conditions import Conditions
+from entrowatch.monitor.erp.analysis import (
+    AVERAGE_MEASURES,
+    SWEEP_MEASURES,
+    Average,
+    interval_means,
+    smooth,
+    sweep_measures,
+    tested_rows,
+)
 from entrowatch.monitor.erp.epocher import Epocher
 from entrowatch.monitor.erp.epochs import Epoch, Grid, Trial
-from entrowatch.monitor.erp.settings import ErpSettings
-from entrowatch.monitor.erp.tally import BlockAverager, Tally
+from entrowatch.monitor.erp.settings import Conditions, ErpSettings
+from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.streamer.items import Item
 
@@ -23,6 +31,148 @@ _SWEEP_RATE_HZ = 64.0
 """Entropy changes slowly, so the images of sweeps keep only about this many values a second."""
 _MAX_SWEEP_VALUES = 1 << 25
 _MAX_SWEEPS = 100_000
+
+_MAINS_HZ = (50, 60)
+_MAINS_HALF_WIDTH_HZ = 2.0
+_STRONG_HUM_FRACTION = 0.3
+_LARGE_SWEEP_MICROVOLTS = 300.0
+"""No waking EEG spans this much from peak to peak."""
+
+
+class Moments:
+    """The mean and variance of a series of arrays, element by element, by Welford's method. NaN is left out."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.count = np.zeros(shape, np.int64)
+        self._mean = np.zeros(shape)
+        self._squared_deviations = np.zeros(shape)
+
+    def add(self, values: Floats) -> None:
+        _update_moments(values.ravel(), self.count.ravel(), self._mean.ravel(), self._squared_deviations.ravel())
+
+    @property
+    def mean(self) -> Floats:
+        """The mean, which is NaN without any value."""
+        return np.where(self.count > 0, self._mean, np.nan)
+
+    @property
+    def standard_error(self) -> Floats:
+        """The standard error of the mean, which is NaN with fewer than two values."""
+        return np.sqrt(self._squared_deviations / np.where(self.count > 1, self.count * (self.count - 1), np.nan))
+
+
+@compiled
+def _update_moments(values: Floats, count: Integers, mean: Floats, squared_deviations: Floats) -> None:
+    for index in range(len(values)):
+        if not math.isnan(values[index]):
+            count[index] += 1
+            deviation = values[index] - mean[index]
+            change_of_mean = deviation / count[index]
+            mean[index] += change_of_mean
+            squared_deviations[index] += deviation * (deviation - change_of_mean)
+
+
+class IntervalMoments:
+    """The moments that t-tests need, of observations with the shape (intervals, channels, measures)."""
+
+    def __init__(self, shape: tuple[int, int, int]) -> None:
+        self.values = Moments(shape)
+        self.changes = Moments(shape)
+        """The moments of each interval minus the first interval of the same observation, for the paired tests."""
+
+    def add(self, observation: Floats) -> None:
+        self.values.add(observation)
+        self.changes.add(observation - observation[0])
+
+
+class Tally:
+    """The counts and moments of one condition. Its size does not grow with the number of trials."""
+
+    def __init__(self, grid: Grid, settings: ErpSettings) -> None:
+        self.accepted = 0
+        self.rejected: Counter[str] = Counter()
+        """The number of rejected trials by cause."""
+        self.microvolts = Moments((len(grid.times), len(grid.channels)))
+        """The moments of the sweeps. Their mean is the average."""
+        self.smoothed = Moments(self.microvolts.count.shape)
+        """The moments of the smoothed sweeps, whose standard error does not include mains hum."""
+        self.sweeps = IntervalMoments((len(settings.intervals), len(grid.channels), len(SWEEP_MEASURES)))
+        self.blocks = IntervalMoments((len(settings.intervals), len(grid.channels), len(AVERAGE_MEASURES)))
+
+    def add(self, trial: Trial, smoothed: Floats | None, block_means: Floats | None) -> None:
+        """Count a trial. An accepted one has its ``smoothed`` sweep, and the ``Average.means`` of a block it ends."""
+        if trial.means is None or trial.epoch.samples is None or smoothed is None:
+            self.rejected[str(trial.epoch.rejected)] += 1
+            return
+        self.accepted += 1
+        self.microvolts.add(trial.epoch.samples)
+        self.smoothed.add(smoothed)
+        self.sweeps.add(trial.means)
+        if block_means is not None:
+            self.blocks.add(block_means)
+
+
+class BlockAverager:
+    """Averages each condition's successive sweeps in blocks of ``settings.block``.
+
+    A single average cannot be tested, and its entropy depends on how many sweeps it holds. Blocks give many averages
+    of the same size.
+    """
+
+    def __init__(self, grid: Grid, settings: ErpSettings) -> None:
+        self._grid = grid
+        self._settings = settings
+        self._incomplete: dict[str, tuple[int, Floats]] = {}
+        """By condition, the number and the sum of the sweeps in the current block."""
+
+    def add(self, condition: str, samples: Floats) -> Floats | None:
+        """Add a sweep. If it completes a block, return that block's ``Average.means``."""
+        count, total = self._incomplete.pop(condition, (0, 0.0))
+        if count + 1 < self._settings.block:
+            self._incomplete[condition] = count + 1, total + samples
+            return None
+        return Average((total + samples) / self._settings.block, self._grid, self._settings).means()
+
+
+class Adviser:
+    """Looks for mains hum and large artefacts in the epochs of a study, and names the setting that helps."""
+
+    def __init__(self, grid: Grid, settings: ErpSettings) -> None:
+        self.rejected_by: Counter[str] = Counter()
+        """The number of trials that each channel has rejected."""
+        self._grid = grid
+        self._settings = settings
+        frequencies = np.fft.rfftfreq(len(grid.times), 1 / grid.rate)
+        self._near_mains = np.array([np.abs(frequencies - mains) <= _MAINS_HALF_WIDTH_HZ for mains in _MAINS_HZ])
+        self._hum_fractions = Moments((len(_MAINS_HZ), len(grid.channels)))
+        self._large_sweeps = 0
+
+    def add(self, epoch: Epoch) -> None:
+        """Inspect the next epoch, whether it was accepted or not."""
+        self.rejected_by.update(epoch.rejected_by)
+        if epoch.samples is None or epoch.peak_to_peak is None:
+            return
+        if (epoch.peak_to_peak > _LARGE_SWEEP_MICROVOLTS).any():
+            self._large_sweeps += 1
+        spectrum = fft.rfft(epoch.samples, axis=0)
+        power = spectrum.real**2 + spectrum.imag**2
+        power[0] = 0  # This leaves out the mean.
+        self._hum_fractions.add(self._near_mains @ power / np.maximum(power.sum(axis=0), 1e-12))
+
+    def advice(self) -> list[str]:
+        """A sentence for each problem that has been found."""
+        lines = []
+        for mains, fractions in zip(_MAINS_HZ, self._hum_fractions.mean, strict=True):
+            names = [self._grid.channels[index] for index in np.flatnonzero(fractions > _STRONG_HUM_FRACTION)]
+            if names:
+                where = ", ".join(names) if len(names) <= 4 else f"{len(names)} channels"
+                lines.append(f"Mains hum is strong in {where} and distorts the entropy; try --set erp.notch={mains}")
+        if self._large_sweeps and not self._settings.reject:
+            lines.append(
+                f"Sweeps that span more than {_LARGE_SWEEP_MICROVOLTS:g} µV were averaged: {self._large_sweeps};"
+                " see --reject"
+            )
+        return lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +212,6 @@ class Study:
         """The number of trials in all recordings, rejected ones included."""
 
     def begin(self, recording: str) -> None:
-        """Start the recording with this name."""
         self._recording = recording
         self._earlier_trials = self.trials
         self._epocher = Epocher(self.settings, self.input_settings, self.conditions, self.grid)

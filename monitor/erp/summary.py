@@ -6,11 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from entrowatch.monitor.erp.comparisons import ALPHA, CORRECTIONS, TTest
-from entrowatch.monitor.erp.conditions import MAX_CONDITIONS
 from entrowatch.monitor.erp.results import Results
-from entrowatch.monitor.erp.settings import ErpSettings, Interval
-from entrowatch.monitor.erp.study import Study
-from entrowatch.monitor.erp.tally import Tally
+from entrowatch.monitor.erp.settings import MAX_CONDITIONS, ErpSettings, Interval
+from entrowatch.monitor.erp.study import Study, Tally
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.dsp.wavelets import SPLINE
 from entrowatch.streamer.channels import find_channel
@@ -96,7 +94,6 @@ def unit_warning(eeg: StreamInfo) -> str | None:
 
 
 def why_no_trials(study: Study) -> str:
-    """Why a study has no accepted trial."""
     rejected = sum((tally.rejected for tally in study.pooled.values()), Counter[str]())
     if rejected and study.adviser:
         reason = f"every trial was rejected: {_list_counts(rejected)}"

@@ -11,7 +11,6 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from entrowatch.monitor.feedback.calibration import Calibration, CalibrationCollector
-from entrowatch.monitor.feedback.clean_channels import CleanChannels
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers
@@ -28,11 +27,15 @@ CHANNELS_NAMED = 6
 
 State: TypeAlias = Literal["calibrating", "running", "artefact", "stale"]
 
+_MEMORY_SECONDS = 10.0
+_FIRST_JUDGEMENT_SECONDS = 5.0
+"""Any sooner, a single blink would look like a lasting artefact."""
+_LEAVE_OUT_MARGIN = 0.4
+_TAKE_BACK_BELOW = 0.1
+
 
 @dataclass(frozen=True)
 class Feedback:
-    """The feedback of one step."""
-
     time: float
     """Seconds from the first sample."""
     state: State
@@ -108,7 +111,6 @@ class Scorer:
         heapq.heappush(self._recalibration_times, time + self._analysis.step_seconds)
 
     def update(self, steps: Steps) -> tuple[Feedback, ...]:
-        """The feedback of each step."""
         values = steps[self._settings.measure].take(self._indices, axis=1)
         flags = steps["artefacts"].take(self._indices, axis=1).astype(np.int64) & self._withheld_bits
         return tuple(map(self._step, steps.times.tolist(), values, flags))
@@ -202,6 +204,34 @@ class Scorer:
         if self._baseline is None:
             self._baseline = _Baseline(self.calibration.values[:, self._used[self._candidates]])
         return self._baseline.score(_mean_of_channels(self._smoothed[self._used]), self._settings.scale)
+
+
+class CleanChannels:
+    """Leaves out a channel that would have paused the feedback at far more of the recent steps than the cleanest.
+
+    It is taken back when that fraction is small again. So a brief artefact still pauses the feedback, and so does a
+    lasting one on all channels.
+    """
+
+    def __init__(self, channels: int, step_seconds: float) -> None:
+        self._step_seconds = step_seconds
+        self._steps = 0
+        self._fractions = np.zeros(channels)
+        self._left_out = np.zeros(channels, np.bool_)
+
+    def update(self, is_spoilt: Booleans, candidates: Booleans) -> Booleans:
+        """Take whether each channel is spoilt at the next step, and return which ``candidates`` to use: one or more."""
+        self._steps += 1
+        weight = min(1.0, max(1 / self._steps, self._step_seconds / _MEMORY_SECONDS))
+        self._fractions += weight * (is_spoilt - self._fractions)
+        if self._steps * self._step_seconds < _FIRST_JUDGEMENT_SECONDS:
+            return candidates
+        cleanest = self._fractions[candidates].min()
+        self._left_out &= self._fractions > _TAKE_BACK_BELOW
+        self._left_out |= self._fractions > cleanest + _LEAVE_OUT_MARGIN
+        if self._left_out[candidates].all():
+            self._left_out &= self._fractions > cleanest
+        return candidates & ~self._left_out
 
 
 class _Baseline:

@@ -9,8 +9,7 @@ from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import Priority
 from entrowatch.monitor.live.consumer import explain_error
 from entrowatch.monitor.live.session import Session
-from entrowatch.monitor.runs.error_log import ErrorLog
-from entrowatch.monitor.runs.writer import RunWriter
+from entrowatch.monitor.runs.writer import ErrorLog, RunWriter
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 
 _CHECK_SECONDS = 1.0

@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 from entrowatch.streamer.items import Chunk, Item, Marker, Notice
 from entrowatch.streamer.lsl.connection import STALL_SECONDS
-from entrowatch.streamer.timing.time_of_day import TimeKeeper
-from entrowatch.streamer.timing.uptime import uptime
+from entrowatch.streamer.timing.time_of_day import TimeKeeper, uptime
 
 _ROUNDING = 1e-6
 """The allowance for rounding, in seconds or in samples, when a chunk is cut at the end of the run."""

@@ -17,8 +17,7 @@ from entrowatch.monitor.live.outputs.osc import OscSender
 from entrowatch.monitor.live.outputs.outlets import LslOutlets
 from entrowatch.monitor.live.outputs.publisher import Publisher
 from entrowatch.monitor.live.session import DRAIN_SECONDS, FILE_QUEUE_BYTES, Session
-from entrowatch.monitor.runs.error_log import ErrorLog
-from entrowatch.monitor.runs.writer import RunWriter
+from entrowatch.monitor.runs.writer import ErrorLog, RunWriter
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.xdf.writer import XdfRecorder

@@ -1,18 +1,20 @@
 """Checking one case, from its files to its result. Only the replay happens in a worker."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.batch.job import Job, Outcome, error_message
 from entrowatch.monitor.regression.cases import RegressionCase
 from entrowatch.monitor.regression.comparison import Comparison, compare
-from entrowatch.monitor.regression.expectations import Expectations, read_expectations
+from entrowatch.monitor.regression.expectations import Expectations, ExpectedAlert, NoAlert, read_expectations
 from entrowatch.monitor.regression.replay import CaseOpener, ReplayTask
 from entrowatch.monitor.regression.results import CaseResult
 from entrowatch.monitor.regression.snapshot import OtherFormatError, Snapshot, read_snapshot, write_snapshot
-from entrowatch.monitor.regression.verdict_expectations import with_verdicts
+from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.diff import earlier_defaults
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.errors import InputError
@@ -22,6 +24,11 @@ _MOST_LINES = 12
 
 Mode: TypeAlias = Literal["check", "alerts_only", "update"]
 """Whether every difference fails a case, only one in the alerts does, or a case that differs gets a new snapshot."""
+
+_EARLY_SECONDS = 30.0
+_LATE_SECONDS = 60.0
+"""As in SzCORE, an event is found by an alert from this long before its onset to this long after its end."""
+_SHORTEST_SECONDS = 1.0
 
 
 class CaseCheck:
@@ -139,6 +146,46 @@ class CaseCheck:
             if self._mode == "update" and not isinstance(error, OtherFormatError):
                 return None
             raise
+
+
+def with_verdicts(expectations: Expectations, case: RegressionCase) -> tuple[Expectations, list[str]]:
+    """``expectations`` with those that follow from the case's verdicts, and lines that say what was taken.
+
+    An alert without a verdict gives no expectation. Raises ``InputError`` if the verdicts cannot be read.
+    """
+    if expectations.verdicts == "none" or case.reviewed_run is None:
+        return expectations, []
+    run = Run(case.reviewed_run)
+    events = run.reviewed_events()
+    statuses = ("confirmed", "added", "rejected") if expectations.verdicts == "all" else ("confirmed",)
+    taken = [event for event in events if event.verdict.status in statuses]
+    wanted = [_wanted(event, events) for event in taken if event.verdict.is_accepted]
+    unwanted = [_unwanted(event) for event in taken if not event.verdict.is_accepted]
+    counts = Counter[str](event.verdict.status for event in events)
+    line = "verdicts expected: " + ", ".join(f"{counts[status]} {status}" for status in statuses)
+    if counts["unreviewed"]:
+        line += f"; {counts['unreviewed']} alert(s) without one are held to the snapshot alone"
+    lines = [line, f"warning: {run.verdict_file.warning}"] if run.verdict_file.warning else [line]
+    alert = (*expectations.alert, *wanted)
+    return replace(expectations, alert=alert, no_alert=(*expectations.no_alert, *unwanted)), lines
+
+
+def _wanted(event: Event, events: Sequence[Event]) -> ExpectedAlert:
+    """The alert may come wherever the confirmed one did, or that of a confirmed event which this one overlaps."""
+    times = [event.onset, event.end]
+    for other in events:
+        overlaps = other.onset <= event.end and other.end >= event.onset
+        if other.alert and overlaps and other.rule == event.rule and other.verdict.is_accepted:
+            times.append(other.raised.time)
+    after = max(0.0, round(min(times) - _EARLY_SECONDS, 3))
+    before = round(max(times) + _LATE_SECONDS, 3)
+    return ExpectedAlert(rule=event.rule, after=after, before=before, why=f"{event.verdict.status} in review")
+
+
+def _unwanted(event: Event) -> NoAlert:
+    after = max(0.0, event.onset)
+    before = max(event.end, event.raised.time, after + _SHORTEST_SECONDS)
+    return NoAlert(rule=event.rule, after=after, before=before, why=f"rejected in review: {event.verdict.reason}")
 
 
 def _not_yet_stored(old: Snapshot, new: Snapshot) -> list[str]:

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
-from entrowatch.monitor.regression.digest import ChannelDigest
 from entrowatch.monitor.regression.expectations import Tolerance
-from entrowatch.monitor.regression.snapshot import Snapshot, SnapshotAlert, SnapshotInput
+from entrowatch.monitor.regression.snapshot import ChannelDigest, Snapshot, SnapshotAlert, SnapshotInput
 from entrowatch.monitor.settings.diff import changes_across_releases
 from entrowatch.streamer.text import list_names
 
@@ -48,7 +47,6 @@ class Comparison:
 
     @property
     def moved(self) -> bool:
-        """Whether any result differs."""
         return bool(self.alerts or self.measures or self.feedback)
 
     @property

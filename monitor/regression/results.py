@@ -16,8 +16,6 @@ _CASES_NAMED = 5
 
 @dataclass(frozen=True)
 class CaseResult:
-    """The result of checking the case of this name."""
-
     name: str
     status: Literal["passed", "stored", "failed", "error"]
     """``stored`` means that a new snapshot was written, and ``error`` that the case could not be checked."""

@@ -79,7 +79,6 @@ class ChannelMeasures:
             drawing.render(figure, "Measures", caption)
 
     def draw_means(self) -> None:
-        """Draw the table's means and SDs."""
         columns = self._drawn_columns()
         places = np.arange(len(self.channels))
         is_narrow = len(places) <= 4

@@ -56,14 +56,8 @@ class Note:
 
 def notes_of(run: Run, events: Sequence[Event]) -> list[Note]:
     """The notes in the run's log and among its verdicts, in order of time."""
-    written: list[tuple[float, str, str | None]] = [
-        (command.details.get("at", command.time), str(command.details.get("text", "")), None)
-        for command in run.commands
-        if command.action == "note"
-    ]
-    written += [(note.at or 0.0, note.text or "", note.event) for note in run.verdict_file.verdicts.notes]
     keys = {event.key for event in events}
-    notes = [Note(time, text, key if key in keys else _nearest(time, events)) for time, text, key in written]
+    notes = [Note(it.time, it.text, key if key in keys else _nearest(it.time, events)) for it, key in run.notes()]
     return sorted(notes, key=lambda note: note.time)
 
 

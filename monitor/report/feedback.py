@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from matplotlib.patches import Patch
 
+from entrowatch.monitor.feedback.files import read_feedback
 from entrowatch.monitor.feedback.scorer import Feedback
-from entrowatch.monitor.feedback.table import read_feedback
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.findings import SummaryTile

@@ -14,10 +14,9 @@ from entrowatch.monitor.alerts.verdicts import accepted_seizures, counts_text, r
 from entrowatch.monitor.report.overview import ARTEFACTS, USABLE, Overview
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.settings.diff import value_text
+from entrowatch.monitor.settings.diff import flatten, value_text
 from entrowatch.monitor.settings.input import Selection, describe_not_measured
 from entrowatch.monitor.settings.loading import load_settings
-from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import why_end_unseen
@@ -147,14 +146,14 @@ def totals_by_title(episodes: Sequence[Event]) -> list[tuple[str, int, float]]:
 
 def rule_changes(run: Run) -> list[RuleChange]:
     """The changes that were made to the rules during the run, in order of time."""
-    values = _settings_by_key(run.settings)
+    values = _texts_by_key(settings_to_table(run.settings))
     changes = []
     for command in run.commands:
         if command.action == "set":
             key = str(command.details.get("key"))
             if key.count(".") == 1:  # A whole rule was added, replaced or removed.
                 changes.append(RuleChange(command.time, change_text(command.details), key))
-                values |= _flatten(command.details.get("value") or {}, f"{key}.")
+                values |= _texts_by_key(command.details.get("value") or {}, f"{key}.")
                 continue
             old = values.get(key, "not set")
             values[key] = _toml_text(command.details.get("value"))
@@ -166,8 +165,8 @@ def rule_changes(run: Run) -> list[RuleChange]:
 
 def changed_settings(run: Run) -> list[tuple[str, str, str]]:
     """The key, the value and the default of each setting that differed from its default at the start."""
-    used = _settings_by_key(run.settings)
-    defaults = _settings_by_key(load_settings())
+    used = _texts_by_key(settings_to_table(run.settings))
+    defaults = _texts_by_key(settings_to_table(load_settings()))
     rows = []
     for key in used | defaults:
         if used.get(key) == defaults.get(key) or "baseline.levels" in key:
@@ -180,7 +179,7 @@ def changed_settings(run: Run) -> list[tuple[str, str, str]]:
 def all_settings(run: Run) -> dict[str, str]:
     """One line of settings for each table. The keys of a condition that were not given are left out."""
     tables = defaultdict(list)
-    for key, value in _settings_by_key(run.settings).items():
+    for key, value in _texts_by_key(settings_to_table(run.settings)).items():
         table, _, name = key.rpartition(".")
         if table and _is_given(key, value):
             tables[table].append(f"{name} = {value}")
@@ -300,17 +299,8 @@ def _is_given(key: str, value: str) -> bool:
     return not key.startswith("rules.") or value != _toml_text(_CONDITION_DEFAULTS.get(name))
 
 
-def _settings_by_key(settings: Settings) -> dict[str, str]:
-    """The text of every value, by its dotted key."""
-    return dict(_flatten(settings_to_table(settings)))
-
-
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, _toml_text(value)
+def _texts_by_key(table: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    return {key: _toml_text(value) for key, value in flatten(table, prefix)}
 
 
 def _toml_text(value: object) -> str:

@@ -85,7 +85,6 @@ class Overview:
 
     @property
     def monitored_fractions(self) -> Floats:
-        """The fraction of each bin that was monitored."""
         return np.array(self.run.readiness.watched_fractions(np.minimum(self.edges, self.stop).tolist()))
 
     @cached_property

@@ -16,16 +16,19 @@ from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.engine.feedback_pauses import PauseWatch, as_warning
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.measures.custom import CustomSettings
+from entrowatch.monitor.measures.entropy import complexity_bounds
+from entrowatch.monitor.measures.live.wideband import wideband_analysis
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.offline.leaders import default_level_count
-from entrowatch.monitor.measures.offline.tables import OfflineTables, measure_in_pieces, offline_columns
+from entrowatch.monitor.measures.offline.tables import LEADER_COLUMNS, OfflineTables, measure_in_pieces, offline_columns
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.runs.error_log import ErrorLog
+from entrowatch.monitor.runs import measures_writer
 from entrowatch.monitor.runs.sources import is_scenario
-from entrowatch.monitor.runs.writer import RunWriter
+from entrowatch.monitor.runs.writer import ErrorLog, RunWriter
 from entrowatch.monitor.settings.diff import changed_from_default, describe_ignored
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.warnings import list_warnings
+from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 from entrowatch.streamer.files.recording import Recording
@@ -35,6 +38,9 @@ _LONGEST_BRIDGED_GAP_SECONDS = 60.0
 """Offline, a shorter gap becomes missing samples. After a longer one the analysis starts afresh."""
 _OFFLINE_KEYS = {"analysis.step": "offline.step", "measures.leaders.levels": "offline.leader_levels"}
 """The key that does for the offline measures what a key does for the live ones."""
+
+_VALUES_AT_A_TIME = 1 << 18
+_MICROVOLT_DECIMALS = 4
 
 
 def analyze(
@@ -156,8 +162,6 @@ def _write_live(updates: Iterable[Update], writer: RunWriter) -> Iterator[Steps]
 
 def _write_offline(updates: Iterable[Update], writer: RunWriter, settings: Settings) -> Iterator[Steps]:
     """Save the updates with the offline measures in place of the live ones, and yield the saved steps."""
-    from entrowatch.monitor.measures.live.wideband import wideband_analysis
-    from entrowatch.monitor.runs import offline_tables
 
     def eeg() -> Iterator[Chunk]:
         for update in updates:
@@ -166,14 +170,46 @@ def _write_offline(updates: Iterable[Update], writer: RunWriter, settings: Setti
                 yield update.eeg
 
     band_counts = {len(settings.analysis.levels), len(wideband_analysis(settings.analysis).levels)}
-    offline_tables.start_tables(writer.path)
+    _start_tables(writer.path)
     for tables in measure_offline(eeg(), settings):
-        offline_tables.append_tables(writer.path, tables)
-        for steps in offline_tables.in_parts(tables.windows):
+        _append_tables(writer.path, tables)
+        for steps in _in_parts(tables.windows):
             writer.write_steps(steps)
             band_counts.update(int(count) for count in np.unique(steps["leader_levels"]) if count > 1)
             yield steps
-    offline_tables.write_bounds(writer.path, band_counts)
+    _write_bounds(writer.path, band_counts)
+
+
+def _start_tables(folder: Path) -> None:
+    for name, columns in (("leaders.csv", LEADER_COLUMNS), ("rebuilt.csv", ("microvolts",))):
+        with open_private(folder / name, "ab") as file:
+            file.write(measures_writer.format_header(columns))
+
+
+def _append_tables(folder: Path, tables: OfflineTables) -> None:
+    """Append the next rows of ``leaders.csv`` and ``rebuilt.csv``."""
+    rounded = {name: np.round(values, _MICROVOLT_DECIMALS) for name, values in tables.rebuilt.values.items()}
+    rebuilt = Steps(tables.rebuilt.times, tables.rebuilt.channels, rounded)
+    for name, steps in (("leaders.csv", tables.leaders), ("rebuilt.csv", rebuilt)):
+        with open_private(folder / name, "ab") as file:
+            file.writelines(map(measures_writer.format_rows, _in_parts(steps)))
+
+
+def _write_bounds(folder: Path, band_counts: Iterable[int]) -> None:
+    """Write ``bounds.csv``: the least and the greatest complexity at each entropy, for each number of bands."""
+    with open_private(folder / "bounds.csv", "ab") as file:
+        file.write(b"bands,entropy,minimum,maximum\n")
+        for bands in sorted(band_counts):
+            for row in zip(*complexity_bounds(bands), strict=True):
+                file.write(b"%d,%.3f,%.6f,%.6f\n" % (bands, *row))
+
+
+def _in_parts(steps: Steps) -> Iterator[Steps]:
+    """Split ``steps`` into parts whose text is small enough to hold in memory."""
+    size = max(1, _VALUES_AT_A_TIME // (len(steps.channels) * len(steps.values)))
+    for first in range(0, len(steps), size):
+        rows = slice(first, first + size)
+        yield Steps(steps.times[rows], steps.channels, {name: series[rows] for name, series in steps.values.items()})
 
 
 def _evaluated_channels(written: Iterable[Steps]) -> dict[str, bool]:

@@ -16,7 +16,7 @@ from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING
-from entrowatch.streamer.files.recording import Recording
+from entrowatch.streamer.files.recording import DerivedRecording, Recording
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 from entrowatch.streamer.text import list_names
@@ -99,17 +99,13 @@ def _export_samples(
     return [*recording.warnings, *messages]
 
 
-class _ExportedChannels(Recording):
+class _ExportedChannels(DerivedRecording):
     """A recording with the channels and the unit that ``settings`` choose. ``measured`` is the run's own choice."""
 
     def __init__(self, source: Recording, settings: InputSettings, measured: Sequence[str]) -> None:
-        self._source = source
+        super().__init__(source)
         self._settings = settings
         self._measured = measured
-        self.info = source.info
-        self.duration = source.duration
-        self.started = source.started
-        self.markers = source.markers
 
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
         """The chosen channels between two run times, or every channel if none were chosen."""
@@ -132,9 +128,7 @@ class _ExportedChannels(Recording):
 
 def _annotations(run: Run, end: float) -> list[Marker]:
     """The notes, acknowledgements, alerts and verdicts. An alert lasts until it was cleared, or else until ``end``."""
-    notes = (command for command in run.commands if command.action == "note")
-    markers = [Marker(note.details.get("at", note.time), f"Note: {note.details.get('text', '')}") for note in notes]
-    markers += [Marker(note.at or 0.0, f"Note: {note.text}") for note in run.verdict_file.verdicts.notes]
+    markers = [replace(note, text=f"Note: {note.text}") for note, _ in run.notes()]
     acknowledgements = (alert for alert in run.alerts if alert.state == "acknowledged")
     markers += [Marker(alert.time, f"Acknowledged: {alert.rule}") for alert in acknowledgements]
     for episode in sorted(episodes_in(run.alerts, end), key=lambda episode: episode.active_until):

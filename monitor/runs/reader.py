@@ -4,21 +4,23 @@ import copy
 import dataclasses
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.readiness import Readiness, ReadinessLog
 from entrowatch.monitor.alerts.settings import watching_rules
+from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.measures_reader import StepsTable
-from entrowatch.monitor.runs.readiness_estimate import ReadinessEstimate
 from entrowatch.monitor.runs.sources import open_source
 from entrowatch.monitor.runs.verdict_file import VerdictFile
 from entrowatch.monitor.runs.writer import FORMAT_VERSION, READINESS_FILE
@@ -29,8 +31,8 @@ from entrowatch.streamer import limits
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
-from entrowatch.streamer.files.recording import Recording
-from entrowatch.streamer.files.stored import with_stored_channels
+from entrowatch.streamer.files.recording import Recording, RedescribedRecording
+from entrowatch.streamer.files.xdf.reader import RunRecording
 from entrowatch.streamer.items import Command, Marker, StreamInfo
 from entrowatch.streamer.validation import from_table
 
@@ -48,6 +50,33 @@ class _RunHeader:
     duration: float
     finished: bool
     source_sha256: str | None = None
+
+
+class _ReadinessEstimate:
+    """Fills ``log`` for a run of release 0.2 or earlier, which did not save its readiness.
+
+    It takes ``rules`` to have been ready wherever at least half of the channels were usable. A row of the measures
+    covers ``length`` seconds, which begin ``lead`` seconds before its time.
+    """
+
+    def __init__(self, log: ReadinessLog, rules: Sequence[str], length: float, lead: float) -> None:
+        self._log = log
+        self._rules = rules
+        self._length = length
+        self._lead = lead
+        self._latest = -np.inf
+
+    def add(self, steps: Steps) -> None:
+        """Take the next steps. Any that it has had before are passed over."""
+        usable = np.isfinite(next(iter(steps.values.values()), np.zeros((len(steps), 1))))
+        if "artefacts" in steps.values:
+            usable &= np.nan_to_num(steps["artefacts"]).astype(np.int64) & UNUSABLE.value == 0
+        starts = steps.times[(2 * usable.sum(axis=1) >= usable.shape[1]) & (steps.times > self._latest)] - self._lead
+        self._latest = max(self._latest, steps.times[-1])
+        for stretch in np.split(starts, np.flatnonzero(np.diff(starts) > 1.5 * self._length) + 1):
+            if len(stretch):
+                self._log.add(Readiness(round(stretch[0], 4), rule, "ready") for rule in self._rules)
+                self._log.add(Readiness(round(stretch[-1] + self._length, 4), rule, "blind") for rule in self._rules)
 
 
 class Run:
@@ -126,8 +155,8 @@ class Run:
         return not (self.path / READINESS_FILE).exists()
 
     @cached_property
-    def _estimate(self) -> ReadinessEstimate:
-        return ReadinessEstimate(self.readiness, watching_rules(self.settings.rules), *self.row_span)
+    def _estimate(self) -> _ReadinessEstimate:
+        return _ReadinessEstimate(self.readiness, watching_rules(self.settings.rules), *self.row_span)
 
     @cached_property
     def verdict_file(self) -> VerdictFile:
@@ -135,6 +164,13 @@ class Run:
         file = VerdictFile(self.path)
         file.refresh()
         return file
+
+    def notes(self) -> list[tuple[Marker, str | None]]:
+        """What was typed during the run, and then in a review. Each comes with the key of the event that it names."""
+        typed = [command for command in self.commands if command.action == "note"]
+        live = [(Marker(each.details.get("at", each.time), str(each.details.get("text", ""))), None) for each in typed]
+        reviewed = self.verdict_file.verdicts.notes
+        return [*live, *((Marker(each.at or 0.0, each.text or ""), each.event) for each in reviewed)]
 
     def reviewed_events(self) -> list[Event]:
         """The patient alerts with their verdicts, and the added seizures, in order of onset."""
@@ -151,7 +187,7 @@ class Run:
             return None
         if file := self.file:
             if self.source:
-                recording = with_stored_channels(
+                recording = _with_stored_channels(
                     recording, self.source.channels, lambda: input_fingerprint(file) == self.source_sha256
                 )
             difference = self._difference(recording)
@@ -237,6 +273,23 @@ class Run:
             yield
         except (InputError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{self.path / name} is damaged{where}: {_describe_damage(error)}") from error
+
+
+def _with_stored_channels(
+    recording: Recording, stored: Sequence[Channel], is_unchanged: Callable[[], bool]
+) -> Recording:
+    """The recording with the ``stored`` names, kinds and units, if they describe the same columns.
+
+    Another release, or an edited sidecar, may understand the same file differently. ``is_unchanged`` says whether the
+    file's hash is still the same. It is called only if the labels and the units leave a doubt.
+    """
+    now = recording.info.channels
+    if isinstance(recording, RunRecording) or tuple(stored) == now or len(stored) != len(now):
+        return recording
+    fits = all(
+        old.label in ("", new.label) and old.scale in (None, new.scale) for old, new in zip(stored, now, strict=True)
+    )
+    return RedescribedRecording(recording, stored) if fits or is_unchanged() else recording
 
 
 def _describe_damage(error: Exception) -> str:

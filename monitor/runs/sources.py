@@ -21,8 +21,7 @@ def open_source(path: Path, rate: float | None = None, seed: int | None = None) 
     """Like ``open_recording``, but a scenario gives the synthetic EEG of ``seed``, which is 0 by default."""
     if not is_scenario(path):
         return open_recording(path, rate)
-    from entrowatch.simulators.patient import SyntheticPatient
-    from entrowatch.simulators.scenario import load_scenario
+    from entrowatch.simulators.patient import SyntheticPatient, load_scenario
 
     patient = SyntheticPatient(load_scenario(path), seed or 0)
     if rate not in (None, patient.info.sampling_frequency):

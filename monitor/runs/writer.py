@@ -4,19 +4,18 @@ import json
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from entrowatch._failures import log_failure
+from entrowatch._failures import listening_to_failures, log_failure
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.burden import seizures_in
 from entrowatch.monitor.engine.carry_over import CARRY_OVER
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.feedback import table as feedback_table
-from entrowatch.monitor.feedback.calibration_file import CalibrationFile
+from entrowatch.monitor.feedback.files import FEEDBACK_FILE, FEEDBACK_HEADER, CalibrationFile, feedback_lines
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs import measures_writer
 from entrowatch.monitor.runs.cut_short import carry_over_after
@@ -24,10 +23,11 @@ from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.version import __version__
-from entrowatch.streamer.disk import GrowingFile, is_in_place, put_back, replacing
+from entrowatch.streamer.disk import GrowingFile, is_in_place, open_private, put_back, replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Command, Marker
+from entrowatch.streamer.text import printable
 from entrowatch.streamer.timing.time_of_day import ClockReading, clock_reading_in, start_in
 
 FORMAT_VERSION = 1
@@ -37,6 +37,7 @@ _SUMMARY_SECONDS = 2.0
 _SUMMARY_SHARE = 0.05
 """Those refreshes take at most this share of the time, however many seizures there are to list."""
 _FINAL_PATIENCE_SECONDS = 3.0
+_MOST_UNSAVED_CHARACTERS = 1 << 20
 
 
 def create_run_folder(path: Path) -> None:
@@ -100,9 +101,9 @@ class RunWriter:
         self._measures.add(measures_writer.format_header(columns or [column.name for column in settings.columns]))
         self._measures_lines = 1
         self._calibration = CalibrationFile(path)
-        self._feedback = GrowingFile(path / feedback_table.FEEDBACK_FILE) if settings.feedback.enabled else None
+        self._feedback = GrowingFile(path / FEEDBACK_FILE) if settings.feedback.enabled else None
         if self._feedback:
-            self._feedback.add(feedback_table.HEADER)
+            self._feedback.add(FEEDBACK_HEADER)
             self._files.append(self._feedback)
         try:
             self._write_summary(finished=False, patience=_FINAL_PATIENCE_SECONDS)
@@ -114,12 +115,10 @@ class RunWriter:
 
     @property
     def size(self) -> int:
-        """The bytes in its files that grow."""
         return sum(file.size for file in self._files)
 
     @property
     def is_in_place(self) -> bool:
-        """Whether its files are still in the folder."""
         return all(is_in_place(file.file, file.path) for file in self._files)
 
     def restore(self) -> None:
@@ -145,7 +144,7 @@ class RunWriter:
             for change in update.readiness_changes:
                 self._readiness.add(_json_line(asdict(change)))
             if self._feedback and update.feedback:
-                self._feedback.add(feedback_table.rows(update.feedback))
+                self._feedback.add(feedback_lines(update.feedback))
             if update.steps is not None:
                 self._add_steps(update.steps)
             self._save()
@@ -159,7 +158,6 @@ class RunWriter:
                 self._refresh_summary()
 
     def write_steps(self, steps: Steps) -> None:
-        """Append steps to ``measures.csv``."""
         self._add_steps(steps)
         self._save()
 
@@ -235,6 +233,46 @@ class RunWriter:
         advice = "; is it open in another program?" if isinstance(error, PermissionError) else ""
         self.summary_problem = f"{name} is out of date, as it cannot be replaced ({error.strerror}){advice}"
         log_failure(f"{name} cannot be replaced", error)
+
+
+class ErrorLog:
+    """Collects tracebacks for ``errors.log`` within a ``with`` block. Only ``save`` and its end wait for the disk.
+
+    With ``thread``, only that thread's failures are collected, as other threads may be working on other runs.
+    """
+
+    def __init__(self, folder: Path, thread: threading.Thread | None = None) -> None:
+        self.path = folder / "errors.log"
+        self._thread = thread
+        self._unsaved = ""
+        self._lock = threading.Lock()
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(listening_to_failures(self._add))
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+        self.save()
+
+    def save(self) -> None:
+        """Append the new failures, if there are any. If the disk fails, they wait for the next call."""
+        text = self._unsaved
+        if not text:
+            return
+        with suppress(OSError):
+            with open_private(self.path, "a", encoding="utf-8") as file:
+                file.write("\n".join(map(printable, text.split("\n"))))
+            with self._lock:
+                self._unsaved = self._unsaved[len(text) :]
+
+    def _add(self, text: str) -> None:
+        if self._thread not in (None, threading.current_thread()):
+            return
+        with self._lock:
+            if len(self._unsaved) < _MOST_UNSAVED_CHARACTERS:
+                self._unsaved += text
 
 
 def _json_line(record: Mapping[str, Any]) -> bytes:

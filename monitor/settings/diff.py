@@ -18,13 +18,13 @@ _LONGEST_TEXT = 1000
 
 def changes_between(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """One line of text for each dotted key whose value differs."""
-    return _describe(dict(_flatten(old)), dict(_flatten(new)))
+    return _describe(dict(flatten(old)), dict(flatten(new)))
 
 
 def changes_across_releases(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """As ``changes_between``, but a key that a later release added, and that is at its default, is no change."""
-    before = dict(_flatten(old))
-    now = dict(_flatten(new))
+    before = dict(flatten(old))
+    now = dict(flatten(new))
     completed = _completed(old)
     if not completed:  # only shared keys can be judged
         shared = before.keys() & now.keys()
@@ -39,7 +39,7 @@ def changes_across_releases(old: Mapping[str, Any], new: Mapping[str, Any]) -> l
 
 def earlier_defaults(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
     """The frozen preset that ``old`` was based on, if the tables differ, and only because the defaults have changed."""
-    before, now, today = _completed(old), dict(_flatten(new)), _preset("default")
+    before, now, today = _completed(old), dict(flatten(new)), _preset("default")
     changed = _changed_keys(before, now)
     for name in configs.DEFAULTS:
         then = _preset(name)
@@ -50,7 +50,7 @@ def earlier_defaults(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | No
 
 def changed_from_default(settings: Settings) -> list[str]:
     """The dotted keys whose values are those of no default preset, and so are the user's own choice."""
-    table = dict(_flatten(settings_to_table(settings)))
+    table = dict(flatten(settings_to_table(settings)))
     return sorted(set.intersection(*(set(_changed_keys(_preset(name), table)) for name in configs.DEFAULTS)))
 
 
@@ -65,13 +65,13 @@ def describe_ignored(keys: Sequence[str], results: str, counterparts: Mapping[st
 def _completed(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Stored settings by dotted key, with the keys that are newer than they are. Empty if this release refuses them."""
     try:
-        return dict(_flatten(settings_to_table(settings_from_table(stored))))
+        return dict(flatten(settings_to_table(settings_from_table(stored))))
     except InputError:
         return {}
 
 
 def _preset(name: str) -> dict[str, Any]:
-    return dict(_flatten(settings_to_table(load_settings(name))))
+    return dict(flatten(settings_to_table(load_settings(name))))
 
 
 def _changed_keys(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
@@ -93,11 +93,12 @@ def _show(value: object) -> str:
     return _UNSET if value in (None, _UNSET) else value_text(value)
 
 
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value in nested tables with its dotted key. The tables in a list are numbered from 1."""
     for key, value in table.items():
         if isinstance(value, list) and any(isinstance(item, dict) for item in value):
             value = {str(number): item for number, item in enumerate(value, 1)}
         if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value

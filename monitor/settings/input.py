@@ -10,13 +10,11 @@ from pydantic import BeforeValidator
 
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 from entrowatch.streamer import limits
-from entrowatch.streamer.caps import CAPS
 from entrowatch.streamer.channels import Channel, find_channel, tidy_name
-from entrowatch.streamer.contacts import find_contacts
-from entrowatch.streamer.electrodes import ContactName, electrodes_of
+from entrowatch.streamer.electrodes import CAPS, ContactName, electrodes_of
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, StreamInfo
-from entrowatch.streamer.kinds import EEG_KINDS, REASONS
+from entrowatch.streamer.kinds import EEG_KINDS, REASONS, find_contacts
 from entrowatch.streamer.text import as_names, list_names
 from entrowatch.streamer.units import is_unstated, microvolts_per
 

@@ -9,17 +9,15 @@ from typing import Any
 
 from entrowatch import configs
 from entrowatch.monitor.alerts.settings import SCORE
-from entrowatch.monitor.feedback.calibration_file import read_calibration
-from entrowatch.monitor.feedback.table import read_sham
+from entrowatch.monitor.feedback.files import read_calibration, read_sham
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live.since_loss import SINCE_LOSS
 from entrowatch.monitor.measures.measure import RuleSetMeasure
 from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.settings.baseline_file import read_baseline
-from entrowatch.monitor.settings.merging import merge_settings, nest_keys
+from entrowatch.monitor.settings.merging import merge_settings, nest_keys, with_distinct_rule_names
 from entrowatch.monitor.settings.model import Settings
-from entrowatch.monitor.settings.rule_names import with_distinct_rule_names
 from entrowatch.monitor.settings.shorthand import with_alerts
 from entrowatch.monitor.settings.tables import (
     check_sections,

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
 
 from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_COLUMNS, AlarmSettings, BaselineSettings, RuleSettings
 from entrowatch.monitor.feedback.settings import FeedbackSettings
@@ -15,10 +18,34 @@ from entrowatch.monitor.measures.pipeline import list_columns
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.features import COLUMNS, WAVELET_COLUMNS
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
-from entrowatch.monitor.settings.display import DisplaySettings
 from entrowatch.monitor.settings.input import InputSettings
 
 SETTINGS_VERSION = 1
+_LONGEST_LABEL = 40
+
+
+def _as_text(value: object) -> object:
+    """``--set display.bed=12`` arrives as a number."""
+    return str(value) if type(value) in (int, float) else value
+
+
+@dataclass(frozen=True)
+class DisplaySettings:
+    """The table ``[display]``. It changes what is shown beside the EEG, and never what is measured."""
+
+    bed: Annotated[str | None, BeforeValidator(_as_text)] = None
+    """A short label that tells this run from others, such as ``Bed 4``."""
+    montages: Mapping[str, tuple[str, ...]] | None = None
+    """Further montages for the EEG page, by name. Each row is a channel, or a difference such as ``F7-T3``."""
+    page: Literal["clinical", "measures"] = "clinical"
+    """The page on which the window opens."""
+
+    def __post_init__(self) -> None:
+        if self.bed is not None and not (self.bed.isprintable() and len(self.bed) <= _LONGEST_LABEL):
+            raise SettingError("bed", f"should be one line of at most {_LONGEST_LABEL} characters")
+        for name, rows in (self.montages or {}).items():
+            if not name.strip() or not rows:
+                raise SettingError(f"montages.{name}", 'needs a name and at least one row, as in ["F7-T3", "T3-T5"]')
 
 
 @dataclass(frozen=True)
@@ -73,7 +100,6 @@ class Settings:
 
     @property
     def readable_columns(self) -> list[Column]:
-        """The columns of ``readable_measures``."""
         return [column for measure in self.readable_measures.values() for column in measure.columns(self.analysis)]
 
     @cached_property

@@ -16,11 +16,9 @@ from entrowatch.monitor.measures.measure import MeasureSettings
 from entrowatch.monitor.measures.offline.settings import OfflineSettings
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
-from entrowatch.monitor.settings.display import DisplaySettings
 from entrowatch.monitor.settings.input import InputSettings
-from entrowatch.monitor.settings.merging import merge_settings, nest_keys
-from entrowatch.monitor.settings.model import SETTINGS_VERSION, Settings
-from entrowatch.monitor.settings.rule_names import with_distinct_rule_names
+from entrowatch.monitor.settings.merging import merge_settings, nest_keys, with_distinct_rule_names
+from entrowatch.monitor.settings.model import SETTINGS_VERSION, DisplaySettings, Settings
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.items import Command
 from entrowatch.streamer.validation import from_table, to_table
@@ -76,7 +74,6 @@ def after_command(settings: Settings, command: Command) -> Settings:
 
 
 def feedback_from_table(table: Mapping[str, Any]) -> FeedbackSettings:
-    """The table ``[feedback]`` alone."""
     return from_table(FeedbackSettings, _split_lists(table, "channels", "withhold"), "feedback")
 
 

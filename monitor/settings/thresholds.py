@@ -26,8 +26,6 @@ _ANY_RANGE = (-math.inf, math.inf)
 
 @dataclass(frozen=True)
 class Threshold:
-    """One value that can be changed."""
-
     key: str
     """The dotted key of its setting."""
     label: str
@@ -90,12 +88,10 @@ class Page:
 
     @property
     def title(self) -> str:
-        """The rule and the part together."""
         return f"{self.rule_title}, {self.part_title.lower()}" if self.part_title else self.rule_title
 
     @property
     def thresholds(self) -> list[Threshold]:
-        """The lines that can be changed."""
         return [line for line in self.lines if isinstance(line, Threshold)]
 
 

@@ -6,6 +6,7 @@ Each topic is one small JSON file. Nothing depends on these files, so one that c
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,10 @@ from entrowatch.streamer.text import read_text
 STATE_VERSION = 1
 FOLDER_VARIABLE = "ENTROWATCH_STATE_DIR"
 """This environment variable names a folder to use in place of the platform's own."""
+
+_RUNS_TOPIC = "last_runs"
+_MOST_RUNS_REMEMBERED = 5
+"""The last one may be gone, as a live run is if no sample came."""
 
 
 def state_folder() -> Path:
@@ -61,6 +66,26 @@ def remember(topic: str, values: Mapping[str, Any]) -> bool:
         log_failure(f"{path} cannot be saved", error)
         return False
     return True
+
+
+def remember_run(folder: Path) -> None:
+    """Note that the user has just begun or made the run in ``folder``."""
+    folders = dict.fromkeys([folder.resolve(), *_remembered_runs()])
+    remember(_RUNS_TOPIC, {"folders": list(map(str, folders))[:_MOST_RUNS_REMEMBERED]})
+
+
+def find_last_run(runs_folder: Path) -> Path | None:
+    """Of the remembered runs and those in ``runs_folder``, the one that was written to last. None if there is none."""
+    written = {}
+    for folder in (*runs_folder.glob("*"), *_remembered_runs()):
+        with suppress(OSError, ValueError):
+            written[folder] = (folder / "run.json").stat().st_mtime
+    return max(written, key=lambda folder: (written[folder], folder.name), default=None)
+
+
+def _remembered_runs() -> list[Path]:
+    folders = recall(_RUNS_TOPIC).get("folders")
+    return [Path(folder) for folder in folders if isinstance(folder, str)] if isinstance(folders, list) else []
 
 
 def _path_of(topic: str) -> Path:

@@ -29,7 +29,6 @@ def list_warnings(settings: Settings, source: StreamInfo) -> list[str]:
 
 
 def settings_warnings(settings: Settings) -> list[str]:
-    """The warnings that hold whatever is measured."""
     checks = (_about_score, _about_analysis, _about_rules, _about_unused_tables)
     return list(dict.fromkeys(warning for check in checks for warning in check(settings)))
 

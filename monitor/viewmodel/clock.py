@@ -24,7 +24,6 @@ class Clock:
 
     @staticmethod
     def of_run(run: Run) -> "Clock":
-        """The clock that a run had while it was live."""
         readings: list[ClockReading] = []
         for reading in filter(None, map(clock_reading_in, run.commands)):
             _add_reading(readings, reading)

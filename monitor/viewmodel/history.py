@@ -133,7 +133,6 @@ class History:
         return self.stream[1]
 
     def set_stream(self, info: StreamInfo, time: float = 0.0) -> None:
-        """Take ``info`` as the measured channels from a run time on."""
         before = self.info
         if info is not before:
             if before is not None and not same_layout(before, info):
@@ -151,7 +150,6 @@ class History:
         self.computed_columns = frozenset(column.name for column in columns)
 
     def add(self, update: Update) -> None:
-        """Take a live update with its samples."""
         self.ecg.add(update)
         eeg = update.eeg
         if eeg is not None:
@@ -161,7 +159,6 @@ class History:
             self.clinical.add(eeg)
 
     def add_without_samples(self, update: Update) -> None:
-        """Take a live update, but do not keep its samples."""
         self.add_results(update)
         self.feedback.add(update.feedback)
         eeg = update.eeg
@@ -221,7 +218,6 @@ class History:
         return limits
 
     def add_alerts(self, alerts: Sequence[Alert]) -> None:
-        """Take further lines of the alert log."""
         for alert in alerts:
             self.events.add_alert(alert)
         if about_seizures := [alert for alert in alerts if alert.rule == SEIZURE_RULE]:

@@ -53,7 +53,6 @@ class LimitEditor:
 
     @property
     def settings(self) -> Settings:
-        """The settings with every change so far."""
         return self._holder.settings
 
     @property

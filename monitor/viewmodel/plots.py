@@ -38,8 +38,6 @@ def plot_range(column: Column, *values: NDArray[np.floating]) -> tuple[float, fl
 
 @dataclass(frozen=True)
 class ColourScale:
-    """Colours for the values from ``low`` to ``high``."""
-
     low: float
     high: float
     reverse: bool = False
@@ -66,7 +64,6 @@ class Stairs(NamedTuple):
     values: Floats
 
     def at(self, times: Floats) -> Floats:
-        """The level at some run times."""
         return self.values.take(np.searchsorted(self.edges, times, "right") - 1, mode="clip")
 
 

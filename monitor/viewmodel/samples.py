@@ -34,7 +34,6 @@ _MARGIN_SECONDS = 0.5
 
 
 def nan_samples(rows: int, info: StreamInfo) -> SampleArray:
-    """``rows`` missing samples of a stream."""
     return np.full((rows, len(info.channels)), np.nan, np.float32)
 
 

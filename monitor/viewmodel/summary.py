@@ -178,7 +178,6 @@ def assess_monitor(history: History, status: SessionStatus) -> Assessment:
 def status_fields(
     history: History, status: SessionStatus, folder: Path | None, sound_problem: str
 ) -> list[StatusField]:
-    """The status line of a live run that is saved in ``folder``."""
     destination = f"to {folder.name}" if folder and status.recording == "on" else status.recording
     recording = StatusField("Recording", destination, status.recording == "failing")
     audio = _audio_field(status, sound_problem)

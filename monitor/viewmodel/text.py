@@ -53,7 +53,6 @@ def name_of(column: Column) -> str:
 
 
 def name_and_unit(column: Column) -> str:
-    """A measure's name, with its unit in brackets if it has one."""
     return f"{name_of(column)} ({column.unit})" if column.unit else name_of(column)
 
 

@@ -36,8 +36,6 @@ class TraceDefinition:
 
 @dataclass(frozen=True, eq=False)
 class LineSegments:
-    """Straight pieces of the traces."""
-
     rows: NDArray[np.intp]
     """(segments,): the row that each belongs to."""
     times: Floats

@@ -48,7 +48,6 @@ class TrendChoice:
 
     @property
     def available(self) -> list[str]:
-        """The kinds of trend that the run's measures allow."""
         return [kind for kind in self._history.kinds if self._default_strips(kind)]
 
     def show(self, kinds: Iterable[str]) -> None:
@@ -68,7 +67,6 @@ class TrendChoice:
         self._put(index, replace(self.strips[index], measure=measure))
 
     def toggle_change(self, index: int) -> None:
-        """Switch the strip at ``index`` between its values and their change from the baseline."""
         self._put(index, replace(self.strips[index], as_change=not self.strips[index].as_change))
 
     @property

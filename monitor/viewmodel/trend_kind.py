@@ -116,7 +116,6 @@ class Trend(ABC):
 
     @property
     def obstacle(self) -> Obstacle | None:
-        """Why the run's channels do not give this trend, if they do not."""
         return None
 
     def heading(self, column: Column) -> str:
@@ -171,7 +170,6 @@ class EpochTrend(Trend):
 
     @property
     def lacks_unit(self) -> bool:
-        """Whether no derivation is known to be in microvolts."""
         return self.layout is not None and not self.layout.has_unit.any()
 
     def finest(self, group: str, start: float, stop: float, most: int) -> TrendSeries:

@@ -10,7 +10,7 @@ from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.dsp.iir import Filters
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.montage import Derivation, find_derivation
-from entrowatch.monitor.settings.display import DisplaySettings
+from entrowatch.monitor.settings.model import DisplaySettings
 from entrowatch.monitor.viewmodel.detail import strongest_label
 from entrowatch.monitor.viewmodel.events import page_start
 from entrowatch.monitor.viewmodel.history import History
@@ -141,7 +141,6 @@ class View:
             self.turn_page()
 
     def turn_page(self) -> None:
-        """Go from the clinical page to the page of measures, or back."""
         self.shows_measures = not self.shows_measures
         self.channel_page = 0
         seconds, self._other_trend_seconds = self._other_trend_seconds, self.chosen_trend_seconds
@@ -383,7 +382,6 @@ class View:
 
     @property
     def page_layout(self) -> PageLayout:
-        """Where the rows and the ECG lie on the page."""
         count = len(self.rows)
         if self.shows_measures and not self.is_one_channel:  # A few tall rows would otherwise have wide margins.
             return PageLayout(count, False, 0.03 * (count + 1))

@@ -90,7 +90,6 @@ class BedStatus:
         return self.was_started_like(other) and (bool(self.wanted_stream) or self.stream == other.stream)
 
     def to_json(self) -> str:
-        """The message that is sent."""
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, separators=(",", ":"))
 
     @staticmethod

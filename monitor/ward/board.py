@@ -8,10 +8,11 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import chain, count
 
-from entrowatch.monitor.alerts.alert import Alert, needs_attention
-from entrowatch.monitor.ward.bed import NO_EEG, Bed
+from entrowatch.monitor.alerts.alert import Alert, is_over, needs_attention, readable_name, urgency
+from entrowatch.monitor.viewmodel.summary import Assessment
+from entrowatch.monitor.ward.bed import LOST_RULE, NO_EEG, Bed, Change, changes_between
 from entrowatch.monitor.ward.bed_status import BedAlert, BedStatus
-from entrowatch.monitor.ward.changes import Change, changes_between
+from entrowatch.streamer.text import list_names
 
 SILENCE_SECONDS = 3.0
 """A monitor is lost when it has not been heard for this long, and so is one that was named and has not come."""
@@ -19,6 +20,9 @@ NO_EEG_SECONDS = 35.0
 """A named bed may be without EEG for this long after its monitor's start. The monitor itself allows a little less."""
 PAUSE_SECONDS = 120.0
 """A pause of the ward's sound ends by itself after this long."""
+
+_BEDS_NAMED = 6
+_WARD = "This ward"
 
 
 class Board:
@@ -51,11 +55,9 @@ class Board:
 
     @property
     def pause_left(self) -> float:
-        """The seconds for which the sound is still paused."""
         return max(0.0, self._paused_until - self._clock())
 
     def audible_alerts(self) -> list[Alert]:
-        """The alerts that should sound now."""
         if self.pause_left:
             return []
         alerts = [each.alert for bed in self.beds for each in bed.alerts if each.is_audible]
@@ -217,6 +219,39 @@ class Board:
         candidates = [name] if host in namesake_hosts else [name, f"{name}@{host}"]
         numbered = (f"{name} ({number})" for number in count(2))
         return next(each for each in chain(candidates, numbered) if each.casefold() not in taken)
+
+
+def assess_ward(board: Board) -> Assessment:
+    """The whole ward in one line, which names what is most urgent. It is good only if every patient and monitor is."""
+    beds = board.beds
+    alerts = [(bed.name, each) for bed in beds for each in bed.alerts if _is_current(bed, each)]
+    alerts += [(_WARD, BedAlert(alert, readable_name(rule))) for rule, alert in board.problems.items()]
+    if alerts:
+        alerts.sort(key=lambda entry: _urgency(entry[1].alert), reverse=True)
+        name, first = alerts[0]
+        others = list(dict.fromkeys(other for other, _ in alerts if other not in (name, _WARD)))
+        detail = f"Also alerts at {list_names(others, _BEDS_NAMED)}" if others else ""
+        headline = f"{name}: {first.title} (ended)" if is_over(first.alert) else f"{name}: {first.title}"
+        wants_attention = any(needs_attention(each.alert) for _, each in alerts)
+        problems = " · ".join(alert.message for alert in board.problems.values())
+        return Assessment(first.alert.priority, headline, detail, "", wants_attention, problems)
+    if not beds:
+        return Assessment("unknown", "Looking for beds", "Start each bed's monitor with: entrowatch watch --publish")
+    if doubtful := [bed.name for bed in beds if bed.patient.level != "good"]:
+        return Assessment("unknown", "No alert", f"Not fully monitored: {list_names(doubtful, _BEDS_NAMED)}")
+    return Assessment("good", "No alert", "1 bed is monitored" if len(beds) == 1 else f"{len(beds)} beds are monitored")
+
+
+def _is_current(bed: Bed, each: BedAlert) -> bool:
+    """Of a lost bed, only the loss and the unanswered alarms count. A technical alert that is over needs nobody."""
+    if bed.lost:
+        return each.alert.rule == LOST_RULE or each.is_audible
+    return each.alert.kind == "physiological" or not is_over(each.alert)
+
+
+def _urgency(alert: Alert) -> tuple[bool, tuple[float, bool, bool]]:
+    """The bedside's order, except that an acknowledged fault comes last: an empty bed must not hide another's alarm."""
+    return alert.kind == "physiological" or needs_attention(alert), urgency(alert)
 
 
 def _as_lost(bed: Bed, reason: str) -> Bed:

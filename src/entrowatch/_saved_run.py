@@ -16,7 +16,7 @@ from entrowatch._arrays import Result
 from entrowatch._failures import LOG
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.engine.candidates import LONGEST_SECONDS, Candidate, CandidateFinder, without_alarm
-from entrowatch.monitor.feedback.table import read_feedback
+from entrowatch.monitor.feedback.files import read_feedback
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.measures_reader import StepsTable
 from entrowatch.monitor.runs.reader import Run
@@ -100,7 +100,7 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
         unknown_unit=selection.unknown_unit if selection else (),
         candidates=_candidates(run, parts, start, stop),
         markers=_between(run.markers, start, stop),
-        notes=_between(_notes(run), start, stop),
+        notes=_between((note for note, _ in run.notes()), start, stop),
         verdicts=tuple(
             _verdict(event) for event in run.reviewed_events() if event.onset <= stop and event.end >= start
         ),
@@ -125,12 +125,6 @@ def _candidates(run: Run, parts: Iterable[Steps], start: float, stop: float) -> 
     finder = CandidateFinder(run.settings, run.commands)
     found = [each for steps in chain(before, parts, after) for each in finder.add(steps)] + finder.finish()
     return tuple(each for each in without_alarm(found, run.alerts) if each.onset <= stop and each.end >= start)
-
-
-def _notes(run: Run) -> list[Marker]:
-    typed = [command for command in run.commands if command.action == "note"]
-    notes = [Marker(note.details.get("at", note.time), str(note.details.get("text", ""))) for note in typed]
-    return notes + [Marker(note.at or 0.0, note.text or "") for note in run.verdict_file.verdicts.notes]
 
 
 def _between(markers: Iterable[Marker], start: float, stop: float) -> tuple[Marker, ...]:

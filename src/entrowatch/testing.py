@@ -54,7 +54,7 @@ class Stream:
 @pytest.fixture(scope="session")
 def isolated_lsl(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Path]:
     """Confines LSL to this machine and this test run, for this process and its children. Gives the settings file."""
-    from entrowatch.streamer.lsl.isolation import isolate
+    from entrowatch.streamer.lsl.library import isolate
 
     with pytest.MonkeyPatch.context() as patch:
         path = _fail_unless(isolate, tmp_path_factory.mktemp("lsl"))
@@ -102,7 +102,7 @@ class _StreamFactory:
 
         from entrowatch.simulators.faults import parse_fault
         from entrowatch.simulators.replay import publish
-        from entrowatch.streamer.lsl.isolation import require_in_force
+        from entrowatch.streamer.lsl.library import require_in_force
 
         _fail_unless(require_in_force, self._settings)
         name = f"test-{uuid.uuid4().hex[:8]}" if name is None else name
@@ -136,8 +136,7 @@ class _StreamFactory:
 
 
 def _open(source: str | os.PathLike[str], seed: int, rate: float | None) -> "Recording":
-    from entrowatch.simulators.patient import SyntheticPatient
-    from entrowatch.simulators.scenario import load_scenario
+    from entrowatch.simulators.patient import SyntheticPatient, load_scenario
     from entrowatch.streamer.files.formats import open_recording
 
     path = Path(source)

@@ -14,7 +14,7 @@ from entrowatch.streamer.channels import Channel, describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import GaplessRecording
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
-from entrowatch.streamer.marker_sources import merge_markers
+from entrowatch.streamer.markers import merge_markers
 
 _FIFF_UNIT_VOLT = 107
 _KINDS = {

@@ -16,7 +16,7 @@ from entrowatch.streamer.channel_detection import DETECTION_SAMPLES
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Item, Marker, StreamInfo
-from entrowatch.streamer.triggers import TriggerDecoder
+from entrowatch.streamer.markers import TriggerDecoder
 
 _READ_VALUES = 1 << 19
 _READ_ROWS = 8192
@@ -101,7 +101,6 @@ class SegmentedRecording(Recording):
         """Rows ``start`` up to ``stop``, which lie in one segment, as (samples, channels)."""
 
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
-        """The samples between two run times, at most ``size`` at a time."""
         segments = self.segments()
         first = max(0, bisect_right(segments, start, key=lambda segment: segment.time) - 1)
         for index in range(first, len(segments)):
@@ -111,7 +110,6 @@ class SegmentedRecording(Recording):
             yield from self._chunks_of_rows(segment, segment.row_at(start), segment.row_at(stop), size)
 
     def descriptions(self) -> list[tuple[float, StreamInfo]]:
-        """The run time from which each description of the stream holds."""
         return [(next(group).time, info) for info, group in groupby(self.segments(), lambda segment: segment.info)]
 
     def read_both_ends(self, rows: int) -> NDArray[Any]:
@@ -139,24 +137,31 @@ class GaplessRecording(SegmentedRecording):
     """A recording of one segment."""
 
     def segments(self) -> Sequence[Segment]:
-        """The one segment, which holds every row."""
         rows = math.ceil(self.duration * self.info.sampling_frequency - _ROUNDING_ROWS)
         return [Segment(self.info, 0.0, 0, rows)]
 
 
-class TransformedRecording(Recording):
+class DerivedRecording(Recording):
+    """A recording whose samples come from ``source``, and that otherwise starts out like it."""
+
+    def __init__(self, source: Recording) -> None:
+        self._source = source
+        self.info = source.info
+        self.duration = source.duration
+        self.started = source.started
+        self.markers = source.markers
+        self.warnings = source.warnings
+
+
+class TransformedRecording(DerivedRecording):
     """Another recording with each chunk passed through ``transform``.
 
     ``transform`` makes any number of chunks from one. Its result must not depend on how the samples were cut.
     """
 
     def __init__(self, source: Recording, transform: Callable[[Chunk], Iterable[Chunk]]) -> None:
-        self._source = source
+        super().__init__(source)
         self._transform = transform
-        self.duration = source.duration
-        self.started = source.started
-        self.markers = source.markers
-        self.warnings = source.warnings
         first = next(self.chunks(4096), None)
         if first is None:
             raise InputError(f"no sample of {source.info.name} is left")
@@ -169,17 +174,12 @@ class TransformedRecording(Recording):
                 yield from (changed.part(row, row + size) for row in range(0, len(changed.samples), size))
 
 
-class RedescribedRecording(Recording):
+class RedescribedRecording(DerivedRecording):
     """Another recording, whose stream never changes, with other names, kinds or units for its columns."""
 
     def __init__(self, source: Recording, channels: Sequence[Channel]) -> None:
-        self._source = source
+        super().__init__(source)
         self.info = replace(source.info, channels=tuple(channels))
-        self.duration = source.duration
-        self.started = source.started
-        self.markers = source.markers
-        self.warnings = source.warnings
 
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
-        """The samples between two run times, at most ``size`` at a time."""
         return (replace(chunk, info=self.info) for chunk in self._source.chunks(size, start, stop))

@@ -1,18 +1,19 @@
-"""What the BIDS files beside a recording say about its channels and its sampling rate."""
+"""Reading the BIDS files beside a recording, and what they say about its channels and its sampling rate."""
 
+import csv
 import json
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from entrowatch.streamer.channels import Channel, find_channel, tidy_name
 from entrowatch.streamer.electrodes import electrodes_of
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.bids_table import read_rows
 from entrowatch.streamer.files.recording import Recording, RedescribedRecording
 from entrowatch.streamer.kinds import EEG_KINDS, kind_of_type
-from entrowatch.streamer.marker_sources import merge_markers
+from entrowatch.streamer.markers import merge_markers
 from entrowatch.streamer.text import list_names, read_text
 from entrowatch.streamer.units import is_other_quantity, microvolts_per
 
@@ -25,7 +26,6 @@ _PLAIN_KINDS = ("ecg", "eog", "emg", "trigger", "counter", "dummy", "reference")
 
 
 def sidecars_of(path: Path) -> list[Path]:
-    """The files that describe the recording at ``path``, as far as they exist."""
     return [file for file in (_find_sidecar(path, "channels.tsv"), _find_description(path)) if file]
 
 
@@ -59,6 +59,37 @@ def with_sidecars(recording: Recording, path: Path, check_rate: bool) -> Recordi
     if any(old.kind != new.kind == "trigger" for old, new in zip(before, channels, strict=True)):
         described.markers = merge_markers([described.trigger_markers(), recording.markers], rate)
     return described
+
+
+def read_rows(path: Path, required: Sequence[str], one_of: Sequence[str] = ()) -> Iterator[tuple[int, dict[str, str]]]:
+    """The line number of each row, and its cells by the lower-case names of their columns.
+
+    The table must have all the ``required`` columns, and at least one of ``one_of``. A spreadsheet may have saved it:
+    titles above the header, comments and empty rows are passed over.
+    """
+    lines = read_text(path).split("\n")
+    is_header = (set(re.findall(r"\w+", line.lower())).issuperset(required) for line in lines)
+    header = next((index for index, found in enumerate(is_header) if found), None)
+    if header is None:
+        raise InputError(f"{path} has no header with {', '.join((*required, *one_of[:1]))}")
+    delimiter = next((mark for mark in "\t;,|" if mark in lines[header]), " ")
+    table = csv.reader(lines[header:], delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        names = [name.strip().lower() for name in next(table)]
+        needed = [*required, *([name for name in one_of if name.lower() in names] or one_of)[:1]]
+        for name in needed:
+            if names.count(name.lower()) != 1:
+                raise csv.Error(f"the header needs one column {name}")
+        for cells in table:
+            row = dict(zip(names, map(str.strip, cells), strict=False))
+            is_comment = len(cells) == 1 and cells[0].startswith("#")
+            if is_comment or not any(row.values()):
+                continue
+            if any(name.lower() not in row for name in needed) or any(cell.strip() for cell in cells[len(names) :]):
+                raise csv.Error(f"{len(cells)} cells, where the header has {len(names)}")
+            yield header + table.line_num, row
+    except csv.Error as error:
+        raise InputError(f"{path}, line {header + table.line_num}: {error}") from None
 
 
 def _find_description(path: Path) -> Path | None:

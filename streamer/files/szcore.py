@@ -10,7 +10,7 @@ from datetime import datetime
 from pathlib import Path
 
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.bids_table import read_rows
+from entrowatch.streamer.files.sidecars import read_rows
 from entrowatch.streamer.text import as_text_cell, from_text_cell, list_names
 
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
@@ -29,7 +29,6 @@ class Seizure:
 
     @property
     def end(self) -> float:
-        """When it ends, in seconds."""
         return self.onset + self.duration
 
 

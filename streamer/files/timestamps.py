@@ -73,7 +73,6 @@ class RowTimes:
         self._first_rows = np.array([segment.start for segment in self.segments])
 
     def time_of_row(self, row: int) -> float:
-        """The run time of a row, in seconds."""
         index = int(self._first_rows.searchsorted(row, "right")) - 1
         return self.segments[index].time_of_row(row)
 

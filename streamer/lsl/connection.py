@@ -1,5 +1,6 @@
 """One connection to a sender, from opening the inlet to losing it."""
 
+import time
 from collections import deque
 from typing import Any
 
@@ -11,11 +12,11 @@ from entrowatch.streamer.channels import channels_in_header
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Floats, Notice, StreamInfo
 from entrowatch.streamer.limits import require_channel_count, require_rate
-from entrowatch.streamer.lsl.discovery import DiscoveredStream
-from entrowatch.streamer.lsl.inlet import MAX_PULL_SAMPLES, Inlet
+from entrowatch.streamer.lsl.discovery import DiscoveredStream, choose_stream, find_streams
+from entrowatch.streamer.lsl.inlet import MAX_PULL_SAMPLES, Inlet, SenderLostError
 from entrowatch.streamer.lsl.library import REPLAY_PREFIX
+from entrowatch.streamer.timing.time_of_day import uptime
 from entrowatch.streamer.timing.timeline import Stretch, Timeline
-from entrowatch.streamer.timing.uptime import uptime
 
 STALL_SECONDS = 1.5
 """A stream that has sent no sample for this long has stalled."""
@@ -23,6 +24,9 @@ _SPEED_WINDOW_SECONDS = 5.0
 """The samples that arrive are counted against this machine's clock over windows of this length."""
 _SLOW_FRACTION = 0.95
 """If fewer than this fraction of the expected samples arrive, the counted rate is taken for the true one."""
+
+_SEARCH_SECONDS = 1.5
+_SAMPLING_SECONDS = 2.0
 
 
 class Connection:
@@ -180,3 +184,19 @@ class Connection:
             timestamps = timestamps[length:]
         self._held = [(samples, timestamps)] if len(timestamps) else []
         return items
+
+
+def describe_stream(name: str, rate: float | None) -> StreamInfo:
+    """The stream called ``name``, as a run would understand it. Some channels are recognised by their first samples."""
+    streams = find_streams(_SEARCH_SECONDS)
+    stream = choose_stream(streams, name)
+    if stream is None:
+        raise InputError(f"no stream is called {name!r}; found {'; '.join(map(str, streams)) or 'none'}")
+    try:
+        connection = Connection(stream, rate)
+        deadline = time.monotonic() + _SAMPLING_SECONDS
+        while time.monotonic() < deadline and not connection.pull(0.1):
+            pass
+    except SenderLostError:
+        raise InputError(f"the stream {stream} does not answer") from None
+    return connection.info

@@ -29,8 +29,6 @@ _UNSTABLE_SOURCE_ID = re.compile(r"(-?\d{16,19})?")
 
 @dataclass(frozen=True)
 class DiscoveredStream:
-    """A stream that is on the network."""
-
     name: str
     type: str
     channel_count: int

@@ -3,7 +3,9 @@
 import importlib
 import os
 import re
+import secrets
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -20,6 +22,12 @@ INSTALL_ADVICE = (
     " PYLSL_LIB to the library's path; on Windows, install the Visual C++ runtime. Commands on files work without it"
 )
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]|&#0*(?:[12]?\d|3[01]);")
+
+_SESSION_ID = re.compile(r"(?<=SessionID = )entrowatch-[0-9a-f]{32}$", re.MULTILINE)
+_TOO_LATE = (
+    "liblsl reads its settings once per process, and something has used LSL already. Create no pylsl object while"
+    " modules are imported, and request isolation first: put `usefixtures = isolated_lsl` in pytest's settings"
+)
 
 
 def load_pylsl() -> Any:
@@ -99,3 +107,45 @@ def loopback_config(base_port: int = 16572, port_count: int = 64) -> str:
 def confine_to_this_machine(port_count: int = 64) -> None:
     """Override the user's LSL settings for this process. liblsl reads settings once, so call this first."""
     load_pylsl().set_config_content(loopback_config(port_count=port_count))
+
+
+def isolate(folder: Path) -> Path:
+    """Put loopback-only settings in force and return their file, which ``LSLAPICFG`` must name for child processes.
+
+    The file is a new one in the empty ``folder``, unless ``LSLAPICFG`` already names one from ``loopback_config``.
+    It checks that they took effect, and raises ``InputError`` if liblsl has read other settings before.
+    """
+    pylsl = load_pylsl()
+    path = Path(os.environ.get("LSLAPICFG", ""))
+    text = _read_loopback_settings(path)
+    inherited = text is not None
+    if text is None:
+        path = folder / "lsl_api.cfg"
+        text = loopback_config(base_port=17000 + 100 * secrets.randbelow(150))
+        path.write_text(text, encoding="ascii")
+    # Describing a stream opens no socket, but makes liblsl read its settings. The log appears only if it read ours.
+    log = folder / "liblsl.log"
+    pylsl.set_config_content(text.replace("[log]\n", f"[log]\nfile = {log}\n"))
+    header = pylsl.StreamInfo("entrowatch-probe", "Probe", source_id="entrowatch-probe")
+    if log.exists():
+        return path.absolute()
+    # liblsl has read settings before. That is fine if they were the inherited ones, as the session id shows.
+    if inherited and _SESSION_ID.findall(text) == [pylsl.StreamOutlet(header).get_info().session_id()]:
+        return path.absolute()
+    raise InputError(_TOO_LATE)
+
+
+def require_in_force(path: Path) -> None:
+    """Raise ``InputError`` unless ``LSLAPICFG`` names ``path`` and the file is intact. Else a child would multicast."""
+    if os.environ.get("LSLAPICFG") != str(path) or _read_loopback_settings(path) is None:
+        raise InputError(f"LSLAPICFG or its file {path} has been changed, so child processes would not be confined")
+
+
+def _read_loopback_settings(path: Path) -> str | None:
+    """The file's text, if it is exactly what ``loopback_config`` writes. Otherwise None."""
+    with suppress(OSError, ValueError):
+        text = path.read_text(encoding="ascii").strip() + "\n"
+        port = re.search(r"BasePort = (\d+)", text)
+        if port and _SESSION_ID.sub("", text) == _SESSION_ID.sub("", loopback_config(int(port[1]))):
+            return text if _SESSION_ID.search(text) else None
+    return None

@@ -29,7 +29,6 @@ def open_result_outlet(
 
 
 def open_marker_outlet(name: str, source_id: str) -> Any:
-    """A pylsl outlet for markers, each of which is one string."""
     pylsl = load_pylsl()
     return pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, pylsl.IRREGULAR_RATE, "string", source_id))
 

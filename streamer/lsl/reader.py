@@ -10,10 +10,9 @@ from entrowatch.streamer.items import Chunk, Item, Notice
 from entrowatch.streamer.lsl.connection import STALL_SECONDS, Connection
 from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver, choose_stream, matching_streams
 from entrowatch.streamer.lsl.inlet import SenderLostError
-from entrowatch.streamer.lsl.marker_streams import MarkerStreams
-from entrowatch.streamer.lsl.markers import MarkerSources
+from entrowatch.streamer.lsl.markers import MarkerSources, MarkerStreams
+from entrowatch.streamer.timing.time_of_day import uptime
 from entrowatch.streamer.timing.timeline import RATE_TOLERANCE
-from entrowatch.streamer.timing.uptime import uptime
 
 _Priority: TypeAlias = Literal["low", "medium", "high"]
 

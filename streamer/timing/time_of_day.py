@@ -6,6 +6,8 @@ the first sample, and is the run's start. Each holds until the next.
 """
 
 import math
+import sys
+import time
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -18,6 +20,16 @@ _WINDOW_SECONDS = 5.0
 """Within a window of this length, the chunk that came soonest is taken to have come without delay."""
 _FASTEST_SPEED = 1.5
 """Samples that come faster than this many times real time are a backlog or a replay, and say nothing of the time."""
+
+
+def uptime() -> float:
+    """Seconds on a clock that is never set. On Linux and macOS, ``time.monotonic`` would leave out a sleep."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    elif sys.platform == "darwin":  # noqa: RET505 (mypy skips another platform's code only in a branch)
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    else:
+        return time.monotonic()
 
 
 class ClockReading(NamedTuple):

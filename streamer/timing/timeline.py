@@ -37,12 +37,13 @@ from typing import NamedTuple
 import numpy as np
 
 from entrowatch.streamer.items import Floats
-from entrowatch.streamer.timing.evidence import IntervalEvidence, is_whole_samples
 from entrowatch.streamer.timing.jitter import (
     PIECE_SECONDS,
+    IntervalEvidence,
     JitterModel,
     delay_floor,
     fit_jitter_model,
+    is_whole_samples,
     units_per_second,
 )
 

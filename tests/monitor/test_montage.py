@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from entrowatch.monitor.montage import Montage, longitudinal_chains
-from entrowatch.simulators.scenario import TEN_TWENTY
+from entrowatch.simulators.patient import TEN_TWENTY
 from entrowatch.streamer.electrodes import side
 
 

@@ -1,7 +1,7 @@
 """The only internal names that these tests use. When one is moved or renamed, change it here and nowhere else."""
 
-from entrowatch.monitor.runs import last_run
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.settings import user_state
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.viewmodel.preferences import DisplayMemory
 from entrowatch.monitor.viewmodel.review import review_run
@@ -34,7 +34,7 @@ def remembered(folder):
     view = View(review_run(Run(folder)).history)
     memory = DisplayMemory(view)
     memory.restore()
-    folders = [path.as_posix() for path in last_run._remembered_runs()]
+    folders = [path.as_posix() for path in user_state._remembered_runs()]
     return {"display": memory._values(), "montages": view.saved_montages, "last_runs": {"folders": folders}}
 
 

@@ -3,8 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from entrowatch.simulators.faults import SAMPLE_FAULTS, STREAM_FAULTS, parse_fault
-from entrowatch.simulators.injection import faulty_timestamps, inject, sample_times
+from entrowatch.simulators.faults import (
+    SAMPLE_FAULTS,
+    STREAM_FAULTS,
+    faulty_timestamps,
+    inject,
+    parse_fault,
+    sample_times,
+)
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Notice
 from entrowatch.streamer.timing.timeline import Timeline

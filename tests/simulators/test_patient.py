@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import welch
 
 from entrowatch import configs
-from entrowatch.simulators.patient import SyntheticPatient
-from entrowatch.simulators.scenario import TEN_TWENTY, load_scenario
+from entrowatch.simulators.patient import TEN_TWENTY, SyntheticPatient, load_scenario
 from entrowatch.streamer.errors import InputError
 from tests.support import run_engine
 

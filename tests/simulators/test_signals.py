@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from entrowatch.simulators.patient import SyntheticPatient
-from entrowatch.simulators.scenario import Background, load_scenario
+from entrowatch.simulators.patient import Background, SyntheticPatient, load_scenario
 from entrowatch.streamer.errors import InputError
 from tests.support import patient, run_engine
 

@@ -5,8 +5,8 @@ import pytest
 
 from entrowatch.streamer.channel_detection import detect_channel_kinds
 from entrowatch.streamer.channels import channels_in_header, describe_channels
-from entrowatch.streamer.contacts import find_contacts
 from entrowatch.streamer.items import StreamInfo
+from entrowatch.streamer.kinds import find_contacts
 from tests.streamer.test_channels import header
 
 CAP = [

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.items import Chunk, StreamInfo
-from entrowatch.streamer.triggers import TriggerDecoder
+from entrowatch.streamer.markers import TriggerDecoder
 
 
 def decode(values, name="Trigger", size=1000):

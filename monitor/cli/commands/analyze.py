@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from entrowatch.monitor.cli import batches, options
-from entrowatch.monitor.cli.messages import print_problem, print_result, print_warning
+from entrowatch.monitor.cli.messages import print_problem, print_result, print_table, print_warning
 from entrowatch.streamer.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument(
         "files",
         type=Path,
@@ -53,14 +52,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _settings_for(arguments: argparse.Namespace, file: Path) -> "Settings | None":
     """The settings for a recorded run, or None for any other recording."""
-    from entrowatch.monitor.cli.stored_functions import announce_functions
     from entrowatch.monitor.settings.tables import settings_to_table
 
     run_settings = batches.settings_of_run(file)
     if run_settings is None:
         return None
     if arguments.config is None:
-        announce_functions(settings_to_table(run_settings), file)
+        batches.announce_functions(settings_to_table(run_settings), file)
     return options.settings_from(arguments, run_settings)
 
 
@@ -70,8 +68,8 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
 
     from entrowatch.monitor.cli.compiling import announce_compilation
     from entrowatch.monitor.runs.analyze import analyze
-    from entrowatch.monitor.runs.last_run import remember_run
     from entrowatch.monitor.runs.sources import open_source
+    from entrowatch.monitor.settings.user_state import remember_run
 
     settings = _settings_for(arguments, file) or options.settings_from(arguments)
     recording = open_source(file, settings.input.rate, arguments.seed)
@@ -104,11 +102,9 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
 
 
 def _run_batch(arguments: argparse.Namespace) -> int:
-    from entrowatch.monitor.batch.archive import AnalysisTask, Archive, name_recordings
+    from entrowatch.monitor.batch.archive import AnalysisTask, Archive, name_recordings, summary_rows
     from entrowatch.monitor.batch.job import Job
     from entrowatch.monitor.batch.runner import Runner
-    from entrowatch.monitor.batch.summary import summary_rows
-    from entrowatch.monitor.cli.tables import print_table
 
     shared_settings = options.settings_from(arguments)
     archive = Archive(arguments.out)

@@ -12,7 +12,6 @@ from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument("file", type=Path, metavar="FILE", help="a recording, or a live run's raw.xdf")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.toml", help="the file to create")
     options.add_duration(parser)
@@ -20,7 +19,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Learn the baseline and save it."""
     from entrowatch.monitor.alerts.baseline import EPOCH
     from entrowatch.monitor.engine.baseline_learning import learn_levels
     from entrowatch.monitor.settings.baseline_file import write_baseline

@@ -29,7 +29,6 @@ class _FlagError(InputError):
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument("paths", type=Path, nargs="+", metavar="DIR", help="a folder of cases, or one case")
     parser.add_argument(
         "--update", action="store_true", help="store a new snapshot for each case that meets its expectations"
@@ -167,16 +166,15 @@ def _printed(result: "CaseResult", resumed: bool = False) -> "CaseResult":
 
 def _settings_for_case(arguments: argparse.Namespace, path: Path, case_overrides: Mapping[str, Any]) -> "Settings":
     """``--config`` or a recorded run's settings come first, then the case's own, then ``--set`` and the other flags."""
-    from entrowatch.monitor.cli.stored_functions import announce_functions
     from entrowatch.monitor.settings.loading import load_settings, with_overrides
     from entrowatch.monitor.settings.merging import nest_keys
     from entrowatch.monitor.settings.shorthand import with_alerts
     from entrowatch.monitor.settings.tables import settings_to_table
 
-    announce_functions(nest_keys(case_overrides), path)
+    batches.announce_functions(nest_keys(case_overrides), path)
     run_settings = None if arguments.config else batches.settings_of_run(path)
     if run_settings:
-        announce_functions(settings_to_table(run_settings), path)
+        batches.announce_functions(settings_to_table(run_settings), path)
         settings = with_overrides(run_settings, case_overrides)
     else:
         settings = load_settings(arguments.config or "default", case_overrides)
@@ -188,8 +186,7 @@ def _settings_for_case(arguments: argparse.Namespace, path: Path, case_overrides
 
 def _open_case(path: Path, rate: float | None, seed: int, fault_texts: Sequence[str]) -> "Recording":
     from entrowatch.monitor.runs.sources import open_source
-    from entrowatch.simulators.faults import SAMPLE_FAULTS, parse_fault
-    from entrowatch.simulators.injection import inject
+    from entrowatch.simulators.faults import SAMPLE_FAULTS, inject, parse_fault
 
     faults = [parse_fault(text) for text in fault_texts]
     recording = open_source(path, rate, seed)

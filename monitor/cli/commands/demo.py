@@ -8,7 +8,6 @@ from entrowatch.monitor.cli import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     options.add_scenario(parser, default="tonic-clonic")
     options.add_speed(parser)
     parser.add_argument("--beds", type=options.count, metavar="N", help="show the ward with this many patients")
@@ -20,13 +19,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Publish the scenario on a thread, in a loop, and monitor it."""
     from entrowatch.monitor.cli.live import monitor_stream
-    from entrowatch.simulators.patient import SyntheticPatient
+    from entrowatch.simulators.patient import SyntheticPatient, load_scenario
     from entrowatch.simulators.replay import publish
-    from entrowatch.simulators.scenario import load_scenario
     from entrowatch.streamer.lsl.library import confine_to_this_machine
 
     if arguments.beds:
-        from entrowatch.monitor.cli.demo_ward import run_demo_ward
+        from entrowatch.monitor.cli.ward import run_demo_ward
 
         return run_demo_ward(arguments)
     settings = options.settings_from(arguments)

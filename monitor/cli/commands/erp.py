@@ -21,7 +21,6 @@ _ResultsAndWarnings: TypeAlias = "tuple[Results, list[str]]"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument(
         "files", type=Path, nargs="*", metavar="FILE", help="the recordings; without any, a live stream is read"
     )

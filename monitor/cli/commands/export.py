@@ -11,7 +11,6 @@ from entrowatch.monitor.cli.messages import print_result, print_warning
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument("source", type=Path, metavar="DIR|FILE", help="a run's folder or a recording")
     parser.add_argument(
         "--out",
@@ -24,7 +23,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Write the file, and print any warnings."""
     from entrowatch.monitor.runs.export import export
 
     files, warnings = export(arguments.source, arguments.out, arguments.channels, arguments.unit, arguments.rate)

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from entrowatch.monitor.cli import batches, options
-from entrowatch.monitor.cli.messages import print_result
-from entrowatch.monitor.cli.tables import print_table
+from entrowatch.monitor.cli.messages import print_result, print_table
 from entrowatch.streamer.text import list_names
 
 if TYPE_CHECKING:
@@ -23,7 +22,6 @@ _MOST_MARKER_TEXTS = 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("file", type=Path, nargs="?", metavar="FILE", help="a recording, or a live run's folder")
     source.add_argument("--stream", metavar="NAME", help="a stream's name, source id or NAME@HOST")
@@ -58,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _describe_stream(name: str, rate: float | None) -> "StreamInfo":
-    from entrowatch.streamer.lsl.description import describe_stream
+    from entrowatch.streamer.lsl.connection import describe_stream
     from entrowatch.streamer.lsl.library import silence_default_log
 
     silence_default_log()

@@ -19,14 +19,12 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument("file", type=Path, metavar="FILE", help="the recording to publish")
     add_sending(parser)
     options.add_input(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Open the recording and publish it."""
     from entrowatch.monitor.settings.input import InputSettings
     from entrowatch.streamer.files.formats import open_recording
     from entrowatch.streamer.validation import from_table

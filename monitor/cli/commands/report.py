@@ -13,7 +13,6 @@ from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder, finished or not")
     parser.add_argument("--figures", type=Path, metavar="DIR", help="also write the files for a paper into this folder")
     parser.add_argument(
@@ -29,7 +28,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Write the report."""
     from entrowatch.monitor.report import write_report
 
     folder = arguments.folder

@@ -16,7 +16,6 @@ _PRELOAD_SECONDS = 0.5
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument(
         "path", type=Path, nargs="?", metavar="DIR|FILE", help="a run's folder, or a recording (default: the last run)"
     )
@@ -24,7 +23,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Show the window until it is closed."""
     from entrowatch.monitor.cli.compiling import announce_compilation
     from entrowatch.monitor.cli.signals import stopping_on_signals
     from entrowatch.monitor.display.system import start_qt
@@ -59,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _last_run() -> Path:
-    from entrowatch.monitor.runs.last_run import find_last_run
+    from entrowatch.monitor.settings.user_state import find_last_run
 
     folder = find_last_run(options.RUNS_FOLDER)
     if folder is None:

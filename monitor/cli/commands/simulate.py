@@ -14,7 +14,6 @@ from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     options.add_scenario(parser)
     parser.add_argument(
         "--out",
@@ -26,9 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Publish the scenario, or with ``--out`` save it."""
-    from entrowatch.simulators.patient import SyntheticPatient
-    from entrowatch.simulators.scenario import load_scenario
+    from entrowatch.simulators.patient import SyntheticPatient, load_scenario
 
     scenario = load_scenario(arguments.scenario)
     out = arguments.out

@@ -2,7 +2,7 @@
 
 import argparse
 
-from entrowatch.monitor.cli.tables import print_table
+from entrowatch.monitor.cli.messages import print_table
 
 _WAIT_SECONDS = 1.5
 _LIKELY_CAUSES = """No streams found. Likely causes:

@@ -10,7 +10,6 @@ from entrowatch.monitor.cli import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument(
         "names",
         nargs="*",

@@ -10,7 +10,6 @@ from entrowatch.streamer.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     options.add_stream(parser)
     parser.add_argument(
         "--publish",
@@ -29,7 +28,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Monitor the stream until the run ends."""
     from entrowatch.monitor.cli.live import monitor_stream
     from entrowatch.monitor.runs.cut_short import find_carry_over
     from entrowatch.streamer.lsl.library import silence_default_log

@@ -1,4 +1,4 @@
-"""The banner, which can be read from across the room, and the status line."""
+"""The banner, which can be read from across the room, the status line and the line of warnings."""
 
 import time
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from PySide6.QtCore import QPointF, QRectF
 
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity, wrap_lines
+from entrowatch.monitor.viewmodel.limit_editor import LimitEditor
 from entrowatch.monitor.viewmodel.summary import DISCLAIMER, Assessment, StatusField
 from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, Theme
@@ -156,7 +157,6 @@ class StatusLine(Panel):
         return self._fields()
 
     def tooltip_at(self, point: QPointF) -> str:
-        """Every entry in full."""
         return "; ".join(f"{field.name}: {field.tooltip or field.value}" for field in self._fields())
 
     def draw(self, pen: Pen, box: QRectF) -> None:
@@ -178,3 +178,33 @@ class StatusLine(Panel):
             x += pen.label(x, box.center().y(), field.name, theme.muted) + 5
             colour = theme.warning if field.is_wrong else theme.text
             x += pen.text(QRectF(x, 0, longest, box.height()), field.value, colour, 12, bold=field.is_wrong) + 14
+
+
+class WarningLine(Panel):
+    """Says on either page what is ignored or harmful in the settings. It takes no room while there is nothing."""
+
+    def __init__(self, view: View, editor: LimitEditor) -> None:
+        super().__init__(view)
+        self._editor = editor
+
+    def refresh(self) -> None:
+        """Take as many lines as the warnings need, up to two."""
+        text = self.tooltip_at(QPointF())
+        self.setVisible(bool(text))
+        if text:
+            self.setFixedHeight(22 if text_width(text, 12) < self.width() - 24 else 38)
+        super().refresh()
+
+    def state(self) -> object:
+        return self._editor.warnings
+
+    def tooltip_at(self, point: QPointF) -> str:
+        return " ".join(f"{warning}." for warning in self._editor.warnings)
+
+    def draw(self, pen: Pen, box: QRectF) -> None:
+        theme = self.view.theme
+        pen.fill(box, theme.panel)
+        pen.fill(box, with_opacity(theme.warning, 0.12))
+        pen.paragraph(
+            box.adjusted(10, 2, -10, -2), self.tooltip_at(QPointF()), theme.warning, 12, int(box.height() // 17)
+        )

@@ -74,7 +74,6 @@ class Card(QFrame):
         return button
 
     def add_side_button(self, text: str, action: Callable[[], object]) -> QPushButton:
-        """After ``add_buttons``, add a button at the left end of their row."""
         button = QPushButton(text)
         button.clicked.connect(lambda: action())
         self._button_row.insertWidget(0, button)
@@ -87,7 +86,6 @@ class Card(QFrame):
         self.column.addWidget(self.problem)
 
     def show_problem(self, text: str) -> None:
-        """Say why what was entered is not taken."""
         self.problem.setText(text)
         self.problem.show()
 

@@ -291,7 +291,6 @@ class DetailPane(Panel):
                     pen.fill(axes.box_between(event.start, event.stop), colour)
 
     def _reference_lines(self, name: str, axes: Axes) -> list[_ReferenceLine]:
-        """A measure's baseline and limits."""
         theme = self.view.theme
         limits = [limit for limit in self._limits() if limit.measure == name]
         with_baseline = [limit for limit in limits if limit.baseline is not None]

@@ -214,7 +214,6 @@ class ScrollingCanvas:
         self._mark_program.draw("triangles")
 
     def fill(self, colour: str) -> None:
-        """Give the whole canvas one colour."""
         self._aim_at_screen()
         gloo.clear(color=rgb(colour), depth=False, stencil=False)
 

@@ -183,7 +183,6 @@ class ThresholdCard(Card):
         self.hide()
 
     def _point_out(self, problems: list[tuple[_Field, str]], can_insist: bool) -> None:
-        """Say what is wrong with each field, and go to the first."""
         pages = self._thresholds.pages
         lines = [f"{pages[field.page_number].title} · {field.threshold.label}: {text}" for field, text in problems]
         self.problem.setText("\n".join(lines))

@@ -77,7 +77,6 @@ class EdfHeader:
 
     @cached_property
     def record_bytes(self) -> int:
-        """The length of one data record."""
         return self.sample_bytes * sum(signal.samples_per_record for signal in self.signals)
 
 

@@ -24,9 +24,8 @@ from entrowatch.streamer.files.edf.header import GAP_TEXT, EdfSignal, read_heade
 from entrowatch.streamer.files.recording import Segment, SegmentedRecording
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
 from entrowatch.streamer.kinds import EEG_KINDS, REASONS
-from entrowatch.streamer.marker_sources import merge_markers
+from entrowatch.streamer.markers import TriggerLine, merge_markers
 from entrowatch.streamer.text import decode, list_names
-from entrowatch.streamer.triggers import TriggerLine
 
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{0,12}(?:\.\d+)?)\.?)?\x14([^\0]*)")
 """A time-stamped annotation list of EDF+. The groups are its onset, its duration and its texts."""

@@ -58,7 +58,6 @@ class _FilePart:
         return max(earliest, round((chunk.time - self.start) * self.info.sampling_frequency))
 
     def add(self, chunk: Chunk) -> None:
-        """Take the next chunk into account."""
         samples = chunk.samples
         row = self.row_of(chunk, self.rows)
         if row > self.rows:

@@ -47,8 +47,6 @@ _MOST_NUMERIC_TITLE_LINES = 9
 
 @dataclass(frozen=True)
 class TableLayout:
-    """How to read the samples of a table."""
-
     dialect: Dialect
     columns: list[TableColumn]
     lines_above_samples: int
@@ -59,7 +57,6 @@ class TableLayout:
 
 
 def find_layout(lines: Sequence[str], path: Path) -> TableLayout:
-    """The layout of the table at ``path``, which begins with ``lines``."""
     dialect = detect_dialect(lines)
     table = [[] if is_comment(line) else _trimmed(dialect.split(line)) for line in lines]
     first = _first_sample_line(table)

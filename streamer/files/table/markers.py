@@ -10,8 +10,7 @@ from entrowatch.streamer.files.table.column import TableColumn
 from entrowatch.streamer.files.table.dialect import Dialect, is_missing, is_number
 from entrowatch.streamer.items import Floats, Marker
 from entrowatch.streamer.kinds import kind_of
-from entrowatch.streamer.marker_sources import merge_markers
-from entrowatch.streamer.triggers import TriggerLine
+from entrowatch.streamer.markers import TriggerLine, merge_markers
 
 _EVENT_ROLES = ("events", "event_times", "event_durations")
 _EVENT_SEPARATOR = ":"
@@ -20,8 +19,6 @@ _RESTING_FRACTION = 0.8
 
 
 class MarkerColumns:
-    """Collects the markers of a table, row by row."""
-
     def __init__(self, columns: Sequence[TableColumn], dialect: Dialect) -> None:
         self._columns = columns
         self._dialect = dialect

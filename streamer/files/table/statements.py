@@ -7,19 +7,39 @@ from entrowatch.streamer.kinds import kind_of, numbered_name
 from entrowatch.streamer.units import microvolts_per
 
 _RATE = re.compile(
-    r"\b(?:(?:sampl[a-z]*[ _]?(?:rate|freq[a-z]*)|s_?rate|sfreq|fs)(?:[ _]?\(?hz\)?)?\W{1,6}|sampling ?[:=] ?)"
-    r"(?:eeg_)?(\d+(?:[.,]\d+)?) ?(k?)",
-    re.IGNORECASE,
+    r"""
+    \b(?:
+        (?: sampl[a-z]* [ _]? (?: rate | freq[a-z]* ) | s_?rate | sfreq | fs )  # "Sample Rate", "sampling_frequency"
+        (?: [ _]? \(? hz \)? )?  # "(Hz)" after the name
+        \W{1,6}  # " = ", or a delimiter and quotes
+      | sampling [ ]? [:=] [ ]?
+    )
+    (?: eeg_ )?  # Emotiv writes "eeg_128".
+    (?P<number> \d+ (?: [.,]\d+ )? ) [ ]? (?P<kilo> k? )
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
-"""A statement such as "Sample Rate = 250 Hz". The groups are the number and the k of kHz."""
-_RATE_IN_NAME = re.compile(r"\btime ?: ?(\d+(?:\.\d+)?) ?(k?)hz", re.IGNORECASE)
-_UNIT = re.compile(r"""(?<![a-z])units?["']?[ \t]*[:=,;\t][ \t,;"']*(\d+,\d+ ?\w+|[^\t\n,;"']+)""", re.IGNORECASE)
+_RATE_IN_NAME = re.compile(r"\btime ?: ?(?P<number>\d+(?:\.\d+)?) ?(?P<kilo>k?)hz", re.IGNORECASE)
+"""OpenViBE calls its column of times "Time:512Hz"."""
+_UNIT = re.compile(
+    r"""
+    (?<![a-z]) units? ["']? [ \t]* [:=,;\t] [ \t,;"']*  # "Units = ", or the word in a cell of its own
+    (?P<unit> \d+,\d+ [ ]? \w+ | [^\t\n,;"']+ )  # "0,1 uV" with its decimal comma, or else the rest of the cell
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
 _NAME_LIST = re.compile(
-    r'(?:^|[,;\t])[#%/ "]*(?:labels|channels|columns|(?:channel|column)[ _]names) ?[:=]([^:=\n]+)([:=]?)',
-    re.IGNORECASE | re.MULTILINE,
+    r"""
+    (?: ^ | [,;\t] ) [#%/ "]*  # the start of a line or a cell, which may be a comment
+    (?: labels | channels | columns | (?: channel | column ) [ _] names ) [ ]? [:=]
+    (?P<names> [^:=\n]+ )  # "F3 F4". If the line has another statement, this ends with that statement's name.
+    (?P<next_statement> [:=]? )
+    """,
+    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
 )
-"""A statement such as "labels: F3 F4". It runs up to the name of the next statement, if the line has another."""
-_NUMBERED_NAME = re.compile(r"^\W*channel (\d{1,4}) ?: *(\S+)", re.IGNORECASE | re.MULTILINE)
+_LAST_CELL = re.compile(r"[,;\t][^,;\t]*$")
+_LISTED_NAME = re.compile(r"""[^\s,;"'\[\]]+""")
+_NUMBERED_NAME = re.compile(r"^\W*channel (?P<number>\d{1,4}) ?: *(?P<name>\S+)", re.IGNORECASE | re.MULTILINE)
 
 
 def stated_rate(header: str) -> float | None:
@@ -27,9 +47,8 @@ def stated_rate(header: str) -> float | None:
     match = _RATE.search(header) or _RATE_IN_NAME.search(header)
     if not match:
         return None
-    number, kilo = match.groups()
-    rate = float(number.replace(",", "."))
-    return 1000 * rate if kilo else rate
+    rate = float(match["number"].replace(",", "."))
+    return 1000 * rate if match["kilo"] else rate
 
 
 def states_a_setting(line: str) -> bool:
@@ -39,7 +58,7 @@ def states_a_setting(line: str) -> bool:
 
 def stated_unit(header: str) -> str:
     """The voltage in a statement such as "Units = uV", or an empty text."""
-    units = (match[1].strip().replace(",", ".") for match in _UNIT.finditer(header))
+    units = (match["unit"].strip().replace(",", ".") for match in _UNIT.finditer(header))
     return next((unit for unit in units if "v" in unit.lower() and microvolts_per(unit)), "")
 
 
@@ -50,8 +69,8 @@ def stated_columns(header: str, width: int) -> tuple[list[str], list[str]] | Non
         if len(names) == width:
             return names, kinds
     for match in _NAME_LIST.finditer(header):
-        listed = re.sub(r"[,;\t][^,;\t]*$", "", match[1]) if match[2] else match[1]
-        names = re.findall(r"""[^\s,;"'\[\]]+""", listed)
+        listed = _LAST_CELL.sub("", match["names"]) if match["next_statement"] else match["names"]
+        names = _LISTED_NAME.findall(listed)
         if width > 1 and len(names) in (width, width + 1):  # The last column may be empty.
             return names, [""] * len(names)
     return None

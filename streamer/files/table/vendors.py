@@ -19,8 +19,6 @@ class ColumnRule:
 
 @dataclass(frozen=True)
 class Vendor:
-    """The tables of one program."""
-
     name: str
     sign: str
     """A pattern that is found in the file's suffix or in the lines above the samples."""
@@ -112,7 +110,6 @@ def apply_rules(vendor: Vendor, columns: Sequence[TableColumn]) -> None:
 
 
 def give_unit(columns: Sequence[TableColumn], unit: str) -> None:
-    """Give ``unit`` to the columns that may be EEG and state none."""
     for column in columns:
         if column.role == "signal" and not (column.unit or column.kind or kind_of(column.label)):
             column.unit = unit

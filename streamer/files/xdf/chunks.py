@@ -15,8 +15,6 @@ HAS_TIMESTAMP = 8
 
 
 class Tag(IntEnum):
-    """The kinds of chunk."""
-
     FILE_HEADER = 1
     STREAM_HEADER = 2
     SAMPLES = 3

@@ -96,7 +96,6 @@ class XdfRecorder:
 
     @property
     def is_in_place(self) -> bool:
-        """Whether the file is still at its path."""
         return is_in_place(self._file, self.path)
 
     def restore(self) -> None:
@@ -277,7 +276,6 @@ class _RecordedStream:
         return pack_chunk(Tag.CLOCK_OFFSET, struct.pack("<dd", self._last_timestamp, self._last_offset), self.id)
 
     def footer(self) -> bytes:
-        """The XDF chunk that closes the stream."""
         root = _element(
             first_timestamp=self._first_timestamp, last_timestamp=self._last_timestamp, sample_count=self._sample_count
         )

@@ -56,7 +56,7 @@ def test_a_cluster_gives_identical_runs_and_snapshots(cli, scheduler):
 
 
 def test_a_worker_with_other_code_does_nothing(cli, scheduler, monkeypatch):
-    monkeypatch.setattr("entrowatch.monitor.batch.cluster.code_fingerprint", lambda: "another")
+    monkeypatch.setattr("entrowatch.monitor.batch.runner.code_fingerprint", lambda: "another")
     result = cli("analyze", noise_file("a.edf"), "--out", "out", "--scheduler", scheduler)
     assert (result.code, "another release" in result.err, contents("out")) == (2, True, {})
 

@@ -17,7 +17,7 @@ import pytest
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.loading import load_settings, with_overrides
-from entrowatch.monitor.settings.rule_names import BUILT_IN_ALERTS
+from entrowatch.monitor.settings.merging import BUILT_IN_ALERTS
 from entrowatch.monitor.viewmodel.review import review_run
 from tests.senders import Sender
 from tests.support import COMMAND, ROOT, unique

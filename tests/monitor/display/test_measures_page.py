@@ -13,8 +13,8 @@ from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.settings.display import DisplaySettings
 from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.settings.model import DisplaySettings
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.preferences import DisplayMemory
 from entrowatch.monitor.viewmodel.theme import DARK

@@ -9,9 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from entrowatch.monitor.erp.conditions import MAX_CONDITIONS, Conditions
 from entrowatch.monitor.erp.epocher import MAX_PENDING_MARKERS, Epocher
-from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.settings import MAX_CONDITIONS, Conditions, ErpSettings
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Marker, Notice

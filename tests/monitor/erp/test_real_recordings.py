@@ -8,10 +8,9 @@ import pytest
 
 from entrowatch.monitor.erp import figures
 from entrowatch.monitor.erp.analysis import Average
-from entrowatch.monitor.erp.conditions import Conditions
 from entrowatch.monitor.erp.epocher import Epocher
 from entrowatch.monitor.erp.epochs import Grid
-from entrowatch.monitor.erp.settings import ErpSettings
+from entrowatch.monitor.erp.settings import Conditions, ErpSettings
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.mne_raw import MneRecording

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import entrowatch
-from entrowatch.monitor.feedback import table
+from entrowatch.monitor.feedback.files import FEEDBACK_HEADER, feedback_lines, read_feedback
 from entrowatch.streamer.lsl.outlet import open_outlet
 from tests.support import ROOT, patient, stream_info, unique, wait_until
 
@@ -85,8 +85,8 @@ def test_a_run_of_the_release_keeps_pausing_on_any_channel():
 def test_any_channel_name_survives_the_table(tmp_path):
     names = ("=1+1", 'a,"b', "c;d", "'e", "Ü")
     step = entrowatch.Feedback(1.5, "artefact", progress=0.25, reason=f"-pop on {names[1]}", left_out=names)
-    (tmp_path / "feedback.csv").write_bytes(table.HEADER + table.rows([step]) + b"1.6,runn")
-    assert repr(list(table.read_feedback(tmp_path))) == repr([step])
+    (tmp_path / "feedback.csv").write_bytes(FEEDBACK_HEADER + feedback_lines([step]) + b"1.6,runn")
+    assert repr(list(read_feedback(tmp_path))) == repr([step])
 
 
 GOOD = {

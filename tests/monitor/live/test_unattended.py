@@ -17,7 +17,7 @@ from entrowatch.monitor.live import intake, queues
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.outputs.readings import lsl_now, readings_of
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.settings.rule_names import BUILT_IN_ALERTS
+from entrowatch.monitor.settings.merging import BUILT_IN_ALERTS
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
 from tests.senders import Sender, watching

@@ -68,7 +68,7 @@ import gc, numba
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.live.warm_up import warm_up_jit
-from entrowatch.simulators.scenario import TEN_TWENTY
+from entrowatch.simulators.patient import TEN_TWENTY
 from tests.senders import Sender
 from tests.support import unique
 import pathlib, sys

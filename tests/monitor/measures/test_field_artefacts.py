@@ -10,8 +10,7 @@ from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.montage import Montage
 from entrowatch.monitor.settings.loading import load_settings
-from entrowatch.simulators.patient import SyntheticPatient
-from entrowatch.simulators.scenario import load_scenario
+from entrowatch.simulators.patient import SyntheticPatient, load_scenario
 from entrowatch.streamer.files.formats import open_recording
 from tests.support import collect, patient, run_engine
 

@@ -10,8 +10,7 @@ from entrowatch.monitor.batch.job import attempt
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.loading import load_settings
-from entrowatch.simulators.patient import SyntheticPatient
-from entrowatch.simulators.scenario import load_scenario
+from entrowatch.simulators.patient import SyntheticPatient, load_scenario
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Command
 from tests.batches import noise_file, without_workers, working_folder  # noqa: F401

@@ -7,12 +7,19 @@ from hypothesis import strategies as st
 
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.regression.comparison import compare
-from entrowatch.monitor.regression.digest import Digest, choose_span
 from entrowatch.monitor.regression.expectations import Tolerance
-from entrowatch.monitor.regression.snapshot import Snapshot, SnapshotAlert, SnapshotInput, read_snapshot, write_snapshot
+from entrowatch.monitor.regression.snapshot import (
+    Digest,
+    Snapshot,
+    SnapshotAlert,
+    SnapshotInput,
+    choose_span,
+    read_snapshot,
+    write_snapshot,
+)
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.tables import settings_to_table
-from entrowatch.simulators.scenario import TEN_TWENTY
+from entrowatch.simulators.patient import TEN_TWENTY
 
 SETTINGS = settings_to_table(load_settings())
 

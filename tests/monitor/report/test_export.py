@@ -13,7 +13,7 @@ from entrowatch import InputError, load_settings
 from entrowatch.monitor.alerts.verdicts import VerdictEntry
 from entrowatch.monitor.report import export, numbers
 from entrowatch.monitor.report.channel_measures import ChannelMeasures
-from entrowatch.monitor.report.methods import describe_methods
+from entrowatch.monitor.report.export import describe_methods
 from entrowatch.monitor.report.phases import phases_of
 from entrowatch.monitor.runs.analyze import analyze
 from entrowatch.monitor.runs.reader import Run

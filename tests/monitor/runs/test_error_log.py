@@ -1,7 +1,7 @@
 import threading
 
 from entrowatch._failures import log_failure
-from entrowatch.monitor.runs.error_log import ErrorLog
+from entrowatch.monitor.runs.writer import ErrorLog
 
 
 def test_the_log_of_one_thread_leaves_out_the_failures_of_another(tmp_path):

@@ -9,9 +9,8 @@ import pytest
 
 import entrowatch
 from entrowatch.monitor.settings.input import Selection, require_named_channels
-from entrowatch.streamer.caps import CAPS
 from entrowatch.streamer.channels import describe_channels
-from entrowatch.streamer.electrodes import side
+from entrowatch.streamer.electrodes import CAPS, side
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.lsl.outlet import open_outlet
 from tests.streamer.files.makers import edf_bytes

@@ -8,7 +8,7 @@ from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.review import review_recording, review_run
 from entrowatch.monitor.viewmodel.trends import DAY
-from entrowatch.simulators.scenario import TEN_TWENTY
+from entrowatch.simulators.patient import TEN_TWENTY
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import GaplessRecording
 from tests.support import collect, stream_info

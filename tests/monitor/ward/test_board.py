@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from entrowatch.monitor.ward.bed_status import BedStatus
-from entrowatch.monitor.ward.overview import assess_ward
+from entrowatch.monitor.ward.board import assess_ward
 from entrowatch.streamer.errors import InputError
 from tests.monitor.ward.statuses import SEIZURE, TestBoard, status
 

@@ -4,7 +4,7 @@ import pytest
 
 from entrowatch.streamer.items import Marker
 from entrowatch.streamer.lsl.discovery import DiscoveredStream
-from entrowatch.streamer.lsl.marker_streams import MarkerStreams
+from entrowatch.streamer.lsl.markers import MarkerStreams
 from entrowatch.streamer.lsl.outlet import open_marker_outlet
 from tests.senders import Sender, watching
 from tests.support import unique, wait_until
