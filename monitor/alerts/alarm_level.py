@@ -69,16 +69,17 @@ def why_no_alarm(rule: RuleSettings | None, steps: Steps, step_seconds: float) -
     scores = np.nan_to_num(montage.from_recorded(steps[SCORE])) * judged
     high = scores > level.score
     limit = f"{level.score:.2f}"
+    # Rounding down keeps a near miss from reading as the limit itself.
+    peak = f"The score peaked at {np.floor(100 * scores.max()) / 100:.2f}"
     if not high.any():
-        # Rounding down keeps a near miss from reading as the limit itself.
-        return f"The score reached {np.floor(100 * scores.max()) / 100:.2f}, and the alarm needs {limit}."
+        return f"{peak}, and the alarm needs {limit}."
     counts = montage.count_independent(high) if level.distinct_electrodes else high.sum(axis=1)
     is_widespread = np.greater_equal(counts, level.channels)
     for side in (montage.sides if rule.whole_side else montage.sides[-1:]) & judged:
         is_widespread |= side.any() & high[:, side].all(axis=1)
     if not is_widespread.any():
         apart = " that share no electrode" if level.distinct_electrodes and not montage.is_recorded else ""
-        return f"The score passed {limit} in too few channels. The alarm needs {level.channels}{apart}."
+        return f"{peak}, but passed {limit} in too few channels. The alarm needs {level.channels}{apart}."
     high_flags = (flags[:, montage.first] | flags[:, montage.second])[high]
     for name in level.vetoes:
         if np.mean(high_flags & artefact_bits([name]) != 0) >= _VETOING_SHARE:
@@ -87,5 +88,5 @@ def why_no_alarm(rule: RuleSettings | None, steps: Steps, step_seconds: float) -
     if seconds <= level.seconds:
         return f"It was too short for the alarm: the score stayed above {limit} for only {seconds:.1f} s."
     if any(each.measure not in (None, SCORE) for _, each in Condition.walk(rule)):
-        return f"The score passed {limit}, but the rule also needs a rhythm or a rise in amplitude, and saw too little."
+        return f"The score passed {limit}, but the rhythm or the rise in amplitude was too weak for the rule."
     return f"The score passed {limit}, but did not stay there steadily in enough channels."

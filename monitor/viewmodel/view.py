@@ -253,12 +253,15 @@ class View:
         self._trend_stop = None
 
     def go_to(self, event: Event) -> None:
-        """Show the start of an event, and for an alert its strongest derivation in detail."""
+        """Show the start of an event, and for an alert or a candidate its strongest channel in detail."""
         self.pause_at(page_start(event, self.page_seconds) + self.page_seconds)
         self.current_event = event
         if event.alert:
             self.select_channel(strongest_label(event.alert, self.history), is_own_choice=False)
             self.cursor = event.alert.time if self.start <= event.alert.time <= self.end else None
+        elif event.kind == "candidate":
+            self.select_channel(event.channels[0], is_own_choice=False)
+            self.cursor = event.peak if self.start <= event.peak <= self.end else None
 
     def adjacent_event(self, events: Sequence[Event], by: int) -> Event | None:
         """The next (``by`` is 1) or the previous (−1) of ``events``, which are in order of time."""
