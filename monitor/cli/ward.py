@@ -1,15 +1,11 @@
-"""A ward from the command line: its board, what the changes are passed to, its view, and the beds of a demo."""
+"""A ward from the command line: its board, what the changes are passed to, and its view."""
 
-import argparse
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from datetime import datetime
-from itertools import cycle, islice
 
-from entrowatch.monitor.cli import options
-from entrowatch.monitor.cli.compiling import announce_compilation
 from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.display.fallback import Show, can_open_window, window_or_terminal
@@ -18,28 +14,15 @@ from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.live.awake import keep_awake
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.outputs.alert_command import AlertCommand
-from entrowatch.monitor.live.run import LiveRun
-from entrowatch.monitor.live.warm_up import warm_up_jit
-from entrowatch.monitor.settings.loading import with_overrides
-from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.ward.bed import Change
 from entrowatch.monitor.ward.board import Board
 from entrowatch.monitor.ward.listener import Listener
-from entrowatch.monitor.ward.status_outlet import StatusOutlet
-from entrowatch.simulators.patient import SyntheticPatient, load_scenario
-from entrowatch.simulators.replay import publish
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.lsl.library import confine_to_this_machine
 
 _MOST_WAITING_CHANGES = 10_000
 _DRAIN_SECONDS = 2.0
 _WINDOW_FAILED = "window_failed"
 _KEYS_HELP = "Keys: S pauses the sound, A acknowledges what no bedside can, D dismisses lost monitors, Ctrl-C stops."
-
-_MOST_BEDS = 16
-_PORTS_PER_BED = 6
-_OTHER_SCENARIOS = ("background", "loose-electrode", "focal", "sleep", "alpha", "blinks")
-"""The first bed plays the scenario that the user chose, and the others play these in turn."""
 
 
 def run_ward(names: Sequence[str], headless: bool, duration: float, command: AlertCommand | None) -> None:
@@ -87,44 +70,6 @@ def run_ward(names: Sequence[str], headless: bool, duration: float, command: Ale
         _open_view(board, sounder, finished, has_window)()
     if failure := board.problems.get(_WINDOW_FAILED):
         raise InputError(failure.message)
-
-
-def run_demo_ward(arguments: argparse.Namespace) -> int:
-    """Run ``demo --beds``: several synthetic patients, a monitor for each, and the ward. Returns the exit code."""
-    if arguments.beds > _MOST_BEDS:
-        raise InputError(f"--beds takes at most {_MOST_BEDS}")
-    for flag in ("out", "osc", "bar", "bed"):
-        if getattr(arguments, flag):
-            raise InputError(f"--{flag} is for one bed, and does not go with --beds")
-    settings = options.settings_from(arguments)
-    command = options.alert_command_from(arguments)
-    load_scenario(arguments.scenario)
-    confine_to_this_machine(port_count=_PORTS_PER_BED * (arguments.beds + 4))
-    with announce_compilation(threading.Event()):
-        warm_up_jit(settings)
-    with _synthetic_beds(arguments.beds, arguments.scenario, arguments.seed, arguments.speed, settings):
-        run_ward((), arguments.headless, arguments.duration / arguments.speed, command)
-    return 0
-
-
-@contextmanager
-def _synthetic_beds(count: int, scenario: str, seed: int, speed: float, settings: Settings) -> Iterator[None]:
-    """Within the block, ``count`` beds are monitored over LSL, and publish their status. Nothing is saved."""
-    scenarios = [scenario, *islice(cycle(_OTHER_SCENARIOS), count - 1)]
-    stop = threading.Event()
-    with ExitStack() as stack:
-        for number, name in enumerate(scenarios, 1):
-            patient = SyntheticPatient(load_scenario(name), seed + number - 1)
-            stream = f"demo-{number}"
-            sender = threading.Thread(target=publish, args=(patient, stream, stop, speed), kwargs={"loop": True})
-            run = LiveRun(with_overrides(settings, {"display.bed": f"Bed {number}"}), stream, private=True)
-            stack.enter_context(StatusOutlet(run.session, stream))
-            stack.enter_context(run)
-            run.start(warn=lambda advice: None)
-            sender.start()
-            stack.callback(sender.join)
-            stack.callback(stop.set)
-        yield
 
 
 def _open_view(board: Board, sounder: AlarmSounder, finished: threading.Event, has_window: bool) -> Show:

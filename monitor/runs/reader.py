@@ -32,7 +32,7 @@ from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 from entrowatch.streamer.files.recording import Recording, RedescribedRecording
-from entrowatch.streamer.files.xdf.reader import RunRecording
+from entrowatch.streamer.files.xdf.run_reader import RunRecording
 from entrowatch.streamer.items import Command, Marker, StreamInfo
 from entrowatch.streamer.validation import from_table
 

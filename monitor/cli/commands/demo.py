@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     from entrowatch.streamer.lsl.library import confine_to_this_machine
 
     if arguments.beds:
-        from entrowatch.monitor.cli.ward import run_demo_ward
+        from entrowatch.monitor.cli.demo_ward import run_demo_ward
 
         return run_demo_ward(arguments)
     settings = options.settings_from(arguments)
