@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import ROOT
 
 PACKAGES = ("configs", "monitor", "simulators", "streamer")
@@ -27,6 +29,7 @@ def test_a_users_own_modules_may_have_the_names_of_ours(tmp_path):
     assert output.splitlines()[-1] == "7"
 
 
+@pytest.mark.skipif(not (ROOT / "entrowatch").is_dir(), reason="needs the symbolic links, which an sdist leaves out")
 def test_python_started_in_the_checkout_uses_the_checkout():
     assert python(USE, ROOT).startswith(str(ROOT))
 

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     from entrowatch.streamer.items import Marker
 
 # In a checkout, monitor, streamer, simulators and configs are symbolic links to the repository's top level. Where Git
-# cannot make links, as on Windows by default, it writes small files instead. The packages are then found directly.
-if Path(__file__).with_name("monitor").is_file():
+# cannot make links, as on Windows by default, it writes small files instead, and an sdist leaves them out. The packages
+# are then found directly.
+if not Path(__file__).with_name("monitor").is_dir():
     __path__.append(str(Path(__file__).resolve().parents[2]))
 
 __all__ = [
