@@ -1,32 +1,41 @@
 """Text from outside: decoding it however it was saved, and making it safe for a terminal or a spreadsheet."""
 
-import codecs
-import re
+import math
 from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
+
+import charset_normalizer.utils
 
 from entrowatch.streamer import limits
 from entrowatch.streamer.errors import InputError
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_NARROW = ["utf_8", "cp1252"]
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_MESS_OF_WIDE_TEXT = 2.5
+"""charset-normalizer rates the mess of UTF-16 that is read as bytes at about 4, and that of odd symbols at up to 2."""
+_START_BYTES = 2048
 _END_OF_FILE = "\x1a"
-_OTHER_CODE_PAGE = re.compile(r"\ufffd|[\xc0-\xff]{3}|(?!(.)\1)[^\x00-\x7f]{4}|[A-Za-z][£¥¯³¹¿][a-z]")
-"""Matches other code pages when read as Windows-1252: undefined bytes, runs of accented letters, signs in a word."""
+_UNIT_SIGNS = "µ°"
+"""Windows-1252 needs no warning for these, which stand in most headers."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 """A spreadsheet may evaluate a cell that starts with one of these. The apostrophe makes the escaping reversible."""
 
 
 def decode(data: bytes) -> str:
     """Decode ``data`` as UTF-8 or, failing that, as Windows-1252."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    return data.decode(_encoding_of(data, _NARROW), "replace")
+
+
+def wide_encoding(start: bytes) -> str | None:
+    """The form of UTF-16 or UTF-32 in which a file that starts with these bytes was saved, if it is either."""
+    # The library disregards a byte order mark if the bytes after it end within a character, as the start may.
+    marked, _ = charset_normalizer.utils.identify_sig_or_bom(start)
+    if marked in _WIDE:
+        return marked
+    whole_units = start[: min(len(start) // 4 * 4, _START_BYTES)]
+    encoding = _encoding_of(whole_units, _NARROW + _WIDE, _MESS_OF_WIDE_TEXT)
+    # Chinese in UTF-8 can pass for UTF-16, but it has no zero byte, which a wide line end would have.
+    return encoding if encoding in _WIDE and 0 in whole_units else None
 
 
 def printable(text: str, replacement: str = "?") -> str:
@@ -52,22 +61,22 @@ def read_lines(
 ) -> Generator[str, None, None]:
     """The lines of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends.
 
-    ``garbled`` is called with each line that seems to be in yet another code page. Raises ``InputError`` if the file
-    cannot be read, or if a line has more than ``max_length`` characters.
+    Nothing in a few words tells Windows-1252 from other code pages, so ``garbled`` is called with each line that would
+    read differently in one. Raises ``InputError`` if the file cannot be read, or if a line exceeds ``max_length``.
     """
     try:
         with path.open("rb") as raw:
-            wide_encoding = _detect_utf16_or_utf32(raw.read(256))
+            wide = wide_encoding(raw.read(_START_BYTES))
         # Latin-1 keeps the bytes as they are, so that each line can be decoded by itself.
-        with path.open(encoding=wide_encoding or "latin-1", errors="replace") as file:
+        with path.open(encoding=wide or "latin-1", errors="replace") as file:
             while line := file.readline(max_length + 1):
                 if len(line) > max_length:
                     raise InputError(f"{path} has a line of more than {max_length} characters, which is the limit")
-                if not wide_encoding and not line.isascii():
+                if not wide and not line.isascii():
                     data = line.encode("latin-1")
                     line = decode(data)
                     was_utf8 = line.encode() == data
-                    if not was_utf8 and _OTHER_CODE_PAGE.search(line):
+                    if not was_utf8 and not all(sign.isascii() or sign in _UNIT_SIGNS for sign in line):
                         garbled(line)
                 yield line.lstrip("\ufeff").rstrip(_END_OF_FILE)
     except OSError as error:
@@ -88,7 +97,7 @@ def read_text(path: Path, garbled: Callable[[str], None] = lambda line: None) ->
 
 def explain_garbled(line: str) -> str:
     """The end of a sentence about a file that has this garbled line: what is wrong, and how to fix it."""
-    return f"seems to be in a code page other than Windows-1252, as in {line.strip()[:60]!r}; save it as UTF-8"
+    return f"is not in Unicode, and is read as Windows-1252. If {line.strip()[:60]!r} is wrong, save it as UTF-8"
 
 
 def as_text_cell(text: str) -> str:
@@ -101,12 +110,10 @@ def from_text_cell(cell: str) -> str:
     return cell.removeprefix("'")
 
 
-def _detect_utf16_or_utf32(start: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if start.startswith(mark):
-            return encoding
-    # UTF-16 may come without a byte order mark. Latin letters and digits then leave every other byte zero.
-    for high, low, encoding in ((start[1::2], start[::2], "utf-16-le"), (start[::2], start[1::2], "utf-16-be")):
-        if high.count(0) > len(high) / 2 > low.count(0) * 4:
-            return encoding
-    return None
+def _encoding_of(data: bytes, candidates: list[str], most_mess: float = math.inf) -> str:
+    matches = charset_normalizer.from_bytes(
+        data, cp_isolation=candidates, threshold=most_mess, preemptive_behaviour=False
+    )
+    # The library's own first choice turns "°C" in UTF-8 into "Â°C", and takes some short files for UTF-16.
+    found = [match.encoding for match in matches]
+    return min(found, key=lambda name: (name != "utf_8", name in _WIDE), default="cp1252")

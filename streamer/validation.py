@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import pydantic
 import pydantic.fields  # This is imported early because PySide6's import hook breaks pydantic's lazy imports.
 
+from entrowatch._failures import LOG
 from entrowatch.streamer import limits
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.text import explain_garbled, read_text
@@ -19,12 +20,12 @@ _T = TypeVar("_T")
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a TOML file. Raises ``InputError`` if it cannot be read or parsed."""
 
-    def refuse_unless_in_comment(line: str) -> None:
+    def warn_unless_in_comment(line: str) -> None:
         if not line.partition("#")[0].isascii():
-            raise InputError(f"{path} {explain_garbled(line)}")
+            LOG.warning("%s %s", path, explain_garbled(line))
 
     try:
-        table = tomllib.loads(read_text(path, refuse_unless_in_comment))
+        table = tomllib.loads(read_text(path, warn_unless_in_comment))
     except RecursionError:
         raise limits.nesting_error(str(path)) from None
     except tomllib.TOMLDecodeError as error:

@@ -1,6 +1,5 @@
 """A run's ``verdicts.jsonl``. Lines are only ever appended, and several programs may do so at once."""
 
-import codecs
 import json
 import os
 import threading
@@ -15,7 +14,7 @@ from entrowatch.monitor.alerts.verdicts import VerdictEntry, Verdicts
 from entrowatch.streamer import limits
 from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.text import decode, list_names
+from entrowatch.streamer.text import decode, list_names, wide_encoding
 from entrowatch.streamer.validation import from_table, to_table
 
 VERDICTS_FILE = "verdicts.jsonl"
@@ -84,7 +83,7 @@ class VerdictFile:
             raise InputError(f"cannot read {path}: {error.strerror}") from error
         if len(content) > limits.TEXT_BYTES:
             raise InputError(f"{path} is larger than {limits.TEXT_BYTES >> 20} MB, the limit for such a file")
-        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE, b"{\0", b"\0{")):
+        if wide_encoding(content):
             raise InputError(f"{path} has been saved as UTF-16 or UTF-32; save it as UTF-8")
         return content
 
@@ -105,7 +104,7 @@ class VerdictFile:
 
     def _parse(self, line: bytes) -> VerdictEntry | None:
         try:
-            record = json.loads(decode(line.removeprefix(codecs.BOM_UTF8)))
+            record = json.loads(decode(line).removeprefix("\ufeff"))
             version = record["version"]
             if version <= VERSION:
                 return _entry_in(record)

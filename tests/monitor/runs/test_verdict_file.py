@@ -120,3 +120,23 @@ def test_only_a_live_run_puts_a_deleted_file_back(tmp_path):
     assert not review.verdicts.standing and not live.path.exists()
     live.refresh()
     assert read(tmp_path).verdicts.standing == [entry]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_a_file_saved_as_utf16_or_utf32_is_not_written_to(tmp_path, encoding):
+    VerdictFile(tmp_path).append(CONFIRM)
+    path = tmp_path / "verdicts.jsonl"
+    content = path.read_text().encode(encoding)
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        VerdictFile(tmp_path).append(REJECT)
+    assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize("zeros", [150, 151, 4096])
+def test_zeros_that_a_power_cut_left_are_one_damaged_line(tmp_path, zeros):
+    first = VerdictFile(tmp_path).append(CONFIRM)
+    with (tmp_path / "verdicts.jsonl").open("ab") as file:
+        file.write(bytes(zeros))
+    second = VerdictFile(tmp_path).append(REJECT)
+    assert read(tmp_path).verdicts.standing == [first, second]
