@@ -56,6 +56,25 @@ def _burden_of(spans: Sequence[tuple[float, float]], now: float) -> Burden:
     return Burden(fraction_of_last(300), fraction_of_last(3600))
 
 
+class HourlyBurden:
+    """The burden of the last hour at each step, for the rules to read."""
+
+    def __init__(self) -> None:
+        self._spans: list[tuple[float, float]] = []
+
+    def update(self, time: float, lasted: float, since: float) -> float:
+        """Take a step at which the seizure under way has ``lasted`` (or 0), and was last seen ``since`` seconds ago."""
+        spans = self._spans
+        if lasted:
+            onset, end = time - since - lasted, time - since
+            if spans and abs(spans[-1][0] - onset) < 1e-6:
+                spans.pop()
+            spans.append((onset, end))
+        while spans and spans[0][1] < time - 3600:
+            del spans[0]
+        return _burden_of(spans, time).hour if spans else 0.0
+
+
 class BurdenTracker:
     """Keeps the seizures of the last hour, to tell the burden."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from entrowatch.monitor.alerts.baseline import Baseline
 from entrowatch.monitor.alerts.conditions import RunningCondition
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
-from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, artefact_bits
+from entrowatch.monitor.alerts.settings import BURDEN, SCORE, SEIZURE_COLUMNS, artefact_bits
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Montage
@@ -21,7 +21,13 @@ _ONE_SIDED_FRACTION = 0.75
 """An alert is called left or right if this fraction of its lateral channels lies on that side."""
 _RHYTHMIC_ABOVE = 0.3
 _RISE_WORTH_TELLING = 1.25
-_COMPARISON_WORDS = {"ratio": " × baseline", "difference": " from baseline"}
+_ARTEFACT_WORDS = {
+    "mains": "swamped by mains hum",
+    "muscle": "swamped by muscle activity",
+    "blink": "dominated by eye movements",
+    "pop": "unstable",
+}
+"""These follow "the signal is". The other flags can do so as they are."""
 
 
 def lead_time(condition: RunningCondition, step: int, channels: Mask) -> float:
@@ -36,42 +42,76 @@ def explain(
     inputs: RuleInputs,
     montage: Montage,
     baselines: Mapping[str, Baseline],
+    columns: Mapping[str, Column],
     technical: bool,
 ) -> tuple[str, dict[str, Any]]:
     """The text and the values of an alert whose ``condition`` is met at ``step``."""
     channels = condition.met[step]
     names = [montage.names[channel] for channel in np.flatnonzero(channels)]
     values: dict[str, Any] = {} if montage.is_recorded else {"derivations": names}
-    text, side_values = describe_location(names)
+    where, side_values = describe_location(names)
     values |= side_values
-    if not technical:
-        text = f"first in {text}"
-        frequency = _median(inputs.values["frequency"][step], channels) if "frequency" in inputs.values else None
-        if frequency:
-            values["frequency"] = frequency
-            text += f", {frequency:.1f} Hz"
+    frequency = _median(inputs.values["frequency"][step], channels) if "frequency" in inputs.values else None
+    if frequency and not technical:
+        values["frequency"] = frequency
     values["evidence"] = list(evidence(condition, "", step, channels, inputs, baselines))
-    reasons = ", ".join(dict.fromkeys(map(_in_words, values["evidence"])))
-    return f"{text}: {reasons}", values
+    column = columns.get(condition.settings.measure or "")
+    if column and column not in SEIZURE_COLUMNS and not technical:
+        return _describe_threshold(condition, step, inputs, names, column), values
+    if len(names) > _CHANNELS_NAMED:
+        where = f"{'all' if channels.all() else f'{len(names)} of'} {len(channels)} channels"
+    return _describe_evidence(values["evidence"], where, columns), values
 
 
-def describe_threshold(
-    condition: RunningCondition, step: int, inputs: RuleInputs, montage: Montage, column: Column
+def _describe_evidence(entries: Sequence[Mapping[str, Any]], where: str, columns: Mapping[str, Column]) -> str:
+    """A sentence such as "the peak-to-peak voltage is 6 µV at C4, and a seizure was last seen 9 s ago"."""
+    of_eeg: list[str] = []
+    of_seizure: list[str] = []
+    for entry in entries:
+        if "artefacts" in entry:
+            faults = (_ARTEFACT_WORDS.get(name, name) for name in entry["artefacts"])
+            of_eeg.append(f"the signal is {' or '.join(faults)}")
+        elif (column := columns[entry["measure"]]) in SEIZURE_COLUMNS:
+            of_seizure.append(_describe_seizures(column.name, entry["value"]))
+        else:
+            of_eeg.append(f"the {in_running_text(column)} is {_describe_value(entry, column.unit)}")
+    clauses = [f"{' and '.join(dict.fromkeys(of_eeg))} at {where}"] if of_eeg else []
+    return ", and ".join(dict.fromkeys(clauses + of_seizure)) or f"the rule is met at {where}"
+
+
+def _describe_value(entry: Mapping[str, Any], unit: str) -> str:
+    value = entry["value"]
+    if entry.get("baseline") == "ratio":
+        return f"{value:.0%} of its baseline".replace("%", " %") if value < 1 else f"{value:.1f} times its baseline"
+    if entry.get("baseline") == "difference":
+        return f"{_amount(abs(value), unit)} {'above' if value > 0 else 'below'} its baseline"
+    return _amount(value, unit)
+
+
+def _describe_seizures(measure: str, value: float) -> str:
+    if measure == BURDEN:
+        return f"seizures have filled {100 * value:.0f} % of the last hour"
+    time = f"{value:.0f} s" if value < 120 else f"{value / 60:.0f} minutes"
+    return f"the seizure has lasted {time}" if measure == "seizure_duration" else f"a seizure was last seen {time} ago"
+
+
+def _amount(value: float, unit: str) -> str:
+    return f"{float(f'{value:.3g}'):g} {unit}".rstrip()
+
+
+def _describe_threshold(
+    condition: RunningCondition, step: int, inputs: RuleInputs, names: Sequence[str], column: Column
 ) -> str:
     """A sentence such as "entropy at C4 has been below 0.65 for 5 s, and is now 0.58"."""
     settings = condition.settings
-    channels = condition.met[step]
     limit = describe_limits(condition.limits, settings.baseline, column.unit)
-    if column.name in SEIZURE_MEASURES:
-        return f"the {in_running_text(column)} is now {limit}"
-    names = [montage.names[channel] for channel in np.flatnonzero(channels)]
     text = f"{in_running_text(column)} at {list_names(names, _CHANNELS_NAMED)}"
     if condition.duration:
         text += f" has been {limit} for {'most of ' if settings.persistence < 1 else ''}{condition.duration:.3g} s"
     else:
         text += f" is {limit}"
-    value = _median(inputs.values[column.name][step], channels)
-    return text if value is None else f"{text}, and is now {float(f'{value:.3g}'):g} {column.unit}".rstrip()
+    value = _median(inputs.values[column.name][step], condition.met[step])
+    return text if value is None else f"{text}, and is now {_amount(value, column.unit)}"
 
 
 def describe_limits(limits: Sequence[float | None], baseline: str, unit: str) -> str:
@@ -205,11 +245,3 @@ def _side_of(names: list[str]) -> str | None:
     if max(left, right) < _ONE_SIDED_FRACTION * (left + right):
         return "bilateral"
     return "left" if left > right else "right"
-
-
-def _in_words(entry: Mapping[str, Any]) -> str:
-    if "artefacts" in entry:
-        return " or ".join(entry["artefacts"])
-    comparison = _COMPARISON_WORDS.get(entry.get("baseline", ""), "")
-    limits = " and ".join(f"{name} {entry[name]:.4g}" for name in ("above", "below") if name in entry)
-    return f"{entry['measure']} {entry['value']:.3g}{comparison} ({limits})"

@@ -12,7 +12,6 @@ from entrowatch.monitor.alerts.conditions import SCORE_SHIFT, STRICTNESS, RuleCo
 from entrowatch.monitor.alerts.explanation import (
     describe_clinically,
     describe_location,
-    describe_threshold,
     evidence,
     explain,
     lead_time,
@@ -21,7 +20,7 @@ from entrowatch.monitor.alerts.holes import Holes
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.rule_channels import judged_channels
 from entrowatch.monitor.alerts.rule_inputs import Mask, MontageMeasures, RuleInputs
-from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, BaselineSettings, RuleSettings
+from entrowatch.monitor.alerts.settings import SEIZURE_COLUMNS, BaselineSettings, RuleSettings
 from entrowatch.monitor.measures.compiled import is_any
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Montage
@@ -83,9 +82,9 @@ class Rule:
         """Take new settings. ``source`` gives its inputs, and ``columns`` describes them."""
         context = source.context
         self.settings = settings
-        self.seizure_measures = [name for name in SEIZURE_MEASURES if name in settings.measures]
+        self.seizure_measures = [name for name in settings.measures if columns[name] in SEIZURE_COLUMNS]
         """Those of the seizure rule's times that it reads."""
-        self._column = columns.get(settings.measure or "")
+        self._columns = columns
         self._step = context.analysis.step_seconds
         self._unit_known = context.unit_known
         self._is_technical = settings.kind == "technical"
@@ -252,7 +251,7 @@ class Rule:
         channels = condition.met[step]
         onset = self._estimate_onset(time, lead_time(condition, step, channels), signs_since)
         title = settings.message or self.name
-        text, values = explain(condition, step, inputs, self.montage, self.baselines, self._is_technical)
+        text, values = explain(condition, step, inputs, self.montage, self.baselines, self._columns, self._is_technical)
         if confirm := self._conditions.get("confirm"):
             values["evidence"] += evidence(confirm, "confirm", step, confirm.met[step], inputs, self.baselines)
         if settings.wording == "clinical":
@@ -263,8 +262,6 @@ class Rule:
             if "side" in values:
                 title += f", {values['side']}"
             values["title"] = title
-        elif self._column and not self._is_technical:
-            text = describe_threshold(condition, step, inputs, self.montage, self._column)
         sources = self.montage.sources(np.flatnonzero(channels))
         message = f"{title}: {text}"
         values = {"onset": onset, **values}
@@ -335,7 +332,7 @@ class Rule:
             values["unseen"] = round(ongoing.blind_seconds, 3)
             text = f"over after {length:.0f} s, but {ongoing.blind_seconds:.0f} s since then had no usable signal"
         else:
-            text = f"over after {length:.0f} s"
+            text = f"over after {'a further ' if self.settings.measure == 'seizure_duration' else ''}{length:.0f} s"
         reached = np.flatnonzero(ongoing.reached)
         if len(reached) > ongoing.channels.sum():
             location, side = describe_location([self.montage.names[channel] for channel in reached])

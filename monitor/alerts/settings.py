@@ -8,7 +8,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import BeforeValidator
 
 from entrowatch.monitor.alerts.alert import Priority
-from entrowatch.monitor.measures.measure import NOT_NEGATIVE, Column
+from entrowatch.monitor.measures.measure import FRACTION, NOT_NEGATIVE, Column
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 from entrowatch.streamer.text import as_names
@@ -20,11 +20,13 @@ CONDITION_KINDS = ("measure", "artefacts", "all", "any")
 """A condition has exactly one of these keys, unless it consists of ``without``."""
 LIMITS = ("above", "below", "between")
 """A condition on a measure has exactly one of these keys."""
+BURDEN = "seizure_burden"
 SEIZURE_COLUMNS = (
     Column("seizure_duration", "Length of the seizure", "s", possible=NOT_NEGATIVE),
     Column("since_seizure", "Time since the seizure", "s", possible=NOT_NEGATIVE),
+    Column(BURDEN, "Seizure burden of the last hour", possible=FRACTION),
 )
-"""Times that other rules can read from the rule ``seizure``. They are in seconds, and the same on every channel."""
+"""What other rules can read from the rule ``seizure``. Each is the same on every channel."""
 SEIZURE_MEASURES = tuple(column.name for column in SEIZURE_COLUMNS)
 SCORE = "seizure_score"
 """The name of the learned score, as a measure and as a column."""
@@ -89,7 +91,7 @@ class Condition:
             raise SettingError("between", f"{self.between[0]:g} is not below {self.between[1]:g}")
         if self.baseline == "ratio" and min(limit for limit in self.limits if limit is not None) <= 0:
             raise SettingError(self._given(LIMITS)[0], "a ratio to the baseline has to be above 0")
-        if self.baseline != "none" and self.measure in SEIZURE_MEASURES:
+        if self.baseline != "none" and self.measure in SEIZURE_MEASURES and self.measure != BURDEN:
             raise SettingError("baseline", f"{self.measure} has none")
         require_between("hysteresis", self.hysteresis, 0, 1e9)
         require_between("duration", self.duration, 0, 3600)
@@ -156,7 +158,7 @@ class RuleSettings(Condition):
     onset: Condition | None = None
     """A still weaker condition. The estimated onset is no later than the start of its present unbroken run."""
     wording: Literal["limits", "clinical"] = "limits"
-    """Whether the message lists the limits that were passed, or describes the rhythm as a reader of EEG would."""
+    """Whether the message gives the values that passed the limits, or describes the rhythm as a reader of EEG would."""
     clear_after: float = 0.0
     """Seconds without the condition that end an episode."""
     whole_side: bool = False

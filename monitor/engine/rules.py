@@ -9,6 +9,7 @@ import numpy as np
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.baseline import EPOCH, Baseline
 from entrowatch.monitor.alerts.blindness import Watch
+from entrowatch.monitor.alerts.burden import HourlyBurden
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness_check import ReadinessCheck
 from entrowatch.monitor.alerts.relative_entropy import RELATIVE_ENTROPY, RelativeEntropy, RelativeEntropySettings
@@ -40,6 +41,7 @@ class RuleSet:
         self._measures: dict[Montage, MontageMeasures] = {}
         self._rules: dict[str, Rule] = {}
         self._relative_entropies: dict[Montage, RelativeEntropy] = {}
+        self._burden = HourlyBurden()
         self._epoch_steps = max(1, round(EPOCH / settings.analysis.step_seconds))
         self._step_in_epoch = 0
         self._shown = {column.name for column in settings.columns}
@@ -234,19 +236,20 @@ class RuleSet:
     @np.errstate(over="ignore", invalid="ignore")  # A measure of the user's can be infinite.
     def _evaluate(self, inputs_by_montage: Mapping[Montage, RuleInputs], flags: Floats, watch: Watch) -> list[Alert]:
         alerts: list[Alert] = []
-        seizure_times = [(0.0, math.inf)]
+        seizure_values = [(0.0, math.inf, 0.0)]
         during_seizure = False
         for name, rule in self._rules.items():
             inputs = inputs_by_montage[rule.montage]
             for measure in rule.seizure_measures:
                 which = SEIZURE_MEASURES.index(measure)
-                inputs.put(measure, [[times[which]] for times in seizure_times])
+                inputs.put(measure, [[values[which]] for values in seizure_values])
             alerts += rule.update(inputs, self._settings.alarms.keep_evidence)
             if check := self.readiness_checks.get(name):
                 alerts += watch.rules[name].follow(inputs.times.tolist(), check.judge(inputs, flags))
             if name == SEIZURE_RULE:
-                seizure_times = rule.episode_times
-                during_seizure = any(since < _POSTICTAL_SECONDS for _, since in seizure_times)
+                steps = zip(inputs.times.tolist(), rule.episode_times, strict=True)
+                seizure_values = [(*times, self._burden.update(time, *times)) for time, times in steps]
+                during_seizure = any(since < _POSTICTAL_SECONDS for _, since in rule.episode_times)
             rule.learn(self._step_in_epoch, inputs, during_seizure)
         return alerts
 

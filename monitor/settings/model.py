@@ -105,4 +105,5 @@ class Settings:
     @cached_property
     def rule_columns(self) -> dict[str, Column]:
         """All that a rule can read, by name: ``readable_columns``, and the times of the seizure rule."""
-        return {column.name: column for column in (*self.readable_columns, *SEIZURE_COLUMNS)}
+        columns = {column.name: column for column in self.readable_columns}
+        return columns | {column.name: column for column in SEIZURE_COLUMNS if column.name not in columns}

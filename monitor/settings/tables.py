@@ -6,12 +6,20 @@ from typing import Any
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.relative_entropy import RELATIVE_ENTROPY, RelativeEntropySettings
-from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_MEASURES, AlarmSettings, BaselineSettings, RuleSettings
+from entrowatch.monitor.alerts.settings import (
+    BURDEN,
+    SCORE,
+    SEIZURE_MEASURES,
+    AlarmSettings,
+    BaselineSettings,
+    RuleSettings,
+)
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.live.since_loss import SINCE_LOSS
+from entrowatch.monitor.measures.live.voltage import VOLTAGE
 from entrowatch.monitor.measures.measure import MeasureSettings
 from entrowatch.monitor.measures.offline.settings import OfflineSettings
 from entrowatch.monitor.measures.setting_errors import SettingError
@@ -115,7 +123,7 @@ def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings
     """Every built-in measure, then the user's own."""
     # A user's own measure may have had one of these names before there was a built-in one.
     later: dict[str, type[MeasureSettings]] = {SCORE: ScoreSettings, RELATIVE_ENTROPY: RelativeEntropySettings}
-    taken = {name for name in (*later, SINCE_LOSS) if has_own_measure(tables, name)}
+    taken = {name for name in (*later, SINCE_LOSS, VOLTAGE) if has_own_measure(tables, name)}
     built_in = {name: kind for name, kind in (built_in_measures() | later).items() if name not in taken}
     measures = {name: from_table(kind, tables.get(name, {}), f"measures.{name}") for name, kind in built_in.items()}
     for name, table in tables.items():
@@ -136,7 +144,8 @@ def _check_measures(settings: Settings) -> None:
         if measure.enabled:
             with errors_under(f"measures.{name}"):
                 measure.columns(settings.analysis)
-    names = [*(column.name for column in settings.readable_columns), "time", "channel", *SEIZURE_MEASURES]
+    names = [*(column.name for column in settings.readable_columns), "time", "channel"]
+    names += set(SEIZURE_MEASURES) - {BURDEN}  # A user's measure may have had that name before the burden did.
     for name, measure in settings.measures.items():
         if isinstance(measure, CustomSettings) and names.count(name) > 1:
             raise InputError(f"setting measures.{name}: that name is taken; choose another")

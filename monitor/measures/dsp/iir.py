@@ -1,4 +1,4 @@
-"""Causal high-pass, low-pass and notch filters, for drawn EEG and for epochs. The live measures do not use them."""
+"""Causal high-pass, low-pass and notch filters, for drawn EEG, for epochs and for the voltage."""
 
 import math
 from dataclasses import dataclass

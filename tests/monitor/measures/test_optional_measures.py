@@ -76,6 +76,16 @@ def test_live_continuous_powers_agree_with_the_offline_mode():
         assert live == pytest.approx(offline.energy(band).mean(), rel=tolerance)
 
 
+@pytest.mark.parametrize("rate", [128, 500])
+@pytest.mark.parametrize("frequency", [2, 5, 11])
+def test_the_voltage_of_a_tone_is_its_height_from_peak_to_trough(rate, frequency):
+    signal = tone(12, rate, frequency, 4) + 3000
+    steps = measure(signal, rate, names=["voltage"])
+    np.testing.assert_allclose(steps["voltage"][steps.times > 5], 8, rtol=0.06)
+    in_parts = measure(signal, rate, cuts=range(7, len(signal), 53), names=["voltage"])
+    np.testing.assert_allclose(in_parts["voltage"], steps["voltage"])
+
+
 def test_wideband_is_the_entropy_of_a_wider_band():
     signal = pink_noise(10, 250)
     wide = run_engine(signal, 250, {"analysis.band": [0.8, 51.2]})[0]

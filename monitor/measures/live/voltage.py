@@ -1,0 +1,45 @@
+"""The voltage as readers of EEG state it: from peak to trough. The ACNS calls a voltage under 10 µV suppression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
+from entrowatch.monitor.measures.dsp.lookback import Lookback
+from entrowatch.monitor.measures.measure import NOT_NEGATIVE, Block, Column, Context, MeasureSettings
+
+VOLTAGE = "voltage"
+_FILTERS = Filters(high_pass=0.5, low_pass=30)
+_WINDOW_SECONDS = 1.0
+"""It holds a peak and a trough of the slowest wave that the filters pass."""
+_WARM_UP_SECONDS = 3.0
+
+
+@dataclass(frozen=True)
+class Settings(MeasureSettings):
+    """The table ``[measures.voltage]``."""
+
+    def columns(self, analysis: Analysis) -> tuple[Column, ...]:
+        return (Column(VOLTAGE, "Peak-to-peak voltage", "µV", possible=NOT_NEGATIVE),)
+
+    def build(self, context: Context) -> "Voltage":
+        return Voltage(context)
+
+
+class Voltage:
+    """Gives the highest minus the lowest value of the filtered EEG, over the whole steps nearest to a second."""
+
+    def __init__(self, context: Context) -> None:
+        analysis = context.analysis
+        self._filter = RunningFilter(_FILTERS, analysis.rate, len(context.channels))
+        self._steps = max(1, round(_WINDOW_SECONDS / analysis.step_seconds))
+        self._lookback = Lookback(self._steps - 1, 2, len(context.channels))
+
+    def update(self, block: Block) -> dict[str, Floats]:
+        steps = len(block.times)
+        waves = self._filter.process(block.signal).reshape(steps, -1, block.signal.shape[1])
+        extremes = self._lookback.extend(np.stack((waves.max(axis=1), -waves.min(axis=1)), axis=1))
+        windows = np.array([extremes[first : first + steps] for first in range(self._steps)])
+        return {VOLTAGE: block.once_valid(windows.max(axis=0).sum(axis=1), _WARM_UP_SECONDS)}
