@@ -6,6 +6,8 @@ DIRECTORY = Path(__file__).parent
 SCENARIOS = DIRECTORY / "scenarios"
 DEFAULTS = ("default", "default-0.2")
 """The presets that are complete: today's defaults, and the frozen ones of earlier releases. The others change these."""
+OFF_THE_SCALP = ("intracranial", "rodent")
+"""The presets with a seizure rule of their own. The default's other rules about the patient are off in them."""
 
 
 def presets() -> list[str]:

@@ -133,6 +133,12 @@ def _layers(config: str | Path) -> list[dict[str, Any]]:
     table = as_in_file(read_toml(path), path)
     if path.parent == configs.DIRECTORY and path.stem in configs.DEFAULTS:
         return [table]
+    if path.parent == configs.DIRECTORY and path.stem in configs.OFF_THE_SCALP:
+        (defaults,) = _layers("default")
+        del defaults["rules"]["seizure"]
+        for rule in defaults["rules"].values():
+            rule.setdefault("enabled", rule.get("kind") == "technical")
+        return [merge_settings(defaults, table)]
     base = table.pop("based_on", "default")
     if base not in configs.presets():
         raise InputError(f"setting based_on: {base!r} is none of the presets {', '.join(configs.presets())}")

@@ -20,7 +20,8 @@ _UNSET_RULE = {field.name: to_table(field.default) for field in fields(RuleSetti
 
 def save_settings(settings: Settings, path: Path) -> None:
     """Write a file that ``--config`` takes. A default rule that was removed is switched off in it."""
-    path.write_text(min((_as_text(settings, base) for base in configs.DEFAULTS), key=len), encoding="utf-8")
+    texts = (_as_text(settings, base) for base in (*configs.DEFAULTS, *configs.OFF_THE_SCALP))
+    path.write_text(min(texts, key=len), encoding="utf-8")
 
 
 def _as_text(settings: Settings, base: str) -> str:

@@ -1,5 +1,6 @@
 """Band amplitudes that a single transient cannot raise, and the amplitude of muscle relative to the EEG."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,33 +53,43 @@ def muscle_energy(beta: Floats, gamma: Floats) -> Floats:
     return np.minimum(gamma, _MAX_GAMMA_TO_BETA * beta)
 
 
-class SustainedAmplitude:
-    """Gives the median RMS of the segments of 0.31 s in the last 2.5 s.
+class MedianSegments:
+    """Gives the median RMS of the segments of 0.31 s in the last 2.5 s, for some bands that are made of ``levels``.
 
     A blink or an electrode pop fills too few segments to move the median.
     """
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, levels: range, bands: int) -> None:
         analysis = context.analysis
         channels = len(context.channels)
         self._segment_samples = max(round(_SEGMENT_SECONDS * analysis.rate), analysis.step_samples)
         self._segments = max(1, round(_WINDOW_SECONDS / analysis.step_seconds))
-        levels = eeg_and_muscle_levels(analysis)
-        self._energy = BandEnergy(levels, channels, self._segment_samples, analysis.step_samples)
-        self._lookback = Lookback(self._segments - 1, 3 * channels)
+        self.energy = BandEnergy(levels, channels, self._segment_samples, analysis.step_samples)
+        """Gives each octave's energy in the newest segment."""
+        self._lookback = Lookback(self._segments - 1, bands * channels)
         self._warm_up_seconds = max(_WARM_UP_SECONDS, analysis.step_seconds)
 
-    def update(self, block: Block) -> dict[str, Floats]:
-        """The (steps, channels) values of each column."""
-        octaves = self._energy.update(block.coefficients)
-        theta_alpha = octaves[THETA] + octaves[ALPHA]
-        bands = (octaves[DELTA] + theta_alpha, theta_alpha, muscle_energy(octaves[BETA], octaves[GAMMA]))
+    def rms(self, bands: Sequence[Floats], block: Block) -> Floats:
+        """(bands, steps, channels), from the (steps, channels) energy of each band in the segments of ``block``."""
         energies = self._lookback.extend(np.concatenate(bands, axis=1))
         windows = np.array([energies[step : step + self._segments] for step in range(len(block.times))])
         windows.sort(axis=1)
         lower_middle = windows[:, (self._segments - 1) // 2]
         # Stored runs were measured in single precision, and have to repeat.
         rms = np.sqrt(lower_middle.astype(np.float32) / self._segment_samples).astype(np.float64)
-        by_band = rms.reshape(len(rms), len(bands), -1).swapaxes(0, 1)
-        eeg, theta_alpha, muscle = block.once_valid(by_band, self._warm_up_seconds)
+        return block.once_valid(rms.reshape(len(rms), len(bands), -1).swapaxes(0, 1), self._warm_up_seconds)
+
+
+class SustainedAmplitude:
+    """Joins the octaves into two bands of the EEG and one of muscle."""
+
+    def __init__(self, context: Context) -> None:
+        self._segments = MedianSegments(context, eeg_and_muscle_levels(context.analysis), bands=3)
+
+    def update(self, block: Block) -> dict[str, Floats]:
+        """The (steps, channels) values of each column."""
+        octaves = self._segments.energy.update(block.coefficients)
+        theta_alpha = octaves[THETA] + octaves[ALPHA]
+        bands = (octaves[DELTA] + theta_alpha, theta_alpha, muscle_energy(octaves[BETA], octaves[GAMMA]))
+        eeg, theta_alpha, muscle = self._segments.rms(bands, block)
         return {"amplitude": eeg, "theta_alpha": theta_alpha, "muscle": muscle / np.where(eeg > 0, eeg, np.nan)}

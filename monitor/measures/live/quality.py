@@ -46,6 +46,8 @@ class Settings(MeasureSettings):
     """Whether the measure is computed."""
     bridge: float = 0.0
     """Losses of up to this many seconds are filled in for all the measures, whether or not this one is enabled."""
+    scalp: bool = True
+    """Whether to flag muscle, blinks and pops. Off the human scalp, spikes and fast onsets look like those."""
     reads_raw: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -61,13 +63,14 @@ class Settings(MeasureSettings):
 
     def build(self, context: Context) -> "SignalQuality":
         """Start the measure for a stream."""
-        return SignalQuality(context)
+        return SignalQuality(context, self.scalp)
 
 
 class SignalQuality:
     """Combines all artefact detectors. Mains and muscle are judged against the EEG's power, so any unit will do."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, on_scalp: bool) -> None:
+        self._on_scalp = on_scalp
         analysis = context.analysis
         channels = len(context.channels)
         self._window_samples = round_up(_WINDOW_SECONDS / analysis.step_seconds) * analysis.step_samples
@@ -85,10 +88,12 @@ class SignalQuality:
         eeg = (energies[DELTA] + energies[THETA] + energies[ALPHA]) / self._window_samples
         mains = self._mains.update(block.raw, block.raw_ends)
         beta = energies[BETA] / self._window_samples
-        gamma = energies[GAMMA] / self._window_samples - mains  # Mains at 50 Hz falls into this octave.
-        flags = self._field.update(block.signal) | self._transients.update(block.signal) * ~self._field.beside_the_eyes
-        flags[mains > _MAINS_TO_EEG_POWER * (eeg + beta)] |= _MAINS
-        flags[muscle_energy(beta, gamma) > eeg] |= _MUSCLE
+        flags = (mains > _MAINS_TO_EEG_POWER * (eeg + beta)) * _MAINS
+        if self._on_scalp:
+            flags |= self._field.update(block.signal)
+            flags |= self._transients.update(block.signal) * ~self._field.beside_the_eyes
+            gamma = energies[GAMMA] / self._window_samples - mains  # Mains at 50 Hz falls into this octave.
+            flags[muscle_energy(beta, gamma) > eeg] |= _MUSCLE
         is_silent = eeg < self._silent_power
         if is_any(is_silent):
             # If all channels are this small, the unit is wrong and the channels are not flat.

@@ -1,4 +1,5 @@
 import json
+import tomllib
 
 import pytest
 
@@ -55,3 +56,14 @@ def test_a_file_is_based_on_the_preset_that_it_names(tmp_path):
         path.write_text(f"based_on = {wrong}\n")
         with pytest.raises(InputError, match=r"^setting based_on: .* is none of the presets default, "):
             load_settings(path)
+
+
+@pytest.mark.parametrize("preset", configs.OFF_THE_SCALP)
+def test_a_preset_off_the_scalp_takes_only_its_technical_rules_from_the_default(preset):
+    written = tomllib.loads((configs.DIRECTORY / f"{preset}.toml").read_text(encoding="utf-8"))
+    written["rules"] = {"seizure": written["rules"]["seizure"]}
+    rules = load_settings(preset).rules
+    assert rules["seizure"] == settings_from_table(written).rules["seizure"]
+    on = {name for name, rule in rules.items() if rule.enabled}
+    technical = {name for name, rule in load_settings().rules.items() if rule.kind == "technical"}
+    assert on == {"seizure", "prolonged_seizure", *technical}
