@@ -174,7 +174,7 @@ class RunningCondition:
 
     def _agreed(self, met: Mask, inputs: RuleInputs) -> Mask:
         """What is left of ``met`` without the channels that do not count, and those that too few others support."""
-        if self._vetoed_bits:
+        if self._vetoed_bits & inputs.flagged:
             met = met & inputs.free_of(self._vetoed_bits)
         if self._leaves_out_channels:
             met = met & self._context.judged

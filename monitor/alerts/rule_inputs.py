@@ -36,10 +36,13 @@ class RuleInputs:
     def __post_init__(self) -> None:
         self.values: dict[str, Floats] = {name: self.table[:, column] for name, column in self.columns.items()}
         """The (steps, channels) view of each column of ``table``, by name."""
-        self._free_of = {_UNUSABLE_BITS: self.usable}
+        self.flagged = int(np.bitwise_or.reduce(self.artefacts, axis=None))
+        """The bits of the artefacts that are flagged anywhere."""
+        self._free_of = {_UNUSABLE_BITS & self.flagged: self.usable}
 
     def free_of(self, bits: int) -> Mask:
         """(steps, channels): where none of these artefacts is flagged. The array is shared, so do not change it."""
+        bits &= self.flagged
         if bits not in self._free_of:
             self._free_of[bits] = np.logical_not(self.artefacts & bits)
         return self._free_of[bits]

@@ -15,7 +15,7 @@ from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.compiled import Floats, is_any
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.montage import Montage
 from entrowatch.monitor.settings.model import Settings
@@ -81,14 +81,15 @@ class CandidateFinder:
             found += self.finish()
             self._montage = Montage(steps.channels, bipolar=True)
         scores = steps[SCORE]
-        artefacts = steps.values.get("artefacts", np.zeros(scores.shape))
-        derived = self._montage.from_recorded(scores)
-        needed = np.clip((np.isfinite(derived).sum(axis=1) + 1) // 2, 1, CHANNELS)
-        levels = np.sort(np.nan_to_num(derived))[np.arange(len(steps)), -needed]
-        for step in np.flatnonzero((levels > LEVEL) & (steps.times > self._time)):
-            time = float(steps.times[step])
-            found += self._finish_if_over(time)
-            self._high_steps.append((time, levels[step], scores[step].copy(), artefacts[step].copy()))
+        if is_any(scores > LEVEL):
+            artefacts = steps.values.get("artefacts", np.zeros(scores.shape))
+            derived = self._montage.from_recorded(scores)
+            needed = np.clip((np.isfinite(derived).sum(axis=1) + 1) // 2, 1, CHANNELS)
+            levels = np.sort(np.nan_to_num(derived))[np.arange(len(steps)), -needed]
+            for step in np.flatnonzero((levels > LEVEL) & (steps.times > self._time)):
+                time = float(steps.times[step])
+                found += self._finish_if_over(time)
+                self._high_steps.append((time, levels[step], scores[step].copy(), artefacts[step].copy()))
         self._time = float(steps.times[-1])
         return found + self._finish_if_over(self._time)
 

@@ -46,11 +46,10 @@ def entropy_and_complexity(energies: ArrayLike) -> tuple[Floats, Floats]:
 
 def energy_measures(energies: Floats) -> tuple[Floats, Floats, Floats]:
     """Entropy and complexity of (bands, ...) energies, and the relative energies, which have the same shape."""
-    bands = len(energies)
-    shares = np.array(energies, order="C")
-    results = np.empty((2, *energies.shape[1:]))
-    _measure_columns(shares.reshape(bands, -1), results.reshape(2, -1))
-    return results[0, ...], results[1, ...], shares
+    bands, *shape = energies.shape
+    results = np.empty((2 + bands, *shape))
+    _measure_columns(np.ascontiguousarray(energies).reshape(bands, -1), results.reshape(2 + bands, -1))
+    return results[0, ...], results[1, ...], results[2:]
 
 
 def leader_measures(leaders: Floats) -> tuple[Floats, Floats, Floats]:
@@ -104,15 +103,16 @@ def _entropy_and_complexity_of(p: Floats) -> tuple[float, float]:
 
 @compiled
 def _measure_columns(energies: Floats, results: Floats) -> None:
-    """Turn each column of ``energies`` into p_j = E_j / ΣE, and put its H and C into that column of ``results``."""
+    """For each column of ``energies``, fill that of ``results`` with H, C and then every p_j = E_j / ΣE."""
     bands, columns = energies.shape
     for column in range(columns):
         total = 0.0
         for j in range(bands):
             total += energies[j, column]
+        p = results[2:, column]
         for j in range(bands):
-            energies[j, column] /= total if 0 < total < math.inf else math.nan
-        results[0, column], results[1, column] = _entropy_and_complexity_of(energies[:, column])
+            p[j] = energies[j, column] / total if 0 < total < math.inf else math.nan
+        results[0, column], results[1, column] = _entropy_and_complexity_of(p)
 
 
 def tsallis_entropy(energies: ArrayLike, q: float = 2.0) -> Floats:

@@ -76,7 +76,7 @@ def _split_into_octaves(
     for level in range(levels):
         spacing = 1 << level
         for row in range(samples):
-            line = delay_lines[spacing - 1 + (samples_done + row) % spacing]
+            line = delay_lines[spacing - 1 + ((samples_done + row) & (spacing - 1))]
             now = (samples_done + row) >> level
             for channel in range(channels):
                 for k in range(len(feedback)):

@@ -56,12 +56,9 @@ class DominantRhythm:
     """Finds the three adjacent bins with the most power in the spectrum of the last 2.5 s, and adds two harmonics."""
 
     def __init__(self, context: Context) -> None:
-        from scipy.fft import rfft  # It is twice as fast as numpy's in single precision, but slow to import.
-
         analysis = context.analysis
         channels = len(context.channels)
         size = round(_WINDOW_SECONDS * analysis.rate)
-        self._rfft = rfft
         self._last_samples = np.zeros(channels)
         self._differences = np.zeros((channels, size), dtype=np.float32)
         self._samples_done = 0
@@ -82,7 +79,9 @@ class DominantRhythm:
         _fill_windows(block.signal, self._taper, self._last_samples, self._differences, self._samples_done, windows)
         self._samples_done += len(block.signal)
         frequency, rhythm, evolution = np.empty((3, steps, channels))
-        _find_peaks(self._rfft(windows), self._bin_weights, block.valid_seconds, frequency, rhythm)
+        # The scale does not matter, but only with this one does NumPy stay in single precision, which is faster.
+        spectra = np.fft.rfft(windows, norm="forward")
+        _find_peaks(spectra, self._bin_weights, block.valid_seconds, frequency, rhythm)
         frequencies = self._frequency_lookback.extend(frequency)
         _follow_ridges(frequencies, rhythm, self._ridge_lengths, self._max_ridge_steps, evolution)
         return {"frequency": frequency, "rhythm": rhythm, "evolution": evolution}
