@@ -8,11 +8,13 @@ This is the only module that uses private parts of numba, whose version ``pyproj
 """
 
 import hashlib
+import logging
 import pickle
 import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -22,9 +24,15 @@ import numba
 import numpy as np
 from numba.core import event, serialize
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _IMPORT = re.compile(rb"^(?:from|import) ([\w.]+)", re.MULTILINE)
 _DIGEST_BYTES = 32
+_NOTICE = "Compiling the filters for this machine. This is done once, and takes about ten seconds."
+_NOTICE_WITHOUT_CACHE = "Compiling the filters. To have this done only once, set NUMBA_CACHE_DIR to a writable folder."
+
+LOG = logging.getLogger("entrowatch.compiling")
+_before_compiling: ContextVar[Callable[[], None]] = ContextVar("before_compiling", default=lambda: None)
 
 
 def cache_on_disk(kernel: Any) -> None:
@@ -34,28 +42,45 @@ def cache_on_disk(kernel: Any) -> None:
 
 
 @contextmanager
-def on_compilation(call: Callable[[], None]) -> Iterator[None]:
-    """Within the block, a thread makes this call before it compiles a kernel that is not in the cache."""
-    with event.install_listener("numba:compile", _CompileListener(call)):
+def before_compiling(call: Callable[[], None]) -> Iterator[None]:
+    """Within the block, this thread makes the call before it compiles a kernel that is not in the cache."""
+    token = _before_compiling.set(call)
+    try:
         yield
+    finally:
+        _before_compiling.reset(token)
 
 
 class _CompileListener(event.Listener):  # type: ignore[misc]
-    def __init__(self, call: Callable[[], None]) -> None:
-        self._call = call
+    """Tells the user, once in a process, why there is a wait."""
 
-    def on_start(self, _: object) -> None:
-        """Make the call."""
-        self._call()
+    _has_told = False
+
+    def on_start(self, started: Any) -> None:
+        """numba is about to compile a function, which may be one of the user's own."""
+        kernel = started.data["dispatcher"]
+        if kernel.py_func.__module__.startswith("entrowatch."):
+            if not self._has_told:
+                self._has_told = True
+                LOG.warning(_NOTICE if isinstance(kernel._cache, _KernelCache) else _NOTICE_WITHOUT_CACHE)
+            _before_compiling.get()()
 
     def on_end(self, _: object) -> None:
         """There is nothing to do, but numba requires this method."""
+
+
+event.register("numba:compile", _CompileListener())
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self._cache_file = _CheckedFiles(Path(self.cache_path), function)
+
+    def load_overload(self, signature: object, context: object) -> object:
+        """The saved kernel, or None. numba itself would first import all of its compiler, which takes 0.3 s."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
     def save_overload(self, signature: object, result: object) -> None:
         """Save a kernel, if the disk allows it."""

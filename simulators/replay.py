@@ -31,6 +31,7 @@ def publish(
     duration: float = math.inf,
     wait: bool = True,
     faults: Sequence[Fault] = (),
+    head_start: float = 0.0,
 ) -> None:
     """Send ``recording`` as the stream ``name`` until it ends or ``stop`` is set.
 
@@ -45,9 +46,10 @@ def publish(
         duration: The most seconds of the recording to send, over all passes.
         wait: Whether to start only when the first reader connects.
         faults: The faults to inject.
+        head_start: The seconds of the recording that are due at once.
     """
     recording = inject(recording, [fault for fault in faults if fault.kind in SAMPLE_FAULTS])
-    sender = _ReplaySender(name, stop, speed, wait, faults, has_markers=bool(recording.markers))
+    sender = _ReplaySender(name, stop, speed, wait, faults, head_start, has_markers=bool(recording.markers))
     size = max(1, round(min(recording.info.sampling_frequency * speed * _CHUNK_SECONDS, _MAX_CHUNK_SAMPLES)))
     while sender.played < duration:
         for item in recording.items(size, duration - sender.played):
@@ -67,7 +69,14 @@ class _ReplaySender:
     """The outlets of a replay, and its clock."""
 
     def __init__(
-        self, name: str, stop: threading.Event, speed: float, wait: bool, faults: Sequence[Fault], has_markers: bool
+        self,
+        name: str,
+        stop: threading.Event,
+        speed: float,
+        wait: bool,
+        faults: Sequence[Fault],
+        head_start: float,
+        has_markers: bool,
     ) -> None:
         self.played = 0.0
         """The seconds of recording in the passes that are over."""
@@ -76,6 +85,7 @@ class _ReplaySender:
         self._speed = speed
         self._wait = wait
         self._faults = faults
+        self._head_start = head_start
         self._clock = load_pylsl().local_clock
         self._start = self._clock()
         """The time on the LSL clock that corresponds to the start of the first pass."""
@@ -135,7 +145,7 @@ class _ReplaySender:
             while not self._stop.is_set() and not self._outlet.wait_for_consumers(0.1):
                 pass
             self._await_marker_reader()
-        self._start = self._clock() - (self.played + chunk.time) / self._speed
+        self._start = self._clock() - (self._head_start + self.played + chunk.time) / self._speed
 
     def _await_marker_reader(self) -> None:
         if self._marker_outlet is not None and not self._stop.is_set():

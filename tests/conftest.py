@@ -1,5 +1,6 @@
 """Confines LSL to this machine, keeps the tests away from the user's own state, and offers the shared fixtures."""
 
+import logging
 import os
 import random
 import shutil
@@ -13,7 +14,7 @@ import pytest
 from hypothesis import settings
 
 from entrowatch.monitor.cli.main import main
-from entrowatch.monitor.live.warm_up import warm_up_jit
+from entrowatch.monitor.live.compiling import compile_kernels
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.user_state import FOLDER_VARIABLE
 from entrowatch.streamer.lsl.library import loopback_config
@@ -39,8 +40,9 @@ settings.load_profile("seeded")
 
 def pytest_sessionstart(session):
     """Compile the engine once, so that neither the workers nor the commands that they start have to."""
+    logging.getLogger("entrowatch.compiling").disabled = True  # Any test may be the first to need a rarer kernel.
     if not hasattr(session.config, "workerinput"):
-        warm_up_jit(load_settings())
+        compile_kernels(load_settings())
 
 
 def pytest_unconfigure():

@@ -4,6 +4,7 @@ The standard pools fail every job when one worker dies, and their workers outliv
 Here each worker holds one job at a time, so a death costs that job alone.
 """
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -35,7 +36,7 @@ def run_in_processes(jobs: Sequence[Job], most_workers: int) -> Generator[Outcom
     try:
         while waiting or workers:
             while waiting and len(workers) < most_workers:
-                workers.append(_Worker())
+                workers.append(_Worker(is_first=not workers))
                 workers[-1].send_job(waiting.popleft())
             ready = wait([worker.pipe for worker in workers])
             for worker in [worker for worker in workers if worker.pipe in ready]:
@@ -54,10 +55,10 @@ def run_in_processes(jobs: Sequence[Job], most_workers: int) -> Generator[Outcom
 class _Worker:
     """A process that does one job at a time, and the pipe to it."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_first: bool) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, worker_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(worker_end,), daemon=True)
+        self.process = context.Process(target=_serve, args=(worker_end, is_first), daemon=True)
         with worker_end, _interrupts_blocked():
             self.process.start()
 
@@ -98,8 +99,9 @@ def _interrupts_blocked() -> Iterator[None]:
             signal.pthread_sigmask(signal.SIG_SETMASK, earlier_mask)
 
 
-def _serve(pipe: Connection) -> None:
-    """The main function of a worker."""
+def _serve(pipe: Connection, is_first: bool) -> None:
+    """The main function of a worker. If the workers have to compile, only the first says so."""
+    logging.getLogger("entrowatch.compiling").disabled = not is_first
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process, and the parent deals with it.
     threading.Thread(target=_die_with_parent, daemon=True).start()
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):

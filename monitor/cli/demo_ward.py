@@ -7,10 +7,8 @@ from contextlib import ExitStack, contextmanager
 from itertools import cycle, islice
 
 from entrowatch.monitor.cli import options
-from entrowatch.monitor.cli.compiling import announce_compilation
 from entrowatch.monitor.cli.ward import run_ward
 from entrowatch.monitor.live.run import LiveRun
-from entrowatch.monitor.live.warm_up import warm_up_jit
 from entrowatch.monitor.settings.loading import with_overrides
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.ward.status_outlet import StatusOutlet
@@ -36,8 +34,6 @@ def run_demo_ward(arguments: argparse.Namespace) -> int:
     command = options.alert_command_from(arguments)
     load_scenario(arguments.scenario)
     confine_to_this_machine(port_count=_PORTS_PER_BED * (arguments.beds + 4))
-    with announce_compilation(threading.Event()):
-        warm_up_jit(settings)
     with _synthetic_beds(arguments.beds, arguments.scenario, arguments.seed, arguments.speed, settings):
         run_ward((), arguments.headless, arguments.duration / arguments.speed, command)
     return 0

@@ -10,8 +10,6 @@ from pathlib import Path
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.cli import options
-from entrowatch.monitor.cli.compiling import announce_compilation
-from entrowatch.monitor.cli.early_alerts import print_early_alerts
 from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.display.fallback import ViewFailure
@@ -55,12 +53,8 @@ def run_with_view(
     run.session.waits_for_compiler = False
     with stopping_on_signals(run.session.finished):
         with run:
-            with announce_compilation(run.session.finished):
-                show = attach_view()
-                run.start(warn=print_result)
-            if run.session.status.is_compiling:
-                print("The EEG is recorded meanwhile. Measures and alerts will catch up.", file=sys.stderr)
-                print_early_alerts(run.session)
+            show = attach_view()
+            run.start(warn=print_result)
             if run.out is not None:
                 remember_run(run.out)
             if waiting_message:
@@ -109,7 +103,7 @@ def monitor_stream(
             run.session.command(CARRY_OVER, **asdict(carried))
         if publish:  # Not before this, or the ward would see the carried alarms go and come again.
             outputs.enter_context(StatusOutlet(run.session, stream))
-        run.session.attach("description", _StreamDescriber(settings), previews=True)
+        run.session.attach("description", _StreamDescriber(settings))
         if shows_bar:
             return open_feedback_view(run.session, run.out, arguments.bar_screen)
         return open_view(run.session, arguments.headless, run.out)
@@ -147,21 +141,14 @@ class _StreamDescriber:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._source: StreamInfo | None = None
-        self._unjudged: StreamInfo | None = None
-        """The measured channels, until their blind spots have been told."""
 
     def __call__(self, update: Update) -> None:
         if isinstance(update.item, Chunk) and update.eeg is not None and update.item.info is not self._source:
             self._source = update.item.info
             selection = Selection(self._source, self._settings.input)
-            for line in (self._describe(selection), *list_warnings(self._settings, self._source)):
+            warnings = list_warnings(self._settings, self._source)
+            for line in (self._describe(selection), *warnings, *describe_blind_spots(self._settings, selection.info)):
                 print_result(line)
-            self._unjudged = selection.info
-        # This runs compiled code, so it waits until the engine has measured something.
-        if self._unjudged and update.steps is not None:
-            for line in describe_blind_spots(self._settings, self._unjudged):
-                print_result(line)
-            self._unjudged = None
 
     def _describe(self, selection: Selection) -> str:
         source = selection.source

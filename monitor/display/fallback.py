@@ -13,9 +13,9 @@ Show: TypeAlias = Callable[[], None]
 """A function that shows a run until it is finished."""
 
 
-def can_open_window(preload: str = "PySide6.QtWidgets", meanwhile: Callable[[], object] = lambda: None) -> bool:
+def can_open_window(preload: str = "PySide6.QtWidgets") -> bool:
     """Start Qt as ``start_qt`` does. If that fails, tell the user why the terminal view is shown instead."""
-    obstacle = start_qt(preload, meanwhile)
+    obstacle = start_qt(preload)
     if obstacle:
         _announce(f"No window: {obstacle}")
     return obstacle is None

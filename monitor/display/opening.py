@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from entrowatch.monitor.display.fallback import Show, can_open_window, window_or_terminal
 from entrowatch.monitor.display.terminal import TerminalView
 from entrowatch.monitor.live.session import Session
-from entrowatch.monitor.live.warm_up import warm_up_filters
 from entrowatch.monitor.viewmodel.history import History
 
 if TYPE_CHECKING:
@@ -30,7 +29,7 @@ def open_view(
 
     columns = session.settings.columns
     step = session.settings.analysis.step_seconds
-    if headless or not can_open_window("entrowatch.monitor.display.live_window", warm_up_filters):
+    if headless or not can_open_window("entrowatch.monitor.display.live_window"):
         history = History(columns, step, horizon=_TERMINAL_HISTORY_SECONDS, budget=0)
         terminal = TerminalView(session, history, folder)
         session.attach("display", history.add_without_samples)
@@ -38,7 +37,7 @@ def open_view(
 
     history = History(columns, step, settings=session.settings)
     terminal = TerminalView(session, history, folder)
-    session.attach("display", history.add, previews=True)
+    session.attach("display", history.add)
 
     def open_window() -> Show:
         from entrowatch.monitor.display.live_window import LiveWindow

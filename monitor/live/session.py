@@ -10,13 +10,12 @@ from typing import Any, Literal, Self
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import Alert, Priority
 from entrowatch.monitor.engine.engine import Engine, Update
+from entrowatch.monitor.live.compiling import compile_kernels
 from entrowatch.monitor.live.consumer import RECOVERY_SECONDS, Consumer, explain_error
 from entrowatch.monitor.live.intake import Intake
 from entrowatch.monitor.live.notice_alarms import NoticeAlarms
-from entrowatch.monitor.live.preview import Preview
 from entrowatch.monitor.live.queues import EngineQueue, bytes_of_item, bytes_of_update
 from entrowatch.monitor.live.status import SessionStatus
-from entrowatch.monitor.live.warm_up import BackgroundWarmUp, warm_up_jit
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.streamer.errors import InputError
@@ -73,8 +72,7 @@ class Session:
         self._intake = Intake(duration)
         self._notices = NoticeAlarms(settings.alarms)
         self._intake.sinks += [self._queue.put, self._notices.put]
-        self._preview = Preview(settings.input)
-        self._warm_up = BackgroundWarmUp(settings, self._has_something_to_measure)
+        self._has_kernels = threading.Event()
         self._is_compiling = False
         self._has_updates = False
         self._first_backlog = 0.0
@@ -105,8 +103,6 @@ class Session:
         """The state at this moment. It can be read from any thread."""
         has_updates = self._has_updates
         status = self._status
-        if self._is_compiling and (selection := self._preview.selection):
-            status = replace(status, info=selection.info, source=selection.source, time=self._preview.end)
         lag = self._queue.lag
         audio_paused_until = self._audio_paused_until
         if lag > _OVERLOAD_SECONDS or not has_updates or self._failures["engine_failed"]:
@@ -154,7 +150,6 @@ class Session:
         capacity: int = _CONSUMER_QUEUE_BYTES,
         drain_timeout: float = 3.0,
         urgent: bool = False,
-        previews: bool = False,
     ) -> None:
         """Have ``consume`` called with every update, on a thread of its own.
 
@@ -164,14 +159,11 @@ class Session:
             capacity: How many bytes of updates can wait for it.
             drain_timeout: The seconds that it gets to finish them at the end of the run.
             urgent: Whether it gets each step a moment before the others, so that it need not compete with them.
-            previews: Whether it gets the samples at once while the engine is compiled, and their results later.
         """
         consumer = Consumer(name, consume, capacity, drain_timeout, bytes_of_update)
         self.consumers.append(consumer)
         if urgent:
             self._urgent_consumers.append(consumer)
-        elif previews:
-            self._preview.consumers.append(consumer)
         else:
             self._other_consumers.append(consumer)
 
@@ -205,11 +197,7 @@ class Session:
 
     def __enter__(self) -> Self:
         if self.waits_for_compiler:
-            warm_up_jit(self.settings)
-        else:
-            self._is_compiling = self._warm_up.start()
-        if self._is_compiling:
-            self._intake.sinks.append(self._put_in_preview)
+            compile_kernels(self.settings)
         self._started = time.monotonic()
         self._last_sample = self._started
         for consumer in self.consumers:
@@ -224,7 +212,7 @@ class Session:
         self._threads["watchdog"].join()
         self._report_faults()
         self._queue.close()
-        self._warm_up.wait()
+        self._has_kernels.wait()
         self._threads["engine"].join(DRAIN_SECONDS)
         for consumer in self.consumers:
             consumer.close()
@@ -249,7 +237,9 @@ class Session:
 
     def _measure(self) -> None:
         """The engine's thread. It pushes each item, and hands the update to the consumers."""
-        self._wait_for_compiler()
+        if not self.waits_for_compiler:
+            self._compile()
+        self._has_kernels.set()
         while (item := self._queue.take()) is not None:
             if self.error or (isinstance(item, Chunk) and item.time < self._skip_until):
                 continue
@@ -267,28 +257,20 @@ class Session:
             self._notices.pass_on_others(update.alerts)
             for consumer in self._other_consumers:
                 consumer.offer(update)
-            for consumer in self._preview.consumers:
-                consumer.offer(self._preview.without_shown_samples(update))
             self._update_status(update)
 
-    def _wait_for_compiler(self) -> None:
-        if error := self._warm_up.wait():
-            self._fail("engine", error, fatal=True)
-        self._preview.stop()
-        self._is_compiling = False
+    def _compile(self) -> None:
+        """Compile or load the kernels while the samples wait. A run that ends with none to measure cuts this short."""
 
-    def _has_something_to_measure(self) -> bool:
-        """Whether there are samples that have to be measured, or some may still come."""
-        return not self.finished.is_set() or (self.has_samples and self.error is None)
+        def goes_on() -> bool:
+            self._is_compiling = True
+            return self.has_samples or not self.finished.is_set()
 
-    def _put_in_preview(self, item: Item) -> None:
         try:
-            self._preview.put(item)
-        except InputError as error:
-            self._fail("engine", error, fatal=self._preview.selection is None)
-            self._preview.stop()
-        if isinstance(item, Chunk) and self._is_compiling:
-            self._last_sample = time.monotonic()
+            compile_kernels(self.settings, goes_on)
+        except Exception as error:
+            self._fail("engine", error, fatal=True)
+        self._is_compiling = False
 
     def _update_status(self, update: Update) -> None:
         status = self._status.with_settings(self._engine.settings)

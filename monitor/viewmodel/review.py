@@ -17,7 +17,7 @@ from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.engine.rules import RuleSet
 from entrowatch.monitor.feedback.settings import FeedbackSettings
-from entrowatch.monitor.live.warm_up import warm_up_jit
+from entrowatch.monitor.live.compiling import compile_kernels
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.measure import Column, Context, MeasureSettings
@@ -150,7 +150,7 @@ class MissingTrends:
 
     def _add_clinical_trends(self, recording: Recording) -> Iterator[float]:
         # The details run the measures on a derivation, and must not wait for a compiler when the user goes to an alert.
-        warm_up_jit(_settings_for(self._settings, {*DEFAULT_MEASURES, SCORE}))
+        compile_kernels(_settings_for(self._settings, {*DEFAULT_MEASURES, SCORE}))
         for eeg in measured_chunks(recording, self._settings.input, self._history.end):
             self._history.clinical.add(eeg)
             yield eeg.end

@@ -77,7 +77,7 @@ def why_stale(status: SessionStatus | None) -> str:
         return ""
     if status.silence > STALE_AFTER_SECONDS:
         return f"No data for {duration_text(status.silence)}"
-    if status.lag > STALE_AFTER_SECONDS and not status.is_compiling:
+    if status.lag > STALE_AFTER_SECONDS:
         return f"{duration_text(status.lag)} behind"
     return ""
 
@@ -106,7 +106,7 @@ def assess_patient(history: History, status: SessionStatus) -> Assessment:
         limitation = "" if readiness.is_learning else readiness.headline.upper()
         return replace(assessment, tag=join_nonempty(" · ", assessment.tag, limitation))
     if status.is_compiling:
-        return Assessment("unknown", "Not measured yet", "Measures and alerts will catch up within a minute")
+        return Assessment("unknown", "Not measured yet", "The EEG, its measures and alerts will catch up in a moment")
     if history.info is None or why_stale(status):
         return Assessment("unknown", "Not monitored", "No alert can be raised without current EEG")
     if readiness.cause == "no_values":
@@ -158,10 +158,10 @@ def assess_monitor(history: History, status: SessionStatus) -> Assessment:
         return Assessment(level, stale, last_sample, "STALE DATA", wants_attention=True, reason=reason)
     if alerts:
         return _assess_alerts(history, alerts, status)
+    if status.is_compiling:
+        return Assessment("plain", "First start", "The filters are compiled once; any EEG is kept meanwhile")
     if status.info is None:
         return Assessment("unknown", "Waiting for a stream")
-    if status.is_compiling:
-        return Assessment("plain", "First start", "The filters are compiled once; the EEG is kept meanwhile")
     faulty = channels_with_lasting_faults(history, history.end)
     count = len(history.channels)
     detail = f"{count - len(faulty)} of {count} channels usable"

@@ -1,6 +1,8 @@
 """numba's cache after an upgrade, after damage, and where nothing can be written."""
 
 import importlib
+import os
+import subprocess
 import sys
 
 import pytest
@@ -79,3 +81,14 @@ def test_kernels_work_where_nothing_can_be_written(start, monkeypatch):
 
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
     assert [start(), start()] == [(2, False), (2, False)]
+
+
+def test_a_program_is_told_of_a_compilation_once_for_an_installation(tmp_path):
+    program = "from entrowatch import methods; methods.entropy_and_complexity([1.0, 2.0])"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True, check=True)
+        for _ in range(2)
+    )
+    assert first.stderr.count("Compiling the filters") == 1
+    assert first.stdout == second.stderr == ""

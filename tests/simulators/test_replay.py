@@ -34,6 +34,12 @@ def replaying(*faults, **options):
         thread.join()
 
 
+def test_a_head_start_is_sent_at_once_and_the_rest_at_its_pace():
+    with replaying(speed=1e-6, head_start=5) as name, watching(name) as watched:
+        wait_until(lambda: watched.session.status.time > 5)
+    assert np.array_equal(np.concatenate([chunk.samples for chunk in watched.items(Chunk)]), RECORDING.samples[:1251])
+
+
 @pytest.mark.parametrize("speed", [30, 1000])
 def test_samples_gaps_and_markers_arrive_at_their_times_in_every_pass(speed):
     with replaying("drop:at=10", speed=speed, loop=True) as name, watching(name, duration=40) as watched:

@@ -5,8 +5,6 @@ same command resumes it.
 """
 
 import argparse
-import threading
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -66,7 +64,6 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     from rich.console import Console
     from rich.progress import Progress
 
-    from entrowatch.monitor.cli.compiling import announce_compilation
     from entrowatch.monitor.runs.analyze import analyze
     from entrowatch.monitor.runs.sources import open_source
     from entrowatch.monitor.settings.user_state import remember_run
@@ -76,8 +73,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     for warning in recording.warnings:
         print_warning(warning)
     console = Console(stderr=True)
-    notice = announce_compilation(threading.Event()) if console.is_terminal else nullcontext()
-    with notice, Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Analysing", total=min(recording.duration, arguments.duration))
         warnings = analyze(
             recording,

@@ -2,9 +2,13 @@
 
 import argparse
 import threading
+import time
 import uuid
 
 from entrowatch.monitor.cli import options
+
+_MOST_HEAD_START_SECONDS = 10.0
+"""This is enough for the measures to warm up, and well before the seizure."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Publish the scenario on a thread, in a loop, and monitor it."""
     from entrowatch.monitor.cli.live import monitor_stream
+    from entrowatch.monitor.live.compiling import compile_kernels
     from entrowatch.simulators.patient import SyntheticPatient, load_scenario
     from entrowatch.simulators.replay import publish
     from entrowatch.streamer.lsl.library import confine_to_this_machine
@@ -32,7 +37,11 @@ def run(arguments: argparse.Namespace) -> int:
     confine_to_this_machine()
     name = f"demo-{uuid.uuid4().hex[:4]}"
     stop = threading.Event()
-    sender = threading.Thread(target=publish, args=(patient, name, stop, arguments.speed), kwargs={"loop": True})
+    # The patient's time runs while a first start compiles, but only so far that nothing happens unseen.
+    began = time.monotonic()
+    compile_kernels(settings)
+    head_start = min(time.monotonic() - began, _MOST_HEAD_START_SECONDS)
+    sender = threading.Thread(target=lambda: publish(patient, name, stop, arguments.speed, True, head_start=head_start))
     sender.start()
     try:
         return monitor_stream(arguments, settings, name, arguments.out, private=True)

@@ -23,7 +23,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from entrowatch.monitor.cli.compiling import announce_compilation
     from entrowatch.monitor.cli.signals import stopping_on_signals
     from entrowatch.monitor.display.system import start_qt
     from entrowatch.monitor.runs.reader import Run
@@ -44,13 +43,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{path} is shown as it was saved; to try other settings, review its recording")
     else:
         review = review_run(Run(path))
-    finished = threading.Event()
-    with announce_compilation(finished):
-        if obstacle := start_qt("entrowatch.monitor.display.review_window", lambda: review.load(_PRELOAD_SECONDS)):
-            raise InputError(f"review needs a window, but {obstacle}")
+    if obstacle := start_qt("entrowatch.monitor.display.review_window", lambda: review.load(_PRELOAD_SECONDS)):
+        raise InputError(f"review needs a window, but {obstacle}")
 
     from entrowatch.monitor.display.review_window import ReviewWindow
 
+    finished = threading.Event()
     with stopping_on_signals(finished):
         ReviewWindow(review).run(finished)
     return 0

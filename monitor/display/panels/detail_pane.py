@@ -91,7 +91,6 @@ class DetailPane(Panel):
             measures,
             history.recorded,
             view.is_stale,
-            _is_compiling(view),
             history.events.version,
         )
 
@@ -101,8 +100,6 @@ class DetailPane(Panel):
         pen.fill(box, view.theme.panel)
         derivation = view.derivation
         if view.info is None or derivation is None or not view.trend_choice.focus_measure:
-            return
-        if _is_compiling(view):  # Measuring a derivation would make the whole window wait for the compiler.
             return
         key = view.info, derivation, view.history.recent, view.history.recorded
         if key != self._computed_for:
@@ -359,10 +356,6 @@ class DetailPane(Panel):
             (_frequency_label("peak", peak[now]), _PEAK_FREQUENCY_COLOUR),
         ]
         self._draw_title(pen, box, "Spectrum (dB µV²/Hz)", legend)
-
-
-def _is_compiling(view: View) -> bool:
-    return view.status is not None and view.status.is_compiling
 
 
 def _current_alert(view: View) -> Alert | None:

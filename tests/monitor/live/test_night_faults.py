@@ -2,14 +2,13 @@
 
 import errno
 import threading
-from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from entrowatch import Monitor
 from entrowatch.monitor.engine.engine import Engine
-from entrowatch.monitor.live import queues, warm_up
+from entrowatch.monitor.live import queues
 from entrowatch.monitor.live.outputs import reading_queue
 from entrowatch.monitor.live.outputs.outlets import LslOutlets
 from entrowatch.monitor.live.run import LiveRun
@@ -93,28 +92,34 @@ def test_a_run_whose_stream_never_comes_ends_with_an_error(monkeypatch):
 
 
 def test_a_compiler_that_fails_ends_the_run_with_its_error(name, monkeypatch):
-    monkeypatch.setattr(warm_up, "warm_up_jit", lambda settings: 1 / 0)
+    monkeypatch.setattr("entrowatch.monitor.live.session.compile_kernels", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError), LiveRun(load_settings(), name) as run:
         run.session.waits_for_compiler = False
         run.start()
         assert run.session.finished.wait(45)
 
 
-@pytest.mark.parametrize("channels", [["E9"], None])
-def test_a_first_start_shows_the_eeg_or_refuses_its_channels_without_waiting_for_the_compiler(
-    name, monkeypatch, channels
-):
-    monkeypatch.setattr(warm_up.BackgroundWarmUp, "start", lambda self: True)
-    run = LiveRun(load_settings(overrides={"input.channels": channels} if channels else {}), name)
-    session = run.session
-    monkeypatch.setattr(warm_up.BackgroundWarmUp, "wait", lambda self: session.finished.wait() and None)
-    session.waits_for_compiler = False
-    shown = []
-    session.attach("view", shown.append, previews=True)
-    with pytest.raises(InputError, match="E9") if channels else nullcontext(), run:
-        run.start()
-        wait_until(lambda: session.finished.is_set() or session.status.time > 0.3)
-        assert channels or (session.status.is_compiling and [update for update in shown if update.eeg])
+def test_a_compilation_that_drags_on_is_an_urgent_alert_until_the_engine_has_caught_up(name, monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr("entrowatch.monitor.live.session._UNWATCHED_SECONDS", 1.0)
+    monkeypatch.setattr(
+        "entrowatch.monitor.live.session.compile_kernels", lambda _, goes_on: goes_on() and released.wait()
+    )
+    paged = []
+
+    def prepare(session):
+        session.waits_for_compiler = False
+        session.attach_to_alerts("pager", paged.append)
+
+    with watching(name, prepare) as watched:
+        try:
+            wait_until(lambda: [alert for alert in paged if alert.rule == "not_measuring"])
+            (alert,) = watched.session.status.active_alerts
+        finally:
+            released.set()
+        assert alert.priority == "high"
+        assert alert.message.endswith("the engine is still being compiled")
+        watched.wait_for("not_measuring", "cleared")
 
 
 def test_an_engine_that_falls_too_far_behind_loses_samples_with_an_urgent_alert(name, monkeypatch):

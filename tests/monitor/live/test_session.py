@@ -104,7 +104,7 @@ def test_a_stream_that_never_comes_is_an_urgent_alert_until_it_does(monkeypatch)
             watched.wait_for("stream_lost", "cleared")
 
 
-@pytest.mark.parametrize("hang", ["live.session.Session._update_status", "live.warm_up.BackgroundWarmUp.wait"])
+@pytest.mark.parametrize("hang", ["live.session.Session._update_status", "live.session.Session._measure"])
 def test_faults_are_passed_on_once_and_can_be_silenced_while_the_engine_does_not_measure(name, monkeypatch, hang):
     monkeypatch.setattr("entrowatch.monitor.live.session._UNWATCHED_SECONDS", 1.0)
     released = threading.Event()

@@ -36,7 +36,7 @@ def close_window(title):
 def test_a_first_start_says_what_it_waits_for_and_can_be_interrupted(spawn, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     watch = spawn("watch", "--stream", unique(), "--headless", "--out", tmp_path / "run")
-    assert "Compiling" in watch.stdout.readline()
+    assert any("Compiling" in line for line in watch.stdout)
     watch.terminate()
     assert "nothing was saved" in watch.communicate(timeout=60)[0]
     assert watch.returncode == 0
@@ -55,9 +55,9 @@ def test_a_first_start_records_while_it_compiles_and_measures_it_all_afterwards(
         assert not has_measures(live)
         printed = watch.communicate(timeout=240)[0]
     assert watch.returncode == 0, printed
-    assert "will catch up" in printed
+    assert printed.count("Compiling") == 1
     assert "overload" not in (live / "alerts.jsonl").read_text()
-    assert cli("analyze", live, "--out", tmp_path / "again").code == 0
+    assert "Compiling" not in spawn("analyze", live, "--out", tmp_path / "again").communicate(timeout=60)[0]
     assert has_measures(live)
     assert read_measures(live) == read_measures(tmp_path / "again")
 
@@ -67,7 +67,7 @@ def test_nothing_is_left_to_compile_once_samples_come(tmp_path):
 import gc, numba
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.live.run import LiveRun
-from entrowatch.monitor.live.warm_up import warm_up_jit
+from entrowatch.monitor.live.compiling import compile_kernels
 from entrowatch.simulators.patient import TEN_TWENTY
 from tests.senders import Sender
 from tests.support import unique
@@ -77,7 +77,7 @@ def count():
     return sum(len(f.signatures) for f in gc.get_objects() if type(f) is numba.core.registry.CPUDispatcher)
 
 settings = load_settings()
-warm_up_jit(settings)
+compile_kernels(settings)
 before = count()
 name = unique()
 head = [{"label": label, "unit": "uV"} for label in TEN_TWENTY]
