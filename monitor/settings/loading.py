@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from entrowatch import configs
-from entrowatch.monitor.alerts.settings import SCORE
+from entrowatch.monitor.alerts.settings import BURDEN, SCORE
 from entrowatch.monitor.feedback.files import read_calibration, read_sham
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live.since_loss import SINCE_LOSS
+from entrowatch.monitor.measures.live.voltage import VOLTAGE
 from entrowatch.monitor.measures.measure import RuleSetMeasure
 from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.settings.baseline_file import read_baseline
@@ -34,6 +35,8 @@ from entrowatch.streamer.validation import from_table, read_toml
 
 _WITHOUT_THE_SCORE = nest_keys({"rules.seizure.confirm.enabled": False, "rules.seizure.any.score.enabled": False})
 """Applied to the defaults where a user's own measure has the name of the seizure score."""
+ADDED_BESIDE = {"postictal_attenuation": "suppression", "high_seizure_burden": "prolonged_seizure"}
+"""Default rules that came after release 0.2, each with the older rule whose purpose it shares."""
 
 
 def load_settings(
@@ -53,6 +56,7 @@ def load_settings(
         InputError: A file cannot be read, or a key or value is wrong. The message names it.
     """
     defaults, *changes = *_layers(config), nest_keys(overrides or {})
+    changes = [_for_older_settings(defaults, reduce(merge_settings, changes)), *changes]
     table = reduce(merge_settings, changes, defaults)
     if has_own_measure(table.get("measures"), SCORE):
         changes = [_WITHOUT_THE_SCORE, *changes]
@@ -143,6 +147,22 @@ def _layers(config: str | Path) -> list[dict[str, Any]]:
     if base not in configs.presets():
         raise InputError(f"setting based_on: {base!r} is none of the presets {', '.join(configs.presets())}")
     return [*_layers(base), table]
+
+
+def _for_older_settings(defaults: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """What to apply to the ``defaults`` first, so that ``changes`` to the rules after a seizure keep their meaning."""
+    if not ADDED_BESIDE.keys() <= defaults["rules"].keys():
+        return {}
+    is_off = {new: _section(changes, "rules", old).get("enabled") is False for new, old in ADDED_BESIDE.items()}
+    is_off["high_seizure_burden"] |= has_own_measure(changes.get("measures"), BURDEN)
+    rules: dict[str, Any] = {}
+    changed = _section(changes, "rules", "suppression")
+    if "keep" in changed or "low" in _section(changed, "all") or has_own_measure(changes.get("measures"), VOLTAGE):
+        # That is the rule of release 0.2, which covers attenuation too.
+        old = _layers("default-0.2")[0]["rules"]["suppression"]
+        rules["suppression"] = {"all": old["all"] | {"flat": {"enabled": False}}, "keep": old["keep"]}
+        is_off["postictal_attenuation"] = True
+    return {"rules": rules | {name: {"enabled": False} for name in is_off if is_off[name]}}
 
 
 def _settings_with_files(table: Mapping[str, Any]) -> Settings:

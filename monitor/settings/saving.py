@@ -7,7 +7,7 @@ from typing import Any
 
 from entrowatch import configs
 from entrowatch.monitor.alerts.settings import COMPANIONS, CONDITION_KINDS, RuleSettings
-from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.settings.loading import ADDED_BESIDE, load_settings
 from entrowatch.monitor.settings.merging import KEPT_WITH_A_NEW_CONDITION
 from entrowatch.monitor.settings.model import SETTINGS_VERSION, Settings
 from entrowatch.monitor.settings.tables import settings_to_table
@@ -30,6 +30,9 @@ def _as_text(settings: Settings, base: str) -> str:
     wanted = settings_to_table(settings)
     default = settings_to_table(load_settings(base))
     rules = _changed_conditions(default.pop("rules"), wanted.pop("rules"))
+    for new, old in ADDED_BESIDE.items():  # A change to the older rule can switch the newer one off as the file loads.
+        if old in rules and new in settings.rules:
+            rules.setdefault(new, {})["enabled"] = settings.rules[new].enabled
     head = {"version": SETTINGS_VERSION} | ({} if base == "default" else {"based_on": base})
     table = {**head, **_changes(default, wanted), **({"rules": rules} if rules else {})}
     try:

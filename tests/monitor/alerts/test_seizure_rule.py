@@ -26,7 +26,7 @@ def physiological(alerts):
     [
         ("focal", "left", set()),
         ("absence", "bilateral", set()),
-        ("tonic-clonic", "bilateral midline", {"suppression"}),
+        ("tonic-clonic", "bilateral midline", {"suppression", "postictal_attenuation"}),
         ("status", "bilateral", {"prolonged_seizure"}),
     ],
 )
@@ -130,10 +130,11 @@ def test_the_rule_works_under_other_analysis_settings(analysis):
     assert 40 < alerts[0].time < 52
 
 
-def test_the_papers_seizure_raises_one_alert_and_its_suppression_another(data):
+def test_the_papers_seizure_raises_one_alert_and_its_attenuation_another(data):
     _, alerts = collect(play(open_recording(data / "papers/tonic_clonic_C4.edf"), defaults()))
     raised, cleared = (alert for alert in alerts if alert.rule == "seizure")
-    assert [(alert.rule, alert.time > 155) for alert in alerts if alert.rule != "seizure"] == [("suppression", True)]
+    (other,) = (alert for alert in alerts if alert.rule != "seizure")
+    assert (other.rule, other.time > 155) == ("postictal_attenuation", True)
     assert 80 <= raised.values["onset"] < 85 < raised.time < 110
     assert cleared.values["ended"] == pytest.approx(155, abs=3)
 

@@ -83,7 +83,8 @@ def test_chunking_changes_no_alert_of_an_eventful_run():
     (expected, expected_alerts), *others = (
         collect(map(Engine(settings).push, eventful_run(size))) for size in (10_000, 333, 7)
     )
-    assert {alert.rule for alert in expected_alerts} == {"seizure", "suppression", "bad_channel", "gap", "audio_pause"}
+    about_patient = {"seizure", "suppression", "postictal_attenuation"}
+    assert {alert.rule for alert in expected_alerts} == {*about_patient, "bad_channel", "gap", "audio_pause"}
     for steps, alerts in others:
         assert_same(steps, expected)
         assert alerts == expected_alerts
