@@ -2,7 +2,7 @@
 
 import math
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -105,3 +105,8 @@ class CustomMeasure:
         if result.shape != window.shape[1:] or np.iscomplexobj(result):
             raise ValueError(f"it gave {result.dtype} of shape {result.shape}, not one real number a channel")
         return result
+
+
+def custom_names(measures: Mapping[str, MeasureSettings]) -> list[str]:
+    """The names of the user's own measures that are enabled."""
+    return [name for name, measure in measures.items() if isinstance(measure, CustomSettings) and measure.enabled]

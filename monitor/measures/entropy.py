@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,29 @@ _SHANNON_Q_TOLERANCE = 1e-7
 """This close to q = 1, the Tsallis formula is nearly 0 / 0, and its limit is used."""
 _BOUND_CURVE_POINTS = 2000
 """The number of distributions along each arc of the complexity bounds."""
+
+
+@subroutine
+def _term(p: Any) -> Any:
+    """−p log2 p, which is 0 for p = 0."""
+    return 0.0 - p * np.log2(p + (p == 0))
+
+
+@subroutine
+def _entropy_and_complexity_of(p: Floats) -> tuple[Any, Any]:
+    """The definitions, for the distribution p over n bands. From Python, each p_j can also be an array."""
+    n = len(p)
+    s_p = 0.0  # S(p) = −Σ p_j log2 p_j
+    s_m = 0.0  # S(m), where m = (p + u) / 2 lies halfway to the uniform distribution u
+    for j in range(n):
+        s_p += _term(p[j])
+        s_m += _term((p[j] + 1 / n) / 2)
+    s_u = math.log2(n)
+    entropy = np.minimum(s_p / s_u, 1.0)  # H = S(p) / S(u), which rounding must not take above 1
+    divergence = np.maximum(s_m - s_p / 2 - s_u / 2, 0.0)  # J = S(m) − S(p) / 2 − S(u) / 2, likewise not below 0
+    max_divergence = _term((1 + 1 / n) / 2) + (n - 1) * _term(1 / n / 2) - s_u / 2  # J for p = (1, 0, …, 0)
+    complexity = entropy * divergence / max_divergence  # C = H · J / J_max
+    return entropy, complexity
 
 
 def relative_energy(energies: ArrayLike) -> Floats:
@@ -65,43 +89,6 @@ def leader_measures(leaders: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 @compiled
-def _add_slopes(leaders: Floats, slopes: Floats) -> None:
-    """Add Σ (j − j̄) log2 d_j / Σ (j − j̄)² of each column of ``leaders`` to ``slopes``."""
-    n = len(leaders)
-    for j in range(n):
-        weight = (j - (n - 1) / 2) / (n * (n * n - 1) / 12)
-        for column in range(len(slopes)):
-            d = leaders[j, column]
-            slopes[column] += weight * math.log2(d) if d > 0 else math.nan
-
-
-@subroutine
-def _entropy_term(p: float) -> float:
-    """−p log2 p, which is 0 for p = 0."""
-    return 0.0 if p == 0 else 0.0 - p * math.log2(p)
-
-
-@subroutine
-def _entropy_and_complexity_of(p: Floats) -> tuple[float, float]:
-    """H and C of one distribution p. Here u is the uniform distribution, and m = (p + u) / 2."""
-    n = len(p)
-    s_p = 0.0
-    s_m = 0.0
-    for j in range(n):
-        s_p += _entropy_term(p[j])
-        s_m += _entropy_term((p[j] + 1 / n) / 2)
-    s_u = math.log2(n)
-    entropy = s_p / s_u
-    divergence = s_m - s_p / 2 - s_u / 2
-    # The divergence is greatest when one band has all the energy.
-    max_divergence = _entropy_term((1 + 1 / n) / 2) + (n - 1) * _entropy_term(1 / n / 2) - s_u / 2
-    # Rounding can take these just out of their ranges.
-    entropy = 1.0 if entropy > 1 else entropy
-    divergence = 0.0 if divergence < 0 else divergence
-    return entropy, entropy * divergence / max_divergence
-
-
-@compiled
 def _measure_columns(energies: Floats, results: Floats) -> None:
     """For each column of ``energies``, fill that of ``results`` with H, C and then every p_j = E_j / ΣE."""
     bands, columns = energies.shape
@@ -113,6 +100,17 @@ def _measure_columns(energies: Floats, results: Floats) -> None:
         for j in range(bands):
             p[j] = energies[j, column] / total if 0 < total < math.inf else math.nan
         results[0, column], results[1, column] = _entropy_and_complexity_of(p)
+
+
+@compiled
+def _add_slopes(leaders: Floats, slopes: Floats) -> None:
+    """Add Σ (j − j̄) log2 d_j / Σ (j − j̄)² of each column of ``leaders`` to ``slopes``."""
+    n = len(leaders)
+    for j in range(n):
+        weight = (j - (n - 1) / 2) / (n * (n * n - 1) / 12)
+        for column in range(len(slopes)):
+            d = leaders[j, column]
+            slopes[column] += weight * math.log2(d) if d > 0 else math.nan
 
 
 def tsallis_entropy(energies: ArrayLike, q: float = 2.0) -> Floats:
@@ -175,4 +173,4 @@ def complexity_bounds(bands: int, points: int = 201) -> tuple[Floats, Floats, Fl
 def greatest_complexity(bands: int) -> float:
     """The peak of the upper curve of ``complexity_bounds``. Settings need it before anything is compiled."""
     weights = np.clip(np.linspace(1, bands, 200 * (bands - 1) + 1)[:, None] - np.arange(bands), 0, 1)
-    return max(_entropy_and_complexity_of(p)[1] for p in relative_energy(weights).tolist())
+    return float(_entropy_and_complexity_of(relative_energy(weights).T)[1].max())

@@ -221,7 +221,7 @@ def _gather(
 
     if offline:
         from entrowatch.monitor.measures.offline.tables import offline_columns
-        from entrowatch.monitor.runs.analyze import measure_offline
+        from entrowatch.monitor.runs.offline import measure_offline
 
         eeg = (update.eeg for update in noted() if update.eeg is not None)
         parts = [tables.windows for tables in measure_offline(eeg, settings)]

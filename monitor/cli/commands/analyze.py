@@ -5,6 +5,11 @@ same command resumes it.
 """
 
 import argparse
+import gc
+import importlib
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,6 +43,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Analyse one recording or a batch. The exit code is 2 if any could not be analysed."""
+    # Importing makes many objects and no garbage. Looking for some would take a fifth of a short analysis's time.
+    gc.disable()
+    importlib.import_module("entrowatch.monitor.runs.analyze")
+    gc.freeze()
+    gc.enable()
+
     from entrowatch.monitor.batch.finding import is_collection
     from entrowatch.monitor.runs.sources import locate_source
 
@@ -61,9 +72,6 @@ def _settings_for(arguments: argparse.Namespace, file: Path) -> "Settings | None
 
 
 def _run_one(arguments: argparse.Namespace, file: Path) -> int:
-    from rich.console import Console
-    from rich.progress import Progress
-
     from entrowatch.monitor.runs.analyze import analyze
     from entrowatch.monitor.runs.sources import open_source
     from entrowatch.monitor.settings.user_state import remember_run
@@ -72,9 +80,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     recording = open_source(file, settings.input.rate, arguments.seed)
     for warning in recording.warnings:
         print_warning(warning)
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Analysing", total=min(recording.duration, arguments.duration))
+    with _progress_bar(min(recording.duration, arguments.duration)) as progress:
         warnings = analyze(
             recording,
             file,
@@ -84,7 +90,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
             chunk=arguments.chunk,
             duration=arguments.duration,
             seed=arguments.seed,
-            progress=lambda seconds: progress.update(task, completed=seconds),
+            progress=progress,
         )
     for warning in warnings:
         print_warning(warning)
@@ -95,6 +101,21 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
 
         print_result(f"Report: {write_report(arguments.out)}")
     return 0
+
+
+@contextmanager
+def _progress_bar(seconds: float) -> Iterator[Callable[[float], None]]:
+    """Yield the function that takes the seconds done. Without a terminal there is no bar."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task("Analysing", total=seconds)
+        yield lambda done: progress.update(task, completed=done)
 
 
 def _run_batch(arguments: argparse.Namespace) -> int:

@@ -34,7 +34,7 @@ class FieldArtefacts:
         self._electrodes = BadElectrodes(scalp)
         self.sees_eyes = self._eyes.is_possible
         """Whether there are enough electrodes to recognise eye movements."""
-        covered = np.intersect1d(self._eyes.beside_the_eyes, self._electrodes.watched)
+        covered = list(set(self._eyes.beside_the_eyes) & set(self._electrodes.watched))
         self.beside_the_eyes = np.asarray(np.isin(scalp.of_channel, covered).any(axis=1))
         """The channels on which a sudden step is usually a saccade, so that only its field can show a pop."""
         self._of_channel = scalp.of_channel

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from entrowatch import methods
 from entrowatch.monitor.measures.offline.pieces import overlapping_pieces
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.runs.analyze import analyze, measure_offline
+from entrowatch.monitor.runs.analyze import analyze
+from entrowatch.monitor.runs.offline import measure_offline
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.loading import load_settings
