@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
 
@@ -15,6 +15,7 @@ from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.electrodes import (
     CHAINS,
     EARS,
+    ContactName,
     Side,
     electrode,
     electrode_and_reference,
@@ -22,6 +23,7 @@ from entrowatch.streamer.electrodes import (
     position,
     side,
 )
+from entrowatch.streamer.kinds import contact_series
 
 FEWEST_PAIRS = 4
 """A bipolar montage needs this many derivations. With fewer, a headband would be paired across half the head."""
@@ -29,6 +31,9 @@ _NEAR = 0.7
 """In head radii: the distance to the next derivation along a chain, or to the one beside it in the next chain."""
 _FEWEST_FOR_A_REFERENCE = 3
 """An electrode that is only ever subtracted, and from this many recorded channels, is their shared reference."""
+_LONGEST_SHAFT = 20
+_GRID_ROW = 8
+"""More contacts than a shaft can have are taken for a grid with rows of this length, which is the commonest."""
 _TRANSVERSE_CHAINS = (
     ("F7", "Fp1", "Fp2", "F8"),
     ("F7", "F3", "Fz", "F4", "F8"),
@@ -56,17 +61,19 @@ class Derivation:
 
 
 class Montage:
-    """The derivations that a rule judges. Unlike a page of EEG, it leaves out no electrode.
+    """The derivations that a rule judges. Unlike a page of EEG, the bipolar montage leaves out no electrode.
 
     Args:
         recorded: The names of the measured channels.
         bipolar: Whether to derive the bipolar montage where the names allow it, or to take the channels as they are.
+        contacts: Whether to derive ``contact_pairs`` instead.
     """
 
-    def __init__(self, recorded: Sequence[str], bipolar: bool) -> None:
+    def __init__(self, recorded: Sequence[str], bipolar: bool, contacts: bool = False) -> None:
         self.recorded = tuple(recorded)
         as_recorded = tuple(Derivation(name, index) for index, name in enumerate(recorded))
-        self.derivations = _cover_all_electrodes(recorded) if bipolar else as_recorded
+        derive = contact_pairs if contacts else _cover_all_electrodes
+        self.derivations = derive(recorded) if bipolar or contacts else as_recorded
         self.is_recorded = self.derivations == as_recorded
         self.names = tuple(derivation.label for derivation in self.derivations)
         self.first = np.array([derivation.channel for derivation in self.derivations], dtype=np.int64)
@@ -74,6 +81,11 @@ class Montage:
         self._references = np.array(references, dtype=np.int64)
         self.second = np.where(self._references < 0, self.first, self._references)
         """With ``first``, the two recorded channels of each derivation. They are equal where nothing is subtracted."""
+
+    @staticmethod
+    def named(name: str, recorded: Sequence[str]) -> "Montage":
+        """The montage that a rule's key ``montage`` asks for."""
+        return Montage(recorded, bipolar=name == "bipolar", contacts=name == "contacts")
 
     def apply(self, samples: Floats) -> Floats:
         """From (..., recorded channels) to (..., derivations), for anything that is linear in the signal."""
@@ -178,6 +190,28 @@ def transverse_chains(names: Sequence[str]) -> tuple[Derivation, ...]:
             derivations += [
                 _between(names, group[one], group[other]) for one, other in links if {one, other} <= set(group)
             ]
+    return tuple(derivations)
+
+
+def contact_pairs(names: Sequence[str]) -> tuple[Derivation, ...]:
+    """Each contact against the next on its shaft, or in its row of a grid. An absent contact is stepped over.
+
+    A channel without a partner is taken as it is. Beside contacts, scalp electrodes are left out.
+    """
+    all_series = contact_series(names)
+    derivations = []
+    for series in all_series:
+        first = min(1, *series)  # Some count from 0.
+        is_grid = max(series) - first >= _LONGEST_SHAFT
+        for one, other in pairwise(series):
+            if not is_grid or (one - first) // _GRID_ROW == (other - first) // _GRID_ROW:
+                pair = _between(names, series[one], series[other])
+                derivations.append(replace(pair, label=ContactName(pair.label)))
+    paired = {index for pair in derivations for index in (pair.channel, pair.reference)}
+    contacts = {index for series in all_series for index in series.values()}
+    for index, name in enumerate(names):
+        if index not in paired and (index in contacts or not (contacts and electrodes_of(name))):
+            derivations.append(Derivation(name, index))
     return tuple(derivations)
 
 

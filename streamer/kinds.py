@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from entrowatch.streamer.electrodes import electrode, electrodes_of
+from entrowatch.streamer.electrodes import ContactName, electrode, electrodes_of
 from entrowatch.streamer.units import is_other_quantity, is_unstated, microvolts_per
 
 EEG_KINDS = ("eeg", "depth")
@@ -72,6 +72,10 @@ _SCALP_NUMBERS = {
 """The numbers that each row of the 10–10 system has."""
 _HIGHEST_CAP_NUMBER = 12
 """Some caps continue a row below its tenth electrode."""
+_NUMBERED_INPUT = re.compile(r"(?:EEG|EXG|EX|BIP|X|E|EL|ELEC|ELECTRODE|CH|CHAN|CHANNEL|IN|INPUT|AI|ADC|[ _.])+")
+"""Prefixes with which amplifiers and nets number their inputs, wherever the electrodes are."""
+_BANK_SIZE = 32
+_IMPLANT_WORD = re.compile("|".join((*INTRACRANIAL_TYPES, "grid", "strip")), re.IGNORECASE)
 
 
 def kind_of(text: str) -> str | None:
@@ -160,6 +164,28 @@ def find_contacts(names: Sequence[str]) -> set[str]:
     elif prefixes:  # Beside whole electrodes, two contacts are what was recorded of another.
         prefixes |= {prefix for prefix in numbers.keys() - rows if len(numbers[prefix]) > 1}
     return {name for name in names if prefix_of(name) in prefixes}
+
+
+def contact_series(names: Sequence[str]) -> list[dict[int, int]]:
+    """For each shaft, strip or grid, the indices of its contacts by their numbers, from the lowest number up.
+
+    Contacts that name different references are in different series, so one that was recorded bipolar is alone.
+    """
+    contacts = find_contacts(names)
+    series: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
+    for index, name in enumerate(names):
+        if (name in contacts or isinstance(name, ContactName)) and (match := _NUMBERED.fullmatch(name.upper())):
+            series[match[1], match.string[match.end(2) :]].setdefault(int(match[2]), index)
+    return [dict(sorted(each.items())) for each in series.values()]
+
+
+def named_like_an_implant(names: Sequence[str]) -> list[str]:
+    """The names that suggest electrodes inside the skull. Numbered inputs and the banks A, B and so on do not."""
+    contacts = [name for name in names if isinstance(name, ContactName)]
+    runs = run_lengths(contacts)
+    has_banks = runs.keys() == {"A"} or runs.get("A", 0) >= _BANK_SIZE
+    implanted = {name for name in contacts if not has_banks and not _NUMBERED_INPUT.fullmatch(prefix_of(name))}
+    return [name for name in names if name in implanted or _IMPLANT_WORD.search(name)]
 
 
 def _numbers_by_prefix(names: Sequence[str]) -> dict[str, set[int]]:

@@ -64,7 +64,7 @@ def why_no_alarm(rule: RuleSettings | None, steps: Steps, step_seconds: float) -
         return "The seizure rule was nearly blind, as most electrodes were not usable."
     if (level := alarm_level(rule)) is None:
         return "The seizure rule does not go by the score, and its own conditions were not met."
-    montage = Montage(steps.channels, bipolar=rule.montage == "bipolar")
+    montage = Montage.named(rule.montage, steps.channels)
     judged = judged_channels(rule.channels, montage)
     scores = np.nan_to_num(montage.from_recorded(steps[SCORE])) * judged
     high = scores > level.score

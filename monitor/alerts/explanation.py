@@ -11,6 +11,7 @@ from entrowatch.monitor.alerts.conditions import RunningCondition
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import BURDEN, SCORE, SEIZURE_COLUMNS, artefact_bits
 from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.live.fast_octaves import FAST_PREFIX
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Montage
 from entrowatch.streamer.electrodes import side
@@ -20,6 +21,8 @@ _CHANNELS_NAMED = 6
 _ONE_SIDED_FRACTION = 0.75
 """An alert is called left or right if this fraction of its lateral channels lies on that side."""
 _RHYTHMIC_ABOVE = 0.3
+_SLOW_RISE_IN_FAST_ACTIVITY = 2
+"""A rise in a fast octave is called fast activity if the slower waves have risen less than this. Spikes raise both."""
 _RISE_WORTH_TELLING = 1.25
 _ARTEFACT_WORDS = {
     "mains": "swamped by mains hum",
@@ -147,10 +150,10 @@ def describe_clinically(
     """Describe the strongest of ``channels``, as in "rhythmic 5 Hz at F8-T4, 3× usual amplitude", with its numbers."""
     now = {name: rows[step] for name, rows in inputs.values.items()}
     unknown = np.full(len(channels), np.nan)
-    rise = unknown
-    for name in baselines.keys() & {"theta_alpha", "amplitude"}:
-        levels = baselines[name].levels
-        rise = np.fmax(rise, now[name] / np.where(levels > 0, levels, np.nan))
+    rises = {name: now[name] / baseline.positive_levels[0] for name, baseline in baselines.items()}
+    fast = {name: rises[name] for name in rises if name.startswith(FAST_PREFIX) and "." in name}
+    slow = np.fmax(rises.get("theta_alpha", unknown), rises.get("amplitude", unknown))
+    rise = np.fmax.reduce([slow, *fast.values()])
     strength: Floats = now.get(SCORE, rise)
     strongest = int(np.where(channels, np.nan_to_num(strength), -np.inf).argmax())
     is_rhythmic = channels & (now.get("rhythm", unknown) > _RHYTHMIC_ABOVE)
@@ -167,6 +170,10 @@ def describe_clinically(
         values["drivers"] = inputs.drivers(step, strongest)
 
     activity = f"rhythmic {_coarse(values['frequency'])} Hz" if "frequency" in values else "irregular activity"
+    if slow[strongest] < min(_SLOW_RISE_IN_FAST_ACTIVITY, rise[strongest]):
+        octave = next(name for name in fast if fast[name][strongest] == rise[strongest])
+        activity = f"fast activity of {octave.removeprefix(FAST_PREFIX).replace('_', '–')} Hz"
+        values.pop("frequency", None)
     text = f"{activity} at {values['strongest']}"
     if values.get("amplitude_ratio", 0) > _RISE_WORTH_TELLING:
         text += f", {_coarse(values['amplitude_ratio'])}× usual amplitude"

@@ -30,7 +30,7 @@ def describe_absent_channels(rules: Mapping[str, RuleSettings], recorded: Sequen
     for name, rule in rules.items():
         if not (rule.enabled and rule.channels):
             continue
-        montage = Montage(recorded, bipolar=rule.montage == "bipolar")
+        montage = Montage.named(rule.montage, recorded)
         if absent := [each for each in rule.channels if not judged_channels([each], montage).any()]:
             effect = "can never be raised" if len(absent) == len(rule.channels) else "judges only its other channels"
             sentences.append(f"The rule {name} {effect}, because no measured channel is called {' or '.join(absent)}")

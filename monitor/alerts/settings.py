@@ -147,8 +147,8 @@ class RuleSettings(Condition):
     kind: Literal["physiological", "technical"] = "physiological"
     message: str = ""
     """The title of the alert. By default it is the rule's name."""
-    montage: Literal["recorded", "bipolar"] = "recorded"
-    """Whether the rule judges the channels as recorded, or the bipolar montage where their labels allow one."""
+    montage: Literal["recorded", "bipolar", "contacts"] = "recorded"
+    """The channels as recorded or, where their labels allow it, the scalp's bipolar montage or pairs of contacts."""
     sensitivity: Literal["low", "normal", "high"] = "normal"
     """Tightens or loosens every duration, every limit that is relative to a baseline, and every limit on the score."""
     keep: Condition | None = None

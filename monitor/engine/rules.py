@@ -37,7 +37,10 @@ class RuleSet:
         bipolar = Montage(context.channels, bipolar=True)
         if bipolar.is_recorded or _was_saved_as_recorded(settings.baseline.levels, bipolar):
             bipolar = recorded
-        self._montages = {"recorded": recorded, "bipolar": bipolar}
+        contacts = Montage.named("contacts", context.channels)
+        self._montages = {"recorded": recorded, "bipolar": bipolar, "contacts": contacts}
+        if contacts.is_recorded:
+            self._montages["contacts"] = recorded
         self._measures: dict[Montage, MontageMeasures] = {}
         self._rules: dict[str, Rule] = {}
         self._relative_entropies: dict[Montage, RelativeEntropy] = {}
@@ -118,6 +121,8 @@ class RuleSet:
                     if other.montage is montage:
                         self._rules[name].baselines |= copy.deepcopy(other.baselines)
             wanted.setdefault(montage, set()).update(rule_settings.measures)
+            if rule_settings.wording == "clinical":  # Its message tells of the rhythm, whatever the rule goes by.
+                wanted[montage].update(("frequency", "rhythm"))
         self._configure_relative_entropy(wanted)
         self._configure_score(wanted)
         self._measures = {montage: self._measures_on(montage) for montage in wanted}
@@ -178,7 +183,7 @@ class RuleSet:
         for name, rule in self._rules.items():
             yield from ((f"rules.{name}", baseline) for baseline in rule.baselines.values())
         for montage, relative in self._relative_entropies.items():
-            kind = "recorded" if montage is self._montages["recorded"] else "bipolar"
+            kind = next(name for name, each in self._montages.items() if each is montage)
             yield f"{RELATIVE_ENTROPY}.{kind}", relative.baseline
         if self._scorer is not None:
             yield SCORE, self._scorer.baseline
@@ -224,13 +229,12 @@ class RuleSet:
             self._scorer.restart(context, settings.score_inputs)
 
     def _add_score(self, scorer: SeizureScorer, inputs: dict[Montage, RuleInputs]) -> Floats:
-        """Put the score into the inputs of both montages, and return it for the recorded channels."""
+        """Put the score into the inputs of every montage, and return it for the recorded channels."""
         bipolar = self._montages["bipolar"]
-        recorded = self._montages["recorded"]
         keep_evidence = self._settings.alarms.keep_evidence
         score = bipolar.to_recorded(scorer.add_score(self._step_in_epoch, inputs[bipolar], keep_evidence))
-        if recorded is not bipolar and recorded in inputs:
-            inputs[recorded].put(SCORE, score)
+        for montage in inputs.keys() - {bipolar}:
+            inputs[montage].put(SCORE, montage.from_recorded(score))
         return score
 
     @np.errstate(over="ignore", invalid="ignore")  # A measure of the user's can be infinite.

@@ -123,7 +123,7 @@ def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings
     """Every built-in measure, then the user's own."""
     # A user's own measure may have had one of these names before there was a built-in one.
     later: dict[str, type[MeasureSettings]] = {SCORE: ScoreSettings, RELATIVE_ENTROPY: RelativeEntropySettings}
-    taken = {name for name in (*later, SINCE_LOSS, VOLTAGE) if has_own_measure(tables, name)}
+    taken = {name for name in (*later, SINCE_LOSS, VOLTAGE, "fast_octaves") if has_own_measure(tables, name)}
     built_in = {name: kind for name, kind in (built_in_measures() | later).items() if name not in taken}
     measures = {name: from_table(kind, tables.get(name, {}), f"measures.{name}") for name, kind in built_in.items()}
     for name, table in tables.items():

@@ -1,7 +1,7 @@
 """Settings that are allowed, but that are ignored or do harm. Each warning is a sentence without its full stop."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.explanation import describe_limits, in_running_text
@@ -12,10 +12,13 @@ from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import leaders
 from entrowatch.monitor.measures.measure import Column
+from entrowatch.monitor.montage import Montage
 from entrowatch.monitor.seizure_score.settings import SHIPPED
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.items import StreamInfo
+from entrowatch.streamer.kinds import named_like_an_implant
+from entrowatch.streamer.text import list_names
 
 _ROUNDING_WORTH_TELLING = 0.1
 _LONG_SECONDS = 20.0
@@ -25,7 +28,8 @@ def list_warnings(settings: Settings, source: StreamInfo) -> list[str]:
     """All that a user should know before ``source`` is measured with these settings."""
     selection = Selection(source, settings.input)
     absent = describe_absent_channels(settings.rules, selection.info.channel_names)
-    return [*selection.warnings, *filter(None, [absent]), *_about_rate(settings, source), *settings_warnings(settings)]
+    about_source = *_about_implant(settings, selection.info.channel_names), *_about_rate(settings, source)
+    return [*selection.warnings, *filter(None, [absent]), *about_source, *settings_warnings(settings)]
 
 
 def settings_warnings(settings: Settings) -> list[str]:
@@ -60,6 +64,22 @@ def _about_analysis(settings: Settings) -> Iterator[str]:
             f"With {table.levels} levels, the leader measures are empty for {seconds:.0f} s after the start"
             " and after missing samples"
         )
+
+
+def _about_implant(settings: Settings, names: Sequence[str]) -> Iterator[str]:
+    rule = settings.rules.get(SEIZURE_RULE)
+    if rule is None or not rule.enabled:
+        return
+    if rule.montage == "bipolar" and (implanted := named_like_an_implant(names)):
+        yield (
+            f"The labels suggest an implant ({list_names(implanted, 4)}). This seizure rule was made for the human"
+            " scalp, and misses most seizures elsewhere. Use the preset intracranial or rodent"
+        )
+    if rule.montage == "contacts":
+        montage = Montage.named(rule.montage, names)
+        judged = montage.sources(range(len(montage.names)))
+        if on_scalp := [name for name in names if name not in judged]:
+            yield f"The seizure rule judges the contacts, and not the scalp electrodes {list_names(on_scalp, 6)}"
 
 
 def _about_rate(settings: Settings, source: StreamInfo) -> Iterator[str]:
