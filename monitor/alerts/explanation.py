@@ -153,7 +153,7 @@ def describe_clinically(
     rises = {name: now[name] / baseline.positive_levels[0] for name, baseline in baselines.items()}
     fast = {name: rises[name] for name in rises if name.startswith(FAST_PREFIX) and "." in name}
     slow = np.fmax(rises.get("theta_alpha", unknown), rises.get("amplitude", unknown))
-    rise = np.fmax.reduce([slow, *fast.values()])
+    rise: Floats = np.fmax.reduce([slow, *fast.values()])
     strength: Floats = now.get(SCORE, rise)
     strongest = int(np.where(channels, np.nan_to_num(strength), -np.inf).argmax())
     is_rhythmic = channels & (now.get("rhythm", unknown) > _RHYTHMIC_ABOVE)

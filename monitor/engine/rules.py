@@ -121,8 +121,6 @@ class RuleSet:
                     if other.montage is montage:
                         self._rules[name].baselines |= copy.deepcopy(other.baselines)
             wanted.setdefault(montage, set()).update(rule_settings.measures)
-            if rule_settings.wording == "clinical":  # Its message tells of the rhythm, whatever the rule goes by.
-                wanted[montage].update(("frequency", "rhythm"))
         self._configure_relative_entropy(wanted)
         self._configure_score(wanted)
         self._measures = {montage: self._measures_on(montage) for montage in wanted}
