@@ -51,7 +51,8 @@ class CarryOver:
     def summary(self) -> str:
         """A sentence for the new run's alert log."""
         titles = [f"{title_and_reason(each)[0].lower()} from {each.values.get(BEFORE_RESTART)}" for each in self.alarms]
-        return f"The last run was cut short. Not yet acknowledged: {'; '.join(titles) or 'no alarm'}"
+        alarms = f"Not yet acknowledged: {'; '.join(titles)}" if titles else "It left no alarm"
+        return f"The last run was cut short. {alarms}"
 
     def fits(self, measured: StreamInfo) -> bool:
         """Whether it is from this stream and these channels, or from none."""

@@ -122,7 +122,9 @@ def _assess_quiet(history: History, status: SessionStatus) -> Assessment:
     names = list_names([readable_name(rule).lower() for rule in rules], 4)
     scope = "" if SEIZURE_RULE in rules else f"Watching for {names}; no rule looks for seizures"
     unwatched = status.time - history.readiness.watched_seconds(0, status.time)
-    if last := history.events.latest("physiological"):
+    if latest := history.events.latest("physiological"):
+        # An alert that was raised before the latest one may have outlasted it.
+        last = max(history.events.between("physiological", latest.start, math.inf), key=lambda event: event.stop)
         ago = duration_text(status.time - min(last.stop, status.time))
         detail = f"Last: {last.title.lower()} at {history.clock.text(last.start)}, ended {ago} ago"
     elif unwatched < _UNWATCHED_TOLD_SECONDS:

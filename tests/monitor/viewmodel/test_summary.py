@@ -174,3 +174,16 @@ def test_an_ended_alarm_does_not_hide_the_next_seizure():
     bed = Bed().push(chunk(signal))
     assert {alert.rule for alert in bed.status.active_alerts} == {"seizure", "suppression"}
     assert bed.patient.headline == "Possible seizure"
+
+
+def test_the_last_alert_is_the_one_that_ended_last():
+    rules = {
+        "rules.large": {"measure": "amplitude", "above": 60, "message": "Large"},
+        "rules.huge": {"measure": "amplitude", "above": 400, "message": "Huge"},
+    }
+    time = np.arange(70 * RATE) / RATE
+    size = 200 * ((time > 30) & (time < 55)) + 800 * ((time > 38) & (time < 44))
+    signal = pink_noise(70, RATE, 2) + (size * np.sin(2 * np.pi * 5 * time))[:, None]
+    bed = Bed({"rules.seizure.enabled": False, **rules}).push(chunk(signal))
+    assert [alert.rule for alert in bed.log if alert.rule in ("large", "huge")] == ["large", "huge", "huge", "large"]
+    assert bed.patient.detail.startswith("Last: large at")
