@@ -105,7 +105,7 @@ def _amount(value: float, unit: str) -> str:
 def _describe_threshold(
     condition: RunningCondition, step: int, inputs: RuleInputs, names: Sequence[str], column: Column
 ) -> str:
-    """A sentence such as "entropy at C4 has been below 0.65 for 5 s, and is now 0.58"."""
+    """A sentence such as "entropy at C4 has been below 0.65 for 5 s, and has reached 0.58"."""
     settings = condition.settings
     limit = describe_limits(condition.limits, settings.baseline, column.unit)
     text = f"{in_running_text(column)} at {list_names(names, _CHANNELS_NAMED)}"
@@ -114,7 +114,7 @@ def _describe_threshold(
     else:
         text += f" is {limit}"
     value = _median(inputs.values[column.name][step], condition.met[step])
-    return text if value is None else f"{text}, and is now {_amount(value, column.unit)}"
+    return text if value is None else f"{text}, and has reached {_amount(value, column.unit)}"
 
 
 def describe_limits(limits: Sequence[float | None], baseline: str, unit: str) -> str:

@@ -15,7 +15,8 @@ from entrowatch.streamer.text import printable
 
 
 def print_result(text: str) -> None:
-    print(printable(text), flush=True)
+    """Print a line in one write, so that another thread's line cannot get in before its end."""
+    print(f"{printable(text)}\n", end="", flush=True)
 
 
 def print_problem(text: str) -> None:

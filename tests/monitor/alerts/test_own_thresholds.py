@@ -84,9 +84,15 @@ def test_channels_that_take_turns_do_not_make_up_a_duration():
 @pytest.mark.parametrize(
     ("text", "sentence"),
     [
-        ("entropy < 0.5 for 5 s at c4", "Low entropy: entropy at C4 has been below 0.5 for 5 s, and is now 0."),
-        ("entropy < baseline - 0.4", "Fall in entropy: entropy at C4 is more than 0.4 below its baseline, and is now"),
-        ("amplitude > 80 uV for 2 s", ": amplitude of 1.6–12.8 Hz at C4 has been above 80 µV for 2 s, and is now 10"),
+        ("entropy < 0.5 for 5 s at c4", "Low entropy: entropy at C4 has been below 0.5 for 5 s, and has reached 0."),
+        (
+            "entropy < baseline - 0.4",
+            "Fall in entropy: entropy at C4 is more than 0.4 below its baseline, and has reached",
+        ),
+        (
+            "amplitude > 80 uV for 2 s",
+            ": amplitude of 1.6–12.8 Hz at C4 has been above 80 µV for 2 s, and has reached 10",
+        ),
     ],
 )
 def test_the_alert_of_a_threshold_is_a_sentence(text, sentence):
