@@ -134,15 +134,21 @@ def plot_sweep(path: Path, key: str, results: Results, people: Mapping[str, str]
         for point, values in points.items():
             label = ", ".join(values) if len(values) < 4 else f"{values[0]} … {values[-1]}"
             axes.annotate(label, point, xytext=(7, -11), textcoords="offset points")
-        axes.set_title(printable(key))
+        axes.set_title(
+            "By the level of the score at which the alarm sounds" if key == "level" else f"By {printable(key)}"
+        )
         # Every value has the same hours and seizures.
         how = f"mean over {len(set(people.values()))} people" if people else "with 95 % interval"
         axes.set_xlabel(f"False alerts a day, {how} ({score.hours:.1f} h)")
         axes.set_ylabel(f"Sensitivity, % of {score.seizures} seizures{', mean over people' if people else ''}")
+        highest = max(1.0, axes.get_xlim()[1])
         # The rates of useful settings lie far below those of the loosest.
-        axes.set_xscale("symlog", linthresh=max(1, 24 / score.hours))
+        linear = max(1, 24 / score.hours)
+        axes.set_xscale("symlog", linthresh=linear)
+        steps = [step * 10**power for power in range(7) for step in (1, 2, 5)]
+        axes.set_xticks([0, *(rate for rate in steps if rate > linear / 10)])
         axes.xaxis.set_major_formatter("{x:g}")
-        axes.set(xlim=(0, None), ylim=(0, 100))
+        axes.set(xlim=(0, 1.3 * highest), ylim=(0, 100))
         axes.grid(alpha=0.2)
         figure.savefig(path, dpi=120)
 

@@ -26,15 +26,20 @@ LEAD_IN_SECONDS = 10.0
 """How much EEG to show before a patient alert. Its estimated onset is often several seconds late."""
 _LEAST_LEAD_IN = 0.3
 _MOST_LEAD_IN = 0.7
-"""These two are fractions of the page."""
+_LATEST_PEAK = 0.9
+"""These three are fractions of the page."""
 
 
 def page_start(event: Event, page_seconds: float) -> float:
-    """Where a page of this length begins so that it shows an event's onset, and the EEG that leads up to it."""
+    """Where a page of this length begins so that it shows an event's onset, and the EEG that leads up to it.
+
+    If that page would not show where a candidate is clearest, it moves on until it does.
+    """
     lead_in = _LEAST_LEAD_IN * page_seconds
     if event.key:
         lead_in = min(max(lead_in, LEAD_IN_SECONDS), _MOST_LEAD_IN * page_seconds)
-    return event.onset - lead_in
+    start = event.onset - lead_in
+    return max(start, event.peak - _LATEST_PEAK * page_seconds) if event.kind == "candidate" else start
 
 
 def by_importance(events: Iterable[Event]) -> list[Event]:

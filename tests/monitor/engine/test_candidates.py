@@ -11,6 +11,7 @@ from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.montage import Montage
 from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel.events import EventStore, page_start
 from entrowatch.streamer.items import Command
 from tests.monitor.alerts.signals import RATE, with_rhythm
 from tests.support import ROOT
@@ -144,3 +145,10 @@ def test_a_saved_run_has_the_candidates_of_its_analysis(cli, tmp_path):
 
 def test_a_run_without_the_score_has_none():
     assert entrowatch.read_run(ROOT / "tests/released/examples/live").candidates == ()
+
+
+@pytest.mark.parametrize(("peak", "expected"), [(105, 90), (160, 133)])
+def test_a_candidates_page_shows_its_peak_and_if_possible_its_onset(peak, expected):
+    events = EventStore()
+    events.add_candidates([Candidate(100, 170, 0.5, ("C3",), "", peak)])
+    assert page_start(events.ranked_candidates()[0], 30) == pytest.approx(expected)
