@@ -4,7 +4,6 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 
-import numpy as np
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
@@ -109,8 +108,7 @@ class ErpTerminal:
         if not self._console.options.ascii_only:
             for line in panel.lines:
                 label = f"{(line.condition or 'difference')[:_LABEL_WIDTH]:>{_LABEL_WIDTH}} "
-                parts = np.array_split(line.values, min(width, len(line.values)))
-                bars = sparkline(np.array([part.mean() for part in parts]), panel.limits, _BARS)
+                bars = sparkline(line.values, panel.limits, width, _BARS)
                 lines.append(self._text(label + bars, styles.get(line.condition or "", "")))
             scale = f"{summary.span(results.settings.epoch)}, ±{panel.limits[1]:g} µV"
             lines.append(self._text(" " * (_LABEL_WIDTH + 1) + scale, "dim"))

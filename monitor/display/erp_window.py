@@ -25,7 +25,7 @@ from entrowatch.monitor.erp.live import NO_MARKERS, LiveStudy
 from entrowatch.monitor.erp.panels import ErpPanel, channel_panels, colours
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
-from entrowatch.monitor.viewmodel.plots import ColourScale, round_up
+from entrowatch.monitor.viewmodel.plots import ColourScale, round_ticks
 from entrowatch.monitor.viewmodel.theme import DARK, PRIORITY_COLOURS, Theme, style_sheet
 from entrowatch.streamer.lsl.discovery import DiscoveredStream, shortest_name
 from entrowatch.streamer.text import printable
@@ -216,9 +216,6 @@ class ErpPlots(QWidget):
         top = box.top()
         unit_height = box.height() / sum(panel.height for panel in panels)
         start, end = self._settings.epoch
-        step = round_up((end - start) / max(2, box.width() // 60))
-        # Adding zero turns a tick at −0 into 0.
-        ticks = np.arange(np.ceil(start / step - 1e-9), np.floor(end / step + 1e-9) + 1) * step + 0.0
         for panel in panels:
             pen.text(QRectF(box.left(), top + 4, box.width(), _TITLE_HEIGHT - 4), panel.title, self._theme.text, 12)
             area = QRectF(box.left(), top + _TITLE_HEIGHT, box.width(), unit_height * panel.height - _TITLE_HEIGHT)
@@ -230,7 +227,7 @@ class ErpPlots(QWidget):
             if start <= 0 <= end:
                 pen.line(axes.x(0), area.top(), axes.x(0), area.bottom(), self._theme.muted)
             top += unit_height * panel.height
-        for tick in ticks:
+        for tick in round_ticks(start, end, max(2, box.width() // 60)):
             pen.line(axes.x(tick), top, axes.x(tick), top + 3, self._theme.muted)
             pen.label(axes.x(tick), top + 12, f"{tick:g} s", self._theme.muted, "centre")
 

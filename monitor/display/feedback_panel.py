@@ -63,7 +63,6 @@ class FeedbackPanel(Panel):
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         """Paint the words at the left, and the last minute at the right."""
-        pen.fill(box, self.view.theme.panel)
         inner = box.adjusted(_MARGIN, 6, -_MARGIN, -6)
         text_width = min(_TEXT_WIDTH, inner.width() / 2)
         self._draw_summary(pen, QRectF(inner.left(), inner.top(), text_width, inner.height()))
@@ -109,12 +108,11 @@ class FeedbackPanel(Panel):
             theme.accent: [step.state == "calibrating" for step in steps],
         }
         follows_gap = np.diff(x, prepend=-np.inf) > 1.5 * step_width
-        pen.clip(box)
-        for colour, flags in shades.items():
-            for first, last in _runs(np.array(flags, np.bool_), follows_gap):
-                span = QRectF(x[first] - step_width, box.top(), x[last] - x[first] + step_width, box.height())
-                pen.fill(span, with_opacity(colour, 0.3))
-        pen.clip(None)
+        with pen.clipped(box):
+            for colour, flags in shades.items():
+                for first, last in _runs(np.array(flags, np.bool_), follows_gap):
+                    span = QRectF(x[first] - step_width, box.top(), x[last] - x[first] + step_width, box.height())
+                    pen.fill(span, with_opacity(colour, 0.3))
         limit = float(height_of(np.array(settings.limit)))
         pen.line(box.left(), limit, box.right(), limit, theme.muted)
         pen.curve(x, height_of(np.where(follows_gap, np.nan, [step.score for step in steps])), theme.text)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.table import Table
@@ -28,8 +29,7 @@ from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.summary import Assessment, status_fields
 from entrowatch.monitor.viewmodel.text import fault_text, join_nonempty, name_of, number_text
-from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN, mean_of_finite
-from entrowatch.streamer.items import Floats
+from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN, mean_of_finite, with_fewer_rows
 from entrowatch.streamer.text import printable
 
 _STYLES = {
@@ -245,15 +245,13 @@ class TerminalView:
             return []
         column = history.columns[history.default_measures[0]]
         series = history.trends.series(column.name, history.end - _SPARKLINE_SECONDS, history.end, 400, labels)
-        parts = np.array_split(series.values, min(width, len(series.values)))
-        means = np.array([mean_of_finite(part, 0) for part in parts])
-        return [sparkline(channel, column.limits or (0, 1)) for channel in means.T]
+        return [sparkline(channel, column.limits or (0, 1), width) for channel in series.values.T]
 
 
-def sparkline(values: Floats, limits: tuple[float, float], bars: str = _BARS) -> str:
-    """One of ``bars`` for each value, by its place between the limits. NaN gives a space."""
+def sparkline(values: NDArray[np.floating], limits: tuple[float, float], width: int, bars: str = _BARS) -> str:
+    """At most ``width`` of ``bars``, each by the place of its values between the limits. NaN gives a space."""
     low, high = limits
-    levels = np.clip((values - low) / (high - low) * len(bars), 0, len(bars) - 1)
+    levels = np.clip((with_fewer_rows(values, width) - low) / (high - low) * len(bars), 0, len(bars) - 1)
     return "".join(" " if math.isnan(level) else bars[int(level)] for level in levels.tolist())
 
 

@@ -180,7 +180,6 @@ class BedTile(Panel):
         """From the top: the name, the patient, the monitor, the list of alerts and the trends."""
         bed = self.bed
         height = box.height()
-        pen.fill(box, self.view.theme.panel)
         top = 0.0
 
         def next_strip(strip_height: float) -> QRectF:
@@ -212,7 +211,7 @@ class BedTile(Panel):
             button = QRectF(free.right() - width, box.center().y() - 0.75 * size, width, 1.5 * size)
             pen.fill(button, theme.panel, 4)
             pen.text(button, "Dismiss", theme.text, size, "centre")
-            self.on_click(button, lambda _: self._dismiss(bed.key))
+            self.on_click(button, lambda: self._dismiss(bed.key))
             free.setRight(button.left() - _MARGIN)
         elif bed.status:
             burden = bed.status.burden

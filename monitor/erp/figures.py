@@ -14,16 +14,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
-from numpy.typing import NDArray
 
 from entrowatch.monitor.erp import summary
 from entrowatch.monitor.erp.comparisons import ALPHA, CORRECTIONS, TTest
 from entrowatch.monitor.erp.panels import ErpPanel, average_panel, channel_panels, colours
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.figures import OPEN_AXES, figure_style
+from entrowatch.monitor.viewmodel.text import one_line
+from entrowatch.monitor.viewmodel.theme import LIGHT
+from entrowatch.monitor.viewmodel.trends import with_fewer_rows
 
-_TEXT_COLOUR = "#141922"
-_MUTED_COLOUR = "#566173"
 _INTERVAL_COLOUR = "#eef1f5"
 _ENTROPY_COLOUR_MAP = "viridis_r"
 _STYLE = {
@@ -33,9 +33,9 @@ _STYLE = {
     "axes.titlelocation": "left",
     "axes.titlepad": 4,
     "axes.titley": 1.0,
-    "axes.edgecolor": _MUTED_COLOUR,
-    "xtick.color": _MUTED_COLOUR,
-    "ytick.color": _MUTED_COLOUR,
+    "axes.edgecolor": LIGHT.muted,
+    "xtick.color": LIGHT.muted,
+    "ytick.color": LIGHT.muted,
     "legend.frameon": False,
 }
 _MAX_CHANNELS = 64
@@ -76,7 +76,7 @@ def _averages_figure(results: Results) -> Figure:
     for index, (channel, panel) in enumerate(zip(channels, panels, strict=True)):
         axes = figure.add_subplot(cells[index])
         _draw_panel(axes, panel, results)
-        axes.set(ylim=(-limit, limit), title=_shorten(results.grid.channels[channel], 28))
+        axes.set(ylim=(-limit, limit), title=one_line(results.grid.channels[channel], 28))
         is_lowest = index + column_count >= len(channels)
         axes.tick_params(labelbottom=is_lowest, labelleft=index % column_count == 0)
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=_TICK_STEPS, prune="both"))
@@ -95,8 +95,8 @@ def _common_limit(panels: Sequence[ErpPanel]) -> float:
 def _channel_figure(results: Results, channel: int) -> Figure:
     note = "Shaded: the tested intervals. Entropies run from 0 (order) to 1, in the papers' offline mode."
     if results.contrast:
-        note = f"Peak of {_shorten(results.contrast[0], 60)}: {summary.peak(results, channel)}. {note}"
-    figure = _titled_figure(15, 9.5, _shorten(results.grid.channels[channel], 60), results, note)
+        note = f"Peak of {one_line(results.contrast[0], 60)}: {summary.peak(results, channel)}. {note}"
+    figure = _titled_figure(15, 9.5, one_line(results.grid.channels[channel], 60), results, note)
     _add_legend(figure, results)
     margins = _margins(figure, left=0.6, right=1, top=1.5, bottom=0.6)
     has_sweeps = results.settings.average is None
@@ -109,7 +109,7 @@ def _channel_figure(results: Results, channel: int) -> Figure:
         for row, panel in enumerate(panels):
             axes = figure.add_subplot(cells[row])
             _draw_panel(axes, panel, results)
-            axes.set_title(_shorten(panel.title, 60))
+            axes.set_title(one_line(panel.title, 60))
             axes.tick_params(labelbottom=panel is panels[-1])
             axes.xaxis.set_major_locator(MaxNLocator(6, steps=_TICK_STEPS))
         axes.set_xlabel(_TIME_LABEL)
@@ -136,7 +136,7 @@ def _tests_figure(results: Results) -> Figure:
     margins = _margins(figure, left=_TEST_LABEL_WIDTH, right=right, top=1.25, bottom=0.7)
     cells = figure.add_gridspec(len(families), 1, hspace=_TEST_MAP_GAP / (rows_height / len(families)), **margins)
     scale = ScalarMappable(Normalize(-_MAX_T, _MAX_T), matplotlib.colormaps["RdBu_r"].with_extremes(bad="#ccc"))
-    names = [_shorten(results.grid.channels[channel], 7) for channel in channels]
+    names = [one_line(results.grid.channels[channel], 7) for channel in channels]
     for index, (title, tests) in enumerate(families.items()):
         axes = figure.add_subplot(cells[index])
         _draw_test_map(axes, tests, channels, scale)
@@ -151,8 +151,8 @@ def _draw_test_map(axes: Axes, tests: Sequence[TTest], channels: list[int], scal
     """Draw a row for each test and a column for each channel, with a dot where the test is significant."""
     axes.imshow(scale.to_rgba(np.array([test.t[channels] for test in tests])), aspect="auto", interpolation="none")
     rows, columns = np.nonzero([test.corrected[channels] < ALPHA for test in tests])
-    axes.scatter(columns, rows, 16, _TEXT_COLOUR, edgecolors="white", linewidths=0.6)
-    axes.set_yticks(range(len(tests)), [_shorten(summary.question(test), 66) for test in tests], color=_TEXT_COLOUR)
+    axes.scatter(columns, rows, 16, LIGHT.text, edgecolors="white", linewidths=0.6)
+    axes.set_yticks(range(len(tests)), [one_line(summary.question(test), 66) for test in tests], color=LIGHT.text)
     axes.spines[:].set_visible(True)
 
 
@@ -161,45 +161,33 @@ def _draw_panel(axes: Axes, panel: ErpPanel, results: Results) -> None:
     if panel.image is None:
         for interval in results.settings.intervals:
             axes.axvspan(*interval, color=_INTERVAL_COLOUR, lw=0)
-        axes.axhline(0, color=_MUTED_COLOUR, lw=0.5)
+        axes.axhline(0, color=LIGHT.muted, lw=0.5)
         axes.set_ylim(*panel.limits)
     elif len(panel.image):
         extent = (start, results.sweep_times[-1], 0.5, len(panel.image) + 0.5)
         scale = Normalize(*panel.limits)
-        axes.imshow(
-            _with_fewer_rows(panel.image), _ENTROPY_COLOUR_MAP, scale, aspect="auto", origin="lower", extent=extent
-        )
+        image = with_fewer_rows(panel.image, _MAX_IMAGE_ROWS)  # matplotlib would do that slowly.
+        axes.imshow(image, _ENTROPY_COLOUR_MAP, scale, aspect="auto", origin="lower", extent=extent)
         axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
     for line in panel.lines:
-        colour = _TEXT_COLOUR if line.condition is None else colours(results)[line.condition]
+        colour = LIGHT.text if line.condition is None else colours(results)[line.condition]
         if line.error is not None:
             band = line.values - line.error, line.values + line.error
             axes.fill_between(line.times, *band, color=colour, alpha=0.18, lw=0)
         axes.plot(line.times, line.values, color=colour, lw=0.8 if line.condition is None else 1.3)
-    axes.axvline(0, color=_MUTED_COLOUR if panel.image is None else "white", lw=0.8)
+    axes.axvline(0, color=LIGHT.muted if panel.image is None else "white", lw=0.8)
     axes.set_xlim(start, end)
     # The labels get fixed positions, because matplotlib would measure every tick to place them, which is slow.
     axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + ScaledTranslation(0, -0.28, axes.figure.dpi_scale_trans))
     axes.yaxis.set_label_coords(0, 0)
 
 
-def _with_fewer_rows(image: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Average neighbouring sweeps if there are more than a panel has pixels for. Matplotlib does that slowly."""
-    if len(image) <= _MAX_IMAGE_ROWS:
-        return image
-    starts = np.arange(_MAX_IMAGE_ROWS) * len(image) // _MAX_IMAGE_ROWS
-    is_known = np.isfinite(image)
-    with np.errstate(invalid="ignore"):
-        means = np.add.reduceat(np.where(is_known, image, 0), starts) / np.add.reduceat(is_known, starts, dtype=int)
-    return np.asarray(means, np.float32)
-
-
 def _titled_figure(width: float, height: float, title: str, results: Results, note: str) -> Figure:
     """An empty figure with a title, and below it the processing of the samples and ``note``."""
     figure = Figure((width, height))
     notes = f"{summary.processing(results.settings)}\n{note}"
-    figure.text(0.25 / width, 1 - 0.2 / height, title, size=14, weight="bold", va="top", color=_TEXT_COLOUR)
-    figure.text(0.25 / width, 1 - 0.5 / height, notes, va="top", color=_MUTED_COLOUR, linespacing=1.4)
+    figure.text(0.25 / width, 1 - 0.2 / height, title, size=14, weight="bold", va="top", color=LIGHT.text)
+    figure.text(0.25 / width, 1 - 0.5 / height, notes, va="top", color=LIGHT.muted, linespacing=1.4)
     return figure
 
 
@@ -208,11 +196,11 @@ def _add_legend(figure: Figure, results: Results) -> None:
     labels = []
     handles = []
     for name, colour in colours(results).items():
-        labels.append(f"{_shorten(name, max_length)} ({results.pooled[name].accepted})")
+        labels.append(f"{one_line(name, max_length)} ({results.pooled[name].accepted})")
         handles.append(Line2D([], [], color=colour, lw=2.5))
     if results.differences and results.contrast:
-        labels.append(_shorten(results.contrast[0], 2 * max_length))
-        handles.append(Line2D([], [], color=_TEXT_COLOUR, lw=2.5))
+        labels.append(one_line(results.contrast[0], 2 * max_length))
+        handles.append(Line2D([], [], color=LIGHT.text, lw=2.5))
     width, height = figure.get_size_inches()
     corner = (0.17 / width, 1 - 0.82 / height)
     figure.legend(handles, labels, loc="upper left", bbox_to_anchor=corner, ncols=len(labels), fontsize=10)
@@ -222,10 +210,6 @@ def _margins(figure: Figure, left: float, right: float, top: float, bottom: floa
     """Margins in inches, as the fractions of the figure that ``add_gridspec`` takes."""
     width, height = figure.get_size_inches()
     return {"left": left / width, "right": 1 - right / width, "top": 1 - top / height, "bottom": bottom / height}
-
-
-def _shorten(text: str, max_length: int) -> str:
-    return text if len(text) <= max_length else text[: max_length - 1] + "…"
 
 
 def _to_png(figure: Figure) -> bytes:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from entrowatch.monitor.erp.analysis import SMOOTHING_CUTOFF_HZ, Average
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.measures.offline.erp import ERP_BANDS, ERP_WINDOW
+from entrowatch.monitor.viewmodel.plots import round_up
 from entrowatch.streamer.items import Floats
 
 _COLOURS_ON_LIGHT = ("#1769aa", "#d9590b", "#0a8a5f", "#b0438f", "#8a7400", "#5b4bc4")
@@ -119,8 +120,5 @@ def _colour_limits(entropies: NDArray[np.float32]) -> tuple[float, float]:
 def _symmetric_limits(lines: Sequence[Line]) -> tuple[float, float]:
     """Round limits around zero that hold the lines."""
     needed = 1.05 * max((float(np.nan_to_num(np.abs(line.values)).max()) for line in lines), default=0.0)
-    if needed <= 1e-9:
-        return -1.0, 1.0
-    decade = 10.0 ** np.floor(np.log10(needed))
-    limit = next(float(factor * decade) for factor in (1, 1.5, 2, 3, 4, 6, 8, 10) if factor * decade >= needed)
+    limit = round_up(needed, (1, 1.5, 2, 3, 4, 6, 8)) if needed > 1e-9 else 1.0
     return -limit, limit

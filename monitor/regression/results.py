@@ -8,6 +8,7 @@ from typing import Literal
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 from entrowatch.monitor.regression.comparison import Comparison
+from entrowatch.monitor.viewmodel.text import count_text
 from entrowatch.streamer.text import list_names
 
 _STATUS_WORDS = {"passed": "passed", "stored": "stored", "failed": "failed", "error": "could not be checked"}
@@ -39,21 +40,21 @@ def summarise(results: Sequence[CaseResult]) -> list[str]:
         "Feedback moved": sum(bool(comparison.feedback) for comparison in compared.values()),
     }
     if any(changes.values()):
-        lines.append(" ".join(f"{change} in {_cases(count)}." for change, count in changes.items() if count))
+        lines.append(
+            " ".join(f"{change} in {count_text(count, 'case')}." for change, count in changes.items() if count)
+        )
     moved = [name for name, comparison in compared.items() if comparison.alerts]
     if not compared:
         return [*lines, "No alerts were compared with a snapshot."]
     if moved:
-        answer = f"Alerts moved in {len(moved)} of {_cases(len(compared))}: {list_names(moved, _CASES_NAMED)}."
+        answer = (
+            f"Alerts moved in {len(moved)} of {count_text(len(compared), 'case')}: {list_names(moved, _CASES_NAMED)}."
+        )
     else:
-        answer = f"No alert moved in {_cases(len(compared))}."
+        answer = f"No alert moved in {count_text(len(compared), 'case')}."
     if len(compared) < len(results):
         answer += f" Another {len(results) - len(compared)} could not be compared."
     return [*lines, answer]
-
-
-def _cases(count: int) -> str:
-    return "1 case" if count == 1 else f"{count} cases"
 
 
 def write_junit(path: Path, results: Sequence[CaseResult]) -> None:

@@ -18,6 +18,7 @@ from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.samples import RunSamples, channels_of
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import LEAD_IN_SECONDS, why_end_unseen
+from entrowatch.monitor.viewmodel.plots import round_up
 from entrowatch.monitor.viewmodel.rows import REFERENTIAL, rows_of
 from entrowatch.monitor.viewmodel.text import one_line, unit_text
 from entrowatch.monitor.viewmodel.theme import LIGHT
@@ -178,10 +179,7 @@ def _row_spacing(page: EegPage) -> float:
     for_most_rows = 1.8 * float(np.quantile(amplitudes, 0.7))
     for_alert_rows = 0.9 * float(amplitudes.max(where=page.raised_alert, initial=0))
     needed = max(for_most_rows, for_alert_rows)
-    if needed < 1e-12:
-        return 0.0
-    decade = 10.0 ** math.floor(math.log10(needed))
-    return next(decade * factor for factor in (1, 1.5, 2, 3, 5, 7, 10) if decade * factor >= needed)
+    return round_up(needed, (1, 1.5, 2, 3, 5, 7)) if needed >= 1e-12 else 0.0
 
 
 def _draw_page(page: EegPage, spacing: float, event: Event, clock: Clock) -> Picture:

@@ -86,17 +86,9 @@ def worst_hour_burden(seizures: Sequence[tuple[float, float]]) -> float:
 
     Only hours that begin with a seizure are tried, because one of the worst hours always does.
     """
-    worst_seconds = 0.0
-    for first, (hour_start, _) in enumerate(seizures):
-        hour_end = hour_start + _HOUR_SECONDS
-        seconds = 0.0
-        for index in range(first, len(seizures)):
-            start, stop = seizures[index]
-            if start >= hour_end:
-                break
-            seconds += min(stop, hour_end) - start
-        worst_seconds = max(worst_seconds, seconds)
-    return worst_seconds / _HOUR_SECONDS
+    onsets, ends = np.reshape(seizures, (-1, 2)).T
+    seconds = ((ends[i:].clip(max=onset + _HOUR_SECONDS) - onsets[i:]).clip(0).sum() for i, onset in enumerate(onsets))
+    return float(max(seconds, default=0.0)) / _HOUR_SECONDS
 
 
 def caveats(

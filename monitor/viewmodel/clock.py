@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import reduce
 
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.text import duration_text
@@ -24,10 +25,7 @@ class Clock:
 
     @staticmethod
     def of_run(run: Run) -> "Clock":
-        readings: list[ClockReading] = []
-        for reading in filter(None, map(clock_reading_in, run.commands)):
-            _add_reading(readings, reading)
-        return Clock(run.started, tuple(readings))
+        return reduce(Clock.after, run.commands, Clock(run.started))
 
     def after(self, item: Item) -> "Clock":
         """This clock, corrected by the item if that is a reading."""
@@ -36,9 +34,9 @@ class Clock:
         reading = clock_reading_in(item)
         if reading is None:
             return self
-        readings = list(self.readings)
-        _add_reading(readings, reading)
-        return Clock(self.started, tuple(readings))
+        # A new reading holds from its run time on, so it replaces any that are dated later.
+        earlier = self.readings[: bisect_right(self.readings, reading.at, key=lambda each: each.at)]
+        return Clock(self.started, (*earlier, reading))
 
     @property
     def name(self) -> str:
@@ -89,10 +87,3 @@ class Clock:
         count = bisect_right(self.readings, time, key=lambda reading: reading.at)
         at, time_of_day = self.readings[count - 1] if count else (0.0, self.started or datetime.min)
         return time_of_day + timedelta(seconds=time - at)
-
-
-def _add_reading(readings: list[ClockReading], reading: ClockReading) -> None:
-    """A new reading holds from its run time on, so it replaces any that are dated later."""
-    while readings and readings[-1].at > reading.at:
-        readings.pop()
-    readings.append(reading)

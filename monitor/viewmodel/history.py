@@ -22,9 +22,7 @@ from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EventStore
 from entrowatch.monitor.viewmodel.feedback import FeedbackHistory
-from entrowatch.monitor.viewmodel.plots import (
-    Stairs,
-)
+from entrowatch.monitor.viewmodel.plots import Stairs
 from entrowatch.monitor.viewmodel.samples import (
     VALUES_PER_READ,
     RecentSamples,

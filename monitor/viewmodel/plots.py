@@ -17,10 +17,16 @@ _RANGE_SAMPLES = 5000
 """The range of a plot is estimated from at most this many values."""
 
 
-def round_up(value: float) -> float:
-    """The smallest of …, 0.5, 1, 2, 5, 10, … that is not below a positive ``value``."""
+def round_up(value: float, factors: Sequence[float] = (1, 2, 5)) -> float:
+    """The smallest of ``factors`` times a power of ten that is not below a positive ``value``."""
     power = 10.0 ** math.floor(math.log10(value))
-    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= value * (1 - 1e-9))
+    return next(factor * power for factor in (*factors, 10) if factor * power >= value * (1 - 1e-9))
+
+
+def round_ticks(low: float, high: float, most_steps: float) -> list[float]:
+    """Evenly spaced round values from ``low`` to ``high``."""
+    step = round_up((high - low) / most_steps)
+    return [round(step * n, 9) for n in range(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)]
 
 
 def plot_range(column: Column, *values: NDArray[np.floating]) -> tuple[float, float]:

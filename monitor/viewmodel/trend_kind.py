@@ -42,7 +42,7 @@ class Obstacle(NamedTuple):
     """It begins a sentence, which goes on with "so there is no"."""
 
 
-NO_UNIT = Obstacle("a known unit", "The unit is unknown")
+_NO_UNIT = Obstacle("a known unit", "The unit is unknown")
 
 
 @dataclass(frozen=True)
@@ -145,6 +145,7 @@ class EpochTrend(Trend):
 
     width: ClassVar[int] = 1
     """How many values it has for each epoch and group."""
+    needs_unit: ClassVar[bool] = False
 
     def __init__(self, step: float, horizon: float, budget: int) -> None:
         super().__init__(HOP_SECONDS, horizon, budget)
@@ -171,6 +172,10 @@ class EpochTrend(Trend):
     @property
     def lacks_unit(self) -> bool:
         return self.layout is not None and not self.layout.has_unit.any()
+
+    @property
+    def obstacle(self) -> Obstacle | None:
+        return _NO_UNIT if self.needs_unit and self.lacks_unit else None
 
     def finest(self, group: str, start: float, stop: float, most: int) -> TrendSeries:
         """What ``compute`` gave for a group between two run times, in the finest bins that number at most ``most``."""

@@ -81,6 +81,17 @@ def mean_of_finite(values: NDArray[np.floating], axis: int = -1) -> Floats:
         return np.asarray(np.where(known, values, 0).sum(axis, dtype=np.float64) / known.sum(axis))
 
 
+def with_fewer_rows(values: NDArray[np.floating], most: int) -> NDArray[np.floating]:
+    """An array with at most ``most`` rows, each the mean of the finite values in some adjacent rows."""
+    if len(values) <= most:
+        return values
+    firsts = np.arange(most) * len(values) // most
+    known = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        sums = np.add.reduceat(np.where(known, values, 0), firsts)
+        return np.asarray(sums / np.add.reduceat(known, firsts, dtype=values.dtype))
+
+
 def highest_of_finite(groups: NDArray[np.float32]) -> NDArray[np.float32]:
     """For ``TrendSeries.merged``: the highest of the values that are known."""
     return np.asarray(np.fmax.reduce(groups, axis=1))
@@ -166,10 +177,6 @@ class Trends:
         self._tiers: list[_Tier] = []
         self._cache: dict[object, ValuesByMeasure] = {}
         self._lock = threading.Lock()
-
-    @property
-    def nbytes(self) -> int:
-        return sum(tier.values.nbytes + tier.bin_in_slot.nbytes for tier in self._tiers)
 
     def add(self, steps: Steps) -> None:
         """Add steps that come after all earlier ones. A channel that has gone keeps its past."""

@@ -163,7 +163,6 @@ class StatusLine(Panel):
         """Write the entries from the left, and the disclaimer at the right."""
         theme = self.view.theme
         fields = self._fields()
-        pen.fill(box, theme.panel)
         free = box.adjusted(10, 0, -10, 0)
         disclaimer_width = pen.text(free, DISCLAIMER, theme.muted, align="right")
         free.setRight(free.right() - disclaimer_width - 8)
@@ -203,7 +202,6 @@ class WarningLine(Panel):
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         theme = self.view.theme
-        pen.fill(box, theme.panel)
         pen.fill(box, with_opacity(theme.warning, 0.12))
         pen.paragraph(
             box.adjusted(10, 2, -10, -2), self.tooltip_at(QPointF()), theme.warning, 12, int(box.height() // 17)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtCore import QRectF
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.event import in_painting_order
@@ -97,7 +97,6 @@ class DetailPane(Panel):
     def draw(self, pen: Pen, box: QRectF) -> None:
         """Paint, from the top: the heading, the values, the square plots and the plots over time."""
         view = self.view
-        pen.fill(box, view.theme.panel)
         derivation = view.derivation
         if view.info is None or derivation is None or not view.trend_choice.focus_measure:
             return
@@ -162,9 +161,6 @@ class DetailPane(Panel):
     def _channel_colour(self) -> str:
         return self.view.theme.of_side(self._shown.derivation.side)
 
-    def _set_focus_measure(self, name: str, _point: QPointF) -> None:
-        self.view.trend_choice.focus_measure = name
-
     def _draw_heading(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         history = view.history
@@ -201,7 +197,7 @@ class DetailPane(Panel):
                 pen.text(tile.adjusted(7, 16, -1, -2), number_text(value), theme.text, 20, bold=True)
             else:
                 pen.text(tile.adjusted(7, 16, -1, -2), "not evaluated", theme.muted, 12)
-            self.on_click(tile, partial(self._set_focus_measure, name))
+            self.on_click(tile, partial(setattr, view.trend_choice, "focus_measure", name))
 
     def _draw_square_plots(self, pen: Pen, box: QRectF) -> None:
         view = self.view
@@ -271,12 +267,13 @@ class DetailPane(Panel):
         self._draw_title(pen, box, name_and_unit(column), list(legend.items()))
         pen.fill(box, theme.raised)
         axes.draw_range(pen, theme)
-        pen.clip(box)
-        self._mark_alerts(pen, axes, name)
-        for line in lines:
-            pen.curve(axes.x(line.series.times), axes.y(line.series.values[:, 0]), line.colour, bold=False, dashed=True)
-        pen.curve(axes.x(series.times), axes.y(series.values[:, 0]), self._channel_colour())
-        pen.clip(None)
+        with pen.clipped(box):
+            self._mark_alerts(pen, axes, name)
+            for line in lines:
+                pen.curve(
+                    axes.x(line.series.times), axes.y(line.series.values[:, 0]), line.colour, bold=False, dashed=True
+                )
+            pen.curve(axes.x(series.times), axes.y(series.values[:, 0]), self._channel_colour())
         value_box = QRectF(box.right() + 4, box.top(), _RIGHT_MARGIN - 4, box.height())
         pen.text(value_box, number_text(self._value(name)), self._channel_colour())
 
@@ -324,10 +321,9 @@ class DetailPane(Panel):
             return
         x = axes.x(bands[0].times)
         tops = axes.y(np.cumsum([band.values[:, 0] for band in bands], axis=0))
-        pen.clip(box)
-        for top, colour in zip(tops[::-1], colours[::-1], strict=True):
-            pen.area(x, np.full(len(x), box.bottom()), top, colour)
-        pen.clip(None)
+        with pen.clipped(box):
+            for top, colour in zip(tops[::-1], colours[::-1], strict=True):
+                pen.area(x, np.full(len(x), box.bottom()), top, colour)
 
     def _draw_spectrogram(self, pen: Pen, times: Axes) -> None:
         theme = self.view.theme
@@ -343,10 +339,9 @@ class DetailPane(Panel):
 
         mean, peak = mean_and_peak(frequencies, power, 0.5, axes.high)
         x = axes.x(end_times - HOP_SECONDS / 2)
-        pen.clip(box)
-        pen.curve(x, axes.y(mean), _MEAN_FREQUENCY_COLOUR, bold=False)
-        pen.dots(x, axes.y(peak), _PEAK_FREQUENCY_COLOUR)
-        pen.clip(None)
+        with pen.clipped(box):
+            pen.curve(x, axes.y(mean), _MEAN_FREQUENCY_COLOUR, bold=False)
+            pen.dots(x, axes.y(peak), _PEAK_FREQUENCY_COLOUR)
         axes.draw_range(pen, theme)
         pen.label(box.left() - 4, box.center().y(), "Hz", theme.muted, "right")
         draw_colour_bar(pen, QRectF(box.right() + 4, box.top(), 7, box.height()), colour_scale, theme)

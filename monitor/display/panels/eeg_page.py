@@ -40,6 +40,8 @@ _TAG_HEIGHT = 24
 class _Overlay(Panel):
     """A layer over the traces. It dims faulty rows, and says when the page does not show the present."""
 
+    is_overlay = True
+
     def state(self) -> tuple[object, ...]:
         faulty = channels_with_lasting_faults(self.view.history, self.view.detail_time)
         rows = (self.view.rows, self.view.page_layout) if faulty else ()
@@ -75,7 +77,7 @@ class _Overlay(Panel):
             background, foreground = PRIORITY_COLOURS[alert.priority] if alert else (theme.accent, theme.panel)
             pen.fill(card, background, 13)
             pen.text(card, text, foreground, 13, "centre", True)
-            self.on_click(card, lambda _: view.resume())
+            self.on_click(card, view.resume)
 
     def _notice(self) -> tuple[str, str, bool]:
         """The headline and detail of a notice that covers the traces, and whether it is urgent."""
@@ -103,6 +105,8 @@ class CursorLayer(Panel):
 
     It shows only on a paused page, so that it costs a live page nothing.
     """
+
+    is_overlay = True
 
     def __init__(self, view: View, parent: QWidget) -> None:
         super().__init__(view, parent)
@@ -200,12 +204,6 @@ class EegPage(QWidget):
         self.cursor_layer.refresh()
         if view.shows_measures and self.cursor_layer.pointer:
             view.cursor = self.cursor_layer.pointer.start
-
-    def point_of(self, time: float, row: int) -> QPointF:
-        """The point of this widget at which a row's zero line is at a run time."""
-        box = QRectF(self.canvas.widget.geometry())
-        _, row_box, _ = row_boxes(self._view, box)[row]
-        return QPointF(Axes(box, self._view.start, self._view.end).x(time), row_box.center().y())
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._lay_out()

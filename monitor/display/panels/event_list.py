@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from functools import partial
 
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QGridLayout, QScrollBar
 
@@ -96,7 +96,6 @@ class EventList(Panel):
     def draw(self, pen: Pen, box: QRectF) -> None:
         """Paint the heading, which opens the filter's menu, and the rows that are in view."""
         theme = self.view.theme
-        pen.fill(box, theme.panel)
         heading = QRectF(10, 0, box.width() - 20, _HEADING_HEIGHT)
         filter_width = pen.text(heading, f"{self._filter} ▾", theme.text, 12, bold=True)
         burden, reviewed_burden = self._burden_texts()
@@ -109,16 +108,12 @@ class EventList(Panel):
         if not self.events:
             text = "None" if self._is_review else "None so far"
             pen.text(heading.translated(0, self._rows_top() - 4), text, theme.muted, 12)
-        for row_box, event in self._visible_rows():
-            self._draw_row(pen, row_box, event)
-
-    def tooltip_at(self, point: QPointF) -> str:
-        """The whole text of the event under the pointer."""
-        for row_box, event in self._visible_rows():
-            if row_box.contains(point):
-                verdict = event.verdict.text if event.key else ""
-                return join_nonempty(" · ", join_nonempty(": ", event.title, event.detail), verdict)
-        return ""
+        events = self.events
+        width = box.width() - (14 if self._scroll_bar.isVisible() else 8)
+        first = self._scroll_bar.value()
+        for row in range(first, min(first + self._scroll_bar.pageStep(), len(events))):
+            row_box = QRectF(4, self._rows_top() + (row - first) * _ROW_HEIGHT, width, _ROW_HEIGHT)
+            self._draw_row(pen, row_box, events[row] if self._is_review else events[-1 - row])
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         self._scroll_bar.event(event)
@@ -138,20 +133,12 @@ class EventList(Panel):
             if event.start == start and self.view.is_current(event):
                 bar.setValue(min(max(bar.value(), row - bar.pageStep() + 1), row))
 
-    def _visible_rows(self) -> list[tuple[QRectF, Event]]:
-        events = self.events
-        width = self.width() - (14 if self._scroll_bar.isVisible() else 8)
-        first = self._scroll_bar.value()
-        rows = []
-        for row in range(first, min(first + self._scroll_bar.pageStep(), len(events))):
-            box = QRectF(4, self._rows_top() + (row - first) * _ROW_HEIGHT, width, _ROW_HEIGHT)
-            rows.append((box, events[row] if self._is_review else events[-1 - row]))
-        return rows
-
     def _draw_row(self, pen: Pen, box: QRectF, event: Event) -> None:
         view = self.view
         theme = view.theme
-        self.on_click(box, lambda _: view.go_to(event))
+        whole_text = join_nonempty(": ", event.title, event.detail)
+        tooltip = join_nonempty(" · ", whole_text, event.verdict.text if event.key else "")
+        self.on_click(box, partial(view.go_to, event), tooltip)
         if view.is_current(event):
             pen.fill(box, theme.grid, 3)
         pen.fill(QRectF(10, box.top() + 4, 4, _ROW_HEIGHT - 8), event_colour(event, theme), 2)
@@ -163,7 +150,7 @@ class EventList(Panel):
         if (alert := event.alert) is not None and evidence_entries(alert):
             link_width = pen.text(free, "Why?", theme.text, align="right", bold=True)
             link = QRectF(free.right() - link_width, box.top(), link_width, box.height())
-            self.on_click(link, lambda _: show_evidence(self, alert))
+            self.on_click(link, partial(show_evidence, self, alert))
             free.setRight(link.left() - 8)
         verdict = event.verdict
         if sign := _VERDICT_SIGNS.get(verdict.status):

@@ -13,7 +13,7 @@ from entrowatch.monitor.display.panels.pen import Axes, event_colour
 from entrowatch.monitor.display.panels.scrolling_canvas import Mark, ScrollingCanvas
 from entrowatch.monitor.viewmodel.history import limit_key
 from entrowatch.monitor.viewmodel.measure_plots import Lines, MeasurePlot
-from entrowatch.monitor.viewmodel.plots import round_up
+from entrowatch.monitor.viewmodel.plots import round_ticks
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.streamer.items import Floats
 
@@ -50,11 +50,7 @@ class MeasureCanvas(ScrollingCanvas):
     def ticks(self) -> list[float]:
         """The round values of the axis. A low row has none."""
         height = self.widget.height() / len(self._view.rows)
-        if height < TALL_ROW_PIXELS:
-            return []
-        low, high = self.plot.axis
-        step = round_up((high - low) / min(height / 26, 8))
-        return [round(step * n, 9) for n in range(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)]
+        return round_ticks(*self.plot.axis, min(height / 26, 8)) if height >= TALL_ROW_PIXELS else []
 
     def refresh(self) -> None:
         """Ask Qt to draw the canvas again if it has changed. The window calls this every frame."""

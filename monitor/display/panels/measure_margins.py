@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QRectF, Qt
 
 from entrowatch.monitor.alerts.event import in_painting_order
 from entrowatch.monitor.alerts.settings import RuleSettings
@@ -50,7 +50,6 @@ class _TimeAxes(Panel):
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
-        pen.fill(box, view.theme.panel)
         for axes in self._axes():
             axes.draw_times(pen, view.history.clock, view.theme, spacing=62)
             for kind in MARKED_KINDS:
@@ -77,7 +76,6 @@ class MeasureMargins(Panel):
         """The name of the limit that is being dragged, and what it would be if it were let go."""
         self._times = _TimeAxes(self)
         self._laid_out: object = None
-        self._tips: list[tuple[QRectF, str]] = []
         self.setMinimumSize(480, 300)
 
     def refresh(self) -> None:
@@ -103,14 +101,8 @@ class MeasureMargins(Panel):
         versions = [canvas.plot.version for canvas in self.canvases.values()]
         return self._laid_out, versions, self.view.channel, self.dragged, self.view.is_stale
 
-    def tooltip_at(self, point: QPointF) -> str:
-        """What a click on a limit or on a channel's name does."""
-        return next((text for box, text in self._tips if box.contains(point)), "")
-
     def draw(self, pen: Pen, box: QRectF) -> None:
         """Paint the names of the rows, and for each measure its header and its numbers."""
-        pen.fill(box, self.view.theme.panel)
-        self._tips = []
         for number, canvas in enumerate(self.canvases.values()):
             if not number and not self.view.is_one_channel:
                 self._draw_names(pen, canvas)
@@ -171,10 +163,9 @@ class MeasureMargins(Panel):
                 pen.fill(box, view.theme.grid, 3)
             size = 13 if text_width(row.label, 13, bold=True) < box.width() - 4 else 10
             pen.text(box.adjusted(0, 0, -4, 0), row.label, view.theme.of_side(row.side), size, "right", bold=True)
-            self.on_click(box, partial(self._show_alone, row.label))
-            self._tips.append((box, f"Click to fill the page with {row.label}."))
+            self.on_click(box, partial(self._show_alone, row.label), f"Click to fill the page with {row.label}.")
 
-    def _show_alone(self, label: str, _point: QPointF) -> None:
+    def _show_alone(self, label: str) -> None:
         self.view.select_channel(label)
         self.view.shows_channel_alone = True
 
@@ -201,11 +192,10 @@ class MeasureMargins(Panel):
             if room > 50:  # The menu has those that there is no room for.
                 colour = theme.warning if rule.enabled else theme.muted
                 button = self._draw_button(pen, free, short_text(shown, len(view.channels)), colour, room)
-                self.on_click(button, lambda _, name=name: self.open_limit(plot, name))  # type: ignore[misc]
-                self._tips.append((button, f"{describe_rule(rule, self.editor.settings)}. Click to change it."))
+                tooltip = f"{describe_rule(rule, self.editor.settings)}. Click to change it."
+                self.on_click(button, partial(self.open_limit, plot, name), tooltip)
         button = self._draw_button(pen, free, add_text, theme.accent, free.width())
-        self.on_click(button, lambda _: self.open_limit(plot))
-        self._tips.append((button, "Add a limit. A double click on a curve does so too."))
+        self.on_click(button, partial(self.open_limit, plot), "Add a limit. A double click on a curve does so too.")
 
     def _draw_button(self, pen: Pen, free: QRectF, text: str, colour: str, most_width: float) -> QRectF:
         """Draw a button at the left of ``free``, and take its room from that."""

@@ -47,7 +47,6 @@ class RowLabels(Panel):
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         theme = view.theme
-        pen.fill(box, theme.panel)
         marked = view.marked_rows
         for row, row_box, faults in row_boxes(view, box):
             height = min(row_box.height(), 24)
@@ -85,7 +84,6 @@ class ScaleBar(Panel):
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         theme = view.theme
-        pen.fill(box, theme.panel)
         layout = view.page_layout
         free_to = box.bottom()
         if ecg := view.ecg_definition:
@@ -115,7 +113,6 @@ class TimeAxis(Panel):
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         clock = view.history.clock
-        pen.fill(box, view.theme.panel)
         if view.info is not None:
             pen.label(10, 11, clock.date(max(view.end, 0)) or clock.name, view.theme.muted)
             axes = Axes(box.adjusted(LABEL_WIDTH, 0, -SCALE_WIDTH, 0), view.start, view.end)
@@ -135,7 +132,6 @@ class EventStrip(Panel):
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
-        pen.fill(box, view.theme.panel)
         if box.height() > STRIP_HEIGHT:
             pen.label(LABEL_WIDTH, 13, "EEG as recorded", view.theme.text, size=14, bold=True)
         else:

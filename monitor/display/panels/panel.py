@@ -38,13 +38,18 @@ def open_menu(parent: QWidget, at: QPoint, choices: Choices) -> None:
 class Panel(QWidget):
     """A widget that paints itself from a view, and does so again only when its ``state`` has changed."""
 
+    is_overlay = False
+    """Whether what lies beneath it shows through. Any other panel is drawn on the theme's background."""
+
     def __init__(self, view: View, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.view = view
         self.error: Exception | None = None
         self._shown_state: object = None
         self._wheel_angle = 0
-        self._click_targets: list[tuple[QRectF, Callable[[QPointF], object]]] = []
+        self.clicked_at = QPointF()
+        """Where the last click was."""
+        self._click_targets: list[tuple[QRectF, Callable[[], object], str]] = []
 
     def state(self) -> object:
         """Everything that the picture depends on, other than size and theme."""
@@ -56,16 +61,16 @@ class Panel(QWidget):
 
     def tooltip_at(self, point: QPointF) -> str:
         """The plain text to show when the pointer rests at a point."""
-        return ""
+        return next((tooltip for box, _, tooltip in self._click_targets if tooltip and box.contains(point)), "")
 
-    def on_click(self, box: QRectF, action: Callable[[QPointF], object]) -> None:
+    def on_click(self, box: QRectF, action: Callable[[], object], tooltip: str = "") -> None:
         """While drawing, make a box clickable. Where boxes overlap, the later one wins."""
-        self._click_targets.append((box, action))
+        self._click_targets.append((box, action, tooltip))
 
     def menu_on_click(self, box: QRectF, choices: Choices) -> None:
         """While drawing, make a click in a box open a menu."""
         entries = list(choices)
-        self.on_click(box, lambda point: open_menu(self, point.toPoint(), entries))
+        self.on_click(box, lambda: open_menu(self, self.clicked_at.toPoint(), entries))
 
     def notches(self, event: QWheelEvent) -> int:
         """1 or −1 once the wheel has turned up or down by a notch, and otherwise 0. A touchpad takes many events."""
@@ -90,20 +95,22 @@ class Panel(QWidget):
         with QPainter(self) as painter:
             pen = Pen(painter)
             box = QRectF(self.rect())
+            if not self.is_overlay:
+                pen.fill(box, self.view.theme.panel)
             try:
                 self.draw(pen, box)
             except Exception as error:
                 log_failure(f"Drawing {type(self).__name__} failed", error)
                 self.error = error
-                pen.clip(None)
                 pen.fill(box, self.view.theme.panel)
                 pen.text(box, f"This could not be drawn: {error!r}", self.view.theme.warning, 13, "centre")
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         """Carry out the action of the box that was clicked."""
-        for box, action in reversed(self._click_targets):
+        for box, action, _ in reversed(self._click_targets):
             if event.button() == Qt.MouseButton.LeftButton and box.contains(event.position()):
-                action(event.position())
+                self.clicked_at = event.position()
+                action()
                 return
         event.ignore()
 

@@ -1,5 +1,7 @@
 """Drawing with Qt's painter, in logical pixels and from numpy arrays: shapes, text, axes and colour scales."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any, Literal, TypeAlias
@@ -97,8 +99,8 @@ class Pen:
         self.painter.drawText(QPointF(left, round(box.center().y() + 0.35 * size)), shown)
         return width
 
-    def paragraph(self, box: QRectF, text: str, colour: str, size: int, most: int) -> int:
-        """Write from the top of a box that holds ``most`` lines. Returns the number of lines written."""
+    def paragraph(self, box: QRectF, text: str, colour: str, size: int, most: int) -> None:
+        """Write from the top of a box that holds ``most`` lines."""
         lines = wrap_lines(text, box.width(), size)
         line_height = box.height() / most
         if len(lines) > most:  # The last line takes all the rest, and ends in an ellipsis.
@@ -107,7 +109,6 @@ class Pen:
             self.text(
                 QRectF(box.left(), box.top() + number * line_height, box.width(), line_height), line, colour, size
             )
-        return len(lines)
 
     def label(
         self,
@@ -196,18 +197,19 @@ class Pen:
         self.painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, smooth)
         self.painter.drawImage(box, QImage(colours.data, width, height, QImage.Format.Format_ARGB32_Premultiplied))
 
-    def clip(self, box: QRectF | None) -> None:
-        """Confine drawing to a box. None lifts the limit."""
-        if box is None:
-            self.painter.setClipping(False)
+    @contextmanager
+    def clipped(self, box: QRectF, to_disc: bool = False) -> Iterator[None]:
+        """Within the block, confine drawing to a box, or to the ellipse in it."""
+        if to_disc:
+            path = QPainterPath()
+            path.addEllipse(box)
+            self.painter.setClipPath(path)
         else:
             self.painter.setClipRect(box)
-
-    def clip_to_disc(self, box: QRectF) -> None:
-        """Confine drawing to the ellipse within a box."""
-        path = QPainterPath()
-        path.addEllipse(box)
-        self.painter.setClipPath(path)
+        try:
+            yield
+        finally:
+            self.painter.setClipping(False)
 
 
 def event_colour(event: Event, theme: Theme) -> str:
@@ -281,10 +283,9 @@ class Axes:
         self, pen: Pen, start: float, stop: float, colours: NDArray[np.uint32], smooth: bool = False
     ) -> None:
         """Stretch (rows, columns) of ARGB between two times, over the whole height of the box."""
-        pen.clip(self.box)
-        left = self.x(start)
-        pen.image(QRectF(left, self.box.top(), self.x(stop) - left, self.box.height()), colours, smooth)
-        pen.clip(None)
+        with pen.clipped(self.box):
+            left = self.x(start)
+            pen.image(QRectF(left, self.box.top(), self.x(stop) - left, self.box.height()), colours, smooth)
 
     def draw_range(self, pen: Pen, theme: Theme) -> None:
         """Label the bottom and the top of the box, on its left."""

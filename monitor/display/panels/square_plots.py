@@ -4,7 +4,7 @@ import math
 from functools import cache, lru_cache, partial
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtCore import QRectF
 from PySide6.QtGui import QColor
 
 from entrowatch.monitor.display.panels.panel import Panel
@@ -74,9 +74,8 @@ def draw_scalp_map(pen: Pen, view: View, box: QRectF, shown: DerivationMeasures,
     if is_interpolated:
         weights = _interpolation_weights(view.channels)[:, known]
         image = (weights @ values[known] / weights.sum(1)).reshape(_MAP_PIXELS, _MAP_PIXELS)
-        pen.clip_to_disc(head)
-        pen.image(head, colours_of(colour_scale, image), smooth=True)
-        pen.clip(None)
+        with pen.clipped(head, to_disc=True):
+            pen.image(head, colours_of(colour_scale, image), smooth=True)
     pen.disc(x, y, radius, None, theme.muted)
     pen.curve(x + np.array([-6.0, 0, 6]), y - radius - np.array([0.0, 6, 0]), theme.muted)  # This is the nose.
     pen.label(head.left(), head.top() + 4, "L", theme.left, bold=True)
@@ -97,16 +96,12 @@ def draw_scalp_map(pen: Pen, view: View, box: QRectF, shown: DerivationMeasures,
             pen.disc(dot_x, dot_y, dot_radius, QColor.fromRgba(colour), theme.muted)
             if name in shown.sources:
                 pen.disc(dot_x, dot_y, dot_radius + 2, None, theme.text)
-        panel.on_click(QRectF(dot_x - 7, dot_y - 7, 14, 14), partial(_select_channel, view, name))
+        panel.on_click(QRectF(dot_x - 7, dot_y - 7, 14, 14), partial(view.select_channel, name))
 
     bar = QRectF(x - radius / 2, box.bottom() - 10, radius, 6)
     pen.image(bar, colours_of(colour_scale, np.linspace(colour_scale.low, colour_scale.high, 64)[None]))
     pen.label(bar.left() - 4, bar.center().y(), f"{colour_scale.low:g}", theme.muted, "right")
     pen.label(bar.right() + 4, bar.center().y(), f"{colour_scale.high:g}", theme.muted)
-
-
-def _select_channel(view: View, name: str, _point: QPointF) -> None:
-    view.select_channel(name)
 
 
 def draw_complexity_plane(

@@ -75,9 +75,8 @@ class TrendPane(Panel):
         """Paint the plots one below the other, and mark where a paused EEG page is."""
         view = self.view
         theme = view.theme
-        pen.fill(box, theme.panel)
         whole = Axes(box.adjusted(LABEL_WIDTH, 7, -SCALE_WIDTH, -_AXIS_HEIGHT), *view.trend_times)
-        self.on_click(whole.box, self._go_to)
+        self.on_click(whole.box, lambda: self._go_to(self.clicked_at))
         has_burden = view.history.has_seizure_rule
         above_alerts = whole.box.adjusted(0, 0, 0, -_ALERTS_HEIGHT + (0 if has_burden else _BURDEN_HEIGHT))
         self.strip_axes = _lay_out(view, Axes(above_alerts, whole.start, whole.stop))
@@ -161,13 +160,10 @@ class TrendPane(Panel):
         fraction_up = (lane.bottom() - point.y()) / max(lane.height(), 1)
         return min(max(int(fraction_up * len(FREQUENCIES)), 0), len(FREQUENCIES) - 1)
 
-    def _device_pixels(self, length: float) -> int:
-        return int(length * self.devicePixelRatioF())
-
     def _query(self, strip: Strip, axes: Axes) -> Query:
         view = self.view
         history = view.history
-        most = max(1, self._device_pixels(axes.box.width()))
+        most = max(1, int(axes.box.width() * self.devicePixelRatioF()))
         return Query(
             axes.start,
             axes.stop,
@@ -264,13 +260,12 @@ class TrendPane(Panel):
         # Only watched time gets a ground, so that an empty lane is not taken for a burden of zero.
         fractions = np.array(history.readiness.watched_fractions(times.tolist(), SEIZURE_RULE))
         is_watched = np.r_[fractions, fractions[-1]] > 0.5
-        pen.clip(burden.box)
-        pen.area(x, bottom, np.where(is_watched, burden.box.top(), np.nan), theme.raised)
-        pen.curve(x, np.where(is_watched, bottom - 1, np.nan), theme.muted)
-        pen.area(x, bottom, burden.y(found), with_opacity(PRIORITY_COLOURS["high"][0], 0.8))
-        if has_review:
-            pen.curve(x, np.where(is_watched | (reviewed > 0), burden.y(reviewed), np.nan), theme.accent)
-        pen.clip(None)
+        with pen.clipped(burden.box):
+            pen.area(x, bottom, np.where(is_watched, burden.box.top(), np.nan), theme.raised)
+            pen.curve(x, np.where(is_watched, bottom - 1, np.nan), theme.muted)
+            pen.area(x, bottom, burden.y(found), with_opacity(PRIORITY_COLOURS["high"][0], 0.8))
+            if has_review:
+                pen.curve(x, np.where(is_watched | (reviewed > 0), burden.y(reviewed), np.nan), theme.accent)
         pen.label(8, burden.box.center().y(), "Burden, 5 min", theme.text, size=12)
         pen.label(box.right() + 6, burden.box.center().y(), f"0–{100 * top:g} %", theme.muted)
 

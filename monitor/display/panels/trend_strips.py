@@ -12,6 +12,7 @@ from entrowatch.monitor.viewmodel.epochs import BAND_HZ, FREQUENCIES, hemisphere
 from entrowatch.monitor.viewmodel.plots import Bands, Bars, ChannelMap, ColourScale, Curves, Plot, Spectra
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS
+from entrowatch.monitor.viewmodel.trends import with_fewer_rows
 from entrowatch.monitor.viewmodel.view import View
 
 _TOP_HZ = float(FREQUENCIES[-1])
@@ -89,9 +90,8 @@ class StripPainter:
             heights = np.where(is_high, 1, np.nan) if group == "other" else values
             lane.draw_image(self._pen, series.start, series.stop, self._bars(heights, is_high, lane_box))
             if group != "other":
-                self._pen.clip(lane_box)
-                self._pen.curve(lane.x(series.times), lane.y(threshold), self._theme.muted, bold=False, dashed=True)
-                self._pen.clip(None)
+                with self._pen.clipped(lane_box):
+                    self._pen.curve(lane.x(series.times), lane.y(threshold), self._theme.muted, bold=False, dashed=True)
             self._mark_side(lane_box, group)
         self._label_scale(box, "0–1")
 
@@ -110,8 +110,8 @@ class StripPainter:
         for box, (group, series) in zip(split_by_side(axes.box, len(plot.series)), plot.series.items(), strict=True):
             lane = Axes(box, axes.start, axes.stop, BAND_HZ / 2, _TOP_HZ + BAND_HZ / 2)
             pen.fill(box, self._theme.raised)
-            values = self._fit_rows(series.values[:, ::-1], box)
-            lane.draw_image(pen, series.start, series.stop, colours_of(plot.colours, values.T), smooth=True)
+            values = with_fewer_rows(series.values.T[::-1], self._pixel_rows(box))
+            lane.draw_image(pen, series.start, series.stop, colours_of(plot.colours, values), smooth=True)
             self._mark_side(box, group)
             for hertz in (5, 10, 15):
                 pen.line(box.right(), lane.y(hertz), box.right() + 2, lane.y(hertz), self._theme.muted)
@@ -130,12 +130,11 @@ class StripPainter:
                 text = f"{tick} {plot.unit}" if tick == plot.ticks[-1] else str(tick)
                 pen.label(box.right() + 6, y, text, self._theme.muted, size=10)
                 labelled_y = y
-        pen.clip(box)
-        for group, series in plot.series.items():
-            edges = axes.x(series.edges)
-            lower, upper = axes.y(plot.height(series.values)).clip(box.top(), box.bottom() - 1).T
-            pen.columns(edges[:-1], edges[1:], lower, upper, with_opacity(self._theme.of_side(group), 0.65))
-        pen.clip(None)
+        with pen.clipped(box):
+            for group, series in plot.series.items():
+                edges = axes.x(series.edges)
+                lower, upper = axes.y(plot.height(series.values)).clip(box.top(), box.bottom() - 1).T
+                pen.columns(edges[:-1], edges[1:], lower, upper, with_opacity(self._theme.of_side(group), 0.65))
 
     def _draw_curves(self, plot: Curves, times: Axes) -> None:
         pen = self._pen
@@ -145,10 +144,9 @@ class StripPainter:
         for value in plot.grid:
             pen.line(box.left(), axes.y(value), box.right(), axes.y(value), self._theme.grid)
         self._label_scale(box, f"{plot.low:g}–{plot.high:g} {plot.unit}".strip())
-        pen.clip(axes.box.adjusted(0, -1, 0, 2))
-        for group, series in plot.series.items():
-            pen.curve(axes.x(series.times), axes.y(series.values[:, 0]), self._theme.of_side(group))
-        pen.clip(None)
+        with pen.clipped(axes.box.adjusted(0, -1, 0, 2)):
+            for group, series in plot.series.items():
+                pen.curve(axes.x(series.times), axes.y(series.values[:, 0]), self._theme.of_side(group))
 
     def _draw_map(self, plot: ChannelMap, axes: Axes) -> None:
         pen = self._pen
@@ -158,7 +156,8 @@ class StripPainter:
         rows = by_side(self._view.channels)
         if not rows:
             return
-        axes.draw_image(pen, series.start, series.stop, colours_of(plot.colours, self._fit_rows(series.values, box).T))
+        values = with_fewer_rows(series.values.T, self._pixel_rows(box))
+        axes.draw_image(pen, series.start, series.stop, colours_of(plot.colours, values))
         top = box.top()
         row_height = box.height() / len(rows)
         for side, group in groupby(rows, key=lambda row: row.side):
@@ -169,16 +168,8 @@ class StripPainter:
             if row.label == self._view.channel:
                 pen.disc(box.right() + 2.5, box.top() + (index + 0.5) * row_height, 2, self._theme.text)
 
-    def _fit_rows(self, values: FloatArray, box: QRectF) -> FloatArray:
-        """(bins, rows) with no more rows than the box has pixels. Rows that share a pixel are averaged."""
-        pixels = max(1, int(box.height() * self._pixel_ratio))
-        if values.shape[1] <= pixels:
-            return values
-        first_rows = np.arange(pixels) * values.shape[1] // pixels
-        known = np.isfinite(values)
-        sums = np.add.reduceat(np.where(known, values, 0), first_rows, axis=1)
-        with np.errstate(invalid="ignore"):
-            return np.asarray(sums / np.add.reduceat(known, first_rows, axis=1, dtype=np.float32))
+    def _pixel_rows(self, box: QRectF) -> int:
+        return max(1, int(box.height() * self._pixel_ratio))
 
     def _mark_side(self, box: QRectF, group: str) -> None:
         if group not in ("left", "right"):

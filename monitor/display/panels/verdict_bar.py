@@ -95,7 +95,6 @@ class VerdictBar(Panel):
     def draw(self, pen: Pen, box: QRectF) -> None:
         """Paint the buttons from the right, and the texts in the room that is left."""
         theme = self.view.theme
-        pen.fill(box, theme.panel)
         free = box.adjusted(10, 2, -4, -2)
         editor = self.editor
         problem = editor.problem or ("" if editor.selected else editor.warning)
@@ -134,7 +133,7 @@ class VerdictBar(Panel):
         pen.fill(box, theme.raised, 4)
         key_width = pen.text(box.adjusted(7, 0, 0, 0), _key_text(key), theme.accent, bold=True)
         pen.text(box.adjusted(12 + key_width, 0, 0, 0), label, theme.text)
-        self.on_click(box, lambda _: self._actions[key]())
+        self.on_click(box, self._actions[key])
         return box.left()
 
     def _progress_text(self) -> str:
@@ -218,6 +217,8 @@ class TimePicker(Panel):
 
     The window's keys stay on, so that the page can be scrolled beneath the line.
     """
+
+    is_overlay = True
 
     def __init__(self, view: View, traces: QWidget) -> None:
         super().__init__(view, traces.parentWidget())

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from entrowatch.monitor.viewmodel.epochs import BIN_FREQUENCIES, HOP_SECONDS, Epochs, Layout, Singles, band_pass
 from entrowatch.monitor.viewmodel.plots import Bands
-from entrowatch.monitor.viewmodel.trend_kind import NO_UNIT, EpochTrend, Obstacle, Query
+from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query
 from entrowatch.streamer.items import Floats
 
 _ENVELOPE_SECONDS = 0.5
@@ -26,11 +26,8 @@ class Kind(EpochTrend):
     sets = ("clinical",)
     weight = 2.2
     inches = 1.1
+    needs_unit = True
     width = 2
-
-    @property
-    def obstacle(self) -> Obstacle | None:
-        return NO_UNIT if self.lacks_unit else None
 
     def begin(self, layout: Layout) -> None:
         super().begin(layout)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from entrowatch.monitor.viewmodel.epochs import WAVE_RATE_HZ, WAVE_SAMPLES, Epochs, Layout, band_pass
 from entrowatch.monitor.viewmodel.plots import Curves
-from entrowatch.monitor.viewmodel.trend_kind import NO_UNIT, EpochTrend, Obstacle, Query
+from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query
 from entrowatch.monitor.viewmodel.trends import TrendSeries
 from entrowatch.streamer.items import Floats
 
@@ -30,10 +30,7 @@ class Kind(EpochTrend):
     sets = ("clinical",)
     weight = 0.6
     inches = 0.5
-
-    @property
-    def obstacle(self) -> Obstacle | None:
-        return NO_UNIT if self.lacks_unit else None
+    needs_unit = True
 
     def compute(self, epochs: Epochs, layout: Layout) -> dict[str, Floats]:
         is_known = np.isfinite(epochs.waves).all(axis=-1) & layout.has_unit[:, None]

@@ -47,6 +47,16 @@ def has_hue(pixels, colour):
     return tint @ hue > np.maximum(0.3 * hue @ hue, 0.95 * np.linalg.norm(tint, axis=-1) * np.linalg.norm(hue))
 
 
+def point_of(page, time, row):
+    """The point of the EEG page at which a row's zero line is at a run time."""
+    from PySide6.QtCore import QPointF, QRectF
+
+    view = page.window().view
+    box = QRectF(page.canvas.widget.geometry())
+    across = (time - view.start) / view.page_seconds
+    return box.topLeft() + QPointF(across * box.width(), view.page_layout.zero_lines[row] * box.height())
+
+
 class Driver:
     """Shows a window, operates it, and records the texts that its panels paint."""
 

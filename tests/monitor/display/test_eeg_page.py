@@ -10,7 +10,7 @@ from entrowatch.monitor.viewmodel.rows import REFERENTIAL
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.items import Marker, StreamInfo
-from tests.monitor.display.driver import RATE, TEN_TWENTY, has_hue, recording_of, white_noise
+from tests.monitor.display.driver import RATE, TEN_TWENTY, has_hue, point_of, recording_of, white_noise
 from tests.support import ArrayRecording, tone
 
 
@@ -22,7 +22,7 @@ def spike(samples, time, channel, microvolts, rate=RATE):
 def zero_line(driver, time, label):
     """The column and row of the canvas that hold a trace's zero line."""
     page = driver.window.eeg
-    point = page.point_of(time, [row.label for row in driver.view.rows].index(label))
+    point = point_of(page, time, [row.label for row in driver.view.rows].index(label))
     return point.x() - page.canvas.widget.x(), point.y() - page.canvas.widget.y()
 
 
@@ -153,11 +153,11 @@ def test_dragging_measures_a_trace_of_the_default_bipolar_montage(reviewing):
         assert text.startswith("F8-T8")
         return [float(number) for number in re.findall(r"[\d.]+(?= (?:s|Hz|µV))", text)]
 
-    driver.drag(page, page.point_of(3, row), page.point_of(6, row))
+    driver.drag(page, point_of(page, 3, row), point_of(page, 6, row))
     assert numbers() == pytest.approx([3, 4, 100], rel=0.02)
-    driver.drag(page, page.point_of(5.25, row), page.point_of(5, row))
+    driver.drag(page, point_of(page, 5.25, row), point_of(page, 5, row))
     assert numbers() == pytest.approx([0.25, 4, 100], rel=0.07)
-    driver.click(page, page.point_of(7.19, row))
+    driver.click(page, point_of(page, 7.19, row))
     assert driver.reads(page.cursor_layer, "0:00:07.")
     assert driver.reads(page.cursor_layer, "−4") or driver.reads(page.cursor_layer, "−5")
 

@@ -20,7 +20,7 @@ from entrowatch.monitor.viewmodel.preferences import DisplayMemory
 from entrowatch.monitor.viewmodel.theme import DARK
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.lsl.reader import LslReader
-from tests.monitor.display.driver import RATE, TEN_TWENTY, has_hue, matches, one_rule, with_episode
+from tests.monitor.display.driver import RATE, TEN_TWENTY, has_hue, matches, one_rule, point_of, with_episode
 from tests.support import collect
 
 TITLES = {"Entropy", "Complexity", "Leader entropy"}
@@ -108,7 +108,7 @@ def test_every_channel_has_a_named_row_beside_its_eeg_and_no_text_is_cut(reviewi
         seen += [text for text in driver.texts(page) if text in channels]
         for row in range(len(driver.view.rows)):
             beside = page.mapToGlobal(page.canvases["entropy"].row_axes(row).box.center())
-            assert driver.window.eeg.mapToGlobal(driver.window.eeg.point_of(5, row)).y() == pytest.approx(
+            assert driver.window.eeg.mapToGlobal(point_of(driver.window.eeg, 5, row)).y() == pytest.approx(
                 beside.y(), abs=3
             )
         driver.press("Next")
@@ -250,7 +250,7 @@ def test_the_clinical_page_keeps_three_curves_a_chosen_channel_and_the_sizes_of_
     driver = watching(with_episode(600, 30, 600), speed=10)
     window = driver.window
     memory = DisplayMemory(driver.view)
-    driver.click(window.eeg, window.eeg.point_of(driver.view.end - 5, 0))
+    driver.click(window.eeg, point_of(window.eeg, driver.view.end - 5, 0))
     driver.until(lambda: driver.reads(window.patient, "Order"))
     assert driver.view.channel == "C3"
     texts = driver.texts(window.detail)

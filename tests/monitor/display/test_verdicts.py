@@ -11,7 +11,7 @@ import entrowatch
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.user_state import recall
 from entrowatch.monitor.viewmodel.review import review_run
-from tests.monitor.display.driver import with_episode
+from tests.monitor.display.driver import point_of, with_episode
 from tests.reviewed import bursts, keys_of, run_of, say
 
 ONSETS = range(20, 620, 20)
@@ -61,19 +61,19 @@ def test_thirty_alerts_take_one_key_each_and_change_nothing_else(driver):
 def test_times_are_picked_on_the_page_and_texts_are_typed(driver):
     eeg = driver.window.eeg
     driver.press("v", "o")
-    driver.click(eeg, eeg.point_of(17, 0))
+    driver.click(eeg, point_of(eeg, 17, 0))
     driver.press("minus", "minus", "minus", "shift+o", "Home", "Return")
     assert "must come after the onset" in driver.window.toast.text()
     driver.press("Right", "Right", "shift+o")
-    driver.click(eeg, eeg.point_of(28, 0))
+    driver.click(eeg, point_of(eeg, 28, 0))
     driver.press("n")
     driver.type("y1 <i>aura")
     driver.press("y", "5")
     driver.type("patted by the nurse")
     assert driver.view.page_seconds == 10
     driver.press("End", "i", "Escape", "Return", "i")
-    driver.click(eeg, eeg.point_of(692, 0))
-    driver.click(eeg, eeg.point_of(698.5, 0))
+    driver.click(eeg, point_of(eeg, 692, 0))
+    driver.click(eeg, point_of(eeg, 698.5, 0))
 
     moved, rejected, *others, added = saved(driver.folder)
     assert (moved.verdict.status, moved.onset, moved.end) == (
@@ -156,7 +156,7 @@ def test_the_candidates_come_after_the_alerts_and_take_the_same_keys(drive, tmp_
     driver.press("y", "u")
     assert driver.reads(window.patient, "Candidate, score 0.90")
     driver.press("y", "2", "o")
-    driver.click(window.eeg, window.eeg.point_of(25, 0))
+    driver.click(window.eeg, point_of(window.eeg, 25, 0))
     driver.press("v", "y", "1")
     assert [(event.verdict.status, event.onset, event.end) for event in saved(folder)[:-1]] == [
         ("added", pytest.approx(25, abs=0.05), weak.end),

@@ -11,7 +11,7 @@ import pytest
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.streamer.items import Marker
-from tests.monitor.display.driver import TEN_TWENTY, has_hue, matches, with_episode
+from tests.monitor.display.driver import TEN_TWENTY, has_hue, matches, point_of, with_episode
 
 
 def test_an_episode_is_bright_in_its_row_of_the_heat_map_and_a_click_goes_there(reviewing):
@@ -108,5 +108,5 @@ def at_scale(scale):
             rows, columns = np.nonzero(has_hue(driver.pixels(window.eeg.canvas.widget), DARK.right))
             assert columns[rows.argmin()] == pytest.approx(scale * zero_line(driver, 9, "Fp2")[0], abs=2)
             assert rows.max() == pytest.approx(scale * zero_line(driver, 9, "P4")[1], abs=3)
-        driver.click(window.eeg, window.eeg.point_of(9, 18))
+        driver.click(window.eeg, point_of(window.eeg, 9, 18))
         assert driver.view.channel == "P4"
