@@ -1,8 +1,8 @@
 """Exporting a run or a recording as EDF+ or BDF+, and a run's reviewed seizures in SzCORE's form."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from entrowatch.monitor.alerts.episodes import episodes_in
@@ -16,7 +16,7 @@ from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING
-from entrowatch.streamer.files.recording import DerivedRecording, Recording
+from entrowatch.streamer.files.recording import Recording, TransformedRecording
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 from entrowatch.streamer.text import list_names
@@ -89,9 +89,8 @@ def _export_samples(
     if recording is None:
         # If a run could not give its samples, opening them here raises the error that says why.
         recording = open_source(run.file if run and run.file else source, settings.rate, run.seed if run else None)
-    require_named_channels(recording.sources(), settings)
     annotations = _annotations(run, recording.duration) if run else []
-    messages = write_edf(out, _ExportedChannels(recording, settings, stored.channels), annotations)
+    messages = write_edf(out, with_input_settings(recording, settings, stored.channels), annotations)
     unknown = [channel.name for channel in recording.info.channels if channel.is_eeg and not channel.scale]
     if unknown and not settings.unit:
         names = list_names(unknown, 6)
@@ -99,31 +98,31 @@ def _export_samples(
     return [*recording.warnings, *messages]
 
 
-class _ExportedChannels(DerivedRecording):
-    """A recording with the channels and the unit that ``settings`` choose. ``measured`` is the run's own choice."""
+def with_input_settings(recording: Recording, settings: InputSettings, measured: Sequence[str] = ()) -> Recording:
+    """The channels that ``settings`` name, in microvolts, or else every channel as it is.
 
-    def __init__(self, source: Recording, settings: InputSettings, measured: Sequence[str]) -> None:
-        super().__init__(source)
-        self._settings = settings
-        self._measured = measured
+    A unit in the settings then goes to the EEG, and to any other channel among those that a run has ``measured``.
+    """
+    require_named_channels(recording.sources(), settings)
 
-    def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
-        """The chosen channels between two run times, or every channel if none were chosen."""
-        for chunk in self._source.chunks(size, start, stop):
-            if self._settings.channels:
-                if (selection := Selection(chunk.info, replace(self._settings, exclude=None))).indices:
-                    yield selection.apply(chunk)
-            else:
-                yield replace(chunk, info=self._with_unit(chunk.info))
+    @lru_cache(maxsize=1)
+    def selection(info: StreamInfo) -> Selection:
+        return Selection(info, replace(settings, exclude=None))
 
-    def _with_unit(self, info: StreamInfo) -> StreamInfo:
-        """Give the chosen unit to the EEG channels, and to any other channel that the run measured."""
-        unit = self._settings.unit
-        if not unit:
-            return info
-        measured = Selection(info, replace(self._settings, channels=tuple(self._measured))).indices
-        channels = (replace(c, unit=unit) if c.is_eeg or i in measured else c for i, c in enumerate(info.channels))
+    def named_channels(chunk: Chunk) -> list[Chunk]:
+        return [selection(chunk.info).apply(chunk)] if selection(chunk.info).indices else []
+
+    @lru_cache(maxsize=1)
+    def with_unit(info: StreamInfo, unit: str) -> StreamInfo:
+        others = Selection(info, replace(settings, channels=tuple(measured))).indices
+        channels = (replace(c, unit=unit) if c.is_eeg or i in others else c for i, c in enumerate(info.channels))
         return replace(info, channels=tuple(channels))
+
+    if settings.channels:
+        return TransformedRecording(recording, named_channels)
+    if unit := settings.unit:
+        return TransformedRecording(recording, lambda chunk: [replace(chunk, info=with_unit(chunk.info, unit))])
+    return recording
 
 
 def _annotations(run: Run, end: float) -> list[Marker]:

@@ -169,7 +169,9 @@ class TransformedRecording(DerivedRecording):
 
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
         """The transformed samples of the source between two run times, at most ``size`` at a time."""
-        for chunk in self._source.chunks(size, start, stop):
+        # The source may have far more channels than the caller has reckoned with.
+        source_size = min(size, _READ_VALUES // len(self._source.info.channels))
+        for chunk in self._source.chunks(source_size, start, stop):
             for changed in self._transform(chunk):
                 yield from (changed.part(row, row + size) for row in range(0, len(changed.samples), size))
 
