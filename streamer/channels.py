@@ -14,6 +14,7 @@ from entrowatch.streamer.units import is_unstated, microvolts_per, scaled_unit
 
 _REFERENCE = re.compile(r"[\s_-]+(ref|le|ar|avg|av|car)$", re.IGNORECASE)
 _PREFIX_OR_REFERENCE = re.compile(rf"^(?:eeg|pol)[\s.:_-]+(?=\S*[a-z$])|{_REFERENCE.pattern}", re.IGNORECASE)
+"""The "EEG " or the "-REF" of "EEG Fp1-REF". In "EEG 3" the prefix stays, as a bare number would be no name."""
 _FACTOR_FIELDS = ("scaling_factor", "scalingfactor", "scale_factor", "scaling", "conversion", "conversion_factor")
 """The fields of a channel's description in which senders state what a sample must be multiplied by."""
 

@@ -25,7 +25,6 @@ def add_batch(parser: argparse.ArgumentParser) -> None:
 
 
 def add_same_person(parser: argparse.ArgumentParser) -> None:
-    """Add the flag that corrects whose recording is whose."""
     parser.add_argument(
         "--same-person",
         action="append",

@@ -23,7 +23,6 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser, with a subcommand for each module in ``commands``."""
     parser = _Parser(
         prog="entrowatch",
         description="Real-time EEG entropy monitor. Research software, not a medical device.",

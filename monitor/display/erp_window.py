@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 )
 
 from entrowatch.monitor.display.frame_loop import run_frames
-from entrowatch.monitor.display.panels.cards import plain_label
+from entrowatch.monitor.display.panels.cards import plain_label, restyle
 from entrowatch.monitor.display.panels.pen import Axes, Pen, colours_of, draw_colour_bar, with_opacity
 from entrowatch.monitor.erp import summary
 from entrowatch.monitor.erp.live import NO_MARKERS, LiveStudy
@@ -69,8 +69,7 @@ class ErpWindow(QWidget):
         self.tests = _label()
         self.advice = _label()
         self.status = _label()
-        self.keys = [_label() for _ in range(_LEGEND_ENTRIES)]
-        """The entries of the legend."""
+        self.legend_entries = [_label() for _ in range(_LEGEND_ENTRIES)]
         self._lay_out()
         self.channels.currentRowChanged.connect(self._stop_following)
         self.channels.itemPressed.connect(self._stop_following)
@@ -93,7 +92,7 @@ class ErpWindow(QWidget):
         if alerts:
             self.alert.setText(printable(_SEPARATOR.join(alert.message or alert.rule for alert in alerts[:3])))
             background, text = PRIORITY_COLOURS[alerts[0].priority]
-            _restyle(self.alert, f"background: {background}; color: {text}; padding: 5px 10px; border-radius: 4px")
+            restyle(self.alert, f"background: {background}; color: {text}; padding: 5px 10px; border-radius: 4px")
         if study.trials != self._shown_trials and study.grid is not None:
             self._shown_trials = study.trials
             self._results = Results.of(study)
@@ -142,12 +141,12 @@ class ErpWindow(QWidget):
         for name, tally in results.pooled.items():
             if name not in drawn:
                 entries.append((f"{name}: {summary.counts(tally)}", DARK.muted))
-        for index, label in enumerate(self.keys):
+        for index, label in enumerate(self.legend_entries):
             label.setVisible(index < len(entries))
-        for label, (text, colour) in zip(self.keys, entries, strict=False):
+        for label, (text, colour) in zip(self.legend_entries, entries, strict=False):
             label.setText(text)
             label.setMaximumWidth(label.sizeHint().width() + 24)
-            _restyle(label, f"color: {colour}; font-size: 14px")
+            restyle(label, f"color: {colour}; font-size: 14px")
 
     def _lay_out(self) -> None:
         self.setWindowTitle("entrowatch erp")
@@ -164,7 +163,7 @@ class ErpWindow(QWidget):
         self.channels.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.channels.setFocus()
         legend = QHBoxLayout()
-        for label in self.keys:
+        for label in self.legend_entries:
             legend.addWidget(label, 1)
         legend.addStretch()
         middle = QHBoxLayout()
@@ -195,7 +194,6 @@ class ErpPlots(QWidget):
         self.setMinimumSize(640, 360)
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        """Paint every panel, and the colour bar of the sweeps."""
         with QPainter(self) as painter:
             pen = Pen(painter)
             whole = QRectF(self.rect())
@@ -323,18 +321,13 @@ def _label() -> QLabel:
     return label
 
 
-def _restyle(label: QLabel, style: str) -> None:
-    if label.styleSheet() != style:
-        label.setStyleSheet(style)
-
-
 def _tests_text(results: Results, channel: int) -> str:
     """The tests of the entropy in the last interval, which is where the papers found the difference."""
     last = results.settings.intervals[-1]
     wanted = "entropy", "blocks", last
-    tests = [test for test in results.main_tests if (test.measure, test.of, test.side.interval) == wanted]
+    tests = [test for test in results.main_tests if (test.measure, test.of, test.group.interval) == wanted]
     parts = [
-        f"{summary.question(test)}: {test.side.mean[channel] - test.versus.mean[channel]:+.2f},"
+        f"{summary.question(test)}: {test.group.mean[channel] - test.versus.mean[channel]:+.2f},"
         f" p = {test.corrected[channel]:.2g}"
         for test in tests[:4]
         if not np.isnan(test.t[channel])

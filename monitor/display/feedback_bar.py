@@ -116,7 +116,6 @@ class FeedbackBar(QWidget):
         self._session.finished.set()
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        """Paint the bar, the line at which the reward begins, and the caption."""
         settings = self._session.settings.feedback
         feedback = self._feedback
         width = self.width()

@@ -62,7 +62,6 @@ class FeedbackPanel(Panel):
         return self.view.history.feedback.latest, self._summary()
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """Paint the words at the left, and the last minute at the right."""
         inner = box.adjusted(_MARGIN, 6, -_MARGIN, -6)
         text_width = min(_TEXT_WIDTH, inner.width() / 2)
         self._draw_summary(pen, QRectF(inner.left(), inner.top(), text_width, inner.height()))

@@ -32,7 +32,6 @@ class KeyBinding:
 
     @property
     def label(self) -> str:
-        """The keys as the help card writes them."""
         return "  ".join(_KEY_LABELS.get(key, key) for key in self.actions if key != _UNLISTED_KEY)
 
 

@@ -93,7 +93,6 @@ class LiveWindow(Window):
         return status_fields(self.view.history, self._status, self._folder, self.sounder.problem)
 
     def prepare_frame(self) -> None:
-        """Take the session's status for this frame, and react to it."""
         view = self.view
         status = self._session.status
         self._status = status

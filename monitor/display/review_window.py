@@ -77,7 +77,6 @@ class ReviewWindow(Window):
         return Assessment("plain", f"{len(seizures) or 'No'} {noun}", detail)
 
     def status_fields(self) -> list[StatusField]:
-        """What is being reviewed, and any warnings about it."""
         review = self._review
         history = review.history
         fields = [

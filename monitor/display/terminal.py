@@ -167,7 +167,6 @@ class TerminalView:
         self._session.finished.wait()
 
     def picture(self, sound_problem: str = "", has_keys: bool = True) -> RenderableType:
-        """The whole view as it is now, fitted to the terminal."""
         history = self._history
         status = self._session.status
         status_line = Text()

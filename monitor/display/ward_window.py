@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QMainWindow, QMessageBox
 
 from entrowatch.monitor.display.frame_loop import run_frames
 from entrowatch.monitor.display.panels.banner import BannerTile, StatusLine, draw_level, is_flash_on
+from entrowatch.monitor.display.panels.cards import restyle
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Axes, Pen, text_width, with_opacity
 from entrowatch.monitor.display.panels.toolbar import Button
@@ -19,7 +20,7 @@ from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField, burden_text
 from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
-from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, PRIORITY_COLOURS, style_sheet
+from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, style_sheet
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.monitor.ward.bed import Bed
 from entrowatch.monitor.ward.bed_status import BedAlert, BedTrends
@@ -67,14 +68,13 @@ class WardWindow(QMainWindow):
             "A": board.acknowledge,
             "S": board.pause_sound,
             "Shift+S": sounder.play_test,
-            "T": self._switch_theme,
+            "T": self.view.switch_theme,
             "Ctrl+Q": self.close,
         }
         for key, action in keys.items():
             QShortcut(QKeySequence(key), self, action)
         self._lay_out()
         self.setWindowTitle("entrowatch ward")
-        self.setStyleSheet(style_sheet(self.view.theme))
 
     def run(self, finished: threading.Event) -> None:
         """Show frames until ``finished`` is set, which closing the window does."""
@@ -82,6 +82,7 @@ class WardWindow(QMainWindow):
         run_frames(self, self.frame, lambda seconds: _FRAME_SECONDS, finished)
 
     def frame(self) -> None:
+        restyle(self, style_sheet(self.view.theme))
         beds = self._board.beds
         self._arrange(beds)
         for bed in beds:
@@ -149,10 +150,6 @@ class WardWindow(QMainWindow):
             StatusField("Sound", sound or "on", is_wrong=bool(sound)),
             StatusField("Alerts", "are acknowledged at the bedside, unless its monitor was lost"),
         ]
-
-    def _switch_theme(self) -> None:
-        self.view.theme = LIGHT if self.view.theme is DARK else DARK
-        self.setStyleSheet(style_sheet(self.view.theme))
 
 
 class BedTile(Panel):

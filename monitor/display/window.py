@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QHBoxLayout, QMainWindow, QSizePolicy, QSplitter, 
 from entrowatch.monitor.display.frame_loop import run_frames
 from entrowatch.monitor.display.keys import KeyBinding, view_keys
 from entrowatch.monitor.display.panels.banner import BannerTile, BedLabel, StatusLine, WarningLine
-from entrowatch.monitor.display.panels.cards import Card, HelpCard, plain_label
+from entrowatch.monitor.display.panels.cards import Card, HelpCard, plain_label, restyle
 from entrowatch.monitor.display.panels.detail_pane import DetailPane
 from entrowatch.monitor.display.panels.eeg_page import EegPage
 from entrowatch.monitor.display.panels.event_list import EventList
@@ -25,7 +25,7 @@ from entrowatch.monitor.display.panels.verdict_bar import VerdictBar
 from entrowatch.monitor.viewmodel.limit_editor import LimitEditor, RuleHolder
 from entrowatch.monitor.viewmodel.preferences import DisplayMemory
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
-from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, style_sheet
+from entrowatch.monitor.viewmodel.theme import style_sheet
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.disk import open_private
 
@@ -38,7 +38,7 @@ _SWITCH_SECONDS = 0.001
 """A frame releases the interpreter's lock at every OpenGL call, and by default would wait 5 ms for it each time."""
 
 
-class _Divided(QSplitter):
+class _RememberedSplitter(QSplitter):
     """Widgets with a handle between them, whose place the view keeps under a name."""
 
     def __init__(self, view: View, *parts: QWidget) -> None:
@@ -116,7 +116,6 @@ class Window(QMainWindow):
         QShortcut(QKeySequence("Esc"), self, self._escape)
         self._last_frame = time.monotonic()
         self._finished = threading.Event()
-        self.setStyleSheet(style_sheet(view.theme))
         self.toolbar.setMinimumWidth(1000)
 
     def assess_patient(self) -> Assessment:
@@ -147,7 +146,7 @@ class Window(QMainWindow):
         for button in (
             Button(self._other_page_text, self.view.turn_page, "The other page (E)"),
             *toolbar,
-            Button(self._if_wide("Theme"), self._switch_theme, "Dark or light (T)"),
+            Button(self._if_wide("Theme"), self.view.switch_theme, "Dark or light (T)"),
             Button(self._if_wide("Screenshot"), self._save_screenshot, "Save a screenshot (P)"),
             Button("Keys", self._toggle_help, "Help (?)"),
         ):
@@ -169,7 +168,6 @@ class Window(QMainWindow):
 
         self._finished = finished
         self._memory.restore()
-        self.setStyleSheet(style_sheet(self.view.theme))
         usual_switch_seconds = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
         try:
@@ -225,7 +223,6 @@ class Window(QMainWindow):
         self.quit()
 
     def quit(self) -> None:
-        """End the frame loop."""
         self._finished.set()
 
     def closeEvent(self, event: QCloseEvent) -> None:
@@ -243,7 +240,7 @@ class Window(QMainWindow):
     def _window_keys(self) -> list[KeyBinding]:
         return [
             KeyBinding("Window", "Show or hide the details", {"D": self._toggle_details}),
-            KeyBinding("Window", "Dark or light", {"T": self._switch_theme}),
+            KeyBinding("Window", "Dark or light", {"T": self.view.switch_theme}),
             KeyBinding("Window", "Default display settings", {"Shift+D": self._reset_display}),
             KeyBinding("Window", "Save a screenshot", {"P": self._save_screenshot}),
             KeyBinding("Window", "Full screen", {"F11": self._toggle_full_screen}),
@@ -266,7 +263,6 @@ class Window(QMainWindow):
 
     def _reset_display(self) -> None:
         self._memory.reset()
-        self.setStyleSheet(style_sheet(self.view.theme))
         self.show_toast("The display has its default settings again")
 
     def _toggle_help(self) -> None:
@@ -278,10 +274,6 @@ class Window(QMainWindow):
 
     def _toggle_full_screen(self) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
-
-    def _switch_theme(self) -> None:
-        self.view.theme = LIGHT if self.view.theme is DARK else DARK
-        self.setStyleSheet(style_sheet(self.view.theme))
 
     def _save_screenshot(self) -> None:
         """Save a private picture of the window in the run's folder, or else in the current one."""
@@ -306,9 +298,9 @@ class Window(QMainWindow):
         banner.addWidget(self.patient, 5)
         banner.addLayout(self._button_column)
         banner.addWidget(self.monitor, 3)
-        self._side_column = _Divided(self.view, self.detail, self.event_list)
-        self._page = _Divided(self.view, self.eeg, self.trends, self.measures)
-        self._page_and_side = _Divided(self.view, self._page, self._side_column)
+        self._side_column = _RememberedSplitter(self.view, self.detail, self.event_list)
+        self._page = _RememberedSplitter(self.view, self.eeg, self.trends, self.measures)
+        self._page_and_side = _RememberedSplitter(self.view, self._page, self._side_column)
         whole = QWidget()
         self.setCentralWidget(whole)
         column = QVBoxLayout(whole)
@@ -325,8 +317,9 @@ class Window(QMainWindow):
         self._arrange()
 
     def _arrange(self) -> None:
-        """Show the panes of the page that is on show, in the sizes that the user has given them."""
+        """Show the panes of the page that is on show, in the user's theme and sizes."""
         view = self.view
+        restyle(self, style_sheet(view.theme))
         across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
         shown = {
             self.trends: not view.shows_measures,

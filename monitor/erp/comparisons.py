@@ -48,10 +48,10 @@ class TTest:
     of: str
     """What was measured: ``sweeps``, ``blocks`` or ``average``."""
     kind: Literal["paired", "welch"]
-    side: TTestGroup
+    group: TTestGroup
     versus: TTestGroup
     t: Floats
-    """It is positive where the mean of ``side`` is above that of ``versus``."""
+    """It is positive where the mean of ``group`` is above that of ``versus``."""
     df: Floats
     corrected: Floats = field(default_factory=lambda: np.empty(0))
     """The p-values after the correction for multiple comparisons."""
@@ -81,9 +81,9 @@ def within_recording(
             t, df = _paired(moments[name].changes, interval) if kind == "paired" else _welch(first, second, interval)
             for column, measure in enumerate(measures):
                 if (measure, of) in _TESTED:
-                    side = _group(name, settings.intervals[interval], first, interval, column)
+                    group = _group(name, settings.intervals[interval], first, interval, column)
                     versus = _group(other_name, settings.intervals[other_interval], second, other_interval, column)
-                    tests.append(TTest(recording, measure, of, kind, side, versus, t[:, column], df[:, column]))
+                    tests.append(TTest(recording, measure, of, kind, group, versus, t[:, column], df[:, column]))
     return _correct_by_family(tests, settings.correction)
 
 
@@ -111,9 +111,9 @@ def across_recordings(
                 moments.add(np.where(np.isnan(difference), np.nan, (first, second, difference)))
         t, df = _paired(moments, 2)
         for column, (measure, of) in enumerate(_TESTED):
-            side = _group(name, settings.intervals[interval], moments, 0, column)
+            group = _group(name, settings.intervals[interval], moments, 0, column)
             versus = _group(other_name, settings.intervals[other_interval], moments, 1, column)
-            tests.append(TTest(None, measure, of, "paired", side, versus, t[:, column], df[:, column]))
+            tests.append(TTest(None, measure, of, "paired", group, versus, t[:, column], df[:, column]))
     return _correct_by_family(tests, settings.correction)
 
 

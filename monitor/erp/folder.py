@@ -195,7 +195,7 @@ def _tests_rows(results: Results) -> Rows:
         statistics = np.column_stack((test.t, test.df, test.p, test.corrected))
         for index, channel in enumerate(results.grid.channels):
             row = [*scope, test.measure, test.of, as_text_cell(channel)]
-            for group in (test.side, test.versus):
+            for group in (test.group, test.versus):
                 row.append(as_text_cell(group.condition))
                 row += map(_number_cell, (*group.interval, group.n[index], group.mean[index]))
             row += [test.kind, *map(_number_cell, statistics[index])]
@@ -233,7 +233,6 @@ def _trial_lines(trial: Trial, grid: Grid, settings: ErpSettings) -> str:
 
 
 def csv_line(cells: Sequence[str]) -> str:
-    """The cells as a line of CSV, quoted where they need it."""
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(cells)
     return line.getvalue()

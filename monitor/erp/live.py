@@ -19,7 +19,7 @@ from entrowatch.monitor.erp.epochs import Grid, Trial
 from entrowatch.monitor.erp.folder import StudyFolder, trial_values
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
-from entrowatch.monitor.erp.study import Moments, Study
+from entrowatch.monitor.erp.study import Study
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.settings.input import Selection, describe_not_measured
@@ -232,4 +232,3 @@ def _warm_up(grid: Grid, settings: ErpSettings) -> None:
     """Analyse one channel of noise, so that the first trial waits neither for numba nor for the transforms' tables."""
     noise = np.random.default_rng(0).normal(size=(len(grid.times), 1))
     Average(noise, replace(grid, channels=grid.channels[:1]), settings).means()
-    Moments(noise.shape).add(noise)

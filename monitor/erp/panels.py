@@ -118,7 +118,6 @@ def _colour_limits(entropies: NDArray[np.float32]) -> tuple[float, float]:
 
 
 def _symmetric_limits(lines: Sequence[Line]) -> tuple[float, float]:
-    """Round limits around zero that hold the lines."""
     needed = 1.05 * max((float(np.nan_to_num(np.abs(line.values)).max()) for line in lines), default=0.0)
     limit = round_up(needed, (1, 1.5, 2, 3, 4, 6, 8)) if needed > 1e-9 else 1.0
     return -limit, limit

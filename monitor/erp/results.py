@@ -93,7 +93,7 @@ class Results:
             recordings = list(self.recordings.values())
             tests += across_recordings(recordings, self.averaged, self.reference, self.grid, self.settings)
         if self.settings.average is not None:  # The sweeps are not known, and one average alone cannot be tested.
-            return [test for test in tests if test.of == "average" and test.side.n.max() > 1]
+            return [test for test in tests if test.of == "average" and test.group.n.max() > 1]
         return tests
 
     @property
@@ -103,7 +103,7 @@ class Results:
         Tsallis entropy is left out, because it follows Shannon entropy closely.
         """
         tests = (test for test in self.tests if test.recording is None or len(self.recordings) == 1)
-        return [test for test in tests if test.side.condition in self.shown_conditions and test.measure != "tsallis"]
+        return [test for test in tests if test.group.condition in self.shown_conditions and test.measure != "tsallis"]
 
     @cached_property
     def contrast(self) -> tuple[str, Average] | None:

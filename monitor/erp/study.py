@@ -1,6 +1,5 @@
 """The trials of one or more recordings, added up as they come into running means, variances and advice."""
 
-import math
 import threading
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -23,7 +22,7 @@ from entrowatch.monitor.erp.analysis import (
 from entrowatch.monitor.erp.epocher import Epocher
 from entrowatch.monitor.erp.epochs import Epoch, Grid, Trial
 from entrowatch.monitor.erp.settings import Conditions, ErpSettings
-from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
+from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.streamer.items import Item
 
@@ -48,7 +47,12 @@ class Moments:
         self._squared_deviations = np.zeros(shape)
 
     def add(self, values: Floats) -> None:
-        _update_moments(values.ravel(), self.count.ravel(), self._mean.ravel(), self._squared_deviations.ravel())
+        is_known = ~np.isnan(values)
+        self.count += is_known
+        deviation = np.where(is_known, values - self._mean, 0.0)
+        change_of_mean = deviation / np.maximum(self.count, 1)
+        self._mean += change_of_mean
+        self._squared_deviations += deviation * (deviation - change_of_mean)
 
     @property
     def mean(self) -> Floats:
@@ -59,17 +63,6 @@ class Moments:
     def standard_error(self) -> Floats:
         """The standard error of the mean, which is NaN with fewer than two values."""
         return np.sqrt(self._squared_deviations / np.where(self.count > 1, self.count * (self.count - 1), np.nan))
-
-
-@compiled
-def _update_moments(values: Floats, count: Integers, mean: Floats, squared_deviations: Floats) -> None:
-    for index in range(len(values)):
-        if not math.isnan(values[index]):
-            count[index] += 1
-            deviation = values[index] - mean[index]
-            change_of_mean = deviation / count[index]
-            mean[index] += change_of_mean
-            squared_deviations[index] += deviation * (deviation - change_of_mean)
 
 
 class IntervalMoments:
@@ -160,7 +153,6 @@ class Adviser:
         self._hum_fractions.add(self._near_mains @ power / np.maximum(power.sum(axis=0), 1e-12))
 
     def advice(self) -> list[str]:
-        """A sentence for each problem that has been found."""
         lines = []
         for mains, fractions in zip(_MAINS_HZ, self._hum_fractions.mean, strict=True):
             names = [self._grid.channels[index] for index in np.flatnonzero(fractions > _STRONG_HUM_FRACTION)]

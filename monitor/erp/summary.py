@@ -59,8 +59,8 @@ def measure_title(test: TTest, settings: ErpSettings) -> str:
 
 def question(test: TTest) -> str:
     """What a test compares, such as ``target, 350 to 500 ms, against before``."""
-    against = "before" if test.side.condition == test.versus.condition else test.versus.condition
-    return f"{test.side.condition}, {span(test.side.interval)}, against {against}"
+    against = "before" if test.group.condition == test.versus.condition else test.versus.condition
+    return f"{test.group.condition}, {span(test.group.interval)}, against {against}"
 
 
 def scope_of_tests(results: Results) -> str:

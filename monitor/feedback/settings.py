@@ -75,7 +75,6 @@ class FeedbackSettings:
 
     @property
     def limit(self) -> float:
-        """The threshold in force."""
         if self.threshold is not None:
             return self.threshold
         return 0.0 if self.scale == "z" else 50.0

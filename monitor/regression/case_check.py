@@ -63,7 +63,6 @@ class CaseCheck:
         self._stored_duration_and_span = (old.input.duration, old.span) if old else None
 
     def job(self, opener: CaseOpener, lsl: bool) -> Job:
-        """The job that replays the case, directly or over LSL."""
         path = self._input
         task = ReplayTask(path, opener, self._settings, self._expectations, self._stored_duration_and_span, lsl)
         return Job(self._case.name, task, path)

@@ -58,7 +58,6 @@ def summarise(results: Sequence[CaseResult]) -> list[str]:
 
 
 def write_junit(path: Path, results: Sequence[CaseResult]) -> None:
-    """Write the results as one test suite, in order of name."""
     statuses = [result.status for result in results]
     totals = {"tests": len(statuses), "failures": statuses.count("failed"), "errors": statuses.count("error")}
     attributes = {key: str(count) for key, count in totals.items()}

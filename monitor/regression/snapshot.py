@@ -80,7 +80,6 @@ class Digest:
                 by_span[span] = by_span.get(span, 0.0) + sums[:, :, index]
 
     def result(self) -> dict[str, dict[str, ChannelDigest]]:
-        """The summaries, by measure and then by channel."""
         result: dict[str, dict[str, ChannelDigest]] = {name: {} for name in self.columns}
         empty = np.zeros((3, len(self.columns)))
         for channel, by_span in self._sums.items():
@@ -180,7 +179,6 @@ class Snapshot:
 
     @property
     def channels(self) -> list[str]:
-        """The channels of all its measures, each once."""
         return list(dict.fromkeys(channel for by_channel in self.measures.values() for channel in by_channel))
 
     def to_table(self) -> dict[str, Any]:

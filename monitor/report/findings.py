@@ -129,7 +129,6 @@ def channel_quality(overview: Overview) -> list[tuple[str, list[str]]]:
 
 
 def totals_by_title(episodes: Sequence[Event]) -> list[tuple[str, int, float]]:
-    """The title, the count and the total seconds of each kind of episode."""
     lengths = defaultdict(list)
     for episode in episodes:
         lengths[episode.title].append(episode.length)
@@ -137,7 +136,6 @@ def totals_by_title(episodes: Sequence[Event]) -> list[tuple[str, int, float]]:
 
 
 def rule_changes(run: Run) -> list[RuleChange]:
-    """The changes that were made to the rules during the run, in order of time."""
     values = _texts_by_key(settings_to_table(run.settings))
     changes = []
     for command in run.commands:

@@ -80,7 +80,6 @@ class Overview:
 
     @property
     def monitored_seconds(self) -> float:
-        """How long the run was monitored between ``start`` and ``stop``."""
         return self.run.readiness.watched_seconds(self.start, self.stop)
 
     @property
@@ -89,7 +88,6 @@ class Overview:
 
     @cached_property
     def unmonitored(self) -> list[tuple[float, float]]:
-        """The start and the end of each stretch that was not monitored."""
         return self.run.readiness.unwatched(self.start, self.stop)
 
     @property

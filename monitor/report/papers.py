@@ -148,7 +148,6 @@ def _draw_from_samples(run: Run, samples: RunSamples, focus: Focus) -> list[Pict
 
 
 def _band_texts(run: Run) -> list[str]:
-    """The band of the analysis, and that of the wideband measures."""
     analysis = run.settings.analysis
     return [f"{low:g}–{high:g} Hz" for low, high in (analysis.band, wideband_analysis(analysis).band)]
 

@@ -94,7 +94,6 @@ def draw_trends(
 
 
 def draw_quality(overview: Overview, clock: Clock) -> Picture:
-    """A map of the state of each channel over time."""
     channels = overview.channels_by_side
     height = max(1.2, _map_height(channels))
     figure, (panel,) = drawing.stacked_panels([height], gap=0.15)

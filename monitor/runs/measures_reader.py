@@ -57,7 +57,6 @@ class StepsTable:
                     return
 
     def measure_names(self) -> list[str]:
-        """The names of the measures, in the order of the columns."""
         with self._open() as file:
             return self._read_header(file) or []
 

@@ -38,7 +38,7 @@ def format_rows(steps: Steps) -> bytes:
 
 @lru_cache(maxsize=4)
 def _channel_cells(channels: tuple[str, ...]) -> tuple[NDArray[np.uint8], Integers]:
-    """The cells of the channels end to end, and the positions position which they begin and end."""
+    """The cells of the channels end to end, and the positions at which they begin and end."""
     cells = [_csv_line([channel]) for channel in channels]
     return np.frombuffer(b"".join(cells), np.uint8), np.cumsum([0, *map(len, cells)], dtype=np.int64)
 

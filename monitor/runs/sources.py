@@ -8,7 +8,6 @@ from entrowatch.streamer.files.recording import Recording
 
 
 def is_scenario(path: Path) -> bool:
-    """Whether this is the path of a scenario, as opposed to a recording."""
     return path.suffix.lower() == ".toml" and not path.is_dir()
 
 

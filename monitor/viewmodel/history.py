@@ -165,7 +165,6 @@ class History:
             self.end = eeg.end
 
     def add_results(self, update: Update) -> None:
-        """Take an update's measures, alerts and events."""
         if update.steps is not None:
             self.add_limits(update.steps, update.limits)  # Whoever finds the steps has to find their limits too.
             self.add_steps(update.steps)
@@ -327,10 +326,8 @@ class EcgSamples:
 
 
 def limit_key(limit: Limit) -> str:
-    """The name of a limit in ``History.limit_trends``."""
     return f"{limit.rule} {limit.measure} {limit.above} {limit.baseline is None}"
 
 
 def baseline_key(limit: Limit) -> str:
-    """The name of a limit's baseline in ``History.limit_trends``."""
     return f"{limit_key(limit)} baseline"

@@ -60,7 +60,6 @@ def rgb(colour: str) -> tuple[float, float, float]:
 
 
 def style_sheet(theme: Theme) -> str:
-    """The style sheet that gives Qt's own widgets these colours."""
     return f"""
         QWidget {{ color: {theme.text}; }}
         QMainWindow, QSplitter::handle {{ background: {theme.window}; }}

@@ -14,7 +14,6 @@ _HOUR = 3600.0
 
 
 def trend_set(name: str) -> tuple[str, ...]:
-    """The names of the trends in the ``standard`` or the ``clinical`` set."""
     return tuple(kind for kind, trend in trend_kinds().items() if name in trend.sets)
 
 

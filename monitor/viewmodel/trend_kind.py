@@ -137,7 +137,7 @@ class Trend(ABC):
         if isinstance(plot, Spectra):
             title += f" at {FREQUENCIES[band]:g} Hz"
             values = {group: row[band : band + 1] for group, row in values.items()}
-        return listed(title, values, plot.unit)
+        return readout_text(title, values, plot.unit)
 
 
 class EpochTrend(Trend):
@@ -251,7 +251,7 @@ def change_from(baseline: NDArray[np.floating], values: NDArray[np.floating]) ->
     return np.asarray(values - median_of_known(baseline.astype(np.float64), 1))
 
 
-def listed(title: str, values: Mapping[str, NDArray[np.floating]], unit: str = "") -> str:
+def readout_text(title: str, values: Mapping[str, NDArray[np.floating]], unit: str = "") -> str:
     """Each group's value, or its range if it has two. It is empty if none is known."""
     parts = []
     for group, numbers in values.items():

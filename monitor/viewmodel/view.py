@@ -25,7 +25,7 @@ from entrowatch.monitor.viewmodel.rows import (
     own_rows,
 )
 from entrowatch.monitor.viewmodel.summary import why_stale
-from entrowatch.monitor.viewmodel.theme import DARK, Theme
+from entrowatch.monitor.viewmodel.theme import DARK, LIGHT, Theme
 from entrowatch.monitor.viewmodel.traces import TraceDefinition
 from entrowatch.monitor.viewmodel.trend_choice import TrendChoice
 from entrowatch.monitor.viewmodel.trends import DAY
@@ -140,6 +140,9 @@ class View:
         if self.display.page == "measures":
             self.turn_page()
 
+    def switch_theme(self) -> None:
+        self.theme = LIGHT if self.theme is DARK else DARK
+
     def turn_page(self) -> None:
         self.shows_measures = not self.shows_measures
         self.channel_page = 0
@@ -204,7 +207,6 @@ class View:
 
     @property
     def start(self) -> float:
-        """The time at the left edge of the EEG page."""
         return self.end - self.page_seconds
 
     @property
@@ -285,7 +287,6 @@ class View:
 
     @property
     def trend_seconds(self) -> float:
-        """The length of the trends' time axis."""
         if self.chosen_trend_seconds is not None:
             return self.chosen_trend_seconds
         if self.status is None:
@@ -312,7 +313,6 @@ class View:
 
     @property
     def trend_times(self) -> tuple[float, float]:
-        """The times at the left and right edges of the trends."""
         newest = self.end if self.shows_measures and not self.paused else self.throttled_end
         stop = newest if self._trend_stop is None else self._trend_stop
         stop = max(stop, self.trend_seconds)
@@ -355,7 +355,6 @@ class View:
 
     @property
     def rows(self) -> tuple[Derivation, ...]:
-        """The rows on the EEG page, from top to bottom."""
         if self.is_one_channel:
             return tuple(row for row in by_side(self.channels) if row.label == self.channel)
         pages = self.channel_pages

@@ -72,7 +72,6 @@ class BedStatus:
 
     @property
     def name(self) -> str:
-        """What the ward calls the bed."""
         return self.bed or self.stream or self.wanted_stream or self.host
 
     def has_name(self, wanted: str) -> bool:

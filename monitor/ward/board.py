@@ -136,7 +136,6 @@ class Board:
                 self._tell(Change(bed.name, "dismissed from the board"))
 
     def dismiss_lost(self) -> None:
-        """Take every bed whose monitor is lost off the board."""
         for bed in self.beds:
             self.dismiss(bed.key)
 

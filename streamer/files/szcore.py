@@ -15,6 +15,7 @@ from entrowatch.streamer.text import as_text_cell, from_text_cell, list_names
 
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 _SEIZURE_TYPE = re.compile(r"(?:(?:eeg|electrographic|clinical)[ _-])?(?:sz\b|sz_|seiz)(?!.*free)", re.IGNORECASE)
+"""The start of a type such as "sz_foc" or "clinical seizure", but not of "seizure-free"."""
 _ONSET_TYPE = re.compile(r"[ _-](?:onset|start|begin)s?$", re.IGNORECASE)
 _OFFSET_TYPE = re.compile(r"[ _-](?:offset|end|stop)s?$", re.IGNORECASE)
 

@@ -17,7 +17,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print a line for each check, and return the exit code."""
     from entrowatch.monitor.display.system import check_audio, check_window
     from entrowatch.streamer.lsl.diagnosis import diagnose_lsl
     from entrowatch.streamer.lsl.library import INSTALL_ADVICE

@@ -52,7 +52,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Average the trials, save the results and print a summary."""
     from entrowatch.monitor.cli.erp_settings import erp_settings_from, ignored_settings
     from entrowatch.monitor.display.erp_view import terminal_safe
     from entrowatch.monitor.erp.fif import require_mne

@@ -26,7 +26,6 @@ _LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="a folder of labelled recordings")
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="save evaluation.json in this folder, and of a sweep also sweep.png"

@@ -19,7 +19,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print a table of the streams, or the likely reasons why there are none."""
     from entrowatch.streamer.lsl.discovery import find_streams
     from entrowatch.streamer.lsl.library import silence_default_log
 

@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments."""
     parser.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="a folder of labelled recordings or runs")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="save the model as this new JSON file")
     batches.add_same_person(parser)
@@ -44,7 +43,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Tune, save the model, and print how it does."""
     from entrowatch.monitor.alerts.settings import shift_score
     from entrowatch.monitor.evaluation.people import MOST_GROUPS
     from entrowatch.monitor.evaluation.scoring import total
@@ -98,7 +96,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def make_tuner(arguments: argparse.Namespace, settings: "Settings") -> "Tuner":
-    """A tuner for the recordings and people that the arguments name."""
     from entrowatch.monitor.evaluation.jobs import named_recordings
     from entrowatch.monitor.evaluation.people import people_of
     from entrowatch.monitor.evaluation.scoring import open_labelled

@@ -24,7 +24,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Show the ward until it is closed, or its duration is over."""
     from entrowatch.monitor.cli.ward import run_ward
     from entrowatch.streamer.lsl.library import silence_default_log
 

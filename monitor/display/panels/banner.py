@@ -35,7 +35,6 @@ class BannerTile(Panel):
         return self._assess().reason
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """Paint the background, a disc with the level's symbol, and the texts."""
         assessment = self._assess()
         free, headline_colour, detail_colour = draw_level(pen, box, assessment, self.view.theme)
         self._draw_texts(pen, free, assessment, headline_colour, detail_colour)
@@ -160,7 +159,6 @@ class StatusLine(Panel):
         return "; ".join(f"{field.name}: {field.tooltip or field.value}" for field in self._fields())
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """Write the entries from the left, and the disclaimer at the right."""
         theme = self.view.theme
         fields = self._fields()
         free = box.adjusted(10, 0, -10, 0)

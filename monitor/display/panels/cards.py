@@ -39,6 +39,12 @@ def plain_label(text: str, role: str = "", bold: bool = False, wrap: bool = Fals
     return label
 
 
+def restyle(widget: QWidget, style: str) -> None:
+    """Set a style sheet unless it is in force, because Qt would lay the widget out again."""
+    if widget.styleSheet() != style:
+        widget.setStyleSheet(style)
+
+
 class Card(QFrame):
     """A frame with a title, at least ``width`` pixels wide. Subclasses add widgets to ``column``.
 

@@ -117,7 +117,6 @@ class CursorLayer(Panel):
         """The stretch that the user has dragged over. While there is one, the pointer is not shown."""
 
     def state(self) -> object:
-        """The caliper, and all that decides its place and its numbers."""
         view = self.view
         scale = view.end, view.page_seconds, view.sensitivity, view.ecg_microvolts
         return self.caliper or self.pointer, scale, view.trace_definition, view.ecg_definition

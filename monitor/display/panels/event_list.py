@@ -94,7 +94,6 @@ class EventList(Panel):
         return self._events_key, self._scroll_bar.value(), self.view.current_event, self._burden_texts()
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """Paint the heading, which opens the filter's menu, and the rows that are in view."""
         theme = self.view.theme
         heading = QRectF(10, 0, box.width() - 20, _HEADING_HEIGHT)
         filter_width = pen.text(heading, f"{self._filter} ▾", theme.text, 12, bold=True)

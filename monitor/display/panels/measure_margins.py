@@ -97,12 +97,10 @@ class MeasureMargins(Panel):
         super().refresh()
 
     def state(self) -> object:
-        """The layout, how far each plot has been followed, and what is selected or dragged."""
         versions = [canvas.plot.version for canvas in self.canvases.values()]
         return self._laid_out, versions, self.view.channel, self.dragged, self.view.is_stale
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """Paint the names of the rows, and for each measure its header and its numbers."""
         for number, canvas in enumerate(self.canvases.values()):
             if not number and not self.view.is_one_channel:
                 self._draw_names(pen, canvas)

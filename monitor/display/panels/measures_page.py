@@ -279,7 +279,6 @@ class MeasuresBar(Panel):
         return method_text(self.view.history)
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """Write the method from the right, and the key if there is room for it."""
         theme = self.view.theme
         free = box.adjusted(self.buttons[-1].geometry().right() + 16, 0, -10, 0)
         method = pen.text(free, method_text(self.view.history), theme.muted, 12, "right")

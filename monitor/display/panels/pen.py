@@ -142,7 +142,6 @@ class Pen:
         self.painter.drawLine(QLineF(x1, y1, x2, y2))
 
     def disc(self, x: float, y: float, radius: float, fill: str | QColor | None, rim: str | None = None) -> None:
-        """Draw a circle with a fill, a rim or both."""
         self.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         self.painter.setPen(QPen(QColor(rim), 1.3) if rim else QPen(Qt.PenStyle.NoPen))
         self.painter.setBrush(Qt.BrushStyle.NoBrush if fill is None else QColor(fill))

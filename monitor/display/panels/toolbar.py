@@ -47,7 +47,6 @@ def menu_button(text: Callable[[], str], choices: Callable[[], Choices], tooltip
 
 
 def span_choices(view: View) -> Choices:
-    """The time spans of the trends, or of the page of measures."""
     for seconds in (None, *TREND_SECONDS):
         text = duration_text(seconds) if seconds else "Whole run"
         yield text, seconds == view.chosen_trend_seconds, partial(view.set_trend_seconds, seconds)
@@ -69,7 +68,7 @@ class Toolbar(QWidget):
             lambda montage: "" if view.shows_measures else montage_name(view.channels, montage),
             lambda: view.montage,
             view.choose_montage,
-            self._beside_the_montages,
+            self._further_montage_choices,
         )
         self._add_menu(
             "Sensitivity (↑ ↓)",
@@ -101,7 +100,7 @@ class Toolbar(QWidget):
         self.buttons.append(button)
         self._row.addWidget(button)
 
-    def _beside_the_montages(self) -> Choices:
+    def _further_montage_choices(self) -> Choices:
         view = self._view
         yield "Own montage…", False, lambda: host_of(self).show_card(MontageCard(view))
         if view.ecg.info is not None:

@@ -72,7 +72,6 @@ class TrendPane(Panel):
         return columns, progress, choices, view.paused, history.events.version
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """Paint the plots one below the other, and mark where a paused EEG page is."""
         view = self.view
         theme = view.theme
         whole = Axes(box.adjusted(LABEL_WIDTH, 7, -SCALE_WIDTH, -_AXIS_HEIGHT), *view.trend_times)
@@ -106,7 +105,6 @@ class TrendPane(Panel):
             pen.fill(QRectF(page.left(), page.top() - 5, page.width() + 1, 4), theme.text)
 
     def tooltip_at(self, point: QPointF) -> str:
-        """The time and the values of the trend under the pointer."""
         history = self.view.history
         for strip, axes in self.strip_axes:
             time = axes.time_at(point.x())
@@ -127,7 +125,6 @@ class TrendPane(Panel):
             self._go_to(QPointF(event.position().x(), -1))  # A point above the strips selects no channel.
 
     def wheelEvent(self, event: QWheelEvent) -> None:
-        """Zoom the time axis by one step for each notch of the wheel."""
         self.view.zoom_trends(-self.notches(event))
 
     def _go_to(self, point: QPointF) -> None:
@@ -288,7 +285,6 @@ def _trends_menu(view: View) -> Choices:
 
 
 def _strip_menu(view: View, index: int) -> Choices:
-    """What can be chosen for the strip at ``index``."""
     choice = view.trend_choice
     strip = choice.strips[index]
     if view.history.kinds[strip.kind].can_show_change:

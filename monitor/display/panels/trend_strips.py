@@ -48,7 +48,6 @@ class StripPainter:
         self._pixel_ratio = pixel_ratio
 
     def draw(self, plot: Plot, axes: Axes) -> None:
-        """Paint a plot into ``axes``, which span the times of the trends."""
         match plot:
             case Bars():
                 self._draw_bars(plot, axes)

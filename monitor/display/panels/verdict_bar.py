@@ -76,8 +76,8 @@ class VerdictBar(Panel):
         self.picker.refresh()
         view = self.view
         self._is_wanted = self._is_wanted or view.paused or bool(view.history.events.count("physiological"))
-        is_beside_the_point = view.shows_measures and not view.history.has_seizure_rule
-        self.setVisible(self._is_wanted and self.editor.is_possible and not is_beside_the_point)
+        is_unwanted_on_page = view.shows_measures and not view.history.has_seizure_rule
+        self.setVisible(self._is_wanted and self.editor.is_possible and not is_unwanted_on_page)
         super().refresh()
 
     def state(self) -> object:
@@ -86,14 +86,12 @@ class VerdictBar(Panel):
         return selected and selected.key, self.view.history.events.verdict_version, editor.problem, editor.warning
 
     def tooltip_at(self, point: QPointF) -> str:
-        """The texts in full, and the reasons."""
         reasons = ", ".join(f"{key} {reason}" for key, reason in enumerate(REJECTION_REASONS, 1))
         keys = f"Rejecting: {reasons}, {_OTHER_REASON_KEY} a reason that you type"
         problem = self.editor.problem or self.editor.warning
         return join_nonempty(". ", self._progress_text(), self._selected_text(), problem, keys)
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """Paint the buttons from the right, and the texts in the room that is left."""
         theme = self.view.theme
         free = box.adjusted(10, 2, -4, -2)
         editor = self.editor
@@ -267,7 +265,6 @@ class TimePicker(Panel):
         return self._question, self.view.start, self.view.end, self._fraction
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """Paint the line with its time, and the question."""
         view = self.view
         theme = view.theme
         x = self._fraction * box.width()

@@ -22,6 +22,9 @@ _MOST_BEHIND_SECONDS = 5.0
 _MOST_AHEAD_SECONDS = 1.0
 _MOST_AHEAD_IN_REPLAY_SECONDS = 600.0
 """A fast replay may have run ahead before the monitor joined it."""
+_FAST_REPLAY_SPEED = 4 / 3
+"""Samples that come more than this many times as fast as real time are taken for a replay."""
+_SPEED_KNOWN_AFTER_SECONDS = 1.0
 _HOSTNAME = socket.gethostname()
 
 
@@ -109,15 +112,18 @@ def lsl_time_at(chunk: Chunk | None, run_time: float, session: Session) -> float
     # A negative index is a sample before the chunk, whose timestamp is extrapolated from the first.
     timestamp = float(chunk.timestamps[max(index, 0)]) + min(index, 0) / rate + chunk.clock_offset
     arrival = now - (time.monotonic() - _arrival_of(chunk, session)) - (chunk.end - run_time)
-    # The timestamps of a backlog are long before its arrival, and those of a fast replay are long after.
-    expected = now - session.seconds_since(run_time)
-    may_be_replay = run_time < 1 or expected - arrival > run_time / 4
-    earliest = min(arrival, expected) - _MOST_BEHIND_SECONDS
-    latest = max(arrival, expected) + (_MOST_AHEAD_IN_REPLAY_SECONDS if may_be_replay else _MOST_AHEAD_SECONDS)
+    due = now - session.seconds_since(run_time)
+    # A backlog arrives long after it was due, and a fast replay long before. A true timestamp lies near either time.
+    most_ahead = _MOST_AHEAD_IN_REPLAY_SECONDS if _may_be_fast_replay(run_time, due - arrival) else _MOST_AHEAD_SECONDS
+    is_plausible = min(arrival, due) - _MOST_BEHIND_SECONDS < timestamp < max(arrival, due) + most_ahead
     offset_is_known = chunk.clock_offset != 0 or chunk.info.hostname == _HOSTNAME
-    if offset_is_known and earliest < timestamp < latest:
-        return timestamp
-    return min(arrival, expected + _MOST_AHEAD_SECONDS)
+    return timestamp if offset_is_known and is_plausible else min(arrival, due + _MOST_AHEAD_SECONDS)
+
+
+def _may_be_fast_replay(run_time: float, seconds_early: float) -> bool:
+    """Whether the samples up to ``run_time`` have come much faster than real time, or it is too soon to tell."""
+    seconds_taken = run_time - seconds_early
+    return run_time < _SPEED_KNOWN_AFTER_SECONDS or seconds_taken < run_time / _FAST_REPLAY_SPEED
 
 
 def _arrival_of(chunk: Chunk, session: Session) -> float:

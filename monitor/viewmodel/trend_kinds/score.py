@@ -9,7 +9,7 @@ import numpy as np
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.viewmodel.plots import Bars
-from entrowatch.monitor.viewmodel.trend_kind import Query, Trend, listed
+from entrowatch.monitor.viewmodel.trend_kind import Query, Trend, readout_text
 from entrowatch.monitor.viewmodel.trends import highest_of_finite
 from entrowatch.streamer.electrodes import side
 
@@ -52,7 +52,7 @@ class Kind(Trend):
 
     def readout(self, query: Query, time: float, band: int) -> str:
         scores = [series.row_at(time).round(2) for series in self.plot(query).series.values()]
-        return listed(self.title, dict(zip(("left", "right", "midline or no position"), scores, strict=True)))
+        return readout_text(self.title, dict(zip(("left", "right", "midline or no position"), scores, strict=True)))
 
 
 @lru_cache(maxsize=8)

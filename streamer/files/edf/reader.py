@@ -76,7 +76,6 @@ class EdfRecording(SegmentedRecording):
         self.duration = self._segments[-1].end
 
     def segments(self) -> Sequence[Segment]:
-        """The stretches between the gaps that the annotations show."""
         return self._segments
 
     def read(self, start: int, stop: int) -> Floats:

@@ -17,6 +17,7 @@ _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--",
 _NUMBER = re.compile(
     r"[+\-−]?(?:\d[\d.,'’ \xa0\u202f]*|[.,]\d+)(?<![, ])(?:e[+-]?\d+)?|[+-]?(?:nan|inf)", re.IGNORECASE
 )
+"""Digits with any decimal mark, any marks between thousands, and an exponent; or NaN, or infinity."""
 _AMBIGUOUS = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
 """A number such as 1.234 or 1,234, whose mark may begin decimals or group thousands."""
 _GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[,'’ \xa0\u202f]\d{3})+(?:\.\d*)?")

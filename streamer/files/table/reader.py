@@ -64,7 +64,6 @@ class TableRecording(SegmentedRecording):
         self.markers = self._marker_columns.markers(seconds, self._row_times.time_of_row, self.info.sampling_frequency)
 
     def segments(self) -> Sequence[Segment]:
-        """The stretches between the gaps in the column of times."""
         return self._row_times.segments
 
     def read(self, start: int, stop: int) -> Floats:

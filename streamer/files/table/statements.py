@@ -39,7 +39,9 @@ _NAME_LIST = re.compile(
 )
 _LAST_CELL = re.compile(r"[,;\t][^,;\t]*$")
 _LISTED_NAME = re.compile(r"""[^\s,;"'\[\]]+""")
+"""One name in such a list, without the quotes and brackets around it."""
 _NUMBERED_NAME = re.compile(r"^\W*channel (?P<number>\d{1,4}) ?: *(?P<name>\S+)", re.IGNORECASE | re.MULTILINE)
+"""A line such as "Channel 1: P7", which may be a comment."""
 
 
 def stated_rate(header: str) -> float | None:

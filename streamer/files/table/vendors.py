@@ -20,7 +20,7 @@ class ColumnRule:
 @dataclass(frozen=True)
 class Vendor:
     name: str
-    sign: str
+    signature: str
     """A pattern that is found in the file's suffix or in the lines above the samples."""
     unit: str = ""
     """The unit of the EEG."""
@@ -89,7 +89,7 @@ VENDORS = (
 def find_vendor(suffix: str, header: str, unnamed_columns: Sequence[TableColumn]) -> Vendor | None:
     """The program that wrote a table. ``unnamed_columns`` is empty if the table names its columns."""
     for vendor in VENDORS:
-        if not re.search(vendor.sign, f"{suffix}\n{header}", re.IGNORECASE | re.MULTILINE):
+        if not re.search(vendor.signature, f"{suffix}\n{header}", re.IGNORECASE | re.MULTILINE):
             continue
         index = vendor.timestamp_column
         if index is None or (len(unnamed_columns) in vendor.unnamed and unnamed_columns[index].role == "timestamp"):

@@ -74,7 +74,6 @@ class XdfRecording(SegmentedRecording):
         self.markers = merge_markers([self.trigger_markers(), *self._markers_of_other_streams(texts)], rate)
 
     def segments(self) -> Sequence[Segment]:
-        """The stretches between the gaps that the timestamps show."""
         return self._row_times.segments
 
     def read(self, start: int, stop: int) -> NDArray[Any]:

@@ -92,7 +92,6 @@ class RunRecording(SegmentedRecording):
             self.warnings.append(f"The recording was not closed; it is read up to {self.duration:.3f} s")
 
     def segments(self) -> Sequence[Segment]:
-        """The stretches between the gaps and reconnections in the log."""
         return self._segments
 
     def read(self, start: int, stop: int) -> NDArray[Any]:

@@ -45,17 +45,17 @@ def test_every_kind_of_test_agrees_with_scipy():
     results, trials = study_of(recordings, q=1.25, block=BLOCK, correction="fdr", **INTERVALS)
     checked = set()
     for test in results.tests:
-        kind = (test.recording, test.measure, test.of, test.side.condition == test.versus.condition)
+        kind = (test.recording, test.measure, test.of, test.group.condition == test.versus.condition)
         if kind in checked or test.recording not in (None, "run 1"):
             continue
         checked.add(kind)
         if test.recording:
-            a, b = (observations(trials, test.recording, test, side) for side in (test.side, test.versus))
+            a, b = (observations(trials, test.recording, test, side) for side in (test.group, test.versus))
         else:
-            sides = (test.side, test.versus)
+            sides = (test.group, test.versus)
             a, b = ([observations(trials, r, test, side).mean() for r in results.recordings] for side in sides)
         expected = stats.ttest_rel(a, b) if kind[3] or not test.recording else stats.ttest_ind(a, b, equal_var=False)
-        found = [test.t[1], test.df[1], test.p[1], test.side.mean[1], test.versus.mean[1], test.side.n[1]]
+        found = [test.t[1], test.df[1], test.p[1], test.group.mean[1], test.versus.mean[1], test.group.n[1]]
         np.testing.assert_allclose(
             found, [expected.statistic, expected.df, expected.pvalue, *map(np.mean, (a, b)), len(a)]
         )
@@ -64,7 +64,7 @@ def test_every_kind_of_test_agrees_with_scipy():
         test for test in results.tests if (test.recording, test.measure, test.of) == ("run 0", "shannon", "sweeps")
     ]
     assert {test.family_size for test in family} == {2 * 4}
-    assert family[0].side.n.tolist() == [11, 12]
+    assert family[0].group.n.tolist() == [11, 12]
     expected = stats.false_discovery_control(np.ravel([test.p for test in family]))
     np.testing.assert_allclose(np.ravel([test.corrected for test in family]), expected)
 
@@ -84,7 +84,7 @@ def test_too_few_or_identical_sweeps_give_no_test():
     results, _ = study_of([recording])
     assert np.isnan(results.averages["a"].peaks()[0]).tolist() == [True, False]
     for test in results.tests:
-        can_be_tested = test.of == "sweeps" and test.side.condition == "a"
+        can_be_tested = test.of == "sweeps" and test.group.condition == "a"
         assert np.isnan(test.corrected).tolist() == [True, not can_be_tested]
 
 
@@ -92,7 +92,7 @@ def test_noise_shows_no_change_of_entropy():
     """The 128 ms entropy of baseline-corrected noise falls after the marker; the tests must not."""
     results, _ = study_of([noise(60, 16, rate=64)], baseline=(-0.5, -0.1), block=2)
     for test in results.tests:
-        assert abs(test.t.mean()) < 1, (test.measure, test.of, test.side.interval)
+        assert abs(test.t.mean()) < 1, (test.measure, test.of, test.group.interval)
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -107,5 +107,5 @@ def test_the_synthetic_p300_lowers_entropy_for_targets_only(seed):
     assert (target[-1] < target[0] - (0.1, 0.1, 0.3)).all()
     assert (standard[-1, :2] > 0.6).all()
     for test in results.tests:
-        if test.of == "blocks" and test.side.interval == (0.35, 0.5):
-            assert test.t[0] < 0 if test.side.condition == "target" else test.corrected[0] > 0.05
+        if test.of == "blocks" and test.group.interval == (0.35, 0.5):
+            assert test.t[0] < 0 if test.group.condition == "target" else test.corrected[0] > 0.05

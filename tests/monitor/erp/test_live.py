@@ -138,7 +138,7 @@ def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path)
         wait_until(lambda: live.session.status.active_alerts)
         window.frame()
         assert window.headline.text().startswith("Pz") and "at 400 ms" in window.headline.text()
-        assert "<b>[red]rare: 8 averaged" in window.keys[0].text() and orange_pixels() > 500
+        assert "<b>[red]rare: 8 averaged" in window.legend_entries[0].text() and orange_pixels() > 500
         assert window.alert.isVisible() and name in window.alert.text()
         QTest.keyClick(window.channels, Qt.Key.Key_Up)
         window.frame()
