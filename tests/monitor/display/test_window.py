@@ -42,11 +42,11 @@ def test_an_episode_is_bright_in_its_row_of_the_heat_map_and_a_click_goes_there(
 def test_next_and_previous_visit_every_event_and_the_list_goes_to_one(reviewing):
     markers = [Marker(1, "first"), Marker(2, "second"), Marker(79, "last")]
     driver, visited = reviewing(with_episode(80, 40, 55, markers=markers)), []
-    for key in "kkkkkjj":
+    for key in "kkkkkkjjj":
         driver.press(key)
         assert driver.view.start <= driver.view.current_event.start <= driver.view.end
-        visited.append(driver.view.current_event.title)
-    assert visited == ["first", "second", "Order", "last", "last", "Order", "second"]
+        visited.append(driver.view.current_event.title.split(",")[0])
+    assert visited == ["first", "second", "Order", "Candidate", "last", "last", "Candidate", "Order", "second"]
     driver.click_text(driver.window.event_list, "Order")
     assert 32 < driver.view.start < 35
     assert matches(driver.pixels(driver.window.patient), PRIORITY_COLOURS["high"][0]).any()

@@ -206,15 +206,17 @@ def test_names_stay_text_in_the_terminal_the_drawing_and_the_xml(cli):
 
 
 def test_another_machines_single_precision_transform_is_within_tolerance(cli, monkeypatch):
-    from scipy import fft
-
     case = noise_file("a.edf", seconds=600)
     assert cli("check", case, "--update").code == 0
-    rfft = fft.rfft
-    calls = []
-    monkeypatch.setattr(fft, "rfft", lambda x: calls.append(x.dtype) or rfft(x.astype(float)).astype("complex64"))
+    rfft, types = np.fft.rfft, []
+
+    def rounded_otherwise(values, *arguments, **options):
+        types.append(values.dtype)
+        return rfft(values.astype(float), *arguments, **options).astype(np.result_type(values, np.complex64))
+
+    monkeypatch.setattr(np.fft, "rfft", rounded_otherwise)
     assert_output(cli("check", case), 0)
-    assert calls
+    assert np.float32 in types
 
 
 def test_a_path_in_a_case_s_settings_is_relative_to_its_file(cli):

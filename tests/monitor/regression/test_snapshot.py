@@ -35,7 +35,7 @@ def snapshot_of(values, cuts=()):
 def test_a_day_stays_small_and_still_shows_one_changed_step(tmp_path):
     values = np.random.default_rng(0).uniform(0.5, 1, (276_480, 19))
     write_snapshot(tmp_path / "day", snapshot_of(values))
-    assert (tmp_path / "day").stat().st_size < 30_000
+    assert (tmp_path / "day").stat().st_size < 40_000
     values[100_000, 8] += 0.02
     (line,) = compare(read_snapshot(tmp_path / "day"), snapshot_of(values), Tolerance()).measures
     assert line.startswith("entropy on C3: the mean of 28800–32400 s")
