@@ -18,7 +18,7 @@ _FEWEST_VALUES = 5
 def median_of_known(rows: Floats, fewest: int) -> Floats:
     """The median of each column, over the values that are not NaN. It is NaN where there are fewer than ``fewest``."""
     ordered = np.sort(rows, axis=0)
-    known = np.count_nonzero(~np.isnan(rows), axis=0)
+    known = np.where(np.isnan(ordered[-1]), np.isnan(ordered).argmax(axis=0), len(rows))  # NaN is sorted last.
     columns = np.arange(rows.shape[1])
     return np.where(known >= fewest, (ordered[(known - 1) // 2, columns] + ordered[known // 2, columns]) / 2, np.nan)
 

@@ -96,6 +96,7 @@ class RunningCondition:
         if (self.quorum or settings.neighbours or self.duration) and not context.counts_unusable:
             self._vetoed_bits |= UNUSABLE.value
         self._leaves_out_channels = not context.judged.all()
+        self._needs_agreement = self._vetoed_bits or self._leaves_out_channels or self.quorum or settings.neighbours
 
         steps = math.ceil(self.duration / context.step - 1e-9) + 1
         # Every sensitivity forgives the same number of steps, so that a higher one can never be met later.
@@ -108,12 +109,15 @@ class RunningCondition:
         if measure := self.settings.measure:
             met = self._compare(measure, inputs.values[measure])
         elif self.parts:
-            met = reduce(self._join, [part.update(inputs, in_hole) for part in self.parts.values()])
+            first, *others = self.parts.values()
+            met = first.update(inputs, in_hole)
+            for part in others:
+                met = self._join(met, part.update(inputs, in_hole))
         elif self._wanted_bits:
             met = ~inputs.free_of(self._wanted_bits)
         else:
             met = inputs.free_of(self._vetoed_bits)
-        self.met_now = met = self._agreed(met, inputs)
+        self.met_now = met = self._agreed(met, inputs) if self._needs_agreement else met
         if self.duration:
             met = self._duration.update(met, in_hole)
         self.met = self._with_quorum(met) if self.settings.same_channels else met

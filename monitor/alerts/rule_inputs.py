@@ -109,11 +109,14 @@ class MontageMeasures:
         if self._start is None:
             self._start = start_of_block
         flags = block.values["artefacts"] if "artefacts" in block.values else np.zeros(block.valid_seconds.shape)
-        bits = flags.astype(np.int64)
-        artefacts = bits.take(montage.first, axis=1) | bits.take(montage.second, axis=1)
+        artefacts = flags.astype(np.int64)
+        valid_seconds = block.valid_seconds
+        if not montage.is_recorded:
+            artefacts = artefacts.take(montage.first, axis=1) | artefacts.take(montage.second, axis=1)
+            valid_seconds = np.minimum(valid_seconds.take(montage.first, 1), valid_seconds.take(montage.second, 1))
         usable = np.logical_not(artefacts & _UNUSABLE_BITS)
-        both_valid = np.minimum(block.valid_seconds.take(montage.first, 1), block.valid_seconds.take(montage.second, 1))
-        valid_seconds = np.minimum(both_valid, (block.times - self._start)[:, None] + ROUNDING_TOLERANCE)
+        if self._running:
+            valid_seconds = np.minimum(valid_seconds, (block.times - self._start)[:, None] + ROUNDING_TOLERANCE)
         if not montage.is_recorded:
             block = self._derive(block, artefacts, valid_seconds)
         elif self._running:

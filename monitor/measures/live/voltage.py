@@ -1,6 +1,7 @@
 """The voltage as readers of EEG state it: from peak to trough. The ACNS calls a voltage under 10 µV suppression."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -35,11 +36,11 @@ class Voltage:
         analysis = context.analysis
         self._filter = RunningFilter(_FILTERS, analysis.rate, len(context.channels))
         self._steps = max(1, round(_WINDOW_SECONDS / analysis.step_seconds))
-        self._lookback = Lookback(self._steps - 1, 2, len(context.channels))
+        self._lookback = Lookback(self._steps - 1, 2 * len(context.channels))
 
     def update(self, block: Block) -> dict[str, Floats]:
-        steps = len(block.times)
-        waves = self._filter.process(block.signal).reshape(steps, -1, block.signal.shape[1])
-        extremes = self._lookback.extend(np.stack((waves.max(axis=1), -waves.min(axis=1)), axis=1))
-        windows = np.array([extremes[first : first + steps] for first in range(self._steps)])
-        return {VOLTAGE: block.once_valid(windows.max(axis=0).sum(axis=1), _WARM_UP_SECONDS)}
+        steps, channels = block.valid_seconds.shape
+        waves = self._filter.process(block.signal).reshape(steps, -1, channels)
+        extremes = self._lookback.extend(np.concatenate((waves.max(axis=1), -waves.min(axis=1)), axis=1))
+        highest = reduce(np.maximum, [extremes[first : first + steps] for first in range(self._steps)])
+        return {VOLTAGE: block.once_valid(highest[:, :channels] + highest[:, channels:], _WARM_UP_SECONDS)}

@@ -43,7 +43,7 @@ class LossBridge:
             samples = np.concatenate((np.full((gap, samples.shape[1]), math.nan), samples))
         if not self._longest or not len(samples):
             return samples
-        if samples.min() > -MAX_MICROVOLTS and samples.max() < MAX_MICROVOLTS:
+        if np.einsum("ij,ij", samples, samples) < MAX_MICROVOLTS**2:  # One pass shows that no sample is missing.
             self._last_value = samples[-1].copy()
             self._lost_since[:] = 0
         else:
