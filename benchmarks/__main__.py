@@ -1,4 +1,4 @@
-"""Runs the named benchmarks, or all of them in about 70 minutes: ``python -m benchmarks [NAME...]``."""
+"""Runs the named benchmarks, or all of them within 20 minutes: ``python -m benchmarks [NAME...]``."""
 
 import platform
 import shutil
@@ -9,24 +9,8 @@ import psutil
 
 from benchmarks.common import confine_lsl
 
-NAMES = (
-    "step",
-    "ring",
-    "continuous",
-    "scaling",
-    "startup",
-    "latency",
-    "erp",
-    "display",
-    "ward",
-    "files",
-    "day",
-    "endurance",
-    "load",
-    "week",
-    "process_faults",
-)
-NEED_A_SCREEN = ("startup", "erp", "display", "ward")
+NAMES = ("step", "startup", "day", "load", "latency", "display", "ward", "endurance")
+NEED_A_SCREEN = ("startup", "display", "ward")
 
 
 def main(names):

@@ -4,9 +4,9 @@ import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
-import zipfile
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +22,8 @@ from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.lsl.library import loopback_config
 
 COMMAND = [sys.executable, "-m", "entrowatch"]
-RELEASE = "c5e745a"
+RELEASE = "7b79c4b"
+"""The commit of release 0.2."""
 CHECKOUT = Path(__file__).resolve().parent.parent
 
 
@@ -38,21 +39,24 @@ def confine_lsl(port_count=64):
         settings = Path(folder, "lsl_api.cfg")
         settings.write_text(loopback_config(port_count=port_count))
         os.environ["LSLAPICFG"] = str(settings)
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed program does not parse its source at each start.
         os.environ[FOLDER_VARIABLE] = str(Path(folder, "state"))
         yield Path(folder)
 
 
 def unpack_release(folder):
-    """Put the source of the release into ``folder``."""
-    archive = subprocess.run(["git", "archive", "--format=zip", RELEASE], cwd=CHECKOUT, capture_output=True)
+    """Put the source of the release below ``folder``, and return where it is."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, capture_output=True)
     if archive.returncode != 0:
         sys.exit(f"This benchmark needs a clone whose history has the commit {RELEASE}")
-    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder / "release", filter="data")
+    return folder / "release"
 
 
 def running_from(source):
     """The options with which ``subprocess`` runs ``COMMAND`` from the source in that folder."""
-    return {"cwd": source, "env": os.environ | {"PYTHONPATH": str(source)}}
+    return {"cwd": source, "env": os.environ | {"PYTHONPATH": str(source / "src")}}
 
 
 class LoopedRecording(GaplessRecording):

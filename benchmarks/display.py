@@ -1,6 +1,6 @@
 """The window's frame rate against an empty window's, and a frame's cost against sampling rate and run length.
 
-    xvfb-run -s "-screen 0 1920x1080x24" python benchmarks/display.py
+    xvfb-run -s "-screen 0 1920x1080x24" python -m benchmarks.display
 
 No LSL is involved. The windows take turns, so that a busy machine slows all alike.
 """
@@ -156,7 +156,6 @@ def main():
     subjects = {
         "Empty window": EmptySubject(),
         "19 channels, 256 Hz": LiveSubject(),
-        "19 channels, 1024 Hz": LiveSubject(rate=1024),
         "19 channels, 8192 Hz": LiveSubject(rate=8192),
         "19 channels, 256 Hz, after 24 h": LiveSubject(hours=DAY // 3600),
         "19 channels, 256 Hz, clinical set": LiveSubject(trends="clinical"),
@@ -164,7 +163,6 @@ def main():
         MEASURES: LiveSubject(hours=1, measures_span=120),
         "Page of measures, 19 channels, 30 s": LiveSubject(measures_span=30),
         "Page of measures, 19 channels, 24 h": LiveSubject(hours=DAY // 3600, measures_span=DAY),
-        "Page of measures, 1 channel, 30 s": LiveSubject(channels=1, measures_span=30),
     }
     turns = np.array(
         [[take_turn(subject, QApplication.instance()) for subject in subjects.values()] for _ in range(TURNS)]

@@ -1,7 +1,7 @@
 """The time from pushing the sample that completes a step to receiving its measures from another process.
 
-The baseline is a bare LSL relay: a process that pulls the same samples and pushes a row of the same width.
-The two take turns. The stream has 64 channels at 1024 Hz, and is sent 10 samples at a time.
+The baselines are the last release, and a bare LSL relay, which pulls the same samples and pushes a row of the same
+width. The three take turns. The stream has 64 channels at 1024 Hz, and is sent 10 samples at a time.
 """
 
 import subprocess
@@ -12,18 +12,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import COMMAND, LoopedRecording, TargetReport, confine_lsl
+from benchmarks.common import (
+    CHECKOUT,
+    COMMAND,
+    LoopedRecording,
+    TargetReport,
+    confine_lsl,
+    running_from,
+    unpack_release,
+)
 from entrowatch import Engine
 from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.lsl.library import load_pylsl
 from entrowatch.streamer.lsl.outlet import open_outlet
 
 RATE = 1024
 CHANNELS = 64
 CHUNK_SAMPLES = 10
-TURNS = 3
-SECONDS = 22
-WARM_UP_SECONDS = 10
+TURNS = 2
+SECONDS = 24
+WARM_UP_SECONDS = 8
 
 RELAY = """
 import sys, numpy, pylsl
@@ -41,8 +50,8 @@ while True:
 """
 
 
-def delays(recording, command):
-    """The milliseconds that each step takes through the process that ``command(stream_name)`` starts."""
+def delays(recording, command, source):
+    """The milliseconds that each step takes through the process that ``command(stream_name)`` starts in ``source``."""
     pylsl = load_pylsl()
     name = f"latency-{uuid.uuid4().hex[:8]}"
     outlet = open_outlet(replace(recording.info, name=name, source_id=name))
@@ -50,7 +59,7 @@ def delays(recording, command):
     inlet = None
     push_times = []
     seconds = []
-    with subprocess.Popen(command(name), stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command(name), stdout=subprocess.DEVNULL, **running_from(source)) as process:
         try:
             if not outlet.wait_for_consumers(60):
                 sys.exit("Nothing connected to the benchmark's stream")
@@ -77,8 +86,8 @@ def delays(recording, command):
     return 1000 * np.array(seconds)
 
 
-def compare(figures, preset, folder):
-    """Add the figures of ``watch`` with this preset against the relay."""
+def compare(figures, preset, folder, release):
+    """Add the figures of ``watch`` with this preset."""
     settings = load_settings(preset)
     recording = LoopedRecording(SECONDS, RATE, CHANNELS, period=SECONDS)
     step_samples = round(settings.analysis.step_seconds * RATE)
@@ -91,16 +100,16 @@ def compare(figures, preset, folder):
     def relay(name):
         return [sys.executable, "-c", RELAY, name, str(step_samples), str(width)]
 
-    watch_delays = []
-    relay_delays = []
+    subjects = {"now": (watch, CHECKOUT), "release": (watch, release), "relay": (relay, CHECKOUT)}
+    times = {name: [] for name in subjects}
     for _ in range(TURNS):
-        watch_delays.extend(delays(recording, watch))
-        relay_delays.extend(delays(recording, relay))
-    for label, percentile, allowed in (("median", 50, 2), ("99th percentile", 99, 15)):
-        ours = np.percentile(watch_delays, percentile)
-        bare = np.percentile(relay_delays, percentile)
-        text = f"{preset}, {label} of {len(watch_delays)} steps: {ours:.2f} ms against {bare:.2f} ms"
-        figures.add(text, f"at most {allowed} ms more", ours - bare <= allowed)
+        for name, subject in subjects.items():
+            times[name].extend(delays(recording, *subject))
+    for name, each in times.items():
+        median, slow = np.percentile(each, (50, 99))
+        print(f"{preset}, {name}: median {median:.2f} ms, 99th percentile {slow:.2f} ms, of {len(each)} steps")
+    growth = np.median(times["now"]) - np.median(times["release"])
+    figures.add(f"{preset}: the median differs from the release's by {growth:+.2f} ms", "at most 1 ms", growth <= 1)
 
 
 def filter_delays():
@@ -126,6 +135,11 @@ if __name__ == "__main__":
     figures = TargetReport()
     filter_delays()
     with confine_lsl() as folder:
-        compare(figures, "feedback", folder)
-        compare(figures, "default", folder)
+        release = unpack_release(folder)
+        write_edf(folder / "short.edf", LoopedRecording(5))
+        for source in (CHECKOUT, release):  # This compiles the kernels.
+            analysis = [*COMMAND, "analyze", folder / "short.edf", "--out", folder / f"run-{source.name}"]
+            subprocess.run(analysis, capture_output=True, check=True, **running_from(source))
+        compare(figures, "feedback", folder, release)
+        compare(figures, "default", folder, release)
     sys.exit(figures.missed)

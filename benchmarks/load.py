@@ -1,7 +1,7 @@
 """``watch --headless`` with default alerts and recording: 256 channels at 2048 Hz over LSL, 10 ms at a time.
 
-Run it as ``python -m benchmarks.load [SECONDS]``. The default of 10 minutes needs 1.5 GB of disk. The lag is read from
-the outlet of ``--publish``.
+Run it as ``python -m benchmarks.load [SECONDS]``. The default is 2 minutes, and each needs 150 MB of disk. The lag is
+read from the outlet of ``--publish``.
 """
 
 import subprocess
@@ -62,7 +62,7 @@ def main(seconds):
     steps_due = int(seconds * STEPS_PER_SECOND)
     text = f"{recorded} of {sent} samples recorded, {steps} of {steps_due} steps measured"
     figures.add(f"{text}, alerts: {', '.join(alerts) or 'none'}", "none lost", recorded == sent and steps == steps_due)
-    figures.add(f"{core_fraction:.0%} of one core", "under half", core_fraction < 0.5)
+    figures.add(f"{core_fraction:.0%} of one core", "under a third", core_fraction < 1 / 3)
     first, *_, last = (np.median(part) for part in np.array_split(lags, 10))
     figures.add(
         f"Lag, polled every 10 ms: {last:.0f} ms in the last tenth, {first:.0f} ms in the first",
@@ -73,4 +73,4 @@ def main(seconds):
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 600))
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 120))

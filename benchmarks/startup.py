@@ -1,21 +1,30 @@
-"""How long ``--help`` takes against importing numpy, and ``demo`` until it runs, with and without compiled kernels."""
+"""How long a start takes: ``--help``, the very first ``demo`` against a later one, and ``analyze`` on a short file."""
 
-import json
 import os
+import resource
 import subprocess
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import COMMAND, TargetReport, seconds_per_call
+from benchmarks.common import (
+    CHECKOUT,
+    COMMAND,
+    LoopedRecording,
+    TargetReport,
+    confine_lsl,
+    running_from,
+    seconds_per_call,
+    unpack_release,
+)
+from entrowatch.streamer.files.edf.writer import write_edf
 
-# This runs the demo in the folder argv[1]. It prints when it first drew EEG, when the recording first grew, and when
-# the engine had caught up, and then exits.
+TURNS = 3
+
+# This runs the demo, and exits with the first frame that has entropy, complexity and leader entropy to draw.
 DEMO = """
-import json, os, sys, threading, time
+import os, sys, threading, time
 from entrowatch.monitor.cli.main import main
 
 def watch_frames():
@@ -24,60 +33,68 @@ def watch_frames():
         time.sleep(0.01)
     window = sys.modules[name].LiveWindow
     draw = window.frame
-    moments = {}
-    frames = []
 
     def frame(self):
-        has_samples = self.view.history.end > 0
+        history = self.view.history
+        values = history.trends.at(history.end, history.channels)
         draw(self)
-        status = self._session.status
-        frames.append(time.time())
-        if has_samples:
-            moments.setdefault("trace", time.time())
-        if os.path.getsize(os.path.join(sys.argv[1], "raw.xdf")) > 8000:
-            moments.setdefault("recording", time.time())
-        if has_samples and not status.is_compiling and status.lag < 0.5:
-            moments.setdefault("measures", time.time())
-        if len(moments) == 3:
-            print(json.dumps([moments, frames]), flush=True)
+        if values and all((values[name] >= 0).all() for name in ("entropy", "complexity", "leader_entropy")):
+            print("Shown", flush=True)
             os._exit(0)
 
     window.frame = frame
 
 threading.Thread(target=watch_frames, daemon=True).start()
-main(["demo", "--duration", "120", "--out", sys.argv[1]])
+main(["demo", "--duration", "120"])
 """
 
 
-def run(*command):
-    return subprocess.run(command, stdout=subprocess.DEVNULL).returncode
+def run(*command, **options):
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True, **options)
 
 
-def start_demo(is_first):
-    """The seconds until each of the demo's three moments, and the seconds between its frames until then."""
-    with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | ({"NUMBA_CACHE_DIR": folder} if is_first else {})
-        start = time.time()
-        command = [sys.executable, "-c", DEMO, Path(folder, "run")]
-        printed = subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stdout
-    moments, frames = json.loads(printed.splitlines()[-1])
-    return {name: moment - start for name, moment in moments.items()}, np.diff(frames)
+def seconds_to_measures(cache):
+    """The seconds until the demo shows its measures, with numba's cache in that folder."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    start = time.perf_counter()
+    printed = subprocess.run([sys.executable, "-c", DEMO], env=environment, capture_output=True, text=True)
+    if "Shown" not in printed.stdout:
+        sys.exit(f"The demo showed no measures: {printed.stderr}")
+    return time.perf_counter() - start
 
 
-if __name__ == "__main__":
+def analysis_seconds(source, file, out):
+    """The processor time that ``analyze`` from the folder ``source`` takes, with all its threads."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    run(*COMMAND, "analyze", file, "--out", out, **running_from(source))
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def main(folder):
+    """Print the figures, and return whether a target was missed."""
     figures = TargetReport()
     ours, numpy = seconds_per_call(
         lambda: run(*COMMAND, "--help"), lambda: run(sys.executable, "-c", "import numpy"), clock=time.perf_counter
     )
-    text = f"--help: {ours * 1e3:.0f} ms against {numpy * 1e3:.0f} ms, {ours / numpy:.2f} times"
+    text = f"--help: {ours * 1e3:.0f} ms against {numpy * 1e3:.0f} ms to import numpy, {ours / numpy:.2f} times"
     figures.add(text, "under 3 times", ours < 3 * numpy)
-    seconds = np.median([start_demo(is_first=False)[0]["trace"] for _ in range(4)][1:])
-    figures.add(f"demo to its first trace: {seconds:.1f} s", "under 5 s", seconds < 5)
-    first, pauses = start_demo(is_first=True)
-    text = (
-        f"very first start: trace after {first['trace']:.1f} s, recording after {first['recording']:.1f} s, "
-        f"measures caught up after {first['measures']:.0f} s; "
-        f"meanwhile {1 / pauses.mean():.0f} frames a second, and at most {pauses.max():.1f} s between two"
-    )
-    figures.add(text, "trace and recording under 5 s", max(first["trace"], first["recording"]) < 5)
-    sys.exit(figures.missed)
+
+    starts = [[seconds_to_measures(folder / f"cache{turn}") for _ in range(2)] for turn in range(TURNS)]
+    first, later = np.median(starts, axis=0)
+    text = f"demo to its measures: {first:.1f} s at the very first start, {later:.1f} s later"
+    figures.add(f"{text}, {first / later:.2f} times", "at most twice", first <= 2 * later)
+
+    file = folder / "short.edf"
+    write_edf(file, LoopedRecording(20))
+    sources = CHECKOUT, unpack_release(folder)
+    turns = [[analysis_seconds(each, file, folder / f"{each.name}{turn}") for each in sources] for turn in range(10)]
+    ours, release = np.median(turns[1:], axis=0)  # The first turn compiles.
+    text = f"analyze on 20 s: {ours:.2f} s of processor time against the release's {release:.2f} s"
+    figures.add(f"{text}, {ours / release:.2f} times", "at most half", ours <= release / 2)
+    return figures.missed
+
+
+if __name__ == "__main__":
+    with confine_lsl() as scratch:
+        sys.exit(main(scratch))
