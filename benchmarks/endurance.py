@@ -62,9 +62,7 @@ def main():
 
     figures = TargetReport()
     print(f"{seizures} seizures of {2 * HOURS} found; memory in hour 2: {memory[2]:.0f} MB")
-    text = (
-        f"Memory: {memory[HOURS]:.0f} MB in hour {HOURS} against {memory[25]:.0f} MB in hour 25"
-    )
+    text = f"Memory: {memory[HOURS]:.0f} MB in hour {HOURS} against {memory[25]:.0f} MB in hour 25"
     figures.add(text, "within 10 %", memory[HOURS] < 1.1 * memory[25])
     early = np.median([step_microseconds[hour] for hour in range(2, 7)])
     late = np.median([step_microseconds[hour] for hour in range(HOURS - 4, HOURS + 1)])

@@ -10,7 +10,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import BeforeValidator
 
-from entrowatch.monitor.measures.dsp.wavelets import SPLINE, causal_filters
+from entrowatch.monitor.measures.dsp.filter_bank import SPLINE, causal_filters
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 from entrowatch.streamer.items import Marker
 from entrowatch.streamer.text import printable

@@ -10,7 +10,7 @@ from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import MAX_CONDITIONS, ErpSettings, Interval
 from entrowatch.monitor.erp.study import Study, Tally
 from entrowatch.monitor.live.status import SessionStatus
-from entrowatch.monitor.measures.dsp.wavelets import SPLINE
+from entrowatch.monitor.measures.dsp.filter_bank import SPLINE
 from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.text import list_names

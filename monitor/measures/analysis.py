@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from entrowatch.monitor.measures.dsp.wavelets import SPLINE, causal_filters
+from entrowatch.monitor.measures.dsp.filter_bank import SPLINE, causal_filters
 from entrowatch.monitor.measures.rounding import round_down
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 

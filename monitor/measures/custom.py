@@ -11,8 +11,7 @@ import numpy as np
 from entrowatch._failures import log_failure
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.dsp.lookback import Lookback
-from entrowatch.monitor.measures.measure import Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import Block, Column, Context, Lookback, MeasureSettings
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 
 _RECOVERY_SECONDS = 10.0

@@ -1,4 +1,4 @@
-"""The interface of a live measure: what it is given, and what it returns."""
+"""The interface of a live measure: what it is given, what it returns, and how it looks back beyond a block."""
 
 import math
 from abc import ABC, abstractmethod
@@ -110,3 +110,16 @@ class RuleSetMeasure(MeasureSettings):
     def build(self, context: Context) -> NoReturn:
         """No pipeline holds such a measure, so nothing calls this."""
         raise TypeError(f"{type(self).__name__} is computed by the RuleSet")
+
+
+class Lookback:
+    """Remembers the last ``rows`` rows of a series. Before the series starts, they are zeros."""
+
+    def __init__(self, rows: int, *row_shape: int) -> None:
+        self._history = np.zeros((rows, *row_shape))
+
+    def extend(self, new_rows: Floats) -> Floats:
+        """Return the remembered rows followed by ``new_rows``, and remember the end of that."""
+        extended = np.concatenate((self._history, new_rows))
+        self._history = extended[len(new_rows) :]
+        return extended

@@ -11,9 +11,8 @@ from entrowatch.monitor.measures.bands import exceeds_nyquist
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.gabor_spectra import whole_range
 from entrowatch.monitor.measures.live import gabor
-from entrowatch.monitor.measures.offline.correlation import lag_correlation
 from entrowatch.monitor.measures.offline.gabor import HOP_SECONDS, BandDynamics, gabor_dynamics
-from entrowatch.monitor.measures.offline.portrait import phase_portrait
+from entrowatch.monitor.measures.offline.lags import lag_correlation, phase_portrait
 from entrowatch.monitor.measures.offline.resampling import resample
 from entrowatch.monitor.report import drawing
 from entrowatch.monitor.report.drawing import BAND_COLOURS, GABOR_RATE_HZ, Picture

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from entrowatch.monitor.measures.custom import CustomSettings
-from entrowatch.monitor.measures.dsp.wavelets import SPLINE
+from entrowatch.monitor.measures.dsp.filter_bank import SPLINE
 from entrowatch.monitor.measures.live import continuous, gabor, leaders
 from entrowatch.monitor.measures.live.wideband import wideband_analysis
 from entrowatch.monitor.report.channel_measures import ChannelMeasures

@@ -11,7 +11,7 @@ from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Axes, Pen, colours_of, text_width, with_opacity
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.measures.entropy import complexity_bounds
-from entrowatch.monitor.measures.offline.portrait import phase_portrait
+from entrowatch.monitor.measures.offline.lags import phase_portrait
 from entrowatch.monitor.viewmodel.detail import DerivationMeasures, decimated_rate, decimated_signal
 from entrowatch.monitor.viewmodel.plots import ColourScale, round_up
 from entrowatch.monitor.viewmodel.text import name_and_unit

@@ -8,8 +8,7 @@ import numpy as np
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.band_energy import BandEnergy
-from entrowatch.monitor.measures.dsp.lookback import Lookback
-from entrowatch.monitor.measures.measure import NOT_NEGATIVE, Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import NOT_NEGATIVE, Block, Column, Context, Lookback, MeasureSettings
 
 DELTA, THETA, ALPHA, BETA, GAMMA = range(5)
 """The indices of the octaves 1.6–3.2, 3.2–6.4, 6.4–12.8, 12.8–25.6 and 25.6–51.2 Hz in an array of energies."""

@@ -9,7 +9,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.bands import Bands, exceeds_nyquist
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.dsp.lookback import Lookback
 from entrowatch.monitor.measures.gabor_spectra import (
     GABOR_BANDS,
     TOLERANCE,
@@ -20,7 +19,15 @@ from entrowatch.monitor.measures.gabor_spectra import (
     count_engaged_steps,
     whole_range,
 )
-from entrowatch.monitor.measures.measure import FRACTION, NOT_NEGATIVE, Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import (
+    FRACTION,
+    NOT_NEGATIVE,
+    Block,
+    Column,
+    Context,
+    Lookback,
+    MeasureSettings,
+)
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 
 

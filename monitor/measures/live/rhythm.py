@@ -9,8 +9,15 @@ from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled
-from entrowatch.monitor.measures.dsp.lookback import Lookback
-from entrowatch.monitor.measures.measure import FRACTION, NOT_NEGATIVE, Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import (
+    FRACTION,
+    NOT_NEGATIVE,
+    Block,
+    Column,
+    Context,
+    Lookback,
+    MeasureSettings,
+)
 
 _Singles: TypeAlias = NDArray[np.float32]
 

@@ -8,8 +8,7 @@ import numpy as np
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
-from entrowatch.monitor.measures.dsp.lookback import Lookback
-from entrowatch.monitor.measures.measure import NOT_NEGATIVE, Block, Column, Context, MeasureSettings
+from entrowatch.monitor.measures.measure import NOT_NEGATIVE, Block, Column, Context, Lookback, MeasureSettings
 
 VOLTAGE = "voltage"
 _FILTERS = Filters(high_pass=0.5, low_pass=30)

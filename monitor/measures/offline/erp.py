@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.bands import BandEnergies, Bands
 from entrowatch.monitor.measures.compiled import Floats, compiled
-from entrowatch.monitor.measures.dsp.wavelets import SPLINE
+from entrowatch.monitor.measures.dsp.filter_bank import SPLINE
 from entrowatch.monitor.measures.offline.invalid_samples import (
     as_signal,
     interpolate_over,
@@ -20,10 +20,9 @@ from entrowatch.monitor.measures.offline.invalid_samples import (
     missing_or_flat,
     windows_containing,
 )
-from entrowatch.monitor.measures.offline.multiresolution import Multiresolution
+from entrowatch.monitor.measures.offline.multiresolution import Multiresolution, orthogonal_wavelet, quadratic_spline
 from entrowatch.monitor.measures.offline.octaves import Coefficients
 from entrowatch.monitor.measures.offline.resampling import resample
-from entrowatch.monitor.measures.offline.splines import orthogonal_wavelet, quadratic_spline
 from entrowatch.monitor.measures.rounding import round_down
 
 _RATE_HZ = 250.0

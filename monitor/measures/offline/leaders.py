@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter1d
 
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.dsp.wavelets import SPLINE
+from entrowatch.monitor.measures.dsp.filter_bank import SPLINE
 from entrowatch.monitor.measures.entropy import leader_measures
 from entrowatch.monitor.measures.offline.invalid_samples import (
     as_signal,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from entrowatch.monitor.measures.bands import BandEnergies, Bands
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.monitor.measures.dsp.wavelets import SPLINE
+from entrowatch.monitor.measures.dsp.filter_bank import SPLINE
 from entrowatch.monitor.measures.offline.invalid_samples import (
     as_signal,
     interpolate_over,
@@ -17,8 +17,7 @@ from entrowatch.monitor.measures.offline.invalid_samples import (
     missing_or_flat,
     windows_containing,
 )
-from entrowatch.monitor.measures.offline.multiresolution import Multiresolution
-from entrowatch.monitor.measures.offline.splines import orthogonal_wavelet
+from entrowatch.monitor.measures.offline.multiresolution import Multiresolution, orthogonal_wavelet
 from entrowatch.monitor.measures.rounding import ROUNDING_TOLERANCE, round_down
 
 PAPER_BAND = (0.8, 12.8)

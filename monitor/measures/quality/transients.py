@@ -10,8 +10,7 @@ import re
 import numpy as np
 
 from entrowatch.monitor.measures.compiled import Booleans, Floats, Integers, compiled, subroutine
-from entrowatch.monitor.measures.dsp.lookback import Lookback
-from entrowatch.monitor.measures.measure import Context
+from entrowatch.monitor.measures.measure import Context, Lookback
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 
 # Compiled code needs the flags as plain integers.

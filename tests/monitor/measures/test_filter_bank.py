@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 import pywt
 
-from entrowatch.monitor.measures.dsp.filter_bank import FilterBank, band_delay
-from entrowatch.monitor.measures.dsp.wavelets import causal_filters
+from entrowatch.monitor.measures.dsp.filter_bank import FilterBank, band_delay, causal_filters
 from tests.monitor.measures import reference
 from tests.support import pink_noise, tone
 

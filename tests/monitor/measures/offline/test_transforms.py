@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from entrowatch import methods
-from entrowatch.monitor.measures.offline.multiresolution import Multiresolution
-from entrowatch.monitor.measures.offline.splines import orthogonal_wavelet, quadratic_spline
+from entrowatch.monitor.measures.offline.multiresolution import Multiresolution, orthogonal_wavelet, quadratic_spline
 from tests.monitor.measures import reference
 from tests.support import pink_noise, tone
 
