@@ -39,6 +39,8 @@ class DisplaySettings:
     """Further montages for the EEG page, by name. Each row is a channel, or a difference such as ``F7-T3``."""
     page: Literal["clinical", "measures"] = "clinical"
     """The page on which the window opens."""
+    spectrogram_top: Literal[20, 40, 100, 200] = 20
+    """The highest frequency of the spectrogram, in Hz."""
 
     def __post_init__(self) -> None:
         if self.bed is not None and not (self.bed.isprintable() and len(self.bed) <= _LONGEST_LABEL):
@@ -66,6 +68,11 @@ class Settings:
     def columns(self) -> tuple[Column, ...]:
         """The columns of the enabled measures, in the order of files and outlets."""
         return list_columns(self.measures.values(), self.analysis)
+
+    @property
+    def pairs_contacts(self) -> bool:
+        """Whether a rule judges pairs of contacts. The page of EEG and the clinical trends then show those."""
+        return any(rule.enabled and rule.montage == "contacts" for rule in self.rules.values())
 
     @property
     def score(self) -> ScoreSettings | None:
