@@ -19,7 +19,7 @@ from entrowatch.monitor.report.samples import RunSamples, channels_of
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import LEAD_IN_SECONDS, why_end_unseen
 from entrowatch.monitor.viewmodel.plots import round_up
-from entrowatch.monitor.viewmodel.rows import REFERENTIAL, rows_of
+from entrowatch.monitor.viewmodel.rows import CONTACT_PAIRS, REFERENTIAL, rows_of
 from entrowatch.monitor.viewmodel.text import one_line, unit_text
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.streamer.items import StreamInfo
@@ -132,9 +132,13 @@ def _choose_rows(names: tuple[str, ...], alert: Alert | None) -> tuple[tuple[Der
     chains = () if is_recorded_bipolar(names) else longitudinal_chains(names)
     is_bipolar = len(chains) >= FEWEST_PAIRS
     rows = list(chains if is_bipolar else rows_of(names, REFERENTIAL))
+    montage = "Longitudinal bipolar" if is_bipolar else "As recorded"
     labels = alert.values.get("derivations") if alert else None
     if labels:
         causes = [row for row in Montage(names, bipolar=True).derivations if row.label in labels]
+        if len(causes) < len(labels):  # Its rule judges pairs of contacts.
+            rows, montage, is_bipolar = list(rows_of(names, CONTACT_PAIRS)), CONTACT_PAIRS, False
+            causes = [row for row in rows if row.label in labels]
     else:
         causes = [Derivation(name, index) for index, name in enumerate(names) if alert and name in alert.channels]
     rows += [cause for cause in causes if not any(_shows(row, cause) for row in rows)]
@@ -142,7 +146,6 @@ def _choose_rows(names: tuple[str, ...], alert: Alert | None) -> tuple[tuple[Der
     # Of too many rows, a bipolar page keeps its chains, and any other page keeps those that raised the alert.
     preferred = rows if is_bipolar else sorted(rows, key=lambda row: not raised_alert[row])
     rows = [row for row in rows if row in preferred[:_MAX_ROWS]]
-    montage = "Longitudinal bipolar" if is_bipolar else "As recorded"
     left_out = len(names) - len(channels_of(rows))
     if left_out:
         montage += f" ({left_out} channels not shown)"

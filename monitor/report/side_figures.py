@@ -64,7 +64,7 @@ class TrendPanels:
 def read_trends(overview: Overview, samples: RunSamples) -> list[Trend]:
     """The trends that a run has, after computing the clinical ones from its samples if there are enough."""
     trends = overview.trends.values()
-    cutter = EpochCutter(trends)
+    cutter = EpochCutter(trends, overview.run.settings)
     if samples.recording is not None:
         try:
             for eeg in measured_chunks(samples.recording, overview.run.settings.input, overview.run.duration):
@@ -137,10 +137,11 @@ def _draw_spectra(panel: Axes, plot: Spectra) -> None:
     (series,) = plot.series.values()
     scale = plot.colours
     colours = LinearSegmentedColormap.from_list("", scale.stops) if scale.stops else colormaps["viridis"]
-    extent = series.start, series.stop, FREQUENCIES[0] - BAND_HZ / 2, FREQUENCIES[-1] + BAND_HZ / 2
+    band = plot.stretch * BAND_HZ
+    extent = series.start, series.stop, band / 2, band * (len(FREQUENCIES) + 0.5)
     image = panel.imshow(series.values.T, aspect="auto", interpolation="nearest", origin="lower", extent=extent)
     image.set(cmap=colours.reversed() if scale.reverse else colours, clim=(scale.low, scale.high))
-    panel.set(ylabel="Hz", yticks=(0, 10, 20), facecolor=NO_DATA_COLOUR)
+    panel.set(ylabel="Hz", yticks=plot.stretch * np.array([0, 10, 20]), facecolor=NO_DATA_COLOUR)
     drawing.colour_bar(panel, plot.full_unit or plot.unit)
 
 

@@ -59,11 +59,12 @@ class DerivationMeasures:
     def __init__(self, history: History, info: StreamInfo, derivation: Derivation) -> None:
         self.derivation = derivation
         self.sources = sources_of(derivation, info.channel_names)
-        self.is_in_bipolar_montage = derivation.label in Montage(info.channel_names, bipolar=True).names
-        """Whether the rules that ask for the bipolar montage judge this derivation."""
         self._history = history
         self.info = info
         self._settings = history.settings or Settings()
+        montage = Montage(info.channel_names, bipolar=True, contacts=self._settings.pairs_contacts)
+        self.is_in_bipolar_montage = derivation.label in montage.names
+        """Whether the rules that ask for the bipolar montage, or for pairs of contacts, judge this derivation."""
         self._measures = _measures_of(self._settings)
         own_columns = {column.name: column for column in list_columns(self._measures, self._settings.analysis)}
         self.columns: dict[str, Column] = own_columns | history.columns

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from entrowatch.monitor.montage import Montage
+from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.trends import mean_of_finite
 from entrowatch.streamer.electrodes import position, side
 from entrowatch.streamer.items import Floats, StreamInfo
@@ -24,7 +25,8 @@ EPOCH_SECONDS = 4.0
 HOP_SECONDS = 2.0
 BAND_HZ = 0.5
 FREQUENCIES: Floats = BAND_HZ * np.arange(1.0, 41.0)
-"""The centres in Hz of the bands of a spectrum."""
+"""The centres in Hz of the bands of a spectrum. A spectrogram may stretch them, to reach higher."""
+TOP_HZ = round(FREQUENCIES[-1])
 WAVE_RATE_HZ = 64
 """Filtered waves are rebuilt from the spectrum at this rate, whatever the rate of the source."""
 WAVE_SAMPLES = round(WAVE_RATE_HZ * EPOCH_SECONDS)
@@ -51,11 +53,13 @@ def band_pass(low: float, low_order: int, high: float, high_order: int) -> Float
 
 
 class Layout:
-    """The derivations of one stream, by side. They are those that the seizure rule judges by default."""
+    """The derivations of one stream, by side. They are the bipolar montage, or the rules' pairs of contacts."""
 
-    def __init__(self, info: StreamInfo) -> None:
+    def __init__(self, info: StreamInfo, settings: Settings) -> None:
         self.info = info
-        self.montage = Montage(info.channel_names, bipolar=True)
+        self.montage = Montage(info.channel_names, bipolar=True, contacts=settings.pairs_contacts)
+        self.is_implant = settings.pairs_contacts
+        self.spectrogram_top = settings.display.spectrogram_top
         self.groups = hemispheres(self.montage.names)
         has_unit = np.array([channel.scale is not None for channel in info.channels])
         self.has_unit = has_unit[self.montage.first] & has_unit[self.montage.second]
@@ -98,9 +102,14 @@ class Epochs:
     @cached_property
     def power(self) -> Singles:
         """(derivations, epochs, frequencies): the power density at ``FREQUENCIES`` in µV²/Hz."""
+        return self.stretched_power(1)
+
+    def stretched_power(self, stretch: int) -> Singles:
+        """Like ``power``, in bands whose centres and widths are ``stretch`` times as large."""
         hann = np.sin(np.pi * self._position) ** 2
-        spectra = _spectra(self._detrended, hann * np.sqrt(2 / (self._rate * (hann @ hann))))
-        return _in_bands(spectra.real**2 + spectra.imag**2)
+        taper = hann * np.sqrt(2 / (self._rate * (hann @ hann)))
+        spectra = _spectra(self._detrended, taper, stretch * len(BIN_FREQUENCIES))
+        return _in_bands(spectra.real**2 + spectra.imag**2, stretch)
 
     @cached_property
     def waves(self) -> NDArray[np.complex64]:
@@ -118,18 +127,17 @@ def _without_line(epochs: Singles) -> Singles:
     return np.asarray(centred)
 
 
-def _spectra(epochs: Singles, taper: Floats) -> NDArray[np.complex64]:
-    """The Fourier coefficients at ``BIN_FREQUENCIES``. Those that a slow source lacks are 0."""
+def _spectra(epochs: Singles, taper: Floats, bins: int = len(BIN_FREQUENCIES)) -> NDArray[np.complex64]:
+    """The first Fourier coefficients, which are 0.25 Hz apart. Those that a slow source lacks are 0."""
     from scipy.fft import rfft  # It is twice as fast as numpy's in single precision, but slow to import.
 
-    known = rfft(epochs * taper.astype(np.float32))[..., : len(BIN_FREQUENCIES)]
-    spectra = np.zeros((*epochs.shape[:-1], len(BIN_FREQUENCIES)), np.complex64)
+    known = rfft(epochs * taper.astype(np.float32))[..., :bins]
+    spectra = np.zeros((*epochs.shape[:-1], bins), np.complex64)
     spectra[..., : known.shape[-1]] = known
     return spectra
 
 
-def _in_bands(power: Singles) -> Singles:
-    """From bins of 0.25 Hz to bands of 0.5 Hz. A bin on the edge between two bands counts half in each."""
-    stop = 2 * len(FREQUENCIES) + 2
-    edges = power[..., 1:stop:2]
-    return np.asarray(power[..., 2:stop:2] / 2 + (edges[..., :-1] + edges[..., 1:]) / 4)
+def _in_bands(power: Singles, stretch: int) -> Singles:
+    """From bins of 0.25 Hz to bands of ``stretch`` × 0.5 Hz. A bin on the edge of two bands counts half in each."""
+    between_bins = (power[..., :-1] + power[..., 1:])[..., stretch : stretch * (2 * len(FREQUENCIES) + 1)] / 2
+    return np.asarray(between_bins.reshape(*power.shape[:-1], len(FREQUENCIES), -1).mean(axis=-1))

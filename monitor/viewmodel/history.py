@@ -73,7 +73,7 @@ class History:
         self.trends = Trends(step, horizon, budget)
         self.kinds = new_trends(step, horizon, budget // 12)
         """The trends of the trend pane, by name."""
-        self.clinical = EpochCutter(self.kinds.values())
+        self.clinical = EpochCutter(self.kinds.values(), settings or Settings())
         self.computed_columns: frozenset[str] = frozenset()
         """The columns that a run did not save, and that a review computes from its recording."""
         self.computed_to: dict[str, float] = {}
@@ -209,7 +209,7 @@ class History:
         for limit, _ in self.known_limits.values():
             rule = rules.get(limit.rule)
             is_pattern = limit.rule == SEIZURE_RULE and (rule is None or bool(rule.parts))
-            is_judged = is_bipolar if rule and rule.montage == "bipolar" else is_recorded
+            is_judged = is_bipolar if rule and rule.montage != "recorded" else is_recorded
             if limit.measure == SCORE or (is_judged and not is_pattern):
                 limits.append(limit)
         return limits

@@ -16,7 +16,6 @@ from entrowatch.monitor.settings.saving import save_settings
 from entrowatch.monitor.settings.shorthand import new_rule
 from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.monitor.settings.warnings import settings_warnings
-from entrowatch.monitor.viewmodel.rows import has_no_bipolar_montage
 from entrowatch.streamer.items import Floats
 from entrowatch.streamer.text import list_names
 
@@ -73,7 +72,7 @@ class LimitEditor:
         """Where the thresholds that are on lie now, over channels that have this baseline."""
         limits = []
         for name, rule in self.rules_on(measure).items():
-            if not rule.enabled or (rule.montage == "bipolar" and not has_no_bipolar_montage(channels)):
+            if not rule.enabled or not Montage.named(rule.montage, channels).is_recorded:
                 continue
             judged = judged_channels(rule.channels, Montage(channels, bipolar=False))
             strictness = STRICTNESS[rule.sensitivity]
@@ -122,6 +121,6 @@ def short_text(rule: RuleSettings, channel_count: int) -> str:
         parts.append(f"in {needed} channels")
     if rule.channels:
         parts.append(list_names(rule.channels, 2))
-    if rule.montage == "bipolar":
-        parts.append("bipolar")
+    if rule.montage != "recorded":
+        parts.append(rule.montage)
     return ", ".join(parts if rule.enabled else [*parts, "off"])

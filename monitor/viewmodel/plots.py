@@ -119,6 +119,8 @@ class Spectra(Plot):
     """The unit in more words, where there is room for them."""
     ends: tuple[str, str] | None = None
     """The labels of the bottom and the top of the colours, if their numbers alone would not do."""
+    stretch: int = 1
+    """The frequencies are this many times ``FREQUENCIES``."""
 
 
 @dataclass(frozen=True, eq=False)

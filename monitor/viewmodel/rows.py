@@ -9,6 +9,7 @@ from entrowatch.monitor.montage import (
     FEWEST_PAIRS,
     Derivation,
     Montage,
+    contact_pairs,
     find_derivation,
     is_recorded_bipolar,
     longitudinal_chains,
@@ -20,7 +21,8 @@ REFERENTIAL = "Referential"
 AVERAGE = "Average"
 BIPOLAR = "Bipolar"
 TRANSVERSE = "Transverse"
-BUILT_IN_MONTAGES = (BIPOLAR, TRANSVERSE, REFERENTIAL, AVERAGE)
+CONTACT_PAIRS = "Contact pairs"
+BUILT_IN_MONTAGES = (CONTACT_PAIRS, BIPOLAR, TRANSVERSE, REFERENTIAL, AVERAGE)
 _SIDE_ORDER: dict[Side | None, int] = {"left": 0, "midline": 1, "right": 2, None: 3}
 _OUTER_RING_RADIUS = 0.9
 """In head radii. Fp1, F7, T7, P7 and O1 lie beyond it."""
@@ -74,11 +76,13 @@ def by_side(names: tuple[str, ...]) -> tuple[Derivation, ...]:
 
 
 @lru_cache(maxsize=8)
-def montages_for(names: tuple[str, ...]) -> tuple[str, ...]:
+def montages_for(names: tuple[str, ...], pairs_contacts: bool = False) -> tuple[str, ...]:
     """The built-in montages that suit these channels, with the default first.
 
     That is the bipolar montage wherever the rules judge it. Channels that were recorded bipolar are shown as they are.
     """
+    if pairs_contacts and any(pair.reference is not None for pair in contact_pairs(names)):
+        return (CONTACT_PAIRS, *montages_for(names))
     if len(names) < 2 or is_recorded_bipolar(names):
         return (REFERENTIAL,)
     pair_count = len(longitudinal_chains(names))
@@ -93,6 +97,8 @@ def rows_of(names: tuple[str, ...], montage: str) -> tuple[Derivation, ...]:
     """The traces of a built-in montage, from top to bottom."""
     if montage == BIPOLAR:
         return longitudinal_chains(names)
+    if montage == CONTACT_PAIRS:
+        return contact_pairs(names)
     if montage == TRANSVERSE:
         return transverse_chains(names)
     if is_recorded_bipolar(names):  # Such a recording is already in the order of its chains.

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from entrowatch.monitor.alerts.baseline import median_of_known
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.epochs import (
     ALL,
     EPOCH_SECONDS,
@@ -135,7 +136,7 @@ class Trend(ABC):
         values = {group: series.row_at(time) for group, series in plot.series.items()}
         title = name_and_unit(query.column) if self.measure_count else self.title
         if isinstance(plot, Spectra):
-            title += f" at {FREQUENCIES[band]:g} Hz"
+            title += f" at {plot.stretch * FREQUENCIES[band]:g} Hz"
             values = {group: row[band : band + 1] for group, row in values.items()}
         return readout_text(title, values, plot.unit)
 
@@ -194,7 +195,8 @@ class EpochTrend(Trend):
 class EpochCutter:
     """Cuts the EEG into epochs as it comes, and hands them to those of ``trends`` that are computed from epochs."""
 
-    def __init__(self, trends: Iterable[Trend]) -> None:
+    def __init__(self, trends: Iterable[Trend], settings: Settings) -> None:
+        self._settings = settings
         self.newest = 0.0
         """The run time up to which there have been epochs."""
         self._trends = [trend for trend in trends if isinstance(trend, EpochTrend)]
@@ -211,7 +213,7 @@ class EpochCutter:
         follows = abs((eeg.time - self._waiting_from) * rate - self._waiting_rows) < 0.75
         if self._layout is None or eeg.info is not self._layout.info:
             follows = follows and self._layout is not None and same_layout(eeg.info, self._layout.info)
-            self._layout = Layout(eeg.info)
+            self._layout = Layout(eeg.info, self._settings)
         if not follows:
             for trend in self._trends:
                 trend.begin(self._layout)

@@ -332,7 +332,8 @@ class View:
     def montages(self) -> tuple[str, ...]:
         """The montages that these channels allow, with the default first."""
         own = [name for name, rows in self.own_montages.items() if own_rows(self.channels, rows)]
-        return (*montages_for(self.channels), *own)
+        settings = self.history.settings
+        return (*montages_for(self.channels, settings is not None and settings.pairs_contacts), *own)
 
     @property
     def montage(self) -> str:

@@ -213,7 +213,7 @@ class TrendPane(Panel):
         y = box.top() + (lines + 0.5) * _LINE_HEIGHT
         plot = self._plots[strip]
         if isinstance(plot, Spectra):
-            pen.label(8, y, f"0–{FREQUENCIES[-1]:g} Hz", theme.muted, size=10)
+            pen.label(8, y, f"0–{plot.stretch * FREQUENCIES[-1]:g} Hz", theme.muted, size=10)
         elif view.history.kinds[strip.kind].column in view.history.computed_columns:
             pen.label(8, y, "computed afterwards", theme.muted, size=10)
         elif isinstance(plot, Bands | Curves) and len(hemispheres(view.channels)) == 2:

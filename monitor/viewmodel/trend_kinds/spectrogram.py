@@ -4,17 +4,18 @@ from functools import partial
 
 import numpy as np
 
-from entrowatch.monitor.viewmodel.epochs import FREQUENCIES, Epochs, Layout
+from entrowatch.monitor.viewmodel.epochs import FREQUENCIES, TOP_HZ, Epochs, Layout
 from entrowatch.monitor.viewmodel.plots import ColourScale, Spectra
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS
 from entrowatch.monitor.viewmodel.trend_kind import EpochTrend, Query
 from entrowatch.monitor.viewmodel.trends import mean_of_finite
 from entrowatch.streamer.items import Floats
 
-_LEVEL_BANDS = (FREQUENCIES >= 3) & (FREQUENCIES <= 12)
 _LOWEST_DECIBELS = -10
 """The colours begin no lower, so that a suppressed EEG stays dark."""
 _CHANGE_DECIBELS = 20
+_DECIBELS_PER_DECADE = 40
+"""The power of EEG falls about this steeply, so the colours of a higher spectrogram begin that much lower."""
 
 
 class Kind(EpochTrend):
@@ -29,20 +30,28 @@ class Kind(EpochTrend):
     width = len(FREQUENCIES)
 
     def compute(self, epochs: Epochs, layout: Layout) -> dict[str, Floats]:
-        return {group: 10 * np.log10(power) for group, power in layout.mean_of_each_group(epochs.power).items()}
+        power = epochs.power if self._stretch == 1 else epochs.stretched_power(self._stretch)
+        # The mean of a hundred pairs of contacts would hide an onset in one of them.
+        join = np.fmax.reduce if layout.is_implant else mean_of_finite
+        return {group: 10 * np.log10(join(power[members], 0)) for group, members in layout.groups.items()}
+
+    @property
+    def _stretch(self) -> int:
+        return self.layout.spectrogram_top // TOP_HZ if self.layout else 1
 
     def plot(self, query: Query) -> Spectra:
         series = {group: query.values_or_change(partial(self.peaks, group)) for group in self.groups}
         low, high = (0, _CHANGE_DECIBELS) if query.baseline else self._decibel_range()
         full_unit = "dB" if self.lacks_unit else "dB of µV²/Hz"
-        return Spectra(series, ColourScale(low, high, stops=HEAT_COLOURS), full_unit, unit="dB")
+        return Spectra(series, ColourScale(low, high, stops=HEAT_COLOURS), full_unit, unit="dB", stretch=self._stretch)
 
     def _decibel_range(self) -> tuple[float, float]:
         newest = self._stored.newest
         spectra = [self.finest(group, max(0.0, newest - self._horizon), newest, 200) for group in self.groups]
-        levels = np.concatenate([mean_of_finite(series.values[:, _LEVEL_BANDS]) for series in spectra])
+        hertz = self._stretch * FREQUENCIES
+        levels = np.concatenate([mean_of_finite(series.values[:, (hertz >= 3) & (hertz <= 12)]) for series in spectra])
         known = levels[np.isfinite(levels)]
         low = round(float(np.quantile(known, 0.25))) - 3 if len(known) else 0
         if not self.lacks_unit:
             low = max(low, _LOWEST_DECIBELS)
-        return low, low + 30
+        return low - round(_DECIBELS_PER_DECADE * np.log10(self._stretch)), low + 30

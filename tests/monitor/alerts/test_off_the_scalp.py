@@ -9,9 +9,12 @@ import entrowatch
 from benchmarks.off_the_scalp import score
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.montage import Montage
+from entrowatch.monitor.report.eeg_figure import _choose_rows
 from entrowatch.monitor.settings.input import InputSettings, Selection
 from entrowatch.monitor.settings.warnings import list_warnings
-from tests.support import pink_noise, stream_info, tone
+from entrowatch.monitor.viewmodel.review import review_recording
+from entrowatch.monitor.viewmodel.view import View
+from tests.support import ArrayRecording, pink_noise, stream_info, tone
 
 RATE = 256
 preset = cache(entrowatch.load_settings)
@@ -125,6 +128,17 @@ def test_a_fast_onset_on_one_contact_alerts_within_seconds(hertz, octave):
 @pytest.mark.parametrize(("hertz", "alerts"), [(1, 0), (5, 1), (9, 0)])
 def test_a_rhythm_without_spikes_alerts_unless_it_is_like_sleep_or_alpha(hertz, alerts):
     assert len(raised(add(background(70), 40, tone(20, RATE, hertz, 150)), "intracranial")) == alerts
+
+
+def test_the_page_and_the_report_show_the_pairs_that_the_rule_judges():
+    recording = ArrayRecording(stream_info(RATE, SHAFTS), add(background(50, 10), 40, tone(10, RATE, 40, 200), 9))
+    review = review_recording(recording, preset("intracranial"))
+    review.load(200)
+    view = View(review.history)
+    assert [row.label for row in view.rows] == list(pairs(SHAFTS).names)
+    (alert,) = raised(recording.samples, "intracranial", SHAFTS)
+    rows, is_marked, _ = _choose_rows(view.channels, alert)
+    assert (rows, is_marked) == (view.rows, (*[False] * 7, True))
 
 
 def test_only_the_scalp_s_flags_are_off():

@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.epochs import FREQUENCIES, Epochs
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.trend_kind import Query
@@ -18,8 +19,8 @@ PAIR = ["C3", "C4"]
 CHAINS = ["Fp1", "F7", "T7", "P7", "O1", "Fp2", "F8", "T8", "P8", "O2"]
 
 
-def trends_of(samples, rate=256, names=PAIR, size=4096, unit="uV"):
-    trends = History((), 1.0, budget=0)
+def trends_of(samples, rate=256, names=PAIR, size=4096, unit="uV", settings=None):
+    trends = History((), 1.0, budget=0, settings=settings)
     info = stream_info(rate, names, unit)
     for row in range(0, len(samples), size):
         trends.clinical.add(Chunk(info, row / rate, samples[row : row + size]))
@@ -191,3 +192,15 @@ def test_a_short_seizure_keeps_its_height_and_its_side_on_the_scale_of_a_day():
     assert 600 < len(series.values) <= 702
     np.testing.assert_allclose([np.nanmax(each.values) for each in sides.values()], [0.02, 0.9, 0.02], rtol=1e-6)
     assert series.times[np.nanargmax(series.values)] == pytest.approx(50_000, abs=series.width)
+
+
+def test_an_implant_s_spectrogram_is_scipys_on_the_strongest_pair_up_to_100_hz():
+    samples = pink_noise(21, 500, 6)
+    samples[:, 5:] += tone(21, 500, 80, 20)
+    trends = trends_of(samples, 500, [f"LA{number}" for number in range(1, 7)], settings=load_settings("intracranial"))
+    hertz, _, power = signal.spectrogram(np.diff(samples[500:]).T, 500, "hann", 2000, 1000, detrend="linear")
+    smoothed = ndimage.convolve1d(power, [0.05, *[0.1] * 9, 0.05], axis=1).max(axis=0)
+    (series,) = plot(trends, "spectrogram", 21).series.values()
+    known = series.values[np.isfinite(series.values[:, 0])]
+    np.testing.assert_allclose(known.T, 10 * np.log10(smoothed[np.isin(hertz, 5 * FREQUENCIES)]), atol=0.01)
+    assert trends.kinds["spectrogram"].readout(Query(0, 21, 500), 10, 31).startswith("Spectrogram at 80 Hz: ")
