@@ -70,7 +70,7 @@ def why_no_alarm(rule: RuleSettings | None, steps: Steps, step_seconds: float) -
     high = scores > level.score
     limit = f"{level.score:.2f}"
     # Rounding down keeps a near miss from reading as the limit itself.
-    peak = f"The score peaked at {np.floor(100 * scores.max()) / 100:.2f}"
+    peak = f"The highest channel reached {np.floor(100 * scores.max()) / 100:.2f}"
     if not high.any():
         return f"{peak}, and the alarm needs {limit}."
     counts = montage.count_independent(high) if level.distinct_electrodes else high.sum(axis=1)
@@ -79,7 +79,7 @@ def why_no_alarm(rule: RuleSettings | None, steps: Steps, step_seconds: float) -
         is_widespread |= side.any() & high[:, side].all(axis=1)
     if not is_widespread.any():
         apart = " that share no electrode" if level.distinct_electrodes and not montage.is_recorded else ""
-        return f"{peak}, but passed {limit} in too few channels. The alarm needs {level.channels}{apart}."
+        return f"{peak}, but too few passed {limit}. The alarm needs {level.channels}{apart}."
     high_flags = (flags[:, montage.first] | flags[:, montage.second])[high]
     for name in level.vetoes:
         if np.mean(high_flags & artefact_bits([name]) != 0) >= _VETOING_SHARE:

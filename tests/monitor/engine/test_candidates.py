@@ -86,9 +86,9 @@ def test_a_score_that_stays_high_is_cut_into_pieces_and_fills_no_memory():
 @pytest.mark.parametrize(
     ("stretch", "flag", "changes", "reason"),
     [
-        ((50, 70, 0.899, APART), 0, BY_SCORE, "The score peaked at 0.89, and the alarm needs 0.90."),
+        ((50, 70, 0.899, APART), 0, BY_SCORE, "The highest channel reached 0.89, and the alarm needs 0.90."),
         ((50, 70, 0.95, APART), 0, BY_SCORE | {"rules.seizure.sensitivity": "low"}, "the alarm needs 0.96."),
-        ((50, 70, 0.95, ("F7-T7", "T7-P7")), 0, BY_SCORE, "too few channels. The alarm needs 2 that share no"),
+        ((50, 70, 0.95, ("F7-T7", "T7-P7")), 0, BY_SCORE, "too few passed 0.90. The alarm needs 2 that share no"),
         ((50, 70, 0.95, APART), Artefact.BLINK, BY_SCORE, "Eye movements held the alarm off"),
         ((50, 55, 0.95, APART), 0, BY_SCORE, "too short for the alarm: the score stayed above 0.90 for only 5.3 s"),
         ((50, 70, 0.95, APART), Artefact.POP, BY_SCORE, "nearly blind"),
