@@ -1,7 +1,9 @@
 """Text from outside: decoding it however it was saved, and making it safe for a terminal or a spreadsheet."""
 
+import csv
+import io
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from pathlib import Path
 
 import charset_normalizer.utils
@@ -98,6 +100,13 @@ def read_text(path: Path, garbled: Callable[[str], None] = lambda line: None) ->
 def explain_garbled(line: str) -> str:
     """The end of a sentence about a file that has this garbled line: what is wrong, and how to fix it."""
     return f"is not in Unicode, and is read as Windows-1252. If {line.strip()[:60]!r} is wrong, save it as UTF-8"
+
+
+def csv_line(cells: Iterable[str], delimiter: str = ",") -> str:
+    """A line without its end. Cells that hold the delimiter, a quotation mark or a line end are quoted."""
+    line = io.StringIO()
+    csv.writer(line, delimiter=delimiter).writerow(cells)
+    return line.getvalue().removesuffix("\r\n")
 
 
 def as_text_cell(text: str) -> str:

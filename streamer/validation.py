@@ -2,6 +2,7 @@
 
 import dataclasses
 import tomllib
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -57,6 +58,12 @@ def from_table(kind: type[_T], table: object, name: str) -> _T:
                 full_key = f"{name}.{key}".lstrip(".")
                 raise InputError(f"setting {full_key}: should be a number, not {str(given).lower()}")
     return value
+
+
+def from_known_fields(kind: type[_T], record: Mapping[str, Any]) -> _T:
+    """The dataclass ``kind`` from a saved record, without the fields that a later release has added."""
+    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    return from_table(kind, {name: record[name] for name in names if name in record}, "")
 
 
 def _explain_first_problem(error: pydantic.ValidationError, kind: type, table_name: str) -> str:

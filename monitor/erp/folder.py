@@ -1,7 +1,6 @@
 """Saving a study in a folder. Each function that makes the rows of a table yields its header first."""
 
 import csv
-import io
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +23,7 @@ from entrowatch.monitor.measures.offline.erp import ERP_BANDS
 from entrowatch.monitor.version import __version__
 from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.items import Floats
-from entrowatch.streamer.text import as_text_cell
+from entrowatch.streamer.text import as_text_cell, csv_line
 from entrowatch.streamer.validation import to_table
 
 FORMAT_VERSION = 1
@@ -52,7 +51,7 @@ class StudyFolder:
         with self._open_text("trials.csv", "a" if self._has_trials else "x") as file:
             if not self._has_trials:
                 self._has_trials = True
-                file.write(csv_line(_trials_header(self._study.settings)))
+                file.write(csv_line(_trials_header(self._study.settings)) + "\n")
             file.writelines(_trial_lines(trial, self._study.grid, self._study.settings) for trial in trials)
         if self._fif:
             for trial in trials:
@@ -227,20 +226,14 @@ def _trial_lines(trial: Trial, grid: Grid, settings: ErpSettings) -> str:
     numbers = np.full((len(grid.channels), 1 + len(SWEEP_MEASURES) * len(settings.intervals)), np.nan)
     for index, column in enumerate(trial_values(trial, settings).values()):
         numbers[:, index] = column
-    start = csv_line(keys).removesuffix("\n")
+    start = csv_line(keys)
     rows = zip(_channel_cells(grid.channels), _number_rows(numbers, 8), strict=True)
     return "".join([f"{start},{channel},{cells}\n" for channel, cells in rows])
 
 
-def csv_line(cells: Sequence[str]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(cells)
-    return line.getvalue()
-
-
 @lru_cache(maxsize=1)
 def _channel_cells(channels: tuple[str, ...]) -> list[str]:
-    return [csv_line([as_text_cell(channel)]).removesuffix("\n") for channel in channels]
+    return [csv_line([as_text_cell(channel)]) for channel in channels]
 
 
 def _mean_columns(settings: ErpSettings) -> list[str]:

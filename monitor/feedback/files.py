@@ -1,7 +1,6 @@
 """A run's ``feedback.csv`` and ``calibration.json``: writing them, and reading them back."""
 
 import csv
-import io
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,7 +13,7 @@ from entrowatch.monitor.feedback.scorer import Feedback, State
 from entrowatch.streamer import limits
 from entrowatch.streamer.disk import replacing
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.text import as_text_cell, from_text_cell, read_lines, read_text
+from entrowatch.streamer.text import as_text_cell, csv_line, from_text_cell, read_lines, read_text
 
 FEEDBACK_FILE = "feedback.csv"
 FEEDBACK_HEADER = b"time,state,score,reward,progress,reason,left_out\n"
@@ -35,14 +34,7 @@ def feedback_lines(feedback: Iterable[Feedback]) -> bytes:
 
 @lru_cache(maxsize=64)
 def _text_cells(reason: str, left_out: tuple[str, ...]) -> str:
-    return _join([as_text_cell(reason), as_text_cell(_join(left_out, ";"))], ",")
-
-
-def _join(cells: Iterable[str], delimiter: str) -> str:
-    """Cells that hold the delimiter, a quotation mark or a line end are quoted."""
-    line = io.StringIO()
-    csv.writer(line, delimiter=delimiter).writerow(cells)
-    return line.getvalue().removesuffix("\r\n")
+    return csv_line([as_text_cell(reason), as_text_cell(csv_line(left_out, ";"))])
 
 
 @lru_cache(maxsize=64)

@@ -206,7 +206,7 @@ def _limits(run: Run, episode: Event) -> dict[str, list[float]]:
 
     A limit on bipolar channels or against a baseline does not apply to them, nor does any limit in an offline run.
     """
-    if "derivations" in episode.raised.values or run.header["form"] != "live":
+    if "derivations" in episode.raised.values or run.is_offline:
         return {}
     return {
         str(entry["measure"]): [entry[key] for key in ("above", "below") if isinstance(entry.get(key), int | float)]

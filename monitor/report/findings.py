@@ -249,7 +249,7 @@ def _coverage_caveats(run: Run, episodes: Sequence[Event], overview: Overview, a
         yield f"For {length_text(one_sided)} of the monitored time, one side of the head could not be seen."
     if run.lacks_readiness:
         yield "An earlier release saved this run. Monitored means only that half of the channels were usable."
-    if not run.header["finished"]:
+    if not run.is_finished:
         yield f"The run did not end cleanly, or is still going. Nothing is known after {at(run.duration)}."
     for episode in episodes:
         if episode.raised.rule == "stream_lost" and episode.cleared is None:

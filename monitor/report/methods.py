@@ -47,10 +47,6 @@ def describe_methods(run: Run, measures: ChannelMeasures, figure_titles: Collect
     return "\n\n".join((paragraph, *references)) + "\n"
 
 
-def _is_offline(run: Run) -> bool:
-    return bool(run.header["form"] == "offline")
-
-
 def _describe_signal(run: Run, channels: Sequence[str]) -> Iterator[str]:
     rate = f", sampled at {run.source.sampling_frequency:g} Hz," if run.source else ""
     software = f"entrowatch {run.header.get('product_version', '')}".strip()
@@ -60,7 +56,7 @@ def _describe_signal(run: Run, channels: Sequence[str]) -> Iterator[str]:
     is_resampled = run.source is None or run.source.sampling_frequency != target
     if is_resampled:
         yield f"The signal was resampled to {target:g} Hz."
-    if _is_offline(run):
+    if run.is_offline:
         yield "The analysis was offline, so a value can depend on later samples."
     else:
         yield "Each channel's offset was removed. All filters were causal, so a value depends only on earlier samples."
@@ -73,7 +69,7 @@ def _describe_wavelet_measures(run: Run, saved: Collection[str]) -> Iterator[str
     low, high = analysis.band
     wavelet = "the orthogonal cubic spline wavelet" if analysis.wavelet == SPLINE else f"the wavelet {analysis.wavelet}"
     window = f"{analysis.window_samples / analysis.rate:.4g} s"
-    if _is_offline(run):
+    if run.is_offline:
         yield f"The signal was split into octaves by a discrete wavelet transform with {wavelet}."
         windows = f"{run.settings.offline.describe_windows(analysis)}, each dated at its centre"
     else:
@@ -103,7 +99,7 @@ def _describe_wavelet_measures(run: Run, saved: Collection[str]) -> Iterator[str
 def _describe_leaders(run: Run) -> str:
     top = f"levels below {run.settings.analysis.band[1]:g} Hz"
     table = run.settings.measures["leaders"]
-    if isinstance(table, leaders.Settings) and not _is_offline(run):
+    if isinstance(table, leaders.Settings) and not run.is_offline:
         return f"at {table.levels} {top}, over the last three dyadic intervals of each level"
     # Offline, a short recording has room for fewer levels.
     counts = {count for steps in run.steps() for count in np.unique(steps["leader_levels"]).tolist() if count > 0}

@@ -72,7 +72,7 @@ def _template_variables(run: Run) -> dict[str, Any]:
     samples = RunSamples(run)
     overview = Overview(run, 0.0, end)
     has_measures = bool(overview.channels) and end > 0
-    has_paper_figures = has_measures and run.header["form"] == "offline"
+    has_paper_figures = has_measures and run.is_offline
     columns = {column.name: column for column in run.settings.readable_columns}
     episodes = sorted(episodes_in(run.alerts, end), key=lambda episode: episode.start)
     verdicts = run.verdict_file.verdicts

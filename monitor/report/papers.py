@@ -125,7 +125,7 @@ def _read_table(run: Run, focus: Focus, table: str) -> Steps | None:
 
 def _draw_from_tables(run: Run, focus: Focus) -> list[Picture]:
     windows = _read_table(run, focus, "measures.csv")
-    if run.header["form"] != "offline":
+    if not run.is_offline:
         return [_draw_plane(windows, focus, run)] if windows is not None and "entropy" in windows.values else []
     rebuilt = _read_table(run, focus, "rebuilt.csv")
     leaders = _read_table(run, focus, "leaders.csv")

@@ -1,7 +1,5 @@
 """Writing ``measures.csv``. A day of 19 channels is 100 million numbers, so they are formatted in compiled code."""
 
-import csv
-import io
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -11,7 +9,7 @@ from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.streamer.text import as_text_cell
+from entrowatch.streamer.text import as_text_cell, csv_line
 
 _DECIMALS = 7
 _MOST_BYTES_PER_CELL = 32
@@ -19,15 +17,9 @@ _SMALLEST_WITH_EXPONENT = 1e10
 _COMMA, _MINUS, _POINT, _ZERO, _NEWLINE, _EXPONENT = b",-.0\ne"
 
 
-def _csv_line(cells: Sequence[str]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\r\n").writerow([as_text_cell(cell) for cell in cells])
-    return text.getvalue().removesuffix("\r\n").encode()
-
-
 def format_header(columns: Sequence[str]) -> bytes:
     """The first line of a table with these measures."""
-    return _csv_line(["time", "channel", *columns]) + b"\n"
+    return csv_line(map(as_text_cell, ["time", "channel", *columns])).encode() + b"\n"
 
 
 def format_rows(steps: Steps) -> bytes:
@@ -39,7 +31,7 @@ def format_rows(steps: Steps) -> bytes:
 @lru_cache(maxsize=4)
 def _channel_cells(channels: tuple[str, ...]) -> tuple[NDArray[np.uint8], Integers]:
     """The cells of the channels end to end, and the positions at which they begin and end."""
-    cells = [_csv_line([channel]) for channel in channels]
+    cells = [csv_line([as_text_cell(channel)]).encode() for channel in channels]
     return np.frombuffer(b"".join(cells), np.uint8), np.cumsum([0, *map(len, cells)], dtype=np.int64)
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -34,9 +34,7 @@ from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerpri
 from entrowatch.streamer.files.recording import Recording, RedescribedRecording
 from entrowatch.streamer.files.xdf.run_reader import RunRecording
 from entrowatch.streamer.items import Command, Marker, StreamInfo
-from entrowatch.streamer.validation import from_table
-
-_T = TypeVar("_T")
+from entrowatch.streamer.validation import from_known_fields
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,8 +90,11 @@ class Run:
         if version != FORMAT_VERSION:
             raise InputError(f"{path} has format version {version}; this release reads {FORMAT_VERSION}")
         with self._reporting_damage("run.json"):
-            header = _from_known_fields(_RunHeader, self.header)
-            self.header.update(duration=_checked_time(header.duration), finished=header.finished)
+            header = from_known_fields(_RunHeader, self.header)
+            self.header["duration"] = _checked_time(header.duration)
+            self.is_finished = header.finished
+            """False while the run goes on, and after a crash."""
+            self.is_offline = header.form == "offline"
             self.settings = _known_settings(header.settings)
             self.started = datetime.fromisoformat(header.started) if header.started else None
             self.file = Path(header.source["file"]) if header.source.get("file") else None
@@ -120,13 +121,13 @@ class Run:
     def duration(self) -> float:
         """The run time of the last measured sample, in seconds. For an unfinished run, the measures tell it."""
         written = float(self.header["duration"])
-        return written if self.header["finished"] else max(written, self._table("measures.csv").last_time())
+        return written if self.is_finished else max(written, self._table("measures.csv").last_time())
 
     @property
     def row_span(self) -> tuple[float, float]:
         """The seconds that a row of the measures stands for, and how many of them lie before its time."""
         analysis = self.settings.analysis
-        if self.header["form"] == "offline":
+        if self.is_offline:
             seconds = self.settings.offline.step_samples(analysis) / analysis.rate
             return seconds, seconds / 2
         return analysis.step_seconds, analysis.step_seconds
@@ -137,7 +138,7 @@ class Run:
         changes: list[Readiness] = []
         if self.lacks_readiness:
             return ReadinessLog(Readiness(0.0, rule, "blind") for rule in watching_rules(self.settings.rules))
-        self._read_json_lines(READINESS_FILE, lambda record: changes.append(_from_known_fields(Readiness, record)))
+        self._read_json_lines(READINESS_FILE, lambda record: changes.append(from_known_fields(Readiness, record)))
         last = {change.rule: change for change in changes}.values()
         # After a crash, the recording can go on for longer than the measures.
         return ReadinessLog(
@@ -213,7 +214,7 @@ class Run:
 
     def steps(self, start: float = -math.inf, stop: float = math.inf, table: str = "measures.csv") -> Iterator[Steps]:
         """The measures between two times, a bounded number of steps at a time. An offline run has other tables too."""
-        if table == "measures.csv" and self.header["finished"] and not self._measures_are_whole:
+        if table == "measures.csv" and self.is_finished and not self._measures_are_whole:
             self._table(table).require_whole(self.header.get("measures_size"), self.duration)
             self._measures_are_whole = True
         # The run's own names, unlike the text in the table, know which channels are contacts.
@@ -241,7 +242,7 @@ class Run:
         return ""
 
     def _add_alert(self, record: Any) -> None:
-        alert = _from_known_fields(Alert, record)
+        alert = from_known_fields(Alert, record)
         _checked_time(alert.time)
         for key in ("onset", "ended", "start", "length"):
             _checked_time(alert.values.get(key, 0))
@@ -249,9 +250,9 @@ class Run:
 
     def _add_log_entry(self, record: Any) -> None:
         if record["type"] == "marker":
-            self.markers.append(_from_known_fields(Marker, record))
+            self.markers.append(from_known_fields(Marker, record))
         elif record["type"] == "command":
-            command = _from_known_fields(Command, record)
+            command = from_known_fields(Command, record)
             _checked_time(command.time)
             _checked_time(command.details.get("at", 0))
             self.commands.append(command)
@@ -300,12 +301,6 @@ def _describe_damage(error: Exception) -> str:
     return str(error).removeprefix("setting ")
 
 
-def _from_known_fields(kind: type[_T], record: Mapping[str, Any]) -> _T:
-    """The dataclass ``kind`` from a record, without the fields that a later release has added."""
-    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
-    return from_table(kind, {name: record[name] for name in names if name in record}, "")
-
-
 def _checked_time(value: object) -> float:
     if not isinstance(value, int | float) or not abs(value) <= limits.SECONDS:
         raise ValueError(f"{value!r} is no time within a run")
@@ -315,8 +310,8 @@ def _checked_time(value: object) -> float:
 def _stream_info(table: Mapping[str, Any]) -> StreamInfo | None:
     if "channels" not in table:
         return None
-    return _from_known_fields(
-        StreamInfo, {**table, "channels": [_from_known_fields(Channel, channel) for channel in table["channels"]]}
+    return from_known_fields(
+        StreamInfo, {**table, "channels": [from_known_fields(Channel, channel) for channel in table["channels"]]}
     )
 
 

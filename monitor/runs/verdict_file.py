@@ -5,7 +5,7 @@ import os
 import threading
 import uuid
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from entrowatch.streamer import limits
 from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import decode, list_names, wide_encoding
-from entrowatch.streamer.validation import from_table, to_table
+from entrowatch.streamer.validation import from_known_fields, to_table
 
 VERDICTS_FILE = "verdicts.jsonl"
 VERSION = 1
@@ -129,9 +129,7 @@ def has_verdicts(path: Path) -> bool:
 
 
 def _entry_in(record: dict[str, Any]) -> VerdictEntry:
-    """Fields that a later release has added are left out."""
-    known = {field.name: record[field.name] for field in fields(VerdictEntry) if field.name in record}
-    entry = from_table(VerdictEntry, known, "")
+    entry = from_known_fields(VerdictEntry, record)
     times = [time for time in (entry.onset, entry.end, entry.at) if time is not None]
     if not entry.id or not all(0 <= time <= limits.SECONDS for time in times):
         raise ValueError("an entry needs an id, and times within a run")

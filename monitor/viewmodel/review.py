@@ -221,10 +221,10 @@ def review_run(run: Run) -> Review:
     if first is not None:
         described = {column.name: column for column in columns}
         columns = tuple(described.get(name) or Column(name) for name in first.values)
-        if run.header["form"] == "offline" and len(first) > 1:
+        if run.is_offline and len(first) > 1:
             step = float(np.diff(first.times).min())
     end = run.duration
-    if recording and not run.header["finished"]:
+    if recording and not run.is_finished:
         end = max(end, recording.duration)
     history = History(columns, step, end, _BUDGET_BYTES, run.settings)
     history.end = end
@@ -247,7 +247,7 @@ def review_run(run: Run) -> Review:
         batches = chain([first], batches)
     review = Review(run.path.resolve().name, history, _read_measures(run, history, batches), run.path)
     review.settings = settings_over_time(run)[-1][1]
-    if not run.header["finished"]:
+    if not run.is_finished:
         review.warnings.append("the run did not end cleanly, or is still going")
     if recording:
         review.missing_trends = MissingTrends(history, recording, run.settings)

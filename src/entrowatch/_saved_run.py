@@ -107,8 +107,8 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
         settings=run.settings,
         started=run.started,
         duration=run.duration,
-        finished=run.header["finished"],
-        offline=run.header["form"] == "offline",
+        finished=run.is_finished,
+        offline=run.is_offline,
     )
 
 
