@@ -9,7 +9,7 @@ from entrowatch.monitor.alerts.burden import seizures_in
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.saving import save_settings
 from entrowatch.monitor.settings.warnings import settings_warnings
-from tests.monitor.alerts.signals import RATE, alerts_of, chunk, only, with_rhythm
+from tests.monitor.alerts.signals import RATE, alerts_of, chunk, only, states, with_rhythm
 from tests.support import tone
 
 LOUD = {"measure": "amplitude", "above": 60, "clear_after": 3}
@@ -70,6 +70,12 @@ def test_only_a_voltage_under_10_microvolts_is_suppression(microvolts, unit, exp
 )
 def test_older_settings_for_suppression_keep_their_meaning(microvolts, overrides, expected):
     assert raised_after_a_seizure(microvolts, overrides=overrides) == expected
+
+
+def test_a_dead_electrode_leaves_no_gap_between_suppression_and_attenuation():
+    signal = with_rhythm(110, (60, 80), channels=10)
+    signal[80 * RATE :] = tone(30, RATE, 6, 1) * np.array([0, 0, 7, 7, 3, 3, 3, 3, 3, 3])
+    assert states(alerts_of(load_settings(), chunk(signal), rule="postictal_attenuation")) == ["raised"]
 
 
 def test_settings_that_switch_off_the_older_seizure_rules_get_no_warning():
