@@ -80,7 +80,7 @@ class TerminalView:
             if self._is_interactive:
                 self._console.print(Text(line, style))
             else:
-                print(line, flush=True)
+                print(f"{line}\n", end="", flush=True)  # One write keeps other threads' lines out of it.
 
     def _print_update(self, update: Update) -> None:
         self._clock = self._clock.after(update.item)

@@ -26,6 +26,7 @@ from entrowatch.monitor.viewmodel.view import View
 # These sizes are in pixels.
 _LINE_HEIGHT = 23
 _NAME_WIDTH = 52
+_BUTTON_GAP = 4
 _TICKS_WIDTH = 36
 _VALUE_WIDTH = 46
 _WIDE_VALUE_WIDTH = 104
@@ -184,23 +185,22 @@ class MeasureMargins(Panel):
         free = line.adjusted(used + 16, 0, 0, 0) if view.is_one_channel else line.translated(0, _LINE_HEIGHT)
         rules = self.editor.rules_on(plot.column.name)
         add_text = "+" if rules else "+ Add a limit"
-        for name, rule in rules.items():
-            shown = self.dragged[1] if self.dragged and self.dragged[0] == name else rule
-            room = free.width() - text_width(add_text, bold=True) - 20
-            if room > 50:  # The menu has those that there is no room for.
-                colour = theme.warning if rule.enabled else theme.muted
-                button = self._draw_button(pen, free, short_text(shown, len(view.channels)), colour, room)
-                tooltip = f"{describe_rule(rule, self.editor.settings)}. Click to change it."
-                self.on_click(button, partial(self.open_limit, plot, name), tooltip)
-        button = self._draw_button(pen, free, add_text, theme.accent, free.width())
+        shown = [self.dragged[1] if self.dragged and self.dragged[0] == name else rule for name, rule in rules.items()]
+        room = free.width() - _button_width(add_text)
+        texts = _fit_buttons([short_text(rule, len(view.channels)) for rule in shown], room)
+        for (name, rule), text in zip(rules.items(), texts, strict=False):  # The menu has those without room.
+            button = self._draw_button(pen, free, text, theme.warning if rule.enabled else theme.muted)
+            tooltip = f"{describe_rule(rule, self.editor.settings)}. Click to change it."
+            self.on_click(button, partial(self.open_limit, plot, name), tooltip)
+        button = self._draw_button(pen, free, add_text, theme.accent)
         self.on_click(button, partial(self.open_limit, plot), "Add a limit. A double click on a curve does so too.")
 
-    def _draw_button(self, pen: Pen, free: QRectF, text: str, colour: str, most_width: float) -> QRectF:
+    def _draw_button(self, pen: Pen, free: QRectF, text: str, colour: str) -> QRectF:
         """Draw a button at the left of ``free``, and take its room from that."""
-        box = QRectF(free.left(), free.top() + 2, min(text_width(text, bold=True) + 16, most_width), 19)
+        box = QRectF(free.left(), free.top() + 2, min(_button_width(text), free.width()), 19)
         pen.fill(box, with_opacity(colour, 0.16), 9)
         pen.text(box.adjusted(7, 0, -7, 0), text, colour, align="centre", bold=True)
-        free.setLeft(box.right() + 4)
+        free.setLeft(box.right() + _BUTTON_GAP)
         return box
 
     def _menu_of(self, plot: MeasurePlot) -> Choices:
@@ -258,3 +258,18 @@ class MeasureMargins(Panel):
         for limit in plot.limits:
             if math.isfinite(level := limit.levels[channel]):
                 yield f"{'limit ' if is_wide else ''}{'>' if limit.above else '<'} {number_text(level)}", theme.warning
+
+
+def _button_width(text: str) -> float:
+    return text_width(text, bold=True) + 16
+
+
+def _fit_buttons(texts: list[str], room: float) -> list[str]:
+    """Drop the last details of the longest texts until all fit, and then the last texts. A number is never cut."""
+    texts = list(texts)
+    while texts and sum(_button_width(text) + _BUTTON_GAP for text in texts) > room:
+        if longest := max((text for text in texts if ", " in text), key=len, default=""):
+            texts[texts.index(longest)] = longest.rpartition(", ")[0]
+        else:
+            texts.pop()
+    return texts

@@ -13,7 +13,7 @@ from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.settings.loading import load_settings, with_overrides
 from entrowatch.monitor.settings.model import DisplaySettings
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.preferences import DisplayMemory
@@ -118,6 +118,14 @@ def test_every_channel_has_a_named_row_beside_its_eeg_and_no_text_is_cut(reviewi
             assert panel.rect().toRectF().contains(box) and not is_cut, text
         for (one, box, _), (other, place, _) in itertools.combinations(driver.written[panel], 2):
             assert not box.intersects(place), (one, other)
+
+
+def test_two_limits_on_one_measure_share_a_narrow_column_and_no_number_is_cut(reviewing):
+    own = {"rules.own": {"measure": "entropy", "below": 0.65, "duration": 5, "channels": ["F8"]}}
+    driver = reviewing(with_episode(12, 5, 10, TEN_TWENTY), settings=with_overrides(load_settings("entropy"), own))
+    buttons = {text: is_cut for text, _, is_cut in driver.written[driver.window.measures] if text.startswith("<")}
+    assert {"< baseline − 0.3", "< 0.65"} == {text.partition(",")[0] for text in buttons}
+    assert not any(buttons.values())
 
 
 def test_a_live_page_uploads_only_new_points_and_looks_like_one_that_is_drawn_anew(drive):
