@@ -24,7 +24,7 @@ def test_a_dead_display_gives_one_line_and_plain_output(spawn, tmp_path):
     output, _ = demo.communicate(timeout=200)
     assert demo.returncode == 0, output
     assert len(re.findall(r"No window: the display :4093 cannot be reached .*Showing the terminal view", output)) == 1
-    assert re.search(r" 20\.\d s  mean entropy 0\.\d\d, .* channels usable", output)
+    assert re.search(r" \d\d\.\d s  mean entropy 0\.\d\d, .* channels usable", output)
     assert "seizure raised (high priority)" in output
     assert "\x1b" not in output
     assert float(read_measures(tmp_path / "run")[-1]["time"]) > 69

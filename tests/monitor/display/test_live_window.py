@@ -60,7 +60,7 @@ def test_a_threshold_and_a_note_are_logged_and_replay_the_same_way(watching, tmp
     driver.click(window.card.insist_button)
     driver.until(lambda: driver.reads(window.status_line, "1 changed"))
     driver.until(lambda: driver.reads(window.patient, "Order"))
-    assert driver.reads(window.event_list, "Patient turns; a <b>map</b>")
+    driver.until(lambda: driver.reads(window.event_list, "Patient turns; a <b>map</b>"))
     assert driver.view.theme is DARK  # The T of "turns" went into the note, and did not switch the theme.
     driver.finish()
 
