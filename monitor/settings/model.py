@@ -70,6 +70,11 @@ class Settings:
         return list_columns(self.measures.values(), self.analysis)
 
     @property
+    def is_for_scalp(self) -> bool:
+        """Whether the EEG is taken to come from the human scalp, to which the seizure score was fitted."""
+        return bool(getattr(self.measures.get("quality"), "scalp", True))
+
+    @property
     def pairs_contacts(self) -> bool:
         """Whether a rule judges pairs of contacts. The page of EEG and the clinical trends then show those."""
         return any(rule.enabled and rule.montage == "contacts" for rule in self.rules.values())

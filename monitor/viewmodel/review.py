@@ -108,7 +108,9 @@ class MissingTrends:
         self._history = history
         self._settings = settings
         self._jobs = {"clinical": self._add_clinical_trends(recording)}
-        shown = {*DEFAULT_MEASURES, SCORE} if history.has_seizure_rule else {*DEFAULT_MEASURES}
+        shown = (
+            {*DEFAULT_MEASURES, SCORE} if history.has_seizure_rule and settings.is_for_scalp else {*DEFAULT_MEASURES}
+        )
         engine_settings = _settings_for(settings, shown - history.columns.keys())
         columns = [column for column in engine_settings.columns if column.name not in history.columns]
         if columns:

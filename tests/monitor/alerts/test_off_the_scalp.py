@@ -135,6 +135,7 @@ def test_the_page_and_the_report_show_the_pairs_that_the_rule_judges():
     review = review_recording(recording, preset("intracranial"))
     review.load(200)
     view = View(review.history)
+    assert "seizure_score" not in review.history.columns
     assert [row.label for row in view.rows] == list(pairs(SHAFTS).names)
     (alert,) = raised(recording.samples, "intracranial", SHAFTS)
     rows, is_marked, _ = _choose_rows(view.channels, alert)
