@@ -20,6 +20,7 @@ rate = 128
 channels = ["F7", "T7", "P7", "F8", "T8", "P8"]
 events = [{ kind = "focal", onset = 30, duration = 30, focus = "T8" }]
 """
+CONTACTS = {"F7": "LA1", "T7": "LA2", "P7": "LA3", "F8": "RA1", "T8": "RA2", "P8": "RA3"}
 
 
 def random_faults(chance):
@@ -44,7 +45,8 @@ def test_a_live_run_its_replay_and_any_chunking_agree(preset, spawn, tmp_path):
     chance = random.Random(preset)
     name = unique()
     (tmp_path / "patient.toml").write_text(SCENARIO)
-    settings = load_settings(preset, {"feedback.calibration": 3, "measures.relative_entropy.enabled": True})
+    overrides = {"feedback.calibration": 3, "measures.relative_entropy.enabled": True}
+    settings = load_settings(preset, overrides | ({"input.rename": CONTACTS} if preset == "intracranial" else {}))
     with LiveRun(settings, name, tmp_path / "run", duration=95) as run:
         watched = WatchedRun(run)
         run.start()
