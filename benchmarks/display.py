@@ -124,7 +124,7 @@ def fill_clinical_hours(history, info, samples, hours):
     """Repeat some samples as the past of the clinical trends."""
     length = len(samples) / info.sampling_frequency
     for start in np.arange(0, 3600 * hours - length, length):
-        history.clinical.add(Chunk(info, start, samples))
+        history.epoch_cutter.add(Chunk(info, start, samples))
 
 
 def take_turn(subject, application):

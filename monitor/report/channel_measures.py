@@ -91,8 +91,8 @@ class ChannelMeasures:
                 shifted = places + 0.7 * ((row + 0.5) / phase_count - 0.5)
                 name = one_line(phase, 30)
                 bars = panel.errorbar(shifted, means[row], deviations[row], fmt="o", ms=3.5, color=colour, label=name)
-                numbers.state(panel, f"{phase}, mean", self.channels, means[row].tolist(), bars.get_children())
-                numbers.state(panel, f"{phase}, SD", self.channels, deviations[row].tolist())
+                numbers.record(panel, f"{phase}, mean", self.channels, means[row].tolist(), bars.get_children())
+                numbers.record(panel, f"{phase}, SD", self.channels, deviations[row].tolist())
             labels = [one_line(channel, 12) for channel in self.channels]
             panel.set_xticks(places, labels, rotation=90 if sum(map(len, labels)) > 70 else 0)
             panel.set(title=one_line(name_and_unit(column), 40), xlim=(-0.5, len(places) - 0.5))

@@ -214,7 +214,7 @@ def _draw_traces(panel: Axes, page: EegPage, positions: Floats, spacing: float) 
     for row, position, trace in zip(page.rows, positions, page.traces.T, strict=True):
         deflection = (trace / spacing).clip(-_CLIP_ROWS, _CLIP_ROWS)
         lines = panel.plot(page.times, position + deflection, color=LIGHT.of_side(row.side), lw=0.5)
-        numbers.state(panel, row.label, page.times, trace, instead_of=lines)
+        numbers.record(panel, row.label, page.times, trace, instead_of=lines)
     # The axis points down, so that the first row is on top and negative is up.
     panel.set_ylim(positions[-1] + _MARGIN_ROWS, -_MARGIN_ROWS)
     marks = [" ●" if raised else "" for raised in page.raised_alert]
@@ -255,7 +255,7 @@ def _draw_scale_bar(panel: Axes, stop: float, bottom: float, label: str) -> None
     """Draw a bar in the right margin that is one row high and one second long."""
     left = stop + 0.3
     bar = panel.plot([left, left, left + 1], [bottom - 1, bottom, bottom], color=LIGHT.text, lw=1.2, clip_on=False)
-    numbers.state(panel, label, (), (), instead_of=bar)
+    numbers.record(panel, label, (), (), instead_of=bar)
     panel.annotate(label, (left, bottom - 0.5), (4, 1), textcoords="offset points", va="center", annotation_clip=False)
     panel.annotate(
         "1 s", (left + 0.5, bottom), (0, -11), textcoords="offset points", ha="center", annotation_clip=False

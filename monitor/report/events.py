@@ -20,8 +20,8 @@ from entrowatch.monitor.report.drawing import GABOR_RATE_HZ, Picture
 from entrowatch.monitor.report.eeg_figure import EegPage
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
-from entrowatch.monitor.report.side_figures import TrendPanels
 from entrowatch.monitor.report.trend_figures import draw_measure
+from entrowatch.monitor.report.trend_panels import TrendPanels
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import by_importance

@@ -199,7 +199,7 @@ def _draw(run: Run, totals: _Totals, clock: Clock, end: float) -> drawing.Pictur
     for kind, (name, colour) in enumerate(_COLOURS.items()):
         top = bottom + sum_by_bin((kinds == kind) * 1.0) / steps_per_bin
         state_panel.stairs(top, edges, baseline=bottom, fill=True, color=colour, linewidth=0)
-        numbers.state(state_panel, name, (edges[:-1] + edges[1:]) / 2, top - bottom)
+        numbers.record(state_panel, name, (edges[:-1] + edges[1:]) / 2, top - bottom)
         bottom = top
     state_panel.set(title="State", ylim=(0, 1), yticks=[])
     drawing.legend(state_panel, [Patch(color=colour, label=name) for name, colour in _COLOURS.items()])

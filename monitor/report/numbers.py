@@ -14,14 +14,14 @@ from matplotlib.patches import StepPatch
 
 _Series: TypeAlias = tuple[str, Iterable[Any], Iterable[Any]]
 
-_STATED: WeakKeyDictionary[Axes, list[_Series]] = WeakKeyDictionary()
+_RECORDED: WeakKeyDictionary[Axes, list[_Series]] = WeakKeyDictionary()
 _ROW_NAMES: WeakKeyDictionary[Axes, Sequence[str]] = WeakKeyDictionary()
 _REPLACED: WeakSet[Artist] = WeakSet()
 
 
-def state(panel: Axes, series: str, x: Iterable[Any], y: Iterable[Any], instead_of: Iterable[Artist] = ()) -> None:
+def record(panel: Axes, series: str, x: Iterable[Any], y: Iterable[Any], instead_of: Iterable[Artist] = ()) -> None:
     """Give the numbers of something that is not drawn at its values, such as a stacked area or a shifted trace."""
-    _STATED.setdefault(panel, []).append((series, x, y))
+    _RECORDED.setdefault(panel, []).append((series, x, y))
     _REPLACED.update(instead_of)
 
 
@@ -42,7 +42,7 @@ def tables_of(figure: Figure) -> Iterator[tuple[str, Iterable[Sequence[Any]]]]:
 def _curve_rows(figure: Figure) -> Iterator[Sequence[Any]]:
     yield "panel", "series", "x", "y"
     for panel in figure.axes:
-        for series, x, y in (*_curves(panel), *_STATED.get(panel, ())):
+        for series, x, y in (*_curves(panel), *_RECORDED.get(panel, ())):
             yield from zip(repeat(_title(panel)), repeat(series), x, y)
 
 

@@ -19,8 +19,8 @@ from entrowatch.monitor.report.feedback import feedback_findings
 from entrowatch.monitor.report.overview import ARTEFACTS, Overview
 from entrowatch.monitor.report.papers import draw_paper_figures
 from entrowatch.monitor.report.samples import RunSamples
-from entrowatch.monitor.report.side_figures import read_trends
 from entrowatch.monitor.report.trend_figures import draw_quality, draw_review, draw_trends
+from entrowatch.monitor.report.trend_panels import read_trends
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.version import __version__
 from entrowatch.monitor.viewmodel.clock import Clock

@@ -196,8 +196,8 @@ def _draw_plane(windows: Steps, focus: Focus, run: Run) -> Picture:
     for panel, (title, prefix, octaves, included) in zip(panels, planes, strict=True):
         entropies, least, greatest = complexity_bounds(octaves)
         panel.fill_between(entropies, least, greatest, facecolor=LIGHT.raised, edgecolor=LIGHT.muted, lw=0.7)
-        numbers.state(panel, "Least complexity", entropies, least)
-        numbers.state(panel, "Greatest complexity", entropies, greatest)
+        numbers.record(panel, "Least complexity", entropies, least)
+        numbers.record(panel, "Greatest complexity", entropies, greatest)
         for phase, in_phase in phases.items():
             colour = colours[phase]
             label = one_line(phase, 30)

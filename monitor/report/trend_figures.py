@@ -18,7 +18,7 @@ from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.drawing import NO_DATA_COLOUR, Picture
 from entrowatch.monitor.report.overview import FAULTY, PRESENT, USABLE, Overview
-from entrowatch.monitor.report.side_figures import TrendPanels, draw_clinical_set
+from entrowatch.monitor.report.trend_panels import TrendPanels, draw_clinical_set
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import by_importance
 from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES
@@ -108,7 +108,7 @@ def draw_quality(overview: Overview, clock: Clock) -> Picture:
     for state, seconds in layers.items():
         opacity = (seconds / overview.bin_lengths).clip(0, 1)[..., None]
         for channel, fractions in zip(channels, opacity[..., 0], strict=True):
-            numbers.state(panel, f"{channel}, {state.lower()}", overview.times, fractions)
+            numbers.record(panel, f"{channel}, {state.lower()}", overview.times, fractions)
         image += opacity * (np.array(to_rgb(_STATE_COLOURS[state])) - image)
     _draw_map(panel, image.clip(0, 1), overview, height)
     states = _STATE_COLOURS if overview.has_flags else ("Usable", "Not evaluated", "No samples")
@@ -127,7 +127,7 @@ def draw_review(events: Sequence[Event], end: float, clock: Clock, readiness: Re
     def draw_bars(spans: Sequence[tuple[float, float]], row: int, label: str, colour: str) -> None:
         widths = [(start, max(stop - start, _THINNEST_BAR * end)) for start, stop in spans]
         bars.broken_barh(widths, (row - 0.35, 0.7), color=colour, lw=0)
-        numbers.state(bars, f"{label}, from x to y", [start for start, _ in spans], [stop for _, stop in spans])
+        numbers.record(bars, f"{label}, from x to y", [start for start, _ in spans], [stop for _, stop in spans])
 
     draw_bars(by_monitor, 0, "Monitor", _MONITOR_COLOUR)
     for status, (label, colour) in reversed(_STATUS_STYLES.items()):
@@ -188,7 +188,7 @@ def draw_relative_energies(panel: Axes, times: Floats, energies: Mapping[str, Fl
     colours = drawing.BAND_COLOURS
     areas = panel.stackplot(padded_times, padded, labels=labels, colors=colours, lw=0, step="mid", alpha=0.85)
     for label, energy in zip(labels, energies.values(), strict=True):
-        numbers.state(panel, label, times, energy)
+        numbers.record(panel, label, times, energy)
     drawing.legend(panel, areas[::-1])
     panel.set(ylim=(0, 1), facecolor=NO_DATA_COLOUR)
 
@@ -222,7 +222,7 @@ def _alert_rows(episodes: Sequence[Event]) -> dict[str, list[Event]]:
 def _draw_alerts(panel: Axes, rows: Mapping[str, list[Event]], note_times: Sequence[float], overview: Overview) -> None:
     min_visible_seconds = (overview.stop - overview.start) * _THINNEST_BAR
     for row, (label, episodes) in enumerate(rows.items()):
-        numbers.state(
+        numbers.record(
             panel, f"{label}, from x to y", [each.start for each in episodes], [each.stop for each in episodes]
         )
         for priority in PRIORITIES:

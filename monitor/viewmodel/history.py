@@ -73,7 +73,7 @@ class History:
         self.trends = Trends(step, horizon, budget)
         self.kinds = new_trends(step, horizon, budget // 12)
         """The trends of the trend pane, by name."""
-        self.clinical = EpochCutter(self.kinds.values(), settings or Settings())
+        self.epoch_cutter = EpochCutter(self.kinds.values(), settings or Settings())
         self.computed_columns: frozenset[str] = frozenset()
         """The columns that a run did not save, and that a review computes from its recording."""
         self.computed_to: dict[str, float] = {}
@@ -154,7 +154,7 @@ class History:
             self.recent = with_chunk(self.recent, eeg)
         self.add_without_samples(update)
         if eeg is not None:
-            self.clinical.add(eeg)
+            self.epoch_cutter.add(eeg)
 
     def add_without_samples(self, update: Update) -> None:
         self.add_results(update)

@@ -135,7 +135,7 @@ class MeasurePlot:
     def episodes(self, start: float, stop: float) -> list[Event]:
         """The alerts between two run times that this measure helped to raise, with the most urgent last."""
         events = self.view.history.events.between("physiological", start, stop)
-        return in_painting_order(event for event in events if concerns(event, self.column.name))
+        return in_painting_order(event for event in events if is_based_on(event, self.column.name))
 
     def _baseline_now(self) -> Floats:
         view = self.view
@@ -172,7 +172,7 @@ class MeasurePlot:
             self.axis = fitted
 
 
-def concerns(event: Event, measure: str) -> bool:
+def is_based_on(event: Event, measure: str) -> bool:
     """Whether a measure is among the evidence for an alert. A seizure is a pattern, so only the score stands for it."""
     if event.is_seizure:
         return measure == SCORE

@@ -154,7 +154,7 @@ class MissingTrends:
         # The details run the measures on a derivation, and must not wait for a compiler when the user goes to an alert.
         compile_kernels(_settings_for(self._settings, {*DEFAULT_MEASURES, SCORE}))
         for eeg in measured_chunks(recording, self._settings.input, self._history.end):
-            self._history.clinical.add(eeg)
+            self._history.epoch_cutter.add(eeg)
             yield eeg.end
 
     def _add_baselines(self, recording: Recording, trends: Trends) -> Iterator[float]:

@@ -28,7 +28,7 @@ from entrowatch.monitor.measures.gabor_spectra import mean_and_peak
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.viewmodel.detail import HOP_SECONDS, ChannelSpectrogram, DerivationMeasures
 from entrowatch.monitor.viewmodel.history import baseline_key, limit_key
-from entrowatch.monitor.viewmodel.measure_plots import concerns
+from entrowatch.monitor.viewmodel.measure_plots import is_based_on
 from entrowatch.monitor.viewmodel.plots import ColourScale, plot_range
 from entrowatch.monitor.viewmodel.text import fault_text, name_and_unit, number_text
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS
@@ -280,7 +280,7 @@ class DetailPane(Panel):
     def _mark_alerts(self, pen: Pen, axes: Axes, name: str) -> None:
         """Tint the score during a seizure, and any measure during an alert that it raised on this derivation."""
         for event in in_painting_order(self.view.history.events.between("physiological", axes.start, axes.stop)):
-            if concerns(event, name) and (event.is_seizure or set(self._shown.sources) & set(event.channels)):
+            if is_based_on(event, name) and (event.is_seizure or set(self._shown.sources) & set(event.channels)):
                 for colour in (self.view.theme.raised, with_opacity(event_colour(event, self.view.theme), 0.2)):
                     pen.fill(axes.box_between(event.start, event.stop), colour)
 

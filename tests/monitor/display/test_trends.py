@@ -125,7 +125,7 @@ def test_a_new_trend_is_one_file_and_appears_in_the_window_its_menu_and_the_repo
 
 def test_a_live_run_has_the_clinical_trends_from_its_start(watching):
     driver = watching(with_episode(20, 5, 15), speed=8)
-    driver.until(lambda: driver.view.history.clinical.newest > 14)
+    driver.until(lambda: driver.view.history.epoch_cutter.newest > 14)
     driver.view.trend_choice.toggle("rhythmicity")
     driver.until(lambda: driver.reads(driver.window.trends, "Rhythmicity"))
     series = driver.view.history.kinds["rhythmicity"].plot(Query(0, 20, 500)).series["right"]

@@ -97,7 +97,7 @@ def test_a_review_computes_in_slices_the_trends_that_a_run_did_not_save(analyze)
         np.testing.assert_allclose(one, other, atol=1e-4)
     plots = [each.kinds["score"].plot(Query(0, 70, 500)) for each in (saved, computed)]
     np.testing.assert_allclose(*([side.values for side in plot.series.values()] for plot in plots), atol=1e-4)
-    assert computed.clinical.newest == 68
+    assert computed.epoch_cutter.newest == 68
     assert TrendChoice(computed).kinds == ("score", "spectrogram", "map")
 
 

@@ -23,7 +23,7 @@ def trends_of(samples, rate=256, names=PAIR, size=4096, unit="uV", settings=None
     trends = History((), 1.0, budget=0, settings=settings)
     info = stream_info(rate, names, unit)
     for row in range(0, len(samples), size):
-        trends.clinical.add(Chunk(info, row / rate, samples[row : row + size]))
+        trends.epoch_cutter.add(Chunk(info, row / rate, samples[row : row + size]))
     return trends
 
 
@@ -166,7 +166,7 @@ def test_the_trends_do_not_depend_on_the_chunks(rate, size):
 
 def test_a_gap_stays_empty_and_other_channels_carry_on():
     trends = trends_of(pink_noise(20, 256, 2))
-    trends.clinical.add(Chunk(stream_info(128, ["F3", "F4"]), 40.0, pink_noise(20, 128, 2)))
+    trends.epoch_cutter.add(Chunk(stream_info(128, ["F3", "F4"]), 40.0, pink_noise(20, 128, 2)))
     series = plot(trends, "spectrogram", 60).series["left"]
     assert series.times[np.isfinite(series.values[:, 0])].tolist() == [*range(3, 19, 2), *range(43, 59, 2)]
 

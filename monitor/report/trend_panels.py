@@ -118,7 +118,7 @@ def _draw_bands(panel: Axes, plot: Bands) -> None:
         lower, upper = plot.height(series.values).T
         panel.fill_between(series.times, lower, upper, step="mid", color=LIGHT.of_side(group), alpha=0.5, lw=0.4)
         for margin, values in zip(("lower", "upper"), series.values.T, strict=True):
-            numbers.state(panel, f"{group}, {margin} margin", series.times, values)
+            numbers.record(panel, f"{group}, {margin} margin", series.times, values)
     panel.set_yticks(plot.height(np.array(plot.ticks)), map(str, plot.ticks))
     panel.set(ylim=(0, 1.01), axisbelow=True)
     panel.grid(axis="y", color=LIGHT.raised)
