@@ -54,6 +54,7 @@ class MeasurePlot:
     version: int = 0
     """It grows whenever the attributes may have changed."""
     _followed: object = None
+    _overview: Lines | None = None
 
     @property
     def recorded_limits(self) -> list[Limit]:
@@ -86,6 +87,7 @@ class MeasurePlot:
             return
         self._followed = key
         self.version += 1
+        self._overview = None
         self.baseline = self._baseline_now()
         self.limits = self.editor.limits_on(self.column.name, view.channels, self.baseline)
         if not (self.is_fixed or self.is_dragged):
@@ -136,6 +138,25 @@ class MeasurePlot:
         """The alerts between two run times that this measure helped to raise, with the most urgent last."""
         events = self.view.history.events.between("physiological", start, stop)
         return in_painting_order(event for event in events if is_based_on(event, self.column.name))
+
+    def joining_times(self, event: Event) -> Floats:
+        """(rows,): when each channel joined an episode. It is NaN for one that never met the rule.
+
+        The log has the onset on the channels that raised the alert. Any other joined when it first passed a limit.
+        """
+        view = self.view
+        labels = [row.label for row in view.rows]
+        starts = np.where(np.isin(labels, event.channels), event.start, np.nan)
+        came_later = np.isfinite(starts) & ~np.isin(labels, event.raised.channels)
+        if came_later.any():
+            lines = self._overview = self._overview or self.lines(*view.trend_times, view.trend_seconds / 2000)
+            during = (lines.times >= event.start) & (lines.times <= event.stop)
+            is_past = np.zeros(lines.values.shape, np.bool_)
+            for above, levels in lines.limits:
+                is_past |= lines.values > levels if above else lines.values < levels
+            for row in np.flatnonzero(came_later):
+                starts[row] = next(iter(lines.times[during & is_past[:, row]]), event.start)
+        return starts
 
     def _baseline_now(self) -> Floats:
         view = self.view

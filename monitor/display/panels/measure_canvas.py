@@ -145,10 +145,10 @@ class MeasureCanvas(ScrollingCanvas):
         view = self._view
         edges = self._row_edges()
         for event in self.plot.episodes(*view.trend_times):
-            left, right = self._x(np.array([event.start, min(event.stop, self.plot.known_to)]))
+            right = float(self._x(np.array(min(event.stop, self.plot.known_to))))
             colour = event_colour(event, view.theme)
-            for row, derivation in enumerate(view.rows):
-                if derivation.label in event.channels:
+            for row, left in enumerate(self._x(self.plot.joining_times(event)).tolist()):
+                if math.isfinite(left):
                     # It hides any less urgent episode, because their mixed colour would mean nothing.
                     ground = Mark(left, max(right, left + 2), edges[row], edges[row + 1], view.theme.plot, 1.0)
                     yield from (ground, ground._replace(colour=colour, opacity=0.22))

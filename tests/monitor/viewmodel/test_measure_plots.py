@@ -37,7 +37,9 @@ def test_an_ongoing_episode_spreads_to_a_channel_that_joins_it():
     samples[50 * 128 :, 2:] += tone(20, 128, 4.5, 300)
     settings = load_settings("entropy", overrides={"rules.fall_in_entropy.min_channels": 1})
     history = history_of(ArrayRecording(stream_info(128, ["C3", "Cz", "C4"]), samples), settings, 128)
-    (event,) = plot_of(history, settings).episodes(0, 70)
+    plot = plot_of(history, settings)
+    (event,) = plot.episodes(0, 70)
+    np.testing.assert_allclose(plot.joining_times(event), [36, np.nan, 51], atol=1)
     assert (event.alert.channels, event.cleared, event.channels) == (("C3",), None, ("C3", "C4"))
 
 
