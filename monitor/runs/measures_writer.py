@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 from entrowatch.monitor.measures.compiled import Floats, Integers, compiled, subroutine
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.streamer.text import as_text_cell, csv_line
+
+_Bytes: TypeAlias = NDArray[np.uint8]
 
 _DECIMALS = 7
 _MOST_BYTES_PER_CELL = 32
@@ -25,18 +28,21 @@ def format_header(columns: Sequence[str]) -> bytes:
 def format_rows(steps: Steps) -> bytes:
     """One line for each step and channel. A value that was not evaluated leaves its cell empty."""
     values = np.array(list(steps.values.values())).reshape(-1, len(steps), len(steps.channels))
-    return _format_rows(steps.times, *_channel_cells(steps.channels), values).tobytes()
+    names, bounds = _channel_cells(steps.channels)
+    cells = len(steps.channels) * (len(values) + 2)
+    text = np.empty(len(steps) * (len(names) + cells * _MOST_BYTES_PER_CELL), np.uint8)
+    return text[: _put_rows(text, steps.times, names, bounds, values)].tobytes()
 
 
 @lru_cache(maxsize=4)
-def _channel_cells(channels: tuple[str, ...]) -> tuple[NDArray[np.uint8], Integers]:
+def _channel_cells(channels: tuple[str, ...]) -> tuple[_Bytes, Integers]:
     """The cells of the channels end to end, and the positions at which they begin and end."""
     cells = [csv_line([as_text_cell(channel)]).encode() for channel in channels]
     return np.frombuffer(b"".join(cells), np.uint8), np.cumsum([0, *map(len, cells)], dtype=np.int64)
 
 
 @subroutine
-def _put_digits(text: NDArray[np.uint8], position: int, number: int, digits: int) -> int:
+def _put_digits(text: _Bytes, position: int, number: int, digits: int) -> int:
     """Write ``number``, padded with zeros to at least ``digits``, and return the position after it."""
     bound = 10**digits
     while number >= bound:
@@ -52,7 +58,7 @@ def _put_digits(text: NDArray[np.uint8], position: int, number: int, digits: int
 
 
 @subroutine
-def _put_number(text: NDArray[np.uint8], position: int, value: float) -> int:
+def _put_number(text: _Bytes, position: int, value: float) -> int:
     """Write ``value`` without trailing zeros, or nothing if it is not finite. Return the position after it."""
     if not math.isfinite(value):
         return position
@@ -74,10 +80,9 @@ def _put_number(text: NDArray[np.uint8], position: int, value: float) -> int:
 
 
 @compiled
-def _format_rows(times: Floats, names: NDArray[np.uint8], bounds: Integers, values: Floats) -> NDArray[np.uint8]:
-    """The text of ``values``, which is (measures, steps, channels). ``_channel_cells`` gives names and bounds."""
+def _put_rows(text: _Bytes, times: Floats, names: _Bytes, bounds: Integers, values: Floats) -> int:
+    """Write (measures, steps, channels) ``values``, and return the length. See ``_channel_cells`` for the names."""
     columns, steps, channels = values.shape
-    text = np.empty(steps * (len(names) + channels * (columns + 2) * _MOST_BYTES_PER_CELL), np.uint8)
     position = 0
     for step in range(steps):
         for channel in range(channels):
@@ -92,4 +97,4 @@ def _format_rows(times: Floats, names: NDArray[np.uint8], bounds: Integers, valu
                 position = _put_number(text, position + 1, values[column, step, channel])
             text[position] = _NEWLINE
             position += 1
-    return text[:position]
+    return position

@@ -147,7 +147,9 @@ class Features:
         quantities[~(inputs.usable & np.isfinite(by_name["size"]))] = np.nan
         features = np.full((*inputs.usable.shape, len(FEATURES)), np.nan, dtype=np.float32)
         _summarise(quantities, self._sources, self._weights, self._is_spread, self._state, features)
-        _add_field(features, self._frontopolar, self._neighbours, self._unit_known)
+        bins = np.empty(len(self._frontopolar), dtype=np.int64)
+        histograms = np.zeros((len(features), _BINS))
+        _add_field(features, self._frontopolar, self._neighbours, self._unit_known, bins, histograms)
         return features
 
 
@@ -235,13 +237,16 @@ def _summarise(
 
 
 @compiled
-def _add_field(features: Rows, frontopolar: Mask, neighbours: Integers, unit_known: Mask) -> None:
-    """Fill in the inputs that compare derivations, and blank those that cannot be known."""
-    bins = np.empty(features.shape[1], dtype=np.int64)
-    histogram = np.empty(_BINS)
+def _add_field(
+    features: Rows, frontopolar: Mask, neighbours: Integers, unit_known: Mask, bins: Integers, histograms: Floats
+) -> None:
+    """Fill in the inputs that compare derivations, and blank those that cannot be known.
+
+    ``bins`` is room for each derivation's bin of frequency, and ``histograms`` for each step's counts of those.
+    """
     for step in range(len(features)):
         now = features[step]
-        histogram[:] = 0
+        histogram = histograms[step]
         count = 0
         pole_count = 0
         rise_count = 0

@@ -47,7 +47,6 @@ def _open_file(path: Path, stream: str | None, rate: float | None) -> Recording:
     """Choose the reader by the first bytes of the file where they tell, and otherwise by its suffix."""
     from entrowatch.streamer.files.edf.reader import EdfRecording
     from entrowatch.streamer.files.mne_raw import open_with_mne
-    from entrowatch.streamer.files.table.reader import TableRecording
     from entrowatch.streamer.files.xdf.chunks import MAGIC
     from entrowatch.streamer.files.xdf.reader import open_xdf
 
@@ -69,6 +68,8 @@ def _open_file(path: Path, stream: str | None, rate: float | None) -> Recording:
     if suffix in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{path} is a spreadsheet; save it as CSV")
     if suffix in _TABLE_SUFFIXES or (suffix == ".dat" and b"\0" not in start):
+        from entrowatch.streamer.files.table.reader import TableRecording
+
         return TableRecording(path, rate or sidecar_rate(path))
     return open_with_mne(path, rate)
 

@@ -79,6 +79,7 @@ class TrailingLeaders:
             self._segment,
             self._segment_maxima,
             self._segments_done,
+            np.empty(leaders.shape[2]),
             leaders,
         )
         self._segments_done += len(block.signal) // self._segment
@@ -94,16 +95,16 @@ def _find_leaders(
     segment: int,
     segment_maxima: Floats,
     segments_done: int,
+    largest: Floats,
     leaders: Floats,
 ) -> None:
     """Fill in the (levels, steps, channels) ``leaders``, which are 0 at first.
 
     For each level, ``segment_maxima`` is a ring buffer of the largest magnitude at that level or a finer one
-    in each ``segment`` samples.
+    in each ``segment`` samples. ``largest`` is room for one row of it.
     """
     levels, _, channels = leaders.shape
     segments_at_finest = (_INTERVALS << finest_level) // segment
-    largest = np.empty(channels)
     for start in range(0, coefficients.shape[1], segment):
         for channel in range(channels):
             largest[channel] = 0

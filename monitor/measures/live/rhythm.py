@@ -88,7 +88,7 @@ class DominantRhythm:
         frequency, rhythm, evolution = np.empty((3, steps, channels))
         # The scale does not matter, but only with this one does NumPy stay in single precision, which is faster.
         spectra = np.fft.rfft(windows, norm="forward")
-        _find_peaks(spectra, self._bin_weights, block.valid_seconds, frequency, rhythm)
+        _find_peaks(spectra, self._bin_weights, block.valid_seconds, np.empty(_BINS), frequency, rhythm)
         frequencies = self._frequency_lookback.extend(frequency)
         _follow_ridges(frequencies, rhythm, self._ridge_lengths, self._max_ridge_steps, evolution)
         return {"frequency": frequency, "rhythm": rhythm, "evolution": evolution}
@@ -120,10 +120,12 @@ def _fill_windows(
 
 @compiled
 def _find_peaks(
-    spectra: NDArray[Any], bin_weights: Floats, valid_seconds: Floats, frequency: Floats, rhythm: Floats
+    spectra: NDArray[Any], bin_weights: Floats, valid_seconds: Floats, power: Floats, frequency: Floats, rhythm: Floats
 ) -> None:
-    """From (channels, steps, bins), fill in the peak's ``frequency`` in Hz and ``rhythm``, its share of the power."""
-    power = np.empty(_BINS)
+    """From (channels, steps, bins), fill in the peak's ``frequency`` in Hz and ``rhythm``, its share of the power.
+
+    ``power`` is room for one spectrum.
+    """
     for channel in range(spectra.shape[0]):
         for step in range(spectra.shape[1]):
             total_power = 0.0
