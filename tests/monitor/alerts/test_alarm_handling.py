@@ -4,6 +4,8 @@ import pytest
 from entrowatch.monitor.alerts.alarm_state import AlarmState
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.burden import Burden, burden_of, seizures_in
+from entrowatch.monitor.alerts.episodes import episodes_in
+from entrowatch.monitor.alerts.gaps import GapLog
 from entrowatch.monitor.alerts.readiness import ReadinessLog
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.settings.loading import with_overrides
@@ -175,3 +177,13 @@ def test_the_most_urgent_thing_that_is_happening_now_comes_first():
     assert post("prolonged_seizure")[:2] == ["prolonged_seizure", "seizure"]
     alarms.acknowledge(1)
     assert [alert.rule for alert in alarms.active_alerts] == ["prolonged_seizure", "seizure", "limit", "change"]
+
+
+def test_gaps_that_are_far_apart_are_never_frequent():
+    log = GapLog()
+    assert {alert.rule for start in range(0, 200, 13) for alert in log.add(start, 0.1)} == {"gap"}
+
+
+def test_an_episode_that_was_never_cleared_lasts_until_the_end_of_the_log():
+    (episode,) = episodes_in([Alert(20, "mine", "physiological", "low", "raised", values={"onset": 15})], 60)
+    assert (episode.start, episode.stop) == (15, 60)

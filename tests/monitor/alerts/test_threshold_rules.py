@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from entrowatch.monitor.alerts.explanation import describe_location
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.loading import with_overrides
@@ -148,3 +149,18 @@ def test_an_alert_names_the_channels_that_had_lasted_even_if_they_miss_the_step_
     earlier = {"measure": "amplitude", "above": 60, "duration": 20, "persistence": 0.4}
     (raised, *_) = alerts_of(only(mine={"all": {"was_large": earlier, "hum": {"artefacts": ["mains"]}}}), chunk(signal))
     assert (raised.channels, raised.time > 20) == (("E0",), True)
+
+
+@pytest.mark.parametrize(
+    ("names", "side"),
+    [("C3 C4", "bilateral"), ("C3 P3 C4", "bilateral"), ("C3 P3 O1 C4", "left"), ("C4 Cz", "right"), ("Cz", "midline")],
+)
+def test_an_alert_has_a_side_if_three_quarters_of_its_lateral_channels_lie_there(names, side):
+    assert describe_location(names.split())[1] == {"side": side}
+
+
+@pytest.mark.parametrize("kind", ["physiological", "technical"])
+def test_only_an_alert_about_the_patient_gives_the_frequency_of_the_rhythm(kind):
+    rule = {"measure": "frequency", "between": [4, 6], "duration": 4, "kind": kind}
+    alert, *_ = alerts_of(only(mine=rule), chunk(with_rhythm(20, (0, 20))), rule="mine")
+    assert alert.values.get("frequency") == (pytest.approx(5, abs=0.1) if kind == "physiological" else None)

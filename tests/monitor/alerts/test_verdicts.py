@@ -64,3 +64,16 @@ def test_seizures_and_burden_agree_with_a_count_of_seconds(statuses, added, now)
     expected = (accepted | open_question)[max(0, now - 300) : now].sum() / 300
     assert burden_of(remaining_seizures(events), ReadinessLog(), now, now).five_minutes == pytest.approx(expected)
     assert five_minute_burdens(remaining_seizures(events), np.array([now])) == pytest.approx([expected])
+
+
+def test_a_note_about_an_alert_does_not_confirm_it_and_an_undo_is_no_label():
+    note = VerdictEntry("note", KEYS[0], at=110, text="Nurse called", id="a")
+    assert outcome([note]) == outcome([])
+    assert not Verdicts([VerdictEntry("confirm", KEYS[0], id="b"), VerdictEntry("undo", undoes="b", id="c")]).has_labels
+
+
+@pytest.mark.parametrize(("onset", "end"), [(90, 140), (110, 120)])
+def test_a_moved_alert_is_found_by_the_monitors_times_and_by_the_readers(onset, end):
+    event = Verdicts([VerdictEntry("move", KEYS[0], onset=onset, end=end, id="a")]).events(episodes())[0]
+    found = [time for time in range(200) if event.overlaps(time, time)]
+    assert found == list(range(min(onset, 100), max(end, 130) + 1))

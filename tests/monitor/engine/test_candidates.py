@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import entrowatch
+from entrowatch.monitor.alerts.alarm_level import why_no_alarm
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.candidates import LEVEL, LONGEST_SECONDS, Candidate, CandidateFinder, without_alarm
 from entrowatch.monitor.measures.quality.artefacts import Artefact
@@ -152,3 +153,11 @@ def test_a_candidates_page_shows_its_peak_and_if_possible_its_onset(peak, expect
     events = EventStore()
     events.add_candidates([Candidate(100, 170, 0.5, ("C3",), "", peak)])
     assert page_start(events.ranked_candidates()[0], 30) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("whole_side", "words"), [(True, "too short"), (False, "too few")])
+def test_a_candidate_on_one_whole_side_has_enough_channels_only_if_the_rule_allows_that(whole_side, words):
+    rule = load_settings(overrides={"rules.seizure.whole_side": whole_side}).rules["seizure"]
+    scores = np.array([[0.99, 0.99, 0.99, 0.0, 0.0, 0.0]])
+    values = {"seizure_score": scores, "artefacts": 0 * scores}
+    assert words in why_no_alarm(rule, Steps(np.array([1.0]), ("F7", "T7", "P7", "F8", "T8", "P8"), values), 0.3125)

@@ -44,3 +44,9 @@ def test_delay_and_selectivity_of_the_spline():
     assert band_delay("spline", 6) / 102.4 == pytest.approx(1.5, abs=0.05)
     energy = (FilterBank("spline", 6, 1).process(tone(60, 102.4, 9))[:, 1024:] ** 2).sum(axis=(1, 2))
     assert energy[2] / energy.sum() > 0.985
+
+
+@pytest.mark.parametrize("name", ["db99", "morl", "bior2.2"])
+def test_a_wavelet_that_is_unknown_or_not_orthogonal_gets_an_example(name):
+    with pytest.raises(ValueError, match="such as 'db4'"):
+        causal_filters(name)

@@ -3,7 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.measures.dsp.offset_removal import OffsetRemover
+from tests.support import tone
 
 FLAT_SAMPLES = 12
 
@@ -34,3 +36,12 @@ def test_steps_with_and_without_faults_follow_the_definition(channels, step):
     expected = np.array([list(sample_by_sample(column)) for column in raw.T]).T
     np.testing.assert_array_equal(outputs, expected[0])
     np.testing.assert_array_equal(valid_seconds, expected[1][ends - 1])
+
+
+@pytest.mark.parametrize("filters", [Filters(0.1), Filters(0.5), Filters(5, notch=50)])
+def test_the_start_of_a_filter_no_longer_shows_once_it_has_settled(filters):
+    signal = tone(30, 250, 50, 100) + 100 * np.random.default_rng(0).normal(size=(7500, 1))
+    first = 5000 - round(filters.settling_seconds * 250)
+    late_start = RunningFilter(filters, 250, 1).process(signal[first:])[-2500:]
+    early_start = RunningFilter(filters, 250, 1).process(signal)[-2500:]
+    np.testing.assert_allclose(late_start, early_start, atol=0.02 * abs(signal[first, 0]) + 1)
