@@ -24,7 +24,9 @@ import numba
 import numpy as np
 from numba.core import event, serialize
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+"""How kernels are compiled. Without numba's memory management, they are quicker to compile, to load and to call."""
 
 _IMPORT = re.compile(rb"^(?:from|import) ([\w.]+)", re.MULTILINE)
 _DIGEST_BYTES = 32
@@ -79,7 +81,6 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: object, context: object) -> object:
         """The saved kernel, or None. numba itself would first import all of its compiler, which takes 0.3 s."""
-        rtsys.initialize(context)
         return self._load_overload(signature, context)
 
     def save_overload(self, signature: object, result: object) -> None:

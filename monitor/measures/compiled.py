@@ -8,7 +8,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from entrowatch.monitor.kernel_cache import cache_on_disk
+from entrowatch.monitor.kernel_cache import OPTIONS, cache_on_disk
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
@@ -26,8 +26,9 @@ def compiled(function: _Function) -> _Function:
     """Compile a function at its first use, cache the result on disk, and release the GIL while it runs.
 
     Fast-math is off. Sums therefore keep their order, and values do not depend on chunking even in the last bit.
+    A kernel cannot make an array. Its caller passes in those for the results, and any that it needs as room to work.
     """
-    kernel = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    kernel = numba.njit(nogil=True, **OPTIONS)(function)
     if kernel is not function:  # With NUMBA_DISABLE_JIT, the function stays as it is.
         cache_on_disk(kernel)
     return cast(_Function, kernel)
@@ -35,4 +36,4 @@ def compiled(function: _Function) -> _Function:
 
 def subroutine(function: _Function) -> _Function:
     """Compile a function only into the ``compiled`` ones that call it, which is quicker. From Python it is plain."""
-    return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+    return cast(_Function, register_jitable(**OPTIONS)(function))

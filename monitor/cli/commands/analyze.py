@@ -7,6 +7,7 @@ same command resumes it.
 import argparse
 import gc
 import importlib
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -43,6 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Analyse one recording or a batch. The exit code is 2 if any could not be analysed."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its other threads would only spin.
     # Importing makes many objects and no garbage. Looking for some would take a fifth of a short analysis's time.
     gc.disable()
     importlib.import_module("entrowatch.monitor.runs.analyze")

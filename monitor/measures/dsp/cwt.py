@@ -49,22 +49,31 @@ class ContinuousWaveletBank:
     def process(self, signal: Floats) -> Floats:
         """Turn the next (samples, channels) into (bands, samples, channels): the root of Σ |W|² in each band."""
         signal = np.ascontiguousarray(signal)
-        return _band_amplitudes(signal, self._filters, self._band_bounds, self._state, self._last_inputs)
+        amplitudes = np.empty((len(self._band_bounds) - 1, *signal.shape))
+        real, imag = np.empty((2, self._filters.shape[1]))
+        _fill_amplitudes(
+            signal, self._filters, self._band_bounds, self._state, self._last_inputs, real, imag, amplitudes
+        )
+        return amplitudes
 
 
 @compiled
-def _band_amplitudes(
-    signal: Floats, filters: Floats, band_bounds: Integers, state: Floats, last_inputs: Floats
-) -> Floats:
+def _fill_amplitudes(
+    signal: Floats,
+    filters: Floats,
+    band_bounds: Integers,
+    state: Floats,
+    last_inputs: Floats,
+    real: Floats,
+    imag: Floats,
+    amplitudes: Floats,
+) -> None:
     """Real and imaginary parts are kept in separate arrays, so that the loops over wavelets are vectorised."""
     samples, channels = signal.shape
     pole_real = filters[0]
     pole_imag = filters[1]
     power_scale = filters[2]
     wavelets = len(power_scale)
-    amplitudes = np.empty((len(band_bounds) - 1, samples, channels))
-    real = np.empty(wavelets)
-    imag = np.empty(wavelets)
     for channel in range(channels):
         for row in range(samples):
             value = signal[row, channel]
@@ -92,4 +101,3 @@ def _band_amplitudes(
                 for power in powers[band_bounds[band] : band_bounds[band + 1]]:
                     band_power += power
                 amplitudes[band, row, channel] = np.sqrt(band_power)
-    return amplitudes

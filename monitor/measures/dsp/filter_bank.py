@@ -70,15 +70,16 @@ class FilterBank:
         is_mirrored = np.array_equal(filters.high, filters.low * (-1.0) ** np.arange(len(filters.low)))
         self._high_pass = None if is_mirrored else tuple(filters.high.tolist())
         self._feedback = tuple((-filters.denominator[2::2]).tolist()) or (0.0,)  # It has only even powers of 1/z.
-        self._delay_lines = np.zeros((2**levels - 1, len(filters.low), channels))
+        self._delay_lines = np.zeros((len(filters.low), (2**levels - 1) * channels))
         self._samples_done = 0
 
     def process(self, signal: Floats) -> Floats:
         """Turn the next (samples, channels) into (levels, samples, channels) coefficients."""
         details = np.empty((self._levels, *signal.shape))
         _split_into_octaves(
-            np.array(signal, order="C"),
-            details,
+            signal.flatten(),
+            details.reshape(self._levels, signal.size),
+            signal.shape[1],
             self._low_pass,
             self._high_pass,
             self._feedback,
@@ -102,6 +103,7 @@ def band_delay(wavelet: str, level: int) -> float:
 def _split_into_octaves(
     approximation: Floats,
     details: Floats,
+    channels: int,
     low_pass: tuple[float, ...],
     high_pass: tuple[float, ...] | None,
     feedback: tuple[float, ...],
@@ -112,31 +114,37 @@ def _split_into_octaves(
 
     Each level is filtered in direct form II: the common poles are applied once, and then both numerators.
 
-    The taps of level j lie 2^(j−1) samples apart, so it has that many ``delay_lines``, which take turns.
-    Each is a ring buffer with one row for each tap. Without ``high_pass``, it is low(−z), which shares its products.
+    The taps of level j lie 2^(j−1) samples apart, so it has that many delay lines for each channel, which take turns.
+    Each is a column of ``delay_lines``, and a ring buffer with one row for each tap. The samples of one round of turns
+    do not depend on each other. The signals are therefore flat, so that one loop can go through all of them.
+
+    Without ``high_pass``, it is low(−z), which shares its products.
     """
-    levels, samples, channels = details.shape
     taps = len(low_pass)
-    for level in range(levels):
+    for level in range(len(details)):
         spacing = 1 << level
-        for row in range(samples):
-            line = delay_lines[spacing - 1 + ((samples_done + row) & (spacing - 1))]
-            now = (samples_done + row) >> level
-            for channel in range(channels):
+        start = 0
+        while start < len(approximation):
+            now, turn = divmod(samples_done + start // channels, spacing)
+            signal = approximation[start : start + (spacing - turn) * channels]
+            detail = details[level, start:]
+            first = np.uint64((spacing - 1 + turn) * channels)  # Only a loop with unsigned indices is vectorised.
+            for i in range(np.uint64(len(signal))):
                 for k in range(len(feedback)):
-                    approximation[row, channel] += feedback[k] * line[(now - 2 * (k + 1)) % taps, channel]
-            for channel in range(channels):
-                line[now % taps, channel] = approximation[row, channel]
-            for channel in range(channels):
+                    signal[i] += feedback[k] * delay_lines[(now - 2 * (k + 1)) % taps, first + i]
+            for i in range(np.uint64(len(signal))):
+                delay_lines[now % taps, first + i] = signal[i]
+            for i in range(np.uint64(len(signal))):
                 even = 0.0
                 odd = 0.0
                 for k in range(0, taps, 2):
-                    even += low_pass[k] * line[(now - k) % taps, channel]
-                    odd += low_pass[k + 1] * line[(now - k - 1) % taps, channel]
+                    even += low_pass[k] * delay_lines[(now - k) % taps, first + i]
+                    odd += low_pass[k + 1] * delay_lines[(now - k - 1) % taps, first + i]
                 high = even - odd
                 if high_pass is not None:
                     high = 0.0
                     for k in range(taps):
-                        high += high_pass[k] * line[(now - k) % taps, channel]
-                approximation[row, channel] = even + odd
-                details[level, row, channel] = high
+                        high += high_pass[k] * delay_lines[(now - k) % taps, first + i]
+                signal[i] = even + odd
+                detail[i] = high
+            start += len(signal)

@@ -151,7 +151,10 @@ def _transform_by_matrix(signal: Floats, rate: float, start: float, windows: int
     """The same as ``_transform``, which is linear."""
     columns = np.ascontiguousarray(signal.reshape(len(signal), -1))
     matrices = _transform_matrices(len(signal), rate, start, windows, wavelet)
-    return [_apply_matrix(matrix, columns).T.reshape(windows, -1, *signal.shape[1:]) for matrix in matrices]
+    products = [np.zeros((columns.shape[1], matrix.shape[1])) for matrix in matrices]
+    for matrix, product in zip(matrices, products, strict=True):
+        _add_product(matrix, columns, product)
+    return [product.T.reshape(windows, -1, *signal.shape[1:]) for product in products]
 
 
 @lru_cache(maxsize=4)
@@ -162,10 +165,9 @@ def _transform_matrices(samples: int, rate: float, start: float, windows: int, w
 
 
 @compiled
-def _apply_matrix(matrix: Floats, signal: Floats) -> Floats:
-    """``signal.T @ matrix``. BLAS would start threads, which cost more than they save on so small a product."""
+def _add_product(matrix: Floats, signal: Floats, product: Floats) -> None:
+    """Add ``signal.T @ matrix``. BLAS would start threads, which cost more than they save on so small a product."""
     samples, columns = signal.shape
-    product = np.zeros((columns, matrix.shape[1]))
     for row in range(0, samples, 2):  # Two rows in each pass save memory traffic.
         next_row = min(row + 1, samples - 1)
         weights = matrix[row]
@@ -176,7 +178,6 @@ def _apply_matrix(matrix: Floats, signal: Floats) -> Floats:
             next_value = signal[next_row, column] if next_row > row else 0.0
             for index in range(len(total)):
                 total[index] += value * weights[index] + next_value * next_weights[index]
-    return product
 
 
 @cache

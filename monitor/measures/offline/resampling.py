@@ -57,7 +57,8 @@ def resample(signal: ArrayLike, rate: float, target: float, first: float = 0.0, 
         output = values[rows]
     else:
         columns = np.ascontiguousarray(interpolate_over(values, is_missing).reshape(len(values), -1))
-        output = _apply_kernel(columns, positions, _half_kernel(), _POINTS_PER_PERIOD / max(ratio, 1.0))
+        output = np.zeros((count, columns.shape[1]))
+        _apply_kernel(columns, positions, _half_kernel(), _POINTS_PER_PERIOD / max(ratio, 1.0), output)
         output = output.reshape(count, *values.shape[1:])
     output[windows_containing(is_missing, positions, ratio)] = np.nan
     return output
@@ -73,11 +74,10 @@ def _half_kernel() -> Floats:
 
 
 @compiled
-def _apply_kernel(signal: Floats, positions: Floats, kernel: Floats, points_per_input: float) -> Floats:
-    """The filtered (samples, channels) signal at ``positions``, which are row numbers with fractions."""
+def _apply_kernel(signal: Floats, positions: Floats, kernel: Floats, points_per_input: float, output: Floats) -> None:
+    """Add the filtered (samples, channels) signal at ``positions``, which are row numbers with fractions."""
     samples, channels = signal.shape
     half_width = (len(kernel) - 2) / points_per_input
-    output = np.zeros((len(positions), channels))
     for output_row in range(len(positions)):
         centre = positions[output_row]
         gain = 0.0
@@ -93,4 +93,3 @@ def _apply_kernel(signal: Floats, positions: Floats, kernel: Floats, points_per_
                 output[output_row, channel] += weight * signal[row, channel]
         for channel in range(channels):
             output[output_row, channel] /= gain
-    return output
