@@ -50,12 +50,12 @@ def test_a_step_that_is_taken_back_at_once_is_no_pop(sign):
 def test_clipping_is_flagged_alike_at_either_limit_and_in_any_chunks():
     growing = pink_noise(20, RATE, 8) * np.linspace(1, 6, len(TIME))[:, None]
     samples = np.maximum(np.round(growing / 5), -5)
-    ends = np.arange(16, len(samples) + 1, 16)
+    ends = np.arange(20, len(samples) + 1, 20)
     whole = ConverterFaults(RATE, 8).update(samples, ends)
     assert 0.1 < np.mean(whole == Artefact.SATURATED) < 0.9
     np.testing.assert_array_equal(ConverterFaults(RATE, 8).update(-samples, ends), whole)
     faults = ConverterFaults(RATE, 8)
-    np.testing.assert_array_equal([faults.update(samples[end - 16 : end], ends[:1])[0] for end in ends], whole)
+    np.testing.assert_array_equal([faults.update(samples[end - 20 : end], ends[:1])[0] for end in ends], whole)
 
 
 @pytest.mark.parametrize("code", [1e30, -1e30, -np.inf])

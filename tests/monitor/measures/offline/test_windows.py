@@ -24,5 +24,6 @@ def test_the_gabor_measures_are_those_at_the_centre_of_each_window(tmp_path):
     np.savetxt(tmp_path / "a.csv", tone(40, 128, 2) + growing, header="Cz", comments="")
     wanted = {"input.rate": 128, "measures.gabor.enabled": True}
     result = entrowatch.analyze(tmp_path / "a.csv", entrowatch.load_settings(overrides=wanted), offline=True)
+    assert result.times[:2].tolist() == [1.25, 3.75]
     power_ratio = (result.times[2:-2] / 20) ** 2
     np.testing.assert_allclose(result["gabor_alpha_share", "Cz"][2:-2], power_ratio / (1 + power_ratio), atol=0.01)
