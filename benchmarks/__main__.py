@@ -9,7 +9,7 @@ import psutil
 
 from benchmarks.common import confine_lsl
 
-NAMES = ("step", "startup", "day", "load", "latency", "display", "ward", "endurance")
+NAMES = ("step", "startup", "day", "load", "latency", "display", "ward")
 NEED_A_SCREEN = ("startup", "display", "ward")
 
 

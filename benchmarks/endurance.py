@@ -1,4 +1,4 @@
-"""Whether memory, speed or values drift in a long run.
+"""Whether memory, speed or values drift in a long run: ``python -m benchmarks.endurance``.
 
 The engine, the alerts and the trend history get 36 simulated hours of 19 channels, with a seizure every half hour.
 """
