@@ -139,7 +139,7 @@ class LiveWindow(Window):
             self._asked_about_other_stream = True
 
     def _lacks_stream(self) -> bool:
-        return self._status.info is None or self._status.silence > summary.STALE_AFTER_SECONDS
+        return not self._session.has_samples or self._status.silence > summary.STALE_AFTER_SECONDS
 
     def _suggest_alert_channel(self) -> None:
         """Show the details of a new alert's strongest derivation, once the page is live, unless the user chose one."""

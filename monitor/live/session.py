@@ -233,6 +233,8 @@ class Session:
         """Samples end the alert ``stream_lost``, even if it was not the reader that raised it."""
         if isinstance(item, Chunk) and self._notices.is_ongoing("stream_lost"):
             self._intake.put(Notice(item.time, "stream_lost", False, "Samples are coming", "high"))
+        if isinstance(item, Chunk) and self._is_compiling:  # Otherwise samples count only once they are measured.
+            self._last_sample = time.monotonic()
         self._intake.put(item)
 
     def _measure(self) -> None:

@@ -106,7 +106,9 @@ def assess_patient(history: History, status: SessionStatus) -> Assessment:
         limitation = "" if readiness.is_learning else readiness.headline.upper()
         return replace(assessment, tag=join_nonempty(" · ", assessment.tag, limitation))
     if status.is_compiling:
-        return Assessment("unknown", "Not measured yet", "The EEG, its measures and alerts will catch up in a moment")
+        return Assessment(
+            "unknown", "Not measured yet", "The filters are being compiled; the EEG and alerts will follow"
+        )
     if history.info is None or why_stale(status):
         return Assessment("unknown", "Not monitored", "No alert can be raised without current EEG")
     if readiness.cause == "no_values":
@@ -184,7 +186,8 @@ def status_fields(
     recording = StatusField("Recording", destination, status.recording == "failing")
     audio = _audio_field(status, sound_problem)
     if status.info is None or status.source is None:
-        return [StatusField("Stream", "none yet", is_wrong=True), *_changed_limits(status), recording, audio]
+        stream = "not shown yet" if status.is_compiling else "none yet"
+        return [StatusField("Stream", stream, is_wrong=True), *_changed_limits(status), recording, audio]
     awaited = _awaited_in_warm_up(history, status)
     return [
         StatusField("Stream", status.info.name),

@@ -115,6 +115,7 @@ def test_a_compilation_that_drags_on_is_an_urgent_alert_until_the_engine_has_cau
         try:
             wait_until(lambda: [alert for alert in paged if alert.rule == "not_measuring"])
             (alert,) = watched.session.status.active_alerts
+            wait_until(lambda: watched.session.status.silence < 0.5)  # Or the window would ask for a stream.
         finally:
             released.set()
         assert alert.priority == "high"
