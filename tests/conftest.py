@@ -1,5 +1,6 @@
 """Confines LSL to this machine, keeps the tests away from the user's own state, and offers the shared fixtures."""
 
+import gc
 import logging
 import os
 import random
@@ -66,6 +67,13 @@ def pytest_runtest_makereport():
 def fresh_user_state():
     """No test finds what an earlier one made entrowatch remember."""
     shutil.rmtree(_LSL_FILE.parent / "state", ignore_errors=True)
+
+
+@pytest.fixture(autouse=True)
+def collectable_garbage():
+    """Commands freeze what their process holds. Here that includes outlets, which would keep their ports for good."""
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture(scope="session")
