@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.seizure_rule import FITTED_WITH, tuner_for
+from benchmarks.seizure_rule import tuner_for
 from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.settings.input import InputSettings, Selection
@@ -242,7 +242,7 @@ def sweep_controls(folder, settings_by_path):
 
 
 def main(folder):
-    tuner = tuner_for(folder, load_settings(FITTED_WITH))
+    tuner = tuner_for(folder)
     settings_by_path = tuner.settings_by_path(tuner.refit().for_testing, load_settings())
     return 0 if all([sweep_seizures(folder, settings_by_path), sweep_controls(folder, settings_by_path)]) else 1
 

@@ -110,7 +110,7 @@ def test_evaluate_takes_an_alert_without_a_verdict_for_neither_true_nor_false(cl
 def test_tune_learns_nothing_from_an_alert_without_a_verdict(run):
     def examples():
         ((labelled,), _) = find_labelled_recordings(run)
-        return collect_examples(labelled, "someone", load_settings())
+        return collect_examples(labelled, "someone", load_settings())[0]
 
     undecided = examples()
     say(run, "reject", 2, text="electrode")

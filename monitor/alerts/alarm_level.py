@@ -16,40 +16,37 @@ _VETOING_SHARE = 0.4
 """An artefact is named as the cause if it is flagged on this fraction of the high scores."""
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class AlarmLevel:
     """A limit on the score, at the rule's sensitivity, with what the conditions around it ask for."""
 
     score: float
-    seconds: float
-    """For how long the score has to be above the limit, less the interruptions that are forgiven."""
     channels: int
     distinct_electrodes: bool
+    seconds: float
+    """For how long the score has to be above the limit, less the interruptions that are forgiven."""
     vetoes: tuple[str, ...]
     """The artefacts that hold it off."""
 
 
 def alarm_level(rule: RuleSettings) -> AlarmLevel | None:
-    """The lowest limit on the score that helps to raise the rule's alert. None if the rule has none."""
-    confirm = rule.companions.get("confirm")
-    levels = []
-    for root in (rule, confirm) if confirm else (rule,):
-        conditions = dict(Condition.walk(root))
-        for key, condition in conditions.items():
-            if condition.measure != SCORE or condition.above is None or condition.baseline != "none":
-                continue
-            around = [outer for prefix, outer in conditions.items() if key.startswith(prefix)]
-            beside = [part for outer in around if outer.all for part in outer.parts.values()]
-            levels.append(
-                AlarmLevel(
-                    shift_score(condition.above, SCORE_SHIFT[rule.sensitivity]),
-                    STRICTNESS[rule.sensitivity] * sum(each.duration * each.persistence for each in around),
-                    max(each.min_channels or 1 for each in around),
-                    any(each.distinct_electrodes for each in around),
-                    tuple(name for name in _VETOES if any(name in each.without for each in around + beside)),
-                )
-            )
-    return min(levels, default=None)
+    """The demands of the rule's confirmation, or else of its first pattern that has a limit on the score, if any."""
+    patterns = [(rule, pattern) for pattern in rule.parts.values()] if rule.any else [(rule,)]
+    confirmation = [(confirm,)] if (confirm := rule.companions.get("confirm")) else []
+    for *outer, pattern in confirmation + patterns:
+        parts = [part for _, part in Condition.walk(pattern)]
+        on_score = next((part for part in parts if part.measure == SCORE and part.baseline == "none"), None)
+        if on_score is None or on_score.above is None:
+            continue
+        around = [*outer, pattern] + ([] if on_score is pattern else [on_score])
+        return AlarmLevel(
+            score=shift_score(on_score.above, SCORE_SHIFT[rule.sensitivity]),
+            channels=max(each.min_channels or 1 for each in around),
+            distinct_electrodes=any(each.distinct_electrodes for each in around),
+            seconds=STRICTNESS[rule.sensitivity] * sum(each.duration * each.persistence for each in around),
+            vetoes=tuple(name for name in _VETOES if any(name in each.without for each in (*outer, *parts))),
+        )
+    return None
 
 
 def why_no_alarm(rule: RuleSettings | None, steps: Steps, step_seconds: float) -> str:
@@ -88,5 +85,5 @@ def why_no_alarm(rule: RuleSettings | None, steps: Steps, step_seconds: float) -
     if seconds <= level.seconds:
         return f"It was too short for the alarm: the score stayed above {limit} for only {seconds:.1f} s."
     if any(each.measure not in (None, SCORE) for _, each in Condition.walk(rule)):
-        return f"The score passed {limit}, but the rhythm or the rise in amplitude was too weak for the rule."
+        return f"The score passed {limit}, but the EEG was too slow, too irregular or too full of muscle."
     return f"The score passed {limit}, but did not stay there steadily in enough channels."

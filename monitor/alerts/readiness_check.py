@@ -24,7 +24,7 @@ class StepVerdict(NamedTuple):
     readiness: Readiness
     """Its time is not filled in."""
     shows_signs: bool
-    """Whether the rule's condition or its confirmation was met, for however short a time."""
+    """Whether the EEG had begun to meet the rule, for however short a time."""
     is_raised: bool
 
 

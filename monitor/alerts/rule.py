@@ -1,8 +1,10 @@
 """Running one rule: it raises an alert when its condition is met, and clears it when the condition is over."""
 
 import math
+import operator
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from entrowatch.monitor.alerts.explanation import (
 )
 from entrowatch.monitor.alerts.holes import Holes
 from entrowatch.monitor.alerts.limit import Limit
+from entrowatch.monitor.alerts.onset_side import MEASURES, OnsetSide
 from entrowatch.monitor.alerts.rule_channels import judged_channels
 from entrowatch.monitor.alerts.rule_inputs import Mask, MontageMeasures, RuleInputs
 from entrowatch.monitor.alerts.settings import SEIZURE_COLUMNS, BaselineSettings, RuleSettings
@@ -67,6 +70,7 @@ class Rule:
         self._baseline_settings = baseline
         self._epoch_steps = epoch_steps
         self._holes = Holes(len(montage.names))
+        self._onset_side = OnsetSide(montage, _LONGEST_LEAD_IN_SECONDS)
         self._conditions: dict[str, RunningCondition] = {}
         """The outermost conditions, by their role: ``raise``, and any of ``confirm``, ``keep`` and ``onset``."""
         self._ongoing: _Ongoing | None = None
@@ -88,6 +92,7 @@ class Rule:
         self._step = context.analysis.step_seconds
         self._unit_known = context.unit_known
         self._is_technical = settings.kind == "technical"
+        self._compares_sides = settings.wording == "clinical" and settings.measures.issuperset(MEASURES)
         conditions = [condition for _, condition in settings.walk()]
         required = {source.columns[part.measure] for part in conditions if part.measure and not part.optional}
         self._required_columns = np.array(sorted(required), dtype=np.int64)
@@ -119,11 +124,12 @@ class Rule:
             self._conditions[role].continue_from(earlier[role])
         self._raising = [self._conditions[role] for role in ("confirm", "raise") if role in self._conditions]
         """The conditions that an alert has to pass."""
+        self._voted_on = [condition for root in self._raising for condition in root.walk() if condition.quorum]
 
     @property
     def shows_signs(self) -> list[bool]:
-        """For each step of the last update, whether its condition or its confirmation was met, however briefly."""
-        return _anywhere(self._raising[0].met_now | self._raising[-1].met_now)
+        """For each step of the last update, whether a condition on which the channels vote was met, however briefly."""
+        return _anywhere(reduce(operator.or_, [condition.met_now for condition in self._voted_on]))
 
     def could_be_met(self, inputs: RuleInputs, has_baseline: Mask, unit_is_known: bool) -> Mask:
         """For each step, whether the alert would be raised if every known value had long been past its limit.
@@ -151,6 +157,8 @@ class Rule:
             in_hole = np.zeros(inputs.usable.shape, dtype=bool)
         else:
             in_hole = self._holes.update(inputs, self.readable, keep_evidence)
+        if self._compares_sides:
+            self._onset_side.add(inputs)
         conditions = self._conditions
         is_quiet = self._ongoing is None
         for condition in conditions.values():
@@ -260,7 +268,9 @@ class Rule:
             )
             values |= described
             if "side" in values:
-                title += f", {values['side']}"
+                if self._compares_sides:
+                    values["side"] = self._onset_side.find(onset, time)
+                title += ", side unclear" if values["side"] == "unclear" else f", {values['side']}"
             values["title"] = title
         sources = self.montage.sources(np.flatnonzero(channels))
         message = f"{title}: {text}"

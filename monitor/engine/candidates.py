@@ -24,7 +24,7 @@ from entrowatch.streamer.items import Command
 
 LEVEL = 0.3
 CHANNELS = 2
-SECONDS = 2.5
+SECONDS = 3.5
 """A candidate's score is above ``LEVEL`` in this many derivations, or in half of all, for this long in total."""
 PAUSE_SECONDS = 12.0
 """A candidate ends once the score has been low for this long."""

@@ -35,6 +35,8 @@ class Model:
     """The log odds at which the score is 0.5."""
     about: dict[str, Any] = field(default_factory=dict)
     """How it was fitted, for people to read."""
+    for_old_rule: bool = False
+    """Whether its threshold was chosen for the seizure rule of release 0.2. It was if the file does not say."""
 
     @staticmethod
     def neutral() -> "Model":
@@ -71,7 +73,8 @@ class Model:
     def to_text(self) -> str:
         """JSON with one line for each tree."""
         head = {"seizure_model_version": FORMAT_VERSION, "about": self.about, "threshold": self.threshold}
-        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in {**head, "features": FEATURES}.items()]
+        head |= {"for_old_rule": self.for_old_rule, "features": FEATURES}
+        lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in head.items()]
         trees = [
             {
                 "inputs": self.inputs[tree].tolist(),
@@ -122,6 +125,7 @@ def _from_table(table: dict[str, Any]) -> Model:
         values=gather("values", np.float64, NODES),
         threshold=threshold,
         about=dict(table.get("about", {})),
+        for_old_rule=bool(table.get("for_old_rule", True)),
     )
 
 

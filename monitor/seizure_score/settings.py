@@ -11,7 +11,7 @@ from entrowatch.monitor.measures.measure import FRACTION, Column, RuleSetMeasure
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.model import Model
 
-SHIPPED = {name: files(__package__).joinpath(f"{name}.json").read_text("utf-8") for name in ("public-1",)}
+SHIPPED = {name: files(__package__).joinpath(f"{name}.json").read_text("utf-8") for name in ("public-1", "public-2")}
 """The text of each model that comes with entrowatch. Stored runs name theirs, so none may ever change or go."""
 
 

@@ -8,23 +8,25 @@ from pathlib import Path
 from typing import Any
 
 from entrowatch import configs
-from entrowatch.monitor.alerts.settings import BURDEN, SCORE
+from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.feedback.files import read_calibration, read_sham
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
-from entrowatch.monitor.measures.live.since_loss import SINCE_LOSS
-from entrowatch.monitor.measures.live.voltage import VOLTAGE
-from entrowatch.monitor.measures.measure import RuleSetMeasure
 from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.settings.baseline_file import read_baseline
-from entrowatch.monitor.settings.merging import merge_settings, nest_keys, with_distinct_rule_names
+from entrowatch.monitor.settings.merging import (
+    merge_settings,
+    nest_keys,
+    section,
+    with_distinct_rule_names,
+)
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.old_rules import with_old_rules, without_added_rules
 from entrowatch.monitor.settings.shorthand import with_alerts
 from entrowatch.monitor.settings.tables import (
     check_sections,
     errors_under,
     feedback_from_table,
-    has_own_measure,
     settings_from_table,
     settings_to_table,
 )
@@ -32,11 +34,6 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.limits import nesting_error
 from entrowatch.streamer.text import read_text
 from entrowatch.streamer.validation import from_table, read_toml
-
-_WITHOUT_THE_SCORE = nest_keys({"rules.seizure.confirm.enabled": False, "rules.seizure.any.score.enabled": False})
-"""Applied to the defaults where a user's own measure has the name of the seizure score."""
-ADDED_BESIDE = {"postictal_attenuation": "suppression", "high_seizure_burden": "prolonged_seizure"}
-"""Default rules that came after release 0.2, each with the older rule whose purpose it shares."""
 
 
 def load_settings(
@@ -56,18 +53,9 @@ def load_settings(
         InputError: A file cannot be read, or a key or value is wrong. The message names it.
     """
     defaults, *changes = *_layers(config), nest_keys(overrides or {})
-    changes = [_for_older_settings(defaults, reduce(merge_settings, changes)), *changes]
-    table = reduce(merge_settings, changes, defaults)
-    if has_own_measure(table.get("measures"), SCORE):
-        changes = [_WITHOUT_THE_SCORE, *changes]
-        table = reduce(merge_settings, changes, defaults)
-    is_score_off = _section(table, "rules", "seizure", "any", "score").get("enabled") is False
-    if is_score_off or has_own_measure(table.get("measures"), SINCE_LOSS):
-        # Settings that switch off the pattern `score` mean to do without the score, also in parts that came later.
-        _section(defaults, "rules", "seizure", "any").pop("interrupted", None)
-        _section(defaults, "rules", "seizure", "keep", "any").pop("likely", None)
-        table = reduce(merge_settings, changes, defaults)
-    settings = _settings_with_files(table)
+    wanted = _with_model_text(reduce(merge_settings, changes))
+    defaults = without_added_rules(with_old_rules(defaults, wanted), wanted)
+    settings = _settings_with_files(reduce(merge_settings, changes, defaults))
     for name, measure in settings.measures.items():
         if isinstance(measure, CustomSettings) and measure.enabled:
             with errors_under(f"measures.{name}"):
@@ -82,12 +70,8 @@ def as_settings(settings: Settings | str | Path) -> Settings:
 
 def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
     """A checked copy of ``settings`` with some dotted keys changed."""
-    table = settings_to_table(settings)
-    changes = nest_keys(overrides)
-    for name, measure in settings.measures.items():
-        # A user's own function takes nothing over from the built-in measure whose name it has.
-        if isinstance(measure, RuleSetMeasure) and has_own_measure(changes.get("measures"), name):
-            del table["measures"][name]
+    changes = _with_model_text(nest_keys(overrides))
+    table = with_old_rules(settings_to_table(settings), changes)
     return _settings_with_files(merge_settings(table, changes))
 
 
@@ -125,9 +109,9 @@ def as_in_file(table: dict[str, Any], path: Path) -> dict[str, Any]:
     table.pop("erp", None)
     files = ("baseline", "file"), ("feedback", "sham"), ("feedback", "calibration_file"), ("measures", SCORE, "file")
     for *names, key in files:
-        section = _section(table, *names)
-        if isinstance(section.get(key), str):
-            section[key] = str(path.parent / _as_path(section[key]))
+        inner = section(table, *names)
+        if isinstance(inner.get(key), str):
+            inner[key] = str(path.parent / _as_path(inner[key]))
     return table
 
 
@@ -149,22 +133,6 @@ def _layers(config: str | Path) -> list[dict[str, Any]]:
     return [*_layers(base), table]
 
 
-def _for_older_settings(defaults: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """What to apply to the ``defaults`` first, so that ``changes`` to the rules after a seizure keep their meaning."""
-    if not ADDED_BESIDE.keys() <= defaults["rules"].keys():
-        return {}
-    is_off = {new: _section(changes, "rules", old).get("enabled") is False for new, old in ADDED_BESIDE.items()}
-    is_off["high_seizure_burden"] |= has_own_measure(changes.get("measures"), BURDEN)
-    rules: dict[str, Any] = {}
-    changed = _section(changes, "rules", "suppression")
-    if "keep" in changed or "low" in _section(changed, "all") or has_own_measure(changes.get("measures"), VOLTAGE):
-        # That is the rule of release 0.2, which covers attenuation too.
-        old = _layers("default-0.2")[0]["rules"]["suppression"]
-        rules["suppression"] = {"all": old["all"] | {"flat": {"enabled": False}}, "keep": old["keep"]}
-        is_off["postictal_attenuation"] = True
-    return {"rules": rules | {name: {"enabled": False} for name in is_off if is_off[name]}}
-
-
 def _settings_with_files(table: Mapping[str, Any]) -> Settings:
     """Copy the contents of the files that ``table`` names into the settings, so that a run repeats without them."""
     check_sections(table)
@@ -178,13 +146,17 @@ def _settings_with_files(table: Mapping[str, Any]) -> Settings:
     if "sham" in feedback:
         run = _as_path(feedback.pop("sham"))
         feedback["sham_scores"] = read_sham(run, feedback_from_table(feedback).scale, analysis.step)
-    measures = dict(table.get("measures", {}))
-    score = dict(_section(measures, SCORE))
-    if "file" in score:
-        score["model"] = _read_model(_as_path(score.pop("file")))
-        measures[SCORE] = score
-    complete = {**table, "baseline": baseline, "feedback": feedback, "measures": measures}
+    complete = {**_with_model_text(table), "baseline": baseline, "feedback": feedback}
     return settings_from_table(with_distinct_rule_names(complete))
+
+
+def _with_model_text(table: Mapping[str, Any]) -> dict[str, Any]:
+    """``table`` with the text of its model in place of the model's file."""
+    score = dict(section(table, "measures", SCORE))
+    if "file" not in score:
+        return dict(table)
+    score["model"] = _read_model(_as_path(score.pop("file")))
+    return {**table, "measures": {**table["measures"], SCORE: score}}
 
 
 def _read_model(path: Path) -> str:
@@ -196,13 +168,6 @@ def _read_model(path: Path) -> str:
     except ValueError as error:
         raise InputError(f"setting measures.{SCORE}.file: {path} {error}") from None
     return text
-
-
-def _section(table: Any, *names: str) -> dict[str, Any]:
-    """The table under these nested names, or an empty one if there is none."""
-    for name in names:
-        table = table.get(name) if isinstance(table, dict) else None
-    return table if isinstance(table, dict) else {}
 
 
 def _as_path(value: object) -> Path:

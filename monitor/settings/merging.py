@@ -49,6 +49,18 @@ def merge_settings(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     return merged
 
 
+def section(table: Any, *names: str) -> dict[str, Any]:
+    """The table under these nested names, or an empty one if there is none."""
+    for name in names:
+        table = table.get(name) if isinstance(table, dict) else None
+    return table if isinstance(table, dict) else {}
+
+
+def has_own_measure(measures: object, name: str) -> bool:
+    """Whether, in this table ``[measures]``, ``name`` is that of a user's own function."""
+    return "function" in section(measures, name)
+
+
 def with_distinct_rule_names(table: Mapping[str, Any]) -> dict[str, Any]:
     """A table of settings in which a rule with the name of a built-in alert is called ``NAME (rule)``.
 

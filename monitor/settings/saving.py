@@ -1,15 +1,16 @@
 """Writing the settings in force as a short file, which holds only what differs from a complete preset."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from entrowatch import configs
 from entrowatch.monitor.alerts.settings import COMPANIONS, CONDITION_KINDS, RuleSettings
-from entrowatch.monitor.settings.loading import ADDED_BESIDE, load_settings
+from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.merging import KEPT_WITH_A_NEW_CONDITION
 from entrowatch.monitor.settings.model import SETTINGS_VERSION, Settings
+from entrowatch.monitor.settings.old_rules import ADDED_BESIDE
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.validation import to_table
@@ -20,26 +21,37 @@ _UNSET_RULE = {field.name: to_table(field.default) for field in fields(RuleSetti
 
 def save_settings(settings: Settings, path: Path) -> None:
     """Write a file that ``--config`` takes. A default rule that was removed is switched off in it."""
-    texts = (_as_text(settings, base) for base in (*configs.DEFAULTS, *configs.OFF_THE_SCALP))
-    path.write_text(min(texts, key=len), encoding="utf-8")
-
-
-def _as_text(settings: Settings, base: str) -> str:
     import tomli_w
 
+    changes = {base: _changes_to_preset(settings, base) for base in (*configs.DEFAULTS, *configs.OFF_THE_SCALP)}
+    # Some keys of an older rule bring that rule back as the file loads, so not every preset gives these settings.
+    base = min(changes, key=lambda base: (not _gives(settings, base, changes[base]), len(str(changes[base]))))
+    head = {"version": SETTINGS_VERSION} | ({} if base == "default" else {"based_on": base})
+    try:
+        text = tomli_w.dumps(head | changes[base])
+    except TypeError:
+        raise InputError("a file cannot hold a Python function; give the measure's as module:function") from None
+    path.write_text(_HEADER.format(base) + text, encoding="utf-8")
+
+
+def _gives(settings: Settings, base: str, changes: Mapping[str, Any]) -> bool:
+    """Whether a preset with these changes gives ``settings``, but for rules that are off instead of removed."""
+    try:
+        loaded = load_settings(base, changes)
+    except InputError:
+        return False
+    rules = {name: rule for name, rule in loaded.rules.items() if rule.enabled or name in settings.rules}
+    return replace(loaded, rules=rules) == settings
+
+
+def _changes_to_preset(settings: Settings, base: str) -> dict[str, Any]:
     wanted = settings_to_table(settings)
     default = settings_to_table(load_settings(base))
     rules = _changed_conditions(default.pop("rules"), wanted.pop("rules"))
     for new, old in ADDED_BESIDE.items():  # A change to the older rule can switch the newer one off as the file loads.
         if old in rules and new in settings.rules:
             rules.setdefault(new, {})["enabled"] = settings.rules[new].enabled
-    head = {"version": SETTINGS_VERSION} | ({} if base == "default" else {"based_on": base})
-    table = {**head, **_changes(default, wanted), **({"rules": rules} if rules else {})}
-    try:
-        text = tomli_w.dumps(table)
-    except TypeError:
-        raise InputError("a file cannot hold a Python function; give the measure's as module:function") from None
-    return _HEADER.format(base) + text
+    return _changes(default, wanted) | ({"rules": rules} if rules else {})
 
 
 def _changes(default: Mapping[str, Any], wanted: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,14 +18,13 @@ from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import built_in_measures
-from entrowatch.monitor.measures.live.since_loss import SINCE_LOSS
 from entrowatch.monitor.measures.live.voltage import VOLTAGE
 from entrowatch.monitor.measures.measure import MeasureSettings
 from entrowatch.monitor.measures.offline.settings import OfflineSettings
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.input import InputSettings
-from entrowatch.monitor.settings.merging import merge_settings, nest_keys, with_distinct_rule_names
+from entrowatch.monitor.settings.merging import has_own_measure, merge_settings, nest_keys, with_distinct_rule_names
 from entrowatch.monitor.settings.model import SETTINGS_VERSION, DisplaySettings, Settings
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.items import Command
@@ -85,11 +84,6 @@ def feedback_from_table(table: Mapping[str, Any]) -> FeedbackSettings:
     return from_table(FeedbackSettings, _split_lists(table, "channels", "withhold"), "feedback")
 
 
-def has_own_measure(measures: object, name: str) -> bool:
-    """Whether, in this table ``[measures]``, ``name`` is that of a user's own function."""
-    return isinstance(measures, dict) and isinstance(measures.get(name), dict) and "function" in measures[name]
-
-
 def check_sections(table: Mapping[str, Any]) -> None:
     """Raise unless ``table`` has this release's version and consists of known tables."""
     if table.get("version", SETTINGS_VERSION) != SETTINGS_VERSION:
@@ -123,7 +117,7 @@ def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings
     """Every built-in measure, then the user's own."""
     # A user's own measure may have had one of these names before there was a built-in one.
     later: dict[str, type[MeasureSettings]] = {SCORE: ScoreSettings, RELATIVE_ENTROPY: RelativeEntropySettings}
-    taken = {name for name in (*later, SINCE_LOSS, VOLTAGE, "fast_octaves") if has_own_measure(tables, name)}
+    taken = {name for name in (*later, VOLTAGE, "fast_octaves") if has_own_measure(tables, name)}
     built_in = {name: kind for name, kind in (built_in_measures() | later).items() if name not in taken}
     measures = {name: from_table(kind, tables.get(name, {}), f"measures.{name}") for name, kind in built_in.items()}
     for name, table in tables.items():

@@ -13,9 +13,10 @@ from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import leaders
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Montage
-from entrowatch.monitor.seizure_score.settings import SHIPPED
+from entrowatch.monitor.seizure_score.settings import SHIPPED, ScoreSettings
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.settings.old_rules import NEW_MODEL, has_fallen_back
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.kinds import named_like_an_implant
 from entrowatch.streamer.text import list_names
@@ -95,6 +96,11 @@ def _about_rate(settings: Settings, source: StreamInfo) -> Iterator[str]:
 def _about_rules(settings: Settings) -> Iterator[str]:
     rules = {name: rule for name, rule in settings.rules.items() if rule.enabled}
     saved = settings.baseline.levels
+    if has_fallen_back(settings):
+        yield (
+            "These settings name a pattern, the confirmation or a model of the older seizure rule, so they get the"
+            " seizure rule of the preset default-0.2. Remove those keys, or tune the model again, for today's rule"
+        )
     for name, rule in rules.items():
         if SEIZURE_RULE not in rules and rule.measures.intersection(SEIZURE_MEASURES):
             yield f"The rule {name} waits for a seizure, but the seizure rule is switched off"
@@ -111,7 +117,9 @@ def _about_unused_tables(settings: Settings) -> Iterator[str]:
     read = settings.score_inputs.union(*(rule.measures for rule in settings.rules.values() if rule.enabled))
     for name, measure in settings.readable_measures.items():
         is_used = measure.enabled or any(column.name in read for column in measure.columns(settings.analysis))
-        if not is_used and not isinstance(measure, CustomSettings) and measure != type(measure)(enabled=False):
+        if is_used or isinstance(measure, CustomSettings):
+            continue
+        if measure not in (type(measure)(enabled=False), ScoreSettings(enabled=False, model=NEW_MODEL)):
             yield f"The settings under measures.{name} are ignored, because measures.{name}.enabled is false"
     if not settings.feedback.enabled and settings.feedback != FeedbackSettings():
         yield "The settings under feedback are ignored, because feedback.enabled is false"

@@ -13,8 +13,10 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.seizure_score.features import FEATURES, NEEDS, Rows, is_scored
 from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
+from entrowatch.monitor.settings.input import InputSettings, Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.tuning.fitting import Examples, first_guess
+from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.files.szcore import Seizure
 
 _SEIZURE_SECONDS = (6.0, 300.0)
@@ -28,18 +30,32 @@ _RANDOM_ROWS = 2500
 _MOST_WAITING_ROWS = 100_000
 _LONG_RECORDING_SECONDS = 1800.0
 _LONG_RECORDING_WEIGHT = 6
+FRONTAL = ("Fp1", "Fp2", "F7", "F8")
+_FRONTAL_WEIGHT = 1.3
 
 
-def collect_examples(labelled: LabelledRecording, person: str, settings: Settings) -> Examples:
-    """Play a recording through the engine, and keep some of the score's inputs."""
+def collect_examples(labelled: LabelledRecording, person: str, settings: Settings) -> list[Examples]:
+    """Play a recording through the engine, and keep some of the score's inputs.
+
+    It is played again with the frontal electrodes alone, if it has them. No flag can tell eye movements there.
+    """
     recording, labels = open_labelled(labelled, settings)
     # With a model that sees nothing, the baselines never pause. So the examples do not depend on any earlier model.
     measures = {**settings.measures, SCORE: ScoreSettings(enabled=True, model=Model.neutral().to_text())}
-    collector = _Collector(labels)
-    for _ in play(recording, replace(settings, measures=measures, rules={}), observer=collector.add):
-        pass
     weight = _LONG_RECORDING_WEIGHT if recording.duration > _LONG_RECORDING_SECONDS else 1
-    return Examples(person, collector.seizure_rows(), collector.ordinary_rows(), weight)
+
+    def collect(chosen: InputSettings) -> tuple[list[Rows], Rows]:
+        collector = _Collector(labels)
+        for _ in play(recording, replace(settings, input=chosen, measures=measures, rules={}), observer=collector.add):
+            pass
+        return collector.seizure_rows(), collector.ordinary_rows()
+
+    examples = [Examples(person, *collect(settings.input), weight)]
+    names = Selection(recording.info, settings.input).info.channel_names
+    if len(names) > len(FRONTAL) and all(find_channel(name, names) is not None for name in FRONTAL):
+        rows = collect(replace(settings.input, channels=FRONTAL))
+        examples.append(Examples(person, *rows, weight * _FRONTAL_WEIGHT, is_frontal=True))
+    return examples
 
 
 class _Collector:

@@ -17,11 +17,15 @@ _TREES = 150
 _LEARNING_RATE = 0.08
 _DERIVATIONS_IN_A_SEIZURE = 4
 _WEAKEST_LEFT_OUT = 0.15
-_ROWS_PER_SEIZURE = 1800
+_UNSEEN_BELOW = -1.0
+"""Log odds of the first model. A row of a seizure that it rates lower is taken to show nothing, and is not learnt."""
+_ROWS_PER_SEIZURE = 900
 """For a person's only seizure. With n seizures, each gets 1 / √n of this, so that no one person dominates."""
 _WEIGHT_WITHOUT_BASELINE = 0.25
 """A seizure with no ordinary EEG before it counts for this much. In use there nearly always is a baseline."""
-_ROWS_PER_RECORDING = 500
+_ROWS_PER_RECORDING = 250
+_FRONTAL_SEIZURE_WEIGHT = 0.2
+"""The frontal electrodes alone teach mostly what eye movements look like there. Many seizures do not reach them."""
 _BLANKED = {"baseline": 0.25, "unit": 0.25, "several channels": 0.35, "positions": 0.15, "wavelet": 0.1}
 """The fraction of the examples from which each thing is taken away.
 
@@ -32,11 +36,13 @@ _RAISES_IN_THE_FIELD = ("neighbour_rise", "neighbour_rhythm", "same_frequency")
 _LOWERS = ("frequency_spread", "frequency_spread_now", "eye_movements")
 _DIRECTIONS = dict.fromkeys(_RAISES + _RAISES_IN_THE_FIELD, 1) | dict.fromkeys(_LOWERS, -1)
 """Inputs that may move the score one way only. This keeps it sensible beyond the examples."""
-_MAGNIFIED_FRACTION = 0.1
+_MAGNIFIED_FRACTION = 0.2
 """Some ordinary rows are given again, as if the gain had been turned up. A seizure is more than a larger signal."""
 _LEAST_GAIN = 1.5
 _MOST_GAIN = 6.0
 _GROWS_WITH_GAIN = ("size", "rise", "rise_now", "rise_lasting", "head_rise", "neighbour_rise", "muscle_rise")
+_NOT_LEARNT = "size_history"
+"""Only the model ``public-1`` reads it. It would tell the magnified rows from a real rise, and so undo their lesson."""
 _NO_LIMIT = 1e30
 
 
@@ -49,7 +55,10 @@ class Examples:
     """For each seizure, (steps, derivations, features)."""
     ordinary: Rows
     """(rows, features) from outside the seizures."""
-    weight: int = 1
+    weight: float = 1.0
+    """How much its ordinary rows count."""
+    is_frontal: bool = False
+    """Whether it is the frontal electrodes alone, of a recording that is also learnt from as a whole."""
 
 
 def first_guess(rows: Rows) -> Floats:
@@ -60,38 +69,40 @@ def first_guess(rows: Rows) -> Floats:
     return np.asarray(sum(terms), dtype=np.float64)
 
 
-def fit(examples: Sequence[Examples], without: Sequence[str] = ()) -> Model:
-    """A model with a threshold of 0. ``without`` are keys of ``NEEDS`` that it must not use.
+def fit(examples: Sequence[Examples]) -> Model:
+    """A model with a threshold of 0.
 
     Labels say when a seizure is, but not where. So the derivations that look most like a seizure are taken for it.
     They are chosen by ``first_guess``, and then once more by the model that this gives.
     """
-    blanked = _BLANKED | dict.fromkeys(without, 1.0)
-    return _fit_once(examples, _fit_once(examples, first_guess, blanked).log_odds, blanked)
+    first = _fit_once(examples, first_guess, -np.inf)
+    return _fit_once(examples, first.log_odds, _UNSEEN_BELOW)
 
 
-def _fit_once(examples: Sequence[Examples], rank: Ranking, blanked: dict[str, float]) -> Model:
+def _fit_once(examples: Sequence[Examples], rank: Ranking, lowest_rank: float) -> Model:
     from sklearn.ensemble import HistGradientBoostingClassifier
 
     random = np.random.default_rng(0)
-    seizures_of = Counter(recording.person for recording in examples for _ in recording.seizures)
-    positives = [
-        _seizure_rows(seizure, rank, seizures_of[recording.person], random)
-        for recording in examples
-        for seizure in recording.seizures
-    ]
+    seizures_of = Counter(each.person for each in examples if not each.is_frontal for _ in each.seizures)
+    positives = []
+    for recording in examples:
+        weight = _FRONTAL_SEIZURE_WEIGHT if recording.is_frontal else 1
+        count = weight * _ROWS_PER_SEIZURE / max(1, seizures_of[recording.person]) ** 0.5
+        drawn = (_seizure_rows(seizure, rank, count, random) for seizure in recording.seizures)
+        positives += [rows[rank(rows) > lowest_rank] for rows in drawn]
     negatives = [_ordinary_rows(recording, rank, random) for recording in examples]
     rows = np.concatenate(positives + negatives)
     is_seizure = np.arange(len(rows)) < sum(map(len, positives))
-    for need, fraction in blanked.items():
+    for need, fraction in _BLANKED.items():
         rows[(random.random(len(rows)) < fraction)[:, None] & np.isin(FEATURES, NEEDS[need])] = np.nan
+    rows[:, FEATURES.index(_NOT_LEARNT)] = np.nan
     # scikit-learn cannot bin an input that is never known. A constant one is simply never used.
     rows[:, np.isnan(rows).all(axis=0)] = 0
     classifier = HistGradientBoostingClassifier(
         max_iter=_TREES,
         max_depth=DEPTH,
         learning_rate=_LEARNING_RATE,
-        min_samples_leaf=200,
+        min_samples_leaf=100,
         l2_regularization=10,
         max_features=0.3,
         max_bins=63,
@@ -102,15 +113,15 @@ def _fit_once(examples: Sequence[Examples], rank: Ranking, blanked: dict[str, fl
     return model_of(classifier.fit(rows, is_seizure))
 
 
-def _seizure_rows(seizure: Rows, rank: Ranking, seizures_of_person: int, random: np.random.Generator) -> Rows:
+def _seizure_rows(seizure: Rows, rank: Ranking, count: float, random: np.random.Generator) -> Rows:
     """Rows drawn from the strongest derivations of each step, less the weakest of them all."""
     ranks = np.where(is_scored(seizure), rank(seizure), -np.inf)
-    strongest = np.argsort(-ranks, axis=1, kind="stable")[:, :_DERIVATIONS_IN_A_SEIZURE]
+    involved = np.clip(seizure.shape[1] // 2, 1, _DERIVATIONS_IN_A_SEIZURE)
+    strongest = np.argsort(-ranks, axis=1, kind="stable")[:, :involved]
     rows = np.take_along_axis(seizure, strongest[..., None], axis=1).reshape(-1, len(FEATURES))
     rows = rows[is_scored(rows)]
     ranks = rank(rows)
     rows = rows[ranks >= np.quantile(ranks, _WEAKEST_LEFT_OUT)]
-    count = _ROWS_PER_SEIZURE / seizures_of_person**0.5
     if np.isnan(rows[:, FEATURES.index("rise")]).all():
         count *= _WEIGHT_WITHOUT_BASELINE
     return np.asarray(rows[random.integers(len(rows), size=round(count))])
@@ -119,7 +130,7 @@ def _seizure_rows(seizure: Rows, rank: Ranking, seizures_of_person: int, random:
 def _ordinary_rows(recording: Examples, rank: Ranking, random: np.random.Generator) -> Rows:
     """Half are those that look most like a seizure, and half are drawn at random. Magnified copies are added."""
     rows = recording.ordinary
-    half = min(len(rows), _ROWS_PER_RECORDING * recording.weight) // 2
+    half = min(len(rows), round(_ROWS_PER_RECORDING * recording.weight)) // 2
     hardest = np.argsort(-rank(rows), kind="stable")[:half]
     drawn = rows[random.permutation(len(rows))[:half]]
     magnified = drawn[: round(2 * half * _MAGNIFIED_FRACTION)].copy()

@@ -24,7 +24,7 @@ RunJobs: TypeAlias = Callable[[Sequence[Job], str], dict[str, Any]]
 FEWEST_PEOPLE = 4
 FEWEST_SEIZURES = 12
 """With fewer people who have seizures, or fewer seizures, trees would learn little but those examples."""
-_SHIFTS_AFTER_FITTING = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5)
+_SHIFTS_AFTER_FITTING = (-1.0, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 1.0)
 _SHIFTS_OF_A_GIVEN_MODEL = (-3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 
 
@@ -67,7 +67,7 @@ class Tuner:
         work = {
             name: partial(collect_examples, person=self._people[name], settings=self._settings) for name in self._fitted
         }
-        return list(self._on_recordings(work, "Measuring").values())
+        return [each for examples in self._on_recordings(work, "Measuring").values() for each in examples]
 
     @property
     def people_with_seizures(self) -> set[str]:
@@ -77,23 +77,19 @@ class Tuner:
     @property
     def seizure_count(self) -> int:
         """The number of seizures that are long enough to learn from."""
-        return sum(len(recording.seizures) for recording in self.examples)
+        return sum(len(recording.seizures) for recording in self.examples if not recording.is_frontal)
 
     @property
     def can_fit(self) -> bool:
         """Whether there are enough examples to fit new trees."""
         return len(self.people_with_seizures) >= FEWEST_PEOPLE and self.seizure_count >= FEWEST_SEIZURES
 
-    def refit(self, without: Sequence[str] = ()) -> Tuned:
+    def refit(self) -> Tuned:
         """Fit new trees. A person's test model has its trees and its threshold from the other groups of people."""
         groups = split_into_groups(set(self._people.values()), self.people_with_seizures)
         source = self._recordings[self._fitted[0]].path
         jobs = [
-            Job(
-                f"fit {number}",
-                partial(fit, [each for each in self.examples if each.person not in group], without),
-                source,
-            )
+            Job(f"fit {number}", partial(fit, [each for each in self.examples if each.person not in group]), source)
             for number, group in enumerate([[], *groups])
         ]
         whole, *left_out = self._run(jobs, "Fitting").values()

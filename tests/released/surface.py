@@ -95,7 +95,8 @@ def describe_results():
     eeg = sum(40 / hertz * np.sin(2 * np.pi * hertz * times * [1, 1.1]) for hertz in (1.1, 2.3, 5.9, 9.7, 19.3, 37))
     octaves, spectrogram = methods.wavelet_energies(eeg, 102.4), methods.gabor_spectrogram(eeg, 102.4)
     live = methods.LiveMeasures(102.4, 2, ("energy", "leaders", "wideband", "continuous", "gabor"))
-    settings = entrowatch.load_settings("default", {"measures.quality.enabled": False})
+    pinned = {"measures.quality.enabled": False, "measures.seizure_score.model": "public-1"}  # the default may improve
+    settings = entrowatch.load_settings("default", pinned)
     results = {
         "wavelet_energies": octaves,
         "wavelet_energies.tsallis": octaves.tsallis(1.5),

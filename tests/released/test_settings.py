@@ -11,6 +11,12 @@ from tests.released.internals import as_table, stored_settings
 RELEASED = {release: surface["settings"] for release, surface in SURFACES.items()}
 
 
+def without_default_model(table):
+    """A later release may have a better model for the score, as it may have better rules."""
+    score = without(table["measures"].get("seizure_score", {}), "model")
+    return {**table, "measures": {**table["measures"], "seizure_score": score}}
+
+
 def read_toml(path):
     return tomllib.loads(path.read_text(encoding="utf-8"))
 
@@ -18,7 +24,7 @@ def read_toml(path):
 @pytest.mark.parametrize("release", RELEASED)
 def test_a_preset_keeps_its_values_and_its_rules_keep_their_names(release):
     for preset, table in RELEASED[release]["presets"].items():
-        assert losses(without(table, "version"), as_table(load_settings(preset))) == []
+        assert losses(without(without_default_model(table), "version"), as_table(load_settings(preset))) == []
 
 
 def test_the_frozen_preset_is_the_default_of_its_release(examples):
@@ -56,7 +62,7 @@ def test_every_key_of_a_settings_file_arrives(examples, succeed, file, run, reco
     old, new = (read_json(examples / folder / "run.json")["settings"] for folder in (run, "again"))
     own_rules = without(old["rules"], *RELEASED["0.1"]["default_rules"])
     assert own_rules
-    assert losses({**without(old, "version"), "rules": own_rules}, new) == []
+    assert losses({**without(without_default_model(old), "version"), "rules": own_rules}, new) == []
     rules = read_toml(examples / file)["rules"]
     assert losses(without(rules, *own_rules), new["rules"]) == []
 

@@ -101,7 +101,7 @@ def _variants(settings: "Settings", sweep: str | None) -> "tuple[str | None, dic
 
 
 def _level_shifts(settings: "Settings") -> dict[str, float]:
-    """For each level, and for the rule's own, the log odds that move the rule's lowest limit on the score there."""
+    """For each level, and for the rule's own, the log odds that move the rule's limit on the score there."""
     from entrowatch.monitor.alerts.alarm_level import alarm_level
     from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 

@@ -46,6 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.alerts.settings import shift_score
     from entrowatch.monitor.evaluation.people import MOST_GROUPS
     from entrowatch.monitor.evaluation.scoring import total
+    from entrowatch.monitor.settings.old_rules import has_old_rule
     from entrowatch.monitor.tuning.threshold import count_errors
 
     if arguments.out.exists():
@@ -80,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
     if chosen != level:
         conclusion += f" The saved model shows that level as {level:.3g}, so the rule needs no change."
     with arguments.out.open("x", encoding="utf-8", newline="\n") as file:
-        file.write(model.to_text())
+        file.write(replace(model, for_old_rule=has_old_rule(settings)).to_text())
     before, after = tuner.score(None), tuner.score(tuned.for_testing)
     _print_sets("Before, with the present model, which may have been fitted to these people", before)
     _print_sets(heading, after)

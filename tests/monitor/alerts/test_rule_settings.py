@@ -116,13 +116,3 @@ def test_a_baseline_that_does_not_fit_is_refused_or_announced(cli, saved, tmp_pa
     saved.write_text(saved.read_text().replace("baseline_version = 1", "baseline_version = 2"))
     with pytest.raises(InputError, match="baseline_version 2"):
         load_settings(overrides={"baseline.file": str(saved)})
-
-
-def test_settings_that_do_without_the_score_or_have_their_own_since_loss_keep_their_meaning():
-    without = load_settings(
-        overrides={"rules.seizure.confirm.enabled": False, "rules.seizure.any.score.enabled": False}
-    )
-    assert "seizure_score" not in without.rules["seizure"].measures
-    own = load_settings(overrides={"measures.since_loss.function": "numpy:std"})
-    assert "since_loss" in [column.name for column in own.columns]
-    assert "since_loss" not in own.rules["seizure"].measures

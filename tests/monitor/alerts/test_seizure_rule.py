@@ -26,7 +26,7 @@ def physiological(alerts):
     [
         ("focal", "left", set()),
         ("absence", "bilateral", set()),
-        ("tonic-clonic", "bilateral midline", {"suppression", "postictal_attenuation"}),
+        ("tonic-clonic", "bilateral", {"suppression", "postictal_attenuation"}),
         ("status", "bilateral", {"prolonged_seizure"}),
     ],
 )
@@ -84,9 +84,14 @@ def test_a_seizure_shows_through(cover):
     assert alert.time < 72
 
 
+def test_a_sine_wave_that_is_there_from_the_start_is_no_seizure():
+    assert alerts_of(defaults(), chunk(with_rhythm(60, (0, 60))), rule="seizure") == []
+
+
 @pytest.mark.parametrize(("unit", "count"), [("uV", 1), ("counts", 0)])
-def test_a_seizure_under_way_at_connection_needs_a_known_unit(unit, count):
-    assert len(alerts_of(defaults(), chunk(with_rhythm(200, (0, 200)), unit=unit), rule="seizure")) == count
+def test_the_old_rule_finds_it_if_the_unit_is_known(unit, count):
+    signal = chunk(with_rhythm(200, (0, 200)), unit=unit)
+    assert len(alerts_of(load_settings("default-0.2"), signal, rule="seizure")) == count
 
 
 def test_a_seizure_on_a_few_of_256_channels():

@@ -44,9 +44,10 @@ def test_next_and_previous_visit_every_event_and_the_list_goes_to_one(reviewing)
     driver, visited = reviewing(with_episode(80, 40, 55, markers=markers)), []
     for key in "kkkkkkjjj":
         driver.press(key)
-        assert driver.view.start <= driver.view.current_event.start <= driver.view.end
-        visited.append(driver.view.current_event.title.split(",")[0])
-    assert visited == ["first", "second", "Order", "Candidate", "last", "last", "Candidate", "Order", "second"]
+        event = driver.view.current_event
+        assert driver.view.start <= (event.peak if event.kind == "candidate" else event.start) <= driver.view.end
+        visited.append(event.title.split(",")[0])
+    assert visited == ["first", "second", "Candidate", "Order", "last", "last", "Order", "Candidate", "second"]
     driver.click_text(driver.window.event_list, "Order")
     assert 32 < driver.view.start < 35
     assert matches(driver.pixels(driver.window.patient), PRIORITY_COLOURS["high"][0]).any()

@@ -94,7 +94,7 @@ def test_a_score_that_stays_high_is_cut_into_pieces_and_fills_no_memory():
         ((50, 55, 0.95, APART), 0, BY_SCORE, "too short for the alarm: the score stayed above 0.90 for only 5.3 s"),
         ((50, 70, 0.95, APART), Artefact.POP, BY_SCORE, "nearly blind"),
         ((50, 70, 0.95, APART), 0, {"rules.seizure.enabled": False}, "The seizure rule was off."),
-        ((50, 70, 0.95, APART), 0, {}, "passed 0.50, but the rhythm or the rise"),
+        ((50, 70, 0.95, APART), 0, {}, "passed 0.50, but the EEG was too slow"),
         ((50, 70, 0.95, APART), Artefact.BLINK, {}, "Eye movements"),
         ((50, 70, 0.95, APART), 0, BY_SCORE | {"rules.seizure.measure": "entropy"}, "does not go by the score"),
     ],

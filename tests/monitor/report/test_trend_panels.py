@@ -16,7 +16,7 @@ def panels_of(figure):
 def test_a_rhythm_is_drawn_on_its_side_and_the_threshold_follows_a_change(tmp_path, figures):  # noqa: F811
     samples = pink_noise(60, 128, 2)
     samples[30 * 128 : 50 * 128, 1:] += tone(20, 128, 5, 150)
-    change = Command(40, "set", {"key": "rules.seizure.confirm.all.likely.any.score.above", "value": 0.8})
+    change = Command(40, "set", {"key": "rules.seizure.any.likely.all.score.above", "value": 0.8})
     report(live_run(tmp_path, [Chunk(stream_info(128, ["C3", "C4"]), 0, samples), change]))
     panels = panels_of(figures["Alerts and trends"]) | panels_of(figures["Clinical trends"])
 

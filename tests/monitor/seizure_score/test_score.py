@@ -19,7 +19,7 @@ from entrowatch.streamer.items import Command
 from tests.monitor.alerts.signals import RATE, TEN_TWENTY, alerts_of, chunk, defaults, only, with_rhythm
 from tests.support import ArrayRecording, collect, patient, run_engine, stream_info
 
-MODEL = Model.from_text(SHIPPED["public-1"])
+MODEL = Model.from_text(SHIPPED["public-2"])
 PATTERNS_ALONE = {"rules.seizure.confirm.enabled": False, "rules.seizure.any.score.enabled": False}
 
 
@@ -96,7 +96,7 @@ def test_the_contributions_add_up_to_the_log_odds():
 
 
 def test_a_model_file_is_copied_into_the_settings(tmp_path):
-    assert MODEL.to_text() == SHIPPED["public-1"]
+    assert MODEL.to_text() == SHIPPED["public-2"]
     (tmp_path / "deaf.json").write_text(replace(MODEL, threshold=30).to_text(), encoding="utf-16")
     (tmp_path / "mine.toml").write_text('[measures.seizure_score]\nfile = "deaf.json"')
     stored = json.dumps(settings_to_table(load_settings(tmp_path / "mine.toml")))
@@ -176,7 +176,7 @@ def test_the_alert_is_in_a_readers_words_and_keeps_its_numbers():
     assert words[2] == values["strongest"]
     assert "T7" in words[2]
     assert title_and_reason(alert)[0] == "Possible seizure, left"
-    assert {entry["part"].partition(".")[0] for entry in values["evidence"]} == {"any", "confirm"}
+    assert {entry["part"].partition(".")[0] for entry in values["evidence"]} == {"any"}
     assert 0.5 < values["score"] <= 1
     assert list(values["drivers"].values()) == sorted(values["drivers"].values(), reverse=True)
     assert set(values["drivers"]) < set(FEATURES)

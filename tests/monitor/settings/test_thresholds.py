@@ -8,9 +8,9 @@ from entrowatch.monitor.settings.thresholds import Thresholds
 from entrowatch.streamer.errors import InputError
 from tests.monitor.alerts.signals import defaults
 
-RISE = "rules.seizure.any.sustained.all.rise.above"
-ORDER = "rules.seizure.any.sustained.all.order.below"
-BAND = "rules.seizure.any.sustained.all.frequency.between"
+RISE = "rules.seizure.keep.any.risen.all.rise.above"
+ORDER = "rules.seizure.any.likely.all.order.below"
+BAND = "rules.seizure.any.clear_theta.all.frequency.between"
 
 
 def by_key(current, initial=None):
@@ -40,7 +40,7 @@ def test_every_number_is_offered_once_with_its_value_and_under_a_name_in_words()
         (RISE, "2.5", ""),
         (ORDER, "90", "90 lies outside the measure's range of 0 to 1. Did you mean 0.9?"),
         (ORDER, "1.2", "1.2 lies outside the measure's range of 0 to 1."),
-        (BAND, "1.5 and 75", "75 lies outside the measure's range of 0 to 18.4. Did you mean 7.5?"),
+        (BAND, "3.5 and 75", "75 lies outside the measure's range of 0 to 18.4. Did you mean 7.5?"),
         (BAND, "2 and 9", ""),
     ],
 )

@@ -74,7 +74,7 @@ def test_a_fitted_model_is_repeatable_and_can_be_used(cli, folder, tmp_path):
     assert result.code == 0, result.err
     assert "4/4" in result.out.partition("fitted without them")[2]
     cli("tune", folder, "--out", second, "--set", f"measures.seizure_score.file={first}")
-    assert first.read_text() == second.read_text() != SHIPPED["public-1"]
+    assert first.read_text() == second.read_text() != SHIPPED["public-2"]
     assert "4/4" in cli("evaluate", folder, "--set", f"measures.seizure_score.file={first}").out
 
 
@@ -93,14 +93,14 @@ def test_a_persons_labels_never_reach_the_model_that_tests_them(folder):
 
 
 def test_one_patient_adjusts_only_the_threshold(cli, folder, tmp_path):
-    shipped = Model.from_text(SHIPPED["public-1"])
+    shipped = Model.from_text(SHIPPED["public-2"])
     for path in folder.glob("*.tsv"):  # What the monitor takes for seizures are none in this patient.
         write_events(path, [], 170, None)
     result = cli("tune", folder, "--same-person", "p0,p1,p2,p3", "--out", tmp_path / "model.json")
     assert "only the threshold was adjusted" in result.out
     assert "proves little" in result.out
     adjusted = json.loads((tmp_path / "model.json").read_text())
-    assert adjusted["trees"] == json.loads(SHIPPED["public-1"])["trees"]
+    assert adjusted["trees"] == json.loads(SHIPPED["public-2"])["trees"]
     assert adjusted["threshold"] >= shipped.threshold
 
 

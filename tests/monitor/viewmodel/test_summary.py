@@ -121,16 +121,16 @@ def test_an_acknowledged_stall_that_escalates_asks_for_attention_again_in_one_ep
 
 
 def test_the_status_line_counts_the_limits_that_are_not_at_their_defaults():
-    key = "rules.seizure.any.sustained.all.rise.above"
+    key = "rules.seizure.any.clear_theta.all.rise.above"
     bed = Bed().push(chunk(pink_noise(1, RATE)))
     assert "Limits" not in bed.fields
     limits = bed.push(Command(1, "set", {"key": key, "value": 19})).fields["Limits"]
     assert (limits.value, limits.is_wrong) == ("1 changed", True)
     assert limits.tooltip == (
-        "Possible seizure, sustained pattern: Amplitude of 3.2–12.8 Hz above 19 × baseline, in place of 1.9"
+        "Possible seizure, clear theta pattern: Amplitude of 3.2–12.8 Hz above 19 × baseline, in place of 2.5"
     )
-    assert "Limits" not in bed.push(Command(1, "set", {"key": key, "value": 1.9})).fields
-    assert Bed({key: 2.5, "rules.seizure.sensitivity": "low"}).fields["Limits"].value == "2 changed"
+    assert "Limits" not in bed.push(Command(1, "set", {"key": key, "value": 2.5})).fields
+    assert Bed({key: 3, "rules.seizure.sensitivity": "low"}).fields["Limits"].value == "2 changed"
 
 
 def test_a_review_knows_the_pages_on_which_the_seizure_rule_could_not_work():
