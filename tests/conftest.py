@@ -1,10 +1,10 @@
 """Confines LSL to this machine, keeps the tests away from the user's own state, and offers the shared fixtures."""
 
-import gc
 import logging
 import os
 import random
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -18,7 +18,7 @@ from entrowatch.monitor.cli.main import main
 from entrowatch.monitor.live.compiling import compile_kernels
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.user_state import FOLDER_VARIABLE
-from entrowatch.streamer.lsl.library import loopback_config
+from entrowatch.streamer.lsl.library import load_pylsl, loopback_config
 from tests.support import COMMAND, ROOT
 
 if "pylsl" in sys.modules:
@@ -27,6 +27,10 @@ _LSL_TEXT = loopback_config(base_port=random.randrange(17000, 32000, 100))
 _LSL_FILE = Path(tempfile.mkdtemp(prefix="entrowatch-tests-"), "lsl_api.cfg")
 _LSL_FILE.write_text(_LSL_TEXT)
 os.environ["LSLAPICFG"] = str(_LSL_FILE)
+# liblsl reads its settings at its first use. A test that ran the demo first would give this process the demo's instead.
+load_pylsl().StreamInfo("settings", "Probe", source_id="settings")
+# A shell makes its background jobs ignore Ctrl-C, and the commands that the tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ["XDG_CACHE_HOME"] = str(_LSL_FILE.parent / "cache")
 os.environ[FOLDER_VARIABLE] = str(_LSL_FILE.parent / "state")
 # Whatever this machine has, the first choice among the sound players works, and makes no sound.
@@ -67,13 +71,6 @@ def pytest_runtest_makereport():
 def fresh_user_state():
     """No test finds what an earlier one made entrowatch remember."""
     shutil.rmtree(_LSL_FILE.parent / "state", ignore_errors=True)
-
-
-@pytest.fixture(autouse=True)
-def collectable_garbage():
-    """Commands freeze what their process holds. Here that includes outlets, which would keep their ports for good."""
-    yield
-    gc.unfreeze()
 
 
 @pytest.fixture(scope="session")
