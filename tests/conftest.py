@@ -23,7 +23,8 @@ from tests.support import COMMAND, ROOT
 
 if "pylsl" in sys.modules:
     raise pytest.UsageError("pylsl was imported before the tests could confine it to this machine")
-_LSL_TEXT = loopback_config(base_port=random.randrange(17000, 32000, 100))
+# A closed outlet's port stays taken for a minute, so quick tests in a row need many.
+_LSL_TEXT = loopback_config(base_port=random.randrange(17000, 32000, 200), port_count=192)
 _LSL_FILE = Path(tempfile.mkdtemp(prefix="entrowatch-tests-"), "lsl_api.cfg")
 _LSL_FILE.write_text(_LSL_TEXT)
 os.environ["LSLAPICFG"] = str(_LSL_FILE)

@@ -145,7 +145,7 @@ def _read_loopback_settings(path: Path) -> str | None:
     """The file's text, if it is exactly what ``loopback_config`` writes. Otherwise None."""
     with suppress(OSError, ValueError):
         text = path.read_text(encoding="ascii").strip() + "\n"
-        port = re.search(r"BasePort = (\d+)", text)
-        if port and _SESSION_ID.sub("", text) == _SESSION_ID.sub("", loopback_config(int(port[1]))):
+        ports = re.search(r"BasePort = (\d+)\nPortRange = (\d+)", text)
+        if ports and _SESSION_ID.sub("", text) == _SESSION_ID.sub("", loopback_config(*map(int, ports.groups()))):
             return text if _SESSION_ID.search(text) else None
     return None
