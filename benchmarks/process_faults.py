@@ -118,6 +118,11 @@ class Trial:
         pages = self.folder / "pages"
         return pages.exists() and any(json.loads(line)["rule"] == "seizure" for line in pages.read_text().splitlines())
 
+    def is_alarm_saved(self):
+        """Whether a run on the disk would hand on a seizure alarm."""
+        runs = (json.loads(path.read_text()) for path in self.folder.glob("disk/*/run.json"))
+        return any(alert["rule"] == "seizure" for run in runs for alert in run.get("carry_over", {}).get("alerts", ()))
+
     def is_alerted(self):
         """Whether the seizure was paged and stands at a living bedside, and a terminal has shown and sounded it."""
         bed = self.board.beds[0]
@@ -230,8 +235,12 @@ def monitor_is_killed_and_restarted(trial):
 
 
 def monitor_is_killed_and_restarted_after_the_alert(trial):
-    """The amplifier is off by then, so the new monitor cannot find the seizure for itself."""
+    """The amplifier is off by then, so the new monitor cannot find the seizure for itself.
+
+    An alarm is handed on through ``run.json``, which is written a moment after the page is sent.
+    """
     trial.send_until_alerted()
+    wait_until(trial.is_alarm_saved, 5)
     trial.monitor.kill()
     trial.switch_off_amplifier()
     wait_until(lambda: trial.board.beds[0].lost, PATIENCE_SECONDS)
