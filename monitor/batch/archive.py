@@ -95,6 +95,7 @@ class AnalysisTask:
     duration: float = math.inf
     report: bool = False
     seed: int | None = None
+    subject: str = ""
 
     def __call__(self) -> dict[str, Any]:
         """Make the run unless it exists. Returns its receipt, and under ``kept`` whether it existed."""
@@ -119,6 +120,7 @@ class AnalysisTask:
     def _recipe(self) -> dict[str, Any]:
         """Everything besides the recording that decides the results."""
         flags = {"--offline": self.offline, "--duration": self.duration if self.duration < math.inf else "unset"}
+        flags |= {"--subject": self.subject} if self.subject else {}
         return {"entrowatch": __version__, **flags, "--seed": self.seed, **settings_to_table(self.settings)}
 
     def _analyse(self) -> dict[str, Any]:
@@ -134,6 +136,7 @@ class AnalysisTask:
             chunk=self.chunk,
             duration=self.duration,
             seed=self.seed,
+            subject=self.subject,
         )
         for path in draft.iterdir():
             with path.open("r+b") as file:

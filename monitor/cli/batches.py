@@ -30,7 +30,7 @@ def add_same_person(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="A,B",
-        help="these names are one person; may be repeated (a person is the BIDS subject, or how a file's name begins)",
+        help="these names are one person; may be repeated (a person is the subject, or how a file's name begins)",
     )
 
 

@@ -27,7 +27,7 @@ def run_demo_ward(arguments: argparse.Namespace) -> int:
     """Show the ward until it is closed, and return the exit code."""
     if arguments.beds > _MOST_BEDS:
         raise InputError(f"--beds takes at most {_MOST_BEDS}")
-    for flag in ("out", "osc", "bar", "bed"):
+    for flag in ("out", "osc", "bar", "bed", "subject"):
         if getattr(arguments, flag):
             raise InputError(f"--{flag} is for one bed, and does not go with --beds")
     settings = options.settings_from(arguments)

@@ -96,7 +96,8 @@ def monitor_stream(
     if shows_bar and arguments.headless:
         raise InputError("--bar is a window, and does not go with --headless")
     command = options.alert_command_from(arguments)
-    run = LiveRun(settings, stream, out, markers, arguments.duration, publish, arguments.osc, private)
+    subject = arguments.subject or ""
+    run = LiveRun(settings, stream, out, markers, arguments.duration, publish, arguments.osc, private, subject=subject)
 
     def attach_view() -> Callable[[], None]:
         if carried:

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 RUNS_FOLDER = Path("entrowatch-runs")
 """Results go below this folder if no ``--out`` is given."""
+_LONGEST_NAME_PART = 25
+"""A folder's name has at most 255 bytes, and a letter may take four."""
 
 
 def positive(text: str) -> float:
@@ -41,6 +44,15 @@ def _seed(text: str) -> int:
     return int(text)
 
 
+def _subject(text: str) -> str:
+    from entrowatch.monitor.runs.writer import checked_subject
+
+    try:
+        return checked_subject(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+
+
 def channel_names(text: str) -> list[str]:
     """An argparse type for names that are separated by commas."""
     names = [name.strip() for name in text.split(",") if name.strip()]
@@ -61,6 +73,12 @@ def add_scenario(parser: argparse.ArgumentParser, default: str | None = None) ->
 def add_seed(parser: argparse.ArgumentParser, default: int | None = None) -> None:
     parser.add_argument(
         "--seed", type=_seed, default=default, metavar="N", help="a scenario's seed; the same one gives the same EEG"
+    )
+
+
+def add_subject(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--subject", type=_subject, metavar="CODE", help="a code for the person, saved with the run and never published"
     )
 
 
@@ -132,6 +150,7 @@ def add_live(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="save the run in this new folder")
     parser.add_argument("--headless", action="store_true", help="show a terminal view instead of a window")
     parser.add_argument("--bed", metavar="LABEL", help="a label for the window and the report, such as 'Bed 4'")
+    add_subject(parser)
     add_duration(parser)
     add_settings(parser)
 
@@ -172,9 +191,11 @@ def alert_command_from(arguments: argparse.Namespace) -> "AlertCommand | None":
     return None
 
 
-def dated_folder(suffix: str = "") -> Path:
-    """The folder for a run that begins now and has no ``--out``."""
-    return RUNS_FOLDER / f"{datetime.now():%Y-%m-%d_%H%M%S}{suffix}"
+def dated_folder(suffix: str = "", subject: str | None = None, bed: str | None = None) -> Path:
+    """The folder for a run that begins now and has no ``--out``. With a subject, its name has that and the bed."""
+    labels = (re.sub(r"[\W_]+", "-", label or "").strip("-") for label in (bed, subject) if subject)
+    ending = "".join(f"_{label[:_LONGEST_NAME_PART]}" for label in labels if label)
+    return RUNS_FOLDER / f"{datetime.now():%Y-%m-%d_%H%M%S}{ending}{suffix}"
 
 
 def given_flags(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -3,9 +3,10 @@
 import re
 import statistics
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 from entrowatch.monitor.evaluation.scoring import Score, total
+from entrowatch.monitor.runs.reader import subject_of
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import list_names
 
@@ -16,8 +17,8 @@ _BIDS_SUBJECT = re.compile(r"(?:^|/)(sub-[A-Za-z0-9]+)")
 _LEADING_NAME = re.compile(r"[^\W\d_]*\d+|[^-_\s]*")
 
 
-def person_of(name: str, same: Iterable[Sequence[str]] = ()) -> str:
-    """The person behind a recording's name: its BIDS subject, or else the start of its file name.
+def person_of(name: str, same: Iterable[Sequence[str]] = (), code: str = "") -> str:
+    """The person behind a recording: the ``code`` saved with it, its BIDS subject, or the start of its file name.
 
     That start ends after the first number, or at the first hyphen, underscore or space. So ``chb17a_03`` and
     ``chb17b_63`` are one person. Each entry of ``same`` lists names that are one person all the same.
@@ -25,20 +26,21 @@ def person_of(name: str, same: Iterable[Sequence[str]] = ()) -> str:
     subject = _BIDS_SUBJECT.search(name)
     start = _LEADING_NAME.match(PurePosixPath(name).name)
     assert start is not None  # The pattern matches the empty string too.
-    person = subject[1] if subject else start[0]
+    person = code or (subject[1] if subject else start[0])
     for names in same:
         if person in names:
             return names[0]
     return person
 
 
-def people_of(names: Collection[str], same_person: Iterable[str]) -> dict[str, str]:
+def people_of(recordings: Mapping[str, Path], same_person: Iterable[str]) -> dict[str, str]:
     """The person behind each of these recordings. Each entry of ``same_person`` is as ``--same-person`` takes it."""
     same = [[name.strip() for name in entry.split(",")] for entry in same_person]
-    known = sorted(set(map(person_of, names)))
+    codes = {name: subject_of(path) for name, path in recordings.items()}
+    known = sorted({person_of(name, (), code) for name, code in codes.items()})
     for person in (person for entry in same for person in entry if person not in known):
         raise InputError(f"--same-person: {person!r} is none of {list_names(known, 12)}")
-    return {name: person_of(name, same) for name in names}
+    return {name: person_of(name, same, code) for name, code in codes.items()}
 
 
 def totals_by(scores: Mapping[str, Score], groups: Mapping[str, str]) -> dict[str, Score]:

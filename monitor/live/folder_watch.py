@@ -57,7 +57,6 @@ class FolderWatch:
             self._error_log.save()
 
     def _check_files(self) -> None:
-        folder = self._writer.path
         try:
             if not (self._writer.is_in_place and self._recorder.is_in_place):
                 self._raise("folder_lost", "Files of this run were deleted or moved, and are put back", "high")
@@ -65,9 +64,9 @@ class FolderWatch:
                 self._recorder.restore()
         except OSError as error:
             log_failure("The run's files cannot be put back", error)
-            self._raise("folder_lost", f"{folder} cannot be reached: {explain_error(error)}", "high")
+            self._raise("folder_lost", f"The run's folder cannot be reached: {explain_error(error)}", "high")
         else:
-            self._clear("folder_lost", f"The files are back in {folder}, with nothing lost", "high")
+            self._clear("folder_lost", "The run's files are back, with nothing lost", "high")
 
     def _check_summary(self) -> None:
         self._writer.refresh_if_due()

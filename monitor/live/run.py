@@ -47,6 +47,7 @@ class LiveRun:
         osc: A port, or ``HOST:PORT``, to which the results are sent as OSC messages.
         private: Whether the stream is this program's own, as in the demo.
         must_save: Whether a full disk keeps the run from starting. Otherwise it raises an alert, and nothing is saved.
+        subject: A code for ``run.json``. It may be in the name of ``out``, so no alert names that folder.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class LiveRun:
         osc: str | None = None,
         private: bool = False,
         must_save: bool = False,
+        subject: str = "",
     ) -> None:
         load_pylsl()
         self.session = Session(LslReader(stream, settings.input.rate, markers, private), settings, duration)
@@ -75,6 +77,7 @@ class LiveRun:
         self._publish = publish
         self._osc = osc
         self._must_save = must_save
+        self._subject = subject
         self._writer: RunWriter | None = None
         self._recorder: XdfRecorder | None = None
         self._folder_watch: FolderWatch | None = None
@@ -134,13 +137,13 @@ class LiveRun:
             self._created = []
             self.out = None
             self._writer = None
-            self.session.report("not_saved", True, f"The disk of {out} is full, so this run is not being saved")
+            self.session.report("not_saved", True, "The disk is full, so this run is not being saved")
 
     def _open_folder(self, out: Path) -> None:
         new_folders = [folder for folder in (out, *out.parents) if not folder.exists()]
         was_empty = not out.is_dir() or not any(out.iterdir())
         try:
-            self._writer = RunWriter(out, self.session.settings, {"stream": self._stream})
+            self._writer = RunWriter(out, self.session.settings, {"stream": self._stream}, subject=self._subject)
             self._recorder = XdfRecorder(out / "raw.xdf")
         except OSError as error:
             if was_empty and out.is_dir():

@@ -15,6 +15,7 @@ from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.measures.custom import custom_names
 from entrowatch.monitor.measures.offline.settings import OfflineSettings
 from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs.reader import subject_of
 from entrowatch.monitor.runs.sources import is_scenario
 from entrowatch.monitor.runs.writer import ErrorLog, RunWriter
 from entrowatch.monitor.settings.diff import changed_from_default, describe_ignored
@@ -35,13 +36,14 @@ def analyze(
     chunk: int | None = None,
     duration: float = math.inf,
     seed: int | None = None,
+    subject: str = "",
     progress: Callable[[float], object] = lambda seconds: None,
 ) -> list[str]:
     """Write the run's folder ``out`` for ``recording``, which was opened from ``file``, and return warnings.
 
     The first ``duration`` seconds are analysed, ``chunk`` samples at a time, and ``progress`` is called with the
     seconds done. Alerts come from the live engine in either mode. If the analysis fails, ``out`` is left as it was.
-    ``seed`` is the one with which a scenario was opened.
+    ``seed`` is the one with which a scenario was opened. Without a ``subject``, a recorded run keeps its own.
     """
     length = min(recording.duration, duration)
     columns = None
@@ -59,7 +61,9 @@ def analyze(
     mode: Literal["live", "offline"] = "offline" if offline else "live"
     with (
         _undone_on_failure(out),
-        RunWriter(out, settings, origin, recording.started, mode, columns, sha256) as writer,
+        RunWriter(
+            out, settings, origin, recording.started, mode, columns, sha256, subject or subject_of(file)
+        ) as writer,
         ErrorLog(out, threading.current_thread()),
     ):
         updates = _reporting_progress(play(recording, settings, chunk, duration), progress)

@@ -30,10 +30,11 @@ def carry_over_after(update: Update, clock: ClockReading | None) -> dict[str, An
     return {**vars(update.carry_over), "alerts": alerts}
 
 
-def find_carry_over(runs_folder: Path, stream: str | None, settings: Settings) -> CarryOver | None:
+def find_carry_over(runs_folder: Path, stream: str | None, settings: Settings, subject: str = "") -> CarryOver | None:
     """What the last run of this bed and ``--stream`` hands on, if it is unfinished and was written just now.
 
-    Whether the channels are the same shows only when samples come, so the engine checks that.
+    Another subject gets nothing. Whether the channels are the same shows only when samples come, so the engine
+    checks that.
     """
     table = json.loads(json.dumps(settings_to_table(settings), default=str))
     for path in _recent_summaries(runs_folder):
@@ -41,7 +42,7 @@ def find_carry_over(runs_folder: Path, stream: str | None, settings: Settings) -
             header = json.loads(path.read_bytes())
             if _bed_of(header["settings"]) != _bed_of(table) or header["source"].get("stream", path) != stream:
                 continue
-            if header["finished"]:
+            if header["finished"] or header.get("subject", "") != subject:
                 return None
             if CARRY_OVER in header:
                 carried = from_table(CarryOver, header[CARRY_OVER], CARRY_OVER)

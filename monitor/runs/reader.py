@@ -48,6 +48,7 @@ class _RunHeader:
     duration: float
     finished: bool
     source_sha256: str | None = None
+    subject: str = ""
 
 
 class _ReadinessEstimate:
@@ -103,6 +104,8 @@ class Run:
             """If that file is a scenario, the seed of its EEG."""
             self.source_sha256: str | None = header.source_sha256
             """The ``input_fingerprint`` of ``file`` when it was analysed; None for a stream and in older runs."""
+            self.subject = header.subject
+            """The code of the person or animal, from ``--subject``. It may be empty."""
             self.source = _stream_info(header.source)
             """The stream as it was at the first sample; None if no sample came."""
         self._measures_are_whole = False
@@ -274,6 +277,15 @@ class Run:
             yield
         except (InputError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{self.path / name} is damaged{where}: {_describe_damage(error)}") from error
+
+
+def subject_of(path: Path) -> str:
+    """The subject of the run whose folder or ``raw.xdf`` this is. It is empty for any other recording."""
+    try:
+        header = json.loads(((path.parent if path.name == RUN_RECORDING else path) / "run.json").read_bytes())
+        return str(header["subject"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return ""
 
 
 def _with_stored_channels(

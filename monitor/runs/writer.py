@@ -38,6 +38,16 @@ _SUMMARY_SHARE = 0.05
 """Those refreshes take at most this share of the time, however many seizures there are to list."""
 _FINAL_PATIENCE_SECONDS = 3.0
 _MOST_UNSAVED_CHARACTERS = 1 << 20
+_LONGEST_SUBJECT = 40
+
+
+def checked_subject(code: object) -> str:
+    """A subject's code without the spaces around it. It is empty for None."""
+    if code is None:
+        return ""
+    if not (isinstance(code, str) and code.strip().isprintable() and 0 < len(code.strip()) <= _LONGEST_SUBJECT):
+        raise InputError(f"the subject is a code of 1 to {_LONGEST_SUBJECT} characters on one line, not {code!r}")
+    return code.strip()
 
 
 def create_run_folder(path: Path) -> None:
@@ -63,11 +73,13 @@ class RunWriter:
         mode: Literal["live", "offline"] = "live",
         columns: Sequence[str] | None = None,
         source_sha256: str | None = None,
+        subject: str = "",
     ) -> None:
         """Create the folder ``path`` and its files.
 
         ``source`` is ``{"file": path}`` or ``{"stream": name}``, and ``source_sha256`` is the ``input_fingerprint`` of
         that file. ``columns`` are the measures in ``measures.csv``; they default to those of the settings.
+        ``subject`` is no setting, because settings are copied into files that are passed on.
         """
         create_run_folder(path)
         self.path = path
@@ -87,6 +99,8 @@ class RunWriter:
         }
         if source_sha256 is not None:
             self._header["source_sha256"] = source_sha256
+        if subject:
+            self._header["subject"] = subject
         self.summary_problem = ""
         """Why ``run.json`` or ``events.tsv`` is out of date. It is empty if the last refresh worked."""
         # These two are values of time.monotonic().

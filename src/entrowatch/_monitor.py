@@ -18,6 +18,7 @@ from entrowatch.monitor.live.outputs.reading_queue import ReadingQueue
 from entrowatch.monitor.live.outputs.readings import Reading, readings_of
 from entrowatch.monitor.live.outputs.stream_search import StreamSearch, StreamTimeoutError
 from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.runs.writer import checked_subject
 from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
@@ -47,6 +48,7 @@ class Monitor:
         osc: A port, or ``HOST:PORT``, to which they are sent as OSC messages.
         markers: The name of a marker stream to record, or a list of names. By default it is ``<stream>-markers``.
         on_marker: A function that is called with each ``Marker``, once it has been placed among the samples.
+        subject: A code for the person. It is saved in ``out``, and never published.
 
     Raises:
         InputError: An argument or a setting is wrong.
@@ -65,6 +67,7 @@ class Monitor:
         osc: str | int | None = None,
         markers: str | Iterable[str] | None = None,
         on_marker: Callable[[Marker], object] | None = None,
+        subject: str | None = None,
     ) -> None:
         if not isinstance(stream, str | None):
             raise InputError(f"stream is a name, not {stream!r}")
@@ -78,7 +81,16 @@ class Monitor:
         address = None if osc is None else str(osc)
         folder = None if out is None else Path(out)
         seconds = math.inf if duration is None else duration
-        self._run = LiveRun(as_settings(settings), stream, folder, marker_names, seconds, publish, address)
+        self._run = LiveRun(
+            as_settings(settings),
+            stream,
+            folder,
+            marker_names,
+            seconds,
+            publish,
+            address,
+            subject=checked_subject(subject),
+        )
         session = self._run.session
         self._session = session
         self._readings = ReadingQueue(session)

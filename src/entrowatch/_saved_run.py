@@ -62,6 +62,8 @@ class SavedRun(Result):
     """False if the run is still going on, or was cut short by a crash."""
     offline: bool
     """Whether the measures are those of ``analyze --offline``, whose ``times`` are the centres of the windows."""
+    subject: str = ""
+    """The code that was given as ``--subject``, or an empty text."""
 
 
 def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: float = math.inf) -> SavedRun:
@@ -109,6 +111,7 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
         duration=run.duration,
         finished=run.is_finished,
         offline=run.is_offline,
+        subject=run.subject,
     )
 
 

@@ -36,6 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--report", action="store_true", help="also write each run's report.html")
     parser.add_argument("--chunk", type=options.count, metavar="N", help="give the engine this many samples at a time")
+    options.add_subject(parser)
     options.add_seed(parser)
     options.add_duration(parser)
     options.add_settings(parser)
@@ -92,6 +93,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
             chunk=arguments.chunk,
             duration=arguments.duration,
             seed=arguments.seed,
+            subject=arguments.subject or "",
             progress=progress,
         )
     for warning in warnings:
@@ -128,7 +130,7 @@ def _run_batch(arguments: argparse.Namespace) -> int:
     shared_settings = options.settings_from(arguments)
     archive = Archive(arguments.out)
     files = name_recordings(arguments.files, arguments.out)
-    flags = options.given_flags(arguments, "offline", "chunk", "duration", "report", "seed")
+    flags = options.given_flags(arguments, "offline", "chunk", "duration", "report", "seed", "subject")
     jobs = []
     for name, file in files.items():
         try:

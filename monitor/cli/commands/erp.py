@@ -60,13 +60,15 @@ def run(arguments: argparse.Namespace) -> int:
 
     if arguments.files and (arguments.stream or arguments.markers):
         raise InputError("give either files or --stream and --markers; to choose a file's markers, use --condition")
+    if arguments.files and arguments.subject:
+        raise InputError("--subject is saved with a live run, and does not go with files")
     if arguments.fif:
         require_mne()
     erp_settings, settings = erp_settings_from(arguments)
     for warning in ignored_settings(settings, is_live=not arguments.files):
         print("Warning:", terminal_safe(warning, sys.stderr.encoding), file=sys.stderr)
     study = Study(erp_settings, settings.input)
-    out = arguments.out or options.dated_folder("-erp")
+    out = arguments.out or options.dated_folder("-erp", arguments.subject, settings.display.bed)
     outcome = _from_files(arguments, study, out) if arguments.files else _from_stream(arguments, study, settings, out)
     if outcome is None:
         return 0
@@ -107,7 +109,10 @@ def _from_stream(
     from entrowatch.streamer.lsl.library import silence_default_log
 
     silence_default_log()
-    run = LiveRun(settings, arguments.stream, out, arguments.markers, arguments.duration, must_save=True)
+    subject = arguments.subject or ""
+    run = LiveRun(
+        settings, arguments.stream, out, arguments.markers, arguments.duration, must_save=True, subject=subject
+    )
     live_study: LiveStudy
     outcome = None
 

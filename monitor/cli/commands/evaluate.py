@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     shifts = _level_shifts(settings) if arguments.levels else {"": 0.0}
     jobs, unlabelled = scoring_jobs(arguments.folders, list(variants.values()), list(shifts.values()))
     by_person = arguments.by_person or arguments.same_person
-    people = people_of([job.name for job in jobs], arguments.same_person) if by_person else {}
+    people = people_of({job.name: job.source for job in jobs}, arguments.same_person) if by_person else {}
     if arguments.out:
         create_run_folder(arguments.out)
     for path in unlabelled:

@@ -105,7 +105,7 @@ def make_tuner(arguments: argparse.Namespace, settings: "Settings") -> "Tuner":
     recordings, unlabelled = named_recordings(arguments.folders)
     for path in unlabelled:
         print_warning(f"{path} has no _events.tsv and no verdicts, and is not used")
-    people = people_of(recordings, arguments.same_person)
+    people = people_of({name: labelled.path for name, labelled in recordings.items()}, arguments.same_person)
     test_only = set()
     for pattern in arguments.test_only:
         matches = [name for name in recordings if fnmatchcase(name, pattern) or fnmatchcase(Path(name).name, pattern)]

@@ -37,8 +37,10 @@ def run(arguments: argparse.Namespace) -> int:
     silence_default_log()
     settings = options.settings_from(arguments)
     runs = arguments.runs or options.RUNS_FOLDER
-    carried = None if arguments.out else find_carry_over(runs, arguments.stream, settings)
-    out = arguments.out or _new_dated_folder(runs)
+    carried = None if arguments.out else find_carry_over(runs, arguments.stream, settings, arguments.subject or "")
+    out = arguments.out or _new_dated_folder(
+        runs, options.dated_folder("", arguments.subject, settings.display.bed).name
+    )
     try:
         return monitor_stream(
             arguments, settings, arguments.stream, out, arguments.markers, arguments.publish, carried=carried
@@ -49,9 +51,8 @@ def run(arguments: argparse.Namespace) -> int:
                 out.rmdir()  # This removes it only if nothing was saved.
 
 
-def _new_dated_folder(parent: Path) -> Path:
-    """Create a folder that is named after the present. Two starts within one second get two folders."""
-    name = options.dated_folder().name
+def _new_dated_folder(parent: Path, name: str) -> Path:
+    """Create a folder with a dated ``name``. Two starts within one second get two folders."""
     folder = parent / name
     numbers = count(2)
     with suppress(OSError):  # The run meets the same error, and knows what to make of it.

@@ -34,7 +34,7 @@ def run(cli, tmp_path, monkeypatch):
 
 def test_each_start_with_runs_gets_its_own_folder(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("entrowatch.streamer.lsl.reader._SETTLE_SECONDS", 0.0)
-    monkeypatch.setattr("entrowatch.monitor.cli.options.dated_folder", lambda: Path("2026-01-01_120000"))
+    monkeypatch.setattr("entrowatch.monitor.cli.options.dated_folder", lambda *labels: Path("2026-01-01_120000"))
     name = unique()
     with Sender(name):
         for _ in range(2):

@@ -1,5 +1,6 @@
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -163,7 +164,7 @@ def test_each_level_scores_as_a_rule_with_that_level_does(cli, bids, tmp_path):
 
 def test_each_person_weighs_the_same_in_the_mean():
     scores = {"a1_x": Score(12, 8, 8), "a1_y": Score(12, 1, 1, 2), "b2": Score(6, 1, 0), "c3": Score(1, 0, 0, 1)}
-    means = mean_over_people(totals_by(scores, people_of(scores, [])).values())
+    means = mean_over_people(totals_by(scores, people_of({name: Path(name) for name in scores}, [])).values())
     assert means["sensitivity"] == (0.5, 0.5)
     assert means["false_per_day"] == pytest.approx((np.mean([2, 0, 24]), np.std([2, 0, 24])))
 

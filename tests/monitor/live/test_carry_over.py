@@ -114,6 +114,7 @@ def test_another_stream_or_other_channels_withdraw_it_all(seizure, runs, change)
 def test_only_the_last_run_of_this_bed_and_stream_hands_on_and_only_if_it_has_just_been_cut_short(runs):
     assert find_carry_over(runs, "other", SETTINGS) is None
     assert find_carry_over(runs, "EEG", load_settings(overrides={"display.bed": "Bed 2"})) is None
+    assert find_carry_over(runs, "EEG", SETTINGS, "another patient") is None
     other_steps = load_settings(overrides={"display.bed": "Bed 1", "baseline.span": 60})
     assert find_carry_over(runs, "EEG", other_steps) == replace(find_carry_over(runs, "EEG", SETTINGS), baselines={})
     for number, damaged in enumerate(("", "[]", '{"settings": {}}', '{"settings": 1}')):
