@@ -23,8 +23,9 @@ from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, style_sheet
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.monitor.ward.bed import Bed
-from entrowatch.monitor.ward.bed_status import BedAlert, BedTrends
+from entrowatch.monitor.ward.bed_status import BedAlert, BedEeg, BedTrends
 from entrowatch.monitor.ward.board import Board, assess_ward
+from entrowatch.streamer.electrodes import side
 from entrowatch.streamer.items import Floats
 
 _FRAME_SECONDS = 0.1
@@ -37,6 +38,9 @@ _LINE_HEIGHT = 19
 _LEAST_HEIGHT_FOR_ALERT_LIST = 280
 _MOST_ALERTS_LISTED = 4
 _LEAST_HEIGHT_FOR_DETAIL = 38
+_LEAST_ROW_HEIGHT = 18
+_TEXT_BESIDE_EEG = 0.62
+"""The texts of a tile that shows EEG shrink to this fraction of their height."""
 _SCORE_THRESHOLD = 0.5
 _TAGS_SHOWN = ("ENDED", "ACKNOWLEDGED")
 
@@ -174,9 +178,11 @@ class BedTile(Panel):
         return join_nonempty(". ", bed.name, _source_text(bed), *lines, *map(_alert_text, bed.alerts))
 
     def draw(self, pen: Pen, box: QRectF) -> None:
-        """From the top: the name, the patient, the monitor, the list of alerts and the trends."""
+        """From the top: the name, the patient, the monitor, the list of alerts, and the alarm's EEG or the trends."""
         bed = self.bed
+        eeg = bed.status.eeg if bed.status else None
         height = box.height()
+        text_height = height * (_TEXT_BESIDE_EEG if eeg else 1)
         top = 0.0
 
         def next_strip(strip_height: float) -> QRectF:
@@ -185,15 +191,18 @@ class BedTile(Panel):
             top += strip_height + _GAP
             return strip
 
-        self._draw_heading(pen, next_strip(_clamp(0.14 * height, 20, 56)))
-        self._draw_assessment(pen, next_strip(_clamp(0.25 * height, 24, 110)), "Patient", bed.patient)
-        self._draw_assessment(pen, next_strip(_clamp(0.16 * height, 18, 72)), "Monitor", bed.monitor)
-        if height >= _LEAST_HEIGHT_FOR_ALERT_LIST:
-            line_count = int(min(0.125 * height // _LINE_HEIGHT, _MOST_ALERTS_LISTED))
+        self._draw_heading(pen, next_strip(_clamp(0.14 * text_height, 20, 56)))
+        self._draw_assessment(pen, next_strip(_clamp(0.25 * text_height, 24, 110)), "Patient", bed.patient)
+        self._draw_assessment(pen, next_strip(_clamp(0.16 * text_height, 18, 72)), "Monitor", bed.monitor)
+        if text_height >= _LEAST_HEIGHT_FOR_ALERT_LIST:
+            line_count = int(min(0.125 * text_height // _LINE_HEIGHT, _MOST_ALERTS_LISTED))
             self._draw_alerts(pen, next_strip(line_count * _LINE_HEIGHT), line_count)
-        trends_box = next_strip(height - top).adjusted(_MARGIN, 0, -_MARGIN, -_GAP)
-        if bed.status and trends_box.height() > 24:
-            self._draw_trends(pen, trends_box, bed.status.trends)
+        rest = next_strip(height - top).adjusted(_MARGIN, 0, -_MARGIN, -_GAP)
+        if bed.status and rest.height() > 24:
+            if eeg:
+                self._draw_eeg(pen, rest, eeg)
+            else:
+                self._draw_trends(pen, rest, bed.status.trends)
 
     def _draw_heading(self, pen: Pen, box: QRectF) -> None:
         """The name, and at the right the burden, or a button to dismiss a lost bed."""
@@ -259,6 +268,31 @@ class BedTile(Panel):
                 more = pen.text(line, f"and {len(alerts) - line_count} more", theme.warning, 13, "right")
                 line.setRight(line.right() - more - _MARGIN)
             pen.text(line, _alert_text(each), theme.text, 13)
+
+    def _draw_eeg(self, pen: Pen, box: QRectF, eeg: BedEeg) -> None:
+        """As many rows as there is room for, negative up, with a line for each second and the scale beneath."""
+        theme = self.view.theme
+        size = 10 if box.height() < 90 else 12
+        not_live = "Before the loss" if self.bed.lost else eeg.stale
+        if not_live or box.height() > 3 * _LEAST_ROW_HEIGHT:
+            legend = QRectF(box.left(), box.bottom() - size - 3, box.width(), size + 3)
+            box = box.adjusted(0, 0, 0, -legend.height())
+            title = f"Not live: {not_live.lower()}" if not_live else f"EEG of the last {eeg.seconds:g} s"
+            used = pen.text(legend, title, theme.warning if not_live else theme.muted, size, bold=bool(not_live))
+            scale = f"{eeg.spacing:g} {eeg.unit} a row"
+            pen.text(legend.adjusted(used + _MARGIN, 0, 0, 0), scale, theme.muted, size, "right")
+        traces = eeg.traces[: max(1, int(box.height() // _LEAST_ROW_HEIGHT))]
+        label_width = min(max(text_width(trace.label, size) for trace in traces) + _GAP, box.width() / 4)
+        axes = Axes(box.adjusted(label_width, 0, 0, 0), 0, 1, -100 * len(traces) + 25, 75)
+        pen.fill(axes.box, theme.plot)
+        for x in axes.x(np.arange(1, eeg.seconds) / eeg.seconds):
+            pen.line(x, box.top(), x, box.bottom(), theme.grid)
+        for row, trace in enumerate(traces):
+            colour = theme.muted if not_live else theme.of_side(side(trace.label))
+            label_box = QRectF(box.left(), axes.y(-100 * row) - size / 2, label_width, size)
+            pen.text(label_box, trace.label, colour, size)
+            values = -np.array(trace.values, dtype=float) - 100 * row
+            pen.curve(axes.x(np.linspace(0, 1, len(values))), axes.y(values), colour, bold=False)
 
     def _draw_trends(self, pen: Pen, box: QRectF, trends: BedTrends) -> None:
         """The score as an area and the entropy as a line, both from 0 to 1, with their legend beneath."""

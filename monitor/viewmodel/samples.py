@@ -52,12 +52,12 @@ class RecentSamples:
     It also keeps the last samples of the streams ``before`` it, until it has filled its own memory.
     """
 
-    def __init__(self, first: Chunk, before: "RecentSamples | None" = None) -> None:
+    def __init__(self, first: Chunk, before: "RecentSamples | None" = None, most_seconds: float = _MAX_SECONDS) -> None:
         self.info = first.info
         self._rate = rate = first.info.sampling_frequency
         row_bytes = 4 * len(first.info.channels)
         wanted_rows = max(_USUAL_BYTES / row_bytes, _MIN_SECONDS * rate)
-        capacity = int(min(wanted_rows, _MAX_SECONDS * rate, _MAX_BYTES / row_bytes))
+        capacity = int(min(wanted_rows, most_seconds * rate, _MAX_BYTES / row_bytes))
         self._ring = RingBuffer(capacity, (len(first.info.channels),), np.float32)
         # Writing to all of the ring claims its memory now, so that the process does not grow later.
         self._ring.write(nan_samples(capacity, first.info))
@@ -117,10 +117,10 @@ class RecentSamples:
         return chunks
 
 
-def with_chunk(recent: RecentSamples | None, eeg: Chunk) -> RecentSamples:
+def with_chunk(recent: RecentSamples | None, eeg: Chunk, most_seconds: float = _MAX_SECONDS) -> RecentSamples:
     """``recent`` with the next chunk added, or its successor if that chunk has another rate or other channels."""
     if recent is None or not same_layout(recent.info, eeg.info):
-        return RecentSamples(eeg, recent)
+        return RecentSamples(eeg, recent, most_seconds)
     recent.add(eeg)
     return recent
 

@@ -40,6 +40,8 @@ class Bed:
     is_loss_acknowledged: bool = False
     held: tuple[BedAlert, ...] = ()
     """Alarms that its monitor does not tell of, such as those from before a restart. The ward acknowledges them."""
+    problem: str = ""
+    """What is wrong with the statuses that have come since it was last heard, if any have."""
 
     @property
     def alerts(self) -> tuple[BedAlert, ...]:

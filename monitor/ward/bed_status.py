@@ -1,7 +1,9 @@
 """What a monitor tells the ward. The fields of the classes here are the keys of the JSON on ``NAME-status``."""
 
 import json
-from dataclasses import asdict, dataclass, field
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Annotated, TypeAlias
 
 import pydantic
@@ -11,6 +13,7 @@ from entrowatch.monitor.alerts.burden import Burden
 from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.items import Floats
 
 FORMAT_VERSION = 1
 HEARTBEAT_SECONDS = 0.5
@@ -18,6 +21,18 @@ HEARTBEAT_SECONDS = 0.5
 
 _Percent: TypeAlias = Annotated[int, pydantic.Field(ge=0, le=100)]
 _Bins: TypeAlias = Annotated[tuple[_Percent | None, ...], pydantic.Field(max_length=1000)]
+_Positive: TypeAlias = Annotated[float, pydantic.Field(gt=0)]
+_Swing: TypeAlias = Annotated[int, pydantic.Field(ge=-1000, le=1000)]
+_NAME_KEYS = ("bed", "stream", "wanted_stream")
+
+
+class UnreadableStatusError(InputError):
+    """A status that cannot be read. ``names`` are what it may still give of its bed's label and streams."""
+
+    def __init__(self, message: str, table: object) -> None:
+        super().__init__(message)
+        given = [table.get(key) for key in _NAME_KEYS] if isinstance(table, dict) else []
+        self.names = [name for name in given if name and isinstance(name, str)]
 
 
 @dataclass(frozen=True)
@@ -50,6 +65,27 @@ class BedTrends:
 
 
 @dataclass(frozen=True)
+class BedTrace:
+    """One row of EEG, in percent of the distance between two rows. A missing sample is None."""
+
+    label: str
+    values: Annotated[tuple[_Swing | None, ...], pydantic.Field(max_length=10_000)]
+
+
+@dataclass(frozen=True)
+class BedEeg:
+    """The newest EEG of the channels that an alarm concerns."""
+
+    seconds: Annotated[_Positive, pydantic.Field(le=60)]
+    spacing: _Positive
+    """The distance between two rows, in ``unit``."""
+    unit: str
+    traces: Annotated[tuple[BedTrace, ...], pydantic.Field(min_length=1, max_length=32)]
+    stale: str = ""
+    """Why it is not live, if it is not."""
+
+
+@dataclass(frozen=True)
 class BedStatus:
     """The whole state of one bed. Each message stands by itself, so a ward that joins late has missed nothing."""
 
@@ -69,6 +105,8 @@ class BedStatus:
     trends: BedTrends = BedTrends()
     has_stopped: bool = False
     """Whether this is the last message of a run that ends in good order."""
+    eeg: BedEeg | None = None
+    """It is sent only during an alarm, and never by release 0.2."""
 
     @property
     def name(self) -> str:
@@ -76,9 +114,7 @@ class BedStatus:
 
     def has_name(self, wanted: str) -> bool:
         """Whether ``wanted`` is its label or its stream, with or without ``@host``. Case does not matter."""
-        names = [name for name in (self.bed, self.stream, self.wanted_stream) if name]
-        names += [f"{name}@{self.host}" for name in names]
-        return wanted.casefold() in map(str.casefold, names)
+        return is_named(wanted, [getattr(self, key) for key in _NAME_KEYS], self.host)
 
     def was_started_like(self, other: "BedStatus") -> bool:
         """Whether both monitors run on one computer, with the same label and the same ``--stream``."""
@@ -89,19 +125,31 @@ class BedStatus:
         return self.was_started_like(other) and (bool(self.wanted_stream) or self.stream == other.stream)
 
     def to_json(self) -> str:
-        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, separators=(",", ":"))
+        return json.dumps({"format_version": FORMAT_VERSION, **vars(self)}, separators=(",", ":"), default=vars)
 
     @staticmethod
     def from_json(message: bytes) -> "BedStatus":
-        """The inverse of ``to_json``. It ignores unknown keys, and raises ``InputError`` for any other fault."""
+        """The inverse of ``to_json``. It ignores unknown keys, and raises ``UnreadableStatusError`` for any fault."""
+        table = None
         try:
             table = json.loads(message)
             version = table["format_version"]
             if version == FORMAT_VERSION:
                 return _ADAPTER.validate_python((table,))[0]
         except (ValueError, KeyError, TypeError, RecursionError) as error:
-            raise InputError("Its status cannot be read") from error
-        raise InputError(f"Its status has format version {version!r}; this release reads {FORMAT_VERSION}")
+            raise UnreadableStatusError("Its status cannot be read", table) from error
+        problem = f"Its status has format version {version!r}; this release reads {FORMAT_VERSION}"
+        raise UnreadableStatusError(problem, table)
+
+
+def is_named(wanted: str, names: Sequence[str], host: str) -> bool:
+    """Whether ``wanted`` is one of ``names``, with or without ``@host``. Case does not matter."""
+    return any(wanted.casefold() == f"{name}{end}".casefold() for name in names if name for end in ("", f"@{host}"))
+
+
+def in_percent(fractions: Floats) -> tuple[int | None, ...]:
+    """Whole percents, which are short in JSON. NaN becomes None."""
+    return tuple(None if math.isnan(each) else round(100 * each) for each in fractions.tolist())
 
 
 # pydantic takes no config for a dataclass itself, so the status is wrapped in a tuple.

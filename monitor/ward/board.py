@@ -11,7 +11,7 @@ from itertools import chain, count
 from entrowatch.monitor.alerts.alert import Alert, is_over, needs_attention, readable_name, urgency
 from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.ward.bed import LOST_RULE, NO_EEG, Bed, Change, changes_between
-from entrowatch.monitor.ward.bed_status import BedAlert, BedStatus
+from entrowatch.monitor.ward.bed_status import BedAlert, BedStatus, is_named
 from entrowatch.streamer.text import list_names
 
 SILENCE_SECONDS = 3.0
@@ -43,6 +43,8 @@ class Board:
         self._tell = tell
         self._clock = clock
         self._paused_until = 0.0
+        self._unreadable_since: dict[str, float] = {}
+        """For each outlet whose last status could not be read, the time of the first such in a row."""
         self._lock = threading.RLock()
         now = clock()
         self._beds = {f"named {name}": Bed(f"named {name}", name, now, now) for name in self._names}
@@ -63,9 +65,13 @@ class Board:
         alerts = [each.alert for bed in self.beds for each in bed.alerts if each.is_audible]
         return [*alerts, *filter(needs_attention, self.problems.values())]
 
-    def receive(self, sender: str, status: BedStatus) -> None:
-        """Take a status from the outlet with the identifier ``sender``."""
+    def receive(self, sender: str, status: BedStatus, age: float = 0.0) -> None:
+        """Take a status that the outlet with the identifier ``sender`` sent ``age`` seconds ago.
+
+        One that was held up on its way says what the monitor last knew, but not that it is still there.
+        """
         with self._lock:
+            self._unreadable_since.pop(sender, None)
             old = self._bed_of(sender) or self._bed_to_take_over(status)
             if old is None and not self._is_new_bed(status):
                 return
@@ -82,21 +88,34 @@ class Board:
             for awaited in self._beds_awaiting(status):
                 if awaited is not old:
                     del self._beds[awaited.key]
-            self._put(_as_lost(new, "It was stopped") if status.has_stopped else new)
+            if status.has_stopped:
+                new = _as_lost(new, "It was stopped")
+            elif age > SILENCE_SECONDS:
+                new = _as_late(new, old)
+            self._put(new)
 
-    def refuse(self, sender: str, name: str, host: str, problem: str) -> None:
-        """Note that the outlet ``sender``, of the stream ``name`` on ``host``, sent a status that cannot be read."""
+    def refuse(self, sender: str, names: Sequence[str], host: str, problem: str) -> None:
+        """Note that the outlet ``sender`` on ``host``, which goes by ``names``, sent a status that cannot be read.
+
+        That counts as silence. If it lasts, ``problem`` is the reason for the loss.
+        """
         with self._lock:
-            bed = self._bed_of(sender)
-            if bed is None and not self._names:
-                now = self._clock()
-                bed = Bed(sender, self._unique_name(sender, name, host), now, now, sender)
-            if bed is not None and not bed.lost:
-                self._put(_as_lost(bed, problem))
+            now = self._clock()
+            since = self._unreadable_since.setdefault(sender, now)
+            vacant = (bed for bed in self._beds.values() if bed.lost or not bed.sender)
+            bed = self._bed_of(sender) or next((bed for bed in vacant if is_named(bed.name, names, host)), None)
+            if bed is None and not self._names and now - since > SILENCE_SECONDS:
+                bed = Bed(sender, self._unique_name(sender, names[0], host), now, since, sender)
+            if bed is None:
+                return
+            if bed.lost and bed.lost != problem:
+                self._tell(Change(bed.name, f"monitor is still lost: {problem}"))
+            self._put(replace(bed, problem=problem, lost=bed.lost and problem))
 
     def disconnect(self, sender: str) -> None:
         """Note that the connection to an outlet has broken."""
         with self._lock:
+            self._unreadable_since.pop(sender, None)
             bed = self._bed_of(sender)
             if bed is not None and not bed.lost:
                 self._lose(bed, "Its connection has closed")
@@ -107,9 +126,8 @@ class Board:
             for key in list(self._beds):
                 bed = self._beds.get(key)
                 if bed and not bed.lost and self._clock() - bed.last_heard > SILENCE_SECONDS:
-                    self._lose(
-                        bed, "Its computer does not answer" if bed.sender else "None of this name has been found"
-                    )
+                    absence = "Its computer does not answer" if bed.sender else "None of this name has been found"
+                    self._lose(bed, bed.problem or absence)
 
     @property
     def awaits_acknowledgement(self) -> bool:
@@ -255,6 +273,16 @@ def _urgency(alert: Alert) -> tuple[bool, tuple[float, bool, bool]]:
 
 def _as_lost(bed: Bed, reason: str) -> Bed:
     return replace(bed, lost=reason, lost_at=datetime.now())
+
+
+def _as_late(bed: Bed, old: Bed | None) -> Bed:
+    """A bed whose status is too old. A loss that somebody has acknowledged sounds again only for a new alarm."""
+    late = _as_lost(bed, "Its status comes too late to be live")
+    if old is None or not old.lost:
+        return late
+    late = replace(late, lost_at=old.lost_at)
+    is_known = {each.alert.rule for each in late.unanswered} <= {each.alert.rule for each in old.alerts}
+    return replace(late, is_loss_acknowledged=old.is_loss_acknowledged and is_known)
 
 
 def _natural_order(name: str) -> list[tuple[str, int]]:

@@ -4,12 +4,11 @@ import threading
 from typing import Self
 
 from entrowatch._failures import log_failure
-from entrowatch.monitor.ward.bed_status import BedStatus
+from entrowatch.monitor.ward.bed_status import BedStatus, UnreadableStatusError
 from entrowatch.monitor.ward.board import SILENCE_SECONDS, Board
-from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.lsl.discovery import DiscoveredStream, StreamResolver
 from entrowatch.streamer.lsl.inlet import Inlet, SenderLostError
-from entrowatch.streamer.lsl.library import STATUS_TYPE
+from entrowatch.streamer.lsl.library import STATUS_TYPE, load_pylsl
 
 _SEARCH_SECONDS = 0.2
 _PULL_SECONDS = 0.6
@@ -60,9 +59,11 @@ class Listener:
         try:
             inlet = Inlet(stream, patience=SILENCE_SECONDS / 2, has_backup=False)
             while not self._stop.is_set():
-                messages, _ = inlet.pull(_PULL_SECONDS)
-                for message in messages[:, 0] if len(messages) else ():
-                    self._take(stream, bytes(message))
+                messages, timestamps = inlet.pull(_PULL_SECONDS)
+                for message, timestamp in zip(messages, timestamps.tolist(), strict=True):
+                    age = _age(timestamp, inlet)
+                    if age <= SILENCE_SECONDS or timestamp == timestamps[-1]:  # Of a backlog, only the end matters.
+                        self._take(stream, bytes(message[0]), age)
                 if not len(messages) and not inlet.is_among(self._streams):
                     return
         except SenderLostError:
@@ -71,10 +72,16 @@ class Listener:
             log_failure(f"Reading {stream.name} failed", error)
         self._stop.wait(_RETRY_SECONDS)
 
-    def _take(self, stream: DiscoveredStream, message: bytes) -> None:
+    def _take(self, stream: DiscoveredStream, message: bytes, age: float) -> None:
         try:
             status = BedStatus.from_json(message)
-        except InputError as error:
-            self._board.refuse(stream.uid, stream.name.removesuffix("-status"), stream.hostname, str(error))
+        except UnreadableStatusError as error:
+            names = [*error.names, stream.name.removesuffix("-status")]
+            self._board.refuse(stream.uid, names, stream.hostname, str(error))
         else:
-            self._board.receive(stream.uid, status)
+            self._board.receive(stream.uid, status, age)
+
+
+def _age(timestamp: float, inlet: Inlet) -> float:
+    """The seconds since a status was sent. A connection that is too new to know the sender's clock has no backlog."""
+    return 0.0 if inlet.clock_offset is None else float(load_pylsl().local_clock() - inlet.clock_offset - timestamp)

@@ -1,6 +1,5 @@
 """The LSL outlet ``NAME-status``, on which a monitor sends its whole state as a heartbeat."""
 
-import math
 import socket
 import threading
 import time
@@ -17,9 +16,10 @@ from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.samples import with_chunk
 from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN, mean_of_finite
-from entrowatch.monitor.ward.bed_status import HEARTBEAT_SECONDS, BedAlert, BedStatus, BedTrends
-from entrowatch.streamer.items import Floats
+from entrowatch.monitor.ward import alarm_eeg
+from entrowatch.monitor.ward.bed_status import HEARTBEAT_SECONDS, BedAlert, BedEeg, BedStatus, BedTrends, in_percent
 from entrowatch.streamer.lsl.outlet import DRAIN_SECONDS, open_status_outlet
 
 _COLUMNS = (SCORE, "entropy", FLAGS_COLUMN)
@@ -50,6 +50,7 @@ class StatusOutlet:
         self._history = History(columns, settings.analysis.step_seconds, _TREND_SPANS_SECONDS[-1], budget=0)
         self._trends = BedTrends()
         self._trends_due = 0.0
+        self._eeg: BedEeg | None = None
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="heartbeat", daemon=True)
         session.attach("status", self._consume)
@@ -74,6 +75,8 @@ class StatusOutlet:
         if steps is not None:
             values = {name: steps[name] for name in self._history.columns}
             steps = Steps(steps.times, steps.channels, values) if values else None
+        if update.eeg is not None:
+            self._history.recent = with_chunk(self._history.recent, update.eeg, most_seconds=2 * alarm_eeg.SECONDS)
         self._history.add_without_samples(replace(update, steps=steps, limits=()))
 
     def _run(self) -> None:
@@ -101,6 +104,11 @@ class StatusOutlet:
         if time.monotonic() >= self._trends_due:
             self._trends_due = time.monotonic() + _TREND_REFRESH_SECONDS
             self._trends = self._recent_trends(status)
+        try:
+            self._eeg = alarm_eeg.alarm_eeg(self._history, status, self._eeg)
+        except Exception as error:  # The alarm has to reach the ward even without its picture.
+            log_failure("Preparing the EEG for the ward failed", error)
+            self._eeg = None
         return BedStatus(
             host=self._host,
             patient=summary.assess_patient(self._history, status),
@@ -111,6 +119,7 @@ class StatusOutlet:
             alerts=tuple(alerts),
             burden=self._history.burden_at(self._present(status)),
             trends=self._trends,
+            eeg=self._eeg,
         )
 
     def _present(self, status: SessionStatus) -> float:
@@ -128,8 +137,5 @@ class StatusOutlet:
             history.trends.series(name, now - span, now, _TREND_BINS, history.channels).values
             for name in (SCORE, "entropy")
         )
-        return BedTrends(span, _percent(np.fmax.reduce(score, axis=1)), _percent(mean_of_finite(entropy)))
-
-
-def _percent(fractions: Floats) -> tuple[int | None, ...]:
-    return tuple(None if math.isnan(each) else round(100 * each) for each in np.clip(fractions, 0, 1).tolist())
+        courses = np.fmax.reduce(score, axis=1), mean_of_finite(entropy)
+        return BedTrends(span, *(in_percent(np.clip(course, 0, 1)) for course in courses))

@@ -190,11 +190,58 @@ def test_a_pause_ends_by_itself_or_with_a_new_alert_and_the_most_urgent_bed_is_n
     assert len(board.audible_alerts()) == 2
 
 
+def refuse_for(board, seconds, sender="a", names=("bed1",)):
+    for _ in range(round(2 * seconds)):
+        board.refuse(sender, names, "pc", "Its status has format version 2")
+        board.wait(0.5)
+
+
 def test_a_monitor_whose_status_cannot_be_read_is_lost_and_not_ignored():
     board = TestBoard()
-    for _ in range(2):
-        board.refuse("a", "bed1", "pc", "Its status has format version 2")
+    refuse_for(board, 6)
     assert board.lines() == ["bed1: monitor lost (high priority): Its status has format version 2"]
+
+
+def test_unreadable_statuses_lose_a_bed_only_if_they_last():
+    board = TestBoard()
+    for _ in range(5):
+        refuse_for(board, 1)
+        board.receive("a", status())
+    assert board.lines() == ["bed1: monitor found on pc"]
+    refuse_for(board, 4)
+    assert board.lines() == ["bed1: monitor lost (high priority): Its status has format version 2"]
+    board.receive("a", status())
+    board.wait(4)
+    assert board.lines()[-1] == "bed1: monitor lost (high priority): Its computer does not answer"
+
+
+@pytest.mark.parametrize("delay", [0, 10])
+def test_a_named_bed_gives_its_unreadable_status_as_the_reason_whenever_that_begins(delay):
+    board = TestBoard("Bed 1@pc", "Bed 2")
+    board.wait(delay)
+    refuse_for(board, 4, names=("bed 1", "EEG"))
+    assert [bed.lost for bed in board.beds] == ["Its status has format version 2", "None of this name has been found"]
+    assert sum("format version 2" in line for line in board.lines()) == 1
+    board.receive("a", status("Bed 1"))
+    assert board.summary() == [("Bed 1", False), ("Bed 2", True)]
+
+
+def test_a_status_that_comes_late_is_not_live_but_its_new_alarm_sounds():
+    board = TestBoard()
+    board.receive("a", status(), age=2.5)
+    assert board.summary() == [("bed1", False)]
+    board.receive("a", status(), age=20)
+    assert board.beds[0].patient.headline == "Not monitored"
+    board.acknowledge()
+    board.receive("a", status(), age=20)
+    assert (board.summary(), board.audible_alerts()) == ([("bed1", True)], [])
+    board.receive("a", status("bed1", SEIZURE), age=20)
+    assert SEIZURE in board.audible_alerts()
+    board.acknowledge()
+    board.receive("a", status("bed1", SEIZURE), age=20)
+    assert board.audible_alerts() == []
+    board.receive("a", status())
+    assert board.summary() == [("bed1", False)]
 
 
 @given(st.lists(st.tuples(st.sampled_from(["send", "send", "close", "wait"]), st.integers(0, 5)), max_size=60))
