@@ -225,7 +225,7 @@ class RunWriter:
         summary = {**self._header, "started": started, "duration": self.duration, "finished": finished}
         if self._is_of_stream and self._last_update and not finished:
             summary[CARRY_OVER] = carry_over_after(self._last_update, self._clock)
-        text = json.dumps(summary, indent=2, default=_function_name) + "\n"
+        text = json.dumps(summary, indent=2, default=function_name) + "\n"
         seizures = seizures_in(self._seizure_alerts, self.duration)
         writers: dict[str, Callable[[Path], object]] = {
             "run.json": lambda draft: draft.write_text(text, encoding="utf-8"),
@@ -293,6 +293,8 @@ def _json_line(record: Mapping[str, Any]) -> bytes:
     return json.dumps(record).encode() + b"\n"
 
 
-def _function_name(function: Any) -> str:
+def function_name(function: Any) -> str:
     """A user's own measure that was given as a function is saved by name."""
+    if isinstance(function, str):
+        return function
     return f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', type(function).__name__)}"

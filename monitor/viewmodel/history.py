@@ -130,6 +130,16 @@ class History:
     def channels(self) -> tuple[str, ...]:
         return self.stream[1]
 
+    @property
+    def all_trends(self) -> list[Trends]:
+        """Every store of values over time. They are the bulk of a long run."""
+        return [self.trends, self.limit_trends, *(kind.stored for kind in self.kinds.values())]
+
+    def take_trends(self, trends: Sequence[Trends]) -> None:
+        """Fill ``all_trends`` with those of the history that this one was restored from."""
+        for own, other in zip(self.all_trends, trends, strict=True):
+            own.take(other)
+
     def set_stream(self, info: StreamInfo, time: float = 0.0) -> None:
         before = self.info
         if info is not before:

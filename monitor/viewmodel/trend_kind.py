@@ -113,7 +113,7 @@ class Trend(ABC):
 
     def __init__(self, step: float, horizon: float, budget: int) -> None:
         self._horizon = horizon
-        self._stored = Trends(step, horizon, budget)
+        self.stored = Trends(step, horizon, budget)
 
     @property
     def obstacle(self) -> Obstacle | None:
@@ -163,7 +163,7 @@ class EpochTrend(Trend):
     def add_epochs(self, epochs: Epochs) -> None:
         assert self.layout is not None
         values = self.compute(epochs, self.layout)
-        self._stored.add(Steps(epochs.ends, tuple(map(str, range(self.width))), values))
+        self.stored.add(Steps(epochs.ends, tuple(map(str, range(self.width))), values))
 
     @property
     def groups(self) -> tuple[str, ...]:
@@ -180,7 +180,7 @@ class EpochTrend(Trend):
 
     def finest(self, group: str, start: float, stop: float, most: int) -> TrendSeries:
         """What ``compute`` gave for a group between two run times, in the finest bins that number at most ``most``."""
-        return self._stored.series(group, start, stop, most, [str(index) for index in range(self.width)])
+        return self.stored.series(group, start, stop, most, [str(index) for index in range(self.width)])
 
     def means(self, group: str, query: Query) -> TrendSeries:
         """What ``compute`` gave for a group, as the mean in each of the query's bins."""

@@ -195,6 +195,15 @@ class Trends:
             self.newest = float(steps.times[-1])
             self._cache.clear()
 
+    def emptied(self) -> "Trends":
+        """Trends like these, which hold nothing."""
+        return Trends(self._step, self._horizon, self._budget)
+
+    def take(self, other: "Trends") -> None:
+        """Hold what ``other`` holds, which must not be used again."""
+        with self._lock:
+            vars(self).update(vars(other), _lock=self._lock)
+
     def series(self, name: str, start: float, stop: float, most: int, channels: Sequence[str]) -> TrendSeries:
         """A measure between two run times, in the finest bins that are still held and that number at most ``most``."""
         return self.series_by_width(name, start, stop, (stop - start) / max(most - 2, 1), channels)

@@ -40,12 +40,12 @@ class Kind(Trend):
             highest = [
                 np.fmax.reduce(steps[SCORE][:, each], axis=1, initial=np.nan) for each in _members(steps.channels)
             ]
-            self._stored.add(Steps(steps.times, _GROUPS, {SCORE: np.column_stack(highest)}))
+            self.stored.add(Steps(steps.times, _GROUPS, {SCORE: np.column_stack(highest)}))
 
     def plot(self, query: Query) -> Bars:
         # The finest bins that number at most this many are up to four times as wide as their share of the time.
         count = math.ceil(3.9 * (query.stop - query.start) / min(_PEAK_SECONDS, query.bin_seconds))
-        series = self._stored.series(SCORE, query.start, query.stop, count, _GROUPS)
+        series = self.stored.series(SCORE, query.start, query.stop, count, _GROUPS)
         series = series.merged(query.bin_seconds, highest_of_finite)
         sides = {group: replace(series, values=series.values[:, [index]]) for index, group in enumerate(_GROUPS)}
         return Bars(sides, query.threshold)

@@ -46,7 +46,7 @@ class Kind(EpochTrend):
         return Spectra(series, ColourScale(low, high, stops=HEAT_COLOURS), full_unit, unit="dB", stretch=self._stretch)
 
     def _decibel_range(self) -> tuple[float, float]:
-        newest = self._stored.newest
+        newest = self.stored.newest
         spectra = [self.finest(group, max(0.0, newest - self._horizon), newest, 200) for group in self.groups]
         hertz = self._stretch * FREQUENCIES
         levels = np.concatenate([mean_of_finite(series.values[:, (hertz >= 3) & (hertz <= 12)]) for series in spectra])
