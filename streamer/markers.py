@@ -5,6 +5,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 from numpy.typing import NDArray
@@ -159,6 +160,22 @@ class MarkerTexts:
         ends_pulse = timestamp - self._pulse_began < _LONGEST_CODE_SECONDS
         self._pulse_began = -math.inf
         return "" if ends_pulse or self._is_digital_input else text
+
+
+def annotation_names(header: Element) -> list[str]:
+    """If this is the header of a stream with one channel for each of MNE's annotations, their names. Else none."""
+    names = [node.findtext("label", "") for node in header.findall("desc/channels/channel")]
+    has_floats = header.findtext("channel_format", "").strip() in ("float32", "double64")
+    names_all = all(names) and str(len(names)) == header.findtext("channel_count", "").strip()
+    return names if header.findtext("type", "").strip().lower() == "annotations" and has_floats and names_all else []
+
+
+def annotations_in(names: list[str], samples: NDArray[Any], timestamps: NDArray[Any]) -> list[Marker]:
+    """The events in the samples of such a stream, at their timestamps. A value is the duration, or -1 for none."""
+    return [
+        Marker(float(timestamps[row]), names[column], max(0.0, float(samples[row, column])))
+        for row, column in np.argwhere(np.isfinite(samples) & (samples != 0))
+    ]
 
 
 def is_same_event(one: Marker, other: Marker, rate: float) -> bool:

@@ -17,7 +17,14 @@ from entrowatch.streamer.lsl.connection import Connection
 from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver, shortest_name
 from entrowatch.streamer.lsl.inlet import Inlet, SenderLostError
 from entrowatch.streamer.lsl.library import load_pylsl
-from entrowatch.streamer.markers import MarkerTexts, TriggerDecoder, TriggerLine, is_same_event
+from entrowatch.streamer.markers import (
+    MarkerTexts,
+    TriggerDecoder,
+    TriggerLine,
+    annotation_names,
+    annotations_in,
+    is_same_event,
+)
 from entrowatch.streamer.text import decode, list_names
 
 _MAX_WAITING_BYTES = 32 << 20
@@ -36,6 +43,8 @@ _SAME_CLOCK_SECONDS = 1e-3
 _MAX_BEHIND_SECONDS = 60.0
 _MAX_AHEAD_SECONDS = 5.0
 
+_OWN_SUFFIXES = ("markers", "annotations")
+"""The EEG ``NAME`` has its own markers in ``NAME-markers``, or in ``NAME-annotations`` if mne-lsl plays it."""
 _SETTLE_SECONDS = 1.0
 """A stream is not called unrecorded sooner, because the EEG that it belongs to may answer a moment later."""
 _STREAMS_NAMED = 5
@@ -48,6 +57,7 @@ class ReceivedMarker:
     """A marker that has arrived and has no run time yet."""
 
     text: str
+    duration: float
     timestamp: float
     """On the marker sender's clock."""
     arrival: float
@@ -209,16 +219,19 @@ class MarkerInlet:
         # A numeric stream with a sampling rate holds trigger channels.
         lines = [TriggerLine("", level=0.0) for _ in range(stream.channel_count)] if stream.is_regular else []
         texts = MarkerTexts(stream.name, stream.is_numeric)
+        names = [] if lines else annotation_names(inlet.header)
         is_last_pull = False
         while not is_last_pull:
             is_last_pull = self._stop.is_set()
             samples, timestamps = inlet.pull(0.1)
-            markers = _trigger_markers(lines, samples, timestamps) if lines else _sample_markers(samples, timestamps)
-            for timestamp, sent in markers:
-                text = texts.tidy(timestamp, sent)
-                if not text:
-                    continue
-                self._keep(ReceivedMarker(text[:_MAX_TEXT_LENGTH], timestamp, time.monotonic(), inlet))
+            if names:
+                events = annotations_in(names, samples, timestamps)
+            else:
+                sent = _trigger_markers(lines, samples, timestamps) if lines else _sample_markers(samples, timestamps)
+                events = [Marker(timestamp, texts.tidy(timestamp, text)) for timestamp, text in sent]
+            for event in events:
+                if text := event.text[:_MAX_TEXT_LENGTH]:
+                    self._keep(ReceivedMarker(text, event.duration, event.time, time.monotonic(), inlet))
             if self._doubt.is_set():
                 self._doubt.clear()
                 inlet.doubt_connection()
@@ -289,7 +302,8 @@ class MarkerStreams:
         self.awaited = tuple(name for name in self.awaited if not any(stream.has_name(name) for stream in connected))
         self.unrecorded = tuple(stream for stream in unclaimed if stream.may_be_markers and stream.first_seen < settled)
         # On a ward, the markers of the other beds are no reason for an alert.
-        of_other_eeg = {(f"{eeg.name}-markers", eeg.hostname) for eeg in available if eeg.may_be_eeg}
+        eegs = [stream for stream in available if stream.may_be_eeg]
+        of_other_eeg = {(f"{eeg.name}-{suffix}", eeg.hostname) for eeg in eegs for suffix in _OWN_SUFFIXES}
         reported = [stream for stream in self.unrecorded if (stream.name, stream.hostname) not in of_other_eeg]
         by_name = {shortest_name(stream, available): stream for stream in reported}
         self._to_report = list(by_name)
@@ -328,7 +342,7 @@ def _quoted(name: str) -> str:
 class MarkerSources:
     """All markers of a live run: those of the EEG's trigger channels, and those of the wanted marker ``streams``.
 
-    Unless some are named from the start, it also reads ``<EEG name>-markers`` on the EEG's host, if that is there.
+    Unless some are named from the start, it also reads the EEG's own marker streams on its host, if they are there.
     """
 
     def __init__(self, streams: MarkerStreams, resolver: StreamResolver) -> None:
@@ -337,7 +351,7 @@ class MarkerSources:
         self._named = [MarkerInlet(name, resolver) for name in streams.names]
         self._chosen: list[MarkerInlet] = []
         self._own: list[MarkerInlet] = []
-        """That of the EEG's own marker stream, if it is read."""
+        """Those of the EEG's own marker streams, if they are read."""
         self._has_eeg = False
         self._decoder = TriggerDecoder()
         self._recent: deque[tuple[str, Marker]] = deque(maxlen=256)
@@ -352,7 +366,7 @@ class MarkerSources:
         if not self._named:
             for inlet in self._own:
                 inlet.close()
-            self._own = [MarkerInlet(f"{eeg.name}-markers@{eeg.hostname}", self._resolver)]
+            self._own = [MarkerInlet(f"{eeg.name}-{end}@{eeg.hostname}", self._resolver) for end in _OWN_SUFFIXES]
 
     def check_streams(self) -> None:
         """Connect to the streams that the user has just chosen, and note which are recorded. Call it often."""
@@ -396,7 +410,8 @@ class MarkerSources:
                 if placement is None:
                     break
                 run_time, exact = placement
-                marker = Marker(run_time, inlet.take_oldest().text)
+                received = inlet.take_oldest()
+                marker = Marker(run_time, received.text, received.duration)
                 if marker.time < -one_sample:
                     continue  # It is from before the run began.
                 self._is_approximate[inlet.name] = not exact

@@ -21,7 +21,7 @@ from entrowatch.streamer.files.xdf.writer import LOG_STREAM
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
 from entrowatch.streamer.kinds import kind_of
 from entrowatch.streamer.lsl.library import STATUS_TYPE
-from entrowatch.streamer.markers import MarkerTexts, TriggerLine, merge_markers
+from entrowatch.streamer.markers import MarkerTexts, TriggerLine, annotation_names, annotations_in, merge_markers
 
 _CLOCK_RESET_SECONDS = 1.0
 """A larger step between two clock offsets is a restarted clock, not drift."""
@@ -101,35 +101,37 @@ class XdfRecording(SegmentedRecording):
             if stream.id in texts:
                 timestamps, labels = zip(*texts[stream.id], strict=True)
                 corrected = _ClockCorrection(stream).apply(np.array(timestamps))
-                markers.append(self._place_markers(stream, corrected, labels))
+                markers.append(self._place_markers(stream, _tidied(stream, corrected, labels)))
             elif stream is self._stream or not stream.rows:
                 continue
-            elif _holds_marker_codes(stream):
-                markers.append(self._place_markers(stream, *self._read_codes(stream)))
+            elif _holds_marker_codes(stream) or annotation_names(stream.header):
+                markers.append(self._place_markers(stream, self._read_codes(stream)))
             else:
                 left_out.append(_name(stream))
         if left_out:
             self.warnings.append(f"Read the stream {_name(self._stream)}; left out {', '.join(left_out)}")
         return markers
 
-    def _read_codes(self, stream: XdfStream) -> tuple[Floats, list[str]]:
-        """The corrected timestamps and the texts of the events in a numeric marker stream."""
+    def _read_codes(self, stream: XdfStream) -> list[Marker]:
+        """The events in a numeric marker stream, at their corrected timestamps."""
         values = self._index.read(stream, 0, stream.rows)["values"]
         timestamps = np.concatenate(list(self._corrected_timestamps(stream)))
+        if not stream.rate and (names := annotation_names(stream.header)):
+            return annotations_in(names, values, timestamps)
         if stream.rate and stream.channel_count == 1:
             triggers = TriggerLine("", level=0.0).push(values[:, 0], 0.0, stream.rate)
-            return timestamps[[round(m.time * stream.rate) for m in triggers]], [m.text for m in triggers]
+            times = timestamps[[round(marker.time * stream.rate) for marker in triggers]]
+            return _tidied(stream, times, [marker.text for marker in triggers])
         rows = np.arange(len(values))
         if stream.rate:  # Several sampled lines make one event when any changes, unless all are then 0.
             changed = np.concatenate(([True], (values[1:] != values[:-1]).any(axis=1)))
             rows = np.flatnonzero(changed & (values != 0).any(axis=1))
-        return timestamps[rows], [", ".join(f"{value:.15g}" for value in row) for row in values[rows].tolist()]
+        texts = [", ".join(f"{value:.15g}" for value in row) for row in values[rows].tolist()]
+        return _tidied(stream, timestamps[rows], texts)
 
-    def _place_markers(self, stream: XdfStream, timestamps: Floats, texts: Sequence[str]) -> list[Marker]:
+    def _place_markers(self, stream: XdfStream, stamped: Sequence[Marker]) -> list[Marker]:
         """Turn events on the recorder's clock into markers in run time."""
-        tidy = MarkerTexts(stream.text("name"), is_numeric=stream.layout is not None).tidy
-        pairs = ((time, tidy(time, text)) for time, text in zip(timestamps.tolist(), texts, strict=True))
-        events = [(timestamp, text) for timestamp, text in pairs if text and not math.isnan(timestamp)]
+        events = [event for event in stamped if event.text and not math.isnan(event.time)]
         markers = self._markers_near_samples(events, self._row_times.timeline.time_of)
         if markers or not events:
             return markers
@@ -144,13 +146,13 @@ class XdfRecording(SegmentedRecording):
         return markers
 
     def _markers_near_samples(
-        self, events: _StampedTexts, run_time_of: Callable[[float], float | None]
+        self, events: Sequence[Marker], run_time_of: Callable[[float], float | None]
     ) -> list[Marker]:
         markers = []
-        for timestamp, text in events:
-            time = run_time_of(timestamp)
+        for event in events:
+            time = run_time_of(event.time)
             if time is not None and -_OTHER_CLOCK_SECONDS < time < self.duration + _OTHER_CLOCK_SECONDS:
-                markers.append(Marker(time, text))
+                markers.append(Marker(time, event.text, event.duration))
         return markers
 
 
@@ -201,6 +203,11 @@ def _is_run_recording(index: XdfIndex) -> bool:
 
 def _name(stream: XdfStream) -> str:
     return f"{stream.text('name')!r} (number {stream.id})"
+
+
+def _tidied(stream: XdfStream, timestamps: Floats, texts: Sequence[str]) -> list[Marker]:
+    tidy = MarkerTexts(stream.text("name"), is_numeric=stream.layout is not None).tidy
+    return [Marker(time, tidy(time, text)) for time, text in zip(timestamps.tolist(), texts, strict=True)]
 
 
 def _holds_marker_codes(stream: XdfStream) -> bool:

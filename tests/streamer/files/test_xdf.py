@@ -104,3 +104,13 @@ def test_a_recorded_heartbeat_of_a_monitor_is_no_marker(load):
         xdf_header(1, "amp"), xdf_samples(1, TIMES, SAMPLES), MARKERS, xdf_samples(2, [1.0], ["go"]), status
     )
     assert marker_times(recording) == [(1, "go")]
+
+
+def test_recorded_annotations_of_mne_lsl_keep_their_names_and_durations(load):
+    labels = "<channels><channel><label>T0</label></channel><channel><label>T1</label></channel></channels>"
+    recording = load(
+        xdf_header(1, "amp") + xdf_header(2, "amp-annotations", "annotations", 2, 0, "double64", labels),
+        xdf_samples(1, TIMES, SAMPLES) + xdf_samples(2, [2.0, 7.0], np.array([[4.1, 0], [0, -1]])),
+    )
+    assert marker_times(recording) == [(2, "T0"), (7, "T1")]
+    assert [marker.duration for marker in recording.markers] == [4.1, 0]
