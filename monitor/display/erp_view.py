@@ -94,13 +94,13 @@ class ErpTerminal:
 
     def _describe(self, results: Results) -> list[Text]:
         styles = colours(results, dark=True)
+        channel = results.chosen[0] if results.contrast else None
         lines = [
-            self._text(f"{name}: {summary.counts(tally)}", styles.get(name, ""))
+            self._text(f"{name}: {summary.counts(tally, channel)}", styles.get(name, ""))
             for name, tally in results.pooled.items()
         ]
-        if results.contrast is None:
+        if results.contrast is None or channel is None:
             return lines
-        channel = results.chosen[0]
         width = max(10, min(100, self._console.width - _LABEL_WIDTH - 2))
         panel = average_panel(results, channel)
         peak = f"peak of {results.contrast[0]}: {summary.peak(results, channel)}"

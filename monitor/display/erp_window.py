@@ -115,7 +115,7 @@ class ErpWindow(QWidget):
         self.channels.blockSignals(False)
         channel = max(0, self.channels.currentRow())
         self._shown_channel = channel
-        self._show_legend(results)
+        self._show_legend(results, channel)
         self.advice.setText(printable(_SEPARATOR.join(results.advice)))
         self.advice.setVisible(bool(results.advice))
         if results.contrast:
@@ -133,14 +133,13 @@ class ErpWindow(QWidget):
             return current
         return next(iter(results.chosen), 0)
 
-    def _show_legend(self, results: Results) -> None:
+    def _show_legend(self, results: Results, channel: int) -> None:
         drawn = colours(results, dark=True)
-        entries = [(f"━ {name}: {summary.counts(results.pooled[name])}", colour) for name, colour in drawn.items()]
+        counts = {name: summary.counts(tally, channel) for name, tally in results.pooled.items()}
+        entries = [(f"━ {name}: {counts[name]}", colour) for name, colour in drawn.items()]
         if results.differences:
             entries.append(("━ difference", DARK.text))
-        for name, tally in results.pooled.items():
-            if name not in drawn:
-                entries.append((f"{name}: {summary.counts(tally)}", DARK.muted))
+        entries += [(f"{name}: {text}", DARK.muted) for name, text in counts.items() if name not in drawn]
         for index, label in enumerate(self.legend_entries):
             label.setVisible(index < len(entries))
         for label, (text, colour) in zip(self.legend_entries, entries, strict=False):

@@ -97,7 +97,7 @@ def _channel_figure(results: Results, channel: int) -> Figure:
     if results.contrast:
         note = f"Peak of {one_line(results.contrast[0], 60)}: {summary.peak(results, channel)}. {note}"
     figure = _titled_figure(15, 9.5, one_line(results.grid.channels[channel], 60), results, note)
-    _add_legend(figure, results)
+    _add_legend(figure, results, channel)
     margins = _margins(figure, left=0.6, right=1, top=1.5, bottom=0.6)
     has_sweeps = results.settings.average is None
     columns = channel_panels(results, channel)[: 3 if has_sweeps else 2]
@@ -191,12 +191,12 @@ def _titled_figure(width: float, height: float, title: str, results: Results, no
     return figure
 
 
-def _add_legend(figure: Figure, results: Results) -> None:
+def _add_legend(figure: Figure, results: Results, channel: int | None = None) -> None:
     max_length = 100 // (len(results.shown_conditions) + 2)
     labels = []
     handles = []
     for name, colour in colours(results).items():
-        labels.append(f"{one_line(name, max_length)} ({results.pooled[name].accepted})")
+        labels.append(f"{one_line(name, max_length)} ({results.pooled[name].averaged_in(channel)})")
         handles.append(Line2D([], [], color=colour, lw=2.5))
     if results.differences and results.contrast:
         labels.append(one_line(results.contrast[0], 2 * max_length))

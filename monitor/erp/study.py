@@ -92,6 +92,10 @@ class Tally:
         self.sweeps = IntervalMoments((len(settings.intervals), len(grid.channels), len(SWEEP_MEASURES)))
         self.blocks = IntervalMoments((len(settings.intervals), len(grid.channels), len(AVERAGE_MEASURES)))
 
+    def averaged_in(self, channel: int | None) -> int:
+        """The sweeps in a channel's average, which lacks those with missing samples. None counts all accepted."""
+        return self.accepted if channel is None else int(self.microvolts.count[0, channel])
+
     def add(self, trial: Trial, smoothed: Floats | None, block_means: Floats | None) -> None:
         """Count a trial. An accepted one has its ``smoothed`` sweep, and the ``Average.means`` of a block it ends."""
         if trial.means is None or trial.epoch.samples is None or smoothed is None:

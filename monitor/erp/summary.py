@@ -43,10 +43,12 @@ def processing(settings: ErpSettings) -> str:
     return "; ".join((*parts, *source, *wavelet))
 
 
-def counts(tally: Tally) -> str:
-    """How many trials of a condition were averaged, and how many were rejected for each cause."""
+def counts(tally: Tally, channel: int | None = None) -> str:
+    """How many trials of a condition were averaged, in one ``channel`` or any, and how many were rejected for each cause."""
     rejected = f", {tally.rejected.total()} rejected: {_list_counts(tally.rejected)}" if tally.rejected else ""
-    return f"{tally.accepted} averaged{rejected}"
+    averaged = tally.averaged_in(channel)
+    lacking = f", {tally.accepted - averaged} without this channel" if averaged < tally.accepted else ""
+    return f"{averaged} averaged{lacking}{rejected}"
 
 
 def measure_title(test: TTest, settings: ErpSettings) -> str:
@@ -125,7 +127,7 @@ def warnings(study: Study, results: Results) -> Iterator[str]:
     accepted = sum(tally.accepted for tally in results.pooled.values())
     left_out = {}
     for index, channel in enumerate(results.grid.channels):
-        averaged = sum(int(tally.microvolts.count[0, index]) for tally in results.pooled.values())
+        averaged = sum(tally.averaged_in(index) for tally in results.pooled.values())
         if averaged < accepted:
             left_out[channel] = accepted - averaged
     if left_out:

@@ -121,6 +121,7 @@ def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path)
     recording = noise(24, ["Cz", "Pz"], texts=["usual", "usual", "<b>[red]rare"])
     for marker in recording.markers[2::3]:
         recording.samples[round(100 * marker.time) + 30 :][:21, 1] += 300 * np.hanning(21)
+    recording.samples[round(100 * recording.markers[8].time) + 70 :, 0] = np.nan  # Cz is lost after two rare trials.
 
     def orange_pixels():
         image = window.plots.grab().toImage()
@@ -135,7 +136,7 @@ def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path)
         assert "Waiting" in window.status.text() and orange_pixels() == 0
         with replaying(recording, name, speed=25):
             wait_until(lambda: live.study.trials == 24)  # while the window is frozen
-        wait_until(lambda: live.session.status.active_alerts)
+        wait_until(lambda: "stream_lost" in [alert.rule for alert in live.session.status.active_alerts])
         window.frame()
         assert window.headline.text().startswith("Pz") and "at 400 ms" in window.headline.text()
         assert "<b>[red]rare: 8 averaged" in window.legend_entries[0].text() and orange_pixels() > 500
@@ -143,6 +144,7 @@ def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path)
         QTest.keyClick(window.channels, Qt.Key.Key_Up)
         window.frame()
         assert window.headline.text().startswith("Cz")
+        assert "rare: 2 averaged, 6 without this channel" in window.legend_entries[0].text()
 
         console = Console(file=io.StringIO(), width=100)
         console.print(ErpTerminal(live, console).picture())
