@@ -79,7 +79,7 @@ class Monitor:
         marker_names = _marker_names(markers)
         silence_default_log()
         address = None if osc is None else str(osc)
-        folder = None if out is None else Path(out)
+        folder = None if out is None else Path(out).absolute()  # The script may change its directory.
         seconds = math.inf if duration is None else duration
         self._run = LiveRun(
             as_settings(settings),
@@ -116,7 +116,7 @@ class Monitor:
         with ExitStack() as stack:
             stack.enter_context(self._run)
             stack.enter_context(self._ward).enter_context(self._status_outlet)
-            self._run.start()
+            self._run.start(warn=LOG.info)  # A script has no screen of the monitor's to keep awake.
             stack.pop_all()
         self._ending.start()
         threading.Thread(target=self._search.run, args=(LOG.warning,), name="search", daemon=True).start()

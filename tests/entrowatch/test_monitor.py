@@ -1,9 +1,11 @@
+import sys
 import threading
 
 import numpy as np
 import pytest
 
 import entrowatch
+from entrowatch.monitor.live.outputs import reading_queue
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.streamer.lsl.outlet import open_marker_outlet
 from tests.senders import Sender, eeg_like_sender
@@ -93,3 +95,26 @@ def test_wait_ends_with_the_run():
             monitor.wait("5")
     with pytest.raises(entrowatch.InputError, match="markers is the name"):
         entrowatch.Monitor(markers=[3])
+
+
+def test_a_script_may_change_its_directory_leave_its_loop_and_loop_again(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(reading_queue, "_HELD_SECONDS", 3)
+    monkeypatch.setitem(sys.modules, "wakepy", None)  # The computer cannot be kept awake.
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "stimuli").mkdir()
+    name, alerts = unique(), []
+    with eeg_like_sender(name), entrowatch.Monitor(name, out="run", on_alert=alerts.append) as monitor:
+        monkeypatch.chdir("stimuli")
+        for first in monitor:  # noqa: B007
+            break
+        wait_until(lambda: monitor.latest().time > first.time + 4)
+        assert "loop" not in caplog.text
+        monitor.stop()
+        wait_until(lambda: monitor._readings.is_closed)
+        rest = list(monitor)
+
+    missed = round((rest[0].time - first.time) / 0.3125) - 1
+    assert f"starts at {rest[0].time:.1f} s, and has missed {missed}." in caplog.text
+    assert not {"loop_behind", "folder_lost"} & {alert.rule for alert in alerts}
+    assert not [record for record in caplog.records if record.levelname == "WARNING" and "awake" in record.message]
+    assert entrowatch.read_run(tmp_path / "run").finished and not any((tmp_path / "stimuli").iterdir())

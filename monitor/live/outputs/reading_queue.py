@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 
+from entrowatch._failures import LOG
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.outputs.readings import Reading, readings_of
 from entrowatch.monitor.live.session import Session
@@ -16,7 +17,8 @@ _WAIT_SECONDS = 0.2
 class ReadingQueue:
     """Holds the readings of the last five minutes. It attaches itself to a session that has not started.
 
-    A loop over it that falls further behind raises the technical alert ``loop_behind``, until it has caught up.
+    A loop over it that falls further behind raises the technical alert ``loop_behind``, until it has caught up or
+    is left. While no loop runs, old readings are dropped without an alert, and the next loop is told of them.
     """
 
     def __init__(self, session: Session) -> None:
@@ -24,10 +26,11 @@ class ReadingQueue:
         self._session = session
         self._unread: deque[Reading] = deque(maxlen=round(_HELD_SECONDS / session.settings.analysis.step_seconds))
         self._changed = threading.Condition()
-        self._is_iterated = False
         self.is_closed = False
+        self._loops = 0
+        self._is_behind = False
         self._missed = 0
-        self._missed_when_cleared = 0
+        """The readings that were dropped since a loop was last told."""
         session.attach("readings", self._consume)
 
     def close(self) -> None:
@@ -37,26 +40,44 @@ class ReadingQueue:
             self._changed.notify_all()
 
     def __iter__(self) -> Iterator[Reading]:
-        self._is_iterated = True
-        while True:
+        with self._changed:
+            self._loops += 1
+            if self._missed and not self._is_behind:
+                LOG.warning(
+                    "The loop over the readings starts at %.1f s, and has missed %d. Only the last %d s are kept",
+                    *(self._unread[0].time, self._missed, _HELD_SECONDS),
+                )
+                self._missed = 0
+        try:
+            while (reading := self._next()) is not None:
+                yield reading
+        finally:
             with self._changed:
-                if not self._changed.wait_for(lambda: self._unread or self.is_closed, _WAIT_SECONDS):
-                    continue
-                if not self._unread:
-                    return
-                reading = self._unread.popleft()
-            if self._missed > self._missed_when_cleared and not self._unread:
-                self._missed_when_cleared = self._missed
-                self._session.report("loop_behind", False, f"The loop over the readings missed {self._missed}")
-            yield reading
+                self._loops -= 1
+                self._clear_alert()
+
+    def _next(self) -> Reading | None:
+        with self._changed:
+            while not (self._unread or self.is_closed):
+                self._changed.wait(_WAIT_SECONDS)
+            if len(self._unread) <= 1:
+                self._clear_alert()
+            return self._unread.popleft() if self._unread else None
+
+    def _clear_alert(self) -> None:
+        if self._is_behind:
+            self._session.report("loop_behind", False, f"The loop over the readings missed {self._missed}")
+            self._is_behind = False
+            self._missed = 0
 
     def _consume(self, update: Update) -> None:
         for reading in readings_of(update, self._session):
             with self._changed:
-                if self._is_iterated and len(self._unread) == self._unread.maxlen:
-                    if self._missed == self._missed_when_cleared:
-                        self._session.report("loop_behind", True, "The loop over the readings is missing some")
+                if len(self._unread) == self._unread.maxlen:
                     self._missed += 1
+                    if self._loops and not self._is_behind:
+                        self._is_behind = True
+                        self._session.report("loop_behind", True, "The loop over the readings is missing some")
                 self._unread.append(reading)
                 self.latest = reading
                 self._changed.notify_all()
