@@ -44,7 +44,7 @@ def processing(settings: ErpSettings) -> str:
 
 
 def counts(tally: Tally, channel: int | None = None) -> str:
-    """How many trials of a condition were averaged, in one ``channel`` or any, and how many were rejected for each cause."""
+    """How many trials of a condition were averaged, in ``channel`` if given, and how many were rejected by cause."""
     rejected = f", {tally.rejected.total()} rejected: {_list_counts(tally.rejected)}" if tally.rejected else ""
     averaged = tally.averaged_in(channel)
     lacking = f", {tally.accepted - averaged} without this channel" if averaged < tally.accepted else ""

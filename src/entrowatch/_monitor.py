@@ -178,20 +178,23 @@ class Monitor:
 
     def acknowledge(self) -> None:
         """Acknowledge every active alert."""
-        self._session.command("acknowledge")
+        self._command("acknowledge")
 
     def note(self, text: str) -> None:
         """Save ``text`` with the run, as a note at this moment."""
-        self._session.command("note", text=str(text))
+        self._command("note", text=str(text))
 
     def recalibrate(self) -> None:
         """Calibrate the feedback anew, from this moment. Raises ``InputError`` if feedback is off."""
         self._session.settings.feedback.require_enabled()
-        self._session.command(RECALIBRATE)
+        self._command(RECALIBRATE)
 
     def stop(self) -> None:
         """End the run, from any thread."""
         self._session.finished.set()
+
+    def _command(self, action: str, **details: object) -> None:
+        self._session.command(action, **details, origin="python")
 
     def _require_entered(self) -> None:
         if not self._entered:
