@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE, Alert, Priority
+from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE, Alert, Priority, title_and_reason
 
 EventKind: TypeAlias = Literal["physiological", "technical", "note", "marker", "candidate"]
 """The kind ``note`` is all that people entered: notes, changed settings, added seizures and moved onsets and ends."""
@@ -21,6 +21,11 @@ class EventVerdict:
     onset: float | None = None
     """The reader's onset, or None if the monitor's stands. The same goes for ``end``."""
     end: float | None = None
+    side: str = ""
+    """The side on which the reader says that a seizure began, or empty if none has said. The same goes for ``type``."""
+    type: str = ""
+    author: str = ""
+    """Who gave the last entry about it. It is empty if that is not known."""
 
     @property
     def is_accepted(self) -> bool:
@@ -39,6 +44,17 @@ class EventVerdict:
             return f"Rejected: {self.reason}"
         return "No verdict" if self.status == "unreviewed" else self.status.capitalize()
 
+    @property
+    def signed_text(self) -> str:
+        """``text`` with its author, such as ``Rejected by AB: electrode``."""
+        status, colon, reason = self.text.partition(":")
+        return f"{status} by {self.author}{colon}{reason}" if self.author else self.text
+
+    @property
+    def description(self) -> str:
+        """The type and the side, as far as the reader has given them, such as ``focal, left``."""
+        return ", ".join(filter(None, (self.type, "side unclear" if self.side == "unclear" else self.side)))
+
 
 @dataclass(eq=False)
 class Event:
@@ -53,6 +69,7 @@ class Event:
     stop: float
     """An alert's condition last held then. If it was never cleared, this is the end of the log, or infinite."""
     title: str
+    """Once a reader has confirmed an alert, this has the reader's side and type, and never the monitor's."""
     detail: str = ""
     alert: Alert | None = None
     """The line of the alert log that raised it, if it is an alert."""
@@ -113,6 +130,21 @@ class Event:
         """The reader's end, or else ``stop``."""
         verdict = self.verdict
         return max(self.onset, verdict.end if verdict.is_accepted and verdict.end is not None else self.stop)
+
+    def judged(self, verdict: EventVerdict) -> "Event":
+        """Give a patient alert or an added seizure its verdict, and the title that goes with it. Returns itself."""
+        self.verdict = verdict
+        self.title = title_and_reason(self.alert)[0] if self.alert else "Missed seizure"
+        if self.alert and verdict.is_accepted:
+            ends_in_side = {"title", "side"} <= self.alert.values.keys()
+            self.title = "Seizure" if self.is_seizure else self.title.rsplit(", ", ends_in_side)[0]
+        if verdict.is_accepted and verdict.description:
+            self.title += f", {verdict.description}"
+        return self
+
+    def nearest_time(self, time: float) -> float:
+        """The time from ``onset`` to ``end`` that is nearest to ``time``."""
+        return min(max(time, self.onset), self.end)
 
     def overlaps(self, start: float, stop: float) -> bool:
         """Whether it reaches into the time from ``start`` to ``stop``, by the monitor's times or by the reader's."""

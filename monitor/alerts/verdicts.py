@@ -10,8 +10,11 @@ from typing import Literal, TypeAlias
 
 from entrowatch.monitor.alerts.event import Event, EventVerdict
 from entrowatch.streamer.files.szcore import Seizure
+from entrowatch.streamer.items import Marker
 
 Action: TypeAlias = Literal["confirm", "reject", "move", "add", "note", "read", "undo"]
+"""A release takes a line with another action for a damaged one, but passes over a field that it does not know."""
+SIDES = ("left", "right", "bilateral", "unclear")
 
 _REQUIRED_FIELDS: dict[Action, tuple[str, ...]] = {
     "confirm": ("event",),
@@ -42,6 +45,13 @@ class VerdictEntry:
     """The ``id`` of the entry that is taken back."""
     id: str = ""
     """It is unique, and is given when the entry is saved."""
+    author: str | None = None
+    side: str | None = None
+    """One of ``SIDES``, for a seizure that is confirmed or added. None leaves it as it was, and "" takes it back."""
+    type: str | None = None
+    """Likewise, one of ``szcore.SEIZURE_TYPES``."""
+    is_impression: bool | None = None
+    """Whether a note is the reader's impression of the whole run."""
 
     def __post_init__(self) -> None:
         for name in _REQUIRED_FIELDS[self.action]:
@@ -60,21 +70,30 @@ class Verdicts:
         undone = {entry.undoes for entry in entries if entry.action == "undo"}
         self.standing = [entry for entry in entries if entry.action != "undo" and entry.id not in undone]
         """The entries that have not been taken back."""
-        self.notes = [entry for entry in self.standing if entry.action == "note"]
+        notes = [entry for entry in self.standing if entry.action == "note"]
+        self.notes = [entry for entry in notes if not entry.is_impression]
+        self.impression = next((entry for entry in reversed(notes) if entry.is_impression), None)
+        self.labels = [entry for entry in self.standing if entry.action != "note"]
+        """The entries that say anything about the events of the run."""
         self.read_until = max((entry.end or 0.0 for entry in self.standing if entry.action == "read"), default=0.0)
         """Up to this time, a reader has looked for missed seizures in the whole EEG."""
         self._added = {entry.id: entry.event for entry in self.standing if entry.action == "add"}
         """By the key of each added seizure, that of the candidate which it came from, if any."""
         self._by_key: dict[str, EventVerdict] = {}
-        for entry in self.standing:
-            self._take(entry)
+        for entry in self.labels:
+            if entry.action != "read":
+                self._take(entry)
         self.retimed_keys = [key for key, verdict in self._by_key.items() if verdict.is_moved] + list(self._added)
         """The keys of the events whose times are the reader's."""
 
     @property
     def has_labels(self) -> bool:
         """Whether they say anything about the events of the run. Notes alone do not."""
-        return len(self.standing) > len(self.notes)
+        return bool(self.labels)
+
+    @property
+    def impression_text(self) -> str:
+        return (self.impression and self.impression.text) or ""
 
     def of(self, key: str) -> EventVerdict:
         """The verdict on the event with this key."""
@@ -84,33 +103,39 @@ class Verdicts:
         """The seizures that were added, and not rejected again."""
         verdicts = ((key, self.of(key)) for key in self._added)
         return [
-            Event("note", each.onset or 0.0, each.end or 0.0, "Missed seizure", key=key, verdict=each)
+            Event("note", each.onset or 0.0, each.end or 0.0, "", key=key).judged(each)
             for key, each in verdicts
             if each.is_accepted
         ]
 
     def events(self, episodes: Iterable[Event]) -> list[Event]:
         """The patient alerts among ``episodes`` with their verdicts, and the added seizures, in order of onset."""
-        alerts = [replace(episode, verdict=self.of(episode.key)) for episode in episodes if episode.key]
+        alerts = [replace(episode).judged(self.of(episode.key)) for episode in episodes if episode.key]
         return sorted(self.added() + alerts, key=lambda event: event.onset)
 
+    def placed_notes(self, events: Iterable[Event]) -> list[tuple[Marker, str | None]]:
+        """Each note, with the key of its event. One on any of ``events`` lies within it, even if that has moved."""
+        by_key = {event.key: event for event in events}
+        placed = []
+        for note in self.notes:
+            time = note.at or 0.0
+            event = by_key.get(note.event or "")
+            placed.append((Marker(event.nearest_time(time) if event else time, note.text or ""), note.event))
+        return placed
+
     def _take(self, entry: VerdictEntry) -> None:
-        if entry.action == "add":
-            self._by_key[entry.id] = EventVerdict("added", onset=entry.onset, end=entry.end)
-        elif entry.event is not None and entry.action != "note":
-            verdict = self.of(entry.event)
-            if entry.action == "reject":
-                verdict = replace(verdict, status="rejected", reason=entry.text or "")
-                if candidate := self._added.get(entry.event):
-                    self._by_key[candidate] = verdict
-            else:
-                # Whoever moves the onset or the end of an alert thereby confirms it.
-                verdict = EventVerdict(
-                    status="added" if entry.event in self._added else "confirmed",
-                    onset=verdict.onset if entry.onset is None else entry.onset,
-                    end=verdict.end if entry.end is None else entry.end,
-                )
-            self._by_key[entry.event] = verdict
+        key = entry.id if entry.action == "add" else entry.event or ""
+        verdict = replace(self.of(key), author=entry.author or "")
+        if entry.action == "reject":
+            verdict = replace(verdict, status="rejected", reason=entry.text or "")
+            if candidate := self._added.get(key):
+                self._by_key[candidate] = verdict
+        else:
+            # Whoever moves the onset or the end of an alert thereby confirms it.
+            given = {name: getattr(entry, name) for name in ("onset", "end", "side", "type")}
+            verdict = replace(verdict, **{name: value for name, value in given.items() if value is not None})
+            verdict = replace(verdict, status="added" if key in self._added else "confirmed", reason="")
+        self._by_key[key] = verdict
 
 
 def counts_text(verdicts: Iterable[EventVerdict]) -> str:
@@ -136,16 +161,15 @@ def remaining_seizures(events: Iterable[Event]) -> list[Seizure]:
 
 
 def joined_seizures(events: Iterable[Event]) -> list[Seizure]:
-    """The seizures among ``events`` in order of onset, with those that overlap joined."""
+    """The seizures among ``events`` in order of onset, with those that overlap joined.
+
+    They have the reader's side and type, of which the first hold, and no channels: those are the monitor's guess.
+    """
     seizures: list[Seizure] = []
     for event in sorted((event for event in events if event.is_seizure), key=lambda event: event.onset):
         start = max(event.onset, 0.0)
-        stop = event.end
-        channels = event.channels
-        if seizures and start <= seizures[-1].end:
-            earlier = seizures.pop()
-            start = earlier.onset
-            stop = max(stop, earlier.end)
-            channels = tuple(dict.fromkeys((*earlier.channels, *channels)))
-        seizures.append(Seizure(start, stop - start, channels))
+        first = seizures.pop() if seizures and start <= seizures[-1].end else Seizure(start, 0.0)
+        duration = max(event.end, first.end) - first.onset
+        verdict = event.verdict
+        seizures.append(Seizure(first.onset, duration, (), first.side or verdict.side, first.type or verdict.type))
     return seizures

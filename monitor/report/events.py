@@ -1,7 +1,7 @@
 """Each patient alert and added seizure with its evidence, its notes and, as far as there is room, its EEG."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -98,12 +98,19 @@ def list_events(events: Sequence[Event], notes: Sequence[Note], columns: Mapping
     return sections
 
 
-def draw_events(run: Run, sections: Sequence[EventSection], columns: Mapping[str, Column], samples: RunSamples) -> None:
+def draw_events(
+    run: Run,
+    sections: Sequence[EventSection],
+    columns: Mapping[str, Column],
+    samples: RunSamples,
+    progress: Callable[[float], object],
+) -> None:
     """Add pictures to the most important events. Each gets one page of EEG, and a fair part of those to spare."""
     section_of = {section.event: section for section in sections}
     drawn = by_importance(section_of)[:MAX_EEG_PAGES]
     spare_pages = MAX_EEG_PAGES - len(drawn)
     for done, event in enumerate(drawn):
+        progress(done / len(drawn))
         own_spare_pages = math.ceil(spare_pages / (len(drawn) - done))
         starts = eeg_figure.page_starts(event, run.duration, 1 + own_spare_pages)
         spare_pages -= len(starts) - 1

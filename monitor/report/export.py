@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ from entrowatch.monitor.figures import figure_style
 from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.channel_measures import ChannelMeasures
 from entrowatch.monitor.report.methods import describe_methods
-from entrowatch.monitor.report.page import write_report
 from entrowatch.monitor.report.papers import draw_for_channel, focuses_on_phases
 from entrowatch.monitor.report.phases import Phases, phases_of
 from entrowatch.monitor.report.samples import RunSamples
@@ -32,9 +31,13 @@ _MAP_DPI = 300
 
 
 def write_figures(
-    run_folder: Path, out: Path, channel_names: Sequence[str] = (), wanted_phases: Sequence[str] = ()
+    run_folder: Path,
+    out: Path,
+    channel_names: Sequence[str],
+    wanted_phases: Sequence[str],
+    write_page: Callable[[], Path],
 ) -> tuple[Phases, list[str]]:
-    """Write the report, and into ``out`` every figure, the table by phase and the methods.
+    """Call ``write_page`` for the report, and write into ``out`` every figure, the table by phase and the methods.
 
     Returns the phases that were used, and warnings.
     """
@@ -61,7 +64,7 @@ def write_figures(
         # The page draws the papers' figures again, for the channel and the phases of its own choice.
         folder.skipped = set(folder.titles)
         folder.subject = "report"
-        write_report(run_folder)
+        write_page()
     with open_private(out / "methods.txt", "w", encoding="utf-8") as file:
         file.write(describe_methods(run, measures, folder.titles))
     return phases, [f"{samples.problem}, so the figures that need the EEG are left out"] if samples.problem else []

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -39,11 +39,19 @@ _DIRECTORY = re.compile(r"""(?<![\w/\\<.:])(?:~|[A-Za-z]:|\\)?(?:[/\\][^\s/\\<>"
 """Matches a Unix or Windows path up to its last separator, but not a unit such as mg/kg/h."""
 
 
-def write_report(run_folder: Path) -> Path:
-    """Write ``report.html`` into a run's folder. Only its owner can read it, and it replaces any earlier report.
+def write_report(
+    run_folder: Path,
+    out: Path | None = None,
+    reader: str = "",
+    progress: Callable[[float], object] = lambda fraction: None,
+) -> Path:
+    """Write a run's report. Only its owner can read it, and it replaces any earlier report.
 
     Args:
         run_folder: The folder of a live or analysed run, finished or not.
+        out: The file to write. By default it is ``report.html`` in that folder.
+        reader: Who signs it. By default it is whoever wrote the impression, or else the last verdict.
+        progress: It is called with the fraction that is done. It may raise an error to cancel, and nothing is written.
 
     Returns:
         The path of the page.
@@ -53,9 +61,10 @@ def write_report(run_folder: Path) -> Path:
     """
     run = Run(Path(run_folder))
     with figure_style(drawing.STYLE):
-        variables = _template_variables(run)
+        variables = _template_variables(run, reader, progress)
     page = _load_template(run).render(variables)
-    path = run.path / "report.html"
+    progress(1.0)
+    path = out or run.path / "report.html"
     try:
         with replacing(path) as draft:
             draft.write_text(page, encoding="utf-8")
@@ -64,7 +73,7 @@ def write_report(run_folder: Path) -> Path:
     return path
 
 
-def _template_variables(run: Run) -> dict[str, Any]:
+def _template_variables(run: Run, reader: str, progress: Callable[[float], object]) -> dict[str, Any]:
     # While a stream is lost, the log goes on and the measures do not.
     end = max(run.duration, *(alert.time for alert in run.alerts), *(command.time for command in run.commands), 0.0)
     clock = Clock.of_run(run)
@@ -85,7 +94,7 @@ def _template_variables(run: Run) -> dict[str, Any]:
     technical = [episode for episode in episodes if episode.raised.kind == "technical"]
     events = list_events(reviewed, notes, columns)
     # These come before the caveats, because they may find that the recording cannot be read.
-    draw_events(run, events, columns, samples)
+    draw_events(run, events, columns, samples, lambda fraction: progress(0.2 + 0.5 * fraction))
     trends = read_trends(overview, samples) if has_measures else []
     return {
         "run": run,

@@ -1,7 +1,9 @@
 """Exporting a run or a recording as EDF+ or BDF+, and a run's reviewed seizures in SzCORE's form."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
 
@@ -16,68 +18,113 @@ from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING
-from entrowatch.streamer.files.recording import Recording, TransformedRecording
+from entrowatch.streamer.files.recording import ClippedRecording, Recording, TransformedRecording
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 from entrowatch.streamer.text import list_names
+from entrowatch.streamer.timing.time_of_day import clock_reading_in
 
 
 def export(
-    source: Path, out: Path, channels: Sequence[str] | None = None, unit: str | None = None, rate: float | None = None
+    source: Path,
+    out: Path,
+    channels: Sequence[str] | None = None,
+    unit: str | None = None,
+    rate: float | None = None,
+    start: float = 0.0,
+    stop: float = math.inf,
+    progress: Callable[[float], object] = lambda fraction: None,
 ) -> tuple[list[Path], list[str]]:
     """Write every channel of ``source``, or only ``channels``, to ``out``. Return the files, and any warnings.
 
     ``unit`` and ``rate``, in Hz, override what the source states. A run's alerts, verdicts and notes become
     annotations. If every seizure alert has a verdict, the reviewed seizures also go to ``NAME_events.tsv`` beside
-    ``out``. An ``out`` that ends in ``.tsv`` gets those alone.
+    ``out``. An ``out`` that ends in ``.tsv`` gets those alone. Only the time from ``start`` to ``stop`` is written.
+
+    ``progress`` is called with the fraction that is done. It may raise an error to cancel, which leaves no file.
     """
     if out.suffix.lower() not in (".edf", ".bdf", ".tsv"):
         raise InputError(f"--out {out}: the name must end in .edf or .bdf, or for reviewed seizures in .tsv")
+    if not 0 <= start < stop:
+        raise InputError(f"--start must be 0 or more, and less than --stop; it is {start:g}")
     folder = source.parent if source.name == RUN_RECORDING else source
     run = Run(folder) if (folder / "run.json").is_file() else None
     warnings = [run.verdict_file.warning] if run and run.verdict_file.warning else []
     if out.suffix.lower() == ".tsv":
         if channels or unit or rate:
             raise InputError("--channels, --unit and --rate apply to samples, and a .tsv holds none")
-        return [out], warnings + _export_events(source, run, out)
+        if run is None or not run.verdict_file.verdicts.has_labels:
+            raise InputError(f"{source} has no verdicts to export. Give them to a run with entrowatch review")
+        _require_start_within(source, start, run.duration)
+        _export_seizures(run, out, start, stop)
+        if count := _count_unreviewed(run, start, stop):
+            warnings.append(f"{count} seizure alert(s) have no verdict and are left out, so they read as background")
+        return [out], warnings
     further_part = out.with_stem(f"{out.stem}-2")
     was_there = further_part.exists()
-    warnings += _export_samples(source, run, out, channels, unit, rate)
+    recording, messages = _open_samples(source, run, channels, unit, rate)
+    annotations = _annotations(run, recording.duration) if run else []
+    if start > 0 or stop < recording.duration:
+        _require_start_within(source, start, recording.duration)
+        recording = clip = ClippedRecording(recording, start, stop)
+        annotations = clip.clipped(annotations)
+        clip.started = (run and _time_of_day(run, clip.origin)) or clip.started
+    warnings += [*recording.warnings, *write_edf(out, recording, annotations, progress), *messages]
     if run is None or not run.verdict_file.verdicts.has_labels:
         return [out], warnings
     labels = out.with_name(f"{out.stem.removesuffix('_eeg')}_events.tsv")
-    if unreviewed := unreviewed_seizures(run.reviewed_events()):
-        obstacle = f"{len(unreviewed)} seizure alert(s) have no verdict"
+    if count := _count_unreviewed(run, start, stop):
+        obstacle = f"{count} seizure alert(s) have no verdict"
+    elif start >= run.duration:
+        obstacle = "the clip begins after the time that was analysed"
     elif further_part.exists() and not was_there:
         obstacle = "the samples went into several files"
     elif labels.exists():
         obstacle = "a file of that name exists"
     else:
-        return [out, labels], warnings + _export_events(source, run, labels)
+        _export_seizures(run, labels, start, stop)
+        return [out, labels], warnings
     return [out], [*warnings, f"{labels.name} is not written, because {obstacle}"]
 
 
-def _export_events(source: Path, run: Run | None, out: Path) -> list[str]:
-    if run is None or not run.verdict_file.verdicts.has_labels:
-        raise InputError(f"{source} has no verdicts to export. Give them to a run with entrowatch review")
-    events = run.reviewed_events()
+def _require_start_within(source: Path, start: float, duration: float) -> None:
+    if start and start >= duration:
+        raise InputError(f"--start {start:g} is not within {source}, which ends at {duration:g} s")
+
+
+def _time_of_day(run: Run, time: float) -> datetime | None:
+    """That of a run time, as the window and the report give it: by the last reading of the computer's clock."""
+    readings = [reading for reading in map(clock_reading_in, run.commands) if reading and reading.at <= time]
+    at, time_of_day = readings[-1] if readings else (0.0, run.started)
+    return time_of_day and time_of_day + timedelta(seconds=time - at)
+
+
+def _count_unreviewed(run: Run, start: float, stop: float) -> int:
+    return sum(event.overlaps(start, stop) for event in unreviewed_seizures(run.reviewed_events()))
+
+
+def _export_seizures(run: Run, out: Path, start: float, stop: float) -> None:
+    """Write the reviewed seizures between two run times, cut to those and counted from the first."""
+    seizures = [
+        replace(each, onset=max(each.onset - start, 0.0), duration=min(each.end, stop) - max(each.onset, start))
+        for each in accepted_seizures(run.reviewed_events())
+        if each.onset < stop and each.end > start
+    ]
     try:
         open_private(out).close()
     except FileExistsError:
         raise InputError(f"{out} exists and is never overwritten; choose another --out") from None
     try:
-        write_events(out, accepted_seizures(events), run.duration, run.started)
+        write_events(out, seizures, min(stop, run.duration) - start, _time_of_day(run, start))
     except OSError:
         out.unlink()
         raise
-    if unreviewed := unreviewed_seizures(events):
-        return [f"{len(unreviewed)} seizure alert(s) have no verdict and are left out, so they read as background"]
-    return []
 
 
-def _export_samples(
-    source: Path, run: Run | None, out: Path, channels: Sequence[str] | None, unit: str | None, rate: float | None
-) -> list[str]:
+def _open_samples(
+    source: Path, run: Run | None, channels: Sequence[str] | None, unit: str | None, rate: float | None
+) -> tuple[Recording, list[str]]:
+    """The channels to be written, and a warning if their unit is not known."""
     stored = run.settings.input if run else InputSettings()
     try:
         settings = replace(stored, channels=tuple(channels or ()), unit=unit or stored.unit, rate=rate or stored.rate)
@@ -89,13 +136,9 @@ def _export_samples(
     if recording is None:
         # If a run could not give its samples, opening them here raises the error that says why.
         recording = open_source(run.file if run and run.file else source, settings.rate, run.seed if run else None)
-    annotations = _annotations(run, recording.duration) if run else []
-    messages = write_edf(out, with_input_settings(recording, settings, stored.channels), annotations)
     unknown = [channel.name for channel in recording.info.channels if channel.is_eeg and not channel.scale]
-    if unknown and not settings.unit:
-        names = list_names(unknown, 6)
-        messages.append(f"The unit of {names} is not known; other programs may assume volts (see --unit)")
-    return [*recording.warnings, *messages]
+    warning = f"The unit of {list_names(unknown, 6)} is not known; other programs may assume volts (see --unit)"
+    return with_input_settings(recording, settings, stored.channels), [warning] if unknown and not settings.unit else []
 
 
 def with_input_settings(recording: Recording, settings: InputSettings, measured: Sequence[str] = ()) -> Recording:
@@ -141,6 +184,7 @@ def _annotations(run: Run, end: float) -> list[Marker]:
 
 def _verdict_marker(event: Event) -> Marker:
     verdict = event.verdict
-    reason = f" ({verdict.reason})" if verdict.reason else ""
+    words = verdict.description if verdict.is_accepted else verdict.reason
+    remark = f" ({words})" if words else ""
     start = max(event.onset, 0.0)
-    return Marker(start, f"{verdict.status.capitalize()}: {event.rule}{reason}", event.end - start)
+    return Marker(start, f"{verdict.status.capitalize()}: {event.rule}{remark}", event.end - start)

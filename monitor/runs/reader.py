@@ -173,8 +173,7 @@ class Run:
         """What was typed during the run, and then in a review. Each comes with the key of the event that it names."""
         typed = [command for command in self.commands if command.action == "note"]
         live = [(Marker(each.details.get("at", each.time), str(each.details.get("text", ""))), None) for each in typed]
-        reviewed = self.verdict_file.verdicts.notes
-        return [*live, *((Marker(each.at or 0.0, each.text or ""), each.event) for each in reviewed)]
+        return [*live, *self.verdict_file.verdicts.placed_notes(self.reviewed_events())]
 
     def reviewed_events(self) -> list[Event]:
         """The patient alerts with their verdicts, and the added seizures, in order of onset."""

@@ -69,6 +69,14 @@ class VerdictFile:
                 raise InputError(f"cannot write {self.path}: the line did not arrive whole; is the disk full?")
         return entry
 
+    def save_impression(self, text: str, author: str) -> VerdictEntry | None:
+        """Replace the impression of the run, unless it already reads so. An empty text takes it back."""
+        text = "\n".join(text.strip().splitlines())
+        self.refresh()
+        if text == self.verdicts.impression_text:
+            return None
+        return self.append(VerdictEntry("note", at=0.0, text=text, author=author or None, is_impression=True))
+
     def _read(self, path: Path) -> bytes:
         try:
             with path.open("rb") as file:

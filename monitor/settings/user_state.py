@@ -3,6 +3,7 @@
 Each topic is one small JSON file. Nothing depends on these files, so one that cannot be read or written is passed over.
 """
 
+import getpass
 import json
 import os
 from collections.abc import Mapping
@@ -21,6 +22,7 @@ STATE_VERSION = 1
 FOLDER_VARIABLE = "ENTROWATCH_STATE_DIR"
 """This environment variable names a folder to use in place of the platform's own."""
 
+_READER_TOPIC = "reader"
 _RUNS_TOPIC = "last_runs"
 _MOST_RUNS_REMEMBERED = 5
 """The last one may be gone, as a live run is if no sample came."""
@@ -66,6 +68,18 @@ def remember(topic: str, values: Mapping[str, Any]) -> bool:
         log_failure(f"{path} cannot be saved", error)
         return False
     return True
+
+
+def reader_name() -> str:
+    """The name that a reader last gave, or else the user's login name. It is empty if there is neither."""
+    name = recall(_READER_TOPIC).get("name")
+    with suppress(ImportError, KeyError, OSError):
+        return name if name and isinstance(name, str) else getpass.getuser()
+    return ""
+
+
+def remember_reader(name: str) -> None:
+    remember(_READER_TOPIC, {"name": name})
 
 
 def remember_run(folder: Path) -> None:

@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, escalates
+from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, escalates, title_and_reason
 from entrowatch.monitor.alerts.episodes import EpisodeTracker
 from entrowatch.monitor.alerts.event import Event, EventKind, EventVerdict
 from entrowatch.monitor.alerts.verdicts import Verdicts, remaining_seizures
@@ -145,10 +145,9 @@ class EventStore:
             self.verdicts = verdicts
             alerts = self._rings["physiological"].events
             for event in alerts:
-                event.verdict = verdicts.of(event.key)
+                self._judge(event)
             self._give_verdicts_to(self._rings["candidate"].events)
-            self._from_verdicts = list(_events_from(verdicts))
-            self._moved_times = list(_moved_times_of(alerts))
+            self._place_entered()
             self._note_verdict_change()
             self.version += 1
 
@@ -256,12 +255,28 @@ class EventStore:
         if event.rule == "stream_lost" and event.cleared:
             event.detail = f"{event.cleared.message}. {event.detail}"
         if event.key:
-            event.verdict = self.verdicts.of(event.key)
+            self._judge(event)
             self._note_verdict_change()
         if event is not earlier:
             self._latest_number[alert.rule] = self._rings[event.kind].add(event)
         else:
             self._rings[event.kind].put(self._latest_number[alert.rule], event)
+        if event.key and event.cleared and self.verdicts.notes:
+            self._place_entered()  # It may have ended before a note on it was written.
+
+    def _judge(self, event: Event) -> None:
+        """Give a patient alert its verdict. What the monitor said must not pass for what a reader confirmed."""
+        event.detail = readable_reason(event.raised)
+        if event.judged(self.verdicts.of(event.key)).verdict.is_accepted:
+            event.detail = f"the monitor said “{title_and_reason(event.raised)[0]}: {event.detail}”"
+
+    def _place_entered(self) -> None:
+        """Make events of the verdicts' notes, added seizures and moved times."""
+        alerts = self._rings["physiological"].events
+        added = self.verdicts.added()
+        notes = self.verdicts.placed_notes([*alerts, *added])
+        self._from_verdicts = [Event("note", note.time, note.time, note.text) for note, _ in notes] + added
+        self._moved_times = list(_moved_times_of(alerts))
 
     def _give_verdicts_to(self, candidates: Iterable[Event]) -> None:
         added = self.verdicts.added()
@@ -277,12 +292,6 @@ class EventStore:
 
 def _without_taken_candidates(events: Iterable[Event]) -> list[Event]:
     return [event for event in events if not (event.kind == "candidate" and event.verdict.is_accepted)]
-
-
-def _events_from(verdicts: Verdicts) -> Iterator[Event]:
-    for note in verdicts.notes:
-        yield Event("note", note.at or 0.0, note.at or 0.0, note.text or "")
-    yield from verdicts.added()
 
 
 def _moved_times_of(alerts: Iterable[Event]) -> Iterator[Event]:

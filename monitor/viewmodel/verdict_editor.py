@@ -2,11 +2,13 @@
 
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import VerdictEntry
 from entrowatch.monitor.runs.verdict_file import VerdictFile
+from entrowatch.monitor.settings.user_state import reader_name, remember_reader
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.errors import InputError
 
@@ -36,6 +38,8 @@ class VerdictEditor:
     """
 
     def __init__(self, view: View, folder: Path | None) -> None:
+        self.reader = reader_name()
+        """The author of what this window saves."""
         self._view = view
         self._events = view.history.events
         self._is_live = view.status is not None
@@ -98,6 +102,22 @@ class VerdictEditor:
         """False in the review of a recording, which has no run to keep verdicts in."""
         return self._is_live or self._file.path is not None
 
+    @property
+    def impression(self) -> str:
+        """What the reader has written about the whole run, for its report."""
+        return self._file.verdicts.impression_text
+
+    def save_impression(self, text: str) -> None:
+        self.require_possible()
+        if entry := self._file.save_impression(text, self.reader):
+            self._own_ids.add(entry.id)
+
+    def set_reader(self, name: str) -> str:
+        """Give what is saved from now on another author, here and in windows that are opened later."""
+        self.reader = " ".join(name.split()) or self.reader
+        remember_reader(self.reader)
+        return f"From now on, verdicts are by {self.reader}"
+
     def require_possible(self) -> None:
         if not self.is_possible:
             raise InputError(_NO_RUN)
@@ -128,6 +148,14 @@ class VerdictEditor:
             return f"{self.name_of(event)} removed"
         return self._go_on(f"{self.name_of(event)} rejected: {reason}")
 
+    def describe(self, event: Event, side: str, type: str) -> str:
+        """Give a seizure its side and its type, which also confirms it. Either may be left empty."""
+        if event.kind == "candidate":
+            return self.add_seizure(event.onset, event.end, event.key, side, type)
+        self._save(VerdictEntry("confirm", event.key, side=side, type=type))
+        self._select(event.key)
+        return f"Confirmed: {self._events.judgeable[event.key].title}"
+
     def move_onset(self, event: Event, time: float) -> str:
         """Give an event another onset, which also confirms it."""
         if event.kind == "candidate":
@@ -148,16 +176,18 @@ class VerdictEditor:
         self._select(event.key)
         return f"Confirmed, with its end at {self._view.history.clock.text(time)}"
 
-    def add_seizure(self, onset: float, end: float, candidate: str | None = None) -> str:
+    def add_seizure(
+        self, onset: float, end: float, candidate: str | None = None, side: str | None = None, type: str | None = None
+    ) -> str:
         """Add a seizure that the monitor missed. If a candidate led to it, give that one's key."""
         onset = self._within_run(onset)
         end = self._within_run(end)
         self._require_order(onset, end)
-        self._select(self._save(VerdictEntry("add", candidate, onset=onset, end=end)).id)
+        self._select(self._save(VerdictEntry("add", candidate, onset=onset, end=end, side=side, type=type)).id)
         return f"Seizure added from {self._view.history.clock.span_text(onset, end)}"
 
     def note_subject(self) -> tuple[float, Event | None]:
-        """The run time and the event, if any, that a note would be about now."""
+        """The run time and the event, if any, that a note would be about now. The time lies within the event."""
         self.require_possible()
         self.follow_view()
         view = self._view
@@ -165,7 +195,9 @@ class VerdictEditor:
         if event is not None and view.is_current(event) and view.start <= event.onset <= view.end:
             return self._within_run(event.onset), event
         time = self._within_run((max(view.start, 0) + view.end) / 2 if view.paused else view.history.end)
-        return time, event if event is not None and event.overlaps(view.start, view.end) else None
+        if event is not None and event.onset <= view.end and event.end >= view.start:
+            return self._within_run(event.nearest_time(time)), event
+        return time, None
 
     def note(self, time: float, event: Event | None, text: str) -> str:
         """Save a note about a run time, and about an event if one is given."""
@@ -190,7 +222,7 @@ class VerdictEditor:
         self._save(VerdictEntry("undo", undoes=entry.id))
         event = self._events.judgeable.get(entry.event or "")
         if event is None:
-            return f"Undid {_UNDONE[entry.action]}"
+            return f"Undid {'the change to the impression' if entry.is_impression else _UNDONE[entry.action]}"
         if self._view.paused:
             self._go_to(event)
         return f"Undid {_UNDONE[entry.action]}: {self.name_of(event)}"
@@ -212,7 +244,7 @@ class VerdictEditor:
     def _save(self, entry: VerdictEntry) -> VerdictEntry:
         self.require_possible()
         try:
-            entry = self._file.append(entry)
+            entry = self._file.append(replace(entry, author=self.reader or None))
         except InputError as error:
             raise InputError(f"Not saved: {error}") from error
         self._own_ids.add(entry.id)

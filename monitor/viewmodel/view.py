@@ -283,7 +283,8 @@ class View:
         if current is None:
             return False
         # The notes and the added seizures are made anew whenever the verdicts change.
-        return (event.kind, event.start, event.title) == (current.kind, current.start, current.title)
+        is_alike = (event.kind, event.start, event.title) == (current.kind, current.start, current.title)
+        return event.key == current.key if event.key else is_alike
 
     @property
     def trend_seconds(self) -> float:

@@ -40,6 +40,11 @@ class Verdict:
     """Why it was rejected, or an empty text."""
     alert_time: float | None
     """The ``time`` of the ``Alert`` that raised it, or None for an added seizure."""
+    author: str = ""
+    """Who gave the verdict, or an empty text if that is not known."""
+    side: str = ""
+    """The side that the reviewer gave a seizure, or an empty text. It is never the monitor's. Nor is ``type``."""
+    type: str = ""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,6 +67,8 @@ class SavedRun(Result):
     """False if the run is still going on, or was cut short by a crash."""
     offline: bool
     """Whether the measures are those of ``analyze --offline``, whose ``times`` are the centres of the windows."""
+    impression: str = ""
+    """What the reviewer wrote about the whole run."""
     subject: str = ""
     """The code that was given as ``--subject``, or an empty text."""
 
@@ -111,6 +118,7 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
         duration=run.duration,
         finished=run.is_finished,
         offline=run.is_offline,
+        impression=run.verdict_file.verdicts.impression_text,
         subject=run.subject,
     )
 
@@ -137,4 +145,6 @@ def _between(markers: Iterable[Marker], start: float, stop: float) -> tuple[Mark
 
 def _verdict(event: Event) -> Verdict:
     alert_time = event.alert.time if event.alert else None
-    return Verdict(event.rule, event.onset, event.end, event.verdict.status, event.verdict.reason, alert_time)
+    given = event.verdict
+    side, type = (given.side, given.type) if given.is_accepted else ("", "")
+    return Verdict(event.rule, event.onset, event.end, given.status, given.reason, alert_time, given.author, side, type)

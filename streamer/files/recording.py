@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -185,3 +185,36 @@ class RedescribedRecording(DerivedRecording):
 
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
         return (replace(chunk, info=self.info) for chunk in self._source.chunks(size, start, stop))
+
+
+class ClippedRecording(DerivedRecording):
+    """The part of another recording between two run times. Its own times count from ``origin``."""
+
+    def __init__(self, source: Recording, start: float, stop: float) -> None:
+        super().__init__(source)
+        first = next(source.chunks(1, start, stop), None)
+        if first is None:
+            raise InputError(f"{source.info.name} has no samples from {start:g} s to {stop:g} s")
+        self.info = first.info
+        is_in_gap = first.time - start > 1 / first.info.sampling_frequency
+        self.origin = start if is_in_gap else first.time
+        """The source's time of the first sample, or ``start`` if that lies in a gap."""
+        self._stop = min(stop, source.duration)
+        self.duration = self._stop - self.origin
+        self.started = source.started and source.started + timedelta(seconds=self.origin)
+        self.markers = self.clipped(source.markers)
+
+    def clipped(self, markers: Iterable[Marker]) -> list[Marker]:
+        """Those of the source's markers that reach into this part, cut to it and in its times."""
+        spans = ((each, each.time - self.origin, each.time + each.duration - self.origin) for each in markers)
+        # One that is less than a sample early belongs to the first sample.
+        earliest = -1 / self.info.sampling_frequency
+        return [
+            replace(marker, time=max(start, 0.0), duration=max(min(stop, self.duration) - max(start, 0.0), 0.0))
+            for marker, start, stop in spans
+            if start < self.duration and (stop > 0 or start > earliest)
+        ]
+
+    def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
+        chunks = self._source.chunks(size, self.origin + start, min(self.origin + stop, self._stop))
+        return (replace(chunk, time=chunk.time - self.origin) for chunk in chunks)

@@ -13,6 +13,14 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.sidecars import read_rows
 from entrowatch.streamer.text import as_text_cell, from_text_cell, list_names
 
+SEIZURE_TYPES = {
+    "focal": "sz_foc",
+    "focal to bilateral tonic-clonic": "sz_foc_f2b",
+    "generalised": "sz_gen",
+    "unknown onset": "sz_uo",
+}
+"""The types that a reader can give a seizure, each with its ``eventType``."""
+
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 _SEIZURE_TYPE = re.compile(r"(?:(?:eeg|electrographic|clinical)[ _-])?(?:sz\b|sz_|seiz)(?!.*free)", re.IGNORECASE)
 """The start of a type such as "sz_foc" or "clinical seizure", but not of "seizure-free"."""
@@ -27,6 +35,8 @@ class Seizure:
     onset: float
     duration: float
     channels: tuple[str, ...] = ()
+    side: str = ""
+    type: str = ""
 
     @property
     def end(self) -> float:
@@ -34,17 +44,20 @@ class Seizure:
 
 
 def write_events(path: Path, seizures: Sequence[Seizure], duration: float, started: datetime | None) -> None:
-    """Write one ``sz`` row for each seizure, or one ``bckg`` row if the ``duration`` seconds hold none."""
+    """Write a row for each seizure, or one ``bckg`` row if the ``duration`` seconds hold none.
+
+    If any seizure has a side, the column ``lateralization`` follows the usual ones.
+    """
     date = "n/a" if started is None else f"{started:%Y-%m-%d %H:%M:%S}"
-    rows = [(seizure.onset, seizure.duration, "sz", ",".join(seizure.channels)) for seizure in seizures]
-    if not rows:
-        rows = [(0, duration, "bckg", "")]
+    columns = (*_COLUMNS, "lateralization") if any(seizure.side for seizure in seizures) else _COLUMNS
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerow(_COLUMNS)
-        for onset, length, kind, channels in rows:
-            names = as_text_cell(channels) or "n/a"
-            writer.writerow((f"{onset:.2f}", f"{length:.2f}", kind, "n/a", names, date, f"{duration:.2f}"))
+        writer.writerow(columns)
+        for each in seizures or [Seizure(0, duration)]:
+            kind = SEIZURE_TYPES.get(each.type, "sz") if seizures else "bckg"
+            names, side = (as_text_cell(text) or "n/a" for text in (",".join(each.channels), each.side))
+            row = (f"{each.onset:.2f}", f"{each.duration:.2f}", kind, "n/a", names, date, f"{duration:.2f}", side)
+            writer.writerow(row[: len(columns)])
 
 
 def read_events(path: Path, warn: Callable[[str], object] = lambda warning: None) -> list[Seizure]:

@@ -4,6 +4,7 @@ The seizures of a reviewed run also go to FILE_events.tsv, in SzCORE's form.
 """
 
 import argparse
+import math
 from pathlib import Path
 
 from entrowatch.monitor.cli import options
@@ -19,13 +20,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.edf",
         help="the file to create; a name that ends in .bdf gives 24-bit samples, and .tsv only the reviewed seizures",
     )
+    parser.add_argument(
+        "--start", type=float, default=0.0, metavar="SECONDS", help="write a clip from this time after the first sample"
+    )
+    parser.add_argument(
+        "--stop", type=options.positive, default=math.inf, metavar="SECONDS", help="write a clip up to this time"
+    )
     options.add_input(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.runs.export import export
 
-    files, warnings = export(arguments.source, arguments.out, arguments.channels, arguments.unit, arguments.rate)
+    files, warnings = export(
+        arguments.source,
+        arguments.out,
+        arguments.channels,
+        arguments.unit,
+        arguments.rate,
+        arguments.start,
+        arguments.stop,
+    )
     for warning in warnings:
         print_warning(warning)
     print_result(f"Saved to {' and '.join(map(str, files))}")

@@ -1,10 +1,12 @@
-"""Write a run's summary, trends, events and settings as one page, DIR/report.html.
+"""Write a run's report, DIR/report.html: one page to sign, and then its trends, events and settings.
 
 With --figures, it also writes what a paper needs: each figure as SVG and PDF with its numbers as CSV, a table of the
 measures by channel and phase, and a methods paragraph.
 """
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from entrowatch.monitor.cli import options
@@ -14,6 +16,15 @@ from entrowatch.streamer.errors import InputError
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder, finished or not")
+    parser.add_argument("--out", type=Path, metavar="FILE.html", help="write the page here (default: DIR/report.html)")
+    parser.add_argument(
+        "--reader", default="", metavar="NAME", help="who signs it (default: whoever wrote the impression or verdicts)"
+    )
+    impression = parser.add_mutually_exclusive_group()
+    impression.add_argument(
+        "--impression", metavar="TEXT", help="the reader's impression; it is saved with the run, and '' takes it back"
+    )
+    impression.add_argument("--impression-file", type=Path, metavar="FILE", help="take the impression from a text file")
     parser.add_argument("--figures", type=Path, metavar="DIR", help="also write the files for a paper into this folder")
     parser.add_argument(
         "--channels", type=options.channel_names, default=[], metavar="A,B", help="the channels for --figures"
@@ -35,23 +46,40 @@ def run(arguments: argparse.Namespace) -> int:
         inner_run = min(folder.glob("*/run.json"), default=None)
         if inner_run:
             raise InputError(f"{folder} is not a run but holds some; name one, such as {inner_run.parent}")
-    if arguments.figures is not None:
-        _write_figures(arguments)
-    elif arguments.channels or arguments.phase:
+    if arguments.figures is None and (arguments.channels or arguments.phase):
         raise InputError("--channels and --phase choose what --figures writes, and need it")
+    if arguments.out and arguments.out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {arguments.out}: the name must end in .html. For a PDF, print that page")
+    if arguments.impression is not None or arguments.impression_file:
+        _save_impression(arguments)
+    write_page = partial(write_report, folder, arguments.out, arguments.reader)
+    if arguments.figures is None:
+        print_result(f"Saved to {write_page()}")
     else:
-        print_result(f"Saved to {write_report(folder)}")
+        _write_figures(arguments, write_page)
     return 0
 
 
-def _write_figures(arguments: argparse.Namespace) -> None:
+def _save_impression(arguments: argparse.Namespace) -> None:
+    from entrowatch.monitor.runs.reader import Run
+    from entrowatch.monitor.settings.user_state import reader_name
+    from entrowatch.streamer.text import explain_garbled, read_text
+
+    text = arguments.impression
+    if file := arguments.impression_file:
+        text = read_text(file, lambda line: print_warning(f"{file} {explain_garbled(line)}"))
+    Run(arguments.folder).verdict_file.save_impression(text, arguments.reader or reader_name())
+
+
+def _write_figures(arguments: argparse.Namespace, write_page: Callable[[], Path]) -> None:
     from entrowatch.monitor.report.export import write_figures
 
-    phases, warnings = write_figures(arguments.folder, arguments.figures, arguments.channels, arguments.phase)
+    folder = arguments.folder
+    phases, warnings = write_figures(folder, arguments.figures, arguments.channels, arguments.phase, write_page)
     for warning in warnings:
         print_warning(warning)
     if phases.origin:
         print_result(f"Phases, from {phases.origin}: {', '.join(phases.spans)}")
     else:
         print_result("No labels or markers give phases, so the table is of the whole run; see --phase")
-    print_result(f"Saved to {arguments.folder / 'report.html'} and {arguments.figures}")
+    print_result(f"Saved to {arguments.out or folder / 'report.html'} and {arguments.figures}")

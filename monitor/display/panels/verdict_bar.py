@@ -8,16 +8,19 @@ from pathlib import Path
 
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
 from PySide6.QtGui import QKeyEvent, QMouseEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QGridLayout, QListWidget, QWidget
 
+from entrowatch.monitor.alerts.event import EventVerdict
+from entrowatch.monitor.alerts.verdicts import SIDES
 from entrowatch.monitor.display.keys import KeyBinding
-from entrowatch.monitor.display.panels.cards import TextCard, host_of
+from entrowatch.monitor.display.panels.cards import Card, TextCard, host_of, plain_label
 from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, text_width, with_opacity
-from entrowatch.monitor.viewmodel.text import join_nonempty
+from entrowatch.monitor.viewmodel.text import join_nonempty, one_line
 from entrowatch.monitor.viewmodel.verdict_editor import REJECTION_REASONS, VerdictEditor
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.files.szcore import SEIZURE_TYPES
 
 _HEIGHT = 26
 _READ_EVERY_SECONDS = 1.0
@@ -26,6 +29,7 @@ _TEXT_WIDTH = 340
 """The pixels that the buttons leave to the progress and the selected event."""
 _OTHER_REASON_KEY = str(len(REJECTION_REASONS) + 1)
 _GROUP = "Verdicts"
+_NOT_GIVEN = "not given"
 _ENTER_KEYS = (Qt.Key.Key_Return, Qt.Key.Key_Enter)
 
 
@@ -57,10 +61,12 @@ class VerdictBar(Panel):
             self._binding("Confirm, and go on", {"Y": editor.confirm}),
             self._binding("Reject with a reason, and go on", {**rejections, _OTHER_REASON_KEY: self._ask_reason}),
             self._binding("Move the onset, or the end", {"O": self._ask_onset, "Shift+O": self._ask_end}),
+            self._binding("Give the side and the type", {"W": self._ask_side_and_type}),
             self._binding("Insert a missed seizure", {"I": self._ask_missed_seizure}),
             self._binding("Note on this event or page", dict.fromkeys(note_keys, self._ask_note)),
             self._binding("Mark the whole run as read", {"Shift+Y": editor.mark_read}),
             self._binding("Undo", dict.fromkeys(("U", "Ctrl+Z"), editor.undo)),
+            self._binding("Change the reader's name", {"Shift+W": self._ask_reader}),
         ]
         self._actions = {key: action for binding in self.keys for key, action in binding.actions.items()}
         self.setFixedHeight(_HEIGHT)
@@ -83,7 +89,8 @@ class VerdictBar(Panel):
     def state(self) -> object:
         editor = self.editor
         selected = editor.selected
-        return selected and selected.key, self.view.history.events.verdict_version, editor.problem, editor.warning
+        version = self.view.history.events.verdict_version
+        return selected and selected.key, version, editor.problem, editor.warning, editor.reader
 
     def tooltip_at(self, point: QPointF) -> str:
         reasons = ", ".join(f"{key} {reason}" for key, reason in enumerate(REJECTION_REASONS, 1))
@@ -96,6 +103,10 @@ class VerdictBar(Panel):
         free = box.adjusted(10, 2, -4, -2)
         editor = self.editor
         problem = editor.problem or ("" if editor.selected else editor.warning)
+        reader = f"Reader: {one_line(editor.reader, 16) or '?'} ▾"
+        width = pen.text(free, reader, theme.text, 12)
+        self.on_click(QRectF(free.left(), free.top(), width, free.height()), self._actions["Shift+W"])
+        free.setLeft(free.left() + width + 12)
         # What the buttons do is in the help too, but nothing else tells of the problem.
         room = free.width() - _TEXT_WIDTH - text_width(problem, 12, bold=True)
         buttons = self._buttons()
@@ -117,7 +128,7 @@ class VerdictBar(Panel):
             buttons.append(("Y", "Confirm"))
             for key, reason in enumerate(REJECTION_REASONS, 1):
                 buttons.append((str(key), f"✕ {reason.split()[0] if is_narrow else reason}"))
-            buttons += [(_OTHER_REASON_KEY, "✕ other"), ("O", "Onset"), ("Shift+O", "End")]
+            buttons += [(_OTHER_REASON_KEY, "✕ other"), ("O", "Onset"), ("Shift+O", "End"), ("W", "Side, type")]
         buttons += [("U", "Undo"), ("V", "Next"), ("I", "Missed"), (self._note_key, "Note")]
         if self.editor.selected is None:
             buttons.append(("Shift+Y", "Whole run read"))
@@ -149,7 +160,7 @@ class VerdictBar(Panel):
 
     def _selected_text(self) -> str:
         event = self.editor.selected
-        return f"{self.editor.name_of(event)} · {event.verdict.text}" if event else ""
+        return f"{self.editor.name_of(event)} · {event.verdict.signed_text}" if event else ""
 
     def _binding(self, meaning: str, actions: dict[str, Callable[[], str | None]]) -> KeyBinding:
         """A key that is held down must not confirm one alert after another."""
@@ -168,8 +179,8 @@ class VerdictBar(Panel):
         if text:
             host_of(self).show_toast(text)
 
-    def _ask_text(self, title: str, save: Callable[[str], str]) -> None:
-        host_of(self).show_card(TextCard(title, lambda text: self._say(save(text))))
+    def _ask_text(self, title: str, save: Callable[[str], str], text: str = "") -> None:
+        host_of(self).show_card(TextCard(title, lambda typed: self._say(save(typed)), text))
 
     def _ask_time(self, question: str, save: Callable[[float], str | None], since: float | None = None) -> None:
         self.picker.ask(question, lambda picked: self._report(partial(save, picked)), since)
@@ -177,6 +188,21 @@ class VerdictBar(Panel):
     def _ask_reason(self) -> None:
         event = self.editor.require_selected()
         self._ask_text(f"{self.editor.name_of(event)}: why is it rejected?", partial(self.editor.reject, event=event))
+
+    def _ask_reader(self) -> None:
+        self._ask_text(
+            "Who is reading? The name is saved with each verdict", self.editor.set_reader, self.editor.reader
+        )
+
+    def _ask_side_and_type(self) -> None:
+        event = self.editor.require_selected()
+        if not (event.is_seizure or event.kind == "candidate"):
+            raise InputError(f"{self.editor.name_of(event)} is no seizure alert. To add a seizure here, press I")
+
+        def save(side: str, type: str) -> None:
+            self._report(partial(self.editor.describe, event, side, type))
+
+        host_of(self).show_card(SideAndTypeCard(self.editor.name_of(event), event.verdict, save))
 
     def _ask_note(self) -> None:
         at, event = self.editor.note_subject()
@@ -208,6 +234,36 @@ class VerdictBar(Panel):
             self._next_read = time.monotonic() + _READ_EVERY_SECONDS
             self._reader = threading.Thread(target=self.editor.read_file, name="verdicts", daemon=True)
             self._reader.start()
+
+
+class SideAndTypeCard(Card):
+    """Takes a seizure's side and type. It opens with what a reader has said, and never with the monitor's guess."""
+
+    def __init__(self, name: str, verdict: EventVerdict, save: Callable[[str, str], object]) -> None:
+        super().__init__(name, 480)
+        self._save = save
+        self._lists = QListWidget(), QListWidget()
+        grid = QGridLayout()
+        questions = ("Side at the onset", SIDES, verdict.side), ("Type", SEIZURE_TYPES, verdict.type)
+        for column, (box, (heading, choices, given)) in enumerate(zip(self._lists, questions, strict=True)):
+            texts = list(dict.fromkeys(("", *choices, given)))
+            box.addItems([text or _NOT_GIVEN for text in texts])
+            box.setCurrentRow(texts.index(given))
+            box.setFixedHeight(len(texts) * box.sizeHintForRow(0) + 50)
+            grid.addWidget(plain_label(heading, "hint"), 0, column)
+            grid.addWidget(box, 1, column)
+        self.column.addLayout(grid)
+        self.column.addWidget(plain_label("A first letter chooses, and Tab goes to the type.", "hint"))
+        self.add_buttons("Confirm (Enter)", self._finish)
+        self.setFocusProxy(self._lists[0])
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in _ENTER_KEYS:
+            self._finish()
+
+    def _finish(self) -> None:
+        self.hide()
+        self._save(*(box.currentItem().text().removeprefix(_NOT_GIVEN) for box in self._lists))
 
 
 class TimePicker(Panel):

@@ -5,17 +5,19 @@ annotated, so every reader shows every sample at its true time.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
-from itertools import compress, pairwise
+from functools import partial
+from itertools import compress, count, pairwise
 from pathlib import Path
 from typing import IO
 
 import numpy as np
+from anyascii import anyascii
 from numpy.typing import NDArray
 
 from entrowatch.streamer.channels import Channel
@@ -24,12 +26,16 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.header import BLOCK_BYTES, EQUIPMENT, GAP_TEXT, SIGNAL_FIELD_BYTES
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Chunk, Floats, Marker, StreamInfo
-from entrowatch.streamer.text import printable
+from entrowatch.streamer.text import list_names, printable
 
 _CHUNK_VALUES = 1 << 18
 _COARSE_MICROVOLTS = 1.0
 """The user is told if values are rounded to larger steps than this."""
 _LARGEST_VALUE = 1e30
+_RECORD_BYTES = 61_440
+"""EDF+ allows no larger data record."""
+_ANNOTATION_CHARACTERS = 10_000
+"""This many fit into a data record in any script, beside a row of the most channels."""
 _RECORD_START_BYTES = 24
 """The room for the annotation that says when a data record starts."""
 _NUMBER_CHARACTERS = 8
@@ -57,6 +63,13 @@ class _FilePart:
         """The row of the file at which a chunk belongs, but none before ``earliest``."""
         return max(earliest, round((chunk.time - self.start) * self.info.sampling_frequency))
 
+    def fill_until(self, time: float) -> None:
+        """End with a gap if the samples end well before this run time, as those of a clip may."""
+        row = round((time - self.start) * self.info.sampling_frequency)
+        if row > self.rows + 1:
+            self.gaps.append((self.rows, row))
+            self.rows = row
+
     def add(self, chunk: Chunk) -> None:
         samples = chunk.samples
         row = self.row_of(chunk, self.rows)
@@ -69,14 +82,24 @@ class _FilePart:
         self.is_integer &= ~(samples > np.floor(samples)).any(axis=0)
 
 
-def write_edf(path: Path, recording: Recording, annotations: Sequence[Marker] = ()) -> list[str]:
+def write_edf(
+    path: Path,
+    recording: Recording,
+    annotations: Sequence[Marker] = (),
+    progress: Callable[[float], object] = lambda fraction: None,
+) -> list[str]:
     """Save the samples, ``recording.markers`` and ``annotations``; return what the user should be told.
 
     Each channel's range is that of its samples, so nothing is clipped. A name ending in ``.bdf`` gives 24 bits.
     After a change of rate or channels the recording goes on in ``NAME-2.edf``. No file is ever overwritten.
+    ``progress`` is called with the fraction that is done. If it or anything else raises an error, no file is left.
     """
+
+    def reached(time: float, passes_done: int = 1) -> None:
+        progress((passes_done + min(time / recording.duration, 1.0)) / 2)
+
     _require_new(path)
-    parts = _find_parts(recording)
+    parts = _find_parts(recording, partial(reached, passes_done=0))
     paths = [path, *(path.with_stem(f"{path.stem}-{number}") for number in range(2, len(parts) + 1))]
     for target in paths:
         _require_new(target)
@@ -84,20 +107,20 @@ def write_edf(path: Path, recording: Recording, annotations: Sequence[Marker] = 
     markers.sort(key=lambda marker: marker.time)
     bounds = [-math.inf, *(part.start for part in parts[1:]), math.inf]
     messages = []
-    for part, target, (start, stop) in zip(parts, paths, pairwise(bounds), strict=True):
-        if target != path:
-            messages.append(f"The rate or the channels change at {part.start:.3f} s; from there on see {target}")
-        with open_private(target) as file:
-            try:
+    if too_long := sum(len(marker.text) > _ANNOTATION_CHARACTERS for marker in markers):
+        messages.append(
+            f"Annotations of over {_ANNOTATION_CHARACTERS:,} characters ({too_long}) are cut to that length"
+        )
+    with ExitStack() as on_failure:
+        for part, target, (start, stop) in zip(parts, paths, pairwise(bounds), strict=True):
+            if target != path:
+                messages.append(f"The rate or the channels change at {part.start:.3f} s; from there on see {target}")
+            with open_private(target) as file:
+                on_failure.callback(target.unlink)
                 writer = _PartWriter(part, sample_bytes=3 if path.suffix.lower() == ".bdf" else 2)
-                writer.write(file, recording, [marker for marker in markers if start <= marker.time < stop], stop)
-                file.flush()
-            except BaseException:
-                with suppress(OSError):
-                    file.close()  # Windows cannot delete a file that is open.
-                target.unlink()
-                raise
-        messages += writer.messages()
+                writer.write(file, recording, [each for each in markers if start <= each.time < stop], stop, reached)
+            messages += writer.messages()
+        on_failure.pop_all()
     return messages
 
 
@@ -116,7 +139,7 @@ def _chunks_in_microvolts(recording: Recording, start: float = 0.0, stop: float 
         yield replace(chunk, samples=samples)
 
 
-def _find_parts(recording: Recording) -> list[_FilePart]:
+def _find_parts(recording: Recording, reached: Callable[[float], object]) -> list[_FilePart]:
     """The first pass over the samples. The header needs their ranges before any of them can be written."""
     parts: list[_FilePart] = []
     for chunk in _chunks_in_microvolts(recording):
@@ -127,9 +150,26 @@ def _find_parts(recording: Recording) -> list[_FilePart]:
             start = chunk.time if parts else 0.0
             parts.append(_FilePart(info, start, unknown, unknown, np.ones(len(unknown), bool)))
         parts[-1].add(chunk)
+        reached(chunk.end)
     if not parts:
         raise InputError(f"{recording.info.name} holds no samples")
+    parts[-1].fill_until(recording.duration)
     return parts
+
+
+def _ascii_labels(names: Sequence[str]) -> list[str]:
+    """The names in Latin letters and within the header's room. Any that would then be alike get ``#2`` and so on."""
+    room = SIGNAL_FIELD_BYTES["label"]
+    labels = {name: name for name in names if name.isascii() and len(name) <= room}
+    taken = {label.lower() for label in labels}
+    for name in names:
+        if name not in labels:
+            latin = printable(anyascii(name), "_").strip() or "_"
+            endings = (f"#{number}" if number > 1 else "" for number in count(1))
+            spellings = (latin[: room - len(ending)].rstrip() + ending for ending in endings)
+            labels[name] = next(label for label in spellings if label.lower() not in taken)
+            taken.add(labels[name].lower())
+    return [labels[name] for name in names]
 
 
 class _PartWriter:
@@ -144,16 +184,16 @@ class _PartWriter:
         # A record lasts a whole number of seconds, up to 10, if that holds a whole number of samples.
         rate = part.info.sampling_frequency
         ratio = Fraction(rate).limit_denominator(10)
-        self._rows_per_record = ratio.numerator if math.isclose(ratio, rate, rel_tol=1e-12) else math.ceil(rate)
-        self._record_seconds = Decimal(f"{self._rows_per_record / rate:.7g}")
-        self._record_count = math.ceil(part.rows / self._rows_per_record)
+        self._usual_rows = ratio.numerator if math.isclose(ratio, rate, rel_tol=1e-12) else math.ceil(rate)
+        self._set_record_length(self._usual_rows)
+        self._labels = _ascii_labels(part.info.channel_names)
         extremes = zip(np.nan_to_num(part.minimum), np.nan_to_num(part.maximum), part.is_integer, strict=True)
         self._physical_limits = [self._choose_limits(*channel) for channel in extremes]
         self._physical_minimum, physical_maximum = np.array(self._physical_limits, dtype=np.float64).T
         self._resolution = (physical_maximum - self._physical_minimum) / self._digital_range
 
     def messages(self) -> list[str]:
-        """What the user should be told about rounding, gaps and missing values."""
+        """What the user should be told about rounding, labels, gaps and missing values."""
         part = self._part
         messages = []
         # Whole numbers are exact at a resolution of 1, so they are allowed one unit more.
@@ -164,29 +204,65 @@ class _PartWriter:
             step = self._resolution[too_coarse].max()
             advice = "; a name ending in .bdf gives 24 bits" if self._sample_bytes == 2 else ""
             messages.append(f"The range of {names} is so wide that values are rounded to steps of {step:.3g}{advice}")
+        pairs = zip(part.info.channel_names, self._labels, strict=True)
+        if renamed := [f"{name} as {label}" for name, label in pairs if name != label]:
+            messages.append(f"A label holds 16 ASCII characters, so the file has {list_names(renamed, 32)}")
         if part.gaps:
             messages.append(f"Gaps ({len(part.gaps)}) are filled with a flat line and annotated as {GAP_TEXT}")
         if part.missing_values:
             messages.append(f"Missing values ({part.missing_values}) are stored as their channel's digital minimum")
         return messages
 
-    def write(self, file: IO[bytes], recording: Recording, markers: Sequence[Marker], stop: float) -> None:
+    def write(
+        self,
+        file: IO[bytes],
+        recording: Recording,
+        markers: Sequence[Marker],
+        stop: float,
+        reached: Callable[[float], object],
+    ) -> None:
         """Write the header and the part's samples up to the run time ``stop``, with ``markers`` as annotations."""
         started = recording.started + timedelta(seconds=self._part.start) if recording.started else None
         # The header holds whole seconds. The rest of the start is added to the onset of every annotation.
         subsecond = Decimal(started.microsecond if started else 0) / 10**6
-        annotations = self._encode_annotations(markers, float(subsecond))
-        # Every record has the same room for annotations, so they are spread evenly over the records.
-        per_record = max(1, math.ceil(len(annotations) / self._record_count))
-        groups = [b"".join(annotations[first : first + per_record]) for first in range(0, len(annotations), per_record)]
-        needed_bytes = _RECORD_START_BYTES + max(map(len, groups), default=0)
-        annotation_samples = math.ceil(needed_bytes / self._sample_bytes)
+        groups, annotation_samples = self._fit_records(markers, float(subsecond))
         file.write(self._header(started, annotation_samples))
         for index, record in enumerate(self._digital_records(recording, stop)):
             text = f"+{subsecond + index * self._record_seconds:f}\x14\x14\0".encode()
             if index < len(groups):
                 text += groups[index]
             file.write(record + text.ljust(annotation_samples * self._sample_bytes, b"\0"))
+            reached(self._part.start + (index + 1) * float(self._record_seconds))
+
+    def _fit_records(self, markers: Sequence[Marker], origin: float) -> tuple[list[bytes], int]:
+        """Shorten the records until each has room for its samples and its part of the annotations.
+
+        Returns the annotations of each record, and their room in samples.
+        """
+        while True:
+            annotations = self._encode_annotations(markers, origin)
+            # Every record has the same room for annotations, so they are spread evenly over the records.
+            step = max(1, math.ceil(len(annotations) / self._record_count))
+            groups = [b"".join(annotations[first : first + step]) for first in range(0, len(annotations), step)]
+            room = math.ceil((_RECORD_START_BYTES + max(map(len, groups), default=0)) / self._sample_bytes)
+            if (self._rows_per_record * len(self._labels) + room) * self._sample_bytes <= _RECORD_BYTES:
+                return groups, room
+            if self._rows_per_record == 1:
+                raise InputError(f"{len(markers):,} annotations are more than EDF+ can hold beside so few samples")
+            self._set_record_length(min(range(self._rows_per_record // 2, 0, -1), key=self._drawbacks))
+
+    def _drawbacks(self, rows: int) -> tuple[float, bool]:
+        """How far off the rate is with records of this length, and whether they fail to divide the usual one."""
+        stated_rate = rows / float(self._stated_seconds(rows))
+        return round(abs(stated_rate / self._part.info.sampling_frequency - 1), 12), self._usual_rows % rows > 0
+
+    def _stated_seconds(self, rows: int) -> Decimal:
+        return Decimal(f"{rows / self._part.info.sampling_frequency:.6f}"[:_NUMBER_CHARACTERS].rstrip("0").rstrip("."))
+
+    def _set_record_length(self, rows: int) -> None:
+        self._rows_per_record = rows
+        self._record_seconds = self._stated_seconds(rows)
+        self._record_count = math.ceil(self._part.rows / rows)
 
     def _choose_limits(self, low: float, high: float, is_integer: bool) -> tuple[str, str]:
         """A channel's physical minimum and maximum as the header holds them.
@@ -211,7 +287,7 @@ class _PartWriter:
         annotations = []
         for marker in sorted(in_file, key=lambda marker: marker.time):
             duration = f"\x15{marker.duration:.6f}" if 0 < marker.duration < math.inf else ""
-            text = printable(marker.text, " ")
+            text = printable(marker.text[:_ANNOTATION_CHARACTERS], " ")
             annotations.append(f"{origin + marker.time:+.6f}{duration}\x14{text}\x14\0".encode())
         return annotations
 
@@ -222,8 +298,8 @@ class _PartWriter:
         else:
             date = "X"
             started = datetime(1985, 1, 1)
-        channels = zip(self._part.info.channels, self._physical_limits, strict=True)
-        signals = [self._signal_fields(channel, limits) for channel, limits in channels]
+        channels = zip(self._part.info.channels, self._labels, self._physical_limits, strict=True)
+        signals = [self._signal_fields(*channel) for channel in channels]
         signals.append(
             {
                 "label": f"{family} Annotations",
@@ -250,9 +326,9 @@ class _PartWriter:
         version = b"0       " if family == "EDF" else b"\xffBIOSEMI"
         return version + ascii_text.encode()
 
-    def _signal_fields(self, channel: Channel, limits: tuple[str, str]) -> dict[str, object]:
+    def _signal_fields(self, channel: Channel, label: str, limits: tuple[str, str]) -> dict[str, object]:
         return {
-            "label": channel.name,
+            "label": label,
             "transducer": channel.kind.upper(),
             "unit": "uV" if channel.scale else channel.unit,
             "physical_minimum": limits[0],
