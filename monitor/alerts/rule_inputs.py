@@ -143,4 +143,5 @@ class MontageMeasures:
             coefficients=montage.apply(block.coefficients[: self._deepest_level]),
             valid_seconds=valid_seconds,
             values={"artefacts": artefacts.astype(np.float64)},
+            faults=block.faults,
         )

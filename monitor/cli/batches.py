@@ -46,8 +46,10 @@ def announce_functions(settings: Mapping[str, Any], origin: Path) -> None:
     """Name each function that the settings of ``origin`` ask for, before any is imported. They need not be valid."""
     measures = settings.get("measures")
     for name, measure in measures.items() if isinstance(measures, dict) else ():
-        if isinstance(measure, dict) and "function" in measure:
-            print_problem(f"{origin} asks for the Python function {measure['function']}, as the measure {name}")
+        if isinstance(measure, dict) and measure.keys() & {"function", "folder"}:
+            function = f"function {measure['function']}" if "function" in measure else "code"
+            place = f" in {measure['folder']}" if "folder" in measure else ""
+            print_problem(f"{origin} asks for the Python {function}{place}, as the measure {name}")
 
 
 def print_warnings(warnings: Mapping[str, Sequence[str]]) -> None:

@@ -27,7 +27,7 @@ from entrowatch.monitor.regression.snapshot import (
 from entrowatch.monitor.regression.transport import CHUNK_SECONDS, over_lsl
 from entrowatch.monitor.runs.sources import is_scenario
 from entrowatch.monitor.settings.model import Settings
-from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.settings.tables import portable_table
 from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.monitor.version import __version__
 from entrowatch.streamer.errors import InputError
@@ -70,7 +70,7 @@ class ReplayTask:
         if not alerts and not any(channel.evaluated for channel in first_measure.values()):
             raise InputError(f"nothing was evaluated in its {duration:g} s, so it would test nothing")
         source = SnapshotInput(fingerprint, expectations.seed, expectations.faults, duration, rounded(level))
-        settings_table = settings_to_table(self.settings)
+        settings_table = portable_table(self.settings)
         snapshot = Snapshot(__version__, source, tuple(alerts), span, measures, settings_table, feedback.result())
         return {
             "snapshot": snapshot.to_table(),

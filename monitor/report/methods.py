@@ -117,7 +117,7 @@ def _describe_gabor(table: gabor.Settings) -> str:
 def _describe_other_measures(run: Run, saved: Collection[str]) -> Iterator[str]:
     for name, table in run.settings.measures.items():
         if isinstance(table, CustomSettings):
-            if name in saved:
+            if table.column_names[0] in saved:
                 seconds = table.window or run.settings.analysis.window
                 yield f"The measure {name} is the function {table.function}, applied to windows of {seconds:g} s."
         elif isinstance(table, continuous.Settings) and "cwt_entropy" in saved:

@@ -12,7 +12,7 @@ import numpy as np
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.engine.feedback_pauses import PauseWatch, as_warning
 from entrowatch.monitor.engine.playback import play
-from entrowatch.monitor.measures.custom import custom_names
+from entrowatch.monitor.measures.custom import own_measures
 from entrowatch.monitor.measures.offline.settings import OfflineSettings
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import subject_of
@@ -107,7 +107,7 @@ def _fingerprint(source: Path) -> str | None:
 def _collecting_warnings(updates: Iterable[Update], settings: Settings, warnings: list[str]) -> Iterator[Update]:
     """Pass the updates on. At the end, add to ``warnings`` how the channels, measures or feedback first failed."""
     pause_watch = PauseWatch(settings)
-    told_rules = {"channels_absent", *(f"measure_{name}" for name in custom_names(settings.measures))}
+    told_rules = {"channels_absent", *(f"measure_{each.name}" for each in own_measures(settings.measures))}
     first_failures: dict[str, str] = {}
     has_score = False
     for update in updates:

@@ -9,7 +9,7 @@ import numpy as np
 
 from entrowatch.monitor.alerts.relative_entropy import RELATIVE_ENTROPY
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.measures.custom import custom_names
+from entrowatch.monitor.measures.custom import own_measures
 from entrowatch.monitor.measures.entropy import complexity_bounds
 from entrowatch.monitor.measures.live.wideband import wideband_analysis
 from entrowatch.monitor.measures.measure import Context
@@ -36,8 +36,8 @@ def offline_warnings(settings: Settings, seconds: float) -> list[str]:
     """Warnings about the settings that the offline mode cannot follow on a recording of so many ``seconds``."""
     changed = changed_from_default(settings)
     # The seizure score has no offline mode either, but it is on by default, and was not asked for.
-    live_only = {*custom_names(settings.measures), RELATIVE_ENTROPY}
-    unsaved = [column.name for column in settings.columns if column.name in live_only]
+    live_only = {*(measure.name for measure in own_measures(settings.measures)), RELATIVE_ENTROPY}
+    unsaved = [name for name, measure in settings.measures.items() if measure.enabled and name in live_only]
     warnings = [f"{name} has no offline mode, and is not saved" for name in unsaved]
     told_or_used = tuple(f"measures.{name}." for name in (*unsaved, "continuous", "gabor", "wideband"))
     keys = [

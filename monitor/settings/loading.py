@@ -11,7 +11,8 @@ from entrowatch import configs
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.feedback.files import read_calibration, read_sham
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.custom import CustomSettings
+from entrowatch.monitor.measures.custom import own_measures
+from entrowatch.monitor.own_code import module_in
 from entrowatch.monitor.seizure_score.model import Model
 from entrowatch.monitor.settings.baseline_file import read_baseline
 from entrowatch.monitor.settings.merging import (
@@ -56,9 +57,9 @@ def load_settings(
     wanted = _with_model_text(reduce(merge_settings, changes))
     defaults = without_added_rules(with_old_rules(defaults, wanted), wanted)
     settings = _settings_with_files(reduce(merge_settings, changes, defaults))
-    for name, measure in settings.measures.items():
-        if isinstance(measure, CustomSettings) and measure.enabled:
-            with errors_under(f"measures.{name}"):
+    for measure in own_measures(settings.measures):
+        if measure.enabled:
+            with errors_under(f"measures.{measure.name}"):
                 measure.resolve()
     return with_alerts(settings, [alerts] if isinstance(alerts, str) else alerts)
 
@@ -104,7 +105,8 @@ def locate(config: str | Path) -> Path:
 def as_in_file(table: dict[str, Any], path: Path) -> dict[str, Any]:
     """Prepare a table that was read from ``path``.
 
-    The paths in it are made relative to that file. The table ``[erp]`` is dropped, as only that command reads it.
+    The paths in it are made relative to that file, and a module beside it is noted, but not imported.
+    The table ``[erp]`` is dropped, as only that command reads it.
     """
     table.pop("erp", None)
     files = ("baseline", "file"), ("feedback", "sham"), ("feedback", "calibration_file"), ("measures", SCORE, "file")
@@ -112,6 +114,11 @@ def as_in_file(table: dict[str, Any], path: Path) -> dict[str, Any]:
         inner = section(table, *names)
         if isinstance(inner.get(key), str):
             inner[key] = str(path.parent / _as_path(inner[key]))
+    for measure in section(table, "measures").values():
+        if isinstance(measure, dict) and isinstance(measure.get("function"), str):
+            folder = str((path.parent / _as_path(measure.get("folder", ""))).resolve())
+            if "folder" in measure or module_in(folder, measure["function"]):
+                measure["folder"] = folder
     return table
 
 

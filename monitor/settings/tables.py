@@ -16,7 +16,7 @@ from entrowatch.monitor.alerts.settings import (
 )
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
-from entrowatch.monitor.measures.custom import CustomSettings
+from entrowatch.monitor.measures.custom import CustomSettings, own_measures
 from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.live.voltage import VOLTAGE
 from entrowatch.monitor.measures.measure import MeasureSettings
@@ -36,6 +36,14 @@ _SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline", "fe
 def settings_to_table(settings: Settings) -> dict[str, Any]:
     """Every setting in force, in the form that ``settings_from_table`` reads."""
     return {"version": SETTINGS_VERSION, **to_table(settings)}
+
+
+def portable_table(settings: Settings) -> dict[str, Any]:
+    """The table for comparing settings. It lacks the folders of the user's modules, which decide no result."""
+    table = settings_to_table(settings)
+    for measure in own_measures(settings.measures):
+        table["measures"][measure.name].pop("folder", None)
+    return table
 
 
 def settings_from_table(table: Mapping[str, Any]) -> Settings:
@@ -129,7 +137,7 @@ def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings
                 " One of your own needs a function, and a name of letters, digits and underscores",
                 f"measures.{name}",
             )
-        measures[name] = from_table(CustomSettings, {**table, "name": name}, f"measures.{name}")
+        measures[name] = from_table(CustomSettings, {**_split_lists(table, "values"), "name": name}, f"measures.{name}")
     return measures
 
 
@@ -140,9 +148,9 @@ def _check_measures(settings: Settings) -> None:
                 measure.columns(settings.analysis)
     names = [*(column.name for column in settings.readable_columns), "time", "channel"]
     names += set(SEIZURE_MEASURES) - {BURDEN}  # A user's measure may have had that name before the burden did.
-    for name, measure in settings.measures.items():
-        if isinstance(measure, CustomSettings) and names.count(name) > 1:
-            raise InputError(f"setting measures.{name}: that name is taken; choose another")
+    for measure in own_measures(settings.measures):
+        if taken := [name for name in measure.column_names if names.count(name) > 1]:
+            raise InputError(f"setting measures.{measure.name}: that name is taken ({taken[0]}); choose another")
 
 
 def _check_feedback(settings: Settings) -> None:
