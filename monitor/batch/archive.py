@@ -9,30 +9,30 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.batch.finding import (
+    DRAFTS_FOLDER,
     absolute_paths,
     is_collection,
     recordings_below,
     relative_names,
     without_suffixes,
 )
+from entrowatch.monitor.batch.table import summarise
+from entrowatch.monitor.measures.custom import own_measures
 from entrowatch.monitor.runs.analyze import analyze
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.runs.sources import open_source
 from entrowatch.monitor.runs.writer import create_run_folder
 from entrowatch.monitor.settings.diff import changes_between
 from entrowatch.monitor.settings.model import Settings
-from entrowatch.monitor.settings.tables import settings_to_table
+from entrowatch.monitor.settings.tables import portable_table
 from entrowatch.monitor.version import __version__
-from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.streamer.disk import move, replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
@@ -40,7 +40,6 @@ from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerpri
 _RECEIPT = "receipt.json"
 _RECEIPT_VERSION = 1
 _MOST_CONFLICTS_NAMED = 3
-_COUNTS = ("seizure alerts", "other patient alerts", "technical alerts", "warnings")
 
 
 def name_recordings(given: Sequence[Path], out: Path) -> dict[str, Path]:
@@ -63,7 +62,7 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
-        self.drafts = self.path / ".batch" / uuid.uuid4().hex
+        self.drafts = self.path / DRAFTS_FOLDER / uuid.uuid4().hex
         """The folder in which this batch makes its runs."""
 
     def __enter__(self) -> None:
@@ -101,6 +100,9 @@ class AnalysisTask:
         """Make the run unless it exists. Returns its receipt, and under ``kept`` whether it existed."""
         kept = self.out.exists()
         receipt = self._verified_receipt() if kept else self._analyse()
+        if "summary" not in receipt:
+            receipt["summary"] = summarise(Run(self.out), len(receipt["warnings"]))
+            _write_receipt(self.out, receipt)
         if self.report and not self._has_report(receipt):
             from entrowatch.monitor.report import write_report
 
@@ -121,7 +123,7 @@ class AnalysisTask:
         """Everything besides the recording that decides the results."""
         flags = {"--offline": self.offline, "--duration": self.duration if self.duration < math.inf else "unset"}
         flags |= {"--subject": self.subject} if self.subject else {}
-        return {"entrowatch": __version__, **flags, "--seed": self.seed, **settings_to_table(self.settings)}
+        return {"entrowatch": __version__, **flags, "--seed": self.seed, **portable_table(self.settings)}
 
     def _analyse(self) -> dict[str, Any]:
         recording = open_source(self.file, self.settings.input.rate, self.seed)
@@ -138,6 +140,8 @@ class AnalysisTask:
             seed=self.seed,
             subject=self.subject,
         )
+        if failure := _failure_of_own_measure(Run(draft)):
+            raise InputError(failure)
         for path in draft.iterdir():
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
@@ -157,48 +161,17 @@ class AnalysisTask:
             problem = "was made from other input"
         elif changed := [name for name, size in receipt["sizes"].items() if _file_size(self.out / name) != size]:
             problem = f"has lost or changed its {changed[0]}"
+        elif failure := _failure_of_own_measure(Run(self.out)):  # Earlier releases kept such a run.
+            problem = f"is incomplete ({failure})"
         else:
             return receipt
         raise InputError(f"{self.out} {problem}, and a run is never overwritten; remove it to have it made again")
 
 
-def summary_rows(folder: Path, receipts: Mapping[str, Mapping[str, Any] | None]) -> list[list[str]]:
-    """A heading, a row for each run below ``folder``, and the totals. The receipt of a run that failed is None."""
-    rows = [["result", "run", "length", *_COUNTS]]
-    total_seconds = 0.0
-    totals = Counter[str]()
-    for name, receipt in receipts.items():
-        try:
-            run = Run(folder / name) if receipt else None
-        except InputError:
-            run = None
-        if receipt is None or run is None:
-            rows.append(["FAILED" if receipt is None else "DAMAGED", name, "-", *("-" for _ in _COUNTS)])
-            continue
-        counts = _count_alerts(run)
-        counts["warnings"] = len(receipt["warnings"])
-        rows.append(["kept" if receipt["kept"] else "done", name, *_cells(run.duration, counts)])
-        total_seconds += run.duration
-        totals += counts
-    return [*rows, ["", "total", *_cells(total_seconds, totals)]]
-
-
-def _count_alerts(run: Run) -> Counter[str]:
-    counts = Counter[str]()
-    for alert in run.alerts:
-        if alert.state != "raised":
-            continue
-        if alert.rule == SEIZURE_RULE:
-            counts["seizure alerts"] += 1
-        elif alert.kind == "technical":
-            counts["technical alerts"] += 1
-        else:
-            counts["other patient alerts"] += 1
-    return counts
-
-
-def _cells(seconds: float, counts: Counter[str]) -> list[str]:
-    return [duration_text(seconds), *(str(counts[name]) for name in _COUNTS)]
+def _failure_of_own_measure(run: Run) -> str | None:
+    """The message of the first failure of a user's function, which has left values out of the run."""
+    rules = {f"measure_{measure.name}" for measure in own_measures(run.settings.measures)}
+    return next((f"{alert.message} (at {alert.time:.1f} s)" for alert in run.alerts if alert.rule in rules), None)
 
 
 def _file_size(path: Path) -> int | None:

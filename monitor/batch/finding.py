@@ -9,6 +9,10 @@ from pathlib import Path, PurePosixPath
 from entrowatch.streamer.disk import walk
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, is_folder_format, possible_headers
 
+SUMMARY_FILE = "summary.csv"
+DRAFTS_FOLDER = ".batch"
+"""The folder of a batch holds these two beside its runs."""
+
 _NOT_A_RECORDING = re.compile(
     r".*\.(md|rst|pdf|html?|xml|jsonl?|ya?ml|toml|ini|cfg|log|png|jpe?g|svg|py|ipynb|sh|vmrk|amrk|fdt|21e|info|pnt|bak|orig)"
     r"|(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv"
@@ -28,6 +32,8 @@ def may_be_recording(path: Path) -> bool:
     """True unless it is known to be something else, so that an unreadable recording is reported and not skipped."""
     if path.is_dir():
         return (path / RUN_RECORDING).exists() or is_folder_format(path)
+    if path.name == SUMMARY_FILE and path.with_name(DRAFTS_FOLDER).is_dir():
+        return False
     is_companion = any(header.exists() for header in possible_headers(path))
     return not is_companion and not _NOT_A_RECORDING.fullmatch(path.name)
 

@@ -1,7 +1,7 @@
 """Measure recordings at full speed, as a live run would or with the papers' offline methods.
 
-With several files, or a folder of them, each gets its own run folder below --out. If such a batch is interrupted, the
-same command resumes it.
+With several files, or a folder of them, each gets its own run folder below --out, and summary.csv has a row for each
+recording and channel. If such a batch is interrupted, the same command resumes it.
 """
 
 import argparse
@@ -123,9 +123,10 @@ def _progress_bar(seconds: float) -> Iterator[Callable[[float], None]]:
 
 
 def _run_batch(arguments: argparse.Namespace) -> int:
-    from entrowatch.monitor.batch.archive import AnalysisTask, Archive, name_recordings, summary_rows
+    from entrowatch.monitor.batch.archive import AnalysisTask, Archive, name_recordings
     from entrowatch.monitor.batch.job import Job
     from entrowatch.monitor.batch.runner import Runner
+    from entrowatch.monitor.batch.table import printed_rows, write_summary
 
     shared_settings = options.settings_from(arguments)
     archive = Archive(arguments.out)
@@ -154,6 +155,8 @@ def _run_batch(arguments: argparse.Namespace) -> int:
                 print_problem(f"{outcome.name}: {outcome.error}")
     batches.print_warnings({name: receipts[name]["warnings"] for name in files if name in receipts})
     print()
-    print_table(summary_rows(archive.path, {name: receipts.get(name) for name in files}))
+    in_order = {name: receipts.get(name) for name in files}
+    print_table(printed_rows(in_order))
+    write_summary(archive.path, in_order)
     print_result(f"Saved {len(receipts)} of {len(files)} runs to {arguments.out}")
     return 0 if len(receipts) == len(files) else 2

@@ -3,10 +3,13 @@ import shutil
 import signal
 from pathlib import Path
 
+import numpy as np
+import pandas
 import pytest
 
+from entrowatch.streamer.files.edf.writer import write_edf
 from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
-from tests.support import wait_until
+from tests.support import ArrayRecording, pink_noise, stream_info, wait_until
 
 pytestmark = pytest.mark.usefixtures("working_folder")
 
@@ -32,6 +35,7 @@ def test_each_run_equals_a_single_analysis_and_a_bad_file_stops_nothing(cli, arc
     assert ["is no EDF" in result.err, "no such file" in result.err, "\x1b" in result.err] == [True, True, False]
     for name, file in archive.items():
         assert cli("analyze", file, "--out", f"single/in/{name}").code == 0
+    Path("out/summary.csv").unlink()
     assert contents("out") == contents("single")
 
 
@@ -101,3 +105,38 @@ def test_a_batch_ends_with_one_table_and_gives_a_shared_warning_once(cli):
         "Saved 2 of 3 runs to out",
     ]
     assert result.err.count("warning: a, b: ") == result.err.count("warning") == 1
+
+
+@pytest.mark.usefixtures("without_workers")
+def test_the_summary_has_the_means_of_the_usable_steps_of_every_recording_and_channel(cli):
+    noise_file("in/a.edf")
+    signal = pink_noise(20, 128, 2)
+    signal[1280:, 1] = 0
+    write_edf(Path("in/=b.edf"), ArrayRecording(stream_info(128, ["C3", "O1"]), signal))
+    Path("in/c.edf").write_text("not EEG")
+    cli("analyze", "in", "--out", "in/out")
+    table = pandas.read_csv("in/out/summary.csv", dtype={"channel": str}).fillna({"channel": ""})
+    assert table[["recording", "result", "channel"]].agg(" ".join, axis=1).tolist() == [
+        *("'=b done C3", "'=b done O1", "a done C3", "a done C4", "c failed "),
+    ]
+    steps = pandas.read_csv("in/out/=b/measures.csv").query("channel == 'O1'")
+    usable = steps[steps.artefacts.astype(int) & 71 == 0]
+    expected = 20, len(usable) / len(steps), usable.entropy.mean(), usable.holder.mean()
+    np.testing.assert_allclose(table.loc[1, ["seconds", "usable", "mean_entropy", "mean_holder"]].tolist(), expected)
+    assert 0.3 < table.usable[1] < 0.6
+    assert "Saved 2 of 3" in cli("analyze", "in", "--out", "other").out  # The summary is no recording.
+
+
+@pytest.mark.usefixtures("without_workers")
+def test_a_file_whose_own_measure_fails_is_a_failure_and_is_done_again(cli):
+    noise_file("in/long.edf", seconds=8)
+    noise_file("in/short.edf", seconds=4)
+    Path("s.toml").write_text('[measures.own]\nfunction = "fragile:f"\n')
+    Path("fragile.py").write_text("import os\nf = lambda window, rate, time: 1 if time < 5 else os.stat('x').st_size\n")
+    command = "analyze", "in", "--config", "s.toml", "--out", "out"
+    result = cli(*command)
+    assert (result.code, "FAILED" in result.out, Path("out/long").exists()) == (2, True, False)
+    assert "long: The measure own failed: FileNotFoundError" in result.err and "(at 5.0 s)" in result.err
+    Path("x").touch()
+    result = cli(*command)
+    assert result.code == 0 and result.out.startswith("done  long\nkept  short\n")
