@@ -92,3 +92,13 @@ def to_table(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: to_table(item) for key, item in value.items() if item is not None}
     return [to_table(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def first_difference(saved: Any, wanted: Any) -> str:
+    """Where two dataclasses of one kind differ, as in ``window = 1.0, not 2.5``. It is empty if they do not."""
+    tables = to_table(saved), to_table(wanted)
+    for key in tables[0] | tables[1]:
+        one, other = (table.get(key, "unset") for table in tables)
+        if one != other:
+            return f"{key} = {one}, not {other}"
+    return ""

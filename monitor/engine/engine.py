@@ -15,6 +15,7 @@ from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.alerts.rule_channels import describe_absent_channels
 from entrowatch.monitor.engine.carry_over import CarryOver
+from entrowatch.monitor.engine.reference import make_reference, require_reference
 from entrowatch.monitor.engine.rule_needs import RuleNeeds
 from entrowatch.monitor.engine.rules import RuleSet
 from entrowatch.monitor.feedback.calibration import Calibration
@@ -172,7 +173,10 @@ class Engine:
             return before
         if before is None:
             require_named_channels([chunk.info, *self._sources], self.settings.input)
-        self._selection = selection = Selection(chunk.info, self.settings.input)
+        selection = Selection(chunk.info, self.settings.input)
+        if before is None:
+            require_reference(self.settings.analysis, selection.info.channel_names)
+        self._selection = selection
         self._pipeline = None
         if before and before.absent and before.absent != selection.absent:
             changes.append(_absence_alert(before, chunk.time, is_active=False))
@@ -211,7 +215,8 @@ class Engine:
             changes.append(alert_of(Notice(eeg.time, "baseline", ignored, message)))
             changes += self._check_rule_channels(eeg.time)
         self._needs = RuleNeeds.of(settings)
-        return Pipeline(context, self._needs.measures(settings), eeg.time), rules
+        reference = make_reference(settings.analysis, context.channels) if settings.analysis.reference else None
+        return Pipeline(context, self._needs.measures(settings), eeg.time, reference), rules
 
     def _resume(self, rules: RuleSet, eeg: Chunk) -> list[Alert]:
         """Give new rules the last run's baselines. If that run was of other channels, its alarms are withdrawn."""

@@ -10,7 +10,7 @@ import numpy as np
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.validation import from_table, to_table
+from entrowatch.streamer.validation import first_difference, from_table, to_table
 
 CALIBRATION_VERSION = 1
 _LARGEST_VALUE = 1e100
@@ -64,16 +64,11 @@ class Calibration:
 
     def mismatch(self, measure: str, smoothing: float, analysis: Analysis) -> str:
         """Why values under these settings cannot be compared with it, as the end of a sentence, or an empty text."""
-        own = _by_key(self.measure, self.smoothing, self.analysis)
-        for key, value in _by_key(measure, smoothing, analysis).items():
-            if own[key] != value:
-                return f"was made with {key} = {own[key]}, not {value}"
-        return ""
-
-
-def _by_key(measure: str, smoothing: float, analysis: Analysis) -> dict[str, object]:
-    of_analysis = {f"analysis.{key}": value for key, value in to_table(analysis).items()}
-    return {"feedback.measure": measure, "feedback.smoothing": smoothing, **of_analysis}
+        for key, own, other in (("measure", self.measure, measure), ("smoothing", self.smoothing, smoothing)):
+            if own != other:
+                return f"was made with feedback.{key} = {own}, not {other}"
+        difference = first_difference(self.analysis, analysis)
+        return f"was made with analysis.{difference}" if difference else ""
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -41,6 +41,7 @@ def compile_kernels(settings: Settings, goes_on: Callable[[], bool] = lambda: Tr
     noise = np.random.default_rng(0).normal(size=(step_samples, len(electrodes)))
     with before_compiling(ask), suppress(_Abandoned):
         RunningFilter(Filters(), _RATE_HZ, len(electrodes)).process(noise)
-        engine = Engine(replace(settings, input=InputSettings(), feedback=FeedbackSettings()))
+        analysis = replace(settings.analysis, reference=None)
+        engine = Engine(replace(settings, analysis=analysis, input=InputSettings(), feedback=FeedbackSettings()))
         if steps := engine.push(Chunk(info, 0.0, noise)).steps:
             format_rows(steps)

@@ -1,6 +1,7 @@
 """The settings that all live measures have in common: rate, step, window, wavelet and band."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from entrowatch.monitor.measures.dsp.filter_bank import SPLINE, causal_filters
@@ -25,12 +26,18 @@ class Analysis:
     """Either ``spline``, the orthogonal cubic spline, or an orthogonal wavelet of PyWavelets such as ``db4``."""
     band: tuple[float, float] = (0.8, 12.8)
     """The entropy is computed from the octaves between these two edges, in Hz."""
+    reference: tuple[str, ...] | Mapping[str, tuple[str, ...]] | None = None
+    """``average``, ``laplacian``, or the channels whose mean is subtracted from all, or from each one in a table."""
+    notch: float | None = None
+    """The frequency of mains in Hz, which is filtered out before resampling."""
 
     def __post_init__(self) -> None:
         if self.rate not in _RATES_HZ:
             raise SettingError("rate", f"{self.rate:g} is none of {', '.join(map(str, _RATES_HZ))}")
         require_between("window", self.window, 0.1, 60)
         require_between("step", self.step, 1 / self.rate, self.window)
+        if self.notch is not None:
+            require_between("notch", self.notch, 10, 400)
         try:
             causal_filters(self.wavelet)
         except ValueError as error:

@@ -1,13 +1,14 @@
 """Turns raw samples into the values of every live measure, for one stretch of a stream without gaps."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.dsp.filter_bank import FilterBank
+from entrowatch.monitor.measures.dsp.iir import Filters, RunningFilter
 from entrowatch.monitor.measures.dsp.offset_removal import FLAT_SECONDS, OffsetRemover
 from entrowatch.monitor.measures.dsp.resampler import Resampler
 from entrowatch.monitor.measures.live import quality
@@ -37,17 +38,29 @@ class Pipeline:
     """Gathers samples into whole steps, removes offsets, resamples, splits into octaves, and runs the measures.
 
     ``start`` is the run time of the first sample in seconds. ``received`` counts the raw samples pushed so far.
+    ``reference`` derives the block that the measures read. The artefact flags, and the blocks that are yielded, stay
+    those of the channels as they were recorded.
     """
 
-    def __init__(self, context: Context, measures: Sequence[MeasureSettings], start: float = 0.0) -> None:
+    def __init__(
+        self,
+        context: Context,
+        measures: Sequence[MeasureSettings],
+        start: float = 0.0,
+        reference: Callable[[Block], Block] | None = None,
+    ) -> None:
         analysis = context.analysis
         channels = len(context.channels)
         enabled = _enabled_by_stage(measures)
-        self._measures = [measure.build(context) for measure in enabled]
+        self._quality = [each.build(context) for each in enabled if isinstance(each, quality.Settings)]
+        self._measures = [each.build(context) for each in enabled if not isinstance(each, quality.Settings)]
+        self._reference = reference
         levels = max((measure.deepest_level(analysis) for measure in enabled), default=0)
         bridge = next((each.bridge for each in measures if isinstance(each, quality.Settings)), 0.0)
         self._bridge = LossBridge(context, bridge)
         self._offset_remover = OffsetRemover(channels, context.source_rate, min(FLAT_SECONDS, analysis.window / 2))
+        notch = Filters(high_pass=0, low_pass=None, notch=analysis.notch)
+        self._notch = RunningFilter(notch, context.source_rate, channels) if analysis.notch else None
         self._resampler = Resampler(context.source_rate, analysis.rate, channels)
         self._filter_bank = FilterBank(analysis.wavelet, levels, channels)
 
@@ -113,6 +126,8 @@ class Pipeline:
         times = np.array([self._start + number * self._step_seconds for number in step_numbers])
         raw_ends = np.array(ends, dtype=np.int64)
         without_offsets, valid_seconds = self._offset_remover.process(raw, raw_ends)
+        if self._notch:
+            without_offsets = self._notch.process(without_offsets)
         signal = self._resampler.process(without_offsets, len(ends) * self._step_samples)
         coefficients = self._filter_bank.process(signal)
         block = Block(times, raw, raw_ends, signal, coefficients, valid_seconds, {})
@@ -120,8 +135,11 @@ class Pipeline:
             is_bridged, is_missing = losses
             block.losses = is_bridged * Artefact.BRIDGED.value | is_missing * Artefact.MISSING.value
             valid_seconds[is_missing] = 0
+        for flagging in self._quality:
+            block.values.update(flagging.update(block))
+        derived = self._reference(block) if self._reference else block
         for measure in self._measures:
-            block.values.update(measure.update(block))
+            block.values.update(measure.update(derived))
         self._steps_done += len(ends)
         self._raw_samples_done += ends[-1]
         return block

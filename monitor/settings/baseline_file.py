@@ -6,7 +6,7 @@ from pathlib import Path
 from entrowatch.monitor.alerts.settings import Levels
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.validation import from_table, read_toml, to_table
+from entrowatch.streamer.validation import first_difference, from_table, read_toml, to_table
 
 BASELINE_VERSION = 1
 
@@ -36,10 +36,8 @@ def read_baseline(path: Path, analysis: Analysis) -> Levels:
         if version != BASELINE_VERSION:
             raise InputError(f"{path} has baseline_version {version!r}; this release reads {BASELINE_VERSION}")
         saved = from_table(_SavedBaseline, table, "")
-        current = to_table(analysis)
-        for key, value in to_table(saved.analysis).items():
-            if value != current[key]:
-                raise InputError(f"{path} was made with analysis.{key} = {value}, not {current[key]}")
+        if difference := first_difference(saved.analysis, analysis):
+            raise InputError(f"{path} was made with analysis.{difference}")
     except InputError as error:
         raise InputError(f"setting baseline.file: {error}") from None
     return saved.levels

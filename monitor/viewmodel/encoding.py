@@ -32,6 +32,7 @@ from entrowatch.monitor.engine.carry_over import CarryOver
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.feedback.calibration import Calibration
 from entrowatch.monitor.live.status import SessionStatus
+from entrowatch.monitor.measures.band_power import BandPowerSettings
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.measure import Column
@@ -62,7 +63,7 @@ _T = TypeVar("_T")
 
 _RECORDS = (
     *(Update, SessionStatus, DiscoveredStream, Clock, Column, Derivation, Seizure, VerdictEntry),
-    *(Settings, ScoreSettings, RelativeEntropySettings, *built_in_measures().values()),
+    *(Settings, ScoreSettings, RelativeEntropySettings, BandPowerSettings, *built_in_measures().values()),
 )
 """Dataclasses that are written field by field. So is every dataclass that their fields are declared to hold."""
 _OBJECTS = (

@@ -19,7 +19,7 @@ class Filters:
     """The frequencies of the filters in Hz. A low-pass or notch that is None, or not below half the rate, is off."""
 
     high_pass: float = 0.5
-    """The corner of a first-order filter, like the time constant of a clinical amplifier."""
+    """The corner of a first-order filter, like the time constant of a clinical amplifier. At 0 it is off."""
     low_pass: float | None = 70.0
     """The corner of a second-order Butterworth filter."""
     notch: float | None = None

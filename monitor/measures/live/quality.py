@@ -73,6 +73,7 @@ class SignalQuality:
         self._on_scalp = on_scalp
         analysis = context.analysis
         channels = len(context.channels)
+        self._is_notched = analysis.notch is not None
         self._window_samples = round_up(_WINDOW_SECONDS / analysis.step_seconds) * analysis.step_samples
         levels = eeg_and_muscle_levels(analysis)
         self._energy = BandEnergy(levels, channels, self._window_samples, analysis.step_samples)
@@ -92,7 +93,8 @@ class SignalQuality:
         if self._on_scalp:
             flags |= self._field.update(block.signal)
             flags |= self._transients.update(block.signal) * ~self._field.beside_the_eyes
-            gamma = energies[GAMMA] / self._window_samples - mains  # Mains at 50 Hz falls into this octave.
+            # Mains at 50 Hz falls into this octave.
+            gamma = energies[GAMMA] / self._window_samples - (0.0 if self._is_notched else mains)
             flags[muscle_energy(beta, gamma) > eeg] |= _MUSCLE
         is_silent = eeg < self._silent_power
         if is_any(is_silent):
