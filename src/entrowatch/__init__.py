@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from entrowatch import methods
     from entrowatch._arrays import Engine, Result, analyze
     from entrowatch._monitor import Monitor
     from entrowatch._saved_run import SavedRun, Verdict, read_run
@@ -44,6 +45,7 @@ __all__ = [
     "__version__",
     "analyze",
     "load_settings",
+    "methods",
     "read_run",
 ]
 
@@ -70,6 +72,8 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "methods":
+            return importlib.import_module("entrowatch.methods")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(importlib.import_module(_HOMES[name]), name)

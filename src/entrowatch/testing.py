@@ -4,7 +4,6 @@ pytest loads this module wherever entrowatch is installed, so until a test asks 
 more and changes nothing. See docs/regression.md.
 """
 
-import os
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -78,7 +77,7 @@ class _StreamFactory:
 
     def __call__(
         self,
-        source: str | os.PathLike[str] = "background",
+        source: Any = "background",
         *,
         name: str | None = None,
         speed: float = 1.0,
@@ -90,7 +89,7 @@ class _StreamFactory:
         """Publish a stream, and return once it can be found.
 
         Args:
-            source: A scenario's name, a scenario's TOML file, or a recording.
+            source: A scenario's name, a scenario's TOML file, a recording, or an ``mne.io.Raw``.
             name: The stream's name. By default it is one that no other test has.
             speed: How many times faster than real time the samples are sent.
             loop: Whether to start again at the end.
@@ -135,10 +134,13 @@ class _StreamFactory:
             raise self._errors[0]
 
 
-def _open(source: str | os.PathLike[str], seed: int, rate: float | None) -> "Recording":
+def _open(source: Any, seed: int, rate: float | None) -> "Recording":
     from entrowatch.simulators.patient import SyntheticPatient, load_scenario
     from entrowatch.streamer.files.formats import open_recording
+    from entrowatch.streamer.files.mne_raw import MneRecording
 
+    if hasattr(source, "n_times"):
+        return MneRecording(source, rate)
     path = Path(source)
     if path.suffix.lower() == ".toml" or (isinstance(source, str) and not path.suffix and not path.exists()):
         if rate is not None:

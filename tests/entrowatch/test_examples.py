@@ -1,8 +1,11 @@
+import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+import entrowatch
 from tests.support import ROOT, unique
 
 
@@ -38,3 +41,15 @@ def test_experiment(spawn, tmp_path):
     rows = [line.split() for line in example("experiment.py", name, tmp_path / "run").splitlines()[1:]]
     assert [row[2:4] for row in rows] == [["trial", "1"], ["trial", "2"], ["trial", "3"]]
     assert float(rows[2][1]) - float(rows[0][1]) == pytest.approx(2, abs=0.9)
+
+
+def test_a_classifier_trained_offline_rewards_closed_eyes_live(spawn, tmp_path):
+    folder = shutil.copytree(ROOT / "examples/classifier", tmp_path / "classifier")
+    assert float(example(folder / "train.py").split()[1]) > 0.85
+    name = unique()
+    spawn("simulate", "alpha", "--seed", 1, "--name", name, "--speed", 25)
+    with entrowatch.Monitor(name, folder / "feedback.toml", duration=85, out=tmp_path / "run") as monitor:
+        list(monitor)
+    scored = [step for step in entrowatch.read_run(tmp_path / "run").feedback if step.state == "running"]
+    assert np.mean([step.reward for step in scored if step.time < 60]) < 0.1
+    assert np.mean([step.reward for step in scored if step.time > 65]) > 0.7
