@@ -40,9 +40,8 @@ def offline_warnings(settings: Settings, seconds: float) -> list[str]:
     unsaved = [name for name, measure in settings.measures.items() if measure.enabled and name in live_only]
     warnings = [f"{name} has no offline mode, and is not saved" for name in unsaved]
     told_or_used = tuple(f"measures.{name}." for name in (*unsaved, "continuous", "gabor", "wideband"))
-    keys = [
-        key for key in changed if key.startswith(("analysis.step", "measures.")) and not key.startswith(told_or_used)
-    ]
+    live_keys = "analysis.step", "analysis.reference", "analysis.notch", "measures."
+    keys = [key for key in changed if key.startswith(live_keys) and not key.startswith(told_or_used)]
     warnings += describe_ignored(keys, "The offline measures", _OFFLINE_KEYS)
     analysis = settings.analysis
     fitting = default_level_count(round(seconds * analysis.rate), analysis.rate, analysis.band[1])

@@ -10,7 +10,6 @@ from typing import Any
 from entrowatch import configs
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.feedback.files import read_calibration, read_sham
-from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.custom import own_measures
 from entrowatch.monitor.own_code import module_in
 from entrowatch.monitor.seizure_score.model import Model
@@ -25,6 +24,7 @@ from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.old_rules import with_old_rules, without_added_rules
 from entrowatch.monitor.settings.shorthand import with_alerts
 from entrowatch.monitor.settings.tables import (
+    analysis_from_table,
     check_sections,
     errors_under,
     feedback_from_table,
@@ -34,7 +34,7 @@ from entrowatch.monitor.settings.tables import (
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.limits import nesting_error
 from entrowatch.streamer.text import read_text
-from entrowatch.streamer.validation import from_table, read_toml
+from entrowatch.streamer.validation import read_toml
 
 
 def load_settings(
@@ -143,7 +143,7 @@ def _layers(config: str | Path) -> list[dict[str, Any]]:
 def _settings_with_files(table: Mapping[str, Any]) -> Settings:
     """Copy the contents of the files that ``table`` names into the settings, so that a run repeats without them."""
     check_sections(table)
-    analysis = from_table(Analysis, table.get("analysis", {}), "analysis")
+    analysis = analysis_from_table(table.get("analysis", {}))
     baseline = dict(table.get("baseline", {}))
     if "file" in baseline:
         baseline["levels"] = read_baseline(_as_path(baseline.pop("file")), analysis)

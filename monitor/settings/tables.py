@@ -16,6 +16,7 @@ from entrowatch.monitor.alerts.settings import (
 )
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.band_power import BandPowerSettings
 from entrowatch.monitor.measures.custom import CustomSettings, own_measures
 from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.live.voltage import VOLTAGE
@@ -50,7 +51,7 @@ def settings_from_table(table: Mapping[str, Any]) -> Settings:
     """Checked settings from a complete table. The default preset is not applied."""
     check_sections(table)
     settings = Settings(
-        analysis=from_table(Analysis, table.get("analysis", {}), "analysis"),
+        analysis=analysis_from_table(table.get("analysis", {})),
         input=from_table(InputSettings, _split_lists(table.get("input", {}), "channels"), "input"),
         measures=_measures_from_table(table.get("measures", {})),
         rules={name: from_table(RuleSettings, rule, f"rules.{name}") for name, rule in table.get("rules", {}).items()},
@@ -86,6 +87,13 @@ def after_command(settings: Settings, command: Command) -> Settings:
         with suppress(InputError, KeyError):
             return with_changed_rule(settings, command.details["key"], command.details["value"])
     return settings
+
+
+def analysis_from_table(table: Mapping[str, Any]) -> Analysis:
+    table = _split_lists(table, "reference")
+    if isinstance(by_channel := table.get("reference"), dict):
+        table["reference"] = _split_lists(by_channel, *by_channel)
+    return from_table(Analysis, table, "analysis")
 
 
 def feedback_from_table(table: Mapping[str, Any]) -> FeedbackSettings:
@@ -131,13 +139,15 @@ def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings
     for name, table in tables.items():
         if name in built_in:
             continue
-        if not (isinstance(table, dict) and "function" in table and name.isascii() and name.isidentifier()):
+        defines_one = isinstance(table, dict) and ("function" in table or "band" in table)
+        if not (defines_one and name.isascii() and name.isidentifier()):
             raise UnknownKeyError(
                 f"setting measures.{name}: no such measure; there are {', '.join(built_in)}."
-                " One of your own needs a function, and a name of letters, digits and underscores",
+                " One of your own needs a function or a band, and a name of letters, digits and underscores",
                 f"measures.{name}",
             )
-        measures[name] = from_table(CustomSettings, {**_split_lists(table, "values"), "name": name}, f"measures.{name}")
+        own: type[MeasureSettings] = CustomSettings if "function" in table else BandPowerSettings
+        measures[name] = from_table(own, {**_split_lists(table, "values"), "name": name}, f"measures.{name}")
     return measures
 
 
@@ -148,9 +158,11 @@ def _check_measures(settings: Settings) -> None:
                 measure.columns(settings.analysis)
     names = [*(column.name for column in settings.readable_columns), "time", "channel"]
     names += set(SEIZURE_MEASURES) - {BURDEN}  # A user's measure may have had that name before the burden did.
-    for measure in own_measures(settings.measures):
-        if taken := [name for name in measure.column_names if names.count(name) > 1]:
-            raise InputError(f"setting measures.{measure.name}: that name is taken ({taken[0]}); choose another")
+    for name, measure in settings.readable_measures.items():
+        if isinstance(measure, CustomSettings | BandPowerSettings):
+            for column in measure.columns(settings.analysis):
+                if names.count(column.name) > 1:
+                    raise InputError(f"setting measures.{name}: that name is taken ({column.name}); choose another")
 
 
 def _check_feedback(settings: Settings) -> None:

@@ -9,6 +9,7 @@ from entrowatch.monitor.alerts.rule_channels import describe_absent_channels
 from entrowatch.monitor.alerts.settings import SEIZURE_MEASURES, Condition
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.band_power import FLAT_FRACTION, BandPowerSettings
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import leaders
 from entrowatch.monitor.measures.measure import Column
@@ -91,6 +92,10 @@ def _about_rate(settings: Settings, source: StreamInfo) -> Iterator[str]:
             f"analysis.band reaches {settings.analysis.band[1]:g} Hz, but the samples hold nothing above"
             f" {highest:g} Hz. The empty part of the band lowers the entropy"
         )
+    flat = FLAT_FRACTION * source.sampling_frequency
+    for name, measure in settings.measures.items():
+        if isinstance(measure, BandPowerSettings) and any(high > flat for _, high in measure.bands.values()):
+            yield f"measures.{name} reaches above {flat:g} Hz, where samples at this rate have lost power"
 
 
 def _about_rules(settings: Settings) -> Iterator[str]:
@@ -117,7 +122,7 @@ def _about_unused_tables(settings: Settings) -> Iterator[str]:
     read = settings.score_inputs.union(*(rule.measures for rule in settings.rules.values() if rule.enabled))
     for name, measure in settings.readable_measures.items():
         is_used = measure.enabled or any(column.name in read for column in measure.columns(settings.analysis))
-        if is_used or isinstance(measure, CustomSettings):
+        if is_used or isinstance(measure, CustomSettings | BandPowerSettings):
             continue
         if measure not in (type(measure)(enabled=False), ScoreSettings(enabled=False, model=NEW_MODEL)):
             yield f"The settings under measures.{name} are ignored, because measures.{name}.enabled is false"

@@ -39,9 +39,9 @@ def assert_same(values, expected, columns=slice(None), steps=slice(30, None)):
 @pytest.mark.parametrize(
     ("reference", "for_mne", "compared"),
     [
-        (["Average"], "average", NAMES),
-        (["a1", "A2"], ["A1", "A2"], NAMES),
-        ({"C3": ["C4"]}, {"C3": ["C4"]}, NAMES),
+        ("Average", "average", NAMES),
+        ("a1, A2", ["A1", "A2"], NAMES),
+        ({"C3": "C4"}, {"C3": ["C4"]}, NAMES),
         (["laplacian"], {"Cz": ["Fz", "C3", "C4", "Pz"], "C4": ["F4", "Cz", "T8", "P4"]}, ["Cz", "C4"]),
     ],
 )
@@ -54,13 +54,13 @@ def test_the_measures_are_those_of_the_signal_with_mnes_reference(reference, for
 def test_a_dead_channel_leaves_the_average_and_comes_back(fault):
     samples = SAMPLES.copy()
     samples[3 * RATE : 8 * RATE, 0] = fault
-    values = measure(samples, reference=["average"])
+    values = measure(samples, reference="average")
     raw = as_raw(SAMPLES)
     raw.info["bads"] = ["Fz"]
     without = measure(raw.set_eeg_reference(verbose=False).get_data().T)
     assert_same(values, without, slice(1, None), slice(80, 135))
     assert np.isnan(values["entropy"][48:58]).all()  # No window mixes the two references.
-    back = measure(SAMPLES, reference=["average"])
+    back = measure(SAMPLES, reference="average")
     np.testing.assert_allclose(values["entropy"][205:], back["entropy"][205:], atol=0.01)
     flagged = values["artefacts"][60:100].astype(int) & (Artefact.FLAT | Artefact.MISSING) > 0
     assert flagged[:, 0].all()
@@ -70,7 +70,7 @@ def test_a_dead_channel_leaves_the_average_and_comes_back(fault):
 def test_there_is_no_value_against_a_dead_reference_or_against_itself():
     samples = SAMPLES.copy()
     samples[8 * RATE :, NAMES.index("A1")] = 0
-    entropy = measure(samples, reference=["A1"])["entropy"]
+    entropy = measure(samples, reference="A1")["entropy"]
     assert np.isfinite(entropy[30:100]).all(axis=0).tolist() == [name != "A1" for name in NAMES]
     assert np.isnan(entropy[112:]).all()
 
