@@ -52,6 +52,12 @@ def test_they_do_nothing_until_requested_and_then_serve_the_process_and_its_chil
             assert [row[1] for row in samples] == pytest.approx(edfio.read_edf("a.edf").signals[1].data)
             assert inlet.info().session_id().startswith("entrowatch-")
 
+        def test_a_raw_arrives_in_volts(eeg_stream):
+            import mne
+            raw = mne.io.read_raw_edf("a.edf")
+            samples, _ = eeg_stream(raw, speed=20).inlet().pull_chunk(60, 512)
+            assert [row[1] for row in samples] == pytest.approx(raw.get_data()[1])
+
         def test_a_child_finds_a_scenario_and_nothing_older(eeg_stream):
             stream = eeg_stream("tonic-clonic", name="amp", faults=["nan:at=0,channel=Fp1"])
             assert stream.seizures
@@ -73,7 +79,7 @@ def test_they_do_nothing_until_requested_and_then_serve_the_process_and_its_chil
             with pytest.raises(pytest.fail.Exception, match="child processes would not be confined"):
                 eeg_stream()
     """)
-    result.assert_outcomes(passed=5)
+    result.assert_outcomes(passed=6)
 
 
 def test_they_refuse_once_liblsl_has_read_other_settings(run):

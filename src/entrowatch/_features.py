@@ -129,7 +129,7 @@ class WaveletFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError(f"the epochs are sampled at {epochs.info['sfreq']:g} Hz, but rate is {self.rate:g}")
         if absent := [name for name in names if name not in epochs.ch_names]:
             raise ValueError(f"the epochs have no {', '.join(absent)}, to which it was fitted")
-        return epochs.get_data(picks=[epochs.ch_names.index(name) for name in names])
+        return epochs.get_data(picks=[epochs.ch_names.index(name) for name in names], verbose="warning")
 
     def _measure(self, series: Floats) -> Floats:
         """The (series, columns) of (samples, series)."""
