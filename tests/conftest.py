@@ -8,9 +8,11 @@ import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
+import psutil
 import pytest
 from hypothesis import settings
 
@@ -19,7 +21,7 @@ from entrowatch.monitor.live.compiling import compile_kernels
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.user_state import FOLDER_VARIABLE
 from entrowatch.streamer.lsl.library import load_pylsl, loopback_config
-from tests.support import COMMAND, ROOT
+from tests.support import COMMAND, ROOT, children_of
 
 if "pylsl" in sys.modules:
     raise pytest.UsageError("pylsl was imported before the tests could confine it to this machine")
@@ -111,6 +113,9 @@ def spawn(tmp_path):
     yield start
     for process in processes:
         with process:
+            for child in children_of(process):  # The window of a monitor that was killed would stay, to say so.
+                with suppress(psutil.Error):
+                    child.kill()
             process.kill()
 
 

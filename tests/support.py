@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from entrowatch.monitor.engine.playback import play
 from entrowatch.monitor.measures.steps import Steps
@@ -80,6 +81,14 @@ def read_measures(folder):
 
 def read_alerts(folder):
     return [json.loads(line) for line in (folder / "alerts.jsonl").read_text().splitlines()]
+
+
+def children_of(process):
+    """The processes that one of ours has started, if it still runs."""
+    try:
+        return psutil.Process(process.pid).children() if process.poll() is None else []
+    except psutil.NoSuchProcess:
+        return []
 
 
 def wait_until(condition, timeout=45):

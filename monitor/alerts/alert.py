@@ -9,6 +9,8 @@ State: TypeAlias = Literal["raised", "cleared", "acknowledged"]
 PRIORITIES: tuple[Priority, ...] = ("low", "medium", "high")
 SEIZURE_RULE = "seizure"
 """The name of the rule whose alerts count as seizures."""
+MONITOR_LOST = "monitor_lost"
+"""The name of the alert that a viewer or the ward raises about a monitor that is dead or frozen."""
 BEFORE_RESTART = "before_restart"
 """An alert that was carried over from the last run has the time of day at which it began under this key."""
 

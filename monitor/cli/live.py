@@ -29,7 +29,7 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, StreamInfo
 
 _SWITCH_SECONDS = 0.001
-"""By default a busy thread, such as the window's, keeps the interpreter for 5 ms before the engine gets a turn."""
+"""By default a busy thread, such as a view's, keeps the interpreter for 5 ms before the engine gets a turn."""
 
 
 def run_with_view(
@@ -88,7 +88,7 @@ def monitor_stream(
 
     ``carried`` is what the last run hands on. See ``LiveRun`` for the other parameters.
     """
-    from entrowatch.monitor.display.opening import open_feedback_view, open_view
+    from entrowatch.monitor.cli.views import open_views
 
     shows_bar = arguments.bar or arguments.bar_screen is not None
     if shows_bar and not settings.feedback.enabled:
@@ -105,9 +105,7 @@ def monitor_stream(
         if publish:  # Not before this, or the ward would see the carried alarms go and come again.
             outputs.enter_context(StatusOutlet(run.session, stream))
         run.session.attach("description", _StreamDescriber(settings))
-        if shows_bar:
-            return open_feedback_view(run.session, run.out, arguments.bar_screen)
-        return open_view(run.session, arguments.headless, run.out)
+        return open_views(run.session, stream, run.out, arguments, outputs)
 
     waiting = f"Waiting for {stream or 'an EEG stream'}; `entrowatch streams` lists what is there"
     with ExitStack() as outputs:

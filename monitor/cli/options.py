@@ -145,10 +145,20 @@ def add_stream(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_headless(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--headless", action="store_true", help="show a terminal view instead of a window")
+
+
+def add_running_bed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "bed", nargs="?", metavar="BED", help="the monitor's --bed, its stream or its id (default: the only monitor)"
+    )
+
+
 def add_live(parser: argparse.ArgumentParser) -> None:
     """Add the flags of every command that runs the live monitor."""
     parser.add_argument("--out", type=Path, metavar="DIR", help="save the run in this new folder")
-    parser.add_argument("--headless", action="store_true", help="show a terminal view instead of a window")
+    add_headless(parser)
     parser.add_argument("--bed", metavar="LABEL", help="a label for the window and the report, such as 'Bed 4'")
     add_subject(parser)
     add_duration(parser)

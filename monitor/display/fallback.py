@@ -17,7 +17,7 @@ def can_open_window(preload: str = "PySide6.QtWidgets") -> bool:
     """Start Qt as ``start_qt`` does. If that fails, tell the user why the terminal view is shown instead."""
     obstacle = start_qt(preload)
     if obstacle:
-        _announce(f"No window: {obstacle}")
+        announce_terminal(f"No window: {obstacle}")
     return obstacle is None
 
 
@@ -26,7 +26,7 @@ def window_or_terminal(open_window: Callable[[], Show], open_terminal: Callable[
 
     def fall_back(error: Exception) -> Show:
         log_failure("The window failed", error)
-        _announce(f"The window failed: {error!r}")
+        announce_terminal(f"The window failed: {error!r}")
         return open_terminal(error)
 
     try:
@@ -63,5 +63,6 @@ class ViewFailure:
                 self._report("view_failed", True, f"The view failed ({explain_error(error)}); monitoring goes on")
 
 
-def _announce(reason: str) -> None:
+def announce_terminal(reason: str) -> None:
+    """Tell the user why the terminal view is shown in place of a window."""
     print(f"{reason}. Showing the terminal view.", file=sys.stderr)

@@ -47,8 +47,8 @@ def caption_of(feedback: Feedback | None) -> str:
     return "Sit still and relax" if feedback.state == "calibrating" or feedback.progress < 1 else "Paused"
 
 
-def choose_screens(wanted: str | None) -> tuple[QScreen, QScreen | None]:
-    """The participant's screen, and the experimenter's if there is a second.
+def choose_screens(wanted: str | None) -> tuple[QScreen, int | None]:
+    """The participant's screen, and the index of the experimenter's if there is a second.
 
     ``wanted`` is a screen's number, from 1 for the primary one, or its name. Without it, the participant gets the
     second screen, or the only one. Raises ``InputError``, which lists the screens, if there is no such screen.
@@ -64,7 +64,7 @@ def choose_screens(wanted: str | None) -> tuple[QScreen, QScreen | None]:
     if not matches:
         listed = "; ".join(_describe_screen(number, screen) for number, screen in enumerate(screens, 1))
         raise InputError(f"--bar-screen: there is no screen {wanted!r}; the screens are {listed}")
-    return matches[0], next((screen for screen in screens if screen is not matches[0]), None)
+    return matches[0], next((index for index, screen in enumerate(screens) if screen is not matches[0]), None)
 
 
 def _describe_screen(number: int, screen: QScreen) -> str:
@@ -110,7 +110,7 @@ class FeedbackBar(QWidget):
         if event.key() == Qt.Key.Key_Escape:
             self.close()
         elif QKeySequence(event.keyCombination()) == QKeySequence(RECALIBRATE_KEY) and not event.isAutoRepeat():
-            self._session.command(RECALIBRATE)
+            self._session.command(RECALIBRATE, origin="bar")
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self._session.finished.set()

@@ -9,7 +9,7 @@ from entrowatch.monitor.display.panels.panel import Panel
 from entrowatch.monitor.display.panels.pen import Pen, with_opacity
 from entrowatch.monitor.display.panels.toolbar import Button
 from entrowatch.monitor.feedback.scorer import RECALIBRATE
-from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.live.session import ViewedSession
 from entrowatch.monitor.measures.compiled import Booleans, Floats
 from entrowatch.monitor.viewmodel.feedback import (
     RECALIBRATE_KEY,
@@ -30,7 +30,7 @@ _SCALE_WIDTH = 34
 class FeedbackStrip(QWidget):
     """The state, the score and the last minute of the feedback, and a button that starts the calibration again."""
 
-    def __init__(self, view: View, session: Session) -> None:
+    def __init__(self, view: View, session: ViewedSession) -> None:
         super().__init__()
         self._session = session
         self.panel = FeedbackPanel(view, session)
@@ -54,7 +54,7 @@ class FeedbackStrip(QWidget):
 class FeedbackPanel(Panel):
     """The feedback as it is now, even while the EEG page is paused. It looks the same under sham feedback."""
 
-    def __init__(self, view: View, session: Session) -> None:
+    def __init__(self, view: View, session: ViewedSession) -> None:
         super().__init__(view)
         self._settings = session.settings
 

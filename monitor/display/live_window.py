@@ -2,16 +2,19 @@
 
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
+
+from PySide6.QtGui import QGuiApplication
 
 from entrowatch.monitor.display.feedback_panel import FeedbackStrip
 from entrowatch.monitor.display.keys import KeyBinding
 from entrowatch.monitor.display.panels.cards import NoteCard, QuitCard, StreamCard
 from entrowatch.monitor.display.panels.threshold_card import ThresholdCard
 from entrowatch.monitor.display.panels.toolbar import Button
-from entrowatch.monitor.display.sound import AlarmSounder
+from entrowatch.monitor.display.sound import sounder_for
 from entrowatch.monitor.display.window import Window
-from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.live.session import ViewedSession
 from entrowatch.monitor.settings.thresholds import Thresholds
 from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.detail import strongest_label
@@ -24,7 +27,6 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
 
 _PICKER_AFTER_SECONDS = 3.0
-_ENGINE_BEHIND_SECONDS = 0.25
 _LOOK_BACK_SECONDS = 70.0
 """The detail pane needs this much EEG before the end of the page."""
 _RELOAD_SECONDS = 30
@@ -33,16 +35,19 @@ _UNATTENDED_SECONDS = 30.0
 
 
 class LiveWindow(Window):
-    """Shows a session as it runs, sounds its alerts, and passes on the user's commands.
+    """Shows a session as it runs, sounds its alerts unless another process does, and passes on the user's commands.
 
-    ``history`` has to be given the session's updates.
+    ``history`` has to be given the session's updates. ``on_frame`` is called before each frame.
     """
 
-    def __init__(self, session: Session, history: History, folder: Path | None) -> None:
+    def __init__(
+        self, session: ViewedSession, history: History, folder: Path | None, on_frame: Callable[[], None] | None = None
+    ) -> None:
         self._session = session
-        self._initial_settings = session.settings
+        self._on_frame = on_frame
+        self._initial_settings = history.settings or session.settings
         self._status = session.status
-        self.sounder = AlarmSounder(lambda: summary.audible_alerts(session.status), session.report)
+        self.sounder = sounder_for(session)
         self._picker: StreamCard | None = None
         self._recording_loader: threading.Thread | None = None
         self._next_load_time = 0.0
@@ -75,7 +80,12 @@ class LiveWindow(Window):
                 Button("Thresholds", self._edit_thresholds, "Change the rules' limits (R)"),
             ],
         )
-        session.let_user_choose()
+
+    def move_to_screen(self, index: int) -> None:
+        """Have the window open on this screen, if it is still there."""
+        for screen in QGuiApplication.screens()[index : index + 1]:
+            self.setScreen(screen)
+            self.move(screen.availableGeometry().topLeft())
 
     def run(self, finished: threading.Event) -> None:
         """Show the window and sound the alerts until ``finished`` is set."""
@@ -93,6 +103,8 @@ class LiveWindow(Window):
         return status_fields(self.view.history, self._status, self._folder, self.sounder.problem)
 
     def prepare_frame(self) -> None:
+        if self._on_frame:
+            self._on_frame()
         view = self.view
         status = self._session.status
         self._status = status
@@ -109,16 +121,14 @@ class LiveWindow(Window):
         self._wake_paused_page()
 
     def ask_to_quit(self) -> None:
-        """Ask first, unless no sample has come yet."""
-        if self._session.has_samples:
-            self.show_card(QuitCard(self._status.bed, self._status.recording != "off", self.quit))
-        else:
+        """Ask whether the run is to end too, unless its monitor is lost."""
+        status = self._status
+        if self._session.is_lost:
             self.quit()
-
-    def rest_after(self, frame_seconds: float) -> float:
-        """Rest longer while the engine is behind, so that frames are dropped and samples are not."""
-        rest = super().rest_after(frame_seconds)
-        return max(rest, 4 * frame_seconds) if self._status.lag > _ENGINE_BEHIND_SECONDS else rest
+        else:
+            self.show_card(
+                QuitCard(status.bed, status.recording != "off", lambda: self._session.command("stop"), self.quit)
+            )
 
     def _offer_streams(self) -> None:
         """Open the stream picker once at the start, and once whenever another stream replaces the lost one.
@@ -131,7 +141,7 @@ class LiveWindow(Window):
             self._asked_about_other_stream = False
         if self.card is None:
             none_yet = status.info is None and self._picker is None and status.silence > _PICKER_AFTER_SECONDS
-            if none_yet or (other_stream and not self._asked_about_other_stream):
+            if (none_yet and not self._session.is_lost) or (other_stream and not self._asked_about_other_stream):
                 self._pick_stream()
         elif self.card is self._picker and not self._lacks_stream():
             self.show_card(None)
@@ -139,7 +149,8 @@ class LiveWindow(Window):
             self._asked_about_other_stream = True
 
     def _lacks_stream(self) -> bool:
-        return not self._session.has_samples or self._status.silence > summary.STALE_AFTER_SECONDS
+        lacks_samples = not self._session.has_samples or self._status.silence > summary.STALE_AFTER_SECONDS
+        return lacks_samples and not self._session.is_lost
 
     def _suggest_alert_channel(self) -> None:
         """Show the details of a new alert's strongest derivation, once the page is live, unless the user chose one."""
@@ -202,7 +213,10 @@ class LiveWindow(Window):
         self._session.command("pause_audio")
 
     def _test_sound(self) -> None:
-        self.sounder.play_test()
+        if not self._session.is_sounded_elsewhere:
+            self.sounder.play_test()
+        if not self._session.is_lost:
+            self._session.command("test_sound")
         self.show_toast(f"No sound: {self.sounder.problem}" if self.sounder.problem else "Playing a test sound")
 
     def _toggle_pause(self) -> None:

@@ -1,21 +1,26 @@
 """Sounding the most urgent alert. A thread of its own hands the sound to the platform's player."""
 
+import os
 import subprocess
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
 from entrowatch.monitor.display.system import audio_players, check_audio
+from entrowatch.monitor.live.session import ViewedSession
+from entrowatch.monitor.viewmodel import summary
 
 FAILURE = "sound_failed"
 """The name of the technical alert that stands while nothing can be heard."""
 _REPEAT_SECONDS: dict[Priority, float] = {"high": 6.0, "medium": 15.0, "low": 60.0}
 _MAX_PLAY_SECONDS = 6.0
 """A player has hung if it takes this long. The longest sound lasts 3 s."""
+_STANDARD_ERROR = 2
 
 
 def sound_file(kind: str, priority: str) -> Path:
@@ -42,6 +47,8 @@ class AlarmSounder:
         self.problem = ""
         """Why nothing can be heard. It is empty while nothing is known to be wrong."""
         self.only_high_priority = False
+        self.only_rings_bell = False
+        """Whether the terminal's bell stands in for the players, as it does anyway while they fail."""
         self._stop = threading.Event()
         self._test_wanted = threading.Event()
         self._thread = threading.Thread(target=self._run, name="sound", daemon=True)
@@ -51,7 +58,7 @@ class AlarmSounder:
         self._test_wanted.set()
 
     def __enter__(self) -> Self:
-        if not self._players:
+        if not self._players and not self.only_rings_bell:
             self._set_problem(str(check_audio()))
         self._thread.start()
         return self
@@ -78,7 +85,7 @@ class AlarmSounder:
     def _run(self) -> None:
         last = None
         repeat_at = 0.0
-        while self._players and not self._stop.wait(0.1):
+        while not self._stop.wait(0.1):
             alarm = self._most_urgent()
             if alarm and (alarm != last or time.monotonic() >= repeat_at):
                 repeat_at = time.monotonic() + _REPEAT_SECONDS[alarm.priority]
@@ -90,14 +97,19 @@ class AlarmSounder:
 
     def _play(self, sound: Path, alarm: _Alarm | None) -> None:
         """Play with the first player that works. One that fails goes to the back, so that it delays no later alarm."""
-        for _ in range(len(self._players)):
+        players = [] if self.only_rings_bell else self._players
+        for _ in range(len(players)):
             outcome = self._run_player([*self._players[0], str(sound)], alarm)
             if outcome == "played":
                 self._set_problem("")
             if outcome != "failed":
                 return
             self._players.append(self._players.pop(0))
-        self._set_problem("the sound player failed (check the audio device)")
+        if players:
+            self._set_problem("the sound player failed (check the audio device)")
+        if os.isatty(_STANDARD_ERROR):
+            with suppress(OSError):
+                os.write(_STANDARD_ERROR, b"\a")
 
     def _run_player(self, command: list[str], alarm: _Alarm | None) -> Literal["played", "interrupted", "failed"]:
         """Run a player until the sound ends, or ``alarm`` is no longer the most urgent."""
@@ -115,3 +127,12 @@ class AlarmSounder:
                     player.kill()
                     return "failed" if has_hung else "interrupted"
         return "failed" if player.returncode else "played"
+
+
+def sounder_for(session: ViewedSession) -> AlarmSounder:
+    """A sounder of a session's alerts. It is silent while another process sounds them."""
+
+    def audible_alerts() -> list[Alert]:
+        return [] if session.is_sounded_elsewhere else summary.audible_alerts(session.status)
+
+    return AlarmSounder(audible_alerts, session.report)

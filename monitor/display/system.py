@@ -63,7 +63,12 @@ def start_qt(preload: str = "PySide6.QtWidgets", meanwhile: Callable[[], object]
     if not check.works:
         return check
     os.environ.update(check.environment)
+    create_application()
+    return None
 
+
+def create_application() -> None:
+    """Start Qt without a check. If there is no display, it ends the process."""
     from PySide6.QtGui import QFont
     from PySide6.QtWidgets import QApplication
 
@@ -73,12 +78,28 @@ def start_qt(preload: str = "PySide6.QtWidgets", meanwhile: Callable[[], object]
     font.setPixelSize(13)
     QApplication.setStyle("Fusion")
     QApplication.setFont(font)
-    return None
+
+
+def exit_on_fatal_messages() -> None:
+    """Have Qt exit where it would abort, so that a window which is tried all night leaves no core dumps."""
+    from PySide6.QtCore import QtMsgType, qInstallMessageHandler
+
+    def handle(kind: QtMsgType, context: object, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+        if kind == QtMsgType.QtFatalMsg:
+            os._exit(1)
+
+    qInstallMessageHandler(handle)
+
+
+def lacks_display() -> bool:
+    """Whether the environment names no display, on a system that needs one named."""
+    return _uses_x11_or_wayland() and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))
 
 
 def check_window(meanwhile: Callable[[], object] = lambda: None) -> SystemCheck:
     """Try Qt and OpenGL in another process, which takes about a second; ``meanwhile`` is called during the wait."""
-    if _uses_x11_or_wayland() and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+    if lacks_display():
         return SystemCheck(False, "there is no display", "run it on a desktop, or connect with ssh -X")
     check = _try_window({}, meanwhile)
     if not check.works and os.environ.get("WAYLAND_DISPLAY") and os.environ.get("DISPLAY"):

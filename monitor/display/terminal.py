@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,23 +13,23 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.alert import MONITOR_LOST, Alert
 from entrowatch.monitor.display.fallback import ViewFailure
 from entrowatch.monitor.display.keyboard import pressed_keys
 from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.feedback.scorer import RECALIBRATE
-from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.live.session import ViewedSession
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.viewmodel import summary
-from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.feedback import FeedbackSummary, summarise_feedback
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.summary import Assessment, status_fields
 from entrowatch.monitor.viewmodel.text import fault_text, join_nonempty, name_of, number_text
 from entrowatch.monitor.viewmodel.trends import FLAGS_COLUMN, mean_of_finite, with_fewer_rows
+from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import printable
 
 _STYLES = {
@@ -46,6 +46,7 @@ _BARS = "▁▂▃▄▅▆▇"
 _ACTION_BY_KEY = {"a": "acknowledge", "s": "pause_audio"}
 _CTRL_R = "\x12"
 _SUMMARY_SECONDS = 10.0
+_MOST_EARLIER_EVENTS = 20
 _SPARKLINE_SECONDS = 120.0
 # These widths are in characters.
 _BLOCK_WIDTH = 40
@@ -55,29 +56,58 @@ _MAX_SPARKLINE_WIDTH = 60
 
 
 class TerminalView:
-    """Shows a session in the terminal. It is silent until it is opened, so that it can stand by for a window."""
+    """Shows a session in the terminal. It is silent until it is opened, so that it can stand by for a window.
 
-    def __init__(self, session: Session, history: History, folder: Path | None) -> None:
+    The caller runs the ``sounder``. ``program`` is ``watch``, which Ctrl-C stops, or ``attach``, which it only leaves.
+    """
+
+    def __init__(
+        self, session: ViewedSession, history: History, folder: Path | None, sounder: AlarmSounder, program: str
+    ) -> None:
+        self._sounder = sounder
+        self._interrupt = "Ctrl-C stop" if program == "watch" else "Ctrl-C leave (monitoring goes on)"
         self._session = session
         self._history = history
         self._folder = folder
         self._console = Console(highlight=False)
         self._is_open = False
-        self._is_interactive = sys.stdout.isatty() and self._console.is_interactive
+        self.is_interactive = sys.stdout.isatty() and self._console.is_interactive
         self._next_summary = _SUMMARY_SECONDS
-        self._clock = Clock()
+        self._clock = history.clock
         """The history's clock is set on another thread, and may lag behind the update that is printed."""
         session.attach("terminal", self._print_update)
 
-    def open(self) -> Callable[[], None]:
-        """Start printing. Returns a function that shows the view until the session is finished."""
+    def open(self) -> None:
+        """Start printing the alerts."""
         self._is_open = True
-        return self._show_live if self._is_interactive else self._print_stream_changes
+
+    def show(self) -> None:
+        """Show the view until the session is finished."""
+        if self.is_interactive:
+            self._show_live()
+        else:
+            self._print_stream_changes()
+
+    def print_events_so_far(self) -> None:
+        """Print the latest alerts and notes, and the alerts that are active, for a user who has just attached."""
+        clock = self._history.clock
+        for event in self._history.events.in_order(("physiological", "technical", "note"))[-_MOST_EARLIER_EVENTS:]:
+            when = (
+                f"Since {clock.text(event.start)}"
+                if math.isinf(event.stop)
+                else clock.span_text(event.start, event.stop)
+            )
+            self._print(f"{when}  {join_nonempty(': ', event.title, event.detail)}")
+        for alert in self._session.status.active_alerts:
+            self._print_alert(alert)
+
+    def _print_alert(self, alert: Alert) -> None:
+        self._print(self._alert_line(alert), _STYLES[alert.priority] if alert.state == "raised" else "")
 
     def _print(self, line: str, style: str = "") -> None:
         line = printable(line).encode(self._console.encoding, "replace").decode(self._console.encoding)
         with suppress(OSError):  # A closed pipe or terminal must not end the run.
-            if self._is_interactive:
+            if self.is_interactive:
                 self._console.print(Text(line, style))
             else:
                 print(f"{line}\n", end="", flush=True)  # One write keeps other threads' lines out of it.
@@ -87,9 +117,9 @@ class TerminalView:
         if not self._is_open:
             return
         for alert in update.alerts:
-            self._print(self._alert_line(alert), _STYLES[alert.priority] if alert.state == "raised" else "")
+            self._print_alert(alert)
         steps = update.steps
-        if steps is not None and not self._is_interactive and steps.times[-1] >= self._next_summary:
+        if steps is not None and not self.is_interactive and steps.times[-1] >= self._next_summary:
             self._next_summary = _SUMMARY_SECONDS * (steps.times[-1] // _SUMMARY_SECONDS + 1)
             self._print(self._summary_line(steps, update.active_alerts))
             if update.feedback:
@@ -102,7 +132,7 @@ class TerminalView:
         """A pipe gets the run time and the rule's name, by which scripts find the line in ``alerts.jsonl``."""
         time = self._clock.text(alert.time)
         state = f"{alert.state} ({alert.priority} priority)"
-        if not self._is_interactive:
+        if not self.is_interactive:
             return f"{alert.time:9.1f} s  {alert.rule} {state}: {alert.message} [{time}]"
         title, reason = summary.title_and_readable_reason(alert, self._session.status)
         if alert.rule == "gap":
@@ -132,11 +162,14 @@ class TerminalView:
             status = self._session.status
             stale = summary.why_stale(status)
             info = status.info
-            state = bool(stale), info.name if info else None
+            lost = [alert for alert in status.active_alerts if alert.rule == MONITOR_LOST]
+            state = bool(stale), info.name if info else None, lost
             if state == last_state:
                 continue
             last_state = state
-            if stale:
+            if lost:
+                self._print_alert(lost[0])
+            elif stale:
                 self._print(f"{stale}: the patient is not monitored")
             elif info is None:
                 self._print("Waiting for a stream")
@@ -145,26 +178,31 @@ class TerminalView:
                 self._print(f"Monitoring {name}: {len(info.channels)} channels at {info.sampling_frequency:g} Hz")
 
     def _show_live(self) -> None:
-        """Draw the view, sound the alerts and take the keys. The last two go on if the drawing fails."""
+        """Draw the view and take the keys. They still work if the drawing fails."""
         failure = ViewFailure(self._session.report)
         with (
             suppress(OSError),
             pressed_keys() as read_keys,
-            AlarmSounder(lambda: summary.audible_alerts(self._session.status), self._session.report) as sounder,
             Live(console=self._console, auto_refresh=False, vertical_overflow="crop") as live,
         ):
             while not self._session.finished.wait(0.25):
-                keys = read_keys().lower() if read_keys else ""
-                for key, action in _ACTION_BY_KEY.items():
-                    if key in keys and "\x1b" not in keys:  # The escape code of an arrow key ends in a letter.
-                        self._session.command(action)
-                if _CTRL_R in keys and self._session.settings.feedback.enabled:
-                    self._session.command(RECALIBRATE)
+                self._obey(read_keys().lower() if read_keys else "")
                 live.update(Text("The view cannot be drawn. Alerts are printed above, and A acknowledges them."))
                 with failure.caught():
-                    live.update(self.picture(sounder.problem, read_keys is not None))
+                    live.update(self.picture(self._sounder.problem, read_keys is not None))
                 live.refresh()
         self._session.finished.wait()
+
+    def _obey(self, keys: str) -> None:
+        # The escape code of an arrow key ends in a letter.
+        actions = [action for key, action in _ACTION_BY_KEY.items() if key in keys and "\x1b" not in keys]
+        if _CTRL_R in keys and self._session.settings.feedback.enabled:
+            actions.append(RECALIBRATE)
+        for action in actions:
+            try:
+                self._session.command(action, origin="terminal")
+            except InputError as error:
+                self._print(f"Not done: {error}")
 
     def picture(self, sound_problem: str = "", has_keys: bool = True) -> RenderableType:
         history = self._history
@@ -174,7 +212,7 @@ class TerminalView:
             status_line.append(f"{field.name} ", "dim")
             status_line.append(printable(field.value), "bold yellow" if field.is_wrong else "")
             status_line.append("  ")
-        keys = "A acknowledge, S pause audio, Ctrl-C stop" if has_keys else "Ctrl-C stop"
+        keys = f"A acknowledge, S pause audio, {self._interrupt}" if has_keys else self._interrupt
         header = [
             _assessment_line("Patient", summary.assess_patient(history, status)),
             _assessment_line("Monitor", summary.assess_monitor(history, status)),

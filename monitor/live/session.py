@@ -1,11 +1,12 @@
 """The threads of a live run: the reader, the engine, one for each consumer of its updates, and a watchdog."""
 
 import math
+import secrets
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, Protocol, Self
 
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import Alert, Priority
@@ -46,13 +47,49 @@ _MOST_WAITING_ALERTS = 10_000
 _HIGH_PRIORITY_FAULTS = ("reader_failed", "engine_failed", "not_measuring", "overflow")
 
 
+class ViewedSession(Protocol):
+    """What a view needs of a ``Session``. In another process than the monitor's, it gets a ``RemoteSession``."""
+
+    settings: Settings
+    finished: threading.Event
+
+    @property
+    def status(self) -> SessionStatus: ...
+
+    @property
+    def is_lost(self) -> bool: ...
+
+    @property
+    def is_sounded_elsewhere(self) -> bool: ...
+
+    @property
+    def has_samples(self) -> bool: ...
+
+    @property
+    def available_streams(self) -> tuple[DiscoveredStream, ...]: ...
+
+    def choose(self, stream: DiscoveredStream) -> None: ...
+
+    def attach(self, name: str, consume: Callable[[Update], None]) -> None: ...
+
+    def report(self, name: str, active: bool, message: str = "") -> None: ...
+
+    def command(self, action: str, **details: Any) -> None: ...
+
+
 class Session:
     """Measures what ``reader`` delivers, for ``duration`` seconds of signal.
 
     It runs between ``__enter__`` and ``__exit__``. Attach its consumers before that.
     """
 
+    # Only a view in another process can lose its monitor, or leave the sound to it.
+    is_lost = False
+    is_sounded_elsewhere = False
+
     def __init__(self, reader: LslReader, settings: Settings, duration: float = math.inf) -> None:
+        self.id = secrets.token_hex(4)
+        """It tells this run from every other, even from one of the same bed."""
         self.settings = settings
         """The settings with every ``set`` command so far, including those that the engine has yet to reach."""
         self.finished = threading.Event()
@@ -135,6 +172,10 @@ class Session:
         origin = self._intake.time_keeper.origin
         return 0.0 if origin is None else time.time() - origin - run_time
 
+    def is_ongoing(self, name: str) -> bool:
+        """Whether the technical condition of this name holds, however far behind the engine is."""
+        return self._notices.is_ongoing(name)
+
     def choose(self, stream: DiscoveredStream) -> None:
         """Monitor this stream from now on, whichever device it is."""
         self._reader.choose(stream)
@@ -191,9 +232,11 @@ class Session:
             # The command takes effect after the backlog, which may raise alerts that nobody has seen yet.
             # So only those that are active now are acknowledged.
             for alert in self.status.active_alerts:
-                self.command(action, rule=alert.rule)
+                self.command(action, **details | {"rule": alert.rule})
         else:
             self._intake.insert(lambda now: Command(now, action, details))
+        if action == "stop":
+            self.finished.set()
 
     def __enter__(self) -> Self:
         if self.waits_for_compiler:

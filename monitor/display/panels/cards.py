@@ -20,7 +20,7 @@ from PySide6.QtWidgets import (
 )
 
 from entrowatch.monitor.display.keys import KeyBinding
-from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.live.session import ViewedSession
 from entrowatch.monitor.version import __version__
 from entrowatch.monitor.viewmodel.summary import DISCLAIMER
 from entrowatch.streamer.errors import InputError
@@ -178,29 +178,37 @@ class TextCard(Card):
 class NoteCard(TextCard):
     """Takes a note that belongs to the run time ``time``."""
 
-    def __init__(self, session: Session, time: float, clock_text: str) -> None:
+    def __init__(self, session: ViewedSession, time: float, clock_text: str) -> None:
         super().__init__(f"Note at {clock_text}", lambda text: session.command("note", text=text, at=time))
         if session.status.recording == "off":
             self.show_problem("This run is not being saved, so the note ends with it.")
 
 
 class QuitCard(Card):
-    """Asks before a live run is ended. Left alone, it closes, so that the keys for the alerts work again."""
+    """Asks whether a run ends with its window. Left alone, it closes, so that the keys for the alerts work again."""
 
     _PATIENCE_SECONDS = 20.0
 
-    def __init__(self, bed: str, is_saved: bool, end_run: Callable[[], object]) -> None:
-        super().__init__(f"Stop monitoring {bed}?" if bed else "Stop monitoring?", 460)
-        self._end_run = end_run
+    def __init__(
+        self, bed: str, is_saved: bool, end_run: Callable[[], object], close_window: Callable[[], object]
+    ) -> None:
+        super().__init__(f"Stop monitoring {bed}?" if bed else "Stop monitoring?", 620)
+        self._actions = {Qt.Key.Key_Q: end_run, Qt.Key.Key_W: close_window}
         self._close_at = time.monotonic() + self._PATIENCE_SECONDS
         fate = "What was recorded stays saved." if is_saved else "This run is not being saved."
-        self.column.addWidget(plain_label(f"The run ends, and no more alerts are raised. {fate}", wrap=True))
-        self.add_buttons("End the run (Q)", end_run, "Keep monitoring (Esc)")
+        for text in (
+            f"If the run ends, no more alerts are raised. {fate}",
+            "If only the window closes, monitoring goes on, and the command entrowatch attach opens it again.",
+        ):
+            self.column.addWidget(plain_label(text, wrap=True))
+        self.add_buttons("Close the window, keep monitoring (W)", close_window, "Cancel (Esc)")
+        self.add_side_button("End the run (Q)", end_run)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        """End the run on Q. Enter, which people press by habit, keeps it going."""
-        if event.key() == Qt.Key.Key_Q and not event.isAutoRepeat():
-            self._end_run()
+        """Act on Q or W. Enter, which people press by habit, changes nothing."""
+        action = self._actions.get(Qt.Key(event.key()))
+        if action and not event.isAutoRepeat():
+            action()
         elif event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self.hide()
 
@@ -219,7 +227,7 @@ class StreamCard(Card):
         "another subnet hides streams. The command entrowatch doctor checks this machine."
     )
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: ViewedSession) -> None:
         super().__init__("Choose the stream to monitor", 640)
         self._session = session
         self._streams: Sequence[DiscoveredStream] | None = None

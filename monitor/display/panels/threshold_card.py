@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
 )
 
 from entrowatch.monitor.display.panels.cards import Card, plain_label
-from entrowatch.monitor.live.session import Session
+from entrowatch.monitor.live.session import ViewedSession
 from entrowatch.monitor.settings.thresholds import Heading, Page, Threshold, Thresholds, Value, as_setting, value_text
 from entrowatch.streamer.errors import InputError
 
@@ -78,7 +78,7 @@ class _Field:
 class ThresholdCard(Card):
     """A list of the rules and their parts, and beside it a form with the numbers of the chosen one."""
 
-    def __init__(self, session: Session, thresholds: Thresholds) -> None:
+    def __init__(self, session: ViewedSession, thresholds: Thresholds) -> None:
         super().__init__("Thresholds", 1060)
         self._session = session
         self._thresholds = thresholds

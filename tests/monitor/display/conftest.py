@@ -75,6 +75,7 @@ def watching(drive, send, tmp_path):
             run = stack.enter_context(LiveRun(settings, name, tmp_path / "run"))
             history = History(settings.columns, settings.analysis.step_seconds, settings=settings)
             run.session.attach("display", history.add)
+            run.session.let_user_choose()
             driver = drive(LiveWindow(run.session, history, run.out))
             driver.run, driver.finish = run, stack.close
             run.start()

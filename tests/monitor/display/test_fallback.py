@@ -9,12 +9,8 @@ from contextlib import suppress
 
 import pytest
 
-from entrowatch.monitor.display.opening import open_view
 from entrowatch.monitor.display.system import check_window
-from entrowatch.monitor.live.run import LiveRun
-from entrowatch.monitor.settings.loading import load_settings
-from tests.senders import Sender
-from tests.support import read_measures, unique
+from tests.support import read_measures
 
 
 @pytest.mark.usefixtures("screen")  # without Qt's system libraries, another cause would be named
@@ -96,19 +92,3 @@ def test_review_without_a_display_says_so(cli, monkeypatch, tmp_path, platform):
     result = cli("review", tmp_path / "a.edf")
     assert result.code == 2
     assert ("offscreen" if platform else "there is no display") in result.err
-
-
-@pytest.mark.parametrize("failing_method", ["__init__", "frame"])
-def test_a_window_that_fails_gives_way_to_the_terminal_and_monitoring_goes_on(qt, monkeypatch, capsys, failing_method):
-    from entrowatch.monitor.display.live_window import LiveWindow
-
-    monkeypatch.setattr(LiveWindow, failing_method, lambda *_: 1 / 0)
-    name = unique()
-    with Sender(name), LiveRun(load_settings(), name, duration=2) as run:
-        show = open_view(run.session, headless=False, folder=None)
-        run.start()
-        show()
-    printed = capsys.readouterr()
-    assert printed.err.count("The window failed: ZeroDivisionError") == 1
-    assert f"Monitoring {name}" in printed.out
-    assert "window_failed" in [alert.rule for alert in run.session.status.active_alerts]

@@ -149,7 +149,7 @@ def test_a_new_alert_brings_a_paused_page_back_to_life_once_nobody_is_using_it(w
 
 
 def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, monkeypatch):
-    monkeypatch.setattr(samples, "_MAX_SECONDS", 15)
+    monkeypatch.setattr(samples.with_chunk, "__defaults__", (15,))
     recording = with_episode(300, 0, 1)
     driver = watching(recording, speed=40)
     history = driver.view.history
@@ -177,17 +177,19 @@ def test_closing_ends_the_run_but_a_failure_to_draw_does_not(watching, monkeypat
     assert finished.is_set()
 
 
-def test_quitting_asks_first_and_only_its_own_key_ends_the_run(watching):
+def test_quitting_asks_first_and_only_its_own_keys_close_the_window_or_end_the_run(watching):
     from PySide6.QtCore import QTimer
 
     driver, finished, ended = watching(with_episode(20, 0, 1)), threading.Event(), []
 
     def try_to_quit():
-        for answer in ("Escape", "Return", "q"):
+        for answer in ("Escape", "Return", "w", "q"):
             driver.press("ctrl+q", answer)
-            ended.append(finished.is_set())
+            ended.append((finished.is_set(), driver.run.session.finished.is_set()))
+            finished.clear()
+            driver.press("Escape")
         finished.set()
 
     QTimer.singleShot(0, try_to_quit)
     driver.window.run(finished)
-    assert ended == [False, False, True]
+    assert ended == [(False, False), (False, False), (True, False), (False, True)]

@@ -12,6 +12,7 @@ from rich.console import Console
 
 from entrowatch.monitor.alerts.alert import PRIORITIES
 from entrowatch.monitor.display import terminal
+from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.display.terminal import TerminalView
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.live.status import SessionStatus
@@ -34,15 +35,15 @@ class Bedside:
         self.reports = []
         self.engine = Engine(self.settings)
         self.history = History(self.settings.columns, self.settings.analysis.step_seconds, 600, budget=0)
-        self.view = TerminalView(self, self.history, None)
+        self.view = TerminalView(self, self.history, None, AlarmSounder(list, print), "watch")
         self.output = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
         self.view._console = Console(file=self.output, width=width, height=height, force_terminal=True)
-        self.view._is_interactive = is_interactive
+        self.view.is_interactive = is_interactive
 
     def attach(self, name, consume):
         self.consume = consume
 
-    def command(self, action):
+    def command(self, action, origin):
         self.commands.append(action)
 
     def report(self, *report):
@@ -69,7 +70,8 @@ class Bedside:
 
     @contextmanager
     def shown(self):
-        thread = threading.Thread(target=self.view.open())
+        self.view.open()
+        thread = threading.Thread(target=self.view.show)
         thread.start()
         try:
             yield
@@ -120,14 +122,13 @@ def test_the_picture_fits_the_terminal_and_counts_the_channels_that_do_not(width
     picture.encode(encoding)
 
 
-def test_keys_and_sound_go_on_when_the_picture_cannot_be_drawn(monkeypatch):
+def test_the_keys_go_on_when_the_picture_cannot_be_drawn(monkeypatch):
     typed = iter(["\x1b[A", "S", "\x12", "a"])
     monkeypatch.setattr(terminal, "pressed_keys", lambda: nullcontext(lambda: next(typed, "")))
     monkeypatch.setattr(summary, "assess_monitor", lambda *_: {}["a bug"])
     bedside = Bedside("feedback")
     with bedside.shown():
         wait_until(lambda: len(bedside.commands) == 3)
-        assert "sound" in [thread.name for thread in threading.enumerate()]
     assert bedside.commands == ["pause_audio", "recalibrate", "acknowledge"]
     assert bedside.reports == [("view_failed", True, "The view failed (KeyError: 'a bug'); monitoring goes on")]
     assert "The view cannot be drawn" in bedside.printed()

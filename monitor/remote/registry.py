@@ -1,0 +1,99 @@
+"""The list of this user's running monitors. Each keeps a private file, which says how to reach it."""
+
+import json
+import socket
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from entrowatch.monitor.remote.link import is_listening
+from entrowatch.monitor.settings.user_state import state_folder
+from entrowatch.monitor.version import __version__
+from entrowatch.streamer.disk import replacing
+from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.validation import from_known_fields
+
+
+@dataclass(frozen=True)
+class RunningMonitor:
+    """One monitor on this computer. The fields are the keys of its file."""
+
+    id: str
+    """The ``id`` of its session, which no other monitor has."""
+    address: str
+    key: str = field(repr=False)
+    bed: str = ""
+    """The bed's label, if it was given one."""
+    wanted_stream: str = ""
+    """What ``--stream`` asked for, if anything."""
+    stream: str = ""
+    """The name of the EEG stream. It is empty until the stream is found."""
+    folder: str = ""
+    """Where the run is saved, if it is."""
+    release: str = __version__
+
+    @property
+    def name(self) -> str:
+        return self.bed or self.stream or self.wanted_stream or self.id
+
+    def has_name(self, wanted: str) -> bool:
+        """Whether ``wanted`` is its label, its stream or its id, with or without ``@host``. Case does not matter."""
+        names = [name for name in (self.bed, self.stream, self.wanted_stream, self.id) if name]
+        names += [f"{name}@{socket.gethostname()}" for name in names]
+        return wanted.strip().casefold() in (name.strip().casefold() for name in names)
+
+    def __str__(self) -> str:
+        stream = self.stream or self.wanted_stream or "not found yet"
+        return f"{self.name} (id {self.id}, stream {stream}{f', saving to {self.folder}' if self.folder else ''})"
+
+    @property
+    def path(self) -> Path:
+        return _folder() / f"{self.id}.json"
+
+    def save(self) -> None:
+        """Write its file, which only this user can read."""
+        for folder in reversed(self.path.parents[:3]):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with replacing(self.path, patience=0.0) as draft:
+            draft.write_text(json.dumps(asdict(self)), encoding="utf-8")
+
+    def remove(self) -> None:
+        with suppress(OSError):
+            self.path.unlink()
+
+
+def running_monitors() -> list[RunningMonitor]:
+    """This user's monitors on this computer, in order of name. The files of those that have died are removed."""
+    monitors = []
+    for path in _folder().glob("*.json"):
+        with suppress(OSError, ValueError, TypeError, InputError):
+            monitor = from_known_fields(RunningMonitor, json.loads(path.read_bytes()))
+            if is_listening(monitor.address):
+                monitors.append(monitor)
+            else:
+                path.unlink()
+    return sorted(monitors, key=lambda monitor: (monitor.name, monitor.id))
+
+
+def find_monitor(bed: str | None) -> RunningMonitor:
+    """The monitor of this name, or with None the only one. Raises ``InputError`` unless there is exactly one."""
+    monitors = running_monitors()
+    if not monitors:
+        raise InputError(
+            "no monitor of this user runs on this computer; for one on another computer, log in there with ssh"
+        )
+    matches = [monitor for monitor in monitors if bed is None or monitor.has_name(bed)]
+    if len(matches) == 1:
+        return matches[0]
+    listed = "; ".join(map(str, matches or monitors))
+    if not matches:
+        raise InputError(f"no monitor is called {bed!r}; the running monitors are {listed}")
+    raise InputError(f"name one of these {len(matches)} monitors, by its bed or its id: {listed}")
+
+
+def _folder() -> Path:
+    """It is not the runtime folder, which a service, an ssh shell and a desktop need not have in common.
+
+    Several computers may share a home folder, so each has a list of its own.
+    """
+    return state_folder() / "monitors" / socket.gethostname()
