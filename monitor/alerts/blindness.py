@@ -19,7 +19,7 @@ _START_SECONDS = 90.0
 """A rule has this long from its start to get its first values and its baseline."""
 _SIGNS_SECONDS = 3.0
 """A rule of high priority that loses its signal this soon after the first signs of an event says so at once."""
-_SIGNAL_FAULTS = ("losses", "missing", "electrodes")
+_SIGNAL_FAULTS = ("losses", "missing", "electrodes", "marked")
 _TOLD_GAP_SECONDS = 10.0
 """Only this much counts of a gap that has had its own alarm. The stream's return must not set off another."""
 

@@ -13,7 +13,7 @@ from entrowatch.monitor.alerts.duration import Duration
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import SCORE, Condition, artefact_bits, shift_score
 from entrowatch.monitor.measures.compiled import Floats, Integers, is_any
-from entrowatch.monitor.measures.quality.artefacts import NO_SIGNAL, UNUSABLE
+from entrowatch.monitor.measures.quality.artefacts import NO_SIGNAL, UNUSABLE, Artefact
 from entrowatch.monitor.montage import Montage
 
 STRICTNESS = {"low": 1.3, "normal": 1.0, "high": 0.9}
@@ -93,8 +93,8 @@ class RunningCondition:
 
         self._wanted_bits = artefact_bits(settings.artefacts or ())
         self._vetoed_bits = artefact_bits(settings.without)
-        if (self.quorum or settings.neighbours or self.duration) and not context.counts_unusable:
-            self._vetoed_bits |= UNUSABLE.value
+        if self.quorum or settings.neighbours or self.duration:
+            self._vetoed_bits |= (Artefact.BAD if context.counts_unusable else UNUSABLE).value
         self._leaves_out_channels = not context.judged.all()
         self._needs_agreement = self._vetoed_bits or self._leaves_out_channels or self.quorum or settings.neighbours
 

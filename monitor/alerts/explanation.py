@@ -17,6 +17,7 @@ from entrowatch.monitor.montage import Montage
 from entrowatch.streamer.electrodes import side
 from entrowatch.streamer.text import list_names
 
+USUAL_AMPLITUDE = "× usual amplitude"
 _CHANNELS_NAMED = 6
 _ONE_SIDED_FRACTION = 0.75
 """An alert is called left or right if this fraction of its lateral channels lies on that side."""
@@ -176,7 +177,7 @@ def describe_clinically(
         values.pop("frequency", None)
     text = f"{activity} at {values['strongest']}"
     if values.get("amplitude_ratio", 0) > _RISE_WORTH_TELLING:
-        text += f", {_coarse(values['amplitude_ratio'])}× usual amplitude"
+        text += f", {_coarse(values['amplitude_ratio'])}{USUAL_AMPLITUDE}"
     elif "amplitude" in values:
         text += f", {values['amplitude']:.0f} µV RMS"
     return text, values

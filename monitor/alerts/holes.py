@@ -8,8 +8,8 @@ from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.measures.compiled import Floats, is_any
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 
-_POP = Artefact.POP.value
-_DISTURBED = (Artefact.SATURATED | Artefact.POP).value
+_DISTRUSTED = (Artefact.POP | Artefact.BAD).value
+_DISTURBED = Artefact.SATURATED.value | _DISTRUSTED
 _STEADY_SECONDS = 3.0
 """A hole begins at least this long after the last clipping or pop. Scraps between those must not add up to an alert."""
 
@@ -18,7 +18,7 @@ class Holes:
     """Follows when each channel could last be read.
 
     Nothing is known about a channel in a hole, so what it showed before still stands. A popping electrode is no hole:
-    it is a reason to distrust what the channel showed.
+    it is a reason to distrust what the channel showed. So is a user's marking it as bad.
     """
 
     def __init__(self, channels: int) -> None:
@@ -39,7 +39,7 @@ class Holes:
         self._last_disturbed_anywhere = self._last_disturbed.max()
         last_steady = _latest(times, readable & (last_disturbed < times - _STEADY_SECONDS), self._last_steady)
         is_recent = (last_steady == last_read) & (times - last_read <= seconds)
-        return np.asarray(unreadable & is_recent & (inputs.artefacts & _POP == 0))
+        return np.asarray(unreadable & is_recent & (inputs.artefacts & _DISTRUSTED == 0))
 
 
 def _latest(times: Floats, holds: Mask, state: Floats) -> Floats:

@@ -19,7 +19,7 @@ State: TypeAlias = Literal["off", "blind", "one_side", "learning", "ready"]
 STATES: tuple[State, ...] = ("blind", "one_side", "learning", "ready", "off")
 """The worst comes first."""
 Cause: TypeAlias = Literal[
-    "", "losses", "missing", "electrodes", "pops", "artefacts", "no_unit", "no_baseline", "no_values"
+    "", "losses", "missing", "electrodes", "pops", "marked", "artefacts", "no_unit", "no_baseline", "no_values"
 ]
 
 _CHANNELS_NAMED = 6
@@ -29,6 +29,7 @@ _CAUSES: dict[Cause, str] = {
     "missing": "Channels are missing: {}",
     "electrodes": "Too few electrodes are usable; check {}",
     "pops": "Too few electrodes are usable, as some make poor contact; check {}",
+    "marked": "Too few electrodes are usable, as these are marked as bad: {}",
     "artefacts": "An artefact flag holds it off: {}",
     "no_unit": "Its limits are in µV, and the unit is not known",
     "no_baseline": "It has no baseline yet",

@@ -130,9 +130,13 @@ class ReadinessCheck:
         sources = montage.sources(np.flatnonzero(derivations))
         flags = dict(zip(montage.recorded, recorded_flags.tolist(), strict=True))
         # A pop is often only the echo of a dead electrode beside it.
-        dead, unusable = (tuple(str(name) for name in sources if flags[name] & bits) for bits in (NO_SIGNAL, UNUSABLE))
-        if (recorded_flags & _MISSING).all():
+        dead, marked, unusable = (
+            tuple(str(name) for name in sources if flags[name] & bits) for bits in (NO_SIGNAL, Artefact.BAD, UNUSABLE)
+        )
+        if dead and (recorded_flags & (_MISSING | Artefact.BAD.value)).all():
             return "losses", ()
+        if len(marked) > len(dead):
+            return "marked", marked
         if not dead:
             return "pops", unusable
         return "missing" if all(flags[name] & _MISSING for name in dead) else "electrodes", dead

@@ -52,6 +52,9 @@ class VerdictEntry:
     """Likewise, one of ``szcore.SEIZURE_TYPES``."""
     is_impression: bool | None = None
     """Whether a note is the reader's impression of the whole run."""
+    channel: str | None = None
+    """The channel that a note marks, for the whole run."""
+    is_bad: bool | None = None
 
     def __post_init__(self) -> None:
         for name in _REQUIRED_FIELDS[self.action]:
@@ -73,6 +76,8 @@ class Verdicts:
         notes = [entry for entry in self.standing if entry.action == "note"]
         self.notes = [entry for entry in notes if not entry.is_impression]
         self.impression = next((entry for entry in reversed(notes) if entry.is_impression), None)
+        marks = {entry.channel: entry.is_bad for entry in notes if entry.channel}
+        self.bad_channels = [name for name, is_bad in marks.items() if is_bad]
         self.labels = [entry for entry in self.standing if entry.action != "note"]
         """The entries that say anything about the events of the run."""
         self.read_until = max((entry.end or 0.0 for entry in self.standing if entry.action == "read"), default=0.0)

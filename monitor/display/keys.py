@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View, neighbour
+from entrowatch.monitor.viewmodel.view import PAGE_SECONDS, PAGES_PER_SECOND, SENSITIVITIES, View, neighbour
 
 _KEY_LABELS = {
     "Left": "←",
@@ -50,6 +50,9 @@ def view_keys(view: View, step_event: Callable[[int], None]) -> list[KeyBinding]
     def step_page_length(by: int) -> None:
         view.page_seconds = neighbour(PAGE_SECONDS, view.page_seconds, by)
 
+    def step_paging_speed(by: int) -> None:
+        view.pages_per_second = neighbour(PAGES_PER_SECOND, view.pages_per_second, by)
+
     def step_channel_page(by: int) -> None:
         view.channel_page = (view.channel_page + by) % len(view.channel_pages)
 
@@ -63,8 +66,9 @@ def view_keys(view: View, step_event: Callable[[int], None]) -> list[KeyBinding]
             view.choose_montage(neighbour(view.montages, view.montage, 1, wrap=True))
 
     def next_filter(name: str) -> None:
-        view.set_filter(name, neighbour(FILTER_CHOICES_HZ[name], getattr(view.filters, name), 1, wrap=True))
+        view.set_filter(name, neighbour(view.filter_choices(name), view.filter_in_force(name), 1, wrap=True))
 
+    paging_key = "Shift+Space" if view.status else "Space"  # In a live window, Space pauses.
     length_keys = pair("-", "+", step_page_length)
     length_keys[_UNLISTED_KEY] = length_keys["+"]
     filter_keys = {
@@ -75,6 +79,8 @@ def view_keys(view: View, step_event: Callable[[int], None]) -> list[KeyBinding]
     return [
         KeyBinding("Time", "Back or forward a page", pair("Left", "Right", step_page)),
         KeyBinding("Time", "Back or forward a second", pair("Shift+Left", "Shift+Right", view.scroll)),
+        KeyBinding("Time", "Page automatically, or stop", {paging_key: view.toggle_paging}, repeats=False),
+        KeyBinding("Time", "Page slower or faster", pair("[", "]", step_paging_speed)),
         KeyBinding("Time", "Previous or next event", pair("J", "K", step_event)),
         KeyBinding("Time", "The start, or the newest", {"Home": lambda: view.pause_at(0), "End": view.resume}),
         KeyBinding("Time", "Shorter or longer trends", pair("Z", "X", view.zoom_trends)),

@@ -81,7 +81,6 @@ class ReviewWindow(Window):
         history = review.history
         fields = [
             StatusField("Review of", review.name),
-            StatusField("Mode", history.mode),
             StatusField("Length", duration_text(history.end)),
         ]
         if history.recorded is None or self.view.info is None:

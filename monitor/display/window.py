@@ -3,7 +3,6 @@
 import sys
 import threading
 import time
-from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
@@ -19,21 +18,23 @@ from entrowatch.monitor.display.panels.detail_pane import DetailPane
 from entrowatch.monitor.display.panels.eeg_page import EegPage
 from entrowatch.monitor.display.panels.event_list import EventList
 from entrowatch.monitor.display.panels.measures_page import MeasuresBar, MeasuresPage
-from entrowatch.monitor.display.panels.toolbar import Button, Toolbar
+from entrowatch.monitor.display.panels.panel import Choices
+from entrowatch.monitor.display.panels.toolbar import Button, Toolbar, menu_button
 from entrowatch.monitor.display.panels.trend_pane import TrendPane
 from entrowatch.monitor.display.panels.verdict_bar import VerdictBar
+from entrowatch.monitor.engine.carry_over import MARK_CHANNEL
 from entrowatch.monitor.viewmodel.limit_editor import LimitEditor, RuleHolder
 from entrowatch.monitor.viewmodel.preferences import DisplayMemory
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField
 from entrowatch.monitor.viewmodel.theme import style_sheet
 from entrowatch.monitor.viewmodel.view import View
+from entrowatch.monitor.viewmodel.wording import mark_text
 from entrowatch.streamer.disk import open_private
+from entrowatch.streamer.errors import InputError
 
 _FRAME_SECONDS = 1 / 30
 _MAX_REST_SECONDS = 0.3
 _TOAST_SECONDS = 4.0
-_NARROW_PIXELS = 1340
-"""Up to this width, the Theme and Screenshot buttons are hidden. Their keys still work."""
 _SWITCH_SECONDS = 0.001
 """A frame releases the interpreter's lock at every OpenGL call, and by default would wait 5 ms for it each time."""
 
@@ -62,6 +63,10 @@ class _RememberedSplitter(QSplitter):
             self.setOrientation(orientation)
             self.setSizes([100 * size for size in sizes])
 
+    def forget_arrangement(self) -> None:
+        """Have the next ``arrange`` set the sizes, as it must after a part has been added."""
+        self._arranged = None
+
     def _remember(self) -> None:
         self._view.pane_sizes = {**self._view.pane_sizes, self._name: self.sizes()}
 
@@ -74,7 +79,7 @@ class Window(QMainWindow):
         folder: The run's folder, if there is one. Screenshots are saved in it.
         captions: The captions of the banner's left and right halves.
         keys: The subclass's own keys.
-        rules: What takes the changes that the user makes to the limits.
+        rules: What takes the changes that the user makes to the limits, and in a live run the marks on channels.
     """
 
     def __init__(
@@ -83,6 +88,7 @@ class Window(QMainWindow):
         super().__init__()
         self.view = view
         self._folder = folder
+        self._rules = rules
         self._memory = DisplayMemory(view)
         self.card: Card | None = None
         self.bed = BedLabel(view)
@@ -90,7 +96,7 @@ class Window(QMainWindow):
         self.monitor = BannerTile(view, captions[1], self.assess_monitor)
         self.toolbar = Toolbar(view)
         self.status_line = StatusLine(view, self.status_fields)
-        self.eeg = EegPage(view)
+        self.eeg = EegPage(view, self._mark_channel)
         self.trends = TrendPane(view)
         self.detail = DetailPane(view)
         self.event_list = EventList(view)
@@ -98,8 +104,6 @@ class Window(QMainWindow):
         self.measures = MeasuresPage(view, editor)
         self.measures_bar = MeasuresBar(view, editor)
         self.warning_line = WarningLine(view, editor)
-        self._shows_details = {False: True, True: False}
-        """By whether the page is that of the measures."""
         self.verdict_bar = VerdictBar(view, folder, self.eeg.canvas.widget)
         self.banner_buttons: list[Button] = []
         self._lay_out()
@@ -146,8 +150,7 @@ class Window(QMainWindow):
         for button in (
             Button(self._other_page_text, self.view.turn_page, "The other page (E)"),
             *toolbar,
-            Button(self._if_wide("Theme"), self.view.switch_theme, "Dark or light (T)"),
-            Button(self._if_wide("Screenshot"), self._save_screenshot, "Save a screenshot (P)"),
+            menu_button(lambda: "Window", self._window_choices, "The theme, screenshots and the full screen"),
             Button("Keys", self._toggle_help, "Help (?)"),
         ):
             self.toolbar.add(button)
@@ -178,9 +181,12 @@ class Window(QMainWindow):
     def frame(self) -> None:
         """Draw whatever has changed, without waiting for Qt's event loop."""
         self.prepare_frame()
+        if self.card or self.verdict_bar.picker.isVisible():
+            self.view.is_paging = False
         now = time.monotonic()
         self.view.advance(now - self._last_frame)
         self._last_frame = now
+        self.detail.fit_height()
         self._arrange()
         for bar in (self.verdict_bar, self.measures_bar, self.warning_line, self.bed, self.status_line):
             bar.refresh()
@@ -235,11 +241,13 @@ class Window(QMainWindow):
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         """Make the banner lower in a small window."""
-        self._banner.setFixedHeight(76 if self.height() < 900 else 100)
+        self._banner.setFixedHeight(76 if self.height() < 1000 else 100)
 
     def _window_keys(self) -> list[KeyBinding]:
         return [
-            KeyBinding("Window", "Show or hide the details", {"D": self._toggle_details}),
+            KeyBinding("Time", "Go to a time", {"G": self.toolbar.ask_for_time}),
+            KeyBinding("EEG page", "Mark that channel as bad, or undo it", {"B": self.eeg.offer_marks}),
+            KeyBinding("Window", "Show or hide the details", {"D": self.detail.toggle}),
             KeyBinding("Window", "Dark or light", {"T": self.view.switch_theme}),
             KeyBinding("Window", "Default display settings", {"Shift+D": self._reset_display}),
             KeyBinding("Window", "Save a screenshot", {"P": self._save_screenshot}),
@@ -250,11 +258,25 @@ class Window(QMainWindow):
             KeyBinding("Page of measures", "One channel alone, or all", {"C": self.measures_bar.toggle_alone}),
         ]
 
+    def _mark_channel(self, name: str, is_bad: bool) -> None:
+        if self.view.status is not None:
+            self._rules.command(MARK_CHANNEL, channel=str(name), bad=is_bad)
+            self.show_toast(
+                f"{mark_text(name, is_bad)}. The rules {'leave it out' if is_bad else 'read it'} from now on"
+            )
+            return
+        try:
+            self.show_toast(self.verdict_bar.editor.mark_channel(name, is_bad))
+        except InputError as error:
+            self.show_toast(str(error))
+
     def _other_page_text(self) -> str:
         return "Clinical page (E)" if self.view.shows_measures else "Measures (E)"
 
-    def _if_wide(self, text: str) -> Callable[[], str]:
-        return lambda: text if self.width() > _NARROW_PIXELS else ""
+    def _window_choices(self) -> Choices:
+        yield "Dark or light (T)", False, self.view.switch_theme
+        yield "Save a screenshot (P)", False, self._save_screenshot
+        yield "Full screen (F11)", self.isFullScreen(), self._toggle_full_screen
 
     def _escape(self) -> None:
         self.show_card(None)
@@ -266,11 +288,9 @@ class Window(QMainWindow):
         self.show_toast("The display has its default settings again")
 
     def _toggle_help(self) -> None:
-        alerts_first = sorted(self._keys, key=lambda binding: binding.group != "Alerts")
-        self.show_card(None if self.card else HelpCard(alerts_first))
-
-    def _toggle_details(self) -> None:
-        self._shows_details[self.view.shows_measures] = self._side_column.isHidden()
+        groups = ["Alerts", *(binding.group for binding in self._keys)]
+        by_group = sorted(self._keys, key=lambda binding: groups.index(binding.group))
+        self.show_card(None if self.card else HelpCard(by_group))
 
     def _toggle_full_screen(self) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
@@ -299,7 +319,8 @@ class Window(QMainWindow):
         banner.addLayout(self._button_column)
         banner.addWidget(self.monitor, 3)
         self._side_column = _RememberedSplitter(self.view, self.detail, self.event_list)
-        self._page = _RememberedSplitter(self.view, self.eeg, self.trends, self.measures)
+        self._below_eeg = _RememberedSplitter(self.view, self.trends)
+        self._page = _RememberedSplitter(self.view, self.eeg, self._below_eeg, self.measures)
         self._page_and_side = _RememberedSplitter(self.view, self._page, self._side_column)
         whole = QWidget()
         self.setCentralWidget(whole)
@@ -321,10 +342,14 @@ class Window(QMainWindow):
         view = self.view
         restyle(self, style_sheet(view.theme))
         across, down = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
+        # The values and the events lie beside the trends, and take room from the EEG only with the details.
+        holder = self._page_and_side if self.detail.is_open else self._below_eeg
+        if self._side_column.parent() is not holder:
+            holder.addWidget(self._side_column)
+            holder.forget_arrangement()
         shown = {
-            self.trends: not view.shows_measures,
+            self._below_eeg: not view.shows_measures,
             self.measures: view.shows_measures,
-            self._side_column: self._shows_details[view.shows_measures],
         }
         for pane, is_shown in shown.items():
             if pane.isHidden() == is_shown:
@@ -334,9 +359,9 @@ class Window(QMainWindow):
         elif view.shows_measures:
             self._page.arrange("measures", across, 33, 0, 67)
         else:
-            self._page.arrange("clinical", down, 60, 40, 0)
-        self._side_column.arrange("details", down, 82, 18)
-        self._page_and_side.arrange("side", across, 70, 30)
+            self._page.arrange("clinical", down, 72, 28, 0)
+        self._side_column.arrange("details" if self.detail.is_open else "values", down, 78, 22)
+        holder.arrange("side" if self.detail.is_open else "trends", across, 70, 30)
 
     def _place_card_and_toast(self, now: float) -> None:
         top = self.toolbar.geometry().bottom() + 12

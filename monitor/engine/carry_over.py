@@ -1,9 +1,9 @@
-"""What a run that was cut short hands on to the next: its unacknowledged alarms and its baselines.
+"""What a run that was cut short hands on to the next: its unacknowledged alarms, baselines and bad channels.
 
 It enters the new run as a command, so that run replays without the old one.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from entrowatch.monitor.alerts.alert import BEFORE_RESTART, Alert, title_and_reason
@@ -13,6 +13,8 @@ from entrowatch.streamer.validation import from_table
 
 CARRY_OVER = "carry_over"
 """The action of the command, and the key in ``run.json``."""
+MARK_CHANNEL = "mark_channel"
+"""The action of the command that changes ``bad_channels``."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class CarryOver:
     """By their owner, such as ``seizure_score`` or ``rules.NAME``."""
     alerts: tuple[Alert, ...] = ()
     """Those that nobody had acknowledged, as the next run would hold them."""
+    bad_channels: tuple[str, ...] = ()
+    """Those that a user has marked as bad."""
 
     @staticmethod
     def in_item(item: Item) -> "CarryOver | None":
@@ -37,10 +41,10 @@ class CarryOver:
         return None
 
     @staticmethod
-    def of(measured: StreamInfo, baselines: dict[str, Levels]) -> "CarryOver":
+    def of(measured: StreamInfo, baselines: dict[str, Levels], bad_channels: tuple[str, ...] = ()) -> "CarryOver":
         """That of a run on these channels, as yet without its alerts."""
         channels = tuple((channel.name, channel.unit) for channel in measured.channels)
-        return CarryOver(stream=measured.name, channels=channels, baselines=baselines)
+        return CarryOver(stream=measured.name, channels=channels, baselines=baselines, bad_channels=bad_channels)
 
     @property
     def alarms(self) -> list[Alert]:
@@ -52,7 +56,14 @@ class CarryOver:
         """A sentence for the new run's alert log."""
         titles = [f"{title_and_reason(each)[0].lower()} from {each.values.get(BEFORE_RESTART)}" for each in self.alarms]
         alarms = f"Not yet acknowledged: {'; '.join(titles)}" if titles else "It left no alarm"
-        return f"The last run was cut short. {alarms}"
+        marked = f". Still marked as bad: {', '.join(self.bad_channels)}" if self.bad_channels else ""
+        return f"The last run was cut short. {alarms}{marked}"
+
+    def after_mark(self, command: Command) -> "CarryOver":
+        """With a channel marked as bad, or no longer so. A name that is no measured channel's changes nothing."""
+        name = str(command.details.get("channel"))
+        marked = {*self.bad_channels, name} if command.details.get("bad") else {*self.bad_channels} - {name}
+        return replace(self, bad_channels=tuple(str(each) for each, _ in self.channels if each in marked))
 
     def fits(self, measured: StreamInfo) -> bool:
         """Whether it is from this stream and these channels, or from none."""

@@ -14,7 +14,7 @@ from entrowatch.monitor.alerts.gaps import GapLog
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.alerts.rule_channels import describe_absent_channels
-from entrowatch.monitor.engine.carry_over import CarryOver
+from entrowatch.monitor.engine.carry_over import MARK_CHANNEL, CarryOver
 from entrowatch.monitor.engine.reference import make_reference, require_reference
 from entrowatch.monitor.engine.rule_needs import RuleNeeds
 from entrowatch.monitor.engine.rules import RuleSet
@@ -23,6 +23,7 @@ from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback, Scorer
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.pipeline import Pipeline
+from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.seizure_score.scorer import FeatureObserver
 from entrowatch.monitor.settings.input import Selection, require_named_channels
@@ -103,7 +104,7 @@ class Engine:
         self._rules: RuleSet | None = None
         self._scorer: Scorer | None = None
         self._carry_over = CarryOver()
-        """Until the first samples, it is what the last run has handed on."""
+        """Until the first samples, it is what the last run has handed on. It holds the marks on channels."""
 
     @property
     def baselines(self) -> dict[tuple[str, tuple[str, ...]], Floats]:
@@ -127,7 +128,7 @@ class Engine:
         elif isinstance(item, Command):
             alerts = self._advance(item.time) + self._take_command(item)
         if eeg is not None and self._rules and self._rules.learnt is not self._carry_over.baselines:
-            self._carry_over = CarryOver.of(eeg.info, self._rules.learnt)
+            self._carry_over = CarryOver.of(eeg.info, self._rules.learnt, self._carry_over.bad_channels)
         return Update(
             item=item,
             eeg=eeg,
@@ -158,6 +159,9 @@ class Engine:
         self._is_gap_told = False
         parts = []
         for block in self._pipeline.push(eeg.samples, missing):
+            if self._carry_over.bad_channels and "artefacts" in block.values:
+                is_bad = [name in self._carry_over.bad_channels for name in eeg.info.channel_names]
+                block.values["artefacts"][:, is_bad] = Artefact.BAD.value
             changes += self._rules.update(block, self._watch)
             for time, name, fault in block.faults:
                 message = f"The measure {name} failed: {fault}" if fault else f"The measure {name} works again"
@@ -224,6 +228,7 @@ class Engine:
             rules.resume(self._carry_over.baselines)
             return []
         self._alarms.carry_over(())
+        self._carry_over = CarryOver()
         return _restart_note(
             eeg.time, "Nothing is carried over from the last run, as the stream or its channels differ"
         )
@@ -239,6 +244,8 @@ class Engine:
             return self._alarms.pause_audio(command.time)
         if command.action == RECALIBRATE and self._scorer:
             self._scorer.recalibrate(command.time)
+        if command.action == MARK_CHANNEL:
+            self._carry_over = self._carry_over.after_mark(command)
         if command.action == "set":
             self.settings = with_changed_rule(self.settings, command.details["key"], command.details["value"])
             if not self._needs.cover(RuleNeeds.of(self.settings)):

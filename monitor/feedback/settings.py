@@ -71,7 +71,7 @@ class FeedbackSettings:
     @property
     def withheld_bits(self) -> int:
         """The bits of the column ``artefacts`` that pause the feedback."""
-        return artefact_bits(("missing", "flat", "bridged", *self.withhold))
+        return artefact_bits(("missing", "flat", "bridged", "bad", *self.withhold))
 
     @property
     def limit(self) -> float:

@@ -329,7 +329,7 @@ class Session:
             self._last_sample = time.monotonic()
             if chunk.time > self._skip_until + RECOVERY_SECONDS:
                 self._failures["engine_failed"] = ""
-        self._status = status
+        self._status = replace(status, bad_channels=update.carry_over.bad_channels)
         self._has_updates = True
 
     def _fail(self, part: Literal["reader", "engine"], error: Exception, fatal: bool) -> None:

@@ -45,6 +45,8 @@ class SessionStatus:
     """The rules' numbers in force, and how they differ from the defaults."""
     bed: str = ""
     """The bed's label. It may be empty."""
+    bad_channels: tuple[str, ...] = ()
+    """Those that a user has marked as bad, and that the rules leave out."""
 
     @property
     def ongoing_alerts(self) -> list[Alert]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from entrowatch.monitor.montage import Derivation
-from entrowatch.monitor.viewmodel.traces import trace_between
+from entrowatch.monitor.viewmodel.other_channels import OtherRow
+from entrowatch.monitor.viewmodel.traces import SampleSource, trace_between
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.items import Floats
 
@@ -20,8 +21,7 @@ _SPECTRUM_STEP_HZ = 0.05
 class Caliper:
     """Two run times on one trace. They are equal for the pointer itself."""
 
-    row: Derivation
-    is_ecg: bool
+    row: Derivation | OtherRow
     start: float
     stop: float
 
@@ -32,24 +32,29 @@ class CaliperReading:
 
     text: str
     lowest: float = math.nan
-    """In µV. It is NaN where there are no samples, and so is ``highest``."""
+    """In µV, or the unit of another sensor. It is NaN where there are no samples, and so is ``highest``."""
     highest: float = math.nan
 
 
 def read_caliper(view: View, caliper: Caliper) -> CaliperReading | None:
     """Measure with a caliper. Returns None if its trace is no longer on the page."""
-    definition = view.ecg_definition if caliper.is_ecg else view.trace_definition
-    if definition is None or caliper.row not in definition.rows:
+    row = caliper.row
+    source: SampleSource = view.history
+    if isinstance(row, OtherRow) and row in view.other_traces:
+        source, definition, unit = view.history.others, view.definition_of(row), row.unit
+    elif isinstance(row, Derivation) and (whole_page := view.trace_definition) and row in whole_page.rows:
+        definition = replace(whole_page, rows=(row,))
+        unit = "µV" if all(channel.scale for channel in definition.info.channels) else "µV?"
+    else:
         return None
+    is_ecg = isinstance(row, OtherRow) and row.channel.kind == "ecg"
     start, stop = sorted((caliper.start, caliper.stop))
     rate = definition.info.sampling_frequency
-    source = view.ecg if caliper.is_ecg else view.history
     # The filters start where those of the page do, so that the numbers are those of the picture.
     first = max(0, math.floor(min(view.start, start) * rate))
-    trace = trace_between(source, replace(definition, rows=(caliper.row,)), first, round(stop * rate) + 1)
+    trace = trace_between(source, definition, first, round(stop * rate) + 1)
     values = trace[max(0, round(start * rate) - first) :, 0]
     known = values[np.isfinite(values)]
-    unit = "µV" if all(channel.scale for channel in definition.info.channels) else "µV?"
     if start == stop:
         # The fraction counts from the grid's line, as the time axis labels those.
         second, hundredths = divmod(round(100 * start), 100)
@@ -57,9 +62,9 @@ def read_caliper(view: View, caliper: Caliper) -> CaliperReading | None:
         parts.append(f"{_microvolts_text(known[0], '+')} {unit}" if len(known) else "no data")
     else:
         parts = [f"{stop - start:.3f} s" if stop - start < 1 else f"{stop - start:.2f} s"]
-        parts += filter(None, [_rate_text(values, rate, stop - start, caliper.is_ecg)])
+        parts += filter(None, [_rate_text(values, rate, stop - start, is_ecg)])
         parts.append(f"{_microvolts_text(np.ptp(known))} {unit} peak to peak" if len(known) else "no data")
-    text = " · ".join([caliper.row.label, *parts])
+    text = " · ".join([definition.rows[0].label, *parts])
     return CaliperReading(text, float(known.min()), float(known.max())) if len(known) else CaliperReading(text)
 
 

@@ -39,14 +39,14 @@ from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.montage import Derivation, Montage
 from entrowatch.monitor.runs.writer import function_name
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
-from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.thresholds import Thresholds
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.epochs import Layout
 from entrowatch.monitor.viewmodel.events import EventStore, _EventRing
 from entrowatch.monitor.viewmodel.feedback import FeedbackHistory
-from entrowatch.monitor.viewmodel.history import EcgSamples, History
+from entrowatch.monitor.viewmodel.history import History, OtherSamples
+from entrowatch.monitor.viewmodel.other_channels import OtherSelection
 from entrowatch.monitor.viewmodel.samples import RecentSamples, RecordedSamples
 from entrowatch.monitor.viewmodel.trend_kind import EpochCutter
 from entrowatch.monitor.viewmodel.trend_kinds import trend_kinds
@@ -67,7 +67,7 @@ _RECORDS = (
 )
 """Dataclasses that are written field by field. So is every dataclass that their fields are declared to hold."""
 _OBJECTS = (
-    *(History, EcgSamples, RecentSamples, RingBuffer, Selection, FeedbackHistory, ReadinessLog),
+    *(History, OtherSamples, RecentSamples, RingBuffer, OtherSelection, FeedbackHistory, ReadinessLog),
     *(EventStore, _EventRing, Event, EpisodeTracker, Verdicts),
     *(Trends, _Tier, EpochCutter, Layout, Montage, *trend_kinds().values()),
 )

@@ -12,8 +12,9 @@ from entrowatch.monitor.alerts.episodes import EpisodeTracker
 from entrowatch.monitor.alerts.event import Event, EventKind, EventVerdict
 from entrowatch.monitor.alerts.verdicts import Verdicts, remaining_seizures
 from entrowatch.monitor.engine.candidates import Candidate
+from entrowatch.monitor.engine.carry_over import MARK_CHANNEL
 from entrowatch.monitor.feedback.scorer import RECALIBRATE
-from entrowatch.monitor.viewmodel.wording import change_text, readable_reason
+from entrowatch.monitor.viewmodel.wording import change_text, mark_text, readable_reason
 from entrowatch.streamer.files.szcore import Seizure
 from entrowatch.streamer.items import Command, Item, Marker
 
@@ -193,6 +194,9 @@ class EventStore:
             event = Event("note", time, time, str(item.details.get("text", "")))
         elif isinstance(item, Command) and item.action == "set":
             event = Event("note", item.time, item.time, change_text(item.details), "changed")
+        elif isinstance(item, Command) and item.action == MARK_CHANNEL:
+            text = mark_text(item.details.get("channel"), item.details.get("bad"))
+            event = Event("note", item.time, item.time, text, "changed")
         elif isinstance(item, Command) and item.action == RECALIBRATE:
             event = Event("note", item.time, item.time, "The feedback calibrates again", "changed")
         else:

@@ -17,18 +17,17 @@ from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.montage import Derivation
-from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EventStore
 from entrowatch.monitor.viewmodel.feedback import FeedbackHistory
+from entrowatch.monitor.viewmodel.other_channels import OtherSelection
 from entrowatch.monitor.viewmodel.plots import Stairs
 from entrowatch.monitor.viewmodel.samples import (
     VALUES_PER_READ,
     RecentSamples,
     RecordedSamples,
     SampleArray,
-    ecg_settings,
     nan_samples,
     same_layout,
     with_chunk,
@@ -99,7 +98,7 @@ class History:
         """Every limit so far by its ``limit_key``: as it last was, and the run time since which it has been set so."""
         self.recent: RecentSamples | None = None
         self.recorded: RecordedSamples | None = None
-        self.ecg = EcgSamples(self)
+        self.others = OtherSamples(self)
         self.why_no_samples = "It has left the memory, and this run is not being recorded"
         self.mode = "live"
         """``live`` if the measures use only earlier samples, or ``offline`` if they are computed as in the papers."""
@@ -158,7 +157,7 @@ class History:
         self.computed_columns = frozenset(column.name for column in columns)
 
     def add(self, update: Update) -> None:
-        self.ecg.add(update)
+        self.others.add(update)
         eeg = update.eeg
         if eeg is not None:
             self.recent = with_chunk(self.recent, eeg)
@@ -243,10 +242,11 @@ class History:
         return Stairs(series.edges, series.values[:, 0].astype(np.float64))
 
     def faults_at(self, time: float) -> dict[str, Artefact]:
-        """The artefacts at a run time, by the name of each channel that has any."""
+        """The artefacts at a run time, by the name of each channel that has any. A reviewer's marks hold throughout."""
         channels = self.channels
         flags = self.trends.at(time, channels).get(FLAGS_COLUMN, np.empty(0))
-        return {channels[index]: Artefact(int(flags[index])) for index in np.flatnonzero(flags > 0).tolist()}
+        faults = {channels[index]: Artefact(int(flags[index])) for index in np.flatnonzero(flags > 0).tolist()}
+        return faults | {name: Artefact.BAD for name in self.events.verdicts.bad_channels if name in channels}
 
     def holds_samples_between(self, start: float, stop: float) -> bool:
         """Whether the memory and the recording together cover the time between two run times."""
@@ -286,8 +286,8 @@ class History:
         return np.where(np.isfinite(signal), signal, np.nan)
 
 
-class EcgSamples:
-    """The first ECG lead of a run, which is drawn under the EEG and never measured.
+class OtherSamples:
+    """The channels of a run that are not measured, but can be shown under the EEG.
 
     The recent past is kept here, and the rest comes from the history's recording.
     """
@@ -295,41 +295,32 @@ class EcgSamples:
     def __init__(self, history: History) -> None:
         self.recent: RecentSamples | None = None
         self._history = history
-        self._source: StreamInfo | None = None
-        self._selection: Selection | None = None
+        self._selection: OtherSelection | None = None
 
     @property
     def info(self) -> StreamInfo | None:
-        """The lead as a stream of one channel, or None if the source has no ECG."""
-        if self._source is not None:
-            recent = self.recent
-            return recent.info if recent else None
+        """The channels as one stream, or None if there are none."""
         recorded = self._history.recorded
-        return recorded.ecg.info if recorded and recorded.ecg else None
+        selection = self._selection or (recorded.others if recorded else None)
+        return selection.info if selection and selection.indices else None
 
     def add(self, update: Update) -> None:
         item = update.item
         settings = self._history.settings
         if not isinstance(item, Chunk) or update.eeg is None or settings is None:
             return
-        if item.info is not self._source:
-            for_ecg = ecg_settings(item.info, settings.input)
-            self._selection = Selection(item.info, for_ecg) if for_ecg else None
-            self._source = item.info
-        if self._selection is None:
-            self.recent = None
-            return
-        self.recent = with_chunk(self.recent, self._selection.apply(item))
+        if self._selection is None or item.info is not self._selection.source:
+            self._selection = OtherSelection(item.info, settings.input)
+        self.recent = with_chunk(self.recent, self._selection.apply(item)) if self._selection.indices else None
 
     def samples(self, info: StreamInfo, start: int, stop: int) -> SampleArray:
-        """(samples, 1) from row ``start`` up to ``stop`` in microvolts, NaN where missing."""
+        """The rows from ``start`` up to ``stop``, NaN where missing. Voltages are in microvolts."""
         samples = nan_samples(stop - start, info)
         recent = self.recent
         recorded = self._history.recorded
-        if recorded and recorded.ecg and (recent is None or max(start, 0) / info.sampling_frequency < recent.start):
-            # A part of the recording may lack the lead. If the file has failed, reading the EEG says so.
-            with suppress(InputError, OSError):
-                recorded.ecg.fill(samples, start, info)
+        if recorded and (recent is None or max(start, 0) / info.sampling_frequency < recent.start):
+            with suppress(InputError, OSError):  # If the file has failed, reading the EEG says so.
+                recorded.fill(samples, start, info, OtherSelection)
         if recent is not None:
             recent.fill(samples, start, info)
         return samples

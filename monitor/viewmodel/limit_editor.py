@@ -29,7 +29,7 @@ class RuleHolder(Protocol):
     settings: Settings
 
     def command(self, action: str, **details: Any) -> None:
-        """Carry out the command ``set``, with its ``key`` and its ``value``."""
+        """Carry out the command ``set``, with its ``key`` and its ``value``. A live run takes others too."""
 
 
 @dataclass

@@ -8,7 +8,7 @@ from typing import Any
 from entrowatch.monitor.settings.user_state import recall, remember
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT
 from entrowatch.monitor.viewmodel.trend_kinds import trend_kinds
-from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, View
+from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, PAGES_PER_SECOND, SENSITIVITIES, View
 
 _TOPIC = "display"
 _MONTAGES_TOPIC = "montages"
@@ -122,7 +122,11 @@ def _preferences_of(view: View) -> dict[str, _Preference]:
             partial(setattr, view, "page_seconds"),
             _one_of(PAGE_SECONDS),
         ),
-        "ecg": attribute("shows_ecg", lambda value: isinstance(value, bool)),
+        "paging": attribute("pages_per_second", _one_of(PAGES_PER_SECOND)),
+        "ecg": attribute("shows_others", lambda value: isinstance(value, bool)),
+        "others": attribute(
+            "chosen_others", lambda value: isinstance(value, dict) and _is_list_of(bool, [*value.values()])
+        ),
         **{name: page_filter(name) for name in FILTER_CHOICES_HZ},
         "theme": _Preference(lambda: view.theme.name, set_theme, _one_of(_THEMES)),
         "trends": _Preference(lambda: list(view.trend_choice.kinds), view.trend_choice.show, _are_trends),

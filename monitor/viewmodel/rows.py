@@ -27,7 +27,7 @@ _SIDE_ORDER: dict[Side | None, int] = {"left": 0, "midline": 1, "right": 2, None
 _OUTER_RING_RADIUS = 0.9
 """In head radii. Fp1, F7, T7, P7 and O1 lie beyond it."""
 # These two are in rows.
-_ECG_ROWS = 1.5
+OTHER_ROW_HEIGHT = 1.5
 _MAX_SWING_ROWS = 3.0
 
 
@@ -36,14 +36,15 @@ class PageLayout:
     """Where the rows of an EEG page lie. All places and distances are fractions of its height, from the top."""
 
     row_count: int
-    has_ecg: bool
+    other_count: int
+    """How many traces lie under those of the EEG."""
     margin: float = 0.8
     """The free space above and below the traces together, in rows."""
 
     @property
     def spacing(self) -> float:
         """The distance between two rows."""
-        return 1 / (self.row_count + self.margin + (_ECG_ROWS if self.has_ecg else 0))
+        return 1 / (self.row_count + self.margin + OTHER_ROW_HEIGHT * self.other_count)
 
     @property
     def zero_lines(self) -> list[float]:
@@ -51,8 +52,9 @@ class PageLayout:
         return [(row + 0.5 + self.margin / 2) * spacing for row in range(self.row_count)]
 
     @property
-    def ecg_zero_line(self) -> float:
-        return (self.row_count + _ECG_ROWS - 0.5 + self.margin / 2) * self.spacing
+    def other_zero_lines(self) -> list[float]:
+        above = self.row_count - 0.5 + self.margin / 2
+        return [(above + OTHER_ROW_HEIGHT * (row + 1)) * self.spacing for row in range(self.other_count)]
 
     @property
     def max_swing(self) -> float:

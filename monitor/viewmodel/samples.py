@@ -6,7 +6,6 @@ and samples from the other side of such a change are fitted to it.
 
 import math
 import threading
-from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -14,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.settings.input import InputSettings, Selection
-from entrowatch.streamer.channels import find_channel
+from entrowatch.monitor.viewmodel.other_channels import OtherSelection
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.items import Chunk, StreamInfo
 from entrowatch.streamer.ring_buffer import RingBuffer
@@ -35,15 +34,6 @@ _MARGIN_SECONDS = 0.5
 
 def nan_samples(rows: int, info: StreamInfo) -> SampleArray:
     return np.full((rows, len(info.channels)), np.nan, np.float32)
-
-
-def ecg_settings(source: StreamInfo, settings: InputSettings) -> InputSettings | None:
-    """Settings that select the first ECG lead that is neither measured nor excluded. None if there is none."""
-    selection = Selection(source, settings)
-    leads = [channel.name for channel in selection.channels if channel.kind == "ecg"]
-    excluded = {find_channel(name, leads) for name in settings.exclude or ()}
-    shown = [name for index, name in enumerate(leads) if name in selection.not_measured and index not in excluded]
-    return replace(settings, channels=(shown[0],), exclude=None) if shown else None
 
 
 class RecentSamples:
@@ -126,28 +116,30 @@ def with_chunk(recent: RecentSamples | None, eeg: Chunk, most_seconds: float = _
 
 
 class RecordedSamples:
-    """The measured channels of a recording, read when they are asked for."""
+    """The measured channels of a recording, and its other ones, read when they are asked for."""
 
     def __init__(self, recording: Recording, settings: InputSettings) -> None:
         self.duration = recording.duration
         self._recording = recording
         self._settings = settings
-        self._selection = Selection(recording.info, settings)
+        self._selections: dict[type, Selection | OtherSelection] = {Selection: Selection(recording.info, settings)}
         self.source = recording.info
-        self.info = self._selection.info
+        self.info = self._selections[Selection].info
 
     @cached_property
-    def ecg(self) -> "RecordedSamples | None":
-        settings = ecg_settings(self.source, self._settings)
-        return RecordedSamples(self._recording, settings) if settings else None
+    def others(self) -> OtherSelection:
+        """The channels that are not measured, as they were at the start."""
+        return OtherSelection(self.source, self._settings, self._recording.slow_columns)
 
-    def fill(self, samples: SampleArray, start: int, info: StreamInfo) -> None:
+    def fill(
+        self, samples: SampleArray, start: int, info: StreamInfo, select: type[Selection | OtherSelection] = Selection
+    ) -> None:
         """Copy into ``samples``, whose first row is row ``start`` of the stream ``info``."""
         first, last = _times_around(samples, start, info)
         for chunk in self._recording.chunks(_ROWS_PER_READ, max(first, 0), last):
-            if chunk.info != self._selection.source:
-                self._selection = Selection(chunk.info, self._settings)
-            _copy(self._selection.apply(chunk), samples, start, info)
+            if select not in self._selections or chunk.info != self._selections[select].source:
+                self._selections[select] = select(chunk.info, self._settings)
+            _copy(self._selections[select].apply(chunk), samples, start, info)
 
 
 def _times_around(samples: SampleArray, start: int, info: StreamInfo) -> tuple[float, float]:

@@ -169,8 +169,10 @@ def assess_monitor(history: History, status: SessionStatus) -> Assessment:
     faulty = channels_with_lasting_faults(history, history.end)
     count = len(history.channels)
     detail = f"{count - len(faulty)} of {count} channels usable"
-    if faulty:
-        detail += f"; check {list_names(faulty, 3)}"
+    if to_check := [name for name in faulty if name not in status.bad_channels]:
+        detail += f"; check {list_names(to_check, 3)}"
+    if status.bad_channels:
+        detail += f"; {list_names(status.bad_channels, 3)} marked as bad"
     if technical:
         return _assess_ended(history, technical, status, detail)
     outage = status.last_cleared.get("stream_lost")

@@ -58,7 +58,7 @@ def name_and_unit(column: Column) -> str:
 
 def fault_text(faults: Artefact) -> str:
     """The most serious of a channel's faults in one word, or an empty string if it has none."""
-    most_serious = faults & UNUSABLE or faults
+    most_serious = faults & Artefact.BAD or faults & UNUSABLE or faults
     return next((str(fault.name).lower() for fault in most_serious), "")
 
 

@@ -15,7 +15,7 @@ from entrowatch.streamer.items import Floats, StreamInfo
 
 
 class SampleSource(Protocol):
-    """Where traces get their samples: a ``History`` for the EEG, or ``EcgSamples``."""
+    """Where traces get their samples: a ``History`` for the EEG, or ``OtherSamples``."""
 
     recent: RecentSamples | None
 

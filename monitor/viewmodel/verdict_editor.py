@@ -10,6 +10,7 @@ from entrowatch.monitor.alerts.verdicts import VerdictEntry
 from entrowatch.monitor.runs.verdict_file import VerdictFile
 from entrowatch.monitor.settings.user_state import reader_name, remember_reader
 from entrowatch.monitor.viewmodel.view import View
+from entrowatch.monitor.viewmodel.wording import mark_text
 from entrowatch.streamer.errors import InputError
 
 REJECTION_REASONS = ("muscle or movement", "electrode", "normal or sleep", "interictal")
@@ -203,6 +204,13 @@ class VerdictEditor:
         """Save a note about a run time, and about an event if one is given."""
         self._save(VerdictEntry("note", event.key if event else None, at=time, text=text))
         return f"Note saved at {self._view.history.clock.text(time)}"
+
+    def mark_channel(self, name: str, is_bad: bool) -> str:
+        """Mark a channel of a finished run, or take that back. It is saved as a note, and changes no alert."""
+        text = mark_text(name, is_bad)
+        at = self._within_run(self._view.start)
+        self._save(VerdictEntry("note", at=at, text=f"{text} in the review", channel=name, is_bad=is_bad))
+        return f"{text}. The run's alerts stay as they are"
 
     def mark_read(self) -> str:
         """Say that the whole EEG so far has been read, so that it holds no seizure beyond those that are listed."""

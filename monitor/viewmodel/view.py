@@ -14,6 +14,7 @@ from entrowatch.monitor.settings.model import DisplaySettings
 from entrowatch.monitor.viewmodel.detail import strongest_label
 from entrowatch.monitor.viewmodel.events import page_start
 from entrowatch.monitor.viewmodel.history import History
+from entrowatch.monitor.viewmodel.other_channels import OtherRow, rows_on_show
 from entrowatch.monitor.viewmodel.rows import (
     AVERAGE,
     BUILT_IN_MONTAGES,
@@ -33,6 +34,7 @@ from entrowatch.monitor.viewmodel.trends import DAY
 PAGE_SECONDS = (2, 5, 10, 15, 20, 30, 60)
 SENSITIVITIES = (0.1, 0.3, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 200, 500, 2000)
 """In µV/mm."""
+PAGES_PER_SECOND = (0.25, 0.5, 1, 2, 4, 8)
 TREND_SECONDS = (30, 60, 120, 300, 600, 1800, 3600, 7200, 14_400, 28_800, 43_200, DAY)
 FILTER_CHOICES_HZ: dict[str, tuple[float | None, ...]] = {
     "high_pass": (0.1, 0.3, 0.5, 1.0, 1.6, 5.0),
@@ -44,11 +46,7 @@ FILTER_CHOICES_HZ: dict[str, tuple[float | None, ...]] = {
 _USUAL_ROW_MICROVOLTS = 115
 _ROW_HEIGHT_IN_AMPLITUDES = 3.6
 _MIN_AUTO_SENSITIVITY = 7
-_OUT_OF_AVERAGE = Artefact.FLAT | Artefact.SATURATED | Artefact.MAINS
-_ECG_HIGH_PASS_HZ = 0.5
-_ECG_LOW_PASS_HZ = 40.0
-_ECG_ROW_MICROVOLTS = tuple(step * 10.0**power for power in range(-4, 6) for step in (1, 2, 5))
-"""The range is wide, because files often give the ECG the EEG's unit though it is in mV or V."""
+_OUT_OF_AVERAGE = Artefact.FLAT | Artefact.SATURATED | Artefact.MAINS | Artefact.BAD
 _CATCH_UP_SECONDS = 0.15
 """The time constant with which the page follows the newest sample. It smooths over the bursts in which chunks come."""
 _THROTTLE_SECONDS = 0.5
@@ -96,6 +94,9 @@ class View:
     channel_page: int = 0
     """An index into ``channel_pages``, which wraps round."""
     paused: bool = False
+    is_paging: bool = False
+    """Whether a paused page turns by itself, until the user moves it."""
+    pages_per_second: float = 1
     end: float = 0.0
     """The time at the right edge of the EEG page."""
     throttled_end: float = 0.0
@@ -107,7 +108,10 @@ class View:
     page_height_mm: float = 150.0
     saved_montages: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The rows of the montages that the user has made in the window, by name."""
-    shows_ecg: bool = True
+    shows_others: bool = True
+    """Whether any of the channels that are not measured are shown."""
+    chosen_others: Mapping[str, bool] = field(default_factory=dict)
+    """By name, those that the user has switched on or off."""
     unseen_alert: Event | None = None
     """A patient alert that was raised while the page was paused, until the user goes live or goes to it."""
     shows_measures: bool = False
@@ -127,14 +131,13 @@ class View:
         self.trend_choice = TrendChoice(self.history)
         self._trend_stop: float | None = None
         self._since_throttled = math.inf
+        self._since_turned = 0.0
         self.seconds_untouched = 0.0
         """How long ago the user last moved the page or worked in it."""
         self._row_microvolts: float = _USUAL_ROW_MICROVOLTS
         self.display = self.history.settings.display if self.history.settings else DisplaySettings()
         """The run's bed label and its own montages."""
-        self.ecg = self.history.ecg
-        self.ecg_microvolts = 1000.0
-        """How many microvolts of ECG are as high as a row."""
+        self._other_sizes: dict[str, float] = {}
         self._other_trend_seconds: float | None = _LIVE_MEASURES_SECONDS if self.status else None
         """Each page has a time span of its own. This is that of the page that is not on show."""
         if self.display.page == "measures":
@@ -177,6 +180,9 @@ class View:
         if self._since_throttled >= _THROTTLE_SECONDS:
             self._since_throttled = 0.0
             self.throttled_end = self.history.end
+        self._since_turned += seconds
+        if self.is_paging and self._since_turned >= 1 / self.pages_per_second:
+            self._turn_to_next_page()
         if self.paused:
             return
         seconds_behind = self.history.end - self.end
@@ -184,6 +190,23 @@ class View:
             self.end += seconds_behind * (1 - math.exp(-seconds / _CATCH_UP_SECONDS))
         else:
             self.end = self.history.end
+
+    def toggle_paging(self) -> None:
+        self.is_paging = self.paused and not self.is_paging
+        self._since_turned = 0.0
+
+    def _turn_to_next_page(self) -> None:
+        """A slow frame makes the paging slower, and never skips a page."""
+        untouched = self.seconds_untouched
+        self.scroll(self.page_seconds)
+        self.seconds_untouched = untouched
+        self.is_paging = self.paused and self.end < self.history.end
+        self._since_turned = 0.0
+
+    def go_to_time(self, typed: str) -> None:
+        """Hold the page so that it begins at a time as the user typed it. Raises ``InputError``."""
+        time = self.history.clock.run_time_of(typed, max(self.start, 0), self.history.end)
+        self.pause_at(time + self.page_seconds)
 
     def _follow_stream(self) -> None:
         """A paused page has the channels and the rate that the stream had in its middle."""
@@ -200,10 +223,13 @@ class View:
         if wanted == _USUAL_ROW_MICROVOLTS or not is_small_change:
             self._row_microvolts = wanted
 
-    def fit_ecg(self, microvolts: float) -> None:
-        """Make heart beats of this size about as high as a row. The scale stays while they are nearly so."""
-        if microvolts > 0 and not 0.5 < microvolts / self.ecg_microvolts < 1.7:
-            self.ecg_microvolts = min(_ECG_ROW_MICROVOLTS, key=lambda choice: abs(math.log(choice / microvolts)))
+    def fit_other(self, row: OtherRow, peak: float) -> None:
+        """Make the peaks of a trace under the EEG about as high as a row."""
+        self._other_sizes[row.channel.name] = row.fitted_size(peak, self.size_of(row))
+
+    def size_of(self, row: OtherRow) -> float:
+        """How much of that trace, in its own unit, is as high as a row."""
+        return self._other_sizes.get(row.channel.name) or row.fitted_size(0, 1)
 
     @property
     def start(self) -> float:
@@ -227,6 +253,7 @@ class View:
             self._trend_stop = self.end
         self.cursor = None
         self.paused = True
+        self.is_paging = False
         self.seconds_untouched = 0.0
         self.current_event = None
         self.end = min(max(end, self.page_seconds), self.history.end)
@@ -319,6 +346,16 @@ class View:
         stop = max(stop, self.trend_seconds)
         return stop - self.trend_seconds, stop
 
+    def filter_choices(self, name: str) -> list[float | None]:
+        """Those of ``FILTER_CHOICES_HZ`` that lie below half of the stream's rate."""
+        highest = self.info.sampling_frequency / 2 if self.info else math.inf
+        return [hertz for hertz in FILTER_CHOICES_HZ[name] if (hertz or 0) < highest]
+
+    def filter_in_force(self, name: str) -> float | None:
+        """The chosen filter, or None if the stream is too slow for it. The choice is kept for a faster one."""
+        hertz: float | None = getattr(self.filters, name)
+        return hertz if hertz in self.filter_choices(name) else None
+
     def set_filter(self, name: str, hertz: Any) -> None:
         """Set one of the page's filters. See ``FILTER_CHOICES_HZ``."""
         self.filters = replace(self.filters, **{name: hertz})
@@ -376,30 +413,33 @@ class View:
         return TraceDefinition(self.info, rows, self.filters, averaged)
 
     @property
-    def ecg_definition(self) -> TraceDefinition | None:
-        """How the ECG is computed, or None if it is not on the page. It shares only the page's notch filter."""
-        info = self.ecg.info if self.page_layout.has_ecg else None
-        if info is None:
-            return None
-        filters = Filters(_ECG_HIGH_PASS_HZ, _ECG_LOW_PASS_HZ, self.filters.notch)
-        return TraceDefinition(info, (Derivation("ECG", 0),), filters)
+    def others(self) -> list[OtherRow]:
+        """The channels under the EEG, whether they are drawn or written out."""
+        info = self.history.others.info if self.shows_others and not self.shows_measures else None
+        return rows_on_show(info, self.chosen_others) if info else []
+
+    @property
+    def other_traces(self) -> list[OtherRow]:
+        return [row for row in self.others if not row.is_number]
+
+    def definition_of(self, row: OtherRow) -> TraceDefinition:
+        return TraceDefinition(row.info, (Derivation(row.channel.name, row.index),), row.filters(self.filters.notch))
 
     @property
     def page_layout(self) -> PageLayout:
         count = len(self.rows)
         if self.shows_measures and not self.is_one_channel:  # A few tall rows would otherwise have wide margins.
-            return PageLayout(count, False, 0.03 * (count + 1))
-        return PageLayout(count, self.shows_ecg and not self.shows_measures and self.ecg.info is not None)
+            return PageLayout(count, 0, 0.03 * (count + 1))
+        return PageLayout(count, len(self.other_traces))
 
     @property
     def eeg_gain(self) -> float:
         """The fraction of the page's height by which a microvolt moves a trace down. Negative is therefore up."""
         return 1 / self.page_height_mm / self.sensitivity
 
-    @property
-    def ecg_gain(self) -> float:
-        """Like ``eeg_gain``, but for the ECG, in which positive is up."""
-        return -self.page_layout.spacing / self.ecg_microvolts
+    def gain_of(self, row: OtherRow) -> float:
+        """Like ``eeg_gain``, but for a trace under the EEG."""
+        return (1 if row.style.is_negative_up else -1) * self.page_layout.spacing / self.size_of(row)
 
     @property
     def sensitivity(self) -> float:

@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 from entrowatch.monitor.alerts.alert import Alert, title_and_reason
+from entrowatch.monitor.alerts.explanation import USUAL_AMPLITUDE
 from entrowatch.monitor.alerts.settings import SEIZURE_COLUMNS, RuleSettings
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.seizure_score.features import DESCRIPTIONS
@@ -59,8 +60,13 @@ class EvidenceRow:
 
 
 def evidence_table(alert: Alert, columns: Mapping[str, Column]) -> tuple[str, list[EvidenceRow]]:
-    """The key of the part of the rule that was met, and a row for each limit and for each driver of the score."""
+    """The key of the part of the rule that was met, and a row for each limit and for each driver of the score.
+
+    If the alert's message gives a rise in amplitude, that is the only ratio, and the table has microvolts instead.
+    """
     entries = evidence_entries(alert)
+    if USUAL_AMPLITUDE in alert.message:
+        entries = [_in_microvolts(entry, columns) for entry in entries]
     common_key = _common_key([entry for entry in entries if not str(entry.get("part")).startswith("confirm")])
     rows = [_evidence_row(entry, common_key, {**_SEIZURE_COLUMNS, **columns}) for entry in entries]
     if "score" in alert.values:
@@ -68,11 +74,8 @@ def evidence_table(alert: Alert, columns: Mapping[str, Column]) -> tuple[str, li
         rows.append(EvidenceRow(where, _number_text(alert.values["score"]), "", "", ""))
     drivers = alert.values.get("drivers")
     if isinstance(drivers, dict):
-        for name, log_odds in drivers.items():
-            description = DESCRIPTIONS.get(name, name)
-            rows.append(
-                EvidenceRow(f"Score raised by: {description}", f"+{_number_text(log_odds)} log odds", "", "", "")
-            )
+        for name, rank in zip(drivers, ("most", *["next"] * len(drivers)), strict=False):
+            rows.append(EvidenceRow(f"Score raised by: {DESCRIPTIONS.get(name, name)}", rank, "", "", ""))
     return f"rules.{alert.rule}.{common_key}".rstrip("."), rows
 
 
@@ -80,6 +83,16 @@ def evidence_entries(alert: Alert) -> list[Mapping[str, Any]]:
     """The entries of ``evidence`` among an alert's values. One that was read from a damaged file may have none."""
     entries = alert.values.get("evidence")
     return [entry for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
+
+
+def _in_microvolts(entry: Mapping[str, Any], columns: Mapping[str, Column]) -> Mapping[str, Any]:
+    """An entry about an amplitude's ratio to its baseline, multiplied by that baseline. Any other is unchanged."""
+    column = columns.get(str(entry.get("measure")))
+    level = entry.get("baseline_level")
+    if not (entry.get("baseline") == "ratio" and column and column.unit == "µV" and isinstance(level, float)):
+        return entry
+    numbers = {key: entry[key] for key in ("value", "above", "below") if isinstance(entry.get(key), int | float)}
+    return {**entry, **{key: number * level for key, number in numbers.items()}, "baseline": "none"}
 
 
 def _common_key(entries: Sequence[Mapping[str, Any]]) -> str:
@@ -117,6 +130,10 @@ def _evidence_row(entry: Mapping[str, Any], common_key: str, columns: Mapping[st
 
 def _number_text(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, int | float) else ""
+
+
+def mark_text(channel: object, is_bad: object) -> str:
+    return f"{channel} {'marked' if is_bad else 'no longer marked'} as bad"
 
 
 def change_text(details: Mapping[str, Any]) -> str:

@@ -36,6 +36,8 @@ class Recording(ABC):
     markers: Sequence[Marker] = ()
     warnings: Sequence[str] = ()
     """What was repaired, assumed or left out in reading. Commands show these."""
+    slow_columns: Sequence[int] = ()
+    """Those that were sampled at a few hertz, such as the level of an EMG. Each value is held until the next."""
 
     @abstractmethod
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
@@ -151,6 +153,7 @@ class DerivedRecording(Recording):
         self.started = source.started
         self.markers = source.markers
         self.warnings = source.warnings
+        self.slow_columns = source.slow_columns
 
 
 class TransformedRecording(DerivedRecording):

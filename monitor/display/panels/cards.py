@@ -153,7 +153,7 @@ class HelpCard(Card):
 class TextCard(Card):
     """Takes a line of text. If ``save`` raises ``InputError``, the card stays open with the text and the reason."""
 
-    def __init__(self, title: str, save: Callable[[str], object], text: str = "") -> None:
+    def __init__(self, title: str, save: Callable[[str], object], text: str = "", button: str = "Save (Enter)") -> None:
         super().__init__(title, 520)
         self._save = save
         self._input = QLineEdit(text)
@@ -162,7 +162,7 @@ class TextCard(Card):
         self._input.returnPressed.connect(self._finish)
         self.column.addWidget(self._input)
         self.add_problem_line()
-        self.add_buttons("Save (Enter)", self._finish)
+        self.add_buttons(button, self._finish)
         self.setFocusProxy(self._input)
 
     def _finish(self) -> None:

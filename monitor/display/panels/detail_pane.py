@@ -45,6 +45,8 @@ _PADDING = 10
 _LEFT_MARGIN = 36
 _RIGHT_MARGIN = 38
 _TITLE_HEIGHT = 17
+_CLOSED_HEIGHT = 76
+_LEAST_OPEN_HEIGHT = 360
 _MIN_CURVE_HEIGHT = 58
 _LEAST_PLOT_HEIGHT = 42
 """The band energies are left out if the curves would otherwise be lower than this."""
@@ -65,7 +67,10 @@ class _ReferenceLine(NamedTuple):
 
 
 class DetailPane(Panel):
-    """Shows ``view.derivation`` at the alert that the user went to, or else at ``view.detail_time``."""
+    """Shows ``view.derivation`` at the alert that the user went to, or else at ``view.detail_time``.
+
+    Its values are always on show, and its plots are behind a tab.
+    """
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -74,7 +79,22 @@ class DetailPane(Panel):
         self._computed_for: object = None
         """The derivation and the samples that those two belong to. They keep what they have computed."""
         self._time = self._stop = 0.0
-        self.setMinimumSize(340, 360)
+        self._open_by_page = {False: False, True: False}
+        """By whether the page is that of the measures."""
+        self.setMinimumWidth(400)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the plots are on show."""
+        return self._open_by_page[self.view.shows_measures]
+
+    def toggle(self) -> None:
+        self._open_by_page[self.view.shows_measures] = not self.is_open
+
+    def fit_height(self) -> None:
+        """Take room for the plots only while they are on show."""
+        self.setMinimumHeight(_LEAST_OPEN_HEIGHT if self.is_open else _CLOSED_HEIGHT)
+        self.setMaximumHeight(self.window().maximumHeight() if self.is_open else _CLOSED_HEIGHT)
 
     def state(self) -> object:
         """The time, the derivation and the measures that are shown, and how much is known of them."""
@@ -92,6 +112,7 @@ class DetailPane(Panel):
             history.recorded,
             view.is_stale,
             history.events.version,
+            self.is_open,
         )
 
     def draw(self, pen: Pen, box: QRectF) -> None:
@@ -110,9 +131,10 @@ class DetailPane(Panel):
         inner = box.adjusted(_PADDING, 4, -_PADDING, 0)
         self._draw_heading(pen, QRectF(inner.left(), inner.top(), inner.width(), 24))
         self._draw_values(pen, QRectF(inner.left(), inner.top() + 26, inner.width(), 42))
-        squares_height = min(inner.width() / 3 + 14, 0.25 * box.height())
-        self._draw_square_plots(pen, QRectF(inner.left(), inner.top() + 74, inner.width(), squares_height))
-        self._draw_time_plots(pen, inner.top() + 78 + squares_height, box.bottom() - 20)
+        if self.is_open:
+            squares_height = min(inner.width() / 3 + 14, 0.25 * box.height())
+            self._draw_square_plots(pen, QRectF(inner.left(), inner.top() + 74, inner.width(), squares_height))
+            self._draw_time_plots(pen, inner.top() + 78 + squares_height, box.bottom() - 20)
         if view.is_stale:
             pen.fill(box, with_opacity(view.theme.panel, 0.6))
 
@@ -168,7 +190,8 @@ class DetailPane(Panel):
         clock_text = history.clock.text(self._time)
         when = f"At the alert, {clock_text}" if _current_alert(view) else clock_text
         if history.mode != "live":
-            when += f" · {history.mode if derivation.reference is None else 'live'} mode"
+            when += " · offline" if derivation.reference is None else " · not offline"
+        box = box.adjusted(0, 0, -self._draw_tab(pen, box) - 10, 0)
         when_width = pen.text(box, when, view.theme.muted, align="right")
         free = box.adjusted(0, 0, -when_width - 8, 0)
         name_width = pen.text(free, derivation.label, self._channel_colour(), 18, bold=True)
@@ -180,6 +203,17 @@ class DetailPane(Panel):
             if name in self._shown.sources:
                 faults |= found
         pen.text(free, fault_text(faults), view.theme.warning, 12, bold=True)
+
+    def _draw_tab(self, pen: Pen, heading: QRectF) -> float:
+        """Draw the tab of the plots at the right of the heading, and return its width."""
+        theme = self.view.theme
+        text = f"Details (D) {'▾' if self.is_open else '▴'}"
+        width = text_width(text, 12) + 18
+        tab = QRectF(heading.right() - width, heading.top(), width, heading.height() - 2)
+        pen.fill(tab, theme.accent if self.is_open else theme.grid, 4)
+        pen.text(tab, text, theme.panel if self.is_open else theme.text, 12, "centre")
+        self.on_click(tab, self.toggle, "The scalp map, the phase portrait, the curves and the spectrum")
+        return width
 
     def _draw_values(self, pen: Pen, box: QRectF) -> None:
         view = self.view

@@ -1,7 +1,9 @@
 """The EEG page: the traces, the notices and the cursor over them, and what the mouse does there."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt
 from PySide6.QtGui import QMouseEvent, QResizeEvent, QWheelEvent
@@ -9,17 +11,22 @@ from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.display.panels.page_margins import (
     HEADER_HEIGHT,
+    NUMBER_ROW_HEIGHT,
     STRIP_HEIGHT,
     EventStrip,
+    NumberRows,
     RowLabels,
     ScaleBar,
     TimeAxis,
     row_boxes,
 )
-from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WHEEL_NOTCH, Panel
+from entrowatch.monitor.display.panels.panel import LABEL_WIDTH, SCALE_WIDTH, WHEEL_NOTCH, Panel, open_menu
 from entrowatch.monitor.display.panels.pen import Axes, Pen, text_width, with_opacity
 from entrowatch.monitor.display.panels.trace_canvas import TraceCanvas
+from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.cursor import Caliper, CaliperReading, read_caliper
+from entrowatch.monitor.viewmodel.detail import sources_of
+from entrowatch.monitor.viewmodel.other_channels import OtherRow
 from entrowatch.monitor.viewmodel.summary import LASTING_FAULTS, channels_with_lasting_faults, why_stale
 from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
@@ -35,6 +42,12 @@ _DRAG_PIXELS = 4
 
 _TEXT_SIZE = 13
 _TAG_HEIGHT = 24
+
+
+def _zero_lines(view: View) -> dict[Derivation | OtherRow, float]:
+    """Where each trace lies, as a fraction of the page's height."""
+    layout = view.page_layout
+    return dict(zip((*view.rows, *view.other_traces), layout.zero_lines + layout.other_zero_lines, strict=False))
 
 
 class _Overlay(Panel):
@@ -118,8 +131,8 @@ class CursorLayer(Panel):
 
     def state(self) -> object:
         view = self.view
-        scale = view.end, view.page_seconds, view.sensitivity, view.ecg_microvolts
-        return self.caliper or self.pointer, scale, view.trace_definition, view.ecg_definition
+        scale = view.end, view.page_seconds, view.sensitivity, list(map(view.size_of, view.other_traces))
+        return self.caliper or self.pointer, scale, view.trace_definition
 
     def refresh(self) -> None:
         """Drop a caliper that has left the page, and hide while there is nothing to show."""
@@ -127,7 +140,7 @@ class CursorLayer(Panel):
         caliper = self.caliper
         if caliper is not None:
             first, last = sorted((caliper.start, caliper.stop))
-            has_row = bool(view.ecg_definition) if caliper.is_ecg else caliper.row in view.rows
+            has_row = caliper.row in _zero_lines(view)
             if not (view.paused and has_row and first <= view.end and last >= view.start):
                 self.caliper = None
         self.setVisible(view.paused and bool(self.caliper or self.pointer))
@@ -163,9 +176,9 @@ class CursorLayer(Panel):
         """The heights in pixels of the top and the bottom of what was measured."""
         view = self.view
         layout = view.page_layout
-        zero_line = layout.ecg_zero_line if caliper.is_ecg else layout.zero_lines[view.rows.index(caliper.row)]
+        zero_line = _zero_lines(view)[caliper.row]
         values = (0.0, 0.0) if math.isnan(reading.lowest) else (reading.lowest, reading.highest)
-        gain = view.ecg_gain if caliper.is_ecg else view.eeg_gain
+        gain = view.gain_of(caliper.row) if isinstance(caliper.row, OtherRow) else view.eeg_gain
         top, bottom = sorted(
             box.height() * (zero_line + min(max(gain * value, -layout.max_swing), layout.max_swing)) for value in values
         )
@@ -173,14 +186,16 @@ class CursorLayer(Panel):
 
 
 class EegPage(QWidget):
-    """The trace canvas and the panels around it."""
+    """The trace canvas and the panels around it. ``mark`` is told a channel's name, and whether it is bad."""
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, mark: Callable[[str, bool], object]) -> None:
         super().__init__()
+        self._mark = mark
         self._view = view
         self.canvas = TraceCanvas(view, self)
         self._labels = RowLabels(view, self)
         self._scale = ScaleBar(view, self)
+        self._numbers = NumberRows(view, self)
         self._times = TimeAxis(view, self)
         self._events = EventStrip(view, self.canvas, self)
         self._overlay = _Overlay(view, self)
@@ -195,9 +210,9 @@ class EegPage(QWidget):
 
     def refresh(self) -> None:
         view = self._view
-        if self._laid_out != (view.shows_measures, view.is_one_channel):
+        if self._laid_out != (view.shows_measures, view.is_one_channel, view.others):
             self._lay_out()
-        for part in (self.canvas, self._labels, self._scale, self._times, self._events, self._overlay):
+        for part in (self.canvas, self._labels, self._scale, self._numbers, self._times, self._events, self._overlay):
             part.refresh()
         self.cursor_layer.pointer = self._caliper_at(self._pointer) if self._pointer and self._view.paused else None
         self.cursor_layer.refresh()
@@ -210,30 +225,56 @@ class EegPage(QWidget):
     def _lay_out(self) -> None:
         """Place the parts, level with any measures beside them, and tell the view how high the page is."""
         view = self._view
-        self._laid_out = view.shows_measures, view.is_one_channel
+        self._laid_out = view.shows_measures, view.is_one_channel, view.others
         top = HEADER_HEIGHT if view.shows_measures and not view.is_one_channel else STRIP_HEIGHT
         width = self.width()
-        height = self.height() - top - STRIP_HEIGHT
+        numbers_height = NUMBER_ROW_HEIGHT * len(self._numbers.rows)
+        height = self.height() - top - numbers_height - STRIP_HEIGHT
         for part in (self.canvas.widget, self._overlay, self.cursor_layer):
             part.setGeometry(LABEL_WIDTH, top, width - LABEL_WIDTH - SCALE_WIDTH, height)
         self._labels.setGeometry(0, top, LABEL_WIDTH, height)
         self._scale.setGeometry(width - SCALE_WIDTH, top, SCALE_WIDTH, height)
         self._events.setGeometry(0, 0, width, top)
-        self._times.setGeometry(0, top + height, width, STRIP_HEIGHT)
+        self._numbers.setGeometry(0, top + height, width, numbers_height)
+        self._times.setGeometry(0, top + height + numbers_height, width, STRIP_HEIGHT)
         dpi = self.screen().physicalDotsPerInchY()
         if not 60 <= dpi <= 200:  # Some screens report a size that cannot be true.
             dpi = _USUAL_DPI
         view.page_height_mm = _MM_PER_INCH * height / dpi
-        view.max_rows = min(_MAX_ROWS, height // (_MIN_MEASURES_ROW_HEIGHT if view.shows_measures else _MIN_ROW_HEIGHT))
+        room = height // (_MIN_MEASURES_ROW_HEIGHT if view.shows_measures else _MIN_ROW_HEIGHT)
+        view.max_rows = min(_MAX_ROWS, max(room // 2, room - len(view.other_traces)))
+
+    def offer_marks(self) -> None:
+        """Open a menu that marks the electrodes of the channel in detail as bad. No single click or key does that."""
+        view = self._view
+        if view.derivation is None:
+            return
+        marked = view.status.bad_channels if view.status else view.history.events.verdicts.bad_channels
+        choices = [
+            (
+                f"Use {name} again" if name in marked else f"Mark {name} as bad",
+                False,
+                partial(self._mark, name, name not in marked),
+            )
+            for name in sources_of(view.derivation, view.channels)
+        ]
+        boxes = row_boxes(view, QRectF(self.canvas.widget.geometry()))
+        below_row = next(
+            (box.bottomLeft() for row, box, _ in boxes if row in view.marked_rows), QPointF(LABEL_WIDTH, 0)
+        )
+        open_menu(self, below_row.toPoint(), choices)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        """Show the clicked row in detail, and drop the last measurement."""
+        """Show the clicked row in detail, and drop the last measurement. The right button offers to mark it."""
+        self._view.is_paging = False
         self.cursor_layer.caliper = None
         caliper = self._caliper_at(event.position())
         self._pressed = (event.position(), caliper) if caliper and event.button() == Qt.MouseButton.LeftButton else None
         for row, row_box, _ in row_boxes(self._view, QRectF(self.canvas.widget.geometry())):
             if row_box.top() <= event.position().y() < row_box.bottom():
                 self._view.select_channel(row.label)
+                if event.button() == Qt.MouseButton.RightButton:
+                    self.offer_marks()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         """Follow the pointer. Dragging measures the trace on which it began, and pauses a live page."""
@@ -263,17 +304,12 @@ class EegPage(QWidget):
 
     def _caliper_at(self, point: QPointF) -> Caliper | None:
         """The time at a point, on the trace whose zero line is nearest. None if the point is not on the traces."""
-        view = self._view
         box = QRectF(self.canvas.widget.geometry())
-        layout = view.page_layout
-        traces = [(zero_line, row, False) for zero_line, row in zip(layout.zero_lines, view.rows, strict=True)]
-        if ecg := view.ecg_definition:
-            traces.append((layout.ecg_zero_line, ecg.rows[0], True))
-        if not traces or not box.contains(point):
+        lines = _zero_lines(self._view)
+        if not lines or not box.contains(point):
             return None
-        _, row, is_ecg = min(traces, key=lambda trace: abs(box.top() + trace[0] * box.height() - point.y()))
         time = self._time_at(point.x())
-        return Caliper(row, is_ecg, time, time)
+        return Caliper(min(lines, key=lambda row: abs(box.top() + lines[row] * box.height() - point.y())), time, time)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         """Scroll by a tenth of a page for each notch of the wheel."""

@@ -1,6 +1,8 @@
-"""The four margins of the EEG page: the labels, the scale bars, the times and the names of events."""
+"""The four margins of the EEG page: the labels, the scale bars, the numbers and times, and the names of events."""
 
-from PySide6.QtCore import QRectF
+import math
+
+from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtWidgets import QWidget
 
 from entrowatch.monitor.alerts.event import in_painting_order
@@ -10,13 +12,17 @@ from entrowatch.monitor.display.panels.trace_canvas import TraceCanvas
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.viewmodel.events import MARKED_KINDS
+from entrowatch.monitor.viewmodel.other_channels import OtherRow
 from entrowatch.monitor.viewmodel.plots import round_up
+from entrowatch.monitor.viewmodel.samples import SampleArray
 from entrowatch.monitor.viewmodel.text import fault_text
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.items import StreamInfo
 
 STRIP_HEIGHT = 20
 """The height in pixels of the strips above and below the traces."""
+NUMBER_ROW_HEIGHT = 16
+_NUMBER_WIDTH = 60
 HEADER_HEIGHT = 50
 """The upper strip is this high beside columns of measures, which have their titles and limits there."""
 
@@ -42,7 +48,7 @@ class RowLabels(Panel):
 
     def state(self) -> object:
         view = self.view
-        return view.rows, view.page_layout, view.derivation, view.history.faults_at(view.detail_time)
+        return view.rows, view.others, view.page_layout, view.derivation, view.history.faults_at(view.detail_time)
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
@@ -62,35 +68,49 @@ class RowLabels(Panel):
                 fault_colour = theme.warning if faults & UNUSABLE else theme.muted
                 fault_width = pen.text(line.adjusted(16, 0, 0, 0), fault_text(faults), fault_colour, 10)
             pen.text(line.adjusted(18 + fault_width, 0, -5, 0), row.label, colour, size, "right", bold=True)
-        layout = view.page_layout
-        if layout.has_ecg:
-            size = 13 if layout.spacing * box.height() >= 18 else 11
-            pen.label(LABEL_WIDTH - 7, layout.ecg_zero_line * box.height(), "ECG", theme.midline, "right", size, True)
+        for other, zero_line in zip(view.other_traces, view.page_layout.other_zero_lines, strict=False):
+            _draw_other_label(pen, view, other, zero_line * box.height())
+
+    def tooltip_at(self, point: QPointF) -> str:
+        return "Click to see this channel in detail. Right-click to mark it as bad (B)"
 
 
-def _amount_text(microvolts: float, info: StreamInfo | None) -> str:
-    """The length of a calibration bar, with a question mark if the unit is only assumed."""
-    amount = f"{microvolts:g} µV" if microvolts < 1000 else f"{microvolts / 1000:g} mV"
-    return f"{amount}?" if info is not None and not all(channel.scale for channel in info.channels) else amount
+def _draw_other_label(pen: Pen, view: View, row: OtherRow, y: float) -> None:
+    pen.text(QRectF(4, y - 8, LABEL_WIDTH - 11, 16), row.channel.name, view.theme.midline, 11, "right", bold=True)
+
+
+def _amount_text(amount: float, unit: str) -> str:
+    """The length of a calibration bar. Its ``unit`` ends in a question mark if it is only assumed."""
+    if unit.startswith("µV") and amount >= 1000:
+        return f"{amount / 1000:g} {unit.replace('µ', 'm')}"
+    return f"{amount:g} {unit}"
 
 
 class ScaleBar(Panel):
-    """The calibration bars of the EEG and the ECG, to the right of the traces."""
+    """The calibration bars of the EEG and of each trace under it, to the right of the traces."""
 
     def state(self) -> object:
         view = self.view
-        return view.sensitivity, view.page_height_mm, view.info, view.page_layout, view.ecg_microvolts
+        return (
+            view.sensitivity,
+            view.page_height_mm,
+            view.info,
+            view.page_layout,
+            list(map(view.size_of, view.other_traces)),
+        )
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         view = self.view
         theme = view.theme
         layout = view.page_layout
         free_to = box.bottom()
-        if ecg := view.ecg_definition:
-            zero_line = layout.ecg_zero_line * box.height()
-            free_to = zero_line - layout.spacing * box.height()
-            pen.line(5, free_to, 5, zero_line, theme.muted, 2)
-            pen.label(10, (free_to + zero_line) / 2, _amount_text(view.ecg_microvolts, ecg.info), theme.muted, size=10)
+        for row, zero_line in zip(view.other_traces, layout.other_zero_lines, strict=False):
+            y, half = zero_line * box.height(), layout.spacing * box.height() / 2
+            free_to = min(free_to, y - half)
+            pen.line(5, y - half, 5, y + half, theme.muted, 2)
+            pen.text(
+                QRectF(10, y - 7, box.width() - 10, 14), _amount_text(view.size_of(row), row.unit), theme.muted, 10
+            )
         pixels_per_microvolt = box.height() * view.eeg_gain
         microvolts = round_up(22 / pixels_per_microvolt)
         bottom = free_to - 40
@@ -101,7 +121,48 @@ class ScaleBar(Panel):
             pen.line(middle - 4, y, middle + 4, y, theme.text)
         pen.label(middle, top - 9, "−", theme.muted, "centre", 13)
         pen.label(middle, bottom + 9, "+", theme.muted, "centre", 13)
-        pen.label(middle, bottom + 26, _amount_text(microvolts, view.info), theme.text, "centre")
+        is_known = view.info is None or all(channel.scale for channel in view.info.channels)
+        pen.label(middle, bottom + 26, _amount_text(microvolts, "µV" if is_known else "µV?"), theme.text, "centre")
+
+
+class NumberRows(Panel):
+    """The channels that are read as numbers, such as SpO₂, below the traces. Each number is the value at its place."""
+
+    def __init__(self, view: View, parent: QWidget) -> None:
+        super().__init__(view, parent)
+        self._values: dict[int, SampleArray] = {}
+        """Those of all the other channels, by the second. Only the ones on the page are kept."""
+        self._source: object = None
+
+    @property
+    def rows(self) -> list[OtherRow]:
+        return [row for row in self.view.others if row.is_number]
+
+    def state(self) -> object:
+        return self.rows, self.view.end, self.view.page_seconds, self.view.history.recorded
+
+    def draw(self, pen: Pen, box: QRectF) -> None:
+        view = self.view
+        axes = Axes(box.adjusted(LABEL_WIDTH, 0, -SCALE_WIDTH, 0), view.start, view.end)
+        step = math.ceil(_NUMBER_WIDTH * view.page_seconds / axes.box.width())
+        seconds = range(math.ceil(max(view.start, 0) / step) * step, math.ceil(view.end - 0.1), step)
+        for number, row in enumerate(self.rows):
+            y = (number + 0.5) * NUMBER_ROW_HEIGHT
+            _draw_other_label(pen, view, row, y)
+            pen.text(QRectF(axes.box.right() + 10, y - 7, SCALE_WIDTH - 10, 14), row.unit, view.theme.muted, 10)
+            with pen.clipped(axes.box):
+                for second, values in self._read(row.info, seconds).items():
+                    pen.label(axes.x(second) + 2, y, row.text_of(float(values[row.index])), view.theme.text, size=12)
+
+    def _read(self, info: StreamInfo, seconds: range) -> dict[int, SampleArray]:
+        history = self.view.history
+        known = self._values if self._source == (info, history.recorded) else {}
+        self._source = info, history.recorded
+        self._values = {}
+        for second in seconds:
+            row = math.ceil(second * info.sampling_frequency)
+            self._values[second] = known[second] if second in known else history.others.samples(info, row, row + 1)[0]
+        return self._values
 
 
 class TimeAxis(Panel):

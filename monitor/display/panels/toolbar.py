@@ -7,12 +7,12 @@ from typing import TypeVar
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QWidget
 
-from entrowatch.monitor.display.panels.cards import host_of
+from entrowatch.monitor.display.panels.cards import TextCard, host_of
 from entrowatch.monitor.display.panels.montage_card import MontageCard
 from entrowatch.monitor.display.panels.panel import Choices, open_menu
 from entrowatch.monitor.viewmodel.rows import montage_name
 from entrowatch.monitor.viewmodel.text import duration_text
-from entrowatch.monitor.viewmodel.view import FILTER_CHOICES_HZ, PAGE_SECONDS, SENSITIVITIES, TREND_SECONDS, View
+from entrowatch.monitor.viewmodel.view import PAGE_SECONDS, PAGES_PER_SECOND, SENSITIVITIES, TREND_SECONDS, View
 
 _Value = TypeVar("_Value")
 
@@ -94,17 +94,57 @@ class Toolbar(QWidget):
             lambda: view.channel_page % len(view.channel_pages),
             partial(setattr, view, "channel_page"),
         )
+        self.add(
+            menu_button(self._others_text, self._others_choices, "ECG, EMG, SpO₂ and whatever else is not measured")
+        )
+        self.add(menu_button(self._move_text, self._move_choices, "Go to a time (G), or page automatically"))
         self._row.addStretch()
 
     def add(self, button: Button) -> None:
         self.buttons.append(button)
         self._row.addWidget(button)
 
+    def ask_for_time(self) -> None:
+        view = self._view
+        shown = view.history.clock.text(max(view.start, 0))
+        host_of(self).show_card(TextCard("Go to a time", view.go_to_time, shown, "Go (Enter)"))
+
+    def _move_text(self) -> str:
+        return f"Paging {self._view.pages_per_second:g}/s" if self._view.is_paging else "Go"
+
+    def _move_choices(self) -> Choices:
+        view = self._view
+
+        def page_at(speed: float) -> None:
+            view.pages_per_second = speed
+            view.is_paging = view.paused
+
+        yield "Go to a time…", False, self.ask_for_time
+        for speed in PAGES_PER_SECOND if view.paused else ():
+            text = f"Page automatically, every {1 / speed:g} s"
+            yield text, view.is_paging and speed == view.pages_per_second, partial(page_at, speed)
+        if view.is_paging:
+            yield "Stop paging", False, view.toggle_paging
+
     def _further_montage_choices(self) -> Choices:
         view = self._view
         yield "Own montage…", False, lambda: host_of(self).show_card(MontageCard(view))
-        if view.ecg.info is not None:
-            yield "ECG under the traces", view.shows_ecg, partial(setattr, view, "shows_ecg", not view.shows_ecg)
+
+    def _others_text(self) -> str:
+        return "More rows" if self._view.history.others.info and not self._view.shows_measures else ""
+
+    def _others_choices(self) -> Choices:
+        view = self._view
+        info = view.history.others.info
+        shown = [row.channel.name for row in view.others]
+
+        def toggle(name: str) -> None:
+            view.chosen_others = {**view.chosen_others, name: name not in shown}
+            view.shows_others = True
+
+        yield "Hide all", not view.shows_others, partial(setattr, view, "shows_others", not view.shows_others)
+        for name in info.channel_names if info else ():
+            yield name, name in shown, partial(toggle, name)
 
     def _channel_page_text(self, page: int) -> str:
         count = len(self._view.channel_pages)
@@ -114,9 +154,9 @@ class Toolbar(QWidget):
         view = self._view
         self._add_menu(
             tooltip,
-            lambda: FILTER_CHOICES_HZ[name],
+            partial(view.filter_choices, name),
             lambda hertz: f"{label} {hertz:g} Hz" if hertz else f"{label} off",
-            lambda: getattr(view.filters, name),
+            partial(view.filter_in_force, name),
             lambda hertz: view.set_filter(name, hertz),
         )
 

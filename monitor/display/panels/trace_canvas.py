@@ -10,6 +10,7 @@ from entrowatch.monitor.alerts.event import in_painting_order
 from entrowatch.monitor.display.panels.pen import event_colour
 from entrowatch.monitor.display.panels.scrolling_canvas import Mark, ScrollingCanvas
 from entrowatch.monitor.viewmodel.events import MARKED_KINDS
+from entrowatch.monitor.viewmodel.other_channels import OtherRow
 from entrowatch.monitor.viewmodel.rows import PageLayout
 from entrowatch.monitor.viewmodel.traces import LineSegments, TraceBuilder, TraceDefinition
 from entrowatch.monitor.viewmodel.view import View
@@ -22,11 +23,11 @@ class _PageSetup:
     """When any of this changes, the whole texture is drawn again."""
 
     definition: TraceDefinition
-    ecg_definition: TraceDefinition | None
+    others: tuple[tuple[OtherRow, float], ...]
+    """The traces under the EEG, each with its gain."""
     layout: PageLayout
     pixels_per_second: float
     eeg_gain: float
-    ecg_gain: float
     sample_sources: object
     """The history's samples in memory and on disk."""
 
@@ -38,7 +39,7 @@ class TraceCanvas(ScrollingCanvas):
         super().__init__(parent)
         self._view = view
         self._builder: TraceBuilder | None = None
-        self._ecg_builder: TraceBuilder | None = None
+        self._other_builders: dict[OtherRow, TraceBuilder] = {}
 
     @property
     def gaps(self) -> list[tuple[float, float]]:
@@ -54,8 +55,8 @@ class TraceCanvas(ScrollingCanvas):
         history = view.history
         if self._builder is not None:
             view.fit_amplitude(self._builder.typical_amplitude)
-        if self._ecg_builder is not None:
-            view.fit_ecg(self._ecg_builder.peak_amplitude)
+        for row, builder in self._other_builders.items():
+            view.fit_other(row, builder.peak_amplitude)
         setup = self._current_setup()
         last_column = round(view.end * setup.pixels_per_second) if setup else None
         newest = min(history.end, view.end + 1)
@@ -72,14 +73,13 @@ class TraceCanvas(ScrollingCanvas):
         definition = view.trace_definition
         if definition is None:
             return None
-        ecg_definition = view.ecg_definition
+        others = tuple((row, view.gain_of(row)) for row in view.other_traces)
         return _PageSetup(
             definition,
-            ecg_definition,
-            replace(view.page_layout, has_ecg=ecg_definition is not None),
+            others,
+            replace(view.page_layout, other_count=len(others)),
             pixels_per_second=self.size[0] / view.page_seconds,
             eeg_gain=view.eeg_gain,
-            ecg_gain=view.ecg_gain if ecg_definition else 0.0,
             sample_sources=(history.recent, history.recorded),
         )
 
@@ -94,18 +94,22 @@ class TraceCanvas(ScrollingCanvas):
         first_column = round(view.end * setup.pixels_per_second) - self.size[0]
         if self.scroll_to(first_column, setup):
             self._builder = TraceBuilder(view.history, setup.definition, setup.pixels_per_second, view.start)
-            self._ecg_builder = None
-            if setup.ecg_definition is not None:
-                self._ecg_builder = TraceBuilder(view.ecg, setup.ecg_definition, setup.pixels_per_second, view.start)
+            self._other_builders = {
+                row: TraceBuilder(view.history.others, view.definition_of(row), setup.pixels_per_second, view.start)
+                for row, _ in setup.others
+            }
         if (segments := self._new_segments(setup)) is not None:
             self._add(setup, segments, first_column)
         self.show(theme.panel, (theme.left, theme.right, theme.midline))
         self._draw_marks(setup, first_column)
 
     def _new_segments(self, setup: _PageSetup) -> LineSegments | None:
-        """The segments that have entered the page. The ECG's row comes after those of the EEG."""
+        """The segments that have entered the page. The other channels' rows come after those of the EEG."""
         parts = []
-        for builder, first_row in ((self._builder, 0), (self._ecg_builder, setup.layout.row_count)):
+        for first_row, builder in (
+            (0, self._builder),
+            *enumerate(self._other_builders.values(), setup.layout.row_count),
+        ):
             if builder is not None:
                 builder.forget_before(self._view.start)
                 if part := builder.advance(self._view.end):
@@ -115,10 +119,12 @@ class TraceCanvas(ScrollingCanvas):
     def _add(self, setup: _PageSetup, segments: LineSegments, first_column: int) -> None:
         rows = setup.definition.rows
         layout = setup.layout
-        zero_lines = np.array([*layout.zero_lines, layout.ecg_zero_line])[segments.rows, None]
-        gains = np.where(segments.rows < len(rows), setup.eeg_gain, setup.ecg_gain)[:, None]
+        zero_lines = np.array([*layout.zero_lines, *layout.other_zero_lines])[segments.rows, None]
+        gains = np.array([setup.eeg_gain] * len(rows) + [gain for _, gain in setup.others])[segments.rows, None]
         swings = np.clip(segments.microvolts * gains, -layout.max_swing, layout.max_swing)
-        inks = np.array([_INK_BY_SIDE[row.side] for row in rows] + [_INK_BY_SIDE[None]])[segments.rows]
+        inks = np.array([_INK_BY_SIDE[row.side] for row in rows] + [_INK_BY_SIDE[None]] * len(setup.others))[
+            segments.rows
+        ]
         x = segments.times * setup.pixels_per_second - first_column
         self.add_segments(x, (zero_lines + swings) * self.size[1], inks, 0.55)
 

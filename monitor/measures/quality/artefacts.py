@@ -14,9 +14,11 @@ class Artefact(IntFlag):
     BLINK = 32
     POP = 64
     BRIDGED = 128
+    BAD = 256
+    """A user has marked the channel. It replaces all other flags, so that its known faults raise no alert."""
 
 
 NO_SIGNAL = Artefact.MISSING | Artefact.FLAT | Artefact.SATURATED
 """A channel with one of these carries no EEG. They clear all other flags, which would describe only the fault."""
-UNUSABLE = NO_SIGNAL | Artefact.POP
+UNUSABLE = NO_SIGNAL | Artefact.POP | Artefact.BAD
 """The rules ignore a channel with one of these. Under mains, muscle or blinks, a seizure can still be seen."""

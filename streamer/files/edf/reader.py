@@ -29,6 +29,7 @@ from entrowatch.streamer.text import decode, list_names
 
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{0,12}(?:\.\d+)?)\.?)?\x14([^\0]*)")
 """A time-stamped annotation list of EDF+. The groups are its onset, its duration and its texts."""
+_SLOWEST_WAVEFORM_HZ = 25
 _TEXT_END = b"\x14"
 _TRIGGER_BLOCK_SAMPLES = 1 << 16
 _BIOSEMI_TRIGGER_BITS = 0xFFFF
@@ -66,6 +67,8 @@ class EdfRecording(SegmentedRecording):
         if not self._header.written_by_entrowatch:
             self.info = detect_reference(self.info, self.read_both_ends(self._record_count * self._rows_per_record))
         self.started = self._header.started
+        rates = [signal.samples_per_record * rate / self._rows_per_record for signal in self._signals]
+        self.slow_columns = [column for column, own_rate in enumerate(rates) if own_rate < _SLOWEST_WAVEFORM_HZ]
         self._segments, markers = self._read_annotations()
         if self._header.written_by_entrowatch:
             self._segments = self._segments_between_gaps(markers) or self._segments

@@ -140,6 +140,12 @@ class Driver:
     def click_text(self, panel, words):
         self.click(panel, next(box.center() for text, box, _ in self.written[panel] if words in text))
 
+    def click_button(self, words, within=None):
+        from PySide6.QtWidgets import QPushButton
+
+        buttons = (within or self.window).findChildren(QPushButton)
+        self.click(next(button for button in buttons if button.isVisible() and button.text().startswith(words)))
+
     def choose(self, words):
         """Click an entry of the menu that is open."""
         menu = self.until(self._application.activePopupWidget)

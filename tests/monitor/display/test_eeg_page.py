@@ -3,15 +3,19 @@
 import re
 import threading
 
+import edfio
 import numpy as np
 import pytest
 
-from entrowatch.monitor.viewmodel.rows import REFERENTIAL
+from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.viewmodel.review import review_run
+from entrowatch.monitor.viewmodel.rows import AVERAGE, REFERENTIAL
 from entrowatch.monitor.viewmodel.theme import DARK, LIGHT
 from entrowatch.streamer.channels import describe_channels
+from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.items import Marker, StreamInfo
 from tests.monitor.display.driver import RATE, TEN_TWENTY, has_hue, point_of, recording_of, white_noise
-from tests.support import ArrayRecording, tone
+from tests.support import ArrayRecording, read_measures, tone
 
 
 def spike(samples, time, channel, microvolts, rate=RATE):
@@ -127,17 +131,54 @@ def test_the_ecg_is_under_the_traces_and_fits_its_row_whatever_its_unit(reviewin
     driver = reviewing(with_ecg(10, beat_size))
     driver.settle()
     canvas, layout = driver.window.eeg.canvas.widget, driver.view.page_layout
-    assert driver.texts(driver.window.eeg).count("ECG") == 1
+    assert driver.texts(driver.window.eeg).count("EKG") == 1
     row_height = layout.spacing * canvas.height()
-    top = round(layout.ecg_zero_line * canvas.height() - 0.5 * row_height)
+    top = round(layout.other_zero_lines[0] * canvas.height() - 0.5 * row_height)
     above_the_line = driver.pixels(canvas)[top - 1 : top + 1].min(axis=-1).max(axis=0) > 100
     beats = 10 * np.flatnonzero(above_the_line) / canvas.width()
     assert set(np.round(beats)) >= set(range(1, 10))
     assert np.abs(beats - np.round(beats)).max() < 0.08
 
-    driver.click(driver.window.toolbar.buttons[0])
-    driver.choose("ECG under the traces")
-    assert "ECG" not in driver.texts(driver.window.eeg)
+    driver.click_button("More rows")
+    driver.choose("EKG")
+    assert "EKG" not in driver.texts(driver.window.eeg)
+
+
+def test_channels_at_other_rates_in_an_edf_are_drawn_or_written_out(reviewing, tmp_path):
+    signals = [
+        *((name, 20 * white_noise(10)[:, index], RATE, "uV") for index, name in enumerate(("C3", "C4"))),
+        ("EOG left", tone(10, 64, 1, 400)[:, 0], 64, "uV"),
+        ("EMG chin", np.linspace(3, 4.8, 10), 1, "uV"),
+        ("SpO2", np.arange(98.0, 88, -1), 1, "%"),
+    ]
+    signals = [
+        edfio.EdfSignal(values, rate, label=name, physical_dimension=unit) for name, values, rate, unit in signals
+    ]
+    edfio.Edf(signals).write(tmp_path / "sleep.edf")
+    driver = reviewing(open_recording(tmp_path / "sleep.edf"))
+    driver.settle()
+    page = driver.window.eeg
+    assert {"EOG left", "500 µV", "EMG chin", "3.00", "4.80", "SpO2", "%"} <= set(driver.texts(page))
+    lines = [line for panel in driver.written.values() for line in panel]
+    (place,) = (box for text, box, _ in lines if text == "91")
+    assert place.left() == pytest.approx(point_of(page, 7, 0).x(), abs=4)
+    on_the_eog = point_of(page, 4, 0)
+    on_the_eog.setY(page.canvas.widget.y() + driver.view.page_layout.other_zero_lines[0] * page.canvas.widget.height())
+    driver.drag(page, on_the_eog, on_the_eog + (point_of(page, 8, 0) - point_of(page, 4, 0)))
+    assert re.fullmatch(r"EOG left · .* dominant 1.0 Hz · 7[5-9]\d µV peak to peak", *driver.texts(page.cursor_layer))
+
+
+def test_going_to_a_time_and_paging_from_there(reviewing):
+    driver = reviewing(recording_of(white_noise(70, ["C3", "C4"]), ["C3", "C4"]))
+    driver.press("g")
+    driver.type("5:00")
+    assert "0:01:10" in driver.window.card.problem.text()
+    driver.press("ctrl+a")
+    driver.type("0:25")
+    assert (driver.view.start, driver.window.card) == (25, None)
+    driver.press("bracketright", "bracketright", "space")
+    driver.until(lambda: driver.view.end == 70)
+    assert (driver.view.pages_per_second, driver.view.is_paging) == (4, False)
 
 
 def test_dragging_measures_a_trace_of_the_default_bipolar_montage(reviewing):
@@ -190,3 +231,38 @@ def test_an_own_montage_and_the_display_settings_are_there_at_the_next_start(rev
     assert (view.theme, view.start, view.end, view.filters.notch) == (LIGHT, 0, 15, 50)
     view.choose_montage("Mine")
     assert [row.label for row in view.rows] == ["F8-T8", "Cz"]
+
+
+def test_a_channel_is_marked_from_a_menu_live_and_in_a_review(watching, drive, cli, tmp_path):
+    from entrowatch.monitor.display.review_window import ReviewWindow
+
+    def right_click(driver, label):
+        row = [row.label for row in driver.view.rows].index(label)
+        driver.click(driver.window.eeg, point_of(driver.window.eeg, driver.view.end - 2, row), button=3)
+
+    live = watching(recording_of(20 * white_noise(30)), speed=3)
+    window = live.window
+    live.click(window.eeg, point_of(window.eeg, live.view.end - 2, 1), times=2)
+    right_click(live, "F8-T8")
+    live.choose("Mark T8 as bad")
+    live.until(lambda: live.texts(window.eeg).count("bad") == 2 and live.reads(window.monitor, "T8 marked as bad"))
+    live.until(lambda: live.reads(window.event_list, "T8 marked as bad"))
+    live.press("b", "Down", "Down", "Return")
+    live.until(lambda: "bad" not in live.texts(window.eeg))
+    live.finish()
+    run = tmp_path / "run"
+    marks = [dict(command.details) for command in Run(run).commands if command.action == "mark_channel"]
+    assert [(mark["channel"], mark["bad"]) for mark in marks] == [("T8", True), ("T8", False)]
+    assert cli("analyze", run, "--out", tmp_path / "again", "--chunk", 1000).code == 0
+    saved, replayed = ([row["artefacts"] for row in read_measures(each)] for each in (run, tmp_path / "again"))
+    assert "256" in saved
+    assert replayed == saved
+
+    review = drive(ReviewWindow(review_run(Run(run))))
+    right_click(review, "Fp1-F7")
+    review.choose("Mark Fp1 as bad")
+    review.view.choose_montage(AVERAGE)
+    assert TEN_TWENTY.index("Fp1") not in review.view.trace_definition.average_of
+    assert Run(run).verdict_file.verdicts.bad_channels == ["Fp1"]
+    review.press("u")
+    assert TEN_TWENTY.index("Fp1") in review.view.trace_definition.average_of

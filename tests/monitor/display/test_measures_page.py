@@ -261,11 +261,12 @@ def test_the_clinical_page_keeps_three_curves_a_chosen_channel_and_the_sizes_of_
     driver.click(window.eeg, point_of(window.eeg, driver.view.end - 5, 0))
     driver.until(lambda: driver.reads(window.patient, "Order"))
     assert driver.view.channel == "C3"
+    driver.press("d")
     texts = driver.texts(window.detail)
     assert [texts.count(title) >= 2 for title in TITLES] == [True] * 3  # Each has its tile and its curve.
 
     handle = QPointF(300, window.eeg.height() + 2)
-    driver.drag(window.eeg, handle, handle - QPointF(0, 100))
+    driver.drag(window.eeg, handle, handle - QPointF(0, 150))
     share = window.eeg.height() / window.trends.height()
     assert share < 1
     memory.save_changes()

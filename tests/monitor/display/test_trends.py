@@ -44,7 +44,7 @@ def test_a_seizure_glows_on_its_side_and_its_details_agree_with_the_alert(review
     score = axes_of(driver, "score")
     driver.click(window.trends, QPointF(score.x(alert.time), score.box.center().y()))
     assert alert.values["strongest"] in driver.texts(window.detail)
-    driver.press("Home", "k")
+    driver.press("Home", "k", "d")
     texts = driver.texts(window.detail)
     clock_text = driver.view.history.clock.text(alert.time)
     expected = {alert.values["strongest"], f"At the alert, {clock_text}", f"{alert.values['score']:.2f}", "threshold"}

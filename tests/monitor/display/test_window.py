@@ -8,7 +8,9 @@ import sys
 import numpy as np
 import pytest
 
+from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel.review import review_run
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from entrowatch.streamer.items import Marker
 from tests.monitor.display.driver import TEN_TWENTY, has_hue, matches, point_of, with_episode
@@ -30,6 +32,8 @@ def test_an_episode_is_bright_in_its_row_of_the_heat_map_and_a_click_goes_there(
     driver.click(window.trends, QPointF(axes.x(60), right))
     assert (driver.view.start, driver.view.end) == pytest.approx((55, 65), abs=0.2)
     assert driver.reads(window.patient, "Order")
+    assert not driver.reads(window.detail, "τ")
+    driver.click_text(window.detail, "Details")
     assert {"C4", "peak 4.5 Hz", "order limit"} <= set(driver.texts(window.detail))
     assert driver.reads(window.detail, "τ 55 ms")  # a quarter of the rhythm's period
 
@@ -53,12 +57,32 @@ def test_next_and_previous_visit_every_event_and_the_list_goes_to_one(reviewing)
     assert matches(driver.pixels(driver.window.patient), PRIORITY_COLOURS["high"][0]).any()
 
 
-@pytest.mark.parametrize("size", [(1366, 700), (1920, 1080)])
-def test_no_text_overlaps_another_or_is_cut_off(reviewing, size):
+def test_the_traces_take_45_percent_of_the_window_live_and_in_a_review(watching, drive, tmp_path):
+    from entrowatch.monitor.display.review_window import ReviewWindow
+
+    def check(driver):
+        window = driver.window
+        window.resize(1600, 900)
+        driver.until(window.verdict_bar.isVisible)
+        traces = driver.pixels(window.eeg.canvas.widget)
+        assert (window.width(), window.height()) == (1600, 900)
+        assert traces[..., 0].size >= 0.45 * 1600 * 900
+        for panel in (window.detail, window.trends):
+            assert all(driver.reads(panel, name) for name in ("Entropy", "Complexity", "Leader entropy"))
+
+    live = watching(with_episode(20, 0, 1, TEN_TWENTY), speed=4)
+    live.press("space")
+    check(live)
+    live.finish()
+    check(drive(ReviewWindow(review_run(Run(tmp_path / "run")))))
+
+
+@pytest.mark.parametrize(("size", "keys"), [((1366, 700), ""), ((1366, 700), "d"), ((1920, 1080), "d")])
+def test_no_text_overlaps_another_or_is_cut_off(reviewing, size, keys):
     driver = reviewing(with_episode(70, 40, 60, TEN_TWENTY), size, load_settings())
-    driver.press("End")
+    driver.press("End", *keys)
     assert (driver.window.width(), driver.window.height()) == size
-    assert sum(map(len, driver.written.values())) > 120
+    assert sum(map(len, driver.written.values())) > (120 if keys else 80)
     for panel, lines in driver.written.items():
         for text, box, cut in lines:
             assert panel.rect().toRectF().contains(box), text

@@ -89,7 +89,7 @@ def history_after(updates):
 def whole(updates):
     history = history_after(updates)
     assert history.seizures
-    assert history.ecg.info
+    assert history.others.recent
     return history
 
 
