@@ -172,12 +172,12 @@ class Device:
             self._stream_started = self._last_sending
         # Until then, a stream that the device sent before this one may still be listed.
         if self._last_sending - self._stream_started > FORGET_SECONDS + 1:
-            self._identity_is_shared |= any(map(self._has_same_identity, self.other_streams(streams)))
+            self._identity_is_shared |= any(has_same_identity(other, stream) for other in self.other_streams(streams))
 
     def find(self, streams: Sequence[DiscoveredStream]) -> DiscoveredStream | None:
         """The device's stream among ``streams``, or None if it is absent or in doubt."""
         new = [stream for stream in self.other_streams(streams) if stream.first_seen > self._last_sending]
-        restarts = [stream for stream in new if self._has_same_identity(stream)]
+        restarts = [stream for stream in new if has_same_identity(stream, self.stream)]
         if len(restarts) == 1 and not self._identity_is_shared:
             return restarts[0]
         return next((stream for stream in streams if stream.uid == self.stream.uid), None)
@@ -186,10 +186,11 @@ class Device:
         """Those of ``streams`` that the device has never sent."""
         return [stream for stream in streams if stream.uid not in self._own_uids]
 
-    def _has_same_identity(self, other: DiscoveredStream) -> bool:
-        own = self.stream
-        if (other.name, other.type.lower(), other.hostname) != (own.name, own.type.lower(), own.hostname):
-            return False
-        if _UNSTABLE_SOURCE_ID.fullmatch(own.source_id) and _UNSTABLE_SOURCE_ID.fullmatch(other.source_id):
-            return (other.channel_count, other.sampling_frequency) == (own.channel_count, own.sampling_frequency)
-        return other.source_id == own.source_id
+
+def has_same_identity(one: DiscoveredStream, other: DiscoveredStream) -> bool:
+    """Whether two streams could come from one device, such as before and after its restart."""
+    if (other.name, other.type.lower(), other.hostname) != (one.name, one.type.lower(), one.hostname):
+        return False
+    if _UNSTABLE_SOURCE_ID.fullmatch(one.source_id) and _UNSTABLE_SOURCE_ID.fullmatch(other.source_id):
+        return (other.channel_count, other.sampling_frequency) == (one.channel_count, one.sampling_frequency)
+    return other.source_id == one.source_id

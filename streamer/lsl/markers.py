@@ -5,7 +5,8 @@ import re
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from entrowatch._failures import log_failure
 from entrowatch.streamer.items import Chunk, Floats, Marker
 from entrowatch.streamer.lsl.connection import Connection
-from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver, shortest_name
+from entrowatch.streamer.lsl.discovery import Device, DiscoveredStream, StreamResolver, has_same_identity, shortest_name
 from entrowatch.streamer.lsl.inlet import Inlet, SenderLostError
 from entrowatch.streamer.lsl.library import load_pylsl
 from entrowatch.streamer.markers import (
@@ -110,11 +111,14 @@ def _is_near_samples(run_time: float, eeg: Connection) -> bool:
 class MarkerInlet:
     """Reads the marker stream called ``name`` on a thread of its own, whenever it is there, until closed.
 
-    If a user has ``chosen`` one of the streams with that name, it is that one.
+    If a user has ``chosen`` one of the streams with that name, it is that one. A sender may leave an old outlet open
+    beside its new one. Nothing tells which of the two will send, so both are read.
     """
 
     def __init__(self, name: str, resolver: StreamResolver, chosen: DiscoveredStream | None = None) -> None:
         self.name = name
+        self.eeg: DiscoveredStream | None = None
+        """The EEG of the run. Until it is known, no stream of the type EEG is taken, because that may be it."""
         self.waiting: deque[ReceivedMarker] = deque()
         self.dropped = 0
         """The number of markers that were lost because too many were waiting."""
@@ -130,7 +134,7 @@ class MarkerInlet:
         self._resolver = resolver
         self._stop = threading.Event()
         self._device = Device(chosen) if chosen else None
-        self._reading: DiscoveredStream | None = None
+        self._reading: tuple[DiscoveredStream, ...] = ()
         self._thread = threading.Thread(target=self._run, name="markers", daemon=True)
         self._thread.start()
 
@@ -145,15 +149,15 @@ class MarkerInlet:
         return self._device is not None
 
     @property
-    def connected_to(self) -> DiscoveredStream | None:
-        """The stream whose markers it gets now, if any."""
-        return None if self.fault else self._reading
+    def connected_to(self) -> tuple[DiscoveredStream, ...]:
+        """The streams whose markers it gets now."""
+        return () if self.fault else self._reading
 
     def claims(self, stream: DiscoveredStream) -> bool:
         """Whether it reads this stream, has read it, or may be about to."""
         if self._device and not self._device.other_streams([stream]):
             return True
-        return self.connected_to is None and stream.has_name(self.name) and (self._device is None or not self.fault)
+        return not self.connected_to and stream.has_name(self.name) and (self._device is None or not self.fault)
 
     def doubt_connection(self) -> None:
         """Have the connection checked, because the network may have been down. Any thread may call this."""
@@ -173,7 +177,7 @@ class MarkerInlet:
             except Exception as error:
                 log_failure(f"The marker stream {self.name} cannot be read", error)
                 reason = f"cannot be read: {error}"
-            self._reading = None
+            self._reading = ()
             self._note_absence(reason)
             self._stop.wait(0.1)
 
@@ -197,12 +201,13 @@ class MarkerInlet:
     def _find_and_read(self) -> str:
         """Read the stream for as long as that is possible. Returns the reason why it is not being read."""
         named = [stream for stream in self._resolver.available_streams() if stream.has_name(self.name)]
-        streams = [stream for stream in named if stream.type.lower() != "eeg"]
+        others = [stream for stream in named if self.eeg and not has_same_identity(stream, self.eeg)]
+        streams = [stream for stream in named if stream.type.lower() != "eeg"] or others
         if self._device:
             found = self._device.find(streams)
         elif not streams:
-            return "is not there"
-        elif len(streams) > 1:
+            return "is the EEG itself" if named and self.eeg else "is not there"
+        elif not all(has_same_identity(stream, streams[0]) for stream in streams):
             return f"could be any of {'; '.join(map(str, streams))}"
         else:
             found = streams[0]
@@ -211,36 +216,63 @@ class MarkerInlet:
         return "is lost"
 
     def _read(self, stream: DiscoveredStream) -> None:
-        inlet = Inlet(stream, _PATIENCE_SECONDS)
-        self._device = self._device or Device(stream)
-        self._device.note_sending(stream, ())
+        outlets = [_MarkerOutlet(stream)]
+        device = self._device = self._device or Device(stream)
+        device.note_sending(stream, ())
         self._note_presence()
-        self._reading = stream
-        # A numeric stream with a sampling rate holds trigger channels.
-        lines = [TriggerLine("", level=0.0) for _ in range(stream.channel_count)] if stream.is_regular else []
-        texts = MarkerTexts(stream.name, stream.is_numeric)
-        names = [] if lines else annotation_names(inlet.header)
         is_last_pull = False
         while not is_last_pull:
             is_last_pull = self._stop.is_set()
-            samples, timestamps = inlet.pull(0.1)
-            if names:
-                events = annotations_in(names, samples, timestamps)
-            else:
-                sent = _trigger_markers(lines, samples, timestamps) if lines else _sample_markers(samples, timestamps)
-                events = [Marker(timestamp, texts.tidy(timestamp, text)) for timestamp, text in sent]
-            for event in events:
-                if text := event.text[:_MAX_TEXT_LENGTH]:
-                    self._keep(ReceivedMarker(text, event.duration, event.time, time.monotonic(), inlet))
-            if self._doubt.is_set():
-                self._doubt.clear()
-                inlet.doubt_connection()
-            if len(timestamps) or inlet.is_among(self._resolver.available_streams()):
+            self._reading = tuple(outlet.inlet.stream for outlet in outlets)
+            is_doubted = self._doubt.is_set()
+            self._doubt.clear()
+            answers = []
+            for outlet in tuple(outlets):
+                try:
+                    has_sent = outlet.pull(0.1 / len(outlets), self._keep)
+                except SenderLostError:
+                    if len(outlets) == 1:
+                        raise
+                    outlets.remove(outlet)
+                    continue
+                if is_doubted:
+                    outlet.inlet.doubt_connection()
+                answers.append(has_sent or outlet.inlet.is_among(self._resolver.available_streams()))
+            # A host that is switched off closes no connection, so its next outlet comes beside the old one too.
+            for twin in device.other_streams(self._resolver.available_streams()):
+                if has_same_identity(twin, stream):
+                    with suppress(SenderLostError):
+                        outlets.append(_MarkerOutlet(twin))
+                        device.note_sending(twin, ())
+            if any(answers):
                 self._note_presence()
-            elif self._device.find(self._resolver.available_streams()) not in (None, stream):
-                return  # A host that is switched off closes no connection, but the device has a new stream.
             else:
                 self._note_absence("does not answer")
+
+
+class _MarkerOutlet:
+    """The connection to one outlet, and the state of its lines."""
+
+    def __init__(self, stream: DiscoveredStream) -> None:
+        self.inlet = Inlet(stream, _PATIENCE_SECONDS)
+        # A numeric stream with a sampling rate holds trigger channels.
+        self._lines = [TriggerLine("", level=0.0) for _ in range(stream.channel_count)] if stream.is_regular else []
+        self._texts = MarkerTexts(stream.name, stream.is_numeric)
+        self._names = [] if self._lines else annotation_names(self.inlet.header)
+
+    def pull(self, timeout: float, keep: Callable[[ReceivedMarker], None]) -> bool:
+        """Pass its new markers to ``keep``, and say whether any sample came."""
+        samples, timestamps = self.inlet.pull(timeout)
+        if self._names:
+            events = annotations_in(self._names, samples, timestamps)
+        else:
+            lines = self._lines
+            sent = _trigger_markers(lines, samples, timestamps) if lines else _sample_markers(samples, timestamps)
+            events = [Marker(timestamp, self._texts.tidy(timestamp, text)) for timestamp, text in sent]
+        for event in events:
+            if text := event.text[:_MAX_TEXT_LENGTH]:
+                keep(ReceivedMarker(text, event.duration, event.time, time.monotonic(), self.inlet))
+        return bool(len(timestamps))
 
 
 def _sample_markers(samples: NDArray[Any], timestamps: Floats) -> list[tuple[float, str]]:
@@ -300,7 +332,8 @@ class MarkerStreams:
         settled = time.monotonic() - _SETTLE_SECONDS
         self.connected = tuple(connected)
         self.awaited = tuple(name for name in self.awaited if not any(stream.has_name(name) for stream in connected))
-        self.unrecorded = tuple(stream for stream in unclaimed if stream.may_be_markers and stream.first_seen < settled)
+        wanted = (stream for stream in unclaimed if stream.may_be_markers or any(map(stream.has_name, self.names)))
+        self.unrecorded = tuple(stream for stream in wanted if stream.first_seen < settled)
         # On a ward, the markers of the other beds are no reason for an alert.
         eegs = [stream for stream in available if stream.may_be_eeg]
         of_other_eeg = {(f"{eeg.name}-{suffix}", eeg.hostname) for eeg in eegs for suffix in _OWN_SUFFIXES}
@@ -317,21 +350,21 @@ class MarkerStreams:
         """
         has_changed = self._reported and self._reported != self._to_report
         self._reported = [] if has_changed else self._to_report
-        return _describe(self._reported, "is", "are")
+        return self._describe(self._reported, "is", "are")
 
     def describe_missed(self) -> str:
         """A sentence about the streams that were there at some time and were never recorded, or an empty text."""
-        return _describe(list(self._missed), "was", "were")
+        return self._describe(list(self._missed), "was", "were")
 
-
-def _describe(names: Sequence[str], singular: str, plural: str) -> str:
-    if not names:
-        return ""
-    flags = " ".join(f"--markers {_quoted(name)}" for name in names[:_STREAMS_NAMED])
-    subject = (
-        f"stream {names[0]} {singular}" if len(names) == 1 else f"streams {list_names(names, _STREAMS_NAMED)} {plural}"
-    )
-    return f"The marker {subject} there but not recorded; that needs {flags}"
+    def _describe(self, names: Sequence[str], singular: str, plural: str) -> str:
+        if not names:
+            return ""
+        listed = list_names(names, _STREAMS_NAMED)
+        subject = f"stream {listed} {singular}" if len(names) == 1 else f"streams {listed} {plural}"
+        if any(name.casefold() == given.casefold() for name in names for given in self.names):
+            return f"The marker {subject} there but not recorded; two streams share a name, so give each its own"
+        flags = " ".join(f"--markers {_quoted(name)}" for name in names[:_STREAMS_NAMED])
+        return f"The marker {subject} there but not recorded; that needs {flags}"
 
 
 def _quoted(name: str) -> str:
@@ -352,7 +385,7 @@ class MarkerSources:
         self._chosen: list[MarkerInlet] = []
         self._own: list[MarkerInlet] = []
         """Those of the EEG's own marker streams, if they are read."""
-        self._has_eeg = False
+        self._eeg: DiscoveredStream | None = None
         self._decoder = TriggerDecoder()
         self._recent: deque[tuple[str, Marker]] = deque(maxlen=256)
         """The latest markers, each with the name of its stream, which is empty for a trigger channel."""
@@ -362,7 +395,9 @@ class MarkerSources:
 
     def follow(self, eeg: DiscoveredStream) -> None:
         """Switch to the marker stream that belongs to ``eeg``, unless the user has named the marker streams."""
-        self._has_eeg = True
+        self._eeg = eeg
+        for inlet in self._named:
+            inlet.eeg = eeg
         if not self._named:
             for inlet in self._own:
                 inlet.close()
@@ -373,10 +408,13 @@ class MarkerSources:
         available = self._resolver.available_streams()
         for stream in self._streams.chosen[len(self._chosen) :]:
             self._chosen.append(MarkerInlet(stream.name, self._resolver, stream))
-        connected = list(filter(None, (inlet.connected_to for inlet in self._inlets)))
+        connected = [stream for inlet in self._inlets for stream in inlet.connected_to]
         unclaimed = [stream for stream in available if not any(inlet.claims(stream) for inlet in self._inlets)]
         # Until the EEG is found, nothing is recorded, and it is not known which marker stream is its own.
-        self._streams.update(available, connected, unclaimed if self._has_eeg else [])
+        eeg = self._eeg
+        self._streams.update(
+            available, connected, [each for each in unclaimed if eeg and not has_same_identity(each, eeg)]
+        )
 
     @property
     def _inlets(self) -> list[MarkerInlet]:

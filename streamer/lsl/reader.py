@@ -165,6 +165,9 @@ class LslReader:
             self._find_device_again(self._device, streams)
 
     def _find_first_device(self, streams: Sequence[DiscoveredStream]) -> None:
+        if self.name is None:  # A stream that is named for its markers is not the EEG, unless it is the only choice.
+            others = [stream for stream in streams if not any(map(stream.has_name, self.marker_streams.names))]
+            streams = others if matching_streams(others, None) else streams
         matches = matching_streams(streams, self.name)
         settled = self._private or any(time.monotonic() - stream.first_seen > _SETTLE_SECONDS for stream in matches)
         user_will_choose = self.user_can_choose and len(matches) > 1

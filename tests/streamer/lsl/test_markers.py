@@ -1,8 +1,9 @@
 """Naming the marker streams that a run does not record."""
 
+import pylsl
 import pytest
 
-from entrowatch.streamer.items import Marker
+from entrowatch.streamer.items import Chunk, Marker
 from entrowatch.streamer.lsl.discovery import DiscoveredStream
 from entrowatch.streamer.lsl.markers import MarkerStreams
 from entrowatch.streamer.lsl.outlet import open_marker_outlet
@@ -53,3 +54,37 @@ def test_each_stream_is_named_when_it_appears_until_it_is_chosen():
         wait_until(lambda: {marker.text for marker in run.items(Marker)} == {f"{name}-markers", first})
     assert second in streams.describe_missed()
     assert first not in streams.describe_missed()
+
+
+def test_a_named_stream_of_the_type_eeg_is_read_but_never_the_eeg_itself():
+    name, line = unique(), unique()
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(line, "EEG", 1, 250, "float32", line))
+    with Sender(name), watching(name, markers=[line, name]) as run:
+        wait_until(
+            lambda: [stream.name for stream in run.session.marker_streams.connected] == [line] and run.items(Chunk)
+        )
+        outlet.push_chunk([[0], [3], [3], [0]])
+        wait_until(lambda: [marker.text for marker in run.items(Marker)] == ["3"])
+        wait_until(lambda: any("is the EEG itself" in alert.message for alert in run.session.status.active_alerts))
+
+
+def test_a_senders_old_and_new_outlets_are_both_read():
+    name, task = unique(), unique()
+    outlets = [open_marker_outlet(task, task)]
+    with Sender(name), watching(name, markers=[task]) as run:
+        wait_until(lambda: len(run.session.marker_streams.connected) == 1 and run.items(Chunk))
+        outlets.append(open_marker_outlet(task, task))
+        wait_until(lambda: len(run.session.marker_streams.connected) == 2)
+        outlets[0].push_sample(["old"])
+        wait_until(lambda: run.items(Marker))
+        del outlets[0]
+        wait_until(lambda: len(run.session.marker_streams.connected) == 1)
+        outlets[0].push_sample(["new"])
+        wait_until(lambda: [marker.text for marker in run.items(Marker)] == ["old", "new"])
+
+
+def test_a_passed_over_stream_is_named_without_the_flag_that_was_given():
+    streams = [stream("task"), stream("task", "EEG", 250, True)]
+    marker_streams = MarkerStreams(["task"])
+    marker_streams.update(streams, streams[:1], streams[1:])
+    assert marker_streams.next_alert_message().endswith("two streams share a name, so give each its own")
