@@ -48,6 +48,8 @@ class Chunk:
     """The sender's timestamp of each sample, unchanged. Only LSL streams have them."""
     clock_offset: float = 0.0
     """The seconds to add to a timestamp to get the time on this machine's LSL clock."""
+    follows_pause: bool = False
+    """Whether a gap before it is a break that the recorder has marked, and no sign that samples are being lost."""
 
     @property
     def end(self) -> float:

@@ -18,6 +18,8 @@ REASONS = {
     "emg": "EMG",
     "motion": "motion sensor",
     "aux": "auxiliary",
+    "steps": "changes in steps, as EEG cannot",
+    "copy": "another channel again, without a unit",
     "dummy": "placeholder",
     "reference": "the reference",
     "bad": "marked as bad",
@@ -34,23 +36,26 @@ _KIND_WORDS = (
     ("clock", "times?|timestamps?|stamps?|clock|date|datetime|seconds|ts"),
     ("ecg", "e[ck]g[lr]?"),
     ("eog", "[hvlr]?eog[hvlr]?|^loc|^roc"),
-    ("emg", "emg(left|right)?|chin|legs?|tibialis|submental"),
+    ("emg", "emg(left|right)?|[lrc]?chin|[lr]?legs?|tibialis|submental"),
     ("motion", "(acc|accel|accelerometer|acceleration|gyro?|gyroscope|magnetometer)[xyz]?|quaternion|motion|imu"),
     ("aux", "aux|auxiliary|misc|bio|other|analog|digital|not used|unused|batt|battery|impedance|quality|^dc$"),
     ("aux", "resp|respiration|airflow|flow|thorax|abdomen|snore|temp|temperature|spo|sao|osat|pleth?|ppg|hr|heart"),
     ("aux", "gsr|eda|photic|vns|erg|headbandon|elements|attention|meditation|(delta|theta|alpha|beta|gamma) (tp|af)"),
     ("aux", "thor|abdo?|chest|nasal|thermistor|cannula|sound|position|pulse|ibi|bursts|suppr|epoch|^pow"),
+    ("aux", "puls|beats?|png|breath(ing)?|xyz|poor signal|blink"),
 )
 _KIND_PATTERNS = [(kind, re.compile(rf"\b(?:{words})\b")) for kind, words in _KIND_WORDS]
 
-_OTHER_EEG_NAME = re.compile(
-    r"(?:(?:N|Fp|AFp?|AFF|F|FF[CT]|F[CT]|FCC|FTT|C|T|[CT]P|CCP|TTP|[CT]PP|P|PPO|POO?|OI?|I|CB|Sp|Zy|[AM])"
-    r"(?:z|\d\d?)[hp'’]?(?:[-:/_ ]?[AM][12]|[-:/].+)?|EEG.*)(?:#\d+)?",
+_OTHER_SCALP_NAME = re.compile(
+    r"(?:N|Fp|AFp?|AFF|F|FF[CT]|F[CT]|FCC|FTT|C|T|[CT]P|CCP|TTP|[CT]PP|P|PPO|POO?|OI?|I|CB|Sp|Zy|[AM])"
+    r"(?:z|\d\d?)[hp'’]?(?:[-:/_ ]?[AM][12]|[-:/].+)?(?:#\d+)?",
     re.IGNORECASE,
 )
-"""EEG that may have no known position: the 10–5 system, sphenoidal leads, C3', C3:A2, or any name after EEG."""
+"""Electrodes that may have no known position: the 10–5 system, sphenoidal leads, C3' or C3':A2."""
 _ABBREVIATION = re.compile(r"(?!E[CKOM]G|DC|AUX|MISC|BIO|TRI?G|TTL|STIM|MKR|GYRO?|RESP|GSR|ERG|CHIN|LEG)[A-Z'_]{1,5}")
 """A prefix that may stand for a part of the brain, even if it is also a word for a sensor, as ACC and TEMP are."""
+_NO_ANATOMY = re.compile(r"S[PA]O|OSAT|PPG|PLET.*|PULS.*|BEAT|PNG|EDA|FLOW|SNORE|THOR|ABDO?|CHEST|[LRC](CHIN|LEGS?)")
+"""Numbered sensors that stay sensors beside an implant, unless they form a long run."""
 _MOST_SENSORS_OF_A_KIND = 3
 """An accelerometer has three axes. A longer run under such a prefix is a depth electrode."""
 _EXTERNAL_INPUTS = ("EXG", "EX", "BIP", "PG")
@@ -80,6 +85,8 @@ _IMPLANT_WORD = re.compile("|".join((*INTRACRANIAL_TYPES, "grid", "strip")), re.
 
 def kind_of(text: str) -> str | None:
     """What a label or a declared type says that a channel holds, if that is something other than EEG."""
+    if re.match(r"MKR\d?\+", text, re.IGNORECASE):  # This is the square wave of a Micromed amplifier.
+        return "aux"
     words = " ".join(re.findall("[a-z]+", text.lower()))
     camel_case_words = " ".join(re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", text)).lower()
     for kind, pattern in _KIND_PATTERNS:
@@ -118,9 +125,16 @@ def judge_kinds(names: Sequence[str], labels: Sequence[str], units: Sequence[str
             continue
         elif label.startswith("POL "):  # Nihon Kohden marks every input that is not on the scalp in this way.
             kinds[index] = "aux"
-        elif (has_cap and not _OTHER_EEG_NAME.fullmatch(name)) or (contacts and prefix_of(name) in _EXTERNAL_INPUTS):
+        elif has_cap and not (is_scalp_name(name) or name.upper().startswith("EEG")):
             kinds[index] = "unknown"
+        elif contacts and (prefix_of(name) in _EXTERNAL_INPUTS or name.partition("-")[0].endswith("+")):
+            kinds[index] = "unknown"  # A socket with two poles, as in PNG1+-PNG1-, is for a sensor too.
     return kinds
+
+
+def is_scalp_name(name: str) -> bool:
+    """Whether it names an electrode on the scalp, with or without a known position."""
+    return bool(electrodes_of(name) or _OTHER_SCALP_NAME.fullmatch(name))
 
 
 def numbered_name(index: int) -> str:
@@ -130,9 +144,17 @@ def numbered_name(index: int) -> str:
 
 def kinds_by_name(names: Sequence[str]) -> list[str | None]:
     """What each name says that its channel holds, if that is something other than EEG."""
-    runs = run_lengths(names)
-    long_runs = {prefix for prefix in filter(_ABBREVIATION.fullmatch, runs) if runs[prefix] > _MOST_SENSORS_OF_A_KIND}
-    return [None if prefix_of(name) in long_runs else _kind_by_name(name) for name in names]
+    kinds = [_kind_by_name(name) for name in names]
+    # Beside the contacts of an implant, such as LTP1 and LA1, even a short run such as ROC1 and ROC2 is contacts.
+    others = [prefix_of(name) for name, kind in zip(names, kinds, strict=True) if not (kind or is_scalp_name(name))]
+    has_implant = sum(map(_may_name_a_shaft, others)) >= 2
+    shafts = {
+        prefix
+        for prefix, run in run_lengths(names).items()
+        if _ABBREVIATION.fullmatch(prefix)
+        and (run > _MOST_SENSORS_OF_A_KIND or (has_implant and _may_name_a_shaft(prefix)))
+    }
+    return [None if prefix_of(name) in shafts else kind for name, kind in zip(names, kinds, strict=True)]
 
 
 def prefix_of(name: str) -> str:
@@ -188,6 +210,12 @@ def named_like_an_implant(names: Sequence[str]) -> list[str]:
     return [name for name in names if name in implanted or _IMPLANT_WORD.search(name)]
 
 
+def _may_name_a_shaft(prefix: str) -> bool:
+    """A single letter may be an amplifier's bank."""
+    is_input = _NUMBERED_INPUT.fullmatch(prefix) or _NO_ANATOMY.fullmatch(prefix) or prefix in _EXTERNAL_INPUTS
+    return len(prefix) > 1 and bool(_ABBREVIATION.fullmatch(prefix)) and not is_input
+
+
 def _numbers_by_prefix(names: Sequence[str]) -> dict[str, set[int]]:
     numbers = defaultdict(set)
     for name in names:
@@ -230,6 +258,6 @@ def _kinds_by_name_and_type(names: Sequence[str], types: Sequence[str]) -> list[
 def _kind_by_name(name: str) -> str | None:
     if not any(letter.isalnum() for letter in name) or re.fullmatch(r"-+\d+|-+#\d+", name):
         return "dummy"
-    if re.fullmatch("E[12]-[MA][12]", name, re.IGNORECASE):  # These are the eye leads of a sleep study.
+    if re.fullmatch("E[12][-_:/ ]?[MA][12]", name, re.IGNORECASE):  # These are the eye leads of a sleep study.
         return "eog"
     return None if electrodes_of(name) else kind_of(name)

@@ -79,6 +79,9 @@ class TriggerLine:
 
     def _change_to(self, level: float, rate: float) -> float:
         """Take the line's next level, and return the code of its marker, or 0 if it is none."""
+        if self._rest and math.isclose(-level, self._level or 0, rel_tol=0.05):  # It is a square wave about 0.
+            self._level = level
+            return 0.0
         if self._rest:
             self._review_rest(level, rate)
         self._level = level

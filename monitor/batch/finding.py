@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
 
 from entrowatch.streamer.disk import walk
-from entrowatch.streamer.files.fingerprint import RUN_RECORDING, is_folder_format, possible_headers
+from entrowatch.streamer.files.fingerprint import RUN_RECORDING, header_of, is_folder_format
 
 SUMMARY_FILE = "summary.csv"
 DRAFTS_FOLDER = ".batch"
@@ -15,7 +15,8 @@ DRAFTS_FOLDER = ".batch"
 
 _NOT_A_RECORDING = re.compile(
     r".*\.(md|rst|pdf|html?|xml|jsonl?|ya?ml|toml|ini|cfg|log|png|jpe?g|svg|py|ipynb|sh|vmrk|amrk|fdt|21e|info|pnt|bak|orig)"
-    r"|(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv"
+    r"|.*\.(csv_bi|tse|tse_bi|edf\.seizures)|.*-summary\.txt"
+    r"|(.*_)?(events|channels|electrodes|scans|sessions|participants)\.tsv|.*_events\.csv"
     r"|(readme|licen[cs]e|changes|notes)(\.txt)?|thumbs\.db|.*~",
     re.IGNORECASE,
 )
@@ -34,8 +35,7 @@ def may_be_recording(path: Path) -> bool:
         return (path / RUN_RECORDING).exists() or is_folder_format(path)
     if path.name == SUMMARY_FILE and path.with_name(DRAFTS_FOLDER).is_dir():
         return False
-    is_companion = any(header.exists() for header in possible_headers(path))
-    return not is_companion and not _NOT_A_RECORDING.fullmatch(path.name)
+    return not _NOT_A_RECORDING.fullmatch(path.name) and header_of(path) is None
 
 
 def recordings_below(folder: Path, skip: Path) -> list[Path]:

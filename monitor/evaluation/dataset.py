@@ -10,6 +10,7 @@ from entrowatch.monitor.runs.verdict_file import VERDICTS_FILE, has_verdicts
 from entrowatch.streamer.disk import walk
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import is_folder_format
+from entrowatch.streamer.files.labels import find_labels
 
 _RECORDING = re.compile(r"(?P<name>[^.].*?)(?P<bids_suffix>_i?eeg)?(?P<format>\.fif\.gz|\.\w+)", re.IGNORECASE)
 _USUAL_FORMATS = (".edf", ".bdf", ".vhdr", ".set", ".xdf", ".fif", ".fif.gz", ".mefd", ".mff", ".easy", ".csv")
@@ -28,11 +29,11 @@ class LabelledRecording:
     """Its path below the folder that was searched, without ``_eeg.edf``."""
     path: Path
     labels: Path
-    """A file of events in SzCORE's form, or the ``verdicts.jsonl`` of the run at ``path``."""
+    """A label file, or the ``verdicts.jsonl`` of the run at ``path``."""
 
 
 def find_labelled_recordings(folder: Path) -> tuple[list[LabelledRecording], list[Path]]:
-    """Every recording ``NAME_eeg``, ``NAME_ieeg`` or ``NAME`` with a ``NAME_events.tsv``, and those that have none.
+    """Every recording ``NAME_eeg``, ``NAME_ieeg`` or ``NAME`` with a label file, and those that have none.
 
     A live run's folder ``NAME`` is a recording too. Its own ``events.tsv`` is what the monitor said, and is no label.
     A run without a ``NAME_events.tsv`` is labelled by its verdicts, if it has any; ``folder`` may be such a run.
@@ -56,11 +57,11 @@ def find_labelled_recordings(folder: Path) -> tuple[list[LabelledRecording], lis
     unlabelled = []
     for stem, candidates in recordings.items():
         name = stem.relative_to(folder).as_posix()
-        labels = stem.with_name(f"{stem.name}_events.tsv")
+        labels = find_labels(stem)
         with_samples = [candidate for candidate in candidates if not _is_analysed_run(candidate[2])]
         # The labels belong to NAME_eeg.edf, and not to a NAME.edf beside it.
         _, rank, path = min(with_samples or candidates)
-        if labels.exists() and with_samples:
+        if labels and with_samples:
             labelled.append(LabelledRecording(name, path, labels))
         elif has_verdicts(stem):
             labelled.append(LabelledRecording(name, stem, stem / VERDICTS_FILE))
@@ -68,8 +69,8 @@ def find_labelled_recordings(folder: Path) -> tuple[list[LabelledRecording], lis
             unlabelled.append(path)
     if not labelled:
         raise InputError(
-            f"{folder} holds no NAME_eeg.edf or other recording with a NAME_events.tsv beside it,"
-            " and no run with verdicts"
+            f"{folder} holds no NAME_eeg.edf or other recording with a NAME_events.tsv beside it, nor with"
+            " the labels of the TUH corpus or of CHB-MIT, and no run with verdicts"
         )
     return labelled, unlabelled
 

@@ -11,8 +11,9 @@ from entrowatch.monitor.runs.verdict_file import VERDICTS_FILE, has_verdicts
 from entrowatch.monitor.settings.input import InputSettings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
+from entrowatch.streamer.files.labels import in_run_time, read_labels
 from entrowatch.streamer.files.recording import Recording
-from entrowatch.streamer.files.szcore import Seizure, read_events
+from entrowatch.streamer.files.szcore import Seizure
 
 _SLACK_SECONDS = 1.0
 
@@ -32,10 +33,11 @@ def read_labelled(labelled: LabelledRecording, settings: InputSettings) -> tuple
     if labelled.labels.name == VERDICTS_FILE:
         return _read_reviewed_run(Run(labelled.path), settings)
     warnings: list[str] = []
-    seizures = read_events(labelled.labels, warnings.append)
+    recording = open_recording(labelled.path, settings.rate)
+    seizures = in_run_time(read_labels(labelled.labels, labelled.path, warnings.append), labelled.labels, recording)
     if has_verdicts(labelled.path):
         warnings.append("The labels are those in the _events.tsv beside the run, and its verdicts are not used")
-    return open_recording(labelled.path, settings.rate), Labels(seizures, warnings=warnings)
+    return recording, Labels(seizures, warnings=warnings)
 
 
 def _read_reviewed_run(run: Run, settings: InputSettings) -> tuple[Recording, Labels]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeAlias
@@ -18,7 +19,7 @@ from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.text import names_text
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.szcore import read_events
+from entrowatch.streamer.files.labels import find_labels, in_run_time, read_labels
 
 Span: TypeAlias = tuple[float, float]
 """A start and a stop, in run time."""
@@ -92,10 +93,13 @@ def phases_of(run: Run, wanted: Sequence[str] = ()) -> Phases:
         return _named(run, wanted)
     seizures = accepted_seizures(run.reviewed_events())
     origin = "the seizures that were confirmed or added in the review"
-    recording = run.file or run.path.resolve()
-    labels = recording.with_name(re.sub(r"(_i?eeg)?(\.fif\.gz|\.\w+)?$", "", recording.name) + "_events.tsv")
-    if not seizures and labels.is_file():
-        seizures = read_events(labels)
+    path = run.file or run.path.resolve()
+    labels = find_labels(path.parent / re.sub(r"(_i?eeg)?(\.fif\.gz|\.\w+)?$", "", path.name))
+    if not seizures and labels:
+        seizures = read_labels(labels, path)
+        with suppress(InputError):  # The report says elsewhere that the recording has changed.
+            if run.file and (recording := run.recording()):
+                seizures = in_run_time(seizures, labels, recording)
         origin = "the seizure labels of the recording"
     if spans := [(each.onset, min(each.end, run.duration)) for each in seizures if each.onset < run.duration]:
         return Phases.around(spans, run.duration, origin)

@@ -30,6 +30,7 @@ from entrowatch.monitor.settings.tables import settings_from_table
 from entrowatch.streamer import limits
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError, UnknownKeyError
+from entrowatch.streamer.files.breaks import split_off_breaks
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 from entrowatch.streamer.files.recording import Recording, RedescribedRecording
 from entrowatch.streamer.files.xdf.run_reader import RunRecording
@@ -189,6 +190,8 @@ class Run:
         except InputError:
             return None
         if file := self.file:
+            if recording.uncut and self._closed_up_breaks(recording, recording.uncut):
+                recording = recording.uncut
             if self.source:
                 recording = _with_stored_channels(
                     recording, self.source.channels, lambda: input_fingerprint(file) == self.source_sha256
@@ -228,6 +231,11 @@ class Run:
 
     def _table(self, name: str) -> StepsTable:
         return StepsTable(self.path / name, self.measured.channel_names if self.measured else ())
+
+    def _closed_up_breaks(self, recording: Recording, uncut: Recording) -> bool:
+        """Whether it is from a release that took a file's breaks for markers, or passed over them."""
+        is_as_long = abs(uncut.duration - self.duration) < 1e-3 < abs(recording.duration - self.duration)
+        return is_as_long or bool(split_off_breaks(self.markers)[1])
 
     def _difference(self, recording: Recording) -> str:
         """How a recording differs from the one that was analysed; empty if its header shows no difference."""

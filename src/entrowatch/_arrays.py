@@ -27,6 +27,7 @@ from entrowatch.monitor.settings.warnings import list_warnings
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.mne_raw import MneRecording
+from entrowatch.streamer.files.recording import with_other_signals_detected
 from entrowatch.streamer.items import Chunk, Command, StreamInfo
 from entrowatch.streamer.units import microvolts_per
 
@@ -171,7 +172,7 @@ def analyze(source: Any, settings: Settings | str | Path = "default", *, offline
     if isinstance(source, str | os.PathLike):
         recording = open_source(locate_source(Path(source)), chosen.input.rate)
     elif hasattr(source, "get_data") and hasattr(source, "n_times"):
-        recording = MneRecording(source, chosen.input.rate)
+        recording = with_other_signals_detected(MneRecording(source, chosen.input.rate))
     else:
         raise InputError(f"analyze takes a path or an MNE Raw, not {type(source).__name__}; for arrays use Engine")
     selection = Selection(recording.info, chosen.input)

@@ -8,8 +8,16 @@ from entrowatch.streamer.text import read_text
 
 RUN_RECORDING = "raw.xdf"
 """The file in a live run's folder that holds its samples."""
-COMPANIONS = {".vhdr": (".eeg", ".vmrk", ".dat"), ".ahdr": (".eeg", ".amrk"), ".set": (".fdt",)}
-"""For the suffix of a header, the suffixes of the files of the same name that are read through it."""
+COMPANIONS = {".vhdr": (".eeg", ".vmrk", ".dat"), ".ahdr": (".eeg", ".amrk"), ".set": (".fdt",), ".head": (".data",)}
+"""For the suffix of a header, the suffixes of the files of the same name that are read through it and are hashed."""
+_PARTS = {
+    **COMPANIONS,
+    ".lay": (".dat",),
+    ".dap": (".dat", ".rs3", ".cef", ".ceo"),
+    ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+    ".eeg": (".pnt", ".21e"),
+}
+"""All such files. To hash the further ones would make the recordings of stored runs look changed."""
 
 _FOLDER_SUFFIXES = (".mff", ".mefd", ".ds")
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", ".easy", ".toml", ".vhdr", ".vmrk", ".ahdr", ".amrk")
@@ -37,10 +45,22 @@ def is_folder_format(path: Path) -> bool:
     return path.suffix.lower() in _FOLDER_SUFFIXES and path.is_dir() and not (path / RUN_RECORDING).exists()
 
 
-def possible_headers(path: Path) -> list[Path]:
-    """The header files, existing or not, that ``path`` would be a companion of."""
-    suffix = path.suffix.lower()
-    return [path.with_suffix(header) for header, companions in COMPANIONS.items() if suffix in companions]
+def header_of(path: Path) -> Path | None:
+    """The file beside ``path`` through which it is read, if there is one."""
+    name = path.name.lower()
+    for suffix, parts in _PARTS.items():
+        stems = [path.name[: -len(part)] for part in parts if name.endswith(part)]
+        headers = (path.with_name(stem + ending) for stem in stems for ending in (suffix, suffix.upper()))
+        for header in filter(Path.is_file, headers):
+            # Many formats use .dat, so a header that names its data file must name this one.
+            if not (name.endswith(".dat") and suffix != ".dap") or b".dat" in header.read_bytes().lower():
+                return header
+    return None
+
+
+def header_suffixes(suffix: str) -> list[str]:
+    """The suffixes of the files through which one with this suffix may be read."""
+    return [header for header, parts in _PARTS.items() if suffix in parts]
 
 
 def split_stream_name(path: Path) -> tuple[Path, str | None]:
@@ -59,7 +79,7 @@ def _files_of(path: Path) -> list[Path]:
     path, _ = split_stream_name(path)
     suffix = path.suffix.lower()
     related = {path.with_suffix(companion) for companion in COMPANIONS.get(suffix, ())}
-    related.update(possible_headers(path))
+    related.update(path.with_suffix(header) for header, companions in COMPANIONS.items() if suffix in companions)
     if suffix in (".vhdr", ".ahdr"):
         related.update(path.parent / name.strip() for name in _BRAINVISION_FILE_ENTRY.findall(read_text(path)))
     return [path, *sorted(filter(Path.is_file, related), key=lambda file: file.name)]

@@ -5,11 +5,17 @@ from pathlib import Path
 from entrowatch.streamer import limits
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.header import states_own_size
-from entrowatch.streamer.files.fingerprint import RUN_RECORDING, is_folder_format, possible_headers, split_stream_name
-from entrowatch.streamer.files.recording import Recording
+from entrowatch.streamer.files.fingerprint import (
+    RUN_RECORDING,
+    header_of,
+    header_suffixes,
+    is_folder_format,
+    split_stream_name,
+)
+from entrowatch.streamer.files.recording import Recording, with_other_signals_detected
 from entrowatch.streamer.files.sidecars import sidecar_rate, with_sidecars
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", ".easy", "")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".asc", ".easy", ".atf", ".mul", "")
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
@@ -19,7 +25,10 @@ def open_recording(path: Path, rate: float | None = None) -> Recording:
         limits.require_rate(rate, str(path))
     try:
         file, stream = _locate(path)
-        recording = with_sidecars(_open_file(file, stream, rate), file, check_rate=rate is None)
+        opened = _open_file(file, stream, rate)
+        recording = with_sidecars(opened, file, check_rate=rate is None)
+        if not opened.has_stored_kinds:
+            recording = with_other_signals_detected(recording)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from error
     if not 0 < recording.duration <= limits.SECONDS:
@@ -38,20 +47,19 @@ def _locate(path: Path) -> tuple[Path, str | None]:
     file, stream = split_stream_name(path)
     if not file.is_file():
         raise InputError(f"{path}: not a regular file" if path.exists() else f"{path}: no such file")
-    if file.suffix.lower() == ".dat":  # Many formats use this suffix, so it does not lead to a header.
-        return file, None
-    return next(filter(Path.is_file, possible_headers(file)), file), stream
+    return header_of(file) or file, stream
 
 
 def _open_file(path: Path, stream: str | None, rate: float | None) -> Recording:
     """Choose the reader by the first bytes of the file where they tell, and otherwise by its suffix."""
     from entrowatch.streamer.files.edf.reader import EdfRecording
-    from entrowatch.streamer.files.mne_raw import open_with_mne
+    from entrowatch.streamer.files.mne_formats import find_format
+    from entrowatch.streamer.files.mne_raw import open_with_mne, unknown_format
     from entrowatch.streamer.files.xdf.chunks import MAGIC
     from entrowatch.streamer.files.xdf.reader import open_xdf
 
-    if path.is_dir():
-        return open_with_mne(path, rate)
+    if path.is_dir() and (file_format := find_format(path, b"")):
+        return open_with_mne(path, file_format, rate)
     with path.open("rb") as file:
         start = file.read(256)
     suffix = path.suffix.lower()
@@ -67,11 +75,15 @@ def _open_file(path: Path, stream: str | None, rate: float | None) -> Recording:
         raise InputError(f"{path} is no {suffix[1:].upper()} file: it does not begin like one")
     if suffix in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{path} is a spreadsheet; save it as CSV")
+    if file_format := find_format(path, start):
+        return open_with_mne(path, file_format, rate)
     if suffix in _TABLE_SUFFIXES or (suffix == ".dat" and b"\0" not in start):
         from entrowatch.streamer.files.table.reader import TableRecording
 
         return TableRecording(path, rate or sidecar_rate(path))
-    return open_with_mne(path, rate)
+    if headers := header_suffixes(suffix):
+        raise InputError(f"{unknown_format(str(path))}. Or is its {' or '.join(headers)} file missing beside it?")
+    raise unknown_format(str(path))
 
 
 def _is_edf(start: bytes, suffix: str) -> bool:

@@ -17,10 +17,14 @@ from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Item, Marker, StreamInfo
 from entrowatch.streamer.markers import TriggerDecoder
+from entrowatch.streamer.other_signals import detect_other_signals
 
 _READ_VALUES = 1 << 19
 _READ_ROWS = 8192
 """A read from the file stays within both limits, unless a single chunk is larger."""
+_EXAMINED_VALUES = 1 << 24
+_EXAMINED_PLACES = 32
+"""The channels of a recording with more values are judged by that many, from this number of places."""
 _ROUNDING_ROWS = 1e-6
 """A time that is this little past a row still means that row."""
 
@@ -38,6 +42,12 @@ class Recording(ABC):
     """What was repaired, assumed or left out in reading. Commands show these."""
     slow_columns: Sequence[int] = ()
     """Those that were sampled at a few hertz, such as the level of an EMG. Each value is held until the next."""
+    has_stored_kinds = False
+    """Whether entrowatch wrote it, with the kinds of its channels as they were recognised then."""
+    pauses: Sequence[tuple[float, float]] = ()
+    """For each pause that the file closes up, its time there and the seconds that are skipped up to its end."""
+    uncut: "Recording | None" = None
+    """If its breaks were made into gaps, the recording without those gaps."""
 
     @abstractmethod
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
@@ -51,6 +61,11 @@ class Recording(ABC):
             while markers and markers[-1].time < chunk.end:
                 yield markers.pop()
         yield from reversed(markers)
+
+    def run_time(self, seconds: float) -> float:
+        """The run time of a time that counts only the stored samples, as a file's annotations and labels do."""
+        passed = bisect_right(self.pauses, seconds, key=lambda pause: pause[0])
+        return seconds + self.pauses[passed - 1][1] if passed else seconds
 
     def descriptions(self) -> list[tuple[float, StreamInfo]]:
         """The run time from which each description of the stream holds. A sender may have come back with another."""
@@ -154,6 +169,8 @@ class DerivedRecording(Recording):
         self.markers = source.markers
         self.warnings = source.warnings
         self.slow_columns = source.slow_columns
+        self.pauses = source.pauses
+        self.uncut = source.uncut
 
 
 class TransformedRecording(DerivedRecording):
@@ -221,3 +238,15 @@ class ClippedRecording(DerivedRecording):
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
         chunks = self._source.chunks(size, self.origin + start, min(self.origin + stop, self._stop))
         return (replace(chunk, time=chunk.time - self.origin) for chunk in chunks)
+
+
+def with_other_signals_detected(recording: Recording) -> Recording:
+    """The recording with another kind for each channel that, from its start to its end, cannot be EEG."""
+    info = recording.info
+    seconds = _EXAMINED_VALUES / (_EXAMINED_PLACES * info.sampling_frequency * len(info.channels))
+    spans = [(0.0, math.inf)]
+    if recording.duration > _EXAMINED_PLACES * seconds:
+        spans = [(start, start + seconds) for start in np.linspace(0, recording.duration - seconds, _EXAMINED_PLACES)]
+    size = min(_READ_ROWS, _READ_VALUES // len(info.channels))
+    detected = detect_other_signals(info, (chunk.samples for span in spans for chunk in recording.chunks(size, *span)))
+    return recording if detected is info else RedescribedRecording(recording, detected.channels)

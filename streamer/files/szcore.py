@@ -86,9 +86,9 @@ def read_events(path: Path, warn: Callable[[str], object] = lambda warning: None
 def _seizure_in(row: dict[str, str], event_type: str) -> Seizure:
     """Raises ``ValueError`` if the row cannot be trusted. A row for only one end of a seizure needs no duration."""
     is_one_end = _ONSET_TYPE.search(event_type) or _OFFSET_TYPE.search(event_type)
-    duration = 0.0 if is_one_end and row["duration"].lower() in ("", "n/a") else _seconds(row, "duration")
+    duration = 0.0 if is_one_end and row["duration"].lower() in ("", "n/a") else seconds_in(row, "duration")
     listed = from_text_cell(row.get("channels", "")).split(",")
-    return Seizure(_seconds(row, "onset"), duration, tuple(name for name in listed if name not in ("", "n/a")))
+    return Seizure(seconds_in(row, "onset"), duration, tuple(name for name in listed if name not in ("", "n/a")))
 
 
 def _join_onsets_and_offsets(events: Sequence[tuple[str, Seizure]], warn: Callable[[str], object]) -> list[Seizure]:
@@ -111,7 +111,8 @@ def _join_onsets_and_offsets(events: Sequence[tuple[str, Seizure]], warn: Callab
     return seizures
 
 
-def _seconds(row: dict[str, str], column: str) -> float:
+def seconds_in(row: dict[str, str], column: str) -> float:
+    """The time in a cell. Raises ``ValueError`` if it cannot be trusted."""
     text = row.get(column, "")
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
         raise ValueError(f"the comma in {column} {text!r} could mark decimals or thousands; write a plain number")

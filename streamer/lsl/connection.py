@@ -15,6 +15,7 @@ from entrowatch.streamer.limits import require_channel_count, require_rate
 from entrowatch.streamer.lsl.discovery import DiscoveredStream, choose_stream, find_streams
 from entrowatch.streamer.lsl.inlet import MAX_PULL_SAMPLES, Inlet, SenderLostError
 from entrowatch.streamer.lsl.library import REPLAY_PREFIX
+from entrowatch.streamer.other_signals import detect_other_signals, needs_longer_look, restore_eeg
 from entrowatch.streamer.timing.time_of_day import uptime
 from entrowatch.streamer.timing.timeline import Stretch, Timeline
 
@@ -26,7 +27,9 @@ _SLOW_FRACTION = 0.95
 """If fewer than this fraction of the expected samples arrive, the counted rate is taken for the true one."""
 
 _SEARCH_SECONDS = 1.5
-_SAMPLING_SECONDS = 2.0
+_LONGER_LOOK_SECONDS = 3.0
+"""This is long enough to see a reading change that does so once a second."""
+_SAMPLING_SECONDS = _LONGER_LOOK_SECONDS + 2.0
 
 
 class Connection:
@@ -63,6 +66,10 @@ class Connection:
         self._held: list[tuple[NDArray[Any], Floats]] = []
         """The samples, with their timestamps, that have arrived and have no run time yet."""
         self._kinds_detected = False
+        self._detection_samples: int | None = None
+        """How many samples the channels are judged by, if the first few leave a doubt, and otherwise 0."""
+        self._watched: list[NDArray[Any]] | None = None
+        """The latest samples, if a channel was left out for changing in steps."""
         self._longest_silence = 0.0
         """The longest silence, in seconds, before any of the samples that are held or still in the inlet."""
         self._has_backlog = False
@@ -115,8 +122,9 @@ class Connection:
 
         stretches = []
         if self._kinds_detected:
+            self._watch_for_eeg(samples)
             stretches = self.timeline.push(timestamps, self._longest_gap())
-        elif self._received + count >= DETECTION_SAMPLES:
+        elif self._can_detect_kinds(self._received + count):
             stretches = self.timeline.push(self._detect_kinds(), self._longest_gap())
         items = self._release(stretches)
         self._measure_speed(now)
@@ -141,12 +149,32 @@ class Connection:
             missing = max(1, round((now - self._previous_arrival) * rate) - count)
             self.timeline = Timeline(rate, self.timeline.end + missing / rate)
 
+    def _can_detect_kinds(self, received: int) -> bool:
+        if received < DETECTION_SAMPLES:
+            return False
+        if self._detection_samples is None:
+            first = self._join_held()[0][:DETECTION_SAMPLES]
+            is_in_doubt = needs_longer_look(detect_channel_kinds(self.info, first), first)
+            self._detection_samples = round(_LONGER_LOOK_SECONDS * self.timeline.rate) if is_in_doubt else 0
+        return received >= self._detection_samples
+
     def _detect_kinds(self) -> Floats:
-        """Look in the first samples for counters and clocks that are declared as EEG. Returns their timestamps."""
+        """Look in the first samples for other signals that are declared as EEG. Returns their timestamps."""
         samples, timestamps = self._join_held()
         self.info = detect_channel_kinds(self.info, samples)
+        if self._detection_samples:
+            self.info = detect_other_signals(self.info, [samples])
+            self._watched = [] if any(channel.kind == "steps" for channel in self.info.channels) else None
         self._kinds_detected = True
         return timestamps
+
+    def _watch_for_eeg(self, samples: NDArray[Any]) -> None:
+        """The first seconds may mislead, so a channel that was left out is measured if it turns out to be EEG."""
+        if self._watched is not None:
+            self._watched.append(samples)
+            if sum(map(len, self._watched)) >= self.timeline.rate:
+                self.info = restore_eeg(self.info, np.concatenate(self._watched))
+                self._watched = []
 
     def _join_held(self) -> tuple[NDArray[Any], Floats]:
         if len(self._held) == 1:

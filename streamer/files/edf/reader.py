@@ -20,12 +20,13 @@ from entrowatch.streamer.channel_detection import detect_reference
 from entrowatch.streamer.channels import Channel, describe_channels
 from entrowatch.streamer.electrodes import electrodes_of
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.edf.header import GAP_TEXT, EdfSignal, read_header
-from entrowatch.streamer.files.recording import Segment, SegmentedRecording
+from entrowatch.streamer.files.breaks import Break, BreakableRecording, split_off_breaks
+from entrowatch.streamer.files.edf.header import EdfSignal, read_header
+from entrowatch.streamer.files.recording import Segment
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
 from entrowatch.streamer.kinds import EEG_KINDS, REASONS
 from entrowatch.streamer.markers import TriggerLine, merge_markers
-from entrowatch.streamer.text import decode, list_names
+from entrowatch.streamer.text import decode
 
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{0,12}(?:\.\d+)?)\.?)?\x14([^\0]*)")
 """A time-stamped annotation list of EDF+. The groups are its onset, its duration and its texts."""
@@ -38,12 +39,13 @@ _BIOSEMI_NEW_EPOCH_BIT = 1 << 16
 """It is set when saving begins, and again when saving resumes after a pause."""
 
 
-class EdfRecording(SegmentedRecording):
+class EdfRecording(BreakableRecording):
     """Every signal of the file, on the time grid of its fastest EEG channel."""
 
     def __init__(self, path: Path, rate: float | None = None) -> None:
         self._path = path
         self._header = read_header(path)
+        self.has_stored_kinds = self._header.written_by_entrowatch
         self.warnings: list[str] = []
         if self._header.sample_bytes == 2 and not self._header.version.startswith("0"):
             self.warnings.append(f"The header's version is {self._header.version!r}, not 0; the file is read as EDF")
@@ -69,17 +71,14 @@ class EdfRecording(SegmentedRecording):
         self.started = self._header.started
         rates = [signal.samples_per_record * rate / self._rows_per_record for signal in self._signals]
         self.slow_columns = [column for column, own_rate in enumerate(rates) if own_rate < _SLOWEST_WAVEFORM_HZ]
-        self._segments, markers = self._read_annotations()
+        self._segments, annotations = self._read_annotations()
+        markers, breaks = split_off_breaks(annotations)
         if self._header.written_by_entrowatch:
-            self._segments = self._segments_between_gaps(markers) or self._segments
-            self.markers = merge_markers([(marker for marker in markers if marker.text != GAP_TEXT)], rate)
+            self.markers = merge_markers([markers], rate)
         else:
             self.markers = merge_markers([*self._read_triggers(), markers], rate)
-            self._break_at_pauses()
-        self.duration = self._segments[-1].end
-
-    def segments(self) -> Sequence[Segment]:
-        return self._segments
+            breaks += self._biosemi_pauses()
+        self._cut(breaks)
 
     def read(self, start: int, stop: int) -> Floats:
         """Rows ``start`` up to ``stop`` as (samples, channels), in each signal's physical unit."""
@@ -235,21 +234,6 @@ class EdfRecording(SegmentedRecording):
             self.started += timedelta(seconds=origin)
         return segments, markers
 
-    def _segments_between_gaps(self, markers: Sequence[Marker]) -> list[Segment]:
-        """The rows that remain without those that ``write_edf`` filled in and annotated."""
-        rate = self.info.sampling_frequency
-        total_rows = self._record_count * self._rows_per_record
-        gap_markers = (marker for marker in markers if marker.text == GAP_TEXT)
-        gaps = sorted((round(gap.time * rate), round((gap.time + gap.duration) * rate)) for gap in gap_markers)
-        segments = []
-        row = 0
-        for gap_start, gap_stop in (*gaps, (total_rows, total_rows)):
-            stop = min(gap_start, total_rows)
-            if stop > row:
-                segments.append(Segment(self.info, row / rate, row, stop))
-            row = max(row, gap_stop)
-        return segments
-
     def _read_triggers(self) -> Iterator[list[Marker]]:
         """The markers of each trigger channel, which is read by itself and at its own rate."""
         for signal, channel in zip(self._signals, self.info.channels, strict=True):
@@ -273,35 +257,19 @@ class EdfRecording(SegmentedRecording):
             data = np.frombuffer(b"".join(self._signal_bytes(signal, block)), np.uint8)
             yield block.start * self._rows_per_record, self._digital(data)
 
-    def _break_at_pauses(self) -> None:
-        """End a segment wherever BioSemi's status channel shows that saving was paused.
-
-        The file does not say for how long. The sample before each pause becomes the gap, so that no time is moved.
-        """
+    def _biosemi_pauses(self) -> Iterator[Break]:
+        """Where BioSemi's status channel shows that saving was paused. The file does not say for how long."""
         status = next((signal for signal in self._signals if signal.label.lower() == "status"), None)
         if status is None or self._header.sample_bytes != 3 or status.samples_per_record != self._rows_per_record:
             return
-        segments = []
-        times = []
         for segment in self._segments:
-            for row in list(self._resumed_rows(status, segment)):
-                times.append(f"{segment.time_of_row(row):g} s")
-                segments.append(segment._replace(stop=row - 1))
-                segment = segment._replace(time=segment.time_of_row(row), start=row)
-            segments.append(segment)
-        self._segments = segments
-        if times:
-            self.warnings.append(
-                f"The recording was paused for an unknown time at {list_names(times, 5)}; a gap of one sample marks it"
-            )
-
-    def _resumed_rows(self, status: EdfSignal, segment: Segment) -> Iterator[int]:
-        was_set = True
-        for row, digital in self._blocks_of(status, segment):
-            # A channel that rests at -1 has every bit set, and is no BioSemi status word.
-            is_set = np.concatenate(([was_set], (digital & _BIOSEMI_NEW_EPOCH_BIT != 0) & (digital != -1)))
-            was_set = is_set[-1]
-            yield from (row + np.flatnonzero(is_set[1:] & ~is_set[:-1])).tolist()
+            was_set = True
+            for first, digital in self._blocks_of(status, segment):
+                # A channel that rests at -1 has every bit set, and is no BioSemi status word.
+                is_set = np.concatenate(([was_set], (digital & _BIOSEMI_NEW_EPOCH_BIT != 0) & (digital != -1)))
+                was_set = is_set[-1]
+                for row in np.flatnonzero(is_set[1:] & ~is_set[:-1]).tolist():
+                    yield Break(segment.time_of_row(first + row))
 
 
 def _main_samples_per_record(signals: Sequence[EdfSignal], channels: Sequence[Channel]) -> int:

@@ -37,6 +37,8 @@ _LONG_TIME_UNIT_SPELLINGS = {
 """These are units only in a column of times. Elsewhere they may be a name, or the end of one."""
 _UNIT_IN_NAME = re.compile(r"(.+?)(?:\s*[(\[]([^()\[\]]+)[)\]]|[ _/]+([^ _/]+))")
 """A name such as "Cz (uV)" or "Cz_uV". The groups are the name, a unit in brackets, and a unit without."""
+_UNIT_WORD = re.compile(r".+[a-z]((?:Micro|Milli)?[Vv]olts?)")
+"""The unit at the end of a name such as "rawValueVolts"."""
 _MARKER_NAMES = re.compile(r"(elements|labels?|class|target|condition|annotations?|comments?|notes?)\d*", re.IGNORECASE)
 _OPENBCI_EEG_COUNTS = (16, 8, 4)
 _OPENBCI_ACCELEROMETER_COLUMNS = 3
@@ -49,11 +51,12 @@ _MOST_NUMERIC_TITLE_LINES = 9
 class TableLayout:
     dialect: Dialect
     columns: list[TableColumn]
-    lines_above_samples: int
     rate: float | None
     """The sampling rate in Hz, if the file states one."""
     allows_extra_cells: bool
     """Whether rows may have more cells than there are columns."""
+    header: Sequence[str]
+    """The lines above the samples."""
 
 
 def find_layout(lines: Sequence[str], path: Path) -> TableLayout:
@@ -62,7 +65,7 @@ def find_layout(lines: Sequence[str], path: Path) -> TableLayout:
     first = _first_sample_line(table)
     if first is None:
         raise InputError(f"{path} has no rows of numbers in its first {len(lines)} lines")
-    rows = [cells for cells in table[first:] if _holds_numbers(cells)]
+    rows = [cells[:-1] if row_comments(cells[-1]) else cells for cells in table[first:] if _holds_numbers(cells)]
     width = max(map(len, rows))
     limits.require_channel_count(width - _NON_SIGNAL_COLUMNS if width > _NON_SIGNAL_COLUMNS else width, str(path))
 
@@ -71,6 +74,9 @@ def find_layout(lines: Sequence[str], path: Path) -> TableLayout:
     kinds: list[str] = []
     if names is None or len(names) < width:
         names, kinds = statements.stated_columns(header, width) or (names, kinds)
+    if "AcquisitionMode=Episodic" in header and "Trace #2" in header:
+        raise InputError(f"{path} holds sweeps side by side, not a continuous recording")
+    names, units = _with_keyed_rows(table[:first], names, units, width)
     columns = _describe_columns(names or [""] * width, units, rows)
     for column, kind in zip(columns, kinds, strict=False):
         column.kind = kind
@@ -85,7 +91,32 @@ def find_layout(lines: Sequence[str], path: Path) -> TableLayout:
     give_unit(columns, statements.stated_unit(header))
     if vendor and (names or columns[0].label):
         apply_rules(vendor, columns)
-    return TableLayout(dialect, columns, first, statements.stated_rate(header), bool(vendor and vendor.has_ragged_rows))
+    is_ragged = bool(vendor and vendor.has_ragged_rows)
+    return TableLayout(dialect, columns, statements.stated_rate(header), is_ragged, lines[:first])
+
+
+def row_comments(cell: str) -> list[str]:
+    """The comments in a cell after a row's samples. LabChart writes "#* text", or a channel's number for the star."""
+    before, *comments = re.split(r"#(?:\*|\d+) ", cell)
+    return [] if before.strip() else [comment.strip() for comment in comments]
+
+
+def _with_keyed_rows(
+    header: Sequence[Sequence[str]], names: list[str] | None, units: list[str], width: int
+) -> tuple[list[str] | None, list[str]]:
+    """The names and units, with those that rows such as "ChannelTitle=" give. Columns before those hold the time."""
+    for key, values in map(statements.keyed_row, header):
+        lead = width - len(values)
+        if not values or lead < 0:
+            continue
+        # A name that is replaced, such as "Trace #1 (mV)", may hold the unit.
+        units = units or [_split_unit(name)[1] for name in names or ()]
+        units = (units + [""] * width)[:width]
+        if key == "names":
+            names = [*(names[:lead] if names and len(names) == width else ["Time"] * lead), *values]
+        else:
+            units[lead:] = [unit if value == "*" else value for unit, value in zip(units[lead:], values, strict=True)]
+    return names, units
 
 
 def _trimmed(cells: Sequence[str]) -> list[str]:
@@ -97,7 +128,9 @@ def _trimmed(cells: Sequence[str]) -> list[str]:
 
 
 def _holds_numbers(cells: Sequence[str]) -> bool:
-    """Whether at least half of the filled cells are numbers or times."""
+    """Whether at least half of the filled cells are numbers or times, and the first is no key such as "Range="."""
+    if cells and cells[0].endswith("="):
+        return False
     filled = [cell for cell in cells if not is_missing(cell) or cell.lower() == "nan"]
     return bool(filled) and sum(is_number(cell) or is_time(cell) for cell in filled) >= len(filled) / 2
 
@@ -193,7 +226,8 @@ def _split_unit(label: str) -> tuple[str, str]:
         is_long_time = unit.lower() in _LONG_TIME_UNIT_SPELLINGS and _names_time(match[1], kind_of(match[1]))
         if _is_unit(unit) or is_long_time or (match[2] and is_other_quantity(unit)):
             return match[1], unit
-    return label, ""
+    match = _UNIT_WORD.fullmatch(label)
+    return label, match[1] if match else ""
 
 
 def _names_time(label: str, kind: str | None) -> bool:

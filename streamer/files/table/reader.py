@@ -1,6 +1,7 @@
 """CSV, TSV and text files with one row for each sample. A table is held in memory."""
 
 import csv
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
@@ -14,7 +15,8 @@ from entrowatch.streamer import limits
 from entrowatch.streamer.channel_detection import detect_channel_kinds
 from entrowatch.streamer.channels import describe_channels
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.recording import Segment, SegmentedRecording
+from entrowatch.streamer.files.breaks import Break, BreakableRecording, breaks_by_clock
+from entrowatch.streamer.files.table import statements
 from entrowatch.streamer.files.table.column import TableColumn
 from entrowatch.streamer.files.table.dialect import is_comment, is_missing, is_number
 from entrowatch.streamer.files.table.layout import (
@@ -22,11 +24,12 @@ from entrowatch.streamer.files.table.layout import (
     SECONDS_PER_LONG_UNIT,
     SECONDS_PER_UNIT,
     find_layout,
+    row_comments,
 )
 from entrowatch.streamer.files.table.markers import MarkerColumns
 from entrowatch.streamer.files.table.times import TimeColumn, is_time
 from entrowatch.streamer.files.timestamps import LARGEST_TIMESTAMP, RowTimes, rate_from_timestamps
-from entrowatch.streamer.items import Floats, StreamInfo
+from entrowatch.streamer.items import Floats, Marker, StreamInfo
 from entrowatch.streamer.text import explain_garbled, read_lines
 
 _LAYOUT_LINES = 400
@@ -36,13 +39,18 @@ _TIMESTAMP_BLOCK_ROWS = 1 << 16
 _DAY_SECONDS = 86_400
 
 
-class TableRecording(SegmentedRecording):
+class TableRecording(BreakableRecording):
     """A table whose columns of times and markers give the gaps and markers. Other columns of numbers are channels."""
 
     def __init__(self, path: Path, rate: float | None = None) -> None:
         self._path = path
         self.warnings: list[str] = []
         self._times = TimeColumn()
+        self._comments: list[tuple[int, str]] = []
+        """The comments that follow rows of samples, each with its row."""
+        self._block_starts: dict[int, float] = {}
+        """By its first row, when each of LabChart's blocks began, in seconds. It is NaN where that is not stated."""
+        self._block_settings: dict[str, object] = {}
         self._samples, timestamps = self._read_file()
         columns = self._layout.columns
         texts = [repr(column.label or number) for number, column in enumerate(columns, 1) if column.role == "text"]
@@ -60,11 +68,15 @@ class TableRecording(SegmentedRecording):
         blocks = np.split(seconds, range(_TIMESTAMP_BLOCK_ROWS, len(seconds), _TIMESTAMP_BLOCK_ROWS))
         self._row_times = RowTimes(self.info, blocks)
         self.warnings += self._row_times.warnings
-        self.duration = self._row_times.segments[-1].end
-        self.markers = self._marker_columns.markers(seconds, self._row_times.time_of_row, self.info.sampling_frequency)
-
-    def segments(self) -> Sequence[Segment]:
-        return self._row_times.segments
+        self._segments = self._row_times.segments
+        time_of_row = self._row_times.time_of_row
+        self.markers = [
+            *self._marker_columns.markers(seconds, time_of_row, self.info.sampling_frequency),
+            *(Marker(time_of_row(row), text) for row, text in self._comments),
+        ]
+        restarts = np.flatnonzero((seconds[1:] <= seconds[0]) & (seconds[1:] < seconds[:-1])) + 1
+        breaks = breaks_by_clock((time_of_row(row), clock) for row, clock in self._block_starts.items())
+        self._cut([*breaks, *(Break(time_of_row(row)) for row in restarts.tolist())])
 
     def read(self, start: int, stop: int) -> Floats:
         """Rows ``start`` up to ``stop`` as (samples, channels), in the units of the file."""
@@ -86,7 +98,9 @@ class TableRecording(SegmentedRecording):
                 self._require_few_lines()
                 time_indices = self._indices_of("timestamp") + self._indices_of("time_of_day")
                 self._time_index = time_indices[0] if time_indices else None
-                body = chain(head[self._layout.lines_above_samples :], lines)
+                for line in self._layout.header:
+                    self._note_block(self._layout.dialect.split(line), 0)
+                body = chain(head[len(self._layout.header) :], lines)
                 samples, timestamps = self._parse(self._sample_rows(body))
             except csv.Error as error:
                 raise InputError(f"{self._path} is not a readable table: {error}") from error
@@ -101,7 +115,7 @@ class TableRecording(SegmentedRecording):
         with self._path.open("rb") as file:
             blocks = iter(lambda: file.read(1 << 20), b"")
             lines = sum(block.count(b"\n") or block.count(b"\r") for block in blocks)
-        self._require_few_values((lines - self._layout.lines_above_samples) * len(self._signal_indices))
+        self._require_few_values((lines - len(self._layout.header)) * len(self._signal_indices))
 
     def _require_few_values(self, count: int) -> None:
         if count > limits.TABLE_VALUES:
@@ -116,25 +130,45 @@ class TableRecording(SegmentedRecording):
         channels = describe_channels([c.label for c in columns], [c.unit for c in columns], [c.kind for c in columns])
         return detect_channel_kinds(StreamInfo(self._path.stem, rate, channels), self._samples)
 
+    def _note_block(self, cells: Sequence[str], row: int) -> None:
+        """Take a line of the header of a block that begins at this row. LabChart writes one after every pause."""
+        key = cells[0].strip().lower() if cells else ""
+        if key == "interval=":
+            self._block_starts.setdefault(row, math.nan)
+        elif key == "exceldatetime=":
+            with suppress(ValueError, IndexError):
+                self._block_starts[row] = self._layout.dialect.number(cells[1]) * _DAY_SECONDS
+        stated = statements.keyed_row(cells)[1] or (key == "interval=" and statements.stated_rate(" ".join(cells)))
+        if stated and self._block_settings.setdefault(key, stated) != stated:
+            raise InputError(f"{self._path} has blocks that differ in {cells[0].strip()}; export each block by itself")
+
     def _split_lines(self, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
-        """The number of each line that is no comment, and exactly one cell for each column."""
+        """The number of each line that is no comment, and one cell for each column.
+
+        A row's comment is one more cell, and a statement such as "Interval=" keeps all of its cells.
+        """
         layout = self._layout
         width = len(layout.columns)
         previous_width = 0
-        for line_number, line in enumerate(lines, layout.lines_above_samples + 1):
+        for line_number, line in enumerate(lines, len(layout.header) + 1):
             if is_comment(line):
                 continue
             cells = layout.dialect.split(line)
+            if cells and cells[0].endswith("="):
+                yield line_number, cells
+                continue
             is_truncated = len(cells) < previous_width and not line.endswith("\n")
             if is_truncated and len(cells) <= self._signal_indices[-1]:
                 self.warnings.append(f"The last line ({line_number}) is incomplete and left out")
                 return
-            if len(cells) > width and not layout.allows_extra_cells and any(cell.strip() for cell in cells[width:]):
+            extra = layout.dialect.delimiter.join(filter(str.strip, cells[width:]))
+            comment = [extra] if extra and row_comments(extra) else []
+            if extra and not comment and not layout.allows_extra_cells:
                 raise InputError(
                     f"{self._path}, line {line_number}: {len(cells)} cells, but the table has {width} columns"
                 )
             previous_width = len(cells)
-            yield line_number, cells[:width] + [""] * (width - len(cells))
+            yield line_number, cells[:width] + [""] * (width - len(cells)) + comment
 
     def _sample_rows(self, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
         """The line number and the cells of each sample. Markers are collected on the way."""
@@ -142,6 +176,11 @@ class TableRecording(SegmentedRecording):
         text_lines = []
         row = 0
         for line_number, cells in self._split_lines(lines):
+            if cells[0].endswith("="):
+                self._note_block(cells, row)
+                continue
+            if len(cells) > len(self._layout.columns):
+                self._comments += [(row, text) for text in row_comments(cells.pop())]
             if self._time_index is not None and _is_word(cells[self._time_index]):
                 text_lines.append(line_number)  # This is a repeated header, or a row such as Total.
                 continue

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 
 from entrowatch.streamer.kinds import kind_of, numbered_name
 from entrowatch.streamer.units import microvolts_per
@@ -21,6 +22,16 @@ _RATE = re.compile(
 )
 _RATE_IN_NAME = re.compile(r"\btime ?: ?(?P<number>\d+(?:\.\d+)?) ?(?P<kilo>k?)hz", re.IGNORECASE)
 """OpenViBE calls its column of times "Time:512Hz"."""
+_INTERVAL = re.compile(
+    r"""
+    interval (?: \[ (?P<stated> m?s ) \] )? = \W{0,3}?  # "Interval=", or BESA's "SamplingInterval[ms]="
+    (?P<number> \d+ (?: [.,]\d+ )? (?: e-\d+ )? ) [ ]? (?P<unit> [mµu]?s \b )?
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+_INTERVALS_A_SECOND = {"s": 1.0, "ms": 1e3, "µs": 1e6, "us": 1e6}
+_COLUMN_KEYS = {"channeltitle": "names", "signals": "names", "range": "units", "unitname": "units"}
+"""LabChart and pCLAMP describe their columns in rows that begin with a key, such as "ChannelTitle="."""
 _UNIT = re.compile(
     r"""
     (?<![a-z]) units? ["']? [ \t]* [:=,;\t] [ \t,;"']*  # "Units = ", or the word in a cell of its own
@@ -48,7 +59,7 @@ def stated_rate(header: str) -> float | None:
     """The sampling rate in Hz, if the header states one."""
     match = _RATE.search(header) or _RATE_IN_NAME.search(header)
     if not match:
-        return None
+        return _rate_from_interval(header)
     rate = float(match["number"].replace(",", "."))
     return 1000 * rate if match["kilo"] else rate
 
@@ -81,6 +92,20 @@ def stated_columns(header: str, width: int) -> tuple[list[str], list[str]] | Non
 def numbered_names(header: str) -> dict[str, str]:
     """The names in statements such as "Channel 1: P7", by the names that those channels would otherwise have."""
     return {numbered_name(int(number) - 1): name for number, name in _NUMBERED_NAME.findall(header)}
+
+
+def keyed_row(cells: Sequence[str]) -> tuple[str, list[str]]:
+    """Whether a row gives the "names" or the "units" of the last columns, and those. Any other row gives nothing."""
+    key = _COLUMN_KEYS.get(cells[0].strip().lower().removesuffix("="), "") if cells and "=" in cells[0] else ""
+    values = [cell.strip() for cell in cells[1:] if cell.strip()] if key else []
+    return key, [value.rpartition(" ")[2] for value in values] if key == "units" else values  # A range is "2.000 mV".
+
+
+def _rate_from_interval(header: str) -> float | None:
+    match = _INTERVAL.search(header)
+    unit = match and (match["stated"] or match["unit"])
+    interval = float(match["number"].replace(",", ".")) if match else 0.0
+    return round(_INTERVALS_A_SECOND[unit.lower().replace("μ", "µ")] / interval, 6) if unit and interval else None
 
 
 def _columns_in_json(line: str) -> tuple[list[str], list[str]]:

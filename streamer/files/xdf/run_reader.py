@@ -66,6 +66,8 @@ class RunLog:
 class RunRecording(SegmentedRecording):
     """A live run's ``raw.xdf``, as the items that were written. Rows are numbered through all its connections."""
 
+    has_stored_kinds = True
+
     def __init__(self, index: XdfIndex, log: RunLog, rate: float | None = None) -> None:
         version = index.header.findtext("entrowatch")
         if version != str(FORMAT_VERSION):
