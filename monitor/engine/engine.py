@@ -92,7 +92,7 @@ class Engine:
         self._watch = Watch(settings.alarms.blind_after)
         self._watch.configure(settings.rules, 0.0)
         self._is_gap_told = False
-        """Whether the stream was reported lost, with high priority, since the last samples."""
+        """Whether the stream was reported lost, with high priority, or was paused since the last samples."""
         self._absent_channels = ""
         """What the user was last told of the channels that rules name and the stream lacks."""
         self._sources = sources
@@ -120,6 +120,7 @@ class Engine:
             changes: list[Alert] = []
             if (selection := self._selection_for(item, changes)).indices:
                 eeg = selection.apply(item)
+                self._is_gap_told |= item.follows_pause
                 steps = self._take_chunk(eeg, changes)
             alerts = self._post(sorted(changes, key=lambda alert: alert.time)) + self._advance(self.time)
         elif isinstance(item, Notice):

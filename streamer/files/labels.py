@@ -31,7 +31,9 @@ def read_labels(path: Path, recording: Path, warn: Callable[[str], object] = lam
         return read_events(path, warn)
     if path.suffix == ".txt":
         entry = _summary_entry(path, recording.stem) or ""
-        times = re.findall(r"Start Time:\s*(\S+).*?End Time:\s*(\S+)", entry, re.DOTALL)
+        times = re.findall(r"Start Time:\s*(\S+).*?End Time:\s*(\S+)", entry)
+        if re.findall(r"\d+", entry)[:1] != [str(len(times))]:
+            raise InputError(f"{path} does not give a start and an end for each seizure of {recording.name}")
         rows = [(recording.name, dict(zip(_TUH_COLUMNS, (*span, "seiz"), strict=True))) for span in times]
     elif path.suffix == ".csv_bi":
         rows = [(f"line {line}", row) for line, row in read_rows(path, _TUH_COLUMNS)]
@@ -39,6 +41,8 @@ def read_labels(path: Path, recording: Path, warn: Callable[[str], object] = lam
         lines = enumerate(read_text(path).split("\n"), 1)
         cells = [(number, line.split()) for number, line in lines if line.strip() and "=" not in line]
         rows = [(f"line {number}", dict(zip(_TUH_COLUMNS, each, strict=False))) for number, each in cells]
+    if not rows and path.suffix != ".txt":
+        raise InputError(f"{path} lists no events, not even background")
     return sorted(_seizures(path, rows, warn), key=lambda seizure: seizure.onset)
 
 
@@ -60,7 +64,7 @@ def in_run_time(seizures: list[Seizure], path: Path, recording: Recording) -> li
 
 def _summary_entry(summary: Path, name: str) -> str | None:
     """What CHB-MIT's summary of a patient says of one file's seizures, or None if it does not list that file."""
-    for entry in read_text(summary).split("File Name:")[1:]:
+    for entry in " ".join(read_text(summary).split()).split("File Name:")[1:]:
         if entry.strip().startswith(f"{name}."):
             return entry.partition("Number of Seizures")[2]
     return None

@@ -100,7 +100,7 @@ def test_a_break_of_unknown_length_costs_one_sample_and_moves_no_time(tmp_path, 
 def test_a_pause_raises_only_a_gap_and_a_run_that_closed_it_up_keeps_its_times(tmp_path):
     assert main(["analyze", str(make.brainvision(tmp_path)), "--out", str(tmp_path / "run")]) == 0
     run = Run(tmp_path / "run")
-    assert {(alert.rule, alert.values["length"]) for alert in run.alerts if alert.rule == "gap"} == {("gap", 30)}
+    assert {(alert.rule, alert.values["length"]) for alert in run.alerts} == {("gap", 30)}
     assert run.verified_recording().duration == 50
     (tmp_path / "run/run.json").write_text(json.dumps(run.header | {"duration": 20.0}))
     np.testing.assert_allclose(times_of(Run(tmp_path / "run").verified_recording()), TIMES)
