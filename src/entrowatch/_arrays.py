@@ -5,12 +5,15 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import compress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from entrowatch._bad_parts import WithoutBadParts
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.engine import engine
 from entrowatch.monitor.engine.candidates import Candidate, CandidateFinder, without_alarm
@@ -24,11 +27,12 @@ from entrowatch.monitor.settings.input import Selection, require_named_channels
 from entrowatch.monitor.settings.loading import as_settings
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.warnings import list_warnings
-from entrowatch.streamer.channels import describe_channels
+from entrowatch.streamer.channels import describe_channels, find_channel, tidy_name
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.mne_raw import MneRecording
 from entrowatch.streamer.files.recording import with_other_signals_detected
 from entrowatch.streamer.items import Chunk, Command, StreamInfo
+from entrowatch.streamer.text import list_names
 from entrowatch.streamer.units import microvolts_per
 
 if TYPE_CHECKING:
@@ -58,9 +62,11 @@ class Result:
     """The measured channels whose unit is not known. They are taken as µV, and limits in µV do not apply to them."""
     candidates: tuple[Candidate, ...] = ()
     """The stretches with a raised seizure score and no alarm, in order of time. Without the score there are none."""
+    labels: tuple[str, ...] = ()
+    """For each of ``channels``, what its source calls it, such as ``EEG Fp1-REF``. For a Raw, that is MNE's name."""
 
     def __getitem__(self, measure: str | tuple[str, str]) -> Floats:
-        return np.asarray(look_up(self.values, self.channels, measure))
+        return np.asarray(look_up(self.values, self.channels, measure, self.labels))
 
     def __contains__(self, measure: str) -> bool:
         return measure in self.values
@@ -115,6 +121,9 @@ class Engine:
         is_surprise = any(channel.kind == "unknown" for channel in self._selection.channels)
         expected = [] if is_surprise else self._selection.warnings
         _log_warnings(text for text in list_warnings(self._engine.settings, self._info) if text not in expected)
+        self._has_labels = any(labels)
+        self._frame_labels: list[str] | None = None
+        self._frame_order: list[int] | None = None
         self._pushed = 0
         self._finder = CandidateFinder(self._engine.settings)
         self._seizure_alerts: list[Alert] = []
@@ -124,13 +133,14 @@ class Engine:
 
         Args:
             samples: An array (samples, channels) in ``unit``, or 1-D for a single channel. A sample that is NaN or
-                masked is missing.
+                masked is missing. A data frame's columns are matched to the channels by their labels, and any
+                others are ignored. If no label matches, they go by position.
 
         Returns:
             The steps that these samples completed, which may be none, and their alerts. A candidate comes once, 12 s
             after its end, when it is known to be over.
         """
-        rows = _as_floats(samples)
+        rows = _as_floats(self._in_order(samples))
         count = len(self._info.channels)
         if rows.ndim == 1 and (count == 1 or not rows.size):  # pylsl gives [] when nothing has come
             rows = rows.reshape(-1, count)
@@ -149,8 +159,39 @@ class Engine:
         self._engine.settings.feedback.require_enabled()
         self._engine.push(Command(self._pushed / self._info.sampling_frequency, RECALIBRATE))
 
+    def _in_order(self, samples: ArrayLike) -> ArrayLike:
+        """A data frame's columns in the order of the channels. Anything else stays as it is."""
+        if not (self._has_labels and hasattr(samples, "columns")):
+            return samples
+        labels = list(map(str, samples.columns))
+        if labels != self._frame_labels:
+            self._frame_order = _order_of_columns(labels, self._info)
+            self._frame_labels = labels
+        return samples if self._frame_order is None else np.asarray(samples)[:, self._frame_order]
 
-def analyze(source: Any, settings: Settings | str | Path = "default", *, offline: bool = False) -> Result:
+
+def _order_of_columns(labels: list[str], info: StreamInfo) -> list[int] | None:
+    """For each channel, its column among those with these ``labels``. None means that they go by position."""
+    wanted = [channel.label for channel in info.channels]
+    if labels == wanted or labels == [str(number) for number in range(len(labels))]:  # pandas numbers them so.
+        return None
+    names = list(map(tidy_name, labels))
+    order = [labels.index(label) if label in labels else find_channel(label, names) for label in wanted]
+    if set(order) == {None} and len(labels) == len(wanted):
+        _log_warnings([f"None of the columns {list_names(labels, 6)} names a channel, so they are taken by position"])
+        return None
+    is_unclear = [index is None or order.count(index) > 1 or labels.count(labels[index]) > 1 for index in order]
+    if unclear := list(compress(wanted, is_unclear)):
+        raise InputError(
+            f"the data frame needs one column for {list_names(unclear, 6)}, but has {list_names(labels, 32)}."
+            " To take its columns by position, push its to_numpy()"
+        )
+    return cast(list[int], order)
+
+
+def analyze(
+    source: Any, settings: Settings | str | Path = "default", *, offline: bool = False, skip_bad: bool | None = None
+) -> Result:
     """Measure a whole recording, as a live run would or with the papers' offline methods.
 
     Args:
@@ -158,6 +199,8 @@ def analyze(source: Any, settings: Settings | str | Path = "default", *, offline
         settings: A preset's name, a TOML file, or the result of ``load_settings``.
         offline: Whether the measures are those of ``entrowatch analyze --offline``. They also use later samples, and
             their ``times`` are the centres of the windows.
+        skip_bad: Whether to leave out the channels in MNE's ``info["bads"]``, and to treat the samples under a ``BAD_``
+            annotation as missing. By default they are measured, with a warning.
 
     Returns:
         The measures, with NaN while a channel was absent. The alerts, the candidates and the feedback are always those
@@ -175,6 +218,11 @@ def analyze(source: Any, settings: Settings | str | Path = "default", *, offline
         recording = with_other_signals_detected(MneRecording(source, chosen.input.rate))
     else:
         raise InputError(f"analyze takes a path or an MNE Raw, not {type(source).__name__}; for arrays use Engine")
+    without_bad = WithoutBadParts(recording, chosen)
+    if (bad := without_bad.describe()) and skip_bad:
+        recording, chosen = without_bad, without_bad.settings
+    elif bad and skip_bad is None:
+        warnings.warn(f"What is marked as bad is measured too: {bad}. skip_bad=True leaves it out", stacklevel=2)
     selection = Selection(recording.info, chosen.input)
     _log_warnings([*list_warnings(chosen, recording.info), *mode_warnings(chosen, offline, recording.duration)])
     for warning in recording.warnings:
@@ -189,6 +237,13 @@ def analyze(source: Any, settings: Settings | str | Path = "default", *, offline
 
     result = _gather(searched(), selection, chosen, offline)
     return replace(result, candidates=tuple(without_alarm(found + finder.finish(), result.alerts)))
+
+
+@lru_cache(maxsize=4)  # Every push asks.
+def labels_of(names: tuple[str, ...], selection: Selection) -> tuple[str, ...]:
+    """What the source calls the channels with these names. One that it lacks, or does not label, keeps its name."""
+    labels = {channel.name: channel.label for channel in selection.channels}
+    return tuple(labels.get(name) or str(name) for name in names)
 
 
 def _log_warnings(texts: Iterable[str]) -> None:
@@ -230,11 +285,16 @@ def _gather(
     else:
         parts = [update.steps for update in noted() if update.steps is not None]
         names = [column.name for column in settings.columns]
+    technical = (alert for alert in alerts if alert.kind == "technical" and alert.state == "raised")
+    _log_warnings(dict.fromkeys(alert.message for alert in technical if alert.rule.startswith("measure_")))
     channels = selection.plain_names
     joined = Steps.join(parts or [Steps(np.empty(0), channels, {name: np.empty((0, len(channels))) for name in names})])
+    if joined.channels is not selection.info.channel_names:
+        channels = tuple(map(str, joined.channels))
     return Result(
         times=joined.times,
-        channels=channels if joined.channels is selection.info.channel_names else tuple(map(str, joined.channels)),
+        channels=channels,
+        labels=labels_of(channels, selection),
         values=joined.values,
         alerts=tuple(alerts),
         feedback=tuple(feedback),

@@ -55,6 +55,7 @@ class MneRecording(BreakableRecording):
             raise InputError(f"{name} holds no EEG, only {', '.join(sorted(set(types)))}")
         limits.require_channel_count(len(self._picks), name)
         self.info = StreamInfo(name, rate, self._describe_channels(types))
+        self.marked_bad = tuple(raw.info["bads"])
         if left_out := sorted(set(types) - set(_KINDS)):
             self.warnings = [f"Channels of type {', '.join(left_out)} are left out"]
         if raw.info["meas_date"]:

@@ -40,6 +40,8 @@ class Recording(ABC):
     markers: Sequence[Marker] = ()
     warnings: Sequence[str] = ()
     """What was repaired, assumed or left out in reading. Commands show these."""
+    marked_bad: Sequence[str] = ()
+    """The labels of the channels in MNE's ``info["bads"]``. They are measured all the same."""
     slow_columns: Sequence[int] = ()
     """Those that were sampled at a few hertz, such as the level of an EMG. Each value is held until the next."""
     has_stored_kinds = False
@@ -168,6 +170,7 @@ class DerivedRecording(Recording):
         self.started = source.started
         self.markers = source.markers
         self.warnings = source.warnings
+        self.marked_bad = source.marked_bad
         self.slow_columns = source.slow_columns
         self.pauses = source.pauses
         self.uncut = source.uncut

@@ -5,6 +5,7 @@ import sys
 
 import mne
 import numpy as np
+import pandas
 import pytest
 
 import entrowatch
@@ -128,3 +129,54 @@ def test_a_failing_own_measure_is_reported_and_harms_no_other():
     failing = (result.times > 10.5) & (result.times < 12)
     assert np.isnan(result["fragile"][failing]).all()
     assert np.isfinite(result["entropy"][failing]).all()
+
+
+@pytest.mark.parametrize("offline", [False, True])
+def test_what_mne_marks_as_bad_gets_a_warning_or_is_left_out_as_mne_leaves_it_out(tmp_path, offline):
+    names = ["EEG Fp1-REF", "C3..", "c4", "EOG"]
+    info = mne.create_info(names, 128, ["eeg", "eeg", "eeg", "eog"])
+    raw = mne.io.RawArray(pink_noise(150, 128, 4).T / 1e6, info, first_samp=640, verbose="error")
+    raw.set_annotations(mne.Annotations([20, 60, 125], [5, 9, 6], ["bad_muscle", "rest", "BAD_"]))
+    raw.info["bads"] = ["C3..", "EOG"]
+    raw.save(tmp_path / "a_raw.fif", fmt="double", verbose="error")
+    with pytest.warns(UserWarning, match="the channel C3 and 2 BAD_ spans. skip_bad=True"):
+        whole = entrowatch.analyze(raw, offline=offline)
+    assert (whole.channels, whole.labels) == (("Fp1", "C3", "C4"), tuple(names[:3]))
+    np.testing.assert_array_equal(entrowatch.analyze(raw, offline=offline, skip_bad=False)["entropy"], whole["entropy"])
+
+    good = raw.copy().pick("eeg", exclude="bads")
+    blanked = mne.io.RawArray(good.get_data(reject_by_annotation="nan", verbose="error"), good.info, verbose="error")
+    expected = entrowatch.analyze(blanked, offline=offline)
+    for source in (raw, tmp_path / "a_raw.fif"):
+        result = entrowatch.analyze(source, offline=offline, skip_bad=True)
+        assert (result.labels, result.not_measured["C3"]) == (tuple(good.ch_names), "marked as bad")
+        np.testing.assert_array_equal(result["entropy"], expected["entropy"])
+    assert np.isnan(result["entropy"][abs(result.times - 23) < 1.5]).all()
+    assert np.isfinite(raw.get_data()).all()
+
+
+def test_a_renamed_channel_is_found_by_its_label_and_a_chosen_bad_one_is_empty():
+    raw = mne.io.RawArray(pink_noise(9, 128, 2).T / 1e6, mne.create_info(["E1", "E2"], 128, "eeg"), verbose="error")
+    raw.info["bads"] = ["E2"]
+    settings = entrowatch.load_settings(overrides={"input": {"rename": {"E1": "Cz"}, "channels": ["E2", "Cz"]}})
+    result = entrowatch.analyze(raw, settings, skip_bad=True)
+    assert (result.channels, result.labels) == (("E2", "Cz"), ("E2", "E1"))
+    assert np.isfinite(result["entropy", "E1"][-1]) and np.isnan(result["entropy", "E2"]).all()
+
+
+def test_a_data_frame_goes_by_its_labels(caplog):
+    def entropy(samples, channels=("C3", "T3", "EEG O1-REF")):
+        return entrowatch.Engine(128, channels).push(samples)["entropy"]
+
+    signal = pink_noise(8, 128, 3)
+    frame = pandas.DataFrame(signal, columns=["EEG C3-REF", "T7", "o1"])
+    shuffled = frame.iloc[:, [2, 0, 1]].assign(time=pandas.Timestamp(0))
+    for given in (shuffled, pandas.DataFrame(signal)):
+        np.testing.assert_array_equal(entropy(given), entropy(signal))
+    np.testing.assert_array_equal(entropy(frame, 3), entropy(signal))
+    assert "position" not in caplog.text
+    np.testing.assert_array_equal(entropy(frame.set_axis(list("abc"), axis=1)), entropy(signal))
+    assert "taken by position" in caplog.text
+    for columns in (["C3", "O1", "Pz"], ["C3", "O1", "T3", "T3"]):
+        with pytest.raises(entrowatch.InputError, match="needs one column for T3"):
+            entropy(pandas.DataFrame(pink_noise(1, 128, len(columns)), columns=columns))

@@ -79,8 +79,9 @@ def test_parameters_with_defaults_stay_the_functions_own():
         (lambda window, rate, names: 1, {}, "names"),
     ],
 )
-def test_a_function_that_does_not_fit_is_reported(function, table, message):
-    assert re.search(message, measured(function, **table)[1][0])
+def test_a_function_that_does_not_fit_is_reported(function, table, message, caplog):
+    [alert] = measured(function, **table)[1]
+    assert re.search(message, alert) and alert in caplog.messages
 
 
 def test_a_failure_on_the_montage_of_a_rule_is_reported():

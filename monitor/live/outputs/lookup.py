@@ -7,14 +7,16 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.streamer.channels import find_channel
 
 
-def look_up(values: Mapping[str, Floats], channels: tuple[str, ...], key: str | tuple[str, str]) -> Any:
+def look_up(
+    values: Mapping[str, Floats], channels: tuple[str, ...], key: str | tuple[str, str], labels: tuple[str, ...] = ()
+) -> Any:
     """The array (..., channels) of a measure, or its (...) in one channel if ``key`` is a measure and a channel's name.
 
     A ``KeyError`` lists the measures or the channels that there are.
     """
     if isinstance(key, tuple) and len(key) == 2:
         measure, channel = key
-        index = find_channel(channel, channels) if isinstance(channel, str) else None
+        index = find_channel(channel, channels, labels) if isinstance(channel, str) else None
         if index is None:
             raise KeyError(f"{channel!r} is none of the measured channels: {', '.join(channels)}")
         return look_up(values, channels, measure).T[index]
