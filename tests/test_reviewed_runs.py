@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shutil
+from pathlib import Path
 
 import edfio
 import pytest
@@ -12,7 +13,7 @@ import tomli_w
 from entrowatch.monitor.evaluation.dataset import find_labelled_recordings
 from entrowatch.monitor.report import drawing, write_report
 from entrowatch.monitor.settings.loading import load_settings
-from entrowatch.monitor.settings.user_state import find_last_run
+from entrowatch.monitor.settings.user_state import recent_runs
 from entrowatch.monitor.tuning.examples import collect_examples
 from tests.monitor.report.test_report import visible_text
 from tests.reviewed import LOUD_RULE, bursts, run_of, say
@@ -148,14 +149,12 @@ def test_verdicts_of_a_later_release_are_refused(cli, run, tmp_path, command):
     assert result.code == 2 and "format version 7; this release reads 1" in result.out + result.err
 
 
-def test_the_last_run_is_the_newest_that_still_exists(cli, analysed, tmp_path, monkeypatch):
+def test_the_recent_runs_are_those_that_still_exist_with_the_newest_first(cli, analysed, tmp_path, monkeypatch):
     monkeypatch.setenv("ENTROWATCH_STATE_DIR", str(tmp_path / "state"))
     monkeypatch.chdir(tmp_path)
-    assert "no last run is known" in cli("review").err
+    assert recent_runs(Path("entrowatch-runs")) == []
     dated = shutil.copytree(analysed, tmp_path / "entrowatch-runs" / "2025-03-01_213000")
-    assert find_last_run(dated.parent) == dated
-    for name in ("first", "second"):
+    for name in ("first", "second", "third"):
         assert cli("analyze", analysed.parent / "source.edf", "--out", name, "--duration", 5).code == 0
-    assert find_last_run(dated.parent) == tmp_path / "second"
-    shutil.rmtree("second")
-    assert "first is shown as it was saved" in cli("review", "--unit", "mV").err
+    shutil.rmtree("third")
+    assert recent_runs(dated.parent) == [tmp_path / "second", tmp_path / "first", dated]

@@ -2,8 +2,11 @@
 
 import argparse
 import importlib
+import os
 import pkgutil
+import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from entrowatch.monitor.cli import commands
@@ -43,6 +46,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command that ``argv`` gives, by default the program's arguments, and return its exit code."""
     with forgiving_streams():
         return _run(build_parser().parse_args(argv))
+
+
+def review_from_desktop() -> int:
+    """``entrowatch-review``, which an icon or a double click on a file starts, in any folder and without a console.
+
+    It works in the user's documents, so that is where ``entrowatch-runs`` lies.
+    """
+    from platformdirs import user_documents_path
+
+    with forgiving_streams():
+        arguments = build_parser().parse_args(["review", *sys.argv[1:]])
+        arguments.has_terminal = False
+        arguments.path = arguments.path and arguments.path.absolute()
+        os.chdir(user_documents_path() if user_documents_path().is_dir() else Path.home())
+        return _run(arguments)
 
 
 def _run(arguments: argparse.Namespace) -> int:

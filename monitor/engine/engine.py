@@ -23,7 +23,6 @@ from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback, Scorer
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.pipeline import Pipeline
-from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.seizure_score.scorer import FeatureObserver
 from entrowatch.monitor.settings.input import Selection, require_named_channels
@@ -159,16 +158,15 @@ class Engine:
         self.time = eeg.end
         self._is_gap_told = False
         parts = []
+        names = eeg.info.channel_names
+        self._pipeline.bad_columns = [names.index(name) for name in self._carry_over.bad_channels if name in names]
         for block in self._pipeline.push(eeg.samples, missing):
-            if self._carry_over.bad_channels and "artefacts" in block.values:
-                is_bad = [name in self._carry_over.bad_channels for name in eeg.info.channel_names]
-                block.values["artefacts"][:, is_bad] = Artefact.BAD.value
             changes += self._rules.update(block, self._watch)
             for time, name, fault in block.faults:
                 message = f"The measure {name} failed: {fault}" if fault else f"The measure {name} works again"
                 changes.append(alert_of(Notice(time, f"measure_{name}", bool(fault), message)))
             values = {name: block.values[name] for name in self._column_names}
-            parts.append(Steps(block.times, eeg.info.channel_names, values))
+            parts.append(Steps(block.times, names, values))
         return Steps.join(parts) if parts else None
 
     def _selection_for(self, chunk: Chunk, changes: list[Alert]) -> Selection:

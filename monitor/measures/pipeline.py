@@ -76,6 +76,8 @@ class Pipeline:
         self._raw_samples_done = 0
         self._next_end = self._end_of_step(1)
         self.received = 0
+        self.bad_columns: list[int] = []
+        """The channels that a user has marked, whose only flag is ``BAD`` from the next step on."""
 
     def push(self, samples: Floats, gap: int = 0) -> Iterator[Block]:
         """Take (samples, channels) in microvolts, which follow ``gap`` lost ones, and yield the steps they complete."""
@@ -137,6 +139,8 @@ class Pipeline:
             valid_seconds[is_missing] = 0
         for flagging in self._quality:
             block.values.update(flagging.update(block))
+            if self.bad_columns:
+                block.values["artefacts"][:, self.bad_columns] = Artefact.BAD.value
         derived = self._reference(block) if self._reference else block
         for measure in self._measures:
             block.values.update(measure.update(derived))

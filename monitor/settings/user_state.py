@@ -24,8 +24,7 @@ FOLDER_VARIABLE = "ENTROWATCH_STATE_DIR"
 
 _READER_TOPIC = "reader"
 _RUNS_TOPIC = "last_runs"
-_MOST_RUNS_REMEMBERED = 5
-"""The last one may be gone, as a live run is if no sample came."""
+_MOST_RUNS_REMEMBERED = 200
 
 
 def state_folder() -> Path:
@@ -83,18 +82,18 @@ def remember_reader(name: str) -> None:
 
 
 def remember_run(folder: Path) -> None:
-    """Note that the user has just begun or made the run in ``folder``."""
+    """Note that the user has just begun, made or opened the run in ``folder``."""
     folders = dict.fromkeys([folder.resolve(), *_remembered_runs()])
     remember(_RUNS_TOPIC, {"folders": list(map(str, folders))[:_MOST_RUNS_REMEMBERED]})
 
 
-def find_last_run(runs_folder: Path) -> Path | None:
-    """Of the remembered runs and those in ``runs_folder``, the one that was written to last. None if there is none."""
+def recent_runs(runs_folder: Path) -> list[Path]:
+    """The remembered runs and those in ``runs_folder``. The one that was written to last comes first."""
     written = {}
     for folder in (*runs_folder.glob("*"), *_remembered_runs()):
         with suppress(OSError, ValueError):
-            written[folder] = (folder / "run.json").stat().st_mtime
-    return max(written, key=lambda folder: (written[folder], folder.name), default=None)
+            written[folder.resolve()] = (folder / "run.json").stat().st_mtime
+    return sorted(written, key=lambda folder: (written[folder], folder.name), reverse=True)
 
 
 def _remembered_runs() -> list[Path]:

@@ -73,7 +73,9 @@ def style_sheet(theme: Theme) -> str:
         QListWidget#choices::item:selected {{ background: {theme.accent}; color: {theme.panel}; }}
         QCheckBox::indicator {{ width: 12px; height: 12px; border: 2px solid {theme.muted}; border-radius: 4px; }}
         QCheckBox::indicator:checked {{ background: {theme.accent}; border-color: {theme.accent}; }}
-        QPushButton, QLineEdit, QComboBox {{
+        QProgressBar {{ background: {theme.grid}; border: none; border-radius: 4px; }}
+        QProgressBar::chunk {{ background: {theme.accent}; border-radius: 4px; }}
+        QPushButton, QLineEdit, QPlainTextEdit, QComboBox {{
             background: {theme.raised}; border: 1px solid {theme.grid}; border-radius: 4px; padding: 5px 10px;
         }}
         QPushButton:hover, QPushButton:default, QLineEdit:focus {{ border-color: {theme.accent}; }}

@@ -20,7 +20,7 @@ _REACH_SECONDS = 60.0
 """An event stays selected until the page is this far from it."""
 _PAGE_SECONDS = 30
 """A page of this length usually holds the EEG before an event, its estimated onset and its alert."""
-_NO_RUN = "Verdicts are kept in a run. Make one with entrowatch analyze FILE --out DIR, and review that"
+_NO_RUN = "This is kept in a run, so the recording has to be analysed first. See the menu File"
 _UNDONE = {
     "confirm": "the confirmation",
     "reject": "the rejection",

@@ -1,6 +1,7 @@
-"""Scroll through a run or a recording, and confirm or reject the run's alerts.
+"""Read a run or a recording, give verdicts on its alerts, write its report and export it.
 
-A run is shown as it was saved. A recording is measured as it opens, with the settings given here.
+A run is shown as it was saved. A recording is analysed as it opens, with the settings given here, into a run of its own
+in entrowatch-runs. Without either, a window offers the recent runs.
 """
 
 import argparse
@@ -8,7 +9,7 @@ import threading
 from pathlib import Path
 
 from entrowatch.monitor.cli import options
-from entrowatch.monitor.cli.messages import print_result, print_warning
+from entrowatch.monitor.cli.messages import print_warning
 from entrowatch.streamer.errors import InputError
 
 _PRELOAD_SECONDS = 0.5
@@ -17,48 +18,41 @@ _PRELOAD_SECONDS = 0.5
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "path", type=Path, nargs="?", metavar="DIR|FILE", help="a run's folder, or a recording (default: the last run)"
+        "path", type=Path, nargs="?", metavar="DIR|FILE", help="a run's folder, or a recording (default: choose one)"
     )
+    options.add_subject(parser)
     options.add_settings(parser)
+    parser.set_defaults(has_terminal=True)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.cli.signals import stopping_on_signals
     from entrowatch.monitor.display.system import start_qt
-    from entrowatch.monitor.runs.reader import Run
     from entrowatch.monitor.settings.warnings import list_warnings
-    from entrowatch.monitor.viewmodel.review import review_recording, review_run
-    from entrowatch.streamer.files.fingerprint import is_folder_format
-    from entrowatch.streamer.files.formats import open_recording
+    from entrowatch.monitor.viewmodel.library import Library, is_run_folder
 
     flags = (arguments.config, arguments.set, arguments.channels, arguments.exclude, arguments.rate, arguments.unit)
-    path = arguments.path or _last_run()
-    if not path.is_dir() or is_folder_format(path):
-        settings = options.settings_from(arguments)
-        recording = open_recording(path, settings.input.rate)
-        for warning in list_warnings(settings, recording.info):
-            print_warning(warning)
-        review = review_recording(recording, settings)
-    elif any(flags) or arguments.alert:
+    has_flags = any(flags) or bool(arguments.alert)
+    path = arguments.path
+    if path and is_run_folder(path) and (has_flags or arguments.subject):
         raise InputError(f"{path} is shown as it was saved; to try other settings, review its recording")
-    else:
-        review = review_run(Run(path))
-    if obstacle := start_qt("entrowatch.monitor.display.review_window", lambda: review.load(_PRELOAD_SECONDS)):
+    library = Library(options.RUNS_FOLDER, options.settings_from(arguments), has_flags, arguments.subject or "")
+    # Without a terminal, the window has to open the path, so that it can say what is wrong with it.
+    review = library.open(path) if path and arguments.has_terminal else None
+    if review and not review.folder and review.history.recorded:
+        for warning in list_warnings(library.settings, review.history.recorded.source):
+            print_warning(warning)
+
+    def preload() -> None:
+        if review and review.folder:
+            review.load(_PRELOAD_SECONDS)
+
+    if obstacle := start_qt("entrowatch.monitor.display.reading", preload):
         raise InputError(f"review needs a window, but {obstacle}")
 
-    from entrowatch.monitor.display.review_window import ReviewWindow
+    from entrowatch.monitor.display.reading import read
 
     finished = threading.Event()
     with stopping_on_signals(finished):
-        ReviewWindow(review).run(finished)
+        read(library, finished, path, review)
     return 0
-
-
-def _last_run() -> Path:
-    from entrowatch.monitor.settings.user_state import find_last_run
-
-    folder = find_last_run(options.RUNS_FOLDER)
-    if folder is None:
-        raise InputError(f"no last run is known, and there is none in {options.RUNS_FOLDER}; name a run or a recording")
-    print_result(f"Opening the last run, {folder}")
-    return folder

@@ -120,7 +120,7 @@ def test_another_windows_verdicts_appear_and_undo_takes_back_ones_own(driver):
 def test_a_recording_says_where_verdicts_are_kept(reviewing):
     driver = reviewing(with_episode(30, 10, 20))
     driver.press("k", "y")
-    assert "entrowatch analyze" in driver.window.toast.text()
+    assert "analysed first" in driver.window.toast.text()
 
 
 def test_a_live_verdict_is_saved_and_silences_nothing(watching):
