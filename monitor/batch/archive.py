@@ -23,7 +23,7 @@ from entrowatch.monitor.batch.finding import (
     relative_names,
     without_suffixes,
 )
-from entrowatch.monitor.batch.table import summarise
+from entrowatch.monitor.batch.table import ChannelMeans, summarise
 from entrowatch.monitor.measures.custom import own_measures
 from entrowatch.monitor.runs.analyze import analyze
 from entrowatch.monitor.runs.reader import Run
@@ -100,9 +100,9 @@ class AnalysisTask:
         """Make the run unless it exists. Returns its receipt, and under ``kept`` whether it existed."""
         kept = self.out.exists()
         receipt = self._verified_receipt() if kept else self._analyse()
-        if "summary" not in receipt:
-            receipt["summary"] = summarise(Run(self.out), len(receipt["warnings"]))
-            _write_receipt(self.out, receipt)
+        if "summary" not in receipt:  # An earlier release made the run.
+            run = Run(self.out)
+            receipt["summary"] = summarise(run, len(receipt["warnings"]), ChannelMeans(run.steps()))
         if self.report and not self._has_report(receipt):
             from entrowatch.monitor.report import write_report
 
@@ -129,6 +129,7 @@ class AnalysisTask:
         recording = open_source(self.file, self.settings.input.rate, self.seed)
         receipt = {"format_version": _RECEIPT_VERSION, "input": input_fingerprint(self.file), "report": None}
         draft = Path(tempfile.mkdtemp(dir=self.drafts))
+        means = ChannelMeans()
         warnings = analyze(
             recording,
             self.file,
@@ -139,14 +140,17 @@ class AnalysisTask:
             duration=self.duration,
             seed=self.seed,
             subject=self.subject,
+            on_steps=means.add,
         )
-        if failure := _failure_of_own_measure(Run(draft)):
+        run = Run(draft)
+        if failure := _failure_of_own_measure(run):
             raise InputError(failure)
         for path in draft.iterdir():
             with path.open("r+b") as file:
                 os.fsync(file.fileno())
         sizes = {path.name: path.stat().st_size for path in sorted(draft.iterdir())}
         receipt |= {"sizes": sizes, "warnings": [*recording.warnings, *warnings], "recipe": self._recipe()}
+        receipt["summary"] = summarise(run, len(receipt["warnings"]), means)
         _write_receipt(draft, receipt)
         self.out.parent.mkdir(parents=True, exist_ok=True)
         move(draft, self.out)

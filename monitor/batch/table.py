@@ -1,7 +1,7 @@
 """What a batch found, across its recordings: the table that is printed, and ``summary.csv``."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.batch.finding import SUMMARY_FILE
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
+from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.streamer.disk import replacing
@@ -18,37 +19,47 @@ from entrowatch.streamer.text import as_text_cell, csv_line
 _COUNTS = ("seizure_alerts", "other_patient_alerts", "technical_alerts", "warnings")
 
 
-def summarise(run: Run, warnings: int) -> dict[str, Any]:
-    """A run's part of the tables, in JSON types. The numbers under ``channels`` are by channel and then by column."""
+class ChannelMeans:
+    """For each channel, the fraction of its steps that were usable, and each measure's mean over those."""
+
+    def __init__(self, parts: Iterable[Steps] = ()) -> None:
+        self._names: list[str] = []
+        self._totals: dict[str, Any] = defaultdict(float)
+        """By channel, the (columns, 2) sums and counts."""
+        for steps in parts:
+            self.add(steps)
+
+    def add(self, steps: Steps) -> None:
+        measures = dict(steps.values)
+        flags = measures.pop("artefacts", np.zeros((len(steps), len(steps.channels))))
+        usable = np.nan_to_num(flags).astype(np.int64) & UNUSABLE.value == 0
+        self._names = ["usable", *(f"mean_{name}" for name in measures)]
+        table = np.stack([usable, *measures.values()])
+        is_counted = np.isfinite(table)
+        is_counted[1:] &= usable
+        totals = np.stack((table.sum(axis=1, where=is_counted), is_counted.sum(axis=1))).T
+        for channel, of_channel in zip(steps.channels, totals, strict=True):
+            self._totals[str(channel)] += of_channel
+
+    def by_channel(self) -> dict[str, dict[str, float | None]]:
+        return {
+            channel: {
+                name: total / count if count else None
+                for name, (total, count) in zip(self._names, totals.tolist(), strict=True)
+            }
+            for channel, totals in self._totals.items()
+        }
+
+
+def summarise(run: Run, warnings: int, means: ChannelMeans) -> dict[str, Any]:
+    """A run's part of the tables, in JSON types."""
     counts = Counter(warnings=warnings)
     for alert in run.alerts:
         if alert.state == "raised":
             kind = "technical" if alert.kind == "technical" else "other_patient"
             counts[f"{'seizure' if alert.rule == SEIZURE_RULE else kind}_alerts"] += 1
-    return {"whole": {"seconds": run.duration, **{name: counts[name] for name in _COUNTS}}, "channels": _means(run)}
-
-
-def _means(run: Run) -> dict[str, dict[str, float | None]]:
-    """For each channel, the fraction of its steps that were usable, and each measure's mean over those."""
-    names: list[str] = []
-    sums: dict[str, Any] = defaultdict(float)
-    counts: dict[str, Any] = defaultdict(int)
-    for steps in run.steps():
-        measures = dict(steps.values)
-        flags = measures.pop("artefacts", np.zeros((len(steps), len(steps.channels))))
-        usable = np.nan_to_num(flags).astype(np.int64) & UNUSABLE.value == 0
-        names = ["usable", *(f"mean_{name}" for name in measures)]
-        table = np.stack([usable, *(np.where(usable, values, np.nan) for values in measures.values())], axis=-1)
-        for channel, total, count in zip(steps.channels, np.nansum(table, 0), np.isfinite(table).sum(0), strict=True):
-            sums[channel] += total
-            counts[channel] += count
-    return {
-        str(channel): {
-            name: float(total / count) if count else None
-            for name, total, count in zip(names, sums[channel], counts[channel], strict=True)
-        }
-        for channel in sums
-    }
+    whole = {"seconds": run.duration, **{name: counts[name] for name in _COUNTS}}
+    return {"whole": whole, "channels": means.by_channel()}
 
 
 def printed_rows(receipts: Mapping[str, Mapping[str, Any] | None]) -> list[list[str]]:
@@ -85,4 +96,4 @@ def write_summary(folder: Path, receipts: Mapping[str, Mapping[str, Any] | None]
 def _cell(value: str | float | None) -> str:
     if value is None:
         return ""
-    return as_text_cell(value) if isinstance(value, str) else f"{value:.9g}"
+    return as_text_cell(value) if isinstance(value, str) else f"{value:.7g}"

@@ -38,12 +38,14 @@ def analyze(
     seed: int | None = None,
     subject: str = "",
     progress: Callable[[float], object] = lambda seconds: None,
+    on_steps: Callable[[Steps], object] = lambda steps: None,
 ) -> list[str]:
     """Write the run's folder ``out`` for ``recording``, which was opened from ``file``, and return warnings.
 
     The first ``duration`` seconds are analysed, ``chunk`` samples at a time, and ``progress`` is called with the
     seconds done. Alerts come from the live engine in either mode. If the analysis fails, ``out`` is left as it was.
     ``seed`` is the one with which a scenario was opened. Without a ``subject``, a recorded run keeps its own.
+    ``on_steps`` is called with the measures as they are saved.
     """
     length = min(recording.duration, duration)
     columns = None
@@ -69,7 +71,7 @@ def analyze(
         updates = _reporting_progress(play(recording, settings, chunk, duration), progress)
         updates = _collecting_warnings(updates, settings, warnings)
         written = write_offline(updates, writer, settings) if offline else _write_live(updates, writer)
-        evaluated = _evaluated_channels(written)
+        evaluated = _evaluated_channels(written, on_steps)
         if offline and not evaluated:
             window = settings.analysis.window
             raise InputError(f"{file}: {length:g} s of recording hold no whole window of {window:g} s")
@@ -137,10 +139,11 @@ def _write_live(updates: Iterable[Update], writer: RunWriter) -> Iterator[Steps]
             yield update.steps
 
 
-def _evaluated_channels(written: Iterable[Steps]) -> dict[str, bool]:
+def _evaluated_channels(written: Iterable[Steps], on_steps: Callable[[Steps], object]) -> dict[str, bool]:
     """For each channel that has rows, whether its first measure, usually the entropy, ever has a value."""
     evaluated: dict[str, bool] = {}
     for steps in written:
+        on_steps(steps)
         if not steps.values or all(evaluated.get(name) for name in steps.channels):
             continue
         first_measure = next(iter(steps.values.values()))

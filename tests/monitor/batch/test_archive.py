@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import signal
@@ -122,8 +123,15 @@ def test_the_summary_has_the_means_of_the_usable_steps_of_every_recording_and_ch
     steps = pandas.read_csv("in/out/=b/measures.csv").query("channel == 'O1'")
     usable = steps[steps.artefacts.astype(int) & 71 == 0]
     expected = 20, len(usable) / len(steps), usable.entropy.mean(), usable.holder.mean()
-    np.testing.assert_allclose(table.loc[1, ["seconds", "usable", "mean_entropy", "mean_holder"]].tolist(), expected)
+    np.testing.assert_allclose(
+        table.loc[1, ["seconds", "usable", "mean_entropy", "mean_holder"]].tolist(), expected, 1e-5
+    )
     assert 0.3 < table.usable[1] < 0.6
+    receipt = json.loads(Path("in/out/=b/receipt.json").read_text())
+    del receipt["summary"]  # An earlier release saved none.
+    Path("in/out/=b/receipt.json").write_text(json.dumps(receipt))
+    cli("analyze", "in", "--out", "in/out")
+    np.testing.assert_allclose(pandas.read_csv("in/out/summary.csv").mean_entropy, table.mean_entropy, 1e-5)
     assert "Saved 2 of 3" in cli("analyze", "in", "--out", "other").out  # The summary is no recording.
 
 
