@@ -127,7 +127,8 @@ class AnalysisTask:
 
     def _analyse(self) -> dict[str, Any]:
         recording = open_source(self.file, self.settings.input.rate, self.seed)
-        receipt = {"format_version": _RECEIPT_VERSION, "input": input_fingerprint(self.file), "report": None}
+        fingerprint = input_fingerprint(self.file)
+        receipt: dict[str, Any] = {"format_version": _RECEIPT_VERSION, "input": fingerprint, "report": None}
         draft = Path(tempfile.mkdtemp(dir=self.drafts))
         means = ChannelMeans()
         warnings = analyze(

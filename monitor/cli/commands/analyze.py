@@ -157,6 +157,7 @@ def _run_batch(arguments: argparse.Namespace) -> int:
     print()
     in_order = {name: receipts.get(name) for name in files}
     print_table(printed_rows(in_order))
-    write_summary(archive.path, in_order)
+    if receipts:
+        write_summary(archive.path, in_order)
     print_result(f"Saved {len(receipts)} of {len(files)} runs to {arguments.out}")
     return 0 if len(receipts) == len(files) else 2
