@@ -93,8 +93,8 @@ class Command:
     """Something the user did. It takes effect after every sample before ``time``.
 
     The actions, with the keys of their ``details``, are ``acknowledge`` (optionally ``rule``), ``pause_audio``,
-    ``recalibrate``, ``note`` (``text``), ``set`` (``key``, ``value``) and ``mark_channel`` (``channel``, ``bad``). The
-    monitor itself adds ``clock`` and ``carry_over``.
+    ``recalibrate``, ``start_block`` (``name``), ``set_threshold`` (``value``), ``note`` (``text``), ``set`` (``key``,
+    ``value``) and ``mark_channel`` (``channel``, ``bad``). The monitor itself adds ``clock`` and ``carry_over``.
     """
 
     time: float

@@ -51,6 +51,11 @@ def list_names(names: Sequence[str], most: int) -> str:
     return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
+def as_text(value: object) -> object:
+    """A setting's text, which as in ``--set display.bed=12`` may arrive as a number."""
+    return str(value) if type(value) in (int, float) else value
+
+
 def as_names(value: object) -> object:
     """A setting's list of names, which on the command line is written as ``T3,T4``. A name may be a number."""
     if type(value) in (str, int):

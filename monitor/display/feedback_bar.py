@@ -44,6 +44,8 @@ def caption_of(feedback: Feedback | None) -> str:
         return "Please wait"
     if feedback.state == "running":
         return ""
+    if feedback.state == "rest":
+        return "Rest"
     return "Sit still and relax" if feedback.state == "calibrating" or feedback.progress < 1 else "Paused"
 
 
@@ -127,7 +129,9 @@ class FeedbackBar(QWidget):
             if feedback and math.isfinite(feedback.score):
                 empty = (1 - bar_height(feedback.score, settings)) * box.height()
                 painter.fillRect(box.adjusted(0, empty, 0, 0), DARK.good if feedback.reward else DARK.muted)
-            goal = round(box.bottom() - bar_height(settings.limit, settings) * box.height())
+            goal = round(
+                box.bottom() - bar_height(feedback.threshold if feedback else settings.limit, settings) * box.height()
+            )
             painter.setPen(QPen(QColor(DARK.text), max(2, height // 270)))
             painter.drawLine(round(0.39 * width), goal, round(0.61 * width), goal)
             font = painter.font()

@@ -19,6 +19,7 @@ from entrowatch.monitor.viewmodel.feedback import (
     score_range,
     summarise_feedback,
 )
+from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 
 _HEIGHT = 78
@@ -75,7 +76,9 @@ class FeedbackPanel(Panel):
         summary = self._summary()
         colour = {"reward": theme.good, "plain": theme.text, "problem": theme.warning}[summary.level]
         caption = QRectF(box.left(), box.top(), box.width(), 16)
-        taken = pen.text(caption, f"FEEDBACK  ·  rewards {reward_text(self._settings.feedback)}", theme.muted)
+        latest = self.view.history.feedback.latest
+        rewards = reward_text(self._settings.feedback, latest.threshold if latest else None)
+        taken = pen.text(caption, join_nonempty("  ·  ", "FEEDBACK", summary.block, f"rewards {rewards}"), theme.muted)
         pen.text(caption.adjusted(taken + _MARGIN, 0, 0, 0), summary.channels, theme.warning, 12, "right", bold=True)
         headline = QRectF(box.left(), box.top() + 18, box.width(), 28)
         pen.text(headline, summary.headline, colour, 20, bold=True)
@@ -112,8 +115,7 @@ class FeedbackPanel(Panel):
                 for first, last in _runs(np.array(flags, np.bool_), follows_gap):
                     span = QRectF(x[first] - step_width, box.top(), x[last] - x[first] + step_width, box.height())
                     pen.fill(span, with_opacity(colour, 0.3))
-        limit = float(height_of(np.array(settings.limit)))
-        pen.line(box.left(), limit, box.right(), limit, theme.muted)
+        pen.curve(x, height_of(np.array([step.threshold for step in steps])), theme.muted)
         pen.curve(x, height_of(np.where(follows_gap, np.nan, [step.score for step in steps])), theme.text)
         left = box.left() + 6
         legend = {

@@ -15,12 +15,15 @@ from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness import Readiness
 from entrowatch.monitor.alerts.rule_channels import describe_absent_channels
 from entrowatch.monitor.engine.carry_over import MARK_CHANNEL, CarryOver
+from entrowatch.monitor.engine.eyes import Eyes
 from entrowatch.monitor.engine.reference import make_reference, require_reference
 from entrowatch.monitor.engine.rule_needs import RuleNeeds
 from entrowatch.monitor.engine.rules import RuleSet
 from entrowatch.monitor.feedback.calibration import Calibration
-from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback, Scorer
+from entrowatch.monitor.feedback.protocol import Protocol
+from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback, Scorer, Signal
 from entrowatch.monitor.measures.compiled import Floats
+from entrowatch.monitor.measures.dsp.filter_bank import band_delay
 from entrowatch.monitor.measures.measure import Context
 from entrowatch.monitor.measures.pipeline import Pipeline
 from entrowatch.monitor.measures.steps import Steps
@@ -28,7 +31,7 @@ from entrowatch.monitor.seizure_score.scorer import FeatureObserver
 from entrowatch.monitor.settings.input import Selection, require_named_channels
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
-from entrowatch.streamer.items import Chunk, Command, Item, Notice, StreamInfo
+from entrowatch.streamer.items import Chunk, Command, Item, Marker, Notice, StreamInfo
 from entrowatch.streamer.text import list_names
 
 _LONGEST_FILLED_GAP_SECONDS = 2.0
@@ -102,6 +105,9 @@ class Engine:
         self._needs = RuleNeeds()
         self._rules: RuleSet | None = None
         self._scorer: Scorer | None = None
+        self._protocol = Protocol(settings.feedback, settings.analysis.step_seconds)
+        self._eye_leads: tuple[str, ...] = ()
+        self._eyes: Eyes | None = None
         self._carry_over = CarryOver()
         """Until the first samples, it is what the last run has handed on. It holds the marks on channels."""
 
@@ -114,19 +120,22 @@ class Engine:
         """Take the next item."""
         eeg = None
         steps = None
+        feedback: tuple[Feedback, ...] = ()
         alerts: list[Alert] = []
         if isinstance(item, Chunk) and len(item.samples):
             changes: list[Alert] = []
             if (selection := self._selection_for(item, changes)).indices:
                 eeg = selection.apply(item)
                 self._is_gap_told |= item.follows_pause
-                steps = self._take_chunk(eeg, changes)
+                steps, feedback = self._take_chunk(item, eeg, changes)
             alerts = self._post(sorted(changes, key=lambda alert: alert.time)) + self._advance(self.time)
         elif isinstance(item, Notice):
             self._is_gap_told |= item.name == "stream_lost" and item.priority == "high"
             alerts = self._post([alert_of(item)])
         elif isinstance(item, Command):
             alerts = self._advance(item.time) + self._take_command(item)
+        if isinstance(item, Marker | Command):
+            self._protocol.take(item)
         if eeg is not None and self._rules and self._rules.learnt is not self._carry_over.baselines:
             self._carry_over = CarryOver.of(eeg.info, self._rules.learnt, self._carry_over.bad_channels)
         return Update(
@@ -138,15 +147,15 @@ class Engine:
             audio_paused_until=self._alarms.audio_paused_until,
             limits=self._rules.limits if self._rules else (),
             reached=self._rules.reached if self._rules and steps else {},
-            feedback=self._scorer.update(steps) if self._scorer and steps else (),
+            feedback=feedback,
             readiness=self._watch.readiness,
             readiness_changes=self._watch.take_changes(),
             calibration=self._scorer.calibration if self._scorer else None,
             carry_over=self._carry_over,
         )
 
-    def _take_chunk(self, eeg: Chunk, changes: list[Alert]) -> Steps | None:
-        """Measure the selected channels. The changes of alerts that it brings are appended to ``changes``."""
+    def _take_chunk(self, chunk: Chunk, eeg: Chunk, changes: list[Alert]) -> tuple[Steps | None, tuple[Feedback, ...]]:
+        """Measure ``eeg``, the selected channels of ``chunk``. The changes of alerts are appended to ``changes``."""
         rate = eeg.info.sampling_frequency
         missing = round((eeg.time - self.time) * rate) if self._measured else 0
         self._measured = eeg.info
@@ -154,6 +163,7 @@ class Engine:
             changes += self._gaps.add(self.time, missing / rate)
         if self._pipeline is None or self._rules is None or not 0 <= missing <= _LONGEST_FILLED_GAP_SECONDS * rate:
             self._pipeline, self._rules = self._restart(eeg, changes)
+            self._eyes = Eyes(chunk, self._eye_leads, self.settings) if self._eye_leads else None
             missing = 0
         self.time = eeg.end
         self._is_gap_told = False
@@ -167,7 +177,9 @@ class Engine:
                 changes.append(alert_of(Notice(time, f"measure_{name}", bool(fault), message)))
             values = {name: block.values[name] for name in self._column_names}
             parts.append(Steps(block.times, names, values))
-        return Steps.join(parts) if parts else None
+        blinks = self._eyes.push(chunk, missing, self._carry_over.bad_channels) if self._eyes else ()
+        steps = Steps.join(parts) if parts else None
+        return steps, self._scorer.update(steps, blinks, self._eye_leads) if self._scorer and steps else ()
 
     def _selection_for(self, chunk: Chunk, changes: list[Alert]) -> Selection:
         """The selection of channels, which is made anew when the source's description changes."""
@@ -179,6 +191,8 @@ class Engine:
         selection = Selection(chunk.info, self.settings.input)
         if before is None:
             require_reference(self.settings.analysis, selection.info.channel_names)
+        if self.settings.feedback.enabled:
+            self._eye_leads = selection.eye_leads(self.settings.feedback.eog, must_have=before is None)
         self._selection = selection
         self._pipeline = None
         if before and before.absent and before.absent != selection.absent:
@@ -205,12 +219,14 @@ class Engine:
         if eeg.time > self.time:
             for watched in self._watch.rules.values():
                 changes += watched.skip_to(eeg.time, self._is_gap_told)
+        reference = make_reference(settings.analysis, context.channels)
         rules = self._rules
         if rules is not None:
             rules.restart(context, eeg.time - self.time)
         else:
             if settings.feedback.enabled:
-                self._scorer = Scorer(settings.feedback, settings.analysis, context.channels)
+                signal = Signal(settings.feedback_definition, _memory_of_feedback(settings), reference.sources)
+                self._scorer = Scorer(settings.feedback, settings.analysis, context.channels, signal, self._protocol)
             rules = RuleSet(settings, context, self._observer)
             changes += self._resume(rules, eeg)
             ignored = rules.ignores_saved_baseline
@@ -218,8 +234,8 @@ class Engine:
             changes.append(alert_of(Notice(eeg.time, "baseline", ignored, message)))
             changes += self._check_rule_channels(eeg.time)
         self._needs = RuleNeeds.of(settings)
-        reference = make_reference(settings.analysis, context.channels) if settings.analysis.reference else None
-        return Pipeline(context, self._needs.measures(settings), eeg.time, reference), rules
+        derive = reference if settings.analysis.reference else None
+        return Pipeline(context, self._needs.measures(settings), eeg.time, derive), rules
 
     def _resume(self, rules: RuleSet, eeg: Chunk) -> list[Alert]:
         """Give new rules the last run's baselines. If that run was of other channels, its alarms are withdrawn."""
@@ -274,6 +290,14 @@ class Engine:
         """The lines for the alerts that end by themselves before ``time``."""
         gaps = [line for cleared in self._gaps.advance(time) for line in self._alarms.post(cleared)]
         return gaps + self._alarms.advance(time)
+
+
+def _memory_of_feedback(settings: Settings) -> float:
+    """The seconds for which an event bears on the feedback's measure: the window, and its slowest octave's delay."""
+    analysis, measure = settings.analysis, settings.feedback_measure
+    level = measure.deepest_level(analysis)
+    window: float = getattr(measure, "window", None) or analysis.window
+    return window + (band_delay(analysis.wavelet, level) / analysis.rate if level else 0.0)
 
 
 def _identity(info: StreamInfo) -> object:

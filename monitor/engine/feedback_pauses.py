@@ -1,6 +1,6 @@
 """Telling the experimenter which channels the feedback leaves out, and why it is nearly always paused."""
 
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
@@ -30,8 +30,8 @@ class PauseWatch:
         self._settings = settings.feedback
         self._channels: tuple[str, ...] = ()
         steps = max(1, round(_RECENT_SECONDS / settings.analysis.step_seconds))
-        self._recent: deque[tuple[bool, Integers]] = deque(maxlen=steps)
-        """For each step, whether it was paused, and each channel's flags among those that pause."""
+        self._recent: deque[tuple[str, Integers]] = deque(maxlen=steps)
+        """For each step, why it was paused if it was, and each channel's flags among those that pause."""
         self._paused_steps = 0
         self._is_advising = False
         self._left_out: tuple[str, ...] = ()
@@ -60,10 +60,9 @@ class PauseWatch:
 
     def _remember(self, feedback: Feedback, flags: Integers) -> None:
         if len(self._recent) == self._recent.maxlen:
-            self._paused_steps -= self._recent[0][0]
-        is_paused = feedback.state == "artefact"
-        self._paused_steps += is_paused
-        self._recent.append((is_paused, flags))
+            self._paused_steps -= bool(self._recent[0][0])
+        self._paused_steps += bool(feedback.reason)
+        self._recent.append((feedback.reason, flags))
 
     def _should_advise(self) -> bool:
         if len(self._recent) != self._recent.maxlen:
@@ -93,15 +92,14 @@ class PauseWatch:
 
     def _advise(self) -> str:
         flags = np.array([flags for _, flags in self._recent])
-        used = self._used()
-        causes = self._recent_artefacts(used)
-        otherwise = "brief artefacts" if flags[:, used].any() else f"{self._settings.measure} having no value"
+        causes = self._recent_artefacts(self._used())
+        [(commonest, _)] = Counter(reason for reason, _ in self._recent if reason).most_common(1)
         clean = ",".join(np.array(self._channels)[(flags > 0).mean(axis=0) < _CLEAN_BELOW_FRACTION][:CHANNELS_NAMED])
         if causes and clean:
             remedy = f"Check those electrodes, or use clean ones: --set feedback.channels={clean}"
         else:
-            remedy = "Check the electrodes and ask the participant to relax, or choose fewer feedback.channels"
-        return f"Feedback is mostly paused, by {causes or otherwise}. {remedy}"
+            remedy = "Check the electrodes and ask the participant to relax and blink less, or use fewer channels"
+        return f"Feedback is mostly paused, by {causes or commonest}. {remedy}"
 
 
 def as_warning(notice: Notice) -> str:

@@ -9,6 +9,8 @@ from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.seizure_score.scorer import FeatureObserver
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.files.recording import Recording
+from entrowatch.streamer.files.xdf.run_reader import RunRecording
+from entrowatch.streamer.items import Chunk, Item, Marker
 
 _CHUNK_VALUES = 1 << 18
 """Samples × channels in one chunk."""
@@ -28,7 +30,23 @@ def play(
     reuse_freed_memory()
     engine = Engine(settings, observer, recording.sources())
     size = chunk or max(1, min(16384, _CHUNK_VALUES // len(recording.info.channels)))
-    return map(engine.push, recording.items(size, duration))
+    return map(engine.push, items_for(settings, recording, size, duration))
+
+
+def items_for(settings: Settings, recording: Recording, size: int, stop: float = math.inf) -> Iterator[Item]:
+    """A recording's items, in which a marker that begins a block comes before the chunk that holds it.
+
+    After it, the block would begin late by however long the chunk is. A live run's markers stay where they arrived.
+    """
+    texts = set() if isinstance(recording, RunRecording) else {block.marker for block in settings.feedback.blocks or ()}
+    early = [marker for marker in recording.markers if marker.text in texts and marker.time < stop] if texts else []
+    early.sort(key=lambda marker: -marker.time)
+    for item in recording.items(size, stop):
+        while early and isinstance(item, Chunk) and early[-1].time < item.end:
+            yield early.pop()
+        if not (isinstance(item, Marker) and item.text in texts):
+            yield item
+    yield from reversed(early)
 
 
 def reuse_freed_memory() -> None:

@@ -9,14 +9,14 @@ import numpy as np
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.compiled import Booleans, Floats, is_any
 from entrowatch.monitor.measures.measure import Block
-from entrowatch.monitor.measures.quality.artefacts import UNUSABLE
+from entrowatch.monitor.measures.quality.artefacts import NO_SIGNAL, UNUSABLE
 from entrowatch.streamer.channels import find_channel
 from entrowatch.streamer.electrodes import EARS, electrodes_of, position
 from entrowatch.streamer.errors import InputError
 
 _NEIGHBOURS = 4
-_LEFT_OUT_SECONDS = 3.0
-"""A channel stays out of the average for this long after a fault, while its filters settle."""
+_LEFT_OUT_SECONDS = 10.0
+"""A channel stays out of the average for this long after a fault, so that one which flickers does so too."""
 
 
 def make_reference(analysis: Analysis, channels: Sequence[str]) -> "AverageReference | FixedReference":
@@ -91,7 +91,11 @@ class FixedReference:
 
 
 class AverageReference:
-    """Subtracts the mean of the usable channels. When those change, the measures' windows have to fill again."""
+    """Subtracts the mean of the usable channels. When those change, the signal goes on without a step.
+
+    Only when a channel loses its signal do the measures' windows have to fill again. That is known too late to keep
+    its fall, which can be many millivolts, out of the average.
+    """
 
     absent: Sequence[str] = ()
 
@@ -100,28 +104,44 @@ class AverageReference:
         self.sources: Booleans = np.eye(channels, dtype=np.bool_)
         """Each channel's share of the average is too small for its artefacts to count against the others."""
         self._last_faults = np.full(channels, -math.inf)
-        self._used = np.ones(channels, np.bool_)
-        self._changed = -math.inf
+        self._weights = np.full(channels, 1 / channels)
+        self._last_sample = np.zeros(channels)
+        self._offset = 0.0
+        self._spoilt = -math.inf
+        """The run time from which the average is valid."""
 
     def __call__(self, block: Block) -> Block:
-        is_faulty = block.valid_seconds == 0
-        if "artefacts" in block.values:
-            is_faulty |= block.values["artefacts"].astype(np.int64) & UNUSABLE.value > 0
-        weights = np.empty((*is_faulty.shape, 1))
-        valid_seconds = np.empty(is_faulty.shape)
-        for step, time in enumerate(block.times.tolist()):
-            if is_any(is_faulty[step]):
-                is_gap = is_faulty[step].all()  # That is no reason to change the reference.
-                self._last_faults[~self._used if is_gap else is_faulty[step]] = time
-            used = self._last_faults < time - _LEFT_OUT_SECONDS
-            count = np.count_nonzero(used)
-            if count < 2 or is_any(used != self._used):
-                self._used = used
-                self._changed = time
-            weights[step, :, 0] = used / max(1, count)
-            np.minimum(block.valid_seconds[step], time - self._changed, out=valid_seconds[step])
+        flags = block.values.get("artefacts", np.zeros(block.valid_seconds.shape)).astype(np.int64)
+        is_dead = (block.valid_seconds == 0) | (flags & NO_SIGNAL.value > 0)
+        is_faulty = is_dead | (flags & UNUSABLE.value > 0)
         signal, coefficients = _by_step(block, block.signal), _by_step(block, block.coefficients)
-        return _with_signal(block, signal - signal @ weights, coefficients - coefficients @ weights, valid_seconds)
+        weights = np.empty((*flags.shape, 1))
+        offsets = np.empty((len(flags), 1, 1))
+        valid_seconds = np.empty(flags.shape)
+        for step, time in enumerate(block.times.tolist()):
+            self._choose_channels(time, is_faulty[step], is_dead[step])
+            self._last_sample = signal[step, -1]
+            weights[step, :, 0] = self._weights
+            offsets[step] = self._offset
+            np.minimum(block.valid_seconds[step], time - self._spoilt, out=valid_seconds[step])
+        signal = signal - (signal @ weights + offsets)
+        return _with_signal(block, signal, coefficients - coefficients @ weights, valid_seconds)
+
+    def _choose_channels(self, time: float, is_faulty: Booleans, is_dead: Booleans) -> None:
+        was_used = self._weights > 0
+        if is_any(is_faulty):
+            is_gap = is_faulty.all()  # That is no reason to change the reference.
+            self._last_faults[~was_used if is_gap else is_faulty] = time
+        used = self._last_faults < time - _LEFT_OUT_SECONDS
+        count = int(np.count_nonzero(used))
+        if count < 2:
+            self._spoilt = time
+        if is_any(used != was_used):
+            weights = used / max(1, count)
+            self._offset += math.fsum(self._last_sample * (self._weights - weights))
+            self._weights = weights
+            if is_any(was_used & ~used & is_dead):
+                self._spoilt = time
 
 
 def _by_step(block: Block, samples: Floats) -> Floats:

@@ -95,11 +95,16 @@ class CalibrationCollector:
         self.progress = 0.0
         """The fraction that has been gathered, from 0 to 1."""
 
+    @property
+    def gathered(self) -> int:
+        """The values of the cleanest channel."""
+        return int(self._counts.max())
+
     def add(self, values: Floats) -> None:
         """Add the (channels,) values of a clean step, with NaN for a channel that is left out."""
         self._rows.append(values.copy())
         self._counts += np.isfinite(values)
-        self.progress = int(self._counts.max()) / self._steps
+        self.progress = self.gathered / self._steps
 
     def result(self) -> tuple[list[int], Floats]:
         """The indices of the channels that have a baseline, and their (steps, channels) at the steps that all have.
@@ -111,7 +116,7 @@ class CalibrationCollector:
         indices = []
         for index in np.argsort(-self._counts, kind="stable").tolist():
             with_this_one = in_common & np.isfinite(rows[:, index])
-            if with_this_one.sum() >= max(2, self._steps / 2):
+            if with_this_one.sum() >= max(2, self.gathered / 2):
                 in_common = with_this_one
                 indices.append(index)
         indices.sort()

@@ -16,7 +16,9 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import as_text_cell, csv_line, from_text_cell, read_lines, read_text
 
 FEEDBACK_FILE = "feedback.csv"
-FEEDBACK_HEADER = b"time,state,score,reward,progress,reason,left_out\n"
+FEEDBACK_HEADER = (
+    b"time,state,score,reward,progress,reason,left_out,block,block_number,threshold,own_score,blink,muscle\n"
+)
 _REQUIRED_COLUMNS = ("time", "state", "score", "reward")
 """Release 0.1.0 wrote only these."""
 _STATES = get_args(State)
@@ -26,15 +28,23 @@ CALIBRATION_FILE = "calibration.json"
 def feedback_lines(feedback: Iterable[Feedback]) -> bytes:
     lines = []
     for step in feedback:
-        score = f"{step.score:.5f}" if math.isfinite(step.score) else ""
-        texts = _text_cells(step.reason, step.left_out)
-        lines.append(f"{step.time:.7f},{step.state},{score},{step.reward:d},{step.progress:.5g},{texts}\n")
+        score, threshold, own_score = map(_score_cell, (step.score, step.threshold, step.own_score))
+        texts = _text_cells(step.reason, step.left_out, step.block)
+        blink = "" if step.blink is None else int(step.blink)
+        lines.append(
+            f"{step.time:.7f},{step.state},{score},{step.reward:d},{step.progress:.5g},{texts},"
+            f"{step.block_number},{threshold},{own_score},{blink},{step.muscle}\n"
+        )
     return "".join(lines).encode(errors="replace")
 
 
+def _score_cell(score: float) -> str:
+    return f"{score:.5f}" if math.isfinite(score) else ""
+
+
 @lru_cache(maxsize=64)
-def _text_cells(reason: str, left_out: tuple[str, ...]) -> str:
-    return csv_line([as_text_cell(reason), as_text_cell(csv_line(left_out, ";"))])
+def _text_cells(reason: str, left_out: tuple[str, ...], block: str) -> str:
+    return csv_line([as_text_cell(reason), as_text_cell(csv_line(left_out, ";")), as_text_cell(block)])
 
 
 @lru_cache(maxsize=64)
@@ -79,6 +89,12 @@ def _parse_step(cells: Mapping[str, str]) -> Feedback:
         progress=_number(cells.get("progress", "")),
         reason=from_text_cell(cells.get("reason", "")),
         left_out=_split_names(cells.get("left_out", "")),
+        block=from_text_cell(cells.get("block", "")),
+        block_number=int(_number(cells.get("block_number") or "0")),
+        threshold=_number(cells.get("threshold", "")),
+        own_score=_number(cells.get("own_score", "")),
+        blink=cells["blink"] == "1" if cells.get("blink") else None,
+        muscle=int(_number(cells.get("muscle") or "0")),
     )
 
 

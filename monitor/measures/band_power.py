@@ -35,6 +35,10 @@ class BandPowerSettings(MeasureSettings):
         """One band or two, by their keys."""
         return {"band": self.band} | ({"over": self.over} if self.over else {})
 
+    @property
+    def frequencies(self) -> str:
+        return " over ".join(f"{low:g}–{high:g} Hz" for low, high in self.bands.values())
+
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """One column, named after the table."""
         top = FLAT_FRACTION * analysis.rate
@@ -43,7 +47,7 @@ class BandPowerSettings(MeasureSettings):
                 raise SettingError(key, f"should be two rising frequencies such as [12, 15], not [{low:g}, {high:g}]")
             if high > top:
                 raise SettingError(key, f"reaches above {top:g} Hz; double analysis.rate, which is {analysis.rate:g}")
-        label = "Power of " + " over ".join(f"{low:g}–{high:g} Hz" for low, high in self.bands.values())
+        label = f"Power of {self.frequencies}"
         if self.decibels:
             return (Column(self.name, label, "dB"),)
         return (Column(self.name, label, "" if self.over else "µV²", possible=NOT_NEGATIVE),)

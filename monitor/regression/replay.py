@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from entrowatch.monitor.engine.engine import Engine, Update
-from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.engine.playback import items_for, play
 from entrowatch.monitor.regression.expectations import ExpectationChecker, Expectations
 from entrowatch.monitor.regression.snapshot import (
     LARGEST_VALUE,
@@ -91,7 +91,7 @@ class ReplayTask:
         if not self.lsl:
             return play(recording, settings)
         chunk_samples = max(1, round(CHUNK_SECONDS * recording.info.sampling_frequency))
-        return map(Engine(settings).push, over_lsl(recording.items(chunk_samples)))
+        return map(Engine(settings).push, over_lsl(items_for(settings, recording, chunk_samples)))
 
     def _fingerprint(self) -> str:
         """A scenario is hashed as it is parsed, so that its comments and layout do not count."""

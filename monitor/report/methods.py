@@ -1,9 +1,10 @@
 """The methods paragraph for a paper, and the references that it cites."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from entrowatch.monitor.measures.band_power import BandPowerSettings
 from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.dsp.filter_bank import SPLINE
 from entrowatch.monitor.measures.live import continuous, gabor, leaders
@@ -62,6 +63,16 @@ def _describe_signal(run: Run, channels: Sequence[str]) -> Iterator[str]:
         yield "Each channel's offset was removed. All filters were causal, so a value depends only on earlier samples."
         if bridge := getattr(run.settings.measures.get("quality"), "bridge", 0):
             yield f"Any loss of samples of up to {bridge:g} s was filled in."
+        if notch := run.settings.analysis.notch:
+            yield f"A notch filter of quality 12 removed {notch:g} Hz."
+        if reference := run.settings.analysis.reference:
+            yield f"The measures, but not the EEG that is drawn, used the reference {_reference_text(reference)}."
+
+
+def _reference_text(reference: Sequence[str] | Mapping[str, Sequence[str]]) -> str:
+    if isinstance(reference, Mapping):
+        return "; ".join(f"{_reference_text(others)} for {channel}" for channel, others in reference.items())
+    return f"“{reference[0]}”" if len(reference) == 1 else f"“mean of {names_text(reference, 64)}”"
 
 
 def _describe_wavelet_measures(run: Run, saved: Collection[str]) -> Iterator[str]:
@@ -120,6 +131,8 @@ def _describe_other_measures(run: Run, saved: Collection[str]) -> Iterator[str]:
             if table.column_names[0] in saved:
                 seconds = table.window or run.settings.analysis.window
                 yield f"The measure {name} is the function {table.function}, applied to windows of {seconds:g} s."
+        elif isinstance(table, BandPowerSettings) and name in saved:
+            yield f"The measure {name} is the power of {table.frequencies} in a periodogram with a Hann window."
         elif isinstance(table, continuous.Settings) and "cwt_entropy" in saved:
             yield (
                 f"The continuous wavelet entropy and the Tsallis entropy (q = {table.q:g}) were computed over five"

@@ -1,5 +1,6 @@
 """Which channels of a stream are measured, under which names, and in what unit."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from pydantic import BeforeValidator
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 from entrowatch.streamer import limits
 from entrowatch.streamer.channels import Channel, find_channel, tidy_name
-from entrowatch.streamer.electrodes import CAPS, ContactName, electrodes_of
+from entrowatch.streamer.electrodes import CAPS, ContactName, electrodes_of, position
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, StreamInfo
 from entrowatch.streamer.kinds import EEG_KINDS, REASONS, find_contacts
@@ -20,6 +21,9 @@ from entrowatch.streamer.units import is_unstated, microvolts_per
 
 _NOT_CHOSEN = "not among the chosen channels"
 _MOST_LISTED_NAMES = 12
+_FOREHEAD_Y = 0.7
+"""The rows Fp and AF lie in front of this."""
+_POLES = ((-0.3, 1.0), (0.3, 1.0))
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,27 @@ class Selection:
                 if self._needs_scaling:
                     samples *= self._scales
         return Chunk(self.info, chunk.time, samples, chunk.timestamps, chunk.clock_offset)
+
+    def eye_leads(self, eog: Sequence[str] | None, must_have: bool = False) -> tuple[str, ...]:
+        """The channels that show blinks, measured or not: the forehead's two, and those of ``eog`` that are there.
+
+        Without ``eog``, those are the channels that were recognised as eye leads. With ``must_have``, a name that
+        matches no channel raises ``InputError``.
+        """
+        excluded = {_index_of(name, self.channels) for name in self._settings.exclude or ()}
+        usable = [channel for index, channel in enumerate(self.channels) if index not in excluded]
+        places = {each.name: position(ends[0]) for each in usable if each.is_eeg and (ends := electrodes_of(each.name))}
+        forehead = {name: place for name, place in places.items() if place and place[1] > _FOREHEAD_Y}
+        leads = [min(forehead, key=lambda name: math.dist(forehead[name], pole)) for pole in _POLES if forehead]
+        if eog is None:
+            leads += [channel.name for channel in usable if channel.kind == "eog"]
+        for name in eog or ():
+            if (index := _index_of(name, self.channels)) is not None:
+                leads.append(self.channels[index].name)
+            elif must_have:
+                names = ", ".join(channel.name for channel in self.channels)
+                raise InputError(f"setting feedback.eog: {name!r} is none of {names}")
+        return tuple(dict.fromkeys(map(str, leads)))
 
     @property
     def warnings(self) -> list[str]:

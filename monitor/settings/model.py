@@ -11,6 +11,7 @@ from pydantic import BeforeValidator
 from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_COLUMNS, AlarmSettings, BaselineSettings, RuleSettings
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
+from entrowatch.monitor.measures.band_power import BandPowerSettings
 from entrowatch.monitor.measures.live import leaders
 from entrowatch.monitor.measures.measure import Column, MeasureSettings
 from entrowatch.monitor.measures.offline.settings import OfflineSettings
@@ -19,21 +20,17 @@ from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.features import COLUMNS, WAVELET_COLUMNS
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.input import InputSettings
+from entrowatch.streamer.text import as_text
 
 SETTINGS_VERSION = 1
 _LONGEST_LABEL = 40
-
-
-def _as_text(value: object) -> object:
-    """``--set display.bed=12`` arrives as a number."""
-    return str(value) if type(value) in (int, float) else value
 
 
 @dataclass(frozen=True)
 class DisplaySettings:
     """The table ``[display]``. It changes what is shown beside the EEG, and never what is measured."""
 
-    bed: Annotated[str | None, BeforeValidator(_as_text)] = None
+    bed: Annotated[str | None, BeforeValidator(as_text)] = None
     """A short label that tells this run from others, such as ``Bed 4``."""
     montages: Mapping[str, tuple[str, ...]] | None = None
     """Further montages for the EEG page, by name. Each row is a channel, or a difference such as ``F7-T3``."""
@@ -68,6 +65,21 @@ class Settings:
     def columns(self) -> tuple[Column, ...]:
         """The columns of the enabled measures, in the order of files and outlets."""
         return list_columns(self.measures.values(), self.analysis)
+
+    @property
+    def feedback_measure(self) -> MeasureSettings:
+        """The measure that has the feedback's column."""
+        enabled = (measure for measure in self.measures.values() if measure.enabled)
+        wanted = self.feedback.measure
+        return next(each for each in enabled if any(column.name == wanted for column in each.columns(self.analysis)))
+
+    @property
+    def feedback_definition(self) -> str:
+        """The name of the feedback's column. That of a band says too little, so it comes with its frequencies."""
+        measure = self.feedback_measure
+        if not isinstance(measure, BandPowerSettings):
+            return self.feedback.measure
+        return f"{measure.name} ({measure.frequencies}{' in dB' if measure.decibels else ''})"
 
     @property
     def is_for_scalp(self) -> bool:

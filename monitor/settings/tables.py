@@ -172,7 +172,7 @@ def _check_feedback(settings: Settings) -> None:
     if settings.feedback.measure not in columns:
         raise InputError(f"setting feedback.measure: {settings.feedback.measure!r} is none of {', '.join(columns)}")
     with errors_under("feedback"):
-        settings.feedback.check_saved_calibration(settings.analysis)
+        settings.feedback.check_saved_calibration(settings.feedback_definition, settings.analysis)
     if "artefacts" not in columns:
         raise InputError("setting measures.quality.enabled: feedback needs it, to withhold the reward during artefacts")
 

@@ -31,11 +31,12 @@ def list_warnings(settings: Settings, source: StreamInfo) -> list[str]:
     selection = Selection(source, settings.input)
     absent = describe_absent_channels(settings.rules, selection.info.channel_names)
     about_source = *_about_implant(settings, selection.info.channel_names), *_about_rate(settings, source)
+    about_source += tuple(_about_blinks(settings.feedback, selection))
     return [*selection.warnings, *filter(None, [absent]), *about_source, *settings_warnings(settings)]
 
 
 def settings_warnings(settings: Settings) -> list[str]:
-    checks = (_about_score, _about_analysis, _about_rules, _about_unused_tables)
+    checks = (_about_score, _about_analysis, _about_rules, _about_protocol, _about_unused_tables)
     return list(dict.fromkeys(warning for check in checks for warning in check(settings)))
 
 
@@ -96,6 +97,20 @@ def _about_rate(settings: Settings, source: StreamInfo) -> Iterator[str]:
     for name, measure in settings.measures.items():
         if isinstance(measure, BandPowerSettings) and any(high > flat for _, high in measure.bands.values()):
             yield f"measures.{name} reaches above {flat:g} Hz, where samples at this rate have lost power"
+
+
+def _about_blinks(feedback: FeedbackSettings, selection: Selection) -> Iterator[str]:
+    if feedback.enabled and feedback.withholds_any_blink and not selection.eye_leads(feedback.eog):
+        yield (
+            "This montage cannot see blinks, so they may earn rewards: it has no electrode on the forehead (Fp or AF)"
+            " and no eye lead. Name the channel nearest to the eyes in feedback.eog"
+        )
+
+
+def _about_protocol(settings: Settings) -> Iterator[str]:
+    feedback = settings.feedback
+    if feedback.saved_calibration and any(block.kind == "calibration" for block in feedback.blocks or ()):
+        yield "The calibration from feedback.calibration_file is put aside when a calibration block begins"
 
 
 def _about_rules(settings: Settings) -> Iterator[str]:

@@ -13,6 +13,7 @@ from entrowatch.monitor.alerts.event import Event, EventKind, EventVerdict
 from entrowatch.monitor.alerts.verdicts import Verdicts, remaining_seizures
 from entrowatch.monitor.engine.candidates import Candidate
 from entrowatch.monitor.engine.carry_over import MARK_CHANNEL
+from entrowatch.monitor.feedback.protocol import SET_THRESHOLD, START_BLOCK, command_text
 from entrowatch.monitor.feedback.scorer import RECALIBRATE
 from entrowatch.monitor.viewmodel.wording import change_text, mark_text, readable_reason
 from entrowatch.streamer.files.szcore import Seizure
@@ -199,6 +200,8 @@ class EventStore:
             event = Event("note", item.time, item.time, text, "changed")
         elif isinstance(item, Command) and item.action == RECALIBRATE:
             event = Event("note", item.time, item.time, "The feedback calibrates again", "changed")
+        elif isinstance(item, Command) and item.action in (START_BLOCK, SET_THRESHOLD):
+            event = Event("note", item.time, item.time, command_text(item), "changed")
         else:
             return
         with self._lock:

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from entrowatch.monitor.feedback.scorer import CHANNELS_NAMED, Feedback
@@ -47,8 +47,10 @@ class FeedbackSummary:
     progress: float | None = None
     """While it calibrates, the fraction that is done."""
 
+    block: str = ""
+
     def __str__(self) -> str:
-        return "; ".join(part for part in (self.headline, self.detail, self.channels) if part)
+        return "; ".join(part for part in (self.block, self.headline, self.detail, self.channels) if part)
 
 
 def summarise_feedback(history: FeedbackHistory, settings: Settings, status: SessionStatus | None) -> FeedbackSummary:
@@ -56,16 +58,26 @@ def summarise_feedback(history: FeedbackHistory, settings: Settings, status: Ses
     latest = history.latest
     if latest is None:
         return FeedbackSummary("plain", "Waiting for the first values")
+    return replace(_summarise(latest, history, settings, status), block=latest.block)
+
+
+def _summarise(
+    latest: Feedback, history: FeedbackHistory, settings: Settings, status: SessionStatus | None
+) -> FeedbackSummary:
     left_out = f"left out: {list_names(latest.left_out, CHANNELS_NAMED)}" if latest.left_out else ""
     progress = latest.progress if latest.progress < 1 else None
     if status and status.silence + status.lag > settings.analysis.step_seconds + settings.feedback.stale_after:
         return FeedbackSummary("problem", "Paused", "no current EEG", left_out, progress)
+    if latest.state == "rest":
+        own = f"own score {score_text(latest.own_score, settings.feedback)}" if math.isfinite(latest.own_score) else ""
+        return FeedbackSummary("plain", "Rest" if latest.block else "No block is on", own, left_out)
     if progress is not None:
         headline = f"Calibrating, {math.floor(100 * progress)} %"
         if latest.state == "artefact":
             return FeedbackSummary("problem", headline, f"paused by {latest.reason}", left_out, progress)
-        remaining = math.ceil((1 - progress) * settings.feedback.calibration)
-        return FeedbackSummary("plain", headline, f"{remaining} s of clean signal to go", left_out, progress)
+        remaining = f"{math.ceil((1 - progress) * settings.feedback.calibration)} s of clean signal to go"
+        is_timed = any(block.kind == "calibration" and block.duration for block in settings.feedback.blocks or ())
+        return FeedbackSummary("plain", headline, "" if is_timed else remaining, left_out, progress)
     if latest.state == "artefact":
         return FeedbackSummary("problem", "Paused", latest.reason, left_out)
     headline = f"Score {score_text(latest.score, settings.feedback)}, {'reward' if latest.reward else 'no reward'}"
@@ -79,10 +91,12 @@ def score_text(score: float, settings: FeedbackSettings) -> str:
     return f"{score:.0f}" if settings.scale == "percentile" else f"{score:+.2f}"
 
 
-def reward_text(settings: FeedbackSettings) -> str:
-    """What is rewarded, such as ``entropy below z = 0``."""
-    limit = f"percentile {settings.limit:g}" if settings.scale == "percentile" else f"z = {settings.limit:g}"
-    return f"{settings.measure} {settings.reward} {limit}"
+def reward_text(settings: FeedbackSettings, threshold: float | None = None) -> str:
+    """What is rewarded, such as ``entropy below z = 0``. Without a ``threshold``, it is that of the settings."""
+    value = settings.limit if threshold is None else round(threshold, 2)
+    limit = f"percentile {value:.3g}" if settings.scale == "percentile" else f"z = {value + 0.0:g}"
+    hold = f" for {settings.hold:g} s" if settings.hold else ""
+    return f"{settings.measure} {settings.reward} {limit}{hold}"
 
 
 def score_range(settings: FeedbackSettings) -> tuple[float, float]:
@@ -91,7 +105,7 @@ def score_range(settings: FeedbackSettings) -> tuple[float, float]:
 
 
 def _last_minute(steps: Sequence[Feedback]) -> str:
-    calibrated = [step for step in steps if step.progress >= 1]
-    rewarded = sum(step.reward for step in calibrated) / max(1, len(calibrated))
+    calibrated = [step for step in steps if step.progress >= 1 and step.state != "rest"]
+    rewarded = sum(step.reward for step in calibrated) / max(1, sum(step.state == "running" for step in calibrated))
     paused = sum(step.state == "artefact" for step in calibrated) / max(1, len(calibrated))
-    return f"last minute: {100 * rewarded:.0f} % rewarded, {100 * paused:.0f} % paused"
+    return f"last minute: {100 * rewarded:.0f} % of scores rewarded, {100 * paused:.0f} % paused"

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from entrowatch.monitor.alerts.alert import Alert
     from entrowatch.monitor.engine.candidates import Candidate
     from entrowatch.monitor.feedback.scorer import Feedback
+    from entrowatch.monitor.feedback.summary import BlockSummary
     from entrowatch.monitor.live.outputs.readings import Reading
     from entrowatch.monitor.settings.loading import load_settings
     from entrowatch.monitor.settings.model import Settings
@@ -31,6 +32,7 @@ if not Path(__file__).with_name("monitor").is_dir():
 
 __all__ = [
     "Alert",
+    "BlockSummary",
     "Candidate",
     "Engine",
     "Feedback",
@@ -55,6 +57,7 @@ _HOMES = {
     "Candidate": "entrowatch.monitor.engine.candidates",
     "Engine": "entrowatch._arrays",
     "Feedback": "entrowatch.monitor.feedback.scorer",
+    "BlockSummary": "entrowatch.monitor.feedback.summary",
     "InputError": "entrowatch.streamer.errors",
     "Marker": "entrowatch.streamer.items",
     "Monitor": "entrowatch._monitor",

@@ -18,6 +18,7 @@ from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.engine import engine
 from entrowatch.monitor.engine.candidates import Candidate, CandidateFinder, without_alarm
 from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.feedback.protocol import SET_THRESHOLD, START_BLOCK
 from entrowatch.monitor.feedback.scorer import RECALIBRATE, Feedback
 from entrowatch.monitor.live.outputs.lookup import look_up
 from entrowatch.monitor.measures.compiled import Floats
@@ -157,7 +158,18 @@ class Engine:
     def recalibrate(self) -> None:
         """Calibrate the feedback anew, on the samples that follow. Raises ``InputError`` if feedback is off."""
         self._engine.settings.feedback.require_enabled()
-        self._engine.push(Command(self._pushed / self._info.sampling_frequency, RECALIBRATE))
+        self._command(RECALIBRATE)
+
+    def start_block(self, name: str) -> None:
+        """Like ``Monitor.start_block``, for the samples that follow."""
+        self._command(START_BLOCK, name=self._engine.settings.feedback.require_block(name))
+
+    def set_threshold(self, value: float | None) -> None:
+        """Like ``Monitor.set_threshold``, for the samples that follow."""
+        self._command(SET_THRESHOLD, value=self._engine.settings.feedback.require_threshold(value))
+
+    def _command(self, action: str, **details: object) -> None:
+        self._engine.push(Command(self._pushed / self._info.sampling_frequency, action, details))
 
     def _in_order(self, samples: ArrayLike) -> ArrayLike:
         """A data frame's columns in the order of the channels. Anything else stays as it is."""

@@ -13,6 +13,7 @@ from typing import Any, Self
 from entrowatch._failures import LOG
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.feedback.protocol import SET_THRESHOLD, START_BLOCK
 from entrowatch.monitor.feedback.scorer import RECALIBRATE
 from entrowatch.monitor.live.outputs.reading_queue import ReadingQueue
 from entrowatch.monitor.live.outputs.readings import Reading, readings_of
@@ -188,6 +189,14 @@ class Monitor:
         """Calibrate the feedback anew, from this moment. Raises ``InputError`` if feedback is off."""
         self._session.settings.feedback.require_enabled()
         self._command(RECALIBRATE)
+
+    def start_block(self, name: str) -> None:
+        """End the protocol's block, and begin the one of this name. Raises ``InputError`` if there is none such."""
+        self._command(START_BLOCK, name=self._session.settings.feedback.require_block(name))
+
+    def set_threshold(self, value: float | None) -> None:
+        """Fix the feedback's threshold from now on. None goes back to that of the settings, which may adapt."""
+        self._command(SET_THRESHOLD, value=self._session.settings.feedback.require_threshold(value))
 
     def stop(self) -> None:
         """End the run, from any thread."""

@@ -17,6 +17,7 @@ from entrowatch._failures import LOG
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.engine.candidates import LONGEST_SECONDS, Candidate, CandidateFinder, without_alarm
 from entrowatch.monitor.feedback.files import read_feedback
+from entrowatch.monitor.feedback.summary import BlockSummary, summarise_blocks
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.measures_reader import StepsTable
 from entrowatch.monitor.runs.reader import Run
@@ -71,6 +72,8 @@ class SavedRun(Result):
     """What the reviewer wrote about the whole run."""
     subject: str = ""
     """The code that was given as ``--subject``, or an empty text."""
+    blocks: tuple[BlockSummary, ...] = ()
+    """The blocks of a feedback protocol, in the order in which they were run. Each is summed up whole."""
 
 
 def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: float = math.inf) -> SavedRun:
@@ -96,7 +99,8 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
     parts = list(run.steps(start, stop))
     steps = Steps.join(parts or [_no_steps(run)])
     selection = Selection(run.source, run.settings.input) if run.source else None
-    feedback = read_feedback(run.path) if run.settings.feedback.enabled else ()
+    feedback = list(read_feedback(run.path)) if run.settings.feedback.enabled else []
+    blocks = summarise_blocks(feedback, run.settings.feedback, run.settings.analysis.step_seconds)
     if run.verdict_file.warning:
         LOG.warning("%s", run.verdict_file.warning)
     return SavedRun(
@@ -120,6 +124,7 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
         offline=run.is_offline,
         impression=run.verdict_file.verdicts.impression_text,
         subject=run.subject,
+        blocks=tuple(block for block in blocks if block.start <= stop and block.end >= start),
     )
 
 

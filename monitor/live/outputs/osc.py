@@ -48,10 +48,11 @@ class OscSender:
             self._send(f"measures/{name}", values.tolist())
 
     def send_feedback(self, feedback: Feedback, timestamp: float) -> None:
-        """Send the score, the reward as 0 or 1, and the state."""
+        """Send the score, the reward as 0 or 1, and the state, and then the block's name and the threshold."""
         # The same error is reported for the measures. Here it would end the publisher's watchdog or its closing.
         with suppress(OSError):
             self._send("feedback", (feedback.score, int(feedback.reward), feedback.state))
+            self._send("block", (feedback.block, feedback.threshold))
 
     def send_alert(self, alert: Alert, timestamp: float) -> None:
         """Send the rule, the state, the priority and the message."""

@@ -73,7 +73,8 @@ class Reading:
         It depends on when it is read: once the reading is old, its state is ``stale``, with no score and no reward.
         """
         if self._feedback and self.age > self._stale_age:
-            return replace(self._feedback, state="stale", score=math.nan, reward=False, reason="no current EEG")
+            without_scores = replace(self._feedback, score=math.nan, own_score=math.nan, reward=False)
+            return replace(without_scores, state="stale", reason="no current EEG")
         return self._feedback
 
 

@@ -11,7 +11,7 @@ from tests.support import pink_noise, tone
 
 RATE = 256
 NAMES = ["Fz", "F3", "F4", "T7", "C3", "Cz", "C4", "T8", "P3", "Pz", "P4", "A1", "A2"]
-SAMPLES = pink_noise(18, RATE, len(NAMES)) + tone(18, RATE, 10, 30) + 1000 * np.arange(len(NAMES))
+SAMPLES = pink_noise(30, RATE, len(NAMES)) + tone(30, RATE, 10, 30) + 1000 * np.arange(len(NAMES))
 
 
 def variance(window, rate):
@@ -54,14 +54,17 @@ def test_the_measures_are_those_of_the_signal_with_mnes_reference(reference, for
 def test_a_dead_channel_leaves_the_average_and_comes_back(fault):
     samples = SAMPLES.copy()
     samples[3 * RATE : 8 * RATE, 0] = fault
+    samples[9 * RATE :, 0] += 2000
     values = measure(samples, reference="average")
     raw = as_raw(SAMPLES)
     raw.info["bads"] = ["Fz"]
     without = measure(raw.set_eeg_reference(verbose=False).get_data().T)
-    assert_same(values, without, slice(1, None), slice(80, 135))
-    assert np.isnan(values["entropy"][48:58]).all()  # No window mixes the two references.
+    assert_same(values, without, slice(1, None), slice(80, 220))
+    assert np.isnan(values["entropy"][48:58]).all()  # Its fall may have reached the average.
+    assert np.isfinite(values["entropy"][80:, 1:]).all()
     back = measure(SAMPLES, reference="average")
-    np.testing.assert_allclose(values["entropy"][205:], back["entropy"][205:], atol=0.01)
+    np.testing.assert_allclose(values["entropy"][360:], back["entropy"][360:], atol=0.01)
+    assert values["variance"][80:, 1:].max() < 1.5 * np.nanmax(back["variance"])  # It comes back without a step.
     flagged = values["artefacts"][60:100].astype(int) & (Artefact.FLAT | Artefact.MISSING) > 0
     assert flagged[:, 0].all()
     assert not flagged[:, 1:].any()
@@ -77,7 +80,7 @@ def test_there_is_no_value_against_a_dead_reference_or_against_itself():
 
 @pytest.mark.parametrize("mains", [50, 60])
 def test_the_notch_is_scipys(mains):
-    samples = SAMPLES[:, :2] - SAMPLES[0, :2] + tone(18, RATE, mains, 300)
+    samples = SAMPLES[:, :2] - SAMPLES[0, :2] + tone(30, RATE, mains, 300)
     notched = signal.lfilter(*signal.iirnotch(mains, 12, RATE), samples, axis=0)
     values = measure(samples, NAMES[:2], notch=mains, rate=204.8)
     assert_same(values, measure(notched, NAMES[:2], rate=204.8))

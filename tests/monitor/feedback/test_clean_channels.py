@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from entrowatch.monitor.feedback.calibration import Calibration
-from entrowatch.monitor.feedback.scorer import Scorer
+from entrowatch.monitor.feedback.protocol import Protocol
+from entrowatch.monitor.feedback.scorer import Scorer, Signal
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.quality.artefacts import Artefact
@@ -30,7 +31,9 @@ def steps_with(*spans, seed=0):
 
 def scorer_with(names=NAMES, **changes):
     settings = {"calibration": 20, "smoothing": 0, "leave_out": "unless_named", **changes}
-    return Scorer(FeedbackSettings(enabled=True, **settings), ANALYSIS, names)
+    feedback = FeedbackSettings(enabled=True, **settings)
+    signal = Signal(feedback.measure, ANALYSIS.window, np.eye(len(names), dtype=bool))
+    return Scorer(feedback, ANALYSIS, names, signal, Protocol(feedback, ANALYSIS.step_seconds))
 
 
 def between(feedback, start, stop):
