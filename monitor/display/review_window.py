@@ -17,6 +17,7 @@ from entrowatch.monitor.display.panels.task_bar import TaskBar
 from entrowatch.monitor.display.panels.toolbar import Button, menu_button
 from entrowatch.monitor.display.window import Window
 from entrowatch.monitor.runs.export import export
+from entrowatch.monitor.runs.reader import subject_of
 from entrowatch.monitor.viewmodel.library import Library, Progress
 from entrowatch.monitor.viewmodel.limit_editor import TrialRules
 from entrowatch.monitor.viewmodel.review import Review
@@ -40,6 +41,7 @@ class ReviewWindow(Window):
         self._review = review
         self._library = library or Library(Path(), review.settings)
         self._path = path
+        self._subject = subject_of(review.folder) if review.folder else ""
         self.opened: tuple[Review, Path] | None = None
         """What is to be shown in place of this window."""
         self._is_analysing = False
@@ -65,7 +67,8 @@ class ReviewWindow(Window):
 
     def take_place_of(self, earlier: "ReviewWindow") -> None:
         """Open where that window was, and on the same page if it showed the same EEG."""
-        self.restoreGeometry(earlier.saveGeometry())
+        self.setGeometry(earlier.geometry())
+        self.setWindowState(earlier.windowState())
         self.show()
         if earlier._is_same_eeg:
             self.view.pause_at(max(earlier.view.start, 0) + self.view.page_seconds)
@@ -132,6 +135,7 @@ class ReviewWindow(Window):
         history = review.history
         fields = [
             StatusField("Review of", review.name),
+            *([StatusField("Subject", self._subject)] if self._subject else []),
             StatusField("Length", duration_text(history.end)),
         ]
         if history.recorded is None or self.view.info is None:

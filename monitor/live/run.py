@@ -78,6 +78,7 @@ class LiveRun:
         self._osc = osc
         self._must_save = must_save
         self._subject = subject
+        self.session.private_name = out.name if out and subject else ""
         self._writer: RunWriter | None = None
         self._recorder: XdfRecorder | None = None
         self._folder_watch: FolderWatch | None = None

@@ -1,6 +1,7 @@
 """The threads of a live run: the reader, the engine, one for each consumer of its updates, and a watchdog."""
 
 import math
+import os
 import secrets
 import threading
 import time
@@ -101,6 +102,8 @@ class Session:
         """After the run, the names of the consumers, or ``engine``, that did not finish their work in time."""
         self.waits_for_compiler = True
         """If it is False, a first start reads and records while the engine is compiled, and the engine catches up."""
+        self.private_name = ""
+        """The name of a folder that holds the subject's code. Alerts are published, and an error may quote a path."""
         self.marker_streams = reader.marker_streams
         """Which marker streams are recorded, and which could be chosen."""
         self._reader = reader
@@ -222,6 +225,8 @@ class Session:
 
     def report(self, name: str, active: bool, message: str = "", priority: Priority = "medium") -> None:
         """Raise or clear a technical alert, from any thread."""
+        if self.private_name:
+            message = message.replace(os.sep + self.private_name, os.sep + "…")
         self._intake.insert(lambda now: Notice(now, name, active, message, priority))
 
     def command(self, action: str, **details: Any) -> None:

@@ -63,7 +63,7 @@ def style_sheet(theme: Theme) -> str:
     return f"""
         QWidget {{ color: {theme.text}; }}
         QMainWindow, QSplitter::handle {{ background: {theme.window}; }}
-        QMenu, QAbstractItemView, QScrollArea, QWidget#form {{ background: {theme.panel}; }}
+        QMenu, QDialog, QToolButton, QAbstractItemView, QScrollArea, QWidget#form {{ background: {theme.panel}; }}
         QMenu, QListWidget, QToolTip {{ border: 1px solid {theme.grid}; }}
         QFrame#card {{ background: {theme.panel}; border: 1px solid {theme.muted}; border-radius: 8px; }}
         QToolTip {{ background: {theme.raised}; color: {theme.text}; padding: 3px; }}

@@ -114,14 +114,14 @@ def host_of(widget: QWidget) -> CardHost:
 
 
 class HelpCard(Card):
-    """Lists the keys by group, in two columns."""
+    """Lists the keys by group, in three columns."""
 
     takes_keys = False
 
     def __init__(self, keys: Iterable[KeyBinding]) -> None:
         super().__init__("Keys", 600)
-        columns = [QGridLayout(), QGridLayout()]
-        heights = [0, 0]
+        columns = [QGridLayout() for _ in range(3)]
+        heights = [0] * len(columns)
         for group, bindings in groupby(keys, key=lambda binding: binding.group):
             shorter = heights.index(min(heights))
             column = columns[shorter]
@@ -133,17 +133,17 @@ class HelpCard(Card):
                 column.addWidget(plain_label(binding.meaning), row, 1)
             column.setRowMinimumHeight(row + 1, 6)
             heights[shorter] = row + 2
-        both = QHBoxLayout()
-        both.setSpacing(36)
+        side_by_side = QHBoxLayout()
+        side_by_side.setSpacing(24)
         for column, height in zip(columns, heights, strict=True):
             column.setHorizontalSpacing(14)
             column.setVerticalSpacing(4)
             column.setRowStretch(height, 1)
-            both.addLayout(column)
-        self.column.addLayout(both)
+            side_by_side.addLayout(column)
+        self.column.addLayout(side_by_side)
         mouse = (
             "Click a trace to see its channel, and a trend or an event to go there. The wheel scrolls and zooms.\n"
-            "Drag along a trace to measure µV, seconds and Hz.\n"
+            "Drag along a trace to measure µV, seconds and Hz. Right-click it to mark its channel as bad.\n"
             "On the page of measures, double-click a curve to add a limit there, and drag a limit to move it."
         )
         self.column.addWidget(plain_label(f"{mouse}\nentrowatch {__version__}. {DISCLAIMER}.", "hint"))

@@ -39,6 +39,8 @@ _MM_PER_INCH = 25.4
 _USUAL_DPI = 96
 _DRAG_PIXELS = 4
 """A click may move the pointer this far without becoming a measurement."""
+_MENU_OFFSET = QPointF(12, 8)
+"""The menu opens beside the pointer, so that a further click closes it and marks nothing."""
 
 _TEXT_SIZE = 13
 _TAG_HEIGHT = 24
@@ -244,7 +246,7 @@ class EegPage(QWidget):
         room = height // (_MIN_MEASURES_ROW_HEIGHT if view.shows_measures else _MIN_ROW_HEIGHT)
         view.max_rows = min(_MAX_ROWS, max(room // 2, room - len(view.other_traces)))
 
-    def offer_marks(self) -> None:
+    def offer_marks(self, pointer: QPointF | None = None) -> None:
         """Open a menu that marks the electrodes of the channel in detail as bad. No single click or key does that."""
         view = self._view
         if view.derivation is None:
@@ -262,19 +264,23 @@ class EegPage(QWidget):
         below_row = next(
             (box.bottomLeft() for row, box, _ in boxes if row in view.marked_rows), QPointF(LABEL_WIDTH, 0)
         )
-        open_menu(self, below_row.toPoint(), choices)
+        open_menu(self, (pointer + _MENU_OFFSET if pointer else below_row).toPoint(), choices)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        """Show the clicked row in detail, and drop the last measurement. The right button offers to mark it."""
+        """Show the clicked row in detail, and drop the last measurement.
+
+        The right button offers to mark the row as bad, and so does a click on its label once it is selected.
+        """
         self._view.is_paging = False
         self.cursor_layer.caliper = None
         caliper = self._caliper_at(event.position())
         self._pressed = (event.position(), caliper) if caliper and event.button() == Qt.MouseButton.LeftButton else None
         for row, row_box, _ in row_boxes(self._view, QRectF(self.canvas.widget.geometry())):
             if row_box.top() <= event.position().y() < row_box.bottom():
+                is_on_selected_label = row == self._view.derivation and event.position().x() < LABEL_WIDTH
                 self._view.select_channel(row.label)
-                if event.button() == Qt.MouseButton.RightButton:
-                    self.offer_marks()
+                if event.button() == Qt.MouseButton.RightButton or is_on_selected_label:
+                    self.offer_marks(event.position())
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         """Follow the pointer. Dragging measures the trace on which it began, and pauses a live page."""

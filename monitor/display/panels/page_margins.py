@@ -72,7 +72,7 @@ class RowLabels(Panel):
             _draw_other_label(pen, view, other, zero_line * box.height())
 
     def tooltip_at(self, point: QPointF) -> str:
-        return "Click to see this channel in detail. Right-click to mark it as bad (B)"
+        return "Click to see this channel in detail. Click again to mark it as bad (B)"
 
 
 def _draw_other_label(pen: Pen, view: View, row: OtherRow, y: float) -> None:

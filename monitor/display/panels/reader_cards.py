@@ -1,9 +1,10 @@
 """The cards with which a reader opens a run or a recording, and signs a report."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
-from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtGui import QHideEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QFileDialog, QFormLayout, QLineEdit, QListWidget, QPlainTextEdit
 
 from entrowatch.monitor.display.panels.cards import Card, plain_label
@@ -83,15 +84,23 @@ class ReportCard(Card):
         self.add_problem_line()
         if unreviewed:
             self.show_problem(f"Still without a verdict: {count_text(unreviewed, 'patient alert')}.")
-        self.add_buttons("Write (Ctrl+Enter)", self._finish)
+        self.add_buttons("Write (Ctrl+Enter)", self._finish, "Later (Esc)")
         for key in ("Ctrl+Return", "Ctrl+Enter"):
             QShortcut(QKeySequence(key), self, self._finish)
         self.setFocusProxy(self.impression)
 
+    def hideEvent(self, event: QHideEvent) -> None:
+        """What was typed is kept, so that the reader can go back to the EEG in between."""
+        with suppress(InputError):
+            self._save()
+
+    def _save(self) -> None:
+        self._editor.set_reader(self.reader.text())
+        self._editor.save_impression(self.impression.toPlainText())
+
     def _finish(self) -> None:
         try:
-            self._editor.set_reader(self.reader.text())
-            self._editor.save_impression(self.impression.toPlainText())
+            self._save()
         except InputError as error:
             self.show_problem(f"The impression is not saved: {error}")
         else:

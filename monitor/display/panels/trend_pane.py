@@ -53,7 +53,7 @@ class TrendPane(Panel):
         self.strip_axes: list[tuple[Strip, Axes]] = []
         """The strips as they were last painted, from the top."""
         self._plots: dict[Strip, Plot] = {}
-        self.setMinimumSize(420, 190)
+        self.setMinimumSize(420, 200)
 
     def state(self) -> object:
         """What the user has chosen, and the times that matter, rounded to pixels."""

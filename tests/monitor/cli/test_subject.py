@@ -1,6 +1,5 @@
 """``--subject``: where the code is saved, and where it must never appear."""
 
-import errno
 import shlex
 import socket
 import sys
@@ -35,7 +34,7 @@ def test_the_code_is_in_the_run_and_its_name_but_in_nothing_that_is_sent(cli, tm
         monkeypatch.setattr(outlet, method, noting)
 
     def refuse(writer):
-        raise OSError(errno.EIO, "The disk says no", str(writer.path))
+        raise OSError(f"The disk says no to {writer.path}")
 
     for method, describe in (("__init__", lambda info: info.as_xml()), ("push_sample", str), ("push_chunk", str)):
         note_calls(method, describe)

@@ -234,6 +234,8 @@ def test_an_own_montage_and_the_display_settings_are_there_at_the_next_start(rev
 
 
 def test_a_channel_is_marked_from_a_menu_live_and_in_a_review(watching, drive, cli, tmp_path):
+    from PySide6.QtCore import QPointF
+
     from entrowatch.monitor.display.review_window import ReviewWindow
 
     def right_click(driver, label):
@@ -259,7 +261,9 @@ def test_a_channel_is_marked_from_a_menu_live_and_in_a_review(watching, drive, c
     assert replayed == saved
 
     review = drive(ReviewWindow(review_run(Run(run))))
-    right_click(review, "Fp1-F7")
+    on_label = point_of(review.window.eeg, review.view.start, 0) - QPointF(20, 0)
+    review.click(review.window.eeg, on_label)
+    review.click(review.window.eeg, on_label)
     review.choose("Mark Fp1 as bad")
     review.view.choose_montage(AVERAGE)
     assert TEN_TWENTY.index("Fp1") not in review.view.trace_definition.average_of

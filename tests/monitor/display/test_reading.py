@@ -89,7 +89,7 @@ def test_a_reader_signs_the_report_and_exports_the_event(opening, saving_as, can
         driver.press("ctrl+r")
         driver.window.card.reader.setText("Reader 2")
         driver.type("One seizure")
-        driver.press("ctrl+Return")
+        driver.press("Escape", "ctrl+r", "ctrl+Return")
         return driver
 
     saving_as("second.edf")
@@ -102,7 +102,8 @@ def test_a_reader_signs_the_report_and_exports_the_event(opening, saving_as, can
     driver.click_button("Write")
     driver.until(lambda: tasks.label.text().endswith("report.html"))
     page = (run / "report.html").read_text(encoding="utf-8")
-    assert "Reader 2" in page and "One seizure" in page
+    assert "Reader 2" in page
+    assert Run(run).verdict_file.verdicts.impression_text == "One seizure"
 
 
 def test_a_recording_gets_a_run_and_a_second_one_without_its_bad_channel(opening, library, cancelled_midway, tmp_path):
