@@ -29,6 +29,7 @@ from entrowatch.monitor.viewmodel.view import View
 
 # These heights are in pixels.
 _LEAST_HEIGHT = 9
+_USUAL_HEIGHT = 30
 _GAP_HEIGHT = 4
 _LINE_HEIGHT = 13
 _AXIS_HEIGHT = 20
@@ -53,7 +54,12 @@ class TrendPane(Panel):
         self.strip_axes: list[tuple[Strip, Axes]] = []
         """The strips as they were last painted, from the top."""
         self._plots: dict[Strip, Plot] = {}
-        self.setMinimumSize(420, 200)
+        self.setMinimumWidth(420)
+
+    def refresh(self) -> None:
+        """Take room from the EEG if there are more strips than usual."""
+        self.setMinimumHeight(_AXIS_HEIGHT + _ALERTS_HEIGHT + _USUAL_HEIGHT * len(self.view.trend_choice.strips))
+        super().refresh()
 
     def state(self) -> object:
         """What the user has chosen, and the times that matter, rounded to pixels."""
