@@ -42,7 +42,7 @@ _KIND_WORDS = (
     ("aux", "resp|respiration|airflow|flow|thorax|abdomen|snore|temp|temperature|spo|sao|osat|pleth?|ppg|hr|heart"),
     ("aux", "gsr|eda|photic|vns|erg|headbandon|elements|attention|meditation|(delta|theta|alpha|beta|gamma) (tp|af)"),
     ("aux", "thor|abdo?|chest|nasal|thermistor|cannula|sound|position|pulse|ibi|bursts|suppr|epoch|^pow"),
-    ("aux", "puls|beats?|png|breath(ing)?|xyz|poor signal|blink"),
+    ("aux", "puls|beats?|png|breath(ing)?|xyz|poor signal|blink|keyboard|key ?press|buttons?"),
 )
 _KIND_PATTERNS = [(kind, re.compile(rf"\b(?:{words})\b")) for kind, words in _KIND_WORDS]
 

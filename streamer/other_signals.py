@@ -17,6 +17,8 @@ from entrowatch.streamer.kinds import is_scalp_name
 
 _CHANGES_A_SECOND = limits.LOWEST_RATE // 2
 """EEG changes its value at least this often in some second, even at the lowest rate and with coarse steps."""
+_CHANGES_IN_A_ROW = 5
+"""An electrode that leaves its rail for a moment changes at this many samples in a row. A reading or a key jumps."""
 _RAIL_MICROVOLTS = 1000.0
 _RAILED_SHARE = 0.9
 _FLICKER_MICROVOLTS = 3.0
@@ -88,7 +90,8 @@ def _levels(values: Floats) -> Floats:
 
 
 def _is_busy(changes: NDArray[np.intp], rate: float) -> bool:
-    return bool((changes[_CHANGES_A_SECOND:] - changes[:-_CHANGES_A_SECOND] <= rate).any())
+    spans = ((_CHANGES_A_SECOND, rate), (_CHANGES_IN_A_ROW - 1, _CHANGES_IN_A_ROW - 1))
+    return any((changes[count:] - changes[:-count] <= rows).any() for count, rows in spans)
 
 
 def _varies(values: Floats, rate: float) -> bool:

@@ -21,6 +21,8 @@ NO_RECORDING = "it holds no recording in a known format"
 _CNT_HEADER_BYTES = 900
 _CNT_CHANNEL_BYTES = 75
 _CNT_EXAMINED_ROWS = 10_000
+_CNT_RESUMED = 14
+"""The flag of the event at which Neuroscan's saving was stopped and went on."""
 _PERSYST_DRIFT_SECONDS = 1.0
 """Persyst notes the time of day now and then. A smaller difference from the samples' time is no pause."""
 
@@ -123,26 +125,35 @@ def _read_blackrock(path: Path) -> Opened:
 
 def _read_neuroscan(path: Path) -> Opened:
     """The header does not say whether a sample has 16 or 32 bits, and its number of samples may not tell either."""
-    header = np.fromfile(path, "u1", _CNT_HEADER_BYTES).tobytes()
-    is_in_blocks = struct.unpack_from("<i", header, 894)[0] > 1  # MNE can then read it only as a whole.
+    data = np.memmap(path, "u1", "r")
+    header = data[:_CNT_HEADER_BYTES].tobytes().ljust(_CNT_HEADER_BYTES, b"\0")
+    channels, events, block_bytes = struct.unpack_from("<H514xI4xi", header, 370)
+    start = _CNT_HEADER_BYTES + _CNT_CHANNEL_BYTES * channels
+    if not channels or start >= len(data):
+        raise ValueError(NO_RECORDING)
+    preload = block_bytes > 1  # If the samples lie in blocks, MNE can read the file only as a whole.
     try:
-        return Opened(_read("cnt", path, preload=is_in_blocks))
+        opened = Opened(_read("cnt", path, preload=preload))
     except RuntimeError:
-        (channels,) = struct.unpack_from("<H", header, 370)
-    words = np.memmap(path, "<i2", "r", _CNT_HEADER_BYTES + _CNT_CHANNEL_BYTES * channels, _word_count(path, channels))
-    # The upper half of a 32-bit sample changes far less than the lower half. Neighbouring 16-bit channels are alike.
-    changes = np.abs(np.diff(words.reshape(-1, channels, 2).astype(float), axis=0)).mean(axis=0)
-    lower, upper = np.median(changes, axis=0)
-    bits = 32 if upper < lower / 20 else 16
-    recount = True if path.stat().st_size < 2e9 else None  # In a larger file, the header cannot point to the end.
-    raw = _read("cnt", path, preload=is_in_blocks, data_format=f"int{bits}", recompute_n_samples=recount)
-    return Opened(raw, warnings=[f"The header does not tell the size of a sample; the values suggest {bits} bits"])
-
-
-def _word_count(path: Path, channels: int) -> int:
-    """How many 16-bit words of a Neuroscan file to examine. They make whole rows of 32-bit samples."""
-    rows = (path.stat().st_size - _CNT_HEADER_BYTES - _CNT_CHANNEL_BYTES * channels) // (4 * channels)
-    return 2 * channels * min(rows // 2, _CNT_EXAMINED_ROWS)
+        rows = min((len(data) - start) // (8 * channels), _CNT_EXAMINED_ROWS)
+        words = data[start : start + 4 * channels * rows].view("<i2").reshape(rows, channels, 2)
+        # The upper half of a 32-bit sample changes far less than the lower. Neighbouring 16-bit channels are alike.
+        lower, upper = np.median(np.abs(np.diff(words.astype(float), axis=0)).mean(axis=0), axis=0)
+        bits = 32 if upper < lower / 20 else 16
+        recount = True if len(data) < 2e9 else None  # In a larger file, the header cannot point to the end.
+        raw = _read("cnt", path, preload=preload, data_format=f"int{bits}", recompute_n_samples=recount)
+        opened = Opened(
+            raw, warnings=[f"The header does not tell the size of a sample; the values suggest {bits} bits"]
+        )
+    if start < events <= len(data) - 9 and data[events] in (1, 2):
+        table_type, size = struct.unpack_from("<BI", data.data, events)
+        entries = struct.iter_unpack("<3xBI" if table_type == 1 else "<3xBI11x", data[events + 9 :][:size].data)
+        row_bytes = channels * round((events - start) / (channels * opened.raw.n_times))
+        resumed = [(offset - start) // row_bytes for flags, offset in entries if flags >> 4 == _CNT_RESUMED]
+        opened.breaks = [Break(row / opened.raw.info["sfreq"]) for row in resumed]
+        if resumed:  # MNE takes these events for stimuli without a code.
+            opened.raw.annotations.delete(opened.raw.annotations.description == "0")
+    return opened
 
 
 def _read_bci2000(path: Path) -> Opened:

@@ -56,6 +56,7 @@ def test_what_cannot_be_eeg_is_left_out_unless_it_has_a_scalp_name(signal):
         pytest.param(np.where(np.repeat(NOISE[:60], RATE) > 0, 3200, -3200), id="from rail to rail"),
         pytest.param(np.where(TIME * 50 % 1 < 0.5, 3200, -3200), id="saturated by mains"),
         pytest.param((NOISE / 90).round() * 0.5, id="suppressed"),
+        pytest.param(np.clip(3e5 * np.sin(TIME), 600, 7700), id="gliding between levels"),
         pytest.param(NOISE * (abs(TIME - 50) < 0.2), id="one burst"),
         pytest.param(np.where(TIME < 55, SQUARE, NOISE), id="calibration first"),
         pytest.param(np.repeat(NOISE[::5], 5), id="held at 50 Hz"),

@@ -65,6 +65,9 @@ def find_layout(lines: Sequence[str], path: Path) -> TableLayout:
     first = _first_sample_line(table)
     if first is None:
         raise InputError(f"{path} has no rows of numbers in its first {len(lines)} lines")
+    listed = statements.listed_channels(table[:first])
+    if listed and all(map(str.isdecimal, filter(None, table[first]))) and any(map(_holds_numbers, table[first + 1 :])):
+        first += 1  # This row counts the samples of each channel.
     rows = [cells[:-1] if row_comments(cells[-1]) else cells for cells in table[first:] if _holds_numbers(cells)]
     width = max(map(len, rows))
     limits.require_channel_count(width - _NON_SIGNAL_COLUMNS if width > _NON_SIGNAL_COLUMNS else width, str(path))
@@ -76,7 +79,7 @@ def find_layout(lines: Sequence[str], path: Path) -> TableLayout:
         names, kinds = statements.stated_columns(header, width) or (names, kinds)
     if "AcquisitionMode=Episodic" in header and "Trace #2" in header:
         raise InputError(f"{path} holds sweeps side by side, not a continuous recording")
-    names, units = _with_keyed_rows(table[:first], names, units, width)
+    names, units = _with_keyed_rows([*map(statements.keyed_row, table[:first]), *listed], names, units, width)
     columns = _describe_columns(names or [""] * width, units, rows)
     for column, kind in zip(columns, kinds, strict=False):
         column.kind = kind
@@ -102,10 +105,10 @@ def row_comments(cell: str) -> list[str]:
 
 
 def _with_keyed_rows(
-    header: Sequence[Sequence[str]], names: list[str] | None, units: list[str], width: int
+    keyed: Sequence[tuple[str, list[str]]], names: list[str] | None, units: list[str], width: int
 ) -> tuple[list[str] | None, list[str]]:
     """The names and units, with those that rows such as "ChannelTitle=" give. Columns before those hold the time."""
-    for key, values in map(statements.keyed_row, header):
+    for key, values in keyed:
         lead = width - len(values)
         if not values or lead < 0:
             continue
@@ -113,7 +116,8 @@ def _with_keyed_rows(
         units = units or [_split_unit(name)[1] for name in names or ()]
         units = (units + [""] * width)[:width]
         if key == "names":
-            names = [*(names[:lead] if names and len(names) == width else ["Time"] * lead), *values]
+            times = names[:lead] if names and len(names) == width else ["Time"] * lead
+            names = [*(f"Time ({name})" if name in _LONG_TIME_UNIT_SPELLINGS else name for name in times), *values]
         else:
             units[lead:] = [unit if value == "*" else value for unit, value in zip(units[lead:], values, strict=True)]
     return names, units

@@ -29,6 +29,8 @@ _INTERVAL = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+_SAMPLE_TIME = re.compile(r"(?P<stated>)(?P<number>\d+(?:[.,]\d+)?) (?P<unit>m?s)ec/sample")
+"""AcqKnowledge writes "2 msec/sample"."""
 _INTERVALS_A_SECOND = {"s": 1.0, "ms": 1e3, "µs": 1e6, "us": 1e6}
 _COLUMN_KEYS = {"channeltitle": "names", "signals": "names", "range": "units", "unitname": "units"}
 """LabChart and pCLAMP describe their columns in rows that begin with a key, such as "ChannelTitle="."""
@@ -101,8 +103,18 @@ def keyed_row(cells: Sequence[str]) -> tuple[str, list[str]]:
     return key, [value.rpartition(" ")[2] for value in values] if key == "units" else values  # A range is "2.000 mV".
 
 
+def listed_channels(rows: Sequence[Sequence[str]]) -> list[tuple[str, list[str]]]:
+    """As keyed rows, the name and the unit of each channel that AcqKnowledge lists below a line like "2 channels"."""
+    lines = [" ".join(cells) for cells in rows]
+    for index, line in enumerate(lines):
+        if index and _SAMPLE_TIME.match(lines[index - 1]) and (match := re.fullmatch(r"(\d+) channels?", line)):
+            listed = lines[index + 1 :][: 2 * int(match[1])]
+            return [("names", listed[::2]), ("units", listed[1::2])]
+    return []
+
+
 def _rate_from_interval(header: str) -> float | None:
-    match = _INTERVAL.search(header)
+    match = _INTERVAL.search(header) or _SAMPLE_TIME.search(header)
     unit = match and (match["stated"] or match["unit"])
     interval = float(match["number"].replace(",", ".")) if match else 0.0
     return round(_INTERVALS_A_SECOND[unit.lower().replace("μ", "µ")] / interval, 6) if unit and interval else None

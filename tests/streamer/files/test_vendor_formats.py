@@ -33,7 +33,7 @@ def microvolts(recording, start=0.0):
     "write",
     [
         *(make.ant, make.axon, make.bci2000, make.besa, make.curry, make.egi_binary, make.fieldtrip),
-        *(make.neuroelectrics, make.nicolet, make.neuroscan),
+        *(make.neuroelectrics, make.nicolet, make.neuroscan, make.biopac),
         partial(make.neuroscan, dtype="<i4"),
         partial(make.neuroscan, block=40),
     ],
@@ -86,6 +86,7 @@ def restarted_table(folder):
         lambda folder: open_recording(make.brainvision(folder, resumed="0" * 20)),
         lambda folder: open_recording(make.brainvision(folder, resumed="20250102070000000000")),
         lambda _: MneRecording(mne.concatenate_raws([make.raw_of(EEG[:HALF]), make.raw_of(EEG[HALF:])])),
+        lambda folder: open_recording(make.neuroscan(folder, is_paused=True)),
         joined_edf,
         restarted_table,
     ],
@@ -153,7 +154,7 @@ def test_a_reader_that_crashes_or_is_missing(tmp_path, monkeypatch, capfd, code,
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("name", ["a.abf", "a.ncs", "a.mat", "a.bin", "a.raw", "a.dat", "a.eeg"])
+@pytest.mark.parametrize("name", ["a.abf", "a.ncs", "a.mat", "a.bin", "a.raw", "a.dat", "a.eeg", "a.cnt"])
 def test_an_unknown_format_gets_the_list_of_formats(tmp_path, name):
     (tmp_path / name).write_bytes(b"ABF2" + bytes(999))
     if name == "a.mat":

@@ -111,13 +111,21 @@ def axon(folder, mode="Gap Free", second=1):
     return folder / "a.atf"
 
 
+def biopac(folder):
+    header = ["a.acq", "10 msec/sample", "4 channels", *(f"{name}\nmV" for name in NAMES), "min\tCH1\tCH2\tCH3\tCH4\t"]
+    header.append("\t2000" * 4)
+    rows = np.c_[np.arange(len(EEG)) / RATE / 60, EEG / 1000]
+    np.savetxt(folder / "a.txt", rows, "%g", "\t", header="\n".join(header), comments="")
+    return folder / "a.txt"
+
+
 def besa(folder):
     header = f"TimePoints= 2000 Channels= 4 BeginSweep[ms]= 0.00 SamplingInterval[ms]= 10.000\n{' '.join(NAMES)}"
     np.savetxt(folder / "a.mul", EEG, "%.1f", header=header, comments="")
     return folder / "a.mul"
 
 
-def neuroscan(folder, dtype="<i2", block=1):
+def neuroscan(folder, dtype="<i2", block=1, is_paused=False):
     """Its header does not count the samples. They may be stored in blocks of one channel's samples."""
     data = COUNTS.astype(dtype).reshape(-1, block, 4).transpose(0, 2, 1).tobytes()
     header = bytearray(900 + 75 * 4)
@@ -125,7 +133,8 @@ def neuroscan(folder, dtype="<i2", block=1):
     struct.pack_into("<i4xi", header, 886, len(header) + len(data), block * np.dtype(dtype).itemsize * (block > 1))
     for index, name in enumerate(NAMES):
         struct.pack_into("<19s2f32xf8xf", header, 900 + 75 * index, name.encode(), index, index**2, 204.8, 0.1)
-    (folder / "a.cnt").write_bytes(header + data + struct.pack("<B8x", 1))
+    events = struct.pack("<3xBI", 0xE0, len(header) + len(data) // 2) * is_paused
+    (folder / "a.cnt").write_bytes(header + data + struct.pack("<BI4x", 1, len(events)) + events)
     return folder / "a.cnt"
 
 
