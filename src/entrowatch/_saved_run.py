@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from entrowatch._arrays import Result
+from entrowatch._arrays import Result, labels_of
 from entrowatch._failures import LOG
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.engine.candidates import LONGEST_SECONDS, Candidate, CandidateFinder, without_alarm
@@ -106,6 +106,7 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
     return SavedRun(
         times=steps.times,
         channels=tuple(map(str, steps.channels)),
+        labels=labels_of(steps.channels, selection) if selection else (),
         values=steps.values,
         alerts=tuple(alert for alert in run.alerts if start <= alert.time <= stop),
         feedback=tuple(step for step in feedback if start <= step.time <= stop),

@@ -155,6 +155,14 @@ def test_what_mne_marks_as_bad_gets_a_warning_or_is_left_out_as_mne_leaves_it_ou
     assert np.isfinite(raw.get_data()).all()
 
 
+def test_a_saved_run_has_the_labels_of_its_source(cli, tmp_path):
+    raw = mne.io.RawArray(pink_noise(4, 128, 2).T, mne.create_info(["Fc5.", "EEG C3"], 128, "eeg"), verbose="error")
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    cli("analyze", tmp_path / "a_raw.fif", "--out", tmp_path / "run")
+    run = entrowatch.read_run(tmp_path / "run")
+    assert (run.channels, run.labels) == (("FC5", "C3"), ("Fc5.", "EEG C3"))
+
+
 def test_a_renamed_channel_is_found_by_its_label_and_a_chosen_bad_one_is_empty():
     raw = mne.io.RawArray(pink_noise(9, 128, 2).T / 1e6, mne.create_info(["E1", "E2"], 128, "eeg"), verbose="error")
     raw.info["bads"] = ["E2"]
