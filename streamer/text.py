@@ -45,6 +45,12 @@ def printable(text: str, replacement: str = "?") -> str:
     return "".join(character if character.isprintable() else replacement for character in text)
 
 
+def is_named(wanted: str, names: Iterable[str], host: str) -> bool:
+    """Whether ``wanted`` is one of ``names``, with or without ``@host``. Case and outer spaces do not matter."""
+    spellings = (f"{name}{ending}" for name in names if name for ending in ("", f"@{host}"))
+    return wanted.strip().casefold() in (spelling.strip().casefold() for spelling in spellings)
+
+
 def list_names(names: Sequence[str], most: int) -> str:
     """The first ``most`` names and a count of the others, as in ``Fp1, Fp2 and 3 more``."""
     shown = ", ".join(names[:most])

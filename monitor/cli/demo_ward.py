@@ -9,6 +9,7 @@ from itertools import cycle, islice
 from entrowatch.monitor.cli import options
 from entrowatch.monitor.cli.ward import run_ward
 from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.remote.server import ViewerServer
 from entrowatch.monitor.settings.loading import with_overrides
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.ward.status_outlet import StatusOutlet
@@ -50,7 +51,8 @@ def _synthetic_beds(count: int, scenario: str, seed: int, speed: float, settings
             stream = f"demo-{number}"
             sender = threading.Thread(target=publish, args=(patient, stream, stop, speed), kwargs={"loop": True})
             run = LiveRun(with_overrides(settings, {"display.bed": f"Bed {number}"}), stream, private=True)
-            stack.enter_context(StatusOutlet(run.session, stream))
+            stack.enter_context(StatusOutlet(run.session, stream, can_attach=True))
+            stack.enter_context(ViewerServer(run.session, stream, None))
             stack.enter_context(run)
             run.start(warn=lambda advice: None)
             sender.start()

@@ -103,7 +103,7 @@ def monitor_stream(
         if carried:
             run.session.command(CARRY_OVER, **asdict(carried))
         if publish:  # Not before this, or the ward would see the carried alarms go and come again.
-            outputs.enter_context(StatusOutlet(run.session, stream))
+            outputs.enter_context(StatusOutlet(run.session, stream, can_attach=True))
         run.session.attach("description", _StreamDescriber(settings))
         return open_views(run.session, stream, run.out, arguments, outputs)
 

@@ -17,12 +17,13 @@ from entrowatch.monitor.live.outputs.alert_command import AlertCommand
 from entrowatch.monitor.ward.bed import Change
 from entrowatch.monitor.ward.board import Board
 from entrowatch.monitor.ward.listener import Listener
+from entrowatch.monitor.ward.local_beds import LocalBeds
 from entrowatch.streamer.errors import InputError
 
 _MOST_WAITING_CHANGES = 10_000
 _DRAIN_SECONDS = 2.0
 _WINDOW_FAILED = "window_failed"
-_KEYS_HELP = "Keys: S pauses the sound, A acknowledges what no bedside can, D dismisses lost monitors, Ctrl-C stops."
+_KEYS_HELP = "Keys: S pauses the sound, A acknowledges, D dismisses lost monitors, Ctrl-C stops."
 
 
 def run_ward(names: Sequence[str], headless: bool, duration: float, command: AlertCommand | None) -> None:
@@ -61,20 +62,23 @@ def run_ward(names: Sequence[str], headless: bool, duration: float, command: Ale
             stack.callback(consumer.wait)
             stack.callback(consumer.close)
         stack.enter_context(Listener(board))
+        local_beds = stack.enter_context(LocalBeds(board))
         sounder = stack.enter_context(AlarmSounder(board.audible_alerts, board.report))
         stack.callback(finished.set)
         if math.isfinite(duration):
             timer = threading.Timer(min(duration, threading.TIMEOUT_MAX), finished.set)
             timer.start()
             stack.callback(timer.cancel)
-        _open_view(board, sounder, finished, has_window)()
+        _open_view(board, local_beds, sounder, finished, has_window)()
     if failure := board.problems.get(_WINDOW_FAILED):
         raise InputError(failure.message)
 
 
-def _open_view(board: Board, sounder: AlarmSounder, finished: threading.Event, has_window: bool) -> Show:
+def _open_view(
+    board: Board, local_beds: LocalBeds, sounder: AlarmSounder, finished: threading.Event, has_window: bool
+) -> Show:
     def show_terminal() -> None:
-        _follow_keys(board, finished)
+        _follow_keys(board, local_beds, finished)
 
     def fall_back(error: Exception) -> Show:
         board.report(_WINDOW_FAILED, True, f"The ward's window failed ({error})")
@@ -83,17 +87,17 @@ def _open_view(board: Board, sounder: AlarmSounder, finished: threading.Event, h
     def open_window() -> Show:
         from entrowatch.monitor.display.ward_window import WardWindow
 
-        window = WardWindow(board, sounder)
+        window = WardWindow(board, local_beds, sounder)
         return lambda: window.run(finished)
 
     return window_or_terminal(open_window, fall_back) if has_window else show_terminal
 
 
-def _follow_keys(board: Board, finished: threading.Event) -> None:
+def _follow_keys(board: Board, local_beds: LocalBeds, finished: threading.Event) -> None:
     """Carry out the keys that are pressed in the terminal, if there is one, until ``finished`` is set."""
     actions: dict[str, Callable[[], None]] = {
         "s": board.pause_sound,
-        "a": board.acknowledge,
+        "a": local_beds.acknowledge_next,
         "d": board.dismiss_lost,
     }
     with suppress(OSError), pressed_keys() as read_keys:

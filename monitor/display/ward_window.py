@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
+from PySide6.QtGui import QCloseEvent, QKeySequence, QMouseEvent, QShortcut
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QMainWindow, QMessageBox, QVBoxLayout, QWidget
 
 from entrowatch.monitor.display.frame_loop import run_frames
@@ -19,12 +19,13 @@ from entrowatch.monitor.display.panels.toolbar import Button
 from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.summary import Assessment, StatusField, burden_text
-from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
+from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty, one_line
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS, style_sheet
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.monitor.ward.bed import Bed
 from entrowatch.monitor.ward.bed_status import BedAlert, BedEeg, BedTrends
 from entrowatch.monitor.ward.board import Board, assess_ward
+from entrowatch.monitor.ward.local_beds import LocalBeds
 from entrowatch.streamer.electrodes import side
 from entrowatch.streamer.items import Floats
 
@@ -46,9 +47,9 @@ _TAGS_SHOWN = ("ENDED", "ACKNOWLEDGED")
 
 
 class WardWindow(QMainWindow):
-    """Shows a board. It can pause the ward's own sound and dismiss a lost bed, but it changes nothing at a bedside."""
+    """Shows a board. Of the beds, it can acknowledge and open only the ``local_beds``."""
 
-    def __init__(self, board: Board, sounder: AlarmSounder) -> None:
+    def __init__(self, board: Board, local_beds: LocalBeds, sounder: AlarmSounder) -> None:
         super().__init__()
         self.view = View(History((), 1.0))
         """The ward has no history of its own. Its panels take only the theme from this."""
@@ -56,20 +57,17 @@ class WardWindow(QMainWindow):
         self.banner = BannerTile(self.view, "Ward", lambda: assess_ward(board))
         self.status_line = StatusLine(self.view, self._status_fields)
         self._board = board
+        self._local_beds = local_beds
         self._sounder = sounder
         self._finished = threading.Event()
         self._arrangement: tuple[list[str], int] = [], 0
         self._buttons = [
-            Button(
-                self._acknowledge_text,
-                board.acknowledge,
-                "Silence lost monitors, their alarms and the ward's own alerts",
-            ),
+            Button(self._acknowledge_text, local_beds.acknowledge_next, "Lost monitors come first, then one bed"),
             Button("Pause sound (S)", board.pause_sound, "Only the ward's own sound is paused"),
             Button("Try sound", sounder.play_test, "Shift+S"),
         ]
         keys = {
-            "A": board.acknowledge,
+            "A": local_beds.acknowledge_next,
             "S": board.pause_sound,
             "Shift+S": sounder.play_test,
             "T": self.view.switch_theme,
@@ -140,11 +138,14 @@ class WardWindow(QMainWindow):
                 self.tiles.pop(key).deleteLater()
         for index, bed in enumerate(beds):
             if bed.key not in self.tiles:
-                self.tiles[bed.key] = BedTile(self.view, bed, self._board.dismiss)
+                self.tiles[bed.key] = BedTile(self.view, bed, self._local_beds, self._board.dismiss)
             self._grid.addWidget(self.tiles[bed.key], *divmod(index, columns))
 
     def _acknowledge_text(self) -> str:
-        return "Acknowledge (A)" if self._board.awaits_acknowledgement else ""
+        if self._board.awaits_acknowledgement:
+            return "Acknowledge (A)"
+        bed = self._local_beds.first_waiting
+        return f"Acknowledge\n{one_line(bed.name, 24).replace('&', '&&')} (A)" if bed else ""
 
     def _status_fields(self) -> list[StatusField]:
         pause = math.ceil(self._board.pause_left)
@@ -152,7 +153,7 @@ class WardWindow(QMainWindow):
         return [
             StatusField("Time", time.strftime("%H:%M:%S")),
             StatusField("Sound", sound or "on", is_wrong=bool(sound)),
-            StatusField("Alerts", "are acknowledged at the bedside, unless its monitor was lost"),
+            StatusField("Double-click", "a bed to open its window"),
         ]
 
 
@@ -162,20 +163,25 @@ class BedTile(Panel):
     The less room it has, the less it says, but both assessments always show.
     """
 
-    def __init__(self, view: View, bed: Bed, dismiss: Callable[[str], None]) -> None:
+    def __init__(self, view: View, bed: Bed, local_beds: LocalBeds, dismiss: Callable[[str], None]) -> None:
         super().__init__(view)
         self.bed = bed
+        self._local_beds = local_beds
         self._dismiss = dismiss
 
     def state(self) -> object:
         bed = self.bed
-        return bed.name, bed.status, bed.patient, bed.monitor, is_flash_on(bed.patient), is_flash_on(bed.monitor)
+        flashes = is_flash_on(bed.patient), is_flash_on(bed.monitor)
+        return bed.name, bed.status, bed.patient, bed.monitor, flashes, self._hint(), self._local_beds.is_local(bed)
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self._local_beds.attach(self.bed)
 
     def tooltip_at(self, point: QPointF) -> str:
         """Everything that a small tile has no room for."""
         bed = self.bed
         lines = [join_nonempty(": ", each.headline, each.detail) for each in (bed.patient, bed.monitor)]
-        return join_nonempty(". ", bed.name, _source_text(bed), *lines, *map(_alert_text, bed.alerts))
+        return join_nonempty(". ", bed.name, _source_text(bed), *lines, *map(_alert_text, bed.alerts), self._hint())
 
     def draw(self, pen: Pen, box: QRectF) -> None:
         """From the top: the name, the patient, the monitor, the list of alerts, and the alarm's EEG or the trends."""
@@ -198,26 +204,37 @@ class BedTile(Panel):
             line_count = int(min(0.125 * text_height // _LINE_HEIGHT, _MOST_ALERTS_LISTED))
             self._draw_alerts(pen, next_strip(line_count * _LINE_HEIGHT), line_count)
         rest = next_strip(height - top).adjusted(_MARGIN, 0, -_MARGIN, -_GAP)
-        if bed.status and rest.height() > 24:
-            if eeg:
-                self._draw_eeg(pen, rest, eeg)
-            else:
-                self._draw_trends(pen, rest, bed.status.trends)
+        if hint := self._hint():
+            size = 10 if height < _LEAST_HEIGHT_FOR_ALERT_LIST else 13
+            rest.setBottom(rest.bottom() - size - _GAP)
+            pen.text(QRectF(rest.left(), rest.bottom(), rest.width(), size + _GAP), hint, self.view.theme.accent, size)
+        if eeg and rest.height() > 12:
+            self._draw_eeg(pen, rest, eeg)
+        elif bed.status and rest.height() > 24:
+            self._draw_trends(pen, rest, bed.status.trends)
+
+    def _hint(self) -> str:
+        """The answer to what the user has just asked, or how to acknowledge a bed that the ward cannot."""
+        bed = self.bed
+        local_beds = self._local_beds
+        is_out_of_reach = bed.waiting_at_bedside and not local_beds.is_local(bed)
+        return local_beds.note(bed) or (local_beds.how_to("acknowledge", bed) if is_out_of_reach else "")
 
     def _draw_heading(self, pen: Pen, box: QRectF) -> None:
-        """The name, and at the right the burden, or a button to dismiss a lost bed."""
+        """The name, and at the right the burden, or a button that dismisses a lost bed or acknowledges a local one."""
         bed = self.bed
         theme = self.view.theme
         pen.fill(box, theme.grid)
         free = box.adjusted(_MARGIN, 0, -_MARGIN, 0)
         name_size = round(0.72 * box.height())
         size = 11 if box.height() < 36 else 14
-        if bed.lost:
-            width = text_width("Dismiss", size) + 16
+        if bed.lost or (bed.waiting_at_bedside and self._local_beds.is_local(bed)):
+            text = "Dismiss" if bed.lost else "Acknowledge"
+            width = text_width(text, size) + 16
             button = QRectF(free.right() - width, box.center().y() - 0.75 * size, width, 1.5 * size)
             pen.fill(button, theme.panel, 4)
-            pen.text(button, "Dismiss", theme.text, size, "centre")
-            self.on_click(button, lambda: self._dismiss(bed.key))
+            pen.text(button, text, theme.text, size, "centre")
+            self.on_click(button, lambda: self._dismiss(bed.key) if bed.lost else self._local_beds.acknowledge(bed))
             free.setRight(button.left() - _MARGIN)
         elif bed.status:
             burden = bed.status.burden

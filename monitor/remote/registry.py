@@ -11,6 +11,7 @@ from entrowatch.monitor.settings.user_state import state_folder
 from entrowatch.monitor.version import __version__
 from entrowatch.streamer.disk import replacing
 from entrowatch.streamer.errors import InputError
+from entrowatch.streamer.text import is_named
 from entrowatch.streamer.validation import from_known_fields
 
 
@@ -38,9 +39,7 @@ class RunningMonitor:
 
     def has_name(self, wanted: str) -> bool:
         """Whether ``wanted`` is its label, its stream or its id, with or without ``@host``. Case does not matter."""
-        names = [name for name in (self.bed, self.stream, self.wanted_stream, self.id) if name]
-        names += [f"{name}@{socket.gethostname()}" for name in names]
-        return wanted.strip().casefold() in (name.strip().casefold() for name in names)
+        return is_named(wanted, (self.bed, self.stream, self.wanted_stream, self.id), socket.gethostname())
 
     def __str__(self) -> str:
         stream = self.stream or self.wanted_stream or "not found yet"
@@ -62,17 +61,24 @@ class RunningMonitor:
             self.path.unlink()
 
 
-def running_monitors() -> list[RunningMonitor]:
-    """This user's monitors on this computer, in order of name. The files of those that have died are removed."""
+def listed_monitors() -> list[RunningMonitor]:
+    """This user's monitors on this computer, in order of name. Some may have died."""
     monitors = []
     for path in _folder().glob("*.json"):
         with suppress(OSError, ValueError, TypeError, InputError):
-            monitor = from_known_fields(RunningMonitor, json.loads(path.read_bytes()))
-            if is_listening(monitor.address):
-                monitors.append(monitor)
-            else:
-                path.unlink()
+            monitors.append(from_known_fields(RunningMonitor, json.loads(path.read_bytes())))
     return sorted(monitors, key=lambda monitor: (monitor.name, monitor.id))
+
+
+def running_monitors() -> list[RunningMonitor]:
+    """Those that are still there. The files of the others are removed."""
+    monitors = []
+    for monitor in listed_monitors():
+        if is_listening(monitor.address):
+            monitors.append(monitor)
+        else:
+            monitor.remove()
+    return monitors
 
 
 def find_monitor(bed: str | None) -> RunningMonitor:

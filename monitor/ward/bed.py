@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, State, escalates, is_over
+from entrowatch.monitor.alerts.alert import MONITOR_LOST, PRIORITIES, Alert, State, escalates, is_over
 from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.monitor.ward.bed_status import BedAlert, BedStatus
 
-LOST_RULE = "monitor_lost"
 _LOST_TITLE = "Monitor lost"
 _NO_EEG_REASON = "Its monitor has found no EEG stream"
 NO_EEG = BedAlert(
@@ -50,7 +49,7 @@ class Bed:
         if not self.lost:
             return (*self.held, *own)
         state: State = "acknowledged" if self.is_loss_acknowledged else "raised"
-        alert = Alert(0.0, LOST_RULE, "technical", "high", state, message=f"{_LOST_TITLE}: {self.lost}")
+        alert = Alert(0.0, MONITOR_LOST, "technical", "high", state, message=f"{_LOST_TITLE}: {self.lost}")
         loss = BedAlert(alert, _LOST_TITLE, self.lost, is_audible=not self.is_loss_acknowledged)
         unanswered = {each.alert.rule: each for each in self.unanswered}
         others = (replace(each, is_audible=False) for each in own if each.alert.rule not in unanswered)
@@ -62,6 +61,12 @@ class Bed:
         own = self.status.alerts if self.status and self.lost and not self.is_loss_acknowledged else ()
         waiting = (each for each in own if each.alert.kind == "physiological" and each.alert.state == "raised")
         return (*self.held, *(replace(each, is_audible=True) for each in waiting))
+
+    @property
+    def waiting_at_bedside(self) -> list[Alert]:
+        """The alerts that wait to be acknowledged at its monitor."""
+        own = self.status.alerts if self.status and not self.lost else ()
+        return [each.alert for each in own if each.alert.state == "raised"]
 
     @property
     def patient(self) -> Assessment:
@@ -110,7 +115,7 @@ def changes_between(old: Bed | None, new: Bed) -> Iterator[Change]:
     alert_changes = [change for rule in now for change in _alert_changes(new.name, before.get(rule), now[rule])]
     yield from alert_changes
     for rule, each in before.items():
-        if rule not in now and rule != LOST_RULE:
+        if rule not in now and rule != MONITOR_LOST:
             # An alert that was latched goes only when it is acknowledged.
             acknowledged = replace(each.alert, state="acknowledged") if is_over(each.alert) else None
             yield Change(new.name, f"{_in_sentence(each.title)} cleared", acknowledged=acknowledged)

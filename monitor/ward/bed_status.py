@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, TypeAlias
 
@@ -14,6 +13,7 @@ from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Floats
+from entrowatch.streamer.text import is_named
 
 FORMAT_VERSION = 1
 HEARTBEAT_SECONDS = 0.5
@@ -107,6 +107,8 @@ class BedStatus:
     """Whether this is the last message of a run that ends in good order."""
     eeg: BedEeg | None = None
     """It is sent only during an alarm, and never by release 0.2."""
+    monitor_id: str = ""
+    """What ``entrowatch attach`` knows the monitor by. It is empty if nobody can attach to it."""
 
     @property
     def name(self) -> str:
@@ -140,11 +142,6 @@ class BedStatus:
             raise UnreadableStatusError("Its status cannot be read", table) from error
         problem = f"Its status has format version {version!r}; this release reads {FORMAT_VERSION}"
         raise UnreadableStatusError(problem, table)
-
-
-def is_named(wanted: str, names: Sequence[str], host: str) -> bool:
-    """Whether ``wanted`` is one of ``names``, with or without ``@host``. Case does not matter."""
-    return any(wanted.casefold() == f"{name}{end}".casefold() for name in names if name for end in ("", f"@{host}"))
 
 
 def in_percent(fractions: Floats) -> tuple[int | None, ...]:

@@ -8,11 +8,11 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import chain, count
 
-from entrowatch.monitor.alerts.alert import Alert, is_over, needs_attention, readable_name, urgency
+from entrowatch.monitor.alerts.alert import MONITOR_LOST, Alert, is_over, needs_attention, readable_name, urgency
 from entrowatch.monitor.viewmodel.summary import Assessment
-from entrowatch.monitor.ward.bed import LOST_RULE, NO_EEG, Bed, Change, changes_between
-from entrowatch.monitor.ward.bed_status import BedAlert, BedStatus, is_named
-from entrowatch.streamer.text import list_names
+from entrowatch.monitor.ward.bed import NO_EEG, Bed, Change, changes_between
+from entrowatch.monitor.ward.bed_status import BedAlert, BedStatus
+from entrowatch.streamer.text import is_named, list_names
 
 SILENCE_SECONDS = 3.0
 """A monitor is lost when it has not been heard for this long, and so is one that was named and has not come."""
@@ -262,7 +262,7 @@ def assess_ward(board: Board) -> Assessment:
 def _is_current(bed: Bed, each: BedAlert) -> bool:
     """Of a lost bed, only the loss and the unanswered alarms count. A technical alert that is over needs nobody."""
     if bed.lost:
-        return each.alert.rule == LOST_RULE or each.is_audible
+        return each.alert.rule == MONITOR_LOST or each.is_audible
     return each.alert.kind == "physiological" or not is_over(each.alert)
 
 

@@ -39,13 +39,15 @@ class StatusOutlet:
     Args:
         session: The session to tell of.
         stream: What ``--stream`` asked for, or None.
+        can_attach: Whether the session serves viewers.
     """
 
-    def __init__(self, session: Session, stream: str | None) -> None:
+    def __init__(self, session: Session, stream: str | None, can_attach: bool = False) -> None:
         settings = session.settings
         columns = [column for column in settings.columns if column.name in _COLUMNS]
         self._session = session
         self._wanted_stream = stream or ""
+        self._monitor_id = session.id if can_attach else ""
         self._host = socket.gethostname()
         self._history = History(columns, settings.analysis.step_seconds, _TREND_SPANS_SECONDS[-1], budget=0)
         self._trends = BedTrends()
@@ -120,6 +122,7 @@ class StatusOutlet:
             burden=self._history.burden_at(self._present(status)),
             trends=self._trends,
             eeg=self._eeg,
+            monitor_id=self._monitor_id,
         )
 
     def _present(self, status: SessionStatus) -> float:

@@ -12,7 +12,7 @@ from typing import Any
 
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.lsl.library import load_pylsl, read_header
-from entrowatch.streamer.text import list_names
+from entrowatch.streamer.text import is_named, list_names
 
 FORGET_SECONDS = 3.0
 """A stream that has gone stays listed for this long."""
@@ -63,8 +63,7 @@ class DiscoveredStream:
 
     def has_name(self, wanted: str) -> bool:
         """Whether ``wanted`` is its name or its source id, with or without ``@host``. Case does not matter."""
-        names = (self.name, self.source_id, f"{self.name}@{self.hostname}", f"{self.source_id}@{self.hostname}")
-        return any(name.casefold() == wanted.casefold() for name in names)
+        return is_named(wanted, (self.name, self.source_id), self.hostname)
 
     def __str__(self) -> str:
         return f"{self.name} (source id {self.source_id or 'none'}, on {self.hostname})"

@@ -1,6 +1,6 @@
 """Watch several monitors from another room.
 
-It shows every `watch --publish` within reach, and sounds the most urgent alert. It only listens. See docs/ward.md.
+It shows every `watch --publish` within reach, and sounds the most urgent alert. See docs/ward.md.
 """
 
 import argparse

@@ -4,23 +4,35 @@ import itertools
 import subprocess
 import threading
 
+import psutil
 import pytest
+import tomli_w
 
 from entrowatch.monitor.display.sound import AlarmSounder
+from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
+from entrowatch.monitor.ward.bed_status import BedEeg, BedTrace
+from entrowatch.monitor.ward.board import Board
+from entrowatch.monitor.ward.listener import Listener
+from entrowatch.monitor.ward.local_beds import LocalBeds
 from tests.monitor.display.driver import matches
 from tests.monitor.ward.statuses import SEIZURE, TestBoard, status
+from tests.support import patient, unique, wait_until
+
+
+def window_on(board, local_beds):
+    from entrowatch.monitor.display.ward_window import WardWindow
+
+    return WardWindow(board, local_beds, AlarmSounder(board.audible_alerts, board.report))
 
 
 @pytest.fixture
 def ward(drive):
-    from entrowatch.monitor.display.ward_window import WardWindow
-
     def open_ward(count):
         board = TestBoard()
         for number in range(count):
             board.receive(str(number), status(f"Bed {number + 1}", *([SEIZURE] if number == count - 1 else [])))
-        return board, drive(WardWindow(board, AlarmSounder(board.audible_alerts, board.report)), (1366, 768))
+        return board, drive(window_on(board, LocalBeds(board)))
 
     return open_ward
 
@@ -64,6 +76,67 @@ def test_keys_pause_and_acknowledge_a_click_dismisses_and_closing_asks_first(war
     assert not finished.is_set()
     driver.click(next(button for button in question.buttons() if button.text() == "Close the ward"))
     driver.until(finished.is_set)
+
+
+@pytest.mark.parametrize("count", [4, 32])
+def test_an_alarmed_tile_on_another_computer_shows_its_eeg_and_how_to_get_there(ward, count):
+    board, driver = ward(count)
+    eeg = BedEeg(8, 200, "µV", (BedTrace("F8-T4", (-50, 50, None) * 100), BedTrace("T3-T5", (0,) * 300)))
+    board.receive("0", status("Bed 1", SEIZURE, eeg=eeg, monitor_id="0123abcd"))
+    tile = driver.window.tiles["0"]
+    driver.until(lambda: driver.reads(tile, "F8-T4"))
+    assert "ssh pc, then: entrowatch acknowledge 'Bed 1'" in driver.texts(tile)
+    assert "Acknowledge" not in driver.texts(tile)
+    assert driver.reads(driver.window.tiles[str(count - 1)], "Only its bedside")
+    boxes = [box for _, box, _ in driver.written[tile]]
+    assert not any(one.intersects(other) for one, other in itertools.combinations(boxes, 2))
+    driver.click(tile, times=2)
+    driver.until(lambda: driver.reads(tile, "ssh pc, then: entrowatch attach 'Bed 1'"))
+    board.disconnect("0")
+    driver.until(lambda: driver.reads(tile, "Not live"))
+
+
+def test_a_monitor_that_is_killed_and_restarted_in_a_seizure_is_inspected_and_acknowledged_from_the_ward(
+    drive, send, spawn, tmp_path
+):
+    stream, bed = unique(), unique()
+    seizure = {"kind": "focal", "onset": 35, "duration": 150, "focus": "T7"}
+    (tmp_path / "long.toml").write_text(tomli_w.dumps({"version": 1, "duration": 700, "events": [seizure]}))
+    send(patient(tmp_path / "long.toml"), stream, speed=10)
+    watch = "watch", "--stream", stream, "--bed", bed, "--publish", "--headless", "--runs", tmp_path / "runs"
+    monitor = spawn(*watch, stdin=subprocess.DEVNULL)
+    board = Board([bed], lambda change: None)
+
+    def states():
+        return [each.alert.state for each in board.beds[0].alerts if each.alert.rule == "seizure"]
+
+    with Listener(board), LocalBeds(board) as local_beds:
+        driver = drive(window_on(board, local_beds))
+        [tile] = driver.window.tiles.values()
+        driver.until(lambda: states() and driver.reads(tile, "EEG of the last 8 s"))
+        [first_run] = (tmp_path / "runs").iterdir()
+        wait_until(lambda: "seizure" in [each["rule"] for each in Run(first_run).header["carry_over"]["alerts"]])
+        monitor.kill()
+        driver.until(lambda: driver.reads(tile, "Not live: before the loss"))
+        spawn(*watch, stdin=subprocess.DEVNULL)
+        driver.until(lambda: "Acknowledge" in driver.texts(tile) and driver.reads(tile, "EEG of the last 8 s"))
+        assert (states(), board.beds[0].held) == (["raised"], ())
+        [alarm] = [alert for alert in board.beds[0].waiting_at_bedside if alert.rule == "seizure"]
+        assert set(alarm.values["derivations"]) & set(driver.texts(tile))
+
+        driver.click(tile, times=2)
+        search = ["xdotool", "search", "--sync", "--onlyvisible", "--name", f"{bed}.*entrowatch"]
+        subprocess.run([*search, "windowunmap", "--sync"], check=True, timeout=90)
+        [viewer] = [child for child in psutil.Process().children() if "attach" in child.cmdline()]
+        driver.click_text(tile, "Acknowledge")
+        driver.until(lambda: "raised" not in states())
+    assert not viewer.is_running()
+    second_run = max((tmp_path / "runs").iterdir())
+
+    def acknowledgements():
+        return [each.details for each in Run(second_run).commands if each.action == "acknowledge"]
+
+    wait_until(lambda: {"rule": "seizure", "origin": "ward"} in acknowledgements())
 
 
 @pytest.mark.usefixtures("screen")
