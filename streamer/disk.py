@@ -5,6 +5,7 @@ import shutil
 import sys
 import tempfile
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -94,7 +95,14 @@ class GrowingFile:
         self.file = open_private(path, "x+b", buffering=0)
         self.size = 0
         """The bytes that have been saved."""
+        self._lines = 0
+        self._checksum = 0
         self._unsaved = bytearray()
+
+    @property
+    def summary(self) -> dict[str, int]:
+        """What has been saved, in numbers by which a later change can be noticed."""
+        return {"bytes": self.size, "lines": self._lines, "crc32": self._checksum}
 
     def add(self, records: bytes) -> None:
         """Queue whole records for the next ``save``."""
@@ -112,6 +120,8 @@ class GrowingFile:
             self.file.truncate()
             raise
         self.size += written
+        self._lines += self._unsaved.count(b"\n")
+        self._checksum = zlib.crc32(self._unsaved, self._checksum)
         self._unsaved.clear()
 
 

@@ -23,6 +23,7 @@ from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.user_state import remember_run
 from entrowatch.monitor.settings.warnings import list_warnings
+from entrowatch.monitor.viewmodel.cache import LiveCache
 from entrowatch.monitor.ward.status_outlet import StatusOutlet
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
@@ -54,6 +55,7 @@ def run_with_view(
     with stopping_on_signals(run.session.finished):
         with run:
             show = attach_view()
+            cache = LiveCache(run.session, run.out) if run.out else None
             run.start(warn=print_result)
             if run.out is not None:
                 remember_run(run.out)
@@ -68,6 +70,8 @@ def run_with_view(
             if run.session.status.is_compiling and run.session.has_samples:
                 print("Finishing the compilation, to measure what was recorded.", file=sys.stderr)
         save_results()
+        if cache and run.saved and not run.losses:
+            cache.close()
     if run.saved and run.losses:
         raise InputError(f"the run in {run.out} is incomplete: {'; '.join(run.losses)}")
     if run.out is not None and not run.saved:

@@ -13,6 +13,7 @@ from entrowatch.monitor.alerts.settings import Condition, watching_rules
 from entrowatch.monitor.alerts.verdicts import accepted_seizures, counts_text, remaining_seizures, unreviewed_seizures
 from entrowatch.monitor.report.overview import ARTEFACTS, USABLE, Overview
 from entrowatch.monitor.report.samples import RunSamples
+from entrowatch.monitor.runs.integrity import warnings_about
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.diff import flatten, value_text
 from entrowatch.monitor.settings.input import Selection, describe_not_measured
@@ -95,6 +96,7 @@ def caveats(
     run: Run, episodes: Sequence[Event], overview: Overview, samples: RunSamples, at: TimeFormatter
 ) -> Iterator[str]:
     """The sentences that the reader has to know before trusting the counts."""
+    yield from (f"{warning}." for warning in warnings_about(run))
     yield from _coverage_caveats(run, episodes, overview, at)
     yield from _recording_caveats(run, samples)
     yield from _review_caveats(run, at)

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.viewmodel.cache import steps_of
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.trend_kinds import new_trends
 from entrowatch.monitor.viewmodel.trends import DEFAULT_BUDGET_BYTES, FLAGS_COLUMN, Bins
@@ -36,10 +37,18 @@ class Overview:
     A channel is *usable* in a step if it was evaluated and has no artefact that makes the rules ignore it. Only usable
     channels enter a mean. Time is *monitored* if every rule about the patient could have raised its alert.
 
-    If ``only`` names any channels, just those enter ``by_side`` and ``mean``.
+    If ``only`` names any channels, just those enter ``by_side`` and ``mean``. ``progress`` is called with the
+    fraction that has been read.
     """
 
-    def __init__(self, run: Run, start: float, stop: float, only: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        run: Run,
+        start: float,
+        stop: float,
+        only: Collection[str] = (),
+        progress: Callable[[float], object] = lambda fraction: None,
+    ) -> None:
         self.start = start
         self.stop = stop
         self._only = only
@@ -59,9 +68,11 @@ class Overview:
         self._channel_sums: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(self._bin_count))
         self._side_sums: dict[str, Floats] = defaultdict(lambda: np.zeros((self._bin_count, len(_SIDES))))
         self._side_counts: dict[str, Floats] = defaultdict(lambda: np.zeros((self._bin_count, len(_SIDES))))
-        for steps in run.steps(start, stop):
+        is_whole = start <= 0 and stop >= run.duration
+        for steps in steps_of(run) if is_whole else steps_of(run, start, stop):
             run.estimate_readiness(steps)
             self._add(steps)
+            progress((steps.times[-1] - start) / self.bin_seconds / self._bin_count)
 
     @property
     def channels_by_side(self) -> list[str]:

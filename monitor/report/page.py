@@ -79,7 +79,7 @@ def _template_variables(run: Run, reader: str, progress: Callable[[float], objec
     clock = Clock.of_run(run)
     at = findings.TimeFormatter(clock, end)
     samples = RunSamples(run)
-    overview = Overview(run, 0.0, end)
+    overview = Overview(run, 0.0, end, progress=lambda fraction: progress(0.2 * fraction))
     has_measures = bool(overview.channels) and end > 0
     has_paper_figures = has_measures and run.is_offline
     columns = {column.name: column for column in run.settings.readable_columns}
@@ -95,7 +95,7 @@ def _template_variables(run: Run, reader: str, progress: Callable[[float], objec
     events = list_events(reviewed, notes, columns)
     # These come before the caveats, because they may find that the recording cannot be read.
     draw_events(run, events, columns, samples, lambda fraction: progress(0.2 + 0.5 * fraction))
-    trends = read_trends(overview, samples) if has_measures else []
+    trends = read_trends(overview, samples, lambda fraction: progress(0.7 + 0.2 * fraction)) if has_measures else []
     return {
         "run": run,
         "name": _source_name(run),

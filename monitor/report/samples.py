@@ -8,6 +8,7 @@ from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.input import Selection
+from entrowatch.monitor.viewmodel.cache import recording_of
 from entrowatch.monitor.viewmodel.samples import VALUES_PER_READ, RecordedSamples
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording
@@ -27,7 +28,7 @@ class RunSamples:
         self.problem = ""
         """Why there is no ``recording``. It is empty if there is one."""
         try:
-            self.recording = run.verified_recording()
+            self.recording = (None if run.file else recording_of(run)) or run.verified_recording()
         except InputError as error:
             self.problem = str(error)
 

@@ -1,7 +1,7 @@
 """The report's renderer of trends. It draws a trend's plot into panels."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,10 +18,11 @@ from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.monitor.viewmodel.cache import clinical_trends_of
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.epochs import ALL, BAND_HZ, FREQUENCIES
 from entrowatch.monitor.viewmodel.plots import Bands, Bars, Curves, Plot, Spectra, Stairs
-from entrowatch.monitor.viewmodel.review import fixed_limits, measured_chunks, settings_over_time
+from entrowatch.monitor.viewmodel.review import fixed_limits, settings_over_time
 from entrowatch.monitor.viewmodel.theme import LIGHT
 from entrowatch.monitor.viewmodel.trend_kind import EpochCutter, EpochTrend, Query, Trend
 from entrowatch.streamer.errors import InputError
@@ -61,20 +62,21 @@ class TrendPanels:
                     _draw_curves(panel, plot)
 
 
-def read_trends(overview: Overview, samples: RunSamples) -> list[Trend]:
+def read_trends(overview: Overview, samples: RunSamples, progress: Callable[[float], object]) -> list[Trend]:
     """The trends that a run has, after computing the clinical ones from its samples if there are enough."""
-    trends = overview.trends.values()
-    cutter = EpochCutter(trends, overview.run.settings)
+    run = overview.run
+    cutter = EpochCutter(overview.trends, run.settings)
     if samples.recording is not None:
         try:
-            for eeg in measured_chunks(samples.recording, overview.run.settings.input, overview.run.duration):
-                cutter.add(eeg)
+            for part in clinical_trends_of(run, samples.recording, run.settings, run.duration):
+                cutter.store(part.rows, part.state)
+                progress(min(part.reached / overview.stop, 1.0))
         except (InputError, OSError) as error:
             samples.give_up(f"the recording cannot be read: {error}")
     has_epochs = samples.recording is not None and cutter.newest > 0
     return [
         trend
-        for trend in trends
+        for trend in overview.trends.values()
         if (has_epochs or not isinstance(trend, EpochTrend)) and (not trend.column or trend.column in overview.measures)
     ]
 

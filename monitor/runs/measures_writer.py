@@ -14,7 +14,7 @@ from entrowatch.streamer.text import as_text_cell, csv_line
 
 _Bytes: TypeAlias = NDArray[np.uint8]
 
-_DECIMALS = 7
+DECIMALS = 7
 _MOST_BYTES_PER_CELL = 32
 _SMALLEST_WITH_EXPONENT = 1e10
 _COMMA, _MINUS, _POINT, _ZERO, _NEWLINE, _EXPONENT = b",-.0\ne"
@@ -63,14 +63,14 @@ def _put_number(text: _Bytes, position: int, value: float) -> int:
     if not math.isfinite(value):
         return position
     exponent = int(math.log10(abs(value))) if abs(value) >= _SMALLEST_WITH_EXPONENT else 0
-    scaled = int(abs(value) / 10.0**exponent * 10**_DECIMALS + 0.5)
+    scaled = int(abs(value) / 10.0**exponent * 10**DECIMALS + 0.5)
     if value < 0 and scaled:
         text[position] = _MINUS
         position += 1
-    position = _put_digits(text, position, scaled // 10**_DECIMALS, 1)
-    if scaled % 10**_DECIMALS:
+    position = _put_digits(text, position, scaled // 10**DECIMALS, 1)
+    if scaled % 10**DECIMALS:
         text[position] = _POINT
-        position = _put_digits(text, position + 1, scaled % 10**_DECIMALS, _DECIMALS)
+        position = _put_digits(text, position + 1, scaled % 10**DECIMALS, DECIMALS)
         while text[position - 1] == _ZERO:
             position -= 1
     if exponent:

@@ -113,7 +113,6 @@ class RunWriter:
         self._readiness = GrowingFile(path / READINESS_FILE)
         self._files = [self._alerts, self._log, self._readiness, self._measures]
         self._measures.add(measures_writer.format_header(columns or [column.name for column in settings.columns]))
-        self._measures_lines = 1
         self._calibration = CalibrationFile(path)
         self._feedback = GrowingFile(path / FEEDBACK_FILE) if settings.feedback.enabled else None
         if self._feedback:
@@ -160,7 +159,7 @@ class RunWriter:
             if self._feedback and update.feedback:
                 self._feedback.add(feedback_lines(update.feedback))
             if update.steps is not None:
-                self._add_steps(update.steps)
+                self._measures.add(measures_writer.format_rows(update.steps))
             self._save()
             self.refresh_if_due()
             self._calibration.save(update.calibration)
@@ -172,7 +171,7 @@ class RunWriter:
                 self._refresh_summary()
 
     def write_steps(self, steps: Steps) -> None:
-        self._add_steps(steps)
+        self._measures.add(measures_writer.format_rows(steps))
         self._save()
 
     def __enter__(self) -> Self:
@@ -184,7 +183,7 @@ class RunWriter:
             for file in self._files:
                 stack.enter_context(file.file)
             self._save()
-            self._header["measures_size"] = {"bytes": self._measures.size, "lines": self._measures_lines}
+            self._header.update(measures_size=self._measures.summary, alerts_size=self._alerts.summary)
             self._write_summary(finished=error_type is None, patience=_FINAL_PATIENCE_SECONDS)
 
     def _note_item(self, update: Update) -> None:
@@ -200,10 +199,6 @@ class RunWriter:
             self.started = started
         elif isinstance(item, Marker | Command):
             self._log.add(_json_line({"type": type(item).__name__.lower(), **asdict(item)}))
-
-    def _add_steps(self, steps: Steps) -> None:
-        self._measures.add(measures_writer.format_rows(steps))
-        self._measures_lines += len(steps) * len(steps.channels)
 
     def _save(self) -> None:
         for file in self._files:

@@ -11,18 +11,21 @@ import json
 import struct
 import threading
 import zlib
+from array import array
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from datetime import datetime
 from functools import cache, cached_property, lru_cache
+from pathlib import Path
 from typing import Any, TypeVar, get_args, get_type_hints
+from xml.etree.ElementTree import Element
 
 import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.alerts.episodes import EpisodeTracker
-from entrowatch.monitor.alerts.event import Event
+from entrowatch.monitor.alerts.event import Event, EventVerdict
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness import ReadinessLog, _Entry
 from entrowatch.monitor.alerts.relative_entropy import RelativeEntropySettings
@@ -47,6 +50,7 @@ from entrowatch.monitor.viewmodel.events import EventStore, _EventRing
 from entrowatch.monitor.viewmodel.feedback import FeedbackHistory
 from entrowatch.monitor.viewmodel.history import History, OtherSamples
 from entrowatch.monitor.viewmodel.other_channels import OtherSelection
+from entrowatch.monitor.viewmodel.parts import Part
 from entrowatch.monitor.viewmodel.samples import RecentSamples, RecordedSamples
 from entrowatch.monitor.viewmodel.trend_kind import EpochCutter
 from entrowatch.monitor.viewmodel.trend_kinds import trend_kinds
@@ -54,6 +58,8 @@ from entrowatch.monitor.viewmodel.trends import Trends, _Tier
 from entrowatch.streamer.electrodes import ContactName
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.szcore import Seizure
+from entrowatch.streamer.files.xdf.index import XdfIndex, XdfPage, XdfStream
+from entrowatch.streamer.files.xdf.run_reader import RunLog
 from entrowatch.streamer.items import StreamInfo
 from entrowatch.streamer.lsl.discovery import DiscoveredStream
 from entrowatch.streamer.ring_buffer import RingBuffer
@@ -62,7 +68,7 @@ from entrowatch.streamer.timing.time_of_day import ClockReading
 _T = TypeVar("_T")
 
 _RECORDS = (
-    *(Update, SessionStatus, DiscoveredStream, Clock, Column, Derivation, Seizure, VerdictEntry),
+    *(Update, SessionStatus, DiscoveredStream, Clock, Column, Derivation, EventVerdict, Part, Seizure, VerdictEntry),
     *(Settings, ScoreSettings, RelativeEntropySettings, BandPowerSettings, *built_in_measures().values()),
 )
 """Dataclasses that are written field by field. So is every dataclass that their fields are declared to hold."""
@@ -70,21 +76,39 @@ _OBJECTS = (
     *(History, OtherSamples, RecentSamples, RingBuffer, OtherSelection, FeedbackHistory, ReadinessLog),
     *(EventStore, _EventRing, Event, EpisodeTracker, Verdicts),
     *(Trends, _Tier, EpochCutter, Layout, Montage, *trend_kinds().values()),
+    *(XdfIndex, XdfStream, XdfPage, RunLog),
 )
 """Classes that are written attribute by attribute. An instance that is met twice in a message is restored as one."""
 _LASTING = (StreamInfo, Settings, Thresholds, Limit, Condition, CarryOver, Calibration)
 """These recur in message after message. Each is encoded once, and decoded to the same instance every time."""
 _MOST_LASTING = 512
 
+
+def _as_dict(*keys_and_values: Any) -> dict[Any, Any]:
+    half = len(keys_and_values) // 2
+    return dict(zip(keys_and_values[:half], keys_and_values[half:], strict=True))
+
+
+def _as_element(tag: str, text: str | None, *children: Element) -> Element:
+    element = Element(tag)
+    element.text = text
+    element.extend(children)
+    return element
+
+
 _CONVERSIONS: dict[type, tuple[Callable[[Any], Iterable[Any]], Callable[..., Any]]] = {
     list: (iter, lambda *items: list(items)),
     tuple: (iter, lambda *items: items),
     set: (iter, lambda *items: set(items)),
     frozenset: (iter, lambda *items: frozenset(items)),
-    dict: (lambda table: (*table, *table.values()), lambda *items: _as_dict(items)),
+    dict: (lambda table: (*table, *table.values()), _as_dict),
     deque: (lambda queue: (queue.maxlen, *queue), lambda most, *items: deque(items, most)),
     datetime: (lambda moment: [moment.isoformat()], datetime.fromisoformat),
     ContactName: (lambda name: [str(name)], ContactName),
+    array: (lambda numbers: [np.array(numbers, np.float64)], lambda numbers: array("d", numbers.tobytes())),
+    np.dtypes.VoidDType: (lambda layout: [layout.descr], np.dtype),
+    Element: (lambda root: (root.tag, root.text, *root), _as_element),
+    type(Path()): (lambda _: (), lambda: None),  # A reader knows where its own files are.
     ClockReading: (iter, ClockReading),
     _Entry: (iter, _Entry),
     CustomSettings: (
@@ -158,7 +182,7 @@ class _Encoder:
         if isinstance(value, np.generic):
             return value.item()
         if kind is np.ndarray:
-            return ["array", value.dtype.str, value.shape, self._append(value.ravel().view(np.uint8))]
+            return ["ndarray", value.dtype.str, value.shape, self._append(value.ravel().view(np.uint8))]
         if isinstance(value, _LASTING):
             return ["lasting", self._append(_encode_lasting(_ByIdentity(value)))]
         return self._taken_apart(value)
@@ -201,7 +225,7 @@ class _Decoder:
         if type(plain) is not list:
             return plain
         match plain:
-            case ["array", dtype, shape, size] if np.dtype(dtype).kind in "biufc":
+            case ["ndarray", dtype, shape, size] if np.dtype(dtype).kind in "biufc":
                 return np.frombuffer(self._take(size), dtype).reshape(shape).copy()
             case ["lasting", size]:
                 return _decode_lasting(bytes(self._take(size)))
@@ -250,11 +274,6 @@ def _decode_lasting(message: bytes) -> object:
     return _Decoder(memoryview(message)).result()
 
 
-def _as_dict(keys_and_values: tuple[Any, ...]) -> dict[Any, Any]:
-    half = len(keys_and_values) // 2
-    return dict(zip(keys_and_values[:half], keys_and_values[half:], strict=True))
-
-
 @cache
 def _field_names(kind: type) -> tuple[str, ...]:
     return tuple(each.name for each in fields(kind) if each.init and (kind, each.name) not in _LEFT_OUT)
@@ -270,7 +289,7 @@ def _names() -> dict[type, str]:
         declared += get_args(kind)
         if isinstance(kind, type) and kind not in kinds and (is_dataclass(kind) or kind in _OBJECTS):
             kinds.add(kind)
-            declared += get_type_hints(kind).values() if is_dataclass(kind) else ()
+            declared += get_type_hints(kind).values() if kind not in _OBJECTS else ()
     return {kind: f"{kind.__module__.rpartition('.')[2]}.{kind.__name__}".removeprefix("builtins.") for kind in kinds}
 
 

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
 
@@ -39,6 +40,9 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.szcore import Seizure
 from entrowatch.streamer.items import Chunk, Floats, StreamInfo
 
+KnownLimits: TypeAlias = dict[str, tuple[Limit, float]]
+"""Every limit so far by its ``limit_key``: as it last was, and the run time since which it has been set so."""
+
 DEFAULT_MEASURES = ("entropy", "complexity", "leader_entropy")
 """The measures that are shown by default, if they are switched on."""
 _MOST_STREAMS = 1000
@@ -72,7 +76,7 @@ class History:
         self.trends = Trends(step, horizon, budget)
         self.kinds = new_trends(step, horizon, budget // 12)
         """The trends of the trend pane, by name."""
-        self.epoch_cutter = EpochCutter(self.kinds.values(), settings or Settings())
+        self.epoch_cutter = EpochCutter(self.kinds, settings or Settings())
         self.computed_columns: frozenset[str] = frozenset()
         """The columns that a run did not save, and that a review computes from its recording."""
         self.computed_to: dict[str, float] = {}
@@ -94,8 +98,7 @@ class History:
         """The streams with another rate or other channels, each with the run time at which the next one began."""
         self.end = 0.0
         """The run time of the newest sample."""
-        self.known_limits: dict[str, tuple[Limit, float]] = {}
-        """Every limit so far by its ``limit_key``: as it last was, and the run time since which it has been set so."""
+        self.known_limits: KnownLimits = {}
         self.recent: RecentSamples | None = None
         self.recorded: RecordedSamples | None = None
         self.others = OtherSamples(self)
@@ -190,22 +193,11 @@ class History:
         for trend in self.kinds.values():
             trend.add_steps(steps)
 
-    def add_limits(self, steps: Steps, limits: Sequence[Limit], trends: Trends | None = None) -> None:
-        """Record that ``limits`` were in force at the times of ``steps``, by default in ``limit_trends``."""
-        trends = trends or self.limit_trends
-        shape = len(steps), len(steps.channels)
-        values = dict.fromkeys(trends.names, np.full(shape, np.nan))  # A limit that has gone keeps its past.
-        known = dict(self.known_limits)
-        for limit in limits:
-            key = limit_key(limit)
-            values[key] = np.broadcast_to(limit.levels, shape)
-            if limit.baseline is not None:
-                values[baseline_key(limit)] = np.broadcast_to(limit.baseline, shape)
-            is_unchanged = key in known and known[key][0].condition == limit.condition
-            known[key] = limit, known[key][1] if is_unchanged else float(steps.times[0]) - self.step
-        if values:
-            trends.add(Steps(steps.times, steps.channels, values))
-        self.known_limits = known
+    def add_limits(self, steps: Steps, limits: Sequence[Limit]) -> None:
+        """Record that ``limits`` were in force at the times of ``steps``."""
+        if limits:
+            self.limit_trends.add(limit_steps(steps, limits))
+            self.known_limits = with_limits(self.known_limits, limits, float(steps.times[0]) - self.step)
 
     def limits_of(self, is_recorded: bool, is_bipolar: bool) -> list[Limit]:
         """The limits so far that mean something on a recorded channel, on a derivation of the rules, or on both.
@@ -324,6 +316,24 @@ class OtherSamples:
         if recent is not None:
             recent.fill(samples, start, info)
         return samples
+
+
+def limit_steps(steps: Steps, limits: Sequence[Limit]) -> Steps:
+    """The levels and the baselines of ``limits`` at the times of ``steps``."""
+    levels = {limit_key(limit): limit.levels for limit in limits}
+    levels |= {baseline_key(limit): limit.baseline for limit in limits if limit.baseline is not None}
+    shape = len(steps), len(steps.channels)
+    return Steps(steps.times, steps.channels, {key: np.broadcast_to(each, shape) for key, each in levels.items()})
+
+
+def with_limits(known: KnownLimits, limits: Sequence[Limit], time: float) -> KnownLimits:
+    """``known`` with the limits that are in force from a run time."""
+    known = dict(known)
+    for limit in limits:
+        key = limit_key(limit)
+        is_unchanged = key in known and known[key][0].condition == limit.condition
+        known[key] = limit, known[key][1] if is_unchanged else time
+    return known
 
 
 def limit_key(limit: Limit) -> str:

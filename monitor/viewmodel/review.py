@@ -1,9 +1,9 @@
 """Loading a run's folder or a recording into a history. Samples stay on disk, and measures are read in slices."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,31 +22,33 @@ from entrowatch.monitor.measures.custom import CustomSettings
 from entrowatch.monitor.measures.live import built_in_measures
 from entrowatch.monitor.measures.measure import Column, Context, MeasureSettings
 from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs.integrity import warnings_about
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
-from entrowatch.monitor.settings.input import InputSettings, Selection, require_named_channels
+from entrowatch.monitor.settings.input import Selection, require_named_channels
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import after_command
+from entrowatch.monitor.viewmodel.cache import clinical_trends_of, from_recording, measures_of, recording_of, steps_of
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EVENTS_PER_KIND
 from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES, History
+from entrowatch.monitor.viewmodel.parts import BaselineParts, Part, chunk_rows
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
-from entrowatch.monitor.viewmodel.trends import Trends
+from entrowatch.monitor.viewmodel.trends import PagedTrends, Sums, Trends
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording
-from entrowatch.streamer.items import Chunk, Item, Marker, StreamInfo
+from entrowatch.streamer.items import Item, Marker, StreamInfo
 
 _BUDGET_BYTES = 128 << 20
+_PAGED_BUDGET_BYTES = 32 << 20
 _CHUNK_COUNT = 2000
 """A recording goes through the engine in this many chunks, within the two limits below."""
 _MIN_CHUNK_SECONDS = 2.0
 _MAX_CHUNK_VALUES = 1 << 18
 
-_CHUNK_SECONDS = 64
-_CHUNK_VALUES = 1 << 18
 _ENGINE_CHUNK_VALUES = 1 << 16
-"""These three limit the chunks of ``MissingTrends``. The engine is slower than the clinical trends, so it gets less."""
+"""The chunks of ``MissingTrends`` are small, so that the window stays quick."""
 
 
 class Review:
@@ -71,10 +73,15 @@ class Review:
         self.missing_trends: MissingTrends | None = None
         """``load`` goes on computing these, even once the rest is loaded."""
         self._loader = loader
+        self._is_compiled = False
 
     def load(self, seconds: float) -> None:
         """Go on loading for about this many seconds."""
         deadline = time.monotonic() + seconds
+        if self.is_loaded and not self._is_compiled:
+            # The details run the measures on a derivation, and must not wait for that when the user goes to an alert.
+            compile_kernels(_settings_for(self.settings, {*DEFAULT_MEASURES, SCORE}))
+            self._is_compiled = True
         if self.missing_trends is not None:
             self.missing_trends.compute(seconds / 2)
         try:
@@ -88,26 +95,20 @@ class Review:
         self.is_loaded = True
 
 
-def measured_chunks(recording: Recording, settings: InputSettings, stop: float) -> Iterator[Chunk]:
-    """The measured channels of a recording up to the run time ``stop``, in microvolts."""
-    selection = Selection(recording.info, settings)
-    for chunk in recording.chunks(_chunk_rows(recording, _CHUNK_VALUES), stop=stop):
-        if chunk.info != selection.source:
-            selection = Selection(chunk.info, settings)
-        if selection.indices:
-            yield selection.apply(chunk)
-
-
 class MissingTrends:
     """Fills a review's history with the clinical trends, and with those default trends that it has no column for.
 
     The columns are added to ``history`` at once, and ``compute`` fills them in from the recording, a little at a time.
+    If the recording is that of a ``run``, it does so through the run's cache.
     """
 
-    def __init__(self, history: History, recording: Recording, settings: Settings) -> None:
+    def __init__(self, history: History, recording: Recording, settings: Settings, run: Run | None = None) -> None:
         self._history = history
+        self._recording = recording
         self._settings = settings
-        self._jobs = {"clinical": self._add_clinical_trends(recording)}
+        self._run = run
+        self._stop = min(history.end, recording.duration)
+        self._jobs = {"clinical": self._add_clinical_trends()}
         shown = (
             {*DEFAULT_MEASURES, SCORE} if history.has_seizure_rule and settings.is_for_scalp else {*DEFAULT_MEASURES}
         )
@@ -117,16 +118,11 @@ class MissingTrends:
             history.add_computed_columns(columns)
             trends = Trends(settings.analysis.step_seconds, history.horizon, history.budget // 4)
             history.trends.supplement = trends
-            names = [column.name for column in columns]
-            self._jobs["measures"] = self._add_measures(recording, engine_settings, names, trends)
+            self._jobs["measures"] = self._add_measures(engine_settings, trends)
+        if run and not run.is_offline and _has_baselines_to_show(run):
+            history.limit_trends.supplement = trends = Trends(history.step, history.horizon, history.budget // 4)
+            self._jobs["baselines"] = self._add_baselines(trends)
         history.computed_to = dict.fromkeys(self._jobs, 0.0)
-
-    def add_baselines(self, recording: Recording) -> None:
-        """Also find the rules' baselines, and the limits that follow them, by judging a run's recording again."""
-        history = self._history
-        history.limit_trends.supplement = trends = Trends(history.step, history.horizon, history.budget // 4)
-        self._jobs["baselines"] = self._add_baselines(recording, trends)
-        history.computed_to["baselines"] = 0.0
 
     def compute(self, seconds: float) -> None:
         """Go on for about this many seconds. The clinical trends come first, as they take least time."""
@@ -150,33 +146,45 @@ class MissingTrends:
         del history.computed_to[name]
         return False
 
-    def _add_clinical_trends(self, recording: Recording) -> Iterator[float]:
-        # The details run the measures on a derivation, and must not wait for a compiler when the user goes to an alert.
-        compile_kernels(_settings_for(self._settings, {*DEFAULT_MEASURES, SCORE}))
-        for eeg in measured_chunks(recording, self._settings.input, self._history.end):
-            self._history.epoch_cutter.add(eeg)
-            yield eeg.end
+    def _add_clinical_trends(self) -> Iterator[float]:
+        for part in clinical_trends_of(self._run, self._recording, self._settings, self._stop):
+            self._history.epoch_cutter.store(part.rows, part.state)
+            yield part.reached
 
-    def _add_baselines(self, recording: Recording, trends: Trends) -> Iterator[float]:
+    def _add_baselines(self, trends: Trends) -> Iterator[float]:
+        """Find the rules' baselines, and the limits that follow them, by judging the recording again."""
+        recording = self._recording
         settings = replace(self._settings, feedback=FeedbackSettings())
-        rows = min(_chunk_rows(recording, _ENGINE_CHUNK_VALUES), round(EPOCH / 4 * recording.info.sampling_frequency))
-        for update in play(recording, settings, rows, self._history.end):
-            if update.steps is not None:
-                relative = [limit for limit in update.limits if limit.baseline is not None]
-                self._history.add_limits(update.steps, relative, trends)
-                yield float(update.steps.times[-1])
+        rows = min(chunk_rows(recording, _ENGINE_CHUNK_VALUES), round(EPOCH / 4 * recording.info.sampling_frequency))
 
-    def _add_measures(
-        self, recording: Recording, settings: Settings, names: list[str], trends: Trends
-    ) -> Iterator[float]:
-        engine = Engine(settings, sources=recording.sources())
-        for chunk in recording.chunks(_chunk_rows(recording, _ENGINE_CHUNK_VALUES), stop=self._history.end):
-            if steps := engine.push(chunk).steps:
-                missing = Steps(steps.times, steps.channels, {name: steps[name] for name in names})
-                trends.add(missing)
+        def judge(after: float) -> Iterator[Part]:
+            updates = play(recording, settings, rows, self._stop)
+            return map(BaselineParts(settings).of_update, (update for update in updates if update.eeg is not None))
+
+        for part in from_recording(self._run, "baselines", judge, self._stop):
+            for steps in part.steps:
+                trends.add(steps)
+            if part.rows:
+                self._history.known_limits = self._history.known_limits | part.state
+            yield part.reached
+
+    def _add_measures(self, settings: Settings, trends: Trends) -> Iterator[float]:
+        recording = self._recording
+        names = [column.name for column in settings.columns if column.name in self._history.computed_columns]
+
+        def measure(after: float) -> Iterator[Part]:
+            engine = Engine(settings, sources=recording.sources())
+            for chunk in recording.chunks(chunk_rows(recording, _ENGINE_CHUNK_VALUES), stop=self._stop):
+                steps = engine.push(chunk).steps
+                rows = [("", replace(steps, values={name: steps[name] for name in names}))] if steps else []
+                yield Part(chunk.end, tuple(rows))
+
+        for part in from_recording(self._run, "missing-measures", measure, self._stop):
+            for steps in part.steps:
+                trends.add(steps)
                 for trend in self._history.kinds.values():
-                    trend.add_steps(missing)
-            yield chunk.end
+                    trend.add_steps(steps)
+            yield part.reached
 
 
 def _settings_for(settings: Settings, columns: set[str]) -> Settings:
@@ -187,11 +195,6 @@ def _settings_for(settings: Settings, columns: set[str]) -> Settings:
             is_wanted = any(column.name in columns for column in measure.columns(settings.analysis))
             measures[name] = measure if name == "quality" else replace(measure, enabled=is_wanted)
     return replace(settings, measures=measures, rules={}, feedback=FeedbackSettings())
-
-
-def _chunk_rows(recording: Recording, most_values: int) -> int:
-    info = recording.info
-    return max(1, min(round(_CHUNK_SECONDS * info.sampling_frequency), most_values // len(info.channels)))
 
 
 def review_recording(recording: Recording, settings: Settings) -> Review:
@@ -214,21 +217,19 @@ def review_recording(recording: Recording, settings: Settings) -> Review:
 def review_run(run: Run) -> Review:
     """A review of a run, with its measures, alerts, notes and verdicts as they were saved."""
     recording, why_no_samples = _recording_of(run)
-    batches: Iterator[Steps] = run.steps()
-    first = next(batches, None)
+    first = next(run.steps(), None)
     if first is None and recording is None:
         raise InputError(f"{run.path} holds no measures and no samples")
     columns = run.settings.columns
-    step = run.settings.analysis.step_seconds
+    step, _ = run.row_span
     if first is not None:
         described = {column.name: column for column in columns}
         columns = tuple(described.get(name) or Column(name) for name in first.values)
-        if run.is_offline and len(first) > 1:
-            step = float(np.diff(first.times).min())
     end = run.duration
     if recording and not run.is_finished:
         end = max(end, recording.duration)
     history = History(columns, step, end, _BUDGET_BYTES, run.settings)
+    history.trends = PagedTrends(step, end, _PAGED_BUDGET_BYTES, partial(steps_of, run))
     history.end = end
     history.clock = Clock.of_run(run)
     history.mode = run.header["form"]
@@ -245,16 +246,13 @@ def review_run(run: Run) -> Review:
     items: list[Item] = [*(run.markers or recorded_markers), *run.commands]
     for item in items:
         history.events.add_item(item)
-    if first is not None:
-        batches = chain([first], batches)
-    review = Review(run.path.resolve().name, history, _read_measures(run, history, batches), run.path)
+    review = Review(run.path.resolve().name, history, _read_measures(run, history), run.path)
+    review.warnings += warnings_about(run)
     review.settings = settings_over_time(run)[-1][1]
     if not run.is_finished:
         review.warnings.append("the run did not end cleanly, or is still going")
     if recording:
-        review.missing_trends = MissingTrends(history, recording, run.settings)
-        if history.mode == "live" and _has_baselines_to_show(run):
-            review.missing_trends.add_baselines(recording)
+        review.missing_trends = MissingTrends(history, recording, run.settings, run)
         review.warnings += recording.warnings
     return review
 
@@ -280,7 +278,7 @@ def _has_baselines_to_show(run: Run) -> bool:
 def _recording_of(run: Run) -> tuple[Recording | None, str]:
     """The run's recording, if it can be read, and the reason to give for a time that has no samples."""
     try:
-        recording = run.recording()
+        recording = recording_of(run)
     except InputError as error:
         return None, str(error)
     if recording:
@@ -313,12 +311,14 @@ def _measure(recording: Recording, settings: Settings, history: History) -> Iter
     history.events.add_candidates(without_alarm(finder.finish(), alerts))
 
 
-def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iterator[float]:
+def _read_measures(run: Run, history: History) -> Iterator[float]:
     (_, settings), *changes = settings_over_time(run)
     limits_by_channels: dict[tuple[str, ...], list[Limit]] = {}
     finder = CandidateFinder(run.settings, run.commands)
-    for steps in batches:
-        history.add_steps(steps)
+    for steps, sums in _steps_and_sums(run):
+        history.trends.add_sums(sums)
+        for trend in history.kinds.values():
+            trend.add_steps(steps)
         history.events.add_candidates(without_alarm(finder.add(steps), run.alerts))
         run.estimate_readiness(steps)
         # The rules do not read the offline measures, so those have no limits.
@@ -335,6 +335,11 @@ def _read_measures(run: Run, history: History, batches: Iterable[Steps]) -> Iter
                 limits_by_channels.clear()
         yield float(steps.times[-1])
     history.events.add_candidates(without_alarm(finder.finish(), run.alerts))
+
+
+def _steps_and_sums(run: Run) -> Iterator[tuple[Steps, Sums]]:
+    for part in measures_of(run):
+        yield from zip(part.steps, part.sums or map(Sums.of, part.steps), strict=True)
 
 
 def fixed_limits(settings: Settings, channels: tuple[str, ...]) -> list[Limit]:

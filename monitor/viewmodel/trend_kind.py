@@ -28,7 +28,7 @@ from entrowatch.monitor.viewmodel.samples import same_layout
 from entrowatch.monitor.viewmodel.text import name_and_unit, number_text
 from entrowatch.monitor.viewmodel.theme import LIGHT, Theme
 from entrowatch.monitor.viewmodel.trends import Trends, TrendSeries, highest_of_finite
-from entrowatch.streamer.items import Chunk, Floats
+from entrowatch.streamer.items import Chunk, Floats, StreamInfo
 
 _BASELINE_BINS = 300
 _PEAK_SECONDS = 30.0
@@ -160,10 +160,10 @@ class EpochTrend(Trend):
         """The epochs that follow come after a gap, or are of other channels."""
         self.layout = layout
 
-    def add_epochs(self, epochs: Epochs) -> None:
+    def steps_of(self, epochs: Epochs) -> Steps:
+        """What is to be stored of the next epochs."""
         assert self.layout is not None
-        values = self.compute(epochs, self.layout)
-        self.stored.add(Steps(epochs.ends, tuple(map(str, range(self.width))), values))
+        return Steps(epochs.ends, tuple(map(str, range(self.width))), self.compute(epochs, self.layout))
 
     @property
     def groups(self) -> tuple[str, ...]:
@@ -195,11 +195,11 @@ class EpochTrend(Trend):
 class EpochCutter:
     """Cuts the EEG into epochs as it comes, and hands them to those of ``trends`` that are computed from epochs."""
 
-    def __init__(self, trends: Iterable[Trend], settings: Settings) -> None:
+    def __init__(self, trends: Mapping[str, Trend], settings: Settings) -> None:
         self._settings = settings
         self.newest = 0.0
         """The run time up to which there have been epochs."""
-        self._trends = [trend for trend in trends if isinstance(trend, EpochTrend)]
+        self._trends = {name: trend for name, trend in trends.items() if isinstance(trend, EpochTrend)}
         self._layout: Layout | None = None
         self._waiting: list[NDArray[np.floating]] = []
         """The samples since ``_waiting_from`` that a later epoch needs. They have no gap."""
@@ -209,13 +209,27 @@ class EpochCutter:
 
     def add(self, eeg: Chunk) -> None:
         """Add the next chunk of the measured channels, in microvolts."""
+        self.store(self.cut(eeg), eeg.info)
+
+    def store(self, rows: Iterable[tuple[str, Steps]], info: StreamInfo) -> None:
+        """Give the trends what this cutter, or another, has made of the stream ``info``."""
+        if self._layout is None or info is not self._layout.info:
+            self._layout = Layout(info, self._settings)
+            for trend in self._trends.values():
+                trend.begin(self._layout)
+        for name, steps in rows:
+            self._trends[name].stored.add(steps)
+            self.newest = float(steps.times[-1])
+
+    def cut(self, eeg: Chunk) -> list[tuple[str, Steps]]:
+        """Like ``add``, but the new values are returned with the names of their trends, and not stored."""
         rate = eeg.info.sampling_frequency
         follows = abs((eeg.time - self._waiting_from) * rate - self._waiting_rows) < 0.75
         if self._layout is None or eeg.info is not self._layout.info:
             follows = follows and self._layout is not None and same_layout(eeg.info, self._layout.info)
             self._layout = Layout(eeg.info, self._settings)
         if not follows:
-            for trend in self._trends:
+            for trend in self._trends.values():
                 trend.begin(self._layout)
             self._waiting = []
             self._waiting_from = eeg.time
@@ -223,10 +237,10 @@ class EpochCutter:
             self._next_hop = max(self._next_hop, math.ceil((eeg.time + LEAD_SECONDS) / HOP_SECONDS))
         self._waiting.append(eeg.samples)
         self._waiting_rows += len(eeg.samples)
-        if eeg.end >= (self._next_hop + 1) * HOP_SECONDS + LEAD_SECONDS - 1 / rate:
-            self._take_epochs(self._layout, eeg.end)
+        is_due = eeg.end >= (self._next_hop + 1) * HOP_SECONDS + LEAD_SECONDS - 1 / rate
+        return self._take_epochs(self._layout, eeg.end) if is_due else []
 
-    def _take_epochs(self, layout: Layout, end: float) -> None:
+    def _take_epochs(self, layout: Layout, end: float) -> list[tuple[str, Steps]]:
         """Compute every epoch that the waiting samples complete, and keep the samples that the next one needs."""
         rate = layout.info.sampling_frequency
         size = round(EPOCH_SECONDS * rate)
@@ -234,7 +248,7 @@ class EpochCutter:
         starts = np.round((hops * HOP_SECONDS - LEAD_SECONDS - self._waiting_from) * rate).astype(np.int64).clip(0)
         count = int(np.count_nonzero(starts + size <= self._waiting_rows))
         if not count:
-            return
+            return []
         samples = np.concatenate(self._waiting)
         used_rows = min(int(starts[count]), len(samples))
         self._waiting = [samples[used_rows:]]
@@ -243,9 +257,7 @@ class EpochCutter:
         self._next_hop += count
         with np.errstate(all="ignore"):  # Missing, infinite and huge samples all end as NaN.
             epochs = Epochs(layout.epochs(samples, starts[:count], size), rate, (hops[:count] + 1.0) * HOP_SECONDS)
-            for trend in self._trends:
-                trend.add_epochs(epochs)
-        self.newest = float(epochs.ends[-1])
+            return [(name, trend.steps_of(epochs)) for name, trend in self._trends.items()]
 
 
 def change_from(baseline: NDArray[np.floating], values: NDArray[np.floating]) -> Floats:

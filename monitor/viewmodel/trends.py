@@ -2,20 +2,25 @@
 
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from entrowatch.monitor.measures.steps import Steps
+from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Floats
 
 DAY = 86_400.0
 FLAGS_COLUMN = "artefacts"
 """The column that holds the artefact flags. Flags have no mean, so a bin keeps its newest value."""
 DEFAULT_BUDGET_BYTES = 16 << 20
+WHOLE_BUDGET = 1 << 30
+"""This keeps the finest tier for the whole horizon."""
 
 ValuesByMeasure: TypeAlias = Mapping[str, NDArray[np.float32]]
 
@@ -23,6 +28,9 @@ _TIER_RATIO = 4
 """The bins of each tier are this many times as wide as those of the tier before."""
 _MIN_BINS = 1200
 _MAX_CACHED = 8
+_STEPS_PER_HELD_BIN = _TIER_RATIO**2
+_STEPS_PER_PAGE = 512
+_MOST_PAGES = 6
 _BIN_TOLERANCE = 1e-4
 """A time that is this fraction of a bin past the bin's end still belongs to it."""
 
@@ -114,6 +122,50 @@ class Bins:
         return np.asarray(np.add.reduceat(values, self.firsts, axis, dtype=np.float64))
 
 
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Steps in bins, in a form that can be merged into wider bins."""
+
+    times: Floats
+    """(bins,): the time of the last step in each."""
+    names: tuple[str, ...]
+    channels: tuple[str, ...]
+    sums: NDArray[np.floating]
+    """(measures, bins, channels): the sum of the known values. Of the flags it is the last value."""
+    counts: NDArray[np.number]
+    """(measures, bins, channels): how many values were known."""
+
+    @staticmethod
+    def of(steps: Steps) -> "Sums":
+        """Each step as a bin of its own."""
+        values = np.array(list(steps.values.values()), dtype=np.float64)
+        known = np.isfinite(values)
+        values[~known] = 0
+        return Sums(steps.times, tuple(steps.values), steps.channels, values, known.view(np.uint8))
+
+    @property
+    def flags_index(self) -> int | None:
+        return self.names.index(FLAGS_COLUMN) if FLAGS_COLUMN in self.names else None
+
+    def merged(self, bins: Bins) -> "Sums":
+        if len(bins.firsts) == len(self.times):
+            return self
+        lasts = np.append(bins.firsts[1:], len(self.times)) - 1
+        sums = bins.sums(self.sums, 1)
+        if self.flags_index is not None:
+            sums[self.flags_index] = self.sums[self.flags_index, lasts]
+        return Sums(self.times[lasts], self.names, self.channels, sums, bins.sums(self.counts, 1))
+
+    def among(self, names: tuple[str, ...], channels: tuple[str, ...]) -> "Sums":
+        """The same in tables that have further measures or channels."""
+        sums, counts = np.zeros((2, len(names), len(self.times), len(channels)))
+        rows = [names.index(name) for name in self.names]
+        places = np.ix_(rows, range(len(self.times)), [channels.index(name) for name in self.channels])
+        sums[places] = self.sums
+        counts[places] = self.counts
+        return Sums(self.times, names, channels, sums, counts)
+
+
 class _Tier:
     """A ring buffer of means at one bin width. Each slot records which bin it holds, so gaps need no filling."""
 
@@ -130,11 +182,12 @@ class _Tier:
         """The number of the bin that holds a run time. A bin includes its end, but not its start."""
         return math.ceil(time / self.width - _BIN_TOLERANCE) - 1
 
-    def add(self, times: Floats, values: Floats, weights: Floats, flags_index: int | None) -> None:
-        """Add steps as (measures, steps, channels). A missing value is 0 with a weight of 0; other weights are 1."""
-        bins = Bins(times, self.width)
-        sums = bins.sums(values, 1)
-        counts = bins.sums(weights, 1)
+    def add(self, finer: Sums) -> Sums:
+        """Add what has been summed in bins that are no wider than these, and return it in these."""
+        bins = Bins(finer.times, self.width)
+        own = finer.merged(bins)
+        sums = own.sums.astype(np.float64)
+        counts = own.counts.astype(np.float64)
         if bins.numbers[0] == self.newest:
             sums[:, 0] += self._newest_sum
             counts[:, 0] += self._newest_count
@@ -142,12 +195,12 @@ class _Tier:
         self._newest_sum = sums[:, -1].copy()
         self._newest_count = counts[:, -1].copy()
         means = sums / counts
-        if flags_index is not None:
-            last_steps = np.append(bins.firsts[1:], len(times)) - 1
-            means[flags_index] = values[flags_index, last_steps]
+        if own.flags_index is not None:
+            means[own.flags_index] = own.sums[own.flags_index]
         kept = bins.numbers[-self.capacity :]
         self.values[:, kept % self.capacity] = means[:, -self.capacity :]
         self.bin_in_slot[kept % self.capacity] = kept
+        return own
 
     def read(self, measure: int | slice, first: int, last: int) -> NDArray[np.float32]:
         """The bins from ``first`` to ``last`` inclusive as (..., bins, channels), NaN where they are not held."""
@@ -179,20 +232,21 @@ class Trends:
         self._lock = threading.Lock()
 
     def add(self, steps: Steps) -> None:
-        """Add steps that come after all earlier ones. A channel that has gone keeps its past."""
-        if steps.channels != self.channels:
-            steps = steps.on_channels(tuple(dict.fromkeys((*self.channels, *steps.channels))))
-        values = np.array(list(steps.values.values()), dtype=np.float64)
-        known = np.isfinite(values)
-        values[~known] = 0
-        weights = known.astype(np.float64)
+        """Add steps that come after all earlier ones. A measure or a channel that has gone keeps its past."""
+        self.add_sums(Sums.of(steps))
+
+    def add_sums(self, sums: Sums) -> None:
+        """Like ``add``, for steps that have been summed in bins no wider than the finest tier's."""
         with self._lock, np.errstate(invalid="ignore", over="ignore"):
-            if (tuple(steps.values), steps.channels) != (self.names, self.channels):
-                self._reallocate(tuple(steps.values), steps.channels)
-            flags_index = self.names.index(FLAGS_COLUMN) if FLAGS_COLUMN in self.names else None
+            if (sums.names, sums.channels) != (self.names, self.channels):
+                names = tuple(dict.fromkeys((*self.names, *sums.names)))
+                channels = tuple(dict.fromkeys((*self.channels, *sums.channels)))
+                sums = sums.among(names, channels)
+                if (names, channels) != (self.names, self.channels):
+                    self._reallocate(names, channels)
             for tier in self._tiers:
-                tier.add(steps.times, values, weights, flags_index)
-            self.newest = float(steps.times[-1])
+                sums = tier.add(sums)
+            self.newest = float(sums.times[-1])
             self._cache.clear()
 
     def emptied(self) -> "Trends":
@@ -280,3 +334,48 @@ class Trends:
                 new.values[names.index(name), bins % new.capacity] = self._select_channels(past, channels)
         self.names = names
         self.channels = channels
+
+
+class PagedTrends(Trends):
+    """Trends that hold only the means of 16 steps and more. Finer ones are read when they are asked for.
+
+    ``read`` gives the steps between two run times.
+    """
+
+    def __init__(
+        self, step: float, horizon: float, budget: int, read: Callable[[float, float], Iterable[Steps]]
+    ) -> None:
+        super().__init__(_STEPS_PER_HELD_BIN * step, horizon, budget)
+        self._fine_step = step
+        self._read = read
+        self._page = lru_cache(_MOST_PAGES)(self._read_page)
+
+    @staticmethod
+    def sums_of(steps: Steps, step: float) -> Sums:
+        """All that such trends need of some steps, in little room."""
+        sums = Sums.of(steps).merged(Bins(steps.times, _STEPS_PER_HELD_BIN * step))
+        with np.errstate(over="ignore"):
+            return replace(sums, sums=sums.sums.astype(np.float32), counts=sums.counts.astype(np.uint8))
+
+    def series_by_width(
+        self, name: str, start: float, stop: float, width: float, channels: Sequence[str]
+    ) -> TrendSeries:
+        if width <= self._step / _TIER_RATIO and name in self.names and (page := self._page_around(start, stop)).names:
+            return page.series_by_width(name, start, stop, width, channels)
+        return super().series_by_width(name, start, stop, width, channels)
+
+    def _own_at(self, time: float, channels: Sequence[str]) -> ValuesByMeasure:
+        return self._page_around(time, time).at(time, channels) or super()._own_at(time, channels)
+
+    def _page_around(self, start: float, stop: float) -> Trends:
+        length = _STEPS_PER_PAGE * self._fine_step
+        first = math.floor((start - self._step) / length) * length
+        last = math.ceil((stop + self._step) / length) * length
+        return self._page(first, last, min(last, self.newest))
+
+    def _read_page(self, start: float, stop: float, newest: float) -> Trends:
+        page = Trends(self._fine_step, stop - start, WHOLE_BUDGET)
+        with suppress(InputError):  # The file has changed since it was loaded. The wide bins are then all there is.
+            for steps in self._read(start, newest):
+                page.add(steps)
+        return page

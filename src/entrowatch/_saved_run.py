@@ -19,6 +19,7 @@ from entrowatch.monitor.engine.candidates import LONGEST_SECONDS, Candidate, Can
 from entrowatch.monitor.feedback.files import read_feedback
 from entrowatch.monitor.feedback.summary import BlockSummary, summarise_blocks
 from entrowatch.monitor.measures.steps import Steps
+from entrowatch.monitor.runs.integrity import warnings_about
 from entrowatch.monitor.runs.measures_reader import StepsTable
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.input import Selection
@@ -101,8 +102,8 @@ def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: 
     selection = Selection(run.source, run.settings.input) if run.source else None
     feedback = list(read_feedback(run.path)) if run.settings.feedback.enabled else []
     blocks = summarise_blocks(feedback, run.settings.feedback, run.settings.analysis.step_seconds)
-    if run.verdict_file.warning:
-        LOG.warning("%s", run.verdict_file.warning)
+    for warning in filter(None, (*warnings_about(run), run.verdict_file.warning)):
+        LOG.warning("%s", warning)
     return SavedRun(
         times=steps.times,
         channels=tuple(map(str, steps.channels)),

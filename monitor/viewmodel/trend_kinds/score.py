@@ -10,14 +10,12 @@ from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.viewmodel.plots import Bars
 from entrowatch.monitor.viewmodel.trend_kind import Query, Trend, readout_text
-from entrowatch.monitor.viewmodel.trends import highest_of_finite
+from entrowatch.monitor.viewmodel.trends import WHOLE_BUDGET, highest_of_finite
 from entrowatch.streamer.electrodes import side
 
 _GROUPS = ("left", "right", "other")
 """The last is for the midline, and for channels with no place on the scalp."""
 _PEAK_SECONDS = 5.0
-_WHOLE_BUDGET = 1 << 30
-"""A trend with so few columns is kept at its finest for the whole horizon."""
 
 
 class Kind(Trend):
@@ -33,7 +31,7 @@ class Kind(Trend):
     column = SCORE
 
     def __init__(self, step: float, horizon: float, budget: int) -> None:
-        super().__init__(step, horizon, _WHOLE_BUDGET)
+        super().__init__(step, horizon, WHOLE_BUDGET)  # It has few columns.
 
     def add_steps(self, steps: Steps) -> None:
         if SCORE in steps.values:

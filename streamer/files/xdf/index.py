@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeAlias
 from xml.etree import ElementTree
 
 import numpy as np
@@ -33,6 +33,7 @@ from entrowatch.streamer.items import Floats
 from entrowatch.streamer.text import decode
 
 _PAGE_BYTES = 1 << 20
+_GROWING_BYTES = 8 << 20
 _BOUNDARY_CHUNK_END = struct.pack("<H", Tag.BOUNDARY) + BOUNDARY
 _LONGEST_LENGTH_BYTES = 9
 _TAG_BYTES = 2
@@ -76,23 +77,30 @@ class XdfStream:
         return np.frombuffer(self.packed_offsets).reshape(-1, 3)
 
 
+TextHandler: TypeAlias = Callable[["XdfIndex", XdfStream, float, str], None]
+"""It is given the index so far, and the stream, the timestamp and the text of a sample."""
+
+
 class XdfIndex:
-    """The streams of a file, and access to their rows.
+    """The streams of a file and access to their rows, as far as it has been scanned."""
 
-    While the file is scanned, ``on_text`` is called with the index, the stream, the timestamp and the text of each
-    sample of each text stream, in the order of the file.
-    """
-
-    def __init__(self, path: Path, on_text: Callable[["XdfIndex", XdfStream, float, str], None]) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
         self.streams: dict[int, XdfStream] = {}
         self.header = ElementTree.Element("info")
         self.warnings: list[str] = []
-        self._on_text = on_text
         self._cached_page: tuple[XdfPage, NDArray[Any]] | None = None
         self._end_of_damage = 0
-        with path.open("rb", buffering=1 << 16) as file:
-            self._scan(file, path.stat().st_size)
+        self._scanned = len(MAGIC)
+
+    def scan(self, on_text: TextHandler, is_growing: bool = False) -> None:
+        """Index the rest of the file, and call ``on_text`` for each sample of each text stream, in the file's order.
+
+        If the file ``is_growing``, its newest chunks are left for the next call, as they may be incomplete.
+        """
+        size = self.path.stat().st_size
+        with self.path.open("rb", buffering=1 << 16) as file:
+            self._scan(file, size - _GROWING_BYTES if is_growing else size, size, on_text)
 
     @property
     def started(self) -> datetime | None:
@@ -137,15 +145,14 @@ class XdfIndex:
         self._cached_page = (page, rows)
         return rows
 
-    def _scan(self, file: BinaryIO, size: int) -> None:
-        """Index every chunk. After a damaged one, go on behind the next boundary chunk."""
+    def _scan(self, file: BinaryIO, stop: int, size: int, on_text: TextHandler) -> None:
+        """Index the chunks that begin before ``stop``. After a damaged one, go on behind the next boundary chunk."""
         damage_starts = []
         lost_bytes = 0
-        start = len(MAGIC)
-        while start < size:
+        while (start := self._scanned) < stop:
             try:
                 body, end = self._read_chunk(file, start, size)
-                self._add_chunk(body, start, end)
+                self._add_chunk(body, start, end, on_text)
             except InputError:
                 raise
             except (ValueError, struct.error, ElementTree.ParseError):
@@ -153,7 +160,7 @@ class XdfIndex:
                 self._end_of_damage = end
                 damage_starts.append(start)
                 lost_bytes += end - start
-            start = end
+            self._scanned = end
         if damage_starts:
             where = f"at byte {damage_starts[0]}"
             if len(damage_starts) > 1:
@@ -180,7 +187,7 @@ class XdfIndex:
             raise ValueError("ends in zeros")
         return body, end
 
-    def _add_chunk(self, body: bytes, start: int, end: int) -> None:
+    def _add_chunk(self, body: bytes, start: int, end: int, on_text: TextHandler) -> None:
         (tag,) = struct.unpack_from("<H", body)
         if tag == Tag.FILE_HEADER:
             self.header = self._parse_xml(body[_TAG_BYTES:])
@@ -202,7 +209,7 @@ class XdfIndex:
         elif stream.layout is None:
             # The whole chunk is decoded first, so that nothing of a damaged one is passed on.
             for timestamp, text in list(_text_samples(body, stream.channel_count)):
-                self._on_text(self, stream, timestamp, text)
+                on_text(self, stream, timestamp, text)
         else:
             rows = len(_numeric_samples(body, stream.layout.itemsize)) // stream.layout.itemsize
             if rows:

@@ -17,7 +17,6 @@ from entrowatch.streamer.files.recording import Recording, Segment, SegmentedRec
 from entrowatch.streamer.files.timestamps import LARGEST_TIMESTAMP, RowTimes, rate_from_timestamps
 from entrowatch.streamer.files.xdf.index import XdfIndex, XdfStream
 from entrowatch.streamer.files.xdf.run_reader import RunLog, RunRecording
-from entrowatch.streamer.files.xdf.writer import LOG_STREAM
 from entrowatch.streamer.items import Floats, Marker, StreamInfo
 from entrowatch.streamer.kinds import kind_of
 from entrowatch.streamer.lsl.library import STATUS_TYPE
@@ -41,12 +40,12 @@ def open_xdf(path: Path, rate: float | None = None, choice: str | None = None) -
 
     def collect(index: XdfIndex, stream: XdfStream, timestamp: float, text: str) -> None:
         if _is_run_recording(index):
-            if stream.id == LOG_STREAM:
-                log.add(index, text)
+            log.add(index, stream, timestamp, text)
         elif stream.text("type") != STATUS_TYPE:
             texts[stream.id].append((timestamp, text))
 
-    index = XdfIndex(path, collect)
+    index = XdfIndex(path)
+    index.scan(collect)
     if _is_run_recording(index):
         return RunRecording(index, log, rate)
     return XdfRecording(index, _choose_stream(index, choice), texts, rate)

@@ -18,7 +18,7 @@ from entrowatch.streamer.channels import Channel, channels_in_header
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Segment, SegmentedRecording
 from entrowatch.streamer.files.xdf.index import XdfIndex, XdfStream
-from entrowatch.streamer.files.xdf.writer import FORMAT_VERSION, SAME_TIME_SECONDS
+from entrowatch.streamer.files.xdf.writer import FORMAT_VERSION, LOG_STREAM, SAME_TIME_SECONDS
 from entrowatch.streamer.items import Chunk, Command, Item, Marker, Notice, StreamInfo
 
 _LogEntry = Marker | Notice | Command
@@ -37,8 +37,10 @@ class RunLog:
         """Each event comes with the number of rows that were written before it."""
         self.damaged_entries = 0
 
-    def add(self, index: XdfIndex, text: str) -> None:
-        """Take the next entry, a line of JSON. ``index`` has been built up to that entry."""
+    def add(self, index: XdfIndex, stream: XdfStream, timestamp: float, text: str) -> None:
+        """Take the next text of the file, up to which ``index`` has been built. An entry of the log is JSON."""
+        if stream.id != LOG_STREAM:
+            return
         try:
             record = json.loads(text)
             kind = record.pop("type")

@@ -93,10 +93,10 @@ def test_a_reader_signs_the_report_and_exports_the_event(opening, saving_as, can
         return driver
 
     saving_as("second.edf")
-    files = set(tmp_path.rglob("*"))
+    files = set(tmp_path.rglob("*.*"))
     cancelled_midway(lambda: driver.press("ctrl+e") or driver)
     cancelled_midway(sign)
-    assert set(tmp_path.rglob("*")) == files
+    assert set(tmp_path.rglob("*.*")) == files
     driver.press("ctrl+r")
     assert driver.window.card.impression.toPlainText() == "One seizure"
     driver.click_button("Write")

@@ -39,7 +39,7 @@ def saved(folder):
 
 
 def test_thirty_alerts_take_one_key_each_and_change_nothing_else(driver):
-    before = {path.name: path.read_bytes() for path in driver.folder.iterdir()}
+    before = {path.name: path.read_bytes() for path in driver.folder.iterdir() if path.is_file()}
     driver.press("y")
     assert "no patient alert on this page" in driver.window.toast.text()
     driver.press("v")

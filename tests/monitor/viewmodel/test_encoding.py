@@ -159,9 +159,9 @@ def test_a_message_that_is_changed_or_cut_is_refused(updates, data):
     "text",
     [
         '["os.system", "true"]',
-        '["array", "O", [1], 8]',
-        '["array", "<f8", [1000000000000], 8]',
-        '["array", "<f8", [2], 16]',
+        '["ndarray", "O", [1], 8]',
+        '["ndarray", "<f8", [1000000000000], 8]',
+        '["ndarray", "<f8", [2], 16]',
         '["again", 0]',
         '["items.Marker", 1]',
         '["history.History", 1]',
