@@ -42,6 +42,9 @@ class IsolatedProcess:
                 result, error = pickle.load(self._process.stdout)
             except (OSError, EOFError, pickle.UnpicklingError):
                 raise RuntimeError("the reader crashed, so the file is probably damaged or incomplete") from None
+            except KeyboardInterrupt:
+                self._process.kill()  # Otherwise the next call would get this one's reply.
+                raise
         if error:
             raise RuntimeError(error)
         return result
