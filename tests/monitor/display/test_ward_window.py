@@ -124,10 +124,11 @@ def test_a_monitor_that_is_killed_and_restarted_in_a_seizure_is_inspected_and_ac
         [alarm] = [alert for alert in board.beds[0].waiting_at_bedside if alert.rule == "seizure"]
         assert set(alarm.values["derivations"]) & set(driver.texts(tile))
 
+        others = psutil.Process().children()
         driver.click(tile, times=2)
         search = ["xdotool", "search", "--sync", "--onlyvisible", "--name", f"{bed}.*entrowatch"]
         subprocess.run([*search, "windowunmap", "--sync"], check=True, timeout=90)
-        [viewer] = [child for child in psutil.Process().children() if "attach" in child.cmdline()]
+        [viewer] = [child for child in psutil.Process().children() if child not in others]
         driver.click_text(tile, "Acknowledge")
         driver.until(lambda: "raised" not in states())
     assert not viewer.is_running()
