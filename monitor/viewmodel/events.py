@@ -111,7 +111,7 @@ class EventStore:
     def add_alert(self, alert: Alert) -> None:
         """Take the next line of the alert log. Each episode is one event, from its estimated onset to its end."""
         with self._lock:
-            earlier = self._open_episode(alert.rule)
+            earlier = self.open_episode(alert.rule)
             if alert.state == "raised" and earlier and not escalates(earlier.raised, alert):
                 # An alert that is raised again without having been cleared ends its earlier episode.
                 self._track(replace(alert, state="cleared"))
@@ -135,7 +135,7 @@ class EventStore:
     def spread(self, rule: str, channels: tuple[str, ...]) -> None:
         """A rule's ongoing alert has reached these channels. The log tells that only once it has ended."""
         with self._lock:
-            if (episode := self._open_episode(rule)) and episode.channels != channels:
+            if (episode := self.open_episode(rule)) and episode.channels != channels:
                 episode.channels = channels
                 self.version += 1
 
@@ -183,7 +183,7 @@ class EventStore:
 
     def start_of(self, alert: Alert) -> float:
         """When an active alert began. Its own ``time`` is that of the acknowledgement, once there has been one."""
-        episode = self._open_episode(alert.rule)
+        episode = self.open_episode(alert.rule)
         return episode.start if episode else alert.time
 
     def add_item(self, item: Item) -> None:
@@ -249,7 +249,7 @@ class EventStore:
             ring = self._rings[kind]
             return ring.events[(ring.count - 1) % EVENTS_PER_KIND] if ring.count else None
 
-    def _open_episode(self, rule: str) -> Event | None:
+    def open_episode(self, rule: str) -> Event | None:
         episode = self._episodes.latest.get(rule)
         return episode if episode and episode.cleared is None else None
 

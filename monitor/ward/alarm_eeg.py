@@ -1,6 +1,7 @@
 """The last seconds of EEG behind a bed's alarm, made small enough to go to the ward twice a second."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from entrowatch.monitor.alerts.alert import Alert, needs_attention
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.dsp.iir import Filters
 from entrowatch.monitor.montage import Derivation, Montage, find_derivation
+from entrowatch.monitor.viewmodel.detail import sources_of
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.plots import round_up
 from entrowatch.monitor.viewmodel.summary import why_stale
@@ -39,11 +41,12 @@ def alarm_eeg(history: History, status: SessionStatus, before: BedEeg | None) ->
     info, channels = history.stream
     if alert is None or info is None:
         return None
-    rows = _with_neighbours(_rows_of(alert, channels), channels)
+    episode = history.events.open_episode(alert.rule)
+    rows = _with_further_rows(_rows_of(alert, channels), channels, episode.channels if episode else ())
     rate = info.sampling_frequency
     stop = round(history.end * rate)
     count = round(SECONDS * rate)
-    traces = trace_between(history, TraceDefinition(info, rows, _FILTERS), max(0, stop - count), stop)
+    traces = trace_between(history, TraceDefinition(info, tuple(rows), _FILTERS), max(0, stop - count), stop)
     traces = np.pad(traces, ((count - len(traces), 0), (0, 0)), constant_values=math.nan)
     traces = traces[:: max(1, int(rate // _LEAST_RATE_HZ))]
     unit = unit_text(info.channels[row.channel] for row in rows)
@@ -53,26 +56,34 @@ def alarm_eeg(history: History, status: SessionStatus, before: BedEeg | None) ->
     return BedEeg(SECONDS, spacing, unit, shown, why_stale(status))
 
 
-def _rows_of(alert: Alert, channels: tuple[str, ...]) -> tuple[Derivation, ...]:
-    """What raised the alert, or else any channels. Of too many, the strongest and an even choice of the rest remain."""
+def _rows_of(alert: Alert, channels: tuple[str, ...]) -> list[Derivation]:
+    """What raised the alert, or else any channels. Of too many, the strongest is among those that remain."""
     for labels in (alert.values.get("derivations", ()), alert.channels, channels):
         if rows := [row for label in labels if (row := find_derivation(channels, label))]:
             break
     labels = [row.label for row in rows]
     strongest = labels.index(alert.values["strongest"]) if alert.values.get("strongest") in labels else 0
-    count = min(len(rows), _MOST_ROWS)
-    chosen = sorted((strongest + number * len(rows) // count) % len(rows) for number in range(count))
-    return tuple(rows[index] for index in chosen)
+    return _evenly(rows, _MOST_ROWS, strongest)
 
 
-def _with_neighbours(rows: tuple[Derivation, ...], channels: tuple[str, ...]) -> tuple[Derivation, ...]:
-    """Few rows are followed by those that share an electrode. They show whether an event has a field."""
-    if len(rows) >= _FEWEST_ROWS:
-        return rows
-    used = {index for row in rows for index in (row.channel, row.reference) if index is not None}
+def _with_further_rows(rows: list[Derivation], channels: tuple[str, ...], reached: Sequence[str]) -> list[Derivation]:
+    """``rows``, and then derivations among the channels that the event has ``reached`` since.
+
+    If those are still few, their neighbours follow, which show whether the event has a field.
+    """
     labels = [row.label for row in rows]
-    others = (row for row in Montage(channels, bipolar=True).derivations if row.label not in labels)
-    return (*rows, *(row for row in others if used & {row.channel, row.reference}))[:_MOST_ROWS]
+    others = [row for row in Montage(channels, bipolar=True).derivations if row.label not in labels]
+    further = [row for row in others if set(sources_of(row, channels)) <= set(reached)]
+    if len(rows) + len(further) < _FEWEST_ROWS:
+        used = {name for row in rows + further for name in sources_of(row, channels)}
+        further = [row for row in others if used.intersection(sources_of(row, channels))]
+    return rows + _evenly(further, _MOST_ROWS - len(rows))
+
+
+def _evenly(rows: list[Derivation], most: int, including: int = 0) -> list[Derivation]:
+    """At most this many of the rows, evenly spaced and in their order, ``including`` the one with that index."""
+    count = min(len(rows), most)
+    return [rows[index] for index in sorted((including + n * len(rows) // count) % len(rows) for n in range(count))]
 
 
 def _row_spacing(traces: Floats, before: float, least: float) -> float:

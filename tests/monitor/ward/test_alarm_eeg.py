@@ -21,8 +21,11 @@ from tests.support import pink_noise, stream_info
 LOOSE = Alert(5.0, "bad_channel", "technical", "low", "raised", ("O1",))
 
 
-def eeg_for(samples, *alerts, rate=250, before=None, **changes):
+def eeg_for(samples, *alerts, rate=250, before=None, reached=(), **changes):
     history = History((), 1.0)
+    history.add_alerts(alerts)
+    if reached:
+        history.events.spread("seizure", reached)
     history.add(replace(Engine(Settings()).push(Chunk(stream_info(rate, TEN_TWENTY), 0.0, samples)), steps=None))
     eeg = alarm_eeg(history, SessionStatus(history.info, active_alerts=alerts, **changes), before)
     return BedStatus.from_json(status(eeg=eeg).to_json().encode()).eeg
@@ -60,6 +63,12 @@ def test_the_strongest_of_many_channels_is_always_among_the_six():
         shown = labels(eeg_for(noise(2), replace(SEIZURE, channels=TEN_TWENTY, values={"strongest": strongest})))
         assert strongest in shown
         assert len(set(shown)) == 6
+
+
+def test_the_rows_follow_a_seizure_that_spreads():
+    alert = replace(SEIZURE, channels=("F3", "C3"), values={"onset": 5, "derivations": ["F3-C3"]})
+    eeg = eeg_for(noise(2), alert, reached=("F3", "C3", "F4", "C4", "P4"))
+    assert labels(eeg) == ["F3-C3", "F4-C4", "C4-P4"]
 
 
 def test_missing_time_stays_empty_and_a_stalled_stream_is_not_called_live():
