@@ -204,7 +204,7 @@ class MarkerInlet:
         others = [stream for stream in named if self.eeg and not has_same_identity(stream, self.eeg)]
         streams = [stream for stream in named if stream.type.lower() != "eeg"] or others
         if self._device:
-            found = self._device.find(streams)
+            found = self._device.find(named)
         elif not streams:
             return "is the EEG itself" if named and self.eeg else "is not there"
         elif not all(has_same_identity(stream, streams[0]) for stream in streams):
