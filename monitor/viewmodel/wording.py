@@ -74,8 +74,7 @@ def evidence_table(alert: Alert, columns: Mapping[str, Column]) -> tuple[str, li
         rows.append(EvidenceRow(where, _number_text(alert.values["score"]), "", "", ""))
     drivers = alert.values.get("drivers")
     if isinstance(drivers, dict):
-        for name, rank in zip(drivers, ("most", *["next"] * len(drivers)), strict=False):
-            rows.append(EvidenceRow(f"Score raised by: {DESCRIPTIONS.get(name, name)}", rank, "", "", ""))
+        rows += [EvidenceRow(f"Score raised by: {DESCRIPTIONS.get(name, name)}", "", "", "", "") for name in drivers]
     return f"rules.{alert.rule}.{common_key}".rstrip("."), rows
 
 

@@ -29,7 +29,8 @@ from entrowatch.monitor.viewmodel.view import View
 
 # These heights are in pixels.
 _LEAST_HEIGHT = 9
-_USUAL_HEIGHT = 30
+_FIXED_HEIGHT = 90
+_HEIGHT_PER_STRIP = 22
 _GAP_HEIGHT = 4
 _LINE_HEIGHT = 13
 _AXIS_HEIGHT = 20
@@ -58,7 +59,7 @@ class TrendPane(Panel):
 
     def refresh(self) -> None:
         """Take room from the EEG if there are more strips than usual."""
-        self.setMinimumHeight(_AXIS_HEIGHT + _ALERTS_HEIGHT + _USUAL_HEIGHT * len(self.view.trend_choice.strips))
+        self.setMinimumHeight(_FIXED_HEIGHT + _HEIGHT_PER_STRIP * len(self.view.trend_choice.strips))
         super().refresh()
 
     def state(self) -> object:
