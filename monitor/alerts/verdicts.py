@@ -78,6 +78,10 @@ class Verdicts:
         self.impression = next((entry for entry in reversed(notes) if entry.is_impression), None)
         marks = {entry.channel: entry.is_bad for entry in notes if entry.channel}
         self.bad_channels = [name for name, is_bad in marks.items() if is_bad]
+        later = entries[entries.index(self.impression) :] if self.impression else ()
+        about_events = {entry.id for entry in entries if entry.action not in ("note", "read", "undo")}
+        self.is_impression_stale = bool(({each.id for each in later} ^ {each.undoes for each in later}) & about_events)
+        """Whether a verdict has been given or taken back since the impression was written."""
         self.labels = [entry for entry in self.standing if entry.action != "note"]
         """The entries that say anything about the events of the run."""
         self.read_until = max((entry.end or 0.0 for entry in self.standing if entry.action == "read"), default=0.0)
@@ -99,6 +103,12 @@ class Verdicts:
     @property
     def impression_text(self) -> str:
         return (self.impression and self.impression.text) or ""
+
+    @property
+    def reader(self) -> str:
+        """Who wrote the impression, or else the last verdict. It is empty if that is not known."""
+        entries = [*self.labels, self.impression] if self.impression and self.impression.text else self.labels
+        return (entries[-1].author or "") if entries else ""
 
     def of(self, key: str) -> EventVerdict:
         """The verdict on the event with this key."""

@@ -81,19 +81,20 @@ class Picture:
     caption: str
     png: str
     """The PNG file in base 64."""
+    aspect: float = 0.0
+    """Its height as a fraction of its width."""
 
 
-def stacked_panels(heights: Sequence[float], gap: float = 0.3) -> tuple[Figure, list[Axes]]:
+def stacked_panels(heights: Sequence[float], gap: float = 0.3, left: float = _LEFT_MARGIN) -> tuple[Figure, list[Axes]]:
     """A figure with panels of these heights, one above the other, each with a ``gap`` above it."""
     total = sum(heights) + gap * len(heights) + _BOTTOM_MARGIN
     figure = Figure((_WIDTH, total), _DPI)
-    left = _LEFT_MARGIN / _WIDTH
-    width = 1 - (_LEFT_MARGIN + _RIGHT_MARGIN) / _WIDTH
+    width = 1 - (left + _RIGHT_MARGIN) / _WIDTH
     panels = []
     bottom = total
     for height in heights:
         bottom -= gap + height
-        panels.append(figure.add_axes((left, bottom / total, width, height / total)))
+        panels.append(figure.add_axes((left / _WIDTH, bottom / total, width, height / total)))
     return figure, panels
 
 
@@ -141,8 +142,8 @@ def colour_bar(panel: Axes, label: str = "") -> None:
 
 
 def shade(panel: Axes, episodes: Iterable[Event]) -> None:
-    """Colour the background pink during these episodes."""
-    spans = [(episode.start, episode.length) for episode in episodes]
+    """Colour the background pink during these episodes, at the reader's times if there are any."""
+    spans = [(episode.onset, episode.end - episode.onset) for episode in episodes]
     panel.broken_barh(spans, (0, 1), transform=panel.get_xaxis_transform(), color=_EPISODE_COLOUR, lw=0.5, zorder=0.5)
 
 
@@ -215,4 +216,4 @@ def render(figure: Figure, title: str, caption: str, use_palette: bool = False) 
         image.putpalette(palette.ravel().tolist())
     file = io.BytesIO()
     image.save(file, "png")
-    return Picture(title, caption, base64.b64encode(file.getvalue()).decode())
+    return Picture(title, caption, base64.b64encode(file.getvalue()).decode(), image.height / image.width)

@@ -36,6 +36,8 @@ _MARGIN_ROWS = 1.5
 _CHAIN_GAP_ROWS = 0.45
 _CLIP_ROWS = 2.5
 """How far a trace may leave its own row before it is clipped."""
+_MOST_OVERLAP = 2.0
+"""The larger traces of an event's largest page may be this many rows high."""
 _MAX_DRAWN_RATE_HZ = 1000.0
 _MAINS_HZ = (50.0, 60.0)
 _MAINS_FRACTION = 0.25
@@ -64,7 +66,7 @@ def page_starts(event: Event, run_end: float, max_pages: int) -> dict[str, float
     """The run times at which the pages of an event begin, by their title and in order of time.
 
     The pages show the alert, the onset, the end and the middle, in that order of preference. The onset and the end are
-    the reader's, if there are any.
+    the reader's, if there are any, and a reader's onset comes first.
     """
     alert = event.alert.time if event.alert else event.onset
     lead_in = LEAD_IN_SECONDS if event.verdict.onset is None else _SECONDS_BEFORE_REVIEWED_ONSET
@@ -79,6 +81,8 @@ def page_starts(event: Event, run_end: float, max_pages: int) -> dict[str, float
         if max_pages > 1 and onset_page < alert_page:
             alert_page = max(alert_page, min(onset_page + _PAGE_SECONDS, alert - _ALERT_MARGIN_SECONDS))
         starts = {"Alert": alert_page, "Onset": onset_page}
+        if event.verdict.is_accepted and event.verdict.onset is not None:
+            starts = dict(reversed(starts.items()))
     if _is_end_known(event) and event.end > max(starts.values()) + _PAGE_SECONDS:
         starts["End"] = event.end + _SECONDS_AFTER - _PAGE_SECONDS
     middle = (alert + event.end - _PAGE_SECONDS) / 2
@@ -117,11 +121,13 @@ def read_page(samples: RunSamples, title: str, start: float, alert: Alert | None
 
 
 def draw_pages(pages: Sequence[EegPage], event: Event, clock: Clock) -> list[Picture]:
-    """Draw the pages at the sensitivity of the first that has a signal, except any whose signal is too large for it."""
-    spacings = [_row_spacing(page) for page in pages]
-    common = next((spacing for spacing in spacings if spacing), 100.0)
-    spacings = [spacing if spacing >= 1.5 * common else common for spacing in spacings]
-    return [_draw_page(page, spacing, event, clock) for page, spacing in zip(pages, spacings, strict=True)]
+    """Draw the pages with one gain, so that a change in height is always a change in the EEG.
+
+    It suits the first page that has a signal, unless the traces of a later one would then be too large to read.
+    """
+    spacings = [spacing for spacing in map(_row_spacing, pages) if spacing] or [100.0]
+    spacing = round_up(max(spacings[0], max(spacings) / _MOST_OVERLAP), (1, 1.5, 2, 3, 5, 7))
+    return [_draw_page(page, spacing, event, clock) for page in pages]
 
 
 def _choose_rows(names: tuple[str, ...], alert: Alert | None) -> tuple[tuple[Derivation, ...], tuple[bool, ...], str]:
@@ -174,7 +180,7 @@ def _find_mains(traces: Floats, rate: float) -> float | None:
 
 
 def _row_spacing(page: EegPage) -> float:
-    """The round number of microvolts between rows at which the larger traces just touch, or 0 without a signal.
+    """The microvolts between rows at which the larger traces just touch, or 0 without a signal.
 
     It also leaves room for the rows that raised the alert, however few they are.
     """
@@ -182,7 +188,7 @@ def _row_spacing(page: EegPage) -> float:
     for_most_rows = 1.8 * float(np.quantile(amplitudes, 0.7))
     for_alert_rows = 0.9 * float(amplitudes.max(where=page.raised_alert, initial=0))
     needed = max(for_most_rows, for_alert_rows)
-    return round_up(needed, (1, 1.5, 2, 3, 5, 7)) if needed >= 1e-12 else 0.0
+    return needed if needed >= 1e-12 else 0.0
 
 
 def _draw_page(page: EegPage, spacing: float, event: Event, clock: Clock) -> Picture:
@@ -200,7 +206,7 @@ def _draw_page(page: EegPage, spacing: float, event: Event, clock: Clock) -> Pic
     _mark_event(panel, event, page.start, stop)
     _draw_scale_bar(panel, stop, positions[-1], f"{spacing:g} {page.unit}")
     drawing.time_axis([panel], clock, page.start, stop)
-    caption = f"{page.description}; negative up; {spacing:g} {page.unit} between rows."
+    caption = f"{page.description}; negative up; {spacing:g} {page.unit} between rows, as on each page of this event."
     if any(page.raised_alert):
         caption += " ● raised the alert."
     if page.unit != "µV":

@@ -51,13 +51,18 @@ class Note:
     """The run time that it is about, in seconds."""
     text: str
     event: str | None
-    """The key of the event that it belongs to."""
+    """The key of the event that it stands with."""
+    is_on_event: bool
+    """Whether it was written on that event, and not merely near it in time."""
 
 
 def notes_of(run: Run, events: Sequence[Event]) -> list[Note]:
     """The notes in the run's log and among its verdicts, in order of time."""
     keys = {event.key for event in events}
-    notes = [Note(it.time, it.text, key if key in keys else _nearest(it.time, events)) for it, key in run.notes()]
+    notes = [
+        Note(note.time, note.text, key if key in keys else _nearest(note.time, events), key in keys)
+        for note, key in run.notes()
+    ]
     return sorted(notes, key=lambda note: note.time)
 
 
@@ -76,25 +81,32 @@ class EventSection:
     """What the page shows of an alert or an added seizure. ``draw_events`` adds the pictures."""
 
     number: int
+    """Its place among all events. ``label`` is what the page calls it."""
+    label: str
     event: Event
     notes: list[Note]
-    setting: str = ""
-    """The key of the part of the rule that holds all the evidence."""
     evidence: list[EvidenceRow] = field(default_factory=list)
     is_drawn: bool = False
     course: Picture | None = None
     eeg: list[Picture] = field(default_factory=list)
 
 
+def counts_as_seizure(event: Event) -> bool:
+    return event.is_seizure and event.verdict.status != "rejected"
+
+
 def list_events(events: Sequence[Event], notes: Sequence[Note], columns: Mapping[str, Column]) -> list[EventSection]:
-    """The most important events in their given order, each with its notes and its number among all events."""
+    """The most important events in their given order, each with its notes. The seizures are numbered by themselves."""
     listed = set(by_importance(events)[:_MAX_LISTED])
     sections = []
+    seizure_count = 0
     for number, event in enumerate(events, 1):
+        seizure_count += counts_as_seizure(event)
         if event in listed:
+            label = str(seizure_count) if counts_as_seizure(event) else f"x{number - seizure_count}"
             own_notes = [note for note in notes if note.event == event.key]
-            evidence = evidence_table(event.alert, columns) if event.alert else ("", [])
-            sections.append(EventSection(number, event, own_notes, *evidence))
+            evidence = evidence_table(event.alert, columns) if event.alert else []
+            sections.append(EventSection(number, label, event, own_notes, evidence))
     return sections
 
 

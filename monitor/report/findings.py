@@ -11,6 +11,7 @@ from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.settings import Condition, watching_rules
 from entrowatch.monitor.alerts.verdicts import accepted_seizures, counts_text, remaining_seizures, unreviewed_seizures
+from entrowatch.monitor.engine.carry_over import MARK_CHANNEL
 from entrowatch.monitor.report.overview import ARTEFACTS, USABLE, Overview
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.integrity import warnings_about
@@ -21,10 +22,11 @@ from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import why_end_unseen
-from entrowatch.monitor.viewmodel.text import count_text, length_text, names_text, percent_text
-from entrowatch.monitor.viewmodel.wording import change_text
+from entrowatch.monitor.viewmodel.text import count_text, join_nonempty, length_text, names_text, one_line, percent_text
+from entrowatch.monitor.viewmodel.wording import change_text, mark_text
 
 _MAX_QUALITY_ROWS = 32
+_MAX_NAME_LENGTH = 80
 # The page warns unless more than this fraction was monitored, and fewer than these seconds were not.
 _MIN_MONITORED_FRACTION = 0.9
 _MAX_UNMONITORED_SECONDS = 300.0
@@ -35,7 +37,7 @@ _CONDITION_DEFAULTS = {field.name: field.default for field in fields(Condition)}
 
 @dataclass(frozen=True)
 class SummaryTile:
-    """One of the large numbers at the top of the page."""
+    """One of the numbers that sum up a run."""
 
     label: str
     value: str
@@ -69,17 +71,39 @@ class TimeFormatter:
 
 
 def summary_tiles(episodes: Sequence[Event], reviewed: Sequence[Event] | None, overview: Overview) -> list[SummaryTile]:
-    """The tiles for seizure alerts, the review if there is one, monitored time, other and technical alerts."""
+    """The monitored time, the review if there is one, and the seizure alerts, other alerts and technical alerts."""
     seizures = [episode for episode in episodes if episode.is_seizure]
     technical = [episode for episode in episodes if episode.raised.kind == "technical"]
     others = [episode for episode in episodes if episode.raised.kind != "technical" and not episode.is_seizure]
     return [
-        _seizure_tile(seizures, overview),
-        *([] if reviewed is None else [_review_tile(reviewed, overview)]),
         _monitored_tile(overview),
+        *([] if reviewed is None else [_review_tile(reviewed, overview)]),
+        _seizure_tile(seizures, overview, "" if reviewed else "alarm"),
         SummaryTile("Other EEG alerts", f"{len(others):,}", _commonest_titles(others), "warning" if others else ""),
         SummaryTile("Technical alerts", f"{len(technical):,}", _commonest_titles(technical)),
     ]
+
+
+def identity(run: Run, name: str, reader: str, at: TimeFormatter) -> dict[str, str]:
+    """Whose EEG it is, who read it, and when and from what source it was recorded, by label."""
+    clock = at.clock
+    time = f"{length_text(at.end)}; the start is not known, so times count from the first sample"
+    if run.started:
+        zones = dict.fromkeys(filter(None, (clock.zone(0), clock.zone(at.end))))
+        time = f"{clock.date(0)} {clock.text(0)} to {at(at.end)}, {length_text(at.end)}"
+        time += f" ({', then '.join(zones)})" if zones else ""
+    source = one_line(name, _MAX_NAME_LENGTH)
+    if info := run.measured:
+        source += f", {count_text(len(info.channels), 'channel')} at {info.sampling_frequency:g} Hz"
+    subject = one_line(run.subject, _MAX_NAME_LENGTH) or "not given"
+    return {
+        "Subject, bed" if run.settings.display.bed else "Subject": join_nonempty(
+            " · ", subject, one_line(run.settings.display.bed or "", _MAX_NAME_LENGTH)
+        ),
+        "Reader": one_line(reader, _MAX_NAME_LENGTH) or "not given",
+        "Time": time,
+        "File" if run.file else "Stream": source,
+    }
 
 
 def worst_hour_burden(seizures: Sequence[tuple[float, float]]) -> float:
@@ -98,8 +122,8 @@ def caveats(
     """The sentences that the reader has to know before trusting the counts."""
     yield from (f"{warning}." for warning in warnings_about(run))
     yield from _coverage_caveats(run, episodes, overview, at)
-    yield from _recording_caveats(run, samples)
     yield from _review_caveats(run, at)
+    yield from _recording_caveats(run, samples)
     if SEIZURE_RULE not in run.settings.rules or not run.settings.rules[SEIZURE_RULE].enabled:
         yield "The seizure rule was switched off at the start."
     changes = sum(command.action == "set" for command in run.commands)
@@ -141,7 +165,10 @@ def rule_changes(run: Run) -> list[RuleChange]:
     values = _texts_by_key(settings_to_table(run.settings))
     changes = []
     for command in run.commands:
-        if command.action == "set":
+        if command.action == MARK_CHANNEL:
+            words = mark_text(command.details.get("channel"), command.details.get("bad"))
+            changes.append(RuleChange(command.time, words, words))
+        elif command.action == "set":
             key = str(command.details.get("key"))
             if key.count(".") == 1:  # A whole rule was added, replaced or removed.
                 changes.append(RuleChange(command.time, change_text(command.details), key))
@@ -186,7 +213,7 @@ def _monitored_tile(overview: Overview) -> SummaryTile:
     return SummaryTile("Monitored", percent_text(fraction), detail, "warning" if _is_poorly_monitored(overview) else "")
 
 
-def _seizure_tile(seizures: Sequence[Event], overview: Overview) -> SummaryTile:
+def _seizure_tile(seizures: Sequence[Event], overview: Overview, css_class: str) -> SummaryTile:
     label = "Seizure alerts"
     watched = overview.run.readiness.watched_seconds(overview.start, overview.stop, SEIZURE_RULE)
     if not seizures and not watched:
@@ -202,7 +229,7 @@ def _seizure_tile(seizures: Sequence[Event], overview: Overview) -> SummaryTile:
         detail += f" in all, the longest {length_text(max(lengths))}"
     if overview.stop >= _HOUR_SECONDS:
         detail += f"; {_burden_text([(seizure.start, seizure.stop) for seizure in seizures])}"
-    return SummaryTile(label, f"{len(seizures):,}", detail, "alarm")
+    return SummaryTile(label, f"{len(seizures):,}", detail, css_class)
 
 
 def _review_tile(events: Sequence[Event], overview: Overview) -> SummaryTile:
@@ -214,6 +241,10 @@ def _review_tile(events: Sequence[Event], overview: Overview) -> SummaryTile:
     remaining = [(seizure.onset, seizure.end) for seizure in remaining_seizures(events)]
     if remaining and overview.stop >= _HOUR_SECONDS:
         details.append(_burden_text(remaining) + (", with those that have no verdict" if is_open else ""))
+    if len(seizures) < sum(event.is_seizure and event.verdict.is_accepted for event in events):
+        details.append("those that overlap count as one")
+    if overview.run.verdict_file.verdicts.read_until >= overview.run.duration - 1:
+        details.append("the whole EEG was read")
     css_class = "alarm" if seizures else ""
     count = f"≥ {len(seizures):,}" if is_open else f"{len(seizures):,}"
     return SummaryTile("Seizures after review", count, "; ".join(details), "warning" if is_open else css_class)
@@ -276,6 +307,8 @@ def _review_caveats(run: Run, at: TimeFormatter) -> Iterator[str]:
     verdicts = run.verdict_file.verdicts
     if run.verdict_file.warning:
         yield f"{run.verdict_file.warning}."
+    if verdicts.impression_text and verdicts.is_impression_stale:
+        yield "Verdicts have changed since the impression was written."
     if not verdicts.has_labels:
         return
     if unreviewed := unreviewed_seizures(run.reviewed_events()):

@@ -70,12 +70,17 @@ class VerdictFile:
         return entry
 
     def save_impression(self, text: str, author: str) -> VerdictEntry | None:
-        """Replace the impression of the run, unless it already reads so. An empty text takes it back."""
+        """Replace the impression of the run, unless it reads so for the same verdicts. An empty text takes it back."""
         text = "\n".join(text.strip().splitlines())
         self.refresh()
-        if text == self.verdicts.impression_text:
+        if text == self.verdicts.impression_text and not (text and self.verdicts.is_impression_stale):
             return None
         return self.append(VerdictEntry("note", at=0.0, text=text, author=author or None, is_impression=True))
+
+    def detach(self) -> None:
+        """From now on, keep new entries in memory only."""
+        self.path = None
+        self._content += b"\n"
 
     def _read(self, path: Path) -> bytes:
         try:

@@ -1,7 +1,7 @@
 """Alerts, the numbers behind them and changes to rules in words, for those who do not know the settings' keys."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -55,27 +55,24 @@ class EvidenceRow:
     value: str
     limit: str
     baseline: str
-    setting: str
-    """The key of the condition below the key that all rows share."""
 
 
-def evidence_table(alert: Alert, columns: Mapping[str, Column]) -> tuple[str, list[EvidenceRow]]:
-    """The key of the part of the rule that was met, and a row for each limit and for each driver of the score.
+def evidence_table(alert: Alert, columns: Mapping[str, Column]) -> list[EvidenceRow]:
+    """A row for each limit and for each driver of the score.
 
     If the alert's message gives a rise in amplitude, that is the only ratio, and the table has microvolts instead.
     """
     entries = evidence_entries(alert)
     if USUAL_AMPLITUDE in alert.message:
         entries = [_in_microvolts(entry, columns) for entry in entries]
-    common_key = _common_key([entry for entry in entries if not str(entry.get("part")).startswith("confirm")])
-    rows = [_evidence_row(entry, common_key, {**_SEIZURE_COLUMNS, **columns}) for entry in entries]
+    rows = [_evidence_row(entry, {**_SEIZURE_COLUMNS, **columns}) for entry in entries]
     if "score" in alert.values:
         where = f"Seizure score at {alert.values.get('strongest')}"
-        rows.append(EvidenceRow(where, _number_text(alert.values["score"]), "", "", ""))
+        rows.append(EvidenceRow(where, _number_text(alert.values["score"]), "", ""))
     drivers = alert.values.get("drivers")
     if isinstance(drivers, dict):
-        rows += [EvidenceRow(f"Score raised by: {DESCRIPTIONS.get(name, name)}", "", "", "", "") for name in drivers]
-    return f"rules.{alert.rule}.{common_key}".rstrip("."), rows
+        rows += [EvidenceRow(f"Score raised by: {DESCRIPTIONS.get(name, name)}", "", "", "") for name in drivers]
+    return rows
 
 
 def evidence_entries(alert: Alert) -> list[Mapping[str, Any]]:
@@ -94,21 +91,9 @@ def _in_microvolts(entry: Mapping[str, Any], columns: Mapping[str, Column]) -> M
     return {**entry, **{key: number * level for key, number in numbers.items()}, "baseline": "none"}
 
 
-def _common_key(entries: Sequence[Mapping[str, Any]]) -> str:
-    """The dotted key with which the keys of all conditions begin. Each keeps its last two names for its own row."""
-    keys = [str(entry.get("part", "")).split(".")[:-2] for entry in entries]
-    common = []
-    for names in zip(*keys, strict=False):
-        if len(set(names)) > 1:
-            break
-        common.append(names[0])
-    return ".".join(common)
-
-
-def _evidence_row(entry: Mapping[str, Any], common_key: str, columns: Mapping[str, Column]) -> EvidenceRow:
-    setting = str(entry.get("part", "")).removeprefix(common_key).lstrip(".")
+def _evidence_row(entry: Mapping[str, Any], columns: Mapping[str, Column]) -> EvidenceRow:
     if "measure" not in entry:
-        return EvidenceRow("Artefacts", ", ".join(map(str, entry.get("artefacts", ()))), "flagged", "", setting)
+        return EvidenceRow("Artefacts", ", ".join(map(str, entry.get("artefacts", ()))), "flagged", "")
     name = str(entry["measure"])
     column = columns.get(name) or Column(name)
     relative_units = {"ratio": "× baseline", "difference": f"{column.unit} from baseline"}
@@ -124,7 +109,7 @@ def _evidence_row(entry: Mapping[str, Any], common_key: str, columns: Mapping[st
     level = _number_text(entry.get("baseline_level"))
     baseline = f"{level} {column.unit}" if level else ""
     value = _number_text(entry.get("value"))
-    return EvidenceRow(column.label or name, f"{value} {unit}", f"{limit} {unit}", baseline, setting)
+    return EvidenceRow(column.label or name, f"{value} {unit}", f"{limit} {unit}", baseline)
 
 
 def _number_text(value: object) -> str:

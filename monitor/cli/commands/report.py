@@ -50,9 +50,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--channels and --phase choose what --figures writes, and need it")
     if arguments.out and arguments.out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {arguments.out}: the name must end in .html. For a PDF, print that page")
-    if arguments.impression is not None or arguments.impression_file:
-        _save_impression(arguments)
-    write_page = partial(write_report, folder, arguments.out, arguments.reader)
+    write_page = partial(
+        write_report, folder, arguments.out, arguments.reader, unsaved_impression=_save_impression(arguments)
+    )
     if arguments.figures is None:
         print_result(f"Saved to {write_page()}")
     else:
@@ -60,15 +60,25 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _save_impression(arguments: argparse.Namespace) -> None:
+def _save_impression(arguments: argparse.Namespace) -> str | None:
+    """Save any impression with the run. If that fails and the page goes elsewhere, return its text."""
     from entrowatch.monitor.runs.reader import Run
     from entrowatch.monitor.settings.user_state import reader_name
     from entrowatch.streamer.text import explain_garbled, read_text
 
-    text = arguments.impression
+    text: str | None = arguments.impression
     if file := arguments.impression_file:
         text = read_text(file, lambda line: print_warning(f"{file} {explain_garbled(line)}"))
-    Run(arguments.folder).verdict_file.save_impression(text, arguments.reader or reader_name())
+    if text is not None:
+        verdict_file = Run(arguments.folder).verdict_file
+        try:
+            verdict_file.save_impression(text, arguments.reader or reader_name())
+        except InputError as error:
+            if arguments.out is None:
+                raise
+            print_warning(f"The impression is on the page, but is not saved with the run: {error}")
+            return text
+    return None
 
 
 def _write_figures(arguments: argparse.Namespace, write_page: Callable[[], Path]) -> None:

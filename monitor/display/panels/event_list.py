@@ -203,7 +203,7 @@ class EvidenceCard(Card):
         grid.setHorizontalSpacing(24)
         for column, heading in enumerate(("Evidence", "At the alert", "Limit", "Usual level")):
             grid.addWidget(plain_label(heading.upper(), "hint"), 0, column)
-        for number, row in enumerate(evidence_table(alert, columns)[1], 1):
+        for number, row in enumerate(evidence_table(alert, columns), 1):
             for column, text in enumerate((row.measure, row.value, row.limit, row.baseline)):
                 grid.addWidget(plain_label(text, bold=column == 1), number, column)
         self.column.addLayout(grid)

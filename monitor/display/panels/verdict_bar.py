@@ -23,9 +23,10 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.szcore import SEIZURE_TYPES
 
 _HEIGHT = 26
+_CHOICE_HEIGHT = 28
 _READ_EVERY_SECONDS = 1.0
 _SHORT_LABELS_BELOW_PIXELS = 1700
-_TEXT_WIDTH = 340
+_TEXT_WIDTH = 320
 """The pixels that the buttons leave to the progress and the selected event."""
 _OTHER_REASON_KEY = str(len(REJECTION_REASONS) + 1)
 _GROUP = "Verdicts"
@@ -128,7 +129,7 @@ class VerdictBar(Panel):
             buttons.append(("Y", "Confirm"))
             for key, reason in enumerate(REJECTION_REASONS, 1):
                 buttons.append((str(key), f"✕ {reason.split()[0] if is_narrow else reason}"))
-            buttons += [(_OTHER_REASON_KEY, "✕ other"), ("O", "Onset"), ("Shift+O", "End"), ("W", "Side, type")]
+            buttons += [(_OTHER_REASON_KEY, "✕ other"), ("O", "Onset"), ("Shift+O", "End"), ("W", "Side")]
         buttons += [("U", "Undo"), ("V", "Next"), ("I", "Missed"), (self._note_key, "Note")]
         if self.editor.selected is None:
             buttons.append(("Shift+Y", "Whole run read"))
@@ -249,7 +250,7 @@ class SideAndTypeCard(Card):
             texts = list(dict.fromkeys(("", *choices, given)))
             box.addItems([text or _NOT_GIVEN for text in texts])
             box.setCurrentRow(texts.index(given))
-            box.setFixedHeight(len(texts) * box.sizeHintForRow(0) + 50)
+            box.setFixedHeight(len(texts) * _CHOICE_HEIGHT)
             grid.addWidget(plain_label(heading, "hint"), 0, column)
             grid.addWidget(box, 1, column)
         self.column.addLayout(grid)

@@ -5,6 +5,7 @@ annotated, so every reader shows every sample at its true time.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -158,15 +159,21 @@ def _find_parts(recording: Recording, reached: Callable[[float], object]) -> lis
 
 
 def _ascii_labels(names: Sequence[str]) -> list[str]:
-    """The names in Latin letters and within the header's room. Any that would then be alike get ``#2`` and so on."""
+    """The names in Latin letters and within the header's room.
+
+    Long names that begin alike lose their middle. Any that would still be alike get ``#2`` and so on.
+    """
     room = SIGNAL_FIELD_BYTES["label"]
+    latin = {name: printable(anyascii(name), "_").strip() or "_" for name in names}
+    beginnings = Counter(text[:room] for text in latin.values())
     labels = {name: name for name in names if name.isascii() and len(name) <= room}
     taken = {label.lower() for label in labels}
-    for name in names:
+    for name, text in latin.items():
         if name not in labels:
-            latin = printable(anyascii(name), "_").strip() or "_"
+            is_ambiguous = len(text) > room and beginnings[text[:room]] > 1
+            short = f"{text[:7]}~{text[8 - room :]}" if is_ambiguous else text
             endings = (f"#{number}" if number > 1 else "" for number in count(1))
-            spellings = (latin[: room - len(ending)].rstrip() + ending for ending in endings)
+            spellings = (short[: room - len(ending)].rstrip() + ending for ending in endings)
             labels[name] = next(label for label in spellings if label.lower() not in taken)
             taken.add(labels[name].lower())
     return [labels[name] for name in names]

@@ -9,7 +9,7 @@ import pytest
 
 import entrowatch
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.settings.user_state import recall
+from entrowatch.monitor.settings.user_state import reader_name, recall
 from entrowatch.monitor.viewmodel.review import review_run
 from tests.monitor.display.driver import point_of, with_episode
 from tests.reviewed import bursts, keys_of, run_of, say
@@ -90,6 +90,28 @@ def test_times_are_picked_on_the_page_and_texts_are_typed(driver):
     (note,) = Run(driver.folder).verdict_file.verdicts.notes
     assert (note.text, note.event) == ("y1 <i>aura", moved.key)
     assert driver.reads(driver.window.patient, "Missed seizure")
+
+
+def test_a_named_reader_gives_the_side_and_the_type(driver):
+    driver.click_text(driver.window.verdict_bar, "Reader")
+    driver.type("Dr Ng")
+    driver.press("v", "w", "l", "Tab", "f", "Return")
+    verdict = saved(driver.folder)[0].verdict
+    assert (verdict.status, verdict.side, verdict.type, verdict.author) == ("confirmed", "left", "focal", "Dr Ng")
+    for panel in (driver.window.patient, driver.window.event_list, driver.window.verdict_bar):
+        assert driver.reads(panel, "Seizure, focal")
+    driver.press("w", "n", "Return", "w", "Escape")
+    assert saved(driver.folder)[0].title == "Seizure, focal" and reader_name() == "Dr Ng"
+
+
+def test_a_note_on_an_event_is_saved_within_it(driver):
+    driver.press("v", "minus", "minus", "minus")
+    event = saved(driver.folder)[0]
+    driver.view.pause_at(event.end - 1 + driver.view.page_seconds)
+    driver.press("n")
+    driver.type("slowing")
+    (note,) = Run(driver.folder).verdict_file.verdicts.notes
+    assert note.event == event.key and note.at == pytest.approx(event.end, abs=0.001)
 
 
 def test_a_key_that_is_held_down_gives_one_verdict(driver):

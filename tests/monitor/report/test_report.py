@@ -13,6 +13,7 @@ import pytest
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.episodes import episodes_in
+from entrowatch.monitor.alerts.verdicts import VerdictEntry
 from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.figures import figure_style
 from entrowatch.monitor.measures.live import gabor
@@ -24,6 +25,7 @@ from entrowatch.monitor.report.phases import Focus, Phases
 from entrowatch.monitor.report.samples import RunSamples
 from entrowatch.monitor.runs.analyze import analyze
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.runs.verdict_file import VerdictFile
 from entrowatch.monitor.runs.writer import RunWriter
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.clock import Clock
@@ -109,9 +111,15 @@ def test_a_seizure_is_shown_with_its_evidence_and_nothing_private(tmp_path, cli)
     text = visible_text(page)
     raised = next(alert for alert in read_alerts(folder) if alert["rule"] == "seizure")
     assert os.name == "nt" or (folder / "report.html").stat().st_mode & 0o777 == 0o600
-    for expected in ("Seizure alerts 1 ", "not a medical device", "Mode Live", "Longitudinal bipolar", "Course."):
+    for expected in (
+        "Seizure alerts 1 ",
+        "not a medical device",
+        "Subject not given",
+        "Longitudinal bipolar",
+        "Course.",
+    ):
         assert expected in text
-    assert "could not be verified" not in text
+    assert "could not be verified" not in text and not re.search("Mode live|log odds", text, re.I)
     assert raised["values"]["evidence"]
     for entry in raised["values"]["evidence"]:
         limit = entry.get("above", entry.get("below"))
@@ -184,6 +192,7 @@ def test_an_empty_run_is_not_called_free_of_seizures(tmp_path, items, expected, 
 
 def test_a_killed_run_whose_channels_changed(tmp_path, figures):
     changes = [Command(9, "set", {"key": "rules.seizure.clear_after", "value": value}) for value in (20, 30)]
+    changes.append(Command(9, "mark_channel", {"channel": "E1", "bad": True}))
     note = Command(30, "note", {"text": "turned over", "at": 12})
     items = [noise(0, 30), *changes, note, noise(30, 30, 256), seizure(45, 99, ("E200",))[0]]
     folder = live_run(tmp_path, items)
@@ -193,7 +202,7 @@ def test_a_killed_run_whose_channels_changed(tmp_path, figures):
     text = visible_text(report(folder))
     for expected in ("Nothing is known after 0:00:59", "channels changed", "still stood", "0:00:12 Note turned over"):
         assert expected in text
-    assert "clear_after: 12 → 20" in text and "clear_after: 20 → 30" in text
+    assert "clear_after: 12 → 20" in text and "clear_after: 20 → 30" in text and "Change E1 marked as bad" in text
     assert "E200 ●" in [label.get_text() for label in figures["EEG: onset and alert"].axes[0].get_yticklabels()]
 
 
@@ -247,7 +256,7 @@ def test_an_offline_run_gets_the_papers_figures_or_the_reason(tmp_path, figures)
     folder = analysed_run(tmp_path, patient("focal"), offline=True)
     stored = {"Relative energies, entropy and complexity", "Entropy–complexity plane", "Wavelet leaders"}
     from_samples = {"Gabor band dynamics", "Phase portraits", "Lag correlation", "EEG: alert"}
-    assert "Mode Offline" in visible_text(report(folder)) and stored | from_samples <= set(figures)
+    assert "Offline mode" in visible_text(report(folder)) and stored | from_samples <= set(figures)
     assert "(contralateral)" in figures["Lag correlation"].axes[0].get_title("left")
     figures.clear()
     (tmp_path / "eeg.edf").unlink()
@@ -286,24 +295,38 @@ def test_a_folder_that_is_no_run_gives_one_message(tmp_path, cli):
     assert (result.code, result.err.count("\n")) == (2, 1) and "not a run folder" in result.err
 
 
-def test_hostile_text_stays_text_in_a_browser(tmp_path):
+def in_browser(path, action):
+    """Open a page in Chromium with one more flag, and return what that prints."""
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if not browser:
         pytest.skip("needs chromium on the PATH")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    flags += " disable-sync"
+    if os.name != "nt" and os.geteuid() == 0:
+        flags += " no-sandbox"
+    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={path.parent / 'new'}", action]
+    return subprocess.run(
+        [*command, path.as_uri()], capture_output=True, check=True, timeout=120, encoding="utf-8"
+    ).stdout
+
+
+def test_hostile_text_stays_text_in_a_browser(tmp_path):
     items = [noise(0, 30, HOSTILE, name=HOSTILE[0]), *seizure(10, 15, tuple(HOSTILE))]
     for text in HOSTILE:
         items += [Marker(1, text), Command(2, "note", {"text": text}), Notice(3, text, True, text)]
-    path = write_report(live_run(tmp_path / "run", items))
+    folder = live_run(tmp_path / "run", items)
+    file = VerdictFile(folder)
+    file.append(VerdictEntry("add", onset=20, end=25, author=HOSTILE[1], side=HOSTILE[0], type=HOSTILE[1]))
+    file.save_impression("\n".join(HOSTILE), HOSTILE[0])
+    header = json.loads((folder / "run.json").read_text())
+    (folder / "run.json").write_text(json.dumps({**header, "subject": f'"</style>{HOSTILE[0]}'}))
+    path = write_report(folder, reader=HOSTILE[1])
     # Without the page's own policy, so that it is the escaping that is tested.
     path.write_text(re.sub("<meta http-equiv[^>]*>", "", path.read_text(encoding="utf-8")), encoding="utf-8")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += " disable-sync dump-dom"
-    if os.name != "nt" and os.geteuid() == 0:
-        flags += " no-sandbox"
-    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'new'}", path.as_uri()]
-    dom = subprocess.run(command, capture_output=True, check=True, timeout=120, encoding="utf-8").stdout
+    dom = in_browser(path, "--dump-dom")
     assert "<script" not in dom and "\u202e" not in dom
     assert re.findall("<img [^>]*", dom) == re.findall('<img alt="[^"]*" src="data:image/png[^>]*', dom) != []
-    assert html.unescape(re.search("<title>(.*)</title>", dom)[1]) == f"{HOSTILE[0]}: entrowatch report"
+    assert html.unescape(re.search("<title>(.*)</title>", dom)[1]) == f'"</style>{HOSTILE[0]}: entrowatch report'
+    assert " ".join(HOSTILE[:3]) in visible_text(dom)
     for text in HOSTILE[:3]:
         assert f"Note {text}" in visible_text(dom)

@@ -85,3 +85,50 @@ def test_another_rate_goes_on_in_a_second_file_and_none_is_overwritten(tmp_path)
     with pytest.raises(InputError, match=r"a-2\.edf exists"):
         write_edf(tmp_path / "a.edf", source)
     assert not (tmp_path / "a.edf").exists()
+
+
+def test_a_cancel_in_a_later_file_leaves_none(tmp_path):
+    def cancel(fraction):
+        fractions.append(fraction)
+        if (tmp_path / "a-2.edf").exists():
+            raise KeyboardInterrupt
+
+    fractions = []
+    chunks = Chunk(stream_info(100, 2), 0.0, np.ones((100, 2))), Chunk(stream_info(200, 1), 5.0, np.ones((400, 1)))
+    with pytest.raises(KeyboardInterrupt):
+        write_edf(tmp_path / "a.edf", recorded(tmp_path, *chunks), progress=cancel)
+    assert [path.name for path in tmp_path.iterdir()] == ["raw.xdf"]
+    assert fractions == sorted(fractions) and 0 < fractions[0] < fractions[-1] < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "channels", "rate", "marker_count", "text"),
+    [
+        ("a.edf", 60, 512, 0, ""),
+        ("a.bdf", 280, 2048, 3, "脳" * 30_000),
+        ("a.edf", 64, 30_000, 0, ""),
+        ("a.edf", 256, 173.61, 0, ""),
+        ("a.edf", 2, 250, 5000, "a stimulus with a long name"),
+    ],
+    ids=["just too many", "long annotations", "fast", "odd rate", "many annotations"],
+)
+def test_a_record_stays_within_the_limit_of_edf_plus(tmp_path, name, channels, rate, marker_count, text):
+    samples = np.random.default_rng(0).normal(0, 20, (round(rate), channels))
+    markers = [Marker(index / marker_count, text) for index in range(marker_count)]
+    write_edf(tmp_path / name, ArrayRecording(stream_info(rate, channels), samples, markers))
+    edf = (edfio.read_bdf if name.endswith("bdf") else edfio.read_edf)((tmp_path / name).read_bytes())
+    assert ((tmp_path / name).stat().st_size - edf.bytes_in_header_record) / edf.num_data_records <= 61_440
+    times = [each.onset for each in edf.annotations if each.text == text[:10_000]]
+    assert times == pytest.approx([each.time for each in markers], abs=1e-5)
+    raw = mne.io.read_raw(tmp_path / name, verbose="error")
+    assert raw.info["sfreq"] == pytest.approx(rate, rel=1e-6 if rate % 1 else 1e-12)
+    np.testing.assert_allclose(raw.get_data().T[: len(samples)] * 1e6, samples, atol=0.003)
+    assert open_recording(tmp_path / name).duration == pytest.approx(len(samples) / rate, rel=1e-6)
+
+
+def test_names_in_other_scripts_and_long_names_stay_apart(tmp_path):
+    names = ["Фп1", "Fp1", "Фп2", "δ1", "β1", "左额", "右额", "左鹅", "Left hippocampus 1", "Left hippocampus 2"]
+    (message,) = write_edf(tmp_path / "a.edf", ArrayRecording(stream_info(100, names), pink_noise(1, 100, 10)))
+    labels = ["Fp1#2", "Fp1", "Fp2", "d1", "v1", "ZuoE", "YouE", "ZuoE#2", "Left hi~campus 1", "Left hi~campus 2"]
+    assert mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error").ch_names == labels
+    assert "Фп1 as Fp1#2, Фп2 as Fp2" in message
