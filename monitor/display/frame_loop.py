@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from PySide6.QtCore import QEventLoop, Qt, QTimer
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QApplication, QWidget
 
 
 def run_frames(
@@ -32,6 +32,8 @@ def run_frames(
         except Exception as error:
             failure = error
         if failure is not None or finished.is_set():
+            if dialog := QApplication.activeModalWidget():  # Its own loop would keep this one from ending.
+                dialog.close()
             loop.quit()
         else:
             timer.start(round(1000 * rest_after(time.monotonic() - began)))

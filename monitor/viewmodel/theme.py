@@ -63,7 +63,7 @@ def style_sheet(theme: Theme) -> str:
     return f"""
         QWidget {{ color: {theme.text}; }}
         QMainWindow, QSplitter::handle {{ background: {theme.window}; }}
-        QMenu, QDialog, QToolButton, QAbstractItemView, QScrollArea, QWidget#form {{ background: {theme.panel}; }}
+        QMenu, QDialog, QAbstractItemView, QScrollArea, QWidget#form {{ background: {theme.panel}; }}
         QMenu, QListWidget, QToolTip {{ border: 1px solid {theme.grid}; }}
         QFrame#card {{ background: {theme.panel}; border: 1px solid {theme.muted}; border-radius: 8px; }}
         QToolTip {{ background: {theme.raised}; color: {theme.text}; padding: 3px; }}
@@ -73,6 +73,7 @@ def style_sheet(theme: Theme) -> str:
         QListWidget#choices::item:selected {{ background: {theme.accent}; color: {theme.panel}; }}
         QCheckBox::indicator {{ width: 12px; height: 12px; border: 2px solid {theme.muted}; border-radius: 4px; }}
         QCheckBox::indicator:checked {{ background: {theme.accent}; border-color: {theme.accent}; }}
+        QFileDialog QToolButton {{ background: {LIGHT.grid}; border-radius: 4px; }}
         QProgressBar {{ background: {theme.grid}; border: none; border-radius: 4px; }}
         QProgressBar::chunk {{ background: {theme.accent}; border-radius: 4px; }}
         QPushButton, QLineEdit, QPlainTextEdit, QComboBox {{
