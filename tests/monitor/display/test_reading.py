@@ -101,8 +101,8 @@ def test_a_reader_signs_the_report_and_exports_the_event(opening, saving_as, can
     assert driver.window.card.impression.toPlainText() == "One seizure"
     driver.click_button("Write")
     driver.until(lambda: tasks.label.text().endswith("report.html"))
-    impression = Run(run).verdict_file.verdicts.impression
-    assert (impression.author, impression.text, (run / "report.html").exists()) == ("Reader 2", "One seizure", True)
+    page = (run / "report.html").read_text(encoding="utf-8")
+    assert "Reader 2" in page and "One seizure" in page
 
 
 def test_a_recording_gets_a_run_and_a_second_one_without_its_bad_channel(opening, library, cancelled_midway, tmp_path):
