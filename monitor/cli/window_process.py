@@ -40,7 +40,7 @@ class _Window:
         self.signs_of_life = 0
         self.output: deque[str] = deque(maxlen=_LINES_KEPT)
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "entrowatch.monitor.cli.viewer"],
+            [sys.executable, "-P", "-X", "faulthandler", "-m", "entrowatch.monitor.cli.viewer"],
             env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -71,6 +71,8 @@ class _Window:
                     self.signs_of_life += 1
                 else:
                     self.output.append(text)
+                    if self.signs_of_life:  # A try without a display would say the same every few seconds.
+                        print(text, file=sys.stderr)
 
 
 class WindowProcess:

@@ -13,7 +13,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from entrowatch.monitor.alerts.alert import MONITOR_LOST, Alert
+from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.display.fallback import ViewFailure
 from entrowatch.monitor.display.keyboard import pressed_keys
 from entrowatch.monitor.display.sound import AlarmSounder
@@ -162,14 +162,11 @@ class TerminalView:
             status = self._session.status
             stale = summary.why_stale(status)
             info = status.info
-            lost = [alert for alert in status.active_alerts if alert.rule == MONITOR_LOST]
-            state = bool(stale), info.name if info else None, lost
+            state = bool(stale), self._session.is_lost, info.name if info else None
             if state == last_state:
                 continue
             last_state = state
-            if lost:
-                self._print_alert(lost[0])
-            elif stale:
+            if stale:
                 self._print(f"{stale}: the patient is not monitored")
             elif info is None:
                 self._print("Waiting for a stream")

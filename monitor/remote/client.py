@@ -152,13 +152,11 @@ class RemoteSession:
 
     def _status_of_loss(self, last: SessionStatus) -> SessionStatus:
         """Nothing that the monitor said still holds, so its alerts give way to one that names them."""
-        if self.has_died:
-            message = "The monitor has died. Nothing is recorded, and no alert can be raised. A closes this view"
-        else:
-            message = "The monitor does not answer. No alert can be raised"
+        title = "The monitor has died" if self.has_died else "The monitor does not answer"
+        message = "A closes this view" if self.has_died else "It may be frozen"
         if titles := [title_and_reason(alert)[0].lower() for alert in last.active_alerts]:
-            message += f". Its last alerts: {list_names(titles, 3)}"
-        alert = Alert(last.time, MONITOR_LOST, "technical", "high", "raised", (), message, {"title": "Monitor lost"})
+            message = f"Its last alerts: {list_names(titles, 3)}. {message}"
+        alert = Alert(last.time, MONITOR_LOST, "technical", "high", "raised", (), message, {"title": title})
         if self._acknowledged_loss == self._link.last_heard:
             alert = replace(alert, state="acknowledged")
         return replace(

@@ -11,6 +11,7 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import (
     BEFORE_RESTART,
+    MONITOR_LOST,
     SEIZURE_RULE,
     Alert,
     Priority,
@@ -73,6 +74,8 @@ class StatusField:
 
 def why_stale(status: SessionStatus | None) -> str:
     """Why the newest data is not current, or an empty string if it is."""
+    if status and status.active_alerts and status.active_alerts[0].rule == MONITOR_LOST:
+        return title_and_reason(status.active_alerts[0])[0]
     if status is None or status.info is None:
         return ""
     if status.silence > STALE_AFTER_SECONDS:

@@ -48,7 +48,7 @@ _ROW_HEIGHT_IN_AMPLITUDES = 3.6
 _MIN_AUTO_SENSITIVITY = 7
 _OUT_OF_AVERAGE = Artefact.FLAT | Artefact.SATURATED | Artefact.MAINS | Artefact.BAD
 _CATCH_UP_SECONDS = 0.15
-"""The time constant with which the page follows the newest sample. It smooths over the bursts in which chunks come."""
+"""The longest time constant with which the page follows the newest sample. It smooths over long chunks."""
 _THROTTLE_SECONDS = 0.5
 _LIVE_MEASURES_SECONDS = 120
 
@@ -131,6 +131,8 @@ class View:
         self.trend_choice = TrendChoice(self.history)
         self._trend_stop: float | None = None
         self._since_throttled = math.inf
+        self._newest = 0.0
+        self._catch_up_seconds = 0.0
         self._since_turned = 0.0
         self.seconds_untouched = 0.0
         """How long ago the user last moved the page or worked in it."""
@@ -185,9 +187,14 @@ class View:
             self._turn_to_next_page()
         if self.paused:
             return
-        seconds_behind = self.history.end - self.end
-        if 0.002 < seconds_behind < 2:
-            self.end += seconds_behind * (1 - math.exp(-seconds / _CATCH_UP_SECONDS))
+        newest = self.history.end
+        if newest != self._newest:
+            # Samples that come with every frame need no smoothing, which would only delay them.
+            self._catch_up_seconds = min(newest - self._newest - 2 * seconds, _CATCH_UP_SECONDS)
+            self._newest = newest
+        seconds_behind = newest - self.end
+        if 0.002 < seconds_behind < 2 and self._catch_up_seconds > 0:
+            self.end += seconds_behind * (1 - math.exp(-seconds / self._catch_up_seconds))
         else:
             self.end = self.history.end
 
