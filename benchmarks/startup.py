@@ -22,10 +22,9 @@ from entrowatch.streamer.files.edf.writer import write_edf
 
 TURNS = 3
 
-# This runs the demo, and exits with the first frame that has entropy, complexity and leader entropy to draw.
-DEMO = """
-import os, sys, threading, time
-from entrowatch.monitor.cli.main import main
+# Each process of the demo runs this. The window's says so at each frame that has all three measures to draw.
+SITE_CUSTOMIZE = """
+import sys, threading, time
 
 def watch_frames():
     name = "entrowatch.monitor.display.live_window"
@@ -40,12 +39,10 @@ def watch_frames():
         draw(self)
         if values and all((values[name] >= 0).all() for name in ("entropy", "complexity", "leader_entropy")):
             print("Shown", flush=True)
-            os._exit(0)
 
     window.frame = frame
 
 threading.Thread(target=watch_frames, daemon=True).start()
-main(["demo", "--duration", "120"])
 """
 
 
@@ -55,12 +52,16 @@ def run(*command, **options):
 
 def seconds_to_measures(cache):
     """The seconds until the demo shows its measures, with numba's cache in that folder."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    (cache.parent / "sitecustomize.py").write_text(SITE_CUSTOMIZE)
+    path = os.pathsep.join(map(str, (cache.parent, CHECKOUT / "src")))
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": path}
+    command = [*COMMAND, "demo", "--duration", "120"]
     start = time.perf_counter()
-    printed = subprocess.run([sys.executable, "-c", DEMO], env=environment, capture_output=True, text=True)
-    if "Shown" not in printed.stdout:
-        sys.exit(f"The demo showed no measures: {printed.stderr}")
-    return time.perf_counter() - start
+    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as demo:
+        if not any(b"Shown" in line for line in demo.stderr):
+            sys.exit("The demo showed no measures")
+        demo.terminate()
+        return time.perf_counter() - start
 
 
 def analysis_seconds(source, file, out):

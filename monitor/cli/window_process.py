@@ -137,6 +137,7 @@ class WindowProcess:
                 window.end()
                 self._window = None
             if not problem:
+                self._clear_alert()
                 return
             log_failure(f"The window {problem}", ChildProcessError("\n".join(window.output if window else ())))
             self._session.report(_ALERT, True, f"The window {problem}. Monitoring goes on, and it is opened again")
@@ -148,10 +149,14 @@ class WindowProcess:
         signs = 0
         silence = 0.0  # It is counted, so that it does not grow while the monitor itself stands still.
         while window.process.poll() is None and not self._session.finished.wait(_POLL_SECONDS):
-            if signs < _STEADY_LINES <= window.signs_of_life and self._session.is_ongoing(_ALERT):
-                self._session.report(_ALERT, False, "The window is back")
+            if signs < _STEADY_LINES <= window.signs_of_life:
+                self._clear_alert()
             silence = silence + _POLL_SECONDS if signs == window.signs_of_life else 0.0
             signs = window.signs_of_life
             if silence > (_HUNG_SECONDS if signs else _START_SECONDS):
                 return "has hung"
         return "has crashed or lost its display" if window.process.returncode else ""
+
+    def _clear_alert(self) -> None:
+        if self._session.is_ongoing(_ALERT):
+            self._session.report(_ALERT, False, "The window is back")

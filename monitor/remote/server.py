@@ -238,6 +238,8 @@ class ViewerServer:
         """Returns the message of each alert that it acknowledged. Raises ``InputError`` if it cannot be done."""
         session = self._session
         action, origin, details = request.action, request.origin, request.details
+        if session.finished.is_set():  # The engine may have stopped, and a replay would then differ.
+            return []
         with self._commanding:
             if action == "offer_sound":
                 if details["viewer"] == self._sound_offer[0] or time.monotonic() > self._sound_offer[1]:
