@@ -94,7 +94,8 @@ class Command:
 
     The actions, with the keys of their ``details``, are ``acknowledge`` (optionally ``rule``), ``pause_audio``,
     ``recalibrate``, ``start_block`` (``name``), ``set_threshold`` (``value``), ``note`` (``text``), ``set`` (``key``,
-    ``value``) and ``mark_channel`` (``channel``, ``bad``). The monitor itself adds ``clock`` and ``carry_over``.
+    ``value``) and ``mark_channel`` (``channel``, ``bad``). ``choose_stream`` (``stream``), ``test_sound`` and ``stop``
+    are only logged. ``origin`` says where a command came from. The monitor itself adds ``clock`` and ``carry_over``.
     """
 
     time: float

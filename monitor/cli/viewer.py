@@ -17,8 +17,8 @@ from entrowatch.monitor.remote.requests import with_ssh_client
 from entrowatch.streamer.errors import InputError
 
 _WINDOW_MODULE = "entrowatch.monitor.display.live_window"
-_LINGER_SECONDS = 6.0
-"""Without a keyboard nobody can acknowledge a dead monitor, so the viewer ends after one burst of sound."""
+_LINGER_SECONDS = 10.0
+"""Without a keyboard nobody can acknowledge a dead monitor, so the viewer ends after this long."""
 
 
 def attach(monitor: RunningMonitor, headless: bool) -> None:

@@ -17,7 +17,7 @@ from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.queues import bytes_of_update
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.remote.link import is_listening
-from entrowatch.monitor.remote.registry import RunningMonitor
+from entrowatch.monitor.remote.registry import RunningMonitor, running_monitors
 from entrowatch.monitor.remote.requests import Request, open_link, ssh_client, unreachable
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
@@ -32,6 +32,8 @@ _LOST_SECONDS = 2.0
 """A monitor is lost when nothing has come from it for this long."""
 _HISTORY_SECONDS = 20.0
 _RETRY_SECONDS = 0.5
+_DEATH_SHOWN_SECONDS = 6.0
+"""A viewer follows a restarted monitor no sooner than this, so that the loss has been heard."""
 _OFFER_SECONDS = 0.4
 _CONSUMER_QUEUE_BYTES = 64 << 20
 _DRAIN_SECONDS = 3.0
@@ -53,8 +55,8 @@ class _State(NamedTuple):
 class RemoteSession:
     """Attaches to a monitor, and follows it on a thread of its own until ``close``. Raises ``InputError`` if it cannot.
 
-    ``origin`` is saved with each command. A viewer that falls behind is disconnected. It then attaches again, as its
-    ``successor``, and is finished.
+    ``origin`` is saved with each command. A viewer that has been disconnected for falling behind attaches again, and
+    so does one whose monitor has died and been restarted. That gives it a ``successor``, and finishes it.
     """
 
     def __init__(self, monitor: RunningMonitor, origin: str) -> None:
@@ -67,8 +69,8 @@ class RemoteSession:
         self.successor: RemoteSession | None = None
         self.has_died = False
         """Whether the monitor's process has gone without ending its run."""
-        self.linger: float | None = None
-        """For how many seconds a dead monitor is shown. With None, it is shown until that is acknowledged."""
+        self.linger = math.inf
+        """For how many seconds a dead monitor is shown, unless that is acknowledged."""
         self.is_at_bedside = not ssh_client()
         """Whether the user can hear what the monitor's computer plays."""
         self._origin = origin
@@ -76,8 +78,8 @@ class RemoteSession:
         self._can_sound = True
         self._offer_due = 0.0
         self._consumers: list[Consumer[Update]] = []
-        self._acknowledged_loss = math.nan
-        """When the monitor was last heard before the loss that the user has acknowledged."""
+        self._acknowledged_loss: object = None
+        """The loss that the user has acknowledged: when the monitor was last heard, and whether it had died."""
         self._audio_paused_until = 0.0
         try:
             self._link = open_link(monitor)
@@ -157,7 +159,7 @@ class RemoteSession:
         if titles := [title_and_reason(alert)[0].lower() for alert in last.active_alerts]:
             message = f"Its last alerts: {list_names(titles, 3)}. {message}"
         alert = Alert(last.time, MONITOR_LOST, "technical", "high", "raised", (), message, {"title": title})
-        if self._acknowledged_loss == self._link.last_heard:
+        if self._acknowledged_loss == (self._link.last_heard, self.has_died):
             alert = replace(alert, state="acknowledged")
         return replace(
             last,
@@ -172,7 +174,7 @@ class RemoteSession:
         if action == "acknowledge" and self.has_died:
             self.finished.set()
         elif action == "acknowledge":
-            self._acknowledged_loss = self._link.last_heard
+            self._acknowledged_loss = self._link.last_heard, False
         elif action == "pause_audio":
             self._audio_paused_until = time.monotonic() + self.settings.alarms.audio_pause
         else:
@@ -209,11 +211,24 @@ class RemoteSession:
 
     def _attach_again(self) -> None:
         """Returns once there is a successor, or this viewer is to end."""
-        while not self.finished.wait(_RETRY_SECONDS):
-            if not is_listening(self.monitor.address):
-                self.has_died = True
-                self.finished.wait(self.linger)
+        while not self.finished.wait(_RETRY_SECONDS) and is_listening(self.monitor.address):
+            if self._succeed_with(self.monitor):
                 return
-            with suppress(InputError):
-                self.successor = RemoteSession(self.monitor, self._origin)
-                return
+        if not self.finished.is_set():
+            self._await_restart()
+
+    def _await_restart(self) -> None:
+        """A monitor that ran beside the dead one is no restart of it, whatever its name."""
+        self.has_died = True
+        died = time.monotonic()
+        others = {monitor.id for monitor in running_monitors()}
+        while not self.finished.wait(_RETRY_SECONDS) and time.monotonic() - died < self.linger:
+            if time.monotonic() - died > _DEATH_SHOWN_SECONDS:
+                new = [each for each in running_monitors() if each.id not in others and each.is_like(self.monitor)]
+                if len(new) == 1 and self._succeed_with(new[0]):
+                    return
+
+    def _succeed_with(self, monitor: RunningMonitor) -> bool:
+        with suppress(InputError):
+            self.successor = RemoteSession(monitor, self._origin)
+        return self.successor is not None

@@ -41,6 +41,11 @@ class RunningMonitor:
         """Whether ``wanted`` is its label, its stream or its id, with or without ``@host``. Case does not matter."""
         return is_named(wanted, (self.bed, self.stream, self.wanted_stream, self.id), socket.gethostname())
 
+    def is_like(self, other: "RunningMonitor") -> bool:
+        """Whether both were started with the same ``--bed`` and ``--stream``, of which at least one was given."""
+        names = self.bed, self.wanted_stream
+        return any(names) and names == (other.bed, other.wanted_stream)
+
     def __str__(self) -> str:
         stream = self.stream or self.wanted_stream or "not found yet"
         return f"{self.name} (id {self.id}, stream {stream}{f', saving to {self.folder}' if self.folder else ''})"

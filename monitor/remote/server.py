@@ -34,7 +34,7 @@ _MOST_CALLERS = 32
 _SOUND_OFFER_SECONDS = 1.5
 """A viewer's offer to sound the alerts holds for this long."""
 _LISTING_SECONDS = 0.5
-_DRAIN_SECONDS = 1.0
+_DRAIN_SECONDS = 3.0
 _CLOCK_SLACK_SECONDS = 60.0
 _NO_CARRY_OVER = CarryOver()
 """No view reads an update's baselines, which would be most of its bytes."""

@@ -31,6 +31,7 @@ class Bedside:
         self.settings = load_settings(preset)
         self.status = SessionStatus.at_start(self.settings)
         self.finished = threading.Event()
+        self.is_lost = False
         self.commands = []
         self.reports = []
         self.engine = Engine(self.settings)

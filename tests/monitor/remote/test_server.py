@@ -32,9 +32,9 @@ RULE = {"rules.low": {"measure": "entropy", "below": 0.01, "priority": "high"}}
 
 
 @contextmanager
-def serving(bed="Bed 4", out=None):
+def serving(bed="Bed 4", out=None, name=None):
     """A run that waits for the stream ``name``, with its ``server`` and its ``monitor``."""
-    name = unique()
+    name = name or unique()
     with ExitStack() as outside, LiveRun(load_settings(overrides={"display.bed": bed, **RULE}), name, out) as run:
         watched = WatchedRun(run)
         watched.name = name
@@ -66,11 +66,12 @@ def test_viewers_that_attach_at_any_time_agree_and_their_commands_replay(view, c
         early.command("note", text="Turned over", at=3.0)
         bed.wait_for("low")
         late = view(bed)
-        assert "low" in [alert.rule for alert in late.status.active_alerts]
+        wait_until(lambda: "low" in [alert.rule for alert in late.status.active_alerts])
         assert len(acknowledge(bed.monitor, "ward", "low")) == 1
         late.command("set", key="rules.low.below", value=0.02)
         wait_until(lambda: early.settings.rules["low"].below == 0.02)
         bed.wait_for("low", "cleared")
+        wait_until(lambda: all(each.history.end > bed.session.status.time - 1 for each in (early, late)))
         late.command("stop")
         assert bed.session.finished.wait(45)
 
@@ -173,6 +174,19 @@ def test_a_monitor_that_falls_silent_is_lost_until_it_answers_and_is_sent_nothin
             viewer.command("note", text="unheard", at=0)
         patch.setattr(client, "_LOST_SECONDS", 0.0)
     wait_until(lambda: [(alert.rule, alert.state) for alert in viewer.status.active_alerts] == [("disk_low", "raised")])
+
+
+def test_a_viewer_follows_a_restart_of_its_monitor_and_no_namesake(view, monkeypatch):
+    monkeypatch.setattr(client, "_DEATH_SHOWN_SECONDS", 0.0)
+    with serving() as namesake:
+        with serving(name=namesake.name) as first:
+            viewer = view(first)
+            monkeypatch.setattr(first.server._viewers[0], "offer", lambda *_, **__: None)  # No goodbye reaches it.
+        wait_until(lambda: viewer.has_died and viewer.is_lost)
+        assert viewer.status.active_alerts[0].values["title"] == "The monitor has died"
+        with serving("Bed 5", name=namesake.name), serving(name=namesake.name) as restarted:
+            wait_until(lambda: viewer.successor).close()
+    assert viewer.successor.monitor.id == restarted.monitor.id
 
 
 def request(action, **details):
