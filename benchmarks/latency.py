@@ -2,6 +2,8 @@
 
 The baselines are the last release, and a bare LSL relay, which pulls the same samples and pushes a row of the same
 width. The three take turns. The stream has 64 channels at 1024 Hz, and is sent 10 samples at a time.
+
+With the argument `protocol`, it compares the preset `feedback` with a study that has a reference, a band and blocks.
 """
 
 import subprocess
@@ -9,6 +11,7 @@ import sys
 import time
 import uuid
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -33,6 +36,8 @@ CHUNK_SAMPLES = 10
 TURNS = 2
 SECONDS = 24
 WARM_UP_SECONDS = 8
+PROTOCOL_SECONDS = 15
+PROTOCOL = CHECKOUT / "examples" / "smr_protocol.toml"
 
 RELAY = """
 import sys, numpy, pylsl
@@ -50,12 +55,12 @@ while True:
 """
 
 
-def delays(recording, command, source):
+def delays(recording, command, source, results="measures"):
     """The milliseconds that each step takes through the process that ``command(stream_name)`` starts in ``source``."""
     pylsl = load_pylsl()
     name = f"latency-{uuid.uuid4().hex[:8]}"
     outlet = open_outlet(replace(recording.info, name=name, source_id=name))
-    resolver = pylsl.ContinuousResolver("name", f"{name}-measures")
+    resolver = pylsl.ContinuousResolver("name", f"{name}-{results}")
     inlet = None
     push_times = []
     seconds = []
@@ -86,6 +91,11 @@ def delays(recording, command, source):
     return 1000 * np.array(seconds)
 
 
+def watch(folder, config, name, assignments=()):
+    flags = ["--stream", name, "--config", config, "--publish", "--headless", "--out", folder / name]
+    return [*COMMAND, "watch", *flags, *(f"--set={each}" for each in assignments)]
+
+
 def compare(figures, preset, folder, release):
     """Add the figures of ``watch`` with this preset."""
     settings = load_settings(preset)
@@ -93,14 +103,11 @@ def compare(figures, preset, folder, release):
     step_samples = round(settings.analysis.step_seconds * RATE)
     width = len(settings.columns) * CHANNELS
 
-    def watch(name):
-        flags = ["--stream", name, "--config", preset, "--publish", "--headless", "--out", folder / name]
-        return [*COMMAND, "watch", *flags]
-
     def relay(name):
         return [sys.executable, "-c", RELAY, name, str(step_samples), str(width)]
 
-    subjects = {"now": (watch, CHECKOUT), "release": (watch, release), "relay": (relay, CHECKOUT)}
+    monitor = partial(watch, folder, preset)
+    subjects = {"now": (monitor, CHECKOUT), "release": (monitor, release), "relay": (relay, CHECKOUT)}
     times = {name: [] for name in subjects}
     for _ in range(TURNS):
         for name, subject in subjects.items():
@@ -112,12 +119,35 @@ def compare(figures, preset, folder, release):
     figures.add(f"{preset}: the median differs from the release's by {growth:+.2f} ms", "at most 1 ms", growth <= 1)
 
 
+def compare_protocol(figures, folder):
+    """Add what a reference, a notch, a band and a protocol cost. The two take turns, and the score is what is timed."""
+    recording = LoopedRecording(PROTOCOL_SECONDS, RATE, CHANNELS, period=PROTOCOL_SECONDS)
+    # The scores have to flow, and the sham has to begin, within the seconds that are timed.
+    quick = "feedback.calibration=2", "feedback.channels=Cz", "feedback.withhold=saturated"
+    blocks = 'feedback.blocks=[{kind="calibration"}, {kind="feedback", duration=8}, {kind="sham"}]'
+    subjects = {
+        "preset": ("feedback", quick),
+        "protocol, Laplacian": (PROTOCOL, (*quick, blocks)),
+        "protocol, average": (PROTOCOL, (*quick, blocks, "analysis.reference=average")),
+    }
+    times = {name: [] for name in subjects}
+    for _ in range(TURNS):
+        for name, (config, assignments) in subjects.items():
+            command = partial(watch, folder, config, assignments=assignments)
+            times[name].extend(delays(recording, command, CHECKOUT, "feedback"))
+    preset = np.median(times.pop("preset"))
+    for name, each in times.items():
+        growth = np.median(each) - preset
+        text = f"{name}: the median of {len(each)} scores differs from the preset's {preset:.2f} ms by {growth:+.2f} ms"
+        figures.add(text, "at most 0.5 ms", growth <= 0.5)
+
+
 def filter_delays():
     """Print how long the feedback preset takes to show half the change when a 10 Hz rhythm of 50 µV begins and ends."""
     onset = 20
     offset = 40
     signal = LoopedRecording(60, period=60).read(0, 60 * 256)
-    settings = load_settings("feedback", {"feedback.calibration": 5})
+    settings = load_settings("feedback", {"feedback.calibration": 5, "feedback.blinks": "channels"})
     seconds = np.arange(len(signal))[:, None] / 256
     rhythm = 50 * np.sin(2 * np.pi * (10 * seconds + np.arange(19) / 19))
     result = Engine(256, 19, settings).push(signal + np.where((seconds >= onset) & (seconds < offset), rhythm, 0))
@@ -131,15 +161,23 @@ def filter_delays():
         print(f"feedback, {name}: half its change {begins:.2f} s after a rhythm begins, {ends:.2f} s after it ends")
 
 
+def compile_in(source, folder):
+    """Have the kernels of this copy of the program compiled."""
+    analysis = [*COMMAND, "analyze", folder / "short.edf", "--out", folder / f"run-{source.name}"]
+    subprocess.run(analysis, capture_output=True, check=True, **running_from(source))
+
+
 if __name__ == "__main__":
     figures = TargetReport()
-    filter_delays()
     with confine_lsl() as folder:
-        release = unpack_release(folder)
         write_edf(folder / "short.edf", LoopedRecording(5))
-        for source in (CHECKOUT, release):  # This compiles the kernels.
-            analysis = [*COMMAND, "analyze", folder / "short.edf", "--out", folder / f"run-{source.name}"]
-            subprocess.run(analysis, capture_output=True, check=True, **running_from(source))
-        compare(figures, "feedback", folder, release)
-        compare(figures, "default", folder, release)
+        compile_in(CHECKOUT, folder)
+        if "protocol" in sys.argv[1:]:
+            compare_protocol(figures, folder)
+        else:
+            filter_delays()
+            release = unpack_release(folder)
+            compile_in(release, folder)
+            compare(figures, "feedback", folder, release)
+            compare(figures, "default", folder, release)
     sys.exit(figures.missed)

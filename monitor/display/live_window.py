@@ -114,6 +114,7 @@ class LiveWindow(Window):
         self.banner_buttons[0].setEnabled(any(alert.state == "raised" for alert in status.active_alerts))
         if self.feedback:
             self.feedback.refresh()
+            self.patient.setVisible(summary.has_patient(self._session.settings, status))
         self._offer_streams()
         if view.paused and not view.history.holds_samples_between(view.end - _LOOK_BACK_SECONDS, view.end):
             self._load_recording()

@@ -167,7 +167,10 @@ class TerminalView:
                 continue
             last_state = state
             if stale:
-                self._print(f"{stale}: the patient is not monitored")
+                effect = (
+                    "there is no feedback" if self._session.settings.is_experiment else "the patient is not monitored"
+                )
+                self._print(f"{stale}: {effect}")
             elif info is None:
                 self._print("Waiting for a stream")
             else:
@@ -214,6 +217,8 @@ class TerminalView:
             _assessment_line("Patient", summary.assess_patient(history, status)),
             _assessment_line("Monitor", summary.assess_monitor(history, status)),
         ]
+        if not summary.has_patient(self._session.settings, status):
+            del header[0]
         if self._session.settings.feedback.enabled:
             header.append(Text.assemble(("Feedback  ", "dim"), printable(str(self._feedback()))))
             keys = f"Ctrl-R recalibrate, {keys}" if has_keys else keys

@@ -161,7 +161,7 @@ def feedback_findings(run: Run, clock: Clock, end: float) -> FeedbackFindings | 
 
     return FeedbackFindings(
         tiles=_tiles(run, totals),
-        protocol=_protocol(run, bool(totals.left_out)),
+        protocol=_protocol(run, blocks, bool(totals.left_out)),
         picture=_draw(run, totals, blocks, clock, end),
         headings=_BLOCK_HEADINGS if blocks else _CALIBRATION_HEADINGS,
         rows=rows[: 5 * _MAX_ROWS],
@@ -192,7 +192,7 @@ def _tiles(run: Run, totals: _Totals) -> list[SummaryTile]:
     ]
 
 
-def _protocol(run: Run, has_left_out: bool) -> str:
+def _protocol(run: Run, blocks: list[BlockSummary], has_left_out: bool) -> str:
     settings = run.settings.feedback
     channels = names_text(settings.channels) if settings.channels else "all channels"
     exception = ", except while one was left out" if has_left_out else ""
@@ -204,10 +204,10 @@ def _protocol(run: Run, has_left_out: bool) -> str:
         )
     if changes := sum(command.action == SET_THRESHOLD for command in run.commands):
         text += f" The threshold was set {'once' if changes == 1 else f'{changes} times'} during the run."
-    if any(block.kind == "sham" for block in settings.blocks or ()):
+    if any(block.kind == "sham" for block in blocks):
         source = "those of an earlier run" if settings.sham_scores else "the participant's earlier ones, backwards"
         text += f" In the sham blocks, the scores were {source}."
-    elif settings.sham_scores:
+    elif settings.sham_scores and not blocks:
         text += " This was sham feedback: the scores and rewards are those of an earlier run."
     return text
 

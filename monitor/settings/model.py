@@ -8,7 +8,14 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from entrowatch.monitor.alerts.settings import SCORE, SEIZURE_COLUMNS, AlarmSettings, BaselineSettings, RuleSettings
+from entrowatch.monitor.alerts.settings import (
+    SCORE,
+    SEIZURE_COLUMNS,
+    AlarmSettings,
+    BaselineSettings,
+    RuleSettings,
+    watching_rules,
+)
 from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.band_power import BandPowerSettings
@@ -65,6 +72,11 @@ class Settings:
     def columns(self) -> tuple[Column, ...]:
         """The columns of the enabled measures, in the order of files and outlets."""
         return list_columns(self.measures.values(), self.analysis)
+
+    @property
+    def is_experiment(self) -> bool:
+        """Whether the run gives feedback and watches no patient. Its views then say nothing of one."""
+        return self.feedback.enabled and not watching_rules(self.rules)
 
     @property
     def feedback_measure(self) -> MeasureSettings:

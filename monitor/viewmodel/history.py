@@ -115,7 +115,8 @@ class History:
     def default_measures(self) -> list[str]:
         """The names of up to three measures to show until the user chooses others."""
         names = [column.name for column in self.measures]
-        return sorted(names, key=lambda name: name not in DEFAULT_MEASURES)[:3]
+        trained = self.settings.feedback.measure if self.settings and self.settings.feedback.enabled else ""
+        return sorted(names, key=lambda name: (name != trained, name not in DEFAULT_MEASURES))[:3]
 
     @property
     def has_seizure_rule(self) -> bool:

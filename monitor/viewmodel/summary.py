@@ -23,6 +23,7 @@ from entrowatch.monitor.alerts.burden import Burden
 from entrowatch.monitor.alerts.readiness import Readiness, worst_of
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.quality.artefacts import UNUSABLE, Artefact
+from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES, History
 from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.wording import readable_reason
@@ -98,6 +99,11 @@ def audible_alerts(status: SessionStatus) -> list[Alert]:
 
 def channels_with_lasting_faults(history: History, time: float) -> list[str]:
     return [name for name, faults in history.faults_at(time).items() if faults & LASTING_FAULTS]
+
+
+def has_patient(settings: Settings, status: SessionStatus) -> bool:
+    """Whether the banner needs its patient's half. An alert stays on show even after its rule has been removed."""
+    return not settings.is_experiment or bool(_active_alerts(status, "physiological"))
 
 
 def assess_patient(history: History, status: SessionStatus) -> Assessment:
