@@ -16,6 +16,7 @@ from entrowatch.monitor.feedback.summary import BlockSummary, summarise_blocks
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.report import drawing, numbers
 from entrowatch.monitor.report.findings import SummaryTile
+from entrowatch.monitor.report.methods import reference_text
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.feedback import reward_text, score_range, score_text
@@ -197,9 +198,13 @@ def _protocol(run: Run, blocks: list[BlockSummary], has_left_out: bool) -> str:
     channels = names_text(settings.channels) if settings.channels else "all channels"
     exception = ", except while one was left out" if has_left_out else ""
     text = f"The reward was for {reward_text(settings)}, in the mean of {channels}{exception}."
+    if (definition := run.settings.feedback_definition) != settings.measure:
+        text += f" The measure was {definition}."
+    if reference := run.settings.analysis.reference:
+        text += f" The reference was {reference_text(reference)}."
     if settings.target_rate:
         text += (
-            f" From there the threshold adapted to the last {settings.adapt_over:g} s of scores, to reward"
+            f" The threshold then adapted to the last {settings.adapt_over:g} s of scores, to reward"
             f" {percent_text(settings.target_rate)} of them."
         )
     if changes := sum(command.action == SET_THRESHOLD for command in run.commands):

@@ -66,12 +66,12 @@ def _describe_signal(run: Run, channels: Sequence[str]) -> Iterator[str]:
         if notch := run.settings.analysis.notch:
             yield f"A notch filter of quality 12 removed {notch:g} Hz."
         if reference := run.settings.analysis.reference:
-            yield f"The measures, but not the EEG that is drawn, used the reference {_reference_text(reference)}."
+            yield f"The measures, but not the EEG that is drawn, used the reference {reference_text(reference)}."
 
 
-def _reference_text(reference: Sequence[str] | Mapping[str, Sequence[str]]) -> str:
+def reference_text(reference: Sequence[str] | Mapping[str, Sequence[str]]) -> str:
     if isinstance(reference, Mapping):
-        return "; ".join(f"{_reference_text(others)} for {channel}" for channel, others in reference.items())
+        return "; ".join(f"{reference_text(others)} for {channel}" for channel, others in reference.items())
     return f"“{reference[0]}”" if len(reference) == 1 else f"“mean of {names_text(reference, 64)}”"
 
 

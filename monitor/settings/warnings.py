@@ -30,7 +30,7 @@ def list_warnings(settings: Settings, source: StreamInfo) -> list[str]:
     """All that a user should know before ``source`` is measured with these settings."""
     selection = Selection(source, settings.input)
     absent = describe_absent_channels(settings.rules, selection.info.channel_names)
-    about_source = *_about_implant(settings, selection.info.channel_names), *_about_rate(settings, source)
+    about_source = *_about_montage(settings, selection.info.channel_names), *_about_rate(settings, source)
     about_source += tuple(_about_blinks(settings.feedback, selection))
     return [*selection.warnings, *filter(None, [absent]), *about_source, *settings_warnings(settings)]
 
@@ -69,7 +69,7 @@ def _about_analysis(settings: Settings) -> Iterator[str]:
         )
 
 
-def _about_implant(settings: Settings, names: Sequence[str]) -> Iterator[str]:
+def _about_montage(settings: Settings, names: Sequence[str]) -> Iterator[str]:
     rule = settings.rules.get(SEIZURE_RULE)
     if rule is None or not rule.enabled:
         return
@@ -78,6 +78,8 @@ def _about_implant(settings: Settings, names: Sequence[str]) -> Iterator[str]:
             f"The labels suggest an implant ({list_names(implanted, 4)}). This seizure rule was made for the human"
             " scalp, and misses most seizures elsewhere. Use the preset intracranial or rodent"
         )
+    if settings.analysis.reference and Montage.named(rule.montage, names).is_recorded:
+        yield "These channels give no bipolar montage, so analysis.reference changes what the seizure rule reads"
     if rule.montage == "contacts":
         montage = Montage.named(rule.montage, names)
         judged = montage.sources(range(len(montage.names)))

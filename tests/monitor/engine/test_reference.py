@@ -7,7 +7,7 @@ from scipy import signal
 
 import entrowatch
 from entrowatch.monitor.measures.quality.artefacts import Artefact
-from tests.support import pink_noise, tone
+from tests.support import patient, pink_noise, run_engine, tone
 
 RATE = 256
 NAMES = ["Fz", "F3", "F4", "T7", "C3", "Cz", "C4", "T8", "P3", "Pz", "P4", "A1", "A2"]
@@ -104,3 +104,15 @@ def test_chunking_changes_no_bit(reference):
 def test_a_reference_that_the_channels_do_not_give_is_refused(reference, names, words):
     with pytest.raises(entrowatch.InputError, match=f"analysis.reference.*{words}"):
         measure(SAMPLES[:RATE, : len(names)], names, reference=reference)
+
+
+def test_the_seizure_score_keeps_its_own_montage_or_there_is_a_warning(caplog):
+    recording = patient("tonic-clonic")
+    samples, names = recording.read(40 * RATE, 80 * RATE), recording.info.channel_names
+    plain, laplacian = (
+        run_engine(samples, RATE, each, names=names)[0] for each in ({}, {"analysis.reference": "laplacian"})
+    )
+    assert np.nanmax(plain["seizure_score"]) > 0.5
+    np.testing.assert_array_equal(laplacian["seizure_score"], plain["seizure_score"])
+    entrowatch.Engine(RATE, ["C3", "C4"], entrowatch.load_settings(overrides={"analysis.reference": "C4"}))
+    assert "analysis.reference changes what the seizure rule reads" in caplog.text
