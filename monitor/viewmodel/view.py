@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from entrowatch.monitor.alerts.event import Event
+from entrowatch.monitor.feedback.settings import FeedbackSettings
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.dsp.iir import Filters
 from entrowatch.monitor.measures.quality.artefacts import Artefact
@@ -142,6 +143,9 @@ class View:
         self._other_sizes: dict[str, float] = {}
         self._other_trend_seconds: float | None = _LIVE_MEASURES_SECONDS if self.status else None
         """Each page has a time span of its own. This is that of the page that is not on show."""
+        feedback = self.history.settings.feedback if self.history.settings else FeedbackSettings()
+        self._feedback_channels = feedback.channels if feedback.enabled else ()
+        self.suggested_channel = next(iter(self._feedback_channels), self.suggested_channel)
         if self.display.page == "measures":
             self.turn_page()
 
@@ -378,7 +382,9 @@ class View:
         """The montages that these channels allow, with the default first."""
         own = [name for name, rows in self.own_montages.items() if own_rows(self.channels, rows)]
         settings = self.history.settings
-        return (*montages_for(self.channels, settings is not None and settings.pairs_contacts), *own)
+        built_in = montages_for(self.channels, settings is not None and settings.pairs_contacts)
+        first = (REFERENTIAL,) if settings is not None and settings.is_experiment else ()
+        return (*dict.fromkeys(first + built_in), *own)
 
     @property
     def montage(self) -> str:
@@ -397,7 +403,10 @@ class View:
     @property
     def channel_pages(self) -> tuple[tuple[Derivation, ...], ...]:
         montage = self.montage
-        return channel_pages(self.channels, montage, self.max_rows, self.own_montages.get(montage, ()))
+        # The feedback's channels head every page of every montage, and may fill half of it.
+        first = own_rows(self.channels, self._feedback_channels)[: self.max_rows // 2]
+        pages = channel_pages(self.channels, montage, self.max_rows - len(first), self.own_montages.get(montage, ()))
+        return tuple(tuple(dict.fromkeys(first + page)) for page in pages) if first else pages
 
     @property
     def rows(self) -> tuple[Derivation, ...]:

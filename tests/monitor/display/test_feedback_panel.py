@@ -18,15 +18,20 @@ def test_the_experimenter_sees_each_state_and_can_recalibrate(drive):
         driver.until(lambda: all(driver.reads(driver.window.feedback, text) for text in texts))
 
     name = unique()
-    settings = load_settings("feedback", {"feedback": {"calibration": 4, "sham_scores": [-1.5]}})
+    settings = load_settings(
+        "feedback",
+        {"feedback": {"calibration": 4, "sham_scores": [-1.5], "channels": "Ch2,Ch1", "leave_out": "always"}},
+    )
     with LiveRun(settings, name) as run:
-        history = History(settings.columns, settings.analysis.step_seconds)
+        history = History(settings.columns, settings.analysis.step_seconds, settings=settings)
         run.session.attach("display", history.add)
         driver = drive(LiveWindow(run.session, history, None))
         run.start()
         with eeg_like_sender(name) as sender:
             shows("Calibrating", "of clean signal to go")
             shows("Score -1.50, reward")
+            assert [row.label for row in driver.window.view.rows] == ["Ch2", "Ch1"]
+            assert driver.window.patient.isHidden()
             driver.press("ctrl+r")
             driver.until(lambda: history.feedback.latest.progress < 1)
             clean = sender.edit
@@ -34,6 +39,10 @@ def test_the_experimenter_sees_each_state_and_can_recalibrate(drive):
             shows("muscle on Ch2")
             shows("left out: Ch2", "Score -1.50, reward")
         shows("Paused", "no current EEG")
+        driver.until(lambda: driver.window.assess_monitor().level in ("medium", "high"))
+        assert driver.window.monitor.isVisible()
+        run.session.command("set", key="rules.calm", value={"measure": "entropy", "below": 0.1})
+        driver.until(driver.window.patient.isVisible)
 
 
 def test_with_two_screens_the_bar_and_the_window_each_get_one(screen, spawn, tmp_path, monkeypatch):
