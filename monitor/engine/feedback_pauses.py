@@ -61,8 +61,9 @@ class PauseWatch:
     def _remember(self, feedback: Feedback, flags: Integers) -> None:
         if len(self._recent) == self._recent.maxlen:
             self._paused_steps -= bool(self._recent[0][0])
-        self._paused_steps += bool(feedback.reason)
-        self._recent.append((feedback.reason, flags))
+        reason = feedback.reason if feedback.state == "artefact" else ""
+        self._paused_steps += bool(reason)
+        self._recent.append((reason, flags))
 
     def _should_advise(self) -> bool:
         if len(self._recent) != self._recent.maxlen:

@@ -46,6 +46,14 @@ class Protocol:
         """How many blocks have begun, or 0 while none is on."""
         return self._count if self.block else 0
 
+    @property
+    def why_idle(self) -> str:
+        """Why no block is on. It is empty while one is."""
+        if self.block:
+            return ""
+        following = self._blocks[self._index + 1 :]
+        return f"waiting for the marker “{following[0].marker}”" if following else "the protocol is over"
+
     def take(self, item: Marker | Command) -> None:
         """Note an item that may steer the protocol. A command waits for a step, as in ``Scorer.recalibrate``."""
         if isinstance(item, Marker) and any(block.marker == item.text for block in self._blocks):

@@ -52,7 +52,7 @@ class Feedback:
     progress: float = math.nan
     """How much of the calibration is done, from 0 to 1. It is NaN in a run that was saved without it."""
     reason: str = ""
-    """Why the feedback is paused, such as ``muscle on AF7, AF8``. It is empty otherwise."""
+    """Why the feedback is paused, such as ``muscle on AF7, AF8``, or why no block is on. It is empty otherwise."""
     left_out: tuple[str, ...] = ()
     """The channels that do not count now, because of lasting artefacts or because they have no calibration."""
     block: str = ""
@@ -254,7 +254,7 @@ class Scorer:
             self._smooth(np.where(self._used, values, np.nan))
         score = self._score(_mean_of_channels(self._smoothed[self._used])) if is_clean else math.nan
         if self._kind == "rest":
-            return "rest", "", score
+            return "rest", self._protocol.why_idle, score
         if reason:
             return "artefact", reason, score
         if not is_clean and (self.calibration or self._collector.progress):

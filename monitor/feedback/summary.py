@@ -22,7 +22,7 @@ class BlockSummary:
     """In seconds from the first sample, like ``end``. Both are rounded to steps."""
     end: float
     paused: float
-    """The share of its steps that an artefact paused."""
+    """The share of its steps that an artefact paused. It is NaN at rest."""
     scored: float
     """The seconds in which the participant was given a score."""
     rewarded: float
@@ -51,7 +51,7 @@ def summarise_blocks(steps: Iterable[Feedback], settings: FeedbackSettings, step
             kind=kinds.get(block[0].block, ""),
             start=max(0.0, block[0].time - step),
             end=block[-1].time,
-            paused=_mean([each.state == "artefact" for each in block]),
+            paused=_mean([each.state == "artefact" for each in block if each.state != "rest"]),
             scored=len(scored) * step,
             rewarded=_mean([each.reward for each in scored]),
             rewards=sum(now > before for before, now in pairwise([False, *(each.reward for each in block)])),

@@ -218,7 +218,7 @@ def _protocol(run: Run, blocks: list[BlockSummary], has_left_out: bool) -> str:
 
 
 def _describe_block(block: BlockSummary, settings: FeedbackSettings) -> tuple[str, ...]:
-    paused = "–" if block.kind == "rest" else percent_text(block.paused)
+    paused = percent_text(block.paused) if math.isfinite(block.paused) else "–"
     rewards = (percent_text(block.rewarded), str(block.rewards)) if block.scored else ("–", "–")
     means = block.score, block.own_score, block.threshold
     scores = (score_text(mean, settings) if math.isfinite(mean) else "–" for mean in means)
@@ -306,8 +306,8 @@ def _draw(run: Run, totals: _Totals, blocks: list[BlockSummary], clock: Clock, e
         if (room := int(_LABEL_CHARACTERS * (block.end - block.start) / end)) > 3:
             label = " " + one_line(block.name, room)
             score_panel.text(block.start, 0.98, label, transform=score_panel.get_xaxis_transform(), va="top", size=7)
-    shown = np.concatenate((means[np.isfinite(means)], score_range(settings), thresholds))
-    score_panel.set(title="Score", ylabel=settings.scale, ylim=(shown.min(), shown.max()))
+    shown = np.concatenate((means, unseen, score_range(settings), thresholds))
+    score_panel.set(title="Score", ylabel=settings.scale, ylim=(np.nanmin(shown), np.nanmax(shown)))
     drawing.legend(score_panel)
     kinds = np.array(totals.kinds)
     bottom = np.zeros(len(means))

@@ -112,6 +112,7 @@ def _collecting_warnings(updates: Iterable[Update], settings: Settings, warnings
     told_rules = {"channels_absent", *(f"measure_{each.name}" for each in own_measures(settings.measures))}
     first_failures: dict[str, str] = {}
     has_score = False
+    why_idle = ""
     for update in updates:
         for notice in pause_watch.update(update):
             first_failures.setdefault(notice.name, as_warning(notice))
@@ -119,10 +120,13 @@ def _collecting_warnings(updates: Iterable[Update], settings: Settings, warnings
             if alert.rule in told_rules:
                 first_failures.setdefault(alert.rule, alert.message)
         has_score = has_score or any(step.state == "running" for step in update.feedback)
+        if update.feedback:
+            why_idle = update.feedback[-1].reason if update.feedback[-1].state == "rest" else ""
         yield update
     warnings += first_failures.values()
     if settings.feedback.enabled and not has_score:
-        warnings.append(f"no feedback score: calibration needs {settings.feedback.calibration:g} s of clean signal")
+        cause = why_idle or f"calibration needs {settings.feedback.calibration:g} s of clean signal"
+        warnings.append(f"no feedback score: {cause}")
 
 
 def _reporting_progress(updates: Iterable[Update], progress: Callable[[float], object]) -> Iterator[Update]:

@@ -147,7 +147,9 @@ def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings
                 f"measures.{name}",
             )
         own: type[MeasureSettings] = CustomSettings if "function" in table else BandPowerSettings
-        measures[name] = from_table(own, {**_split_lists(table, "values"), "name": name}, f"measures.{name}")
+        measures[name] = from_table(
+            own, {**_split_lists(table, "values", "band", "over"), "name": name}, f"measures.{name}"
+        )
     return measures
 
 

@@ -70,7 +70,7 @@ def _summarise(
         return FeedbackSummary("problem", "Paused", "no current EEG", left_out, progress)
     if latest.state == "rest":
         own = f"own score {score_text(latest.own_score, settings.feedback)}" if math.isfinite(latest.own_score) else ""
-        return FeedbackSummary("plain", "Rest" if latest.block else "No block is on", own, left_out)
+        return FeedbackSummary("plain", "Rest" if latest.block else "No block is on", latest.reason or own, left_out)
     if progress is not None:
         headline = f"Calibrating, {math.floor(100 * progress)} %"
         if latest.state == "artefact":

@@ -64,6 +64,7 @@ def test_blocks_begin_by_duration_by_marker_and_by_command():
         assert set(column(steps, "state", start, stop)) == {"rest"}
         assert np.isnan(column(steps, "score", start, stop)).all()
         assert not column(steps, "reward", start, stop).any()
+    assert set(column(steps, "reason", 50, 60)) == {"waiting for the marker “7”"}
     scores = (VALUES - VALUES[:128].mean()) / VALUES[:128].std(ddof=1)
     np.testing.assert_allclose(column(steps, "own_score", 20), scores[128:])
     in_b = scores[(TIMES > 60) & (TIMES <= 80)]
@@ -199,3 +200,13 @@ def test_late_markers_and_commands_repeat_from_the_recording(
     live = feedback_in(map(Engine(study).push, items))
     assert "block='b'" in "".join(live)
     assert feedback_in(play(open_recording(path), study, chunk)) == live
+
+
+def test_an_engine_takes_the_commands_too(study):
+    engine = entrowatch.Engine(128, ["Fp1", "Cz", "Pz"], study)
+    before, after = np.split(eeg().samples, [1400])
+    assert engine.push(before).feedback[-1].block == ""
+    engine.start_block("b")
+    engine.set_threshold(-100)
+    last = engine.push(after).feedback[-1]
+    assert (last.block, last.threshold, last.reward) == ("b", -100, True)

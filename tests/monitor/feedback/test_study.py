@@ -35,6 +35,7 @@ def test_the_examples_protocol_is_summed_up_by_block(cli, tmp_path):
     assert [each.name for each in entrowatch.read_run(run, start=155, stop=175).blocks] == ["break", "run 2"]
     cli("report", run)
     text = " ".join(html.unescape(re.sub(r"<[^>]*>", " ", (run / "report.html").read_text("utf-8"))).split())
+    assert "Impression" not in text
     sham = blocks[3]
     assert f"{100 * sham.rewarded:.1f} % {sham.rewards} {sham.score:+.2f} {sham.own_score:+.2f}" in text
     for words in ("run 2 sham", "reference was “laplacian”", "smr (12–15 Hz in dB)"):
