@@ -5,9 +5,11 @@ from pathlib import Path
 DIRECTORY = Path(__file__).parent
 SCENARIOS = DIRECTORY / "scenarios"
 DEFAULTS = ("default", "default-0.2")
-"""The presets that are complete: today's defaults, and the frozen ones of earlier releases. The others change these."""
+"""Today's defaults, and the frozen ones of earlier releases."""
 OFF_THE_SCALP = ("intracranial", "rodent")
 """The presets with a seizure rule of their own. The default's other rules about the patient are off in them."""
+COMPLETE = (*DEFAULTS, *OFF_THE_SCALP)
+"""The presets that are based on no other."""
 
 
 def presets() -> list[str]:

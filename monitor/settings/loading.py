@@ -2,13 +2,14 @@
 
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
-from functools import reduce
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
 from entrowatch import configs
-from entrowatch.monitor.alerts.settings import SCORE
+from entrowatch.monitor.alerts.settings import CONDITION_KINDS, SCORE
 from entrowatch.monitor.feedback.files import read_calibration, read_sham
 from entrowatch.monitor.measures.custom import own_measures
 from entrowatch.monitor.own_code import module_in
@@ -19,6 +20,7 @@ from entrowatch.monitor.settings.merging import (
     nest_keys,
     section,
     with_distinct_rule_names,
+    without_replaced_measures,
 )
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.old_rules import with_old_rules, without_added_rules
@@ -30,6 +32,7 @@ from entrowatch.monitor.settings.tables import (
     feedback_from_table,
     settings_from_table,
     settings_to_table,
+    with_changed_rule,
 )
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.limits import nesting_error
@@ -46,6 +49,7 @@ def load_settings(
         config: A preset's name, or the path of a TOML file. It needs only the keys that differ from the defaults.
         overrides: Values by their dotted key, such as ``{"analysis.window": 2}``. They outrank ``config``.
         alerts: Further rules, each in one line as ``--alert`` takes it, such as ``"entropy < 0.65 for 5 s at C4"``.
+            ``overrides`` can change them by name.
 
     Returns:
         Settings to pass to ``Monitor``, ``Engine`` or ``analyze``.
@@ -53,15 +57,13 @@ def load_settings(
     Raises:
         InputError: A file cannot be read, or a key or value is wrong. The message names it.
     """
-    defaults, *changes = *_layers(config), nest_keys(overrides or {})
-    wanted = _with_model_text(reduce(merge_settings, changes))
-    defaults = without_added_rules(with_old_rules(defaults, wanted), wanted)
-    settings = _settings_with_files(reduce(merge_settings, changes, defaults))
+    defaults, *layers = *_layers(config), nest_keys(overrides or {})
+    settings = _changed(without_added_rules(defaults, reduce(merge_settings, layers)), layers, alerts)
     for measure in own_measures(settings.measures):
         if measure.enabled:
             with errors_under(f"measures.{measure.name}"):
                 measure.resolve()
-    return with_alerts(settings, [alerts] if isinstance(alerts, str) else alerts)
+    return settings
 
 
 def as_settings(settings: Settings | str | Path) -> Settings:
@@ -69,11 +71,9 @@ def as_settings(settings: Settings | str | Path) -> Settings:
     return settings if isinstance(settings, Settings) else load_settings(settings)
 
 
-def with_overrides(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
-    """A checked copy of ``settings`` with some dotted keys changed."""
-    changes = _with_model_text(nest_keys(overrides))
-    table = with_old_rules(settings_to_table(settings), changes)
-    return _settings_with_files(merge_settings(table, changes))
+def with_overrides(settings: Settings, overrides: Mapping[str, Any], alerts: Iterable[str] = ()) -> Settings:
+    """A checked copy of ``settings`` with some dotted keys changed, and with ``alerts`` as in ``load_settings``."""
+    return _changed(settings_to_table(settings), [nest_keys(overrides)], alerts)
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -125,19 +125,45 @@ def as_in_file(table: dict[str, Any], path: Path) -> dict[str, Any]:
 def _layers(config: str | Path) -> list[dict[str, Any]]:
     """The tables that make up a preset or a file, in the order in which they apply. The first is a set of defaults."""
     path = locate(config)
+    if path.parent == configs.DIRECTORY and path.stem in configs.COMPLETE:
+        return [deepcopy(_complete_preset(path.stem))]
     table = as_in_file(read_toml(path), path)
-    if path.parent == configs.DIRECTORY and path.stem in configs.DEFAULTS:
-        return [table]
-    if path.parent == configs.DIRECTORY and path.stem in configs.OFF_THE_SCALP:
-        (defaults,) = _layers("default")
-        del defaults["rules"]["seizure"]
-        for rule in defaults["rules"].values():
-            rule.setdefault("enabled", rule.get("kind") == "technical")
-        return [merge_settings(defaults, table)]
     base = table.pop("based_on", "default")
     if base not in configs.presets():
         raise InputError(f"setting based_on: {base!r} is none of the presets {', '.join(configs.presets())}")
     return [*_layers(base), table]
+
+
+@cache
+def _complete_preset(name: str) -> dict[str, Any]:
+    table = read_toml(locate(name))
+    if name in configs.DEFAULTS:
+        return table
+    (defaults,) = _layers("default")
+    del defaults["rules"]["seizure"]
+    for rule in defaults["rules"].values():
+        rule.setdefault("enabled", rule.get("kind") == "technical")
+    return merge_settings(defaults, table)
+
+
+def _changed(base: Mapping[str, Any], layers: Sequence[dict[str, Any]], alerts: Iterable[str]) -> Settings:
+    """The settings of the complete table ``base``, with ``layers`` applied in order, and with a rule for each alert."""
+    changes = _with_model_text(reduce(merge_settings, layers))
+    base = without_replaced_measures(with_old_rules(base, changes), changes)
+    # A layer can replace a rule's whole condition, so the rules have to take the layers one at a time.
+    table = merge_settings(base, changes) | {"rules": reduce(merge_settings, layers, base)["rules"]}
+    texts = [alerts] if isinstance(alerts, str) else list(alerts)
+    # A rule that has no condition can only be meant as a change to one of the alerts.
+    names = [name for name in section(table, "rules") if texts and _lacks_condition(table["rules"][name])]
+    changes_to_alerts = {name: table["rules"].pop(name) for name in names}
+    settings = with_alerts(_settings_with_files(table), texts)
+    for name, change in changes_to_alerts.items():
+        settings = with_changed_rule(settings, f"rules.{name}", change)
+    return settings
+
+
+def _lacks_condition(rule: object) -> bool:
+    return isinstance(rule, dict) and rule.keys().isdisjoint(CONDITION_KINDS)
 
 
 def _settings_with_files(table: Mapping[str, Any]) -> Settings:
@@ -153,8 +179,7 @@ def _settings_with_files(table: Mapping[str, Any]) -> Settings:
     if "sham" in feedback:
         run = _as_path(feedback.pop("sham"))
         feedback["sham_scores"] = read_sham(run, feedback_from_table(feedback).scale, analysis.step)
-    complete = {**_with_model_text(table), "baseline": baseline, "feedback": feedback}
-    return settings_from_table(with_distinct_rule_names(complete))
+    return settings_from_table(with_distinct_rule_names({**table, "baseline": baseline, "feedback": feedback}))
 
 
 def _with_model_text(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,10 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from entrowatch.monitor.alerts.blindness import ALERT_SUFFIXES
-from entrowatch.monitor.alerts.settings import COMPANIONS, CONDITION_KINDS, LIMITS
+from entrowatch.monitor.alerts.relative_entropy import RELATIVE_ENTROPY
+from entrowatch.monitor.alerts.settings import COMPANIONS, CONDITION_KINDS, LIMITS, SCORE
+from entrowatch.monitor.measures.live.voltage import VOLTAGE
 from entrowatch.streamer.limits import require_shallow
 
 KEPT_WITH_A_NEW_CONDITION = ("priority", "kind", "message", "sensitivity", "enabled", "channels")
+LATER_MEASURES = (SCORE, RELATIVE_ENTROPY, VOLTAGE, "fast_octaves")
+"""A user's own measure may have had one of these names before there was a built-in one."""
 
 _CONSUMERS = (
     *("display", "terminal", "description", "recording", "run_folder"),
@@ -59,6 +63,13 @@ def section(table: Any, *names: str) -> dict[str, Any]:
 def has_own_measure(measures: object, name: str) -> bool:
     """Whether, in this table ``[measures]``, ``name`` is that of a user's own function."""
     return "function" in section(measures, name)
+
+
+def without_replaced_measures(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """``base`` without the built-in measures whose names ``changes`` give to functions, which take nothing over."""
+    replaced = {name for name in LATER_MEASURES if has_own_measure(changes.get("measures"), name)}
+    kept = {name: table for name, table in base["measures"].items() if name not in replaced or "function" in table}
+    return {**base, "measures": kept}
 
 
 def with_distinct_rule_names(table: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from typing import Any
 
 from entrowatch import configs
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
-from entrowatch.monitor.alerts.relative_entropy import RELATIVE_ENTROPY
 from entrowatch.monitor.alerts.settings import BURDEN, COMPANIONS, SCORE
 from entrowatch.monitor.measures.live.voltage import VOLTAGE
 from entrowatch.monitor.measures.setting_errors import SettingError
@@ -54,12 +53,7 @@ def with_old_rules(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         old = _OLD_RULES["suppression"]
         further["rules"]["suppression"] = {"all": old["all"] | {"flat": {"enabled": False}}, "keep": old["keep"]}
         further["rules"]["postictal_attenuation"] = {"enabled": False}  # The old rule covers attenuation too.
-    adapted = merge_settings({**base, "rules": rules}, further)
-    # A user's own function takes nothing over from the built-in measure whose name it has.
-    for name in (SCORE, RELATIVE_ENTROPY):
-        if has_own_measure(changes.get("measures"), name) and not has_own_measure(base["measures"], name):
-            adapted["measures"] = {key: table for key, table in adapted["measures"].items() if key != name}
-    return adapted
+    return merge_settings({**base, "rules": rules}, further)
 
 
 def without_added_rules(defaults: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

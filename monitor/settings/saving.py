@@ -23,9 +23,10 @@ def save_settings(settings: Settings, path: Path) -> None:
     """Write a file that ``--config`` takes. A default rule that was removed is switched off in it."""
     import tomli_w
 
-    changes = {base: _changes_to_preset(settings, base) for base in (*configs.DEFAULTS, *configs.OFF_THE_SCALP)}
+    changes = {base: _changes_to_preset(settings, base) for base in configs.COMPLETE}
+    bases = sorted(changes, key=lambda base: len(str(changes[base])))
     # Some keys of an older rule bring that rule back as the file loads, so not every preset gives these settings.
-    base = min(changes, key=lambda base: (not _gives(settings, base, changes[base]), len(str(changes[base]))))
+    base = next((base for base in bases if _gives(settings, base, changes[base])), bases[0])
     head = {"version": SETTINGS_VERSION} | ({} if base == "default" else {"based_on": base})
     try:
         text = tomli_w.dumps(head | changes[base])

@@ -168,7 +168,6 @@ def _settings_for_case(arguments: argparse.Namespace, path: Path, case_overrides
     """``--config`` or a recorded run's settings come first, then the case's own, then ``--set`` and the other flags."""
     from entrowatch.monitor.settings.loading import load_settings, with_overrides
     from entrowatch.monitor.settings.merging import nest_keys
-    from entrowatch.monitor.settings.shorthand import with_alerts
     from entrowatch.monitor.settings.tables import settings_to_table
 
     batches.announce_functions(nest_keys(case_overrides), path)
@@ -179,7 +178,7 @@ def _settings_for_case(arguments: argparse.Namespace, path: Path, case_overrides
     else:
         settings = load_settings(arguments.config or "default", case_overrides)
     try:
-        return with_alerts(with_overrides(settings, options.overrides_from(arguments)), arguments.alert)
+        return with_overrides(settings, options.overrides_from(arguments), arguments.alert)
     except InputError as error:
         raise _FlagError(str(error)) from error
 

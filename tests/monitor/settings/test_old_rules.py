@@ -65,3 +65,11 @@ def test_keys_that_both_rules_have_change_todays(overrides):
 def test_a_preset_with_a_rule_of_its_own_keeps_it(preset):
     settings = load_settings(preset, {"measures.seizure_score.function": "numpy:std"})
     assert settings.rules["seizure"] == load_settings(preset).rules["seizure"]
+
+
+@pytest.mark.parametrize("name", ["seizure_score", "relative_entropy", "voltage", "fast_octaves"])
+def test_a_function_takes_nothing_over_from_the_built_in_measure_of_its_name(name):
+    own = {f"measures.{name}.function": "numpy:std"}
+    measure = with_overrides(load_settings(), own).measures[name]
+    assert measure.enabled
+    assert measure == load_settings("default", own).measures[name]

@@ -2,10 +2,12 @@
 
 import random
 import tomllib
+from functools import partial
 
 import pytest
 
 from entrowatch import InputError, configs, load_settings
+from entrowatch.monitor.settings.loading import with_overrides
 from entrowatch.monitor.settings.saving import save_settings
 from entrowatch.monitor.settings.shorthand import describe_rule, new_rule, parse_alert
 from entrowatch.monitor.settings.tables import with_changed_rule
@@ -151,3 +153,14 @@ def test_saved_settings_load_as_they_were(seed, tmp_path):
     settings = load_settings(presets[seed % len(presets)], overrides, alerts=["complexity > baseline + 0.1 at C3"])
     save_settings(settings, tmp_path / "mine.toml")
     assert load_settings(tmp_path / "mine.toml") == settings
+
+
+@pytest.mark.parametrize("load", [partial(load_settings, "default"), partial(with_overrides, defaults())])
+def test_an_override_changes_the_rule_of_an_alert_unless_it_defines_its_own(load):
+    alerts = ["entropy < 0.65 for 5 s"]
+    rule = load({"rules.low_entropy.clear_after": 20}, alerts=alerts).rules["low_entropy"]
+    assert (rule.below, rule.duration, rule.clear_after) == (0.65, 5, 20)
+    rules = load({"rules.low_entropy": {"measure": "entropy", "below": 0.3}}, alerts=alerts).rules
+    assert (rules["low_entropy"].below, rules["low_entropy_2"].below) == (0.3, 0.65)
+    with pytest.raises(InputError, match=r"rules\.low_entrpy\.measure: give exactly one"):
+        load({"rules.low_entrpy.clear_after": 20}, alerts=alerts)
