@@ -70,7 +70,7 @@ class Rule:
         self._baseline_settings = baseline
         self._epoch_steps = epoch_steps
         self._holes = Holes(len(montage.names))
-        self._onset_side = OnsetSide(montage, _LONGEST_LEAD_IN_SECONDS)
+        self._onset_side: OnsetSide | None = None
         self._conditions: dict[str, RunningCondition] = {}
         """The outermost conditions, by their role: ``raise``, and any of ``confirm``, ``keep`` and ``onset``."""
         self._ongoing: _Ongoing | None = None
@@ -92,7 +92,10 @@ class Rule:
         self._step = context.analysis.step_seconds
         self._unit_known = context.unit_known
         self._is_technical = settings.kind == "technical"
-        self._compares_sides = settings.wording == "clinical" and settings.measures.issuperset(MEASURES)
+        if settings.wording == "clinical" and settings.measures.issuperset(MEASURES):
+            self._onset_side = self._onset_side or OnsetSide(self.montage, _LONGEST_LEAD_IN_SECONDS)
+        else:
+            self._onset_side = None
         conditions = [condition for _, condition in settings.walk()]
         required = {source.columns[part.measure] for part in conditions if part.measure and not part.optional}
         self._required_columns = np.array(sorted(required), dtype=np.int64)
@@ -157,7 +160,7 @@ class Rule:
             in_hole = np.zeros(inputs.usable.shape, dtype=bool)
         else:
             in_hole = self._holes.update(inputs, self.readable, keep_evidence)
-        if self._compares_sides:
+        if self._onset_side:
             self._onset_side.add(inputs)
         conditions = self._conditions
         is_quiet = self._ongoing is None
@@ -268,7 +271,7 @@ class Rule:
             )
             values |= described
             if "side" in values:
-                if self._compares_sides:
+                if self._onset_side:
                     values["side"] = self._onset_side.find(onset, time)
                 title += ", side unclear" if values["side"] == "unclear" else f", {values['side']}"
             values["title"] = title
