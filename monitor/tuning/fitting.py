@@ -10,6 +10,7 @@ import numpy as np
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.seizure_score.features import FEATURES, NEEDS, Rows, is_scored
 from entrowatch.monitor.seizure_score.model import DEPTH, NODES, SPLITS, Model
+from entrowatch.streamer.errors import InputError
 
 Ranking: TypeAlias = Callable[[Rows], Floats]
 
@@ -90,6 +91,8 @@ def _fit_once(examples: Sequence[Examples], rank: Ranking, lowest_rank: float) -
         count = weight * _ROWS_PER_SEIZURE / max(1, seizures_of[recording.person]) ** 0.5
         drawn = (_seizure_rows(seizure, rank, count, random) for seizure in recording.seizures)
         positives += [rows[rank(rows) > lowest_rank] for rows in drawn]
+    if not any(map(len, positives)):
+        raise InputError("the labelled seizures cannot be told from the EEG around them; check the labels' times")
     negatives = [_ordinary_rows(recording, rank, random) for recording in examples]
     rows = np.concatenate(positives + negatives)
     is_seizure = np.arange(len(rows)) < sum(map(len, positives))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier
 
+from entrowatch import InputError
 from entrowatch.monitor.batch.job import attempt
 from entrowatch.monitor.evaluation.jobs import named_recordings
 from entrowatch.monitor.evaluation.people import person_of
@@ -136,3 +137,11 @@ def test_only_a_gain_is_advised_and_its_threshold_is_on_the_scale_of_the_score(c
     result = cli("tune", folder, *rule, "--same-person", "p0,p1,p2,p3", "--out", tmp_path / "model.json")
     assert ("Use it with" in result.out, "gained nothing" in result.out) == (is_gain, not is_gain)
     assert re.search(r"from 0\.999 to 0\.\d+ on the present score" if is_gain else "stays at 0.5", result.out)
+
+
+def test_seizures_that_look_like_the_rest_give_one_message(monkeypatch):
+    monkeypatch.setattr(fitting, "_TREES", 5)
+    rows = np.ones((4000, len(FEATURES)), dtype=np.float32)
+    examples = [fitting.Examples("anna", [rows[:40].reshape(10, 4, -1)], rows, weight=16)]
+    with pytest.raises(InputError, match="cannot be told from the EEG around them"):
+        fitting.fit(examples)
