@@ -111,8 +111,11 @@ def write_json(path: Path, settings: Settings, key: str | None, results: Results
     path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
 
-def plot_sweep(path: Path, key: str, results: Results, people: Mapping[str, str]) -> None:
-    """Plot sensitivity against false alerts a day, for each value of ``key``. With ``people``, both are their means."""
+def plot_sweep(path: Path, key: str, results: Results, people: Mapping[str, str], own: str | None = None) -> None:
+    """Plot sensitivity against false alerts a day, for each value of ``key``. With ``people``, both are their means.
+
+    The value ``own``, which the rule has as it stands, gets a ring.
+    """
     from matplotlib.figure import Figure
 
     from entrowatch.monitor.figures import figure_style
@@ -130,6 +133,9 @@ def plot_sweep(path: Path, key: str, results: Results, people: Mapping[str, str]
                 point = score.false_per_day, 100 * (score.sensitivity or 0)
                 axes.hlines(point[1], *score.false_per_day_interval, color="tab:blue", alpha=0.3)
             points.setdefault(point, []).append(printable(value))
+            if value == own:
+                axes.plot(*point, "o", color="tab:red", fillstyle="none", markersize=14, clip_on=False, label=own)
+                axes.legend(title=f"The rule's own {key}", loc="lower right")
         axes.plot(*zip(*points, strict=True), "o-", color="tab:blue", clip_on=False)
         for point, values in points.items():
             label = ", ".join(values) if len(values) < 4 else f"{values[0]} … {values[-1]}"

@@ -78,7 +78,8 @@ def run(arguments: argparse.Namespace) -> int:
         warnings[job.name] = warnings_of(outcome)
     batches.print_warnings(warnings)
     if len(failures) < len(jobs):
-        _print_and_save(results, "level" if arguments.levels else swept_key, people, settings, arguments)
+        own_level = min(shifts, key=lambda level: abs(shifts[level])) if arguments.levels else None
+        _print_and_save(results, "level" if arguments.levels else swept_key, own_level, people, settings, arguments)
     if failures:
         raise InputError(f"{len(failures)} of {len(jobs)} not scored: {printable('; '.join(failures))}")
     return 0
@@ -113,7 +114,12 @@ def _level_shifts(settings: "Settings") -> dict[str, float]:
 
 
 def _print_and_save(
-    results: "Results", key: str | None, people: dict[str, str], settings: "Settings", arguments: argparse.Namespace
+    results: "Results",
+    key: str | None,
+    own: str | None,
+    people: dict[str, str],
+    settings: "Settings",
+    arguments: argparse.Namespace,
 ) -> None:
     from entrowatch.monitor.evaluation import report
     from entrowatch.monitor.evaluation.people import totals_by
@@ -130,7 +136,7 @@ def _print_and_save(
     if out := arguments.out:
         report.write_json(out / "evaluation.json", settings, key, results, people)
         if key:
-            report.plot_sweep(out / "sweep.png", key, results, people)
+            report.plot_sweep(out / "sweep.png", key, results, people, own)
         print(f"Saved to {out}")
     elif key:
         print("Add --out DIR for the plot.")

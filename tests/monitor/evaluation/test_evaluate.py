@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import stats
 
 from entrowatch.monitor.alerts.alert import Alert
@@ -159,7 +160,8 @@ def test_each_level_scores_as_a_rule_with_that_level_does(cli, bids, tmp_path):
     )
     assert {value: levels[value] for value in sweep} == sweep
     assert sweep["0.05"]["overall"] != sweep["0.99"]["overall"]
-    assert (tmp_path / "levels/sweep.png").exists()
+    pictures = (np.asarray(Image.open(tmp_path / name / "sweep.png").convert("RGB")) for name in ("levels", "sweep"))
+    assert [(picture == (214, 39, 40)).all(axis=2).any() for picture in pictures] == [True, False]  # the red ring
 
 
 def test_each_person_weighs_the_same_in_the_mean():
