@@ -9,7 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Literal, NamedTuple, TypeAlias
 
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, readable_name
@@ -169,6 +169,11 @@ class ReadinessLog:
                 joins = bool(spans) and spans[-1][1] == begin
                 spans.append((spans.pop()[0] if joins else begin, end))
         return spans
+
+    def learning_seconds(self, stop: float) -> float:
+        """For how long, before ``stop``, the run's start was unwatched only because a rule had no baseline yet."""
+        start = takewhile(lambda stretch: stretch[2] and stretch[2].is_starting, self.stretches(0, stop))
+        return max((end for _, end, readiness in start if readiness and readiness.is_learning), default=0.0)
 
     def main_limitation(self, start: float, stop: float) -> Readiness | None:
         """Between two run times, the worst state, as it was for longest. None if every rule was ready throughout."""

@@ -142,7 +142,13 @@ def _assess_quiet(history: History, status: SessionStatus) -> Assessment:
         detail = f"None since the run began, {duration_text(status.time)} ago"
     else:
         detail = f"None in the {duration_text(status.time - unwatched)} that could be watched"
-    missed = f"Not watched for {duration_text(unwatched)} in all" if unwatched >= _UNWATCHED_TOLD_SECONDS else ""
+    missed = ""
+    if unwatched >= _UNWATCHED_TOLD_SECONDS:
+        learning = history.readiness.learning_seconds(unwatched)
+        if learning and unwatched - learning < _UNWATCHED_TOLD_SECONDS:
+            missed = f"The first {duration_text(learning)} went into learning the baselines"
+        else:
+            missed = f"Not watched for {duration_text(unwatched)} in all"
     return Assessment("good", "No alert", detail, reason=join_nonempty(" · ", missed, scope))
 
 

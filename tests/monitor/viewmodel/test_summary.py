@@ -1,5 +1,6 @@
 """What the banner's tiles and the status line say, from the engine's real updates."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +22,8 @@ from tests.support import ArrayRecording, pink_noise, stream_info
 class Bed:
     """The engine, a history and a status, put together as in a session."""
 
-    def __init__(self, overrides=None):
-        settings = load_settings(overrides=overrides) if overrides else defaults()
+    def __init__(self, overrides=None, preset="default"):
+        settings = load_settings(preset, overrides)
         self.engine = Engine(settings)
         self.history = History(settings.columns, settings.analysis.step_seconds, horizon=600, budget=0)
         self.status = SessionStatus.at_start(settings)
@@ -160,6 +161,14 @@ def test_time_that_was_not_watched_is_never_given_as_free_of_seizures():
     assert patient.reason.startswith("Not watched for 6 min")
     # The stream has stalled for five minutes.
     assert summary.burden_text(bed.history.burden_at(1100), with_hour=False) == "not known"
+
+
+def test_the_time_in_which_baselines_form_is_called_that_until_more_is_missed():
+    signal = pink_noise(160, RATE, 2)
+    signal[70 * RATE : 110 * RATE] = 0
+    bed = Bed(preset="entropy")
+    assert re.match(r"The first 3\d s went into learning the baselines", bed.push(chunk(signal, 0, 60)).patient.reason)
+    assert bed.push(chunk(signal, 60)).patient.reason.startswith("Not watched for 1 min")
 
 
 def test_without_the_seizure_rule_the_banner_is_about_the_users_own():
