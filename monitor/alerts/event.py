@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 from entrowatch.monitor.alerts.alert import PRIORITIES, SEIZURE_RULE, Alert, Priority, title_and_reason
 
 EventKind: TypeAlias = Literal["physiological", "technical", "note", "marker", "candidate"]
-"""The kind ``note`` is all that people entered: notes, changed settings, added seizures and moved onsets and ends."""
+"""The kind ``note`` is all that people entered: notes, changed settings and added seizures."""
 Status: TypeAlias = Literal["unreviewed", "confirmed", "rejected", "added"]
 
 

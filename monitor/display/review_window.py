@@ -204,17 +204,19 @@ class ReviewWindow(Window):
             self.show_card(ReportCard(self.verdict_bar.editor, unreviewed, partial(self._write_report, folder)))
 
     def _write_report(self, folder: Path) -> None:
-        reader = self.verdict_bar.editor.reader
+        editor = self.verdict_bar.editor
+        reader, unsaved = editor.reader, editor.unsaved_impression
         out = folder / "report.html" if os.access(folder, os.W_OK) else self._ask_where("", {"HTML (*.html)": ".html"})
+        warning = "" if unsaved is None else "The impression is on that page, but could not be saved with the run"
 
         def work(progress: Progress) -> Path:
             from entrowatch.monitor.report import write_report  # It loads matplotlib, which takes a second.
 
-            return write_report(folder, out, reader, progress)
+            return write_report(folder, out, reader, progress, unsaved)
 
         if out:
             self.tasks.start(
-                "Writing the report…", work, lambda path: self.tasks.say(f"Saved {path}", "", "Open", path)
+                "Writing the report…", work, lambda path: self.tasks.say(f"Saved {path}", warning, "Open", path)
             )
 
     def _export_clip(self) -> None:
@@ -256,7 +258,7 @@ class ReviewWindow(Window):
         """Describe the alert that the user went to, or else the most urgent one, and name the others."""
         history = self.view.history
         event = max(events, key=lambda each: (self.view.is_current(each), PRIORITIES.index(each.priority)))
-        when = history.clock.span_text(event.start, min(event.stop, history.end))
+        when = history.clock.span_text(event.onset, min(event.end, history.end))
         if event.kind == "candidate":
             tag = "no alarm sounded" if event.verdict.status == "unreviewed" else event.verdict.text
             reason = f"Clearest at {history.clock.text(event.peak)}, on {', '.join(event.channels[:3])}. {event.detail}"
@@ -266,8 +268,6 @@ class ReviewWindow(Window):
         reason = f"Raised at {history.clock.text(event.alert.time)}: {event.detail}"
         verdict = event.verdict
         tag = f"{event.priority} priority" if verdict.status == "unreviewed" else verdict.text
-        if verdict.is_moved:
-            tag += f" as {history.clock.text(event.onset)} to {history.clock.text(min(event.end, history.end))}"
         if others := [each.title.lower() for each in events if each is not event]:
             tag += f" · also {list_names(others, 2)}"
         level: Level = "plain" if verdict.status == "rejected" else event.priority

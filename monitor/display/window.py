@@ -372,7 +372,9 @@ class Window(QMainWindow):
             card.refresh()
             width = max(card.sizeHint().width(), card.minimumWidth())
             height = card.heightForWidth(width) if card.hasHeightForWidth() else card.sizeHint().height()
-            card.setGeometry((self.width() - width) // 2, top + 16, width, min(height, self.height() - top - 50))
+            height = min(height, self.height() - top - 50)
+            y = self.height() - height if card.is_low else top + 16
+            card.setGeometry((self.width() - width) // 2, y, width, height)
         self.toast.setVisible(now < self._toast_until)
         if self.toast.isVisible():
             self.toast.adjustSize()

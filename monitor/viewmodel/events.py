@@ -1,7 +1,7 @@
 """The events of a run: alerts and candidates with their verdicts, notes, changed settings and markers."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import get_args
 
@@ -65,7 +65,7 @@ class _EventRing:
     def __init__(self) -> None:
         self.events: list[Event] = []
         self.times = np.full((2, EVENTS_PER_KIND), np.nan)
-        """The start and the stop of the event in each slot."""
+        """The onset and the end of the event in each slot."""
         self.urgencies = np.zeros(EVENTS_PER_KIND)
         self.count = 0
         """How many were ever added. Events are numbered from 0 in that order."""
@@ -83,7 +83,7 @@ class _EventRing:
         if number >= self.count - EVENTS_PER_KIND:
             slot = number % EVENTS_PER_KIND
             self.events[slot] = event
-            self.times[:, slot] = event.start, event.stop
+            self.times[:, slot] = event.onset, event.end
             self.urgencies[slot] = PRIORITIES.index(event.priority)
 
 
@@ -102,8 +102,6 @@ class EventStore:
         """The number, in its ring, of each rule's latest episode."""
         self._from_verdicts: list[Event] = []
         """The notes and the added seizures among the verdicts."""
-        self._moved_times: list[Event] = []
-        """They are marked on the page, but not listed."""
         self._judgeable: dict[str, Event] | None = None
         self._remaining_seizures: list[Seizure] | None = None
         self._lock = threading.RLock()
@@ -140,14 +138,15 @@ class EventStore:
                 self.version += 1
 
     def set_verdicts(self, verdicts: Verdicts) -> None:
-        """Show these verdicts in place of any earlier ones. The alerts keep the monitor's own times."""
+        """Show these verdicts in place of any earlier ones. An alert then stands at the reader's times."""
         if verdicts is self.verdicts:
             return
         with self._lock:
             self.verdicts = verdicts
-            alerts = self._rings["physiological"].events
-            for event in alerts:
+            alerts = self._rings["physiological"]
+            for slot, event in enumerate(alerts.events):
                 self._judge(event)
+                alerts.times[:, slot] = event.onset, event.end
             self._give_verdicts_to(self._rings["candidate"].events)
             self._place_entered()
             self._note_verdict_change()
@@ -229,8 +228,7 @@ class EventStore:
             slots = slots[np.argsort(starts[slots], kind="stable")]
             events = [ring.events[slot] for slot in slots.tolist()]
         if kind == "note" and self.verdicts.standing:
-            entered = self._from_verdicts + self._moved_times
-            events += [event for event in entered if event.start <= stop and event.stop >= start]
+            events += [event for event in self._from_verdicts if event.overlaps(start, stop)]
             events.sort(key=lambda event: event.start)
         return _without_taken_candidates(events)
 
@@ -278,12 +276,10 @@ class EventStore:
             event.detail = f"the monitor said “{title_and_reason(event.raised)[0]}: {event.detail}”"
 
     def _place_entered(self) -> None:
-        """Make events of the verdicts' notes, added seizures and moved times."""
-        alerts = self._rings["physiological"].events
+        """Make events of the verdicts' notes and added seizures."""
         added = self.verdicts.added()
-        notes = self.verdicts.placed_notes([*alerts, *added])
+        notes = self.verdicts.placed_notes([*self._rings["physiological"].events, *added])
         self._from_verdicts = [Event("note", note.time, note.time, note.text) for note, _ in notes] + added
-        self._moved_times = list(_moved_times_of(alerts))
 
     def _give_verdicts_to(self, candidates: Iterable[Event]) -> None:
         added = self.verdicts.added()
@@ -299,10 +295,3 @@ class EventStore:
 
 def _without_taken_candidates(events: Iterable[Event]) -> list[Event]:
     return [event for event in events if not (event.kind == "candidate" and event.verdict.is_accepted)]
-
-
-def _moved_times_of(alerts: Iterable[Event]) -> Iterator[Event]:
-    for alert in alerts:
-        for title, time in (("Reviewed onset", alert.verdict.onset), ("Reviewed end", alert.verdict.end)):
-            if time is not None and alert.verdict.is_accepted:
-                yield Event("note", time, time, title)

@@ -41,6 +41,8 @@ class VerdictEditor:
     def __init__(self, view: View, folder: Path | None) -> None:
         self.reader = reader_name()
         """The author of what this window saves."""
+        self.unsaved_impression: str | None = None
+        """One that the run could not take, as in a read-only folder."""
         self._view = view
         self._events = view.history.events
         self._is_live = view.status is not None
@@ -106,12 +108,15 @@ class VerdictEditor:
     @property
     def impression(self) -> str:
         """What the reader has written about the whole run, for its report."""
-        return self._file.verdicts.impression_text
+        return self._file.verdicts.impression_text if self.unsaved_impression is None else self.unsaved_impression
 
     def save_impression(self, text: str) -> None:
-        self.require_possible()
-        if entry := self._file.save_impression(text, self.reader):
-            self._own_ids.add(entry.id)
+        self.unsaved_impression = None
+        try:
+            if entry := self._file.save_impression(text, self.reader):
+                self._own_ids.add(entry.id)
+        except InputError:
+            self.unsaved_impression = text
 
     def set_reader(self, name: str) -> str:
         """Give what is saved from now on another author, here and in windows that are opened later."""
@@ -247,7 +252,7 @@ class VerdictEditor:
     def name_of(self, event: Event) -> str:
         """The title and the time of an event, as in ``Seizure at 02:14:09``."""
         title = "Candidate" if event.kind == "candidate" else event.title
-        return f"{title} at {self._view.history.clock.text(max(event.start, 0))}"
+        return f"{title} at {self._view.history.clock.text(max(event.onset, 0))}"
 
     def _save(self, entry: VerdictEntry) -> VerdictEntry:
         self.require_possible()
@@ -289,8 +294,8 @@ class VerdictEditor:
             others = [event for event in events + candidates if event is not selected]
             in_turn = [*own[own.index(selected) + 1 :], *others, selected]
         else:
-            since = min(view.start, selected.start if selected else math.inf)
-            first = sum(event.start < since for event in events)
+            since = min(view.start, selected.onset if selected else math.inf)
+            first = sum(event.onset < since for event in events)
             in_turn = events[first:] + events[:first] + candidates
         return next((event for event in in_turn if event.verdict.status == "unreviewed"), None)
 

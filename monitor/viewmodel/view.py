@@ -312,8 +312,8 @@ class View:
                     index += by
                 return events[index] if 0 <= index < len(events) else None
         if by > 0:
-            return next((event for event in events if event.start >= self.start), None)
-        return next((event for event in reversed(events) if event.start <= self.end), None)
+            return next((event for event in events if event.onset >= self.start), None)
+        return next((event for event in reversed(events) if event.onset <= self.end), None)
 
     def is_current(self, event: Event) -> bool:
         """Whether the user went to this event."""

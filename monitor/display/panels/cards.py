@@ -53,6 +53,8 @@ class Card(QFrame):
 
     takes_keys = True
     """Whether the window's keys are off while it is open."""
+    is_low = False
+    """Whether it lies over the trends, because its question is about the EEG on the page."""
 
     def __init__(self, title: str, width: int) -> None:
         super().__init__()

@@ -316,7 +316,7 @@ class DetailPane(Panel):
         for event in in_painting_order(self.view.history.events.between("physiological", axes.start, axes.stop)):
             if is_based_on(event, name) and (event.is_seizure or set(self._shown.sources) & set(event.channels)):
                 for colour in (self.view.theme.raised, with_opacity(event_colour(event, self.view.theme), 0.2)):
-                    pen.fill(axes.box_between(event.start, event.stop), colour)
+                    pen.fill(axes.box_between(event.onset, event.end), colour)
 
     def _reference_lines(self, name: str, axes: Axes) -> list[_ReferenceLine]:
         theme = self.view.theme

@@ -83,7 +83,7 @@ class EventList(Panel):
         if self._is_review and self._followed_start != self.view.start:
             self._followed_start = self.view.start
             if self.view.current_event is None:
-                first_on_page = bisect.bisect(self.events, self.view.start, key=lambda event: event.start)
+                first_on_page = bisect.bisect(self.events, self.view.start, key=lambda event: event.onset)
                 self._scroll_bar.setValue(first_on_page - 1)
         if self.view.current_event is not self._followed_event:
             self._followed_event = self.view.current_event
@@ -126,10 +126,9 @@ class EventList(Panel):
         if self.view.current_event is None:
             return
         as_listed = self.events if self._is_review else reversed(self.events)
-        start = self.view.current_event.start
         bar = self._scroll_bar
         for row, event in enumerate(as_listed):
-            if event.start == start and self.view.is_current(event):
+            if self.view.is_current(event):
                 bar.setValue(min(max(bar.value(), row - bar.pageStep() + 1), row))
 
     def _draw_row(self, pen: Pen, box: QRectF, event: Event) -> None:
@@ -142,7 +141,7 @@ class EventList(Panel):
             pen.fill(box, theme.grid, 3)
         pen.fill(QRectF(10, box.top() + 4, 4, _ROW_HEIGHT - 8), event_colour(event, theme), 2)
         free = box.adjusted(18, 0, -6, 0)
-        pen.text(free, view.history.clock.text(max(event.start, 0)), theme.muted, 12)
+        pen.text(free, view.history.clock.text(max(event.onset, 0)), theme.muted, 12)
         free.setLeft(free.left() + text_width("00:00:00", 12) + 8)
         length_width = pen.text(free, self._length_text(event), theme.muted, align="right")
         free.setRight(free.right() - length_width - 6)
@@ -162,10 +161,6 @@ class EventList(Panel):
             pen.text(free, self._detail_text(event), theme.muted)
 
     def _detail_text(self, event: Event) -> str:
-        if event.verdict.is_moved:
-            history = self.view.history
-            length = duration_text(min(event.end, history.end) - event.onset)
-            return f"from {history.clock.text(max(event.onset, 0))}, {length}"
         if event.verdict.status != "unreviewed":
             return event.verdict.reason or event.verdict.status
         if event.alert is not None:
@@ -173,8 +168,8 @@ class EventList(Panel):
         return event.detail or event.kind
 
     def _length_text(self, event: Event) -> str:
-        stop = min(event.stop, self.view.history.end) if self._is_review else event.stop
-        seconds = stop - event.start
+        stop = min(event.end, self.view.history.end) if self._is_review else event.end
+        seconds = stop - event.onset
         if math.isinf(seconds):
             return "goes on"
         return duration_text(seconds) if seconds >= 1 else ""

@@ -56,7 +56,7 @@ class _TimeAxes(Panel):
             for kind in MARKED_KINDS:
                 events = view.history.events.between(kind, axes.start, axes.stop, view.trend_seconds / 200)
                 for event in in_painting_order(events):
-                    bar = axes.box_between(event.start, min(event.stop, view.throttled_end), 2)
+                    bar = axes.box_between(event.onset, min(event.end, view.throttled_end), 2)
                     pen.fill(bar, event_colour(event, view.theme))
 
 

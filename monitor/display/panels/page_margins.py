@@ -223,5 +223,5 @@ class EventStrip(Panel):
         for kind in MARKED_KINDS:
             found = view.history.events.between(kind, view.start, view.end, view.page_seconds / 200)
             for event in in_painting_order(reversed(found)):
-                marks.append((event.start, event.stop, event.title, event_colour(event, view.theme)))
+                marks.append((event.onset, event.end, event.title, event_colour(event, view.theme)))
         return marks

@@ -1,7 +1,6 @@
 """The cards with which a reader opens a run or a recording, and signs a report."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtGui import QHideEvent, QKeySequence, QShortcut
@@ -13,10 +12,7 @@ from entrowatch.monitor.viewmodel.library import Library, Progress
 from entrowatch.monitor.viewmodel.review import Review
 from entrowatch.monitor.viewmodel.text import count_text
 from entrowatch.monitor.viewmodel.verdict_editor import VerdictEditor
-from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING
-
-_FILE_FILTERS = "EEG (*.edf *.bdf *.xdf *.vhdr *.set *.fif *.fif.gz *.csv *.tsv *.txt run.json);;All files (*)"
 
 
 class OpenCard(Card):
@@ -58,7 +54,7 @@ class OpenCard(Card):
         self.open(self._folders[self.list.currentRow()])
 
     def _choose_file(self) -> None:
-        self._open_chosen(QFileDialog.getOpenFileName(self, "Open a recording", "", _FILE_FILTERS)[0])
+        self._open_chosen(QFileDialog.getOpenFileName(self, "Open a recording")[0])
 
     def _open_chosen(self, name: str) -> None:
         """One of a run's own files stands for the run."""
@@ -77,6 +73,7 @@ class ReportCard(Card):
         self._write = write
         self.reader = QLineEdit(editor.reader, maxLength=100)
         self.impression = QPlainTextEdit(editor.impression, tabChangesFocus=True)
+        self._earlier_text = self.impression.toPlainText()
         form = QFormLayout()
         form.addRow("Reader", self.reader)
         form.addRow("Impression", self.impression)
@@ -90,19 +87,12 @@ class ReportCard(Card):
         self.setFocusProxy(self.impression)
 
     def hideEvent(self, event: QHideEvent) -> None:
-        """What was typed is kept, so that the reader can go back to the EEG in between."""
-        with suppress(InputError):
-            self._save()
-
-    def _save(self) -> None:
+        """What was typed is kept, so that the reader can go back to the EEG. Only Write stands by an old text."""
         self._editor.set_reader(self.reader.text())
-        self._editor.save_impression(self.impression.toPlainText())
+        if self.impression.toPlainText() != self._earlier_text:
+            self._editor.save_impression(self.impression.toPlainText())
 
     def _finish(self) -> None:
-        try:
-            self._save()
-        except InputError as error:
-            self.show_problem(f"The impression is not saved: {error}")
-        else:
-            self.hide()
-            self._write()
+        self.hide()
+        self._editor.save_impression(self.impression.toPlainText())
+        self._write()

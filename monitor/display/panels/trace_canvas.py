@@ -139,7 +139,7 @@ class TraceCanvas(ScrollingCanvas):
         for kind in MARKED_KINDS:
             events = view.history.events.between(kind, view.start, view.end, 2 / setup.pixels_per_second)
             bars += [
-                (event.start, event.start, event_colour(event, theme), 0.55) for event in in_painting_order(events)
+                (event.onset, event.onset, event_colour(event, theme), 0.55) for event in in_painting_order(events)
             ]
         if self._cursor is not None:
             bars.append((self._cursor, self._cursor, theme.text, 0.8))

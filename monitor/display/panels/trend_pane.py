@@ -244,7 +244,7 @@ class TrendPane(Panel):
         for kind, top, height in _EVENT_BARS:
             events = view.history.events.between(kind, axes.start, axes.stop, 2 * seconds_per_pixel)
             for event in in_painting_order(events):
-                bar = lane.box_between(event.start, min(event.stop, view.throttled_end), 2)
+                bar = lane.box_between(event.onset, min(event.end, view.throttled_end), 2)
                 pen.fill(QRectF(bar.left(), bar.top() + top, bar.width(), height), event_colour(event, theme))
                 if kind == "physiological" and bar.width() > text_width(event.title, 10, True) + 8:
                     pen.text(bar.adjusted(4, 0, 0, -4), event.title, PRIORITY_COLOURS[event.priority][1], 10, bold=True)

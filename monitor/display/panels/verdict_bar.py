@@ -240,6 +240,8 @@ class VerdictBar(Panel):
 class SideAndTypeCard(Card):
     """Takes a seizure's side and type. It opens with what a reader has said, and never with the monitor's guess."""
 
+    is_low = True
+
     def __init__(self, name: str, verdict: EventVerdict, save: Callable[[str, str], object]) -> None:
         super().__init__(name, 480)
         self._save = save

@@ -105,6 +105,39 @@ def test_a_reader_signs_the_report_and_exports_the_event(opening, saving_as, can
     assert "Reader 2" in page and "One seizure" in page
 
 
+def test_a_moved_seizure_is_shown_at_the_readers_times_alone(opening, tmp_path):
+    run = run_of(tmp_path, bursts(90, [50]))
+    say(run, "move", 0, onset=41, end=65)
+    driver = opening(run)
+    window = driver.window
+    driver.press("k", "k")
+    assert driver.reads(window.patient, "0:00:41 to 0:01:05")
+    assert driver.reads(window.verdict_bar, "Seizure at 0:00:41")
+    assert driver.reads(window.event_list, "0:00:41") and driver.reads(window.event_list, "24 s")
+    assert driver.view.end < 49 and driver.reads(window.eeg, "Seizure")
+    driver.press("w")
+    assert window.card.geometry().top() > window.eeg.mapTo(window, window.eeg.rect().center()).y()
+
+
+def test_a_look_at_an_old_impression_does_not_renew_it_and_a_read_only_run_is_reported(opening, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, "Permission denied")
+
+    run = run_of(tmp_path, bursts(30, [10]))
+    driver = opening(run)
+    driver.window.verdict_bar.editor.save_impression("Normal")
+    driver.press("v", "y", "ctrl+r", "Escape")
+    assert Run(run).verdict_file.verdicts.is_impression_stale
+
+    monkeypatch.setattr("entrowatch.monitor.runs.verdict_file._append", refuse)
+    driver.press("ctrl+r")
+    driver.window.card.impression.setPlainText("One seizure")
+    driver.press("Escape", "ctrl+r", "ctrl+Return")
+    driver.until(lambda: driver.window.tasks.label.text().endswith("report.html"))
+    assert "One seizure" in (run / "report.html").read_text(encoding="utf-8")
+    assert Run(run).verdict_file.verdicts.impression_text == "Normal"
+
+
 def test_a_recording_gets_a_run_and_a_second_one_without_its_bad_channel(opening, library, cancelled_midway, tmp_path):
     file = tmp_path / "night.edf"
     write_edf(file, with_episode(40, 20, 35))
