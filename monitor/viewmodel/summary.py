@@ -135,20 +135,20 @@ def _assess_quiet(history: History, status: SessionStatus) -> Assessment:
     unwatched = status.time - history.readiness.watched_seconds(0, status.time)
     if latest := history.events.latest("physiological"):
         # An alert that was raised before the latest one may have outlasted it.
-        last = max(history.events.between("physiological", latest.start, math.inf), key=lambda event: event.stop)
-        ago = duration_text(status.time - min(last.stop, status.time))
-        detail = f"Last: {last.title.lower()} at {history.clock.text(last.start)}, ended {ago} ago"
+        last = max(history.events.between("physiological", latest.onset, math.inf), key=lambda event: event.end)
+        ago = duration_text(status.time - min(last.end, status.time))
+        detail = f"Last: {last.title.lower()} at {history.clock.text(last.onset)}, ended {ago} ago"
     elif unwatched < _UNWATCHED_TOLD_SECONDS:
         detail = f"None since the run began, {duration_text(status.time)} ago"
     else:
-        detail = f"None in the {duration_text(status.time - unwatched)} that could be watched"
+        detail = f"None in the {duration_text(status.time - unwatched)} that were monitored"
     missed = ""
     if unwatched >= _UNWATCHED_TOLD_SECONDS:
         learning = history.readiness.learning_seconds(unwatched)
         if learning and unwatched - learning < _UNWATCHED_TOLD_SECONDS:
             missed = f"The first {duration_text(learning)} went into learning the baselines"
         else:
-            missed = f"Not watched for {duration_text(unwatched)} in all"
+            missed = f"Not monitored for {duration_text(unwatched)} in all"
     return Assessment("good", "No alert", detail, reason=join_nonempty(" · ", missed, scope))
 
 
@@ -262,7 +262,7 @@ def burden_text(burden: Burden, with_hour: bool = True) -> str:
         if watched_seconds < 1:
             return "not known"
         length = f"{watched_seconds // 60:.0f} min" if watched_seconds >= 60 else f"{watched_seconds:.0f} s"
-        return f"none in {length} watched"
+        return f"none in {length} monitored"
 
     parts = [describe(burden.five_minutes, burden.watched_five_minutes, 300, 0)]
     parts += [describe(burden.hour, burden.watched_hour, 3600, 1)] * with_hour

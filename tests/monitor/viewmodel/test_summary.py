@@ -154,11 +154,11 @@ def test_time_that_was_not_watched_is_never_given_as_free_of_seizures():
     signal = pink_noise(800, RATE)
     signal[310 * RATE : 700 * RATE] = 0
     bed = Bed().push(chunk(signal, 0, 700))
-    assert summary.burden_text(bed.history.burden_at(305)) == "0 % of 5 min, none in 5 min watched"
-    assert summary.burden_text(bed.history.burden_at(700)) == "not known, none in 5 min watched"
+    assert summary.burden_text(bed.history.burden_at(305)) == "0 % of 5 min, none in 5 min monitored"
+    assert summary.burden_text(bed.history.burden_at(700)) == "not known, none in 5 min monitored"
     patient = bed.push(chunk(signal, 700)).patient
     assert (patient.level, patient.detail[:17]) == ("good", "None in the 6 min")
-    assert patient.reason.startswith("Not watched for 6 min")
+    assert patient.reason.startswith("Not monitored for 6 min")
     # The stream has stalled for five minutes.
     assert summary.burden_text(bed.history.burden_at(1100), with_hour=False) == "not known"
 
@@ -168,7 +168,7 @@ def test_the_time_in_which_baselines_form_is_called_that_until_more_is_missed():
     signal[70 * RATE : 110 * RATE] = 0
     bed = Bed(preset="entropy")
     assert re.match(r"The first 3\d s went into learning the baselines", bed.push(chunk(signal, 0, 60)).patient.reason)
-    assert bed.push(chunk(signal, 60)).patient.reason.startswith("Not watched for 1 min")
+    assert bed.push(chunk(signal, 60)).patient.reason.startswith("Not monitored for 1 min")
 
 
 def test_without_the_seizure_rule_the_banner_is_about_the_users_own():
