@@ -207,6 +207,6 @@ def test_an_engine_takes_the_commands_too(study):
     before, after = np.split(eeg().samples, [1400])
     assert engine.push(before).feedback[-1].block == ""
     engine.start_block("b")
-    engine.set_threshold(-100)
+    engine.set_threshold(100)
     last = engine.push(after).feedback[-1]
-    assert (last.block, last.threshold, last.reward) == ("b", -100, True)
+    assert (last.block, last.threshold, last.reward) == ("b", 100, True)
