@@ -8,9 +8,6 @@ import argparse
 import gc
 import importlib
 import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -83,7 +80,7 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     recording = open_source(file, settings.input.rate, arguments.seed)
     for warning in recording.warnings:
         print_warning(warning)
-    with _progress_bar(min(recording.duration, arguments.duration)) as progress:
+    with batches.progress_bar("Analysing", min(recording.duration, arguments.duration)) as progress:
         warnings = analyze(
             recording,
             file,
@@ -105,21 +102,6 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
 
         print_result(f"Report: {write_report(arguments.out)}")
     return 0
-
-
-@contextmanager
-def _progress_bar(seconds: float) -> Iterator[Callable[[float], None]]:
-    """Yield the function that takes the seconds done. Without a terminal there is no bar."""
-    if not sys.stderr.isatty():
-        yield lambda done: None
-        return
-
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as progress:
-        task = progress.add_task("Analysing", total=seconds)
-        yield lambda done: progress.update(task, completed=done)
 
 
 def _run_batch(arguments: argparse.Namespace) -> int:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from entrowatch.monitor.cli import options
+from entrowatch.monitor.cli import batches, options
 from entrowatch.streamer.errors import InputError
 
 if TYPE_CHECKING:
@@ -81,21 +81,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _from_files(arguments: argparse.Namespace, study: "Study", out: Path) -> _ResultsAndWarnings:
-    from rich.console import Console
-    from rich.progress import Progress
-
     from entrowatch.monitor.erp.files import study_files
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
-        task = progress.add_task("Averaging", total=len(arguments.files))
-        return study_files(
-            study,
-            arguments.files,
-            out,
-            arguments.duration,
-            lambda done: progress.update(task, completed=done),
-            arguments.fif,
-        )
+    with batches.progress_bar("Averaging", len(arguments.files)) as progress:
+        return study_files(study, arguments.files, out, arguments.duration, progress, arguments.fif)
 
 
 def _from_stream(
