@@ -36,10 +36,10 @@ def add_same_person(parser: argparse.ArgumentParser) -> None:
 
 def settings_of_run(path: Path) -> "Settings | None":
     """The settings of the run whose folder or ``raw.xdf`` this is, or None for any other recording."""
-    from entrowatch.monitor.runs.reader import Run
+    from entrowatch.monitor.runs.reader import run_at
 
-    folder = path.parent if path.name == "raw.xdf" else path
-    return Run(folder).settings if (folder / "run.json").is_file() else None
+    run = run_at(path)
+    return run.settings if run else None
 
 
 def announce_functions(settings: Mapping[str, Any], origin: Path) -> None:

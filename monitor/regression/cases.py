@@ -6,13 +6,13 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from entrowatch.monitor.batch.finding import absolute_paths, is_collection, may_be_recording, relative_names
-from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.runs.reader import Run, folder_of
 from entrowatch.monitor.runs.sources import is_scenario
 from entrowatch.monitor.runs.verdict_file import has_verdicts
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.disk import walk
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.files.fingerprint import RUN_RECORDING, split_stream_name
+from entrowatch.streamer.files.fingerprint import split_stream_name
 from entrowatch.streamer.validation import read_toml
 
 _SNAPSHOT_SUFFIX = ".snapshot.json"
@@ -44,7 +44,7 @@ class RegressionCase:
     @property
     def reviewed_run(self) -> Path | None:
         """The run's folder, if the case is a run with verdicts or the recording in one."""
-        folder = self.path.parent if self.path.name == RUN_RECORDING else self.path
+        folder = folder_of(self.path)
         return folder if has_verdicts(folder) else None
 
     def find_input(self) -> tuple[Path, int]:

@@ -11,13 +11,12 @@ from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import accepted_seizures, unreviewed_seizures
 from entrowatch.monitor.measures.setting_errors import SettingError
-from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.runs.reader import Run, run_at
 from entrowatch.monitor.runs.sources import open_source
 from entrowatch.monitor.settings.input import InputSettings, Selection, require_named_channels
 from entrowatch.streamer.disk import open_private
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.edf.writer import write_edf
-from entrowatch.streamer.files.fingerprint import RUN_RECORDING
 from entrowatch.streamer.files.recording import ClippedRecording, Recording, TransformedRecording
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
@@ -47,8 +46,7 @@ def export(
         raise InputError(f"--out {out}: the name must end in .edf or .bdf, or for reviewed seizures in .tsv")
     if not 0 <= start < stop:
         raise InputError(f"--start must be 0 or more, and less than --stop; it is {start:g}")
-    folder = source.parent if source.name == RUN_RECORDING else source
-    run = Run(folder) if (folder / "run.json").is_file() else None
+    run = run_at(source)
     warnings = [run.verdict_file.warning] if run and run.verdict_file.warning else []
     if out.suffix.lower() == ".tsv":
         if channels or unit or rate:

@@ -286,10 +286,21 @@ class Run:
             raise InputError(f"{self.path / name} is damaged{where}: {_describe_damage(error)}") from error
 
 
+def folder_of(path: Path) -> Path:
+    """``path`` itself, or its folder if it is a run's ``raw.xdf``."""
+    return path.parent if path.name == RUN_RECORDING else path
+
+
+def run_at(path: Path) -> Run | None:
+    """The run whose folder or ``raw.xdf`` this is, or None for any other recording."""
+    folder = folder_of(path)
+    return Run(folder) if (folder / "run.json").is_file() else None
+
+
 def subject_of(path: Path) -> str:
     """The subject of the run whose folder or ``raw.xdf`` this is. It is empty for any other recording."""
     try:
-        header = json.loads(((path.parent if path.name == RUN_RECORDING else path) / "run.json").read_bytes())
+        header = json.loads((folder_of(path) / "run.json").read_bytes())
         return str(header["subject"])
     except (OSError, ValueError, KeyError, TypeError):
         return ""
