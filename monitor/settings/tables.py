@@ -19,16 +19,22 @@ from entrowatch.monitor.measures.analysis import Analysis
 from entrowatch.monitor.measures.band_power import BandPowerSettings
 from entrowatch.monitor.measures.custom import CustomSettings, own_measures
 from entrowatch.monitor.measures.live import built_in_measures
-from entrowatch.monitor.measures.live.voltage import VOLTAGE
 from entrowatch.monitor.measures.measure import MeasureSettings
 from entrowatch.monitor.measures.offline.settings import OfflineSettings
 from entrowatch.monitor.measures.setting_errors import SettingError
 from entrowatch.monitor.seizure_score.settings import ScoreSettings
 from entrowatch.monitor.settings.input import InputSettings
-from entrowatch.monitor.settings.merging import has_own_measure, merge_settings, nest_keys, with_distinct_rule_names
+from entrowatch.monitor.settings.merging import (
+    LATER_MEASURES,
+    has_own_measure,
+    merge_settings,
+    nest_keys,
+    with_distinct_rule_names,
+)
 from entrowatch.monitor.settings.model import SETTINGS_VERSION, DisplaySettings, Settings
 from entrowatch.streamer.errors import InputError, UnknownKeyError
 from entrowatch.streamer.items import Command
+from entrowatch.streamer.text import as_names
 from entrowatch.streamer.validation import from_table, to_table
 
 _SECTIONS = ("input", "analysis", "measures", "rules", "alarms", "baseline", "feedback", "display", "offline")
@@ -122,18 +128,13 @@ def errors_under(name: str) -> Iterator[None]:
 
 def _split_lists(table: Mapping[str, Any], *keys: str) -> dict[str, Any]:
     """Read ``A,B`` under these keys as a list, because the quotes of a TOML list do not survive every shell."""
-    result = dict(table)
-    for key in keys:
-        if isinstance(table.get(key), str):
-            result[key] = [name.strip() for name in table[key].split(",") if name.strip()]
-    return result
+    return {key: as_names(value) if key in keys and isinstance(value, str) else value for key, value in table.items()}
 
 
 def _measures_from_table(tables: Mapping[str, Any]) -> dict[str, MeasureSettings]:
     """Every built-in measure, then the user's own."""
-    # A user's own measure may have had one of these names before there was a built-in one.
     later: dict[str, type[MeasureSettings]] = {SCORE: ScoreSettings, RELATIVE_ENTROPY: RelativeEntropySettings}
-    taken = {name for name in (*later, VOLTAGE, "fast_octaves") if has_own_measure(tables, name)}
+    taken = {name for name in LATER_MEASURES if has_own_measure(tables, name)}
     built_in = {name: kind for name, kind in (built_in_measures() | later).items() if name not in taken}
     measures = {name: from_table(kind, tables.get(name, {}), f"measures.{name}") for name, kind in built_in.items()}
     for name, table in tables.items():
