@@ -30,7 +30,7 @@ from entrowatch.streamer.text import list_names
 
 _LOST_SECONDS = 2.0
 """A monitor is lost when nothing has come from it for this long."""
-_HISTORY_SECONDS = 20.0
+_HISTORY_SECONDS = 60.0
 _RETRY_SECONDS = 0.5
 _DEATH_SHOWN_SECONDS = 6.0
 """A viewer follows a restarted monitor no sooner than this, so that the loss has been heard."""

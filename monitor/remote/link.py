@@ -16,6 +16,7 @@ from multiprocessing.connection import Listener, answer_challenge, deliver_chall
 from typing import Any
 
 if sys.platform == "win32":
+    import ctypes
     from multiprocessing.connection import Client
 else:
     from multiprocessing.connection import Connection
@@ -33,8 +34,12 @@ class Link:
     def __init__(self, connection: Any) -> None:
         self._connection = connection
         self._sending = threading.Lock()
+        self._closing = threading.Lock()
+        self._is_closed = False
+        self._users = 0
         self.last_heard = time.monotonic()
         """The ``time.monotonic()`` at which something last came."""
+        self.last_sent = self.last_heard
 
     @property
     def is_of_this_user(self) -> bool:
@@ -48,37 +53,38 @@ class Link:
     def authenticate(self, key: str, is_monitor: bool) -> None:
         """Raise unless the other side has the key."""
         steps = (deliver_challenge, answer_challenge) if is_monitor else (answer_challenge, deliver_challenge)
-        try:
-            for step in steps:
-                step(self._connection, key.encode())
-        except (AuthenticationError, AssertionError) as error:  # Python 3.11 asserts that a challenge is well formed.
-            raise PermissionError("the key is wrong") from error
-        except EOFError as error:
-            raise ConnectionError("it does not answer") from error
+        with self._in_use():
+            try:
+                for step in steps:
+                    step(self._connection, key.encode())
+            except (AuthenticationError, AssertionError) as error:  # Python 3.11 asserts that a challenge is one.
+                raise PermissionError("the key is wrong") from error
 
     def send(self, message: bytes | memoryview) -> None:
         with self._sending:
             for start in range(0, len(message) + 1, _PIECE_BYTES):
-                self._connection.send_bytes(message[start : start + _PIECE_BYTES])
+                with self._in_use():
+                    self._connection.send_bytes(message[start : start + _PIECE_BYTES])
+                self.last_sent = time.monotonic()
 
     def receive(self, most_bytes: int = _PIECE_BYTES) -> bytes:
         """Wait for the next message. A piece that is longer than ``most_bytes`` is a failure, and is not read."""
         pieces: list[bytes] = []
-        try:
-            while not pieces or len(pieces[-1]) == _PIECE_BYTES:
+        while not pieces or len(pieces[-1]) == _PIECE_BYTES:
+            with self._in_use():
                 pieces.append(self._connection.recv_bytes(most_bytes))
-                self.last_heard = time.monotonic()
-        except EOFError as error:
-            raise ConnectionError("it does not answer") from error
+            self.last_heard = time.monotonic()
         return b"".join(pieces)
 
     def close(self) -> None:
         """End the connection. A thread that waits to send or to receive then fails."""
-        with suppress(OSError):
-            if sys.platform == "win32":
+        with self._closing, suppress(OSError):
+            self._is_closed = True
+            if not self._users:
                 self._connection.close()
+            elif sys.platform == "win32":
+                ctypes.windll.kernel32.CancelIoEx(ctypes.c_void_p(self._connection.fileno()), None)
             else:
-                # The descriptor goes with this object. Closed here, it could be reused while a thread still writes.
                 with self._socket() as endpoint:
                     endpoint.shutdown(socket.SHUT_RDWR)
 
@@ -92,6 +98,23 @@ class Link:
             yield
         finally:
             timer.cancel()
+
+    @contextmanager
+    def _in_use(self) -> Iterator[None]:
+        """Keep the descriptor open during the block. Once it is closed, its number may be given to another file."""
+        with self._closing:
+            if self._is_closed:
+                raise ConnectionError("it does not answer")
+            self._users += 1
+        try:
+            yield
+        except (EOFError, RuntimeError) as error:  # On Windows, a read that is cancelled gives the second.
+            raise ConnectionError("it does not answer") from error
+        finally:
+            with self._closing:
+                self._users -= 1
+                if self._is_closed and not self._users:
+                    self._connection.close()
 
     def _socket(self) -> socket.socket:
         return socket.socket(fileno=os.dup(self._connection.fileno()))
@@ -109,11 +132,12 @@ def connect(address: str) -> Link:
     """A link to a listener, which has yet to be authenticated."""
     if sys.platform == "win32":
         return Link(Client(address, "AF_PIPE"))
-    with socket.socket(socket.AF_UNIX) as endpoint:
-        endpoint.settimeout(ANSWER_SECONDS)  # The backlog of a frozen monitor fills up.
-        endpoint.connect(address)
-        endpoint.setblocking(True)
-        return Link(Connection(endpoint.detach()))
+    else:  # noqa: RET505 - mypy skips this on Windows only if it is a branch.
+        with socket.socket(socket.AF_UNIX) as endpoint:
+            endpoint.settimeout(ANSWER_SECONDS)  # The backlog of a frozen monitor fills up.
+            endpoint.connect(address)
+            endpoint.setblocking(True)
+            return Link(Connection(endpoint.detach()))
 
 
 def is_listening(address: str) -> bool:

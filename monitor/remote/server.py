@@ -1,11 +1,13 @@
 """The monitor's side of its viewers: it keeps the run's history, sends them what happens, and takes their commands."""
 
+import importlib
 import json
 import os
 import secrets
 import threading
 import time
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -28,6 +30,8 @@ from entrowatch.streamer.errors import InputError
 _STATUS_SECONDS = 0.1
 _MOST_WAITING_STATUSES = 100
 """A viewer that is this many statuses behind is disconnected. Unlike a clock, a count stops with the monitor."""
+_STALL_SECONDS = 1.0
+"""The history may take longer than that, as long as a piece of it has been taken within this time."""
 _MOST_VIEWERS = 16
 _MOST_CALLERS = 32
 """This many connections that are no viewers can be open. One more closes the oldest."""
@@ -52,17 +56,27 @@ class _Viewer:
 
     def __init__(self, link: Link) -> None:
         self.link = link
-        self.outbox: Consumer[tuple[memoryview, int]] = Consumer(
+        self.outbox: Consumer[tuple[memoryview, bool]] = Consumer(
             "viewer", self._send, _MOST_WAITING_STATUSES, _DRAIN_SECONDS, size_of=lambda entry: entry[1]
         )
+        """Each message comes with whether it counts towards the limit."""
+        self._has_history = False
 
     def offer(self, message: memoryview, is_status: bool = False) -> None:
         """Queue a message, without waiting."""
-        self.outbox.offer((message, is_status))
+        is_loading = not self._has_history and time.monotonic() - self.link.last_sent < _STALL_SECONDS
+        self.outbox.offer((message, is_status and not is_loading))
         if self.outbox.dropped:
             self.link.close()
 
-    def _send(self, entry: tuple[memoryview, int]) -> None:
+    def start(self, history: Iterable[memoryview]) -> None:
+        """Send the parts of the history, and from then on what is offered."""
+        for part in history:
+            self.link.send(part)
+        self._has_history = True
+        self.outbox.start()
+
+    def _send(self, entry: tuple[memoryview, bool]) -> None:
         with suppress(OSError):  # The thread that reads from the link notices too.
             self.link.send(entry[0])
 
@@ -80,6 +94,7 @@ class ViewerServer:
     """
 
     def __init__(self, session: Session, stream: str | None, folder: Path | None) -> None:
+        importlib.import_module("scipy.fft")  # The trends would otherwise wait for it, which can count as being stuck.
         settings = session.settings
         self.history = History(settings.columns, settings.analysis.step_seconds, settings=settings)
         self.sounder: Sounder | None = None
@@ -121,9 +136,9 @@ class ViewerServer:
         viewers = self._viewers
         for viewer in viewers:
             viewer.offer(encode(None))
-            viewer.outbox.close()
+        deadline = time.monotonic() + _DRAIN_SECONDS
         for viewer in viewers:
-            viewer.outbox.wait()
+            viewer.outbox.wait_until_idle(deadline - time.monotonic())
             viewer.link.close()
 
     def _consume(self, update: Update) -> None:
@@ -221,12 +236,11 @@ class ViewerServer:
         with self._adding:
             if len(self._viewers) >= _MOST_VIEWERS:
                 return
-            viewer.offer(self._status_message())
-            for part in snapshot(self.history):
-                viewer.offer(part)
-            viewer.outbox.start()
+            parts = [self._status_message(), *snapshot(self.history)]
             self._viewers += (viewer,)
         try:
+            viewer.start(parts)
+            parts.clear()  # They take over 100 MB.
             while True:
                 self._carry_out(Request.from_json(link.receive(MOST_REQUEST_BYTES)))
         finally:
