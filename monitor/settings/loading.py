@@ -57,13 +57,18 @@ def load_settings(
     Raises:
         InputError: A file cannot be read, or a key or value is wrong. The message names it.
     """
-    defaults, *layers = *_layers(config), nest_keys(overrides or {})
-    settings = _changed(without_added_rules(defaults, reduce(merge_settings, layers)), layers, alerts)
+    settings = load_without_importing(config, overrides or {}, alerts)
     for measure in own_measures(settings.measures):
         if measure.enabled:
             with errors_under(f"measures.{measure.name}"):
                 measure.resolve()
     return settings
+
+
+def load_without_importing(config: str | Path, overrides: Mapping[str, Any], alerts: Iterable[str] = ()) -> Settings:
+    """Like ``load_settings``, but the functions of the user's own measures stay mere names."""
+    defaults, *layers = *_layers(config), nest_keys(overrides)
+    return _changed(without_added_rules(defaults, reduce(merge_settings, layers)), layers, alerts)
 
 
 def as_settings(settings: Settings | str | Path) -> Settings:

@@ -7,7 +7,7 @@ from typing import Any
 
 from entrowatch import configs
 from entrowatch.monitor.alerts.settings import COMPANIONS, CONDITION_KINDS, RuleSettings
-from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.settings.loading import load_settings, load_without_importing
 from entrowatch.monitor.settings.merging import KEPT_WITH_A_NEW_CONDITION
 from entrowatch.monitor.settings.model import SETTINGS_VERSION, Settings
 from entrowatch.monitor.settings.old_rules import ADDED_BESIDE
@@ -38,7 +38,7 @@ def save_settings(settings: Settings, path: Path) -> None:
 def _gives(settings: Settings, base: str, changes: Mapping[str, Any]) -> bool:
     """Whether a preset with these changes gives ``settings``, but for rules that are off instead of removed."""
     try:
-        loaded = load_settings(base, changes)
+        loaded = load_without_importing(base, changes)  # A viewer has these settings from another process.
     except InputError:
         return False
     rules = {name: rule for name, rule in loaded.rules.items() if rule.enabled or name in settings.rules}

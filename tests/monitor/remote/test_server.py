@@ -23,6 +23,7 @@ from entrowatch.monitor.remote.requests import acknowledge, open_link
 from entrowatch.monitor.remote.server import ViewerServer
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.loading import load_settings
+from entrowatch.monitor.viewmodel.limit_editor import LimitEditor
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Command
 from tests.senders import Sender, WatchedRun
@@ -32,10 +33,10 @@ RULE = {"rules.low": {"measure": "entropy", "below": 0.01, "priority": "high"}}
 
 
 @contextmanager
-def serving(bed="Bed 4", out=None, name=None):
+def serving(bed="Bed 4", out=None, name=None, overrides=RULE):
     """A run that waits for the stream ``name``, with its ``server`` and its ``monitor``."""
     name = name or unique()
-    with ExitStack() as outside, LiveRun(load_settings(overrides={"display.bed": bed, **RULE}), name, out) as run:
+    with ExitStack() as outside, LiveRun(load_settings(overrides={"display.bed": bed, **overrides}), name, out) as run:
         watched = WatchedRun(run)
         watched.name = name
         watched.server = outside.enter_context(ViewerServer(run.session, name, out))
@@ -224,6 +225,18 @@ def test_a_bad_request_is_refused_and_changes_nothing(bed, view, tmp_path):
     assert bed.items(Command) == []
     assert not bed.session.finished.is_set()
     assert not (tmp_path / "unpickled").exists()
+
+
+def test_a_viewer_imports_nothing_that_the_monitors_settings_name(view, tmp_path, monkeypatch):
+    (tmp_path / "named_by_the_monitor.py").write_text("def f(window, rate): return window.std(axis=0)")
+    monkeypatch.syspath_prepend(tmp_path)
+    with serving(overrides={"measures.own.function": "named_by_the_monitor:f"}) as bed:
+        del sys.modules["named_by_the_monitor"]
+        editor = LimitEditor(view(bed))
+        editor.add("own", above=5)
+        editor.save(tmp_path / "saved.toml")
+    assert "named_by_the_monitor:f" in (tmp_path / "saved.toml").read_text()
+    assert "named_by_the_monitor" not in sys.modules
 
 
 def test_strangers_get_nothing_and_hold_up_nobody(bed, view):
