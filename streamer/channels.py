@@ -54,10 +54,15 @@ def tidy_name(label: str) -> str:
     ``EEG Fp1-REF`` gives ``Fp1``, ``Fc5.`` gives ``FC5`` and ``FP1_F7`` gives ``Fp1-F7``. T3 stays T3.
     """
     name = " ".join(printable(label, " ").split())
-    name = _PREFIX_OR_REFERENCE.sub("", name.rstrip(". ")) or name
-    parts = [part.strip(". ") for part in _BETWEEN_ELECTRODES.split(name)]
+    return usual_spelling(_PREFIX_OR_REFERENCE.sub("", name.rstrip(". ")) or name)
+
+
+def usual_spelling(name: str) -> str:
+    """``C3-M2`` for ``c3_m2``, and likewise. A name that an earlier release has stored may need this to be found."""
+    electrodes, mark, repetition = name.partition("#")
+    parts = [part.strip(". ") for part in _BETWEEN_ELECTRODES.split(electrodes)]
     if len(parts) <= 2 and all(map(electrode, parts)):
-        return "-".join(part.upper().replace("FP", "Fp").replace("Z", "z") for part in parts)
+        return "-".join(part.upper().replace("FP", "Fp").replace("Z", "z") for part in parts) + mark + repetition
     return name
 
 
@@ -73,7 +78,7 @@ def find_channel(
     electrodes = electrodes_of(tidy) if other_spellings and "#" not in wanted else ()
     matches = [index for index, name in enumerate(names) if name.lower() == wanted.lower()]
     matches += [index for index, label in enumerate(labels) if wanted and label.strip().lower() == wanted.lower()]
-    matches += [index for index, name in enumerate(names) if name.lower() == tidy.lower()]
+    matches += [index for index, name in enumerate(names) if usual_spelling(name).lower() == tidy.lower()]
     matches += [index for index, name in enumerate(names) if electrodes and electrodes_of(name) == electrodes]
     return matches[0] if matches else None
 
