@@ -1,13 +1,16 @@
 """The engine over a recording, at full speed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Engine, Update
+from entrowatch.monitor.measures.custom import own_measures
 from entrowatch.monitor.seizure_score.scorer import FeatureObserver
 from entrowatch.monitor.settings.model import Settings
+from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.files.xdf.run_reader import RunRecording
 from entrowatch.streamer.items import Chunk, Item, Marker
@@ -31,6 +34,14 @@ def play(
     engine = Engine(settings, observer, recording.sources())
     size = chunk or max(1, min(16384, _CHUNK_VALUES // len(recording.info.channels)))
     return map(engine.push, items_for(settings, recording, size, duration))
+
+
+def require_own_measures(alerts: Iterable[Alert], settings: Settings) -> None:
+    """Raises ``InputError`` if one of the alerts says that a user's function has failed, so that values are missing."""
+    rules = {f"measure_{measure.name}" for measure in own_measures(settings.measures)}
+    for alert in alerts:
+        if alert.rule in rules:
+            raise InputError(f"{alert.message} (at {alert.time:.1f} s)")
 
 
 def items_for(settings: Settings, recording: Recording, size: int, stop: float = math.inf) -> Iterator[Item]:

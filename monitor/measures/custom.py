@@ -144,10 +144,10 @@ def _further_parameters(function: Callable[..., Any]) -> list[str]:
 def _by_channel(result: Any, is_valid: Booleans) -> Floats:
     """A value of the whole head goes to every channel. It may rest on any of them, so it needs them all to be valid."""
     values = np.asarray(result)
-    if values.shape not in (is_valid.shape, (), (1,)) or np.iscomplexobj(values) or result is None:
+    if (values.shape != is_valid.shape and values.size != 1) or np.iscomplexobj(values) or result is None:
         raise ValueError(f"it gave {values.dtype} of shape {values.shape}, not one real number or one for each channel")
     counts = is_valid if values.shape == is_valid.shape else np.full(is_valid.shape, is_valid.all())
-    return np.where(counts, values.astype(np.float64), np.nan)
+    return np.where(counts, values.astype(np.float64).ravel(), np.nan)
 
 
 def own_measures(measures: Mapping[str, MeasureSettings]) -> list[CustomSettings]:

@@ -10,8 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Engine, Update
-from entrowatch.monitor.engine.playback import items_for, play
+from entrowatch.monitor.engine.playback import items_for, play, require_own_measures
 from entrowatch.monitor.regression.expectations import ExpectationChecker, Expectations
 from entrowatch.monitor.regression.snapshot import (
     LARGEST_VALUE,
@@ -64,7 +65,9 @@ class ReplayTask:
         span = self._span(duration, len(settings.input.channels or recording.info.channels))
         digest = Digest(tuple(column.name for column in settings.columns), span)
         feedback = FeedbackDigest(span)
-        alerts, level = _gather(self._updates(recording, settings), digest, feedback, checker)
+        all_alerts, level = _gather(self._updates(recording, settings), digest, feedback, checker)
+        require_own_measures(all_alerts, settings)
+        alerts = list(map(SnapshotAlert.from_alert, all_alerts))
         measures = digest.result()
         first_measure = next(iter(measures.values()))
         if not alerts and not any(channel.evaluated for channel in first_measure.values()):
@@ -102,13 +105,13 @@ class ReplayTask:
 
 def _gather(
     updates: Iterator[Update], digest: Digest, feedback: FeedbackDigest, checker: ExpectationChecker
-) -> tuple[list[SnapshotAlert], float]:
+) -> tuple[list[Alert], float]:
     """Give each update to the other three. Returns the alerts, and the samples' mean absolute value in µV."""
-    alerts: list[SnapshotAlert] = []
+    alerts: list[Alert] = []
     total = 0.0
     count = 0
     for update in updates:
-        alerts += map(SnapshotAlert.from_alert, update.alerts)
+        alerts += update.alerts
         if update.eeg is not None:
             magnitudes = np.abs(update.eeg.samples)
             has_value = magnitudes < LARGEST_VALUE

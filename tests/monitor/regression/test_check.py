@@ -326,3 +326,13 @@ def test_a_case_can_name_one_stream_of_an_xdf_file(cli):
     assert_output(cli("check", "cases/lab.xdf#other"), 2, "'other'")
     Path("cases/lab.xdf").unlink()
     assert_output(cli("check", "cases"), 1, "lab.xdf#bed.snapshot.json: belongs to no case")
+
+
+@pytest.mark.parametrize("command", [("check", "cases", "--update"), ("evaluate", "cases")])
+def test_a_case_whose_own_measure_fails_is_an_error(cli, command):
+    noise_file("cases/a_eeg.edf", seconds=8)
+    Path("cases/a_events.tsv").write_text("onset\tduration\teventType\n0\t8\tbckg\n")
+    Path("s.toml").write_text('[measures.own]\nfunction = "dividing:f"\n')
+    Path("dividing.py").write_text("f = lambda window, rate, time: 1 / (time < 5)\n")
+    assert_output(cli(*command, "--config", "s.toml"), 2, "The measure own failed: ZeroDivisionError")
+    assert not list(Path("cases").glob("*.json"))
