@@ -146,8 +146,11 @@ def kinds_by_name(names: Sequence[str]) -> list[str | None]:
     """What each name says that its channel holds, if that is something other than EEG."""
     kinds = [_kind_by_name(name) for name in names]
     # Beside the contacts of an implant, such as LTP1 and LA1, even a short run such as ROC1 and ROC2 is contacts.
-    others = [prefix_of(name) for name, kind in zip(names, kinds, strict=True) if not (kind or is_scalp_name(name))]
-    has_implant = sum(map(_may_name_a_shaft, others)) >= 2
+    # Beside scalp electrodes it takes a whole shaft to show an implant, as LAT1 and LAT2 are then leads on a leg.
+    others = [name for name, kind in zip(names, kinds, strict=True) if not (kind or is_scalp_name(name))]
+    contacts = [name for name in others if _may_name_a_shaft(prefix_of(name))]
+    has_cap = sum(map(bool, map(electrodes_of, names))) >= _FEWEST_SCALP_CHANNELS
+    has_implant = bool(find_contacts(contacts)) if has_cap else len(contacts) >= 2
     shafts = {
         prefix
         for prefix, run in run_lengths(names).items()
@@ -258,6 +261,6 @@ def _kinds_by_name_and_type(names: Sequence[str], types: Sequence[str]) -> list[
 def _kind_by_name(name: str) -> str | None:
     if not any(letter.isalnum() for letter in name) or re.fullmatch(r"-+\d+|-+#\d+", name):
         return "dummy"
-    if re.fullmatch("E[12][-_:/ ]?[MA][12]", name, re.IGNORECASE):  # These are the eye leads of a sleep study.
+    if re.fullmatch("E[12][-_:/ ]*([MA][12]|Fpz)", name, re.IGNORECASE):  # These are the eye leads of a sleep study.
         return "eog"
     return None if electrodes_of(name) else kind_of(name)

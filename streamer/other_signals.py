@@ -23,7 +23,9 @@ _RAIL_MICROVOLTS = 1000.0
 _RAILED_SHARE = 0.9
 _FLICKER_MICROVOLTS = 3.0
 """Suppressed EEG may only flicker by a step of the converter. A key that gives 0 or 1 is held for longer."""
-_FEWEST_PERIODS = 2
+_FEWEST_EDGES = 5
+_SQUARE_NOISE = 0.02
+"""The noise on a square wave is at most this share of its height."""
 _MAINS_HERTZ = (45, 65)
 """Mains that saturates a loose electrode is a square wave too."""
 _COPY_ROWS = 200
@@ -96,7 +98,30 @@ def _is_busy(changes: NDArray[np.intp], rate: float) -> bool:
 
 def _varies(values: Floats, rate: float) -> bool:
     """Whether the signal varies as EEG does, for a moment at least."""
-    return _is_busy(_changes(values), rate) and len(_levels(values)) > 2
+    return _is_busy(_changes(values), rate) and len(_levels(values)) > 2 and not _is_square_wave(values, rate)
+
+
+def _is_square_wave(values: Floats, rate: float) -> bool:
+    """Whether it jumps between two levels at a steady pace, with no more on them than a little white noise."""
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return False
+    is_high = values > values.min() / 2 + values.max() / 2
+    edges = np.flatnonzero(np.diff(is_high))
+    if len(edges) < _FEWEST_EDGES:
+        return False
+    periods = edges[2:] - edges[:-2]
+    usual = np.sort(periods)[len(periods) // 2]
+    period = periods[np.abs(periods - usual) <= 1].mean()
+    is_steady = np.mean(np.abs(periods - period) < 0.02 * period + 1) > 0.8
+    if not is_steady or _MAINS_HERTZ[0] < rate / period < _MAINS_HERTZ[1]:
+        return False
+    low, high = np.median(values[~is_high]), np.median(values[is_high])
+    noise = values - np.where(is_high, high, low)
+    size = np.median(np.abs(noise))
+    # EEG under a stimulator's pulses changes less from sample to sample than white noise, or it comes in bursts.
+    is_white = size <= np.median(np.abs(np.diff(noise))) and np.abs(noise).max() <= 10 * size
+    return bool(is_white and size <= _SQUARE_NOISE * (high - low))
 
 
 def _moves_in_steps(values: Floats, rate: float, channel: Channel) -> bool:
@@ -104,12 +129,9 @@ def _moves_in_steps(values: Floats, rate: float, channel: Channel) -> bool:
     changes = _changes(values)
     if len(changes) < 2:
         return False
+    if _is_square_wave(values, rate):
+        return True
     levels = _levels(values)
-    periods = changes[2:] - changes[:-2]
-    if len(levels) == 2 and len(periods) > _FEWEST_PERIODS:
-        period = float(np.median(periods))
-        if np.mean(np.abs(periods - period) <= 0.02 * period + 0.5) > 0.8:
-            return not _MAINS_HERTZ[0] < rate / period < _MAINS_HERTZ[1]
     scale = channel.scale or 1.0
     rails = [level for level in levels[[0, -1]] if abs(float(level)) * scale > _RAIL_MICROVOLTS]
     is_railed = np.isin(values, rails).mean() > _RAILED_SHARE

@@ -48,9 +48,10 @@ def split_off_breaks(annotations: Iterable[Marker]) -> tuple[list[Marker], list[
     markers = []
     breaks = []
     for annotation in annotations:
-        if annotation.text in _FILLED:
+        text = annotation.text.removeprefix("Comment/")  # An export to BrainVision makes each annotation a comment.
+        if text in _FILLED:
             breaks.append(Break(annotation.time, filled=annotation.duration))
-        elif _JOINED.fullmatch(annotation.text):
+        elif _JOINED.fullmatch(text):
             breaks.append(Break(annotation.time))
         else:
             markers.append(annotation)
@@ -61,13 +62,16 @@ class BreakableRecording(SegmentedRecording):
     """A recording whose reader sets ``_segments`` and ``markers`` as the file counts time, and then calls ``_cut``."""
 
     _segments: Sequence[Segment]
+    _has_marked_breaks = False
+    """Whether its gaps are breaks that the recorder has marked, and not just jumps in the times of the samples."""
 
     def segments(self) -> Sequence[Segment]:
         return self._segments
 
     def _chunk(self, info: StreamInfo, time: float, start: int, stop: int) -> Chunk:
         """The gaps in an export of a run are that run's losses."""
-        return Chunk(info, time, self.read(start, stop), follows_pause=bool(self.uncut) and not self.has_stored_kinds)
+        is_pause = self._has_marked_breaks and not self.has_stored_kinds
+        return Chunk(info, time, self.read(start, stop), follows_pause=is_pause)
 
     def _cut(self, breaks: Sequence[Break]) -> None:
         """Make a gap of each break, move what follows a pause to its true time, and set ``duration``.
@@ -78,6 +82,7 @@ class BreakableRecording(SegmentedRecording):
         if not breaks:
             return
         self.uncut = copy(self)
+        self._has_marked_breaks = True
         rate = self.info.sampling_frequency
         segments = []
         pauses = []

@@ -1,6 +1,7 @@
 """Which files make up a recording, and a hash over them that shows whether the recording has changed."""
 
 import hashlib
+import os
 import re
 from pathlib import Path
 
@@ -55,7 +56,10 @@ def header_of(path: Path) -> Path | None:
             # Many formats use .dat, so a header that names its data file must name this one.
             if not (name.endswith(".dat") and suffix != ".dap") or b".dat" in header.read_bytes().lower():
                 return header
-    return None
+    # A BrainVision header names its files, which may be called otherwise than it is.
+    others = sorted(path.parent.glob("*.[av]hdr")) if name.endswith((".eeg", ".dat", ".seg", ".vmrk")) else []
+    entry = re.compile(rb"File=%b\s*$" % re.escape(os.fsencode(path.name)), re.MULTILINE)
+    return next((header for header in others if header.is_file() and entry.search(header.read_bytes())), None)
 
 
 def header_suffixes(suffix: str) -> list[str]:

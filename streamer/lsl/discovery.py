@@ -56,10 +56,10 @@ class DiscoveredStream:
 
     @property
     def may_be_markers(self) -> bool:
-        """Whether its type says so, or it sends text at no fixed rate. The results of a monitor do not count."""
-        is_irregular_text = not self.is_numeric and not self.sampling_frequency
+        """Whether its type says so, or it has no rate and is text or typed as EEG. A monitor's results do not count."""
+        sends_events = not self.sampling_frequency and (not self.is_numeric or self.type.strip().lower() in _EEG_TYPES)
         is_own = _OWN_OUTLET_SOURCE_ID.fullmatch(self.source_id)
-        return bool(_MARKER_TYPES.search(self.type) or is_irregular_text) and not is_own
+        return bool(_MARKER_TYPES.search(self.type) or sends_events) and not is_own
 
     def has_name(self, wanted: str) -> bool:
         """Whether ``wanted`` is its name or its source id, with or without ``@host``. Case does not matter."""

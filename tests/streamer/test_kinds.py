@@ -57,6 +57,8 @@ def left_out(labels, units=None, types=None):
         (["left", "right", "Cz"], []),
         (run("EXG", 8), []),
         (["F3_M2", "C3_M2", "C4:M1", "O2M1"], ["E1_M2", "E2_M1", "lleg", "rleg", "cchin_l", "nas_pres", "thorax"]),
+        (["C3", "C4"], ["LAT1", "LAT2", "RAT1", "RAT2", *run("ACC", 3), "LOC1", "E1 - M2"]),
+        (["Fz", "Cz", *run("LTP", 3), "ROC1", "ROC2"], []),
         (["C3_M2"], ["E1_M2", "lleg", "cchin_l"]),
         (["LTP1", "LA1", "ROC1", "LOC1", "LOC2", "ACC1"], ["EKG1", "SpO2", "ROC"]),
         (["C3", "C4", "CB1", "CB2"], ["ROC1", "LOC1"]),

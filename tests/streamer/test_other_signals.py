@@ -36,6 +36,8 @@ def kinds(labels, columns, units=None):
         SQUARE,
         SQUARE * 1e5,
         1.0 * (TIME * 31.25 % 1 < 0.5),
+        1.0 * (TIME * 33.3 % 1 < 0.5),
+        SQUARE + OTHER_NOISE / 50,
         SLOW,
         np.where(TIME % 1, np.nan, SLOW),
         PRESSES,
@@ -59,6 +61,8 @@ def test_what_cannot_be_eeg_is_left_out_unless_it_has_a_scalp_name(signal):
         pytest.param(np.clip(3e5 * np.sin(TIME), 600, 7700), id="gliding between levels"),
         pytest.param(NOISE * (abs(TIME - 50) < 0.2), id="one burst"),
         pytest.param(np.where(TIME < 55, SQUARE, NOISE), id="calibration first"),
+        pytest.param(SQUARE * 100 + np.convolve(NOISE, np.ones(9) / 3, "same"), id="under a stimulator's pulses"),
+        pytest.param(SQUARE * 100 + NOISE * (TIME > 59.5), id="one burst on a square wave"),
         pytest.param(np.repeat(NOISE[::5], 5), id="held at 50 Hz"),
     ],
 )

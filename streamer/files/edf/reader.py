@@ -42,6 +42,8 @@ _BIOSEMI_NEW_EPOCH_BIT = 1 << 16
 class EdfRecording(BreakableRecording):
     """Every signal of the file, on the time grid of its fastest EEG channel."""
 
+    _has_marked_breaks = True
+
     def __init__(self, path: Path, rate: float | None = None) -> None:
         self._path = path
         self._header = read_header(path)

@@ -107,19 +107,24 @@ def row_comments(cell: str) -> list[str]:
 def _with_keyed_rows(
     keyed: Sequence[tuple[str, list[str]]], names: list[str] | None, units: list[str], width: int
 ) -> tuple[list[str] | None, list[str]]:
-    """The names and units, with those that rows such as "ChannelTitle=" give. Columns before those hold the time."""
+    """The names and units, with those that rows such as "ChannelTitle=" give.
+
+    The longest such row ends with the last column, because there may be two columns of times, or none.
+    """
+    first_column = width - max((len(values) for _, values in keyed), default=0)
     for key, values in keyed:
-        lead = width - len(values)
-        if not values or lead < 0:
+        if len(values) < 2 or first_column < -1:
             continue
+        stated = ([*["="] * first_column, *values[first_column < 0 :]] + [""] * width)[:width]
         # A name that is replaced, such as "Trace #1 (mV)", may hold the unit.
         units = units or [_split_unit(name)[1] for name in names or ()]
         units = (units + [""] * width)[:width]
         if key == "names":
-            times = names[:lead] if names and len(names) == width else ["Time"] * lead
-            names = [*(f"Time ({name})" if name in _LONG_TIME_UNIT_SPELLINGS else name for name in times), *values]
+            times = names if names and len(names) == width else ["Time"] * width
+            times = [f"Time ({name})" if name in _LONG_TIME_UNIT_SPELLINGS else name for name in times]
+            names = [time if value == "=" else value for time, value in zip(times, stated, strict=True)]
         else:
-            units[lead:] = [unit if value == "*" else value for unit, value in zip(units[lead:], values, strict=True)]
+            units = [unit if value in ("=", "*", "") else value for unit, value in zip(units, stated, strict=True)]
     return names, units
 
 

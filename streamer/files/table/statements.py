@@ -32,7 +32,7 @@ _INTERVAL = re.compile(
 _SAMPLE_TIME = re.compile(r"(?P<stated>)(?P<number>\d+(?:[.,]\d+)?) (?P<unit>m?s)ec/sample")
 """AcqKnowledge writes "2 msec/sample"."""
 _INTERVALS_A_SECOND = {"s": 1.0, "ms": 1e3, "µs": 1e6, "us": 1e6}
-_COLUMN_KEYS = {"channeltitle": "names", "signals": "names", "range": "units", "unitname": "units"}
+_COLUMN_KEYS = {"channeltitle=": "names", "signals=": "names", "range=": "units", "unitname=": "units"}
 """LabChart and pCLAMP describe their columns in rows that begin with a key, such as "ChannelTitle="."""
 _UNIT = re.compile(
     r"""
@@ -97,9 +97,13 @@ def numbered_names(header: str) -> dict[str, str]:
 
 
 def keyed_row(cells: Sequence[str]) -> tuple[str, list[str]]:
-    """Whether a row gives the "names" or the "units" of the last columns, and those. Any other row gives nothing."""
-    key = _COLUMN_KEYS.get(cells[0].strip().lower().removesuffix("="), "") if cells and "=" in cells[0] else ""
-    values = [cell.strip() for cell in cells[1:] if cell.strip()] if key else []
+    """Whether a row gives the "names" or the "units" of the columns, and those. Any other row gives nothing.
+
+    The key stands in the column of the time, whose value is "=".
+    """
+    keys = [_COLUMN_KEYS.get(cell.lower().replace(" ", "")) for cell in cells]
+    key = next(filter(None, keys), "")
+    values = ["=" if is_key else cell.strip() for is_key, cell in zip(keys, cells, strict=True)] if key else []
     return key, [value.rpartition(" ")[2] for value in values] if key == "units" else values  # A range is "2.000 mV".
 
 
@@ -109,7 +113,7 @@ def listed_channels(rows: Sequence[Sequence[str]]) -> list[tuple[str, list[str]]
     for index, line in enumerate(lines):
         if index and _SAMPLE_TIME.match(lines[index - 1]) and (match := re.fullmatch(r"(\d+) channels?", line)):
             listed = lines[index + 1 :][: 2 * int(match[1])]
-            return [("names", listed[::2]), ("units", listed[1::2])]
+            return [("names", ["=", *listed[::2]]), ("units", ["=", *listed[1::2]])]
     return []
 
 

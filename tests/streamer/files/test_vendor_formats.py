@@ -173,3 +173,40 @@ def test_an_unknown_format_gets_the_list_of_formats(tmp_path, name):
 def test_an_export_that_is_no_single_recording_is_refused(tmp_path, write, cause):
     with pytest.raises(InputError, match=cause):
         open_recording(write(tmp_path))
+
+
+def test_a_keyed_row_names_each_column_by_its_place(tmp_path):
+    path = make.labchart(tmp_path)
+    text = path.read_text().replace("ChannelTitle=", "Channel Title =")
+    path.write_text(text.replace(f"\t{make.NAMES[1]}\t", "\t\t").replace(f"\t{make.NAMES[3]}\n", "\t\n"))
+    assert open_recording(path).info.channel_names == (make.NAMES[0], "Ch2", make.NAMES[2], "Ch4")
+    np.testing.assert_allclose(microvolts(open_recording(path)), EEG, atol=0.06)
+    path = make.axon(tmp_path)
+    rows = [line.split("\t") for line in path.read_text().splitlines()]
+    path.write_text("".join("\t".join(row[1:] + row[:1] if len(row) > 2 else row) + "\n" for row in rows))
+    assert list(open_recording(path).info.channel_names) == make.NAMES
+    np.testing.assert_allclose(microvolts(open_recording(path)), EEG, atol=0.06)
+
+
+def test_a_join_that_was_exported_to_brainvision_is_a_gap(tmp_path):
+    path = make.brainvision(tmp_path)
+    markers = tmp_path / "events.vmrk"
+    markers.write_text(markers.read_text().replace("Mk2=New Segment,,", "Mk2=Comment,BAD boundary,"))
+    recording = open_recording(path)
+    np.testing.assert_allclose(times_of(recording), np.delete(TIMES, HALF - 1))
+    assert [marker.text for marker in recording.markers] == ["Stimulus/go"]
+
+
+def test_a_long_gap_in_discontinuous_edf_raises_only_a_gap(tmp_path):
+    starts = [f"+{second + 100 * (second >= 10)}\x14\x14".encode() for second in range(20)]
+    signals = dict(zip(make.NAMES, COUNTS.T, strict=True))
+    (tmp_path / "a.edf").write_bytes(edf_bytes(signals, 20, starts, reserved="EDF+D"))
+    assert main(["analyze", str(tmp_path / "a.edf"), "--out", str(tmp_path / "run")]) == 0
+    assert {(alert.rule, alert.values.get("length")) for alert in Run(tmp_path / "run").alerts} == {("gap", 100)}
+
+
+def test_a_data_file_finds_the_header_that_names_it(tmp_path):
+    path = make.brainvision(tmp_path)
+    (tmp_path / "a.vhdr").rename(tmp_path / "renamed.vhdr")
+    np.testing.assert_allclose(microvolts(open_recording(path)), EEG, atol=0.06)
+    assert recordings_below(tmp_path, tmp_path / "out") == [tmp_path / "renamed.vhdr"]

@@ -25,6 +25,7 @@ def stream(name, kind="Markers", rate=0, is_numeric=False, source_id="", host="l
         ([stream("bed2-markers"), stream("bed2", "EEG", 256, True)], ""),
         ([stream("a-alerts", source_id="a@lab-alerts"), stream("a-trials", source_id="entrowatch-a-trials")], ""),
         ([stream("a-status", "MonitorStatus", source_id="a@lab-status")], ""),
+        ([stream("codes", "EEG", 0, True), stream("bare", "", 0, True)], "--markers codes --markers bare"),
         ([stream("gaze", "Gaze", 0, True)], ""),
     ],
 )
