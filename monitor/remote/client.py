@@ -23,6 +23,7 @@ from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import with_changed_rule
 from entrowatch.monitor.version import __version__
 from entrowatch.monitor.viewmodel.encoding import decode
+from entrowatch.monitor.viewmodel.epochs import import_transforms
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.lsl.discovery import DiscoveredStream
@@ -62,6 +63,7 @@ class RemoteSession:
     def __init__(self, monitor: RunningMonitor, origin: str) -> None:
         if monitor.release != __version__:
             raise InputError(f"the monitor of {monitor.name} runs release {monitor.release}, and this is {__version__}")
+        import_transforms()
         self.monitor = monitor
         self.folder = Path(monitor.folder) if monitor.folder else None
         self.finished = threading.Event()

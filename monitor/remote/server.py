@@ -1,6 +1,5 @@
 """The monitor's side of its viewers: it keeps the run's history, sends them what happens, and takes their commands."""
 
-import importlib
 import json
 import os
 import secrets
@@ -23,6 +22,7 @@ from entrowatch.monitor.remote.link import ANSWER_SECONDS, Link, is_listening, l
 from entrowatch.monitor.remote.registry import RunningMonitor
 from entrowatch.monitor.remote.requests import MOST_REQUEST_BYTES, Request
 from entrowatch.monitor.viewmodel.encoding import encode, snapshot
+from entrowatch.monitor.viewmodel.epochs import import_transforms
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.streamer.errors import InputError
@@ -94,7 +94,7 @@ class ViewerServer:
     """
 
     def __init__(self, session: Session, stream: str | None, folder: Path | None) -> None:
-        importlib.import_module("scipy.fft")  # The trends would otherwise wait for it, which can count as being stuck.
+        import_transforms()
         settings = session.settings
         self.history = History(settings.columns, settings.analysis.step_seconds, settings=settings)
         self.sounder: Sounder | None = None

@@ -141,3 +141,8 @@ def _in_bands(power: Singles, stretch: int) -> Singles:
     """From bins of 0.25 Hz to bands of ``stretch`` × 0.5 Hz. A bin on the edge of two bands counts half in each."""
     between_bins = (power[..., :-1] + power[..., 1:])[..., stretch : stretch * (2 * len(FREQUENCIES) + 1)] / 2
     return np.asarray(between_bins.reshape(*power.shape[:-1], len(FREQUENCIES), -1).mean(axis=-1))
+
+
+def import_transforms() -> None:
+    """Import now what the first epoch needs. On a slow computer, the wait in a live run would look like a fault."""
+    import scipy.fft  # noqa: F401

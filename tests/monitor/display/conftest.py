@@ -2,12 +2,14 @@
 
 import gc
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
 from entrowatch.monitor.display.system import start_qt
 from entrowatch.monitor.live.run import LiveRun
+from entrowatch.monitor.remote.client import RemoteSession
+from entrowatch.monitor.remote.server import ViewerServer
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.monitor.viewmodel.review import review_recording
 from entrowatch.simulators.replay import publish
@@ -65,18 +67,26 @@ def send():
 
 @pytest.fixture
 def watching(drive, send, tmp_path):
-    """The driver of a live window on a recording. It has ``run`` and ``stop_sending``."""
+    """The driver of a live window on a recording. It has ``run`` and ``stop_sending``.
+
+    An ``attached`` window gets everything through the monitor's socket, as it does in another process.
+    """
     from entrowatch.monitor.display.live_window import LiveWindow
 
     with ExitStack() as stack:
 
-        def start(recording=None, speed=1.0, name=None, settings=None):
+        def start(recording=None, speed=1.0, name=None, settings=None, attached=False):
             name, settings = name or unique(), settings or one_rule()
             run = stack.enter_context(LiveRun(settings, name, tmp_path / "run"))
-            history = History(settings.columns, settings.analysis.step_seconds, settings=settings)
-            run.session.attach("display", history.add)
             run.session.let_user_choose()
-            driver = drive(LiveWindow(run.session, history, run.out))
+            if attached:
+                server = stack.enter_context(ViewerServer(run.session, name, run.out))
+                session = stack.enter_context(closing(RemoteSession(server.monitor, "attach")))
+                driver = drive(LiveWindow(session, session.history, session.folder))
+            else:
+                history = History(settings.columns, settings.analysis.step_seconds, settings=settings)
+                run.session.attach("display", history.add)
+                driver = drive(LiveWindow(run.session, history, run.out))
             driver.run, driver.finish = run, stack.close
             run.start()
             if recording is not None:

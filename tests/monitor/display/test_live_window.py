@@ -151,7 +151,7 @@ def test_a_new_alert_brings_a_paused_page_back_to_life_once_nobody_is_using_it(w
 def test_eeg_that_has_left_the_memory_comes_back_from_the_recording(watching, monkeypatch):
     monkeypatch.setattr(samples.with_chunk, "__defaults__", (15,))
     recording = with_episode(300, 0, 1)
-    driver = watching(recording, speed=40)
+    driver = watching(recording, speed=40, attached=True)
     history = driver.view.history
     driver.until(lambda: history.end > 100)
     driver.press("Home")

@@ -146,7 +146,7 @@ def test_a_recording_says_where_verdicts_are_kept(reviewing):
 
 
 def test_a_live_verdict_is_saved_and_silences_nothing(watching):
-    driver = watching(with_episode(600, 10, 600), speed=8)
+    driver = watching(with_episode(600, 10, 600), speed=8, attached=True)
     driver.until(lambda: driver.reads(driver.window.verdict_bar, "No verdict"))
     driver.press("v")
     assert driver.view.paused
