@@ -8,7 +8,6 @@ It needs Linux, and the recordings in ``../shared/data``. ``docs/unattended.md``
 import argparse
 import json
 import os
-import pty
 import random
 import signal
 import subprocess
@@ -152,7 +151,7 @@ class Trial:
             ]
         options = running_from(CHECKOUT)
         options["env"] |= {"PATH": f"{self.folder}:{os.environ['PATH']}", "TMPDIR": str(disk), "TERM": "xterm"}
-        ours, theirs = pty.openpty() if self.in_terminal else os.pipe()
+        ours, theirs = os.openpty() if self.in_terminal else os.pipe()
         self.screen = bytearray()
         (self.folder / "sounds").unlink(missing_ok=True)
         self.monitor = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=theirs, stderr=theirs, **options)

@@ -11,6 +11,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+DATA_FOLDER_MODE = 0o777 if sys.platform == "win32" else 0o700
+"""The mode of a new folder for patient data. On Windows it inherits the access list of the folder above.
+
+With 0o700, Python would replace that list, and lock colleagues out of a run on a shared drive.
+"""
+
 _PATIENCE_SECONDS = 3.0
 _RETRY_SECONDS = 0.05
 _MOST_UNSAVED_BYTES = 16 << 20
@@ -70,7 +76,7 @@ def put_back(file: IO[bytes], path: Path) -> None:
     """
     if is_in_place(file, path):
         return
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    path.parent.mkdir(mode=DATA_FOLDER_MODE, parents=True, exist_ok=True)
     if path.exists():
         move(path, path.with_name(f"{path.name}.{time.time_ns()}.replaced"))
     with replacing(path) as draft, draft.open("wb") as copy:

@@ -6,6 +6,7 @@ import pytest
 
 from entrowatch.monitor.batch.job import attempt
 from entrowatch.streamer.files.edf.writer import write_edf
+from tests.platforms import WINDOWS
 from tests.support import ArrayRecording, pink_noise, stream_info
 
 
@@ -13,7 +14,7 @@ from tests.support import ArrayRecording, pink_noise, stream_info
 def working_folder(tmp_path, monkeypatch):
     """Make the test's folder the current one, and keep the user's cache in it."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / ".cache"))
+    monkeypatch.setenv("LOCALAPPDATA" if WINDOWS else "XDG_CACHE_HOME", str(tmp_path / ".cache"))
     return tmp_path
 
 

@@ -20,7 +20,9 @@ from entrowatch.monitor.cli.main import main
 from entrowatch.monitor.live.compiling import compile_kernels
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.settings.user_state import FOLDER_VARIABLE
+from entrowatch.streamer.children import start_apart
 from entrowatch.streamer.lsl.library import load_pylsl, loopback_config
+from tests.platforms import WINDOWS
 from tests.support import COMMAND, ROOT, children_of
 
 if "pylsl" in sys.modules:
@@ -34,7 +36,7 @@ os.environ["LSLAPICFG"] = str(_LSL_FILE)
 load_pylsl().StreamInfo("settings", "Probe", source_id="settings")
 # A shell makes its background jobs ignore Ctrl-C, and the commands that the tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-os.environ["XDG_CACHE_HOME"] = str(_LSL_FILE.parent / "cache")
+os.environ["LOCALAPPDATA" if WINDOWS else "XDG_CACHE_HOME"] = str(_LSL_FILE.parent / "cache")
 os.environ[FOLDER_VARIABLE] = str(_LSL_FILE.parent / "state")
 # Whatever this machine has, the first choice among the sound players works, and makes no sound.
 (_LSL_FILE.parent / "afplay").write_text("#!/bin/sh\n")
@@ -106,8 +108,8 @@ def spawn(tmp_path):
     processes = []
 
     def start(*arguments, **options):
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "cwd": tmp_path, **options}
-        processes.append(subprocess.Popen([*COMMAND, *map(str, arguments)], **options))
+        defaults = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8", "cwd": tmp_path}
+        processes.append(start_apart([*COMMAND, *map(str, arguments)], **defaults | options))
         return processes[-1]
 
     yield start
@@ -122,6 +124,8 @@ def spawn(tmp_path):
 @pytest.fixture(scope="session")
 def screen():
     """Points DISPLAY at a virtual 1920×1080 X server, for this process and its children."""
+    if WINDOWS:
+        pytest.skip("Windows has no X11, through which the tests press keys")
     if not all(map(shutil.which, ("Xvfb", "xdotool"))):
         pytest.skip("needs Xvfb and xdotool for a real window")
     command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1920x1080x24", "-nolisten", "tcp", "-noreset"]

@@ -18,6 +18,7 @@ from entrowatch.simulators.patient import SyntheticPatient, load_scenario
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.files.recording import GaplessRecording
 from entrowatch.streamer.items import StreamInfo
+from tests.platforms import interpreter_of
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "entrowatch"]
@@ -86,7 +87,7 @@ def read_alerts(folder):
 def children_of(process):
     """The processes that one of ours has started, if it still runs."""
     try:
-        return psutil.Process(process.pid).children() if process.poll() is None else []
+        return interpreter_of(process).children() if process.poll() is None else []
     except psutil.NoSuchProcess:
         return []
 

@@ -5,8 +5,10 @@ import subprocess
 import pytest
 
 from benchmarks import process_faults as faults
+from tests.platforms import posix_only
 
 
+@posix_only("namespaces")
 def test_a_seizure_is_alerted_through_a_reconnection_a_crash_and_a_full_disk(data, tmp_path):
     if subprocess.run(["unshare", "-rm", "true"]).returncode:
         pytest.skip("needs a mount namespace")

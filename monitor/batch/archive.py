@@ -7,7 +7,6 @@ import json
 import math
 import os
 import shutil
-import tempfile
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
@@ -33,7 +32,7 @@ from entrowatch.monitor.settings.diff import changes_between
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import portable_table
 from entrowatch.monitor.version import __version__
-from entrowatch.streamer.disk import move, replacing
+from entrowatch.streamer.disk import DATA_FOLDER_MODE, move, replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, input_fingerprint
 
@@ -129,7 +128,8 @@ class AnalysisTask:
         recording = open_source(self.file, self.settings.input.rate, self.seed)
         fingerprint = input_fingerprint(self.file)
         receipt: dict[str, Any] = {"format_version": _RECEIPT_VERSION, "input": fingerprint, "report": None}
-        draft = Path(tempfile.mkdtemp(dir=self.drafts))
+        draft = self.drafts / uuid.uuid4().hex[:8]
+        draft.mkdir(mode=DATA_FOLDER_MODE)
         means = ChannelMeans()
         warnings = analyze(
             recording,

@@ -1,13 +1,14 @@
 """Parsing the command line, and turning bad input into one message and exit code 2."""
 
 import argparse
+import glob
 import importlib
 import os
 import pkgutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from entrowatch.monitor.cli import commands
 from entrowatch.monitor.cli.messages import forgiving_streams, print_problem
@@ -19,7 +20,34 @@ _EXIT_BAD_INPUT = 2
 _EXIT_INTERRUPTED = 130
 
 
+class _Store(argparse.Action):
+    """Stores an argument. It expands wildcards in positional paths, because the shells of Windows do not."""
+
+    def __call__(self, parser: object, namespace: argparse.Namespace, values: Any, flag: str | None = None) -> None:
+        if flag is None and isinstance(values, list) and self.type is Path:
+            values = [match for pattern in values for match in self._matches(pattern)]
+        elif flag is None and isinstance(values, Path):
+            first, *others = self._matches(values)
+            if others:
+                raise argparse.ArgumentError(self, f"{values} matches {1 + len(others)} names, and only one is taken")
+            values = first
+        setattr(namespace, self.dest, values)
+
+    def _matches(self, pattern: Path) -> list[Path]:
+        if os.path.lexists(pattern) or not {"*", "?"} & set(str(pattern).removeprefix(pattern.drive)):
+            return [pattern]
+        # As in cmd, a bracket is a part of the name.
+        matches = glob.glob(str(pattern).replace("[", "[[]"), recursive=True)  # noqa: PTH207 (it may be absolute)
+        if not matches:
+            raise argparse.ArgumentError(self, f"nothing matches {pattern}")
+        return sorted(map(Path, matches))
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("action", None, _Store)
+
     def error(self, message: str) -> NoReturn:
         """Print one line in place of argparse's whole usage text, and exit."""
         self.exit(_EXIT_BAD_INPUT, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")

@@ -4,6 +4,7 @@ Lines may hold the names of users' files, so their control characters are made h
 """
 
 import errno
+import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -76,9 +77,14 @@ class _ForgivingStream:
 
 @contextmanager
 def forgiving_streams() -> Iterator[None]:
-    """Within the block, printing never raises an error. Nor does the flush with which Python exits."""
+    """Within the block, printing never raises an error. Nor does the flush with which Python exits.
+
+    Pipes and files get UTF-8, unless ``PYTHONIOENCODING`` is set. Windows would give them its local code page.
+    """
     with ExitStack() as stack:
         for stream, redirect in ((sys.stderr, redirect_stderr), (sys.stdout, redirect_stdout)):
+            if isinstance(stream, io.TextIOWrapper) and not (stream.isatty() or os.environ.get("PYTHONIOENCODING")):
+                stream.reconfigure(encoding="utf-8")
             # A stream is None if it was closed at the start, and under pythonw on Windows.
             forgiving = _ForgivingStream(stream or stack.enter_context(Path(os.devnull).open("w", encoding="utf-8")))
             stack.enter_context(redirect(cast(TextIO, forgiving)))

@@ -181,7 +181,8 @@ def add_alert_command(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--on-alert",
         metavar="COMMAND",
-        help="run this program, without a shell, for each alert; it gets the alert as JSON on standard input",
+        help="run this program, without a shell, for each alert; it gets the alert as JSON on standard input"
+        " (to try it: entrowatch doctor --on-alert COMMAND)",
     )
     parser.add_argument(
         "--on-alert-priority",

@@ -106,7 +106,7 @@ def _follow_keys(board: Board, local_beds: LocalBeds, finished: threading.Event)
         while read_keys and not finished.wait(0.2):
             keys = read_keys().lower()
             for key, action in actions.items():
-                if key in keys and "\x1b" not in keys:  # The escape code of an arrow key ends in a letter.
+                if key in keys:
                     action()
     while not finished.wait(0.2):  # On Windows, a wait without a timeout would not notice Ctrl-C.
         pass

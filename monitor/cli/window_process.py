@@ -17,6 +17,7 @@ from entrowatch.monitor.display.system import check_window, lacks_display
 from entrowatch.monitor.live.consumer import explain_error
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.remote.registry import RunningMonitor
+from entrowatch.streamer.children import start_python
 
 DRAWING = "entrowatch is drawing"
 DRAWING_SECONDS = 1.0
@@ -39,15 +40,8 @@ class _Window:
     def __init__(self, monitor: RunningMonitor, screen: int | None) -> None:
         self.signs_of_life = 0
         self.output: deque[str] = deque(maxlen=_LINES_KEPT)
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-X", "faulthandler", "-m", "entrowatch.monitor.cli.viewer"],
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
+        arguments = ("-X", "faulthandler", "-m", "entrowatch.monitor.cli.viewer")
+        self.process = start_python(*arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         assert self.process.stdin is not None
         with suppress(OSError), self.process.stdin as pipe:  # Other users could read the key on a command line.
             pipe.write(json.dumps({"monitor": asdict(monitor), "screen": screen}).encode())

@@ -1,15 +1,27 @@
 """Single key presses from a terminal, without waiting for them."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+_SPECIAL_KEY = re.compile(rb"[\x00\xe0].?" if sys.platform == "win32" else rb"\x1b.*", re.DOTALL)
+"""A key such as Delete, F7 or an arrow comes as a prefix and a code, which may look like a letter."""
+
+
+def _plain_keys(typed: bytes) -> str:
+    return _SPECIAL_KEY.sub(b"", typed).decode("ascii", errors="ignore")
+
 
 if sys.platform == "win32":
     import msvcrt
 
     def _read() -> str:
-        return msvcrt.getwch() if msvcrt.kbhit() else ""
+        typed = b""
+        while msvcrt.kbhit():  # It sees the second half of a key after getch, but not after getwch.
+            typed += msvcrt.getch()
+        return _plain_keys(typed)
 
     @contextmanager
     def pressed_keys() -> Iterator[Callable[[], str] | None]:
@@ -30,7 +42,7 @@ else:
 
     def _read() -> str:
         ready = _in_foreground() and select.select([0], [], [], 0)[0]
-        return os.read(0, 64).decode(errors="ignore") if ready else ""
+        return _plain_keys(os.read(0, 64)) if ready else ""
 
     @contextmanager
     def pressed_keys() -> Iterator[Callable[[], str] | None]:

@@ -194,8 +194,7 @@ class TerminalView:
         self._session.finished.wait()
 
     def _obey(self, keys: str) -> None:
-        # The escape code of an arrow key ends in a letter.
-        actions = [action for key, action in _ACTION_BY_KEY.items() if key in keys and "\x1b" not in keys]
+        actions = [action for key, action in _ACTION_BY_KEY.items() if key in keys]
         if _CTRL_R in keys and self._session.settings.feedback.enabled:
             actions.append(RECALIBRATE)
         for action in actions:

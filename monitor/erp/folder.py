@@ -21,7 +21,7 @@ from entrowatch.monitor.erp.study import Study, Tally
 from entrowatch.monitor.erp.summary import processing
 from entrowatch.monitor.measures.offline.erp import ERP_BANDS
 from entrowatch.monitor.version import __version__
-from entrowatch.streamer.disk import open_private
+from entrowatch.streamer.disk import GrowingFile, open_private, put_back
 from entrowatch.streamer.items import Floats
 from entrowatch.streamer.text import as_text_cell, csv_line
 from entrowatch.streamer.validation import to_table
@@ -43,29 +43,33 @@ class StudyFolder:
         self._fif = FifWriter(path) if fif else None
         self.path = path
         self._study = study
-        self._has_trials = False
+        self._trials: GrowingFile | None = None
 
     def add(self, *trials: Trial) -> None:
-        """Append trials to ``trials.csv`` at once."""
+        """Append trials to ``trials.csv`` at once. It stays open, so that Excel cannot lock it."""
         assert self._study.grid is not None
-        with self._open_text("trials.csv", "a" if self._has_trials else "x") as file:
-            if not self._has_trials:
-                self._has_trials = True
-                file.write(csv_line(_trials_header(self._study.settings)) + "\n")
-            file.writelines(_trial_lines(trial, self._study.grid, self._study.settings) for trial in trials)
+        lines = [_trial_lines(trial, self._study.grid, self._study.settings) for trial in trials]
+        if self._trials is None:
+            self._trials = GrowingFile(self.path / "trials.csv")
+            lines.insert(0, csv_line(_trials_header(self._study.settings)) + "\n")
+        self._trials.add("".join(lines).encode(errors="replace"))
         if self._fif:
             for trial in trials:
                 self._fif.add(trial)
+        put_back(self._trials.file, self._trials.path)
+        self._trials.save()
 
     def close(self) -> None:
-        """Release the sweeps that were kept for FIF."""
+        """Close ``trials.csv``, and release the sweeps that were kept for FIF."""
+        if self._trials:
+            self._trials.file.close()
         if self._fif:
             self._fif.close()
 
     def discard(self) -> None:
         self.close()
-        if self._has_trials:
-            (self.path / "trials.csv").unlink(missing_ok=True)
+        if self._trials:
+            self._trials.path.unlink(missing_ok=True)
 
     def save(self, results: Results, sources: Mapping[str, Mapping[str, Any]], warnings: list[str]) -> None:
         """Write all other files. ``sources`` gives the file or the stream of each recording, for ``erp.json``.
@@ -102,8 +106,8 @@ class StudyFolder:
             self.close()
         return []
 
-    def _open_text(self, name: str, mode: str = "x") -> IO[Any]:
-        return open_private(self.path / name, mode, encoding="utf-8", errors="replace", newline="")
+    def _open_text(self, name: str) -> IO[Any]:
+        return open_private(self.path / name, "x", encoding="utf-8", errors="replace", newline="")
 
     def _write_table(self, name: str, rows: Rows) -> None:
         with self._open_text(name) as file:

@@ -20,7 +20,7 @@ from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.text import names_text
 from entrowatch.streamer.channels import find_channel
-from entrowatch.streamer.disk import open_private
+from entrowatch.streamer.disk import DATA_FOLDER_MODE, open_private
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import as_text_cell
 
@@ -79,7 +79,7 @@ class _Folder:
         """What the next figures are of. It becomes part of their names."""
         self.titles: list[str] = []
         self.skipped: set[str] = set()
-        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        path.mkdir(mode=DATA_FOLDER_MODE, parents=True, exist_ok=True)
         with open_private(path / _CAPTIONS, "a+", encoding="utf-8", errors="replace") as captions:
             captions.seek(0)
             for stem in re.findall(r"^(\d+-[\w-]+): ", captions.read(), re.MULTILINE):

@@ -23,7 +23,7 @@ from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.tables import settings_to_table
 from entrowatch.monitor.version import __version__
-from entrowatch.streamer.disk import GrowingFile, is_in_place, open_private, put_back, replacing
+from entrowatch.streamer.disk import DATA_FOLDER_MODE, GrowingFile, is_in_place, open_private, put_back, replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Command, Marker
@@ -51,12 +51,12 @@ def checked_subject(code: object) -> str:
 
 
 def create_run_folder(path: Path) -> None:
-    """Make a folder that only its owner can read. One that holds anything is refused."""
+    """Make a folder that, except on Windows, only its owner can read. One that holds anything is refused."""
     try:
         if path.exists() and any(path.iterdir()):
             raise InputError(f"{path} is not empty, and a run is never overwritten; choose another --out")
-        path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        path.chmod(0o700)
+        path.mkdir(mode=DATA_FOLDER_MODE, parents=True, exist_ok=True)
+        path.chmod(DATA_FOLDER_MODE)
     except OSError as error:
         raise InputError(f"cannot create the folder {path}: {error.strerror}") from error
 

@@ -28,7 +28,7 @@ from entrowatch.monitor.viewmodel.encoding import decode, encode
 from entrowatch.monitor.viewmodel.parts import BaselineParts, ClinicalParts, Part
 from entrowatch.monitor.viewmodel.trend_kinds import trend_kinds
 from entrowatch.monitor.viewmodel.trends import PagedTrends
-from entrowatch.streamer.disk import open_private
+from entrowatch.streamer.disk import DATA_FOLDER_MODE, open_private
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import RUN_RECORDING, split_stream_name
 from entrowatch.streamer.files.recording import Recording
@@ -131,7 +131,7 @@ class CacheFile:
             if shutil.disk_usage(self._path.parent.parent).free < _RESERVE_BYTES:
                 raise OSError("the disk is nearly full")
             message = encode((self._key, follows, part))
-            self._path.parent.mkdir(mode=0o700, exist_ok=True)
+            self._path.parent.mkdir(mode=DATA_FOLDER_MODE, exist_ok=True)
             with open_private(self._path, "ab") as file:
                 file.write(_FRAME.pack(len(message), self._after) + message)
         except (OSError, ValueError):

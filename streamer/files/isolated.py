@@ -10,6 +10,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from entrowatch.streamer.children import start_python
+
 _Result = TypeVar("_Result")
 
 
@@ -20,14 +22,8 @@ class IsolatedProcess:
     """
 
     def __init__(self) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            start_new_session=True,  # Ctrl-C is for its parent.
-        )
+        pipe = subprocess.PIPE
+        self._process = start_python("-m", __name__, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
         self._lock = threading.Lock()
         weakref.finalize(self, _end, self._process)
 

@@ -1,7 +1,7 @@
 """Check liblsl, its settings, OpenGL, Qt's libraries and audio, and say how to fix each problem.
 
-The exit code is 1 if LSL or its settings are at fault. Problems with the window or the sound are only warnings, because
-the monitor runs without them.
+With --on-alert it also sends a test page. The exit code is 1 if that fails, or if LSL or its settings are at fault.
+Problems with the window or the sound are only warnings, because the monitor runs without them.
 """
 
 import argparse
@@ -13,14 +13,16 @@ _SETTINGS_FIX = (
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """The command takes no arguments."""
+    parser.add_argument("--on-alert", metavar="COMMAND", help="send a test page through this program, as watch would")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.display.system import check_audio, check_window
+    from entrowatch.monitor.live.outputs.alert_command import AlertCommand
     from entrowatch.streamer.lsl.diagnosis import diagnose_lsl
     from entrowatch.streamer.lsl.library import INSTALL_ADVICE
 
+    command = None if arguments.on_alert is None else AlertCommand(arguments.on_alert, "high")
     lsl = diagnose_lsl()
     if lsl.error:
         _print_check("FAILED", "liblsl", f"cannot be loaded: {lsl.error}", INSTALL_ADVICE)
@@ -33,6 +35,11 @@ def run(arguments: argparse.Namespace) -> int:
             _print_check("ok", "LSL settings", in_force)
     for subject, finding in (("Qt and OpenGL", check_window()), ("audio", check_audio())):
         _print_check("ok" if finding.works else "warning", subject, finding.detail, finding.fix)
+    if command:
+        if problem := command.send_test_page():
+            _print_check("FAILED", "test page", f"the command {problem}")
+            return 1
+        _print_check("ok", "test page", "the command took it; check that it has arrived")
     return 1 if lsl.error or lsl.rejected else 0
 
 

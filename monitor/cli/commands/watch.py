@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from entrowatch.monitor.cli import options
+from entrowatch.streamer.disk import DATA_FOLDER_MODE
 from entrowatch.streamer.errors import InputError
 
 
@@ -59,7 +60,7 @@ def _new_dated_folder(parent: Path, name: str) -> Path:
         parent.mkdir(parents=True, exist_ok=True)
         while True:
             with suppress(FileExistsError):
-                folder.mkdir(mode=0o700)
+                folder.mkdir(mode=DATA_FOLDER_MODE)
                 break
             folder = parent / f"{name}-{next(numbers)}"
     return folder

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -17,6 +18,7 @@ from datetime import datetime
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority, title_and_reason
 from entrowatch.monitor.live.consumer import explain_error
+from entrowatch.streamer.children import start_apart
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import decode, list_names, printable
 
@@ -34,6 +36,11 @@ _POLL_SECONDS = 0.05
 _LAST_WORDS_SECONDS = 0.5
 _MOST_AT_ONCE = 64
 _QUOTED_ERROR_BYTES = 200
+_WINDOWS_PROGRAMS = (".exe", ".com", ".bat", ".cmd")
+"""Windows also finds scripts such as ``.py`` and ``.vbs``, but starts them only from a shell."""
+_WINDOWS_WORD = re.compile(r"""'(.*?)'(?!\S)|((?:"[^"]*"|\S)+)""")
+"""A backslash escapes nothing. Apostrophes quote only if they are around a whole word."""
+_TEST_ALERT = Alert(0.0, "test_page", "technical", "high", "raised", message="This is a test page. No patient is meant")
 
 
 @dataclass(eq=False)
@@ -95,6 +102,11 @@ class AlertCommand:
                 thread.start()
         self._report_failures()
 
+    def send_test_page(self) -> str:
+        """Run the program once, as for an alert, and wait for it. Returns what went wrong, or an empty string."""
+        page = _Page(_TEST_ALERT, "Test")
+        return self._try(page) or page.problem
+
     def close(self) -> None:
         """Try nothing again. Give the programs that are still running a few seconds, and then kill them."""
         self._closing_deadline = time.monotonic() + _CLOSE_SECONDS
@@ -132,11 +144,8 @@ class AlertCommand:
         sent = datetime.now().astimezone().isoformat(timespec="seconds")
         message = json.dumps({"format_version": FORMAT_VERSION, "bed": page.bed, "sent": sent, **asdict(page.alert)})
         started = time.monotonic()
-        # Its own session keeps Ctrl-C from it, and lets us kill its children with it.
         pipe = subprocess.PIPE
-        process = subprocess.Popen(
-            self._arguments, bufsize=0, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe, start_new_session=True
-        )
+        process = start_apart(self._arguments, bufsize=0, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe)
         # The pipes get a thread, so that a program which reads nothing or leaves children cannot block this one.
         errors = bytearray()
         pipes = threading.Thread(target=_serve_pipes, args=(process, message, errors), name="alert pipes", daemon=True)
@@ -170,22 +179,33 @@ class AlertCommand:
 
 
 def _split(command: str) -> list[str]:
-    """The program's full path and its arguments. On Windows, a backslash is part of a path and escapes nothing."""
-    try:
-        words = shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
-    except ValueError as error:
-        raise InputError(f"--on-alert {command}: {str(error).lower()}") from None
+    """The program's full path and its arguments. A path without arguments needs no quotes."""
+    if shutil.which(command):
+        words = [command]
+    elif sys.platform == "win32":
+        words = [quoted or other.replace('"', "") for quoted, other in _WINDOWS_WORD.findall(command)]
+    else:
+        try:
+            words = shlex.split(command)
+        except ValueError as error:
+            raise InputError(f"--on-alert {command}: {str(error).lower()}") from None
     if not words:
         raise InputError("--on-alert names no program")
     program = shutil.which(os.path.expanduser(words[0]))  # noqa: PTH111 (a Path would drop a leading ./)
-    if program is None:
-        raise InputError(f"--on-alert: {words[0]} is no program that can be run")
+    if program is None or (sys.platform == "win32" and not program.lower().endswith(_WINDOWS_PROGRAMS)):
+        raise InputError(
+            f"--on-alert: {words[0]} is no program that can be run; for a script, put its interpreter first,"
+            ' as in "python page.py" or "cscript page.vbs"'
+        )
     return [program, *words[1:]]
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:
-    if sys.platform != "win32":
-        with suppress(OSError):
+    """Kill the program together with those that it has started."""
+    with suppress(OSError):
+        if sys.platform == "win32":
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
+        else:
             os.killpg(process.pid, signal.SIGKILL)
     process.kill()
     process.wait()

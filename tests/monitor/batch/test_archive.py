@@ -1,7 +1,6 @@
 import json
 import os
 import shutil
-import signal
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 
 from entrowatch.streamer.files.edf.writer import write_edf
 from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
+from tests.platforms import interrupt
 from tests.support import ArrayRecording, pink_noise, stream_info, wait_until
 
 pytestmark = pytest.mark.usefixtures("working_folder")
@@ -71,16 +71,19 @@ def test_reports_are_written_for_one_run_and_added_to_a_batch(cli):
     assert all("<html" in Path(folder, "report.html").read_text() for folder in ("one", "out/a"))
 
 
-@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_batch_resumes(cli, spawn, request, signal_number):
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_an_interrupted_batch_resumes(cli, spawn, request, is_killed):
     noise_file("in/a.edf")
     noise_file("in/b.edf", seconds=3600)
-    process = spawn("analyze", "in", "--out", "out", "--jobs", 1, "--chunk", 1, start_new_session=True)
+    process = spawn("analyze", "in", "--out", "out", "--jobs", 1, "--chunk", 1)
     assert process.stdout.readline() == "done  a\n"
     wait_until(lambda: [path for path in Path("out/.batch").rglob("measures.csv") if path.stat().st_size > 1000])
-    (os.killpg if signal_number == signal.SIGINT else os.kill)(process.pid, signal_number)
+    if is_killed:
+        process.kill()
+    else:
+        interrupt(process)
     assert "Traceback" not in process.stdout.read()  # the pipe ends only when the worker has gone too
-    assert process.wait() == (130 if signal_number == signal.SIGINT else -signal_number)
+    assert process.wait() == 130 or is_killed
     assert not Path("out/b").exists()
 
     noise_file("in/b.edf")

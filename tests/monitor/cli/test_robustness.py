@@ -140,6 +140,8 @@ def test_a_rule_with_the_name_of_a_built_in_alert_is_renamed():
 def test_closing_a_windows_console_waits_for_the_end_of_the_run(monkeypatch):
     handlers = []
     kernel32 = SimpleNamespace(SetConsoleCtrlHandler=lambda handler, add: handlers.append(handler))
+    kernel32.SetProcessShutdownParameters = lambda level, flags: True
+    monkeypatch.setattr("entrowatch.monitor.cli.signals._await_end_of_session", lambda *_: None, raising=False)
     monkeypatch.setattr("entrowatch.monitor.cli.signals.sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel32), raising=False)
     monkeypatch.setattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE, raising=False)

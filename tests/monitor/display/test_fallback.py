@@ -1,7 +1,6 @@
 """Where no window can open: one line on why, and the terminal view while monitoring goes on."""
 
 import os
-import pty
 import re
 import subprocess
 import sys
@@ -10,6 +9,7 @@ from contextlib import suppress
 import pytest
 
 from entrowatch.monitor.display.system import check_window
+from tests.platforms import posix_only
 from tests.support import read_measures
 
 
@@ -26,10 +26,11 @@ def test_a_dead_display_gives_one_line_and_plain_output(spawn, tmp_path):
     assert float(read_measures(tmp_path / "run")[-1]["time"]) > 69
 
 
+@posix_only("pseudo-terminals")
 def test_on_a_terminal_the_view_is_live_and_takes_keys(spawn, tmp_path):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "110", "LINES": "30", "PYTHONUTF8": "1"}
-    own_terminal = {"start_new_session": True, "preexec_fn": lambda: os.close(os.open(os.ttyname(0), os.O_RDWR))}
+    own_terminal = {"preexec_fn": lambda: os.close(os.open(os.ttyname(0), os.O_RDWR))}
     demo = spawn(
         "demo",
         "--headless",

@@ -1,7 +1,6 @@
 """``entrowatch erp FILE...``: its folder, its settings and its messages."""
 
 import json
-import stat
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from entrowatch.monitor.erp import figures
 from entrowatch.monitor.measures.offline.continuous import continuous_energies
 from entrowatch.monitor.measures.offline.erp import erp_energies
 from tests.monitor.erp.studies import averages, rows
+from tests.platforms import is_private
 from tests.support import pink_noise
 
 AWKWARD = "=$\\frac{ [red]\x1b[2J<b>日本"
@@ -58,7 +58,7 @@ def test_the_folder_is_whole_private_and_keeps_text_as_text(cli, tmp_path):
     tables = {"erp", "recordings", "bands", "entropy", "continuous", "peaks", "tests", "trials"}
     pictures = {"averages.png", "tests.png", "channel-2-_x_.png"}
     assert {path.name for path in out.iterdir()} == {"erp.json", "sweeps.npz", *pictures, *(f"{t}.csv" for t in tables)}
-    assert {stat.S_IMODE(path.stat().st_mode) for path in (out, *out.iterdir())} == {0o700, 0o600}
+    assert all(map(is_private, (out, *out.iterdir())))
     for name in tables:
         assert {row["condition"][:2] for row in rows(out / f"{name}.csv")} == {"a", "'="}
     for name in pictures:

@@ -1,13 +1,13 @@
 """``erp --fif``, read back with MNE and compared with MNE's own epochs."""
 
 import importlib.util
-import stat
 
 import mne
 import numpy as np
 import pytest
 
 from entrowatch.monitor.erp import figures
+from tests.platforms import is_private
 from tests.support import pink_noise
 
 RATE = 200
@@ -51,7 +51,7 @@ def test_both_files_equal_what_mne_makes_of_the_recording(cli, tmp_path, flags, 
         assert (average.nave, average.baseline) == (len(expected[average.comment]), expected.baseline)
         np.testing.assert_allclose(average.times, expected.times, atol=1e-6)
         np.testing.assert_allclose(average.data, expected[average.comment].average().data, atol=1e-11)
-    assert {stat.S_IMODE(path.stat().st_mode) for path in (tmp_path / "out").iterdir()} == {0o600}
+    assert all(map(is_private, (tmp_path / "out").iterdir()))
 
 
 def test_several_recordings_markers_on_one_sample_and_odd_names(cli, tmp_path):

@@ -2,7 +2,6 @@
 
 import io
 import json
-import signal
 import threading
 from contextlib import contextmanager
 
@@ -23,6 +22,7 @@ from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.lsl.library import load_pylsl
 from entrowatch.streamer.lsl.outlet import open_marker_outlet, open_outlet
 from tests.monitor.erp.studies import averages, noise, rows
+from tests.platforms import interrupt
 from tests.senders import Sender
 from tests.support import pink_noise, stream_info, unique, wait_until
 
@@ -70,7 +70,7 @@ def test_replayed_markers_land_within_one_sample_and_the_run_repeats(cli, spawn,
     recording = open_recording(path)
     with replaying(recording, name, speed=20):
         published = [receive() for _ in range(50)]
-        erp.send_signal(signal.SIGINT)
+        interrupt(erp)
         output, _ = erp.communicate(timeout=120)
     assert erp.returncode == 0 and "trial 23, target: averaged" in output, output
     trials = rows(out / "trials.csv")

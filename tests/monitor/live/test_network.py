@@ -17,8 +17,11 @@ from entrowatch.monitor.ward.board import Board
 from entrowatch.monitor.ward.listener import Listener
 from entrowatch.streamer.items import Chunk, Marker
 from entrowatch.streamer.lsl.library import load_pylsl, loopback_config
+from tests.platforms import posix_only
 from tests.senders import Sender, watching
 from tests.support import ROOT, wait_until
+
+pytestmark = posix_only("namespaces")
 
 MODULE = "tests.monitor.live.test_network"
 RATE = 250

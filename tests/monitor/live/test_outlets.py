@@ -1,5 +1,4 @@
 import json
-import signal
 import socket
 import subprocess
 import sys
@@ -11,6 +10,7 @@ from pythonosc.osc_message import OscMessage
 
 import entrowatch
 from entrowatch.streamer.lsl.library import load_pylsl
+from tests.platforms import interpreter_of
 from tests.senders import Sender, eeg_like_sender
 from tests.support import patient, unique, wait_until
 
@@ -70,7 +70,6 @@ def test_the_reward_is_withdrawn_when_the_samples_stop():
     assert inlet.info().get_channel_labels() == ["score", "reward"]
 
 
-@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs SIGSTOP")
 def test_a_frozen_consumer_does_not_hold_up_the_monitor():
     name = unique()
     consumer = f"import pylsl; i = pylsl.StreamInlet(pylsl.resolve_byprop('name', '{name}-measures')[0])\n"
@@ -82,7 +81,7 @@ def test_a_frozen_consumer_does_not_hold_up_the_monitor():
     ):
         try:
             frozen.stdout.readline()
-            frozen.send_signal(signal.SIGSTOP)
+            interpreter_of(frozen).suspend()
             since = monitor.latest().time
             wait_until(lambda: monitor.latest().time > since + 40)  # some megabytes more than a socket holds
             newest = monitor.latest().lsl_time

@@ -1,18 +1,20 @@
 """``watch`` and ``replay`` in processes of their own, with real signals, over real LSL."""
 
 import json
-import resource
+import os
 import signal
 import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 import pyxdf
 
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.items import Chunk
+from tests.platforms import ask_to_stop, interpreter_of, posix_only
 from tests.senders import Sender, watching
 from tests.support import pink_noise, read_alerts, read_measures, unique, wait_until
 
@@ -37,7 +39,7 @@ def test_a_first_start_says_what_it_waits_for_and_can_be_interrupted(spawn, tmp_
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     watch = spawn("watch", "--stream", unique(), "--headless", "--out", tmp_path / "run")
     assert any("Compiling" in line for line in watch.stdout)
-    watch.terminate()
+    ask_to_stop(watch)
     assert "nothing was saved" in watch.communicate(timeout=60)[0]
     assert watch.returncode == 0
     assert not (tmp_path / "run").exists()
@@ -101,9 +103,9 @@ def test_a_frozen_then_killed_sender_raises_an_alert_and_the_run_repeats_exactly
         session.command("set", key="rules.low.below", value=0.999)
         watched.wait_for("low")
         session.command("acknowledge")
-        sender.send_signal(signal.SIGSTOP)
+        interpreter_of(sender).suspend()
         assert watched.wait_for("stream_lost").kind == "technical"
-        sender.send_signal(signal.SIGCONT)
+        interpreter_of(sender).resume()
         watched.wait_for("stream_lost", "cleared")
         assert session.status.lost_samples == 12
         sender.kill()
@@ -160,6 +162,7 @@ def test_a_killed_watch_leaves_a_run_that_opens(spawn, cli, tmp_path):
     assert cli("analyze", out / "raw.xdf", "--out", tmp_path / "again").code == 0
 
 
+@posix_only("limit on the size of a file")
 def test_a_full_disk_is_an_alert_and_monitoring_goes_on(spawn, tmp_path, monkeypatch):
     monkeypatch.delenv("COVERAGE_PROCESS_START", raising=False)  # It could not save its data either.
     name = unique()
@@ -167,7 +170,7 @@ def test_a_full_disk_is_an_alert_and_monitoring_goes_on(spawn, tmp_path, monkeyp
     with Sender(name, 16, 1000):
         watch = spawn("watch", "--stream", name, "--headless", "--out", out)
         wait_until(lambda: has_measures(out))
-        resource.prlimit(watch.pid, resource.RLIMIT_FSIZE, (8000, 8000))
+        psutil.Process(watch.pid).rlimit(psutil.RLIMIT_FSIZE, (8000, 8000))
         wait_until(lambda: {"recording_failed", "run_folder_failed"} <= {alert["rule"] for alert in read_alerts(out)})
         assert watch.poll() is None
         watch.terminate()
@@ -179,7 +182,7 @@ def test_a_full_disk_is_an_alert_and_monitoring_goes_on(spawn, tmp_path, monkeyp
 
 def test_without_liblsl_files_still_work_and_the_fix_is_named(spawn, table, tmp_path, monkeypatch):
     (tmp_path / "pylsl.py").write_text("raise RuntimeError('LSL binary library file was not found.')")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     monkeypatch.delenv("DISPLAY", raising=False)
     commands = [("analyze", table, "--rate", 250, "--duration", 4, "--out", "a"), ("watch", "--out", "b"), ("doctor",)]
     processes = [spawn(*command) for command in commands]

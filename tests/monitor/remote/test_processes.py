@@ -1,7 +1,6 @@
 """``watch``, its window and ``attach`` in processes of their own, with real signals and a real X server."""
 
 import os
-import pty
 import signal
 import subprocess
 import threading
@@ -17,6 +16,7 @@ from entrowatch.monitor.cli.window_process import WindowProcess
 from entrowatch.monitor.remote.registry import running_monitors
 from entrowatch.monitor.runs.reader import Run
 from tests.monitor.remote.test_server import serving
+from tests.platforms import posix_only
 from tests.senders import Sender
 from tests.support import children_of, read_alerts, unique, wait_until
 
@@ -112,9 +112,10 @@ def test_a_hung_window_is_replaced_and_a_closed_one_is_not(monkeypatch):
             supervisor.close()
 
 
+@posix_only("pseudo-terminals")
 def test_a_monitor_without_a_terminal_is_seen_heard_and_acknowledged_from_a_shell(spawn, heard, tmp_path):
     name = unique()
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     shown = bytearray()
 
     def read_terminal():
@@ -136,7 +137,6 @@ def test_a_monitor_without_a_terminal_is_seen_heard_and_acknowledged_from_a_shel
             env={**os.environ, "TERM": "xterm", "COLUMNS": "140", "SSH_CONNECTION": "192.0.2.7 5 192.0.2.1 22"},
             stdin=theirs,
             stdout=theirs,
-            start_new_session=True,
             preexec_fn=lambda: os.close(os.open(os.ttyname(0), os.O_RDWR)),
         )
         os.close(theirs)

@@ -35,6 +35,7 @@ from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
+from tests.platforms import is_private
 from tests.support import ArrayRecording, patient, pink_noise, read_alerts, read_measures, stream_info, tone
 
 HOSTILE = ["<script>document.title='x'</script>", '"><img src=x onerror=alert(1)>', r"$\bad{$", "{{7*7}}\u202e脳"]
@@ -110,7 +111,7 @@ def test_a_seizure_is_shown_with_its_evidence_and_nothing_private(tmp_path, cli)
     page = (folder / "report.html").read_text(encoding="utf-8")
     text = visible_text(page)
     raised = next(alert for alert in read_alerts(folder) if alert["rule"] == "seizure")
-    assert os.name == "nt" or (folder / "report.html").stat().st_mode & 0o777 == 0o600
+    assert is_private(folder / "report.html")
     for expected in (
         "Seizure alerts 1 ",
         "not a medical device",

@@ -19,6 +19,7 @@ from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk
+from tests.platforms import is_private
 from tests.support import ArrayRecording, pink_noise, read_measures, stream_info, tone
 
 OPTIONAL_MEASURES = {"measures.gabor.enabled": True, "measures.continuous.enabled": True}
@@ -73,7 +74,7 @@ def test_an_offline_run_holds_every_table(cli, tmp_path):
     pointwise = [float(row["holder"]) for row in table(out / "leaders.csv")[::2]]
     assert np.mean(pointwise[:32]) == pytest.approx(steps["holder"][0, 0], abs=1e-6)
     assert {row["bands"] for row in table(out / "bounds.csv")} == {"4", "6", "10"}
-    assert {path.stat().st_mode & 0o077 for path in out.iterdir()} == {0}
+    assert all(map(is_private, (out, *out.iterdir())))
 
 
 @pytest.mark.parametrize("window", [2.5, 1.93])

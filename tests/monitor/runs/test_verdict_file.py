@@ -12,6 +12,7 @@ import pytest
 from entrowatch.monitor.alerts.verdicts import VerdictEntry
 from entrowatch.monitor.runs.verdict_file import VerdictFile, has_verdicts
 from entrowatch.streamer.errors import InputError
+from tests.platforms import is_private, posix_only
 
 CONFIRM = VerdictEntry("confirm", "seizure@10.000")
 REJECT = VerdictEntry("reject", "seizure@20.000", text='Électrode\n"脳"\u2028')
@@ -29,7 +30,7 @@ def test_a_crash_at_any_byte_loses_only_the_line_that_was_being_written(tmp_path
     first_line = path.read_bytes()
     second = VerdictFile(tmp_path).append(REJECT)
     both = path.read_bytes()
-    assert os.name == "nt" or path.stat().st_mode & 0o777 == 0o600
+    assert is_private(path)
     for size in (*range(len(first_line) + 1, len(both), 9), len(both) - 2, len(both) - 1):
         path.write_bytes(both[:size])
         is_whole = size == len(both) - 1
@@ -96,7 +97,7 @@ def test_a_line_that_makes_no_sense_is_named_and_left_out(tmp_path, fields):
     assert file.warning.startswith("Line 2 of verdicts.jsonl")
 
 
-@pytest.mark.skipif(os.name == "nt", reason="a folder's mode does not protect it on Windows")
+@posix_only("mode that protects a folder")
 def test_a_read_only_folder_is_named_and_nothing_seems_saved():
     user = os.geteuid()
     with tempfile.TemporaryDirectory() as name:

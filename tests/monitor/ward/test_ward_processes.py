@@ -2,10 +2,10 @@
 
 import json
 import shlex
-import signal
 import sys
 import threading
 
+from tests.platforms import ask_to_stop, interpreter_of
 from tests.senders import Sender
 from tests.support import read_alerts, unique, wait_until
 
@@ -48,18 +48,18 @@ def test_a_late_ward_sees_the_alert_and_then_a_frozen_killed_and_restarted_monit
         printed = Lines(ward)
         printed.wait_for(f"{bed}: always (high priority)")
         wait_until(lambda: any("absent: monitor lost" in line for line in printed.lines))
-        monitor.send_signal(signal.SIGSTOP)
+        interpreter_of(monitor).suspend()
         printed.wait_for(f"{bed}: monitor lost (high priority): Its computer does not answer")
-        monitor.send_signal(signal.SIGCONT)
+        interpreter_of(monitor).resume()
         printed.wait_for(f"{bed}: monitor is back")
         monitor.kill()
         printed.wait_for(f"{bed}: monitor lost")
         monitor = spawn(*watch)
         printed.wait_for(f"{bed}: monitor is back")
         printed.wait_for("monitor: monitoring")
-        monitor.terminate()
+        ask_to_stop(monitor)
         printed.wait_for(f"{bed}: monitor lost (high priority): It was stopped")
-    ward.terminate()
+    ask_to_stop(ward)
     assert (ward.wait(60), monitor.wait(60)) == (0, 0)
     assert not [line for line in printed.lines if f"{bed} (2)" in line]
     at_ward = [alert for alert in alerts_in(tmp_path / "ward") if alert["bed"] == bed]

@@ -12,6 +12,7 @@ from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Marker
+from tests.platforms import is_private
 from tests.streamer.files.makers import samples_of, times_of
 from tests.support import ArrayRecording, pink_noise, stream_info
 
@@ -35,7 +36,7 @@ def test_edfio_reads_the_samples_in_microvolts_and_the_annotations(tmp_path, rat
     notes = [(round(note.onset, 4), note.duration, note.text) for note in edf.annotations[:2]]
     assert notes == [(1.5, None, "仰 卧"), (2, 3, "seizure")]
     assert datetime.combine(edf.startdate, edf.starttime) == recording.started
-    assert (tmp_path / "a.edf").stat().st_mode & 0o777 == 0o600
+    assert is_private(tmp_path / "a.edf")
 
 
 @given(st.floats(-1e12, 1e12), st.floats(1e-9, 1e12), st.booleans(), st.sampled_from([("edf", 16), ("bdf", 24)]))

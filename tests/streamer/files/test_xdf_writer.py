@@ -11,6 +11,7 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
+from tests.platforms import is_private
 from tests.streamer.files.makers import samples_of, times_of
 from tests.support import stream_info, wait_until
 
@@ -105,7 +106,7 @@ def test_owner_only_and_never_overwritten(tmp_path):
     before = path.read_bytes()
     with pytest.raises(InputError, match="never overwritten"):
         XdfRecorder(path)
-    assert (path.stat().st_mode & 0o777, path.read_bytes()) == (0o600, before)
+    assert is_private(path) and path.read_bytes() == before
 
 
 @pytest.mark.parametrize("zeros", [0, 4096])
