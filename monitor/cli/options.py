@@ -229,9 +229,8 @@ def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
 def settings_from(arguments: argparse.Namespace, base: "Settings | None" = None) -> "Settings":
     """The settings that the flags of ``add_settings`` ask for. Without ``--config`` the flags apply to ``base``."""
     from entrowatch.monitor.settings.loading import load_settings, with_overrides
-    from entrowatch.monitor.settings.shorthand import with_alerts
 
     overrides = overrides_from(arguments)
     if base is not None and arguments.config is None:
-        return with_alerts(with_overrides(base, overrides), arguments.alert)
+        return with_overrides(base, overrides, arguments.alert)
     return load_settings("default" if arguments.config is None else arguments.config, overrides, alerts=arguments.alert)
