@@ -17,6 +17,14 @@ MARK_CHANNEL = "mark_channel"
 """The action of the command that changes ``bad_channels``."""
 
 
+def marks_in(item: Item) -> list[tuple[float, str, bool]]:
+    """The run time, the channel and whether it is bad from then on, for each mark that an item sets or hands on."""
+    if isinstance(item, Command) and item.action == MARK_CHANNEL:
+        return [(item.time, str(item.details.get("channel")), bool(item.details.get("bad")))]
+    carried = CarryOver.in_item(item)
+    return [(0.0, name, True) for name in carried.bad_channels] if carried else []
+
+
 @dataclass(frozen=True)
 class CarryOver:
     """Its fields are the details of the command."""

@@ -60,6 +60,8 @@ class EegPage:
     unit: str
     description: str
     """The montage and the filters, in words."""
+    is_bad: list[bool]
+    """For each row, whether one of its electrodes is marked as bad."""
 
 
 def page_starts(event: Event, run_end: float, max_pages: int) -> dict[str, float]:
@@ -117,7 +119,9 @@ def read_page(samples: RunSamples, title: str, start: float, alert: Alert | None
     if filters.notch:
         description += f", notch {filters.notch:g} Hz"
     unit = unit_text(info.channels[index] for index in channels_of(rows))
-    return EegPage(title, start, rows, raised_alert, times[shown], traces[shown], info, unit, description)
+    bad = samples.bad_channels_at(stop)
+    is_bad = [any(info.channel_names[index] in bad for index in channels_of([row])) for row in rows]
+    return EegPage(title, start, rows, raised_alert, times[shown], traces[shown], info, unit, description, is_bad)
 
 
 def draw_pages(pages: Sequence[EegPage], event: Event, clock: Clock) -> list[Picture]:
@@ -182,9 +186,9 @@ def _find_mains(traces: Floats, rate: float) -> float | None:
 def _row_spacing(page: EegPage) -> float:
     """The microvolts between rows at which the larger traces just touch, or 0 without a signal.
 
-    It also leaves room for the rows that raised the alert, however few they are.
+    It also leaves room for the rows that raised the alert, however few they are. Bad rows do not count.
     """
-    amplitudes = np.quantile(np.abs(np.nan_to_num(page.traces)), 0.98, axis=0)
+    amplitudes = np.quantile(np.abs(np.nan_to_num(page.traces)), 0.98, axis=0) * np.logical_not(page.is_bad)
     for_most_rows = 1.8 * float(np.quantile(amplitudes, 0.7))
     for_alert_rows = 0.9 * float(amplitudes.max(where=page.raised_alert, initial=0))
     needed = max(for_most_rows, for_alert_rows)
@@ -209,6 +213,8 @@ def _draw_page(page: EegPage, spacing: float, event: Event, clock: Clock) -> Pic
     caption = f"{page.description}; negative up; {spacing:g} {page.unit} between rows, as on each page of this event."
     if any(page.raised_alert):
         caption += " ● raised the alert."
+    if any(page.is_bad):
+        caption += " A grey row has an electrode that is marked as bad."
     if page.unit != "µV":
         caption += " The source does not say its unit."
     if (np.abs(page.traces) > _CLIP_ROWS * spacing).any():
@@ -217,9 +223,10 @@ def _draw_page(page: EegPage, spacing: float, event: Event, clock: Clock) -> Pic
 
 
 def _draw_traces(panel: Axes, page: EegPage, positions: Floats, spacing: float) -> None:
-    for row, position, trace in zip(page.rows, positions, page.traces.T, strict=True):
+    colours = ["silver" if bad else LIGHT.of_side(row.side) for row, bad in zip(page.rows, page.is_bad, strict=True)]
+    for row, position, trace, colour in zip(page.rows, positions, page.traces.T, colours, strict=True):
         deflection = (trace / spacing).clip(-_CLIP_ROWS, _CLIP_ROWS)
-        lines = panel.plot(page.times, position + deflection, color=LIGHT.of_side(row.side), lw=0.5)
+        lines = panel.plot(page.times, position + deflection, color=colour, lw=0.5)
         numbers.record(panel, row.label, page.times, trace, instead_of=lines)
     # The axis points down, so that the first row is on top and negative is up.
     panel.set_ylim(positions[-1] + _MARGIN_ROWS, -_MARGIN_ROWS)

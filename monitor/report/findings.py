@@ -309,6 +309,8 @@ def _review_caveats(run: Run, at: TimeFormatter) -> Iterator[str]:
         yield f"{run.verdict_file.warning}."
     if verdicts.impression_text and verdicts.is_impression_stale:
         yield "Verdicts have changed since the impression was written."
+    if bad := names_text(verdicts.bad_channels, 6):
+        yield f"The review marks {bad} as bad. That changes neither the alerts, the score nor the clinical trends."
     if not verdicts.has_labels:
         return
     if unreviewed := unreviewed_seizures(run.reviewed_events()):

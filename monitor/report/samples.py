@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from entrowatch.monitor.engine.carry_over import marks_in
 from entrowatch.monitor.measures.compiled import Floats
 from entrowatch.monitor.montage import Derivation
 from entrowatch.monitor.runs.reader import Run
@@ -41,6 +42,11 @@ class RunSamples:
         """Read no more from the recording, because of ``problem``."""
         self.recording = None
         self.problem = problem
+
+    def bad_channels_at(self, time: float) -> list[str]:
+        """Those that were marked at the bedside by then, and those of the review."""
+        marks = {name: bad for command in self._run.commands for at, name, bad in marks_in(command) if at <= time}
+        return [name for name, bad in marks.items() if bad] + self._run.verdict_file.verdicts.bad_channels
 
     def info_at(self, start: float, stop: float) -> StreamInfo | None:
         """The measured channels of the first samples between two run times, or None if there are no samples."""

@@ -73,8 +73,10 @@ class Layout:
         """From (derivations, ...) to the mean of each group's derivations."""
         return {group: mean_of_finite(values[members], 0) for group, members in self.groups.items()}
 
-    def epochs(self, samples: NDArray[np.floating], starts: NDArray[np.int64], size: int) -> Singles:
-        """(derivations, epochs, ``size``) from (samples, channels). An epoch is NaN if an electrode was flat in it."""
+    def epochs(
+        self, samples: NDArray[np.floating], starts: NDArray[np.int64], size: int, is_bad: NDArray[np.bool_]
+    ) -> Singles:
+        """(derivations, epochs, ``size``) from (samples, channels). It is NaN where an electrode is flat or bad."""
         montage = self.montage
         signals = np.ascontiguousarray(samples.T)
         is_derived = montage.first != montage.second
@@ -84,8 +86,8 @@ class Layout:
         part_size = max(1, size // _FLAT_PARTS)
         part_starts = starts[:, None] + part_size * np.arange(size // part_size)
         parts = sliding_window_view(signals[:, 1:] != signals[:, :-1], max(1, part_size - 1), axis=1)[:, part_starts]
-        is_flat = ~np.asarray(parts.any(axis=-1).all(axis=-1))
-        epochs[is_flat[montage.first] | is_flat[montage.second]] = np.nan
+        is_out = is_bad | ~parts.any(axis=-1).all(axis=-1)
+        epochs[is_out[montage.first] | is_out[montage.second]] = np.nan
         return epochs
 
 

@@ -13,6 +13,7 @@ from entrowatch.monitor.alerts.burden import Burden, burden_of, seizures_in
 from entrowatch.monitor.alerts.limit import Limit
 from entrowatch.monitor.alerts.readiness import ReadinessLog
 from entrowatch.monitor.alerts.settings import SCORE
+from entrowatch.monitor.engine.carry_over import marks_in
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import Artefact
@@ -162,6 +163,7 @@ class History:
 
     def add(self, update: Update) -> None:
         self.others.add(update)
+        self.epoch_cutter.marks += marks_in(update.item)
         eeg = update.eeg
         if eeg is not None:
             self.recent = with_chunk(self.recent, eeg)

@@ -199,6 +199,8 @@ class EpochCutter:
         self._settings = settings
         self.newest = 0.0
         """The run time up to which there have been epochs."""
+        self.marks: list[tuple[float, str, bool]] = []
+        """See ``marks_in``. An electrode is left out while it is marked as bad."""
         self._trends = {name: trend for name, trend in trends.items() if isinstance(trend, EpochTrend)}
         self._layout: Layout | None = None
         self._waiting: list[NDArray[np.floating]] = []
@@ -226,6 +228,8 @@ class EpochCutter:
         rate = eeg.info.sampling_frequency
         follows = abs((eeg.time - self._waiting_from) * rate - self._waiting_rows) < 0.75
         if self._layout is None or eeg.info is not self._layout.info:
+            if self._layout is not None and eeg.info.channel_names != self._layout.info.channel_names:
+                self.marks = [mark for mark in self.marks if mark[0] >= eeg.time]
             follows = follows and self._layout is not None and same_layout(eeg.info, self._layout.info)
             self._layout = Layout(eeg.info, self._settings)
         if not follows:
@@ -255,8 +259,12 @@ class EpochCutter:
         self._waiting_from += used_rows / rate
         self._waiting_rows -= used_rows
         self._next_hop += count
+        ends = (hops[:count] + 1.0) * HOP_SECONDS
+        is_bad = np.zeros((samples.shape[1], count), np.bool_)
+        for time, name, bad in self.marks:
+            is_bad[np.ix_(np.isin(layout.info.channel_names, name), ends > time)] = bad
         with np.errstate(all="ignore"):  # Missing, infinite and huge samples all end as NaN.
-            epochs = Epochs(layout.epochs(samples, starts[:count], size), rate, (hops[:count] + 1.0) * HOP_SECONDS)
+            epochs = Epochs(layout.epochs(samples, starts[:count], size, is_bad), rate, ends)
             return [(name, trend.steps_of(epochs)) for name, trend in self._trends.items()]
 
 

@@ -213,9 +213,8 @@ class VerdictEditor:
     def mark_channel(self, name: str, is_bad: bool) -> str:
         """Mark a channel of a finished run, or take that back. It is saved as a note, and changes no alert."""
         text = mark_text(name, is_bad)
-        at = self._within_run(self._view.start)
-        self._save(VerdictEntry("note", at=at, text=f"{text} in the review", channel=name, is_bad=is_bad))
-        return f"{text}. The run's alerts stay as they are"
+        self._save(VerdictEntry("note", at=0.0, text=f"{text} in the review", channel=name, is_bad=is_bad))
+        return f"{text}. The run's alerts and trends stay as they are"
 
     def mark_read(self) -> str:
         """Say that the whole EEG so far has been read, so that it holds no seizure beyond those that are listed."""
@@ -320,9 +319,9 @@ class VerdictEditor:
             view.usual_page_seconds = None
 
     def _select(self, key: str) -> None:
-        """Select an event without moving the page."""
+        """Select an event without moving the page. A live page does not hold on to it, so the next alert takes over."""
         self._selected_key = key
-        self._view.current_event = self.selected
+        self._view.current_event = self.selected if self._view.paused else None
 
     def _within_run(self, time: float) -> float:
         return round(min(max(time, 0.0), self._view.history.end), 3)

@@ -196,7 +196,7 @@ class EvidenceCard(Card):
         self.column.addWidget(plain_label(readable_reason(alert), wrap=True))
         grid = QGridLayout()
         grid.setHorizontalSpacing(24)
-        for column, heading in enumerate(("Evidence", "At the alert", "Limit", "Usual level")):
+        for column, heading in enumerate(("Evidence", "At the alert", "Limit", "Baseline")):
             grid.addWidget(plain_label(heading.upper(), "hint"), 0, column)
         for number, row in enumerate(evidence_table(alert, columns), 1):
             for column, text in enumerate((row.measure, row.value, row.limit, row.baseline)):

@@ -148,7 +148,10 @@ def test_a_recording_says_where_verdicts_are_kept(reviewing):
 def test_a_live_verdict_is_saved_and_silences_nothing(watching):
     driver = watching(with_episode(600, 10, 600), speed=8, attached=True)
     driver.until(lambda: driver.reads(driver.window.verdict_bar, "No verdict"))
-    driver.press("v")
+    editor = driver.window.verdict_bar.editor
+    editor.describe(editor.selected, "left", "")
+    assert not driver.reads(driver.window.detail, "At the alert") and driver.view.current_event is None
+    driver.press("u", "v")
     assert driver.view.paused
     driver.press("2")
     assert (driver.view.paused, driver.view.page_seconds) == (False, 10)

@@ -192,3 +192,17 @@ def test_all_pages_of_an_event_have_one_gain(tmp_path, figures):  # noqa: F811
         figures[f"EEG: {name}"].axes[0].lines[0].get_ydata().std() for name in ("onset and alert", "middle", "end")
     ]
     assert np.divide(heights, heights[0]) == pytest.approx([1, 20, 3], rel=0.05)
+
+
+@pytest.mark.parametrize("is_from_review", [False, True])
+def test_a_bad_channel_is_grey_sets_no_gain_and_is_not_called_usable(tmp_path, figures, is_from_review):  # noqa: F811
+    info, samples = stream_info(128, ["C3", "C4"]), tone(40, 128, 5, 1.0) * [50, 2000]
+    marks = [] if is_from_review else [Command(1, "mark_channel", {"channel": "C4", "bad": True})]
+    live_run(tmp_path, [Chunk(info, 0, samples[:128]), *marks, Chunk(info, 1, samples[128:])])
+    if is_from_review:
+        say(tmp_path, "note", at=0.0, text="marked", channel="C4", is_bad=True)
+    path = write_report(with_alerts(tmp_path, [(20, 25)]))
+    good, bad = figures["EEG: onset and alert"].axes[0].lines[:2]
+    assert bad.get_color() == "silver" != good.get_color() and np.ptp(good.get_ydata()) > 0.5
+    assert re.search(r"C4 0(\.0)? % (9\d|100)", visible_text(section(path, "quality")))
+    assert ("The review marks C4 as bad" in section(path, "summary")) == is_from_review

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
+from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.epochs import FREQUENCIES, Epochs
@@ -12,7 +13,7 @@ from entrowatch.monitor.viewmodel.trend_kind import Query
 from entrowatch.monitor.viewmodel.trend_kinds.aeeg import aeeg_height
 from entrowatch.monitor.viewmodel.trend_kinds.rhythmicity import rhythmicity
 from entrowatch.monitor.viewmodel.trends import DAY
-from entrowatch.streamer.items import Chunk
+from entrowatch.streamer.items import Chunk, Command
 from tests.support import pink_noise, stream_info, tone
 
 PAIR = ["C3", "C4"]
@@ -169,6 +170,19 @@ def test_a_gap_stays_empty_and_other_channels_carry_on():
     trends.epoch_cutter.add(Chunk(stream_info(128, ["F3", "F4"]), 40.0, pink_noise(20, 128, 2)))
     series = plot(trends, "spectrogram", 60).series["left"]
     assert series.times[np.isfinite(series.values[:, 0])].tolist() == [*range(3, 19, 2), *range(43, 59, 2)]
+
+
+def test_an_electrode_is_left_out_while_it_is_marked_as_bad():
+    settings = load_settings()
+    info = stream_info(128, ["F3-C3", "C3-P3", "F4-C4"])
+    samples = pink_noise(60, 128, 3)[:, :1] * [1, 30, 1]
+    trends = History(settings.columns, 1.0, budget=0, settings=settings)
+    engine = Engine(settings)
+    for start in (0, 20, 40):
+        trends.add(engine.push(Command(start, "mark_channel", {"channel": "C3-P3", "bad": start == 20})))
+        trends.add(engine.push(Chunk(info, start, samples[128 * start :][: 128 * 20])))
+    left, right = plot(trends, "spectrogram", 60).series.values()
+    assert left.times[np.isclose(left.values, right.values).all(axis=1)].tolist() == list(range(21, 40, 2))
 
 
 def test_a_minute_of_rhythm_keeps_its_power_on_the_scale_of_a_day():
