@@ -9,8 +9,8 @@ import psutil
 
 from benchmarks.common import confine_lsl
 
-NAMES = ("step", "startup", "day", "load", "latency", "display", "viewers", "ward")
-NEED_A_SCREEN = ("startup", "display", "viewers", "ward")
+NAMES = ("step", "startup", "day", "morning", "load", "latency", "display", "viewers", "ward")
+NEED_A_SCREEN = ("startup", "morning", "display", "viewers", "ward")
 
 
 def main(names):

@@ -14,16 +14,16 @@ import struct
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.kernel_cache import source_digest
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.integrity import file_version, measures_version
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.model import Settings
-from entrowatch.monitor.version import __version__
 from entrowatch.monitor.viewmodel.encoding import decode, encode
 from entrowatch.monitor.viewmodel.parts import BaselineParts, ClinicalParts, Part
 from entrowatch.monitor.viewmodel.trend_kinds import trend_kinds
@@ -36,8 +36,6 @@ from entrowatch.streamer.files.xdf.index import XdfIndex
 from entrowatch.streamer.files.xdf.run_reader import RunLog, RunRecording
 
 FOLDER = "cache"
-_VERSION = 1
-"""Raise it when a trend is computed in another way. A new release, or a new trend, makes the cache stale by itself."""
 _IDENTITY = ("form", "source", "source_sha256", "settings", "started")
 """The keys of ``run.json`` that tell one run from another."""
 _FRAME = struct.Struct("<Qd")
@@ -143,14 +141,14 @@ class CacheFile:
         """What every part must have been saved with. A live run knows it only once its first samples have come."""
         assert self._path is not None
         header = json.loads((self._path.parent.parent / "run.json").read_bytes())
-        facts = [_VERSION, __version__, list(trend_kinds()), self._version, *map(header.get, _IDENTITY)]
+        facts = [_program_version(), self._version, *map(header.get, _IDENTITY)]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
     def _read(self, after: float) -> Iterator[tuple[int, Part]]:
         """The saved parts that go on from a run time without a hole, each with the position at which it ends."""
         if self._path is None:
             return
-        with suppress(OSError, ValueError, struct.error), self._path.open("rb") as file:
+        with suppress(OSError, ValueError, TypeError, AttributeError, struct.error), self._path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
             is_seeking = True
             while True:
@@ -163,10 +161,16 @@ class CacheFile:
                 is_seeking = False
                 key, follows, part = decode(file.read(length), tuple)
                 # A run that goes on and its review may both append, so parts can overlap.
-                if key != self._key or not isinstance(part, Part) or follows > after:
+                if key != self._key or follows > after or not part.is_well_formed:
                     return
                 after = max(after, part.newest)
                 yield file.tell(), part
+
+
+@cache
+def _program_version() -> list[str]:
+    """It changes with the source of anything that computes or saves a part."""
+    return [source_digest(module).hex() for module in (__name__, *(kind.__module__ for kind in trend_kinds().values()))]
 
 
 def measures_of(run: Run, start: float = -math.inf, stop: float = math.inf) -> Iterator[Part]:

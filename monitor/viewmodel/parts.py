@@ -55,6 +55,14 @@ class Part:
         """The run time of the last row."""
         return max((float(steps.times[-1]) for steps in self.steps), default=-math.inf)
 
+    @property
+    def is_well_formed(self) -> bool:
+        """Whether every table has a row for each time and a column for each channel. Kernels do not check that."""
+        return all(
+            len(steps) and {table.shape for table in steps.values.values()} == {(len(steps), len(steps.channels))}
+            for steps in self.steps
+        )
+
     def between(self, after: float, stop: float) -> "Part":
         """Only the rows that are later than ``after``, up to ``stop``."""
         if all(after < steps.times[0] and steps.times[-1] <= stop for steps in self.steps):

@@ -3,7 +3,8 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
@@ -31,14 +32,14 @@ from entrowatch.monitor.settings.tables import after_command
 from entrowatch.monitor.viewmodel.cache import clinical_trends_of, from_recording, measures_of, recording_of, steps_of
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EVENTS_PER_KIND
-from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES, History
+from entrowatch.monitor.viewmodel.history import DEFAULT_MEASURES, History, limit_steps, with_limits
 from entrowatch.monitor.viewmodel.parts import BaselineParts, Part, chunk_rows
 from entrowatch.monitor.viewmodel.samples import RecordedSamples
-from entrowatch.monitor.viewmodel.trends import PagedTrends, Sums, Trends
+from entrowatch.monitor.viewmodel.trends import PagedTrends, Trends
 from entrowatch.streamer.channels import Channel
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording
-from entrowatch.streamer.items import Item, Marker, StreamInfo
+from entrowatch.streamer.items import Floats, Item, Marker, StreamInfo
 
 _BUDGET_BYTES = 128 << 20
 _PAGED_BUDGET_BYTES = 32 << 20
@@ -230,6 +231,8 @@ def review_run(run: Run) -> Review:
         end = max(end, recording.duration)
     history = History(columns, step, end, _BUDGET_BYTES, run.settings)
     history.trends = PagedTrends(step, end, _PAGED_BUDGET_BYTES, partial(steps_of, run))
+    fixed = _FixedLimits(run)
+    history.limit_trends = PagedTrends(step, end, _PAGED_BUDGET_BYTES, fixed.levels)
     history.end = end
     history.clock = Clock.of_run(run)
     history.mode = run.header["form"]
@@ -246,7 +249,7 @@ def review_run(run: Run) -> Review:
     items: list[Item] = [*(run.markers or recorded_markers), *run.commands]
     for item in items:
         history.events.add_item(item)
-    review = Review(run.path.resolve().name, history, _read_measures(run, history), run.path)
+    review = Review(run.path.resolve().name, history, _read_measures(run, history, fixed), run.path)
     review.warnings += warnings_about(run)
     review.settings = settings_over_time(run)[-1][1]
     if not run.is_finished:
@@ -311,35 +314,43 @@ def _measure(recording: Recording, settings: Settings, history: History) -> Iter
     history.events.add_candidates(without_alarm(finder.finish(), alerts))
 
 
-def _read_measures(run: Run, history: History) -> Iterator[float]:
-    (_, settings), *changes = settings_over_time(run)
-    limits_by_channels: dict[tuple[str, ...], list[Limit]] = {}
+def _read_measures(run: Run, history: History, fixed: "_FixedLimits") -> Iterator[float]:
     finder = CandidateFinder(run.settings, run.commands)
-    for steps, sums in _steps_and_sums(run):
-        history.trends.add_sums(sums)
-        for trend in history.kinds.values():
-            trend.add_steps(steps)
-        history.events.add_candidates(without_alarm(finder.add(steps), run.alerts))
-        run.estimate_readiness(steps)
-        # The rules do not read the offline measures, so those have no limits.
-        times = steps.times
-        while history.mode == "live" and len(times):
-            before_change = int(np.searchsorted(times, changes[0][0], "right")) if changes else len(times)
-            if steps.channels not in limits_by_channels:
-                limits_by_channels[steps.channels] = fixed_limits(settings, steps.channels)
-            if before_change:
-                history.add_limits(Steps(times[:before_change], steps.channels, {}), limits_by_channels[steps.channels])
-            times = times[before_change:]
-            if len(times):
-                _, settings = changes.pop(0)
-                limits_by_channels.clear()
-        yield float(steps.times[-1])
+    for part in measures_of(run):
+        for sums in part.sums or (PagedTrends.sums_of(steps, history.step) for steps in part.steps):
+            history.trends.add_sums(sums)
+            for bins, limits in fixed.during(sums.times, sums.channels):
+                history.limit_trends.add(limit_steps(bins, limits))
+        for steps in part.steps:
+            for trend in history.kinds.values():
+                trend.add_steps(steps)
+            for some, limits in fixed.during(steps.times, steps.channels):
+                history.known_limits = with_limits(history.known_limits, limits, float(some.times[0]) - history.step)
+            history.events.add_candidates(without_alarm(finder.add(steps), run.alerts))
+            run.estimate_readiness(steps)
+        yield history.trends.newest
     history.events.add_candidates(without_alarm(finder.finish(), run.alerts))
 
 
-def _steps_and_sums(run: Run) -> Iterator[tuple[Steps, Sums]]:
-    for part in measures_of(run):
-        yield from zip(part.steps, part.sums or map(Sums.of, part.steps), strict=True)
+class _FixedLimits:
+    """The ``fixed_limits`` of a run over time. The rules do not read the offline measures, so those have none."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        starts, settings = zip(*settings_over_time(run), strict=True)
+        self._changes = starts[1:]
+        self._limits = cache(lambda index, channels: [] if run.is_offline else fixed_limits(settings[index], channels))
+
+    def during(self, times: Floats, channels: tuple[str, ...]) -> Iterator[tuple[Steps, list[Limit]]]:
+        """Some steps in stretches of the same settings, each with its limits if it has any."""
+        for index, some in enumerate(np.split(times, np.searchsorted(times, self._changes, "right"))):
+            if len(some) and (limits := self._limits(index, channels)):
+                yield Steps(some, channels, {}), limits
+
+    def levels(self, start: float, stop: float) -> Iterator[Steps]:
+        """The limits at each of the run's steps between two run times."""
+        for steps in steps_of(self._run, start, stop):
+            yield from starmap(limit_steps, self.during(steps.times, steps.channels))
 
 
 def fixed_limits(settings: Settings, channels: tuple[str, ...]) -> list[Limit]:

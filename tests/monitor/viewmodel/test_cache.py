@@ -154,7 +154,7 @@ def test_the_cache_of_another_run_or_version_is_not_used(run, uncached, tmp_path
     other = save_live_run(tmp_path / "other", {"analysis.window": 1.25}, seconds=20)
     shutil.copytree(other / "cache", run / "cache", dirs_exist_ok=True)
     assert_same(shown(run), uncached)
-    monkeypatch.setattr(cache, "_VERSION", 0)
+    monkeypatch.setattr(cache, "_program_version", list)
     with pytest.raises(AssertionError, match="computed again"):
         shown_from_cache_alone(run)
 
