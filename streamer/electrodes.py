@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 Side: TypeAlias = Literal["left", "right", "midline"]
@@ -75,6 +76,7 @@ def electrode_and_reference(name: str) -> tuple[str, str] | None:
     return measured, reference or ""
 
 
+@lru_cache(maxsize=4096, typed=True)  # A ContactName equals the plain name, but has no electrode.
 def electrodes_of(name: str) -> tuple[str, ...]:
     """The electrodes in a channel's name: one if it is referential, two if it is bipolar (``F7-T3``), else none."""
     return tuple(filter(electrode, electrode_and_reference(name) or ()))

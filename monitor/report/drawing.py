@@ -57,6 +57,7 @@ STYLE = {
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
     "axes.titlepad": 3,
+    "axes.titley": 1.0,  # Otherwise each panel is laid out once more, to find room for its title.
     "axes.edgecolor": LIGHT.muted,
     "axes.labelcolor": LIGHT.muted,
     "axes.linewidth": 0.6,
@@ -141,6 +142,11 @@ def colour_bar(panel: Axes, label: str = "") -> None:
     panel.figure.colorbar(panel.images[0], panel.inset_axes((1.015, 0, 0.015, 1)), label=label)
 
 
+def stairs(panel: Axes, values: NDArray[np.floating], edges: Floats, **style: Any) -> None:
+    """Like ``panel.stairs``, for a panel whose limits are set. Finding them would take far longer than drawing."""
+    panel.stairs(values[:1], edges[:2], **style).set_data(values, edges)
+
+
 def shade(panel: Axes, episodes: Iterable[Event]) -> None:
     """Colour the background pink during these episodes, at the reader's times if there are any."""
     spans = [(episode.onset, episode.end - episode.onset) for episode in episodes]
@@ -200,14 +206,13 @@ def also_saving(save: Callable[[Figure, str, str], None]) -> Iterator[None]:
 
 
 def render(figure: Figure, title: str, caption: str, use_palette: bool = False) -> Picture:
-    """Turn the figure into a picture, and clear it.
+    """Turn the figure into a picture.
 
     With a palette the picture takes a third of the bytes, but a rare colour may come out as another.
     """
     if save := _SAVE.get():
         save(figure, title, caption)
     pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
-    figure.clear()
     image = Image.frombytes("RGBA", size, pixels).convert("RGB")
     if use_palette:
         image = image.quantize(256, Image.Quantize.FASTOCTREE)

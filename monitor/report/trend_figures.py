@@ -113,7 +113,9 @@ def draw_measure(panel: Axes, overview: Overview, column: Column, limits: Sequen
         panel.axhline(limit, color=LIGHT.text, lw=0.8, ls="--")
     is_empty = np.isnan(overview.mean(column.name)).astype(np.float64)
     full_height = panel.get_xaxis_transform()
-    panel.stairs(is_empty, overview.edges, fill=True, color=NO_DATA_COLOUR, lw=0, transform=full_height, zorder=0)
+    drawing.stairs(
+        panel, is_empty, overview.edges, fill=True, color=NO_DATA_COLOUR, lw=0, transform=full_height, zorder=0
+    )
     panel.set(title=one_line(column.label or column.name, 80), ylabel=column.unit)
     values = np.concatenate([np.array(limits), *(line[np.isfinite(line)] for line in lines.values())])
     _fit_value_axis(panel, column, values)

@@ -101,15 +101,15 @@ def _draw_bars(panel: Axes, plot: Bars) -> None:
     edges = plot.series["left"].edges
     groups = {group: series.values[:, 0] for group, series in plot.series.items()}
     is_empty = np.isnan(list(groups.values())).all(axis=0)
-    panel.stairs(np.where(is_empty, 1.0, 0.0), edges, fill=True, color=NO_DATA_COLOUR, lw=0, zorder=0)
+    drawing.stairs(panel, np.where(is_empty, 1.0, 0.0), edges, fill=True, color=NO_DATA_COLOUR, lw=0, zorder=0)
     groups = {group: values for group, values in groups.items() if np.isfinite(values).any()}
     for group, values in reversed(groups.items()):
         label = group.capitalize() if group != "other" or len(groups) > 1 else "All channels"
-        panel.stairs(values, edges, fill=True, color=LIGHT.of_side(group), alpha=0.2, lw=0)
-        panel.stairs(values, edges, baseline=None, color=LIGHT.of_side(group), lw=0.7, label=label)
+        drawing.stairs(panel, values, edges, fill=True, color=LIGHT.of_side(group), alpha=0.2, lw=0)
+        drawing.stairs(panel, values, edges, baseline=None, color=LIGHT.of_side(group), lw=0.7, label=label)
     times, levels = plot.threshold
     if np.isfinite(levels).any():
-        panel.stairs(levels, times, baseline=None, color=LIGHT.text, lw=0.8, ls="--", label="Threshold")
+        drawing.stairs(panel, levels, times, baseline=None, color=LIGHT.text, lw=0.8, ls="--", label="Threshold")
     panel.set_ylim(0, 1)
     if handles := panel.get_legend_handles_labels()[0]:
         drawing.legend(panel, handles[::-1])

@@ -12,7 +12,7 @@ from entrowatch.monitor.cli import options
 from entrowatch.monitor.cli.messages import print_warning
 from entrowatch.streamer.errors import InputError
 
-_PRELOAD_SECONDS = 0.5
+_PRELOAD_SECONDS = 1.0
 """How long the review loads before its window opens."""
 
 
