@@ -76,7 +76,7 @@ def test_a_run_without_verdicts_gives_no_labels(cli, analysed, tmp_path):
 
 def test_the_report_shows_both_with_each_note_at_its_event(run, monkeypatch):
     figures = []
-    monkeypatch.setattr(drawing, "render", lambda *given, **_: figures.append(given) or drawing.Picture("", "", ""))
+    monkeypatch.setattr(drawing, "render", lambda *given, **_: figures.append(given) or drawing.Picture("", "", str))
     page = write_report(run).read_text(encoding="utf-8")
     text = visible_text(page)
     assert "Seizure alerts 3 " in text

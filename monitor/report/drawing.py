@@ -4,6 +4,7 @@ import base64
 import io
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -71,6 +72,8 @@ STYLE = {
     "legend.handlelength": 1.2,
     "legend.labelspacing": 0.25,
 }
+_ENCODER = ThreadPoolExecutor(1, "png")
+"""It compresses one picture while the next is drawn."""
 _SAVE: ContextVar[Callable[[Figure, str, str], None] | None] = ContextVar("save", default=None)
 
 
@@ -80,8 +83,8 @@ class Picture:
 
     title: str
     caption: str
-    png: str
-    """The PNG file in base 64."""
+    png: Callable[[], str]
+    """It gives the PNG file in base 64, once that is ready."""
     aspect: float = 0.0
     """Its height as a fraction of its width."""
 
@@ -213,7 +216,12 @@ def render(figure: Figure, title: str, caption: str, use_palette: bool = False) 
     if save := _SAVE.get():
         save(figure, title, caption)
     pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
-    image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+    png = _ENCODER.submit(_as_png, Image.frombytes("RGBA", size, pixels), use_palette)
+    return Picture(title, caption, png.result, size[1] / size[0])
+
+
+def _as_png(image: Image.Image, use_palette: bool) -> str:
+    image = image.convert("RGB")
     if use_palette:
         image = image.quantize(256, Image.Quantize.FASTOCTREE)
         palette = np.reshape(image.getpalette() or (), (-1, 3))
@@ -221,4 +229,4 @@ def render(figure: Figure, title: str, caption: str, use_palette: bool = False) 
         image.putpalette(palette.ravel().tolist())
     file = io.BytesIO()
     image.save(file, "png")
-    return Picture(title, caption, base64.b64encode(file.getvalue()).decode(), image.height / image.width)
+    return base64.b64encode(file.getvalue()).decode()

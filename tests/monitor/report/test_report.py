@@ -99,7 +99,7 @@ def figures(monkeypatch):
 
     def keep(figure, title, caption, use_palette=False):
         kept[title] = figure
-        return drawing.Picture(title, caption, "")
+        return drawing.Picture(title, caption, str)
 
     monkeypatch.setattr(drawing, "render", keep)
     return kept
