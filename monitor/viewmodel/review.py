@@ -65,6 +65,8 @@ class Review:
         self.settings = history.settings or Settings()
         """The settings that were in force at the end."""
         self.warnings: list[str] = []
+        self.changes: list[str] = []
+        """Those of the warnings that say that a file has been changed since the run ended."""
         if history.events.count("marker") > EVENTS_PER_KIND:
             self.warnings.append(f"only the last {EVENTS_PER_KIND} markers are shown")
         self.loaded_to = 0.0
@@ -250,7 +252,8 @@ def review_run(run: Run) -> Review:
     for item in items:
         history.events.add_item(item)
     review = Review(run.path.resolve().name, history, _read_measures(run, history, fixed), run.path)
-    review.warnings += warnings_about(run)
+    review.changes = warnings_about(run)
+    review.warnings += review.changes
     review.settings = settings_over_time(run)[-1][1]
     if not run.is_finished:
         review.warnings.append("the run did not end cleanly, or is still going")

@@ -146,6 +146,7 @@ def test_a_signal_or_closing_the_window_ends_the_run_with_everything_written(
     summary = json.loads((out / "run.json").read_text())
     (stream,), _ = pyxdf.load_xdf(out / "raw.xdf", [{"name": name}])
     assert summary["finished"]
+    assert {"clinical", "index", "measures"} <= {path.name for path in (out / "cache").iterdir()}
     assert len(stream["time_stamps"]) == round(summary["duration"] * 250)
 
 

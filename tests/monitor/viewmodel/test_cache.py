@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import entrowatch
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.report import write_report
+from entrowatch.monitor.report import drawing, events, numbers, write_report
 from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.runs.writer import RunWriter
@@ -86,17 +86,17 @@ def shown(folder):
     history = review.history
     assert not (review.problem or history.why_not_computed)
     stores = [*history.all_trends, *filter(None, (history.trends.supplement, history.limit_trends.supplement))]
-    numbers = {
+    drawn = {
         (number, name, most): store.series(name, 0, SECONDS, most, store.channels).values
         for number, store in enumerate(stores)
         for name in store.names
         for most in (1000, 50)
     }
     overview = Overview(Run(folder), 0, SECONDS)
-    numbers |= {name: overview.mean(name) for name in overview.measures}
-    numbers["candidates"] = [(each.start, each.stop, each.score) for each in history.events.ranked_candidates()]
-    numbers["since"] = [since for _, (_, since) in sorted(history.known_limits.items())]
-    return numbers | {"samples": history.samples(history.info, 40_000, 41_000)}
+    drawn |= {name: overview.mean(name) for name in overview.measures}
+    drawn["candidates"] = [(each.start, each.stop, each.score) for each in history.events.ranked_candidates()]
+    drawn["since"] = [since for _, (_, since) in sorted(history.known_limits.items())]
+    return drawn | {"samples": history.samples(history.info, 40_000, 41_000)}
 
 
 def assert_same(one, other):
@@ -142,7 +142,19 @@ def double(path):
     path.write_bytes(2 * path.read_bytes())
 
 
-@pytest.mark.parametrize("damage", [cut_short, change_a_byte, double, lambda path: path.write_bytes(b"\xff" * 99)])
+def fill_with_nonsense(path):
+    path.write_bytes(b"\xff" * 99)
+
+
+def forge(path):
+    """The right key and checksum, on a table with too few columns."""
+    path.unlink()
+    file = cache.CacheFile(path.parent.parent, path.name)
+    file.add(parts.Part.of(Steps(np.arange(1.0, 4), ("F7", "T7"), {"seizure_score": np.ones((3, 1))})))
+    file.flush()
+
+
+@pytest.mark.parametrize("damage", [cut_short, change_a_byte, double, fill_with_nonsense, forge])
 def test_a_damaged_cache_is_mended(run, uncached, damage):
     for name in NAMES:
         damage(run / "cache" / name)
@@ -201,7 +213,13 @@ def test_a_live_cache_that_misses_an_update_has_no_hole(tmp_path, uncached):
     assert_same(shown(run), uncached)
 
 
-def test_the_report_is_the_same_without_the_cache_and_verdicts_are_not_in_it(run):
+def test_the_report_is_the_same_without_the_cache_and_verdicts_are_not_in_it(run, monkeypatch):
+    def describe(figure, title, caption, use_palette=False):
+        tables = [list(rows) for _, rows in numbers.tables_of(figure)]
+        return drawing.Picture(title, caption, lambda: str(hash(repr(tables))))
+
+    monkeypatch.setattr(drawing, "render", describe)
+    monkeypatch.setattr(events, "MAX_EEG_PAGES", 1)
     before = {name: (run / "cache" / name).read_bytes() for name in NAMES}
     say(run, "reject", 0, text="chewing")
     with_cache = write_report(run).read_text()
