@@ -111,6 +111,8 @@ class ReviewWindow(Window):
         history = review.history
         if review.problem:
             return Assessment("medium", "Incomplete", reason=review.problem)
+        if review.changes:
+            return Assessment("medium", "Changed since the run", reason=". ".join(review.changes))
         if self._is_analysing:
             return Assessment("unknown", "Analysing", review.name)
         if not review.is_loaded:

@@ -25,8 +25,8 @@ def warnings_about(run: Run) -> list[str]:
         listed = (run.path / "events.tsv").read_bytes().count(b"\tsz\t")
     # An older run has no checksum of its alerts, but it lists its seizures a second time.
     found = len(seizures_in([alert for alert in run.alerts if alert.rule == SEIZURE_RULE], run.duration))
-    if found < listed or _has_changed(run, "alerts.jsonl", "alerts_size"):
-        evidence = f" It has {found} of the {listed} seizures in events.tsv." if found < listed else ""
+    if _has_changed(run, "alerts.jsonl", "alerts_size") if "alerts_size" in run.header else found < listed:
+        evidence = f" It has fewer seizures than events.tsv ({found} against {listed})." if found < listed else ""
         warnings.append(
             f"alerts.jsonl has been changed since the run ended, so alerts may be missing.{evidence}"
             " Restore the original, or make the run again with `entrowatch analyze`"
@@ -72,7 +72,7 @@ def _has_changed(run: Run, name: str, key: str) -> bool:
         # Of the oldest runs nothing was recorded, but only another program saves the table with these characters.
         with path.open("rb") as file:
             first_line = file.readline(_BLOCK_BYTES)
-        return name == "measures.csv" and (first_line.startswith((BOM_UTF8, b'"')) or first_line.endswith(b"\r\n"))
+        return first_line.startswith((BOM_UTF8, b'"')) or first_line.endswith(b"\r\n")
     except OSError:
         return False  # Whoever reads the file reports that.
 

@@ -45,6 +45,7 @@ _PART_VALUES = 1 << 19
 """A part is saved once it has either size."""
 _SCAN_SECONDS = 30.0
 """A live run indexes its recording this often, so that little is left for its end."""
+_MOST_LOG_ENTRIES = 50_000
 _SAME_TIME_SECONDS = 1e-6
 _RESERVE_BYTES = 500 << 20
 """With less room on the disk, nothing is saved. A recording may need it."""
@@ -243,22 +244,33 @@ class LiveCache:
 
     def close(self) -> None:
         """Save the rest. Call it once the session has ended."""
-        if FOLDER not in self._session.unfinished:
-            for file in self._files.values():
-                file.flush()
+        if FOLDER in self._session.unfinished or not self._is_whole:
+            return
+        for file in self._files.values():
+            file.flush()
+        if self._is_indexing:
             with suppress(InputError, OSError):
                 _index_of(self._index, self._log)
+
+    @property
+    def _is_whole(self) -> bool:
+        return bool(self._files) and not (self._consumer.dropped or self._consumer.failure)
+
+    @property
+    def _is_indexing(self) -> bool:
+        """A flood of markers or gaps must not fill the monitor's memory."""
+        return len(self._log.events) + len(self._log.starts) < _MOST_LOG_ENTRIES
 
     def _add(self, update: Update) -> None:
         if any(file.has_failed for file in self._files.values()):
             self._files = {}
             shutil.rmtree(self._folder / FOLDER, ignore_errors=True)
-        if update.eeg is None or not self._files or self._consumer.dropped or self._consumer.failure:
+        if update.eeg is None or not self._is_whole:
             return
         self._files["clinical"].add(self._clinical.of_chunk(update.eeg))
         self._files["baselines"].add(self._baselines.of_update(update))
         if update.steps is not None:
             self._files["measures"].add(Part.of(update.steps))
-        if update.eeg.time // _SCAN_SECONDS < update.eeg.end // _SCAN_SECONDS:
+        if update.eeg.time // _SCAN_SECONDS < update.eeg.end // _SCAN_SECONDS and self._is_indexing:
             with suppress(InputError, OSError):
                 self._index.scan(self._log.add, is_growing=True)

@@ -214,9 +214,11 @@ def test_a_live_cache_that_misses_an_update_has_no_hole(tmp_path, uncached):
 
 
 def test_the_report_is_the_same_without_the_cache_and_verdicts_are_not_in_it(run, monkeypatch):
+    drawn = []
+
     def describe(figure, title, caption, use_palette=False):
-        tables = [list(rows) for _, rows in numbers.tables_of(figure)]
-        return drawing.Picture(title, caption, lambda: str(hash(repr(tables))))
+        drawn.extend(cell for _, rows in numbers.tables_of(figure) for row in rows for cell in row)
+        return drawing.Picture(title, caption, str)
 
     monkeypatch.setattr(drawing, "render", describe)
     monkeypatch.setattr(events, "MAX_EEG_PAGES", 1)
@@ -227,6 +229,9 @@ def test_the_report_is_the_same_without_the_cache_and_verdicts_are_not_in_it(run
     assert before == {name: (run / "cache" / name).read_bytes() for name in NAMES}
     shutil.rmtree(run / "cache")
     assert write_report(run).read_text() == with_cache
+    # The clinical trends are computed in single precision, and their last digit depends on the size of the chunks.
+    first, second = np.reshape([cell for cell in drawn if not isinstance(cell, str)], (2, -1))
+    np.testing.assert_allclose(first, second, rtol=1e-4, atol=1e-4)
 
 
 @given(st.floats(-50, 900), st.floats(1, 900), st.sampled_from([3000, 500, 100]), st.integers(1, 999))
@@ -275,7 +280,7 @@ def test_an_emptied_or_shortened_alert_log_is_no_quiet_night(run, caplog):
     log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[:-1]))
     assert "alerts.jsonl has been changed" in warnings_of(run, caplog)
     log.write_bytes(b"")
-    assert "It has 0 of the 1 seizures in events.tsv" in write_report(run).read_text()
+    assert "It has fewer seizures than events.tsv (0 against 1)" in write_report(run).read_text()
 
 
 @pytest.mark.parametrize("release", ["examples", "examples-0.2"])
