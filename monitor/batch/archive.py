@@ -23,7 +23,7 @@ from entrowatch.monitor.batch.finding import (
     without_suffixes,
 )
 from entrowatch.monitor.batch.table import ChannelMeans, summarise
-from entrowatch.monitor.measures.custom import own_measures
+from entrowatch.monitor.engine.playback import own_measure_failure
 from entrowatch.monitor.runs.analyze import analyze
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.runs.sources import open_source
@@ -144,7 +144,7 @@ class AnalysisTask:
             on_steps=means.add,
         )
         run = Run(draft)
-        if failure := _failure_of_own_measure(run):
+        if failure := own_measure_failure(run.alerts, run.settings):
             raise InputError(failure)
         for path in draft.iterdir():
             with path.open("r+b") as file:
@@ -166,17 +166,11 @@ class AnalysisTask:
             problem = "was made from other input"
         elif changed := [name for name, size in receipt["sizes"].items() if _file_size(self.out / name) != size]:
             problem = f"has lost or changed its {changed[0]}"
-        elif failure := _failure_of_own_measure(Run(self.out)):  # Earlier releases kept such a run.
-            problem = f"is incomplete ({failure})"
+        elif failure := own_measure_failure(Run(self.out).alerts, self.settings):
+            problem = f"is incomplete ({failure})"  # Earlier releases kept such a run.
         else:
             return receipt
         raise InputError(f"{self.out} {problem}, and a run is never overwritten; remove it to have it made again")
-
-
-def _failure_of_own_measure(run: Run) -> str | None:
-    """The message of the first failure of a user's function, which has left values out of the run."""
-    rules = {f"measure_{measure.name}" for measure in own_measures(run.settings.measures)}
-    return next((f"{alert.message} (at {alert.time:.1f} s)" for alert in run.alerts if alert.rule in rules), None)
 
 
 def _file_size(path: Path) -> int | None:

@@ -10,7 +10,6 @@ from entrowatch.monitor.engine.engine import Engine, Update
 from entrowatch.monitor.measures.custom import own_measures
 from entrowatch.monitor.seizure_score.scorer import FeatureObserver
 from entrowatch.monitor.settings.model import Settings
-from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording
 from entrowatch.streamer.files.xdf.run_reader import RunRecording
 from entrowatch.streamer.items import Chunk, Item, Marker
@@ -36,12 +35,10 @@ def play(
     return map(engine.push, items_for(settings, recording, size, duration))
 
 
-def require_own_measures(alerts: Iterable[Alert], settings: Settings) -> None:
-    """Raises ``InputError`` if one of the alerts says that a user's function has failed, so that values are missing."""
+def own_measure_failure(alerts: Iterable[Alert], settings: Settings) -> str | None:
+    """The message of the first failure of a user's function, which has left values out of the results."""
     rules = {f"measure_{measure.name}" for measure in own_measures(settings.measures)}
-    for alert in alerts:
-        if alert.rule in rules:
-            raise InputError(f"{alert.message} (at {alert.time:.1f} s)")
+    return next((f"{alert.message} (at {alert.time:.1f} s)" for alert in alerts if alert.rule in rules), None)
 
 
 def items_for(settings: Settings, recording: Recording, size: int, stop: float = math.inf) -> Iterator[Item]:

@@ -15,7 +15,7 @@ from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.burden import seizures_in
 from entrowatch.monitor.alerts.settings import SCORE, Condition, shift_score
 from entrowatch.monitor.engine.candidates import Candidate, CandidateFinder, without_alarm
-from entrowatch.monitor.engine.playback import play, require_own_measures
+from entrowatch.monitor.engine.playback import own_measure_failure, play
 from entrowatch.monitor.evaluation.dataset import LabelledRecording
 from entrowatch.monitor.evaluation.labels import Labels, read_labelled
 from entrowatch.monitor.settings.model import Settings
@@ -117,7 +117,8 @@ def score_shifts(labelled: LabelledRecording, settings: Settings, shifts: Sequen
     for update in play(recording, replace(settings, rules=rules)):
         alerts += update.alerts
         candidates += finder.take(update)
-    require_own_measures(alerts, settings)
+    if failure := own_measure_failure(alerts, settings):
+        raise InputError(failure)
     candidates += finder.finish()
     logs = ([replace(alert, rule=SEIZURE_RULE) for alert in alerts if alert.rule == name] for name in names)
     return [

@@ -12,7 +12,7 @@ import numpy as np
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Engine, Update
-from entrowatch.monitor.engine.playback import items_for, play, require_own_measures
+from entrowatch.monitor.engine.playback import items_for, own_measure_failure, play
 from entrowatch.monitor.regression.expectations import ExpectationChecker, Expectations
 from entrowatch.monitor.regression.snapshot import (
     LARGEST_VALUE,
@@ -66,7 +66,8 @@ class ReplayTask:
         digest = Digest(tuple(column.name for column in settings.columns), span)
         feedback = FeedbackDigest(span)
         all_alerts, level = _gather(self._updates(recording, settings), digest, feedback, checker)
-        require_own_measures(all_alerts, settings)
+        if failure := own_measure_failure(all_alerts, settings):
+            raise InputError(failure)
         alerts = list(map(SnapshotAlert.from_alert, all_alerts))
         measures = digest.result()
         first_measure = next(iter(measures.values()))

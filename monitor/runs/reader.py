@@ -247,7 +247,7 @@ class Run:
             return "it has another sampling frequency"
         if recording.started and self.started and recording.started != self.started:
             return "it starts at another time"
-        if recording.duration < self.header["duration"] - 1 / now.sampling_frequency:
+        if recording.duration < self.header["duration"] - 1.5 / now.sampling_frequency:
             return "it is shorter"
         return ""
 
@@ -313,11 +313,14 @@ def _with_stored_channels(
 
     Another release, or an edited sidecar, may understand the same file differently. ``is_unchanged`` says whether the
     file's hash is still the same. It is called only if the labels and the units leave a doubt.
+
+    There may be one more of them, because release 0.2 took the times at the start of some tables' rows for a channel.
     """
     now = recording.info.channels
-    if isinstance(recording, RunRecording) or tuple(stored) == now or len(stored) != len(now):
+    has_time = len(stored) == len(now) + 1 and stored[0].label not in {channel.label for channel in now} - {""}
+    if isinstance(recording, RunRecording) or tuple(stored) == now or len(stored) != len(now) + has_time:
         return recording
-    fits = all(
+    fits = not has_time and all(
         old.label in ("", new.label) and old.scale in (None, new.scale) for old, new in zip(stored, now, strict=True)
     )
     return RedescribedRecording(recording, stored) if fits or is_unchanged() else recording

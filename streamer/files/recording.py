@@ -200,14 +200,20 @@ class TransformedRecording(DerivedRecording):
 
 
 class RedescribedRecording(DerivedRecording):
-    """Another recording, whose stream never changes, with other names, kinds or units for its columns."""
+    """Another recording, whose stream never changes, with other names, kinds or units for its columns.
+
+    If there are more ``channels`` than columns, the first ones have no values.
+    """
 
     def __init__(self, source: Recording, channels: Sequence[Channel]) -> None:
         super().__init__(source)
         self.info = replace(source.info, channels=tuple(channels))
 
     def chunks(self, size: int, start: float = 0.0, stop: float = math.inf) -> Iterator[Chunk]:
-        return (replace(chunk, info=self.info) for chunk in self._source.chunks(size, start, stop))
+        extra = len(self.info.channels) - len(self._source.info.channels)
+        for chunk in self._source.chunks(size, start, stop):
+            samples = np.pad(chunk.samples, ((0, 0), (extra, 0)), constant_values=np.nan) if extra else chunk.samples
+            yield replace(chunk, info=self.info, samples=samples)
 
 
 class ClippedRecording(DerivedRecording):

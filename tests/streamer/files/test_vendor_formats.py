@@ -210,3 +210,11 @@ def test_a_data_file_finds_the_header_that_names_it(tmp_path):
     (tmp_path / "a.vhdr").rename(tmp_path / "renamed.vhdr")
     np.testing.assert_allclose(microvolts(open_recording(path)), EEG, atol=0.06)
     assert recordings_below(tmp_path, tmp_path / "out") == [tmp_path / "renamed.vhdr"]
+
+
+def test_a_run_that_took_a_tables_times_for_a_channel_keeps_its_eeg(tmp_path):
+    assert main(["analyze", str(make.biopac(tmp_path)), "--out", str(tmp_path / "run")]) == 0
+    header = Run(tmp_path / "run").header
+    header["source"]["channels"].insert(0, {"name": "min", "kind": "clock", "unit": "", "label": "min"})
+    (tmp_path / "run/run.json").write_text(json.dumps(header))
+    np.testing.assert_allclose(microvolts(Run(tmp_path / "run").verified_recording()), EEG, atol=0.06)
