@@ -54,6 +54,7 @@ STYLE = {
     **OPEN_AXES,
     "font.size": 9,
     "text.color": LIGHT.text,
+    "text.hinting": "no_hinting",  # Hinting takes a tenth of the time, and does little at this resolution.
     "axes.titlesize": 9,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
