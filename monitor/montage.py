@@ -20,6 +20,7 @@ from entrowatch.streamer.electrodes import (
     electrode,
     electrode_and_reference,
     electrodes_of,
+    ends_of,
     position,
     side,
 )
@@ -130,7 +131,7 @@ class Montage:
     @cached_property
     def _electrodes(self) -> NDArray[np.float32]:
         """(derivations, electrodes): 1 where an electrode lies in a derivation. A shared reference is left out."""
-        ends = [name.partition("#")[0].split("-") for name in self.names]
+        ends = [ends_of(name.partition("#")[0]) for name in self.names]
         is_referential = len({tuple(pair[1:]) for pair in ends if not EARS.intersection(pair[1:])}) <= 1
         if self.is_recorded and is_referential:
             return np.eye(len(ends), dtype=np.float32)
@@ -259,7 +260,7 @@ def _group_by_reference(names: Sequence[str]) -> list[dict[str, int]]:
 
 
 def _between(names: Sequence[str], channel: int, reference: int) -> Derivation:
-    label = "-".join(names[index].partition("-")[0] for index in (channel, reference))
+    label = "-".join(ends_of(names[index])[0] for index in (channel, reference))
     return Derivation(label, channel, reference)
 
 
@@ -296,7 +297,7 @@ def _cover_all_electrodes(names: Sequence[str]) -> tuple[Derivation, ...]:
 
 def _rank_as_partner(name: str, partner: str) -> tuple[float, float, float]:
     """The nearest comes first, then the more central. Left and right are therefore ranked alike."""
-    here, (x, y) = (position(each.partition("-")[0]) or (math.nan, math.nan) for each in (name, partner))
+    here, (x, y) = (position(ends_of(each)[0]) or (math.nan, math.nan) for each in (name, partner))
     return round(math.dist(here, (x, y)), 6), round(abs(x), 6), round(abs(y), 6)
 
 

@@ -15,8 +15,6 @@ from entrowatch.streamer.units import is_unstated, microvolts_per, scaled_unit
 _REFERENCE = re.compile(r"[\s_-]+(ref|le|ar|avg|av|car)$", re.IGNORECASE)
 _PREFIX_OR_REFERENCE = re.compile(rf"^(?:eeg|pol)[\s.:_-]+(?=\S*[a-z$])|{_REFERENCE.pattern}", re.IGNORECASE)
 """The "EEG " or the "-REF" of "EEG Fp1-REF". In "EEG 3" the prefix stays, as a bare number would be no name."""
-_BETWEEN_ELECTRODES = re.compile(r"[-_:/]|(?<=[\dz]) ?(?=[AM][12]$)", re.IGNORECASE)
-"""What parts the two electrodes of F7-T3, C3_M2, C3:A2 or C3M2."""
 _FACTOR_FIELDS = ("scaling_factor", "scalingfactor", "scale_factor", "scaling", "conversion", "conversion_factor")
 """The fields of a channel's description in which senders state what a sample must be multiplied by."""
 
@@ -51,18 +49,13 @@ class Channel:
 def tidy_name(label: str) -> str:
     """A channel's label without its usual prefix and reference, and with electrodes in their usual case.
 
-    ``EEG Fp1-REF`` gives ``Fp1``, ``Fc5.`` gives ``FC5`` and ``FP1_F7`` gives ``Fp1-F7``. T3 stays T3.
+    ``EEG Fp1-REF`` gives ``Fp1``, ``Fc5.`` gives ``FC5`` and ``FP1-F7`` gives ``Fp1-F7``. T3 stays T3.
     """
     name = " ".join(printable(label, " ").split())
-    return usual_spelling(_PREFIX_OR_REFERENCE.sub("", name.rstrip(". ")) or name)
-
-
-def usual_spelling(name: str) -> str:
-    """``C3-M2`` for ``c3_m2``, and likewise. A name that an earlier release has stored may need this to be found."""
-    electrodes, mark, repetition = name.partition("#")
-    parts = [part.strip(". ") for part in _BETWEEN_ELECTRODES.split(electrodes)]
+    name = _PREFIX_OR_REFERENCE.sub("", name.rstrip(". ")) or name
+    parts = [part.strip(". ") for part in name.split("-")]
     if len(parts) <= 2 and all(map(electrode, parts)):
-        return "-".join(part.upper().replace("FP", "Fp").replace("Z", "z") for part in parts) + mark + repetition
+        return "-".join(part.upper().replace("FP", "Fp").replace("Z", "z") for part in parts)
     return name
 
 
@@ -78,7 +71,7 @@ def find_channel(
     electrodes = electrodes_of(tidy) if other_spellings and "#" not in wanted else ()
     matches = [index for index, name in enumerate(names) if name.lower() == wanted.lower()]
     matches += [index for index, label in enumerate(labels) if wanted and label.strip().lower() == wanted.lower()]
-    matches += [index for index, name in enumerate(names) if usual_spelling(name).lower() == tidy.lower()]
+    matches += [index for index, name in enumerate(names) if name.lower() == tidy.lower()]
     matches += [index for index, name in enumerate(names) if electrodes and electrodes_of(name) == electrodes]
     return matches[0] if matches else None
 

@@ -12,6 +12,7 @@ _EAR_POSITIONS = {"A1": (-1.35, 0.0), "A2": (1.35, 0.0), "M1": (-1.28, -0.42), "
 EARS = frozenset(_EAR_POSITIONS)
 _OFF_GRID_POSITIONS = _EAR_POSITIONS | {"Sp1": (-1.3, 0.42), "Sp2": (1.3, 0.42), "Zy1": (-1.3, 0.6), "Zy2": (1.3, 0.6)}
 """The ears, and the sphenoidal and zygomatic electrodes, which lie in front of them."""
+_OTHER_SEPARATORS = re.compile(r"[_:/]|(?<=[\dz]) ?(?=[AM][12]$)", re.IGNORECASE)
 _NAMED_REFERENCES = {"REF", "LE", "AR", "AV", "AVG", "CAR", "A1A2", "A12", "M1M2", "G2"}
 """References that are no single electrode of the 10–10 system: linked ears, the average, or the amplifier's own."""
 # Rows from the back of the head to the front, in steps of 10 % of the nasion–inion arc.
@@ -61,6 +62,12 @@ def electrode(name: str) -> str | None:
     return name.replace("FP", "Fp").replace("Z", "z") if _SCALP_ELECTRODE.fullmatch(name) else None
 
 
+def ends_of(name: str) -> list[str]:
+    """A channel's name, split at its dashes. Sleep labs also part two electrodes as in C3_M2, C3:A2 or C3M2."""
+    ends = _OTHER_SEPARATORS.split(name)
+    return ends if len(ends) == 2 and all(map(electrode, ends)) else name.split("-")
+
+
 def electrode_and_reference(name: str) -> tuple[str, str] | None:
     """What a channel's name says that it measures, or None if it names no electrode.
 
@@ -68,10 +75,11 @@ def electrode_and_reference(name: str) -> tuple[str, str] | None:
     """
     if isinstance(name, ContactName):
         return None
-    first, dash, second = name.partition("#")[0].partition("-")
+    first, *others = ends_of(name.partition("#")[0])
+    second = "-".join(others)
     measured = electrode(first)
     reference = second.upper() if second.upper() in _NAMED_REFERENCES else electrode(second)
-    if measured is None or (dash and reference is None):
+    if measured is None or (others and reference is None):
         return None
     return measured, reference or ""
 

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from entrowatch.streamer.electrodes import ContactName, electrode, electrodes_of
+from entrowatch.streamer.electrodes import ContactName, electrode, electrodes_of, ends_of
 from entrowatch.streamer.units import is_other_quantity, is_unstated, microvolts_per
 
 EEG_KINDS = ("eeg", "depth")
@@ -178,7 +178,7 @@ def find_contacts(names: Sequence[str]) -> set[str]:
     are also names in the 10–10 system, so one name does not tell. The names beside it do.
     """
     numbers = _numbers_by_prefix(names)
-    first_parts = {name.upper().partition("-")[0] for name in names}
+    first_parts = {ends_of(name)[0].upper() for name in names}
     midline_rows = {part[:-1] for part in first_parts if part.endswith("Z") and electrode(part)}
     prefixes = {prefix for prefix in numbers if _has_run_off_the_scalp(prefix, numbers[prefix], prefix in midline_rows)}
     rows = {prefix: numbers[prefix] for prefix in numbers.keys() - prefixes if prefix in _SCALP_NUMBERS}

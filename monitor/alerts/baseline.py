@@ -8,7 +8,6 @@ import numpy as np
 from entrowatch.monitor.alerts.rule_inputs import Mask, RuleInputs
 from entrowatch.monitor.alerts.settings import BaselineSettings, Levels
 from entrowatch.monitor.measures.compiled import Floats
-from entrowatch.streamer.channels import usual_spelling
 
 EPOCH = 10.0
 """Seconds between updates of a baseline."""
@@ -87,10 +86,8 @@ class Baseline:
         """The same as one row, but NaN wherever a ratio to the level would mean nothing."""
 
     def _in_order(self, levels: Levels) -> Floats:
-        saved = (levels.get(measure, {}) for measure in self._measures)
-        by_measure = [{usual_spelling(name): level for name, level in each.items()} for each in saved]
-        names = list(map(usual_spelling, self._channels))
-        return np.array([known.get(name, math.nan) for known in by_measure for name in names])
+        by_measure = [levels.get(measure, {}) for measure in self._measures]
+        return np.array([known.get(channel, math.nan) for known in by_measure for channel in self._channels])
 
     def _end_epoch(self) -> None:
         if self._previous_epoch is not None and not self._disturbed:

@@ -21,7 +21,7 @@ from entrowatch.monitor.measures.measure import Block, Context, RuleSetMeasure
 from entrowatch.monitor.montage import Montage
 from entrowatch.monitor.seizure_score.scorer import FeatureObserver, SeizureScorer
 from entrowatch.monitor.settings.model import Settings
-from entrowatch.streamer.channels import usual_spelling
+from entrowatch.streamer.electrodes import ends_of
 
 _POSTICTAL_SECONDS = 60.0
 """No baseline learns for this long after a seizure. Against the suppression, normal EEG would look like another."""
@@ -96,7 +96,7 @@ class RuleSet:
     @property
     def ignores_saved_baseline(self) -> bool:
         """Whether there is a saved baseline, but for other channels."""
-        saved = _saved_channels(self._settings.baseline.levels)
+        saved = {channel for levels in self._settings.baseline.levels.values() for channel in levels}
         return bool(saved) and not any(saved.intersection(montage.names) for montage in self._montages.values())
 
     def configure(self, settings: Settings, time: float) -> list[Alert]:
@@ -257,17 +257,13 @@ class RuleSet:
         return alerts
 
 
-def _saved_channels(levels: Levels) -> set[str]:
-    return {spelling for by_name in levels.values() for name in by_name for spelling in (name, usual_spelling(name))}
-
-
 def _was_saved_as_recorded(levels: Levels, bipolar: Montage) -> bool:
     """Whether a saved baseline is for channels such as ``Fp1-A1`` as they are, with none for their bipolar montage.
 
     Version 0.1 derived no montage from such channels. The rules go on judging them as recorded, to keep it in use.
     """
-    saved = _saved_channels(levels)
+    saved = {channel for by_channel in levels.values() for channel in by_channel}
     derived = [derivation for derivation in bipolar.derivations if derivation.reference is not None]
     sources = [bipolar.recorded[derivation.channel] for derivation in derived]
     has_derived = any(derivation.label in saved for derivation in derived)
-    return not has_derived and any("-" in name and name in saved for name in sources)
+    return not has_derived and any(len(ends_of(name)) > 1 and name in saved for name in sources)

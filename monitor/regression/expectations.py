@@ -5,7 +5,7 @@ An expectation that could never fail is an error, not a pass.
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
@@ -14,10 +14,9 @@ from pydantic import Field
 
 from entrowatch.monitor.alerts.alert import State
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.monitor.regression.snapshot import EDGE_SECONDS, ChannelName, SnapshotAlert
+from entrowatch.monitor.regression.snapshot import EDGE_SECONDS, SnapshotAlert
 from entrowatch.monitor.settings.loading import as_in_file
 from entrowatch.monitor.settings.model import Settings
-from entrowatch.streamer.channels import usual_spelling
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Floats
 from entrowatch.streamer.validation import from_table, read_toml
@@ -39,7 +38,7 @@ class ExpectationScope:
     """The start of its interval in seconds, which is included."""
     before: _NonNegative | None = None
     """The end of its interval in seconds, which is included. By default it is the end of the case."""
-    channels: tuple[ChannelName, ...] = ()
+    channels: tuple[str, ...] = ()
     """By default, channels do not narrow it."""
     why: str = ""
     """The reason for the expectation, which is shown when it is not met."""
@@ -159,7 +158,6 @@ class ExpectationChecker:
             _require_known("measure", expected.name, [column.name for column in settings.columns])
 
     def add(self, steps: Steps) -> None:
-        steps = replace(steps, channels=tuple(map(usual_spelling, steps.channels)))
         self._channels |= dict.fromkeys(steps.channels)
         for checker in self._range_checkers:
             checker.add(steps)

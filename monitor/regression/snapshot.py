@@ -8,7 +8,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any
 
 import numpy as np
 import pydantic
@@ -16,14 +16,10 @@ import pydantic
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.feedback.scorer import Feedback
 from entrowatch.monitor.measures.steps import Steps
-from entrowatch.streamer.channels import usual_spelling
 from entrowatch.streamer.disk import replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Floats
 from entrowatch.streamer.text import read_lines
-
-ChannelName: TypeAlias = Annotated[str, pydantic.AfterValidator(usual_spelling)]
-"""A name in a file, which an earlier release may have spelt as C3_M2."""
 
 FORMAT_VERSION = 1
 TIME_DECIMALS = 6
@@ -146,7 +142,7 @@ class SnapshotAlert:
     state: str
     kind: str
     priority: str
-    channels: tuple[ChannelName, ...]
+    channels: tuple[str, ...]
     onset: float | None = None
     """The estimated start of the condition, in seconds. It is kept because it goes into ``events.tsv``."""
     ended: float | None = None
@@ -157,8 +153,7 @@ class SnapshotAlert:
         """The part of an alert that is compared."""
         time = round(alert.time, TIME_DECIMALS)
         times = {key: round(alert.values[key], TIME_DECIMALS) for key in ("onset", "ended") if key in alert.values}
-        channels = tuple(map(usual_spelling, alert.channels))
-        return SnapshotAlert(time, alert.rule, alert.state, alert.kind, alert.priority, channels, **times)
+        return SnapshotAlert(time, alert.rule, alert.state, alert.kind, alert.priority, alert.channels, **times)
 
     def to_alert(self) -> Alert:
         """An alert with no message and no values."""
@@ -176,7 +171,7 @@ class Snapshot:
     alerts: tuple[SnapshotAlert, ...]
     span: Annotated[float, pydantic.Field(ge=1)]
     """The seconds that each mean covers."""
-    measures: Annotated[dict[str, dict[ChannelName, ChannelDigest]], pydantic.Field(min_length=1)]
+    measures: Annotated[dict[str, dict[str, ChannelDigest]], pydantic.Field(min_length=1)]
     """By measure and then by channel."""
     settings: Annotated[dict[str, Any], pydantic.Field(min_length=1)]
     feedback: dict[str, ChannelDigest] | None = None
