@@ -33,11 +33,6 @@ class EventVerdict:
         return self.status in ("confirmed", "added")
 
     @property
-    def is_moved(self) -> bool:
-        """Whether it is a confirmed alert with another onset or end than the monitor's."""
-        return self.status == "confirmed" and (self.onset is not None or self.end is not None)
-
-    @property
     def text(self) -> str:
         """The verdict in a few words, such as ``Rejected: electrode``."""
         if self.status == "rejected":

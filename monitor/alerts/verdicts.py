@@ -92,8 +92,8 @@ class Verdicts:
         for entry in self.labels:
             if entry.action != "read":
                 self._take(entry)
-        self.retimed_keys = [key for key, verdict in self._by_key.items() if verdict.is_moved] + list(self._added)
-        """The keys of the events whose times are the reader's."""
+        self.retimed_keys = [key for key, verdict in self._by_key.items() if verdict.onset is not None or verdict.end]
+        """The keys of the events to which a reader has given times."""
 
     @property
     def has_labels(self) -> bool:

@@ -347,13 +347,8 @@ class Window(QMainWindow):
         if self._side_column.parent() is not holder:
             holder.addWidget(self._side_column)
             holder.forget_arrangement()
-        shown = {
-            self._below_eeg: not view.shows_measures,
-            self.measures: view.shows_measures,
-        }
-        for pane, is_shown in shown.items():
-            if pane.isHidden() == is_shown:
-                pane.setVisible(is_shown)
+        self._below_eeg.setVisible(not view.shows_measures)
+        self.measures.setVisible(view.shows_measures)
         if view.is_one_channel:
             self._page.arrange("one channel", down, 22, 0, 78)
         elif view.shows_measures:

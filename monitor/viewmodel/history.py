@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -19,6 +18,7 @@ from entrowatch.monitor.measures.measure import Column
 from entrowatch.monitor.measures.quality.artefacts import Artefact
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.montage import Derivation
+from entrowatch.monitor.settings.input import Selection
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.events import EventStore
@@ -252,14 +252,14 @@ class History:
             return True
         return recorded is not None and min(stop, in_memory_from) <= recorded.duration
 
-    def samples(self, info: StreamInfo, start: int, stop: int) -> SampleArray:
+    def samples(self, info: StreamInfo, start: int, stop: int, of_others: bool = False) -> SampleArray:
         """The rows from ``start`` up to ``stop`` in microvolts, NaN where missing. Row ``n`` is at ``n / rate``."""
         samples = nan_samples(stop - start, info)
-        recent = self.recent
+        recent = self.others.recent if of_others else self.recent
         recorded = self.recorded
         if recorded is not None and (recent is None or max(start, 0) / info.sampling_frequency < recent.start):
             try:
-                recorded.fill(samples, start, info)
+                recorded.fill(samples, start, info, OtherSelection if of_others else Selection)
             except (InputError, OSError) as error:
                 self.recorded = None
                 self.why_no_samples = f"The recording can no longer be read: {error}"
@@ -309,16 +309,8 @@ class OtherSamples:
         self.recent = with_chunk(self.recent, self._selection.apply(item)) if self._selection.indices else None
 
     def samples(self, info: StreamInfo, start: int, stop: int) -> SampleArray:
-        """The rows from ``start`` up to ``stop``, NaN where missing. Voltages are in microvolts."""
-        samples = nan_samples(stop - start, info)
-        recent = self.recent
-        recorded = self._history.recorded
-        if recorded and (recent is None or max(start, 0) / info.sampling_frequency < recent.start):
-            with suppress(InputError, OSError):  # If the file has failed, reading the EEG says so.
-                recorded.fill(samples, start, info, OtherSelection)
-        if recent is not None:
-            recent.fill(samples, start, info)
-        return samples
+        """Like ``History.samples``. Only voltages are in microvolts."""
+        return self._history.samples(info, start, stop, of_others=True)
 
 
 def limit_steps(steps: Steps, limits: Sequence[Limit]) -> Steps:

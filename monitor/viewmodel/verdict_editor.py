@@ -4,6 +4,7 @@ import math
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.verdicts import VerdictEntry
@@ -162,25 +163,16 @@ class VerdictEditor:
         self._select(event.key)
         return f"Confirmed: {self._events.judgeable[event.key].title}"
 
-    def move_onset(self, event: Event, time: float) -> str:
-        """Give an event another onset, which also confirms it."""
-        if event.kind == "candidate":
-            return self.add_seizure(time, event.end, event.key)
+    def move(self, event: Event, edge: Literal["onset", "end"], time: float) -> str:
+        """Give an event another onset or end, which also confirms it."""
         time = self._within_run(time)
-        self._require_order(time, min(event.end, self._view.history.end))
-        self._save(VerdictEntry("move", event.key, onset=time))
-        self._select(event.key)
-        return f"Confirmed, with its onset at {self._view.history.clock.text(time)}"
-
-    def move_end(self, event: Event, time: float) -> str:
-        """Give an event another end, which also confirms it."""
+        onset, end = (time, min(event.end, self._view.history.end)) if edge == "onset" else (event.onset, time)
         if event.kind == "candidate":
-            return self.add_seizure(event.onset, time, event.key)
-        time = self._within_run(time)
-        self._require_order(event.onset, time)
-        self._save(VerdictEntry("move", event.key, end=time))
+            return self.add_seizure(onset, end, event.key)
+        self._require_order(onset, end)
+        self._save(VerdictEntry("move", event.key, *((time, None) if edge == "onset" else (None, time))))
         self._select(event.key)
-        return f"Confirmed, with its end at {self._view.history.clock.text(time)}"
+        return f"Confirmed, with its {edge} at {self._view.history.clock.text(time)}"
 
     def add_seizure(
         self, onset: float, end: float, candidate: str | None = None, side: str | None = None, type: str | None = None

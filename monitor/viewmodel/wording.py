@@ -3,9 +3,8 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from entrowatch.monitor.alerts.alert import Alert, title_and_reason
 from entrowatch.monitor.alerts.explanation import USUAL_AMPLITUDE
@@ -47,8 +46,7 @@ def readable_reason(alert: Alert, columns: Mapping[str, Column] | None = None) -
     )
 
 
-@dataclass(frozen=True)
-class EvidenceRow:
+class EvidenceRow(NamedTuple):
     """One condition that an alert met, as the cells of a table."""
 
     measure: str

@@ -199,7 +199,7 @@ class EvidenceCard(Card):
         for column, heading in enumerate(("Evidence", "At the alert", "Limit", "Baseline")):
             grid.addWidget(plain_label(heading.upper(), "hint"), 0, column)
         for number, row in enumerate(evidence_table(alert, columns), 1):
-            for column, text in enumerate((row.measure, row.value, row.limit, row.baseline)):
+            for column, text in enumerate(row):
                 grid.addWidget(plain_label(text, bold=column == 1), number, column)
         self.column.addLayout(grid)
         self.add_buttons()

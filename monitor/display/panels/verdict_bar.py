@@ -211,7 +211,7 @@ class VerdictBar(Panel):
         self._ask_text(f"Note {subject}", partial(self.editor.note, at, event))
 
     def _ask_onset(self) -> None:
-        self._ask_time("Onset at", partial(self.editor.move_onset, self.editor.require_selected()))
+        self._ask_time("Onset at", partial(self.editor.move, self.editor.require_selected(), "onset"))
 
     def _ask_end(self) -> None:
         """If the page is still where the event began, go to where it is thought to end."""
@@ -220,7 +220,7 @@ class VerdictBar(Panel):
         end = min(event.end, view.history.end)
         if view.is_current(event) and end > view.end:
             view.pause_at(end + view.page_seconds / 2)
-        self._ask_time("End at", partial(self.editor.move_end, event))
+        self._ask_time("End at", partial(self.editor.move, event, "end"))
 
     def _ask_missed_seizure(self) -> None:
         def ask_end(onset: float) -> None:
