@@ -17,6 +17,7 @@ from dataclasses import replace
 from functools import cache, cached_property, partial
 from pathlib import Path
 
+from entrowatch.monitor.engine.carry_over import marks_in
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.kernel_cache import source_digest
 from entrowatch.monitor.live.session import Session
@@ -196,7 +197,8 @@ def from_recording(
 
 def clinical_trends_of(run: Run | None, recording: Recording, settings: Settings, stop: float) -> Iterator[Part]:
     stop = min(stop, recording.duration)
-    return from_recording(run, "clinical", partial(ClinicalParts(settings).of_recording, recording, stop), stop)
+    parts = ClinicalParts(settings, run.commands if run else ())
+    return from_recording(run, "clinical", partial(parts.of_recording, recording, stop), stop)
 
 
 def recording_of(run: Run) -> Recording | None:
@@ -265,6 +267,7 @@ class LiveCache:
         if any(file.has_failed for file in self._files.values()):
             self._files = {}
             shutil.rmtree(self._folder / FOLDER, ignore_errors=True)
+        self._clinical.cutter.marks += marks_in(update.item)
         if update.eeg is None or not self._is_whole:
             return
         self._files["clinical"].add(self._clinical.of_chunk(update.eeg))

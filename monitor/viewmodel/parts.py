@@ -1,13 +1,14 @@
 """What the views of a run take long to compute, in parts that are the same from a live run and from its files."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from entrowatch.monitor.engine.carry_over import marks_in
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.measures.steps import Steps
 from entrowatch.monitor.runs.measures_writer import DECIMALS
@@ -18,7 +19,7 @@ from entrowatch.monitor.viewmodel.trend_kind import EpochCutter
 from entrowatch.monitor.viewmodel.trend_kinds import new_trends
 from entrowatch.monitor.viewmodel.trends import Sums
 from entrowatch.streamer.files.recording import Recording
-from entrowatch.streamer.items import Chunk
+from entrowatch.streamer.items import Chunk, Command
 
 _CHUNK_SECONDS = 64
 _CHUNK_VALUES = 1 << 18
@@ -95,12 +96,13 @@ class Part:
 class ClinicalParts:
     """Computes the trends that need epochs of the EEG. The state of a part is the stream's description."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, commands: Iterable[Command] = ()) -> None:
         self._input = settings.input
-        self._cutter = EpochCutter(new_trends(1.0, 0.0, 0), settings)
+        self.cutter = EpochCutter(new_trends(1.0, 0.0, 0), settings)
+        self.cutter.marks = [mark for command in commands for mark in marks_in(command)]
 
     def of_chunk(self, eeg: Chunk) -> Part:
-        return Part(eeg.end, tuple(self._cutter.cut(eeg)), eeg.info)
+        return Part(eeg.end, tuple(self.cutter.cut(eeg)), eeg.info)
 
     def of_recording(self, recording: Recording, stop: float, after: float) -> Iterator[Part]:
         """The parts between two run times, and a few before them."""

@@ -173,7 +173,9 @@ def test_the_candidates_come_after_the_alerts_and_take_the_same_keys(drive, tmp_
     review.load(200)
     driver = drive(ReviewWindow(review))
     window = driver.window
-    assert driver.reads(window.monitor, "1 seizure alert, 4 candidates")
+    assert driver.reads(window.monitor, "Changed since the run")
+    review.changes = []
+    driver.until(lambda: driver.reads(window.monitor, "1 seizure alert, 4 candidates"))
 
     driver.press("v", "y")
     assert driver.reads(window.patient, "Candidate, score 0.90")

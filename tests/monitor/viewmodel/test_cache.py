@@ -44,6 +44,8 @@ def save_live_run(folder, overrides=None, seconds=SECONDS, after_each=lambda ses
     items = [Command(0, "clock", {"at": 0.0, "time_of_day": "2026-03-01T22:00:00+01:00"})]
     # These are the chunks in which a review judges a recording. A new baseline is drawn from the start of its chunk.
     for time in (*np.arange(0, min(seconds, 150), 2.5).tolist(), *np.arange(155, seconds, 2.5).tolist()):
+        if time in (20, 40):
+            items.append(Command(time, "mark_channel", {"channel": "T8", "bad": time == 20}))
         info = whole if time < 150 else fewer
         items.append(Chunk(info, time, samples[round(256 * time) :][:640, : len(info.channels)]))
     consumers = []
@@ -126,6 +128,14 @@ def test_a_live_run_saves_all_that_its_review_would_compute(run, uncached):
     assert sorted(path.name for path in (run / "cache").iterdir()) == list(NAMES)
     assert any("baseline" in key[1] and np.isfinite(values).any() for key, values in uncached.items())
     assert_same(shown_from_cache_alone(run), uncached)
+
+
+def test_the_cached_clinical_trends_lack_a_side_while_its_middle_electrode_is_marked_as_bad(run):
+    review = review_run(Run(run))
+    while review.history.computed_to:
+        review.load(100)
+    right = review.history.kinds["spectrogram"].finest("right", 10, 50, 100)
+    assert right.times[np.isnan(right.values[:, 0])].tolist() == list(range(21, 40, 2))
 
 
 def cut_short(path):
