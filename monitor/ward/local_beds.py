@@ -1,11 +1,9 @@
 """What the ward can do at a bed whose monitor this user runs on this computer. None of it goes through LSL."""
 
-import os
 import queue
 import shlex
 import socket
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -19,6 +17,7 @@ from entrowatch.monitor.remote.registry import RunningMonitor, listed_monitors
 from entrowatch.monitor.remote.requests import acknowledge, with_ssh_client
 from entrowatch.monitor.ward.bed import Bed
 from entrowatch.monitor.ward.board import Board
+from entrowatch.streamer.children import start_python
 from entrowatch.streamer.errors import InputError
 
 _LISTING_SECONDS = 0.5
@@ -120,9 +119,5 @@ class LocalBeds:
             self._say(bed, "Its window is already open")
             return
         self._say(bed, "Opening its window…")
-        self._windows[monitor.id] = subprocess.Popen(
-            [sys.executable, "-P", "-m", "entrowatch", "attach", monitor.id],
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-        )
+        arguments = ("-m", "entrowatch", "attach", monitor.id)
+        self._windows[monitor.id] = start_python(*arguments, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)

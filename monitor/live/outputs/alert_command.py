@@ -38,8 +38,7 @@ _MOST_AT_ONCE = 64
 _QUOTED_ERROR_BYTES = 200
 _WINDOWS_PROGRAMS = (".exe", ".com", ".bat", ".cmd")
 """Windows also finds scripts such as ``.py`` and ``.vbs``, but starts them only from a shell."""
-_WINDOWS_WORD = re.compile(r"""'(.*?)'(?!\S)|((?:"[^"]*"|\S)+)""")
-"""A backslash escapes nothing. Apostrophes quote only if they are around a whole word."""
+_APOSTROPHE_OR_QUOTED = re.compile(r"""(?<=\w)(')|"[^"]*"|'[^']*'""")
 _TEST_ALERT = Alert(0.0, "test_page", "technical", "high", "raised", message="This is a test page. No patient is meant")
 
 
@@ -179,16 +178,21 @@ class AlertCommand:
 
 
 def _split(command: str) -> list[str]:
-    """The program's full path and its arguments. A path without arguments needs no quotes."""
-    if shutil.which(command):
-        words = [command]
-    elif sys.platform == "win32":
-        words = [quoted or other.replace('"', "") for quoted, other in _WINDOWS_WORD.findall(command)]
-    else:
-        try:
-            words = shlex.split(command)
-        except ValueError as error:
-            raise InputError(f"--on-alert {command}: {str(error).lower()}") from None
+    """The program's full path and its arguments. A path without arguments needs no quotes.
+
+    On Windows a backslash is an ordinary character, and so is an apostrophe that follows a letter.
+    """
+    text, escape = command, "\\"
+    if sys.platform == "win32":
+        text, escape = _APOSTROPHE_OR_QUOTED.sub(lambda found: '"\'"' if found[1] else found[0], command), ""
+    lexer = shlex.shlex(text, posix=True)
+    lexer.whitespace_split = True
+    lexer.commenters = ""
+    lexer.escape = escape
+    try:
+        words = [command] if shutil.which(command) else list(lexer)
+    except ValueError as error:
+        raise InputError(f"--on-alert {command}: {str(error).lower()}") from None
     if not words:
         raise InputError("--on-alert names no program")
     program = shutil.which(os.path.expanduser(words[0]))  # noqa: PTH111 (a Path would drop a leading ./)

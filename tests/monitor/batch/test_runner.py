@@ -17,6 +17,7 @@ from entrowatch.monitor.batch.job import Job, code_fingerprint
 from entrowatch.monitor.batch.runner import Runner
 from entrowatch.streamer.files.fingerprint import input_fingerprint
 from tests.batches import without_workers, working_folder  # noqa: F401
+from tests.platforms import WINDOWS
 from tests.support import wait_until
 
 pytestmark = pytest.mark.usefixtures("working_folder")
@@ -121,7 +122,8 @@ def test_the_parts_of_a_recording_are_one_input_and_sidecars_are_none(tmp_path):
     others = ["a.eeg", "a.vmrk", "README", "x_events.tsv", "participants.tsv", ".DS_Store", "plot.png"]
     for name in ["lone.eeg", "odd.xyz", *others]:
         (tmp_path / name).write_text("1")
-    (tmp_path / "loop").symlink_to(tmp_path)
+    if not WINDOWS:  # A symbolic link needs a privilege there.
+        (tmp_path / "loop").symlink_to(tmp_path)
     header = tmp_path / "a.vhdr"
     header.write_bytes(b"DataFile=lone.eeg\n")
     found = [path.name for path in recordings_below(tmp_path, skip=tmp_path / "out")]

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import sys
 import wave
 
 import numpy as np
@@ -13,6 +14,7 @@ from entrowatch.monitor.display.sound_synthesis import RATE_HZ, alarm_burst
 from entrowatch.monitor.display.system import check_audio
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.viewmodel.summary import audible_alerts
+from tests.platforms import posix_only
 from tests.support import wait_until
 
 KINDS = ("physiological", "technical")
@@ -51,8 +53,10 @@ def test_the_rhythm_tells_the_priority_and_the_pitch_the_kind():
         assert patient > 1.4 * technical
 
 
-def test_only_an_alert_that_needs_attention_sounds_and_not_during_a_pause(player, tmp_path):
-    player(f'cp "$1" {tmp_path}/part && mv {tmp_path}/part {tmp_path}/heard.wav')
+def test_only_an_alert_that_needs_attention_sounds_and_not_during_a_pause(monkeypatch, tmp_path):
+    copying = "import os, shutil, sys; os.replace(shutil.copy(sys.argv[1], 'part'), 'heard.wav')"
+    monkeypatch.setattr("entrowatch.monitor.display.sound.audio_players", lambda: [(sys.executable, "-c", copying)])
+    monkeypatch.chdir(tmp_path)
     quiet = [
         SessionStatus(active_alerts=(SEIZURE,), audio_pause=9),
         SessionStatus(active_alerts=(Alert(0, "a", "technical", "high", "acknowledged"),)),
@@ -69,6 +73,7 @@ def test_only_an_alert_that_needs_attention_sounds_and_not_during_a_pause(player
     assert not sounder.problem
 
 
+@posix_only("choice of sound players")
 def test_a_missing_or_failing_player_is_an_alert_until_a_sound_has_been_played(player):
     reports = []
     with AlarmSounder(list, lambda *report: reports.append(report)):
@@ -85,6 +90,7 @@ def test_a_missing_or_failing_player_is_an_alert_until_a_sound_has_been_played(p
 
 
 @pytest.mark.parametrize("fault", ["exec sleep 99", 'rm "$0"', "exit 1"])
+@posix_only("choice of sound players")
 def test_a_player_that_hangs_vanishes_or_fails_gives_way_to_the_next_for_good(player, tmp_path, monkeypatch, fault):
     monkeypatch.setattr("entrowatch.monitor.display.sound._MAX_PLAY_SECONDS", 1.0)
     monkeypatch.setattr("entrowatch.monitor.display.sound._REPEAT_SECONDS", {"high": 0.0})

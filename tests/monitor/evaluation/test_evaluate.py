@@ -16,6 +16,7 @@ from entrowatch.monitor.evaluation.scoring import Score, score_alerts, score_rec
 from entrowatch.streamer.files.edf.writer import write_edf
 from entrowatch.streamer.files.szcore import Seizure, write_events
 from tests.monitor.alerts.signals import RATE, defaults, with_rhythm
+from tests.platforms import WINDOWS
 from tests.support import ArrayRecording, stream_info
 
 
@@ -126,7 +127,8 @@ def test_a_folders_own_recordings_come_before_its_subfolders_and_copies_are_left
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / f"{name}.edf").touch()
         (tmp_path / f"{name}_events.tsv").touch()
-    (tmp_path / "a/loop").symlink_to(tmp_path)
+    if not WINDOWS:  # A symbolic link needs a privilege there.
+        (tmp_path / "a/loop").symlink_to(tmp_path)
     assert [recording.name for recording in find_labelled_recordings(tmp_path)[0]] == names
 
 

@@ -1,11 +1,11 @@
 import json
-import os
 import queue
 import shlex
 import sys
 import threading
 from dataclasses import replace
 
+import psutil
 import pytest
 
 from entrowatch.monitor.alerts.alert import Alert
@@ -88,8 +88,8 @@ def test_a_failed_page_is_given_up_when_somebody_acknowledges(command, acknowled
 
 
 def test_a_program_that_vanishes_or_finds_no_room_is_a_failure(tmp_path, monkeypatch):
-    program = tmp_path / "page"
-    for most_at_once, words in ((1, "could not be started: No such file"), (0, "was not started")):
+    program = tmp_path / "page.exe"
+    for most_at_once, words in ((1, "could not be started: "), (0, "was not started")):
         monkeypatch.setattr(alert_command, "_MOST_AT_ONCE", most_at_once)
         program.touch(0o700)
         paging = AlertCommand(str(program), "low")
@@ -111,9 +111,8 @@ def test_a_program_that_hangs_is_reported_holds_up_no_later_alert_and_is_killed(
     monkeypatch.setattr(alert_command, "SLOW_SECONDS", 0.01)
     wait_until(lambda: any("has not finished" in message for _, message in hanging.reports))
     process = int((tmp_path / "first").read_text())
-    os.kill(process, 0)
+    assert psutil.pid_exists(process)
     monkeypatch.setattr(alert_command, "KILL_SECONDS", 0.01)
     hanging.close()
     assert any("was killed" in message for _, message in hanging.reports)
-    with pytest.raises(ProcessLookupError):
-        os.kill(process, 0)
+    wait_until(lambda: not psutil.pid_exists(process))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import time
 from dataclasses import asdict, replace
 
@@ -137,7 +138,7 @@ def test_a_killed_watch_hands_on_its_alarms_and_its_unsent_page_and_the_new_run_
         return {alert.rule for alert in carried.alerts} if carried else set()
 
     with Sender(stream, source_id=stream):
-        monitor = spawn(*watch, *ALWAYS, "--on-alert", "false")
+        monitor = spawn(*watch, *ALWAYS, "--on-alert", f'"{sys.executable}" -c exit(1)')
         wait_until(lambda: {"always", "alert_command_failed"} <= handed_on(), timeout=90)
     wait_until(lambda: "stream_lost" in handed_on())
     monitor.kill()

@@ -20,6 +20,7 @@ from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.merging import BUILT_IN_ALERTS
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
+from tests.platforms import posix_only
 from tests.senders import Sender, watching
 from tests.support import stream_info, unique, wait_until
 
@@ -135,6 +136,7 @@ def berlin():
     time.tzset()
 
 
+@posix_only("tzset, with which a test changes its time zone")
 def test_the_time_of_day_follows_the_computer_through_drift_sleep_a_set_clock_and_summer_time(monkeypatch, berlin):
     computer = SimpleNamespace(uptime=0.0, origin=datetime(2026, 3, 29, 0, 50, tzinfo=UTC).timestamp())
     clocks = SimpleNamespace(time=lambda: computer.origin + computer.uptime, monotonic=lambda: computer.uptime)
@@ -174,6 +176,7 @@ def test_a_flooded_engine_queue_counts_its_losses_and_keeps_the_last_state_of_ea
     assert taken[-1] == Notice(99, "fault", False)
 
 
+@posix_only("limit on the size of a file")
 def test_a_disk_that_fills_within_a_line_loses_and_tears_nothing(tmp_path):
     script = """
 import resource, signal, sys, pathlib

@@ -4,7 +4,6 @@ import json
 import os
 import pickle
 import socket
-import stat
 import struct
 import sys
 from contextlib import ExitStack, closing, contextmanager
@@ -26,6 +25,7 @@ from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel.limit_editor import LimitEditor
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Command
+from tests.platforms import WINDOWS, is_private
 from tests.senders import Sender, WatchedRun
 from tests.support import read_alerts, unique, wait_until
 
@@ -250,8 +250,9 @@ def test_strangers_get_nothing_and_hold_up_nobody(bed, view):
     bed.session.report("disk_low", True, "Little room")
     with pytest.raises(InputError, match="key is wrong"):
         acknowledge(replace(bed.monitor, key="0" * 64), "shell")
-    for data in (struct.pack("!i", 2**31 - 1), struct.pack("!i", 4) + b"junk"):
-        assert len(everything_sent_to(data)) < 100  # It is the challenge.
+    if not WINDOWS:  # There the pipe itself frames the messages.
+        for data in (struct.pack("!i", 2**31 - 1), struct.pack("!i", 4) + b"junk"):
+            assert len(everything_sent_to(data)) < 100  # It is the challenge.
     oversized = open_link(bed.monitor)
     with pytest.raises(OSError):
         oversized.send(request("note", text="x" * 3_000_000, at=0))
@@ -280,7 +281,7 @@ def test_monitors_are_found_by_name_and_the_dead_are_forgotten(cli, monkeypatch)
     assert "no monitor of this user runs" in cli("acknowledge").err
     with serving() as first:
         path = first.monitor.path
-        assert [stat.S_IMODE(each.stat().st_mode) for each in (path, path.parent)] == [0o600, 0o700]
+        assert is_private(path) and is_private(path.parent)
         dead = replace(first.monitor, id="dead", address=f"{first.monitor.address}-gone")
         dead.save()
         path.with_name("junk.json").write_bytes(b"\xff[")

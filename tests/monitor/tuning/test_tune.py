@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -106,8 +107,7 @@ def test_one_patient_adjusts_only_the_threshold(cli, folder, tmp_path):
 
 
 def test_a_run_is_labelled_by_the_file_beside_it_and_never_by_its_own_alerts(cli, tmp_path):
-    (tmp_path / "runs").mkdir()
-    (tmp_path / "runs/night").symlink_to(ROOT / "tests/released/examples/live")
+    shutil.copytree(ROOT / "tests/released/examples/live", tmp_path / "runs/night")
     assert cli("tune", tmp_path / "runs", "--out", tmp_path / "model.json").code == 2
     write_events(tmp_path / "runs/night_events.tsv", [Seizure(30, 20)], 60, None)
     result = cli("tune", tmp_path / "runs", "--out", tmp_path / "model.json")

@@ -26,6 +26,7 @@ from entrowatch.monitor.viewmodel.trends import WHOLE_BUDGET, PagedTrends, Trend
 from entrowatch.streamer.files.xdf import index
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Command
+from tests.platforms import posix_only
 from tests.reviewed import say
 from tests.support import ROOT, patient, stream_info
 
@@ -192,11 +193,15 @@ def test_after_a_crash_the_cache_shows_no_more_and_no_less_than_the_files(run, t
     assert (run / "cache/measures").stat().st_size > (plain / "cache/measures").stat().st_size
 
 
-def test_a_folder_that_cannot_be_written_to_opens_and_nothing_is_written_through_a_link(run, uncached, tmp_path):
+def test_a_folder_that_cannot_be_written_to_opens(run, uncached):
     shutil.rmtree(run / "cache")
     (run / "cache").write_text("Root may write anywhere, but not into a file")
     assert_same(shown(run), uncached)
-    (run / "cache").unlink()
+
+
+@posix_only("symbolic links without a privilege")
+def test_nothing_is_written_through_a_link(run, tmp_path):
+    shutil.rmtree(run / "cache")
     (run / "cache").symlink_to(tmp_path)
     (tmp_path / "measures").write_text("mine")
     Overview(Run(run), 0, SECONDS)

@@ -11,7 +11,7 @@ from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
-from tests.platforms import is_private
+from tests.platforms import is_private, posix_only
 from tests.streamer.files.makers import samples_of, times_of
 from tests.support import stream_info, wait_until
 
@@ -139,7 +139,7 @@ def test_samples_after_damage_keep_their_times(tmp_path):
 
 
 CHILD = """
-import resource, signal, sys, time
+import sys, time
 import numpy as np
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
@@ -169,6 +169,7 @@ def test_what_was_written_survives_a_kill_though_nothing_follows_it(tmp_path):
 
 
 FULL_DISK = """
+import resource, signal
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 def works(action, *arguments):
     time.sleep(0.02)
@@ -194,6 +195,7 @@ recorder.close()
 """
 
 
+@posix_only("limit on the size of a file")
 def test_a_full_disk_raises_and_leaves_a_gap_in_an_intact_file(tmp_path):
     subprocess.run([sys.executable, "-B", "-c", CHILD + FULL_DISK, tmp_path / "raw.xdf"], check=True, timeout=100)
     recording = open_recording(tmp_path)
