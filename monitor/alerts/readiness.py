@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
 from typing import Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE, readable_name
 from entrowatch.streamer.text import list_names
 
@@ -144,8 +146,11 @@ class ReadinessLog:
         return max(0.0, after - before)
 
     def watched_fractions(self, edges: Iterable[float], rule: str | None = None) -> list[float]:
-        """The watched fraction of the time from each of some run times to the next."""
-        return [self.watched_seconds(start, stop, rule) / max(stop - start, 1e-9) for start, stop in pairwise(edges)]
+        """The watched fraction of the time from each of some rising run times to the next."""
+        times = np.fromiter(edges, float)
+        corners = [times[0], *(end for _, end, _ in self.stretches(times[0], times[-1]))]
+        watched = np.interp(times, corners, [self.watched_seconds(times[0], corner, rule) for corner in corners])
+        return list(np.diff(watched) / np.maximum(np.diff(times), 1e-9))
 
     def stretches(
         self, start: float, stop: float, rule: str | None = None

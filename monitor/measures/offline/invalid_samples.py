@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from entrowatch.monitor.measures.compiled import Booleans, Floats
 from entrowatch.monitor.measures.dsp.offset_removal import FLAT_SECONDS, MAX_MICROVOLTS
@@ -41,6 +40,8 @@ def missing_or_flat(signal: Floats, rate: float) -> Booleans:
     invalid: Booleans = missing(signal) | unchanged.all(axis=0)
     flat_samples = math.ceil(FLAT_SECONDS * rate) | 1  # An odd length keeps the two filters centred.
     if np.count_nonzero(unchanged) >= flat_samples:
+        from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
         # The minimum removes shorter runs, and the maximum restores the others to their full length.
         centres_of_flat_runs = minimum_filter1d(unchanged, flat_samples, axis=0, mode="constant")
         flat = maximum_filter1d(centres_of_flat_runs, flat_samples, axis=0)

@@ -1,6 +1,7 @@
 """A rule that could not fire says so, and a rule keeps its evidence over a hole."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -230,3 +231,13 @@ def test_info_tells_the_blind_spots(cli, tmp_path):
         only(big={"measure": "amplitude", "above": 99}), stream_info(RATE, TEN_TWENTY, "counts")
     )
     assert told.startswith("Rule “Big” can never be met")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_watched_fractions_are_those_of_counting_each_second(seed):
+    random = np.random.default_rng(seed)
+    is_ready = np.r_[[False] * 5, random.random(95) < 0.6]
+    log = ReadinessLog(Readiness(second, "a", "ready" if is_ready[second] else "blind") for second in range(5, 100))
+    edges = np.sort(random.choice(101, 12, replace=False))
+    counted = [is_ready[start:stop].mean() for start, stop in pairwise(edges)]
+    assert log.watched_fractions(edges.tolist(), "a") == pytest.approx(counted)
