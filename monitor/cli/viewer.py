@@ -1,5 +1,6 @@
 """Showing a running monitor, for ``attach``. Run as a program, this module is the window that ``watch`` starts."""
 
+import gc
 import json
 import sys
 import time
@@ -31,14 +32,16 @@ def attach(monitor: RunningMonitor, headless: bool) -> None:
             else:
                 _open_terminal(session)()
 
-    session = RemoteSession(monitor, with_ssh_client("attach"))
     has_window = not headless and can_open_window(_WINDOW_MODULE)
-    if _show_each(session, show).has_died:
+    if _show_each(RemoteSession(monitor, with_ssh_client("attach")), show).has_died:
         raise InputError(f"the monitor of {monitor.name} has died")
 
 
 def _show_each(session: RemoteSession, show: Callable[[RemoteSession], None]) -> RemoteSession:
-    """Show a session, and then each of its successors. Returns the last."""
+    """Show a session, and then each of its successors. Returns the last.
+
+    A caller that kept the first would keep all their histories in memory.
+    """
     while True:
         try:
             show(session)
@@ -47,6 +50,7 @@ def _show_each(session: RemoteSession, show: Callable[[RemoteSession], None]) ->
         if session.successor is None:
             return session
         session = session.successor
+        gc.collect()  # A history takes over 100 MB, and Python would seldom look for it.
 
 
 def _open_terminal(session: RemoteSession) -> Show:

@@ -44,6 +44,7 @@ def run_frames(
         window.setGeometry(window.screen().availableGeometry())
         window.showMaximized()
     loop.exec()
+    timer.timeout.disconnect()  # Python cannot collect a cycle that goes through Qt, and this one holds the window.
     window.hide()
     if failure is not None:
         raise failure
