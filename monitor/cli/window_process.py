@@ -104,12 +104,12 @@ class WindowProcess:
         return check.works
 
     def close(self) -> None:
-        """A window that is drawing has been told that the run has ended, and gets a moment to go by itself."""
+        """A window that is drawing has been told of a run's end in good order, and gets a moment to go by itself."""
         self._session.finished.set()
         if self._thread.is_alive():
             self._thread.join()
         if self._window:
-            self._window.end(_EXIT_SECONDS if self._window.signs_of_life else 0.0)
+            self._window.end(_EXIT_SECONDS if self._window.signs_of_life and not self._session.error else 0.0)
 
     def _start(self) -> _Window:
         self._window = _Window(self._monitor, self._screen)

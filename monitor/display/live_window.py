@@ -1,9 +1,11 @@
 """The window of a live run."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
+from types import TracebackType
 
 from PySide6.QtGui import QGuiApplication
 
@@ -89,8 +91,21 @@ class LiveWindow(Window):
 
     def run(self, finished: threading.Event) -> None:
         """Show the window and sound the alerts until ``finished`` is set."""
-        with self.sounder:
-            super().run(finished)
+        usual_hook = sys.excepthook
+
+        def show_refusal(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+            """Qt passes on what a key or a click raises. Any command can be refused, because the monitor is lost."""
+            if isinstance(error, InputError):
+                self.show_toast(f"Not done: {error}")
+            else:
+                usual_hook(kind, error, trace)
+
+        sys.excepthook = show_refusal
+        try:
+            with self.sounder:
+                super().run(finished)
+        finally:
+            sys.excepthook = usual_hook
 
     def assess_patient(self) -> Assessment:
         """The patient's state now, even while the page is paused."""

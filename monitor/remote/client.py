@@ -78,6 +78,7 @@ class RemoteSession:
         self._origin = origin
         self._id = secrets.token_hex(4)
         self._can_sound = True
+        self._sounder_asked = -math.inf
         self._offer_due = 0.0
         self._consumers: list[Consumer[Update]] = []
         self._acknowledged_loss: object = None
@@ -108,7 +109,11 @@ class RemoteSession:
 
     @property
     def is_sounded_elsewhere(self) -> bool:
-        """Whether the user hears the alerts from the monitor, or from another viewer."""
+        """Whether the user hears the alerts from the monitor, or from another viewer.
+
+        A sounder keeps asking this. A viewer offers to sound only while it does, and so not while its window opens.
+        """
+        self._sounder_asked = time.monotonic()
         return self.is_at_bedside and not self.is_lost and self._state.sounding not in ("", self._id)
 
     @property
@@ -180,7 +185,7 @@ class RemoteSession:
         elif action == "pause_audio":
             self._audio_paused_until = time.monotonic() + self.settings.alarms.audio_pause
         else:
-            raise InputError("the monitor is lost, so this cannot be done")
+            raise InputError("the monitor is lost, and takes no command")
 
     def _follow(self) -> None:
         try:
@@ -205,7 +210,7 @@ class RemoteSession:
             self.settings = state.settings
         self._state = state
         self._audio_paused_until = 0.0
-        keeps_up = time.monotonic() - state.sent < _OFFER_SECONDS
+        keeps_up = time.monotonic() - min(state.sent, self._sounder_asked) < _OFFER_SECONDS
         if self._can_sound and self.is_at_bedside and keeps_up and self._offer_due <= state.sent:
             self._offer_due = state.sent + _OFFER_SECONDS
             with suppress(OSError):  # The last messages of a run that has ended may still be waiting.

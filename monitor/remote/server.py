@@ -134,8 +134,9 @@ class ViewerServer:
             thread.join(ANSWER_SECONDS)
         self._listener.close()
         viewers = self._viewers
-        for viewer in viewers:
-            viewer.offer(encode(None))
+        if self._session.error is None:  # Otherwise they have to sound, as for any death.
+            for viewer in viewers:
+                viewer.offer(encode(None))
         deadline = time.monotonic() + _DRAIN_SECONDS
         for viewer in viewers:
             viewer.outbox.wait_until_idle(deadline - time.monotonic())

@@ -1,10 +1,13 @@
 """A live run over LSL, in a real window."""
 
+import gc
 import threading
+import weakref
 
 import pytest
 
 from entrowatch.monitor.engine.playback import play
+from entrowatch.monitor.remote import client
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel import samples
 from entrowatch.monitor.viewmodel.theme import DARK, PRIORITY_COLOURS
@@ -175,6 +178,30 @@ def test_closing_ends_the_run_but_a_failure_to_draw_does_not(watching, monkeypat
     QTimer.singleShot(100, driver.window.close)
     driver.window.run(finished)
     assert finished.is_set()
+
+
+def test_a_command_for_a_lost_monitor_is_refused_on_the_screen(watching, monkeypatch):
+    from PySide6.QtCore import QTimer
+
+    driver, finished = watching(with_episode(20, 0, 1), attached=True), threading.Event()
+    monkeypatch.setattr(client, "_LOST_SECONDS", -1.0)
+    QTimer.singleShot(0, lambda: driver.window._mark_channel(driver.view.channels[0], True))
+    QTimer.singleShot(0, finished.set)
+    driver.window.run(finished)
+    assert driver.window.toast.text() == "Not done: the monitor is lost, and takes no command"
+
+
+def test_frames_that_have_ended_hold_nothing(qt):
+    from PySide6.QtWidgets import QWidget
+
+    from entrowatch.monitor.display.frame_loop import run_frames
+
+    finished = threading.Event()
+    run_frames(QWidget(), finished.set, lambda taken: 0, finished)
+    held = weakref.ref(finished)
+    del finished
+    gc.collect()
+    assert held() is None
 
 
 def test_quitting_asks_first_and_only_its_own_keys_close_the_window_or_end_the_run(watching):

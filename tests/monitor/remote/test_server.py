@@ -139,7 +139,7 @@ def test_one_process_sounds_and_a_user_elsewhere_hears_it_too(bed, view, monkeyp
     wait_until(lambda: sorted(each.is_sounded_elsewhere for each in viewers) == [False, True])
     sounding, other = sorted(viewers, key=lambda each: each.is_sounded_elsewhere)
     sounding.report("sound_failed", True)
-    wait_until(lambda: sounding.is_sounded_elsewhere and not other.is_sounded_elsewhere)
+    wait_until(lambda: (sounding.is_sounded_elsewhere, other.is_sounded_elsewhere) == (True, False))
     tests = []
     bed.server.sounder = SimpleNamespace(problem="", play_test=lambda: tests.append(1))
     wait_until(lambda: other.is_sounded_elsewhere)
@@ -148,6 +148,21 @@ def test_one_process_sounds_and_a_user_elsewhere_hears_it_too(bed, view, monkeyp
     wait_until(lambda: tests)
     bed.server.sounder.problem = "the player failed"
     wait_until(lambda: not other.is_sounded_elsewhere)
+
+
+def test_a_viewer_whose_sounder_does_not_run_leaves_the_sound_to_another(bed, view):
+    opening = view(bed)
+    wait_until(lambda: opening.status.silence > 0.5)
+    shown = view(bed)
+    wait_until(lambda: not shown.is_sounded_elsewhere and shown._state.sounding == shown._id)
+
+
+def test_a_run_that_ends_with_an_error_has_died_for_its_viewers(view):
+    with pytest.raises(InputError, match="Nowhere"), serving(overrides={"input.channels": ["Nowhere"]}) as bed:
+        viewer = view(bed)
+        with Sender(bed.name):
+            assert bed.session.finished.wait(45)
+    wait_until(lambda: viewer.has_died)
 
 
 def test_a_monitor_that_falls_silent_is_lost_until_it_answers_and_is_sent_nothing(bed, view, monkeypatch):
