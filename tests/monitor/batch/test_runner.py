@@ -119,13 +119,13 @@ def test_no_run_lands_on_or_inside_another(names):
 
 
 def test_the_parts_of_a_recording_are_one_input_and_sidecars_are_none(tmp_path):
-    others = ["a.eeg", "a.vmrk", "README", "x_events.tsv", "participants.tsv", ".DS_Store", "plot.png"]
+    others = ["a.eeg", "named.eeg", "a.vmrk", "README", "x_events.tsv", "participants.tsv", ".DS_Store", "plot.png"]
     for name in ["lone.eeg", "odd.xyz", *others]:
         (tmp_path / name).write_text("1")
     if not WINDOWS:  # A symbolic link needs a privilege there.
         (tmp_path / "loop").symlink_to(tmp_path)
     header = tmp_path / "a.vhdr"
-    header.write_bytes(b"DataFile=lone.eeg\n")
+    header.write_bytes(b"DataFile=named.eeg\n")
     found = [path.name for path in recordings_below(tmp_path, skip=tmp_path / "out")]
     assert found == ["a.vhdr", "lone.eeg", "odd.xyz"]
     seen = {input_fingerprint(header)}

@@ -1,17 +1,18 @@
 """The most urgent alert lies on top, and flashes fastest."""
 
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
 
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.alerts.episodes import episodes_in
+from entrowatch.monitor.alerts.readiness import ReadinessLog
 from entrowatch.monitor.display.panels import banner
-from entrowatch.monitor.report.trend_figures import _alert_rows, _draw_alerts
+from entrowatch.monitor.report.drawing import also_saving
+from entrowatch.monitor.report.timeline import draw_timeline
+from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.viewmodel.theme import PRIORITY_COLOURS
 from tests.monitor.display.driver import matches, recording_of, white_noise
@@ -40,9 +41,11 @@ def test_a_seizure_is_not_painted_over_by_a_lesser_alert(reviewing, order, start
 
 
 def test_in_the_report_the_most_urgent_of_a_row_is_drawn_last():
-    rows = _alert_rows(episodes_in(episode("one", "high", 2, 8) + episode("one", "medium", 2, 8), 10))
-    panel = Figure().subplots()
-    _draw_alerts(panel, rows, [], SimpleNamespace(start=0, stop=10))
+    episodes = episodes_in(episode("one", "high", 2, 8) + episode("one", "medium", 2, 8), 10)
+    figures = []
+    with also_saving(lambda figure, title, caption: figures.append(figure)):
+        draw_timeline(episodes, [], ReadinessLog(), 10, Clock())
+    panel = figures[0].axes[0]
     assert [to_hex(bars.get_facecolor()[0]) for bars in panel.collections if bars.get_paths()] == [AMBER, RED]
 
 
