@@ -129,9 +129,9 @@ def test_the_parts_of_a_recording_are_one_input_and_sidecars_are_none(tmp_path):
     found = [path.name for path in recordings_below(tmp_path, skip=tmp_path / "out")]
     assert found == ["a.vhdr", "lone.eeg", "odd.xyz"]
     seen = {input_fingerprint(header)}
-    header.write_bytes(b"DataFile=lone.eeg\r\n")
+    header.write_bytes(b"DataFile=named.eeg\r\n")
     assert input_fingerprint(header) in seen
-    for name in ("a.eeg", "a.vmrk", "lone.eeg"):
+    for name in ("a.eeg", "a.vmrk", "named.eeg"):
         (tmp_path / name).write_text("2")
         seen.add(input_fingerprint(header))
     assert len(seen) == 4
