@@ -22,7 +22,7 @@ from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.lsl.library import load_pylsl
 from entrowatch.streamer.lsl.outlet import open_marker_outlet, open_outlet
 from tests.monitor.erp.studies import averages, noise, rows
-from tests.platforms import interrupt
+from tests.platforms import interrupt, posix_only
 from tests.senders import Sender
 from tests.support import pink_noise, stream_info, unique, wait_until
 
@@ -165,6 +165,7 @@ def test_a_run_without_trials_keeps_its_samples(cli, screen, tmp_path):
     del silent
 
 
+@posix_only("session without a display")
 def test_without_a_display_the_terminal_shows_it_and_unsuitable_settings_leave_no_folder(cli, tmp_path, monkeypatch):
     for variable in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(variable, raising=False)

@@ -91,7 +91,7 @@ def test_a_newer_version_is_neither_read_nor_written_to(tmp_path):
 def test_a_line_that_makes_no_sense_is_named_and_left_out(tmp_path, fields):
     good = {"version": 1, "id": "a", "action": "read", "end": 9, "later_field": 1}
     lines = [json.dumps(good), json.dumps({"version": 1, "id": "b", **fields})]
-    (tmp_path / "verdicts.jsonl").write_text("\r\n".join(lines), encoding="utf-8-sig")
+    (tmp_path / "verdicts.jsonl").write_text("\r\n".join(lines), encoding="utf-8-sig", newline="")
     file = read(tmp_path)
     assert [entry.id for entry in file.verdicts.standing] == ["a"]
     assert file.warning.startswith("Line 2 of verdicts.jsonl")

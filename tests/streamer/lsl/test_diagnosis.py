@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from entrowatch.streamer.lsl.diagnosis import diagnose_lsl
+from tests.platforms import WINDOWS
 
 
 def test_doctor_names_the_settings_in_force(cli, monkeypatch):
@@ -14,7 +15,7 @@ def test_doctor_names_the_settings_in_force(cli, monkeypatch):
     result = cli("doctor")
     assert result.code == 0
     assert f"in force: {Path(os.environ['LSLAPICFG']).resolve()}" in result.out
-    assert "there is no display" in result.out
+    assert WINDOWS or "there is no display" in result.out
 
 
 @pytest.mark.parametrize(("text", "cause"), [("# comment\n", "line 1"), (None, "cannot be read")])
