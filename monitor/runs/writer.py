@@ -239,9 +239,11 @@ class RunWriter:
             self._note_summary_problem(name, refusal)
 
     def _note_summary_problem(self, name: str, error: OSError) -> None:
-        advice = "; is it open in another program?" if isinstance(error, PermissionError) else ""
+        is_refusal = isinstance(error, PermissionError)
+        if self.summary_problem or not is_refusal:  # On Windows, anyone who reads the file can cause one refusal.
+            log_failure(f"{name} cannot be replaced", error)
+        advice = "; is it open in another program?" if is_refusal else ""
         self.summary_problem = f"{name} is out of date, as it cannot be replaced ({error.strerror}){advice}"
-        log_failure(f"{name} cannot be replaced", error)
 
 
 class ErrorLog:
