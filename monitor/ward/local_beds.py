@@ -1,6 +1,7 @@
 """What the ward can do at a bed whose monitor this user runs on this computer. None of it goes through LSL."""
 
 import queue
+import re
 import shlex
 import socket
 import subprocess
@@ -65,7 +66,7 @@ class LocalBeds:
         if status is None or not status.monitor_id:
             return "Only its bedside can show more, or acknowledge"
         place = "As its user" if status.host == socket.gethostname() else f"ssh {shlex.quote(status.host)}, then"
-        return f"{place}: entrowatch {command} {shlex.quote(status.name)}"
+        return f"{place}: entrowatch {command} {_quoted(status.name)}"
 
     @property
     def first_waiting(self) -> Bed | None:
@@ -121,3 +122,8 @@ class LocalBeds:
         self._say(bed, "Opening its window…")
         arguments = ("-m", "entrowatch", "attach", monitor.id)
         self._windows[monitor.id] = start_python(*arguments, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+
+
+def _quoted(name: str) -> str:
+    """A name as one word of a command. Windows' cmd knows only double quotes, so plain words get those."""
+    return f'"{name}"' if " " in name and re.fullmatch(r"[\w .-]+", name) else shlex.quote(name)

@@ -12,6 +12,7 @@ from rich.console import Console
 
 from entrowatch.monitor.alerts.alert import PRIORITIES
 from entrowatch.monitor.display import terminal
+from entrowatch.monitor.display.keyboard import _plain_keys
 from entrowatch.monitor.display.sound import AlarmSounder
 from entrowatch.monitor.display.terminal import TerminalView
 from entrowatch.monitor.engine.engine import Engine
@@ -21,7 +22,7 @@ from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.streamer.items import Chunk, Command, Notice
 from tests.senders import Sender
-from tests.support import pink_noise, read_alerts, stream_info, unique, wait_until
+from tests.support import WINDOWS, pink_noise, read_alerts, stream_info, unique, wait_until
 
 
 class Bedside:
@@ -124,8 +125,8 @@ def test_the_picture_fits_the_terminal_and_counts_the_channels_that_do_not(width
 
 
 def test_the_keys_go_on_when_the_picture_cannot_be_drawn(monkeypatch):
-    typed = iter(["\x1b[A", "S", "\x12", "a"])
-    monkeypatch.setattr(terminal, "pressed_keys", lambda: nullcontext(lambda: next(typed, "")))
+    typed = iter([b"\xe0A" if WINDOWS else b"\x1b[A", b"S", b"\x12", b"a"])
+    monkeypatch.setattr(terminal, "pressed_keys", lambda: nullcontext(lambda: _plain_keys(next(typed, b""))))
     monkeypatch.setattr(summary, "assess_monitor", lambda *_: {}["a bug"])
     bedside = Bedside("feedback")
     with bedside.shown():
@@ -142,7 +143,7 @@ def test_a_pipe_gets_a_line_for_each_change_of_the_stream(capsys):
         bedside.send(11)
         assert "feedback: " in capsys.readouterr().out
         bedside.status = replace(bedside.status, silence=3)
-        wait_until(lambda: "No data for 3 s: the patient is not monitored" in capsys.readouterr().out)
+        wait_until(lambda: "No data for 3 s: there is no feedback" in capsys.readouterr().out)
 
 
 def test_an_exception_in_a_view_does_not_end_the_run(cli, monkeypatch, tmp_path):

@@ -85,13 +85,13 @@ def test_an_alarmed_tile_on_another_computer_shows_its_eeg_and_how_to_get_there(
     board.receive("0", status("Bed 1", SEIZURE, eeg=eeg, monitor_id="0123abcd"))
     tile = driver.window.tiles["0"]
     driver.until(lambda: driver.reads(tile, "F8-T4"))
-    assert "ssh pc, then: entrowatch acknowledge 'Bed 1'" in driver.texts(tile)
+    assert 'ssh pc, then: entrowatch acknowledge "Bed 1"' in driver.texts(tile)
     assert "Acknowledge" not in driver.texts(tile)
     assert driver.reads(driver.window.tiles[str(count - 1)], "Only its bedside")
     boxes = [box for _, box, _ in driver.written[tile]]
     assert not any(one.intersects(other) for one, other in itertools.combinations(boxes, 2))
     driver.click(tile, times=2)
-    driver.until(lambda: driver.reads(tile, "ssh pc, then: entrowatch attach 'Bed 1'"))
+    driver.until(lambda: driver.reads(tile, 'ssh pc, then: entrowatch attach "Bed 1"'))
     board.disconnect("0")
     driver.until(lambda: driver.reads(tile, "Not live"))
 

@@ -108,6 +108,7 @@ def test_a_trial_is_published_when_its_epoch_ends_even_after_a_late_numeric_mark
         assert receive(0.2) is None
         outlet.push_chunk(eeg[800:801], timestamps[800:801].tolist())
         assert receive()["values"]["microvolts_0.35_0.5"] == pytest.approx(eeg[735:751].mean(axis=0), abs=1e-6)
+    live.save()
 
 
 def test_the_response_builds_up_in_the_window_and_the_terminal(screen, tmp_path):
