@@ -21,8 +21,9 @@ from entrowatch.monitor.settings.loading import load_settings
 from entrowatch.monitor.viewmodel import summary
 from entrowatch.monitor.viewmodel.history import History
 from entrowatch.streamer.items import Chunk, Command, Notice
+from tests.platforms import WINDOWS
 from tests.senders import Sender
-from tests.support import WINDOWS, pink_noise, read_alerts, stream_info, unique, wait_until
+from tests.support import pink_noise, read_alerts, stream_info, unique, wait_until
 
 
 class Bedside:
