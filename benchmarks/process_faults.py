@@ -1,8 +1,8 @@
 """Real seizures, sent over LSL to real ``watch`` processes, while a process, the disk or the pager fails.
 
-    python -m benchmarks.process_faults [--seizures N] [--seed N]
+    python -m benchmarks.process_faults DIR [--seizures N] [--seed N]
 
-It needs Linux, and the recordings in ``../shared/data``. ``docs/unattended.md`` gives the method.
+DIR holds the sets of docs/recordings.md. It needs Linux. docs/background/readiness.md gives the method.
 """
 
 import argparse
@@ -340,12 +340,13 @@ def sweep(seizures, faults, folder, seed=0, speed=1.0):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("folder", type=Path, metavar="DIR")
     parser.add_argument("--seizures", type=int, default=2, help="how many of those that are found when clean")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    found = list(found_when_clean(sorted((CHECKOUT.parent / "shared/data/seizures/joined").glob("*.edf"))))
+    found = list(found_when_clean(sorted((arguments.folder / "seizures/joined").glob("*.edf"))))
     if len(found) < arguments.seizures:
-        sys.exit(f"This benchmark needs {arguments.seizures} seizures in ../shared/data, and found {len(found)}")
+        sys.exit(f"This benchmark needs {arguments.seizures} seizures in {arguments.folder}, and found {len(found)}")
     seizures = random.Random(arguments.seed).sample(found, arguments.seizures)
     print(f"{len(seizures)} of the {len(found)} seizures that are found when clean", flush=True)
     with confine_lsl() as folder:

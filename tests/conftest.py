@@ -24,6 +24,7 @@ from entrowatch.streamer.children import start_apart
 from entrowatch.streamer.lsl.library import load_pylsl, loopback_config
 from tests.platforms import WINDOWS
 from tests.support import COMMAND, ROOT, children_of
+from validation.recordings import RECORDINGS, VARIABLE
 
 if "pylsl" in sys.modules:
     raise pytest.UsageError("pylsl was imported before the tests could confine it to this machine")
@@ -81,10 +82,9 @@ def fresh_user_state():
 @pytest.fixture(scope="session")
 def data():
     """The folder of real EEG, which is not part of the project."""
-    folder = ROOT.parent / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("needs the real recordings in ../shared/data")
-    return folder
+    if not RECORDINGS.is_dir():
+        pytest.skip(f"needs the recordings of docs/recordings.md in {RECORDINGS}; {VARIABLE} can name another folder")
+    return RECORDINGS
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from validation.delays import delay_table, measure_delays
 from validation.figures import draw_figures
 from validation.known_answers import known_answer_rows
 from validation.pages import DOCS, write_table
+from validation.recordings import RECORDINGS
 from validation.rows import results_table
 from validation.seizure import measure_seizure, seizure_rows
 
@@ -16,11 +17,10 @@ from validation.seizure import measure_seizure, seizure_rows
 def main() -> int:
     """Rewrite the docs. The exit code is 1 if a result lies outside its accepted range."""
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
-    default = DOCS.parent.parent / "shared" / "data"
-    parser.add_argument("data", nargs="?", type=Path, default=default, help="the folder that holds papers/ and erp/")
+    parser.add_argument("data", nargs="?", type=Path, default=RECORDINGS, help="the folder that holds papers/ and erp/")
     data = parser.parse_args().data
     if not ((data / "papers").is_dir() and (data / "erp" / "muse").is_dir()):
-        parser.error(f"{data} does not hold papers/ and erp/muse/; see docs/validation.md")
+        parser.error(f"{data} does not hold papers/ and erp/muse/; see docs/recordings.md")
     seizure = measure_seizure(data)
     response = evoked.read_response(data)
     tables = {

@@ -199,7 +199,7 @@ def test_a_rodent_that_is_plugged_in_late_raises_nothing():
 )
 def test_real_recordings(data, name, files, seizures, least, most_false):
     if not (paths := sorted(data.with_name("populations").glob(files))):
-        pytest.skip("needs the real recordings in ../shared/populations")
+        pytest.skip(f"needs the folder populations of docs/recordings.md beside {data}")
     counts, _ = score(paths, preset(name))
     total = counts[True] + counts[False]
     assert (total["seizures"], total["blind"]) == (seizures, 0)
