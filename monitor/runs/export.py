@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
 
@@ -21,7 +20,7 @@ from entrowatch.streamer.files.recording import ClippedRecording, Recording, Tra
 from entrowatch.streamer.files.szcore import write_events
 from entrowatch.streamer.items import Chunk, Marker, StreamInfo
 from entrowatch.streamer.text import list_names
-from entrowatch.streamer.timing.time_of_day import clock_reading_in
+from entrowatch.streamer.timing.time_of_day import TimeOfDay
 
 
 def export(
@@ -66,7 +65,7 @@ def export(
         _require_start_within(source, start, recording.duration)
         recording = clip = ClippedRecording(recording, start, stop)
         annotations = clip.clipped(annotations)
-        clip.started = (run and _time_of_day(run, clip.origin)) or clip.started
+        clip.started = (run and TimeOfDay.of_log(run.started, run.commands).at(clip.origin)) or clip.started
     warnings += [*recording.warnings, *write_edf(out, recording, annotations, progress), *messages]
     if run is None or not run.verdict_file.verdicts.has_labels:
         return [out], warnings
@@ -90,13 +89,6 @@ def _require_start_within(source: Path, start: float, duration: float) -> None:
         raise InputError(f"--start {start:g} is not within {source}, which ends at {duration:g} s")
 
 
-def _time_of_day(run: Run, time: float) -> datetime | None:
-    """That of a run time, as the window and the report give it: by the last reading of the computer's clock."""
-    readings = [reading for reading in map(clock_reading_in, run.commands) if reading and reading.at <= time]
-    at, time_of_day = readings[-1] if readings else (0.0, run.started)
-    return time_of_day and time_of_day + timedelta(seconds=time - at)
-
-
 def _count_unreviewed(run: Run, start: float, stop: float) -> int:
     return sum(event.overlaps(start, stop) for event in unreviewed_seizures(run.reviewed_events()))
 
@@ -108,12 +100,13 @@ def _export_seizures(run: Run, out: Path, start: float, stop: float) -> None:
         for each in accepted_seizures(run.reviewed_events())
         if each.onset < stop and each.end > start
     ]
+    started = TimeOfDay.of_log(run.started, run.commands).at(start)
     try:
         open_private(out).close()
     except FileExistsError:
         raise InputError(f"{out} exists and is never overwritten; choose another --out") from None
     try:
-        write_events(out, seizures, min(stop, run.duration) - start, _time_of_day(run, start))
+        write_events(out, seizures, min(stop, run.duration) - start, started)
     except OSError:
         out.unlink()
         raise

@@ -2,16 +2,12 @@
 
 import math
 import re
-from bisect import bisect_right
-from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import reduce
 
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.viewmodel.text import duration_text
 from entrowatch.streamer.errors import InputError
-from entrowatch.streamer.items import Item
-from entrowatch.streamer.timing.time_of_day import ClockReading, clock_reading_in, start_in
+from entrowatch.streamer.timing.time_of_day import TimeOfDay
 
 _TICK_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
 _ROUNDING_SECONDS = 1e-5
@@ -20,28 +16,12 @@ _TYPED_TIME = re.compile(r"(?:(\d{4}-\d\d-\d\d)[ t]+)?(\d{1,4})[:.h]?([0-5]\d)(?
 _TYPED_SECONDS = re.compile(r"(\d+(?:\.\d+)?) ?(s?)")
 
 
-@dataclass(frozen=True)
-class Clock:
+class Clock(TimeOfDay):
     """Writes a run time as the time of day if the start is known, and otherwise as the time since the start."""
-
-    started: datetime | None = None
-    readings: tuple[ClockReading, ...] = ()
-    """The later readings of the computer's clock in a live run, in order."""
 
     @staticmethod
     def of_run(run: Run) -> "Clock":
-        return reduce(Clock.after, run.commands, Clock(run.started))
-
-    def after(self, item: Item) -> "Clock":
-        """This clock, corrected by the item if that is a reading."""
-        if started := start_in(item):
-            return Clock(started)
-        reading = clock_reading_in(item)
-        if reading is None:
-            return self
-        # A new reading holds from its run time on, so it replaces any that are dated later.
-        earlier = self.readings[: bisect_right(self.readings, reading.at, key=lambda each: each.at)]
-        return Clock(self.started, (*earlier, reading))
+        return Clock.of_log(run.started, run.commands)
 
     @property
     def name(self) -> str:
@@ -101,9 +81,13 @@ class Clock:
         return f"UTC{offset[:3]}:{offset[3:5]}" if offset else ""
 
     def ticks(self, start: float, stop: float, most: float) -> list[tuple[float, str]]:
-        """At most ``most`` round times between two run times, with their labels. None is before the run began."""
+        """At most ``most`` round times between two run times, with their labels. None is before the run began.
+
+        A clock that is put back by a little passes the same round time again. Only the first of the two gets a tick.
+        """
         step = next((step for step in _TICK_SECONDS if (stop - start) / step <= most), _TICK_SECONDS[-1])
         ticks: list[tuple[float, str]] = []
+        last_moment = None
         time = math.ceil(max(start, 0))
         while True:
             time += -self._since_midnight(time) % step
@@ -111,16 +95,19 @@ class Clock:
             time -= round(math.remainder(self._since_midnight(time), step))
             if time > stop:
                 return ticks
-            if time >= max(start, 0) and self._since_midnight(time) % step == 0:
+            moment = self._whole_second_at(time)
+            if time >= max(start, 0) and self._since_midnight(time) % step == 0 and moment != last_moment:
+                last_moment = moment
                 ticks.append((time, self.text(time, seconds=step < 60)))
             time += step // 2 + 1
 
     def _since_midnight(self, time: float) -> int:
-        """Whole seconds, so that the ticks fall on whole run times, like the lines of the EEG's grid."""
-        moment = self._datetime_at(max(time, 0) + _ROUNDING_SECONDS)
+        moment = self._whole_second_at(time)
         return 3600 * moment.hour + 60 * moment.minute + moment.second
 
+    def _whole_second_at(self, time: float) -> datetime:
+        """Whole seconds, so that the ticks fall on whole run times, like the lines of the EEG's grid."""
+        return self._datetime_at(max(time, 0) + _ROUNDING_SECONDS).replace(microsecond=0)
+
     def _datetime_at(self, time: float) -> datetime:
-        count = bisect_right(self.readings, time, key=lambda reading: reading.at)
-        at, time_of_day = self.readings[count - 1] if count else (0.0, self.started or datetime.min)
-        return time_of_day + timedelta(seconds=time - at)
+        return self.at(time) or datetime.min + timedelta(seconds=time)

@@ -2,14 +2,19 @@
 
 Run time counts samples, so it drifts with the amplifier, and knows nothing of summer time or of a clock that is set.
 A run therefore holds *clock readings*: commands that give the computer's time at a run time. The first comes before
-the first sample, and is the run's start. Each holds until the next.
+the first sample, and is the run's start. Each holds until the next. The first samples may be the head of a backlog,
+so the start can be corrected once, by a later reading for run time 0.
 """
 
 import math
 import sys
 import time
-from datetime import UTC, datetime
-from typing import NamedTuple
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from functools import reduce
+from typing import NamedTuple, Self
 
 from entrowatch.streamer.items import Command, Item
 
@@ -56,6 +61,37 @@ def start_in(item: Item) -> datetime | None:
     return reading.time_of_day if reading and reading.at == item.time == 0 else None
 
 
+@dataclass(frozen=True)
+class TimeOfDay:
+    """Gives the time of day at each run time, if the start is known."""
+
+    started: datetime | None = None
+    readings: tuple[ClockReading, ...] = ()
+    """The later readings of the computer's clock in a live run, in order."""
+
+    @classmethod
+    def of_log(cls, started: datetime | None, commands: Iterable[Command]) -> Self:
+        return reduce(cls.after, commands, cls(started))
+
+    def after(self, item: Item) -> Self:
+        """This, corrected by the item if that is a reading."""
+        reading = clock_reading_in(item)
+        if reading is None:
+            return self
+        if reading.at == 0:
+            return replace(self, started=reading.time_of_day, readings=())
+        # A new reading holds from its run time on, so it replaces any that are dated later.
+        return replace(self, readings=(*self.readings[: self._count_until(reading.at)], reading))
+
+    def at(self, run_time: float) -> datetime | None:
+        count = self._count_until(run_time)
+        at, time_of_day = self.readings[count - 1] if count else (0.0, self.started)
+        return time_of_day and time_of_day + timedelta(seconds=run_time - at)
+
+    def _count_until(self, run_time: float) -> int:
+        return bisect_right(self.readings, run_time, key=lambda reading: reading.at)
+
+
 class TimeKeeper:
     """Compares run time with the computer's clock, and returns the readings to log. ``now`` is a ``time.time()``."""
 
@@ -66,6 +102,8 @@ class TimeKeeper:
         self._window_start: tuple[float, float] | None = None
         """The Unix time and the run time at which the current window began."""
         self._window_origin = math.inf
+        self._is_start_in_doubt = True
+        """Whether the samples have neither been compared with the clock in real time, nor had a break."""
 
     def note_samples(self, start: float, end: float, now: float) -> list[Command]:
         """Take the arrival of the samples between two run times."""
@@ -79,14 +117,18 @@ class TimeKeeper:
         if now - began < _WINDOW_SECONDS:
             return []
         self._window_start = None
-        is_real_time = start - began_run_time < _FASTEST_SPEED * (now - began)
-        if is_real_time and abs(self._window_origin - self.origin) > _TOLERANCE_SECONDS:
-            return [self._read(self._window_origin, began_run_time, start)]
+        if start - began_run_time >= _FASTEST_SPEED * (now - began):
+            return []
+        holds_from = 0.0 if self._is_start_in_doubt else began_run_time
+        self._is_start_in_doubt = False
+        if abs(self._window_origin - self.origin) > _TOLERANCE_SECONDS:
+            return [self._read(self._window_origin, holds_from, start)]
         return []
 
     def note_break(self) -> None:
         """Forget the samples so far, because those after a sleep or a stall may follow another origin."""
         self._window_start = None
+        self._is_start_in_doubt = self.origin is None
 
     def note_clock(self, run_time: float, step: float) -> list[Command]:
         """Follow a clock that has just been set forward by ``step`` seconds, and any change of the UTC offset."""
@@ -96,6 +138,7 @@ class TimeKeeper:
             self.note_break()
         elif _local(self.origin + run_time).utcoffset() == self._last_reading.utcoffset():
             return []
+        self._is_start_in_doubt = False
         return [self._read(self.origin + step, run_time, run_time)]
 
     def _read(self, origin: float, at: float, run_time: float) -> Command:

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from datetime import UTC, datetime
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -20,6 +21,7 @@ from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.merging import BUILT_IN_ALERTS
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
+from entrowatch.streamer.timing.time_of_day import TimeKeeper
 from tests.platforms import posix_only
 from tests.senders import Sender, watching
 from tests.support import stream_info, unique, wait_until
@@ -161,6 +163,17 @@ def test_the_time_of_day_follows_the_computer_through_drift_sleep_a_set_clock_an
     assert [label for _, label in ticks] == ["01:50", "01:55", "03:05"]
     raised = [(item.name, item.time) for item in items if isinstance(item, Notice) and item.active]
     assert raised == [("standstill", 300), ("clock_set", 900)]
+
+
+@pytest.mark.parametrize("first_chunk", [1, 9])
+def test_a_run_that_begins_with_a_backlog_has_one_time_of_day_from_its_start(first_chunk):
+    began = datetime(2026, 1, 2, 11, 38, 50).timestamp()
+    keeper = TimeKeeper()
+    clock = Clock()
+    for start, end in pairwise([0, *range(first_chunk, 40)]):
+        for reading in keeper.note_samples(start, end, now=began + max(end, 10)):
+            clock = clock.after(reading)
+    assert clock.ticks(0, 39, 4) == [(0, "11:38:50"), (10, "11:39:00"), (20, "11:39:10"), (30, "11:39:20")]
 
 
 def test_a_flooded_engine_queue_counts_its_losses_and_keeps_the_last_state_of_each_alert(monkeypatch):

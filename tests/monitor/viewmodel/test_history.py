@@ -22,6 +22,7 @@ from entrowatch.monitor.viewmodel.rows import AVERAGE, BIPOLAR, REFERENTIAL, cha
 from entrowatch.monitor.viewmodel.traces import TraceBuilder, TraceDefinition
 from entrowatch.monitor.viewmodel.trends import DAY, Trends
 from entrowatch.streamer.items import Chunk, Marker
+from entrowatch.streamer.timing.time_of_day import ClockReading
 from tests.support import stream_info
 
 STEP = 0.3125
@@ -168,3 +169,17 @@ def test_ticks_fall_on_round_clock_times():
     clock = Clock(datetime(2020, 1, 1, 23, 52, 10))
     assert clock.ticks(-100, 1200, 3) == [(470, "00:00"), (1070, "00:10")]
     assert Clock().text(90_061) == "25:01:01"
+
+
+@pytest.mark.parametrize(
+    ("corrected", "stop", "most", "labels"),
+    [
+        ("02:59:52+02:00", 45, 5, ["02:59:50", "03:00:00", "03:00:10", "03:00:20"]),
+        ("02:00:02+01:00", 4000, 2, ["03:00", "03:00"]),
+    ],
+    ids=["set back by 10 s", "the end of summer time"],
+)
+def test_a_clock_that_is_corrected_gives_no_moment_two_ticks_in_a_row(corrected, stop, most, labels):
+    reading = ClockReading(12, datetime.fromisoformat(f"2026-10-25 {corrected}"))
+    clock = Clock(datetime.fromisoformat("2026-10-25 02:59:50+02:00"), (reading,))
+    assert [label for _, label in clock.ticks(0, stop, most)] == labels
