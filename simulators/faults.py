@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from entrowatch._alert_list import STREAM_LOST
 from entrowatch.streamer.channels import Channel, find_channel
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.recording import Recording, TransformedRecording
@@ -140,12 +141,12 @@ class _RecordingWithOutages(TransformedRecording):
             if isinstance(item, Chunk):
                 if starts and item.time >= starts[0] - ROUNDING_SECONDS:
                     starts = [start for start in starts if item.time < start - ROUNDING_SECONDS]
-                    yield Notice(end, "stream_lost", True, "No samples are coming", "high")
-                    yield Notice(item.time, "stream_lost", False, "Samples are coming again")
+                    yield Notice.of(end, STREAM_LOST, True, "No samples are coming", "high")
+                    yield Notice.of(item.time, STREAM_LOST, False, "Samples are coming again")
                 end = item.end
             yield item
         if starts:
-            yield Notice(end, "stream_lost", True, "No samples are coming", "high")
+            yield Notice.of(end, STREAM_LOST, True, "No samples are coming", "high")
 
 
 def faulty_timestamps(chunk: Chunk, origin: float, faults: Sequence[Fault]) -> Floats:

@@ -6,11 +6,12 @@ Times are *run times*: seconds since the first sample, gaps included.
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from entrowatch._alert_list import AlertName, Priority, priority_of
 from entrowatch.streamer.channels import Channel
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -80,12 +81,24 @@ class Notice:
     """A technical condition begins or ends, such as a lost stream or a full disk. It becomes a technical alert."""
 
     time: float
-    name: str
+    name: AlertName
     """The name of the condition, which becomes the name of the alert."""
     active: bool
     """True when the condition begins, and False when it ends."""
     message: str = ""
-    priority: Literal["low", "medium", "high"] = "medium"
+    priority: Priority = "medium"
+
+    @classmethod
+    def of(
+        cls, time: float, name: AlertName, active: bool, message: str = "", priority: Priority | None = None
+    ) -> Self:
+        """A notice with the priority that the list of alerts gives it, unless it has risen to another."""
+        return cls(time, name, active, message, priority or priority_of(name))
+
+    @classmethod
+    def passing(cls, time: float, name: AlertName, message: str) -> list[Self]:
+        """The two notices of an alert that clears at once, and so makes no sound."""
+        return [cls.of(time, name, active, message) for active in (True, False)]
 
 
 @dataclass(frozen=True)

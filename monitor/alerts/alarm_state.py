@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from entrowatch.monitor.alerts.alert import BEFORE_RESTART, Alert, by_urgency, escalates, is_over
+from entrowatch._alert_list import AUDIO_PAUSE
+from entrowatch.monitor.alerts.alert import BEFORE_RESTART, Alert, built_in_alert, by_urgency, escalates, is_over
 from entrowatch.monitor.alerts.settings import AlarmSettings
 
 
@@ -55,8 +56,7 @@ class AlarmState:
         lines = self._resume_audio(time, "a new pause")
         self.audio_paused_until = time + self._settings.audio_pause
         message = f"Audio paused for {self._settings.audio_pause:g} s"
-        values = {"until": self.audio_paused_until}
-        return [*lines, Alert(time, "audio_pause", "technical", "low", "raised", (), message, values)]
+        return [*lines, built_in_alert(time, AUDIO_PAUSE, "raised", message, until=self.audio_paused_until)]
 
     def advance(self, time: float) -> list[Alert]:
         """End the audio pause if its time is up."""
@@ -84,7 +84,7 @@ class AlarmState:
         if self.audio_paused_until is None:
             return []
         self.audio_paused_until = None
-        return [Alert(time, "audio_pause", "technical", "low", "cleared", (), f"Audio pause ended by {cause}")]
+        return [built_in_alert(time, AUDIO_PAUSE, "cleared", f"Audio pause ended by {cause}")]
 
     def _set_active(self, rule: str, alert: Alert | None) -> None:
         if alert is None:

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-Priority: TypeAlias = Literal["low", "medium", "high"]
+from entrowatch._alert_list import AlertName, priority_of
+from entrowatch._alert_list import Priority as Priority
+
 State: TypeAlias = Literal["raised", "cleared", "acknowledged"]
 PRIORITIES: tuple[Priority, ...] = ("low", "medium", "high")
 SEIZURE_RULE = "seizure"
 """The name of the rule whose alerts count as seizures."""
-MONITOR_LOST = "monitor_lost"
-"""The name of the alert that a viewer or the ward raises about a monitor that is dead or frozen."""
 BEFORE_RESTART = "before_restart"
 """An alert that was carried over from the last run has the time of day at which it began under this key."""
 
@@ -35,6 +35,11 @@ class Alert:
     """A sentence for people to read. Its wording may change between releases."""
     values: Mapping[str, Any] = field(default_factory=dict)
     """What caused it, in JSON types."""
+
+
+def built_in_alert(time: float, name: AlertName, state: State, message: str, **values: Any) -> Alert:
+    """A change of a technical alert that no notice stands for, with the priority that the list of alerts gives it."""
+    return Alert(time, name, "technical", priority_of(name), state, (), message, values)
 
 
 def title_and_reason(alert: Alert) -> tuple[str, str]:

@@ -5,13 +5,14 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from entrowatch._alert_list import BLIND, SIDE_BLIND, AlertName, member
 from entrowatch.monitor.alerts.alert import Alert, Priority
 from entrowatch.monitor.alerts.readiness import Readiness, State
 from entrowatch.monitor.alerts.readiness_check import StepVerdict
 from entrowatch.monitor.alerts.settings import RuleSettings, watching_rules
 
-ALERT_SUFFIXES: dict[State, str] = {"blind": "_blind", "one_side": "_side_blind"}
-"""The alert about a state has the name of its rule, and one of these."""
+FAMILIES: dict[State, AlertName] = {"blind": BLIND, "one_side": SIDE_BLIND}
+"""The family of the alerts about each state."""
 
 _SEEING_SECONDS = 10.0
 """An alert clears when its rule has been out of that state for this long without a break."""
@@ -71,7 +72,7 @@ class RuleWatch:
         self._time = start
         self._last_signs = -math.inf
         self._verdict: Readiness | None = None
-        self._alarms = [_Alarm(rule, state, seconds) for state in ALERT_SUFFIXES if seconds]
+        self._alarms = [_Alarm(rule, state, seconds) for state in FAMILIES if seconds]
 
     def follow(self, times: Sequence[float], verdicts: Sequence[StepVerdict]) -> list[Alert]:
         """Take the verdicts on the steps that end at ``times``, and return the changes of its alerts."""
@@ -121,7 +122,7 @@ class _Alarm:
     """Raised when a rule was in ``state`` for most of the last ``seconds``."""
 
     def __init__(self, rule: str, state: State, seconds: float) -> None:
-        self._name = rule + ALERT_SUFFIXES[state]
+        self._name = member(FAMILIES[state], rule)
         self._state = state
         self._seconds = seconds
         self._spans: deque[tuple[float, float]] = deque()

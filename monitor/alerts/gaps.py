@@ -3,7 +3,8 @@
 from collections import deque
 from dataclasses import replace
 
-from entrowatch.monitor.alerts.alert import Alert
+from entrowatch._alert_list import FREQUENT_GAPS, GAP
+from entrowatch.monitor.alerts.alert import Alert, built_in_alert
 
 _MINUTE = 60.0
 _MOST_PER_MINUTE = 5
@@ -28,7 +29,7 @@ class GapLog:
         too_many = len(self._recent_ends) == _MOST_PER_MINUTE and end - self._recent_ends[0] < _MINUTE
         if too_many and self._frequent is None:
             message = f"More than {_MOST_PER_MINUTE} gaps in a minute; short ones are now counted, not logged"
-            self._frequent = Alert(end, "frequent_gaps", "technical", "medium", "raised", (), message, {"start": start})
+            self._frequent = built_in_alert(end, FREQUENT_GAPS, "raised", message, start=start)
             self._count = 0
             self._lost_seconds = 0.0
             alerts.append(self._frequent)
@@ -37,7 +38,7 @@ class GapLog:
         self._lost_seconds += length
         if self._frequent is None or length >= _ALWAYS_LOGGED_SECONDS:
             message = f"No samples for {length:.3f} s from {start:.3f} s"
-            gap = Alert(end, "gap", "technical", "low", "raised", (), message, {"start": start, "length": length})
+            gap = built_in_alert(end, GAP, "raised", message, start=start, length=length)
             alerts += [gap, replace(gap, state="cleared")]
         return alerts
 

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 
+from entrowatch._alert_list import ALERT_COMMAND_FAILED
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.cli import options
 from entrowatch.monitor.cli.messages import print_result
@@ -16,7 +17,7 @@ from entrowatch.monitor.display.fallback import ViewFailure
 from entrowatch.monitor.engine.blind_spots import describe_blind_spots
 from entrowatch.monitor.engine.carry_over import CARRY_OVER, CarryOver
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.live.outputs.alert_command import FAILURE, AlertCommand
+from entrowatch.monitor.live.outputs.alert_command import AlertCommand
 from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.settings.input import Selection
@@ -133,7 +134,7 @@ def _attach_alert_command(
 
     command.report = session.report
     session.attach_to_alerts("alert_command", send)
-    if carried and any(alert.rule == FAILURE for alert in carried.alerts):
+    if carried and any(alert.rule == ALERT_COMMAND_FAILED for alert in carried.alerts):
         for alert in carried.alarms:
             send(alert)
 

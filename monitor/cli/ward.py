@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from datetime import datetime
 
+from entrowatch._alert_list import WINDOW_FAILED
 from entrowatch.monitor.cli.messages import print_result
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.display.fallback import Show, can_open_window, window_or_terminal
@@ -22,7 +23,6 @@ from entrowatch.streamer.errors import InputError
 
 _MOST_WAITING_CHANGES = 10_000
 _DRAIN_SECONDS = 2.0
-_WINDOW_FAILED = "window_failed"
 _KEYS_HELP = "Keys: S pauses the sound, A acknowledges, D dismisses lost monitors, Ctrl-C stops."
 
 
@@ -70,7 +70,7 @@ def run_ward(names: Sequence[str], headless: bool, duration: float, command: Ale
             timer.start()
             stack.callback(timer.cancel)
         _open_view(board, local_beds, sounder, finished, has_window)()
-    if failure := board.problems.get(_WINDOW_FAILED):
+    if failure := board.problems.get(WINDOW_FAILED):
         raise InputError(failure.message)
 
 
@@ -81,7 +81,7 @@ def _open_view(
         _follow_keys(board, local_beds, finished)
 
     def fall_back(error: Exception) -> Show:
-        board.report(_WINDOW_FAILED, True, f"The ward's window failed ({error})")
+        board.report(WINDOW_FAILED, True, f"The ward's window failed ({error})")
         return show_terminal
 
     def open_window() -> Show:

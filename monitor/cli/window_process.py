@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 
+from entrowatch._alert_list import WINDOW_FAILED
 from entrowatch._failures import log_failure
 from entrowatch.monitor.display.fallback import announce_terminal
 from entrowatch.monitor.display.system import check_window, lacks_display
@@ -23,7 +24,6 @@ DRAWING = "entrowatch is drawing"
 DRAWING_SECONDS = 1.0
 """The window prints the line ``DRAWING`` this often."""
 
-_ALERT = "window_failed"
 _POLL_SECONDS = 0.2
 _HUNG_SECONDS = 10.0
 _START_SECONDS = 60.0
@@ -134,7 +134,8 @@ class WindowProcess:
                 self._clear_alert()
                 return
             log_failure(f"The window {problem}", ChildProcessError("\n".join(window.output if window else ())))
-            self._session.report(_ALERT, True, f"The window {problem}. Monitoring goes on, and it is opened again")
+            message = f"The window {problem}. Monitoring goes on, and it is opened again"
+            self._session.report(WINDOW_FAILED, True, message)
             pause = 1.0 if time.monotonic() - began > _START_SECONDS else min(2 * pause, _LONGEST_PAUSE_SECONDS)
             finished.wait(pause)
 
@@ -152,5 +153,5 @@ class WindowProcess:
         return "has crashed or lost its display" if window.process.returncode else ""
 
     def _clear_alert(self) -> None:
-        if self._session.is_ongoing(_ALERT):
-            self._session.report(_ALERT, False, "The window is back")
+        if self._session.is_ongoing(WINDOW_FAILED):
+            self._session.report(WINDOW_FAILED, False, "The window is back")

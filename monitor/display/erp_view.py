@@ -8,10 +8,11 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
+from entrowatch._alert_list import MARKERS_NONE
 from entrowatch.monitor.display.fallback import Show, can_open_window, window_or_terminal
 from entrowatch.monitor.display.terminal import sparkline
 from entrowatch.monitor.erp import summary
-from entrowatch.monitor.erp.live import NO_MARKERS, LiveStudy
+from entrowatch.monitor.erp.live import LiveStudy
 from entrowatch.monitor.erp.panels import average_panel, colours
 from entrowatch.monitor.erp.results import Results
 from entrowatch.streamer.text import printable
@@ -78,7 +79,7 @@ class ErpTerminal:
         if results:
             self._described_trials = study.trials
             self._averages = self._describe(results)
-        others = [alert for alert in status.ongoing_alerts if alert.rule != NO_MARKERS]
+        others = [alert for alert in status.ongoing_alerts if alert.rule != MARKERS_NONE]
         alerts = [self._text(alert.message or alert.rule, "bold yellow") for alert in others[:3]]
         if problem := self._live.marker_watch.problem:
             alerts.insert(0, self._text(f" {problem} ", "bold white on red"))

@@ -17,11 +17,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from entrowatch._alert_list import MARKERS_NONE, MARKERS_UNRECORDED
 from entrowatch.monitor.display.frame_loop import run_frames
 from entrowatch.monitor.display.panels.cards import plain_label, restyle
 from entrowatch.monitor.display.panels.pen import Axes, Pen, colours_of, draw_colour_bar, with_opacity
 from entrowatch.monitor.erp import summary
-from entrowatch.monitor.erp.live import NO_MARKERS, LiveStudy
+from entrowatch.monitor.erp.live import LiveStudy
 from entrowatch.monitor.erp.panels import ErpPanel, channel_panels, colours
 from entrowatch.monitor.erp.results import Results
 from entrowatch.monitor.erp.settings import ErpSettings
@@ -35,7 +36,7 @@ _REST_FACTOR = 4
 """After a frame, the window rests at least this many times as long as the frame took."""
 _NEWEST_SWEEPS = 200
 _LEGEND_ENTRIES = 7
-_IN_MARKER_BANNER = (NO_MARKERS, "markers_unrecorded")
+_IN_MARKER_BANNER = (MARKERS_NONE, MARKERS_UNRECORDED)
 _SEPARATOR = "  ·  "
 
 _MAX_NAME_LENGTH = 40

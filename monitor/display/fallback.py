@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias
 
+from entrowatch._alert_list import VIEW_FAILED, AlertName
 from entrowatch._failures import log_failure
 from entrowatch.monitor.display.system import start_qt
 from entrowatch.monitor.live.consumer import explain_error
@@ -47,7 +48,7 @@ def window_or_terminal(open_window: Callable[[], Show], open_terminal: Callable[
 class ViewFailure:
     """Turns an exception in a view into the alert ``view_failed``, which it raises once, with ``report``."""
 
-    def __init__(self, report: Callable[[str, bool, str], None]) -> None:
+    def __init__(self, report: Callable[[AlertName, bool, str], None]) -> None:
         self._report = report
         self._has_failed = False
 
@@ -60,7 +61,7 @@ class ViewFailure:
             log_failure("The view failed", error)
             if not self._has_failed:
                 self._has_failed = True
-                self._report("view_failed", True, f"The view failed ({explain_error(error)}); monitoring goes on")
+                self._report(VIEW_FAILED, True, f"The view failed ({explain_error(error)}); monitoring goes on")
 
 
 def announce_terminal(reason: str) -> None:

@@ -9,14 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
+from entrowatch._alert_list import SOUND_FAILED, AlertName
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
 from entrowatch.monitor.display.system import audio_players, check_audio
 from entrowatch.monitor.live.session import ViewedSession
 from entrowatch.monitor.viewmodel import summary
 
-FAILURE = "sound_failed"
-"""The name of the technical alert that stands while nothing can be heard."""
 _REPEAT_SECONDS: dict[Priority, float] = {"high": 6.0, "medium": 15.0, "low": 60.0}
 _MAX_PLAY_SECONDS = 6.0
 """A player has hung if it takes this long. The longest sound lasts 3 s."""
@@ -37,10 +36,12 @@ class _Alarm(NamedTuple):
 class AlarmSounder:
     """Within a ``with`` block, sounds the most urgent of the alerts that ``audible_alerts`` gives.
 
-    ``report`` is called to raise the alert ``FAILURE`` with a message, and to clear it once a sound has been played.
+    ``report`` is called to raise ``sound_failed`` with a message, and to clear it once a sound has been played.
     """
 
-    def __init__(self, audible_alerts: Callable[[], Sequence[Alert]], report: Callable[[str, bool, str], None]) -> None:
+    def __init__(
+        self, audible_alerts: Callable[[], Sequence[Alert]], report: Callable[[AlertName, bool, str], None]
+    ) -> None:
         self._audible_alerts = audible_alerts
         self._report = report
         self._players = audio_players()
@@ -70,7 +71,8 @@ class AlarmSounder:
     def _set_problem(self, problem: str) -> None:
         if problem != self.problem:
             self.problem = problem
-            self._report(FAILURE, bool(problem), f"Alerts cannot be heard, as {problem}" if problem else "Sound works")
+            message = f"Alerts cannot be heard, as {problem}" if problem else "Sound works"
+            self._report(SOUND_FAILED, bool(problem), message)
 
     def _most_urgent(self) -> _Alarm | None:
         """What should sound now. At equal priority, a patient alert comes before a technical one."""

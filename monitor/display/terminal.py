@@ -13,6 +13,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from entrowatch._alert_list import AUDIO_PAUSE
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.display.fallback import ViewFailure
 from entrowatch.monitor.display.keyboard import pressed_keys
@@ -137,7 +138,7 @@ class TerminalView:
         title, reason = summary.title_and_readable_reason(alert, self._session.status)
         if alert.rule == "gap":
             reason = f"No samples for {alert.values['length']:.3f} s"
-        elif alert.rule == "audio_pause":
+        elif alert.rule == AUDIO_PAUSE:
             reason = reason.replace("_", " ")
         return f"{time}  {state.capitalize()}  {title}: {reason}"
 

@@ -6,6 +6,15 @@ It has no clock, thread or I/O: the same items give the same output, however the
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from entrowatch._alert_list import (
+    BASELINE,
+    CHANNELS_ABSENT,
+    MEASURE_FAILED,
+    RESTART,
+    RULE_CHANNELS,
+    STREAM_LOST,
+    member,
+)
 from entrowatch.monitor.alerts.alarm_state import AlarmState
 from entrowatch.monitor.alerts.alert import Alert, State
 from entrowatch.monitor.alerts.blindness import Watch
@@ -130,7 +139,7 @@ class Engine:
                 steps, feedback = self._take_chunk(item, eeg, changes)
             alerts = self._post(sorted(changes, key=lambda alert: alert.time)) + self._advance(self.time)
         elif isinstance(item, Notice):
-            self._is_gap_told |= item.name == "stream_lost" and item.priority == "high"
+            self._is_gap_told |= item.name == STREAM_LOST and item.priority == "high"
             alerts = self._post([alert_of(item)])
         elif isinstance(item, Command):
             alerts = self._advance(item.time) + self._take_command(item)
@@ -174,7 +183,7 @@ class Engine:
             changes += self._rules.update(block, self._watch)
             for time, name, fault in block.faults:
                 message = f"The measure {name} failed: {fault}" if fault else f"The measure {name} works again"
-                changes.append(alert_of(Notice(time, f"measure_{name}", bool(fault), message)))
+                changes.append(alert_of(Notice.of(time, member(MEASURE_FAILED, name), bool(fault), message)))
             values = {name: block.values[name] for name in self._column_names}
             parts.append(Steps(block.times, names, values))
         blinks = self._eyes.push(chunk, missing, self._carry_over.bad_channels) if self._eyes else ()
@@ -231,7 +240,7 @@ class Engine:
             changes += self._resume(rules, eeg)
             ignored = rules.ignores_saved_baseline
             message = "The saved baseline is for other channels, and is not used" if ignored else ""
-            changes.append(alert_of(Notice(eeg.time, "baseline", ignored, message)))
+            changes.append(alert_of(Notice.of(eeg.time, BASELINE, ignored, message)))
             changes += self._check_rule_channels(eeg.time)
         self._needs = RuleNeeds.of(settings)
         derive = reference if settings.analysis.reference else None
@@ -276,7 +285,7 @@ class Engine:
         if absent == self._absent_channels:
             return []
         self._absent_channels = absent
-        notices = [Notice(time, "rule_channels", False), Notice(time, "rule_channels", bool(absent), absent)]
+        notices = [Notice.of(time, RULE_CHANNELS, False), Notice.of(time, RULE_CHANNELS, bool(absent), absent)]
         return list(map(alert_of, notices))
 
     def _post(self, changes: list[Alert]) -> list[Alert]:
@@ -308,11 +317,11 @@ def _absence_alert(selection: Selection, time: float, is_active: bool) -> Alert:
     """The alert about the channels that the input settings name and the stream lacks."""
     names = list_names(selection.absent, 6)
     message = f"The stream has no {names}" if is_active else f"The stream was without {names}"
-    return alert_of(Notice(time, "channels_absent", is_active, message, "medium" if selection.indices else "high"))
+    return alert_of(Notice.of(time, CHANNELS_ABSENT, is_active, message, None if selection.indices else "high"))
 
 
 def _restart_note(time: float, message: str) -> list[Alert]:
-    return [alert_of(Notice(time, "restart", active, message, "low")) for active in (True, False)]
+    return list(map(alert_of, Notice.passing(time, RESTART, message)))
 
 
 def alert_of(notice: Notice) -> Alert:

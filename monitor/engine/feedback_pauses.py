@@ -4,6 +4,7 @@ from collections import Counter, deque
 
 import numpy as np
 
+from entrowatch._alert_list import FEEDBACK_CHANNELS, FEEDBACK_PAUSED
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.feedback.scorer import CHANNELS_NAMED, Feedback, channel_indices, describe_artefacts
 from entrowatch.monitor.measures.compiled import Booleans, Integers
@@ -12,10 +13,6 @@ from entrowatch.monitor.settings.model import Settings
 from entrowatch.streamer.items import Notice
 from entrowatch.streamer.text import list_names
 
-RULE = "feedback_paused"
-"""The name of the technical alert that carries the advice."""
-_CHANNELS_RULE = "feedback_channels"
-"""The name of the alert for a change of the channels in use. It clears at once, so that it makes no sound."""
 _RECENT_SECONDS = 15.0
 _ADVISE_ABOVE_FRACTION = 0.8
 _WITHDRAW_BELOW_FRACTION = 0.5
@@ -50,12 +47,11 @@ class PauseWatch:
             self._remember(feedback, flags)
             if feedback.left_out != self._left_out:
                 self._left_out = feedback.left_out
-                message = self._describe_channels(feedback)
-                notices += [Notice(feedback.time, _CHANNELS_RULE, active, message, "low") for active in (True, False)]
+                notices += Notice.passing(feedback.time, FEEDBACK_CHANNELS, self._describe_channels(feedback))
             if self._should_advise() != self._is_advising:
                 self._is_advising = not self._is_advising
                 message = self._advise() if self._is_advising else "Feedback runs again"
-                notices.append(Notice(feedback.time, RULE, self._is_advising, message))
+                notices.append(Notice.of(feedback.time, FEEDBACK_PAUSED, self._is_advising, message))
         return notices
 
     def _remember(self, feedback: Feedback, flags: Integers) -> None:
@@ -105,6 +101,6 @@ class PauseWatch:
 
 def as_warning(notice: Notice) -> str:
     """A notice of a ``PauseWatch`` as a warning about a whole recording, in which only the first of a name is shown."""
-    if notice.name != _CHANNELS_RULE:
+    if notice.name != FEEDBACK_CHANNELS:
         return notice.message
     return f"At {notice.time:.0f} s: {notice.message}. feedback.csv has the channels of every step"

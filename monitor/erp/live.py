@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from entrowatch._alert_list import MARKERS_NONE
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.erp import summary
@@ -41,7 +42,6 @@ _MAX_UNREAD_LINES = 1000
 _ALERTS_THAT_AFFECT_RESULTS = ("markers_approximate", "markers_dropped", "markers_lost", "averaging_", "wrong_rate")
 """An alert whose name begins with one of these is repeated among the study's warnings."""
 
-NO_MARKERS = "markers_none"
 _GRACE_SECONDS = 2.0
 """A marker stream gets this long to connect, after the first samples and after it was lost."""
 _POLL_SECONDS = 0.1
@@ -145,7 +145,7 @@ class LiveStudy:
 
     def _report_alert(self, alert: Alert) -> None:
         line = f"{alert.time:9.1f} s  {alert.rule} {alert.state}: {alert.message}"
-        if alert.rule == NO_MARKERS and alert.state == "raised":
+        if alert.rule == MARKERS_NONE and alert.state == "raised":
             advice = [] if self.session.marker_streams.names else [_MARKERS_ADVICE]
             self.unread_lines.extend((_RULED_LINE, line, *advice, _RULED_LINE))
         else:
@@ -179,7 +179,7 @@ class MarkerWatch:
             is_lacking = time.monotonic() - last_good > _GRACE_SECONDS
             if is_lacking != bool(self.problem):
                 self.problem = self._describe() if is_lacking else ""
-                self._session.report(NO_MARKERS, is_lacking, self.problem or "Markers are recorded from now on")
+                self._session.report(MARKERS_NONE, is_lacking, self.problem or "Markers are recorded from now on")
 
     def _can_get_markers(self, source: StreamInfo) -> bool:
         if source is not self._source:

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from entrowatch._alert_list import CONSUMER_BEHIND, CONSUMER_FAILED, CONSUMER_STUCK, AlertName, member
 from entrowatch._failures import log_failure
 
 _T = TypeVar("_T")
@@ -81,18 +82,18 @@ class Consumer(Generic[_T]):
         with self._changed:
             self._changed.wait_for(lambda: not self._queue and self._busy_since == math.inf, timeout)
 
-    def faults(self) -> dict[str, str]:
+    def faults(self) -> dict[AlertName, str]:
         """The message of each of its alerts, by the alert's name. The message is empty while nothing is wrong."""
         now = time.monotonic()
-        name = self.name
-        title = name.replace("_", " ").capitalize()
+        title = self.name.replace("_", " ").capitalize()
         is_stuck = now - self._busy_since > STUCK_SECONDS
         is_behind = now - self._last_drop < RECOVERY_SECONDS
-        return {
-            f"{name}_failed": f"{title} failed: {self.failure}" if self._is_failing else "",
-            f"{name}_stuck": f"{title} has not responded for {STUCK_SECONDS:g} s" if is_stuck else "",
-            f"{name}_behind": f"{title} cannot keep up and has missed {self.dropped} updates" if is_behind else "",
+        messages = {
+            CONSUMER_FAILED: f"{title} failed: {self.failure}" if self._is_failing else "",
+            CONSUMER_STUCK: f"{title} has not responded for {STUCK_SECONDS:g} s" if is_stuck else "",
+            CONSUMER_BEHIND: f"{title} cannot keep up and has missed {self.dropped} updates" if is_behind else "",
         }
+        return {member(family, self.name): message for family, message in messages.items()}
 
     def close(self) -> None:
         """Have it end once its queue is empty. Time that it has spent on the current item counts as draining."""

@@ -5,8 +5,8 @@ import threading
 import time
 from contextlib import suppress
 
+from entrowatch._alert_list import DISK_LOW, FOLDER_LOST, SUMMARY_STALE, AlertName
 from entrowatch._failures import log_failure
-from entrowatch.monitor.alerts.alert import Priority
 from entrowatch.monitor.live.consumer import explain_error
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.runs.writer import ErrorLog, RunWriter
@@ -44,7 +44,7 @@ class FolderWatch:
         """Check once more and stop. Returns whether the files are in the folder, in time."""
         self._stop.set()
         self._thread.join(timeout)
-        return not self._thread.is_alive() and "folder_lost" not in self._active
+        return not self._thread.is_alive() and FOLDER_LOST not in self._active
 
     def _run(self) -> None:
         is_last_check = False
@@ -59,23 +59,23 @@ class FolderWatch:
     def _check_files(self) -> None:
         try:
             if not (self._writer.is_in_place and self._recorder.is_in_place):
-                self._raise("folder_lost", "Files of this run were deleted or moved, and are put back", "high")
+                self._raise(FOLDER_LOST, "Files of this run were deleted or moved, and are put back")
                 self._writer.restore()
                 self._recorder.restore()
         except OSError as error:
             log_failure("The run's files cannot be put back", error)
-            self._raise("folder_lost", f"The run's folder cannot be reached: {explain_error(error)}", "high")
+            self._raise(FOLDER_LOST, f"The run's folder cannot be reached: {explain_error(error)}")
         else:
-            self._clear("folder_lost", "The run's files are back, with nothing lost", "high")
+            self._clear(FOLDER_LOST, "The run's files are back, with nothing lost")
 
     def _check_summary(self) -> None:
         self._writer.refresh_if_due()
         problem = self._writer.summary_problem
         if not problem:
             self._summary_was_fresh = time.monotonic()
-            self._clear("summary_stale", "run.json and events.tsv are up to date again", "low")
+            self._clear(SUMMARY_STALE, "run.json and events.tsv are up to date again")
         elif time.monotonic() - self._summary_was_fresh > _STALE_SECONDS:
-            self._raise("summary_stale", problem, "low")
+            self._raise(SUMMARY_STALE, problem)
 
     def _check_room(self) -> None:
         status = self._session.status
@@ -89,16 +89,16 @@ class FolderWatch:
         seconds_left = free * signal_seconds / size
         needed = min(_WARNING_SECONDS, self._duration - status.time)
         if seconds_left < needed:
-            self._raise("disk_low", f"The disk has room for about {seconds_left / 3600:.1f} h more ({free >> 20} MB)")
+            self._raise(DISK_LOW, f"The disk has room for about {seconds_left / 3600:.1f} h more ({free >> 20} MB)")
         elif seconds_left > _RELIEF * needed:
-            self._clear("disk_low", "The disk has room again")
+            self._clear(DISK_LOW, "The disk has room again")
 
-    def _raise(self, name: str, message: str, priority: Priority = "medium") -> None:
+    def _raise(self, name: AlertName, message: str) -> None:
         if name not in self._active:
             self._active.add(name)
-            self._session.report(name, True, message, priority)
+            self._session.report(name, True, message)
 
-    def _clear(self, name: str, message: str, priority: Priority = "medium") -> None:
+    def _clear(self, name: AlertName, message: str) -> None:
         if name in self._active:
             self._active.remove(name)
-            self._session.report(name, False, message, priority)
+            self._session.report(name, False, message)

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from entrowatch._alert_list import CLOCK_SET, STANDSTILL
 from entrowatch.streamer.items import Chunk, Item, Marker, Notice
 from entrowatch.streamer.lsl.connection import STALL_SECONDS
 from entrowatch.streamer.timing.time_of_day import TimeKeeper, uptime
@@ -82,20 +83,20 @@ class Intake:
                 step = 0.0
             else:
                 message = f"The computer's clock jumped by {step:+.0f} s; times of day follow it from here on"
-                for active in (True, False):
-                    self._pass_on(Notice(self.now, "clock_set", active, message, "low"))
+                for notice in Notice.passing(self.now, CLOCK_SET, message):
+                    self._pass_on(notice)
             for reading in self.time_keeper.note_clock(self.now, step):
                 self._pass_on(reading)
 
     def _report_standstill(self, unchecked: float, now: float) -> None:
         if self._standstill_ended is not None and now - self._standstill_ended > _STANDSTILL_SECONDS:
             self._standstill_ended = None
-            self._pass_on(Notice(self.end, "standstill", False, "The monitor runs again"))
+            self._pass_on(Notice.of(self.end, STANDSTILL, False, "The monitor runs again"))
         if unchecked > _STANDSTILL_SECONDS:
             self._standstill_ended = now
             self.time_keeper.note_break()
             message = f"The computer slept or the monitor stood still for {unchecked:.0f} s; alerts from then are late"
-            self._pass_on(Notice(self.end, "standstill", True, message))
+            self._pass_on(Notice.of(self.end, STANDSTILL, True, message))
 
     def _put_chunk(self, chunk: Chunk) -> None:
         if chunk.end > self.duration - _ROUNDING:

@@ -7,9 +7,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
+from entrowatch._alert_list import NOT_SAVED
 from entrowatch._failures import LOG, log_failure
 from entrowatch.monitor.engine.engine import Update
-from entrowatch.monitor.engine.feedback_pauses import RULE, PauseWatch
+from entrowatch.monitor.engine.feedback_pauses import PauseWatch
 from entrowatch.monitor.live.awake import keep_awake
 from entrowatch.monitor.live.consumer import explain_error
 from entrowatch.monitor.live.folder_watch import FolderWatch
@@ -138,7 +139,7 @@ class LiveRun:
             self._created = []
             self.out = None
             self._writer = None
-            self.session.report("not_saved", True, "The disk is full, so this run is not being saved")
+            self.session.report(NOT_SAVED, True, "The disk is full, so this run is not being saved")
 
     def _open_folder(self, out: Path) -> None:
         new_folders = [folder for folder in (out, *out.parents) if not folder.exists()]
@@ -205,6 +206,6 @@ def _report_feedback_pauses(session: Session) -> None:
 
     def consume(update: Update) -> None:
         for notice in watch.update(update):
-            session.report(notice.name, notice.active, notice.message, notice.priority)
+            session.report(notice.name, notice.active, notice.message)
 
-    session.attach(RULE, consume)
+    session.attach("feedback_paused", consume)

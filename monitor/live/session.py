@@ -9,6 +9,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, Protocol, Self
 
+from entrowatch._alert_list import (
+    ENGINE_FAILED,
+    NOT_MEASURING,
+    OVERFLOW,
+    OVERLOAD,
+    READER_FAILED,
+    STREAM_LOST,
+    AlertName,
+)
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import Alert, Priority
 from entrowatch.monitor.engine.engine import Engine, Update
@@ -45,7 +54,6 @@ _READER_RETRY_SECONDS = 0.5
 _READER_JOIN_SECONDS = 5.0
 _CONSUMER_QUEUE_BYTES = 64 << 20
 _MOST_WAITING_ALERTS = 10_000
-_HIGH_PRIORITY_FAULTS = ("reader_failed", "engine_failed", "not_measuring", "overflow")
 
 
 class ViewedSession(Protocol):
@@ -73,7 +81,7 @@ class ViewedSession(Protocol):
 
     def attach(self, name: str, consume: Callable[[Update], None]) -> None: ...
 
-    def report(self, name: str, active: bool, message: str = "") -> None: ...
+    def report(self, name: AlertName, active: bool, message: str = "") -> None: ...
 
     def command(self, action: str, **details: Any) -> None: ...
 
@@ -121,8 +129,8 @@ class Session:
         self._other_consumers: list[Consumer[Update]] = []
         self._recording: Consumer[Item] | None = None
         self._status = SessionStatus.at_start(settings)
-        self._failures = {"reader_failed": "", "engine_failed": ""}
-        self._faults: dict[str, str] = {}
+        self._failures = {READER_FAILED: "", ENGINE_FAILED: ""}
+        self._faults: dict[AlertName, str] = {}
         """What the watchdog last found: each alert's message by its name, which is empty if nothing was wrong."""
         self._overflow_count = 0
         # These two are run times.
@@ -145,7 +153,7 @@ class Session:
         status = self._status
         lag = self._queue.lag
         audio_paused_until = self._audio_paused_until
-        if lag > _OVERLOAD_SECONDS or not has_updates or self._failures["engine_failed"]:
+        if lag > _OVERLOAD_SECONDS or not has_updates or self._failures[ENGINE_FAILED]:
             notices = self._notices
             alerts = notices.added_to(status.active_alerts) if has_updates else notices.state.active_alerts
             status = replace(status, active_alerts=alerts)
@@ -223,11 +231,11 @@ class Session:
         self._intake.sinks.append(self._recording.offer)
         self.consumers.append(self._recording)
 
-    def report(self, name: str, active: bool, message: str = "", priority: Priority = "medium") -> None:
+    def report(self, name: AlertName, active: bool, message: str = "", priority: Priority | None = None) -> None:
         """Raise or clear a technical alert, from any thread."""
         if self.private_name:
             message = message.replace(os.sep + self.private_name, os.sep + "…")
-        self._intake.insert(lambda now: Notice(now, name, active, message, priority))
+        self._intake.insert(lambda now: Notice.of(now, name, active, message, priority))
 
     def command(self, action: str, **details: Any) -> None:
         """Carry out and log something that the user did, from any thread. See ``Command``."""
@@ -279,8 +287,8 @@ class Session:
 
     def _receive(self, item: Item) -> None:
         """Samples end the alert ``stream_lost``, even if it was not the reader that raised it."""
-        if isinstance(item, Chunk) and self._notices.is_ongoing("stream_lost"):
-            self._intake.put(Notice(item.time, "stream_lost", False, "Samples are coming", "high"))
+        if isinstance(item, Chunk) and self._notices.is_ongoing(STREAM_LOST):
+            self._intake.put(Notice.of(item.time, STREAM_LOST, False, "Samples are coming", "high"))
         if isinstance(item, Chunk) and self._is_compiling:  # Otherwise samples count only once they are measured.
             self._last_sample = time.monotonic()
         self._intake.put(item)
@@ -333,7 +341,7 @@ class Session:
             status = replace(status, info=update.eeg.info, source=chunk.info, time=chunk.end, lost_samples=lost_samples)
             self._last_sample = time.monotonic()
             if chunk.time > self._skip_until + RECOVERY_SECONDS:
-                self._failures["engine_failed"] = ""
+                self._failures[ENGINE_FAILED] = ""
         self._status = replace(status, bad_channels=update.carry_over.bad_channels)
         self._has_updates = True
 
@@ -344,7 +352,8 @@ class Session:
             self.finished.set()
         else:
             cause = error if isinstance(error, InputError) else explain_error(error)
-            self._failures[f"{part}_failed"] = f"Nothing is being measured: the {part} failed ({cause})"
+            name = READER_FAILED if part == "reader" else ENGINE_FAILED
+            self._failures[name] = f"Nothing is being measured: the {part} failed ({cause})"
 
     def _watch(self) -> None:
         """The watchdog's thread. It reports faults, and ends the run when its time is over."""
@@ -365,23 +374,23 @@ class Session:
         for name, message in faults.items():
             earlier_message = self._faults.get(name)
             if bool(message) != bool(earlier_message):
-                self.report(name, bool(message), message or f"Over: {earlier_message}", _priority_of(name))
+                self.report(name, bool(message), message or f"Over: {earlier_message}")
         self._faults = faults
 
     def _report_missing_stream(self) -> None:
         """The reader reports a stream that it loses. It cannot report one that it never finds, or its own hang."""
         silence = time.monotonic() - (self._intake.arrival or self._started)
-        if silence > _UNWATCHED_SECONDS and not self._notices.is_ongoing("stream_lost"):
+        if silence > _UNWATCHED_SECONDS and not self._notices.is_ongoing(STREAM_LOST):
             since = f"for {silence:.0f} s" if self.has_samples else "since the monitor started"
             message = f"No samples have come from {self._reader.name or 'any EEG stream'} {since}"
-            self.report("stream_lost", True, message, "high")
+            self.report(STREAM_LOST, True, message, "high")
 
-    def _find_faults(self) -> dict[str, str]:
+    def _find_faults(self) -> dict[AlertName, str]:
         now = time.monotonic()
         queue = self._queue
         arrival = self._intake.arrival
         if arrival is not None and arrival > self._last_reader_failure + RECOVERY_SECONDS:
-            self._failures["reader_failed"] = ""
+            self._failures[READER_FAILED] = ""
         overflow_count = queue.lost_samples + queue.lost_events
         if overflow_count > self._overflow_count:
             self._overflow_count = overflow_count
@@ -389,9 +398,9 @@ class Session:
         dropped = f"{queue.lost_samples} samples and {queue.lost_events} events were dropped unmeasured"
         faults = {
             **self._failures,
-            "overload": f"The monitor is {queue.lag:.1f} s behind" if self._is_overloaded() else "",
-            "not_measuring": self._why_not_measuring(),
-            "overflow": dropped if now - self._last_overflow < RECOVERY_SECONDS else "",
+            OVERLOAD: f"The monitor is {queue.lag:.1f} s behind" if self._is_overloaded() else "",
+            NOT_MEASURING: self._why_not_measuring(),
+            OVERFLOW: dropped if now - self._last_overflow < RECOVERY_SECONDS else "",
         }
         for consumer in self.consumers:
             faults |= consumer.faults()
@@ -404,11 +413,11 @@ class Session:
             self._first_backlog = lag
         elif lag <= _CAUGHT_UP_SECONDS:
             self._first_backlog = 0.0
-        return lag > (_CAUGHT_UP_SECONDS if self._faults.get("overload") else self._first_backlog + _OVERLOAD_SECONDS)
+        return lag > (_CAUGHT_UP_SECONDS if self._faults.get(OVERLOAD) else self._first_backlog + _OVERLOAD_SECONDS)
 
     def _why_not_measuring(self) -> str:
         """Why the EEG has long been waiting for the engine. It is empty if it has not, or the engine has caught up."""
-        if self._queue.lag <= (_OVERLOAD_SECONDS if self._faults.get("not_measuring") else _UNWATCHED_SECONDS):
+        if self._queue.lag <= (_OVERLOAD_SECONDS if self._faults.get(NOT_MEASURING) else _UNWATCHED_SECONDS):
             return ""
         cause = "is still being compiled" if self._is_compiling else "hangs or cannot keep up"
         return f"No patient alert can be raised in time, as the engine {cause}"
@@ -417,7 +426,3 @@ class Session:
         if self._recording is None:
             return "off"
         return "failing" if any(self._recording.faults().values()) else "on"
-
-
-def _priority_of(fault: str) -> Priority:
-    return "high" if fault in _HIGH_PRIORITY_FAULTS else "medium"

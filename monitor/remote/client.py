@@ -10,8 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from entrowatch._alert_list import MONITOR_LOST, SOUND_FAILED, AlertName
 from entrowatch._failures import log_failure
-from entrowatch.monitor.alerts.alert import MONITOR_LOST, Alert, title_and_reason
+from entrowatch.monitor.alerts.alert import built_in_alert, title_and_reason
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.queues import bytes_of_update
@@ -133,9 +134,9 @@ class RemoteSession:
         consumer.start()
         self._consumers.append(consumer)
 
-    def report(self, name: str, active: bool, message: str = "") -> None:
+    def report(self, name: AlertName, active: bool, message: str = "") -> None:
         """A viewer's own faults are no alerts of the run. One that cannot be heard leaves the sound to another."""
-        if name == "sound_failed":
+        if name == SOUND_FAILED:
             self._can_sound = not active
 
     def command(self, action: str, origin: str = "", **details: Any) -> None:
@@ -165,7 +166,7 @@ class RemoteSession:
         message = "A closes this view" if self.has_died else "It may be frozen"
         if titles := [title_and_reason(alert)[0].lower() for alert in last.active_alerts]:
             message = f"Its last alerts: {list_names(titles, 3)}. {message}"
-        alert = Alert(last.time, MONITOR_LOST, "technical", "high", "raised", (), message, {"title": title})
+        alert = built_in_alert(last.time, MONITOR_LOST, "raised", message, title=title)
         if self._acknowledged_loss == (self._link.last_heard, self.has_died):
             alert = replace(alert, state="acknowledged")
         return replace(

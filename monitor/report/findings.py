@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from entrowatch._alert_list import STREAM_LOST
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.settings import Condition, watching_rules
@@ -285,7 +286,7 @@ def _coverage_caveats(run: Run, episodes: Sequence[Event], overview: Overview, a
     if not run.is_finished:
         yield f"The run did not end cleanly, or is still going. Nothing is known after {at(run.duration)}."
     for episode in episodes:
-        if episode.raised.rule == "stream_lost" and episode.cleared is None:
+        if episode.raised.rule == STREAM_LOST and episode.cleared is None:
             yield f"The stream was lost at {at(episode.start)} and never came back. Later time is not counted here."
         elif episode.is_seizure and episode.cleared is None:
             yield f"The seizure alert of {at(episode.raised.time)} still stood when the run ended."

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from entrowatch._alert_list import STREAM_LOST
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import BEFORE_RESTART, Alert, is_over
 from entrowatch.monitor.engine.carry_over import CARRY_OVER, CarryOver
@@ -62,7 +63,7 @@ def _for_next_run(alert: Alert, clock: ClockReading) -> Alert:
     values = {BEFORE_RESTART: f"{began:%H:%M:%S}", **alert.values}
     if "onset" in values:
         values["onset"] = 0.0
-    if alert.rule != "stream_lost" or is_over(alert):
+    if alert.rule != STREAM_LOST or is_over(alert):
         values["ended"] = 0.0
     return replace(alert, time=0.0, values=values)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from entrowatch.monitor.alerts.blindness import ALERT_SUFFIXES
+from entrowatch._alert_list import BLIND, BUILT_IN_ALERTS, MEASURE_FAILED, SIDE_BLIND, member
 from entrowatch.monitor.alerts.relative_entropy import RELATIVE_ENTROPY
 from entrowatch.monitor.alerts.settings import COMPANIONS, CONDITION_KINDS, LIMITS, SCORE
 from entrowatch.monitor.measures.live.voltage import VOLTAGE
@@ -12,26 +12,6 @@ from entrowatch.streamer.limits import require_shallow
 KEPT_WITH_A_NEW_CONDITION = ("priority", "kind", "message", "sensitivity", "enabled", "channels")
 LATER_MEASURES = (SCORE, RELATIVE_ENTROPY, VOLTAGE, "fast_octaves")
 """A user's own measure may have had one of these names before there was a built-in one."""
-
-_CONSUMERS = (
-    *("display", "terminal", "description", "recording", "run_folder"),
-    *("outlets", "osc", "status", "alert_command", "feedback_paused"),
-    *("averaging", "trials"),
-    *("log", "readings", "on_alert", "on_marker", "on_reading"),
-)
-BUILT_IN_ALERTS = frozenset(
-    (
-        *("audio_pause", "baseline", "feedback_paused", "frequent_gaps", "gap", "loop_behind", "rule_channels"),
-        *("channels_absent", "other_stream", "stream_changed", "stream_lost", "wrong_rate"),
-        *("markers_approximate", "markers_dropped", "markers_lost", "markers_none", "markers_unrecorded"),
-        *("feedback_channels", "monitor_lost"),
-        *("not_measuring", "not_saved", "restart", "sound_failed", "view_failed"),
-        *("clock_jump", "clock_set", "standstill"),
-        *("disk_low", "folder_lost", "summary_stale"),
-        *("engine_failed", "overflow", "overload", "reader_failed", "window_failed"),
-        *(f"{consumer}_{fault}" for consumer in _CONSUMERS for fault in ("failed", "stuck", "behind")),
-    )
-)
 
 
 def nest_keys(overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -79,8 +59,8 @@ def with_distinct_rule_names(table: Mapping[str, Any]) -> dict[str, Any]:
     than refused, because a later release may take a name that a user's settings already have.
     """
     rules = table.get("rules", {})
-    taken = BUILT_IN_ALERTS | {f"measure_{name}" for name in table.get("measures", {})}
-    taken |= {name + suffix for name in rules for suffix in ALERT_SUFFIXES.values()}
+    taken = BUILT_IN_ALERTS | {member(MEASURE_FAILED, name) for name in table.get("measures", {})}
+    taken |= {member(family, name) for name in rules for family in (BLIND, SIDE_BLIND)}
     renamed = {f"{name} (rule)": rule for name, rule in rules.items() if name in taken}
     others = {name: rule for name, rule in rules.items() if name not in taken}
     # Merging lets a later change under the old name reach the rule that was renamed before.

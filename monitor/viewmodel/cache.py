@@ -241,12 +241,12 @@ class LiveCache:
         self._files["measures"] = CacheFile(folder, "measures", step=settings.analysis.step_seconds)
         self._index = XdfIndex(folder / RUN_RECORDING)
         self._log = RunLog()
-        session.attach(FOLDER, self._add)
+        session.attach("cache", self._add)
         self._consumer = session.consumers[-1]
 
     def close(self) -> None:
         """Save the rest. Call it once the session has ended."""
-        if FOLDER in self._session.unfinished or not self._is_whole:
+        if self._consumer.name in self._session.unfinished or not self._is_whole:
             return
         for file in self._files.values():
             file.flush()

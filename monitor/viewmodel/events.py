@@ -7,6 +7,7 @@ from typing import get_args
 
 import numpy as np
 
+from entrowatch._alert_list import STREAM_LOST
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, escalates, title_and_reason
 from entrowatch.monitor.alerts.episodes import EpisodeTracker
 from entrowatch.monitor.alerts.event import Event, EventKind, EventVerdict
@@ -257,7 +258,7 @@ class EventStore:
         if event is None:
             return
         event.detail = readable_reason(event.raised)
-        if event.rule == "stream_lost" and event.cleared:
+        if event.rule == STREAM_LOST and event.cleared:
             event.detail = f"{event.cleared.message}. {event.detail}"
         if event.key:
             self._judge(event)

@@ -9,9 +9,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from entrowatch._alert_list import MONITOR_LOST, STREAM_LOST
 from entrowatch.monitor.alerts.alert import (
     BEFORE_RESTART,
-    MONITOR_LOST,
     SEIZURE_RULE,
     Alert,
     Priority,
@@ -90,7 +90,7 @@ def audible_alerts(status: SessionStatus) -> list[Alert]:
     """The alerts that should sound now. There are none while the audio is paused."""
 
     def is_hiccup(alert: Alert) -> bool:
-        return alert.rule == "stream_lost" and alert.priority != "high" and status.silence < _SILENT_STALL_SECONDS
+        return alert.rule == STREAM_LOST and alert.priority != "high" and status.silence < _SILENT_STALL_SECONDS
 
     if status.audio_pause:
         return []
@@ -190,7 +190,7 @@ def assess_monitor(history: History, status: SessionStatus) -> Assessment:
         detail += f"; {list_names(status.bad_channels, 3)} marked as bad"
     if technical:
         return _assess_ended(history, technical, status, detail)
-    outage = status.last_cleared.get("stream_lost")
+    outage = status.last_cleared.get(STREAM_LOST)
     if outage and status.time - outage.time < _OUTAGE_TOLD_SECONDS:
         return Assessment("good", "Monitoring", detail, reason=f"{outage.message} at {history.clock.text(outage.time)}")
     return Assessment("good", "Monitoring", detail)
@@ -293,7 +293,7 @@ def _assess_ended(history: History, alerts: Sequence[Alert], status: SessionStat
     """Tell quietly of the latest of some technical alerts that are over, and that nobody has acknowledged."""
     *others, alert = sorted(alerts, key=lambda each: each.values["ended"])
     ending = status.last_cleared.get(alert.rule, alert).message
-    if alert.rule == "stream_lost":
+    if alert.rule == STREAM_LOST:
         headline = ending
         reason = ""
     else:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from entrowatch.monitor.alerts.alert import MONITOR_LOST, PRIORITIES, Alert, State, escalates, is_over
+from entrowatch._alert_list import MONITOR_LOST, STREAM_LOST
+from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, State, built_in_alert, escalates, is_over
 from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.viewmodel.text import join_nonempty
 from entrowatch.monitor.ward.bed_status import BedAlert, BedStatus
@@ -13,7 +14,7 @@ from entrowatch.monitor.ward.bed_status import BedAlert, BedStatus
 _LOST_TITLE = "Monitor lost"
 _NO_EEG_REASON = "Its monitor has found no EEG stream"
 NO_EEG = BedAlert(
-    Alert(0.0, "stream_lost", "technical", "high", "raised", (), _NO_EEG_REASON), "No EEG", _NO_EEG_REASON, True
+    replace(built_in_alert(0.0, STREAM_LOST, "raised", _NO_EEG_REASON), priority="high"), "No EEG", _NO_EEG_REASON, True
 )
 """The ward raises this for a named bed whose monitor does not, as one of release 0.2 does not."""
 
@@ -49,7 +50,7 @@ class Bed:
         if not self.lost:
             return (*self.held, *own)
         state: State = "acknowledged" if self.is_loss_acknowledged else "raised"
-        alert = Alert(0.0, MONITOR_LOST, "technical", "high", state, message=f"{_LOST_TITLE}: {self.lost}")
+        alert = built_in_alert(0.0, MONITOR_LOST, state, f"{_LOST_TITLE}: {self.lost}")
         loss = BedAlert(alert, _LOST_TITLE, self.lost, is_audible=not self.is_loss_acknowledged)
         unanswered = {each.alert.rule: each for each in self.unanswered}
         others = (replace(each, is_audible=False) for each in own if each.alert.rule not in unanswered)

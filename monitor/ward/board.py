@@ -8,7 +8,8 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import chain, count
 
-from entrowatch.monitor.alerts.alert import MONITOR_LOST, Alert, is_over, needs_attention, readable_name, urgency
+from entrowatch._alert_list import MONITOR_LOST, AlertName
+from entrowatch.monitor.alerts.alert import Alert, built_in_alert, is_over, needs_attention, readable_name, urgency
 from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.ward.bed import NO_EEG, Bed, Change, changes_between
 from entrowatch.monitor.ward.bed_status import BedAlert, BedStatus
@@ -161,12 +162,12 @@ class Board:
         """Pause the ward's own sound. A new alert of medium or high priority ends the pause."""
         self._paused_until = self._clock() + PAUSE_SECONDS
 
-    def report(self, name: str, active: bool, message: str) -> None:
+    def report(self, name: AlertName, active: bool, message: str) -> None:
         """Raise or clear one of the ward's own technical alerts. One that stands takes the new message."""
         with self._lock:
             problems = {rule: alert for rule, alert in self.problems.items() if rule != name}
             if active:
-                problems[name] = Alert(0.0, name, "technical", "medium", "raised", message=message)
+                problems[name] = built_in_alert(0.0, name, "raised", message)
             if active or name in self.problems:
                 self._tell(Change("ward", message))
             self.problems = problems

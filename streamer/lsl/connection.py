@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from entrowatch._alert_list import CLOCK_JUMP
 from entrowatch.streamer.channel_detection import DETECTION_SAMPLES, detect_channel_kinds
 from entrowatch.streamer.channels import channels_in_header
 from entrowatch.streamer.errors import InputError
@@ -206,7 +207,7 @@ class Connection:
         for length, start, jump in stretches:
             if jump:
                 message = f"The sender's time stamps jumped by {jump:+.3f} s; the samples stay in their order"
-                items += [Notice(start, "clock_jump", active, message, "low") for active in (True, False)]
+                items += Notice.passing(start, CLOCK_JUMP, message)
             items.append(Chunk(self.info, start, samples[:length], timestamps[:length], clock_offset))
             samples = samples[length:]
             timestamps = timestamps[length:]

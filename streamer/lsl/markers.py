@@ -12,6 +12,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from entrowatch._alert_list import MARKERS_APPROXIMATE, MARKERS_DROPPED, MARKERS_LOST, MARKERS_UNRECORDED, AlertName
 from entrowatch._failures import log_failure
 from entrowatch.streamer.items import Chunk, Floats, Marker
 from entrowatch.streamer.lsl.connection import Connection
@@ -463,7 +464,7 @@ class MarkerSources:
             f"{inlet.dropped} markers of {inlet.name} were dropped" for inlet in self._inlets if inlet.dropped
         )
 
-    def faults(self, eeg_is_lost: bool) -> dict[str, str]:
+    def faults(self, eeg_is_lost: bool) -> dict[AlertName, str]:
         """The message of each technical condition, by its name. It is empty if that condition is absent."""
         now = time.monotonic()
         # The EEG's own marker stream comes and goes with it, so it is missed only beside an EEG that runs.
@@ -477,10 +478,10 @@ class MarkerSources:
             if self._is_approximate.get(inlet.name)
         ]
         return {
-            "markers_lost": "; ".join(lost),
-            "markers_dropped": self.count_dropped() if is_dropping else "",
-            "markers_approximate": "; ".join(approximate),
-            "markers_unrecorded": self._streams.next_alert_message(),
+            MARKERS_LOST: "; ".join(lost),
+            MARKERS_DROPPED: self.count_dropped() if is_dropping else "",
+            MARKERS_APPROXIMATE: "; ".join(approximate),
+            MARKERS_UNRECORDED: self._streams.next_alert_message(),
         }
 
     def _repeats_event(self, marker: Marker, stream: str, rate: float) -> bool:

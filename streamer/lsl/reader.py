@@ -3,8 +3,17 @@
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import Literal, TypeAlias
 
+from entrowatch._alert_list import (
+    MARKERS_DROPPED,
+    OTHER_STREAM,
+    STREAM_CHANGED,
+    STREAM_LOST,
+    WRONG_RATE,
+    AlertName,
+    Priority,
+    priority_of,
+)
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.items import Chunk, Item, Notice
 from entrowatch.streamer.lsl.connection import STALL_SECONDS, Connection
@@ -13,8 +22,6 @@ from entrowatch.streamer.lsl.inlet import SenderLostError
 from entrowatch.streamer.lsl.markers import MarkerSources, MarkerStreams
 from entrowatch.streamer.timing.time_of_day import uptime
 from entrowatch.streamer.timing.timeline import RATE_TOLERANCE
-
-_Priority: TypeAlias = Literal["low", "medium", "high"]
 
 _FIRST_SAMPLE_SECONDS = 5.0
 """How long a new connection gets to deliver its first sample."""
@@ -55,7 +62,7 @@ class LslReader:
         """The last connection that gave samples. It may have been lost since."""
         self._retry_due: dict[str, float] = {}
         """By a stream's uid, the ``time.monotonic()`` before which it is not tried again."""
-        self._active_conditions: dict[str, _Priority] = {}
+        self._active_conditions: dict[AlertName, Priority] = {}
         self._silent_since: float | None = None
         """While the stream is lost, the ``uptime()`` at which samples last came, if any ever did."""
         self._end = 0.0
@@ -105,10 +112,10 @@ class LslReader:
             if not isinstance(item, Chunk):
                 self._put(item)
                 continue
-            if "stream_lost" in self._active_conditions:
+            if STREAM_LOST in self._active_conditions:
                 self._end = item.time
-                self._report("stream_lost", "", cleared_message=self._describe_outage())
-                self._report("other_stream", "")
+                self._report(STREAM_LOST, "", cleared_message=self._describe_outage())
+                self._report(OTHER_STREAM, "")
                 self._markers.note_eeg_resumed()
             self._put(item)
             self._end = item.end
@@ -129,8 +136,8 @@ class LslReader:
             dict.fromkeys(matching_streams(streams, None) + matching_streams(streams, self.name))
         )
         self._markers.check_streams()
-        for name, message in self._markers.faults(eeg_is_lost="stream_lost" in self._active_conditions).items():
-            self._report(name, message, "low", self._markers.count_dropped() if name == "markers_dropped" else "")
+        for name, message in self._markers.faults(eeg_is_lost=STREAM_LOST in self._active_conditions).items():
+            self._report(name, message, None, self._markers.count_dropped() if name == MARKERS_DROPPED else "")
         chosen = self._chosen
         self._chosen = None
         connection = self._connection
@@ -147,7 +154,7 @@ class LslReader:
         else:
             self._deliver(connection.flush())
             # The first report is never high, because the silence may be this program's own standstill.
-            is_long = connection.silence >= _LONG_STALL_SECONDS and "stream_lost" in self._active_conditions
+            is_long = connection.silence >= _LONG_STALL_SECONDS and STREAM_LOST in self._active_conditions
             self._report_loss(f"No samples are coming from {connection.stream}", "high" if is_long else "medium")
             self._search(streams)
 
@@ -186,13 +193,12 @@ class LslReader:
             similar = matching_streams(streams, self.name) + matching_streams(streams, device.stream.name)
             others = device.other_streams(similar)
             message = f"{others[0]} is there, but may be another device; it is read only if chosen" if others else ""
-            self._report("other_stream", message)
+            self._report(OTHER_STREAM, message)
 
     def _switch_device(self, stream: DiscoveredStream) -> None:
         if self._connect(stream):
             if self._last_with_samples:
-                for active in (True, False):
-                    self._put(Notice(self._end, "stream_changed", active, f"Now reading {stream}", "low"))
+                self._deliver(Notice.passing(self._end, STREAM_CHANGED, f"Now reading {stream}"))
             self._device = Device(stream)
             self._markers.follow(stream)
 
@@ -211,7 +217,7 @@ class LslReader:
         except InputError as error:
             if self._last_with_samples is None:
                 raise
-            self._report("other_stream", f"Cannot be read: {error}")
+            self._report(OTHER_STREAM, f"Cannot be read: {error}")
             return False
         self._disconnect()
         self._connection = connection
@@ -227,12 +233,12 @@ class LslReader:
             f"{connection.stream.name} declares {declared:g} Hz but sends at {self.true_rate:.1f} Hz,"
             " so frequencies and times are off; give the true rate with --rate"
         )
-        self._report("wrong_rate", message if abs(self.true_rate / declared - 1) > RATE_TOLERANCE else "")
+        self._report(WRONG_RATE, message if abs(self.true_rate / declared - 1) > RATE_TOLERANCE else "")
 
-    def _report_loss(self, message: str, priority: _Priority = "high") -> None:
-        if "stream_lost" not in self._active_conditions:
+    def _report_loss(self, message: str, priority: Priority = "high") -> None:
+        if STREAM_LOST not in self._active_conditions:
             self._silent_since = self._last_with_samples.last_arrival if self._last_with_samples else None
-        self._report("stream_lost", message, priority)
+        self._report(STREAM_LOST, message, priority)
 
     def _describe_outage(self) -> str:
         """It is timed by this machine's clock, because a stall that loses no sample takes no run time."""
@@ -241,12 +247,14 @@ class LslReader:
         seconds = max(1, round(uptime() - self._silent_since))
         return f"Stream was lost for {seconds} s" if seconds < 120 else f"Stream was lost for {seconds / 60:.0f} min"
 
-    def _report(self, name: str, message: str, priority: _Priority = "medium", cleared_message: str = "") -> None:
+    def _report(
+        self, name: AlertName, message: str, priority: Priority | None = None, cleared_message: str = ""
+    ) -> None:
         """Raise a condition, or clear it with an empty message. Only a change, or a rise to high, is passed on."""
         earlier = self._active_conditions.get(name)
         if message and (earlier is None or (priority == "high" and earlier != "high")):
-            self._active_conditions[name] = priority
-            self._put(Notice(self._end, name, True, message, priority))
+            self._active_conditions[name] = priority or priority_of(name)
+            self._put(Notice.of(self._end, name, True, message, priority))
         elif earlier and not message:
             del self._active_conditions[name]
-            self._put(Notice(self._end, name, False, cleared_message, earlier))
+            self._put(Notice.of(self._end, name, False, cleared_message, earlier))

@@ -15,16 +15,15 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 
+from entrowatch._alert_list import ALERT_COMMAND_FAILED, AUDIO_PAUSE, TEST_PAGE, AlertName
 from entrowatch._failures import log_failure
-from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority, title_and_reason
+from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority, built_in_alert, title_and_reason
 from entrowatch.monitor.live.consumer import explain_error
 from entrowatch.streamer.children import start_apart
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import decode, list_names, printable
 
 FORMAT_VERSION = 1
-FAILURE = "alert_command_failed"
-"""The name of the technical alert that stands while a page has not gone out."""
 SLOW_SECONDS = 10.0
 """A program that is still running after this long counts as hung."""
 KILL_SECONDS = 60.0
@@ -39,7 +38,7 @@ _QUOTED_ERROR_BYTES = 200
 _WINDOWS_PROGRAMS = (".exe", ".com", ".bat", ".cmd")
 """Windows also finds scripts such as ``.py`` and ``.vbs``, but starts them only from a shell."""
 _APOSTROPHE_OR_QUOTED = re.compile(r"""(?<=\w)(')|"[^"]*"|'[^']*'""")
-_TEST_ALERT = Alert(0.0, "test_page", "technical", "high", "raised", message="This is a test page. No patient is meant")
+_TEST_ALERT = built_in_alert(0.0, TEST_PAGE, "raised", "This is a test page. No patient is meant")
 
 
 @dataclass(eq=False)
@@ -66,8 +65,8 @@ class AlertCommand:
     """
 
     def __init__(self, command: str, lowest_priority: Priority) -> None:
-        self.report: Callable[[str, bool, str], None] = lambda name, active, message: None
-        """It is called to raise the alert ``FAILURE`` with a message, and to clear it."""
+        self.report: Callable[[AlertName, bool, str], None] = lambda name, active, message: None
+        """It is called to raise the alert ``alert_command_failed`` with a message, and to clear it."""
         self._arguments = _split(command)
         self._lowest_priority = lowest_priority
         self._unsent: dict[tuple[str, str], _Page] = {}
@@ -81,16 +80,16 @@ class AlertCommand:
     def send(self, alert: Alert, bed: str) -> None:
         """Take any change of an alert, without waiting. One that is raised is paged, if it is urgent enough.
 
-        A page is given up when its alert or the alert ``FAILURE`` is acknowledged, because somebody then knows.
+        A page is given up when its alert or ``alert_command_failed`` is acknowledged, because somebody then knows.
         """
         is_urgent = PRIORITIES.index(alert.priority) >= PRIORITIES.index(self._lowest_priority)
         key = bed, alert.rule
         with self._lock:
             if alert.state == "acknowledged":
                 for other, page in list(self._unsent.items()):
-                    if other == key or (alert.rule == FAILURE and page.problem):
+                    if other == key or (alert.rule == ALERT_COMMAND_FAILED and page.problem):
                         self._unsent.pop(other).is_settled.set()
-            elif alert.state == "raised" and is_urgent and alert.rule not in (FAILURE, "audio_pause"):
+            elif alert.state == "raised" and is_urgent and alert.rule not in (ALERT_COMMAND_FAILED, AUDIO_PAUSE):
                 page = _Page(alert, bed)
                 if earlier := self._unsent.get(key):
                     earlier.is_settled.set()
@@ -165,7 +164,7 @@ class AlertCommand:
         return f"ended with exit code {process.returncode}: {last_line}".removesuffix(": ")
 
     def _report_failures(self) -> None:
-        """Raise the alert ``FAILURE`` while any page has a problem, and clear it when none has."""
+        """Raise the alert ``alert_command_failed`` while any page has a problem, and clear it when none has."""
         with self._lock:
             failed = [page for page in self._unsent.values() if page.problem]
             names = [f"{page.bed} ({title_and_reason(page.alert)[0].lower()})".strip() for page in failed]
@@ -174,7 +173,9 @@ class AlertCommand:
             )
             if message != self._reported:
                 self._reported = message
-                self.report(FAILURE, bool(message), message or "Every page has gone out, or has been acknowledged")
+                self.report(
+                    ALERT_COMMAND_FAILED, bool(message), message or "Every page has gone out, or has been acknowledged"
+                )
 
 
 def _split(command: str) -> list[str]:

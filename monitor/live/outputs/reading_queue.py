@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 
+from entrowatch._alert_list import LOOP_BEHIND
 from entrowatch._failures import LOG
 from entrowatch.monitor.engine.engine import Update
 from entrowatch.monitor.live.outputs.readings import Reading, readings_of
@@ -66,7 +67,7 @@ class ReadingQueue:
 
     def _clear_alert(self) -> None:
         if self._is_behind:
-            self._session.report("loop_behind", False, f"The loop over the readings missed {self._missed}")
+            self._session.report(LOOP_BEHIND, False, f"The loop over the readings missed {self._missed}")
             self._is_behind = False
             self._missed = 0
 
@@ -77,7 +78,7 @@ class ReadingQueue:
                     self._missed += 1
                     if self._loops and not self._is_behind:
                         self._is_behind = True
-                        self._session.report("loop_behind", True, "The loop over the readings is missing some")
+                        self._session.report(LOOP_BEHIND, True, "The loop over the readings is missing some")
                 self._unread.append(reading)
                 self.latest = reading
                 self._changed.notify_all()

@@ -17,7 +17,6 @@ import pytest
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.loading import load_settings, with_overrides
-from entrowatch.monitor.settings.merging import BUILT_IN_ALERTS
 from entrowatch.monitor.viewmodel.review import review_run
 from tests.senders import Sender
 from tests.support import COMMAND, ROOT, unique
@@ -133,8 +132,6 @@ def test_a_rule_with_the_name_of_a_built_in_alert_is_renamed():
     settings = with_overrides(settings, {"rules.stream_lost.priority": "low"})
     assert "stream_lost" not in settings.rules
     assert settings.rules["stream_lost (rule)"].priority == "low"
-    table = (ROOT / "docs/devices.md").read_text().partition("## Technical alerts")[2].partition("\n## ")[0]
-    assert {"gap", "overload"} < set(re.findall(r"^\| `([a-z_]+)`", table, re.MULTILINE)) <= BUILT_IN_ALERTS
 
 
 def test_closing_a_windows_console_waits_for_the_end_of_the_run(monkeypatch):

@@ -8,9 +8,10 @@ from dataclasses import replace
 import psutil
 import pytest
 
+from entrowatch._alert_list import ALERT_COMMAND_FAILED
 from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.live.outputs import alert_command
-from entrowatch.monitor.live.outputs.alert_command import FAILURE, AlertCommand
+from entrowatch.monitor.live.outputs.alert_command import AlertCommand
 from tests.support import wait_until
 
 ALERT = Alert(12.5, "order", "physiological", "medium", "raised", ("C3",), "`touch hacked`; $(touch hacked) \n ü")
@@ -41,7 +42,7 @@ def command(tmp_path, monkeypatch):
 
 def test_only_raised_alerts_from_the_priority_up_are_sent_and_only_on_standard_input(command, tmp_path):
     saving = command("open(alert['rule'], 'x').write(json.dumps([alert, sys.argv[1:]]))", "a b", "$HOME", ">", "out")
-    passed_over = [{"priority": "low"}, {"state": "cleared"}, {"state": "acknowledged"}, {"rule": FAILURE}]
+    passed_over = [{"priority": "low"}, {"state": "cleared"}, {"state": "acknowledged"}, {"rule": ALERT_COMMAND_FAILED}]
     for number, changes in enumerate(passed_over):
         saving.send(replace(ALERT, **{"rule": str(number), **changes}), "bed1")
     saving.send(ALERT, "bed1")
@@ -74,7 +75,7 @@ def test_a_failed_page_names_its_bed_and_is_tried_again_until_it_has_gone_out(co
     assert [(tmp_path / bed).read_text() for bed in ("Bed 1", "Bed 2")] == ["order\n", "order\n"]
 
 
-@pytest.mark.parametrize("acknowledged", [ALERT.rule, FAILURE])
+@pytest.mark.parametrize("acknowledged", [ALERT.rule, ALERT_COMMAND_FAILED])
 def test_a_failed_page_is_given_up_when_somebody_acknowledges(command, acknowledged):
     failing = command("sys.exit(3)")
     failing.send(ALERT, "bed")

@@ -14,11 +14,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from entrowatch._alert_list import BUILT_IN_ALERTS
 from entrowatch.monitor.live import intake, queues
 from entrowatch.monitor.live.consumer import Consumer
 from entrowatch.monitor.live.outputs.readings import lsl_now, readings_of
 from entrowatch.monitor.runs.reader import Run
-from entrowatch.monitor.settings.merging import BUILT_IN_ALERTS
 from entrowatch.monitor.viewmodel.clock import Clock
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
 from entrowatch.streamer.timing.time_of_day import TimeKeeper
