@@ -18,10 +18,16 @@ if TYPE_CHECKING:
 
 def add_batch(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say where the jobs run, and how many at a time."""
-    parser.add_argument(
+    group = parser.add_argument_group("batches")
+    group.add_argument(
         "--jobs", type=options.count, metavar="N", help="process this many files at a time (default: one for each core)"
     )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, e.g. tcp://127.0.0.1:8786")
+    group.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on this Dask cluster, such as tcp://127.0.0.1:8786; every worker needs the same release of"
+        " entrowatch, with its extra `cluster`, and the same files under the same paths",
+    )
 
 
 def add_same_person(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +36,8 @@ def add_same_person(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="A,B",
-        help="these names are one person; may be repeated (a person is the subject, or how a file's name begins)",
+        help="these names are one person; may be repeated. A person is a run's --subject, the BIDS subject, or"
+        " else how a file's name begins",
     )
 
 

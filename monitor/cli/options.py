@@ -72,27 +72,40 @@ def add_scenario(parser: argparse.ArgumentParser, default: str | None = None) ->
 
 def add_seed(parser: argparse.ArgumentParser, default: int | None = None) -> None:
     parser.add_argument(
-        "--seed", type=_seed, default=default, metavar="N", help="a scenario's seed; the same one gives the same EEG"
+        "--seed",
+        type=_seed,
+        default=default,
+        metavar="N",
+        help="the seed of a scenario; the same one gives the same EEG (default: 0)",
     )
 
 
 def add_subject(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--subject", type=_subject, metavar="CODE", help="a code for the person, saved with the run and never published"
+        "--subject",
+        type=_subject,
+        metavar="CODE",
+        help="a code of up to 40 characters for the person; it is saved with the run, and never published",
     )
 
 
 def add_speed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--speed", type=positive, default=1.0, metavar="X", help="send the samples X times as fast as real time"
+        "--speed",
+        type=positive,
+        default=1.0,
+        metavar="X",
+        help="send the samples X times as fast as real time; their timestamps keep the recording's own pace",
     )
 
 
-def add_input(parser: argparse.ArgumentParser) -> None:
+def add_input(parser: argparse._ActionsContainer) -> None:
     """Add the flags that stand for the settings of the table ``[input]``."""
-    parser.add_argument("--channels", type=channel_names, metavar="A,B", help="use only these channels")
     parser.add_argument(
-        "--rate", type=positive, metavar="HZ", help="the sampling frequency; it overrides what the input declares"
+        "--channels", type=channel_names, metavar="A,B", help="use exactly these channels, whatever their kind"
+    )
+    parser.add_argument(
+        "--rate", type=positive, metavar="HZ", help="the sampling rate; it overrides what the input declares"
     )
     parser.add_argument(
         "--unit", help="the unit of the samples, such as V, uV or 0.1uV; it overrides what the input declares"
@@ -101,25 +114,34 @@ def add_input(parser: argparse.ArgumentParser) -> None:
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
     """Add the flags that ``settings_from`` reads."""
-    parser.add_argument(
-        "--config", metavar="PRESET|FILE.toml", help="a preset or a file of settings (default: the preset 'default')"
+    group = parser.add_argument_group(
+        "settings",
+        "The other flags override --config, which is the preset `default` unless you name another."
+        " docs/reference/settings.md lists every setting.",
     )
-    parser.add_argument(
+    group.add_argument(
+        "--config",
+        metavar="PRESET|FILE.toml",
+        help=f"a file of settings, or one of the presets {', '.join(configs.presets())}",
+    )
+    group.add_argument(
         "--set",
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="change one setting, e.g. analysis.window=2; may be repeated",
+        help="change one setting, as in analysis.window=2; the value is written as in TOML, but text needs no"
+        " quotes; may be repeated",
     )
-    parser.add_argument(
+    group.add_argument(
         "--alert",
         action="append",
         default=[],
         metavar="THRESHOLD",
-        help='add an alert, e.g. "entropy < 0.65 for 5 s at C4" or "complexity > baseline + 0.15"; may be repeated',
+        help='add an alert rule, as in "entropy < 0.65 for 5 s at C4" or "complexity > baseline + 0.15" (see'
+        " docs/alerts.md); may be repeated",
     )
-    add_input(parser)
-    parser.add_argument(
+    add_input(group)
+    group.add_argument(
         "--exclude-channels", dest="exclude", type=channel_names, metavar="A,B", help="do not measure these channels"
     )
 
@@ -134,19 +156,23 @@ def add_duration(parser: argparse.ArgumentParser) -> None:
 def add_stream(parser: argparse.ArgumentParser) -> None:
     """Add the flags that choose the EEG stream and its marker streams."""
     parser.add_argument(
-        "--stream", metavar="NAME", help="the stream's name, source id or NAME@HOST (default: the only EEG stream)"
+        "--stream",
+        metavar="NAME",
+        help="the stream's name or source id, in any letter case; NAME@HOST chooses between computers (default:"
+        " the only EEG stream)",
     )
     parser.add_argument(
         "--markers",
         action="append",
         default=[],
         metavar="NAME",
-        help="also read this marker stream; may be repeated (default: <stream>-markers, if the stream's host has one)",
+        help="record this marker stream; may be repeated (default: STREAM-markers and STREAM-annotations, if the"
+        " EEG's computer has them)",
     )
 
 
 def add_headless(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--headless", action="store_true", help="show a terminal view instead of a window")
+    parser.add_argument("--headless", action="store_true", help="show the monitor in the terminal instead of a window")
 
 
 def add_running_bed(parser: argparse.ArgumentParser) -> None:
@@ -155,11 +181,15 @@ def add_running_bed(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_live(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of every command that runs the live monitor."""
-    parser.add_argument("--out", type=Path, metavar="DIR", help="save the run in this new folder")
+def add_live(parser: argparse.ArgumentParser, without_out: str) -> None:
+    """Add the flags of every command that runs the live monitor. ``without_out`` is for the help of ``--out``."""
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help=f"save the run in this new folder (default: {without_out})"
+    )
     add_headless(parser)
-    parser.add_argument("--bed", metavar="LABEL", help="a label for the window and the report, such as 'Bed 4'")
+    parser.add_argument(
+        "--bed", metavar="LABEL", help='a label for the window, the ward and the report, such as "Bed 4"'
+    )
     add_subject(parser)
     add_duration(parser)
     add_settings(parser)
@@ -167,12 +197,20 @@ def add_live(parser: argparse.ArgumentParser) -> None:
 
 def add_feedback(parser: argparse.ArgumentParser) -> None:
     """Add the flags that pass results to an experiment or its participant."""
-    parser.add_argument("--osc", metavar="[HOST:]PORT", help="send the results to this port by Open Sound Control")
     parser.add_argument(
-        "--bar", action="store_true", help="show the full-screen feedback bar; it needs --config feedback"
+        "--osc",
+        metavar="[HOST:]PORT",
+        help="send the results to this port by Open Sound Control (OSC); without HOST, on this computer",
     )
     parser.add_argument(
-        "--bar-screen", metavar="N|NAME", help="show the bar on this screen, 1 being the primary (default: the second)"
+        "--bar",
+        action="store_true",
+        help="show the participant a full-screen feedback bar; it needs `--config feedback`",
+    )
+    parser.add_argument(
+        "--bar-screen",
+        metavar="N|NAME",
+        help="show the bar on this screen; 1 is the primary screen (default: the second, if there is one)",
     )
 
 
@@ -181,8 +219,8 @@ def add_alert_command(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--on-alert",
         metavar="COMMAND",
-        help="run this program, without a shell, for each alert; it gets the alert as JSON on standard input"
-        " (to try it: entrowatch doctor --on-alert COMMAND)",
+        help="run this program, without a shell, whenever an alert of --on-alert-priority or higher is raised; it"
+        " gets the alert as JSON on standard input, and `entrowatch doctor --on-alert COMMAND` tries it",
     )
     parser.add_argument(
         "--on-alert-priority",

@@ -1,4 +1,9 @@
-"""Acknowledge the alerts of a monitor that runs on this computer."""
+"""Acknowledge the alerts of a monitor on this computer.
+
+    entrowatch acknowledge "Bed 4"
+
+It acknowledges all of them, and prints each. See docs/unattended.md.
+"""
 
 import argparse
 

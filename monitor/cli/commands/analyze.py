@@ -1,7 +1,12 @@
-"""Measure recordings at full speed, as a live run would or with the papers' offline methods.
+"""Compute the measures and alerts of recordings.
 
-With several files, or a folder of them, each gets its own run folder below --out, and summary.csv has a row for each
-recording and channel. If such a batch is interrupted, the same command resumes it.
+    entrowatch analyze night.edf --out run --report
+    entrowatch analyze archive --out runs
+
+It works at full speed, and gives the results that a live run would. With several files, or a folder of them, each gets
+its own run folder below --out, and summary.csv has a row for each recording and channel. If such a batch is
+interrupted, the same command resumes it. If a file cannot be analysed, the others still are, and the exit code is 2.
+See docs/files.md.
 """
 
 import argparse
@@ -25,14 +30,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=Path,
         nargs="+",
         metavar="FILE",
-        help="a recording, a folder of them, or a scenario's name or file",
+        help="a recording, a folder of them, or a scenario's name or file; a live run's folder is analysed with"
+        " its own settings, unless you give --config",
     )
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="save the run or runs in this folder")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="save the run in this new folder, or the runs of a batch below it",
+    )
     parser.add_argument(
         "--offline", action="store_true", help="use the papers' offline methods, which also look at later samples"
     )
     parser.add_argument("--report", action="store_true", help="also write each run's report.html")
-    parser.add_argument("--chunk", type=options.count, metavar="N", help="give the engine this many samples at a time")
+    parser.add_argument(
+        "--chunk",
+        type=options.count,
+        metavar="N",
+        help="give the engine this many samples at a time; the results do not depend on it",
+    )
     options.add_subject(parser)
     options.add_seed(parser)
     options.add_duration(parser)

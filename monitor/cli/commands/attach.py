@@ -1,4 +1,10 @@
-"""Open a window on a monitor that runs on this computer."""
+"""Open a window on a monitor that runs on this computer.
+
+    entrowatch attach "Bed 4"
+
+It can do all that the monitor's own window can, and Ctrl-C ends only this viewer. The exit code is 2 if the monitor
+dies. See docs/unattended.md.
+"""
 
 import argparse
 

@@ -1,6 +1,9 @@
-"""Save a patient's baseline from a recording of their ordinary EEG.
+"""Save a patient's baseline from their ordinary EEG.
 
-Load it with --set baseline.file=FILE.toml. The rules can then compare with it from the start of a run.
+    entrowatch baseline rest.edf --out patient.toml
+    entrowatch watch --set baseline.file=patient.toml
+
+The rules can then compare with the baseline from the start of a run. See docs/alerts.md.
 """
 
 import argparse

@@ -1,6 +1,13 @@
-"""Replay recordings and scenarios, and compare the results with their stored snapshots.
+"""Check that recordings still give their stored results.
 
-A file NAME.expect.toml beside a case adds expectations, settings and faults. See docs/regression.md.
+    entrowatch check cases --update
+    entrowatch check cases
+
+A case is a recording, a live run's folder or a scenario's file. Each is replayed and compared with its snapshot, which
+--update stores. A file NAME.expect.toml beside a case adds expectations, settings and faults.
+
+The exit code is 1 if a result differs, an expectation is not met, or a snapshot or a case is missing. Otherwise it is 2
+if a case could not be checked. See docs/regression.md.
 """
 
 import argparse
@@ -29,12 +36,18 @@ class _FlagError(InputError):
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paths", type=Path, nargs="+", metavar="DIR", help="a folder of cases, or one case")
     parser.add_argument(
-        "--update", action="store_true", help="store a new snapshot for each case that meets its expectations"
+        "paths", type=Path, nargs="+", metavar="DIR", help="a case, or a folder of them with its subfolders"
     )
     parser.add_argument(
-        "--alerts-only", action="store_true", help="fail only if an alert moved, whatever else has changed"
+        "--update",
+        action="store_true",
+        help="store a snapshot where it is missing, damaged or different, unless the case fails an expectation",
+    )
+    parser.add_argument(
+        "--alerts-only",
+        action="store_true",
+        help="fail only if an alert has moved or an expectation about alerts is not met",
     )
     parser.add_argument(
         "--exclude",
@@ -44,7 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="PATTERN",
         help="leave out the cases and folders of this name, which may hold * and ?; may be repeated",
     )
-    parser.add_argument("--lsl", action="store_true", help="send the cases over real LSL, confined to this machine")
+    parser.add_argument("--lsl", action="store_true", help="send the cases over real LSL, confined to this computer")
     parser.add_argument("--junit", type=Path, metavar="FILE.xml", help="write the results as JUnit XML")
     parser.add_argument(
         "--out",

@@ -1,4 +1,11 @@
-"""Monitor a synthetic patient, or a ward of them, over LSL, confined to this machine."""
+"""Try the monitor on a synthetic patient.
+
+    entrowatch demo
+    entrowatch demo focal --config entropy
+
+The patient's EEG repeats until you quit. It goes over LSL, but never leaves this computer. By default a seizure raises
+an alert within a minute. See docs/tutorials/thresholds.md.
+"""
 
 import argparse
 import threading
@@ -14,10 +21,12 @@ _MOST_HEAD_START_SECONDS = 10.0
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser, default="tonic-clonic")
     options.add_speed(parser)
-    parser.add_argument("--beds", type=options.count, metavar="N", help="show the ward with this many patients")
+    parser.add_argument(
+        "--beds", type=options.count, metavar="N", help="show the ward with this many patients, up to 16"
+    )
+    options.add_live(parser, without_out="nothing is saved")
     options.add_alert_command(parser)
     options.add_feedback(parser)
-    options.add_live(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,7 +1,9 @@
-"""Check liblsl, its settings, OpenGL, Qt's libraries and audio, and say how to fix each problem.
+"""Check LSL, graphics and sound, and say how to fix them.
 
-With --on-alert it also sends a test page. The exit code is 1 if that fails, or if LSL or its settings are at fault.
-Problems with the window or the sound are only warnings, because the monitor runs without them.
+    entrowatch doctor
+
+The exit code is 1 if liblsl or its settings are at fault, or if the test of --on-alert fails. Problems with the window
+or the sound are only warnings, because the monitor runs without them. See docs/devices.md.
 """
 
 import argparse
@@ -13,7 +15,7 @@ _SETTINGS_FIX = (
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--on-alert", metavar="COMMAND", help="send a test page through this program, as watch would")
+    parser.add_argument("--on-alert", metavar="COMMAND", help="run this program with a test alert, as `watch` would")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,6 +1,10 @@
-"""Average event-related responses and measure their entropy, from files or live.
+"""Average event-related potentials, and measure their entropy.
 
-By default every marker text is a condition, and nothing is filtered or rejected.
+    entrowatch erp oddball.edf --filter 1 30 --reject 100 --out result
+    entrowatch erp --stream MyEEG --markers MyMarkers
+
+By default every marker text is a condition, and nothing is filtered or rejected. The flags for the trials override the
+table `[erp]` of the settings. --channels, --rate, --unit and --duration apply to each recording. See docs/erp.md.
 """
 
 import argparse
@@ -30,10 +34,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME[=MARKER]",
-        help="average the trials of this marker under this name, e.g. target=2; * matches any text; may be repeated",
+        help="average the trials of this marker under this name, as in target=2; * matches any text; may be repeated",
     )
     for flag, names, text in (
-        ("--epoch", ("START", "END"), "the limits of a trial, in seconds from its marker (default: -1 1)"),
+        ("--epoch", ("START", "END"), "the epoch of a trial, in seconds from its marker (default: -1 1)"),
         ("--baseline", ("START", "END"), "subtract the mean of this interval (default: the epoch up to the marker)"),
         ("--filter", ("LOW", "HIGH"), "the pass band of a causal filter in Hz; 0 means no limit (default: no filter)"),
     ):
@@ -47,8 +51,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="each file is an average already, whose stimulus comes this long after its first sample",
     )
-    parser.add_argument("--fif", action="store_true", help="also save the averages and the epochs as FIF, for MNE")
-    options.add_live(parser)
+    parser.add_argument(
+        "--fif",
+        action="store_true",
+        help="also save the averages and the epochs as FIF, for MNE; it needs the extra `mne`",
+    )
+    options.add_live(parser, without_out=f"a dated folder in {options.RUNS_FOLDER}")
 
 
 def run(arguments: argparse.Namespace) -> int:

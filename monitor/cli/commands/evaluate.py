@@ -1,7 +1,10 @@
 """Score the seizure alerts against labelled recordings.
 
-Every recording NAME_eeg, NAME_ieeg or NAME below DIR is scored against its NAME_events.tsv, by SzCORE's rules. A run
-that has none is scored against its verdicts.
+    entrowatch evaluate labelled
+
+Every recording NAME_eeg, NAME_ieeg or NAME below DIR is scored against its NAME_events.tsv, by SzCORE's rules. The
+labels of the TUH corpus and of CHB-MIT are read too, and a run without labels is scored against its verdicts. If a
+recording cannot be scored, the others still are, and the exit code is 2. See docs/evaluation.md.
 """
 
 import argparse
@@ -28,16 +31,29 @@ _LEVELS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="a folder of labelled recordings")
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="save evaluation.json in this folder, and of a sweep also sweep.png"
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="save evaluation.json in this new folder, and for a sweep also sweep.png",
     )
     sweeps = parser.add_mutually_exclusive_group()
     sweeps.add_argument(
-        "--sweep", metavar="KEY=A,B,C", help="score each value of a setting, e.g. rules.seizure.sensitivity=low,high"
+        "--sweep", metavar="KEY=A,B,C", help="score each value of a setting, as in rules.seizure.sensitivity=low,high"
     )
-    sweeps.add_argument("--levels", action="store_true", help="sweep the level of the score at which the alarm sounds")
-    parser.add_argument("--by-person", action="store_true", help="also average over people, as SzCORE does")
+    sweeps.add_argument(
+        "--levels",
+        action="store_true",
+        help="sweep the level of the seizure score at which the alert is raised, from 0.05 to 0.99",
+    )
+    parser.add_argument(
+        "--by-person", action="store_true", help="also score each person, and average over people as SzCORE does"
+    )
     batches.add_same_person(parser)
-    parser.add_argument("--all", action="store_true", help="list every recording, and not only the worst of many")
+    parser.add_argument(
+        "--all",
+        action="store_true",
+        help="list every recording; otherwise only the worst are listed if there are more than 15",
+    )
     options.add_settings(parser)
     batches.add_batch(parser)
 

@@ -1,6 +1,10 @@
-"""Save a run or a recording as EDF+, with its alerts, verdicts, notes and markers as annotations.
+"""Save a run or a recording as EDF+.
 
-The seizures of a reviewed run also go to FILE_events.tsv, in SzCORE's form.
+    entrowatch export night --out night.edf
+    entrowatch export night --out seizure.edf --start 30 --stop 90
+
+Alerts, verdicts, notes and markers become annotations. If every seizure alert has a verdict, the reviewed seizures also
+go to FILE_events.tsv, in SzCORE's form. No file is ever replaced. See docs/files.md.
 """
 
 import argparse
@@ -21,7 +25,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the file to create; a name that ends in .bdf gives 24-bit samples, and .tsv only the reviewed seizures",
     )
     parser.add_argument(
-        "--start", type=float, default=0.0, metavar="SECONDS", help="write a clip from this time after the first sample"
+        "--start",
+        type=float,
+        default=0.0,
+        metavar="SECONDS",
+        help="write a clip from this time, in seconds from the first sample",
     )
     parser.add_argument(
         "--stop", type=options.positive, default=math.inf, metavar="SECONDS", help="write a clip up to this time"

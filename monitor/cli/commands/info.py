@@ -1,6 +1,11 @@
-"""Show how a recording or a stream is understood: its channels, their units and its markers.
+"""Show the channels, units and markers of a recording or stream.
 
-It takes the same settings as the other commands, so that you can check them before you rely on them.
+    entrowatch info night.edf
+    entrowatch info --stream MyEEG
+
+It says which channels would be measured, and what the rules could not detect with them. It takes the same settings as
+the other commands, so that you can check them before you rely on them. The exit code is 2 if no channel would be
+measured. See docs/channels.md.
 """
 
 import argparse
@@ -24,7 +29,7 @@ _MOST_MARKER_TEXTS = 20
 def configure(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("file", type=Path, nargs="?", metavar="FILE", help="a recording, or a live run's folder")
-    source.add_argument("--stream", metavar="NAME", help="a stream's name, source id or NAME@HOST")
+    source.add_argument("--stream", metavar="NAME", help="a stream's name, source id or NAME@HOST, in place of FILE")
     options.add_settings(parser)
 
 

@@ -1,6 +1,9 @@
-"""Publish a recording as an LSL stream, and its events as the stream NAME-markers.
+"""Publish a recording over LSL, as an amplifier would.
 
-It starts when the first reader connects, so that the reader gets every sample.
+    entrowatch replay night.edf --name MyEEG
+
+It starts when the first reader connects, so that the reader gets every sample. The recording's events go to the stream
+NAME-markers, without their durations. See docs/simulator.md.
 """
 
 import argparse

@@ -1,7 +1,9 @@
-"""Write a run's report, DIR/report.html: one page to sign, and then its trends, events and settings.
+"""Write a run's report, or figures for a paper.
 
-With --figures, it also writes what a paper needs: each figure as SVG and PDF with its numbers as CSV, a table of the
-measures by channel and phase, and a methods paragraph.
+    entrowatch report night
+    entrowatch report night --figures paper --channels C4
+
+The report is one HTML file, with a page to sign and then the run's trends, events and settings. See docs/report.md.
 """
 
 import argparse
@@ -16,25 +18,43 @@ from entrowatch.streamer.errors import InputError
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run's folder, finished or not")
-    parser.add_argument("--out", type=Path, metavar="FILE.html", help="write the page here (default: DIR/report.html)")
     parser.add_argument(
-        "--reader", default="", metavar="NAME", help="who signs it (default: whoever wrote the impression or verdicts)"
+        "--out", type=Path, metavar="FILE.html", help="write the report here (default: DIR/report.html)"
+    )
+    parser.add_argument(
+        "--reader",
+        default="",
+        metavar="NAME",
+        help="who signs the report (default: whoever wrote the impression, or else the last verdict)",
     )
     impression = parser.add_mutually_exclusive_group()
     impression.add_argument(
-        "--impression", metavar="TEXT", help="the reader's impression; it is saved with the run, and '' takes it back"
+        "--impression",
+        metavar="TEXT",
+        help='the reader\'s impression; it is saved with the run, so later reports have it too, and "" takes it back',
     )
     impression.add_argument("--impression-file", type=Path, metavar="FILE", help="take the impression from a text file")
-    parser.add_argument("--figures", type=Path, metavar="DIR", help="also write the files for a paper into this folder")
     parser.add_argument(
-        "--channels", type=options.channel_names, default=[], metavar="A,B", help="the channels for --figures"
+        "--figures",
+        type=Path,
+        metavar="DIR",
+        help="also write what a paper needs into this folder: each figure as SVG and PDF with its numbers as CSV,"
+        " a table of the measures by channel and phase, and a methods paragraph",
+    )
+    parser.add_argument(
+        "--channels",
+        type=options.channel_names,
+        default=[],
+        metavar="A,B",
+        help="the channels for --figures (default: all, and for a figure of one channel that with the lowest entropy)",
     )
     parser.add_argument(
         "--phase",
         action="append",
         default=[],
         metavar="MARKER|NAME=START-END",
-        help="a phase for --figures, e.g. seizure=80-155; may be repeated (default: from the labels or markers)",
+        help="a phase for --figures: the text of a marker, or times as in seizure=80-155 or seizure=1:20-2:35; may"
+        " be repeated (default: from the verdicts, the labels or the markers)",
     )
 
 

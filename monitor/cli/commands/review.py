@@ -1,7 +1,10 @@
-"""Read a run or a recording, give verdicts on its alerts, write its report and export it.
+"""Read a run or a recording, and give verdicts on its alerts.
 
-A run is shown as it was saved. A recording is analysed as it opens, with the settings given here, into a run of its own
-in entrowatch-runs. Without either, a window offers the recent runs.
+    entrowatch review night
+
+The window also writes the report and exports the EEG. A run is shown as it was saved. A recording is analysed as it
+opens, with the settings given here, into a run of its own in entrowatch-runs. The program `entrowatch-review` does the
+same from an icon or a double click, and keeps that folder in your documents. See docs/review.md.
 """
 
 import argparse
@@ -18,7 +21,11 @@ _PRELOAD_SECONDS = 1.0
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "path", type=Path, nargs="?", metavar="DIR|FILE", help="a run's folder, or a recording (default: choose one)"
+        "path",
+        type=Path,
+        nargs="?",
+        metavar="DIR|FILE",
+        help="a run's folder, or a recording (default: choose among the recent runs)",
     )
     options.add_subject(parser)
     options.add_settings(parser)

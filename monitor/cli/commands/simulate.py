@@ -1,6 +1,9 @@
-"""Publish synthetic EEG as an LSL stream, or save it as EDF with its true labels.
+"""Publish synthetic EEG over LSL, or save it as EDF.
 
-A stream starts when the first reader connects.
+    entrowatch simulate focal --name MyEEG
+    entrowatch simulate focal --out focal_eeg.edf
+
+A stream starts when the first reader connects, and its events go to the stream NAME-markers. See docs/simulator.md.
 """
 
 import argparse

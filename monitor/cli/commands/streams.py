@@ -1,4 +1,9 @@
-"""List the LSL streams that this machine can find."""
+"""List the LSL streams that this computer can find.
+
+    entrowatch streams
+
+If it finds none, it lists the likely causes. See docs/devices.md.
+"""
 
 import argparse
 

@@ -1,7 +1,11 @@
-"""Fit the seizure score to labelled recordings, and choose its threshold.
+"""Fit the seizure score to your own labelled recordings.
 
-It reads what evaluate reads, and prints the results before and after. After, every person is scored by a model that
-has not seen them. With few people or few seizures, it keeps the present model and adjusts only its threshold.
+    entrowatch tune labelled --out mine.json
+    entrowatch watch --set measures.seizure_score.file=mine.json
+
+It reads what `evaluate` reads, fits a model, chooses its threshold, and prints the results before and after. After,
+every person is scored by a model that has not seen them. With few people or few seizures, it keeps the present model
+and adjusts only its threshold. See docs/seizure-score.md.
 """
 
 import argparse
@@ -36,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="PATTERN",
-        help="score the recordings whose names match, e.g. 'night*', but do not learn from them; may be repeated",
+        help='score the recordings whose names match, as in "night*", but do not learn from them; may be repeated',
     )
     options.add_settings(parser)
     batches.add_batch(parser)

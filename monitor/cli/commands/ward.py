@@ -1,6 +1,9 @@
 """Watch several monitors from another room.
 
-It shows every `watch --publish` within reach, and sounds the most urgent alert. See docs/ward.md.
+    entrowatch ward "Bed 1" "Bed 2"
+
+It shows the monitors that were started with `watch --publish`, and sounds the most urgent alert. Name the beds that you
+rely on, as otherwise a monitor that never starts raises no alert. See docs/ward.md.
 """
 
 import argparse
@@ -13,8 +16,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "names",
         nargs="*",
-        metavar="NAME",
-        help="show only these beds, by label or stream, and alert if one is missing (default: every bed)",
+        metavar="BED",
+        help="show only these beds, by their --bed or their stream, with or without @HOST, and raise an alert if"
+        " one is missing (default: every bed within reach)",
     )
     parser.add_argument("--headless", action="store_true", help="print a line for each change instead of a window")
     parser.add_argument(

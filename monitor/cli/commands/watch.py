@@ -1,4 +1,10 @@
-"""Monitor a live LSL stream."""
+"""Monitor a live LSL stream, and record it.
+
+    entrowatch watch --stream MyEEG --out night
+
+It waits for the stream, and finds it again if it is lost. If no window can open, it runs in the terminal. Ctrl-C ends
+the run and saves it. See docs/devices.md, docs/bedside.md and docs/unattended.md.
+"""
 
 import argparse
 from contextlib import suppress
@@ -12,6 +18,14 @@ from entrowatch.streamer.errors import InputError
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_stream(parser)
+    options.add_live(parser, without_out="a dated folder in --runs")
+    parser.add_argument(
+        "--runs",
+        type=Path,
+        metavar="DIR",
+        help="make a new dated run in this folder at every start, so that a service can repeat the command"
+        f" (default: {options.RUNS_FOLDER})",
+    )
     parser.add_argument(
         "--publish",
         action="store_true",
@@ -19,13 +33,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     options.add_alert_command(parser)
     options.add_feedback(parser)
-    options.add_live(parser)
-    parser.add_argument(
-        "--runs",
-        type=Path,
-        metavar="DIR",
-        help=f"make a new dated run in this folder at every start (default: {options.RUNS_FOLDER})",
-    )
 
 
 def run(arguments: argparse.Namespace) -> int:
