@@ -71,7 +71,9 @@ class Marker:
     """An event of the experiment or an annotation of the recording. It may arrive late."""
 
     time: float
+    """Seconds from the first sample."""
     text: str
+    """What the marker says. A numeric marker is given as text too."""
     duration: float = 0.0
     """In seconds."""
 

@@ -3,8 +3,10 @@
 import re
 
 import pytest
+from sklearn.base import BaseEstimator, TransformerMixin
 
 from manual.pages import REFERENCE, generated_pages
+from tests.released.surface import describe_names
 from tests.support import ROOT
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("tests/*/README.md")])
@@ -35,3 +37,18 @@ def test_every_link_and_image_has_its_file_and_heading(page):
 def test_the_generated_pages_are_up_to_date():
     stored = {path: path.read_text(encoding="utf-8") for path in REFERENCE.glob("*.md")}
     assert stored == generated_pages(), "run: python -m manual"
+
+
+def test_the_python_reference_describes_every_public_name_member_and_argument():
+    text = (REFERENCE / "python.md").read_text(encoding="utf-8")
+    entries = dict(re.findall(r"(?ms)^### (\w+)$(.*?)(?=^###? |\Z)", text))
+    entries["SavedRun"] += entries["Result"]
+    missing = []
+    for dotted_name, described in describe_names().items():
+        name = dotted_name.rpartition(".")[2]
+        if name not in ("__version__", "methods"):
+            members = [*described.get("attributes", ()), *described.get("methods", ())]
+            members += [parameter["name"] for parameter in described.get("parameters", ())]
+            entry = entries[name]
+            missing += [f"{name}.{each}" for each in members if not re.search(rf"`{each}`|#### \w+\.{each}\n", entry)]
+    assert {name.removeprefix("WaveletFeatures.") for name in missing} <= {*dir(BaseEstimator), *dir(TransformerMixin)}

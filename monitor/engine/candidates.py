@@ -39,8 +39,9 @@ class Candidate:
     """A stretch of EEG that looks somewhat like a seizure, but raised no alarm."""
 
     onset: float
-    """In seconds from the first sample. The same goes for ``end``."""
+    """In seconds from the first sample."""
     end: float
+    """In seconds from the first sample."""
     score: float
     """The highest level of the seizure score that it held for some seconds. A higher one is likelier a seizure."""
     channels: tuple[str, ...]

@@ -41,10 +41,12 @@ _SHAM_MEMORY_SECONDS = 1800.0
 
 @dataclass(frozen=True)
 class Feedback:
+    """The neurofeedback at one step, and one row of ``feedback.csv``."""
+
     time: float
     """Seconds from the first sample."""
     state: State
-    """There is a score, and there can be a reward, only while it is ``running``."""
+    """``calibrating``, ``running``, ``artefact``, ``stale`` or ``rest``. Only ``running`` has a score or a reward."""
     score: float = math.nan
     """The smoothed measure against the calibration, as a z-score or a percentile."""
     reward: bool = False

@@ -16,11 +16,13 @@ class BlockSummary:
     number: int
     """The ``block_number`` of its steps."""
     name: str
+    """Its name in the protocol."""
     kind: str
     """``calibration``, ``rest``, ``feedback`` or ``sham``: what the participant really got."""
     start: float
-    """In seconds from the first sample, like ``end``. Both are rounded to steps."""
+    """In seconds from the first sample, rounded to steps."""
     end: float
+    """In seconds from the first sample, rounded to steps."""
     paused: float
     """The share of its steps that an artefact paused. It is NaN at rest."""
     scored: float

@@ -56,7 +56,10 @@ class DisplaySettings:
 
 @dataclass(frozen=True)
 class Settings:
-    """Everything that decides the engine's output, and how it is shown. Get one from ``load_settings``."""
+    """Everything that decides the engine's output, and how it is shown.
+
+    Get one from ``load_settings``, and pass it on. Do not rely on its attributes, which may change between releases.
+    """
 
     input: InputSettings = field(default_factory=InputSettings)
     analysis: Analysis = field(default_factory=Analysis)

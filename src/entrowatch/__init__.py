@@ -1,7 +1,7 @@
 """entrowatch: real-time EEG entropy monitoring. Research software, not a medical device.
 
 The names here, in ``entrowatch.methods`` and in ``entrowatch.testing`` are public and will keep working.
-See docs/python.md.
+See docs/python.md and docs/reference/python.md.
 """
 
 import importlib

@@ -45,6 +45,7 @@ class Result:
     """The steps and alerts of some samples.
 
     ``result["entropy"]`` is short for ``result.values["entropy"]``, and ``result["entropy", "C3"]`` is one channel.
+    A channel goes by its name or its label, in any letter case, and ``T3`` finds ``T7``.
     """
 
     times: Floats
@@ -211,8 +212,8 @@ def analyze(
         settings: A preset's name, a TOML file, or the result of ``load_settings``.
         offline: Whether the measures are those of ``entrowatch analyze --offline``. They also use later samples, and
             their ``times`` are the centres of the windows.
-        skip_bad: Whether to leave out the channels in MNE's ``info["bads"]``, and to treat the samples under a ``BAD_``
-            annotation as missing. By default they are measured, with a warning.
+        skip_bad: Whether to leave out the channels in MNE's ``info["bads"]``, and to treat the samples under a ``BAD``
+            annotation as missing. By default they are measured, with a warning. False measures them without one.
 
     Returns:
         The measures, with NaN while a channel was absent. The alerts, the candidates and the feedback are always those

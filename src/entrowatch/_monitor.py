@@ -35,8 +35,15 @@ _POLL_SECONDS = 0.01
 class Monitor:
     """Monitors a live LSL stream within a ``with`` block, on threads of its own.
 
-    To get readings, iterate over it, ask for the ``latest``, or give a callback. Each callback has a thread to itself.
-    One that fails or hangs becomes a technical alert, and monitoring goes on.
+    The block starts at once, without waiting for the stream. If a name matches no stream after 3 s, a warning to the
+    logger ``entrowatch`` lists those within reach. Technical alerts are logged there too.
+
+    To get readings, iterate over it, ask for the ``latest``, or give a callback. A loop waits for each reading in turn,
+    until the run ends. If it is slow, up to five minutes of readings wait for it. Beyond that they are lost, and the
+    alert ``loop_behind`` is raised. If you leave a loop, the next one goes on with the oldest unread reading.
+
+    A callback is a plain function, not an ``async`` one. It has a thread to itself, and may call ``stop``. One that
+    fails, hangs or falls behind becomes a technical alert, and monitoring goes on.
 
     Args:
         stream: The stream's name, or None for the only EEG stream within reach.
@@ -169,7 +176,10 @@ class Monitor:
 
     @property
     def alerts(self) -> tuple[Alert, ...]:
-        """The active alerts, most urgent first. Unlike readings, they are also updated while the stream is lost."""
+        """The active alerts, most urgent first. Unlike readings, they are also updated while the stream is lost.
+
+        One of high priority stays until it is acknowledged. Once its cause is over, its ``values`` include ``ended``.
+        """
         return self._session.status.active_alerts
 
     @property

@@ -35,9 +35,11 @@ class Verdict:
     rule: str
     """The rule that raised it. For an added seizure, it is ``seizure``."""
     onset: float
-    """In seconds from the first sample: the reviewer's onset, or else the monitor's. The same goes for ``end``."""
+    """In seconds from the first sample: the reviewer's onset, or else the monitor's."""
     end: float
+    """In seconds from the first sample: the reviewer's end, or else the monitor's."""
     status: Literal["unreviewed", "confirmed", "rejected", "added"]
+    """What the reviewer made of it."""
     reason: str
     """Why it was rejected, or an empty text."""
     alert_time: float | None
@@ -45,8 +47,9 @@ class Verdict:
     author: str = ""
     """Who gave the verdict, or an empty text if that is not known."""
     side: str = ""
-    """The side that the reviewer gave a seizure, or an empty text. It is never the monitor's. Nor is ``type``."""
+    """The side that the reviewer gave a seizure, or an empty text. It is never the monitor's."""
     type: str = ""
+    """The type that the reviewer gave a seizure, such as ``focal``, or an empty text."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,6 +82,8 @@ class SavedRun(Result):
 
 def read_run(folder: str | os.PathLike[str], *, start: float = -math.inf, stop: float = math.inf) -> SavedRun:
     """Read the folder that ``watch``, ``analyze``, a live ``erp`` or a ``Monitor`` saved. Nothing is computed again.
+
+    All the measures are held in memory, so use ``start`` and ``stop`` to read a part of a long run.
 
     Args:
         folder: The run's folder. The run need not have finished.

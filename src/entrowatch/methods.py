@@ -3,6 +3,9 @@
 Time runs along axis 0; further axes (channels, sweeps) are kept, and bands come last. NaN means not evaluated.
 ``LiveMeasures`` is causal. The functions are the offline forms, which see the whole signal.
 ``WaveletFeatures`` is for scikit-learn, and alone has time last, as MNE does.
+
+For the other methods, turn an array from MNE with ``np.moveaxis(array, -1, 0)``. They warn if its shape shows that this
+was forgotten, which a shape does not always do.
 """
 
 import functools

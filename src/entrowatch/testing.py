@@ -52,7 +52,14 @@ class Stream:
 
 @pytest.fixture(scope="session")
 def isolated_lsl(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Path]:
-    """Confines LSL to this machine and this test run, for this process and its children. Gives the settings file."""
+    """Confines LSL to this machine and this test run, until pytest ends. Its value is the settings file.
+
+    Child processes inherit that through ``LSLAPICFG``. Streams are searched for on 127.0.0.1 only, but liblsl's data
+    ports still listen on every network interface.
+
+    liblsl reads its settings once in each process, so the fixture fails if a pylsl object was made before it ran.
+    Importing pylsl is harmless. If other tests use LSL, put ``usefixtures = ["isolated_lsl"]`` in pytest's settings.
+    """
     from entrowatch.streamer.lsl.library import isolate
 
     with pytest.MonkeyPatch.context() as patch:
@@ -86,7 +93,10 @@ class _StreamFactory:
         rate: float | None = None,
         faults: Sequence[str] = (),
     ) -> Stream:
-        """Publish a stream, and return once it can be found.
+        """Publish a stream until the test ends, and return once it can be found. A test may call it several times.
+
+        Sending starts when the first reader connects. The events go to the stream ``NAME-markers``. It uses
+        ``isolated_lsl``.
 
         Args:
             source: A scenario's name, a scenario's TOML file, a recording, or an ``mne.io.Raw``.

@@ -33,6 +33,7 @@ class Reading:
     """The measures of one step of a live run.
 
     ``reading["entropy"]`` is short for ``reading.values["entropy"]``, and ``reading["entropy", "C3"]`` is one number.
+    A channel's name may be in any letter case, and ``T3`` finds ``T7``.
     """
 
     time: float

@@ -108,7 +108,7 @@ def erp_coefficients(
 ) -> dict[str, Coefficients]:
     """Compute the wavelet coefficients of six bands (Quian Quiroga et al. 2001b, section 4).
 
-    The arguments and the errors are those of ``erp_energies``.
+    ``signal``, ``rate``, ``onset``, ``wavelet`` and the errors are as for ``erp_energies``.
 
     Returns:
         For each band of ``erp_bands``, the ``values`` of its coefficients within the whole windows of 128 ms, and their
