@@ -30,15 +30,14 @@ def test_a_plain_inlet_gets_labelled_values_with_the_timestamp_of_their_newest_s
     readings = []
     rule = {"rules.noisy": {"measure": "entropy", "above": 0.1, "duration": 8}}
     settings = entrowatch.load_settings(overrides=rule)
-    with (
-        Sender(name, [{"label": "C3"}, {"label": "C4"}], pace=4) as sender,
-        entrowatch.Monitor(name, settings, publish=True, on_reading=readings.append),
-    ):
-        sender.edit = lambda samples, first: samples * [1, 0]
-        measures = connect(f"{name}-measures")
-        alerts = connect(f"{name}-alerts")
-        wait_until(lambda: (text := alerts.pull_sample(0.1)[0]) and json.loads(text[0])["rule"] == "noisy")
-        samples, timestamps = measures.pull_chunk(0.0, as_numpy=True)
+    with Sender(name, [{"label": "C3"}, {"label": "C4"}], pace=4) as sender:
+        sender.edit = lambda samples, first: samples * 0  # An inlet misses an alert that comes before it is connected.
+        with entrowatch.Monitor(name, settings, publish=True, on_reading=readings.append):
+            measures = connect(f"{name}-measures")
+            alerts = connect(f"{name}-alerts")
+            sender.edit = lambda samples, first: samples * [1, 0]
+            wait_until(lambda: (text := alerts.pull_sample(0.1)[0]) and json.loads(text[0])["rule"] == "noisy")
+            samples, timestamps = measures.pull_chunk(0.0, as_numpy=True)
 
     info = measures.info()
     labels = info.get_channel_labels()

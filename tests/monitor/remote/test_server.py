@@ -59,7 +59,7 @@ def view():
 
 
 def test_viewers_that_attach_at_any_time_agree_and_their_commands_replay(view, cli, tmp_path):
-    with serving(out=tmp_path / "live") as bed, Sender(bed.name, pace=10):
+    with serving(out=tmp_path / "live") as bed, Sender(bed.name, pace=10) as sender:
         early = view(bed, "window")
         wait_until(lambda: early.status.time > 6)
         early.command("set", key="rules.low.below", value=0.999)
@@ -72,6 +72,8 @@ def test_viewers_that_attach_at_any_time_agree_and_their_commands_replay(view, c
         late.command("set", key="rules.low.below", value=0.02)
         wait_until(lambda: early.settings.rules["low"].below == 0.02)
         bed.wait_for("low", "cleared")
+        sender.close()  # The viewers share the engine's process here, and may never catch up with a stream this fast.
+        bed.wait_for("stream_lost")
         wait_until(lambda: all(each.history.end > bed.session.status.time - 1 for each in (early, late)))
         late.command("stop")
         assert bed.session.finished.wait(45)
