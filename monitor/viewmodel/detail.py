@@ -54,6 +54,7 @@ class DerivationMeasures:
     What the run has for a recorded channel is read from ``history``. Everything else is measured here from the samples,
     as the rules measure it. The exception is the seizure score, which depends on the whole past and the whole head. A
     channel has the highest score of its derivations, so a derivation is given the lower score of its two channels.
+    That is never too low, and it is exact unless both channels also lie in a derivation with a higher score.
     """
 
     def __init__(self, history: History, info: StreamInfo, derivation: Derivation) -> None:
