@@ -37,7 +37,6 @@ VARIANTS = {
     "Without the limit on entropy": {"any.likely.all.order.enabled": False},
     "The score alone": {"any.clear_theta.enabled": False}
     | {f"any.likely.all.{part}.enabled": False for part in ("rhythm", "order", "frequency", "no_muscle")},
-    "The rule of `default-0.2`, with these models": {"confirm.enabled": True},
 }
 WITH_FRONTAL_ELECTRODES = ("joined", "sham-joined", "resting", "children", "motor", "awake")
 SIDES = dict.fromkeys(("PN00", "PN03"), "right") | dict.fromkeys(("PN05", "PN09", "PN14", "PN16"), "left")

@@ -3,6 +3,9 @@
 Each file is a sequence of parts, as messages of ``encoding``. A file is only ever appended to, so each byte is written
 once. Whoever reads it computes what is missing at its end, and appends that. This also mends a file that is stale or
 damaged, and one that a crash cut short.
+
+The views are the same without it, except that a baseline which is computed again can be drawn as changing up to 2.5 s
+earlier.
 """
 
 import hashlib
