@@ -3,7 +3,8 @@
 from collections import defaultdict
 
 from entrowatch import configs
-from entrowatch._alert_list import BLIND, CONSUMERS, ENTRIES, SIDE_BLIND, Entry
+from entrowatch._alert_list import BLIND, CONSUMERS, ENTRIES, MONITOR_LOST, OVERLOAD, SIDE_BLIND, STREAM_LOST, Entry
+from entrowatch.monitor.alerts.alert import readable_name
 from entrowatch.monitor.alerts.settings import RuleSettings
 from entrowatch.monitor.settings.loading import load_settings
 from manual.prose import join_words, paragraphs
@@ -11,8 +12,8 @@ from manual.prose import join_words, paragraphs
 _INTRODUCTION = """
 # Alerts, and what to do
 
-Find an alert by the words in the banner, or by its name. *Stream lost* in the banner is `stream_lost` here, in the
-terminal and in a run's files. In the window, **Why?** beside a technical alert in the list of events gives the same
+Find an alert by the words in the banner, or by its name. *Disk low* in the banner is `disk_low` here and in a
+run's files. In the window, **Why?** beside a technical alert in the list of events gives the same
 advice.
 
 **Look after the patient first.** entrowatch is research software and no medical device. Your unit's own plan comes
@@ -52,6 +53,14 @@ _CONSUMERS = """
 These are the names that can stand for `NAME` in [`NAME_failed`](#name_failed), [`NAME_stuck`](#name_stuck) and
 [`NAME_behind`](#name_behind).
 """
+_BANNER_WORDS: dict[str, str] = {
+    BLIND: "… is blind",
+    SIDE_BLIND: "… is blind on the left, or the right",
+    STREAM_LOST: "No data for …, or Stream lost",
+    OVERLOAD: "… behind, or Overload",
+    MONITOR_LOST: "Monitor lost, has died, or does not answer",
+}
+"""The banner's words for the alerts that it does not simply call by their name."""
 _FROM_THE_RULE: dict[str, str] = {
     BLIND: "the priority of its rule",
     SIDE_BLIND: "the priority of its rule, but at most medium",
@@ -61,15 +70,18 @@ _FROM_THE_RULE: dict[str, str] = {
 def page() -> str:
     """The text of docs/reference/alerts.md."""
     rules = preset_rules()
-    parts = [_INTRODUCTION]
+    links: dict[str, list[str]] = defaultdict(list)
+    parts = []
     for name, entry in ENTRIES.items():
         if name in _SECTIONS:
             title, text = _SECTIONS[name]
             parts += [f"## {title}", text]
+        links[title].append(f"[{_words_of(name, rules)}](#{name.lower()})")
         parts += [f"### `{name}`", _about_rule(rules[name]) if name in rules else _about_built_in(name, entry)]
         parts += [entry.meaning, f"**What to do.** {entry.advice}"]
+    index = "\n".join(f"- **{title}:** {' · '.join(each)}" for title, each in links.items())
     consumers = "\n".join(f"- `{name}` {job}." for name, job in CONSUMERS.items())
-    return paragraphs(*parts, _CONSUMERS, consumers)
+    return paragraphs(_INTRODUCTION, "## Find an alert", index, *parts, _CONSUMERS, consumers)
 
 
 def preset_rules() -> dict[str, dict[str, RuleSettings]]:
@@ -80,6 +92,13 @@ def preset_rules() -> dict[str, dict[str, RuleSettings]]:
             if rule.enabled:
                 rules[name][preset] = rule
     return dict(rules)
+
+
+def _words_of(name: str, rules: dict[str, dict[str, RuleSettings]]) -> str:
+    """How the banner titles an alert."""
+    if name in rules:
+        return next(iter(rules[name].values())).message
+    return _BANNER_WORDS.get(name) or readable_name(name.replace("NAME", "…"))
 
 
 def _about_built_in(name: str, entry: Entry) -> str:

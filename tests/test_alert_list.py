@@ -8,6 +8,8 @@ import pytest
 
 from entrowatch import _alert_list
 from entrowatch._alert_list import CONSUMERS, ENTRIES, entry_of, priority_of
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.viewmodel.wording import advice_for
 from manual.alerts import preset_rules
 from tests.support import ROOT
 
@@ -73,3 +75,10 @@ def test_an_alert_finds_its_own_entry_before_that_of_a_family(name, key):
 def test_an_alert_without_an_entry_still_sounds():
     assert entry_of("from_a_later_release") is None
     assert priority_of("from_a_later_release") == "medium"
+
+
+def test_advice_is_plain_text_and_is_not_given_for_a_patient_alert_or_a_rule_of_the_users():
+    assert "with --rate." in advice_for(Alert(0, "wrong_rate", "technical", "medium", "raised"))
+    assert advice_for(Alert(0, "osc_stuck", "technical", "medium", "raised"))
+    assert not advice_for(Alert(0, "lead_stuck", "technical", "medium", "raised", values={"evidence": []}))
+    assert not advice_for(Alert(0, "seizure", "physiological", "high", "raised"))

@@ -21,7 +21,7 @@ _SMALLEST_SHARE = 1e-12
 
 @dataclass(frozen=True)
 class RelativeEntropySettings(RuleSetMeasure):
-    """The table ``[measures.relative_entropy]``."""
+    """How far the octaves' shares of the energy have moved from the channel's own baseline (Rosso et al. 2001)."""
 
     stage: ClassVar[int] = 10
 

@@ -51,39 +51,55 @@ class Condition:
     """Something that each channel meets or not, at each step."""
 
     measure: str | None = None
-    """The name of a column, which is compared with ``above``, ``below`` or ``between``."""
+    """The column that is compared with ``above``, ``below`` or ``between``. Its measure need not be switched on.
+
+    Every rule but ``seizure`` can also read ``seizure_duration``, which is 0 outside a seizure, and ``since_seizure``,
+    both in seconds, and ``seizure_burden``, the fraction of the last hour that seizures have filled.
+    """
     above: float | None = None
+    """The value must be above this limit. While the unit is unknown, only a technical rule can meet a limit in µV."""
     below: float | None = None
+    """The value must be below this limit."""
     between: tuple[float, float] | None = None
+    """The value must be between these two limits."""
     baseline: Literal["none", "difference", "ratio"] = "none"
-    """Whether to compare the value itself, the value minus the channel's baseline, or the value divided by it."""
+    """What is compared with the limit: the value itself, its ``difference`` from the channel's baseline, or its
+    ``ratio`` to that baseline."""
     hysteresis: float = 0.0
-    """Once a channel is past the limit, it has to come back this much further."""
+    """Once a channel is past the limit, it has to come back this much further before it stops counting."""
     optional: bool = False
     """Whether the condition is also met where the value or its baseline is not known."""
     artefacts: tuple[ArtefactName, ...] | None = None
-    """The condition is met where any of these is flagged."""
+    """The condition is met where any of these artefacts is flagged."""
     without: tuple[ArtefactName, ...] = ()
-    """The condition is not met where any of these is flagged. On its own, it is met everywhere else."""
+    """The condition is not met where any of these artefacts is flagged. On its own, it is met everywhere else."""
     all: "dict[str, Condition] | None" = None
-    """Parts, by name, which a channel has to meet together."""
+    """Further conditions, which a channel has to meet together. Give each a name, as in ``all.slow = { ... }``, or give
+    a list, whose parts are then named 1, 2 and so on."""
     any: "dict[str, Condition] | None" = None
-    """Parts, by name, of which a channel has to meet one."""
+    """Further conditions, of which a channel has to meet at least one. They are written like those of ``all``."""
     min_channels: int | None = None
-    """This many channels have to meet the condition throughout ``duration``, though not always the same ones."""
+    """This many channels have to meet the condition at once. If there are fewer, all of them must. For a whole rule,
+    one channel is enough unless you set this."""
     min_share: float | None = None
-    """Like ``min_channels``, but as a fraction of the channels. Without either, each channel has to last by itself."""
+    """Like ``min_channels``, but as a fraction of the channels. If both are given, both must hold."""
     same_channels: bool = False
-    """Whether a channel counts towards those only once it has lasted for ``duration`` by itself."""
+    """Whether a channel counts towards ``min_channels`` and ``min_share`` only once it has met the condition for
+    ``duration`` by itself."""
     distinct_electrodes: bool = False
-    """Whether derivations that share an electrode count as one channel, so that one bad electrode is never two."""
+    """Whether channels that share an electrode count as one, so that one bad electrode is never two. A reference is no
+    such electrode if it is an ear, or if all channels or at least three share it."""
     neighbours: bool = False
-    """Whether a channel counts only if one next to it also meets the condition."""
+    """Whether a channel counts only if one next to it also meets the condition. One with no known place is next to
+    all."""
     duration: float = 0.0
-    """Seconds for which the condition has to last."""
+    """The seconds for which the condition has to last. In a whole rule, and in a part with ``min_channels`` or
+    ``min_share``, enough channels have to meet it for this long, though not always the same ones. In any other part,
+    each channel has to last by itself."""
     persistence: float = 1.0
-    """The fraction of ``duration`` for which it has to be met."""
+    """The fraction of ``duration`` for which the condition has to be met."""
     enabled: bool = True
+    """Whether the rule, or this part of it, is in use."""
 
     def __post_init__(self) -> None:
         self._check_keys()
@@ -144,27 +160,39 @@ class RuleSettings(Condition):
     """A condition, and the alert that it raises."""
 
     priority: Priority = "medium"
+    """How urgently the alert shows and sounds."""
     kind: Literal["physiological", "technical"] = "physiological"
+    """Whether the alert is about the patient or about the signal. A rule about the patient ignores the channels that
+    are not usable, unless it has ``artefacts``. A technical rule counts them too."""
     message: str = ""
-    """The title of the alert. By default it is the rule's name."""
+    """The first words of the alert. Without any, they are the rule's name."""
     montage: Literal["recorded", "bipolar", "contacts"] = "recorded"
-    """The channels as recorded or, where their labels allow it, the scalp's bipolar montage or pairs of contacts."""
+    """Whether the rule judges the channels as they were ``recorded``, the longitudinal ``bipolar`` montage, or an
+    implant's pairs of ``contacts``. If the 10–20 labels give fewer than 4 pairs, ``bipolar`` takes them as recorded."""
     sensitivity: Literal["low", "normal", "high"] = "normal"
-    """Tightens or loosens every duration, every limit that is relative to a baseline, and every limit on the score."""
+    """Loosens or tightens the whole rule.
+
+    ``high`` multiplies durations and differences from a baseline by 0.9, and raises ratios to the power 0.9, so that
+    2.5 becomes 2.28. ``low`` does the same with 1.3. A limit on the seizure score moves by 1 in log odds, so that 0.5
+    becomes 0.27 or 0.73. Other limits stay, and so does the number of steps that ``persistence`` lets a rule miss.
+    """
     keep: Condition | None = None
-    """A weaker condition, which cannot raise the alert but keeps it raised."""
+    """A weaker condition, which cannot raise the alert but keeps it raised. If it was met first, the estimated onset
+    moves back to its start, by up to 60 s."""
     confirm: Condition | None = None
-    """A second opinion. The alert is raised only while this is met too, on any channels."""
+    """A second condition. The alert is raised only while this is met too, on any channels."""
     onset: Condition | None = None
-    """A still weaker condition. The estimated onset is no later than the start of its present unbroken run."""
+    """A condition that only moves the estimated onset back, to where its present unbroken run began, by up to 60 s."""
     wording: Literal["limits", "clinical"] = "limits"
-    """Whether the message gives the values that passed the limits, or describes the rhythm as a reader of EEG would."""
+    """Whether the message gives the values that passed the ``limits``, or describes the rhythm in ``clinical``
+    words."""
     clear_after: float = 0.0
-    """Seconds without the condition that end an episode."""
+    """The alert clears after this many seconds without the condition."""
     whole_side: bool = False
-    """Whether all the working channels of one side are enough, however few, where a condition asks for two."""
+    """Whether all the working channels of one side are enough, where a condition asks for two or for neighbours."""
     channels: Annotated[tuple[str, ...] | None, BeforeValidator(as_names)] = None
-    """The channels or derivations that the rule judges. Without any, it judges them all."""
+    """The channels that the rule judges, or all if none is named. Case does not matter, and ``T3`` finds ``T7``. In the
+    bipolar montage, name a derivation, or an electrode for all of its own. ``min_share`` is a fraction of these."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -223,11 +251,11 @@ class AlarmSettings:
     """How alerts behave once they are raised."""
 
     audio_pause: float = 120.0
-    """Seconds after which a pause of the audio ends by itself."""
+    """The seconds after which a pause of the sound ends. A new alert of medium or high priority ends it early."""
     latch: bool = True
-    """Whether an alert of high priority stays on show until it is acknowledged."""
+    """Whether an alert of high priority stays on show, after it has ended, until it is acknowledged."""
     blind_after: float = 0.0
-    """An alert is raised when a rule could not have fired for most of this many seconds. With 0, none is."""
+    """``RULE_blind`` is raised when a rule could not have fired for most of this many seconds. With 0, it never is."""
     keep_evidence: float = 0.0
     """Over a hole in the signal of up to this many seconds, the rules keep what they have seen."""
 
@@ -242,11 +270,12 @@ class BaselineSettings:
     """How the normal level of a measure is learnt."""
 
     span: float = 300.0
-    """Seconds of the past whose median is the baseline."""
+    """A channel's baseline is its median over this many of the last seconds that were learnt."""
     adapt: bool = True
-    """Whether saved levels give way to what is learnt."""
+    """Whether a saved baseline gives way to what is learnt, within one ``span``. ``false`` needs a saved baseline."""
     levels: Levels = field(default_factory=dict)
-    """Saved levels, by measure and channel. The key ``file`` of the table puts a file's levels here."""
+    """The saved levels, by measure and channel. The key ``file`` fills it in, so that a run repeats without the
+    file."""
 
     def __post_init__(self) -> None:
         require_between("span", self.span, 20, 3600)

@@ -65,43 +65,52 @@ class ErpSettings:
     """How epochs are cut, measured and tested. As in ``mne.Epochs``, by default only the baseline changes a sample."""
 
     epoch: Interval = (-1.0, 1.0)
-    """The interval that is cut out around each marker."""
+    """The interval that is cut out around each marker. It lasts at least 0.3 s and lies within ±30 s, and each end is
+    rounded to a sample. The flag ``--epoch`` sets it."""
     baseline: Annotated[Interval | bool, BeforeValidator(_require_bool_or_interval)] = True
-    """The interval whose mean is subtracted. True means from the epoch's start to the marker, and false means none."""
+    """The interval whose mean is subtracted. ``true`` means the epoch up to the marker, and ``false`` subtracts
+    nothing. The flag ``--baseline`` sets it."""
     high_pass: float = 0.0
-    """The corner of a causal high-pass filter in Hz, or 0 for none."""
+    """The corner in Hz of a causal Butterworth high-pass of first order, or 0 for none. ``--filter`` sets it."""
     low_pass: float = 0.0
-    """The corner of a causal low-pass filter in Hz, or 0 for none."""
+    """The corner in Hz of a causal Butterworth low-pass of second order, or 0 for none. At 30 Hz, it delays peaks by
+    about 8 ms. ``--filter`` sets it."""
     notch: float = 0.0
-    """The centre of a causal notch filter in Hz, or 0 for none."""
+    """The centre in Hz of a causal notch filter with Q = 12, or 0 for none."""
     reject: float = 0.0
-    """A trial is rejected if any channel spans more µV than this from peak to peak. 0 switches that off."""
+    """A trial is rejected if any channel spans more µV than this from peak to peak, after filtering. With 0, none is.
+    The flag ``--reject`` sets it."""
     flat: float = 0.0
-    """A trial is rejected if any channel spans fewer µV than this from peak to peak."""
+    """A trial is rejected if any channel spans fewer µV than this from peak to peak. With 0, none is."""
     conditions: dict[str, Texts] = field(default_factory=dict)
-    """The marker texts of each condition, by its name. If it is empty, every marker text is a condition."""
+    """The markers of up to 32 conditions, as in ``{ standard = 1, target = [2, "target_*"] }``, where ``*`` matches any
+    text. Without any, every marker text is a condition. The flags ``--condition`` replace the whole table."""
     reference: Annotated[str, BeforeValidator(_number_to_text)] = ""
-    """The condition that the others are compared with. If it is empty, that is the commonest."""
+    """The condition that the others are compared with. Without one, that is the commonest."""
     before: Interval | None = None
-    """The pre-stimulus interval of the tests. None is replaced by a default, if one fits into the epoch."""
+    """The interval before the stimulus that the tests use. If it is not set, it is ``[-0.4, -0.2]``, or the whole part
+    before the marker if that does not fit into the epoch."""
     after: tuple[Interval, ...] | None = None
-    """The post-stimulus intervals of the tests. None is replaced by defaults that fit into the epoch."""
+    """Up to 16 intervals after the stimulus that the tests use. If it is not set, they are those of ``[[0.05, 0.2],
+    [0.35, 0.5]]`` that fit into the epoch, or else the whole part after the marker."""
     peak: Interval | None = None
-    """Where the largest deflection is looked for. None is replaced by a default that fits into the epoch."""
+    """Where the largest deflection is looked for. If it is not set, that is ``[0.25, 0.6]``, as far as it fits."""
     window: float = 0.128
-    """The seconds over which the power of the continuous transform is averaged."""
+    """The seconds over which the power of the continuous transform is averaged, up to the epoch's length."""
     q: float = 2.0
-    """The parameter of Tsallis entropy."""
+    """The order of the Tsallis entropy. Higher values discount weak bands, and 1 gives Shannon's entropy."""
     block: int = 5
-    """The number of sweeps in each of the small averages that are tested."""
+    """The number of successive sweeps in each of the small averages that are tested."""
     correction: Literal["holm", "fdr"] = "holm"
-    """The correction for multiple comparisons: Holm's method, or the false discovery rate."""
+    """The correction for multiple comparisons: Holm's method, or Benjamini and Hochberg's false discovery rate."""
     show: Texts = ()
-    """The channels that get a figure of their own. If it is empty, these are the four with the clearest peak."""
+    """The channels that get a figure. The window starts on the first. Without any, the four with the clearest peak
+    do."""
     wavelet: str = SPLINE
-    """The wavelet of the bands and the 128 ms entropy: the papers' quadratic spline, or one of PyWavelets."""
+    """The wavelet of the bands and of the 128 ms entropy: ``spline``, the papers' quadratic B-spline, or an orthogonal
+    wavelet of PyWavelets such as ``db4``."""
     average: float | None = None
-    """If each file is an average already, the seconds from its first sample to the stimulus."""
+    """If each file is an average already, the seconds from its first sample to the stimulus. ``--average`` sets it."""
 
     def __post_init__(self) -> None:
         _require_within("epoch", self.epoch, _EPOCH_BOUNDS, _MIN_EPOCH_SECONDS)

@@ -20,12 +20,17 @@ class ProtocolBlock:
     """One table ``[[feedback.blocks]]``."""
 
     kind: Literal["calibration", "rest", "feedback", "sham"]
+    """``calibration`` collects a new baseline. ``feedback`` gives the participant's own score, and ``rest`` none.
+    ``sham`` gives the scores of ``feedback.sham``, or else plays the participant's own earlier ones backwards."""
     name: Annotated[str, BeforeValidator(as_text)] = ""
-    """By default it is the block's place in the list, as in ``block 2``, which does not give a sham away."""
+    """What the window, the files and the outlets call it. By default that is its place in the list, as in ``block 2``,
+    which does not give a sham away."""
     marker: Annotated[str | None, BeforeValidator(as_text)] = None
-    """The text of the marker that begins it. Without one, it begins when the block before it ends."""
+    """The block begins whenever this marker comes, even out of order or a second time. If blocks share a marker, the
+    next of them begins. Without a marker, a block begins when the one before it ends."""
     duration: float | None = None
-    """In seconds. Without it, the block lasts until another begins, or until its calibration is complete."""
+    """Its length in seconds, with pauses and gaps, from 1 s to a day, or to an hour for a calibration. Without it, the
+    block lasts until another begins, or until its calibration is complete."""
 
     def __post_init__(self) -> None:
         if self.duration is not None:
@@ -39,42 +44,47 @@ class FeedbackSettings:
     """How one measure becomes a score and a reward."""
 
     enabled: bool = False
+    """Whether a score is computed."""
     measure: str = "entropy"
-    """The name of a column."""
+    """The column that is scored. It can be any that is switched on, such as a band's power or a measure of your own."""
     channels: tuple[str, ...] = ()
-    """The measure is averaged over these channels, or over all if none is named."""
+    """The measure is averaged over these channels, or all if none is named. An artefact on any pauses the feedback."""
     calibration: float = 60.0
-    """Seconds of artefact-free signal that make the baseline."""
+    """The seconds of clean signal that make the baseline. Artefacts make the calibration take longer."""
     smoothing: float = 0.3
-    """The time constant of the smoothing, in seconds."""
+    """The time constant of the smoothing in seconds, or 0 for none."""
     scale: Literal["z", "percentile"] = "z"
-    """How the measure is compared with the calibration."""
+    """Whether the score is a ``z``-score against the calibration, or a ``percentile`` of it from 0 to 100."""
     reward: Literal["above", "below"] = "below"
     """The side of the threshold that is rewarded."""
     threshold: float | None = None
-    """A value on ``scale``. By default it is the middle of the calibration."""
+    """The threshold, on the chosen ``scale``. Without one, it is the middle of the calibration."""
     withhold: tuple[ArtefactName, ...] = ("saturated", "muscle", "blink", "pop")
-    """The artefacts that pause the feedback. Mains is not among them, as it lies outside the measures' bands."""
+    """The artefacts that pause the feedback. A channel that is missing, bridged, flat or marked as bad always does.
+    Mains is not listed by default, as it lies outside the measures' bands."""
     stale_after: float = 0.5
-    """Seconds, beyond one step, after which a value is too old to be rewarded."""
+    """A value is too old to be rewarded once it is older than one step and this many seconds."""
     sham_scores: tuple[float, ...] | None = None
-    """Scores to play back in place of the participant's own. ``sham = "RUN"`` in TOML fills it from that run."""
+    """The scores of a sham. The key ``sham`` fills it in, so that a run repeats without the earlier one."""
     leave_out: Literal["never", "unless_named", "always"] = "never"
-    """Whether a channel with lasting artefacts is left out, so that the feedback goes on with the others."""
+    """Whether the feedback goes on without a channel that has lasting artefacts. ``unless_named`` does so only if
+    ``channels`` names none."""
     saved_calibration: str | None = None
-    """The text of a calibration to start with. ``calibration_file = "RUN"`` in TOML fills it from that run."""
+    """The text of a calibration. The key ``calibration_file`` fills it in, so that a run repeats without the file."""
     blinks: Literal["channels", "anywhere"] = "channels"
-    """Whether a blink counts only where it is flagged on ``channels``, or also on the forehead and the eye leads."""
+    """Whether a blink counts only if it is flagged on the feedback's ``channels``, or ``anywhere``. That adds the two
+    electrodes nearest to Fp1 and Fp2, and the eye leads."""
     eog: Annotated[tuple[str, ...] | None, BeforeValidator(as_names)] = None
-    """The eye leads, which need not be measured. By default they are the channels that are recognised as such."""
+    """The eye leads, which need not be measured. Without this, they are the channels that are recognised as such."""
     hold: float = 0.0
-    """Seconds for which the score must have been past the threshold before it is rewarded."""
+    """The seconds for which the score must have been past the threshold. A pause or a new block begins them again."""
     target_rate: float | None = None
-    """The share of the scores that should be rewarded. With it, the threshold adapts."""
+    """The share of the scores that should be rewarded, such as 0.6. With it, the threshold adapts at every step."""
     adapt_over: float = 30.0
-    """The threshold adapts to this many seconds of scores."""
+    """With ``target_rate``, the threshold adapts to this many of the last seconds of scores."""
     blocks: tuple[ProtocolBlock, ...] | None = None
-    """The protocol. Without one, a calibration is followed by feedback until the end."""
+    """The protocol, as a table ``[[feedback.blocks]]`` for each block, in their order. Without one, a calibration is
+    followed by feedback until the end."""
 
     def __post_init__(self) -> None:
         require_between("calibration", self.calibration, 1, 3600)

@@ -8,7 +8,7 @@ from entrowatch.monitor.measures.dsp.filter_bank import SPLINE, causal_filters
 from entrowatch.monitor.measures.rounding import round_down
 from entrowatch.monitor.measures.setting_errors import SettingError, require_between
 
-_RATES_HZ = (102.4, 204.8, 409.6, 819.2)
+RATES_HZ = (102.4, 204.8, 409.6, 819.2)
 _LOWEST_EDGE_HZ = 0.1
 
 
@@ -17,23 +17,38 @@ class Analysis:
     """The table ``[analysis]``. Wavelet levels are numbered from 1, which is the octave just below ``rate / 2``."""
 
     rate: float = 102.4
-    """Every stream is resampled to this rate in Hz, so that an octave means the same on every amplifier."""
+    """Every source is resampled to this rate in Hz, so that an octave and a threshold mean the same on every
+    amplifier."""
     step: float = 0.3125
-    """The seconds from one value to the next. They are rounded down to whole samples."""
+    """The seconds from one value to the next, from one sample up to ``window``. They are rounded down to samples."""
     window: float = 2.5
-    """The seconds of signal whose energy gives one value. They are rounded to whole samples."""
+    """The seconds of signal behind each value. They are rounded to whole samples."""
     wavelet: str = SPLINE
     """Either ``spline``, the orthogonal cubic spline, or an orthogonal wavelet of PyWavelets such as ``db4``."""
     band: tuple[float, float] = (0.8, 12.8)
-    """The entropy is computed from the octaves between these two edges, in Hz."""
+    """The entropy is computed from the octaves between these two edges in Hz, and there must be at least two. Each edge
+    is ``rate`` halved one or more times, and at least 0.1 Hz."""
     reference: tuple[str, ...] | Mapping[str, tuple[str, ...]] | None = None
-    """``average``, ``laplacian``, or the channels whose mean is subtracted from all, or from each one in a table."""
+    """What is subtracted from each channel before it is measured. The channels of the reference must be measured too.
+
+    - ``"average"`` is the mean of the measured channels. One that is flat, missing, saturated, popping or marked as bad
+      stays out of the mean until 10 s after that.
+    - ``["M1", "M2"]`` is the mean of these channels. While one of them has no signal, there are no values.
+    - ``"laplacian"`` is the mean of each electrode's four nearest neighbours, and of any that are just as near. While
+      one of them has no signal, that electrode has no values. Exclude it to get the next nearest.
+    - ``{ C3 = "C4", Cz = ["FCz", "CPz"] }`` gives these channels a reference each, and leaves the others as they are.
+
+    A column keeps its channel's name. The reference reaches the feedback, which its artefacts pause, and the rules on
+    recorded channels. It does not change the artefact flags, the recording, the drawn EEG, the offline mode or the
+    bipolar montage, which the seizure rule reads if there are enough channels for it.
+    """
     notch: float | None = None
-    """The frequency of mains in Hz, which is filtered out before resampling."""
+    """The frequency of mains in Hz, which is filtered out for every live measure, with a width of a twelfth of it. An
+    electrode with much mains is still flagged."""
 
     def __post_init__(self) -> None:
-        if self.rate not in _RATES_HZ:
-            raise SettingError("rate", f"{self.rate:g} is none of {', '.join(map(str, _RATES_HZ))}")
+        if self.rate not in RATES_HZ:
+            raise SettingError("rate", f"{self.rate:g} is none of {', '.join(map(str, RATES_HZ))}")
         require_between("window", self.window, 0.1, 60)
         require_between("step", self.step, 1 / self.rate, self.window)
         if self.notch is not None:

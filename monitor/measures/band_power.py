@@ -23,7 +23,9 @@ class BandPowerSettings(MeasureSettings):
     name: str
     """The NAME of the table, which is also the name of the column."""
     band: tuple[float, float]
-    """The lower and the upper edge in Hz."""
+    """The lower and the upper edge in Hz, up to 0.4 × ``analysis.rate``. The column is the power between them in µV²,
+    from the periodogram of the last ``analysis.window`` with a Hann taper. A window of 1 s spreads a rhythm over about
+    1 Hz to either side."""
     over: tuple[float, float] | None = None
     """A second band, by whose power that of the first is divided."""
     decibels: bool = False

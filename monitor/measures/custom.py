@@ -28,21 +28,21 @@ class CustomSettings(MeasureSettings):
     name: str
     """The NAME of the table, which is also the name of the column."""
     function: str | Callable[..., Any]
-    """``module:function``, or from Python the function itself.
+    """The function as ``module:function``, or from Python the function itself.
 
-    It is given a (samples, channels) window without its mean and the rate in Hz, and returns one number per channel
-    or one for the whole head. Further parameters without a default may be ``channels`` and ``time``.
+    It is given a (samples, channels) window in µV without its mean, and the rate in Hz. It returns one number for each
+    channel, or one for the whole head. Further parameters without a default may be ``channels`` and ``time``.
     """
     enabled: bool = True
-    """Whether the measure is computed."""
     window: float | None = None
     """The length of the window in seconds. By default it is ``analysis.window``."""
     unit: str = ""
     """The unit that is shown beside the values."""
     values: tuple[str, ...] | None = None
-    """The keys of the dictionary that the function returns, if it gives several values. Each is a column NAME_KEY."""
+    """The keys of the dictionary that the function returns, if it gives several values. Each is a column
+    ``NAME_KEY``."""
     folder: str | None = None
-    """Where the module is, if Python does not find it. Loading fills it in for a module beside the settings file."""
+    """Where the module is, if Python does not find it. A module beside the settings file is found without this."""
 
     def __post_init__(self) -> None:
         if self.window is not None:

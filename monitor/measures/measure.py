@@ -84,7 +84,7 @@ class MeasureSettings(ABC):
     """The settings of one measure, which are the table ``[measures.NAME]``."""
 
     enabled: bool = False
-    """Whether the measure is computed."""
+    """Whether the measure's columns appear in the window, the files and the outlets. A rule can read them anyway."""
     stage: ClassVar[int] = 1
     """Measures of lower stages run first, and later ones find their results in ``Block.values``."""
     reads_raw: ClassVar[bool] = False

@@ -17,10 +17,11 @@ SHIPPED = {name: files(__package__).joinpath(f"{name}.json").read_text("utf-8") 
 
 @dataclass(frozen=True)
 class ScoreSettings(RuleSetMeasure):
-    """The default preset enables it. Here it is off, so that settings that were stored without it stay without it."""
+    """How much the last seconds look like the seizures that a model was fitted to, from 0 to 1."""
 
+    # The default preset enables it and names a newer model. Settings that were stored without it stay without it.
     model: str = "public-1"
-    """The name of a shipped model, or the text of a model file. The key ``file`` of the table puts that text here."""
+    """The name of a model that comes with entrowatch. With the key ``file``, it holds the text of that file."""
     stage: ClassVar[int] = 9
 
     def __post_init__(self) -> None:

@@ -31,19 +31,23 @@ class InputSettings:
     """The table ``[input]``."""
 
     channels: tuple[str, ...] = ()
-    """The channels to measure, whatever kind they seem to be. By default every EEG channel is measured."""
+    """The channels to measure, whatever kind they seem to be. Without any, every EEG channel is measured. The flag
+    ``--channels`` sets it."""
     unit: str | None = None
-    """Overrides the unit that the source declares, and any factor that it states."""
+    """The unit of the samples, in place of the unit and the factor that the source declares. It is ``V``, ``mV``,
+    ``uV`` or ``nV``, and can have a factor, as in ``0.1uV``. The flag ``--unit`` sets it."""
     rate: float | None = None
-    """Overrides the sampling frequency that the source declares, in Hz."""
+    """The sampling rate in Hz, in place of the one that the source declares. The flag ``--rate`` sets it."""
     exclude: Annotated[tuple[str, ...] | None, BeforeValidator(as_names)] = None
-    """Channels that are not measured, such as bad electrodes."""
+    """Channels that are not measured, such as bad electrodes. A name that the source lacks is only a warning, so that
+    one list can serve many recordings. The flag ``--exclude-channels`` sets it."""
     cap: str | None = None
-    """The cap whose electrodes give their names to the numbered inputs of the amplifier."""
+    """The cap whose 10–20 names are given to the amplifier's numbered inputs, from ``A1`` on."""
     rename: Mapping[str, str] | None = None
-    """New names, by the names in the source."""
+    """New names for channels, by their names in the source, as in ``{ EXG1 = "M1" }``."""
     kinds: Mapping[str, str] | None = None
-    """Overrides the kinds of the channels with these names."""
+    """The kinds of channels, in place of those that were recognised, as in ``{ EXG3 = "eog" }``. Only ``eeg`` and
+    ``depth`` are measured."""
 
     def __post_init__(self) -> None:
         if self.unit is not None and microvolts_per(self.unit) is None:

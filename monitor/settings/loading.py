@@ -39,6 +39,17 @@ from entrowatch.streamer.limits import nesting_error
 from entrowatch.streamer.text import read_text
 from entrowatch.streamer.validation import read_toml
 
+FILE_KEYS = {
+    "baseline.file": "A baseline that ``entrowatch baseline`` saved, with which the rules work from the first seconds."
+    " It must come from the same channels, the same gain and the same ``[analysis]``.",
+    "feedback.calibration_file": "An earlier run's folder, or its ``calibration.json``, to start with its calibration."
+    " The measure, the smoothing and ``[analysis]`` must be as they were.",
+    "feedback.sham": "An earlier run's folder, whose scores are played in the sham blocks, or in every feedback block"
+    " if there is none. Both runs must have the same ``scale`` and step.",
+    f"measures.{SCORE}.file": "A model that ``entrowatch tune`` saved, in place of ``model``.",
+}
+"""The keys that name a file, and their meaning. Loading puts the file's contents under another key."""
+
 
 def load_settings(
     config: str | Path = "default", overrides: Mapping[str, Any] | None = None, *, alerts: Iterable[str] = ()
@@ -114,8 +125,7 @@ def as_in_file(table: dict[str, Any], path: Path) -> dict[str, Any]:
     The table ``[erp]`` is dropped, as only that command reads it.
     """
     table.pop("erp", None)
-    files = ("baseline", "file"), ("feedback", "sham"), ("feedback", "calibration_file"), ("measures", SCORE, "file")
-    for *names, key in files:
+    for *names, key in (dotted.split(".") for dotted in FILE_KEYS):
         inner = section(table, *names)
         if isinstance(inner.get(key), str):
             inner[key] = str(path.parent / _as_path(inner[key]))

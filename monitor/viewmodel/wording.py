@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
+from entrowatch._alert_list import ENTRIES, entry_of
 from entrowatch.monitor.alerts.alert import Alert, title_and_reason
 from entrowatch.monitor.alerts.explanation import USUAL_AMPLITUDE
 from entrowatch.monitor.alerts.settings import SEIZURE_COLUMNS, RuleSettings
@@ -44,6 +45,12 @@ def readable_reason(alert: Alert, columns: Mapping[str, Column] | None = None) -
     return _MEASURE_BEFORE_VALUE.sub(
         lambda name: f"{name_of(known[name[0]])} =" if name[0] in known else name[0], reason
     )
+
+
+def advice_for(alert: Alert) -> str:
+    """What to do about a technical alert, if the list of alerts has it. A user's own rule belongs to no family."""
+    entry = ENTRIES.get(alert.rule) if "evidence" in alert.values else entry_of(alert.rule)
+    return entry.advice.replace("`", "") if entry and alert.kind == "technical" else ""
 
 
 class EvidenceRow(NamedTuple):

@@ -156,9 +156,10 @@ SIDE_BLIND = _alert(
 STREAM_LOST = _alert(
     "stream_lost",
     "medium",
-    "No EEG is arriving, so nothing is watched. It is raised after 1.5 s without a sample, or 5 s for the first one,"
-    " and rises to high priority after 10 s. It is high at once if the connection broke, or if no stream has sent"
-    " anything 30 s after the start. When it clears, it says how long the EEG was lost.",
+    "No EEG is arriving, so nothing is watched. The banner reads “No data for …”. The alert is raised after 1.5 s"
+    " without a sample, or 5 s for the first one, and rises to high priority after 10 s. It is high at once if the"
+    " connection broke, or if no stream has sent anything 30 s after the start. A sender whose packets are more than"
+    " 1.5 s apart raises it every time. When it clears, it says how long the EEG was lost.",
     "Check the amplifier, its battery, its cable and the network, and that its program is still streaming. entrowatch"
     f" reconnects by itself. {_WATCH_YOURSELF}",
 )

@@ -19,7 +19,13 @@ from entrowatch.monitor.viewmodel.events import EVENT_KINDS
 from entrowatch.monitor.viewmodel.summary import burden_text
 from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.view import View
-from entrowatch.monitor.viewmodel.wording import evidence_entries, evidence_table, readable_reason
+from entrowatch.monitor.viewmodel.wording import (
+    EvidenceRow,
+    advice_for,
+    evidence_entries,
+    evidence_table,
+    readable_reason,
+)
 
 _HEADING_HEIGHT = 26
 _ROW_HEIGHT = 22
@@ -145,7 +151,7 @@ class EventList(Panel):
         free.setLeft(free.left() + text_width("00:00:00", 12) + 8)
         length_width = pen.text(free, self._length_text(event), theme.muted, align="right")
         free.setRight(free.right() - length_width - 6)
-        if (alert := event.alert) is not None and evidence_entries(alert):
+        if (alert := event.alert) is not None and (evidence_entries(alert) or advice_for(alert)):
             link_width = pen.text(free, "Why?", theme.text, align="right", bold=True)
             link = QRectF(free.right() - link_width, box.top(), link_width, box.height())
             self.on_click(link, partial(show_evidence, self, alert))
@@ -187,22 +193,29 @@ class EventList(Panel):
 
 
 class EvidenceCard(Card):
-    """Lists the limits that an alert passed and what raised its score. The window's keys stay on."""
+    """Lists the limits that an alert passed, and what raised its score or what to do. The window's keys stay on."""
 
     takes_keys = False
 
     def __init__(self, alert: Alert, clock_text: str, columns: Mapping[str, Column]) -> None:
         super().__init__(f"{title_and_reason(alert)[0]}, raised at {clock_text}", 620)
         self.column.addWidget(plain_label(readable_reason(alert), wrap=True))
-        grid = QGridLayout()
-        grid.setHorizontalSpacing(24)
-        for column, heading in enumerate(("Evidence", "At the alert", "Limit", "Baseline")):
-            grid.addWidget(plain_label(heading.upper(), "hint"), 0, column)
-        for number, row in enumerate(evidence_table(alert, columns), 1):
-            for column, text in enumerate(row):
-                grid.addWidget(plain_label(text, bold=column == 1), number, column)
-        self.column.addLayout(grid)
+        if rows := evidence_table(alert, columns):
+            self.column.addLayout(_evidence_grid(rows))
+        if advice := advice_for(alert):
+            self.column.addWidget(plain_label(f"What to do: {advice}", wrap=True))
         self.add_buttons()
+
+
+def _evidence_grid(rows: list[EvidenceRow]) -> QGridLayout:
+    grid = QGridLayout()
+    grid.setHorizontalSpacing(24)
+    for column, heading in enumerate(("Evidence", "At the alert", "Limit", "Baseline")):
+        grid.addWidget(plain_label(heading.upper(), "hint"), 0, column)
+    for number, row in enumerate(rows, 1):
+        for column, text in enumerate(row):
+            grid.addWidget(plain_label(text, bold=column == 1), number, column)
+    return grid
 
 
 def show_evidence(panel: Panel, alert: Alert) -> None:

@@ -20,7 +20,7 @@ _WARM_UP_SECONDS = 3.0
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
-    """The table ``[measures.amplitude]``."""
+    """RMS amplitudes that a single transient cannot raise, and the amplitude of muscle divided by that of the EEG."""
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """Two RMS amplitudes, and the ratio of the muscle's amplitude to the first of them."""

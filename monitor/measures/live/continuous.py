@@ -23,7 +23,7 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
-    """The table ``[measures.continuous]``."""
+    """The entropy of five bands of a continuous wavelet transform, from 1 to 48 Hz (Çek et al. 2010)."""
 
     q: float = 2.0
     """The order of the Tsallis entropy. Higher values discount weak bands, and 1 gives Shannon's entropy."""

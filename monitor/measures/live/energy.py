@@ -13,10 +13,9 @@ from entrowatch.monitor.measures.measure import FRACTION, Block, Column, Context
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
-    """The table ``[measures.energy]``."""
+    """Wavelet entropy and complexity, from the octaves in ``analysis.band`` (Rosenblatt et al. 2014)."""
 
     enabled: bool = True
-    """Whether the measure is computed."""
     stage: ClassVar[int] = 0
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:

@@ -17,7 +17,7 @@ _NOTCH_WIDTH_HZ = 4.0
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
-    """The table ``[measures.fast_octaves]``."""
+    """The RMS amplitude of each octave from 12.8 Hz up to half of ``analysis.rate``, without mains."""
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """One RMS amplitude for each octave up to half of ``analysis.rate``, the lowest first."""

@@ -33,14 +33,15 @@ from entrowatch.monitor.measures.setting_errors import SettingError, require_bet
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
-    """The table ``[measures.gabor]``."""
+    """The power in each band, and for how long one rhythm has dominated it (Blanco et al. 1995)."""
 
     width: float = WIDTH_SECONDS
     """The length of the Gaussian window in seconds, which spans six standard deviations."""
     tolerance: float = TOLERANCE
-    """A band is engaged while its deviation is at most this fraction of the band's width."""
+    """A band counts as engaged while its mean and peak frequency differ by at most this fraction of its width."""
     bands: Bands | None = None
-    """The user's own bands, which replace the paper's. They may overlap."""
+    """Your own bands in Hz, as in ``{ mu = [8, 13] }``. They replace the paper's delta, theta, alpha, beta1 and beta2,
+    and may overlap or leave gaps. Each is at least 0.2 Hz wide, and ends at or below half of ``analysis.rate``."""
 
     def __post_init__(self) -> None:
         require_between("width", self.width, 1, 30)

@@ -25,12 +25,12 @@ _INTERVALS = 3
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
-    """The table ``[measures.leaders]``."""
+    """Entropy and complexity of the wavelet leaders, and how smooth the signal is (Rosenblatt et al. 2014)."""
 
     enabled: bool = True
-    """Whether the measure is computed."""
     levels: int = 6
-    """The number of octaves, from the top of the band downwards. Each extra one doubles how long an artefact shows."""
+    """The number of octaves, from the top of ``analysis.band`` down. Each extra one doubles how long an artefact shows.
+    Values that were computed with different numbers cannot be compared."""
     stage: ClassVar[int] = 0
 
     def __post_init__(self) -> None:

@@ -40,14 +40,14 @@ _MEDIAN_TO_SILENT_POWER = 100
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
-    """The table ``[measures.quality]``."""
+    """The artefacts that each channel shows. The rules heed them even if this measure is off."""
 
     enabled: bool = True
-    """Whether the measure is computed."""
     bridge: float = 0.0
     """Losses of up to this many seconds are filled in for all the measures, whether or not this one is enabled."""
     scalp: bool = True
-    """Whether to flag muscle, blinks and pops. Off the human scalp, spikes and fast onsets look like those."""
+    """Whether to flag ``muscle``, ``blink`` and ``pop``. Off the human scalp, spikes and fast onsets look like
+    those."""
     reads_raw: ClassVar[bool] = True
 
     def __post_init__(self) -> None:

@@ -44,7 +44,7 @@ _MIN_RIDGE_RHYTHM = 0.2
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
-    """The table ``[measures.rhythm]``."""
+    """The dominant frequency from 0.8 to 18 Hz, the fraction of the power that it holds, and how far it has moved."""
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """The dominant frequency, its fraction of the power, and its recent change."""

@@ -19,7 +19,7 @@ _WARM_UP_SECONDS = 3.0
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
-    """The table ``[measures.voltage]``."""
+    """The highest minus the lowest value of the last second, filtered to 0.5–30 Hz."""
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         return (Column(VOLTAGE, "Peak-to-peak voltage", "µV", possible=NOT_NEGATIVE),)

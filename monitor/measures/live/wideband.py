@@ -17,7 +17,7 @@ def wideband_analysis(analysis: Analysis) -> Analysis:
 
 @dataclass(frozen=True)
 class Settings(MeasureSettings):
-    """The table ``[measures.wideband]``."""
+    """Wavelet entropy and complexity with the faster octaves too, which mostly reflect muscle and mains."""
 
     def columns(self, analysis: Analysis) -> tuple[Column, ...]:
         """The columns of ``[measures.energy]`` for the wider band, under names of their own."""

@@ -15,9 +15,11 @@ class OfflineSettings:
     """The table ``[offline]``. Its defaults are the choices of Rosenblatt et al. 2014."""
 
     step: float | None = None
-    """The seconds from one window to the next. By default the windows do not overlap."""
+    """The seconds by which the window slides, from one sample up to ``analysis.window``. They are rounded down to whole
+    samples. Without it, the windows do not overlap."""
     leader_levels: int | None = None
-    """The number of octaves of the wavelet leaders. By default they reach down to intervals of 160 s."""
+    """The number of octaves of the wavelet leaders, from 2 up. At most, and if it is not set, they reach down to
+    intervals of 160 s, which is 12 octaves with the default band."""
 
     def check(self, analysis: Analysis) -> None:
         """Raise ``SettingError`` if a value is out of range for this analysis."""
