@@ -2,8 +2,8 @@
 
     python benchmarks/blinks.py DIR [KEY=VALUE ...]
 
-DIR holds the sets of docs/recordings.md. It prints the table of docs/feedback.md. The detector was designed on every
-third person of `awake` and the first of `motor`, who are left out here.
+DIR holds the sets of docs/recordings.md. It prints the table of docs/background/feedback.md.
+The detector was designed on every third person of `awake` and the first of `motor`, who are left out here.
 """
 
 import logging

@@ -10,7 +10,7 @@ from entrowatch.monitor.erp.settings import Interval
 from entrowatch.streamer.items import Floats
 
 Cause: TypeAlias = Literal["edge", "gap", "late", "overflow", "repeated", "annotated", "missing", "amplitude", "flat"]
-"""Why a trial was rejected. docs/erp.md explains each cause."""
+"""Why a trial was rejected. docs/formats/results.md explains each cause."""
 
 
 @dataclass(frozen=True)

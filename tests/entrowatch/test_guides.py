@@ -14,6 +14,7 @@ from entrowatch.monitor.feedback.scorer import State
 from entrowatch.monitor.regression import expectations, snapshot
 from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.ward import bed_status
+from tests.senders import Sender
 from tests.support import ROOT, unique
 
 
@@ -36,15 +37,15 @@ def night(cli, tmp_path, monkeypatch):
     cli("simulate", "tonic-clonic", "--duration", 70, "--out", "night.edf")
 
 
-def test_the_python_examples_run_one_after_the_other(night, spawn, capsys):
+def test_the_python_examples_run_one_after_the_other(night, capsys):
     stream = unique()
-    spawn("simulate", "focal", "--name", stream, "--speed", 10, "--loop")
     names = {}
     printed = []
-    for block in code_blocks("python.md", "python"):
-        # Only the stream's name and the patience for a busy machine differ from the page.
-        exec(block.replace("MyEEG", stream).replace("timeout=10", "timeout=60"), names)
-        printed.append(capsys.readouterr().out)
+    with Sender(stream, [{"label": "C3", "unit": "uV"}], pace=10):
+        for block in code_blocks("python.md", "python"):
+            # Only the stream's name and the patience for a busy machine differ from the page.
+            exec(block.replace("MyEEG", stream).replace("timeout=10", "timeout=60"), names)
+            printed.append(capsys.readouterr().out)
 
     live, file, _, samples, saved, own_measure, accuracy = printed
     assert live.splitlines()[-1].startswith("10.0 0.")
