@@ -220,7 +220,8 @@ def describe_stream(name: str, rate: float | None) -> StreamInfo:
     streams = find_streams(_SEARCH_SECONDS)
     stream = choose_stream(streams, name)
     if stream is None:
-        raise InputError(f"no stream is called {name!r}; found {'; '.join(map(str, streams)) or 'none'}")
+        found = "; ".join(map(str, streams)) or "none, and `entrowatch streams` lists the likely causes"
+        raise InputError(f"no stream is called {name!r}; found {found}")
     try:
         connection = Connection(stream, rate)
         deadline = time.monotonic() + _SAMPLING_SECONDS

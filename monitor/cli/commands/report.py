@@ -62,6 +62,10 @@ def run(arguments: argparse.Namespace) -> int:
     from entrowatch.monitor.report import write_report
 
     folder = arguments.folder
+    if folder.is_file():
+        raise InputError(f"{folder} is not a run folder; for a recording, run `entrowatch analyze` with --report")
+    if not folder.exists():
+        raise InputError(f"{folder}: no such folder")
     if not (folder / "run.json").exists():
         inner_run = min(folder.glob("*/run.json"), default=None)
         if inner_run:

@@ -56,6 +56,9 @@ def test_a_narrow_terminal_breaks_no_example_and_no_flag(cli, monkeypatch):
         (["."], "to open it, put `review` before it"),
         (["watch", "--steam=EEG"], "there is no flag --steam; the nearest is --stream (see entrowatch watch --help)"),
         (["watch", "--bed", "Bed", "4"], "'4' is one argument too many"),
+        (["report", __file__], "for a recording, run `entrowatch analyze` with --report"),
+        (["report", "absent"], "absent: no such folder"),
+        (["replay", "focal"], "publish it with `entrowatch simulate focal`"),
     ],
 )
 def test_a_mistake_gets_one_line_with_the_way_on(cli, words, message):
