@@ -2,8 +2,8 @@
 
     python benchmarks/entropy_preset.py DIR [CONFIG]
 
-DIR holds the sets of docs/recordings.md. It prints the table of docs/alerts.md. Give a settings file as CONFIG to count
-the alerts of your own thresholds instead.
+DIR holds the sets of docs/recordings.md. It prints a table of docs/evaluation.md. Give a settings file as CONFIG to
+count the alerts of your own thresholds instead.
 """
 
 import sys

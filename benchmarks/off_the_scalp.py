@@ -2,7 +2,7 @@
 
     python -m benchmarks.off_the_scalp DIR [INTRACRANIAL_CONFIG [RODENT_CONFIG]]
 
-DIR holds the folders `intracranial` and `rodent` of docs/presets.md, whose tables this prints.
+DIR holds the folders `intracranial` and `rodent` of docs/recordings.md. It prints tables of docs/evaluation.md.
 """
 
 import sys

@@ -26,7 +26,7 @@ numbers below are those of the presets. [Alerts](../alerts.md) shows how to chan
 _SECTIONS = {
     "seizure": (
         "The patient",
-        "These are rules of the [presets](settings.md#presets). [The seizure score](../seizure-score.md) explains the"
+        "These are rules of the [presets](../presets.md). [The seizure score](../seizure-score.md) explains the"
         " default seizure rule. The limits for the burden, suppression and attenuation are those of the American"
         " Clinical Neurophysiology Society's critical care terminology (2021).",
     ),

@@ -1,4 +1,4 @@
-"""The append-only XDF recording of a live run. ``docs/files.md`` describes its layout."""
+"""The append-only XDF recording of a live run. ``docs/formats/run-folder.md`` describes its layout."""
 
 import json
 import math
