@@ -3,7 +3,17 @@
 from collections import defaultdict
 
 from entrowatch import configs
-from entrowatch._alert_list import BLIND, CONSUMERS, ENTRIES, MONITOR_LOST, OVERLOAD, SIDE_BLIND, STREAM_LOST, Entry
+from entrowatch._alert_list import (
+    BLIND,
+    CHANNELS_ABSENT,
+    CONSUMERS,
+    ENTRIES,
+    MONITOR_LOST,
+    OVERLOAD,
+    SIDE_BLIND,
+    STREAM_LOST,
+    Entry,
+)
 from entrowatch.monitor.alerts.alert import readable_name
 from entrowatch.monitor.alerts.settings import RuleSettings
 from entrowatch.monitor.settings.loading import load_settings
@@ -21,7 +31,10 @@ before anything on this page.
 
 A *patient alert* is about the EEG, and a *technical alert* is about the signal or the equipment. An alert clears by
 itself when its cause is over. One of high priority then stays on show until you acknowledge it with the key A. The
-numbers below are those of the presets. [Alerts](../alerts.md) shows how to change them, and how to add your own rules.
+numbers below are those of the presets. [Set up your own alerts](../alerts.md) shows how to change them.
+
+To *start again*, end the run and repeat the command that started it. Nobody is watched in between, and the rules then
+need about 20 s to learn their baselines.
 """
 _SECTIONS = {
     "seizure": (
@@ -33,13 +46,19 @@ _SECTIONS = {
     "bad_channel": (
         "The electrodes",
         "[Signal quality](../background/signal-quality.md) says how faults are recognised, and"
-        " [Is the patient being watched?](../watching.md) what makes a rule blind.",
+        " [Know whether the patient is being watched](../watching.md) says what makes a rule blind.",
     ),
     "stream_lost": ("The amplifier and its stream", "See also [Connect an amplifier](../devices.md)."),
-    "markers_none": ("Experiments", "See also [Feedback](../feedback.md) and [Event-related potentials](../erp.md)."),
+    "markers_none": (
+        "Experiments",
+        "See also [Give neurofeedback](../feedback.md) and [Measure event-related potentials](../erp.md).",
+    ),
     "disk_low": ("The disk", "None of these stops the monitoring."),
-    "monitor_lost": ("The monitor and its computer", "See also [Running unattended](../unattended.md)."),
-    "sound_failed": ("Sound, pages and windows", "See also [The ward](../ward.md)."),
+    "monitor_lost": ("The monitor and its computer", "See also [Run for a night or a week](../unattended.md)."),
+    "sound_failed": (
+        "Sound, pages and windows",
+        "A *page* is a start of the program that `--on-alert` names. See [Watch from another room](../ward.md).",
+    ),
     "baseline": (
         "Your settings and your code",
         "A rule of your own with the name of a built-in alert, such as `gap`, is renamed to `gap (rule)`. Otherwise"
@@ -57,14 +76,17 @@ _BANNER_WORDS: dict[str, str] = {
     BLIND: "… is blind",
     SIDE_BLIND: "… is blind on the left, or the right",
     STREAM_LOST: "No data for …, or Stream lost",
-    OVERLOAD: "… behind, or Overload",
+    OVERLOAD: "… s behind, or Overload",
     MONITOR_LOST: "Monitor lost, has died, or does not answer",
 }
 """The banner's words for the alerts that it does not simply call by their name."""
-_FROM_THE_RULE: dict[str, str] = {
+_PRIORITY_WORDS: dict[str, str] = {
+    STREAM_LOST: "medium or high priority",
+    CHANNELS_ABSENT: "medium or high priority",
     BLIND: "the priority of its rule",
     SIDE_BLIND: "the priority of its rule, but at most medium",
 }
+"""The priorities that are not fixed."""
 
 
 def page() -> str:
@@ -102,7 +124,7 @@ def _words_of(name: str, rules: dict[str, dict[str, RuleSettings]]) -> str:
 
 
 def _about_built_in(name: str, entry: Entry) -> str:
-    priority = f"{entry.priority} priority" if entry.priority else _FROM_THE_RULE[name]
+    priority = _PRIORITY_WORDS.get(name, f"{entry.priority} priority")
     return f"*Technical alert, with {priority}.*"
 
 

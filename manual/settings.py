@@ -49,33 +49,33 @@ _PRESETS = f"""
 - `based_on` names the preset that the file changes. Without it, that is `default`.
 - `version` is the version of the settings' format, which is {SETTINGS_VERSION}. You can leave it out.
 
-[Presets](../presets.md) helps you to choose one. No preset suits newborns.
+[Choose a preset](../presets.md) compares them. No preset suits newborns.
 """
 _TABLES = {
     "input": "Which channels are measured, under which names, and in what unit. `cap` and `rename` apply first, then"
-    " `kinds`, and then `channels` and `exclude`. [Channels](../channels.md) has examples.",
+    " `kinds`, and then `channels` and `exclude`. [Check and choose the channels](../channels.md) has examples.",
     "analysis": "What all live measures have in common. The seizure score and the seizure rule were made for the"
     " defaults. If you change this table, [evaluate](../evaluation.md) the rule again.",
     "measures": "Each measure has a table, and gives columns with a value for each channel and step. Rules and the"
     " feedback read a column by its name. The names below are those with the default `[analysis]`."
     " [Methods](../methods.md) and [Signal quality](../background/signal-quality.md) define them.",
-    "rules": "Each table `[rules.NAME]` is a rule, which raises the alert `NAME`. [Alerts](../alerts.md) shows how to"
-    " write one, and [Alerts, and what to do](alerts.md) lists those of the presets. The defaults below are those of a"
-    " new rule.\n\nYour settings change a preset's rule key by key, and a new limit replaces the old one. If you give"
-    " it another kind of condition, or a list of parts, you replace its whole condition. It then keeps only "
-    + join_words(f"`{key}`" for key in KEPT_WITH_A_NEW_CONDITION)
-    + ".",
+    "rules": "Each table `[rules.NAME]` is a rule, which raises the alert `NAME`."
+    " [Set up your own alerts](../alerts.md)"
+    " shows how to write one, and [Alerts, and what to do](alerts.md) lists those of the presets. The defaults below"
+    " are those of a new rule.\n\nYour settings change a preset's rule key by key, and a new limit replaces the old"
+    " one. If you give it a different one of `measure`, `artefacts`, `all` and `any`, or a list of parts, you replace"
+    " its whole condition. It then keeps only " + join_words(f"`{key}`" for key in KEPT_WITH_A_NEW_CONDITION) + ".",
     "alarms": "How alerts behave once they are raised, and what the rules do when they cannot see.",
     "baseline": "A baseline is the usual level of one measure on one channel. It is first known after 20 s."
     " [Signal quality](../background/signal-quality.md) says when it learns.",
     "feedback": "How one measure becomes a score and a reward. Start from the preset `feedback`, as"
-    " [Feedback](../feedback.md) shows.",
+    " [Give neurofeedback](../feedback.md) shows.",
     "display": "This table changes what is shown, and never what is measured.",
     "offline": "Only `analyze --offline` reads this table. Its defaults are the choices of Rosenblatt et al. 2014."
     " [Methods](../methods.md) describes the offline mode.",
     "erp": "Only the command `erp` reads this table, and of the others only `[input]` bears on its results. Times are"
     " in seconds from the marker, and an interval includes both its ends. By default nothing is filtered, and no trial"
-    " is rejected for its amplitude. [Event-related potentials](../erp.md) has examples.",
+    " is rejected for its amplitude. [Measure event-related potentials](../erp.md) has examples.",
 }
 """The first words of each table's section."""
 _CONDITION = """
@@ -95,6 +95,8 @@ _OWN_MEASURES = {
 _VALUES = {
     "input.cap": choices(list(CAPS)),
     "input.kinds": f"a table whose values are {choices([*EEG_KINDS, *REASONS])}",
+    "rules.NAME.all": "a table of conditions, or a list of them",
+    "rules.NAME.any": "a table of conditions, or a list of them",
     "analysis.rate": choices(RATES_HZ),
     "analysis.reference": "text, a list of names, or a table",
     "measures.seizure_score.model": choices(list(SHIPPED)),

@@ -47,7 +47,7 @@ def member(family: AlertName, name: str) -> AlertName:
 
 
 _WATCH_YOURSELF = "Watch the patient yourself until it clears."
-_KEEP_THE_LOG = "Keep the run's errors.log, which has the cause."
+_KEEP_THE_LOG = "Keep the run's `errors.log`, which has the cause."
 _MAKE_ROOM = "Free space on that disk, but leave this run's folder alone."
 _LOOK_AT_THE_EEG = "Look at the EEG of the channels that it names. Closed eyes, drowsiness and blinks can raise it."
 
@@ -76,7 +76,8 @@ _alert(
     "suppression",
     None,
     "Within 3 minutes of a seizure, the EEG has become nearly flat: 70 % of the channels were under 10 µV from peak to"
-    " trough for 8 out of 10 s. It cannot be raised if the unit is unknown.",
+    " trough for 8 out of 10 s. It cannot be raised if the unit is unknown. In `default-0.2`, it covers attenuation"
+    " too, and has other limits.",
     "Go to the patient at once. Check that they breathe and respond, and follow your unit's plan.",
 )
 _alert(
@@ -112,9 +113,9 @@ _alert(
     "bad_channel",
     None,
     "A channel was missing, flat, saturated or popping for 6 out of 10 s. If further channels fail, the alert is raised"
-    " again, but at most once a minute.",
-    "Check the electrodes that it names: press them on, add gel, and see that their leads are plugged in. If one cannot"
-    " be mended, click its trace and press B to mark it as bad. The alert clears 30 s after the fault.",
+    " again, but at most once a minute. It clears 30 s after the last fault.",
+    "Check that the electrodes that it names are on and plugged in. On the scalp, press them on and add gel. If one"
+    " cannot be mended, click its trace and press B to mark it as bad.",
 )
 _alert(
     "few_channels",
@@ -142,8 +143,10 @@ BLIND = _alert(
     None,
     "A rule about the patient could not have raised its alert for most of the last 30 s, as in `seizure_blind`. The"
     " message gives the cause. A rule of high priority does not wait if it loses its signal within 3 s of the first"
-    " signs of an event. The alert clears when the rule has seen for 10 s without a break.",
-    f"Check the electrodes that it names. If samples are being lost, check the amplifier's link. {_WATCH_YOURSELF}",
+    " signs of an event. At its start, a rule has 90 s to get its values and its baseline. The alert clears when the"
+    " rule has been able to see for 10 s without a break. `alarms.blind_after` sets the 30 s.",
+    "Check the electrodes that it names. If samples are being lost, check the amplifier's cable or radio link. If the"
+    f" unit is not known, start again with `--unit`. {_WATCH_YOURSELF}",
 )
 SIDE_BLIND = _alert(
     "RULE_side_blind",
@@ -157,9 +160,9 @@ STREAM_LOST = _alert(
     "stream_lost",
     "medium",
     "No EEG is arriving, so nothing is watched. The banner reads “No data for …”. The alert is raised after 1.5 s"
-    " without a sample, or 5 s for the first one, and rises to high priority after 10 s. It is high at once if the"
-    " connection broke, or if no stream has sent anything 30 s after the start. A sender whose packets are more than"
-    " 1.5 s apart raises it every time. When it clears, it says how long the EEG was lost.",
+    " without a sample, or 5 s for the first one. It is heard after 5 s, and rises to high priority after 10 s. It is"
+    " high at once if the connection broke, or if no stream has sent anything 30 s after the start. A sender whose"
+    " packets are more than 1.5 s apart raises it every time. When it clears, it says how long the EEG was lost.",
     "Check the amplifier, its battery, its cable and the network, and that its program is still streaming. entrowatch"
     f" reconnects by itself. {_WATCH_YOURSELF}",
 )
@@ -201,7 +204,7 @@ CLOCK_JUMP = _alert(
     "clock_jump",
     "low",
     "The sender's timestamps jumped, but no sample was lost. The alert clears at once.",
-    "Nothing. In an experiment, check the markers around that time afterwards.",
+    "Nothing, unless this is an experiment. Then check afterwards that the markers around that time are in place.",
 )
 CHANNELS_ABSENT = _alert(
     "channels_absent",
@@ -303,8 +306,8 @@ SUMMARY_STALE = _alert(
 MONITOR_LOST = _alert(
     "monitor_lost",
     "high",
-    "The ward has not heard from a monitor for 3 s, or an attached window for 2 s. The monitor may have died, frozen,"
-    " been stopped or lost its network. The ward also raises this for a named bed that never appears.",
+    "A monitor has died, frozen, been stopped or lost its network. The ward raises this after 3 s without news of it,"
+    " and for a named bed that never appears. A window that is attached to the monitor raises it after 2 s.",
     "Go to that bed, because nobody may be watching the patient. Check its computer and the network, and start the"
     " monitor again if it has ended. If it was stopped on purpose, dismiss the bed in the ward.",
 )
@@ -373,7 +376,7 @@ ALERT_COMMAND_FAILED = _alert(
     "medium",
     "A page may not have gone out. The program of `--on-alert` could not start, ended with an error, or was still"
     " running after 10 s. The page is tried again until it succeeds, or until its alert or this one is acknowledged.",
-    "The message names the bed and the alert. Call the person who should have had the page yourself. Then try the"
+    "The message names the bed and the alert. Phone the person who should have had the page. Then try the"
     " program with `entrowatch doctor --on-alert`.",
 )
 WINDOW_FAILED = _alert(
@@ -412,7 +415,7 @@ BASELINE = _alert(
 RULE_CHANNELS = _alert(
     "rule_channels",
     "medium",
-    "A rule names a channel that is not measured. It judges only its other channels. Without any, it is never raised.",
+    "A rule names a channel that is not measured. It judges only its other channels, and without any it is never met.",
     "Correct the name in the rule. The message lists the channels that there are.",
 )
 MEASURE_FAILED = _alert(
