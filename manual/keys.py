@@ -2,18 +2,16 @@
 
 import ast
 import dataclasses
-import inspect
 import json
 import sys
 import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import cache
-from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 from manual.prose import join_words
+from manual.source import definition_of, fields_in
 
 _UNBOUNDED = 1e9
 """An upper limit from here on only keeps out absurd numbers."""
@@ -39,7 +37,7 @@ def keys_of(kind: type) -> list[Key]:
     meanings: dict[str, str] = {}
     limits: dict[str, tuple[float, float]] = {}
     for base in filter(dataclasses.is_dataclass, reversed(kind.__mro__)):
-        meanings |= _field_docstrings(base)
+        meanings |= {name: text for name, (_, text) in fields_in(definition_of(base).body).items() if text}
         limits |= _checked_ranges(base)
     hints = typing.get_type_hints(kind)
     return [
@@ -73,25 +71,10 @@ def _default_of(field: "dataclasses.Field[Any]") -> Any:
     return field.default_factory() if callable(field.default_factory) else field.default
 
 
-@cache
-def _definition(kind: type) -> ast.ClassDef:
-    module = ast.parse(inspect.getsource(sys.modules[kind.__module__]))
-    return next(node for node in module.body if isinstance(node, ast.ClassDef) and node.name == kind.__name__)
-
-
-def _field_docstrings(kind: type) -> dict[str, str]:
-    docstrings = {}
-    for field, following in pairwise(_definition(kind).body):
-        match field, following:
-            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
-                docstrings[name] = inspect.cleandoc(text)
-    return docstrings
-
-
 def _checked_ranges(kind: type) -> dict[str, tuple[float, float]]:
     """The ranges in the class's calls ``require_between("key", self.key, low, high)`` that have fixed ends."""
     ranges = {}
-    for node in ast.walk(_definition(kind)):
+    for node in ast.walk(definition_of(kind)):
         match node:
             case ast.Call(func=ast.Name(id="require_between"), args=[ast.Constant(value=str(key)), value, low, high]):
                 if f"self.{key}" in ast.unparse(value):

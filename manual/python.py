@@ -6,15 +6,15 @@ The source is read, because only it has the docstrings of attributes, and it is 
 import ast
 import inspect
 import re
-import sys
 import textwrap
 from collections.abc import Iterable, Iterator
-from functools import cache, cached_property
+from functools import cached_property
 from types import ModuleType
 from typing import Any, get_args
 
 import entrowatch
 from entrowatch import methods, testing
+from manual.source import definition_of, fields_in
 
 _FIRST = ("Monitor", "Reading", "analyze", "Engine", "Result", "read_run", "SavedRun", "load_settings", "eeg_stream")
 """The names that a reader needs first. The others follow in the order of ``__all__``."""
@@ -62,15 +62,15 @@ def _function(name: str, function: Any) -> Iterator[str]:
         function = testing._StreamFactory.__call__
     if name != "isolated_lsl":  # A test only asks for this one.
         yield _signature(name, function)
-    yield _described(name, ast.get_docstring(_definition(function)))
+    yield _described(name, ast.get_docstring(definition_of(function)))
 
 
 def _class(kind: type) -> Iterator[str]:
-    name, body = kind.__name__, _definition(kind).body
+    name, body = kind.__name__, definition_of(kind).body
     functions = {node.name: node for node in body if isinstance(node, ast.FunctionDef)}
     if "__init__" in functions:
         yield _signature(name, vars(kind)["__init__"])
-    yield _described(name, ast.get_docstring(_definition(kind)))
+    yield _described(name, ast.get_docstring(definition_of(kind)))
     if kind is entrowatch.Settings:  # Its attributes are internal.
         return
     properties = {
@@ -80,7 +80,7 @@ def _class(kind: type) -> Iterator[str]:
     }
     items = [
         f"- **`{member}`** (`{_annotation(annotation)}`): " + _described(f"{name}.{member}", text)
-        for member, (annotation, text) in (_fields(body) | properties).items()
+        for member, (annotation, text) in (fields_in(body) | properties).items()
         if not member.startswith("_")
     ]
     if items:
@@ -91,30 +91,9 @@ def _class(kind: type) -> Iterator[str]:
             yield from _function(member, getattr(kind, member))
 
 
-def _fields(body: list[ast.stmt]) -> dict[str, tuple[ast.expr | None, str | None]]:
-    """The type and the docstring of each attribute that a class declares."""
-    return {
-        ast.unparse(node.target): (node.annotation, ast.get_docstring(ast.Module(body[index + 1 :], [])))
-        for index, node in enumerate(body)
-        if isinstance(node, ast.AnnAssign)
-    }
-
-
-def _definition(thing: Any) -> Any:
-    node: Any = _source(vars(thing).get("__init__", thing).__module__)  # A class may claim another module.
-    for name in thing.__qualname__.split("."):
-        node = next(each for each in node.body if getattr(each, "name", None) == name)
-    return node
-
-
-@cache
-def _source(module: str) -> ast.Module:
-    return ast.parse(inspect.getsource(sys.modules[module]))
-
-
 def _signature(name: str, function: Any) -> str:
     """The types are as the source has them. The defaults are values, where the source may name a constant."""
-    node = _definition(function)
+    node = definition_of(function)
     types = {argument.arg: argument.annotation for argument in (*node.args.args, *node.args.kwonlyargs)}
     words = []
     for parameter in inspect.signature(function).parameters.values():
