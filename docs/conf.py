@@ -9,6 +9,10 @@ import re
 import runpy
 from pathlib import Path
 
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.transforms import SphinxTransform
+
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent
 
@@ -42,11 +46,30 @@ def prepare_page(app, name, source):
         source[0] += sidebar(source[0])
     elif path.suffix != ".md":
         source[0] = f"---\nnosearch: true\n---\n# `{path.as_posix()}`\n\n~~~~{path.suffix[1:]}\n{source[0]}~~~~\n"
+    else:  # A link whose text is a page's file name gets that page's title.
+        source[0] = re.sub(r"\[([\w/-]+\.md)\]\(\.\./\1\)", r"[](../\1)", source[0])
     if not name.startswith("docs/"):
         app.env.metadata[name]["orphan"] = True  # Only the manual's own pages have to be in the contents.
 
 
+class EasierLookUp(SphinxTransform):
+    """Lets the search go straight to a flag, and a click on a picture show it at its full size."""
+
+    default_priority = 500  # before Sphinx collects the index
+
+    def apply(self):
+        flags = set()
+        for item in list(self.document.findall(nodes.list_item)) if self.env.docname.endswith("/commands") else ():
+            if (flag := item.astext().split()[0].rstrip(":")).startswith("--") and flag not in flags:
+                flags.add(flag)
+                item["ids"].append(f"flag{flag}")
+                item += addnodes.index(entries=[("single", flag, f"flag{flag}", "main", None)])
+        for image in self.document.findall(nodes.image):
+            image["scale"] = 100  # Sphinx links a picture that has a scale.
+
+
 def setup(app):
+    app.add_transform(EasierLookUp)
     app.connect("source-read", prepare_page)
 
 
