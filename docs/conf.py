@@ -1,6 +1,6 @@
 """Sphinx's settings for the manual's site. Build it from the top of the repository, and open build/site/index.html:
 
-    sphinx-build -W -q -c docs . build/site
+    sphinx-build -E -W -q -c docs . build/site
 
 The pages are plain Markdown, so what Sphinx needs beyond that is added while they are read.
 """
