@@ -222,7 +222,7 @@ class RemoteSession:
         while not self.finished.wait(_RETRY_SECONDS) and is_listening(self.monitor.address):
             if self._succeed_with(self.monitor):
                 return
-        if not self.finished.is_set():
+        if not self.finished.is_set() and not self.monitor.has_ended_cleanly:
             self._await_restart()
 
     def _await_restart(self) -> None:

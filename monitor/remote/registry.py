@@ -2,6 +2,7 @@
 
 import json
 import socket
+import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -13,6 +14,8 @@ from entrowatch.streamer.disk import replacing
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.text import is_named
 from entrowatch.streamer.validation import from_known_fields
+
+_CLEAN_END_KEPT_SECONDS = 86_400.0
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,20 @@ class RunningMonitor:
     def remove(self) -> None:
         with suppress(OSError):
             self.path.unlink()
+
+    def note_clean_end(self) -> None:
+        """Leave an empty file for any viewer that is too far behind to be told. Old ones are removed."""
+        with suppress(OSError):
+            self.path.with_suffix(".ended").touch(0o600)
+            for path in _folder().glob("*.ended"):
+                if time.time() - path.stat().st_mtime > _CLEAN_END_KEPT_SECONDS:
+                    path.unlink()
+
+    @property
+    def has_ended_cleanly(self) -> bool:
+        with suppress(OSError):
+            return self.path.with_suffix(".ended").exists()
+        return False
 
 
 def listed_monitors() -> list[RunningMonitor]:

@@ -189,6 +189,8 @@ class ViewerServer:
                     LOG.warning("`entrowatch attach` and `acknowledge` cannot find this monitor, as %s", problem)
             self._stop.wait(_LISTING_SECONDS)
         self.monitor.remove()
+        if self._session.error is None:
+            self.monitor.note_clean_end()
 
     def _accept(self) -> None:
         callers: deque[Link] = deque()

@@ -17,7 +17,7 @@ from entrowatch.monitor.live.run import LiveRun
 from entrowatch.monitor.remote import client, server
 from entrowatch.monitor.remote.client import RemoteSession
 from entrowatch.monitor.remote.link import connect
-from entrowatch.monitor.remote.registry import find_monitor, running_monitors
+from entrowatch.monitor.remote.registry import RunningMonitor, find_monitor, running_monitors
 from entrowatch.monitor.remote.requests import acknowledge, open_link
 from entrowatch.monitor.remote.server import ViewerServer
 from entrowatch.monitor.runs.reader import Run
@@ -134,6 +134,17 @@ def test_a_frozen_viewer_is_disconnected_and_attaches_again(bed, view, monkeypat
     ]
 
 
+def test_a_viewer_that_is_too_far_behind_for_the_last_message_still_sees_a_clean_end(view, monkeypatch):
+    monkeypatch.setattr(server, "_DRAIN_SECONDS", 0.0)
+    with ExitStack() as stack, serving() as bed, Sender(bed.name, pace=50):
+        behind = view(bed)
+        stack.enter_context(behind.history.trends._lock)
+        wait_until(lambda: len(bed.server._viewers[0].outbox._queue) > 5)  # The socket is full.
+        bed.run.stop()
+    wait_until(lambda: behind.finished.is_set() or behind.has_died)
+    assert not behind.has_died
+
+
 def test_one_process_sounds_and_a_user_elsewhere_hears_it_too(bed, view, monkeypatch):
     viewers = [view(bed), view(bed)]
     monkeypatch.setenv("SSH_CONNECTION", "192.0.2.7 50000 192.0.2.1 22")
@@ -196,6 +207,7 @@ def test_a_monitor_that_falls_silent_is_lost_until_it_answers_and_is_sent_nothin
 
 def test_a_viewer_follows_a_restart_of_its_monitor_and_no_namesake(view, monkeypatch):
     monkeypatch.setattr(client, "_DEATH_SHOWN_SECONDS", 0.0)
+    monkeypatch.setattr(RunningMonitor, "note_clean_end", lambda _: None)
     with serving() as namesake:
         with serving(name=namesake.name) as first:
             viewer = view(first)
