@@ -293,7 +293,8 @@ def _assess_ended(history: History, alerts: Sequence[Alert], status: SessionStat
     """Tell quietly of the latest of some technical alerts that are over, and that nobody has acknowledged."""
     *others, alert = sorted(alerts, key=lambda each: each.values["ended"])
     ending = status.last_cleared.get(alert.rule, alert).message
-    if alert.rule == STREAM_LOST:
+    # One that ended before a restart has only the message with which it was raised.
+    if alert.rule == STREAM_LOST and STREAM_LOST in status.last_cleared:
         headline = ending
         reason = ""
     else:

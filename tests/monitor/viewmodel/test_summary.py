@@ -1,12 +1,14 @@
 """What the banner's tiles and the status line say, from the engine's real updates."""
 
 import re
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 
 from entrowatch.monitor.alerts.episodes import episodes_in
+from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.engine.carry_over import CarryOver
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.settings.loading import load_settings
@@ -196,3 +198,11 @@ def test_the_last_alert_is_the_one_that_ended_last():
     bed = Bed({"rules.seizure.enabled": False, **rules}).push(chunk(signal))
     assert [alert.rule for alert in bed.log if alert.rule in ("large", "huge")] == ["large", "huge", "huge", "large"]
     assert bed.patient.detail.startswith("Last: large at")
+
+
+def test_a_lost_stream_that_ended_before_a_restart_does_not_read_as_if_it_still_held():
+    values = {"before_restart": "21:00:00", "ended": 0.0}
+    lost = Alert(0.0, "stream_lost", "technical", "high", "raised", (), "No samples have come for 31 s", values)
+    bed = Bed().push(Command(0.0, "carry_over", asdict(CarryOver(alerts=(lost,)))), chunk(pink_noise(5, RATE, 2)))
+    assert (bed.monitor.level, bed.monitor.headline) == ("plain", "Stream lost, now over")
+    assert bed.monitor.detail.startswith("At 21:00:00")
