@@ -35,7 +35,10 @@ READINESS_FILE = "readiness.jsonl"
 _SUMMARY_SECONDS = 2.0
 """The time between two refreshes of ``run.json`` and ``events.tsv``, unless an alert changes."""
 _SUMMARY_SHARE = 0.05
-"""Those refreshes take at most this share of the time, however many seizures there are to list."""
+"""Those refreshes take at most this share of the time, however many seizures there are to list.
+
+A new alarm does not wait for that, because a crash would lose it for the next run.
+"""
 _FINAL_PATIENCE_SECONDS = 3.0
 _MOST_UNSAVED_CHARACTERS = 1 << 20
 _LONGEST_SUBJECT = 40
@@ -154,6 +157,8 @@ class RunWriter:
                     self._seizure_alerts.append(alert)
                 if alert.rule == SEIZURE_RULE or self._is_of_stream:
                     self._summary_due = 0.0
+                if self._is_of_stream and alert.state == "raised" and alert.priority != "low":
+                    self._summary_allowed = 0.0
             for change in update.readiness_changes:
                 self._readiness.add(_json_line(asdict(change)))
             if self._feedback and update.feedback:

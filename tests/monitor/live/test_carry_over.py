@@ -5,6 +5,7 @@ import os
 import sys
 import time
 from dataclasses import asdict, replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -159,3 +160,13 @@ def test_a_killed_watch_hands_on_its_alarms_and_its_unsent_page_and_the_new_run_
         assert (second / name).read_text() == (tmp_path / "again" / name).read_text()
     assert CARRY_OVER not in json.loads((second / "run.json").read_text())
     assert cli("report", second).code == 0
+
+
+def test_an_alarm_is_saved_at_once_however_long_the_last_refresh_took(tmp_path, monkeypatch):
+    monkeypatch.setattr("entrowatch.monitor.runs.writer._SUMMARY_SHARE", 1e-9)
+    monkeypatch.setattr(time, "thread_time", count().__next__)  # Windows' own clock moves in steps of 16 ms.
+    with RunWriter(tmp_path / "run", SETTINGS, {"stream": "EEG"}) as writer:
+        writer.refresh_if_due()
+        writer.write(Engine(SETTINGS).push(Notice(0.0, "stream_lost", True, "No EEG", "high")))
+        carried = find_carry_over(tmp_path, "EEG", SETTINGS)
+    assert carried and [alert.rule for alert in carried.alarms] == ["stream_lost"]
