@@ -13,6 +13,7 @@ from entrowatch._alert_list import SOUND_FAILED, AlertName
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import PRIORITIES, Alert, Priority
 from entrowatch.monitor.display.system import audio_players, check_audio
+from entrowatch.monitor.live.background import Background
 from entrowatch.monitor.live.session import ViewedSession
 from entrowatch.monitor.viewmodel import summary
 
@@ -33,7 +34,7 @@ class _Alarm(NamedTuple):
     rule: str
 
 
-class AlarmSounder:
+class AlarmSounder(Background):
     """Within a ``with`` block, sounds the most urgent of the alerts that ``audible_alerts`` gives.
 
     ``report`` is called to raise ``sound_failed`` with a message, and to clear it once a sound has been played.
@@ -42,6 +43,7 @@ class AlarmSounder:
     def __init__(
         self, audible_alerts: Callable[[], Sequence[Alert]], report: Callable[[AlertName, bool, str], None]
     ) -> None:
+        super().__init__("sound", patience=2.0)
         self._audible_alerts = audible_alerts
         self._report = report
         self._players = audio_players()
@@ -50,9 +52,7 @@ class AlarmSounder:
         self.only_high_priority = False
         self.only_rings_bell = False
         """Whether the terminal's bell stands in for the players, as it does anyway while they fail."""
-        self._stop = threading.Event()
         self._test_wanted = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="sound", daemon=True)
 
     def play_test(self) -> None:
         """Play one burst, so that the user can check the volume."""
@@ -61,12 +61,7 @@ class AlarmSounder:
     def __enter__(self) -> Self:
         if not self._players and not self.only_rings_bell:
             self._set_problem(str(check_audio()))
-        self._thread.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._stop.set()
-        self._thread.join(2)
+        return super().__enter__()
 
     def _set_problem(self, problem: str) -> None:
         if problem != self.problem:

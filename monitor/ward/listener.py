@@ -1,9 +1,9 @@
 """Finding the monitors' status outlets, and reading each on a thread of its own. The ward sends them nothing."""
 
 import threading
-from typing import Self
 
 from entrowatch._failures import log_failure
+from entrowatch.monitor.live.background import Background
 from entrowatch.monitor.ward.bed_status import BedStatus, UnreadableStatusError
 from entrowatch.monitor.ward.board import SILENCE_SECONDS, Board
 from entrowatch.streamer.lsl.discovery import DiscoveredStream, StreamResolver
@@ -16,28 +16,22 @@ _RETRY_SECONDS = 0.5
 _MOST_MONITORS = 256
 
 
-class Listener:
+class Listener(Background):
     """Keeps ``board`` up to date within a ``with`` block."""
 
     def __init__(self, board: Board) -> None:
+        super().__init__("search")
         self._board = board
         self._resolver = StreamResolver(STATUS_TYPE)
         self._streams: tuple[DiscoveredStream, ...] = ()
         self._readers: dict[str, threading.Thread] = {}
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._search, name="search", daemon=True)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
 
     def __exit__(self, *exception: object) -> None:
-        self._stop.set()
-        self._thread.join()
+        super().__exit__()
         for reader in self._readers.values():
             reader.join()
 
-    def _search(self) -> None:
+    def _run(self) -> None:
         while not self._stop.wait(_SEARCH_SECONDS):
             try:
                 self._board.check_silence()

@@ -5,14 +5,13 @@ import re
 import shlex
 import socket
 import subprocess
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Self
 
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.alert import urgency
+from entrowatch.monitor.live.background import Background
 from entrowatch.monitor.live.consumer import explain_error
 from entrowatch.monitor.remote.registry import RunningMonitor, listed_monitors
 from entrowatch.monitor.remote.requests import acknowledge, with_ssh_client
@@ -25,29 +24,23 @@ _LISTING_SECONDS = 0.5
 _NOTE_SECONDS = 5.0
 
 
-class LocalBeds:
+class LocalBeds(Background):
     """Acknowledges and attaches for ``board`` within a ``with`` block. The windows that it opens end with the block.
 
     It works on a thread of its own, because a frozen monitor or a slow disk must not hold up the ward's view.
     """
 
     def __init__(self, board: Board) -> None:
+        super().__init__("local beds")
         self._board = board
         self._monitors: dict[str, RunningMonitor] = {}
         self._windows: dict[str, subprocess.Popen[bytes]] = {}
         self._notes: dict[str, tuple[str, float]] = {}
         """By the key of a bed: the answer to the user's last request, and until when it is shown."""
         self._jobs: queue.SimpleQueue[tuple[Bed, Callable[[Bed, RunningMonitor], None]]] = queue.SimpleQueue()
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="local beds", daemon=True)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
 
     def __exit__(self, *exception: object) -> None:
-        self._stop.set()
-        self._thread.join()
+        super().__exit__()
         for window in self._windows.values():
             window.kill()
             window.wait()
@@ -98,7 +91,7 @@ class LocalBeds:
     def _say(self, bed: Bed, text: str) -> None:
         self._notes[bed.key] = text, time.monotonic() + _NOTE_SECONDS
 
-    def _work(self) -> None:
+    def _run(self) -> None:
         while not self._stop.is_set():
             self._monitors = {monitor.id: monitor for monitor in listed_monitors()}
             self._windows = {name: window for name, window in self._windows.items() if window.poll() is None}

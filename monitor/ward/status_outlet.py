@@ -1,7 +1,6 @@
 """The LSL outlet ``NAME-status``, on which a monitor sends its whole state as a heartbeat."""
 
 import socket
-import threading
 import time
 from dataclasses import replace
 from typing import Self
@@ -11,6 +10,7 @@ import numpy as np
 from entrowatch._failures import log_failure
 from entrowatch.monitor.alerts.settings import SCORE
 from entrowatch.monitor.engine.engine import Update
+from entrowatch.monitor.live.background import Background
 from entrowatch.monitor.live.session import Session
 from entrowatch.monitor.live.status import SessionStatus
 from entrowatch.monitor.measures.steps import Steps
@@ -31,7 +31,7 @@ _TREND_BINS = 250
 _TREND_REFRESH_SECONDS = 2.0
 
 
-class StatusOutlet:
+class StatusOutlet(Background):
     """Publishes a session's state within a ``with`` block. Make it before the session starts.
 
     It sends from a thread of its own, so the heartbeat goes on while no samples come or the engine hangs.
@@ -43,6 +43,7 @@ class StatusOutlet:
     """
 
     def __init__(self, session: Session, stream: str | None, can_attach: bool = False) -> None:
+        super().__init__("heartbeat")
         settings = session.settings
         columns = [column for column in settings.columns if column.name in _COLUMNS]
         self._session = session
@@ -53,19 +54,15 @@ class StatusOutlet:
         self._trends = BedTrends()
         self._trends_due = 0.0
         self._eeg: BedEeg | None = None
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="heartbeat", daemon=True)
         session.attach("status", self._consume)
 
     def __enter__(self) -> Self:
         name = self._wanted_stream.partition("@")[0] or self._session.status.bed or self._host
         self._outlet = open_status_outlet(f"{name}-status", f"{name}@{self._host}-status")
-        self._thread.start()
-        return self
+        return super().__enter__()
 
     def __exit__(self, *exception: object) -> None:
-        self._stop.set()
-        self._thread.join()
+        super().__exit__()
         if self._outlet.have_consumers():
             self._send(self._session.status, has_stopped=True)
             time.sleep(DRAIN_SECONDS)
