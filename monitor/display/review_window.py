@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +22,14 @@ from entrowatch.monitor.runs.reader import subject_of
 from entrowatch.monitor.viewmodel.library import Library, Progress
 from entrowatch.monitor.viewmodel.limit_editor import TrialRules
 from entrowatch.monitor.viewmodel.review import Review
-from entrowatch.monitor.viewmodel.summary import Assessment, Level, StatusField, assess_quiet_page, unit_field
+from entrowatch.monitor.viewmodel.summary import (
+    Assessment,
+    Level,
+    StatusField,
+    assess_quiet_page,
+    seizure_caveat,
+    unit_field,
+)
 from entrowatch.monitor.viewmodel.text import duration_text, join_nonempty
 from entrowatch.monitor.viewmodel.view import View
 from entrowatch.streamer.text import list_names
@@ -91,19 +99,23 @@ class ReviewWindow(Window):
             self.quit()
 
     def assess_patient(self) -> Assessment:
-        """The alerts on the page that is shown."""
+        """The alerts on the page that is shown.
+
+        A technical alert may last for hours. It heads only the page on which it begins, and is named on the others.
+        """
         view = self.view
         history = view.history
         events = history.events.judgeable_between(view.start, view.end)
         if (current := view.current_event) and current.kind == "candidate" and not current.verdict.is_accepted:
             events = [current]
-        if events := events or history.events.between("technical", view.start, view.end):
-            return self._assess_alerts(events)
+        technical = history.events.between("technical", view.start, view.end)
+        if events or any(each.onset >= view.start for each in technical):
+            return self._assess_alerts(events or technical)
         page = assess_quiet_page(history, view.start, view.end)
         if self._review.loaded_to < min(view.end, history.end):
             reason = self._review.problem or "still being read"
-            return Assessment("unknown", "Not evaluated", f"{page.detail} · {reason}")
-        return page
+            page = Assessment("unknown", "Not evaluated", f"{page.detail or page.headline} · {reason}")
+        return replace(page, tag=_also(technical).upper())
 
     def assess_monitor(self) -> Assessment:
         """How far loading has come, and afterwards a summary of the whole run."""
@@ -119,6 +131,8 @@ class ReviewWindow(Window):
             return Assessment("unknown", f"Reading, {100 * review.loaded_to / max(history.end, 1):.0f} %", review.name)
         if history.mode == "offline":
             return Assessment("plain", "Offline mode", "Measures also use later samples; alerts do not")
+        if history.is_experiment:
+            return Assessment("plain", "Feedback session", duration_text(history.end))
         events = history.events.between("physiological", 0, history.end)
         seizures = [event for event in events if event.is_seizure or not history.has_seizure_rule]
         noun = ("seizure " if history.has_seizure_rule else "") + ("alerts" if len(seizures) > 1 else "alert")
@@ -130,7 +144,7 @@ class ReviewWindow(Window):
             detail = counts or detail
         if count := history.events.count("candidate"):
             noun += f", {count} candidate{'s' if count > 1 else ''}"
-        return Assessment("plain", f"{len(seizures) or 'No'} {noun}", detail)
+        return Assessment("plain", f"{len(seizures) or 'No'} {noun}", detail, reason=seizure_caveat(history))
 
     def status_fields(self) -> list[StatusField]:
         review = self._review
@@ -270,7 +284,10 @@ class ReviewWindow(Window):
         reason = f"Raised at {history.clock.text(event.alert.time)}: {event.detail}"
         verdict = event.verdict
         tag = f"{event.priority} priority" if verdict.status == "unreviewed" else verdict.text
-        if others := [each.title.lower() for each in events if each is not event]:
-            tag += f" · also {list_names(others, 2)}"
+        tag = join_nonempty(" · ", tag, _also([each for each in events if each is not event]))
         level: Level = "plain" if verdict.status == "rejected" else event.priority
         return Assessment(level, event.title, when, tag.upper(), reason=reason)
+
+
+def _also(events: list[Event]) -> str:
+    return f"also {list_names([each.title.lower() for each in events], 2)}" if events else ""

@@ -10,7 +10,7 @@ import numpy as np
 from entrowatch._alert_list import STREAM_LOST
 from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.event import Event
-from entrowatch.monitor.alerts.settings import Condition, watching_rules
+from entrowatch.monitor.alerts.settings import Condition
 from entrowatch.monitor.alerts.verdicts import accepted_seizures, counts_text, remaining_seizures, unreviewed_seizures
 from entrowatch.monitor.engine.carry_over import MARK_CHANNEL
 from entrowatch.monitor.report.overview import ARTEFACTS, USABLE, Overview
@@ -71,18 +71,27 @@ class TimeFormatter:
         return f"{self.clock.date(time)} {self.clock.text(time)}"
 
 
-def summary_tiles(episodes: Sequence[Event], reviewed: Sequence[Event] | None, overview: Overview) -> list[SummaryTile]:
-    """The monitored time, the review if there is one, and the seizure alerts, other alerts and technical alerts."""
+def summary_tiles(episodes: Sequence[Event], reviewed: Sequence[Event], overview: Overview) -> list[SummaryTile]:
+    """The monitored time, the review, and the counts of alerts. Nothing is counted that nobody looked for."""
+    run = overview.run
     seizures = [episode for episode in episodes if episode.is_seizure]
     technical = [episode for episode in episodes if episode.raised.kind == "technical"]
     others = [episode for episode in episodes if episode.raised.kind != "technical" and not episode.is_seizure]
-    return [
-        _monitored_tile(overview),
-        *([] if reviewed is None else [_review_tile(reviewed, overview)]),
-        _seizure_tile(seizures, overview, "" if reviewed else "alarm"),
-        SummaryTile("Other EEG alerts", f"{len(others):,}", _commonest_titles(others), "warning" if others else ""),
-        SummaryTile("Technical alerts", f"{len(technical):,}", _commonest_titles(technical)),
-    ]
+    tiles = [] if run.is_experiment else [_monitored_tile(overview)]
+    if is_reviewed := is_reviewed_for_seizures(run):
+        tiles.append(_review_tile(reviewed, overview))
+    if run.had_seizure_rule:
+        tiles.append(_seizure_tile(seizures, overview, "" if is_reviewed and reviewed else "alarm"))
+    if others or not run.is_experiment:
+        label = "Other EEG alerts" if run.had_seizure_rule else "EEG alerts"
+        tiles.append(SummaryTile(label, f"{len(others):,}", _commonest_titles(others), "warning" if others else ""))
+    return [*tiles, SummaryTile("Technical alerts", f"{len(technical):,}", _commonest_titles(technical))]
+
+
+def is_reviewed_for_seizures(run: Run) -> bool:
+    """Whether the verdicts say anything of seizures. In a run without the seizure rule, those on its alerts do not."""
+    verdicts = run.verdict_file.verdicts
+    return verdicts.has_labels and bool(run.had_seizure_rule or verdicts.read_until or verdicts.added())
 
 
 def identity(run: Run, name: str, reader: str, at: TimeFormatter) -> dict[str, str]:
@@ -125,8 +134,10 @@ def caveats(
     yield from _coverage_caveats(run, episodes, overview, at)
     yield from _review_caveats(run, at)
     yield from _recording_caveats(run, samples)
-    if SEIZURE_RULE not in run.settings.rules or not run.settings.rules[SEIZURE_RULE].enabled:
+    if run.had_seizure_rule and not run.settings.has_seizure_rule:
         yield "The seizure rule was switched off at the start."
+    elif not (run.had_seizure_rule or run.is_experiment):
+        yield "No rule looked for seizures."
     changes = sum(command.action == "set" for command in run.commands)
     if changes:
         yield f"The rules were changed during the run ({count_text(changes, 'change')}; see Notes and changes)."
@@ -151,7 +162,8 @@ def channel_quality(overview: Overview) -> list[tuple[str, list[str]]]:
     for index in sorted(worst_first[:_MAX_QUALITY_ROWS]):
         usable, *artefacts = fractions[index].clip(max=1)
         cells = [percent_text(fraction) if fraction else "" for fraction in artefacts]
-        rows.append((channels[index], [percent_text(usable), *cells]))
+        mark = ", marked as bad in the review" * (channels[index] in overview.run.verdict_file.verdicts.bad_channels)
+        rows.append((channels[index] + mark, [percent_text(usable), *cells]))
     return rows
 
 
@@ -218,8 +230,7 @@ def _seizure_tile(seizures: Sequence[Event], overview: Overview, css_class: str)
     label = "Seizure alerts"
     watched = overview.run.readiness.watched_seconds(overview.start, overview.stop, SEIZURE_RULE)
     if not seizures and not watched:
-        was_on = SEIZURE_RULE in {*overview.run.readiness.rules, *watching_rules(overview.run.settings.rules)}
-        return SummaryTile(label, "–", "nothing was monitored" if was_on else "the seizure rule was off")
+        return SummaryTile(label, "–", "nothing was monitored")
     if not seizures:
         return SummaryTile(label, "0", f"in {length_text(watched)} monitored")
     lengths = [seizure.length for seizure in seizures]
@@ -271,7 +282,8 @@ def _coverage_caveats(run: Run, episodes: Sequence[Event], overview: Overview, a
     if run.source is None:
         yield "No samples arrived, so nothing was monitored."
     elif not run.readiness.rules:
-        yield "No rule about the patient was on, so no alert about the patient could be raised."
+        if not run.is_experiment:
+            yield "No rule about the patient was on, so no alert about the patient could be raised."
     elif not overview.monitored_seconds and (limitation := run.readiness.main_limitation(0, overview.stop)):
         yield f"Nothing was monitored. {limitation.headline}. {limitation.reason}."
     elif _is_poorly_monitored(overview):
@@ -311,8 +323,8 @@ def _review_caveats(run: Run, at: TimeFormatter) -> Iterator[str]:
     if verdicts.impression_text and verdicts.is_impression_stale:
         yield "Verdicts have changed since the impression was written."
     if bad := names_text(verdicts.bad_channels, 6):
-        yield f"The review marks {bad} as bad. That changes neither the alerts, the score nor the clinical trends."
-    if not verdicts.has_labels:
+        yield f"The review marks {bad} as bad. That changes no alert and no trend; only analysing again would."
+    if not is_reviewed_for_seizures(run):
         return
     if unreviewed := unreviewed_seizures(run.reviewed_events()):
         yield f"The review is not finished: there is no verdict on {count_text(len(unreviewed), 'seizure alert')}."

@@ -137,7 +137,6 @@ class Overview:
         self.has_flags = FLAGS_COLUMN in steps.values
         shape = (len(steps), len(steps.channels))
         flags = np.nan_to_num(steps[FLAGS_COLUMN]).astype(np.int64) if self.has_flags else np.zeros(shape, np.int64)
-        flags[:, np.isin(steps.channels, self.run.verdict_file.verdicts.bad_channels)] = Artefact.BAD.value
         first_measure = steps[self.measures[0]] if self.measures else np.zeros(shape)
         faulty = (flags & UNUSABLE.value) != 0
         usable = np.isfinite(first_measure) & ~faulty

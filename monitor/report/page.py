@@ -123,6 +123,7 @@ def _template_variables(run: Run, reader: str, progress: Callable[[float], objec
         "event_count": len(reviewed),
         "listed_events": {section.event.key: section for section in events},
         "verdicts": verdicts,
+        "is_reviewed_for_seizures": findings.is_reviewed_for_seizures(run),
         "paper_figures": draw_paper_figures(run, overview, episodes, samples) if has_paper_figures else [],
         "quality": draw_quality(overview, clock) if has_measures else None,
         "channel_quality": findings.channel_quality(overview) if has_measures else [],
@@ -144,7 +145,7 @@ def _template_variables(run: Run, reader: str, progress: Callable[[float], objec
     markers += [Marker(each.time, each.text) for each in log if not isinstance(each, Note) or each.is_on_event]
     page = FirstPage(
         identity=findings.identity(run, name, reader or verdicts.reader, at),
-        tiles=findings.summary_tiles(episodes, reviewed if verdicts.has_labels else None, overview),
+        tiles=findings.summary_tiles(episodes, reviewed, overview),
         caveats=list(findings.caveats(run, episodes, overview, samples, at)),
         impression=verdicts.impression_text,
         seizures=[section for section in events if counts_as_seizure(section.event)],

@@ -48,7 +48,7 @@ def draw_paper_figures(
 ) -> list[PaperFigures]:
     """One set of figures for each stretch that is worth showing, in order of time."""
     seizures = by_importance(episode for episode in episodes if episode.is_seizure)
-    phases = Phases({"No seizure alert": [(0.0, run.duration)]})
+    phases = Phases({"No seizure alert" if run.had_seizure_rule else "Whole run": [(0.0, run.duration)]})
     if seizures:
         spans = [(seizure.start, seizure.stop) for seizure in seizures]
         phases = Phases.around(spans, run.duration, "the alerts of the live engine", "During a seizure alert")

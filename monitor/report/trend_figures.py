@@ -55,11 +55,9 @@ def draw_trends(
         draw_measure(panel, overview, columns.get(name) or Column(name))
         drawing.shade(panel, [event for event in seizures if event.verdict.status != "rejected"])
     drawing.time_axis(panels, clock, overview.start, overview.stop)
-    caption = (
-        f"The lines of measures are means of the usable channels over {length_text(overview.bin_seconds)}. "
-        "Pink: seizures, and seizure alerts without a verdict. Grey: no value."
-    )
-    if SCORE not in overview.measures:
+    caption = f"The lines of measures are means of the usable channels over {length_text(overview.bin_seconds)}. "
+    caption += "Pink: seizures, and seizure alerts without a verdict. " * bool(seizures) + "Grey: no value."
+    if SCORE not in overview.measures and overview.run.settings.has_seizure_rule:
         caption += " The run saved no seizure score; the review window computes it from the recording."
     pictures = [drawing.render(figure, "Alerts and trends", caption)]
     if clinical := [trend for trend in trends if trend.figure == "clinical"]:
@@ -178,10 +176,9 @@ def _draw_channels_and_octaves(
         draw_relative_energies(panels[2], overview.times, energies)
         panels[2].set_title("Relative energy, mean of all channels")
     drawing.time_axis(panels, clock, overview.start, overview.stop)
-    caption = (
-        "Entropy is low when one octave dominates, as in resting alpha or deep sleep. "
-        "In a seizure it can fall, rise or stay as it was."
-    )
+    caption = "Entropy is low when one octave dominates, as in resting alpha or deep sleep."
+    if not overview.run.is_experiment:
+        caption += " In a seizure it can fall, rise or stay as it was."
     return drawing.render(figure, "Channels and octaves", caption)
 
 

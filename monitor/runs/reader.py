@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE, Alert
 from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.alerts.event import Event
 from entrowatch.monitor.alerts.readiness import Readiness, ReadinessLog
@@ -148,6 +148,17 @@ class Run:
         return ReadinessLog(
             changes + [Readiness(self.duration, each.rule, "blind") for each in last if each.is_watching]
         )
+
+    @cached_property
+    def had_seizure_rule(self) -> bool:
+        """Whether it was on at any time. A run that never had it says nothing of seizures."""
+        rules = {*self.readiness.rules, *(alert.rule for alert in self.alerts)}
+        return self.settings.has_seizure_rule or SEIZURE_RULE in rules
+
+    @property
+    def is_experiment(self) -> bool:
+        """Whether it gave feedback, and no rule watched a patient at any time."""
+        return self.settings.is_experiment and not self.readiness.rules
 
     def estimate_readiness(self, steps: Steps) -> None:
         """If the run was saved without its readiness, take that from its next ``steps``."""

@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from entrowatch.monitor.alerts.alert import SEIZURE_RULE
 from entrowatch.monitor.alerts.settings import (
     SCORE,
     SEIZURE_COLUMNS,
@@ -75,6 +76,10 @@ class Settings:
     def columns(self) -> tuple[Column, ...]:
         """The columns of the enabled measures, in the order of files and outlets."""
         return list_columns(self.measures.values(), self.analysis)
+
+    @property
+    def has_seizure_rule(self) -> bool:
+        return SEIZURE_RULE in self.rules and self.rules[SEIZURE_RULE].enabled
 
     @property
     def is_experiment(self) -> bool:

@@ -122,8 +122,12 @@ class History:
     @property
     def has_seizure_rule(self) -> bool:
         """False if the run began without it. There is then no burden to show."""
-        rule = self.settings.rules.get(SEIZURE_RULE) if self.settings else None
-        return self.settings is None or (rule is not None and rule.enabled)
+        return self.settings is None or self.settings.has_seizure_rule
+
+    @property
+    def is_experiment(self) -> bool:
+        """Whether the run gives feedback, and no rule has watched a patient so far."""
+        return self.settings is not None and self.settings.is_experiment and not self.readiness.rules
 
     @property
     def info(self) -> StreamInfo | None:

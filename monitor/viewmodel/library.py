@@ -102,6 +102,7 @@ class Library:
 def _describe(run: Run) -> str:
     clock = Clock(run.started)
     verdicts = [event.verdict for event in run.reviewed_events()]
+    without_alerts = "feedback" if run.settings.is_experiment else "no patient alert"
     return join_nonempty(
         " · ",
         run.subject,
@@ -109,5 +110,5 @@ def _describe(run: Run) -> str:
         run.file.name if run.file else "",
         f"{clock.date(0)} {clock.text(0, seconds=False)}" if run.started else "",
         duration_text(run.duration) + ("" if run.is_finished else ", still going or cut short"),
-        f"{count_text(len(verdicts), 'event')}: {counts_text(verdicts)}" if verdicts else "no patient alert",
+        f"{count_text(len(verdicts), 'event')}: {counts_text(verdicts)}" if verdicts else without_alerts,
     )

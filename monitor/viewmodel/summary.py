@@ -157,13 +157,20 @@ def assess_quiet_page(history: History, start: float, stop: float) -> Assessment
     start = max(start, 0)
     page = f"{history.clock.text(start)} to {history.clock.text(stop)}"
     stop = min(stop, history.end)
+    if history.is_experiment:
+        return Assessment("plain", page)
     if not history.readiness.rules:
         return Assessment("unknown", "Not monitored", page, reason="No rule about the patient was on")
     limitation = history.readiness.main_limitation(start, stop)
     if limitation is None:
-        return Assessment("good", "No alert", page)
+        return Assessment("good", "No alert", page, reason=seizure_caveat(history))
     headline = "Partly monitored" if history.readiness.watched_seconds(start, stop) else "Not monitored"
     return Assessment("unknown", headline, page, reason=f"{limitation.headline}. {limitation.reason}")
+
+
+def seizure_caveat(history: History) -> str:
+    """What a review has to add to a count of alerts, so that it does not read as one of seizures. It may be empty."""
+    return "" if history.has_seizure_rule or SEIZURE_RULE in history.readiness.rules else "No rule looked for seizures"
 
 
 def assess_monitor(history: History, status: SessionStatus) -> Assessment:

@@ -123,6 +123,8 @@ class VerdictBar(Panel):
 
     def _buttons(self) -> list[tuple[str, str]]:
         """The key and the label of each button that applies now. The most needed come first."""
+        if self.view.history.is_experiment and self.editor.selected is None:
+            return [("U", "Undo"), (self._note_key, "Note")]
         buttons = []
         if self.editor.selected is not None:
             is_narrow = self.width() < _SHORT_LABELS_BELOW_PIXELS
@@ -150,7 +152,7 @@ class VerdictBar(Panel):
         events = self.view.history.events
         alerts = [event for event in events.judgeable.values() if event.alert is not None]
         reviewed = sum(event.verdict.status != "unreviewed" for event in alerts)
-        progress = f"{reviewed} of {len(alerts)} reviewed" if alerts else "No patient alert"
+        progress = f"{reviewed} of {len(alerts)} reviewed" if alerts else "No alert to review"
         if count := events.count("candidate"):
             waiting = sum(event.verdict.status == "unreviewed" for event in events.ranked_candidates())
             progress += f" · {count - waiting} of {count} candidates"

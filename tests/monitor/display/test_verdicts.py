@@ -1,5 +1,6 @@
 """Giving verdicts in a real window, with real keys."""
 
+import re
 import shutil
 import subprocess
 import time
@@ -8,10 +9,12 @@ import pandas as pd
 import pytest
 
 import entrowatch
+from entrowatch.monitor.alerts.alert import Alert
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.settings.user_state import reader_name, recall
 from entrowatch.monitor.viewmodel.review import review_run
-from tests.monitor.display.driver import point_of, with_episode
+from entrowatch.streamer.items import Marker
+from tests.monitor.display.driver import point_of, recording_of, white_noise, with_episode
 from tests.reviewed import bursts, keys_of, run_of, say
 
 ONSETS = range(20, 620, 20)
@@ -199,3 +202,26 @@ def test_the_candidates_come_after_the_alerts_and_take_the_same_keys(drive, tmp_
         (weakest.onset, "muscle or movement"),
     ]
     assert len(events.reviewed_seizures()) == 3
+
+
+def test_a_lasting_technical_alert_heads_only_the_page_on_which_it_begins(reviewing):
+    driver = reviewing(recording_of(white_noise(60, ["C3"]), ["C3"], markers=[Marker(40, "seizure")]))
+    driver.view.history.add_alerts([Alert(15, "disk_low", "technical", "medium", "raised")])
+    driver.press("k")
+    assert driver.window.assess_patient().headline == "Disk low"
+    driver.press("k")
+    page = driver.window.assess_patient()
+    assert (driver.view.current_event.title, page.headline, page.tag) == ("seizure", "No alert", "ALSO DISK LOW")
+    assert page.reason == driver.window.assess_monitor().reason == "No rule looked for seizures"
+
+
+def test_the_review_of_a_feedback_study_says_nothing_of_seizures_or_of_a_patient(drive, cli, tmp_path):
+    from entrowatch.monitor.display.review_window import ReviewWindow
+
+    cli("analyze", "background", "--duration", 8, "--config", "feedback", "--out", tmp_path / "run")
+    review = review_run(Run(tmp_path / "run"))
+    review.load(200)
+    driver = drive(ReviewWindow(review))
+    driver.until(lambda: driver.reads(driver.window.verdict_bar, "Note"))
+    assert not re.findall("(?i)seizure|patient|monitored|missed", " ".join(driver.texts(driver.window)))
+    assert driver.reads(driver.window.monitor, "Feedback session")

@@ -12,6 +12,7 @@ import pytest
 
 import entrowatch
 from entrowatch.monitor.report import events, page, write_report
+from entrowatch.monitor.report.overview import Overview
 from entrowatch.monitor.runs import verdict_file
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.monitor.runs.verdict_file import VerdictFile
@@ -195,7 +196,7 @@ def test_all_pages_of_an_event_have_one_gain(tmp_path, figures):  # noqa: F811
 
 
 @pytest.mark.parametrize("is_from_review", [False, True])
-def test_a_bad_channel_is_grey_sets_no_gain_and_is_not_called_usable(tmp_path, figures, is_from_review):  # noqa: F811
+def test_a_bad_channel_is_grey_sets_no_gain_and_is_named_with_the_quality(tmp_path, figures, is_from_review):  # noqa: F811
     info, samples = stream_info(128, ["C3", "C4"]), tone(40, 128, 5, 1.0) * [50, 2000]
     marks = [] if is_from_review else [Command(1, "mark_channel", {"channel": "C4", "bad": True})]
     live_run(tmp_path, [Chunk(info, 0, samples[:128]), *marks, Chunk(info, 1, samples[128:])])
@@ -204,5 +205,8 @@ def test_a_bad_channel_is_grey_sets_no_gain_and_is_not_called_usable(tmp_path, f
     path = write_report(with_alerts(tmp_path, [(20, 25)]))
     good, bad = figures["EEG: onset and alert"].axes[0].lines[:2]
     assert bad.get_color() == "silver" != good.get_color() and np.ptp(good.get_ydata()) > 0.5
-    assert re.search(r"C4 0(\.0)? % (9\d|100)", visible_text(section(path, "quality")))
+    row = r"C4, marked as bad in the review \d" if is_from_review else r"C4 0(\.0)? % (9\d|100)"
+    assert re.search(row, visible_text(section(path, "quality")))
+    # A review's mark changes no trend, in the report as in the window.
+    assert ("right" in Overview(Run(tmp_path), 0, 40).by_side("entropy")) == is_from_review
     assert ("The review marks C4 as bad" in section(path, "summary")) == is_from_review

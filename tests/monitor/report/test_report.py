@@ -36,6 +36,7 @@ from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Command, Marker, Notice
 from tests.platforms import is_private
+from tests.reviewed import bursts, loud_settings, say
 from tests.support import ArrayRecording, patient, pink_noise, read_alerts, read_measures, stream_info, tone
 
 HOSTILE = ["<script>document.title='x'</script>", '"><img src=x onerror=alert(1)>', r"$\bad{$", "{{7*7}}\u202e脳"]
@@ -169,11 +170,23 @@ def test_monitored_time_leaves_out_gaps_and_flat_signal(tmp_path, figures, is_ol
     )
 
 
-def test_a_run_without_the_seizure_rule_is_not_called_free_of_seizures(tmp_path, cli, figures):
-    cli("simulate", "background", "--duration", 8, "--out", tmp_path / "eeg.edf")
-    cli("analyze", tmp_path / "eeg.edf", "--config", "feedback", "--out", tmp_path / "run")
+def test_the_report_of_a_feedback_study_says_nothing_of_seizures_or_of_a_patient(tmp_path, cli, figures):
+    cli("analyze", "background", "--duration", 8, "--config", "feedback", "--out", tmp_path / "run")
+    text = visible_text(report(tmp_path / "run").partition('<section id="settings">')[0])
+    assert "Technical alerts 0" in text and not re.findall(r"(?i)\w*\W*(?:seizure|patient)", text)
+
+
+def test_a_run_without_the_seizure_rule_is_not_called_free_of_seizures(tmp_path, figures):
+    loud = replace(loud_settings(), rules={"loud": loud_settings().rules["seizure"]})
+    write_edf(tmp_path / "eeg.edf", bursts(30, [15]))
+    analyze(open_recording(tmp_path / "eeg.edf"), tmp_path / "eeg.edf", tmp_path / "run", loud)
+    say(tmp_path / "run", "confirm", 0)
     text = visible_text(report(tmp_path / "run"))
-    assert "Seizure alerts – the seizure rule was off" in text and "no rule about the patient was on" in text
+    assert "EEG alerts 1" in text and "No rule looked for seizures" in text
+    assert "Neither the monitor nor a reader has looked for any" in text
+    assert not re.findall("(?i)seizure alert|Seizures after review|miss some seizures", text)
+    say(tmp_path / "run", "add", onset=15.0, end=23.0)
+    assert "Seizures after review 1" in visible_text(report(tmp_path / "run"))
 
 
 def test_trends_are_the_means_of_each_side(tmp_path):

@@ -6,8 +6,8 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 
-from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.alerts.alert import Alert
+from entrowatch.monitor.alerts.episodes import episodes_in
 from entrowatch.monitor.engine.carry_over import CarryOver
 from entrowatch.monitor.engine.engine import Engine
 from entrowatch.monitor.live.status import SessionStatus
