@@ -2,7 +2,8 @@
 
     python -m benchmarks.signal_faults DIR
 
-DIR holds the sets of docs/recordings.md. It prints the tables of docs/watching.md, in about 20 minutes on two cores.
+DIR holds the sets of docs/recordings.md. It prints the tables of docs/background/readiness.md.
+That takes about 20 minutes on two cores.
 As in benchmarks/seizure_rule.py, every person is judged with a seizure score that was fitted without them.
 """
 
