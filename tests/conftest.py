@@ -45,6 +45,17 @@ os.environ[FOLDER_VARIABLE] = str(_LSL_FILE.parent / "state")
 os.environ["PATH"] = os.pathsep.join((str(_LSL_FILE.parent), os.environ["PATH"]))
 os.environ["PYTHONPATH"] = os.pathsep.join(map(str, (ROOT / "src", ROOT)))
 
+_COVERED = (
+    "tests/entrowatch/test_monitor",
+    "tests/monitor/alerts",
+    "tests/monitor/display/test_sound",
+    "tests/monitor/display/test_terminal",
+    "tests/monitor/engine",
+    "tests/monitor/live",
+    "tests/monitor/ward",
+)
+"""The tests of the code whose coverage CI measures."""
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -58,6 +69,24 @@ def pytest_sessionstart(session):
 
 def pytest_unconfigure():
     shutil.rmtree(_LSL_FILE.parent)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Measuring coverage makes a test a third slower, so it pauses for those that add nothing to it."""
+    is_covered = item.nodeid.startswith(_COVERED) and "data" not in item.fixturenames
+    if is_covered or "COVERAGE_PROCESS_START" not in os.environ:
+        return (yield)
+    from coverage import Coverage
+
+    coverage = Coverage.current()
+    coverage.stop()
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.delenv("COVERAGE_PROCESS_START")
+            return (yield)
+    finally:
+        coverage.start()
 
 
 def pytest_runtest_setup():
