@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import sys
 import time
 import uuid
@@ -33,6 +34,11 @@ class ArrayRecording(GaplessRecording):
 
     def read(self, start, stop):
         return self.samples[start:stop]
+
+
+def code_blocks(page, language):
+    """The examples in this language on a page of the manual."""
+    return re.findall(f"(?s)```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"))
 
 
 def unique(prefix="test"):

@@ -15,15 +15,7 @@ from entrowatch.monitor.regression import expectations, snapshot
 from entrowatch.monitor.viewmodel.summary import Assessment
 from entrowatch.monitor.ward import bed_status
 from tests.senders import Sender
-from tests.support import ROOT, unique
-
-
-def read_page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
-
-
-def code_blocks(name, language):
-    return re.findall(f"(?s)```{language}\n(.*?)```", read_page(name))
+from tests.support import ROOT, code_blocks, unique
 
 
 def field_names(*classes):
@@ -93,5 +85,5 @@ KEYS = {
 
 @pytest.mark.parametrize("name", KEYS)
 def test_a_page_of_formats_names_every_key(name):
-    named = re.findall(r"`\[*(\w+)", read_page(name))
+    named = re.findall(r"`\[*(\w+)", (ROOT / "docs" / name).read_text(encoding="utf-8"))
     assert [key for key in KEYS[name] if key not in named] == []
