@@ -249,7 +249,7 @@ class LiveCache:
 
     def close(self) -> None:
         """Save the rest. Call it once the session has ended."""
-        if self._consumer.name in self._session.unfinished or not self._is_whole:
+        if "cache" in self._session.unfinished or not self._is_whole:
             return
         for file in self._files.values():
             file.flush()
