@@ -39,9 +39,11 @@ class DisplaySettings:
     """The table ``[display]``. It changes what is shown beside the EEG, and never what is measured."""
 
     bed: Annotated[str | None, BeforeValidator(as_text)] = None
-    """A short label that tells this run from others, such as ``Bed 4``."""
+    """A label of up to 40 characters, such as ``Bed 4``, for the window, the terminal, the ward and the report. The
+    flag ``--bed`` sets it."""
     montages: Mapping[str, tuple[str, ...]] | None = None
-    """Further montages for the EEG page, by name. Each row is a channel, or a difference such as ``F7-T3``."""
+    """Further montages for the EEG page, by name, as in ``{ Temporal = ["F8-T4", "T4-T6", "Cz"] }``. Each row is a
+    channel, or the difference of two."""
     page: Literal["clinical", "measures"] = "clinical"
     """The page on which the window opens."""
     spectrogram_top: Literal[20, 40, 100, 200] = 20
