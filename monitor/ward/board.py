@@ -252,6 +252,8 @@ def assess_ward(board: Board) -> Assessment:
         headline = f"{name}: {first.title} (ended)" if is_over(first.alert) else f"{name}: {first.title}"
         wants_attention = any(needs_attention(each.alert) for _, each in alerts)
         problems = " · ".join(alert.message for alert in board.problems.values())
+        if problems and name != _WARD:
+            problems = f"Also, this ward has a fault: {problems}"
         return Assessment(first.alert.priority, headline, detail, "", wants_attention, problems)
     if not beds:
         return Assessment("unknown", "Looking for beds", "Start each bed's monitor with: entrowatch watch --publish")

@@ -121,6 +121,15 @@ def test_the_headline_is_what_goes_on_and_an_ended_alarm_keeps_it_flashing():
     assert (assess_ward(board).headline, assess_ward(board).wants_attention) == ("bed3: Possible seizure", True)
 
 
+def test_a_fault_of_the_ward_does_not_read_as_the_reason_for_a_beds_alarm():
+    board = TestBoard()
+    board.receive("a", status())
+    board.disconnect("a")
+    board.report("sound_failed", True, "No player")
+    line = assess_ward(board)
+    assert (line.headline, line.reason) == ("bed1: Monitor lost", "Also, this ward has a fault: No player")
+
+
 def test_the_wards_own_faults_stand_side_by_side_until_each_is_over():
     board = TestBoard()
     board.receive("a", status())
