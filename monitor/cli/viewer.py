@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 
+from entrowatch.monitor import kernel_cache
 from entrowatch.monitor.cli.messages import forgiving_streams
 from entrowatch.monitor.cli.signals import stopping_on_signals
 from entrowatch.monitor.cli.window_process import DRAWING, DRAWING_SECONDS
@@ -89,6 +90,7 @@ def _open_window(session: RemoteSession, screen: int | None = None, on_frame: Ca
 def _show_own_window() -> None:
     """Read the monitor from standard input, and say on standard output that frames are being drawn."""
     order = json.loads(sys.stdin.buffer.readline())
+    kernel_cache.LOG.disabled = True  # The monitor tells of the compilation, in the same terminal.
     exit_on_fatal_messages()
     create_application()
     due = 0.0

@@ -1,8 +1,11 @@
 """``watch``, its window and ``attach`` in processes of their own, with real signals and a real X server."""
 
+import io
+import json
 import os
 import signal
 import subprocess
+import sys
 import threading
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -11,7 +14,8 @@ import psutil
 import pytest
 import pyxdf
 
-from entrowatch.monitor.cli import window_process
+from entrowatch.monitor import kernel_cache
+from entrowatch.monitor.cli import viewer, window_process
 from entrowatch.monitor.cli.window_process import WindowProcess
 from entrowatch.monitor.remote.registry import running_monitors
 from entrowatch.monitor.runs.reader import Run
@@ -110,6 +114,17 @@ def test_a_hung_window_is_replaced_and_a_closed_one_is_not(monkeypatch):
             assert (len(gone), supervisor._window, bed.session.finished.is_set()) == (2, None, False)
         finally:
             supervisor.close()
+
+
+def test_the_window_leaves_it_to_the_monitor_to_tell_of_a_compilation(monkeypatch, caplog):
+    order = json.dumps({"monitor": {"id": "a", "address": "", "key": ""}, "screen": None})
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(order.encode())))
+    monkeypatch.setattr(kernel_cache.LOG, "disabled", False)
+    for name in ("exit_on_fatal_messages", "create_application", "RemoteSession"):
+        monkeypatch.setattr(viewer, name, lambda *_: None)
+    monkeypatch.setattr(viewer, "_show_each", lambda *_: kernel_cache.LOG.warning("Compiling"))
+    viewer._show_own_window()
+    assert "Compiling" not in caplog.text
 
 
 @posix_only("pseudo-terminals")
