@@ -10,6 +10,7 @@ from entrowatch.monitor.alerts.verdicts import counts_text
 from entrowatch.monitor.measures.custom import own_measures
 from entrowatch.monitor.runs.analyze import analyze
 from entrowatch.monitor.runs.reader import Run
+from entrowatch.monitor.runs.sources import open_source
 from entrowatch.monitor.settings.model import Settings
 from entrowatch.monitor.settings.user_state import recent_runs, remember_run
 from entrowatch.monitor.viewmodel.clock import Clock
@@ -17,7 +18,6 @@ from entrowatch.monitor.viewmodel.review import Review, review_recording, review
 from entrowatch.monitor.viewmodel.text import count_text, duration_text, join_nonempty
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.fingerprint import is_folder_format
-from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.files.recording import Recording
 
 Progress = Callable[[float], object]
@@ -55,14 +55,14 @@ class Library:
             Run(path) if is_run_folder(path) else next((each for each in self._runs() if self._is_of(each, path)), None)
         )
         if run is None:
-            return review_recording(open_recording(path, self.settings.input.rate), self.settings)
+            return review_recording(open_source(path, self.settings.input.rate), self.settings)
         review = review_run(run)
         remember_run(run.path)
         return review
 
     def analyse(self, file: Path, progress: Progress) -> Review:
         """Make the run of a recording, and review that. If this fails or is cancelled, no folder is left."""
-        recording = open_recording(file, self.settings.input.rate)
+        recording = open_source(file, self.settings.input.rate)
         return self._new_run(recording, file, self.settings, self.subject, file.stem, progress)
 
     def analyse_without_bad_channels(self, folder: Path, progress: Progress) -> Review:
@@ -100,7 +100,7 @@ class Library:
 
 
 def _describe(run: Run) -> str:
-    clock = Clock(run.started)
+    clock = Clock.of_run(run)
     verdicts = [event.verdict for event in run.reviewed_events()]
     without_alerts = "feedback" if run.settings.is_experiment else "no patient alert"
     return join_nonempty(

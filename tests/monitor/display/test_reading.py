@@ -68,6 +68,14 @@ def cancelled_midway(monkeypatch):
     return cancel
 
 
+def test_a_scenario_is_opened_and_analysed_like_a_recording(library, tmp_path):
+    scenario = tmp_path / "quiet.toml"
+    scenario.write_text("version = 1\nduration = 4\n")
+    assert library.open(scenario).history.end == 4
+    run = library.analyse(scenario, lambda done: None).folder
+    assert library.open(scenario).folder == run.resolve()
+
+
 def test_a_reader_signs_the_report_and_exports_the_event(opening, saving_as, cancelled_midway, tmp_path):
     run = run_of(tmp_path, bursts(130, [50]))
     driver = opening(run)
