@@ -26,6 +26,7 @@ from entrowatch.monitor.viewmodel.summary import (
     Assessment,
     Level,
     StatusField,
+    also_text,
     assess_quiet_page,
     seizure_caveat,
     unit_field,
@@ -115,7 +116,7 @@ class ReviewWindow(Window):
         if self._review.loaded_to < min(view.end, history.end):
             reason = self._review.problem or "still being read"
             page = Assessment("unknown", "Not evaluated", f"{page.detail or page.headline} · {reason}")
-        return replace(page, tag=_also(technical).upper())
+        return replace(page, tag=also_text([each.title for each in technical]).upper())
 
     def assess_monitor(self) -> Assessment:
         """How far loading has come, and afterwards a summary of the whole run."""
@@ -284,10 +285,6 @@ class ReviewWindow(Window):
         reason = f"Raised at {history.clock.text(event.alert.time)}: {event.detail}"
         verdict = event.verdict
         tag = f"{event.priority} priority" if verdict.status == "unreviewed" else verdict.text
-        tag = join_nonempty(" · ", tag, _also([each for each in events if each is not event]))
+        tag = join_nonempty(" · ", tag, also_text([each.title for each in events if each is not event]))
         level: Level = "plain" if verdict.status == "rejected" else event.priority
         return Assessment(level, event.title, when, tag.upper(), reason=reason)
-
-
-def _also(events: list[Event]) -> str:
-    return f"also {list_names([each.title.lower() for each in events], 2)}" if events else ""

@@ -124,12 +124,8 @@ class _Totals:
         has_started_again = step.progress < self._progress
         self._progress = step.progress
         # A run of release 0.1.0 has no progress.
-        is_calibrating_again = math.isnan(step.progress) and step.state == "calibrating" and self._has_scored
-        return not self.calibrations or has_started_again or is_calibrating_again
-
-    @property
-    def _has_scored(self) -> bool:
-        return bool(self.calibrations and self.calibrations[-1].scored)
+        is_calibrating = math.isnan(step.progress) and step.state == "calibrating"
+        return not self.calibrations or has_started_again or (is_calibrating and self.calibrations[-1].scored > 0)
 
 
 def _kind_of(step: Feedback) -> int:

@@ -158,13 +158,12 @@ def _draw_energies(windows: Steps, rebuilt: Steps | None, focus: Focus, run: Run
     if rebuilt is not None:
         eeg.plot(rebuilt.times, rebuilt["microvolts"], color=LIGHT.text, lw=0.35)
     eeg.invert_yaxis()
-    low, high = run.settings.analysis.band
-    unit = unit_text(run.measured.channels) if run.measured else "units"
-    eeg.set(title=f"{one_line(focus.channel, 40)} rebuilt from {low:g}–{high:g} Hz, negative up", ylabel=unit)
     own_band, wide_band = _band_texts(run)
+    unit = unit_text(run.measured.channels) if run.measured else "units"
+    eeg.set(title=f"{one_line(focus.channel, 40)} rebuilt from {own_band}, negative up", ylabel=unit)
     for panel, prefix, band in ((own_energies, "rwe", own_band), (wide_energies, "wideband", wide_band)):
         draw_relative_energies(panel, windows.times, {name: windows[name] for name in _octaves(windows, prefix)})
-        has_muscle = prefix == "wideband" or high > _MUSCLE_FROM_HZ
+        has_muscle = prefix == "wideband" or run.settings.analysis.band[1] > _MUSCLE_FROM_HZ
         panel.set_title(f"Relative wavelet energy of {band}, {'with' if has_muscle else 'without'} muscle bands")
     for panel, name, top in ((entropy, "entropy", 1), (complexity, "complexity", None)):
         wideband = windows[f"wideband_{name}"]

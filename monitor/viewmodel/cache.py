@@ -120,7 +120,6 @@ class CacheFile:
             self.flush()
 
     def flush(self) -> None:
-        """Save the parts that are waiting."""
         if self._path is None or not self._waiting:
             return
         part = Part.join(self._waiting)

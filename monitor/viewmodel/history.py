@@ -184,27 +184,19 @@ class History:
             self.end = eeg.end
 
     def add_results(self, update: Update) -> None:
-        if update.steps is not None:
-            self.add_limits(update.steps, update.limits)  # Whoever finds the steps has to find their limits too.
-            self.add_steps(update.steps)
+        if (steps := update.steps) is not None:
+            if update.limits:  # They come first, because whoever finds the steps has to find their limits too.
+                self.limit_trends.add(limit_steps(steps, update.limits))
+                self.known_limits = with_limits(self.known_limits, update.limits, float(steps.times[0]) - self.step)
+            self.trends.add(steps)
+            for trend in self.kinds.values():
+                trend.add_steps(steps)
         self.readiness.add(update.readiness_changes)
         self.add_alerts(update.alerts)
         for rule, channels in update.reached.items():
             self.events.spread(rule, channels)
         self.events.add_item(update.item)
         self.clock = self.clock.after(update.item)
-
-    def add_steps(self, steps: Steps) -> None:
-        """Add the values of the measures, after all earlier ones."""
-        self.trends.add(steps)
-        for trend in self.kinds.values():
-            trend.add_steps(steps)
-
-    def add_limits(self, steps: Steps, limits: Sequence[Limit]) -> None:
-        """Record that ``limits`` were in force at the times of ``steps``."""
-        if limits:
-            self.limit_trends.add(limit_steps(steps, limits))
-            self.known_limits = with_limits(self.known_limits, limits, float(steps.times[0]) - self.step)
 
     def limits_of(self, is_recorded: bool, is_bipolar: bool) -> list[Limit]:
         """The limits so far that mean something on a recorded channel, on a derivation of the rules, or on both.

@@ -308,12 +308,13 @@ def _assess_ended(history: History, alerts: Sequence[Alert], status: SessionStat
         headline = f"{title_and_reason(alert)[0]}, now over"
         reason = ending
     detail = f"At {alert.values.get(BEFORE_RESTART) or history.clock.text(alert.time)} · now {state_now}"
-    tag = join_nonempty(" · ", "over", "A to dismiss", _also(others))
+    tag = join_nonempty(" · ", "over", "A to dismiss", also_text([title_and_reason(each)[0] for each in others]))
     return Assessment("plain", headline, detail, tag.upper(), reason=reason)
 
 
-def _also(alerts: Sequence[Alert]) -> str:
-    return f"also {list_names([title_and_reason(alert)[0].lower() for alert in alerts], 2)}" if alerts else ""
+def also_text(titles: Sequence[str]) -> str:
+    """The end of a banner's tag, which names the alerts that its headline has no room for. It may be empty."""
+    return f"also {list_names([title.lower() for title in titles], 2)}" if titles else ""
 
 
 def _assess_alerts(history: History, alerts: Sequence[Alert], status: SessionStatus) -> Assessment:
@@ -334,10 +335,9 @@ def _assess_alerts(history: History, alerts: Sequence[Alert], status: SessionSta
         when = f"From {alert.values[BEFORE_RESTART]}, before the monitor restarted"
     if alert.state == "acknowledged":
         tags.append("acknowledged")
-    if others:
-        tags.append(_also(others))
+    tags.append(also_text([title_and_reason(each)[0] for each in others]))
     title, reason = title_and_readable_reason(alert, status)
     if not any(name in reason for name in alert.channels):
         reason = join_nonempty(" · ", reason, list_names(alert.channels, 6))
     wants_attention = any(map(needs_attention, alerts))
-    return Assessment(alert.priority, title, when, " · ".join(tags).upper(), wants_attention, reason)
+    return Assessment(alert.priority, title, when, join_nonempty(" · ", *tags).upper(), wants_attention, reason)

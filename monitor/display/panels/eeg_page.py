@@ -300,7 +300,6 @@ class EegPage(QWidget):
         self._pressed = None
 
     def leaveEvent(self, event: QEvent) -> None:
-        """Hide the pointer's hairline."""
         self._pointer = None
 
     def _time_at(self, x: float) -> float:

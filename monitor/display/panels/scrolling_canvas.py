@@ -135,7 +135,6 @@ class ScrollingCanvas:
         return max(1, int(self.widget.width() * ratio + 0.5)), max(1, int(self.widget.height() * ratio + 0.5))
 
     def draw(self) -> None:
-        """Draw a frame."""
         raise NotImplementedError
 
     def update_if_changed(self, state: object) -> None:

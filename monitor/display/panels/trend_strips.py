@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 from PySide6.QtCore import QRectF
 
 from entrowatch.monitor.display.panels.pen import Axes, FloatArray, Pen, colours_of, draw_colour_bar, with_opacity
-from entrowatch.monitor.viewmodel.epochs import BAND_HZ, FREQUENCIES, hemispheres
+from entrowatch.monitor.viewmodel.epochs import BAND_HZ, TOP_HZ, hemispheres
 from entrowatch.monitor.viewmodel.plots import Bands, Bars, ChannelMap, ColourScale, Curves, Plot, Spectra
 from entrowatch.monitor.viewmodel.rows import by_side
 from entrowatch.monitor.viewmodel.theme import HEAT_COLOURS
 from entrowatch.monitor.viewmodel.trends import with_fewer_rows
 from entrowatch.monitor.viewmodel.view import View
 
-_TOP_HZ = float(FREQUENCIES[-1])
 _USUAL_THRESHOLD = 0.5
 """Bars glow above this where they have no threshold."""
 _WIDENED_SECONDS = 30.0
@@ -107,7 +106,7 @@ class StripPainter:
         pen = self._pen
         pen.fill(axes.box, self._theme.panel)
         for box, (group, series) in zip(split_by_side(axes.box, len(plot.series)), plot.series.items(), strict=True):
-            lane = Axes(box, axes.start, axes.stop, BAND_HZ / 2, _TOP_HZ + BAND_HZ / 2)
+            lane = Axes(box, axes.start, axes.stop, BAND_HZ / 2, TOP_HZ + BAND_HZ / 2)
             pen.fill(box, self._theme.raised)
             values = with_fewer_rows(series.values.T[::-1], self._pixel_rows(box))
             lane.draw_image(pen, series.start, series.stop, colours_of(plot.colours, values), smooth=True)

@@ -343,7 +343,6 @@ class TimePicker(Panel):
         self._fraction = min(max(event.position().x() / self.width(), 0.0), 1.0)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        """Take the time under the pointer."""
         if event.button() == Qt.MouseButton.LeftButton:
             self.mouseMoveEvent(event)
             self._pick()
