@@ -118,9 +118,10 @@ def test_a_viewer_chooses_the_stream(bed, view):
 
 
 def test_a_frozen_viewer_is_disconnected_and_attaches_again(bed, view, monkeypatch):
-    monkeypatch.setattr(server, "_MOST_WAITING_STATUSES", 20)
     with Sender(bed.name, pace=10):
-        frozen = view(bed)
+        with monkeypatch.context() as patch:  # On a busy computer, so low a limit would disconnect the successor too.
+            patch.setattr(server, "_MOST_WAITING_STATUSES", 20)
+            frozen = view(bed)
         with frozen.history.trends._lock:  # Its thread needs this for the trends, and for each step.
             wait_until(lambda: not bed.server._viewers)
         successor = wait_until(lambda: frozen.successor)
