@@ -22,4 +22,4 @@ def test_the_card_of_a_technical_alert_says_what_to_do(reviewing):
     driver.click_text(driver.window.event_list, "Why?")
     texts = [label.text() for label in driver.window.card.findChildren(QLabel)]
     assert texts[0].startswith("Check the electrodes")
-    assert texts[-1].startswith("What to do: Check the electrodes that it names")
+    assert texts[-1].startswith("What to do: Check that the electrodes that it names")
