@@ -47,12 +47,9 @@ os.environ["PYTHONPATH"] = os.pathsep.join(map(str, (ROOT / "src", ROOT)))
 
 _COVERED = (
     "tests/entrowatch/test_monitor",
-    "tests/monitor/alerts",
-    "tests/monitor/display/test_sound",
-    "tests/monitor/display/test_terminal",
-    "tests/monitor/engine",
-    "tests/monitor/live",
-    "tests/monitor/ward",
+    "tests/test_reviewed_runs",
+    *(f"tests/monitor/{name}/" for name in ("alerts", "cli", "engine", "live", "remote", "ward")),
+    *(f"tests/monitor/display/test_{name}" for name in ("fallback", "feedback", "priorities", "sound", "terminal")),
 )
 """The tests of the code whose coverage CI measures."""
 
