@@ -4,6 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
+from PySide6.QtCore import QEvent, QObject
+from PySide6.QtGui import QKeyEvent
+
 from entrowatch.monitor.viewmodel.view import PAGE_SECONDS, PAGES_PER_SECOND, SENSITIVITIES, View, neighbour
 
 _KEY_LABELS = {
@@ -17,6 +20,27 @@ _KEY_LABELS = {
 }
 _UNLISTED_KEY = "="
 """It does what + does, on keyboards where + needs Shift."""
+
+
+class MissedRepeats(QObject):
+    """An event filter that drops the repeats of a held key which Qt has taken for new presses.
+
+    X11 repeats a key by a release and a press with the same time. On a busy computer, Qt can handle the release before
+    the press has arrived, and a held Y would then confirm alerts that nobody has seen.
+    """
+
+    _release: tuple[int, int] | None = None
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if not isinstance(event, QKeyEvent) or event.isAutoRepeat():
+            return False
+        stroke = event.key(), event.timestamp()
+        if event.type() == QEvent.Type.KeyRelease:
+            self._release = stroke
+            return False
+        if stroke == self._release:
+            event.accept()  # That keeps it from the shortcuts too.
+        return stroke == self._release
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from datetime import datetime
 from pathlib import Path
 
 from PySide6.QtCore import QBuffer, QCoreApplication, QEvent, Qt
-from PySide6.QtGui import QCloseEvent, QKeySequence, QResizeEvent, QShortcut
+from PySide6.QtGui import QCloseEvent, QKeySequence, QResizeEvent, QShortcut, QShowEvent
 from PySide6.QtWidgets import QHBoxLayout, QMainWindow, QSizePolicy, QSplitter, QVBoxLayout, QWidget
 
 from entrowatch.monitor.display.frame_loop import run_frames
-from entrowatch.monitor.display.keys import KeyBinding, view_keys
+from entrowatch.monitor.display.keys import KeyBinding, MissedRepeats, view_keys
 from entrowatch.monitor.display.panels.banner import BannerTile, BedLabel, StatusLine, WarningLine
 from entrowatch.monitor.display.panels.cards import Card, HelpCard, plain_label, restyle
 from entrowatch.monitor.display.panels.detail_pane import DetailPane
@@ -118,6 +118,7 @@ class Window(QMainWindow):
             for key, action in binding.actions.items()
         ]
         QShortcut(QKeySequence("Esc"), self, self._escape)
+        self._missed_repeats = MissedRepeats(self)
         self._last_frame = time.monotonic()
         self._finished = threading.Event()
         self.toolbar.setMinimumWidth(1000)
@@ -238,6 +239,10 @@ class Window(QMainWindow):
             self.ask_to_quit()
         else:
             self.quit()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        """Filter the keys where they arrive, before any widget or shortcut has them."""
+        self.windowHandle().installEventFilter(self._missed_repeats)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         """Make the banner lower in a small window."""

@@ -128,6 +128,23 @@ def test_a_key_that_is_held_down_gives_one_verdict(driver):
     assert len(Run(driver.folder).verdict_file.verdicts.standing) == 1
 
 
+def test_a_repeat_that_qt_takes_for_a_new_press_gives_no_verdict(driver):
+    from PySide6.QtCore import QCoreApplication, QEvent, Qt
+    from PySide6.QtGui import QKeyEvent
+
+    def is_kept_from_shortcuts(kind, milliseconds):
+        event = QKeyEvent(kind, Qt.Key.Key_Y, Qt.KeyboardModifier.NoModifier, "y")
+        event.setTimestamp(milliseconds)
+        event.ignore()
+        QCoreApplication.sendEvent(driver.window.windowHandle(), event)
+        return event.isAccepted()
+
+    driver.press("v")
+    is_kept_from_shortcuts(QEvent.Type.KeyRelease, 5000)
+    assert is_kept_from_shortcuts(QEvent.Type.ShortcutOverride, 5000)
+    assert not is_kept_from_shortcuts(QEvent.Type.ShortcutOverride, 5080)
+
+
 def test_another_windows_verdicts_appear_and_undo_takes_back_ones_own(driver):
     driver.press("v", "y")
     say(driver.folder, "reject", 5, text="seen elsewhere")
