@@ -49,18 +49,28 @@ class StartWindow(QMainWindow):
         self.card.hide()
 
 
+class _WindowEnd(threading.Event):
+    """A window sets this to end itself. It also counts as set once the whole ``sitting`` is finished."""
+
+    def __init__(self, sitting: threading.Event) -> None:
+        super().__init__()
+        self._sitting = sitting
+
+    def is_set(self) -> bool:
+        return super().is_set() or self._sitting.is_set()
+
+
 def read(library: Library, finished: threading.Event, path: Path | None = None, review: Review | None = None) -> None:
     """Show windows until the user quits or ``finished`` is set. The first has ``review``, or else opens ``path``."""
     window: StartWindow | ReviewWindow = ReviewWindow(review, library, path) if review else StartWindow(library)
     if path and isinstance(window, StartWindow):
         window.card.open(path)
-    window.run(finished)
-    while window.opened:
-        finished.clear()
+    window.run(_WindowEnd(finished))
+    while window.opened and not finished.is_set():
         earlier, (review, path) = window, window.opened
         window = ReviewWindow(review, library, path)
         if isinstance(earlier, ReviewWindow):
             window.take_place_of(earlier)
         earlier.deleteLater()
         del earlier
-        window.run(finished)
+        window.run(_WindowEnd(finished))

@@ -181,6 +181,23 @@ def test_a_recording_is_reopened_with_its_verdicts_unless_it_or_the_wanted_setti
     assert library.open(file).folder is None
 
 
+def test_ctrl_c_ends_the_review_even_as_one_window_gives_way_to_the_next(qt, library, tmp_path, monkeypatch):
+    from entrowatch.monitor.display.reading import ReviewWindow, read
+
+    run = run_of(tmp_path / "first", bursts(20, []))
+    interrupted, shown = threading.Event(), []
+
+    def frame(window):
+        shown.append(window)
+        window.opened = (library.open(run), run) if len(shown) == 1 else None
+        window.quit()
+        interrupted.set()
+
+    monkeypatch.setattr(ReviewWindow, "frame", frame)
+    read(library, interrupted, run, library.open(run))
+    assert len(shown) == 1
+
+
 def test_from_the_desktop_a_bad_file_is_explained_and_a_recent_run_or_a_recording_opens(
     qt, library, tmp_path, monkeypatch
 ):
