@@ -48,17 +48,18 @@ def wait_for(condition: Callable[[], object], problem: Callable[[], str], second
     while not condition():
         if time.monotonic() > deadline:
             raise TimeoutError(problem())
-        time.sleep(0.05)
+        time.sleep(0.25)
 
 
-def xdotool(*arguments: object) -> str:
-    return subprocess.check_output(["xdotool", *map(str, arguments)], text=True, timeout=_PATIENCE_SECONDS)
+def xdotool(*arguments: object) -> None:
+    subprocess.run(["xdotool", *map(str, arguments)], check=True)
 
 
 def focus(title: str) -> None:
     """Wait for the window whose title has this pattern, and give it the keyboard."""
-    window = xdotool("search", "--sync", "--onlyvisible", "--name", title).split()[0]
-    xdotool("windowraise", window, "windowfocus", "--sync", window)
+    command = ["xdotool", "search", "--onlyvisible", "--name", title, "windowraise", "windowfocus"]
+    # It is tried again, because a review replaces its window when it has analysed a recording.
+    wait_for(lambda: subprocess.run(command, capture_output=True).returncode == 0, lambda: f"no window is {title}")
 
 
 @dataclass
@@ -116,7 +117,7 @@ class Tutorial:
         return self._terminals[-1]
 
     def run(self, word: str, *extra: object, code: int = 0) -> None:
-        """Likewise run a command of entrowatch on files, in this process. It has to print what the page quotes next."""
+        """Likewise run a command on files, in this process. It has to print what the page quotes next."""
         _, *arguments = self._next_command(word, extra)
         with chdir(self.folder), redirect_stdout(io.StringIO()) as output:
             if main(arguments) != code:

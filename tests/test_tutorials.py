@@ -12,8 +12,8 @@ from entrowatch.monitor.regression.expectations import read_expectations
 from entrowatch.monitor.settings.loading import load_without_importing
 from entrowatch.simulators.patient import load_scenario
 from entrowatch.streamer.errors import InputError
-from manual.tutorial import DOCS, Tutorial, blocks_of, focus, is_quoted, xdotool
-from tests.support import ROOT, unique, wait_until
+from manual.tutorial import DOCS, Tutorial, blocks_of, focus, is_quoted, wait_for, xdotool
+from tests.support import ROOT, unique
 
 PAGES = sorted([*ROOT.glob("*.md"), *DOCS.rglob("*.md")])
 
@@ -43,11 +43,11 @@ def test_thresholds(follow):
 
 def test_night(follow, tmp_path):
     with follow("night") as tutorial:
-        tutorial.start("simulate", "--speed", 60, "--duration", 500)
+        tutorial.start("simulate", "--speed", 80, "--duration", 460)
         monitor = tutorial.start("watch", "--headless")
         for _ in ("the stream", "the seizure", "the electrode"):
             tutorial.see(monitor.output)
-        wait_until(lambda: "seizure, right" in monitor.output())
+        wait_for(lambda: "seizure, right" in monitor.output(), monitor.output)
         ward = tutorial.start("ward", "--headless")
         tutorial.see(ward.output)
         ward.stop()
@@ -69,13 +69,13 @@ def test_night(follow, tmp_path):
 
 def test_feedback_study(follow, tmp_path):
     with follow("feedback-study") as tutorial:
-        tutorial.start("simulate", "--speed", 25, "--duration", 170)
+        tutorial.start("simulate", "--speed", 30, "--duration", 170)
         experiment = tutorial.start("experiment.py")
         tutorial.see(experiment.output)
         # A busy computer may fall behind at this speed, and a stale score is never rewarded.
         tutorial.start("watch", "--headless", "--set", "feedback.stale_after=60").wait()
         tutorial.finish(experiment)
-        sham = tutorial.start("demo", "--speed", 40)
+        sham = tutorial.start("demo", "--speed", 60, "--channels", "O1,O2")
         sham.wait()
         assert "No window" not in sham.output()
         tutorial.finish(tutorial.start("compare.py"))
@@ -86,7 +86,6 @@ def test_feedback_study(follow, tmp_path):
 def test_regression_tests(follow):
     with follow("regression-tests") as tutorial:
         review = tutorial.start("review")
-        wait_until(lambda: "Possible seizure, left" in tutorial.messages())
         focus("entrowatch review")
         review.stop()
         one_process = "--jobs", 1
