@@ -200,5 +200,6 @@ def css_string(text: str) -> Markup:
 def without_directories(text: str, known: Iterable[Path]) -> str:
     """``text`` with each path cut down to its last name. Only the ``known`` directories may contain spaces."""
     for directory in sorted({str(path) for path in known if len(path.parts) > 1}, key=len, reverse=True):
-        text = re.sub(rf"{re.escape(directory)}(?:[/\\]|(?![\w.-]))", "…/", text)
+        pattern = re.escape(directory).replace(r"\\", r"[/\\]")  # Windows takes either slash.
+        text = re.sub(rf"{pattern}(?:[/\\]|(?![\w.-]))", "…/", text)
     return _DIRECTORY.sub("…/", text).replace("……/", "…/")

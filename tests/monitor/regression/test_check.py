@@ -14,6 +14,7 @@ from entrowatch.simulators.patient import SyntheticPatient, load_scenario
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Command
 from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
+from tests.platforms import WINDOWS
 from tests.streamer.files.makers import xdf_header, xdf_samples, xdf_start
 from tests.support import patient, pink_noise, read_measures
 
@@ -184,7 +185,7 @@ def test_only_met_expectations_let_a_snapshot_be_stored(cli, text, code, words):
 
 @pytest.mark.usefixtures("stored")
 def test_names_stay_text_in_the_terminal_the_drawing_and_the_xml(cli):
-    name = '<b>&"$^$[red]\x1b脳'
+    name = "&$^$[red]脳" if WINDOWS else '<b>&"$^$[red]\x1b脳'  # Windows allows none of the rest in a file's name.
     for path in list(Path("cases").iterdir()):
         shutil.copy(path, path.with_name(name + path.name[1:]))
     Path(f"cases/{name}.toml").write_text(TEXT.replace("onset = 20", "onset = 22"))
