@@ -30,6 +30,8 @@ from tests.senders import Sender, WatchedRun
 from tests.support import read_alerts, unique, wait_until
 
 RULE = {"rules.low": {"measure": "entropy", "below": 0.01, "priority": "high"}}
+NO_LIMIT = 1_000_000
+"""These viewers share the engine's process, so on a busy machine they fall far behind a fast stream."""
 
 
 @contextmanager
@@ -58,7 +60,8 @@ def view():
         yield lambda bed, origin="attach": stack.enter_context(closing(RemoteSession(bed.monitor, origin)))
 
 
-def test_viewers_that_attach_at_any_time_agree_and_their_commands_replay(view, cli, tmp_path):
+def test_viewers_that_attach_at_any_time_agree_and_their_commands_replay(view, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(server, "_MOST_WAITING_STATUSES", NO_LIMIT)
     with serving(out=tmp_path / "live") as bed, Sender(bed.name, pace=10) as sender:
         early = view(bed, "window")
         wait_until(lambda: early.status.time > 6)
@@ -72,7 +75,7 @@ def test_viewers_that_attach_at_any_time_agree_and_their_commands_replay(view, c
         late.command("set", key="rules.low.below", value=0.02)
         wait_until(lambda: early.settings.rules["low"].below == 0.02)
         bed.wait_for("low", "cleared")
-        sender.close()  # The viewers share the engine's process here, and may never catch up with a stream this fast.
+        sender.close()  # It lets the viewers catch up.
         bed.wait_for("stream_lost")
         wait_until(lambda: all(each.history.end > bed.session.status.time - 1 for each in (early, late)))
         late.command("stop")
@@ -122,6 +125,7 @@ def test_a_frozen_viewer_is_disconnected_and_attaches_again(bed, view, monkeypat
         with monkeypatch.context() as patch:  # On a busy computer, so low a limit would disconnect the successor too.
             patch.setattr(server, "_MOST_WAITING_STATUSES", 20)
             frozen = view(bed)
+        monkeypatch.setattr(server, "_MOST_WAITING_STATUSES", NO_LIMIT)  # This holds for its successor.
         with frozen.history.trends._lock:  # Its thread needs this for the trends, and for each step.
             wait_until(lambda: not bed.server._viewers)
         successor = wait_until(lambda: frozen.successor)
