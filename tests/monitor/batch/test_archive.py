@@ -9,7 +9,7 @@ import pytest
 
 from entrowatch.streamer.files.edf.writer import write_edf
 from tests.batches import noise_file, without_workers, working_folder  # noqa: F401
-from tests.platforms import interrupt
+from tests.platforms import WINDOWS, interrupt
 from tests.support import ArrayRecording, pink_noise, stream_info, wait_until
 
 pytestmark = pytest.mark.usefixtures("working_folder")
@@ -29,11 +29,12 @@ def archive():
 
 @pytest.mark.usefixtures("without_workers")
 def test_each_run_equals_a_single_analysis_and_a_bad_file_stops_nothing(cli, archive):
-    Path("in/0\x1b[31m.edf").write_text("not EEG")
+    escape = "\x9b" if WINDOWS else "\x1b["  # Only the first of these can be in a file's name on Windows.
+    Path(f"in/0{escape}31m.edf").write_text("not EEG")
     result = cli("analyze", "in", "in/a.edf", "missing.edf", "--out", "out")
     assert result.code == 2
     assert "Saved 3 of 5" in result.out
-    assert ["is no EDF" in result.err, "no such file" in result.err, "\x1b" in result.err] == [True, True, False]
+    assert ["is no EDF" in result.err, "no such file" in result.err, escape[0] in result.err] == [True, True, False]
     for name, file in archive.items():
         assert cli("analyze", file, "--out", f"single/in/{name}").code == 0
     Path("out/summary.csv").unlink()
