@@ -90,7 +90,7 @@ _OWN_MEASURES = {
     " `[measures.smr]` does with `band = [12, 15]`. It is on by default, and has no offline mode.",
     CustomSettings: "### A function of your own\n\nA table with the key `function` adds a column with the table's name."
     " It is on by default, and has no offline mode. **entrowatch imports and runs that code,** so read another"
-    " person's settings before you use them. [Python](../python.md) has an example.",
+    " person's settings before you use them. [The guide](../python.md#your-own-measure) has an example.",
 }
 _VALUES = {
     "input.cap": choices(list(CAPS)),

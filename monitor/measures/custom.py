@@ -32,6 +32,7 @@ class CustomSettings(MeasureSettings):
 
     It is given a (samples, channels) window in µV without its mean, and the rate in Hz. It returns one number for each
     channel, or one for the whole head. Further parameters without a default may be ``channels`` and ``time``.
+    A value for the whole head is NaN while any measured channel is missing or flat, so exclude a dead one.
     """
     enabled: bool = True
     window: float | None = None
