@@ -52,24 +52,32 @@ def prepare_page(app, name, source):
         app.env.metadata[name]["orphan"] = True  # Only the manual's own pages have to be in the contents.
 
 
-class EasierLookUp(SphinxTransform):
-    """Lets the search go straight to a flag, and a click on a picture show it at its full size."""
+class Flags(SphinxTransform):
+    """Keeps a flag on one line, and lets the search go straight to the first list item that explains it."""
 
     default_priority = 500  # before Sphinx collects the index
 
     def apply(self):
-        flags = set()
-        for item in list(self.document.findall(nodes.list_item)) if self.env.docname.endswith("/commands") else ():
-            if (flag := item.astext().split()[0].rstrip(":")).startswith("--") and flag not in flags:
-                flags.add(flag)
-                item["ids"].append(f"flag{flag}")
-                item += addnodes.index(entries=[("single", flag, f"flag{flag}", "main", None)])
-        for image in self.document.findall(nodes.image):
-            image["scale"] = 100  # Sphinx links a picture that has a scale.
+        indexed = set()
+        for code in list(self.document.findall(nodes.literal)):
+            flag = code.astext().partition(" ")[0]
+            if flag.startswith("--"):
+                code["classes"].append("flag")
+                if isinstance(code.parent, nodes.strong) and flag not in indexed:
+                    indexed.add(flag)
+                    code.parent["ids"].append(f"flag{flag}")
+                    code.parent += addnodes.index(entries=[("single", flag, f"flag{flag}", "main", None)])
+
+
+def link_pictures(app, page):
+    """Sphinx links a picture that has a scale to its file, so that a click shows it at its full size."""
+    for image in page.findall(nodes.image):
+        image["scale"] = 100
 
 
 def setup(app):
-    app.add_transform(EasierLookUp)
+    app.add_transform(Flags)
+    app.connect("doctree-read", link_pictures)
     app.connect("source-read", prepare_page)
 
 
