@@ -112,7 +112,7 @@ def night() -> None:
         press("2", "shift+y", "ctrl+q")
         review.wait()
         tutorial.run("report")
-        save("night-report", section(tutorial.folder / "night/report.html", "summary"))
+        save("night-report", section(tutorial.folder / "night/report.html", "summary").crop((0, 0, 900, 714)))
 
 
 def feedback_study() -> None:
@@ -148,6 +148,7 @@ def feedback_study() -> None:
 def regression_tests() -> None:
     with following("regression-tests", _LAPTOP) as tutorial:
         review = tutorial.start("review")
+        wait_for(lambda: "over after" in tutorial.messages(), review.output)
         open_review("entrowatch review")
         press("v")
         save("regression-case", screen().crop((0, 0, 910, 536)))
