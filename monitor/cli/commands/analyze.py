@@ -13,6 +13,8 @@ import argparse
 import gc
 import importlib
 import os
+import sys
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -113,12 +115,21 @@ def _run_one(arguments: argparse.Namespace, file: Path) -> int:
     for warning in warnings:
         print_warning(warning)
     remember_run(arguments.out)
+    if sys.stdout.isatty():  # A script expects only the lines that name the files.
+        _print_alert_counts(arguments.out)
     print_result(f"Saved to {arguments.out}")
     if arguments.report:
         from entrowatch.monitor.report import write_report
 
         print_result(f"Report: {write_report(arguments.out)}")
     return 0
+
+
+def _print_alert_counts(folder: Path) -> None:
+    from entrowatch.monitor.runs.reader import Run
+
+    counts = Counter(alert.rule for alert in Run(folder).alerts if alert.state == "raised")
+    print_result(f"Alerts: {', '.join(f'{count} {rule}' for rule, count in counts.most_common()) or 'none'}")
 
 
 def _run_batch(arguments: argparse.Namespace) -> int:

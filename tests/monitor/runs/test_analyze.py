@@ -187,3 +187,11 @@ def test_a_live_runs_folder_is_analysed_with_its_settings_and_stays_the_source(c
     assert Run(tmp_path / "run").recording().duration == pytest.approx(10)
     assert Run(live).source_sha256 is None
     assert Run(tmp_path / "run").source_sha256 == hashlib.sha256((live / "raw.xdf").read_bytes()).hexdigest()
+
+
+def test_a_terminal_is_told_which_alerts_were_raised(cli, tmp_path, monkeypatch):
+    flags = ["--duration", 12, "--alert", "entropy > 0.1 for 1 s"]
+    assert cli("analyze", "focal", "--out", tmp_path / "a", *flags).out == f"Saved to {tmp_path / 'a'}\n"
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    assert cli("analyze", "focal", "--out", tmp_path / "b", *flags).out.startswith("Alerts: 1 high_entropy\nSaved to")
+    assert cli("analyze", "focal", "--out", tmp_path / "c", *flags[:2]).out.startswith("Alerts: none\n")
