@@ -99,7 +99,7 @@ def test_osc_carries_names_values_feedback_and_alerts():
         rule = {"rules.noisy": {"measure": "entropy", "above": 0.01, "duration": 3}}
         settings = entrowatch.load_settings("feedback", ALWAYS_REWARDED | rule)
         with eeg_like_sender(name), entrowatch.Monitor(name, settings, osc=str(receiver.getsockname()[1])):
-            while received.get("/entrowatch/alert", [""])[0] != "noisy":
+            while not {"noisy", "running"} <= {each for params in received.values() for each in params}:
                 message = OscMessage(receiver.recv(65536))
                 if message.params[-1] != "stale":
                     received[message.address] = message.params
