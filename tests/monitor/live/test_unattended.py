@@ -48,6 +48,7 @@ def replace_the_measures(folder):
     shutil.copy(folder / "measures.csv", folder / "copy").replace(folder / "measures.csv")
 
 
+@posix_only("way to delete, move or replace an open file")
 @pytest.mark.parametrize(
     "harm",
     [
