@@ -19,6 +19,7 @@ from entrowatch.monitor.ward.listener import Listener
 from entrowatch.streamer.errors import InputError
 from entrowatch.streamer.files.xdf.writer import XdfRecorder
 from entrowatch.streamer.items import Chunk, Command, Notice
+from tests.platforms import posix_only
 from tests.senders import Sender, watching
 from tests.support import stream_info, unique, wait_until
 
@@ -57,6 +58,7 @@ def test_a_disk_that_is_full_at_the_start_is_an_alert_and_any_other_refusal_an_e
     assert list(tmp_path.iterdir()) == []
 
 
+@posix_only("way to delete, move or replace an open file")
 def test_a_folder_that_cannot_be_put_back_or_closed_is_an_alert_and_a_loss(name, tmp_path, monkeypatch):
     def closing_badly(close):
         return lambda *arguments: (close(*arguments), failing_with(errno.EIO)())
