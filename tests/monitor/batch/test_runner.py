@@ -10,7 +10,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import entrowatch
 from entrowatch.monitor.batch import runner
 from entrowatch.monitor.batch.finding import recordings_below, without_suffixes
 from entrowatch.monitor.batch.job import Job, code_fingerprint
@@ -18,7 +17,7 @@ from entrowatch.monitor.batch.runner import Runner
 from entrowatch.streamer.files.fingerprint import input_fingerprint
 from tests.batches import without_workers, working_folder  # noqa: F401
 from tests.platforms import WINDOWS
-from tests.support import wait_until
+from tests.support import ROOT, wait_until
 
 pytestmark = pytest.mark.usefixtures("working_folder")
 
@@ -79,10 +78,10 @@ def test_a_value_is_used_again_only_after_an_interruption_and_if_nothing_changed
 
 @pytest.mark.parametrize("layout", ["wheel", "checkout without links"])
 def test_the_code_fingerprint_covers_every_package_wherever_it_lies(tmp_path, layout):
-    installed = Path(entrowatch.__file__).parent
     package = tmp_path / "src/entrowatch"
-    shutil.copytree(installed, package, ignore=shutil.ignore_patterns("__pycache__"))
-    folders = [package / name for name in ("configs", "monitor", "simulators", "streamer")]
+    names = ("configs", "monitor", "simulators", "streamer")
+    shutil.copytree(ROOT / "src/entrowatch", package, ignore=shutil.ignore_patterns("__pycache__", *names))
+    folders = [shutil.copytree(ROOT / n, package / n, ignore=shutil.ignore_patterns("__pycache__")) for n in names]
     if layout == "checkout without links":
         folders = [folder.rename(tmp_path / folder.name) for folder in folders]
         for folder in folders:

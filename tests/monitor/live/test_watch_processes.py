@@ -14,6 +14,7 @@ import pyxdf
 from entrowatch.monitor.runs.reader import Run
 from entrowatch.streamer.files.formats import open_recording
 from entrowatch.streamer.items import Chunk
+from entrowatch.streamer.lsl.library import load_pylsl
 from tests.platforms import ask_to_stop, interpreter_of, posix_only
 from tests.senders import Sender, watching
 from tests.support import pink_noise, read_alerts, read_measures, unique, wait_until
@@ -196,6 +197,7 @@ def test_without_liblsl_files_still_work_and_the_fix_is_named(spawn, table, tmp_
 def test_replay_sends_the_chosen_channels_in_the_given_unit_without_waiting(spawn, table):
     name = unique()
     spawn("replay", table, "--rate", 250, "--name", name, "--channels", "c4", "--unit", "mV", "--no-wait")
+    assert load_pylsl().resolve_byprop("name", name, timeout=60)  # So short a run would not wait for a slow start.
     with watching(name, duration=0.1) as watched:
         assert watched.session.finished.wait(60)
     samples = np.concatenate([chunk.samples for chunk in watched.items(Chunk)])[:, 0]
