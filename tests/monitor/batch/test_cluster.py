@@ -14,19 +14,19 @@ pytestmark = pytest.mark.usefixtures("working_folder", "without_workers")
 
 # In a process of its own, and in another folder than the client. Even without a dashboard there is an HTTP port.
 CLUSTER = """
-import sys, distributed
+import time, distributed
 with distributed.LocalCluster(
     n_workers=1, threads_per_worker=2, processes=False, protocol="tcp", host="127.0.0.1", scheduler_port=0,
     dashboard_address=None, scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
 ) as cluster:
     print(cluster.scheduler_address, flush=True)
-    sys.stdin.read()
+    time.sleep(900)  # On Windows, a wait for standard input blocks the libraries that the worker loads.
 """
 
 
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    pipes = {"stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", CLUSTER], cwd=tmp_path_factory.mktemp("cluster"), **pipes) as process:
         try:
             yield process.stdout.readline().strip()

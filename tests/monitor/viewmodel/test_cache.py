@@ -239,11 +239,11 @@ def test_the_report_is_the_same_without_the_cache_and_verdicts_are_not_in_it(run
     monkeypatch.setattr(events, "MAX_EEG_PAGES", 1)
     before = {name: (run / "cache" / name).read_bytes() for name in NAMES}
     say(run, "reject", 0, text="chewing")
-    with_cache = write_report(run).read_text()
+    with_cache = write_report(run).read_text(encoding="utf-8")
     assert "chewing" in with_cache
     assert before == {name: (run / "cache" / name).read_bytes() for name in NAMES}
     shutil.rmtree(run / "cache")
-    assert write_report(run).read_text() == with_cache
+    assert write_report(run).read_text(encoding="utf-8") == with_cache
     # The clinical trends are computed in single precision, and their last digit depends on the size of the chunks.
     first, second = np.reshape([cell for cell in drawn if not isinstance(cell, str)], (2, -1))
     np.testing.assert_allclose(first, second, rtol=1e-4, atol=1e-4)
@@ -295,7 +295,7 @@ def test_an_emptied_or_shortened_alert_log_is_no_quiet_night(run, caplog):
     log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[:-1]))
     assert "alerts.jsonl has been changed" in warnings_of(run, caplog)
     log.write_bytes(b"")
-    assert "It has fewer seizures than events.tsv (0 against 1)" in write_report(run).read_text()
+    assert "It has fewer seizures than events.tsv (0 against 1)" in write_report(run).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("release", ["examples", "examples-0.2"])
