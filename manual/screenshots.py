@@ -11,6 +11,7 @@ The ward shows the computer's name. To keep yours out of it, run this on Linux:
 """
 
 import argparse
+import getpass
 import os
 import subprocess
 import tempfile
@@ -272,7 +273,7 @@ def section(report: Path, name: str) -> Image.Image:
     style = f"<style>body * {{ visibility: hidden }} #{name}, #{name} * {{ visibility: visible }}</style>"
     alone.write_text(report.read_text(encoding="utf-8") + style, encoding="utf-8")
     flags = [f"--screenshot={picture}", f"--user-data-dir={report.with_name('browser')}"]
-    flags += ["--no-sandbox"] if os.name == "posix" and Path.home().owner() == "root" else []
+    flags += ["--no-sandbox"] if getpass.getuser() == "root" else []
     subprocess.run([*_BROWSER.split(), *flags, alone.as_uri()], check=True, capture_output=True)
     whole = Image.open(picture).convert("RGB")
     box = ImageChops.difference(whole, Image.new("RGB", whole.size, whole.getpixel((0, 0)))).getbbox()
