@@ -64,6 +64,11 @@ def pytest_sessionstart(session):
         compile_kernels(load_settings())
 
 
+def pytest_collection_modifyitems(items):
+    """Run the long tests of the whole product first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: item.path.parent != ROOT / "tests")
+
+
 def pytest_unconfigure():
     shutil.rmtree(_LSL_FILE.parent)
 
