@@ -97,7 +97,8 @@ def monitor():
             ages.extend(load_pylsl().local_clock() - r.lsl_time for r in readings_of(update, watched.session))
 
         with watching("amp", lambda session: session.attach("ages", note_ages)) as watched:
-            wait_until(lambda: len(watched.items(Marker)) > 5)
+            # Markers wait for the clock's offset, and can then come before the first chunk that has it.
+            wait_until(lambda: len(watched.items(Marker)) > 5 and watched.items(Chunk)[-1].clock_offset)
             assert watched.items(Chunk)[-1].clock_offset == pytest.approx(-CLOCK_DIFFERENCE, abs=0.1)
             assert -0.1 < min(ages) <= max(ages) < 4
             ip("link", "set", "near", "down")
